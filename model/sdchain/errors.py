@@ -1,0 +1,21 @@
+"""The exceptions that sdchain raises on purpose."""
+
+
+class SdchainError(Exception):
+    """Base of every error whose message is written for the user."""
+
+
+class InputError(SdchainError, ValueError):
+    """A file, argument or destination cannot be used. Commands exit with status 2."""
+
+
+class ToolError(SdchainError, RuntimeError):
+    """A simulator, solver or other outside tool is missing or broke. Commands exit with 3."""
+
+
+def missing_extra(extra: str, purpose: str) -> ToolError:
+    """The error for an optional dependency that `purpose` needs."""
+    return ToolError(
+        f"{purpose} needs the '{extra}' extra; in the sdchain checkout, "
+        f"run: pip install '.[{extra}]'"
+    )
