@@ -1,0 +1,1 @@
+"""The sdchain command, its plots and its reports."""

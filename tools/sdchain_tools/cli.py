@@ -1,0 +1,79 @@
+"""The `sdchain` command: its subcommands and its exit statuses."""
+
+import importlib
+import importlib.util
+import signal
+import sys
+from importlib.metadata import version
+from typing import Annotated, NoReturn
+
+import typer
+from pydantic import ValidationError
+from rich.text import Text
+
+from sdchain import InputError, ToolError
+from sdchain.schema import describe
+
+from .terminal import stderr
+
+# Each command's module, under the heading that it has in `--help`.
+_COMMANDS = {
+    "Start here": ["init", "run", "doctor"],
+    "Design": ["design", "import_", "fix", "explore", "budget"],
+    "Simulate": ["modulate", "ber", "paper"],
+    "Hardware": ["rtl", "prove", "synth"],
+    "Verify": ["cosim", "vectors", "check", "soak"],
+}
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for _heading, _modules in _COMMANDS.items():
+    for _module in _modules:
+        if importlib.util.find_spec(f"{__package__}.commands.{_module}"):
+            _command = importlib.import_module(f"{__package__}.commands.{_module}").command
+            app.command(_module.rstrip("_"), rich_help_panel=_heading)(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sdchain {version('sdchain')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Spatial sigma-delta modulators, from a spec to RTL that is checked bit for bit.
+
+    Exit status: 0 done or passed, 1 a check failed, 2 bad input, 3 a tool is missing or broke.
+    """
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    stderr.print(Text.assemble(("error: ", "bold red"), message))
+    sys.exit(status)
+
+
+def run_command(arguments: list[str] | None = None) -> None:
+    """Run one command line, and end with `SystemExit`."""
+    try:
+        app(arguments, prog_name="sdchain")
+    except InputError as error:
+        _fail(str(error), 2)
+    except ValidationError as error:
+        _fail(describe(error), 2)
+    except ToolError as error:
+        _fail(str(error), 3)
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2)
+    except MemoryError:
+        _fail("out of memory; use fewer antennas, vectors or workers", 3)
+
+
+def main() -> None:
+    """The entry point. SIGTERM unwinds as Ctrl-C does, so simulators stop and no file is cut."""
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    run_command()
