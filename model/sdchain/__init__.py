@@ -4,8 +4,11 @@ The names in `__all__` are the public interface; the submodules are not.
 """
 
 from .design import Design, load_design, save_design
+from .designer import design_modulator
 from .errors import InputError, SdchainError, ToolError
+from .fixing import fix_design
 from .modulator import Modulated, modulate_fixed, modulate_float
+from .noise import rnsr_db
 from .reference import trace
 from .spec import Spec, load_spec
 from .words import to_words
@@ -17,10 +20,13 @@ __all__ = [
     "SdchainError",
     "Spec",
     "ToolError",
+    "design_modulator",
+    "fix_design",
     "load_design",
     "load_spec",
     "modulate_fixed",
     "modulate_float",
+    "rnsr_db",
     "save_design",
     "to_words",
     "trace",

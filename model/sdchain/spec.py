@@ -101,6 +101,11 @@ class DesignSpec(Model):
             raise ValueError(f"lists {len(self.users)} users; at most {limits.MAX_USERS}")
         return self
 
+    @property
+    def serves_users(self) -> bool:
+        """Whether the design is judged at the listed users rather than over the sector."""
+        return bool(self.users) and (self.method in ("users", "notches") or self.azimuth is None)
+
 
 class FixedSpec(Model):
     """`[fixed]`: the word lengths, and how the taps are brought onto their grid."""
@@ -189,12 +194,12 @@ class Spec(Model):
         elif users is None:
             raise ValueError("link.users: is required, to draw that many from the sector")
         else:
-            widest = max(high - low for low, high in (sector, self.design.elevation or sector))
-            room = math.floor(widest / USER_SEPARATION) + 1
+            width = sector[1] - sector[0]
+            room = math.floor(width / USER_SEPARATION) + 1
             if users > room:
                 raise ValueError(
                     f"link.users: {users} users do not fit {USER_SEPARATION:g}° apart in a sector "
-                    f"{widest:g}° wide; at most {room}"
+                    f"{width:g}° wide; at most {room}"
                 )
         if (users or len(listed)) > self.array.antennas:
             raise ValueError(
@@ -202,6 +207,16 @@ class Spec(Model):
                 f"{self.array.antennas} antennas, not {users or len(listed)}"
             )
         return self
+
+    def with_design(self, **changes: Any) -> Self:
+        """A copy with some keys of `[design]` changed."""
+        return self.replace(design=self.design.replace(**changes))
+
+    def require_link(self) -> LinkSpec:
+        """The `[link]` table, or an `InputError` if there is none."""
+        if self.link is None:
+            raise InputError("the spec has no [link] table; `sdchain init` writes an example")
+        return self.link
 
 
 def load_spec(path: StrPath) -> Spec:

@@ -1,0 +1,73 @@
+"""From a floating-point design to its fixed-point form."""
+
+import numpy as np
+
+from .design import Design, FixedPoint, FixedTap, Versions
+from .errors import InputError
+from .formats import Rounding, safe_amplitude
+from .spec import FixedSpec, FixMethod
+from .words import round_to_grid
+
+
+def fix_design(
+    design: Design,
+    *,
+    data_frac: int,
+    coef_frac: int,
+    error_frac: int,
+    rounding: Rounding = "half_even",
+    method: FixMethod = "round",
+    max_adders: int | None = None,
+) -> Design:
+    """A copy of the design with a fixed-point form at these fraction lengths.
+
+    `method="round"` rounds each part of each tap half to even. `method="search"` looks for the
+    integer taps that are best for the design's own objective, within `max_adders` if given.
+    `rounding` is that of the residue, in the loop. Taps that leave no amplitude are refused.
+    """
+    words = FixedSpec.parse(
+        {
+            "data_frac": data_frac,
+            "coef_frac": coef_frac,
+            "error_frac": error_frac,
+            "rounding": rounding,
+            "method": method,
+            "max_adders": max_adders,
+        }
+    )
+    return apply_words(design, words)
+
+
+def apply_words(design: Design, words: FixedSpec) -> Design:
+    """`fix_design` for a spec's `[fixed]` table."""
+    return with_fixed_taps(design, words, rounded_taps(design, words.coef_frac))
+
+
+def rounded_taps(design: Design, coef_frac: int) -> list[FixedTap]:
+    parts = np.array([(tap.re, tap.im) for tap in design.taps]).reshape(-1, 2)
+    return [
+        FixedTap(delay=tap.delay, re=re, im=im)
+        for tap, (re, im) in zip(design.taps, round_to_grid(parts, coef_frac).tolist(), strict=True)
+        if re or im
+    ]
+
+
+def with_fixed_taps(design: Design, words: FixedSpec, taps: list[FixedTap]) -> Design:
+    """The design with these integer taps and their safe amplitude."""
+    norm = sum(abs(tap.re) + abs(tap.im) for tap in taps)
+    amplitude = safe_amplitude(design.levels, words.data_frac, words.coef_frac, norm)
+    if amplitude < 1:
+        raise InputError(
+            f"at coef_frac {words.coef_frac} the taps have Σ(|Re g| + |Im g|) = "
+            f"{norm / 2**words.coef_frac:g}, which leaves no input amplitude with {design.levels} "
+            f"levels and data_frac {words.data_frac}; use more fraction bits or method 'search'"
+        )
+    fixed = FixedPoint(
+        data_frac=words.data_frac,
+        coef_frac=words.coef_frac,
+        error_frac=words.error_frac,
+        rounding=words.rounding,
+        amplitude=amplitude,
+        taps=tuple(taps),
+    )
+    return design.replace(fixed=fixed, versions=design.versions or Versions.installed())

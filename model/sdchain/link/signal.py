@@ -1,0 +1,37 @@
+"""A realistic input for any design, outside the BER engine."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..design import Design
+from .channel import Scenario, Trial
+
+
+def precoded_signal(design: Design, vectors: int, *, seed: int = 1) -> NDArray[np.complex128]:
+    """ZF-precoded QAM of shape (vectors, *array shape), peaking at the design's amplitude.
+
+    The amplitude is that of the fixed-point form, if there is one. The users lie in the design's
+    sector, or within ±30° if it has none, and there are no more than the array can separate.
+    """
+    array, spec = design.array, design.spec
+    if not vectors:
+        return np.zeros((0, *array.shape), dtype=np.complex128)
+    low, high = (spec and spec.design.azimuth) or (-30.0, 30.0)
+    link = spec.link if spec else None
+    beams = array.shape[0] * array.spacing[0] * np.ptp(np.sin(np.radians([low, high])))
+    wanted = (link and link.users) or 8
+    scenario = Scenario(
+        array=array,
+        azimuth=(low, high),
+        elevation=(spec and spec.design.elevation) or (0, 0),
+        gain=spec.design.gain if spec else (0.3, 1.5),
+        users=max(1, int(min(wanted, beams / 2, high - low, array.shape[0] / 2))),
+        qam=link.qam if link else 64,
+        block=vectors,
+        seed=seed,
+    )
+    tiles = Trial(scenario, 0).precode(np.ones(scenario.users))
+    rails = np.concatenate([tile.reshape(array.antennas, 2, -1).T.copy() for tile in tiles])
+    amplitude = (design.quantized if design.fixed else design).amplitude
+    rails = np.clip(rails * (amplitude / np.abs(rails).max()), -amplitude, amplitude)
+    return (rails[:, 0] + 1j * rails[:, 1]).reshape(vectors, *array.shape)
