@@ -1,6 +1,7 @@
 """Arguments and flags that several commands share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -30,13 +31,20 @@ Scheduler = Annotated[
 ]
 
 
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the name of the file at fault in front of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
 def load_fixed_design(path: Path) -> Design:
     """Load a design that must have a fixed-point form, naming the file if it has none."""
     design = load_design(path)
-    try:
+    with naming(path):
         design.require_fixed()
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     return design
 
 

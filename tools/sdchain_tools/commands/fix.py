@@ -1,0 +1,43 @@
+from typing import Annotated
+
+import typer
+
+from sdchain import fix_design, load_design, save_design
+from sdchain.formats import Rounding
+from sdchain.spec import FixMethod
+
+from ..describe import print_design
+from ..options import DesignPath, Force, Json, OutputDesign, check_design_destination, naming
+
+
+def command(
+    design_path: DesignPath,
+    data_frac: Annotated[int, typer.Option(metavar="X", help="Fraction bits of the input.")],
+    coef_frac: Annotated[int, typer.Option(metavar="G", help="Fraction bits of the taps.")],
+    error_frac: Annotated[int, typer.Option(metavar="E", help="Fraction bits of the residue.")],
+    output: OutputDesign,
+    rounding: Annotated[Rounding, typer.Option(help="Rounding of the residue.")] = "half_even",
+    method: Annotated[
+        FixMethod, typer.Option(help="Round the taps, or search for the best integers.")
+    ] = "round",
+    max_adders: Annotated[
+        int | None, typer.Option(metavar="N", help="Most non-zero signed digits in the taps.")
+    ] = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Quantize a design to word lengths."""
+    design = load_design(design_path)
+    check_design_destination(output, inputs=[design_path], force=force)
+    with naming(design_path):
+        design = fix_design(
+            design,
+            data_frac=data_frac,
+            coef_frac=coef_frac,
+            error_frac=error_frac,
+            rounding=rounding,
+            method=method,
+            max_adders=max_adders,
+        )
+    save_design(design, output)
+    print_design(design, output, json=json)
