@@ -3,6 +3,7 @@
 The names in `__all__` are the public interface; the submodules are not.
 """
 
+from .ber import simulate_ber
 from .design import Design, load_design, save_design
 from .designer import design_modulator
 from .errors import InputError, SdchainError, ToolError
@@ -28,6 +29,7 @@ __all__ = [
     "modulate_float",
     "rnsr_db",
     "save_design",
+    "simulate_ber",
     "to_words",
     "trace",
 ]

@@ -167,3 +167,21 @@ def from_lanes(tile: Numbers, codes: Numbers, overload: Numbers) -> None:
                 i, q = tile[n, v], tile[n, np.uint64(lanes + v)]
                 codes[v, n, 0], codes[v, n, 1] = i & 255, q & 255
                 overload[v, n] = (i | q) > 255
+
+
+@_compiled
+def round_tile(x: Numbers, scale: float, limit: float, words: Numbers) -> None:
+    """Round `scale · x` half to even into `words`, within ±`limit`."""
+    for n in range(len(x)):
+        for v in range(x.shape[1]):
+            value = np.rint(x[n, v] * scale)
+            value = value if value < limit else limit
+            words[n, v] = value if value > -limit else -limit
+
+
+@_compiled
+def codes_to_levels(codes: Numbers, top: int, x: Numbers) -> None:
+    """Write the level 2k - (M-1) of each flagged code into `x`."""
+    for n in range(len(x)):
+        for v in range(x.shape[1]):
+            x[n, v] = np.int32(2 * (codes[n, v] & 255) - top)

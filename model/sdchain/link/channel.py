@@ -1,7 +1,7 @@
 """The paper's scenario, and the random draws of one trial."""
 
-from collections.abc import Iterator
-from typing import Self
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from .qam import Qam
 
 MAX_CONDITION = 1e10
 _LANES = 32
+T = TypeVar("T")
 
 
 class Scenario(Model):
@@ -74,6 +75,7 @@ class Trial:
 
     def __init__(self, scenario: Scenario, index: int) -> None:
         rng = np.random.default_rng(np.random.SeedSequence(scenario.seed, spawn_key=(index,)))
+        self._results: dict[Hashable, Any] = {}
         self.array = scenario.array
         self.azimuth, self.elevation, self.gain = scenario.draw_users(rng)
         self.frequencies = self.array.frequencies(self.azimuth, self.elevation)
@@ -89,6 +91,12 @@ class Trial:
         self.sent = rng.integers(self.qam.side, size=shape)
         self.symbols = self.qam.points(self.sent)
         self.noise = rng.normal(scale=np.sqrt(0.5), size=shape).view(np.complex128)[..., 0]
+
+    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Share one result among the schemes and SNRs that run on this trial."""
+        if key not in self._results:
+            self._results[key] = compute()
+        return self._results[key]
 
     def _invert(self, steering: NDArray[np.complex128], index: int) -> NDArray[np.complex128]:
         adjoint = steering.conj().T

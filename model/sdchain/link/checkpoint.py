@@ -1,0 +1,74 @@
+"""Finished batches of trials, saved as they arrive so that a killed run can resume."""
+
+import hashlib
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..schema import Model
+
+_FILE = "trials-v1.sqlite"
+
+
+@cache
+def code_digest() -> str:
+    """Identifies the model's source and the libraries whose results it depends on."""
+    root = Path(__file__).parents[1]
+    digest = hashlib.sha256(" ".join(map(version, ("numpy", "clarabel"))).encode())
+    for source in sorted(root.rglob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()
+
+
+def result_key(*records: Model) -> str:
+    """A name for the counts that these records and this code determine."""
+    text = "\n".join([code_digest(), *(record.model_dump_json() for record in records)])
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+class Checkpoint:
+    """Error counts by key and first trial, in a SQLite file in `folder`."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / _FILE
+        with self._guarded():
+            folder.mkdir(parents=True, exist_ok=True)
+            self._db = sqlite3.connect(self._path, timeout=60)
+            self._db.executescript(
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA user_version = 1;"
+                "CREATE TABLE IF NOT EXISTS batches (key TEXT, first INTEGER, errors BLOB,"
+                " PRIMARY KEY (key, first)) WITHOUT ROWID"
+            )
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.OperationalError, OSError) as error:
+            raise InputError(f"{self._path}: cannot save finished trials: {error}") from None
+        except sqlite3.DatabaseError as error:
+            raise InputError(f"{self._path}: {error}; delete it to start afresh") from None
+
+    def load(self, key: str, trials: range) -> NDArray[np.int32] | None:
+        with self._guarded():
+            query = "SELECT errors FROM batches WHERE key = ? AND first = ?"
+            row = self._db.execute(query, (key, trials.start)).fetchone()
+        errors = np.frombuffer(row[0] if row else b"", dtype="<i4")
+        return errors[: len(trials)] if len(errors) >= len(trials) else None
+
+    def save(self, keys: list[str], trials: range, errors: NDArray[np.int32]) -> None:
+        """Store one row of `errors` under each key, all or none."""
+        blobs = (row.astype("<i4").tobytes() for row in errors)
+        rows = [(key, trials.start, blob) for key, blob in zip(keys, blobs, strict=True)]
+        with self._guarded(), self._db:
+            self._db.executemany("INSERT OR REPLACE INTO batches VALUES (?, ?, ?)", rows)
+
+    def close(self) -> None:
+        self._db.close()

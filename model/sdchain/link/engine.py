@@ -1,0 +1,175 @@
+"""Monte Carlo in batches, with counts that do not depend on who ran them or when."""
+
+from collections.abc import Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+from ..errors import ToolError
+from ..loops import FixedLoop
+from ..progress import Progress, no_progress
+from ..schema import Model
+from ..spec import LinkSpec
+from .channel import Scenario, Trial
+from .checkpoint import Checkpoint, code_digest, result_key
+from .statistics import ber_interval
+from .transmitters import LoopFactory, Transmitter
+from .workers import cluster_workers, local_workers
+
+Counts = NDArray[np.int32]
+
+BATCH = 10
+LEAST_TRIALS_TO_STOP = 50
+
+
+class Point(Model):
+    """One transmitter at one SNR."""
+
+    transmitter: Transmitter
+    snr_db: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class StopRule:
+    """Run `trials`, or fewer once there are `target_errors` or the interval is narrow enough.
+
+    `precision` is the interval's half-width as a fraction of the BER.
+    """
+
+    trials: int
+    target_errors: int | None = None
+    precision: float | None = None
+
+    @classmethod
+    def of(cls, link: LinkSpec) -> Self:
+        return cls(trials=link.trials, target_errors=link.target_errors, precision=link.precision)
+
+    def met(self, errors: Counts, trial_bits: int) -> bool:
+        if len(errors) == self.trials:
+            return True
+        if len(errors) < LEAST_TRIALS_TO_STOP or not (self.target_errors or self.precision):
+            return False
+        total = int(errors.sum())
+        if self.target_errors and total >= self.target_errors:
+            return True
+        if not (self.precision and total):
+            return False
+        low, high = ber_interval(errors, trial_bits)
+        return (high - low) / 2 <= self.precision * total / (len(errors) * trial_bits)
+
+
+def count_errors(
+    scenario: Scenario, points: Sequence[Point], trials: range, fixed_loop: LoopFactory = FixedLoop
+) -> Counts:
+    """Bit errors, shape (points, trials). This is the unit of work."""
+    errors = np.empty((len(points), len(trials)), dtype=np.int32)
+    for column, index in enumerate(trials):
+        trial = Trial(scenario, index)
+        for row, point in enumerate(points):
+            received = point.transmitter.transmit(trial, point.snr_db, fixed_loop)
+            errors[row, column] = trial.qam.bit_errors(trial.sent, received)
+    return errors
+
+
+@cache
+def _prepare_remote(digest: str) -> None:
+    if digest != code_digest():
+        raise ToolError("a Dask worker has another version of sdchain, NumPy or Clarabel")
+    threadpool_limits(1)
+
+
+def _count_remotely(digest: str, scenario: Scenario, points: list[Point], trials: range) -> Counts:
+    _prepare_remote(digest)
+    return count_errors(scenario, points, trials)
+
+
+class _Tally:
+    """One point's counts. Batches may arrive in any order, but are judged in the trials' order."""
+
+    def __init__(self, scenario: Scenario, point: Point, stop: StopRule) -> None:
+        self.point, self.key = point, result_key(scenario, point)
+        self.length, self.finished = 0, False
+        self._stop, self._trial_bits = stop, scenario.trial_bits
+        self._errors = np.zeros(stop.trials, dtype=np.int32)
+        self._early: dict[int, Counts] = {}
+
+    @property
+    def errors(self) -> Counts:
+        return self._errors[: self.length]
+
+    @property
+    def settled(self) -> int:
+        return self._stop.trials if self.finished else self.length
+
+    def add(self, first: int, errors: Counts) -> None:
+        self._early[first] = errors
+        while not self.finished and self.length in self._early:
+            batch = self._early.pop(self.length)
+            self._errors[self.length : self.length + len(batch)] = batch
+            self.length += len(batch)
+            self.finished = self._stop.met(self.errors, self._trial_bits)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Engine:
+    """How trials are run: on `workers` threads (default: all cores) or a Dask `scheduler`.
+
+    With a `checkpoint` folder, finished batches are saved there and found again.
+    """
+
+    workers: int | None = None
+    scheduler: str | None = None
+    checkpoint: Path | None = None
+    progress: Progress = no_progress
+
+    def run(
+        self, scenario: Scenario, points: Sequence[Point], stop: StopRule, stage: str = "BER"
+    ) -> list[Counts]:
+        """Each point's bit errors in trials 0, 1, ... until its stop rule is met."""
+        tallies = [_Tally(scenario, point, stop) for point in points]
+        running: dict[Future[Counts], tuple[range, list[_Tally]]] = {}
+        with ExitStack() as stack:
+            saved = self.checkpoint and stack.enter_context(closing(Checkpoint(self.checkpoint)))
+            executor, width = stack.enter_context(
+                cluster_workers(self.scheduler) if self.scheduler else local_workers(self.workers)
+            )
+            task = partial(_count_remotely, code_digest()) if self.scheduler else count_errors
+
+            def collect(at_most: int) -> None:
+                while len(running) > at_most:
+                    for future in wait(running, return_when=FIRST_COMPLETED).done:
+                        (trials, owners), errors = running.pop(future), future.result()
+                        if saved:
+                            saved.save([tally.key for tally in owners], trials, errors)
+                        for tally, row in zip(owners, errors, strict=True):
+                            tally.add(trials.start, row)
+                    report()
+
+            def report() -> None:
+                self.progress(stage, sum(t.settled for t in tallies), len(tallies) * stop.trials)
+
+            report()
+            for first in range(0, stop.trials, BATCH):
+                trials = range(first, min(first + BATCH, stop.trials))
+                owners = []
+                for tally in (tally for tally in tallies if not tally.finished):
+                    if saved and (errors := saved.load(tally.key, trials)) is not None:
+                        tally.add(first, errors)
+                    else:
+                        owners.append(tally)
+                if owners:
+                    future = executor.submit(task, scenario, [t.point for t in owners], trials)
+                    running[future] = trials, owners
+                    collect(at_most=width)
+                if all(tally.finished for tally in tallies):
+                    break
+            collect(at_most=0)
+            report()
+        return [tally.errors for tally in tallies]

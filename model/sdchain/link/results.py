@@ -1,0 +1,109 @@
+"""BER curves, and the files that hold them."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..files import OutputFolder
+from ..spec import Spec
+from .statistics import ber_interval, burst_size
+
+COLUMNS = ("scheme", "snr_db", "bits", "errors", "ber", "ci_low", "ci_high")
+FILES = ("ber.csv", "ber.json")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BerPoint:
+    """One scheme at one SNR, with a 95% interval over trials.
+
+    With no errors, `ber` is 0 and only the bound `ci_high` means anything.
+    """
+
+    scheme: str
+    snr_db: float
+    trials: int
+    bits: int
+    errors: int
+    ber: float
+    ci_low: float
+    ci_high: float
+    trial_errors: NDArray[np.int32] = field(repr=False, compare=False)
+
+    def __str__(self) -> str:
+        return f"{self.ber:.2e}" if self.errors else f"<{self.ci_high:.1e}"
+
+
+def make_curve(
+    scheme: str, snr_db: Sequence[float], counts: Sequence[NDArray[np.int32]], trial_bits: int
+) -> list[BerPoint]:
+    """A scheme's points. One without errors takes its burst size from the nearest one with some."""
+    bursts = {
+        snr: burst_size(errors)
+        for snr, errors in zip(snr_db, counts, strict=True)
+        if errors.any() and len(errors) > 1
+    }
+    points = []
+    for snr, errors in zip(snr_db, counts, strict=True):
+        nearest = min(((abs(at - snr), size) for at, size in bursts.items()), default=(0, None))
+        low, high = ber_interval(errors, trial_bits, nearest[1])
+        total, bits = int(errors.sum()), len(errors) * trial_bits
+        points.append(
+            BerPoint(
+                scheme=scheme,
+                snr_db=snr,
+                trials=len(errors),
+                bits=bits,
+                errors=total,
+                ber=total / bits,
+                ci_low=low,
+                ci_high=high,
+                trial_errors=errors,
+            )
+        )
+    return points
+
+
+def csv_text(columns: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([columns, *rows])
+    return text.getvalue()
+
+
+@dataclass(frozen=True, kw_only=True)
+class BerResult:
+    """Every point of a run, scheme by scheme. A fixed-point twin is named `<scheme>_fixed`."""
+
+    spec: Spec
+    points: tuple[BerPoint, ...]
+
+    @property
+    def curves(self) -> dict[str, list[BerPoint]]:
+        """Each scheme's points, by rising SNR."""
+        curves: dict[str, list[BerPoint]] = {}
+        for point in self.points:
+            curves.setdefault(point.scheme, []).append(point)
+        return {name: sorted(curve, key=lambda p: p.snr_db) for name, curve in curves.items()}
+
+    def to_csv(self) -> str:
+        return csv_text(COLUMNS, ([getattr(p, name) for name in COLUMNS] for p in self.points))
+
+    def to_dict(self) -> dict[str, Any]:
+        names = (*COLUMNS, "trials")
+        return {
+            "format": "sdchain-ber",
+            "version": 1,
+            "spec": self.spec.model_dump(mode="json", exclude_none=True),
+            "points": [{name: getattr(point, name) for name in names} for point in self.points],
+        }
+
+
+def write_ber(result: BerResult, folder: OutputFolder) -> None:
+    """Write ber.csv, and ber.json, which adds the spec and carries the version of both."""
+    folder.write("ber.json", json.dumps(result.to_dict(), indent=1) + "\n")
+    folder.write("ber.csv", result.to_csv())

@@ -1,0 +1,43 @@
+"""Confidence intervals for a BER whose errors cluster by trial."""
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+CONFIDENCE = 0.95
+_TAIL = (1 - CONFIDENCE) / 2
+
+
+def burst_size(errors: NDArray[np.integer]) -> float:
+    """Variance over mean of the trials' error counts: how many errors arrive as one event.
+
+    It is at least 1, the value for independent bits, and is widened as Student's t is for a
+    variance estimated from few trials.
+    """
+    widening = (
+        scipy.special.stdtrit(len(errors) - 1, _TAIL) / scipy.special.stdtrit(np.inf, _TAIL)
+    ) ** 2
+    return max(1.0, float(errors.var(ddof=1) / errors.mean() * widening))
+
+
+def ber_interval(
+    errors: NDArray[np.integer], trial_bits: int, burst: float | None = None
+) -> tuple[float, float]:
+    """A 95% interval for the BER from each trial's error count.
+
+    This is the gamma interval of Fay and Feuer: a Poisson interval for errors/burst events, whose
+    upper end allows for one more trial as bad as the worst that was seen. With no errors there is
+    only an upper bound, for bursts of size `burst`; if that is unknown, any trial not yet seen
+    might lose half its bits.
+    """
+    total, bits = int(errors.sum()), len(errors) * trial_bits
+    if len(errors) < 2:
+        return 0.0, 1.0
+    if total == 0:
+        return 0.0, min(1.0, float(-np.log(_TAIL) * (burst or trial_bits / 2) / bits))
+    size = burst_size(errors)
+    unseen = max(1.0, float(errors.max() - errors.mean()))
+    upper_size = (total * size + unseen**2) / (total + unseen)
+    low = size * scipy.special.gammaincinv(total / size, _TAIL)
+    high = upper_size * scipy.special.gammaincinv((total + unseen) / upper_size, 1 - _TAIL)
+    return float(low / bits), min(1.0, float(high / bits))

@@ -1,0 +1,154 @@
+"""The schemes that turn precoded symbols into antenna signals."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import kernels
+from ..cones import solve_directly
+from ..design import Design
+from ..designer import assemble, design_modulator
+from ..fixing import apply_words
+from ..loops import FloatLoop
+from ..noise import background_power, noise_power
+from ..objective import Objective
+from ..optimizer import optimize
+from ..schema import Model
+from ..spec import Baseline, NoiseModel, Spec, User
+from .channel import Trial
+
+Tile = NDArray[np.float64]
+Received = NDArray[np.complex128]
+
+
+class Loop(Protocol):
+    """A fixed-point modulator with the interface of `FixedLoop`, such as simulated RTL."""
+
+    dtype: type
+
+    def run(self, tile: NDArray[Any]) -> NDArray[np.uint16]: ...
+
+
+LoopFactory = Callable[[Design], Loop]
+
+
+class Unshaped(Model):
+    """No modulator: full resolution, or each antenna quantized by itself."""
+
+    kind: Baseline
+    levels: int
+
+    def transmit(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory) -> Received:
+        """What the users receive, divided by the gain that each expects."""
+        noise = background_power(self.levels, snr_db)
+        if self.kind == "unquantized":
+            gain = (self.levels - 1) / _unweighted_peak(trial)
+            return trial.symbols + trial.noise * (np.sqrt(noise) / gain)
+        if self.kind == "direct":
+            clean, gain = _direct(trial, self.levels)
+            return (clean + trial.noise * np.sqrt(noise)) / gain
+        plain = _plain_quantizer(trial, self.levels)
+        return SigmaDelta(design=plain).transmit(trial, snr_db, fixed_loop)
+
+
+class SigmaDelta(Model):
+    """One design for every trial, in floating point or, if `fixed`, bit for bit."""
+
+    design: Design
+    fixed: bool = False
+    noise_model: NoiseModel = "asymptotic"
+
+    def transmit(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory) -> Received:
+        design = _quantized(self.design) if self.fixed else self.design
+        noise = background_power(design.levels, snr_db)
+        shaped = noise_power(design, trial.frequencies, self.noise_model)
+        weights = np.sqrt(trial.gain**2 * (2 * trial.array.antennas / 3) * shaped + noise)
+        scale = design.amplitude / trial.peak(weights)
+        modulate = _bit_accurate(self.design, fixed_loop) if self.fixed else FloatLoop(design).run
+        clean = _through(trial, weights, scale, modulate)
+        return (clean + trial.noise * np.sqrt(noise)) / (scale * weights[:, None])
+
+
+class Targeted(Model):
+    """A new design for the users of each trial, by the method of `spec`."""
+
+    spec: Spec
+    fixed: bool = False
+
+    def transmit(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory) -> Received:
+        design = design_for_trial(self.spec, trial)
+        if self.fixed and self.spec.fixed:
+            design = apply_words(design, self.spec.fixed)
+        model = self.spec.design.noise_model
+        modulator = SigmaDelta(design=design, fixed=self.fixed, noise_model=model)
+        return modulator.transmit(trial, snr_db, fixed_loop)
+
+
+Transmitter = Unshaped | SigmaDelta | Targeted
+
+
+def design_for_trial(spec: Spec, trial: Trial) -> Design:
+    """The design for this trial's users, shared by a scheme and its fixed-point twin."""
+
+    def solve() -> Design:
+        drawn = zip(trial.azimuth, trial.elevation, trial.gain, strict=True)
+        return design_quickly(
+            spec.with_design(users=[User(azimuth=a, elevation=e, gain=g) for a, e, g in drawn])
+        )
+
+    return trial.once(spec, solve)
+
+
+def design_quickly(spec: Spec) -> Design:
+    """`design_modulator` for the inner loop: a user-targeted design does not go through CVXPY."""
+    if spec.design.method != "users":
+        return design_modulator(spec)
+    objective = Objective.of(spec)
+    return assemble(spec, zip(objective.delays, optimize(objective, solve_directly), strict=True))
+
+
+def _through(
+    trial: Trial, weights: NDArray[np.float64], scale: float, modulate: Callable[[Tile, float], Any]
+) -> Received:
+    parts = []
+    for tile in trial.precode(weights):
+        modulate(tile, scale)
+        parts.append(trial.receive(tile))
+    return np.concatenate(parts, axis=1)
+
+
+def _bit_accurate(design: Design, fixed_loop: LoopFactory) -> Callable[[Tile, float], None]:
+    fixed, loop = design.require_fixed(), fixed_loop(design)
+    limit = float(fixed.amplitude)
+    limit = limit if limit <= fixed.amplitude else math.nextafter(limit, 0)
+
+    def modulate(tile: Tile, scale: float) -> None:
+        words: NDArray[Any] = np.empty(tile.shape, dtype=loop.dtype)
+        kernels.round_tile(tile, scale * 2.0**fixed.data_frac, limit, words)
+        kernels.codes_to_levels(loop.run(words), design.levels - 1, tile)
+
+    return modulate
+
+
+@lru_cache(maxsize=256)
+def _quantized(design: Design) -> Design:
+    return design.quantized
+
+
+def _plain_quantizer(trial: Trial, levels: int) -> Design:
+    return Design(levels=levels, array=trial.array, amplitude=levels, taps=())
+
+
+def _unweighted_peak(trial: Trial) -> float:
+    return trial.once("peak", lambda: trial.peak(np.ones(len(trial.gain))))
+
+
+def _direct(trial: Trial, levels: int) -> tuple[Received, float]:
+    """Direct quantization has no weights, so one pass serves every SNR."""
+    scale, ones = levels / _unweighted_peak(trial), np.ones(len(trial.gain))
+    quantize = FloatLoop(_plain_quantizer(trial, levels)).run
+    return trial.once(("direct", levels), lambda: _through(trial, ones, scale, quantize)), scale
