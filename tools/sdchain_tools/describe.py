@@ -4,6 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from sdchain import Design
+from sdchain.link.results import BerResult
 from sdchain.summary import Summary, summarize
 
 from .terminal import print_facts, print_json, warn
@@ -66,3 +67,10 @@ def print_design(design: Design, path: Path, *, json: bool) -> None:
         print_facts([*design_facts(design, summary), *fixed, ("Wrote", path)])
     if summary and summary.advice:
         warn(summary.advice)
+
+
+def ber_table(result: BerResult) -> tuple[list[str], list[list[str]]]:
+    """Headings and rows: a row for each scheme and a column for each SNR."""
+    curves = result.curves
+    columns = [f"{point.snr_db:g} dB" for point in next(iter(curves.values()))]
+    return ["BER", *columns], [[name, *map(str, curve)] for name, curve in curves.items()]
