@@ -1,6 +1,9 @@
 """Decoding of text files, however an editor saved them."""
 
 import codecs
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from .errors import InputError
@@ -14,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_MAX_LINE = 16 << 20  # characters; a row of 65,536 complex values needs a quarter of it
 
 
 def detect_encoding(head: bytes) -> str:
@@ -34,14 +38,35 @@ def detect_encoding(head: bytes) -> str:
     return "utf-8"
 
 
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn a failure to read into an `InputError` that names the file."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
+
+
 def read_document(path: Path) -> str:
     """The text of a small file, with plain newlines."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_DOCUMENT_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read: {error.strerror}") from None
+    with reading(path), path.open("rb") as file:
+        data = file.read(MAX_DOCUMENT_BYTES + 1)
     if len(data) > MAX_DOCUMENT_BYTES:
         raise InputError(f"{path}: is larger than the limit of {MAX_DOCUMENT_BYTES >> 20} MiB")
-    text = data.decode(detect_encoding(data), errors="replace")
+    text = data.decode(detect_encoding(data), errors="replace").lstrip("\ufeff")
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+
+
+def read_lines(path: Path) -> Iterator[tuple[int, str]]:
+    """The lines of a file of any length, numbered from 1, without their line ends."""
+    with reading(path), path.open("rb") as file:
+        encoding = detect_encoding(file.read(1 << 16))
+        file.seek(0)
+        with io.TextIOWrapper(file, encoding, errors="replace") as text:
+            for number, line in enumerate(iter(lambda: text.readline(_MAX_LINE), ""), 1):
+                if len(line) == _MAX_LINE:
+                    raise InputError(
+                        f"{path}: line {number}: is longer than the limit of "
+                        f"{_MAX_LINE:,} characters"
+                    )
+                yield number, line.rstrip("\n\x1a").lstrip("\ufeff")

@@ -1,0 +1,126 @@
+"""The cells of one line of text, and the number that a cell spells."""
+
+import csv
+import re
+from contextlib import suppress
+
+_PLAIN = str.maketrans(
+    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\ufe63\uff0d", "-")
+    | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\u201c\u201d\u201e", '"')
+    | dict.fromkeys("\u200b\u200e\u200f\ufeff")
+)
+# A spreadsheet's error value is a cell, although it starts as a comment does.
+_COMMENT = re.compile(
+    r"""(?:^"?|(?<=\s))(?:\#(?!N/?[AV]\b|[A-Z/0]+[!?]|\#{3,}(?:[,;\t]|$))|%(?=.*[^\s,;])|^%|//)"""
+)
+_ASSIGNMENT = re.compile(r" *[A-Za-z_][\w.]* *= *(?:(?:np\.)?array\()?(?=[\[{]|$)")
+_CLOSING = re.compile(r"[\]}][\]}) ,;]{0,8}$")
+
+_UNSIGNED = r"(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[ed][+-]?[0-9]+)?|nan|inf(?:inity)?)"
+_IMAGINARY = rf"(?:(?:{_UNSIGNED} ?\*? ?)?[ij]|[ij] ?\*? ?{_UNSIGNED}|{_UNSIGNED} ?\* ?1[ij])"
+_REAL = re.compile(rf"[+-]?{_UNSIGNED}", re.IGNORECASE)
+_COMPLEX = re.compile(
+    rf"(?:(?P<re>[+-]?{_UNSIGNED}) *(?=[+-]))?(?P<sign>(?:[+-] *){{0,2}})(?P<im>{_IMAGINARY})",
+    re.IGNORECASE,
+)
+_PAIR = re.compile(rf"\(([+-]?{_UNSIGNED}),([+-]?{_UNSIGNED})\)", re.IGNORECASE)
+_LOOSE_COMMA = re.compile(r"\.|(?<![0-9]),|,(?![0-9])")
+_UNIT = re.compile(r"\* ?1[ij]$|^[ij]|[ij]$|[* ]", re.IGNORECASE)
+
+
+def without_comment(line: str) -> tuple[str, str]:
+    """A line in plain characters, as its content and its comment after #, % or //."""
+    if not line.isascii():
+        line = line.translate(_PLAIN)
+    if ("#" in line or "%" in line or "//" in line) and (mark := _COMMENT.search(line)):
+        return line[: mark.start()], line[mark.end() :].lstrip("#%").strip()
+    return line, ""
+
+
+def without_brackets(text: str) -> str:
+    """Content without what surrounds an array pasted from a program, as in `g = [...];`."""
+    if assignment := _ASSIGNMENT.match(text):
+        text = text[assignment.end() :]
+    text = _CLOSING.sub("", text.removeprefix("array(").lstrip(" [{")).rstrip(" ")
+    if "(" in text:
+        text = _PAIR.sub(r"(\1+\2j)", text)
+        if text.startswith("(") and text.rfind("(") == 0 and ", " in text:
+            return text[1:].rstrip(",").removesuffix(")")
+    return text
+
+
+def split(text: str, delimiter: str) -> list[str]:
+    """The trimmed, unquoted cells of a line. A space as `delimiter` stands for any white space."""
+    text = text.rstrip(",; \t")
+    if delimiter == " ":
+        words = text.replace('"', " ").split()
+        return _rejoin(words) if any(unit in text for unit in "ijIJ") else words
+    cells = text.split(delimiter)
+    if '"' in text:
+        with suppress(csv.Error):
+            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _spells(pattern: re.Pattern[str], word: str) -> re.Match[str] | None:
+    return pattern.fullmatch(word.strip("()").replace(",", "."))
+
+
+def _rejoin(words: list[str]) -> list[str]:
+    """Put together the complex numbers that were printed with spaces inside."""
+    cells: list[str] = []
+    doubtful = False
+    for word in words:
+        if len(cells) > 1 and cells[-1] in ("+", "-"):
+            cells[-2:] = [cells[-2] + cells[-1] + word]
+        elif cells and cells[-1][-1] in "+-" and cells[-1][-2:-1].isdigit():
+            cells[-1] += word
+        elif (
+            cells
+            and word[0] in "+-"
+            and _spells(_REAL, cells[-1])
+            and (parts := _spells(_COMPLEX, word))
+            and not parts["re"]
+        ):
+            cells[-1] += word
+            doubtful |= word[0] == "-"
+        else:
+            cells.append(word)
+    # Beside other lone parts, `0 -0.5i` may as well be two values: leave the line unreadable.
+    if doubtful and not all((parts := _spells(_COMPLEX, c)) and parts["re"] for c in cells):
+        return [" ".join(words)]
+    return cells
+
+
+def number(cell: str, decimal: str = ".") -> float | complex:
+    """The value of a cell whose decimal mark is `decimal`, or a `ValueError`.
+
+    It is a `complex` exactly when it is written with i or j. NaN and infinity are values here.
+    """
+    if decimal == ",":
+        if _LOOSE_COMMA.search(cell):
+            raise ValueError(cell)
+        cell = cell.replace(",", ".")
+    if "_" in cell or len(cell) > 1000:
+        raise ValueError(cell)
+    if cell[-1:] not in "ij)":
+        try:
+            return float(cell)
+        except ValueError:
+            if _REAL.fullmatch(cell):
+                return _real(cell)
+    # Only complex values may stand in parentheses: accountants write -1.25 as (1.25).
+    inner = cell[1:-1].strip() if cell[:1] + cell[-1:] == "()" else cell
+    parts = _COMPLEX.fullmatch(inner)
+    if not parts or inner.isalpha():
+        raise ValueError(cell)
+    size = _real(_UNIT.sub("", parts["im"]) or "1")
+    return complex(_real(parts["re"] or "0"), -size if parts["sign"].count("-") % 2 else size)
+
+
+def _real(text: str) -> float:
+    return float(text.lower().replace("d", "e"))

@@ -1,0 +1,76 @@
+"""What the name of a column says about it, and the numeric tables that such names head."""
+
+import cmath
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from ..errors import InputError
+from ..text import read_lines
+from .table import Decimal, Row, Table
+
+Role = Literal["re", "im", "value", "delay", "index", "antenna", "polar", "skip"]
+
+_WORDS: dict[Role, str] = {
+    "re": "re real realpart realteil reel réel i inphase",
+    "im": "im imag imaginary imagpart imaginärteil imaginär imaginaire q quadrature",
+    "polar": "abs mag magnitude amplitude betrag phase angle arg db deg rad",
+    "delay": "delay delays lag verzögerung retard row col column",
+    "antenna": "antenna ant element channel ch",
+    "index": "index idx n k l no nr t time vector symbol sample",
+    "value": "value values g h x tap taps coef coeff coefficient coefficients weight signal",
+    "skip": "skip unnamed",
+}
+_ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
+_FILLERS = {"part", "partie", "of", "in", "raw", "samples", "number"}
+
+
+class Name(NamedTuple):
+    """A column's role, and the numbers in its name: `Q_12` is ("im", (12,))."""
+
+    role: Role
+    numbers: tuple[int, ...]
+
+
+def column_name(cell: str) -> Name | None:
+    """What a header cell means, in any case and with any punctuation, or None if it is unknown."""
+    text = re.sub(r"\bin\W?phase", "inphase", cell.casefold())
+    words = [word for word in re.findall(r"[^\W\d_]+", text) if word not in _FILLERS]
+    roles = {_ROLES.get(word) for word in words}
+    if not words or None in roles or {"re", "im"} <= roles or not text.strip("\"'(")[0].isalpha():
+        return None
+    numbers = tuple(int(digits) for digits in re.findall(r"[0-9]{1,9}", text))
+    # In g[n] the letter names the value, and in `tap index` the word names an index.
+    if {"index", "value"} <= roles and "[" in text.replace("(", "["):
+        roles.discard("index")
+    return Name(next(role for role in _WORDS if role in roles), numbers)
+
+
+def number_table(path: Path, decimal: Decimal | None) -> Table:
+    """A table of numbers under the column names that taps and signals have."""
+    _refuse_octave_workspace(path)
+    return Table(path, is_name=lambda cell: column_name(cell) is not None, decimal=decimal)
+
+
+def finite_rows(table: Table) -> Iterator[Row]:
+    """The rows of a table of numbers, refusing NaN and infinity."""
+    for line, values in table.rows():
+        if not all(map(cmath.isfinite, values)):
+            column = [cmath.isfinite(value) for value in values].index(False) + 1
+            raise table.error(line, f"value {column} is NaN or infinite; values must be finite")
+        yield line, values
+
+
+def _refuse_octave_workspace(path: Path) -> None:
+    """Octave's text format is a table under comments, but only for one matrix."""
+    names = 0
+    for line, text in read_lines(path):
+        names += text.startswith("# name: ")
+        if line > 2 and not names:
+            return
+        if names > 1 or text.startswith(("# ndims: ", "# nnz: ", "# base, limit")):
+            raise InputError(
+                f"{path}: line {line}: is in Octave's text format, which is read only for one "
+                "plain matrix; save it again with save('-v7', ...)"
+            )

@@ -1,0 +1,61 @@
+"""Which kind of file a path holds, going by its content before its name."""
+
+import re
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Literal
+
+from ..errors import InputError
+from ..text import detect_encoding, reading
+from . import recordings
+from .matlab import HEADER_BYTES, open_hdf5, open_level5
+from .memory_reader import Memory, memory_syntax
+from .numpy_files import open_npy, open_npz
+from .stored import Stored
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+
+
+def open_source(
+    path: Path, *, variable: str | None, limit: int, files: ExitStack
+) -> Stored | Memory | Literal["table"]:
+    """An array of at most `limit` values, a memory file, or word that the file is a text table."""
+    with reading(path):
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is not a regular file; name a file, not a folder or a pipe")
+        file = files.enter_context(path.open("rb"))
+        head = file.read(1 << 12)
+        file.seek(0)
+        if b"sdchain-codes version=" in head[:256]:
+            raise InputError(f"{path}: holds the output of `sdchain modulate`, not an input")
+        if head.startswith(b"PK") and head[2:3] < b"\x08" and ".sigmf" not in path.suffixes:
+            return open_npz(path, variable, limit, files)
+        if head[512:].startswith(_HDF5) and head.startswith(b"MATLAB"):
+            return open_hdf5(path, variable, limit, files)
+        if head[HEADER_BYTES - 4 : HEADER_BYTES] in (b"\x00\x01IM", b"\x01\x00MI"):
+            return open_level5(path, file, variable, limit, files)
+        if variable is not None:
+            raise InputError(f"{path}: has no variables; --variable is for .mat and .npz files")
+        if path.suffix in recordings.SUFFIXES:
+            return recordings.open_recording(path, limit, files)
+        if head.startswith(b"\x93NUMPY"):
+            return open_npy(path, file, limit)
+    text = head.decode(detect_encoding(head), errors="replace")
+    if not head:
+        raise InputError(f"{path}: is empty")
+    if _CONTROL.search(text) or head.startswith(b"MATLAB 5.0 MAT") or not re.search("[ -~]", text):
+        raise InputError(f"{path}: {_advice(path)}")
+    syntax = memory_syntax(path, text)
+    return Memory(path, syntax) if syntax else "table"
+
+
+def _advice(path: Path) -> str:
+    if path.suffix.lower() == ".mat":
+        return "is cut short, or is not a MATLAB file; save it again with save('-v7', ...)"
+    if ".sigmf" in path.suffixes:
+        return "is a compressed SigMF archive; unpack it, and name its .sigmf-meta file"
+    return (
+        "is cut short, or in a format that is not read; save it as .npy, .npz, .mat, SigMF, "
+        "a text table such as CSV, or a .hex, .coe or .mif memory file"
+    )
