@@ -1,0 +1,1 @@
+"""Amaranth blocks that every core shares."""

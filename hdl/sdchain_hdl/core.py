@@ -1,0 +1,156 @@
+"""The parameters of one generated core."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal, get_args
+
+from sdchain import Design, InputError
+from sdchain.array import Delay
+from sdchain.formats import Word
+from sdchain.io.memories import half_bits
+from sdchain.limits import MAX_ORDER, MAX_TAPS
+
+from .names import check_name
+from .schedule import STREAM_LATENCY, ChainSchedule
+
+if TYPE_CHECKING:
+    from amaranth.lib import wiring
+
+Arch = Literal["stream", "chain"]
+DEFAULT_NAME = "sdchain_core"
+MAX_INTERLEAVE = 256
+MAX_VECTOR_BITS = 65_536  # the widest vector that IEEE 1364 obliges a tool to take
+REGISTER_BITS = 32
+
+
+@dataclass(frozen=True)
+class Core:
+    """A design and the architecture that runs it. Unsupported combinations raise `InputError`.
+
+    `arch="stream"` takes one antenna a beat, from `interleave` vectors in turn. `arch="chain"`
+    takes a whole vector a beat. A `programmable` stream core has a tap register for every delay
+    up to `order`, which defaults to the order of the design's spec or else its longest delay.
+    """
+
+    design: Design
+    _: KW_ONLY
+    name: str = DEFAULT_NAME
+    arch: Arch = "stream"
+    interleave: int = 1
+    programmable: bool = False
+    order: int | tuple[int, ...] | None = None
+
+    def __post_init__(self) -> None:
+        self.design.require_fixed()
+        check_name(self.name)
+        if self.arch not in get_args(Arch):
+            raise InputError(f"arch: must be 'stream' or 'chain', not {self.arch!r}")
+        if type(self.interleave) is not int or not 1 <= self.interleave <= MAX_INTERLEAVE:
+            raise InputError(
+                f"interleave: must be an integer from 1 to {MAX_INTERLEAVE}, "
+                f"not {self.interleave!r}"
+            )
+        if self.arch == "chain":
+            self._check_chain()
+        if self.programmable:
+            self._check_programmable()
+        elif self.order is not None:
+            raise InputError("order: only a programmable core has one; fixed taps set their own")
+
+    def _check_chain(self) -> None:
+        if self.interleave > 1:
+            raise InputError(
+                "interleave: only the stream core takes it; the chain is already pipelined"
+            )
+        if self.programmable:
+            raise InputError("programmable: only the stream core has taps that can be written")
+        if self.lanes * self.sample_bits > MAX_VECTOR_BITS:
+            raise InputError(
+                f"arch: a chain takes at most {MAX_VECTOR_BITS // self.sample_bits:,} antennas of "
+                f"{self.sample_bits} bits, not {self.lanes:,}, since Verilog tools need not accept "
+                f"a port wider than {MAX_VECTOR_BITS:,} bits; use the stream core"
+            )
+
+    def _check_programmable(self) -> None:
+        word, order, axes = self.tap_word, self.tap_order, self.design.array.axes
+        if word.bits > REGISTER_BITS:
+            raise InputError(
+                f"programmable: a tap must fit a {REGISTER_BITS}-bit register, so coef_frac must "
+                f"be at most {word.frac + REGISTER_BITS - word.bits}, not {word.frac}"
+            )
+        if len(order) != axes or not all(type(n) is int and 0 <= n <= MAX_ORDER for n in order):
+            raise InputError(
+                f"order: needs an integer from 0 to {MAX_ORDER} for each of the array's {axes} "
+                f"axes, not {list(order)}"
+            )
+        if not 1 <= (taps := math.prod(n + 1 for n in order) - 1) <= MAX_TAPS:
+            raise InputError(f"order: {list(order)} gives {taps:,} taps; from 1 to {MAX_TAPS:,}")
+        self.check_reach(self.design)
+
+    def check_reach(self, design: Design) -> None:
+        """Refuse a design with a tap for which this programmable core has no register."""
+        for tap in design.require_fixed().taps:
+            beyond = any(lag > n for lag, n in zip(tap.delay, self.tap_order, strict=True))
+            if beyond and (tap.re or tap.im):
+                raise InputError(
+                    f"order: the tap at delay {list(tap.delay)} lies beyond the core's order, "
+                    f"{list(self.tap_order)}"
+                )
+
+    @property
+    def lanes(self) -> int:
+        """Samples in a beat."""
+        return self.design.array.antennas if self.arch == "chain" else 1
+
+    @property
+    def sample_bits(self) -> int:
+        """Bits of one input sample: I and Q, each sign-extended to whole bytes."""
+        return 2 * half_bits(self.design.formats.input)
+
+    @property
+    def latency(self) -> int:
+        """Clocks from the edge that accepts a beat to the edge at which its result can be taken.
+
+        It is exact while the output does not stall.
+        """
+        return ChainSchedule.of(self.design).latency if self.arch == "chain" else STREAM_LATENCY
+
+    @property
+    def tap_word(self) -> Word:
+        """The format of a tap's part. A programmable core's holds any tap that leaves room."""
+        formats = self.design.formats
+        if not self.programmable:
+            return formats.tap
+        return Word(formats.tap.frac + formats.code_bits + 1, formats.tap.frac)
+
+    @property
+    def tap_order(self) -> Delay:
+        """The longest delay along each axis for which a programmable core has a register."""
+        if self.order is not None:
+            return tuple(self.order) if isinstance(self.order, tuple | list) else (self.order,)
+        design = self.design
+        delays = [tap.delay for tap in (*design.taps, *design.require_fixed().taps)]
+        if design.spec and design.spec.modulator.order and any(design.spec.modulator.order):
+            delays.append(design.spec.modulator.order)
+        return tuple(map(max, zip(*delays, strict=True))) or (1,) * design.array.axes
+
+    def component(self) -> "wiring.Component":
+        """A new `wiring.Component` for use in an Amaranth design, in the `sync` domain.
+
+        It has the streams `i` and `o`, and an AXI4-Lite `bus` if it is programmable.
+        """
+        from .cores.chain import Chain
+        from .cores.stream import Stream
+
+        return Chain(self) if self.arch == "chain" else Stream(self)
+
+    def verilog(self) -> str:
+        """The core as one Verilog-2005 file, the same text on every run."""
+        return self._verilog
+
+    @cached_property
+    def _verilog(self) -> str:
+        from .verilog import emit
+
+        return emit(self)

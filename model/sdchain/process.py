@@ -1,0 +1,116 @@
+"""Running outside tools so that none outlives us, however we end."""
+
+import os
+import shutil
+import signal
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from sdchain import InputError, ToolError
+from sdchain.files import StrPath
+
+_POLL_SECONDS = 0.2
+
+
+class Deadline:
+    """A limit in seconds on several steps together; `None` sets no limit."""
+
+    def __init__(self, seconds: float | None = None) -> None:
+        if seconds is not None and not seconds > 0:
+            raise InputError(f"timeout must be above 0 seconds, not {seconds}")
+        self.seconds = seconds
+        self._start = time.monotonic()
+
+    @property
+    def passed(self) -> bool:
+        return self.seconds is not None and time.monotonic() - self._start > self.seconds
+
+
+def _undertaker(script: str, *arguments: str) -> subprocess.Popen[bytes]:
+    """A shell in a new process group that runs `script` once this process is gone.
+
+    It waits on a pipe, which the kernel closes even when SIGKILL lets no Python code run.
+    """
+    return subprocess.Popen(
+        ["/bin/sh", "-c", f"read _; {script}", "sh", *arguments],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        process_group=0,
+    )
+
+
+@contextmanager
+def _process_group(script: str, *arguments: str) -> Iterator[int]:
+    with _undertaker(script, *arguments) as leader:
+        try:
+            yield leader.pid
+        finally:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(leader.pid, signal.SIGKILL)
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A new private folder, removed afterwards even if this process is killed."""
+    parent = tempfile.gettempdir()
+    # make and iverilog both pass their working paths through a shell.
+    if not (parent.isascii() and all(c.isalnum() or c in "/._-" for c in parent)):
+        parent = "/tmp"
+    folder = tempfile.mkdtemp(prefix="sdchain-", dir=parent)
+    with _process_group('sleep 1; rm -rf "$1"', folder):
+        try:
+            yield Path(folder)
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def run(
+    command: Sequence[StrPath],
+    *,
+    log: Path,
+    deadline: Deadline,
+    env: Mapping[str, str] | None = None,
+    cwd: Path | None = None,
+    watch: Callable[[], None] = lambda: None,
+) -> int:
+    """Run a tool with its output in `log`, and return its status, negative after a signal.
+
+    `watch` is called a few times a second, and may raise to end the tool. The tool and all its
+    children are gone when this function ends. A `ToolError` says that the deadline passed.
+    """
+    name = Path(command[0]).name
+    with _process_group("kill -s KILL 0") as group, log.open("wb") as output:
+        try:
+            tool = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                env=env,
+                cwd=cwd,
+                process_group=group,
+            )
+        except OSError as error:
+            raise ToolError(f"{command[0]}: cannot be started: {error.strerror}") from None
+        try:
+            while not deadline.passed:
+                with suppress(subprocess.TimeoutExpired):
+                    return tool.wait(_POLL_SECONDS)
+                watch()
+            raise ToolError(f"{name} was stopped at the timeout of {deadline.seconds:g} s")
+        finally:
+            tool.kill()
+            tool.wait()
+
+
+def tail(log: Path, lines: int = 12) -> str:
+    """The end of a log, indented to stand under a message."""
+    with log.open("rb") as file:
+        file.seek(max(0, log.stat().st_size - 8192))
+        text = file.read().decode(errors="replace")
+    return "".join(f"\n  {line.rstrip()}" for line in text.splitlines()[-lines:] if line.strip())
