@@ -2,15 +2,15 @@
 
 import cmath
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from ..errors import InputError
 from ..text import read_lines
 from .table import Decimal, Row, Table
 
-Role = Literal["re", "im", "value", "delay", "index", "antenna", "polar", "skip"]
+Role = Literal["re", "im", "value", "delay", "index", "antenna", "polar", "skip", "unknown"]
 
 _WORDS: dict[Role, str] = {
     "re": "re real realpart realteil reel réel i inphase",
@@ -26,31 +26,47 @@ _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()
 _FILLERS = {"part", "partie", "of", "in", "raw", "samples", "number"}
 
 
-class Name(NamedTuple):
-    """A column's role, and the numbers in its name: `Q_12` is ("im", (12,))."""
+class Column(NamedTuple):
+    """A column's place, and the numbers in its name: (12,) for `Q_12`."""
 
-    role: Role
     numbers: tuple[int, ...]
+    at: int
 
 
-def column_name(cell: str) -> Name | None:
-    """What a header cell means, in any case and with any punctuation, or None if it is unknown."""
-    text = re.sub(r"\bin\W?phase", "inphase", cell.casefold())
+def role_of(name: str) -> Role:
+    """What a header cell means, in any case and with any punctuation."""
+    text = re.sub(r"\bin\W?phase", "inphase", name.casefold()).strip("\"'( ")
     words = [word for word in re.findall(r"[^\W\d_]+", text) if word not in _FILLERS]
     roles = {_ROLES.get(word) for word in words}
-    if not words or None in roles or {"re", "im"} <= roles or not text.strip("\"'(")[0].isalpha():
-        return None
-    numbers = tuple(int(digits) for digits in re.findall(r"[0-9]{1,9}", text))
-    # In g[n] the letter names the value, and in `tap index` the word names an index.
-    if {"index", "value"} <= roles and "[" in text.replace("(", "["):
+    if not words or None in roles or {"re", "im"} <= roles or not text[0].isalpha():
+        return "unknown"
+    # In g[n] the letter names the value, whereas `tap index` names an index.
+    if "value" in roles and "[" in text.replace("(", "["):
         roles.discard("index")
-    return Name(next(role for role in _WORDS if role in roles), numbers)
+    return next(role for role in _WORDS if role in roles)
+
+
+def is_known(name: str) -> bool:
+    return role_of(name) != "unknown"
+
+
+def by_role(names: Sequence[str]) -> dict[Role, list[Column]]:
+    """The columns that have each role, in the order of the numbers in their names."""
+    found: dict[Role, list[Column]] = {role: [] for role in get_args(Role)}
+    for at, name in enumerate(names):
+        numbers = tuple(map(int, re.findall(r"[0-9]{1,9}", name)))
+        found[role_of(name) if name else "skip"].append(Column(numbers, at))
+    return {role: sorted(columns) for role, columns in found.items()}
+
+
+def places(columns: list[Column]) -> list[int]:
+    return [column.at for column in columns]
 
 
 def number_table(path: Path, decimal: Decimal | None) -> Table:
     """A table of numbers under the column names that taps and signals have."""
     _refuse_octave_workspace(path)
-    return Table(path, is_name=lambda cell: column_name(cell) is not None, decimal=decimal)
+    return Table(path, is_name=is_known, decimal=decimal)
 
 
 def finite_rows(table: Table) -> Iterator[Row]:

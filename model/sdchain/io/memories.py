@@ -110,8 +110,8 @@ def signal_hex_lines(design: Design, raw: NDArray[np.integer], *, interleave: in
     word = design.formats.input
     groups = checked_words(raw, word).reshape(-1, interleave, design.array.antennas, 2)
     q_then_i = groups.swapaxes(1, 2).reshape(-1, 2)[:, ::-1]
-    octets = np.ascontiguousarray(q_then_i, dtype=">i8").view(np.uint8).reshape(-1, 2, 8)
-    octets = octets[:, :, -half_bits(word) // 8 :].reshape(-1, half_bits(word) // 4)
+    wide = np.ascontiguousarray(q_then_i, dtype=">i8").view(np.uint8).reshape(-1, 2, 8)
+    octets = wide[:, :, -half_bits(word) // 8 :].reshape(-1, half_bits(word) // 4)
     lines = np.full((len(octets), 2 * octets.shape[1] + 1), ord("\n"), dtype=np.uint8)
     lines[:, 0:-1:2] = _DIGITS[octets >> 4]
     lines[:, 1:-1:2] = _DIGITS[octets & 15]

@@ -14,7 +14,7 @@ Syntax = Literal["hex", "coe", "mif"]
 
 MAX_WIDTH = 1024
 _MAX_DEPTH = 1 << 18
-_SUFFIXES: dict[str, Syntax] = {".hex": "hex", ".mem": "hex", ".memh": "hex", ".vmem": "hex"}
+_SUFFIXES: dict[str, Syntax] = {".hex": "hex", ".mem": "hex", ".coe": "coe", ".mif": "mif"}
 _STAMP = re.compile(r"\s*(?://|;|--)\s*sdchain-(\w+)\s+(version=.*)")
 _DIGITS = {2: "[01]+", 8: "[0-7]+", 10: "[+-]?[0-9]+", 16: "[0-9a-fA-F]+"}
 _WORDS = {radix: re.compile(digits) for radix, digits in _DIGITS.items()}
@@ -37,7 +37,7 @@ def memory_syntax(path: Path, head: str) -> Syntax | None:
         return "mif"
     if re.search(r"^ *// *sdchain-", head, re.M):
         return "hex"
-    return {**_SUFFIXES, ".coe": "coe", ".mif": "mif"}.get(path.suffix.lower())  # type: ignore[return-value]
+    return _SUFFIXES.get(path.suffix.lower())
 
 
 def signed(value: int, bits: int) -> int:
@@ -195,7 +195,7 @@ class Memory:
 
 
 def _outside_comments(text: str, in_comment: bool) -> tuple[str, bool]:
-    kept = []
+    kept: list[str] = []
     for piece in re.split(r"(\*/|/\*|//(?!\*))", text):
         if in_comment:
             in_comment = piece != "*/"

@@ -34,7 +34,7 @@ class _Header(NamedTuple):
     dtype: np.dtype[Any]
 
     @property
-    def bytes(self) -> int:
+    def nbytes(self) -> int:
         return math.prod(self.shape) * self.dtype.itemsize
 
     def stored(self, source: str, file: IO[bytes], offset: int) -> Stored:
@@ -67,11 +67,11 @@ def _check(source: str, header: _Header, available: int, limit: int) -> None:
         what = "pickled objects, which are never loaded" if header.dtype.hasobject else header.dtype
         raise InputError(f"{source}: holds {what}; save an integer, float or complex array")
     check_shape(source, header.shape, limit)
-    if available < header.bytes:
-        raise cut_short(source, header.bytes, available)
-    if available > header.bytes:
+    if available < header.nbytes:
+        raise cut_short(source, header.nbytes, available)
+    if available > header.nbytes:
         raise InputError(
-            f"{source}: has {available - header.bytes:,} bytes after its array; "
+            f"{source}: has {available - header.nbytes:,} bytes after its array; "
             "save one array to a file"
         )
 
@@ -100,6 +100,6 @@ def open_npz(path: Path, variable: str | None, limit: int, files: ExitStack) -> 
             with archive.open(members[name]) as stream:
                 header = _header(source, stream)
                 _check(source, header, members[name].file_size - stream.tell(), limit)
-                return header.stored(source, unpack(source, stream, header.bytes, files), 0)
+                return header.stored(source, unpack(source, stream, header.nbytes, files), 0)
     except _BAD_ZIP as error:
         raise InputError(f"{path}: is a damaged or cut-short .npz file: {error}") from None

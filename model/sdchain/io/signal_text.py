@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..design import Design
 from ..errors import InputError
-from .columns import column_name, finite_rows, number_table
+from .columns import by_role, finite_rows, number_table, places
 from .memories import half_bits
 from .memory_reader import Memory, signed
 from .stored import Plane, Stored, scratch_file
@@ -33,40 +33,29 @@ class _Columns:
     def __init__(self, table: Table) -> None:
         self.real, self.imag = list(range(table.width)), list[int]()
         self.antenna: int | None = None
-        names = [column_name(cell or "skip") for cell in table.header or ()]
-        by_role: dict[str, list[tuple[tuple[int, ...], int]]] = {}
-        for at, name in enumerate(names):
-            role: str = name.role if name else "unknown"
-            if name and name.numbers and role in ("antenna", "index"):
-                role = "value"
-            by_role.setdefault(role, []).append((name.numbers if name else (), at))
-        real, imag, values, antenna = (
-            [at for _, at in sorted(by_role.get(role, []))]
-            for role in ("re", "im", "value", "antenna")
-        )
-        labels = [sorted(n for n, _ in by_role.get(role, [])) for role in ("re", "im")]
-        if not names or by_role.keys() == {"unknown"}:
+        names = table.header or []
+        found = by_role(names)
+        if len(found["unknown"]) == len(names):
             return
-        stray = by_role.keys() & {"unknown", "polar", "delay"}
-        if (
-            stray
-            or bool(real) == bool(values)
-            or len(antenna) > 1
-            or labels[1] not in ([], labels[0])
-        ):
-            at = min((by_role[role][0][1] for role in stray), default=None)
-            fault = (
-                "I and Q do not pair up"
-                if at is None
-                else f"{(table.header or [])[at]!r} is unknown"
-            )
-            raise table.error(
-                table.header_line,
-                f"in the header, {fault}; name the columns I and Q, or I0, Q0, I1, ..., "
-                "with time and antenna for any indices",
-            )
-        self.real, self.imag = real or values, imag
+        if stray := found["unknown"] + found["polar"] + found["delay"]:
+            raise self._error(table, f"{names[stray[0].at][:40]!r} is not understood")
+        # `antenna` is an index, but `antenna 3` and `t7` head values.
+        numbered = [column for column in found["antenna"] + found["index"] if column.numbers]
+        antenna = [column.at for column in found["antenna"] if not column.numbers]
+        real, imag, values = found["re"], found["im"], found["value"] + numbered
+        paired = not imag or [c.numbers for c in imag] == [c.numbers for c in real]
+        if bool(real) == bool(values) or len(antenna) > 1 or not paired:
+            raise self._error(table, "the columns are not values, or pairs of I and Q")
+        self.real, self.imag = places(real or values), places(imag)
         self.antenna = antenna[0] if antenna else None
+
+    @staticmethod
+    def _error(table: Table, fault: str) -> InputError:
+        return table.error(
+            table.header_line,
+            f"in the header, {fault}; name the columns I and Q, or I0, Q0, I1, ..., with time and "
+            "antenna for any indices",
+        )
 
 
 def table_signal(

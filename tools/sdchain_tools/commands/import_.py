@@ -1,0 +1,120 @@
+"""`sdchain import`."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Literal, TypeVar
+
+import typer
+
+from sdchain import InputError, save_design
+from sdchain.io.taps import import_taps
+
+from ..options import Force, Json, OutputDesign, check_design_destination
+from ..reading_options import Decimal, Variable, reading_option
+from ..terminal import print_facts, print_json, print_table, warn
+
+T = TypeVar("T")
+_SHOWN = 16
+
+
+def _per_axis(flag: str, text: str, kind: Callable[[str], T], example: str) -> list[T]:
+    try:
+        return [kind(part) for part in re.split("[xX×]", text)]
+    except ValueError:
+        raise InputError(f"{flag}: must be written as {example}, not {text!r}") from None
+
+
+def command(
+    source: Annotated[
+        Path,
+        typer.Argument(
+            metavar="TAPS", help="A text table, .npy, .npz, .mat, SigMF, .hex, .coe or .mif."
+        ),
+    ],
+    levels: Annotated[int, typer.Option(metavar="M", help="Levels of each DAC.")],
+    antennas: Annotated[str, typer.Option(metavar="N", help="Antennas, as 256 or 40x40.")],
+    output: OutputDesign,
+    spacing: Annotated[
+        str, typer.Option(metavar="D", help="Spacing in wavelengths, as 0.25 or 0.25x0.5.")
+    ] = "0.25",
+    variable: Variable = None,
+    columns: Annotated[
+        str | None,
+        reading_option("What each column holds: delay, re, im, value or skip.", metavar="NAMES"),
+    ] = None,
+    rows: Annotated[
+        str | None, reading_option("The same, for taps that run along rows.", metavar="NAMES")
+    ] = None,
+    order: Annotated[
+        str | None, reading_option("The longest delays of planar taps, as 5x5.", metavar="L")
+    ] = None,
+    ntf: Annotated[
+        bool | None,
+        reading_option(
+            "Whether a leading 1 begins a whole NTF (1, g1, g2, ...).", "--ntf/--no-ntf"
+        ),
+    ] = None,
+    decimal: Decimal = None,
+    coef_frac: Annotated[
+        int | None, reading_option("The taps are raw words with G fraction bits.", metavar="G")
+    ] = None,
+    word_bits: Annotated[
+        int | None, reading_option("The width of a memory file's words.", metavar="BITS")
+    ] = None,
+    packing: Annotated[
+        Literal["real", "iq", "qi", "alternate"] | None,
+        reading_option("A memory word is a real tap, I above Q, Q above I, or I and Q in turn."),
+    ] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Make a design from feedback taps that were designed elsewhere.
+
+    The taps are g of NTF = 1 + g1 z^-1 + g2 z^-2 + ..., from delay 1 on.
+    """
+    check_design_destination(output, inputs=[source], force=force)
+    spacings = _per_axis("--spacing", spacing, float, "0.25 or 0.25x0.5")
+    design = import_taps(
+        source,
+        levels=levels,
+        antennas=_per_axis("--antennas", antennas, int, "256 or 40x40"),
+        spacing=spacings if len(spacings) > 1 else spacings[0],
+        variable=variable,
+        columns=columns.split(",") if columns else None,
+        rows=rows.split(",") if rows else None,
+        order=_per_axis("--order", order, int, "16 or 5x5") if order else None,
+        ntf=ntf,
+        decimal=decimal,
+        coef_frac=coef_frac,
+        word_bits=word_bits,
+        packing=packing,
+    )
+    save_design(design, output)
+    taps = design.taps
+    if not taps:
+        warn("every tap is zero, so this design quantizes each antenna on its own")
+    elif coef_frac is None and not design.fixed and all(t.re % 1 == t.im % 1 == 0 for t in taps):
+        warn("the whole numbers were read as real values; for raw words, pass --coef-frac")
+    if as_json:
+        kept = design.model_dump(mode="json", include={"levels", "array", "amplitude", "taps"})
+        print_json("import", {"output": output, **kept, "fixed": design.fixed is not None})
+        return
+    print_table(
+        ["Delay", "Re", "Im"],
+        [(", ".join(map(str, t.delay)), f"{t.re:.6g}", f"{t.im:.6g}") for t in taps[:_SHOWN]],
+    )
+    array = design.array
+    print_facts(
+        [
+            ("Taps", f"{len(taps):,} not zero" + (f", {_SHOWN} shown" if taps[_SHOWN:] else "")),
+            (
+                "Array",
+                f"{'x'.join(map(str, array.shape))} antennas, "
+                f"{'x'.join(f'{d:g}' for d in array.spacing)} wavelengths apart",
+            ),
+            ("Amplitude", f"{design.amplitude:.6g} is safe with {design.levels} levels"),
+            *([("Fixed", "restored from the header comment")] if design.fixed else []),
+            ("Wrote", output),
+        ]
+    )

@@ -1,0 +1,99 @@
+"""`sdchain modulate`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sdchain import InputError, load_design
+from sdchain.files import check_destination
+from sdchain.io.modulate import modulate_file
+from sdchain.io.signals import Reading
+
+from ..options import DesignPath, Force, Json
+from ..reading_options import AntennaAxis, Decimal, Iq, Scale, Units, Variable
+from ..terminal import print_facts, print_json, progress_bars, warn
+
+
+def command(
+    design_path: DesignPath,
+    source: Annotated[
+        Path,
+        typer.Argument(metavar="IN", help="Signal: .npy, .npz, .mat, SigMF, a text table or .hex."),
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="OUT", help="Result: .npy, .mat or .csv.")
+    ],
+    floating: Annotated[
+        bool, typer.Option("--float", help="Run the float model, not the bit-accurate one.")
+    ] = False,
+    overload: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A .npy for the overload flags, which OUT.npy lacks."),
+    ] = None,
+    variable: Variable = None,
+    units: Units = None,
+    scale: Scale = None,
+    antenna_axis: AntennaAxis = None,
+    iq: Iq = None,
+    decimal: Decimal = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Turn your own signal into DAC codes.
+
+    The M levels are two apart, from -(M-1) to M-1, and the signal is on that scale, not ±1.
+    """
+    design = load_design(design_path)
+    if design.fixed is None and not floating:
+        raise InputError(
+            f"{design_path}: the design has no fixed-point form; make one with `sdchain fix`, "
+            "or pass --float"
+        )
+    for path in filter(None, (output, overload)):
+        check_destination(path, inputs=[design_path], force=force, ours=lambda _: True)
+    reading = Reading(
+        variable=variable,
+        units=units,
+        scale=scale,
+        antenna_axis=antenna_axis,
+        iq=iq,
+        decimal=decimal,
+    )
+    with progress_bars() as progress:
+        summary = modulate_file(
+            design,
+            source,
+            output,
+            floating=floating,
+            reading=reading,
+            overload=overload,
+            force=force,
+            progress=progress,
+        )
+    for warning in summary.warnings:
+        warn(warning)
+    model = "float" if floating else "fixed"
+    if as_json:
+        print_json("modulate", {"output": output, "model": model, **asdict(summary)})
+        return
+    top, overloads = design.levels - 1, f"{summary.overloads:,} samples"
+    if summary.first_overload:
+        vector, *antenna = summary.first_overload
+        overloads += f", the first in vector {vector} at antenna {', '.join(map(str, antenna))}"
+    print_facts(
+        [
+            ("Input", summary.read_as),
+            ("Model", "float64" if floating else "fixed-point, bit-accurate"),
+            ("Vectors", f"{summary.vectors:,} of {design.array.antennas:,} antennas"),
+            ("Units", f"code k, from 0 to {top}, is level 2k - {top}; the input has that scale"),
+            (
+                "Peak",
+                f"{summary.peak:.6g}, where the safe amplitude is {summary.safe_amplitude:.6g}",
+            ),
+            *([] if floating else [("Saturated", f"{summary.saturated:,} words")]),
+            ("Overloaded", overloads),
+            ("Wrote", ", ".join(map(str, filter(None, (output, overload))))),
+        ]
+    )
