@@ -64,9 +64,15 @@ class Array(Model):
         """The steering vectors e^(-jnω), shape (directions, antennas)."""
         vectors = np.ones((len(frequencies), 1), dtype=np.complex128)
         for count, omega in zip(self.shape, frequencies.T, strict=True):
-            axis = np.exp(-1j * np.outer(omega, np.arange(count)))
-            vectors = (vectors[:, :, None] * axis[:, None, :]).reshape(len(frequencies), -1)
+            # Products of a coarse and a fine phase need far fewer exponentials.
+            steps = np.arange(0, count, 32), np.arange(32)
+            coarse, fine = (np.exp(-1j * np.outer(omega, n)) for n in steps)
+            vectors = _row_products(vectors, _row_products(coarse, fine)[:, :count])
         return vectors
+
+
+def _row_products(a: NDArray[np.complex128], b: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    return (a[:, :, None] * b[:, None, :]).reshape(len(a), -1)
 
 
 def as_planar(index: tuple[int, ...], fill: int = 0) -> tuple[int, int]:

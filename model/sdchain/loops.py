@@ -1,10 +1,6 @@
-"""A design laid out as the plain arrays that the compiled kernels run on tiles of vectors.
+"""A design laid out as the plain arrays and constants that the compiled kernels take."""
 
-A tile has shape (antennas, 2 × lanes): for each antenna, I of every vector and then Q.
-"""
-
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -14,70 +10,71 @@ from . import kernels
 from .array import Array, as_planar
 from .design import Design, FixedTap, Tap
 from .reference import trace
+from .simd import LANES
 
-OVERLOAD_BIT = 256
+Codes = NDArray[np.int16]
 
 
-@dataclass(frozen=True, eq=False)
-class _Feedback:
-    """The non-zero real and imaginary parts of the taps, each one term of the feedback sum."""
+def new_tile(array: Array, dtype: type) -> NDArray[Any]:
+    """Zeros of shape (antennas, LANES, 2), aligned to a cache line."""
+    size = array.antennas * LANES * 2 * np.dtype(dtype).itemsize
+    spare = np.zeros(size + 64, dtype=np.uint8)
+    start = -spare.ctypes.data % 64
+    return spare[start : start + size].view(dtype).reshape(array.antennas, LANES, 2)
 
-    columns: int
-    slots: int
-    terms: NDArray[np.int64]
-    weights: NDArray[Any]
 
-    @classmethod
-    def lay_out(
-        cls, array: Array, taps: Iterable[Tap | FixedTap], scale: int, dtype: type
-    ) -> "_Feedback":
-        rows, columns = array.grid
-        terms, weights = [], []
-        for tap in sorted(taps, key=lambda tap: tap.delay):
-            down, across = as_planar(tap.delay)
-            for start, part in ((1, tap.re), (0, tap.im)):
-                if part and down < rows and across < columns:
-                    terms.append((down, across, start))
-                    weights.append(part * scale)
-        reach = max((down * columns + across for down, across, _ in terms), default=0)
-        padding = -len(terms) % 4
-        return cls(
-            columns,
-            1 << reach.bit_length(),
-            np.array(terms + [(rows, 0, 0)] * padding, dtype=np.int64).reshape(-1, 3),
-            np.array(weights + [0] * padding, dtype=dtype),
-        )
+def _feedback(
+    array: Array, taps: Iterable[Tap | FixedTap], scale: int, dtype: type
+) -> tuple[int, int, NDArray[np.int64], NDArray[Any]]:
+    """Row length, ring length, and a term and a weight for each non-zero part of each tap.
 
-    @property
-    def arguments(self) -> tuple[Any, ...]:
-        return self.columns, self.slots, self.terms, self.weights
+    A term holds its delay in rows and columns, and its offset in the ring. The nearest tap comes
+    last, since it alone must wait for the previous antenna.
+    """
+    rows, columns = array.grid
+    terms, weights, reach = [], [], 0
+    for tap in sorted(taps, key=lambda tap: tap.delay, reverse=True):
+        down, across = as_planar(tap.delay)
+        for imaginary, part in enumerate((tap.re, tap.im)):
+            if part and down < rows and across < columns:
+                lag = down * columns + across
+                terms.append((down, across, imaginary - 2 * lag))
+                weights.append(part * scale)
+                reach = max(reach, lag)
+    table = np.array(terms, dtype=np.int64).reshape(-1, 3)
+    return columns, 1 << max(reach - 1, 0).bit_length(), table, np.array(weights, dtype=dtype)
 
 
 class FloatLoop:
     """The float64 modulator of one design."""
 
+    dtype: type = np.float64
+
     def __init__(self, design: Design) -> None:
         self._levels = design.levels
-        self._feedback = _Feedback.lay_out(design.array, design.taps, 1, np.float64)
+        self._feedback = _feedback(design.array, design.taps, 1, self.dtype)
 
-    def run(self, tile: NDArray[np.float64], scale: float = 1.0) -> NDArray[np.bool_]:
-        """Replace `tile` with the output levels for `scale · tile`; return each rail's overload."""
-        overload = np.empty(tile.shape, dtype=np.bool_)
-        kernels.float_loop(tile, scale, self._levels, *self._feedback.arguments, overload)
-        return overload
+    def run(self, tile: NDArray[np.float64], codes: Codes) -> None:
+        """Fill `codes`, with `OVERLOAD_BIT` added where due. The tile is overwritten."""
+        kernels.float_loop(tile, 1.0, self._feedback, self._levels, codes)
+
+    def quantize(self, tile: NDArray[np.float64], scale: float) -> None:
+        """Replace `tile` with the output levels for `scale · tile`."""
+        kernels.float_loop(tile, scale, self._feedback, self._levels, None)
 
 
 def integer_type(design: Design) -> type | None:
     """The narrowest machine integer in which no step can wrap, or None beyond 64 bits.
 
-    The largest values formed are acc + M, and the quantizer error plus a rounding bias below 1.
+    No value formed is larger than the largest |acc| + M.
     """
     fixed, formats = design.require_fixed(), design.formats
     frac = formats.accumulator.frac
-    reach = (-formats.input.min << (frac - fixed.data_frac)) + (
-        fixed.tap_norm << (frac - fixed.coef_frac)
+    largest = (
+        (-formats.input.min << (frac - fixed.data_frac))
+        + (fixed.tap_norm << (frac - fixed.coef_frac))
+        + (design.levels << frac)
     )
-    largest = reach + (design.levels << frac)
     return next((t for t in (np.int16, np.int32, np.int64) if largest <= np.iinfo(t).max), None)
 
 
@@ -85,35 +82,55 @@ class FixedLoop:
     """The bit-accurate modulator of one design. Beyond 64 bits it runs the reference model."""
 
     def __init__(self, design: Design) -> None:
-        self._design = design
         fixed, formats, dtype = design.require_fixed(), design.formats, integer_type(design)
+        self._design = design
         self.dtype = dtype or np.int64
-        self._feedback = None
-        if dtype is None:
-            return
         frac = formats.accumulator.frac
-        drop = frac - fixed.error_frac
-        half = (1 << drop) >> 1
-        to_even = fixed.rounding == "half_even" and drop > 0
-        bias = 0 if fixed.rounding == "floor" else half - to_even
-        self._feedback = _Feedback.lay_out(
-            design.array, fixed.taps, 1 << (drop - fixed.coef_frac), dtype
-        )
-        shifts = [frac - fixed.data_frac, frac, drop]
-        quantizer = [design.levels << frac, design.levels - 1]
-        residue = [bias, to_even, formats.residue.min, formats.residue.max]
-        self._constants: NDArray[Any] = np.array(shifts + quantizer + residue, dtype=dtype)
+        up, drop = frac - fixed.data_frac, frac - fixed.error_frac
+        # Half to even adds just under a half, and the lowest bit that is kept.
+        parity = int(fixed.rounding == "half_even" and drop > 0)
+        bias = 0 if fixed.rounding == "floor" else ((1 << drop) >> 1) - parity
+        residue = formats.residue
+        self._constants = (up, frac, drop, design.levels, bias, parity, residue.min, residue.max)
+        scale = 1 << (drop - fixed.coef_frac)
+        self._feedback = _feedback(design.array, fixed.taps, scale, dtype) if dtype else None
 
-    def run(self, tile: NDArray[Any]) -> NDArray[np.uint16]:
-        """The codes for a tile of input words of type `dtype`, with `OVERLOAD_BIT` where due."""
-        codes = np.empty(tile.shape, dtype=np.uint16)
+    def run(self, tile: NDArray[Any], codes: Codes) -> None:
+        """Fill `codes` for a tile of words of type `dtype`, with `OVERLOAD_BIT` added where due."""
         if self._feedback:
-            kernels.fixed_loop(tile, *self._feedback.arguments, self._constants, codes)
-            return codes
-        lanes = tile.shape[1] // 2
-        for lane in range(lanes):
-            steps = trace(self._design, tile[:, lane::lanes].tolist())
-            codes[:, lane::lanes] = [
-                [code | OVERLOAD_BIT * step.overload for code in step.code] for step in steps
+            kernels.fixed_loop(tile, self._feedback, self._constants, codes)
+            return
+        for lane in range(LANES):
+            if lane and np.array_equal(tile[:, lane], tile[:, lane - 1]):  # as padding is
+                codes[:, lane] = codes[:, lane - 1]
+                continue
+            steps = trace(self._design, tile[:, lane].tolist())
+            codes[:, lane] = [
+                [code + kernels.OVERLOAD_BIT * step.overload for code in step.code]
+                for step in steps
             ]
-        return codes
+
+
+def run_vectors(
+    loop: FloatLoop | FixedLoop,
+    array: Array,
+    samples: NDArray[Any],
+    check: Callable[[NDArray[Any]], None] | None = None,
+) -> tuple[Codes, NDArray[np.bool_]]:
+    """Codes and overload flags for samples of shape (vectors, antennas, 2).
+
+    `check` sees each tile's samples just before they are used, so that they are fetched only once.
+    """
+    samples = np.ascontiguousarray(samples)
+    codes = np.empty(samples.shape, dtype=np.int16)
+    overload = np.empty(samples.shape[:2], dtype=np.bool_)
+    tile, flagged = new_tile(array, loop.dtype), new_tile(array, np.int16)
+    for first in range(0, len(samples), LANES):
+        part = slice(first, first + LANES)
+        if check:
+            check(samples[part])
+        kernels.transpose(samples[part], tile)
+        loop.run(tile, flagged)
+        kernels.transpose(flagged, codes[part])
+        kernels.split_overload(codes[part].view(np.int32).ravel(), overload[part].ravel())
+    return codes, overload

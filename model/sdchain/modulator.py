@@ -1,8 +1,6 @@
 """The float and fixed-point modulators, over many vectors at once."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from fxpmath import Fxp
@@ -11,9 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from .design import Design
 from .errors import InputError
 from .formats import Word
-from .words import as_fxp, checked_words, finite_complex
-
-_LANES = 64
+from .words import as_fxp, check_range, finite_complex, signed_words
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +38,20 @@ def modulate_fixed(design: Design, raw: ArrayLike | Fxp) -> Modulated:
     `raw` holds integers, or is an `Fxp` with the design's `data_frac`. Each of the T vectors
     starts from zero state. A word outside the input format is refused.
     """
-    from .loops import FixedLoop
+    from .kernels import spread
+    from .loops import FixedLoop, run_vectors
 
-    words = checked_words(raw, design.formats.input)
+    word = design.formats.input
+    words = signed_words(raw, word)
     _check_shape(words.shape, (*design.array.shape, 2))
-    loop = FixedLoop(design)
-    return _run_tiles(design, words, loop.dtype, loop.run)
+    samples = words.reshape(len(words), design.array.antennas, 2)
+
+    def check(part: NDArray[np.signedinteger]) -> None:
+        if spread(part.ravel()) > word.max:
+            check_range(words, word)
+
+    codes, overload = run_vectors(FixedLoop(design), design.array, samples, check)
+    return Modulated(codes.reshape(words.shape), overload.reshape(words.shape[:-1]), design.levels)
 
 
 def modulate_float(design: Design, x: ArrayLike) -> Modulated:
@@ -55,18 +59,14 @@ def modulate_float(design: Design, x: ArrayLike) -> Modulated:
 
     The quantizer error is not clipped, so the loop may diverge beyond `design.amplitude`.
     """
-    from .loops import OVERLOAD_BIT, FloatLoop
+    from .loops import FloatLoop, run_vectors
 
     values = finite_complex(x)
     _check_shape(values.shape, design.array.shape)
-    loop = FloatLoop(design)
-
-    def run(tile: NDArray[np.float64]) -> NDArray[np.uint16]:
-        overload = loop.run(tile)
-        codes = ((tile + (design.levels - 1)) / 2).astype(np.uint16)
-        return codes | overload * np.uint16(OVERLOAD_BIT)
-
-    return _run_tiles(design, np.ascontiguousarray(values).view(np.float64), np.float64, run)
+    rails = np.ascontiguousarray(values).view(np.float64)
+    samples = rails.reshape(len(values), design.array.antennas, 2)
+    codes, overload = run_vectors(FloatLoop(design), design.array, samples)
+    return Modulated(codes.reshape(*values.shape, 2), overload.reshape(values.shape), design.levels)
 
 
 def _check_shape(shape: tuple[int, ...], vector: tuple[int, ...]) -> None:
@@ -74,24 +74,3 @@ def _check_shape(shape: tuple[int, ...], vector: tuple[int, ...]) -> None:
         raise InputError(
             f"the signal must have shape (T, {', '.join(map(str, vector))}), not {shape}"
         )
-
-
-def _run_tiles(
-    design: Design,
-    samples: NDArray[Any],
-    dtype: type,
-    run: Callable[[NDArray[Any]], NDArray[np.uint16]],
-) -> Modulated:
-    from . import kernels
-
-    vectors, antennas = len(samples), design.array.antennas
-    samples = np.ascontiguousarray(samples).reshape(vectors, antennas, 2)
-    codes = np.empty(samples.shape, dtype=np.int16)
-    overload = np.empty((vectors, antennas), dtype=np.bool_)
-    for first in range(0, vectors, _LANES):
-        part = slice(first, first + _LANES)
-        tile: NDArray[Any] = np.empty((antennas, 2 * len(samples[part])), dtype=dtype)
-        kernels.to_lanes(samples[part], tile)
-        kernels.from_lanes(run(tile), codes[part], overload[part])
-    shape = (vectors, *design.array.shape)
-    return Modulated(codes.reshape(*shape, 2), overload.reshape(shape), design.levels)

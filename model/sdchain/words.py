@@ -71,8 +71,15 @@ def to_words(design: Design, x: ArrayLike) -> InputWords:
     return InputWords(np.clip(raw, word.min, word.max).astype(np.int64), word, int(saturated))
 
 
-def checked_words(raw: Any, word: Word) -> NDArray[np.integer]:
+def checked_words(raw: Any, word: Word) -> NDArray[np.signedinteger]:
     """Integers or an `Fxp` as an integer array, refusing anything that `word` does not hold."""
+    words = signed_words(raw, word)
+    check_range(words, word)
+    return words
+
+
+def signed_words(raw: Any, word: Word) -> NDArray[np.signedinteger]:
+    """Integers or an `Fxp` as machine integers of the same values, which may not fit `word`."""
     if isinstance(raw, Fxp):
         if raw.n_frac != word.frac:
             raise InputError(f"the Fxp has {raw.n_frac} fraction bits; data_frac is {word.frac}")
@@ -86,10 +93,16 @@ def checked_words(raw: Any, word: Word) -> NDArray[np.integer]:
         raise InputError(
             f"input words must be integers, not {words.dtype}; convert real values with to_words"
         )
+    if words.dtype.kind == "i" and words.dtype.isnative:
+        return words
+    check_range(words, word)
+    return words.astype(np.int64)
+
+
+def check_range(words: NDArray[Any], word: Word) -> None:
     if words.size and not word.min <= int(words.min()) <= int(words.max()) <= word.max:
         index = tuple(np.argwhere((words < word.min) | (words > word.max))[0].tolist())
         raise InputError(
             f"input word {words[index]} at index {list(index)} does not fit {word}: "
             f"words run from {word.min} to {word.max}"
         )
-    return words if words.dtype.kind == "i" and words.dtype.isnative else words.astype(np.int64)

@@ -17,10 +17,11 @@ from ..loops import FixedLoop
 from ..progress import Progress, no_progress
 from ..schema import Model
 from ..spec import LinkSpec
-from .channel import Scenario, Trial
+from .channel import Scenario
 from .checkpoint import Checkpoint, code_digest, result_key
 from .statistics import ber_interval
 from .transmitters import LoopFactory, Transmitter
+from .trial import Trial
 from .workers import cluster_workers, local_workers
 
 Counts = NDArray[np.int32]

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..design import Design
-from .channel import Scenario, Trial
+from .channel import Scenario
 
 
 def precoded_signal(design: Design, vectors: int, *, seed: int = 1) -> NDArray[np.complex128]:
@@ -13,6 +13,8 @@ def precoded_signal(design: Design, vectors: int, *, seed: int = 1) -> NDArray[n
     The amplitude is that of the fixed-point form, if there is one. The users lie in the design's
     sector, or within ±30° if it has none, and there are no more than the array can separate.
     """
+    from .trial import Trial
+
     array, spec = design.array, design.spec
     if not vectors:
         return np.zeros((0, *array.shape), dtype=np.complex128)
@@ -31,7 +33,7 @@ def precoded_signal(design: Design, vectors: int, *, seed: int = 1) -> NDArray[n
         seed=seed,
     )
     tiles = Trial(scenario, 0).precode(np.ones(scenario.users))
-    rails = np.concatenate([tile.reshape(array.antennas, 2, -1).T.copy() for tile in tiles])
+    rails = np.concatenate([tile.swapaxes(0, 1).copy() for tile in tiles])[:vectors]
     amplitude = (design.quantized if design.fixed else design).amplitude
     rails = np.clip(rails * (amplitude / np.abs(rails).max()), -amplitude, amplitude)
-    return (rails[:, 0] + 1j * rails[:, 1]).reshape(vectors, *array.shape)
+    return (rails[..., 0] + 1j * rails[..., 1]).reshape(vectors, *array.shape)

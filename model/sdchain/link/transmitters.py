@@ -8,18 +8,18 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import kernels
 from ..cones import solve_directly
 from ..design import Design
 from ..designer import assemble, design_modulator
 from ..fixing import apply_words
-from ..loops import FloatLoop
+from ..loops import Codes, FloatLoop, new_tile
 from ..noise import background_power, noise_power
 from ..objective import Objective
 from ..optimizer import optimize
 from ..schema import Model
 from ..spec import Baseline, NoiseModel, Spec, User
-from .channel import Trial
+from . import kernels
+from .trial import Trial
 
 Tile = NDArray[np.float64]
 Received = NDArray[np.complex128]
@@ -30,7 +30,7 @@ class Loop(Protocol):
 
     dtype: type
 
-    def run(self, tile: NDArray[Any]) -> NDArray[np.uint16]: ...
+    def run(self, tile: NDArray[Any], codes: Codes) -> None: ...
 
 
 LoopFactory = Callable[[Design], Loop]
@@ -68,7 +68,9 @@ class SigmaDelta(Model):
         shaped = noise_power(design, trial.frequencies, self.noise_model)
         weights = np.sqrt(trial.gain**2 * (2 * trial.array.antennas / 3) * shaped + noise)
         scale = design.amplitude / trial.peak(weights)
-        modulate = _bit_accurate(self.design, fixed_loop) if self.fixed else FloatLoop(design).run
+        modulate = (
+            _bit_accurate(self.design, fixed_loop) if self.fixed else FloatLoop(design).quantize
+        )
         clean = _through(trial, weights, scale, modulate)
         return (clean + trial.noise * np.sqrt(noise)) / (scale * weights[:, None])
 
@@ -114,22 +116,23 @@ def design_quickly(spec: Spec) -> Design:
 def _through(
     trial: Trial, weights: NDArray[np.float64], scale: float, modulate: Callable[[Tile, float], Any]
 ) -> Received:
-    parts = []
-    for tile in trial.precode(weights):
+    def modulated(tile: Tile) -> Tile:
         modulate(tile, scale)
-        parts.append(trial.receive(tile))
-    return np.concatenate(parts, axis=1)
+        return tile
+
+    return trial.receive(map(modulated, trial.precode(weights)))
 
 
 def _bit_accurate(design: Design, fixed_loop: LoopFactory) -> Callable[[Tile, float], None]:
     fixed, loop = design.require_fixed(), fixed_loop(design)
     limit = float(fixed.amplitude)
     limit = limit if limit <= fixed.amplitude else math.nextafter(limit, 0)
+    words, codes = new_tile(design.array, loop.dtype), new_tile(design.array, np.int16)
 
     def modulate(tile: Tile, scale: float) -> None:
-        words: NDArray[Any] = np.empty(tile.shape, dtype=loop.dtype)
         kernels.round_tile(tile, scale * 2.0**fixed.data_frac, limit, words)
-        kernels.codes_to_levels(loop.run(words), design.levels - 1, tile)
+        loop.run(words, codes)
+        kernels.codes_to_levels(codes, design.levels - 1, tile)
 
     return modulate
 
@@ -150,5 +153,5 @@ def _unweighted_peak(trial: Trial) -> float:
 def _direct(trial: Trial, levels: int) -> tuple[Received, float]:
     """Direct quantization has no weights, so one pass serves every SNR."""
     scale, ones = levels / _unweighted_peak(trial), np.ones(len(trial.gain))
-    quantize = FloatLoop(_plain_quantizer(trial, levels)).run
+    quantize = FloatLoop(_plain_quantizer(trial, levels)).quantize
     return trial.once(("direct", levels), lambda: _through(trial, ones, scale, quantize)), scale

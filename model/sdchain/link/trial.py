@@ -1,0 +1,101 @@
+"""One trial's draws, and the signal path from its symbols to its users."""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..loops import new_tile
+from ..simd import LANES
+from . import kernels
+from .channel import Scenario
+from .qam import Qam
+
+MAX_CONDITION = 1e10
+T = TypeVar("T")
+
+
+class Trial:
+    """One channel, block of symbols and unit noise, fixed by the scenario and `index` alone.
+
+    Every scheme and SNR sees these same draws. Signals travel in tiles (see `sdchain.kernels`), so that they
+    stay in cache from the precoder to the users.
+    """
+
+    def __init__(self, scenario: Scenario, index: int) -> None:
+        rng = np.random.default_rng(np.random.SeedSequence(scenario.seed, spawn_key=(index,)))
+        self._results: dict[Hashable, Any] = {}
+        self.array = scenario.array
+        self.azimuth, self.elevation, self.gain = scenario.draw_users(rng)
+        self.frequencies = self.array.frequencies(self.azimuth, self.elevation)
+        steering = self.array.response(self.frequencies)
+        alpha = self.gain * np.exp(1j * rng.uniform(-np.pi, np.pi, scenario.users))
+        self.channel = alpha[:, None] * steering
+        self._precoder = np.ascontiguousarray(self._invert(steering, index) / alpha)
+        self._reach = np.abs(self._precoder).max(axis=0)
+
+        shape = (scenario.users, scenario.block, 2)
+        self.qam = Qam(scenario.qam)
+        self.sent = rng.integers(self.qam.side, size=shape)
+        self.symbols = self.qam.points(self.sent)
+        self.noise = rng.normal(scale=np.sqrt(0.5), size=shape).view(np.complex128)[..., 0]
+        self._tile = new_tile(self.array, np.float64)
+
+    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Share one result among the schemes and SNRs that run on this trial."""
+        if key not in self._results:
+            self._results[key] = compute()
+        return self._results[key]
+
+    def _invert(self, steering: NDArray[np.complex128], index: int) -> NDArray[np.complex128]:
+        adjoint = steering.conj().T
+        gram = steering @ adjoint
+        powers = np.linalg.eigvalsh(gram)
+        if powers[0] > 1e-6 * powers[-1]:
+            return adjoint @ np.linalg.inv(gram)
+        left, singular, right = np.linalg.svd(steering, full_matrices=False)
+        if singular[-1] * MAX_CONDITION < singular[0]:
+            raise InputError(
+                f"trial {index}: the channel is ill-conditioned (condition number above "
+                f"{MAX_CONDITION:g}): {self.array.antennas} antennas cannot separate users at "
+                f"azimuths {np.round(self.azimuth, 1).tolist()}; use fewer link.users, or a "
+                "larger array.shape, array.spacing or design.azimuth"
+            )
+        return right.conj().T / singular @ left.conj().T
+
+    def _precoded(self, symbols: NDArray[np.complex128]) -> Iterator[float]:
+        """Fill the tile with H†s for each `LANES` columns in turn, and yield its peak."""
+        padded = np.zeros((len(symbols), 2, symbols.shape[1] + -symbols.shape[1] % LANES), complex)
+        padded[:, 0, : symbols.shape[1]], padded[:, 1, : symbols.shape[1]] = symbols, 1j * symbols
+        tiles = padded.reshape(2 * len(symbols), -1, LANES).swapaxes(0, 1).copy()
+        for rows in tiles.view(np.float64):
+            yield kernels.precode(self._precoder.view(np.float64), rows, self._tile)
+
+    def precode(self, weights: NDArray[np.float64]) -> Iterator[NDArray[np.float64]]:
+        """Tiles of H†Ds for D = diag(`weights`), padded with zeros. Each overwrites the last."""
+        return (self._tile for _ in self._precoded(weights[:, None] * self.symbols))
+
+    def peak(self, weights: NDArray[np.float64]) -> float:
+        """C, the largest |I| or |Q| of H†Ds over the block.
+
+        Symbol times are tried in falling order of a triangle-inequality bound, and those whose
+        bound is below the peak so far are never precoded.
+        """
+        bounds = (self._reach * weights) @ np.abs(self.symbols) * (1 + 1e-9)
+        order = np.argsort(-bounds)
+        peaks, peak = self._precoded(weights[:, None] * self.symbols[:, order]), 0.0
+        for bound in bounds[order[::LANES]]:
+            if bound < peak:
+                break
+            peak = max(peak, next(peaks))
+        return peak
+
+    def receive(self, tiles: Iterable[NDArray[np.float64]]) -> NDArray[np.complex128]:
+        """Hx for the tiles of a block, shape (users, block)."""
+        users, block = self.symbols.shape
+        parts = np.zeros((-(-block // LANES), users, LANES), dtype=np.complex128)
+        for tile, part in zip(tiles, parts.view(np.float64), strict=True):
+            kernels.receive(self.channel, tile, part)
+        return parts.swapaxes(0, 1).reshape(users, -1)[:, :block]

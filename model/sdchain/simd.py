@@ -1,0 +1,215 @@
+"""A SIMD value for numba kernels: `WIDTH` numbers of one type, with elementwise arithmetic.
+
+numba widens scalar integers to 64 bits, and LLVM's loop vectorizer will not hold a sum in
+registers across the taps. These operations emit LLVM vector instructions directly, which LLVM
+then splits to fit whatever registers the processor has. Integers wrap at their own width.
+"""
+
+import hashlib
+import operator
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 32  # vectors that run side by side
+WIDTH = 2 * LANES  # I and Q of each, interleaved
+BLOCK = 8  # side of the squares in which (I, Q) pairs are transposed
+
+
+_DIGEST = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()[:8]
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Compile a kernel that releases the GIL, and cache it on disk if anywhere is writable."""
+    # numba's cache watches the kernel's own file alone. The digest makes it notice this one too.
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return numba.njit(function, nogil=True, cache=True, error_model="numpy")
+    except RuntimeError:
+        return numba.njit(function, nogil=True, error_model="numpy")
+
+
+class Simd(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Simd({dtype})")
+
+
+@register_model(Simd)
+class _SimdModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Simd) -> None:
+        element = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, WIDTH))
+
+
+def _is_float(value: Any) -> bool:
+    return not isinstance(value.type.element, ir.IntType)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), list(order))
+    return builder.shuffle_vector(first, second, mask)
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any, simd: Simd) -> Any:
+    """A scalar copied to every element; a SIMD value as it is."""
+    if kind == simd:
+        return value
+    empty = ir.Constant(context.get_value_type(simd), None)
+    scalar = context.cast(builder, value, kind, simd.dtype)
+    return _shuffle(
+        builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), empty, [0] * WIDTH
+    )
+
+
+def _convert(builder: Any, value: Any, element: Any) -> Any:
+    """Signed conversion of each element, as in C."""
+    target, to_integer = ir.VectorType(element, value.type.count), isinstance(element, ir.IntType)
+    if value.type == target:
+        return value
+    if _is_float(value):
+        return builder.fptosi(value, target)
+    if not to_integer:
+        return builder.sitofp(value, target)
+    narrows = element.width < value.type.element.width
+    return builder.trunc(value, target) if narrows else builder.sext(value, target)
+
+
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, count: int) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    vector = ir.VectorType(context.get_data_type(kind.dtype), count)
+    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """The `WIDTH` elements of a contiguous array from flat `index` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_pointer(context, builder, array, *arguments, WIDTH), align=1)
+
+    return Simd(array.dtype)(array, types.intp), emit
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """The reverse of `load`, converting to the array's type."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        converted = _convert(builder, arguments[2], context.get_data_type(array.dtype))
+        builder.store(converted, _pointer(context, builder, array, *arguments[:2], WIDTH), align=1)
+
+    return types.void(array, types.intp, value), emit
+
+
+@intrinsic
+def times_j(typing: Any, value: Any) -> Any:
+    """Each pair (I, Q) as (-Q, I)."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        negated = (builder.fneg if _is_float(arguments[0]) else builder.neg)(arguments[0])
+        order = [index for i in range(0, WIDTH, 2) for index in (WIDTH + i + 1, i)]
+        return _shuffle(builder, arguments[0], negated, order)
+
+    return value(value), emit
+
+
+@intrinsic
+def transpose_block(
+    typing: Any, source: Any, start: Any, stride: Any, target: Any, place: Any, pitch: Any
+) -> Any:
+    """Transpose `BLOCK` by `BLOCK` pairs between flat indices, converting to the target's type."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def row(kind: Any, array: Any, first: Any, step: Any, number: int) -> Any:
+            index = builder.add(first, builder.mul(step, step.type(number)))
+            return _pointer(context, builder, kind, array, index, 2 * BLOCK)
+
+        element = context.get_data_type(target.dtype)
+        loaded = (builder.load(row(source, *arguments[:3], n), align=1) for n in range(BLOCK))
+        rows = [_convert(builder, value, element) for value in loaded]
+        zipped = [
+            side + 2 * n + rail for n in range(BLOCK) for side in (0, 2 * BLOCK) for rail in (0, 1)
+        ]
+        for _ in range(BLOCK.bit_length() - 1):
+            rows = [
+                _shuffle(builder, rows[n], rows[n + BLOCK // 2], half)
+                for n in range(BLOCK // 2)
+                for half in (zipped[: 2 * BLOCK], zipped[2 * BLOCK :])
+            ]
+        for number, value in enumerate(rows):
+            builder.store(value, row(target, *arguments[3:], number), align=1)
+
+    index = types.intp
+    return types.void(source, index, index, target, index, index), emit
+
+
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    shape = ir.FunctionType(values[0].type, [value.type for value in values])
+    function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, values)
+
+
+def _unary(name: str) -> Any:
+    @intrinsic
+    def operation(typing: Any, value: Any) -> Any:
+        return value(value), lambda context, builder, _, arguments: _call(builder, name, *arguments)
+
+    return operation
+
+
+@intrinsic
+def multiply_add(typing: Any, value: Any, factor: Any, total: Any) -> Any:
+    """value · factor + total for a scalar factor, fused where the processor can."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        spread = _spread(context, builder, arguments[1], factor, value)
+        return _call(builder, "fmuladd", arguments[0], spread, arguments[2])
+
+    return value(value, factor, total), emit
+
+
+def _binary(build: Callable[[Any, Any, Any], Any], *operators: Any) -> Any:
+    """An operation on a SIMD value and either another of its type or a scalar."""
+
+    @intrinsic
+    def operation(typing: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return build(
+                builder, arguments[0], _spread(context, builder, arguments[1], right, left)
+            )
+
+        return left(left, right), emit
+
+    def choose(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+        return (lambda left, right: operation(left, right)) if isinstance(left, Simd) else None
+
+    for symbol in operators:
+        overload(symbol, jit_options={"forceinline": True})(choose)
+    return operation
+
+
+def _exceeds(builder: Any, a: Any, b: Any) -> Any:
+    """a > b, which is also true where either is NaN."""
+    return (builder.fcmp_unordered if _is_float(a) else builder.icmp_signed)(">", a, b)
+
+
+fabs, floor, rint = _unary("fabs"), _unary("floor"), _unary("rint")
+minimum = _binary(lambda do, a, b: do.select(_exceeds(do, a, b), b, a))
+maximum = _binary(lambda do, a, b: do.select(_exceeds(do, b, a), b, a))
+_binary(lambda do, a, b: (do.fadd if _is_float(a) else do.add)(a, b), operator.add)
+_binary(lambda do, a, b: (do.fsub if _is_float(a) else do.sub)(a, b), operator.sub)
+_binary(lambda do, a, b: (do.fmul if _is_float(a) else do.mul)(a, b), operator.mul)
+_binary(lambda do, a, b: do.shl(a, b), operator.lshift)
+_binary(lambda do, a, b: do.ashr(a, b), operator.rshift)
+_binary(lambda do, a, b: do.and_(a, b), operator.and_)
+_binary(
+    lambda do, a, b: (do.uitofp if _is_float(a) else do.zext)(_exceeds(do, a, b), a.type),
+    operator.gt,
+)
