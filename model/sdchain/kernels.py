@@ -24,19 +24,21 @@ _inline = numba.njit(inline="always")
 @_inline
 def _new_history(slots: int, like: Numbers) -> Numbers:
     """A ring that holds r and j·r for the last `slots` antennas, aligned to a cache line."""
-    spare = np.empty(2 * slots * WIDTH + 64, dtype=like.dtype)
+    spare = np.zeros(2 * slots * WIDTH + 64, dtype=like.dtype)
     return spare[(-np.int64(spare.ctypes.data) & 63) // like.itemsize :]
 
 
 @_inline
 def _feed_back(acc: Any, history: Numbers, n: int, feedback: Any) -> Any:
-    """acc - Σ g[l] r[n-l]. A term is a tap's real part times r, or its imaginary part times j·r."""
+    """acc - Σ g[l] r[n-l]. A term is a tap's real part times r, or its imaginary part times j·r.
+
+    Sources before the first row fall on slots that are still zero.
+    """
     columns, slots, terms, weights = feedback
-    row = n // columns if n >= columns else 0
-    column = n - row * columns
+    column = n % columns if n >= columns else n
     for t in range(len(weights)):
-        if terms[t, 0] <= row and terms[t, 1] <= column:
-            source = (2 * n + terms[t, 2]) & (2 * slots - 1)
+        if terms[0, t] <= column:
+            source = (2 * n + terms[1, t]) & (2 * slots - 1)
             acc = acc - load(history, source * WIDTH) * weights[t]
     return acc
 
@@ -86,16 +88,17 @@ def transpose(source: Numbers, target: Numbers) -> None:
     """target[b, a] = source[a, b] wherever both exist, for contiguous arrays of (I, Q) pairs."""
     rows, columns = min(len(source), target.shape[1]), min(source.shape[1], len(target))
     stride, pitch = 2 * source.shape[1], 2 * target.shape[1]
-    for a in range(0, rows, BLOCK):
-        for b in range(0, columns, BLOCK):
-            if a + BLOCK <= rows and b + BLOCK <= columns:
-                simd.transpose_block(
-                    source, a * stride + 2 * b, stride, target, b * pitch + 2 * a, pitch
-                )
-                continue
-            for i in range(a, min(a + BLOCK, rows)):
-                for j in range(b, min(b + BLOCK, columns)):
-                    target[j, i, 0], target[j, i, 1] = source[i, j, 0], source[i, j, 1]
+    whole_rows, whole_columns = rows - rows % BLOCK, columns - columns % BLOCK
+    # A band of rows fills whole cache lines of the target before they are evicted.
+    height = max(BLOCK, 32 // target.itemsize)
+    for band in range(0, whole_rows, height):
+        for b in range(0, whole_columns, BLOCK):
+            for a in range(band, min(band + height, whole_rows), BLOCK):
+                start, place = a * stride + 2 * b, b * pitch + 2 * a
+                simd.transpose_block(source, start, stride, target, place, pitch)
+    for a in range(rows):
+        for b in range(whole_columns if a < whole_rows else 0, columns):
+            target[b, a, 0], target[b, a, 1] = source[a, b, 0], source[a, b, 1]
 
 
 @compiled

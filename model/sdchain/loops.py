@@ -28,7 +28,7 @@ def _feedback(
 ) -> tuple[int, int, NDArray[np.int64], NDArray[Any]]:
     """Row length, ring length, and a term and a weight for each non-zero part of each tap.
 
-    A term holds its delay in rows and columns, and its offset in the ring. The nearest tap comes
+    A term holds its delay along a row, and its offset in the ring. The nearest tap comes
     last, since it alone must wait for the previous antenna.
     """
     rows, columns = array.grid
@@ -38,10 +38,10 @@ def _feedback(
         for imaginary, part in enumerate((tap.re, tap.im)):
             if part and down < rows and across < columns:
                 lag = down * columns + across
-                terms.append((down, across, imaginary - 2 * lag))
+                terms.append((across, imaginary - 2 * lag))
                 weights.append(part * scale)
                 reach = max(reach, lag)
-    table = np.array(terms, dtype=np.int64).reshape(-1, 3)
+    table = np.array(terms, dtype=np.int64).reshape(-1, 2).T.copy()
     return columns, 1 << max(reach - 1, 0).bit_length(), table, np.array(weights, dtype=dtype)
 
 

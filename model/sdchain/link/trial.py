@@ -20,7 +20,7 @@ T = TypeVar("T")
 class Trial:
     """One channel, block of symbols and unit noise, fixed by the scenario and `index` alone.
 
-    Every scheme and SNR sees these same draws. Signals travel in tiles (see `sdchain.kernels`), so that they
+    Every scheme and SNR sees these same draws. Signals travel in the kernels' tiles, so that they
     stay in cache from the precoder to the users.
     """
 
