@@ -1,0 +1,156 @@
+"""Speed and memory of the models, the BER engine and the designer, as ratios in one run."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import baselines
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import sdchain
+from sdchain import Design, Spec, kernels
+from sdchain.designer import assemble
+from sdchain.link.channel import Scenario
+from sdchain.link.transmitters import design_quickly
+from sdchain.loops import FixedLoop, new_tile
+
+VECTORS, ANTENNAS, SNR_DB = 500, 1024, -12
+
+
+def paper_spec(antennas: int = ANTENNAS, **link: Any) -> Spec:
+    return Spec.parse(
+        {
+            "array": {"shape": antennas, "spacing": 0.25},
+            "modulator": {"levels": 5, "order": 16},
+            "design": {"azimuth": [-30, 30]},
+            "link": {"users": 8, "snr_db": SNR_DB, "schemes": "sector", **link},
+        }
+    )
+
+
+def seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """The best time of several, after one run to warm up."""
+    times = []
+    for _ in range(repeats + 1):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times[1:])
+
+
+def fix(design: Design) -> Design:
+    return sdchain.fix_design(design, data_frac=8, coef_frac=8, error_frac=8)
+
+
+def modulators() -> None:
+    rng = np.random.default_rng(1)
+    parts = rng.uniform(0.02, 0.15, (16, 2)) * rng.choice([-1, 1], (16, 2))
+    dense = fix(assemble(paper_spec(), [((n + 1,), complex(*g)) for n, g in enumerate(parts)]))
+    sector = fix(sdchain.design_modulator(paper_spec()))
+    samples = VECTORS * ANTENNAS / 1e6
+    for name, design in (("16 dense complex taps", dense), ("±30°, M = 5", sector)):
+        amplitude = design.require_fixed().amplitude
+        raw = rng.integers(-amplitude, amplitude, (VECTORS, ANTENNAS, 2))
+        ours = seconds(partial(sdchain.modulate_fixed, design, raw), 100)
+        print(f"{name}: modulate_fixed {samples / ours:.0f} Msample/s")
+        for label, skip in (("NumPy, matrix product", False), ("NumPy, skipping zeros", True)):
+            other = partial(baselines.numpy_fixed, design, raw, skip_zeros=skip)
+            np.testing.assert_array_equal(other(), sdchain.modulate_fixed(design, raw).codes)
+            took = seconds(other)
+            print(f"  {label}: {samples / took:.1f} Msample/s, ratio {took / ours:.0f}")
+        if design is dense:
+            past = rng.integers(-256, 256, (32, VECTORS))
+            for label, took in (
+                ("fxpmath", seconds(partial(baselines.fxpmath_feedback, design, past)) * ANTENNAS),
+                ("APyTypes", seconds(partial(baselines.apytypes_feedback, design, past, ANTENNAS))),
+            ):
+                rate = f"{samples / took:.2f} Msample/s"
+                print(f"  {label}, feedback sum only: {rate}, ratio {took / ours:.0f}")
+
+
+def vector_registers() -> None:
+    """Compile the loop afresh, since a cached kernel does not show its assembly."""
+    import numba
+
+    design = fix(sdchain.design_modulator(paper_spec()))
+    loop, kernel = FixedLoop(design), numba.njit(kernels.fixed_loop.py_func)
+    words, codes = new_tile(design.array, loop.dtype), new_tile(design.array, np.int16)
+    kernel(words, loop._feedback, loop._constants, codes)
+    lines = next(iter(kernel.inspect_asm().values())).splitlines()
+    products = [line.split() for line in lines if "pmull" in line or ".4s" in line]
+    print(f"vector multiplies in the int32 loop: {len(products)}, as in", *products[0])
+
+
+def ber_point() -> None:
+    spec = paper_spec(trials=1000)
+    design = sdchain.design_modulator(spec.with_design(snr_db=SNR_DB))
+    plain = partial(baselines.numpy_ber, design, Scenario.of(spec), SNR_DB, 20)
+    with threadpool_limits(1):
+        single = seconds(plain, 2)
+    theirs = min(single, seconds(plain, 2)) / 20
+    ours = seconds(partial(sdchain.simulate_ber, spec, workers=2), 2) / 1000
+    print(
+        f"BER point, two cores: {1e3 * ours:.2f} ms a trial; plain NumPy {1e3 * theirs:.0f} ms "
+        f"(BER {plain():.1e} against {sdchain.simulate_ber(spec).points[0]}), "
+        f"ratio {theirs / ours:.1f}"
+    )
+
+
+def user_designs() -> None:
+    rng = np.random.default_rng(1)
+    spec = paper_spec(users=9).replace(modulator={"levels": 5, "order": 24})
+    specs = [
+        spec.with_design(
+            method="users",
+            snr_db=0,
+            users=[{"azimuth": a, "gain": g} for a, _, g in Scenario.of(spec).draw_users(rng).T],
+        )
+        for _ in range(50)
+    ]
+
+    def each(design: Callable[[Spec], Design]) -> list[Design]:
+        return [design(spec) for spec in specs]
+
+    ours, theirs = (
+        seconds(partial(each, design), 3) / len(specs)
+        for design in (design_quickly, sdchain.design_modulator)
+    )
+    print(
+        f"user-targeted design: {1e3 * ours:.1f} ms; a new CVXPY problem {1e3 * theirs:.1f} ms, "
+        f"ratio {theirs / ours:.1f}"
+    )
+
+
+def scaling() -> None:
+    def took(spec: Spec) -> float:
+        return seconds(partial(sdchain.simulate_ber, spec, workers=2), 2)
+
+    base = took(paper_spec(trials=100))
+    print(f"10 times the antennas: {took(paper_spec(10 * ANTENNAS, trials=100)) / base:.1f} times")
+    print(f"10 times the block: {took(paper_spec(block=5000, trials=100)) / base:.1f} times")
+
+
+def memory() -> None:
+    code = (
+        "import sys, sdchain; sdchain.simulate_ber(sdchain.Spec.model_validate_json(sys.argv[1]));"
+        "print(next(l for l in open('/proc/self/status') if 'VmHWM' in l).split()[1])"
+    )
+    for trials in (100, 1000, 5000):
+        command = [sys.executable, "-c", code, paper_spec(trials=trials).model_dump_json()]
+        print(f"peak memory, {trials} trials: {int(subprocess.check_output(command)) >> 10} MiB")
+
+
+if __name__ == "__main__":
+    print(f"load average at the start: {os.getloadavg()[0]:.2f}")
+    with threadpool_limits(1):
+        modulators()
+        vector_registers()
+        user_designs()
+    ber_point()
+    scaling()
+    memory()
