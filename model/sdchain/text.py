@@ -1,6 +1,7 @@
 """Decoding of text files, however an editor saved them."""
 
 import codecs
+import errno
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -44,6 +45,10 @@ def reading(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise InputError(
+                f"{path}: there is no room to unpack it; set TMPDIR to a folder with more"
+            ) from None
         raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
 
 

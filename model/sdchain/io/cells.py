@@ -116,7 +116,7 @@ def number(cell: str, decimal: str = ".") -> float | complex:
     # Only complex values may stand in parentheses: accountants write -1.25 as (1.25).
     inner = cell[1:-1].strip() if cell[:1] + cell[-1:] == "()" else cell
     parts = _COMPLEX.fullmatch(inner)
-    if not parts or inner.isalpha():
+    if not parts or (inner[0].isalpha() and inner.isalnum()):  # I and I0 are names
         raise ValueError(cell)
     size = _real(_UNIT.sub("", parts["im"]) or "1")
     return complex(_real(parts["re"] or "0"), -size if parts["sign"].count("-") % 2 else size)

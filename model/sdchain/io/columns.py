@@ -8,7 +8,8 @@ from typing import Literal, NamedTuple, get_args
 
 from ..errors import InputError
 from ..text import read_lines
-from .table import Decimal, Row, Table
+from .dialects import Decimal
+from .table import Row, Table
 
 Role = Literal["re", "im", "value", "delay", "index", "antenna", "polar", "skip", "unknown"]
 
@@ -38,6 +39,8 @@ def role_of(name: str) -> Role:
     text = re.sub(r"\bin\W?phase", "inphase", name.casefold()).strip("\"'( ")
     words = [word for word in re.findall(r"[^\W\d_]+", text) if word not in _FILLERS]
     roles = {_ROLES.get(word) for word in words}
+    if "polar" in roles:
+        return "polar"
     if not words or None in roles or {"re", "im"} <= roles or not text[0].isalpha():
         return "unknown"
     # In g[n] the letter names the value, whereas `tap index` names an index.
@@ -55,6 +58,8 @@ def by_role(names: Sequence[str]) -> dict[Role, list[Column]]:
     found: dict[Role, list[Column]] = {role: [] for role in get_args(Role)}
     for at, name in enumerate(names):
         numbers = tuple(map(int, re.findall(r"[0-9]{1,9}", name)))
+        if not numbers and re.search(r"\bcol", name, re.IGNORECASE):
+            numbers = (2,)  # a planar delay's column comes after its row
         found[role_of(name) if name else "skip"].append(Column(numbers, at))
     return {role: sorted(columns) for role, columns in found.items()}
 

@@ -111,7 +111,10 @@ def settle_layout(
 
 def _ambiguity(stored: Stored, layouts: list[Layout]) -> str:
     flags = [f for f in ("antenna_axis", "iq") if len({getattr(x, f) for x in layouts}) > 1]
-    lines = [f"{stored.source}: shape {stored.shape} can be read in more than one way; pass"]
+    opening = f"{stored.source}: shape {stored.shape} can be read in more than one way"
+    if not flags:
+        return f"{opening}; save it as a complex array, or with I and Q on a last axis"
+    lines = [f"{opening}; pass"]
     for layout in layouts:
         values = {flag: getattr(layout, flag) for flag in flags}
         options = " ".join(f"--{flag.replace('_', '-')} {v}" for flag, v in values.items())

@@ -1,6 +1,5 @@
 """NumPy's .npy and .npz files. Nothing is ever unpickled."""
 
-import lzma
 import math
 import struct
 import tokenize
@@ -22,10 +21,7 @@ _BAD_HEADER = (
     *(ValueError, TypeError, LookupError, SyntaxError, RecursionError, MemoryError),
     *(OverflowError, struct.error, tokenize.TokenError),
 )
-_BAD_ZIP = (
-    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError),
-    *(EOFError, RuntimeError, UnicodeError, struct.error),
-)
+_BAD_ZIP = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError, struct.error)
 
 
 class _Header(NamedTuple):
@@ -92,6 +88,9 @@ def open_npz(path: Path, variable: str | None, limit: int, files: ExitStack) -> 
             members = {m.filename[:-4]: m for m in archive.infolist() if m.filename[-4:] == ".npy"}
             numeric = []
             for name, member in members.items():
+                # The other methods unpack without a bound on memory, and NumPy writes neither.
+                if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                    raise InputError(f"{path}: is packed in a way that numpy.savez never uses")
                 with archive.open(member) as stream:
                     if _header(f"{path}: variable {name}", stream).dtype.kind in "iufcO":
                         numeric.append(name)

@@ -12,10 +12,12 @@ from numpy.typing import NDArray
 from ..design import Design
 from ..errors import InputError
 from .columns import by_role, finite_rows, number_table, places
+from .dialects import Decimal
+from .layouts import AntennaAxis
 from .memories import half_bits
 from .memory_reader import Memory, signed
 from .stored import Plane, Stored, scratch_file
-from .table import Decimal, Table
+from .table import Table
 
 T = TypeVar("T")
 _BATCH_VALUES = 1 << 15
@@ -60,8 +62,8 @@ class _Columns:
 
 def table_signal(
     path: Path, antennas: int, decimal: Decimal | None, files: ExitStack
-) -> tuple[Stored, bool]:
-    """A text table as an array, and whether its header says that the antenna index is the last."""
+) -> tuple[Stored, AntennaAxis | None]:
+    """A text table as an array, and its antenna axis if the header tells."""
     table = number_table(path, decimal)
     columns = _Columns(table)
     planes = [Plane(scratch_file(str(path), files), 0, np.dtype(float)) for _ in "IQ"]
@@ -90,8 +92,9 @@ def table_signal(
         dtype=np.dtype(float),
         planes=tuple(planes[: 1 + is_complex]),
     )
-    named = table.header is not None and len(columns.real) == antennas and bool(columns.imag)
-    return stored, named or columns.antenna is not None
+    if columns.antenna is not None:
+        return stored, "first" if len(columns.real) > 1 else "last"
+    return stored, "last" if len(columns.imag) == antennas else None
 
 
 def memory_signal(memory: Memory, design: Design, files: ExitStack) -> Stored:

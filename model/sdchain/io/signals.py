@@ -9,18 +9,19 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import text
 from ..design import Design
 from ..errors import InputError
 from ..files import StrPath
 from ..schema import Model, Real, between
 from ..words import InputWords, to_words
+from .dialects import Decimal
 from .layouts import AntennaAxis, Iq, Layout, settle_layout
 from .memory_reader import Memory
 from .recordings import SUFFIXES
 from .signal_text import memory_signal, table_signal
 from .sources import open_source
 from .stored import CHUNK_BYTES, MAX_VALUES, Span, Stored
-from .table import Decimal
 
 Units = Literal["real", "raw"]
 
@@ -147,7 +148,8 @@ def open_signal(path: StrPath, design: Design, reading: Reading | None = None) -
                     f"{path}: a memory file holds raw words, the antenna index fastest"
                 )
             _require_words(path, design)
-            stored, units, antenna_axis = memory_signal(source, design, files), "raw", "last"
+            with text.reading(path):
+                stored, units, antenna_axis = memory_signal(source, design, files), "raw", "last"
         elif isinstance(source, Stored):
             stored = source
             if path.suffix in SUFFIXES:
@@ -155,8 +157,9 @@ def open_signal(path: StrPath, design: Design, reading: Reading | None = None) -
             elif _is_words(stored, design) and antenna_axis != "first" and iq in (None, "pairs"):
                 units, antenna_axis, iq = units or "raw", "last", "pairs"
         else:
-            stored, named = table_signal(path, design.array.antennas, reading.decimal, files)
-            antenna_axis = antenna_axis or ("last" if named else None)
+            with text.reading(path):
+                stored, named = table_signal(path, design.array.antennas, reading.decimal, files)
+            antenna_axis = antenna_axis or named
         layout = settle_layout(stored, design.array, antenna_axis, iq)
         if units is None:
             typed = isinstance(source, Stored) and stored.is_complex and stored.dtype.kind == "f"

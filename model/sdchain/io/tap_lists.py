@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..array import Delay
 from ..errors import InputError
 from ..limits import MAX_ORDER
-from .columns import by_role, finite_rows, is_known, places
+from .columns import by_role, finite_rows, is_known, places, role_of
 from .stored import Stored
 from .table import Table
 
@@ -54,7 +54,15 @@ def table_grid(table: Table) -> Grid:
     if len(rows) * table.width > MAX_VALUES:
         raise table.error(rows[-1][0], f"is beyond the limit of {MAX_VALUES:,} numbers for taps")
     lines, values = zip(*rows, strict=True)
-    return Grid(source=str(table.path), values=np.array(values), lines=lines, header=table.header)
+    header = table.header
+    # Above columns that spaces separate, "Filter taps" is a title rather than two names.
+    if header and table.delimiter == " " and all(map(_could_be_title, header)):
+        header = None
+    return Grid(source=str(table.path), values=np.array(values), lines=lines, header=header)
+
+
+def _could_be_title(word: str) -> bool:
+    return word.isalpha() and role_of(word) in ("value", "unknown")
 
 
 def stored_grid(stored: Stored, axes: int) -> Grid:
@@ -152,22 +160,22 @@ def _column_readings(grid: Grid) -> list[str]:
     first = values[:, 0].real
     # A column of zeros is the real part of imaginary taps, but a repeated delay is still a delay.
     delays = _whole(values[:, 0]) and first.max() > 0
-    rising = delays and first.min() >= 0 and bool((np.diff(first) > 0).all())
     if width == 1:
         return ["value"]
     if count == 1 and grid.typed:
         return []
-    if is_complex:
-        return ["delay,value"] * (width == 2 and delays)
-    if width == 2:
-        return ["re,im"] + ["delay,value"] * rising
-    return ["delay,re,im"] * (width == 3 and delays)
+    if width == 2 and not is_complex:
+        rising = delays and first.min() >= 0 and (first[1:] > first[:-1]).all()
+        return ["re,im", "delay,value"] if rising else ["re,im"]
+    if delays and width == (2 if is_complex else 3):
+        return ["delay,value" if is_complex else "delay,re,im"]
+    return []
 
 
 def _linear(grid: Grid) -> list[Entry]:
     count, width = grid.values.shape
     readings = [("--columns", grid, names) for names in _column_readings(grid)]
-    if grid.values.size > 1:
+    if width > 1:
         across = grid.transposed()
         readings += [("--rows", across, names) for names in _column_readings(across)]
     if len(readings) == 1:

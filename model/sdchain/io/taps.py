@@ -17,10 +17,10 @@ from ..formats import Frac, Levels, safe_amplitude
 from ..limits import MAX_FRAC, MAX_ORDER, MAX_TAPS
 from ..schema import Int, Model, Several, between
 from .columns import number_table
+from .dialects import Decimal
 from .memory_reader import MAX_WIDTH, Memory
 from .sources import open_source
 from .stored import Stored
-from .table import Decimal
 from .tap_lists import MAX_VALUES, Entry, list_entries, stored_grid, table_grid
 from .tap_words import Packing, raw_taps
 

@@ -1,0 +1,52 @@
+from pathlib import Path
+
+import pytest
+
+from sdchain import load_design
+
+COMMON = ("--levels", 5, "--antennas", 64, "-o", "design.json")
+
+
+def test_import_shows_the_taps_that_it_read(cli):
+    Path("mes coefficients é.csv").write_text("delay;re;im\n1;-1,5;0,25\n3;0,5;0\n")
+    outcome = cli("import", "mes coefficients é.csv", *COMMON)
+    assert (outcome.status, outcome.stderr) == (0, "")
+    assert outcome.stdout.splitlines()[1].split() == ["1", "-1.5", "0.25"]
+    design = load_design("design.json")
+    assert (design.amplitude, design.array.shape) == (2.75, (64,))
+
+
+def test_planar_flags_and_json(cli):
+    Path("g.txt").write_text("16 0\n-8 4\n-8 0\n4 -2\n")
+    flags = ("--order", "1x1", "--columns", "re,im", "--coef-frac", 4, "--ntf", "--json")
+    array = ("--antennas", "40x30", "--spacing", "0.25x0.5")
+    result = cli("import", "g.txt", "--levels", 5, *array, "-o", "d.json", *flags).json
+    assert result["array"] == {"shape": [40, 30], "spacing": [0.25, 0.5]}
+    assert result["taps"][2] == {"delay": [1, 1], "re": 0.25, "im": -0.125}
+
+
+def test_whole_numbers_are_not_taken_as_real_in_silence(cli):
+    Path("g.txt").write_text("-2\n1\n")
+    assert "--coef-frac" in cli("import", "g.txt", *COMMON).stderr
+    assert cli("import", "g.txt", *COMMON, "--coef-frac", 0).stderr == ""
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (("--levels", 3), "at least 4 levels"),
+        (("--antennas", "many"), "--antennas: must be written as 256 or 40x40"),
+        (("--antennas", "2x2x2"), "1 or 2 entries"),
+        (("--spacing", "nan"), "spacing"),
+        (("-o", "g.txt"), "is an input"),
+        (("-o", "mine.json"), "--force"),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(cli, flags, message):
+    files = {"g.txt": "-2\n1\n", "mine.json": "{}"}
+    for name, content in files.items():
+        Path(name).write_text(content)
+    outcome = cli("import", "g.txt", *COMMON, *flags)
+    assert outcome.status == 2
+    assert message in outcome.stderr
+    assert {path.name: path.read_text() for path in Path().iterdir()} == files
