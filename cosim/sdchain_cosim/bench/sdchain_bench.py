@@ -1,0 +1,74 @@
+"""The cocotb tests, one for each scenario of the plan in the folder `SDCHAIN_RUN`.
+
+This folder is put on the simulator's path, so that it need not import the sdchain packages.
+"""
+
+import os
+import pickle
+import time
+from pathlib import Path
+from typing import Any
+
+import cocotb
+from cocotb.clock import Clock
+from cocotb.triggers import Timer
+from sdchain_driver import Driver
+from sdchain_registers import RegisterMaster
+
+_PERIOD_NS = 10
+_REPORT_SECONDS = 0.2
+
+FOLDER = Path(os.environ["SDCHAIN_RUN"])
+PLAN: list[list[Any]] = pickle.loads((FOLDER / "plan").read_bytes())
+
+
+class Bench:
+    """Steps the harness once a cycle, just before the rising edge, when all has settled."""
+
+    def __init__(self) -> None:
+        self.beats = 0
+        self.stuck = False
+        self._next_report = 0.0
+
+    async def play(self, dut: Any, driver: Driver, master: RegisterMaster) -> None:
+        drive, seen, tick = dut.drive, dut.seen, Timer(_PERIOD_NS, "ns")
+        cycles, accesses = driver.play(), master.play() if master.accesses else None
+        drive.value = next(cycles)
+        dut.bus_drive.value = next(accesses) if accesses else 0
+        while True:
+            await tick
+            if time.monotonic() > self._next_report:
+                self._report(self.beats + len(driver.accepted))
+            try:
+                if accesses:
+                    dut.bus_drive.value = accesses.send(str(dut.bus_seen.value))
+                drive.value = cycles.send(str(seen.value))
+            except StopIteration:
+                break
+        self.beats += len(driver.beats)
+        self.stuck = driver.violation is not None and driver.violation[0] == "missing"
+
+    def _report(self, beats: int) -> None:
+        self._next_report = time.monotonic() + _REPORT_SECONDS
+        (FOLDER / "progress").write_text(str(beats))
+
+
+BENCH = Bench()
+
+
+@cocotb.test()
+@cocotb.parametrize(index=range(len(PLAN)))
+async def scenario(dut: Any, index: int) -> None:
+    if BENCH.stuck:
+        return
+    Clock(dut.clk, _PERIOD_NS, "ns", impl="gpi").start(start_high=False)
+    await Timer(_PERIOD_NS // 2 - 1, "ns")
+    records = []
+    for stream, accesses in PLAN[index]:
+        driver = Driver(**stream)
+        master = RegisterMaster(accesses, driver)
+        await BENCH.play(dut, driver, master)
+        records.append({**driver.record(), "responses": master.responses})
+        if driver.violation:
+            break
+    (FOLDER / f"records-{index}").write_bytes(pickle.dumps(records))

@@ -1,0 +1,154 @@
+"""The source, sink and protocol monitor of one burst, as a generator over clock cycles.
+
+This module runs inside the simulator, and imports only the standard library so that the
+simulator starts quickly. It records what the core emits; the caller compares that afterwards.
+Each cycle it yields the harness's `drive` word, and is sent the `seen` word as a string of bits.
+"""
+
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, field
+from itertools import repeat
+from random import Random
+from typing import Any
+
+# The low bits of `drive`. A beat is `last`, `first` and then the data.
+RESET, VALID, READY, BEAT_SHIFT = 1, 2, 4, 3
+
+_LINGER_CYCLES = 3
+
+Cycles = Generator[int, str, None]
+
+
+class Violation(Exception):
+    """The core broke the protocol. The arguments are the kind of fault and a description."""
+
+
+def pauses(random: Random, share: float) -> Iterator[bool]:
+    """True in about `share` of all cycles: mostly alone, sometimes in runs that fill buffers."""
+    if not share:
+        yield from repeat(False)
+    while True:
+        run = random.randrange(2, 12) if random.random() < 0.06 else 1
+        yield from repeat(random.random() < share, run)
+
+
+@dataclass(kw_only=True)
+class Driver:
+    """Resets the core, sends `beats`, and collects as many.
+
+    With `cut`, it ends once that many beats are in, `jam` cycles of back-pressure later, so that
+    the next reset finds the core busy. A `lazy` sink is ready only after it has seen valid.
+    Each side that pauses at all is sure to pause before the beats in `linger`.
+    """
+
+    beats: list[int]
+    beat_bits: int
+    seed: int
+    gaps: float
+    stalls: float
+    lazy: bool
+    linger: frozenset[int]
+    cut: int | None
+    jam: int
+    reset_cycles: int
+    patience: int
+    quiet_cycles: int
+    has_in_valid: bool
+    has_out_ready: bool
+    # For a core without an output valid: the cycles after which each beat is taken to appear.
+    implied_latency: int | None
+
+    cycle: int = 0
+    accepted: list[int] = field(default_factory=list)
+    emitted: list[int] = field(default_factory=list)
+    payloads: list[str] = field(default_factory=list)
+    idle_cycles: int = 0
+    held_cycles: int = 0
+    violation: tuple[str, ...] | None = None
+    streaming: bool = False
+    # Register accesses hold the stream at `released` beats, and keep the burst from ending.
+    released: float = float("inf")
+    bus_busy: bool = False
+
+    def record(self) -> dict[str, Any]:
+        names = ["cycle", "accepted", "emitted", "payloads", "idle_cycles", "held_cycles", "violation"]
+        return {name: getattr(self, name) for name in names}
+
+    def play(self) -> Cycles:
+        junk = Random(self.seed)
+        # A source on the same reset still has valid high in the first cycle of that reset.
+        flags = junk.getrandbits(BEAT_SHIFT) | RESET
+        for _ in range(self.reset_cycles):
+            yield junk.getrandbits(self.beat_bits) << BEAT_SHIFT | flags
+            flags &= ~VALID
+        self.streaming = True
+        try:
+            yield from self._stream(junk)
+        except Violation as violation:
+            self.violation = violation.args
+
+    def _stream(self, junk: Random) -> Cycles:
+        beats, accepted, emitted = self.beats, self.accepted, self.emitted
+        gaps = pauses(Random(self.seed + 1), self.gaps * self.has_in_valid)
+        stalls = pauses(Random(self.seed + 2), self.stalls * self.has_out_ready)
+        lazy, implied = self.lazy and self.has_out_ready, self.implied_latency
+        total, cut, jam, quiet = len(beats), self.cut, self.jam, self.quiet_cycles
+        source_waits = self.linger if self.gaps and self.has_in_valid else ()
+        sink_waits = self.linger if self.stalls and self.has_out_ready else ()
+        offering, held, deadline, source_wait, sink_wait = False, None, self.patience, 0, 0
+        while True:
+            sent, taken, cycle = len(accepted), len(emitted), self.cycle
+            ready = not next(stalls) and not sink_wait and (held is not None or not lazy)
+            if cut is not None and sent >= cut:
+                if not jam:
+                    return
+                jam, ready = jam - 1, not self.has_out_ready
+            elif taken == total and not self.bus_busy:
+                if not quiet or not self.has_in_valid:
+                    return
+                quiet -= 1
+            if not offering and not next(gaps) and not source_wait:
+                offering = sent < total and sent < self.released
+            if offering:
+                seen = yield beats[sent] << BEAT_SHIFT | VALID | READY * ready
+            else:
+                self.idle_cycles += 0 < sent < total
+                source_wait -= source_wait > 0
+                # Both framing flags are high in every other cycle, so no pause misses them.
+                beat = junk.getrandbits(self.beat_bits) | 3 * (cycle & 1)
+                seen = yield beat << BEAT_SHIFT | READY * ready
+
+            in_ready, valid = seen[0], seen[1]
+            if in_ready not in "01" or valid not in "01":
+                which = "the input's ready" if in_ready not in "01" else "the output's valid"
+                raise Violation("unknown", f"{which} is X or Z")
+            if offering and in_ready == "1":
+                accepted.append(cycle)
+                offering, sent, deadline = False, sent + 1, cycle + self.patience
+                source_wait = _LINGER_CYCLES * (sent in source_waits)
+            if implied is not None:
+                valid = "01"[taken < sent and accepted[taken] + implied == cycle]
+            if held is not None and seen[1:] != held:
+                what = "the output changed" if valid == "1" else "valid fell"
+                raise Violation("hold", f"{what} while beat {taken} was waiting for ready")
+            if valid == "1":
+                if taken == sent:
+                    raise Violation("surplus", f"output beat {taken} has no input: {sent} went in")
+                held = None if ready else seen[1:]
+                if not ready:
+                    self.held_cycles += 1
+                    sink_wait -= sink_wait > 0
+                else:
+                    sink_wait = _LINGER_CYCLES * (taken + 1 in sink_waits)
+                    emitted.append(cycle)
+                    self.payloads.append(seen[2:])
+                    deadline = cycle + self.patience
+            if taken == self.released:
+                deadline = cycle + self.patience
+            if cycle > deadline and taken < total:
+                raise Violation(
+                    "missing",
+                    f"nothing moved for {self.patience} cycles, after {sent} of {total} beats "
+                    f"went in and {taken} came out",
+                )
+            self.cycle += 1

@@ -1,0 +1,100 @@
+"""After a failure: name suspects, shrink the stimulus, and record a waveform of it."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from sdchain import ToolError
+from sdchain.files import OutputFolder
+from sdchain.progress import Progress
+
+from . import shrink
+from .judge import designs_in_force, judge
+from .replay import replay_text
+from .results import REPLAY, WAVEFORM, copy_into
+from .session import Playback, Session
+from .stimulus.bursts import Scenario
+from .suspects import model_lines, suspects
+from .verdict import Explanation, Failure
+
+_STAGE = "Shrinking the failure"
+
+
+class Inquiry:
+    """Looks into the first failure of a playback."""
+
+    def __init__(
+        self, session: Session, scenarios: Sequence[Scenario], playback: Playback, failure: Failure
+    ) -> None:
+        self._session, self._target, self._failure = session, session.target, failure
+        self._scenarios, self._records = scenarios, playback.records
+        names = [scenario.name for scenario in scenarios]
+        self._index = names.index(failure.scenario) if failure.scenario in names else None
+
+    def diagnosis(self) -> Explanation:
+        """What the records alone can tell."""
+        failure, target = self._failure, self._target
+        if self._index is None or failure.kind == "stopped":
+            return Explanation()
+        burst = self._scenarios[self._index].bursts[failure.burst]
+        record = self._records[self._index][failure.burst]
+        lines: tuple[str, ...] = ()
+        if mismatch := failure.mismatch:
+            design = designs_in_force(target, burst, record)[mismatch.vector]
+            vector = burst.words[mismatch.vector].reshape(-1, 2).tolist()
+            lines = model_lines(design, vector, mismatch)
+        evidence = [
+            pair
+            for scenario, records in zip(self._scenarios, self._records, strict=False)
+            for pair in zip(scenario.bursts, records, strict=False)
+        ]
+        evidence.sort(key=lambda pair: pair[0] is not burst)
+        return Explanation(model=lines, suspects=suspects(target, evidence))
+
+    def reproduced(self, folder: OutputFolder, seed: int, progress: Progress) -> Explanation:
+        """The diagnosis, with the smallest stimulus that fails alike from power-up."""
+        found, layout = self.diagnosis(), self._target.interface.layout
+        waves = self._session.simulator.folder / WAVEFORM
+        progress(_STAGE, 0, 1)
+        # The verdict stands even if time runs out here.
+        with suppress(ToolError):
+            for bursts in self._attempts(seed):
+                if self._failing([bursts], seed, waves=waves):
+                    found = replace(
+                        found,
+                        smallest=shrink.size(bursts, layout),
+                        replay=folder.write(REPLAY, replay_text(bursts)),
+                        waveform=copy_into(folder, WAVEFORM, waves),
+                    )
+                    break
+        progress(_STAGE, 1, 1)
+        return found
+
+    def _attempts(self, seed: int) -> list[shrink.Bursts]:
+        """Candidates share one run, so one may fail only through another; hence the fallbacks."""
+        failure, layout = self._failure, self._target.interface.layout
+        before = tuple(b for scenario in self._scenarios[: self._index] for b in scenario.bursts)
+        if self._index is None:
+            return [before]
+        own = self._scenarios[self._index].bursts
+        if failure.kind == "stopped":
+            return [own, before + own]
+        own = own[: failure.burst + 1]
+        failing = self._failing(
+            shrink.candidates(self._target.core.design, layout, own, failure), seed
+        )
+        pairs = [bursts for bursts in failing if len(bursts) > 1]
+        return list(dict.fromkeys([*failing[:1], *pairs[:1], own, before + own]))
+
+    def _failing(
+        self, candidates: list[shrink.Bursts], seed: int, *, waves: Path | None = None
+    ) -> list[shrink.Bursts]:
+        scenarios = [Scenario(str(n), bursts) for n, bursts in enumerate(candidates)]
+        if not scenarios:
+            return []
+        playback = self._session.play(scenarios, seed=seed, waves=waves)
+        if self._failure.kind == "stopped":
+            return candidates if playback.complaint else []
+        results = zip(candidates, judge(self._target, scenarios, playback), strict=False)
+        return [item for item, r in results if r.failure and r.failure.kind == self._failure.kind]

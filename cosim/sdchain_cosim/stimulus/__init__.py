@@ -1,0 +1,1 @@
+"""Inputs that earn a pass, made without a simulator."""

@@ -1,0 +1,73 @@
+"""What the bench plays: scenarios, each a few bursts that begin with a reset."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdchain import Design
+
+from ..beats import Layout
+
+
+@dataclass(frozen=True, kw_only=True)
+class Traffic:
+    """The share of cycles in which the source and the sink pause.
+
+    A `lazy` sink waits for valid before it is ready. With `linger`, a side that pauses at all is
+    sure to pause at every beat near the end of a vector.
+    """
+
+    gaps: float = 0.0
+    stalls: float = 0.0
+    lazy: bool = False
+    linger: bool = False
+
+
+FULL_RATE = Traffic()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Access:
+    """One AXI4-Lite write of `value`, or a read that must return it, or either one `refused`.
+
+    It begins once `after_in` beats are in and `after_out` are out, and while it lasts the stream
+    is held at `hold` beats. A write that `commits` brings those taps in. A read with no value
+    must return the number of overloaded samples in the burst.
+    """
+
+    address: int
+    value: int | None
+    write: bool = False
+    strobe: int = 0xF
+    refused: bool = False
+    after_in: int = 0
+    after_out: int = 0
+    hold: int | None = None
+    commits: Design | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Burst:
+    """Whole groups of input vectors, shape (T, *array shape, 2), and how they are sent.
+
+    Only the first `length` beats are sent, if that is given. With `cut`, the next reset comes
+    when that many beats are in and the sink has then refused output for `jam` cycles.
+    """
+
+    words: NDArray[np.int64]
+    traffic: Traffic = FULL_RATE
+    seed: int = 0
+    length: int | None = None
+    cut: int | None = None
+    jam: int = 0
+    accesses: tuple[Access, ...] = ()
+
+    def beats(self, layout: Layout) -> int:
+        return self.length or len(self.words) * layout.antennas // layout.lanes
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    bursts: tuple[Burst, ...]

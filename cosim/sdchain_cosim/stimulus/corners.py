@@ -1,0 +1,82 @@
+"""The accumulator values at which a core is most likely to be wrong."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from .arithmetic import Arithmetic
+
+
+@dataclass(frozen=True)
+class Corner:
+    """A set of accumulator values. It is `certain` if some input provably reaches it."""
+
+    group: str
+    name: str
+    values: range
+    certain: bool
+
+
+def granule(loop: Arithmetic) -> int:
+    """The number that divides every accumulator value: its true LSB."""
+    return math.gcd(loop.step, *(part for term in loop.active for part in (term.re, term.im)))
+
+
+def residue_unit(loop: Arithmetic) -> int:
+    """The finest step in which the input can move a residue."""
+    return max(loop.step, 1 << loop.drop)
+
+
+def corners(loop: Arithmetic) -> list[Corner]:
+    """Every corner, except those that a range or divisibility argument shows to be unreachable.
+
+    The first antenna has no feedback, so whatever an input word equals is certain. So are the
+    extremes, since the input can put each residue within one unit of any value.
+    """
+    least, most = loop.inputs[0] * loop.step, loop.inputs[-1] * loop.step
+    norm = sum(abs(term.re) + abs(term.im) for term in loop.active)
+    swing, fine = norm * (loop.one >> loop.drop), granule(loop)
+    found = []
+    for group, name, values in _candidates(loop, least - swing, most + swing):
+        if _meets(values, least - swing, most + swing, fine):
+            found.append(Corner(group, name, values, _meets(values, least, most, loop.step)))
+    sure = max(0, swing - norm * ((residue_unit(loop) >> loop.drop) + 1))
+    highest, lowest = range(most + sure, most + swing + 1), range(least - swing, least - sure + 1)
+    return [
+        *found,
+        Corner("extremes", "highest accumulator", highest, True),
+        Corner("extremes", "lowest accumulator", lowest, True),
+    ]
+
+
+def _meets(values: range, low: int, high: int, spacing: int) -> bool:
+    """Whether `values` holds a multiple of `spacing` from `low` to `high`."""
+    if values.step > 1:
+        return values.start % spacing == 0
+    return -(-max(values.start, low) // spacing) * spacing <= min(values.stop - 1, high)
+
+
+def _candidates(loop: Arithmetic, least: int, most: int) -> Iterator[tuple[str, str, range]]:
+    one, step, levels, fine, lsb = loop.one, loop.step, loop.levels, granule(loop), 1 << loop.drop
+    for index in range(levels + 1):
+        at = loop.boundary(index)
+        group = "thresholds" if 0 < index < levels else "overload limits"
+        name = f"{at // one:+d}"
+        yield group, f"exactly {name}", range(at, at + 1)
+        yield group, f"within an input LSB below {name}", range(at - step, at)
+        yield group, f"within an input LSB above {name}", range(at + 1, at + step + 1)
+        if fine < step:
+            yield group, f"one accumulator LSB below {name}", range(at - fine, at - fine + 1)
+            yield group, f"one accumulator LSB above {name}", range(at + fine, at + fine + 1)
+    yield "clamps", "code and residue clamped high", range(levels * one, most + 1)
+    yield "clamps", "code and residue clamped low", range(least, -levels * one - lsb + 1)
+    if not loop.drop:
+        return
+    middle = loop.boundary(levels // 2)
+    if loop.rounding != "floor":
+        yield "clamps", "residue rounded up to +1 and clamped", range(middle - lsb // 2, middle)
+    for sign, start in (("negative", middle), ("positive", middle + one)):
+        for first in range(start, start + min(one, 2 * lsb), lsb):
+            parity = "odd" if (first - middle - one) // lsb % 2 else "even"
+            ties = range(first + lsb // 2, start + one, 2 * lsb)
+            yield "rounding ties", f"{sign} tie above an {parity} residue", ties

@@ -1,0 +1,65 @@
+"""The usual ways to get the arithmetic wrong: targets for stimulus, and suspects in a failure."""
+
+from dataclasses import replace
+from typing import Any
+
+from sdchain import Design
+
+from .arithmetic import Arithmetic, Term
+
+_ROUNDINGS = {
+    "floor": "truncated (floor)",
+    "half_up": "rounded half up",
+    "half_even": "rounded half to even",
+    "half_away": "rounded half away from zero",
+    "half_down": "rounded half down",
+    "toward_zero": "truncated toward zero",
+}
+
+
+def common_mistakes(right: Arithmetic) -> dict[str, Arithmetic]:
+    """Each mistake by its description, leaving out those that plainly change nothing."""
+
+    def with_terms(terms: list[Term]) -> dict[str, Any]:
+        return {"terms": tuple(terms)}
+
+    terms, active = right.terms, right.active
+    changes: dict[str, dict[str, Any]] = {
+        "a tie at a threshold goes down instead of up": {"ties_down": True},
+        "overload is flagged at |acc| = M as well as beyond it": {"flags_limit": True},
+        "I and Q are swapped at the input": {"swaps_input": True},
+        "I and Q are swapped at the output": {"swaps_output": True},
+    }
+    if any(term.im for term in active):
+        changes["the taps are conjugated, or I and Q are swapped at both input and output"] = (
+            with_terms([term._replace(im=-term.im) for term in terms])
+        )
+    if active:
+        changes["the residue wraps around instead of being clamped"] = {"wraps": True}
+        changes["the feedback is added instead of subtracted"] = with_terms(
+            [term._replace(re=-term.re, im=-term.im) for term in terms]
+        )
+        changes["the state is kept from one vector to the next"] = {"keeps_state": True}
+    if right.antennas > right.columns and any(term.across for term in active):
+        changes["residues run on from the end of a row into the next row"] = with_terms(
+            [term._replace(across=0) for term in terms]
+        )
+    for rounding, text in _ROUNDINGS.items() if active and right.drop else ():
+        if rounding != right.rounding:
+            name = f"the residue is {text} instead of {_ROUNDINGS[right.rounding]}"
+            changes[name] = {"rounding": rounding}
+    return {name: replace(right, **change) for name, change in changes.items()}
+
+
+def tap_mistakes(design: Design) -> dict[str, tuple[int, Arithmetic]]:
+    """Each part of each tap one LSB off, with the first antenna at which that can show."""
+    right = Arithmetic.of(design)
+    mistakes = {}
+    for index, (tap, term) in enumerate(zip(design.require_fixed().taps, right.terms, strict=True)):
+        for part, error in [("re", 1), ("re", -1), ("im", 1), ("im", -1)] * right.fits(term):
+            wrong = term._replace(**{part: getattr(term, part) + error * right.tap_lsb})
+            terms = (*right.terms[:index], wrong, *right.terms[index + 1 :])
+            value = getattr(tap, part)
+            name = f"tap {list(tap.delay)}.{part} is {value + error} instead of {value}"
+            mistakes[name] = term.offset, replace(right, terms=terms)
+    return mistakes

@@ -1,0 +1,49 @@
+"""Input words that need no steering."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdchain import Design, to_words
+from sdchain.link import precoded_signal
+
+
+def zero_words(design: Design, vectors: int) -> NDArray[np.int64]:
+    return np.zeros((vectors, *design.array.shape, 2), dtype=np.int64)
+
+
+def precoded_words(design: Design, vectors: int, seed: int) -> NDArray[np.int64]:
+    """ZF-precoded QAM at the safe amplitude."""
+    return to_words(design, precoded_signal(design, vectors, seed=seed)).raw
+
+
+def random_words(design: Design, vectors: int, seed: int) -> NDArray[np.int64]:
+    """Words drawn from the whole input range, safe or not."""
+    word, shape = design.formats.input, (vectors, *design.array.shape, 2)
+    return np.random.default_rng(seed).integers(word.min, word.max, shape, endpoint=True)
+
+
+def constant_words(design: Design, vectors: int) -> NDArray[np.int64]:
+    """Runs of ±1 LSB, and of a half and a third of a step, where limit cycles live."""
+    one = 1 << design.formats.input.frac
+    values = [(1, -1), (-1, 1), (one, -one), (2 * one // 3, one), (-one, -2 * one // 3), (0, 0)]
+    return _in_runs(design, np.array(values)[:, None], vectors)
+
+
+def overload_words(design: Design, vectors: int, seed: int) -> NDArray[np.int64]:
+    """Each corner at twice the safe amplitude and at full scale, then silence or a safe signal."""
+    word, safe = design.formats.input, design.require_fixed().amplitude
+    random = np.random.default_rng(seed)
+    runs = []
+    for low, high in ((max(-2 * safe, word.min), min(2 * safe, word.max)), (word.min, word.max)):
+        for corner in ((high, high), (low, high), (low, low), (high, low)):
+            recovery = random.integers(-safe, safe, (64, 2), endpoint=True) * (len(runs) % 4 > 0)
+            runs += [np.full((64, 2), corner), recovery]
+    return _in_runs(design, np.array(runs), vectors)
+
+
+def _in_runs(design: Design, runs: NDArray[np.int64], vectors: int) -> NDArray[np.int64]:
+    """Each of `runs` in turn, repeated to an equal length, over and over."""
+    samples = vectors * design.array.antennas
+    length = max(min(samples // len(runs), 64), 1)
+    stretched = np.concatenate([np.resize(run, (length, 2)) for run in runs])
+    return np.resize(stretched, (vectors, *design.array.shape, 2))

@@ -1,0 +1,185 @@
+"""Choosing inputs so that accumulators and residues take the values that a test wants.
+
+The input moves the accumulator only in steps of its own LSB. The bits below that come from the
+feedback, so they are set through the residues of the antennas just before. That is one linear
+congruence in a few small unknowns, solved as a close-vector problem at any word length.
+"""
+
+from fractions import Fraction
+from random import Random
+from typing import NamedTuple
+
+from sdchain.reference import Pair, clamp
+
+from .arithmetic import Arithmetic
+from .corners import residue_unit
+from .lattice import Lattice
+
+_MAX_WINDOW = 8
+_RETRIES = 30
+_SPARE_ATTEMPTS = 2000
+
+
+class Aim(NamedTuple):
+    """One rail's accumulator from `low` to below `low + width`, modulo `period`."""
+
+    rail: int
+    low: int
+    width: int
+    period: int
+
+
+class Steering:
+    """Builds vectors a sample at a time. Samples beyond the last antenna are cut off."""
+
+    def __init__(self, loop: Arithmetic, random: Random) -> None:
+        self.loop, self._random = loop, random
+        self._active = loop.active
+        self._spare_attempts = _SPARE_ATTEMPTS
+        self._lattices: dict[tuple[int, int, int], Lattice] = {}
+        self._words: list[Pair] = []
+        self._residues: list[Pair] = []
+        self._feedback = (0, 0)
+
+    @property
+    def index(self) -> int:
+        """The antenna that gets the next sample."""
+        return len(self._words)
+
+    def take(self) -> list[Pair]:
+        """The finished vector. The next sample starts a new one."""
+        vector = self._words[: self.loop.antennas]
+        self._rewind(0)
+        return vector
+
+    def put(self, x_i: int, x_q: int) -> None:
+        """Add a sample, saturated to the input word."""
+        loop, (f_i, f_q) = self.loop, self._feedback
+        low, high = loop.inputs[0], loop.inputs[-1]
+        x_i, x_q = clamp(x_i, low, high), clamp(x_q, low, high)
+        self._words.append((x_i, x_q))
+        self._residues.append(
+            (loop.quantize(x_i * loop.step - f_i)[1], loop.quantize(x_q * loop.step - f_q)[1])
+        )
+        self._feedback = loop.feedback(self._residues)
+
+    def put_residues(self, r_i: int, r_q: int) -> None:
+        """Add a sample, at random levels, whose raw residues are as near as can be to these."""
+        self.put(self._input_for_residue(0, r_i), self._input_for_residue(1, r_q))
+
+    def input_above(self, rail: int, acc: int) -> int:
+        """The least input that takes this rail's accumulator to `acc` or above."""
+        return -(-(acc + self._feedback[rail]) // self.loop.step)
+
+    def random_residue(self) -> int:
+        limit = self.loop.one >> self.loop.drop
+        return self._random.randrange(-limit, limit)
+
+    def prepare(self, aim: Aim, *, last: bool = False, insist: bool = False) -> None:
+        """Add samples after which an input can meet `aim`, if the search finds any.
+
+        With `last`, that input is the vector's last. To `insist` spends spare attempts.
+        """
+        loop, start = self.loop, self.index
+        if not self._active or (self._meets(aim) and not last):
+            return
+        gap, across = self._active[0][:2]
+        # Residues finer than the input are rounded as they feed each other, which blurs the
+        # effect of all but the last. That one makes the final correction.
+        blur = 1 << loop.drop >> 2 if loop.step > 1 << loop.drop else 0
+        rough = aim._replace(width=max(aim.width, blur))
+        free_bits = 2 * (loop.one // residue_unit(loop)).bit_length() - 1
+        needed = -(-(aim.period // rough.width).bit_length() // free_bits)
+        for attempt in range(3 + _RETRIES * (insist and self._spare_attempts > 0)):
+            self._spare_attempts -= attempt >= 3
+            self._rewind(start)
+            window = 1 if attempt == 0 and start == 0 and insist else needed + attempt % 3
+            window = min(window, _MAX_WINDOW, loop.antennas - gap - start, loop.columns - across)
+            if window < 1:
+                return
+            while self.index < loop.antennas - gap - window and (
+                last or self.index % loop.columns + window + across > loop.columns
+            ):
+                self.put_residues(self.random_residue(), self.random_residue())
+            if window > 1:
+                self._solve(rough, window, gap)
+                if self._meets(aim):
+                    return
+                self._rewind(self.index - gap)
+            self._solve(aim, 1, gap)
+            if self._meets(aim):
+                return
+
+    def _meets(self, aim: Aim) -> bool:
+        return -(aim.low + self._feedback[aim.rail]) % aim.period < aim.width
+
+    def _rewind(self, index: int) -> None:
+        del self._words[index:], self._residues[index:]
+        self._feedback = self.loop.feedback(self._residues)
+
+    def _input_for_residue(self, rail: int, residue: int) -> int:
+        loop, feedback = self.loop, self._feedback[rail]
+        one, step = loop.one, loop.step
+        error = clamp(residue << loop.drop, -one, one - 1)
+        slack = 0 if loop.rounding == "floor" and step <= 1 << loop.drop else step // 2
+        bottom = loop.boundary(0) + one + error + feedback
+        lowest = -((bottom - loop.inputs[0] * step) // (2 * one))
+        highest = (loop.inputs[-1] * step - bottom) // (2 * one)
+        code = clamp(
+            clamp(self._random.randrange(loop.levels), lowest, highest), 0, loop.levels - 1
+        )
+        floor = loop.boundary(code)
+        wanted = clamp(floor + one + error - slack, floor, floor + 2 * one - step)
+        return self.input_above(rail, wanted)
+
+    def _solve(self, aim: Aim, window: int, gap: int) -> None:
+        """Add `window` samples with random residues, then correct those as little as will do."""
+        loop, start = self.loop, self.index
+
+        def place(residues: list[int]) -> None:
+            self._rewind(start)
+            for r_i, r_q in zip(residues[::2], residues[1::2], strict=True):
+                self.put_residues(r_i, r_q)
+            for _ in range(gap - 1):
+                self.put_residues(self.random_residue(), self.random_residue())
+
+        place([self.random_residue() * 3 // 4 for _ in range(2 * window)])
+        first = [part for pair in self._residues[start : start + window] for part in pair]
+        miss = -(aim.low + aim.width // 2 + self._feedback[aim.rail]) % aim.period
+        key = aim.width, aim.period, window
+        if key not in self._lattices:
+            self._lattices[key] = self._lattice(*key)
+        target = [0] * len(first) + [miss * self._weight(aim.width)]
+        *changes, _ = self._lattices[key].near(target)
+        if aim.rail:
+            # Multiplying the changes by j moves their effect from I to Q.
+            changes[::2], changes[1::2] = [-d for d in changes[1::2]], changes[::2]
+        scale = loop.one << loop.drop
+        place([r + (2 * d + scale) // (2 * scale) for r, d in zip(first, changes, strict=True)])
+
+    def _weight(self, width: int) -> int:
+        """The scale at which a miss of half of `width` costs as much as a residue of 1."""
+        return 2 * self.loop.one**2 // width
+
+    def _lattice(self, width: int, period: int, window: int) -> Lattice:
+        """Rows of the changes in the window's residues, and in the target's feedback on I."""
+        loop, weight, lsb = self.loop, self._weight(width), 1 << self.loop.drop
+        target = window - 1 + self._active[0].offset
+        rows = [[0] * 2 * window + [period * weight]]
+        for moved in range(2 * window):
+            changes = [Fraction(0)] * 2 * window
+            changes[moved] = Fraction(residue_unit(loop))
+            # Residues finer than the input cannot be held still while an earlier one moves.
+            for later in range(moved // 2 * 2 + 2, 2 * window) if loop.step > lsb else ():
+                changes[later] = -self._effect(changes, *divmod(later, 2)) / lsb
+            effect = self._effect(changes, target, 0) / lsb
+            rows.append([*(round(change * loop.one) for change in changes), round(effect * weight)])
+        return Lattice(rows)
+
+    def _effect(self, changes: list[Fraction], antenna: int, rail: int) -> Fraction:
+        total = Fraction(0)
+        for offset, _, re, im in self._active:
+            if 0 <= (source := 2 * (antenna - offset)) < len(changes):
+                r_i, r_q = changes[source : source + 2]
+                total += re * r_q + im * r_i if rail else re * r_i - im * r_q
+        return total

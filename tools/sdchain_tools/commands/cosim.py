@@ -1,0 +1,200 @@
+"""`sdchain cosim`: check RTL against the model."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+from rich.text import Text
+
+from sdchain import Design, InputError
+from sdchain.io.signals import Reading, open_signal
+from sdchain_hdl import Core
+
+from .. import core_options as co
+from .. import reading_options as ro
+from ..options import DesignPath, Force, Json, load_fixed_design
+from ..terminal import print_facts, print_json, print_table, progress_bars, stderr, stdout, warn
+
+if TYPE_CHECKING:
+    from sdchain_cosim import Verdict
+
+# The flags that say what is simulated, and so belong in the command that replays a failure.
+_REPEATED = "dut top include define parameter ports latency name arch interleave programmable"
+_REPEATED += " order sim seed"
+
+
+def _own(description: str, metavar: str, *names: str) -> Any:
+    return typer.Option(*names, help=description, metavar=metavar, rich_help_panel="Your own RTL")
+
+
+def command(
+    context: typer.Context,
+    path: DesignPath,
+    dut: Annotated[
+        list[Path] | None, _own("A Verilog or SystemVerilog file; repeat it for several.", "FILE")
+    ] = None,
+    top: Annotated[
+        str | None, _own("The top module, if the files hold several.", "TOP", "--top")
+    ] = None,
+    include: Annotated[
+        list[Path] | None, _own("A folder of include files.", "DIR", "--include", "-I")
+    ] = None,
+    define: Annotated[list[str] | None, _own("A macro.", "NAME[=VALUE]", "--define", "-D")] = None,
+    parameter: Annotated[
+        list[str] | None, _own("A parameter of the top module.", "NAME=VALUE", "--parameter", "-P")
+    ] = None,
+    ports: Annotated[Path | None, _own("A port map, for ports that are not ours.", "TOML")] = None,
+    latency: Annotated[
+        int | None, _own("Test this latency exactly, and full rate.", "CYCLES")
+    ] = None,
+    name: co.Name = co.DEFAULT_NAME,
+    arch: co.Arch = "stream",
+    interleave: co.Interleave = 1,
+    programmable: co.Programmable = False,
+    order: co.Order = None,
+    sim: Annotated[Literal["icarus", "verilator"], typer.Option(help="The simulator.")] = "icarus",
+    seed: Annotated[int, typer.Option(metavar="N", help="Seed of the stimulus.")] = 1,
+    signal: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Run your own signal as well.")
+    ] = None,
+    replay: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Run only a failure's replay.json.")
+    ] = None,
+    timeout: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="End the simulator after this long.",
+            show_default="60 s without a clock cycle",
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="DIR", help="Folder for verdict.json, junit.xml and the log."
+        ),
+    ] = None,
+    force: Force = False,
+    json: Json = False,
+    variable: ro.Variable = None,
+    units: ro.Units = None,
+    scale: ro.Scale = None,
+    antenna_axis: ro.AntennaAxis = None,
+    iq: ro.Iq = None,
+    decimal: ro.Decimal = None,
+) -> None:
+    """Check a generated core, or your own RTL, against the model bit for bit."""
+    from sdchain_cosim import Dut, cosimulate
+    from sdchain_cosim.results import discard_results
+
+    if output:
+        inputs = [file for file in (path, *(dut or ()), ports, signal, replay) if file]
+        discard_results(output, inputs=inputs, force=force)
+    design = load_fixed_design(path)
+    core = Core(
+        design,
+        name=name,
+        arch=arch,
+        interleave=interleave,
+        programmable=programmable,
+        order=co.parse_order(order),
+    )
+    if not dut and (top or include or define or parameter or ports or latency is not None):
+        raise InputError("--top, -I, -D, -P, --ports and --latency describe a core given by --dut")
+    own = Dut(
+        dut or (),
+        top=top,
+        includes=include or (),
+        defines=_assignments(define, default="1"),
+        parameters=_assignments(parameter, default=""),
+        ports=ports,
+        latency=latency,
+    )
+    reading = Reading(
+        variable=variable,
+        units=units,
+        scale=scale,
+        antenna_axis=antenna_axis,
+        iq=iq,
+        decimal=decimal,
+    )
+    words = _signal_words(signal, design, reading) if signal else None
+    stderr.print(f"seed {seed}")
+    with progress_bars() as progress:
+        verdict = cosimulate(
+            core,
+            dut=own if dut else None,
+            simulator=sim,
+            seed=seed,
+            signal=words,
+            replay=replay,
+            output=output,
+            force=force,
+            timeout=timeout,
+            progress=progress,
+        )
+    for note in verdict.notes:
+        warn(note)
+    again = verdict.explanation and verdict.explanation.replay
+    replay_command = _replay_command(context, path, again) if again else None
+    if json:
+        print_json("cosim", {**verdict.as_dict(), "replay_command": replay_command})
+    else:
+        _print(verdict, replay_command)
+    if not verdict.passed:
+        raise typer.Exit(1)
+
+
+def _assignments(items: list[str] | None, *, default: str) -> dict[str, str]:
+    parts = (item.partition("=") for item in items or ())
+    return {name: value if equals else default for name, equals, value in parts}
+
+
+def _signal_words(path: Path, design: Design, reading: Reading) -> Any:
+    import numpy as np
+
+    from sdchain_cosim.plan import check_signal_size
+
+    with open_signal(path, design, reading) as signal:
+        check_signal_size(design, signal.vectors)
+        stderr.print(f"{path}: {signal.description}")
+        blocks = list(signal.words())
+    if saturated := sum(block.saturated for block in blocks):
+        warn(f"{path}: {saturated:,} values saturated the input word")
+    return np.concatenate([block.raw for block in blocks])
+
+
+def _replay_command(context: typer.Context, design: Path, replay: Path) -> str:
+    words = ["sdchain", "cosim", str(design)]
+    for option in context.command.params:
+        value = context.params[option.name or ""]
+        if option.name in _REPEATED.split() and value != option.default:
+            for item in value if isinstance(value, list | tuple) else [value]:
+                words += [option.opts[0]] if item is True else [option.opts[0], str(item)]
+    return shlex.join([*words, "--replay", str(replay)])
+
+
+def _print(verdict: "Verdict", replay_command: str | None) -> None:
+    rows = []
+    for result in verdict.scenarios:
+        failed = f"FAIL ({result.failure.kind})" if result.failure else "not run"
+        outcome = "pass" if result.passed else failed
+        rows.append([result.name, f"{result.samples:,}", f"{result.cycles:,}", outcome])
+    print_table(["scenario", "samples", "cycles", "result"], rows)
+    stdout.print()
+    coverage = verdict.coverage
+    if coverage.bins and not verdict.failure:
+        groups = [[group, hit, bins] for group, (hit, bins) in coverage.groups.items()]
+        print_table(["coverage", "hit", "bins"], groups)
+        if undecided := len(coverage.undecided):
+            stdout.print(f"The search found no input for {undecided} bins; --json lists them.")
+        stdout.print()
+    if verdict.passed and verdict.latency is not None:
+        print_facts(
+            [("latency", f"{verdict.latency} cycles"), ("time", f"{verdict.seconds:.1f} s")]
+        )
+    word, _, rest = str(verdict).partition(":")
+    stdout.print(Text.assemble((word, "bold green" if verdict.passed else "bold red"), ":", rest))
+    if replay_command:
+        stdout.print(f"replay: {replay_command}")
