@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sdchain import Design
+from sdchain import Design, Spec
 from sdchain.formats import ROUNDINGS, safe_amplitude
 
 ROOT = Path(__file__).parents[1]
@@ -62,3 +62,19 @@ def random_words(design, vectors, *, seed=0, safe=False):
     low, high = (-amplitude, amplitude) if safe else (word.min, word.max)
     shape = (vectors, *design.array.shape, 2)
     return np.random.default_rng(seed).integers(low, high, shape, endpoint=True)
+
+
+def make_spec(*, shape=64, levels=5, order=16, fixed=None, link=None, spacing=0.25, **design):
+    """A ±30° sector spec; keywords go to [design], and `link` adds to a small [link]."""
+    small = {"users": 4, "block": 40, "trials": 20, "snr_db": [0, 6], "schemes": ["sector"]}
+    if isinstance(fixed, tuple):
+        fixed = dict(zip(("data_frac", "coef_frac", "error_frac"), fixed, strict=True))
+    return Spec.parse(
+        {
+            "array": {"shape": shape, "spacing": spacing},
+            "modulator": {"levels": levels, "order": order},
+            "design": {"azimuth": [-30, 30], **design},
+            "fixed": fixed,
+            "link": None if link is None else small | link,
+        }
+    )

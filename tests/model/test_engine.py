@@ -1,0 +1,147 @@
+import sqlite3
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from distributed import LocalCluster
+
+from sdchain import InputError, simulate_ber
+from sdchain.link import engine
+from sdchain.link.results import make_curve
+from sdchain.link.statistics import ber_interval
+from support import make_spec
+
+LINK = {"trials": 95, "snr_db": [0, 20], "schemes": ["unquantized", "sector"]}
+
+
+def counts(spec, **options):
+    return [point.trial_errors.tolist() for point in simulate_ber(spec, **options).points]
+
+
+@pytest.fixture
+def batches(monkeypatch):
+    """The first trial of every batch that is really computed."""
+    started, count_errors = [], engine.count_errors
+
+    def counting(scenario, points, trials):
+        started.append(trials.start)
+        return count_errors(scenario, points, trials)
+
+    monkeypatch.setattr(engine, "count_errors", counting)
+    return started
+
+
+@pytest.mark.parametrize("stop", [{}, {"target_errors": 4000}, {"precision": 0.2}])
+def test_counts_do_not_depend_on_the_workers(stop):
+    spec = make_spec(link=LINK | stop)
+    alone = counts(spec, workers=1)
+    assert counts(spec, workers=5) == alone
+    lengths = {len(errors) for errors in alone}
+    assert (min(lengths) < 95) == bool(stop)
+    assert max(lengths) == 95
+
+
+def test_a_point_does_not_depend_on_the_others_but_does_on_the_seed():
+    one = {"snr_db": 20, "schemes": "sector"}
+    assert counts(make_spec(link=LINK | one)) == counts(make_spec(link=LINK))[-1:]
+    assert counts(make_spec(link=LINK | {"seed": 2})) != counts(make_spec(link=LINK))
+
+
+def test_stop_rules_deliver_what_they_promise():
+    link = {"trials": 2000, "snr_db": 3}
+    (point,) = simulate_ber(make_spec(link=link | {"target_errors": 9000})).points
+    assert point.trial_errors[: -engine.BATCH].sum() < 9000 <= point.errors
+    (point,) = simulate_ber(make_spec(link=link | {"precision": 0.1})).points
+    assert 0.08 < (point.ci_high - point.ci_low) / 2 / point.ber <= 0.1
+
+
+def test_a_killed_run_resumes_to_the_same_counts(tmp_path, batches):
+    spec = make_spec(link=LINK)
+    script = """if True:
+        import os, signal, sys, sdchain
+        def die(stage, done, total):
+            if done > total / 2:
+                os.kill(os.getpid(), signal.SIGKILL)
+        spec = sdchain.Spec.model_validate_json(sys.argv[1])
+        sdchain.simulate_ber(spec, checkpoint=sys.argv[2], progress=die, workers=1)
+    """
+    killed = subprocess.run([sys.executable, "-c", script, spec.model_dump_json(), tmp_path])
+    assert killed.returncode == -9
+    resumed = counts(spec, checkpoint=tmp_path)
+    assert 0 < len(batches) <= 5
+    assert resumed == counts(spec)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"link": LINK | {"seed": 2}},
+        {"link": LINK | {"qam": 16}},
+        {"link": LINK | {"trials": 98}},
+        {"link": LINK | {"trials": 43}},
+        {"gain": [1, 1.5]},
+        {"noise_model": "finite"},
+        {"levels": 4},
+        {"fixed": (3, 4, 3)},
+    ],
+)
+def test_a_changed_spec_reuses_nothing_stale(tmp_path, change):
+    base = {"link": LINK, "fixed": (3, 4, 4), "order": 4}
+    earlier = counts(make_spec(**base), checkpoint=tmp_path)
+    changed = make_spec(**base | change)
+    assert counts(changed, checkpoint=tmp_path) == counts(changed) != earlier
+
+
+def test_a_damaged_checkpoint_is_named(tmp_path):
+    spec = make_spec(link={})
+    counts(spec, checkpoint=tmp_path)
+    (saved,) = tmp_path.iterdir()
+    assert sqlite3.connect(saved).execute("PRAGMA user_version").fetchone() == (1,)
+    saved.write_bytes(b"junk" * 999)
+    with pytest.raises(InputError, match="delete it"):
+        counts(spec, checkpoint=tmp_path)
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_counts():
+    spec = make_spec(link=LINK | {"trials": 300, "schemes": ["sector", "users"]}, order=4)
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        lost = []
+
+        def lose_a_worker(stage, done, total):
+            if total / 4 < done < total and not lost:
+                lost.append(cluster.workers[0].process.process)
+                lost[0]._process.kill()
+
+        remote = counts(spec, scheduler=cluster.scheduler_address, progress=lose_a_worker)
+        assert lost[0].exitcode == -9
+    assert remote == counts(spec)
+
+
+@pytest.mark.parametrize(
+    ("trials", "spread", "mean", "coverage"),
+    [(50, 0, 0.1, 0.95), (30, 1, 30, 0.94), (200, 2, 3, 0.88)],
+)
+def test_intervals_cover_the_truth_when_errors_cluster(trials, spread, mean, coverage):
+    """Trials differ by a log-normal factor. At a spread of 2 the worst ones are seldom seen."""
+    rng = np.random.default_rng(1)
+    runs = rng.poisson(mean * rng.lognormal(-(spread**2) / 2, spread, (1000, trials)))
+    low, high = np.array([ber_interval(errors, 10**6) for errors in runs]).T
+    assert np.mean((low <= mean / 10**6) & (mean / 10**6 <= high)) > coverage
+
+
+def test_clustered_errors_widen_the_interval():
+    even, burst = (
+        ber_interval(np.full(100, 5), 1000),
+        ber_interval(np.eye(100, dtype=int)[0] * 500, 1000),
+    )
+    assert even == pytest.approx((0.00457, 0.00546), rel=0.01)
+    assert burst[0] < 0.0002 < 0.025 < burst[1]
+
+
+def test_no_errors_give_a_bound_that_respects_the_bursts_nearby():
+    none, bursty = np.zeros(100, int), np.tile([0, 0, 0, 40], 25)
+    clean = make_curve("a", [0, 3], [bursty, none], 1000)[1]
+    assert (clean.ber, clean.ci_low, str(clean)) == (0, 0, "<1.1e-03")
+    assert make_curve("a", [3], [none], 1000)[0].ci_high == pytest.approx(3.69 / 200, rel=0.01)
