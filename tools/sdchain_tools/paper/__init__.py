@@ -1,0 +1,1 @@
+"""The experiments of Keung and Ma's paper."""

@@ -1,0 +1,154 @@
+"""The paper's table and figures, as data.
+
+The paper's text gives every setting except the SNR axes and the users of one figure. Those are
+chosen here: each axis runs from a BER near 1e-2 without quantization to well past its last error.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+from string import ascii_lowercase
+from typing import Any
+
+from sdchain import Spec
+
+
+@dataclass(frozen=True)
+class Panel:
+    letter: str
+    title: str
+    spec: Spec
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A figure of `kind` "response", "map" or "ber", or the "table"."""
+
+    kind: str
+    caption: str
+    panels: tuple[Panel, ...] = ()
+    columns: int = 4
+
+
+def _spec(
+    levels: int,
+    *,
+    shape: tuple[int, ...] = (1024,),
+    spacing: float = 0.25,
+    order: int | tuple[int, int] = 16,
+    link: dict[str, Any] | None = None,
+    **design: Any,
+) -> Spec:
+    return Spec.parse(
+        {
+            "array": {"shape": shape, "spacing": spacing},
+            "modulator": {"levels": levels, "order": order},
+            "design": design,
+            "link": link,
+        }
+    )
+
+
+def _link(users: int, first_snr: int, *schemes: str, step: int = 3) -> dict[str, Any]:
+    return {
+        "users": users,
+        "snr_db": [first_snr + step * n for n in range(8)],
+        "schemes": ["unquantized", "direct", "first_order", *schemes],
+    }
+
+
+def _figure(kind: str, caption: str, panels: dict[str, Spec], columns: int = 4) -> Experiment:
+    lettered = (Panel(ascii_lowercase[n], *panel) for n, panel in enumerate(panels.items()))
+    return Experiment(kind, caption, tuple(lettered), columns)
+
+
+def _spacing(fraction: int) -> str:
+    return f"d = λ/{fraction}"
+
+
+def _targeted(users: int, first_snr: int) -> Experiment:
+    link = _link(users, first_snr, "second_order", "sector", "users", step=4)
+    panels = {
+        f"{_spacing(d)}, ±{edge}°, M = {m}": _spec(
+            m, spacing=1 / d, order=24, azimuth=[-edge, edge], link=link
+        )
+        for edge, d, m in product((30, 80), (2, 4), _LEVELS)
+    }
+    return _figure("ber", f"User-targeted designs: N = 1024, K = {users}, L = 24", panels)
+
+
+_LEVELS = (4, 5, 6, 7)
+_LINEAR = ("second_order", "sector")
+_SQUARE: dict[str, Any] = {"shape": (60, 60), "order": (4, 4), "gain": [1, 1]}
+
+EXPERIMENTS = {
+    "tap-norms": Experiment("table", "‖g‖ of the zero-noise filter, for K random frequencies"),
+    "response-users": _figure(
+        "response",
+        "User-targeted designs: N = 1024, K = 6, L = 16, d = λ/4, no background noise",
+        {
+            f"M = {m}": _spec(m, method="users", users=[-62, -35, -12, 8, 27, 51])
+            for m in range(2, 8)
+        },
+        columns=3,
+    ),
+    "response-sector": _figure(
+        "response",
+        "Sector designs: N = 1024, ±30°, L = 16, d = λ/4, no background noise",
+        {f"M = {m}": _spec(m, azimuth=[-30, 30], gain=[1, 1]) for m in range(2, 8)},
+        columns=3,
+    ),
+    "response-planar": _figure(
+        "map",
+        "60 by 60 antennas, M = 4, order (4, 4), ±30° by ±30°, no background noise",
+        {
+            method.replace("_", " "): _spec(
+                4, method=method, azimuth=[-30, 30], elevation=[-30, 30], **_SQUARE
+            )
+            for method in ("sector", "first_order")
+        },
+        columns=2,
+    ),
+    "ber-sectors": _figure(
+        "ber",
+        "Sector designs by sector width: N = 1024, K = 8, L = 16, d = λ/4",
+        {
+            f"M = {m}, ±{edge}°": _spec(m, azimuth=[-edge, edge], link=_link(8, -15, *_LINEAR))
+            for edge, m in product((30, 45, 60), _LEVELS)
+        },
+    ),
+    "ber-users": _figure(
+        "ber",
+        "Sector designs by user count: N = 1024, ±30°, L = 16, d = λ/4",
+        {
+            f"M = {m}, K = {k}": _spec(m, azimuth=[-30, 30], link=_link(k, first, *_LINEAR))
+            for (k, first), m in product(((8, -15), (16, -12), (24, -9)), _LEVELS)
+        },
+    ),
+    "ber-spacing": _figure(
+        "ber",
+        "Sector designs by antenna spacing: N = 1024, K = 8, ±75°, L = 16",
+        {
+            f"M = {m}, {_spacing(d)}": _spec(
+                m, spacing=1 / d, azimuth=[-75, 75], link=_link(8, -15, *_LINEAR, step=4)
+            )
+            for d, m in product((2, 4, 8), _LEVELS)
+        },
+    ),
+    "ber-targeted-9": _targeted(9, -15),
+    "ber-targeted-18": _targeted(18, -12),
+    "ber-planar": _figure(
+        "ber",
+        "Planar sector designs: K = 8, order (5, 5), d = λ/4, ±30° by 0° to 20°",
+        {
+            f"{n} by {n}, M = {m}": _spec(
+                m,
+                shape=(n, n),
+                order=(5, 5),
+                azimuth=[-30, 30],
+                elevation=[0, 20],
+                link=_link(8, -15, "sector", step=5),
+            )
+            for n, m in product((40, 60), _LEVELS)
+        },
+    ),
+}

@@ -1,0 +1,188 @@
+"""Runs an experiment into a plot and the rows of a CSV file."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sdchain import InputError, Spec, design_modulator, rnsr_db
+from sdchain.closed_forms import notch_polynomial
+from sdchain.files import OutputFolder
+from sdchain.link.engine import Engine
+from sdchain.link.results import COLUMNS, BerPoint, csv_text
+from sdchain.link.schemes import measure
+
+from .. import plots
+from .experiments import Experiment, Panel
+
+NORM_DRAWS = 100_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effort:
+    """How much of each BER panel is run. `every` keeps one SNR point in so many."""
+
+    trials: int
+    block: int
+    every: int = 1
+
+
+QUICK = Effort(trials=20, block=96, every=2)
+FULL = Effort(trials=1000, block=500)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    figure: Figure
+    columns: Sequence[str]
+    rows: list[Sequence[Any]]
+
+
+def select_panels(experiment: Experiment, letters: str) -> Experiment:
+    """The experiment with only the panels whose letters are given."""
+    known = "".join(panel.letter for panel in experiment.panels)
+    if not letters or set(letters) - set(known):
+        raise InputError(f"--panels must be letters from {known!r}, not {letters!r}")
+    return replace(experiment, panels=tuple(p for p in experiment.panels if p.letter in letters))
+
+
+def write_experiment(
+    folder: OutputFolder, stem: str, experiment: Experiment, effort: Effort, outcome: Outcome
+) -> None:
+    """Write the plot, the CSV, and a JSON file with the settings and the version of both."""
+    record = {
+        "format": "sdchain-experiment",
+        "version": 1,
+        "caption": experiment.caption,
+        "effort": asdict(effort) if experiment.kind == "ber" else None,
+        "panels": {p.letter: p.spec.model_dump(exclude_none=True) for p in experiment.panels},
+    }
+    folder.write(f"{stem}.json", json.dumps(record, indent=1) + "\n")
+    folder.write(f"{stem}.csv", csv_text(outcome.columns, outcome.rows))
+    folder.write(f"{stem}.png", plots.render(outcome.figure))
+
+
+def run_experiment(
+    name: str, experiment: Experiment, *, effort: Effort, engine: Engine, improved: bool = False
+) -> Outcome:
+    """With `improved`, BER panels add the mean, finite-array designs and the weighted baseline."""
+    caption = experiment.caption
+    match experiment.kind:
+        case "table":
+            outcome = _tap_norms()
+        case "response":
+            outcome = _responses(experiment)
+        case "map":
+            outcome = _maps(experiment)
+        case _:
+            outcome = _ber_panels(name, experiment, effort, engine, improved)
+            caption += f"\n{effort.trials} trials of {effort.block} symbols"
+    outcome.figure.suptitle(caption)
+    return outcome
+
+
+def _lay_out(
+    experiment: Experiment, size: tuple[float, float]
+) -> tuple[Figure, list[tuple[Panel, Axes]]]:
+    count = len(experiment.panels)
+    columns = min(experiment.columns, count)
+    size = size if count > 1 else (7.0, 5.2)
+    figure, grid = plots.new_figure(-(-count // columns), columns, size)
+    for unused in grid[count:]:
+        unused.remove()
+    placed = list(zip(experiment.panels, grid, strict=False))
+    for panel, axes in placed:
+        axes.set_title(f"({panel.letter}) {panel.title}", fontsize=10)
+    return figure, placed
+
+
+def _tap_norms() -> Outcome:
+    rng, users = np.random.default_rng(1), range(2, 9)
+    columns = ("users", "min", "mean", "rms", "max")
+    rows: list[Sequence[Any]] = []
+    for count in users:
+        taps = notch_polynomial(rng.uniform(-np.pi, np.pi, (NORM_DRAWS, count)))[:, 1:]
+        norms = (np.abs(taps.real) + np.abs(taps.imag)).sum(axis=1)
+        rows.append((count, norms.min(), norms.mean(), np.sqrt(np.mean(norms**2)), norms.max()))
+    figure, (axes,) = plots.new_figure()
+    for label, values, colour in zip(
+        columns[1:], np.array(rows).T[1:], plots.PALETTE, strict=False
+    ):
+        axes.semilogy(users, values, "o-", color=colour, label=label)
+    bound = np.sqrt(2) * (2.0 ** np.array(users) - 1)
+    axes.semilogy(users, bound, ":", color=plots.BLACK, label="√2 (2ᴷ - 1)")
+    axes.set(xlabel="Users K", ylabel="Σ(|Re g| + |Im g|)")
+    axes.legend(frameon=False)
+    return Outcome(figure, columns, rows)
+
+
+def _responses(experiment: Experiment) -> Outcome:
+    figure, placed = _lay_out(experiment, (4.2, 3.2))
+    rows: list[Sequence[Any]] = []
+    for panel, axes in placed:
+        target, levels = panel.spec.design, panel.spec.modulator.levels
+        azimuth = np.union1d(np.linspace(-90, 90, 721), [user.azimuth for user in target.users])
+        rivals = ["first_order", "second_order"][: 1 + (levels >= 4)] if target.azimuth else []
+        for method in (*rivals, target.method):
+            noise = rnsr_db(design_modulator(panel.spec.with_design(method=method)), azimuth)
+            colour = plots.SCHEME_COLOURS[method]
+            axes.plot(azimuth, noise, color=colour, label=method.replace("_", " "))
+            rows += [(panel.letter, levels, method, *at) for at in zip(azimuth, noise, strict=True)]
+        plots.mark_target(axes, target)
+        plots.label_response(axes, floor=-60)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return Outcome(figure, ("panel", "levels", "scheme", "azimuth", "rnsr_db"), rows)
+
+
+def _maps(experiment: Experiment) -> Outcome:
+    figure, placed = _lay_out(experiment, (5.0, 4.6))
+    azimuth, elevation = (grid.ravel() for grid in np.mgrid[-90:91:2, -90:91:2])
+    rows: list[Sequence[Any]] = []
+    for panel, axes in placed:
+        design, method = design_modulator(panel.spec), panel.spec.design.method
+        image = plots.draw_noise_map(axes, design, "asymptotic")
+        plots.mark_target(axes, panel.spec.design, planar=True)
+        samples = zip(azimuth, elevation, rnsr_db(design, azimuth, elevation), strict=True)
+        rows += [(panel.letter, method, *sample) for sample in samples]
+    figure.colorbar(image, ax=[axes for _, axes in placed], label="RNSR (dB)", shrink=0.85)
+    return Outcome(figure, ("panel", "scheme", "azimuth", "elevation", "rnsr_db"), rows)
+
+
+def _ber_panels(
+    name: str, experiment: Experiment, effort: Effort, engine: Engine, improved: bool
+) -> Outcome:
+    figure, placed = _lay_out(experiment, (3.6, 3.2))
+    rows: list[Sequence[Any]] = []
+    legend = {}
+    for panel, axes in placed:
+        curves = _ber_curves(panel.spec, effort, engine, f"{name} ({panel.letter})", improved)
+        legend |= {handle.get_label(): handle for handle in plots.draw_ber(axes, curves)}
+        rows += [
+            (panel.letter, panel.title, scheme, *(getattr(point, key) for key in COLUMNS[1:]))
+            for scheme, curve in curves.items()
+            for point in curve
+        ]
+    columns = 8 if len(placed) > 2 else 3
+    figure.legend(handles=list(legend.values()), loc="outside lower center", ncols=columns)
+    return Outcome(figure, ("panel", "setting", *COLUMNS), rows)
+
+
+def _ber_curves(
+    spec: Spec, effort: Effort, engine: Engine, stage: str, improved: bool
+) -> dict[str, list[BerPoint]]:
+    link = spec.require_link()
+    link = link.replace(
+        trials=effort.trials, block=effort.block, snr_db=link.snr_db[:: effort.every]
+    )
+    curves = measure(spec.replace(link=link), engine, stage=stage).curves
+    if improved:
+        optimized = [scheme for scheme in ("sector", "users") if scheme in curves]
+        better = spec.with_design(objective="mean", noise_model="finite")
+        better = better.replace(link=link.replace(schemes=["direct_weighted", *optimized]))
+        for scheme, curve in measure(better, engine, stage=f"{stage}, improved").curves.items():
+            curves[f"{scheme}_mean_finite" if scheme in optimized else scheme] = curve
+    return curves
