@@ -15,7 +15,7 @@ from .compare import first_mismatch
 from .dut import Target
 from .interface import Interface
 from .session import Playback, Record
-from .stimulus.bursts import FULL_RATE, Burst, Scenario
+from .stimulus.bursts import Burst, Scenario
 from .verdict import Failure, Kind, ScenarioResult
 
 
@@ -101,10 +101,10 @@ def judge_burst(target: Target, burst: Burst, record: Record) -> tuple[int, Fail
     elif burst.cut is None and len(record.payloads) != burst.beats(layout):
         text = f"{len(record.payloads)} beats came out for {burst.beats(layout)}"
         faults.append(_fault("missing", record.cycle, text))
-    if interface.latency is not None and burst.traffic == FULL_RATE:
-        if burst.cut is None and not burst.accesses:
-            faults += _timing_faults(record, interface.latency)
-    faults += _register_faults(burst, record, int(np.count_nonzero(expected.overload)))
+    if interface.latency is not None and burst.steady:
+        faults += _timing_faults(record, interface.latency)
+    overloads = 0 if expected.overload is None else int(expected.overload.sum())
+    faults += _register_faults(burst, record, overloads)
     return equal * layout.lanes, min(faults, key=lambda fault: fault.cycle or 0, default=None)
 
 

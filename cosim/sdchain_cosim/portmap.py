@@ -4,7 +4,7 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from sdchain import InputError
 from sdchain.files import StrPath
@@ -62,7 +62,7 @@ class PortMap(Model):
     input_bits: Annotated[Int, between(2, 128)] | None = None
     output_bits: Annotated[Int, between(1, 32)] | None = None
     ports: PortNames = PortNames()
-    constants: dict[str, Int] = {}
+    constants: dict[str, Int] = Field(default_factory=dict)
 
     @model_validator(mode="wrap")
     @classmethod

@@ -48,7 +48,7 @@ class Scoreboard:
     def check_beat(
         self, tdata: SupportsInt, tuser: SupportsInt | None = None, tlast: SupportsInt | None = None
     ) -> None:
-        """Check the next output beat, as our ports carry it. cocotb values may be passed as such."""
+        """Check the next output beat, as our ports carry it. Pass cocotb values unconverted."""
         lanes, value = self._layout.lanes, _number(tdata)
         if not 0 <= value < 1 << 16 * lanes:
             raise AssertionError(f"tdata {value:#x} does not fit {16 * lanes} bits")

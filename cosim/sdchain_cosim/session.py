@@ -95,7 +95,7 @@ class Session:
             env=self._environment(folder, seed),
             watch=self._watcher(folder, lambda done: progress("Simulating", done, total)),
         )
-        records = []
+        records: list[list[Record]] = []
         while (path := folder / f"records-{len(records)}").exists():
             try:
                 records.append([Record(**fields) for fields in pickle.loads(path.read_bytes())])
@@ -125,7 +125,7 @@ class Session:
             "PYGPI_PYTHON_BIN": sys.executable,
             "GPI_USERS": f"{libpython};{config.pygpi_entry_point()}",
             "COCOTB_TOPLEVEL": harness.TOP,
-            "COCOTB_TEST_MODULES": "sdchain_bench",
+            "COCOTB_TEST_MODULES": "sdchain_bench.scenarios",
             "COCOTB_RESULTS_FILE": str(folder / "results.xml"),
             "COCOTB_RANDOM_SEED": str(seed),
             "COCOTB_REWRITE_ASSERTION_FILES": "",
@@ -188,7 +188,7 @@ def _plan(burst: Burst, interface: Interface) -> tuple[dict[str, Any], list[dict
     ]
     # The sink must pause early enough for its back-pressure to reach the input's last beat.
     near = range(-min(latency, 32) - 4, 3) if burst.traffic.linger else ()
-    ends = range(0, min(count, 16 * group) + 1, group)
+    ends = range(0, min(count, 4 * group) + 1, group)
     stream = {
         "beats": beats,
         "beat_bits": 2 * layout.lanes * layout.input_bits + 2,

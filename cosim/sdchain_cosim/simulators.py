@@ -1,12 +1,13 @@
 """Icarus Verilog and Verilator: finding them, listing a module's ports, building a bench."""
 
+import importlib.metadata
 import importlib.util
 import os
 import re
 import shutil
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import ClassVar
@@ -131,10 +132,10 @@ class Icarus(Simulator):
         # values of registers, and only there may a signal be called `bit` or `final`.
         plain = all(file.suffix == ".v" for file in sources.files)
         for generation in ["-g2005"] * plain + ["-g2012"]:
-            if self._run("iverilog", generation, *arguments, *sources.arguments):
-                # iverilog exits with 0 after a missing include file or a bad parameter value.
-                if not re.search(r"Include file .* not found|: error: ", self._output()):
-                    return
+            built = self._run("iverilog", generation, *arguments, *sources.arguments)
+            # iverilog exits with 0 after a missing include file or a bad parameter value.
+            if built and not re.search(r"Include file .* not found|: error: ", self._output()):
+                return
         raise self._refusal(sources)
 
     def command(self, *, seed: int, waves: Path | None) -> list[str]:
@@ -155,8 +156,11 @@ class Verilator(Simulator):
             root = self.link("verilator", Path(package.origin).parent)
             self.env["VERILATOR_ROOT"] = str(root)
             self.program = str(root / "bin" / "verilator_bin")
+            # This build of the program does not know its own version.
+            self.version = ".".join(importlib.metadata.version("verilator").split(".")[:2])
         elif program := shutil.which("verilator"):
             self.program = program
+            self.version = self._read_version(r"Verilator (\d+\.\d+)", program, "--version")
         else:
             raise missing_extra("verilator", "Verilator is missing: it")
         for tool in ("make", "c++"):
@@ -165,7 +169,6 @@ class Verilator(Simulator):
                     f"Verilator needs {tool}, which is not on PATH; "
                     "install it with `apt-get install make g++`"
                 )
-        self.version = self._read_version(r"Verilator (?:rev v)?(\d+\.\d+)", self.program, "-V")
 
     def link(self, name: str, target: Path) -> Path:
         """A path to `target` without spaces, which make cannot handle."""
@@ -209,10 +212,8 @@ class Verilator(Simulator):
         libraries = self.link("cocotb", config.libs_dir)
         main = self.link("main.cpp", config.share_dir / "lib" / "verilator" / "verilator.cpp")
         linking = f"-Wl,-rpath,{libraries} -L{libraries} -lcocotbvpi_verilator"
-        options: Sequence[StrPath] = [
-            *["--exe", "--vpi", "--trace", "--assert", "--x-assign", "unique", "-o", "bench"],
-            *["-LDFLAGS", linking, main],
-        ]
+        options = ["--exe", "--vpi", "--trace", "--assert", "--x-assign", "unique", "-o", "bench"]
+        options += ["-LDFLAGS", linking, str(main)]
         # Python sets the pace here, so optimizing the C++ would only lengthen the build.
         self.make(self.verilate(sources, "model", *options), "OPT_FAST=-O0", "OPT_GLOBAL=-O0")
 

@@ -15,7 +15,7 @@ from .dut import Target
 from .judge import observed
 from .session import Record
 from .stimulus.arithmetic import Arithmetic, Vector
-from .stimulus.bursts import FULL_RATE, Burst
+from .stimulus.bursts import Burst
 from .stimulus.mistakes import common_mistakes, tap_mistakes
 
 _MAX_BEATS = 1 << 14
@@ -118,7 +118,7 @@ def suspects(target: Target, evidence: Sequence[Evidence]) -> tuple[str, ...]:
     interface = target.interface
     plain = [(burst, record) for burst, record in evidence if not burst.accesses]
     runs = [(burst.words, observed(record, interface)) for burst, record in plain]
-    steady = [(b, r) for b, r in plain if b.traffic == FULL_RATE and b.cut is None]
+    steady = [(b, r) for b, r in plain if b.steady]
     return (
         *fitting_mistakes(target.core.design, interface.layout, runs),
         *(_timing_mistakes(target, steady) if steady else ()),

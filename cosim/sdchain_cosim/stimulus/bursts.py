@@ -63,6 +63,11 @@ class Burst:
     jam: int = 0
     accesses: tuple[Access, ...] = ()
 
+    @property
+    def steady(self) -> bool:
+        """Whether nothing ever holds the stream up, so that its timing can be judged."""
+        return self.traffic == FULL_RATE and self.cut is None and not self.accesses
+
     def beats(self, layout: Layout) -> int:
         return self.length or len(self.words) * layout.antennas // layout.lanes
 

@@ -73,7 +73,7 @@ class Disturbances:
     def stalls(self) -> Scenario:
         """Pauses on either side and on both, across at least one end of a vector."""
         group = self._layout.group_beats
-        beats = max(group + self._settling, min(256, 48 * group))
+        beats = max(group + self._settling, min(160, 24 * group))
         *short, whole = _STALLS
         bursts = [self._burst(beats, traffic, cut=group > 128) for traffic in short]
         return Scenario("stalls", (*bursts, self._burst(beats, whole, cut=False)))

@@ -33,7 +33,7 @@ def overload_words(design: Design, vectors: int, seed: int) -> NDArray[np.int64]
     """Each corner at twice the safe amplitude and at full scale, then silence or a safe signal."""
     word, safe = design.formats.input, design.require_fixed().amplitude
     random = np.random.default_rng(seed)
-    runs = []
+    runs: list[NDArray[np.int64]] = []
     for low, high in ((max(-2 * safe, word.min), min(2 * safe, word.max)), (word.min, word.max)):
         for corner in ((high, high), (low, high), (low, low), (high, low)):
             recovery = random.integers(-safe, safe, (64, 2), endpoint=True) * (len(runs) % 4 > 0)

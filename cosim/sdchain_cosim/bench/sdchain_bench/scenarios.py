@@ -1,7 +1,4 @@
-"""The cocotb tests, one for each scenario of the plan in the folder `SDCHAIN_RUN`.
-
-This folder is put on the simulator's path, so that it need not import the sdchain packages.
-"""
+"""The cocotb tests, one for each scenario of the plan in the folder `SDCHAIN_RUN`."""
 
 import os
 import pickle
@@ -12,8 +9,8 @@ from typing import Any
 import cocotb
 from cocotb.clock import Clock
 from cocotb.triggers import Timer
-from sdchain_driver import Driver
-from sdchain_registers import RegisterMaster
+from .driver import Driver
+from .registers import RegisterMaster
 
 _PERIOD_NS = 10
 _REPORT_SECONDS = 0.2

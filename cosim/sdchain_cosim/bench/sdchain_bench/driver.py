@@ -1,7 +1,6 @@
 """The source, sink and protocol monitor of one burst, as a generator over clock cycles.
 
-This module runs inside the simulator, and imports only the standard library so that the
-simulator starts quickly. It records what the core emits; the caller compares that afterwards.
+It records what the core emits; the caller compares that afterwards.
 Each cycle it yields the harness's `drive` word, and is sent the `seen` word as a string of bits.
 """
 
@@ -15,6 +14,7 @@ from typing import Any
 RESET, VALID, READY, BEAT_SHIFT = 1, 2, 4, 3
 
 _LINGER_CYCLES = 3
+_RECORDED = "cycle", "accepted", "emitted", "payloads", "idle_cycles", "held_cycles", "violation"
 
 Cycles = Generator[int, str, None]
 
@@ -71,8 +71,7 @@ class Driver:
     bus_busy: bool = False
 
     def record(self) -> dict[str, Any]:
-        names = ["cycle", "accepted", "emitted", "payloads", "idle_cycles", "held_cycles", "violation"]
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in _RECORDED}
 
     def play(self) -> Cycles:
         junk = Random(self.seed)

@@ -7,7 +7,7 @@ from collections.abc import Generator
 from random import Random
 from typing import Any
 
-from sdchain_driver import Cycles, Driver, Violation
+from .driver import Cycles, Driver, Violation
 
 # The fields of `bus_drive`, and the characters of `bus_seen`.
 _AWVALID, _WVALID, _BREADY, _ARVALID, _RREADY = 1, 2, 4, 8, 16
