@@ -146,9 +146,9 @@ def test_memory_does_not_grow_with_the_signal(tmp_path, monkeypatch, name, outpu
         "in.npz": np.savez_compressed,
         "in.mat": lambda path, x: scipy.io.savemat(path, {"x": x}, do_compression=True),
     }[name]
-    save(path, np.full((2, 16), 0.5j))
+    save(path, np.full((2, 16, 2), 100))
     modulate_file(design, path, tmp_path / output)
-    x = np.full((1 << 16, 16), 0.5j)
+    x = np.full((1 << 16, 16, 2), 100)
     save(path, x)
     tracemalloc.start()
     try:

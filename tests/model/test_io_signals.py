@@ -127,6 +127,7 @@ def test_a_header_settles_the_layout(tmp_path):
         ("vector,antenna,I,Q", long[:-1], "does not fit"),
         ("vector,antenna,abs,angle", long, "line 1: in the header, 'abs'"),
         ("I0,Q0,I1,Q2", square[..., 0], "line 1: .* pairs of I and Q"),
+        ("1,2,3,4", X, "line 1: may number the columns"),
         ("I,Q", [[0.5, 0.5j]] * 4, "line 2: has a complex value"),
     ]:
         with pytest.raises(InputError, match=message):

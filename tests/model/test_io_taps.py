@@ -84,7 +84,7 @@ def test_an_ambiguous_shape_names_the_flags_that_settle_it(tmp_path, content, re
     ("content", "flags", "message"),
     [
         ("delay,re\n1,0.5\n2,0\n2,0.25\n", {}, r"line 4: duplicate delay \[2\], given on line 3"),
-        ("1,0.5,0\n1,0.25,0\n", {}, "line 2: duplicate delay"),
+        ("1,0.5,0\n1,0.25,0\n2,0,0\n", {}, "line 2: duplicate delay"),
         ("delay,re\n0,0.5\n1,0.25\n", {}, "line 2: a tap at delay 0 is not causal"),
         ("n,re\n0,0\n1,0.25\n", {}, "line 2: .*--columns skip"),
         ("delay,re\n0,1\n1,0.25\n", {}, "line 2: .*--ntf"),

@@ -112,6 +112,11 @@ def test_a_legacy_byte_far_into_a_file_changes_no_value(tmp_path):
         ("magnitude,phase\n0.5,0.25\n", "'magnitude' .* --columns"),
         ("Gain Phase(deg)\n0.5 0.25\n0.5 0.2\n0.1 0.3\n", "'Gain' .* --columns"),
         ("# name: a\n0.5\n# name: b\n0.25\n", "line 3: is in Octave's text format"),
+        ("O.5\n0.25\n", "line 1: 'O.5'"),
+        ("about 0.5\n0.25\n", "line 1: 'about'"),
+        ("ff78\n0069\n", r"line 1: 'ff78' .* suffix \.hex"),
+        ("0\n(-1.5+0.25j)\n0j\n", "line 1: may number the columns"),
+        ("0,1\n-1.5,0.25\n0.0,0.5\n", "line 1: may number the columns"),
         ("", "is empty"),
     ],
 )

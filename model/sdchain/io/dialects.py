@@ -85,6 +85,8 @@ class Sample:
     def not_a_value(self, line: Line, cell: str, mark: str) -> InputError:
         if re.fullmatch(r"[-+0-9.,eE]+", cell) and set(cell) & set(".,") - {mark}:
             hint = "use one decimal mark (--decimal point or comma) and no thousands separators"
+        elif re.fullmatch(r"[0-9a-fA-F]{2,}", cell):
+            hint = "a file of hex words must have the suffix .hex"
         else:
             hint = "write values as -1.25, 3e-2 or 0.5-0.25i, and start any other line with #"
         return self.error(line.number, f"{cell[:40]!r} is not a number; {hint}")
@@ -123,7 +125,7 @@ class Sample:
         best = [(dialect, rows) for dialect, rows in readings.items() if len(rows) == most]
         (dialect, rows), (_, other) = best[0], best[-1]
         if differing := [at for at in rows if repr(rows[at]) != repr(other.get(at))]:
-            named = [(d, rows) for d, rows in best if self.names_above(min(rows), d)]
+            named = [(d, rows) for d, rows in best if self._header_fits(d, rows)]
             if len(named) != 1:
                 line = self.lines[differing[0]]
                 raise self.error(
@@ -135,6 +137,10 @@ class Sample:
         if not decimal and (dialect.mark == "," or dialect.delimiter == ";"):
             self._refuse_grouping(dialect, [self.lines[at] for at in rows])
         return dialect, rows
+
+    def _header_fits(self, dialect: Dialect, rows: Rows) -> bool:
+        names = self.names_above(min(rows), dialect) or []
+        return sum(map(bool, names)) == len(rows[min(rows)])
 
     def _dialects(self, mark: str, labelled: bool = False) -> Iterator[Dialect]:
         quoted = any('"' in line.text for line in self.lines)

@@ -65,6 +65,8 @@ def table_signal(
 ) -> tuple[Stored, AntennaAxis | None]:
     """A text table as an array, and its antenna axis if the header tells."""
     table = number_table(path, decimal)
+    for first in (0, 1):
+        table.refuse_numbered_columns(first)
     columns = _Columns(table)
     planes = [Plane(scratch_file(str(path), files), 0, np.dtype(float)) for _ in "IQ"]
     count, is_complex, base = 0, bool(columns.imag), None

@@ -12,7 +12,9 @@ from .dialects import Decimal, Line, Sample, content, first_lines
 
 Row = tuple[int, list[Any]]
 
-_STARTS_AS_VALUE = re.compile(r"\W*[0-9]|\W*$|#|(n/?a|null|none)$", re.IGNORECASE)
+_STARTS_AS_VALUE = re.compile(
+    r"\W*[0-9]|\w\.[0-9]|\W*$|#|(n/?a|null|none|[0-9a-f]{2,})$", re.IGNORECASE
+)
 
 
 class Table:
@@ -52,6 +54,20 @@ class Table:
     def rows(self) -> Iterator[Row]:
         """Each row's line number and `width` values. It may be run through once."""
         return self._rows_across() if self._dialect.labelled else self._rows_down()
+
+    def refuse_numbered_columns(self, first: int) -> None:
+        """Refuse a first row that counts from `first`, above values that are spelled otherwise."""
+        top, *rest = (self._dialect.filled(line) for line in self._lines)
+        counts = top == [str(first + at) for at in range(self.width)]
+        # A lone 0 is a common tap, but not above Python's own spelling of complex numbers.
+        spelled = "[.ij]" if self.width > 1 else r"\(.*j\)|^[^+]*j"
+        unlike = rest and all(re.search(spelled, cell) for row in rest for cell in row)
+        if counts and unlike and self.header is None:
+            raise self.error(
+                self._lines[0].number,
+                "may number the columns, as a data frame's header does, or hold values; start it "
+                f"with # to skip it, or write {first}.0 to keep it",
+            )
 
     def _rows_down(self) -> Iterator[Row]:
         wraps = self.width > 1 and self._lines[0].runs_on and not self._dialect.notes
@@ -118,7 +134,8 @@ class Table:
         mark, cells = self._dialect.mark, self._dialect.filled(line)
         faults = [cell for cell in cells if not self._sample.values([cell], mark)]
         numeric = len(faults) < len(cells) and len(cells) >= self.width > len(faults)
-        if faults and (numeric or _STARTS_AS_VALUE.match(cells[0])):
+        remark = len(faults) == 1 < len(cells) and mark in cells[-1] != faults[0]
+        if faults and (numeric or remark or _STARTS_AS_VALUE.match(cells[0])):
             raise self._sample.not_a_value(line, faults[0], mark)
 
 

@@ -153,31 +153,30 @@ def _whole(values: NDArray[Any]) -> bool:
     return not (values.imag.any() or (values.real % 1).any())
 
 
-def _column_readings(grid: Grid) -> list[str]:
-    """What the columns of a headerless list of taps may be."""
+def _column_readings(grid: Grid, *, strict: bool) -> list[str]:
+    """What the columns of a headerless list may be. If `strict`, only rising delays count."""
     values, is_complex = grid.values, grid.values.dtype.kind == "c"
     count, width = values.shape
     first = values[:, 0].real
-    # A column of zeros is the real part of imaginary taps, but a repeated delay is still a delay.
     delays = _whole(values[:, 0]) and first.max() > 0
+    rising = delays and first.min() >= 0 and (first[1:] > first[:-1]).all()
     if width == 1:
         return ["value"]
     if count == 1 and grid.typed:
         return []
     if width == 2 and not is_complex:
-        rising = delays and first.min() >= 0 and (first[1:] > first[:-1]).all()
         return ["re,im", "delay,value"] if rising else ["re,im"]
-    if delays and width == (2 if is_complex else 3):
+    if (rising if strict else delays) and width == (2 if is_complex else 3):
         return ["delay,value" if is_complex else "delay,re,im"]
     return []
 
 
 def _linear(grid: Grid) -> list[Entry]:
     count, width = grid.values.shape
-    readings = [("--columns", grid, names) for names in _column_readings(grid)]
+    readings = [("--columns", grid, names) for names in _column_readings(grid, strict=False)]
     if width > 1:
         across = grid.transposed()
-        readings += [("--rows", across, names) for names in _column_readings(across)]
+        readings += [("--rows", across, names) for names in _column_readings(across, strict=True)]
     if len(readings) == 1:
         flag, oriented, names = readings[0]
         return _named(oriented, names.split(","), 1, flag)

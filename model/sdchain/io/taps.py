@@ -74,7 +74,10 @@ def import_taps(
         if isinstance(source, Stored):
             grid = stored_grid(source, array.axes)
         else:
-            grid = table_grid(number_table(path, decimal))
+            table = number_table(path, decimal)
+            if not rows:
+                table.refuse_numbered_columns(0)
+            grid = table_grid(table)
     entries = list_entries(grid, array.axes, columns=columns, rows=rows, order=given.order)
     if given.coef_frac is not None:
         entries = [_scaled(entry, given.coef_frac) for entry in entries]
