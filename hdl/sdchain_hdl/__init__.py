@@ -6,6 +6,19 @@ The names in `__all__` are the public interface; the submodules are not.
 from .core import Core
 from .files import write_rtl
 from .header import Header, read_header
+from .proof import Counterexample, Proof, prove
 from .registers import register_writes
+from .synthesis import Synthesis, synthesize
 
-__all__ = ["Core", "Header", "read_header", "register_writes", "write_rtl"]
+__all__ = [
+    "Core",
+    "Counterexample",
+    "Header",
+    "Proof",
+    "Synthesis",
+    "prove",
+    "read_header",
+    "register_writes",
+    "synthesize",
+    "write_rtl",
+]

@@ -130,7 +130,8 @@ class Core:
         if self.order is not None:
             return tuple(self.order) if isinstance(self.order, tuple | list) else (self.order,)
         design = self.design
-        delays = [tap.delay for tap in (*design.taps, *design.require_fixed().taps)]
+        delays = [tap.delay for tap in design.taps]
+        delays += [tap.delay for tap in design.require_fixed().taps]
         if design.spec and design.spec.modulator.order and any(design.spec.modulator.order):
             delays.append(design.spec.modulator.order)
         return tuple(map(max, zip(*delays, strict=True))) or (1,) * design.array.axes

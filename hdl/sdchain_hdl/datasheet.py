@@ -30,7 +30,7 @@ def _ports(core: Core) -> str:
         "s_axis_tdata": f"each sample has I in its low {half} bits and Q in its high {half}: "
         f"{word}, sign-extended",
         "s_axis_tlast": "passes through" if core.arch == "chain" else f"{ends}; clears the state",
-        "m_axis_tdata": "each sample has the I code in its low byte and the Q code in its high byte",
+        "m_axis_tdata": "each sample has the I code in its low byte, the Q code in its high byte",
         "m_axis_tuser": "the overload flag of each sample",
         "m_axis_tlast": "`s_axis_tlast` of the same beat",
     }

@@ -62,7 +62,8 @@ class ChainSchedule:
             if any(parts) and row < rows and column < columns
         }
         digits = sum(len(signed_digits(part)) for parts in taps.values() for part in parts)
-        levels = level_of(digits + 2) + 1
+        # The quantizer counts as a whole stage: behind an adder it would set the clock.
+        levels = level_of(digits + 2) + _CHAIN_LEVELS_PER_STAGE
         cell = Schedule(levels, -(-levels // _CHAIN_LEVELS_PER_STAGE))
         return cls(taps, cell, rows + columns - 1)
 

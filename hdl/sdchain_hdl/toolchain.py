@@ -54,9 +54,8 @@ def _cache_home(scratch: Path) -> Path:
         spare.mkdir(mode=0o700, exist_ok=True)
         # Code is run from here, so nobody else may have made the folder or be able to write it.
         found = spare.lstat()
-        if stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid():
-            if not found.st_mode & 0o077:
-                return spare
+        if found.st_mode == stat.S_IFDIR | 0o700 and found.st_uid == os.getuid():
+            return spare
     return scratch
 
 

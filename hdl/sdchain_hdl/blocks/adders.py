@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 from amaranth.hdl import Cat, Const, Signal, Value, signed
 
@@ -11,7 +12,7 @@ from sdchain.formats import Word
 from ..schedule import Schedule, signed_digits
 from .delay import Delays
 
-Coefficient = int | Value
+Coefficient: TypeAlias = int | Value
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +135,7 @@ class Adders:
         for _ in range(stage - term.stage):
             key = (id(value), 0)
             if key not in self._built:
-                self._built[key] = self._delays(value, 1, self._fresh("cut")), value
+                self._built[key] = self._delays(value, 1, self._fresh("cut"), "cut"), value
             value = self._built[key][0]
         return replace(term, value=value, stage=stage)
 

@@ -4,6 +4,7 @@ from amaranth.hdl import Module, Mux, ShapeLike, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from ..hints import hinted
 from .delay import ram
 
 
@@ -18,6 +19,7 @@ class Skid(wiring.Component):
         m = Module()
         arriving = self.i.payload.as_value()
         spare, held = (Signal(len(arriving), name=n, reset_less=True) for n in ("spare", "held"))
+        hinted(spare, "spare")
         empty = Signal(init=1)
         moves, offered = self.o.ready | ~self.o.valid, self.i.valid | ~empty
         oldest = Mux(empty, arriving, spare)

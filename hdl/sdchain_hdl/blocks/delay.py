@@ -1,11 +1,12 @@
 """Delay lines, in flip-flops or in RAM."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
+
+from ..hints import hinted
 
 RAM_DEPTH = 8
 
@@ -65,14 +66,14 @@ class Delays:
     clear: Value | None = None
     ram_depth: int | None = field(default=RAM_DEPTH, kw_only=True)
 
-    def __call__(
-        self, value: Value, steps: int, name: str, attrs: dict[str, Any] | None = None
-    ) -> Value:
-        """`value` as it was `steps` steps ago."""
+    def __call__(self, value: Value, steps: int, name: str, *hint: object) -> Value:
+        """`value` as it was `steps` steps ago. Flip-flops carry the `hint`."""
         if self.ram_depth is not None and steps >= self.ram_depth:
             return self._in_ram(value, steps, name)
         for age in range(1, steps + 1):
-            register = Signal(value.shape(), name=f"{name}_d{age}", reset_less=True, attrs=attrs)
+            register = Signal(value.shape(), name=f"{name}_d{age}", reset_less=True)
+            if hint:
+                hinted(register, *hint)
             if self.step is not None:
                 value = Mux(self.step, value, register)
             if self.clear is not None:

@@ -12,11 +12,11 @@ from ..blocks.adders import Adders, Coefficient, Term, load
 from ..blocks.delay import RAM_DEPTH, Delays
 from ..blocks.quantizer import Arithmetic, Quantizer
 from ..core import Core
+from ..hints import hinted
 from ..registers import any_tap_norm, tap_delays
 from ..schedule import Schedule, level_of
 from .ports import pair
 
-RANGE_ATTRIBUTE = "sdchain_range"
 MAX_FLIP_FLOP_INTERLEAVE = 8
 
 Tap = tuple[Coefficient, Coefficient]
@@ -91,6 +91,7 @@ class Loop(wiring.Component):
         for rail, quantizer in enumerate(rails):
             total = feedback.sum(self.x[rail], rail)
             w = Signal.like(quantizer.w, name=f"w_{'iq'[rail]}", reset_less=True)
+            hinted(w, "stages", feedback.schedule.stages)
             m.d.sync += w.eq(Mux(self.step, total.value.shift_left(total.shift), w))
             m.d.comb += quantizer.w.eq(w)
         return m
@@ -110,19 +111,20 @@ class _Filter:
         self._m, self._arithmetic, self._interleave = m, arithmetic, core.interleave
         self._row_length = row_length(core)
         self._rows = max((row for column in columns.values() for row in column), default=0)
-        self._vertical, self._columns = columns.pop(0, {}), {1: {}} | columns
+        self._vertical = columns.pop(0, {})
+        self._columns: dict[int, Column] = {1: {}, **columns}
         self._first_level = level_of(_load(self._columns[1]) + 2)
         levels = max(
             self._first_level + (core.interleave > 1),
             *(level_of(_load(column) + 2) for column in (self._vertical, *self._columns.values())),
         )
-        self._schedule = Schedule(levels, min(levels, core.interleave))
+        self.schedule = Schedule(levels, min(levels, core.interleave))
         self._in_row = Delays(m, loop.step, loop.end_row)
         self._in_vector = Delays(m, loop.step, loop.end_vector)
         in_ram = core.interleave > MAX_FLIP_FLOP_INTERLEAVE
         self._partial = replace(self._in_row, ram_depth=RAM_DEPTH if in_ram else None)
-        self._along = Adders(self._in_row, self._schedule, "row")
-        self._down = Adders(self._in_vector, self._schedule, "column")
+        self._along = Adders(self._in_row, self.schedule, "row")
+        self._down = Adders(self._in_vector, self.schedule, "column")
         self._factors: dict[int, tuple[Term, Term]] = {}
         self._early: dict[int, tuple[Term, Term]] = {}
 
@@ -132,7 +134,7 @@ class _Filter:
         Taps straight down a column work across the end of a row, while all others are emptied
         there. So they have adders of their own, which read each line two antennas early.
         """
-        lead, surplus = 2 * self._interleave, self._interleave - self._schedule.stages
+        lead, surplus = 2 * self._interleave, self._interleave - self.schedule.stages
         line = Mux(vector_ended, 0, residue)
         for row in range(self._rows + 1):
             if row and self._row_length:
@@ -151,7 +153,7 @@ class _Filter:
 
     def sum(self, x: Value, rail: int) -> Term:
         """The next accumulator of one rail, in the last stage."""
-        adders, last = self._along, self._schedule.stages - 1
+        adders, last = self._along, self.schedule.stages - 1
         newest = adders.add(*self._arithmetic.input_terms(x))
         if self._vertical:
             above = self._down.total(_products(self._down, self._early, self._vertical, rail))
@@ -164,7 +166,7 @@ class _Filter:
         later = self._later_columns(rail)
         if self._interleave == 1 or not terms:
             if later:
-                partial = self._join(*later, 1, self._schedule.levels - 1, rail)
+                partial = self._join(*later, 1, self.schedule.levels - 1, rail)
                 newest = adders.add(newest, partial, positive=True)
             return adders.total([*terms, replace(newest, level=1)], positive=True)
         if later:
@@ -177,27 +179,28 @@ class _Filter:
         for lag in sorted(self._columns.keys() - {1}, reverse=True):
             terms = _products(self._along, self._factors, self._columns[lag], rail)
             if later:
-                terms.append(self._join(*later, lag, self._slot(lag, self._schedule.levels), rail))
+                terms.append(self._join(*later, lag, self._slot(lag, self.schedule.levels), rail))
             summed = [column for n, column in self._columns.items() if n >= lag]
             later = self._bounded(self._along.total(terms), summed, rail), lag
         return later
 
     def _slot(self, lag: int, deadline: int) -> int:
-        """The latest useful level for one more term in a column's tree; late keeps adders narrow."""
+        """The latest level at which one more term can join a column; late keeps adders narrow."""
         used = _load(self._columns[lag])
         return min(level_of(used), ((1 << deadline) - used).bit_length() - 1)
 
     def _join(self, partial: Term, source: int, lag: int, level: int, rail: int) -> Term:
         """The partial sum of column `source`, delayed to enter column `lag` at `level`."""
-        stage = self._schedule.stage(level + 1)
+        stage = self.schedule.stage(level + 1)
         age = (source - lag) * self._interleave + stage
         partial = self._carry(partial, age, f"partial{source}_{'iq'[rail]}")
         return replace(partial, level=level, stage=stage)
 
     def _carry(self, term: Term, age: int, name: str, *, vector: bool = False) -> Term:
         delays = replace(self._partial, clear=self._in_vector.clear) if vector else self._partial
-        attrs = {RANGE_ATTRIBUTE: f"{term.low} {term.high}"}
-        return replace(term, value=delays(term.value, age - term.stage, name, attrs))
+        return replace(
+            term, value=delays(term.value, age - term.stage, name, "range", term.low, term.high)
+        )
 
     def _bounded(self, term: Term, columns: list[Column], rail: int) -> Term:
         """Narrow a sum of constant products to its true range, which signed digits overstate."""

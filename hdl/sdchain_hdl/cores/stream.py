@@ -5,6 +5,7 @@ from amaranth.lib import wiring
 
 from ..blocks.buffers import Skid
 from ..core import Core
+from ..hints import hinted
 from .control import Control
 from .loop import Loop, row_length
 from .ports import members, output_beat
@@ -32,22 +33,26 @@ class Stream(wiring.Component):
             m.d.sync += register.eq(coming)
             return register, coming
 
-        x, _ = entering(self.i.p.samples.as_value(), "x")
-        valid, valid_next = entering(self.i.valid, "valid", reset_less=False)
-        _, last_next = entering(self.i.p.last, "last")
+        x, _ = entering(self.i.p.samples.as_value(), "entry_x")
+        valid, valid_next = entering(self.i.valid, "entry_valid", reset_less=False)
+        _, last_next = entering(self.i.p.last, "entry_last")
 
         # These reach every register of the loop, so they are worked out a clock ahead.
         step, end_vector = Signal(), Signal(init=1)
         stepping = valid_next & skid.ready_next
         m.d.sync += [step.eq(stepping), end_vector.eq(stepping & last_next)]
-        end_row = end_vector
+        end_row = Signal(init=1)
         if length := row_length(self._core):
-            _, edge_next = entering(self._row_edge(m, length * self._core.interleave), "row_edge")
-            end_row = Signal(init=1)
+            _, edge_next = entering(self._row_edge(m, length * self._core.interleave), "entry_edge")
             m.d.sync += end_row.eq(stepping & edge_next)
+        else:
+            m.d.comb += end_row.eq(end_vector)
 
         computed = Signal()
         m.d.sync += computed.eq(Mux(run, valid, computed))
+        roles = {"step": step, "end_row": end_row, "end_vector": end_vector, "computed": computed}
+        for role, signal in {**roles, "x": x, "valid": valid, "overload": loop.overload}.items():
+            hinted(signal, role)
         m.d.comb += [
             loop.x.eq(x),
             loop.step.eq(step),
