@@ -106,6 +106,11 @@ class DesignSpec(Model):
         """Whether the design is judged at the listed users rather than over the sector."""
         return bool(self.users) and (self.method in ("users", "notches") or self.azimuth is None)
 
+    @property
+    def designs_each_trial(self) -> bool:
+        """Whether the link draws its users, and so needs a new design for each draw."""
+        return self.method in ("users", "notches") and self.azimuth is not None
+
 
 class FixedSpec(Model):
     """`[fixed]`: the word lengths, and how the taps are brought onto their grid."""

@@ -11,6 +11,9 @@ from .objective import Objective, directions
 from .spec import NoiseModel, Spec
 
 WORTHWHILE_GAIN_DB = 1.0
+# A finite-array design of high order takes minutes and gains little from its last taps, so the
+# gain is estimated, from below, with an order of at most this along each axis.
+_TRIAL_ORDER = {1: 24, 2: 5}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +62,9 @@ def summarize(design: Design) -> Summary | None:
     gain = None
     if spec.design.method in ("sector", "users") and spec.design.noise_model == "asymptotic":
         finite = spec.with_design(noise_model="finite")
-        gain = objective_db(design, finite) - objective_db(design_modulator(finite), finite)
+        order = np.minimum(spec.modulator.order or 0, _TRIAL_ORDER[spec.array.axes]).tolist()
+        trial = design_modulator(finite.replace(modulator=spec.modulator.replace(order=order)))
+        gain = objective_db(design, finite) - objective_db(trial, finite)
     fixed = design.quantized if design.fixed else None
     return Summary(
         worst_rnsr_db=worst_rnsr_db(design, spec, "asymptotic"),

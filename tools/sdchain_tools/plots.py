@@ -73,7 +73,7 @@ def draw_ber(axes: Axes, curves: Mapping[str, Sequence[BerPoint]]) -> list[Line2
         label = name.replace("_", " ")
         handles += axes.plot(snr, np.where(seen, ber, np.nan), color=colour, label=label, **style)
         axes.fill_between(snr, low, high, where=seen, color=colour, alpha=0.1, linewidth=0)
-        axes.plot(snr[~seen], high[~seen], "v", color=colour, fillstyle="none")
+        axes.plot(snr[~seen], high[~seen], "v", color=colour, fillstyle="none", alpha=0.6)
         bounded |= not seen.all()
     shown = [point.ber or point.ci_high for curve in curves.values() for point in curve]
     axes.set(yscale="log", xlabel="SNR (dB)", ylabel="BER", ylim=(min(shown) / 3, max(shown) * 2))

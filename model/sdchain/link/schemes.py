@@ -42,6 +42,11 @@ def plan_points(spec: Spec, design: Design | None = None) -> dict[str, list[Poin
     if design is not None:
         if (design.array, design.levels) != (spec.array, spec.modulator.levels):
             raise InputError("the design and the spec must have the same array and levels")
+        if spec.design.designs_each_trial:
+            raise InputError(
+                "one design cannot serve users that are drawn anew for each trial; "
+                "remove design.azimuth, so that the link serves design.users"
+            )
         schemes = schemes if method in schemes else (*schemes, method)
     curves: dict[str, list[Point]] = {}
     for scheme in schemes:
@@ -73,7 +78,7 @@ def _transmitters(spec: Spec, scheme: Scheme, snr_db: float) -> list[Transmitter
     spec = spec.replace(link=None).with_design(
         method=scheme, snr_db=snr_db if afresh else target.snr_db
     )
-    if scheme in ("users", "notches") and target.azimuth is not None:
+    if spec.design.designs_each_trial:
         fixed = [Targeted(spec=spec, fixed=True)] if spec.fixed else []
         return [Targeted(spec=spec), *fixed]
     return twins(_designed(spec), spec)

@@ -48,10 +48,10 @@ def _spec(
     )
 
 
-def _link(users: int, first_snr: int, *schemes: str, step: int = 3) -> dict[str, Any]:
+def _link(users: int, first_snr: int, *schemes: str) -> dict[str, Any]:
     return {
         "users": users,
-        "snr_db": [first_snr + step * n for n in range(8)],
+        "snr_db": [first_snr + step for step in (0, 2, 4, 6, 8, 12, 16, 22)],
         "schemes": ["unquantized", "direct", "first_order", *schemes],
     }
 
@@ -66,7 +66,7 @@ def _spacing(fraction: int) -> str:
 
 
 def _targeted(users: int, first_snr: int) -> Experiment:
-    link = _link(users, first_snr, "second_order", "sector", "users", step=4)
+    link = _link(users, first_snr, "second_order", "sector", "users")
     panels = {
         f"{_spacing(d)}, ±{edge}°, M = {m}": _spec(
             m, spacing=1 / d, order=24, azimuth=[-edge, edge], link=link
@@ -86,7 +86,7 @@ EXPERIMENTS = {
         "response",
         "User-targeted designs: N = 1024, K = 6, L = 16, d = λ/4, no background noise",
         {
-            f"M = {m}": _spec(m, method="users", users=[-62, -35, -12, 8, 27, 51])
+            f"M = {m}": _spec(m, method="users", users=[-41, -33, -8, -3, 22, 47])
             for m in range(2, 8)
         },
         columns=3,
@@ -112,7 +112,7 @@ EXPERIMENTS = {
         "ber",
         "Sector designs by sector width: N = 1024, K = 8, L = 16, d = λ/4",
         {
-            f"M = {m}, ±{edge}°": _spec(m, azimuth=[-edge, edge], link=_link(8, -15, *_LINEAR))
+            f"M = {m}, ±{edge}°": _spec(m, azimuth=[-edge, edge], link=_link(8, -16, *_LINEAR))
             for edge, m in product((30, 45, 60), _LEVELS)
         },
     ),
@@ -121,7 +121,7 @@ EXPERIMENTS = {
         "Sector designs by user count: N = 1024, ±30°, L = 16, d = λ/4",
         {
             f"M = {m}, K = {k}": _spec(m, azimuth=[-30, 30], link=_link(k, first, *_LINEAR))
-            for (k, first), m in product(((8, -15), (16, -12), (24, -9)), _LEVELS)
+            for (k, first), m in product(((8, -16), (16, -13), (24, -11)), _LEVELS)
         },
     ),
     "ber-spacing": _figure(
@@ -129,12 +129,12 @@ EXPERIMENTS = {
         "Sector designs by antenna spacing: N = 1024, K = 8, ±75°, L = 16",
         {
             f"M = {m}, {_spacing(d)}": _spec(
-                m, spacing=1 / d, azimuth=[-75, 75], link=_link(8, -15, *_LINEAR, step=4)
+                m, spacing=1 / d, azimuth=[-75, 75], link=_link(8, -16, *_LINEAR)
             )
             for d, m in product((2, 4, 8), _LEVELS)
         },
     ),
-    "ber-targeted-9": _targeted(9, -15),
+    "ber-targeted-9": _targeted(9, -16),
     "ber-targeted-18": _targeted(18, -12),
     "ber-planar": _figure(
         "ber",
@@ -146,9 +146,9 @@ EXPERIMENTS = {
                 order=(5, 5),
                 azimuth=[-30, 30],
                 elevation=[0, 20],
-                link=_link(8, -15, "sector", step=5),
+                link=_link(8, first, "sector"),
             )
-            for n, m in product((40, 60), _LEVELS)
+            for (n, first), m in product(((40, -16), (60, -24)), _LEVELS)
         },
     ),
 }

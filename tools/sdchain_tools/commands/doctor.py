@@ -1,0 +1,28 @@
+from dataclasses import asdict
+
+import typer
+from rich.text import Text
+
+from ..health import Finding, examine
+from ..options import Json
+from ..terminal import print_facts, print_json
+
+
+def _line(finding: Finding) -> Text:
+    purpose = f" (for {finding.needed_for})" if finding.needed_for else ""
+    if finding.found:
+        return Text.assemble(("ok       ", "green"), finding.found, (purpose, "dim"))
+    colour = "yellow" if finding.needed_for else "bold red"
+    return Text.assemble(("missing  ", colour), str(finding.problem), (purpose, "dim"))
+
+
+def command(json: Json = False) -> None:
+    """Say what is installed and what is missing. Exits 3 if `sdchain run` cannot work."""
+    findings = examine()
+    ready = all(finding.found or finding.needed_for for finding in findings)
+    if json:
+        print_json("doctor", {"ready": ready, "findings": [asdict(f) for f in findings]})
+    else:
+        print_facts((finding.name, _line(finding)) for finding in findings)
+    if not ready:
+        raise typer.Exit(3)

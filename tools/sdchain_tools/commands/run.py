@@ -1,0 +1,55 @@
+from dataclasses import asdict
+
+import typer
+from rich.text import Text
+
+from sdchain import load_spec
+
+from ..describe import ber_table, design_facts, fixed_facts
+from ..options import Force, Json, OutputDir, SpecPath, Workers
+from ..terminal import print_facts, print_json, print_table, progress_bars, stdout, warn
+
+
+def command(
+    spec_path: SpecPath,
+    output: OutputDir,
+    workers: Workers = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Design, quantize, generate RTL, co-simulate it and measure BER, into one report."""
+    spec = load_spec(spec_path)
+    if spec.fixed is None:
+        warn("the spec has no [fixed] table; every word gets 8 fraction bits")
+    if spec.link is None:
+        warn("the spec has no [link] table; BER is not measured")
+    from ..flow import run_flow
+
+    with progress_bars() as progress:
+        flow = run_flow(
+            spec, output, inputs=[spec_path], force=force, workers=workers, progress=progress
+        )
+    design, summary, verdict = flow.design, flow.summary, flow.verdict
+    for note in (*verdict.notes, summary and summary.advice):
+        if note:
+            warn(note)
+    if json:
+        fields = {
+            "passed": verdict.passed,
+            "report": flow.report,
+            "verilog": flow.verilog,
+            "summary": summary and asdict(summary),
+            "cosim": verdict.as_dict(),
+            "ber": flow.ber and flow.ber.to_dict()["points"],
+        }
+        print_json("run", fields)
+    else:
+        print_facts([*design_facts(design, summary), *fixed_facts(design, summary)])
+        if flow.ber:
+            stdout.print()
+            print_table(*ber_table(flow.ber))
+        stdout.print()
+        stdout.print(Text(str(verdict), "bold green" if verdict.passed else "bold red"))
+        print_facts([("Verilog", flow.verilog), ("Report", flow.report)])
+    if not verdict.passed:
+        raise typer.Exit(1)

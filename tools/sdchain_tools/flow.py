@@ -1,0 +1,88 @@
+"""The whole flow, from a spec to a checked core and its report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from sdchain import Design, Spec, design_modulator, simulate_ber
+from sdchain.files import OutputFolder, StrPath
+from sdchain.fixing import apply_words
+from sdchain.link import results
+from sdchain.link.results import BerResult
+from sdchain.progress import Progress, no_progress
+from sdchain.spec import FixedSpec
+from sdchain.summary import Summary, summarize
+from sdchain_cosim import Verdict, cosimulate
+from sdchain_cosim.results import discard_results
+from sdchain_hdl import Core, write_rtl
+
+from .report import run_report
+
+DEFAULT_WORDS = FixedSpec(data_frac=8, coef_frac=8, error_frac=8)
+DESIGN, REPORT = "design.json", "report.html"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flow:
+    """What `run_flow` made. `ber` is None for a spec without `[link]`."""
+
+    design: Design
+    summary: Summary | None
+    verilog: Path
+    verdict: Verdict
+    ber: BerResult | None
+    report: Path
+
+
+def run_flow(
+    spec: Spec,
+    output: StrPath,
+    *,
+    inputs: Sequence[StrPath] = (),
+    force: bool = False,
+    workers: int | None = None,
+    progress: Progress = no_progress,
+) -> Flow:
+    """Design, quantize, generate the stream core, co-simulate its file, measure BER, and report.
+
+    The BER is that of the very design that the core implements. A spec without `[fixed]` gets
+    8 fraction bits for every word. Files in `output` that sdchain did not write, and `inputs`,
+    are replaced only if forced.
+    """
+    spec = spec.replace(fixed=(words := spec.fixed or DEFAULT_WORDS))
+    with OutputFolder(output, inputs=inputs, force=force) as folder:
+        folder.claim(DESIGN, REPORT, *results.FILES)
+        folder.discard(REPORT)
+        discard_results(folder.path / "cosim", force=force)
+
+        progress("Designing", 0, 1)
+        design = apply_words(design_modulator(spec), words)
+        summary = summarize(design)
+        progress("Designing", 1, 1)
+
+        # The trials come before any result is replaced, since they take longest and can resume.
+        ber = None
+        if spec.link:
+            ber = simulate_ber(
+                spec,
+                design=None if spec.design.designs_each_trial else design,
+                checkpoint=folder.state,
+                workers=workers,
+                progress=progress,
+            )
+            results.write_ber(ber, folder)
+        else:
+            folder.discard(*results.FILES)
+        folder.write(DESIGN, design.to_json())
+
+        core = Core(design)
+        write_rtl(core, folder.path / "rtl", force=force)
+        verilog = folder.path / "rtl" / f"{core.name}.v"
+        verdict = cosimulate(
+            core, dut=verilog, output=folder.path / "cosim", force=force, progress=progress
+        )
+        progress("Writing the report", 0, 1)
+        report = folder.write(REPORT, run_report(spec, core, summary, verdict, ber))
+    return Flow(
+        design=design, summary=summary, verilog=verilog, verdict=verdict, ber=ber, report=report
+    )
