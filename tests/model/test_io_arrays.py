@@ -100,6 +100,13 @@ def test_a_flipped_bit_fails_the_checksum(tmp_path, kind):
         read_signal(put(tmp_path, content), DESIGN)
 
 
+def test_an_unknown_data_type_is_refused(tmp_path):
+    content = bytearray(save(tmp_path, "v6.mat", g=TAPS).read_bytes())
+    content[177] = 200  # this ends the interpreter in scipy.io.loadmat
+    with pytest.raises(InputError, match="unknown type"):
+        taps_in(put(tmp_path, content))
+
+
 class Touch:
     def __init__(self, path):
         self.path = path

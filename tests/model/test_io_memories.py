@@ -73,6 +73,8 @@ def test_our_header_is_checked(tmp_path):
     text = tap_memories(design)[".hex"]
     with pytest.raises(InputError, match="version 2 is newer"):
         taps_in(put(tmp_path, text.replace("version=1", "version=2")))
+    with pytest.raises(InputError, match=r"file\.txt: data_frac must be at most 60"):
+        taps_in(put(tmp_path, text.replace("data_frac=8", "data_frac=88")))
     with pytest.raises(InputError, match="--coef-frac contradicts"):
         taps_in(put(tmp_path, text), coef_frac=7)
     with pytest.raises(InputError, match="order has 1 axes, but --antennas has 2"):

@@ -53,7 +53,7 @@ def modulate_file(
 
     The suffix of `output` picks its format. A .mat or .csv holds codes and overload flags. A .npy
     holds the codes, and `overload` may name a second .npy for the flags. Unless `force` is set,
-    only an unchanged earlier result is replaced. After an error, nothing has been replaced.
+    only an unchanged earlier result is replaced. Each file is written whole or not at all.
     """
     output = Path(output)
     fixed = None if floating else design.require_fixed()

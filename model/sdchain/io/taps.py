@@ -118,7 +118,10 @@ def _from_memory(memory: Memory, array: Array, given: _Arguments, ntf: bool | No
     ]
     norm = sum(abs(re) + abs(im) for _, re, im in raw)
     fixed: dict[str, Any] = {key: memory.integer(key) for key in _FRACS}
-    fixed["amplitude"] = safe_amplitude(given.levels, fixed["data_frac"], coef_frac, norm)
+    try:
+        fixed["amplitude"] = safe_amplitude(given.levels, fixed["data_frac"], coef_frac, norm)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     fixed |= {"rounding": memory.fields.get("rounding"), "taps": taps}
     return Design.parse({**dict(design), "fixed": fixed}, str(path))
 
