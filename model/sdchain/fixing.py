@@ -5,7 +5,7 @@ import numpy as np
 from .design import Design, FixedPoint, FixedTap, Versions
 from .errors import InputError
 from .formats import Rounding, safe_amplitude
-from .spec import FixedSpec, FixMethod
+from .spec import FixedSpec, FixMethod, Spec
 from .words import round_to_grid
 
 
@@ -18,11 +18,15 @@ def fix_design(
     rounding: Rounding = "half_even",
     method: FixMethod = "round",
     max_adders: int | None = None,
+    azimuth: tuple[float, float] | None = None,
+    elevation: tuple[float, float] | None = None,
 ) -> Design:
     """A copy of the design with a fixed-point form at these fraction lengths.
 
     `method="round"` rounds each part of each tap half to even. `method="search"` looks for the
-    integer taps that are best for the design's own objective, within `max_adders` if given.
+    integer taps that are best for the design's own objective, with at most `max_adders` non-zero
+    signed digits in all; it is deterministic, and never worse than rounding that keeps to that
+    budget. A design that does not record its sector needs `azimuth`, and `elevation` if planar.
     `rounding` is that of the residue, in the loop. Taps that leave no amplitude are refused.
     """
     words = FixedSpec.parse(
@@ -35,12 +39,38 @@ def fix_design(
             "max_adders": max_adders,
         }
     )
-    return apply_words(design, words)
+    if azimuth is None and elevation is None:
+        return apply_words(design, words)
+    if method != "search":
+        raise InputError("azimuth and elevation need method 'search'; rounding uses no sector")
+    return apply_words(design, words, with_sector(design, azimuth, elevation))
 
 
-def apply_words(design: Design, words: FixedSpec) -> Design:
-    """`fix_design` for a spec's `[fixed]` table."""
-    return with_fixed_taps(design, words, rounded_taps(design, words.coef_frac))
+def apply_words(design: Design, words: FixedSpec, spec: Spec | None = None) -> Design:
+    """`fix_design` for a `[fixed]` table. A search serves `spec`, or else the design's own."""
+    taps = rounded_taps(design, words.coef_frac)
+    if words.method == "search":
+        from .search.design_taps import searched_taps
+
+        taps = searched_taps(design, spec or design.spec, words, taps)
+    return with_fixed_taps(design, words, taps)
+
+
+def with_sector(
+    design: Design, azimuth: tuple[float, float] | None, elevation: tuple[float, float] | None
+) -> Spec:
+    """The design's spec, or a plain one if it has none, aimed at this sector."""
+    sector = {"azimuth": azimuth, "elevation": elevation, "users": ()}
+    if design.spec is None:
+        modulator = {"levels": design.levels, "order": longest_delay(design)}
+        return Spec.parse({"array": design.array, "modulator": modulator, "design": sector})
+    return design.spec.replace(link=None).with_design(**sector)
+
+
+def longest_delay(design: Design) -> tuple[int, ...]:
+    """The order of the floating-point taps along each axis."""
+    axes = range(design.array.axes)
+    return tuple(max((tap.delay[axis] for tap in design.taps), default=0) for axis in axes)
 
 
 def rounded_taps(design: Design, coef_frac: int) -> list[FixedTap]:

@@ -23,6 +23,14 @@ def command(
     max_adders: Annotated[
         int | None, typer.Option(metavar="N", help="Most non-zero signed digits in the taps.")
     ] = None,
+    azimuth: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="LOW HIGH", help="Sector to search for, in place of the design's."),
+    ] = None,
+    elevation: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="LOW HIGH", help="The same sector's elevation, for a planar array."),
+    ] = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
@@ -38,6 +46,8 @@ def command(
             rounding=rounding,
             method=method,
             max_adders=max_adders,
+            azimuth=azimuth,
+            elevation=elevation,
         )
     save_design(design, output)
     print_design(design, output, json=json)

@@ -1,0 +1,48 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sdchain.files import OutputFolder
+
+from ..options import DesignPath, Force, Json, load_fixed_design
+from ..terminal import print_json, print_table, stdout, warn
+from ..verdicts import json_text
+
+PLOT, CURVES = "budget.png", "budget.json"
+
+
+def command(
+    design_path: DesignPath,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="DIR", help="Folder for the plot and its curves."),
+    ] = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Show where a fixed-point design's noise comes from, predicted and measured."""
+    from sdchain.budget import noise_budget
+
+    from ..wordlength.tables import budget_table
+
+    design = load_fixed_design(design_path)
+    budget = noise_budget(design)
+    if output:
+        from ..plots import render
+        from ..wordlength.plots import budget_figure
+
+        with OutputFolder(output, inputs=[design_path], force=force) as folder:
+            folder.claim(PLOT, CURVES)
+            folder.write(PLOT, render(budget_figure(budget, design)))
+            folder.write(CURVES, json_text("budget", budget.to_dict()))
+    if json:
+        print_json("budget", budget.to_dict())
+    else:
+        where = "all azimuths" if budget.served.all() else "the directions that the design serves"
+        stdout.print(f"Mean RNSR over {where}. A negative share takes noise away.")
+        print_table(*budget_table(budget))
+        if output:
+            stdout.print(f"Wrote {output / PLOT} and {output / CURVES}")
+    for warning in budget.warnings:
+        warn(warning)

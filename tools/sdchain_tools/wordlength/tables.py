@@ -1,0 +1,86 @@
+"""An exploration and a noise budget in words, for the terminal and for the report."""
+
+from typing import TYPE_CHECKING
+
+from sdchain.budget import NoiseBudget
+from sdchain.exploration.results import Exploration
+from sdchain.exploration.space import Candidate
+from sdchain.noise import decibels
+
+from ..describe import Facts
+
+if TYPE_CHECKING:
+    from .hardware import FrontSynthesis
+
+Table = tuple[list[str], list[list[str]]]
+
+
+def label(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def budget_table(budget: NoiseBudget) -> Table:
+    """Each source's mean over the served directions, and then the noise measured there."""
+    total = budget.mean(budget.predicted)
+
+    def row(name: str, power: float, note: str = "") -> list[str]:
+        level = f"{decibels(abs(power)):.1f}" if abs(power) > 1e-20 else "none"
+        return [name, level, f"{power / total:z.1%}", note]
+
+    rows = [row(label(name), budget.mean(power)) for name, power in budget.terms.items()]
+    rows.append(row("predicted in all", total))
+    for name, power in budget.measured.items():
+        note = "holds" if budget.holds(name) else "fails"
+        rows.append(row(f"measured, {name} signal", budget.mean(power), note))
+    return ["Noise", "Size (dB)", "Share", "White-noise model"], rows
+
+
+def name_of(candidate: Candidate, exploration: Exploration) -> str:
+    """The words, and the levels and order if those were explored."""
+    space, order = exploration.space, "×".join(map(str, candidate.order or ()))
+    parts = [
+        f"{candidate.design.levels} levels" * bool(space.levels),
+        f"order {order}" * bool(space.order),
+    ]
+    return ", ".join([str(candidate), *filter(None, parts)])
+
+
+def exploration_facts(exploration: Exploration) -> Facts:
+    """The recommendation, if any, and what it was judged against."""
+    best, spec, facts = exploration.recommended, exploration.reference.spec, []
+    if best:
+        words, cost, confirmed = best.words, best.cost, exploration.confirmations[-1]
+        lengths = f"data_frac {words.data_frac}, coef_frac {words.coef_frac}"
+        order = f", order {'×'.join(map(str, best.order))}" if best.order else ""
+        facts = [
+            ("Recommended", f"{lengths}, error_frac {words.error_frac}, {words.rounding}"),
+            ("Modulator", f"{best.design.levels} levels{order}, method {words.method}"),
+            ("Cost", f"{cost.register_bits} register bits + {cost.adder_bits} adder bits"),
+            ("Loss", f"{confirmed.loss}, on {confirmed.loss.trials:,} fresh trials"),
+            ("When chosen", f"{best.loss}, on {exploration.trials:,} trials"),
+        ]
+    if exploration.candidates and spec:
+        reached = f"BER {exploration.goal.at_ber:g} at {exploration.snr_db:.2f} dB"
+        designed = f"{spec.design.method!r} for snr_db = {spec.design.snr_db:g}"
+        counts = (
+            f"{len(exploration.candidates):,}, of which {len(exploration.simulated):,} simulated"
+        )
+        facts += [("Float design", f"{designed}; {reached}"), ("Candidates", counts)]
+    return facts
+
+
+def front_table(exploration: Exploration, synthesis: "FrontSynthesis | None") -> Table:
+    """The Pareto points and the recommendation, which is starred."""
+    columns = ["data/coef/error", "Digits", "Cost", "Predicted (dB)", "Loss (dB)", "95% interval"]
+    rows = []
+    for candidate in exploration.highlights:
+        assert candidate.loss is not None
+        loss, star = candidate.loss, " *" * (candidate is exploration.recommended)
+        row = [name_of(candidate, exploration) + star, str(candidate.cost.digits)]
+        row += [str(candidate.cost.total), f"{candidate.predicted_loss:z.2f}", f"{loss.db:z.2f}"]
+        row.append(f"{loss.low:z.2f} to {loss.high:z.2f}")
+        if synthesis:
+            result = synthesis.results[candidate]
+            row += [str(result.logic_cells), str(result.flip_flops), f"{result.fmax_mhz:.0f}"]
+        rows.append(row)
+    return columns + ["Logic cells", "Flip-flops", "Fmax (MHz)"] * bool(synthesis), rows
