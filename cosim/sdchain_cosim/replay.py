@@ -77,6 +77,6 @@ def _checked(row: _Burst, target: Target) -> Burst:
         raise InputError(f"traffic: shares must be from 0 to 0.9, not {asdict(row.traffic)}")
     if burst.accesses and not target.core.programmable:
         raise InputError("accesses: need a programmable core")
-    if any(max(a.after_in, a.after_out) > burst.beats(layout) for a in burst.accesses):
+    if any(item.after_out > burst.beats(layout) for item in burst.accesses):
         raise InputError("accesses: one waits for more beats than there are")
     return burst

@@ -31,7 +31,7 @@ FULL_RATE = Traffic()
 class Access:
     """One AXI4-Lite write of `value`, or a read that must return it, or either one `refused`.
 
-    It begins once `after_in` beats are in and `after_out` are out, and while it lasts the stream
+    It begins once `after_out` beats are out, and while it lasts the stream
     is held at `hold` beats. A write that `commits` brings those taps in. A read with no value
     must return the number of overloaded samples in the burst.
     """
@@ -41,7 +41,6 @@ class Access:
     write: bool = False
     strobe: int = 0xF
     refused: bool = False
-    after_in: int = 0
     after_out: int = 0
     hold: int | None = None
     commits: Design | None = None

@@ -1,10 +1,11 @@
 """The scenario for a programmable core: taps rewritten while vectors flow."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from random import Random
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sdchain import Design
 from sdchain.design import FixedTap
@@ -62,47 +63,68 @@ def _probes(core: Core) -> Iterator[Access]:
     yield Access(address=tap, value=word.max)
 
 
+def _rewrite(core: Core, design: Design) -> tuple[list[Access], Access]:
+    """The writes that fill the shadow bank, and the one that commits it."""
+    *writes, commit = (
+        Access(address=address, value=value, write=True)
+        for address, value in register_writes(core, design)
+    )
+    return writes, replace(commit, commits=design)
+
+
+def _held(accesses: Iterable[Access], beats: int, *, drained: bool = False) -> list[Access]:
+    """The accesses, while the stream may run up to `beats`, or once it stands there."""
+    return [replace(item, hold=beats, after_out=beats * drained) for item in accesses]
+
+
+def _changes(core: Core, designs: list[Design], group: int, phase: int) -> Iterator[Access]:
+    """Each design's taps take over near the end of the `phase` beats of the one before."""
+    # The first commit comes while the stream stands in mid-vector, so it must stay pending.
+    point = phase - group // 2
+    writes, commit = _rewrite(core, designs[1])
+    yield from _held([*_probes(core), *writes, *_reads(core, designs[1], registers.SHADOW)], point)
+    yield from _held([Access(address=registers.COMMIT, value=0), commit], point, drained=True)
+    if group > 1:
+        pending = Access(address=registers.COMMIT, value=1)
+        yield from _held([pending, *_reads(core, designs[0], registers.ACTIVE)], point)
+    for index, (lead, design) in enumerate(zip(_LEADS, designs[2:], strict=True)):
+        point = (index + 2) * phase - min(lead, phase - 1)
+        writes, commit = _rewrite(core, design)
+        yield from _held(writes, point)
+        checks = [Access(address=registers.ID, value=registers.IDENTITY)]
+        if index == 0:
+            checks += [Access(address=registers.COMMIT, value=0)]
+            checks += _reads(core, designs[1], registers.ACTIVE)
+        yield from _held(checks, point, drained=True)
+        yield commit
+
+
 def programming(core: Core, layout: Layout, vectors: int, seed: int) -> Scenario:
-    """Commits at each offset from a vector's end and in its middle, with `vectors` for each set
-    of taps; then a reset, which must bring back the design's own taps and clear the counter."""
+    """New taps every `vectors`, committed in mid-vector and at each offset from a vector's end;
+    then a reset, which must bring back the design's own taps and clear the counter."""
     random, group = Random(seed), layout.group_beats
-    phase = vectors // layout.interleave * group
-    leads = [min(lead, phase - 1) for lead in (*_LEADS, group // 2)]
-    designs = [
-        core.design,
-        *(random_taps(core, random, dense=n % 3 != 1) for n in range(len(leads))),
-    ]
+    others = (random_taps(core, random, dense=n % 3 != 1) for n in range(len(_LEADS) + 1))
+    designs = [core.design, *others]
     words = [Director(design, random.getrandbits(32)).vectors(vectors) for design in designs]
     words.append(signals.random_words(core.design, layout.interleave * (1 + 32 // group), seed))
-    accesses = [replace(access, hold=phase - leads[0]) for access in _probes(core)]
-    for index, (lead, design) in enumerate(zip(leads, designs[1:], strict=True)):
-        point = (index + 1) * phase - lead
-        *writes, commit = (
-            Access(address=address, value=value, write=True)
-            for address, value in register_writes(core, design)
-        )
-        if index < 2:
-            writes += _reads(core, design, registers.SHADOW)
-            writes += _reads(core, designs[index], registers.ACTIVE)
-        writes.append(Access(address=registers.COMMIT, value=0, after_in=point, after_out=point))
-        accesses += [replace(access, hold=point) for access in writes]
-        accesses.append(replace(commit, commits=design))
-    first = np.concatenate(words)
-    total = len(first) * layout.antennas
-    accesses.append(Access(address=registers.OVERLOADS, value=None, after_out=total))
-    accesses += _reads(core, designs[-1], registers.ACTIVE)
+    first, second = np.concatenate(words), np.concatenate([words[0], words[-1]])
 
-    second = np.concatenate([words[0], words[-1]])
-    after_reset = [
+    def count(sent: NDArray[np.int64]) -> Access:
+        beats = len(sent) * layout.antennas
+        return Access(address=registers.OVERLOADS, value=None, after_out=beats)
+
+    changes = (*_changes(core, designs, group, vectors * layout.antennas), count(first))
+    after_reset = (
+        Access(address=registers.COMMIT, value=0),
         *_reads(core, core.design, registers.SHADOW),
         *_reads(core, core.design, registers.ACTIVE),
-        Access(address=registers.OVERLOADS, value=None, after_out=len(second) * layout.antennas),
+        count(second),
         Access(address=registers.OVERLOADS, value=0, write=True),
         Access(address=registers.OVERLOADS, value=0),
-    ]
+    )
     traffic = Traffic(gaps=0.2, stalls=0.3)
     bursts = (
-        Burst(words=first, seed=seed, accesses=tuple(accesses)),
-        Burst(words=second, seed=seed, traffic=traffic, accesses=tuple(after_reset)),
+        Burst(words=first, seed=seed, accesses=changes),
+        Burst(words=second, seed=seed, traffic=traffic, accesses=after_reset),
     )
     return Scenario("programming", bursts)

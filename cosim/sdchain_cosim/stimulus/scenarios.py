@@ -58,6 +58,8 @@ class Disturbances:
         reach = max((term.offset for term in Arithmetic.of(design).active), default=0)
         # Enough beats to fill the pipeline, and to see the effect of every stale residue.
         self._settling = latency + min(layout.group_beats, (reach + 16) * layout.interleave) + 8
+        # Filling a large chain costs the square of its size, so each scenario does it only once.
+        self._long_pipeline = layout.lanes > 8
 
     def _burst(self, beats: int, traffic: Traffic, *, cut: bool, jam: int = 0) -> Burst:
         vectors = (beats // self._layout.group_beats + 1) * self._layout.interleave
@@ -75,13 +77,21 @@ class Disturbances:
         group = self._layout.group_beats
         beats = max(group + self._settling, min(160, 24 * group))
         *short, whole = _STALLS
-        bursts = [self._burst(beats, traffic, cut=group > 128) for traffic in short]
-        return Scenario("stalls", (*bursts, self._burst(beats, whole, cut=False)))
+        if self._long_pipeline:
+            bursts = [self._burst(16, traffic, cut=False) for traffic in (short[0], short[2])]
+            whole = Traffic(gaps=0.15, stalls=0.35)
+        else:
+            bursts = [self._burst(beats, traffic, cut=group > 128) for traffic in short]
+        return Scenario("stalls", (*bursts, self._burst(beats + 16, whole, cut=False)))
 
     def resets(self) -> Scenario:
         """Resets in mid-vector: at full rate, with the output blocked, and amid pauses."""
         group, bursts = self._layout.group_beats, []
         kinds = [(Traffic(), 0), (Traffic(), 8), (_STALLS[-1], 0), (Traffic(), 1)]
+        if self._long_pipeline:
+            full = self._burst(self._settling, Traffic(), cut=True, jam=8)
+            partly = self._burst(8, Traffic(), cut=True)
+            return Scenario("resets", (partly, full, self._burst(8, Traffic(), cut=False)))
         for traffic, jam in kinds * (2 if self._settling < 64 else 1):
             beats = self._settling + self._random.randrange(min(group, 32))
             beats += group > 1 and beats % group == 0

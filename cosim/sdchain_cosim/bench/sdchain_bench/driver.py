@@ -14,6 +14,7 @@ from typing import Any
 RESET, VALID, READY, BEAT_SHIFT = 1, 2, 4, 3
 
 _LINGER_CYCLES = 3
+_DRAIN_JUNK_CYCLES = 4
 _RECORDED = "cycle", "accepted", "emitted", "payloads", "idle_cycles", "held_cycles", "violation"
 
 Cycles = Generator[int, str, None]
@@ -114,8 +115,10 @@ class Driver:
                 self.idle_cycles += 0 < sent < total
                 source_wait -= source_wait > 0
                 # Both framing flags are high in every other cycle, so no pause misses them.
-                beat = junk.getrandbits(self.beat_bits) | 3 * (cycle & 1)
-                seen = yield beat << BEAT_SHIFT | READY * ready
+                # The data stands still while a long pipeline drains, which is far quicker.
+                if sent < total or cycle < accepted[-1] + _DRAIN_JUNK_CYCLES:
+                    idle = junk.getrandbits(self.beat_bits)
+                seen = yield (idle | 3 * (cycle & 1)) << BEAT_SHIFT | READY * ready
 
             in_ready, valid = seen[0], seen[1]
             if in_ready not in "01" or valid not in "01":

@@ -36,10 +36,7 @@ class RegisterMaster:
                 driver.released = float("inf") if access["hold"] is None else access["hold"]
                 while not driver.streaming:
                     yield 0
-                while (
-                    len(driver.accepted) < access["after_in"]
-                    or len(driver.emitted) < access["after_out"]
-                ):
+                while len(driver.emitted) < access["after_out"]:
                     yield from self._step(self._junk(), None)
                 yield from self._access(access)
             driver.released, driver.bus_busy = float("inf"), False
