@@ -69,21 +69,16 @@ def scratch_folder() -> Iterator[Path]:
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def run(
+@contextmanager
+def started(
     command: Sequence[StrPath],
     *,
     log: Path,
-    deadline: Deadline,
     env: Mapping[str, str] | None = None,
     cwd: Path | None = None,
-    watch: Callable[[], None] = lambda: None,
-) -> int:
-    """Run a tool with its output in `log`, and return its status, negative after a signal.
-
-    `watch` is called a few times a second, and may raise to end the tool. The tool and all its
-    children are gone when this function ends. A `ToolError` says that the deadline passed.
-    """
-    name = Path(command[0]).name
+    pass_fds: Sequence[int] = (),
+) -> Iterator[subprocess.Popen[bytes]]:
+    """A running tool with its output in `log`. It and all its children end with the block."""
     with _process_group("kill -s KILL 0") as group, log.open("wb") as output:
         try:
             tool = subprocess.Popen(
@@ -93,19 +88,38 @@ def run(
                 stderr=subprocess.STDOUT,
                 env=env,
                 cwd=cwd,
+                pass_fds=pass_fds,
                 process_group=group,
             )
         except OSError as error:
             raise ToolError(f"{command[0]}: cannot be started: {error.strerror}") from None
         try:
-            while not deadline.passed:
-                with suppress(subprocess.TimeoutExpired):
-                    return tool.wait(_POLL_SECONDS)
-                watch()
-            raise ToolError(f"{name} was stopped at the timeout of {deadline.seconds:g} s")
+            yield tool
         finally:
             tool.kill()
             tool.wait()
+
+
+def run(
+    command: Sequence[StrPath],
+    *,
+    log: Path,
+    deadline: Deadline,
+    env: Mapping[str, str] | None = None,
+    cwd: Path | None = None,
+    watch: Callable[[], None] = lambda: None,
+) -> int:
+    """Run a tool to its end, and return its status, which is negative after a signal.
+
+    `watch` is called a few times a second, and may raise to end the tool. A `ToolError` says that
+    the deadline passed.
+    """
+    with started(command, log=log, env=env, cwd=cwd) as tool:
+        while not deadline.passed:
+            with suppress(subprocess.TimeoutExpired):
+                return tool.wait(_POLL_SECONDS)
+            watch()
+    raise ToolError(f"{Path(command[0]).name} was stopped at the timeout of {deadline.seconds:g} s")
 
 
 def tail(log: Path, lines: int = 12) -> str:

@@ -8,7 +8,7 @@ import resource
 from collections.abc import Callable
 from functools import partial
 
-from sdchain import Spec, design_modulator
+from sdchain import Spec, design_modulator, fix_design
 from sdchain.process import Deadline, run, scratch_folder
 from sdchain_cosim.dut import generated_target
 from sdchain_cosim.judge import judge
@@ -23,7 +23,6 @@ SPEC = {
     "array": {"shape": [256], "spacing": 0.25},
     "modulator": {"levels": 5, "order": 16},
     "design": {"method": "sector", "azimuth": [10, 50]},
-    "fixed": {"data_frac": 8, "coef_frac": 8, "error_frac": 8},
 }
 BARE = """\
 module bare;
@@ -60,7 +59,7 @@ def child_seconds(action: Callable[[], object]) -> float:
 
 
 def main() -> None:
-    design = design_modulator(Spec.parse(SPEC))
+    design = fix_design(design_modulator(Spec.parse(SPEC)), data_frac=8, coef_frac=8, error_frac=8)
     words, deadline = precoded_words(design, VECTORS, seed=1), Deadline()
     with scratch_folder() as folder:
         target = generated_target(Core(design), folder)

@@ -2,16 +2,16 @@
 
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 from rich.text import Text
 
-from sdchain import Design, InputError
-from sdchain.io.signals import Reading, open_signal
+from sdchain.io.signals import Reading
 from sdchain_hdl import Core
 
 from .. import core_options as co
+from .. import dut_options as do
 from .. import reading_options as ro
 from ..options import DesignPath, Force, Json, load_fixed_design
 from ..terminal import print_facts, print_json, print_table, progress_bars, stderr, stdout, warn
@@ -24,51 +24,30 @@ _REPEATED = "dut top include define parameter ports latency name arch interleave
 _REPEATED += " order sim seed"
 
 
-def _own(description: str, metavar: str, *names: str) -> Any:
-    return typer.Option(*names, help=description, metavar=metavar, rich_help_panel="Your own RTL")
-
-
 def command(
     context: typer.Context,
     path: DesignPath,
-    dut: Annotated[
-        list[Path] | None, _own("A Verilog or SystemVerilog file; repeat it for several.", "FILE")
-    ] = None,
-    top: Annotated[
-        str | None, _own("The top module, if the files hold several.", "TOP", "--top")
-    ] = None,
-    include: Annotated[
-        list[Path] | None, _own("A folder of include files.", "DIR", "--include", "-I")
-    ] = None,
-    define: Annotated[list[str] | None, _own("A macro.", "NAME[=VALUE]", "--define", "-D")] = None,
-    parameter: Annotated[
-        list[str] | None, _own("A parameter of the top module.", "NAME=VALUE", "--parameter", "-P")
-    ] = None,
-    ports: Annotated[Path | None, _own("A port map, for ports that are not ours.", "TOML")] = None,
-    latency: Annotated[
-        int | None, _own("Test this latency exactly, and full rate.", "CYCLES")
-    ] = None,
+    dut: do.Files = None,
+    top: do.Top = None,
+    include: do.Include = None,
+    define: do.Define = None,
+    parameter: do.Parameter = None,
+    ports: do.Ports = None,
+    latency: do.Latency = None,
     name: co.Name = co.DEFAULT_NAME,
     arch: co.Arch = "stream",
     interleave: co.Interleave = 1,
     programmable: co.Programmable = False,
     order: co.Order = None,
     sim: Annotated[Literal["icarus", "verilator"], typer.Option(help="The simulator.")] = "icarus",
-    seed: Annotated[int, typer.Option(metavar="N", help="Seed of the stimulus.")] = 1,
+    seed: do.Seed = 1,
     signal: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Run your own signal as well.")
     ] = None,
     replay: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Run only a failure's replay.json.")
     ] = None,
-    timeout: Annotated[
-        float | None,
-        typer.Option(
-            metavar="SECONDS",
-            help="End the simulator after this long.",
-            show_default="60 s without a clock cycle",
-        ),
-    ] = None,
+    timeout: do.Timeout = None,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -85,7 +64,7 @@ def command(
     decimal: ro.Decimal = None,
 ) -> None:
     """Check a generated core, or your own RTL, against the model bit for bit."""
-    from sdchain_cosim import Dut, cosimulate
+    from sdchain_cosim import cosimulate
     from sdchain_cosim.results import discard_results
 
     if output:
@@ -100,17 +79,7 @@ def command(
         programmable=programmable,
         order=co.parse_order(order),
     )
-    if not dut and (top or include or define or parameter or ports or latency is not None):
-        raise InputError("--top, -I, -D, -P, --ports and --latency describe a core given by --dut")
-    own = Dut(
-        dut or (),
-        top=top,
-        includes=include or (),
-        defines=_assignments(define, default="1"),
-        parameters=_assignments(parameter, default=""),
-        ports=ports,
-        latency=latency,
-    )
+    own = do.own_core(dut, top, include, define, parameter, ports, latency)
     reading = Reading(
         variable=variable,
         units=units,
@@ -119,12 +88,12 @@ def command(
         iq=iq,
         decimal=decimal,
     )
-    words = _signal_words(signal, design, reading) if signal else None
+    words = do.signal_words(signal, design, reading) if signal else None
     stderr.print(f"seed {seed}")
     with progress_bars() as progress:
         verdict = cosimulate(
             core,
-            dut=own if dut else None,
+            dut=own,
             simulator=sim,
             seed=seed,
             signal=words,
@@ -144,25 +113,6 @@ def command(
         _print(verdict, replay_command)
     if not verdict.passed:
         raise typer.Exit(1)
-
-
-def _assignments(items: list[str] | None, *, default: str) -> dict[str, str]:
-    parts = (item.partition("=") for item in items or ())
-    return {name: value if equals else default for name, equals, value in parts}
-
-
-def _signal_words(path: Path, design: Design, reading: Reading) -> Any:
-    import numpy as np
-
-    from sdchain_cosim.plan import check_signal_size
-
-    with open_signal(path, design, reading) as signal:
-        check_signal_size(design, signal.vectors)
-        stderr.print(f"{path}: {signal.description}")
-        blocks = list(signal.words())
-    if saturated := sum(block.saturated for block in blocks):
-        warn(f"{path}: {saturated:,} values saturated the input word")
-    return np.concatenate([block.raw for block in blocks])
 
 
 def _replay_command(context: typer.Context, design: Path, replay: Path) -> str:
