@@ -1,0 +1,1 @@
+"""Long runs on Verilator, with no Python in the clock loop."""

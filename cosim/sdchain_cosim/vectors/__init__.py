@@ -1,0 +1,1 @@
+"""Test vectors for other simulators, and the check of what they dump."""

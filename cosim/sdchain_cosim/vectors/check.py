@@ -1,0 +1,137 @@
+"""Checking a dump of a core's output against the model."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sdchain import Design, InputError
+from sdchain.files import StrPath
+from sdchain_hdl import Core
+
+from ..beats import Layout, Output
+from ..interface import Interface
+from ..plan import checked_signal
+from ..tally import Comparison, Tally
+from .dumps import Radix, Sample, Unknown, open_dump
+from .folder import read_vectors
+
+_FLAGS = "overload", "last"
+_BLOCK_SAMPLES = 1 << 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class DumpVerdict(Comparison):
+    """A `Comparison` of a dump. `reading` says how the file was understood."""
+
+    reading: str
+
+
+def check_dump(
+    core: Design | Core,
+    dump: StrPath,
+    *,
+    vectors: StrPath | None = None,
+    signal: ArrayLike | None = None,
+    columns: Mapping[str, str] | None = None,
+    radix: Radix | None = None,
+    skip: int = 0,
+    ignore: Collection[str] = (),
+) -> DumpVerdict:
+    """Compare a file of hex words, or a table, with the model's output for the same stimulus.
+
+    The stimulus is a folder of `vectors`, which also says what core it is for, or the input words
+    `signal`. `columns` gives a role's column by name or by number from 1, `radix` the base of a
+    table's cells, `skip` the rows before the first sample, and `ignore` flags not to compare.
+
+    A dump that is wrong, empty, short or long, or has an X or a Z, does not pass. One that
+    cannot be read raises `InputError`.
+    """
+    core, words = _stimulus(core if isinstance(core, Core) else Core(core), vectors, signal)
+    if stray := set(ignore) - set(_FLAGS):
+        raise InputError(f"ignore: must be {' or '.join(_FLAGS)}, not {min(stray)!r}")
+    path, layout = Path(dump), Interface.of(core).layout
+    found = open_dump(path, layout.lanes, columns=columns or {}, radix=radix, skip=skip)
+    flags = [flag for flag in found.flags if flag not in ignore]
+    notes = [f"{flag} is not compared" for flag in _FLAGS if flag not in flags]
+    if layout.passes_last and vectors is None and "last" in flags:
+        flags.remove("last")
+        notes.append("last is not compared: a chain passes it through, and a signal has none")
+    tally = _compare(core.design, layout, words, found.samples, flags, found.levels)
+    return DumpVerdict(
+        subject=str(path), notes=tuple(notes), reading=found.description, **tally.facts()
+    )
+
+
+def _stimulus(
+    core: Core, vectors: StrPath | None, signal: ArrayLike | None
+) -> tuple[Core, NDArray[np.int64]]:
+    if signal is not None and vectors is None:
+        return core, Interface.of(core).layout.fill_groups(checked_signal(core.design, signal))
+    if vectors is None or signal is not None:
+        raise InputError("give the stimulus of the dump: either --vectors DIR or --signal FILE")
+    theirs, words = read_vectors(vectors, core.design)
+    for key, default in (("arch", "stream"), ("interleave", 1)):
+        if getattr(core, key) not in (default, written := getattr(theirs, key)):
+            raise InputError(f"{key}: the vectors are for {written}, not {getattr(core, key)}")
+    return theirs, words
+
+
+def _compare(
+    design: Design,
+    layout: Layout,
+    words: NDArray[np.int64],
+    samples: Iterator[Sample],
+    flags: list[str],
+    levels: bool,
+) -> Tally:
+    # A dump is compared sample by sample, so that one cut within a chain's beat is merely short.
+    flat = replace(layout, lanes=1, passes_last=False, signed_levels=levels)
+    total, tally = words.size // 2, Tally(design, flat)
+    last = layout.framing(total // layout.lanes)[1].repeat(layout.lanes)
+    step = max(_BLOCK_SAMPLES // flat.group_beats, 1) * layout.interleave
+    for start in range(0, len(words), step):
+        block, before = words[start : start + step], tally.samples
+        expected = replace(tally.expect(block), last=last[before : before + block.size // 2])
+        rows, unknown = _take(samples, len(expected))
+        tally.add(block, expected, _as_output(rows, flags))
+        if tally.failure and (mismatch := tally.failure.mismatch):
+            where = f"line {rows[mismatch.beat - before].line}: {mismatch}"
+            mismatch = replace(mismatch, beat=mismatch.beat // layout.lanes)
+            tally.failure = replace(tally.failure, message=where, mismatch=mismatch)
+        elif unknown:
+            tally.fail("unknown", unknown)
+        elif len(rows) < len(expected):
+            tally.fail("missing", f"the dump has {tally.samples:,} of {total:,} samples")
+        if tally.failure:
+            return tally
+    rows, unknown = _take(samples, 1)
+    if rows or unknown:
+        where = f"line {rows[0].line}" if rows else unknown
+        tally.fail("surplus", f"{where}: the dump goes on after all {total:,} samples")
+    return tally
+
+
+def _take(samples: Iterator[Sample], count: int) -> tuple[list[Sample], str | None]:
+    """Up to `count` samples, and the X that ended them early, if one did."""
+    rows = []
+    try:
+        for sample in islice(samples, count):
+            rows.append(sample)
+    except Unknown as unknown:
+        return rows, str(unknown)
+    return rows, None
+
+
+def _as_output(rows: list[Sample], flags: list[str]) -> Output:
+    # A value too wide for any code is still a wrong one after it is clipped.
+    table = np.array(rows, dtype=object).reshape(-1, len(Sample._fields))
+    table = table.clip(-(2**31), 2**31).astype(np.int64)
+    return Output(
+        table[:, None, 1:3],
+        overload=table[:, 3:4] if "overload" in flags else None,
+        last=table[:, 4] if "last" in flags else None,
+    )

@@ -1,0 +1,101 @@
+"""The text of the files of test vectors: a line for each sample, in the order of the beats."""
+
+import re
+from collections.abc import Iterable, Iterator
+from importlib import resources
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdchain import Modulated
+from sdchain.io.memories import signal_hex_header, signal_hex_lines, stamp
+from sdchain_hdl import Core
+
+from ..interface import BUS_INPUTS, BUS_OUTPUTS, OUR_NAMES, Interface
+
+STIMULUS = "stimulus.hex"
+# The bits of a word of expected.hex, above the 16 of m_axis_tdata.
+OVERLOAD_BIT, LAST_BIT = 16, 17
+_ROWS = 1 << 14
+
+
+def file_names(core: Core) -> tuple[str, ...]:
+    return STIMULUS, "expected.hex", "stimulus.csv", "expected.csv", f"{core.name}_tb.v"
+
+
+def contents(
+    core: Core, words: NDArray[np.int64], modulated: Modulated
+) -> dict[str, Iterable[bytes]]:
+    """Each of `file_names` in pieces, for whole groups of input words and the model's output."""
+    design, layout, turn = core.design, Interface.of(core).layout, core.interleave
+    output = layout.expected(modulated)
+    assert output.overload is not None
+    assert output.last is not None
+    place = layout.to_beats(np.stack(np.indices((len(words), layout.antennas)), -1)).reshape(-1, 2)
+    flags = output.overload.ravel(), output.last.repeat(layout.lanes)
+    fields = np.column_stack([output.data.reshape(-1, 2), *flags]).astype(np.int64)
+    expected = fields @ (1 << np.array([0, 8, OVERLOAD_BIT, LAST_BIT]))
+    stimulus = signal_hex_lines(design, words, interleave=turn)
+    facts = {"antennas": design.array.shape, "vectors": len(words), "interleave": turn}
+    header = (
+        f"// {stamp('expected', design=design.fingerprint, **facts)}\n"
+        f"// Bits 7:0 are I's code, 15:8 Q's, {OVERLOAD_BIT} overload and {LAST_BIT} last\n"
+    )
+    sums = {
+        "STIMULUS_SUM": _checksum(int(line, 16) for line in stimulus.splitlines()),
+        "EXPECTED_SUM": _checksum(expected.tolist()),
+    }
+    pieces = (
+        [signal_hex_header(design, len(words), interleave=turn), stimulus],
+        chain([header.encode()], _lines(b"%05x", expected[:, None])),
+        _table("vector,antenna,i,q", place, layout.to_beats(words).reshape(-1, 2)),
+        _table("vector,antenna,code_i,code_q,overload,last", place, fields),
+        [_bench(core, len(expected), sums).encode()],
+    )
+    return dict(zip(file_names(core), pieces, strict=True))
+
+
+def _lines(form: bytes, rows: NDArray[Any]) -> Iterator[bytes]:
+    for start in range(0, len(rows), _ROWS):
+        part = rows[start : start + _ROWS]
+        yield (form + b"\n") * len(part) % tuple(part.ravel().tolist())
+
+
+def _table(header: str, *columns: NDArray[Any]) -> Iterator[bytes]:
+    rows = np.hstack(columns)
+    yield f"{header}\n".encode()
+    yield from _lines(b",".join([b"%d"] * rows.shape[1]), rows)
+
+
+def _checksum(words: Iterable[int]) -> str:
+    """What the bench's function `folded` gives for a whole file."""
+    total = 0
+    for word in words:
+        total = (total * 33 + word + (word >> 32) + (word >> 64) + (word >> 96)) & 0xFFFFFFFF
+    return f"{total:08x}"
+
+
+def _bench(core: Core, samples: int, sums: dict[str, str]) -> str:
+    layout = Interface.of(core).layout
+    signals = {port: port for port in OUR_NAMES.values()}
+    if core.programmable:
+        signals |= {port: f"{bits}'d0" for port, bits in BUS_INPUTS.items()}
+        signals |= dict.fromkeys(BUS_OUTPUTS, "")
+    values = {
+        "DESIGN": core.design.fingerprint,
+        "NAME": core.name,
+        "CORE": f"the {'programmable ' * core.programmable}{core.arch} core",
+        "PATIENCE": 2000 + 2 * (core.latency + layout.group_beats),
+        "QUIET": 64 + core.latency,
+        "ANTENNAS": layout.antennas,
+        "INTERLEAVE": layout.interleave,
+        "LANES": layout.lanes,
+        "SAMPLES": samples,
+        "IN_BITS": core.sample_bits,
+        "CONNECTIONS": ",\n".join(f"    .{port}({signal})" for port, signal in signals.items()),
+        **sums,
+    }
+    template = resources.files(__package__).joinpath("bench.v").read_text(encoding="utf-8")
+    return re.sub(r"@([A-Z_]+)@", lambda found: str(values[found[1]]), template)
