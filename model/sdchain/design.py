@@ -103,8 +103,10 @@ class Design(Model):
 
     @model_validator(mode="wrap")
     @classmethod
-    def _check_version(cls, data: Any, validate: Any) -> Any:
+    def _read_envelope(cls, data: Any, validate: Any) -> Any:
         check_version(data, newest=1)
+        if isinstance(data, dict):
+            data = {key: value for key, value in data.items() if key != "checksum"}
         return validate(data)
 
     @model_validator(mode="after")
@@ -166,13 +168,16 @@ class Design(Model):
     @property
     def fingerprint(self) -> str:
         """Sixteen hex digits that identify the arithmetic, whatever spec or release made it."""
-        content = self.model_dump_json(exclude={"spec", "versions"}, exclude_none=True)
-        canonical = json.dumps(json.loads(content), sort_keys=True)
-        return hashlib.sha256(canonical.encode()).hexdigest()[:16]
+        return _digest(self.model_dump(exclude={"spec", "versions"}, exclude_none=True))
 
     def to_json(self) -> str:
-        """The text of a design file."""
-        return json.dumps(self.model_dump(mode="json", exclude_none=True), indent=1) + "\n"
+        """The text of a design file. Its checksum serves only to tell whether it was edited."""
+        content = self.model_dump(exclude_none=True)
+        return json.dumps({**content, "checksum": _digest(content)}, indent=1) + "\n"
+
+
+def _digest(content: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def tap_norm(taps: Sequence[Tap]) -> float:

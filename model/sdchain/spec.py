@@ -226,10 +226,12 @@ class Spec(Model):
 
 def load_spec(path: StrPath) -> Spec:
     """Read and check a spec file."""
+    # Text pasted from a web page or a word processor brings no-break spaces and typeset minuses.
+    text = read_document(Path(path)).replace("\u00a0", " ").replace("\u2212", "-")
+    if not text.strip():
+        raise InputError(f"{path}: is empty; `sdchain init` writes a spec to start from")
     try:
-        data = tomllib.loads(read_document(Path(path)))
-    except InputError:
-        raise
+        data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not valid TOML: {error}") from None
     return Spec.parse(data, str(path))

@@ -27,7 +27,8 @@ def round_to_grid(values: NDArray[np.float64], frac: int) -> NDArray[Any]:
     scaled = np.ldexp(values, frac)
     # A double of 2^52 or more is already an integer, and fxpmath is not exact that high.
     whole = np.abs(scaled) >= 2.0**52
-    rounded = Fxp(np.where(whole, 0.0, scaled), signed=True, n_word=54, n_frac=0, rounding="around")
+    # Nothing can overflow 54 bits here; "wrap" only avoids fxpmath's slow path for saturation.
+    rounded = Fxp(np.where(whole, 0.0, scaled), True, 54, 0, rounding="around", overflow="wrap")
     raw = np.asarray(rounded.val, dtype=np.int64)
     if whole.any():
         raw = raw.astype(object)

@@ -53,9 +53,8 @@ def check_design_destination(path: Path, *, inputs: Iterable[Path], force: bool)
 
     def ours(existing: Path) -> bool:
         try:
-            design = load_design(existing)
+            return load_design(existing).to_json().encode() == existing.read_bytes()
         except InputError:
             return False
-        return design.versions is not None and existing.read_bytes() == design.to_json().encode()
 
     check_destination(path, inputs=inputs, force=force, ours=ours)
