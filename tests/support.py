@@ -78,3 +78,25 @@ def make_spec(*, shape=64, levels=5, order=16, fixed=None, link=None, spacing=0.
             "link": None if link is None else small | link,
         }
     )
+
+
+SMALL_SPEC = """
+[array]
+shape = [24]
+spacing = 0.25
+[modulator]
+levels = 5
+order = 4
+[design]
+azimuth = [10, 50]
+[fixed]
+data_frac = 6
+coef_frac = 6
+error_frac = 6
+[link]
+users = 2
+qam = 16
+block = 40
+trials = 20
+snr_db = [0, 40]
+"""
