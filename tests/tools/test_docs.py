@@ -14,6 +14,7 @@ import typer.main
 import sdchain
 import sdchain_cosim
 import sdchain_hdl
+import sdchain_tools
 from sdchain.fixing import apply_words
 from sdchain_tools.cli import app
 from sdchain_tools.starters import example_spec
@@ -99,7 +100,7 @@ def test_links_lead_somewhere(page):
             assert anchor in slugs, f"{target}#{anchor}"
 
 
-@pytest.mark.parametrize("package", [sdchain, sdchain_hdl, sdchain_cosim])
+@pytest.mark.parametrize("package", [sdchain, sdchain_hdl, sdchain_cosim, sdchain_tools])
 def test_every_public_name_is_listed(package):
     page = (ROOT / "docs/python.md").read_text()
     assert [name for name in package.__all__ if not re.search(rf"`{name}\b", page)] == []

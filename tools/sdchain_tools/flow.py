@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sdchain import Design, Spec, design_modulator, simulate_ber
 from sdchain.files import OutputFolder, StrPath
@@ -12,11 +13,9 @@ from sdchain.link.results import BerResult
 from sdchain.progress import Progress, no_progress
 from sdchain.spec import FixedSpec
 from sdchain.summary import Summary, summarize
-from sdchain_cosim import Verdict, cosimulate
-from sdchain_cosim.results import discard_results
-from sdchain_hdl import Core, write_rtl
 
-from .report import run_report
+if TYPE_CHECKING:
+    from sdchain_cosim import Verdict
 
 DEFAULT_WORDS = FixedSpec(data_frac=8, coef_frac=8, error_frac=8)
 DESIGN, REPORT = "design.json", "report.html"
@@ -29,7 +28,7 @@ class Flow:
     design: Design
     summary: Summary | None
     verilog: Path
-    verdict: Verdict
+    verdict: "Verdict"
     ber: BerResult | None
     report: Path
 
@@ -49,6 +48,12 @@ def run_flow(
     8 fraction bits for every word. Files in `output` that sdchain did not write, and `inputs`,
     are replaced only if forced.
     """
+    from sdchain_cosim import cosimulate
+    from sdchain_cosim.results import discard_results
+    from sdchain_hdl import Core, write_rtl
+
+    from .report import run_report
+
     spec = spec.replace(fixed=(words := spec.fixed or DEFAULT_WORDS))
     with OutputFolder(output, inputs=inputs, force=force) as folder:
         folder.claim(DESIGN, REPORT, *results.FILES)

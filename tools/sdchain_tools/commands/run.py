@@ -6,6 +6,7 @@ from rich.text import Text
 from sdchain import load_spec
 
 from ..describe import ber_table, design_facts, fixed_facts
+from ..flow import run_flow
 from ..options import Force, Json, OutputDir, SpecPath, Workers
 from ..terminal import print_facts, print_json, print_table, progress_bars, stdout, warn
 
@@ -23,8 +24,6 @@ def command(
         warn("the spec has no [fixed] table; every word gets 8 fraction bits")
     if spec.link is None:
         warn("the spec has no [link] table; BER is not measured")
-    from ..flow import run_flow
-
     with progress_bars() as progress:
         flow = run_flow(
             spec, output, inputs=[spec_path], force=force, workers=workers, progress=progress
