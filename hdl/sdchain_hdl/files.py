@@ -1,8 +1,10 @@
 """The files that go with a core."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
+from sdchain import InputError
 from sdchain.files import OutputFolder, StrPath
 from sdchain.io.memories import tap_memories
 
@@ -73,6 +75,14 @@ def c_header(core: Core) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _remove_header(output: OutputFolder, name: str) -> None:
+    """Remove an earlier core's register map, but never a file of the user's."""
+    force, output.force = output.force, False
+    with suppress(InputError):
+        output.discard(name)
+    output.force = force
+
+
 def write_rtl(
     core: Core, folder: StrPath, *, inputs: Iterable[StrPath] = (), force: bool = False
 ) -> list[Path]:
@@ -94,4 +104,6 @@ def write_rtl(
     with OutputFolder(folder, inputs=inputs, force=force) as output:
         output.claim(f"{name}.v", *texts)
         texts = {f"{name}.v": core.verilog(), **texts}
+        if not core.programmable:
+            _remove_header(output, f"{name}.h")
         return [output.write(file, text) for file, text in texts.items()]

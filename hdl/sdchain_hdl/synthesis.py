@@ -128,7 +128,7 @@ def synthesize(
     go to DSP blocks unless `dsp` is false. A core too large for the device raises `InputError`.
     A missing `synth` extra, a tool's failure or `timeout` seconds in all raise `ToolError`.
     """
-    chosen = range(1, seeds + 1) if isinstance(seeds, int) else list(seeds)
+    chosen = range(1, min(seeds, MAX_SEEDS + 1) + 1) if isinstance(seeds, int) else list(seeds)
     if not 1 <= len(chosen) <= MAX_SEEDS or not all(0 < seed < 2**31 for seed in chosen):
         raise InputError(f"seeds: give 1 to {MAX_SEEDS} of them, each a positive 32-bit integer")
     if core.arch == "chain":
