@@ -3,8 +3,8 @@
 import hashlib
 import tempfile
 import time
-from contextlib import ExitStack, suppress
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from numpy.typing import ArrayLike
@@ -21,12 +21,11 @@ from .explain import Inquiry
 from .judge import judge
 from .plan import achieved, checked_signal, plan
 from .replay import load_replay
+from .seeds import check_seed
 from .session import Session
 from .simulators import find_simulator
 from .stimulus.coverage import TAP_ERRORS, Coverage
 from .verdict import Verdict
-
-MAX_SEED = 2**32 - 1
 
 
 def cosimulate(
@@ -56,77 +55,86 @@ def cosimulate(
     """
     started = time.monotonic()
     dut = dut if dut is None or isinstance(dut, Dut) else Dut(dut)
-    with ExitStack() as stack:
-        folder = session = None
-        if output is not None:
-            inputs = [*(dut.paths if dut else ()), *([replay] if replay else ())]
-            folder = stack.enter_context(OutputFolder(output, inputs=inputs, force=force))
-            results.discard_from(folder)
-        scratch = stack.enter_context(scratch_folder())
-        try:
-            core = core if isinstance(core, Core) else Core(core)
-            _check_arguments(seed, signal, replay)
-            words = None if signal is None else checked_signal(core.design, signal)
-            progress("Compiling", 0, 1)
+    with _reporting(output, dut, replay, force) as folder, scratch_folder() as scratch:
+        core = core if isinstance(core, Core) else Core(core)
+        check_seed(seed)
+        if signal is not None and replay is not None:
+            raise InputError("signal: cannot be run together with a replay")
+        words = None if signal is None else checked_signal(core.design, signal)
+        with _stage(progress, "Compiling"):
             tool = find_simulator(simulator, scratch, Deadline(timeout))
             target = user_target(core, dut, tool) if dut else generated_target(core, scratch)
             digests = _digests(target, generated=dut is None)
             session = Session(target, tool)
-            progress("Compiling", 1, 1)
-            if replay is None:
-                progress("Steering the stimulus", 0, 1)
-                scenarios, promised = plan(target, seed, words)
-                progress("Steering the stimulus", 1, 1)
-            else:
-                scenarios, promised = [load_replay(Path(replay), target)], Coverage()
+        if replay is None:
+            with _stage(progress, "Steering the stimulus"):
+                scenarios, coverage = plan(target, seed, words)
+        else:
+            scenarios, coverage = [load_replay(Path(replay), target)], Coverage()
+        try:
             playback = session.play(scenarios, seed=seed, progress=progress)
-        except SdchainError as error:
+        finally:
             if folder:
-                with suppress(InputError):
-                    results.write_error(folder, error, seed)
-                    if session:
-                        results.copy_into(folder, results.LOG, session.log)
-            raise
+                results.copy_into(folder, results.LOG, session.log)
 
         judged = judge(target, scenarios, playback)
-        coverage = (
-            achieved(target, promised, judged, playback.records) if promised.bins else promised
-        )
-        timed = [record for records in playback.records[:1] for record in records if record.emitted]
+        if replay is None:
+            coverage = achieved(target, coverage, judged, playback.records)
+        explanation = None
+        if failure := next((result.failure for result in judged if result.failure), None):
+            inquiry = Inquiry(session, scenarios, playback, failure)
+            explanation = inquiry.diagnosis()
+            if explain:
+                with _stage(progress, "Shrinking the failure"), _or_temporary(folder) as kept:
+                    explanation = inquiry.reproduce(explanation, kept, seed)
         verdict = Verdict(
             top=target.sources.top,
             design=core.design.fingerprint,
             sources=digests,
             simulator=f"{tool.name} {tool.version}",
             seed=seed,
-            seconds=0,
-            latency=timed[0].emitted[0] - timed[0].accepted[0] if timed and not replay else None,
+            seconds=round(time.monotonic() - started, 3),
+            latency=None if replay else playback.first_latency,
             scenarios=tuple(judged),
             coverage=coverage,
+            explanation=explanation,
             notes=(*target.notes, *_caveats(coverage)),
         )
-        if folder:
-            results.copy_into(folder, results.LOG, session.log)
-        if verdict.failure:
-            inquiry = Inquiry(session, scenarios, playback, verdict.failure)
-            if explain:
-                keep = folder or stack.enter_context(
-                    OutputFolder(tempfile.mkdtemp(prefix="sdchain-failure-"))
-                )
-                verdict = replace(verdict, explanation=inquiry.reproduced(keep, seed, progress))
-            else:
-                verdict = replace(verdict, explanation=inquiry.diagnosis())
-        verdict = replace(verdict, seconds=round(time.monotonic() - started, 3))
         if folder:
             results.write_verdict(folder, verdict)
         return verdict
 
 
-def _check_arguments(seed: int, signal: ArrayLike | None, replay: StrPath | None) -> None:
-    if type(seed) is not int or not 0 <= seed <= MAX_SEED:
-        raise InputError(f"seed: must be an integer from 0 to {MAX_SEED}, not {seed!r}")
-    if signal is not None and replay is not None:
-        raise InputError("signal: cannot be run together with a replay")
+@contextmanager
+def _reporting(
+    output: StrPath | None, dut: Dut | None, replay: StrPath | None, force: bool
+) -> Iterator[OutputFolder | None]:
+    """The output folder, cleared of earlier results. An error is reported there too."""
+    if output is None:
+        yield None
+        return
+    inputs = [*(dut.paths if dut else ()), *([replay] if replay else ())]
+    with OutputFolder(output, inputs=inputs, force=force) as folder:
+        results.discard_from(folder)
+        try:
+            yield folder
+        except SdchainError as error:
+            with suppress(InputError):
+                results.write_error(folder, error)
+            raise
+
+
+def _or_temporary(folder: OutputFolder | None) -> AbstractContextManager[OutputFolder]:
+    if folder:
+        return nullcontext(folder)
+    return OutputFolder(tempfile.mkdtemp(prefix="sdchain-failure-"))
+
+
+@contextmanager
+def _stage(progress: Progress, name: str) -> Iterator[None]:
+    progress(name, 0, 1)
+    yield
+    progress(name, 1, 1)
 
 
 def _digests(target: Target, *, generated: bool) -> dict[str, str]:

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from sdchain import ToolError
 from sdchain.files import OutputFolder
-from sdchain.progress import Progress
 
 from . import shrink
 from .judge import designs_in_force, judge
@@ -17,8 +16,6 @@ from .session import Playback, Session
 from .stimulus.bursts import Scenario
 from .suspects import model_lines, suspects
 from .verdict import Explanation, Failure
-
-_STAGE = "Shrinking the failure"
 
 
 class Inquiry:
@@ -52,23 +49,19 @@ class Inquiry:
         evidence.sort(key=lambda pair: pair[0] is not burst)
         return Explanation(model=lines, suspects=suspects(target, evidence))
 
-    def reproduced(self, folder: OutputFolder, seed: int, progress: Progress) -> Explanation:
-        """The diagnosis, with the smallest stimulus that fails alike from power-up."""
-        found, layout = self.diagnosis(), self._target.interface.layout
+    def reproduce(self, found: Explanation, folder: OutputFolder, seed: int) -> Explanation:
+        """`found`, with the smallest stimulus that fails alike from power-up."""
         waves = self._session.simulator.folder / WAVEFORM
-        progress(_STAGE, 0, 1)
         # The verdict stands even if time runs out here.
         with suppress(ToolError):
             for bursts in self._attempts(seed):
                 if self._failing([bursts], seed, waves=waves):
-                    found = replace(
+                    return replace(
                         found,
-                        smallest=shrink.size(bursts, layout),
+                        smallest=shrink.size(bursts, self._target.interface.layout),
                         replay=folder.write(REPLAY, replay_text(bursts)),
                         waveform=copy_into(folder, WAVEFORM, waves),
                     )
-                    break
-        progress(_STAGE, 1, 1)
         return found
 
     def _attempts(self, seed: int) -> list[shrink.Bursts]:

@@ -14,7 +14,15 @@ from .session import Record
 from .stimulus.bursts import Burst, Scenario
 from .stimulus.coverage import Coverage, coverage_of
 from .stimulus.programming import programming
-from .stimulus.scenarios import DIRECTED, Disturbances, data_scenarios, vector_count
+from .stimulus.scenarios import (
+    DIRECTED,
+    JOINED,
+    Disturbances,
+    data_scenarios,
+    is_long,
+    joined,
+    vector_count,
+)
 from .verdict import ScenarioResult
 
 MAX_SIGNAL_SAMPLES = 1 << 22
@@ -42,6 +50,7 @@ def plan(
     scenarios, coverage = data_scenarios(core.design, layout, seed)
     pool = next(item for item in scenarios if item.name == DIRECTED).bursts[0].words
     disturbances = Disturbances(core.design, layout, pool, target.interface.likely_latency, seed)
+    scenarios = [joined(scenarios)] if is_long(layout) else scenarios
     scenarios += [disturbances.stalls(), disturbances.resets()]
     if core.programmable:
         scenarios.append(programming(core, layout, vector_count(layout, 256, least=1), seed))
@@ -58,7 +67,8 @@ def achieved(
 ) -> Coverage:
     """Only what was compared counts, together with what the bench saw of the handshakes."""
     passed = {r.name: seen for r, seen in zip(results, records, strict=False) if r.passed}
-    bins = tuple(replace(item, hit=item.hit and DIRECTED in passed) for item in promised.bins)
+    compared = DIRECTED in passed or JOINED in passed
+    bins = tuple(replace(item, hit=item.hit and compared) for item in promised.bins)
     events = _events(target, passed.get("stalls", ()), passed.get("resets", ()))
     return Coverage(bins + coverage_of(("handshakes", *event, True) for event in events).bins)
 

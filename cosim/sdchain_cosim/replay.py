@@ -77,6 +77,7 @@ def _checked(row: _Burst, target: Target) -> Burst:
         raise InputError(f"traffic: shares must be from 0 to 0.9, not {asdict(row.traffic)}")
     if burst.accesses and not target.core.programmable:
         raise InputError("accesses: need a programmable core")
-    if any(item.after_out > burst.beats(layout) for item in burst.accesses):
-        raise InputError("accesses: one waits for more beats than there are")
+    for item in burst.accesses:
+        if item.after_out > min(burst.beats(layout), whole if item.hold is None else item.hold):
+            raise InputError("accesses: one waits for more beats than can come")
     return burst

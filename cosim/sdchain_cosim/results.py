@@ -30,8 +30,8 @@ def discard_results(path: StrPath, *, inputs: Iterable[StrPath] = (), force: boo
 
 def discard_from(folder: OutputFolder) -> None:
     # The verdicts go first, whatever objection there is to the other files.
-    folder.discard(VERDICT, JUNIT)
-    folder.discard(*NAMES)
+    for name in NAMES:
+        folder.discard(name)
 
 
 def copy_into(folder: OutputFolder, name: str, source: Path) -> Path | None:
@@ -61,9 +61,9 @@ def write_verdict(folder: OutputFolder, verdict: Verdict) -> None:
     folder.write(VERDICT, json.dumps(document, indent=1) + "\n")
 
 
-def write_error(folder: OutputFolder, error: Exception, seed: int) -> None:
+def write_error(folder: OutputFolder, error: Exception) -> None:
     """A report for CI of a run that reached no verdict."""
-    folder.write(JUNIT, _junit("setup", [("simulation", ("error", str(error)))], {"seed": seed}, 0))
+    folder.write(JUNIT, _junit("setup", [("simulation", ("error", str(error)))], {}, 0))
 
 
 def _junit(top: str, cases: list[_Case], facts: dict[str, object], seconds: float) -> bytes:

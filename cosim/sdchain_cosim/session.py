@@ -57,6 +57,12 @@ class Playback:
     records: list[list[Record]]
     complaint: str | None
 
+    @property
+    def first_latency(self) -> int | None:
+        """The cycles that the very first beat took, if it came out."""
+        first = self.records[0][0] if self.records else None
+        return first.emitted[0] - first.accepted[0] if first and first.emitted else None
+
 
 class Session:
     """One compiled bench. Each `play` is a new simulator process in a new folder."""

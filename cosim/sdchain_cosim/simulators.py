@@ -79,7 +79,7 @@ class Simulator(ABC):
 
     def _run(self, *command: StrPath) -> bool:
         status = run(command, log=self.log, deadline=self.deadline, env=self.env, cwd=self.folder)
-        if status < 0 or status > 128 or "No space left" in self._output():
+        if status < 0 or re.search("Segmentation fault|Aborted|No space left", self._output()):
             raise ToolError(f"{Path(command[0]).name} broke (status {status}):{tail(self.log)}")
         return status == 0
 

@@ -1,5 +1,6 @@
 """The default run: which scenarios there are, and how long each is."""
 
+from dataclasses import replace
 from random import Random
 
 import numpy as np
@@ -14,7 +15,7 @@ from .bursts import Burst, Scenario, Traffic
 from .coverage import Coverage
 from .directed import directed_words
 
-DIRECTED = "corners"
+DIRECTED, JOINED = "corners", "arithmetic"
 
 _STALLS = (
     Traffic(gaps=0.2, linger=True),
@@ -22,6 +23,17 @@ _STALLS = (
     Traffic(gaps=0.1, stalls=0.1, lazy=True, linger=True),
     Traffic(gaps=0.35, stalls=0.35),
 )
+
+
+def is_long(layout: Layout) -> bool:
+    """Filling and draining a chain costs the square of its size, so a long one does it seldom."""
+    return layout.lanes > 8
+
+
+def joined(scenarios: list[Scenario]) -> Scenario:
+    """Scenarios of one plain burst each, as a single burst."""
+    bursts = [scenario.bursts[0] for scenario in scenarios]
+    return Scenario(JOINED, (replace(bursts[0], words=np.concatenate([b.words for b in bursts])),))
 
 
 def vector_count(layout: Layout, samples: int, *, least: int = 2) -> int:
@@ -58,8 +70,6 @@ class Disturbances:
         reach = max((term.offset for term in Arithmetic.of(design).active), default=0)
         # Enough beats to fill the pipeline, and to see the effect of every stale residue.
         self._settling = latency + min(layout.group_beats, (reach + 16) * layout.interleave) + 8
-        # Filling a large chain costs the square of its size, so each scenario does it only once.
-        self._long_pipeline = layout.lanes > 8
 
     def _burst(self, beats: int, traffic: Traffic, *, cut: bool, jam: int = 0) -> Burst:
         vectors = (beats // self._layout.group_beats + 1) * self._layout.interleave
@@ -77,8 +87,8 @@ class Disturbances:
         group = self._layout.group_beats
         beats = max(group + self._settling, min(160, 24 * group))
         *short, whole = _STALLS
-        if self._long_pipeline:
-            bursts = [self._burst(16, traffic, cut=False) for traffic in (short[0], short[2])]
+        if is_long(self._layout):
+            bursts = [self._burst(12, short[-1], cut=False)]
             whole = Traffic(gaps=0.15, stalls=0.35)
         else:
             bursts = [self._burst(beats, traffic, cut=group > 128) for traffic in short]
@@ -88,7 +98,7 @@ class Disturbances:
         """Resets in mid-vector: at full rate, with the output blocked, and amid pauses."""
         group, bursts = self._layout.group_beats, []
         kinds = [(Traffic(), 0), (Traffic(), 8), (_STALLS[-1], 0), (Traffic(), 1)]
-        if self._long_pipeline:
+        if is_long(self._layout):
             full = self._burst(self._settling, Traffic(), cut=True, jam=8)
             partly = self._burst(8, Traffic(), cut=True)
             return Scenario("resets", (partly, full, self._burst(8, Traffic(), cut=False)))

@@ -145,7 +145,7 @@ class Driver:
                     emitted.append(cycle)
                     self.payloads.append(seen[2:])
                     deadline = cycle + self.patience
-            if taken == self.released:
+            if taken >= self.released:
                 deadline = cycle + self.patience
             if cycle > deadline and taken < total:
                 raise Violation(

@@ -9,10 +9,12 @@ from typing import Any
 import cocotb
 from cocotb.clock import Clock
 from cocotb.triggers import Timer
+
 from .driver import Driver
 from .registers import RegisterMaster
 
 _PERIOD_NS = 10
+_DEPOSIT = 0
 _REPORT_SECONDS = 0.2
 
 FOLDER = Path(os.environ["SDCHAIN_RUN"])
@@ -28,9 +30,14 @@ class Bench:
         self._next_report = 0.0
 
     async def play(self, dut: Any, driver: Driver, master: RegisterMaster) -> None:
-        drive, seen, tick = dut.drive, dut.seen, Timer(_PERIOD_NS, "ns")
+        # Going round `.value` and its LogicArray saves a third of the cost of a cycle.
+        read, write = (
+            dut.seen._handle.get_signal_val_binstr,
+            dut.drive._handle.set_signal_val_binstr,
+        )
+        tick, binary = Timer(_PERIOD_NS, "ns"), f"0{len(dut.drive)}b"
         cycles, accesses = driver.play(), master.play() if master.accesses else None
-        drive.value = next(cycles)
+        dut.drive.value = next(cycles)
         dut.bus_drive.value = next(accesses) if accesses else 0
         while True:
             await tick
@@ -39,7 +46,7 @@ class Bench:
             try:
                 if accesses:
                     dut.bus_drive.value = accesses.send(str(dut.bus_seen.value))
-                drive.value = cycles.send(str(seen.value))
+                write(_DEPOSIT, format(cycles.send(read()), binary))
             except StopIteration:
                 break
         self.beats += len(driver.beats)

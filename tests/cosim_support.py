@@ -1,0 +1,61 @@
+"""Cores with faults put in."""
+
+import shutil
+from functools import cache
+
+from sdchain import load_design
+from sdchain_cosim import Dut
+from sdchain_hdl import Core
+from support import ROOT, make_design
+
+EXAMPLE = ROOT / "examples" / "own_core"
+EXAMPLE_DESIGN = load_design(EXAMPLE / "design.json").replace(
+    array={"shape": [6], "spacing": [0.25]}, spec=None
+)
+SMALL = make_design(shape=(6,))
+
+_WRAPPER = """
+module wrapped (
+  input clk, rst, s_axis_tvalid, s_axis_tlast, m_axis_tready, input [31:0] s_axis_tdata,
+  output s_axis_tready, m_axis_tvalid, m_axis_tlast, m_axis_tuser, output [15:0] m_axis_tdata);
+  wire [15:0] data;
+  wire ready, valid, last, user;
+  integer clocks = 0;
+  always @(posedge clk) clocks <= clocks + 1;
+  {extra}
+  sdchain_core core (
+    .clk(clk), .rst({rst}), .s_axis_tdata(s_axis_tdata), .s_axis_tlast({in_last}),
+    .s_axis_tvalid({in_valid}), .s_axis_tready(ready), .m_axis_tready({out_ready}),
+    .m_axis_tdata(data), .m_axis_tvalid(valid), .m_axis_tlast(last), .m_axis_tuser(user));
+  assign s_axis_tready = {ready}, m_axis_tvalid = {valid}, m_axis_tdata = {data};
+  assign m_axis_tlast = {last}, m_axis_tuser = {user};
+endmodule
+"""
+_STRAIGHT = {
+    **{name: name for name in ("rst", "ready", "valid", "data", "last", "user")},
+    "in_last": "s_axis_tlast",
+    "in_valid": "s_axis_tvalid",
+    "out_ready": "m_axis_tready",
+    "extra": "",
+}
+
+
+@cache
+def small_verilog():
+    return Core(SMALL).verilog()
+
+
+def wrapped(folder, *, latency=None, **changes):
+    """The generated core for SMALL inside a wrapper, with other expressions for some signals."""
+    (folder / "core.v").write_text(small_verilog())
+    (folder / "wrapped.sv").write_text(_WRAPPER.format(**_STRAIGHT | changes))
+    return Dut([folder / "core.v", folder / "wrapped.sv"], latency=latency)
+
+
+def example(folder, *edits):
+    """A copy of the hand-coded example, with each (old, new) replaced in whichever file has it."""
+    shutil.copytree(EXAMPLE, folder, dirs_exist_ok=True)
+    for old, new in edits:
+        (path,) = (p for p in folder.iterdir() if p.is_file() and old in p.read_text())
+        path.write_text(path.read_text().replace(old, new))
+    return Dut(folder / "dac_modulator.sv", ports=folder / "ports.toml")
