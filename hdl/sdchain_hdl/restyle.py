@@ -166,7 +166,7 @@ class _Module:
                 "  end",
             ]
         if _ARITHMETIC.search(" ".join(expressions)):
-            logic = waived("WIDTH", "operands extend to the width of their result", logic, "  ")
+            logic = waived("WIDTH", "operands are extended, and !x tests for zero", logic, "  ")
         yield from logic
         yield "endmodule"
 
