@@ -65,7 +65,11 @@ class Inquiry:
         return found
 
     def _attempts(self, seed: int) -> list[shrink.Bursts]:
-        """Candidates share one run, so one may fail only through another; hence the fallbacks."""
+        """What to try from power-up, smallest first.
+
+        Single bursts are sifted in one run. There one may fail only through what a faulty reset
+        left of another, so each pair of bursts gets a run of its own.
+        """
         failure, layout = self._failure, self._target.interface.layout
         before = tuple(b for scenario in self._scenarios[: self._index] for b in scenario.bursts)
         if self._index is None:
@@ -74,11 +78,10 @@ class Inquiry:
         if failure.kind == "stopped":
             return [own, before + own]
         own = own[: failure.burst + 1]
-        failing = self._failing(
-            shrink.candidates(self._target.core.design, layout, own, failure), seed
-        )
-        pairs = [bursts for bursts in failing if len(bursts) > 1]
-        return list(dict.fromkeys([*failing[:1], *pairs[:1], own, before + own]))
+        parts = shrink.candidates(self._target.core.design, layout, own, failure)
+        singles = self._failing([bursts for bursts in parts if len(bursts) == 1], seed)
+        pairs = [bursts for bursts in parts if len(bursts) > 1]
+        return list(dict.fromkeys([*singles[:1], *pairs, own, before + own]))
 
     def _failing(
         self, candidates: list[shrink.Bursts], seed: int, *, waves: Path | None = None

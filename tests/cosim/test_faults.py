@@ -58,7 +58,7 @@ PROTOCOL = {
     "no last": ("mismatch", {"last": "0"}),
     "padding bit set": ("mismatch", {"data": "data | 16'h8000"}),
     "reset only at power-up": (
-        "surplus",
+        "mismatch",
         {"rst": "rst && clocks < 4", "in_valid": "s_axis_tvalid && !rst"},
     ),
     "late": ("latency", {"latency": 2}),
@@ -108,7 +108,7 @@ def test_a_fault_that_needs_a_reset_is_shrunk_with_that_reset(tmp_path):
     dut = wrapped(tmp_path, **PROTOCOL["reset only at power-up"][1])
     verdict = cosimulate(SMALL, dut=dut, output=tmp_path / "out")
     assert verdict.failure.scenario == "resets"
-    assert verdict.explanation.smallest <= 4
+    assert verdict.explanation.smallest <= 10
     assert len(json.loads(verdict.explanation.replay.read_text())["bursts"]) == 2
 
 

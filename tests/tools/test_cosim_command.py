@@ -32,7 +32,8 @@ def test_a_pass_is_reported_to_scripts_and_does_not_outlive_the_next_run(cli, de
     assert (suite.get("tests"), suite.get("failures"), suite.get("errors")) == ("10", "0", "0")
 
     assert cli("cosim", "absent.json", "-o", "out").status == 2
-    assert not Path("out/verdict.json").exists() and not Path("out/junit.xml").exists()
+    assert not Path("out/verdict.json").exists()
+    assert not Path("out/junit.xml").exists()
 
 
 def test_one_wrong_tap_exits_1_and_the_printed_command_replays_it(cli, tmp_path):

@@ -74,7 +74,8 @@ def main() -> None:
 
         def under_cocotb() -> None:
             (result,) = judge(target, scenarios, session.play(scenarios, seed=1))
-            assert result.passed and result.samples == len(data)
+            assert result.passed
+            assert result.samples == len(data)
 
         pairs = [
             (child_seconds(lambda: tool(["vvp", "-n", "bare.vvp"])), child_seconds(under_cocotb))
