@@ -47,9 +47,12 @@ class Reply:
 
 
 class Bench:
-    """One compiled bench, which can be started any number of times."""
+    """One compiled bench, which can be started any number of times.
 
-    def __init__(self, target: Target, verilator: Verilator) -> None:
+    For a `long` run Verilator's own library is optimized too, which takes some seconds more.
+    """
+
+    def __init__(self, target: Target, verilator: Verilator, *, long: bool) -> None:
         self.target, self.verilator = target, verilator
         interface, sources = target.interface, target.sources
         self.word = _integer(target.core.design.formats.input.bits)
@@ -63,7 +66,7 @@ class Bench:
         wrapped = replace(sources, files=(*sources.files, wrapper), top=harness.TOP, parameters={})
         options = ["--exe", "-O3", "--assert", "--x-assign", "unique", "-o", "bench", str(main)]
         model = verilator.verilate(wrapped, "bulk/model", *options)
-        verilator.make(model, "OPT_FAST=-O2", "OPT_GLOBAL=-O0")
+        verilator.make(model, "OPT_FAST=-O2", f"OPT_GLOBAL=-O{2 * long}")
         self._program = model / "bench"
 
     def _config(self) -> str:

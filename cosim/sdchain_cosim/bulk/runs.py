@@ -57,11 +57,13 @@ Exercise = Callable[[Bench, Tally], dict[str, Any]]
 """Runs the bench into the tally, and returns the verdict's `seed`, `cycles` and any `points`."""
 
 
-def build(core: Design | Core, dut: Dut | None, folder: Path, timeout: float | None) -> Bench:
+def build(
+    core: Design | Core, dut: Dut | None, folder: Path, timeout: float | None, *, long: bool = False
+) -> Bench:
     core = core if isinstance(core, Core) else Core(core)
     verilator = Verilator(folder, Deadline(timeout))
     target = user_target(core, dut, verilator) if dut else generated_target(core, folder)
-    return Bench(target, verilator)
+    return Bench(target, verilator, long=long)
 
 
 def judged(bench: Bench, exercise: Exercise, folder: OutputFolder | None = None) -> SoakVerdict:
@@ -100,6 +102,7 @@ def build_and_judge(
     prepare: Callable[[Design], Exercise],
     *,
     dut: Dut | StrPath | None,
+    long: bool = False,
     output: StrPath | None,
     force: bool,
     timeout: float | None,
@@ -116,6 +119,6 @@ def build_and_judge(
             folder.discard(CULPRIT)
         exercise = prepare(core.design if isinstance(core, Core) else core)
         progress("Compiling", 0, 1)
-        bench = build(core, dut, stack.enter_context(scratch_folder()), timeout)
+        bench = build(core, dut, stack.enter_context(scratch_folder()), timeout, long=long)
         progress("Compiling", 1, 1)
         return judged(bench, exercise, folder)

@@ -25,6 +25,7 @@ from .runs import Exercise, SoakVerdict, build_and_judge
 Words = NDArray[np.int64]
 
 MAX_SAMPLES = 10**15
+_LONG_SAMPLES = 5 * 10**7
 _BLOCK_SAMPLES = 1 << 17
 # Five patterns and four signals, so that every pair meets within twenty blocks.
 _TRAFFIC = (
@@ -58,6 +59,7 @@ def soak(
         core,
         lambda design: soaking(samples, seed, progress),
         dut=dut,
+        long=isinstance(samples, int) and samples >= _LONG_SAMPLES,
         output=output,
         force=force,
         timeout=timeout,

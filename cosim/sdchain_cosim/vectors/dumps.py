@@ -133,14 +133,8 @@ def _words(path: Path, lanes: int, skip: int) -> Dump:
 
 def _role(name: str) -> str | None:
     """The role that a column's name suggests, whatever its hierarchy and bit range."""
-    bare = re.split(r"[./|]", re.sub(r"\s*\[[\d:.]+\]$", "", name.strip()))[-1].lower()
+    bare = re.split(r"[./|]", re.sub(r"\s*\[[\d:.]+\]?$", "", name.strip()))[-1].lower()
     return next((role for role, names in _NAMES.items() if re.fullmatch(names, bare)), None)
-
-
-def _cell(cell: str, mark: str) -> str:
-    if not _CELL.fullmatch(cell):
-        raise ValueError(cell)
-    return cell
 
 
 class _Columns:
@@ -149,11 +143,20 @@ class _Columns:
     def __init__(
         self, path: Path, lanes: int, chosen: Mapping[str, str], radix: Radix | None
     ) -> None:
-        def is_name(name: str) -> bool:
-            return bool(_role(name)) or (name in chosen.values() and not name.isdigit())
+        named = {name for name in chosen.values() if not name.isdigit()}
 
-        self._table = table = Table(path, is_name=is_name, parse=_cell, decimal="point")
-        self._names = table.header or [f"column {at + 1}" for at in range(table.width)]
+        def is_name(name: str) -> bool:
+            return name in named or bool(_role(name))
+
+        def parse(cell: str, mark: str) -> str:
+            if cell in named or not _CELL.fullmatch(cell):
+                raise ValueError(cell)
+            return cell
+
+        self._table = table = Table(path, is_name=is_name, parse=parse, decimal="point")
+        names = table.header or [f"column {at + 1}" for at in range(table.width)]
+        # A table drops the bracket that ends a line, as it would around a pasted array.
+        self._names = [name + "]" * (name.count("[") - name.count("]")) for name in names]
         self._places = self._find(chosen)
         self._lanes = lanes if "data" in self._places else 1
         self._rows = table.rows()

@@ -1,0 +1,154 @@
+"""Measure the default co-simulation against mutants of each core's Verilog.
+
+A mutant that passes is compared with the core at the ports, by model checking. The status is 1
+unless every such survivor is proved equivalent. With --keep, an interrupted run resumes.
+"""
+
+import argparse
+import hashlib
+import json
+import pickle
+import sys
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from mutants import Mutant, compare_at_ports, make_mutants
+
+from sdchain import Design, fix_design
+from sdchain.files import write_file
+from sdchain.process import Deadline, scratch_folder
+from sdchain_cosim.dut import Target, generated_target
+from sdchain_cosim.judge import judge
+from sdchain_cosim.plan import plan
+from sdchain_cosim.session import Session
+from sdchain_cosim.simulators import Icarus
+from sdchain_cosim.stimulus.bursts import Scenario
+from sdchain_hdl import Core
+from sdchain_hdl.toolchain import workspace
+
+SURVIVED = "survived"
+DEFAULT_SEED = 1
+
+
+def _design(
+    levels: int, shape: list[int], taps: dict[tuple[int, ...], complex], **words: int | str
+) -> Design:
+    document = {
+        "levels": levels,
+        "array": {"shape": shape, "spacing": 0.25},
+        "amplitude": levels - sum(abs(tap.real) + abs(tap.imag) for tap in taps.values()),
+        "taps": [{"delay": delay, "re": tap.real, "im": tap.imag} for delay, tap in taps.items()],
+    }
+    fracs = {"data_frac": 5, "coef_frac": 4, "error_frac": 4, **words}
+    return fix_design(Design.parse(document), **fracs)  # type: ignore[arg-type]
+
+
+def cores() -> dict[str, Core]:
+    """Small cores with complex taps, which between them have every rounding and both kinds of M."""
+    line: dict[tuple[int, ...], complex] = {(1,): -1.19 - 0.56j, (2,): 0.19 + 0.44j, (4,): -0.31j}
+    pair = {delay: line[delay] for delay in [(1,), (2,)]}
+    plane: dict[tuple[int, ...], complex] = {
+        (0, 1): -0.69 - 0.31j,
+        (1, 0): -0.56 + 0.19j,
+        (1, 1): 0.44 + 0.13j,
+    }
+    return {
+        "stream": Core(_design(5, [8], line)),
+        "interleaved": Core(_design(4, [6], line, rounding="half_up"), interleave=3),
+        "planar": Core(_design(6, [3, 3], plane, rounding="floor")),
+        "chain": Core(_design(5, [4], pair), arch="chain"),
+        "programmable": Core(_design(5, [6], pair), programmable=True),
+    }
+
+
+def simulate(target: Target, scenarios: Sequence[Scenario], mutant: Mutant) -> str:
+    """The kind of the first failure, as `cosimulate` would find it, or `SURVIVED`."""
+    with scratch_folder() as folder:
+        (folder / "mutant.v").write_text(mutant.verilog)
+        target = replace(target, sources=replace(target.sources, files=(folder / "mutant.v",)))
+        playback = Session(target, Icarus(folder, Deadline())).play(scenarios, seed=DEFAULT_SEED)
+    results = judge(target, scenarios, playback)
+    return next((result.failure.kind for result in results if result.failure), SURVIVED)
+
+
+class Notebook:
+    """Results under a digest of all that they depend on, kept in a file if one is named."""
+
+    def __init__(self, path: Path | None) -> None:
+        self._path = path
+        saved = json.loads(path.read_text()) if path and path.exists() else {}
+        self._results: dict[str, str] = saved.get("results", {})
+
+    def look_up(
+        self, context: str, mutants: Sequence[Mutant], work: Callable[[list[Mutant]], list[str]]
+    ) -> list[str]:
+        keys = {m: hashlib.sha256((context + m.verilog).encode()).hexdigest() for m in mutants}
+        if new := [mutant for mutant, key in keys.items() if key not in self._results]:
+            self._results |= zip(map(keys.__getitem__, new), work(new), strict=True)
+            if self._path:
+                document = {"format": "sdchain-mutation", "version": 1, "results": self._results}
+                write_file(self._path, json.dumps(document))
+        return [self._results[keys[mutant]] for mutant in mutants]
+
+
+def campaign(core: Core, options: argparse.Namespace, notebook: Notebook) -> dict[str, str]:
+    """For each mutation, "caught: KIND", or how it compares with the core."""
+    with workspace() as space:
+        original, *mutants = make_mutants(space, core, options.mutants, options.seed)
+        target = generated_target(core, space.folder)
+        scenarios, _ = plan(target, DEFAULT_SEED, None)
+        stimulus = hashlib.sha256(pickle.dumps(scenarios)).hexdigest()
+
+        def outcome(mutant: Mutant) -> str:
+            return notebook.look_up(
+                stimulus, [mutant], lambda _: [simulate(target, scenarios, mutant)]
+            )[0]
+
+        if (kind := outcome(original)) != SURVIVED:
+            sys.exit(f"the unchanged netlist fails ({kind}), so a failure would prove nothing")
+        kinds = {mutant: outcome(mutant) for mutant in mutants}
+        survivors = [mutant for mutant, kind in kinds.items() if kind == SURVIVED]
+        # A mutant seen to give wrong output is the control: the prover must not clear it.
+        control = [mutant for mutant, kind in kinds.items() if kind == "mismatch"][:1]
+        verdicts = notebook.look_up(
+            f"{options.seconds} s",
+            [*survivors, *control],
+            lambda new: compare_at_ports(space, core, new, options.seconds),
+        )
+    if control and verdicts[-1] == "equivalent":
+        sys.exit(f"the prover clears a mutant that is known to differ: {control[0].command}")
+    results = {mutant.command: f"caught: {kind}" for mutant, kind in kinds.items()}
+    return results | {m.command: verdict for m, verdict in zip(survivors, verdicts, strict=False)}
+
+
+def main() -> int:
+    chosen = cores()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--core", action="append", choices=list(chosen), help="default: all")
+    parser.add_argument("--mutants", type=int, default=42, help="for each core")
+    parser.add_argument("--seed", type=int, default=1, help="of the choice of mutations")
+    parser.add_argument("--seconds", type=int, default=10, help="limit of each proof")
+    parser.add_argument("--keep", type=Path, metavar="FILE", help="save results here, and reuse")
+    options = parser.parse_args()
+    notebook, total = Notebook(options.keep), Counter[str]()
+    for name in options.core or chosen:
+        results = campaign(chosen[name], options, notebook)
+        counts = Counter(result.split()[0].rstrip(":") for result in results.values())
+        total += counts
+        print(f"{name}: {len(results)} mutants, {_listed(counts)}", flush=True)
+        for command, result in results.items():
+            if not result.startswith("caught"):
+                print(f"  {result}: {command}", flush=True)
+    print(f"all: {total.total()} mutants, {_listed(total)}")
+    return int(total["differs"] + total["undecided"] > 0)
+
+
+def _listed(counts: Counter[str]) -> str:
+    kinds = "caught", "equivalent", "differs", "undecided"
+    return ", ".join(f"{counts[kind]} {kind}" for kind in kinds)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
