@@ -21,7 +21,16 @@ Arch = Literal["stream", "chain"]
 DEFAULT_NAME = "sdchain_core"
 MAX_INTERLEAVE = 256
 MAX_VECTOR_BITS = 65_536  # the widest vector that IEEE 1364 obliges a tool to take
+MAX_LINE_WORDS = 65_536
 REGISTER_BITS = 32
+
+
+def _check_bus(content: str, count: int, word: Word) -> None:
+    if 2 * count * word.bits > MAX_VECTOR_BITS:
+        raise InputError(
+            f"{count:,} complex {content} of {word} need a bus wider than {MAX_VECTOR_BITS:,} "
+            "bits; use a lower order or fewer fraction bits"
+        )
 
 
 @dataclass(frozen=True)
@@ -53,6 +62,11 @@ class Core:
             )
         if self.arch == "chain":
             self._check_chain()
+        elif self.row_length and self.row_length * self.interleave > MAX_LINE_WORDS:
+            raise InputError(
+                f"interleave: must be at most {MAX_LINE_WORDS // self.row_length} for rows of "
+                f"{self.row_length:,} antennas; a line buffer holds up to {MAX_LINE_WORDS:,} words"
+            )
         if self.programmable:
             self._check_programmable()
         elif self.order is not None:
@@ -65,12 +79,16 @@ class Core:
             )
         if self.programmable:
             raise InputError("programmable: only the stream core has taps that can be written")
-        if self.lanes * self.sample_bits > MAX_VECTOR_BITS:
+        formats = self.design.formats
+        # Inside the core `last` travels beside the samples, and takes a bit of padding if any.
+        most = (MAX_VECTOR_BITS - (formats.input.bits % 8 == 0)) // self.sample_bits
+        if self.lanes > most:
             raise InputError(
-                f"arch: a chain takes at most {MAX_VECTOR_BITS // self.sample_bits:,} antennas of "
-                f"{self.sample_bits} bits, not {self.lanes:,}, since Verilog tools need not accept "
-                f"a port wider than {MAX_VECTOR_BITS:,} bits; use the stream core"
+                f"arch: a chain takes at most {most:,} antennas of {self.sample_bits} bits, not "
+                f"{self.lanes:,}, since Verilog tools need not accept a port wider than "
+                f"{MAX_VECTOR_BITS:,} bits; use the stream core"
             )
+        _check_bus("residues", len(ChainSchedule.of(self.design).taps), formats.residue)
 
     def _check_programmable(self) -> None:
         word, order, axes = self.tap_word, self.tap_order, self.design.array.axes
@@ -86,6 +104,7 @@ class Core:
             )
         if not 1 <= (taps := math.prod(n + 1 for n in order) - 1) <= MAX_TAPS:
             raise InputError(f"order: {list(order)} gives {taps:,} taps; from 1 to {MAX_TAPS:,}")
+        _check_bus("taps", taps, word)
         self.check_reach(self.design)
 
     def check_reach(self, design: Design) -> None:
@@ -115,6 +134,12 @@ class Core:
         It is exact while the output does not stall.
         """
         return ChainSchedule.of(self.design).latency if self.arch == "chain" else STREAM_LATENCY
+
+    @property
+    def row_length(self) -> int | None:
+        """Antennas in a row, or `None` where the array is a single line that only `last` ends."""
+        rows, columns = self.design.array.grid
+        return columns if min(rows, columns) > 1 else None
 
     @property
     def tap_word(self) -> Word:

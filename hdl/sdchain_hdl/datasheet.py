@@ -50,7 +50,7 @@ def _formats(core: Core) -> str:
     arithmetic = Arithmetic.of(design, any_tap_norm(core))
     top = design.levels - 1
     rows = [
-        ("Input", arithmetic.input, f"no overload from -{fixed.amplitude} to {fixed.amplitude}"),
+        ("Input", arithmetic.input, f"no overload within ±{fixed.amplitude}, with the taps below"),
         ("Tap", core.tap_word, "real and imaginary part alike"),
         ("Accumulator", arithmetic.accumulator, "with the quantizer's bias; never wraps"),
         ("Residue", arithmetic.residue, f"rounded `{fixed.rounding}`, then clamped"),

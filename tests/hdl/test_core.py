@@ -47,6 +47,12 @@ def test_designs_that_no_core_can_take():
         Core(make_design().quantized)
     with pytest.raises(InputError, match="at most 2,048 antennas"):
         Core(make_design(shape=(2049,)), arch="chain")
+    with pytest.raises(InputError, match="at most 2,047 antennas"):
+        Core(make_design(shape=(2048,), fracs=(12, 8, 8)), arch="chain")
+    with pytest.raises(InputError, match="line buffer"):
+        Core(planar_design((2, 32768)), interleave=3)
+    with pytest.raises(InputError, match="wider than 65,536"):
+        Core(planar_design(fracs=(8, 28, 8)), programmable=True, order=(32, 32))
     with pytest.raises(InputError, match="coef_frac must be at most 28"):
         Core(make_design(fracs=(8, 29, 8)), programmable=True)
     with pytest.raises(InputError, match="1,088"):

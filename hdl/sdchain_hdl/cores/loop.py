@@ -24,12 +24,6 @@ Column = dict[int, Tap]
 """The taps that share a delay along the row, by their delay in rows."""
 
 
-def row_length(core: Core) -> int | None:
-    """Antennas in a row, or `None` where the array is a single line that only `last` ends."""
-    rows, columns = core.design.array.grid
-    return columns if min(rows, columns) > 1 else None
-
-
 class Loop(wiring.Component):
     """On `step`, takes the sample `x`; its codes and flag stand from the next clock.
 
@@ -69,7 +63,7 @@ class Loop(wiring.Component):
             row, lag = as_planar(delay)
             if rows > length == 1:
                 row, lag = lag, row
-            if row < rows and lag < length if row_length(core) else row == 0:
+            if row < rows and lag < length if core.row_length else row == 0:
                 columns.setdefault(lag, {})[row] = taps[delay]
         return columns
 
@@ -109,7 +103,7 @@ class _Filter:
         self, m: Module, loop: Loop, core: Core, arithmetic: Arithmetic, columns: dict[int, Column]
     ) -> None:
         self._m, self._arithmetic, self._interleave = m, arithmetic, core.interleave
-        self._row_length = row_length(core)
+        self._row_length = core.row_length
         self._rows = max((row for column in columns.values() for row in column), default=0)
         self._vertical = columns.pop(0, {})
         self._columns: dict[int, Column] = {1: {}, **columns}

@@ -7,7 +7,7 @@ from ..blocks.buffers import Skid
 from ..core import Core
 from ..hints import hinted
 from .control import Control
-from .loop import Loop, row_length
+from .loop import Loop
 from .ports import members, output_beat
 
 
@@ -42,7 +42,7 @@ class Stream(wiring.Component):
         stepping = valid_next & skid.ready_next
         m.d.sync += [step.eq(stepping), end_vector.eq(stepping & last_next)]
         end_row = Signal(init=1)
-        if length := row_length(self._core):
+        if length := self._core.row_length:
             _, edge_next = entering(self._row_edge(m, length * self._core.interleave), "entry_edge")
             m.d.sync += end_row.eq(stepping & edge_next)
         else:
