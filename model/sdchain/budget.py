@@ -64,9 +64,9 @@ class NoiseBudget:
         """Given for `floor`, and for any other rounding whose bias doubles the noise at 0°."""
         if self.rounding != "floor" and self.spur_db <= _SPUR_DB:
             return None
-        remedy = "more error_frac" if self.rounding == "half_even" else "half_even"
+        remedy = "a longer word" if self.rounding == "half_even" else "half_even"
         return (
-            f"with rounding {self.rounding!r} the residue is biased, and the bias adds up to a "
+            f"with rounding {self.rounding!r} the errors are biased, and the bias adds up to a "
             f"spur at broadside: the noise toward 0° rises by {self.spur_db:.1f} dB; {remedy} "
             "lowers it"
         )

@@ -71,7 +71,7 @@ def find_reference(spec: Spec, engine: Engine, goal: Goal, trials: int | None) -
     twin with wide words is known to a quarter of the loss allowed.
     """
     link, meter = spec.require_link(), Meter.of(spec, engine, goal)
-    meter = replace(meter, trials=trials or min(link.trials, _FIRST_TRIALS))
+    meter = replace(meter, trials=trials or _FIRST_TRIALS)
     curve = meter.locate(method_sender(spec), link.snr_db, _STAGE)
     if spec.design.snr_db is None and math.isfinite(curve.crossing):
         spec = spec.with_design(snr_db=round(curve.crossing))

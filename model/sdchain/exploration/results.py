@@ -10,6 +10,9 @@ from ..link.results import BerPoint
 from ..loss.statistic import Goal, Loss
 from .space import Candidate, Space
 
+_NEAR_DB = 1.0
+_TRUSTED_DB = 0.25
+
 
 @dataclass(frozen=True, kw_only=True)
 class Confirmation:
@@ -36,6 +39,17 @@ def neighbours(candidates: Iterable[Candidate], centre: Candidate, name: str) ->
     same = {key: value for key, value in centre.choices.items() if key not in (name, "method")}
     found = (c for c in candidates if same.items() <= c.choices.items())
     return sorted(found, key=lambda candidate: candidate.choices[name])
+
+
+def overstatement(candidates: Iterable[Candidate], max_loss: float) -> float:
+    """The most by which simulation has shown a predicted loss near the limit to be too high."""
+    near = (c for c in candidates if c.loss and c.loss.high < max_loss + _NEAR_DB)
+    return max([0.0, *(c.predicted_loss - c.loss.high for c in near if c.loss)])
+
+
+def pruning_limit(candidates: Iterable[Candidate], max_loss: float) -> float:
+    """The predicted loss beyond which a candidate is pruned; the budget's errors raise it."""
+    return 1.2 * max_loss + 0.05 + overstatement(candidates, max_loss)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,13 +95,36 @@ class Exploration:
 
     @property
     def highlights(self) -> list[Candidate]:
-        """The front and the recommendation, by rising cost."""
-        shown = {*self.front, self.recommended}
+        """The front and the candidates tried on fresh seeds, by rising cost."""
+        shown = {*self.front, *(tried.candidate for tried in self.confirmations)}
         return [candidate for candidate in self.candidates if candidate in shown]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the user should know before taking the answer at its word."""
+        found, excess = [], overstatement(self.candidates, self.goal.max_loss)
+        if excess > _TRUSTED_DB and len(self.simulated) < len(self.candidates):
+            found.append(
+                f"the noise budget overstates a loss on this link by {excess:.1f} dB, so the "
+                "quantization noise is not white here, as happens with few or fixed users; "
+                "pruning allowed for that, and the full grid would be surer"
+            )
+        if self.design and not self.design.require_fixed().taps:
+            found.append(
+                "the recommendation has no taps: on this link, quantizing each antenna by itself "
+                "is within the limit; check that the link has all the users that you will serve"
+            )
+        return found
+
+    def status(self, candidate: Candidate) -> str:
+        """`recommended`, `dropped` on a fresh seed, `pruned`, or else the verdict on its loss."""
+        if any(tried.candidate is candidate for tried in self.confirmations):
+            return "recommended" if candidate is self.recommended else "dropped"
+        return candidate.loss.verdict(self.goal.max_loss) if candidate.loss else "pruned"
 
     def rows(self) -> list[dict[str, Any]]:
         """A row of plain values for each candidate."""
-        front, best = set(self.front), self.recommended
+        front = set(self.front)
         return [
             {
                 **candidate.choices,
@@ -98,9 +135,8 @@ class Exploration:
                 "loss_db": (loss := candidate.loss) and round(loss.db, 4),
                 "ci_low": loss and round(loss.low, 4),
                 "ci_high": loss and round(loss.high, 4),
-                "verdict": loss.verdict(self.goal.max_loss) if loss else "pruned",
+                "verdict": self.status(candidate),
                 "pareto": int(candidate in front),
-                "recommended": int(candidate is best),
             }
             for candidate in self.candidates
         ]

@@ -10,7 +10,7 @@ from ..link.engine import Point, StopRule
 from ..link.results import BerPoint, make_curve
 from ..loss.statistic import Curve, Loss
 from .reference import Reference, sender_of
-from .results import Confirmation, neighbours, pareto_front
+from .results import Confirmation, neighbours, pareto_front, pruning_limit
 from .space import FRACS, Candidate
 
 _BATCH = 4
@@ -49,25 +49,27 @@ class Selection:
     def choose(self) -> Candidate | None:
         """The cheapest candidate whose whole interval is within the goal.
 
-        Its neighbours are simulated whatever the budget says of them, and may displace it.
+        Its neighbours are simulated whatever the budget says of them. Any new loss may displace it
+        or raise the pruning limit, so the choice is made again until there are none.
         """
-        chosen = None
-        while (best := self._cheapest()) not in (None, chosen):
-            chosen = best
-            assert chosen is not None
-            around = [
-                candidate
-                for name in FRACS
-                for candidate in neighbours(self._candidates, chosen, name)
-                if abs(candidate.choices[name] - chosen.choices[name]) <= _NEIGHBOURHOOD
-                and math.isfinite(candidate.predicted_loss)
-            ]
-            self.simulate(around, "Neighbours")
-        return best
+        while True:
+            known, chosen = len(self._measured), self._cheapest()
+            if chosen:
+                around = (
+                    candidate
+                    for name in FRACS
+                    for candidate in neighbours(self._candidates, chosen, name)
+                    if abs(candidate.choices[name] - chosen.choices[name]) <= _NEIGHBOURHOOD
+                    and math.isfinite(candidate.predicted_loss)
+                )
+                self.simulate(around, "Neighbours")
+            if len(self._measured) == known:
+                return self._cheapest()
 
     def _cheapest(self) -> Candidate | None:
         limit = self._goal.max_loss
-        queue = [c for c in self._candidates if c.loss or c.predicted_loss <= pruning_limit(limit)]
+        doubt = pruning_limit(self._candidates, limit)
+        queue = [c for c in self._candidates if c.loss or c.predicted_loss <= doubt]
         for index, candidate in enumerate(queue):
             if candidate.loss is None:
                 self.simulate(queue[index : index + _BATCH], "Contenders")
@@ -114,8 +116,3 @@ class Selection:
             name: make_curve(name, snrs, [next(counts) for _ in snrs], scenario.trial_bits)
             for name in designs
         }
-
-
-def pruning_limit(max_loss: float) -> float:
-    """The predicted loss beyond which a candidate is pruned. It allows the budget some error."""
-    return 1.2 * max_loss + 0.05

@@ -16,7 +16,7 @@ from .moves import short_moves
 Parts = NDArray[np.int64]
 """Raw taps: Re g and Im g of the first delay, then of the second, and so on."""
 
-_ROUNDS = 64
+_MOST_ROUNDS = 64
 _LADDER_TOP = 11
 _TURNS = 40_000
 _MOST_FREE_PARTS = 72
@@ -77,7 +77,7 @@ def _improve(problem: GridProblem, taps: NDArray[np.complex128], known: Parts) -
     best = current = min(starts, key=problem.cost)
     best_cost, ideal = problem.cost(best), problem.objective.cost(taps)
     walker = _Walker(problem, exact)
-    for _ in range(_ROUNDS):
+    for _ in range(min(2 * len(exact), _MOST_ROUNDS)):
         gap = abs(np.log(best_cost / ideal))
         if gap < np.log(_SETTLED):
             break

@@ -112,8 +112,8 @@ def command(
         if outcome.design:
             written.append(folder.write(DESIGN, outcome.design.to_json()))
         folder.write(SUMMARY, json_text("explore", outcome.to_dict()))
-    if outcome.budget and (spur := outcome.budget.spur_warning):
-        warn(spur)
+    for warning in outcome.warnings:
+        warn(warning)
     if json:
         print_json("explore", outcome.to_dict())
     else:

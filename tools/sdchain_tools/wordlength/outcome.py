@@ -5,8 +5,7 @@ from typing import Any
 
 from sdchain import Design, ToolError
 from sdchain.budget import NoiseBudget, noise_budget
-from sdchain.exploration.results import Exploration
-from sdchain.exploration.selection import pruning_limit
+from sdchain.exploration.results import Exploration, pruning_limit
 from sdchain.link.results import csv_text
 from sdchain.progress import Progress
 from sdchain_cosim import Verdict, cosimulate
@@ -38,6 +37,11 @@ class Outcome:
         return self.exploration.reason
 
     @property
+    def warnings(self) -> list[str]:
+        spur = self.budget.spur_warning if self.budget else None
+        return self.exploration.warnings + ([spur] if spur else [])
+
+    @property
     def facts(self) -> list[tuple[str, str]]:
         facts = tables.exploration_facts(self.exploration)
         if self.exploration.design:
@@ -61,7 +65,7 @@ class Outcome:
             "fingerprint": self.design and self.design.fingerprint,
             "cosimulated": None if self.verdict is None else self.verdict.passed,
             "synthesis": synthesis,
-            "warnings": self.budget.warnings if self.budget else [],
+            "warnings": self.warnings,
         }
 
     def to_csv(self) -> str:
@@ -80,7 +84,7 @@ class Outcome:
             exploration=exploration,
             design=design,
             design_facts=design and [*design_facts(design, None)[:2], *fixed_facts(design, None)],
-            pruning_limit=pruning_limit(exploration.goal.max_loss),
+            pruning_limit=pruning_limit(exploration.candidates, exploration.goal.max_loss),
             plots=plots,
             tables=tables,
         )

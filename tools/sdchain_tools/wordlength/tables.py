@@ -59,6 +59,11 @@ def exploration_facts(exploration: Exploration) -> Facts:
             ("Loss", f"{confirmed.loss}, on {confirmed.loss.trials:,} fresh trials"),
             ("When chosen", f"{best.loss}, on {exploration.trials:,} trials"),
         ]
+    facts += [
+        ("Dropped", f"{name_of(tried.candidate, exploration)}: {tried.loss} on fresh trials")
+        for tried in exploration.confirmations
+        if tried.candidate is not best
+    ]
     if exploration.candidates and spec:
         reached = f"BER {exploration.goal.at_ber:g} at {exploration.snr_db:.2f} dB"
         designed = f"{spec.design.method!r} for snr_db = {spec.design.snr_db:g}"
@@ -70,15 +75,15 @@ def exploration_facts(exploration: Exploration) -> Facts:
 
 
 def front_table(exploration: Exploration, synthesis: "FrontSynthesis | None") -> Table:
-    """The Pareto points and the recommendation, which is starred."""
+    """The Pareto points and the recommendation."""
     columns = ["data/coef/error", "Digits", "Cost", "Predicted (dB)", "Loss (dB)", "95% interval"]
+    columns.append("Verdict")
     rows = []
     for candidate in exploration.highlights:
         assert candidate.loss is not None
-        loss, star = candidate.loss, " *" * (candidate is exploration.recommended)
-        row = [name_of(candidate, exploration) + star, str(candidate.cost.digits)]
+        loss, row = candidate.loss, [name_of(candidate, exploration), str(candidate.cost.digits)]
         row += [str(candidate.cost.total), f"{candidate.predicted_loss:z.2f}", f"{loss.db:z.2f}"]
-        row.append(f"{loss.low:z.2f} to {loss.high:z.2f}")
+        row += [f"{loss.low:z.2f} to {loss.high:z.2f}", exploration.status(candidate)]
         if synthesis:
             result = synthesis.results[candidate]
             row += [str(result.logic_cells), str(result.flip_flops), f"{result.fmax_mhz:.0f}"]
