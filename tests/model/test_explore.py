@@ -109,11 +109,12 @@ def test_a_choice_that_fails_on_its_fresh_seed_is_dropped(monkeypatch, unlucky, 
 
 def test_defaults_find_the_snr_the_ranges_and_the_trials(monkeypatch):
     monkeypatch.setattr("sdchain.exploration.reference._FIRST_TRIALS", 20)
-    result = explore(link_spec(), rounding=None, method=["round"], data_frac=[5])
+    monkeypatch.setattr("sdchain.exploration.reference._MOST_TRIALS", 60)
+    result = explore(link_spec(), rounding=None, method=["round"], data_frac=[5], max_loss=0.05)
     assert abs(result.reference.spec.design.snr_db - result.snr_db) < 2
-    assert result.trials > 20
+    assert result.trials == 60
     assert len(result.space.error_frac) > 2
-    assert result.recommended.loss.high <= 0.5
+    assert result.recommended.loss.high <= 0.05
     assert len(result.simulated) < len(result.candidates)
     assert {c.words.rounding for c in result.candidates} == {"half_even", "half_up", "floor"}
 
