@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from sdchain import InputError, ToolError
-from sdchain.files import StrPath
+from .errors import InputError, ToolError
+from .files import StrPath
 
 _POLL_SECONDS = 0.2
 
@@ -55,6 +55,13 @@ def _process_group(script: str, *arguments: str) -> Iterator[int]:
 
 
 @contextmanager
+def removed_if_killed(path: StrPath) -> Iterator[None]:
+    """Have a file or folder removed if this process dies within the block."""
+    with _process_group('sleep 1; rm -rf -- "$1"', os.fspath(path)):
+        yield
+
+
+@contextmanager
 def scratch_folder() -> Iterator[Path]:
     """A new private folder, removed afterwards even if this process is killed."""
     parent = tempfile.gettempdir()
@@ -62,7 +69,7 @@ def scratch_folder() -> Iterator[Path]:
     if not (parent.isascii() and all(c.isalnum() or c in "/._-" for c in parent)):
         parent = "/tmp"
     folder = tempfile.mkdtemp(prefix="sdchain-", dir=parent)
-    with _process_group('sleep 1; rm -rf "$1"', folder):
+    with removed_if_killed(folder):
         try:
             yield Path(folder)
         finally:

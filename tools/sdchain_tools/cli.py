@@ -1,7 +1,6 @@
 """The `sdchain` command: its subcommands and its exit statuses."""
 
 import importlib
-import importlib.util
 import signal
 import sys
 from importlib.metadata import version
@@ -28,9 +27,8 @@ _COMMANDS = {
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _heading, _modules in _COMMANDS.items():
     for _module in _modules:
-        if importlib.util.find_spec(f"{__package__}.commands.{_module}"):
-            _command = importlib.import_module(f"{__package__}.commands.{_module}").command
-            app.command(_module.rstrip("_"), rich_help_panel=_heading)(_command)
+        _command = importlib.import_module(f"{__package__}.commands.{_module}").command
+        app.command(_module.rstrip("_"), rich_help_panel=_heading)(_command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -20,6 +20,7 @@ from ..design import Design
 from ..errors import InputError
 from ..files import staged
 from ..modulator import Modulated
+from ..process import removed_if_killed
 from . import matlab
 from .memories import VERSION, stamp
 from .stored import CHUNK_BYTES, Plane, Span
@@ -62,7 +63,7 @@ def is_result(path: Path) -> bool:
 @contextmanager
 def result_file(path: Path, form: Format, design: Design, vectors: int) -> Iterator[Append]:
     """Write a result of `vectors` vectors, whole or not at all."""
-    with staged(path) as temporary, temporary.open("rb+") as file:
+    with staged(path) as temporary, removed_if_killed(temporary), temporary.open("rb+") as file:
         yield form(file, design, vectors)
         if checksums := _checksums(file):
             file.seek(checksums[0])
