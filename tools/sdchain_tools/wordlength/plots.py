@@ -32,8 +32,9 @@ def _draw_losses(
         for at, c in zip(x, candidates, strict=True)
         if c.loss
     ]
-    table = np.reshape(rows, (-1, 4))
-    at, loss, low, high = np.where(np.isfinite(table), table, np.nan).T
+    at, *figures = np.reshape(rows, (-1, 4)).T
+    # An unbounded interval runs off the plot, so that it cannot be taken for a narrow one.
+    loss, low, high = np.clip(figures, -1000, 1000)
     axes.errorbar(at, loss, [loss - low, high - loss], capsize=2, markersize=4.5, **style)
 
 
@@ -46,7 +47,8 @@ def _label_loss(axes: Axes, exploration: Exploration) -> None:
     ticks = knee * np.array([-16, -8, -4, -2, -1, -0.5, 0, 0.5, 1, 2, 4, 8, 16, 32])
     axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.set_yticks([], minor=True)
-    least = min((c.loss.db for c in exploration.simulated if c.loss), default=0)
+    lows = ((c.predicted_loss, c.loss.db, c.loss.low) for c in exploration.simulated if c.loss)
+    least = min((db for figures in lows for db in figures if np.isfinite(db)), default=0)
     axes.set(ylabel="Loss (dB)", ylim=(min(least, 0) * 1.2 - knee / 4, exploration.goal.reach))
 
 
@@ -94,7 +96,8 @@ def sweep_figure(exploration: Exploration, centre: Candidate) -> Figure:
             _draw_losses(axes, fracs, line, color=colour, fmt="o", label=f"{method}: simulated")
         axes.axvline(centre.choices[name], color=GREY, linewidth=6, alpha=0.2)
         _label_loss(axes, exploration)
-        axes.set_xlabel(name)
+        ends = around[0].choices[name] - 0.5, around[-1].choices[name] + 0.5
+        axes.set(xlabel=name, xlim=ends)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.label_outer()
     legend = panels[0].get_legend_handles_labels()
