@@ -30,10 +30,15 @@ def _strict(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def print_json(kind: str, data: dict[str, Any]) -> None:
-    """Print the result of `--json` as format `sdchain-<kind>`. Infinities become null."""
+def json_text(kind: str, data: dict[str, Any]) -> str:
+    """A document of format `sdchain-<kind>`, in which infinities are null."""
     document = {"format": f"sdchain-{kind}", "version": 1, **data}
-    print(json.dumps(_strict(document), indent=1, default=str))
+    return json.dumps(_strict(document), indent=1, default=str) + "\n"
+
+
+def print_json(kind: str, data: dict[str, Any]) -> None:
+    """Print the result of `--json`."""
+    print(json_text(kind, data), end="")
 
 
 def print_facts(facts: Iterable[tuple[str, object]]) -> None:

@@ -9,8 +9,8 @@ from sdchain.link.results import FILES, write_ber
 
 from ..describe import ber_table
 from ..options import Force, Json, OutputDir, Scheduler, SpecPath, Workers, naming
-from ..terminal import print_json, print_table, progress_bars, stdout
-from ..verdicts import discard_verdicts, json_text
+from ..terminal import json_text, print_json, print_table, progress_bars, stdout
+from ..verdicts import discard_verdicts
 
 PLOT = "ber.png"
 GATE = "ber-gate.json"

@@ -6,8 +6,7 @@ import typer
 from sdchain.files import OutputFolder
 
 from ..options import DesignPath, Force, Json, load_fixed_design
-from ..terminal import print_json, print_table, stdout, warn
-from ..verdicts import json_text
+from ..terminal import json_text, print_json, print_table, stdout, warn
 
 PLOT, CURVES = "budget.png", "budget.json"
 

@@ -7,8 +7,8 @@ from sdchain import InputError, load_spec
 from sdchain.files import OutputFolder
 
 from ..options import Force, Json, OutputDir, Scheduler, SpecPath, Workers, naming
-from ..terminal import print_facts, print_json, print_table, progress_bars, stdout, warn
-from ..verdicts import discard_verdicts, json_text
+from ..terminal import json_text, print_facts, print_json, print_table, progress_bars, stdout, warn
+from ..verdicts import discard_verdicts
 
 FILES = DESIGN, SUMMARY, REPORT, TABLE = (
     "design.json",
