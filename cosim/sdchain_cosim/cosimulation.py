@@ -1,6 +1,5 @@
 """Running a core under cocotb against the fixed-point model."""
 
-import hashlib
 import tempfile
 import time
 from collections.abc import Iterator
@@ -16,7 +15,7 @@ from sdchain.progress import Progress, no_progress
 from sdchain_hdl import Core
 
 from . import results
-from .dut import Dut, Target, generated_target, user_target
+from .dut import Dut, generated_target, user_target
 from .explain import Inquiry
 from .judge import judge
 from .plan import achieved, checked_signal, plan
@@ -64,7 +63,7 @@ def cosimulate(
         with _stage(progress, "Compiling"):
             tool = find_simulator(simulator, scratch, Deadline(timeout))
             target = user_target(core, dut, tool) if dut else generated_target(core, scratch)
-            digests = _digests(target, generated=dut is None)
+            digests = target.digests(scratch)
             session = Session(target, tool)
         if replay is None:
             with _stage(progress, "Steering the stimulus"):
@@ -135,13 +134,6 @@ def _stage(progress: Progress, name: str) -> Iterator[None]:
     progress(name, 0, 1)
     yield
     progress(name, 1, 1)
-
-
-def _digests(target: Target, *, generated: bool) -> dict[str, str]:
-    return {
-        path.name if generated else str(path): hashlib.sha256(path.read_bytes()).hexdigest()
-        for path in target.sources.files
-    }
 
 
 def _caveats(coverage: Coverage) -> list[str]:

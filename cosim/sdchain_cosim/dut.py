@@ -1,5 +1,6 @@
 """The core under test: the user's files, or the Verilog that sdchain generates."""
 
+import hashlib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
@@ -50,6 +51,14 @@ class Target:
     sources: Sources
     interface: Interface
     notes: tuple[str, ...] = ()
+
+    def digests(self, scratch: Path) -> dict[str, str]:
+        """The SHA-256 of each file. One that was generated in `scratch` goes by its name alone."""
+        digests = {}
+        for path in self.sources.files:
+            name = path.name if path.is_relative_to(scratch) else str(path)
+            digests[name] = hashlib.sha256(path.read_bytes()).hexdigest()
+        return digests
 
 
 def generated_target(core: Core, folder: Path) -> Target:

@@ -9,9 +9,9 @@ import pytest
 
 from sdchain import modulate_fixed, trace
 from sdchain_cosim.stimulus.arithmetic import Arithmetic
-from sdchain_cosim.stimulus.corners import _candidates, corners
+from sdchain_cosim.stimulus.corners import _candidates, corners, rungs
 from sdchain_cosim.stimulus.coverage import Collector
-from sdchain_cosim.stimulus.directed import directed_words
+from sdchain_cosim.stimulus.directed import Director, directed_words
 from sdchain_cosim.stimulus.lattice import Lattice
 from sdchain_cosim.verdict import ScenarioResult, Verdict
 from support import make_design, random_design, random_words
@@ -97,3 +97,14 @@ def test_the_lattice_finds_the_point_that_a_target_was_moved_from():
     small = [random.randrange(-50, 50) for _ in weights]
     total = sum(a * b for a, b in zip(small, weights, strict=True)) % modulus
     assert Lattice([*rows, [0, 0, 0, 0, modulus]]).near([0, 0, 0, 0, total]) == [*small, total]
+
+
+def test_the_ladder_reaches_each_rung_on_every_cell_with_feedback():
+    design = make_design(shape=(4,), fracs=(5, 4, 4))
+    wanted = {(rail, r.values.start) for r in rungs(Arithmetic.of(design)) for rail in (0, 1)}
+    seen = {antenna: set() for antenna in range(4)}
+    for vector in Director(design, 1).ladder(each_cell=True):
+        for step in trace(design, vector.tolist()):
+            seen[step.antenna[0]] |= set(enumerate(step.accumulator))
+    assert (0, 7 << design.formats.accumulator.frac) in wanted & seen[0]
+    assert all(len(wanted - seen[antenna]) <= len(wanted) // 20 for antenna in (1, 2, 3))

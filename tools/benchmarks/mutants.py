@@ -9,6 +9,9 @@ from sdchain_hdl.cores.ports import flat_members
 from sdchain_hdl.toolchain import Workspace
 
 UNCHANGED = "mutate -mode none"
+# Bounded search and induction, without the engines that only a clock could stop.
+PROVER = "dprove -j -p -V 0"
+_SELECTOR_BITS = 12
 
 # Each output that is compared only while the flag beside it is high.
 _QUALIFIERS = {
@@ -56,16 +59,17 @@ def _miter(core: Core) -> str:
     inputs = [name for name, member in members if member.flow.name == "In"]
     outputs = [name for name in ports if name not in inputs]
     lines = [
-        "module miter (input clk, input rst, output differs,",
+        f"module miter (input clk, rst, input [{_SELECTOR_BITS - 1}:0] chosen, output differs,",
         ", ".join(f"input {ports[name]} {name}" for name in inputs) + ");",
         "reg started = 0;",
         "always @(posedge clk) started <= 1;",
         "wire reset = rst || !started;",
     ]
-    for copy in ("gold", "gate"):
+    for copy, mutation in (("gold", f"{_SELECTOR_BITS}'d0"), ("gate", "chosen")):
         lines += [f"wire {ports[name]} {copy}_{name};" for name in outputs]
         wired = [f".{name}({name if name in inputs else f'{copy}_{name}'})" for name in ports]
-        lines.append(f"{copy} {copy} (.clk(clk), .rst(reset), {', '.join(wired)});")
+        wired += [".clk(clk)", ".rst(reset)", f".mutation({mutation})"]
+        lines.append(f"{core.name} {copy} ({', '.join(wired)});")
     terms = [
         f"gold_{name} != gate_{name}" + (f" && gold_{flag}" if flag else "")
         for name in outputs
@@ -74,25 +78,34 @@ def _miter(core: Core) -> str:
     return "\n".join([*lines, f"assign differs = !reset && ({' || '.join(terms)});", "endmodule"])
 
 
-def compare_at_ports(
-    space: Workspace, core: Core, mutants: Sequence[Mutant], seconds: int
-) -> list[str]:
-    """For each mutant "equivalent", "differs in clock N", or "undecided" after `seconds`.
+def compare_at_ports(space: Workspace, core: Core, mutants: Sequence[Mutant]) -> list[str]:
+    """For each mutant "equivalent", "differs in clock N", or "undecided".
 
     "equivalent" is ABC's unbounded proof that no input ever makes a port differ from the core's.
+    Memories start from zeros in both.
     """
     space.write("miter.v", _miter(core))
-    gates = ["memory_map", "opt_clean", "techmap", "aigmap", "opt_clean"]
-    script = ["read_rtlil core.il", "design -save core", *gates, f"rename {core.name} gold"]
-    script += ["read_verilog miter.v", "proc", "techmap miter", "design -save frame"]
-    checks = []
-    for index, mutant in enumerate(mutants):
+    # One netlist holds every mutation behind a selector, so that it is mapped to gates only once.
+    script, checks = ["read_rtlil core.il"], []
+    for number, mutant in enumerate(mutants, 1):
+        script.append(f"{mutant.command} -ctrl mutation {_SELECTOR_BITS} {number}")
+    script += [
+        "read_verilog miter.v",
+        "proc",
+        "memory_map",
+        "setundef -zero -init",
+        "wreduce",
+        "opt_clean",
+        "techmap",
+    ]
+    script += ["aigmap", "opt_clean", "hierarchy -top miter", "flatten"]
+    script += ["setundef -undriven -anyseq", "design -save miter"]
+    for index in range(len(mutants)):
         (space.folder / f"{index}.status").unlink(missing_ok=True)
-        script += ["design -load core", mutant.command, *gates, "design -stash mutant"]
-        script += ["design -load frame", f"design -copy-from mutant -as gate {core.name}"]
-        script += ["hierarchy -top miter", "flatten", "aigmap", "setundef -undriven -anyseq"]
-        script += ["opt_clean", f"write_aiger -zinit {index}.aig"]
-        checks += [f"read_aiger {index}.aig; dprove -T {seconds}; write_status {index}.status"]
+        script += ["design -load miter", "delete -input w:chosen"]
+        script += [f"connect -nounset -set chosen {_SELECTOR_BITS}'d{index + 1}"]
+        script += [f"write_aiger -zinit {index}.aig"]
+        checks += [f"read_aiger {index}.aig; {PROVER}; write_status {index}.status"]
     # The package has ABC only inside Yosys, whose `abc` pass wants its own netlist back.
     space.write("checks.abc", "\n".join(["write_blif own.blif", *checks, "read own.blif; map", ""]))
     space.write("own.v", "module own (input a, b, output y); assign y = a ^ b; endmodule")

@@ -14,7 +14,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from mutants import Mutant, compare_at_ports, make_mutants
+from mutants import PROVER, Mutant, compare_at_ports, make_mutants
 
 from sdchain import Design, fix_design
 from sdchain.files import write_file
@@ -48,7 +48,7 @@ def _design(
 def cores() -> dict[str, Core]:
     """Small cores with complex taps, which between them have every rounding and both kinds of M."""
     line: dict[tuple[int, ...], complex] = {(1,): -1.19 - 0.56j, (2,): 0.19 + 0.44j, (4,): -0.31j}
-    pair = {delay: line[delay] for delay in [(1,), (2,)]}
+    pair = {delay: tap for delay, tap in line.items() if delay < (4,)}
     plane: dict[tuple[int, ...], complex] = {
         (0, 1): -0.69 - 0.31j,
         (1, 0): -0.56 + 0.19j,
@@ -113,9 +113,9 @@ def campaign(core: Core, options: argparse.Namespace, notebook: Notebook) -> dic
         # A mutant seen to give wrong output is the control: the prover must not clear it.
         control = [mutant for mutant, kind in kinds.items() if kind == "mismatch"][:1]
         verdicts = notebook.look_up(
-            f"{options.seconds} s",
+            PROVER,
             [*survivors, *control],
-            lambda new: compare_at_ports(space, core, new, options.seconds),
+            lambda new: compare_at_ports(space, core, new),
         )
     if control and verdicts[-1] == "equivalent":
         sys.exit(f"the prover clears a mutant that is known to differ: {control[0].command}")
@@ -129,7 +129,6 @@ def main() -> int:
     parser.add_argument("--core", action="append", choices=list(chosen), help="default: all")
     parser.add_argument("--mutants", type=int, default=42, help="for each core")
     parser.add_argument("--seed", type=int, default=1, help="of the choice of mutations")
-    parser.add_argument("--seconds", type=int, default=10, help="limit of each proof")
     parser.add_argument("--keep", type=Path, metavar="FILE", help="save results here, and reuse")
     options = parser.parse_args()
     notebook, total = Notebook(options.keep), Counter[str]()

@@ -1,6 +1,5 @@
 """What a soak and a BER run share: the build, the verdict and its files."""
 
-import hashlib
 import json
 import time
 from collections.abc import Callable
@@ -70,12 +69,7 @@ def judged(bench: Bench, exercise: Exercise, folder: OutputFolder | None = None)
     """The verdict of one run of a built bench, which is also written into `folder`."""
     target, verilator = bench.target, bench.verilator
     design, layout = target.core.design, target.interface.layout
-    sources = {
-        file.name if file.is_relative_to(verilator.folder) else str(file): hashlib.sha256(
-            file.read_bytes()
-        ).hexdigest()
-        for file in target.sources.files
-    }
+    sources = target.digests(verilator.folder)
     tally, begun = Tally(design, layout), time.monotonic()
     facts = exercise(bench, tally)
     verdict = SoakVerdict(

@@ -33,7 +33,8 @@ class Access:
 
     It begins once `after_out` beats are out, and while it lasts the stream
     is held at `hold` beats. A write that `commits` brings those taps in. A read with no value
-    must return the number of overloaded samples in the burst.
+    must return the number of overloaded samples in the burst. An `eager` access goes out
+    together with the one before it, without waiting for that one's response.
     """
 
     address: int
@@ -44,6 +45,7 @@ class Access:
     after_out: int = 0
     hold: int | None = None
     commits: Design | None = None
+    eager: bool = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -49,6 +49,20 @@ def corners(loop: Arithmetic) -> list[Corner]:
     ]
 
 
+def rungs(loop: Arithmetic) -> list[Corner]:
+    """Values one set bit away from a limit, a threshold or a tie, which a comparison that ignores
+    that bit takes for the edge itself. They are aimed at, but are not coverage bins."""
+    limit, middle, lsb = loop.levels * loop.one, loop.boundary(loop.levels // 2), 1 << loop.drop
+    most, fine = -loop.inputs[0] * loop.step, granule(loop)
+    half = 0 if loop.rounding == "floor" else lsb // 2
+    values = []
+    for bit in (1 << n for n in range(fine.bit_length() - 1, most.bit_length())):
+        values += [limit + bit, -limit - bit] * (limit + bit < most + loop.one)
+        values += [middle - half + bit] * (bit <= loop.one)
+        values += [middle + loop.one + odd + half + bit for odd in (0, lsb)] * (bit <= half)
+    return [Corner("rungs", str(value), range(value, value + 1), False) for value in values]
+
+
 def _meets(values: range, low: int, high: int, spacing: int) -> bool:
     """Whether `values` holds a multiple of `spacing` from `low` to `high`."""
     if values.step > 1:

@@ -15,7 +15,7 @@ from sdchain import Design
 from sdchain.reference import Pair
 
 from .arithmetic import Arithmetic
-from .corners import Corner, corners, granule
+from .corners import Corner, corners, granule, rungs
 from .coverage import Collector, Coverage
 from .steering import Aim, Steering
 from .sweep import telling_vectors
@@ -24,6 +24,8 @@ Goal = tuple[int, Corner]
 
 # The search for the remaining bins ends after this many vectors and samples without a new one.
 _PATIENCE_VECTORS, _PATIENCE_SAMPLES = 4, 2500
+# Antennas from one aim of the ladder to the next, and the most samples in a chain's ladder.
+_STRIDE, _CELL_SAMPLES = 5, 4096
 
 
 class Director:
@@ -78,6 +80,37 @@ class Director:
             self._graze(last=True)
         return steering.take()
 
+    def ladder(self, *, each_cell: bool) -> NDArray[np.int64]:
+        """Vectors that aim at every rung once.
+
+        With `each_cell`, for a core in which each antenna has its own quantizer, they aim at every
+        rung and corner on every antenna, or at a random share of these in a large array.
+        """
+        steering, antennas = self._steering, self._loop.antennas
+        goals = [(rail, rung) for rung in rungs(self._loop) for rail in (0, 1)]
+        places = range(min(_STRIDE, antennas) - 1, antennas, _STRIDE)
+        if each_cell:
+            goals += [goal for goal in self._goals if goal[1].group != "extremes"]
+            plans = [
+                [(at, goal) for at in range(first, antennas, _STRIDE)]
+                for first in range(places.start + 1)
+                for goal in goals
+            ]
+            plans = self._random.sample(plans, min(len(plans), _CELL_SAMPLES // antennas))
+        else:
+            starts = range(0, len(goals), len(places))
+            plans = [list(zip(places, goals[start:], strict=False)) for start in starts]
+        vectors = []
+        for plan in plans:
+            for at, goal in plan:
+                self._reach(*goal, insist=False, at=at)
+                # A wrong residue shows only in the decisions after it.
+                steering.put(self._hug(0), self._hug(1))
+            while steering.index < antennas:
+                steering.put(self._hug(0), self._hug(1))
+            vectors.append(steering.take())
+        return self.words(vectors)
+
     def _goal_order(self, wanted: list[Goal]) -> Iterator[Goal]:
         """The wanted goals in turn with random ones; the extremes are long, so only if wanted."""
         random = self._random
@@ -102,11 +135,11 @@ class Director:
     def _graze(self, *, last: bool = False) -> None:
         """Come so near a threshold that the smallest error in the feedback crosses it."""
         rail, below = self._random.getrandbits(1), self._random.getrandbits(1)
-        low = self._threshold() - below * self._tight
-        self._steering.prepare(Aim(rail, low, self._tight, self._loop.step), last=last)
+        low, at = self._threshold() - below * self._tight, self._loop.antennas - 1 if last else None
+        self._steering.prepare(Aim(rail, low, self._tight, self._loop.step), at=at)
         self._land(rail, low)
 
-    def _reach(self, rail: int, corner: Corner, *, insist: bool) -> None:
+    def _reach(self, rail: int, corner: Corner, *, insist: bool, at: int | None = None) -> None:
         values, step = corner.values, self._loop.step
         if corner.group == "extremes":
             return self._push(rail, 1 if values.start > 0 else -1)
@@ -119,7 +152,9 @@ class Director:
             low = low + depth if low > 0 else values.stop - step - depth
         if width < step:
             period = min(values.step, step) if values.step > 1 else step
-            self._steering.prepare(Aim(rail, low, width, period), insist=insist)
+            self._steering.prepare(Aim(rail, low, width, period), insist=insist, at=at)
+        while self._steering.index < (at or 0):
+            self._steering.put_residues(self._steering.random_residue(), 0)
         return self._land(rail, low)
 
     def _push(self, rail: int, sign: int) -> None:

@@ -18,6 +18,7 @@ from .directed import Director
 
 # A commit starts this many beats before a vector ends, to pass through the cycle that decides.
 _LEADS = (0, 1, 2, 3, 4, 5)
+_STORED, _OVERLAP = 30, 6
 
 
 def random_taps(core: Core, random: Random, *, dense: bool) -> Design:
@@ -47,7 +48,7 @@ def _probes(core: Core) -> Iterator[Access]:
     word, taps = core.tap_word, len(registers.tap_delays(core))
     yield Access(address=registers.ID, value=registers.IDENTITY)
     yield Access(address=registers.TAP_COUNT, value=taps)
-    tap, beyond = registers.SHADOW, registers.SHADOW + 8 * taps
+    tap = registers.SHADOW
     for value in (word.min, word.max):
         yield Access(address=tap, value=value, write=True)
         yield Access(address=tap, value=value)
@@ -56,11 +57,64 @@ def _probes(core: Core) -> Iterator[Access]:
         yield Access(address=tap, value=value, write=True, refused=True)
     for strobe in (0x0, 0x7, 0xB, 0xD, 0xE):
         yield Access(address=tap, value=0, write=True, strobe=strobe, refused=True)
-    for address in (registers.ID, registers.TAP_COUNT, registers.ACTIVE, beyond, 0x10, 0xC000):
-        yield Access(address=address, value=0, write=True, refused=True)
-    for address in (beyond, registers.ACTIVE + 8 * taps, 0x10, 0xC000):
+    read_only = registers.ID, registers.TAP_COUNT, registers.ACTIVE
+    for address in (*read_only, *_unmapped(taps, registers.COMMIT, registers.OVERLOADS, tap)):
+        yield Access(address=address, value=1, write=True, refused=True)
+    for address in _unmapped(taps, *read_only, registers.COMMIT, registers.OVERLOADS, tap):
         yield Access(address=address, value=0, refused=True)
     yield Access(address=tap, value=word.max)
+
+
+def _unmapped(taps: int, *near: int) -> list[int]:
+    """The addresses of no register that are one bit from one in `near`, or just past a bank."""
+    size, banks = registers.TAP_STRIDE * taps, (registers.SHADOW, registers.ACTIVE)
+    addresses = {base ^ 1 << bit for base in near for bit in range(2, registers.ADDRESS_BITS)}
+    return sorted(
+        address
+        for address in addresses | {bank + size for bank in banks}
+        if address > registers.OVERLOADS and not any(0 <= address - b < size for b in banks)
+    )
+
+
+def _storage(core: Core, random: Random) -> Iterator[Access]:
+    """Every bit of some taps, both ways through each bank, and last unlike its reset value.
+
+    These taps leave no amplitude, so the stream must have ended.
+    """
+    word, parts = core.tap_word, register_writes(core, core.design)[:-1]
+    chosen = [parts[0], *random.sample(parts[1:-1], min(len(parts) - 2, _STORED)), parts[-1]]
+    drawn = {address: random.randint(word.min, word.max) for address, _ in chosen}
+    patterns = drawn, {a: ~v for a, v in drawn.items()}, {a: ~v for a, v in chosen}
+    for old, new in zip((None, *patterns), patterns, strict=False):
+        yield from _together(Access(address=a, value=v, write=True) for a, v in new.items())
+        if old:
+            yield Access(address=registers.COMMIT, value=-2, write=True)
+            yield Access(address=registers.COMMIT, value=1, write=True, strobe=7, refused=True)
+            yield Access(address=registers.ACTIVE, value=old[registers.SHADOW])
+        yield Access(address=registers.COMMIT, value=1, write=True)
+        for bank in (registers.SHADOW, registers.ACTIVE):
+            offset = bank - registers.SHADOW
+            yield from _together(Access(address=a + offset, value=v) for a, v in new.items())
+
+
+def _together(accesses: Iterable[Access]) -> list[Access]:
+    """The accesses in overlapping runs."""
+    return [replace(item, eager=n % _OVERLAP > 0) for n, item in enumerate(accesses)]
+
+
+def _crowd(core: Core) -> list[Access]:
+    """Reads and writes at once, taken and refused by turns, which change nothing."""
+    address, value = register_writes(core, core.design)[0]
+    return _together(
+        [
+            Access(address=registers.ID, value=0, write=True, refused=True),
+            Access(address=0xC000, value=0, refused=True),
+            Access(address=address, value=value, write=True),
+            Access(address=registers.ID, value=registers.IDENTITY),
+            Access(address=address, value=0, write=True, strobe=0, refused=True),
+            Access(address=address, value=value),
+        ]
+    )
 
 
 def _rewrite(core: Core, design: Design) -> tuple[list[Access], Access]:
@@ -86,7 +140,8 @@ def _changes(core: Core, designs: list[Design], group: int, phase: int) -> Itera
     yield from _held([Access(address=registers.COMMIT, value=0), commit], point, drained=True)
     if group > 1:
         pending = Access(address=registers.COMMIT, value=1)
-        yield from _held([pending, *_reads(core, designs[0], registers.ACTIVE)], point)
+        too_late = replace(writes[0], value=core.tap_word.min)
+        yield from _held([pending, too_late, *_reads(core, designs[0], registers.ACTIVE)], point)
     for index, (lead, design) in enumerate(zip(_LEADS, designs[2:], strict=True)):
         point = (index + 2) * phase - min(lead, phase - 1)
         writes, commit = _rewrite(core, design)
@@ -101,7 +156,8 @@ def _changes(core: Core, designs: list[Design], group: int, phase: int) -> Itera
 
 def programming(core: Core, layout: Layout, vectors: int, seed: int) -> Scenario:
     """New taps every `vectors`, committed in mid-vector and at each offset from a vector's end;
-    then a reset, which must bring back the design's own taps and clear the counter."""
+    then a reset, which must bring back the design's own taps and clear the counter; then resets
+    in the middle of bus traffic."""
     random, group = Random(seed), layout.group_beats
     others = (random_taps(core, random, dense=n % 3 != 1) for n in range(len(_LEADS) + 1))
     designs = [core.design, *others]
@@ -113,18 +169,27 @@ def programming(core: Core, layout: Layout, vectors: int, seed: int) -> Scenario
         beats = len(sent) * layout.antennas
         return Access(address=registers.OVERLOADS, value=None, after_out=beats)
 
-    changes = (*_changes(core, designs, group, vectors * layout.antennas), count(first))
+    changes = (
+        *_changes(core, designs, group, vectors * layout.antennas),
+        count(first),
+        Access(address=registers.OVERLOADS, value=0, write=True, strobe=7, refused=True),
+        *_storage(core, random),
+        count(first),
+    )
     after_reset = (
         Access(address=registers.COMMIT, value=0),
         *_reads(core, core.design, registers.SHADOW),
         *_reads(core, core.design, registers.ACTIVE),
+        *_crowd(core),
         count(second),
         Access(address=registers.OVERLOADS, value=0, write=True),
         Access(address=registers.OVERLOADS, value=0),
     )
-    traffic = Traffic(gaps=0.2, stalls=0.3)
+    traffic, crowd = Traffic(gaps=0.2, stalls=0.3), tuple(_crowd(core))
     bursts = (
         Burst(words=first, seed=seed, accesses=changes),
         Burst(words=second, seed=seed, traffic=traffic, accesses=after_reset),
+        *(Burst(words=second, seed=seed, cut=cut, accesses=crowd) for cut in (2, 8)),
+        Burst(words=words[-1], seed=seed, accesses=crowd),
     )
     return Scenario("programming", bursts)

@@ -13,7 +13,7 @@ from . import signals
 from .arithmetic import Arithmetic
 from .bursts import Burst, Scenario, Traffic
 from .coverage import Coverage
-from .directed import directed_words
+from .directed import Director, directed_words
 
 DIRECTED, JOINED = "corners", "arithmetic"
 
@@ -47,9 +47,10 @@ def vector_count(layout: Layout, samples: int, *, least: int = 2) -> int:
 def data_scenarios(design: Design, layout: Layout, seed: int) -> tuple[list[Scenario], Coverage]:
     """Scenarios of one burst at full rate, which test the arithmetic, and their coverage."""
     directed, coverage = directed_words(design, vector_count(layout, 4096, least=4), seed)
+    ladder = Director(design, seed).ladder(each_cell=layout.lanes > 1)
     words = {
         "zero": signals.zero_words(design, vector_count(layout, 128, least=1)),
-        DIRECTED: layout.fill_groups(directed),
+        DIRECTED: layout.fill_groups(np.concatenate([directed, ladder])),
         "precoded": signals.precoded_words(design, vector_count(layout, 2048), seed),
         "random": signals.random_words(design, vector_count(layout, 1024), seed),
         "constants": signals.constant_words(design, vector_count(layout, 384, least=1)),

@@ -75,13 +75,14 @@ class Steering:
         limit = self.loop.one >> self.loop.drop
         return self._random.randrange(-limit, limit)
 
-    def prepare(self, aim: Aim, *, last: bool = False, insist: bool = False) -> None:
+    def prepare(self, aim: Aim, *, at: int | None = None, insist: bool = False) -> None:
         """Add samples after which an input can meet `aim`, if the search finds any.
 
-        With `last`, that input is the vector's last. To `insist` spends spare attempts.
+        That input is for the antenna `at`, if given. To `insist` spends spare attempts.
         """
-        loop, start = self.loop, self.index
-        if not self._active or (self._meets(aim) and not last):
+        loop, start, placed = self.loop, self.index, at is not None
+        end = loop.antennas if at is None else at + 1
+        if not self._active or (self._meets(aim) and not placed):
             return
         gap, across = self._active[0][:2]
         # Residues finer than the input are rounded as they feed each other, which blurs the
@@ -94,11 +95,11 @@ class Steering:
             self._spare_attempts -= attempt >= 3
             self._rewind(start)
             window = 1 if attempt == 0 and start == 0 and insist else needed + attempt % 3
-            window = min(window, _MAX_WINDOW, loop.antennas - gap - start, loop.columns - across)
+            window = min(window, _MAX_WINDOW, end - gap - start, loop.columns - across)
             if window < 1:
                 return
-            while self.index < loop.antennas - gap - window and (
-                last or self.index % loop.columns + window + across > loop.columns
+            while self.index < end - gap - window and (
+                placed or self.index % loop.columns + window + across > loop.columns
             ):
                 self.put_residues(self.random_residue(), self.random_residue())
             if window > 1:

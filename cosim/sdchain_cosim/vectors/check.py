@@ -110,8 +110,8 @@ def _compare(
             return tally
     rows, unknown = _take(samples, 1)
     if rows or unknown:
-        where = f"line {rows[0].line}" if rows else unknown
-        tally.fail("surplus", f"{where}: the dump goes on after all {total:,} samples")
+        place = f"line {rows[0].line}" if rows else unknown
+        tally.fail("surplus", f"{place}: the dump goes on after all {total:,} samples")
     return tally
 
 

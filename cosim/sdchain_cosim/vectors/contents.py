@@ -33,7 +33,9 @@ def contents(
     output = layout.expected(modulated)
     assert output.overload is not None
     assert output.last is not None
-    place = layout.to_beats(np.stack(np.indices((len(words), layout.antennas)), -1)).reshape(-1, 2)
+    place = layout.to_beats(np.indices((len(words), layout.antennas)).transpose(1, 2, 0)).reshape(
+        -1, 2
+    )
     flags = output.overload.ravel(), output.last.repeat(layout.lanes)
     fields = np.column_stack([output.data.reshape(-1, 2), *flags]).astype(np.int64)
     expected = fields @ (1 << np.array([0, 8, OVERLOAD_BIT, LAST_BIT]))

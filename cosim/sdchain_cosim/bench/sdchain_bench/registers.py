@@ -3,9 +3,9 @@
 Each cycle it yields the harness's `bus_drive` word, and is sent `bus_seen` as a string of bits.
 """
 
-from collections.abc import Generator
+from collections.abc import Collection, Generator
 from random import Random
-from typing import Any
+from typing import Any, NamedTuple
 
 from .driver import Cycles, Driver, Violation
 
@@ -13,13 +13,27 @@ from .driver import Cycles, Driver, Violation
 _AWVALID, _WVALID, _BREADY, _ARVALID, _RREADY = 1, 2, 4, 8, 16
 _STROBE, _AWADDR, _ARADDR, _WDATA, _BITS = 5, 9, 25, 41, 73
 _AWREADY, _WREADY, _ARREADY, _BVALID, _RVALID = range(5)
-_BRESP, _RRESP_AND_DATA = slice(5, 7), slice(7, None)
+# For each response's valid: its ready, and its payload.
+_RESPONSES = {_BVALID: (_BREADY, slice(5, 7)), _RVALID: (_RREADY, slice(7, None))}
 
 _PATIENCE = 1000
+# Overlapping accesses get no ready for this long, so that their requests queue up in the core.
+_BACKLOG_CYCLES = 10
+
+
+class _Channel(NamedTuple):
+    valid: int
+    ready: int
+    mask: int
+
+
+_AW = _Channel(_AWVALID, _AWREADY, 0xFFFF << _AWADDR)
+_W = _Channel(_WVALID, _WREADY, 0xFFFFFFFF << _WDATA | 0xF << _STROBE)
+_AR = _Channel(_ARVALID, _ARREADY, 0xFFFF << _ARADDR)
 
 
 class RegisterMaster:
-    """Makes accesses one at a time, with skewed channels, late readies and junk in between."""
+    """Makes accesses in order, with skewed channels, late readies and junk in between."""
 
     def __init__(self, accesses: list[dict[str, Any]], driver: Driver) -> None:
         self.accesses, self._driver = accesses, driver
@@ -32,60 +46,88 @@ class RegisterMaster:
         driver = self._driver
         driver.bus_busy = True
         try:
-            for access in self.accesses:
+            for batch in _batches(self.accesses):
+                access = batch[0]
                 driver.released = float("inf") if access["hold"] is None else access["hold"]
                 while not driver.streaming:
                     yield 0
                 while len(driver.emitted) < access["after_out"]:
-                    yield from self._step(self._junk(), None)
-                yield from self._access(access)
+                    yield from self._step(self._junk())
+                yield from self._batch(batch)
             driver.released, driver.bus_busy = float("inf"), False
             while True:
-                yield from self._step(self._junk(), None)
+                yield from self._step(self._junk())
         except Violation as violation:
             driver.violation = violation.args
 
     def _junk(self) -> int:
         return self._random.getrandbits(_BITS) & ~(_AWVALID | _WVALID | _ARVALID)
 
-    def _step(self, drive: int, awaited: int | None) -> Generator[int, str, str]:
+    def _step(self, drive: int, awaited: Collection[int] = ()) -> Generator[int, str, str]:
         seen = yield drive
         if seen[: _RVALID + 1].strip("01"):
             raise Violation("unknown", "a ready or a valid of the register bus is X or Z")
-        if any(seen[valid] == "1" for valid in (_BVALID, _RVALID) if valid != awaited):
+        if any(seen[valid] == "1" for valid in _RESPONSES if valid not in awaited):
             raise Violation("surplus", "the register bus responds without a request")
         return seen
 
-    def _access(self, access: dict[str, Any]) -> Cycles:
-        random, address = self._random, access["address"]
-        if access["write"]:
-            data = access["value"] % 2**32 << _WDATA | access["strobe"] << _STROBE
-            requests = [
-                (_AWVALID, _AWREADY, 0xFFFF << _AWADDR, address << _AWADDR),
-                (_WVALID, _WREADY, 0xFFFFFFFF << _WDATA | 0xF << _STROBE, data),
-            ]
-            valid, ready, payload = _BVALID, _BREADY, _BRESP
-        else:
-            requests = [(_ARVALID, _ARREADY, 0xFFFF << _ARADDR, address << _ARADDR)]
-            valid, ready, payload = _RVALID, _RREADY, _RRESP_AND_DATA
+    def _batch(self, batch: list[dict[str, Any]]) -> Cycles:
+        """Each request follows the last on its channel without waiting for a response."""
+        requests: dict[_Channel, list[tuple[int, int]]] = {_AW: [], _W: [], _AR: []}
+        unanswered: dict[int, list[int]] = {_BVALID: [], _RVALID: []}
+        for index, access in enumerate(batch):
+            for channel, value in _requests(access):
+                requests[channel].append((index, value))
+            unanswered[_BVALID if access["write"] else _RVALID].append(index)
         # A commit is aimed at one cycle of the stream, so it is never delayed.
-        starts = {r: random.choice((0, 0, 0, 1, 2)) * (not access["commits"]) for r in requests}
-        held = None
+        skew = (0,) if batch[0]["commits"] else (0, 0, 0, 1, 2)
+        starts = {channel: self._random.choice(skew) for channel in requests}
+        answers: dict[int, tuple[int, str]] = {}
+        before = len(self.responses)
         for waited in range(_PATIENCE):
             drive = self._junk()
-            offered = [request for request, start in starts.items() if start <= waited]
-            for flag, _, mask, value in offered:
-                drive = drive & ~mask | value | flag
-            seen = yield from self._step(drive, None if starts else valid)
-            for request in offered:
-                if seen[request[1]] == "1":
-                    del starts[request]
-            if held is not None and (seen[valid], seen[payload]) != ("1", held):
-                raise Violation("hold", f"the response for {address:#06x} changed before ready")
-            if seen[valid] == "1":
-                if held is None:
-                    held = seen[payload]
-                    self.responses.append((self._driver.cycle, held))
-                if drive & ready:
-                    return
+            if len(batch) > 1 and waited < _BACKLOG_CYCLES:
+                drive &= ~(_BREADY | _RREADY)
+            offered = [c for c, queue in requests.items() if queue and starts[c] <= waited]
+            for channel in offered:
+                drive = drive & ~channel.mask | requests[channel][0][1] | channel.valid
+            unsent = {index for queue in requests.values() for index, _ in queue}
+            due = {
+                v: queue[0] for v, queue in unanswered.items() if queue and queue[0] not in unsent
+            }
+            seen = yield from self._step(drive, due)
+            for channel in offered:
+                if seen[channel.ready] == "1":
+                    del requests[channel][0]
+            for valid, index in due.items():
+                ready, payload = _RESPONSES[valid]
+                if index in answers and (seen[valid], seen[payload]) != ("1", answers[index][1]):
+                    address = batch[index]["address"]
+                    raise Violation("hold", f"the response for {address:#06x} changed before ready")
+                if seen[valid] == "1":
+                    answers.setdefault(index, (self._driver.cycle, seen[payload]))
+                    if drive & ready:
+                        del unanswered[valid][0]
+            while (answer := answers.get(len(self.responses) - before)) is not None:
+                self.responses.append(answer)
+            if not any(unanswered.values()):
+                return
+        address = batch[min(queue[0] for queue in unanswered.values() if queue)]["address"]
         raise Violation("missing", f"no response for {address:#06x} in {_PATIENCE} cycles")
+
+
+def _requests(access: dict[str, Any]) -> list[tuple[_Channel, int]]:
+    if not access["write"]:
+        return [(_AR, access["address"] << _ARADDR)]
+    data = access["value"] % 2**32 << _WDATA | access["strobe"] << _STROBE
+    return [(_AW, access["address"] << _AWADDR), (_W, data)]
+
+
+def _batches(accesses: list[dict[str, Any]]) -> list[list[dict[str, Any]]]:
+    batches: list[list[dict[str, Any]]] = []
+    for access in accesses:
+        if batches and access["eager"]:
+            batches[-1].append(access)
+        else:
+            batches.append([access])
+    return batches
