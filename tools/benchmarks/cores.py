@@ -22,7 +22,6 @@ def sector_design(antennas: int) -> sdchain.Design:
 CORES = {
     "stream": lambda: Core(sector_design(256)),
     "interleaved": lambda: Core(sector_design(256), interleave=4),
-    "programmable": lambda: Core(sector_design(256), programmable=True),
     "chain": lambda: Core(sector_design(16), arch="chain"),
 }
 
