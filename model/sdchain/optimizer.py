@@ -27,7 +27,7 @@ def optimize(objective: Objective, solve: Solver = solve_with_cvxpy) -> Taps:
     def solve_at(problem: Objective) -> Taps:
         count, cones = len(problem.delays), problem.cones()
         parts = solve(cones[..., : count + 1] if real else cones, problem.levels)
-        return parts[:count] + 1j * (0 if real else parts[count:])
+        return (parts[:count] + 1j * (0 if real else parts[count:])).astype(np.complex128)
 
     if objective.grid and not objective.mean:
         taps = _exchange(objective, objective.grid, solve_at)

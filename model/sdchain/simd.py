@@ -81,7 +81,8 @@ def _convert(builder: Any, value: Any, element: Any) -> Any:
     return builder.trunc(value, target) if narrows else builder.sext(value, target)
 
 
-def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, count: int) -> Any:
+def _pointer(context: Any, builder: Any, kind: Any, place: Sequence[Any], count: int) -> Any:
+    array, index = place
     data = context.make_array(kind)(context, builder, array).data
     vector = ir.VectorType(context.get_data_type(kind.dtype), count)
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
@@ -92,7 +93,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     """The `WIDTH` elements of a contiguous array from flat `index` on."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_pointer(context, builder, array, *arguments, WIDTH), align=1)
+        return builder.load(_pointer(context, builder, array, arguments, WIDTH), align=1)
 
     return Simd(array.dtype)(array, types.intp), emit
 
@@ -103,7 +104,7 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         converted = _convert(builder, arguments[2], context.get_data_type(array.dtype))
-        builder.store(converted, _pointer(context, builder, array, *arguments[:2], WIDTH), align=1)
+        builder.store(converted, _pointer(context, builder, array, arguments[:2], WIDTH), align=1)
 
     return types.void(array, types.intp, value), emit
 
@@ -127,12 +128,13 @@ def transpose_block(
     """Transpose `BLOCK` by `BLOCK` pairs between flat indices, converting to the target's type."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        def row(kind: Any, array: Any, first: Any, step: Any, number: int) -> Any:
+        def row(kind: Any, rows: Sequence[Any], number: int) -> Any:
+            array, first, step = rows
             index = builder.add(first, builder.mul(step, step.type(number)))
-            return _pointer(context, builder, kind, array, index, 2 * BLOCK)
+            return _pointer(context, builder, kind, (array, index), 2 * BLOCK)
 
         element = context.get_data_type(target.dtype)
-        loaded = (builder.load(row(source, *arguments[:3], n), align=1) for n in range(BLOCK))
+        loaded = (builder.load(row(source, arguments[:3], n), align=1) for n in range(BLOCK))
         rows = [_convert(builder, value, element) for value in loaded]
         zipped = [
             side + 2 * n + rail for n in range(BLOCK) for side in (0, 2 * BLOCK) for rail in (0, 1)
@@ -144,7 +146,7 @@ def transpose_block(
                 for half in (zipped[: 2 * BLOCK], zipped[2 * BLOCK :])
             ]
         for number, value in enumerate(rows):
-            builder.store(value, row(target, *arguments[3:], number), align=1)
+            builder.store(value, row(target, arguments[3:], number), align=1)
 
     index = types.intp
     return types.void(source, index, index, target, index, index), emit

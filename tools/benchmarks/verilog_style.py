@@ -5,7 +5,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from cores import sector_design  # type: ignore[import-not-found]
+from cores import sector_design
 
 from sdchain_hdl import Core
 from sdchain_hdl.verilog import yosys_verilog

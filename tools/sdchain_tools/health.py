@@ -73,8 +73,8 @@ def examine() -> list[Finding]:
         ("Icarus Verilog", None, partial(_simulator, "icarus")),
         ("Verilator", "soak, --sim verilator", partial(_simulator, "verilator")),
     ]
-    for extra, (purpose, packages) in _EXTRAS.items():
-        probes += [(name, purpose, partial(_package, name, extra)) for name in packages]
+    for extra, (commands, packages) in _EXTRAS.items():
+        probes += [(name, commands, partial(_package, name, extra)) for name in packages]
     findings = []
     for name, purpose, probe in probes:
         try:

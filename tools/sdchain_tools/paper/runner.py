@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from sdchain import InputError, Spec, design_modulator, rnsr_db
 from sdchain.closed_forms import notch_polynomial
@@ -157,7 +158,7 @@ def _ber_panels(
 ) -> Outcome:
     figure, placed = _lay_out(experiment, (3.6, 3.2))
     rows: list[Sequence[Any]] = []
-    legend = {}
+    legend: dict[object, Line2D] = {}
     for panel, axes in placed:
         curves = _ber_curves(panel.spec, effort, engine, f"{name} ({panel.letter})", improved)
         legend |= {handle.get_label(): handle for handle in plots.draw_ber(axes, curves)}
@@ -167,7 +168,7 @@ def _ber_panels(
             for point in curve
         ]
     columns = 8 if len(placed) > 2 else 3
-    figure.legend(handles=list(legend.values()), loc="outside lower center", ncols=columns)
+    figure.legend(handles=legend.values(), loc="outside lower center", ncols=columns)
     return Outcome(figure, ("panel", "setting", *COLUMNS), rows)
 
 
