@@ -1,0 +1,65 @@
+"""Files that released versions wrote must keep opening. Never regenerate those in tests/stored."""
+
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+
+import sdchain
+from support import ROOT
+
+
+@pytest.fixture
+def design(cli):
+    shutil.copytree(ROOT / "tests/stored/v1", ".", dirs_exist_ok=True)
+    return sdchain.load_design("design.json")
+
+
+def test_the_spec_and_the_design_open_whole(design):
+    stored = json.loads(Path("design.json").read_text())
+    assert json.loads(design.to_json()).items() >= stored.items()
+    assert design.spec == sdchain.load_spec("spec.toml")
+    assert f"design={design.fingerprint}" in Path("rtl/stored.v").read_text()
+
+
+@pytest.mark.parametrize("suffix", ["hex", "coe", "mif"])
+def test_tap_memories(cli, design, suffix):
+    taps = f"rtl/stored_taps.{suffix}"
+    assert cli("import", taps, "--levels", 4, "--antennas", 6, "-o", "back.json").status == 0
+    assert sdchain.load_design("back.json").fixed == design.fixed
+
+
+def test_stimulus_and_results(cli, design):
+    assert cli("modulate", "design.json", "vectors/stimulus.hex", "-o", "now.npy").status == 0
+    codes = np.load("now.npy")
+    np.testing.assert_array_equal(np.load("codes.npy"), codes)
+    np.testing.assert_array_equal(scipy.io.loadmat("codes.mat")["codes"], codes)
+    table = np.loadtxt("codes.csv", delimiter=",", skiprows=2)
+    np.testing.assert_array_equal(table[:, 2:4], codes.reshape(-1, 2))
+
+
+def test_vectors_and_a_dump(cli, design):
+    assert cli("check", "design.json", "dump.hex", "--vectors", "vectors").status == 0
+
+
+def test_verilog_and_a_replay_file(cli, design):
+    outcome = cli("cosim", "design.json", "--dut", "rtl/stored.v", "--replay", "replay.json")
+    assert outcome.status == 0, outcome.stderr
+
+
+def test_a_port_map(cli, design):
+    example = ROOT / "examples/own_core"
+    core = ["--dut", example / "dac_modulator.sv", "--ports", "ports.toml"]
+    assert cli("cosim", example / "design.json", *core).status == 0
+
+
+def test_a_ber_folder_is_still_ours_and_its_counts_still_hold(cli, design):
+    stored = json.loads(Path("ber/ber.json").read_text())
+    rows = list(csv.DictReader(Path("ber/ber.csv").read_text().splitlines()))
+    assert sdchain.Spec.parse(stored["spec"]) == design.spec
+    points = cli("ber", "spec.toml", "-o", "ber", "--json").json["points"]
+    assert [point["errors"] for point in points] == [int(row["errors"]) for row in rows]
