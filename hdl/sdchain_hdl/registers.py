@@ -36,7 +36,7 @@ REGISTERS = (
         "OVERLOADS",
         OVERLOADS,
         "read, write",
-        "output samples taken with the overload flag, saturating; any write clears it",
+        "output samples taken with the overload flag, saturating; a write sets it, so 0 clears it",
     ),
     Register("SHADOW", SHADOW, "read, write", "tap n: real part at + 8n, imaginary at + 8n + 4"),
     Register("ACTIVE", ACTIVE, "read", "the taps in use, laid out as SHADOW"),

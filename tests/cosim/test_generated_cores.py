@@ -1,5 +1,7 @@
 """Generated cores equal the model under the simulators."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -81,3 +83,12 @@ def test_the_users_signal_is_one_more_scenario():
     assert verdict.passed
     assert verdict.scenarios[-1].name == "signal"
     assert verdict.scenarios[-1].samples == modulate_fixed(SMALL, words).overload.size + 6
+
+
+@pytest.mark.parametrize("fault", ["& ~32'h20000", "| {&overloads[7:0], 31'd0}"])
+def test_a_fault_high_in_the_overload_counter_is_caught(tmp_path, fault):
+    core = Core(make_design(shape=(4,), fracs=(3, 3, 3)), programmable=True)
+    text, found = re.subn(r"\boverloads <= (.*);", rf"overloads <= (\1) {fault};", core.verilog())
+    assert found == 1
+    (tmp_path / "core.v").write_text(text)
+    assert cosimulate(core, dut=tmp_path / "core.v", explain=False).failure.kind == "register"

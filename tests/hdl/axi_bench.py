@@ -113,7 +113,7 @@ async def lite_commit_waits_for_the_boundary(dut):
     assert await bench.taps(reg.ACTIVE) == bench.words(new)
     assert await bench.bus.read_dword(reg.OVERLOADS) == overloads > 0
     await bench.write(reg.OVERLOADS, 123)
-    assert await bench.bus.read_dword(reg.OVERLOADS) == 0
+    assert await bench.bus.read_dword(reg.OVERLOADS) == 123
     await bench.reset()
     assert await bench.taps(reg.SHADOW) == await bench.taps(reg.ACTIVE) == bench.words(old)
 

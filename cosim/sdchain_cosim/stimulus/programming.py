@@ -7,7 +7,7 @@ from random import Random
 import numpy as np
 from numpy.typing import NDArray
 
-from sdchain import Design
+from sdchain import Design, modulate_fixed
 from sdchain.design import FixedTap
 from sdchain_hdl import Core, register_writes, registers
 
@@ -19,6 +19,7 @@ from .directed import Director
 # A commit starts this many beats before a vector ends, to pass through the cycle that decides.
 _LEADS = (0, 1, 2, 3, 4, 5)
 _STORED, _OVERLAP = 30, 6
+_COUNTED_BEATS = 400
 
 
 def random_taps(core: Core, random: Random, *, dense: bool) -> Design:
@@ -154,6 +155,22 @@ def _changes(core: Core, designs: list[Design], group: int, phase: int) -> Itera
         yield commit
 
 
+def _counting(core: Core, layout: Layout, seed: int) -> Burst:
+    """The counter is loaded just short of each carry, and of saturation, and sees one overload."""
+    groups = -(-_COUNTED_BEATS // layout.group_beats)
+    words = signals.random_words(core.design, layout.interleave * groups, seed)
+    flags = layout.expected(modulate_fixed(core.design, words)).overload
+    ends = iter(() if flags is None else (np.flatnonzero(flags) + 1).tolist())
+    full, accesses, beat = 2**32 - 1, [], 0
+    for start in (*(v for bit in range(32) for v in (2**bit - 1, full - 2**bit)), full):
+        load = Access(address=registers.OVERLOADS, value=start, write=True)
+        accesses += _held([load], beat, drained=True)
+        previous, beat = beat, next(ends, beat)
+        counted = Access(address=registers.OVERLOADS, value=min(start + (beat > previous), full))
+        accesses += _held([counted], beat, drained=True)
+    return Burst(words=words, seed=seed, accesses=tuple(accesses))
+
+
 def programming(core: Core, layout: Layout, vectors: int, seed: int) -> Scenario:
     """New taps every `vectors`, committed in mid-vector and at each offset from a vector's end;
     then a reset, which must bring back the design's own taps and clear the counter; then resets
@@ -187,6 +204,7 @@ def programming(core: Core, layout: Layout, vectors: int, seed: int) -> Scenario
     )
     traffic, crowd = Traffic(gaps=0.2, stalls=0.3), tuple(_crowd(core))
     bursts = (
+        _counting(core, layout, seed),
         Burst(words=first, seed=seed, accesses=changes),
         Burst(words=second, seed=seed, traffic=traffic, accesses=after_reset),
         *(Burst(words=second, seed=seed, cut=cut, accesses=crowd) for cut in (2, 8)),

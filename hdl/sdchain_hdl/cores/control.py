@@ -49,7 +49,7 @@ class Control(wiring.Component):
         m = Module()
         shadow, committed, active = map(self._bank, ("shadow", "committed", "active"))
         m.d.comb += self.taps.eq(Cat(active))
-        commit, clear = self._writes(m, shadow)
+        commit, load, word = self._writes(m, shadow)
 
         pending = Signal()
         m.d.sync += pending.eq(commit | (pending & ~self.boundary))
@@ -58,10 +58,10 @@ class Control(wiring.Component):
             m.d.sync += used.eq(Mux(self.boundary, waiting, used))
 
         overloads = Signal(REGISTER_BITS)
-        with m.If(clear):
-            m.d.sync += overloads.eq(self.overloaded)
-        with m.Elif(self.overloaded & ~overloads.all()):
-            m.d.sync += overloads.eq(overloads + 1)
+        # A write loads any value, so that a test can reach the upper bits and the saturation.
+        counted = Signal.like(overloads)
+        m.d.comb += counted.eq(Mux(load, word, overloads))
+        m.d.sync += overloads.eq(counted + (self.overloaded & ~counted.all()))
 
         words = {
             registers.ID: registers.IDENTITY,
@@ -72,8 +72,8 @@ class Control(wiring.Component):
         self._reads(m, words, {registers.SHADOW: shadow, registers.ACTIVE: active})
         return m
 
-    def _writes(self, m: Module, shadow: list[Signal]) -> tuple[Value, Value]:
-        """Serve the write channels. Gives the strobes that commit and that clear the counter."""
+    def _writes(self, m: Module, shadow: list[Signal]) -> tuple[Value, Value, Value]:
+        """Serve the write channels. Gives the strobes that commit and load, and the word written."""
         bus = self.bus
         address, word = Signal.like(bus.awaddr), Signal.like(bus.wdata)
         whole, has_address, has_word = Signal(), Signal(), Signal()
@@ -102,7 +102,7 @@ class Control(wiring.Component):
         for index, part in enumerate(shadow):
             chosen = store & (address[2:_WINDOW_BITS] == index)
             m.d.sync += part.eq(Mux(chosen, word[: self._bits], part.as_unsigned()))
-        return execute & to_commit & word[0], execute & to_counter
+        return execute & to_commit & word[0], execute & to_counter, word
 
     def _reads(
         self, m: Module, words: dict[int, Value | int], banks: dict[int, list[Signal]]
