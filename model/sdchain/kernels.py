@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import simd
-from .simd import BLOCK, WIDTH, compiled, fabs, floor, load, maximum, minimum, store, times_j
+from .simd import BLOCK, LANES, WIDTH, compiled, fabs, floor, load, maximum, minimum, store, times_j
 
 Numbers = NDArray[Any]
 
@@ -22,10 +22,10 @@ _inline = numba.njit(inline="always")
 
 
 @_inline
-def _new_history(slots: int, like: Numbers) -> Numbers:
-    """A ring that holds r and j·r for the last `slots` antennas, aligned to a cache line."""
-    spare = np.zeros(2 * slots * WIDTH + 64, dtype=like.dtype)
-    return spare[(-np.int64(spare.ctypes.data) & 63) // like.itemsize :]
+def _aligned_zeros(size: int, like: Numbers) -> Numbers:
+    spare = np.zeros(size + 64, dtype=like.dtype)
+    start = (-np.int64(spare.ctypes.data) & 63) // like.itemsize
+    return spare[start : start + size]
 
 
 @_inline
@@ -45,6 +45,7 @@ def _feed_back(acc: Any, history: Numbers, n: int, feedback: Any) -> Any:
 
 @_inline
 def _remember(residue: Any, history: Numbers, n: int, slots: int) -> None:
+    """The history is a ring that holds r and j·r for the last `slots` antennas."""
     place = 2 * (n & (slots - 1)) * WIDTH
     store(history, place, residue)
     store(history, place + WIDTH, times_j(residue))
@@ -55,7 +56,7 @@ def fixed_loop(words: Numbers, feedback: Any, constants: Any, codes: Numbers) ->
     """Modulate a tile of words into `codes`, adding `OVERLOAD_BIT` on each overloaded rail."""
     up, frac, drop, levels, bias, parity, low, high = constants
     one, full = 1 << frac, levels << frac
-    history = _new_history(feedback[1], words)
+    history = _aligned_zeros(2 * feedback[1] * WIDTH, words)
     for n in range(len(words)):
         acc = _feed_back(load(words, n * WIDTH) << up, history, n, feedback)
         lifted = acc + full
@@ -70,7 +71,7 @@ def fixed_loop(words: Numbers, feedback: Any, constants: Any, codes: Numbers) ->
 def float_loop(x: Numbers, scale: float, feedback: Any, levels: int, codes: Any) -> None:
     """Replace a tile with the levels for `scale · x`, and fill `codes` unless it is None."""
     top, odd = levels - 1, levels % 2
-    history = _new_history(feedback[1], x)
+    history = _aligned_zeros(2 * feedback[1] * WIDTH, x)
     for n in range(len(x)):
         acc = _feed_back(load(x, n * WIDTH) * scale, history, n, feedback)
         # Flooring first keeps a value just below a threshold from being rounded onto it.
@@ -101,19 +102,46 @@ def transpose(source: Numbers, target: Numbers) -> None:
             target[b, a, 0], target[b, a, 1] = source[a, b, 0], source[a, b, 1]
 
 
-@compiled
-def split_overload(pairs: Numbers, overload: Numbers) -> None:
-    """Move the overload bits out of int16 code pairs, each viewed as one int32."""
-    flags = OVERLOAD_BIT << 16 | OVERLOAD_BIT
+@_inline
+def _split_overload(codes: Numbers, overload: Numbers) -> None:
+    """Move the overload bits out of the int16 codes, taking each pair as one int32."""
+    pairs, flags = codes.ravel().view(np.int32), overload.ravel()
+    bits = OVERLOAD_BIT << 16 | OVERLOAD_BIT
     for n in range(len(pairs)):
-        overload[n] = pairs[n] & flags != 0
-        pairs[n] &= ~flags
+        flags[n] = pairs[n] & bits != 0
+        pairs[n] &= ~bits
 
 
-@compiled
-def spread(words: Numbers) -> int:
-    """The OR of all the words' magnitudes: it has as many bits as the widest, less its sign."""
+@_inline
+def _magnitudes(words: Numbers) -> int:
+    """The OR of the words' magnitudes, which has the bits of the widest less its sign."""
     bits = 0
     for n in range(len(words)):
         bits |= words[n] ^ (words[n] >> 63)
     return bits
+
+
+@compiled
+def run_tiles(
+    samples: Numbers, feedback: Any, constants: Any, levels: Any, codes: Numbers, overload: Numbers
+) -> int:
+    """Modulate whole vectors: in fixed point for `constants`, or float for `levels`.
+
+    The other of the two is None. Returns the OR of the input words' magnitudes, so that checking
+    them needs no second fetch from memory.
+    """
+    size, seen = samples.shape[1] * WIDTH, 0
+    tile = _aligned_zeros(size, feedback[3]).reshape(-1, LANES, 2)
+    flagged = _aligned_zeros(size, codes).reshape(-1, LANES, 2)
+    for first in range(0, len(samples), LANES):
+        last = first + LANES
+        if constants is not None:
+            seen |= _magnitudes(samples[first:last].ravel())
+        transpose(samples[first:last], tile)
+        if constants is not None:
+            fixed_loop(tile, feedback, constants, flagged)
+        if levels is not None:
+            float_loop(tile, 1.0, feedback, levels, flagged)
+        transpose(flagged, codes[first:last])
+        _split_overload(codes[first:last], overload[first:last])
+    return seen

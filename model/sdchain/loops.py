@@ -1,6 +1,6 @@
 """A design laid out as the plain arrays and constants that the compiled kernels take."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,10 @@ from .array import Array, as_planar
 from .design import Design, FixedTap, Tap
 from .reference import trace
 from .simd import LANES
+from .words import check_range
 
 Codes = NDArray[np.int16]
+Flags = NDArray[np.bool_]
 
 
 def new_tile(array: Array, dtype: type) -> NDArray[Any]:
@@ -45,18 +47,22 @@ def _feedback(
     return columns, 1 << max(reach - 1, 0).bit_length(), table, np.array(weights, dtype=dtype)
 
 
+def _outputs(samples: NDArray[Any]) -> tuple[Codes, Flags]:
+    return np.empty(samples.shape, dtype=np.int16), np.empty(samples.shape[:2], dtype=np.bool_)
+
+
 class FloatLoop:
     """The float64 modulator of one design."""
 
-    dtype: type = np.float64
-
     def __init__(self, design: Design) -> None:
         self._levels = design.levels
-        self._feedback = _feedback(design.array, design.taps, 1, self.dtype)
+        self._feedback = _feedback(design.array, design.taps, 1, np.float64)
 
-    def run(self, tile: NDArray[np.float64], codes: Codes) -> None:
-        """Fill `codes`, with `OVERLOAD_BIT` added where due. The tile is overwritten."""
-        kernels.float_loop(tile, 1.0, self._feedback, self._levels, codes)
+    def run_vectors(self, samples: NDArray[np.float64]) -> tuple[Codes, Flags]:
+        """Codes and overload flags for samples of shape (vectors, antennas, 2)."""
+        codes, overload = _outputs(samples)
+        kernels.run_tiles(samples, self._feedback, None, self._levels, codes, overload)
+        return codes, overload
 
     def quantize(self, tile: NDArray[np.float64], scale: float) -> None:
         """Replace `tile` with the output levels for `scale · tile`."""
@@ -83,7 +89,7 @@ class FixedLoop:
 
     def __init__(self, design: Design) -> None:
         fixed, formats, dtype = design.require_fixed(), design.formats, integer_type(design)
-        self._design = design
+        self._design, self._input = design, formats.input
         self.dtype = dtype or np.int64
         frac = formats.accumulator.frac
         up, drop = frac - fixed.data_frac, frac - fixed.error_frac
@@ -96,41 +102,23 @@ class FixedLoop:
         self._feedback = _feedback(design.array, fixed.taps, scale, dtype) if dtype else None
 
     def run(self, tile: NDArray[Any], codes: Codes) -> None:
-        """Fill `codes` for a tile of words of type `dtype`, with `OVERLOAD_BIT` added where due."""
+        """Fill `codes` for a tile of words of type `dtype`; bits above the eighth are flags."""
         if self._feedback:
             kernels.fixed_loop(tile, self._feedback, self._constants, codes)
-            return
-        for lane in range(LANES):
-            if lane and np.array_equal(tile[:, lane], tile[:, lane - 1]):  # as padding is
-                codes[:, lane] = codes[:, lane - 1]
-                continue
-            steps = trace(self._design, tile[:, lane].tolist())
-            codes[:, lane] = [
-                [code + kernels.OVERLOAD_BIT * step.overload for code in step.code]
-                for step in steps
-            ]
+        else:
+            codes[:] = self.run_vectors(tile.swapaxes(0, 1))[0].swapaxes(0, 1)
 
-
-def run_vectors(
-    loop: FloatLoop | FixedLoop,
-    array: Array,
-    samples: NDArray[Any],
-    check: Callable[[NDArray[Any]], None] | None = None,
-) -> tuple[Codes, NDArray[np.bool_]]:
-    """Codes and overload flags for samples of shape (vectors, antennas, 2).
-
-    `check` sees each tile's samples just before they are used, so that they are fetched only once.
-    """
-    samples = np.ascontiguousarray(samples)
-    codes = np.empty(samples.shape, dtype=np.int16)
-    overload = np.empty(samples.shape[:2], dtype=np.bool_)
-    tile, flagged = new_tile(array, loop.dtype), new_tile(array, np.int16)
-    for first in range(0, len(samples), LANES):
-        part = slice(first, first + LANES)
-        if check:
-            check(samples[part])
-        kernels.transpose(samples[part], tile)
-        loop.run(tile, flagged)
-        kernels.transpose(flagged, codes[part])
-        kernels.split_overload(codes[part].view(np.int32).ravel(), overload[part].ravel())
-    return codes, overload
+    def run_vectors(self, words: NDArray[np.signedinteger]) -> tuple[Codes, Flags]:
+        """Codes and flags for words of shape (vectors, ..., 2), which must fit the input format."""
+        samples = np.ascontiguousarray(words).reshape(len(words), self._design.array.antennas, 2)
+        codes, overload = _outputs(samples)
+        if not self._feedback:
+            check_range(words, self._input)
+            for n, vector in enumerate(samples.tolist()):
+                steps = list(trace(self._design, vector))
+                codes[n], overload[n] = [s.code for s in steps], [s.overload for s in steps]
+            return codes, overload
+        widest = kernels.run_tiles(samples, self._feedback, self._constants, None, codes, overload)
+        if widest > self._input.max:
+            check_range(words, self._input)
+        return codes, overload

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from .design import Design
 from .errors import InputError
 from .formats import Word
-from .words import as_fxp, check_range, finite_complex, signed_words
+from .words import as_fxp, finite_complex, signed_words
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,19 +38,11 @@ def modulate_fixed(design: Design, raw: ArrayLike | Fxp) -> Modulated:
     `raw` holds integers, or is an `Fxp` with the design's `data_frac`. Each of the T vectors
     starts from zero state. A word outside the input format is refused.
     """
-    from .kernels import spread
-    from .loops import FixedLoop, run_vectors
+    from .loops import FixedLoop
 
-    word = design.formats.input
-    words = signed_words(raw, word)
+    words = signed_words(raw, design.formats.input)
     _check_shape(words.shape, (*design.array.shape, 2))
-    samples = words.reshape(len(words), design.array.antennas, 2)
-
-    def check(part: NDArray[np.signedinteger]) -> None:
-        if spread(part.ravel()) > word.max:
-            check_range(words, word)
-
-    codes, overload = run_vectors(FixedLoop(design), design.array, samples, check)
+    codes, overload = FixedLoop(design).run_vectors(words)
     return Modulated(codes.reshape(words.shape), overload.reshape(words.shape[:-1]), design.levels)
 
 
@@ -59,13 +51,13 @@ def modulate_float(design: Design, x: ArrayLike) -> Modulated:
 
     The quantizer error is not clipped, so the loop may diverge beyond `design.amplitude`.
     """
-    from .loops import FloatLoop, run_vectors
+    from .loops import FloatLoop
 
     values = finite_complex(x)
     _check_shape(values.shape, design.array.shape)
     rails = np.ascontiguousarray(values).view(np.float64)
     samples = rails.reshape(len(values), design.array.antennas, 2)
-    codes, overload = run_vectors(FloatLoop(design), design.array, samples)
+    codes, overload = FloatLoop(design).run_vectors(samples)
     return Modulated(codes.reshape(*values.shape, 2), overload.reshape(values.shape), design.levels)
 
 

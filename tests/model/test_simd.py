@@ -11,10 +11,10 @@ from support import ROOT
 
 PROBE = """
 import numpy as np, sdchain, support
-from sdchain.kernels import fixed_loop
+from sdchain.kernels import run_tiles
 for taps in ({1: (-256, 0)}, {1: (-200, 31), 5: (0, 9)}):
     sdchain.modulate_fixed(support.make_design(taps), np.zeros((1, 16, 2), int))
-print(len(fixed_loop.stats.cache_hits), len(fixed_loop.stats.cache_misses))
+print(len(run_tiles.stats.cache_hits), len(run_tiles.stats.cache_misses))
 """
 
 
