@@ -45,6 +45,7 @@ class Inquiry:
             pair
             for scenario, records in zip(self._scenarios, self._records, strict=False)
             for pair in zip(scenario.bursts, records, strict=False)
+            if pair[0] is burst or pair[0].reset
         ]
         evidence.sort(key=lambda pair: pair[0] is not burst)
         return Explanation(model=lines, suspects=suspects(target, evidence))

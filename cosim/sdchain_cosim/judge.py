@@ -53,7 +53,9 @@ def _expected(target: Target, burst: Burst, record: Record) -> Output:
         start += len(designs)
     codes = np.concatenate([part.codes for part in parts])
     overload = np.concatenate([part.overload for part in parts])
-    return target.interface.layout.expected(Modulated(codes, overload, parts[0].levels))
+    layout = target.interface.layout
+    expected = layout.expected(Modulated(codes, overload, parts[0].levels))
+    return replace(expected, last=burst.framing(layout, len(expected))[1])
 
 
 def _fault(kind: Kind, cycle: int, message: str) -> Failure:

@@ -13,11 +13,11 @@ from .dut import Target
 from .session import Record
 from .stimulus.bursts import Burst, Scenario
 from .stimulus.coverage import Coverage, coverage_of
+from .stimulus.disturbances import Disturbances
 from .stimulus.programming import programming
 from .stimulus.scenarios import (
     DIRECTED,
     JOINED,
-    Disturbances,
     data_scenarios,
     is_long,
     joined,
@@ -52,6 +52,9 @@ def plan(
     disturbances = Disturbances(core.design, layout, pool, target.interface.likely_latency, seed)
     scenarios = [joined(scenarios)] if is_long(layout) else scenarios
     scenarios += [disturbances.stalls(), disturbances.resets()]
+    framed = {"in_last", "in_valid"} <= target.interface.ports.keys()
+    if framed and not layout.passes_last and layout.antennas > 1:
+        scenarios.append(disturbances.framing())
     if core.programmable:
         scenarios.append(programming(core, layout, vector_count(layout, 256, least=1), seed))
     if signal is not None:
@@ -88,10 +91,12 @@ def _events(
         )
 
     if "in_valid" in ports:
+        yield "input paused for long", any(record.idle_cycles > 32 for record in stalls[-1:])
         yield "junk between input beats", any(record.idle_cycles for record in stalls)
         yield "input paused before a vector's last beat", pause_at(-1, "accepted")
         yield "input paused between vectors", pause_at(0, "accepted")
     if "out_ready" in ports:
+        yield "output blocked for long", any(record.held_cycles > 32 for record in stalls[-1:])
         yield "output held back", any(record.held_cycles for record in stalls)
         yield "output paused before a vector's last beat", pause_at(-1, "emitted")
         yield "output paused between vectors", pause_at(0, "emitted")

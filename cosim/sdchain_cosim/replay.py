@@ -14,7 +14,7 @@ from sdchain.schema import Int, Model, between, check_version
 from sdchain.words import checked_words
 
 from .dut import Target
-from .stimulus.bursts import FULL_RATE, Access, Burst, Scenario, Traffic
+from .stimulus.bursts import FULL_RATE, Access, Burst, ResetInputs, Scenario, Traffic
 
 _Count = Annotated[Int, between(1, 2**31)]
 
@@ -26,6 +26,9 @@ class _Burst(Model):
     length: _Count | None = None
     cut: _Count | None = None
     jam: Annotated[Int, between(0, 1000)] = 0
+    cut_at_output: bool = False
+    closed: bool = False
+    reset: bool | ResetInputs = True
     accesses: tuple[Access, ...] = ()
 
 
@@ -75,6 +78,8 @@ def _checked(row: _Burst, target: Target) -> Burst:
         raise InputError(f"length and cut: must be at most the {whole} beats of the words")
     if not all(0 <= share <= 0.9 for share in (row.traffic.gaps, row.traffic.stalls)):
         raise InputError(f"traffic: shares must be from 0 to 0.9, not {asdict(row.traffic)}")
+    if not 0 <= row.traffic.blackout <= 10_000:
+        raise InputError(f"traffic.blackout: must be from 0 to 10,000, not {row.traffic.blackout}")
     if burst.accesses and not target.core.programmable:
         raise InputError("accesses: need a programmable core")
     for item in burst.accesses:

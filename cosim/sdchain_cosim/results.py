@@ -29,6 +29,8 @@ def discard_results(path: StrPath, *, inputs: Iterable[StrPath] = (), force: boo
 
 
 def discard_from(folder: OutputFolder) -> None:
+    # A replay file stands only beside a failure, so an objection to it can leave all in place.
+    folder.claim(REPLAY)
     # The verdicts go first, whatever objection there is to the other files.
     for name in NAMES:
         folder.discard(name)

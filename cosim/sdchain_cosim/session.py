@@ -9,7 +9,7 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -187,7 +187,7 @@ def _plan(burst: Burst, interface: Interface) -> tuple[dict[str, Any], list[dict
     """The arguments of the bench's driver and of its register master."""
     layout, ports, latency = interface.layout, interface.ports, interface.likely_latency
     count, group = burst.beats(layout), layout.group_beats
-    first, last = layout.framing(count)
+    first, last = burst.framing(layout, count)
     flags = (2 * first + last).tolist()
     beats = [
         data << 2 | flag for data, flag in zip(layout.pack_input(burst.words), flags, strict=False)
@@ -205,7 +205,10 @@ def _plan(burst: Burst, interface: Interface) -> tuple[dict[str, Any], list[dict
         "linger": frozenset(end + offset for end in ends for offset in near),
         "cut": burst.cut,
         "jam": burst.jam,
-        "reset_cycles": interface.reset_cycles,
+        "cut_at_output": burst.cut_at_output,
+        "blackout": burst.traffic.blackout,
+        "reset_cycles": interface.reset_cycles if burst.reset else 0,
+        "reset_inputs": None if isinstance(burst.reset, bool) else astuple(burst.reset),
         "patience": 2 * latency + (200 if interface.latency is not None else 2000 + 2 * group),
         "quiet_cycles": 16 + min(latency, 16),
         "has_in_valid": "in_valid" in ports,

@@ -55,7 +55,9 @@ def _part(burst: Burst, layout: Layout, start: int, end: int) -> Burst:
     """The beats from `start`, where a group begins, up to `end`."""
     groups = start // layout.group_beats, -(-end // layout.group_beats)
     words = burst.words[groups[0] * layout.interleave : groups[1] * layout.interleave]
-    return replace(burst, words=words, length=end - start, cut=None, jam=0)
+    traffic = replace(burst.traffic, blackout=0)
+    reset = burst.reset or True
+    return Burst(words=words, traffic=traffic, seed=burst.seed, length=end - start, reset=reset)
 
 
 def _windows(

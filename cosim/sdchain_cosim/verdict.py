@@ -108,6 +108,8 @@ class Verdict:
     def __str__(self) -> str:
         """The verdict in a line, and after a failure all that is known about it."""
         run = f"{self.samples:,} samples, {self.simulator}, seed {self.seed}"
+        if self.passed and [result.name for result in self.scenarios] == ["replay"]:
+            return f"PASS: {self.top} equals the model on this replay alone ({run})"
         if self.passed:
             return f"PASS: {self.top} equals the model ({run})"
         return "\n".join([f"FAIL: {self.top} ({run})", *self.findings()])

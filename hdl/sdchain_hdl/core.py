@@ -51,6 +51,9 @@ class Core:
     order: int | tuple[int, ...] | None = None
 
     def __post_init__(self) -> None:
+        if not isinstance(self.design, Design):
+            found = type(self.design).__name__
+            raise InputError(f"design: must be a Design, as from sdchain.load_design, not {found}")
         self.design.require_fixed()
         check_name(self.name)
         if self.arch not in get_args(Arch):

@@ -61,6 +61,52 @@ PROTOCOL = {
         "mismatch",
         {"rst": "rst && clocks < 4", "in_valid": "s_axis_tvalid && !rst"},
     ),
+    "a beat is dropped after a long stall": (
+        "hold",
+        {
+            "extra": "integer n = 0; always @(posedge clk) n <= m_axis_tready === 0 ? n + 1 : 0;",
+            "out_ready": "m_axis_tready || n == 256",
+        },
+    ),
+    "the state is lost after a long pause": (
+        "mismatch",
+        {
+            "extra": "integer n = 0; always @(posedge clk) n <= s_axis_tvalid === 0 ? n + 1 : 0;",
+            "rst": "rst || n == 256",
+        },
+    ),
+    "a deep buffer never pushes back": (
+        "hold",
+        {
+            "extra": """reg [17:0] fifo [0:4095]; reg [12:0] w, r; wire [17:0] top = fifo[r[11:0]];
+                always @(posedge clk) begin
+                  if (valid) fifo[w[11:0]] <= {last, user, data};
+                  w <= rst ? 0 : w + valid;
+                  r <= rst ? 0 : r + (w != r && m_axis_tready);
+                end""",
+            "out_ready": "1'b1",
+            "valid": "w != r",
+            "data": "top[15:0]",
+            "user": "top[16]",
+            "last": "top[17]",
+        },
+    ),
+    "antennas are counted and last is ignored": (
+        "mismatch",
+        {
+            "extra": """integer n;
+                always @(posedge clk) n <= rst ? 0 : (n + (s_axis_tvalid && ready)) % 6;""",
+            "in_last": "n == 5",
+        },
+    ),
+    "an accepted beat wins over reset": (
+        "surplus",
+        {"rst": "rst && (valid && ready && s_axis_tvalid && !s_axis_tlast && m_axis_tready) !== 1"},
+    ),
+    "a waiting last beat survives reset": (
+        "surplus",
+        {"rst": "rst && (valid && last && !m_axis_tready && !s_axis_tvalid) !== 1"},
+    ),
     "late": ("latency", {"latency": 2}),
     "slow": (
         "rate",

@@ -15,16 +15,28 @@ class Traffic:
     """The share of cycles in which the source and the sink pause.
 
     A `lazy` sink waits for valid before it is ready. With `linger`, a side that pauses at all is
-    sure to pause at every beat near the end of a vector.
+    sure to pause at every beat near the end of a vector. With a `blackout`, the source pauses once
+    for that many cycles; then the sink refuses output until the input has stood for as many, and
+    the burst ends soon after all that the core had taken in is out.
     """
 
     gaps: float = 0.0
     stalls: float = 0.0
     lazy: bool = False
     linger: bool = False
+    blackout: int = 0
 
 
 FULL_RATE = Traffic()
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResetInputs:
+    """The input's valid, both framing flags and the output's ready, in a reset's first cycle."""
+
+    valid: bool
+    framing: bool
+    ready: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,8 +64,10 @@ class Access:
 class Burst:
     """Whole groups of input vectors, shape (T, *array shape, 2), and how they are sent.
 
-    Only the first `length` beats are sent, if that is given. With `cut`, the next reset comes
-    when that many beats are in and the sink has then refused output for `jam` cycles.
+    Only the first `length` beats are sent, if that is given; if `closed`, the last of them is
+    marked last. With `cut`, the next reset comes when that many beats are in, or out if
+    `cut_at_output`, and the sink has then refused output for `jam` cycles. The burst begins with a
+    `reset` unless that is false, amid random inputs unless they are given.
     """
 
     words: NDArray[np.int64]
@@ -62,12 +76,20 @@ class Burst:
     length: int | None = None
     cut: int | None = None
     jam: int = 0
+    cut_at_output: bool = False
+    closed: bool = False
+    reset: bool | ResetInputs = True
     accesses: tuple[Access, ...] = ()
 
     @property
     def steady(self) -> bool:
         """Whether nothing ever holds the stream up, so that its timing can be judged."""
         return self.traffic == FULL_RATE and self.cut is None and not self.accesses
+
+    def framing(self, layout: Layout, beats: int) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """The `first` and `last` flags of the first `beats` beats."""
+        first, last = layout.framing(beats)
+        return first, last | (self.closed & (np.arange(beats) == self.beats(layout) - 1))
 
     def beats(self, layout: Layout) -> int:
         return self.length or len(self.words) * layout.antennas // layout.lanes

@@ -1,28 +1,18 @@
-"""The default run: which scenarios there are, and how long each is."""
+"""The scenarios that test the arithmetic, and how long each is."""
 
 from dataclasses import replace
-from random import Random
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sdchain import Design
 
 from ..beats import Layout
 from . import signals
-from .arithmetic import Arithmetic
-from .bursts import Burst, Scenario, Traffic
+from .bursts import Burst, Scenario
 from .coverage import Coverage
 from .directed import Director, directed_words
 
 DIRECTED, JOINED = "corners", "arithmetic"
-
-_STALLS = (
-    Traffic(gaps=0.2, linger=True),
-    Traffic(stalls=0.2, linger=True),
-    Traffic(gaps=0.1, stalls=0.1, lazy=True, linger=True),
-    Traffic(gaps=0.35, stalls=0.35),
-)
 
 
 def is_long(layout: Layout) -> bool:
@@ -58,53 +48,3 @@ def data_scenarios(design: Design, layout: Layout, seed: int) -> tuple[list[Scen
     }
     bursts = {name: Burst(words=value, seed=seed) for name, value in words.items()}
     return [Scenario(name, (burst,)) for name, burst in bursts.items()], coverage
-
-
-class Disturbances:
-    """Scenarios that test the control logic, on steered vectors, where any slip shows at once."""
-
-    def __init__(
-        self, design: Design, layout: Layout, pool: NDArray[np.int64], latency: int, seed: int
-    ) -> None:
-        self._layout, self._pool, self._latency = layout, pool, latency
-        self._random = Random(seed)
-        reach = max((term.offset for term in Arithmetic.of(design).active), default=0)
-        # Enough beats to fill the pipeline, and to see the effect of every stale residue.
-        self._settling = latency + min(layout.group_beats, (reach + 16) * layout.interleave) + 8
-
-    def _burst(self, beats: int, traffic: Traffic, *, cut: bool, jam: int = 0) -> Burst:
-        vectors = (beats // self._layout.group_beats + 1) * self._layout.interleave
-        chosen = self._random.choices(range(len(self._pool)), k=vectors)
-        return Burst(
-            words=self._pool[chosen],
-            traffic=traffic,
-            seed=self._random.getrandbits(32),
-            cut=beats if cut else None,
-            jam=jam,
-        )
-
-    def stalls(self) -> Scenario:
-        """Pauses on either side and on both, across at least one end of a vector."""
-        group = self._layout.group_beats
-        beats = max(group + self._settling, min(160, 24 * group))
-        *short, whole = _STALLS
-        if is_long(self._layout):
-            bursts = [self._burst(12, short[-1], cut=False)]
-            whole = Traffic(gaps=0.15, stalls=0.35)
-        else:
-            bursts = [self._burst(beats, traffic, cut=group > 128) for traffic in short]
-        return Scenario("stalls", (*bursts, self._burst(beats + 16, whole, cut=False)))
-
-    def resets(self) -> Scenario:
-        """Resets in mid-vector: at full rate, with the output blocked, and amid pauses."""
-        group, bursts = self._layout.group_beats, []
-        kinds = [(Traffic(), 0), (Traffic(), 8), (_STALLS[-1], 0), (Traffic(), 1)]
-        if is_long(self._layout):
-            full = self._burst(self._settling, Traffic(), cut=True, jam=8)
-            partly = self._burst(8, Traffic(), cut=True)
-            return Scenario("resets", (partly, full, self._burst(8, Traffic(), cut=False)))
-        for traffic, jam in kinds * (2 if self._settling < 64 else 1):
-            beats = self._settling + self._random.randrange(min(group, 32))
-            beats += group > 1 and beats % group == 0
-            bursts.append(self._burst(beats, traffic, cut=True, jam=jam))
-        return Scenario("resets", (*bursts, self._burst(self._settling, Traffic(), cut=False)))

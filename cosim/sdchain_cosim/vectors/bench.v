@@ -187,14 +187,16 @@ module @NAME@_tb;
   // The second pass waits for the first to come out, which needs no further input.
   task drive;
     integer lane;
-    reg pausing;
+    reg pausing, lazy;
     reg [LANES*IN_BITS-1:0] data;
     begin
       random = random ^ (random << 13);
       random = random ^ (random >> 17);
       random = random ^ (random << 5);
       pausing = taken >= BEATS && taken < PASSES * BEATS;
-      m_axis_tready <= !(pausing && (random[1:0] == 0 || cycle % 97 < 6));
+      // For some beats the sink waits for valid, as it may: valid must not wait for ready.
+      lazy = (taken - BEATS) % 64 < 2 && !holding;
+      m_axis_tready <= !(pausing && (random[1:0] == 0 || cycle % 97 < 6 || lazy));
       if (!s_axis_tvalid || s_axis_tready) begin
         if (sent < BEATS || (pausing && sent < PASSES * BEATS && random[3:2] != 0)) begin
           for (lane = 0; lane < LANES; lane = lane + 1)

@@ -73,7 +73,7 @@ class Control(wiring.Component):
         return m
 
     def _writes(self, m: Module, shadow: list[Signal]) -> tuple[Value, Value, Value]:
-        """Serve the write channels. Gives the strobes that commit and load, and the word written."""
+        """Serve the write channels. Gives the commit and load strobes, and the word written."""
         bus = self.bus
         address, word = Signal.like(bus.awaddr), Signal.like(bus.wdata)
         whole, has_address, has_word = Signal(), Signal(), Signal()

@@ -15,6 +15,7 @@ RESET, VALID, READY, BEAT_SHIFT = 1, 2, 4, 3
 
 _LINGER_CYCLES = 3
 _DRAIN_JUNK_CYCLES = 4
+_BEATS_BEFORE_BLACKOUT, _BEATS_AFTER_BLACKOUT = 3, 24
 _RECORDED = "cycle", "accepted", "emitted", "payloads", "idle_cycles", "held_cycles", "violation"
 
 Cycles = Generator[int, str, None]
@@ -37,9 +38,10 @@ def pauses(random: Random, share: float) -> Iterator[bool]:
 class Driver:
     """Resets the core, sends `beats`, and collects as many.
 
-    With `cut`, it ends once that many beats are in, `jam` cycles of back-pressure later, so that
-    the next reset finds the core busy. A `lazy` sink is ready only after it has seen valid.
-    Each side that pauses at all is sure to pause before the beats in `linger`.
+    With `cut`, it ends once that many beats are in, or out if `cut_at_output`, `jam` cycles of
+    back-pressure later, so that the next reset finds the core busy. A `lazy` sink is ready only
+    after it has seen valid. Each side that pauses at all is sure to pause before the beats in
+    `linger`. A `blackout` is one long pause of the source and then one of the sink.
     """
 
     beats: list[int]
@@ -51,7 +53,10 @@ class Driver:
     linger: frozenset[int]
     cut: int | None
     jam: int
+    cut_at_output: bool
+    blackout: int
     reset_cycles: int
+    reset_inputs: tuple[bool, bool, bool] | None
     patience: int
     quiet_cycles: int
     has_in_valid: bool
@@ -77,9 +82,10 @@ class Driver:
     def play(self) -> Cycles:
         junk = Random(self.seed)
         # A source on the same reset still has valid high in the first cycle of that reset.
-        flags = junk.getrandbits(BEAT_SHIFT) | RESET
+        valid, framing, ready = self.reset_inputs or (junk.random() < 0.5 for _ in range(3))
+        flags = RESET | VALID * valid | READY * ready | 3 * framing << BEAT_SHIFT
         for _ in range(self.reset_cycles):
-            yield junk.getrandbits(self.beat_bits) << BEAT_SHIFT | flags
+            yield junk.getrandbits(self.beat_bits - 2) << BEAT_SHIFT + 2 | flags
             flags &= ~VALID
         self.streaming = True
         try:
@@ -96,11 +102,21 @@ class Driver:
         source_waits = self.linger if self.gaps and self.has_in_valid else ()
         sink_waits = self.linger if self.stalls and self.has_out_ready else ()
         offering, held, deadline, source_wait, sink_wait = False, None, self.patience, 0, 0
+        silence, blockage = self.blackout * self.has_in_valid, self.blackout * self.has_out_ready
         while True:
             sent, taken, cycle = len(accepted), len(emitted), self.cycle
             ready = not next(stalls) and not sink_wait and (held is not None or not lazy)
-            if cut is not None and sent >= cut:
-                if not jam:
+            if self.blackout and sent >= _BEATS_BEFORE_BLACKOUT and cut is not None:
+                if silence:
+                    silence, source_wait, deadline = silence - 1, 1, cycle + self.patience
+                elif blockage:
+                    # Only cycles in which nothing went in count, so that every buffer is full.
+                    blockage -= accepted[-1] < cycle - 1
+                    ready, deadline = False, cycle + self.patience
+                else:
+                    cut = min(cut, sent + _BEATS_AFTER_BLACKOUT)
+            if cut is not None and (taken if self.cut_at_output else sent) >= cut:
+                if not jam or (taken == total and not self.has_in_valid):
                     return
                 jam, ready = jam - 1, not self.has_out_ready
             elif taken == total and not self.bus_busy:
@@ -148,9 +164,15 @@ class Driver:
             if taken >= self.released:
                 deadline = cycle + self.patience
             if cycle > deadline and taken < total:
-                raise Violation(
-                    "missing",
-                    f"nothing moved for {self.patience} cycles, after {sent} of {total} beats "
-                    f"went in and {taken} came out",
-                )
+                raise Violation("missing", self._standstill(lazy=lazy))
             self.cycle += 1
+
+    def _standstill(self, *, lazy: bool) -> str:
+        sent, taken = len(self.accepted), len(self.emitted)
+        hint = "; check the reset's polarity and the handshake's ports" * (not taken)
+        if lazy:
+            hint = "; this sink waits for valid, so valid must not wait for ready"
+        return (
+            f"nothing moved for {self.patience} cycles, after {sent} of {len(self.beats)} beats "
+            f"went in and {taken} came out{hint}"
+        )
