@@ -11,7 +11,6 @@ from sdchain import Design
 from sdchain.array import as_planar
 
 STREAM_LATENCY = 3
-_CHAIN_LEVELS_PER_STAGE = 2
 
 
 def signed_digits(value: int) -> list[tuple[int, bool]]:
@@ -62,10 +61,9 @@ class ChainSchedule:
             if any(parts) and row < rows and column < columns
         }
         digits = sum(len(signed_digits(part)) for parts in taps.values() for part in parts)
-        # The quantizer counts as a whole stage: behind an adder it would set the clock.
-        levels = level_of(digits + 2) + _CHAIN_LEVELS_PER_STAGE
-        cell = Schedule(levels, -(-levels // _CHAIN_LEVELS_PER_STAGE))
-        return cls(taps, cell, rows + columns - 1)
+        # Routes are long in a large chain, so each adder and the quantizer get a stage.
+        levels = level_of(digits + 2) + 1
+        return cls(taps, Schedule(levels, levels), rows + columns - 1)
 
     @property
     def latency(self) -> int:

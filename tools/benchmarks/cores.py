@@ -39,6 +39,7 @@ def main() -> None:
             f"| {s.samples_per_second / 1e6:,.0f} |",
             flush=True,
         )
+        print(f"  critical path: {s.critical_path}")
 
 
 if __name__ == "__main__":

@@ -79,10 +79,11 @@ class Chain(wiring.Component):
         """Which clocks of the pipeline hold a vector, and when the queues are read."""
         bits = queue_address_bits(self._schedule)
         flight, read = Signal(self._schedule.latency - 2), Signal()
-        booked, stored = Signal(bits + 1), Signal(bits + 1)
+        # `stored` counts from -1, so that its sign alone decides a read, which fans out widely.
+        booked, stored = Signal(bits + 1), Signal(bits + 1, init=(2 << bits) - 1)
         accepted = self.i.valid & self.i.ready
         moves = self.o.ready | ~self.o.valid
-        m.d.comb += [self.i.ready.eq(~booked[-1]), read.eq(stored.any() & moves)]
+        m.d.comb += [self.i.ready.eq(~booked[-1]), read.eq(~stored[-1] & moves)]
         m.d.sync += flight.eq(Cat(accepted, flight))
         for count, more in ((booked, accepted), (stored, flight[-1])):
             with m.If(more & ~read):
@@ -90,7 +91,7 @@ class Chain(wiring.Component):
             with m.Elif(read & ~more):
                 m.d.sync += count.eq(count - 1)
         with m.If(moves):
-            m.d.sync += self.o.valid.eq(stored.any())
+            m.d.sync += self.o.valid.eq(~stored[-1])
         return flight, read
 
     def _skewed(self, m: Module, word: Value, clocks: int, antenna: int) -> Value:
