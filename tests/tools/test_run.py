@@ -74,6 +74,14 @@ def test_a_missing_simulator_is_status_3_and_leaves_no_pass(cli, passed, monkeyp
     assert not verdicts(folder) & {"report.html", "verdict.json"}
 
 
+def test_a_bad_spec_leaves_no_pass_and_the_other_results(cli, passed):
+    command, folder, _ = passed
+    Path(command[1]).write_text(SMALL_SPEC.replace("levels", "levls"))
+    assert cli(*command).status == 2
+    assert not verdicts(folder)
+    assert {"design.json", "ber.csv", "sdchain_core.v"} <= set(results(folder))
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_an_interrupted_run_keeps_earlier_results_but_no_verdict(cli, passed, number):
     command, folder, _ = passed

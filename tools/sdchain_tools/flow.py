@@ -33,6 +33,20 @@ class Flow:
     report: Path
 
 
+def discard_flow_verdicts(output: Path, *, inputs: Sequence[StrPath], force: bool) -> None:
+    """Remove an earlier run's verdicts before the spec is read, since reading it may fail."""
+    if (output / REPORT).exists() or (output / "cosim").exists():
+        with OutputFolder(output, inputs=inputs, force=force) as folder:
+            _discard_verdicts(folder)
+
+
+def _discard_verdicts(folder: OutputFolder) -> None:
+    from sdchain_cosim.results import discard_results
+
+    discard_results(folder.path / "cosim", force=folder.force)
+    folder.discard(REPORT)
+
+
 def run_flow(
     spec: Spec,
     output: StrPath,
@@ -49,16 +63,14 @@ def run_flow(
     are replaced only if forced.
     """
     from sdchain_cosim import cosimulate
-    from sdchain_cosim.results import discard_results
     from sdchain_hdl import Core, write_rtl
 
     from .report import run_report
 
     spec = spec.replace(fixed=(words := spec.fixed or DEFAULT_WORDS))
     with OutputFolder(output, inputs=inputs, force=force) as folder:
-        folder.claim(DESIGN, REPORT, *results.FILES)
-        folder.discard(REPORT)
-        discard_results(folder.path / "cosim", force=force)
+        _discard_verdicts(folder)
+        folder.claim(DESIGN, *results.FILES)
 
         progress("Designing", 0, 1)
         design = apply_words(design_modulator(spec), words)

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import matplotlib
@@ -18,6 +19,7 @@ from sdchain.spec import DesignSpec, NoiseModel
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 PINK, SKY, GREY, BLACK = "#cc79a7", "#56b4e9", "#8a8a8a", "#222222"
+PURPLE, BROWN = "#5e3c99", "#8c510a"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY, BLACK)
 SCHEME_COLOURS = {
     "unquantized": BLACK,
@@ -58,12 +60,12 @@ def draw_ber(axes: Axes, curves: Mapping[str, Sequence[BerPoint]]) -> list[Line2
     A curve named `<scheme>_fixed` is dashed, in its scheme's colour. Returns legend handles.
     """
     colours = dict(SCHEME_COLOURS)
-    spare = [RED, *(c for c in PALETTE if c != RED)] * len(curves)
+    spare = cycle([RED, PURPLE, BROWN])
     handles, bounded = [], False
     for name, curve in curves.items():
         scheme = name.removesuffix("_fixed")
         if scheme not in colours:
-            colours[scheme] = spare.pop(0)
+            colours[scheme] = next(spare)
         colour = colours[scheme]
         snr, ber, low, high = np.array([(p.snr_db, p.ber, p.ci_low, p.ci_high) for p in curve]).T
         seen = ber > 0

@@ -41,7 +41,11 @@ def plan_points(spec: Spec, design: Design | None = None) -> dict[str, list[Poin
     schemes: tuple[Scheme, ...] = link.schemes or ("unquantized", "direct", method)
     if design is not None:
         if (design.array, design.levels) != (spec.array, spec.modulator.levels):
-            raise InputError("the design and the spec must have the same array and levels")
+            raise InputError(
+                "the design and the spec must have the same array and levels: the design has "
+                f"{design.array} levels={design.levels}, and the spec {spec.array} "
+                f"levels={spec.modulator.levels}"
+            )
         if spec.design.designs_each_trial:
             raise InputError(
                 "one design cannot serve users that are drawn anew for each trial; "

@@ -6,7 +6,7 @@ from rich.text import Text
 from sdchain import load_spec
 
 from ..describe import ber_table, design_facts, fixed_facts
-from ..flow import run_flow
+from ..flow import discard_flow_verdicts, run_flow
 from ..options import Force, Json, OutputDir, SpecPath, Workers
 from ..terminal import print_facts, print_json, print_table, progress_bars, stdout, warn
 
@@ -19,6 +19,7 @@ def command(
     json: Json = False,
 ) -> None:
     """Design, quantize, generate RTL, co-simulate it and measure BER, into one report."""
+    discard_flow_verdicts(output, inputs=[spec_path], force=force)
     spec = load_spec(spec_path)
     if spec.fixed is None:
         warn("the spec has no [fixed] table; every word gets 8 fraction bits")
