@@ -64,9 +64,10 @@ class FloatLoop:
         kernels.run_tiles(samples, self._feedback, None, self._levels, codes, overload)
         return codes, overload
 
-    def quantize(self, tile: NDArray[np.float64], scale: float) -> None:
-        """Replace `tile` with the output levels for `scale · tile`."""
-        kernels.float_loop(tile, scale, self._feedback, self._levels, None)
+    @property
+    def arguments(self) -> tuple[Any, int]:
+        """The feedback and the levels, as `kernels.float_loop` takes them."""
+        return self._feedback, self._levels
 
 
 def integer_type(design: Design) -> type | None:

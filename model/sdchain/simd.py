@@ -22,12 +22,13 @@ WIDTH = 2 * LANES  # I and Q of each, interleaved
 BLOCK = 8  # side of the squares in which (I, Q) pairs are transposed
 
 
-_DIGEST = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()[:8]
+_HELPERS = (Path(__file__), Path(__file__).with_name("kernels.py"))
+_DIGEST = hashlib.sha256(b"".join(map(Path.read_bytes, _HELPERS))).hexdigest()[:8]
 
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile a kernel that releases the GIL, and cache it on disk if anywhere is writable."""
-    # numba's cache watches the kernel's own file alone. The digest makes it notice this one too.
+    # numba's cache watches the kernel's own file alone. The digest adds those that it calls.
     function.__qualname__ += f"_{_DIGEST}"
     try:
         return numba.njit(function, nogil=True, cache=True, error_model="numpy")

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels import float_loop
 from ..simd import WIDTH, compiled, fabs, load, maximum, minimum, multiply_add, rint, store, times_j
 
 Numbers = NDArray[Any]
@@ -41,6 +42,34 @@ def receive(channel: Numbers, x: Numbers, y: Numbers) -> None:
                 real = multiply_add(sample, gain.real, real)
                 imaginary = multiply_add(sample, gain.imag, imaginary)
             store(y, k * WIDTH, real + times_j(imaginary))
+
+
+@compiled
+def peak(matrix: Numbers, symbols: Numbers, bounds: Numbers, x: Numbers) -> float:
+    """The largest |I| or |Q| over tiles of symbols, given a falling upper bound for each tile."""
+    largest = 0.0
+    for index in range(len(symbols)):
+        if bounds[index] >= largest:
+            largest = max(largest, precode(matrix, symbols[index], x))
+    return largest
+
+
+@compiled
+def float_link(
+    matrix: Numbers,
+    symbols: Numbers,
+    scale: float,
+    loop: Any,
+    channel: Numbers,
+    x: Numbers,
+    y: Numbers,
+) -> None:
+    """Every tile from the precoder to the users, in one call that needs no GIL."""
+    feedback, levels = loop
+    for index in range(len(symbols)):
+        precode(matrix, symbols[index], x)
+        float_loop(x, scale, feedback, levels, None)
+        receive(channel, x, y[index])
 
 
 @compiled

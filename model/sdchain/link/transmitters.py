@@ -1,7 +1,7 @@
 """The schemes that turn precoded symbols into antenna signals."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import Any, Protocol
 
@@ -68,10 +68,10 @@ class SigmaDelta(Model):
         shaped = noise_power(design, trial.frequencies, self.noise_model)
         weights = np.sqrt(trial.gain**2 * (2 * trial.array.antennas / 3) * shaped + noise)
         scale = design.amplitude / trial.peak(weights)
-        modulate = (
-            _bit_accurate(self.design, fixed_loop) if self.fixed else FloatLoop(design).quantize
-        )
-        clean = _through(trial, weights, scale, modulate)
+        if self.fixed:
+            clean = trial.receive(_bit_accurate(self.design, fixed_loop, trial, weights, scale))
+        else:
+            clean = trial.through(FloatLoop(design), weights, scale)
         return (clean + trial.noise * np.sqrt(noise)) / (scale * weights[:, None])
 
 
@@ -113,28 +113,23 @@ def design_quickly(spec: Spec) -> Design:
     return assemble(spec, zip(objective.delays, optimize(objective, solve_directly), strict=True))
 
 
-def _through(
-    trial: Trial, weights: NDArray[np.float64], scale: float, modulate: Callable[[Tile, float], Any]
-) -> Received:
-    def modulated(tile: Tile) -> Tile:
-        modulate(tile, scale)
-        return tile
-
-    return trial.receive(map(modulated, trial.precode(weights)))
-
-
-def _bit_accurate(design: Design, fixed_loop: LoopFactory) -> Callable[[Tile, float], None]:
+def _bit_accurate(
+    design: Design,
+    fixed_loop: LoopFactory,
+    trial: Trial,
+    weights: NDArray[np.float64],
+    scale: float,
+) -> Iterator[Tile]:
+    """The fixed-point modulator's output levels for `scale`·H†Ds, tile by tile."""
     fixed, loop = design.require_fixed(), fixed_loop(design)
     limit = float(fixed.amplitude)
     limit = limit if limit <= fixed.amplitude else math.nextafter(limit, 0)
     words, codes = new_tile(design.array, loop.dtype), new_tile(design.array, np.int16)
-
-    def modulate(tile: Tile, scale: float) -> None:
+    for tile in trial.precode(weights):
         kernels.round_tile(tile, scale * 2.0**fixed.data_frac, limit, words)
         loop.run(words, codes)
         kernels.codes_to_levels(codes, design.levels - 1, tile)
-
-    return modulate
+        yield tile
 
 
 @lru_cache(maxsize=256)
@@ -153,5 +148,5 @@ def _unweighted_peak(trial: Trial) -> float:
 def _direct(trial: Trial, levels: int) -> tuple[Received, float]:
     """Direct quantization has no weights, so one pass serves every SNR."""
     scale, ones = levels / _unweighted_peak(trial), np.ones(len(trial.gain))
-    quantize = FloatLoop(_plain_quantizer(trial, levels)).quantize
-    return trial.once(("direct", levels), lambda: _through(trial, ones, scale, quantize)), scale
+    loop = FloatLoop(_plain_quantizer(trial, levels))
+    return trial.once(("direct", levels), lambda: trial.through(loop, ones, scale)), scale

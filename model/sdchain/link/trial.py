@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..loops import new_tile
+from ..loops import FloatLoop, new_tile
 from ..simd import LANES
 from . import kernels
 from .channel import Scenario
@@ -34,13 +34,14 @@ class Trial:
         alpha = self.gain * np.exp(1j * rng.uniform(-np.pi, np.pi, scenario.users))
         self.channel = alpha[:, None] * steering
         self._precoder = np.ascontiguousarray(self._invert(steering, index) / alpha)
-        self._reach = np.abs(self._precoder).max(axis=0)
+        self._reach = np.abs(self._precoder.T, order="C").max(axis=1)
 
         shape = (scenario.users, scenario.block, 2)
         self.qam = Qam(scenario.qam)
         self.sent = rng.integers(self.qam.side, size=shape)
         self.symbols = self.qam.points(self.sent)
         self.noise = rng.normal(scale=np.sqrt(0.5), size=shape).view(np.complex128)[..., 0]
+        self._symbol_tiles, self._magnitudes = _symbol_tiles(self.symbols), np.abs(self.symbols)
         self._tile = new_tile(self.array, np.float64)
 
     def once(self, key: Hashable, compute: Callable[[], T]) -> T:
@@ -65,17 +66,12 @@ class Trial:
             )
         return right.conj().T / singular @ left.conj().T
 
-    def _precoded(self, symbols: NDArray[np.complex128]) -> Iterator[float]:
-        """Fill the tile with H†s for each `LANES` columns in turn, and yield its peak."""
-        padded = np.zeros((len(symbols), 2, symbols.shape[1] + -symbols.shape[1] % LANES), complex)
-        padded[:, 0, : symbols.shape[1]], padded[:, 1, : symbols.shape[1]] = symbols, 1j * symbols
-        tiles = padded.reshape(2 * len(symbols), -1, LANES).swapaxes(0, 1).copy()
-        for rows in tiles.view(np.float64):
-            yield kernels.precode(self._precoder.view(np.float64), rows, self._tile)
-
     def precode(self, weights: NDArray[np.float64]) -> Iterator[NDArray[np.float64]]:
         """Tiles of H†Ds for D = diag(`weights`), padded with zeros. Each overwrites the last."""
-        return (self._tile for _ in self._precoded(weights[:, None] * self.symbols))
+        matrix = self._matrix(weights)
+        for symbols in self._symbol_tiles:
+            kernels.precode(matrix, symbols, self._tile)
+            yield self._tile
 
     def peak(self, weights: NDArray[np.float64]) -> float:
         """C, the largest |I| or |Q| of H†Ds over the block.
@@ -83,19 +79,42 @@ class Trial:
         Symbol times are tried in falling order of a triangle-inequality bound, and those whose
         bound is below the peak so far are never precoded.
         """
-        bounds = (self._reach * weights) @ np.abs(self.symbols) * (1 + 1e-9)
+        bounds = np.einsum("k,kt->t", self._reach * weights * (1 + 1e-9), self._magnitudes)
         order = np.argsort(-bounds)
-        peaks, peak = self._precoded(weights[:, None] * self.symbols[:, order]), 0.0
-        for bound in bounds[order[::LANES]]:
-            if bound < peak:
-                break
-            peak = max(peak, next(peaks))
-        return peak
+        tiles = _symbol_tiles(self.symbols[:, order])
+        return kernels.peak(self._matrix(weights), tiles, bounds[order[::LANES]], self._tile)
 
     def receive(self, tiles: Iterable[NDArray[np.float64]]) -> NDArray[np.complex128]:
         """Hx for the tiles of a block, shape (users, block)."""
-        users, block = self.symbols.shape
-        parts = np.zeros((-(-block // LANES), users, LANES), dtype=np.complex128)
-        for tile, part in zip(tiles, parts.view(np.float64), strict=True):
+        parts = self._silence()
+        for tile, part in zip(tiles, parts, strict=True):
             kernels.receive(self.channel, tile, part)
-        return parts.swapaxes(0, 1).reshape(users, -1)[:, :block]
+        return self._block(parts)
+
+    def through(
+        self, loop: FloatLoop, weights: NDArray[np.float64], scale: float
+    ) -> NDArray[np.complex128]:
+        """Hx for x, the float modulator's output for `scale`·H†Ds."""
+        matrix, parts = self._matrix(weights), self._silence()
+        kernels.float_link(
+            matrix, self._symbol_tiles, scale, loop.arguments, self.channel, self._tile, parts
+        )
+        return self._block(parts)
+
+    def _matrix(self, weights: NDArray[np.float64]) -> NDArray[np.float64]:
+        return self._precoder.view(np.float64) * weights.repeat(2)
+
+    def _silence(self) -> NDArray[np.float64]:
+        return np.zeros((len(self._symbol_tiles), len(self.symbols), 2 * LANES))
+
+    def _block(self, parts: NDArray[np.float64]) -> NDArray[np.complex128]:
+        users, block = self.symbols.shape
+        return parts.view(np.complex128).swapaxes(0, 1).reshape(users, -1)[:, :block]
+
+
+def _symbol_tiles(symbols: NDArray[np.complex128]) -> NDArray[np.float64]:
+    """For each `LANES` symbol times, the rows s and j·s of each user, padded with zeros."""
+    users, block = symbols.shape
+    padded = np.zeros((users, 2, block + -block % LANES), dtype=np.complex128)
+    padded[:, 0, :block], padded[:, 1, :block] = symbols, 1j * symbols
+    return padded.reshape(2 * users, -1, LANES).swapaxes(0, 1).copy().view(np.float64)
