@@ -79,7 +79,7 @@ class Inquiry:
         if failure.kind == "stopped":
             return [own, before + own]
         own = own[: failure.burst + 1]
-        parts = shrink.candidates(self._target.core.design, layout, own, failure)
+        parts = shrink.candidates(self._target.core.design, layout, before[-1:] + own, failure)
         singles = self._failing([bursts for bursts in parts if len(bursts) == 1], seed)
         pairs = [bursts for bursts in parts if len(bursts) > 1]
         return list(dict.fromkeys([*singles[:1], *pairs, own, before + own]))

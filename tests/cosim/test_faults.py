@@ -100,7 +100,7 @@ PROTOCOL = {
         },
     ),
     "an accepted beat wins over reset": (
-        "surplus",
+        "mismatch",
         {"rst": "rst && (valid && ready && s_axis_tvalid && !s_axis_tlast && m_axis_tready) !== 1"},
     ),
     "a waiting last beat survives reset": (

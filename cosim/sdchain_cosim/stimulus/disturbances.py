@@ -7,7 +7,7 @@ from random import Random
 import numpy as np
 from numpy.typing import NDArray
 
-from sdchain import Design
+from sdchain import Design, modulate_fixed
 
 from ..beats import Layout
 from .arithmetic import Arithmetic
@@ -25,6 +25,14 @@ _STALLS = (
 )
 
 
+def _most_telling(design: Design, pool: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The vector whose codes change most if the state is lost in a blackout, after three beats."""
+    flat = pool.reshape(len(pool), -1, 2)
+    restarted = np.roll(flat, -3, axis=1).reshape(pool.shape)
+    kept, lost = (modulate_fixed(design, w).codes.reshape(flat.shape) for w in (pool, restarted))
+    return pool[(kept[:, 3:] != lost[:, :-3])[:, :24].sum(axis=(1, 2)).argmax()]
+
+
 class Disturbances:
     """Scenarios that test the control logic, on steered vectors, where any slip shows at once."""
 
@@ -33,6 +41,7 @@ class Disturbances:
     ) -> None:
         self._layout, self._pool, self._latency = layout, pool, latency
         self._random = Random(seed)
+        self._telling = _most_telling(design, pool)
         reach = max((term.offset for term in Arithmetic.of(design).active), default=0)
         # Enough beats to fill the pipeline, and to see the effect of every stale residue.
         self._settling = latency + min(layout.group_beats, (reach + 16) * layout.interleave) + 8
@@ -63,6 +72,7 @@ class Disturbances:
         deep = max(DEEPEST_BUFFER // self._layout.lanes, 3 * self._latency)
         blackout = Traffic(blackout=40 if is_long(self._layout) else BLACKOUT_CYCLES)
         bursts.append(replace(self._burst(deep, blackout, cut=True), cut_at_output=True))
+        bursts[-1].words[: self._layout.interleave] = self._telling
         return Scenario("stalls", tuple(bursts))
 
     def resets(self) -> Scenario:
