@@ -51,19 +51,40 @@ def _remember(residue: Any, history: Numbers, n: int, slots: int) -> None:
     store(history, place + WIDTH, times_j(residue))
 
 
+@_inline
+def _feed_back_pairs(acc: Any, history: Numbers, n: int, feedback: Any) -> Any:
+    """The same where a word holds both r and j·r, and a weight both parts of a tap."""
+    columns, slots, terms, weights = feedback
+    column = n % columns if n >= columns else n
+    for t in range(len(weights)):
+        if terms[0, t] <= column:
+            source = (2 * n + terms[1, t]) & (2 * slots - 1)
+            acc = acc - simd.pair_products(load(history, source * WIDTH), weights[t])
+    return acc
+
+
 @compiled
 def fixed_loop(words: Numbers, feedback: Any, constants: Any, codes: Numbers) -> None:
     """Modulate a tile of words into `codes`, adding `OVERLOAD_BIT` on each overloaded rail."""
-    up, frac, drop, levels, bias, parity, low, high = constants
+    up, frac, drop, levels, bias, parity, low, high, half = constants
     one, full = 1 << frac, levels << frac
     history = _aligned_zeros(2 * feedback[1] * WIDTH, words)
     for n in range(len(words)):
-        acc = _feed_back(load(words, n * WIDTH) << up, history, n, feedback)
+        x = load(words, n * WIDTH) << up
+        if half:
+            acc = _feed_back_pairs(x, history, n, feedback)
+        else:
+            acc = _feed_back(x, history, n, feedback)
         lifted = acc + full
         code = minimum(maximum(lifted >> (frac + 1), 0), levels - 1)
         error = lifted - (code << (frac + 1)) - one
         rounded = (error + bias + ((error >> drop) & parity)) >> drop
-        _remember(minimum(maximum(rounded, low), high), history, n, feedback[1])
+        residue = minimum(maximum(rounded, low), high)
+        if half:
+            pairs = (residue & ((1 << half) - 1)) + (times_j(residue) << half)
+            store(history, 2 * (n & (feedback[1] - 1)) * WIDTH, pairs)
+        else:
+            _remember(residue, history, n, feedback[1])
         store(codes, n * WIDTH, code + (maximum(acc, acc * -1) > full) * OVERLOAD_BIT)
 
 

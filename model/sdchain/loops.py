@@ -26,22 +26,26 @@ def new_tile(array: Array, dtype: type) -> NDArray[Any]:
 
 
 def _feedback(
-    array: Array, taps: Iterable[Tap | FixedTap], scale: int, dtype: type
+    array: Array, taps: Iterable[Tap | FixedTap], scale: int, dtype: type, half: int = 0
 ) -> tuple[int, int, NDArray[np.int64], NDArray[Any]]:
     """Row length, ring length, and a term and a weight for each non-zero part of each tap.
 
     A term holds its delay along a row, and its offset in the ring. The nearest tap comes
-    last, since it alone must wait for the previous antenna.
+    last, since it alone must wait for the previous antenna. With `half`, one weight holds both
+    parts of a tap, in that many bits each.
     """
     rows, columns = array.grid
     terms, weights, reach = [], [], 0
     for tap in sorted(taps, key=lambda tap: tap.delay, reverse=True):
         down, across = as_planar(tap.delay)
-        for imaginary, part in enumerate((tap.re, tap.im)):
+        parts = [tap.re * scale, tap.im * scale]
+        if half:
+            parts = [int(parts[0]) % (1 << half) + (int(parts[1]) << half)]
+        for imaginary, part in enumerate(parts):
             if part and down < rows and across < columns:
                 lag = down * columns + across
                 terms.append((across, imaginary - 2 * lag))
-                weights.append(part * scale)
+                weights.append(part)
                 reach = max(reach, lag)
     table = np.array(terms, dtype=np.int64).reshape(-1, 2).T.copy()
     return columns, 1 << max(reach - 1, 0).bit_length(), table, np.array(weights, dtype=dtype)
@@ -98,9 +102,12 @@ class FixedLoop:
         parity = int(fixed.rounding == "half_even" and drop > 0)
         bias = 0 if fixed.rounding == "floor" else ((1 << drop) >> 1) - parity
         residue = formats.residue
-        self._constants = (up, frac, drop, design.levels, bias, parity, residue.min, residue.max)
-        scale = 1 << (drop - fixed.coef_frac)
-        self._feedback = _feedback(design.array, fixed.taps, scale, dtype) if dtype else None
+        shift = drop - fixed.coef_frac
+        # Where 16 bits hold each tap and ±r, one instruction gives a rail's whole complex product.
+        half = 16 * (dtype == np.int32 and max(formats.tap.bits + shift, residue.bits + 1) <= 16)
+        rounding = (bias, parity, residue.min, residue.max)
+        self._constants = (up, frac, drop, design.levels, *rounding, half)
+        self._feedback = dtype and _feedback(design.array, fixed.taps, 1 << shift, dtype, half)
 
     def run(self, tile: NDArray[Any], codes: Codes) -> None:
         """Fill `codes` for a tile of words of type `dtype`; bits above the eighth are flags."""

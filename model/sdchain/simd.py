@@ -22,6 +22,10 @@ WIDTH = 2 * LANES  # I and Q of each, interleaved
 BLOCK = 8  # side of the squares in which (I, Q) pairs are transposed
 
 
+_PAIR_INSTRUCTIONS = (
+    ("+avx512bw", "llvm.x86.avx512.pmaddw.d.512", 16),
+    ("+avx2", "llvm.x86.avx2.pmadd.wd", 8),
+)
 _HELPERS = (Path(__file__), Path(__file__).with_name("kernels.py"))
 _DIGEST = hashlib.sha256(b"".join(map(Path.read_bytes, _HELPERS))).hexdigest()[:8]
 
@@ -176,6 +180,38 @@ def multiply_add(typing: Any, value: Any, factor: Any, total: Any) -> Any:
         return _call(builder, "fmuladd", arguments[0], spread, arguments[2])
 
     return value(value, factor, total), emit
+
+
+@intrinsic
+def pair_products(typing: Any, pairs: Any, factors: Any) -> Any:
+    """low·low + high·high, for elements and a scalar that each hold two signed half words."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        a, b = arguments[0], _spread(context, builder, arguments[1], factors, pairs)
+        features = context.codegen().magic_tuple()[2].split(",")
+        for feature, name, count in _PAIR_INSTRUCTIONS if pairs.dtype == types.int32 else ():
+            if feature in features:
+                return _in_registers(builder, name, count, a, b)
+        half = ir.Constant(a.type, [a.type.element.width // 2] * WIDTH)
+        low = builder.mul(*(builder.ashr(builder.shl(v, half), half) for v in (a, b)))
+        return builder.add(low, builder.mul(*(builder.ashr(v, half) for v in (a, b))))
+
+    return pairs(pairs, factors), emit
+
+
+def _in_registers(builder: Any, name: str, count: int, a: Any, b: Any) -> Any:
+    """Apply an x86 instruction on int16 pairs to each `count` elements in turn."""
+    halves = ir.VectorType(ir.IntType(16), 2 * count)
+    shape = ir.FunctionType(ir.VectorType(ir.IntType(32), count), [halves, halves])
+    function = cgutils.get_or_insert_function(builder.module, shape, name)
+    parts = []
+    for first in range(0, WIDTH, count):
+        pieces = (_shuffle(builder, v, v, range(first, first + count)) for v in (a, b))
+        parts.append(builder.call(function, [builder.bitcast(v, halves) for v in pieces]))
+    while len(parts) > 1:
+        joined = range(2 * parts[0].type.count)
+        parts = [_shuffle(builder, parts[n], parts[n + 1], joined) for n in range(0, len(parts), 2)]
+    return parts[0]
 
 
 def _binary(build: Callable[[Any, Any, Any], Any], *operators: Any) -> Any:

@@ -169,6 +169,14 @@ def test_accumulators_at_the_edges_of_machine_integers(bits, rounding):
     assert_compiled_equals_reference(design, np.concatenate([words, words // 4]))
 
 
+@pytest.mark.parametrize("fracs", [(8, 14, 8), (8, 15, 8), (8, 8, 14), (8, 8, 15), (22, 8, 8)])
+def test_taps_and_residues_at_the_edge_of_half_a_word(fracs):
+    two = 2 << fracs[1]
+    design = make_design({1: (-two, two - 1), 3: (two - 1, -two)}, levels=9, fracs=fracs)
+    assert integer_type(design) == np.int32
+    assert_compiled_equals_reference(design, random_words(design, 8))
+
+
 def test_the_narrowest_safe_integer_is_chosen():
     chosen = [integer_type(make_design(fracs=(4, f, f))) for f in (5, 8, 20, 40)]
     assert chosen == [np.int16, np.int32, np.int64, None]

@@ -20,6 +20,7 @@ from sdchain.link.transmitters import design_quickly
 from sdchain.loops import FixedLoop, new_tile
 
 VECTORS, ANTENNAS, SNR_DB = 500, 1024, -12
+ROUNDS = 7
 
 
 def paper_spec(antennas: int = ANTENNAS, **link: Any) -> Spec:
@@ -43,6 +44,21 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return min(times[1:])
 
 
+def compare(ours: Callable[[], float], theirs: Callable[[], float]) -> tuple[float, float, str]:
+    """Median times, and the median ratio with its range, over rounds that take turns.
+
+    The speed of a shared machine drifts, so each ratio is of two neighbouring measurements.
+    """
+    times = np.array([(ours(), theirs()) for _ in range(ROUNDS)])
+    low, middle, high = np.percentile(times[:, 1] / times[:, 0], [0, 50, 100])
+    mine, other = np.median(times, axis=0)
+    return mine, other, f"ratio {middle:.1f} ({low:.1f} to {high:.1f})"
+
+
+def timed(work: Callable[[], object], repeats: int, units: float = 1) -> Callable[[], float]:
+    return lambda: seconds(work, repeats) / units
+
+
 def fix(design: Design) -> Design:
     return sdchain.fix_design(design, data_frac=8, coef_frac=8, error_frac=8)
 
@@ -56,21 +72,24 @@ def modulators() -> None:
     for name, design in (("16 dense complex taps", dense), ("±30°, M = 5", sector)):
         amplitude = design.require_fixed().amplitude
         raw = rng.integers(-amplitude, amplitude, (VECTORS, ANTENNAS, 2))
-        ours = seconds(partial(sdchain.modulate_fixed, design, raw), 100)
-        print(f"{name}: modulate_fixed {samples / ours:.0f} Msample/s")
+        others = {}
         for label, skip in (("NumPy, matrix product", False), ("NumPy, skipping zeros", True)):
             other = partial(baselines.numpy_fixed, design, raw, skip_zeros=skip)
             np.testing.assert_array_equal(other(), sdchain.modulate_fixed(design, raw).codes)
-            took = seconds(other)
-            print(f"  {label}: {samples / took:.1f} Msample/s, ratio {took / ours:.0f}")
+            others[label] = timed(other, 2)
         if design is dense:
             past = rng.integers(-256, 256, (32, VECTORS))
-            for label, took in (
-                ("fxpmath", seconds(partial(baselines.fxpmath_feedback, design, past)) * ANTENNAS),
-                ("APyTypes", seconds(partial(baselines.apytypes_feedback, design, past, ANTENNAS))),
-            ):
-                rate = f"{samples / took:.2f} Msample/s"
-                print(f"  {label}, feedback sum only: {rate}, ratio {took / ours:.0f}")
+            one_antenna = partial(baselines.fxpmath_feedback, design, past)
+            others["fxpmath, feedback sum only"] = timed(one_antenna, 2, 1 / ANTENNAS)
+            every_antenna = partial(baselines.apytypes_feedback, design, past, ANTENNAS)
+            others["APyTypes, feedback sum only"] = timed(every_antenna, 2)
+        print(f"{name}, Msample/s:")
+        cases = [(label, raw) for label in others] + [(next(iter(others)), raw.astype(np.int16))]
+        for label, words in cases:
+            modulate = timed(partial(sdchain.modulate_fixed, design, words), 30)
+            ours, theirs, ratio = compare(modulate, others[label])
+            rates = f"{samples / ours:.0f} from {words.dtype}; {label} {samples / theirs:.2f}"
+            print(f"  {rates}, {ratio}")
 
 
 def vector_registers() -> None:
@@ -82,22 +101,27 @@ def vector_registers() -> None:
     words, codes = new_tile(design.array, loop.dtype), new_tile(design.array, np.int16)
     kernel(words, loop._feedback, loop._constants, codes)
     lines = next(iter(kernel.inspect_asm().values())).splitlines()
-    products = [line.split() for line in lines if "pmull" in line or ".4s" in line]
+    products = [
+        line.split() for line in lines if "pmadd" in line or "vpdp" in line or ".4s" in line
+    ]
     print(f"vector multiplies in the int32 loop: {len(products)}, as in", *products[0])
 
 
 def ber_point() -> None:
-    spec = paper_spec(trials=1000)
+    spec = paper_spec(trials=300)
     design = sdchain.design_modulator(spec.with_design(snr_db=SNR_DB))
-    plain = partial(baselines.numpy_ber, design, Scenario.of(spec), SNR_DB, 20)
-    with threadpool_limits(1):
-        single = seconds(plain, 2)
-    theirs = min(single, seconds(plain, 2)) / 20
-    ours = seconds(partial(sdchain.simulate_ber, spec, workers=2), 2) / 1000
+    plain = partial(baselines.numpy_ber, design, Scenario.of(spec), SNR_DB, 8)
+
+    def best_plain() -> float:
+        with threadpool_limits(1):
+            single = seconds(plain, 1)
+        return min(single, seconds(plain, 1)) / 8
+
+    engine = timed(partial(sdchain.simulate_ber, spec, workers=2), 1, 300)
+    ours, theirs, ratio = compare(engine, best_plain)
     print(
         f"BER point, two cores: {1e3 * ours:.2f} ms a trial; plain NumPy {1e3 * theirs:.0f} ms "
-        f"(BER {plain():.1e} against {sdchain.simulate_ber(spec).points[0]}), "
-        f"ratio {theirs / ours:.1f}"
+        f"(BER {plain():.1e} against {sdchain.simulate_ber(spec).points[0]}), {ratio}"
     )
 
 
@@ -110,20 +134,15 @@ def user_designs() -> None:
             snr_db=0,
             users=[{"azimuth": a, "gain": g} for a, _, g in Scenario.of(spec).draw_users(rng).T],
         )
-        for _ in range(50)
+        for _ in range(20)
     ]
 
     def each(design: Callable[[Spec], Design]) -> list[Design]:
         return [design(spec) for spec in specs]
 
-    ours, theirs = (
-        seconds(partial(each, design), 3) / len(specs)
-        for design in (design_quickly, sdchain.design_modulator)
-    )
-    print(
-        f"user-targeted design: {1e3 * ours:.1f} ms; a new CVXPY problem {1e3 * theirs:.1f} ms, "
-        f"ratio {theirs / ours:.1f}"
-    )
+    designers = (design_quickly, sdchain.design_modulator)
+    ours, theirs, ratio = compare(*(timed(partial(each, d), 1, len(specs)) for d in designers))
+    print(f"user-targeted design: {1e3 * ours:.1f} ms; CVXPY anew {1e3 * theirs:.1f} ms, {ratio}")
 
 
 def scaling() -> None:

@@ -95,16 +95,17 @@ class Disturbances:
         then resets while a vector's last beat waits at the output. Each burst tests its own reset,
         and leaves the state that the next one's will find."""
         group, bursts = self._layout.group_beats, []
+        both = (True, False)
         beats = min(self._settling, self._latency + 24 * self._layout.interleave)
         beats += group > 1 and beats % group == 0
-        for jam, valid, framing, ready in product((0, 8), *[(True, False)] * 3):
+        for jam, valid, framing, ready in product((0, 8), both, both, both):
             # Whether a stale residue changes a code is chance, so the likeliest slips get more.
             for _ in range(3 if valid and ready and not jam else 1):
                 inputs = ResetInputs(valid=valid, framing=framing, ready=ready)
                 bursts.append(
                     replace(self._burst(beats, Traffic(), cut=True, jam=jam), reset=inputs)
                 )
-        for valid in (True, False):
+        for valid in both:
             waiting = self._burst(max(group - 1, 1), Traffic(), cut=True, jam=8)
             inputs = ResetInputs(valid=valid, framing=False, ready=False)
             after = self._burst(beats, Traffic(), cut=True)
