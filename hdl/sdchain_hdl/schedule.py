@@ -67,5 +67,10 @@ class ChainSchedule:
 
     @property
     def latency(self) -> int:
-        """The input register, the cells, and a write and a read of the queues."""
-        return self.cell.stages * self.diagonals + 3
+        """`queued`, then the decision to read, that read, and a write and a read at the output."""
+        return self.queued + 5
+
+    @property
+    def queued(self) -> int:
+        """Clocks through the input register and the cells, to the write of the last queue."""
+        return self.cell.stages * self.diagonals + 1

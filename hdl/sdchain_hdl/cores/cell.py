@@ -21,7 +21,7 @@ def distances(schedule: ChainSchedule) -> list[int]:
 
 def queue_address_bits(schedule: ChainSchedule) -> int:
     """A queue has room for every vector in flight, since the cells never stop."""
-    return (schedule.latency - 1).bit_length()
+    return (schedule.queued + 2).bit_length()
 
 
 class Cell(wiring.Component):

@@ -14,6 +14,18 @@ from .cell import Cell, distances, queue_address_bits
 from .library import Inline
 from .ports import members
 
+_OUTPUT_ADDRESS_BITS = 3
+
+
+def _top_bit(m: Module, name: str, bits: int, start: int, more: Value, less: Value) -> Value:
+    """The top bit of an up-down counter: "full" if it starts from 0, and "empty" from -1."""
+    count = Signal(bits + 1, name=name, init=start % (2 << bits))
+    with m.If(more & ~less):
+        m.d.sync += count.eq(count + 1)
+    with m.Elif(less & ~more):
+        m.d.sync += count.eq(count - 1)
+    return count[-1]
+
 
 class Chain(wiring.Component):
     """Skew lines, cells and their queues.
@@ -30,7 +42,8 @@ class Chain(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         schedule, formats = self._schedule, self._design.formats
-        flight, read = self._flow(m)
+        m.submodules.output = output = Queue(len(self.o.payload.as_value()), _OUTPUT_ADDRESS_BITS)
+        flight, read = self._flow(m, output)
         slots, residue_bits = distances(schedule), 2 * formats.residue.bits
         words, sample_bits = self.i.payload.as_value(), 2 * formats.input.bits
         residues: dict[tuple[int, int], Signal] = {}
@@ -69,29 +82,29 @@ class Chain(wiring.Component):
             framing.i.eq(Delays(m)(self.i.p.last, 1, "last")),
             framing.write.eq(flight[0]),
             framing.read.eq(read),
-            self.o.payload.eq(
-                Cat(*(s[:-1] for s in samples), *(s[-1] for s in samples), framing.o)
-            ),
+            output.i.eq(Cat(*(s[:-1] for s in samples), *(s[-1] for s in samples), framing.o)),
+            self.o.payload.eq(output.o),
         ]
         return m
 
-    def _flow(self, m: Module) -> tuple[Signal, Signal]:
-        """Which clocks of the pipeline hold a vector, and when the queues are read."""
+    def _flow(self, m: Module, output: Queue) -> tuple[Signal, Signal]:
+        """Which clocks of the pipeline hold a vector, and when the cells' queues are read.
+
+        That read crosses the chip, so it comes straight from a register, and a short `output`
+        queue takes the vectors that are on their way when the sink stalls.
+        """
+        flight, fetch, read = Signal(self._schedule.queued), Signal(), Signal()
+        accepted, moves = self.i.valid & self.i.ready, self.o.ready | ~self.o.valid
         bits = queue_address_bits(self._schedule)
-        flight, read = Signal(self._schedule.latency - 2), Signal()
-        # `stored` counts from -1, so that its sign alone decides a read, which fans out widely.
-        booked, stored = Signal(bits + 1), Signal(bits + 1, init=(2 << bits) - 1)
-        accepted = self.i.valid & self.i.ready
-        moves = self.o.ready | ~self.o.valid
-        m.d.comb += [self.i.ready.eq(~booked[-1]), read.eq(~stored[-1] & moves)]
-        m.d.sync += flight.eq(Cat(accepted, flight))
-        for count, more in ((booked, accepted), (stored, flight[-1])):
-            with m.If(more & ~read):
-                m.d.sync += count.eq(count + 1)
-            with m.Elif(read & ~more):
-                m.d.sync += count.eq(count - 1)
+        full = _top_bit(m, "booked", bits, 0, accepted, read)
+        empty = _top_bit(m, "stored", bits, -1, flight[-1], fetch)
+        crowded = _top_bit(m, "fetched", _OUTPUT_ADDRESS_BITS, 0, fetch, output.read)
+        drained = _top_bit(m, "waiting", _OUTPUT_ADDRESS_BITS, -1, output.write, output.read)
+        m.d.comb += [self.i.ready.eq(~full), fetch.eq(~empty & ~crowded)]
+        m.d.comb += output.read.eq(~drained & moves)
+        m.d.sync += [flight.eq(Cat(accepted, flight)), read.eq(fetch), output.write.eq(read)]
         with m.If(moves):
-            m.d.sync += self.o.valid.eq(~stored[-1])
+            m.d.sync += self.o.valid.eq(~drained)
         return flight, read
 
     def _skewed(self, m: Module, word: Value, clocks: int, antenna: int) -> Value:
