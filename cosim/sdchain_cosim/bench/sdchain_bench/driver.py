@@ -13,7 +13,8 @@ from typing import Any
 # The low bits of `drive`. A beat is `last`, `first` and then the data.
 RESET, VALID, READY, BEAT_SHIFT = 1, 2, 4, 3
 
-_LINGER_CYCLES = 3
+# Pauses of one length would hide a fault that undoes itself every other clock.
+_LINGER_CYCLES = (2, 3, 4)
 _DRAIN_JUNK_CYCLES = 4
 _BEATS_BEFORE_BLACKOUT, _BEATS_AFTER_BLACKOUT = 3, 24
 _RECORDED = "cycle", "accepted", "emitted", "payloads", "idle_cycles", "held_cycles", "violation"
@@ -97,6 +98,7 @@ class Driver:
         beats, accepted, emitted = self.beats, self.accepted, self.emitted
         gaps = pauses(Random(self.seed + 1), self.gaps * self.has_in_valid)
         stalls = pauses(Random(self.seed + 2), self.stalls * self.has_out_ready)
+        lengths = map(Random(self.seed + 3).choice, repeat(_LINGER_CYCLES))
         lazy, implied = self.lazy and self.has_out_ready, self.implied_latency
         total, cut, jam, quiet = len(beats), self.cut, self.jam, self.quiet_cycles
         source_waits = self.linger if self.gaps and self.has_in_valid else ()
@@ -143,7 +145,7 @@ class Driver:
             if offering and in_ready == "1":
                 accepted.append(cycle)
                 offering, sent, deadline = False, sent + 1, cycle + self.patience
-                source_wait = _LINGER_CYCLES * (sent in source_waits)
+                source_wait = next(lengths) if sent in source_waits else 0
             if implied is not None:
                 valid = "01"[taken < sent and accepted[taken] + implied == cycle]
             if held is not None and seen[1:] != held:
@@ -157,7 +159,7 @@ class Driver:
                     self.held_cycles += 1
                     sink_wait -= sink_wait > 0
                 else:
-                    sink_wait = _LINGER_CYCLES * (taken + 1 in sink_waits)
+                    sink_wait = next(lengths) if taken + 1 in sink_waits else 0
                     emitted.append(cycle)
                     self.payloads.append(seen[2:])
                     deadline = cycle + self.patience
