@@ -91,7 +91,10 @@ def _storage(core: Core, random: Random) -> Iterator[Access]:
         if old:
             yield Access(address=registers.COMMIT, value=-2, write=True)
             yield Access(address=registers.COMMIT, value=1, write=True, strobe=7, refused=True)
-            yield Access(address=registers.ACTIVE, value=old[registers.SHADOW])
+            for address in _unmapped(len(parts) // 2, registers.COMMIT):
+                yield Access(address=address, value=1, write=True, refused=True)
+            offset = registers.ACTIVE - registers.SHADOW
+            yield from _together(Access(address=a + offset, value=v) for a, v in old.items())
         yield Access(address=registers.COMMIT, value=1, write=True)
         for bank in (registers.SHADOW, registers.ACTIVE):
             offset = bank - registers.SHADOW
