@@ -7,9 +7,9 @@ import scipy.io
 
 from io_support import TAPS
 from sdchain import InputError, load_design, load_spec
-from sdchain.io.memories import signal_hex_header, signal_hex_lines, tap_memories
-from sdchain.io.signals import Reading, read_signal
-from sdchain.io.taps import import_taps
+from sdchain.io.memories.writer import signal_hex_header, signal_hex_lines, tap_memories
+from sdchain.io.signals.reader import Reading, read_signal
+from sdchain.io.taps.importer import import_taps
 from support import make_design, random_words
 
 DESIGN = make_design(shape=(2,))

@@ -3,7 +3,7 @@
 import h5py
 import numpy as np
 
-from sdchain.io.taps import import_taps
+from sdchain.io.taps.importer import import_taps
 
 TAPS = np.array([-1.5 + 0.25j, 0, 0.625 - 0.125j, -0.03125j])
 EXPECTED = {(1,): TAPS[0], (3,): TAPS[2], (4,): TAPS[3]}

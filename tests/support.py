@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from sdchain import Design, Spec
-from sdchain.formats import ROUNDINGS, safe_amplitude
+from sdchain.records.formats import ROUNDINGS, safe_amplitude
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"

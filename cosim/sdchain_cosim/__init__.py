@@ -3,16 +3,16 @@
 The names in `__all__` are the public interface; the submodules are not.
 """
 
-from .bulk.ber import soak_ber
-from .bulk.runs import SoakVerdict
-from .bulk.soaking import soak
+from .checking.scoreboard import Scoreboard
+from .checking.verdict import Verdict
 from .cosimulation import cosimulate
-from .dut import Dut
-from .portmap import PortMap
-from .scoreboard import Scoreboard
+from .dut.portmap import PortMap
+from .dut.target import Dut
+from .soaking.ber import soak_ber
+from .soaking.runs import SoakVerdict
+from .soaking.soak import soak
 from .vectors.check import DumpVerdict, check_dump
 from .vectors.folder import write_vectors
-from .verdict import Verdict
 
 __all__ = [
     "DumpVerdict",

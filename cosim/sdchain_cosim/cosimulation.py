@@ -9,22 +9,23 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from sdchain import Design, InputError, SdchainError
-from sdchain.files import OutputFolder, StrPath
-from sdchain.process import Deadline, scratch_folder
-from sdchain.progress import Progress, no_progress
+from sdchain.system.files import OutputFolder, StrPath
+from sdchain.system.process import Deadline, scratch_folder
+from sdchain.system.progress import Progress, no_progress
 from sdchain_hdl import Core
 
-from . import results
-from .dut import Dut, generated_target, user_target
-from .explain import Inquiry
-from .judge import judge
-from .plan import achieved, checked_signal, plan
-from .replay import load_replay
-from .seeds import check_seed
-from .session import Session
-from .simulators import find_simulator
+from .checking import results
+from .checking.achieved import achieved
+from .checking.judge import judge
+from .checking.verdict import Verdict
+from .diagnosis.explain import Inquiry
+from .diagnosis.replay import load_replay
+from .dut.target import Dut, generated_target, user_target
+from .simulation.session import Session
+from .simulation.simulators import find_simulator
 from .stimulus.coverage import TAP_ERRORS, Coverage
-from .verdict import Verdict
+from .stimulus.plan import checked_signal, plan
+from .stimulus.seeds import check_seed
 
 
 def cosimulate(
@@ -62,7 +63,7 @@ def cosimulate(
         words = None if signal is None else checked_signal(core.design, signal)
         with _stage(progress, "Compiling"):
             tool = find_simulator(simulator, scratch, Deadline(timeout))
-            target = user_target(core, dut, tool) if dut else generated_target(core, scratch)
+            target = user_target(core, dut, tool.ports) if dut else generated_target(core, scratch)
             digests = target.digests(scratch)
             session = Session(target, tool)
         if replay is None:
@@ -114,7 +115,7 @@ def _reporting(
         return
     inputs = [*(dut.paths if dut else ()), *([replay] if replay else ())]
     with OutputFolder(output, inputs=inputs, force=force) as folder:
-        results.discard_from(folder)
+        results.FILES.discard_from(folder)
         try:
             yield folder
         except SdchainError as error:

@@ -4,11 +4,11 @@ The names in `__all__` are the public interface; the submodules are not.
 """
 
 from .core import Core
-from .files import write_rtl
-from .header import Header, read_header
-from .proof import Counterexample, Proof, prove
-from .registers import register_writes
-from .synthesis import Synthesis, synthesize
+from .delivery.files import write_rtl
+from .emit.header import Header, read_header
+from .formal.proof import Counterexample, Proof, prove
+from .parameters.registers import register_writes
+from .synthesis.ecp5 import Synthesis, synthesize
 
 __all__ = [
     "Core",

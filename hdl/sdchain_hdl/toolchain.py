@@ -12,8 +12,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from sdchain import ToolError
-from sdchain.errors import missing_extra
-from sdchain.process import Deadline, run, scratch_folder, tail
+from sdchain.system.errors import missing_extra
+from sdchain.system.process import Deadline, run, scratch_folder, tail
 
 
 def _yowasp(package: str, function: str) -> list[str]:

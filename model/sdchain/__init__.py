@@ -3,23 +3,23 @@
 The names in `__all__` are the public interface; the submodules are not.
 """
 
-from .ber import simulate_ber
-from .budget import noise_budget
-from .cost import hardware_cost
-from .design import Design, load_design, save_design
-from .designer import design_modulator
-from .errors import InputError, SdchainError, ToolError
-from .explore import explore_word_lengths
-from .fixing import fix_design
-from .io.modulate import modulate_file
-from .io.signals import Reading, open_signal, read_signal
-from .io.taps import import_taps
-from .loss.gate import check_loss
-from .modulator import Modulated, modulate_fixed, modulate_float
-from .noise import rnsr_db
-from .reference import trace
-from .spec import Spec, load_spec
-from .words import to_words
+from .filters.designer import design_modulator
+from .filters.noise import rnsr_db
+from .io.signals.modulate import modulate_file
+from .io.signals.reader import Reading, open_signal, read_signal
+from .io.taps.importer import import_taps
+from .link.ber import simulate_ber
+from .modulator.models import Modulated, modulate_fixed, modulate_float
+from .modulator.reference import trace
+from .modulator.words import to_words
+from .quantize.fixing import fix_design
+from .records.design import Design, load_design, save_design
+from .records.spec import Spec, load_spec
+from .system.errors import InputError, SdchainError, ToolError
+from .wordlength.budget import noise_budget
+from .wordlength.cost import hardware_cost
+from .wordlength.explore import explore_word_lengths
+from .wordlength.loss.gate import check_loss
 
 __all__ = [
     "Design",

@@ -7,12 +7,12 @@ import pytest
 
 from cosim_support import SMALL
 from sdchain import Design, modulate_fixed
-from sdchain.process import Deadline
+from sdchain.system.process import Deadline
 from sdchain_cosim import Dut, cosimulate
-from sdchain_cosim.dut import generated_target
-from sdchain_cosim.judge import observed
-from sdchain_cosim.session import Session
-from sdchain_cosim.simulators import Icarus
+from sdchain_cosim.checking.judge import observed
+from sdchain_cosim.dut.target import generated_target
+from sdchain_cosim.simulation.session import Session
+from sdchain_cosim.simulation.simulators import Icarus
 from sdchain_cosim.stimulus.bursts import Burst, Scenario
 from sdchain_hdl import Core, write_rtl
 from support import make_design, random_design

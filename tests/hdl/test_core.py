@@ -5,8 +5,8 @@ import pytest
 from hdl_support import planar_design, sector_design
 from sdchain import InputError
 from sdchain_hdl import Core, read_header
-from sdchain_hdl.header import header_line
-from sdchain_hdl.names import KEYWORDS
+from sdchain_hdl.emit.header import header_line
+from sdchain_hdl.parameters.names import KEYWORDS
 from support import make_design
 
 

@@ -15,9 +15,9 @@ import sdchain
 import sdchain_cosim
 import sdchain_hdl
 import sdchain_tools
-from sdchain.fixing import apply_words
+from sdchain.quantize.fixing import apply_words
 from sdchain_tools.cli import app
-from sdchain_tools.starters import example_spec
+from sdchain_tools.installation.starters import example_spec
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -9,11 +9,11 @@ from collections.abc import Callable
 from functools import partial
 
 from sdchain import Spec, design_modulator, fix_design
-from sdchain.process import Deadline, run, scratch_folder
-from sdchain_cosim.dut import generated_target
-from sdchain_cosim.judge import judge
-from sdchain_cosim.session import Session
-from sdchain_cosim.simulators import Icarus
+from sdchain.system.process import Deadline, run, scratch_folder
+from sdchain_cosim.checking.judge import judge
+from sdchain_cosim.dut.target import generated_target
+from sdchain_cosim.simulation.session import Session
+from sdchain_cosim.simulation.simulators import Icarus
 from sdchain_cosim.stimulus.bursts import Burst, Scenario
 from sdchain_cosim.stimulus.signals import precoded_words
 from sdchain_hdl import Core

@@ -13,11 +13,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import sdchain
-from sdchain import Design, Spec, kernels
-from sdchain.designer import assemble
+from sdchain import Design, Spec
+from sdchain.filters.designer import assemble
 from sdchain.link.channel import Scenario
 from sdchain.link.transmitters import design_quickly
-from sdchain.loops import FixedLoop, new_tile
+from sdchain.modulator.compiled import kernels
+from sdchain.modulator.compiled.loops import FixedLoop, new_tile
 
 VECTORS, ANTENNAS, SNR_DB = 500, 1024, -12
 ROUNDS = 7

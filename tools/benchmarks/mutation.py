@@ -17,14 +17,14 @@ from pathlib import Path
 from mutants import PROVER, Mutant, compare_at_ports, make_mutants
 
 from sdchain import Design, fix_design
-from sdchain.files import write_file
-from sdchain.process import Deadline, scratch_folder
-from sdchain_cosim.dut import Target, generated_target
-from sdchain_cosim.judge import judge
-from sdchain_cosim.plan import plan
-from sdchain_cosim.session import Session
-from sdchain_cosim.simulators import Icarus
+from sdchain.system.files import write_file
+from sdchain.system.process import Deadline, scratch_folder
+from sdchain_cosim.checking.judge import judge
+from sdchain_cosim.dut.target import Target, generated_target
+from sdchain_cosim.simulation.session import Session
+from sdchain_cosim.simulation.simulators import Icarus
 from sdchain_cosim.stimulus.bursts import Scenario
+from sdchain_cosim.stimulus.plan import plan
 from sdchain_hdl import Core
 from sdchain_hdl.toolchain import workspace
 

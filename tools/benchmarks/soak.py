@@ -10,12 +10,12 @@ from collections.abc import Callable
 from cosim_overhead import SPEC, VECTORS
 
 from sdchain import Spec, design_modulator, fix_design
-from sdchain.process import Deadline, scratch_folder
-from sdchain_cosim.bulk.runs import build, judged
-from sdchain_cosim.bulk.soaking import soaking
-from sdchain_cosim.judge import judge
-from sdchain_cosim.session import Session
-from sdchain_cosim.simulators import Icarus
+from sdchain.system.process import Deadline, scratch_folder
+from sdchain_cosim.checking.judge import judge
+from sdchain_cosim.simulation.session import Session
+from sdchain_cosim.simulation.simulators import Icarus
+from sdchain_cosim.soaking.runs import build, judged
+from sdchain_cosim.soaking.soak import soaking
 from sdchain_cosim.stimulus.bursts import Burst, Scenario
 from sdchain_cosim.stimulus.signals import precoded_words
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from cores import sector_design
 
 from sdchain_hdl import Core
-from sdchain_hdl.verilog import yosys_verilog
+from sdchain_hdl.emit.verilog import yosys_verilog
 
 BENCH = """
 module bench;

@@ -4,16 +4,18 @@ import importlib
 import signal
 import sys
 from importlib.metadata import version
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 from pydantic import ValidationError
 from rich.text import Text
+from typer.core import TyperCommand, TyperGroup
 
 from sdchain import InputError, ToolError
-from sdchain.schema import describe
+from sdchain.records.schema import describe
 
-from .terminal import stderr
+from .console.terminal import stderr
+from .options.groups import with_groups
 
 # Each command's module, under the heading that it has in `--help`.
 _COMMANDS = {
@@ -24,11 +26,33 @@ _COMMANDS = {
     "Verify": ["cosim", "vectors", "check", "soak"],
 }
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+class _BareSwitches:
+    """Typer prints `<bool>` beside a switch, as if it took a value."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        parameters = super().get_params(ctx)  # type: ignore[misc]
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return parameters
+
+
+class _Command(_BareSwitches, TyperCommand):
+    pass
+
+
+class _Root(_BareSwitches, TyperGroup):
+    pass
+
+
+app = typer.Typer(cls=_Root, no_args_is_help=True, pretty_exceptions_enable=False)
 for _heading, _modules in _COMMANDS.items():
     for _module in _modules:
-        _command = importlib.import_module(f"{__package__}.commands.{_module}").command
-        app.command(_module.rstrip("_"), rich_help_panel=_heading)(_command)
+        _function = importlib.import_module(f"{__package__}.commands.{_module}").command
+        app.command(_module.rstrip("_"), cls=_Command, rich_help_panel=_heading)(
+            with_groups(_function)
+        )
 
 
 def _print_version(wanted: bool) -> None:

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sdchain import Design, Spec, design_modulator, simulate_ber
-from sdchain.files import OutputFolder, StrPath
-from sdchain.fixing import apply_words
+from sdchain.filters.summary import Summary, summarize
 from sdchain.link import results
 from sdchain.link.results import BerResult
-from sdchain.progress import Progress, no_progress
-from sdchain.spec import FixedSpec
-from sdchain.summary import Summary, summarize
+from sdchain.quantize.fixing import apply_words
+from sdchain.records.spec import FixedSpec
+from sdchain.system.files import OutputFolder, StrPath, VerdictFiles
+from sdchain.system.progress import Progress, no_progress
+from sdchain_hdl import Core, write_rtl
 
 if TYPE_CHECKING:
     from sdchain_cosim import Verdict
@@ -33,18 +34,11 @@ class Flow:
     report: Path
 
 
-def discard_flow_verdicts(output: Path, *, inputs: Sequence[StrPath], force: bool) -> None:
-    """Remove an earlier run's verdicts before the spec is read, since reading it may fail."""
-    if (output / REPORT).exists() or (output / "cosim").exists():
-        with OutputFolder(output, inputs=inputs, force=force) as folder:
-            _discard_verdicts(folder)
+def discard_earlier_run(output: StrPath, *, inputs: Sequence[StrPath], force: bool) -> None:
+    from sdchain_cosim.checking.results import FILES
 
-
-def _discard_verdicts(folder: OutputFolder) -> None:
-    from sdchain_cosim.results import discard_results
-
-    discard_results(folder.path / "cosim", force=folder.force)
-    folder.discard(REPORT)
+    FILES.discard(Path(output, "cosim"), force=force)
+    VerdictFiles((REPORT,)).discard(output, inputs=inputs, force=force)
 
 
 def run_flow(
@@ -63,14 +57,13 @@ def run_flow(
     are replaced only if forced.
     """
     from sdchain_cosim import cosimulate
-    from sdchain_hdl import Core, write_rtl
 
-    from .report import run_report
+    from .reports.run import run_report
 
     spec = spec.replace(fixed=(words := spec.fixed or DEFAULT_WORDS))
+    discard_earlier_run(output, inputs=inputs, force=force)
     with OutputFolder(output, inputs=inputs, force=force) as folder:
-        _discard_verdicts(folder)
-        folder.claim(DESIGN, *results.FILES)
+        folder.claim(DESIGN, REPORT, *results.FILES)
 
         progress("Designing", 0, 1)
         design = apply_words(design_modulator(spec), words)

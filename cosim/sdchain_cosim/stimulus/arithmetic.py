@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from sdchain import Design
-from sdchain.array import as_planar
-from sdchain.reference import Pair, clamp
+from sdchain.modulator.reference import Pair, clamp
+from sdchain.records.array import as_planar
 
 Vector = Sequence[Sequence[int]]
 

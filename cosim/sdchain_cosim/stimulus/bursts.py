@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdchain import Design
-
-from ..beats import Layout
+from sdchain_cosim.dut.beats import Layout
 
 
 @dataclass(frozen=True, kw_only=True)

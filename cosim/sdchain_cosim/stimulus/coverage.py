@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from operator import ne
 
 from sdchain import Design, trace
-from sdchain.reference import Pair
+from sdchain.modulator.reference import Pair
 
 from .arithmetic import Arithmetic, Vector
 from .corners import Corner, corners, residue_unit

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdchain import Design
-from sdchain.reference import Pair
+from sdchain.modulator.reference import Pair
 
 from .arithmetic import Arithmetic
 from .corners import Corner, corners, granule, rungs

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdchain import Design, modulate_fixed
+from sdchain_cosim.dut.beats import Layout
 
-from ..beats import Layout
 from .arithmetic import Arithmetic
 from .bursts import Burst, ResetInputs, Scenario, Traffic
 from .scenarios import is_long

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdchain import Design, modulate_fixed
-from sdchain.design import FixedTap
-from sdchain_hdl import Core, register_writes, registers
+from sdchain.records.design import FixedTap
+from sdchain_cosim.dut.beats import Layout
+from sdchain_hdl import Core, register_writes
+from sdchain_hdl.parameters import registers
 
-from ..beats import Layout
 from . import signals
 from .bursts import Access, Burst, Scenario, Traffic
 from .directed import Director

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from sdchain import Design
+from sdchain_cosim.dut.beats import Layout
 
-from ..beats import Layout
 from . import signals
 from .bursts import Burst, Scenario
 from .coverage import Coverage

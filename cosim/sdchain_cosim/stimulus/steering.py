@@ -9,7 +9,7 @@ from fractions import Fraction
 from random import Random
 from typing import NamedTuple
 
-from sdchain.reference import Pair, clamp
+from sdchain.modulator.reference import Pair, clamp
 
 from .arithmetic import Arithmetic
 from .corners import residue_unit

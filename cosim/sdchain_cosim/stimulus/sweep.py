@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdchain import Design, modulate_fixed
-from sdchain.formats import ROUNDINGS
+from sdchain.records.formats import ROUNDINGS
 
 from .arithmetic import Arithmetic
 
@@ -17,11 +17,11 @@ def telling_vectors(
     design: Design, mistakes: list[Arithmetic], seed: int
 ) -> Iterator[NDArray[np.int64]]:
     """For each wrong tap or rounding, one of a million random samples' vectors that shows it."""
-    from sdchain.loops import integer_type
+    from sdchain.modulator.compiled.loops import integer_type
 
     right = Arithmetic.of(design)
     wrong = [twin for mistake in mistakes if (twin := _as_design(design, right, mistake))]
-    if not all(map(integer_type, [design, *wrong])) or not wrong:
+    if not wrong or not all(integer_type(each, each.formats) for each in (design, *wrong)):
         return
     # Within the outer thresholds nothing clamps, so that a small difference lives on.
     reach = min(design.levels - 1 << design.formats.input.frac, design.formats.input.max)

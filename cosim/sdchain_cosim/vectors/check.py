@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sdchain import Design, InputError
-from sdchain.files import StrPath
+from sdchain.system.files import StrPath
+from sdchain_cosim.diagnosis.tally import Comparison, Tally
+from sdchain_cosim.dut.beats import Layout, Output
+from sdchain_cosim.dut.interface import Interface
+from sdchain_cosim.stimulus.plan import checked_signal
 from sdchain_hdl import Core
 
-from ..beats import Layout, Output
-from ..interface import Interface
-from ..plan import checked_signal
-from ..tally import Comparison, Tally
 from .dumps import Radix, Sample, Unknown, open_dump
 from .folder import read_vectors
 

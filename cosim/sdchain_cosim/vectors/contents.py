@@ -10,10 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdchain import Modulated
-from sdchain.io.memories import signal_hex_header, signal_hex_lines, stamp
+from sdchain.io.memories.writer import signal_hex_header, signal_hex_lines, stamp
+from sdchain_cosim.dut.interface import BUS_INPUTS, BUS_OUTPUTS, OUR_NAMES, Interface
 from sdchain_hdl import Core
-
-from ..interface import BUS_INPUTS, BUS_OUTPUTS, OUR_NAMES, Interface
 
 STIMULUS = "stimulus.hex"
 # The bits of a word of expected.hex, above the 16 of m_axis_tdata.

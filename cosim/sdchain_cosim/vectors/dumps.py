@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Literal, NamedTuple, get_args
 
 from sdchain import InputError
-from sdchain.io.dialects import content
-from sdchain.io.memory_reader import Memory, MemoryWord, memory_syntax
-from sdchain.io.table import Row, Table
-from sdchain.text import read_lines
+from sdchain.io.memories.reader import Memory, MemoryWord, memory_syntax
+from sdchain.io.tables.dialects import content
+from sdchain.io.tables.table import Row, Table
+from sdchain.system.text import read_lines
 
 from .contents import LAST_BIT, OVERLOAD_BIT
 

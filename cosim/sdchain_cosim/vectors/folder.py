@@ -11,17 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sdchain import Design, InputError, modulate_fixed
-from sdchain.files import OutputFolder, StrPath
-from sdchain.io.signals import read_signal
-from sdchain.schema import Model, check_version
-from sdchain.text import read_document, reading
+from sdchain.io.signals.reader import read_signal
+from sdchain.records.schema import Document, Model
+from sdchain.system.files import OutputFolder, StrPath
+from sdchain.system.text import read_document, reading
+from sdchain_cosim.dut.beats import Layout
+from sdchain_cosim.dut.interface import Interface
+from sdchain_cosim.stimulus.plan import checked_signal
+from sdchain_cosim.stimulus.scenarios import data_scenarios
+from sdchain_cosim.stimulus.seeds import check_seed
 from sdchain_hdl import Core
 
-from ..beats import Layout
-from ..interface import Interface
-from ..plan import checked_signal
-from ..seeds import check_seed
-from ..stimulus.scenarios import data_scenarios
 from .contents import STIMULUS, contents, file_names
 
 MANIFEST = "manifest.json"
@@ -38,7 +38,7 @@ class Section(Model):
     vectors: int
 
 
-class Manifest(Model):
+class Manifest(Document):
     """What a folder of vectors holds. `files` gives the SHA-256 of each of the other files.
 
     `latency` is that of the generated core; the bench does not test it. `unreached` lists the
@@ -136,7 +136,6 @@ def read_vectors(folder: StrPath, design: Design) -> tuple[Core, Words]:
     path = Path(folder) / MANIFEST
     try:
         data = json.loads(read_document(path))
-        check_version(data, newest=1)
     except InputError:
         raise
     except (ValueError, RecursionError) as error:

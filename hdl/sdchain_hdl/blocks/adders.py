@@ -7,9 +7,9 @@ from typing import TypeAlias
 
 from amaranth.hdl import Cat, Const, Signal, Value, signed
 
-from sdchain.formats import Word
+from sdchain.records.formats import Word
+from sdchain_hdl.parameters.schedule import Schedule, signed_digits
 
-from ..schedule import Schedule, signed_digits
 from .delay import Delays
 
 Coefficient: TypeAlias = int | Value

@@ -4,8 +4,8 @@ from amaranth.hdl import Module, Mux, ShapeLike, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ..hints import hinted
 from .delay import ram
+from .hints import hinted
 
 
 class Skid(wiring.Component):

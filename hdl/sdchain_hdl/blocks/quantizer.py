@@ -14,7 +14,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from sdchain import Design
-from sdchain.formats import Rounding, Word
+from sdchain.records.formats import Rounding, Word
 
 from .adders import Term
 

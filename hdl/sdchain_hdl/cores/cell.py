@@ -5,12 +5,12 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from sdchain import Design
+from sdchain_hdl.blocks.adders import Adders, Term
+from sdchain_hdl.blocks.buffers import Queue
+from sdchain_hdl.blocks.delay import Delays
+from sdchain_hdl.blocks.quantizer import Arithmetic, Quantizer
+from sdchain_hdl.parameters.schedule import ChainSchedule
 
-from ..blocks.adders import Adders, Term
-from ..blocks.buffers import Queue
-from ..blocks.delay import Delays
-from ..blocks.quantizer import Arithmetic, Quantizer
-from ..schedule import ChainSchedule
 from .ports import pair
 
 

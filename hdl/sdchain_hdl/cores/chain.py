@@ -6,10 +6,11 @@ from itertools import product
 from amaranth.hdl import Cat, Const, Module, Signal, Value
 from amaranth.lib import wiring
 
-from ..blocks.buffers import Queue
-from ..blocks.delay import RAM_DEPTH, Delays, RamDelay
-from ..core import Core
-from ..schedule import ChainSchedule
+from sdchain_hdl.blocks.buffers import Queue
+from sdchain_hdl.blocks.delay import RAM_DEPTH, Delays, RamDelay
+from sdchain_hdl.parameters.record import Parameters
+from sdchain_hdl.parameters.schedule import ChainSchedule
+
 from .cell import Cell, distances, queue_address_bits
 from .library import Inline
 from .ports import members
@@ -34,7 +35,7 @@ class Chain(wiring.Component):
     only if the queues have room for it, and reading them all at once removes the skew.
     """
 
-    def __init__(self, core: Core, library: Inline | None = None) -> None:
+    def __init__(self, core: Parameters, library: Inline | None = None) -> None:
         self._design, self._library = core.design, library or Inline()
         self._schedule = ChainSchedule.of(core.design)
         super().__init__(members(core))

@@ -4,8 +4,9 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from .. import registers
-from ..core import REGISTER_BITS, Core
+from sdchain_hdl.parameters import registers
+from sdchain_hdl.parameters.record import REGISTER_BITS, Parameters
+
 from .ports import AXI_LITE, pair
 
 _OKAY, _SLVERR = 0b00, 0b10
@@ -27,7 +28,7 @@ class Control(wiring.Component):
     `taps` at the first later clock with `boundary`.
     """
 
-    def __init__(self, core: Core) -> None:
+    def __init__(self, core: Parameters) -> None:
         self._bits = core.tap_word.bits
         self._parts = registers.tap_parts(core, core.design)
         taps = data.ArrayLayout(pair(self._bits), len(self._parts) // 2)

@@ -6,15 +6,15 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from sdchain.array import as_planar
+from sdchain.records.array import as_planar
+from sdchain_hdl.blocks.adders import Adders, Coefficient, Term, load
+from sdchain_hdl.blocks.delay import RAM_DEPTH, Delays
+from sdchain_hdl.blocks.hints import hinted
+from sdchain_hdl.blocks.quantizer import Arithmetic, Quantizer
+from sdchain_hdl.parameters.record import Parameters
+from sdchain_hdl.parameters.registers import any_tap_norm, tap_delays
+from sdchain_hdl.parameters.schedule import Schedule, level_of
 
-from ..blocks.adders import Adders, Coefficient, Term, load
-from ..blocks.delay import RAM_DEPTH, Delays
-from ..blocks.quantizer import Arithmetic, Quantizer
-from ..core import Core
-from ..hints import hinted
-from ..registers import any_tap_norm, tap_delays
-from ..schedule import Schedule, level_of
 from .ports import pair
 
 MAX_FLIP_FLOP_INTERLEAVE = 8
@@ -32,7 +32,7 @@ class Loop(wiring.Component):
     accumulator, and C - 1 that cut the adder trees.
     """
 
-    def __init__(self, core: Core) -> None:
+    def __init__(self, core: Parameters) -> None:
         self._core = core
         registers = len(tap_delays(core)) if core.programmable else 0
         self._arithmetic = Arithmetic.of(core.design, any_tap_norm(core))
@@ -100,7 +100,12 @@ class _Filter:
     """Builds input + bias - Σ g·r for the loop's accumulator."""
 
     def __init__(
-        self, m: Module, loop: Loop, core: Core, arithmetic: Arithmetic, columns: dict[int, Column]
+        self,
+        m: Module,
+        loop: Loop,
+        core: Parameters,
+        arithmetic: Arithmetic,
+        columns: dict[int, Column],
     ) -> None:
         self._m, self._arithmetic, self._interleave = m, arithmetic, core.interleave
         self._row_length = core.row_length

@@ -4,8 +4,8 @@ from amaranth.hdl import Cat, Module, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ..core import REGISTER_BITS, Core
-from ..registers import ADDRESS_BITS
+from sdchain_hdl.parameters.record import REGISTER_BITS, Parameters
+from sdchain_hdl.parameters.registers import ADDRESS_BITS
 
 
 def pair(bits: int) -> data.ArrayLayout:
@@ -28,12 +28,12 @@ AXI_LITE = wiring.Signature(
 )
 
 
-def output_beat(core: Core) -> data.StructLayout:
+def output_beat(core: Parameters) -> data.StructLayout:
     codes = data.ArrayLayout(data.ArrayLayout(core.design.formats.code_bits, 2), core.lanes)
     return data.StructLayout({"codes": codes, "overload": core.lanes, "last": 1})
 
 
-def members(core: Core) -> dict[str, wiring.Member]:
+def members(core: Parameters) -> dict[str, wiring.Member]:
     """The signature of a core's component."""
     samples = data.ArrayLayout(pair(core.design.formats.input.bits), core.lanes)
     return {
@@ -43,7 +43,7 @@ def members(core: Core) -> dict[str, wiring.Member]:
     }
 
 
-def flat_members(core: Core) -> dict[str, wiring.Member]:
+def flat_members(core: Parameters) -> dict[str, wiring.Member]:
     """The Verilog module's ports, but for `clk` and `rst`."""
     ports = _channel("s_axis_t", In, data=core.lanes * core.sample_bits, last=1)
     ports |= _channel("m_axis_t", Out, data=core.lanes * 16, user=core.lanes, last=1)
@@ -59,7 +59,7 @@ def _parts(value: Value, pitch: int, bits: int) -> list[Value]:
 class Flat(wiring.Component):
     """A core's component behind flat AXI names, with each field padded to whole bytes."""
 
-    def __init__(self, core: Core, inner: wiring.Component) -> None:
+    def __init__(self, core: Parameters, inner: wiring.Component) -> None:
         self._core, self._inner = core, inner
         super().__init__(flat_members(core))
 

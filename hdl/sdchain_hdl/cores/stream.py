@@ -3,9 +3,10 @@
 from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib import wiring
 
-from ..blocks.buffers import Skid
-from ..core import Core
-from ..hints import hinted
+from sdchain_hdl.blocks.buffers import Skid
+from sdchain_hdl.blocks.hints import hinted
+from sdchain_hdl.parameters.record import Parameters
+
 from .control import Control
 from .loop import Loop
 from .ports import members, output_beat
@@ -14,7 +15,7 @@ from .ports import members, output_beat
 class Stream(wiring.Component):
     """An input register, the loop and a skid buffer. No path leads from a port to a port."""
 
-    def __init__(self, core: Core) -> None:
+    def __init__(self, core: Parameters) -> None:
         self._core = core
         super().__init__(members(core))
 

@@ -1,1 +1,1 @@
-"""The parts of `prove`."""
+"""Unbounded proofs on the emitted Verilog."""

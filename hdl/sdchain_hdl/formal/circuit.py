@@ -5,9 +5,8 @@ import re
 from collections.abc import Iterable
 
 from sdchain import ToolError
-
-from ..hints import ATTRIBUTE
-from ..toolchain import Workspace
+from sdchain_hdl.blocks.hints import ATTRIBUTE
+from sdchain_hdl.toolchain import Workspace
 
 
 def all_of(terms: Iterable[str]) -> str:

@@ -11,7 +11,8 @@ hints: each is proved, and a wrong one can only make the proof fail.
 from collections.abc import Iterator
 from functools import partial
 
-from ..core import Core
+from sdchain_hdl.core import Core
+
 from .circuit import Circuit, all_of, between
 
 _OUTPUTS = ("m_axis_tvalid", "m_axis_tdata", "m_axis_tuser", "m_axis_tlast")

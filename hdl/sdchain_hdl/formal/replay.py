@@ -4,9 +4,9 @@ import re
 import shutil
 
 from sdchain import ToolError
+from sdchain_hdl.core import Core
+from sdchain_hdl.toolchain import Workspace
 
-from ..core import Core
-from ..toolchain import Workspace
 from .steering import Vector
 
 _BENCH = """

@@ -5,7 +5,7 @@ from itertools import islice, product
 import numpy as np
 
 from sdchain import Design, trace
-from sdchain.process import Deadline
+from sdchain.system.process import Deadline
 
 Vector = list[list[int]]
 

@@ -5,13 +5,14 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Literal
 
-from ..errors import InputError
-from ..text import detect_encoding, reading
-from . import recordings
-from .matlab import HEADER_BYTES, open_hdf5, open_level5
-from .memory_reader import Memory, memory_syntax
-from .numpy_files import open_npy, open_npz
-from .stored import Stored
+from sdchain.system.errors import InputError
+from sdchain.system.text import detect_encoding, reading
+
+from .arrays import recordings
+from .arrays.matlab import HEADER_BYTES, open_hdf5, open_level5
+from .arrays.numpy_files import open_npy, open_npz
+from .arrays.stored import Stored
+from .memories.reader import Memory, memory_syntax
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")

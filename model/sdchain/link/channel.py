@@ -5,9 +5,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..array import Array
-from ..schema import Model
-from ..spec import USER_SEPARATION, Spec, User
+from sdchain.records.array import Array
+from sdchain.records.schema import Model
+from sdchain.records.spec import USER_SEPARATION, Spec, User
+
 from .qam import Qam
 
 

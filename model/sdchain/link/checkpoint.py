@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..schema import Model
+from sdchain.records.schema import Model
+from sdchain.system.errors import InputError
 
 _FILE = "trials-v1.sqlite"
 

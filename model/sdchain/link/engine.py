@@ -12,11 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from ..errors import ToolError
-from ..loops import FixedLoop
-from ..progress import Progress, no_progress
-from ..schema import Model
-from ..spec import LinkSpec
+from sdchain.modulator.compiled.loops import FixedLoop
+from sdchain.records.schema import Model
+from sdchain.records.spec import LinkSpec
+from sdchain.system.errors import ToolError
+from sdchain.system.files import StrPath
+from sdchain.system.progress import Progress, no_progress
+
 from .channel import Scenario
 from .checkpoint import Checkpoint, code_digest, result_key
 from .statistics import ber_interval
@@ -127,7 +129,7 @@ class Engine:
 
     workers: int | None = None
     scheduler: str | None = None
-    checkpoint: Path | None = None
+    checkpoint: StrPath | None = None
     progress: Progress = no_progress
 
     def run(
@@ -137,7 +139,9 @@ class Engine:
         tallies = [_Tally(scenario, point, stop) for point in points]
         running: dict[Future[Counts], tuple[range, list[_Tally]]] = {}
         with ExitStack() as stack:
-            saved = self.checkpoint and stack.enter_context(closing(Checkpoint(self.checkpoint)))
+            saved = None
+            if self.checkpoint is not None:
+                saved = stack.enter_context(closing(Checkpoint(Path(self.checkpoint))))
             executor, width = stack.enter_context(
                 cluster_workers(self.scheduler) if self.scheduler else local_workers(self.workers)
             )

@@ -5,8 +5,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels import float_loop
-from ..simd import WIDTH, compiled, fabs, load, maximum, minimum, multiply_add, rint, store, times_j
+from sdchain.modulator.compiled.kernels import float_loop
+from sdchain.modulator.compiled.simd import (
+    WIDTH,
+    compiled,
+    fabs,
+    load,
+    maximum,
+    minimum,
+    multiply_add,
+    rint,
+    store,
+    times_j,
+)
 
 Numbers = NDArray[Any]
 

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..files import OutputFolder
-from ..spec import Spec
+from sdchain.records.spec import Spec
+from sdchain.system.files import OutputFolder
+
 from .statistics import ber_interval, burst_size
 
 COLUMNS = ("scheme", "snr_db", "bits", "errors", "ber", "ci_low", "ci_high")

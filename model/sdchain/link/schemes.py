@@ -3,11 +3,12 @@
 from functools import lru_cache
 from typing import cast, get_args
 
-from ..design import Design
-from ..designer import design_modulator
-from ..errors import InputError
-from ..fixing import apply_words
-from ..spec import Baseline, Scheme, Spec
+from sdchain.filters.designer import design_modulator
+from sdchain.quantize.fixing import apply_words
+from sdchain.records.design import Design
+from sdchain.records.spec import Baseline, Scheme, Spec
+from sdchain.system.errors import InputError
+
 from .channel import Scenario
 from .engine import Engine, Point, StopRule
 from .results import BerResult, make_curve

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..design import Design
+from sdchain.records.design import Design
+
 from .channel import Scenario
 
 

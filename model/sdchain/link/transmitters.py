@@ -8,16 +8,17 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..cones import solve_directly
-from ..design import Design
-from ..designer import assemble, design_modulator
-from ..fixing import apply_words
-from ..loops import Codes, FloatLoop, new_tile
-from ..noise import background_power, noise_power
-from ..objective import Objective
-from ..optimizer import optimize
-from ..schema import Model
-from ..spec import Baseline, NoiseModel, Spec, User
+from sdchain.filters.cones import solve_directly
+from sdchain.filters.designer import assemble, design_modulator
+from sdchain.filters.noise import background_power, noise_power
+from sdchain.filters.objective import Objective
+from sdchain.filters.optimizer import optimize
+from sdchain.modulator.compiled.loops import Codes, FloatLoop, new_tile
+from sdchain.quantize.fixing import apply_words
+from sdchain.records.design import Design
+from sdchain.records.schema import Model
+from sdchain.records.spec import Baseline, NoiseModel, Spec, User
+
 from . import kernels
 from .trial import Trial
 

@@ -6,9 +6,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..loops import FloatLoop, new_tile
-from ..simd import LANES
+from sdchain.modulator.compiled.loops import FloatLoop, new_tile
+from sdchain.modulator.compiled.simd import LANES
+from sdchain.system.errors import InputError
+
 from . import kernels
 from .channel import Scenario
 from .qam import Qam

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from threadpoolctl import threadpool_limits
 
-from ..errors import InputError, ToolError, missing_extra
+from sdchain.system.errors import InputError, ToolError, missing_extra
 
 _CONNECT_SECONDS = 15
 

@@ -4,13 +4,21 @@ from typing import Annotated, Any
 import typer
 
 from sdchain import InputError, load_design, load_spec, simulate_ber
-from sdchain.files import OutputFolder
 from sdchain.link.results import FILES, write_ber
-
-from ..describe import ber_table
-from ..options import Force, Json, OutputDir, Scheduler, SpecPath, Workers, naming
-from ..terminal import json_text, print_json, print_table, progress_bars, stdout
-from ..verdicts import discard_verdicts
+from sdchain.system.files import OutputFolder, VerdictFiles
+from sdchain.wordlength.loss.gate import check_loss, require_twin
+from sdchain.wordlength.loss.statistic import Goal
+from sdchain_tools.console.terminal import json_text, print_json, print_table, progress_bars, stdout
+from sdchain_tools.options.common import (
+    Force,
+    Json,
+    OutputDir,
+    Scheduler,
+    SpecPath,
+    Workers,
+    naming,
+)
+from sdchain_tools.reports.describe import ber_table
 
 PLOT = "ber.png"
 GATE = "ber-gate.json"
@@ -41,13 +49,10 @@ def command(
     json: Json = False,
 ) -> None:
     """Count bit errors for each scheme and SNR. An interrupted run resumes."""
-    from sdchain.loss.gate import check_loss, require_twin
-    from sdchain.loss.statistic import Goal
-
-    from ..plots import ber_figure, render
+    from sdchain_tools.reports.plots import ber_figure, render
 
     inputs = [path for path in (spec_path, design_path) if path]
-    discard_verdicts(output, GATE, inputs=inputs, force=force)
+    VerdictFiles((GATE,)).discard(output, inputs=inputs, force=force)
     spec = load_spec(spec_path)
     design = load_design(design_path) if design_path else None
     with naming(spec_path):

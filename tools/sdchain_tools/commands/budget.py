@@ -3,10 +3,11 @@ from typing import Annotated
 
 import typer
 
-from sdchain.files import OutputFolder
-
-from ..options import DesignPath, Force, Json, load_fixed_design
-from ..terminal import json_text, print_json, print_table, stdout, warn
+from sdchain.system.files import OutputFolder
+from sdchain.wordlength.budget import noise_budget
+from sdchain_tools.console.terminal import json_text, print_json, print_table, stdout, warn
+from sdchain_tools.options.common import DesignPath, Force, Json, load_fixed_design
+from sdchain_tools.wordlength.tables import budget_table
 
 PLOT, CURVES = "budget.png", "budget.json"
 
@@ -21,15 +22,12 @@ def command(
     json: Json = False,
 ) -> None:
     """Show where a fixed-point design's noise comes from, predicted and measured."""
-    from sdchain.budget import noise_budget
-
-    from ..wordlength.tables import budget_table
 
     design = load_fixed_design(design_path)
     budget = noise_budget(design)
     if output:
-        from ..plots import render
-        from ..wordlength.plots import budget_figure
+        from sdchain_tools.reports.plots import render
+        from sdchain_tools.wordlength.plots import budget_figure
 
         with OutputFolder(output, inputs=[design_path], force=force) as folder:
             folder.claim(PLOT, CURVES)

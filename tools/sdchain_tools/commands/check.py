@@ -5,18 +5,16 @@ from typing import Annotated, Literal
 
 import typer
 
-from sdchain.io.signals import Reading
-from sdchain_hdl import Core
-
-from .. import core_options as co
-from .. import reading_options as ro
-from ..comparisons import conclude
-from ..dut_options import assignments, signal_words
-from ..options import DesignPath, Json, load_fixed_design
-from ..terminal import stderr
+from sdchain_tools.console.comparisons import conclude
+from sdchain_tools.console.terminal import stderr
+from sdchain_tools.options.common import DesignPath, Json, load_fixed_design
+from sdchain_tools.options.core import BeatOptions
+from sdchain_tools.options.dut import assignments, signal_words
+from sdchain_tools.options.reading import ReadingOptions
 
 
 def command(
+    *,
     path: DesignPath,
     dump: Annotated[
         Path, typer.Argument(metavar="DUMP", help="The core's output: hex words, or a table.")
@@ -27,8 +25,7 @@ def command(
     signal: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The stimulus, as your own signal.")
     ] = None,
-    arch: co.Arch = "stream",
-    interleave: co.Interleave = 1,
+    beats: BeatOptions,
     column: Annotated[
         list[str] | None,
         typer.Option(
@@ -48,27 +45,15 @@ def command(
         list[str] | None, typer.Option(metavar="FLAG", help="Do not compare overload, or last.")
     ] = None,
     json: Json = False,
-    variable: ro.Variable = None,
-    units: ro.Units = None,
-    scale: ro.Scale = None,
-    antenna_axis: ro.AntennaAxis = None,
-    iq: ro.Iq = None,
-    decimal: ro.Decimal = None,
+    reading_options: ReadingOptions,
 ) -> None:
     """Check a dump from your simulator or logic analyser against the model."""
     from sdchain_cosim import check_dump
 
     design = load_fixed_design(path)
-    reading = Reading(
-        variable=variable,
-        units=units,
-        scale=scale,
-        antenna_axis=antenna_axis,
-        iq=iq,
-        decimal=decimal,
-    )
+    reading = reading_options.checked()
     verdict = check_dump(
-        Core(design, arch=arch, interleave=interleave),
+        beats.core(design),
         dump,
         vectors=vectors,
         signal=signal_words(signal, design, reading) if signal else None,

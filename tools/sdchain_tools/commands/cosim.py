@@ -1,53 +1,49 @@
 """`sdchain cosim`: check RTL against the model."""
 
 import shlex
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 from rich.text import Text
 
-from sdchain.io.signals import Reading
-from sdchain_hdl import Core
-
-from .. import core_options as co
-from .. import dut_options as do
-from .. import reading_options as ro
-from ..options import DesignPath, Force, Json, load_fixed_design
-from ..terminal import print_facts, print_json, print_table, progress_bars, stderr, stdout, warn
+from sdchain_tools.console.terminal import (
+    print_facts,
+    print_json,
+    print_table,
+    progress_bars,
+    stderr,
+    stdout,
+    warn,
+)
+from sdchain_tools.options.common import DesignPath, Force, Json, load_fixed_design
+from sdchain_tools.options.core import CoreOptions
+from sdchain_tools.options.dut import DutOptions, Seed, Timeout, signal_words
+from sdchain_tools.options.reading import ReadingOptions
 
 if TYPE_CHECKING:
     from sdchain_cosim import Verdict
 
 # The flags that say what is simulated, and so belong in the command that replays a failure.
-_REPEATED = "dut top include define parameter ports latency name arch interleave programmable"
-_REPEATED += " order sim seed"
+_REPEATED = {"sim", "seed", *(f.name for f in (*fields(DutOptions), *fields(CoreOptions)))}
 
 
 def command(
+    *,
     context: typer.Context,
     path: DesignPath,
-    dut: do.Files = None,
-    top: do.Top = None,
-    include: do.Include = None,
-    define: do.Define = None,
-    parameter: do.Parameter = None,
-    ports: do.Ports = None,
-    latency: do.Latency = None,
-    name: co.Name = co.DEFAULT_NAME,
-    arch: co.Arch = "stream",
-    interleave: co.Interleave = 1,
-    programmable: co.Programmable = False,
-    order: co.Order = None,
+    rtl: DutOptions,
+    hardware: CoreOptions,
     sim: Annotated[Literal["icarus", "verilator"], typer.Option(help="The simulator.")] = "icarus",
-    seed: do.Seed = 1,
+    seed: Seed = 1,
     signal: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Run your own signal as well.")
     ] = None,
     replay: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Run only a failure's replay.json.")
     ] = None,
-    timeout: do.Timeout = None,
+    timeout: Timeout = None,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -56,39 +52,20 @@ def command(
     ] = None,
     force: Force = False,
     json: Json = False,
-    variable: ro.Variable = None,
-    units: ro.Units = None,
-    scale: ro.Scale = None,
-    antenna_axis: ro.AntennaAxis = None,
-    iq: ro.Iq = None,
-    decimal: ro.Decimal = None,
+    reading_options: ReadingOptions,
 ) -> None:
     """Check a generated core, or your own RTL, against the model bit for bit."""
     from sdchain_cosim import cosimulate
-    from sdchain_cosim.results import discard_results
+    from sdchain_cosim.checking.results import FILES
 
     if output:
-        inputs = [file for file in (path, *(dut or ()), ports, signal, replay) if file]
-        discard_results(output, inputs=inputs, force=force)
+        inputs = [file for file in (path, *rtl.paths, signal, replay) if file]
+        FILES.discard(output, inputs=inputs, force=force)
     design = load_fixed_design(path)
-    core = Core(
-        design,
-        name=name,
-        arch=arch,
-        interleave=interleave,
-        programmable=programmable,
-        order=co.parse_order(order),
-    )
-    own = do.own_core(dut, top, include, define, parameter, ports, latency)
-    reading = Reading(
-        variable=variable,
-        units=units,
-        scale=scale,
-        antenna_axis=antenna_axis,
-        iq=iq,
-        decimal=decimal,
-    )
-    words = do.signal_words(signal, design, reading) if signal else None
+    core = hardware.core(design)
+    own = rtl.described()
+    reading = reading_options.checked()
+    words = signal_words(signal, design, reading) if signal else None
     stderr.print(f"seed {seed}")
     with progress_bars() as progress:
         verdict = cosimulate(
@@ -119,7 +96,7 @@ def _replay_command(context: typer.Context, design: Path, replay: Path) -> str:
     words = ["sdchain", "cosim", str(design)]
     for option in context.command.params:
         value = context.params[option.name or ""]
-        if option.name in _REPEATED.split() and value != option.default:
+        if option.name in _REPEATED and value != option.default:
             for item in value if isinstance(value, list | tuple) else [value]:
                 words += [option.opts[0]] if item is True else [option.opts[0], str(item)]
     return shlex.join([*words, "--replay", str(replay)])

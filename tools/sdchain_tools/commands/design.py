@@ -1,8 +1,14 @@
 from sdchain import design_modulator, load_spec, save_design
-from sdchain.fixing import apply_words
-
-from ..describe import print_design
-from ..options import Force, Json, OutputDesign, SpecPath, check_design_destination, naming
+from sdchain.quantize.fixing import apply_words
+from sdchain_tools.console.designs import print_design
+from sdchain_tools.options.common import (
+    Force,
+    Json,
+    OutputDesign,
+    SpecPath,
+    check_design_destination,
+    naming,
+)
 
 
 def command(

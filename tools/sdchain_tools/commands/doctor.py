@@ -3,9 +3,9 @@ from dataclasses import asdict
 import typer
 from rich.text import Text
 
-from ..health import Finding, examine
-from ..options import Json
-from ..terminal import print_facts, print_json
+from sdchain_tools.console.terminal import print_facts, print_json
+from sdchain_tools.installation.health import Finding, examine
+from sdchain_tools.options.common import Json
 
 
 def _line(finding: Finding) -> Text:

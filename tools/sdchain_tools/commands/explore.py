@@ -4,11 +4,28 @@ from typing import Annotated, Any
 import typer
 
 from sdchain import InputError, load_spec
-from sdchain.files import OutputFolder
-
-from ..options import Force, Json, OutputDir, Scheduler, SpecPath, Workers, naming
-from ..terminal import json_text, print_facts, print_json, print_table, progress_bars, stdout, warn
-from ..verdicts import discard_verdicts
+from sdchain.system.files import OutputFolder, VerdictFiles
+from sdchain.wordlength.explore import explore_word_lengths
+from sdchain_hdl.toolchain import require_synth
+from sdchain_tools.console.terminal import (
+    json_text,
+    print_facts,
+    print_json,
+    print_table,
+    progress_bars,
+    stdout,
+    warn,
+)
+from sdchain_tools.options.common import (
+    Force,
+    Json,
+    OutputDir,
+    Scheduler,
+    SpecPath,
+    Workers,
+    naming,
+)
+from sdchain_tools.wordlength.tables import front_table
 
 FILES = DESIGN, SUMMARY, REPORT, TABLE = (
     "design.json",
@@ -73,13 +90,10 @@ def command(
     json: Json = False,
 ) -> None:
     """Find the cheapest word lengths that keep the BER. An interrupted run resumes."""
-    from sdchain.explore import explore_word_lengths
-    from sdchain_hdl.toolchain import require_synth
 
-    from ..wordlength.outcome import check_hardware
-    from ..wordlength.tables import front_table
+    from sdchain_tools.wordlength.outcome import check_hardware
 
-    discard_verdicts(output, *FILES, inputs=[spec_path], force=force)
+    VerdictFiles(FILES, guards=FILES).discard(output, inputs=[spec_path], force=force)
     spec = load_spec(spec_path)
     with naming(spec_path):
         spec.require_link()

@@ -3,11 +3,17 @@ from typing import Annotated
 import typer
 
 from sdchain import fix_design, load_design, save_design
-from sdchain.formats import Rounding
-from sdchain.spec import FixMethod
-
-from ..describe import print_design
-from ..options import DesignPath, Force, Json, OutputDesign, check_design_destination, naming
+from sdchain.records.formats import Rounding
+from sdchain.records.spec import FixMethod
+from sdchain_tools.console.designs import print_design
+from sdchain_tools.options.common import (
+    DesignPath,
+    Force,
+    Json,
+    OutputDesign,
+    check_design_destination,
+    naming,
+)
 
 
 def command(

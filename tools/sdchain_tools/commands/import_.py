@@ -8,11 +8,10 @@ from typing import Annotated, Literal, TypeVar
 import typer
 
 from sdchain import InputError, save_design
-from sdchain.io.taps import import_taps
-
-from ..options import Force, Json, OutputDesign, check_design_destination
-from ..reading_options import Decimal, Variable, reading_option
-from ..terminal import print_facts, print_json, print_table, warn
+from sdchain.io.taps.importer import import_taps
+from sdchain_tools.console.terminal import print_facts, print_json, print_table, warn
+from sdchain_tools.options.common import Force, Json, OutputDesign, check_design_destination
+from sdchain_tools.options.reading import Decimal, Variable, reading_option
 
 T = TypeVar("T")
 _SHOWN = 16

@@ -3,11 +3,10 @@ from typing import Annotated
 
 import typer
 
-from sdchain.files import check_destination, write_file
-
-from ..options import Force, Json
-from ..starters import example_spec, example_specs
-from ..terminal import print_json, stdout
+from sdchain.system.files import check_destination, write_file
+from sdchain_tools.console.terminal import print_json, stdout
+from sdchain_tools.installation.starters import example_spec, example_specs
+from sdchain_tools.options.common import Force, Json
 
 
 def command(

@@ -7,16 +7,15 @@ from typing import Annotated
 import typer
 
 from sdchain import InputError, load_design
-from sdchain.files import check_destination
-from sdchain.io.modulate import modulate_file
-from sdchain.io.signals import Reading
-
-from ..options import DesignPath, Force, Json
-from ..reading_options import AntennaAxis, Decimal, Iq, Scale, Units, Variable
-from ..terminal import print_facts, print_json, progress_bars, warn
+from sdchain.io.signals.modulate import modulate_file
+from sdchain.system.files import check_destination
+from sdchain_tools.console.terminal import print_facts, print_json, progress_bars, warn
+from sdchain_tools.options.common import DesignPath, Force, Json
+from sdchain_tools.options.reading import ReadingOptions
 
 
 def command(
+    *,
     design_path: DesignPath,
     source: Annotated[
         Path,
@@ -32,12 +31,7 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="A .npy for the overload flags, which OUT.npy lacks."),
     ] = None,
-    variable: Variable = None,
-    units: Units = None,
-    scale: Scale = None,
-    antenna_axis: AntennaAxis = None,
-    iq: Iq = None,
-    decimal: Decimal = None,
+    reading_options: ReadingOptions,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -53,14 +47,7 @@ def command(
         )
     for path in filter(None, (output, overload)):
         check_destination(path, inputs=[design_path], force=force, ours=lambda _: True)
-    reading = Reading(
-        variable=variable,
-        units=units,
-        scale=scale,
-        antenna_axis=antenna_axis,
-        iq=iq,
-        decimal=decimal,
-    )
+    reading = reading_options.checked()
     with progress_bars() as progress:
         summary = modulate_file(
             design,

@@ -3,11 +3,10 @@ from typing import Annotated
 import typer
 
 from sdchain import InputError
-from sdchain.files import OutputFolder
-
-from ..options import Force, Json, OutputDir, Scheduler, Workers
-from ..paper.experiments import EXPERIMENTS
-from ..terminal import print_facts, print_json, progress_bars
+from sdchain.system.files import OutputFolder
+from sdchain_tools.console.terminal import print_facts, print_json, progress_bars
+from sdchain_tools.options.common import Force, Json, OutputDir, Scheduler, Workers
+from sdchain_tools.paper.experiments import EXPERIMENTS
 
 
 def command(
@@ -32,8 +31,13 @@ def command(
 ) -> None:
     """Repeat the paper's experiments, each as a plot and a CSV. An interrupted run resumes."""
     from sdchain.link.engine import Engine
-
-    from ..paper.runner import FULL, QUICK, run_experiment, select_panels, write_experiment
+    from sdchain_tools.paper.runner import (
+        FULL,
+        QUICK,
+        run_experiment,
+        select_panels,
+        write_experiment,
+    )
 
     if name is not None and name not in EXPERIMENTS:
         raise InputError(f"there is no experiment {name!r}; choose from {', '.join(EXPERIMENTS)}")

@@ -3,11 +3,10 @@ from typing import Annotated
 import typer
 
 from sdchain_hdl import Core, Proof, prove
-from sdchain_hdl.proof import DEFAULT_TIMEOUT
-
-from ..core_options import DEFAULT_NAME, Arch, Interleave, Name, Programmable
-from ..options import DesignPath, Json, load_fixed_design
-from ..terminal import print_facts, print_json, progress_bars
+from sdchain_hdl.formal.proof import DEFAULT_TIMEOUT
+from sdchain_tools.console.terminal import print_facts, print_json, progress_bars
+from sdchain_tools.options.common import DesignPath, Json, load_fixed_design
+from sdchain_tools.options.core import CoreOptions
 
 
 def _record(core: Core, proof: Proof) -> dict[str, object]:
@@ -43,15 +42,13 @@ def _print(proof: Proof) -> None:
 
 
 def command(
+    *,
     design_path: DesignPath,
     amplitude: Annotated[
         int | None,
         typer.Option(metavar="RAW", help="Largest input word.", show_default="the design's"),
     ] = None,
-    name: Name = DEFAULT_NAME,
-    arch: Arch = "stream",
-    interleave: Interleave = 1,
-    programmable: Programmable = False,
+    hardware: CoreOptions,
     timeout: Annotated[
         float, typer.Option(metavar="SECONDS", help="Time after which the result is unknown.")
     ] = DEFAULT_TIMEOUT,
@@ -59,7 +56,7 @@ def command(
 ) -> None:
     """Prove that a core never overloads, and holds its output while stalled."""
     design = load_fixed_design(design_path)
-    core = Core(design, name=name, arch=arch, interleave=interleave, programmable=programmable)
+    core = hardware.core(design)
     with progress_bars() as progress:
         proof = prove(core, amplitude=amplitude, timeout=timeout, progress=progress)
     if json:

@@ -4,11 +4,17 @@ import typer
 from rich.text import Text
 
 from sdchain import load_spec
-
-from ..describe import ber_table, design_facts, fixed_facts
-from ..flow import discard_flow_verdicts, run_flow
-from ..options import Force, Json, OutputDir, SpecPath, Workers
-from ..terminal import print_facts, print_json, print_table, progress_bars, stdout, warn
+from sdchain_tools.console.terminal import (
+    print_facts,
+    print_json,
+    print_table,
+    progress_bars,
+    stdout,
+    warn,
+)
+from sdchain_tools.flow import discard_earlier_run, run_flow
+from sdchain_tools.options.common import Force, Json, OutputDir, SpecPath, Workers
+from sdchain_tools.reports.describe import ber_table, design_facts, fixed_facts
 
 
 def command(
@@ -19,7 +25,7 @@ def command(
     json: Json = False,
 ) -> None:
     """Design, quantize, generate RTL, co-simulate it and measure BER, into one report."""
-    discard_flow_verdicts(output, inputs=[spec_path], force=force)
+    discard_earlier_run(output, inputs=[spec_path], force=force)
     spec = load_spec(spec_path)
     if spec.fixed is None:
         warn("the spec has no [fixed] table; every word gets 8 fraction bits")

@@ -7,14 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sdchain import InputError, load_spec
-from sdchain_hdl import Core
-
-from .. import core_options as co
-from .. import dut_options as own
-from ..comparisons import conclude
-from ..options import DesignPath, Force, Json, load_fixed_design, naming
-from ..terminal import print_facts, print_table, progress_bars, stderr, stdout
-from ..verdicts import discard_verdicts
+from sdchain.system.files import VerdictFiles
+from sdchain_tools.console.comparisons import conclude
+from sdchain_tools.console.terminal import print_facts, print_table, progress_bars, stderr, stdout
+from sdchain_tools.options.common import DesignPath, Force, Json, load_fixed_design, naming
+from sdchain_tools.options.core import CoreOptions
+from sdchain_tools.options.dut import DutOptions, Timeout
 
 if TYPE_CHECKING:
     from sdchain_cosim import SoakVerdict
@@ -23,6 +21,7 @@ _DEFAULT_SAMPLES = "1e7"
 
 
 def command(
+    *,
     path: DesignPath,
     samples: Annotated[
         str | None,
@@ -32,22 +31,12 @@ def command(
         Path | None,
         typer.Option(metavar="SPEC", help="Count this spec's bit errors with the RTL in the loop."),
     ] = None,
-    dut: own.Files = None,
-    top: own.Top = None,
-    include: own.Include = None,
-    define: own.Define = None,
-    parameter: own.Parameter = None,
-    ports: own.Ports = None,
-    latency: own.Latency = None,
-    name: co.Name = co.DEFAULT_NAME,
-    arch: co.Arch = "stream",
-    interleave: co.Interleave = 1,
-    programmable: co.Programmable = False,
-    order: co.Order = None,
+    rtl: DutOptions,
+    hardware: CoreOptions,
     seed: Annotated[
         int | None, typer.Option(metavar="N", help="Seed of the stimulus.", show_default="1")
     ] = None,
-    timeout: own.Timeout = None,
+    timeout: Timeout = None,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -59,23 +48,16 @@ def command(
 ) -> None:
     """Compare millions of samples a second with the model on Verilator, or count bit errors."""
     from sdchain_cosim import soak, soak_ber
-    from sdchain_cosim.bulk.runs import CULPRIT, VERDICT
+    from sdchain_cosim.soaking.runs import CULPRIT, VERDICT
 
     if output:
-        inputs = [file for file in (path, ber, ports, *(dut or ())) if file]
-        discard_verdicts(output, VERDICT, inputs=inputs, force=force)
+        inputs = [file for file in (path, ber, *rtl.paths) if file]
+        VerdictFiles((VERDICT,)).discard(output, inputs=inputs, force=force)
     if ber and (samples is not None or seed is not None):
         raise InputError("--samples and --seed do not go with --ber: the spec's [link] sets both")
-    core = Core(
-        load_fixed_design(path),
-        name=name,
-        arch=arch,
-        interleave=interleave,
-        programmable=programmable,
-        order=co.parse_order(order),
-    )
+    core = hardware.core(load_fixed_design(path))
     run: dict[str, Any] = {"output": output, "force": force, "timeout": timeout}
-    run["dut"] = own.own_core(dut, top, include, define, parameter, ports, latency)
+    run["dut"] = rtl.described()
     with progress_bars() as progress:
         if ber:
             spec = load_spec(ber)

@@ -5,12 +5,11 @@ from typing import Annotated
 
 import typer
 
-from sdchain.files import OutputFolder
-from sdchain_hdl import Core, Synthesis, synthesize
-
-from ..core_options import DEFAULT_NAME, Arch, Interleave, Name, Order, Programmable, parse_order
-from ..options import DesignPath, Force, Json, load_fixed_design
-from ..terminal import print_facts, print_json, progress_bars
+from sdchain.system.files import OutputFolder
+from sdchain_hdl import Synthesis, synthesize
+from sdchain_tools.console.terminal import print_facts, print_json, progress_bars
+from sdchain_tools.options.common import DesignPath, Force, Json, load_fixed_design
+from sdchain_tools.options.core import CoreOptions
 
 
 def _print(result: Synthesis) -> None:
@@ -30,12 +29,9 @@ def _print(result: Synthesis) -> None:
 
 
 def command(
+    *,
     design_path: DesignPath,
-    name: Name = DEFAULT_NAME,
-    arch: Arch = "stream",
-    interleave: Interleave = 1,
-    programmable: Programmable = False,
-    order: Order = None,
+    hardware: CoreOptions,
     seeds: Annotated[int, typer.Option(metavar="N", help="Times to place and route.")] = 3,
     dsp: Annotated[bool, typer.Option(help="Put programmable taps' multipliers in DSPs.")] = True,
     timeout: Annotated[
@@ -48,15 +44,8 @@ def command(
     json: Json = False,
 ) -> None:
     """Measure a core's size and speed on the ECP5-85k, with Yosys and nextpnr."""
-    core = Core(
-        load_fixed_design(design_path),
-        name=name,
-        arch=arch,
-        interleave=interleave,
-        programmable=programmable,
-        order=parse_order(order),
-    )
-    netlist = f"{name}_ecp5.v"
+    core = hardware.core(load_fixed_design(design_path))
+    netlist = f"{core.name}_ecp5.v"
     with ExitStack() as stack:
         if output:
             folder = stack.enter_context(OutputFolder(output, inputs=[design_path], force=force))

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import spearmanr
 
-from sdchain.exploration.results import Exploration
-from sdchain.exploration.space import Candidate
-from sdchain.progress import Progress, no_progress
+from sdchain.system.progress import Progress, no_progress
+from sdchain.wordlength.exploration.results import Exploration
+from sdchain.wordlength.exploration.space import Candidate
 from sdchain_hdl import Core, Synthesis, synthesize
 
 COLUMNS = ("logic_cells", "flip_flops", "lut_rams", "block_rams", "fmax_mhz")

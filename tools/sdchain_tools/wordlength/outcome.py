@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from sdchain import Design, ToolError
-from sdchain.budget import NoiseBudget, noise_budget
-from sdchain.exploration.results import Exploration, pruning_limit
 from sdchain.link.results import csv_text
-from sdchain.progress import Progress
+from sdchain.system.progress import Progress
+from sdchain.wordlength.budget import NoiseBudget, noise_budget
+from sdchain.wordlength.exploration.results import Exploration, pruning_limit
 from sdchain_cosim import Verdict, cosimulate
+from sdchain_tools.reports.describe import design_facts, fixed_facts
+from sdchain_tools.reports.pages import render_page
 
-from ..describe import design_facts, fixed_facts
-from ..pages import render_page
 from . import plots, tables
 from .hardware import FrontSynthesis, synthesize_front
 

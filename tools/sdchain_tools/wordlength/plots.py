@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from sdchain import Design
-from sdchain.budget import NoiseBudget
-from sdchain.exploration.results import Exploration, neighbours
-from sdchain.exploration.space import FRACS, Candidate
-from sdchain.noise import decibels
+from sdchain.filters.noise import decibels
+from sdchain.wordlength.budget import NoiseBudget
+from sdchain.wordlength.exploration.results import Exploration, neighbours
+from sdchain.wordlength.exploration.space import FRACS, Candidate
+from sdchain_tools.reports import plots
+from sdchain_tools.reports.plots import BLACK, BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, new_figure
 
-from .. import plots
-from ..plots import BLACK, BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, new_figure
 from .tables import label
 
 if TYPE_CHECKING:

@@ -2,12 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from sdchain.budget import NoiseBudget
-from sdchain.exploration.results import Exploration
-from sdchain.exploration.space import Candidate
-from sdchain.noise import decibels
-
-from ..describe import Facts
+from sdchain.filters.noise import decibels
+from sdchain.wordlength.budget import NoiseBudget
+from sdchain.wordlength.exploration.results import Exploration
+from sdchain.wordlength.exploration.space import Candidate
+from sdchain_tools.reports.describe import Facts
 
 if TYPE_CHECKING:
     from .hardware import FrontSynthesis

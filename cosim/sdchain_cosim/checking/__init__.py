@@ -1,0 +1,1 @@
+"""From what a core did to a verdict."""

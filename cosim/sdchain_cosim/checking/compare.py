@@ -1,0 +1,74 @@
+"""Comparing a core's output with the model's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdchain import Design
+from sdchain_cosim.dut.beats import Layout, Output
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sample:
+    """One output sample, as codes or as levels. A flag that the core lacks is `None`."""
+
+    i: int
+    q: int
+    overload: bool | None = None
+    last: bool | None = None
+    first: bool | None = None
+
+    def __str__(self) -> str:
+        flags = {"overload": self.overload, "last": self.last, "first": self.first}
+        shown = (f" {name}={flag:d}" for name, flag in flags.items() if flag is not None)
+        return f"I={self.i} Q={self.q}{''.join(shown)}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mismatch:
+    """Where output first differs. `antenna` has one index for each axis of the array."""
+
+    beat: int
+    vector: int
+    antenna: tuple[int, ...]
+    expected: Sample
+    actual: Sample
+
+    def __str__(self) -> str:
+        antenna = self.antenna[0] if len(self.antenna) == 1 else list(self.antenna)
+        place = f"vector {self.vector}, antenna {antenna}"
+        return f"{place}: expected {self.expected}, got {self.actual}"
+
+
+def first_mismatch(
+    design: Design, layout: Layout, expected: Output, actual: Output, start: int = 0
+) -> Mismatch | None:
+    """The first sample that differs in a field which `actual` has, whose beats begin at `start`.
+
+    Whether there are too few beats or too many is for the caller to judge.
+    """
+    expected = expected[start:]
+    beats = min(len(expected), len(actual))
+    wrong = (expected.data[:beats] != actual.data[:beats]).any(axis=-1)
+    flags = [name for name in ("overload", "last", "first") if getattr(actual, name) is not None]
+    for name in flags:
+        differs = getattr(expected, name)[:beats] != getattr(actual, name)[:beats]
+        wrong |= differs if differs.ndim == 2 else differs[:, None]
+    if not wrong.any():
+        return None
+    beat, lane = divmod(int(wrong.argmax()), layout.lanes)
+
+    def sample(output: Output) -> Sample:
+        i, q = output.data[beat, lane].tolist()
+        rows = {name: np.broadcast_to(getattr(output, name)[beat], layout.lanes) for name in flags}
+        return Sample(i=i, q=q, **{name: bool(row[lane]) for name, row in rows.items()})
+
+    vector, index = layout.locate(start + beat, lane)
+    antenna = tuple(map(int, np.unravel_index(index, design.array.shape)))
+    return Mismatch(
+        beat=start + beat,
+        vector=vector,
+        antenna=antenna,
+        expected=sample(expected),
+        actual=sample(actual),
+    )

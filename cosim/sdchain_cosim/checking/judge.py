@@ -1,0 +1,142 @@
+"""Judging what the bench recorded: values, framing, timing and register responses."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import cast
+
+import numpy as np
+
+from sdchain import Design, Modulated, modulate_fixed
+from sdchain_cosim.dut.beats import Output
+from sdchain_cosim.dut.interface import Interface
+from sdchain_cosim.dut.target import Target
+from sdchain_cosim.simulation.session import Playback, Record
+from sdchain_cosim.stimulus.bursts import Burst, Scenario
+
+from .compare import first_mismatch
+from .verdict import Failure, Kind, ScenarioResult
+
+
+def observed(record: Record, interface: Interface) -> Output:
+    """The output beats up to the first one with an X or a Z in it."""
+    layout, ports = interface.layout, interface.ports
+    known = next((n for n, bits in enumerate(record.payloads) if bits.strip("01")), None)
+    payloads, data = record.payloads[:known], 2 + layout.lanes
+    flags = np.frombuffer("".join(bits[:data] for bits in payloads).encode(), np.uint8)
+    high = flags.reshape(-1, data) == ord("1")
+    return Output(
+        layout.unpack_output([int(bits[data:], 2) for bits in payloads]),
+        overload=high[:, :1:-1] if "overload" in ports else None,
+        last=high[:, 1] if "out_last" in ports else None,
+        first=high[:, 0] if "out_first" in ports else None,
+    )
+
+
+def designs_in_force(target: Target, burst: Burst, record: Record) -> list[Design]:
+    """The taps of each vector: those of the last commit answered by the time its group began."""
+    layout = target.interface.layout
+    answered = zip(burst.accesses, record.responses, strict=False)
+    commits = [(cycle, access.commits) for access, (cycle, _) in answered if access.commits]
+    designs = [target.core.design, *(design for _, design in commits)]
+    cycles, starts = [cycle for cycle, _ in commits], record.accepted[:: layout.group_beats]
+    groups = [designs[bisect_right(cycles, start)] for start in starts]
+    return [design for design in groups for _ in range(layout.interleave)]
+
+
+def _expected(target: Target, burst: Burst, record: Record) -> Output:
+    parts, start = [modulate_fixed(target.core.design, burst.words[:0])], 0
+    for _, same in groupby(designs_in_force(target, burst, record), key=id):
+        designs = list(same)
+        parts.append(modulate_fixed(designs[0], burst.words[start : start + len(designs)]))
+        start += len(designs)
+    codes = np.concatenate([part.codes for part in parts])
+    overload = np.concatenate([part.overload for part in parts])
+    layout = target.interface.layout
+    expected = layout.expected(Modulated(codes, overload, parts[0].levels))
+    return replace(expected, last=burst.framing(layout, len(expected))[1])
+
+
+def _fault(kind: Kind, cycle: int, message: str) -> Failure:
+    return Failure(kind=kind, message=message, scenario="", cycle=cycle)
+
+
+def _timing_faults(record: Record, latency: int) -> Iterator[Failure]:
+    for beat, (entered, left) in enumerate(zip(record.accepted, record.emitted, strict=False)):
+        if beat and entered != (due := record.accepted[beat - 1] + 1):
+            yield _fault("rate", due, f"beat {beat} had to wait, although nothing stalled")
+        if left - entered != latency:
+            text = f"beat {beat} came out after {left - entered} cycles; the latency is {latency}"
+            yield _fault("latency", min(left, entered + latency), text)
+
+
+def _register_faults(burst: Burst, record: Record, overloads: int) -> Iterator[Failure]:
+    for access, (cycle, bits) in zip(burst.accesses, record.responses, strict=False):
+        action = f"{'writing' if access.write else 'reading'} register {access.address:#06x}"
+        status, data = bits[:2], bits[2:] * (not access.refused)
+        wanted = overloads if access.value is None else access.value
+        if (status + data).strip("01"):
+            yield _fault("unknown", cycle, f"{action} gave X or Z")
+        elif status != (due := "10" if access.refused else "00"):
+            yield _fault("register", cycle, f"{action} gave response 0b{status}, not 0b{due}")
+        elif data and int(data, 2) != wanted % 2**32:
+            text = f"{action} gave {int(data, 2):#010x}, not {wanted % 2**32:#010x}"
+            yield _fault("register", cycle, text)
+
+
+def judge_burst(target: Target, burst: Burst, record: Record) -> tuple[int, Failure | None]:
+    """How many samples were equal before the earliest fault, and that fault."""
+    interface, layout = target.interface, target.interface.layout
+    expected, actual = _expected(target, burst, record), observed(record, interface)
+    equal, faults = min(len(actual), len(expected)), []
+    if mismatch := first_mismatch(target.core.design, layout, expected, actual):
+        equal = mismatch.beat
+        fault = _fault("mismatch", record.emitted[equal], str(mismatch))
+        faults.append(replace(fault, mismatch=mismatch))
+    elif equal < len(record.payloads):
+        vector, antenna = layout.locate(equal)
+        text = f"vector {vector}, antenna {antenna}: X or Z in a valid output beat"
+        faults.append(_fault("unknown", record.emitted[equal], text))
+    if record.violation:
+        faults.append(_fault(cast(Kind, record.violation[0]), record.cycle, record.violation[1]))
+    elif burst.cut is None and len(record.payloads) != burst.beats(layout):
+        text = f"{len(record.payloads)} beats came out for {burst.beats(layout)}"
+        faults.append(_fault("missing", record.cycle, text))
+    if interface.latency is not None and burst.steady:
+        faults += _timing_faults(record, interface.latency)
+    overloads = 0 if expected.overload is None else int(expected.overload.sum())
+    faults += _register_faults(burst, record, overloads)
+    return equal * layout.lanes, min(faults, key=lambda fault: fault.cycle or 0, default=None)
+
+
+def judge(
+    target: Target, scenarios: Sequence[Scenario], playback: Playback
+) -> list[ScenarioResult]:
+    """A result for every scenario, whether or not the simulation got as far."""
+    results = []
+    for scenario, records in zip(scenarios, playback.records, strict=False):
+        samples, failure = 0, None
+        for index, (burst, record) in enumerate(zip(scenario.bursts, records, strict=False)):
+            equal, fault = judge_burst(target, burst, record)
+            samples += equal
+            if fault:
+                failure = replace(fault, scenario=scenario.name, burst=index)
+                break
+        results.append(
+            ScenarioResult(
+                name=scenario.name,
+                ran=failure is not None or len(records) == len(scenario.bursts),
+                samples=samples,
+                cycles=sum(record.cycle for record in records),
+                failure=failure,
+            )
+        )
+    results += [ScenarioResult(name=item.name, ran=False) for item in scenarios[len(results) :]]
+    if playback.complaint:
+        index = len(playback.records)
+        stopped = index < len(results)
+        name = results[index].name if stopped else "assertions"
+        failure = Failure(kind="stopped", message=playback.complaint, scenario=name)
+        results[index : index + 1] = [ScenarioResult(name=name, ran=True, failure=failure)]
+    return results

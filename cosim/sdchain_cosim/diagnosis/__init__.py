@@ -1,0 +1,1 @@
+"""Help with a failure: suspects, a shorter stimulus and its replay."""

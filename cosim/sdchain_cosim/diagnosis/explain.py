@@ -1,0 +1,97 @@
+"""After a failure: name suspects, shrink the stimulus, and record a waveform of it."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from sdchain import ToolError
+from sdchain.system.files import OutputFolder
+from sdchain_cosim.checking.judge import designs_in_force, judge
+from sdchain_cosim.checking.results import REPLAY, WAVEFORM, copy_into
+from sdchain_cosim.checking.verdict import Explanation, Failure
+from sdchain_cosim.simulation.session import Playback, Session
+from sdchain_cosim.stimulus.bursts import Scenario
+
+from . import shrink
+from .replay import replay_text
+from .suspects import model_lines, suspects
+
+
+class Inquiry:
+    """Looks into the first failure of a playback."""
+
+    def __init__(
+        self, session: Session, scenarios: Sequence[Scenario], playback: Playback, failure: Failure
+    ) -> None:
+        self._session, self._target, self._failure = session, session.target, failure
+        self._scenarios, self._records = scenarios, playback.records
+        names = [scenario.name for scenario in scenarios]
+        self._index = names.index(failure.scenario) if failure.scenario in names else None
+
+    def diagnosis(self) -> Explanation:
+        """What the records alone can tell."""
+        failure, target = self._failure, self._target
+        if self._index is None or failure.kind == "stopped":
+            return Explanation()
+        burst = self._scenarios[self._index].bursts[failure.burst]
+        record = self._records[self._index][failure.burst]
+        lines: tuple[str, ...] = ()
+        if mismatch := failure.mismatch:
+            design = designs_in_force(target, burst, record)[mismatch.vector]
+            vector = burst.words[mismatch.vector].reshape(-1, 2).tolist()
+            lines = model_lines(design, vector, mismatch)
+        evidence = [
+            pair
+            for scenario, records in zip(self._scenarios, self._records, strict=False)
+            for pair in zip(scenario.bursts, records, strict=False)
+            if pair[0] is burst or pair[0].reset
+        ]
+        evidence.sort(key=lambda pair: pair[0] is not burst)
+        return Explanation(model=lines, suspects=suspects(target, evidence))
+
+    def reproduce(self, found: Explanation, folder: OutputFolder, seed: int) -> Explanation:
+        """`found`, with the smallest stimulus that fails alike from power-up."""
+        waves = self._session.simulator.folder / WAVEFORM
+        # The verdict stands even if time runs out here.
+        with suppress(ToolError):
+            for bursts in self._attempts(seed):
+                if self._failing([bursts], seed, waves=waves):
+                    return replace(
+                        found,
+                        smallest=shrink.size(bursts, self._target.interface.layout),
+                        replay=folder.write(REPLAY, replay_text(bursts)),
+                        waveform=copy_into(folder, WAVEFORM, waves),
+                    )
+        return found
+
+    def _attempts(self, seed: int) -> list[shrink.Bursts]:
+        """What to try from power-up, smallest first.
+
+        Single bursts are sifted in one run. There one may fail only through what a faulty reset
+        left of another, so each pair of bursts gets a run of its own.
+        """
+        failure, layout = self._failure, self._target.interface.layout
+        before = tuple(b for scenario in self._scenarios[: self._index] for b in scenario.bursts)
+        if self._index is None:
+            return [before]
+        own = self._scenarios[self._index].bursts
+        if failure.kind == "stopped":
+            return [own, before + own]
+        own = own[: failure.burst + 1]
+        parts = shrink.candidates(self._target.core.design, layout, before[-1:] + own, failure)
+        singles = self._failing([bursts for bursts in parts if len(bursts) == 1], seed)
+        pairs = [bursts for bursts in parts if len(bursts) > 1]
+        return list(dict.fromkeys([*singles[:1], *pairs, own, before + own]))
+
+    def _failing(
+        self, candidates: list[shrink.Bursts], seed: int, *, waves: Path | None = None
+    ) -> list[shrink.Bursts]:
+        scenarios = [Scenario(str(n), bursts) for n, bursts in enumerate(candidates)]
+        if not scenarios:
+            return []
+        playback = self._session.play(scenarios, seed=seed, waves=waves)
+        if self._failure.kind == "stopped":
+            return candidates if playback.complaint else []
+        results = zip(candidates, judge(self._target, scenarios, playback), strict=False)
+        return [item for item, r in results if r.failure and r.failure.kind == self._failure.kind]

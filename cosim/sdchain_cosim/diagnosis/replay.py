@@ -1,0 +1,80 @@
+"""The replay file: the bursts of one failure, with their pauses and register accesses."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from sdchain import InputError
+from sdchain.modulator.words import checked_words
+from sdchain.records.schema import Document, Int, Model, between
+from sdchain_cosim.dut.target import Target
+from sdchain_cosim.stimulus.bursts import FULL_RATE, Access, Burst, ResetInputs, Scenario, Traffic
+
+_Count = Annotated[Int, between(1, 2**31)]
+
+
+class _Burst(Model):
+    words: list[Any]
+    traffic: Traffic = FULL_RATE
+    seed: Int = 0
+    length: _Count | None = None
+    cut: _Count | None = None
+    jam: Annotated[Int, between(0, 1000)] = 0
+    cut_at_output: bool = False
+    closed: bool = False
+    reset: bool | ResetInputs = True
+    accesses: tuple[Access, ...] = ()
+
+
+class _Replay(Document):
+    format: Literal["sdchain-replay"]
+    version: Literal[1]
+    bursts: list[_Burst]
+
+
+def replay_text(bursts: Sequence[Burst]) -> str:
+    rows = [_Burst(**{**vars(burst), "words": burst.words.tolist()}) for burst in bursts]
+    replay = _Replay(format="sdchain-replay", version=1, bursts=rows)
+    return replay.model_dump_json(exclude_defaults=True) + "\n"
+
+
+def load_replay(path: Path, target: Target) -> Scenario:
+    """Read a replay file, and check that it suits the design and the core."""
+    try:
+        replay = _Replay.parse(json.loads(path.read_bytes()), str(path))
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}") from None
+    except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid JSON, or is cut short: {error}") from None
+    try:
+        bursts = tuple(_checked(row, target) for row in replay.bursts)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if not bursts:
+        raise InputError(f"{path}: bursts: is empty")
+    return Scenario("replay", bursts)
+
+
+def _checked(row: _Burst, target: Target) -> Burst:
+    design, layout = target.core.design, target.interface.layout
+    words = checked_words(row.words, design.formats.input).astype(np.int64)
+    if words.shape[1:] != (*design.array.shape, 2) or len(words) % layout.interleave:
+        raise InputError(f"words: the shape {words.shape} does not suit this design and core")
+    burst = Burst(**{**dict(row), "words": words})
+    whole = replace(burst, length=None).beats(layout)
+    if not (burst.cut or 0) <= burst.beats(layout) <= whole:
+        raise InputError(f"length and cut: must be at most the {whole} beats of the words")
+    if not all(0 <= share <= 0.9 for share in (row.traffic.gaps, row.traffic.stalls)):
+        raise InputError(f"traffic: shares must be from 0 to 0.9, not {asdict(row.traffic)}")
+    if not 0 <= row.traffic.blackout <= 10_000:
+        raise InputError(f"traffic.blackout: must be from 0 to 10,000, not {row.traffic.blackout}")
+    if burst.accesses and not target.core.programmable:
+        raise InputError("accesses: need a programmable core")
+    for item in burst.accesses:
+        if item.after_out > min(burst.beats(layout), whole if item.hold is None else item.hold):
+            raise InputError("accesses: one waits for more beats than can come")
+    return burst

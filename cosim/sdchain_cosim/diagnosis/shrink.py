@@ -1,0 +1,74 @@
+"""Shorter stimuli that may fail as a long one did."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from random import Random
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdchain import Design, trace
+from sdchain_cosim.checking.verdict import Failure
+from sdchain_cosim.dut.beats import Layout
+from sdchain_cosim.stimulus.arithmetic import Arithmetic
+from sdchain_cosim.stimulus.bursts import FULL_RATE, Burst
+from sdchain_cosim.stimulus.steering import Steering
+
+Bursts = tuple[Burst, ...]
+
+
+def size(bursts: Bursts, layout: Layout) -> int:
+    """The samples that these bursts send."""
+    return sum(burst.cut or burst.beats(layout) for burst in bursts) * layout.lanes
+
+
+def candidates(design: Design, layout: Layout, bursts: Bursts, failure: Failure) -> list[Bursts]:
+    """Parts of `bursts`, whose last one failed, from the smallest up."""
+    *earlier, burst = bursts
+    if burst.accesses:
+        return []
+    group, mismatch = layout.group_beats, failure.mismatch
+    end = mismatch.beat + 1 if mismatch else burst.cut or burst.beats(layout)
+    # A core may rightly hold back part of a vector, so only whole ones show missing output.
+    unit = group if failure.kind == "missing" else 1
+    singles = [_part(burst, layout, 0, n * unit) for n in _lengths(-(-end // unit), dense=2)]
+    if mismatch:
+        starts = {max(mismatch.beat // group - back, 0) * group for back in (0, 1)}
+        parts = [_part(burst, layout, start, end) for start in starts]
+        singles += [*(replace(part, traffic=FULL_RATE) for part in parts), *parts]
+        if layout.lanes == 1:
+            singles += _windows(design, layout, burst.words[mismatch.vector], mismatch.beat)
+    found: list[Bursts] = [(single,) for single in singles]
+    if earlier and (cut := earlier[-1].cut):
+        after = _part(burst, layout, 0, end)
+        found += [(replace(earlier[-1], cut=n), after) for n in _lengths(cut, dense=2)]
+    return sorted(found, key=lambda item: size(item, layout))
+
+
+def _lengths(most: int, *, dense: int) -> Sequence[int]:
+    doubling = (1 << bit for bit in range(most.bit_length()))
+    return sorted({*range(1, min(dense, most) + 1), *doubling, most})
+
+
+def _part(burst: Burst, layout: Layout, start: int, end: int) -> Burst:
+    """The beats from `start`, where a group begins, up to `end`."""
+    groups = start // layout.group_beats, -(-end // layout.group_beats)
+    words = burst.words[groups[0] * layout.interleave : groups[1] * layout.interleave]
+    traffic = replace(burst.traffic, blackout=0)
+    reset = burst.reset or True
+    return Burst(words=words, traffic=traffic, seed=burst.seed, length=end - start, reset=reset)
+
+
+def _windows(
+    design: Design, layout: Layout, vector: NDArray[np.int64], beat: int
+) -> Iterator[Burst]:
+    """The last few accumulators before the mismatch, brought about at the start of a vector."""
+    index = layout.locate(beat)[1]
+    steps = list(trace(design, vector.reshape(-1, 2).tolist()))[: index + 1]
+    steering = Steering(Arithmetic.of(design), Random(0))
+    for length in _lengths(len(steps), dense=20)[:-1]:
+        for step in steps[-length:]:
+            steering.put(*(steering.input_above(r, acc) for r, acc in enumerate(step.accumulator)))
+        words = np.zeros((layout.interleave, layout.antennas, 2), dtype=np.int64)
+        words[:, :length] = steering.take()
+        yield Burst(words=words.reshape(-1, *vector.shape), length=length * layout.interleave)

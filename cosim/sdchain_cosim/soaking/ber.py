@@ -1,0 +1,126 @@
+"""Bit error rates with the RTL as the modulator."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdchain import Design, Spec
+from sdchain.system.files import StrPath
+from sdchain.system.progress import Progress, no_progress
+from sdchain_cosim.diagnosis.tally import Tally
+from sdchain_cosim.dut.target import Dut
+from sdchain_hdl import Core
+
+from .bench import Bench, Simulation
+from .runs import Exercise, RtlBerPoint, SoakVerdict, build_and_judge
+
+_STAGE = "BER with the RTL"
+
+
+def soak_ber(
+    core: Design | Core,
+    spec: Spec,
+    *,
+    dut: Dut | StrPath | None = None,
+    output: StrPath | None = None,
+    force: bool = False,
+    timeout: float | None = None,
+    progress: Progress = no_progress,
+) -> SoakVerdict:
+    """Run the spec's `[link]` with RTL on Verilator as the modulator, and again with the model.
+
+    The trials are those of `simulate_ber(spec, design=...)`, and none is read from a checkpoint.
+    It passes if every sample and every trial's count of errors is the model's. The verdict's
+    `points` hold both counts, also for a core with wrong codes. The rest is as in `soak`.
+    """
+    return build_and_judge(
+        core,
+        lambda design: linking(design, spec, progress),
+        dut=dut,
+        output=output,
+        force=force,
+        timeout=timeout,
+        progress=progress,
+    )
+
+
+class _Broken(Exception):
+    """The core broke the protocol, so the link has no signal to go on with."""
+
+
+class _RtlLoop:
+    """The link's `Loop`. Its codes are the core's, whether or not they are right."""
+
+    dtype: type = np.int64
+
+    def __init__(self, simulation: Simulation, tally: Tally) -> None:
+        self._simulation, self._tally = simulation, tally
+
+    def run(self, tile: NDArray[Any], codes: NDArray[np.int16]) -> None:
+        target = self._simulation.target
+        design, layout = target.core.design, target.interface.layout
+        words = layout.fill_groups(tile.swapaxes(0, 1).reshape(-1, *design.array.shape, 2))
+        self._simulation.send(words)
+        expected, reply = self._tally.expect(words), self._simulation.receive()
+        self._tally.add(words, expected, reply.output)
+        if reply.fault:
+            self._tally.fail(*reply.fault)
+            raise _Broken
+        data = reply.output.data
+        if layout.signed_levels:
+            data = (data + design.levels - 1) // 2
+        groups = data.reshape(-1, layout.antennas, layout.interleave, 2)
+        codes[:] = groups.swapaxes(0, 1).reshape(layout.antennas, -1, 2)[:, : codes.shape[1]]
+
+
+def linking(design: Design, spec: Spec, progress: Progress = no_progress) -> Exercise:
+    from threadpoolctl import threadpool_limits
+
+    from sdchain.link.channel import Scenario
+    from sdchain.link.engine import BATCH, StopRule, count_errors
+    from sdchain.link.results import make_curve
+    from sdchain.link.schemes import FIXED_SUFFIX, plan_points
+
+    design.require_fixed()
+    link, method = spec.require_link(), spec.design.method
+    alone = spec.replace(link=link.replace(schemes=(method,)))
+    points = plan_points(alone, design)[method + FIXED_SUFFIX]
+    scenario, stop = Scenario.of(spec), StopRule.of(link)
+
+    def count(loop: _RtlLoop) -> list[NDArray[np.int32]]:
+        """For each point, the errors of each trial: a row for the RTL, and one for the model."""
+        counts = [np.zeros((2, 0), np.int32) for _ in points]
+        running = list(range(len(points)))
+        for first in range(0, stop.trials, BATCH):
+            trials = range(first, min(first + BATCH, stop.trials))
+            chosen = [points[at] for at in running]
+            rtl = count_errors(scenario, chosen, trials, fixed_loop=lambda _: loop)
+            for at, *rows in zip(running, rtl, count_errors(scenario, chosen, trials), strict=True):
+                counts[at] = np.hstack([counts[at], rows])
+            running = [at for at in running if not stop.met(counts[at][1], scenario.trial_bits)]
+            progress(_STAGE, trials.stop if running else stop.trials, stop.trials)
+            if not running:
+                break
+        return counts
+
+    def exercise(bench: Bench, tally: Tally) -> dict[str, Any]:
+        progress(_STAGE, 0, stop.trials)
+        with bench.start(link.seed % 2**64) as simulation, threadpool_limits(1):
+            try:
+                counts = count(_RtlLoop(simulation, tally))
+            except _Broken:
+                return {"seed": link.seed, "cycles": simulation.cycles}
+            if fault := simulation.finish():
+                tally.fail(*fault)
+        curve = make_curve(method, link.snr_db, [rtl for rtl, _ in counts], scenario.trial_bits)
+        shared = ("snr_db", "trials", "bits", "errors", "ber", "ci_low", "ci_high")
+        results = []
+        for point, (rtl, model) in zip(curve, counts, strict=True):
+            fields = {name: getattr(point, name) for name in shared}
+            results.append(RtlBerPoint(model_errors=int(model.sum()), **fields))
+            if not np.array_equal(rtl, model):
+                tally.fail("mismatch", f"the error counts differ at {point.snr_db:g} dB")
+        return {"seed": link.seed, "cycles": simulation.cycles, "points": tuple(results)}
+
+    return exercise

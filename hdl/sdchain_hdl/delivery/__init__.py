@@ -1,0 +1,1 @@
+"""What `rtl` writes: the Verilog, its data sheet and its companion files."""

@@ -1,0 +1,56 @@
+"""The line by which a Verilog file says which core it is."""
+
+import re
+from dataclasses import dataclass
+
+from sdchain import InputError
+from sdchain_hdl.parameters.record import Parameters
+
+VERSION = 1
+_LINE = re.compile(r"^// sdchain-rtl version=(\d{1,9})\b(.*)$", re.MULTILINE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Header:
+    """What generated Verilog says of itself. `design` is the design's fingerprint."""
+
+    name: str
+    design: str
+    arch: str
+    interleave: int
+    programmable: bool
+    latency: int
+    order: tuple[int, ...] | None
+
+
+def header_line(core: Parameters) -> str:
+    order = f" order={'x'.join(map(str, core.tap_order))}" if core.programmable else ""
+    return (
+        f"// sdchain-rtl version={VERSION} name={core.name} design={core.design.fingerprint} "
+        f"arch={core.arch} interleave={core.interleave} programmable={int(core.programmable)} "
+        f"latency={core.latency}{order}"
+    )
+
+
+def read_header(verilog: str) -> Header | None:
+    """The header in the text of a Verilog file, or `None` if sdchain did not generate it."""
+    if not (line := _LINE.search(verilog)):
+        return None
+    if int(line[1]) > VERSION:
+        raise InputError(
+            f"the Verilog header has version {line[1]}, and this sdchain reads up to {VERSION}; "
+            "upgrade sdchain"
+        )
+    fields = dict(re.findall(r"(\w+)=(\S+)", line[2]))
+    try:
+        return Header(
+            name=fields["name"],
+            design=fields["design"],
+            arch=fields["arch"],
+            interleave=int(fields["interleave"]),
+            programmable=bool(int(fields["programmable"])),
+            latency=int(fields["latency"]),
+            order=tuple(map(int, fields["order"].split("x"))) if "order" in fields else None,
+        )
+    except (KeyError, ValueError):
+        raise InputError(f"the Verilog header is damaged: {line[0].strip()}") from None

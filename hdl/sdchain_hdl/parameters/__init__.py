@@ -1,0 +1,1 @@
+"""What a core is, as plain data: its parameters, schedule and register map."""

@@ -1,0 +1,156 @@
+"""The parameters of one generated core."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal, get_args
+
+from sdchain import Design, InputError
+from sdchain.io.memories.writer import half_bits
+from sdchain.records.array import Delay
+from sdchain.records.formats import Word
+from sdchain.system.limits import MAX_ORDER, MAX_TAPS
+
+from .names import check_name
+from .schedule import STREAM_LATENCY, ChainSchedule
+
+Arch = Literal["stream", "chain"]
+DEFAULT_NAME = "sdchain_core"
+MAX_INTERLEAVE = 256
+MAX_VECTOR_BITS = 65_536  # the widest vector that IEEE 1364 obliges a tool to take
+MAX_LINE_WORDS = 65_536
+REGISTER_BITS = 32
+
+
+def _check_bus(content: str, count: int, word: Word) -> None:
+    if 2 * count * word.bits > MAX_VECTOR_BITS:
+        raise InputError(
+            f"{count:,} complex {content} of {word} need a bus wider than {MAX_VECTOR_BITS:,} "
+            "bits; use a lower order or fewer fraction bits"
+        )
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The fields of a `Core`, their checks, and what follows from them without any HDL."""
+
+    design: Design
+    _: KW_ONLY
+    name: str = DEFAULT_NAME
+    arch: Arch = "stream"
+    interleave: int = 1
+    programmable: bool = False
+    order: int | tuple[int, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.design, Design):
+            found = type(self.design).__name__
+            raise InputError(f"design: must be a Design, as from sdchain.load_design, not {found}")
+        self.design.require_fixed()
+        check_name(self.name)
+        if self.arch not in get_args(Arch):
+            raise InputError(f"arch: must be 'stream' or 'chain', not {self.arch!r}")
+        if type(self.interleave) is not int or not 1 <= self.interleave <= MAX_INTERLEAVE:
+            raise InputError(
+                f"interleave: must be an integer from 1 to {MAX_INTERLEAVE}, "
+                f"not {self.interleave!r}"
+            )
+        if self.arch == "chain":
+            self._check_chain()
+        elif self.row_length and self.row_length * self.interleave > MAX_LINE_WORDS:
+            raise InputError(
+                f"interleave: must be at most {MAX_LINE_WORDS // self.row_length} for rows of "
+                f"{self.row_length:,} antennas; a line buffer holds up to {MAX_LINE_WORDS:,} words"
+            )
+        if self.programmable:
+            self._check_programmable()
+        elif self.order is not None:
+            raise InputError("order: only a programmable core has one; fixed taps set their own")
+
+    def _check_chain(self) -> None:
+        if self.interleave > 1:
+            raise InputError(
+                "interleave: only the stream core takes it; the chain is already pipelined"
+            )
+        if self.programmable:
+            raise InputError("programmable: only the stream core has taps that can be written")
+        formats = self.design.formats
+        # Inside the core `last` travels beside the samples, and takes a bit of padding if any.
+        most = (MAX_VECTOR_BITS - (formats.input.bits % 8 == 0)) // self.sample_bits
+        if self.lanes > most:
+            raise InputError(
+                f"arch: a chain takes at most {most:,} antennas of {self.sample_bits} bits, not "
+                f"{self.lanes:,}, since Verilog tools need not accept a port wider than "
+                f"{MAX_VECTOR_BITS:,} bits; use the stream core"
+            )
+        _check_bus("residues", len(ChainSchedule.of(self.design).taps), formats.residue)
+
+    def _check_programmable(self) -> None:
+        word, order, axes = self.tap_word, self.tap_order, self.design.array.axes
+        if word.bits > REGISTER_BITS:
+            raise InputError(
+                f"programmable: a tap must fit a {REGISTER_BITS}-bit register, so coef_frac must "
+                f"be at most {word.frac + REGISTER_BITS - word.bits}, not {word.frac}"
+            )
+        if len(order) != axes or not all(type(n) is int and 0 <= n <= MAX_ORDER for n in order):
+            raise InputError(
+                f"order: needs an integer from 0 to {MAX_ORDER} for each of the array's {axes} "
+                f"axes, not {list(order)}"
+            )
+        if not 1 <= (taps := math.prod(n + 1 for n in order) - 1) <= MAX_TAPS:
+            raise InputError(f"order: {list(order)} gives {taps:,} taps; from 1 to {MAX_TAPS:,}")
+        _check_bus("taps", taps, word)
+        self.check_reach(self.design)
+
+    def check_reach(self, design: Design) -> None:
+        """Refuse a design with a tap for which this programmable core has no register."""
+        for tap in design.require_fixed().taps:
+            beyond = any(lag > n for lag, n in zip(tap.delay, self.tap_order, strict=True))
+            if beyond and (tap.re or tap.im):
+                raise InputError(
+                    f"order: the tap at delay {list(tap.delay)} lies beyond the core's order, "
+                    f"{list(self.tap_order)}"
+                )
+
+    @property
+    def lanes(self) -> int:
+        """Samples in a beat."""
+        return self.design.array.antennas if self.arch == "chain" else 1
+
+    @property
+    def sample_bits(self) -> int:
+        """Bits of one input sample: I and Q, each sign-extended to whole bytes."""
+        return 2 * half_bits(self.design.formats.input)
+
+    @property
+    def latency(self) -> int:
+        """Clocks from the edge that accepts a beat to the edge at which its result can be taken.
+
+        It is exact while the output does not stall.
+        """
+        return ChainSchedule.of(self.design).latency if self.arch == "chain" else STREAM_LATENCY
+
+    @property
+    def row_length(self) -> int | None:
+        """Antennas in a row, or `None` where the array is a single line that only `last` ends."""
+        rows, columns = self.design.array.grid
+        return columns if min(rows, columns) > 1 else None
+
+    @property
+    def tap_word(self) -> Word:
+        """The format of a tap's part. A programmable core's holds any tap that leaves room."""
+        formats = self.design.formats
+        if not self.programmable:
+            return formats.tap
+        return Word(formats.tap.frac + formats.code_bits + 1, formats.tap.frac)
+
+    @property
+    def tap_order(self) -> Delay:
+        """The longest delay along each axis for which a programmable core has a register."""
+        if self.order is not None:
+            return tuple(self.order) if isinstance(self.order, tuple | list) else (self.order,)
+        design = self.design
+        delays = [tap.delay for tap in design.taps]
+        delays += [tap.delay for tap in design.require_fixed().taps]
+        if design.spec and design.spec.modulator.order and any(design.spec.modulator.order):
+            delays.append(design.spec.modulator.order)
+        return tuple(map(max, zip(*delays, strict=True))) or (1,) * design.array.axes

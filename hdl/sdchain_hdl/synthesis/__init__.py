@@ -1,0 +1,1 @@
+"""Size and speed on an FPGA."""

@@ -1,0 +1,1 @@
+"""Filter design: noise responses, objectives, the cone program and the closed forms."""

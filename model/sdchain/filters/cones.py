@@ -1,0 +1,73 @@
+"""The cone program behind every optimized design.
+
+With the Charnes-Cooper substitution z = (1, g)/A, a design problem becomes
+
+    minimize max ‖C[i] z‖   subject to   1 + ‖z[1:]‖₁ ≤ M z[0].
+
+Both solvers take the matrices C and return g as real numbers.
+"""
+
+import warnings
+
+import clarabel
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from sdchain.system.errors import ToolError
+
+
+def solve_with_cvxpy(cones: NDArray[np.float64], levels: int) -> NDArray[np.float64]:
+    """State the problem in CVXPY, and try Clarabel at ever looser tolerances."""
+    import cvxpy as cp
+
+    count, rows, size = cones.shape
+    z = cp.Variable(size)
+    images = cp.reshape(cones.reshape(-1, size) @ z, (count, rows), order="C")
+    worst = cp.max(cp.norm(images, 2, axis=1))
+    problem = cp.Problem(cp.Minimize(worst), [1 + cp.norm1(z[1:]) <= levels * z[0]])
+    for tolerance in (1e-9, 1e-7, 1e-5):
+        settings = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
+        try:
+            with warnings.catch_warnings():
+                # The caller rechecks the taps, so an inaccurate optimum is no cause for alarm.
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                problem.solve(solver=cp.CLARABEL, max_threads=1, **settings)
+        except cp.SolverError:
+            continue
+        if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+            return z.value[1:] / z.value[0]
+    raise ToolError("Clarabel did not converge on this design; try a lower order or fewer levels")
+
+
+def solve_directly(cones: NDArray[np.float64], levels: int) -> NDArray[np.float64]:
+    """Hand Clarabel the same problem without CVXPY, which takes longer to compile a small one.
+
+    The variables are z, bounds u ≥ |z[1:]|, and the objective t.
+    """
+    count, rows, size = cones.shape
+    parts = size - 1
+    linear = 2 * parts + 1
+    matrix = np.zeros((linear + count * (rows + 1), size + parts + 1))
+    index = np.arange(parts)
+    matrix[index, 1 + index], matrix[parts + index, 1 + index] = 1, -1
+    matrix[index, size + index] = matrix[parts + index, size + index] = -1
+    matrix[linear - 1, 0], matrix[linear - 1, size:-1] = -levels, 1
+    blocks = matrix[linear:].reshape(count, rows + 1, -1)
+    blocks[:, 0, -1], blocks[:, 1:, :size] = -1, cones
+    bound, cost = np.zeros(len(matrix)), np.zeros(matrix.shape[1])
+    bound[linear - 1], cost[-1] = -1, 1
+
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.direct_solve_method = "qdldl"
+    settings.iterative_refinement_enable = False
+    kinds = [clarabel.NonnegativeConeT(linear), *[clarabel.SecondOrderConeT(rows + 1)] * count]
+    quadratic = sparse.csc_matrix((len(cost), len(cost)))
+    solution = clarabel.DefaultSolver(
+        quadratic, cost, sparse.csc_matrix(matrix), bound, kinds, settings
+    ).solve()
+    if solution.status != clarabel.SolverStatus.Solved:
+        return solve_with_cvxpy(cones, levels)
+    z = np.array(solution.x[:size])
+    return z[1:] / z[0]

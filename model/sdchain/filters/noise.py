@@ -1,0 +1,69 @@
+"""The relative quantization noise P(ω) that a filter sends toward each direction."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sdchain.records.array import Array, Delay
+from sdchain.records.design import Design
+from sdchain.records.spec import NoiseModel
+
+_FLOOR = 1e-30
+
+
+def noise_factor(array: Array, delays: NDArray[np.int64], model: NoiseModel) -> NDArray[np.float64]:
+    """The matrix F with P(ω) = ‖F (h[l] e^(-jlω))‖², for the `delays` of h = (1, g).
+
+    In a finite array, the error of an antenna near the end meets only the first few taps. Each row
+    selects the taps that one group of antennas meets, weighted by that group's share of the array.
+    """
+    factor = np.ones((1, len(delays)))
+    if model == "finite":
+        for count, lags in zip(array.shape, delays.T, strict=True):
+            reaches = np.unique(lags[lags < count])
+            share = np.diff(reaches, append=count) / count
+            rows = np.sqrt(share)[:, None] * (lags <= reaches[:, None])
+            factor = (factor[:, None, :] * rows).reshape(-1, len(delays))
+    return factor
+
+
+def with_zero_delay(array: Array, delays: Sequence[Delay]) -> NDArray[np.int64]:
+    """The delays of h = (1, g), one row each."""
+    return np.array([(0,) * array.axes, *delays], dtype=np.int64)
+
+
+def noise_power(
+    design: Design, frequencies: NDArray[np.float64], model: NoiseModel
+) -> NDArray[np.float64]:
+    """P(ω) of the design's floating-point taps; the last axis of `frequencies` holds ω."""
+    delays = with_zero_delay(design.array, [tap.delay for tap in design.taps])
+    h = np.array([1, *(tap.value for tap in design.taps)])
+    terms = np.exp(-1j * (frequencies @ delays.T)) * h
+    return np.sum(np.abs(terms @ noise_factor(design.array, delays, model).T) ** 2, axis=-1)
+
+
+def rnsr_db(
+    design: Design,
+    azimuth: ArrayLike,
+    elevation: ArrayLike = 0.0,
+    *,
+    noise_model: NoiseModel = "asymptotic",
+) -> NDArray[np.float64]:
+    """The relative noise-shaping response P/A² in dB, toward angles in degrees.
+
+    The angles broadcast, so a column of elevations and a row of azimuths give a noise map. Pass
+    `design.quantized` for the response of the fixed-point taps.
+    """
+    power = noise_power(design, design.array.frequencies(azimuth, elevation), noise_model)
+    return decibels(power / design.amplitude**2)
+
+
+def decibels(power: ArrayLike) -> NDArray[np.float64]:
+    """10 log₁₀ of a power, with a perfect null at -300 dB."""
+    return 10 * np.log10(np.maximum(power, _FLOOR))
+
+
+def background_power(levels: int, snr_db: float | None) -> float:
+    """σ²/ρ for SNR = (M-1)²ρ/σ²; no SNR means no background noise."""
+    return 0.0 if snr_db is None else (levels - 1) ** 2 / 10 ** (snr_db / 10)

@@ -1,0 +1,142 @@
+"""What a design minimizes: the largest or the mean of (P + γ)/A² over its directions."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdchain.records.array import Array, Delay
+from sdchain.records.spec import DesignSpec, NoiseModel, Spec
+from sdchain.system.errors import InputError
+
+from .noise import background_power, noise_factor, with_zero_delay
+
+# Once the noise is 100 dB down, a larger amplitude is worth more than a deeper notch. Without
+# this floor a filter that can null every user has no unique optimum.
+_LEAST_GAMMA = 1e-10
+
+
+def directions(
+    target: DesignSpec, order: tuple[int, ...]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Azimuths and elevations that a design serves: its users, or a dense grid over its sector.
+
+    The grid is cell-centred for the mean, and includes the sector's edges otherwise. It has one
+    axis for each of the array's.
+    """
+    if target.serves_users:
+        azimuth, elevation = np.array([(user.azimuth, user.elevation) for user in target.users]).T
+        return azimuth, elevation
+    if target.azimuth is None:
+        raise InputError("the spec has neither design.azimuth nor design.users")
+    if target.elevation is None:
+        axes = [np.linspace(*target.azimuth, 64 * max(order[0], 16) + 1), np.zeros(1)]
+    else:
+        points = min(16 * max(*order, 4), 160) + 1
+        axes = [np.linspace(*span, points) for span in (target.azimuth, target.elevation)]
+    if target.objective == "mean":
+        axes = [(axis[1:] + axis[:-1]) / 2 if len(axis) > 1 else axis for axis in axes]
+    azimuth, elevation = np.meshgrid(*axes, indexing="ij")
+    return (azimuth, elevation) if target.elevation else (azimuth[:, 0], elevation[:, 0])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Objective:
+    """A design problem over complex taps at `delays`.
+
+    `frequencies` has a row and `gamma` an entry for each direction. For a sector they are a grid
+    of shape `grid`, flattened; for users `grid` is None.
+    """
+
+    array: Array
+    levels: int
+    delays: tuple[Delay, ...]
+    frequencies: NDArray[np.float64]
+    gamma: NDArray[np.float64]
+    grid: tuple[int, ...] | None
+    mean: bool
+    noise_model: NoiseModel
+
+    @classmethod
+    def of(cls, spec: Spec, delays: tuple[Delay, ...] | None = None) -> Self:
+        """The spec's problem, over every delay up to its order unless `delays` are given."""
+        array, target, levels = spec.array, spec.design, spec.modulator.levels
+        order = spec.modulator.order or (0,) * array.axes
+        if delays is None:
+            reach = np.add(order, 1)
+            if target.noise_model == "finite":
+                reach = np.minimum(reach, array.shape)
+            delays = tuple(np.ndindex(*reach))[1:]
+        azimuth, elevation = directions(target, order)
+        far, near = 1 / target.gain[0], 1 / target.gain[1]
+        if target.serves_users:
+            loss = np.array([user.gain**-2 for user in target.users])
+        elif target.objective == "mean":
+            loss = np.full(azimuth.size, (far**2 + far * near + near**2) / 3)
+        else:
+            loss = np.full(azimuth.size, near**2)
+        gamma = 1.5 * background_power(levels, target.snr_db) / array.antennas * loss
+        return cls(
+            array=array,
+            levels=levels,
+            delays=delays,
+            frequencies=array.frequencies(azimuth.ravel(), elevation.ravel()),
+            gamma=np.maximum(gamma, _LEAST_GAMMA),
+            grid=None if target.serves_users else azimuth.shape,
+            mean=target.objective == "mean",
+            noise_model=target.noise_model,
+        )
+
+    @cached_property
+    def _factor(self) -> NDArray[np.float64]:
+        return noise_factor(self.array, with_zero_delay(self.array, self.delays), self.noise_model)
+
+    @cached_property
+    def _phases(self) -> NDArray[np.complex128]:
+        return np.exp(-1j * (self.frequencies @ with_zero_delay(self.array, self.delays).T))
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether ω and -ω count alike, so that real taps are optimal."""
+        return bool(
+            np.allclose(self.frequencies, -self.frequencies[::-1], rtol=0, atol=1e-12)
+            and np.array_equal(self.gamma, self.gamma[::-1])
+        )
+
+    def at(self, chosen: NDArray[np.bool_]) -> Self:
+        """The same problem over some of the directions."""
+        return replace(
+            self, frequencies=self.frequencies[chosen], gamma=self.gamma[chosen], grid=None
+        )
+
+    def amplitude(self, taps: NDArray[np.complex128]) -> float:
+        """The largest A with A + ‖g‖_IQ-1 ≤ M."""
+        return float(self.levels - np.abs(taps.real).sum() - np.abs(taps.imag).sum())
+
+    def noise(self, taps: NDArray[np.complex128]) -> NDArray[np.float64]:
+        """P + γ toward each direction."""
+        terms = self._phases * np.concatenate([[1], taps])
+        return np.sum(np.abs(terms @ self._factor.T) ** 2, axis=1) + self.gamma
+
+    def cost(self, taps: NDArray[np.complex128], amplitude: float | None = None) -> float:
+        """The objective, at the taps' own safe amplitude unless one is given."""
+        amplitude = self.amplitude(taps) if amplitude is None else amplitude
+        noise = self.noise(taps)
+        total = noise.mean() if self.mean else noise.max()
+        return float(total / amplitude**2) if amplitude > 0 else np.inf
+
+    def cones(self) -> NDArray[np.float64]:
+        """Real matrices C[i] such that the objective is max ‖C[i] (1, Re g, Im g)‖² / A²."""
+        if self.mean:
+            gram = self._phases.conj().T @ self._phases / len(self._phases)
+            values, vectors = np.linalg.eigh(gram * (self._factor.T @ self._factor))
+            rows = (np.sqrt(np.maximum(values, 0))[:, None] * vectors.conj().T)[None]
+            gamma = self.gamma.mean(keepdims=True)
+        else:
+            rows, gamma = self._factor * self._phases[:, None, :], self.gamma
+        rows = np.concatenate([rows, 1j * rows[..., 1:]], axis=2)
+        background = np.zeros((len(rows), 1, rows.shape[2]))
+        background[:, 0, 0] = np.sqrt(gamma)
+        return np.concatenate([rows.real, rows.imag, background], axis=1)

@@ -1,0 +1,149 @@
+"""Arrays that stay on disk, and are read or written a block at a time."""
+
+import math
+import shutil
+import tempfile
+from collections.abc import Collection, Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdchain.system.errors import InputError
+
+MAX_VALUES = 1 << 36
+CHUNK_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Span:
+    """Positions `start` to `stop` of the middle axis of a C array (outer, length, inner)."""
+
+    outer: int
+    length: int
+    inner: int
+    start: int
+    stop: int
+
+
+@dataclass(frozen=True)
+class Plane:
+    """Elements of `width` numbers each, from `offset` on in an open file."""
+
+    file: IO[bytes]
+    offset: int
+    dtype: np.dtype[Any]
+    width: int = 1
+
+    @classmethod
+    def of(cls, file: IO[bytes], offset: int, dtype: np.dtype[Any]) -> "Plane":
+        """A plane in which a complex `dtype` is two real numbers."""
+        if dtype.kind == "c":
+            return cls(file, offset, np.dtype(f"{dtype.str[0]}f{dtype.itemsize // 2}"), 2)
+        return cls(file, offset, dtype)
+
+    def read(self, span: Span) -> NDArray[Any]:
+        """The span, of shape (outer, stop - start, inner, width)."""
+        block = np.empty((span.outer, span.stop - span.start, span.inner, self.width), self.dtype)
+        for run in self._runs(span, block):
+            if self.file.readinto(run) != len(run):  # type: ignore[attr-defined]
+                raise InputError(f"{self.file.name}: is cut short")
+        return block
+
+    def write(self, span: Span, block: NDArray[Any]) -> None:
+        for run in self._runs(span, np.ascontiguousarray(block, self.dtype)):
+            self.file.write(run.data)
+
+    def _runs(self, span: Span, block: NDArray[Any]) -> Iterable[NDArray[np.uint8]]:
+        """Each part of `block` that is contiguous in the file, with the file positioned at it."""
+        step = span.inner * self.width * self.dtype.itemsize
+        runs = 1 if span.stop - span.start == span.length else span.outer
+        for at, run in enumerate(block.reshape(runs, -1).view(np.uint8)):
+            self.file.seek(self.offset + (at * span.length + span.start) * step)
+            yield run
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stored:
+    """An array of `shape` in one plane, or in two for its real and imaginary parts.
+
+    `source` names it in messages. `dtype` is that of one part as the user knows it, which may be
+    wider than the planes'.
+    """
+
+    source: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    planes: tuple[Plane, ...]
+    column_major: bool = False
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def is_complex(self) -> bool:
+        return sum(plane.width for plane in self.planes) == 2
+
+    def read(self, span: Span) -> NDArray[Any]:
+        """A span of the elements in storage order, with the one or two parts on a last axis."""
+        parts = [plane.read(span) for plane in self.planes]
+        return np.concatenate(parts, -1, dtype=self.dtype.newbyteorder("="), casting="unsafe")
+
+    def load(self) -> NDArray[Any]:
+        """The whole array, with the one or two parts on a last axis."""
+        parts = self.read(Span(1, self.size, 1, 0, self.size)).reshape(self.size, -1)
+        order: Any = "F" if self.column_major else "C"
+        return np.stack([part.reshape(self.shape, order=order) for part in parts.T], axis=-1)
+
+
+def check_shape(source: str, shape: tuple[int, ...], limit: int) -> None:
+    """Refuse an array that is empty or beyond `limit`, going by its header alone."""
+    if min(shape, default=1) < 1:
+        raise InputError(f"{source}: is empty: its shape is {shape}")
+    if math.prod(shape) > limit or len(shape) > 8:
+        raise InputError(
+            f"{source}: declares shape {shape[:9]}; the limit is {limit:,} values on 8 axes"
+        )
+
+
+def choose(path: Path, names: Collection[str], wanted: str | None) -> str:
+    """The variable that was asked for, or the only numeric one."""
+    listed = ", ".join(repr(name) for name in list(names)[:20])
+    if not names:
+        raise InputError(
+            f"{path}: holds no plain numeric array; save the numbers as a variable of their own, "
+            "outside any struct, cell, sparse matrix or object"
+        )
+    if wanted is None and len(names) > 1:
+        raise InputError(f"{path}: holds several variables ({listed}); pick one with --variable")
+    if wanted is not None and wanted not in names:
+        raise InputError(f"{path}: has no numeric variable {wanted!r}; --variable takes {listed}")
+    return wanted or next(iter(names))
+
+
+def scratch_file(source: str, files: ExitStack, size: int = 0) -> IO[bytes]:
+    """A nameless temporary file for `size` unpacked bytes, which closes with `files`."""
+    folder = tempfile.gettempdir()
+    if size > (free := shutil.disk_usage(folder).free):
+        raise InputError(
+            f"{source}: unpacks to {size:,} bytes, but {folder} has {free:,} free; "
+            "set TMPDIR to a folder with more room"
+        )
+    return files.enter_context(tempfile.TemporaryFile())
+
+
+def unpack(source: str, stream: IO[bytes], size: int, files: ExitStack) -> IO[bytes]:
+    """A temporary file with the next `size` bytes of a stream that cannot be read out of order."""
+    file = scratch_file(source, files, size)
+    while left := size - file.tell():
+        if not file.write(stream.read(min(left, CHUNK_BYTES))):
+            raise cut_short(source, size, file.tell())
+    return file
+
+
+def cut_short(source: str, declared: int, found: int) -> InputError:
+    return InputError(f"{source}: is cut short: it declares {declared:,} bytes and has {found:,}")

@@ -1,0 +1,1 @@
+"""Memory files: `$readmemh`, Xilinx .coe and Intel .mif."""

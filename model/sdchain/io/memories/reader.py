@@ -1,0 +1,207 @@
+"""The words of `$readmemh`, Xilinx .coe and Intel .mif files, ours or another tool's."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from sdchain.system.errors import InputError
+from sdchain.system.text import read_document, read_lines
+
+from .writer import VERSION
+
+Syntax = Literal["hex", "coe", "mif"]
+
+MAX_WIDTH = 1024
+_MAX_DEPTH = 1 << 18
+_SUFFIXES: dict[str, Syntax] = {".hex": "hex", ".mem": "hex", ".coe": "coe", ".mif": "mif"}
+_STAMP = re.compile(r"\s*(?://|;|--)\s*sdchain-(\w+)\s+(version=.*)")
+_DIGITS = {2: "[01]+", 8: "[0-7]+", 10: "[+-]?[0-9]+", 16: "[0-9a-fA-F]+"}
+_WORDS = {radix: re.compile(digits) for radix, digits in _DIGITS.items()}
+_MIF_RADIXES = {"bin": 2, "oct": 8, "dec": 10, "uns": 10, "hex": 16}
+
+
+class MemoryWord(NamedTuple):
+    """A word as it is written: only a decimal one can be negative."""
+
+    line: int
+    value: int
+    digits: int
+
+
+def memory_syntax(path: Path, head: str) -> Syntax | None:
+    """The kind of memory file that starts with the text `head`, if it is one."""
+    if re.search(r"^ *(memory_initialization_)?radix *=|^; *sdchain-", head, re.I | re.M):
+        return "coe"
+    if re.search(r"^ *(data_radix *=|content\s+begin)|^-- *sdchain-", head, re.I | re.M):
+        return "mif"
+    if re.search(r"^ *// *sdchain-", head, re.M):
+        return "hex"
+    return _SUFFIXES.get(path.suffix.lower())
+
+
+def signed(value: int, bits: int) -> int:
+    """The low `bits` bits of `value`, as two's complement."""
+    half = 1 << (bits - 1)
+    return (value + half) % (2 * half) - half
+
+
+class Memory:
+    """A memory file. `kind` and `fields` are those of our header comment, if it has one.
+
+    `width` and `numbers` are known once `words` has run: the declared width of a word, and
+    whether the words are signed decimal numbers rather than bit patterns.
+    """
+
+    def __init__(self, path: Path, syntax: Syntax) -> None:
+        self.path, self.syntax = path, syntax
+        self.kind: str | None = None
+        self.fields: dict[str, str] = {}
+        self.width: int | None = None
+        self.numbers = False
+        for line, text in islice(read_lines(path), 20):
+            if stamp := _STAMP.match(text):
+                self.kind, self._stamp_line = stamp[1], line
+                self.fields = dict(re.findall(r"(\w{1,20})=(\S+)", stamp[2]))
+                if (version := self.integer("version")) > VERSION:
+                    raise self.error(
+                        line,
+                        f"version {version} is newer than this sdchain reads (up to {VERSION}); "
+                        "upgrade sdchain",
+                    )
+                break
+
+    def error(self, line: int, reason: str) -> InputError:
+        return InputError(f"{self.path}: line {line}: {reason}")
+
+    def integers(self, key: str) -> tuple[int, ...]:
+        """A field of the header comment, such as 40x40."""
+        if not re.fullmatch(r"[0-9]{1,12}(x[0-9]{1,12})?", self.fields.get(key, "")):
+            raise self.error(self._stamp_line, f"the header needs {key}=, with a whole number")
+        return tuple(map(int, self.fields[key].split("x")))
+
+    def integer(self, key: str) -> int:
+        return self.integers(key)[0]
+
+    def words(self) -> Iterator[MemoryWord]:
+        """The words, in order of address from 0."""
+        return {"hex": self._hex, "coe": self._coe, "mif": self._mif}[self.syntax]()
+
+    def _word(self, line: int, token: str, radix: int) -> MemoryWord:
+        digits = token.replace("_", "")
+        if len(digits) > MAX_WIDTH or not _WORDS[radix].fullmatch(digits):
+            hint = "; Intel HEX records are not read" if token.startswith(":") else ""
+            raise self.error(line, f"{token[:40]!r} is not a bare word in base {radix}{hint}")
+        return MemoryWord(line, int(digits, radix), len(digits))
+
+    def _hex(self) -> Iterator[MemoryWord]:
+        address, in_comment = 0, False
+        for line, text in read_lines(self.path):
+            if in_comment or "/" in text:
+                text, in_comment = _outside_comments(text, in_comment)
+            for token in text.split():
+                if not token.startswith("@"):
+                    yield self._word(line, token, 16)
+                    address += 1
+                elif self._word(line, token[1:], 16).value != address:
+                    raise self.error(line, f"{token[:40]} jumps; the next address is @{address:x}")
+        if in_comment:
+            raise InputError(f"{self.path}: is cut short: a /* comment is never closed")
+
+    def _statements(self, text: str) -> Iterator[tuple[int, str]]:
+        """Each statement up to its semicolon, with the line on which it starts."""
+        line = 1
+        *statements, rest = text.split(";")
+        for statement in statements:
+            bare = statement.lstrip()
+            yield line + statement.count("\n", 0, len(statement) - len(bare)), bare.rstrip()
+            line += statement.count("\n")
+        if rest.strip():
+            raise self.error(line + rest.rstrip().count("\n"), "lacks its ';'; is it cut short?")
+
+    def _coe(self) -> Iterator[MemoryWord]:
+        # A semicolon ends a statement, and makes the rest of its line a comment.
+        text = re.sub(r";.*", ";", read_document(self.path))
+        radix, words = 0, None
+        for line, statement in self._statements(text):
+            key, equals, value = statement.partition("=")
+            key = key.strip().lower().removeprefix("memory_initialization_")
+            if statement and not equals:
+                raise self.error(line, f"{statement[:40]!r} is not of the form keyword = value")
+            if key == "radix":
+                radix = self._word(line, value.strip(), 10).value
+            elif key == "coefficient_width":
+                self.width = self._word(line, value.strip(), 10).value
+            elif key in ("vector", "coefdata"):
+                if radix not in (2, 10, 16) or words is not None:
+                    raise self.error(line, "needs one list of words, after a radix of 2, 10 or 16")
+                words = [
+                    self._word(line + down, token, radix)
+                    for down, part in enumerate(value.split("\n"))
+                    for token in part.replace(",", " ").split()
+                ]
+                self.numbers = radix == 10 and (
+                    key == "coefdata" or any(word.value < 0 for word in words)
+                )
+        if words is None:
+            raise InputError(f"{self.path}: has no memory_initialization_vector or coefdata")
+        return iter(words)
+
+    def _mif(self) -> Iterator[MemoryWord]:
+        text = re.sub(
+            r"--.*|%[^%]*%", lambda found: "\n" * found[0].count("\n"), read_document(self.path)
+        )
+        text = re.sub(r"(?i)\b(content|begin)\b", ";", text)
+        settings = {"address_radix": "hex", "data_radix": "hex"}
+        words: dict[int, MemoryWord] = {}
+        budget = 4 * _MAX_DEPTH
+        for line, statement in self._statements(text.lower()):
+            if statement == "end":
+                return self._mif_words(line, settings, words)
+            if "=" in statement:
+                key, _, value = statement.partition("=")
+                settings[key.strip()] = value.strip()
+            elif statement:
+                entry = self._mif_entry(line, statement, settings)
+                if (budget := budget - len(entry)) < 0:
+                    raise self.error(line, f"sets more words than the limit of {_MAX_DEPTH:,}")
+                words |= entry
+        raise InputError(f"{self.path}: lacks its closing 'END;'; is it cut short?")
+
+    def _mif_entry(self, line: int, entry: str, settings: dict[str, str]) -> dict[int, MemoryWord]:
+        address_radix, radix = (
+            _MIF_RADIXES.get(settings[f"{k}_radix"]) for k in ("address", "data")
+        )
+        if not address_radix or not radix:
+            raise self.error(line, "each radix above must be BIN, OCT, DEC, UNS or HEX")
+        where, _, data = entry.partition(":")
+        ends = [self._word(line, end.strip(" \t[]"), address_radix) for end in where.split("..")]
+        values = [self._word(line, token, radix) for token in data.split()]
+        first = ends[0].value
+        last = ends[1].value if len(ends) > 1 else first + len(values) - 1
+        if not values or len(ends) > 2 or not 0 <= first <= last < _MAX_DEPTH:
+            raise self.error(line, f"must be 'address : word', below address {_MAX_DEPTH:,}")
+        return {at: values[(at - first) % len(values)] for at in range(first, last + 1)}
+
+    def _mif_words(
+        self, line: int, settings: dict[str, str], words: dict[int, MemoryWord]
+    ) -> Iterator[MemoryWord]:
+        if not all(re.fullmatch("[0-9]{1,9}", settings.get(k, "")) for k in ("width", "depth")):
+            raise InputError(f"{self.path}: needs WIDTH and DEPTH, each a whole number")
+        self.width, depth = int(settings["width"]), int(settings["depth"])
+        if len(words) != depth or max(words, default=0) >= depth:
+            raise self.error(line, f"DEPTH is {depth}, so each address below it needs one word")
+        return (words[address] for address in range(depth))
+
+
+def _outside_comments(text: str, in_comment: bool) -> tuple[str, bool]:
+    kept: list[str] = []
+    for piece in re.split(r"(\*/|/\*|//(?!\*))", text):
+        if in_comment:
+            in_comment = piece != "*/"
+        elif piece == "//" or (piece == "/*" and kept and kept[-1].endswith("/")):
+            return " ".join(kept).removesuffix("/"), False
+        elif not (in_comment := piece == "/*"):
+            kept.append(piece)
+    return " ".join(kept), in_comment

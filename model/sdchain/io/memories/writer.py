@@ -1,0 +1,118 @@
+"""Taps and input samples as memory files: `$readmemh`, Xilinx .coe and Intel .mif.
+
+Each word is one complex value in bare, fixed-width two's complement hex, with I in the low half
+and Q in the high half, each sign-extended to whole bytes. The first line is a comment that says
+what the words mean, so that the file reads back with no flag.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdchain.modulator.words import checked_words
+from sdchain.records.design import Design
+from sdchain.records.formats import Word
+
+VERSION = 1
+_LAYOUT = "I in the low half of a word and Q in the high half, each in two's complement"
+_DIGITS = np.frombuffer(b"0123456789abcdef", dtype=np.uint8)
+
+
+def half_bits(word: Word) -> int:
+    """The width of one rail in a memory word."""
+    return -(-word.bits // 8) * 8
+
+
+def stamp(kind: str, **fields: Any) -> str:
+    """The text of a header comment. A tuple is written as 40x40."""
+    pairs = (
+        f"{key}={'x'.join(map(str, value)) if isinstance(value, tuple) else value}"
+        for key, value in fields.items()
+    )
+    return " ".join([f"sdchain-{kind} version={VERSION}", *pairs])
+
+
+def tap_memories(design: Design) -> dict[str, str]:
+    """The quantized taps as the texts of a .hex, a .coe and a .mif file, by suffix.
+
+    Address 0 holds the tap of delay 1. In a planar array the delays run row by row, from (0, 1)
+    to the order. Taps that are not listed are zero words, and no taps at all is one zero word.
+    """
+    fixed, half = design.require_fixed(), half_bits(design.formats.tap)
+    first = (0,) * (design.array.axes - 1) + (1,)
+    taps = {tap.delay: (tap.re, tap.im) for tap in fixed.taps} or {first: (0, 0)}
+    order = tuple(map(max, zip(*taps, strict=True)))
+    delays = list(np.ndindex(*(longest + 1 for longest in order)))[1:]
+    words = [
+        "".join(f"{part % (1 << half):0{half // 4}x}" for part in reversed(taps.get(d, (0, 0))))
+        for d in delays
+    ]
+    notes = (
+        stamp(
+            "taps",
+            order=order,
+            width=2 * half,
+            coef_frac=fixed.coef_frac,
+            data_frac=fixed.data_frac,
+            error_frac=fixed.error_frac,
+            rounding=fixed.rounding,
+        ),
+        _LAYOUT,
+        "Address 0 holds delay 1"
+        if design.array.axes == 1
+        else "Address 0 holds delay (0, 1), and the last index runs fastest",
+    )
+
+    def text(comment: str, *lines: str) -> str:
+        return "\n".join([*(f"{comment} {note}" for note in notes), *lines, ""])
+
+    return {
+        ".hex": text("//", *words),
+        ".coe": text(
+            ";",
+            "memory_initialization_radix=16;",
+            "memory_initialization_vector=",
+            ",\n".join(words) + ";",
+        ),
+        ".mif": text(
+            "--",
+            f"WIDTH={2 * half};",
+            f"DEPTH={len(words)};",
+            "ADDRESS_RADIX=UNS;",
+            "DATA_RADIX=HEX;",
+            "CONTENT BEGIN",
+            *(f"  {address} : {word.upper()};" for address, word in enumerate(words)),
+            "END;",
+        ),
+    }
+
+
+def signal_hex_header(design: Design, vectors: int, *, interleave: int = 1) -> bytes:
+    """The comment that opens a `$readmemh` file of `vectors` input vectors."""
+    word = design.formats.input
+    fields = stamp(
+        "signal",
+        antennas=design.array.shape,
+        vectors=vectors,
+        interleave=interleave,
+        width=2 * half_bits(word),
+        data_frac=word.frac,
+    )
+    return f"// {fields}\n// {_LAYOUT}\n".encode()
+
+
+def signal_hex_lines(design: Design, raw: NDArray[np.integer], *, interleave: int = 1) -> bytes:
+    """One line for each sample of `raw`, of shape (T, *array shape, 2), in the order of the beats.
+
+    T must be a multiple of `interleave`. Successive blocks of a signal may be concatenated.
+    """
+    word = design.formats.input
+    groups = checked_words(raw, word).reshape(-1, interleave, design.array.antennas, 2)
+    q_then_i = groups.swapaxes(1, 2).reshape(-1, 2)[:, ::-1]
+    wide = np.ascontiguousarray(q_then_i, dtype=">i8").view(np.uint8).reshape(-1, 2, 8)
+    octets = wide[:, :, -half_bits(word) // 8 :].reshape(-1, half_bits(word) // 4)
+    lines = np.full((len(octets), 2 * octets.shape[1] + 1), ord("\n"), dtype=np.uint8)
+    lines[:, 0:-1:2] = _DIGITS[octets >> 4]
+    lines[:, 1:-1:2] = _DIGITS[octets & 15]
+    return lines.tobytes()

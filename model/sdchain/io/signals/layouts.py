@@ -1,0 +1,123 @@
+"""Which axes of a stored array are time, the antennas, and I and Q."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from numpy.typing import NDArray
+
+from sdchain.io.arrays.stored import Span, Stored
+from sdchain.records.array import Array
+from sdchain.system.errors import InputError
+
+AntennaAxis = Literal["first", "last"]
+Iq = Literal["pairs", "halves", "none"]
+
+# One letter for each index: time, the array's rows and columns, and the part, I or Q. The letters
+# of one stored axis stand together, the fastest last.
+_ORDER = "trcp"
+_SAMPLES: dict[AntennaAxis, tuple[str, ...]] = {
+    "last": ("t r c", "t rc"),
+    "first": ("r c t", "rc t"),
+}
+_STREAMS: dict[AntennaAxis, str] = {"last": "trc", "first": "rct"}
+_MEANINGS = {
+    "last": "the antenna index runs along a row, or fastest",
+    "first": "the antenna index runs down a column, or slowest",
+    "pairs": "each I is followed by its Q",
+    "halves": "the I values come before the Q values",
+    "none": "every value is an I, and Q is zero",
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One way to read an array as a signal: its indices in storage order, and their sizes."""
+
+    antenna_axis: AntennaAxis
+    iq: Iq | None
+    axes: tuple[str, ...]
+    indices: tuple[tuple[str, int], ...]
+
+    @property
+    def vectors(self) -> int:
+        return dict(self.indices)["t"]
+
+    def read(self, stored: Stored, start: int, stop: int) -> NDArray[Any]:
+        """Vectors `start` to `stop`, of shape (vectors, rows, columns, one or two parts)."""
+        letters, sizes = (list(column) for column in zip(*self.indices, strict=True))
+        time = letters.index("t")
+        outer, inner = math.prod(sizes[:time]), math.prod(sizes[time + 1 :])
+        block = stored.read(Span(outer, self.vectors, inner, start, stop))
+        sizes[time] = stop - start
+        if "p" not in letters:
+            letters, sizes = [*letters, "p"], [*sizes, -1]
+        return block.reshape(sizes).transpose([letters.index(letter) for letter in _ORDER])
+
+
+def _templates(is_complex: bool) -> Iterator[tuple[AntennaAxis, Iq | None, str]]:
+    for side, samples in _SAMPLES.items():
+        for template in (*samples, _STREAMS[side]):
+            yield side, None if is_complex else "none", template
+            if not is_complex:
+                yield side, "pairs", f"{template} p"
+                yield side, "halves", f"p {template}"
+        if not is_complex:
+            yield side, "pairs", samples[1].replace("rc", "rcp")
+            yield side, "halves", samples[1].replace("rc", "prc")
+            yield side, "pairs", f"{_STREAMS[side]}p"
+            yield side, "halves", f"p{_STREAMS[side]}"
+
+
+def _fitting(stored: Stored, array: Array) -> Iterator[Layout]:
+    shape = [size for size in stored.shape if size > 1]
+    for side, iq, template in _templates(stored.is_complex):
+        vectors, left = divmod(stored.size, array.antennas * (2 if "p" in template else 1))
+        sizes = dict(zip(_ORDER, (vectors, *array.grid, 2), strict=True))
+        axes = template.split()
+        lengths = [math.prod(sizes[letter] for letter in axis) for axis in axes]
+        if not left and [length for length in lengths if length > 1] == shape:
+            letters = "".join(reversed(axes) if stored.column_major else axes)
+            yield Layout(side, iq, tuple(axes), tuple((at, sizes[at]) for at in letters))
+
+
+def settle_layout(
+    stored: Stored, array: Array, antenna_axis: AntennaAxis | None, iq: Iq | None
+) -> Layout:
+    """The only layout that fits the shape and the flags, or an error that names the flags."""
+    if stored.is_complex and iq:
+        raise InputError(f"{stored.source}: already holds complex values; leave out --iq")
+    fitting = [
+        layout
+        for layout in _fitting(stored, array)
+        if antenna_axis in (None, layout.antenna_axis) and iq in (None, layout.iq)
+    ]
+    distinct: dict[tuple[tuple[str, int], ...], Layout] = {}
+    for layout in fitting:
+        distinct.setdefault(tuple(index for index in layout.indices if index[1] > 1), layout)
+    if not distinct:
+        given = " and the flags given" if antenna_axis or iq else ""
+        vector = ", ".join(map(str, array.shape))
+        raise InputError(
+            f"{stored.source}: shape {stored.shape} does not fit the design's {array.antennas:,} "
+            f"antennas{given}; a signal is complex of shape (T, {vector}), or has I and Q in "
+            f"shape (T, {vector}, 2)"
+        )
+    if len(distinct) > 1:
+        raise InputError(_ambiguity(stored, list(distinct.values())))
+    return next(iter(distinct.values()))
+
+
+def _ambiguity(stored: Stored, layouts: list[Layout]) -> str:
+    flags = [f for f in ("antenna_axis", "iq") if len({getattr(x, f) for x in layouts}) > 1]
+    opening = f"{stored.source}: shape {stored.shape} can be read in more than one way"
+    if not flags:
+        return f"{opening}; save it as a complex array, or with I and Q on a last axis"
+    lines = [f"{opening}; pass"]
+    for layout in layouts:
+        values = {flag: getattr(layout, flag) for flag in flags}
+        options = " ".join(f"--{flag.replace('_', '-')} {v}" for flag, v in values.items())
+        meaning = ", and ".join(_MEANINGS[value] for value in values.values())
+        lines.append(f"  {options}  if {meaning} (T = {layout.vectors:,})")
+    return "\n".join(lines)

@@ -1,0 +1,211 @@
+"""A user's signal, from any file that we read, as blocks of input words or real values."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdchain.io.arrays.recordings import SUFFIXES
+from sdchain.io.arrays.stored import CHUNK_BYTES, MAX_VALUES, Span, Stored
+from sdchain.io.memories.reader import Memory
+from sdchain.io.sources import open_source
+from sdchain.io.tables.dialects import Decimal
+from sdchain.modulator.words import InputWords, to_words
+from sdchain.records.design import Design
+from sdchain.records.schema import Model, Real, between
+from sdchain.system import text
+from sdchain.system.errors import InputError
+from sdchain.system.files import StrPath
+
+from .layouts import AntennaAxis, Iq, Layout, settle_layout
+from .text import memory_signal, table_signal
+
+Units = Literal["real", "raw"]
+
+_BLOCK_SAMPLES = 1 << 18
+_EXACT_INTEGERS = 2**53
+
+
+class Reading(Model):
+    """How to read a signal whose file does not say. Each field is the flag of the same name.
+
+    `variable` picks one array of a .mat or .npz file. `units` is "real" for values on the scale
+    of the levels, which are multiplied by `scale`, or "raw" for input words. `antenna_axis` is
+    "last" for shape (T, antennas) and "first" for (antennas, T). `iq` says where real numbers keep
+    I and Q: in "pairs", in two "halves", or "none" for a real signal. `decimal` is a text file's
+    decimal mark.
+    """
+
+    variable: str | None = None
+    units: Units | None = None
+    scale: Annotated[Real, between(1e-30, 1e30)] | None = None
+    antenna_axis: AntennaAxis | None = None
+    iq: Iq | None = None
+    decimal: Decimal | None = None
+
+
+@dataclass(frozen=True)
+class Signal:
+    """An open signal of `vectors` vectors, which may be run through any number of times."""
+
+    design: Design
+    stored: Stored
+    layout: Layout
+    units: Units
+    scale: float
+
+    @property
+    def vectors(self) -> int:
+        return self.layout.vectors
+
+    @property
+    def description(self) -> str:
+        """How the file was understood, in one line."""
+        if self.units == "raw":
+            units = f"raw {self.design.formats.input} words"
+        else:
+            units = "real values" + (f" times {self.scale:g}" if self.scale != 1 else "")
+        iq = {None: "complex", "none": "Q = 0"}.get(self.layout.iq, f"I and Q in {self.layout.iq}")
+        return (
+            f"{self.stored.source}, shape {self.stored.shape}, read as {units} "
+            f"({iq}, antenna axis {self.layout.antenna_axis})"
+        )
+
+    def values(self) -> Iterator[NDArray[np.complex128]]:
+        """Blocks of complex values on the scale of the levels, of shape (t, *array shape)."""
+        for block in self._blocks():
+            if self.units == "raw":
+                block = np.ldexp(block, -self.design.formats.input.frac)
+            yield block.view(np.complex128)[..., 0]
+
+    def words(self) -> Iterator[InputWords]:
+        """Blocks of input words, of shape (t, *array shape, 2), with their saturation counted."""
+        if self.units == "raw":
+            return (InputWords(block, self.design.formats.input, 0) for block in self._blocks())
+        return (to_words(self.design, block) for block in self.values())
+
+    def _blocks(self) -> Iterator[NDArray[Any]]:
+        array = self.design.array
+        step = max(_BLOCK_SAMPLES // array.antennas, 1)
+        for start in range(0, self.vectors, step):
+            parts = self.layout.read(self.stored, start, min(start + step, self.vectors))
+            parts = parts.reshape(len(parts), *array.shape, -1)
+            block = np.zeros((*parts.shape[:-1], 2), np.int64 if self.units == "raw" else float)
+            with np.errstate(over="ignore", invalid="ignore"):
+                self._refuse(~np.isfinite(parts), parts, start, "values must be finite")
+                if self.units == "raw":
+                    self._check_words(parts, start)
+                block[..., : parts.shape[-1]] = parts
+                if self.units == "real":
+                    block *= self.scale
+                    self._refuse(~np.isfinite(block), block, start, "the value overflows")
+            yield block
+
+    def _check_words(self, parts: NDArray[Any], start: int) -> None:
+        word = self.design.formats.input
+        if parts.dtype.kind == "f":
+            parts = parts.astype(float)
+            self._refuse(parts != np.rint(parts), parts, start, "raw words are whole numbers")
+            inexact = f"words from {_EXACT_INTEGERS:,} on need an integer array or a hex file"
+            self._refuse(np.abs(parts) >= _EXACT_INTEGERS, parts, start, inexact)
+        rule = f"raw {word} words run from {word.min} to {word.max}"
+        self._refuse((parts < word.min) | (parts > word.max), parts, start, rule)
+
+    def _refuse(
+        self, faults: NDArray[np.bool_], parts: NDArray[Any], start: int, rule: str
+    ) -> None:
+        if faults.any():
+            index = np.unravel_index(faults.argmax(), faults.shape)
+            vector, *antenna, part = map(int, index)
+            value = "NaN" if np.isnan(parts[index]) else parts[index]
+            raise InputError(
+                f"{self.stored.source}: {'IQ'[part]} of vector {start + vector}, antenna "
+                f"{', '.join(map(str, antenna))} (counted from 0) is {value}; {rule}"
+            )
+
+
+@contextmanager
+def open_signal(path: StrPath, design: Design, reading: Reading | None = None) -> Iterator[Signal]:
+    """Open a signal for `design`, to be read in blocks and in bounded memory.
+
+    What the file leaves ambiguous, and `reading` does not settle, is an `InputError` that names
+    the flag. A NaN or a word out of range is one too, at the latest when its block is read.
+    """
+    path, reading = Path(path), reading or Reading()
+    units, antenna_axis, iq = reading.units, reading.antenna_axis, reading.iq
+    if reading.scale is not None:
+        if units == "raw":
+            raise InputError("--scale applies to real values; leave it out with --units raw")
+        units = "real"
+    with ExitStack() as files:
+        source = open_source(path, variable=reading.variable, limit=MAX_VALUES, files=files)
+        if isinstance(source, Memory):
+            if units == "real" or antenna_axis == "first":
+                raise InputError(
+                    f"{path}: a memory file holds raw words, the antenna index fastest"
+                )
+            _require_words(path, design)
+            with text.reading(path):
+                stored, units, antenna_axis = memory_signal(source, design, files), "raw", "last"
+        elif isinstance(source, Stored):
+            stored = source
+            if path.suffix in SUFFIXES:
+                antenna_axis = antenna_axis or "last"
+            elif _is_words(stored, design) and antenna_axis != "first" and iq in (None, "pairs"):
+                units, antenna_axis, iq = units or "raw", "last", "pairs"
+        else:
+            with text.reading(path):
+                stored, named = table_signal(path, design.array.antennas, reading.decimal, files)
+            antenna_axis = antenna_axis or named
+        layout = settle_layout(stored, design.array, antenna_axis, iq)
+        if units is None:
+            typed = isinstance(source, Stored) and stored.is_complex and stored.dtype.kind == "f"
+            if not typed and may_be_words(stored, design):
+                raise InputError(
+                    f"{stored.source}: holds only whole numbers, which may be raw input words or "
+                    "real values; pass --units raw or --units real (and --scale, if they need it)"
+                )
+            units = "real"
+        if units == "raw":
+            _require_words(path, design)
+        yield Signal(design, stored, layout, units, reading.scale or 1.0)
+
+
+def _is_words(stored: Stored, design: Design) -> bool:
+    """Whether this is the very array that `modulate_fixed` takes."""
+    integers = stored.dtype.kind in "iu" and not stored.is_complex
+    return integers and stored.shape[1:] == (*design.array.shape, 2)
+
+
+def _require_words(path: Path, design: Design) -> None:
+    if design.fixed is None:
+        raise InputError(
+            f"{path}: holds raw words, but the design has no fixed-point form to give them a "
+            "value; make one with `sdchain fix`"
+        )
+
+
+def may_be_words(stored: Stored, design: Design) -> bool:
+    """Whether all values are whole numbers that would mean something else as raw words."""
+    if design.fixed and design.fixed.data_frac == 0:
+        return False
+    nonzero, step = False, CHUNK_BYTES // 16
+    for start in range(0, stored.size, step):
+        block = stored.read(Span(1, stored.size, 1, start, min(start + step, stored.size)))
+        if not np.isfinite(block).all() or (block.dtype.kind == "f" and (block % 1).any()):
+            return False
+        nonzero |= bool(block.any())
+    return nonzero
+
+
+def read_signal(path: StrPath, design: Design, reading: Reading | None = None) -> InputWords:
+    """A whole signal as input words: `.raw` is what `modulate_fixed` takes."""
+    word = design.formats.input
+    with open_signal(path, design, reading) as signal:
+        blocks = list(signal.words())
+    raw = np.concatenate([block.raw for block in blocks])
+    return InputWords(raw, word, sum(block.saturated for block in blocks))

@@ -1,0 +1,155 @@
+"""Signals in text, parsed once into a temporary file so that any length fits in memory."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from itertools import islice
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdchain.io.arrays.stored import Plane, Stored, scratch_file
+from sdchain.io.memories.reader import Memory, signed
+from sdchain.io.memories.writer import half_bits
+from sdchain.io.tables.columns import by_role, finite_rows, number_table, places
+from sdchain.io.tables.dialects import Decimal
+from sdchain.io.tables.table import Table
+from sdchain.records.design import Design
+from sdchain.system.errors import InputError
+
+from .layouts import AntennaAxis
+
+T = TypeVar("T")
+_BATCH_VALUES = 1 << 15
+
+
+def _batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
+    iterator = iter(items)
+    while batch := list(islice(iterator, size)):
+        yield batch
+
+
+class _Columns:
+    """Where a header puts I, Q and the antenna index. Without one, every column is a value."""
+
+    def __init__(self, table: Table) -> None:
+        self.real, self.imag = list(range(table.width)), list[int]()
+        self.antenna: int | None = None
+        names = table.header or []
+        found = by_role(names)
+        if len(found["unknown"]) == len(names):
+            return
+        if stray := found["unknown"] + found["polar"] + found["delay"]:
+            raise self._error(table, f"{names[stray[0].at][:40]!r} is not understood")
+        # `antenna` is an index, but `antenna 3` and `t7` head values.
+        numbered = [column for column in found["antenna"] + found["index"] if column.numbers]
+        antenna = [column.at for column in found["antenna"] if not column.numbers]
+        real, imag, values = found["re"], found["im"], found["value"] + numbered
+        paired = not imag or [c.numbers for c in imag] == [c.numbers for c in real]
+        if bool(real) == bool(values) or len(antenna) > 1 or not paired:
+            raise self._error(table, "the columns are not values, or pairs of I and Q")
+        self.real, self.imag = places(real or values), places(imag)
+        self.antenna = antenna[0] if antenna else None
+
+    @staticmethod
+    def _error(table: Table, fault: str) -> InputError:
+        return table.error(
+            table.header_line,
+            f"in the header, {fault}; name the columns I and Q, or I0, Q0, I1, ..., with time and "
+            "antenna for any indices",
+        )
+
+
+def table_signal(
+    path: Path, antennas: int, decimal: Decimal | None, files: ExitStack
+) -> tuple[Stored, AntennaAxis | None]:
+    """A text table as an array, and its antenna axis if the header tells."""
+    table = number_table(path, decimal)
+    for first in (0, 1):
+        table.refuse_numbered_columns(first)
+    columns = _Columns(table)
+    planes = [Plane(scratch_file(str(path), files), 0, np.dtype(float)) for _ in "IQ"]
+    count, is_complex, base = 0, bool(columns.imag), None
+    for batch in _batches(finite_rows(table), _BATCH_VALUES // table.width + 1):
+        lines, rows = zip(*batch, strict=True)
+        values: NDArray[Any] = np.array(rows)
+        if values.dtype.kind == "c":
+            is_complex = True
+            if columns.imag:
+                line = next(n for n, row in batch if complex in map(type, row))
+                raise table.error(line, "has a complex value, but I and Q are separate columns")
+        if columns.antenna is not None:
+            index = values[:, columns.antenna]
+            base = int(index[0] == 1) if base is None else base
+            expected = (count + np.arange(len(rows))) % antennas + base
+            for at in np.flatnonzero(index != expected)[:1]:
+                raise table.error(lines[at], f"is out of order: antenna {expected[at]} is next")
+        samples = values[:, columns.real]
+        planes[0].file.write(samples.real.tobytes())
+        planes[1].file.write((values[:, columns.imag] if columns.imag else samples.imag).tobytes())
+        count += len(rows)
+    stored = Stored(
+        source=str(path),
+        shape=(count, len(columns.real)),
+        dtype=np.dtype(float),
+        planes=tuple(planes[: 1 + is_complex]),
+    )
+    if columns.antenna is not None:
+        return stored, "first" if len(columns.real) > 1 else "last"
+    return stored, "last" if len(columns.imag) == antennas else None
+
+
+def memory_signal(memory: Memory, design: Design, files: ExitStack) -> Stored:
+    """A memory file of packed input samples as an array of shape (T, antennas)."""
+    path, word, antennas = memory.path, design.formats.input, design.array.antennas
+    half = half_bits(word)
+    interleave = _check_header(memory, design) if memory.kind else 1
+    file, count = scratch_file(str(path), files), 0
+    group = antennas * interleave
+    for batch in _batches(memory.words(), group * (_BATCH_VALUES // group + 1)):
+        samples = []
+        for line, value, digits in batch:
+            if (memory.syntax == "hex" and digits != half // 2) or not 0 <= value < 1 << 2 * half:
+                raise memory.error(
+                    line,
+                    f"a word must have {half // 2} hex digits for this design: Q in the high "
+                    f"{half} bits, and I in the low",
+                )
+            sample = signed(value, half), signed(value >> half, half)
+            if min(sample) < word.min or max(sample) > word.max:
+                raise memory.error(
+                    line, f"{sample} does not fit {word}: words run from {word.min} to {word.max}"
+                )
+            samples.append(sample)
+        count += len(batch)
+        if count % group == 0:
+            beats = np.array(samples, dtype=np.int64).reshape(-1, antennas, interleave, 2)
+            file.write(beats.swapaxes(1, 2).tobytes())
+    if memory.width not in (None, 2 * half):
+        raise InputError(f"{path}: has words of {memory.width} bits; this design's have {2 * half}")
+    declared = memory.integer("vectors") * antennas if memory.kind else None
+    if not count or count % group or declared not in (None, count):
+        needed = f"{declared:,}" if declared else f"a multiple of {group:,}"
+        raise InputError(f"{path}: has {count:,} samples, not {needed}; is it cut short?")
+    plane = Plane(file, 0, np.dtype(np.int64), 2)
+    return Stored(
+        source=str(path), shape=(count // antennas, antennas), dtype=plane.dtype, planes=(plane,)
+    )
+
+
+def _check_header(memory: Memory, design: Design) -> int:
+    """Refuse a file that was written for other words or antennas; return its interleaving."""
+    if memory.kind != "signal":
+        raise InputError(f"{memory.path}: holds sdchain {memory.kind}, not an input signal")
+    expected = {"antennas": design.array.shape, "data_frac": (design.formats.input.frac,)}
+    for key, value in expected.items():
+        if memory.integers(key) != value:
+            raise InputError(
+                f"{memory.path}: was written for {key}={memory.fields[key]}, but the design has "
+                f"{'x'.join(map(str, value))}"
+            )
+    interleave = memory.integer("interleave")
+    if not 1 <= interleave * design.array.antennas <= 1 << 22:
+        raise InputError(f"{memory.path}: interleave={interleave} is beyond the limits")
+    return interleave

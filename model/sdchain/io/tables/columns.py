@@ -1,0 +1,98 @@
+"""What the name of a column says about it, and the numeric tables that such names head."""
+
+import cmath
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Literal, NamedTuple, get_args
+
+from sdchain.system.errors import InputError
+from sdchain.system.text import read_lines
+
+from .dialects import Decimal
+from .table import Row, Table
+
+Role = Literal["re", "im", "value", "delay", "index", "antenna", "polar", "skip", "unknown"]
+
+_WORDS: dict[Role, str] = {
+    "re": "re real realpart realteil reel réel i inphase",
+    "im": "im imag imaginary imagpart imaginärteil imaginär imaginaire q quadrature",
+    "polar": "abs mag magnitude amplitude betrag phase angle arg db deg rad",
+    "delay": "delay delays lag verzögerung retard row col column",
+    "antenna": "antenna ant element channel ch",
+    "index": "index idx n k l no nr t time vector symbol sample",
+    "value": "value values g h x tap taps coef coeff coefficient coefficients weight signal",
+    "skip": "skip unnamed",
+}
+_ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
+_FILLERS = {"part", "partie", "of", "in", "raw", "samples", "number"}
+
+
+class Column(NamedTuple):
+    """A column's place, and the numbers in its name: (12,) for `Q_12`."""
+
+    numbers: tuple[int, ...]
+    at: int
+
+
+def role_of(name: str) -> Role:
+    """What a header cell means, in any case and with any punctuation."""
+    text = re.sub(r"\bin\W?phase", "inphase", name.casefold()).strip("\"'( ")
+    words = [word for word in re.findall(r"[^\W\d_]+", text) if word not in _FILLERS]
+    roles = {_ROLES.get(word) for word in words}
+    if "polar" in roles:
+        return "polar"
+    if not words or None in roles or {"re", "im"} <= roles or not text[0].isalpha():
+        return "unknown"
+    # In g[n] the letter names the value, whereas `tap index` names an index.
+    if "value" in roles and "[" in text.replace("(", "["):
+        roles.discard("index")
+    return next(role for role in _WORDS if role in roles)
+
+
+def is_known(name: str) -> bool:
+    return role_of(name) != "unknown"
+
+
+def by_role(names: Sequence[str]) -> dict[Role, list[Column]]:
+    """The columns that have each role, in the order of the numbers in their names."""
+    found: dict[Role, list[Column]] = {role: [] for role in get_args(Role)}
+    for at, name in enumerate(names):
+        numbers = tuple(map(int, re.findall(r"[0-9]{1,9}", name)))
+        if not numbers and re.search(r"\bcol", name, re.IGNORECASE):
+            numbers = (2,)  # a planar delay's column comes after its row
+        found[role_of(name) if name else "skip"].append(Column(numbers, at))
+    return {role: sorted(columns) for role, columns in found.items()}
+
+
+def places(columns: list[Column]) -> list[int]:
+    return [column.at for column in columns]
+
+
+def number_table(path: Path, decimal: Decimal | None) -> Table:
+    """A table of numbers under the column names that taps and signals have."""
+    _refuse_octave_workspace(path)
+    return Table(path, is_name=is_known, decimal=decimal)
+
+
+def finite_rows(table: Table) -> Iterator[Row]:
+    """The rows of a table of numbers, refusing NaN and infinity."""
+    for line, values in table.rows():
+        if not all(map(cmath.isfinite, values)):
+            column = [cmath.isfinite(value) for value in values].index(False) + 1
+            raise table.error(line, f"value {column} is NaN or infinite; values must be finite")
+        yield line, values
+
+
+def _refuse_octave_workspace(path: Path) -> None:
+    """Octave's text format is a table under comments, but only for one matrix."""
+    names = 0
+    for line, text in read_lines(path):
+        names += text.startswith("# name: ")
+        if line > 2 and not names:
+            return
+        if names > 1 or text.startswith(("# ndims: ", "# nnz: ", "# base, limit")):
+            raise InputError(
+                f"{path}: line {line}: is in Octave's text format, which is read only for one "
+                "plain matrix; save it again with save('-v7', ...)"
+            )

@@ -1,0 +1,192 @@
+"""The delimiter and the decimal mark of a text table, settled from its first lines."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from sdchain.system.errors import InputError
+from sdchain.system.text import read_lines
+
+from .cells import split, without_brackets, without_comment
+
+Decimal = Literal["point", "comma"]
+Rows = dict[int, list[Any]]
+
+_MARKS = {"point": ".", "comma": ","}
+_SAMPLE_LINES = 200
+_SAMPLE_CHARACTERS = 1 << 17
+_RULE = re.compile(r"[-=*_]{3}[-=*_+|,;\s]*|```\w*")
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_NOTES = re.compile(r"(note|comment|remark|description|kommentar|bemerkung)(s|e|en)?", re.I)
+
+
+class Line(NamedTuple):
+    """A line that is neither blank nor a comment. It `runs_on` if it ends in a comma."""
+
+    number: int
+    text: str
+    comment_above: str
+    runs_on: bool
+
+
+class Dialect(NamedTuple):
+    """`notes` are the columns of free text. If `labelled`, each line starts with its name."""
+
+    delimiter: str
+    mark: str
+    notes: frozenset[int] = frozenset()
+    labelled: bool = False
+
+    def cells(self, line: Line) -> list[str]:
+        cells = split(line.text, self.delimiter)
+        if self.notes:
+            return ["" if at in self.notes else cell for at, cell in enumerate(cells)]
+        return cells
+
+    def filled(self, line: Line) -> list[str]:
+        return [cell for cell in self.cells(line) if cell][self.labelled :]
+
+
+def content(path: Path) -> Iterator[Line]:
+    above = ""
+    for line, whole in read_lines(path):
+        text, comment = without_comment(whole)
+        bare = without_brackets(text)
+        if bare.strip().strip(',;|" \t') and not _RULE.fullmatch(bare):
+            yield Line(line, bare, above, bare.endswith(","))
+            above = ""
+        elif comment:
+            above = comment
+
+
+def first_lines(lines: Iterator[Line]) -> list[Line]:
+    sample, size = [], 0
+    for line in lines:
+        sample.append(line)
+        size += len(line.text)
+        if len(sample) == _SAMPLE_LINES or (size > _SAMPLE_CHARACTERS and len(sample) > 3):
+            break
+    return sample
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The first lines of a table, and how its cells and column names are recognized."""
+
+    path: Path
+    lines: list[Line]
+    parse: Callable[[str, str], Any]
+    is_name: Callable[[str], bool]
+
+    def error(self, line: int, reason: str) -> InputError:
+        return InputError(f"{self.path}: line {line}: {reason}")
+
+    def not_a_value(self, line: Line, cell: str, mark: str) -> InputError:
+        if re.fullmatch(r"[-+0-9.,eE]+", cell) and set(cell) & set(".,") - {mark}:
+            hint = "use one decimal mark (--decimal point or comma) and no thousands separators"
+        elif re.fullmatch(r"[0-9a-fA-F]{2,}", cell):
+            hint = "a file of hex words must have the suffix .hex"
+        else:
+            hint = "write values as -1.25, 3e-2 or 0.5-0.25i, and start any other line with #"
+        return self.error(line.number, f"{cell[:40]!r} is not a number; {hint}")
+
+    def values(self, cells: list[str], mark: str) -> list[Any] | None:
+        """The values of some cells, if each has one."""
+        try:
+            return [self.parse(cell, mark) for cell in cells] or None
+        except ValueError:
+            return None
+
+    def names_above(self, at: int, dialect: Dialect) -> list[str] | None:
+        """The cells of the line or comment above a line of values, if they name its columns."""
+        line = self.lines[at]
+        width = len(dialect.filled(line))
+        above = dialect.cells(self.lines[at - 1]) if at else []
+        named = any(map(self.is_name, above)) and (dialect.delimiter != " " or len(above) == width)
+        if named and not any(self.values([cell], dialect.mark) for cell in above):
+            return above
+        for text in (line.comment_above.rpartition(":")[2], self.lines[at - 1].text if at else ""):
+            for pattern in ("[,;|]", r"\t|  ", r"\s"):
+                names = [name.strip() for name in re.split(pattern, text) if name.strip()]
+                if len(names) == width > 1 and all(map(self.is_name, names)):
+                    return names
+        return None
+
+    def settle(self, decimal: Decimal | None) -> tuple[Dialect, Rows]:
+        """The dialect under which most lines are values, and those values by position."""
+        marks = [_MARKS[decimal]] if decimal else list(_MARKS.values())
+        readings = dict(self._best(mark) for mark in marks)
+        if not any(readings.values()):
+            readings = dict(self._labelled(marks))
+        if not readings:
+            raise self._no_values(marks[0])
+        most = max(map(len, readings.values()))
+        best = [(dialect, rows) for dialect, rows in readings.items() if len(rows) == most]
+        (dialect, rows), (_, other) = best[0], best[-1]
+        if differing := [at for at in rows if repr(rows[at]) != repr(other.get(at))]:
+            named = [(d, rows) for d, rows in best if self._header_fits(d, rows)]
+            if len(named) != 1:
+                line = self.lines[differing[0]]
+                raise self.error(
+                    line.number,
+                    f"in {line.text[:40]!r} and the lines near it, a comma may separate values "
+                    "or be the decimal mark; pass --decimal point or --decimal comma",
+                )
+            return named[0]
+        if not decimal and (dialect.mark == "," or dialect.delimiter == ";"):
+            self._refuse_grouping(dialect, [self.lines[at] for at in rows])
+        return dialect, rows
+
+    def _header_fits(self, dialect: Dialect, rows: Rows) -> bool:
+        names = self.names_above(min(rows), dialect) or []
+        return sum(map(bool, names)) == len(rows[min(rows)])
+
+    def _dialects(self, mark: str, labelled: bool = False) -> Iterator[Dialect]:
+        quoted = any('"' in line.text for line in self.lines)
+        for delimiter in ";\t|,":
+            if any(delimiter in line.text for line in self.lines) and (delimiter != mark or quoted):
+                yield Dialect(delimiter, mark, self._notes(delimiter), labelled)
+        yield Dialect(" ", mark, labelled=labelled)
+
+    def _notes(self, delimiter: str) -> frozenset[int]:
+        for line in self.lines:
+            cells = split(line.text, delimiter) if _NOTES.search(line.text) else []
+            notes = frozenset(at for at, cell in enumerate(cells) if _NOTES.fullmatch(cell))
+            others = [cell for at, cell in enumerate(cells) if cell and at not in notes]
+            if notes and others and all(map(self.is_name, others)):
+                return notes
+        return frozenset()
+
+    def _best(self, mark: str, labelled: bool = False) -> tuple[Dialect, Rows]:
+        readings = {}
+        for dialect in self._dialects(mark, labelled):
+            rows = (self.values(dialect.filled(line), mark) for line in self.lines)
+            readings[dialect] = {at: row for at, row in enumerate(rows) if row}
+        return max(readings.items(), key=lambda reading: len(reading[1]))
+
+    def _labelled(self, marks: list[str]) -> Iterator[tuple[Dialect, Rows]]:
+        for dialect, rows in (self._best(mark, labelled=True) for mark in marks):
+            labels = (dialect.cells(line)[:1] for line in self.lines[min(rows, default=0) :])
+            if rows and all(label and self.is_name(label[0]) for label in labels):
+                yield dialect, rows
+
+    def _no_values(self, mark: str) -> InputError:
+        for line in self.lines:
+            if re.search(r"(?<![\w.])\.?[0-9]", line.text):
+                cells = max((d.filled(line) for d in self._dialects(mark)), key=len)
+                faults = (cell for cell in cells if not self.values([cell], mark))
+                return self.not_a_value(line, next(faults, line.text), mark)
+        return InputError(f"{self.path}: holds no numbers")
+
+    def _refuse_grouping(self, dialect: Dialect, lines: list[Line]) -> None:
+        marked = [(n, cell) for n in lines for cell in dialect.filled(n) if dialect.mark in cell]
+        if marked and all(_GROUPED.fullmatch(cell) for _, cell in marked):
+            line, cell = marked[0]
+            name = "comma" if dialect.mark == "," else "point"
+            raise self.error(
+                line.number,
+                f"the {name} in {cell!r} may be a decimal mark or separate thousands; pass "
+                f"--decimal {name}, or save the numbers without thousands separators",
+            )

@@ -1,0 +1,225 @@
+"""A design from taps that were made elsewhere."""
+
+import math
+from collections.abc import Sequence
+from contextlib import ExitStack
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+
+from sdchain.io.arrays.stored import Stored
+from sdchain.io.memories.reader import MAX_WIDTH, Memory
+from sdchain.io.sources import open_source
+from sdchain.io.tables.columns import number_table
+from sdchain.io.tables.dialects import Decimal
+from sdchain.records.array import Array, Delay
+from sdchain.records.design import Design, Tap, Versions, check_room, tap_norm
+from sdchain.records.formats import Frac, Levels, safe_amplitude
+from sdchain.records.schema import Int, Model, Several, between
+from sdchain.system.errors import InputError
+from sdchain.system.files import StrPath
+from sdchain.system.limits import MAX_FRAC, MAX_ORDER, MAX_TAPS
+
+from .lists import MAX_VALUES, Entry, list_entries, stored_grid, table_grid
+from .words import Packing, raw_taps
+
+_FRACS = ("data_frac", "coef_frac", "error_frac")
+
+
+class _Arguments(Model):
+    levels: Levels
+    order: Several[Annotated[Int, between(0, MAX_ORDER)]] | None
+    coef_frac: Frac | None
+    word_bits: Annotated[Int, between(1, MAX_WIDTH)] | None
+    packing: Packing | None
+    decimal: Decimal | None
+
+
+def import_taps(
+    path: StrPath,
+    *,
+    levels: int,
+    antennas: int | Sequence[int],
+    spacing: float | Sequence[float] = 0.25,
+    variable: str | None = None,
+    columns: Sequence[str] | None = None,
+    rows: Sequence[str] | None = None,
+    order: int | Sequence[int] | None = None,
+    ntf: bool | None = None,
+    decimal: Decimal | None = None,
+    coef_frac: int | None = None,
+    word_bits: int | None = None,
+    packing: Packing | None = None,
+) -> Design:
+    """The design with the feedback taps g in a file, at the largest amplitude that is safe.
+
+    `antennas` is a count, or the two counts of a planar array. The arguments from `variable` on
+    are the flags of `sdchain import`; each is needed only where the file is ambiguous, and the
+    `InputError` then names it. A memory file that sdchain wrote also restores the fixed-point form.
+    """
+    path, array = Path(path), Array.parse({"shape": antennas, "spacing": spacing}, "the array")
+    given = _Arguments.parse(
+        {"levels": levels, "order": order, "coef_frac": coef_frac}
+        | {"word_bits": word_bits, "packing": packing, "decimal": decimal}
+    )
+    with ExitStack() as files:
+        source = open_source(path, variable=variable, limit=MAX_VALUES, files=files)
+        if isinstance(source, Memory):
+            if columns or rows:
+                raise InputError(f"{path}: a memory file has no columns or rows; see --packing")
+            return _from_memory(source, array, given, ntf)
+        if word_bits or packing:
+            raise InputError(f"{path}: --word-bits and --packing are for .hex, .coe and .mif files")
+        if isinstance(source, Stored):
+            grid = stored_grid(source, array.axes)
+        else:
+            table = number_table(path, decimal)
+            if not rows:
+                table.refuse_numbered_columns(0)
+            grid = table_grid(table)
+    entries = list_entries(grid, array.axes, columns=columns, rows=rows, order=given.order)
+    if given.coef_frac is not None:
+        entries = [_scaled(entry, given.coef_frac) for entry in entries]
+    taps = _taps(path, _with_delays(path, entries, array, given.order, ntf), ntf)
+    may_be_raw = coef_frac is None and all(tap.re % 1 == tap.im % 1 == 0 for tap in taps)
+    hint = "; if they are raw words, give their fraction length with --coef-frac"
+    return _design(path, given.levels, array, taps, hint if may_be_raw else "")
+
+
+def _scaled(entry: Entry, coef_frac: int) -> Entry:
+    if entry.value.real % 1 or entry.value.imag % 1:
+        raise InputError(f"{entry.place}: with --coef-frac, taps are raw words: whole numbers")
+    return Entry(entry.place, entry.value * 2.0**-coef_frac, entry.delay)
+
+
+def _from_memory(memory: Memory, array: Array, given: _Arguments, ntf: bool | None) -> Design:
+    path, order, coef_frac = memory.path, given.order, given.coef_frac
+    if memory.kind:
+        _check_header(memory, given, ntf)
+        order, coef_frac, ntf = memory.integers("order"), memory.integer("coef_frac"), False
+    raw = raw_taps(memory, given.word_bits, given.packing)
+    if coef_frac is None:
+        raise InputError(f"{path}: holds raw words; give their fraction length with --coef-frac")
+    entries = []
+    for line, *parts in raw:
+        if max(map(abs, parts)) >> coef_frac >> 64:
+            raise memory.error(line, "the tap is far beyond any number of levels")
+        value = complex(*(float(Fraction(part, 1 << coef_frac)) for part in parts))
+        entries.append(Entry(f"{path}: line {line}", value))
+    entries = _with_delays(path, entries, array, order, ntf)
+    design = _design(path, given.levels, array, _taps(path, entries, ntf))
+    if not memory.kind:
+        return design
+    taps = [
+        {"delay": entry.delay, "re": re, "im": im}
+        for entry, (_, re, im) in zip(entries, raw, strict=True)
+        if re or im
+    ]
+    norm = sum(abs(re) + abs(im) for _, re, im in raw)
+    fixed: dict[str, Any] = {key: memory.integer(key) for key in _FRACS}
+    try:
+        fixed["amplitude"] = safe_amplitude(given.levels, fixed["data_frac"], coef_frac, norm)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    fixed |= {"rounding": memory.fields.get("rounding"), "taps": taps}
+    return Design.parse({**dict(design), "fixed": fixed}, str(path))
+
+
+def _check_header(memory: Memory, given: _Arguments, ntf: bool | None) -> None:
+    if memory.kind != "taps":
+        raise InputError(f"{memory.path}: holds an sdchain {memory.kind} file, not taps")
+    if max(map(memory.integer, _FRACS)) > MAX_FRAC:
+        raise InputError(f"{memory.path}: its header's fraction lengths must be at most {MAX_FRAC}")
+    stated = {
+        "--order": (given.order, memory.integers("order")),
+        "--coef-frac": (given.coef_frac, memory.integer("coef_frac")),
+        "--word-bits": (given.word_bits, memory.integer("width")),
+        "--packing": (given.packing, "qi"),
+        "--ntf": (ntf, False),
+    }
+    for flag, (passed, written) in stated.items():
+        if passed not in (None, written):
+            raise InputError(f"{memory.path}: {flag} contradicts its header comment; leave it out")
+
+
+def _with_delays(
+    path: Path, entries: list[Entry], array: Array, order: Delay | None, ntf: bool | None
+) -> list[Entry]:
+    """Number the entries of a plain list, which starts at delay 1, or at 0 if it is an NTF."""
+    if order and len(order) != array.axes:
+        raise InputError(
+            f"{path}: the taps' order has {len(order)} axes, but --antennas has {array.axes}"
+        )
+    if entries[0].delay is not None:
+        return entries
+    if order is None:
+        if array.axes == 2:
+            raise InputError(f"{path}: is a list with no delays; give them with --order, as in 5x5")
+        if ntf is None and entries[0].value == 1:
+            raise InputError(
+                f"{entries[0].place}: the leading 1 may begin a whole NTF (1, g1, g2, ...) or be "
+                "the tap of delay 1; pass --ntf or --no-ntf"
+            )
+        order = (len(entries) - bool(ntf),)
+    count = math.prod(longest + 1 for longest in order)
+    if len(entries) not in (count - 1, count):
+        raise InputError(
+            f"{path}: has {len(entries):,} values, but --order asks for {count - 1:,} taps"
+        )
+    delays = list(np.ndindex(*(longest + 1 for longest in order)))[-len(entries) :]
+    return [Entry(e.place, e.value, delay) for e, delay in zip(entries, delays, strict=True)]
+
+
+def _taps(path: Path, entries: list[Entry], ntf: bool | None) -> list[Tap]:
+    places: dict[Delay, str] = {}
+    taps = []
+    for entry in entries:
+        delay, value = entry.delay or (), complex(entry.value)
+        if delay in places:
+            first = places[delay].rpartition(": ")[2]
+            raise InputError(f"{entry.place}: duplicate delay {list(delay)}, given on {first} too")
+        places[delay] = entry.place
+        if not any(delay):
+            _check_delay_zero(entry, ntf)
+        elif value or min(delay) < 0:
+            tap = {"delay": delay, "re": value.real + 0.0, "im": value.imag + 0.0}  # never -0.0
+            taps.append(Tap.parse(tap, entry.place))
+    if ntf and all(map(any, places)):
+        raise InputError(f"{path}: --ntf needs the 1 at delay 0, which is not listed")
+    if len(taps) > MAX_TAPS:
+        raise InputError(f"{path}: has {len(taps):,} taps that are not zero; at most {MAX_TAPS:,}")
+    return sorted(taps, key=lambda tap: tap.delay)
+
+
+def _check_delay_zero(entry: Entry, ntf: bool | None) -> None:
+    if ntf:
+        if entry.value != 1:
+            raise InputError(f"{entry.place}: an NTF starts with 1, not {entry.value:g}")
+    elif entry.value == 1:
+        raise InputError(
+            f"{entry.place}: a tap at delay 0 is not causal; if this 1 begins a whole NTF, "
+            "pass --ntf"
+        )
+    # A linear list that starts with a zero at 0 may be numbered from 0, with every delay one more.
+    elif entry.value or entry.delay == (0,):
+        raise InputError(
+            f"{entry.place}: a tap at delay 0 is not causal: delays start at 1; if the first "
+            "column only counts the rows, pass --columns skip,re,im"
+        )
+
+
+def _design(path: Path, levels: int, array: Array, taps: list[Tap], hint: str = "") -> Design:
+    norm = tap_norm(taps)
+    try:
+        check_room(levels, norm, f"{path}: these taps")
+    except InputError as error:
+        raise InputError(f"{error}{hint}") from None
+    return Design(
+        levels=levels,
+        array=array,
+        amplitude=levels - norm,
+        taps=tuple(taps),
+        versions=Versions.installed(),
+    )

@@ -1,0 +1,1 @@
+"""The float and fixed-point modulators, and the words that they take."""

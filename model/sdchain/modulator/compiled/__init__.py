@@ -1,0 +1,1 @@
+"""The modulators as SIMD kernels, which equal the reference model."""

@@ -1,0 +1,164 @@
+"""The compiled modulator loops.
+
+They work on tiles of shape (antennas, LANES, 2): each antenna's I and Q in `LANES` vectors, which
+run side by side. Designs arrive as data, so a kernel is compiled once for each number type and
+then cached on disk.
+"""
+
+import operator
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from . import simd
+from .simd import BLOCK, LANES, WIDTH, compiled, fabs, floor, load, maximum, minimum, store, times_j
+
+Numbers = NDArray[Any]
+
+OVERLOAD_BIT = 256
+
+_inline = numba.njit(inline="always")
+
+
+@_inline
+def aligned_zeros(size: int, like: Numbers) -> Numbers:
+    """Zeros of the type of `like`, which start on a cache line."""
+    spare = np.zeros(size + 64, dtype=like.dtype)
+    start = (-np.int64(spare.ctypes.data) & 63) // like.itemsize
+    return spare[start : start + size]
+
+
+def _ring_walk(product: Any) -> Any:
+    @_inline
+    def feed_back(acc: Any, history: Numbers, n: int, feedback: Any) -> Any:
+        """acc - Σ g[l] r[n-l]. Sources before the first row fall on slots that are still zero."""
+        columns, slots, terms, weights = feedback
+        column = n % columns if n >= columns else n
+        for t in range(len(weights)):
+            if terms[0, t] <= column:
+                source = (2 * n + terms[1, t]) & (2 * slots - 1)
+                acc = acc - product(load(history, source * WIDTH), weights[t])
+        return acc
+
+    return feed_back
+
+
+# A term is a tap's real part times r, or its imaginary part times j·r.
+_feed_back = _ring_walk(operator.mul)
+# A word holds both r and j·r, and a weight both parts of a tap.
+_feed_back_pairs = _ring_walk(simd.pair_products)
+
+
+@_inline
+def _remember(residue: Any, history: Numbers, n: int, slots: int) -> None:
+    """The history is a ring that holds r and j·r for the last `slots` antennas."""
+    place = 2 * (n & (slots - 1)) * WIDTH
+    store(history, place, residue)
+    store(history, place + WIDTH, times_j(residue))
+
+
+@compiled
+def fixed_loop(words: Numbers, feedback: Any, constants: Any, codes: Numbers) -> None:
+    """Modulate a tile of words into `codes`, adding `OVERLOAD_BIT` on each overloaded rail."""
+    up, frac, drop, levels, bias, parity, low, high, half = constants
+    one, full = 1 << frac, levels << frac
+    history = aligned_zeros(2 * feedback[1] * WIDTH, words)
+    for n in range(len(words)):
+        x = load(words, n * WIDTH) << up
+        if half:
+            acc = _feed_back_pairs(x, history, n, feedback)
+        else:
+            acc = _feed_back(x, history, n, feedback)
+        lifted = acc + full
+        code = minimum(maximum(lifted >> (frac + 1), 0), levels - 1)
+        error = lifted - (code << (frac + 1)) - one
+        rounded = (error + bias + ((error >> drop) & parity)) >> drop
+        residue = minimum(maximum(rounded, low), high)
+        if half:
+            pairs = (residue & ((1 << half) - 1)) + (times_j(residue) << half)
+            store(history, 2 * (n & (feedback[1] - 1)) * WIDTH, pairs)
+        else:
+            _remember(residue, history, n, feedback[1])
+        store(codes, n * WIDTH, code + (maximum(acc, acc * -1) > full) * OVERLOAD_BIT)
+
+
+@compiled
+def float_loop(x: Numbers, scale: float, feedback: Any, levels: int, codes: Any) -> None:
+    """Replace a tile with the levels for `scale · x`, and fill `codes` unless it is None."""
+    top, odd = levels - 1, levels % 2
+    history = aligned_zeros(2 * feedback[1] * WIDTH, x)
+    for n in range(len(x)):
+        acc = _feed_back(load(x, n * WIDTH) * scale, history, n, feedback)
+        # Flooring first keeps a value just below a threshold from being rounded onto it.
+        level = floor((floor(acc) + odd) * 0.5) * 2 + (1 - odd)
+        level = minimum(maximum(level, -top), top)
+        _remember(acc - level, history, n, feedback[1])
+        store(x, n * WIDTH, level)
+        if codes is not None:
+            overload = fabs(acc) > levels
+            store(codes, n * WIDTH, (level + top) * 0.5 + overload * OVERLOAD_BIT)
+
+
+@compiled
+def transpose(source: Numbers, target: Numbers) -> None:
+    """target[b, a] = source[a, b] wherever both exist, for contiguous arrays of (I, Q) pairs."""
+    rows, columns = min(len(source), target.shape[1]), min(source.shape[1], len(target))
+    stride, pitch = 2 * source.shape[1], 2 * target.shape[1]
+    whole_rows, whole_columns = rows - rows % BLOCK, columns - columns % BLOCK
+    # A band of rows fills whole cache lines of the target before they are evicted.
+    height = max(BLOCK, 32 // target.itemsize)
+    for band in range(0, whole_rows, height):
+        for b in range(0, whole_columns, BLOCK):
+            for a in range(band, min(band + height, whole_rows), BLOCK):
+                start, place = a * stride + 2 * b, b * pitch + 2 * a
+                simd.transpose_block(source, start, stride, target, place, pitch)
+    for a in range(rows):
+        for b in range(whole_columns if a < whole_rows else 0, columns):
+            target[b, a, 0], target[b, a, 1] = source[a, b, 0], source[a, b, 1]
+
+
+@_inline
+def _split_overload(codes: Numbers, overload: Numbers) -> None:
+    """Move the overload bits out of the int16 codes, taking each pair as one int32."""
+    pairs, flags = codes.ravel().view(np.int32), overload.ravel()
+    bits = OVERLOAD_BIT << 16 | OVERLOAD_BIT
+    for n in range(len(pairs)):
+        flags[n] = pairs[n] & bits != 0
+        pairs[n] &= ~bits
+
+
+@_inline
+def _magnitudes(words: Numbers) -> int:
+    """The OR of the words' magnitudes, which has the bits of the widest less its sign."""
+    bits = 0
+    for n in range(len(words)):
+        bits |= words[n] ^ (words[n] >> 63)
+    return bits
+
+
+@compiled
+def run_tiles(
+    samples: Numbers, feedback: Any, constants: Any, levels: Any, codes: Numbers, overload: Numbers
+) -> int:
+    """Modulate whole vectors: in fixed point for `constants`, or float for `levels`.
+
+    The other of the two is None. Returns the OR of the input words' magnitudes, so that checking
+    them needs no second fetch from memory.
+    """
+    size, seen = samples.shape[1] * WIDTH, 0
+    tile = aligned_zeros(size, feedback[3]).reshape(-1, LANES, 2)
+    flagged = aligned_zeros(size, codes).reshape(-1, LANES, 2)
+    for first in range(0, len(samples), LANES):
+        last = first + LANES
+        if constants is not None:
+            seen |= _magnitudes(samples[first:last].ravel())
+        transpose(samples[first:last], tile)
+        if constants is not None:
+            fixed_loop(tile, feedback, constants, flagged)
+        if levels is not None:
+            float_loop(tile, 1.0, feedback, levels, flagged)
+        transpose(flagged, codes[first:last])
+        _split_overload(codes[first:last], overload[first:last])
+    return seen

@@ -1,0 +1,132 @@
+"""A design laid out as the plain arrays and constants that the compiled kernels take."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdchain.modulator.reference import trace
+from sdchain.modulator.words import check_range
+from sdchain.records.array import Array, as_planar
+from sdchain.records.design import Design, FixedTap, Tap
+from sdchain.records.formats import Formats
+
+from . import kernels
+from .simd import LANES
+
+Codes = NDArray[np.int16]
+Flags = NDArray[np.bool_]
+
+
+def new_tile(array: Array, dtype: type) -> NDArray[Any]:
+    """Zeros of shape (antennas, LANES, 2), aligned to a cache line."""
+    zeros = kernels.aligned_zeros.py_func(array.antennas * LANES * 2, np.empty(0, dtype))
+    return zeros.reshape(array.antennas, LANES, 2)
+
+
+def _feedback(
+    array: Array, taps: Iterable[Tap | FixedTap], scale: int, dtype: type, half: int = 0
+) -> tuple[int, int, NDArray[np.int64], NDArray[Any]]:
+    """Row length, ring length, and a term and a weight for each non-zero part of each tap.
+
+    A term holds its delay along a row, and its offset in the ring. The nearest tap comes
+    last, since it alone must wait for the previous antenna. With `half`, one weight holds both
+    parts of a tap, in that many bits each.
+    """
+    rows, columns = array.grid
+    terms, weights, reach = [], [], 0
+    for tap in sorted(taps, key=lambda tap: tap.delay, reverse=True):
+        down, across = as_planar(tap.delay)
+        parts = [tap.re * scale, tap.im * scale]
+        if half:
+            parts = [int(parts[0]) % (1 << half) + (int(parts[1]) << half)]
+        for imaginary, part in enumerate(parts):
+            if part and down < rows and across < columns:
+                lag = down * columns + across
+                terms.append((across, imaginary - 2 * lag))
+                weights.append(part)
+                reach = max(reach, lag)
+    table = np.array(terms, dtype=np.int64).reshape(-1, 2).T.copy()
+    return columns, 1 << max(reach - 1, 0).bit_length(), table, np.array(weights, dtype=dtype)
+
+
+def _outputs(samples: NDArray[Any]) -> tuple[Codes, Flags]:
+    return np.empty(samples.shape, dtype=np.int16), np.empty(samples.shape[:2], dtype=np.bool_)
+
+
+class FloatLoop:
+    """The float64 modulator of one design."""
+
+    def __init__(self, design: Design) -> None:
+        self._levels = design.levels
+        self._feedback = _feedback(design.array, design.taps, 1, np.float64)
+
+    def run_vectors(self, samples: NDArray[np.float64]) -> tuple[Codes, Flags]:
+        """Codes and overload flags for samples of shape (vectors, antennas, 2)."""
+        codes, overload = _outputs(samples)
+        kernels.run_tiles(samples, self._feedback, None, self._levels, codes, overload)
+        return codes, overload
+
+    @property
+    def arguments(self) -> tuple[Any, int]:
+        """The feedback and the levels, as `kernels.float_loop` takes them."""
+        return self._feedback, self._levels
+
+
+def integer_type(design: Design, formats: Formats) -> type | None:
+    """The narrowest machine integer in which no step can wrap, or None beyond 64 bits.
+
+    No value formed is larger than the largest |acc| + M.
+    """
+    fixed, frac = design.require_fixed(), formats.accumulator.frac
+    largest = (
+        (-formats.input.min << (frac - fixed.data_frac))
+        + (fixed.tap_norm << (frac - fixed.coef_frac))
+        + (design.levels << frac)
+    )
+    return next((t for t in (np.int16, np.int32, np.int64) if largest <= np.iinfo(t).max), None)
+
+
+class FixedLoop:
+    """The bit-accurate modulator of one design. Beyond 64 bits it runs the reference model."""
+
+    def __init__(self, design: Design) -> None:
+        fixed, formats = design.require_fixed(), design.formats
+        dtype = integer_type(design, formats)
+        self._design, self.input = design, formats.input
+        self.dtype = dtype or np.int64
+        frac = formats.accumulator.frac
+        up, drop = frac - fixed.data_frac, frac - fixed.error_frac
+        # Half to even adds just under a half, and the lowest bit that is kept.
+        parity = int(fixed.rounding == "half_even" and drop > 0)
+        bias = 0 if fixed.rounding == "floor" else ((1 << drop) >> 1) - parity
+        residue = formats.residue
+        shift = drop - fixed.coef_frac
+        # Where 16 bits hold each tap and ±r, one instruction gives a rail's whole complex product.
+        half = 16 * (dtype == np.int32 and max(formats.tap.bits + shift, residue.bits + 1) <= 16)
+        rounding = (bias, parity, residue.min, residue.max)
+        self._constants = (up, frac, drop, design.levels, *rounding, half)
+        self._feedback = dtype and _feedback(design.array, fixed.taps, 1 << shift, dtype, half)
+
+    def run(self, tile: NDArray[Any], codes: Codes) -> None:
+        """Fill `codes` for a tile of words of type `dtype`; bits above the eighth are flags."""
+        if self._feedback:
+            kernels.fixed_loop(tile, self._feedback, self._constants, codes)
+        else:
+            codes[:] = self.run_vectors(tile.swapaxes(0, 1))[0].swapaxes(0, 1)
+
+    def run_vectors(self, words: NDArray[np.signedinteger]) -> tuple[Codes, Flags]:
+        """Codes and flags for words of shape (vectors, ..., 2), which must fit the input format."""
+        samples = np.ascontiguousarray(words).reshape(len(words), self._design.array.antennas, 2)
+        codes, overload = _outputs(samples)
+        if not self._feedback:
+            check_range(words, self.input)
+            for n, vector in enumerate(samples.tolist()):
+                steps = list(trace(self._design, vector))
+                codes[n], overload[n] = [s.code for s in steps], [s.overload for s in steps]
+            return codes, overload
+        widest = kernels.run_tiles(samples, self._feedback, self._constants, None, codes, overload)
+        if widest > self.input.max:
+            check_range(words, self.input)
+        return codes, overload

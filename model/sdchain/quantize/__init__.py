@@ -1,0 +1,1 @@
+"""Integer taps for a design: by rounding, or by a search."""

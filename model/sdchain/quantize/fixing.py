@@ -1,0 +1,97 @@
+"""From a floating-point design to its fixed-point form."""
+
+import numpy as np
+
+from sdchain.modulator.words import round_to_grid
+from sdchain.records.design import Design, FixedPoint, FixedTap, Versions
+from sdchain.records.formats import Rounding, safe_amplitude
+from sdchain.records.spec import FixedSpec, FixMethod, Spec
+from sdchain.system.errors import InputError
+
+
+def fix_design(
+    design: Design,
+    *,
+    data_frac: int,
+    coef_frac: int,
+    error_frac: int,
+    rounding: Rounding = "half_even",
+    method: FixMethod = "round",
+    max_adders: int | None = None,
+    azimuth: tuple[float, float] | None = None,
+    elevation: tuple[float, float] | None = None,
+) -> Design:
+    """A copy of the design with a fixed-point form at these fraction lengths.
+
+    `method="round"` rounds each part of each tap half to even. `method="search"` looks for the
+    integer taps that are best for the design's own objective, with at most `max_adders` non-zero
+    signed digits in all; it is deterministic, and never worse than rounding that keeps to that
+    budget. A design that does not record its sector needs `azimuth`, and `elevation` if planar.
+    `rounding` is that of the residue, in the loop. Taps that leave no amplitude are refused.
+    """
+    words = FixedSpec.parse(
+        {
+            "data_frac": data_frac,
+            "coef_frac": coef_frac,
+            "error_frac": error_frac,
+            "rounding": rounding,
+            "method": method,
+            "max_adders": max_adders,
+        }
+    )
+    if azimuth is None and elevation is None:
+        return apply_words(design, words)
+    if method != "search":
+        raise InputError("azimuth and elevation need method 'search'; rounding uses no sector")
+    return apply_words(design, words, with_sector(design, azimuth, elevation))
+
+
+def apply_words(design: Design, words: FixedSpec, spec: Spec | None = None) -> Design:
+    """`fix_design` for a `[fixed]` table. A search serves `spec`, or else the design's own."""
+    taps = rounded_taps(design, words.coef_frac)
+    if words.method == "search":
+        from .search.design_taps import searched_taps
+
+        taps = searched_taps(design, spec or design.spec, words, taps)
+    return with_fixed_taps(design, words, taps)
+
+
+def with_sector(
+    design: Design, azimuth: tuple[float, float] | None, elevation: tuple[float, float] | None
+) -> Spec:
+    """The design's spec, or a plain one if it has none, aimed at this sector."""
+    sector = {"azimuth": azimuth, "elevation": elevation, "users": ()}
+    if design.spec is None:
+        modulator = {"levels": design.levels, "order": design.longest_delay}
+        return Spec.parse({"array": design.array, "modulator": modulator, "design": sector})
+    return design.spec.replace(link=None).with_design(**sector)
+
+
+def rounded_taps(design: Design, coef_frac: int) -> list[FixedTap]:
+    parts = np.array([(tap.re, tap.im) for tap in design.taps]).reshape(-1, 2)
+    return [
+        FixedTap(delay=tap.delay, re=re, im=im)
+        for tap, (re, im) in zip(design.taps, round_to_grid(parts, coef_frac).tolist(), strict=True)
+        if re or im
+    ]
+
+
+def with_fixed_taps(design: Design, words: FixedSpec, taps: list[FixedTap]) -> Design:
+    """The design with these integer taps and their safe amplitude."""
+    norm = sum(abs(tap.re) + abs(tap.im) for tap in taps)
+    amplitude = safe_amplitude(design.levels, words.data_frac, words.coef_frac, norm)
+    if amplitude < 1:
+        raise InputError(
+            f"at coef_frac {words.coef_frac} the taps have Σ(|Re g| + |Im g|) = "
+            f"{norm / 2**words.coef_frac:g}, which leaves no input amplitude with {design.levels} "
+            f"levels and data_frac {words.data_frac}; use more fraction bits or method 'search'"
+        )
+    fixed = FixedPoint(
+        data_frac=words.data_frac,
+        coef_frac=words.coef_frac,
+        error_frac=words.error_frac,
+        rounding=words.rounding,
+        amplitude=amplitude,
+        taps=tuple(taps),
+    )
+    return design.replace(fixed=fixed, versions=design.versions or Versions.installed())

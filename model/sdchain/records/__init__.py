@@ -1,0 +1,1 @@
+"""The immutable records that every other part reads: arrays, formats, specs and designs."""

@@ -1,0 +1,240 @@
+"""The design: one immutable record that drives the models, the RTL and the checker."""
+
+import hashlib
+import json
+import math
+from collections import Counter
+from collections.abc import Sequence
+from importlib.metadata import version as installed_version
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, model_validator
+
+from sdchain.system.errors import InputError
+from sdchain.system.files import StrPath, write_file
+from sdchain.system.limits import MAX_ORDER, MAX_TAPS
+from sdchain.system.text import read_document
+
+from .array import Array, Delay
+from .formats import Formats, Frac, Levels, Rounding, safe_amplitude
+from .schema import Document, Int, Model, Real, Several, between
+from .spec import Spec
+
+# Another tool may sum the same taps in another order.
+_AMPLITUDE_SLACK = 1e-9
+
+
+def _causal(delay: Delay) -> Delay:
+    if min(delay, default=0) < 0 or not any(delay) or max(delay) > MAX_ORDER:
+        raise ValueError(
+            f"{list(delay)} is not a causal delay within the limit: each entry must be from 0 to "
+            f"{MAX_ORDER}, and one of them above 0"
+        )
+    return delay
+
+
+CausalDelay = Annotated[Several[Int], AfterValidator(_causal)]
+
+
+class Tap(Model):
+    """One coefficient g[delay] of the feedback filter."""
+
+    delay: CausalDelay
+    re: Annotated[Real, between(-(10**100), 10**100)]
+    im: Annotated[Real, between(-(10**100), 10**100)] = 0.0
+
+    @property
+    def value(self) -> complex:
+        return complex(self.re, self.im)
+
+
+class FixedTap(Model):
+    """One coefficient as raw integers, in units of 2^-coef_frac."""
+
+    delay: CausalDelay
+    re: Int
+    im: Int = 0
+
+
+class FixedPoint(Model):
+    """The fixed-point form of a design. `amplitude` is a raw input word."""
+
+    data_frac: Frac
+    coef_frac: Frac
+    error_frac: Frac
+    rounding: Rounding = "half_even"
+    amplitude: Int
+    taps: Several[FixedTap]
+
+    @property
+    def tap_norm(self) -> int:
+        """Σ(|Re g| + |Im g|), raw."""
+        return sum(abs(tap.re) + abs(tap.im) for tap in self.taps)
+
+
+class Versions(Model):
+    """The releases that made a design."""
+
+    sdchain: str
+    cvxpy: str | None = None
+    clarabel: str | None = None
+
+    @classmethod
+    def installed(cls, *solvers: str) -> Self:
+        return cls(**{name: installed_version(name) for name in ("sdchain", *solvers)})
+
+
+class Design(Document):
+    """A modulator: its levels, array, taps and input amplitude, in the paper's units.
+
+    Taps that are not listed are zero. Both amplitudes are checked against the no-overload bound,
+    so a `Design` that exists is safe up to them.
+    """
+
+    format: Literal["sdchain-design"] = "sdchain-design"
+    version: Literal[1] = 1
+    levels: Levels
+    array: Array
+    amplitude: Real
+    taps: Several[Tap]
+    fixed: FixedPoint | None = None
+    spec: Spec | None = None
+    versions: Versions | None = None
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _drop_checksum(cls, data: Any, validate: Any) -> Any:
+        if isinstance(data, dict):
+            data = {key: value for key, value in data.items() if key != "checksum"}
+        return validate(data)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_delays("taps", self.taps, self.array)
+        norm = tap_norm(self.taps)
+        check_room(self.levels, norm, "taps: these taps")
+        if not 0 < self.amplitude <= self.levels - norm + _AMPLITUDE_SLACK:
+            raise ValueError(
+                f"amplitude: must be above 0 and at most the safe amplitude of these taps, "
+                f"{self.levels - norm:.12g}, not {self.amplitude}"
+            )
+        if fixed := self.fixed:
+            _check_delays("fixed.taps", fixed.taps, self.array)
+            safe = safe_amplitude(self.levels, fixed.data_frac, fixed.coef_frac, fixed.tap_norm)
+            if safe < 1:
+                raise ValueError(
+                    f"fixed.taps: the quantized taps leave no input amplitude with {self.levels} "
+                    f"levels and data_frac {fixed.data_frac}"
+                )
+            if not 1 <= fixed.amplitude <= safe:
+                raise ValueError(
+                    f"fixed.amplitude: must be from 1 to the safe amplitude of the quantized "
+                    f"taps, {safe}, not {fixed.amplitude}"
+                )
+        if self.spec and self.spec.array.axes != self.array.axes:
+            raise ValueError("spec.array: has another number of axes than the design's array")
+        return self
+
+    def require_fixed(self) -> FixedPoint:
+        """The fixed-point form, or an `InputError` that says how to make one."""
+        if self.fixed is None:
+            raise InputError("the design has no fixed-point form; make one with `sdchain fix`")
+        return self.fixed
+
+    @property
+    def formats(self) -> Formats:
+        """The words of the fixed-point form."""
+        fixed = self.require_fixed()
+        return Formats.derive(
+            levels=self.levels,
+            data_frac=fixed.data_frac,
+            coef_frac=fixed.coef_frac,
+            error_frac=fixed.error_frac,
+            parts=[part for tap in fixed.taps for part in (tap.re, tap.im)],
+        )
+
+    @property
+    def quantized(self) -> "Design":
+        """The floating-point design whose taps and amplitude are those of the fixed-point form."""
+        fixed = self.require_fixed()
+        step = 2.0**-fixed.coef_frac
+        return self.replace(
+            amplitude=fixed.amplitude * 2.0**-fixed.data_frac,
+            taps=[Tap(delay=t.delay, re=t.re * step, im=t.im * step) for t in fixed.taps],
+            fixed=None,
+        )
+
+    @property
+    def longest_delay(self) -> Delay:
+        """The order of the floating-point taps along each axis."""
+        axes = range(self.array.axes)
+        return tuple(max((tap.delay[axis] for tap in self.taps), default=0) for axis in axes)
+
+    @property
+    def fingerprint(self) -> str:
+        """Sixteen hex digits that identify the arithmetic, whatever spec or release made it."""
+        return _digest(self.model_dump(exclude={"spec", "versions"}, exclude_none=True))
+
+    def to_json(self) -> str:
+        """The text of a design file. Its checksum serves only to tell whether it was edited."""
+        content = self.model_dump(exclude_none=True)
+        return json.dumps({**content, "checksum": _digest(content)}, indent=1) + "\n"
+
+
+def _digest(content: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def tap_norm(taps: Sequence[Tap]) -> float:
+    """‖g‖_IQ-1 = Σ(|Re g| + |Im g|)."""
+    return math.fsum(abs(part) for tap in taps for part in (tap.re, tap.im))
+
+
+def check_room(levels: int, norm: float, subject: str) -> None:
+    """Refuse taps of this ‖g‖_IQ-1 if they leave no amplitude, naming the levels that they need."""
+    if norm > levels - _AMPLITUDE_SLACK:
+        raise InputError(
+            f"{subject} need at least {math.floor(norm + _AMPLITUDE_SLACK) + 1} levels, not "
+            f"{levels}: Σ(|Re g| + |Im g|) = {norm:.6g} leaves no input amplitude"
+        )
+
+
+def _check_delays(key: str, taps: Sequence[Tap | FixedTap], array: Array) -> None:
+    if len(taps) > MAX_TAPS:
+        raise ValueError(f"{key}: lists {len(taps):,} taps; at most {MAX_TAPS:,}")
+    for delay, count in Counter(tap.delay for tap in taps).items():
+        if len(delay) != array.axes:
+            raise ValueError(
+                f"{key}: delay {list(delay)} needs one entry for each of the array's "
+                f"{array.axes} axes"
+            )
+        if count > 1:
+            raise ValueError(f"{key}: duplicate delay {list(delay)}; list each delay once")
+
+
+def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    for key, count in Counter(key for key, _ in pairs).items():
+        if count > 1:
+            raise ValueError(f"the key {key!r} appears twice")
+    return dict(pairs)
+
+
+def load_design(path: StrPath) -> Design:
+    """Read and check a design file."""
+    text = read_document(Path(path))
+    try:
+        data = json.loads(text, object_pairs_hook=_unique_keys)
+    except (ValueError, RecursionError) as error:
+        hint = "; a spec becomes a design with `sdchain design`" if "[array]" in text else ""
+        raise InputError(f"{path}: is not valid JSON, or is cut short: {error}{hint}") from None
+    if not isinstance(data, dict) or data.get("format") != "sdchain-design":
+        raise InputError(f'{path}: is not a design: it lacks "format": "sdchain-design"')
+    if "version" not in data:
+        raise InputError(f"{path}: version: is required")
+    return Design.parse(data, str(path))
+
+
+def save_design(design: Design, path: StrPath) -> None:
+    """Write a design file, whole or not at all."""
+    write_file(path, design.to_json())

@@ -1,0 +1,116 @@
+"""The pydantic base of specs and designs, and the wording of its errors."""
+
+import difflib
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, TypeVar, get_args
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import ErrorDetails
+
+from sdchain.system.errors import InputError
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool | str):
+        raise ValueError(f"must be a number, not {value!r}")
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple | range | np.ndarray) else [value]
+
+
+T = TypeVar("T")
+Int = Annotated[int, BeforeValidator(_number)]
+Real = Annotated[float, BeforeValidator(_number)]
+# MATLAB's jsonencode writes a list of one as a bare value, and so do people.
+Several = Annotated[tuple[T, ...], BeforeValidator(_listed)]
+
+
+def between(low: float, high: float) -> AfterValidator:
+    """A validator for a closed range, whose error states that range."""
+
+    def check(value: float) -> float:
+        if not low <= value <= high:
+            raise ValueError(f"must be from {low:,} to {high:,}, not {value}")
+        return value
+
+    return AfterValidator(check)
+
+
+class Model(BaseModel):
+    """An immutable, hashable record that refuses unknown keys, NaN and infinity."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        known = list(cls.model_fields)
+        for key in data if isinstance(data, Mapping) else ():
+            if key not in known:
+                nearest = difflib.get_close_matches(str(key).lower(), known, n=1, cutoff=0.5)
+                guess = f"did you mean {nearest[0]!r}? " if nearest else ""
+                raise ValueError(f"unknown key {key!r}; {guess}(known keys: {', '.join(known)})")
+        return data
+
+    @classmethod
+    def parse(cls, data: Any, source: str | None = None) -> Self:
+        """Validate plain data. The `InputError` names `source` and each key at fault."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise InputError(describe(error, source)) from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        return self.parse({**dict(self), **changes})
+
+
+class Document(Model):
+    """A record that is stored in a file. Its field `version` lists the versions that we read."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _refuse_later_versions(cls, data: Any, validate: Any) -> Any:
+        """A later release's document is refused before any of its keys is judged."""
+        newest = max(get_args(cls.model_fields["version"].annotation))
+        version = data.get("version") if isinstance(data, Mapping) else None
+        if isinstance(version, int) and version > newest:
+            raise ValueError(
+                f"version: {version} is newer than this sdchain reads (up to {newest}); "
+                "upgrade sdchain"
+            )
+        return validate(data)
+
+
+def describe(error: ValidationError, source: str | None = None) -> str:
+    """One line for each of the first few faults."""
+    prefix = f"{source}: " if source else ""
+    return "\n".join(prefix + _describe_fault(fault) for fault in error.errors()[:5])
+
+
+def _describe_fault(fault: ErrorDetails) -> str:
+    key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in fault["loc"]).lstrip(".")
+    found = repr(fault["input"])[:60]
+    match fault["type"]:
+        case "value_error":
+            reason = str(fault["ctx"]["error"])
+        case "missing":
+            reason = "is required"
+        case "model_type":
+            reason = f"must be a table of keys, not {found}"
+        case "tuple_type" | "too_long" | "too_short":
+            length = fault.get("ctx", {}).get("max_length")
+            reason = f"must be a list{f' of {length} values' if length else ''}, not {found}"
+        case _:
+            reason = f"{fault['msg'].replace('Input should', 'must')}, not {found}"
+    return f"{key}: {reason}" if key else reason

@@ -1,0 +1,232 @@
+"""The spec: what the user asks for, in TOML."""
+
+import math
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, model_validator
+
+from sdchain.system import limits
+from sdchain.system.errors import InputError
+from sdchain.system.files import StrPath
+from sdchain.system.text import read_document
+
+from .array import Array
+from .formats import Frac, Levels, Rounding, input_word
+from .schema import Document, Int, Model, Real, Several, between
+
+Method = Literal["sector", "users", "first_order", "second_order", "bandstop", "notches"]
+Baseline = Literal["unquantized", "direct", "direct_weighted"]
+Scheme = Literal[Baseline, Method]
+NoiseModel = Literal["asymptotic", "finite"]
+FixMethod = Literal["round", "search"]
+
+USER_SEPARATION = 1.0  # degrees
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] > pair[1]:
+        raise ValueError(f"{list(pair)} is reversed; give the lower end first")
+    return pair
+
+
+def _not_empty(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] == pair[1]:
+        raise ValueError(f"{list(pair)} is empty; the lower end must be below the upper")
+    return pair
+
+
+def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    if not 1 <= len(values) <= limits.MAX_SNR_POINTS:
+        raise ValueError(f"must have 1 to {limits.MAX_SNR_POINTS} entries, not {len(values)}")
+    if repeated := [value for value in values if values.count(value) > 1]:
+        raise ValueError(f"lists {repeated[0]!r} twice")
+    return values
+
+
+Angle = Annotated[Real, between(-90, 90)]
+Gain = Annotated[Real, between(1e-6, 1_000_000)]
+Snr = Annotated[Real, between(-limits.MAX_SNR_DB, limits.MAX_SNR_DB)]
+AngleRange = Annotated[tuple[Angle, Angle], AfterValidator(_rising), AfterValidator(_not_empty)]
+
+
+class ModulatorSpec(Model):
+    """`[modulator]`. The order is the longest delay along each axis."""
+
+    levels: Levels
+    order: Several[Annotated[Int, between(0, limits.MAX_ORDER)]] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        taps = math.prod(n + 1 for n in self.order or ()) - 1
+        if taps > limits.MAX_TAPS:
+            raise ValueError(f"order gives {taps:,} taps; at most {limits.MAX_TAPS:,}")
+        return self
+
+
+class User(Model):
+    """A direction in degrees and a channel gain |α|. A bare number is an azimuth."""
+
+    azimuth: Angle
+    elevation: Angle = 0.0
+    gain: Gain = 1.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_angle(cls, data: Any) -> Any:
+        return {"azimuth": data} if isinstance(data, int | float) else data
+
+
+class DesignSpec(Model):
+    """`[design]`: how the taps are chosen, and for whom."""
+
+    method: Method = "sector"
+    azimuth: AngleRange | None = None
+    elevation: AngleRange | None = None
+    gain: Annotated[tuple[Gain, Gain], AfterValidator(_rising)] = (0.3, 1.5)
+    users: tuple[User, ...] = ()
+    snr_db: Snr | None = None
+    objective: Literal["minmax", "mean"] = "minmax"
+    noise_model: NoiseModel = "asymptotic"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.method in ("sector", "bandstop") and self.azimuth is None:
+            raise ValueError(f"method {self.method!r} needs azimuth = [low, high], in degrees")
+        if self.method in ("users", "notches") and not self.users and self.azimuth is None:
+            raise ValueError(
+                f"method {self.method!r} needs users = [{{azimuth = -20, gain = 1}}, ...]"
+            )
+        if len(self.users) > limits.MAX_USERS:
+            raise ValueError(f"lists {len(self.users)} users; at most {limits.MAX_USERS}")
+        return self
+
+    @property
+    def serves_users(self) -> bool:
+        """Whether the design is judged at the listed users rather than over the sector."""
+        return bool(self.users) and (self.method in ("users", "notches") or self.azimuth is None)
+
+    @property
+    def designs_each_trial(self) -> bool:
+        """Whether the link draws its users, and so needs a new design for each draw."""
+        return self.method in ("users", "notches") and self.azimuth is not None
+
+
+class FixedSpec(Model):
+    """`[fixed]`: the word lengths, and how the taps are brought onto their grid."""
+
+    data_frac: Frac
+    coef_frac: Frac
+    error_frac: Frac
+    rounding: Rounding = "half_even"
+    method: FixMethod = "round"
+    max_adders: Annotated[Int, between(0, 1_000_000)] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.max_adders is not None and self.method != "search":
+            raise ValueError("max_adders needs method 'search'")
+        return self
+
+
+class LinkSpec(Model):
+    """`[link]`: the Monte Carlo simulation. `trials` is a cap where a stop rule is given."""
+
+    users: Annotated[Int, between(1, limits.MAX_USERS)] | None = None
+    qam: Literal[4, 16, 64, 256] = 64
+    block: Annotated[Int, between(1, limits.MAX_BLOCK)] = 500
+    trials: Annotated[Int, between(1, limits.MAX_TRIALS)] = 1000
+    snr_db: Annotated[Several[Snr], AfterValidator(_distinct)]
+    seed: Annotated[Int, between(0, 2**63 - 1)] = 1
+    schemes: Annotated[Several[Scheme], AfterValidator(_distinct)] | None = None
+    target_errors: Annotated[Int, between(1, 10**12)] | None = None
+    precision: Annotated[Real, between(0.001, 1)] | None = None
+
+
+class Spec(Document):
+    """A whole spec file."""
+
+    version: Literal[1] = 1
+    array: Array
+    modulator: ModulatorSpec
+    design: DesignSpec
+    fixed: FixedSpec | None = None
+    link: LinkSpec | None = None
+
+    @model_validator(mode="after")
+    def _check_axes(self) -> Self:
+        order, design = self.modulator.order, self.design
+        if order is not None and len(order) != self.array.axes:
+            raise ValueError(
+                f"modulator.order: needs one entry for each of the array's {self.array.axes} "
+                f"axes, not {list(order)}"
+            )
+        if self.array.axes == 1:
+            if design.elevation or any(user.elevation for user in design.users):
+                raise ValueError("design.elevation: only a planar array has an elevation")
+        elif (design.azimuth is None) != (design.elevation is None):
+            raise ValueError("design: a planar sector needs both azimuth and elevation")
+        return self
+
+    @model_validator(mode="after")
+    def _check_needs(self) -> Self:
+        schemes = self.link.schemes if self.link and self.link.schemes else ()
+        for method in (self.design.method, *schemes):
+            if method in ("sector", "users", "bandstop") and self.modulator.order is None:
+                raise ValueError(f"modulator.order: is required for {method!r}")
+            if method in ("sector", "bandstop") and self.design.azimuth is None:
+                raise ValueError(f"design.azimuth: is required for {method!r}")
+        if self.fixed:
+            input_word(self.modulator.levels, self.fixed.data_frac)
+        return self
+
+    @model_validator(mode="after")
+    def _check_link(self) -> Self:
+        if self.link is None:
+            return self
+        listed, sector, users = self.design.users, self.design.azimuth, self.link.users
+        if sector is None:
+            if not listed:
+                raise ValueError("link: needs design.azimuth to draw users from, or design.users")
+            if users not in (None, len(listed)):
+                raise ValueError(f"link.users: is {users}, but design.users lists {len(listed)}")
+        elif users is None:
+            raise ValueError("link.users: is required, to draw that many from the sector")
+        else:
+            width = sector[1] - sector[0]
+            room = math.floor(width / USER_SEPARATION) + 1
+            if users > room:
+                raise ValueError(
+                    f"link.users: {users} users do not fit {USER_SEPARATION:g}° apart in a sector "
+                    f"{width:g}° wide; at most {room}"
+                )
+        if (users or len(listed)) > self.array.antennas:
+            raise ValueError(
+                f"link.users: zero forcing serves at most one user for each of the "
+                f"{self.array.antennas} antennas, not {users or len(listed)}"
+            )
+        return self
+
+    def with_design(self, **changes: Any) -> Self:
+        """A copy with some keys of `[design]` changed."""
+        return self.replace(design=self.design.replace(**changes))
+
+    def require_link(self) -> LinkSpec:
+        """The `[link]` table, or an `InputError` if there is none."""
+        if self.link is None:
+            raise InputError("the spec has no [link] table; `sdchain init` writes an example")
+        return self.link
+
+
+def load_spec(path: StrPath) -> Spec:
+    """Read and check a spec file."""
+    # Text pasted from a web page or a word processor brings no-break spaces and typeset minuses.
+    text = read_document(Path(path)).replace("\u00a0", " ").replace("\u2212", "-")
+    if not text.strip():
+        raise InputError(f"{path}: is empty; `sdchain init` writes a spec to start from")
+    try:
+        data = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid TOML: {error}") from None
+    return Spec.parse(data, str(path))

@@ -1,0 +1,82 @@
+"""The loss that the noise budget predicts, without running a modulator."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import erfc
+
+from sdchain.filters.noise import background_power, noise_power
+from sdchain.link.channel import Scenario
+from sdchain.link.qam import Qam
+from sdchain.link.trial import Trial
+from sdchain.records.design import Design
+from sdchain.records.spec import NoiseModel
+from sdchain.wordlength.loss.statistic import Goal, crossing_bounds
+from sdchain.wordlength.noise_terms import Paths, Power
+
+_MOST_TRIALS = 500
+_STEPS = np.array([-1, -0.5, -0.25, -0.1, 0, 0.1, 0.2, 0.35, 0.6, 1, 1.5])
+
+
+class Forecast:
+    """BER over the first trials' own channels, with every noise taken as white and Gaussian.
+
+    Each design has its own zero-forcing weights. The signal's peak, which sets its scale, is the
+    reference's in each trial times the ratio of their root-mean-square values.
+    """
+
+    def __init__(
+        self,
+        reference: Design,
+        snr_db: float,
+        scenario: Scenario,
+        trials: int,
+        goal: Goal,
+        noise_model: NoiseModel,
+    ) -> None:
+        self._goal, self._qam, self._noise_model = goal, Qam(scenario.qam), noise_model
+        self._snr_db = snr_db + goal.reach * _STEPS
+        self._paths = lru_cache(maxsize=8)(self._trace)
+        draws = []
+        for index in range(min(trials, _MOST_TRIALS)):
+            trial = Trial(scenario, index)
+            heard = trial.gain**2 * 2 * scenario.array.antennas / 3
+            power = np.sum(np.abs(np.linalg.pinv(trial.channel)) ** 2, axis=0)
+            shaped = noise_power(reference, trial.frequencies, noise_model)
+            squares = heard * shaped + background_power(reference.levels, snr_db)
+            crest = trial.peak(np.sqrt(squares)) ** 2 / (power @ squares)
+            draws.append((trial.frequencies, heard, crest * power))
+        self._frequencies, self._heard, self._peak = map(np.array, zip(*draws, strict=True))
+        self._reference = self._crossing(reference, self._trace(reference)[0].shaped)
+
+    def loss(self, design: Design) -> float:
+        """A fixed-point design's predicted loss in dB; infinite if it is far beyond the goal."""
+        quantized = design.quantized
+        paths = self._paths(_shape_only(quantized))[0]
+        noise = paths.shaped + sum(paths.rounding_terms(design.require_fixed()).values())
+        return self._crossing(quantized, noise) - self._reference
+
+    def _trace(self, design: Design) -> tuple[Paths, NDArray[np.float64], NDArray[np.float64]]:
+        """The paths to each user, the background noise, and each user's inverse gain at A = 1."""
+        levels = design.levels
+        background = np.array([background_power(levels, snr) for snr in self._snr_db])[
+            :, None, None
+        ]
+        shaped = noise_power(design, self._frequencies, self._noise_model)
+        squares = self._heard * shaped + background
+        peaks = np.sum(self._peak * squares, axis=-1, keepdims=True)
+        return Paths.of(design, self._frequencies), background, peaks / squares
+
+    def _crossing(self, design: Design, noise: Power) -> float:
+        _, background, inverse_gain = self._paths(_shape_only(design))
+        variance = (self._heard * noise + background) * inverse_gain / design.amplitude**2
+        share = 2 * (1 - 1 / self._qam.side) / self._qam.bits
+        ber = share * erfc(variance**-0.5).mean(axis=(1, 2))
+        _, at = crossing_bounds(self._snr_db, np.maximum(ber, 1e-300)[None], self._goal.at_ber)
+        return float(at[0])
+
+
+def _shape_only(design: Design) -> Design:
+    """The design without what the paths do not depend on, as a key for them."""
+    return design.model_copy(update={"amplitude": 0.0, "spec": None, "versions": None})

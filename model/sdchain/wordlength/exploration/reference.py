@@ -1,0 +1,94 @@
+"""The float design that candidates are judged against, and the trials needed to judge them."""
+
+import math
+from dataclasses import dataclass, replace
+
+from sdchain.filters.designer import design_modulator
+from sdchain.link.engine import Engine
+from sdchain.link.schemes import twins
+from sdchain.records.design import Design
+from sdchain.records.spec import FixedSpec, Spec
+from sdchain.system.errors import InputError
+from sdchain.wordlength.loss.meter import Meter, Sender, method_sender
+from sdchain.wordlength.loss.statistic import Curve, Goal, Loss, loss_between
+
+from .space import try_words
+
+_FIRST_TRIALS = 200
+_MOST_TRIALS = 5000
+_STAGE = "Float design"
+
+
+def sender_of(design: Design, spec: Spec) -> Sender:
+    """The design at every SNR, bit for bit if it has a fixed-point form."""
+    transmitter = twins(design, spec)[-1]
+    return lambda snr_db: transmitter
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reference:
+    """One float design, made from `spec`, and its curve on the meter's trials."""
+
+    spec: Spec
+    design: Design
+    meter: Meter
+    curve: Curve
+
+    @property
+    def snr_db(self) -> float:
+        return self.curve.crossing
+
+    def measure(self, designs: list[tuple[Design, float]], stage: str) -> list[tuple[Loss, Curve]]:
+        """The loss and curve of each fixed-point design, given with a guess at its loss."""
+        senders = [(sender_of(design, self.spec), self.snr_db + db) for design, db in designs]
+        curves = self.meter.near(self.curve).follow(senders, stage)
+        return [(loss_between(self.curve, curve), curve) for curve in curves]
+
+    def on(self, meter: Meter, stage: str) -> "Reference":
+        """The same design on other trials."""
+        (curve,) = meter.follow([(sender_of(self.design, self.spec), self.snr_db)], stage)
+        return replace(self, meter=meter, curve=curve)
+
+
+def one_design_spec(spec: Spec) -> Spec:
+    """The spec without its word lengths, and with the listed users if the taps are for users."""
+    link, target = spec.require_link().replace(schemes=None), spec.design
+    if target.method in ("users", "notches"):
+        if not target.users:
+            raise InputError(
+                f"design.users: method {target.method!r} gives new taps for each draw of users, "
+                "so there is no one design to recommend; list the users, or judge the word "
+                "lengths in [fixed] with `sdchain ber --max-loss`"
+            )
+        target, link = target.replace(azimuth=None, elevation=None), link.replace(users=None)
+    return spec.replace(design=target, fixed=None, link=link)
+
+
+def find_reference(spec: Spec, engine: Engine, goal: Goal, trials: int | None) -> Reference:
+    """Design the reference, and find its SNR at the target, which may be infinite.
+
+    A spec without a design SNR is designed for the whole decibel nearest to where a design made
+    afresh at each SNR reaches the target. Unless `trials` is given, they grow until the loss of a
+    twin with wide words is known to a quarter of the loss allowed.
+    """
+    link, meter = spec.require_link(), Meter.of(spec, engine, goal)
+    meter = replace(meter, trials=trials or _FIRST_TRIALS)
+    curve = meter.locate(method_sender(spec), link.snr_db, _STAGE)
+    if spec.design.snr_db is None and math.isfinite(curve.crossing):
+        spec = spec.with_design(snr_db=round(curve.crossing))
+    design = design_modulator(spec)
+    reference = Reference(spec=spec, design=design, meter=meter, curve=curve)
+    if not math.isfinite(curve.crossing):
+        return reference
+    reference = reference.on(meter, _STAGE)
+    wide = try_words(design, FixedSpec(data_frac=12, coef_frac=12, error_frac=12))
+    most = max(link.trials, _MOST_TRIALS)
+    while wide and not trials and math.isfinite(reference.snr_db) and meter.trials < most:
+        ((loss, _),) = reference.measure([(wide, 0)], "Trials needed")
+        excess = (loss.high - loss.low) / 2 / max(goal.max_loss / 4, 0.01)
+        if excess <= 1:
+            break
+        needed = meter.trials * min(1.2 * excess**2, 4)
+        meter = replace(meter, trials=min(50 * math.ceil(needed / 50), most))
+        reference = reference.on(meter, "Trials needed")
+    return reference

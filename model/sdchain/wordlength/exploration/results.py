@@ -1,0 +1,167 @@
+"""What an exploration found."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from sdchain.link.results import BerPoint
+from sdchain.records.design import Design
+from sdchain.wordlength.loss.statistic import Goal, Loss
+
+from .space import Candidate, Space
+
+_NEAR_DB = 1.0
+_TRUSTED_DB = 0.25
+
+
+@dataclass(frozen=True, kw_only=True)
+class Confirmation:
+    """A chosen candidate's loss on a seed that had no part in choosing it."""
+
+    candidate: Candidate
+    seed: int
+    loss: Loss
+
+
+def pareto_front(
+    candidates: Iterable[Candidate], loss: Callable[[Candidate], float]
+) -> list[Candidate]:
+    """By rising cost, each candidate that loses less than every one that costs no more."""
+    front: list[Candidate] = []
+    for candidate in sorted(candidates, key=lambda c: (c.cost.total, loss(c), c.rank)):
+        if loss(candidate) < (loss(front[-1]) if front else math.inf):
+            front.append(candidate)
+    return front
+
+
+def neighbours(candidates: Iterable[Candidate], centre: Candidate, name: str) -> list[Candidate]:
+    """Those that differ from `centre` only in one fraction length and in the taps' method."""
+    same = {key: value for key, value in centre.choices.items() if key not in (name, "method")}
+    found = (c for c in candidates if same.items() <= c.choices.items())
+    return sorted(found, key=lambda candidate: candidate.choices[name])
+
+
+def overstatement(candidates: Iterable[Candidate], max_loss: float) -> float:
+    """The most by which simulation has shown a predicted loss near the limit to be too high."""
+    near = (c for c in candidates if c.loss and c.loss.high < max_loss + _NEAR_DB)
+    return max([0.0, *(c.predicted_loss - c.loss.high for c in near if c.loss)])
+
+
+def pruning_limit(candidates: Iterable[Candidate], max_loss: float) -> float:
+    """The predicted loss beyond which a candidate is pruned; the budget's errors raise it."""
+    return 1.2 * max_loss + 0.05 + overstatement(candidates, max_loss)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exploration:
+    """Every candidate, cheapest first, and the one recommended, if any; `reason` says why.
+
+    Losses are against the float design `reference`, which reaches the target BER at `snr_db`, on
+    `trials` trials of the spec's seed. `curves` are on the last confirmation's seed, or are the
+    reference's alone if there was none.
+    """
+
+    goal: Goal
+    space: Space
+    reference: Design
+    snr_db: float
+    trials: int
+    reason: str
+    curves: dict[str, list[BerPoint]]
+    candidates: list[Candidate] = field(default_factory=list)
+    confirmations: list[Confirmation] = field(default_factory=list)
+
+    @property
+    def recommended(self) -> Candidate | None:
+        """The cheapest candidate within the goal, both when chosen and when confirmed."""
+        passed = (c for c in self.confirmations if c.loss.verdict(self.goal.max_loss) == "pass")
+        return next((confirmation.candidate for confirmation in passed), None)
+
+    @property
+    def design(self) -> Design | None:
+        """The recommended design, with a spec from which `sdchain design` makes it again."""
+        if (best := self.recommended) is None or best.design.spec is None:
+            return None
+        return best.design.replace(spec=best.design.spec.replace(fixed=best.words))
+
+    @property
+    def simulated(self) -> list[Candidate]:
+        return [candidate for candidate in self.candidates if candidate.loss]
+
+    @property
+    def front(self) -> list[Candidate]:
+        """The Pareto front of cost against measured loss."""
+        return pareto_front(self.simulated, lambda c: c.loss.db if c.loss else math.inf)
+
+    @property
+    def highlights(self) -> list[Candidate]:
+        """The front and the candidates tried on fresh seeds, by rising cost."""
+        shown = {*self.front, *(tried.candidate for tried in self.confirmations)}
+        return [candidate for candidate in self.candidates if candidate in shown]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the user should know before taking the answer at its word."""
+        found, excess = [], overstatement(self.candidates, self.goal.max_loss)
+        if excess > _TRUSTED_DB and len(self.simulated) < len(self.candidates):
+            found.append(
+                f"the noise budget overstates a loss on this link by {excess:.1f} dB, so the "
+                "quantization noise is not white here, as happens with few or fixed users; "
+                "pruning allowed for that, and the full grid would be surer"
+            )
+        if self.design and not self.design.require_fixed().taps:
+            found.append(
+                "the recommendation has no taps: on this link, quantizing each antenna by itself "
+                "is within the limit; check that the link has all the users that you will serve"
+            )
+        return found
+
+    def status(self, candidate: Candidate) -> str:
+        """`recommended`, `dropped` on a fresh seed, `pruned`, or else the verdict on its loss."""
+        if any(tried.candidate is candidate for tried in self.confirmations):
+            return "recommended" if candidate is self.recommended else "dropped"
+        return candidate.loss.verdict(self.goal.max_loss) if candidate.loss else "pruned"
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A row of plain values for each candidate."""
+        front = set(self.front)
+        return [
+            {
+                **candidate.choices,
+                "order": "x".join(map(str, candidate.order or ())),
+                **asdict(candidate.cost),
+                "cost": candidate.cost.total,
+                "predicted_loss_db": round(candidate.predicted_loss, 4),
+                "loss_db": (loss := candidate.loss) and round(loss.db, 4),
+                "ci_low": loss and round(loss.low, 4),
+                "ci_high": loss and round(loss.high, 4),
+                "verdict": self.status(candidate),
+                "pareto": int(candidate in front),
+            }
+            for candidate in self.candidates
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """A summary: everything but the candidates that were not chosen."""
+
+        def describe(candidate: Candidate) -> dict[str, Any]:
+            loss = candidate.loss and asdict(candidate.loss)
+            return {**candidate.choices, **asdict(candidate.cost), "loss": loss}
+
+        spec, best = self.reference.spec, self.recommended
+        return {
+            "goal": self.goal.model_dump(),
+            "space": self.space.model_dump(exclude_none=True),
+            "design_snr_db": spec and spec.design.snr_db,
+            "snr_db": self.snr_db,
+            "trials": self.trials,
+            "candidates": len(self.candidates),
+            "simulated": len(self.simulated),
+            "reason": self.reason,
+            "recommended": best and describe(best),
+            "confirmations": [
+                {"candidate": describe(c.candidate), "seed": c.seed, "loss": asdict(c.loss)}
+                for c in self.confirmations
+            ],
+        }

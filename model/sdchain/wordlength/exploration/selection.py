@@ -1,0 +1,119 @@
+"""Choosing among candidates: the budget prunes, simulation decides and a fresh seed confirms."""
+
+import math
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from sdchain.link.engine import Point, StopRule
+from sdchain.link.results import BerPoint, make_curve
+from sdchain.wordlength.loss.statistic import Curve, Loss
+
+from .reference import Reference, sender_of
+from .results import Confirmation, neighbours, pareto_front, pruning_limit
+from .space import FRACS, Candidate
+
+_BATCH = 4
+_FRONT_POINTS = 10
+_NEIGHBOURHOOD = 2
+_ATTEMPTS = 3
+_CONFIRMING_FACTOR = 4
+_CURVE_OFFSETS = range(-6, 7, 2)
+
+
+class Selection:
+    """Simulates candidates, sorted by rank, on the reference's trials as they are needed."""
+
+    def __init__(self, reference: Reference, candidates: list[Candidate]) -> None:
+        self._reference, self._candidates = reference, candidates
+        self._goal = reference.meter.goal
+        self._measured: dict[Hashable, tuple[Loss, Curve]] = {}
+        self._rejected: set[Hashable] = set()
+
+    def simulate(self, candidates: Iterable[Candidate], stage: str) -> None:
+        """Give each candidate its loss. Those with the same arithmetic are run once."""
+        waiting = [(c.arithmetic, c) for c in candidates if c.loss is None]
+        new = {key: candidate for key, candidate in waiting if key not in self._measured}
+        jobs = [(c.design, min(c.predicted_loss, self._goal.reach)) for c in new.values()]
+        self._measured.update(zip(new, self._reference.measure(jobs, stage), strict=True))
+        for key, candidate in waiting:
+            candidate.loss, candidate.curve = self._measured[key]
+
+    def survey_front(self) -> None:
+        """Simulate points spread along the predicted Pareto front, up to where it flattens."""
+        front = pareto_front(self._candidates, lambda candidate: candidate.predicted_loss)
+        front = [c for c in front if c.predicted_loss <= self._goal.reach / 2] or front[-1:]
+        spread = np.linspace(0, len(front) - 1, min(len(front), _FRONT_POINTS)).round()
+        self.simulate((front[int(index)] for index in spread), "Pareto front")
+
+    def choose(self) -> Candidate | None:
+        """The cheapest candidate whose whole interval is within the goal.
+
+        Its neighbours are simulated whatever the budget says of them. Any new loss may displace it
+        or raise the pruning limit, so the choice is made again until there are none.
+        """
+        while True:
+            known, chosen = len(self._measured), self._cheapest()
+            if chosen:
+                around = (
+                    candidate
+                    for name in FRACS
+                    for candidate in neighbours(self._candidates, chosen, name)
+                    if abs(candidate.choices[name] - chosen.choices[name]) <= _NEIGHBOURHOOD
+                    and math.isfinite(candidate.predicted_loss)
+                )
+                self.simulate(around, "Neighbours")
+            if len(self._measured) == known:
+                return self._cheapest()
+
+    def _cheapest(self) -> Candidate | None:
+        limit = self._goal.max_loss
+        doubt = pruning_limit(self._candidates, limit)
+        queue = [c for c in self._candidates if c.loss or c.predicted_loss <= doubt]
+        for index, candidate in enumerate(queue):
+            if candidate.loss is None:
+                self.simulate(queue[index : index + _BATCH], "Contenders")
+            passed = candidate.loss and candidate.loss.verdict(limit) == "pass"
+            if passed and candidate.arithmetic not in self._rejected:
+                return candidate
+        return None
+
+    def confirm(self) -> tuple[list[Confirmation], dict[str, list[BerPoint]]]:
+        """Try the choice on a new seed and, if it fails there, the next choice on another."""
+        meter = self._reference.meter
+        confirmations: list[Confirmation] = []
+        curves = {"float": self._reference.curve.points("float")}
+        while len(confirmations) < _ATTEMPTS and (chosen := self.choose()):
+            seed = (meter.scenario.seed + len(confirmations) + 1) % 2**63
+            scenario, trials = meter.scenario.replace(seed=seed), meter.trials * _CONFIRMING_FACTOR
+            fresh = self._reference.on(
+                replace(meter, scenario=scenario, trials=trials), "Confirming"
+            )
+            loss = Loss(math.nan, -math.inf, math.inf, trials)
+            if math.isfinite(fresh.snr_db):
+                ((loss, _),) = fresh.measure([(chosen.design, chosen.predicted_loss)], "Confirming")
+            confirmations.append(Confirmation(candidate=chosen, seed=seed, loss=loss))
+            if loss.verdict(self._goal.max_loss) == "pass":
+                return confirmations, self._curves(chosen, fresh)
+            self._rejected.add(chosen.arithmetic)
+        return confirmations, curves
+
+    def _curves(self, chosen: Candidate, fresh: Reference) -> dict[str, list[BerPoint]]:
+        """BER around the target: float, chosen, and chosen with its taps merely rounded."""
+        designs = {"float": fresh.design, "recommended": chosen.design}
+        for other in neighbours(self._candidates, chosen, "method"):
+            if other.words.method == "round" and other.arithmetic != chosen.arithmetic:
+                designs["rounded_taps"] = other.design
+        snrs = [float(round(fresh.snr_db) + offset) for offset in _CURVE_OFFSETS]
+        points = [
+            Point(transmitter=sender_of(design, fresh.spec)(snr), snr_db=snr)
+            for design in designs.values()
+            for snr in snrs
+        ]
+        scenario, stop = fresh.meter.scenario, StopRule(trials=self._reference.meter.trials)
+        counts = iter(fresh.meter.engine.run(scenario, points, stop, "BER curves"))
+        return {
+            name: make_curve(name, snrs, [next(counts) for _ in snrs], scenario.trial_bits)
+            for name in designs
+        }

@@ -1,0 +1,135 @@
+"""The word lengths to explore, and the candidate designs that they give."""
+
+import math
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from itertools import product
+from typing import Annotated, Any
+
+from pydantic import AfterValidator
+
+from sdchain.quantize.fixing import apply_words
+from sdchain.records.design import Design
+from sdchain.records.formats import ROUNDINGS, Frac, Levels, Rounding
+from sdchain.records.schema import Int, Model, Several, between
+from sdchain.records.spec import FixedSpec, FixMethod
+from sdchain.system.errors import InputError
+from sdchain.system.limits import MAX_ORDER
+from sdchain.wordlength.cost import Cost, hardware_cost
+from sdchain.wordlength.loss.statistic import Curve, Goal, Loss
+
+FRACS = ("data_frac", "coef_frac", "error_frac")
+MAX_CANDIDATES = 100_000
+
+_WIDE = 16
+
+
+def _listed_once(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    if not values:
+        raise ValueError("is empty; give at least one value")
+    return tuple(dict.fromkeys(values))
+
+
+_Once = AfterValidator(_listed_once)
+
+
+class Space(Model):
+    """The values to try. Fraction lengths that are left out are chosen from the noise budget."""
+
+    data_frac: Annotated[Several[Frac], _Once] | None = None
+    coef_frac: Annotated[Several[Frac], _Once] | None = None
+    error_frac: Annotated[Several[Frac], _Once] | None = None
+    rounding: Annotated[Several[Rounding], _Once] = ROUNDINGS
+    method: Annotated[Several[FixMethod], _Once] = ("round", "search")
+    order: Annotated[Several[Annotated[Int, between(0, MAX_ORDER)]], _Once] | None = None
+    levels: Annotated[Several[Levels], _Once] | None = None
+
+    @property
+    def size(self) -> int:
+        return math.prod(len(values) for values in dict(self).values() if values)
+
+    def tap_words(self) -> Iterator[FixedSpec]:
+        """The choices that decide the taps and the amplitude, with any residue."""
+        for coef, method, data in product(self.coef_frac or (), self.method, self.data_frac or ()):
+            yield FixedSpec(data_frac=data, coef_frac=coef, error_frac=0, method=method)
+
+    def completed(self, reference: Design, loss: Callable[[Design], float], goal: Goal) -> "Space":
+        """Give each missing range the lengths from ruinous to harmless, the other words wide."""
+        ruinous, harmless = max(2.0, 4 * goal.max_loss), max(goal.max_loss / 8, 0.01)
+
+        def alone(name: str, frac: int) -> float:
+            words = FixedSpec.parse({**dict.fromkeys(FRACS, _WIDE), name: frac})
+            design = try_words(reference, words)
+            return loss(design) if design else math.inf
+
+        ranges = {}
+        for name in (name for name in FRACS if getattr(self, name) is None):
+            losses = [alone(name, frac) for frac in range(_WIDE)]
+            top = 1 + max((n for n, db in enumerate(losses) if not abs(db) <= harmless), default=0)
+            # The search can rescue taps that rounding ruins.
+            usable = (n for n, db in enumerate(losses) if db <= ruinous or name == "coef_frac")
+            ranges[name] = range(max(min(next(usable, top), top) - 1, 0), top + 1)
+        return self.replace(**ranges)
+
+
+def try_words(design: Design, words: FixedSpec) -> Design | None:
+    """The fixed-point design, or None where its taps leave no amplitude."""
+    try:
+        return apply_words(design, words)
+    except InputError:
+        return None
+
+
+@dataclass(eq=False, kw_only=True)
+class Candidate:
+    """One fixed-point design. `loss` and `curve` are None if the noise budget pruned it."""
+
+    design: Design
+    words: FixedSpec
+    cost: Cost
+    predicted_loss: float
+    loss: Loss | None = None
+    curve: Curve | None = None
+
+    @property
+    def order(self) -> tuple[int, ...] | None:
+        return self.design.spec.modulator.order if self.design.spec else None
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """The value on each axis of the space."""
+        words = self.words.model_dump(exclude={"max_adders"})
+        return {"levels": self.design.levels, "order": self.order, **words}
+
+    @property
+    def rank(self) -> tuple[int, int, float, int, bool]:
+        """Cheapest first; among equals, by the rounding's bias and then the predicted loss."""
+        words = self.words
+        bias, searched = ROUNDINGS.index(words.rounding), words.method == "search"
+        return self.cost.total, bias, self.predicted_loss, words.coef_frac, searched
+
+    @property
+    def arithmetic(self) -> Hashable:
+        """Equal for candidates whose modulators give the same output, bit for bit."""
+        words, design = self.words, self.design.quantized
+        return design.levels, design.taps, words.data_frac, words.error_frac, words.rounding
+
+    def __str__(self) -> str:
+        words = self.words
+        taps = "searched" if words.method == "search" else "rounded"
+        return f"{words.data_frac}/{words.coef_frac}/{words.error_frac}, {words.rounding}, {taps}"
+
+
+def with_residues(
+    design: Design, words: FixedSpec, space: Space, loss: Callable[[Design], float]
+) -> Iterator[Candidate]:
+    """A candidate with the taps of this fixed-point design for each residue in the space."""
+    for error_frac, rounding in product(space.error_frac or (), space.rounding):
+        residue = {"error_frac": error_frac, "rounding": rounding}
+        fixed = design.model_copy(update={"fixed": design.require_fixed().replace(**residue)})
+        yield Candidate(
+            design=fixed,
+            words=words.replace(**residue),
+            cost=hardware_cost(fixed),
+            predicted_loss=loss(fixed),
+        )

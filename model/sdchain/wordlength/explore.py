@@ -1,0 +1,60 @@
+"""How few bits a spec can get away with."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from sdchain.records.formats import Rounding
+from sdchain.records.spec import FixMethod, Spec
+from sdchain.system.errors import InputError
+from sdchain.system.files import StrPath
+from sdchain.system.limits import MAX_TRIALS
+from sdchain.system.progress import Progress, no_progress
+
+from .loss.statistic import LEAST_TRIALS, Goal
+
+if TYPE_CHECKING:
+    from .exploration.results import Exploration
+
+
+def explore_word_lengths(
+    spec: Spec,
+    *,
+    max_loss: float = 0.25,
+    at_ber: float = 1e-3,
+    data_frac: Sequence[int] | None = None,
+    coef_frac: Sequence[int] | None = None,
+    error_frac: Sequence[int] | None = None,
+    rounding: Sequence[Rounding] | None = None,
+    method: Sequence[FixMethod] | None = None,
+    order: Sequence[int] | None = None,
+    levels: Sequence[int] | None = None,
+    full_grid: bool = False,
+    trials: int | None = None,
+    checkpoint: StrPath | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = no_progress,
+) -> "Exploration":
+    """Find the cheapest fixed-point design that loses at most `max_loss` dB at a BER of `at_ber`.
+
+    The loss is against the spec's float design, on its `[link]`. Fraction lengths that are not
+    given are chosen from the noise budget; both methods and all roundings are tried unless listed;
+    the order, which is for every axis, and the levels are the spec's unless listed. The budget
+    decides which candidates are simulated, unless `full_grid` asks for all. `trials` defaults to as
+    many as resolve a quarter of `max_loss`. The other arguments are those of `simulate_ber`.
+
+    The result's `design` is None if nothing could be recommended, and its `reason` says why.
+    """
+    from sdchain.link.engine import Engine
+
+    from .exploration.run import run_exploration
+    from .exploration.space import Space
+
+    goal = Goal.parse({"max_loss": max_loss, "at_ber": at_ber})
+    fracs = {"data_frac": data_frac, "coef_frac": coef_frac, "error_frac": error_frac}
+    ranges = {**fracs, "rounding": rounding, "method": method, "order": order, "levels": levels}
+    space = Space.parse({name: values for name, values in ranges.items() if values is not None})
+    if trials is not None and not LEAST_TRIALS <= trials <= MAX_TRIALS:
+        raise InputError(f"trials: must be from {LEAST_TRIALS} to {MAX_TRIALS:,}, not {trials}")
+    engine = Engine(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
+    return run_exploration(spec, goal, space, engine, trials, full_grid)

@@ -1,0 +1,157 @@
+"""Where a BER curve crosses its target, and the gap between two such crossings."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from sdchain.link.results import BerPoint, make_curve
+from sdchain.link.statistics import CONFIDENCE
+from sdchain.records.schema import Model, Real, between
+
+Counts = NDArray[np.int32]
+Verdict = Literal["pass", "fail", "undecided"]
+
+LEAST_TRIALS = 20
+LEAST_ERRORS = 50
+
+_LEAST_EFFECTIVE_TRIALS = 5
+_RESAMPLES = 2000
+_MOST_GROUPS = 2000
+_TAIL = (1 - CONFIDENCE) / 2
+
+
+class Goal(Model):
+    """To need at most `max_loss` dB more SNR than the float design, at a BER of `at_ber`."""
+
+    max_loss: Annotated[Real, between(0, 20)] = 0.25
+    at_ber: Annotated[Real, between(1e-9, 0.2)] = 1e-3
+
+    @property
+    def reach(self) -> float:
+        """How far past the float design's SNR a curve is followed, in dB."""
+        return max(6.0, 2 * self.max_loss)
+
+
+@dataclass(frozen=True)
+class Loss:
+    """Extra SNR in dB, with a 95% interval. It is infinite if the target BER was not reached.
+
+    The interval is unbounded where the trials are too few to give one.
+    """
+
+    db: float
+    low: float
+    high: float
+    trials: int
+
+    def verdict(self, max_loss: float) -> Verdict:
+        """A pass or a fail needs the whole interval on one side of the limit."""
+        if self.high <= max_loss:
+            return "pass"
+        return "fail" if self.low > max_loss else "undecided"
+
+    def __str__(self) -> str:
+        if not np.isfinite(self.db):
+            return f"over {self.low:.1f} dB" if np.isfinite(self.low) else "unknown"
+        if np.isfinite([self.low, self.high]).all():
+            return f"{self.db:.2f} dB (95%: {self.low:.2f} to {self.high:.2f})"
+        return f"{self.db:.2f} dB (too few trials for an interval)"
+
+
+def crossing_bounds(
+    snr_db: NDArray[np.float64], ber: NDArray[np.float64], target: float
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Bounds on the SNR at which each row of `ber` first falls to the target.
+
+    Between two points both are the same, with log BER taken as linear. Nothing is extrapolated.
+    """
+    reached = ber <= target
+    after = reached.argmax(axis=1)
+    before, rows, logs = np.maximum(after - 1, 0), np.arange(len(ber)), np.log(ber / target)
+    fall = np.where(after > 0, logs[rows, before] - logs[rows, after], 1)
+    at = snr_db[before] + (snr_db[after] - snr_db[before]) * logs[rows, before] / fall
+    cases = [~reached.any(axis=1), after == 0]
+    return np.select(cases, [snr_db[-1], -np.inf], at), np.select(cases, [np.inf, snr_db[0]], at)
+
+
+@lru_cache(maxsize=4)
+def _resamples(groups: int) -> NDArray[np.float64]:
+    """How often each group of trials is drawn. The first row is the sample itself."""
+    drawn = np.random.default_rng(0).multinomial(groups, np.full(groups, 1 / groups), _RESAMPLES)
+    return np.concatenate([np.ones((1, groups)), drawn])
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Bit errors by SNR in each of the same trials, and their crossing of a target BER."""
+
+    counts: dict[float, Counts]
+    trial_bits: int
+    target: float
+
+    @cached_property
+    def snr_db(self) -> NDArray[np.float64]:
+        return np.array(sorted(self.counts), dtype=np.float64)
+
+    @property
+    def _errors(self) -> NDArray[np.int64]:
+        return np.array([self.counts[snr] for snr in self.snr_db], dtype=np.int64)
+
+    @property
+    def trials(self) -> int:
+        return len(self.counts[self.snr_db[0]])
+
+    @cached_property
+    def bounds(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """`crossing_bounds` of the sample, and then of each bootstrap resample of its trials."""
+        edges = np.linspace(0, self.trials, min(self.trials, _MOST_GROUPS) + 1).astype(int)
+        weights = _resamples(len(edges) - 1)
+        errors = weights @ np.add.reduceat(self._errors, edges[:-1], axis=1).T
+        bits = weights @ np.diff(edges) * self.trial_bits
+        least = np.minimum(0.5, self.target * bits / 2)[:, None]
+        return crossing_bounds(self.snr_db, np.maximum(errors, least) / bits[:, None], self.target)
+
+    @property
+    def crossing(self) -> float:
+        """The SNR at the target, or an infinity on the side where it lies beyond the points."""
+        low, high = (float(bound[0]) for bound in self.bounds)
+        return high if np.isfinite(low) else low
+
+    @property
+    def effective_trials(self) -> float:
+        """How many equally bad trials would make the errors near the crossing; 0 if too few."""
+        if self.trials < LEAST_TRIALS or self.target * self.trials * self.trial_bits < LEAST_ERRORS:
+            return 0.0
+        errors = self._errors[np.abs(self.snr_db - self.bounds[0][0]).argmin()].astype(np.float64)
+        return float(errors.sum() ** 2 / max(errors @ errors, 1))
+
+    def points(self, name: str) -> list[BerPoint]:
+        counts = [self.counts[snr] for snr in self.snr_db]
+        return make_curve(name, self.snr_db.tolist(), counts, self.trial_bits)
+
+
+def loss_between(reference: Curve, curve: Curve) -> Loss:
+    """The loss of `curve`, with a paired bootstrap interval over the trials that both share.
+
+    Errors cluster in a few bad channels, so the percentile interval is widened as Student's t
+    would be for the effective number of trials.
+    """
+    loss = curve.crossing - reference.crossing if np.isfinite(reference.crossing) else np.nan
+    effective = min(reference.effective_trials, curve.effective_trials)
+    if effective < _LEAST_EFFECTIVE_TRIALS or np.isnan(loss):
+        return Loss(loss, -np.inf, np.inf, curve.trials)
+    (least, most), (reference_least, reference_most) = curve.bounds, reference.bounds
+    ends: Any = np.array(
+        [
+            np.quantile((least - reference_most)[1:], _TAIL, method="lower"),
+            np.quantile((most - reference_least)[1:], 1 - _TAIL, method="higher"),
+        ]
+    )
+    if np.isfinite(loss):
+        widening = scipy.special.stdtrit(effective - 1, _TAIL) / scipy.special.ndtri(_TAIL)
+        ends = loss + (ends - loss) * widening
+    return Loss(loss, float(min(ends[0], loss)), float(max(ends[1], loss)), curve.trials)

@@ -1,0 +1,113 @@
+"""The white-noise model of the fixed-point loop.
+
+With e the quantizer's error, and e_x and e_r the errors of rounding the input and the residue,
+
+    output - input = e_x - (1 + g)∗e - g∗e_r.
+
+Only e is shaped. Powers are in the units of P(ω): 1 is an unshaped quantizer's 1/3 a rail.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdchain.filters.noise import noise_factor, with_zero_delay
+from sdchain.quantize.digits import unused_bits
+from sdchain.records.design import Design, FixedPoint
+from sdchain.records.formats import Rounding
+
+Power = NDArray[np.float64]
+
+_MOST_DROPPED = 14
+
+
+@dataclass(frozen=True)
+class ResidueError:
+    """The moments of e_r, clamp included, and the mean of e, for e uniform on its grid."""
+
+    mean: float
+    variance: float
+    covariance: float
+    quantizer_mean: float
+
+    @classmethod
+    def of(cls, fixed: FixedPoint) -> "ResidueError":
+        # Low bits that every tap leaves at zero are never dropped, which makes ties more common.
+        unused = unused_bits((p for tap in fixed.taps for p in (tap.re, tap.im)), fixed.coef_frac)
+        frac = max(fixed.data_frac, fixed.coef_frac - unused + fixed.error_frac)
+        return _moments(frac, fixed.error_frac, fixed.rounding)
+
+
+@cache
+def _moments(frac: int, error_frac: int, rounding: Rounding) -> ResidueError:
+    """Average over the cells between residue words: the even, the odd, and the clamped last."""
+    count, step = 1 << min(max(frac - error_frac, 0), _MOST_DROPPED), 2.0**-error_frac
+    within = np.arange(count) / count
+    tie = {"floor": (0, 0), "half_up": (1, 1), "half_even": (0, 1)}[rounding]
+    up = (within > 0.5) * (rounding != "floor")
+    errors = [up + (within == 0.5) * tie[parity] - within for parity in (0, 1)]
+    last = (1 << error_frac) - 1
+    centres = (-1, 0) if error_frac else (0, -1)
+    groups = [
+        (0.5, centres[0], errors[0]),
+        (0.5, centres[1], errors[1]),
+        (-step / 2, last, errors[last % 2]),
+        (step / 2, last, -within),
+    ]
+    mean = step * sum(share * error.mean() for share, _, error in groups)
+    square = step**2 * sum(share * (error**2).mean() for share, _, error in groups)
+    product = step**2 * sum(share * ((cell + within) * e).mean() for share, cell, e in groups)
+    centre = -step / count / 2
+    return ResidueError(mean, square - mean**2, product - centre * mean, -(2.0**-frac) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """How each error reaches some directions through one set of taps, on the finite array.
+
+    `shaped` and `fed_back` are the powers of white noise through 1 + g and through g. `steady` and
+    `steady_fed_back` are the amplitudes of a constant through 1 and through g.
+    """
+
+    shaped: Power
+    fed_back: Power
+    steady: NDArray[np.complex128]
+    steady_fed_back: NDArray[np.complex128]
+
+    @classmethod
+    def of(cls, design: Design, frequencies: NDArray[np.float64]) -> Self:
+        """For the design's floating-point taps; the last axis of `frequencies` holds ω."""
+        array = design.array
+        delays = with_zero_delay(array, [tap.delay for tap in design.taps])
+        h = np.array([1, *(tap.value for tap in design.taps)])
+        terms = np.exp(-1j * (frequencies @ delays.T)) * h
+        factor = noise_factor(array, delays, "finite")
+        fed_back = terms[..., 1:] @ factor[:, 1:].T
+        # Σ e^(-jnω) over the antennas that each tap reaches, as a Dirichlet kernel on each axis.
+        reached = np.maximum(np.array(array.shape) - delays, 0)
+        half = np.angle(np.exp(1j * frequencies))[..., None, :] / 2
+        sums = np.exp(-1j * half * (reached - 1)) * reached * np.sinc(reached * half / np.pi)
+        steady = terms * np.prod(sums / np.sinc(half / np.pi), axis=-1) / np.sqrt(array.antennas)
+        return cls(
+            shaped=np.sum(np.abs(fed_back + factor[:, 0]) ** 2, axis=-1),
+            fed_back=np.sum(np.abs(fed_back) ** 2, axis=-1),
+            steady=steady[..., 0],
+            steady_fed_back=steady[..., 1:].sum(axis=-1),
+        )
+
+    def rounding_terms(self, fixed: FixedPoint) -> dict[str, Power]:
+        """What the word lengths add to `shaped`.
+
+        The residue's term includes its correlation with e, so it can be negative.
+        """
+        error = ResidueError.of(fixed)
+        correlated = error.covariance * (self.shaped + self.fed_back - 1)
+        offset = error.quantizer_mean * (self.steady + self.steady_fed_back)
+        return {
+            "input_rounding": np.full(self.shaped.shape, 4.0**-fixed.data_frac / 4),
+            "residue_rounding": 3 * (error.variance * self.fed_back + correlated),
+            "rounding_bias": 3 * np.abs(offset + error.mean * self.steady_fed_back) ** 2,
+        }

@@ -1,0 +1,29 @@
+"""What `design` and `fix` print."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+from sdchain import Design
+from sdchain.filters.summary import summarize
+from sdchain_tools.reports.describe import design_facts, fixed_facts
+
+from .terminal import print_facts, print_json, warn
+
+
+def print_design(design: Design, path: Path, *, json: bool) -> None:
+    """Report a design that has just been written to `path`."""
+    summary = summarize(design)
+    if json:
+        fields = {
+            "design": str(path),
+            "fingerprint": design.fingerprint,
+            "amplitude": design.amplitude,
+            "taps": len(design.taps),
+            "fixed": design.fixed and design.fixed.model_dump(mode="json"),
+        }
+        print_json("design-summary", {**fields, **(asdict(summary) if summary else {})})
+    else:
+        fixed = fixed_facts(design, summary) if design.fixed else []
+        print_facts([*design_facts(design, summary), *fixed, ("Wrote", path)])
+    if summary and summary.advice:
+        warn(summary.advice)

@@ -1,0 +1,85 @@
+"""Results on standard output; progress and warnings on standard error."""
+
+import json
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import progress as bars
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from sdchain.system.progress import Progress
+
+# Markup is off so that brackets in file names and values are printed as they are.
+stdout = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+stderr = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+def warn(message: str) -> None:
+    stderr.print(Text.assemble(("warning: ", "yellow"), message))
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def json_text(kind: str, data: dict[str, Any]) -> str:
+    """A document of format `sdchain-<kind>`, in which infinities are null."""
+    document = {"format": f"sdchain-{kind}", "version": 1, **data}
+    return json.dumps(_strict(document), indent=1, default=str) + "\n"
+
+
+def print_json(kind: str, data: dict[str, Any]) -> None:
+    """Print the result of `--json`."""
+    print(json_text(kind, data), end="")
+
+
+def print_facts(facts: Iterable[tuple[str, object]]) -> None:
+    """Print aligned lines of a label and its value."""
+    rows = list(facts)
+    width = max((len(label) for label, _ in rows), default=0)
+    for label, value in rows:
+        text = value if isinstance(value, Text) else str(value)
+        stdout.print(Text.assemble((label.ljust(width + 2), "bold"), text))
+
+
+def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a table, its first column to the left and the others to the right, never cut."""
+    table = Table(box=None, pad_edge=False)
+    for index, column in enumerate(columns):
+        table.add_column(Text(column), justify="right" if index else "left", no_wrap=True)
+    for row in rows:
+        table.add_row(*(Text(str(cell)) for cell in row))
+    Console(width=1000).print(table)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """A `Progress` that draws a bar for each stage, or logs one line for it off a terminal."""
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeElapsedColumn(),
+    )
+    tasks: dict[str, bars.TaskID] = {}
+    drawn = stderr.is_terminal
+    with bars.Progress(*columns, console=stderr, transient=True, disable=not drawn) as display:
+
+        def report(stage: str, done: int, total: int) -> None:
+            if stage not in tasks:
+                for finished in (task for task in display.tasks if task.finished):
+                    display.update(finished.id, visible=False)
+                tasks[stage] = display.add_task(stage)
+                if not drawn:
+                    stderr.print(f"{stage} ...")
+            display.update(tasks[stage], completed=done, total=total)
+
+        yield report

@@ -1,0 +1,100 @@
+"""The flags that describe the user's own RTL and stimulus, shared by the commands that check it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+import typer
+from numpy.typing import NDArray
+
+from sdchain import Design, InputError
+from sdchain.io.signals.reader import Reading, open_signal
+from sdchain_tools.console.terminal import stderr, warn
+
+from .groups import Group
+
+if TYPE_CHECKING:
+    from sdchain_cosim import Dut
+
+
+def _own(description: str, metavar: str, *names: str) -> Any:
+    return typer.Option(*names, help=description, metavar=metavar, rich_help_panel="Your own RTL")
+
+
+Seed = Annotated[int, typer.Option(metavar="N", help="Seed of the stimulus.")]
+Timeout = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SECONDS",
+        help="End the simulator after this long.",
+        show_default="60 s without a clock cycle",
+    ),
+]
+
+
+def assignments(items: list[str] | None, *, default: str) -> dict[str, str]:
+    """The values of a repeated NAME=VALUE flag."""
+    parts = (item.partition("=") for item in items or ())
+    return {name: value if equals else default for name, equals, value in parts}
+
+
+@dataclass(frozen=True, kw_only=True)
+class DutOptions(Group):
+    """The user's own RTL."""
+
+    dut: Annotated[
+        list[Path] | None, _own("A Verilog or SystemVerilog file; repeat it for several.", "FILE")
+    ] = None
+    top: Annotated[
+        str | None, _own("The top module, if the files hold several.", "TOP", "--top")
+    ] = None
+    include: Annotated[
+        list[Path] | None, _own("A folder of include files.", "DIR", "--include", "-I")
+    ] = None
+    define: Annotated[list[str] | None, _own("A macro.", "NAME[=VALUE]", "--define", "-D")] = None
+    parameter: Annotated[
+        list[str] | None, _own("A parameter of the top module.", "NAME=VALUE", "--parameter", "-P")
+    ] = None
+    ports: Annotated[Path | None, _own("A port map, for ports that are not ours.", "TOML")] = None
+    latency: Annotated[int | None, _own("Test this latency exactly, and full rate.", "CYCLES")] = (
+        None
+    )
+
+    @property
+    def paths(self) -> list[Path]:
+        """The files that these flags name."""
+        return [*(self.dut or ()), *([self.ports] if self.ports else ())]
+
+    def described(self) -> "Dut | None":
+        """The core that these flags describe, if `--dut` is among them."""
+        from sdchain_cosim import Dut
+
+        if not self.dut:
+            if any(value or value == 0 for value in vars(self).values()):
+                raise InputError(
+                    "--top, -I, -D, -P, --ports and --latency describe a core given by --dut"
+                )
+            return None
+        return Dut(
+            self.dut,
+            top=self.top,
+            includes=self.include or (),
+            defines=assignments(self.define, default="1"),
+            parameters=assignments(self.parameter, default=""),
+            ports=self.ports,
+            latency=self.latency,
+        )
+
+
+def signal_words(path: Path, design: Design, reading: Reading) -> NDArray[np.int64]:
+    """The words of `--signal`, after a line on how the file was read."""
+    from sdchain_cosim.stimulus.plan import check_signal_size
+
+    with open_signal(path, design, reading) as signal:
+        check_signal_size(design, signal.vectors)
+        stderr.print(f"{path}: {signal.description}")
+        blocks = list(signal.words())
+    if saturated := sum(block.saturated for block in blocks):
+        warn(f"{path}: {saturated:,} values saturated the input word")
+    return np.concatenate([block.raw for block in blocks])

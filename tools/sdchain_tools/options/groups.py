@@ -1,0 +1,37 @@
+"""Groups of flags that a command receives as one object."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class Group:
+    """Each field of a subclass is a flag, declared as a parameter of a Typer command would be."""
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """`command` as Typer must see it, with each `Group` parameter spread into its flags."""
+    groups: dict[str, type[Group]] = {}
+    flat: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(command).parameters.items():
+        kind = parameter.annotation
+        if inspect.isclass(kind) and issubclass(kind, Group):
+            groups[name] = kind
+            flat += inspect.signature(kind).parameters.values()
+        else:
+            flat.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
+
+    @functools.wraps(command)
+    def spread(**values: Any) -> None:
+        gathered = {
+            name: kind(**{flag.name: values.pop(flag.name) for flag in fields(kind)})
+            for name, kind in groups.items()
+        }
+        command(**values, **gathered)
+
+    spread.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return spread

@@ -1,0 +1,52 @@
+"""A design in words, for the terminal and for reports."""
+
+from sdchain import Design
+from sdchain.filters.summary import Summary
+from sdchain.link.results import BerResult
+
+Facts = list[tuple[str, str]]
+
+
+def design_facts(design: Design, summary: Summary | None) -> Facts:
+    """The array, the taps and the noise of the floating-point design."""
+    array = design.array
+    kind = "complex" if any(tap.im for tap in design.taps) else "real"
+    spacing = " by ".join(f"{value:g}" for value in array.spacing)
+    facts = [
+        ("Array", f"{' by '.join(map(str, array.shape))} antennas, {spacing} wavelengths apart"),
+        ("Levels", f"{design.levels}, from {1 - design.levels} to {design.levels - 1}"),
+        ("Taps", f"{len(design.taps)} non-zero, {kind}"),
+        ("Amplitude", f"{design.amplitude:.4f}"),
+    ]
+    if summary:
+        facts.append(("Worst RNSR", _rnsr(summary.worst_rnsr_db, summary.worst_finite_rnsr_db)))
+    return facts
+
+
+def fixed_facts(design: Design, summary: Summary | None) -> Facts:
+    """The words, the amplitude and the noise of the fixed-point form."""
+    fixed, formats = design.require_fixed(), design.formats
+    words = (
+        f"input {formats.input}, tap {formats.tap}, residue {formats.residue} ({fixed.rounding}), "
+        f"accumulator {formats.accumulator}"
+    )
+    facts = [
+        ("Words", words),
+        ("Fixed taps", f"{len(fixed.taps)} non-zero"),
+        ("Safe amplitude", f"{design.quantized.amplitude:.4f} (word {fixed.amplitude})"),
+    ]
+    if summary and summary.fixed_worst_rnsr_db is not None:
+        figures = summary.fixed_worst_rnsr_db, summary.fixed_worst_finite_rnsr_db
+        facts.append(("Fixed RNSR", _rnsr(*figures)))
+    return facts
+
+
+def _rnsr(asymptotic: float, finite: float | None) -> str:
+    return f"{asymptotic:.2f} dB asymptotic, {finite:.2f} dB on this finite array"
+
+
+def ber_table(result: BerResult) -> tuple[list[str], list[list[str]]]:
+    """Headings and rows: a row for each scheme and a column for each SNR."""
+    curves = result.curves
+    columns = [f"{point.snr_db:g} dB" for point in next(iter(curves.values()))]
+    return ["BER", *columns], [[name, *map(str, curve)] for name, curve in curves.items()]

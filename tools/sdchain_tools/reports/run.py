@@ -1,0 +1,70 @@
+"""The report of `sdchain run`."""
+
+from matplotlib.figure import Figure
+
+from sdchain import Design, Spec
+from sdchain.filters.summary import Summary
+from sdchain.link.channel import Scenario
+from sdchain.link.results import BerResult
+from sdchain.link.schemes import twins
+from sdchain.link.transmitters import Unshaped
+from sdchain.link.trial import Trial
+from sdchain.modulator.compiled.loops import FixedLoop
+from sdchain_cosim import Verdict
+from sdchain_hdl import Core
+
+from . import plots
+from .describe import ber_table, design_facts, fixed_facts
+from .pages import render_page
+
+
+def run_report(
+    spec: Spec, core: Core, summary: Summary | None, verdict: Verdict, ber: BerResult | None
+) -> str:
+    """One self-contained HTML page."""
+    design = core.design
+    return render_page(
+        "run.html",
+        spec=spec,
+        core=core,
+        verdict=verdict,
+        advice=summary and summary.advice,
+        facts=[*design_facts(design, summary), *fixed_facts(design, summary)],
+        response=plots.response_figure(design, spec.design),
+        constellation=_constellation(spec, design) if ber else None,
+        ber_plot=plots.ber_figure(ber.curves) if ber else None,
+        ber_table=ber_table(ber) if ber else None,
+        formats=_format_rows(design),
+        taps=_tap_rows(design),
+    )
+
+
+def _constellation(spec: Spec, design: Design) -> Figure:
+    """The first trial at the highest SNR, for the users that the design serves."""
+    scenario = Scenario.of(spec)
+    if spec.design.serves_users:
+        scenario = scenario.replace(listed=spec.design.users, users=len(spec.design.users))
+    trial, snr_db = Trial(scenario, 0), max(spec.require_link().snr_db)
+    titles = "Direct quantization", "Floating point", "Fixed point"
+    transmitters = Unshaped(kind="direct", levels=design.levels), *twins(design, spec)
+    received = [transmitter.transmit(trial, snr_db, FixedLoop) for transmitter in transmitters]
+    return plots.constellation_figure(dict(zip(titles, received, strict=True)), trial.qam.side)
+
+
+def _format_rows(design: Design) -> list[tuple[str, int, int, str]]:
+    words = {
+        name: getattr(design.formats, name) for name in ("input", "tap", "residue", "accumulator")
+    }
+    return [
+        (name, w.bits, w.frac, f"{w.min / 2**w.frac:g} to {w.max / 2**w.frac:.8g}")
+        for name, w in words.items()
+    ]
+
+
+def _tap_rows(design: Design) -> list[tuple[str, str, int, int]]:
+    real = {tap.delay: tap.value for tap in design.taps}
+    raw = {tap.delay: (tap.re, tap.im) for tap in design.require_fixed().taps}
+    return [
+        (", ".join(map(str, delay)), f"{real.get(delay, 0j):.6f}", *raw.get(delay, (0, 0)))
+        for delay in sorted(real | raw)
+    ]
