@@ -102,5 +102,5 @@ def test_links_lead_somewhere(page):
 
 @pytest.mark.parametrize("package", [sdchain, sdchain_hdl, sdchain_cosim, sdchain_tools])
 def test_every_public_name_is_listed(package):
-    page = (ROOT / "docs/python.md").read_text()
+    page = (ROOT / "docs/reference/python.md").read_text()
     assert [name for name in package.__all__ if not re.search(rf"`{name}\b", page)] == []
