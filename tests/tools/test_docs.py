@@ -1,4 +1,4 @@
-"""Runs the `sh` and `python` blocks of the docs, and checks the flags of their transcripts."""
+"""Runs the `sh` and `python` blocks of the docs, and checks their commands and links."""
 
 import os
 import re
@@ -22,6 +22,7 @@ from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+LINK = re.compile(r"\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)")
 COMMANDS = typer.main.get_command(app).commands
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
@@ -89,15 +90,61 @@ def test_quoted_commands_exist(page):
     assert [word for line in lines for word in unknown_words(line)] == []
 
 
+def prose(page):
+    return FENCE.sub("", page.read_text(encoding="utf-8"))
+
+
+def links(page):
+    """The file and the anchor, which may be empty, of each relative link and image."""
+    return [
+        ((page.parent / target).resolve() if target else page.resolve(), anchor)
+        for target, anchor in LINK.findall(prose(page))
+    ]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings}
+
+
+def broken_links(page):
+    return [
+        (path, anchor)
+        for path, anchor in links(page)
+        if not path.exists() or (anchor and anchor not in anchors(path))
+    ]
+
+
+def unreachable_pages(folder):
+    """The pages of a manual to which no chain of links within it leads from its index."""
+    unseen = {page.resolve() for page in folder.rglob("*.md")}
+    queue = [(folder / "index.md").resolve()]
+    while queue:
+        page = queue.pop()
+        if page in unseen:
+            unseen.remove(page)
+            queue += [path for path, _ in links(page)]
+    return sorted(unseen)
+
+
+def test_the_link_checks_can_fail(tmp_path):
+    folder = tmp_path.resolve()
+    index, page, orphan = folder / "index.md", folder / "part/page.md", folder / "part/orphan.md"
+    page.parent.mkdir()
+    index.write_text("[a](part/page.md#a-title) [b](part/page.md#comment) [c](gone.md)\n")
+    page.write_text("# A `title`\n\n```sh\n# comment\n```\n")
+    orphan.write_text("[back](../index.md)\n")
+    assert broken_links(index) == [(page, "comment"), (folder / "gone.md", "")]
+    assert unreachable_pages(folder) == [orphan]
+
+
 @each_page
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)", page.read_text()):
-        path = page.parent / target if target else page
-        assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.+)", path.read_text(), re.MULTILINE)
-            slugs = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
-            assert anchor in slugs, f"{target}#{anchor}"
+    assert broken_links(page) == []
+
+
+def test_every_page_is_reachable_from_the_index():
+    assert unreachable_pages(ROOT / "docs") == []
 
 
 @pytest.mark.parametrize("package", [sdchain, sdchain_hdl, sdchain_cosim, sdchain_tools])
