@@ -3,10 +3,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo test lint bench lock setup
+.PHONY: demo quick test lint bench lock setup
 
 demo: setup
 	$(BIN)/sdchain run tools/sdchain_tools/examples/demo.toml -o build/demo
+
+quick: setup
+	$(BIN)/pytest -n auto --dist worksteal -m "not slow"
 
 test: setup
 	@tools/setup/system-packages.sh verilator g++

@@ -1,4 +1,4 @@
-"""Size and speed of the cores on the ECP5, as rows of the table in docs/synthesis.md.
+"""Size and speed of the cores on the ECP5, as rows of docs/explanation/synthesis.md.
 
 The figures do not depend on the machine's load. One seed of the chain takes several minutes.
 """

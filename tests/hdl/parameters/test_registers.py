@@ -55,7 +55,7 @@ def test_the_c_header_agrees_with_python(tmp_path):
 
 
 def test_the_manual_has_the_same_map():
-    page = (ROOT / "docs/cores/programmable.md").read_text()
+    page = (ROOT / "docs/reference/cores/programmable.md").read_text()
     for register in REGISTERS:
         assert f"| 0x{register.address:04X} | `{register.name}` | {register.access} |" in page
 
