@@ -13,8 +13,20 @@ SHARED = ROOT.parent / "shared"
 SDCHAIN = [sys.executable, "-m", "sdchain_tools"]
 
 
-def make_design(taps=None, *, levels=5, shape=(16,), fracs=(8, 8, 8), rounding="half_even"):
-    """A design from raw taps {delay: (re, im)}, with (data, coef, error) fraction lengths."""
+def make_design(
+    taps=None,
+    *,
+    levels=5,
+    shape=(16,),
+    fracs=(8, 8, 8),
+    rounding="half_even",
+    rms=None,
+    subarray=None,
+):
+    """A design from raw taps {delay: (re, im)}, with (data, coef, error) fraction lengths.
+
+    With an `rms` it is tuned.
+    """
     data_frac, coef_frac, error_frac = fracs
     if taps is None:
         values = {1: (-1.21, -0.53), 2: (0.17, 0.41), 4: (0, -0.19)}
@@ -26,14 +38,16 @@ def make_design(taps=None, *, levels=5, shape=(16,), fracs=(8, 8, 8), rounding="
         {
             "levels": levels,
             "array": {"shape": shape, "spacing": 0.25},
-            "amplitude": levels - norm * step,
+            "subarray": subarray,
+            "rms": rms,
+            "amplitude": None if rms else levels - norm * step,
             "taps": [{**tap, "re": tap["re"] * step, "im": tap["im"] * step} for tap in raw],
             "fixed": {
                 "data_frac": data_frac,
                 "coef_frac": coef_frac,
                 "error_frac": error_frac,
                 "rounding": rounding,
-                "amplitude": safe_amplitude(levels, data_frac, coef_frac, norm),
+                "amplitude": None if rms else safe_amplitude(levels, data_frac, coef_frac, norm),
                 "taps": raw,
             },
         }
@@ -58,7 +72,7 @@ def random_design(seed, *, planar=False):
 
 def random_words(design, vectors, *, seed=0, safe=False):
     """Uniform input words over the whole format, or within the safe amplitude."""
-    word, amplitude = design.formats.input, design.fixed.amplitude
+    word, amplitude = design.formats.input, design.safe_word
     low, high = (-amplitude, amplitude) if safe else (word.min, word.max)
     shape = (vectors, *design.array.shape, 2)
     return np.random.default_rng(seed).integers(low, high, shape, endpoint=True)

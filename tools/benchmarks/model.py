@@ -71,7 +71,7 @@ def modulators() -> None:
     sector = fix(sdchain.design_modulator(paper_spec()))
     samples = VECTORS * ANTENNAS / 1e6
     for name, design in (("16 dense complex taps", dense), ("±30°, M = 5", sector)):
-        amplitude = design.require_fixed().amplitude
+        amplitude = design.safe_word
         raw = rng.integers(-amplitude, amplitude, (VECTORS, ANTENNAS, 2))
         others = {}
         for label, skip in (("NumPy, matrix product", False), ("NumPy, skipping zeros", True)):

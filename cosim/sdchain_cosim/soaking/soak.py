@@ -117,7 +117,7 @@ def _blocks(
 
 
 def _safe(design: Design, vectors: int, seed: int) -> Words:
-    safe, shape = design.require_fixed().amplitude, (vectors, *design.array.shape, 2)
+    safe, shape = design.safe_word, (vectors, *design.array.shape, 2)
     return np.random.default_rng(seed).integers(-safe, safe, shape, endpoint=True)
 
 

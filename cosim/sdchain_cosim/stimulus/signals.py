@@ -31,7 +31,7 @@ def constant_words(design: Design, vectors: int) -> NDArray[np.int64]:
 
 def overload_words(design: Design, vectors: int, seed: int) -> NDArray[np.int64]:
     """Each corner at twice the safe amplitude and at full scale, then silence or a safe signal."""
-    word, safe = design.formats.input, design.require_fixed().amplitude
+    word, safe = design.formats.input, design.safe_word
     random = np.random.default_rng(seed)
     runs: list[NDArray[np.int64]] = []
     for low, high in ((max(-2 * safe, word.min), min(2 * safe, word.max)), (word.min, word.max)):

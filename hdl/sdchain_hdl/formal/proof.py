@@ -90,7 +90,7 @@ def prove(
     from .induction import NoOverload, hold_rule
 
     _check_covered(core)
-    safe, word = core.design.require_fixed().amplitude, core.design.formats.input
+    safe, word = core.design.safe_word, core.design.formats.input
     amplitude = safe if amplitude is None else amplitude
     if not isinstance(amplitude, int | np.integer) or not 0 <= amplitude <= -word.min:
         raise InputError(f"amplitude: must be a raw word from 0 to {-word.min}, not {amplitude}")

@@ -43,6 +43,7 @@ def assemble(
     return Design(
         levels=levels,
         array=spec.array,
+        subarray=spec.modulator.subarray,
         amplitude=levels - norm,
         taps=tuple(taps),
         spec=spec,

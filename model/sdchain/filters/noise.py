@@ -12,15 +12,17 @@ from sdchain.records.spec import NoiseModel
 _FLOOR = 1e-30
 
 
-def noise_factor(array: Array, delays: NDArray[np.int64], model: NoiseModel) -> NDArray[np.float64]:
+def noise_factor(
+    shape: tuple[int, ...], delays: NDArray[np.int64], model: NoiseModel
+) -> NDArray[np.float64]:
     """The matrix F with P(ω) = ‖F (h[l] e^(-jlω))‖², for the `delays` of h = (1, g).
 
-    In a finite array, the error of an antenna near the end meets only the first few taps. Each row
-    selects the taps that one group of antennas meets, weighted by that group's share of the array.
+    In a finite loop of this `shape`, the error of an antenna near the end meets only the first few
+    taps. Each row selects the taps that one group of antennas meets, weighted by its share.
     """
     factor = np.ones((1, len(delays)))
     if model == "finite":
-        for count, lags in zip(array.shape, delays.T, strict=True):
+        for count, lags in zip(shape, delays.T, strict=True):
             reaches = np.unique(lags[lags < count])
             share = np.diff(reaches, append=count) / count
             rows = np.sqrt(share)[:, None] * (lags <= reaches[:, None])
@@ -40,7 +42,7 @@ def noise_power(
     delays = with_zero_delay(design.array, [tap.delay for tap in design.taps])
     h = np.array([1, *(tap.value for tap in design.taps)])
     terms = np.exp(-1j * (frequencies @ delays.T)) * h
-    return np.sum(np.abs(terms @ noise_factor(design.array, delays, model).T) ** 2, axis=-1)
+    return np.sum(np.abs(terms @ noise_factor(design.loop_shape, delays, model).T) ** 2, axis=-1)
 
 
 def rnsr_db(
@@ -53,10 +55,10 @@ def rnsr_db(
     """The relative noise-shaping response P/A² in dB, toward angles in degrees.
 
     The angles broadcast, so a column of elevations and a row of azimuths give a noise map. Pass
-    `design.quantized` for the response of the fixed-point taps.
+    `design.quantized` for the response of the fixed-point taps. A tuned design has its `rms` for A.
     """
     power = noise_power(design, design.array.frequencies(azimuth, elevation), noise_model)
-    return decibels(power / design.amplitude**2)
+    return decibels(power / design.drive**2)
 
 
 def decibels(power: ArrayLike) -> NDArray[np.float64]:

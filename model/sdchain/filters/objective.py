@@ -51,6 +51,7 @@ class Objective:
     """
 
     array: Array
+    loop_shape: tuple[int, ...]
     levels: int
     delays: tuple[Delay, ...]
     frequencies: NDArray[np.float64]
@@ -66,8 +67,8 @@ class Objective:
         order = spec.modulator.order or (0,) * array.axes
         if delays is None:
             reach = np.add(order, 1)
-            if target.noise_model == "finite":
-                reach = np.minimum(reach, array.shape)
+            if target.noise_model == "finite" or spec.modulator.subarray:
+                reach = np.minimum(reach, spec.loop_shape)
             delays = tuple(np.ndindex(*reach))[1:]
         azimuth, elevation = directions(target, order)
         far, near = 1 / target.gain[0], 1 / target.gain[1]
@@ -80,6 +81,7 @@ class Objective:
         gamma = 1.5 * background_power(levels, target.snr_db) / array.antennas * loss
         return cls(
             array=array,
+            loop_shape=spec.loop_shape,
             levels=levels,
             delays=delays,
             frequencies=array.frequencies(azimuth.ravel(), elevation.ravel()),
@@ -91,7 +93,8 @@ class Objective:
 
     @cached_property
     def _factor(self) -> NDArray[np.float64]:
-        return noise_factor(self.array, with_zero_delay(self.array, self.delays), self.noise_model)
+        delays = with_zero_delay(self.array, self.delays)
+        return noise_factor(self.loop_shape, delays, self.noise_model)
 
     @cached_property
     def _phases(self) -> NDArray[np.complex128]:

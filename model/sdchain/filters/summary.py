@@ -44,7 +44,7 @@ class Summary:
 def worst_rnsr_db(design: Design, spec: Spec, noise_model: NoiseModel) -> float:
     """The largest P/A² over the spec's sector or users."""
     order = spec.modulator.order or (2,) * spec.array.axes
-    served = directions(spec.design.replace(objective="minmax"), order)
+    served = directions(spec.with_safe_drive(objective="minmax").design, order)
     return float(rnsr_db(design, *served, noise_model=noise_model).max())
 
 
@@ -52,7 +52,7 @@ def objective_db(design: Design, spec: Spec) -> float:
     """The spec's objective for the design's floating-point taps and amplitude."""
     objective = Objective.of(spec, tuple(tap.delay for tap in design.taps))
     taps = np.array([tap.value for tap in design.taps], dtype=np.complex128)
-    return float(decibels(objective.cost(taps, design.amplitude)))
+    return float(decibels(objective.cost(taps, design.drive)))
 
 
 def summarize(design: Design) -> Summary | None:

@@ -76,18 +76,18 @@ def float_link(
     y: Numbers,
 ) -> None:
     """Every tile from the precoder to the users, in one call that needs no GIL."""
-    feedback, levels = loop
+    feedback, limits = loop
     for index in range(len(symbols)):
         precode(matrix, symbols[index], x)
-        float_loop(x, scale, feedback, levels, None)
+        float_loop(x, scale, feedback, limits, None)
         receive(channel, x, y[index])
 
 
 @compiled
-def round_tile(x: Numbers, scale: float, limit: float, words: Numbers) -> None:
-    """Round `scale · x` half to even into `words`, within ±`limit`."""
+def round_tile(x: Numbers, scale: float, low: float, high: float, words: Numbers) -> None:
+    """Round `scale · x` half to even into `words`, from `low` to `high`."""
     for start in range(0, x.size, WIDTH):
-        store(words, start, minimum(maximum(rint(load(x, start) * scale), -limit), limit))
+        store(words, start, minimum(maximum(rint(load(x, start) * scale), low), high))
 
 
 @compiled

@@ -9,10 +9,11 @@ from .channel import Scenario
 
 
 def precoded_signal(design: Design, vectors: int, *, seed: int = 1) -> NDArray[np.complex128]:
-    """ZF-precoded QAM of shape (vectors, *array shape), peaking at the design's amplitude.
+    """ZF-precoded QAM of shape (vectors, *array shape), scaled to the design's drive.
 
-    The amplitude is that of the fixed-point form, if there is one. The users lie in the design's
-    sector, or within ±30° if it has none, and there are no more than the array can separate.
+    A safe design's signal peaks at its amplitude, that of the fixed-point form if there is one. A
+    tuned design's has its `rms`, and saturates in `to_words` and the models. The users lie in the
+    design's sector, or within ±30° if it has none, and are no more than the array can separate.
     """
     from .trial import Trial
 
@@ -35,6 +36,9 @@ def precoded_signal(design: Design, vectors: int, *, seed: int = 1) -> NDArray[n
     )
     tiles = Trial(scenario, 0).precode(np.ones(scenario.users))
     rails = np.concatenate([tile.swapaxes(0, 1).copy() for tile in tiles])[:vectors]
-    amplitude = (design.quantized if design.fixed else design).amplitude
-    rails = np.clip(rails * (amplitude / np.abs(rails).max()), -amplitude, amplitude)
+    drive = (design.quantized if design.fixed else design).drive
+    if design.tuned:
+        rails *= drive / np.sqrt(np.mean(rails**2))
+    else:
+        rails = np.clip(rails * (drive / np.abs(rails).max()), -drive, drive)
     return (rails[..., 0] + 1j * rails[..., 1]).reshape(vectors, *array.shape)

@@ -68,7 +68,7 @@ class SigmaDelta(Model):
         noise = background_power(design.levels, snr_db)
         shaped = noise_power(design, trial.frequencies, self.noise_model)
         weights = np.sqrt(trial.gain**2 * (2 * trial.array.antennas / 3) * shaped + noise)
-        scale = design.amplitude / trial.peak(weights)
+        scale = design.drive / (trial.rms if design.tuned else trial.peak)(weights)
         if self.fixed:
             clean = trial.receive(_bit_accurate(self.design, fixed_loop, trial, weights, scale))
         else:
@@ -123,14 +123,20 @@ def _bit_accurate(
 ) -> Iterator[Tile]:
     """The fixed-point modulator's output levels for `scale`·H†Ds, tile by tile."""
     fixed, loop = design.require_fixed(), fixed_loop(design)
-    limit = float(fixed.amplitude)
-    limit = limit if limit <= fixed.amplitude else math.nextafter(limit, 0)
+    word = design.formats.input
+    low, high = (-fixed.amplitude, fixed.amplitude) if fixed.amplitude else (word.min, word.max)
     words, codes = new_tile(design.array, loop.dtype), new_tile(design.array, np.int16)
     for tile in trial.precode(weights):
-        kernels.round_tile(tile, scale * 2.0**fixed.data_frac, limit, words)
+        kernels.round_tile(tile, scale * 2.0**fixed.data_frac, _within(low), _within(high), words)
         loop.run(words, codes)
         kernels.codes_to_levels(codes, design.levels - 1, tile)
         yield tile
+
+
+def _within(limit: int) -> float:
+    """The double nearest to a word that is no larger in magnitude."""
+    nearest = float(limit)
+    return nearest if abs(nearest) <= abs(limit) else math.nextafter(nearest, 0)
 
 
 @lru_cache(maxsize=256)

@@ -85,6 +85,16 @@ class Trial:
         tiles = _symbol_tiles(self.symbols[:, order])
         return kernels.peak(self._matrix(weights), tiles, bounds[order[::LANES]], self._tile)
 
+    def rms(self, weights: NDArray[np.float64]) -> float:
+        """The root mean square of all I and Q values of H†Ds over the block."""
+
+        def energies() -> NDArray[np.float64]:
+            beams, symbols = self._precoder.conj().T @ self._precoder, self.symbols
+            return (beams * (symbols.conj() @ symbols.T)).real
+
+        values = 2 * self.array.antennas * self.symbols.shape[1]
+        return float(np.sqrt(weights @ self.once("energies", energies) @ weights / values))
+
     def receive(self, tiles: Iterable[NDArray[np.float64]]) -> NDArray[np.complex128]:
         """Hx for the tiles of a block, shape (users, block)."""
         parts = self._silence()

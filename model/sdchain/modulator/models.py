@@ -51,7 +51,8 @@ def modulate_fixed(design: Design, raw: ArrayLike | Fxp) -> Modulated:
 def modulate_float(design: Design, x: ArrayLike) -> Modulated:
     """Run the paper's float64 modulator on a complex signal of shape (T, *array shape).
 
-    The quantizer error is not clipped, so the loop may diverge beyond `design.amplitude`.
+    A safe design's quantizer error is not clipped, so its loop may diverge beyond
+    `design.amplitude`. A tuned design saturates its input and clamps its residue, as its RTL does.
     """
     from .compiled.loops import FloatLoop
 

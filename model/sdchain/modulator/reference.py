@@ -39,6 +39,10 @@ def trace(design: Design, vector: Sequence[Sequence[int]]) -> Iterator[Step]:
         residue = drop_bits(error, frac - fixed.error_frac, fixed.rounding)
         return code, clamp(residue, formats.residue.min, formats.residue.max)
 
+    def block(antenna: tuple[int, ...]) -> list[int]:
+        """Which subarray an antenna is in. Places outside the array are in none of them."""
+        return [n // size for n, size in zip(antenna, design.loop_shape, strict=True)]
+
     residues: dict[tuple[int, ...], Pair] = {}
     for antenna, sample in zip(product(*map(range, design.array.shape)), vector, strict=True):
         x_i, x_q = map(int, sample)
@@ -47,7 +51,7 @@ def trace(design: Design, vector: Sequence[Sequence[int]]) -> Iterator[Step]:
         acc_i, acc_q = x_i * input_scale, x_q * input_scale
         for tap in fixed.taps:
             source = tuple(n - lag for n, lag in zip(antenna, tap.delay, strict=True))
-            r_i, r_q = residues.get(source, (0, 0))
+            r_i, r_q = residues[source] if block(source) == block(antenna) else (0, 0)
             acc_i -= (tap.re * r_i - tap.im * r_q) * product_scale
             acc_q -= (tap.re * r_q + tap.im * r_i) * product_scale
         (code_i, r_i), (code_q, r_q) = quantize(acc_i), quantize(acc_q)

@@ -77,10 +77,10 @@ def rounded_taps(design: Design, coef_frac: int) -> list[FixedTap]:
 
 
 def with_fixed_taps(design: Design, words: FixedSpec, taps: list[FixedTap]) -> Design:
-    """The design with these integer taps and their safe amplitude."""
+    """The design with these integer taps and, unless it is tuned, their safe amplitude."""
     norm = sum(abs(tap.re) + abs(tap.im) for tap in taps)
     amplitude = safe_amplitude(design.levels, words.data_frac, words.coef_frac, norm)
-    if amplitude < 1:
+    if amplitude < 1 and not design.tuned:
         raise InputError(
             f"at coef_frac {words.coef_frac} the taps have Σ(|Re g| + |Im g|) = "
             f"{norm / 2**words.coef_frac:g}, which leaves no input amplitude with {design.levels} "
@@ -91,7 +91,7 @@ def with_fixed_taps(design: Design, words: FixedSpec, taps: list[FixedTap]) -> D
         coef_frac=words.coef_frac,
         error_frac=words.error_frac,
         rounding=words.rounding,
-        amplitude=amplitude,
+        amplitude=None if design.tuned else amplitude,
         taps=tuple(taps),
     )
     return design.replace(fixed=fixed, versions=design.versions or Versions.installed())

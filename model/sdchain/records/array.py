@@ -12,6 +12,7 @@ from sdchain.system.limits import MAX_ANTENNAS
 from .schema import Int, Model, Real, Several, between
 
 Delay = tuple[int, ...]
+Shape = Several[Annotated[Int, between(1, MAX_ANTENNAS)]]
 
 
 class Array(Model):
@@ -20,7 +21,7 @@ class Array(Model):
     Antennas are numbered row by row, the last index fastest.
     """
 
-    shape: Several[Annotated[Int, between(1, MAX_ANTENNAS)]]
+    shape: Shape
     spacing: Several[Annotated[Real, between(0.001, 16)]]
 
     @model_validator(mode="before")
@@ -54,6 +55,20 @@ class Array(Model):
     def grid(self) -> tuple[int, int]:
         """Rows and columns; a linear array is one row."""
         return as_planar(self.shape, fill=1)
+
+    def check_subarray(self, key: str, subarray: tuple[int, ...] | None) -> None:
+        """Refuse a subarray that does not tile this array."""
+        if subarray is None:
+            return
+        if len(subarray) != self.axes:
+            raise ValueError(
+                f"{key}: needs one entry for each of the array's {self.axes} axes, "
+                f"not {list(subarray)}"
+            )
+        if any(whole % part for whole, part in zip(self.shape, subarray, strict=True)):
+            raise ValueError(
+                f"{key}: {list(subarray)} does not divide the array's shape, {list(self.shape)}"
+            )
 
     def frequencies(self, azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> NDArray[np.float64]:
         """Spatial frequencies ω toward angles in degrees, with one last entry for each axis."""

@@ -16,8 +16,9 @@ from sdchain.system.files import StrPath, write_file
 from sdchain.system.limits import MAX_ORDER, MAX_TAPS
 from sdchain.system.text import read_document
 
-from .array import Array, Delay
-from .formats import Formats, Frac, Levels, Rounding, safe_amplitude
+from .array import Array, Delay, Shape
+from .figures import Figures
+from .formats import Formats, Frac, Levels, Rms, Rounding, check_rms, input_word, safe_amplitude
 from .schema import Document, Int, Model, Real, Several, between
 from .spec import Spec
 
@@ -58,13 +59,13 @@ class FixedTap(Model):
 
 
 class FixedPoint(Model):
-    """The fixed-point form of a design. `amplitude` is a raw input word."""
+    """The fixed-point form of a design. `amplitude` is a raw input word, or None if tuned."""
 
     data_frac: Frac
     coef_frac: Frac
     error_frac: Frac
     rounding: Rounding = "half_even"
-    amplitude: Int
+    amplitude: Int | None = None
     taps: Several[FixedTap]
 
     @property
@@ -86,32 +87,63 @@ class Versions(Model):
 
 
 class Design(Document):
-    """A modulator: its levels, array, taps and input amplitude, in the paper's units.
+    """A modulator: its levels, array, taps and drive, in the paper's units.
 
-    Taps that are not listed are zero. Both amplitudes are checked against the no-overload bound,
-    so a `Design` that exists is safe up to them.
+    Taps that are not listed are zero. A safe design has an `amplitude`, checked against the
+    no-overload bound. A tuned design has an `rms` instead, at which a few samples overload, and may
+    carry the `figures` that were measured there. With a `subarray`, the loop restarts in each block
+    of that many antennas.
     """
 
     format: Literal["sdchain-design"] = "sdchain-design"
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1
     levels: Levels
     array: Array
-    amplitude: Real
+    subarray: Shape | None = None
+    amplitude: Real | None = None
+    rms: Rms | None = None
     taps: Several[Tap]
     fixed: FixedPoint | None = None
+    figures: Figures | None = None
     spec: Spec | None = None
     versions: Versions | None = None
 
     @model_validator(mode="wrap")
     @classmethod
-    def _drop_checksum(cls, data: Any, validate: Any) -> Any:
+    def _normalize(cls, data: Any, validate: Any) -> Any:
+        """Take the lowest version that serves, and drop figures measured on other arithmetic."""
         if isinstance(data, dict):
             data = {key: value for key, value in data.items() if key != "checksum"}
-        return validate(data)
+        design = validate(data)
+        version = 2 if design.tuned or design.subarray else 1
+        object.__setattr__(design, "version", version)
+        if design.figures and design.figures.fingerprint != design.fingerprint:
+            object.__setattr__(design, "figures", None)
+        return design
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         _check_delays("taps", self.taps, self.array)
+        if self.fixed:
+            _check_delays("fixed.taps", self.fixed.taps, self.array)
+        self.array.check_subarray("subarray", self.subarray)
+        if self.spec and self.spec.array.axes != self.array.axes:
+            raise ValueError("spec.array: has another number of axes than the design's array")
+        if self.rms is None:
+            self._check_amplitudes()
+        elif self.amplitude is not None:
+            raise ValueError("amplitude: a tuned design has rms in its place; give one of the two")
+        elif self.fixed and self.fixed.amplitude is not None:
+            raise ValueError("fixed.amplitude: a tuned design has none; remove it")
+        else:
+            check_rms("rms", self.rms, self.levels)
+            if self.fixed:
+                input_word(self.levels, self.fixed.data_frac)
+        return self
+
+    def _check_amplitudes(self) -> None:
+        if self.amplitude is None:
+            raise ValueError("amplitude: is required, or rms for a tuned design")
         norm = tap_norm(self.taps)
         check_room(self.levels, norm, "taps: these taps")
         if not 0 < self.amplitude <= self.levels - norm + _AMPLITUDE_SLACK:
@@ -120,7 +152,8 @@ class Design(Document):
                 f"{self.levels - norm:.12g}, not {self.amplitude}"
             )
         if fixed := self.fixed:
-            _check_delays("fixed.taps", fixed.taps, self.array)
+            if fixed.amplitude is None:
+                raise ValueError("fixed.amplitude: is required")
             safe = safe_amplitude(self.levels, fixed.data_frac, fixed.coef_frac, fixed.tap_norm)
             if safe < 1:
                 raise ValueError(
@@ -132,9 +165,27 @@ class Design(Document):
                     f"fixed.amplitude: must be from 1 to the safe amplitude of the quantized "
                     f"taps, {safe}, not {fixed.amplitude}"
                 )
-        if self.spec and self.spec.array.axes != self.array.axes:
-            raise ValueError("spec.array: has another number of axes than the design's array")
-        return self
+
+    @property
+    def tuned(self) -> bool:
+        return self.rms is not None
+
+    @property
+    def drive(self) -> float:
+        """What the input is scaled to: its peak `amplitude` if safe, its `rms` if tuned."""
+        return self.rms or self.amplitude or 0.0
+
+    @property
+    def safe_word(self) -> int:
+        """The input word within which overload cannot happen; 0 if tuned taps leave none."""
+        fixed = self.require_fixed()
+        room = safe_amplitude(self.levels, fixed.data_frac, fixed.coef_frac, fixed.tap_norm)
+        return fixed.amplitude or max(room, 0)
+
+    @property
+    def loop_shape(self) -> tuple[int, ...]:
+        """The block of antennas that one loop runs across: the subarray, or else the array."""
+        return self.subarray or self.array.shape
 
     def require_fixed(self) -> FixedPoint:
         """The fixed-point form, or an `InputError` that says how to make one."""
@@ -160,7 +211,7 @@ class Design(Document):
         fixed = self.require_fixed()
         step = 2.0**-fixed.coef_frac
         return self.replace(
-            amplitude=fixed.amplitude * 2.0**-fixed.data_frac,
+            amplitude=fixed.amplitude and fixed.amplitude * 2.0**-fixed.data_frac,
             taps=[Tap(delay=t.delay, re=t.re * step, im=t.im * step) for t in fixed.taps],
             fixed=None,
         )
@@ -174,7 +225,7 @@ class Design(Document):
     @property
     def fingerprint(self) -> str:
         """Sixteen hex digits that identify the arithmetic, whatever spec or release made it."""
-        return _digest(self.model_dump(exclude={"spec", "versions"}, exclude_none=True))
+        return _digest(self.model_dump(exclude={"figures", "spec", "versions"}, exclude_none=True))
 
     def to_json(self) -> str:
         """The text of a design file. Its checksum serves only to tell whether it was edited."""
@@ -232,6 +283,9 @@ def load_design(path: StrPath) -> Design:
         raise InputError(f'{path}: is not a design: it lacks "format": "sdchain-design"')
     if "version" not in data:
         raise InputError(f"{path}: version: is required")
+    for key in ("rms", "subarray"):
+        if data["version"] == 1 and data.get(key) is not None:
+            raise InputError(f'{path}: {key}: needs "version": 2')
     return Design.parse(data, str(path))
 
 

@@ -6,12 +6,13 @@ from typing import Annotated, Literal, get_args
 from sdchain.system.errors import InputError
 from sdchain.system.limits import MAX_FRAC, MAX_INPUT_BITS, MAX_LEVELS
 
-from .schema import Int, between
+from .schema import Int, Real, between
 
 Rounding = Literal["half_even", "half_up", "floor"]
 ROUNDINGS: tuple[Rounding, ...] = get_args(Rounding)
 Levels = Annotated[Int, between(2, MAX_LEVELS)]
 Frac = Annotated[Int, between(0, MAX_FRAC)]
+Rms = Annotated[Real, between(0.001, MAX_LEVELS)]
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,20 @@ class Word:
 
     def __str__(self) -> str:
         return f"s{self.bits}.{self.frac}"
+
+
+def input_reach(levels: int) -> int:
+    """Where the input saturates: its words cover ± this, whatever their fraction length."""
+    return 1 << (levels - 1).bit_length()
+
+
+def check_rms(key: str, rms: float, levels: int) -> None:
+    """Refuse a drive level that the input word cannot hold."""
+    if rms > (reach := input_reach(levels)):
+        raise ValueError(
+            f"{key}: must be at most {reach}, where the input of {levels} levels saturates, "
+            f"not {rms:g}"
+        )
 
 
 def input_word(levels: int, data_frac: int) -> Word:

@@ -5,15 +5,15 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, model_serializer, model_validator
 
 from sdchain.system import limits
 from sdchain.system.errors import InputError
 from sdchain.system.files import StrPath
 from sdchain.system.text import read_document
 
-from .array import Array
-from .formats import Frac, Levels, Rounding, input_word
+from .array import Array, Shape
+from .formats import Frac, Levels, Rms, Rounding, check_rms, input_word
 from .schema import Document, Int, Model, Real, Several, between
 
 Method = Literal["sector", "users", "first_order", "second_order", "bandstop", "notches"]
@@ -23,6 +23,10 @@ NoiseModel = Literal["asymptotic", "finite"]
 FixMethod = Literal["round", "search"]
 
 USER_SEPARATION = 1.0  # degrees
+DEFAULT_AT_BER = 1e-3
+
+_TUNED_NOISE = {"objective": "mean", "noise_model": "finite"}
+_SAFE_DRIVE = {"drive": "safe", "at_ber": DEFAULT_AT_BER, "rms": None, "tap_bound": None}
 
 
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
@@ -52,10 +56,14 @@ AngleRange = Annotated[tuple[Angle, Angle], AfterValidator(_rising), AfterValida
 
 
 class ModulatorSpec(Model):
-    """`[modulator]`. The order is the longest delay along each axis."""
+    """`[modulator]`. The order is the longest delay along each axis.
+
+    With a `subarray`, the loop restarts in each block of that many antennas.
+    """
 
     levels: Levels
     order: Several[Annotated[Int, between(0, limits.MAX_ORDER)]] | None = None
+    subarray: Shape | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -79,7 +87,11 @@ class User(Model):
 
 
 class DesignSpec(Model):
-    """`[design]`: how the taps are chosen, and for whom."""
+    """`[design]`: how the taps are chosen, and for whom.
+
+    A tuned drive seeks the `rms` and the `tap_bound` on ‖g‖₂ that need the least SNR for `at_ber`.
+    Either is kept if it is given.
+    """
 
     method: Method = "sector"
     azimuth: AngleRange | None = None
@@ -89,6 +101,34 @@ class DesignSpec(Model):
     snr_db: Snr | None = None
     objective: Literal["minmax", "mean"] = "minmax"
     noise_model: NoiseModel = "asymptotic"
+    drive: Literal["safe", "tuned"] = "safe"
+    at_ber: Annotated[Real, between(1e-9, 0.1)] = DEFAULT_AT_BER
+    rms: Rms | None = None
+    tap_bound: Annotated[Real, between(0, 1000)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tuned_defaults(cls, data: Any) -> Any:
+        tuned = isinstance(data, dict) and data.get("drive") == "tuned"
+        return _TUNED_NOISE | data if tuned else data
+
+    @model_serializer(mode="wrap")
+    def _omit_safe_drive(self, dump: Any) -> dict[str, Any]:
+        """A safe design's file has no key that a reader of version 1 would refuse."""
+        return {k: v for k, v in dump(self).items() if self.tuned or k not in _SAFE_DRIVE}
+
+    @model_validator(mode="after")
+    def _check_drive(self) -> Self:
+        if self.tuned and self.method not in ("sector", "users"):
+            raise ValueError(f"drive 'tuned' needs method 'sector' or 'users', not {self.method!r}")
+        for key, value in (_TUNED_NOISE if self.tuned else _SAFE_DRIVE).items():
+            if getattr(self, key) != value:
+                raise ValueError(
+                    f"drive 'tuned' always has {key} {value!r}; remove {key}"
+                    if self.tuned
+                    else f'{key} needs drive = "tuned"'
+                )
+        return self
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -101,6 +141,10 @@ class DesignSpec(Model):
         if len(self.users) > limits.MAX_USERS:
             raise ValueError(f"lists {len(self.users)} users; at most {limits.MAX_USERS}")
         return self
+
+    @property
+    def tuned(self) -> bool:
+        return self.drive == "tuned"
 
     @property
     def serves_users(self) -> bool:
@@ -162,6 +206,7 @@ class Spec(Document):
                 f"modulator.order: needs one entry for each of the array's {self.array.axes} "
                 f"axes, not {list(order)}"
             )
+        self.array.check_subarray("modulator.subarray", self.modulator.subarray)
         if self.array.axes == 1:
             if design.elevation or any(user.elevation for user in design.users):
                 raise ValueError("design.elevation: only a planar array has an elevation")
@@ -179,6 +224,8 @@ class Spec(Document):
                 raise ValueError(f"design.azimuth: is required for {method!r}")
         if self.fixed:
             input_word(self.modulator.levels, self.fixed.data_frac)
+        if self.design.rms:
+            check_rms("design.rms", self.design.rms, self.modulator.levels)
         return self
 
     @model_validator(mode="after")
@@ -207,6 +254,19 @@ class Spec(Document):
                 f"{self.array.antennas} antennas, not {users or len(listed)}"
             )
         return self
+
+    @property
+    def loop_shape(self) -> tuple[int, ...]:
+        """The block of antennas that one loop runs across: the subarray, or else the array."""
+        return self.modulator.subarray or self.array.shape
+
+    def with_safe_drive(self, **changes: Any) -> Self:
+        """`with_design`, at the paper's drive."""
+        return self.with_design(**_SAFE_DRIVE, **changes)
+
+    def with_tuned_drive(self, **changes: Any) -> Self:
+        """`with_design`, at a tuned drive."""
+        return self.with_design(drive="tuned", **_TUNED_NOISE, **changes)
 
     def with_design(self, **changes: Any) -> Self:
         """A copy with some keys of `[design]` changed."""

@@ -129,9 +129,9 @@ def noise_budget(design: Design, *, signals: Mapping[str, ArrayLike] | None = No
 def predict(design: Design, frequencies: NDArray[np.float64]) -> dict[str, Power]:
     """Each source's P/A² toward these spatial frequencies."""
     quantized = design.quantized
-    endless = noise_power(design, frequencies, "asymptotic") / design.amplitude**2
-    finite = noise_power(design, frequencies, "finite") / design.amplitude**2
-    paths, scale = Paths.of(quantized, frequencies), quantized.amplitude**-2
+    endless = noise_power(design, frequencies, "asymptotic") / design.drive**2
+    finite = noise_power(design, frequencies, "finite") / design.drive**2
+    paths, scale = Paths.of(quantized, frequencies), quantized.drive**-2
     rounding = paths.rounding_terms(design.require_fixed())
     return {
         "shaped_error": endless,
@@ -150,14 +150,14 @@ def measure(design: Design, signal: ArrayLike, frequencies: NDArray[np.float64])
     error = (output - x).reshape(len(x), -1)
     blocks = np.array_split(frequencies, -(-len(frequencies) * array.antennas // _STEERING_BLOCK))
     power = [np.mean(np.abs(error @ array.response(part).T) ** 2, axis=0) for part in blocks]
-    return np.concatenate(power) / (2 * array.antennas / 3) / design.quantized.amplitude**2
+    return np.concatenate(power) / (2 * array.antennas / 3) / design.quantized.drive**2
 
 
 def _probes(design: Design) -> dict[str, NDArray[np.complex128]]:
 
     vectors = int(np.clip(_SAMPLES // design.array.antennas, 512, 2048)) // _CHANNELS
     busy = np.concatenate([precoded_signal(design, vectors, seed=n) for n in range(_CHANNELS)])
-    idle = np.full((1, *design.array.shape), design.quantized.amplitude * (1 + 1j) / 3)
+    idle = np.full((1, *design.array.shape), design.quantized.drive * (1 + 1j) / 3)
     return {"busy": busy, "small": busy * 10 ** (SMALL_SIGNAL_DB / 20), "idle": idle}
 
 

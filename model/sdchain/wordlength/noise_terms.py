@@ -84,7 +84,7 @@ class Paths:
         delays = with_zero_delay(array, [tap.delay for tap in design.taps])
         h = np.array([1, *(tap.value for tap in design.taps)])
         terms = np.exp(-1j * (frequencies @ delays.T)) * h
-        factor = noise_factor(array, delays, "finite")
+        factor = noise_factor(design.loop_shape, delays, "finite")
         fed_back = terms[..., 1:] @ factor[:, 1:].T
         # Σ e^(-jnω) over the antennas that each tap reaches, as a Dirichlet kernel on each axis.
         reached = np.maximum(np.array(array.shape) - delays, 0)

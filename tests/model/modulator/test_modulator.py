@@ -178,7 +178,8 @@ def test_taps_and_residues_at_the_edge_of_half_a_word(fracs):
 
 
 def test_the_narrowest_safe_integer_is_chosen():
-    chosen = [integer_type(make_design(fracs=(4, f, f))) for f in (5, 8, 20, 40)]
+    designs = [make_design(fracs=(4, f, f)) for f in (5, 8, 20, 40)]
+    chosen = [integer_type(design, design.formats) for design in designs]
     assert chosen == [np.int16, np.int32, np.int64, None]
 
 

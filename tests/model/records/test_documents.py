@@ -28,6 +28,7 @@ BARE = {
     "amplitude": 3.25,
     "taps": [{"delay": [1], "re": -1.25, "im": 0.5}],
 }
+TUNED = {"version": 2, "amplitude": None, "rms": 1.5}
 FIXED = {
     "data_frac": 8,
     "coef_frac": 2,
@@ -61,6 +62,12 @@ FIXED = {
         ("users = 8", "users = 8\nschemes = ['sectr']", "'sector'"),
         ("[design]", "[design]\nelevation = [0, 9]", "only a planar array"),
         ("[array]", "version = 2\nnew = 1\n[array]", "version: 2 is newer"),
+        ("order = 16", "order = 16\nsubarray = 24", "modulator.subarray: .* does not divide"),
+        ("[design]", "[design]\nrms = 1.5", 'rms needs drive = "tuned"'),
+        ("[design]", "[design]\nat_ber = 1e-5", 'at_ber needs drive = "tuned"'),
+        ("[design]", "[design]\ndrive = 'tuned'\nrms = 9", "design.rms: must be at most 8"),
+        ("[design]", "[design]\ndrive = 'tuned'\nobjective = 'minmax'", "always has objective"),
+        ("[design]", "[design]\ndrive = 'tuned'\nmethod = 'bandstop'", "'sector' or 'users'"),
         ("[0, 3]", "[0, 3", "not valid TOML"),
     ],
 )
@@ -74,7 +81,16 @@ def test_a_bad_spec_names_the_file_and_the_cause(tmp_path, old, new, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2, "new": 1}, "version: 2 is newer"),
+        ({"version": 3, "new": 1}, "version: 3 is newer"),
+        ({"subarray": [16]}, 'subarray: needs "version": 2'),
+        ({"version": 2, "subarray": [24]}, "does not divide the array's shape"),
+        ({"version": 2, "subarray": [8, 8]}, "subarray: needs one entry for each"),
+        ({"version": 2, "rms": 1.5}, "has rms in its place"),
+        ({"amplitude": None}, "amplitude: is required, or rms"),
+        ({"fixed": FIXED | {"amplitude": None}}, "fixed.amplitude: is required"),
+        (TUNED | {"rms": 9}, "rms: must be at most 8"),
+        (TUNED | {"rms": 0}, "rms: must be from"),
+        (TUNED | {"fixed": FIXED}, "fixed.amplitude: a tuned design has none"),
         ({"format": "other"}, "not a design"),
         ({"amplitude": 3.26}, "safe amplitude of these taps, 3.25"),
         ({"amplitude": float("nan")}, "amplitude.*finite"),
@@ -126,3 +142,26 @@ def test_the_fingerprint_follows_the_arithmetic_alone():
     design = make_design()
     assert design.replace(spec=make_spec()).fingerprint == design.fingerprint
     assert make_design(rounding="floor").fingerprint != design.fingerprint
+
+
+def test_a_design_is_written_in_the_lowest_version_that_holds_it(tmp_path):
+    safe = design_modulator(make_spec(order=2))
+    written = json.loads(safe.to_json())
+    assert written["version"] == 1
+    assert not {"drive", "at_ber"} & written["spec"]["design"].keys()
+    for later in (safe.replace(subarray=16), safe.replace(amplitude=None, rms=1.5)):
+        save_design(later, tmp_path / "d.json")
+        assert load_design(tmp_path / "d.json") == later
+        assert later.version == 2
+        assert later.fingerprint != safe.fingerprint
+    assert safe.replace(subarray=16).replace(subarray=None).to_json() == safe.to_json()
+
+
+def test_figures_last_only_as_long_as_the_arithmetic_that_they_were_measured_on():
+    design = make_design({1: (-2000, 900)}, rms=1.5)
+    assert (design.safe_word, design.fixed.amplitude) == (0, None)
+    figures = {"fingerprint": design.fingerprint, "overload": 0.01, "power": 0.2}
+    measured = design.replace(figures=figures)
+    assert measured.replace(spec=make_spec()).figures.overload == 0.01
+    assert measured.replace(rms=1.6).figures is None
+    assert measured.quantized.figures is None

@@ -83,7 +83,7 @@ def modulate_file(
             overloads += int(np.count_nonzero(block.overload))
             peak, saturated, done = max(peak, largest), saturated + clipped, done + len(block.codes)
             progress("Modulating", done, signal.vectors)
-        limit, step = (fixed.amplitude, 2.0**-fixed.data_frac) if fixed else (design.amplitude, 1)
+        limit, step = (design.safe_word, 2.0**-fixed.data_frac) if fixed else (design.drive, 1)
         warnings = _warnings(signal, peak * step, limit * step, peak > limit, saturated, overloads)
         return FileSummary(
             read_as=signal.description,

@@ -33,11 +33,11 @@ def aligned_zeros(size: int, like: Numbers) -> Numbers:
 def _ring_walk(product: Any) -> Any:
     @_inline
     def feed_back(acc: Any, history: Numbers, n: int, feedback: Any) -> Any:
-        """acc - Σ g[l] r[n-l]. Sources before the first row fall on slots that are still zero."""
-        columns, slots, terms, weights = feedback
-        column = n % columns if n >= columns else n
+        """acc - Σ g[l] r[n-l]. `places` holds each antenna's row and column in its subarray."""
+        places, slots, terms, weights = feedback
+        row, column = places[0, n], places[1, n]
         for t in range(len(weights)):
-            if terms[0, t] <= column:
+            if terms[0, t] <= column and terms[2, t] <= row:
                 source = (2 * n + terms[1, t]) & (2 * slots - 1)
                 acc = acc - product(load(history, source * WIDTH), weights[t])
         return acc
@@ -85,16 +85,26 @@ def fixed_loop(words: Numbers, feedback: Any, constants: Any, codes: Numbers) ->
 
 
 @compiled
-def float_loop(x: Numbers, scale: float, feedback: Any, levels: int, codes: Any) -> None:
-    """Replace a tile with the levels for `scale · x`, and fill `codes` unless it is None."""
+def float_loop(x: Numbers, scale: float, feedback: Any, limits: Any, codes: Any) -> None:
+    """Replace a tile with the levels for `scale · x`, and fill `codes` unless it is None.
+
+    A `reach` other than 0 saturates the input there, and clamps the residue.
+    """
+    levels, reach = limits
     top, odd = levels - 1, levels % 2
     history = aligned_zeros(2 * feedback[1] * WIDTH, x)
     for n in range(len(x)):
-        acc = _feed_back(load(x, n * WIDTH) * scale, history, n, feedback)
+        sample = load(x, n * WIDTH) * scale
+        if reach:
+            sample = minimum(maximum(sample, -reach), reach)
+        acc = _feed_back(sample, history, n, feedback)
         # Flooring first keeps a value just below a threshold from being rounded onto it.
         level = floor((floor(acc) + odd) * 0.5) * 2 + (1 - odd)
         level = minimum(maximum(level, -top), top)
-        _remember(acc - level, history, n, feedback[1])
+        residue = acc - level
+        if reach:
+            residue = minimum(maximum(residue, -1), 1)
+        _remember(residue, history, n, feedback[1])
         store(x, n * WIDTH, level)
         if codes is not None:
             overload = fabs(acc) > levels
@@ -140,9 +150,9 @@ def _magnitudes(words: Numbers) -> int:
 
 @compiled
 def run_tiles(
-    samples: Numbers, feedback: Any, constants: Any, levels: Any, codes: Numbers, overload: Numbers
+    samples: Numbers, feedback: Any, constants: Any, limits: Any, codes: Numbers, overload: Numbers
 ) -> int:
-    """Modulate whole vectors: in fixed point for `constants`, or float for `levels`.
+    """Modulate whole vectors: in fixed point for `constants`, or float for `limits`.
 
     The other of the two is None. Returns the OR of the input words' magnitudes, so that checking
     them needs no second fetch from memory.
@@ -157,8 +167,8 @@ def run_tiles(
         transpose(samples[first:last], tile)
         if constants is not None:
             fixed_loop(tile, feedback, constants, flagged)
-        if levels is not None:
-            float_loop(tile, 1.0, feedback, levels, flagged)
+        if limits is not None:
+            float_loop(tile, 1.0, feedback, limits, flagged)
         transpose(flagged, codes[first:last])
         _split_overload(codes[first:last], overload[first:last])
     return seen

@@ -1,6 +1,7 @@
 """A design laid out as the plain arrays and constants that the compiled kernels take."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from sdchain.modulator.reference import trace
 from sdchain.modulator.words import check_range
 from sdchain.records.array import Array, as_planar
 from sdchain.records.design import Design, FixedTap, Tap
-from sdchain.records.formats import Formats
+from sdchain.records.formats import Formats, input_reach
 
 from . import kernels
 from .simd import LANES
@@ -25,16 +26,22 @@ def new_tile(array: Array, dtype: type) -> NDArray[Any]:
     return zeros.reshape(array.antennas, LANES, 2)
 
 
-def _feedback(
-    array: Array, taps: Iterable[Tap | FixedTap], scale: int, dtype: type, half: int = 0
-) -> tuple[int, int, NDArray[np.int64], NDArray[Any]]:
-    """Row length, ring length, and a term and a weight for each non-zero part of each tap.
+@lru_cache(maxsize=16)
+def _places(grid: tuple[int, int], block: tuple[int, int]) -> NDArray[np.int32]:
+    """The row and the column of each antenna within its subarray."""
+    return (np.indices(grid).reshape(2, -1) % np.reshape(block, (2, 1))).astype(np.int32)
 
-    A term holds its delay along a row, and its offset in the ring. The nearest tap comes
-    last, since it alone must wait for the previous antenna. With `half`, one weight holds both
-    parts of a tap, in that many bits each.
+
+def _feedback(
+    design: Design, taps: Iterable[Tap | FixedTap], scale: int, dtype: type, half: int = 0
+) -> tuple[NDArray[np.int32], int, NDArray[np.int64], NDArray[Any]]:
+    """Places, ring length, and a term and a weight for each non-zero part of each tap.
+
+    A term holds its delay along a row, its offset in the ring, and its delay in rows. The nearest
+    tap comes last, since it alone must wait for the previous antenna. With `half`, one weight holds
+    both parts of a tap, in that many bits each.
     """
-    rows, columns = array.grid
+    grid, block = design.array.grid, as_planar(design.loop_shape, fill=1)
     terms, weights, reach = [], [], 0
     for tap in sorted(taps, key=lambda tap: tap.delay, reverse=True):
         down, across = as_planar(tap.delay)
@@ -42,13 +49,14 @@ def _feedback(
         if half:
             parts = [int(parts[0]) % (1 << half) + (int(parts[1]) << half)]
         for imaginary, part in enumerate(parts):
-            if part and down < rows and across < columns:
-                lag = down * columns + across
-                terms.append((across, imaginary - 2 * lag))
+            if part and down < block[0] and across < block[1]:
+                lag = down * grid[1] + across
+                terms.append((across, imaginary - 2 * lag, down))
                 weights.append(part)
                 reach = max(reach, lag)
-    table = np.array(terms, dtype=np.int64).reshape(-1, 2).T.copy()
-    return columns, 1 << max(reach - 1, 0).bit_length(), table, np.array(weights, dtype=dtype)
+    table = np.array(terms, dtype=np.int64).reshape(-1, 3).T.copy()
+    slots = 1 << max(reach - 1, 0).bit_length()
+    return _places(grid, block), slots, table, np.array(weights, dtype=dtype)
 
 
 def _outputs(samples: NDArray[Any]) -> tuple[Codes, Flags]:
@@ -59,19 +67,19 @@ class FloatLoop:
     """The float64 modulator of one design."""
 
     def __init__(self, design: Design) -> None:
-        self._levels = design.levels
-        self._feedback = _feedback(design.array, design.taps, 1, np.float64)
+        self._limits = design.levels, input_reach(design.levels) if design.tuned else 0
+        self._feedback = _feedback(design, design.taps, 1, np.float64)
 
     def run_vectors(self, samples: NDArray[np.float64]) -> tuple[Codes, Flags]:
         """Codes and overload flags for samples of shape (vectors, antennas, 2)."""
         codes, overload = _outputs(samples)
-        kernels.run_tiles(samples, self._feedback, None, self._levels, codes, overload)
+        kernels.run_tiles(samples, self._feedback, None, self._limits, codes, overload)
         return codes, overload
 
     @property
-    def arguments(self) -> tuple[Any, int]:
-        """The feedback and the levels, as `kernels.float_loop` takes them."""
-        return self._feedback, self._levels
+    def arguments(self) -> tuple[Any, tuple[int, int]]:
+        """The feedback and the limits, as `kernels.float_loop` takes them."""
+        return self._feedback, self._limits
 
 
 def integer_type(design: Design, formats: Formats) -> type | None:
@@ -107,7 +115,7 @@ class FixedLoop:
         half = 16 * (dtype == np.int32 and max(formats.tap.bits + shift, residue.bits + 1) <= 16)
         rounding = (bias, parity, residue.min, residue.max)
         self._constants = (up, frac, drop, design.levels, *rounding, half)
-        self._feedback = dtype and _feedback(design.array, fixed.taps, 1 << shift, dtype, half)
+        self._feedback = dtype and _feedback(design, fixed.taps, 1 << shift, dtype, half)
 
     def run(self, tile: NDArray[Any], codes: Codes) -> None:
         """Fill `codes` for a tile of words of type `dtype`; bits above the eighth are flags."""

@@ -98,7 +98,7 @@ class _Walker:
         self._problem, objective = problem, problem.objective
         self._rng = np.random.default_rng(0)
         self._delays = with_zero_delay(objective.array, objective.delays)
-        factor = noise_factor(objective.array, self._delays, objective.noise_model)
+        factor = noise_factor(objective.loop_shape, self._delays, objective.noise_model)
         self._overlap = factor.T @ factor
         real = objective.symmetric and not exact[1::2].any()
         parts = np.arange(0, len(exact), 2 if real else 1)

@@ -32,7 +32,7 @@ def searched_taps(
         )
     optimized = spec.design.method in ("sector", "users")
     order = spec.modulator.order if optimized else design.longest_delay
-    modulator = {"levels": design.levels, "order": order}
+    modulator = {"levels": design.levels, "order": order, "subarray": design.subarray}
     spec = Spec.parse({"array": design.array, "modulator": modulator, "design": spec.design})
     data_frac = min(words.data_frac, coef_frac)
     return list(_search(design.taps, tuple(rounded), spec, coef_frac, data_frac, budget))

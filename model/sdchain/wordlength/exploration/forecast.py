@@ -70,7 +70,7 @@ class Forecast:
 
     def _crossing(self, design: Design, noise: Power) -> float:
         _, background, inverse_gain = self._paths(_shape_only(design))
-        variance = (self._heard * noise + background) * inverse_gain / design.amplitude**2
+        variance = (self._heard * noise + background) * inverse_gain / design.drive**2
         share = 2 * (1 - 1 / self._qam.side) / self._qam.bits
         ber = share * erfc(variance**-0.5).mean(axis=(1, 2))
         _, at = crossing_bounds(self._snr_db, np.maximum(ber, 1e-300)[None], self._goal.at_ber)
