@@ -3,7 +3,7 @@
 import hashlib
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -33,16 +33,33 @@ def result_key(*records: Model) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
+def _has_write_ahead_log(path: Path) -> bool:
+    with suppress(FileNotFoundError), path.open("rb") as file:
+        return file.read(20)[18:] == b"\2\2"
+    return False
+
+
 class Checkpoint:
-    """Error counts by key and first trial, in a SQLite file in `folder`."""
+    """Error counts by key and first trial, in a SQLite file in `folder`.
+
+    It has a rollback journal: a write-ahead log needs shared memory, which network file systems
+    lack. A file that has such a log is converted under an exclusive lock, which needs none.
+    Commits survive a killed process but do not wait for the disk, which can outlast a batch.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / _FILE
         with self._guarded():
             folder.mkdir(parents=True, exist_ok=True)
+            logged = _has_write_ahead_log(self._path)
             self._db = sqlite3.connect(self._path, timeout=60)
+            if logged:
+                self._db.executescript(
+                    "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = DELETE;"
+                    "PRAGMA locking_mode = NORMAL"
+                )
             self._db.executescript(
-                "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA user_version = 1;"
+                "PRAGMA synchronous = OFF; PRAGMA user_version = 1;"
                 "CREATE TABLE IF NOT EXISTS batches (key TEXT, first INTEGER, errors BLOB,"
                 " PRIMARY KEY (key, first)) WITHOUT ROWID"
             )

@@ -4,27 +4,25 @@ from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from functools import cache, partial
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
 
 from sdchain.modulator.compiled.loops import FixedLoop
 from sdchain.records.schema import Model
 from sdchain.records.spec import LinkSpec
-from sdchain.system.errors import ToolError
 from sdchain.system.files import StrPath
 from sdchain.system.progress import Progress, no_progress
 
 from .channel import Scenario
-from .checkpoint import Checkpoint, code_digest, result_key
+from .checkpoint import Checkpoint, result_key
+from .cluster import cluster_workers
 from .statistics import ber_interval
 from .transmitters import LoopFactory, Transmitter
 from .trial import Trial
-from .workers import cluster_workers, local_workers
+from .workers import local_workers
 
 Counts = NDArray[np.int32]
 
@@ -81,18 +79,6 @@ def count_errors(
     return errors
 
 
-@cache
-def _prepare_remote(digest: str) -> None:
-    if digest != code_digest():
-        raise ToolError("a Dask worker has another version of sdchain, NumPy or Clarabel")
-    threadpool_limits(1)
-
-
-def _count_remotely(digest: str, scenario: Scenario, points: list[Point], trials: range) -> Counts:
-    _prepare_remote(digest)
-    return count_errors(scenario, points, trials)
-
-
 class _Tally:
     """One point's counts. Batches may arrive in any order, but are judged in the trials' order."""
 
@@ -145,11 +131,12 @@ class Engine:
             executor, width = stack.enter_context(
                 cluster_workers(self.scheduler) if self.scheduler else local_workers(self.workers)
             )
-            task = partial(_count_remotely, code_digest()) if self.scheduler else count_errors
 
             def collect(at_most: int) -> None:
                 while len(running) > at_most:
-                    for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    done = wait(running, return_when=FIRST_COMPLETED).done
+                    # Finished batches are saved before a failed one ends the run.
+                    for future in sorted(done, key=lambda f: f.exception() is not None):
                         (trials, owners), errors = running.pop(future), future.result()
                         if saved:
                             saved.save([tally.key for tally in owners], trials, errors)
@@ -170,7 +157,8 @@ class Engine:
                     else:
                         owners.append(tally)
                 if owners:
-                    future = executor.submit(task, scenario, [t.point for t in owners], trials)
+                    wanted = [tally.point for tally in owners]
+                    future = executor.submit(count_errors, scenario, wanted, trials)
                     running[future] = trials, owners
                     collect(at_most=width)
                 if all(tally.finished for tally in tallies):

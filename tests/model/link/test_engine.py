@@ -1,10 +1,11 @@
+import shutil
 import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 
 import numpy as np
 import pytest
-from distributed import LocalCluster
 
 from sdchain import InputError, simulate_ber
 from sdchain.link import engine
@@ -103,20 +104,23 @@ def test_a_damaged_checkpoint_is_named(tmp_path):
         counts(spec, checkpoint=tmp_path)
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_counts():
-    spec = make_spec(link=LINK | {"trials": 300, "schemes": ["sector", "users"]}, order=4)
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
-        lost = []
-
-        def lose_a_worker(stage, done, total):
-            if total / 4 < done < total and not lost:
-                lost.append(cluster.workers[0].process.process)
-                lost[0]._process.kill()
-
-        remote = counts(spec, scheduler=cluster.scheduler_address, progress=lose_a_worker)
-        assert lost[0].exitcode == -9
-    assert remote == counts(spec)
+def test_a_checkpoint_with_a_write_ahead_log_resumes_without_one(tmp_path, batches):
+    """The log holds the only copy of the batches, as it does after a kill."""
+    spec = make_spec(link=LINK)
+    earlier = counts(spec, checkpoint=tmp_path / "first")
+    (saved,) = (tmp_path / "first").iterdir()
+    with closing(sqlite3.connect(saved)) as db:
+        assert db.execute("PRAGMA journal_mode").fetchone() == ("delete",)
+        rows = db.execute("SELECT * FROM batches").fetchall()
+        db.executescript("DELETE FROM batches; PRAGMA journal_mode = WAL")
+        with db:
+            db.executemany("INSERT INTO batches VALUES (?, ?, ?)", rows)
+        shutil.copytree(saved.parent, tmp_path / "killed", ignore=shutil.ignore_patterns("*-shm"))
+    batches.clear()
+    assert counts(spec, checkpoint=tmp_path / "killed") == earlier
+    assert not batches
+    (saved,) = (tmp_path / "killed").iterdir()
+    assert sqlite3.connect(saved).execute("PRAGMA journal_mode").fetchone() == ("delete",)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,177 @@
+"""A Dask cluster as an executor whose futures always end.
+
+Dask repeats the work of a worker that it loses, but waits for ever when there is no other, or when
+a worker cannot import what it is sent. A watching thread therefore keeps asking every worker which
+code it has, and fails the unfinished futures once an answer is wrong or none comes.
+"""
+
+import logging
+import math
+import os
+import re
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, InvalidStateError
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, partial
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from sdchain.system.errors import InputError, SdchainError, ToolError, missing_extra
+
+from .checkpoint import code_digest
+
+_WAIT_VARIABLE = "SDCHAIN_CLUSTER_WAIT"
+_OTHER_CODE = "has another version of sdchain, NumPy or Clarabel"
+
+
+@contextmanager
+def cluster_workers(address: str) -> Iterator[tuple[Executor, int]]:
+    """An executor and its width. Whatever goes wrong with the cluster is a `ToolError`."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise missing_extra("cluster", "a Dask scheduler") from None
+
+    patience = _patience()
+    with ExitStack() as stack:
+        stack.enter_context(_silenced("distributed", "tornado", "asyncio"))
+        try:
+            client = Client(address, timeout=patience / 4, set_as_default=False)
+        except ValueError as error:
+            raise InputError(f"scheduler {address!r}: {error}; give tcp://HOST:PORT") from None
+        except Exception as error:
+            raise ToolError(f"cannot reach the Dask scheduler: {_cause(error)}") from None
+        cluster = stack.enter_context(_Cluster(client, address, patience))
+        yield cluster, cluster.start()
+
+
+class _Cluster(Executor):
+    def __init__(self, client: Any, address: str, patience: float) -> None:
+        self._client, self._address, self._patience = client, address, patience
+        self._executor = client.get_executor(pure=False)
+        self._width: Future[int] = Future()
+        self._unfinished: set[Future[Any]] = {self._width}
+        self._failure: ToolError | None = None
+        self._heard = time.monotonic()
+        self._closed = threading.Event()
+
+    def start(self) -> int:
+        """Wait for a fit worker, and count the threads that there are by then."""
+        threading.Thread(target=self._watch, daemon=True).start()
+        return self._width.result()
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        self._unfinished.add(future)
+        try:
+            remote = self._executor.submit(_run, code_digest(), partial(fn, *args, **kwargs))
+        except Exception as error:
+            self._fail(f"took no more work ({_cause(error)})")
+        else:
+            remote.add_done_callback(partial(self._finish, future))
+        if self._failure:
+            self._fail_unfinished()
+        return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        self._closed.set()
+        with suppress(Exception):  # a dead scheduler cannot be told
+            self._client.close(timeout=self._patience / 10)
+
+    def _finish(self, future: Future[Any], remote: Future[Any]) -> None:
+        self._heard = time.monotonic()
+        with suppress(InvalidStateError):
+            if remote.cancelled():
+                self._fail("lost its scheduler, or was restarted")
+            elif (error := remote.exception()) is None:
+                future.set_result(remote.result())
+            elif isinstance(error, SdchainError):
+                future.set_exception(error)
+            else:
+                self._fail(f"could not run a batch ({_cause(error)})")
+        self._unfinished.discard(future)
+
+    def _watch(self) -> None:
+        while not (self._closed.is_set() or self._failure):
+            try:
+                silence = self._ask_workers()
+            except Exception:
+                silence = "no answer from its scheduler, or from a worker,"
+            if silence and time.monotonic() - self._heard > self._patience:
+                self._fail(f"has had {silence} for {self._patience:g} s ({_WAIT_VARIABLE})")
+            self._closed.wait(self._patience / 12 if self._width.done() else 0.2)
+
+    def _ask_workers(self) -> str | None:
+        """What is missing, if no worker is fit. The scheduler unpickles tasks too, so is asked."""
+        timeout = self._patience / 2
+        try:
+            self._client.run_on_scheduler(code_digest, callback_timeout=timeout)
+        except ImportError as error:
+            self._fail(f"has a scheduler that cannot import sdchain ({error})")
+        answers = self._client.run(code_digest, on_error="return", callback_timeout=timeout)
+        for worker, answer in answers.items():
+            # The scheduler passes on a worker's exception as text.
+            if re.search("ImportError|ModuleNotFoundError", repr(answer)):
+                self._fail(f"has a worker, {worker}, that cannot import sdchain ({answer})")
+            elif isinstance(answer, str) and answer != code_digest():
+                self._fail(f"has a worker, {worker}, that {_OTHER_CODE}")
+        if code_digest() not in answers.values():
+            return "no worker"
+        self._heard = time.monotonic()
+        if not self._width.done():
+            threads = self._client.nthreads(callback_timeout=timeout)
+            self._width.set_result(max(1, sum(threads.values())))
+        return None
+
+    def _fail(self, what: str) -> None:
+        self._failure = self._failure or ToolError(
+            f"the Dask cluster at {self._address} {what}; "
+            "mend that and run the same command again to resume"
+        )
+        self._fail_unfinished()
+
+    def _fail_unfinished(self) -> None:
+        for future in self._unfinished.copy():
+            with suppress(InvalidStateError):
+                future.set_exception(self._failure)
+
+
+def _run(digest: str, work: Callable[[], Any]) -> Any:
+    _prepare_worker(digest)
+    return work()
+
+
+@cache
+def _prepare_worker(digest: str) -> None:
+    """A worker that joins late can be sent a batch before it has been asked about its code."""
+    if digest != code_digest():
+        raise ToolError(f"a Dask worker {_OTHER_CODE}")
+    threadpool_limits(1)
+
+
+def _patience() -> float:
+    text = os.environ.get(_WAIT_VARIABLE) or "60"
+    with suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise InputError(f"{_WAIT_VARIABLE} must be a positive number of seconds, not {text!r}")
+
+
+def _cause(error: BaseException) -> str:
+    return " ".join(str(error).split()) or type(error).__name__
+
+
+@contextmanager
+def _silenced(*names: str) -> Iterator[None]:
+    """Dask logs a traceback for each lost connection, where one message says it all."""
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)
