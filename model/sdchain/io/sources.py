@@ -3,7 +3,9 @@
 import re
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
+
+from numpy.typing import NDArray
 
 from sdchain.system.errors import InputError
 from sdchain.system.text import detect_encoding, reading
@@ -49,6 +51,23 @@ def open_source(
         raise InputError(f"{path}: {_advice(path)}")
     syntax = memory_syntax(path, text)
     return Memory(path, syntax) if syntax else "table"
+
+
+def read_array(
+    path: Path, *, variable: str | None = None, limit: int, flag: str = "--variable"
+) -> tuple[NDArray[Any], str]:
+    """A whole array of finite real or complex doubles, and its name for messages.
+
+    It may have `limit` values. `flag` is how the caller's user names a variable.
+    """
+    with ExitStack() as files:
+        try:
+            source = open_source(path, variable=variable, limit=limit, files=files)
+        except InputError as error:
+            raise InputError(str(error).replace("--variable", flag)) from None
+        if not isinstance(source, Stored):
+            raise InputError(f"{path}: is text; save the array as .mat, .npy or .npz")
+        return source.load(), source.source
 
 
 def _advice(path: Path) -> str:

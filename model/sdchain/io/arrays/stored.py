@@ -94,10 +94,15 @@ class Stored:
         return np.concatenate(parts, -1, dtype=self.dtype.newbyteorder("="), casting="unsafe")
 
     def load(self) -> NDArray[Any]:
-        """The whole array, with the one or two parts on a last axis."""
-        parts = self.read(Span(1, self.size, 1, 0, self.size)).reshape(self.size, -1)
-        order: Any = "F" if self.column_major else "C"
-        return np.stack([part.reshape(self.shape, order=order) for part in parts.T], axis=-1)
+        """The whole array, as real or complex doubles, which must be finite."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            parts = self.read(Span(1, self.size, 1, 0, self.size)).astype(float, copy=False)
+        values = parts.view(complex if self.is_complex else float)
+        values = values.reshape(self.shape, order="F" if self.column_major else "C")
+        if not np.isfinite(values).all():
+            index = np.argwhere(~np.isfinite(np.atleast_1d(values)))[0].tolist()
+            raise InputError(f"{self.source}: has NaN or infinity at index {index}, counted from 0")
+        return values
 
 
 def check_shape(source: str, shape: tuple[int, ...], limit: int) -> None:

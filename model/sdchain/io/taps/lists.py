@@ -66,15 +66,9 @@ def _could_be_title(word: str) -> bool:
 
 
 def stored_grid(stored: Stored, axes: int) -> Grid:
-    parts = stored.load()
+    values = stored.load()
     if axes == 2 and not stored.is_complex and stored.shape[2:] == (2,):
-        parts = parts[..., 0]
-    with np.errstate(over="ignore", invalid="ignore"):
-        parts = np.ascontiguousarray(parts, dtype=float)
-    values = (parts.view(complex) if parts.shape[-1] == 2 else parts)[..., 0]
-    if not np.isfinite(values).all():
-        index = np.argwhere(~np.isfinite(np.atleast_1d(values)))[0].tolist()
-        raise InputError(f"{stored.source}: has NaN or infinity at index {index}, counted from 0")
+        values = values[..., 0] + 1j * values[..., 1]
     if values.ndim != 2:
         values = np.squeeze(values)
     if values.ndim > 2:
