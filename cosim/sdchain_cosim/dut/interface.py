@@ -62,9 +62,12 @@ class Interface:
             input_bits=core.sample_bits // 2,
             passes_last=core.arch == "chain",
         )
+        absent = {"reset", *(("in_ready", "out_ready") if core.free_running else ())}
+        ports = {role: name for role, name in OUR_NAMES.items() if role not in absent}
+        ports["reset_n" if core.reset_active_low else "reset"] = core.reset_port
         return cls(
             layout=layout,
-            ports=OUR_NAMES,
+            ports=ports,
             constants={},
             latency=core.latency,
             programmable=core.programmable,
@@ -85,12 +88,18 @@ def _is_input(role: str) -> bool:
 class Binder:
     """Checks a port map, or our own names, against the ports that the compiler found."""
 
-    def __init__(self, top: str, found: list[Port], port_map: PortMap | None) -> None:
+    def __init__(
+        self,
+        top: str,
+        found: list[Port],
+        port_map: PortMap | None,
+        names: Mapping[str, str] = OUR_NAMES,
+    ) -> None:
         self._top, self._map = top, port_map or PortMap()
         self._found = {port.name: port for port in found}
         self._roles: dict[str, str] = self._map.ports.model_dump(exclude_none=True)
         taken = {*self._roles.values(), *self._map.constants}
-        for role, name in OUR_NAMES.items():
+        for role, name in names.items():
             free = role not in self._roles and _REPLACED_BY.get(role) not in self._roles
             needed = port_map is None or role == "clock" or role in _REPLACED_BY
             if free and (needed or (name in self._found and name not in taken)):

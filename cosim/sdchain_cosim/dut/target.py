@@ -10,7 +10,7 @@ from sdchain import InputError
 from sdchain.system.files import StrPath
 from sdchain_hdl import Core, Header, read_header
 
-from .interface import Binder, Interface
+from .interface import OUR_NAMES, Binder, Interface
 from .portmap import MAX_LATENCY, PortMap, load_port_map
 from .sources import Port, Sources
 
@@ -89,7 +89,8 @@ def user_target(core: Core, dut: Dut, list_ports: Callable[[Sources], list[Port]
                 f"against design {core.design.fingerprint}"
             )
     latency = next((value for value in latencies if isinstance(value, int)), None)
-    binder = Binder(sources.top, list_ports(sources), port_map)
+    names = OUR_NAMES if port_map else Interface.of(core).ports
+    binder = Binder(sources.top, list_ports(sources), port_map, names)
     interface = binder.bind(core.design, Interface.of(core), latency)
     if "overload" not in interface.ports:
         notes.append("the core has no overload flag, so none is compared")
@@ -146,7 +147,10 @@ def _text(value: object) -> str:
 def _as_generated(core: Core, header: Header) -> Core:
     """The core that the header describes, unless the caller asked for another."""
     plain = Core(core.design)
-    options = {key: getattr(header, key) for key in ("arch", "interleave", "programmable")}
+    if core.design.subarray and header.design == plain.tile().design.fingerprint:
+        core = core.tile()
+    keys = "arch", "interleave", "programmable", "free_running", "reset"
+    options = {key: getattr(header, key) for key in keys}
     for key, value in options.items():
         if getattr(core, key) not in (value, getattr(plain, key)):
             raise InputError(

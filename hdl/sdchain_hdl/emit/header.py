@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sdchain import InputError
 from sdchain_hdl.parameters.record import Parameters
 
-VERSION = 1
+VERSION = 2
 _LINE = re.compile(r"^// sdchain-rtl version=(\d{1,9})\b(.*)$", re.MULTILINE)
 
 
@@ -21,14 +21,19 @@ class Header:
     programmable: bool
     latency: int
     order: tuple[int, ...] | None
+    free_running: bool = False
+    reset: str = Parameters.reset
 
 
 def header_line(core: Parameters) -> str:
     order = f" order={'x'.join(map(str, core.tap_order))}" if core.programmable else ""
+    # A reader of version 1 would expect other ports, so only these cores need version 2.
+    newer = core.free_running or core.reset != Parameters.reset
+    ports = f" free_running={int(core.free_running)} reset={core.reset}" * newer
     return (
-        f"// sdchain-rtl version={VERSION} name={core.name} design={core.design.fingerprint} "
+        f"// sdchain-rtl version={1 + newer} name={core.name} design={core.design.fingerprint} "
         f"arch={core.arch} interleave={core.interleave} programmable={int(core.programmable)} "
-        f"latency={core.latency}{order}"
+        f"latency={core.latency}{order}{ports}"
     )
 
 
@@ -51,6 +56,8 @@ def read_header(verilog: str) -> Header | None:
             programmable=bool(int(fields["programmable"])),
             latency=int(fields["latency"]),
             order=tuple(map(int, fields["order"].split("x"))) if "order" in fields else None,
+            free_running=bool(int(fields.get("free_running", 0))),
+            reset=fields.get("reset", Parameters.reset),
         )
     except (KeyError, ValueError):
         raise InputError(f"the Verilog header is damaged: {line[0].strip()}") from None

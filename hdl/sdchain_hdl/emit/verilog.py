@@ -5,6 +5,7 @@ import re
 from amaranth.back import rtlil
 from amaranth.lib import wiring
 
+from sdchain import InputError
 from sdchain_hdl.cores import architectures
 from sdchain_hdl.cores.library import Library
 from sdchain_hdl.cores.ports import Flat, flat_members
@@ -58,6 +59,8 @@ def yosys_verilog(core: Parameters) -> str:
 
 def emit(core: Parameters) -> str:
     """The text of the Verilog file."""
+    if core.free_running or core.reset != Parameters.reset or core.design.subarray:
+        raise InputError("no Verilog can be written yet for this core")
     modules = restyle(yosys_verilog(core), ["clk", "rst", *flat_members(core)])
     body = waived("DECLFILENAME", "the submodules share this file", ["", modules, ""])
     return "\n".join([*_preamble(core), "", *body, ""])

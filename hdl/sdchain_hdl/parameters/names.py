@@ -33,7 +33,7 @@ wildcard wire with within wor xnor xor
 bool wone wreal mailbox process semaphore std
 """
 KEYWORDS = frozenset(_RESERVED.split())
-_PORT = re.compile(r"clk|rst|[sm]_axis_t(data|valid|ready|last|user)|s_axil_[a-z]+")
+_PORT = re.compile(r"clk|rst|rst_n|[sm]_axis_t(data|valid|ready|last|user)|s_axil_[a-z]+")
 
 
 def check_name(name: str) -> None:

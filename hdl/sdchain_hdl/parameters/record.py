@@ -1,8 +1,8 @@
 """The parameters of one generated core."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
-from typing import Literal, get_args
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Literal, Self, get_args
 
 from sdchain import Design, InputError
 from sdchain.io.memories.writer import half_bits
@@ -14,6 +14,7 @@ from .names import check_name
 from .schedule import STREAM_LATENCY, ChainSchedule
 
 Arch = Literal["stream", "chain"]
+Reset = Literal["sync-high", "sync-low", "async-high", "async-low"]
 DEFAULT_NAME = "sdchain_core"
 MAX_INTERLEAVE = 256
 MAX_VECTOR_BITS = 65_536  # the widest vector that IEEE 1364 obliges a tool to take
@@ -40,6 +41,8 @@ class Parameters:
     interleave: int = 1
     programmable: bool = False
     order: int | tuple[int, ...] | None = None
+    free_running: bool = False
+    reset: Reset = "sync-high"
 
     def __post_init__(self) -> None:
         if not isinstance(self.design, Design):
@@ -54,8 +57,14 @@ class Parameters:
                 f"interleave: must be an integer from 1 to {MAX_INTERLEAVE}, "
                 f"not {self.interleave!r}"
             )
+        if self.reset not in get_args(Reset):
+            raise InputError(
+                f"reset: must be one of {', '.join(get_args(Reset))}, not {self.reset!r}"
+            )
         if self.arch == "chain":
             self._check_chain()
+        elif self.free_running:
+            raise InputError("free_running: only the chain has this form; add --arch chain")
         elif self.row_length and self.row_length * self.interleave > MAX_LINE_WORDS:
             raise InputError(
                 f"interleave: must be at most {MAX_LINE_WORDS // self.row_length} for rows of "
@@ -110,6 +119,29 @@ class Parameters:
                     f"order: the tap at delay {list(tap.delay)} lies beyond the core's order, "
                     f"{list(self.tap_order)}"
                 )
+
+    def tile(self) -> Self:
+        """The same core for one subarray alone, as on one chip of several."""
+        design = self.design
+        if design.subarray is None:
+            raise InputError(
+                "tile: the design has no subarrays; set modulator.subarray in its spec"
+            )
+        alone = design.replace(array=design.array.replace(shape=design.subarray), subarray=None)
+        return replace(self, design=alone)
+
+    @property
+    def reset_active_low(self) -> bool:
+        return self.reset.endswith("low")
+
+    @property
+    def reset_is_async(self) -> bool:
+        return self.reset.startswith("async")
+
+    @property
+    def reset_port(self) -> str:
+        """The name of the reset input."""
+        return "rst_n" if self.reset_active_low else "rst"
 
     @property
     def lanes(self) -> int:

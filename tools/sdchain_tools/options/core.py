@@ -7,7 +7,7 @@ import typer
 
 from sdchain import Design, InputError
 from sdchain_hdl import Core
-from sdchain_hdl.parameters.record import DEFAULT_NAME, Arch
+from sdchain_hdl.parameters.record import DEFAULT_NAME, Arch, Reset
 
 from .groups import Group
 
@@ -23,9 +23,18 @@ class BeatOptions(Group):
     interleave: Annotated[
         int, typer.Option("--interleave", metavar="C", help="Vectors that share the stream core.")
     ] = 1
+    tile: Annotated[
+        bool, typer.Option("--tile", help="One subarray alone, for one chip of several.")
+    ] = False
 
     def core(self, design: Design) -> Core:
-        return Core(design, **vars(self))
+        values = self._values()
+        if values.pop("tile"):
+            design = Core(design).tile().design
+        return Core(design, **values)
+
+    def _values(self) -> dict[str, Any]:
+        return dict(vars(self))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +46,7 @@ class CoreOptions(BeatOptions):
     )
     programmable: Annotated[
         bool,
-        typer.Option("--programmable", help="Give the stream core taps written over AXI4-Lite."),
+        typer.Option("--programmable", help="Give the core taps written over AXI4-Lite."),
     ] = False
     order: Annotated[
         str | None,
@@ -48,10 +57,15 @@ class CoreOptions(BeatOptions):
             show_default="the design's",
         ),
     ] = None
+    free_running: Annotated[
+        bool, typer.Option("--free-running", help="A chain with no tready and no queues.")
+    ] = False
+    reset: Annotated[
+        Reset, typer.Option("--reset", help="The reset's timing and polarity; low makes it rst_n.")
+    ] = "sync-high"
 
-    def core(self, design: Design) -> Core:
-        values: dict[str, Any] = {**vars(self), "order": _parse_order(self.order)}
-        return Core(design, **values)
+    def _values(self) -> dict[str, Any]:
+        return {**vars(self), "order": _parse_order(self.order)}
 
 
 def _parse_order(text: str | None) -> tuple[int, ...] | None:
