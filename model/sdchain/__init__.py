@@ -3,21 +3,20 @@
 The names in `__all__` are the public interface; the submodules are not.
 """
 
-from .filters.designer import design_modulator
+from .ber.simulate import simulate_ber
+from .designing import design_modulator, fix_design
 from .filters.noise import rnsr_db
 from .io.signals.modulate import modulate_file
 from .io.signals.reader import Reading, open_signal, read_signal
 from .io.taps.importer import import_taps
-from .link.ber import simulate_ber
 from .modulator.models import Modulated, modulate_fixed, modulate_float
 from .modulator.reference import trace
 from .modulator.words import to_words
-from .quantize.fixing import fix_design
+from .quantize.cost import hardware_cost
 from .records.design import Design, load_design, save_design
 from .records.spec import Spec, load_spec
 from .system.errors import InputError, SdchainError, ToolError
 from .wordlength.budget import noise_budget
-from .wordlength.cost import hardware_cost
 from .wordlength.explore import explore_word_lengths
 from .wordlength.loss.gate import check_loss
 

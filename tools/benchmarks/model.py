@@ -14,9 +14,8 @@ from threadpoolctl import threadpool_limits
 
 import sdchain
 from sdchain import Design, Spec
-from sdchain.filters.designer import assemble
+from sdchain.filters.designer import assemble, solve_design
 from sdchain.link.channel import Scenario
-from sdchain.link.transmitters import design_quickly
 from sdchain.modulator.compiled import kernels
 from sdchain.modulator.compiled.loops import FixedLoop, new_tile
 
@@ -141,7 +140,7 @@ def user_designs() -> None:
     def each(design: Callable[[Spec], Design]) -> list[Design]:
         return [design(spec) for spec in specs]
 
-    designers = (design_quickly, sdchain.design_modulator)
+    designers = (partial(solve_design, quickly=True), sdchain.design_modulator)
     ours, theirs, ratio = compare(*(timed(partial(each, d), 1, len(specs)) for d in designers))
     print(f"user-targeted design: {1e3 * ours:.1f} ms; CVXPY anew {1e3 * theirs:.1f} ms, {ratio}")
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from sdchain import Design, Spec, design_modulator, fix_design
 from sdchain.filters.summary import worst_rnsr_db
+from sdchain.quantize.cost import hardware_cost
 from sdchain.records.spec import FixMethod
-from sdchain.wordlength.cost import hardware_cost
 
 SECTORS = [((-30, 30), 5), ((-30, 30), 7), ((10, 50), 6), ((-60, 60), 7)]
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sdchain import Design, Spec, design_modulator, simulate_ber
+from sdchain import Design, Spec, simulate_ber
+from sdchain.designing import build_design
 from sdchain.filters.summary import Summary, summarize
 from sdchain.link import results
 from sdchain.link.results import BerResult
-from sdchain.quantize.fixing import apply_words
 from sdchain.records.spec import FixedSpec
 from sdchain.system.files import OutputFolder, StrPath, VerdictFiles
 from sdchain.system.progress import Progress, no_progress
@@ -66,7 +66,7 @@ def run_flow(
         folder.claim(DESIGN, REPORT, *results.FILES)
 
         progress("Designing", 0, 1)
-        design = apply_words(design_modulator(spec), words)
+        design = build_design(spec, words, workers=workers, progress=progress)
         summary = summarize(design)
         progress("Designing", 1, 1)
 

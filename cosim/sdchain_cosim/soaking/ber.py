@@ -77,10 +77,10 @@ class _RtlLoop:
 def linking(design: Design, spec: Spec, progress: Progress = no_progress) -> Exercise:
     from threadpoolctl import threadpool_limits
 
+    from sdchain.ber.schemes import FIXED_SUFFIX, plan_points
     from sdchain.link.channel import Scenario
     from sdchain.link.engine import BATCH, StopRule, count_errors
     from sdchain.link.results import make_curve
-    from sdchain.link.schemes import FIXED_SUFFIX, plan_points
 
     design.require_fixed()
     link, method = spec.require_link(), spec.design.method

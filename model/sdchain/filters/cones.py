@@ -1,4 +1,4 @@
-"""The cone program behind every optimized design.
+"""The cone program behind every optimized design at the safe drive.
 
 With the Charnes-Cooper substitution z = (1, g)/A, a design problem becomes
 
@@ -8,6 +8,7 @@ Both solvers take the matrices C and return g as real numbers.
 """
 
 import warnings
+from typing import Any
 
 import clarabel
 import numpy as np
@@ -18,14 +19,21 @@ from sdchain.system.errors import ToolError
 
 
 def solve_with_cvxpy(cones: NDArray[np.float64], levels: int) -> NDArray[np.float64]:
-    """State the problem in CVXPY, and try Clarabel at ever looser tolerances."""
+    """State the problem in CVXPY."""
     import cvxpy as cp
 
     count, rows, size = cones.shape
     z = cp.Variable(size)
     images = cp.reshape(cones.reshape(-1, size) @ z, (count, rows), order="C")
     worst = cp.max(cp.norm(images, 2, axis=1))
-    problem = cp.Problem(cp.Minimize(worst), [1 + cp.norm1(z[1:]) <= levels * z[0]])
+    run_clarabel(cp.Problem(cp.Minimize(worst), [1 + cp.norm1(z[1:]) <= levels * z[0]]))
+    return z.value[1:] / z.value[0]
+
+
+def run_clarabel(problem: Any) -> None:
+    """Solve a CVXPY problem with Clarabel, at ever looser tolerances."""
+    import cvxpy as cp
+
     for tolerance in (1e-9, 1e-7, 1e-5):
         settings = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
         try:
@@ -36,7 +44,7 @@ def solve_with_cvxpy(cones: NDArray[np.float64], levels: int) -> NDArray[np.floa
         except cp.SolverError:
             continue
         if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-            return z.value[1:] / z.value[0]
+            return
     raise ToolError("Clarabel did not converge on this design; try a lower order or fewer levels")
 
 

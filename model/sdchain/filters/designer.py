@@ -1,4 +1,4 @@
-"""From a spec to a design."""
+"""From a spec to a design, by solving for its taps."""
 
 from collections.abc import Iterable
 
@@ -13,38 +13,53 @@ from .closed_forms import closed_form
 from .objective import Objective
 
 
-def design_modulator(spec: Spec) -> Design:
-    """The floating-point design that the spec asks for; `fix_design` adds the fixed-point form.
+def solve_design(spec: Spec, *, quickly: bool = False) -> Design:
+    """The floating-point design of a safe spec, or of a tuned one with its `rms` and `tap_bound`.
 
-    A closed form that needs more levels than the spec gives is refused with the number it needs.
+    `quickly` is for inner loops, and solves the same problem without CVXPY.
     """
-    method = spec.design.method
-    if method in ("users", "notches") and not spec.design.users:
+    require_users(spec)
+    if spec.design.method not in ("sector", "users"):
+        return assemble(spec, list(np.ndenumerate(closed_form(spec)))[1:], Versions.installed())
+    from . import bounded, cones
+    from .optimizer import optimize
+
+    objective, target = Objective.of(spec), spec.design
+    if not target.tuned:
+        taps = optimize(objective, cones.solve_directly if quickly else cones.solve_with_cvxpy)
+    elif target.rms is None or target.tap_bound is None:
+        raise InputError("design: the drive has not been tuned; give rms and tap_bound")
+    else:
+        form = objective.form.real.astype(np.complex128) if objective.symmetric else objective.form
+        solve = bounded.solve_directly if quickly else bounded.solve_with_cvxpy
+        taps = bounded.bounded_taps(form, target.tap_bound, target.max_taps, solve)
+    versions = None if quickly else Versions.installed("cvxpy", "clarabel")
+    return assemble(spec, zip(objective.delays, taps, strict=True), versions)
+
+
+def require_users(spec: Spec) -> None:
+    """Refuse a method that is for given users, if the spec lists none."""
+    if (method := spec.design.method) in ("users", "notches") and not spec.design.users:
         raise InputError(
             f"design.users: method {method!r} needs users = [{{azimuth = -20, gain = 1}}, ...]; "
             "only `sdchain ber` can draw them from the sector"
         )
-    if method in ("sector", "users"):
-        from .optimizer import optimize
-
-        objective = Objective.of(spec)
-        values = zip(objective.delays, optimize(objective), strict=True)
-        return assemble(spec, values, Versions.installed("cvxpy", "clarabel"))
-    return assemble(spec, list(np.ndenumerate(closed_form(spec)))[1:], Versions.installed())
 
 
 def assemble(
     spec: Spec, values: Iterable[tuple[Delay, complex]], versions: Versions | None = None
 ) -> Design:
-    """The design with these taps and the largest amplitude that they allow."""
+    """The design with these taps, at the spec's `rms` or else the largest amplitude they allow."""
     taps = [Tap(delay=delay, re=g.real + 0.0, im=g.imag + 0.0) for delay, g in values if g]
-    levels, norm = spec.modulator.levels, tap_norm(taps)
-    check_room(levels, norm, f"modulator.levels: the taps of {spec.design.method!r}")
+    levels, norm, rms = spec.modulator.levels, tap_norm(taps), spec.design.rms
+    if rms is None:
+        check_room(levels, norm, f"modulator.levels: the taps of {spec.design.method!r}")
     return Design(
         levels=levels,
         array=spec.array,
         subarray=spec.modulator.subarray,
-        amplitude=levels - norm,
+        amplitude=None if rms else levels - norm,
+        rms=rms,
         taps=tuple(taps),
         spec=spec,
         versions=versions,

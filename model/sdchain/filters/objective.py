@@ -130,11 +130,16 @@ class Objective:
         total = noise.mean() if self.mean else noise.max()
         return float(total / amplitude**2) if amplitude > 0 else np.inf
 
+    @cached_property
+    def form(self) -> NDArray[np.complex128]:
+        """The matrix R for which the mean of P over the directions is hᴴRh, with h = (1, g)."""
+        gram = self._phases.conj().T @ self._phases / len(self._phases)
+        return gram * (self._factor.T @ self._factor)
+
     def cones(self) -> NDArray[np.float64]:
         """Real matrices C[i] such that the objective is max ‖C[i] (1, Re g, Im g)‖² / A²."""
         if self.mean:
-            gram = self._phases.conj().T @ self._phases / len(self._phases)
-            values, vectors = np.linalg.eigh(gram * (self._factor.T @ self._factor))
+            values, vectors = np.linalg.eigh(self.form)
             rows = (np.sqrt(np.maximum(values, 0))[:, None] * vectors.conj().T)[None]
             gamma = self.gamma.mean(keepdims=True)
         else:

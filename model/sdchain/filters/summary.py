@@ -7,7 +7,7 @@ import numpy as np
 from sdchain.records.design import Design
 from sdchain.records.spec import NoiseModel, Spec
 
-from .designer import design_modulator
+from .designer import solve_design
 from .noise import decibels, rnsr_db
 from .objective import Objective, directions
 
@@ -64,7 +64,7 @@ def summarize(design: Design) -> Summary | None:
     if spec.design.method in ("sector", "users") and spec.design.noise_model == "asymptotic":
         finite = spec.with_design(noise_model="finite")
         order = np.minimum(spec.modulator.order or 0, _TRIAL_ORDER[spec.array.axes]).tolist()
-        trial = design_modulator(finite.replace(modulator=spec.modulator.replace(order=order)))
+        trial = solve_design(finite.replace(modulator=spec.modulator.replace(order=order)))
         gain = objective_db(design, finite) - objective_db(trial, finite)
     fixed = design.quantized if design.fixed else None
     return Summary(

@@ -34,11 +34,10 @@ def precoded_signal(design: Design, vectors: int, *, seed: int = 1) -> NDArray[n
         block=vectors,
         seed=seed,
     )
-    tiles = Trial(scenario, 0).precode(np.ones(scenario.users))
-    rails = np.concatenate([tile.swapaxes(0, 1).copy() for tile in tiles])[:vectors]
+    rails = Trial(scenario, 0).precoded(np.ones(scenario.users)).view(np.float64)
     drive = (design.quantized if design.fixed else design).drive
     if design.tuned:
         rails *= drive / np.sqrt(np.mean(rails**2))
     else:
         rails = np.clip(rails * (drive / np.abs(rails).max()), -drive, drive)
-    return (rails[..., 0] + 1j * rails[..., 1]).reshape(vectors, *array.shape)
+    return rails.view(np.complex128)

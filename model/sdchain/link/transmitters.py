@@ -1,25 +1,24 @@
 """The schemes that turn precoded symbols into antenna signals."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sdchain.filters.cones import solve_directly
-from sdchain.filters.designer import assemble, design_modulator
+from sdchain.filters.designer import solve_design
 from sdchain.filters.noise import background_power, noise_power
-from sdchain.filters.objective import Objective
-from sdchain.filters.optimizer import optimize
 from sdchain.modulator.compiled.loops import Codes, FloatLoop, new_tile
 from sdchain.quantize.fixing import apply_words
 from sdchain.records.design import Design
 from sdchain.records.schema import Model
-from sdchain.records.spec import Baseline, NoiseModel, Spec, User
+from sdchain.records.spec import Baseline, NoiseModel, Spec, TunedBaseline, User
 
 from . import kernels
+from .limit import nearest_reception
 from .trial import Trial
 
 Tile = NDArray[np.float64]
@@ -37,58 +36,122 @@ class Loop(Protocol):
 LoopFactory = Callable[[Design], Loop]
 
 
-class Unshaped(Model):
-    """No modulator: full resolution, or each antenna quantized by itself."""
+class Reception(NamedTuple):
+    """What the users receive without background noise, and the gain that each of them expects."""
 
-    kind: Baseline
-    levels: int
+    clean: Received
+    gain: NDArray[np.float64] | float
+
+
+class _Scheme(Model):
+    @property
+    @abstractmethod
+    def dac_levels(self) -> int: ...
+
+    @abstractmethod
+    def send(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory) -> Reception:
+        """The trial's symbols as they arrive. The SNR enters only the weights D and the taps."""
 
     def transmit(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory) -> Received:
-        """What the users receive, divided by the gain that each expects."""
-        noise = background_power(self.levels, snr_db)
+        """What the users receive, with the noise, divided by the gain that each expects."""
+        clean, gain = self.send(trial, snr_db, fixed_loop)
+        return (clean + trial.noise * np.sqrt(background_power(self.dac_levels, snr_db))) / gain
+
+
+class Unshaped(_Scheme):
+    """No modulator: full resolution, or each antenna quantized by itself.
+
+    A tuned baseline has an `rms`. That of `limit` is the one that zero forcing would need to give
+    the users the same gain.
+    """
+
+    kind: Baseline | TunedBaseline
+    levels: int
+    rms: float | None = None
+
+    @property
+    def dac_levels(self) -> int:
+        return self.levels
+
+    def send(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory) -> Reception:
+        if self.kind in ("direct_weighted", "direct_tuned"):
+            return SigmaDelta(design=self._plain_quantizer(trial)).send(trial, snr_db, fixed_loop)
+        # The others have no weights, so one pass serves every SNR.
+        return trial.once(self, lambda: self._unweighted(trial))
+
+    def _unweighted(self, trial: Trial) -> Reception:
+        top, ones = self.levels - 1, np.ones(len(trial.gain))
+        if self.rms:
+            gain = self.rms / trial.rms(ones)
+            if self.kind == "limit":
+                return Reception(nearest_reception(trial.channel, gain * trial.symbols, top), gain)
+            tiles = (np.clip(x, -top / gain, top / gain, out=x) for x in trial.precode(ones))
+            return Reception(gain * trial.receive(tiles), gain)
+        peak = trial.once("peak", lambda: trial.peak(ones))
         if self.kind == "unquantized":
-            gain = (self.levels - 1) / _unweighted_peak(trial)
-            return trial.symbols + trial.noise * (np.sqrt(noise) / gain)
-        if self.kind == "direct":
-            clean, gain = _direct(trial, self.levels)
-            return (clean + trial.noise * np.sqrt(noise)) / gain
-        plain = _plain_quantizer(trial, self.levels)
-        return SigmaDelta(design=plain).transmit(trial, snr_db, fixed_loop)
+            return Reception(trial.symbols * (top / peak), top / peak)
+        gain = self.levels / peak
+        return Reception(trial.through(FloatLoop(self._plain_quantizer(trial)), ones, gain), gain)
+
+    def _plain_quantizer(self, trial: Trial) -> Design:
+        peak = None if self.rms else self.levels
+        return Design(levels=self.levels, array=trial.array, amplitude=peak, rms=self.rms, taps=())
 
 
-class SigmaDelta(Model):
-    """One design for every trial, in floating point or, if `fixed`, bit for bit."""
+class SigmaDelta(_Scheme):
+    """One design for every trial, in floating point or, if `fixed`, bit for bit.
+
+    `noise_model` gives a safe design's weights D. A tuned design's are always `finite`.
+    """
 
     design: Design
     fixed: bool = False
     noise_model: NoiseModel = "asymptotic"
 
-    def transmit(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory) -> Received:
-        design = _quantized(self.design) if self.fixed else self.design
-        noise = background_power(design.levels, snr_db)
-        shaped = noise_power(design, trial.frequencies, self.noise_model)
-        weights = np.sqrt(trial.gain**2 * (2 * trial.array.antennas / 3) * shaped + noise)
-        scale = design.drive / (trial.rms if design.tuned else trial.peak)(weights)
+    @property
+    def dac_levels(self) -> int:
+        return self.design.levels
+
+    def send(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory) -> Reception:
+        weights, scale = self._drive(trial, snr_db)
         if self.fixed:
             clean = trial.receive(_bit_accurate(self.design, fixed_loop, trial, weights, scale))
         else:
-            clean = trial.through(FloatLoop(design), weights, scale)
-        return (clean + trial.noise * np.sqrt(noise)) / (scale * weights[:, None])
+            clean = trial.through(FloatLoop(self.design), weights, scale)
+        return Reception(clean, scale * weights[:, None])
+
+    def signal(self, trial: Trial, snr_db: float) -> NDArray[np.complex128]:
+        """The modulator's input, with the shape (block, *array shape)."""
+        weights, scale = self._drive(trial, snr_db)
+        return scale * trial.precoded(weights)
+
+    def _drive(self, trial: Trial, snr_db: float) -> tuple[NDArray[np.float64], float]:
+        """The weights D, and the factor that brings H†Ds to the design's amplitude or `rms`."""
+        design = _quantized(self.design) if self.fixed else self.design
+        model = "finite" if design.tuned else self.noise_model
+        shaped = noise_power(design, trial.frequencies, model)
+        noise = background_power(design.levels, snr_db)
+        weights = np.sqrt(trial.gain**2 * (2 * trial.array.antennas / 3) * shaped + noise)
+        return weights, design.drive / (trial.rms if design.tuned else trial.peak)(weights)
 
 
-class Targeted(Model):
+class Targeted(_Scheme):
     """A new design for the users of each trial, by the method of `spec`."""
 
     spec: Spec
     fixed: bool = False
 
-    def transmit(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory) -> Received:
+    @property
+    def dac_levels(self) -> int:
+        return self.spec.modulator.levels
+
+    def send(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory) -> Reception:
         design = design_for_trial(self.spec, trial)
         if self.fixed and self.spec.fixed:
             design = apply_words(design, self.spec.fixed)
         model = self.spec.design.noise_model
         modulator = SigmaDelta(design=design, fixed=self.fixed, noise_model=model)
-        return modulator.transmit(trial, snr_db, fixed_loop)
+        return modulator.send(trial, snr_db, fixed_loop)
 
 
 Transmitter = Unshaped | SigmaDelta | Targeted
@@ -99,19 +162,10 @@ def design_for_trial(spec: Spec, trial: Trial) -> Design:
 
     def solve() -> Design:
         drawn = zip(trial.azimuth, trial.elevation, trial.gain, strict=True)
-        return design_quickly(
-            spec.with_design(users=[User(azimuth=a, elevation=e, gain=g) for a, e, g in drawn])
-        )
+        users = [User(azimuth=a, elevation=e, gain=g) for a, e, g in drawn]
+        return solve_design(spec.with_design(users=users), quickly=True)
 
     return trial.once(spec, solve)
-
-
-def design_quickly(spec: Spec) -> Design:
-    """`design_modulator` for the inner loop: a user-targeted design does not go through CVXPY."""
-    if spec.design.method != "users":
-        return design_modulator(spec)
-    objective = Objective.of(spec)
-    return assemble(spec, zip(objective.delays, optimize(objective, solve_directly), strict=True))
 
 
 def _bit_accurate(
@@ -142,18 +196,3 @@ def _within(limit: int) -> float:
 @lru_cache(maxsize=256)
 def _quantized(design: Design) -> Design:
     return design.quantized
-
-
-def _plain_quantizer(trial: Trial, levels: int) -> Design:
-    return Design(levels=levels, array=trial.array, amplitude=levels, taps=())
-
-
-def _unweighted_peak(trial: Trial) -> float:
-    return trial.once("peak", lambda: trial.peak(np.ones(len(trial.gain))))
-
-
-def _direct(trial: Trial, levels: int) -> tuple[Received, float]:
-    """Direct quantization has no weights, so one pass serves every SNR."""
-    scale, ones = levels / _unweighted_peak(trial), np.ones(len(trial.gain))
-    loop = FloatLoop(_plain_quantizer(trial, levels))
-    return trial.once(("direct", levels), lambda: trial.through(loop, ones, scale)), scale

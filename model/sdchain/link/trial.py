@@ -74,6 +74,11 @@ class Trial:
             kernels.precode(matrix, symbols, self._tile)
             yield self._tile
 
+    def precoded(self, weights: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """H†Ds as the models take it, with the shape (block, *array shape)."""
+        rails = np.concatenate([tile.swapaxes(0, 1).copy() for tile in self.precode(weights)])
+        return rails[: self.symbols.shape[1]].view(np.complex128).reshape(-1, *self.array.shape)
+
     def peak(self, weights: NDArray[np.float64]) -> float:
         """C, the largest |I| or |Q| of H†Ds over the block.
 

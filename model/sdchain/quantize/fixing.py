@@ -4,50 +4,13 @@ import numpy as np
 
 from sdchain.modulator.words import round_to_grid
 from sdchain.records.design import Design, FixedPoint, FixedTap, Versions
-from sdchain.records.formats import Rounding, safe_amplitude
-from sdchain.records.spec import FixedSpec, FixMethod, Spec
+from sdchain.records.formats import safe_amplitude
+from sdchain.records.spec import FixedSpec, Spec
 from sdchain.system.errors import InputError
 
 
-def fix_design(
-    design: Design,
-    *,
-    data_frac: int,
-    coef_frac: int,
-    error_frac: int,
-    rounding: Rounding = "half_even",
-    method: FixMethod = "round",
-    max_adders: int | None = None,
-    azimuth: tuple[float, float] | None = None,
-    elevation: tuple[float, float] | None = None,
-) -> Design:
-    """A copy of the design with a fixed-point form at these fraction lengths.
-
-    `method="round"` rounds each part of each tap half to even. `method="search"` looks for the
-    integer taps that are best for the design's own objective, with at most `max_adders` non-zero
-    signed digits in all; it is deterministic, and never worse than rounding that keeps to that
-    budget. A design that does not record its sector needs `azimuth`, and `elevation` if planar.
-    `rounding` is that of the residue, in the loop. Taps that leave no amplitude are refused.
-    """
-    words = FixedSpec.parse(
-        {
-            "data_frac": data_frac,
-            "coef_frac": coef_frac,
-            "error_frac": error_frac,
-            "rounding": rounding,
-            "method": method,
-            "max_adders": max_adders,
-        }
-    )
-    if azimuth is None and elevation is None:
-        return apply_words(design, words)
-    if method != "search":
-        raise InputError("azimuth and elevation need method 'search'; rounding uses no sector")
-    return apply_words(design, words, with_sector(design, azimuth, elevation))
-
-
 def apply_words(design: Design, words: FixedSpec, spec: Spec | None = None) -> Design:
-    """`fix_design` for a `[fixed]` table. A search serves `spec`, or else the design's own."""
+    """The design with these words, at its own drive. A search serves `spec`, or else its own."""
     taps = rounded_taps(design, words.coef_frac)
     if words.method == "search":
         from .search.design_taps import searched_taps

@@ -18,15 +18,18 @@ from .schema import Document, Int, Model, Real, Several, between
 
 Method = Literal["sector", "users", "first_order", "second_order", "bandstop", "notches"]
 Baseline = Literal["unquantized", "direct", "direct_weighted"]
-Scheme = Literal[Baseline, Method]
+TunedBaseline = Literal["unquantized_tuned", "direct_tuned", "limit"]
+Variant = Literal["sector_paper", "users_paper", "sector_tuned", "users_tuned"]
+Scheme = Literal[Baseline, Method, TunedBaseline, Variant]
 NoiseModel = Literal["asymptotic", "finite"]
 FixMethod = Literal["round", "search"]
 
 USER_SEPARATION = 1.0  # degrees
 DEFAULT_AT_BER = 1e-3
+TUNABLE = ("rms", "tap_bound", "max_taps")
 
 _TUNED_NOISE = {"objective": "mean", "noise_model": "finite"}
-_SAFE_DRIVE = {"drive": "safe", "at_ber": DEFAULT_AT_BER, "rms": None, "tap_bound": None}
+_SAFE_DRIVE = {"drive": "safe", "at_ber": DEFAULT_AT_BER, **dict.fromkeys(TUNABLE)}
 
 
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
@@ -89,8 +92,8 @@ class User(Model):
 class DesignSpec(Model):
     """`[design]`: how the taps are chosen, and for whom.
 
-    A tuned drive seeks the `rms` and the `tap_bound` on ‖g‖₂ that need the least SNR for `at_ber`.
-    Either is kept if it is given.
+    A tuned drive seeks the `rms`, the `tap_bound` on ‖g‖₂ and the `max_taps` that need the least
+    SNR for `at_ber`. Each is kept if it is given.
     """
 
     method: Method = "sector"
@@ -105,6 +108,7 @@ class DesignSpec(Model):
     at_ber: Annotated[Real, between(1e-9, 0.1)] = DEFAULT_AT_BER
     rms: Rms | None = None
     tap_bound: Annotated[Real, between(0, 1000)] | None = None
+    max_taps: Annotated[Int, between(0, limits.MAX_TAPS)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -217,7 +221,8 @@ class Spec(Document):
     @model_validator(mode="after")
     def _check_needs(self) -> Self:
         schemes = self.link.schemes if self.link and self.link.schemes else ()
-        for method in (self.design.method, *schemes):
+        for scheme in (self.design.method, *schemes):
+            method = scheme.partition("_")[0]
             if method in ("sector", "users", "bandstop") and self.modulator.order is None:
                 raise ValueError(f"modulator.order: is required for {method!r}")
             if method in ("sector", "bandstop") and self.design.azimuth is None:
@@ -267,6 +272,13 @@ class Spec(Document):
     def with_tuned_drive(self, **changes: Any) -> Self:
         """`with_design`, at a tuned drive."""
         return self.with_design(drive="tuned", **_TUNED_NOISE, **changes)
+
+    def for_listed_users(self) -> Self:
+        """A copy whose link serves `design.users` if the taps are for them, and draws no others."""
+        if not (self.link and self.design.serves_users):
+            return self
+        target = self.design.replace(azimuth=None, elevation=None)
+        return self.replace(design=target, link=self.link.replace(users=None, schemes=None))
 
     def with_design(self, **changes: Any) -> Self:
         """A copy with some keys of `[design]` changed."""

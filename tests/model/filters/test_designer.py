@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from sdchain import InputError, design_modulator, modulate_float, rnsr_db
+from sdchain.filters.designer import solve_design
 from sdchain.filters.noise import decibels, noise_power
 from sdchain.filters.summary import objective_db, summarize, worst_rnsr_db
-from sdchain.link.transmitters import design_quickly
 from sdchain.records.design import tap_norm
 from support import make_design, make_spec
 
@@ -109,7 +109,9 @@ def test_each_design_is_the_best_by_its_own_objective(target):
 def test_the_direct_solver_agrees_with_cvxpy(objective, model):
     spec = make_spec(**TARGETS["users"], snr_db=20, objective=objective, noise_model=model)
     expected = objective_db(design_modulator(spec), spec)
-    assert objective_db(design_quickly(spec), spec) == pytest.approx(expected, abs=0.002)
+    assert objective_db(solve_design(spec, quickly=True), spec) == pytest.approx(
+        expected, abs=0.002
+    )
 
 
 def test_gamma_follows_the_snr_and_the_gains():

@@ -4,11 +4,11 @@ from scipy.stats import norm
 
 import sdchain
 from sdchain import InputError, simulate_ber
+from sdchain.ber.schemes import twins
 from sdchain.filters.noise import noise_power
 from sdchain.link import precoded_signal
 from sdchain.link.channel import Scenario
 from sdchain.link.qam import Qam
-from sdchain.link.schemes import twins
 from sdchain.link.trial import Trial
 from sdchain.modulator.compiled.loops import FixedLoop
 from support import make_design, make_spec, random_design

@@ -9,7 +9,7 @@ import pytest
 
 from explore_support import AT_BER, link_text
 from sdchain import ToolError, load_design, save_design
-from sdchain.wordlength.cost import hardware_cost
+from sdchain.quantize.cost import hardware_cost
 from sdchain_tools.wordlength import outcome
 from sdchain_tools.wordlength.hardware import FrontSynthesis
 from support import make_design

@@ -1,6 +1,7 @@
-from sdchain import design_modulator, load_spec, save_design
-from sdchain.quantize.fixing import apply_words
+from sdchain import load_spec, save_design
+from sdchain.designing import build_design
 from sdchain_tools.console.designs import print_design
+from sdchain_tools.console.terminal import progress_bars
 from sdchain_tools.options.common import (
     Force,
     Json,
@@ -17,9 +18,7 @@ def command(
     """Design the feedback filter, and quantize it if the spec has a `fixed` table."""
     spec = load_spec(spec_path)
     check_design_destination(output, inputs=[spec_path], force=force)
-    with naming(spec_path):
-        design = design_modulator(spec)
-        if spec.fixed:
-            design = apply_words(design, spec.fixed)
+    with naming(spec_path), progress_bars() as progress:
+        design = build_design(spec, spec.fixed, progress=progress)
     save_design(design, output)
     print_design(design, output, json=json)

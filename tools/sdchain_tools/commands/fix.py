@@ -6,6 +6,7 @@ from sdchain import fix_design, load_design, save_design
 from sdchain.records.formats import Rounding
 from sdchain.records.spec import FixMethod
 from sdchain_tools.console.designs import print_design
+from sdchain_tools.console.terminal import progress_bars
 from sdchain_tools.options.common import (
     DesignPath,
     Force,
@@ -43,7 +44,7 @@ def command(
     """Quantize a design to word lengths."""
     design = load_design(design_path)
     check_design_destination(output, inputs=[design_path], force=force)
-    with naming(design_path):
+    with naming(design_path), progress_bars() as progress:
         design = fix_design(
             design,
             data_frac=data_frac,
@@ -54,6 +55,7 @@ def command(
             max_adders=max_adders,
             azimuth=azimuth,
             elevation=elevation,
+            progress=progress,
         )
     save_design(design, output)
     print_design(design, output, json=json)

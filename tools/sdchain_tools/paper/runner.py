@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from sdchain import InputError, Spec, design_modulator, rnsr_db
+from sdchain.ber.schemes import measure
 from sdchain.filters.closed_forms import notch_polynomial
 from sdchain.link.engine import Engine
 from sdchain.link.results import COLUMNS, BerPoint, csv_text
-from sdchain.link.schemes import measure
 from sdchain.system.files import OutputFolder
 from sdchain_tools.reports import plots
 

@@ -1,8 +1,9 @@
 """A design in words, for the terminal and for reports."""
 
-from sdchain import Design
+from sdchain import Design, hardware_cost
 from sdchain.filters.summary import Summary
 from sdchain.link.results import BerResult
+from sdchain.tuning import drive_rows
 
 Facts = list[tuple[str, str]]
 
@@ -16,8 +17,10 @@ def design_facts(design: Design, summary: Summary | None) -> Facts:
         ("Array", f"{' by '.join(map(str, array.shape))} antennas, {spacing} wavelengths apart"),
         ("Levels", f"{design.levels}, from {1 - design.levels} to {design.levels - 1}"),
         ("Taps", f"{len(design.taps)} non-zero, {kind}"),
-        ("Amplitude", f"{design.amplitude:.4f}"),
     ]
+    if design.subarray:
+        facts.insert(1, ("Subarrays", f"{' by '.join(map(str, design.subarray))} antennas each"))
+    facts += drive_rows(design) or [("Amplitude", f"{design.amplitude:.4f}")]
     if summary:
         facts.append(("Worst RNSR", _rnsr(summary.worst_rnsr_db, summary.worst_finite_rnsr_db)))
     return facts
@@ -33,8 +36,11 @@ def fixed_facts(design: Design, summary: Summary | None) -> Facts:
     facts = [
         ("Words", words),
         ("Fixed taps", f"{len(fixed.taps)} non-zero"),
-        ("Safe amplitude", f"{design.quantized.amplitude:.4f} (word {fixed.amplitude})"),
     ]
+    if design.tuned:
+        facts.append(("Hardware", f"about {hardware_cost(design).total:,} register and adder bits"))
+    else:
+        facts.append(("Safe amplitude", f"{design.quantized.drive:.4f} (word {fixed.amplitude})"))
     if summary and summary.fixed_worst_rnsr_db is not None:
         figures = summary.fixed_worst_rnsr_db, summary.fixed_worst_finite_rnsr_db
         facts.append(("Fixed RNSR", _rnsr(*figures)))

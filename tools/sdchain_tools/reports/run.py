@@ -3,10 +3,10 @@
 from matplotlib.figure import Figure
 
 from sdchain import Design, Spec
+from sdchain.ber.schemes import twins
 from sdchain.filters.summary import Summary
 from sdchain.link.channel import Scenario
 from sdchain.link.results import BerResult
-from sdchain.link.schemes import twins
 from sdchain.link.transmitters import Unshaped
 from sdchain.link.trial import Trial
 from sdchain.modulator.compiled.loops import FixedLoop

@@ -9,8 +9,10 @@ from sdchain.records.array import Delay
 from sdchain.records.design import Design, FixedTap, Tap
 from sdchain.records.spec import FixedSpec, Spec
 from sdchain.system.errors import InputError
+from sdchain.system.limits import MAX_LEVELS
 
 from .annealing import GridProblem, search_grid
+from .ridge import search_ridge
 
 # Beyond this, rounding loses nothing that a search could win back.
 _FINEST_FRAC = 24
@@ -34,8 +36,30 @@ def searched_taps(
     order = spec.modulator.order if optimized else design.longest_delay
     modulator = {"levels": design.levels, "order": order, "subarray": design.subarray}
     spec = Spec.parse({"array": design.array, "modulator": modulator, "design": spec.design})
+    if design.tuned:
+        return _search_tuned(design, spec, words)
     data_frac = min(words.data_frac, coef_frac)
     return list(_search(design.taps, tuple(rounded), spec, coef_frac, data_frac, budget))
+
+
+def _search_tuned(design: Design, spec: Spec, words: FixedSpec) -> list[FixedTap]:
+    """A tuned design keeps its delays, since their number was chosen against their cost."""
+    taps = sorted((tap for tap in design.taps if tap.value), key=lambda tap: tap.delay)
+    if not taps:
+        return []
+    delays, frac = tuple(tap.delay for tap in taps), min(words.coef_frac, _FINEST_FRAC)
+    exact = np.array([tap.value for tap in taps])
+    if np.abs(exact).max() > MAX_LEVELS**2:
+        raise InputError("the taps are far beyond any number of levels; use method 'round'")
+    spec = spec.with_tuned_drive(method="users" if spec.design.serves_users else "sector")
+    form = Objective.of(spec, delays).form
+    found = search_ridge(form, exact, frac, words.max_adders)
+    return _listed(delays, found.astype(object) << (words.coef_frac - frac))
+
+
+def _listed(delays: tuple[Delay, ...], parts: np.ndarray) -> list[FixedTap]:
+    pairs = zip(delays, parts.reshape(-1, 2).tolist(), strict=True)
+    return [FixedTap(delay=delay, re=re, im=im) for delay, (re, im) in pairs if re or im]
 
 
 @lru_cache(maxsize=512)
@@ -63,8 +87,7 @@ def _search(
     parts = found.astype(object) << (coef_frac - frac)
     if problem.cost(nearest) <= problem.cost(parts):
         return rounded
-    pairs = zip(delays, parts.reshape(-1, 2).tolist(), strict=True)
-    return tuple(FixedTap(delay=delay, re=re, im=im) for delay, (re, im) in pairs if re or im)
+    return tuple(_listed(delays, parts))
 
 
 def _spread(taps: tuple[Tap | FixedTap, ...], delays: tuple[Delay, ...]) -> np.ndarray:

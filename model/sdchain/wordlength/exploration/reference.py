@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass, replace
 
-from sdchain.filters.designer import design_modulator
+from sdchain.ber.schemes import twins
+from sdchain.filters.designer import solve_design
 from sdchain.link.engine import Engine
-from sdchain.link.schemes import twins
 from sdchain.records.design import Design
 from sdchain.records.spec import FixedSpec, Spec
 from sdchain.system.errors import InputError
@@ -76,7 +76,7 @@ def find_reference(spec: Spec, engine: Engine, goal: Goal, trials: int | None) -
     curve = meter.locate(method_sender(spec), link.snr_db, _STAGE)
     if spec.design.snr_db is None and math.isfinite(curve.crossing):
         spec = spec.with_design(snr_db=round(curve.crossing))
-    design = design_modulator(spec)
+    design = solve_design(spec)
     reference = Reference(spec=spec, design=design, meter=meter, curve=curve)
     if not math.isfinite(curve.crossing):
         return reference

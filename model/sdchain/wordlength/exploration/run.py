@@ -5,7 +5,7 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-from sdchain.filters.designer import design_modulator
+from sdchain.filters.designer import solve_design
 from sdchain.link.engine import Engine
 from sdchain.link.workers import local_workers
 from sdchain.records.design import Design
@@ -73,9 +73,9 @@ def _float_designs(reference: Reference, space: Space) -> list[Design]:
     orders: list[Any] = [(order,) * spec.array.axes for order in space.order or ()]
     own = spec.modulator
     for levels, order in product(space.levels or [own.levels], orders or [own.order]):
-        other = spec.replace(modulator={"levels": levels, "order": order})
+        other = spec.replace(modulator=own.replace(levels=levels, order=order))
         try:
-            designs.append(reference.design if other == spec else design_modulator(other))
+            designs.append(reference.design if other == spec else solve_design(other))
         except InputError as error:
             refusal = error
     if refusal and not designs:

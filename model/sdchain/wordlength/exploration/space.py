@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
+from sdchain.quantize.cost import Cost, hardware_cost
 from sdchain.quantize.fixing import apply_words
 from sdchain.records.design import Design
 from sdchain.records.formats import ROUNDINGS, Frac, Levels, Rounding
@@ -15,7 +16,6 @@ from sdchain.records.schema import Int, Model, Several, between
 from sdchain.records.spec import FixedSpec, FixMethod
 from sdchain.system.errors import InputError
 from sdchain.system.limits import MAX_ORDER
-from sdchain.wordlength.cost import Cost, hardware_cost
 from sdchain.wordlength.loss.statistic import Curve, Goal, Loss
 
 FRACS = ("data_frac", "coef_frac", "error_frac")

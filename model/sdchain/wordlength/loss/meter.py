@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
+from sdchain.ber.schemes import plan_points
 from sdchain.link.channel import Scenario
 from sdchain.link.engine import Engine, Point, StopRule
-from sdchain.link.schemes import plan_points
 from sdchain.link.transmitters import Transmitter
 from sdchain.records.design import Design
 from sdchain.records.spec import Spec

@@ -3,16 +3,16 @@
 from functools import lru_cache
 from typing import cast, get_args
 
-from sdchain.filters.designer import design_modulator
-from sdchain.quantize.fixing import apply_words
+from sdchain.designing import build_design
+from sdchain.link.channel import Scenario
+from sdchain.link.engine import Engine, Point, StopRule
+from sdchain.link.results import BerResult, make_curve
+from sdchain.link.transmitters import SigmaDelta, Targeted, Transmitter, Unshaped
 from sdchain.records.design import Design
-from sdchain.records.spec import Baseline, Scheme, Spec
+from sdchain.records.spec import TUNABLE, Baseline, Scheme, Spec, TunedBaseline
 from sdchain.system.errors import InputError
-
-from .channel import Scenario
-from .engine import Engine, Point, StopRule
-from .results import BerResult, make_curve
-from .transmitters import SigmaDelta, Targeted, Transmitter, Unshaped
+from sdchain.tuning.bench import Runner
+from sdchain.tuning.tuner import tune, tune_baseline
 
 FIXED_SUFFIX = "_fixed"
 
@@ -22,8 +22,9 @@ def measure(
 ) -> BerResult:
     """Run every point of the spec's `[link]` on `engine`."""
     link, scenario = spec.require_link(), Scenario.of(spec)
-    engine.progress(stage, 0, 1)
-    plan = plan_points(spec, design)
+    if not spec.design.tuned:
+        engine.progress(stage, 0, 1)
+    plan = plan_points(spec, design, Runner(engine.workers, engine.progress))
     points = [point for curve in plan.values() for point in curve]
     counts = iter(engine.run(scenario, points, StopRule.of(link), stage))
     curves = (
@@ -33,7 +34,9 @@ def measure(
     return BerResult(spec=spec, points=tuple(point for curve in curves for point in curve))
 
 
-def plan_points(spec: Spec, design: Design | None = None) -> dict[str, list[Point]]:
+def plan_points(
+    spec: Spec, design: Design | None = None, runner: Runner | None = None
+) -> dict[str, list[Point]]:
     """For each scheme and fixed-point twin, a point at each SNR.
 
     A given `design` stands for the spec's own method at every SNR, with its own fixed-point form.
@@ -59,7 +62,7 @@ def plan_points(spec: Spec, design: Design | None = None) -> dict[str, list[Poin
             if design is not None and scheme == method:
                 transmitters = twins(design, design.spec or spec)
             else:
-                transmitters = _transmitters(spec, scheme, snr_db)
+                transmitters = _transmitters(spec, scheme, snr_db, runner or Runner())
             for suffix, transmitter in zip(("", FIXED_SUFFIX), transmitters, strict=False):
                 point = Point(transmitter=transmitter, snr_db=snr_db)
                 curves.setdefault(scheme + suffix, []).append(point)
@@ -69,27 +72,51 @@ def plan_points(spec: Spec, design: Design | None = None) -> dict[str, list[Poin
 def twins(design: Design, spec: Spec) -> list[Transmitter]:
     """The float transmitter and, if there is one, the fixed, weighted by the spec's noise model."""
     model = spec.design.noise_model
-    bare = design.replace(spec=None, versions=None)
+    bare = design.replace(spec=None, versions=None, figures=None)
     floating = SigmaDelta(design=bare.replace(fixed=None), noise_model=model)
     fixed = [SigmaDelta(design=bare, fixed=True, noise_model=model)] if design.fixed else []
     return [floating, *fixed]
 
 
-def _transmitters(spec: Spec, scheme: Scheme, snr_db: float) -> list[Transmitter]:
+def scheme_spec(spec: Spec, scheme: Scheme) -> Spec:
+    """The spec whose own method is this designed scheme.
+
+    `sector` and `users` take the spec's drive. With `_tuned` they are tuned, and with `_paper` they
+    are the paper's: safe, minmax and asymptotic. The closed forms are always safe.
+    """
+    method, _, variant = scheme.partition("_")
+    if method not in ("sector", "users"):
+        return spec.with_safe_drive(method=scheme)
+    if variant == "paper":
+        return spec.with_safe_drive(method=method, objective="minmax", noise_model="asymptotic")
+    if variant == "tuned" or spec.design.tuned:
+        unset = {} if method == spec.design.method else dict.fromkeys(TUNABLE)
+        return spec.with_tuned_drive(method=method, **unset)
+    return spec.with_design(method=method)
+
+
+def _transmitters(spec: Spec, scheme: Scheme, snr_db: float, runner: Runner) -> list[Transmitter]:
     if scheme in get_args(Baseline):
         return [Unshaped(kind=cast(Baseline, scheme), levels=spec.modulator.levels)]
-    target = spec.design
-    afresh = target.snr_db is None and scheme in ("sector", "users")
-    spec = spec.replace(link=None).with_design(
-        method=scheme, snr_db=snr_db if afresh else target.snr_db
-    )
+    if scheme in get_args(TunedBaseline):
+        return [tune_baseline(spec, cast(TunedBaseline, scheme), runner)]
+    spec = scheme_spec(spec, scheme)
+    if spec.design.tuned:
+        spec = spec.replace(link=spec.require_link().replace(snr_db=0, schemes=None))
+    else:
+        afresh = spec.design.snr_db is None and spec.design.method in ("sector", "users")
+        spec = spec.replace(link=None).with_design(snr_db=snr_db if afresh else spec.design.snr_db)
     if spec.design.designs_each_trial:
+        spec = tune(spec, runner).replace(link=None) if spec.design.tuned else spec
         fixed = [Targeted(spec=spec, fixed=True)] if spec.fixed else []
         return [Targeted(spec=spec), *fixed]
-    return twins(_designed(spec), spec)
+    if spec.design.tuned and spec.fixed:
+        # A search retunes the drive, which the float design must not follow.
+        floating = twins(_designed(spec.replace(fixed=None), runner), spec)
+        return [*floating, twins(_designed(spec, runner), spec)[-1]]
+    return twins(_designed(spec, runner), spec)
 
 
 @lru_cache(maxsize=256)
-def _designed(spec: Spec) -> Design:
-    design = design_modulator(spec)
-    return apply_words(design, spec.fixed) if spec.fixed else design
+def _designed(spec: Spec, runner: Runner) -> Design:
+    return build_design(spec, spec.fixed, judge=False, **vars(runner))

@@ -1,11 +1,10 @@
 """Bit error rates of a spec's schemes."""
 
+from sdchain.link.results import BerResult
 from sdchain.records.design import Design
 from sdchain.records.spec import Spec
 from sdchain.system.files import StrPath
 from sdchain.system.progress import Progress, no_progress
-
-from .results import BerResult
 
 
 def simulate_ber(
@@ -24,7 +23,8 @@ def simulate_ber(
     of designing it. With a `checkpoint` folder, finished trials are saved there as they arrive,
     and an interrupted run resumes.
     """
-    from .engine import Engine
+    from sdchain.link.engine import Engine
+
     from .schemes import measure
 
     engine = Engine(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress)

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from sdchain.quantize.digits import count_digits, unused_bits
 from sdchain.records.array import as_planar
 from sdchain.records.design import Design
+
+from .digits import count_digits, unused_bits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,14 +28,15 @@ def hardware_cost(design: Design) -> Cost:
     a planar array, the residues of earlier rows. Each signed digit takes an adder about as wide as
     the residue, and each partial sum one of its own width. The rounding is folded into a constant
     and costs nothing. Handshakes, which no word length changes, and the DAC are left out.
+    Taps that reach beyond a subarray are never built; a stored row is still the whole array's.
     """
     fixed, formats = design.require_fixed(), design.formats
-    rows, length = design.array.grid
+    (rows, reach), length = as_planar(design.loop_shape, fill=1), design.array.grid[1]
     residue, lines = formats.residue.bits, 0
     columns: dict[int, list[int]] = {}
     for tap in fixed.taps:
         row, lag = as_planar(tap.delay)
-        if (tap.re or tap.im) and row < rows and lag < length:
+        if (tap.re or tap.im) and row < rows and lag < reach:
             columns.setdefault(lag, []).extend((tap.re, tap.im))
             lines = max(lines, row)
     parts = [part for column in columns.values() for part in column]

@@ -1,0 +1,1 @@
+"""From a spec's schemes to their BER curves."""

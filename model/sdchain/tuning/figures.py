@@ -1,0 +1,90 @@
+"""What a tuned design does at its drive, measured on trials that did not tune it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdchain.link import precoded_signal
+from sdchain.link.engine import Engine, Point, StopRule
+from sdchain.link.results import make_curve
+from sdchain.link.transmitters import SigmaDelta
+from sdchain.link.trial import Trial
+from sdchain.modulator.models import modulate_fixed, modulate_float
+from sdchain.modulator.words import to_words
+from sdchain.records.design import Design
+from sdchain.records.figures import Figures, LinkFigures
+from sdchain.records.spec import Spec
+from sdchain.system.limits import MAX_SNR_DB
+
+from .bench import JUDGING_SEED, Bench, Runner
+from .descent import descend
+
+_STAGE = "Judging on fresh trials"
+_MORE_TRIALS = 4
+_SAMPLES = 1 << 19
+_CHANNELS = 32
+
+
+def link_spec(design: Design) -> Spec | None:
+    """The spec of the link that this one design serves, if it records one that fits it."""
+    spec = design.spec
+    if not (spec and spec.link):
+        return None
+    spec = spec.for_listed_users()
+    fits = (spec.array, spec.modulator.levels) == (design.array, design.levels)
+    return spec if fits and not spec.design.designs_each_trial else None
+
+
+def as_built(design: Design) -> SigmaDelta:
+    """The design on the link, bit for bit if it has a fixed-point form."""
+    return SigmaDelta(design=design, fixed=design.fixed is not None)
+
+
+def with_figures(design: Design, runner: Runner) -> Design:
+    return design.replace(figures=measure_figures(design, runner))
+
+
+def measure_figures(design: Design, runner: Runner) -> Figures:
+    """Simulate the design on its link or, if it has none, on `precoded_signal`."""
+    vectors = max(_SAMPLES // (_CHANNELS * design.array.antennas), 1)
+    if (spec := link_spec(design)) is None:
+        signals = [precoded_signal(design, vectors, seed=n) for n in range(_CHANNELS)]
+        return _figures(design, signals, None)
+    bench, transmitter = Bench.of(spec, runner, _STAGE, JUDGING_SEED), as_built(design)
+    bench = replace(bench, trials=bench.trials * _MORE_TRIALS)
+    found = descend(bench, lambda _: transmitter, {})
+    points = [Point(transmitter=transmitter, snr_db=snr) for snr in (found.snr_db, MAX_SNR_DB)]
+    engine = Engine(workers=runner.workers, progress=runner.progress)
+    counts = engine.run(bench.scenario, points, StopRule(trials=bench.trials), _STAGE)
+    floor = make_curve("", [p.snr_db for p in points], counts, bench.scenario.trial_bits)[-1]
+    needed = found.margins.needed_db
+    link = LinkFigures(
+        trials=bench.trials,
+        at_ber=bench.at_ber,
+        snr_db=round(needed, 2) if math.isfinite(needed) else None,
+        floor=floor.ber,
+        floor_high=floor.ci_high,
+    )
+    signals = [transmitter.signal(Trial(bench.scenario, n), found.snr_db) for n in range(_CHANNELS)]
+    return _figures(design, signals, link)
+
+
+def _figures(
+    design: Design, signals: list[NDArray[np.complex128]], link: LinkFigures | None
+) -> Figures:
+    overload, power = [], []
+    for x in signals:
+        fixed = design.fixed is not None
+        sent = (
+            modulate_fixed(design, to_words(design, x).raw) if fixed else modulate_float(design, x)
+        )
+        overload.append(sent.overload.mean())
+        power.append(np.mean((2.0 * sent.codes / (design.levels - 1) - 1) ** 2))
+    return Figures(
+        fingerprint=design.fingerprint,
+        overload=round(float(np.mean(overload)), 6),
+        power=round(float(np.mean(power)), 6),
+        link=link,
+    )

@@ -1,0 +1,49 @@
+"""A tuned design's fixed-point form, chosen on the simulated link."""
+
+from itertools import product
+
+import numpy as np
+
+from sdchain.filters.designer import solve_design
+from sdchain.quantize.cost import hardware_cost
+from sdchain.quantize.fixing import apply_words
+from sdchain.records.design import Design
+from sdchain.records.spec import FixedSpec, Spec
+
+from .bench import Bench, Runner
+from .descent import descend
+from .figures import as_built, link_spec
+from .tuner import FREE_DB, retune, tap_counts
+
+_BOUND_FACTORS = (1.0, 0.8)
+
+
+def fix_tuned(design: Design, words: FixedSpec, sector: Spec | None, runner: Runner) -> Design:
+    """`apply_words`, whose search also tries fewer and smaller taps, and retunes `rms`.
+
+    Of the integer taps that are as good as the best, the cheapest are taken. There is no more to
+    choose where the design records no link, or its spec sets `rms`, or another `sector` is given.
+    """
+    plain, spec = apply_words(design, words, sector), link_spec(design)
+    if words.method == "round" or sector or spec is None or spec.design.rms is not None:
+        return plain
+    bench = Bench.of(spec, runner, "Searching for integer taps")
+    forms = [plain.fixed, *(apply_words(other, words).fixed for other in _simpler(design, spec))]
+    candidates = [design.replace(fixed=fixed) for fixed in dict.fromkeys(forms)]
+    candidates.sort(key=lambda candidate: hardware_cost(candidate).total)
+    snr_db = descend(bench, lambda _: as_built(plain), {}).snr_db
+    scores = [margins.score for margins in bench.measure(list(map(as_built, candidates)), snr_db)]
+    chosen = next(c for c, s in zip(candidates, scores, strict=True) if s <= min(scores) + FREE_DB)
+    return chosen.replace(**retune(bench, as_built(chosen), snr_db).setting)
+
+
+def _simpler(design: Design, spec: Spec) -> list[Design]:
+    """The designs of this spec with as many taps or fewer, and as large or smaller."""
+    if not spec.design.tuned:
+        return []
+    norm, most = np.linalg.norm([tap.value for tap in design.taps]), len(design.taps)
+    settings = (
+        {"rms": design.rms, "tap_bound": norm * factor, "max_taps": count}
+        for factor, count in product(_BOUND_FACTORS, [*tap_counts(most), most])
+    )
+    return [solve_design(spec.with_design(**setting), quickly=True) for setting in settings]

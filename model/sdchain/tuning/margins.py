@@ -1,0 +1,79 @@
+"""The SNR that a transmitter needs, from one pass over some trials without background noise.
+
+The noise is Gaussian, so a received value at a distance m inside a decision boundary crosses it
+with the probability Q(m/σ). A histogram of those margins gives the BER at every SNR, smoothly, and
+far below the rates at which errors could be counted in so few trials.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from sdchain.filters.noise import background_power
+from sdchain.link.transmitters import Reception
+from sdchain.link.trial import Trial
+
+# Bins are even in asinh(m/_UNIT), and so 1% wide except around zero. m is in units of σ.
+_UNIT, _WIDTH, _SIDE = 1e-3, 0.01, 1800
+_CENTRES = _UNIT * np.sinh((np.arange(-_SIDE, _SIDE) + 0.5) * _WIDTH)
+_REACH_DB = 60.0
+_KNEE, _USELESS = 1.2, 0.2
+BINS = len(_CENTRES)
+
+
+def count_margins(
+    trial: Trial, reception: Reception, levels: int, snr_db: float
+) -> NDArray[np.int64]:
+    """The histogram of each rail's distance to the boundaries on either side of its symbol."""
+    sigma = math.sqrt(background_power(levels, snr_db) / 2)
+    error = np.ascontiguousarray(reception.clean - reception.gain * trial.symbols)
+    rails = error.view(np.float64).reshape(trial.sent.shape)
+    half_step = np.asarray(reception.gain)[..., None]
+    below, above = trial.sent > 0, trial.sent < trial.qam.side - 1
+    margins = np.concatenate([(half_step + rails)[below], (half_step - rails)[above]])
+    bins = np.arcsinh(margins * (1 / (sigma * _UNIT))) * (1 / _WIDTH) + _SIDE
+    return np.bincount(np.clip(bins, 0, BINS - 1).astype(np.int64), minlength=BINS)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Margins:
+    """The histogram over `bits` bits, with the weights D made for `snr_db`, and a target BER."""
+
+    counts: NDArray[np.int64]
+    bits: int
+    snr_db: float
+    at_ber: float
+
+    def ber(self, snr_db: float) -> float:
+        """The BER at any SNR. A boundary that is crossed costs one bit, as in a Gray code."""
+        margins = _CENTRES * 10 ** ((snr_db - self.snr_db) / 20)
+        return float(self.counts @ scipy.special.ndtr(-margins)) / self.bits
+
+    @property
+    def floor(self) -> float:
+        return self.ber(self.snr_db + _REACH_DB)
+
+    @cached_property
+    def needed_db(self) -> float:
+        """The SNR for the target BER, or infinity if the floor is above it."""
+        return self._crossing(self.at_ber) if self.floor < self.at_ber else math.inf
+
+    @property
+    def working_db(self) -> float:
+        """The SNR for the target BER or, if the floor is in the way, for a BER just above that."""
+        return self._crossing(min(max(self.at_ber, _KNEE * self.floor), _USELESS))
+
+    def _crossing(self, ber: float) -> float:
+        low, high = self.snr_db - 3 * _REACH_DB, self.snr_db + _REACH_DB
+        if not self.ber(high) < ber < self.ber(low):
+            return high if ber <= self.ber(high) else low
+        return scipy.optimize.brentq(lambda snr: self.ber(snr) - ber, low, high, xtol=1e-4)
+
+    @property
+    def score(self) -> float:
+        """What a search lowers: `needed_db`, or beyond every such figure a measure of the floor."""
+        return min(self.needed_db, 1000 + 10 * math.log10(max(self.floor / self.at_ber, 1)))

@@ -1,0 +1,66 @@
+"""A tuned design's drive and its price, in the words that every summary and data sheet uses."""
+
+import math
+from functools import lru_cache
+
+from sdchain.records.design import Design
+from sdchain.records.figures import Figures, LinkFigures
+from sdchain.records.formats import input_reach
+
+
+@lru_cache(maxsize=16)
+def drive_figures(design: Design) -> Figures:
+    """The figures that a tuned design carries or, if it has none, ones measured now."""
+    if design.figures:
+        return design.figures
+    from .bench import Runner
+    from .figures import measure_figures
+
+    return measure_figures(design, Runner())
+
+
+def drive_rows(design: Design) -> list[tuple[str, str]]:
+    """Labels and texts for the drive, overload, power and error floor; none for a safe design."""
+    if design.rms is None:
+        return []
+    figures, fixed = drive_figures(design), design.fixed
+    words = f" ({design.rms * 2**fixed.data_frac:.4g} in words)" if fixed else ""
+    rows = [
+        (
+            "Drive",
+            f"tuned, rms {design.rms:g}: scale the input so that its I and Q values have this root "
+            f"mean square{words}, and saturate it at ±{input_reach(design.levels)}",
+        ),
+        ("Overload", f"{100 * figures.overload:.2g}% of the samples, by design"),
+        (
+            "Average power",
+            f"{figures.power:.1%} of the peak power "
+            f"({10 * math.log10(max(figures.power, 1e-30)):.1f} dB)",
+        ),
+    ]
+    if (link := figures.link) is None:
+        advice = "the design records no link; `sdchain ber SPEC --design DESIGN` measures it"
+        return [*rows, ("Error floor", f"unknown: {advice}")]
+    needed = "never reached" if link.snr_db is None else f"{link.snr_db:.1f} dB"
+    return [
+        *rows,
+        ("Error floor", _floor(link)),
+        (f"SNR for {link.at_ber:g}", f"{needed}, on {link.trials:,} trials that did not tune it"),
+    ]
+
+
+def drive_warning(design: Design) -> str | None:
+    """Given if a tuned design does not reach the BER that it was tuned for."""
+    link = drive_figures(design).link if design.tuned else None
+    if link is None or link.snr_db is not None:
+        return None
+    return (
+        f"no SNR is enough for a BER of {link.at_ber:g}: the best design found has an error floor "
+        f"of {_floor(link)}; use more levels or antennas, fewer users, or a higher design.at_ber"
+    )
+
+
+def _floor(link: LinkFigures) -> str:
+    if not link.floor:
+        return f"BER below {link.floor_high:.1e} (95% bound; no errors without background noise)"
+    return f"BER {link.floor:.1e} without background noise (95%: below {link.floor_high:.1e})"
