@@ -50,3 +50,16 @@ def test_bad_input_exits_2_and_writes_nothing(cli, flags, message):
     assert outcome.status == 2
     assert message in outcome.stderr
     assert {path.name: path.read_text() for path in Path().iterdir()} == files
+
+
+def test_taps_that_leave_no_safe_amplitude_need_an_rms(cli):
+    Path("g.csv").write_text("delay,re,im\n1,-2.5,-1.5\n2,0.5,1.25\n")
+    refused = cli("import", "g.csv", *COMMON)
+    assert (refused.status, "--rms" in refused.stderr) == (2, True)
+    assert cli("import", "g.csv", *COMMON, "--rms", 9).status == 2
+    assert cli("import", "g.csv", *COMMON, "--rms", 1, "--subarray", 24).status == 2
+    outcome = cli("import", "g.csv", *COMMON, "--rms", 1, "--subarray", 16)
+    assert (outcome.status, outcome.stderr) == (0, "")
+    assert all(word in outcome.stdout for word in ("rms 1:", "Overload", "power", "Error floor"))
+    design = load_design("design.json")
+    assert (design.rms, design.amplitude, design.subarray) == (1, None, (16,))

@@ -68,3 +68,36 @@ def test_bad_input_exits_2(cli, flags, message):
     outcome = cli("modulate", "fixed.json", "x.npy", *flags)
     assert outcome.status == 2
     assert message in outcome.stderr
+
+
+def test_a_tuned_design_minds_the_level_and_not_the_overload(cli):
+    tuned = make_design(shape=(32,), rms=1.8)
+    save_design(tuned, "tuned.json")
+    x = np.random.default_rng(0).normal(size=(100, 64))
+    x = (x * 1.8 / np.sqrt(np.mean(x**2))).view(complex)
+    np.save("right.npy", x)
+    np.save("low.npy", x / 4)
+    right = cli("modulate", "tuned.json", "right.npy", "-o", "right-codes.npy", "--json")
+    assert (right.json["warnings"], right.json["rms"]) == ([], pytest.approx(1.8))
+    assert right.json["overloads"] > 20
+    low = cli("modulate", "tuned.json", "low.npy", "-o", "codes.npy")
+    assert "12.0 dB below the 1.8" in low.stderr
+    scaled = cli("modulate", "tuned.json", "low.npy", "-o", "codes.npy", "--to-rms")
+    assert "warning" not in scaled.stderr
+    assert np.array_equal(np.load("codes.npy"), np.load("right-codes.npy"))
+
+
+def test_scaling_to_the_rms_takes_raw_words_and_refuses_what_it_cannot_do(cli):
+    tuned = DESIGN.replace(amplitude=None, rms=0.5, fixed=DESIGN.fixed.replace(amplitude=None))
+    save_design(tuned, "tuned.json")
+    np.save("zeros.npy", 0 * X[:3])
+    scaled = cli("modulate", "tuned.json", "raw.npy", "-o", "out.npy", "--to-rms", "--json").json
+    expected = np.abs(RAW).max() * 0.5 / np.sqrt(np.mean(RAW**2))
+    assert scaled["peak"] == pytest.approx(expected, abs=2**-8)
+    for words, *arguments in (
+        ("needs a tuned design", "fixed.json", "x.npy"),
+        ("all zeros", "tuned.json", "zeros.npy"),
+        ("leave --scale out", "tuned.json", "x.npy", "--scale", 2),
+    ):
+        outcome = cli("modulate", *arguments, "-o", "out.npy", "--to-rms")
+        assert (outcome.status, words in outcome.stderr) == (2, True)

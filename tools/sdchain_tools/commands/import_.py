@@ -9,6 +9,7 @@ import typer
 
 from sdchain import InputError, save_design
 from sdchain.io.taps.importer import import_taps
+from sdchain.tuning import drive_rows
 from sdchain_tools.console.terminal import print_facts, print_json, print_table, warn
 from sdchain_tools.options.common import Force, Json, OutputDesign, check_design_destination
 from sdchain_tools.options.reading import Decimal, Variable, reading_option
@@ -37,6 +38,13 @@ def command(
     spacing: Annotated[
         str, typer.Option(metavar="D", help="Spacing in wavelengths, as 0.25 or 0.25x0.5.")
     ] = "0.25",
+    rms: Annotated[
+        float | None,
+        typer.Option(metavar="R", help="Make a tuned design, driven at this root mean square."),
+    ] = None,
+    subarray: Annotated[
+        str | None, typer.Option(metavar="N", help="Restart the loop in blocks, as 16 or 8x8.")
+    ] = None,
     variable: Variable = None,
     columns: Annotated[
         str | None,
@@ -88,6 +96,8 @@ def command(
         coef_frac=coef_frac,
         word_bits=word_bits,
         packing=packing,
+        rms=rms,
+        subarray=_per_axis("--subarray", subarray, int, "16 or 8x8") if subarray else None,
     )
     save_design(design, output)
     taps = design.taps
@@ -96,14 +106,15 @@ def command(
     elif coef_frac is None and not design.fixed and all(t.re % 1 == t.im % 1 == 0 for t in taps):
         warn("the whole numbers were read as real values; for raw words, pass --coef-frac")
     if as_json:
-        kept = design.model_dump(mode="json", include={"levels", "array", "amplitude", "taps"})
+        keys = {"levels", "array", "subarray", "amplitude", "rms", "taps"}
+        kept = design.model_dump(mode="json", include=keys, exclude_none=True)
         print_json("import", {"output": output, **kept, "fixed": design.fixed is not None})
         return
     print_table(
         ["Delay", "Re", "Im"],
         [(", ".join(map(str, t.delay)), f"{t.re:.6g}", f"{t.im:.6g}") for t in taps[:_SHOWN]],
     )
-    array = design.array
+    array, safe = design.array, f"{design.drive:.6g} is safe with {design.levels} levels"
     print_facts(
         [
             ("Taps", f"{len(taps):,} not zero" + (f", {_SHOWN} shown" if taps[_SHOWN:] else "")),
@@ -112,7 +123,8 @@ def command(
                 f"{'x'.join(map(str, array.shape))} antennas, "
                 f"{'x'.join(f'{d:g}' for d in array.spacing)} wavelengths apart",
             ),
-            ("Amplitude", f"{design.amplitude:.6g} is safe with {design.levels} levels"),
+            *([("Subarrays", f"{subarray} antennas each")] if subarray else []),
+            *(drive_rows(design) or [("Amplitude", safe)]),
             *([("Fixed", "restored from the header comment")] if design.fixed else []),
             ("Wrote", output),
         ]

@@ -31,6 +31,9 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="A .npy for the overload flags, which OUT.npy lacks."),
     ] = None,
+    to_rms: Annotated[
+        bool, typer.Option("--to-rms", help="Scale the signal to a tuned design's rms.")
+    ] = False,
     reading_options: ReadingOptions,
     force: Force = False,
     as_json: Json = False,
@@ -56,6 +59,7 @@ def command(
             floating=floating,
             reading=reading,
             overload=overload,
+            to_rms=to_rms,
             force=force,
             progress=progress,
         )
@@ -66,7 +70,16 @@ def command(
         print_json("modulate", {"output": output, "model": model, **asdict(summary)})
         return
     top, overloads = design.levels - 1, f"{summary.overloads:,} samples"
-    if summary.first_overload:
+    if summary.rms is None:
+        level = (
+            "Peak",
+            f"{summary.peak:.6g}, where the safe amplitude is {summary.safe_amplitude:.6g}",
+        )
+    else:
+        level = "Level", f"rms {summary.rms:.4g}, where the design is tuned for {design.rms:g}"
+        overloads += f" ({summary.overloads / (summary.vectors * design.array.antennas):.2%})"
+        overloads += f"; {design.figures.overload:.2%} are expected" if design.figures else ""
+    if summary.first_overload and not design.tuned:
         vector, *antenna = summary.first_overload
         overloads += f", the first in vector {vector} at antenna {', '.join(map(str, antenna))}"
     print_facts(
@@ -75,10 +88,7 @@ def command(
             ("Model", "float64" if floating else "fixed-point, bit-accurate"),
             ("Vectors", f"{summary.vectors:,} of {design.array.antennas:,} antennas"),
             ("Units", f"code k, from 0 to {top}, is level 2k - {top}; the input has that scale"),
-            (
-                "Peak",
-                f"{summary.peak:.6g}, where the safe amplitude is {summary.safe_amplitude:.6g}",
-            ),
+            level,
             *([] if floating else [("Saturated", f"{summary.saturated:,} words")]),
             ("Overloaded", overloads),
             ("Wrote", ", ".join(map(str, filter(None, (output, overload))))),

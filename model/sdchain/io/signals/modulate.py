@@ -1,11 +1,13 @@
 """A signal file through the modulator into a result file, in bounded memory."""
 
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import scipy
 
 from sdchain.modulator.models import Modulated, modulate_fixed, modulate_float
 from sdchain.records.design import Design
@@ -17,6 +19,8 @@ from .reader import Reading, Signal, may_be_words, open_signal
 from .results import is_result, npy_overload, result_file, result_format
 
 _SMALL_SHARE = 0.5
+_LEVEL_SLACK_DB = 0.5
+_OVERLOAD_SLACK = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,18 +29,20 @@ class FileSummary:
 
     `peak` is the largest |I| or |Q| that entered the loop; it and `safe_amplitude` are on the scale
     of the levels. `saturated` counts I and Q words, and `overloads` samples. `first_overload` is
-    a vector's number and then an antenna's index.
+    a vector's number and then an antenna's index. A tuned design has no `safe_amplitude`, and `rms`
+    is then that of the signal's I and Q values, after any scaling.
     """
 
     read_as: str
     units: str
     vectors: int
     peak: float
-    safe_amplitude: float
+    safe_amplitude: float | None
     saturated: int
     overloads: int
     first_overload: tuple[int, ...] | None
     warnings: tuple[str, ...]
+    rms: float | None = None
 
 
 def modulate_file(
@@ -47,6 +53,7 @@ def modulate_file(
     floating: bool = False,
     reading: Reading | None = None,
     overload: StrPath | None = None,
+    to_rms: bool = False,
     force: bool = False,
     progress: Progress = no_progress,
 ) -> FileSummary:
@@ -55,7 +62,12 @@ def modulate_file(
     The suffix of `output` picks its format. A .mat or .csv holds codes and overload flags. A .npy
     holds the codes, and `overload` may name a second .npy for the flags. Unless `force` is set,
     only an unchanged earlier result is replaced. Each file is written whole or not at all.
+    With `to_rms`, one factor scales the whole signal to a tuned design's `rms`.
     """
+    if to_rms and not design.tuned:
+        raise InputError("--to-rms needs a tuned design; this one is safe, so use --scale")
+    if to_rms and reading and reading.scale:
+        raise InputError("--to-rms finds the factor itself; leave --scale out")
     output = Path(output)
     fixed = None if floating else design.require_fixed()
     forms = {output: result_format(output, design)}
@@ -70,6 +82,9 @@ def modulate_file(
     first = None
     with open_signal(source, design, reading) as signal, ExitStack() as results:
         result_format(output, design, signal.vectors)
+        rms = _rms(signal) if design.tuned else None
+        if rms is not None and to_rms:
+            signal, rms = _scaled(signal, rms), design.rms
         appends = [
             results.enter_context(result_file(path, form, design, signal.vectors))
             for path, form in forms.items()
@@ -84,17 +99,53 @@ def modulate_file(
             peak, saturated, done = max(peak, largest), saturated + clipped, done + len(block.codes)
             progress("Modulating", done, signal.vectors)
         limit, step = (design.safe_word, 2.0**-fixed.data_frac) if fixed else (design.drive, 1)
-        warnings = _warnings(signal, peak * step, limit * step, peak > limit, saturated, overloads)
+        if rms is None:
+            safe, exceeded = limit * step, peak > limit
+            warnings = _warnings(signal, peak * step, safe, exceeded, saturated, overloads)
+        else:
+            safe, warnings = None, _level_warnings(signal, rms, overloads)
         return FileSummary(
             read_as=signal.description,
             units=signal.units,
             vectors=done,
             peak=peak * step,
-            safe_amplitude=limit * step,
+            safe_amplitude=safe,
             saturated=saturated,
             overloads=overloads,
             first_overload=first,
             warnings=tuple(warnings),
+            rms=rms,
+        )
+
+
+def _rms(signal: Signal) -> float:
+    count = 2 * signal.vectors * signal.design.array.antennas
+    return math.hypot(*(scipy.linalg.norm(x.ravel() / math.sqrt(count)) for x in signal.values()))
+
+
+def _scaled(signal: Signal, rms: float) -> Signal:
+    """The signal at the design's `rms`. Raw words become real values, to be rounded anew."""
+    if rms < 1e-300:
+        raise InputError(f"{signal.stored.source}: is all zeros, which no factor brings to an rms")
+    step = 2.0**-signal.design.formats.input.frac if signal.units == "raw" else 1
+    return replace(signal, units="real", scale=step * signal.design.drive / rms)
+
+
+def _level_warnings(signal: Signal, rms: float, overloads: int) -> Iterator[str]:
+    """A tuned design overloads and saturates by intent, so only a wrong level is worth a word."""
+    design, antennas = signal.design, signal.design.array.antennas
+    excess = 20 * math.log10(rms / design.drive) if rms else -math.inf
+    expected = design.figures.overload if design.figures else 1
+    if abs(excess) > _LEVEL_SLACK_DB:
+        side = "above" if excess > 0 else "below"
+        yield (
+            f"the signal's rms is {rms:.4g}, {abs(excess):.1f} dB {side} the {design.drive:g} that "
+            "the design is tuned for; --to-rms scales it to that"
+        )
+    elif overloads > (_OVERLOAD_SLACK * expected * signal.vectors + 1) * antennas:
+        yield (
+            f"{overloads / (signal.vectors * antennas):.1%} of the samples overloaded, where the "
+            f"design expects {expected:.1%}: this signal has higher peaks than precoded QAM"
         )
 
 

@@ -14,9 +14,9 @@ from sdchain.io.memories.reader import MAX_WIDTH, Memory
 from sdchain.io.sources import open_source
 from sdchain.io.tables.columns import number_table
 from sdchain.io.tables.dialects import Decimal
-from sdchain.records.array import Array, Delay
+from sdchain.records.array import Array, Delay, Shape
 from sdchain.records.design import Design, Tap, Versions, check_room, tap_norm
-from sdchain.records.formats import Frac, Levels, safe_amplitude
+from sdchain.records.formats import Frac, Levels, Rms, safe_amplitude
 from sdchain.records.schema import Int, Model, Several, between
 from sdchain.system.errors import InputError
 from sdchain.system.files import StrPath
@@ -35,6 +35,8 @@ class _Arguments(Model):
     word_bits: Annotated[Int, between(1, MAX_WIDTH)] | None
     packing: Packing | None
     decimal: Decimal | None
+    rms: Rms | None
+    subarray: Shape | None
 
 
 def import_taps(
@@ -52,17 +54,22 @@ def import_taps(
     coef_frac: int | None = None,
     word_bits: int | None = None,
     packing: Packing | None = None,
+    rms: float | None = None,
+    subarray: int | Sequence[int] | None = None,
 ) -> Design:
     """The design with the feedback taps g in a file, at the largest amplitude that is safe.
 
     `antennas` is a count, or the two counts of a planar array. The arguments from `variable` on
     are the flags of `sdchain import`; each is needed only where the file is ambiguous, and the
     `InputError` then names it. A memory file that sdchain wrote also restores the fixed-point form.
+
+    With an `rms` the design is tuned to that drive, and its taps need leave no safe amplitude.
     """
     path, array = Path(path), Array.parse({"shape": antennas, "spacing": spacing}, "the array")
     given = _Arguments.parse(
         {"levels": levels, "order": order, "coef_frac": coef_frac}
         | {"word_bits": word_bits, "packing": packing, "decimal": decimal}
+        | {"rms": rms, "subarray": subarray}
     )
     with ExitStack() as files:
         source = open_source(path, variable=variable, limit=MAX_VALUES, files=files)
@@ -85,7 +92,7 @@ def import_taps(
     taps = _taps(path, _with_delays(path, entries, array, given.order, ntf), ntf)
     may_be_raw = coef_frac is None and all(tap.re % 1 == tap.im % 1 == 0 for tap in taps)
     hint = "; if they are raw words, give their fraction length with --coef-frac"
-    return _design(path, given.levels, array, taps, hint if may_be_raw else "")
+    return _design(path, given, array, taps, hint if may_be_raw else "")
 
 
 def _scaled(entry: Entry, coef_frac: int) -> Entry:
@@ -109,7 +116,7 @@ def _from_memory(memory: Memory, array: Array, given: _Arguments, ntf: bool | No
         value = complex(*(float(Fraction(part, 1 << coef_frac)) for part in parts))
         entries.append(Entry(f"{path}: line {line}", value))
     entries = _with_delays(path, entries, array, order, ntf)
-    design = _design(path, given.levels, array, _taps(path, entries, ntf))
+    design = _design(path, given, array, _taps(path, entries, ntf))
     if not memory.kind:
         return design
     taps = [
@@ -120,10 +127,14 @@ def _from_memory(memory: Memory, array: Array, given: _Arguments, ntf: bool | No
     norm = sum(abs(re) + abs(im) for _, re, im in raw)
     fixed: dict[str, Any] = {key: memory.integer(key) for key in _FRACS}
     try:
-        fixed["amplitude"] = safe_amplitude(given.levels, fixed["data_frac"], coef_frac, norm)
+        safe = safe_amplitude(given.levels, fixed["data_frac"], coef_frac, norm)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    fixed |= {"rounding": memory.fields.get("rounding"), "taps": taps}
+    fixed |= {
+        "amplitude": None if given.rms else safe,
+        "rounding": memory.fields.get("rounding"),
+        "taps": taps,
+    }
     return Design.parse({**dict(design), "fixed": fixed}, str(path))
 
 
@@ -210,16 +221,13 @@ def _check_delay_zero(entry: Entry, ntf: bool | None) -> None:
         )
 
 
-def _design(path: Path, levels: int, array: Array, taps: list[Tap], hint: str = "") -> Design:
-    norm = tap_norm(taps)
-    try:
-        check_room(levels, norm, f"{path}: these taps")
-    except InputError as error:
-        raise InputError(f"{error}{hint}") from None
-    return Design(
-        levels=levels,
-        array=array,
-        amplitude=levels - norm,
-        taps=tuple(taps),
-        versions=Versions.installed(),
-    )
+def _design(path: Path, given: _Arguments, array: Array, taps: list[Tap], hint: str = "") -> Design:
+    levels, norm = given.levels, tap_norm(taps)
+    if given.rms is None:
+        try:
+            check_room(levels, norm, f"{path}: these taps")
+        except InputError as error:
+            raise InputError(f"{error}{hint}; taps for a tuned drive take --rms") from None
+    drive = {"rms": given.rms} if given.rms else {"amplitude": levels - norm}
+    loop = {"levels": levels, "array": array, "subarray": given.subarray, "taps": taps}
+    return Design.parse({**loop, **drive, "versions": Versions.installed()})
