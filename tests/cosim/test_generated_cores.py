@@ -17,6 +17,8 @@ from sdchain_cosim.stimulus.bursts import Burst, Scenario
 from sdchain_hdl import Core, write_rtl
 from support import make_design, random_design
 
+pytestmark = pytest.mark.slow
+
 PLANAR = make_design({(0, 1): (-200, 50), (1, 0): (-150, -70), (1, 2): (40, 33)}, shape=(3, 4))
 
 

@@ -76,6 +76,7 @@ def eventually(condition):
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.slow
 def test_no_tool_outlives_the_command(number, tmp_path):
     save_design(make_design(), tmp_path / "d.json")
     command = [*SDCHAIN, "synth", "d.json", "--programmable", "--no-dsp", "--order", "64"]

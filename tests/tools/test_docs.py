@@ -48,6 +48,7 @@ RUNNABLE = [page for page in PAGES if any(kind in ("sh", "python") for kind, *_ 
 
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: str(page.relative_to(ROOT)))
+@pytest.mark.slow
 def test_examples_run(page, starting_files, tmp_path):
     folder = shutil.copytree(starting_files, tmp_path / "reader")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])

@@ -14,6 +14,8 @@ from sdchain_cosim.simulation.simulators import Icarus
 from sdchain_hdl import Core, write_rtl
 from support import make_design
 
+pytestmark = pytest.mark.slow
+
 HALF_EVEN = "error + 31 + ((error >>> 6) & 1)"
 ARITHMETIC = {
     "truncated (floor) instead": [(HALF_EVEN, "error")],

@@ -53,6 +53,7 @@ def test_includes_defines_parameters_and_odd_paths_reach_the_compiler(tmp_path, 
     assert cosimulate(EXAMPLE_DESIGN, dut=replace(dut, parameters={"ORDER": 3})).passed
 
 
+@pytest.mark.slow
 def test_verilator_runs_the_same_tests_and_explains_a_failure(tmp_path):
     # The fault shows only amid pauses, so every scenario before those must pass.
     dut = example(tmp_path / "dé jà", ("    if (valid) begin", "    if (1) begin"))

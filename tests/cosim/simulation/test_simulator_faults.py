@@ -18,6 +18,8 @@ from sdchain_cosim import cosimulate
 from sdchain_cosim.simulation import session
 from support import SDCHAIN, make_design
 
+pytestmark = pytest.mark.slow
+
 SPIN = "reg spin = 0; always @(posedge clk) while (clocks == 9) spin = !spin;"
 
 

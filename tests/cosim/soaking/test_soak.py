@@ -19,6 +19,8 @@ from sdchain_cosim.soaking.soak import soaking
 from sdchain_hdl import Core
 from support import make_design, make_spec
 
+pytestmark = pytest.mark.slow
+
 LATE = 150_000
 FAULTS = [
     *("none", "late code", "overload", "last", "padding", "hold", "ignores ready"),

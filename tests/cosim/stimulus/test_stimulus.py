@@ -26,6 +26,7 @@ def test_the_steering_arithmetic_equals_the_reference(seed):
 
 
 @pytest.mark.parametrize("seed", range(40, 64))
+@pytest.mark.slow
 def test_no_reachable_bin_stays_empty(seed):
     _, coverage = directed_words(random_design(seed, planar=seed % 3 == 0), 8, seed)
     assert coverage.hit

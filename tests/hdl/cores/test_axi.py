@@ -8,6 +8,8 @@ from sdchain_hdl import Core
 from sdchain_hdl.emit.header import header_line
 from support import make_design
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def drive(tmp_path, monkeypatch):

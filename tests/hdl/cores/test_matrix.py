@@ -14,6 +14,8 @@ from sdchain_cosim import Dut, cosimulate
 from sdchain_hdl import Core
 from support import make_design, random_design
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = {
     "stream": {},
     "interleaved": {"interleave": 3},

@@ -76,6 +76,7 @@ def test_cores_share_a_project(tmp_path):
         assert all(name == core.name or name.startswith(f"{core.name}__") for name in modules)
 
 
+@pytest.mark.slow
 def test_a_large_chain_instantiates_one_cell_module(tmp_path):
     text = Core(make_design(shape=(1024,)), arch="chain").verilog()
     assert text.count("module sdchain_core__cell ") == 1

@@ -8,6 +8,8 @@ from sdchain import InputError, ToolError, modulate_fixed
 from sdchain_hdl import Core, prove
 from support import make_design
 
+pytestmark = pytest.mark.slow
+
 CORE = Core(make_design())
 
 

@@ -60,6 +60,7 @@ def test_the_manual_has_the_same_map():
         assert f"| 0x{register.address:04X} | `{register.name}` | {register.access} |" in page
 
 
+@pytest.mark.slow
 def test_the_example_changes_taps_from_block_to_block(tmp_path, monkeypatch):
     monkeypatch.delenv("PYTEST_CURRENT_TEST")
     script = ROOT / "examples/programmable/moving_users.py"

@@ -9,6 +9,8 @@ from sdchain_cosim import Dut, cosimulate
 from sdchain_hdl import Core, synthesize
 from support import make_design
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_planar_core_maps_to_ram_and_its_netlist_passes_cosimulation(tmp_path):
     taps = {(0, 1): (-11, -5), (1, 0): (-9, 4), (1, 1): (3, 0)}

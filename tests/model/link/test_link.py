@@ -31,6 +31,7 @@ def rates(spec):
         (256, 2, {"objective": "mean", "noise_model": "finite"}, {"sector": 7.5e-4}),
     ],
 )
+@pytest.mark.slow
 def test_ber_matches_an_independent_prototype(antennas, snr_db, design, expected):
     link = PAPER | {"snr_db": snr_db, "schemes": list(expected)}
     for scheme, ber in rates(make_spec(shape=antennas, link=link, **design)).items():

@@ -11,7 +11,7 @@ from support import ROOT
 
 PROBE = """
 import numpy as np, sdchain, support
-from sdchain.kernels import run_tiles
+from sdchain.modulator.compiled.kernels import run_tiles
 for taps in ({1: (-256, 0)}, {1: (-200, 31), 5: (0, 9)}):
     sdchain.modulate_fixed(support.make_design(taps), np.zeros((1, 16, 2), int))
 print(len(run_tiles.stats.cache_hits), len(run_tiles.stats.cache_misses))
@@ -28,10 +28,12 @@ def test_transposition_with_ragged_edges(rows, columns, source, target):
     assert not result[:, rows:].any()
 
 
+@pytest.mark.slow
 def test_one_compilation_serves_every_design_and_run_until_a_helper_changes(tmp_path):
     package = shutil.copytree(
         ROOT / "model/sdchain", tmp_path / "sdchain", ignore=shutil.ignore_patterns("__pycache__")
     )
+    package /= "modulator/compiled"
 
     def hits_and_misses(**extra):
         path = os.pathsep.join([str(tmp_path), str(ROOT / "tests")])

@@ -38,6 +38,7 @@ def digits(design):
         ((-60, 60), 7, (1.19, 0.72, 0.45)),
     ],
 )
+@pytest.mark.slow
 def test_matches_or_beats_a_mixed_integer_program(sector, levels, mixed_integer_losses):
     design = design_modulator(make_spec(levels=levels, azimuth=sector))
     for coef_frac, known in zip((3, 4, 5), mixed_integer_losses, strict=True):
@@ -95,6 +96,7 @@ def test_is_deterministic():
     assert fix(design, 6) == first
 
 
+@pytest.mark.slow
 def test_a_budget_of_adders_is_kept_and_costs_noise():
     design = design_modulator(make_spec(azimuth=[10, 50], order=6))
     found = [fix(design, 4, max_adders=budget) for budget in (0, 3, 7)] + [fix(design, 4)]

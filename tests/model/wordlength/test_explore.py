@@ -34,6 +34,7 @@ def full(saved):
 
 
 @pytest.mark.parametrize("max_loss", [0.3, 0.5, 2.0])
+@pytest.mark.slow
 def test_pruning_finds_what_the_full_grid_finds(full, saved, max_loss):
     whole = explore(**GRID, max_loss=max_loss, full_grid=True, checkpoint=saved)
     pruned = explore(**GRID, max_loss=max_loss, checkpoint=saved)
@@ -107,6 +108,7 @@ def test_a_choice_that_fails_on_its_fresh_seed_is_dropped(monkeypatch, unlucky, 
     assert (result.design is None) == ("on fresh seeds" in result.reason) == (attempts == 3)
 
 
+@pytest.mark.slow
 def test_defaults_find_the_snr_the_ranges_and_the_trials(monkeypatch):
     monkeypatch.setattr("sdchain.wordlength.exploration.reference._FIRST_TRIALS", 20)
     monkeypatch.setattr("sdchain.wordlength.exploration.reference._MOST_TRIALS", 60)

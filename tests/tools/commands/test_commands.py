@@ -11,7 +11,6 @@ from pathlib import Path
 import pytest
 
 from sdchain import load_design, load_spec
-from sdchain.link import workers
 from sdchain_tools.installation.starters import example_specs
 from support import SDCHAIN, SMALL_SPEC
 
@@ -126,7 +125,7 @@ def test_ber_writes_the_table_that_it_prints(cli, spec):
 
 
 def test_a_scheduler_that_is_not_there_is_status_3(cli, spec, monkeypatch):
-    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.3)
+    monkeypatch.setenv("SDCHAIN_CLUSTER_WAIT", "1.2")
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"

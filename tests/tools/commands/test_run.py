@@ -16,6 +16,8 @@ from sdchain import load_design
 from sdchain_hdl import Core
 from support import SDCHAIN, SMALL_SPEC, make_design
 
+pytestmark = pytest.mark.slow
+
 COMMAND = ["run", "spéc one.toml", "-o", "résultats <1>"]
 
 

@@ -1,7 +1,11 @@
 from pathlib import Path
 
+import pytest
+
 from sdchain import save_design
 from support import make_design
+
+pytestmark = pytest.mark.slow
 
 
 def test_it_reports_each_seed_and_writes_the_netlist(cli):

@@ -14,6 +14,8 @@ from sdchain_tools.wordlength import outcome
 from sdchain_tools.wordlength.hardware import FrontSynthesis
 from support import make_design
 
+pytestmark = pytest.mark.slow
+
 GOAL = ("--max-loss", 0.5, "--at-ber", AT_BER)
 ONE = ("--data-frac", 5, "--coef-frac", 4, "--error-frac", 5, "--method", "round")
 EXPLORE = ("explore", "spec.toml", "-o", "out", *GOAL, "--trials", 20, "--rounding", "half_even")

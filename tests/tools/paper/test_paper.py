@@ -6,6 +6,8 @@ import pytest
 
 from sdchain_tools.paper.experiments import EXPERIMENTS
 
+pytestmark = pytest.mark.slow
+
 BER_FIGURES = [name for name, experiment in EXPERIMENTS.items() if experiment.kind == "ber"]
 
 
