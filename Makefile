@@ -12,7 +12,7 @@ quick: setup
 	$(BIN)/pytest -n auto --dist worksteal -m "not slow"
 
 test: setup
-	@tools/setup/system-packages.sh verilator g++
+	@tools/setup/system-packages.sh verilator g++ ghdl
 	$(BIN)/pytest -n auto --dist worksteal
 
 lint: $(INSTALLED)

@@ -6,6 +6,7 @@ The names in `__all__` are the public interface; the submodules are not.
 from .checking.scoreboard import Scoreboard
 from .checking.verdict import Verdict
 from .cosimulation import cosimulate
+from .dut.drafts import draft_port_map
 from .dut.portmap import PortMap
 from .dut.target import Dut
 from .soaking.ber import soak_ber
@@ -23,6 +24,7 @@ __all__ = [
     "Verdict",
     "check_dump",
     "cosimulate",
+    "draft_port_map",
     "soak",
     "soak_ber",
     "write_vectors",

@@ -14,18 +14,25 @@ from sdchain.system.process import Deadline, scratch_folder
 from sdchain.system.progress import Progress, no_progress
 from sdchain_hdl import Core
 
-from .checking import results
-from .checking.achieved import achieved
+from .checking import caveats, results
+from .checking.achieved import achieved, longest_history
 from .checking.judge import judge
-from .checking.verdict import Verdict
+from .checking.lint import lint
+from .checking.verdict import ScenarioResult, Verdict
 from .diagnosis.explain import Inquiry
 from .diagnosis.replay import load_replay
-from .dut.target import Dut, generated_target, user_target
+from .dut.target import Dut, as_dut, find_target
 from .simulation.session import Session
-from .simulation.simulators import find_simulator
+from .simulation.simulators import check_name, choose_simulator
 from .stimulus.coverage import TAP_ERRORS, Coverage
+from .stimulus.disturbances import POWER_UPS
 from .stimulus.plan import checked_signal, plan
 from .stimulus.seeds import check_seed
+
+_NO_POWER_UPS = (
+    "power-up with the unknown registers at 0, at 1 and at random: GHDL's netlist of this core "
+    "cannot be made, or does not run on Icarus as the VHDL does on GHDL"
+)
 
 
 def cosimulate(
@@ -40,13 +47,17 @@ def cosimulate(
     force: bool = False,
     timeout: float | None = None,
     explain: bool = True,
+    strict: bool = False,
     progress: Progress = no_progress,
 ) -> Verdict:
-    """Check RTL against the model, bit for bit, on `simulator`: "icarus" or "verilator".
+    """Check RTL against the model, bit for bit, on "icarus", "verilator" or "ghdl".
+
+    Icarus gives way to GHDL for VHDL, and to Verilator for interface and array ports.
 
     The RTL is `dut`, or else the Verilog of `core`; a design stands for its stream core. `signal`
     holds input words of shape (T, *array shape, 2) to run as one more scenario, and a `replay`
-    file takes the place of all scenarios. `output` is a folder for the verdict and the log.
+    file takes the place of all scenarios. `output` is a folder for the verdict and the log. If
+    `strict`, a lint warning fails the run.
 
     A failure is shrunk and recorded unless `explain` is false: in `output`, or else in a new
     temporary folder. A wrong core gives a `Verdict` that has not passed. A simulator that is
@@ -54,21 +65,24 @@ def cosimulate(
     not compile or has the wrong ports raises `InputError`.
     """
     started = time.monotonic()
-    dut = dut if dut is None or isinstance(dut, Dut) else Dut(dut)
+    dut = as_dut(dut)
     with _reporting(output, dut, replay, force) as folder, scratch_folder() as scratch:
         core = core if isinstance(core, Core) else Core(core)
         check_seed(seed)
+        check_name(simulator)
         if signal is not None and replay is not None:
             raise InputError("signal: cannot be run together with a replay")
         words = None if signal is None else checked_signal(core.design, signal)
         with _stage(progress, "Compiling"):
-            tool = find_simulator(simulator, scratch, Deadline(timeout))
-            target = user_target(core, dut, tool.ports) if dut else generated_target(core, scratch)
-            digests = target.digests(scratch)
+            deadline = Deadline(timeout)
+            target = find_target(core, dut, scratch, deadline)
+            kind, notes = choose_simulator(simulator, target)
+            tool, digests = kind(scratch, deadline), target.digests(scratch)
             session = Session(target, tool)
+            linted = lint(target, scratch, deadline, strict=strict)
         if replay is None:
             with _stage(progress, "Steering the stimulus"):
-                scenarios, coverage = plan(target, seed, words)
+                scenarios, coverage = plan(target, seed, words, power_ups=tool.power_ups)
         else:
             scenarios, coverage = [load_replay(Path(replay), target)], Coverage()
         try:
@@ -78,10 +92,22 @@ def cosimulate(
                 results.copy_into(folder, results.LOG, session.log)
 
         judged = judge(target, scenarios, playback)
+        if tool.for_power("zeros") is not tool and _netlist_is_unfit(judged):
+            scenarios = [item for item in scenarios if item.name not in POWER_UPS]
+            judged = judged[: len(scenarios)]
+        history = longest_history(target, scenarios, judged, playback.records)
+        unchecked = [*caveats.of_ports(target), *linted.unchecked]
         if replay is None:
             coverage = achieved(target, coverage, judged, playback.records)
+            if not any(result.name in POWER_UPS for result in judged):
+                unchecked.append(_NO_POWER_UPS)
+            unchecked += [*caveats.of_coverage(coverage), caveats.of_history(history)]
+        else:
+            unchecked = ["anything but this replay"]
         explanation = None
         if failure := next((result.failure for result in judged if result.failure), None):
+            if failure.scenario in POWER_UPS and target.sources.is_vhdl:
+                notes += ("the power-ups ran on GHDL's netlist of the core, on Icarus",)
             inquiry = Inquiry(session, scenarios, playback, failure)
             explanation = inquiry.diagnosis()
             if explain:
@@ -95,10 +121,14 @@ def cosimulate(
             seed=seed,
             seconds=round(time.monotonic() - started, 3),
             latency=None if replay else playback.first_latency,
-            scenarios=tuple(judged),
+            scenarios=tuple(sorted(judged, key=lambda result: result.name == "signal")),
             coverage=coverage,
             explanation=explanation,
-            notes=(*target.notes, *_caveats(coverage)),
+            notes=(*notes, *target.notes, *_warnings(coverage)),
+            unchecked=tuple(unchecked),
+            history=history,
+            lint=linted.warnings,
+            strict=strict,
         )
         if folder:
             results.write_verdict(folder, verdict)
@@ -137,7 +167,13 @@ def _stage(progress: Progress, name: str) -> Iterator[None]:
     progress(name, 1, 1)
 
 
-def _caveats(coverage: Coverage) -> list[str]:
+def _netlist_is_unfit(judged: list[ScenarioResult]) -> bool:
+    """A netlist that fails however it wakes says more of the synthesis than of the registers."""
+    failures = [result.failure for result in judged if result.name in POWER_UPS]
+    return bool(failures) and all(failure and failure.burst == 0 for failure in failures[:2])
+
+
+def _warnings(coverage: Coverage) -> list[str]:
     if not coverage.bins:
         return ["only the replay file was run, which does not verify the core"]
     if hidden := [item.name for item in coverage.undecided if item.group == TAP_ERRORS]:

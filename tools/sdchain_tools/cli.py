@@ -23,7 +23,7 @@ _COMMANDS = {
     "Design": ["design", "import_", "fix", "explore", "budget"],
     "Simulate": ["modulate", "ber", "paper"],
     "Hardware": ["rtl", "prove", "synth"],
-    "Verify": ["cosim", "vectors", "check", "soak"],
+    "Verify": ["ports", "cosim", "vectors", "check", "soak"],
 }
 
 

@@ -1,13 +1,16 @@
-"""The coverage that the scenarios achieved on a core."""
+"""The coverage and the history that the scenarios achieved on a core."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.simulation.session import Record
+from sdchain_cosim.stimulus.bursts import Scenario
 from sdchain_cosim.stimulus.coverage import Coverage, coverage_of
+from sdchain_cosim.stimulus.histories import HISTORY, Chronicle, History
 from sdchain_cosim.stimulus.scenarios import DIRECTED, JOINED
 
+from .judge import expected_output
 from .verdict import ScenarioResult
 
 
@@ -21,14 +24,29 @@ def achieved(
     passed = {r.name: seen for r, seen in zip(results, records, strict=False) if r.passed}
     compared = DIRECTED in passed or JOINED in passed
     bins = tuple(replace(item, hit=item.hit and compared) for item in promised.bins)
-    events = _events(target, passed.get("stalls", ()), passed.get("resets", ()))
+    events = _events(target, *(passed.get(name, ()) for name in ("stalls", "resets", HISTORY)))
     return Coverage(bins + coverage_of(("handshakes", *event, True) for event in events).bins)
 
 
+def longest_history(
+    target: Target,
+    scenarios: Sequence[Scenario],
+    results: Sequence[ScenarioResult],
+    records: Sequence[Sequence[Record]],
+) -> History:
+    chronicle = Chronicle(target.interface)
+    for scenario, result, seen in zip(scenarios, results, records, strict=False):
+        for burst, record in zip(scenario.bursts, seen, strict=True) if result.passed else ():
+            overload = expected_output(target, burst, record).overload
+            assert overload is not None
+            chronicle.add(burst, overload[: len(record.emitted)])
+    return chronicle.longest
+
+
 def _events(
-    target: Target, stalls: Sequence[Record], resets: Sequence[Record]
+    target: Target, stalls: Sequence[Record], resets: Sequence[Record], long: Sequence[Record]
 ) -> Iterator[tuple[str, bool]]:
-    ports, group = target.interface.ports, target.interface.layout.group_beats
+    has, group = target.interface.has, target.interface.layout.group_beats
 
     def pause_at(offset: int, side: str) -> bool:
         cycles = [getattr(record, side) for record in stalls]
@@ -39,15 +57,18 @@ def _events(
             if beat
         )
 
-    if "in_valid" in ports:
-        yield "input paused for long", any(record.idle_cycles > 32 for record in stalls[-1:])
+    if has("in_valid"):
+        yield "input paused for long", any(record.idle_cycles > 1000 for record in long)
         yield "junk between input beats", any(record.idle_cycles for record in stalls)
         yield "input paused before a vector's last beat", pause_at(-1, "accepted")
         yield "input paused between vectors", pause_at(0, "accepted")
-    if "out_ready" in ports:
-        yield "output blocked for long", any(record.held_cycles > 32 for record in stalls[-1:])
+    if has("out_ready"):
+        yield "output blocked for long", any(record.held_cycles > 1000 for record in long)
         yield "output held back", any(record.held_cycles for record in stalls)
         yield "output paused before a vector's last beat", pause_at(-1, "emitted")
         yield "output paused between vectors", pause_at(0, "emitted")
-    if group > 1:
+    if has("clock_enable"):
+        yield "clock disabled amid junk", any(record.disabled for record in stalls)
+        yield "clock disabled for long", any(len(record.disabled) > 1000 for record in long)
+    if group > 1 and target.interface.can_reset:
         yield "reset in mid-vector", any(len(record.accepted) % group for record in resets[:-1])

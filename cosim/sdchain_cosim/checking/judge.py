@@ -11,7 +11,10 @@ import numpy as np
 from sdchain import Design, Modulated, modulate_fixed
 from sdchain_cosim.dut.beats import Output
 from sdchain_cosim.dut.interface import Interface
+from sdchain_cosim.dut.pins import pin_names
+from sdchain_cosim.dut.sources import Pin, Port
 from sdchain_cosim.dut.target import Target
+from sdchain_cosim.simulation.harness.wiring import seen_pins
 from sdchain_cosim.simulation.session import Playback, Record
 from sdchain_cosim.stimulus.bursts import Burst, Scenario
 
@@ -21,22 +24,22 @@ from .verdict import Failure, Kind, ScenarioResult
 
 def observed(record: Record, interface: Interface) -> Output:
     """The output beats up to the first one with an X or a Z in it."""
-    layout, ports = interface.layout, interface.ports
+    layout = interface.layout
     known = next((n for n, bits in enumerate(record.payloads) if bits.strip("01")), None)
     payloads, data = record.payloads[:known], 2 + layout.lanes
     flags = np.frombuffer("".join(bits[:data] for bits in payloads).encode(), np.uint8)
     high = flags.reshape(-1, data) == ord("1")
     return Output(
         layout.unpack_output([int(bits[data:], 2) for bits in payloads]),
-        overload=high[:, :1:-1] if "overload" in ports else None,
-        last=high[:, 1] if "out_last" in ports else None,
-        first=high[:, 0] if "out_first" in ports else None,
+        overload=high[:, :1:-1] if interface.has("overload") else None,
+        last=high[:, 1] if interface.has("out_last") else None,
+        first=high[:, 0] if interface.has("out_first") else None,
     )
 
 
 def designs_in_force(target: Target, burst: Burst, record: Record) -> list[Design]:
     """The taps of each vector: those of the last commit answered by the time its group began."""
-    layout = target.interface.layout
+    layout = burst.laid_out(target.interface.layout)
     answered = zip(burst.accesses, record.responses, strict=False)
     commits = [(cycle, access.commits) for access, (cycle, _) in answered if access.commits]
     designs = [target.core.design, *(design for _, design in commits)]
@@ -45,7 +48,8 @@ def designs_in_force(target: Target, burst: Burst, record: Record) -> list[Desig
     return [design for design in groups for _ in range(layout.interleave)]
 
 
-def _expected(target: Target, burst: Burst, record: Record) -> Output:
+def expected_output(target: Target, burst: Burst, record: Record) -> Output:
+    """The model's beats for the groups that the core began to take."""
     parts, start = [modulate_fixed(target.core.design, burst.words[:0])], 0
     for _, same in groupby(designs_in_force(target, burst, record), key=id):
         designs = list(same)
@@ -53,13 +57,33 @@ def _expected(target: Target, burst: Burst, record: Record) -> Output:
         start += len(designs)
     codes = np.concatenate([part.codes for part in parts])
     overload = np.concatenate([part.overload for part in parts])
-    layout = target.interface.layout
+    layout = burst.laid_out(target.interface.layout)
     expected = layout.expected(Modulated(codes, overload, parts[0].levels))
     return replace(expected, last=burst.framing(layout, len(expected))[1])
 
 
 def _fault(kind: Kind, cycle: int, message: str) -> Failure:
     return Failure(kind=kind, message=message, scenario="", cycle=cycle)
+
+
+def unknown_ports(interface: Interface, bits: str) -> str:
+    """The ports that hold an X or a Z in the lowest `bits` of the harness's `seen` word."""
+    ports: dict[Port, list[Pin]] = {}
+    for pin, bit in zip(seen_pins(interface), reversed(bits), strict=False):
+        if isinstance(pin, Pin) and bit not in "01":
+            ports.setdefault(pin.port, []).append(pin)
+    return " and ".join(pin_names(tuple(pins)) for pins in ports.values())
+
+
+def _violation(interface: Interface, burst: Burst, record: Record, kind: str, text: str) -> Failure:
+    if kind == "unknown" and (handshake := record.stray[:2]).strip("01"):
+        text += f" ({unknown_ports(interface, handshake.ljust(len(record.stray), '0'))})"
+    if kind in ("unknown", "surplus") and burst.reset and interface.can_reset and not record.cycle:
+        text += (
+            ", in the first clock after a reset; if the core needs a longer reset than "
+            f"{interface.reset_cycles}, give reset_cycles in a port map"
+        )
+    return _fault(cast(Kind, kind), record.cycle, text)
 
 
 def _timing_faults(record: Record, latency: int) -> Iterator[Failure]:
@@ -87,8 +111,8 @@ def _register_faults(burst: Burst, record: Record, overloads: int) -> Iterator[F
 
 def judge_burst(target: Target, burst: Burst, record: Record) -> tuple[int, Failure | None]:
     """How many samples were equal before the earliest fault, and that fault."""
-    interface, layout = target.interface, target.interface.layout
-    expected, actual = _expected(target, burst, record), observed(record, interface)
+    interface, layout = target.interface, burst.laid_out(target.interface.layout)
+    expected, actual = expected_output(target, burst, record), observed(record, interface)
     equal, faults = min(len(actual), len(expected)), []
     if mismatch := first_mismatch(target.core.design, layout, expected, actual):
         equal = mismatch.beat
@@ -96,10 +120,11 @@ def judge_burst(target: Target, burst: Burst, record: Record) -> tuple[int, Fail
         faults.append(replace(fault, mismatch=mismatch))
     elif equal < len(record.payloads):
         vector, antenna = layout.locate(equal)
-        text = f"vector {vector}, antenna {antenna}: X or Z in a valid output beat"
+        ports = unknown_ports(interface, record.payloads[equal])
+        text = f"vector {vector}, antenna {antenna}: X or Z on {ports} in a valid output beat"
         faults.append(_fault("unknown", record.emitted[equal], text))
     if record.violation:
-        faults.append(_fault(cast(Kind, record.violation[0]), record.cycle, record.violation[1]))
+        faults.append(_violation(interface, burst, record, *record.violation))
     elif burst.cut is None and len(record.payloads) != burst.beats(layout):
         text = f"{len(record.payloads)} beats came out for {burst.beats(layout)}"
         faults.append(_fault("missing", record.cycle, text))

@@ -42,6 +42,11 @@ def write_verdict(folder: OutputFolder, verdict: Verdict) -> None:
     empty = "\n".join(f"never hit: {item.group}: {item.name}" for item in verdict.coverage.empty)
     if not verdict.failure:
         cases.append(("coverage", ("failure", empty) if empty else None))
+    if verdict.lint:
+        cases.append(
+            ("lint", ("failure" if verdict.strict else "skipped", "\n".join(verdict.lint)))
+        )
+    cases += [(f"not checked: {line}", ("skipped", line)) for line in verdict.unchecked]
     facts = {key: getattr(verdict, key) for key in ("design", "simulator", "seed", "samples")}
     folder.write(JUNIT, _junit(verdict.top, cases, facts, verdict.seconds))
     document = {"format": "sdchain-cosim", "version": 1, **verdict.as_dict()}
@@ -59,6 +64,7 @@ def _junit(top: str, cases: list[_Case], facts: dict[str, object], seconds: floa
         "tests": str(len(cases)),
         "failures": str(tags.count("failure")),
         "errors": str(tags.count("error")),
+        "skipped": str(tags.count("skipped")),
         "time": f"{seconds:.3f}",
     }
     root = ElementTree.Element("testsuites", totals)
@@ -67,6 +73,7 @@ def _junit(top: str, cases: list[_Case], facts: dict[str, object], seconds: floa
     for name, value in facts.items():
         ElementTree.SubElement(properties, "property", name=name, value=str(value))
     for name, outcome in cases:
+        name = _NOT_XML.sub("?", name)
         case = ElementTree.SubElement(suite, "testcase", classname=f"sdchain.{top}", name=name)
         if outcome:
             text = _NOT_XML.sub("?", outcome[1])

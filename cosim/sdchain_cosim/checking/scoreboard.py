@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdchain import Design, InputError, modulate_fixed
-from sdchain_cosim.dut.beats import Output, unpack
-from sdchain_cosim.dut.interface import Interface
+from sdchain_cosim.dut.beats import Layout, Output, unpack
 from sdchain_cosim.stimulus.plan import checked_signal
 from sdchain_hdl import Core
 
@@ -23,7 +22,7 @@ class Scoreboard:
 
     def __init__(self, core: Design | Core) -> None:
         core = core if isinstance(core, Core) else Core(core)
-        self._design, self._layout = core.design, Interface.of(core).layout
+        self._design, self._layout = core.design, Layout.of(core)
         self._queue: deque[Output] = deque()
         self._beat = 0
         self.samples = 0

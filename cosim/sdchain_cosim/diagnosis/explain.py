@@ -7,15 +7,17 @@ from pathlib import Path
 
 from sdchain import ToolError
 from sdchain.system.files import OutputFolder
-from sdchain_cosim.checking.judge import designs_in_force, judge
+from sdchain_cosim.checking.judge import designs_in_force, expected_output, judge, observed
 from sdchain_cosim.checking.results import REPLAY, WAVEFORM, copy_into
 from sdchain_cosim.checking.verdict import Explanation, Failure
-from sdchain_cosim.simulation.session import Playback, Session
-from sdchain_cosim.stimulus.bursts import Scenario
+from sdchain_cosim.simulation.session import Playback, Record, Session
+from sdchain_cosim.stimulus.bursts import Burst, Scenario
 
 from . import shrink
+from .evidence import Evidence, pauses_of
 from .replay import replay_text
-from .suspects import model_lines, suspects
+from .suspects import find_clues, model_lines
+from .timing import find_shifts
 
 
 class Inquiry:
@@ -41,14 +43,31 @@ class Inquiry:
             design = designs_in_force(target, burst, record)[mismatch.vector]
             vector = burst.words[mismatch.vector].reshape(-1, 2).tolist()
             lines = model_lines(design, vector, mismatch)
-        evidence = [
-            pair
+        runs = [
+            (self._evidence(*pair), pair[1])
             for scenario, records in zip(self._scenarios, self._records, strict=False)
             for pair in zip(scenario.bursts, records, strict=False)
-            if pair[0] is burst or pair[0].reset
+            if not pair[0].accesses
         ]
-        evidence.sort(key=lambda pair: pair[0] is not burst)
-        return Explanation(model=lines, suspects=suspects(target, evidence))
+        if burst.accesses:
+            return Explanation(model=lines)
+        runs.sort(key=lambda run: run[0].burst is not burst)
+        steady = [run for run in runs if run[0].burst.steady and run[0].burst.reset]
+        shifts = find_shifts(target.interface, steady) if burst.steady else None
+        found = find_clues(target.core.design, [run[0] for run in runs], target.interface, shifts)
+        return Explanation(model=lines, **vars(found))
+
+    def _evidence(self, burst: Burst, record: Record) -> Evidence:
+        interface = self._target.interface
+        return Evidence(
+            burst,
+            burst.laid_out(interface.layout),
+            expected_output(self._target, burst, record),
+            observed(record, interface),
+            pauses=pauses_of(burst, interface),
+            broken=record.violation is not None,
+            first=burst is self._scenarios[0].bursts[0],
+        )
 
     def reproduce(self, found: Explanation, folder: OutputFolder, seed: int) -> Explanation:
         """`found`, with the smallest stimulus that fails alike from power-up."""
@@ -71,7 +90,7 @@ class Inquiry:
         Single bursts are sifted in one run. There one may fail only through what a faulty reset
         left of another, so each pair of bursts gets a run of its own.
         """
-        failure, layout = self._failure, self._target.interface.layout
+        failure = self._failure
         before = tuple(b for scenario in self._scenarios[: self._index] for b in scenario.bursts)
         if self._index is None:
             return [before]
@@ -79,8 +98,13 @@ class Inquiry:
         if failure.kind == "stopped":
             return [own, before + own]
         own = own[: failure.burst + 1]
-        parts = shrink.candidates(self._target.core.design, layout, before[-1:] + own, failure)
-        singles = self._failing([bursts for bursts in parts if len(bursts) == 1], seed)
+        if own[-1].power:
+            before, own = (), own[-1:]
+        parts = shrink.candidates(self._target, before[-1:] + own, failure)
+        singles: list[shrink.Bursts] = [bursts for bursts in parts if len(bursts) == 1]
+        if own[-1].power and not self._session.simulator.restores:
+            singles = singles[:: max(len(singles) // 4, 1)]
+        singles = self._failing(singles, seed)
         pairs = [bursts for bursts in parts if len(bursts) > 1]
         return list(dict.fromkeys([*singles[:1], *pairs, own, before + own]))
 

@@ -12,7 +12,15 @@ from sdchain import InputError
 from sdchain.modulator.words import checked_words
 from sdchain.records.schema import Document, Int, Model, between
 from sdchain_cosim.dut.target import Target
-from sdchain_cosim.stimulus.bursts import FULL_RATE, Access, Burst, ResetInputs, Scenario, Traffic
+from sdchain_cosim.stimulus.bursts import (
+    FULL_RATE,
+    Access,
+    Burst,
+    Power,
+    ResetInputs,
+    Scenario,
+    Traffic,
+)
 
 _Count = Annotated[Int, between(1, 2**31)]
 
@@ -27,18 +35,20 @@ class _Burst(Model):
     cut_at_output: bool = False
     closed: bool = False
     reset: bool | ResetInputs = True
+    power: Power | None = None
+    span: _Count | None = None
     accesses: tuple[Access, ...] = ()
 
 
 class _Replay(Document):
     format: Literal["sdchain-replay"]
-    version: Literal[1]
+    version: Literal[1, 2]
     bursts: list[_Burst]
 
 
 def replay_text(bursts: Sequence[Burst]) -> str:
     rows = [_Burst(**{**vars(burst), "words": burst.words.tolist()}) for burst in bursts]
-    replay = _Replay(format="sdchain-replay", version=1, bursts=rows)
+    replay = _Replay(format="sdchain-replay", version=2, bursts=rows)
     return replay.model_dump_json(exclude_defaults=True) + "\n"
 
 
@@ -64,11 +74,16 @@ def _checked(row: _Burst, target: Target) -> Burst:
     words = checked_words(row.words, design.formats.input).astype(np.int64)
     if words.shape[1:] != (*design.array.shape, 2) or len(words) % layout.interleave:
         raise InputError(f"words: the shape {words.shape} does not suit this design and core")
+    target.domain.check("words", words)
+    if row.span and (row.span > layout.antennas or row.span % layout.lanes):
+        raise InputError(f"span: {row.span} does not suit this design and core")
     burst = Burst(**{**dict(row), "words": words})
     whole = replace(burst, length=None).beats(layout)
     if not (burst.cut or 0) <= burst.beats(layout) <= whole:
         raise InputError(f"length and cut: must be at most the {whole} beats of the words")
-    if not all(0 <= share <= 0.9 for share in (row.traffic.gaps, row.traffic.stalls)):
+    if not all(
+        0 <= share <= 0.9 for share in (row.traffic.gaps, row.traffic.stalls, row.traffic.disables)
+    ):
         raise InputError(f"traffic: shares must be from 0 to 0.9, not {asdict(row.traffic)}")
     if not 0 <= row.traffic.blackout <= 10_000:
         raise InputError(f"traffic.blackout: must be from 0 to 10,000, not {row.traffic.blackout}")

@@ -7,9 +7,10 @@ from random import Random
 import numpy as np
 from numpy.typing import NDArray
 
-from sdchain import Design, trace
+from sdchain import trace
 from sdchain_cosim.checking.verdict import Failure
 from sdchain_cosim.dut.beats import Layout
+from sdchain_cosim.dut.target import Target
 from sdchain_cosim.stimulus.arithmetic import Arithmetic
 from sdchain_cosim.stimulus.bursts import FULL_RATE, Burst
 from sdchain_cosim.stimulus.steering import Steering
@@ -22,22 +23,25 @@ def size(bursts: Bursts, layout: Layout) -> int:
     return sum(burst.cut or burst.beats(layout) for burst in bursts) * layout.lanes
 
 
-def candidates(design: Design, layout: Layout, bursts: Bursts, failure: Failure) -> list[Bursts]:
+def candidates(target: Target, bursts: Bursts, failure: Failure) -> list[Bursts]:
     """Parts of `bursts`, whose last one failed, from the smallest up."""
     *earlier, burst = bursts
     if burst.accesses:
         return []
+    layout = burst.laid_out(target.interface.layout)
     group, mismatch = layout.group_beats, failure.mismatch
     end = mismatch.beat + 1 if mismatch else burst.cut or burst.beats(layout)
+    if not mismatch and failure.kind != "missing" and failure.cycle is not None:
+        end = min(end, failure.cycle + 1)
     # A core may rightly hold back part of a vector, so only whole ones show missing output.
-    unit = group if failure.kind == "missing" else 1
+    unit = group if failure.kind == "missing" or not target.interface.can_reset else 1
     singles = [_part(burst, layout, 0, n * unit) for n in _lengths(-(-end // unit), dense=2)]
     if mismatch:
         starts = {max(mismatch.beat // group - back, 0) * group for back in (0, 1)}
-        parts = [_part(burst, layout, start, end) for start in starts]
+        parts = [_part(burst, layout, start, -(-end // unit) * unit) for start in starts]
         singles += [*(replace(part, traffic=FULL_RATE) for part in parts), *parts]
-        if layout.lanes == 1:
-            singles += _windows(design, layout, burst.words[mismatch.vector], mismatch.beat)
+        if layout.lanes == 1 and target.interface.can_reset and not (burst.power or burst.span):
+            singles += _windows(target, burst.words[mismatch.vector], mismatch.beat)
     found: list[Bursts] = [(single,) for single in singles]
     if earlier and (cut := earlier[-1].cut):
         after = _part(burst, layout, 0, end)
@@ -56,16 +60,16 @@ def _part(burst: Burst, layout: Layout, start: int, end: int) -> Burst:
     words = burst.words[groups[0] * layout.interleave : groups[1] * layout.interleave]
     traffic = replace(burst.traffic, blackout=0)
     reset = burst.reset or True
-    return Burst(words=words, traffic=traffic, seed=burst.seed, length=end - start, reset=reset)
+    plain = Burst(words=words, traffic=traffic, seed=burst.seed, length=end - start, reset=reset)
+    return replace(plain, power=burst.power, span=burst.span)
 
 
-def _windows(
-    design: Design, layout: Layout, vector: NDArray[np.int64], beat: int
-) -> Iterator[Burst]:
+def _windows(target: Target, vector: NDArray[np.int64], beat: int) -> Iterator[Burst]:
     """The last few accumulators before the mismatch, brought about at the start of a vector."""
+    design, layout = target.core.design, target.interface.layout
     index = layout.locate(beat)[1]
     steps = list(trace(design, vector.reshape(-1, 2).tolist()))[: index + 1]
-    steering = Steering(Arithmetic.of(design), Random(0))
+    steering = Steering(Arithmetic.of(design, target.domain), Random(0))
     for length in _lengths(len(steps), dense=20)[:-1]:
         for step in steps[-length:]:
             steering.put(*(steering.input_above(r, acc) for r, acc in enumerate(step.accumulator)))

@@ -1,26 +1,31 @@
 """Explaining a failure: what the model did there, and which known mistake fits the output."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from operator import eq
 
-import numpy as np
-
-from sdchain import Design, modulate_fixed, trace
+from sdchain import Design, trace
+from sdchain.modulator.reference import Pair
 from sdchain.records.formats import Word
 from sdchain_cosim.checking.compare import Mismatch
-from sdchain_cosim.checking.judge import observed
-from sdchain_cosim.dut.beats import Layout, Output
-from sdchain_cosim.dut.target import Target
-from sdchain_cosim.simulation.session import Record
+from sdchain_cosim.dut.interface import Interface
 from sdchain_cosim.stimulus.arithmetic import Arithmetic, Vector
-from sdchain_cosim.stimulus.bursts import Burst
-from sdchain_cosim.stimulus.mistakes import common_mistakes, tap_mistakes
 
-_MAX_BEATS = 1 << 14
+from .evidence import Evidence
+from .faults import Faulty, families
+from .packing import map_lines
+from .timing import Shifts, counts_antennas, lost_or_repeated, state_faults
+from .traits import traits
+
+_MAX_SAMPLES = 1 << 15
 _MAX_RESIDUES = 8
 
-Evidence = tuple[Burst, Record]
+
+@dataclass(frozen=True)
+class Clues:
+    suspects: tuple[str, ...] = ()
+    traits: tuple[str, ...] = ()
+    port_map: tuple[str, ...] = ()
 
 
 def model_lines(design: Design, vector: Vector, mismatch: Mismatch) -> tuple[str, ...]:
@@ -49,76 +54,58 @@ def model_lines(design: Design, vector: Vector, mismatch: Mismatch) -> tuple[str
     )
 
 
-def fitting_mistakes(
-    design: Design, layout: Layout, runs: Sequence[tuple[np.ndarray, Output]]
-) -> list[str]:
-    """The arithmetic mistakes that give all this output, each run being input words and beats."""
-    right = Arithmetic.of(design)
-    vectors = [(words[:_MAX_BEATS], _by_vector(layout, design, out)) for words, out in runs]
+def fitting_mistakes(design: Design, evidence: Sequence[Evidence]) -> list[str]:
+    """The arithmetic mistakes that give all this output."""
+    slip = next((slip for item in evidence for slip in item.slips), None)
 
-    def fits(loop: Arithmetic) -> bool:
-        for words, outputs in vectors:
-            states: list[list[tuple[int, int]]] = [[] for _ in range(layout.interleave)]
-            for index, (vector, seen) in enumerate(zip(words, outputs, strict=False)):
-                state = states[index % layout.interleave] if loop.keeps_state else []
-                samples = loop.run(vector.reshape(-1, 2).tolist(), state)
-                if not all(map(eq, (sample[: len(seen[0])] for sample in samples), seen)):
+    def gives(loop: Arithmetic | Faulty, item: Evidence, index: int, state: list[Pair]) -> bool:
+        samples, seen = loop.run(item.inputs[index].tolist(), state), item.outputs[index]
+        return not seen or all(map(eq, (sample[: len(seen[0])] for sample in samples), seen))
+
+    def fits(loop: Arithmetic | Faulty) -> bool:
+        # Most mistakes are ruled out by the vector that failed.
+        if slip and not loop.keeps_state and not gives(loop, slip.evidence, slip.vector, []):
+            return False
+        left = _MAX_SAMPLES
+        for item in evidence:
+            states: list[list[Pair]] = [[] for _ in range(item.layout.interleave)]
+            for index in range(min(len(item.outputs), len(item.inputs))):
+                state = states[index % len(states)] if loop.keeps_state else []
+                if not gives(loop, item, index, state):
                     return False
+                if (left := left - len(item.outputs[index])) < 0:
+                    return True
         return True
 
-    if fits(right):
+    if not slip or fits(Arithmetic.of(design)):
         return []
-    taps = {name: wrong for name, (_, wrong) in tap_mistakes(design).items()}
-    return [name for name, wrong in (common_mistakes(right) | taps).items() if fits(wrong)]
-
-
-def _by_vector(layout: Layout, design: Design, output: Output) -> list[list[tuple[int, ...]]]:
-    """The codes, and the flag if there is one, of each vector that came out whole or in part."""
-    data = output.data[:_MAX_BEATS].astype(np.int64)
-    if layout.signed_levels:
-        doubled = data + design.levels - 1
-        data = np.where(doubled % 2, -1, doubled // 2)
-    if output.overload is not None:
-        data = np.concatenate([data, output.overload[:_MAX_BEATS, :, None]], axis=-1)
-    vectors: dict[int, list[tuple[int, ...]]] = {}
-    for beat, lanes in enumerate(data.tolist()):
-        vectors.setdefault(layout.locate(beat)[0], []).extend(map(tuple, lanes))
-    return list(vectors.values())
-
-
-def _timing_mistakes(target: Target, runs: Sequence[Evidence]) -> Iterator[str]:
-    interface, design = target.interface, target.core.design
-    delays = {
-        left - came for _, r in runs for came, left in zip(r.accepted, r.emitted, strict=False)
-    }
-    if len(delays) == 1 and interface.latency is not None and interface.latency not in delays:
-        yield f"the latency is {delays.pop()} instead of {interface.latency}"
-    expected = [interface.layout.expected(modulate_fixed(design, b.words)) for b, _ in runs]
-
-    def agrees(field: str, late: int) -> bool:
-        for (_, record), right in zip(runs, expected, strict=True):
-            payloads = record.payloads[max(late, 0) :]
-            seen = getattr(observed(replace(record, payloads=payloads), interface), field)
-            wanted = getattr(right, field)[max(-late, 0) :]
-            beats = min(len(payloads), len(wanted))
-            if seen is None or not np.array_equal(seen[:beats], wanted[:beats]):
-                return False
-        return True
-
-    names = {"data": "the data", "overload": "the overload flag", "last": "last", "first": "first"}
-    for field, name in names.items():
-        for late, word in ((1, "late"), (-1, "early")):
-            if not agrees(field, 0) and agrees(field, late):
-                yield f"a latency is off by one: {name} comes one cycle {word}"
-
-
-def suspects(target: Target, evidence: Sequence[Evidence]) -> tuple[str, ...]:
-    """The usual suspects that account for every burst of `evidence`, the failing one first."""
-    interface = target.interface
-    plain = [(burst, record) for burst, record in evidence if not burst.accesses]
-    runs = [(burst.words, observed(record, interface)) for burst, record in plain]
-    steady = [(b, r) for b, r in plain if b.steady]
-    return (
-        *fitting_mistakes(target.core.design, interface.layout, runs),
-        *(_timing_mistakes(target, steady) if steady else ()),
+    found = (
+        next(filter(lambda name: fits(family[name]), family), None) for family in families(design)
     )
+    return [name for name in found if name]
+
+
+def find_clues(
+    design: Design,
+    evidence: Sequence[Evidence],
+    interface: Interface | None = None,
+    shifts: Shifts | None = None,
+) -> Clues:
+    """What accounts for every burst of `evidence`, the failing one first."""
+    if counts_antennas(evidence):
+        suspect = "the core counts its antennas, so the input's last does not end a vector early"
+        return Clues((suspect,), port_map=("version = 2", "short_vectors = false"))
+    plain = [item for item in evidence if item is evidence[0] or item.burst.reset]
+    lines = map_lines(design, interface, plain) if interface else []
+    suspects = (
+        [
+            *(shifts.suspects if shifts else ()),
+            *fitting_mistakes(design, plain),
+        ]
+        or [*lost_or_repeated(evidence)]
+        or [*state_faults(design, evidence)]
+    )
+    if shifts and shifts.latency is not None:
+        lines = [f"latency = {shifts.latency}"]
+    common = () if suspects or lines else traits(design, evidence)
+    return Clues(tuple(suspects), tuple(common), tuple(lines))

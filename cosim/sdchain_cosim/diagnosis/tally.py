@@ -8,10 +8,13 @@ from numpy.typing import NDArray
 
 from sdchain import Design, modulate_fixed
 from sdchain_cosim.checking.compare import Mismatch, first_mismatch
-from sdchain_cosim.checking.verdict import Kind
+from sdchain_cosim.checking.verdict import Kind, clues, labelled
 from sdchain_cosim.dut.beats import Layout, Output
+from sdchain_cosim.dut.interface import Interface
+from sdchain_cosim.stimulus.bursts import Burst
 
-from .suspects import fitting_mistakes, model_lines
+from .evidence import Evidence
+from .suspects import find_clues, model_lines
 
 # The suspects are tried on the output from the block's start if the mismatch is this near it.
 _NEAR_SAMPLES = 1 << 13
@@ -22,7 +25,8 @@ class Finding:
     """The first thing wrong in an output.
 
     At a `mismatch`, `model` holds lines on the model's input, accumulator and residues, and
-    `suspects` the known mistakes that would give exactly the output seen.
+    `suspects` the known mistakes that would give exactly the output seen. `traits` and `port_map`
+    are as in an `Explanation`.
     """
 
     kind: Kind
@@ -30,17 +34,20 @@ class Finding:
     mismatch: Mismatch | None = None
     model: tuple[str, ...] = ()
     suspects: tuple[str, ...] = ()
+    traits: tuple[str, ...] = ()
+    port_map: tuple[str, ...] = ()
 
     def __str__(self) -> str:
-        suspects = (f"suspect: {suspect}" for suspect in self.suspects)
-        return "\n".join([self.message, *(f"  {line}" for line in self.model), *suspects])
+        found = clues(self.suspects, self.traits, self.port_map)
+        return "\n".join([self.message, *(f"  {line}" for line in self.model), *found])
 
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
     """How the output of `subject` compared with the model's. It is true only if it `passed`.
 
-    `samples` were equal in each of `fields`, and `design` is the design's fingerprint.
+    `samples` were equal in each of `fields`, and `design` is the design's fingerprint. `unchecked`
+    lists what a pass does not cover.
     """
 
     subject: str
@@ -49,6 +56,7 @@ class Comparison:
     fields: tuple[str, ...]
     failure: Finding | None
     notes: tuple[str, ...] = ()
+    unchecked: tuple[str, ...] = ()
 
     @property
     def passed(self) -> bool:
@@ -58,10 +66,19 @@ class Comparison:
         return self.passed
 
     def __str__(self) -> str:
+        return "\n".join([self.headline(), *(self.caveats() if self.passed else self.findings())])
+
+    def headline(self) -> str:
         if self.passed:
             compared = f"{self.samples:,} samples: {', '.join(self.fields)}"
             return f"PASS: {self.subject} equals the model ({compared})"
-        return f"FAIL: {self.subject}, after {self.samples:,} equal samples\n{self.failure}"
+        return f"FAIL: {self.subject}, after {self.samples:,} equal samples"
+
+    def caveats(self) -> list[str]:
+        return labelled({"not checked": self.unchecked})
+
+    def findings(self) -> list[str]:
+        return str(self.failure or "nothing was compared").splitlines()
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
@@ -69,57 +86,76 @@ class Comparison:
 
 
 class Tally:
-    """Counts equal samples up to the first `failure`, and keeps the `culprit` group of vectors."""
+    """Counts equal samples up to the first `failure`, and keeps the `culprit` group of vectors.
 
-    def __init__(self, design: Design, layout: Layout) -> None:
-        self._design, self._layout = design, layout
+    `design` has the taps that are in force, and `stage` names the part of a run that has parts.
+    """
+
+    def __init__(self, design: Design, layout: Layout, interface: Interface | None = None) -> None:
+        self.design, self._layout, self._interface = design, layout, interface
+        self._fingerprint = design.fingerprint
         self._vectors, self._beats = 0, 0
         self._fields: tuple[str, ...] = ()
-        self.samples = 0
+        self.stage, self.samples = "", 0
         self.failure: Finding | None = None
         self.culprit: NDArray[np.integer] | None = None
 
-    def expect(self, words: NDArray[np.integer]) -> Output:
-        return self._layout.expected(modulate_fixed(self._design, words))
+    def expect(self, burst: Burst) -> Output:
+        layout = burst.laid_out(self._layout)
+        expected = layout.expected(modulate_fixed(self.design, burst.words))
+        return (
+            replace(expected, last=burst.framing(layout, len(expected))[1])
+            if burst.closed
+            else expected
+        )
 
-    def add(self, words: NDArray[np.integer], expected: Output, actual: Output) -> None:
+    def add(self, burst: Burst, expected: Output, actual: Output) -> None:
         """Compare the next block. Whether `actual` has the right length is the caller's affair."""
         if self.failure:
             return
-        flags = ("overload", "last", "first")
+        layout, flags = burst.laid_out(self._layout), ("overload", "last", "first")
         self._fields = ("codes", *(name for name in flags if getattr(actual, name) is not None))
-        mismatch = first_mismatch(self._design, self._layout, expected, actual)
+        mismatch = first_mismatch(self.design, layout, expected, actual)
         beats = mismatch.beat if mismatch else min(len(expected), len(actual))
-        self.samples += beats * self._layout.lanes
+        self.samples += beats * layout.lanes
         if mismatch:
-            self._explain(words, actual, mismatch)
-        self._vectors += len(words)
-        self._beats += len(expected)
+            self._explain(Evidence(burst, layout, expected, actual), mismatch)
+        self._vectors += -(-beats // layout.group_beats) * layout.interleave
+        self._beats += beats
 
     def fail(self, kind: Kind, message: str) -> None:
         """Record a fault, unless an earlier one stands."""
-        self.failure = self.failure or Finding(kind=kind, message=message)
+        self.failure = self.failure or Finding(kind=kind, message=self._staged(message))
 
     def facts(self) -> dict[str, Any]:
         """The fields of a `Comparison` that the tally knows."""
         counts = {"samples": self.samples, "fields": self._fields, "failure": self.failure}
-        return {"design": self._design.fingerprint, **counts}
+        return {"design": self._fingerprint, **counts}
 
-    def _explain(self, words: NDArray[np.integer], actual: Output, local: Mismatch) -> None:
-        design, layout = self._design, self._layout
+    def _staged(self, message: str) -> str:
+        return f"{self.stage}: {message}" if self.stage else message
+
+    def _explain(self, whole: Evidence, local: Mismatch) -> None:
+        layout, words = whole.layout, whole.burst.words
         turn, group = layout.interleave, local.vector // layout.interleave
         self.culprit = words[group * turn : (group + 1) * turn].copy()
         first = 0 if local.beat * layout.lanes < _NEAR_SAMPLES else group
         last = max(group + 1, first + _NEAR_SAMPLES // (layout.antennas * turn))
-        seen = actual[first * layout.group_beats : last * layout.group_beats]
+        beats = slice(first * layout.group_beats, last * layout.group_beats)
+        part = words[first * turn : last * turn].astype(np.int64)
+        # Only the start of a block can follow a reset.
+        burst = replace(whole.burst, words=part, reset=whole.burst.reset and not first)
+        near = Evidence(
+            burst, layout, whole.expected[beats], whole.actual[beats], first=not self._beats + first
+        )
         mismatch = replace(
             local, beat=self._beats + local.beat, vector=self._vectors + local.vector
         )
-        evidence = words[first * turn : last * turn].astype(np.int64), seen
+        vector = words[local.vector].reshape(-1, 2).tolist()
         self.failure = Finding(
             kind="mismatch",
-            message=str(mismatch),
+            message=self._staged(str(mismatch)),
             mismatch=mismatch,
-            model=model_lines(design, words[local.vector].astype(np.int64), local),
-            suspects=tuple(fitting_mistakes(design, layout, [evidence])),
+            model=model_lines(self.design, vector, local),
+            **vars(find_clues(self.design, [near], self._interface)),
         )

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sdchain import Modulated
+from sdchain.records.formats import Word
+from sdchain_hdl import Core
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,33 +34,73 @@ class Output:
 class Layout:
     """A beat holds `lanes` samples, lane 0 lowest, each with I below Q.
 
-    `interleave` vectors take turns and form a group, which `last` ends. Widths are of one rail.
-    With `signed_levels` the output is 2k - (M-1) in two's complement instead of the code k.
+    `interleave` vectors take turns, a beat at a time, and form a group, which `last` ends. With a
+    `span`, only that many antennas of each vector are sent. Widths are of one rail, and the output
+    is one of `code_words`, in two's complement if any of them is negative.
     """
 
     antennas: int
     lanes: int = 1
     interleave: int = 1
+    span: int | None = None
     input_bits: int
     output_bits: int = 8
-    signed_levels: bool = False
+    code_words: tuple[int, ...]
     passes_last: bool = False
+
+    @classmethod
+    def of(cls, core: Core) -> Self:
+        """The layout of a generated core."""
+        return cls(
+            antennas=core.design.array.antennas,
+            lanes=core.lanes,
+            interleave=core.interleave,
+            input_bits=core.sample_bits // 2,
+            code_words=tuple(range(core.design.levels)),
+            passes_last=core.arch == "chain",
+        )
 
     @property
     def group_beats(self) -> int:
-        return self.antennas // self.lanes * self.interleave
+        return (self.span or self.antennas) // self.lanes * self.interleave
+
+    @property
+    def signed(self) -> bool:
+        return min(self.code_words) < 0
+
+    @property
+    def code_bits(self) -> int:
+        """The fewest bits that hold every output word."""
+        return Word.holding(min(self.code_words), max(self.code_words), 0).bits - (not self.signed)
 
     def to_beats(self, vectors: NDArray[Any]) -> NDArray[Any]:
         """Whole groups of vectors, shape (T, *array shape, k), as (beats, lanes, k)."""
-        fields = vectors.shape[-1]
-        groups = vectors.reshape(-1, self.interleave, self.antennas, fields)
-        return groups.swapaxes(1, 2).reshape(-1, self.lanes, fields)
+        beat = self.lanes, vectors.shape[-1]
+        groups = vectors.reshape(-1, self.interleave, self.antennas // self.lanes, *beat)
+        return groups[:, :, : self.group_beats // self.interleave].swapaxes(1, 2).reshape(-1, *beat)
+
+    def to_vectors(self, beats: NDArray[Any], filler: int = -1) -> NDArray[Any]:
+        """Beats of shape (beats, lanes, k) as (T, antennas, k), with `filler` where none came."""
+        groups = -(-len(beats) // self.group_beats)
+        whole = np.full((groups * self.group_beats, *beats.shape[1:]), filler, beats.dtype)
+        whole[: len(beats)] = beats
+        steps = self.group_beats // self.interleave
+        turns = whole.reshape(groups, steps, self.interleave, *beats.shape[1:])
+        shape = groups * self.interleave, self.span or self.antennas, beats.shape[-1]
+        return turns.swapaxes(1, 2).reshape(shape)
 
     def locate(self, beat: int, lane: int = 0) -> tuple[int, int]:
         """The vector, and the antenna in scan order, of one sample."""
-        group, place = divmod(beat * self.lanes + lane, self.antennas * self.interleave)
-        antenna, turn = divmod(place, self.interleave)
-        return group * self.interleave + turn, antenna
+        group, place = divmod(beat, self.group_beats)
+        step, turn = divmod(place, self.interleave)
+        return group * self.interleave + turn, step * self.lanes + lane
+
+    def to_codes(self, words: NDArray[np.integer]) -> NDArray[np.int64]:
+        """The code that each output word stands for, or -1."""
+        table = np.array(self.code_words)
+        order = table.argsort()
+        codes = order[np.searchsorted(table, words, sorter=order).clip(max=len(table) - 1)]
+        return np.where(table[codes] == words, codes, -1)
 
     def fill_groups(self, words: NDArray[Any]) -> NDArray[Any]:
         """`words`, with vectors of zeros added to complete the last group."""
@@ -85,15 +127,15 @@ class Layout:
     def expected(self, modulated: Modulated) -> Output:
         """The model's output as beats."""
         data = self.to_beats(modulated.codes)
-        if self.signed_levels:
-            data = 2 * data - (modulated.levels - 1)
+        if self.code_words != tuple(range(modulated.levels)):
+            data = np.array(self.code_words)[data]
         first, last = self.framing(len(data))
         return Output(data, self.to_beats(modulated.overload[..., None])[..., 0], last, first)
 
     def unpack_output(self, values: Sequence[int]) -> NDArray[np.int64]:
-        """Values of the output data port as codes or levels, shape (beats, lanes, 2)."""
+        """Values of the output data port as words, shape (beats, lanes, 2)."""
         data = unpack(values, 2 * self.lanes, self.output_bits)
-        if self.signed_levels:
+        if self.signed:
             data -= data >> (self.output_bits - 1) << self.output_bits
         return data.reshape(-1, self.lanes, 2)
 

@@ -1,74 +1,164 @@
 """The TOML file that describes a core whose ports are not ours."""
 
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from sdchain import InputError
-from sdchain.records.schema import Document, Int, Model, between
+from sdchain.records.schema import Document, Int, Model, Several, between
 from sdchain.system.files import StrPath
+from sdchain.system.limits import MAX_ANTENNAS, MAX_FRAC
 from sdchain.system.text import read_document
 
 MAX_LATENCY = 1_000_000
+MAX_OUTPUT_BITS = 32
+CODINGS = "codes", "levels", "thermometer"
+_NEW_IN_2 = "lanes", "input_frac", "short_vectors", "unused", "setup"
+
+
+def _names(value: Any) -> str | tuple[str, ...] | None:
+    if isinstance(value, list | tuple) and value and all(isinstance(item, str) for item in value):
+        return tuple(value)
+    if value is None or isinstance(value, str):
+        return value
+    raise ValueError(f"must be a port's name, or a list of names, not {value!r}")
+
+
+def _coding(value: Any) -> str | tuple[int, ...]:
+    if isinstance(value, list | tuple) and all(type(word) is int for word in value):
+        return tuple(value)
+    if value in CODINGS:
+        return value
+    raise ValueError(
+        f"must be 'codes' or 'levels', 'thermometer', or a list of each code's word, not {value!r}"
+    )
+
+
+def _dotted(table: Any) -> Any:
+    """TOML reads `s.tuser = 0` as a table within a table."""
+    if not isinstance(table, Mapping):
+        return table
+    flat: dict[str, Any] = {}
+    for name, value in table.items():
+        inner = _dotted(value).items() if isinstance(value, Mapping) else None
+        flat |= {name: value} if inner is None else {f"{name}.{k}": v for k, v in inner}
+    return flat
+
+
+Names = Annotated[str | tuple[str, ...] | None, PlainValidator(_names)]
+Values = Annotated[dict[str, Int], BeforeValidator(_dotted)]
 
 
 class PortNames(Model):
-    """The name of the port that plays each role."""
+    """The port, the slice or the member that plays each role, or a list of them."""
 
-    clock: str | None = None
-    reset: str | None = None
-    reset_n: str | None = None
-    in_data: str | None = None
-    in_i: str | None = None
-    in_q: str | None = None
-    in_valid: str | None = None
-    in_ready: str | None = None
-    in_last: str | None = None
-    in_first: str | None = None
-    out_data: str | None = None
-    out_i: str | None = None
-    out_q: str | None = None
-    out_valid: str | None = None
-    out_ready: str | None = None
-    out_last: str | None = None
-    out_first: str | None = None
-    overload: str | None = None
+    clock: Names = None
+    clock_enable: Names = None
+    reset: Names = None
+    reset_n: Names = None
+    in_data: Names = None
+    in_i: Names = None
+    in_q: Names = None
+    in_valid: Names = None
+    in_ready: Names = None
+    in_last: Names = None
+    in_first: Names = None
+    out_data: Names = None
+    out_i: Names = None
+    out_q: Names = None
+    out_valid: Names = None
+    out_ready: Names = None
+    out_last: Names = None
+    out_first: Names = None
+    overload: Names = None
+
+    @property
+    def named(self) -> dict[str, tuple[str, ...]]:
+        """The roles that are given, each with its one name or several."""
+        given = {role: value for role, value in self if value is not None}
+        return {role: (v,) if isinstance(v, str) else v for role, v in given.items()}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        named = self.model_dump(exclude_none=True)
+        named = self.named
         if self.reset and self.reset_n:
             raise ValueError("name reset or reset_n, not both")
         for side in ("in", "out"):
             rails = {f"{side}_i", f"{side}_q"} & named.keys()
             if len(rails) == 1 or (rails and f"{side}_data" in named):
                 raise ValueError(f"name either {side}_data, or both {side}_i and {side}_q")
-        for role, name in named.items():
-            if (first := next(key for key in named if named[key] == name)) != role:
-                raise ValueError(f"{first} and {role} both name the port {name!r}")
+        for role, names in named.items():
+            if (first := next(key for key in named if named[key] == names)) != role:
+                raise ValueError(f"{first} and {role} both name the port {names[0]!r}")
         return self
 
 
 class PortMap(Document):
     """How a core differs from ours. A role that is not named takes the port with our name for
-    it, and is absent if there is none. `constants` holds the other inputs at fixed values."""
+    it, and is absent if there is none. `constants` holds the other inputs at fixed values, except
+    in the clocks of the `setup` that follows each reset.
 
-    version: Literal[1] = 1
+    A map that states no version has the lowest that its keys allow.
+    """
+
+    version: Literal[1, 2] = 1
     latency: Annotated[Int, between(0, MAX_LATENCY)] | None = None
     reset_cycles: Annotated[Int, between(1, 1000)] = 1
-    output: Literal["codes", "levels"] = "codes"
+    lanes: Annotated[Int, between(1, MAX_ANTENNAS)] | None = None
+    output: Annotated[str | tuple[int, ...], PlainValidator(_coding)] = "codes"
     input_bits: Annotated[Int, between(2, 128)] | None = None
-    output_bits: Annotated[Int, between(1, 32)] | None = None
+    input_frac: Annotated[Int, between(0, MAX_FRAC)] | None = None
+    output_bits: Annotated[Int, between(1, MAX_OUTPUT_BITS)] | None = None
+    short_vectors: bool = True
+    unused: Several[str] = ()
     ports: PortNames = PortNames()
-    constants: dict[str, Int] = Field(default_factory=dict)
+    constants: Values = Field(default_factory=dict)
+    setup: tuple[Values, ...] = ()
+
+    @model_validator(mode="after")
+    def _check_version(self) -> Self:
+        newer = [
+            key for key in _NEW_IN_2 if getattr(self, key) != PortMap.model_fields[key].default
+        ]
+        newer += ["output"] * (self.output not in CODINGS[:2])
+        newer += ["ports.clock_enable"] * (self.ports.clock_enable is not None)
+        if newer and self.version == 1:
+            if "version" in self.model_fields_set:
+                raise ValueError(f"{newer[0]}: needs version = 2")
+            object.__setattr__(self, "version", 2)
+        return self
+
+    def code_words(self, levels: int) -> tuple[int, ...]:
+        """What the core puts out for each code."""
+        if isinstance(self.output, str):
+            return coded(self.output, levels)
+        if len(self.output) != levels or len(set(self.output)) != levels:
+            raise InputError(
+                f"output: must list {levels} different words, one for each code of this design, "
+                f"not {list(self.output)}"
+            )
+        return self.output
 
 
-def load_port_map(path: StrPath) -> PortMap:
-    """Read and check a port map."""
+def coded(coding: str, levels: int) -> tuple[int, ...]:
+    """The word for each code in one of the `CODINGS`."""
+    words = {
+        "codes": range(levels),
+        "levels": range(1 - levels, levels, 2),
+        "thermometer": [(1 << code) - 1 for code in range(levels)],
+    }
+    return tuple(words[coding])
+
+
+def load_port_map(source: PortMap | StrPath) -> PortMap:
+    """Read and check a port map, unless it has been read already."""
+    if isinstance(source, PortMap):
+        return source
     try:
-        data = tomllib.loads(read_document(Path(path)))
+        data = tomllib.loads(read_document(Path(source)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid TOML: {error}") from None
-    return PortMap.parse(data, str(path))
+        raise InputError(f"{source}: is not valid TOML: {error}") from None
+    return PortMap.parse(data, str(source))

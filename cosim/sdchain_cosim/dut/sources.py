@@ -1,36 +1,94 @@
-"""The files of a core, and the ports that a compiler finds in them."""
+"""The files of a core, and the ports that a front end finds in them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
+from typing import Literal, NamedTuple
+
+VHDL_SUFFIXES = (".vhd", ".vhdl")
 
 
 @dataclass(frozen=True)
+class Bundle:
+    """A SystemVerilog interface on the top module's port `name`, which the harness must make."""
+
+    name: str
+    definition: str
+    parameters: tuple[tuple[str, str], ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Port:
+    """A port, or a member of an interface or a record, as `bits` bits in a row.
+
+    An array has `indices`, as declared, and its lowest index takes the lowest bits. `bounds` are
+    those declared for one word. A member of an interface without a modport has the direction "any".
+    """
+
     name: str
     direction: str
     bits: int
+    _: KW_ONLY
+    bounds: tuple[int, int] | None = None
+    indices: tuple[int, ...] = ()
+    signed: bool = False
+    # The members of a packed struct: the lowest bit of each, and its width.
+    fields: Mapping[str, tuple[int, int]] = field(default_factory=dict)
+    bundle: Bundle | None = None
+    # Whether the member is a port of its interface, such as the interface's own clock.
+    feeds_bundle: bool = False
+    # In VHDL: the type of the scalars, and the name of each, the lowest first.
+    scalar: Literal["logic", "bit", "boolean", "integer"] = "logic"
+    formals: tuple[str, ...] = ()
+
+    @property
+    def word_bits(self) -> int:
+        return self.bits // max(len(self.indices), 1)
+
+    @property
+    def is_member(self) -> bool:
+        return "." in self.name
 
     def __str__(self) -> str:
-        return f"{self.direction} {f'[{self.bits - 1}:0] ' if self.bits > 1 else ''}{self.name}"
+        left, right = self.bounds or (self.word_bits - 1, 0)
+        vector = f"[{left}:{right}] " * (self.word_bits > 1)
+        array = f" [{self.indices[0]}:{self.indices[-1]}]" if self.indices else ""
+        return f"{self.direction} {vector}{self.name}{array}"
+
+
+class Pin(NamedTuple):
+    """One bit of a port, counted from its lowest."""
+
+    port: Port
+    bit: int
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sources:
-    """What a compiler needs to elaborate the module `top`."""
+    """What a compiler needs to elaborate `top`. `libraries` are folders to search for modules."""
 
     files: tuple[Path, ...]
     top: str
     includes: tuple[Path, ...] = ()
     defines: Mapping[str, str] = field(default_factory=dict)
     parameters: Mapping[str, str] = field(default_factory=dict)
+    libraries: tuple[Path, ...] = ()
+
+    @property
+    def is_vhdl(self) -> bool:
+        return any(file.suffix.lower() in VHDL_SUFFIXES for file in self.files)
+
+    @property
+    def include_folders(self) -> list[Path]:
+        folders = [*self.includes, *(file.parent for file in self.files)]
+        return list(dict.fromkeys(folder.absolute() for folder in folders))
 
     @property
     def arguments(self) -> list[str]:
-        """Include folders, defines and files, as both compilers take them."""
-        folders = dict.fromkeys([*self.includes, *(file.parent for file in self.files)])
+        """Folders, defines and files, as Icarus and Verilator take them."""
         return [
-            *(f"-I{folder.absolute()}" for folder in folders),
+            *(f"-I{folder}" for folder in self.include_folders),
+            *(word for folder in self.libraries for word in ("-y", str(folder.absolute()))),
             *(f"-D{name}={value}" for name, value in self.defines.items()),
             *(str(file.absolute()) for file in self.files),
         ]

@@ -2,29 +2,40 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 
 from sdchain import InputError
 from sdchain.system.files import StrPath
+from sdchain.system.process import Deadline
+from sdchain.system.text import reading
 from sdchain_hdl import Core, Header, read_header
 
-from .interface import OUR_NAMES, Binder, Interface
+from .binding import Binder
+from .domain import Domain
+from .filelists import expand
+from .interface import Interface, our_ports
+from .pins import Pinout
 from .portmap import MAX_LATENCY, PortMap, load_port_map
-from .sources import Port, Sources
+from .sources import VHDL_SUFFIXES, Port, Sources
+from .verilog import Elaboration
+from .vhdl import Library
 
-_IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_$]*")
-_CONSTANT = re.compile(r"-?[\d_]+(\.\d+)?|-?\d*'[sS]?[bBoOdDhH][\da-fA-F_]+|\"[^\"\\\n]*\"")
+_IDENTIFIER = r"[A-Za-z_][A-Za-z0-9_$]*"
+_NUMBER_OR_TEXT = r"-?[\d_]+(\.\d+)?|\"[^\"\\\n]*\""
+_VERILOG_VALUE = re.compile(rf"{_NUMBER_OR_TEXT}|-?\d*'[sS]?[bBoOdDhH][\da-fA-F_]+")
+_VHDL_VALUE = re.compile(rf"{_NUMBER_OR_TEXT}|'[01]'|{_IDENTIFIER}")
 
 
 @dataclass(frozen=True)
 class Dut:
-    """The user's own core: Verilog or SystemVerilog `files`, in the order of compilation.
+    """The user's own core: Verilog, SystemVerilog or VHDL `files`, or `.f` lists of them.
 
-    `top` may be left out if the files hold one generated core, or one module. A parameter is a
-    number, or text in Verilog's notation. `ports` is a port map or its path. A `latency`, here
-    or in the port map, is tested exactly, together with full rate.
+    `top` may be left out if the files hold one generated core, or one module that no other
+    instantiates. A parameter or a generic is a number, or text in the language's notation. `ports`
+    is a port map or its path. A `latency`, here or in the port map, is tested exactly, together
+    with full rate.
     """
 
     files: StrPath | Sequence[StrPath]
@@ -45,12 +56,20 @@ class Dut:
 
 @dataclass(frozen=True, kw_only=True)
 class Target:
-    """A core ready for the bench. `core` holds the design and the order of the samples."""
+    """A core ready for the bench. `core` holds the design and the order of the samples.
+
+    Only the user's own Verilog has an `elaboration`.
+    """
 
     core: Core
     sources: Sources
     interface: Interface
+    elaboration: Elaboration | None = None
     notes: tuple[str, ...] = ()
+
+    @property
+    def domain(self) -> Domain:
+        return Domain.of(self.core.design.formats.input, self.interface.input)
 
     def digests(self, scratch: Path) -> dict[str, str]:
         """The SHA-256 of each file. One that was generated in `scratch` goes by its name alone."""
@@ -61,27 +80,45 @@ class Target:
         return digests
 
 
+@dataclass(frozen=True)
+class Survey:
+    """What a front end found in the user's files. A generated file speaks for itself."""
+
+    sources: Sources
+    ports: list[Port]
+    elaboration: Elaboration | None = None
+    header: Header | None = None
+
+
+def as_dut(dut: Dut | StrPath | None) -> Dut | None:
+    return dut if dut is None or isinstance(dut, Dut) else Dut(dut)
+
+
+def our_interface(core: Core) -> Interface:
+    return Binder(core, Pinout(core.name, our_ports(core)), None).bind(core.latency)
+
+
+def find_target(core: Core, dut: Dut | None, folder: Path, deadline: Deadline) -> Target:
+    """The user's core, or else the generated one. `folder` is for scratch files."""
+    return user_target(core, dut, folder, deadline) if dut else generated_target(core, folder)
+
+
 def generated_target(core: Core, folder: Path) -> Target:
     """Write the core's Verilog into `folder`."""
     path = folder / f"{core.name}.v"
     path.write_text(core.verilog(), encoding="utf-8")
     sources = Sources(files=(path,), top=core.name)
-    return Target(core=core, sources=sources, interface=Interface.of(core))
+    return Target(core=core, sources=sources, interface=our_interface(core))
 
 
-def user_target(core: Core, dut: Dut, list_ports: Callable[[Sources], list[Port]]) -> Target:
-    """Compile the user's core to learn its ports. A generated file speaks for itself."""
-    texts = [_read(path) for path in dut.paths]
-    headers = {h.name: h for text in texts if (h := read_header(text))}
-    sources = _sources(dut, dut.top or _only_top(texts, headers))
-    port_map = dut.ports
-    if port_map is not None and not isinstance(port_map, PortMap):
-        port_map = load_port_map(port_map)
+def user_target(core: Core, dut: Dut, folder: Path, deadline: Deadline) -> Target:
+    port_map = None if dut.ports is None else load_port_map(dut.ports)
     if dut.latency is not None and not 0 <= dut.latency <= MAX_LATENCY:
         raise InputError(f"latency: must be from 0 to {MAX_LATENCY:,}, not {dut.latency}")
-    latencies, notes = [dut.latency, port_map and port_map.latency], []
-    if header := headers.get(sources.top):
-        core = _as_generated(core, header)
+    found = survey(dut, folder, deadline)
+    sources, latencies, notes = found.sources, [dut.latency, port_map and port_map.latency], []
+    if header := found.header:
+        core = as_generated(core, header)
         latencies.append(header.latency)
         if header.design != core.design.fingerprint:
             notes.append(
@@ -89,62 +126,96 @@ def user_target(core: Core, dut: Dut, list_ports: Callable[[Sources], list[Port]
                 f"against design {core.design.fingerprint}"
             )
     latency = next((value for value in latencies if isinstance(value, int)), None)
-    names = OUR_NAMES if port_map else Interface.of(core).ports
-    binder = Binder(sources.top, list_ports(sources), port_map, names)
-    interface = binder.bind(core.design, Interface.of(core), latency)
-    if "overload" not in interface.ports:
-        notes.append("the core has no overload flag, so none is compared")
-    return Target(core=core, sources=sources, interface=interface, notes=tuple(notes))
-
-
-def _read(path: Path) -> str:
+    pinout = Pinout(sources.top, found.ports, any_case=sources.is_vhdl)
     try:
-        return path.read_text(encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise InputError(f"{path}: cannot read: {error.strerror}") from None
-
-
-def _only_top(texts: list[str], headers: dict[str, Header]) -> str:
-    code = re.sub(r"//[^\n]*|/\*.*?\*/", " ", "\n".join(texts), flags=re.DOTALL)
-    modules = re.findall(rf"\bmodule\s+({_IDENTIFIER.pattern})", code)
-    others = [name for name in modules if not name.startswith(tuple(headers))]
-    if len(candidates := others or list(headers)) == 1:
-        return candidates[0]
-    found = f"the modules are {', '.join(modules[:20])}" if modules else "the files hold no module"
-    raise InputError(f"top: name the top module with --top; {found}")
-
-
-def _sources(dut: Dut, top: str) -> Sources:
-    if not dut.paths:
-        raise InputError("files: name at least one Verilog file")
-    for kind, names in (("top", [top]), ("define", dut.defines), ("parameter", dut.parameters)):
-        for name in names:
-            if not _IDENTIFIER.fullmatch(name):
-                raise InputError(f"{kind}: {name!r} is not a Verilog identifier")
-    for folder in dut.includes:
-        if not Path(folder).is_dir():
-            raise InputError(f"{folder}: is not a folder of include files")
-    parameters = {name: _text(value) for name, value in dut.parameters.items()}
-    for name, value in parameters.items():
-        if not _CONSTANT.fullmatch(value):
-            raise InputError(
-                f"parameter {name}: must be a number such as 12 or 8'hff, or a string in double "
-                f"quotes, not {value}"
-            )
-    return Sources(
-        files=dut.paths,
-        top=top,
-        includes=tuple(map(Path, dut.includes)),
-        defines={name: _text(value) for name, value in dut.defines.items()},
-        parameters=parameters,
+        interface = Binder(core, pinout, port_map).bind(latency)
+    except InputError:
+        if found.elaboration:
+            found.elaboration.check_syntax()
+        raise
+    if not interface.has("overload"):
+        notes.append("the core has no overload flag, so none is compared")
+    return Target(
+        core=core,
+        sources=sources,
+        interface=interface,
+        elaboration=found.elaboration,
+        notes=(*notes, *interface.notes),
     )
 
 
-def _text(value: object) -> str:
-    return str(int(value) if isinstance(value, bool) else value)
+def survey(dut: Dut, folder: Path, deadline: Deadline) -> Survey:
+    """Elaborate the user's core to learn its top and its ports."""
+    sources, texts = _sources(dut), []
+    for path in sources.files:
+        with reading(path):
+            texts.append(path.read_text(encoding="utf-8", errors="replace"))
+    if sources.is_vhdl:
+        library = Library(folder, deadline)
+        sources = replace(sources, top=library.make(sources).lower())
+        return Survey(sources, library.ports(sources))
+    headers = {header.name: header for text in texts if (header := read_header(text))}
+    elaboration = Elaboration(sources)
+    if not sources.top:
+        sources = replace(sources, top=_only_top(elaboration, headers))
+        elaboration = Elaboration(sources)
+    return Survey(sources, elaboration.ports(), elaboration, headers.get(sources.top))
 
 
-def _as_generated(core: Core, header: Header) -> Core:
+def _only_top(elaboration: Elaboration, headers: Mapping[str, Header]) -> str:
+    tops = [instance.name for instance in elaboration.instances]
+    if len(candidates := [name for name in tops if name not in headers] or tops) == 1:
+        return candidates[0]
+    elaboration.check_syntax()
+    found = f"the modules are {', '.join(tops[:20])}" if tops else "the files hold no module"
+    raise InputError(f"top: name the top module with --top; {found}")
+
+
+def _sources(dut: Dut) -> Sources:
+    listed = expand(dut.paths)
+    if not listed.files:
+        raise InputError("files: name at least one Verilog or VHDL file")
+    vhdl = [file.suffix.lower() in VHDL_SUFFIXES for file in listed.files]
+    if any(vhdl) and not all(vhdl):
+        raise InputError(
+            "files: no open simulator mixes VHDL with Verilog; `sdchain vectors` writes a bench "
+            "for one that does"
+        )
+    defines = listed.defines | {name: _text(value) for name, value in dut.defines.items()}
+    parameters = {name: _text(value, any(vhdl)) for name, value in dut.parameters.items()}
+    # A parameter of the interface on a port is PORT.NAME.
+    parts = [part for name in parameters for part in name.split(".", 1)]
+    for kind, names in (("top", [dut.top or "top"]), ("define", defines), ("parameter", parts)):
+        for name in names:
+            if not re.fullmatch(_IDENTIFIER, name):
+                language = "VHDL" if any(vhdl) else "Verilog"
+                raise InputError(f"{kind}: {name!r} is not a {language} identifier")
+    for name, value in parameters.items():
+        if not (_VHDL_VALUE if any(vhdl) else _VERILOG_VALUE).fullmatch(value):
+            other = "true" if any(vhdl) else "8'hff"
+            raise InputError(
+                f"parameter {name}: must be a number such as 12, or {other}, or a string in double "
+                f"quotes, not {value}"
+            )
+    includes = (*map(Path, dut.includes), *listed.includes)
+    for folder in includes:
+        if not folder.is_dir():
+            raise InputError(f"{folder}: is not a folder of include files")
+    return Sources(
+        files=tuple(listed.files),
+        top=dut.top or "",
+        includes=includes,
+        defines=defines,
+        parameters=parameters,
+        libraries=tuple(listed.libraries),
+    )
+
+
+def _text(value: object, vhdl: bool = False) -> str:
+    return str(int(value) if isinstance(value, bool) and not vhdl else value)
+
+
+def as_generated(core: Core, header: Header) -> Core:
     """The core that the header describes, unless the caller asked for another."""
     plain = Core(core.design)
     if core.design.subarray and header.design == plain.tile().design.fingerprint:

@@ -3,41 +3,49 @@
 import os
 import pickle
 import re
+import shutil
 import signal
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass, field
 from pathlib import Path
 from typing import Any
 
 from cocotb_tools import config
 from find_libpython import find_libpython
 
-from sdchain import ToolError
+from sdchain import InputError, ToolError
 from sdchain.system.process import run, tail
 from sdchain.system.progress import Progress, no_progress
 from sdchain_cosim.dut.interface import Interface
+from sdchain_cosim.dut.state import State
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.stimulus.bursts import Burst, Scenario
 
-from . import harness
-from .simulators import Simulator
+from .harness.wiring import TOP
+from .simulators import Simulator, harnessed
 
 # With no timeout given, a simulator is ended when it has not clocked for this long.
 STALL_SECONDS = 60
 _START_SECONDS = 600
 _MAX_LOG_BYTES = 1 << 30
-_COMPLAINT = re.compile(rb"^(?:ERROR: |FATAL: |(?:\[\d+\] )?%(?:Error|Fatal)).*", re.MULTILINE)
+_COMPLAINT = re.compile(
+    rb"^(?:ERROR: |FATAL: |(?:\[\d+\] )?%(?:Error|Fatal)"
+    rb"|.*:\((?:psl )?(?:assertion|report) (?:error|failure)\)"
+    rb"|.*:error: (?:bound check|index|overflow|NULL access)).*",
+    re.MULTILINE,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
-    """What the bench saw in one burst. Cycles count from the end of its reset.
+    """What the bench saw in one burst. Cycles count from the end of its reset, while enabled.
 
-    A payload is out_first, out_last, overload and data, as bits from the highest.
+    A payload is out_first, out_last, overload and data, as bits from the highest. `disabled` lists
+    the cycles before which the clock enable was low, and `stray` is the last `seen` word.
     """
 
     cycle: int
@@ -46,6 +54,8 @@ class Record:
     payloads: list[str]
     idle_cycles: int
     held_cycles: int
+    disabled: list[int]
+    stray: str
     violation: tuple[str, str] | None
     responses: list[tuple[int, str]]
 
@@ -64,19 +74,24 @@ class Playback:
         return first.emitted[0] - first.accepted[0] if first and first.emitted else None
 
 
+@dataclass
+class _Process:
+    """One start of a simulator, with its share of each scenario, by the scenario's index."""
+
+    simulator: Simulator
+    first: Burst
+    shares: dict[int, list[Burst]] = field(default_factory=dict)
+
+
 class Session:
-    """One compiled bench. Each `play` is a new simulator process in a new folder."""
+    """One compiled bench. Each `play` starts the simulator anew, in a new folder."""
 
     def __init__(self, target: Target, simulator: Simulator) -> None:
         self.target, self.simulator = target, simulator
-        self.log = simulator.log
-        sources = target.sources
-        path = simulator.folder / "harness" / f"{harness.TOP}.v"
-        path.parent.mkdir()
-        path.write_text(harness.harness(target.interface, sources.top, sources.parameters))
-        simulator.build(
-            replace(sources, files=(*sources.files, path), top=harness.TOP, parameters={})
-        )
+        self.log = simulator.folder / "simulator.log"
+        self.sources = harnessed(target, simulator.folder)
+        simulator.build(self.sources, target.sources.top)
+        self.state = State(target.elaboration) if target.elaboration else None
 
     def play(
         self,
@@ -87,29 +102,76 @@ class Session:
         progress: Progress = no_progress,
     ) -> Playback:
         """Run the scenarios in order. A `ToolError` says that the simulator crashed or hung."""
+        layout = self.target.interface.layout
+        total = sum(burst.beats(layout) for item in scenarios for burst in item.bursts)
+        records: list[list[Record]] = []
+        done, complaint = 0, None
+        self.log.write_bytes(b"")
+        for process in self._processes(scenarios):
+            shares, complaint = self._run(
+                process,
+                seed,
+                waves,
+                lambda beats, done=done: progress("Simulating", done + beats, total),
+            )
+            for index, share in zip(process.shares, shares, strict=False):
+                records[index:] = [[*(records[index] if index < len(records) else ()), *share]]
+            if len(shares) < len(process.shares):
+                del records[list(process.shares)[len(shares)] :]
+            if complaint or len(shares) < len(process.shares):
+                break
+            done += sum(burst.beats(layout) for share in process.shares.values() for burst in share)
+        progress("Simulating", total, total)
+        return Playback(records, complaint)
+
+    def _processes(self, scenarios: Sequence[Scenario]) -> list[_Process]:
+        found: list[_Process] = []
+        for index, scenario in enumerate(scenarios):
+            for burst in scenario.bursts:
+                if burst.power or not found:
+                    tool = self.simulator.for_power(burst.power or "unknown")
+                    if tool is None:
+                        raise InputError(f"power: {self.simulator.name} cannot set the registers")
+                    if not (found and tool is found[-1].simulator and tool.restores):
+                        found.append(_Process(tool, burst))
+                found[-1].shares.setdefault(index, []).append(burst)
+        return found
+
+    def _run(
+        self, process: _Process, seed: int, waves: Path | None, report: Callable[..., None]
+    ) -> tuple[list[list[Record]], str | None]:
+        """The records of each share that ran to its end, and the core's objection."""
         folder = Path(tempfile.mkdtemp(dir=self.simulator.folder))
-        interface = self.target.interface
-        plan = [[_plan(burst, interface) for burst in item.bursts] for item in scenarios]
+        tool, first, log = process.simulator, process.first, folder / "log"
+        registers = self.state.registers() if self.state else ()
+        plan = {
+            "two_state": {(item.module, item.name) for item in registers if item.two_state},
+            "scenarios": [
+                [_plan(burst, self.target.interface, tool) for burst in share]
+                for share in process.shares.values()
+            ],
+        }
         (folder / "plan").write_bytes(pickle.dumps(plan))
-        total = sum(len(stream["beats"]) for bursts in plan for stream, _ in bursts)
-        self.log = folder / "simulator.log"
-        # The core runs in the caller's folder, where its own $readmemh files are.
-        status = run(
-            self.simulator.command(seed=seed, waves=waves),
-            log=self.log,
-            deadline=self.simulator.deadline,
-            env=self._environment(folder, seed),
-            watch=self._watcher(folder, lambda done: progress("Simulating", done, total)),
-        )
+        start = {"seed": first.seed if first.power else seed, "power": first.power or "unknown"}
+        try:
+            # The core runs in the caller's folder, where its own $readmemh files are.
+            status = run(
+                tool.command(waves=waves, **start),  # type: ignore[arg-type]
+                log=log,
+                deadline=tool.deadline,
+                env=self._environment(folder, seed),
+                watch=self._watcher(folder, report),
+            )
+        finally:
+            with suppress(OSError), log.open("rb") as part, self.log.open("ab") as whole:
+                shutil.copyfileobj(part, whole)
         records: list[list[Record]] = []
         while (path := folder / f"records-{len(records)}").exists():
             try:
                 records.append([Record(**fields) for fields in pickle.loads(path.read_bytes())])
             except (EOFError, pickle.UnpicklingError):
                 break
-        complaint = self._complaint(folder, status, records, len(scenarios))
-        progress("Simulating", total, total)
-        return Playback(records, complaint)
+        return records, self._complaint(folder, status, records, len(process.shares))
 
     def _environment(self, folder: Path, seed: int) -> dict[str, str]:
         libpython = os.environ.get("LIBPYTHON_LOC") or find_libpython()
@@ -130,7 +192,7 @@ class Session:
             "PYTHONPATH": os.pathsep.join([str(Path(__file__).with_name("bench")), *sys.path]),
             "PYGPI_PYTHON_BIN": sys.executable,
             "GPI_USERS": f"{libpython};{config.pygpi_entry_point()}",
-            "COCOTB_TOPLEVEL": harness.TOP,
+            "COCOTB_TOPLEVEL": TOP,
             "COCOTB_TEST_MODULES": "sdchain_bench.scenarios",
             "COCOTB_RESULTS_FILE": str(folder / "results.xml"),
             "COCOTB_RANDOM_SEED": str(seed),
@@ -141,7 +203,7 @@ class Session:
         }
 
     def _watcher(self, folder: Path, report: Callable[[int], None]) -> Callable[[], None]:
-        heartbeat, stamp = folder / "progress", 0
+        heartbeat, log, stamp = folder / "progress", folder / "log", 0
         moved, allowed = time.monotonic(), _START_SECONDS
 
         def watch() -> None:
@@ -155,8 +217,8 @@ class Session:
                     f"{self.simulator.name} hangs: no clock cycle in {allowed} s, as with a "
                     "zero-delay loop in the core. If it is merely slow, give a --timeout"
                 )
-            if self.log.stat().st_size > _MAX_LOG_BYTES:
-                raise ToolError(f"the core printed more than 1 GiB:{tail(self.log, 3)}")
+            if log.stat().st_size > _MAX_LOG_BYTES:
+                raise ToolError(f"the core printed more than 1 GiB:{tail(log, 3)}")
 
         return watch
 
@@ -164,7 +226,7 @@ class Session:
         self, folder: Path, status: int, records: list[list[Record]], planned: int
     ) -> str | None:
         """Neither the status nor cocotb's results say alone that a run was whole."""
-        if found := _COMPLAINT.search(self.log.read_bytes()):
+        if found := _COMPLAINT.search((folder / "log").read_bytes()):
             return f"the core reported an error: {found[0].decode(errors='replace').strip()}"
         results = ""
         with suppress(OSError):
@@ -183,9 +245,9 @@ class Session:
         )
 
 
-def _plan(burst: Burst, interface: Interface) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-    """The arguments of the bench's driver and of its register master."""
-    layout, ports, latency = interface.layout, interface.ports, interface.likely_latency
+def _plan(burst: Burst, interface: Interface, simulator: Simulator) -> dict[str, Any]:
+    """The power-up that is the bench's to make, and the arguments of its driver and its master."""
+    layout, latency = burst.laid_out(interface.layout), interface.likely_latency
     count, group = burst.beats(layout), layout.group_beats
     first, last = burst.framing(layout, count)
     flags = (2 * first + last).tolist()
@@ -196,23 +258,20 @@ def _plan(burst: Burst, interface: Interface) -> tuple[dict[str, Any], list[dict
     near = range(-min(latency, 32) - 4, 3) if burst.traffic.linger else ()
     ends = range(0, min(count, 4 * group) + 1, group)
     stream = {
+        **vars(burst.traffic),
+        **interface.bench_facts,
         "beats": beats,
         "beat_bits": 2 * layout.lanes * layout.input_bits + 2,
         "seed": burst.seed,
-        "gaps": burst.traffic.gaps,
-        "stalls": burst.traffic.stalls,
-        "lazy": burst.traffic.lazy,
         "linger": frozenset(end + offset for end in ends for offset in near),
         "cut": burst.cut,
         "jam": burst.jam,
         "cut_at_output": burst.cut_at_output,
-        "blackout": burst.traffic.blackout,
-        "reset_cycles": interface.reset_cycles if burst.reset else 0,
+        "reset": bool(burst.reset),
         "reset_inputs": None if isinstance(burst.reset, bool) else astuple(burst.reset),
-        "patience": 2 * latency + (200 if interface.latency is not None else 2000 + 2 * group),
-        "quiet_cycles": 16 + min(latency, 16),
-        "has_in_valid": "in_valid" in ports,
-        "has_out_ready": "out_ready" in ports,
-        "implied_latency": None if "out_valid" in ports else interface.latency,
     }
-    return stream, [{**vars(item), "commits": bool(item.commits)} for item in burst.accesses]
+    return {
+        "power": burst.power if simulator.restores else None,
+        "stream": stream,
+        "accesses": [{**vars(item), "commits": bool(item.commits)} for item in burst.accesses],
+    }

@@ -15,22 +15,34 @@
 #include "Vtop.h"
 #include "config.h"
 #include "verilated.h"
+#if VM_COVERAGE
+#include "verilated_cov.h"
+#endif
 
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "ports are copied as bytes");
 
 namespace {
 
 constexpr int RAILS = 2 * LANES;
-enum Drive { RESET, IN_VALID, OUT_READY, IN_FRAMING, IN_DATA = IN_FRAMING + 2 };
+enum Drive { RESET, IN_VALID, OUT_READY, DISABLE, IN_FRAMING, IN_DATA = IN_FRAMING + 2 };
 enum Seen { OVERLOAD = RAILS * OUTPUT_BITS, OUT_FRAMING = OVERLOAD + LANES };
 constexpr int OUT_VALID = OUT_FRAMING + 2, IN_READY = OUT_VALID + 1;
 constexpr int DRIVE_BITS = IN_DATA + RAILS * INPUT_BITS;
 
-enum Fault : uint64_t { NONE, MISSING, SURPLUS, HOLD, LATENCY_OFF, RATE, STOPPED };
+enum Fault : uint64_t { NONE, MISSING, SURPLUS, HOLD, LATENCY_OFF, RATE, STOPPED, REGISTER };
+enum BusDrive { AWVALID, WVALID, BREADY, WSTRB = 5, AWADDR = 9, WDATA = 41, BUS_DRIVE_BITS = 73 };
+enum BusSeen { BRESP = 34, BVALID = 37, WREADY = 39, AWREADY, BUS_SEEN_BITS };
+constexpr uint64_t BEATS_AFTER_BLACKOUT = 24;
 
-// `gaps` and `stalls` are the shares of cycles in which each side pauses, in units of 2^-16.
-struct Request { uint64_t beats, gaps, stalls; };
-struct Reply { uint64_t fault, sent, taken, cycles; };
+// The fields of a `Burst` and its `Traffic`, with shares in units of 2^-16 and no cut as 0.
+// `reset_flags` are the low bits of `drive` in the reset's first cycle, or 0 for no reset.
+struct Request {
+    uint64_t beats, writes, reset_flags, cut, cut_at_output, jam;
+    uint64_t gaps, stalls, disables, lazy, blackout, blackout_at;
+};
+// `committed` beats had gone in before the last register write was answered.
+struct Reply { uint64_t fault, sent, taken, cycles, committed; };
+struct Write { uint64_t address, value; };
 
 // The value of a port. A field has at most 32 bits, and may be put only where all bits are zero.
 template <int BITS>
@@ -62,7 +74,8 @@ struct Random {
     }
 };
 
-// Mostly single cycles, and now and then a run that fills or empties every buffer.
+// Mostly single cycles, now and then a run that fills or empties every buffer, and seldom one of
+// up to 512.
 struct Pauses {
     uint64_t share;
     int left = 0;
@@ -73,7 +86,7 @@ struct Pauses {
         if (left-- == 0) {
             uint64_t draw = random();
             paused = (draw & 0xffff) < share;
-            left = draw >> 16 & 15 ? 0 : draw >> 20 & 15;
+            left = draw >> 16 & 15 ? 0 : draw >> 20 & (draw >> 32 & 63 ? 15 : 511);
         }
         return paused;
     }
@@ -84,6 +97,7 @@ struct Block {
     std::vector<Code> codes;
     std::vector<uint8_t> in_framing, overload, out_framing;
     std::vector<uint64_t> accepted;
+    std::vector<Write> writes;
 
     void resize(uint64_t beats) {
         words.resize(beats * RAILS);
@@ -109,7 +123,7 @@ struct Block {
     void keep(uint64_t beat, const SeenWord& seen) {
         for (int rail = 0; rail < RAILS; rail++) {
             int64_t code = seen.get(rail * OUTPUT_BITS, OUTPUT_BITS);
-            if (SIGNED_LEVELS) code -= code >> (OUTPUT_BITS - 1) << OUTPUT_BITS;
+            if (SIGNED) code -= code >> (OUTPUT_BITS - 1) << OUTPUT_BITS;
             codes[beat * RAILS + rail] = code;
         }
         for (int lane = 0; lane < LANES; lane++)
@@ -118,29 +132,61 @@ struct Block {
     }
 };
 
+// An AXI4-Lite master that makes one write at a time, while the stream flows.
+struct Writer {
+    const std::vector<Write>& writes;
+    size_t done = 0;
+    bool address = true, data = true;
+
+    bool busy() const { return done < writes.size(); }
+
+    Bits<BUS_DRIVE_BITS> drive() const {
+        Bits<BUS_DRIVE_BITS> bus;
+        bus.put(AWVALID, 3, address | data << WVALID | 1 << BREADY);
+        bus.put(WSTRB, 4, 15);
+        bus.put(AWADDR, 16, writes[done].address);
+        bus.put(WDATA, 32, writes[done].value);
+        return bus;
+    }
+
+    // False if the write was refused, or answered before it was made.
+    bool watch(const Bits<BUS_SEEN_BITS>& bus) {
+        if (bus.get(BVALID)) {
+            const bool made = !address && !data;
+            done++;
+            address = data = true;
+            return made && !bus.get(BRESP, 2);
+        }
+        address = address && !bus.get(AWREADY);
+        data = data && !bus.get(WREADY);
+        return true;
+    }
+};
+
 class Bench {
 public:
     Bench(VerilatedContext& context, uint64_t seed, unsigned stall_seconds)
         : context_(context), top_(&context), random_{seed}, stall_seconds_(stall_seconds) {
         top_.clk = 0;
-        std::memset(static_cast<void*>(&top_.bus_drive), 0, sizeof top_.bus_drive);
+        put_bus({});
         top_.eval();
     }
 
-    // Sends a block and waits for all of it, with no more input.
     Reply play(const Request& request, Block& block) {
         alarm(stall_seconds_);
-        // A core without an input valid has taken the junk after the last block for samples.
-        if (!cycles_ || !HAS_IN_VALID) reset();
+        if (request.reset_flags) reset(request.reset_flags);
         Reply reply{};
-        reply.fault = stream(request, block, reply.sent, reply.taken);
+        reply.fault = stream(request, block, reply);
         reply.cycles = cycles_;
         alarm(0);
         return reply;
     }
 
-    bool finish() {
+    bool finish(const char* coverage) {
         top_.final();
+#if VM_COVERAGE
+        context_.coveragep()->write(coverage);
+#endif
         return !context_.gotError();
     }
 
@@ -159,43 +205,88 @@ private:
         return seen;
     }
 
-    DriveWord junk() {
+    void put_bus(const Bits<BUS_DRIVE_BITS>& bus) {
+        std::memcpy(static_cast<void*>(&top_.bus_drive), bus.words, sizeof top_.bus_drive);
+    }
+
+    // Random bits from `low` up, above these flags.
+    DriveWord junk(int low, uint64_t flags = 0) {
         DriveWord drive;
-        for (int low = IN_FRAMING; low < DRIVE_BITS; low += 32)
-            drive.put(low, std::min(DRIVE_BITS - low, 32), random_());
+        drive.put(RESET, IN_DATA, flags);
+        for (; low < DRIVE_BITS; low += 32) drive.put(low, std::min(DRIVE_BITS - low, 32), random_());
         return drive;
     }
 
-    void reset() {
-        for (int cycle = 0; cycle < RESET_CYCLES; cycle++) {
-            DriveWord drive = junk();
-            drive.put(RESET, 1, 1);
-            clock(drive);
-        }
+    void reset(uint64_t flags) {
+        for (int cycle = 0; cycle < RESET_CYCLES; cycle++, flags &= ~(1 << IN_VALID))
+            clock(junk(IN_DATA, flags));
+        // A core without a valid takes the clocks of the set-up for samples, so each ends a vector.
+        for (int cycle = 0; cycle < LEAD_CYCLES && !HAS_IN_VALID; cycle++)
+            clock(junk(IN_DATA, 1 << IN_FRAMING));
     }
 
-    Fault stream(const Request& request, Block& block, uint64_t& sent, uint64_t& taken) {
-        Pauses gaps{HAS_IN_VALID ? request.gaps : 0}, stalls{HAS_OUT_READY ? request.stalls : 0};
-        const bool timed = LATENCY >= 0 && !gaps.share && !stalls.share;
+    // The same source, sink and monitor as in the cocotb bench's driver.py.
+    Fault stream(const Request& request, Block& block, Reply& reply) {
+        uint64_t &sent = reply.sent, &taken = reply.taken;
+        Pauses gaps{request.gaps * HAS_IN_VALID}, stalls{request.stalls * HAS_OUT_READY};
+        Pauses disables{request.disables * HAS_CLOCK_ENABLE};
+        const bool lazy = request.lazy && HAS_OUT_READY;
+        const bool timed = LATENCY >= 0 && !gaps.share && !stalls.share && !lazy &&
+                           !request.blackout && !request.cut && !request.writes;
+        const uint64_t lead = request.reset_flags && HAS_IN_VALID ? LEAD_CYCLES : 0;
+        uint64_t cut = request.cut, jam = request.jam;
+        uint64_t freeze = request.blackout * HAS_CLOCK_ENABLE;
+        uint64_t silence = request.blackout * HAS_IN_VALID;
+        uint64_t blockage = request.blackout * HAS_OUT_READY;
+        Writer writer{block.writes};
         bool offering = false, holding = false;
         SeenWord held;
-        int quiet = HAS_IN_VALID ? QUIET_CYCLES : 0, still = 0;
-        while (taken < request.beats || quiet-- > 0) {
-            offering = offering || (sent < request.beats && !gaps.next(random_));
-            const bool ready = !stalls.next(random_);
-            DriveWord drive = offering ? block.offer(sent) : junk();
+        int quiet = HAS_IN_VALID ? QUIET_CYCLES : 0, still = 0, unanswered = 0;
+        for (uint64_t cycle = 0;; cycle++) {
+            bool ready = !stalls.next(random_) && (holding || !lazy), waiting = cycle < lead;
+            if (request.blackout && sent >= request.blackout_at) {
+                for (; freeze; freeze--) clock(junk(IN_VALID, 1 << DISABLE));
+                if (silence) {
+                    silence--, waiting = true, still = 0;
+                } else if (blockage) {
+                    blockage -= block.accepted[sent - 1] + 1 < cycle;
+                    ready = false, still = 0;
+                } else if (cut) {
+                    cut = std::min(cut, sent + BEATS_AFTER_BLACKOUT);
+                }
+            }
+            if (cut && (request.cut_at_output ? taken : sent) >= cut) {
+                if (!jam || (taken == request.beats && !HAS_IN_VALID)) return NONE;
+                jam--, ready = !HAS_OUT_READY;
+            } else if (taken == request.beats && !writer.busy() && quiet-- <= 0) {
+                return NONE;
+            }
+            while (cycle >= lead && disables.next(random_)) clock(junk(IN_VALID, 1 << DISABLE));
+
+            offering = offering || (sent < request.beats && !waiting && !gaps.next(random_));
+            DriveWord drive = offering ? block.offer(sent) : junk(IN_FRAMING);
             drive.put(OUT_READY, 1, ready);
+            const bool writing = writer.busy() && cycle >= lead;
+            if (writing) put_bus(writer.drive());
             SeenWord seen = clock(drive);
             if (context_.gotFinish() || context_.gotError()) return STOPPED;
+            if (writing) {
+                Bits<BUS_SEEN_BITS> bus;
+                std::memcpy(bus.words, &top_.bus_seen, sizeof top_.bus_seen);
+                unanswered = bus.get(BVALID) ? 0 : unanswered + 1;
+                if (!writer.watch(bus) || unanswered > PATIENCE) return REGISTER;
+                reply.committed = sent;
+                put_bus({});
+            }
 
             if (offering && seen.get(IN_READY)) {
-                block.accepted[sent++] = cycles_;
+                block.accepted[sent++] = cycle;
                 offering = false;
                 still = 0;
             } else if (offering && timed && sent) {
                 return RATE;
             }
-            const bool due = taken < sent && block.accepted[taken] + LATENCY == cycles_;
+            const bool due = taken < sent && block.accepted[taken] + LATENCY == cycle;
             const bool valid = HAS_OUT_VALID ? seen.get(OUT_VALID) : due;
             seen.words[IN_READY / 32] &= ~(1u << IN_READY % 32);
             if (holding && std::memcmp(&seen, &held, sizeof seen)) return HOLD;
@@ -207,9 +298,10 @@ private:
                 block.keep(taken++, seen);
                 still = 0;
             }
-            if (taken < request.beats && ++still > PATIENCE) return MISSING;
+            // Clocks in which the bench itself holds the core up are no sign of a hang.
+            still += (ready || lazy) && (offering || sent == request.beats) && !holding;
+            if (taken < request.beats && still > PATIENCE) return MISSING;
         }
-        return NONE;
     }
 
     VerilatedContext& context_;
@@ -231,9 +323,10 @@ void send(const std::vector<T>& items, uint64_t count, FILE* pipe) {
 
 }  // namespace
 
-// The arguments are the two pipes' descriptors, the seed, and the seconds that count as a hang.
+// The arguments are the two pipes' descriptors, the seed, the seconds that count as a hang, the
+// file for the coverage, and Verilator's own for the power-up.
 int main(int argc, char** argv) {
-    if (argc < 5) return 2;
+    if (argc < 6) return 2;
     FILE* requests = fdopen(std::atoi(argv[1]), "rb");
     FILE* replies = fdopen(std::atoi(argv[2]), "wb");
     const uint64_t seed = std::strtoull(argv[3], nullptr, 10);
@@ -242,9 +335,6 @@ int main(int argc, char** argv) {
     VerilatedContext context;
     context.commandArgs(argc, argv);
     context.fatalOnError(false);
-    // With two states there is no X; random initial values expose a missing reset instead.
-    context.randReset(2);
-    context.randSeed(seed % (1 << 30) + 1);
     alarm(stall_seconds);
     Bench bench(context, seed, stall_seconds);
     alarm(0);
@@ -253,10 +343,12 @@ int main(int argc, char** argv) {
     Request request;
     while (std::fread(&request, sizeof request, 1, requests) == 1) {
         block.resize(request.beats);
+        block.writes.resize(request.writes);
         if (!receive(block.words, requests) || !receive(block.in_framing, requests)) return 2;
+        if (!receive(block.writes, requests)) return 2;
         // A request for no beats ends the run, and lets the core's final blocks object.
-        const Reply reply =
-            request.beats ? bench.play(request, block) : Reply{bench.finish() ? NONE : STOPPED};
+        const Reply reply = request.beats ? bench.play(request, block)
+                                          : Reply{bench.finish(argv[5]) ? NONE : STOPPED};
         std::fflush(stdout);
         std::fwrite(&reply, sizeof reply, 1, replies);
         send(block.codes, reply.taken * RAILS, replies);

@@ -5,9 +5,10 @@ import selectors
 import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass
 from importlib import resources
 from io import FileIO
+from random import Random
 from subprocess import Popen, TimeoutExpired
 from typing import Any
 
@@ -19,12 +20,14 @@ from sdchain.system.process import started, tail
 from sdchain_cosim.checking.verdict import Kind
 from sdchain_cosim.dut.beats import Output
 from sdchain_cosim.dut.target import Target
-from sdchain_cosim.simulation import harness
 from sdchain_cosim.simulation.session import STALL_SECONDS
-from sdchain_cosim.simulation.simulators import Verilator
-from sdchain_cosim.stimulus.bursts import FULL_RATE, Traffic
+from sdchain_cosim.simulation.simulators import Verilator, harnessed
+from sdchain_cosim.stimulus.bursts import Burst, Power
+
+from .lines import LineCoverage
 
 _POLL_SECONDS = 0.2
+_REQUEST_FIELDS = 12
 _MAX_LOG_BYTES = 1 << 30
 # In the order of `Fault` in bench.cpp, after NONE.
 _FAULTS: tuple[tuple[Kind, str], ...] = (
@@ -34,21 +37,27 @@ _FAULTS: tuple[tuple[Kind, str], ...] = (
     ("latency", "beat {taken:,} did not come out after exactly {latency} cycles"),
     ("rate", "beat {sent:,} had to wait, although nothing stalled"),
     ("stopped", "the core ended the simulation, or reported an error:{complaint}"),
+    ("register", "a write of a tap was refused, or not answered as it should be"),
 )
 
 
 @dataclass(frozen=True)
 class Reply:
-    """The beats that came out for one block, and the broken rule that ended it, if any."""
+    """The beats that came out for one block, and the broken rule that ended it, if any.
+
+    `committed` beats had gone in before the block's last register write was answered.
+    """
 
     output: Output
     fault: tuple[Kind, str] | None
+    committed: int
 
 
 class Bench:
     """One compiled bench, which can be started any number of times.
 
     For a `long` run Verilator's own library is optimized too, which takes some seconds more.
+    The lines and branches of the user's own core are counted.
     """
 
     def __init__(self, target: Target, verilator: Verilator, *, long: bool) -> None:
@@ -58,39 +67,31 @@ class Bench:
         self.code = _integer(interface.layout.output_bits + 1)
         folder = verilator.folder / "bulk"
         folder.mkdir()
-        wrapper, main = folder / f"{harness.TOP}.v", folder / "bench.cpp"
-        wrapper.write_text(harness.harness(interface, sources.top, sources.parameters))
+        main, self.coverage = folder / "bench.cpp", folder / "coverage.dat"
         main.write_bytes(resources.files(__package__).joinpath(main.name).read_bytes())
         (folder / "config.h").write_text(self._config())
-        wrapped = replace(sources, files=(*sources.files, wrapper), top=harness.TOP, parameters={})
         options = ["--exe", "-O3", "--assert", "--x-assign", "unique", "-o", "bench", str(main)]
-        model = verilator.verilate(wrapped, "bulk/model", *options)
+        options += ["--coverage-line"] * (target.elaboration is not None)
+        model = verilator.verilate(harnessed(target, folder), sources.top, "bulk/model", *options)
         verilator.make(model, "OPT_FAST=-O2", f"OPT_GLOBAL=-O{2 * long}")
         self._program = model / "bench"
 
     def _config(self) -> str:
         interface = self.target.interface
-        layout, latency = interface.layout, interface.likely_latency
+        layout = interface.layout
         constants = {
             "LANES": layout.lanes,
             "INPUT_BITS": layout.input_bits,
             "OUTPUT_BITS": layout.output_bits,
-            "SIGNED_LEVELS": layout.signed_levels,
-            "LATENCY": -1 if interface.latency is None else interface.latency,
-            "RESET_CYCLES": interface.reset_cycles,
-            "QUIET_CYCLES": 16 + min(latency, 16),
-            "PATIENCE": 2000 + 2 * (latency + layout.group_beats),
-            **{
-                f"HAS_{role.upper()}": role in interface.ports
-                for role in ("in_valid", "out_valid", "out_ready")
-            },
+            "SIGNED": layout.signed,
+            **{name.upper(): value for name, value in interface.bench_facts.items()},
         }
         lines = [f"using Word = {self.word}_t;", f"using Code = {self.code}_t;"]
         lines += [f"constexpr int {name} = {value:d};" for name, value in constants.items()]
         return "\n".join([*lines, ""])
 
     @contextmanager
-    def start(self, seed: int) -> Iterator["Simulation"]:
+    def start(self, seed: int, power: Power = "unknown") -> Iterator["Simulation"]:
         """A new process, which runs in the caller's folder, where the core's own files are."""
         with ExitStack() as stack:
 
@@ -101,7 +102,8 @@ class Bench:
             (their_source, requests), (replies, their_sink) = pipe(), pipe()
             theirs = their_source.fileno(), their_sink.fileno()
             stall = STALL_SECONDS if self.verilator.deadline.seconds is None else 0
-            command = [str(argument) for argument in (self._program, *theirs, seed, stall)]
+            arguments = self._program, *theirs, seed, stall, self.coverage
+            command = [*map(str, arguments), *self.verilator.power_up(power, seed)]
             process = stack.enter_context(started(command, log=self.verilator.log, pass_fds=theirs))
             their_source.close()
             their_sink.close()
@@ -127,40 +129,62 @@ class Simulation:
         self._requests, self._replies = requests, replies
         self._log, self._beats = bench.verilator.log, 0
 
-    def send(self, words: NDArray[np.integer], traffic: Traffic = FULL_RATE) -> None:
-        """Start on whole groups of vectors, of shape (T, *array shape, 2)."""
-        layout = self.target.interface.layout
-        beats = np.ascontiguousarray(layout.to_beats(words), self._bench.word)
-        first, last = layout.framing(len(beats))
-        request = [len(beats), round(traffic.gaps * 2**16), round(traffic.stalls * 2**16)]
-        for part in (np.array(request, np.uint64), beats, first * np.uint8(2) + last):
+    def send(self, burst: Burst) -> None:
+        """Start on a burst. Its register accesses must be writes, which are made at once."""
+        layout, traffic = burst.laid_out(self.target.interface.layout), burst.traffic
+        count = burst.beats(layout)
+        beats = np.ascontiguousarray(layout.to_beats(burst.words)[:count], self._bench.word)
+        first, last = burst.framing(layout, count)
+        writes = [(access.address, (access.value or 0) % 2**32) for access in burst.accesses]
+        request = [count, len(writes), self._reset_flags(burst), burst.cut or 0]
+        request += [burst.cut_at_output, burst.jam]
+        request += [
+            round(share * 2**16) for share in (traffic.gaps, traffic.stalls, traffic.disables)
+        ]
+        request += [traffic.lazy, traffic.blackout, traffic.blackout_at]
+        framing = first * np.uint8(2) + last
+        for part in (np.array(request, np.uint64), beats, framing, np.array(writes, np.uint64)):
             self._transfer(part, self._requests)
+
+    def _reset_flags(self, burst: Burst) -> int:
+        """A core without an input valid has taken the junk after the last block for samples."""
+        interface, random = self.target.interface, Random(burst.seed)
+        if not burst.reset and self.cycles and interface.has("in_valid"):
+            return 0
+        chosen = (random.random() < 0.5 for _ in range(3))
+        valid, framing, ready = chosen if isinstance(burst.reset, bool) else astuple(burst.reset)
+        if not interface.can_reset:
+            valid, ready = False, True
+        return 1 | valid << 1 | ready << 2 | 3 * framing << 4
 
     def receive(self) -> Reply:
         """Wait for the end of the block that was sent."""
         interface = self.target.interface
-        lanes, ports = interface.layout.lanes, interface.ports
-        fault, sent, taken, cycles = self._read(np.uint64, 4).tolist()
+        lanes = interface.layout.lanes
+        fault, sent, taken, cycles, committed = self._read(np.uint64, 5).tolist()
         data = self._read(self._bench.code, taken, lanes, 2)
         overload, framing = self._read(np.bool_, taken, lanes), self._read(np.uint8, taken)
         output = Output(
             data,
-            overload=overload if "overload" in ports else None,
-            last=framing & 1 > 0 if "out_last" in ports else None,
-            first=framing > 1 if "out_first" in ports else None,
+            overload=overload if interface.has("overload") else None,
+            last=framing & 1 > 0 if interface.has("out_last") else None,
+            first=framing > 1 if interface.has("out_first") else None,
         )
         self.cycles = max(self.cycles, cycles)
         sent, self._beats = self._beats + sent, self._beats + taken
         if not fault:
-            return Reply(output, None)
+            return Reply(output, None, committed)
         kind, text = _FAULTS[fault - 1]
         facts = {"sent": sent, "taken": self._beats, "latency": interface.latency}
-        return Reply(output, (kind, text.format(complaint=tail(self._log, 4), **facts)))
+        return Reply(output, (kind, text.format(complaint=tail(self._log, 4), **facts)), committed)
 
-    def finish(self) -> tuple[Kind, str] | None:
+    def finish(self, lines: LineCoverage | None = None) -> tuple[Kind, str] | None:
         """Run the core's `final` blocks, and return their objection, if any."""
-        self._transfer(np.zeros(3, np.uint64), self._requests)
-        return self.receive().fault
+        self._transfer(np.zeros(_REQUEST_FIELDS, np.uint64), self._requests)
+        fault = self.receive().fault
+        if lines and self._bench.coverage.exists():
+            lines.add(self._bench.coverage.read_text(errors="replace"))
+        return fault
 
     def _read(self, dtype: Any, *shape: int) -> NDArray[Any]:
         array = np.empty(shape, dtype)

@@ -10,6 +10,7 @@ from sdchain.system.files import StrPath
 from sdchain.system.progress import Progress, no_progress
 from sdchain_cosim.diagnosis.tally import Tally
 from sdchain_cosim.dut.target import Dut
+from sdchain_cosim.stimulus.bursts import Burst
 from sdchain_hdl import Core
 
 from .bench import Bench, Simulation
@@ -26,6 +27,7 @@ def soak_ber(
     output: StrPath | None = None,
     force: bool = False,
     timeout: float | None = None,
+    strict: bool = False,
     progress: Progress = no_progress,
 ) -> SoakVerdict:
     """Run the spec's `[link]` with RTL on Verilator as the modulator, and again with the model.
@@ -41,6 +43,7 @@ def soak_ber(
         output=output,
         force=force,
         timeout=timeout,
+        strict=strict,
         progress=progress,
     )
 
@@ -61,17 +64,16 @@ class _RtlLoop:
         target = self._simulation.target
         design, layout = target.core.design, target.interface.layout
         words = layout.fill_groups(tile.swapaxes(0, 1).reshape(-1, *design.array.shape, 2))
-        self._simulation.send(words)
-        expected, reply = self._tally.expect(words), self._simulation.receive()
-        self._tally.add(words, expected, reply.output)
+        target.domain.check("ber", words)
+        burst = Burst(words=words, reset=False)
+        self._simulation.send(burst)
+        expected, reply = self._tally.expect(burst), self._simulation.receive()
+        self._tally.add(burst, expected, reply.output)
         if reply.fault:
             self._tally.fail(*reply.fault)
             raise _Broken
-        data = reply.output.data
-        if layout.signed_levels:
-            data = (data + design.levels - 1) // 2
-        groups = data.reshape(-1, layout.antennas, layout.interleave, 2)
-        codes[:] = groups.swapaxes(0, 1).reshape(layout.antennas, -1, 2)[:, : codes.shape[1]]
+        vectors = layout.to_vectors(layout.to_codes(reply.output.data))
+        codes[:] = vectors[: codes.shape[1]].swapaxes(0, 1)
 
 
 def linking(design: Design, spec: Spec, progress: Progress = no_progress) -> Exercise:
@@ -110,7 +112,7 @@ def linking(design: Design, spec: Spec, progress: Progress = no_progress) -> Exe
             try:
                 counts = count(_RtlLoop(simulation, tally))
             except _Broken:
-                return {"seed": link.seed, "cycles": simulation.cycles}
+                return {"seed": link.seed, "cycles": simulation.cycles, "unchecked": ()}
             if fault := simulation.finish():
                 tally.fail(*fault)
         curve = make_curve(method, link.snr_db, [rtl for rtl, _ in counts], scenario.trial_bits)
@@ -121,6 +123,7 @@ def linking(design: Design, spec: Spec, progress: Progress = no_progress) -> Exe
             results.append(RtlBerPoint(model_errors=int(model.sum()), **fields))
             if not np.array_equal(rtl, model):
                 tally.fail("mismatch", f"the error counts differ at {point.snr_db:g} dB")
-        return {"seed": link.seed, "cycles": simulation.cycles, "points": tuple(results)}
+        facts = {"seed": link.seed, "cycles": simulation.cycles, "points": tuple(results)}
+        return {**facts, "unchecked": ("anything but this link's signal, at full rate",)}
 
     return exercise

@@ -4,23 +4,28 @@ import json
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sdchain import Design
+from sdchain import Design, InputError
 from sdchain.io.memories.writer import signal_hex_header, signal_hex_lines
 from sdchain.system.files import OutputFolder, StrPath
 from sdchain.system.process import Deadline, scratch_folder
 from sdchain.system.progress import Progress
+from sdchain_cosim.checking import caveats
+from sdchain_cosim.checking.lint import Lint, lint
+from sdchain_cosim.checking.verdict import labelled
 from sdchain_cosim.diagnosis.tally import Comparison, Tally
-from sdchain_cosim.dut.target import Dut, generated_target, user_target
+from sdchain_cosim.dut.target import Dut, as_dut, find_target
 from sdchain_cosim.simulation.simulators import Verilator
+from sdchain_cosim.stimulus.histories import History
 from sdchain_hdl import Core
 
 from .bench import Bench
 
 VERDICT, CULPRIT = "soak.json", "failure.hex"
+_LISTED = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +47,8 @@ class SoakVerdict(Comparison):
     """A `Comparison` made on Verilator. `seconds` leaves out the build.
 
     `sources` gives the SHA-256 of each file compiled, and `points` the result of a BER run.
+    `history` is the longest that was run. `lint` warnings, and the lines and branches of the user's
+    core that `never_ran`, fail a `strict` run.
     """
 
     sources: dict[str, str]
@@ -50,34 +57,69 @@ class SoakVerdict(Comparison):
     cycles: int
     seconds: float
     points: tuple[RtlBerPoint, ...] = ()
+    history: History = field(default_factory=History)
+    lint: tuple[str, ...] = ()
+    never_ran: tuple[str, ...] = ()
+    strict: bool = False
+
+    @property
+    def passed(self) -> bool:
+        return super().passed and not (self.strict and (self.lint or self.never_ran))
+
+    def caveats(self) -> list[str]:
+        return self._blemishes() + super().caveats()
+
+    def findings(self) -> list[str]:
+        return (super().findings() if not super().passed else []) + self._blemishes()
+
+    def _blemishes(self) -> list[str]:
+        more = len(self.never_ran) - _LISTED
+        lines = [*self.never_ran[:_LISTED], *[f"{more:,} more, which --json lists"] * (more > 0)]
+        return labelled({"lint": self.lint, "never ran": lines})
 
 
 Exercise = Callable[[Bench, Tally], dict[str, Any]]
-"""Runs the bench into the tally, and returns the verdict's `seed`, `cycles` and any `points`."""
+"""Runs the bench into the tally, and returns the verdict's `seed`, `cycles` and `unchecked`, and
+any more of its fields."""
 
 
 def build(
     core: Design | Core, dut: Dut | None, folder: Path, timeout: float | None, *, long: bool = False
 ) -> Bench:
     core = core if isinstance(core, Core) else Core(core)
-    verilator = Verilator(folder, Deadline(timeout))
-    target = user_target(core, dut, verilator.ports) if dut else generated_target(core, folder)
-    return Bench(target, verilator, long=long)
+    deadline = Deadline(timeout)
+    target = find_target(core, dut, folder, deadline)
+    if target.sources.is_vhdl:
+        raise InputError(
+            f"{target.sources.top} is VHDL, which Verilator cannot read; use `sdchain cosim`, or "
+            "`sdchain vectors`, or soak the netlist of `ghdl --synth --out=verilog`"
+        )
+    return Bench(target, Verilator(folder, deadline), long=long)
 
 
-def judged(bench: Bench, exercise: Exercise, folder: OutputFolder | None = None) -> SoakVerdict:
+def judged(
+    bench: Bench,
+    exercise: Exercise,
+    folder: OutputFolder | None = None,
+    linted: Lint | None = None,
+    *,
+    strict: bool = False,
+) -> SoakVerdict:
     """The verdict of one run of a built bench, which is also written into `folder`."""
     target, verilator = bench.target, bench.verilator
     design, layout = target.core.design, target.interface.layout
     sources = target.digests(verilator.folder)
-    tally, begun = Tally(design, layout), time.monotonic()
-    facts = exercise(bench, tally)
+    tally, begun = Tally(design, layout, target.interface), time.monotonic()
+    facts, linted = exercise(bench, tally), linted or Lint()
+    facts["unchecked"] = (*caveats.of_ports(target), *linted.unchecked, *facts["unchecked"])
     verdict = SoakVerdict(
         subject=target.sources.top,
         sources=sources,
         simulator=f"{verilator.name} {verilator.version}",
         seconds=round(time.monotonic() - begun, 3),
         notes=target.notes,
+        lint=linted.warnings,
+        strict=strict,
         **tally.facts(),
         **facts,
     )
@@ -100,10 +142,11 @@ def build_and_judge(
     output: StrPath | None,
     force: bool,
     timeout: float | None,
+    strict: bool,
     progress: Progress,
 ) -> SoakVerdict:
     """`prepare` checks its arguments against the design, ahead of the slow build."""
-    dut = dut if dut is None or isinstance(dut, Dut) else Dut(dut)
+    dut = as_dut(dut)
     with ExitStack() as stack:
         folder = None
         if output is not None:
@@ -114,5 +157,6 @@ def build_and_judge(
         exercise = prepare(core.design if isinstance(core, Core) else core)
         progress("Compiling", 0, 1)
         bench = build(core, dut, stack.enter_context(scratch_folder()), timeout, long=long)
+        linted = lint(bench.target, bench.verilator.folder, bench.verilator.deadline, strict=strict)
         progress("Compiling", 1, 1)
-        return judged(bench, exercise, folder)
+        return judged(bench, exercise, folder, linted, strict=strict)

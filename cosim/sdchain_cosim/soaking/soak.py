@@ -1,59 +1,51 @@
 """A run of any length against the model, in constant memory."""
 
 from collections.abc import Iterator
-from itertools import count, cycle
+from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from sdchain import Design, InputError
 from sdchain.system.files import StrPath
 from sdchain.system.progress import Progress, no_progress
+from sdchain_cosim.checking import caveats
 from sdchain_cosim.diagnosis.tally import Tally
-from sdchain_cosim.dut.beats import Layout
 from sdchain_cosim.dut.target import Dut
-from sdchain_cosim.stimulus import signals
-from sdchain_cosim.stimulus.bursts import FULL_RATE, Traffic
-from sdchain_cosim.stimulus.scenarios import data_scenarios
+from sdchain_cosim.stimulus.bursts import Burst
+from sdchain_cosim.stimulus.histories import Chronicle
 from sdchain_cosim.stimulus.seeds import check_seed
 from sdchain_hdl import Core
 
-from .bench import Bench
+from .bench import Bench, Reply, Simulation
+from .lines import LineCoverage
 from .runs import Exercise, SoakVerdict, build_and_judge
-
-Words = NDArray[np.int64]
+from .stages import RANDOM, Stages
 
 MAX_SAMPLES = 10**15
 _LONG_SAMPLES = 5 * 10**7
-_BLOCK_SAMPLES = 1 << 17
-# Five patterns and four signals, so that every pair meets within twenty blocks.
-_TRAFFIC = (
-    Traffic(gaps=0.25, stalls=0.25),
-    FULL_RATE,
-    Traffic(stalls=0.15),
-    FULL_RATE,
-    Traffic(gaps=0.15),
-)
-_ROUND = 20
+# With no count given, the random signals bring the run to the first, and have at least the second.
+_DEFAULT_SAMPLES, _LEAST_RANDOM = 10**7, 3 * 10**6
 
 
 def soak(
     core: Design | Core,
     *,
-    samples: int,
+    samples: int | None = None,
     dut: Dut | StrPath | None = None,
     seed: int = 1,
     output: StrPath | None = None,
     force: bool = False,
     timeout: float | None = None,
+    strict: bool = False,
     progress: Progress = no_progress,
 ) -> SoakVerdict:
-    """Compare at least `samples` samples of RTL with the model, on Verilator, with stalls.
+    """Compare RTL with the model on Verilator: for at least `samples` samples, or else through
+    every stage, with long histories and sweeps of the input words and accumulator values.
 
     The RTL is `dut`, or else the Verilog of `core`. `output` is a folder for soak.json and, after
     a mismatch, the input of the failing vector. A wrong core gives a verdict that has not passed;
-    the errors raised are those of `cosimulate`.
+    the errors raised are those of `cosimulate`. If `strict`, a lint warning or a line that never
+    ran fails the run.
     """
     return build_and_judge(
         core,
@@ -63,65 +55,121 @@ def soak(
         output=output,
         force=force,
         timeout=timeout,
+        strict=strict,
         progress=progress,
     )
 
 
-def soaking(samples: int, seed: int, progress: Progress = no_progress) -> Exercise:
+def soaking(samples: int | None, seed: int, progress: Progress = no_progress) -> Exercise:
     check_seed(seed)
-    if type(samples) is not int or not 1 <= samples <= MAX_SAMPLES:
+    if samples is not None and (type(samples) is not int or not 1 <= samples <= MAX_SAMPLES):
         raise InputError(f"samples: must be an integer from 1 to {MAX_SAMPLES:,}, not {samples!r}")
+    return lambda bench, tally: _Soak(bench, tally, seed).run(samples, progress)
 
-    def exercise(bench: Bench, tally: Tally) -> dict[str, Any]:
-        design, layout = bench.target.core.design, bench.target.interface.layout
-        blocks = _blocks(design, layout, samples, seed)
-        progress("Soaking", 0, samples)
-        with bench.start(seed) as simulation:
-            block = next(blocks, None)
-            while block and not tally.failure:
-                words = block[0]
-                simulation.send(*block)
+
+class _Soak:
+    """Plays the stages in turn. Each power-up is a new process."""
+
+    def __init__(self, bench: Bench, tally: Tally, seed: int) -> None:
+        self._bench, self._tally, self._seed = bench, tally, seed
+        self._stages, self._chronicle = (
+            Stages(bench.target, seed),
+            Chronicle(bench.target.interface),
+        )
+        self._lines = LineCoverage(bench.verilator.folder)
+        self._simulation: Simulation | None = None
+        self._cycles = 0
+
+    def run(self, samples: int | None, progress: Progress) -> dict[str, Any]:
+        tally, bursts, goal = self._tally, self._bursts(), samples
+        finished: list[str] = []
+        with ExitStack() as process:
+            stage, burst = next(bursts)
+            while not tally.failure and (goal is None or tally.samples < goal):
+                progress(
+                    "Soaking",
+                    tally.samples,
+                    goal or max(_DEFAULT_SAMPLES, tally.samples + _LEAST_RANDOM),
+                )
+                part = burst if goal is None else self._within(burst, goal - tally.samples)
+                simulation = self._running(part, process)
+                simulation.send(part)
                 # The model and the next block's stimulus run while the core does.
-                expected, block = tally.expect(words), next(blocks, None)
+                tally.stage, whole = stage, part is burst
+                if part.reset:
+                    tally.design = self._bench.target.core.design
+                expected, (stage, burst) = tally.expect(part), next(bursts)
                 reply = simulation.receive()
-                tally.add(words, expected, reply.output)
-                if fault := reply.fault or (None if block else simulation.finish()):
-                    tally.fail(*fault)
-                progress("Soaking", min(tally.samples, samples), samples)
-            return {"seed": seed, "cycles": simulation.cycles}
+                if part.accesses:
+                    self._compare_change(part, reply)
+                else:
+                    tally.add(part, expected, reply.output)
+                if reply.fault:
+                    tally.fail(*reply.fault)
+                elif not tally.failure and expected.overload is not None and not part.accesses:
+                    self._chronicle.add(part, expected.overload[: len(reply.output)])
+                finished += [tally.stage] * (whole and stage != tally.stage)
+                if goal is None and stage == RANDOM:
+                    goal = max(_DEFAULT_SAMPLES, tally.samples + _LEAST_RANDOM)
+            self._finish()
+        progress("Soaking", goal or 1, goal or 1)
+        history = self._chronicle.longest
+        unchecked = (
+            *caveats.of_coverage(self._stages.stock.coverage),
+            *self._stages.unchecked(finished),
+            *["the register map, beyond writing taps"] * self._bench.target.core.programmable,
+            caveats.of_history(history),
+        )
+        return {
+            "seed": self._seed,
+            "cycles": self._cycles,
+            "unchecked": unchecked,
+            "history": history,
+            "never_ran": () if tally.failure else self._lines.never_ran,
+        }
 
-    return exercise
+    def _bursts(self) -> Iterator[tuple[str, Burst]]:
+        return ((name, burst) for name, bursts in self._stages.bursts.items() for burst in bursts)
 
+    def _within(self, burst: Burst, samples: int) -> Burst:
+        """The burst, or as few of its groups as have that many samples."""
+        layout = burst.laid_out(self._bench.target.interface.layout)
+        vectors = -(-samples // (layout.group_beats * layout.lanes)) * layout.interleave
+        if vectors >= len(burst.words) or burst.length:
+            return burst
+        traffic = replace(burst.traffic, blackout=0)
+        return replace(burst, words=burst.words[:vectors], traffic=traffic, cut=None)
 
-def _blocks(
-    design: Design, layout: Layout, samples: int, seed: int
-) -> Iterator[tuple[Words, Traffic]]:
-    """The co-simulation's own data for up to half of the run, and then random blocks."""
-    turn = layout.interleave
-    left = -(-samples // (layout.antennas * turn))
-    # Each block ends by draining the core, so it must be long beside a chain's latency.
-    most = max(_BLOCK_SAMPLES // (layout.antennas * turn), min(layout.lanes, 1024), 1)
-    size = min(most, -(-left // _ROUND))
-    if left > 1:
-        scenarios, _ = data_scenarios(design, layout, seed)
-        opening = np.concatenate([scenario.bursts[0].words for scenario in scenarios])
-        opening = opening[: left // 2 * turn]
-        left -= len(opening) // turn
-        yield opening, FULL_RATE
-    makers = _safe, signals.random_words, signals.precoded_words, _small
-    for index, make, traffic in zip(count(), cycle(makers), cycle(_TRAFFIC)):
-        if not (groups := min(size, left)):
-            return
-        left -= groups
-        yield make(design, groups * turn, seed << 48 | index), traffic
+    def _running(self, burst: Burst, process: ExitStack) -> Simulation:
+        if self._simulation is None or burst.power:
+            self._finish()
+            process.close()
+            seed = burst.seed if burst.power else self._seed
+            self._simulation = process.enter_context(
+                self._bench.start(seed, burst.power or "unknown")
+            )
+        return self._simulation
 
+    def _finish(self) -> None:
+        if simulation := self._simulation:
+            self._cycles += simulation.cycles
+            if not self._tally.failure and (fault := simulation.finish(self._lines)):
+                self._tally.fail(*fault)
 
-def _safe(design: Design, vectors: int, seed: int) -> Words:
-    safe, shape = design.safe_word, (vectors, *design.array.shape, 2)
-    return np.random.default_rng(seed).integers(-safe, safe, shape, endpoint=True)
-
-
-def _small(design: Design, vectors: int, seed: int) -> Words:
-    """Each vector at its own scale, from full scale down to one LSB."""
-    shifts = np.random.default_rng([seed, 1]).integers(design.formats.input.bits, size=vectors)
-    return (signals.random_words(design, vectors, seed).T >> shifts).T
+    def _compare_change(self, burst: Burst, reply: Reply) -> None:
+        """The new taps hold from the first group that began once their commit was answered."""
+        tally, layout = self._tally, self._bench.target.interface.layout
+        groups = -(-reply.committed // layout.group_beats)
+        beats, vectors = groups * layout.group_beats, groups * layout.interleave
+        first, last = burst.framing(layout, burst.beats(layout))
+        for words, part in (
+            (burst.words[:vectors], slice(beats)),
+            (burst.words[vectors:], slice(beats, None)),
+        ):
+            half = Burst(words=words, reset=False)
+            tally.add(
+                half,
+                replace(tally.expect(half), first=first[part], last=last[part]),
+                reply.output[part],
+            )
+            tally.design = burst.accesses[-1].commits or tally.design

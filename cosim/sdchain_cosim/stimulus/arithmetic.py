@@ -3,24 +3,28 @@
 It steers stimulus and imitates faulty cores. Expected output never comes from here.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 from sdchain import Design
 from sdchain.modulator.reference import Pair, clamp
 from sdchain.records.array import as_planar
+from sdchain_cosim.dut.domain import Domain
 
 Vector = Sequence[Sequence[int]]
 
 
 class Term(NamedTuple):
-    """A tap `offset` antennas back in scan order, which needs `across` columns to its left."""
+    """A tap `offset` antennas back in scan order, which needs `across` columns to its left and
+    `down` rows above it within the subarray."""
 
     offset: int
     across: int
     re: int
     im: int
+    down: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,18 +32,24 @@ class Arithmetic:
     """Values are in accumulator LSBs: `one` is 1.0, and `step` is one LSB of the input.
 
     Residues are raw, and `drop` bits shorter. Terms are scaled so that their products with
-    residues are in accumulator LSBs too; `tap_lsb` is that scale.
+    residues are in accumulator LSBs too; `tap_lsb` is that scale. `inputs` count in steps, each
+    of which is `grain` of the design's words; they are `narrow` if the port lacks some words.
+    Subarrays are `height` rows of `width` antennas.
     """
 
     levels: int
     antennas: int
     columns: int
+    width: int
+    height: int
     terms: tuple[Term, ...]
     one: int
     step: int
     drop: int
     tap_lsb: int
     inputs: range
+    grain: int
+    narrow: bool
     rounding: str
     ties_down: bool = False
     wraps: bool = False
@@ -49,81 +59,91 @@ class Arithmetic:
     swaps_output: bool = False
 
     @classmethod
-    def of(cls, design: Design) -> Self:
+    def of(cls, design: Design, domain: Domain | None = None) -> Self:
         """The correct arithmetic, with one term for each of the design's fixed taps, in order."""
         fixed, formats = design.require_fixed(), design.formats
         frac, columns = formats.accumulator.frac, design.array.grid[1]
         tap_lsb = 1 << (frac - fixed.coef_frac - fixed.error_frac)
-        terms = []
+        domain, terms = domain or Domain.of(formats.input), []
+        height, width = (1, *design.loop_shape)[-2:]
         for tap in fixed.taps:
             down, across = as_planar(tap.delay)
-            edge = across if design.array.axes == 2 else 0
-            terms.append(Term(down * columns + across, edge, tap.re * tap_lsb, tap.im * tap_lsb))
+            edge = across if design.array.axes == 2 or design.subarray else 0
+            parts = tap.re * tap_lsb, tap.im * tap_lsb
+            terms.append(Term(down * columns + across, edge, *parts, down * bool(design.subarray)))
         return cls(
             levels=design.levels,
             antennas=design.array.antennas,
             columns=columns,
+            width=width,
+            height=height,
             terms=tuple(terms),
             one=1 << frac,
-            step=1 << (frac - fixed.data_frac),
+            step=domain.grain << (frac - fixed.data_frac),
             drop=frac - fixed.error_frac,
             tap_lsb=tap_lsb,
-            inputs=range(formats.input.min, formats.input.max + 1),
+            inputs=range(domain.low // domain.grain, domain.high // domain.grain + 1),
+            grain=domain.grain,
+            narrow=not domain.is_whole,
             rounding=fixed.rounding,
         )
 
     def fits(self, term: Term) -> bool:
         """Whether the array is large enough for this term ever to be used."""
-        return term.offset < self.antennas and term.across < self.columns
+        return self.reaches(term, self.antennas - 1)
 
-    @property
+    def reaches(self, term: Term, index: int) -> bool:
+        """Whether the term feeds this antenna."""
+        row = index // self.columns % self.height
+        return term.offset <= index and term.across <= index % self.width and term.down <= row
+
+    def feeding(self, index: int) -> tuple[Term, ...]:
+        """The active terms that feed this antenna, nearest first."""
+        return tuple(term for term in self.active if self.reaches(term, index))
+
+    @cached_property
     def active(self) -> list[Term]:
         """The terms that can affect the output, nearest first."""
         return sorted(term for term in self.terms if self.fits(term) and (term.re or term.im))
+
+    @property
+    def reach(self) -> int:
+        """The offset of the farthest active term."""
+        return self.active[-1].offset if self.active else 0
+
+    @property
+    def full(self) -> int:
+        """The size of the most negative raw residue."""
+        return self.one >> self.drop
+
+    def swing(self, terms: Sequence[Term]) -> int:
+        """A bound on the feedback of these terms."""
+        return sum(abs(term.re) + abs(term.im) for term in terms) * self.full
 
     def boundary(self, index: int) -> int:
         """The least accumulator of code `index`; 0 and `levels` give the overload limits."""
         return (2 * index - self.levels) * self.one
 
-    def feedback(self, residues: Sequence[Pair]) -> Pair:
+    def feedback(self, residues: Sequence[Any]) -> tuple[Any, Any]:
         """What is subtracted from the input of the antenna that follows these residues."""
         index = len(residues)
-        column = index % self.columns
+        column, row = index % self.width, index // self.columns % self.height
         sum_i = sum_q = 0
-        for offset, across, re, im in self.terms:
-            if offset <= index and across <= column:
+        for offset, across, re, im, down in self.terms:
+            if offset <= index and across <= column and down <= row:
                 r_i, r_q = residues[index - offset]
                 sum_i += re * r_i - im * r_q
                 sum_q += re * r_q + im * r_i
         return sum_i, sum_q
 
-    def quantize(self, acc: int) -> Pair:
-        """The code and the residue of one rail."""
+    def quantize(self, acc: Any, clamp: Callable[..., Any] = clamp) -> tuple[Any, Any]:
+        """The code and the residue of one rail, or of an array of them with NumPy's `clamp`."""
         one, limit = self.one, self.one >> self.drop
         code = clamp((acc + self.levels * one - self.ties_down) // (2 * one), 0, self.levels - 1)
-        residue = self._rounded(acc - (2 * code + 1 - self.levels) * one)
+        residue = rounded(acc - (2 * code + 1 - self.levels) * one, self.drop, self.rounding)
         if self.wraps:
             return code, (residue + limit) % (2 * limit) - limit
         return code, clamp(residue, -limit, limit - 1)
-
-    def _rounded(self, error: int) -> int:
-        if not self.drop:
-            return error
-        whole, half = (1 << self.drop) - 1, 1 << (self.drop - 1)
-        match self.rounding:
-            case "half_even":
-                bias = half - 1 + (error >> self.drop & 1)
-            case "half_up":
-                bias = half
-            case "half_down":
-                bias = half - 1
-            case "half_away":
-                bias = half - (error < 0)
-            case "toward_zero":
-                bias = whole * (error < 0)
-            case _:
-                bias = 0
-        return (error + bias) >> self.drop
 
     def run(self, vector: Vector, residues: list[Pair]) -> Iterator[tuple[int, int, bool]]:
         """Codes and overload for the samples that follow `residues`, which grows meanwhile."""
@@ -137,3 +157,24 @@ class Arithmetic:
             if self.swaps_output:
                 code_i, code_q = code_q, code_i
             yield code_i, code_q, abs(acc_i) > limit or abs(acc_q) > limit
+
+
+def rounded(value: Any, drop: int, rounding: str) -> Any:
+    """`value` without its lowest `drop` bits."""
+    if not drop:
+        return value
+    whole, half = (1 << drop) - 1, 1 << (drop - 1)
+    match rounding:
+        case "half_even":
+            bias = half - 1 + (value >> drop & 1)
+        case "half_up":
+            bias = half
+        case "half_down":
+            bias = half - 1
+        case "half_away":
+            bias = half - (value < 0)
+        case "toward_zero":
+            bias = whole * (value < 0)
+        case _:
+            bias = 0
+    return (value + bias) >> drop

@@ -1,6 +1,7 @@
 """What the bench plays: scenarios, each a few bursts that begin with a reset."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,22 +9,27 @@ from numpy.typing import NDArray
 from sdchain import Design
 from sdchain_cosim.dut.beats import Layout
 
+Power = Literal["unknown", "zeros", "ones", "random"]
+"""How the registers that have no initial value wake."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Traffic:
-    """The share of cycles in which the source and the sink pause.
+    """The share of cycles in which the source and the sink pause, and the clock enable is low.
 
     A `lazy` sink waits for valid before it is ready. With `linger`, a side that pauses at all is
-    sure to pause at every beat near the end of a vector. With a `blackout`, the source pauses once
-    for that many cycles; then the sink refuses output until the input has stood for as many, and
-    the burst ends soon after all that the core had taken in is out.
+    sure to pause at every beat near the end of a vector. With a `blackout`, the clock enable and
+    then the source pause for that many cycles, after `blackout_at` beats; then the sink refuses
+    output until the input has stood for as many. A burst with a `cut` ends soon after that.
     """
 
     gaps: float = 0.0
     stalls: float = 0.0
+    disables: float = 0.0
     lazy: bool = False
     linger: bool = False
     blackout: int = 0
+    blackout_at: int = 3
 
 
 FULL_RATE = Traffic()
@@ -66,7 +72,8 @@ class Burst:
     Only the first `length` beats are sent, if that is given; if `closed`, the last of them is
     marked last. With `cut`, the next reset comes when that many beats are in, or out if
     `cut_at_output`, and the sink has then refused output for `jam` cycles. The burst begins with a
-    `reset` unless that is false, amid random inputs unless they are given.
+    `reset` unless that is false, amid random inputs unless they are given, and with a new `power`
+    up if that is set. With a `span`, `last` ends each vector after that many antennas.
     """
 
     words: NDArray[np.int64]
@@ -78,20 +85,26 @@ class Burst:
     cut_at_output: bool = False
     closed: bool = False
     reset: bool | ResetInputs = True
+    power: Power | None = None
+    span: int | None = None
     accesses: tuple[Access, ...] = ()
 
     @property
     def steady(self) -> bool:
         """Whether nothing ever holds the stream up, so that its timing can be judged."""
-        return self.traffic == FULL_RATE and self.cut is None and not self.accesses
+        enabled = replace(self.traffic, disables=0.0)
+        return enabled == FULL_RATE and self.cut is None and not self.accesses
+
+    def laid_out(self, layout: Layout) -> Layout:
+        return replace(layout, span=self.span)
 
     def framing(self, layout: Layout, beats: int) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """The `first` and `last` flags of the first `beats` beats."""
-        first, last = layout.framing(beats)
+        first, last = self.laid_out(layout).framing(beats)
         return first, last | (self.closed & (np.arange(beats) == self.beats(layout) - 1))
 
     def beats(self, layout: Layout) -> int:
-        return self.length or len(self.words) * layout.antennas // layout.lanes
+        return self.length or len(self.words) * (self.span or layout.antennas) // layout.lanes
 
 
 @dataclass(frozen=True)

@@ -1,25 +1,35 @@
 """The accumulator values at which a core is most likely to be wrong."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from .arithmetic import Arithmetic
+from .arithmetic import Arithmetic, Term
+
+EXTREMES, INPUT_ENDS = "extremes", "input ends"
 
 
 @dataclass(frozen=True)
 class Corner:
-    """A set of accumulator values. It is `certain` if some input provably reaches it."""
+    """A set of accumulator values. It is `certain` if some input provably reaches it.
+
+    One with a `word` counts only while the rail's input is that word of the design.
+    """
 
     group: str
     name: str
     values: range
     certain: bool
+    word: int | None = None
+
+    def holds(self, word: int, acc: int) -> bool:
+        return acc in self.values and self.word in (None, word)
 
 
-def granule(loop: Arithmetic) -> int:
-    """The number that divides every accumulator value: its true LSB."""
-    return math.gcd(loop.step, *(part for term in loop.active for part in (term.re, term.im)))
+def granule(loop: Arithmetic, terms: Sequence[Term] | None = None) -> int:
+    """The number that divides every accumulator value, or each of those that `terms` feed."""
+    terms = loop.active if terms is None else terms
+    return math.gcd(loop.step, *(part for term in terms for part in (term.re, term.im)))
 
 
 def residue_unit(loop: Arithmetic) -> int:
@@ -35,7 +45,7 @@ def corners(loop: Arithmetic) -> list[Corner]:
     """
     least, most = loop.inputs[0] * loop.step, loop.inputs[-1] * loop.step
     norm = sum(abs(term.re) + abs(term.im) for term in loop.active)
-    swing, fine = norm * (loop.one >> loop.drop), granule(loop)
+    swing, fine = loop.swing(loop.active), granule(loop)
     found = []
     for group, name, values in _candidates(loop, least - swing, most + swing):
         if _meets(values, least - swing, most + swing, fine):
@@ -44,9 +54,44 @@ def corners(loop: Arithmetic) -> list[Corner]:
     highest, lowest = range(most + sure, most + swing + 1), range(least - swing, least - sure + 1)
     return [
         *found,
-        Corner("extremes", "highest accumulator", highest, True),
-        Corner("extremes", "lowest accumulator", lowest, True),
+        Corner(EXTREMES, "highest accumulator", highest, is_steerable(loop)),
+        Corner(EXTREMES, "lowest accumulator", lowest, is_steerable(loop)),
+        *input_ends(loop, loop.active),
     ]
+
+
+def is_steerable(loop: Arithmetic) -> bool:
+    """Whether the input can bring the accumulator to any residue, whatever the feedback."""
+    span = (loop.levels - 2) * loop.one + loop.inputs[-1] * loop.step
+    return not loop.narrow and loop.swing(loop.active) <= max(span, loop.levels * loop.one)
+
+
+def cell_corners(loop: Arithmetic, terms: Sequence[Term]) -> list[Corner]:
+    """The corners of a quantizer that only `terms` feed, except the extremes."""
+    least, most = loop.inputs[0] * loop.step, loop.inputs[-1] * loop.step
+    swing, fine = loop.swing(terms), granule(loop, terms)
+    found = [
+        Corner(group, name, values, not terms and _meets(values, least, most, fine))
+        for group, name, values in _candidates(loop, least - swing, most + swing)
+        if _meets(values, least - swing, most + swing, fine)
+    ]
+    return found + input_ends(loop, terms)
+
+
+def input_ends(loop: Arithmetic, terms: Sequence[Term]) -> list[Corner]:
+    """Each end of the input word, where the word next to it would give another flag or code."""
+    step, levels, swing, found = loop.step, loop.levels, loop.swing(terms), []
+    for name, word, boundaries in (
+        ("lowest", loop.inputs[0], {"limit": 0, "threshold": 1}),
+        ("highest", loop.inputs[-1], {"limit": levels, "threshold": levels - 1}),
+    ):
+        for kind, index in boundaries.items():
+            low = loop.boundary(index) + (-step if word < 0 else index == levels)
+            values, at = range(low, low + step), word * step
+            if _meets(values, at - swing, at + swing, granule(loop, terms)):
+                text = f"{name} input word next to the {kind} {loop.boundary(index) // loop.one:+d}"
+                found.append(Corner(INPUT_ENDS, text, values, False, word * loop.grain))
+    return found
 
 
 def rungs(loop: Arithmetic) -> list[Corner]:

@@ -7,12 +7,17 @@ from operator import ne
 
 from sdchain import Design, trace
 from sdchain.modulator.reference import Pair
+from sdchain_cosim.dut.domain import Domain
 
 from .arithmetic import Arithmetic, Vector
-from .corners import Corner, corners, residue_unit
+from .corners import Corner, cell_corners, corners, is_steerable, residue_unit
 from .mistakes import common_mistakes, tap_mistakes
 
 TAPS_ALONE, TAP_ERRORS, MISTAKES = "each tap alone", "taps one LSB off", "common mistakes"
+CELLS = "each cell"
+
+Goal = tuple[int, Corner]
+"""A rail, and a corner to be reached on it."""
 
 
 @dataclass(frozen=True)
@@ -59,16 +64,17 @@ class Collector:
     A mistake counts as hit when a modulator with that mistake gives other codes or flags.
     """
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, domain: Domain | None = None) -> None:
         self._design = design
-        self._loop = loop = Arithmetic.of(design)
+        self._loop = loop = Arithmetic.of(design, domain)
+        common = common_mistakes(Arithmetic.of(design))
         self._corners = [(rail, corner) for corner in corners(loop) for rail in (0, 1)]
         taps = zip(design.require_fixed().taps, loop.terms, strict=True)
         active = set(loop.active)
         self._taps = {term: f"tap {list(tap.delay)}" for tap, term in taps if term in active}
         self._mistakes = {
             **{(TAP_ERRORS, name): mistake for name, mistake in tap_mistakes(design).items()},
-            **{(MISTAKES, name): (0, wrong) for name, wrong in common_mistakes(loop).items()},
+            **{(MISTAKES, name): (0, wrong) for name, wrong in common.items()},
         }
         self.open_corners = list(self._corners)
         self.open_taps = set(self._taps)
@@ -81,6 +87,11 @@ class Collector:
         return len(self.open_corners) + len(self.open_taps) + len(self._open_mistakes)
 
     @property
+    def steerable(self) -> int:
+        """How many of those are not at an end of the input word."""
+        return self.open - sum(corner.word is not None for _, corner in self.open_corners)
+
+    @property
     def open_mistakes(self) -> list[Arithmetic]:
         return [wrong for _, wrong in self._open_mistakes.values()]
 
@@ -89,7 +100,7 @@ class Collector:
         before = self.open
         steps = list(trace(self._design, vector))
         residues = [step.residue for step in steps]
-        rails = [{step.accumulator[rail] for step in steps} for rail in (0, 1)]
+        rails = [{(step.input[r], step.accumulator[r]) for step in steps} for r in (0, 1)]
         self.open_corners = [(r, c) for r, c in self.open_corners if not _holds(c, rails[r])]
         if self.open_taps:
             self._find_lone_taps(residues)
@@ -110,8 +121,7 @@ class Collector:
             loud = [
                 term
                 for term in self._taps
-                if term.offset <= index
-                and term.across <= index % loop.columns
+                if loop.reaches(term, index)
                 and max(map(abs, residues[index - term.offset])) >= quiet
             ]
             if len(loud) == 1 and full in residues[index - loud[0].offset]:
@@ -119,16 +129,52 @@ class Collector:
 
     @property
     def coverage(self) -> Coverage:
-        missed = set(self.open_corners)
+        missed, sure = set(self.open_corners), is_steerable(self._loop)
         return coverage_of(
             [
                 *(
                     (c.group, f"{c.name} on {'IQ'[rail]}", (rail, c) not in missed, c.certain)
                     for rail, c in self._corners
                 ),
-                *((TAPS_ALONE, n, t not in self.open_taps, True) for t, n in self._taps.items()),
+                *((TAPS_ALONE, n, t not in self.open_taps, sure) for t, n in self._taps.items()),
                 *((*key, key not in self._open_mistakes, False) for key in self._mistakes),
             ]
+        )
+
+
+class CellCollector:
+    """The coverage of each quantizer of a core that has one for each of several `lanes`.
+
+    `sites` gives, for each cell, those of its antennas that have the most feedback.
+    """
+
+    def __init__(self, design: Design, domain: Domain | None, lanes: int) -> None:
+        self._design = design
+        loop = Arithmetic.of(design, domain)
+        feeding = [loop.feeding(index) for index in range(loop.antennas)]
+        found = {terms: cell_corners(loop, terms) for terms in set(feeding)}
+        self.sites: list[list[int]] = []
+        self._goals: list[list[Goal]] = []
+        for cell in range(lanes):
+            terms = max(feeding[cell::lanes], key=len)
+            self.sites.append([n for n in range(cell, loop.antennas, lanes) if feeding[n] == terms])
+            self._goals.append([(rail, corner) for corner in found[terms] for rail in (0, 1)])
+        self.open = list(self._goals)
+
+    def add(self, vector: Vector) -> bool:
+        """Count a vector, and say whether it hit a new bin."""
+        before = sum(map(len, self.open))
+        for index, step in enumerate(trace(self._design, vector)):
+            cell, words, accs = index % len(self.open), step.input, step.accumulator
+            self.open[cell] = [(r, c) for r, c in self.open[cell] if not c.holds(words[r], accs[r])]
+        return sum(map(len, self.open)) < before
+
+    @property
+    def coverage(self) -> Coverage:
+        return coverage_of(
+            (CELLS, f"cell {cell}: {c.name} on {'IQ'[rail]}", (rail, c) not in missed, c.certain)
+            for cell, missed in enumerate(map(set, self.open))
+            for rail, c in self._goals[cell]
         )
 
 
@@ -137,7 +183,6 @@ def coverage_of(bins: Iterable[tuple[str, str, bool, bool]]) -> Coverage:
     return Coverage(tuple(Bin(group, name, hit, hit or sure) for group, name, hit, sure in bins))
 
 
-def _holds(corner: Corner, values: set[int]) -> bool:
-    if corner.values.stop == corner.values.start + 1:
-        return corner.values.start in values
-    return any(value in corner.values for value in values)
+def _holds(corner: Corner, samples: set[Pair]) -> bool:
+    values = corner.values
+    return any(corner.holds(word, acc) for word, acc in samples if acc in values)

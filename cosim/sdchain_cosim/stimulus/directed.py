@@ -4,6 +4,7 @@ An error in a tap or a residue moves later accumulators very slightly. Random in
 once in thousands of samples or never; an accumulator held against a threshold shows it at once.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from itertools import cycle
 from random import Random
@@ -13,30 +14,33 @@ from numpy.typing import NDArray
 
 from sdchain import Design
 from sdchain.modulator.reference import Pair
+from sdchain_cosim.dut.domain import Domain
 
 from .arithmetic import Arithmetic
-from .corners import Corner, corners, granule, rungs
-from .coverage import Collector, Coverage
+from .batch import weights
+from .corners import EXTREMES, Corner, corners, granule, rungs
+from .coverage import CellCollector, Collector, Coverage, Goal
+from .ends import end_vectors, joined_ends
+from .fragile import Fragile
 from .steering import Aim, Steering
 from .sweep import telling_vectors
-
-Goal = tuple[int, Corner]
 
 # The search for the remaining bins ends after this many vectors and samples without a new one.
 _PATIENCE_VECTORS, _PATIENCE_SAMPLES = 4, 2500
 # Antennas from one aim of the ladder to the next, and the most samples in a chain's ladder.
 _STRIDE, _CELL_SAMPLES = 5, 4096
+_CELL_TRIES = 4
 
 
 class Director:
     """Makes steered vectors for one design."""
 
-    def __init__(self, design: Design, seed: int) -> None:
+    def __init__(self, design: Design, seed: int, domain: Domain | None = None) -> None:
         self._shape = design.array.shape
-        self._loop = loop = Arithmetic.of(design)
+        self._loop = loop = Arithmetic.of(design, domain)
         self._random = Random(seed)
         self._steering = Steering(loop, self._random)
-        self._goals = [(rail, corner) for corner in corners(loop) for rail in (0, 1)]
+        self._goals = _steerable([(rail, corner) for corner in corners(loop) for rail in (0, 1)])
         self._active = loop.active
         # A quarter of what one LSB of a tap, or of a residue, does to the accumulator.
         self._tight = max(min(loop.tap_lsb * loop.one >> loop.drop, 1 << loop.drop) // 4, 1)
@@ -52,6 +56,7 @@ class Director:
     def vector(self, wanted: list[Goal], *, impulse: bool = False) -> list[Pair]:
         """A vector that aims at the `wanted` corners first."""
         steering, random, antennas = self._steering, self._random, self._loop.antennas
+        wanted = _steerable(wanted)
         if impulse:
             self._impulse()
         elif wanted:
@@ -84,13 +89,12 @@ class Director:
         """Vectors that aim at every rung once.
 
         With `each_cell`, for a core in which each antenna has its own quantizer, they aim at every
-        rung and corner on every antenna, or at a random share of these in a large array.
+        rung on every antenna, or at a random share of these in a large array.
         """
-        steering, antennas = self._steering, self._loop.antennas
+        antennas = self._loop.antennas
         goals = [(rail, rung) for rung in rungs(self._loop) for rail in (0, 1)]
         places = range(min(_STRIDE, antennas) - 1, antennas, _STRIDE)
         if each_cell:
-            goals += [goal for goal in self._goals if goal[1].group != "extremes"]
             plans = [
                 [(at, goal) for at in range(first, antennas, _STRIDE)]
                 for first in range(places.start + 1)
@@ -104,19 +108,58 @@ class Director:
         for plan in plans:
             for at, goal in plan:
                 self._reach(*goal, insist=False, at=at)
-                # A wrong residue shows only in the decisions after it.
-                steering.put(self._hug(0), self._hug(1))
-            while steering.index < antennas:
-                steering.put(self._hug(0), self._hug(1))
-            vectors.append(steering.take())
+                self._expose(goal[0], within=1)
+            vectors.append(self._finished())
         return self.words(vectors)
+
+    def cell_vectors(self, cells: CellCollector) -> Iterator[list[Pair]]:
+        """Vectors that aim at many cells at once, for as long as a bin seems in reach."""
+        steering, tries = self._steering, Counter[tuple[int, Goal]]()
+        sites = sorted((at, cell) for cell, own in enumerate(cells.sites) for at in own)
+        leads = {at: steering.lead(at) for at, _ in sites}
+        while True:
+            before, aimed = tries.total(), set()
+            for at, cell in sites:
+                if at - leads[at] < steering.index:
+                    continue
+                goals = [(cell, goal) for goal in _steerable(cells.open[cell])]
+                if goals := [g for g in goals if tries[g] < _CELL_TRIES and g not in aimed]:
+                    aimed.add(chosen := self._random.choice(goals))
+                    self._reach(*chosen[1], insist=tries[chosen] > 0, at=at)
+                    self._expose(chosen[1][0], within=self._loop.antennas)
+                    tries[chosen] += 1
+            if tries.total() == before:
+                return
+            if cells.add(vector := self._finished()):
+                yield vector
+
+    def _finished(self) -> list[Pair]:
+        while self._steering.index < self._loop.antennas:
+            self._steering.put(self._hug(0), self._hug(1))
+        return self._steering.take()
+
+    def _expose(self, rail: int, *, within: int) -> None:
+        """A wrong residue shows only in later decisions. Make the next one that the last residue
+        feeds, if it is `within` that many antennas, turn on how that residue was rounded."""
+        loop, steering = self._loop, self._steering
+        source, lost = steering.index - 1, steering.lost[rail]
+        terms = (term for term in self._active if loop.reaches(term, source + term.offset))
+        if not lost or (term := next(terms, None)) is None or term.offset > within:
+            return steering.put(self._hug(0), self._hug(1))
+        while steering.index < source + term.offset:
+            steering.put(self._hug(0), self._hug(1))
+        # The other rounding would raise an accumulator whose weight is opposed to what was lost.
+        below = [weights(term, other)[rail] * lost < 0 for other in (0, 1)]
+        return steering.put(
+            *(steering.input_above(r, self._threshold()) - below[r] for r in (0, 1))
+        )
 
     def _goal_order(self, wanted: list[Goal]) -> Iterator[Goal]:
         """The wanted goals in turn with random ones; the extremes are long, so only if wanted."""
         random = self._random
         yield from random.sample(wanted, len(wanted))
-        short = [goal for goal in self._goals if goal[1].group != "extremes"]
-        for goal in cycle([g for g in wanted if g[1].group != "extremes"] or [None]):
+        short = [goal for goal in self._goals if goal[1].group != EXTREMES]
+        for goal in cycle([g for g in wanted if g[1].group != EXTREMES] or [None]):
             yield goal or random.choice(short)
             yield random.choice(short)
 
@@ -141,7 +184,7 @@ class Director:
 
     def _reach(self, rail: int, corner: Corner, *, insist: bool, at: int | None = None) -> None:
         values, step = corner.values, self._loop.step
-        if corner.group == "extremes":
+        if corner.group == EXTREMES:
             return self._push(rail, 1 if values.start > 0 else -1)
         low, width = values.start, values.stop - values.start
         if values.step > 1:
@@ -160,15 +203,14 @@ class Director:
     def _push(self, rail: int, sign: int) -> None:
         """Full-scale input, with every residue at the end of its range that adds to it."""
         loop, steering = self._loop, self._steering
-        reach = max((term.offset for term in self._active), default=0)
-        across = max((term.across for term in self._active), default=0)
-        target = min(steering.index + reach, loop.antennas - 1)
-        target += max(0, across - target % loop.columns)
-        full = -sign * (loop.one >> loop.drop)
-        wanted = {}
-        for offset, _, re, im in self._active:
-            weights = (im, re) if rail else (re, -im)
-            wanted[target - offset] = [full if weight > 0 else -full for weight in weights]
+        target = min(steering.index + loop.reach, loop.antennas - 1)
+        while len(loop.feeding(target)) < len(self._active):
+            target += 1
+        full = -sign * loop.full
+        wanted = {
+            target - term.offset: [full if weight > 0 else -full for weight in weights(term, rail)]
+            for term in self._active
+        }
         while steering.index < target:
             if steering.index in wanted:
                 steering.put_residues(*wanted[steering.index])
@@ -181,25 +223,48 @@ class Director:
     def _impulse(self) -> None:
         """One residue of -1 and then none, which passes through each tap in turn."""
         self._steering.put_residues(-self._loop.one >> self._loop.drop, 0)
-        for _ in range(max((term.offset for term in self._active), default=0)):
+        for _ in range(self._loop.reach):
             self._steering.put_residues(0, 0)
 
 
-def directed_words(design: Design, vectors: int, seed: int) -> tuple[NDArray[np.int64], Coverage]:
+def _steerable(goals: list[Goal]) -> list[Goal]:
+    """The ends of the input word need another kind of steering."""
+    return [goal for goal in goals if goal[1].word is None]
+
+
+def directed_words(
+    design: Design, vectors: int, seed: int, domain: Domain | None = None
+) -> tuple[NDArray[np.int64], Coverage]:
     """At least `vectors` steered vectors, and more for as long as they reach new bins."""
-    director, collector = Director(design, seed), Collector(design)
+    director, collector = Director(design, seed, domain), Collector(design, domain)
     kept: list[list[Pair]] = []
     patience = max(_PATIENCE_VECTORS, _PATIENCE_SAMPLES // design.array.antennas)
     fruitless = 0
-    while len(kept) < vectors or (collector.open and fruitless < patience):
+    while len(kept) < vectors or (collector.steerable and fruitless < patience):
         optional = len(kept) >= vectors
         vector = director.vector(collector.open_corners, impulse=len(kept) == 1 and not fruitless)
         new = collector.add(vector, only_if_new=optional)
         fruitless = 0 if new or not optional else fruitless + 1
         if new or not optional:
             kept.append(vector)
-    for found in telling_vectors(design, collector.open_mistakes, seed):
+    fragile = Fragile(design, domain, seed)
+    for vector in joined_ends(fragile):
+        collector.add(vector)
+        kept.append(vector)
+    for found in telling_vectors(design, collector.open_mistakes, seed, domain):
         vector = [(x_i, x_q) for x_i, x_q in found.reshape(-1, 2).tolist()]
         if collector.add(vector, only_if_new=True):
             kept.append(vector)
     return director.words(kept), collector.coverage
+
+
+def cell_words(
+    design: Design, lanes: int, seed: int, domain: Domain | None = None
+) -> tuple[NDArray[np.int64], Coverage]:
+    """Vectors that reach the corners of each of the quantizers of a core with `lanes`."""
+    director, cells = Director(design, seed, domain), CellCollector(design, domain, lanes)
+    kept = list(end_vectors(Fragile(design, domain, seed), [own[0] for own in cells.sites]))
+    for vector in kept:
+        cells.add(vector)
+    kept += director.cell_vectors(cells)
+    return director.words(kept), cells.coverage

@@ -1,21 +1,15 @@
-"""The scenarios that test the control logic: pauses, resets and framing."""
+"""The scenarios that test the control logic: pauses, resets, framing and power-ups."""
 
 from dataclasses import replace
 from itertools import product
-from random import Random
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sdchain import Design, modulate_fixed
-from sdchain_cosim.dut.beats import Layout
+from .bursts import FULL_RATE, Burst, Power, ResetInputs, Scenario, Traffic
+from .scenarios import ZERO, is_long
+from .stock import Stock
 
-from .arithmetic import Arithmetic
-from .bursts import Burst, ResetInputs, Scenario, Traffic
-from .scenarios import is_long
-
-BLACKOUT_CYCLES = 300
-DEEPEST_BUFFER = 4200  # samples
+POWER_UPS: dict[str, Power] = {f"power-up, {name}": name for name in ("zeros", "ones", "random")}
 
 _STALLS = (
     Traffic(gaps=0.2, linger=True),
@@ -23,101 +17,87 @@ _STALLS = (
     Traffic(gaps=0.1, stalls=0.1, lazy=True, linger=True),
     Traffic(gaps=0.35, stalls=0.35),
 )
+_DISABLES = Traffic(disables=0.3), Traffic(gaps=0.25, stalls=0.25, disables=0.25)
 
 
-def _most_telling(design: Design, pool: NDArray[np.int64]) -> NDArray[np.int64]:
-    """The vector whose codes change most if the state is lost in a blackout, after three beats."""
-    flat = pool.reshape(len(pool), -1, 2)
-    restarted = np.roll(flat, -3, axis=1).reshape(pool.shape)
-    kept, lost = (modulate_fixed(design, w).codes.reshape(flat.shape) for w in (pool, restarted))
-    return pool[(kept[:, 3:] != lost[:, :-3])[:, :24].sum(axis=(1, 2)).argmax()]
+def stalls(stock: Stock) -> Scenario:
+    """Pauses on either side, on both and of the clock enable, across an end of a vector."""
+    group = stock.layout.group_beats
+    beats = max(group + stock.settling, min(160, 24 * group))
+    *short, whole = _STALLS
+    if is_long(stock.layout):
+        bursts = [stock.burst(12, short[-1])]
+        whole = Traffic(gaps=0.15, stalls=0.35)
+    else:
+        bursts = [stock.burst(beats, traffic, cut=group > 128) for traffic in short]
+    bursts.append(stock.burst(beats + 16, whole))
+    if stock.interface.has("clock_enable"):
+        bursts += [stock.burst(2 * beats, traffic) for traffic in _DISABLES]
+    return Scenario("stalls", tuple(bursts))
 
 
-class Disturbances:
-    """Scenarios that test the control logic, on steered vectors, where any slip shows at once."""
-
-    def __init__(
-        self, design: Design, layout: Layout, pool: NDArray[np.int64], latency: int, seed: int
-    ) -> None:
-        self._layout, self._pool, self._latency = layout, pool, latency
-        self._random = Random(seed)
-        self._telling = _most_telling(design, pool)
-        reach = max((term.offset for term in Arithmetic.of(design).active), default=0)
-        # Enough beats to fill the pipeline, and to see the effect of every stale residue.
-        self._settling = latency + min(layout.group_beats, (reach + 16) * layout.interleave) + 8
-
-    def _burst(self, beats: int, traffic: Traffic, *, cut: bool, jam: int = 0) -> Burst:
-        vectors = (beats // self._layout.group_beats + 1) * self._layout.interleave
-        chosen = self._random.choices(range(len(self._pool)), k=vectors)
-        return Burst(
-            words=self._pool[chosen],
-            traffic=traffic,
-            seed=self._random.getrandbits(32),
-            cut=beats if cut else None,
-            jam=jam,
-        )
-
-    def stalls(self) -> Scenario:
-        """Pauses on either side and on both, across at least one end of a vector."""
-        group = self._layout.group_beats
-        beats = max(group + self._settling, min(160, 24 * group))
-        *short, whole = _STALLS
-        if is_long(self._layout):
-            bursts = [self._burst(12, short[-1], cut=False)]
-            whole = Traffic(gaps=0.15, stalls=0.35)
-        else:
-            bursts = [self._burst(beats, traffic, cut=group > 128) for traffic in short]
-        bursts.append(self._burst(beats + 16, whole, cut=False))
-        # A core that pushes back ends this burst early; only a deep buffer takes all of it.
-        deep = max(DEEPEST_BUFFER // self._layout.lanes, 3 * self._latency)
-        blackout = Traffic(blackout=40 if is_long(self._layout) else BLACKOUT_CYCLES)
-        bursts.append(replace(self._burst(deep, blackout, cut=True), cut_at_output=True))
-        bursts[-1].words[: self._layout.interleave] = self._telling
-        return Scenario("stalls", tuple(bursts))
-
-    def resets(self) -> Scenario:
-        """Resets in mid-vector: at full rate, with the output blocked, and amid pauses."""
-        group, bursts = self._layout.group_beats, []
-        kinds = [(Traffic(), 0), (Traffic(), 8), (_STALLS[-1], 0), (Traffic(), 1)]
-        if is_long(self._layout):
-            full = self._burst(self._settling, Traffic(), cut=True, jam=8)
-            partly = self._burst(8, Traffic(), cut=True)
-            return Scenario("resets", (partly, full, self._burst(8, Traffic(), cut=False)))
-        for traffic, jam in kinds * (2 if self._settling < 64 else 1):
-            beats = self._settling + self._random.randrange(min(group, 32))
-            beats += group > 1 and beats % group == 0
-            bursts.append(self._burst(beats, traffic, cut=True, jam=jam))
-        bursts += self._reset_sweep()
-        return Scenario("resets", (*bursts, self._burst(self._settling, Traffic(), cut=False)))
-
-    def _reset_sweep(self) -> list[Burst]:
-        """Every combination of inputs during a reset, which finds the core running or blocked;
-        then resets while a vector's last beat waits at the output. Each burst tests its own reset,
-        and leaves the state that the next one's will find."""
-        group, bursts = self._layout.group_beats, []
-        both = (True, False)
-        beats = min(self._settling, self._latency + 24 * self._layout.interleave)
+def resets(stock: Stock) -> Scenario:
+    """Resets in mid-vector: at full rate, with the output blocked, and amid pauses."""
+    group, settling, bursts = stock.layout.group_beats, stock.settling, []
+    kinds = [(FULL_RATE, 0), (FULL_RATE, 8), (_STALLS[-1], 0), (FULL_RATE, 1)]
+    if is_long(stock.layout):
+        partly, full = stock.burst(8, cut=True), stock.burst(settling, cut=True, jam=8)
+        return Scenario("resets", (partly, full, stock.burst(settling, cut=True), stock.burst(8)))
+    for traffic, jam in kinds * (2 if settling < 64 else 1):
+        beats = settling + stock.random.randrange(min(group, 32))
         beats += group > 1 and beats % group == 0
-        for jam, valid, framing, ready in product((0, 8), both, both, both):
-            # Whether a stale residue changes a code is chance, so the likeliest slips get more.
-            for _ in range(3 if valid and ready and not jam else 1):
-                inputs = ResetInputs(valid=valid, framing=framing, ready=ready)
-                bursts.append(
-                    replace(self._burst(beats, Traffic(), cut=True, jam=jam), reset=inputs)
-                )
-        for valid in both:
-            waiting = self._burst(max(group - 1, 1), Traffic(), cut=True, jam=8)
-            inputs = ResetInputs(valid=valid, framing=False, ready=False)
-            after = self._burst(beats, Traffic(), cut=True)
-            bursts += [replace(waiting, cut_at_output=True), replace(after, reset=inputs)]
-        return [self._burst(beats, Traffic(), cut=True), *bursts]
+        bursts.append(stock.burst(beats, traffic, cut=True, jam=jam))
+    return Scenario("resets", (*bursts, *_reset_sweep(stock), stock.burst(settling)))
 
-    def framing(self) -> Scenario:
-        """Vectors that `last` ends early, after each of which the state must be clear."""
-        layout, bursts = self._layout, []
-        for most in (1, 5, 24):
-            length = min(most, layout.antennas - 1) * layout.interleave
-            short = replace(self._burst(length, Traffic(), cut=False), length=length, closed=True)
-            after = self._burst(self._settling, Traffic(), cut=True)
-            bursts += [short, replace(after, reset=False)]
-        return Scenario("framing", tuple(bursts))
+
+def _reset_sweep(stock: Stock) -> list[Burst]:
+    """Every combination of inputs during a reset, which finds the core running or blocked; then
+    resets while a vector's last beat waits at the output. Each burst tests its own reset, and
+    leaves the state that the next one's will find."""
+    group, bursts, both = stock.layout.group_beats, [], (True, False)
+    beats = min(stock.settling, stock.interface.likely_latency + 24 * stock.layout.interleave)
+    beats += group > 1 and beats % group == 0
+    for jam, valid, framing, ready in product((0, 8), both, both, both):
+        # Whether a stale residue changes a code is chance, so the likeliest slips get more.
+        for _ in range(3 if valid and ready and not jam else 1):
+            inputs = ResetInputs(valid=valid, framing=framing, ready=ready)
+            bursts.append(replace(stock.burst(beats, cut=True, jam=jam), reset=inputs))
+    for valid in both:
+        waiting = stock.burst(max(group - 1, 1), cut=True, jam=8)
+        inputs = ResetInputs(valid=valid, framing=False, ready=False)
+        after = stock.burst(beats, cut=True)
+        bursts += [replace(waiting, cut_at_output=True), replace(after, reset=inputs)]
+    return [stock.burst(beats, cut=True), *bursts]
+
+
+def framing(stock: Stock) -> Scenario:
+    """Vectors that `last` ends early, after each of which the state must be clear."""
+    layout, bursts = stock.layout, []
+    for most in (1, 5, 24):
+        length = min(most, layout.antennas // layout.lanes - 1) * layout.interleave
+        short = replace(stock.burst(length), length=length, closed=True)
+        bursts += [short, replace(stock.burst(stock.settling, cut=True), reset=False)]
+    return Scenario("framing", tuple(bursts))
+
+
+def zero_start(stock: Stock) -> Scenario:
+    """A second power-up, in which the inputs do not move until the first vectors are through."""
+    zeros = stock.data[ZERO]
+    words = np.concatenate([zeros, stock.opened(zeros[:0])])
+    return Scenario(ZERO, (Burst(words=words, power="unknown"),))
+
+
+def power_ups(stock: Stock, randoms: int) -> list[Scenario]:
+    """The registers without an initial value wake as zeros, as ones, and at random."""
+    group, scenarios = stock.layout.group_beats, []
+    for name, power in POWER_UPS.items():
+        bursts = []
+        for number in range(randoms if power == "random" else 2 if randoms > 8 else 1):
+            # Some registers matter only in a pause, or once the first vector has ended.
+            traffic = replace(_STALLS[-1], disables=0.1) if number % 2 else FULL_RATE
+            whole = group <= 64 or number == 0
+            beats = 4 if is_long(stock.layout) else group * whole + stock.settling
+            burst = stock.burst(beats, traffic, cut=not is_long(stock.layout))
+            bursts.append(replace(burst, power=power))
+        scenarios.append(Scenario(name, tuple(bursts)))
+    return scenarios

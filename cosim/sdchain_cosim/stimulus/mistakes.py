@@ -7,7 +7,7 @@ from sdchain import Design
 
 from .arithmetic import Arithmetic, Term
 
-_ROUNDINGS = {
+ROUNDINGS = {
     "floor": "truncated (floor)",
     "half_up": "rounded half up",
     "half_even": "rounded half to even",
@@ -40,13 +40,16 @@ def common_mistakes(right: Arithmetic) -> dict[str, Arithmetic]:
             [term._replace(re=-term.re, im=-term.im) for term in terms]
         )
         changes["the state is kept from one vector to the next"] = {"keeps_state": True}
+    if right.width * right.height < right.antennas and active:
+        whole = {"width": right.columns, "height": right.antennas // right.columns}
+        changes["the loop runs on from one subarray into the next"] = whole
     if right.antennas > right.columns and any(term.across for term in active):
         changes["residues run on from the end of a row into the next row"] = with_terms(
             [term._replace(across=0) for term in terms]
         )
-    for rounding, text in _ROUNDINGS.items() if active and right.drop else ():
+    for rounding, text in ROUNDINGS.items() if active and right.drop else ():
         if rounding != right.rounding:
-            name = f"the residue is {text} instead of {_ROUNDINGS[right.rounding]}"
+            name = f"the residue is {text} instead of {ROUNDINGS[right.rounding]}"
             changes[name] = {"rounding": rounding}
     return {name: replace(right, **change) for name, change in changes.items()}
 

@@ -7,11 +7,13 @@ from sdchain import Design, InputError
 from sdchain.modulator.words import checked_words
 from sdchain_cosim.dut.target import Target
 
+from . import disturbances
 from .bursts import Burst, Scenario
 from .coverage import Coverage
-from .disturbances import Disturbances
+from .histories import HISTORY, SHORT, history
 from .programming import programming
-from .scenarios import DIRECTED, data_scenarios, is_long, joined, vector_count
+from .scenarios import JOINED, ZERO, is_long, vector_count
+from .stock import Stock
 
 MAX_SIGNAL_SAMPLES = 1 << 22
 
@@ -30,21 +32,37 @@ def checked_signal(design: Design, signal: ArrayLike) -> NDArray[np.int64]:
     return words.astype(np.int64)
 
 
+def stream_scenarios(stock: Stock) -> list[Scenario]:
+    """The scenarios that every bench plays from its first power-up."""
+    interface, parts = stock.interface, {k: v for k, v in stock.data.items() if k != ZERO}
+    if is_long(stock.layout):
+        parts = {JOINED: np.concatenate(list(parts.values()))}
+    seed = stock.random.getrandbits(32)
+    scenarios = [Scenario(k, (Burst(words=stock.opened(v), seed=seed),)) for k, v in parts.items()]
+    if interface.has("in_valid", "clock_enable"):
+        scenarios.append(disturbances.stalls(stock))
+    if interface.can_reset:
+        scenarios.append(disturbances.resets(stock))
+    if interface.can_end_early:
+        scenarios.append(disturbances.framing(stock))
+    return scenarios
+
+
 def plan(
-    target: Target, seed: int, signal: NDArray[np.int64] | None
+    target: Target, seed: int, signal: NDArray[np.int64] | None, *, power_ups: int = 24
 ) -> tuple[list[Scenario], Coverage]:
-    """The scenarios, and the coverage that they give if the core passes them."""
-    core, layout = target.core, target.interface.layout
-    scenarios, coverage = data_scenarios(core.design, layout, seed)
-    pool = next(item for item in scenarios if item.name == DIRECTED).bursts[0].words
-    disturbances = Disturbances(core.design, layout, pool, target.interface.likely_latency, seed)
-    scenarios = [joined(scenarios)] if is_long(layout) else scenarios
-    scenarios += [disturbances.stalls(), disturbances.resets()]
-    framed = {"in_last", "in_valid"} <= target.interface.ports.keys()
-    if framed and not layout.passes_last and layout.antennas > 1:
-        scenarios.append(disturbances.framing())
-    if core.programmable:
-        scenarios.append(programming(core, layout, vector_count(layout, 256, least=1), seed))
+    """The scenarios, and the coverage that they give if the core passes them.
+
+    `power_ups` are at random values; with none, no power-up sets the unknown registers.
+    """
+    stock, layout = Stock(target, seed), target.interface.layout
+    scenarios = [*stream_scenarios(stock), Scenario(HISTORY, tuple(history(stock, SHORT)))]
+    if target.core.programmable:
+        scenarios.append(programming(target, vector_count(layout, 256, least=1), seed))
     if signal is not None:
+        target.domain.check("signal", signal)
         scenarios.append(Scenario("signal", (Burst(words=layout.fill_groups(signal), seed=seed),)))
-    return scenarios, coverage
+    scenarios.append(disturbances.zero_start(stock))
+    if power_ups:
+        scenarios += disturbances.power_ups(stock, 2 if is_long(layout) else power_ups)
+    return scenarios, stock.coverage

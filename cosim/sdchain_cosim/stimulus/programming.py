@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sdchain import Design, modulate_fixed
 from sdchain.records.design import FixedTap
-from sdchain_cosim.dut.beats import Layout
+from sdchain_cosim.dut.target import Target
 from sdchain_hdl import Core, register_writes
 from sdchain_hdl.parameters import registers
 
@@ -37,7 +37,7 @@ def random_taps(core: Core, random: Random, *, dense: bool) -> Design:
         FixedTap(delay=delay, re=re, im=im)
         for delay, re, im in zip(delays, parts[::2], parts[1::2], strict=True)
     ]
-    return design.replace(fixed=fixed.replace(taps=taps, amplitude=1))
+    return design.replace(fixed=fixed.replace(taps=taps, amplitude=None if design.tuned else 1))
 
 
 def _reads(core: Core, design: Design, bank: int) -> Iterator[Access]:
@@ -122,7 +122,7 @@ def _crowd(core: Core) -> list[Access]:
     )
 
 
-def _rewrite(core: Core, design: Design) -> tuple[list[Access], Access]:
+def rewrite(core: Core, design: Design) -> tuple[list[Access], Access]:
     """The writes that fill the shadow bank, and the one that commits it."""
     *writes, commit = (
         Access(address=address, value=value, write=True)
@@ -140,7 +140,7 @@ def _changes(core: Core, designs: list[Design], group: int, phase: int) -> Itera
     """Each design's taps take over near the end of the `phase` beats of the one before."""
     # The first commit comes while the stream stands in mid-vector, so it must stay pending.
     point = phase - group // 2
-    writes, commit = _rewrite(core, designs[1])
+    writes, commit = rewrite(core, designs[1])
     yield from _held([*_probes(core), *writes, *_reads(core, designs[1], registers.SHADOW)], point)
     yield from _held([Access(address=registers.COMMIT, value=0), commit], point, drained=True)
     if group > 1:
@@ -149,7 +149,7 @@ def _changes(core: Core, designs: list[Design], group: int, phase: int) -> Itera
         yield from _held([pending, too_late, *_reads(core, designs[0], registers.ACTIVE)], point)
     for index, (lead, design) in enumerate(zip(_LEADS, designs[2:], strict=True)):
         point = (index + 2) * phase - min(lead, phase - 1)
-        writes, commit = _rewrite(core, design)
+        writes, commit = rewrite(core, design)
         yield from _held(writes, point)
         checks = [Access(address=registers.ID, value=registers.IDENTITY)]
         if index == 0:
@@ -159,39 +159,46 @@ def _changes(core: Core, designs: list[Design], group: int, phase: int) -> Itera
         yield commit
 
 
-def _counting(core: Core, layout: Layout, seed: int) -> Burst:
-    """The counter is loaded just short of each carry, and of saturation, and sees one overload."""
+def _counting(target: Target, seed: int) -> Burst:
+    """The counter is loaded just short of each carry, and of saturation, and sees one beat's
+    overloads."""
+    core, layout = target.core, target.interface.layout
     groups = -(-_COUNTED_BEATS // layout.group_beats)
-    words = signals.random_words(core.design, layout.interleave * groups, seed)
-    flags = layout.expected(modulate_fixed(core.design, words)).overload
-    ends = iter(() if flags is None else (np.flatnonzero(flags) + 1).tolist())
+    words = target.domain.fit(signals.random_words(core.design, layout.interleave * groups, seed))
+    counts = layout.to_beats(modulate_fixed(core.design, words).overload[..., None]).sum(
+        axis=(1, 2)
+    )
+    ends = iter((np.flatnonzero(counts) + 1).tolist())
     full, accesses, beat = 2**32 - 1, [], 0
     for start in (*(v for bit in range(32) for v in (2**bit - 1, full - 2**bit)), full):
         load = Access(address=registers.OVERLOADS, value=start, write=True)
         accesses += _held([load], beat, drained=True)
         previous, beat = beat, next(ends, beat)
-        counted = Access(address=registers.OVERLOADS, value=min(start + (beat > previous), full))
+        total = start + int(counts[previous:beat].sum())
+        counted = Access(address=registers.OVERLOADS, value=min(total, full))
         accesses += _held([counted], beat, drained=True)
     return Burst(words=words, seed=seed, accesses=tuple(accesses))
 
 
-def programming(core: Core, layout: Layout, vectors: int, seed: int) -> Scenario:
+def programming(target: Target, vectors: int, seed: int) -> Scenario:
     """New taps every `vectors`, committed in mid-vector and at each offset from a vector's end;
     then a reset, which must bring back the design's own taps and clear the counter; then resets
     in the middle of bus traffic."""
-    random, group = Random(seed), layout.group_beats
+    core, layout, domain = target.core, target.interface.layout, target.domain
+    random, group, each = Random(seed), layout.group_beats, layout.antennas // layout.lanes
     others = (random_taps(core, random, dense=n % 3 != 1) for n in range(len(_LEADS) + 1))
     designs = [core.design, *others]
-    words = [Director(design, random.getrandbits(32)).vectors(vectors) for design in designs]
-    words.append(signals.random_words(core.design, layout.interleave * (1 + 32 // group), seed))
+    words = [Director(one, random.getrandbits(32), domain).vectors(vectors) for one in designs]
+    loud = signals.random_words(core.design, layout.interleave * (1 + 32 // group), seed)
+    words.append(domain.fit(loud))
     first, second = np.concatenate(words), np.concatenate([words[0], words[-1]])
 
     def count(sent: NDArray[np.int64]) -> Access:
-        beats = len(sent) * layout.antennas
+        beats = len(sent) * each
         return Access(address=registers.OVERLOADS, value=None, after_out=beats)
 
     changes = (
-        *_changes(core, designs, group, vectors * layout.antennas),
+        *_changes(core, designs, group, vectors * each),
         count(first),
         Access(address=registers.OVERLOADS, value=0, write=True, strobe=7, refused=True),
         *_storage(core, random),
@@ -208,7 +215,7 @@ def programming(core: Core, layout: Layout, vectors: int, seed: int) -> Scenario
     )
     traffic, crowd = Traffic(gaps=0.2, stalls=0.3), tuple(_crowd(core))
     bursts = (
-        _counting(core, layout, seed),
+        _counting(target, seed),
         Burst(words=first, seed=seed, accesses=changes),
         Burst(words=second, seed=seed, traffic=traffic, accesses=after_reset),
         *(Burst(words=second, seed=seed, cut=cut, accesses=crowd) for cut in (2, 8)),

@@ -1,29 +1,22 @@
 """The scenarios that test the arithmetic, and how long each is."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from sdchain import Design
 from sdchain_cosim.dut.beats import Layout
+from sdchain_cosim.dut.domain import Domain
 
 from . import signals
-from .bursts import Burst, Scenario
 from .coverage import Coverage
-from .directed import Director, directed_words
+from .directed import Director, cell_words, directed_words
+from .fragile import Words
 
-DIRECTED, JOINED = "corners", "arithmetic"
+DIRECTED, JOINED, ZERO = "corners", "arithmetic", "zero"
 
 
 def is_long(layout: Layout) -> bool:
     """Filling and draining a chain costs the square of its size, so a long one does it seldom."""
     return layout.lanes > 8
-
-
-def joined(scenarios: list[Scenario]) -> Scenario:
-    """Scenarios of one plain burst each, as a single burst."""
-    bursts = [scenario.bursts[0] for scenario in scenarios]
-    return Scenario(JOINED, (replace(bursts[0], words=np.concatenate([b.words for b in bursts])),))
 
 
 def vector_count(layout: Layout, samples: int, *, least: int = 2) -> int:
@@ -34,17 +27,21 @@ def vector_count(layout: Layout, samples: int, *, least: int = 2) -> int:
     return max(-(-vectors // layout.interleave), min(least, 2)) * layout.interleave
 
 
-def data_scenarios(design: Design, layout: Layout, seed: int) -> tuple[list[Scenario], Coverage]:
-    """Scenarios of one burst at full rate, which test the arithmetic, and their coverage."""
-    directed, coverage = directed_words(design, vector_count(layout, 4096, least=4), seed)
-    ladder = Director(design, seed).ladder(each_cell=layout.lanes > 1)
+def data_words(
+    design: Design, layout: Layout, domain: Domain, seed: int
+) -> tuple[dict[str, Words], Coverage]:
+    """Whole groups of vectors that test the arithmetic, by scenario, and their coverage."""
+    directed, coverage = directed_words(design, vector_count(layout, 4096, least=4), seed, domain)
+    steered = [directed, Director(design, seed, domain).ladder(each_cell=layout.lanes > 1)]
+    if layout.lanes > 1:
+        more, cells = cell_words(design, layout.lanes, seed, domain)
+        steered, coverage = [*steered, more], Coverage(coverage.bins + cells.bins)
     words = {
-        "zero": signals.zero_words(design, vector_count(layout, 128, least=1)),
-        DIRECTED: layout.fill_groups(np.concatenate([directed, ladder])),
+        DIRECTED: layout.fill_groups(np.concatenate(steered)),
         "precoded": signals.precoded_words(design, vector_count(layout, 2048), seed),
         "random": signals.random_words(design, vector_count(layout, 1024), seed),
         "constants": signals.constant_words(design, vector_count(layout, 384, least=1)),
         "overload": signals.overload_words(design, vector_count(layout, 768, least=1), seed),
+        ZERO: signals.zero_words(design, vector_count(layout, 128, least=1)),
     }
-    bursts = {name: Burst(words=value, seed=seed) for name, value in words.items()}
-    return [Scenario(name, (burst,)) for name, burst in bursts.items()], coverage
+    return {name: domain.fit(value) for name, value in words.items()}, coverage

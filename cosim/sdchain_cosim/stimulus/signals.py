@@ -7,12 +7,18 @@ from sdchain import Design, to_words
 from sdchain.link import precoded_signal
 
 
+def usual_peak(design: Design) -> int:
+    """The safe word, or the word for twice a tuned design's rms."""
+    word = design.formats.input
+    return min(round(2 * design.rms * 2**word.frac), word.max) if design.rms else design.safe_word
+
+
 def zero_words(design: Design, vectors: int) -> NDArray[np.int64]:
     return np.zeros((vectors, *design.array.shape, 2), dtype=np.int64)
 
 
 def precoded_words(design: Design, vectors: int, seed: int) -> NDArray[np.int64]:
-    """ZF-precoded QAM at the safe amplitude."""
+    """ZF-precoded QAM at the safe amplitude, or at a tuned design's rms."""
     return to_words(design, precoded_signal(design, vectors, seed=seed)).raw
 
 
@@ -31,7 +37,7 @@ def constant_words(design: Design, vectors: int) -> NDArray[np.int64]:
 
 def overload_words(design: Design, vectors: int, seed: int) -> NDArray[np.int64]:
     """Each corner at twice the safe amplitude and at full scale, then silence or a safe signal."""
-    word, safe = design.formats.input, design.safe_word
+    word, safe = design.formats.input, usual_peak(design)
     random = np.random.default_rng(seed)
     runs: list[NDArray[np.int64]] = []
     for low, high in ((max(-2 * safe, word.min), min(2 * safe, word.max)), (word.min, word.max)):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from sdchain.modulator.reference import Pair, clamp
 
-from .arithmetic import Arithmetic
+from .arithmetic import Arithmetic, Term
 from .corners import residue_unit
 from .lattice import Lattice
 
@@ -34,12 +34,15 @@ class Steering:
 
     def __init__(self, loop: Arithmetic, random: Random) -> None:
         self.loop, self._random = loop, random
-        self._active = loop.active
+        # The terms that feed the antenna which is being aimed at.
+        self._active = tuple(loop.active)
         self._spare_attempts = _SPARE_ATTEMPTS
-        self._lattices: dict[tuple[int, int, int], Lattice] = {}
+        self._lattices: dict[tuple[int, int, int, tuple[Term, ...]], Lattice] = {}
         self._words: list[Pair] = []
         self._residues: list[Pair] = []
         self._feedback = (0, 0)
+        # What rounding and clamping took from each rail of the last sample's residue.
+        self.lost = (0, 0)
 
     @property
     def index(self) -> int:
@@ -47,8 +50,9 @@ class Steering:
         return len(self._words)
 
     def take(self) -> list[Pair]:
-        """The finished vector. The next sample starts a new one."""
-        vector = self._words[: self.loop.antennas]
+        """The finished vector, in the design's words. The next sample starts a new one."""
+        grain = self.loop.grain
+        vector = [(x_i * grain, x_q * grain) for x_i, x_q in self._words[: self.loop.antennas]]
         self._rewind(0)
         return vector
 
@@ -58,8 +62,12 @@ class Steering:
         low, high = loop.inputs[0], loop.inputs[-1]
         x_i, x_q = clamp(x_i, low, high), clamp(x_q, low, high)
         self._words.append((x_i, x_q))
-        self._residues.append(
-            (loop.quantize(x_i * loop.step - f_i)[1], loop.quantize(x_q * loop.step - f_q)[1])
+        acc_i, acc_q = x_i * loop.step - f_i, x_q * loop.step - f_q
+        (code_i, r_i), (code_q, r_q) = loop.quantize(acc_i), loop.quantize(acc_q)
+        self._residues.append((r_i, r_q))
+        self.lost = (
+            acc_i - loop.boundary(code_i) - loop.one - (r_i << loop.drop),
+            acc_q - loop.boundary(code_q) - loop.one - (r_q << loop.drop),
         )
         self._feedback = loop.feedback(self._residues)
 
@@ -75,6 +83,16 @@ class Steering:
         limit = self.loop.one >> self.loop.drop
         return self._random.randrange(-limit, limit)
 
+    def lead(self, at: int) -> int:
+        """How many antennas before `at` it takes to give that one any accumulator."""
+        terms = self.loop.feeding(at)
+        return min(terms[0].offset + self._needed(self.loop.step) - 1, at) if terms else 0
+
+    def _needed(self, choices: int) -> int:
+        """The antennas whose residues have enough freedom to pick one of this many outcomes."""
+        free_bits = 2 * (self.loop.one // residue_unit(self.loop)).bit_length() - 1
+        return -(-choices.bit_length() // max(free_bits, 1))
+
     def prepare(self, aim: Aim, *, at: int | None = None, insist: bool = False) -> None:
         """Add samples after which an input can meet `aim`, if the search finds any.
 
@@ -82,6 +100,7 @@ class Steering:
         """
         loop, start, placed = self.loop, self.index, at is not None
         end = loop.antennas if at is None else at + 1
+        self._active = loop.feeding(end - 1)
         if not self._active or (self._meets(aim) and not placed):
             return
         gap, across = self._active[0][:2]
@@ -89,17 +108,16 @@ class Steering:
         # effect of all but the last. That one makes the final correction.
         blur = 1 << loop.drop >> 2 if loop.step > 1 << loop.drop else 0
         rough = aim._replace(width=max(aim.width, blur))
-        free_bits = 2 * (loop.one // residue_unit(loop)).bit_length() - 1
-        needed = -(-(aim.period // rough.width).bit_length() // free_bits)
+        needed = self._needed(aim.period // rough.width)
         for attempt in range(3 + _RETRIES * (insist and self._spare_attempts > 0)):
             self._spare_attempts -= attempt >= 3
             self._rewind(start)
             window = 1 if attempt == 0 and start == 0 and insist else needed + attempt % 3
-            window = min(window, _MAX_WINDOW, end - gap - start, loop.columns - across)
+            window = min(window, _MAX_WINDOW, end - gap - start, loop.width - across)
             if window < 1:
                 return
             while self.index < end - gap - window and (
-                placed or self.index % loop.columns + window + across > loop.columns
+                placed or self.index % loop.width + window + across > loop.width
             ):
                 self.put_residues(self.random_residue(), self.random_residue())
             if window > 1:
@@ -147,9 +165,9 @@ class Steering:
         place([self.random_residue() * 3 // 4 for _ in range(2 * window)])
         first = [part for pair in self._residues[start : start + window] for part in pair]
         miss = -(aim.low + aim.width // 2 + self._feedback[aim.rail]) % aim.period
-        key = aim.width, aim.period, window
+        key = aim.width, aim.period, window, self._active
         if key not in self._lattices:
-            self._lattices[key] = self._lattice(*key)
+            self._lattices[key] = self._lattice(*key[:3])
         target = [0] * len(first) + [miss * self._weight(aim.width)]
         *changes, _ = self._lattices[key].near(target)
         if aim.rail:
@@ -179,7 +197,7 @@ class Steering:
 
     def _effect(self, changes: list[Fraction], antenna: int, rail: int) -> Fraction:
         total = Fraction(0)
-        for offset, _, re, im in self._active:
+        for offset, _, re, im, _ in self._active:
             if 0 <= (source := 2 * (antenna - offset)) < len(changes):
                 r_i, r_q = changes[source : source + 2]
                 total += re * r_q + im * r_i if rail else re * r_i - im * r_q

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from sdchain import Design, modulate_fixed
 from sdchain.records.formats import ROUNDINGS
+from sdchain_cosim.dut.domain import Domain
 
 from .arithmetic import Arithmetic
 
@@ -14,7 +15,7 @@ _SAMPLES = 1 << 20
 
 
 def telling_vectors(
-    design: Design, mistakes: list[Arithmetic], seed: int
+    design: Design, mistakes: list[Arithmetic], seed: int, domain: Domain | None
 ) -> Iterator[NDArray[np.int64]]:
     """For each wrong tap or rounding, one of a million random samples' vectors that shows it."""
     from sdchain.modulator.compiled.loops import integer_type
@@ -27,6 +28,7 @@ def telling_vectors(
     reach = min(design.levels - 1 << design.formats.input.frac, design.formats.input.max)
     shape = (max(_SAMPLES // design.array.antennas, 1), *design.array.shape, 2)
     words = np.random.default_rng(seed).integers(-reach, reach, shape, endpoint=True)
+    words = domain.fit(words) if domain else words
     expected = modulate_fixed(design, words).codes
     for twin in wrong:
         differs = (modulate_fixed(twin, words).codes != expected).reshape(len(words), -1)

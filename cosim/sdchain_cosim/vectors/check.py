@@ -12,7 +12,8 @@ from sdchain import Design, InputError
 from sdchain.system.files import StrPath
 from sdchain_cosim.diagnosis.tally import Comparison, Tally
 from sdchain_cosim.dut.beats import Layout, Output
-from sdchain_cosim.dut.interface import Interface
+from sdchain_cosim.dut.portmap import coded
+from sdchain_cosim.stimulus.bursts import Burst
 from sdchain_cosim.stimulus.plan import checked_signal
 from sdchain_hdl import Core
 
@@ -50,10 +51,10 @@ def check_dump(
     A dump that is wrong, empty, short or long, or has an X or a Z, does not pass. One that
     cannot be read raises `InputError`.
     """
-    core, words = _stimulus(core if isinstance(core, Core) else Core(core), vectors, signal)
+    core, layout, words = _stimulus(core if isinstance(core, Core) else Core(core), vectors, signal)
     if stray := set(ignore) - set(_FLAGS):
         raise InputError(f"ignore: must be {' or '.join(_FLAGS)}, not {min(stray)!r}")
-    path, layout = Path(dump), Interface.of(core).layout
+    path = Path(dump)
     found = open_dump(path, layout.lanes, columns=columns or {}, radix=radix, skip=skip)
     flags = [flag for flag in found.flags if flag not in ignore]
     notes = [f"{flag} is not compared" for flag in _FLAGS if flag not in flags]
@@ -68,16 +69,17 @@ def check_dump(
 
 def _stimulus(
     core: Core, vectors: StrPath | None, signal: ArrayLike | None
-) -> tuple[Core, NDArray[np.int64]]:
+) -> tuple[Core, Layout, NDArray[np.int64]]:
     if signal is not None and vectors is None:
-        return core, Interface.of(core).layout.fill_groups(checked_signal(core.design, signal))
+        layout = Layout.of(core)
+        return core, layout, layout.fill_groups(checked_signal(core.design, signal))
     if vectors is None or signal is not None:
         raise InputError("give the stimulus of the dump: either --vectors DIR or --signal FILE")
-    theirs, words = read_vectors(vectors, core.design)
+    theirs, layout, words = read_vectors(vectors, core.design)
     for key, default in (("arch", "stream"), ("interleave", 1)):
         if getattr(core, key) not in (default, written := getattr(theirs, key)):
             raise InputError(f"{key}: the vectors are for {written}, not {getattr(core, key)}")
-    return theirs, words
+    return theirs, layout, words
 
 
 def _compare(
@@ -89,13 +91,14 @@ def _compare(
     levels: bool,
 ) -> Tally:
     # A dump is compared sample by sample, so that one cut within a chain's beat is merely short.
-    flat = replace(layout, lanes=1, passes_last=False, signed_levels=levels)
+    words_of_codes = coded("levels", design.levels) if levels else layout.code_words
+    flat = replace(layout, lanes=1, passes_last=False, code_words=words_of_codes)
     total, tally = words.size // 2, Tally(design, flat)
     last = layout.framing(total // layout.lanes)[1].repeat(layout.lanes)
     step = max(_BLOCK_SAMPLES // flat.group_beats, 1) * layout.interleave
     for start in range(0, len(words), step):
-        block, before = words[start : start + step], tally.samples
-        expected = replace(tally.expect(block), last=last[before : before + block.size // 2])
+        block, before = Burst(words=words[start : start + step], reset=False), tally.samples
+        expected = replace(tally.expect(block), last=last[before : before + block.words.size // 2])
         rows, unknown = _take(samples, len(expected))
         tally.add(block, expected, _as_output(rows, flags))
         if tally.failure and (mismatch := tally.failure.mismatch):

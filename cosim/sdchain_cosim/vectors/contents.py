@@ -1,8 +1,6 @@
 """The text of the files of test vectors: a line for each sample, in the order of the beats."""
 
-import re
 from collections.abc import Iterable, Iterator
-from importlib import resources
 from itertools import chain
 from typing import Any
 
@@ -11,8 +9,8 @@ from numpy.typing import NDArray
 
 from sdchain import Modulated
 from sdchain.io.memories.writer import signal_hex_header, signal_hex_lines, stamp
-from sdchain_cosim.dut.interface import BUS_INPUTS, BUS_OUTPUTS, OUR_NAMES, Interface
-from sdchain_hdl import Core
+
+from .bench import Bench
 
 STIMULUS = "stimulus.hex"
 # The bits of a word of expected.hex, above the 16 of m_axis_tdata.
@@ -20,15 +18,16 @@ OVERLOAD_BIT, LAST_BIT = 16, 17
 _ROWS = 1 << 14
 
 
-def file_names(core: Core) -> tuple[str, ...]:
-    return STIMULUS, "expected.hex", "stimulus.csv", "expected.csv", f"{core.name}_tb.v"
+def file_names(bench: Bench) -> tuple[str, ...]:
+    return STIMULUS, "expected.hex", "stimulus.csv", "expected.csv", bench.file_name
 
 
 def contents(
-    core: Core, words: NDArray[np.int64], modulated: Modulated
+    bench: Bench, words: NDArray[np.int64], modulated: Modulated
 ) -> dict[str, Iterable[bytes]]:
     """Each of `file_names` in pieces, for whole groups of input words and the model's output."""
-    design, layout, turn = core.design, Interface.of(core).layout, core.interleave
+    core, layout = bench.target.core, bench.target.interface.layout
+    design, turn = core.design, core.interleave
     output = layout.expected(modulated)
     assert output.overload is not None
     assert output.last is not None
@@ -36,7 +35,8 @@ def contents(
         -1, 2
     )
     flags = output.overload.ravel(), output.last.repeat(layout.lanes)
-    fields = np.column_stack([output.data.reshape(-1, 2), *flags]).astype(np.int64)
+    codes = layout.to_beats(modulated.codes).reshape(-1, 2)
+    fields = np.column_stack([codes, *flags]).astype(np.int64)
     expected = fields @ (1 << np.array([0, 8, OVERLOAD_BIT, LAST_BIT]))
     stimulus = signal_hex_lines(design, words, interleave=turn)
     facts = {"antennas": design.array.shape, "vectors": len(words), "interleave": turn}
@@ -53,9 +53,9 @@ def contents(
         chain([header.encode()], _lines(b"%05x", expected[:, None])),
         _table("vector,antenna,i,q", place, layout.to_beats(words).reshape(-1, 2)),
         _table("vector,antenna,code_i,code_q,overload,last", place, fields),
-        [_bench(core, len(expected), sums).encode()],
+        [bench.text(len(expected), sums).encode()],
     )
-    return dict(zip(file_names(core), pieces, strict=True))
+    return dict(zip(file_names(bench), pieces, strict=True))
 
 
 def _lines(form: bytes, rows: NDArray[Any]) -> Iterator[bytes]:
@@ -76,27 +76,3 @@ def _checksum(words: Iterable[int]) -> str:
     for word in words:
         total = (total * 33 + word + (word >> 32) + (word >> 64) + (word >> 96)) & 0xFFFFFFFF
     return f"{total:08x}"
-
-
-def _bench(core: Core, samples: int, sums: dict[str, str]) -> str:
-    layout = Interface.of(core).layout
-    signals = {port: port for port in OUR_NAMES.values()}
-    if core.programmable:
-        signals |= {port: f"{bits}'d0" for port, bits in BUS_INPUTS.items()}
-        signals |= dict.fromkeys(BUS_OUTPUTS, "")
-    values = {
-        "DESIGN": core.design.fingerprint,
-        "NAME": core.name,
-        "CORE": f"the {'programmable ' * core.programmable}{core.arch} core",
-        "PATIENCE": 2000 + 2 * (core.latency + layout.group_beats),
-        "QUIET": 64 + core.latency,
-        "ANTENNAS": layout.antennas,
-        "INTERLEAVE": layout.interleave,
-        "LANES": layout.lanes,
-        "SAMPLES": samples,
-        "IN_BITS": core.sample_bits,
-        "CONNECTIONS": ",\n".join(f"    .{port}({signal})" for port, signal in signals.items()),
-        **sums,
-    }
-    template = resources.files(__package__).joinpath("bench.v").read_text(encoding="utf-8")
-    return re.sub(r"@([A-Z_]+)@", lambda found: str(values[found[1]]), template)

@@ -3,31 +3,39 @@
 import hashlib
 import json
 from collections.abc import Iterable
+from dataclasses import replace
 from importlib.metadata import version
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sdchain import Design, InputError, modulate_fixed
 from sdchain.io.signals.reader import read_signal
 from sdchain.records.schema import Document, Model
 from sdchain.system.files import OutputFolder, StrPath
+from sdchain.system.process import Deadline, scratch_folder
 from sdchain.system.text import read_document, reading
+from sdchain_cosim.checking import caveats
 from sdchain_cosim.dut.beats import Layout
-from sdchain_cosim.dut.interface import Interface
+from sdchain_cosim.dut.sources import Sources
+from sdchain_cosim.dut.state import State
+from sdchain_cosim.dut.target import Dut, Target, as_dut, our_interface, user_target
+from sdchain_cosim.stimulus.fragile import Words
+from sdchain_cosim.stimulus.histories import SHORT
 from sdchain_cosim.stimulus.plan import checked_signal
-from sdchain_cosim.stimulus.scenarios import data_scenarios
 from sdchain_cosim.stimulus.seeds import check_seed
+from sdchain_cosim.stimulus.stock import Stock
 from sdchain_hdl import Core
 
+from .bench import SUFFIXES, Bench, Language
 from .contents import STIMULUS, contents, file_names
+from .plays import default_sections, further_plays, passes
 
 MANIFEST = "manifest.json"
 _OF_CORE = "name", "arch", "interleave", "programmable", "latency", "sample_bits"
-
-Words = NDArray[np.int64]
 
 
 class Section(Model):
@@ -42,11 +50,12 @@ class Manifest(Document):
     """What a folder of vectors holds. `files` gives the SHA-256 of each of the other files.
 
     `latency` is that of the generated core; the bench does not test it. `unreached` lists the
-    reachable coverage bins that the default stimulus misses.
+    reachable coverage bins that the default stimulus misses, and `unchecked` what a pass of the
+    bench does not cover. The core puts out `code_words` of `output_bits` for the codes.
     """
 
     format: Literal["sdchain-vectors"] = "sdchain-vectors"
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
     sdchain: str
     design: str
     name: str
@@ -65,6 +74,10 @@ class Manifest(Document):
     seed: int | None
     sections: tuple[Section, ...]
     unreached: tuple[str, ...]
+    unchecked: tuple[str, ...] = ()
+    lanes: int | None = None
+    output_bits: int = 8
+    code_words: tuple[int, ...] | None = None
     files: dict[str, str]
 
 
@@ -72,6 +85,8 @@ def write_vectors(
     core: Design | Core,
     folder: StrPath,
     *,
+    dut: Dut | StrPath | None = None,
+    language: Language | None = None,
     seed: int = 1,
     signal: ArrayLike | None = None,
     inputs: Iterable[StrPath] = (),
@@ -79,23 +94,31 @@ def write_vectors(
 ) -> Manifest:
     """Write stimulus and expected output as `$readmemh` and CSV, a bench and manifest.json.
 
+    The bench is for the ports of `dut`, or else for those of `core`. Its `language`, "verilog" or
+    "vhdl", is the core's unless it is given.
+
     The stimulus is the co-simulation's for `seed`, or else the input words `signal`, of shape
     (T, *array shape, 2), with vectors of zeros to complete an interleaved group. Without `force`,
     no file replaces one of `inputs` or one that sdchain did not write.
     """
-    core = core if isinstance(core, Core) else Core(core)
-    design, layout = core.design, Interface.of(core).layout
     check_seed(seed)
-    own = None if signal is None else layout.fill_groups(checked_signal(design, signal))
-    with OutputFolder(folder, inputs=inputs, force=force) as output:
-        output.claim(*file_names(core))
+    if language not in (None, *SUFFIXES):
+        raise InputError(f"language: must be {' or '.join(SUFFIXES)}, not {language!r}")
+    target = _target(core if isinstance(core, Core) else Core(core), dut := as_dut(dut))
+    core, design, layout = target.core, target.core.design, target.interface.layout
+    language = language or ("vhdl" if target.sources.is_vhdl else "verilog")
+    if signal is None:
+        parts, bench, unreached = _default(target, language, seed)
+    else:
+        parts, bench, unreached = *_own(target, language, checked_signal(design, signal)), []
+    with OutputFolder(folder, inputs=[*inputs, *(dut.paths if dut else ())], force=force) as output:
+        output.claim(*file_names(bench))
         # The manifest is written last, so a folder that has one is whole.
         output.discard(MANIFEST)
-        parts, unreached = _default(design, layout, seed) if own is None else ({"signal": own}, [])
         words = np.concatenate(list(parts.values()))
         starts = np.cumsum([0, *map(len, parts.values())]).tolist()
         files, modulated = {}, modulate_fixed(design, words)
-        for name, chunks in contents(core, words, modulated).items():
+        for name, chunks in contents(bench, words, modulated).items():
             digest = hashlib.sha256()
             with output.staged(name) as temporary, temporary.open("wb") as file:
                 for chunk in chunks:
@@ -106,6 +129,8 @@ def write_vectors(
             sdchain=version("sdchain"),
             design=design.fingerprint,
             **{key: getattr(core, key) for key in _OF_CORE},
+            **{key: getattr(layout, key) for key in ("lanes", "output_bits", "code_words")},
+            unchecked=tuple(bench.unchecked),
             shape=design.array.shape,
             levels=design.levels,
             input_word=str(design.formats.input),
@@ -113,7 +138,7 @@ def write_vectors(
             samples=words.size // 2,
             beats=words.size // 2 // layout.lanes,
             overloads=int(modulated.overload.sum()),
-            seed=seed if own is None else None,
+            seed=seed if signal is None else None,
             sections=tuple(
                 Section(name=name, first_vector=start, vectors=len(part))
                 for (name, part), start in zip(parts.items(), starts, strict=False)
@@ -125,14 +150,55 @@ def write_vectors(
     return manifest
 
 
-def _default(design: Design, layout: Layout, seed: int) -> tuple[dict[str, Words], list[str]]:
-    scenarios, coverage = data_scenarios(design, layout, seed)
-    parts = {scenario.name: scenario.bursts[0].words for scenario in scenarios}
-    return parts, [f"{item.group}: {item.name}" for item in coverage.empty]
+def _target(core: Core, dut: Dut | None) -> Target:
+    if dut is None:
+        sources = Sources(files=(), top=core.name)
+        return Target(core=core, sources=sources, interface=our_interface(core))
+    with scratch_folder() as scratch:
+        return user_target(core, dut, scratch, Deadline())
 
 
-def read_vectors(folder: StrPath, design: Design) -> tuple[Core, Words]:
-    """The core and the input words of a folder, which must be whole and made from `design`."""
+def _own(target: Target, language: Language, signal: Words) -> tuple[dict[str, Words], Bench]:
+    target.domain.check("signal", signal)
+    layout = target.interface.layout
+    words = layout.fill_groups(signal)
+    plays = passes(target.interface, words.size // 2 // layout.lanes)
+    unchecked = ["anything but this signal"]
+    bench = Bench(target=target, language=language, plays=plays, registers=(), unchecked=unchecked)
+    return {"signal": words}, bench
+
+
+def _default(
+    target: Target, language: Language, seed: int
+) -> tuple[dict[str, Words], Bench, list[str]]:
+    stock, lanes = Stock(target, seed), target.interface.layout.lanes
+    parts = default_sections(stock)
+    ends = list(accumulate((words.size // 2 // lanes for words in parts.values()), initial=0))
+    sections = {name: range(*pair) for name, pair in zip(parts, pairwise(ends), strict=True)}
+    unchecked = [*caveats.of_ports(target, timed=False), *caveats.of_coverage(stock.coverage)]
+    registers = []
+    if target.elaboration and language == "verilog":
+        found = list(State(target.elaboration).registers())
+        registers = [item for item in found if item.path]
+        if hidden := [item.name for item in found if not item.path]:
+            unchecked.append(f"how registers in blocks without a name wake, such as {hidden[0]}")
+    else:
+        remedy = (
+            "`sdchain cosim` does that" if language == "vhdl" else "give `sdchain vectors` --dut"
+        )
+        unchecked.append(f"power-up with the unknown registers at 0, at 1 and at random; {remedy}")
+    unchecked += ["the register bus"] * target.core.programmable
+    unchecked.append(f"histories beyond about {SHORT.vectors} vectors and {SHORT.beats:,} beats")
+    plays = passes(target.interface, ends[-1])
+    plays += further_plays(stock, sections, power_ups=bool(registers))
+    bench = Bench(
+        target=target, language=language, plays=plays, registers=registers, unchecked=unchecked
+    )
+    return parts, bench, [f"{item.group}: {item.name}" for item in stock.coverage.empty]
+
+
+def read_vectors(folder: StrPath, design: Design) -> tuple[Core, Layout, Words]:
+    """The core, layout and input words of a folder, which must be whole and made from `design`."""
     path = Path(folder) / MANIFEST
     try:
         data = json.loads(read_document(path))
@@ -154,4 +220,9 @@ def read_vectors(folder: StrPath, design: Design) -> tuple[Core, Words]:
             f"{stimulus}: is not the file in the manifest; to use it anyway, give it as --signal"
         )
     core = Core(design, arch=manifest.arch, interleave=manifest.interleave)
-    return core, read_signal(stimulus, design).raw
+    layout = Layout.of(core)
+    lanes, words = manifest.lanes or layout.lanes, manifest.code_words or layout.code_words
+    if lanes < 1 or layout.antennas % lanes or len(words) != design.levels:
+        raise InputError(f"{path}: its lanes or its code_words do not suit the design")
+    layout = replace(layout, lanes=lanes, output_bits=manifest.output_bits, code_words=words)
+    return core, layout, read_signal(stimulus, design).raw

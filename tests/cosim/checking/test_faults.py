@@ -7,10 +7,8 @@ from xml.etree import ElementTree
 import pytest
 
 from cosim_support import EXAMPLE_DESIGN, SMALL, example, wrapped
-from sdchain.system.process import Deadline
 from sdchain_cosim import Dut, cosimulate
-from sdchain_cosim.dut.target import generated_target
-from sdchain_cosim.simulation.simulators import Icarus
+from sdchain_cosim.dut.interface import our_ports
 from sdchain_hdl import Core, write_rtl
 from support import make_design
 
@@ -60,7 +58,7 @@ PROTOCOL = {
     "no last": ("mismatch", {"last": "0"}),
     "padding bit set": ("mismatch", {"data": "data | 16'h8000"}),
     "reset only at power-up": (
-        "mismatch",
+        "surplus",
         {"rst": "rst && clocks < 4", "in_valid": "s_axis_tvalid && !rst"},
     ),
     "a beat is dropped after a long stall": (
@@ -102,7 +100,7 @@ PROTOCOL = {
         },
     ),
     "an accepted beat wins over reset": (
-        "mismatch",
+        "surplus",
         {"rst": "rst && (valid && ready && s_axis_tvalid && !s_axis_tlast && m_axis_tready) !== 1"},
     ),
     "a waiting last beat survives reset": (
@@ -162,7 +160,7 @@ def test_a_fault_that_needs_a_reset_is_shrunk_with_that_reset(tmp_path):
 
 def test_a_register_that_loses_a_bit_is_caught_and_can_be_replayed(tmp_path):
     core = Core(SMALL, programmable=True)
-    ports = Icarus(tmp_path, Deadline()).ports(generated_target(core, tmp_path).sources)
+    ports = our_ports(core)
     wires = {port.name: port.name for port in ports} | {"s_axil_wdata": "s_axil_wdata & ~32'd4"}
     connections = ", ".join(f".{name}({wire})" for name, wire in wires.items())
     inner = re.sub(r"module sdchain_core\b", "module inner", core.verilog())

@@ -22,12 +22,13 @@ def loaded(core=SMALL):
 
 
 def test_beats_take_interleaved_vectors_in_turn_with_i_below_q():
-    layout = Layout(antennas=2, interleave=2, input_bits=8)
+    layout = Layout(antennas=2, interleave=2, input_bits=8, code_words=(0, 1))
     words = np.array([[[1, -1], [2, -2]], [[3, -3], [4, -128]]])
     assert layout.pack_input(words) == [0xFF01, 0xFD03, 0xFE02, 0x8004]
     assert layout.framing(4)[1].tolist() == [False, False, False, True]
     assert [layout.locate(beat) for beat in range(5)] == [(0, 0), (1, 0), (0, 1), (1, 1), (2, 0)]
-    assert Layout(antennas=2, lanes=2, input_bits=8).pack_input(words) == [0xFE02FF01, 0x8004FD03]
+    wide = Layout(antennas=2, lanes=2, input_bits=8, code_words=(0, 1))
+    assert wide.pack_input(words) == [0xFE02FF01, 0x8004FD03]
 
 
 def test_the_models_own_output_passes():

@@ -10,12 +10,11 @@ from sdchain.system.process import Deadline
 from sdchain_cosim import Dut, PortMap, cosimulate
 from sdchain_cosim.dut.portmap import load_port_map
 from sdchain_cosim.dut.target import user_target
-from sdchain_cosim.simulation.simulators import Icarus, Verilator
 from sdchain_hdl import Core, write_rtl
 
 
-def bind(dut, folder, simulator=Icarus, core=None):
-    return user_target(core or Core(EXAMPLE_DESIGN), dut, simulator(folder, Deadline()).ports)
+def bind(dut, folder, core=None):
+    return user_target(core or Core(EXAMPLE_DESIGN), dut, folder, Deadline())
 
 
 def test_the_shipped_example_passes():
@@ -60,7 +59,7 @@ def test_verilator_runs_the_same_tests_and_explains_a_failure(tmp_path):
     verdict = cosimulate(EXAMPLE_DESIGN, dut=dut, simulator="verilator", output=tmp_path / "o ut")
     assert verdict.simulator.startswith("Verilator 5.")
     assert verdict.failure.scenario == "stalls"
-    assert all(result.passed for result in verdict.scenarios[:6])
+    assert all(result.passed for result in verdict.scenarios[:5])
     assert "level_i" in verdict.explanation.waveform.read_text()
     icarus = cosimulate(EXAMPLE_DESIGN, dut=dut, explain=False)
     assert icarus.failure == verdict.failure
@@ -84,21 +83,10 @@ def test_a_wrong_port_is_reported_with_the_ports_found(edit, message, tmp_path):
     assert "input reset_n\n" in str(refusal.value)
 
 
-def test_both_simulators_find_the_same_ports(tmp_path):
-    dut = example(tmp_path, ("logic               mute", "logic a__b, mute"), ("mute = 0", ""))
-    lists = []
-    for simulator in (Icarus, Verilator):
-        with pytest.raises(InputError) as refusal:
-            bind(dut, tmp_path, simulator)
-        lists.append(sorted(str(refusal.value).splitlines()[2:]))
-    assert lists[0] == lists[1]
-    assert {"  input a__b", "  output [3:0] level_q"} <= set(lists[0])
-
-
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"ports": None}, "there is no port clk"),
+        ({"ports": None}, "there is no port rst"),
         ({"top": "other"}, "cannot compile other"),
         ({"top": "a b"}, "not a Verilog identifier"),
         ({"parameters": {"DEPTH": 2}}, "has no parameter DEPTH"),
@@ -117,7 +105,7 @@ def test_bad_sources_are_refused(changes, message, tmp_path):
 @pytest.mark.parametrize("edit", [("endmodule", "end"), ('"taps.svh"', '"absent.svh"')])
 def test_the_compilers_objection_is_quoted(edit, tmp_path):
     with pytest.raises(InputError, match=r"cannot compile dac_modulator:\n.*dac_modulator.sv:\d+"):
-        bind(example(tmp_path, edit), tmp_path)
+        cosimulate(EXAMPLE_DESIGN, dut=example(tmp_path, edit))
 
 
 def test_an_option_that_contradicts_a_generated_file_is_refused(tmp_path):
@@ -134,7 +122,7 @@ def test_an_option_that_contradicts_a_generated_file_is_refused(tmp_path):
         ("[ports]\nin_i = 'a'", "both in_i and in_q"),
         ("[ports]\nin_last = 'a'\nin_first = 'a'", "both name the port"),
         ("output = 'volts'", "'codes' or 'levels'"),
-        ("version = 2", "newer than this sdchain"),
+        ("version = 3", "newer than this sdchain"),
         ("latency =", "not valid TOML"),
     ],
 )

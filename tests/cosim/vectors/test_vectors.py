@@ -104,7 +104,7 @@ def test_the_stimulus_table_reads_back_as_a_signal(folder):
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
-        ({"data": "data ^ (clocks == 30) << 8"}, "pass 1, vector 3, antenna"),
+        ({"data": "data ^ (clocks == 30) << 8"}, "pass 1, vector 4, antenna 0"),
         ({"data": "{1'bx, data[14:0]}"}, "Q=X"),
         ({"user": "1'bz"}, "overload=z"),
         ({"user": "0"}, "overload=1"),
@@ -182,7 +182,7 @@ def test_the_check_refuses_vectors_that_it_cannot_trust(folder, tmp_path):
     (folder / "stimulus.hex").write_text("00000000\n" * 72)
     with pytest.raises(InputError, match="not the file in the manifest"):
         check_dump(SMALL, dump, vectors=folder)
-    for text, message in [('{"version": 2}', "upgrade"), ("{", "not a manifest"), ("[]", "table")]:
+    for text, message in [('{"version": 3}', "upgrade"), ("{", "not a manifest"), ("[]", "table")]:
         (folder / "manifest.json").write_text(text)
         with pytest.raises(InputError, match=message):
             check_dump(SMALL, dump, vectors=folder)

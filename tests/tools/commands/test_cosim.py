@@ -29,7 +29,7 @@ def test_a_pass_is_reported_to_scripts_and_does_not_outlive_the_next_run(cli, de
     assert ran.json["scenarios"][-1]["samples"] == 12
     assert json.loads(Path("out/verdict.json").read_text())["samples"] == ran.json["samples"]
     suite = ElementTree.parse("out/junit.xml").getroot()
-    assert (suite.get("tests"), suite.get("failures"), suite.get("errors")) == ("11", "0", "0")
+    assert (suite.get("tests"), suite.get("failures"), suite.get("errors")) == ("16", "0", "0")
 
     assert cli("cosim", "absent.json", "-o", "out").status == 2
     assert not Path("out/verdict.json").exists()

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
-from rich.text import Text
 
+from sdchain_tools.console.comparisons import print_verdict
 from sdchain_tools.console.terminal import (
     print_facts,
     print_json,
@@ -19,7 +19,7 @@ from sdchain_tools.console.terminal import (
 )
 from sdchain_tools.options.common import DesignPath, Force, Json, load_fixed_design
 from sdchain_tools.options.core import CoreOptions
-from sdchain_tools.options.dut import DutOptions, Seed, Timeout, signal_words
+from sdchain_tools.options.dut import DutOptions, Seed, Strict, Timeout, signal_words
 from sdchain_tools.options.reading import ReadingOptions
 
 if TYPE_CHECKING:
@@ -35,7 +35,10 @@ def command(
     path: DesignPath,
     rtl: DutOptions,
     hardware: CoreOptions,
-    sim: Annotated[Literal["icarus", "verilator"], typer.Option(help="The simulator.")] = "icarus",
+    sim: Annotated[
+        Literal["icarus", "verilator", "ghdl"],
+        typer.Option(help="The simulator. Icarus gives way to one that can take the core."),
+    ] = "icarus",
     seed: Seed = 1,
     signal: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Run your own signal as well.")
@@ -44,6 +47,7 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Run only a failure's replay.json.")
     ] = None,
     timeout: Timeout = None,
+    strict: Strict = False,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -78,6 +82,7 @@ def command(
             output=output,
             force=force,
             timeout=timeout,
+            strict=strict,
             progress=progress,
         )
     for note in verdict.notes:
@@ -114,14 +119,11 @@ def _print(verdict: "Verdict", replay_command: str | None) -> None:
     if coverage.bins and not verdict.failure:
         groups = [[group, hit, bins] for group, (hit, bins) in coverage.groups.items()]
         print_table(["coverage", "hit", "bins"], groups)
-        if undecided := len(coverage.undecided):
-            stdout.print(f"The search found no input for {undecided} bins; --json lists them.")
         stdout.print()
     if verdict.passed and verdict.latency is not None:
         print_facts(
             [("latency", f"{verdict.latency} cycles"), ("time", f"{verdict.seconds:.1f} s")]
         )
-    word, _, rest = str(verdict).partition(":")
-    stdout.print(Text.assemble((word, "bold green" if verdict.passed else "bold red"), ":", rest))
+    print_verdict(verdict)
     if replay_command:
         stdout.print(f"replay: {replay_command}")

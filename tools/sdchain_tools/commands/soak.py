@@ -12,12 +12,10 @@ from sdchain_tools.console.comparisons import conclude
 from sdchain_tools.console.terminal import print_facts, print_table, progress_bars, stderr, stdout
 from sdchain_tools.options.common import DesignPath, Force, Json, load_fixed_design, naming
 from sdchain_tools.options.core import CoreOptions
-from sdchain_tools.options.dut import DutOptions, Timeout
+from sdchain_tools.options.dut import DutOptions, Strict, Timeout
 
 if TYPE_CHECKING:
     from sdchain_cosim import SoakVerdict
-
-_DEFAULT_SAMPLES = "1e7"
 
 
 def command(
@@ -25,7 +23,9 @@ def command(
     path: DesignPath,
     samples: Annotated[
         str | None,
-        typer.Option(metavar="N", help="Samples to compare.", show_default=_DEFAULT_SAMPLES),
+        typer.Option(
+            metavar="N", help="Samples to compare.", show_default="every stage, and at least 1e7"
+        ),
     ] = None,
     ber: Annotated[
         Path | None,
@@ -37,6 +37,7 @@ def command(
         int | None, typer.Option(metavar="N", help="Seed of the stimulus.", show_default="1")
     ] = None,
     timeout: Timeout = None,
+    strict: Strict = False,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -57,7 +58,7 @@ def command(
         raise InputError("--samples and --seed do not go with --ber: the spec's [link] sets both")
     core = hardware.core(load_fixed_design(path))
     run: dict[str, Any] = {"output": output, "force": force, "timeout": timeout}
-    run["dut"] = rtl.described()
+    run |= {"dut": rtl.described(), "strict": strict}
     with progress_bars() as progress:
         if ber:
             spec = load_spec(ber)
@@ -65,7 +66,7 @@ def command(
                 spec.require_link()
             verdict = soak_ber(core, spec, progress=progress, **run)
         else:
-            count = _count(_DEFAULT_SAMPLES if samples is None else samples)
+            count = None if samples is None else _count(samples)
             seed = 1 if seed is None else seed
             stderr.print(f"seed {seed}")
             verdict = soak(core, samples=count, seed=seed, progress=progress, **run)

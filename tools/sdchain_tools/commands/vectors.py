@@ -1,14 +1,14 @@
 """`sdchain vectors`: test vectors and a bench for any simulator."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from sdchain_tools.console.terminal import print_facts, print_json, warn
 from sdchain_tools.options.common import DesignPath, Force, Json, OutputDir, load_fixed_design
 from sdchain_tools.options.core import CoreOptions
-from sdchain_tools.options.dut import Seed, signal_words
+from sdchain_tools.options.dut import DutOptions, Seed, signal_words
 from sdchain_tools.options.reading import ReadingOptions
 
 
@@ -16,7 +16,12 @@ def command(
     *,
     path: DesignPath,
     output: OutputDir,
+    rtl: DutOptions,
     hardware: CoreOptions,
+    language: Annotated[
+        Literal["verilog", "vhdl"] | None,
+        typer.Option(help="The language of the bench.", show_default="the core's"),
+    ] = None,
     seed: Seed = 1,
     signal: Annotated[
         Path | None,
@@ -26,7 +31,7 @@ def command(
     json: Json = False,
     reading_options: ReadingOptions,
 ) -> None:
-    """Write stimulus, expected output and a self-checking Verilog bench, for any simulator."""
+    """Write stimulus, expected output and a self-checking bench, for any simulator."""
     from sdchain_cosim import write_vectors
     from sdchain_cosim.vectors.folder import MANIFEST
 
@@ -34,8 +39,17 @@ def command(
     core = hardware.core(design)
     reading = reading_options.checked()
     words = signal_words(signal, design, reading) if signal else None
-    inputs = [file for file in (path, signal) if file]
-    manifest = write_vectors(core, output, seed=seed, signal=words, inputs=inputs, force=force)
+    inputs = [file for file in (path, signal, *rtl.paths) if file]
+    manifest = write_vectors(
+        core,
+        output,
+        dut=rtl.described(),
+        language=language,
+        seed=seed,
+        signal=words,
+        inputs=inputs,
+        force=force,
+    )
     for missed in manifest.unreached:
         warn(f"the stimulus never hits {missed}; try another --seed")
     if json:
@@ -49,5 +63,6 @@ def command(
             ("Samples", f"{manifest.samples:,}, of which {manifest.overloads:,} overload"),
             ("Wrote", files[0]),
             *(("", file) for file in files[1:]),
+            *(("" if n else "Not checked", line) for n, line in enumerate(manifest.unchecked)),
         ]
     )

@@ -8,7 +8,17 @@ from rich.text import Text
 from .terminal import print_json, stdout, warn
 
 if TYPE_CHECKING:
+    from sdchain_cosim import Verdict
     from sdchain_cosim.diagnosis.tally import Comparison
+
+
+def print_verdict(verdict: "Verdict | Comparison") -> None:
+    """PASS is the last line, under what it leaves out. FAIL stands above its reasons."""
+    word, colon, rest = verdict.headline().partition(":")
+    headline = Text.assemble((word, "bold green" if verdict else "bold red"), colon, rest)
+    lines = [*verdict.caveats(), headline] if verdict else [headline, *verdict.findings()]
+    for line in lines:
+        stdout.print(line)
 
 
 def conclude(kind: str, comparison: "Comparison", *, json: bool) -> None:
@@ -18,7 +28,6 @@ def conclude(kind: str, comparison: "Comparison", *, json: bool) -> None:
     if json:
         print_json(kind, comparison.as_dict())
     else:
-        word, colon, rest = str(comparison).partition(":")
-        stdout.print(Text.assemble((word, "bold green" if comparison else "bold red"), colon, rest))
+        print_verdict(comparison)
     if not comparison:
         raise typer.Exit(1)

@@ -1,6 +1,6 @@
 """The flags that describe the user's own RTL and stimulus, shared by the commands that check it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -23,6 +23,12 @@ def _own(description: str, metavar: str, *names: str) -> Any:
 
 
 Seed = Annotated[int, typer.Option(metavar="N", help="Seed of the stimulus.")]
+Strict = Annotated[
+    bool,
+    typer.Option(
+        "--strict", help="Fail on a lint warning, and in a soak on a line that never ran."
+    ),
+]
 Timeout = Annotated[
     float | None,
     typer.Option(
@@ -40,31 +46,29 @@ def assignments(items: list[str] | None, *, default: str) -> dict[str, str]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class DutOptions(Group):
-    """The user's own RTL."""
+class SourceOptions(Group):
+    """The files of the user's own RTL."""
 
     dut: Annotated[
-        list[Path] | None, _own("A Verilog or SystemVerilog file; repeat it for several.", "FILE")
+        list[Path] | None,
+        _own("A Verilog, SystemVerilog or VHDL file, or a .f list; repeat it for several.", "FILE"),
     ] = None
     top: Annotated[
-        str | None, _own("The top module, if the files hold several.", "TOP", "--top")
+        str | None, _own("The top module or entity, if the files hold several.", "TOP", "--top")
     ] = None
     include: Annotated[
         list[Path] | None, _own("A folder of include files.", "DIR", "--include", "-I")
     ] = None
     define: Annotated[list[str] | None, _own("A macro.", "NAME[=VALUE]", "--define", "-D")] = None
     parameter: Annotated[
-        list[str] | None, _own("A parameter of the top module.", "NAME=VALUE", "--parameter", "-P")
+        list[str] | None,
+        _own("A parameter or generic of the top.", "NAME=VALUE", "--parameter", "-P"),
     ] = None
-    ports: Annotated[Path | None, _own("A port map, for ports that are not ours.", "TOML")] = None
-    latency: Annotated[int | None, _own("Test this latency exactly, and full rate.", "CYCLES")] = (
-        None
-    )
 
     @property
     def paths(self) -> list[Path]:
         """The files that these flags name."""
-        return [*(self.dut or ()), *([self.ports] if self.ports else ())]
+        return list(self.dut or ())
 
     def described(self) -> "Dut | None":
         """The core that these flags describe, if `--dut` is among them."""
@@ -73,7 +77,8 @@ class DutOptions(Group):
         if not self.dut:
             if any(value or value == 0 for value in vars(self).values()):
                 raise InputError(
-                    "--top, -I, -D, -P, --ports and --latency describe a core given by --dut"
+                    "--top, -I, -D, -P, --ports and --latency describe a core given by --dut; "
+                    "name its file with that"
                 )
             return None
         return Dut(
@@ -82,9 +87,25 @@ class DutOptions(Group):
             includes=self.include or (),
             defines=assignments(self.define, default="1"),
             parameters=assignments(self.parameter, default=""),
-            ports=self.ports,
-            latency=self.latency,
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class DutOptions(SourceOptions):
+    """The user's own RTL, and how to drive it."""
+
+    ports: Annotated[Path | None, _own("A port map, for ports that are not ours.", "TOML")] = None
+    latency: Annotated[int | None, _own("Test this latency exactly, and full rate.", "CYCLES")] = (
+        None
+    )
+
+    @property
+    def paths(self) -> list[Path]:
+        return [*super().paths, *([self.ports] if self.ports else ())]
+
+    def described(self) -> "Dut | None":
+        dut = super().described()
+        return dut and replace(dut, ports=self.ports, latency=self.latency)
 
 
 def signal_words(path: Path, design: Design, reading: Reading) -> NDArray[np.int64]:

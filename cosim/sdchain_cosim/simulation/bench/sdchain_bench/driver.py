@@ -11,13 +11,16 @@ from random import Random
 from typing import Any
 
 # The low bits of `drive`. A beat is `last`, `first` and then the data.
-RESET, VALID, READY, BEAT_SHIFT = 1, 2, 4, 3
+RESET, VALID, READY, DISABLE, BEAT_SHIFT = 1, 2, 4, 8, 4
 
 # Pauses of one length would hide a fault that undoes itself every other clock.
 _LINGER_CYCLES = (2, 3, 4)
 _DRAIN_JUNK_CYCLES = 4
-_BEATS_BEFORE_BLACKOUT, _BEATS_AFTER_BLACKOUT = 3, 24
-_RECORDED = "cycle", "accepted", "emitted", "payloads", "idle_cycles", "held_cycles", "violation"
+_BEATS_AFTER_BLACKOUT = 24
+_RECORDED = (
+    *("cycle", "accepted", "emitted", "payloads", "idle_cycles", "held_cycles"),
+    *("disabled", "stray", "violation"),
+)
 
 Cycles = Generator[int, str, None]
 
@@ -42,7 +45,8 @@ class Driver:
     With `cut`, it ends once that many beats are in, or out if `cut_at_output`, `jam` cycles of
     back-pressure later, so that the next reset finds the core busy. A `lazy` sink is ready only
     after it has seen valid. Each side that pauses at all is sure to pause before the beats in
-    `linger`. A `blackout` is one long pause of the source and then one of the sink.
+    `linger`. After `blackout_at` beats, a `blackout` is one long pause of the clock enable, one of
+    the source and one of the sink.
     """
 
     beats: list[int]
@@ -50,20 +54,27 @@ class Driver:
     seed: int
     gaps: float
     stalls: float
+    disables: float
     lazy: bool
     linger: frozenset[int]
     cut: int | None
     jam: int
     cut_at_output: bool
     blackout: int
-    reset_cycles: int
+    blackout_at: int
+    reset: bool
     reset_inputs: tuple[bool, bool, bool] | None
+    reset_cycles: int
+    lead_cycles: int
     patience: int
     quiet_cycles: int
+    has_reset: bool
+    has_clock_enable: bool
     has_in_valid: bool
+    has_out_valid: bool
     has_out_ready: bool
-    # For a core without an output valid: the cycles after which each beat is taken to appear.
-    implied_latency: int | None
+    # Without an output valid, each beat is taken to appear after this many cycles.
+    latency: int
 
     cycle: int = 0
     accepted: list[int] = field(default_factory=list)
@@ -71,8 +82,11 @@ class Driver:
     payloads: list[str] = field(default_factory=list)
     idle_cycles: int = 0
     held_cycles: int = 0
+    disabled: list[int] = field(default_factory=list)
+    stray: str = ""
     violation: tuple[str, ...] | None = None
     streaming: bool = False
+    frozen_cycles: int = 0
     # Register accesses hold the stream at `released` beats, and keep the burst from ending.
     released: float = float("inf")
     bus_busy: bool = False
@@ -82,40 +96,68 @@ class Driver:
 
     def play(self) -> Cycles:
         junk = Random(self.seed)
+        if self.reset:
+            yield from self._reset(junk)
+        cycles, interrupted = self._stream(junk), self.disables or self.blackout
+        try:
+            yield from self._enabled(cycles) if self.has_clock_enable and interrupted else cycles
+        except Violation as violation:
+            self.violation = violation.args
+
+    def _reset(self, junk: Random) -> Cycles:
         # A source on the same reset still has valid high in the first cycle of that reset.
         valid, framing, ready = self.reset_inputs or (junk.random() < 0.5 for _ in range(3))
+        if not self.has_reset:
+            valid, ready = False, True
         flags = RESET | VALID * valid | READY * ready | 3 * framing << BEAT_SHIFT
         for _ in range(self.reset_cycles):
             yield junk.getrandbits(self.beat_bits - 2) << BEAT_SHIFT + 2 | flags
             flags &= ~VALID
-        self.streaming = True
-        try:
-            yield from self._stream(junk)
-        except Violation as violation:
-            self.violation = violation.args
+        # A core without a valid takes the clocks of the set-up for samples, so each ends a vector.
+        for _ in range(0 if self.has_in_valid else self.lead_cycles):
+            yield 1 << BEAT_SHIFT
+
+    def _enabled(self, cycles: Cycles) -> Cycles:
+        """`cycles`, between which the clock enable is low and every other input is junk."""
+        junk = Random(self.seed + 4)
+        disables, drive = pauses(junk, self.disables), next(cycles)
+        while True:
+            while self.streaming and (self.frozen_cycles or next(disables)):
+                self.frozen_cycles -= self.frozen_cycles > 0
+                self.disabled.append(self.cycle)
+                yield junk.getrandbits(self.beat_bits + BEAT_SHIFT) & ~RESET | DISABLE
+            try:
+                drive = cycles.send((yield drive))
+            except StopIteration:
+                return
 
     def _stream(self, junk: Random) -> Cycles:
         beats, accepted, emitted = self.beats, self.accepted, self.emitted
         gaps = pauses(Random(self.seed + 1), self.gaps * self.has_in_valid)
         stalls = pauses(Random(self.seed + 2), self.stalls * self.has_out_ready)
         lengths = map(Random(self.seed + 3).choice, repeat(_LINGER_CYCLES))
-        lazy, implied = self.lazy and self.has_out_ready, self.implied_latency
+        lazy, implied = self.lazy and self.has_out_ready, not self.has_out_valid
+        # AXI keeps valid low in the first clock after a reset, and the set-up follows that one.
+        lead = self.lead_cycles * (self.reset and self.has_in_valid)
         total, cut, jam, quiet = len(beats), self.cut, self.jam, self.quiet_cycles
         source_waits = self.linger if self.gaps and self.has_in_valid else ()
         sink_waits = self.linger if self.stalls and self.has_out_ready else ()
-        offering, held, deadline, source_wait, sink_wait = False, None, self.patience, 0, 0
+        offering, held, deadline, source_wait, sink_wait = False, None, self.patience, lead, 0
+        freeze, idle = self.blackout, 0
         silence, blockage = self.blackout * self.has_in_valid, self.blackout * self.has_out_ready
         while True:
             sent, taken, cycle = len(accepted), len(emitted), self.cycle
             ready = not next(stalls) and not sink_wait and (held is not None or not lazy)
-            if self.blackout and sent >= _BEATS_BEFORE_BLACKOUT and cut is not None:
+            self.streaming = cycle >= lead
+            if self.blackout and sent >= self.blackout_at:
+                self.frozen_cycles, freeze = freeze, 0
                 if silence:
                     silence, source_wait, deadline = silence - 1, 1, cycle + self.patience
                 elif blockage:
                     # Only cycles in which nothing went in count, so that every buffer is full.
                     blockage -= accepted[-1] < cycle - 1
                     ready, deadline = False, cycle + self.patience
-                else:
+                elif cut is not None:
                     cut = min(cut, sent + _BEATS_AFTER_BLACKOUT)
             if cut is not None and (taken if self.cut_at_output else sent) >= cut:
                 if not jam or (taken == total and not self.has_in_valid):
@@ -138,6 +180,7 @@ class Driver:
                     idle = junk.getrandbits(self.beat_bits)
                 seen = yield (idle | 3 * (cycle & 1)) << BEAT_SHIFT | READY * ready
 
+            self.stray = seen
             in_ready, valid = seen[0], seen[1]
             if in_ready not in "01" or valid not in "01":
                 which = "the input's ready" if in_ready not in "01" else "the output's valid"
@@ -146,8 +189,8 @@ class Driver:
                 accepted.append(cycle)
                 offering, sent, deadline = False, sent + 1, cycle + self.patience
                 source_wait = next(lengths) if sent in source_waits else 0
-            if implied is not None:
-                valid = "01"[taken < sent and accepted[taken] + implied == cycle]
+            if implied:
+                valid = "01"[taken < sent and accepted[taken] + self.latency == cycle]
             if held is not None and seen[1:] != held:
                 what = "the output changed" if valid == "1" else "valid fell"
                 raise Violation("hold", f"{what} while beat {taken} was waiting for ready")

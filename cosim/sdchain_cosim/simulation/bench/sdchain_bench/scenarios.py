@@ -11,14 +11,17 @@ from cocotb.clock import Clock
 from cocotb.triggers import Timer
 
 from .driver import Driver
+from .power import Registers
 from .registers import RegisterMaster
 
 _PERIOD_NS = 10
+_SETTLING_PS = 200
 _DEPOSIT = 0
 _REPORT_SECONDS = 0.2
 
 FOLDER = Path(os.environ["SDCHAIN_RUN"])
-PLAN: list[list[Any]] = pickle.loads((FOLDER / "plan").read_bytes())
+PLAN = pickle.loads((FOLDER / "plan").read_bytes())
+SCENARIOS: list[list[dict[str, Any]]] = PLAN["scenarios"]
 
 
 class Bench:
@@ -27,9 +30,12 @@ class Bench:
     def __init__(self) -> None:
         self.beats = 0
         self.stuck = False
+        self.registers: Registers | None = None
         self._next_report = 0.0
 
-    async def play(self, dut: Any, driver: Driver, master: RegisterMaster) -> None:
+    async def play(
+        self, dut: Any, driver: Driver, master: RegisterMaster, power: str | None
+    ) -> None:
         # Going round `.value` and its LogicArray saves a third of the cost of a cycle.
         read, write = (
             dut.seen._handle.get_signal_val_binstr,
@@ -39,8 +45,16 @@ class Bench:
         cycles, accesses = driver.play(), master.play() if master.accesses else None
         dut.drive.value = next(cycles)
         dut.bus_drive.value = next(accesses) if accesses else 0
+        wait = tick
+        if power and self.registers:
+            self.registers.restore()
+            await Timer(_SETTLING_PS, "ps")
+            if power != "unknown":
+                self.registers.resolve(power, driver.seed)
+            wait = Timer(1000 * _PERIOD_NS - _SETTLING_PS, "ps")
         while True:
-            await tick
+            await wait
+            wait = tick
             if time.monotonic() > self._next_report:
                 self._report(self.beats + len(driver.accepted))
             try:
@@ -61,17 +75,19 @@ BENCH = Bench()
 
 
 @cocotb.test()
-@cocotb.parametrize(index=range(len(PLAN)))
+@cocotb.parametrize(index=range(len(SCENARIOS)))
 async def scenario(dut: Any, index: int) -> None:
     if BENCH.stuck:
         return
     Clock(dut.clk, _PERIOD_NS, "ns", impl="gpi").start(start_high=False)
     await Timer(_PERIOD_NS // 2 - 1, "ns")
+    if index == 0 and any(burst["power"] for bursts in SCENARIOS for burst in bursts):
+        BENCH.registers = Registers(PLAN["two_state"])
     records = []
-    for stream, accesses in PLAN[index]:
-        driver = Driver(**stream)
-        master = RegisterMaster(accesses, driver)
-        await BENCH.play(dut, driver, master)
+    for burst in SCENARIOS[index]:
+        driver = Driver(**burst["stream"])
+        master = RegisterMaster(burst["accesses"], driver)
+        await BENCH.play(dut, driver, master, burst["power"])
         records.append({**driver.record(), "responses": master.responses})
         if driver.violation:
             break

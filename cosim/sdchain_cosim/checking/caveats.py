@@ -1,0 +1,55 @@
+"""What a pass does not cover."""
+
+from collections.abc import Iterator
+
+from sdchain_cosim.dut.target import Target
+from sdchain_cosim.stimulus.coverage import Coverage
+from sdchain_cosim.stimulus.histories import History
+
+_ABSENT = {
+    ("overload",): "the overload flag",
+    ("out_last", "out_first"): "the output's framing",
+    ("in_valid",): "pauses of the input",
+    ("out_ready",): "back-pressure",
+    ("reset", "reset_n"): "resets",
+}
+_LISTED = 8
+
+
+def of_ports(target: Target, *, timed: bool = True) -> Iterator[str]:
+    """What the core's ports and their map leave out. A bench that is not `timed` takes a latency
+    only where it must."""
+    interface, layout = target.interface, target.interface.layout
+    for roles, subject in _ABSENT.items():
+        if not interface.has(*roles):
+            yield f"{subject}: the core has no {roles[0]}"
+    if layout.lanes < layout.antennas and not interface.can_end_early:
+        needed = "in_valid" if interface.has("in_last") else "in_last"
+        reason = f"the core has no {needed}" if interface.short_vectors else "short_vectors = false"
+        yield f"vectors that end early: {reason}"
+    if held := [f"{item.name} = {item.value}" for item in interface.held]:
+        outside = " outside the set-up" * bool(interface.setup_cycles)
+        yield f"other values of inputs that are held constant{outside}: {_listed(held)}"
+    if interface.unread:
+        yield f"outputs without a role: {_listed(list(interface.unread))}"
+    if not target.domain.is_whole:
+        yield f"input words that the port cannot carry: it takes {target.domain}"
+    if interface.input_shift > 0:
+        yield f"the input's lowest {interface.input_shift} bits, beyond data_frac, which stay 0"
+    if interface.has("out_valid") and (interface.latency is None or not timed):
+        yield "latency and full rate" + ": no latency is stated" * timed
+
+
+def of_coverage(coverage: Coverage) -> Iterator[str]:
+    if undecided := coverage.undecided:
+        first = f"{undecided[0].group}: {undecided[0].name}"
+        yield f"{len(undecided):,} coverage bins for which no input was found, such as {first}"
+
+
+def of_history(history: History) -> str:
+    return f"histories longer than {history}"
+
+
+def _listed(items: list[str]) -> str:
+    more = f", and {len(items) - _LISTED} more" * (len(items) > _LISTED)
+    return ", ".join(items[:_LISTED]) + more

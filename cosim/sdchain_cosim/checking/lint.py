@@ -1,0 +1,55 @@
+"""The lint warnings that mean a real fault: latches, races, and signals with no driver or two."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from sdchain import InputError, ToolError
+from sdchain.system.process import Deadline
+from sdchain_cosim.dut.state import State
+from sdchain_cosim.dut.target import Target
+from sdchain_cosim.simulation.simulators import Verilator, harnessed
+
+_FAULTS = "LATCH|UNDRIVEN|MULTIDRIVEN|BLKANDNBLK|COMBDLY|ALWCOMBORDER|SELRANGE"
+_WARNING = re.compile(rf"^%(?:Warning|Error)-({_FAULTS}): (.+?):(\d+):\d+: (.*)", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Lint:
+    """Each of `warnings` is FILE:LINE: KIND: text. `unchecked` says why there may be more."""
+
+    warnings: tuple[str, ...] = ()
+    unchecked: tuple[str, ...] = ()
+
+
+def lint(target: Target, folder: Path, deadline: Deadline, *, strict: bool) -> Lint:
+    """The warnings in the user's own core. If `strict`, a lint that cannot run is an error."""
+    if target.sources.is_vhdl:
+        if strict:
+            raise InputError("strict: needs Verilator's lint, which cannot read VHDL")
+        return Lint(unchecked=("lint: Verilator cannot read VHDL",))
+    if target.elaboration is None:
+        return Lint()
+    races = tuple(State(target.elaboration).races())
+    (folder := folder / "lint").mkdir()
+    try:
+        report = Verilator(folder, deadline, builds=False).lint(harnessed(target, folder))
+    except ToolError as error:
+        if strict or deadline.passed:
+            raise
+        return Lint(_short(races), (f"lint: {str(error).partition(':')[0]}",))
+    if report is None:
+        if strict:
+            raise InputError(f"strict: Verilator cannot read {target.sources.top} to lint it")
+        return Lint(_short(races), ("lint: Verilator cannot read this core",))
+    found = [
+        f"{file}:{line}: {kind}: {text.strip()}"
+        for kind, file, line, text in _WARNING.findall(report)
+        if not Path(file).is_relative_to(folder)
+    ]
+    return Lint(_short((*found, *races)))
+
+
+def _short(warnings: tuple[str, ...]) -> tuple[str, ...]:
+    """Each once, with a file's name relative to the working folder where it lies within that."""
+    return tuple(dict.fromkeys(line.removeprefix(f"{Path.cwd()}/") for line in warnings))

@@ -1,0 +1,186 @@
+"""Modulators with other arithmetic than ours, to hold a failing core's output against."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from typing import Any
+
+from sdchain import Design
+from sdchain.modulator.reference import Pair, clamp
+from sdchain_cosim.stimulus.arithmetic import Arithmetic, Term, Vector, rounded
+from sdchain_cosim.stimulus.mistakes import ROUNDINGS, common_mistakes, tap_mistakes
+
+Change = Callable[[int], int]
+
+
+@dataclass(frozen=True)
+class Faulty:
+    """`loop`, with a change to the value at any point of one rail's path.
+
+    `residue` takes the place of the rounding and the clamp, and `flag` that of the overload test.
+    """
+
+    loop: Arithmetic
+    words: tuple[Change, Change] = (int, int)
+    real_product: Change = int
+    complex_product: Change = int
+    feedback: Change = int
+    accumulator: Change = int
+    residue: Change | None = None
+    flag: Callable[[int, int], bool] | None = None
+
+    @property
+    def keeps_state(self) -> bool:
+        return False
+
+    def run(self, vector: Vector, residues: list[Pair]) -> Iterator[tuple[int, int, bool]]:
+        loop, real, limit = self.loop, self.real_product, self.loop.levels * self.loop.one
+        for sample in vector:
+            sums = [0, 0]
+            for offset, _, re, im, _ in loop.feeding(len(residues)):
+                r_i, r_q = residues[-offset]
+                sums[0] += self.complex_product(real(re * r_i) - real(im * r_q))
+                sums[1] += self.complex_product(real(re * r_q) + real(im * r_i))
+            acc_i, acc_q = (
+                self.accumulator(word(x) * loop.step - self.feedback(total))
+                for word, x, total in zip(self.words, sample, sums, strict=True)
+            )
+            (code_i, r_i), (code_q, r_q) = self._quantize(acc_i), self._quantize(acc_q)
+            residues.append((r_i, r_q))
+            flag = self.flag(acc_i, acc_q) if self.flag else max(abs(acc_i), abs(acc_q)) > limit
+            yield code_i, code_q, flag
+
+    def _quantize(self, acc: int) -> Pair:
+        code, residue = self.loop.quantize(acc)
+        error = acc - self.loop.boundary(code) - self.loop.one
+        return code, self.residue(error) if self.residue else residue
+
+
+Family = Mapping[str, Arithmetic | Faulty]
+"""Descriptions of one mistake in its variants, of which only the first that fits is named."""
+
+
+def families(design: Design) -> Iterator[Family]:
+    right = Arithmetic.of(design)
+    common = common_mistakes(right)
+    # A truncated residue is much the same as a truncated accumulator.
+    roundings = {name: wrong for name, wrong in common.items() if wrong.rounding != right.rounding}
+    yield from ({name: wrong} for name, wrong in common.items() if name not in roundings)
+    yield from ({name: wrong} for name, (_, wrong) in tap_mistakes(design).items())
+    yield _narrow_words(design, right)
+    yield {**roundings, **_rounded_products(design, right)}
+    yield _residues(right)
+    yield _flags(right)
+    yield _input_ends(right)
+    taps = zip(design.require_fixed().taps, right.terms, strict=True)
+    yield from (
+        _moved(right, term, f"tap {list(tap.delay)}") for tap, term in taps if term in right.active
+    )
+
+
+def _changed(right: Arithmetic, place: str, change: Any) -> Faulty:
+    return Faulty(right, **{place: change})
+
+
+def _wrapped(value: int, bits: int) -> int:
+    return (value + (1 << bits - 1)) % (1 << bits) - (1 << bits - 1)
+
+
+def _saturated(value: int, bits: int) -> int:
+    return clamp(value, -1 << bits - 1, (1 << bits - 1) - 1)
+
+
+def _narrow_words(design: Design, right: Arithmetic) -> Family:
+    word, found = design.formats.accumulator, {}
+    places = {"accumulator": "the accumulator", "feedback": "the sum of the products"}
+    places |= {"complex_product": "each product"}
+    for place, bits in product(places, range(word.bits - 1, word.frac, -1)):
+        for verb, change in (("wraps around", _wrapped), ("saturates", _saturated)):
+            size = 1 << bits - 1 - word.frac
+            name = f"{places[place]} is too narrow: it {verb} at ±{size} (s{bits}.{word.frac})"
+            found[name] = _changed(right, place, partial(change, bits=bits))
+    return found
+
+
+def _input_ends(right: Arithmetic) -> Family:
+    lowest, highest, found = right.inputs[0], right.inputs[-1], {}
+    misreadings = [(lowest, other) for other in (lowest + 1, 0, highest)] + [(highest, highest - 1)]
+    for word, other in misreadings:
+        misread = partial(lambda table, x: table.get(x, x), {word: other})
+        choices: dict[str, tuple[Change, Change]]
+        choices = {"": (misread, misread), " on I": (misread, int), " on Q": (int, misread)}
+        for rails, words in choices.items():
+            found[f"the input word {word} is read as {other}{rails}"] = Faulty(right, words=words)
+    return found
+
+
+def _coarse(value: int, drop: int, rounding: str) -> int:
+    return int(rounded(value, drop, rounding)) << drop
+
+
+def _rounded_products(design: Design, right: Arithmetic) -> Family:
+    frac, found = design.formats.accumulator.frac, {}
+    places = {"complex_product": "each tap's product", "real_product": "each real product"}
+    places |= {"feedback": "the sum of the products", "accumulator": "the accumulator"}
+    for kept, place, rounding in product(range(frac), places, ("floor", "half_up", "half_even")):
+        name = f"{places[place]} is {ROUNDINGS[rounding]} to {kept} fraction bits; it must be exact"
+        change = partial(_coarse, drop=frac - kept, rounding=rounding)
+        found[name] = _changed(right, place, change)
+    return found
+
+
+def _residues(right: Arithmetic) -> Family:
+    full = right.full
+
+    def short(error: int, low: int = -full, high: int = full - 1) -> int:
+        return clamp(rounded(error, right.drop, right.rounding), low, high)
+
+    changes: dict[str, Change] = {
+        "q = level - acc is stored in place of the residue r = acc - level, so its rounding and "
+        "its clamp are mirrored": lambda error: -short(-error),
+        "the residue's clamp is symmetric, from -1 + LSB to 1 - LSB": partial(short, low=1 - full),
+        "the residue's clamp is symmetric, from -1 to +1": partial(short, high=full),
+        "the residue is not clamped": lambda error: int(rounded(error, right.drop, right.rounding)),
+        "the residue loses its lowest bit": lambda error: short(error) & ~1,
+    }
+    return {name: Faulty(right, residue=change) for name, change in changes.items()}
+
+
+def _flags(right: Arithmetic) -> Family:
+    limit = right.levels * right.one
+    tests: dict[str, Callable[[int, int], bool]] = {
+        "overload is never flagged, as with an accumulator that saturates at ±M": lambda *_: False,
+        "overload is flagged from the I rail alone": lambda i, _: abs(i) > limit,
+        "overload is flagged from the Q rail alone": lambda _, q: abs(q) > limit,
+        "overload is flagged only when both rails overload": lambda *a: min(map(abs, a)) > limit,
+        "overload is flagged only above +M": lambda *accs: max(accs) > limit,
+        "overload is flagged only below -M": lambda *accs: min(accs) < -limit,
+        "overload is flagged at +M too": lambda *a: max(a) >= limit or min(a) < -limit,
+        "overload is flagged at -M too": lambda *a: max(a) > limit or min(a) <= -limit,
+    }
+    return {name: Faulty(right, flag=test) for name, test in tests.items()}
+
+
+def _moved(right: Arithmetic, term: Term, name: str) -> Family:
+    def shifted(by: int) -> Term:
+        across = max(term.across + by, 0) if right.width < right.antennas else 0
+        return term._replace(offset=term.offset + by, across=across)
+
+    others = {
+        "is missing": term._replace(re=0, im=0),
+        "lacks its real part": term._replace(re=0),
+        "lacks its imaginary part": term._replace(im=0),
+        "has the wrong sign": term._replace(re=-term.re, im=-term.im),
+        "is conjugated": term._replace(im=-term.im),
+        "has the wrong sign in its real part": term._replace(re=-term.re),
+        "has its real and imaginary parts swapped": term._replace(re=term.im, im=term.re),
+        "is delayed by one antenna too many": shifted(1),
+        **({"is delayed by one antenna too few": shifted(-1)} if term.offset > 1 else {}),
+    }
+    return {
+        f"{name} {text}": replace(
+            right, terms=tuple(other if t == term else t for t in right.terms)
+        )
+        for text, other in others.items()
+    }

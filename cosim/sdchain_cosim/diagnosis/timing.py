@@ -1,0 +1,193 @@
+"""Suspects in the control logic. One is named only if it accounts for the data as well."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdchain import Design
+from sdchain.modulator.reference import Pair
+from sdchain_cosim.checking.judge import observed
+from sdchain_cosim.dut.beats import Output
+from sdchain_cosim.dut.interface import Interface
+from sdchain_cosim.simulation.session import Record
+from sdchain_cosim.stimulus.arithmetic import Arithmetic
+
+from .evidence import FLAGS, Evidence, Slip
+
+_NAMES = {"data": "the data", "overload": "the overload flag", "last": "last", "first": "first"}
+_SHIFTS = sorted(range(-8, 33), key=abs)
+# Fewer beats or samples than this could agree with a suspect by chance.
+_CONVINCING = 8
+_MAX_SLIPS = 12
+
+
+@dataclass(frozen=True)
+class Shifts:
+    """`latency` is the one with which a core that has no output valid would pass."""
+
+    suspects: tuple[str, ...] = ()
+    latency: int | None = None
+
+
+def find_shifts(interface: Interface, runs: Sequence[tuple[Evidence, Record]]) -> Shifts:
+    """How late each field of the output comes, if that is all that is wrong at full rate."""
+
+    def agrees(field: str, late: int) -> bool:
+        if late and len(runs[0][1].payloads) < 2 * abs(late) + _CONVINCING:
+            return False
+        for item, record in runs:
+            payloads = record.payloads[max(late, 0) :][max(-late, 0) :]
+            seen = getattr(observed(replace(record, payloads=payloads), interface), field)
+            wanted = getattr(item.expected, field)[2 * max(-late, 0) :]
+            beats = min(len(payloads), len(wanted))
+            if not np.array_equal(seen[:beats], wanted[:beats]):
+                return False
+        return True
+
+    if sum(len(record.payloads) for _, record in runs) < 2 * max(_SHIFTS) + _CONVINCING:
+        return Shifts()
+    present = [field for field in _NAMES if getattr(runs[0][0].actual, field) is not None]
+    shifts = {}
+    for field in present:
+        if (late := next((late for late in _SHIFTS if agrees(field, late)), None)) is None:
+            return Shifts()
+        shifts[field] = late
+    if not any(shifts.values()):
+        pairs = (zip(record.accepted, record.emitted, strict=False) for _, record in runs)
+        delays = {left - came for pair in pairs for came, left in pair}
+        if len(delays) == 1 and interface.latency not in (None, *delays):
+            return Shifts((f"the latency is {delays.pop()} instead of {interface.latency}",))
+        return Shifts()
+    alike = len(set(shifts.values())) == 1
+    suspects = tuple(
+        f"a latency is off: {_NAMES[field]} comes {_cycles(late)}"
+        for field, late in shifts.items()
+        if late and (field == "data" or not alike)
+    )
+    stated = alike and not interface.has("out_valid")
+    return Shifts(suspects, (interface.latency or 0) + shifts["data"] if stated else None)
+
+
+def _cycles(late: int) -> str:
+    count = "one cycle" if abs(late) == 1 else f"{abs(late)} cycles"
+    return f"{count} {'late' if late > 0 else 'early'}"
+
+
+def _rows(output: Output, like: Output) -> list[bytes]:
+    """Each beat as one value, with the fields that `like` has."""
+    flags = [getattr(output, name) for name in FLAGS if getattr(like, name) is not None]
+    columns = [part.reshape(len(part), -1).astype(np.int64) for part in (output.data, *flags)]
+    return [row.tobytes() for row in np.hstack(columns)]
+
+
+def lost_or_repeated(evidence: Sequence[Evidence]) -> Iterator[str]:
+    """Output that is right but for beats that it lacks, or has twice, or has too early."""
+    failing = [item for item in evidence if item.slips][:_MAX_SLIPS]
+    pairs = [(_rows(e.actual, e.actual), _rows(e.expected, e.actual)) for e in failing]
+    if not pairs:
+        return
+
+    def explained(short: list[bytes], long: list[bytes], *, repeats: bool) -> int | None:
+        """How many beats agree after the first that `short` lacks, if all others of `long` do."""
+        place, skipped, agreed = 0, 0, 0
+        for index, beat in enumerate(long):
+            if place == len(short):
+                break
+            if beat == short[place]:
+                place, agreed = place + 1, agreed + (skipped > 0)
+            elif repeats and (not index or beat != long[index - 1]):
+                return None
+            else:
+                skipped += 1
+        return agreed if repeats or (place == len(short) and 2 * skipped <= place) else None
+
+    def after_one(seen: list[bytes], wanted: list[bytes]) -> int | None:
+        """The stray beat may have left its residues in the first vector."""
+        start, end = evidence[0].layout.group_beats, max(min(len(seen) - 1, len(wanted)), 0)
+        return max(end - start, 0) if seen[start + 1 : end + 1] == wanted[start:end] else None
+
+    theories = {
+        "an output beat is repeated": [explained(w, s, repeats=True) for s, w in pairs],
+        "a beat with no input comes out first, as when a valid survives the reset": [
+            after_one(seen, wanted) if item.burst.reset else None
+            for item, (seen, wanted) in zip(failing, pairs, strict=True)
+        ],
+        "a beat is lost: the rest are right, and come early": [
+            explained(seen, wanted, repeats=False) for seen, wanted in pairs
+        ],
+    }
+    for text, agreed in theories.items():
+        if None not in agreed and sum(filter(None, agreed)) >= _CONVINCING:
+            yield text + _when(failing, evidence)
+            return
+
+
+def _when(failing: Sequence[Evidence], evidence: Sequence[Evidence]) -> str:
+    """The stall that all the failing bursts have, if some burst without it has passed."""
+    kinds = frozenset.intersection(*(item.pauses for item in failing))
+    if not all(item.pauses for item in failing) or all(item.pauses for item in evidence):
+        return ""
+    long = "long " * all(item.burst.traffic.blackout for item in failing)
+    return f" during a {long}stall" + f", while {next(iter(kinds), '')}" * (len(kinds) == 1)
+
+
+def state_faults(design: Design, evidence: Sequence[Evidence]) -> Iterator[str]:
+    """Vectors that are right for their inputs, but from another state than they should have."""
+    failing, loop = [item for item in evidence if item.slips], Arithmetic.of(design)
+    slips = [slip for item in failing for slip in item.slips]
+    if not slips or any(item.broken for item in failing):
+        return
+    if any(slip.parts & {"last", "first"} for slip in slips):
+        return
+    when, sample = _when(failing, evidence), slips[:_MAX_SLIPS]
+    restarts = [_restart(loop, slip) for slip in sample]
+    left = sum(len(s.evidence.outputs[s.vector]) - s.antenna for s in sample)
+    if None not in restarts and left >= _CONVINCING:
+        place = f", first before antenna {restarts[0]} of vector {slips[0].vector}"
+        yield f"the state is cleared in mid-vector{when or place}"
+    elif all(_continues(loop, slip) for slip in sample) and left >= _CONVINCING:
+        place = f", first into vector {slips[0].vector}"
+        yield f"the state is kept from one vector to the next{when or place}"
+    elif when and len(slips) > 2 and all(_is_plausible(loop, slip) for slip in slips):
+        yield f"the state moves{when}"
+
+
+def _restart(loop: Arithmetic, slip: Slip) -> int | None:
+    """The antenna before which a loss of every residue gives this vector's output."""
+    inputs, seen = slip.evidence.inputs[slip.vector].tolist(), slip.evidence.outputs[slip.vector]
+    for start in range(slip.antenna, max(slip.antenna - 24, 0), -1):
+        cleared: list[Pair] = [(0, 0)] * start
+        pairs = zip(loop.run(inputs[start:], cleared), seen[start:], strict=False)
+        if all(ours[: len(theirs)] == theirs for ours, theirs in pairs):
+            return start
+    return None
+
+
+def _continues(loop: Arithmetic, slip: Slip) -> bool:
+    """Whether the residues that the vector before left give this one's output."""
+    inputs, seen = slip.evidence.inputs, slip.evidence.outputs[slip.vector]
+    if (before := slip.vector - slip.evidence.layout.interleave) < 0:
+        return False
+    samples = list(loop.run([*inputs[before].tolist(), *inputs[slip.vector].tolist()], []))
+    pairs = zip(samples[inputs.shape[1] :], seen, strict=False)
+    return all(ours[: len(theirs)] == theirs for ours, theirs in pairs)
+
+
+def counts_antennas(evidence: Sequence[Evidence]) -> bool:
+    """Whether all is right until a vector ends early, and then `last` comes as if it had not."""
+    first, slips = evidence[0], evidence[0].slips
+    later = all(item.burst.closed or not item.burst.reset for item in evidence if item.slips)
+    return bool(
+        later and slips and slips[0].parts == {"last"} and (first.burst.closed or first.burst.span)
+    )
+
+
+def _is_plausible(loop: Arithmetic, slip: Slip) -> bool:
+    """Whether some feedback would give the wrong sample's codes for its input."""
+    swing, codes = loop.swing(loop.active), slip.evidence.outputs[slip.vector][slip.antenna]
+    words = slip.evidence.inputs[slip.vector, slip.antenna].tolist()
+    return all(
+        loop.quantize(x * loop.step - swing)[0] <= code <= loop.quantize(x * loop.step + swing)[0]
+        for x, code in zip(words, codes, strict=False)
+    )

@@ -1,0 +1,47 @@
+"""The input words that a core's port can carry."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdchain import InputError
+from sdchain.records.formats import Word
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The multiples of `grain` from `low` to `high`, among the design's words of format `word`."""
+
+    word: Word
+    low: int
+    high: int
+    grain: int = 1
+
+    @classmethod
+    def of(cls, word: Word, port: Word | None = None) -> Self:
+        port = port or word
+        finer, coarser = max(port.frac - word.frac, 0), max(word.frac - port.frac, 0)
+        low, high = (end >> finer << coarser for end in (port.min, port.max))
+        return cls(
+            word, max(low, word.min), min(high, word.max) >> coarser << coarser, 1 << coarser
+        )
+
+    @property
+    def is_whole(self) -> bool:
+        return (self.low, self.high, self.grain) == (self.word.min, self.word.max, 1)
+
+    def fit(self, words: NDArray[Any]) -> NDArray[Any]:
+        """Each word saturated and truncated to one that the port can carry."""
+        return words if self.is_whole else words.clip(self.low, self.high) & -self.grain
+
+    def check(self, key: str, words: NDArray[Any]) -> None:
+        if not self.is_whole and (stray := words[self.fit(words) != words]).size:
+            raise InputError(
+                f"{key}: the core's input port cannot carry the word {np.ravel(stray)[0]}; "
+                f"it takes {self}"
+            )
+
+    def __str__(self) -> str:
+        return f"{self.low} to {self.high}" + f" in steps of {self.grain}" * (self.grain > 1)

@@ -1,0 +1,105 @@
+"""Lists of sources in `.f` files, as simulators take them."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sdchain import InputError
+from sdchain.system.text import read_document
+
+_WORD = re.compile(r'/\*.*?\*/|(?://|#)[^\n]*|((?:"[^"\n]*"|[^\s"])+)', re.DOTALL)
+_VARIABLE = re.compile(r"\$(?:(\w+)|\{(\w+)\}|\((\w+)\))")
+_WITH_ARGUMENT = ("-f", "-F", "-v", "-y", "-I", "-D", "-incdir", "-define", "-timescale")
+# These choose a language or suffixes that are tried in any case.
+_HARMLESS = re.compile(r"-sv|-sverilog|--sv|\+v2k|\+libext\+.*|[-+]timescale[=+].*")
+
+
+@dataclass
+class FileList:
+    """Source files in order, with the folders and the macros that their lists name."""
+
+    files: list[Path] = field(default_factory=list)
+    includes: list[Path] = field(default_factory=list)
+    libraries: list[Path] = field(default_factory=list)
+    defines: dict[str, str] = field(default_factory=dict)
+
+
+def expand(paths: Iterable[Path]) -> FileList:
+    """`paths`, with each `.f` file replaced by what it lists. A repeated file counts once."""
+    found = FileList()
+    for path in paths:
+        if path.suffix.lower() == ".f":
+            _read(path, found, ())
+        else:
+            found.files.append(path)
+    first = {file.resolve(): file for file in reversed(found.files)}
+    found.files = [file for file in dict.fromkeys(found.files) if first[file.resolve()] == file]
+    return found
+
+
+def _read(path: Path, found: FileList, open_lists: tuple[Path, ...], beside: bool = False) -> None:
+    if path.resolve() in open_lists:
+        raise InputError(f"{path}: includes itself")
+    for flag, value in _entries(path):
+        if flag in ("-D", "-define", "+define"):
+            name, equals, text = value.partition("=")
+            found.defines[name] = text if equals else "1"
+        elif flag != "-timescale":
+            place = _locate(path, value, beside=beside)
+            if flag in ("-f", "-F") or (not flag and place.suffix.lower() == ".f"):
+                _read(place, found, (*open_lists, path.resolve()), beside=flag == "-F")
+            elif flag in ("-I", "-incdir", "+incdir"):
+                found.includes.append(place)
+            else:
+                (found.libraries if flag == "-y" else found.files).append(place)
+
+
+def _entries(path: Path) -> Iterator[tuple[str, str]]:
+    """Each flag with its value. A source file has the flag ""."""
+    text = read_document(path).replace("\\\n", " ")
+    words = (_substituted(path, word) for word in _WORD.findall(text) if word)
+    for word in words:
+        if word in _WITH_ARGUMENT:
+            if (value := next(words, None)) is None:
+                raise InputError(f"{path}: {word} needs a value")
+            yield word, value
+        elif word.startswith(("+incdir+", "+define+")):
+            yield from ((word[:7], value) for value in word[8:].split("+") if value)
+        elif word.startswith(("-I", "-D")):
+            yield word[:2], word[2:]
+        elif not word.startswith(("-", "+")):
+            yield "", word
+        elif not _HARMLESS.fullmatch(word):
+            raise InputError(
+                f"{path}: the option {word} is not understood; a list may hold files, -f, -F, -v, "
+                "-y, +incdir+ and +define+"
+            )
+
+
+def _substituted(path: Path, word: str) -> str:
+    def value(found: re.Match[str]) -> str:
+        name = found[1] or found[2] or found[3]
+        if name not in os.environ:
+            raise InputError(f"{path}: the environment variable {name} is not set")
+        return os.environ[name]
+
+    word = _VARIABLE.sub(value, word)
+    # The quotes of a macro's value make it a string.
+    return word if "=" in word and not word.startswith('"') else word.replace('"', "")
+
+
+def _locate(listing: Path, name: str, *, beside: bool) -> Path:
+    """Tools differ on where a relative name starts, so it must exist in just one of both places."""
+    name = name.replace("\\", "/")
+    places = [listing.parent / name, *([] if beside else [Path(name)])]
+    existing = {place.resolve(): place for place in places if place.exists()}
+    if len(existing) > 1:
+        raise InputError(
+            f"{listing}: {name} exists both beside the list and in the working folder; "
+            "give its whole path"
+        )
+    if not existing:
+        raise InputError(f"{listing}: {name} is neither beside the list nor in the working folder")
+    return next(iter(existing.values()))

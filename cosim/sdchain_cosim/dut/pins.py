@@ -1,0 +1,104 @@
+"""From the names in a port map to the bits of a core's ports."""
+
+import difflib
+import re
+from collections.abc import Iterable, Sequence
+from typing import NoReturn
+
+from sdchain import InputError
+
+from .sources import Pin, Port
+
+Pins = tuple[Pin, ...]
+
+_SLICE = re.compile(
+    r"(.+?)\s*[\[(]\s*(-?\d{1,9})\s*(?:(?::|downto|to)\s*(-?\d{1,9})\s*)?[\])]", re.IGNORECASE
+)
+
+
+def split_slice(text: str) -> tuple[str, tuple[int, ...]]:
+    """A name, and the one or two indices after it, in the notation of Verilog or of VHDL."""
+    if found := _SLICE.fullmatch(text.strip()):
+        return found[1], tuple(int(index) for index in found.groups()[1:] if index)
+    return text.strip(), ()
+
+
+class Pinout:
+    """The ports of one core. Each of their bits can be claimed once."""
+
+    def __init__(self, top: str, ports: Iterable[Port], *, any_case: bool = False) -> None:
+        self._top, self._any_case = top, any_case
+        self.ports = {port.name: port for port in ports}
+        self._owners: dict[Pin, str] = {}
+
+    def refuse(self, reason: str) -> NoReturn:
+        listed = "".join(f"\n  {port}" for port in self.ports.values()) or " none"
+        raise InputError(f"{reason}\nThe ports of {self._top} are:{listed}")
+
+    def port_name(self, text: str) -> str:
+        """The port that `text` names, whole or in part."""
+        return split_slice(text.lower() if self._any_case else text)[0]
+
+    def find(self, key: str, text: str, direction: str) -> Pins:
+        """The bits that `text` names, the lowest first. No `direction` stands for no input."""
+        text = text.lower() if self._any_case else text
+        name, indices = (text, ()) if text in self.ports else split_slice(text)
+        parent, _, member = name.rpartition(".")
+        if parent in self.ports and member in self.ports[parent].fields:
+            port = self.ports[parent]
+            low, bits = port.fields[member]
+            bounds = bits - 1, 0
+        elif name in self.ports:
+            port = self.ports[name]
+            low, bits, bounds = 0, port.word_bits, port.bounds or (port.word_bits - 1, 0)
+        else:
+            nearest = difflib.get_close_matches(name, self.ports, n=1)
+            advice = f"did you mean {nearest[0]}? " if nearest else ""
+            self.refuse(
+                f"{key}: there is no port {name}; {advice}A port map (--ports) names it, and "
+                "`sdchain ports` drafts one."
+            )
+        if port.direction not in ((direction, "any") if direction else ("output", "inout", "any")):
+            self.refuse(f"{key}: {name} is an {port.direction}, not an {direction or 'output'}")
+        words: Sequence[int] = range(0, port.bits, port.word_bits)
+        # One index picks a word of an array, and two pick the same bits of every word.
+        declared = sorted(port.indices) if port.indices and len(indices) == 1 else sorted(bounds)
+        if not all(declared[0] <= index <= declared[-1] for index in indices):
+            self.refuse(f"{key}: {text} lies outside {name}")
+        if port.indices and len(indices) == 1:
+            words = [words[declared.index(indices[0])]]
+        elif indices:
+            places = [abs(index - bounds[1]) for index in indices]
+            low, bits = low + min(places), max(places) - min(places) + 1
+        return tuple(Pin(port, word + low + bit) for word in words for bit in range(bits))
+
+    def claim(self, key: str, pins: Pins) -> Pins:
+        for pin in pins:
+            if pin in self._owners:
+                self.refuse(f"{key}: {pin.port.name} is already in use as {self._owners[pin]}")
+            self._owners[pin] = key
+        return pins
+
+    def free(self, port: Port) -> Pins:
+        """The bits of a port that nothing has claimed."""
+        pins = (Pin(port, bit) for bit in range(port.bits))
+        return tuple(pin for pin in pins if pin not in self._owners)
+
+
+def pin_names(pins: Pins) -> str:
+    """Bits of one port, as a user would write them."""
+    port = pins[0].port
+    if len(pins) == port.bits:
+        return port.name
+    left, right = port.bounds or (port.word_bits - 1, 0)
+    runs: list[list[int]] = []
+    for bit in sorted({pin.bit % port.word_bits for pin in pins}, reverse=True):
+        if runs and runs[-1][-1] == bit + 1:
+            runs[-1].append(bit)
+        else:
+            runs.append([bit])
+    if port.indices or len(runs) > 4:
+        return f"{len(pins)} bits of {port.name}"
+    ends = [dict.fromkeys([run[0], run[-1]]) for run in runs]
+    spans = [":".join(str(right + (b if left > right else -b)) for b in pair) for pair in ends]
+    return ", ".join(f"{port.name}[{span}]" for span in spans)

@@ -1,0 +1,58 @@
+"""Running a compiler or a simulator in a scratch folder."""
+
+import os
+import re
+import shutil
+from pathlib import Path
+from typing import ClassVar
+
+from sdchain import InputError, ToolError
+from sdchain.system.files import StrPath
+from sdchain.system.process import Deadline, run, tail
+
+
+class Program:
+    """An outside tool. Creating it checks that it is installed."""
+
+    name: ClassVar[str]
+    version: str
+
+    def __init__(self, folder: Path, deadline: Deadline) -> None:
+        self.folder, self.deadline = folder, deadline
+        self.log = folder / "build.log"
+        self.env = {**os.environ, "TMPDIR": str(folder), "TMP": str(folder)}
+
+    def _require(self, program: str, package: str, brew: str) -> None:
+        if not shutil.which(program):
+            raise ToolError(
+                f"{self.name} is missing: {program} is not on PATH. Install it with "
+                f"`apt-get install {package}`, `dnf install {package}` or `brew install {brew}`"
+            )
+
+    def _run(self, *command: StrPath, cwd: Path | None = None) -> bool:
+        place = cwd or self.folder
+        status = run(command, log=self.log, deadline=self.deadline, env=self.env, cwd=place)
+        broken = "Segmentation fault|Aborted|No space left|GHDL Bug occurred"
+        if status < 0 or re.search(broken, self._output()):
+            raise ToolError(f"{Path(command[0]).name} broke (status {status}):{tail(self.log)}")
+        return status == 0
+
+    def _output(self) -> str:
+        return self.log.read_text(errors="replace")
+
+    def _read_version(self, pattern: str, *command: StrPath) -> str:
+        self._run(*command)
+        if found := re.search(pattern, self._output()):
+            return found[1]
+        raise ToolError(f"{command[0]} does not report its version:{tail(self.log)}")
+
+    def _refusal(self, subject: str) -> InputError:
+        return refusal(f"{self.name} cannot compile {subject}", self._output())
+
+
+def refusal(summary: str, output: str) -> InputError:
+    """An error that quotes a compiler from its first objection on."""
+    lines = [line for line in output.splitlines() if line.strip()]
+    objections = (n for n, line in enumerate(lines) if re.search(r"(?i)error|\.vhdl?:\d+", line))
+    first = next(objections, 0)
+    return InputError(summary + ":" + "".join(f"\n  {line}" for line in lines[first : first + 12]))

@@ -1,0 +1,157 @@
+"""Verilog and SystemVerilog as the slang front end elaborates them: the top and its ports.
+
+slang is stricter than the simulators, so its objections are shown only where they keep the ports
+from being read. Whether a core compiles is for the simulator to say.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import pyslang
+from pyslang import ast, parsing, syntax
+
+from sdchain import InputError
+
+from .programs import refusal
+from .sources import Bundle, Port, Sources
+
+_DIRECTIONS = {ast.ArgumentDirection.In: "input", ast.ArgumentDirection.Out: "output"}
+_LENIENT = (
+    "AllowTopLevelIfacePorts",
+    "AllowUseBeforeDeclare",
+    "AllowHierarchicalConst",
+    "AllowMergingAnsiPorts",
+    "RelaxEnumConversions",
+    "RelaxStringConversions",
+    "IgnoreUnknownModules",
+    "DisableInstanceCaching",
+)
+_PROBE = "sdchain_probe"
+
+
+class Elaboration:
+    """The design under `sources.top`, or under each module that nothing instantiates."""
+
+    def __init__(self, sources: Sources) -> None:
+        self._sources = sources
+        self._manager = pyslang.SourceManager()
+        self._manager.setDisableProximatePaths(True)
+        self._tree = self._parse(pyslang.LanguageVersion.v1800_2023)
+        if self._syntax_errors and all(file.suffix == ".v" for file in sources.files):
+            # Only Verilog-2005 lets a signal be called `bit` or `final`.
+            newer, self._tree = self._tree, self._parse(pyslang.LanguageVersion.v1364_2005)
+            self._tree = newer if self._syntax_errors else self._tree
+        own = {name: value for name, value in sources.parameters.items() if "." not in name}
+        self._compilations: list[ast.Compilation] = []
+        self.instances = self._elaborate(sources.top, own)
+
+    def _parse(self, language: pyslang.LanguageVersion) -> syntax.SyntaxTree:
+        options, lexer = parsing.PreprocessorOptions(), parsing.LexerOptions()
+        options.languageVersion = lexer.languageVersion = language
+        options.additionalIncludePaths = self._sources.include_folders
+        options.predefines = [f"{name}={value}" for name, value in self._sources.defines.items()]
+        files = [str(file.absolute()) for file in self._sources.files]
+        return syntax.SyntaxTree.fromFiles(files, self._manager, pyslang.Bag([options, lexer]))
+
+    def _elaborate(self, top: str, parameters: Mapping[str, str], more: str = "") -> list[Any]:
+        options = ast.CompilationOptions()
+        options.flags = ast.CompilationFlags(sum(ast.CompilationFlags[n].value for n in _LENIENT))
+        options.paramOverrides = [f"{name}={value}" for name, value in parameters.items()]
+        options.defaultTimeScale = pyslang.TimeScale.fromString("1ns/1ps")
+        options.topModules = {top} if top else set()
+        compilation = ast.Compilation(pyslang.Bag([options]))
+        compilation.addSyntaxTree(self._tree)
+        if more:
+            compilation.addSyntaxTree(syntax.SyntaxTree.fromText(more, self._manager))
+        # Symbols live only as long as their compilation.
+        self._compilations.append(compilation)
+        return list(compilation.getRoot().topInstances)
+
+    @property
+    def _syntax_errors(self) -> list[pyslang.Diagnostic]:
+        return [found for found in self._tree.diagnostics if found.isError()]
+
+    def place(self, location: pyslang.SourceLocation) -> tuple[str, int]:
+        """The file and the line of a location, outside any macro."""
+        location = self._manager.getFullyExpandedLoc(location)
+        return self._manager.getFileName(location), self._manager.getLineNumber(location)
+
+    def _objection(self, found: Any) -> InputError:
+        errors = [item for item in found if item.isError()]
+        text = pyslang.DiagnosticEngine.reportAll(self._manager, errors)
+        return refusal(f"cannot compile {self._sources.top or 'the sources'}", text)
+
+    def check_syntax(self) -> None:
+        if self._syntax_errors:
+            raise self._objection(self._syntax_errors)
+
+    def ports(self) -> list[Port]:
+        """The ports of the top module, with an interface as its members."""
+        if not self.instances:
+            raise self._objection(self._compilations[0].getAllDiagnostics())
+        body = self.instances[0].body
+        known = {parameter.name for parameter in body.parameters if not parameter.isLocalParam}
+        ports: list[Port] = []
+        for port in body.portList:
+            if isinstance(port, ast.InterfacePortSymbol):
+                inner = self._bundle_body(port)
+                known |= {f"{port.name}.{p.name}" for p in inner.parameters if not p.isLocalParam}
+                ports += self._members(port, inner)
+            elif port.name:
+                ports.append(self._port(port.name, port.direction, port.type))
+        if unknown := [name for name in self._sources.parameters if name not in known]:
+            raise InputError(f"{self._sources.top} has no parameter {unknown[0]}")
+        return ports
+
+    def _bundle(self, port: Any) -> Bundle:
+        if port.isGeneric or not port.interfaceDef or port.declaredRange:
+            raise InputError(
+                f"{port.name}: an interface port must name one interface that the files define; "
+                "a generic one, or an array of them, needs a wrapper"
+            )
+        prefix, given = f"{port.name}.", self._sources.parameters.items()
+        own = tuple((name.removeprefix(prefix), v) for name, v in given if name.startswith(prefix))
+        return Bundle(port.name, port.interfaceDef.name, own)
+
+    def _bundle_body(self, port: Any) -> Any:
+        bundle = self._bundle(port)
+        values = ", ".join(f".{name}({value})" for name, value in bundle.parameters)
+        text = f"module {_PROBE}; {bundle.definition} #({values}) bundle (); endmodule"
+        return self._elaborate(_PROBE, {}, text)[0].body.find("bundle").body
+
+    def _members(self, port: Any, body: Any) -> Iterator[Port]:
+        def member(symbol: Any, direction: Any) -> Port:
+            found = self._port(f"{port.name}.{symbol.name}", direction, symbol.type)
+            return replace(found, bundle=self._bundle(port))
+
+        own = [item for item in body.portList if item.direction == ast.ArgumentDirection.In]
+        yield from (replace(member(item, item.direction), feeds_bundle=True) for item in own)
+        signals = ast.ModportPortSymbol, ast.VariableSymbol, ast.NetSymbol
+        for symbol in body.find(port.modport) if port.modport else body:
+            if isinstance(symbol, signals) and symbol.name not in [item.name for item in own]:
+                yield member(symbol, getattr(symbol, "direction", None))
+
+    def _port(self, name: str, direction: Any, declared: Any) -> Port:
+        kind, indices = declared.canonicalType, range(0)
+        if kind.isError:
+            raise self._objection(self._compilations[0].getAllDiagnostics())
+        if kind.isUnpackedArray and kind.hasFixedRange:
+            left, right = kind.fixedRange.left, kind.fixedRange.right
+            indices = range(left, right + 1) if left <= right else range(left, right - 1, -1)
+            kind = kind.arrayElementType.canonicalType
+        if not kind.isIntegral and direction == ast.ArgumentDirection.Out:
+            # With no bits it can have no role, and is left open.
+            return Port(name, "output", 0)
+        if not kind.isIntegral:
+            raise InputError(f"{name}: a port of type {declared} cannot be connected")
+        bounds, members = kind.fixedRange, kind if kind.isStruct else ()
+        return Port(
+            name,
+            "any" if direction is None else _DIRECTIONS.get(direction, "inout"),
+            kind.bitWidth * max(len(indices), 1),
+            bounds=(bounds.left, bounds.right) if bounds.width == kind.bitWidth else None,
+            indices=tuple(indices),
+            signed=kind.isSigned,
+            fields={item.name: (item.bitOffset, item.type.bitWidth) for item in members},
+        )

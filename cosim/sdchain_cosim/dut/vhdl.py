@@ -1,0 +1,113 @@
+"""VHDL as GHDL elaborates it: the top entity and its ports."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from sdchain import InputError
+from sdchain.records.formats import Word
+from sdchain.system.process import Deadline
+
+from .programs import Program
+from .sources import Port, Sources
+
+_STANDARDS = "08", "93c"
+_DIRECTIONS = {"in": "input", "out": "output", "buffer": "output"}
+
+
+class Library(Program):
+    """GHDL's library `work`, in the newest standard that takes the files, in whatever order."""
+
+    name = "GHDL"
+
+    def __init__(self, folder: Path, deadline: Deadline) -> None:
+        super().__init__(folder, deadline)
+        self._require("ghdl", "ghdl", "ghdl")
+        self.version = self._read_version(r"GHDL (\d+\.\d+)", "ghdl", "--version")
+        self._standard = _STANDARDS[0]
+
+    @property
+    def options(self) -> list[str]:
+        return [f"--std={self._standard}", f"--workdir={self.folder}", "-fsynopsys", "-frelaxed"]
+
+    def make(self, sources: Sources, subject: str | None = None) -> str:
+        """Analyse the sources, and return the top entity, which is sought if none is named."""
+        refusals, files = [], [file.absolute() for file in sources.files]
+        for self._standard in _STANDARDS:
+            top = sources.top
+            if self._run("ghdl", "-i", *self.options, *files):
+                top = top or self._only_top()
+                if self._run("ghdl", "-m", *self.options, top):
+                    return top
+            refusals.append(self._refusal(subject or top or "the sources"))
+        raise refusals[0]
+
+    def _only_top(self) -> str:
+        if self._run("ghdl", "--find-top", *self.options) and len(self._output().split()) == 1:
+            return self._output().strip()
+        self._run("ghdl", "--dir", *self.options)
+        entities = ", ".join(re.findall(r"^entity (\S+)", self._output(), re.MULTILINE)[:20])
+        found = f"the entities are {entities}" if entities else "the files hold no entity"
+        raise InputError(f"top: name the top entity with --top; {found}")
+
+    def simulation(self, top: str) -> list[str]:
+        """The command that runs what `make` built. Only the mcode back end leaves no program."""
+        program = self.folder / top
+        return [str(program)] if program.is_file() else ["ghdl", "-r", *self.options, top]
+
+    def ports(self, sources: Sources) -> list[Port]:
+        """The ports of the top entity, in lower case, with a record as its members."""
+        generics = [
+            f"-g{name}={value.strip(chr(34))}" for name, value in sources.parameters.items()
+        ]
+        reports = "--disp-tree=port", "--disp-signals-map", "--dump-rti", "--stop-time=0ns"
+        # A failed assertion comes after the reports, and is the simulation's affair.
+        self._run(*self.simulation(sources.top), *generics, *reports, cwd=Path.cwd())
+        text = self._output()
+        if unknown := re.search(r"cannot find in top entity generic '(\w+)'", text):
+            raise InputError(f"{sources.top} has no generic {unknown[1]}")
+        if not (modes := re.findall(r"^\+-(\w+) \[port (\w+)\]", text, re.MULTILINE)):
+            raise self._refusal(sources.top)
+        scalars = re.findall(rf"^\.{sources.top}\(\w+\)\.(\w+)(\S*): ", text, re.MULTILINE)
+        return [
+            _typed(port, text)
+            for name, mode in modes
+            for port in _members(name, mode, [rest for root, rest in scalars if root == name])
+        ]
+
+
+def _members(name: str, mode: str, suffixes: list[str]) -> Iterator[Port]:
+    """The port's members, from what follows its name in each of its scalars, left to right."""
+    members: dict[str, list[str]] = {}
+    for suffix in suffixes:
+        members.setdefault(re.sub(r"\([^)]*\)", "", suffix), []).append(suffix)
+    for member, scalars in members.items():
+        places = [tuple(map(int, re.findall(r"[(,](-?\d+)", scalar))) for scalar in scalars]
+        indices = tuple(dict.fromkeys(at[0] for at in places)) if len(places[0]) > 1 else ()
+        order = sorted(range(len(scalars)), key=lambda n: (places[n][:-1], -n))
+        yield Port(
+            name + member,
+            _DIRECTIONS.get(mode, "inout"),
+            len(scalars),
+            bounds=(places[0][-1], places[-1][-1]) if places[0] else None,
+            indices=indices,
+            formals=tuple(name + scalars[n] for n in order),
+        )
+
+
+def _typed(port: Port, report: str) -> Port:
+    """The port as bits, a boolean or an integer, if its type or its value at time zero says so."""
+    declared = re.search(rf"ghdl_rtik_port, .*; {port.name}: (.*) := (.*)", report)
+    if declared and re.match(r"bit(_vector)?\b", declared[1]):
+        return replace(port, scalar="bit")
+    if declared and declared[2] in ("true", "false"):
+        return replace(port, scalar="boolean")
+    if declared and re.fullmatch(r"-?\d+", declared[2]):
+        limits = r"range (-?\d+) (?:down)?to (-?\d+)"
+        named = rf"; {re.escape(declared[1])} is .*{limits}"
+        found = re.search(limits, declared[1]) or re.search(named, report)
+        low, high = sorted(map(int, found.groups())) if found else (-(2**31), 2**31 - 1)
+        bits = Word.holding(low, high, 0).bits if low < 0 else max(high.bit_length(), 1)
+        return replace(port, bits=bits, signed=low < 0, scalar="integer")
+    return port

@@ -1,0 +1,135 @@
+"""The harness in VHDL-93. Ports are joined a scalar at a time, so their types need no naming."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from sdchain_cosim.dut.interface import Interface
+from sdchain_cosim.dut.sources import Port
+
+from .wiring import TOP, Bit, Wiring, runs
+
+_TEMPLATE = """\
+library ieee;
+use ieee.std_logic_1164.all;
+use ieee.numeric_std.all;
+
+entity {name} is
+  port (
+    clk : in std_logic;
+    drive : in std_logic_vector({drive} downto 0);
+    seen : out std_logic_vector({seen} downto 0);
+    bus_drive : in std_logic_vector({bus_drive} downto 0);
+    bus_seen : out std_logic_vector({bus_seen} downto 0)
+  );
+end entity;
+
+architecture wiring of {name} is
+  type rows is array (0 to {last_step}) of std_logic_vector({held} downto 0);
+  constant steps : rows := ({steps});
+  signal age : natural range 0 to {last_step} := 0;
+  signal held : std_logic_vector({held} downto 0);
+{signals}
+begin
+  -- The clocks since the reset pick the step of the set-up.
+  held <= steps(age) when drive(0) = '0' else steps(0);
+
+  -- Inputs change after the clock edge, however many deltas that takes to reach a register.
+  process (clk) begin
+    if rising_edge(clk) then
+      if drive(0) = '1' then
+        age <= 0;
+      elsif age < {last_step} then
+        age <= age + 1;
+      end if;
+{registers}
+    end if;
+  end process;
+
+  dut : entity work.{top}{generics}
+    port map (
+{connections}
+    );
+{assignments}
+end architecture;
+"""
+
+
+def harness(
+    interface: Interface, top: str, parameters: Mapping[str, str], *, name: str = TOP
+) -> str:
+    """The entity `name` around an instance `dut` of `top`."""
+    wiring = Wiring(interface)
+    held = max(wiring.held_bits, 1)
+    generics = ", ".join(f"{key} => {value}" for key, value in parameters.items())
+    registers = [
+        f"{line} after 1 ns;"
+        for port, bits in wiring.inputs.items()
+        for line in _assigned(wiring.signals[port], bits)
+    ]
+    assignments = [
+        *(line for port in wiring.ports for line in _converted(wiring, port)),
+        *_assigned("seen", wiring.seen, "to_X01"),
+        *_assigned("bus_seen", wiring.bus_seen, "to_X01"),
+    ]
+    connections = (pair for port in wiring.ports for pair in _connections(wiring, port))
+    return _TEMPLATE.format(
+        name=name,
+        top=top,
+        drive=wiring.drive_bits - 1,
+        seen=len(wiring.seen) - 1,
+        bus_drive=wiring.bus_drive_bits - 1,
+        bus_seen=len(wiring.bus_seen) - 1,
+        held=held - 1,
+        last_step=len(wiring.held_rows) - 1,
+        steps=",\n    ".join(f'"{row:0{held}b}"' for row in wiring.held_rows),
+        signals="\n".join(
+            f"  {line};" for port in wiring.ports for line in _declared(wiring, port)
+        ),
+        registers="\n".join(f"      {line}" for line in registers),
+        generics=f"\n    generic map ({generics})" if generics else "",
+        connections=",\n".join(f"      {formal} => {actual}" for formal, actual in connections),
+        assignments="\n".join(f"  {line};" for line in assignments),
+    )
+
+
+def _assigned(target: str, bits: Sequence[Bit], function: str = "") -> Iterator[str]:
+    end = len(bits)
+    for (signal, low, inverted), count in runs(bits):
+        source = f"{'not ' * inverted}{signal}({low + count - 1} downto {low})"
+        source = f"{function}({source})" if function else source
+        constant = f"(others => '{low}')"
+        yield f"{target}({end - 1} downto {end - count}) <= {source if signal else constant}"
+        end -= count
+
+
+def _declared(wiring: Wiring, port: Port) -> Iterator[str]:
+    name, span = wiring.signals[port], f"({port.bits - 1} downto 0)"
+    if name != "clk":
+        start = f' := "{wiring.initial(port):0{port.bits}b}"' if port in wiring.inputs else ""
+        yield f"signal {name} : std_logic_vector{span}{start}"
+    kinds = {"bit": f"bit_vector{span}", "boolean": "boolean", "integer": "integer := 0"}
+    if port.scalar != "logic":
+        yield f"signal typed_{name} : {kinds[port.scalar]}"
+
+
+def _converted(wiring: Wiring, port: Port) -> Iterator[str]:
+    """Between the harness's bits and a port of another type."""
+    name, number = wiring.signals[port], "signed" if port.signed else "unsigned"
+    typed, inward = f"typed_{name}", port not in wiring.outputs
+    if name == "clk" and port.scalar == "bit":
+        yield f"{typed}(0) <= to_bit(clk)"
+    elif port.scalar == "bit":
+        yield f"{typed} <= to_bitvector({name})" if inward else f"{name} <= to_X01({typed})"
+    elif port.scalar == "boolean":
+        yield f'{typed} <= {name} = "1"' if inward else f'{name} <= "1" when {typed} else "0"'
+    elif port.scalar == "integer" and inward:
+        yield f"{typed} <= to_integer({number}({name}))"
+    elif port.scalar == "integer":
+        yield f"{name} <= std_logic_vector(to_{number}({typed}, {port.bits}))"
+
+
+def _connections(wiring: Wiring, port: Port) -> Iterator[tuple[str, str]]:
+    signal = "typed_" * (port.scalar != "logic") + wiring.signals[port]
+    if signal == "clk" or port.scalar in ("boolean", "integer"):
+        yield port.formals[0], signal
+    else:
+        yield from ((formal, f"{signal}({bit})") for bit, formal in enumerate(port.formals))

@@ -1,0 +1,125 @@
+"""What each bit of a core's ports is joined to, in terms of neither language."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from sdchain_cosim.dut.interface import BUS_INPUTS, BUS_OUTPUTS, Interface
+from sdchain_cosim.dut.sources import Pin, Port
+
+TOP = "sdchain_harness"
+# The flags of `drive`, from bit 0. The inverse of a flag is another role's.
+_FLAGS = "reset", "in_valid", "out_ready", "disable", "in_last", "in_first"
+_INVERSES = {"reset_n": "reset", "clock_enable": "disable"}
+FLAG_BITS = len(_FLAGS)
+
+
+class Bit(NamedTuple):
+    """A bit of a signal. With no signal, `place` is the bit's constant value."""
+
+    signal: str
+    place: int
+    inverted: bool = False
+
+
+class Run(NamedTuple):
+    """`length` bits in a row, the lowest being `first`."""
+
+    first: Bit
+    length: int
+
+
+def runs(bits: Sequence[Bit]) -> list[Run]:
+    """The bits as slices, the highest first. Equal constants make one run."""
+    found: list[Run] = []
+    for bit in bits:
+        first, count = found[-1] if found else (None, 0)
+        if first and bit == first._replace(place=first.place + count * bool(first.signal)):
+            found[-1] = Run(first, count + 1)
+        else:
+            found.append(Run(bit, 1))
+    return found[::-1]
+
+
+def seen_pins(interface: Interface) -> list[Pin | int]:
+    """The bits of `seen`, from bit 0: the output data, overload, out_last, out_first, out_valid
+    and in_ready. An absent in_ready reads as 1, and any other absent output as 0."""
+    pins = interface.pins
+    bits: list[Pin | int] = [*pins["out_data"], *pins.get("overload", [0] * interface.layout.lanes)]
+    for role in ("out_last", "out_first", "out_valid", "in_ready"):
+        bits += pins.get(role, [int(role == "in_ready")])
+    return bits
+
+
+class Wiring:
+    """From bit 0, `drive` is the `_FLAGS` and then the design's input words, each in whole bytes.
+
+    Every input of the core comes from a register. `held` is the row of `held_rows` for the clocks
+    since the reset: the first and the last have the constants, and those between them the set-up.
+    """
+
+    def __init__(self, interface: Interface) -> None:
+        layout = interface.layout
+        self.drive_bits = FLAG_BITS + 2 * layout.lanes * layout.input_bits
+        self.bus_drive_bits = sum(BUS_INPUTS.values())
+        self.held_bits, self.held_rows = 0, [0] * (interface.setup_cycles + 2)
+        sources = dict(_driven(interface))
+        for held in interface.held:
+            sources |= {pin: Bit("held", self.held_bits + n) for n, pin in enumerate(held.pins)}
+            for row, value in enumerate((held.value, *held.steps, held.value)):
+                self.held_rows[row] |= value % (1 << len(held.pins)) << self.held_bits
+            self.held_bits += len(held.pins)
+
+        clocks = {pin.port for pin in interface.pins.get("clock", ())}
+        driven = {pin.port for pin in sources}
+        self.ports = [port for port in interface.ports if port.bits]
+        self.signals = _signal_names(self.ports, driven) | dict.fromkeys(clocks, "clk")
+        self.inputs = {
+            port: [sources.get(Pin(port, bit), Bit("", 0)) for bit in range(port.bits)]
+            for port in self.ports
+            if port in driven
+        }
+        self.outputs = [port for port in self.ports if port not in driven | clocks]
+        self.seen = [self._read(pin) for pin in seen_pins(interface)]
+        self.bus_seen = [
+            self._read(pin)
+            for name, bits in BUS_OUTPUTS.items()
+            for pin in interface.pins.get(name, [0] * bits)
+        ]
+
+    def _read(self, pin: Pin | int) -> Bit:
+        return Bit(self.signals[pin.port], pin.bit) if isinstance(pin, Pin) else Bit("", pin)
+
+    def initial(self, port: Port) -> int:
+        """An input's value before the first clock: that of a reset."""
+        words = {"drive": 1, "bus_drive": 0, "held": self.held_rows[0], "": 0b10}
+        bits = (words[bit.signal] >> bit.place & 1 ^ bit.inverted for bit in self.inputs[port])
+        return sum(bit << place for place, bit in enumerate(bits))
+
+
+def _driven(interface: Interface) -> Iterator[tuple[Pin, Bit]]:
+    for role in (*_FLAGS, *_INVERSES):
+        flag = Bit("drive", _FLAGS.index(_INVERSES.get(role, role)), role in _INVERSES)
+        yield from ((pin, flag) for pin in interface.pins.get(role, ()))
+    ours = interface.layout.input_bits
+    for place, pin in enumerate(interface.pins["in_data"]):
+        rail, bit = divmod(place, interface.input.bits)
+        if (weight := bit - interface.input_shift) >= 0:
+            yield pin, Bit("drive", FLAG_BITS + rail * ours + min(weight, ours - 1))
+        else:
+            yield pin, Bit("", 0)
+    low = 0
+    for name, bits in BUS_INPUTS.items():
+        for bit, pin in enumerate(interface.pins.get(name, ())):
+            yield pin, Bit("bus_drive", low + bit)
+        low += bits
+
+
+def _signal_names(ports: Sequence[Port], driven: set[Port]) -> dict[Port, str]:
+    """A name for each port's signal that is legal, and differs from the others, in any case."""
+    names: dict[str, Port] = {}
+    for number, port in enumerate(ports):
+        words = re.findall(r"[a-z0-9]+", port.name.lower())
+        name = "_".join(["to" if port in driven else "from", *words])
+        names[f"port{number}_{name}" if name in names or not words else name] = port
+    return {port: name for name, port in names.items()}

@@ -1,0 +1,130 @@
+"""What a soak sends, stage by stage, with the most telling first."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import count, cycle
+
+import numpy as np
+
+from sdchain import Design
+from sdchain_cosim.dut.target import Target
+from sdchain_cosim.stimulus import disturbances, signals
+from sdchain_cosim.stimulus.bursts import FULL_RATE, Burst, Traffic
+from sdchain_cosim.stimulus.fragile import Fragile, Words
+from sdchain_cosim.stimulus.histories import HISTORY, LONG, SHORT, history
+from sdchain_cosim.stimulus.plan import stream_scenarios
+from sdchain_cosim.stimulus.programming import random_taps, rewrite
+from sdchain_cosim.stimulus.stock import Stock
+from sdchain_hdl import register_writes
+
+from .sweeps import MAX_VALUES, AccumulatorSweep, word_sweep
+
+RANDOM = "random signals"
+_BLOCK_SAMPLES = 1 << 17
+_POWER_UPS, _TAP_CHANGES = 40, 200
+# Five patterns and four signals, so that every pair meets within twenty blocks.
+_TRAFFIC = (
+    Traffic(gaps=0.25, stalls=0.25, disables=0.1),
+    FULL_RATE,
+    Traffic(stalls=0.15),
+    FULL_RATE,
+    Traffic(gaps=0.15),
+)
+# A reset in mid-vector ends one block in this many.
+_RESET_PERIOD = 7
+
+
+class Stages:
+    """`bursts` gives each stage's, by its name. The last stage has no end."""
+
+    def __init__(self, target: Target, seed: int) -> None:
+        self._target, self._seed = target, seed
+        self.stock = stock = Stock(target, seed)
+        self._sweep = AccumulatorSweep(stock.fragile)
+        control = stream_scenarios(stock)
+        powers = [disturbances.zero_start(stock), *disturbances.power_ups(stock, _POWER_UPS)]
+        self.bursts: dict[str, Iterator[Burst]] = {
+            **{scenario.name: iter(scenario.bursts) for scenario in control},
+            HISTORY: history(stock, SHORT),
+            **{scenario.name: iter(scenario.bursts) for scenario in powers},
+            **({"changes of taps": self._tap_changes()} if target.core.programmable else {}),
+            "long history": history(stock, LONG),
+        }
+        if stock.fragile.loop.inputs[-1] - stock.fragile.loop.inputs[0] < MAX_VALUES:
+            self.bursts["every input word"] = self._plain(word_sweep(stock.fragile))
+        if self._sweep.size <= MAX_VALUES:
+            self.bursts["every accumulator value"] = self._plain(self._sweep.words())
+        self.bursts[RANDOM] = self._random()
+
+    def unchecked(self, finished: list[str]) -> Iterator[str]:
+        if left := [name for name in self.bursts if name not in (*finished, RANDOM)]:
+            yield f"stages that need more samples: {'; '.join(left)}"
+        for name in ("every input word", "every accumulator value"):
+            if name not in self.bursts:
+                yield f"{name}: there are more than 2^24"
+        if "every accumulator value" in finished and (missed := int(self._sweep.open.sum())):
+            yield (
+                f"{missed:,} of the {self._sweep.reachable:,} accumulator values of both rails "
+                "that the taps allow, for which no input was found"
+            )
+
+    def _plain(self, parts: Iterator[Words]) -> Iterator[Burst]:
+        for index, words in enumerate(parts):
+            yield Burst(words=self.stock.layout.fill_groups(words), reset=not index)
+
+    def _tap_changes(self) -> Iterator[Burst]:
+        """New taps are written while vectors flow, and commit at whichever beat that ends on."""
+        core, stock, layout = self._target.core, self.stock, self.stock.layout
+        beats = 8 * len(register_writes(core, core.design)) + 32
+        vectors = (beats // layout.group_beats + 2) * layout.interleave
+        changes = max(min(_TAP_CHANGES, (1 << 21) // (vectors * layout.antennas)), 8)
+        for index, traffic in zip(range(changes), cycle(_TRAFFIC)):
+            design = random_taps(core, stock.random, dense=index % 3 != 1)
+            writes, commit = rewrite(core, design)
+            # A write made twice moves the commit to another beat.
+            again = stock.random.choices(writes, k=stock.random.randrange(8))
+            yield Burst(
+                words=Fragile(design, self._target.domain, self._seed + index).vectors(vectors),
+                traffic=replace(traffic, disables=0.0),
+                reset=not index,
+                accesses=(*writes, *again, commit),
+            )
+
+    def _random(self) -> Iterator[Burst]:
+        stock, design, layout = self.stock, self.stock.design, self.stock.layout
+        # Each block ends by draining the core, so it must be long beside a chain's latency.
+        most = max(
+            _BLOCK_SAMPLES // (layout.antennas * layout.interleave), min(layout.lanes, 1024), 1
+        )
+        makers: tuple[Callable[[Design, int, int], Words], ...]
+        makers = _usual, signals.random_words, signals.precoded_words, _small
+        for index, make, traffic in zip(count(), cycle(makers), cycle(_TRAFFIC)):
+            # The first blocks are small, so that a short run has every kind.
+            groups = min(most, max(most >> 6, 1) << min(index // 20 * 3, 6))
+            words = self._target.domain.fit(
+                make(design, groups * layout.interleave, self._seed << 48 | index)
+            )
+            reset = index % _RESET_PERIOD == 0
+            burst = Burst(
+                words=stock.opened(words) if reset else words,
+                traffic=traffic,
+                seed=index,
+                reset=reset,
+            )
+            if stock.interface.can_reset and (index + 1) % _RESET_PERIOD == 0:
+                burst = replace(
+                    burst,
+                    cut=max(burst.beats(layout) - stock.random.randrange(layout.group_beats), 1),
+                )
+            yield burst
+
+
+def _usual(design: Design, vectors: int, seed: int) -> Words:
+    peak, shape = signals.usual_peak(design), (vectors, *design.array.shape, 2)
+    return np.random.default_rng(seed).integers(-peak, peak, shape, endpoint=True)
+
+
+def _small(design: Design, vectors: int, seed: int) -> Words:
+    """Each vector at its own scale, from full scale down to one LSB."""
+    shifts = np.random.default_rng([seed, 1]).integers(design.formats.input.bits, size=vectors)
+    return (signals.random_words(design, vectors, seed).T >> shifts).T

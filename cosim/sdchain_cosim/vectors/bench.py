@@ -1,0 +1,191 @@
+"""The self-checking bench of a folder of vectors, in Verilog or in VHDL."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from importlib import resources
+from typing import Literal
+
+from sdchain import InputError
+from sdchain_cosim.dut.interface import Interface
+from sdchain_cosim.dut.sources import Pin, Port
+from sdchain_cosim.dut.state import Register
+from sdchain_cosim.dut.target import Target
+from sdchain_cosim.simulation.harness import verilog, vhdl
+from sdchain_cosim.stimulus.histories import SHORT
+
+from .plays import ZEROS, Play
+
+Language = Literal["verilog", "vhdl"]
+SUFFIXES: dict[Language, str] = {"verilog": "v", "vhdl": "vhd"}
+
+_POWER_UP = """\
+`ifndef SDCHAIN_NO_POWER_UP
+// In the later copies, the registers without an initial value wake as zeros, ones and at random.
+integer seed = COPY, word;
+function [{top}:0] woken(input unused);
+  integer n;
+  for (n = 0; n <= {top}; n = n + 32)
+    woken[n+:32] = COPY == {zeros} ? 0 : COPY == {zeros} + 1 ? -1 : $random(seed);
+endfunction
+`ifdef VERILATOR
+`define SDCHAIN_UNKNOWN(value) 1
+`else
+`define SDCHAIN_UNKNOWN(value) ^value === 1'bx
+`endif
+initial if (COPY >= {zeros}) begin
+  #1;
+{lines}
+end
+`endif"""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bench:
+    """`registers` are those that the bench sets at a power-up."""
+
+    target: Target
+    language: Language
+    plays: Sequence[Play]
+    registers: Sequence[Register]
+    unchecked: Sequence[str]
+
+    @property
+    def file_name(self) -> str:
+        return f"{self.target.core.name}_tb.{SUFFIXES[self.language]}"
+
+    def text(self, samples: int, sums: Mapping[str, str]) -> str:
+        core, interface = self.target.core, self.target.interface
+        names, flags = interface.names, self._dumped_flags()
+        handshakes = [names[role] for role in ("in_ready", "out_valid") if role in names]
+        values = {
+            "DESIGN": core.design.fingerprint,
+            "NAME": core.name,
+            "TOP": verilog.identifier(self.target.sources.top),
+            "CORE": f"the {'programmable ' * core.programmable}{core.arch} core",
+            "PATIENCE": 2000 + 2 * (interface.likely_latency + interface.layout.group_beats),
+            "QUIET": 64 + interface.likely_latency,
+            "HANDSHAKES": self._quoted(" or ".join(handshakes))[1:-1],
+            "OUT_VALID": self._quoted(names.get("out_valid", "valid"))[1:-1],
+            "DUMP_HEADER": ",".join(["code_i", "code_q", *flags]),
+            **sums,
+            **(self._vhdl(samples) if self.language == "vhdl" else self._verilog(samples)),
+        }
+        file = resources.files(__package__).joinpath(f"bench.{SUFFIXES[self.language]}")
+        return re.sub(r"@([A-Z_]+)@", lambda found: str(values[found[1]]), file.read_text("utf-8"))
+
+    def _dumped_flags(self) -> dict[str, int]:
+        has = self.target.interface.has
+        return {name: n for n, name in enumerate(("overload", "last")) if has(name, f"out_{name}")}
+
+    def _constants(self, samples: int) -> dict[str, int]:
+        interface, layout = self.target.interface, self.target.interface.layout
+        facts = {name.upper(): int(value) for name, value in interface.bench_facts.items()}
+        flags = enumerate(("overload", "out_last", "out_first"))
+        return {
+            "SAMPLES": samples,
+            "ANTENNAS": layout.antennas,
+            "INTERLEAVE": layout.interleave,
+            "LANES": layout.lanes,
+            "GROUP_BEATS": layout.group_beats,
+            "CHAIN": int(layout.passes_last),
+            "IN_BITS": 2 * layout.input_bits,
+            "WORD_BITS": layout.output_bits,
+            "LEVELS": len(layout.code_words),
+            "COMPARED": sum(interface.has(role) << bit for bit, role in flags),
+            "COPIES": 1 + max(play.copy for play in self.plays),
+            "BLACKOUT_CYCLES": SHORT.idle_clocks,
+            **{name: facts[name] for name in facts if name not in ("PATIENCE", "QUIET_CYCLES")},
+            "LATENCY": 0 if interface.has("out_valid") else facts["LATENCY"],
+        }
+
+    def _words(self) -> list[str]:
+        layout = self.target.interface.layout
+        bits = layout.output_bits
+        return [f"{word % (1 << bits):0{bits}b}" for word in reversed(layout.code_words)]
+
+    def _quoted(self, text: str) -> str:
+        text = re.sub(r"[^ -~]", "?", text)
+        if self.language == "vhdl":
+            return '"' + text.replace('"', '""') + '"'
+        return '"' + re.sub(r'[\\"]', r"\\\g<0>", text).replace("%", "%%") + '"'
+
+    def _calls(self, say: str) -> dict[str, str]:
+        plays = (f'"{play.name}", {", ".join(f"{n:d}" for n in play[1:])}' for play in self.plays)
+        lines = (f"{say}({self._quoted(f'not checked: {line}')});" for line in self.unchecked)
+        return {
+            "PLAYS": "\n".join(f"    play({play});" for play in plays),
+            "UNCHECKED": "\n".join(lines),
+        }
+
+    def _verilog(self, samples: int) -> dict[str, str]:
+        target, interface = self.target, self.target.interface
+        if record := next((p for p in interface.ports if p.is_member and not p.bundle), None):
+            raise InputError(f"language: Verilog cannot connect the record member {record.name}")
+        constants, layout = self._constants(samples), interface.layout
+        ours = layout.output_bits == 8 and layout.code_words == tuple(range(len(layout.code_words)))
+        constants["MAPPED"] = int(not ours or constants["COMPARED"] % 4 != 3)
+        more = "\n".join(["parameter COPY = 0;", *self._power_up()])
+        parameters, name = target.sources.parameters, f"{target.core.name}_harness"
+        flags = self._dumped_flags().values()
+        return {
+            "HARNESS": verilog.harness(interface, "`SDCHAIN_DUT", parameters, name=name, more=more),
+            "CONSTANTS": "\n".join(f"  localparam {key} = {n};" for key, n in constants.items()),
+            "WORDS": ", ".join(f"{len(word)}'b{word}" for word in self._words()),
+            "DUMP_ROW": ", ".join(
+                [f'"%0d,%0d{",%b" * len(flags)}", i, q', *(f"flags[{n}]" for n in flags)]
+            ),
+            **self._calls("      $display"),
+        }
+
+    def _power_up(self) -> Iterator[str]:
+        lines = []
+        for item in self.registers:
+            name, loop = f"dut.{item.path}", ""
+            if item.words:
+                name += "[word]"
+                loop = f"for (word = {item.words[0]}; word <= {item.words[1]}; word = word + 1) "
+            guard = "" if item.two_state else f"if (`SDCHAIN_UNKNOWN({name})) "
+            lines.append(f"  {loop}{guard}{{{name}}} = woken(0);")
+        if lines:
+            top = -(-max(item.bits for item in self.registers) // 32) * 32 - 1
+            yield _POWER_UP.format(top=top, zeros=ZEROS, lines="\n".join(lines))
+
+    def _vhdl(self, samples: int) -> dict[str, str]:
+        target, constants = self.target, self._constants(samples)
+        interface = target.interface if target.sources.is_vhdl else _in_vhdl(target.interface)
+        name = f"{target.core.name}_harness"
+        return {
+            "HARNESS": vhdl.harness(
+                interface, target.sources.top, target.sources.parameters, name=name
+            ),
+            "CONSTANTS": "\n".join(
+                f"  constant {k} : natural := {n};" for k, n in constants.items()
+            ),
+            "WORDS": ", ".join(f'"{word}"' for word in self._words()),
+            **self._calls("    say"),
+        }
+
+
+def _in_vhdl(interface: Interface) -> Interface:
+    """A Verilog core as VHDL sees it: a port is a std_logic, or a std_logic_vector."""
+    if interface.needs_verilator:
+        raise InputError("language: VHDL cannot connect SystemVerilog interfaces or array ports")
+
+    def named(port: Port) -> Port:
+        left, right = port.bounds or (port.bits - 1, 0)
+        indices = range(right, left + 1) if left >= right else range(right, left - 1, -1)
+        formals = [f"{port.name}({index})" for index in indices]
+        return replace(port, formals=tuple(formals) if port.bits > 1 else (port.name,))
+
+    ports = {port.name: named(port) for port in interface.ports}
+
+    def moved(pins: Sequence[Pin]) -> tuple[Pin, ...]:
+        return tuple(Pin(ports[port.name], bit) for port, bit in pins)
+
+    return replace(
+        interface,
+        ports=tuple(ports.values()),
+        pins={role: moved(pins) for role, pins in interface.pins.items()},
+        held=tuple(replace(item, pins=moved(item.pins)) for item in interface.held),
+    )

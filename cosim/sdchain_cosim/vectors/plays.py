@@ -1,0 +1,90 @@
+"""The sections of the default vectors, and the plays in which the bench sends them."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from sdchain_cosim.dut.interface import Interface
+from sdchain_cosim.stimulus.fragile import Words
+from sdchain_cosim.stimulus.histories import SHORT, blackout_beats, overload_runs, short_span
+from sdchain_cosim.stimulus.scenarios import ZERO
+from sdchain_cosim.stimulus.stock import Stock
+
+OPENING = "opening"
+# The copies of the core: each is powered up once. From `ZEROS` on, its unknown registers are set.
+MAIN, ZERO_START, ZEROS, COPIES = 0, 1, 2, 12
+_OPENING_BEATS, _RESETS = 512, 16
+
+
+class Play(NamedTuple):
+    """`beats` beats for one `copy` of the core, after a reset if it `resets`.
+
+    They come from the `window` beats at `start` of the files, over and over, and only the first
+    `span` of each group are sent. A `blackout` begins after that many. With `cut`, the play ends
+    as soon as they have gone in.
+    """
+
+    name: str
+    beats: int
+    window: int
+    span: int
+    start: int = 0
+    copy: int = MAIN
+    resets: bool = True
+    pausing: bool = False
+    blackout: int = 0
+    cut: bool = False
+
+
+def default_sections(stock: Stock) -> dict[str, Words]:
+    layout = stock.layout
+    groups = max(_OPENING_BEATS // (layout.group_beats * layout.lanes), 3)
+    return {
+        OPENING: stock.opened(stock.fragile.vectors(groups * layout.interleave)),
+        **stock.data,
+        "overload runs": np.concatenate(list(overload_runs(stock, SHORT.overloads))),
+    }
+
+
+def passes(interface: Interface, beats: int) -> list[Play]:
+    """The whole of the files, at full rate and then with pauses."""
+    first = Play("pass 1", beats, beats, interface.layout.group_beats)
+    return [
+        first,
+        first._replace(name="pass 2", resets=not interface.has("in_valid"), pausing=True),
+    ]
+
+
+def further_plays(
+    stock: Stock, sections: Mapping[str, range], *, power_ups: bool
+) -> Iterator[Play]:
+    """Histories, resets and power-ups. `sections` gives the beats of each in the files."""
+    interface, layout = stock.interface, stock.layout
+    group, valid = layout.group_beats, interface.has("in_valid")
+    base = Play("history", 0, len(sections[OPENING]), group)
+    groups, counted = -(-SHORT.beats // group), -(-SHORT.vectors // layout.interleave)
+    if interface.can_end_early:
+        span, half = short_span(stock) // layout.lanes * layout.interleave, -(-groups // 2) * group
+        yield base._replace(beats=half)
+        yield base._replace(
+            name="short vectors", beats=(counted | 1) * span, span=span, resets=False
+        )
+        yield base._replace(beats=half, resets=False)
+    else:
+        yield base._replace(beats=max(groups, counted) * group)
+    whole = base._replace(beats=(stock.settling // group + 2) * group)
+    for beat in blackout_beats(stock) if interface.has("in_valid", "clock_enable") else ():
+        yield whole._replace(name="long pauses", blackout=beat, resets=not valid)
+    for number in range(_RESETS * interface.can_reset // max(layout.lanes // 4, 1)):
+        yield base._replace(
+            name="resets", beats=stock.settling + number, pausing=number % 2 > 0, cut=True
+        )
+    yield whole._replace(name="resets")
+    zeros = sections[ZERO]
+    yield Play("zero start", len(zeros), len(zeros), group, start=zeros.start, copy=ZERO_START)
+    for copy in range(ZEROS, COPIES) if power_ups else ():
+        name = ("zeros", "ones", "random")[min(copy - ZEROS, 2)]
+        yield whole._replace(
+            name=f"power-up, {name}", copy=copy, pausing=copy % 3 == 2 and copy > ZEROS
+        )
