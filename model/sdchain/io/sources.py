@@ -11,19 +11,24 @@ from sdchain.system.errors import InputError
 from sdchain.system.text import detect_encoding, reading
 
 from .arrays import recordings
-from .arrays.matlab import HEADER_BYTES, open_hdf5, open_level5
+from .arrays.matlab import HEADER_BYTES, LEVEL4, open_level4, open_level5
+from .arrays.matlab_hdf5 import open_hdf5
 from .arrays.numpy_files import open_npy, open_npz
-from .arrays.stored import Stored
+from .arrays.stored import Stored, choose
 from .memories.reader import Memory, memory_syntax
+from .tables.listings import listings
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
 def open_source(
-    path: Path, *, variable: str | None, limit: int, files: ExitStack
+    path: Path, *, variable: str | None, limit: int, files: ExitStack, words: bool = False
 ) -> Stored | Memory | Literal["table"]:
-    """An array of at most `limit` values, a memory file, or word that the file is a text table."""
+    """An array of at most `limit` values, a memory file, or word that the file is a text table.
+
+    With `words`, text of no other kind is a memory file of bare words.
+    """
     with reading(path):
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is not a regular file; name a file, not a folder or a pipe")
@@ -32,25 +37,34 @@ def open_source(
         file.seek(0)
         if b"sdchain-codes version=" in head[:256]:
             raise InputError(f"{path}: holds the output of `sdchain modulate`, not an input")
+        if path.suffix in recordings.SUFFIXES:
+            return recordings.open_recording(path, variable, limit, files)
         if head.startswith(b"PK") and head[2:3] < b"\x08" and ".sigmf" not in path.suffixes:
             return open_npz(path, variable, limit, files)
         if head[512:].startswith(_HDF5) and head.startswith(b"MATLAB"):
             return open_hdf5(path, variable, limit, files)
         if head[HEADER_BYTES - 4 : HEADER_BYTES] in (b"\x00\x01IM", b"\x01\x00MI"):
             return open_level5(path, file, variable, limit, files)
-        if variable is not None:
-            raise InputError(f"{path}: has no variables; --variable is for .mat and .npz files")
-        if path.suffix in recordings.SUFFIXES:
-            return recordings.open_recording(path, limit, files)
-        if head.startswith(b"\x93NUMPY"):
-            return open_npy(path, file, limit)
+        if LEVEL4.match(head):
+            return open_level4(path, file, variable, limit)
+        is_npy = head.startswith(b"\x93NUMPY")
+        source = open_npy(path, file, limit) if is_npy else _text(path, head, words)
+    if source == "table" and (found := listings(path)):
+        name, listing = choose(path, found, variable)
+        return Stored.of(f"{path}: variable {name}" if name else str(path), listing(), kind="text")
+    if variable is not None:
+        raise InputError(f"{path}: has no variables; leave out --variable")
+    return source
+
+
+def _text(path: Path, head: bytes, words: bool) -> Memory | Literal["table"]:
     text = head.decode(detect_encoding(head), errors="replace")
     if not head:
         raise InputError(f"{path}: is empty")
     if _CONTROL.search(text) or head.startswith(b"MATLAB 5.0 MAT") or not re.search("[ -~]", text):
         raise InputError(f"{path}: {_advice(path)}")
     syntax = memory_syntax(path, text)
-    return Memory(path, syntax) if syntax else "table"
+    return Memory(path, syntax or "hex") if syntax or words else "table"
 
 
 def read_array(

@@ -13,6 +13,10 @@ class ToolError(SdchainError, RuntimeError):
     """A simulator, solver or other outside tool is missing or broke. Commands exit with 3."""
 
 
+class InputWarning(UserWarning):
+    """A file was read, but may not be what its writer meant. Commands print it and go on."""
+
+
 def missing_extra(extra: str, purpose: str) -> ToolError:
     """The error for an optional dependency that `purpose` needs."""
     return ToolError(

@@ -24,6 +24,7 @@ X = (RAW[..., 0] + 1j * RAW[..., 1]) / 256
 SAVERS = {
     "npz": lambda path, **v: np.savez(path, **v),
     "packed.npz": lambda path, **v: np.savez_compressed(path, **v),
+    "v4.mat": lambda path, **v: scipy.io.savemat(path, v, format="4"),
     "v6.mat": lambda path, **v: scipy.io.savemat(path, v),
     "v7.mat": lambda path, **v: scipy.io.savemat(path, v, do_compression=True),
     "v73.mat": save_v73,
@@ -45,7 +46,7 @@ def npy_header(shape, descr="<c16"):
 @pytest.mark.parametrize("kind", SAVERS)
 def test_one_variable_needs_no_flag(tmp_path, kind):
     assert taps_in(save(tmp_path, kind, g=TAPS)) == EXPECTED
-    for signal in (X, X.astype(np.complex64), RAW.astype(np.int16)):
+    for signal in (X, X.astype(np.complex64), RAW.astype(np.int16))[: 2 if "4" in kind else 3]:
         path = save(tmp_path, kind, signal=signal)
         np.testing.assert_array_equal(read_signal(path, DESIGN).raw, RAW)
 
@@ -61,10 +62,10 @@ def test_several_variables_need_the_flag(tmp_path, kind):
 
 
 def test_variables_that_are_not_numbers_do_not_count(tmp_path):
-    others = {"note": "text", "ok": np.array([True]), "s": {"a": 1.0}}
+    others = {"note": "text", "ok": np.array([True]), "s": {"a": "text"}}
     assert taps_in(save(tmp_path, "v7.mat", **others, g=TAPS)) == EXPECTED
     assert taps_in(save(tmp_path, "npz", note="text", g=TAPS)) == EXPECTED
-    with pytest.raises(InputError, match=r"no plain numeric array.*struct"):
+    with pytest.raises(InputError, match="holds no array of numbers"):
         taps_in(save(tmp_path, "v7.mat", **others))
 
 
@@ -164,11 +165,9 @@ def test_sizes_are_refused_before_anything_is_allocated(tmp_path):
 def test_other_files_get_advice(tmp_path):
     with zipfile.ZipFile(tmp_path / "a.xlsx", "w") as archive:
         archive.writestr("[Content_Types].xml", "")
-    scipy.io.savemat(tmp_path / "v4.mat", {"g": TAPS}, format="4")
     os.mkfifo(tmp_path / "pipe")
     for name, message in [
         ("a.xlsx", "save it as CSV"),
-        ("v4.mat", r"save\('-v7'"),
         ("absent.csv", "cannot read: No such file"),
         ("pipe", "not a regular file"),
     ]:

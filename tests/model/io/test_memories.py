@@ -123,7 +123,7 @@ def test_other_tools_memories(tmp_path, name, content, flags, expected):
         ("a.hex", "04\n@4\n05\n", "line 2: @4 jumps"),
         ("a.hex", "104\n", "line 1: the word does not fit 8 bits"),
         ("a.hex", ":0100000004FB\n", "Intel HEX"),
-        ("a.coe", "radix=16;\ncoefdata=04,\n05", "line 3: lacks its ';'"),
+        ("a.coe", "radix=16;\ncoefdata=04,\n05,", "line 3: lacks its ';'"),
         ("a.coe", "coefdata=04;", "after a radix"),
         ("a.mif", MIF.format("0 : 1;\n2 : 1;"), "DEPTH is 3"),
         ("a.mif", MIF.format("[0..FFFFFFFF] : 0;"), "line 7: .* below address"),

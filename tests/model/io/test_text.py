@@ -6,7 +6,6 @@ import pytest
 from io_support import EXPECTED, TAPS, put, taps_in
 from sdchain import InputError, load_design, load_spec
 from sdchain.io.tables.cells import number
-from sdchain.io.tables.table import Table
 from sdchain.system import text
 from support import make_design
 
@@ -107,7 +106,7 @@ def test_a_legacy_byte_far_into_a_file_changes_no_value(tmp_path):
         ("#####\n0.5\n####;1\n", "line 1"),
         ("0.5\n(0.25)\n", r"line 2: '\(0.25\)'"),
         ("1.0e-03 *\n0.5\n0.25\n", "line 1: '\\*'"),
-        ("[0.5, 0.25, 0.1,\n 0.5, 0.25, 0.1]", "line 2: ends a list that wraps"),
+        ("[0.5 0.25 0.1 0\n 0.5 0.25 0.1 0]", "may be a matrix or a list that wraps"),
         ("0.5 0 -0.25i\n", "line 1: .* not a number"),
         ("1;0,5\n2;0,25\n3;0.125\n", "line 3: '0.125' .* one decimal mark"),
         ("magnitude,phase\n0.5,0.25\n", "'magnitude' .* --columns"),
@@ -115,7 +114,7 @@ def test_a_legacy_byte_far_into_a_file_changes_no_value(tmp_path):
         ("# name: a\n0.5\n# name: b\n0.25\n", "line 3: is in Octave's text format"),
         ("O.5\n0.25\n", "line 1: 'O.5'"),
         ("about 0.5\n0.25\n", "line 1: 'about'"),
-        ("ff78\n0069\n", r"line 1: 'ff78' .* suffix \.hex"),
+        ("ff78\n0069\n", r"suffix \.hex"),
         ("0\n(-1.5+0.25j)\n0j\n", "line 1: may number the columns"),
         ("0,1\n-1.5,0.25\n0.0,0.5\n", "line 1: may number the columns"),
         ("", "is empty"),
@@ -148,13 +147,6 @@ def test_a_mark_that_may_separate_thousands_needs_the_flag(tmp_path, mark, name)
 def test_what_is_not_a_number(cell):
     with pytest.raises(ValueError, match=r"."):
         number(cell)
-
-
-def test_a_table_takes_the_callers_own_cells_and_names(tmp_path):
-    path = put(tmp_path, "Capture\nvalid\tdata\n1\tff\n0\t1a\n")
-    table = Table(path, is_name={"valid", "data"}.__contains__, parse=lambda c, _: int(c, 16))
-    assert table.header == ["valid", "data"]
-    assert list(table.rows()) == [(3, [1, 255]), (4, [0, 26])]
 
 
 def test_an_endless_line_is_refused(tmp_path, monkeypatch):

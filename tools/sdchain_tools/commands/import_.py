@@ -7,9 +7,8 @@ from typing import Annotated, Literal, TypeVar
 
 import typer
 
-from sdchain import InputError, fix_design, save_design
+from sdchain import InputError, save_design
 from sdchain.io.taps.importer import import_taps
-from sdchain.records.formats import Rounding
 from sdchain.tuning import drive_rows
 from sdchain_tools.console.terminal import print_facts, print_json, print_table, warn
 from sdchain_tools.options.common import Force, Json, OutputDesign, check_design_destination
@@ -30,7 +29,8 @@ def command(
     source: Annotated[
         Path,
         typer.Argument(
-            metavar="TAPS", help="A text table, .npy, .npz, .mat, SigMF, .hex, .coe or .mif."
+            metavar="TAPS",
+            help="A text table, a source file, .npy, .npz, .mat, SigMF or a memory file.",
         ),
     ],
     levels: Annotated[int, typer.Option(metavar="M", help="Levels of each DAC.")],
@@ -45,16 +45,6 @@ def command(
     ] = None,
     subarray: Annotated[
         str | None, typer.Option(metavar="N", help="Restart the loop in blocks, as 16 or 8x8.")
-    ] = None,
-    data_frac: Annotated[
-        int | None,
-        typer.Option(metavar="X", help="With raw taps: fraction bits of the input, as in `fix`."),
-    ] = None,
-    error_frac: Annotated[
-        int | None, typer.Option(metavar="E", help="With raw taps: fraction bits of the residue.")
-    ] = None,
-    rounding: Annotated[
-        Rounding | None, typer.Option(help="With raw taps: its rounding.", show_default="half_even")
     ] = None,
     variable: Variable = None,
     columns: Annotated[
@@ -84,6 +74,10 @@ def command(
         Literal["real", "iq", "qi", "alternate"] | None,
         reading_option("A memory word is a real tap, I above Q, Q above I, or I and Q in turn."),
     ] = None,
+    radix: Annotated[
+        Literal["hex", "dec", "bin"] | None,
+        reading_option("The base of bare words, in a file that does not state it."),
+    ] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -93,6 +87,7 @@ def command(
     """
     check_design_destination(output, inputs=[source], force=force)
     spacings = _per_axis("--spacing", spacing, float, "0.25 or 0.25x0.5")
+    read_as: list[str] = []
     design = import_taps(
         source,
         levels=levels,
@@ -107,19 +102,11 @@ def command(
         coef_frac=coef_frac,
         word_bits=word_bits,
         packing=packing,
+        radix=radix,
+        read_as=read_as.append,
         rms=rms,
         subarray=_per_axis("--subarray", subarray, int, "16 or 8x8") if subarray else None,
     )
-    if (data_frac, error_frac, rounding) != (None, None, None):
-        if data_frac is None or coef_frac is None or error_frac is None:
-            raise InputError("give all of --data-frac, --coef-frac and --error-frac, for raw taps")
-        design = fix_design(
-            design,
-            data_frac=data_frac,
-            coef_frac=coef_frac,
-            error_frac=error_frac,
-            rounding=rounding or "half_even",
-        )
     save_design(design, output)
     taps = design.taps
     if not taps:
@@ -129,16 +116,19 @@ def command(
     if as_json:
         keys = {"levels", "array", "subarray", "amplitude", "rms", "taps"}
         kept = design.model_dump(mode="json", include=keys, exclude_none=True)
-        print_json("import", {"output": output, **kept, "fixed": design.fixed is not None})
+        print_json(
+            "import",
+            {"output": output, "read_as": read_as[0], **kept, "fixed": design.fixed is not None},
+        )
         return
     print_table(
         ["Delay", "Re", "Im"],
         [(", ".join(map(str, t.delay)), f"{t.re:.6g}", f"{t.im:.6g}") for t in taps[:_SHOWN]],
     )
     array, safe = design.array, f"{design.drive:.6g} is safe with {design.levels} levels"
-    fixed = "restored from the header comment" if data_frac is None else "as the flags give it"
     print_facts(
         [
+            ("Read", read_as[0]),
             ("Taps", f"{len(taps):,} not zero" + (f", {_SHOWN} shown" if taps[_SHOWN:] else "")),
             (
                 "Array",
@@ -147,7 +137,7 @@ def command(
             ),
             *([("Subarrays", f"{subarray} antennas each")] if subarray else []),
             *(drive_rows(design) or [("Amplitude", safe)]),
-            *([("Fixed", fixed)] if design.fixed else []),
+            *([("Fixed", "restored from the header comment")] if design.fixed else []),
             ("Wrote", output),
         ]
     )

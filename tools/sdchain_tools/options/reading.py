@@ -17,7 +17,8 @@ def reading_option(description: str, *names: str, **settings: Any) -> Any:
 
 
 Variable = Annotated[
-    str | None, reading_option("The variable of a .mat or .npz file.", metavar="NAME")
+    str | None,
+    reading_option("One of a file's arrays or recordings, as g or filter.g.", metavar="NAME"),
 ]
 Decimal = Annotated[
     Literal["point", "comma"] | None, reading_option("The decimal mark of a text file.")

@@ -1,4 +1,4 @@
-"""MATLAB's .mat files: level 5 (`-v6` and `-v7`) and HDF5 (`-v7.3`).
+"""MATLAB's .mat files of level 4 (`-v4`) and level 5 (`-v6` and `-v7`).
 
 Level 5 is walked here because `scipy.io.loadmat` holds a whole variable in memory, and can crash
 the interpreter on a damaged file.
@@ -6,18 +6,21 @@ the interpreter on a damaged file.
 
 import io
 import math
+import re
 import struct
+import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 
 from sdchain.system.errors import InputError
 
-from .stored import CHUNK_BYTES, Plane, Stored, check_shape, choose, scratch_file, unpack
+from .stored import CHUNK_BYTES, Plane, Stored, check_shape, choose, scratch_file
 
 HEADER_BYTES = 128
 MATRIX, COMPRESSED = 14, 15
@@ -25,158 +28,157 @@ DATA_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: 
 DATA_TYPES |= {12: "i8", 13: "u8"}
 CLASSES = dict(enumerate(["f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"], 6))
 LOGICAL, _COMPLEX = 0x200, 0x800
-_HDF5_CLASSES = {"double", "single"} | {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
-_MAX_CHUNK = 1 << 28
+_CELL, _STRUCT, _CHAR, _FUNCTION, _OPAQUE = 1, 2, 4, 16, 17
+NEVER_DATA = {"char", "logical", "string", "datetime", "function_handle"}
+MAX_DEPTH, MAX_MEMBERS = 8, 1 << 16
+# The type, the sizes, a flag for complex values, and the length of the name, in either byte order.
+LEVEL4 = re.compile(rb"(?s).\0{3}.{8}[\0\1]\0{3}[^\0]\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}[^\0]")
 
 
-class _Inflater(io.RawIOBase):
-    """The unpacked bytes of a compressed element, a little at a time."""
+def open_level4(path: Path, file: IO[bytes], variable: str | None, limit: int) -> Stored:
+    """One variable, which is held in memory."""
+    import scipy.io
 
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._zlib = file, zlib.decompressobj()
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        data = b""
-        while not data and not self._zlib.eof:
-            packed = self._zlib.unconsumed_tail or self._file.read(1 << 14)
-            data = self._zlib.decompress(packed, len(buffer))
-            if not packed and not data:
-                raise EOFError("a compressed variable ends early")
-        buffer[: len(data)] = data
-        return len(data)
+    try:
+        with warnings.catch_warnings(action="error"):
+            listed = [entry for entry in scipy.io.whosmat(file) if entry[2] not in NEVER_DATA]
+            found = {name: None if kind == "sparse" else shape for name, shape, kind in listed}
+            name, shape = choose(path, found, variable)
+            source = f"{path}: variable {name}"
+            check_shape(source, shape, min(limit, path.stat().st_size))
+            return Stored.of(source, scipy.io.loadmat(file, variable_names=[name])[name])
+    except InputError:
+        raise
+    except Exception as error:  # a damaged file raises whatever it happens to meet in SciPy
+        raise InputError(f"{path}: is a damaged or cut-short .mat file: {error}") from None
 
 
-class _Variable(NamedTuple):
-    name: str
-    shape: tuple[int, ...]
+class _Matrix(NamedTuple):
+    """An array whose content is at `start` in `file`, or else still packed, at `start`."""
+
     flags: int
-    data: IO[bytes]
+    shape: tuple[int, ...]
+    file: IO[bytes]
+    start: int
     end: int
+    packed: bool = False
 
 
-def _tag(stream: IO[bytes], order: str) -> tuple[int, int, int]:
-    """The type, size and padding of the element whose data comes next."""
-    (kind,) = struct.unpack(order + "I", stream.read(4))
-    if size := kind >> 16:
-        return kind & 0xFFFF, size, -size % 4
-    (size,) = struct.unpack(order + "I", stream.read(4))
-    return kind, size, -size % 8
+@dataclass(frozen=True)
+class _Level5:
+    path: Path
+    order: str
+    files: ExitStack
 
+    def tag(self, file: IO[bytes]) -> tuple[int, int, int]:
+        """The type, size and padding of the element whose data comes next."""
+        (kind,) = struct.unpack(self.order + "I", file.read(4))
+        if size := kind >> 16:
+            return kind & 0xFFFF, size, -size % 4
+        (size,) = struct.unpack(self.order + "I", file.read(4))
+        return kind, size, -size % 8
 
-def _field(stream: IO[bytes], order: str) -> bytes:
-    _, size, padding = _tag(stream, order)
-    if size > 4096:
-        raise EOFError("a variable's header is too long")
-    return stream.read(size + padding)[:size]
+    def field(self, file: IO[bytes]) -> bytes:
+        _, size, padding = self.tag(file)
+        if size > CHUNK_BYTES:
+            raise EOFError("a variable's header is too long")
+        return file.read(size + padding)[:size]
 
+    def integers(self, file: IO[bytes]) -> tuple[int, ...]:
+        return tuple(n for (n,) in struct.iter_unpack(self.order + "i", self.field(file)))
 
-def _numeric_variables(file: IO[bytes], order: str) -> Iterator[_Variable]:
-    length, end = file.seek(0, io.SEEK_END), HEADER_BYTES
-    while file.seek(end) < length:
-        kind, size, _ = _tag(file, order)
-        if (end := file.tell() + size) > length:
-            raise EOFError(f"a variable ends at byte {end:,}, and the file at {length:,}")
-        data: IO[bytes] = file
-        if kind == COMPRESSED:
-            data = io.BufferedReader(_Inflater(file))
-            kind, _, _ = _tag(data, order)
-        if kind != MATRIX:
-            raise EOFError(f"an element has the unknown type {kind}")
-        (flags,) = struct.unpack_from(order + "I", _field(data, order))
-        if flags & 0xFF in CLASSES and not flags & LOGICAL:
-            shape = tuple(n for (n,) in struct.iter_unpack(order + "i", _field(data, order)))
-            if name := _field(data, order).decode("latin-1"):
-                yield _Variable(name, shape, flags, data, end)
+    def elements(self, file: IO[bytes], start: int, stop: int) -> Iterator[tuple[str, _Matrix]]:
+        """The arrays between two offsets. Of a packed one, only the header is unpacked."""
+        while file.seek(start) < stop:
+            kind, size, _ = self.tag(file)
+            begin, start, head = file.tell(), file.tell() + size, file
+            if start > stop:
+                raise EOFError(f"a variable ends at byte {start:,}, beyond {stop:,}")
+            if packed := kind == COMPRESSED:
+                head = io.BytesIO(zlib.decompressobj().decompress(file.read(1 << 13), 1 << 12))
+                kind, _, _ = self.tag(head)
+            if kind != MATRIX:
+                raise EOFError(f"an element has the unknown type {kind}")
+            shape: tuple[int, ...] = (1,)
+            flags, name = self.integers(head)[0] if size else _CHAR, b""
+            if size and flags & 0xFF != _OPAQUE:
+                shape, name = self.integers(head), self.field(head)
+            elif size:
+                name, _, kind_name = (self.field(head) for _ in range(3))
+                flags = _CHAR if kind_name.decode("latin-1") in NEVER_DATA else flags
+            place = begin if packed else head.tell()
+            yield name.decode("latin-1"), _Matrix(flags, shape, file, place, start, packed)
+
+    def unpacked(self, matrix: _Matrix) -> _Matrix:
+        """The array in a file that can be read out of order, with its checksum verified."""
+        if not matrix.packed:
+            return matrix
+        inflater, file = zlib.decompressobj(), matrix.file
+        file.seek(matrix.start)
+        head = inflater.decompress(file.read(CHUNK_BYTES), 8)
+        length = 8 + self.tag(io.BytesIO(head))[1]
+        copy = scratch_file(str(self.path), self.files, length)
+        copy.write(head)
+        while not inflater.eof and copy.tell() <= length:
+            packed = inflater.unconsumed_tail or file.read(1 << 16)
+            if not copy.write(inflater.decompress(packed, CHUNK_BYTES)) and not packed:
+                break
+        if not inflater.eof or copy.tell() != length:
+            raise EOFError("a compressed variable is not as long as it declares")
+        return next(self.elements(copy, 0, length))[1]
+
+    def variables(self, name: str, matrix: _Matrix, depth: int) -> dict[str, _Matrix | None]:
+        """All that could be data in an array, named as in MATLAB: g, filter.g, s(2).g or c{2}."""
+        kind, count = matrix.flags & 0xFF, math.prod(matrix.shape)
+        if kind in (_CHAR, _FUNCTION) or matrix.flags & LOGICAL or not count:
+            return {}
+        if kind not in (_CELL, _STRUCT) or depth == MAX_DEPTH or count > MAX_MEMBERS:
+            return {name: matrix if kind in CLASSES else None}
+        _, _, file, start, end, _ = self.unpacked(matrix)
+        file.seek(start)
+        names = (f"{name}{{{at + 1}}}" for at in range(count))
+        if kind == _STRUCT:
+            (step,), text = self.integers(file), self.field(file).decode("latin-1")
+            fields = [text[at : at + step].partition("\0")[0] for at in range(0, len(text), step)]
+            places = (f"({at + 1})" * (count > 1) for at in range(count))
+            names = (f"{name}{place}.{field}" for place in places for field in fields)
+        found: dict[str, _Matrix | None] = {}
+        for inner, (_, member) in zip(names, self.elements(file, file.tell(), end), strict=True):
+            found |= self.variables(inner, member, depth + 1)
+        return found
+
+    def planes(self, matrix: _Matrix) -> Iterator[Plane]:
+        flags, shape, file, start, end, _ = self.unpacked(matrix)
+        for _ in range(2 if flags & _COMPLEX else 1):
+            file.seek(start)
+            kind, size, padding = self.tag(file)
+            if kind not in DATA_TYPES:
+                raise EOFError(f"a variable's data has the unknown type {kind}")
+            dtype = np.dtype(self.order + DATA_TYPES[kind])
+            if size != math.prod(shape) * dtype.itemsize or file.tell() + size > end:
+                raise EOFError(f"a variable of shape {shape} has {size:,} bytes")
+            if dtype.kind == "f" and CLASSES[flags & 0xFF][0] != "f":
+                raise EOFError("an integer variable holds floating-point data")
+            start = file.tell() + size + padding
+            yield Plane(file, file.tell(), dtype)
 
 
 def open_level5(
     path: Path, file: IO[bytes], variable: str | None, limit: int, files: ExitStack
 ) -> Stored:
     """One variable, read where it lies or, if compressed, from a temporary file."""
-    order = "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">"
+    reader = _Level5(path, "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">", files)
     try:
-        name = choose(path, [found.name for found in _numeric_variables(file, order)], variable)
-        found = next(found for found in _numeric_variables(file, order) if found.name == name)
+        found: dict[str, _Matrix | None] = {}
+        for name, matrix in reader.elements(file, HEADER_BYTES, path.stat().st_size):
+            found |= reader.variables(name, matrix, 0) if name else {}  # else the objects' data
+        name, matrix = choose(path, found, variable)
         source = f"{path}: variable {name}"
-        check_shape(source, found.shape, limit)
-        parts = 2 if found.flags & _COMPLEX else 1
-        planes = tuple(_plane(source, found, file, order, files) for _ in range(parts))
-        # Reading to the end is what verifies the checksum.
-        if found.data is not file and found.data.read(1):
-            raise EOFError("a variable is longer than its shape")
-    except (EOFError, struct.error, zlib.error) as error:
-        raise InputError(f"{path}: is a damaged or cut-short .mat file: {error}") from None
-    dtype = np.dtype(CLASSES[found.flags & 0xFF])
-    return Stored(source=source, shape=found.shape, dtype=dtype, planes=planes, column_major=True)
-
-
-def _plane(source: str, found: _Variable, file: IO[bytes], order: str, files: ExitStack) -> Plane:
-    kind, size, padding = _tag(found.data, order)
-    if kind not in DATA_TYPES:
-        raise EOFError(f"a variable's data has the unknown type {kind}")
-    dtype = np.dtype(order + DATA_TYPES[kind])
-    if size != math.prod(found.shape) * dtype.itemsize:
-        raise EOFError(f"a variable of shape {found.shape} has {size:,} bytes")
-    if dtype.kind == "f" and CLASSES[found.flags & 0xFF][0] != "f":
-        raise EOFError("an integer variable holds floating-point data")
-    if found.data is not file:
-        plane = Plane(unpack(source, found.data, size, files), 0, dtype)
-    else:
-        plane = Plane(file, file.tell(), dtype)
-        if file.seek(size, io.SEEK_CUR) > found.end:
-            raise EOFError("a variable's data runs past its end")
-    found.data.read(padding)
-    return plane
-
-
-def open_hdf5(path: Path, variable: str | None, limit: int, files: ExitStack) -> Stored:
-    """One variable of a v7.3 file, copied into a temporary file in blocks."""
-    import h5py
-
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            own = [n for n in file if isinstance(file.get(n, getlink=True), h5py.HardLink)]
-            numeric = [n for n in own if isinstance(file[n], h5py.Dataset) and _numeric(file[n])]
-            name = choose(path, numeric, variable)
-            return _copy(f"{path}: variable {name}", file[name], limit, files)
+        check_shape(source, matrix.shape, limit)
+        planes = tuple(reader.planes(matrix))
     except InputError:
         raise
-    except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
-        raise InputError(f"{path}: is a damaged or cut-short v7.3 .mat file: {error}") from None
-
-
-def _numeric(dataset: Any) -> bool:
-    kind = dataset.attrs.get("MATLAB_class", "double")
-    return (
-        (kind.decode("latin-1") if isinstance(kind, bytes) else str(kind)) in _HDF5_CLASSES
-        and (dataset.dtype.kind in "iufc" or dataset.dtype.names == ("real", "imag"))
-        and not (dataset.attrs.get("MATLAB_empty") or dataset.external or dataset.is_virtual)
-    )
-
-
-def _copy(source: str, dataset: Any, limit: int, files: ExitStack) -> Stored:
-    shape = dataset.shape or (1,)
-    check_shape(source, shape[::-1], limit)
-    if math.prod(dataset.chunks or ()) * dataset.dtype.itemsize > _MAX_CHUNK:
-        raise InputError(f"{source}: is stored in chunks beyond the limit of {_MAX_CHUNK:,} bytes")
-    if not dataset.id.get_storage_size():
-        raise InputError(f"{source}: declares shape {shape[::-1]}, but holds no data")
-    names = dataset.dtype.names
-    dtype = dataset.dtype["real"] if names else dataset.dtype
-    file = scratch_file(source, files, dataset.size * dataset.dtype.itemsize)
-    # Blocks run along the first axis below which a slice is small.
-    room = 16 * CHUNK_BYTES // dataset.dtype.itemsize
-    axis = next(at for at in range(len(shape)) if math.prod(shape[at + 1 :]) <= room)
-    step = room // math.prod(shape[axis + 1 :])
-    for outer in np.ndindex(*shape[:axis]):
-        for start in range(0, shape[axis], step):
-            block = dataset[(*outer, slice(start, start + step)) if dataset.shape else ...]
-            parts = np.stack([block[name] for name in names], axis=-1) if names else block
-            file.write(parts.astype(dtype, copy=False).tobytes())
-    plane = Plane(file, 0, dtype, 2) if names else Plane.of(file, 0, dtype)
-    return Stored(
-        source=source, shape=shape[::-1], dtype=plane.dtype, planes=(plane,), column_major=True
-    )
+    except (EOFError, ValueError, IndexError, struct.error, zlib.error) as error:
+        raise InputError(f"{path}: is a damaged or cut-short .mat file: {error}") from None
+    dtype = np.dtype(CLASSES[matrix.flags & 0xFF])
+    return Stored(source=source, shape=matrix.shape, dtype=dtype, planes=planes, column_major=True)

@@ -86,20 +86,20 @@ def open_npz(path: Path, variable: str | None, limit: int, files: ExitStack) -> 
         with zipfile.ZipFile(path) as archive:
             if "[Content_Types].xml" in archive.namelist() or "mimetype" in archive.namelist():
                 raise InputError(f"{path}: is a spreadsheet or document; save it as CSV")
-            members = {m.filename[:-4]: m for m in archive.infolist() if m.filename[-4:] == ".npy"}
-            numeric = []
-            for name, member in members.items():
+            numeric = {}
+            for member in (m for m in archive.infolist() if m.filename.endswith(".npy")):
+                name = member.filename.removesuffix(".npy")
                 # The other methods unpack without a bound on memory, and NumPy writes neither.
                 if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                     raise InputError(f"{path}: is packed in a way that numpy.savez never uses")
                 with archive.open(member) as stream:
-                    if _header(f"{path}: variable {name}", stream).dtype.kind in "iufcO":
-                        numeric.append(name)
-            name = choose(path, numeric, variable)
+                    if _header(f"{path}: variable {name}", stream).dtype.kind in "iufcOV":
+                        numeric[name] = member
+            name, member = choose(path, numeric, variable)
             source = f"{path}: variable {name}"
-            with archive.open(members[name]) as stream:
+            with archive.open(member) as stream:
                 header = _header(source, stream)
-                _check(source, header, members[name].file_size - stream.tell(), limit)
+                _check(source, header, member.file_size - stream.tell(), limit)
                 return header.stored(source, unpack(source, stream, header.nbytes, files), 0)
     except _BAD_ZIP as error:
         raise InputError(f"{path}: is a damaged or cut-short .npz file: {error}") from None

@@ -1,44 +1,136 @@
-"""SigMF recordings. The library checks the metadata and the digest, and locates the samples."""
+"""SigMF recordings, in a pair of files or in an archive.
 
-import warnings
+The `sigmf` package is not used to read them: it takes an archive's first recording and a capture's
+header bytes for the samples, and refuses valid offsets and digests.
+"""
+
+import hashlib
+import re
+import tarfile
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
+from typing import IO, Annotated
 
 import numpy as np
+from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt, ValidationError
 
 from sdchain.system.errors import InputError
 
-from .stored import Plane, Stored, check_shape
+from .stored import CHUNK_BYTES, Plane, Stored, check_shape, choose, scratch_file
 
-SUFFIXES = (".sigmf", ".sigmf-meta", ".sigmf-data")
+_META, _DATA = ".sigmf-meta", ".sigmf-data"
+SUFFIXES = (".sigmf", _META, _DATA)
+_MAX_METADATA = 64 << 20
+_DATATYPE = re.compile(r"([cr])(?:(f32|f64|i16|i32)_([lb]e)|(i8)(?:_[lb]e)?)")
 
 
-def open_recording(path: Path, limit: int, files: ExitStack) -> Stored:
+class _Core(BaseModel, alias_generator="core:{}".format):
+    pass
+
+
+class _Global(_Core):
+    datatype: str
+    num_channels: PositiveInt = 1
+    offset: NonNegativeInt = 0
+    trailing_bytes: NonNegativeInt = 0
+    dataset: str = ""
+    sha512: str = ""
+
+
+class _Segment(_Core):
+    sample_start: NonNegativeInt = 0
+    sample_count: NonNegativeInt = 0
+    header_bytes: NonNegativeInt = 0
+
+
+class _Metadata(BaseModel):
+    core: Annotated[_Global, Field(alias="global")]
+    captures: list[_Segment] = []
+    annotations: list[_Segment] = []
+
+
+def open_recording(path: Path, variable: str | None, limit: int, files: ExitStack) -> Stored:
     """The samples, of shape (samples, channels), as they are stored and with no scaling."""
-    from sigmf import sigmffile
-
     try:
-        with warnings.catch_warnings(record=True) as doubts:
-            warnings.simplefilter("always")
-            recording = sigmffile.fromfile(str(path))
-        datatype = sigmffile.dtype_info(recording.get_global_field("core:datatype"))
-        shape = (int(recording.sample_count), int(recording.get_global_field("core:num_channels")))
-        gaps = any(capture.get("core:header_bytes") for capture in recording.get_captures()[1:])
-    except Exception as error:  # bad metadata raises whatever it happens to meet in the library
-        reason = str(error).partition("\n")[0][:200]
+        source, metadata, file, extent = _locate(path, variable, files)
+    except (ValidationError, tarfile.TarError) as error:
+        reason = " ".join(str(error).partition("[type=")[0].split())[:200]
         raise InputError(f"{path}: is not a whole SigMF recording: {reason}") from None
-    for doubt in doubts:
-        if str(doubt.message).startswith("Data source"):
-            raise InputError(f"{path}: is cut short: {doubt.message}")
-    if recording.data_file is None:
-        raise InputError(f"{path}: has no .sigmf-data file beside it")
-    if gaps or datatype["is_unsigned"]:
-        raise InputError(
-            f"{path}: has unsigned samples or headers between its captures; "
-            "save it as a plain cf32_le or ci16_le recording"
-        )
-    check_shape(str(path), shape, limit)
-    dtype = np.dtype(datatype["component_dtype"])
-    file = files.enter_context(Path(recording.data_file).open("rb"))  # noqa: SIM115
-    plane = Plane(file, recording.data_offset, dtype, 1 + datatype["is_complex"])
-    return Stored(source=str(path), shape=shape, dtype=dtype, planes=(plane,))
+    core = metadata.core
+    if not (datatype := _DATATYPE.fullmatch(core.datatype)):
+        raise InputError(f"{source}: has {core.datatype[:20]!r} samples; save float or signed ones")
+    name = datatype[2] or datatype[4]
+    dtype = np.dtype(f"{'>' if datatype[3] == 'be' else '<'}{name[0]}{int(name[1:]) // 8}")
+    parts = 2 if datatype[1] == "c" else 1
+    step = dtype.itemsize * parts * core.num_channels
+    pieces = _pieces(metadata, extent, step)
+    count, left = divmod(sum(map(len, pieces)), step)
+    ends = [s.sample_start + s.sample_count for s in metadata.annotations + metadata.captures]
+    if left or max(ends, default=0) > core.offset + count:
+        raise InputError(f"{source}: is not a whole SigMF recording: its data is cut short")
+    check_shape(source, (count, core.num_channels), limit)
+    if core.sha512:
+        digest = hashlib.sha512()
+        for chunk in _chunks(file, extent):
+            digest.update(chunk)
+        if digest.hexdigest() != core.sha512.lower():
+            raise InputError(f"{source}: its data does not have the hash in core:sha512")
+    plane = Plane(file, pieces[0].start, dtype, parts)
+    if len(pieces) > 1:
+        plane = Plane(scratch_file(source, files, count * step), 0, dtype, parts)
+        for piece in pieces:
+            plane.file.writelines(_chunks(file, piece))
+    shape = count, core.num_channels
+    return Stored(source=source, shape=shape, dtype=dtype, planes=(plane,), kind="recording")
+
+
+def _locate(
+    path: Path, variable: str | None, files: ExitStack
+) -> tuple[str, _Metadata, IO[bytes], range]:
+    """A recording's name and metadata, and the file and the offsets of its dataset."""
+    if path.suffix != ".sigmf":
+        if variable is not None:
+            raise InputError(f"{path}: is one recording; --variable picks one of an archive")
+        if not path.with_suffix(_META).is_file():
+            raise InputError(f"{path}: has no {_META} file beside it")
+        with path.with_suffix(_META).open("rb") as text:
+            metadata = _Metadata.model_validate_json(text.read(_MAX_METADATA))
+        data = path.parent / (Path(metadata.core.dataset).name or path.stem + _DATA)
+        if not data.is_file():
+            raise InputError(f"{path}: has no {_DATA} file beside it: {data.name} is missing")
+        return str(path), metadata, files.enter_context(data.open("rb")), range(data.stat().st_size)
+    file = files.enter_context(path.open("rb"))
+    with tarfile.open(fileobj=file, mode="r:") as archive:
+        members = {Path(member.name): member for member in archive if member.isfile()}
+    # macOS adds a file ._NAME for each file that has attributes.
+    metas = [name for name in members if name.suffix == _META and not name.name.startswith("._")]
+    alike = len({name.stem for name in metas}) < len(metas)
+    names = {str(name.with_suffix("")) if alike else name.stem: name for name in metas}
+    name, meta = choose(path, names, variable)
+    file.seek(members[meta].offset_data)
+    metadata = _Metadata.model_validate_json(file.read(min(members[meta].size, _MAX_METADATA)))
+    dataset = members.get(meta.parent / (metadata.core.dataset or meta.stem + _DATA))
+    if dataset is None or dataset.issparse():
+        raise InputError(f"{path}: recording {name} has no plain {_DATA} file beside it")
+    extent = range(dataset.offset_data, dataset.offset_data + dataset.size)
+    return f"{path}: recording {name}", metadata, file, extent
+
+
+def _pieces(metadata: _Metadata, extent: range, step: int) -> list[range]:
+    """The offsets of the samples, which lie between the captures' headers."""
+    captures, first = metadata.captures, metadata.core.offset
+    if captures and captures[0].sample_start < first:  # counted from the dataset's start
+        first = 0
+    rest, pieces = extent[: max(len(extent) - metadata.core.trailing_bytes, 0)], []
+    for capture in (capture for capture in captures if capture.header_bytes):
+        length = max(capture.sample_start - first, 0) * step
+        pieces.append(rest[:length])
+        rest, first = rest[length + capture.header_bytes :], capture.sample_start
+    return [piece for piece in pieces if piece] + [rest]
+
+
+def _chunks(file: IO[bytes], extent: range) -> Iterator[bytes]:
+    for start in extent[::CHUNK_BYTES]:
+        file.seek(start)
+        yield file.read(min(CHUNK_BYTES, extent.stop - start))

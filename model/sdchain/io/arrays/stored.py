@@ -1,18 +1,21 @@
 """Arrays that stay on disk, and are read or written a block at a time."""
 
+import io
 import math
 import shutil
 import tempfile
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sdchain.system.errors import InputError
+
+T = TypeVar("T")
 
 MAX_VALUES = 1 << 36
 CHUNK_BYTES = 1 << 20
@@ -71,7 +74,7 @@ class Stored:
     """An array of `shape` in one plane, or in two for its real and imaginary parts.
 
     `source` names it in messages. `dtype` is that of one part as the user knows it, which may be
-    wider than the planes'.
+    wider than the planes'. Text has no types, and a recording's channels are on the last axis.
     """
 
     source: str
@@ -79,6 +82,13 @@ class Stored:
     dtype: np.dtype[Any]
     planes: tuple[Plane, ...]
     column_major: bool = False
+    kind: Literal["array", "recording", "text"] = "array"
+
+    @classmethod
+    def of(cls, source: str, values: NDArray[Any], **fields: Any) -> "Stored":
+        """An array that is already in memory."""
+        plane = Plane.of(io.BytesIO(values.tobytes()), 0, values.dtype)
+        return cls(source=source, shape=values.shape, dtype=plane.dtype, planes=(plane,), **fields)
 
     @property
     def size(self) -> int:
@@ -115,19 +125,25 @@ def check_shape(source: str, shape: tuple[int, ...], limit: int) -> None:
         )
 
 
-def choose(path: Path, names: Collection[str], wanted: str | None) -> str:
-    """The variable that was asked for, or the only numeric one."""
-    listed = ", ".join(repr(name) for name in list(names)[:20])
-    if not names:
-        raise InputError(
-            f"{path}: holds no plain numeric array; save the numbers as a variable of their own, "
-            "outside any struct, cell, sparse matrix or object"
-        )
-    if wanted is None and len(names) > 1:
+def choose(path: Path, found: Mapping[str, T | None], wanted: str | None) -> tuple[str, T]:
+    """The variable that was asked for, or the only one that could be the data.
+
+    One that could be, but that we cannot read, maps to None, and so is never passed over.
+    """
+    listed = ", ".join(repr(name) for name in list(found)[:20]) + ", ..." * (len(found) > 20)
+    if not found:
+        raise InputError(f"{path}: holds no array of numbers")
+    if wanted is None and len(found) > 1:
         raise InputError(f"{path}: holds several variables ({listed}); pick one with --variable")
-    if wanted is not None and wanted not in names:
+    if wanted is not None and wanted not in found:
         raise InputError(f"{path}: has no numeric variable {wanted!r}; --variable takes {listed}")
-    return wanted or next(iter(names))
+    name = wanted or next(iter(found))
+    if (variable := found[name]) is None:
+        raise InputError(
+            f"{path}: variable {name} is sparse, an object or too deeply nested; save a plain "
+            "array, as full() or double() gives"
+        )
+    return name, variable
 
 
 def scratch_file(source: str, files: ExitStack, size: int = 0) -> IO[bytes]:

@@ -1,12 +1,13 @@
-"""The words of `$readmemh`, Xilinx .coe and Intel .mif files, ours or another tool's."""
+"""The words of `$readmemh`, ModelSim, Xilinx and Intel memory files, ours or another tool's."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from sdchain.system.errors import InputError
+from sdchain.system.errors import InputError, InputWarning
 from sdchain.system.text import read_document, read_lines
 
 from .writer import VERSION
@@ -17,26 +18,35 @@ MAX_WIDTH = 1024
 _MAX_DEPTH = 1 << 18
 _SUFFIXES: dict[str, Syntax] = {".hex": "hex", ".mem": "hex", ".coe": "coe", ".mif": "mif"}
 _STAMP = re.compile(r"\s*(?://|;|--)\s*sdchain-(\w+)\s+(version=.*)")
+_STATED = re.compile(r"^ *//.*?\b(?:data_?)?radix *[=:] *(\w+)", re.I | re.M)
 _DIGITS = {2: "[01]+", 8: "[0-7]+", 10: "[+-]?[0-9]+", 16: "[0-9a-fA-F]+"}
 _WORDS = {radix: re.compile(digits) for radix, digits in _DIGITS.items()}
-_MIF_RADIXES = {"bin": 2, "oct": 8, "dec": 10, "uns": 10, "hex": 16}
+_NAMES = {
+    2: "b bin binary s symbolic",
+    8: "o oct octal",
+    10: "d dec decimal signed u uns unsigned",
+    16: "h hex hexadecimal",
+}
+RADIXES = {name: radix for radix, names in _NAMES.items() for name in (*names.split(), str(radix))}
 
 
-class MemoryWord(NamedTuple):
-    """A word as it is written: only a decimal one can be negative."""
+class Word(NamedTuple):
+    """A word as it is written, and its radix if the file states one."""
 
     line: int
-    value: int
-    digits: int
+    text: str
+    radix: int | None
 
 
 def memory_syntax(path: Path, head: str) -> Syntax | None:
-    """The kind of memory file that starts with the text `head`, if it is one."""
+    """The kind of memory file that starts with the text `head`. "hex" is any list of bare words."""
     if re.search(r"^ *(memory_initialization_)?radix *=|^; *sdchain-", head, re.I | re.M):
         return "coe"
     if re.search(r"^ *(data_radix *=|content\s+begin)|^-- *sdchain-", head, re.I | re.M):
         return "mif"
-    if re.search(r"^ *// *sdchain-", head, re.M):
+    if re.search(r"^ *// *sdchain-", head, re.M) or _STATED.search(head):
+        return "hex"
+    if path.suffix.lower() == ".mif" and re.fullmatch(r"[0-9a-fA-F\s\ufeff]+", head):
         return "hex"
     return _SUFFIXES.get(path.suffix.lower())
 
@@ -84,28 +94,38 @@ class Memory:
     def integer(self, key: str) -> int:
         return self.integers(key)[0]
 
-    def words(self) -> Iterator[MemoryWord]:
+    def words(self) -> Iterator[Word]:
         """The words, in order of address from 0."""
-        return {"hex": self._hex, "coe": self._coe, "mif": self._mif}[self.syntax]()
+        return {"hex": self._bare, "coe": self._coe, "mif": self._mif}[self.syntax]()
 
-    def _word(self, line: int, token: str, radix: int) -> MemoryWord:
-        digits = token.replace("_", "")
+    def value(self, line: int, text: str, radix: int | None) -> int:
+        """The value of a word, in hex unless it has a radix. Only a decimal one can be negative."""
+        digits, radix = text.replace("_", ""), radix or 16
         if len(digits) > MAX_WIDTH or not _WORDS[radix].fullmatch(digits):
-            hint = "; Intel HEX records are not read" if token.startswith(":") else ""
-            raise self.error(line, f"{token[:40]!r} is not a bare word in base {radix}{hint}")
-        return MemoryWord(line, int(digits, radix), len(digits))
+            hint = "; Intel HEX records are not read" if text.startswith(":") else ""
+            raise self.error(line, f"{text[:40]!r} is not a bare word in base {radix}{hint}")
+        return int(digits, radix)
 
-    def _hex(self) -> Iterator[MemoryWord]:
-        address, in_comment = 0, False
+    def _radix(self, line: int, name: str) -> int:
+        if name.lower() not in RADIXES:
+            raise self.error(line, f"the radix {name[:20]!r} is not binary, octal, decimal or hex")
+        return RADIXES[name.lower()]
+
+    def _bare(self) -> Iterator[Word]:
+        address, in_comment, radix, address_radix = 0, False, None, 16
         for line, text in read_lines(self.path):
             if in_comment or "/" in text:
+                if stated := _STATED.match(text):
+                    radix = self._radix(line, stated[1])
+                if stated := re.search(r"\baddressradix=(\w+)", text):
+                    address_radix = self._radix(line, stated[1])
                 text, in_comment = _outside_comments(text, in_comment)
             for token in text.split():
-                if not token.startswith("@"):
-                    yield self._word(line, token, 16)
+                if token[0] != "@" and token[-1] != ":":
+                    yield Word(line, token, radix)
                     address += 1
-                elif self._word(line, token[1:], 16).value != address:
-                    raise self.error(line, f"{token[:40]} jumps; the next address is @{address:x}")
+                elif self.value(line, token.strip("@:"), address_radix) != address:
+                    raise self.error(line, f"{token[:40]} jumps; word {address} comes next")
         if in_comment:
             raise InputError(f"{self.path}: is cut short: a /* comment is never closed")
 
@@ -113,48 +133,49 @@ class Memory:
         """Each statement up to its semicolon, with the line on which it starts."""
         line = 1
         *statements, rest = text.split(";")
-        for statement in statements:
+        if rest := rest.rstrip():
+            fault = self.error(text.rstrip().count("\n") + 1, "lacks its ';'; is it cut short?")
+            if self.kind or self.syntax == "mif" or rest.endswith((",", "=")):
+                raise fault
+            warnings.warn(str(fault), InputWarning, stacklevel=1)
+        for statement in (*statements, rest):
             bare = statement.lstrip()
             yield line + statement.count("\n", 0, len(statement) - len(bare)), bare.rstrip()
             line += statement.count("\n")
-        if rest.strip():
-            raise self.error(line + rest.rstrip().count("\n"), "lacks its ';'; is it cut short?")
 
-    def _coe(self) -> Iterator[MemoryWord]:
+    def _coe(self) -> Iterator[Word]:
         # A semicolon ends a statement, and makes the rest of its line a comment.
         text = re.sub(r";.*", ";", read_document(self.path))
         radix, words = 0, None
         for line, statement in self._statements(text):
             key, equals, value = statement.partition("=")
             key = key.strip().lower().removeprefix("memory_initialization_")
-            if statement and not equals:
-                raise self.error(line, f"{statement[:40]!r} is not of the form keyword = value")
+            if statement and (not equals or "=" in value):
+                raise self.error(line, f"{statement[:40]!r} is not of the form keyword = value;")
             if key == "radix":
-                radix = self._word(line, value.strip(), 10).value
+                radix = self._radix(line, value.strip())
             elif key == "coefficient_width":
-                self.width = self._word(line, value.strip(), 10).value
+                self.width = self.value(line, value.strip(), 10)
             elif key in ("vector", "coefdata"):
-                if radix not in (2, 10, 16) or words is not None:
+                if not radix or words is not None:
                     raise self.error(line, "needs one list of words, after a radix of 2, 10 or 16")
                 words = [
-                    self._word(line + down, token, radix)
+                    Word(line + down, token, radix)
                     for down, part in enumerate(value.split("\n"))
                     for token in part.replace(",", " ").split()
                 ]
-                self.numbers = radix == 10 and (
-                    key == "coefdata" or any(word.value < 0 for word in words)
-                )
+                self.numbers = radix == 10 and (key == "coefdata" or "-" in value)
         if words is None:
             raise InputError(f"{self.path}: has no memory_initialization_vector or coefdata")
         return iter(words)
 
-    def _mif(self) -> Iterator[MemoryWord]:
+    def _mif(self) -> Iterator[Word]:
         text = re.sub(
             r"--.*|%[^%]*%", lambda found: "\n" * found[0].count("\n"), read_document(self.path)
         )
         text = re.sub(r"(?i)\b(content|begin)\b", ";", text)
         settings = {"address_radix": "hex", "data_radix": "hex"}
-        words: dict[int, MemoryWord] = {}
+        words: dict[int, Word] = {}
         budget = 4 * _MAX_DEPTH
         for line, statement in self._statements(text.lower()):
             if statement == "end":
@@ -169,24 +190,21 @@ class Memory:
                 words |= entry
         raise InputError(f"{self.path}: lacks its closing 'END;'; is it cut short?")
 
-    def _mif_entry(self, line: int, entry: str, settings: dict[str, str]) -> dict[int, MemoryWord]:
-        address_radix, radix = (
-            _MIF_RADIXES.get(settings[f"{k}_radix"]) for k in ("address", "data")
-        )
-        if not address_radix or not radix:
-            raise self.error(line, "each radix above must be BIN, OCT, DEC, UNS or HEX")
+    def _mif_entry(self, line: int, entry: str, settings: dict[str, str]) -> dict[int, Word]:
+        address_radix = self._radix(line, settings["address_radix"])
+        radix = self._radix(line, settings["data_radix"])
         where, _, data = entry.partition(":")
-        ends = [self._word(line, end.strip(" \t[]"), address_radix) for end in where.split("..")]
-        values = [self._word(line, token, radix) for token in data.split()]
-        first = ends[0].value
-        last = ends[1].value if len(ends) > 1 else first + len(values) - 1
+        ends = [self.value(line, end.strip(" \t[]"), address_radix) for end in where.split("..")]
+        values = [Word(line, token, radix) for token in data.split()]
+        first = ends[0]
+        last = ends[1] if len(ends) > 1 else first + len(values) - 1
         if not values or len(ends) > 2 or not 0 <= first <= last < _MAX_DEPTH:
             raise self.error(line, f"must be 'address : word', below address {_MAX_DEPTH:,}")
         return {at: values[(at - first) % len(values)] for at in range(first, last + 1)}
 
     def _mif_words(
-        self, line: int, settings: dict[str, str], words: dict[int, MemoryWord]
-    ) -> Iterator[MemoryWord]:
+        self, line: int, settings: dict[str, str], words: dict[int, Word]
+    ) -> Iterator[Word]:
         if not all(re.fullmatch("[0-9]{1,9}", settings.get(k, "")) for k in ("width", "depth")):
             raise InputError(f"{self.path}: needs WIDTH and DEPTH, each a whole number")
         self.width, depth = int(settings["width"]), int(settings["depth"])

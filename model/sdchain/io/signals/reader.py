@@ -9,7 +9,6 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from sdchain.io.arrays.recordings import SUFFIXES
 from sdchain.io.arrays.stored import CHUNK_BYTES, MAX_VALUES, Span, Stored
 from sdchain.io.memories.reader import Memory
 from sdchain.io.sources import open_source
@@ -33,7 +32,7 @@ _EXACT_INTEGERS = 2**53
 class Reading(Model):
     """How to read a signal whose file does not say. Each field is the flag of the same name.
 
-    `variable` picks one array of a .mat or .npz file. `units` is "real" for values on the scale
+    `variable` picks one of a file's arrays. `units` is "real" for values on the scale
     of the levels, which are multiplied by `scale`, or "raw" for input words. `antenna_axis` is
     "last" for shape (T, antennas) and "first" for (antennas, T). `iq` says where real numbers keep
     I and Q: in "pairs", in two "halves", or "none" for a real signal. `decimal` is a text file's
@@ -153,7 +152,7 @@ def open_signal(path: StrPath, design: Design, reading: Reading | None = None) -
                 stored, units, antenna_axis = memory_signal(source, design, files), "raw", "last"
         elif isinstance(source, Stored):
             stored = source
-            if path.suffix in SUFFIXES:
+            if stored.kind == "recording":
                 antenna_axis = antenna_axis or "last"
             elif _is_words(stored, design) and antenna_axis != "first" and iq in (None, "pairs"):
                 units, antenna_axis, iq = units or "raw", "last", "pairs"
@@ -163,7 +162,7 @@ def open_signal(path: StrPath, design: Design, reading: Reading | None = None) -
             antenna_axis = antenna_axis or named
         layout = settle_layout(stored, design.array, antenna_axis, iq)
         if units is None:
-            typed = isinstance(source, Stored) and stored.is_complex and stored.dtype.kind == "f"
+            typed = stored.kind != "text" and stored.is_complex and stored.dtype.kind == "f"
             if not typed and may_be_words(stored, design):
                 raise InputError(
                     f"{stored.source}: holds only whole numbers, which may be raw input words or "

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sdchain.io.arrays.stored import Plane, Stored, scratch_file
 from sdchain.io.memories.reader import Memory, signed
 from sdchain.io.memories.writer import half_bits
-from sdchain.io.tables.columns import by_role, finite_rows, number_table, places
+from sdchain.io.tables.columns import by_role, places
 from sdchain.io.tables.dialects import Decimal
 from sdchain.io.tables.table import Table
 from sdchain.records.design import Design
@@ -65,13 +65,13 @@ def table_signal(
     path: Path, antennas: int, decimal: Decimal | None, files: ExitStack
 ) -> tuple[Stored, AntennaAxis | None]:
     """A text table as an array, and its antenna axis if the header tells."""
-    table = number_table(path, decimal)
+    table = Table(path, decimal)
     for first in (0, 1):
         table.refuse_numbered_columns(first)
     columns = _Columns(table)
     planes = [Plane(scratch_file(str(path), files), 0, np.dtype(float)) for _ in "IQ"]
     count, is_complex, base = 0, bool(columns.imag), None
-    for batch in _batches(finite_rows(table), _BATCH_VALUES // table.width + 1):
+    for batch in _batches(table.rows(), _BATCH_VALUES // table.width + 1):
         lines, rows = zip(*batch, strict=True)
         values: NDArray[Any] = np.array(rows)
         if values.dtype.kind == "c":
@@ -89,8 +89,11 @@ def table_signal(
         planes[0].file.write(samples.real.tobytes())
         planes[1].file.write((values[:, columns.imag] if columns.imag else samples.imag).tobytes())
         count += len(rows)
+    used = [table.header[at] for at in sorted(columns.real + columns.imag)] if table.header else []
+    used = [*used[:4], "...", used[-1]] if used[6:] else used
     stored = Stored(
-        source=str(path),
+        source=str(path) + f": columns {', '.join(used)}" * bool(used),
+        kind="text",
         shape=(count, len(columns.real)),
         dtype=np.dtype(float),
         planes=tuple(planes[: 1 + is_complex]),
@@ -109,8 +112,11 @@ def memory_signal(memory: Memory, design: Design, files: ExitStack) -> Stored:
     group = antennas * interleave
     for batch in _batches(memory.words(), group * (_BATCH_VALUES // group + 1)):
         samples = []
-        for line, value, digits in batch:
-            if (memory.syntax == "hex" and digits != half // 2) or not 0 <= value < 1 << 2 * half:
+        for line, text, radix in batch:
+            value = memory.value(line, text, radix)
+            if (
+                not radix and len(text.replace("_", "")) != half // 2
+            ) or not 0 <= value < 1 << 2 * half:
                 raise memory.error(
                     line,
                     f"a word must have {half // 2} hex digits for this design: Q in the high "

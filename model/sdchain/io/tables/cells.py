@@ -44,10 +44,15 @@ def without_brackets(text: str) -> str:
         text = text[assignment.end() :]
     text = _CLOSING.sub("", text.removeprefix("array(").lstrip(" [{")).rstrip(" ")
     if "(" in text:
-        text = _PAIR.sub(r"(\1+\2j)", text)
+        text = without_pairs(text)
         if text.startswith("(") and text.rfind("(") == 0 and ", " in text:
             return text[1:].rstrip(",").removesuffix(")")
     return text
+
+
+def without_pairs(text: str) -> str:
+    """Content with each `(re,im)` written as a complex number."""
+    return _PAIR.sub(r"(\1+\2j)", text)
 
 
 def split(text: str, delimiter: str) -> list[str]:

@@ -1,16 +1,8 @@
-"""What the name of a column says about it, and the numeric tables that such names head."""
+"""What the name of a column says about it."""
 
-import cmath
 import re
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Literal, NamedTuple, get_args
-
-from sdchain.system.errors import InputError
-from sdchain.system.text import read_lines
-
-from .dialects import Decimal
-from .table import Row, Table
 
 Role = Literal["re", "im", "value", "delay", "index", "antenna", "polar", "skip", "unknown"]
 
@@ -67,32 +59,3 @@ def by_role(names: Sequence[str]) -> dict[Role, list[Column]]:
 
 def places(columns: list[Column]) -> list[int]:
     return [column.at for column in columns]
-
-
-def number_table(path: Path, decimal: Decimal | None) -> Table:
-    """A table of numbers under the column names that taps and signals have."""
-    _refuse_octave_workspace(path)
-    return Table(path, is_name=is_known, decimal=decimal)
-
-
-def finite_rows(table: Table) -> Iterator[Row]:
-    """The rows of a table of numbers, refusing NaN and infinity."""
-    for line, values in table.rows():
-        if not all(map(cmath.isfinite, values)):
-            column = [cmath.isfinite(value) for value in values].index(False) + 1
-            raise table.error(line, f"value {column} is NaN or infinite; values must be finite")
-        yield line, values
-
-
-def _refuse_octave_workspace(path: Path) -> None:
-    """Octave's text format is a table under comments, but only for one matrix."""
-    names = 0
-    for line, text in read_lines(path):
-        names += text.startswith("# name: ")
-        if line > 2 and not names:
-            return
-        if names > 1 or text.startswith(("# ndims: ", "# nnz: ", "# base, limit")):
-            raise InputError(
-                f"{path}: line {line}: is in Octave's text format, which is read only for one "
-                "plain matrix; save it again with save('-v7', ...)"
-            )

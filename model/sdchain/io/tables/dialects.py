@@ -1,15 +1,17 @@
 """The delimiter and the decimal mark of a text table, settled from its first lines."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from sdchain.system.errors import InputError
 from sdchain.system.text import read_lines
 
-from .cells import split, without_brackets, without_comment
+from .cells import number, split, without_brackets, without_comment
+from .columns import is_known, role_of
 
 Decimal = Literal["point", "comma"]
 Rows = dict[int, list[Any]]
@@ -19,6 +21,8 @@ _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 1 << 17
 _RULE = re.compile(r"[-=*_]{3}[-=*_+|,;\s]*|```\w*")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_RADIX = re.compile(r"(?i)\b(hex(adecimal)?|bin(ary)?|octal|(radix|base)\W*(2|8|16))\b")
+_WORDS = re.compile(r"(?i)$|(?![0-9a-f]+$|nan|inf|[ij]\W*[0-9])[^\W\d]|[0-9]+([-/:])[0-9]+\1[0-9]")
 _NOTES = re.compile(r"(note|comment|remark|description|kommentar|bemerkung)(s|e|en)?", re.I)
 
 
@@ -32,7 +36,7 @@ class Line(NamedTuple):
 
 
 class Dialect(NamedTuple):
-    """`notes` are the columns of free text. If `labelled`, each line starts with its name."""
+    """`notes` are the columns that are not parsed. If `labelled`, a line starts with its name."""
 
     delimiter: str
     mark: str
@@ -73,12 +77,11 @@ def first_lines(lines: Iterator[Line]) -> list[Line]:
 
 @dataclass(frozen=True)
 class Sample:
-    """The first lines of a table, and how its cells and column names are recognized."""
+    """The first lines of a table, and the places of any columns that are known to be `unused`."""
 
     path: Path
     lines: list[Line]
-    parse: Callable[[str, str], Any]
-    is_name: Callable[[str], bool]
+    unused: frozenset[int]
 
     def error(self, line: int, reason: str) -> InputError:
         return InputError(f"{self.path}: line {line}: {reason}")
@@ -87,7 +90,7 @@ class Sample:
         if re.fullmatch(r"[-+0-9.,eE]+", cell) and set(cell) & set(".,") - {mark}:
             hint = "use one decimal mark (--decimal point or comma) and no thousands separators"
         elif re.fullmatch(r"[0-9a-fA-F]{2,}", cell):
-            hint = "a file of hex words must have the suffix .hex"
+            hint = "hex words need the suffix .hex, or for taps --radix hex"
         else:
             hint = "write values as -1.25, 3e-2 or 0.5-0.25i, and start any other line with #"
         return self.error(line.number, f"{cell[:40]!r} is not a number; {hint}")
@@ -95,7 +98,7 @@ class Sample:
     def values(self, cells: list[str], mark: str) -> list[Any] | None:
         """The values of some cells, if each has one."""
         try:
-            return [self.parse(cell, mark) for cell in cells] or None
+            return [number(cell, mark) for cell in cells] or None
         except ValueError:
             return None
 
@@ -104,13 +107,13 @@ class Sample:
         line = self.lines[at]
         width = len(dialect.filled(line))
         above = dialect.cells(self.lines[at - 1]) if at else []
-        named = any(map(self.is_name, above)) and (dialect.delimiter != " " or len(above) == width)
+        named = any(map(is_known, above)) and (dialect.delimiter != " " or len(above) == width)
         if named and not any(self.values([cell], dialect.mark) for cell in above):
             return above
         for text in (line.comment_above.rpartition(":")[2], self.lines[at - 1].text if at else ""):
             for pattern in ("[,;|]", r"\t|  ", r"\s"):
                 names = [name.strip() for name in re.split(pattern, text) if name.strip()]
-                if len(names) == width > 1 and all(map(self.is_name, names)):
+                if len(names) == width > 1 and all(map(is_known, names)):
                     return names
         return None
 
@@ -137,6 +140,8 @@ class Sample:
             return named[0]
         if not decimal and (dialect.mark == "," or dialect.delimiter == ";"):
             self._refuse_grouping(dialect, [self.lines[at] for at in rows])
+        if not decimal:
+            self._refuse_other_radix(dialect, rows)
         return dialect, rows
 
     def _header_fits(self, dialect: Dialect, rows: Rows) -> bool:
@@ -147,16 +152,22 @@ class Sample:
         quoted = any('"' in line.text for line in self.lines)
         for delimiter in ";\t|,":
             if any(delimiter in line.text for line in self.lines) and (delimiter != mark or quoted):
-                yield Dialect(delimiter, mark, self._notes(delimiter), labelled)
-        yield Dialect(" ", mark, labelled=labelled)
+                yield Dialect(delimiter, mark, self.unused or self._notes(delimiter), labelled)
+        yield Dialect(" ", mark, self.unused, labelled)
 
     def _notes(self, delimiter: str) -> frozenset[int]:
-        for line in self.lines:
-            cells = split(line.text, delimiter) if _NOTES.search(line.text) else []
-            notes = frozenset(at for at, cell in enumerate(cells) if _NOTES.fullmatch(cell))
-            others = [cell for at, cell in enumerate(cells) if cell and at not in notes]
-            if notes and others and all(map(self.is_name, others)):
-                return notes
+        """Under a header that names the values: columns of remarks, labels and time stamps."""
+        rows = [split(line.text, delimiter) for line in self.lines]
+        for top, names in enumerate(rows[:-1]):
+            roles = [role_of(name) for name in names] if len(names) > 1 else []
+            if {"re", "value"} & {*roles} and not any(self.values([name], ".") for name in names):
+                columns = zip_longest(*rows[top:], fillvalue="")
+                return frozenset(
+                    at
+                    for at, (role, (name, *cells)) in enumerate(zip(roles, columns, strict=False))
+                    if _NOTES.fullmatch(name)
+                    or (role in ("unknown", "index") and name and all(map(_WORDS.match, cells)))
+                )
         return frozenset()
 
     def _best(self, mark: str, labelled: bool = False) -> tuple[Dialect, Rows]:
@@ -169,7 +180,7 @@ class Sample:
     def _labelled(self, marks: list[str]) -> Iterator[tuple[Dialect, Rows]]:
         for dialect, rows in (self._best(mark, labelled=True) for mark in marks):
             labels = (dialect.cells(line)[:1] for line in self.lines[min(rows, default=0) :])
-            if rows and all(label and self.is_name(label[0]) for label in labels):
+            if rows and all(label and is_known(label[0]) for label in labels):
                 yield dialect, rows
 
     def _no_values(self, mark: str) -> InputError:
@@ -189,4 +200,17 @@ class Sample:
                 line.number,
                 f"the {name} in {cell!r} may be a decimal mark or separate thousands; pass "
                 f"--decimal {name}, or save the numbers without thousands separators",
+            )
+
+    def _refuse_other_radix(self, dialect: Dialect, rows: Rows) -> None:
+        """Hex or binary words may have only decimal digits, but are padded, or are called so."""
+        cells = [cell for at in rows for cell in dialect.filled(self.lines[at])]
+        top = self.lines[min(rows)]
+        above = " ".join(text for _, text in islice(read_lines(self.path), top.number - 1))
+        padded = len({*map(len, cells)}) == 1 and any(re.match("0+[1-9]", cell) for cell in cells)
+        if all(map(str.isdigit, cells)) and (padded or _RADIX.search(above)):
+            raise self.error(
+                top.number,
+                "may hold hex or binary words; pass --decimal point if they are decimal, or else "
+                "give the file the suffix .hex, or for taps pass --radix",
             )

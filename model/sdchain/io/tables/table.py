@@ -1,11 +1,15 @@
-"""Text tables of any length: their title, header and rows."""
+"""Text tables of numbers, of any length: their title, header and rows."""
 
+import cmath
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Collection, Iterator
 from itertools import chain
 from pathlib import Path
 from typing import Any
+
+from sdchain.system.errors import InputError
+from sdchain.system.text import read_lines
 
 from .cells import number
 from .dialects import Decimal, Line, Sample, content, first_lines
@@ -20,21 +24,14 @@ _STARTS_AS_VALUE = re.compile(
 class Table:
     """A table whose layout is settled from its first lines, and then held to.
 
-    `parse(cell, decimal_mark)` gives a cell's value or raises `ValueError`. `is_name` knows the
-    column names of the caller, which lets a header stand in a comment or down the first column.
-    `header` is None, or has one name for each of the `width` columns.
+    `header` is None, or has one name for each of the `width` columns. The columns at the places
+    `unused` are left out, whatever they hold.
     """
 
-    def __init__(
-        self,
-        path: Path,
-        *,
-        is_name: Callable[[str], bool],
-        parse: Callable[[str, str], Any] = number,
-        decimal: Decimal | None = None,
-    ) -> None:
+    def __init__(self, path: Path, decimal: Decimal | None, unused: Collection[int] = ()) -> None:
+        _refuse_octave_workspace(path)
         self.path, self._rest = path, content(path)
-        self._sample = Sample(path, first_lines(self._rest), parse, is_name)
+        self._sample = Sample(path, first_lines(self._rest), frozenset(unused))
         self.error = self._sample.error
         self._dialect, rows = self._sample.settle(decimal)
         self.delimiter = self._dialect.delimiter
@@ -51,9 +48,19 @@ class Table:
         self.width = len(self._columns)
         self.header = self._find_header(start)
 
+    @property
+    def may_wrap(self) -> bool:
+        """Whether the lines end in one comma, as do those of a list that is wrapped."""
+        ends = all(line.runs_on and line.text[-2] != "," for line in self._lines[:-1])
+        return ends and len(self._lines) > 1 and self.width > 1 and not self.header
+
     def rows(self) -> Iterator[Row]:
-        """Each row's line number and `width` values. It may be run through once."""
-        return self._rows_across() if self._dialect.labelled else self._rows_down()
+        """Each row's line number and `width` finite values. It may be run through once."""
+        for line, values in self._rows_across() if self._dialect.labelled else self._rows_down():
+            if not all(map(cmath.isfinite, values)):
+                column = [cmath.isfinite(value) for value in values].index(False) + 1
+                raise self.error(line, f"value {column} is NaN or infinite; values must be finite")
+            yield line, values
 
     def refuse_numbered_columns(self, first: int) -> None:
         """Refuse a first row that counts from `first`, above values that are spelled otherwise."""
@@ -98,10 +105,10 @@ class Table:
         return ((self._lines[0].number, list(values)) for values in zip(*rows, strict=True))
 
     def _values(self, line: Line, cells: list[str]) -> list[Any]:
-        values, parse, mark = [], self._sample.parse, self._dialect.mark
+        values, mark = [], self._dialect.mark
         for cell in filter(None, cells):
             try:
-                values.append(parse(cell, mark))
+                values.append(number(cell, mark))
             except ValueError:
                 raise self._sample.not_a_value(line, cell, mark) from None
         return values
@@ -141,3 +148,17 @@ class Table:
 
 def _filled(cells: list[str]) -> tuple[int, ...]:
     return tuple(at for at, cell in enumerate(cells) if cell)
+
+
+def _refuse_octave_workspace(path: Path) -> None:
+    """Octave's text format is a table under comments, but only for one matrix."""
+    names = 0
+    for line, text in read_lines(path):
+        names += text.startswith("# name: ")
+        if line > 2 and not names:
+            return
+        if names > 1 or text.startswith(("# ndims: ", "# nnz: ", "# base, limit")):
+            raise InputError(
+                f"{path}: line {line}: is in Octave's text format, which is read only for one "
+                "plain matrix; save it again with save('-v7', ...)"
+            )

@@ -1,9 +1,8 @@
 """A design from taps that were made elsewhere."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,7 +11,6 @@ import numpy as np
 from sdchain.io.arrays.stored import Stored
 from sdchain.io.memories.reader import MAX_WIDTH, Memory
 from sdchain.io.sources import open_source
-from sdchain.io.tables.columns import number_table
 from sdchain.io.tables.dialects import Decimal
 from sdchain.records.array import Array, Delay, Shape
 from sdchain.records.design import Design, Tap, Versions, check_room, tap_norm
@@ -23,7 +21,7 @@ from sdchain.system.files import StrPath
 from sdchain.system.limits import MAX_FRAC, MAX_ORDER, MAX_TAPS
 
 from .lists import MAX_VALUES, Entry, list_entries, stored_grid, table_grid
-from .words import Packing, raw_taps
+from .words import Packing, Radix, memory_taps
 
 _FRACS = ("data_frac", "coef_frac", "error_frac")
 
@@ -34,6 +32,7 @@ class _Arguments(Model):
     coef_frac: Frac | None
     word_bits: Annotated[Int, between(1, MAX_WIDTH)] | None
     packing: Packing | None
+    radix: Radix | None
     decimal: Decimal | None
     rms: Rms | None
     subarray: Shape | None
@@ -56,6 +55,8 @@ def import_taps(
     packing: Packing | None = None,
     rms: float | None = None,
     subarray: int | Sequence[int] | None = None,
+    radix: Radix | None = None,
+    read_as: Callable[[str], object] = lambda description: None,
 ) -> Design:
     """The design with the feedback taps g in a file, at the largest amplitude that is safe.
 
@@ -64,57 +65,69 @@ def import_taps(
     `InputError` then names it. A memory file that sdchain wrote also restores the fixed-point form.
 
     With an `rms` the design is tuned to that drive, and its taps need leave no safe amplitude.
+    `read_as` is called with a line that says which variable, columns and radix were used.
     """
     path, array = Path(path), Array.parse({"shape": antennas, "spacing": spacing}, "the array")
     given = _Arguments.parse(
         {"levels": levels, "order": order, "coef_frac": coef_frac}
         | {"word_bits": word_bits, "packing": packing, "decimal": decimal}
-        | {"rms": rms, "subarray": subarray}
+        | {"rms": rms, "subarray": subarray, "radix": radix}
     )
     with ExitStack() as files:
-        source = open_source(path, variable=variable, limit=MAX_VALUES, files=files)
+        source = open_source(
+            path, variable=variable, limit=MAX_VALUES, files=files, words=bool(radix)
+        )
         if isinstance(source, Memory):
             if columns or rows:
                 raise InputError(f"{path}: a memory file has no columns or rows; see --packing")
-            return _from_memory(source, array, given, ntf)
-        if word_bits or packing:
-            raise InputError(f"{path}: --word-bits and --packing are for .hex, .coe and .mif files")
+            return _from_memory(source, array, given, ntf, read_as)
+        if word_bits or packing or radix:
+            raise InputError(
+                f"{path}: --word-bits and --packing are for .hex, .coe and .mif files, and for "
+                "bare words in other text with --radix"
+            )
         if isinstance(source, Stored):
             grid = stored_grid(source, array.axes)
         else:
-            table = number_table(path, decimal)
-            if not rows:
-                table.refuse_numbered_columns(0)
-            grid = table_grid(table)
-    entries = list_entries(grid, array.axes, columns=columns, rows=rows, order=given.order)
-    if given.coef_frac is not None:
-        entries = [_scaled(entry, given.coef_frac) for entry in entries]
+            grid = table_grid(path, decimal, columns, bool(rows))
+    one = 2.0 ** (given.coef_frac or 0)
+    entries, how = list_entries(
+        grid, array.axes, columns=columns, rows=rows, order=given.order, ntf=ntf, one=one
+    )
+    read_as(f"{grid.source}, as {how}" + ", in base 10" * bool(grid.lines))
+    entries = [_scaled(entry, given.coef_frac) for entry in entries]
     taps = _taps(path, _with_delays(path, entries, array, given.order, ntf), ntf)
     may_be_raw = coef_frac is None and all(tap.re % 1 == tap.im % 1 == 0 for tap in taps)
     hint = "; if they are raw words, give their fraction length with --coef-frac"
     return _design(path, given, array, taps, hint if may_be_raw else "")
 
 
-def _scaled(entry: Entry, coef_frac: int) -> Entry:
-    if entry.value.real % 1 or entry.value.imag % 1:
+def _scaled(entry: Entry, coef_frac: int | None) -> Entry:
+    if coef_frac is not None and (entry.value.real % 1 or entry.value.imag % 1):
         raise InputError(f"{entry.place}: with --coef-frac, taps are raw words: whole numbers")
-    return Entry(entry.place, entry.value * 2.0**-coef_frac, entry.delay)
+    return Entry(entry.place, entry.value * 2.0 ** -(coef_frac or 0), entry.delay)
 
 
-def _from_memory(memory: Memory, array: Array, given: _Arguments, ntf: bool | None) -> Design:
+def _from_memory(
+    memory: Memory,
+    array: Array,
+    given: _Arguments,
+    ntf: bool | None,
+    read_as: Callable[[str], object],
+) -> Design:
     path, order, coef_frac = memory.path, given.order, given.coef_frac
     if memory.kind:
         _check_header(memory, given, ntf)
         order, coef_frac, ntf = memory.integers("order"), memory.integer("coef_frac"), False
-    raw = raw_taps(memory, given.word_bits, given.packing)
-    if coef_frac is None:
+    raw, are_words, how = memory_taps(memory, given.word_bits, given.packing, given.radix)
+    if are_words and coef_frac is None:
         raise InputError(f"{path}: holds raw words; give their fraction length with --coef-frac")
+    read_as(f"{path}, as {how}")
     entries = []
-    for line, *parts in raw:
-        if max(map(abs, parts)) >> coef_frac >> 64:
+    for line, re, im in raw:
+        if max(abs(re), abs(im)) >= 2 ** (64 + (coef_frac or 0)):
             raise memory.error(line, "the tap is far beyond any number of levels")
-        value = complex(*(float(Fraction(part, 1 << coef_frac)) for part in parts))
-        entries.append(Entry(f"{path}: line {line}", value))
+        entries.append(_scaled(Entry(f"{path}: line {line}", complex(re, im)), coef_frac))
     entries = _with_delays(path, entries, array, order, ntf)
     design = _design(path, given, array, _taps(path, entries, ntf))
     if not memory.kind:
@@ -124,10 +137,10 @@ def _from_memory(memory: Memory, array: Array, given: _Arguments, ntf: bool | No
         for entry, (_, re, im) in zip(entries, raw, strict=True)
         if re or im
     ]
-    norm = sum(abs(re) + abs(im) for _, re, im in raw)
+    norm = sum(int(abs(re) + abs(im)) for _, re, im in raw)
     fixed: dict[str, Any] = {key: memory.integer(key) for key in _FRACS}
     try:
-        safe = safe_amplitude(given.levels, fixed["data_frac"], coef_frac, norm)
+        safe = safe_amplitude(given.levels, fixed["data_frac"], fixed["coef_frac"], norm)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     fixed |= {

@@ -1,15 +1,18 @@
 """Which numbers of a table or an array are the taps, and at which delays they stand."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sdchain.io.arrays.stored import Stored
-from sdchain.io.tables.columns import by_role, finite_rows, is_known, places, role_of
+from sdchain.io.tables.columns import by_role, is_known, places, role_of
+from sdchain.io.tables.dialects import Decimal
 from sdchain.io.tables.table import Table
 from sdchain.records.array import Delay
 from sdchain.system.errors import InputError
@@ -23,7 +26,8 @@ _NAMES = "delay (planar: delay1, delay2), re, im, value and skip"
 class Grid:
     """The numbers of a file as a matrix, with the line of each row if it has lines.
 
-    A `typed` grid comes from a format that has complex numbers and one-dimensional arrays.
+    A `typed` grid comes from a format that has complex numbers and one-dimensional arrays. One that
+    `may_wrap` has lines that end in commas.
     """
 
     source: str
@@ -31,6 +35,7 @@ class Grid:
     lines: Sequence[int] = ()
     header: Sequence[str] | None = None
     typed: bool = False
+    may_wrap: bool = False
 
     def place(self, row: int) -> str:
         return f"{self.source}: " + (f"line {self.lines[row]}" if self.lines else f"row {row + 1}")
@@ -49,8 +54,23 @@ class Entry:
     delay: Delay | None = None
 
 
-def table_grid(table: Table) -> Grid:
-    rows = list(islice(finite_rows(table), MAX_VALUES // table.width + 1))
+def table_grid(
+    path: Path, decimal: Decimal | None, columns: Sequence[str] | None, by_rows: bool
+) -> Grid:
+    """A text table, in which the `columns` named skip need not hold numbers."""
+    if unused := [at for at, name in enumerate(columns or ()) if role_of(name) == "skip"]:
+        with suppress(InputError):
+            grid = _grid(Table(path, decimal, unused), by_rows)
+            if grid.values.shape[1] + len(unused) == len(columns or ()):
+                places = [at - before for before, at in enumerate(unused)]
+                return replace(grid, values=np.insert(grid.values, places, 0, axis=1))
+    return _grid(Table(path, decimal), by_rows)
+
+
+def _grid(table: Table, by_rows: bool) -> Grid:
+    if not by_rows:
+        table.refuse_numbered_columns(0)
+    rows = list(islice(table.rows(), MAX_VALUES // table.width + 1))
     if len(rows) * table.width > MAX_VALUES:
         raise table.error(rows[-1][0], f"is beyond the limit of {MAX_VALUES:,} numbers for taps")
     lines, values = zip(*rows, strict=True)
@@ -58,7 +78,8 @@ def table_grid(table: Table) -> Grid:
     # Above columns that spaces separate, "Filter taps" is a title rather than two names.
     if header and table.delimiter == " " and all(map(_could_be_title, header)):
         header = None
-    return Grid(source=str(table.path), values=np.array(values), lines=lines, header=header)
+    grid = Grid(source=str(table.path), values=np.array(values), lines=lines, header=header)
+    return replace(grid, may_wrap=table.may_wrap)
 
 
 def _could_be_title(word: str) -> bool:
@@ -84,19 +105,32 @@ def list_entries(
     columns: Sequence[str] | None,
     rows: Sequence[str] | None,
     order: Delay | None,
-) -> list[Entry]:
-    """The taps of a grid, by the names given, by its header, or else by its shape alone."""
+    ntf: bool | None,
+    one: float,
+) -> tuple[list[Entry], str]:
+    """The taps of a grid, by the names given, by its header, or else by its shape alone.
+
+    `one` is the number that stands for 1. The text says how the grid was read.
+    """
     if columns and rows:
         raise InputError("--columns and --rows exclude each other")
-    if rows:
-        return _named(grid.transposed(), rows, axes, "--rows")
-    if columns:
-        return _named(grid, columns, axes, "--columns")
-    if grid.header and any(map(is_known, grid.header)):
-        return _named(grid, grid.header, axes, "the header")
-    if grid.header and len(grid.header) > 1:
+    flag, names = ("--rows", rows) if rows else ("--columns", columns)
+    if names and len(names) == 1 and role_of(names[0]) == "value" and rows:
+        listed = [Entry(grid.place(at[0]), value) for at, value in np.ndenumerate(grid.values)]
+        return listed, "one list, row by row"
+    if not names and grid.header and any(map(is_known, grid.header)):
+        return _named(grid, grid.header, axes, "the header"), f"columns {','.join(grid.header)}"
+    if not names and grid.header and len(grid.header) > 1:
         raise _unknown(grid, grid.header[0] or grid.header[1], "the header")
-    return _linear(grid) if axes == 1 else _planar(grid, order)
+    if not names and axes == 2:
+        count, width = grid.values.shape
+        if not order or order == (count - 1, width - 1) or 1 not in (count, width):
+            return _matrix(grid, order), "a matrix from delay (0, 0)"
+        flag, names = "--columns" if width == 1 else "--rows", ["value"]
+    elif not names:
+        flag, names = _guess(grid, ntf, one)
+    oriented = grid.transposed() if flag == "--rows" else grid
+    return _named(oriented, names, axes, flag), f"{flag[2:]} {','.join(names)}"
 
 
 def _unknown(grid: Grid, name: str, origin: str) -> InputError:
@@ -165,17 +199,31 @@ def _column_readings(grid: Grid, *, strict: bool) -> list[str]:
     return []
 
 
-def _linear(grid: Grid) -> list[Entry]:
+def _guess(grid: Grid, ntf: bool | None, one: float) -> tuple[str, list[str]]:
+    """The flag and the names of the only reading that fits a grid with no header."""
     count, width = grid.values.shape
-    readings = [("--columns", grid, names) for names in _column_readings(grid, strict=False)]
+    readings = [("--columns", names) for names in _column_readings(grid, strict=False)]
     if width > 1:
-        across = grid.transposed()
-        readings += [("--rows", across, names) for names in _column_readings(across, strict=True)]
+        readings += [("--rows", n) for n in _column_readings(grid.transposed(), strict=True)]
+    if grid.may_wrap:
+        readings.append(("--rows", "value"))
+    for flag in [flag for flag, names in readings if names == "re,im"]:
+        if (flag, "delay,value") in readings:
+            continue
+        first, second = grid.values if flag == "--rows" else grid.values.T
+        trivial = second[0] in (1, one) and not second[1:].any()
+        if trivial and ntf and len(readings) == 1:
+            return flag, ["value", "skip"]
+        if trivial or second[0] == one or (first[0] == one and second[0]):
+            raise InputError(
+                f"{grid.source}: with its leading 1, this may be a numerator and a denominator, "
+                f"or Re and Im; pass {flag} value,skip or {flag} skip,value for one of the two, "
+                f"or {flag} re,im. The loop has no denominator: any but 1 cannot be imported"
+            )
     if len(readings) == 1:
-        flag, oriented, names = readings[0]
-        return _named(oriented, names.split(","), 1, flag)
+        return readings[0][0], readings[0][1].split(",")
     if readings:
-        flags = " or ".join(f"{flag} {names}" for flag, _, names in readings)
+        flags = " or ".join(map(" ".join, readings))
         raise InputError(
             f"{grid.source}: {count} by {width} numbers with no header can be read as taps in "
             f"more than one way; pass {flags}"
@@ -186,19 +234,17 @@ def _linear(grid: Grid) -> list[Entry]:
     )
 
 
-def _planar(grid: Grid, order: Delay | None) -> list[Entry]:
+def _matrix(grid: Grid, order: Delay | None) -> list[Entry]:
     values = grid.values
     count, width = values.shape
-    if order != (count - 1, width - 1):
-        if 1 in values.shape and order:
-            return _linear(grid if width == 1 else grid.transposed())
-        if order or 1 in values.shape or values[0, 0] not in (0, 1) or _lists_delays(values):
-            raise InputError(
-                f"{grid.source}: {count} by {width} numbers with no header leave the planar "
-                f"delays open; pass --order {count - 1}x{width - 1} for a matrix that starts at "
-                "delay (0, 0), --columns delay1,delay2,re,im for a list with delays, or --order "
-                "and --columns re,im for a list that runs row by row"
-            )
+    doubtful = order or 1 in values.shape or values[0, 0] not in (0, 1) or _lists_delays(values)
+    if order != (count - 1, width - 1) and doubtful:
+        raise InputError(
+            f"{grid.source}: {count} by {width} numbers with no header leave the planar "
+            f"delays open; pass --order {count - 1}x{width - 1} for a matrix that starts at "
+            "delay (0, 0), --columns delay1,delay2,re,im for a list with delays, or --order "
+            "and --columns re,im for a list that runs row by row"
+        )
     return [Entry(grid.place(at[0]), complex(values[at]), at) for at in np.ndindex(count, width)]
 
 

@@ -1,40 +1,48 @@
-"""Raw taps from the words of a memory file."""
+"""Taps from the words of a memory file."""
 
 import math
+import re
 from itertools import islice
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from sdchain.io.memories.reader import MAX_WIDTH, Memory, signed
+from sdchain.io.memories.reader import MAX_WIDTH, RADIXES, Memory, Word, signed
+from sdchain.io.tables.cells import number
 from sdchain.system.errors import InputError
 
 from .lists import MAX_VALUES
 
 Packing = Literal["real", "iq", "qi", "alternate"]
+Radix = Literal["hex", "dec", "bin"]
+
+_REAL = re.compile(r"[+-]?([0-9]{1,99}\.?|\.[0-9])[0-9]{0,99}(e[+-]?[0-9]{1,2})?", re.IGNORECASE)
 
 
-def raw_taps(
-    memory: Memory, word_bits: int | None, packing: Packing | None
-) -> list[tuple[int, int, int]]:
-    """The line, real part and imaginary part of each tap, in order of address."""
+class MemoryTaps(NamedTuple):
+    """The line, real part and imaginary part of each tap. Unless `raw`, they are real numbers."""
+
+    taps: list[tuple[int, float, float]]
+    raw: bool
+    description: str
+
+
+def memory_taps(
+    memory: Memory, word_bits: int | None, packing: Packing | None, radix: Radix | None
+) -> MemoryTaps:
     path = memory.path
     words = list(islice(memory.words(), MAX_VALUES + 1))
     if not 1 <= len(words) <= MAX_VALUES:
         raise InputError(f"{path}: must have from 1 to {MAX_VALUES:,} words")
-    width = word_bits or memory.width
     if memory.kind:
-        width, packing = memory.integer("width"), "qi"
-        declared = math.prod(longest + 1 for longest in memory.integers("order")) - 1
-        if len(words) != declared:
-            raise InputError(
-                f"{path}: has {len(words):,} words, but its header declares {declared:,}; "
-                "is it cut short?"
-            )
-        if short := next((word for word in words if word.digits != width // 4), None):
-            raise memory.error(short.line, f"needs {width // 4} hex digits; is it cut short?")
-    if memory.width not in (None, width):
-        raise InputError(f"{path}: declares words of {memory.width} bits, not {width}")
+        word_bits, packing, radix = _check_ours(memory, words), "qi", "hex"
+    base, width = _base_and_width(memory, words, word_bits, radix)
+    reals = base == 10 and all(_REAL.fullmatch(word.text) for word in words)
+    if reals and any(set(word.text) & set(".eE") for word in words):
+        if packing in ("iq", "qi"):
+            raise InputError(f"{path}: holds real numbers, so --packing is real or alternate")
+        parts = [(word.line, number(word.text).real) for word in words]
+        return MemoryTaps(_paired(memory, parts, packing), False, "real numbers in base 10")
     packed = packing in ("iq", "qi")
-    plain = memory.numbers and not packed
+    plain = not packed and (memory.numbers or any(word.text[0] == "-" for word in words))
     if packing is None or (width is None and not plain):
         raise InputError(
             f"{path}: does not say how its words hold the taps; pass "
@@ -48,16 +56,67 @@ def raw_taps(
             f"I and Q, not {width}"
         )
     bits = width or 4 * MAX_WIDTH
-    for word in words:
-        if not -(1 << (bits - 1)) <= word.value < 1 << (bits - plain):
-            raise memory.error(word.line, f"the word does not fit {bits} bits")
-    if packed:
-        half = bits // 2
-        low_high = [(w.line, signed(w.value, half), signed(w.value >> half, half)) for w in words]
-        return low_high if packing == "qi" else [(line, i, q) for line, q, i in low_high]
-    parts = [(word.line, signed(word.value, bits)) for word in words]
-    if packing == "real":
+    values = [(word.line, _value(memory, word, base, bits, plain)) for word in words]
+    description = f"{f'{width}-bit ' * bool(width)}words in base {base}, packing {packing}"
+    if not packed:
+        return MemoryTaps(_paired(memory, [*values], packing), True, description)
+    half = bits // 2
+    shifts = (0, half) if packing == "qi" else (half, 0)
+    halves = [(line, signed(value >> shift, half)) for line, value in values for shift in shifts]
+    return MemoryTaps(_paired(memory, [*halves], "alternate"), True, description)
+
+
+def _check_ours(memory: Memory, words: list[Word]) -> int:
+    """The width of the words, if they are all that our header comment declares."""
+    width = memory.integer("width")
+    declared = math.prod(longest + 1 for longest in memory.integers("order")) - 1
+    if len(words) != declared:
+        raise InputError(
+            f"{memory.path}: has {len(words):,} words, but its header declares {declared:,}; "
+            "is it cut short?"
+        )
+    if short := next((word for word in words if _digits(word) != width // 4), None):
+        raise memory.error(short.line, f"needs {width // 4} hex digits; is it cut short?")
+    return width
+
+
+def _base_and_width(
+    memory: Memory, words: list[Word], word_bits: int | None, radix: Radix | None
+) -> tuple[int, int | None]:
+    """What the file states must agree with the flags. Bare words are hex, or a digit for a bit."""
+    base, width = words[0].radix or (radix and RADIXES[radix]), memory.width
+    if radix and base != RADIXES[radix]:
+        raise InputError(f"{memory.path}: states base {base}; leave out --radix")
+    lengths = {_digits(word) for word in words}
+    if not base and len(lengths) == 1 and all(set(word.text) <= set("01_") for word in words):
+        if word_bits in lengths or memory.path.suffix.lower() == ".mif":
+            base, width = 2, lengths.pop()
+        elif word_bits and lengths.pop() > -(-word_bits // 4) + 1:
+            raise InputError(f"{memory.path}: may be binary; pass --radix bin or --radix hex")
+    if word_bits and width not in (None, word_bits):
+        raise InputError(f"{memory.path}: declares words of {width} bits, not {word_bits}")
+    return base or 16, word_bits or width
+
+
+def _digits(word: Word) -> int:
+    return len(word.text) - word.text.count("_")
+
+
+def _value(memory: Memory, word: Word, base: int, bits: int, plain: bool) -> int:
+    """A word of `bits` bits, whose sign may fill the rest of its digits."""
+    value = memory.value(word.line, word.text, base)
+    if base != 10 and value >> bits:
+        value = signed(value, _digits(word) * (base - 1).bit_length())
+    if not -(1 << (bits - 1)) <= value < 1 << (bits - plain):
+        raise memory.error(word.line, f"the word does not fit {bits} bits in base {base}")
+    return signed(value, bits)
+
+
+def _paired(
+    memory: Memory, parts: list[tuple[int, float]], packing: Packing | None
+) -> list[tuple[int, float, float]]:
+    if packing != "alternate":
         return [(line, part, 0) for line, part in parts]
     if len(parts) % 2:
-        raise memory.error(words[-1].line, "the last I word has no Q word; is it cut short?")
+        raise memory.error(parts[-1][0], "the last I word has no Q word; is it cut short?")
     return [(line, i, q) for (line, i), (_, q) in zip(parts[::2], parts[1::2], strict=True)]

@@ -1,0 +1,87 @@
+"""MATLAB's `-v7.3` files, which are HDF5."""
+
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sdchain.system.errors import InputError
+
+from .matlab import MAX_DEPTH, MAX_MEMBERS, NEVER_DATA
+from .stored import CHUNK_BYTES, Plane, Stored, check_shape, choose, scratch_file
+
+_CLASSES = {"", "struct", "cell", "double", "single"}
+_CLASSES |= {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
+_MAX_CHUNK = 1 << 28
+
+
+def open_hdf5(path: Path, variable: str | None, limit: int, files: ExitStack) -> Stored:
+    """One variable, copied into a temporary file in blocks."""
+    import h5py
+
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            found = (_variables(name, node, 0) for name, node in _members(file))
+            name, dataset = choose(path, dict(pair for pairs in found for pair in pairs), variable)
+            return _copy(f"{path}: variable {name}", dataset, limit, files)
+    except InputError:
+        raise
+    except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
+        raise InputError(f"{path}: is a damaged or cut-short v7.3 .mat file: {error}") from None
+
+
+def _members(group: Any) -> Iterator[tuple[str, Any]]:
+    """Without MATLAB's own groups, and without links, which may lead to other files."""
+    import h5py
+
+    own = (name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink))
+    return ((name, group[name]) for name in own if not name.startswith("#"))
+
+
+def _variables(name: str, node: Any, depth: int) -> Iterator[tuple[str, Any]]:
+    kind = node.attrs.get("MATLAB_class", "")
+    kind = kind.decode("latin-1") if isinstance(kind, bytes) else str(kind)
+    if kind in NEVER_DATA or node.attrs.get("MATLAB_empty"):
+        return
+    if depth > MAX_DEPTH or kind not in _CLASSES or "MATLAB_sparse" in node.attrs:
+        yield name, None
+    elif not hasattr(node, "dtype"):
+        for field, member in _members(node):
+            yield from _variables(f"{name}.{field}", member, depth + 1)
+    elif node.dtype.kind == "O" and node.size <= MAX_MEMBERS:
+        # References are the members of a cell, or one field of each struct in an array.
+        parent, _, field = name.rpartition(".")
+        for at, reference in enumerate(np.ravel(node[()]), 1):
+            member = f"{name}{{{at}}}" if kind else f"{parent}({at}).{field}"
+            yield from _variables(member, node.file[reference], depth + 1)
+    else:
+        plain = node.dtype.kind in "iufc" or node.dtype.names == ("real", "imag")
+        yield name, node if plain and not (node.external or node.is_virtual) else None
+
+
+def _copy(source: str, dataset: Any, limit: int, files: ExitStack) -> Stored:
+    shape = dataset.shape or (1,)
+    check_shape(source, shape[::-1], limit)
+    if math.prod(dataset.chunks or ()) * dataset.dtype.itemsize > _MAX_CHUNK:
+        raise InputError(f"{source}: is stored in chunks beyond the limit of {_MAX_CHUNK:,} bytes")
+    if not dataset.id.get_storage_size():
+        raise InputError(f"{source}: declares shape {shape[::-1]}, but holds no data")
+    names = dataset.dtype.names
+    dtype = dataset.dtype["real"] if names else dataset.dtype
+    file = scratch_file(source, files, dataset.size * dataset.dtype.itemsize)
+    # Blocks run along the first axis below which a slice is small.
+    room = 16 * CHUNK_BYTES // dataset.dtype.itemsize
+    axis = next(at for at in range(len(shape)) if math.prod(shape[at + 1 :]) <= room)
+    step = room // math.prod(shape[axis + 1 :])
+    for outer in np.ndindex(*shape[:axis]):
+        for start in range(0, shape[axis], step):
+            block = dataset[(*outer, slice(start, start + step)) if dataset.shape else ...]
+            parts = np.stack([block[name] for name in names], axis=-1) if names else block
+            file.write(parts.astype(dtype, copy=False).tobytes())
+    plane = Plane(file, 0, dtype, 2) if names else Plane.of(file, 0, dtype)
+    return Stored(
+        source=source, shape=shape[::-1], dtype=plane.dtype, planes=(plane,), column_major=True
+    )
