@@ -17,7 +17,8 @@ from sdchain_cosim.stimulus.bursts import Burst
 from sdchain_cosim.stimulus.plan import checked_signal
 from sdchain_hdl import Core
 
-from .dumps import Radix, Sample, Unknown, open_dump
+from .columns import Unknown
+from .dumps import Radix, Sample, open_dump
 from .folder import read_vectors
 
 _FLAGS = "overload", "last"
@@ -55,13 +56,17 @@ def check_dump(
     if stray := set(ignore) - set(_FLAGS):
         raise InputError(f"ignore: must be {' or '.join(_FLAGS)}, not {min(stray)!r}")
     path = Path(dump)
-    found = open_dump(path, layout.lanes, columns=columns or {}, radix=radix, skip=skip)
+    found = open_dump(
+        path, layout.lanes, core.design.levels, columns=columns or {}, radix=radix, skip=skip
+    )
     flags = [flag for flag in found.flags if flag not in ignore]
     notes = [f"{flag} is not compared" for flag in _FLAGS if flag not in flags]
     if layout.passes_last and vectors is None and "last" in flags:
         flags.remove("last")
         notes.append("last is not compared: a chain passes it through, and a signal has none")
     tally = _compare(core.design, layout, words, found.samples, flags, found.levels)
+    if tally.failure and found.doubt:
+        raise InputError(f"{path}: fails when read as {found.description}; {found.doubt}")
     return DumpVerdict(
         subject=str(path), notes=tuple(notes), reading=found.description, **tally.facts()
     )

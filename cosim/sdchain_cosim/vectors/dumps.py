@@ -1,46 +1,31 @@
-"""A dump from a simulator or a logic analyser, as a stream of output samples."""
+"""A dump from a simulator or a logic analyser, as a stream of output samples.
+
+A wrong code is the core's fault, but a value that no port could carry is the reading's, and so is
+an `InputError` that names the flag.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
-from itertools import chain, islice
+from contextlib import suppress
+from itertools import chain, groupby, islice
 from pathlib import Path
 from typing import Literal, NamedTuple, get_args
 
 from sdchain import InputError
-from sdchain.io.memories.reader import Memory, MemoryWord, memory_syntax
-from sdchain.io.tables.dialects import content
-from sdchain.io.tables.table import Row, Table
-from sdchain.system.text import read_lines
+from sdchain.io.memories.reader import RADIXES, signed
 
+from .captures import Capture, Row, open_capture
+from .columns import VALUE_ROLES, Column, Unknown, find_roles, names_of, role_of
 from .contents import LAST_BIT, OVERLOAD_BIT
 
 Radix = Literal["hex", "dec", "bin"]
 
-# Each role, and the column names that are taken for it without being told.
-_NAMES = {
-    "data": "data|tdata|m_axis_tdata|out_data",
-    "code_i": "code_i|i_code|i",
-    "code_q": "code_q|q_code|q",
-    "level_i": "level_i|i_level",
-    "level_q": "level_q|q_level",
-    "overload": "overload|tuser|m_axis_tuser",
-    "last": "last|tlast|m_axis_tlast|out_last",
-    "valid": "valid|tvalid|m_axis_tvalid|out_valid",
-    "ready": "ready|tready|m_axis_tready|out_ready",
-    "reset": "reset|rst",
-}
-ROLES = tuple(_NAMES)
-_VALUES = {"data"}, {"code_i", "code_q"}, {"level_i", "level_q"}
-_VALUE_ROLES = {role for form in _VALUES for role in form}
-_UNNAMED = "code_i", "code_q", "overload", "last"
-_BASES = {"hex": 16, "dec": 10, "bin": 2}
-# The second line of a Vivado ILA export, and the letters of Verilog's constants.
-_STATED = {"HEX": 16, "UNSIGNED": 10, "SIGNED": 10, "BINARY": 2, "OCTAL": 8}
-_LETTERS = {"h": 16, "d": 10, "b": 2, "o": 8}
-_CELL = re.compile(
-    rf"[-+]?[0-9][\w.:'+-]*( [munpf]?s)?|(?i:'?[0-9a-fhxzu_]+)|(Radix - )?({'|'.join(_STATED)})"
-)
-_UNKNOWN = re.compile("[xzu]", re.IGNORECASE)
+_HEAD_ROWS = 256
+_FLAGS = "overload", "last"
+# The value of each gate in a row that holds no beat.
+_IDLE = {"reset": 1, "reset_n": 0, "valid": 0, "ready": 0}
+_GATE_HINTS = {"valid": "valid|vld|strobe", "ready": "ready|rdy"}
+_INPUT_SIDE = re.compile(r"(^|[./|:_])(s\d*|i|in|din)_", re.IGNORECASE)
 
 
 class Sample(NamedTuple):
@@ -53,210 +38,212 @@ class Sample(NamedTuple):
     last: int
 
 
-class Unknown(Exception):
-    """An X or a Z where a value is needed. The argument says where."""
-
-
 class Dump(NamedTuple):
-    """`flags` are those that the dump has, and `description` says how it was read."""
+    """`flags` are those that the dump has, and `description` says how it was read.
+
+    If there is a `doubt` about that reading, a failure is not to be blamed on the core.
+    """
 
     samples: Iterator[Sample]
     description: str = "nothing"
     flags: tuple[str, ...] = ()
     levels: bool = False
+    doubt: str | None = None
 
 
 def open_dump(
-    path: Path, lanes: int, *, columns: Mapping[str, str], radix: Radix | None, skip: int
+    path: Path,
+    lanes: int,
+    levels: int,
+    *,
+    columns: Mapping[str, str],
+    radix: Radix | None,
+    skip: int,
 ) -> Dump:
-    """The samples of a file of hex words or of a table, after its first `skip` words or rows."""
+    """The samples of a file of words or of a table, after its first `skip` words or rows."""
     if radix not in (None, *get_args(Radix)):
-        raise InputError(f"radix: must be one of {', '.join(_BASES)}, not {radix!r}")
+        raise InputError(f"radix: must be one of {', '.join(get_args(Radix))}, not {radix!r}")
     if type(skip) is not int or skip < 0:
         raise InputError(f"skip: must be a number of rows, 0 or more, not {skip!r}")
-    head = "\n".join(text for _, text in islice(read_lines(path), 20))
-    lines = [line.text.strip() for line in islice(content(path), 2)]
-    if not lines or (len(lines) == 1 and any(map(_role, re.split(r"[\s,;|]+", lines[0])))):
+    named = {name for name in columns.values() if not name.isdigit()}
+
+    def is_name(name: str) -> bool:
+        return name in named or name.partition("[")[0] in named or bool(role_of(name))
+
+    if (capture := open_capture(path, is_name, table=bool(columns))) is None:
         return Dump(iter(()))
-    words = memory_syntax(path, head) == "hex" or re.fullmatch("(?i)[0-9a-fxzu_]+", lines[0])
-    if words and not columns and radix in (None, "hex"):
-        return _words(path, lanes, skip)
-    return _Columns(path, lanes, columns, radix).dump(skip)
+    reading = _Reading(capture, lanes, levels, columns, radix, skip)
+    if (wrong := reading.wrong_share()) and not radix:
+        for other in get_args(Radix):
+            if not _Reading(capture, lanes, levels, columns, other, skip).wrong_share():
+                raise InputError(
+                    f"{path}: read as {reading}, it holds values that are no codes, whereas with "
+                    f"--radix {other} all are; pass that, or the --radix that it is in"
+                )
+    if wrong > 0.5 and not (capture.header or columns) and capture.width > 1:
+        raise InputError(
+            f"{path}: has no header, and read as {reading}, most of its values are no codes; "
+            "say what it holds with --column ROLE=NUMBER, and see --radix"
+        )
+    return reading.dump()
 
 
-def _split(data: int, lanes: int) -> Iterator[tuple[int, int]]:
-    """The codes in m_axis_tdata. Bits above it stay in the last code, and so cannot pass."""
-    for _ in range(lanes - 1):
-        yield data & 0xFF, data >> 8 & 0xFF
-        data >>= 16
-    yield data & 0xFF, data >> 8
-
-
-class _Words(Memory):
-    """Hex words of any width, in which X and Z are digits that give the value -1."""
-
-    def _word(self, line: int, token: str, radix: int) -> MemoryWord:
-        digits = token.replace("_", "")
-        if re.fullmatch("[0-9a-fA-F]+", digits):
-            return MemoryWord(line, int(digits, 16), len(digits))
-        if re.fullmatch("[0-9a-fxzu]+", digits, re.IGNORECASE):
-            return MemoryWord(line, -1, len(digits))
-        return super()._word(line, token, radix)
-
-
-def _words(path: Path, lanes: int, skip: int) -> Dump:
-    memory = _Words(path, "hex")
-    words = islice(memory.words(), skip, None)
-    if (first := next(words, None)) is None:
-        return Dump(iter(()))
-    whole_beats = lanes > 1 and first.digits == 4 * lanes
-    flagged, per_word = first.digits > 4 and not whole_beats, lanes if whole_beats else 1
-
-    def samples() -> Iterator[Sample]:
-        for line, value, _ in chain([first], words):
-            if value < 0:
-                raise Unknown(f"line {line}: the word has an X or a Z (words are bare hex, no 0x)")
-            if flagged and value >> LAST_BIT > 1:
-                raise memory.error(line, f"a word has no bits above {LAST_BIT}, which is last")
-            if flagged:
-                codes = value & 0xFF, value >> 8 & 0xFF
-                yield Sample(line, *codes, value >> OVERLOAD_BIT & 1, value >> LAST_BIT)
-            else:
-                yield from (Sample(line, *c, 0, 0) for c in _split(value, per_word))
-
-    if flagged:
-        return Dump(samples(), "hex words as in expected.hex", ("overload", "last"))
-    return Dump(
-        samples(), f"hex words of m_axis_tdata, a {'beat' if whole_beats else 'sample'} each"
-    )
-
-
-def _role(name: str) -> str | None:
-    """The role that a column's name suggests, whatever its hierarchy and bit range."""
-    bare = re.split(r"[./|]", re.sub(r"\s*\[[\d:.]+\]?$", "", name.strip()))[-1].lower()
-    return next((role for role, names in _NAMES.items() if re.fullmatch(names, bare)), None)
-
-
-class _Columns:
-    """A table, and the place and the base of each role in it."""
+class _Reading:
+    """One way to read a capture: the columns of each role, and what a data word holds."""
 
     def __init__(
-        self, path: Path, lanes: int, chosen: Mapping[str, str], radix: Radix | None
+        self,
+        capture: Capture,
+        lanes: int,
+        levels: int,
+        chosen: Mapping[str, str],
+        radix: Radix | None,
+        skip: int,
     ) -> None:
-        named = {name for name in chosen.values() if not name.isdigit()}
-
-        def is_name(name: str) -> bool:
-            return name in named or bool(_role(name))
-
-        def parse(cell: str, mark: str) -> str:
-            if cell in named or not _CELL.fullmatch(cell):
-                raise ValueError(cell)
-            return cell
-
-        self._table = table = Table(path, is_name=is_name, parse=parse, decimal="point")
-        names = table.header or [f"column {at + 1}" for at in range(table.width)]
-        # A table drops the bracket that ends a line, as it would around a pasted array.
-        self._names = [name + "]" * (name.count("[") - name.count("]")) for name in names]
-        self._places = self._find(chosen)
-        self._lanes = lanes if "data" in self._places else 1
-        self._rows = table.rows()
-        first = next(self._rows)
-        stated = [_STATED.get(cell.removeprefix("Radix - ")) for cell in first[1]]
-        if not all(stated):
-            self._rows = chain([first], self._rows)
+        self._capture, self._levels, self._chosen, self._skip = capture, levels, chosen, skip
+        self._head = list(islice(capture.rows(), skip, skip + _HEAD_ROWS))
+        places = find_roles(capture, chosen)
+        self._lanes = lanes if "data" in places else 1
+        self._bits = {"data": 16 * lanes, "overload": self._lanes, "code_i": 8, "code_q": 8}
         packed = ("data", "overload") if self._lanes > 1 else ("data",)
-        self._bases = {
-            role: stated[at] or _BASES[radix or ("hex" if role in packed else "dec")]
-            for role, at in self._places.items()
-        }
+        self._columns: dict[str, list[Column]] = {}
+        for role, parts in places.items():
+            base = RADIXES[radix or ("hex" if role in packed else "dec")]
+            self._columns[role] = [
+                Column.of(capture, part, base, self._bits.get(role, 1), self._first(part.at))
+                for part in parts
+            ]
+        if "clock" in places and not {"0", "1"} <= self._seen(places["clock"][0].at):
+            del self._columns["clock"]
+        self._flagged = self._narrow = self._padded = False
+        if capture.width == 1 and not (capture.header or chosen):
+            self._settle_words(radix)
 
-    def _find(self, chosen: Mapping[str, str]) -> dict[str, int]:
-        table, names = self._table, self._names
-        listed = f"the columns are {', '.join(names[:40])}"
-        numbers = [str(at + 1) for at in range(table.width)]
-        places = {}
-        for role, name in chosen.items():
-            if role not in ROLES:
-                raise InputError(
-                    f"column: the role must be one of {', '.join(ROLES)}, not {role!r}"
-                )
-            if name not in names and name not in numbers:
-                raise InputError(f"{table.path}: has no column {name!r}; {listed}")
-            places[role] = (names if name in names else numbers).index(name)
-        if table.header:
-            guesses = list(map(_role, names))
-        elif chosen or table.width > len(_UNNAMED):
-            guesses = []
-        else:
-            guesses = list(_UNNAMED[: table.width] if table.width > 1 else ["data"])
-        settled = set(places)
-        for form in (form for form in _VALUES if form & places.keys()):
-            settled |= _VALUE_ROLES - form
-        for at, guess in enumerate(guesses):
-            if guess and guess not in settled and at not in places.values():
-                if guess in places:
-                    raise InputError(
-                        f"{table.path}: both {names[places[guess]]} and {names[at]} may be "
-                        f"{guess}; choose with --column {guess}=NAME"
-                    )
-                places[guess] = at
-        if places.keys() & _VALUE_ROLES not in _VALUES:
-            raise InputError(
-                f"{table.path}: needs one column of data, or code_i and code_q, or level_i and "
-                f"level_q; name them with --column ROLE=NAME or ROLE=NUMBER; {listed}"
+    def _seen(self, at: int) -> set[str]:
+        return {re.sub("^1'[bhd]", "", cells[at]) for _, cells in self._head}
+
+    def _first(self, at: int) -> str:
+        cells = (cells[at].lower() for _, cells in self._head)
+        return next((cell for cell in cells if cell.strip("xzu")), "")
+
+    def _settle_words(self, radix: Radix | None) -> None:
+        """The width of bare words tells a whole beat, one sample, and a sample with its flags."""
+        (column,) = self._columns["data"]
+        lengths = [len(column.digits(row)[0]) for row in self._head] or [0]
+        bits = lengths[0] * (column.base - 1).bit_length()
+        if column.base in (2, 16) and bits != self._bits["data"]:
+            self._lanes, self._flagged = 1, bits > 16
+            self._bits["data"] = LAST_BIT + 1 if self._flagged else 16
+        self._narrow = max(lengths) <= 2 and not radix
+        self._padded = self._flagged and bits > 20
+
+    def __str__(self) -> str:
+        if self._capture.width == 1 and not self._capture.header:
+            kind = f"m_axis_tdata, a {'beat' if self._lanes > 1 else 'sample'} each"
+            kind = "a sample and its flags, as in expected.hex" if self._flagged else kind
+            return f"words in base {self._columns['data'][0].base} of {kind}"
+        names, used = names_of(self._capture), []
+        for role, columns in self._columns.items():
+            name = " to ".join(dict.fromkeys(names[columns[at].part.at] for at in (0, -1)))
+            base = f" in base {columns[0].base}" * (role in VALUE_ROLES)
+            used.append(role + f" from {name}" * (name != role) + base)
+        return f"a table with {', '.join(used)}"
+
+    def dump(self) -> Dump:
+        rows: Iterator[Row] = islice(self._capture.rows(), self._skip, None)
+        if "clock" in self._columns:
+            # What an edge takes in is the last row before it.
+            phases = groupby(rows, key=lambda row: self._is(row, "clock", 0))
+            rows = ([*phase][-1] for low, phase in phases if low)
+        flags = tuple(flag for flag in _FLAGS if self._flagged or flag in self._columns)
+        samples = chain.from_iterable(map(self._samples, rows))
+        return Dump(samples, str(self), flags, "level_i" in self._columns, self._doubt())
+
+    def wrong_share(self) -> float:
+        """The share of the first rows with a beat that holds anything but a modulator's output."""
+        verdicts = []
+        for row in self._head:
+            try:
+                values = [value for sample in self._samples(row) for value in sample[1:3]]
+            except Unknown:
+                continue
+            except InputError:
+                values = [self._levels]
+            if values:
+                verdicts.append(max(map(abs, values)) >= self._levels)
+        return sum(verdicts) / max(len(verdicts), 1)
+
+    def _doubt(self) -> str | None:
+        if self._narrow:
+            return (
+                "its words are a byte wide, and a sample is two; pass --column code_i=1 --column "
+                "code_q=2 for a pair of codes to a line, or --radix hex if they are whole samples"
             )
-        return places
+        if self._padded:
+            with suppress(Unknown):
+                if not any(self._value(row, "data") >> 16 for row in self._capture.rows()):
+                    return "no word has a flag; pass --column data=1 if they are only the data"
+        used = {column.part.at for columns in self._columns.values() for column in columns}
+        for at, name in enumerate(self._capture.header or ()):
+            for role, hint in _GATE_HINTS.items():
+                spare = at not in used and role not in {*self._columns, *self._chosen}
+                likely = re.search(hint, name, re.IGNORECASE) and not _INPUT_SIDE.search(name)
+                if spare and likely and "0" in self._seen(at):
+                    return f"pass --column '{role}={name}', or {role}=none if it is no {role}"
+        return None
 
-    def dump(self, skip: int) -> Dump:
-        used = (
-            role
-            + f" from {self._names[at]}" * (self._names[at] != role)
-            + f" in base {self._bases[role]}" * (role in _VALUE_ROLES)
-            for role, at in self._places.items()
-        )
-        flags = tuple(flag for flag in ("overload", "last") if flag in self._places)
-        samples = chain.from_iterable(map(self._samples, islice(self._rows, skip, None)))
-        return Dump(samples, f"a table with {', '.join(used)}", flags, "level_i" in self._places)
+    def _is(self, row: Row, role: str, value: int) -> bool:
+        with suppress(Unknown):
+            return role in self._columns and self._value(row, role) == value
+        return False
 
     def _samples(self, row: Row) -> Iterator[Sample]:
         # An X on valid or ready does not matter while the other is low, or in reset.
-        for role, idle in (("reset", "1"), ("valid", "0"), ("ready", "0")):
-            if role in self._places and row[1][self._places[role]] == idle:
-                return
-        if self._flag(row, "reset", 0) or not (self._flag(row, "valid") & self._flag(row, "ready")):
+        gates = [role for role in _IDLE if role in self._columns]
+        if any(self._is(row, role, _IDLE[role]) for role in gates):
             return
-        if "data" in self._places:
-            codes = list(_split(self._value(row, "data"), self._lanes))
+        for role in gates:
+            self._value(row, role)
+        overload, last = (self._value(row, f) if f in self._columns else 0 for f in _FLAGS)
+        if "data" in self._columns:
+            data = self._value(row, "data")
+            if self._flagged:
+                overload, last = data >> OVERLOAD_BIT & 1, data >> LAST_BIT
+            shifts = range(0, 16 * self._lanes, 16)
+            codes = [(data >> shift & 0xFF, data >> shift + 8 & 0xFF) for shift in shifts]
+        elif "code_i" in self._columns:
+            codes = [(self._value(row, "code_i"), self._value(row, "code_q"))]
         else:
-            kind = "level" if "level_i" in self._places else "code"
-            codes = [(self._value(row, f"{kind}_i"), self._value(row, f"{kind}_q"))]
-        overload, last = self._flag(row, "overload", 0, len(codes)), self._flag(row, "last", 0)
+            codes = [(self._level(row, "level_i"), self._level(row, "level_q"))]
         for lane, pair in enumerate(codes):
             yield Sample(row[0], *pair, overload >> lane & 1, last)
 
-    def _flag(self, row: Row, role: str, absent: int = 1, bits: int = 1) -> int:
-        value = self._value(row, role) if role in self._places else absent
-        if value >> bits:
-            raise self._table.error(row[0], f"{role} is {value}, which does not fit {bits} bit(s)")
-        return value
+    def _level(self, row: Row, role: str) -> int:
+        """A signed number, or the bits of one in two's complement."""
+        columns = self._columns[role]
+        value = sum(column.value(row, role) << column.part.low for column in columns)
+        digits, base = columns[0].digits(row)
+        bits = sum(column.part.bits or 0 for column in columns)
+        bits = bits or (base != 10) * len(digits) * (base - 1).bit_length()
+        return signed(value, bits) if self._levels <= value < 1 << bits else value
 
     def _value(self, row: Row, role: str) -> int:
-        cell = digits = row[1][self._places[role]]
-        base = self._bases[role]
-        if constant := re.fullmatch(r"\d*'([hdbo])(.+)", cell.lower()):
-            base, digits = _LETTERS[constant[1]], constant[2]
-        # Verilog's %h prints an unknown digit as x, so at the port's own width 0x is no prefix.
-        elif cell[:2] == "0x" and len(cell) not in (2, self._bare_digits(role)):
-            base, digits = 16, cell[2:]
-        if _UNKNOWN.search(digits):
-            raise Unknown(f"line {row[0]}: {role} is {cell[:40]}, which has an X or a Z")
-        try:
-            return int(digits, base)
-        except ValueError:
-            reason = f"{role} is {cell[:40]!r}, which is not in base {base}; see --radix"
-            raise self._table.error(row[0], reason) from None
-
-    def _bare_digits(self, role: str) -> int:
-        """The characters in which a simulator would print the port of this role."""
-        bits = {"data": 16 * self._lanes, "overload": self._lanes}.get(role, 8)
-        return bits if self._bases[role] == 2 else -(-bits // 4)
+        """The bits of a port, which a column in a stated radix may show as a signed number."""
+        value, bits = 0, self._bits.get(role, 1)
+        for column in self._columns[role]:
+            part, width = column.value(row, role), column.part.bits or bits
+            if column.stated and -(1 << width - 1) <= part < 0:
+                part += 1 << width
+            value += part << column.part.low
+        if value >> bits:
+            cell = row[1][self._columns[role][0].part.at][:40]
+            levels = value < 0 and role.startswith("code")
+            raise self._capture.error(
+                row[0],
+                f"{role} is {cell}, which does not fit the port's {bits} bit(s); "
+                + (
+                    "for levels, pass --column level_i=COLUMN --column level_q=COLUMN" * levels
+                    or "see --radix and --column"
+                ),
+            )
+        return value

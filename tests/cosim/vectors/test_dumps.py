@@ -37,6 +37,25 @@ def check(tmp_path):
     return run
 
 
+def signal_tap(group=None, unknown=""):
+    names = ", ".join(f"top|tdata[{bit}]" for bit in range(15, -1, -1))
+    groups, header = ([f"{group} =, {names}"], f"{group}, {names}") if group else ([], names)
+    return [
+        "Groups:",
+        *groups,
+        "",
+        "Data:",
+        f"time unit: ns, {header}, ",
+        f"0, {unknown}{'X, ' * 16}",
+    ]
+
+
+def bits(form=""):
+    rows = zip(lines("{n}, " + form), lines("{data:016b}"), strict=True)
+    return [f"{start}{', '.join(word)}, " for start, word in rows]
+
+
+MTI = "// format=mti addressradix=d dataradix=d version=1.0 wordsperline=1 noaddress"
 ALL, CODES = ("codes", "overload", "last"), ("codes",)
 ILA = [
     "Sample in Buffer,TRIGGER,u/s_axis_tdata[31:0],u/m_axis_tdata[15:0],u/m_axis_tuser[0:0]",
@@ -56,6 +75,34 @@ FORMS = {
     "by name": (["t,dac,i"], lines("{n},{data:04x},7"), {"columns": {"data": "dac"}}, CODES),
     "by number": ([], lines("{n},{q},{i}"), {"columns": {"code_i": "3", "code_q": "2"}}, CODES),
     "after a latency": (["i,q", "x,x", "0,0"], lines("{i},{q}"), {"skip": 2}, CODES),
+    "prefixed words": ([], lines("0x{data:04x}"), {"name": "dump.txt"}, CODES),
+    "Python's hex()": ([], lines("{data:#x}"), {"name": "dump.hex"}, CODES),
+    "Python's bin()": ([], lines("{data:#b}"), {}, CODES),
+    "prefixed flagged words": ([], [f"0X{word}" for word in flagged()], {}, ALL),
+    "constant words": ([], lines("16'h{data:04x}"), {}, CODES),
+    "VHDL literals": ([], lines('x"{data:04X}"'), {}, CODES),
+    "suffixed": (["tdata"], lines("{data:04X}h"), {}, CODES),
+    "binary flagged words": ([], lines("{l}{o}{data:016b}"), {"radix": "bin"}, ALL),
+    "ModelSim memory": ([MTI], lines("{data}"), {"name": "dump.mem"}, CODES),
+    "header in a comment": (["# q i"], lines("{q} {i}"), {}, CODES),
+    "a title": (["Run 7 of the DAC data", "i, q"], lines("{i}, {q}"), {}, CODES),
+    "times with units": (["time tdata"], lines("{n}0 ns {data:04x}"), {}, CODES),
+    "words in a spare column": (
+        [f"{ILA[0]},state,note", f"{ILA[1]},HEX,ASCII"],
+        lines('{n},0,?,{data:016b},{o},RESET,"Stream Beat, last"'),
+        {},
+        ("codes", "overload"),
+    ),
+    "words first, gaps last": (["who;tdata;why"], lines("dut out;{data:04x};"), {}, CODES),
+    "a bus in slices": (["tdata[7:0],tdata[15:8]"], lines("{i:02x},{q:02x}"), {}, CODES),
+    "SignalTap": (signal_tap("top|tdata[15..0]", "XXXX, "), bits("{data:04X}, "), {}, CODES),
+    "SignalTap without groups": (signal_tap(), bits(), {}, CODES),
+    "levels as bits": (
+        ["Sample in Buffer,level_i[3:0],level_q[3:0]", "Radix - UNSIGNED,HEX,SIGNED"],
+        [f"0,{(2 * i - 4) % 16:x},{2 * q - 4}" for i, q, _, _ in samples()],
+        {},
+        CODES,
+    ),
     "ignored flag": (["i,q,last"], lines("{i},{q},0"), {"ignore": ["last"]}, CODES),
 }
 
@@ -111,12 +158,69 @@ def test_only_rows_with_a_handshake_count(check):
     [
         ("i,q,overload", "{i},{q},0"),
         ("i,q,last", "{i},{q},0"),
-        ("tdata", "1{data:04x}"),
-        ("tdata", "1{data:032x}"),
+        ("tdata", "{q:02x}f{i}"),
+        ("tdata", "{i:02x}{q:02x}"),
     ],
 )
 def test_flags_and_high_bits_are_compared(check, head, form):
     assert check([head, *lines(form)]).failure.kind == "mismatch"
+
+
+@pytest.mark.parametrize(
+    ("head", "form", "flag", "options"),
+    [
+        ([], "{data}", "--radix dec", {"radix": "dec"}),
+        ([], "{data:5}", "--radix dec", {"radix": "dec"}),
+        ([], "{data:016b}", "--radix bin", {"radix": "bin"}),
+        (["tdata"], "{data}", "--radix dec", {"radix": "dec"}),
+        (["i q"], "{i:03b} {q:03b}", "--radix bin", {"radix": "bin"}),
+        ([], "{data:08x}", "--column data=1", {"columns": {"data": "1"}}),
+        ([], "{n} {data:04x}", "--column", {"columns": {"data": "2"}}),
+        ([], "{n},{i},{q}", "--column", {"columns": {"code_i": "2", "code_q": "3"}}),
+        (["i,q"], "{li},{lq}", "--column level_i", {"columns": {"level_i": "i", "level_q": "q"}}),
+        (["tdata,o_vld"], "0000,0\n{data:04x},1", "valid=o_vld", {"columns": {"valid": "o_vld"}}),
+        ([], "{i:02x}\n{q:02x}", "a byte wide", None),
+        (["tdata"], "1{data:04x}", "does not fit the port's 16", None),
+        ([], "# {data:04x}", "every line is a comment", None),
+        ([], "t={n} out={data:04x}", "--column", None),
+    ],
+)
+def test_a_misreading_is_not_blamed_on_the_core(check, head, form, flag, options):
+    with pytest.raises(InputError, match=flag):
+        check([*head, *lines(form)])
+    assert not options or check([*head, *lines(form)], **options).passed
+
+
+def test_a_doubt_can_be_dismissed_and_never_spoils_a_pass(check):
+    body = lines("{data:04x},0")
+    assert check(["tdata,crc_valid", *body]).passed
+    assert not check(["tdata,crc_valid", *body[1:]], columns={"valid": "none"}).passed
+    assert not check(["tdata,s_axis_tvalid", *body[1:]]).passed
+
+
+def test_a_digit_that_is_always_unknown_is_no_prefix(check):
+    assert check(lines("0x{i:02x}")).failure.kind == "unknown"
+    assert check([f"{word[0]}x{word[2:]}" for word in flagged()]).failure.kind == "unknown"
+
+
+def test_only_signaltap_has_rows_of_x_that_hold_no_sample(check):
+    head, body = signal_tap(), bits()
+    assert check([*head, *body[:9], head[-1], *body[9:]]).passed
+    assert check([*head, body[0].replace("0, 0", "0, X", 1), *body]).failure.kind == "unknown"
+    assert check(["time,tdata", "0,XXXX", *lines("{n},{data:04x}")]).failure.kind == "unknown"
+
+
+def test_a_row_for_each_edge_of_the_clock(check):
+    body = lines("1,1,xxxx\n0,1,ffff\n0,1,{data:04x}")
+    assert check(["clk,aresetn,tdata", "0,0,xxxx", *body]).passed
+    assert check(["clk,tdata", *lines("1,{data:04x}")]).passed
+
+
+@pytest.mark.parametrize("name", ["text.csv", "prefix.txt", "signaltap.csv"])
+def test_the_dumps_of_other_tools_pass(cli, shared, name):
+    design, signal = shared / "files/design.json", shared / "files/signal.npy"
+    run = cli("check", design, shared / "files" / name, "--signal", signal)
+    assert (run.status, "base 16" in run.stderr) == (0, True)
 
 
 def test_a_chain_dumps_a_vector_a_row(check):

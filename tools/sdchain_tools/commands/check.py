@@ -31,7 +31,7 @@ def command(
         typer.Option(
             metavar="ROLE=COLUMN",
             help="The name or number of the column for data, code_i, code_q, level_i, level_q, "
-            "overload, last, valid, ready or reset.",
+            "overload, last, valid, ready, reset, reset_n or clock; none if it has no such column.",
         ),
     ] = None,
     radix: Annotated[

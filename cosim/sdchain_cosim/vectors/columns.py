@@ -1,0 +1,175 @@
+"""Which column of a dump carries each port, and the integers that its cells spell."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sdchain import InputError
+from sdchain.io.memories.reader import RADIXES
+
+from .captures import Capture, Row
+
+# Each role, and the column names that are taken for it without being told.
+_NAMES = {
+    "data": "data|tdata|m_axis_tdata|out_data",
+    "code_i": "code_i|i_code|i",
+    "code_q": "code_q|q_code|q",
+    "level_i": "level_i|i_level",
+    "level_q": "level_q|q_level",
+    "overload": "overload|tuser|m_axis_tuser",
+    "last": "last|tlast|m_axis_tlast|out_last",
+    "valid": "valid|tvalid|m_axis_tvalid|out_valid",
+    "ready": "ready|tready|m_axis_tready|out_ready",
+    "reset": "reset|rst",
+    "reset_n": "a?reset_?n|rst_?n",
+    "clock": "clock|a?clk",
+}
+ROLES = tuple(_NAMES)
+_FORMS = {"data"}, {"code_i", "code_q"}, {"level_i", "level_q"}
+VALUE_ROLES = {role for form in _FORMS for role in form}
+_UNNAMED = "code_i", "code_q", "overload", "last"
+_RANGE = re.compile(r"\s*\[(\d{1,6})(?:(?::|\.\.)(\d{1,6}))?\]$")
+_CONSTANT = re.compile(r"\d*'s?([hdbo])(.+)")
+_PREFIXES = {"0x": 16, "0b": 2, "0o": 8}
+
+
+class Unknown(Exception):
+    """An X or a Z where a value is needed. The argument says where."""
+
+
+class Part(NamedTuple):
+    """A column that holds a port's bits from `low` on; `bits` of them, if its name says so."""
+
+    at: int
+    low: int = 0
+    bits: int | None = None
+
+
+def role_of(name: str) -> str | None:
+    """The role that a column's name suggests, whatever its hierarchy and bit range."""
+    bare = re.split(r"[./|:]", _RANGE.sub("", name.strip()))[-1].strip().lower()
+    return next((role for role, names in _NAMES.items() if re.fullmatch(names, bare)), None)
+
+
+def names_of(capture: Capture) -> list[str]:
+    return capture.header or [f"column {at + 1}" for at in range(capture.width)]
+
+
+def find_roles(capture: Capture, chosen: Mapping[str, str]) -> dict[str, list[Part]]:
+    """The columns of each role: those `chosen`, and then those that names or places suggest."""
+    names, buses = names_of(capture), _buses(names_of(capture))
+    listed = f"the columns are {', '.join(names[:40])}"
+    columns = {str(at + 1): [_part(at, name)._replace(low=0)] for at, name in enumerate(names)}
+    columns |= buses | {name: columns[str(names.index(name) + 1)] for name in names}
+    for role, name in chosen.items():
+        if role not in ROLES:
+            raise InputError(f"column: the role must be one of {', '.join(ROLES)}, not {role!r}")
+        if name not in columns and name != "none":
+            raise InputError(f"{capture.path}: has no column {name!r}; {listed}")
+    places = {role: columns[name] for role, name in chosen.items() if name in columns}
+    guesses = [(role_of(name), parts) for name, parts in buses.items()]
+    if not capture.header and not chosen and capture.width <= len(_UNNAMED):
+        roles = _UNNAMED[: capture.width] if capture.width > 1 else ["data"]
+        guesses = [(role, [Part(at)]) for at, role in enumerate(roles)]
+    settled, taken = set(chosen), {part.at for parts in places.values() for part in parts}
+    for form in (form for form in _FORMS if form & places.keys()):
+        settled |= VALUE_ROLES - form
+    for guess, parts in guesses:
+        if guess and guess not in settled and parts[0].at not in taken:
+            if guess in places or names.count(names[parts[0].at]) > 1:
+                raise InputError(
+                    f"{capture.path}: both {names[places.get(guess, parts)[0].at]} and "
+                    f"{names[parts[0].at]} may be {guess}; choose with --column {guess}=NAME"
+                )
+            places[guess] = parts
+    if places.keys() & VALUE_ROLES not in _FORMS:
+        raise InputError(
+            f"{capture.path}: needs one column of data, or code_i and code_q, or level_i and "
+            f"level_q; name them with --column ROLE=NAME or ROLE=NUMBER; {listed}"
+        )
+    return places
+
+
+def _part(at: int, name: str) -> Part:
+    ends = [int(end) for end in found.groups() if end] if (found := _RANGE.search(name)) else []
+    return Part(at, min(ends), max(ends) - min(ends) + 1) if ends else Part(at)
+
+
+def _buses(names: list[str]) -> dict[str, list[Part]]:
+    """Each bus in the fewest columns that hold its bits from 0 on: whole, in slices or in bits."""
+    found: defaultdict[str, list[Part]] = defaultdict(list)
+    for at, name in enumerate(names):
+        found[_RANGE.sub("", name)].append(_part(at, name))
+    buses = {}
+    for name, parts in found.items():
+        kept, reach = list[Part](), 0
+        for part in sorted(parts, key=lambda part: (part.low, -(part.bits or 1 << 30))):
+            if part.low == reach:
+                kept.append(part)
+                reach += part.bits or 1 << 30
+        if kept and all(part.low < reach for part in parts):
+            buses[name] = kept
+    return buses
+
+
+@dataclass(frozen=True)
+class Column:
+    """How one column spells integers. If `stated`, the file gives the base, and no flag does."""
+
+    capture: Capture
+    part: Part
+    base: int
+    stated: bool
+    prefixed: bool
+
+    @classmethod
+    def of(cls, capture: Capture, part: Part, base: int, bits: int, first: str) -> "Column":
+        """The column of a port of `bits` bits whose `first` known cell is given, in lower case.
+
+        Verilog prints an unknown digit as x, so 0x is a prefix only if every cell has it, and
+        they are not all just as wide as the bare port.
+        """
+        if first[:2] in _PREFIXES and first[2:]:
+            cells = (row[part.at].lower() for _, row in capture.rows())
+            lengths = set()
+            for cell in (cell for cell in cells if cell.strip("xzu")):
+                lengths.add(len(cell) if cell.startswith(first[:2]) else 0)
+                if 0 in lengths:
+                    break
+            if 0 not in lengths and lengths != {-(-bits // 4)}:
+                return cls(capture, part, _PREFIXES[first[:2]], True, True)
+        name = capture.radixes[part.at] if capture.radixes else ""
+        if constant := _CONSTANT.fullmatch(first):
+            name = constant[1]
+        elif re.fullmatch("[0-9a-f]+h", first):
+            name = "h"
+        if name and name not in RADIXES:
+            raise InputError(
+                f"{capture.path}: {names_of(capture)[part.at]} has the radix {name[:20]!r}; "
+                "export it in hex, or choose another with --column"
+            )
+        return cls(capture, part, RADIXES.get(name, base), bool(name), False)
+
+    def digits(self, row: Row) -> tuple[str, int]:
+        """A cell without its prefix, suffix and underscores, and its base."""
+        cell = row[1][self.part.at].lower().replace("_", "")
+        if "'" in cell and (constant := _CONSTANT.fullmatch(cell)):
+            return constant[2], RADIXES[constant[1]]
+        if self.prefixed:
+            return cell[2:] if cell[:1] == "0" else cell, self.base
+        return cell.removesuffix("h") if self.base == 16 else cell, self.base
+
+    def value(self, row: Row, role: str) -> int:
+        digits, base = self.digits(row)
+        if re.fullmatch(r"[-+]?[0-9a-f]{1,300000}(\.0*)?", digits):
+            try:
+                return int(digits.partition(".")[0], base)
+            except ValueError:
+                pass
+        cell = row[1][self.part.at][:40]
+        if re.fullmatch("[0-9a-f]*[xzu][0-9a-fxzu]*", digits):
+            raise Unknown(f"line {row[0]}: {role} is {cell}, which has an X or a Z")
+        reason = f"{role} is {cell!r}, which is not in base {base}; see --radix and --column"
+        raise self.capture.error(row[0], reason if cell else f"has no {role}; is it cut short?")
