@@ -82,13 +82,14 @@ def scheme_spec(spec: Spec, scheme: Scheme) -> Spec:
     """The spec whose own method is this designed scheme.
 
     `sector` and `users` take the spec's drive. With `_tuned` they are tuned, and with `_paper` they
-    are the paper's: safe, minmax and asymptotic. The closed forms are always safe.
+    are the paper's: safe, minmax, asymptotic and in floating point. Closed forms are always safe.
     """
     method, _, variant = scheme.partition("_")
     if method not in ("sector", "users"):
         return spec.with_safe_drive(method=scheme)
     if variant == "paper":
-        return spec.with_safe_drive(method=method, objective="minmax", noise_model="asymptotic")
+        paper = {"objective": "minmax", "noise_model": "asymptotic"}
+        return spec.replace(fixed=None).with_safe_drive(method=method, **paper)
     if variant == "tuned" or spec.design.tuned:
         unset = {} if method == spec.design.method else dict.fromkeys(TUNABLE)
         return spec.with_tuned_drive(method=method, **unset)

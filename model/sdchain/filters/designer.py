@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from sdchain.records.array import Delay
-from sdchain.records.design import Design, Tap, Versions, check_room, tap_norm
+from sdchain.records.design import Design, Tap, Versions, Weights, check_room, tap_norm
 from sdchain.records.spec import Spec
 from sdchain.system.errors import InputError
 
@@ -27,8 +27,8 @@ def solve_design(spec: Spec, *, quickly: bool = False) -> Design:
     objective, target = Objective.of(spec), spec.design
     if not target.tuned:
         taps = optimize(objective, cones.solve_directly if quickly else cones.solve_with_cvxpy)
-    elif target.rms is None or target.tap_bound is None:
-        raise InputError("design: the drive has not been tuned; give rms and tap_bound")
+    elif target.untuned or target.tap_bound is None:
+        raise InputError(f"design: the drive has not been tuned; give {', '.join(target.untuned)}")
     else:
         form = objective.form.real.astype(np.complex128) if objective.symmetric else objective.form
         solve = bounded.solve_directly if quickly else bounded.solve_with_cvxpy
@@ -51,7 +51,10 @@ def assemble(
 ) -> Design:
     """The design with these taps, at the spec's `rms` or else the largest amplitude they allow."""
     taps = [Tap(delay=delay, re=g.real + 0.0, im=g.imag + 0.0) for delay, g in values if g]
-    levels, norm, rms = spec.modulator.levels, tap_norm(taps), spec.design.rms
+    target, levels, norm = spec.design, spec.modulator.levels, tap_norm(taps)
+    rms, weights = target.rms, None
+    if target.tilt is not None and target.expected_gain is not None:
+        weights = Weights(tilt=target.tilt, expected_gain=target.expected_gain)
     if rms is None:
         check_room(levels, norm, f"modulator.levels: the taps of {spec.design.method!r}")
     return Design(
@@ -60,6 +63,7 @@ def assemble(
         subarray=spec.modulator.subarray,
         amplitude=None if rms else levels - norm,
         rms=rms,
+        weights=weights,
         taps=tuple(taps),
         spec=spec,
         versions=versions,

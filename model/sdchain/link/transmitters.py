@@ -118,7 +118,8 @@ class SigmaDelta(_Scheme):
             clean = trial.receive(_bit_accurate(self.design, fixed_loop, trial, weights, scale))
         else:
             clean = trial.through(FloatLoop(self.design), weights, scale)
-        return Reception(clean, scale * weights[:, None])
+        expected = self.design.weights.expected_gain if self.design.weights else 1
+        return Reception(clean, expected * scale * weights[:, None])
 
     def signal(self, trial: Trial, snr_db: float) -> NDArray[np.complex128]:
         """The modulator's input, with the shape (block, *array shape)."""
@@ -132,6 +133,8 @@ class SigmaDelta(_Scheme):
         shaped = noise_power(design, trial.frequencies, model)
         noise = background_power(design.levels, snr_db)
         weights = np.sqrt(trial.gain**2 * (2 * trial.array.antennas / 3) * shaped + noise)
+        if design.weights:
+            weights *= trial.beam_power**-design.weights.tilt
         return weights, design.drive / (trial.rms if design.tuned else trial.peak)(weights)
 
 

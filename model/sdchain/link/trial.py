@@ -1,6 +1,7 @@
 """One trial's draws, and the signal path from its symbols to its users."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -89,6 +90,11 @@ class Trial:
         order = np.argsort(-bounds)
         tiles = _symbol_tiles(self.symbols[:, order])
         return kernels.peak(self._matrix(weights), tiles, bounds[order[::LANES]], self._tile)
+
+    @cached_property
+    def beam_power(self) -> NDArray[np.float64]:
+        """The power that zero forcing spends on a unit symbol for each user."""
+        return np.sum(np.abs(self._precoder) ** 2, axis=0)
 
     def rms(self, weights: NDArray[np.float64]) -> float:
         """The root mean square of all I and Q values of H†Ds over the block."""

@@ -20,7 +20,7 @@ from .array import Array, Delay, Shape
 from .figures import Figures
 from .formats import Formats, Frac, Levels, Rms, Rounding, check_rms, input_word, safe_amplitude
 from .schema import Document, Int, Model, Real, Several, between
-from .spec import Spec
+from .spec import ExpectedGain, Spec, Tilt
 
 # Another tool may sum the same taps in another order.
 _AMPLITUDE_SLACK = 1e-9
@@ -74,6 +74,17 @@ class FixedPoint(Model):
         return sum(abs(tap.re) + abs(tap.im) for tap in self.taps)
 
 
+class Weights(Model):
+    """What a tuned design may ask of the link, beyond the paper's weights D.
+
+    Each user's weight is divided by the power of its zero-forcing beam raised to `tilt`. Overload
+    shrinks the signal, so the users expect only `expected_gain` times the gain that was sent.
+    """
+
+    tilt: Tilt = 0.0
+    expected_gain: ExpectedGain = 1.0
+
+
 class Versions(Model):
     """The releases that made a design."""
 
@@ -102,6 +113,7 @@ class Design(Document):
     subarray: Shape | None = None
     amplitude: Real | None = None
     rms: Rms | None = None
+    weights: Weights | None = None
     taps: Several[Tap]
     fixed: FixedPoint | None = None
     figures: Figures | None = None
@@ -142,6 +154,8 @@ class Design(Document):
         return self
 
     def _check_amplitudes(self) -> None:
+        if self.weights:
+            raise ValueError("weights: only a tuned design, with an rms, has them")
         if self.amplitude is None:
             raise ValueError("amplitude: is required, or rms for a tuned design")
         norm = tap_norm(self.taps)

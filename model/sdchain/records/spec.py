@@ -26,10 +26,12 @@ FixMethod = Literal["round", "search"]
 
 USER_SEPARATION = 1.0  # degrees
 DEFAULT_AT_BER = 1e-3
-TUNABLE = ("rms", "tap_bound", "max_taps")
+TUNABLE = ("rms", "tap_bound", "max_taps", "tilt", "expected_gain")
 
 _TUNED_NOISE = {"objective": "mean", "noise_model": "finite"}
-_SAFE_DRIVE = {"drive": "safe", "at_ber": DEFAULT_AT_BER, **dict.fromkeys(TUNABLE)}
+_SAFE_DRIVE = {"drive": "safe", "at_ber": DEFAULT_AT_BER, "weights": "noise"} | dict.fromkeys(
+    TUNABLE
+)
 
 
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
@@ -55,6 +57,8 @@ def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
 Angle = Annotated[Real, between(-90, 90)]
 Gain = Annotated[Real, between(1e-6, 1_000_000)]
 Snr = Annotated[Real, between(-limits.MAX_SNR_DB, limits.MAX_SNR_DB)]
+Tilt = Annotated[Real, between(0, 0.5)]
+ExpectedGain = Annotated[Real, between(0.5, 1)]
 AngleRange = Annotated[tuple[Angle, Angle], AfterValidator(_rising), AfterValidator(_not_empty)]
 
 
@@ -93,7 +97,8 @@ class DesignSpec(Model):
     """`[design]`: how the taps are chosen, and for whom.
 
     A tuned drive seeks the `rms`, the `tap_bound` on ‖g‖₂ and the `max_taps` that need the least
-    SNR for `at_ber`. Each is kept if it is given.
+    SNR for `at_ber`. With tuned `weights` it also seeks their `tilt` and `expected_gain`. Each is
+    kept if it is given.
     """
 
     method: Method = "sector"
@@ -109,6 +114,9 @@ class DesignSpec(Model):
     rms: Rms | None = None
     tap_bound: Annotated[Real, between(0, 1000)] | None = None
     max_taps: Annotated[Int, between(0, limits.MAX_TAPS)] | None = None
+    weights: Literal["noise", "tuned"] = "noise"
+    tilt: Tilt | None = None
+    expected_gain: ExpectedGain | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -132,6 +140,8 @@ class DesignSpec(Model):
                     if self.tuned
                     else f'{key} needs drive = "tuned"'
                 )
+        if self.weights == "noise" and (self.tilt, self.expected_gain) != (None, None):
+            raise ValueError('tilt and expected_gain need weights = "tuned"')
         return self
 
     @model_validator(mode="after")
@@ -149,6 +159,12 @@ class DesignSpec(Model):
     @property
     def tuned(self) -> bool:
         return self.drive == "tuned"
+
+    @property
+    def untuned(self) -> list[str]:
+        """The keys that a simulation must still choose; `max_taps` may stay open."""
+        keys = ["rms", "tap_bound"] + ["tilt", "expected_gain"] * (self.weights == "tuned")
+        return [key for key in keys if self.tuned and getattr(self, key) is None]
 
     @property
     def serves_users(self) -> bool:

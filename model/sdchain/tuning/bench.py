@@ -25,6 +25,7 @@ TUNING_SEED, JUDGING_SEED = 2**63, 2**64
 _MOST_TRIALS = 240
 _LEAST_TRIALS = 40
 _BLOCK_SAMPLES = 1 << 15
+_SMALL_ARRAY = 128
 _RARE_BER = 1e-4
 _BATCH = 10
 
@@ -56,9 +57,11 @@ class Bench:
         link, scenario = spec.require_link(), Scenario.of(spec)
         samples = _BLOCK_SAMPLES * np.clip(_RARE_BER / spec.design.at_ber, 1, 4)
         block = LANES * int(np.clip(samples // (LANES * spec.array.antennas), 1, 16))
+        # A small array has the worst channels, and the cheapest trials.
+        most = _MOST_TRIALS * (2 if spec.array.antennas <= _SMALL_ARRAY else 1)
         return cls(
             scenario=scenario.replace(seed=link.seed + seed, block=min(link.block, block)),
-            trials=int(np.clip(link.trials, _LEAST_TRIALS, _MOST_TRIALS)),
+            trials=int(np.clip(link.trials, _LEAST_TRIALS, most)),
             at_ber=spec.design.at_ber,
             runner=runner,
             stage=stage,

@@ -23,6 +23,8 @@ _PILOT_TRIALS = 30
 _PILOT_STRIDE = 3.0
 _MOST_ROUNDS = 8
 _SETTLED_DB = 1.0
+_SMALL_GAIN_DB = 0.1
+_NARROW, _LEAST_STRIDE = 0.6, 0.3
 _NEGLIGIBLE = 0.01  # of the BER, about 0.01 dB
 
 
@@ -57,13 +59,16 @@ def descend(
 ) -> Found:
     """The best setting found. Without an `snr_db` near the answer, a few trials come first."""
     setting = {name: knob.turned(knob.start, 0) for name, knob in knobs.items()}
+    strides = dict.fromkeys(knobs, 1.0)
     if snr_db is None:
         pilot = replace(bench, trials=min(bench.trials, _PILOT_TRIALS))
         guess = 20 - 10 * math.log10(bench.scenario.array.antennas)
-        first = Found(setting, *pilot.measure([build(setting)], guess))
-        rough = _rounds(pilot, build, knobs, setting, first.snr_db, _PILOT_STRIDE)
+        (first,) = _try(pilot, build, [setting], guess)
+        strides = dict.fromkeys(knobs, _PILOT_STRIDE)
+        rough = _rounds(pilot, build, knobs, setting, strides, first.snr_db)
         setting, snr_db = rough.setting, rough.snr_db
-    return _rounds(bench, build, knobs, setting, snr_db, 1.0)
+        strides = {name: min(stride, 1.0) for name, stride in strides.items()}
+    return _rounds(bench, build, knobs, setting, strides, snr_db)
 
 
 def _rounds(
@@ -71,40 +76,50 @@ def _rounds(
     build: Build,
     knobs: Mapping[str, Knob],
     centre: Setting,
+    strides: dict[str, float],
     snr_db: float,
-    stride: float,
 ) -> Found:
-    """Try a step to either side on each knob, and move, until the least BER lies in between."""
+    """Try a stride to either side on each knob, and move, until a round gains next to nothing.
+
+    `strides` are shortened in place wherever the valley is too narrow for them.
+    """
     for _ in range(_MOST_ROUNDS):
         sides = [
-            centre | {name: knob.turned(centre[name], steps)}
+            centre | {name: knob.turned(centre[name], side * strides[name])}
             for name, knob in knobs.items()
-            for steps in (-stride, stride)
+            for side in (-1, 1)
         ]
         tried = _try(bench, build, [centre, *sides], snr_db)
-        best = min(tried, key=lambda found: found.margins.score)
-        at_centre, *costs = (math.log(t.margins.ber(best.snr_db) + 1e-300) for t in tried)
-        moves = [_move(a, at_centre, b) for a, b in zip(costs[::2], costs[1::2], strict=True)]
-        centre = {
-            name: knob.turned(centre[name], stride * move)
-            for (name, knob), move in zip(knobs.items(), moves, strict=True)
-        }
-        if max(map(abs, moves), default=0) <= 1 and abs(best.snr_db - snr_db) <= _SETTLED_DB:
+        working_db = _best(tried).snr_db
+        middle, *costs = (math.log(t.margins.ber(working_db) + 1e-300) for t in tried)
+        moves, settled = {}, abs(working_db - snr_db) <= _SETTLED_DB
+        for name, below, above in zip(knobs, costs[::2], costs[1::2], strict=True):
+            moves[name] = _move(below, middle, above) * strides[name]
+            if below + above - 2 * middle > _NARROW and strides[name] > _LEAST_STRIDE:
+                strides[name], settled = strides[name] / 2, False
+        # Knobs that each mend the same fault overshoot together, so half the move is tried too.
+        ahead = [
+            {name: knob.turned(centre[name], share * moves[name]) for name, knob in knobs.items()}
+            for share in (1, 0.5)[: len(knobs)]
+        ]
+        tried += _try(bench, build, [s for s in ahead if s not in (centre, *sides)], snr_db)
+        best = _best(tried)
+        if settled and tried[0].margins.score - best.margins.score <= _SMALL_GAIN_DB:
             break
-        snr_db = best.snr_db
-    if all(found.setting != centre for found in tried):
-        tried += _try(bench, build, [centre], tried[0].margins.snr_db)
+        centre, snr_db = best.setting, best.snr_db
+    return best
+
+
+def _best(tried: list[Found]) -> Found:
     return min(tried, key=lambda found: found.margins.score)
 
 
 def _try(bench: Bench, build: Build, settings: list[Setting], snr_db: float) -> list[Found]:
-    return list(map(Found, settings, bench.measure(list(map(build, settings)), snr_db)))
+    margins = bench.measure(list(map(build, settings)), snr_db) if settings else []
+    return list(map(Found, settings, margins))
 
 
 def _move(below: float, centre: float, above: float) -> float:
     """The steps to the vertex of the parabola through three costs, and at most two."""
-    if min(below, above) > centre - _NEGLIGIBLE and abs(above - below) < _NEGLIGIBLE:
-        return 0.0
     slope, curvature = (above - below) / 2, above + below - 2 * centre
-    steps = -slope / max(curvature, abs(slope) / 2, 1e-12)
-    return steps if min(below, above) < centre - _NEGLIGIBLE else float(np.clip(steps, -1, 1))
+    return -slope / max(curvature, abs(slope) / 2, _NEGLIGIBLE)

@@ -22,7 +22,7 @@ from .bench import JUDGING_SEED, Bench, Runner
 from .descent import descend
 
 _STAGE = "Judging on fresh trials"
-_MORE_TRIALS = 4
+_MORE_TRIALS, _MOST_TRIALS = 4, 1000
 _SAMPLES = 1 << 19
 _CHANNELS = 32
 
@@ -53,7 +53,7 @@ def measure_figures(design: Design, runner: Runner) -> Figures:
         signals = [precoded_signal(design, vectors, seed=n) for n in range(_CHANNELS)]
         return _figures(design, signals, None)
     bench, transmitter = Bench.of(spec, runner, _STAGE, JUDGING_SEED), as_built(design)
-    bench = replace(bench, trials=bench.trials * _MORE_TRIALS)
+    bench = replace(bench, trials=min(bench.trials * _MORE_TRIALS, _MOST_TRIALS))
     found = descend(bench, lambda _: transmitter, {})
     points = [Point(transmitter=transmitter, snr_db=snr) for snr in (found.snr_db, MAX_SNR_DB)]
     engine = Engine(workers=runner.workers, progress=runner.progress)

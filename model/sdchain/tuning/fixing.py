@@ -13,16 +13,18 @@ from sdchain.records.spec import FixedSpec, Spec
 from .bench import Bench, Runner
 from .descent import descend
 from .figures import as_built, link_spec
-from .tuner import FREE_DB, retune, tap_counts
+from .tuner import retune, tap_counts
 
-_BOUND_FACTORS = (1.0, 0.8)
+_FAIR_DB = 0.1  # the most SNR that is given up for cheaper hardware
+_BOUND_FACTORS = (1.0, 0.85)
+_PLAIN_WEIGHTS = {"weights": "noise", "tilt": None, "expected_gain": None}
 
 
 def fix_tuned(design: Design, words: FixedSpec, sector: Spec | None, runner: Runner) -> Design:
     """`apply_words`, whose search also tries fewer and smaller taps, and retunes `rms`.
 
-    Of the integer taps that are as good as the best, the cheapest are taken. There is no more to
-    choose where the design records no link, or its spec sets `rms`, or another `sector` is given.
+    Of the integer taps that are about as good as the best, the cheapest are taken. Nothing is
+    simulated if the design records no link, or its spec sets `rms`, or another `sector` is given.
     """
     plain, spec = apply_words(design, words, sector), link_spec(design)
     if words.method == "round" or sector or spec is None or spec.design.rms is not None:
@@ -33,7 +35,7 @@ def fix_tuned(design: Design, words: FixedSpec, sector: Spec | None, runner: Run
     candidates.sort(key=lambda candidate: hardware_cost(candidate).total)
     snr_db = descend(bench, lambda _: as_built(plain), {}).snr_db
     scores = [margins.score for margins in bench.measure(list(map(as_built, candidates)), snr_db)]
-    chosen = next(c for c, s in zip(candidates, scores, strict=True) if s <= min(scores) + FREE_DB)
+    chosen = next(c for c, s in zip(candidates, scores, strict=True) if s <= min(scores) + _FAIR_DB)
     return chosen.replace(**retune(bench, as_built(chosen), snr_db).setting)
 
 
@@ -43,7 +45,7 @@ def _simpler(design: Design, spec: Spec) -> list[Design]:
         return []
     norm, most = np.linalg.norm([tap.value for tap in design.taps]), len(design.taps)
     settings = (
-        {"rms": design.rms, "tap_bound": norm * factor, "max_taps": count}
+        {"rms": design.rms, **_PLAIN_WEIGHTS, "tap_bound": norm * factor, "max_taps": count}
         for factor, count in product(_BOUND_FACTORS, [*tap_counts(most), most])
     )
     return [solve_design(spec.with_design(**setting), quickly=True) for setting in settings]

@@ -14,9 +14,7 @@ from sdchain.system.errors import InputError
 from .bench import Bench, Runner
 from .descent import Found, Knob, Setting, descend
 
-FREE_DB = 0.05
-"""A simpler design is preferred if it needs no more SNR than this beyond the best."""
-
+_FREE_DB = 0.03  # fewer taps are preferred if they need no more SNR than this beyond the best
 _CREST = 2.8  # standard deviations, at which one Gaussian sample in a hundred overloads
 
 
@@ -31,16 +29,16 @@ def tap_counts(most: int) -> list[int]:
 
 
 def tune(spec: Spec, runner: Runner) -> Spec:
-    """The spec with the `rms`, `tap_bound` and `max_taps` that it does not give filled in.
+    """The spec with the keys of a tuned drive that it does not give filled in.
 
     Taps for drawn users move about from trial to trial, so they are not limited in number.
     """
-    if spec.design.rms is not None and spec.design.tap_bound is not None:
+    if not spec.design.untuned:
         return spec
     if spec.link is None:
         raise InputError(
             "design.drive: 'tuned' finds the drive by simulating a [link] table, and the spec has "
-            "none; add one, or give design.rms and design.tap_bound"
+            f"none; add one, or give {' and '.join(spec.design.untuned)} in [design]"
         )
     return spec.with_design(**_tune(_essentials(spec), runner))
 
@@ -60,8 +58,10 @@ def _tune(spec: Spec, runner: Runner) -> Setting:
     knobs = {
         "rms": rms_knob(levels, math.sqrt((levels / _CREST) ** 2 - bound**2 / 3)),
         "tap_bound": Knob(start=bound, step=1.12, low=0.05, high=levels),
+        "tilt": Knob(start=0.08, step=1.4, low=0.005, high=0.5),
+        "expected_gain": Knob(start=0.985, step=1.006, low=0.8, high=1),
     }
-    knobs = {name: knob for name, knob in knobs.items() if getattr(target, name) is None}
+    knobs = {name: knobs[name] for name in target.untuned}
 
     def build(setting: Setting) -> Transmitter:
         chosen = spec.with_design(**setting)
@@ -75,7 +75,7 @@ def _tune(spec: Spec, runner: Runner) -> Setting:
     for count in tap_counts(len(Objective.of(spec).delays)):
         fewer = best.setting | {"max_taps": count}
         (margins,) = bench.measure([build(fewer)], best.margins.snr_db)
-        if margins.score <= best.margins.score + FREE_DB:
+        if margins.score <= best.margins.score + _FREE_DB:
             return fewer
     return best.setting
 

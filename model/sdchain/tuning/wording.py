@@ -31,6 +31,7 @@ def drive_rows(design: Design) -> list[tuple[str, str]]:
             f"tuned, rms {design.rms:g}: scale the input so that its I and Q values have this root "
             f"mean square{words}, and saturate it at ±{input_reach(design.levels)}",
         ),
+        *_weights(design),
         ("Overload", f"{100 * figures.overload:.2g}% of the samples, by design"),
         (
             "Average power",
@@ -58,6 +59,16 @@ def drive_warning(design: Design) -> str | None:
         f"no SNR is enough for a BER of {link.at_ber:g}: the best design found has an error floor "
         f"of {_floor(link)}; use more levels or antennas, fewer users, or a higher design.at_ber"
     )
+
+
+def _weights(design: Design) -> list[tuple[str, str]]:
+    if (weights := design.weights) is None:
+        return []
+    text = (
+        f"divide each user's by its beam's power to the {weights.tilt:g}; the users expect "
+        f"{weights.expected_gain:g} of the gain sent"
+    )
+    return [("Weights D", text)]
 
 
 def _floor(link: LinkFigures) -> str:
