@@ -1,6 +1,7 @@
 """From a spec to a design, and on to its fixed-point form, at either drive."""
 
 from sdchain.filters.designer import require_users, solve_design
+from sdchain.link.propagation.site import aim_at_file
 from sdchain.quantize.fixing import apply_words, with_sector
 from sdchain.records.design import Design
 from sdchain.records.formats import Rounding
@@ -69,6 +70,7 @@ def build_design(
     progress: Progress = no_progress,
 ) -> Design:
     """`design_modulator` and, if there are `words`, `fix_design`, with figures only if `judge`."""
+    spec = aim_at_file(spec)
     if not spec.design.tuned:
         design = solve_design(spec)
         return apply_words(design, words) if words else design
@@ -85,6 +87,8 @@ def build_design(
 
 
 def _fixed(design: Design, words: FixedSpec, sector: Spec | None, progress: Progress) -> Design:
+    if design.spec and not sector and (words.method == "search" or design.tuned):
+        design = design.replace(spec=aim_at_file(design.spec))
     if not design.tuned:
         return apply_words(design, words, sector)
     from sdchain.tuning.bench import Runner

@@ -6,7 +6,9 @@ from typing import cast, get_args
 from sdchain.designing import build_design
 from sdchain.link.channel import Scenario
 from sdchain.link.engine import Engine, Point, StopRule
-from sdchain.link.results import BerResult, make_curve
+from sdchain.link.quality import QualityPoint
+from sdchain.link.results import BerPoint, BerResult, make_curve
+from sdchain.link.signal import require_match
 from sdchain.link.transmitters import SigmaDelta, Targeted, Transmitter, Unshaped
 from sdchain.records.design import Design
 from sdchain.records.spec import TUNABLE, Baseline, Scheme, Spec, TunedBaseline
@@ -26,12 +28,16 @@ def measure(
         engine.progress(stage, 0, 1)
     plan = plan_points(spec, design, Runner(engine.workers, engine.progress))
     points = [point for curve in plan.values() for point in curve]
-    counts = iter(engine.run(scenario, points, StopRule.of(link), stage))
-    curves = (
-        make_curve(scheme, link.snr_db, [next(counts) for _ in curve], scenario.trial_bits)
-        for scheme, curve in plan.items()
-    )
-    return BerResult(spec=spec, points=tuple(point for curve in curves for point in curve))
+    measured = iter(engine.measure(scenario, points, StopRule.of(link), stage))
+    counted: list[BerPoint] = []
+    quality: list[QualityPoint] = []
+    for scheme in plan:
+        curve = {snr_db: next(measured) for snr_db in link.snr_db}
+        counts = [point.errors for point in curve.values()]
+        counted += make_curve(scheme, link.snr_db, counts, scenario.trial_bits)
+        for snr_db, (_, evm, leakage) in curve.items():
+            quality.append(QualityPoint.of(scheme, snr_db, evm, leakage))
+    return BerResult(spec=spec, points=tuple(counted), quality=tuple(quality))
 
 
 def plan_points(
@@ -44,13 +50,8 @@ def plan_points(
     link, method = spec.require_link(), spec.design.method
     schemes: tuple[Scheme, ...] = link.schemes or ("unquantized", "direct", method)
     if design is not None:
-        if (design.array, design.levels) != (spec.array, spec.modulator.levels):
-            raise InputError(
-                "the design and the spec must have the same array and levels: the design has "
-                f"{design.array} levels={design.levels}, and the spec {spec.array} "
-                f"levels={spec.modulator.levels}"
-            )
-        if spec.design.designs_each_trial:
+        require_match(spec, design)
+        if spec.design.designs_each_trial and not link.channels:
             raise InputError(
                 "one design cannot serve users that are drawn anew for each trial; "
                 "remove design.azimuth, so that the link serves design.users"

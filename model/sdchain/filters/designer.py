@@ -9,6 +9,7 @@ from sdchain.records.design import Design, Tap, Versions, Weights, check_room, t
 from sdchain.records.spec import Spec
 from sdchain.system.errors import InputError
 
+from .channels import ChannelTarget
 from .closed_forms import closed_form
 from .objective import Objective
 
@@ -39,7 +40,8 @@ def solve_design(spec: Spec, *, quickly: bool = False) -> Design:
 
 def require_users(spec: Spec) -> None:
     """Refuse a method that is for given users, if the spec lists none."""
-    if (method := spec.design.method) in ("users", "notches") and not spec.design.users:
+    known = spec.design.users or isinstance(spec.design, ChannelTarget)
+    if (method := spec.design.method) in ("users", "notches") and not known:
         raise InputError(
             f"design.users: method {method!r} needs users = [{{azimuth = -20, gain = 1}}, ...]; "
             "only `sdchain ber` can draw them from the sector"

@@ -11,6 +11,7 @@ from sdchain.records.array import Array, Delay
 from sdchain.records.spec import DesignSpec, NoiseModel, Spec
 from sdchain.system.errors import InputError
 
+from .channels import ChannelTarget
 from .noise import background_power, noise_factor, with_zero_delay
 
 # Once the noise is 100 dB down, a larger amplitude is worth more than a deeper notch. Without
@@ -47,7 +48,8 @@ class Objective:
     """A design problem over complex taps at `delays`.
 
     `frequencies` has a row and `gamma` an entry for each direction. For a sector they are a grid
-    of shape `grid`, flattened; for users `grid` is None.
+    of shape `grid`, flattened; for users `grid` is None. Users who are known by their channels have
+    no direction, and each has instead a matrix in `heard`, for which P = hᴴRh with h = (1, g).
     """
 
     array: Array
@@ -59,6 +61,7 @@ class Objective:
     grid: tuple[int, ...] | None
     mean: bool
     noise_model: NoiseModel
+    heard: NDArray[np.complex128] | None = None
 
     @classmethod
     def of(cls, spec: Spec, delays: tuple[Delay, ...] | None = None) -> Self:
@@ -72,7 +75,12 @@ class Objective:
             delays = tuple(np.ndindex(*reach))[1:]
         azimuth, elevation = directions(target, order)
         far, near = 1 / target.gain[0], 1 / target.gain[1]
-        if target.serves_users:
+        heard = None
+        if isinstance(target, ChannelTarget):
+            heard = target.channels.forms(with_zero_delay(array, delays))
+            azimuth = elevation = np.zeros(len(heard))
+            loss = array.antennas / target.channels.power
+        elif target.serves_users:
             loss = np.array([user.gain**-2 for user in target.users])
         elif target.objective == "mean":
             loss = np.full(azimuth.size, (far**2 + far * near + near**2) / 3)
@@ -86,9 +94,10 @@ class Objective:
             delays=delays,
             frequencies=array.frequencies(azimuth.ravel(), elevation.ravel()),
             gamma=np.maximum(gamma, _LEAST_GAMMA),
-            grid=None if target.serves_users else azimuth.shape,
+            grid=None if target.serves_users or heard is not None else azimuth.shape,
             mean=target.objective == "mean",
             noise_model=target.noise_model,
+            heard=heard,
         )
 
     @cached_property
@@ -103,7 +112,7 @@ class Objective:
     @property
     def symmetric(self) -> bool:
         """Whether ω and -ω count alike, so that real taps are optimal."""
-        return bool(
+        return self.heard is None and bool(
             np.allclose(self.frequencies, -self.frequencies[::-1], rtol=0, atol=1e-12)
             and np.array_equal(self.gamma, self.gamma[::-1])
         )
@@ -120,7 +129,10 @@ class Objective:
 
     def noise(self, taps: NDArray[np.complex128]) -> NDArray[np.float64]:
         """P + γ toward each direction."""
-        terms = self._phases * np.concatenate([[1], taps])
+        h = np.concatenate([[1], taps])
+        if self.heard is not None:
+            return np.maximum((self.heard @ h @ h.conj()).real, 0) + self.gamma
+        terms = self._phases * h
         return np.sum(np.abs(terms @ self._factor.T) ** 2, axis=1) + self.gamma
 
     def cost(self, taps: NDArray[np.complex128], amplitude: float | None = None) -> float:
@@ -133,18 +145,26 @@ class Objective:
     @cached_property
     def form(self) -> NDArray[np.complex128]:
         """The matrix R for which the mean of P over the directions is hᴴRh, with h = (1, g)."""
+        if self.heard is not None:
+            return self.heard.mean(axis=0)
         gram = self._phases.conj().T @ self._phases / len(self._phases)
         return gram * (self._factor.T @ self._factor)
 
     def cones(self) -> NDArray[np.float64]:
         """Real matrices C[i] such that the objective is max ‖C[i] (1, Re g, Im g)‖² / A²."""
         if self.mean:
-            values, vectors = np.linalg.eigh(self.form)
-            rows = (np.sqrt(np.maximum(values, 0))[:, None] * vectors.conj().T)[None]
-            gamma = self.gamma.mean(keepdims=True)
+            rows, gamma = _roots(self.form[None]), self.gamma.mean(keepdims=True)
+        elif self.heard is not None:
+            rows, gamma = _roots(self.heard), self.gamma
         else:
             rows, gamma = self._factor * self._phases[:, None, :], self.gamma
         rows = np.concatenate([rows, 1j * rows[..., 1:]], axis=2)
         background = np.zeros((len(rows), 1, rows.shape[2]))
         background[:, 0, 0] = np.sqrt(gamma)
         return np.concatenate([rows.real, rows.imag, background], axis=1)
+
+
+def _roots(forms: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """For each form R, a matrix F with R = FᴴF."""
+    values, vectors = np.linalg.eigh(forms)
+    return np.sqrt(np.maximum(values, 0))[..., None] * vectors.conj().swapaxes(1, 2)

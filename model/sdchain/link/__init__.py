@@ -1,5 +1,5 @@
 """The downlink simulation: channels, precoding, counted bit errors and the engine that runs it."""
 
-from .signal import precoded_signal
+from .signal import link_signal, precoded_signal
 
-__all__ = ["precoded_signal"]
+__all__ = ["link_signal", "precoded_signal"]

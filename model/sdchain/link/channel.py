@@ -1,15 +1,35 @@
-"""The paper's scenario: angular channels to users drawn from a sector."""
+"""What a link's trials are drawn from. The paper's is single paths to users in a sector."""
 
-from typing import Self
+import math
+from enum import IntEnum
+from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import InstanceOf, PlainSerializer
 
 from sdchain.records.array import Array
+from sdchain.records.radio import ImpairmentsSpec, MultipathSpec, OfdmSpec, check_trial_size
 from sdchain.records.schema import Model
 from sdchain.records.spec import USER_SEPARATION, Spec, User
 
+from .propagation.table import ChannelTable, load_table
 from .qam import Qam
+
+_Table = Annotated[InstanceOf[ChannelTable], PlainSerializer(lambda table: table.digest)]
+
+_LEAST_FFT = 64
+_LONGEST_DELAY = 10  # delay spreads
+
+
+class Draw(IntEnum):
+    """What has random numbers of its own, so that adding it to a link changes no other draw."""
+
+    PATHS = 1
+    ESTIMATE = 2
+    GAINS = 3
+    LEVELS = 4
+    WATCHED = 5
 
 
 class Scenario(Model):
@@ -24,26 +44,81 @@ class Scenario(Model):
     qam: int
     block: int
     seed: int
+    table: _Table | None = None
+    multipath: MultipathSpec | None = None
+    estimate_error_db: float | None = None
+    ofdm: OfdmSpec | None = None
+    impairments: ImpairmentsSpec = ImpairmentsSpec()
 
     @classmethod
     def of(cls, spec: Spec) -> Self:
-        link, target = spec.require_link(), spec.design
-        listed = target.users if target.azimuth is None else ()
+        link, target, table = spec.require_link(), spec.design, load_table(spec)
+        listed = target.users if target.azimuth is None and not table else ()
+        users = link.users or len(listed)
+        if table:
+            check_trial_size(spec.array, users, link.block, link.ofdm, groups=table.groups)
         return cls(
             array=spec.array,
             azimuth=target.azimuth or (0, 0),
             elevation=target.elevation or (0, 0),
-            gain=target.gain,
+            gain=table.gains[::2] if table else target.gain,
             listed=listed,
-            users=link.users or len(listed),
+            users=users,
             qam=link.qam,
             block=link.block,
             seed=link.seed,
+            table=table,
+            multipath=link.multipath,
+            estimate_error_db=link.estimate_error_db,
+            ofdm=link.ofdm,
+            impairments=spec.impairments or ImpairmentsSpec(),
         )
 
     @property
+    def symbols(self) -> int:
+        """The QAM symbols for each user in a trial: the block, in whole OFDM symbols."""
+        return self.ofdm.symbols(self.block) * self.ofdm.subcarriers if self.ofdm else self.block
+
+    @property
+    def vectors(self) -> int:
+        """The sample times of a trial, cyclic prefixes included."""
+        ofdm = self.ofdm
+        return ofdm.symbols(self.block) * (ofdm.fft + ofdm.cyclic_prefix) if ofdm else self.block
+
+    @property
     def trial_bits(self) -> int:
-        return self.users * self.block * Qam(self.qam).bits
+        return self.users * self.symbols * Qam(self.qam).bits
+
+    def rng(self, trial: int, *draw: Draw) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(trial, *draw)))
+
+    def rows(self, trial: int) -> list[int]:
+        """The channels of the file that this trial takes."""
+        assert self.table
+        return self.table.choose(self.users, trial, self.rng(trial, Draw.PATHS))
+
+    def excerpt(self, trials: range) -> Self:
+        """The same scenario for these trials, without the rest of its file."""
+        if self.table is None:
+            return self
+        return self.replace(table=self.table.excerpt(r for n in trials for r in self.rows(n)))
+
+    def shortened(self, samples: int) -> Self:
+        """A like scenario whose trials take about this many time samples, if ours take more.
+
+        OFDM gets a shorter FFT, with the same sample rate and share of used subcarriers, unless
+        delays may outlast the prefix: the harm of that depends on the FFT's size.
+        """
+        if (ofdm := self.ofdm) is None:
+            return self.replace(block=min(self.block, samples))
+        longest = _LONGEST_DELAY * self.multipath.delay_samples(ofdm) if self.multipath else 0
+        fft = 2 ** math.ceil(math.log2(max(samples, 2 * longest, _LEAST_FFT)))
+        used = round(ofdm.subcarriers * fft / ofdm.fft)
+        if fft < ofdm.fft and longest <= ofdm.cyclic_prefix and used >= _LEAST_FFT / 4:
+            prefix = min(ofdm.cyclic_prefix, fft)
+            ofdm = ofdm.replace(fft=fft, subcarriers=used, cyclic_prefix=prefix, bandwidth_mhz=None)
+        block = max(samples // ofdm.fft, 1) * ofdm.subcarriers
+        return self.replace(ofdm=ofdm, block=min(self.block, block))
 
     def draw_users(self, rng: np.random.Generator) -> NDArray[np.float64]:
         """Rows of azimuth, elevation and |α|, with a column for each user.

@@ -40,7 +40,7 @@ def _has_write_ahead_log(path: Path) -> bool:
 
 
 class Checkpoint:
-    """Error counts by key and first trial, in a SQLite file in `folder`.
+    """The trials' scores by key and first trial, in a SQLite file in `folder`.
 
     It has a rollback journal: a write-ahead log needs shared memory, which network file systems
     lack. A file that has such a log is converted under an exclusive lock, which needs none.
@@ -73,16 +73,17 @@ class Checkpoint:
         except sqlite3.DatabaseError as error:
             raise InputError(f"{self._path}: {error}; delete it to start afresh") from None
 
-    def load(self, key: str, trials: range) -> NDArray[np.int32] | None:
+    def load(self, key: str, trials: range, dtype: np.dtype[np.void]) -> NDArray[np.void] | None:
         with self._guarded():
             query = "SELECT errors FROM batches WHERE key = ? AND first = ?"
             row = self._db.execute(query, (key, trials.start)).fetchone()
-        errors = np.frombuffer(row[0] if row else b"", dtype="<i4")
-        return errors[: len(trials)] if len(errors) >= len(trials) else None
+        if row is None or len(row[0]) < len(trials) * dtype.itemsize:
+            return None
+        return np.frombuffer(row[0], dtype, len(trials))
 
-    def save(self, keys: list[str], trials: range, errors: NDArray[np.int32]) -> None:
-        """Store one row of `errors` under each key, all or none."""
-        blobs = (row.astype("<i4").tobytes() for row in errors)
+    def save(self, keys: list[str], trials: range, scores: NDArray[np.void]) -> None:
+        """Store one row of `scores` under each key, all or none."""
+        blobs = (row.tobytes() for row in scores)
         rows = [(key, trials.start, blob) for key, blob in zip(keys, blobs, strict=True)]
         with self._guarded(), self._db:
             self._db.executemany("INSERT OR REPLACE INTO batches VALUES (?, ?, ?)", rows)

@@ -5,11 +5,12 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sdchain.filters.noise import background_power
 from sdchain.modulator.compiled.loops import FixedLoop
 from sdchain.records.schema import Model
 from sdchain.records.spec import LinkSpec
@@ -19,6 +20,7 @@ from sdchain.system.progress import Progress, no_progress
 from .channel import Scenario
 from .checkpoint import Checkpoint, result_key
 from .cluster import cluster_workers
+from .scores import SCORE, Scores, score
 from .statistics import ber_interval
 from .transmitters import LoopFactory, Transmitter
 from .trial import Trial
@@ -66,44 +68,65 @@ class StopRule:
         return (high - low) / 2 <= self.precision * total / (len(errors) * trial_bits)
 
 
-def count_errors(
+def score_trials(
     scenario: Scenario, points: Sequence[Point], trials: range, fixed_loop: LoopFactory = FixedLoop
-) -> Counts:
-    """Bit errors, shape (points, trials). This is the unit of work."""
-    errors = np.empty((len(points), len(trials)), dtype=np.int32)
+) -> Scores:
+    """Scores of shape (points, trials). This is the unit of work."""
+    scores = np.empty((len(points), len(trials)), dtype=SCORE)
     for column, index in enumerate(trials):
         trial = Trial(scenario, index)
         for row, point in enumerate(points):
-            received = point.transmitter.transmit(trial, point.snr_db, fixed_loop)
-            errors[row, column] = trial.qam.bit_errors(trial.sent, received)
-    return errors
+            transmitter = point.transmitter
+            noise = background_power(transmitter.dac_levels, point.snr_db)
+            reception = transmitter.send(trial, point.snr_db, fixed_loop)
+            scores[row, column] = score(trial, reception, noise)
+    return scores
+
+
+def count_errors(
+    scenario: Scenario, points: Sequence[Point], trials: range, fixed_loop: LoopFactory = FixedLoop
+) -> Counts:
+    """Bit errors, shape (points, trials)."""
+    return score_trials(scenario, points, trials, fixed_loop)["errors"]
+
+
+class Measured(NamedTuple):
+    """One point's bit errors and mean squared EVM in each trial, and its mean leakage."""
+
+    errors: Counts
+    evm: NDArray[np.float32]
+    leakage: NDArray[np.float64]
 
 
 class _Tally:
-    """One point's counts. Batches may arrive in any order, but are judged in the trials' order."""
+    """One point's scores. Batches may arrive in any order, but are judged in the trials' order."""
 
     def __init__(self, scenario: Scenario, point: Point, stop: StopRule) -> None:
         self.point, self.key = point, result_key(scenario, point)
         self.length, self.finished = 0, False
         self._stop, self._trial_bits = stop, scenario.trial_bits
-        self._errors = np.zeros(stop.trials, dtype=np.int32)
-        self._early: dict[int, Counts] = {}
+        self._errors, self._evm = np.zeros(stop.trials, np.int32), np.zeros(stop.trials, np.float32)
+        self._leakage = np.zeros(SCORE["leakage"].shape)
+        self._early: dict[int, Scores] = {}
 
     @property
-    def errors(self) -> Counts:
-        return self._errors[: self.length]
+    def measured(self) -> Measured:
+        done = slice(self.length)
+        return Measured(self._errors[done], self._evm[done], self._leakage / self.length)
 
     @property
     def settled(self) -> int:
         return self._stop.trials if self.finished else self.length
 
-    def add(self, first: int, errors: Counts) -> None:
-        self._early[first] = errors
+    def add(self, first: int, scores: Scores) -> None:
+        self._early[first] = scores
         while not self.finished and self.length in self._early:
             batch = self._early.pop(self.length)
-            self._errors[self.length : self.length + len(batch)] = batch
+            place = slice(self.length, self.length + len(batch))
+            self._errors[place], self._evm[place] = batch["errors"], batch["evm"]
+            self._leakage += batch["leakage"].sum(axis=0, dtype=np.float64)
             self.length += len(batch)
-            self.finished = self._stop.met(self.errors, self._trial_bits)
+            self.finished = self._stop.met(self._errors[: self.length], self._trial_bits)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,8 +145,14 @@ class Engine:
         self, scenario: Scenario, points: Sequence[Point], stop: StopRule, stage: str = "BER"
     ) -> list[Counts]:
         """Each point's bit errors in trials 0, 1, ... until its stop rule is met."""
+        return [point.errors for point in self.measure(scenario, points, stop, stage)]
+
+    def measure(
+        self, scenario: Scenario, points: Sequence[Point], stop: StopRule, stage: str
+    ) -> list[Measured]:
+        """`run`, with the EVM and the leakage too."""
         tallies = [_Tally(scenario, point, stop) for point in points]
-        running: dict[Future[Counts], tuple[range, list[_Tally]]] = {}
+        running: dict[Future[Scores], tuple[range, list[_Tally]]] = {}
         with ExitStack() as stack:
             saved = None
             if self.checkpoint is not None:
@@ -137,10 +166,10 @@ class Engine:
                     done = wait(running, return_when=FIRST_COMPLETED).done
                     # Finished batches are saved before a failed one ends the run.
                     for future in sorted(done, key=lambda f: f.exception() is not None):
-                        (trials, owners), errors = running.pop(future), future.result()
+                        (trials, owners), scores = running.pop(future), future.result()
                         if saved:
-                            saved.save([tally.key for tally in owners], trials, errors)
-                        for tally, row in zip(owners, errors, strict=True):
+                            saved.save([tally.key for tally in owners], trials, scores)
+                        for tally, row in zip(owners, scores, strict=True):
                             tally.add(trials.start, row)
                     report()
 
@@ -152,17 +181,17 @@ class Engine:
                 trials = range(first, min(first + BATCH, stop.trials))
                 owners = []
                 for tally in (tally for tally in tallies if not tally.finished):
-                    if saved and (errors := saved.load(tally.key, trials)) is not None:
-                        tally.add(first, errors)
+                    if saved and (scores := saved.load(tally.key, trials, SCORE)) is not None:
+                        tally.add(first, scores)
                     else:
                         owners.append(tally)
                 if owners:
                     wanted = [tally.point for tally in owners]
-                    future = executor.submit(count_errors, scenario, wanted, trials)
+                    future = executor.submit(score_trials, scenario.excerpt(trials), wanted, trials)
                     running[future] = trials, owners
                     collect(at_most=width)
                 if all(tally.finished for tally in tallies):
                     break
             collect(at_most=0)
             report()
-        return [tally.errors for tally in tallies]
+        return [tally.measured for tally in tallies]

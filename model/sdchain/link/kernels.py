@@ -1,16 +1,24 @@
-"""The compiled steps on either side of the modulator, over the same tiles as its loops."""
+"""The compiled steps on either side of the modulator, over the same tiles as its loops.
+
+A `source` is the precoder's matrix and its streams. A `sink` is the DACs' level errors, the
+channel's basis, the antennas that are watched, and the array for their streams and samples.
+"""
 
 from typing import Any
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from sdchain.modulator.compiled.kernels import float_loop
+from sdchain.modulator.compiled.kernels import aligned_zeros, float_loop
 from sdchain.modulator.compiled.simd import (
+    LANES,
+    STRIP,
     WIDTH,
     compiled,
     fabs,
     load,
+    load_strip,
     maximum,
     minimum,
     multiply_add,
@@ -21,66 +29,122 @@ from sdchain.modulator.compiled.simd import (
 
 Numbers = NDArray[Any]
 
+_CACHED_ROWS = 32  # of a tile, which stay in the first-level cache
+_inline = numba.njit(inline="always")
+
+
+@_inline
+def _add_product(total: Any, gain: complex, value: Any, turned: Any) -> Any:
+    return multiply_add(turned, gain.imag, multiply_add(value, gain.real, total))
+
 
 @compiled
-def precode(matrix: Numbers, symbols: Numbers, x: Numbers) -> float:
-    """x = Ps, returning its largest |I| or |Q|.
+def product(matrix: Numbers, x: Numbers, y: Numbers) -> None:
+    """y = `matrix` x for tiles, in strips of four rows whose sums stay in registers."""
+    last, inner = len(matrix) - 1, matrix.shape[1]
+    for first in range(0, inner, _CACHED_ROWS):
+        for a in range(0, last + 1, 4):
+            b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+            for at in range(0, WIDTH, STRIP):
+                p = q = r = s = load_strip(x, at) * 0
+                if first:
+                    p, q = load_strip(y, a * WIDTH + at), load_strip(y, b * WIDTH + at)
+                    r, s = load_strip(y, c * WIDTH + at), load_strip(y, d * WIDTH + at)
+                for k in range(first, min(first + _CACHED_ROWS, inner)):
+                    value, column = load_strip(x, k * WIDTH + at), np.uint64(k)
+                    turned = times_j(value)
+                    p = _add_product(p, matrix[a, column], value, turned)
+                    q = _add_product(q, matrix[b, column], value, turned)
+                    r = _add_product(r, matrix[c, column], value, turned)
+                    s = _add_product(s, matrix[d, column], value, turned)
+                store(y, a * WIDTH + at, p)
+                store(y, b * WIDTH + at, q)
+                store(y, c * WIDTH + at, r)
+                store(y, d * WIDTH + at, s)
 
-    `matrix` is P viewed as reals, and `symbols` holds the rows s and j·s for each user.
+
+@compiled
+def precode(source: Any, times: Numbers, x: Numbers) -> None:
+    """Fill a tile with the antennas' samples at these `times`, and then with zeros.
+
+    A matrix without columns stands for the identity.
     """
-    zero = load(symbols, 0) * 0
-    largest = zero
-    for n in range(len(matrix)):
-        total = zero
-        for k in range(matrix.shape[1]):
-            total = multiply_add(load(symbols, k * WIDTH), matrix[n, k], total)
-        store(x, n * WIDTH, total)
-        largest = maximum(largest, fabs(total))
-    lanes = np.empty(WIDTH)
-    store(lanes, 0, largest)
+    matrix, streams = source
+    mixed = matrix.shape[1] > 0
+    if mixed:
+        tile = aligned_zeros(len(streams) * WIDTH, x).reshape(-1, LANES, 2)
+    else:
+        tile = x
+        tile[:, len(times) :] = 0
+    for row in range(len(streams)):
+        for lane in range(len(times)):
+            value = streams[row, np.uint64(times[lane])]
+            tile[row, lane, 0], tile[row, lane, 1] = value.real, value.imag
+    if mixed:
+        product(matrix, tile, x)
+
+
+@compiled
+def receive(sink: Any, first: int, x: Numbers) -> None:
+    """Take a tile of levels, whose first sample time is `first`, into the sink."""
+    level_errors, basis, watched, y = sink
+    top = level_errors.shape[2] - 1
+    for n in range(len(level_errors)):
+        for lane in range(LANES):
+            for rail in range(2):
+                code = min(max(int(x[n, lane, rail] + top) >> 1, 0), top)
+                x[n, lane, rail] += level_errors[n, rail, code]
+    mixed = aligned_zeros(len(basis) * WIDTH, x).reshape(len(basis), LANES, 2)
+    product(basis, x, mixed)
+    for row in range(len(y)):
+        rails = mixed[row] if row < len(basis) else x[watched[row - len(basis)]]
+        samples = y[row, first : first + LANES]
+        for lane in range(len(samples)):
+            samples[lane] = complex(rails[lane, 0], rails[lane, 1])
+
+
+@_inline
+def _magnitude(value: complex) -> float:
+    return np.sqrt(value.real**2 + value.imag**2)
+
+
+@compiled
+def peak(source: Any, x: Numbers) -> float:
+    """The largest |I| or |Q| of the antennas' samples.
+
+    Sample times are tried in falling order of a triangle-inequality bound, and those whose bound is
+    below the peak so far are never precoded.
+    """
+    matrix, streams = source
+    bounds = np.full(streams.shape[1], 0 if matrix.shape[1] else np.inf)
+    for k in range(matrix.shape[1]):
+        reach = 0.0
+        for gain in matrix[:, k]:
+            reach = max(reach, gain.real**2 + gain.imag**2)
+        reach = np.sqrt(reach) * (1 + 1e-9)
+        for time in range(len(bounds)):
+            bounds[time] += reach * _magnitude(streams[k, time])
+    order, lanes = np.argsort(-bounds, kind="mergesort"), np.zeros(STRIP)
+    for first in range(0, len(order), LANES):
+        if bounds[order[first]] < lanes.max():
+            break
+        precode(source, order[first : first + LANES], x)
+        largest = load_strip(lanes, 0)
+        for start in range(0, x.size, STRIP):
+            largest = maximum(largest, fabs(load_strip(x, start)))
+        store(lanes, 0, largest)
     return lanes.max()
 
 
 @compiled
-def receive(channel: Numbers, x: Numbers, y: Numbers) -> None:
-    """y += Hx, a few antennas at a time so that they stay in the first-level cache."""
-    zero = load(x, 0) * 0
-    for first in range(0, len(x), 32):
-        for k in range(len(channel)):
-            real, imaginary = load(y, k * WIDTH), zero
-            for n in range(first, min(first + 32, len(x))):
-                sample, gain = load(x, n * WIDTH), channel[k, np.uint64(n)]
-                real = multiply_add(sample, gain.real, real)
-                imaginary = multiply_add(sample, gain.imag, imaginary)
-            store(y, k * WIDTH, real + times_j(imaginary))
-
-
-@compiled
-def peak(matrix: Numbers, symbols: Numbers, bounds: Numbers, x: Numbers) -> float:
-    """The largest |I| or |Q| over tiles of symbols, given a falling upper bound for each tile."""
-    largest = 0.0
-    for index in range(len(symbols)):
-        if bounds[index] >= largest:
-            largest = max(largest, precode(matrix, symbols[index], x))
-    return largest
-
-
-@compiled
-def float_link(
-    matrix: Numbers,
-    symbols: Numbers,
-    scale: float,
-    loop: Any,
-    channel: Numbers,
-    x: Numbers,
-    y: Numbers,
-) -> None:
+def float_link(source: Any, scale: float, loop: Any, sink: Any, x: Numbers) -> None:
     """Every tile from the precoder to the users, in one call that needs no GIL."""
     feedback, limits = loop
-    for index in range(len(symbols)):
-        precode(matrix, symbols[index], x)
+    times = np.arange(source[1].shape[1])
+    for first in range(0, len(times), LANES):
+        precode(source, times[first : first + LANES], x)
         float_loop(x, scale, feedback, limits, None)
-        receive(channel, x, y[index])
+        receive(sink, first, x)
 
 
 @compiled

@@ -1,17 +1,39 @@
 """The best that any signal within the DACs' range can do, with the channel in hand."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
-Complex = NDArray[np.complex128]
+from sdchain.modulator.compiled.simd import LANES
+from sdchain.system.errors import InputError
+
+from .precoded import Tile
+from .propagation.channels import Flat
+from .trial import Trial
+from .waveform import Complex
 
 _STEPS = 20
 _PENALTY = 0.1
 _VALUES_AT_ONCE = 1 << 15
 
 
-def nearest_reception(channel: Complex, wanted: Complex, top: float) -> Complex:
-    """Hx for the x within ±`top` on each rail that minimizes ‖Hx - wanted‖, at each symbol time.
+def nearest_tiles(trial: Trial, gain: float, top: float) -> Iterator[Tile]:
+    """The signal that comes nearest to giving the users `gain` times their symbols."""
+    if not isinstance(trial.estimate, Flat):
+        raise InputError(
+            "link.schemes: 'limit' solves each sample time by itself, so it needs a channel that "
+            "is the same on all subcarriers"
+        )
+    for rails in _nearest(trial.estimate.basis, gain * trial.samples, top):
+        for first in range(0, len(rails), LANES):
+            tile, part = np.zeros((trial.array.antennas, LANES, 2)), rails[first : first + LANES]
+            tile[:, : len(part)] = part.reshape(len(part), 2, -1).transpose(2, 0, 1)
+            yield tile
+
+
+def _nearest(channel: Complex, wanted: Complex, top: float) -> Iterator[NDArray[np.float32]]:
+    """Rows of all I and then all Q, each within ±`top`, that minimize ‖Hx - wanted‖ at one time.
 
     It takes a set number of Douglas-Rachford steps in single precision. Whatever they reach is a
     signal within the range, so stopping early can only understate the limit.
@@ -22,12 +44,10 @@ def nearest_reception(channel: Complex, wanted: Complex, top: float) -> Complex:
     pull = (squares / (squares + _PENALTY * squares[-1])).astype(np.float32)
     basis = right.astype(np.float32)
     targets = (np.concatenate([wanted.real, wanted.imag]).T @ left / singular).astype(np.float32)
-    reached = []
-    for target in np.array_split(targets, -(-len(targets) * real.shape[1] // _VALUES_AT_ONCE)):
+    step = LANES * max(_VALUES_AT_ONCE // (LANES * real.shape[1]), 1)
+    for target in np.split(targets, range(step, len(targets), step)):
         state = target @ basis
         for _ in range(_STEPS):
             x = np.clip(state, -top, top)
             state = x + ((target - (x + x - state) @ basis.T) * pull) @ basis
-        reached.append(np.clip(state, -top, top) @ real.T)
-    re, im = np.split(np.concatenate(reached).T, 2)
-    return re + 1j * im
+        yield np.clip(state, -top, top)

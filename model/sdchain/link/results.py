@@ -4,7 +4,8 @@ import csv
 import io
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,13 @@ from numpy.typing import NDArray
 from sdchain.records.spec import Spec
 from sdchain.system.files import OutputFolder
 
+from .quality import QualityPoint
 from .statistics import ber_interval, burst_size
+from .survey import Survey, survey_channels
 
 COLUMNS = ("scheme", "snr_db", "bits", "errors", "ber", "ci_low", "ci_high")
-FILES = ("ber.csv", "ber.json")
+QUALITY_COLUMNS = ("scheme", "snr_db", "evm_percent", "aclr_users_db", "aclr_total_db")
+FILES = ("ber.csv", "ber.json", "quality.csv")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,10 +82,19 @@ def csv_text(columns: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class BerResult:
-    """Every point of a run, scheme by scheme. A fixed-point twin is named `<scheme>_fixed`."""
+    """Every point of a run, scheme by scheme. A fixed-point twin is named `<scheme>_fixed`.
+
+    `quality` holds the EVM and the leakage of each of the `points`, from the same trials.
+    """
 
     spec: Spec
     points: tuple[BerPoint, ...]
+    quality: tuple[QualityPoint, ...] = ()
+
+    @cached_property
+    def channels(self) -> Survey | None:
+        """What a file's or a multipath model's channels are like; None for the paper's."""
+        return survey_channels(self.spec)
 
     @property
     def curves(self) -> dict[str, list[BerPoint]]:
@@ -101,10 +114,14 @@ class BerResult:
             "version": 1,
             "spec": self.spec.model_dump(mode="json", exclude_none=True),
             "points": [{name: getattr(point, name) for name in names} for point in self.points],
+            "quality": [point.to_dict() for point in self.quality],
+            "channels": self.channels and asdict(self.channels),
         }
 
 
 def write_ber(result: BerResult, folder: OutputFolder) -> None:
-    """Write ber.csv, and ber.json, which adds the spec and carries the version of both."""
+    """Write ber.csv, quality.csv, and ber.json, which adds the spec and the version of all."""
+    rows = ([getattr(point, name) for name in QUALITY_COLUMNS] for point in result.quality)
     folder.write("ber.json", json.dumps(result.to_dict(), indent=1) + "\n")
+    folder.write("quality.csv", csv_text(QUALITY_COLUMNS, rows))
     folder.write("ber.csv", result.to_csv())

@@ -1,9 +1,11 @@
-"""A realistic input for any design, outside the BER engine."""
+"""Realistic inputs for any design, outside the BER engine."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sdchain.records.design import Design
+from sdchain.records.spec import Spec
+from sdchain.system.errors import InputError
 
 from .channel import Scenario
 
@@ -34,10 +36,47 @@ def precoded_signal(design: Design, vectors: int, *, seed: int = 1) -> NDArray[n
         block=vectors,
         seed=seed,
     )
-    rails = Trial(scenario, 0).precoded(np.ones(scenario.users)).view(np.float64)
+    samples = Trial(scenario, 0).precode().samples()
+    rails = np.ascontiguousarray(samples.T).reshape(vectors, *array.shape).view(np.float64)
     drive = (design.quantized if design.fixed else design).drive
     if design.tuned:
         rails *= drive / np.sqrt(np.mean(rails**2))
     else:
         rails = np.clip(rails * (drive / np.abs(rails).max()), -drive, drive)
     return rails.view(np.complex128)
+
+
+def link_signal(
+    spec: Spec, design: Design, vectors: int | None = None, *, trial: int = 0
+) -> NDArray[np.complex128]:
+    """The modulator's input on the spec's link, of shape (vectors, *array shape).
+
+    It is what `simulate_ber(spec, design=design)` sends at the link's highest SNR, with the cyclic
+    prefixes if that is OFDM: the block of trial number `trial`, and of as many of the next as it
+    takes to make `vectors`. Each block is at the drive of the fixed-point form, if there is one.
+    """
+    from .transmitters import SigmaDelta
+    from .trial import Trial
+
+    scenario, snr_db = Scenario.of(spec), max(spec.require_link().snr_db)
+    require_match(spec, design)
+    if trial < 0 or (vectors is not None and vectors < 1):
+        raise InputError(f"trial must be from 0 and vectors from 1, not {trial} and {vectors}")
+    fixed, model = design.fixed is not None, (design.spec or spec).design.noise_model
+    sender = SigmaDelta(design=design, fixed=fixed, noise_model=model)
+    trials = range(trial, trial - (-(vectors or 1) // scenario.vectors))
+    blocks = [sender.signal(Trial(scenario, index), snr_db)[:vectors] for index in trials]
+    rails = np.concatenate(blocks)[:vectors].view(np.float64)
+    if limit := (design.quantized if fixed else design).amplitude:
+        np.clip(rails, -limit, limit, out=rails)
+    return rails.view(np.complex128)
+
+
+def require_match(spec: Spec, design: Design) -> None:
+    """Refuse a design that could not stand on the spec's link."""
+    if (design.array, design.levels) != (spec.array, spec.modulator.levels):
+        raise InputError(
+            "the design and the spec must have the same array and levels: the design has "
+            f"{design.array} levels={design.levels}, and the spec {spec.array} "
+            f"levels={spec.modulator.levels}"
+        )

@@ -1,4 +1,4 @@
-"""Confidence intervals for a BER whose errors cluster by trial."""
+"""Confidence intervals for a BER and an EVM whose errors cluster by trial."""
 
 import numpy as np
 import scipy
@@ -14,10 +14,30 @@ def burst_size(errors: NDArray[np.integer]) -> float:
     It is at least 1, the value for independent bits, and is widened as Student's t is for a
     variance estimated from few trials.
     """
-    widening = (
-        scipy.special.stdtrit(len(errors) - 1, _TAIL) / scipy.special.stdtrit(np.inf, _TAIL)
-    ) ** 2
-    return max(1.0, float(errors.var(ddof=1) / errors.mean() * widening))
+    return max(1.0, _dispersion(errors))
+
+
+def _dispersion(values: NDArray[np.number]) -> float:
+    quantiles = scipy.special.stdtrit([len(values) - 1, np.inf], _TAIL)
+    return float(values.var(ddof=1) / values.mean() * (quantiles[0] / quantiles[1]) ** 2)
+
+
+def _gamma_interval(total: float, size: float, unseen: float) -> tuple[float, float]:
+    upper_size = (total * size + unseen**2) / (total + unseen)
+    low = size * scipy.special.gammaincinv(total / size, _TAIL)
+    high = upper_size * scipy.special.gammaincinv((total + unseen) / upper_size, 1 - _TAIL)
+    return float(low), float(high)
+
+
+def mean_interval(powers: NDArray[np.floating]) -> tuple[float, float]:
+    """A 95% interval for the mean of the trials' error powers, by the method of `ber_interval`."""
+    if len(powers) < 2:
+        return 0.0, np.inf
+    values = powers.astype(np.float64)
+    if (mean := float(values.mean())) == values.max() or not np.isfinite(mean):
+        return mean, mean
+    low, high = _gamma_interval(mean * len(values), _dispersion(values), values.max() - mean)
+    return min(low / len(values), mean), high / len(values)
 
 
 def ber_interval(
@@ -35,9 +55,6 @@ def ber_interval(
         return 0.0, 1.0
     if total == 0:
         return 0.0, min(1.0, float(-np.log(_TAIL) * (burst or trial_bits / 2) / bits))
-    size = burst_size(errors)
     unseen = max(1.0, float(errors.max() - errors.mean()))
-    upper_size = (total * size + unseen**2) / (total + unseen)
-    low = size * scipy.special.gammaincinv(total / size, _TAIL)
-    high = upper_size * scipy.special.gammaincinv((total + unseen) / upper_size, 1 - _TAIL)
-    return float(low / bits), min(1.0, float(high / bits))
+    low, high = _gamma_interval(total, burst_size(errors), unseen)
+    return low / bits, min(1.0, high / bits)

@@ -9,19 +9,20 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from sdchain.filters.channels import ChannelTarget
 from sdchain.filters.designer import solve_design
-from sdchain.filters.noise import background_power, noise_power
-from sdchain.modulator.compiled.loops import Codes, FloatLoop, new_tile
+from sdchain.filters.noise import background_power
+from sdchain.modulator.compiled.loops import Codes, new_tile
 from sdchain.quantize.fixing import apply_words
 from sdchain.records.design import Design
 from sdchain.records.schema import Model
 from sdchain.records.spec import Baseline, NoiseModel, Spec, TunedBaseline, User
 
 from . import kernels
-from .limit import nearest_reception
-from .trial import Trial
+from .limit import nearest_tiles
+from .precoded import Precoded, Tile
+from .trial import Heard, Trial
 
-Tile = NDArray[np.float64]
 Received = NDArray[np.complex128]
 
 
@@ -37,10 +38,21 @@ LoopFactory = Callable[[Design], Loop]
 
 
 class Reception(NamedTuple):
-    """What the users receive without background noise, and the gain that each of them expects."""
+    """The symbols that arrive without background noise, and the gain that each user expects.
+
+    `heard` is None where nothing but those symbols was sent.
+    """
 
     clean: Received
     gain: NDArray[np.float64] | float
+    heard: Heard | None = None
+
+    @classmethod
+    def of(cls, trial: Trial, heard: Heard, gain: NDArray[np.float64] | float) -> "Reception":
+        if isinstance(gain, np.ndarray) and gain.shape[1] > 1:
+            gain = np.tile(gain, heard.bins.shape[1])
+        clean = trial.waveform.subcarriers(heard.bins).reshape(trial.symbols.shape)
+        return cls(clean, gain, heard)
 
 
 class _Scheme(Model):
@@ -54,7 +66,7 @@ class _Scheme(Model):
 
     def transmit(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory) -> Received:
         """What the users receive, with the noise, divided by the gain that each expects."""
-        clean, gain = self.send(trial, snr_db, fixed_loop)
+        clean, gain, _ = self.send(trial, snr_db, fixed_loop)
         return (clean + trial.noise * np.sqrt(background_power(self.dac_levels, snr_db))) / gain
 
 
@@ -80,18 +92,21 @@ class Unshaped(_Scheme):
         return trial.once(self, lambda: self._unweighted(trial))
 
     def _unweighted(self, trial: Trial) -> Reception:
-        top, ones = self.levels - 1, np.ones(len(trial.gain))
+        top, block = self.levels - 1, trial.precode()
         if self.rms:
-            gain = self.rms / trial.rms(ones)
+            gain = self.rms / block.rms()
             if self.kind == "limit":
-                return Reception(nearest_reception(trial.channel, gain * trial.symbols, top), gain)
-            tiles = (np.clip(x, -top / gain, top / gain, out=x) for x in trial.precode(ones))
-            return Reception(gain * trial.receive(tiles), gain)
-        peak = trial.once("peak", lambda: trial.peak(ones))
-        if self.kind == "unquantized":
+                return Reception.of(trial, trial.receive(nearest_tiles(trial, gain, top)), gain)
+            return Reception.of(trial, trial.receive(_clipped(block, gain, top)), gain)
+        peak = trial.once("peak", block.peak)
+        if self.kind == "direct":
+            gain = self.levels / peak
+            return Reception.of(
+                trial, trial.through(self._plain_quantizer(trial), block, gain), gain
+            )
+        if trial.is_exact:
             return Reception(trial.symbols * (top / peak), top / peak)
-        gain = self.levels / peak
-        return Reception(trial.through(FloatLoop(self._plain_quantizer(trial)), ones, gain), gain)
+        return Reception.of(trial, trial.receive(_clipped(block, top / peak, top)), top / peak)
 
     def _plain_quantizer(self, trial: Trial) -> Design:
         peak = None if self.rms else self.levels
@@ -113,29 +128,31 @@ class SigmaDelta(_Scheme):
         return self.design.levels
 
     def send(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory) -> Reception:
-        weights, scale = self._drive(trial, snr_db)
+        weights, block, scale = self._drive(trial, snr_db)
         if self.fixed:
-            clean = trial.receive(_bit_accurate(self.design, fixed_loop, trial, weights, scale))
+            tiles = _bit_accurate(self.design, fixed_loop, block, scale)
+            heard = trial.receive(tiles, self.design.levels)
         else:
-            clean = trial.through(FloatLoop(self.design), weights, scale)
+            heard = trial.through(self.design, block, scale)
         expected = self.design.weights.expected_gain if self.design.weights else 1
-        return Reception(clean, expected * scale * weights[:, None])
+        return Reception.of(trial, heard, expected * scale * weights)
 
     def signal(self, trial: Trial, snr_db: float) -> NDArray[np.complex128]:
-        """The modulator's input, with the shape (block, *array shape)."""
-        weights, scale = self._drive(trial, snr_db)
-        return scale * trial.precoded(weights)
+        """The modulator's input, cyclic prefixes included, of shape (times, *array shape)."""
+        _, block, scale = self._drive(trial, snr_db)
+        samples = block.samples().reshape(trial.array.antennas, -1, trial.waveform.size)
+        vectors = np.multiply(trial.waveform.with_prefix(samples).T, scale, order="C")
+        return vectors.reshape(-1, *trial.array.shape)
 
-    def _drive(self, trial: Trial, snr_db: float) -> tuple[NDArray[np.float64], float]:
-        """The weights D, and the factor that brings H†Ds to the design's amplitude or `rms`."""
+    def _drive(self, trial: Trial, snr_db: float) -> tuple[NDArray[np.float64], Precoded, float]:
+        """The weights D, H†Ds, and the factor that brings it to the design's amplitude or `rms`."""
         design = _quantized(self.design) if self.fixed else self.design
-        model = "finite" if design.tuned else self.noise_model
-        shaped = noise_power(design, trial.frequencies, model)
-        noise = background_power(design.levels, snr_db)
-        weights = np.sqrt(trial.gain**2 * (2 * trial.array.antennas / 3) * shaped + noise)
+        shaped = trial.shaped_noise(design, "finite" if design.tuned else self.noise_model)
+        weights = np.sqrt(shaped + background_power(design.levels, snr_db))
         if design.weights:
-            weights *= trial.beam_power**-design.weights.tilt
-        return weights, design.drive / (trial.rms if design.tuned else trial.peak)(weights)
+            weights = weights * trial.beam_power**-design.weights.tilt
+        block = trial.precode(weights)
+        return weights, block, design.drive / (block.rms() if design.tuned else block.peak())
 
 
 class Targeted(_Scheme):
@@ -164,6 +181,9 @@ def design_for_trial(spec: Spec, trial: Trial) -> Design:
     """The design for this trial's users, shared by a scheme and its fixed-point twin."""
 
     def solve() -> Design:
+        if spec.design.method == "users" and not trial.knows_angles:
+            target = ChannelTarget.of(spec, trial.estimate.rows)
+            return solve_design(spec.replace(design=target), quickly=True)
         drawn = zip(trial.azimuth, trial.elevation, trial.gain, strict=True)
         users = [User(azimuth=a, elevation=e, gain=g) for a, e, g in drawn]
         return solve_design(spec.with_design(users=users), quickly=True)
@@ -171,19 +191,19 @@ def design_for_trial(spec: Spec, trial: Trial) -> Design:
     return trial.once(spec, solve)
 
 
+def _clipped(block: Precoded, scale: float, top: int) -> Iterator[Tile]:
+    return (np.clip(np.multiply(x, scale, out=x), -top, top, out=x) for x in block.tiles())
+
+
 def _bit_accurate(
-    design: Design,
-    fixed_loop: LoopFactory,
-    trial: Trial,
-    weights: NDArray[np.float64],
-    scale: float,
+    design: Design, fixed_loop: LoopFactory, block: Precoded, scale: float
 ) -> Iterator[Tile]:
     """The fixed-point modulator's output levels for `scale`·H†Ds, tile by tile."""
     fixed, loop = design.require_fixed(), fixed_loop(design)
     word = design.formats.input
     low, high = (-fixed.amplitude, fixed.amplitude) if fixed.amplitude else (word.min, word.max)
     words, codes = new_tile(design.array, loop.dtype), new_tile(design.array, np.int16)
-    for tile in trial.precode(weights):
+    for tile in block.tiles():
         kernels.round_tile(tile, scale * 2.0**fixed.data_frac, _within(low), _within(high), words)
         loop.run(words, codes)
         kernels.codes_to_levels(codes, design.levels - 1, tile)

@@ -1,50 +1,126 @@
 """One trial's draws, and the signal path from its symbols to its users."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sdchain.filters.channels import feedback_path
+from sdchain.filters.noise import noise_power
 from sdchain.modulator.compiled.loops import FloatLoop, new_tile
 from sdchain.modulator.compiled.simd import LANES
+from sdchain.records.design import Design
+from sdchain.records.radio import WATCHED_ANTENNAS
+from sdchain.records.spec import NoiseModel
 from sdchain.system.errors import InputError
 
 from . import kernels
-from .channel import Scenario
+from .channel import Draw, Scenario
+from .impairments import draw_gains, draw_level_errors
+from .precoded import Precoded, Tile
+from .propagation.channels import Channel, Delayed, Flat, IllConditioned, Reals, Sampled, Selective
+from .propagation.multipath import complex_normal, draw_paths
 from .qam import Qam
+from .waveform import Complex, waveform_of
 
-MAX_CONDITION = 1e10
 T = TypeVar("T")
+
+_EXACT_LEVELS = np.zeros((0, 2, 1))
+
+
+class Heard(NamedTuple):
+    """A block without background noise, in arrays whose middle axis is the OFDM symbols.
+
+    `bins` is the spectrum at each user, and `sent` the samples that leave the watched antennas.
+    """
+
+    bins: Complex
+    sent: Complex
 
 
 class Trial:
-    """One channel, block of symbols and unit noise, fixed by the scenario and `index` alone.
+    """One channel, array, block of symbols and unit noise, fixed by the scenario and `index`.
 
-    Every scheme and SNR sees these same draws. Signals travel in the kernels' tiles, so that they
-    stay in cache from the precoder to the users.
+    Every scheme and SNR sees these same draws. Signals pass through `channel`, which includes the
+    antennas' `gains`, and are precoded for `estimate`. They travel in the kernels' tiles, so that
+    they stay in cache from the precoder to the users.
     """
 
     def __init__(self, scenario: Scenario, index: int) -> None:
-        rng = np.random.default_rng(np.random.SeedSequence(scenario.seed, spawn_key=(index,)))
+        self.scenario, self.index, self.array = scenario, index, scenario.array
+        self.waveform, self.qam = waveform_of(scenario.ofdm), Qam(scenario.qam)
         self._results: dict[Hashable, Any] = {}
-        self.array = scenario.array
+        # A file's trials make the users' draws too, and so have the symbols of the built-in ones.
+        rng = scenario.rng(index)
         self.azimuth, self.elevation, self.gain = scenario.draw_users(rng)
         self.frequencies = self.array.frequencies(self.azimuth, self.elevation)
-        steering = self.array.response(self.frequencies)
         alpha = self.gain * np.exp(1j * rng.uniform(-np.pi, np.pi, scenario.users))
-        self.channel = alpha[:, None] * steering
-        self._precoder = np.ascontiguousarray(self._invert(steering, index) / alpha)
-        self._reach = np.abs(self._precoder.T, order="C").max(axis=1)
-
-        shape = (scenario.users, scenario.block, 2)
-        self.qam = Qam(scenario.qam)
-        self.sent = rng.integers(self.qam.side, size=shape)
+        self.propagation = self._draw_propagation(alpha)
+        self.gains, self.channel, self.estimate = self._spoil(self.propagation)
+        self.sent = rng.integers(self.qam.side, size=(scenario.users, scenario.symbols, 2))
         self.symbols = self.qam.points(self.sent)
-        self.noise = rng.normal(scale=np.sqrt(0.5), size=shape).view(np.complex128)[..., 0]
-        self._symbol_tiles, self._magnitudes = _symbol_tiles(self.symbols), np.abs(self.symbols)
+        self.noise = complex_normal(rng, self.symbols.shape)
         self._tile = new_tile(self.array, np.float64)
+
+    def _draw_propagation(self, alpha: Complex) -> Channel:
+        scenario, waveform = self.scenario, self.waveform
+        if scenario.table:
+            vectors = scenario.table.take(scenario.rows(self.index))
+            if (used := len(waveform.used)) % (groups := vectors.shape[1]):
+                vectors = vectors[:, np.arange(used) * groups // used]
+            return (Flat if groups == 1 else Sampled)(vectors, waveform)
+        if scenario.multipath is None:
+            return Flat((alpha[:, None] * self.array.response(self.frequencies))[:, None], waveform)
+        rng = scenario.rng(self.index, Draw.PATHS)
+        paths, delays = draw_paths(
+            scenario.multipath, self.array, self.azimuth, self.elevation, rng
+        )
+        paths *= alpha[:, None, None]
+        if spread := scenario.multipath.delay_samples(scenario.ofdm):
+            return Delayed(paths, waveform, np.rint(delays * spread).astype(np.int64))
+        return Flat(paths.sum(axis=1, keepdims=True), waveform)
+
+    def _spoil(self, propagation: Channel) -> tuple[Complex | None, Channel, Channel]:
+        """The antennas' gains unless they are all 1, the channel with them, and its estimate."""
+        scenario, faults = self.scenario, self.scenario.impairments
+        gains, channel = None, propagation
+        if faults.changes_gains:
+            gains = draw_gains(faults, self.array.antennas, scenario.rng(self.index, Draw.GAINS))
+            channel = propagation.with_vectors(propagation.vectors * gains)
+        estimate = channel if faults.calibrated else propagation
+        if scenario.estimate_error_db is not None:
+            vectors = estimate.vectors
+            power = np.vecdot(vectors, vectors).real[..., None] / self.array.antennas
+            error = complex_normal(scenario.rng(self.index, Draw.ESTIMATE), vectors.shape)
+            error *= np.sqrt(power * 10 ** (scenario.estimate_error_db / 10))
+            estimate = estimate.with_vectors(np.add(vectors, error, out=error))
+        return gains, channel, estimate
+
+    @property
+    def knows_angles(self) -> bool:
+        """Whether the estimate is a single path for each user, at `frequencies` and `gain`."""
+        scenario = self.scenario
+        return self.estimate is self.propagation and not (scenario.table or scenario.multipath)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether zero forcing gives each user its own symbols and nothing else."""
+        late = (
+            isinstance(self.channel, Delayed) and self.channel.delays.max() > self.waveform.prefix
+        )
+        return self.estimate is self.channel and not late
+
+    @cached_property
+    def watched(self) -> NDArray[np.int64]:
+        """The antennas whose samples are kept: with OFDM a random few, for the total spectrum."""
+        if self.scenario.ofdm is None:
+            return np.arange(0)
+        rng = self.scenario.rng(self.index, Draw.WATCHED)
+        alive = np.arange(self.array.antennas) if self.gains is None else np.flatnonzero(self.gains)
+        return rng.permutation(alive)[:WATCHED_ANTENNAS]
 
     def once(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Share one result among the schemes and SNRs that run on this trial."""
@@ -52,91 +128,89 @@ class Trial:
             self._results[key] = compute()
         return self._results[key]
 
-    def _invert(self, steering: NDArray[np.complex128], index: int) -> NDArray[np.complex128]:
-        adjoint = steering.conj().T
-        gram = steering @ adjoint
-        powers = np.linalg.eigvalsh(gram)
-        if powers[0] > 1e-6 * powers[-1]:
-            return adjoint @ np.linalg.inv(gram)
-        left, singular, right = np.linalg.svd(steering, full_matrices=False)
-        if singular[-1] * MAX_CONDITION < singular[0]:
-            raise InputError(
-                f"trial {index}: the channel is ill-conditioned (condition number above "
-                f"{MAX_CONDITION:g}): {self.array.antennas} antennas cannot separate users at "
-                f"azimuths {np.round(self.azimuth, 1).tolist()}; use fewer link.users, or a "
-                "larger array.shape, array.spacing or design.azimuth"
-            )
-        return right.conj().T / singular @ left.conj().T
+    def shaped_noise(self, design: Design, model: NoiseModel) -> Reals:
+        """The quantization noise that each user expects, on each subcarrier or on all alike.
 
-    def precode(self, weights: NDArray[np.float64]) -> Iterator[NDArray[np.float64]]:
-        """Tiles of H†Ds for D = diag(`weights`), padded with zeros. Each overwrites the last."""
-        matrix = self._matrix(weights)
-        for symbols in self._symbol_tiles:
-            kernels.precode(matrix, symbols, self._tile)
-            yield self._tile
-
-    def precoded(self, weights: NDArray[np.float64]) -> NDArray[np.complex128]:
-        """H†Ds as the models take it, with the shape (block, *array shape)."""
-        rails = np.concatenate([tile.swapaxes(0, 1).copy() for tile in self.precode(weights)])
-        return rails[: self.symbols.shape[1]].view(np.complex128).reshape(-1, *self.array.shape)
-
-    def peak(self, weights: NDArray[np.float64]) -> float:
-        """C, the largest |I| or |Q| of H†Ds over the block.
-
-        Symbol times are tried in falling order of a triangle-inequality bound, and those whose
-        bound is below the peak so far are never precoded.
+        The `model` matters only to single paths: H itself gives the `finite` one.
         """
-        bounds = np.einsum("k,kt->t", self._reach * weights * (1 + 1e-9), self._magnitudes)
-        order = np.argsort(-bounds)
-        tiles = _symbol_tiles(self.symbols[:, order])
-        return kernels.peak(self._matrix(weights), tiles, bounds[order[::LANES]], self._tile)
+        if self.knows_angles:
+            shaped = noise_power(design, self.frequencies, model)
+            return (self.gain**2 * (2 * self.array.antennas / 3) * shaped)[:, None]
+        users = enumerate(self.estimate.vectors)
+        powers = [self.estimate.power(h + feedback_path(design, h), user) for user, h in users]
+        return 2 / 3 * np.array(powers)
 
     @cached_property
-    def beam_power(self) -> NDArray[np.float64]:
-        """The power that zero forcing spends on a unit symbol for each user."""
-        return np.sum(np.abs(self._precoder) ** 2, axis=0)
+    def beam_power(self) -> Reals:
+        """The power that zero forcing spends on a unit symbol, shaped like `shaped_noise`."""
+        with self._separating():
+            return self.estimate.beam_power()
 
-    def rms(self, weights: NDArray[np.float64]) -> float:
-        """The root mean square of all I and Q values of H†Ds over the block."""
+    def precode(self, weights: Reals | None = None) -> Precoded:
+        """H†Ds. D is the identity, or `weights` with a row for each user, as in `shaped_noise`."""
+        estimate, weights = self.estimate, np.ones((1, 1)) if weights is None else weights
+        with self._separating():
+            if isinstance(estimate, Flat):
+                return Precoded(estimate.precoder * weights.T, self.samples, self._tile)
+            assert isinstance(estimate, Selective)
+            wanted = weights[:, None] * self._by_subcarrier
+            solved = estimate.solve(wanted)
+        energy = float(np.vdot(wanted, solved).real)
+        return Precoded(estimate.basis.conj().T, estimate.spread(solved), self._tile, energy)
 
-        def energies() -> NDArray[np.float64]:
-            beams, symbols = self._precoder.conj().T @ self._precoder, self.symbols
-            return (beams * (symbols.conj() @ symbols.T)).real
+    @property
+    def _by_subcarrier(self) -> Complex:
+        return self.symbols.reshape(len(self.symbols), -1, len(self.waveform.used))
 
-        values = 2 * self.array.antennas * self.symbols.shape[1]
-        return float(np.sqrt(weights @ self.once("energies", energies) @ weights / values))
+    @cached_property
+    def samples(self) -> Complex:
+        """Each user's own symbols as time samples, without the prefixes."""
+        return self.waveform.to_samples(self._by_subcarrier).reshape(len(self.symbols), -1)
 
-    def receive(self, tiles: Iterable[NDArray[np.float64]]) -> NDArray[np.complex128]:
-        """Hx for the tiles of a block, shape (users, block)."""
-        parts = self._silence()
-        for tile, part in zip(tiles, parts, strict=True):
-            kernels.receive(self.channel, tile, part)
-        return self._block(parts)
+    @contextmanager
+    def _separating(self) -> Iterator[None]:
+        try:
+            yield
+        except IllConditioned as error:
+            users = f"users at azimuths {np.round(self.azimuth, 1).tolist()}"
+            remedy = "a larger array.shape, array.spacing or design.azimuth"
+            if table := self.scenario.table:
+                users = f"channels {self.scenario.rows(self.index)} of {table.description}"
+                remedy = "a file in which no channel repeats another"
+            raise InputError(
+                f"trial {self.index}: the channel is ill-conditioned (condition number above "
+                f"{error.args[0]:g}): {self.array.antennas} antennas cannot separate {users}; use "
+                f"fewer link.users, or {remedy}"
+            ) from None
 
-    def through(
-        self, loop: FloatLoop, weights: NDArray[np.float64], scale: float
-    ) -> NDArray[np.complex128]:
-        """Hx for x, the float modulator's output for `scale`·H†Ds."""
-        matrix, parts = self._matrix(weights), self._silence()
-        kernels.float_link(
-            matrix, self._symbol_tiles, scale, loop.arguments, self.channel, self._tile, parts
+    def receive(self, tiles: Iterable[Tile], levels: int | None = None) -> Heard:
+        """Hx for the tiles of a block. If it is on so many `levels`, they have the DACs' errors."""
+        sink = self._sink(levels)
+        for number, tile in enumerate(tiles):
+            kernels.receive(sink, number * LANES, tile)
+        return self._heard(sink[-1])
+
+    def through(self, design: Design, block: Precoded, scale: float) -> Heard:
+        """Hx for x, the float modulator's output for `scale` times the block."""
+        sink = self._sink(design.levels)
+        kernels.float_link(block.source, scale, FloatLoop(design).arguments, sink, block.tile)
+        return self._heard(sink[-1])
+
+    def _sink(self, levels: int | None) -> tuple[Reals, Complex, NDArray[np.int64], Complex]:
+        scenario, antennas, errors = self.scenario, self.array.antennas, _EXACT_LEVELS
+        if levels and scenario.impairments.level_error:
+            rng = scenario.rng(self.index, Draw.LEVELS)
+            errors = draw_level_errors(scenario.impairments, antennas, levels, rng)
+        basis, kept = np.ascontiguousarray(self.channel.basis), self.watched
+        if not len(basis):
+            kept = np.concatenate([np.arange(antennas), kept])
+        times = self._by_subcarrier.shape[1] * self.waveform.size
+        return errors, basis, kept, np.empty((len(basis) + len(kept), times), dtype=np.complex128)
+
+    def _heard(self, kept: Complex) -> Heard:
+        kept, streams = (
+            kept.reshape(len(kept), -1, self.waveform.size),
+            len(kept) - len(self.watched),
         )
-        return self._block(parts)
-
-    def _matrix(self, weights: NDArray[np.float64]) -> NDArray[np.float64]:
-        return self._precoder.view(np.float64) * weights.repeat(2)
-
-    def _silence(self) -> NDArray[np.float64]:
-        return np.zeros((len(self._symbol_tiles), len(self.symbols), 2 * LANES))
-
-    def _block(self, parts: NDArray[np.float64]) -> NDArray[np.complex128]:
-        users, block = self.symbols.shape
-        return parts.view(np.complex128).swapaxes(0, 1).reshape(users, -1)[:, :block]
-
-
-def _symbol_tiles(symbols: NDArray[np.complex128]) -> NDArray[np.float64]:
-    """For each `LANES` symbol times, the rows s and j·s of each user, padded with zeros."""
-    users, block = symbols.shape
-    padded = np.zeros((users, 2, block + -block % LANES), dtype=np.complex128)
-    padded[:, 0, :block], padded[:, 1, :block] = symbols, 1j * symbols
-    return padded.reshape(2 * users, -1, LANES).swapaxes(0, 1).copy().view(np.float64)
+        gains = 1 if self.gains is None else self.gains[self.watched, None, None]
+        return Heard(self.channel.hear(kept[:streams]), kept[streams:] * gains)

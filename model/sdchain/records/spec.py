@@ -1,6 +1,7 @@
 """The spec: what the user asks for, in TOML."""
 
 import math
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -14,6 +15,7 @@ from sdchain.system.text import read_document
 
 from .array import Array, Shape
 from .formats import Frac, Levels, Rms, Rounding, check_rms, input_word
+from .radio import ChannelsSpec, ImpairmentsSpec, MultipathSpec, OfdmSpec, check_trial_size
 from .schema import Document, Int, Model, Real, Several, between
 
 Method = Literal["sector", "users", "first_order", "second_order", "bandstop", "notches"]
@@ -206,6 +208,20 @@ class LinkSpec(Model):
     schemes: Annotated[Several[Scheme], AfterValidator(_distinct)] | None = None
     target_errors: Annotated[Int, between(1, 10**12)] | None = None
     precision: Annotated[Real, between(0.001, 1)] | None = None
+    channels: ChannelsSpec | None = None
+    multipath: MultipathSpec | None = None
+    estimate_error_db: Annotated[Real, between(-200, 20)] | None = None
+    ofdm: OfdmSpec | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.channels and self.multipath:
+            raise ValueError("takes its channels from a file or from multipath, not from both")
+        if self.channels and self.users is None:
+            raise ValueError("users is required, to take that many channels from the file")
+        if self.multipath:
+            self.multipath.check_delays(self.ofdm)
+        return self
 
 
 class Spec(Document):
@@ -217,6 +233,22 @@ class Spec(Document):
     design: DesignSpec
     fixed: FixedSpec | None = None
     link: LinkSpec | None = None
+    impairments: ImpairmentsSpec | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _whole_sector(cls, data: Any) -> Any:
+        """A file's users are wherever they are, so a design for them needs no sector."""
+        match data:
+            case {
+                "array": {"shape": shape},
+                "design": {"method": "users", **design},
+                "link": {"channels": _, **link},
+            } if not {"azimuth", "elevation", "users"} & design.keys():
+                if not re.search("sector|bandstop", str(link.get("schemes"))):
+                    keys = ("azimuth", "elevation")[: len(shape) if isinstance(shape, list) else 1]
+                    return data | {"design": data["design"] | dict.fromkeys(keys, (-90, 90))}
+        return data
 
     @model_validator(mode="after")
     def _check_axes(self) -> Self:
@@ -230,6 +262,8 @@ class Spec(Document):
         if self.array.axes == 1:
             if design.elevation or any(user.elevation for user in design.users):
                 raise ValueError("design.elevation: only a planar array has an elevation")
+            if self.link and self.link.multipath and self.link.multipath.elevation_spread:
+                raise ValueError("link.multipath.elevation_spread: needs a planar array")
         elif (design.azimuth is None) != (design.elevation is None):
             raise ValueError("design: a planar sector needs both azimuth and elevation")
         return self
@@ -254,7 +288,10 @@ class Spec(Document):
         if self.link is None:
             return self
         listed, sector, users = self.design.users, self.design.azimuth, self.link.users
-        if sector is None:
+        if self.link.channels:
+            if "notches" in (self.design.method, *(self.link.schemes or ())) and sector:
+                raise ValueError("link.channels: has no angles to put 'notches' at; use 'users'")
+        elif sector is None:
             if not listed:
                 raise ValueError("link: needs design.azimuth to draw users from, or design.users")
             if users not in (None, len(listed)):
@@ -273,6 +310,18 @@ class Spec(Document):
             raise ValueError(
                 f"link.users: zero forcing serves at most one user for each of the "
                 f"{self.array.antennas} antennas, not {users or len(listed)}"
+            )
+        link = self.link
+        check_trial_size(self.array, users or len(listed), link.block, link.ofdm, link.multipath)
+        return self
+
+    @model_validator(mode="after")
+    def _check_impairments(self) -> Self:
+        users = (self.link and (self.link.users or len(self.design.users))) or 1
+        if self.impairments and self.impairments.dead_antennas > self.array.antennas - users:
+            raise ValueError(
+                f"impairments.dead_antennas: must leave an antenna for each user, so at most "
+                f"{self.array.antennas - users}, not {self.impairments.dead_antennas}"
             )
         return self
 
@@ -294,7 +343,8 @@ class Spec(Document):
         if not (self.link and self.design.serves_users):
             return self
         target = self.design.replace(azimuth=None, elevation=None)
-        return self.replace(design=target, link=self.link.replace(users=None, schemes=None))
+        users = self.link.users if self.link.channels else None
+        return self.replace(design=target, link=self.link.replace(users=users, schemes=None))
 
     def with_design(self, **changes: Any) -> Self:
         """A copy with some keys of `[design]` changed."""
@@ -308,7 +358,7 @@ class Spec(Document):
 
 
 def load_spec(path: StrPath) -> Spec:
-    """Read and check a spec file."""
+    """Read and check a spec file. The name of a channel file is made absolute."""
     # Text pasted from a web page or a word processor brings no-break spaces and typeset minuses.
     text = read_document(Path(path)).replace("\u00a0", " ").replace("\u2212", "-")
     if not text.strip():
@@ -317,4 +367,8 @@ def load_spec(path: StrPath) -> Spec:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not valid TOML: {error}") from None
-    return Spec.parse(data, str(path))
+    spec = Spec.parse(data, str(path))
+    if spec.link and (channels := spec.link.channels):
+        file = str(Path(path).absolute().parent / channels.file)
+        return spec.replace(link=spec.link.replace(channels=channels.replace(file=file)))
+    return spec

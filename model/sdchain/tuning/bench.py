@@ -60,7 +60,7 @@ class Bench:
         # A small array has the worst channels, and the cheapest trials.
         most = _MOST_TRIALS * (2 if spec.array.antennas <= _SMALL_ARRAY else 1)
         return cls(
-            scenario=scenario.replace(seed=link.seed + seed, block=min(link.block, block)),
+            scenario=scenario.replace(seed=link.seed + seed).shortened(block),
             trials=int(np.clip(link.trials, _LEAST_TRIALS, most)),
             at_ber=spec.design.at_ber,
             runner=runner,

@@ -14,6 +14,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from sdchain.filters.channels import feedback_path
 from sdchain.filters.noise import noise_factor, with_zero_delay
 from sdchain.quantize.digits import unused_bits
 from sdchain.records.design import Design, FixedPoint
@@ -96,6 +97,19 @@ class Paths:
             fed_back=np.sum(np.abs(fed_back) ** 2, axis=-1),
             steady=steady[..., 0],
             steady_fed_back=steady[..., 1:].sum(axis=-1),
+        )
+
+    @classmethod
+    def through(cls, design: Design, channels: NDArray[np.complex128]) -> Self:
+        """The same for any channels, whose last axis holds the antennas."""
+        direct = channels / np.linalg.norm(channels, axis=-1, keepdims=True)
+        fed_back = feedback_path(design, direct)
+        shaped = direct + fed_back
+        return cls(
+            shaped=np.vecdot(shaped, shaped).real,
+            fed_back=np.vecdot(fed_back, fed_back).real,
+            steady=direct.sum(axis=-1),
+            steady_fed_back=fed_back.sum(axis=-1),
         )
 
     def rounding_terms(self, fixed: FixedPoint) -> dict[str, Power]:

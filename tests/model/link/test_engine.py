@@ -23,13 +23,13 @@ def counts(spec, **options):
 @pytest.fixture
 def batches(monkeypatch):
     """The first trial of every batch that is really computed."""
-    started, count_errors = [], engine.count_errors
+    started, score_trials = [], engine.score_trials
 
     def counting(scenario, points, trials):
         started.append(trials.start)
-        return count_errors(scenario, points, trials)
+        return score_trials(scenario, points, trials)
 
-    monkeypatch.setattr(engine, "count_errors", counting)
+    monkeypatch.setattr(engine, "score_trials", counting)
     return started
 
 

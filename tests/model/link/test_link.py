@@ -42,15 +42,16 @@ def test_ber_matches_an_independent_prototype(antennas, snr_db, design, expected
 def test_neighbouring_symbols_differ_by_one_bit(order):
     qam = Qam(order)
     sent = np.stack(np.meshgrid(range(qam.side), range(qam.side)), axis=-1)
-    assert qam.bit_errors(sent, qam.points(sent) + 0.99 - 0.99j) == 0
-    assert qam.bit_errors(sent, qam.points(sent) + 1.01j) == qam.side * (qam.side - 1)
+    assert (np.diag(qam.distances) == 0).all()
+    assert (np.diag(qam.distances, 1) == 1).all()
+    assert len(np.unique(qam.points(sent))) == order
 
 
 def test_one_broadside_user_has_the_textbook_ber():
     link = {"users": 1, "qam": 4, "block": 5000, "snr_db": -6, "schemes": "unquantized"}
     spec = make_spec(shape=4, azimuth=None, method="users", users=[0], link=link)
     # With a random phase φ on the channel, the peak rail is |cos φ| + |sin φ| times larger.
-    phases = [np.angle(Trial(Scenario.of(spec), n).channel[0, 0]) for n in range(20)]
+    phases = [np.angle(Trial(Scenario.of(spec), n).channel.basis[0, 0]) for n in range(20)]
     amplitude = 4 * np.sqrt(2 * 10**-0.6) / (np.abs(np.cos(phases)) + np.abs(np.sin(phases)))
     assert rates(spec)["unquantized"] == pytest.approx(norm.sf(amplitude).mean(), rel=0.05)
 
@@ -75,20 +76,19 @@ def test_a_trial_is_the_papers_equations_around_the_public_models(array, fixed):
     taps, trial = design.quantized if fixed else design, Trial(Scenario.of(spec), 3)
     omega = spec.array.frequencies(trial.azimuth, trial.elevation)
     antennas = np.array(list(np.ndindex(spec.array.shape)))
-    np.testing.assert_allclose(
-        trial.channel / trial.channel[:, :1], np.exp(-1j * omega @ antennas.T)
-    )
+    channel = trial.channel.basis
+    np.testing.assert_allclose(channel / channel[:, :1], np.exp(-1j * omega @ antennas.T))
 
     shaped = noise_power(taps, omega, "asymptotic") * 2 * len(antennas) / 3
     weights = np.sqrt(trial.gain**2 * shaped + 1.6)[:, None]
-    x = np.linalg.pinv(trial.channel) @ (weights * trial.symbols)
+    x = np.linalg.pinv(channel) @ (weights * trial.symbols)
     scale = taps.amplitude / np.abs(x.view(float)).max()
     x = (scale * x.T).reshape(150, *spec.array.shape)
     if fixed:
         sent = sdchain.modulate_fixed(design, sdchain.to_words(design, x).raw)
     else:
         sent = sdchain.modulate_float(design, x)
-    y = trial.channel @ sent.values.reshape(150, -1).T + np.sqrt(1.6) * trial.noise
+    y = channel @ sent.values.reshape(150, -1).T + np.sqrt(1.6) * trial.noise
     received = twins(design, spec)[fixed].transmit(trial, 10, FixedLoop)
     np.testing.assert_allclose(received, y / (scale * weights), rtol=1e-7)
 
@@ -96,8 +96,8 @@ def test_a_trial_is_the_papers_equations_around_the_public_models(array, fixed):
 def test_the_pruned_peak_is_the_true_peak():
     scenario = Scenario.of(make_spec(link={"block": 300, "users": 6}))
     for index in range(30):
-        trial, weights = Trial(scenario, index), np.linspace(1, 2, 6)
-        assert trial.peak(weights) == max(np.abs(tile).max() for tile in trial.precode(weights))
+        block = Trial(scenario, index).precode(np.linspace(1, 2, 6)[:, None])
+        assert block.peak() == max(np.abs(tile).max() for tile in block.tiles())
 
 
 @pytest.mark.parametrize("array", [{}, PLANAR])

@@ -74,7 +74,7 @@ def test_the_recommendation_can_be_made_again_from_its_spec(full):
 
 
 def test_a_second_run_resumes_without_simulating(full, saved, monkeypatch):
-    monkeypatch.setattr("sdchain.link.engine.count_errors", None)
+    monkeypatch.setattr("sdchain.link.engine.score_trials", None)
     assert explore(**GRID, full_grid=True, checkpoint=saved, workers=2).rows() == full.rows()
 
 

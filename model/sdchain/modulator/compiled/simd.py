@@ -19,6 +19,7 @@ from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 32  # vectors that run side by side
 WIDTH = 2 * LANES  # I and Q of each, interleaved
+STRIP = 8  # numbers in the narrow value, of which several fit the registers at once
 BLOCK = 8  # side of the squares in which (I, Q) pairs are transposed
 
 
@@ -41,16 +42,16 @@ def compiled(function: Callable[..., Any]) -> Any:
 
 
 class Simd(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Simd({dtype})")
+    def __init__(self, dtype: Any, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(f"Simd({dtype}, {count})")
 
 
 @register_model(Simd)
 class _SimdModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Simd) -> None:
         element = manager.lookup(kind.dtype).get_value_type()
-        super().__init__(manager, kind, ir.VectorType(element, WIDTH))
+        super().__init__(manager, kind, ir.VectorType(element, kind.count))
 
 
 def _is_float(value: Any) -> bool:
@@ -68,9 +69,8 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, simd: Simd) -> An
         return value
     empty = ir.Constant(context.get_value_type(simd), None)
     scalar = context.cast(builder, value, kind, simd.dtype)
-    return _shuffle(
-        builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), empty, [0] * WIDTH
-    )
+    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+    return _shuffle(builder, first, empty, [0] * simd.count)
 
 
 def _convert(builder: Any, value: Any, element: Any) -> Any:
@@ -93,14 +93,20 @@ def _pointer(context: Any, builder: Any, kind: Any, place: Sequence[Any], count:
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
 
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    """The `WIDTH` elements of a contiguous array from flat `index` on."""
+def _loader(count: int) -> Any:
+    @intrinsic
+    def load(typing: Any, array: Any, index: Any) -> Any:
+        """The `count` elements of a contiguous array from flat `index` on."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_pointer(context, builder, array, arguments, WIDTH), align=1)
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.load(_pointer(context, builder, array, arguments, count), align=1)
 
-    return Simd(array.dtype)(array, types.intp), emit
+        return Simd(array.dtype, count)(array, types.intp), emit
+
+    return load
+
+
+load, load_strip = _loader(WIDTH), _loader(STRIP)
 
 
 @intrinsic
@@ -109,7 +115,8 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         converted = _convert(builder, arguments[2], context.get_data_type(array.dtype))
-        builder.store(converted, _pointer(context, builder, array, arguments[:2], WIDTH), align=1)
+        place = _pointer(context, builder, array, arguments[:2], value.count)
+        builder.store(converted, place, align=1)
 
     return types.void(array, types.intp, value), emit
 
@@ -120,7 +127,7 @@ def times_j(typing: Any, value: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         negated = (builder.fneg if _is_float(arguments[0]) else builder.neg)(arguments[0])
-        order = [index for i in range(0, WIDTH, 2) for index in (WIDTH + i + 1, i)]
+        order = [index for i in range(0, value.count, 2) for index in (value.count + i + 1, i)]
         return _shuffle(builder, arguments[0], negated, order)
 
     return value(value), emit
@@ -159,8 +166,8 @@ def transpose_block(
 
 def _call(builder: Any, name: str, *values: Any) -> Any:
     shape = ir.FunctionType(values[0].type, [value.type for value in values])
-    function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v{WIDTH}f64")
-    return builder.call(function, values)
+    name = f"llvm.{name}.v{values[0].type.count}f64"
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), values)
 
 
 def _unary(name: str) -> Any:

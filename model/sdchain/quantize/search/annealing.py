@@ -127,12 +127,16 @@ class _Walker:
         objective, delay = self._problem.objective, 1 + self._free // 2
         phases = self._phases[self._watched]
         terms = phases * np.concatenate([[1], self._problem.taps(parts)])
-        mixed = terms @ self._overlap
+        mixed = terms @ self._overlap if objective.heard is None else objective.heard @ terms[0]
         units = phases[:, delay] * 1j ** (self._free % 2) / 2**self._problem.coef_frac
         noise = (terms.conj() * mixed).real.sum(axis=1) + objective.gamma[self._watched]
         slope = (units.conj() * mixed[:, delay]).real
         if objective.mean:
             noise, slope = noise.mean(keepdims=True), slope.mean(axis=0, keepdims=True)
+        if objective.heard is not None:
+            forms = (objective.form[None] if objective.mean else objective.heard)[:, delay]
+            return noise, slope, (units[0].conj()[:, None] * forms[..., delay] * units[0]).real
+        if objective.mean:
             products = (units.conj().T @ units)[None] / len(units)
         else:
             products = units.conj()[:, :, None] * units[:, None, :]

@@ -6,16 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import erfc
 
-from sdchain.filters.noise import background_power, noise_power
+from sdchain.filters.noise import background_power
 from sdchain.link.channel import Scenario
 from sdchain.link.qam import Qam
-from sdchain.link.trial import Trial
 from sdchain.records.design import Design
 from sdchain.records.spec import NoiseModel
 from sdchain.wordlength.loss.statistic import Goal, crossing_bounds
 from sdchain.wordlength.noise_terms import Paths, Power
 
-_MOST_TRIALS = 500
+from .audience import Audience
+
 _STEPS = np.array([-1, -0.5, -0.25, -0.1, 0, 0.1, 0.2, 0.35, 0.6, 1, 1.5])
 
 
@@ -35,19 +35,10 @@ class Forecast:
         goal: Goal,
         noise_model: NoiseModel,
     ) -> None:
-        self._goal, self._qam, self._noise_model = goal, Qam(scenario.qam), noise_model
+        self._goal, self._qam = goal, Qam(scenario.qam)
         self._snr_db = snr_db + goal.reach * _STEPS
         self._paths = lru_cache(maxsize=8)(self._trace)
-        draws = []
-        for index in range(min(trials, _MOST_TRIALS)):
-            trial = Trial(scenario, index)
-            heard = trial.gain**2 * 2 * scenario.array.antennas / 3
-            power = np.sum(np.abs(np.linalg.pinv(trial.channel)) ** 2, axis=0)
-            shaped = noise_power(reference, trial.frequencies, noise_model)
-            squares = heard * shaped + background_power(reference.levels, snr_db)
-            crest = trial.peak(np.sqrt(squares)) ** 2 / (power @ squares)
-            draws.append((trial.frequencies, heard, crest * power))
-        self._frequencies, self._heard, self._peak = map(np.array, zip(*draws, strict=True))
+        self._users = Audience(reference, snr_db, scenario, trials, noise_model)
         self._reference = self._crossing(reference, self._trace(reference)[0].shaped)
 
     def loss(self, design: Design) -> float:
@@ -63,14 +54,15 @@ class Forecast:
         background = np.array([background_power(levels, snr) for snr in self._snr_db])[
             :, None, None
         ]
-        shaped = noise_power(design, self._frequencies, self._noise_model)
-        squares = self._heard * shaped + background
-        peaks = np.sum(self._peak * squares, axis=-1, keepdims=True)
-        return Paths.of(design, self._frequencies), background, peaks / squares
+        paths, shaped = self._users.paths(design)
+        squares = self._users.heard * shaped + background
+        peaks = np.sum(self._users.peak * squares, axis=-1, keepdims=True)
+        return paths, background, peaks / squares
 
     def _crossing(self, design: Design, noise: Power) -> float:
         _, background, inverse_gain = self._paths(_shape_only(design))
-        variance = (self._heard * noise + background) * inverse_gain / design.drive**2
+        variance = (self._users.heard * noise + background) * inverse_gain / design.drive**2
+        variance += self._users.floor
         share = 2 * (1 - 1 / self._qam.side) / self._qam.bits
         ber = share * erfc(variance**-0.5).mean(axis=(1, 2))
         _, at = crossing_bounds(self._snr_db, np.maximum(ber, 1e-300)[None], self._goal.at_ber)

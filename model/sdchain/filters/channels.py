@@ -1,0 +1,99 @@
+"""The quantization noise that reaches a user through any channel H, and not only a direction.
+
+Antenna m's error leaves antenna m + l times h[l], for each l with m + l in m's subarray. So the
+user hears (2/3) Σ over m of |Σ h[l] H[m+l]|². For a single path this is the `finite` model.
+"""
+
+import hashlib
+from collections.abc import Iterable
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import InstanceOf
+
+from sdchain.records.array import Array, Delay, as_planar
+from sdchain.records.design import Design
+from sdchain.records.spec import DesignSpec, Spec
+
+Complex = NDArray[np.complex128]
+
+_VALUES_AT_ONCE = 1 << 21
+
+
+def _by_subarray(rows: Complex, array: Array, loop_shape: tuple[int, ...]) -> Complex:
+    """The last axis as (subarrays down, rows in one, subarrays across, columns in one)."""
+    (height, width), (down, across) = array.grid, as_planar(loop_shape, fill=1)
+    return rows.reshape(-1, height // down, down, width // across, across)
+
+
+def _add_advanced(total: Complex, blocks: Complex, delay: Delay, factor: complex) -> None:
+    """total[m] += factor · blocks[m + delay], within each subarray."""
+    down, across = as_planar(delay)
+    part = blocks[:, :, down:, :, across:]
+    total[:, :, : part.shape[2], :, : part.shape[4]] += factor * part
+
+
+def feedback_path(design: Design, rows: Complex) -> Complex:
+    """Σ g[l] H[m+l] for each row of antennas. With H itself added, the path of m's error."""
+    blocks = _by_subarray(rows, design.array, design.loop_shape)
+    total = np.zeros(blocks.shape, dtype=np.complex128)
+    for tap in design.taps:
+        _add_advanced(total, blocks, tap.delay, tap.value)
+    return total.reshape(rows.shape)
+
+
+class UserChannels:
+    """Each user's channel as what a design needs of it, for every delay up to the spec's order.
+
+    `power` is ‖H‖², and hᴴ `forms`[k] h is P, the noise over that of an unshaped quantizer. A user
+    is given as rows of antennas, such as paths or subcarriers, whose powers add up.
+    """
+
+    def __init__(self, spec: Spec, users: Iterable[Complex]) -> None:
+        order = spec.modulator.order or (0,) * spec.array.axes
+        self._delays = list(np.ndindex(*np.minimum(np.add(order, 1), spec.loop_shape)))
+        self._loop_shape = spec.loop_shape
+        grams = np.array([self._gram(spec, rows) for rows in users])
+        self.power = grams[:, 0, 0].real
+        self._forms = grams / self.power[:, None, None]
+        self._digest = hashlib.sha256(grams.data).digest()
+
+    def _gram(self, spec: Spec, rows: Complex) -> Complex:
+        gram = np.zeros((len(self._delays),) * 2, dtype=np.complex128)
+        pieces = min(-(-rows.size * len(gram) // _VALUES_AT_ONCE), len(rows))
+        for piece in np.array_split(rows, pieces):
+            blocks = _by_subarray(piece, spec.array, spec.loop_shape)
+            advanced = np.zeros((len(gram), *blocks.shape), dtype=np.complex128)
+            for total, delay in zip(advanced, self._delays, strict=True):
+                _add_advanced(total, blocks, delay, 1)
+            flat = advanced.reshape(len(gram), -1)
+            gram += flat.conj() @ flat.T
+        return gram
+
+    def forms(self, delays: NDArray[np.int64]) -> Complex:
+        """The forms over the `delays` of h. A delay beyond the subarray reaches nobody."""
+        known = {delay: place for place, delay in enumerate(self._delays)}
+        places = [-1 if any(d >= self._loop_shape) else known[tuple(d)] for d in delays]
+        return np.pad(self._forms, ((0, 0), (0, 1), (0, 1)))[:, places][:, :, places]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, UserChannels) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+
+class ChannelTarget(DesignSpec):
+    """A `[design]` table whose users are known by their channels, which no file of ours holds."""
+
+    channels: InstanceOf[UserChannels]
+
+    @classmethod
+    def of(cls, spec: Spec, users: Iterable[Complex]) -> Self:
+        aim = {"users": (), "noise_model": "finite", "channels": UserChannels(spec, users)}
+        return cls.parse(dict(spec.design) | aim)
+
+    @property
+    def designs_each_trial(self) -> bool:
+        return False

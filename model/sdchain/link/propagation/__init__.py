@@ -1,0 +1,1 @@
+"""What lies between the antennas and the users: channels from a model or from a file."""

@@ -1,0 +1,218 @@
+"""One trial's channel, in the three forms that it can take, with its zero-forcing inverse.
+
+Each form factors H into a part that mixes a few streams in time or frequency and a `basis` that
+takes antennas to streams. So the FFTs are on streams, and the antennas stay in cache.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from sdchain.link.waveform import Complex, Waveform
+
+MAX_CONDITION = 1e10
+# A channel that varies over the band is inverted through HH*, which squares the condition number.
+MAX_SELECTIVE_CONDITION = 1e6
+
+Reals = NDArray[np.float64]
+
+
+class IllConditioned(ArithmeticError):
+    """Zero forcing cannot separate the users. The argument is the limit that was passed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Channel(ABC):
+    """`vectors` has shape (users, parts, antennas); a part is a path or a group of subcarriers."""
+
+    vectors: Complex
+    waveform: Waveform
+
+    def with_vectors(self, vectors: Complex) -> Self:
+        return replace(self, vectors=vectors)
+
+    @property
+    def rows(self) -> Complex:
+        """`vectors`, scaled so that a sum of powers over the parts is a mean over the band."""
+        return self.vectors
+
+    @property
+    def basis(self) -> Complex:
+        """The matrix that takes antennas to streams. With no rows, each antenna is a stream."""
+        return self.vectors.reshape(-1, self.vectors.shape[-1])
+
+    def matrix(self, subcarrier: int) -> Complex:
+        """H on one of the used subcarriers."""
+        return self.vectors[:, subcarrier * self.vectors.shape[1] // len(self.waveform.used)]
+
+    @abstractmethod
+    def power(self, parts: Complex, user: int) -> Reals:
+        """‖H‖² on each subcarrier, or on all alike, if this user's vectors were `parts`."""
+
+    @abstractmethod
+    def beam_power(self) -> Reals:
+        """The diagonal of (HH*)⁻¹: a row for each user, on each subcarrier or on all alike."""
+
+    @abstractmethod
+    def hear(self, streams: Complex) -> Complex:
+        """Every bin at each user, from streams of shape (streams, symbols, samples)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Flat(Channel):
+    """The same H on every subcarrier: one part, and one stream for each user."""
+
+    @cached_property
+    def precoder(self) -> Complex:
+        """H†, of shape (antennas, users)."""
+        adjoint = self.basis.conj().T
+        gram = self.basis @ adjoint
+        norms = np.sqrt(gram.diagonal().real)
+        if not norms.all():
+            raise IllConditioned(MAX_CONDITION)
+        scales = norms[:, None] * norms
+        powers = np.linalg.eigvalsh(gram := gram / scales)
+        if powers[0] > 1e-6 * powers[-1]:
+            return adjoint @ (np.linalg.inv(gram) / scales)
+        left, singular, right = np.linalg.svd(self.basis / norms[:, None], full_matrices=False)
+        if singular[-1] * MAX_CONDITION < singular[0]:
+            raise IllConditioned(MAX_CONDITION)
+        return right.conj().T / singular @ left.conj().T / norms
+
+    def power(self, parts: Complex, user: int) -> Reals:
+        return np.vecdot(parts, parts).real
+
+    def beam_power(self) -> Reals:
+        return np.sum(np.abs(self.precoder) ** 2, axis=0)[:, None]
+
+    def hear(self, streams: Complex) -> Complex:
+        return self.waveform.to_bins(streams)
+
+
+@dataclass(frozen=True, eq=False)
+class Selective(Channel):
+    """A channel that is inverted on each subcarrier, as H*(HH*)⁻¹."""
+
+    @abstractmethod
+    def gram(self) -> Complex:
+        """HH* for each subcarrier or group of them, shape (groups, users, users)."""
+
+    @abstractmethod
+    def spread(self, values: Complex) -> Complex:
+        """The streams whose image under the basis's adjoint is H* `values`, in time."""
+
+    @cached_property
+    def _inverse(self) -> Complex:
+        gram = self.gram()
+        try:
+            inverse = np.linalg.inv(gram).astype(np.complex128, copy=False)
+        except np.linalg.LinAlgError:
+            raise IllConditioned(MAX_SELECTIVE_CONDITION) from None
+        growth = np.abs(gram.diagonal(0, 1, 2) * inverse.diagonal(0, 1, 2))
+        if not growth.max() < MAX_SELECTIVE_CONDITION**2:
+            raise IllConditioned(MAX_SELECTIVE_CONDITION)
+        return inverse
+
+    def beam_power(self) -> Reals:
+        by_group = self._inverse.diagonal(0, 1, 2).real.T
+        return by_group.repeat(len(self.waveform.used) // by_group.shape[1], axis=1)
+
+    def solve(self, wanted: Complex) -> Complex:
+        """(HH*)⁻¹ `wanted`, of shape (users, symbols, subcarriers)."""
+        return _by_group(self._inverse, wanted)
+
+
+@dataclass(frozen=True, eq=False)
+class Delayed(Selective):
+    """Paths that each arrive after a whole number of samples: a stream for each path."""
+
+    delays: NDArray[np.int64]
+
+    def matrix(self, subcarrier: int) -> Complex:
+        turns = self.waveform.used[subcarrier] * self.delays / self.waveform.size
+        return np.einsum("up,upn->un", np.exp(-2j * np.pi * turns), self.vectors)
+
+    def gram(self) -> Complex:
+        users, paths, _ = self.vectors.shape
+        products = (self.basis @ self.basis.conj().T).reshape(users, paths, users, paths)
+        lags = self.delays[:, None, :, None] - self.delays[None, :, None, :]
+        return np.moveaxis(self._over_band(products.swapaxes(1, 2), lags), -1, 0)
+
+    def power(self, parts: Complex, user: int) -> Reals:
+        lags = self.delays[user, :, None] - self.delays[user]
+        return np.maximum(self._over_band(parts @ parts.conj().T, lags).real, 0)
+
+    def _over_band(self, products: Complex, lags: NDArray[np.int64]) -> Complex:
+        """Σ product · e^(-jω·lag) over the last two axes, at each used subcarrier's ω."""
+        outer, size = products.shape[:-2], self.waveform.size
+        echoes = np.zeros((*outer, size), dtype=np.complex128)
+        places = np.indices((*outer, 1, 1), sparse=True)[:-2]
+        np.add.at(echoes, (*places, lags % size), products)
+        return self.waveform.subcarriers(scipy.fft.fft(echoes, overwrite_x=True))
+
+    def spread(self, values: Complex) -> Complex:
+        samples, size = self.waveform.to_samples(values), self.waveform.size
+        twice = np.concatenate([samples, samples], axis=-1)
+        starts = np.ndenumerate(self.delays % size)
+        return np.array([twice[user, :, start : start + size] for (user, _), start in starts])
+
+    def hear(self, streams: Complex) -> Complex:
+        """A path that is later than the prefix brings in the symbol before; the block repeats."""
+        sent = self.waveform.with_prefix(streams).reshape(*self.delays.shape, -1)
+        heard, length = np.zeros_like(sent[:, 0]), sent.shape[-1]
+        for (user, path), delay in np.ndenumerate(self.delays % length):
+            heard[user, delay:] += sent[user, path, : length - delay]
+            heard[user, :delay] += sent[user, path, length - delay :]
+        return self.waveform.to_bins(self.waveform.without_prefix(heard))
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled(Selective):
+    """One H for each equal group of the used subcarriers: a stream for each antenna."""
+
+    @property
+    def rows(self) -> Complex:
+        return self.vectors / np.sqrt(self.vectors.shape[1])
+
+    @property
+    def basis(self) -> Complex:
+        return np.zeros((0, self.vectors.shape[-1]), dtype=np.complex128)
+
+    @property
+    def _matrices(self) -> Complex:
+        return self.vectors.swapaxes(0, 1)
+
+    def gram(self) -> Complex:
+        return np.vecdot(self._matrices[:, None], self._matrices[:, :, None])
+
+    def power(self, parts: Complex, user: int) -> Reals:
+        return np.vecdot(parts, parts).real.repeat(len(self.waveform.used) // len(parts))
+
+    def spread(self, values: Complex) -> Complex:
+        conjugates = _by_group(self._matrices.swapaxes(1, 2), values.conj())
+        return self.waveform.to_samples(conjugates.conj())
+
+    def hear(self, streams: Complex) -> Complex:
+        """Outside the used band, where the file says nothing, its nearer edge's channel holds."""
+        waveform, bins = self.waveform, self.waveform.to_bins(streams)
+        heard = np.empty((len(self.vectors), *bins.shape[1:]), dtype=np.complex128)
+        heard[..., waveform.used] = _by_group(self._matrices, waveform.subcarriers(bins))
+        first, last = waveform.offsets[waveform.used[[0, -1]]]
+        for edge, beyond in ((0, waveform.offsets < first), (-1, waveform.offsets > last)):
+            heard[..., beyond] = np.tensordot(self._matrices[edge], bins[..., beyond], axes=1)
+        return heard
+
+
+def _by_group(matrices: Complex, values: Complex) -> Complex:
+    """Each group of `values`, of shape (inputs, symbols, subcarriers), times its own matrix."""
+    inputs, symbols, _ = values.shape
+    groups, outputs, _ = matrices.shape
+    columns = values.reshape(inputs, symbols, groups, -1).transpose(2, 0, 1, 3)
+    products = matrices @ np.ascontiguousarray(columns).reshape(groups, inputs, -1)
+    by_output = products.reshape(groups, outputs, symbols, -1).transpose(1, 2, 0, 3)
+    return np.ascontiguousarray(by_output).reshape(outputs, symbols, -1)

@@ -1,0 +1,73 @@
+"""Paths that scatter about each user's direction."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdchain.records.array import Array
+from sdchain.records.radio import DEFAULT_PATHS, MultipathSpec
+
+from . import cdl
+
+Reals = NDArray[np.float64]
+Drawn = tuple[NDArray[np.complex128], Reals]
+
+
+def draw_paths(
+    spec: MultipathSpec, array: Array, azimuth: Reals, elevation: Reals, rng: np.random.Generator
+) -> Drawn:
+    """Each path's channel, shape (users, paths, antennas), and its delay in delay spreads.
+
+    A user's paths have a power of 1 on each antenna, on average. A linear array sees no elevation.
+    """
+    centres = np.stack([azimuth, elevation])
+    if spec.profile:
+        return _clustered(cdl.PROFILES[spec.profile], array, centres, rng)
+    return _scattered(spec, array, centres, rng)
+
+
+def _scattered(
+    spec: MultipathSpec, array: Array, centres: Reals, rng: np.random.Generator
+) -> Drawn:
+    """Rayleigh paths of equal mean power, at Laplacian angles and exponential delays."""
+    shape = (centres.shape[1], spec.paths or DEFAULT_PATHS)
+    spreads = np.reshape([spec.angular_spread, spec.elevation_spread or 0], (2, 1, 1))
+    offsets = spreads * _laplacian(rng, (2, *shape))
+    gains = complex_normal(rng, shape) / np.sqrt(shape[1])
+    delays = rng.exponential(size=shape)
+    if spec.k_factor_db is not None:
+        factor = 10 ** (spec.k_factor_db / 10)
+        sight = np.sqrt(factor) * np.exp(2j * np.pi * rng.random((shape[0], 1)))
+        gains = np.hstack([sight, gains]) / np.sqrt(1 + factor)
+        offsets, delays = np.insert(offsets, 0, 0, axis=2), np.insert(delays, 0, 0, axis=1)
+    return gains[..., None] * _steering(array, centres[..., None] + offsets), delays
+
+
+def _clustered(
+    clusters: cdl.Clusters, array: Array, centres: Reals, rng: np.random.Generator
+) -> Drawn:
+    """A profile turned to each user. Each cluster is one path, the sum of rays of random phase."""
+    power = 10 ** (clusters.power_db / 10)
+    amplitude = np.sqrt(power / power.sum() / cdl.RAYS)[:, None, None]
+    offsets = np.stack([clusters.azimuth, 90 - clusters.zenith])[..., None]
+    spreads = np.reshape([clusters.azimuth_spread, cdl.ZENITH_SPREAD], (2, 1, 1))
+    paths = []
+    for centre in centres.T:
+        rays = spreads * _laplacian(rng, (2, len(power), cdl.RAYS))
+        gains = amplitude * np.exp(2j * np.pi * rng.random((len(power), 1, cdl.RAYS)))
+        paths.append((gains @ _steering(array, centre[:, None, None] + offsets + rays))[:, 0])
+    return np.array(paths), np.tile(clusters.delay, (len(paths), 1))
+
+
+def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> NDArray[np.complex128]:
+    """Circular Gaussian values of unit power."""
+    return rng.normal(scale=np.sqrt(0.5), size=(*shape, 2)).view(np.complex128)[..., 0]
+
+
+def _laplacian(rng: np.random.Generator, shape: tuple[int, ...]) -> Reals:
+    return rng.laplace(scale=np.sqrt(0.5), size=shape)
+
+
+def _steering(array: Array, angles: Reals) -> NDArray[np.complex128]:
+    azimuth, elevation = angles.reshape(2, -1)
+    frequencies = array.frequencies(azimuth, elevation if array.axes == 2 else 0.0)
+    return array.response(frequencies).reshape(*angles.shape[1:], -1)

@@ -1,0 +1,82 @@
+"""The channels of a user's file, as the trials take them."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from sdchain.io.channels import Sizes, read_channels
+from sdchain.link.waveform import Complex
+from sdchain.records.radio import ChannelsSpec
+from sdchain.records.spec import Spec
+from sdchain.system.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChannelTable:
+    """`count` rows of shape (groups, antennas), which `digest` identifies.
+
+    `gains` are the least, the median and the largest of the rows' root mean squares.
+    """
+
+    digest: str
+    count: int
+    groups: int
+    per_trial: int | None
+    gains: tuple[float, float, float]
+    description: str = field(compare=False)
+    values: Complex | Mapping[int, Complex] = field(compare=False, repr=False)
+
+    def choose(self, users: int, trial: int, rng: np.random.Generator) -> list[int]:
+        """The trial's own matrix, from the first again after the last, or different rows."""
+        if users > (self.per_trial or self.count):
+            raise InputError(f"{self.description}: has too few channels for {users} users")
+        if self.per_trial:
+            first = trial * self.per_trial % self.count
+            return list(range(first, first + users))
+        return rng.choice(self.count, users, replace=False).tolist()
+
+    def take(self, rows: Iterable[int]) -> Complex:
+        return np.array([self.values[row] for row in rows])
+
+    def spread_over(self, most: int) -> list[int]:
+        """At most so many rows, the same on every call, that stand for all."""
+        return np.random.default_rng(0).permutation(self.count)[:most].tolist()
+
+    def excerpt(self, rows: Iterable[int]) -> Self:
+        """A table that holds only these rows, to send to a worker that does not have the file."""
+        return replace(self, values={row: self.values[row] for row in rows})
+
+
+def load_table(spec: Spec) -> ChannelTable | None:
+    """The spec's channel file, if it names one. It is read again only when it has changed."""
+    if spec.link is None or spec.link.channels is None:
+        return None
+    link, stamp = spec.link, None
+    with suppress(OSError):
+        status = Path(spec.link.channels.file).stat()
+        stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    sizes = Sizes(spec.array, link.users or 1, link.ofdm.subcarriers if link.ofdm else None)
+    return _load(spec.link.channels, sizes, stamp)
+
+
+@lru_cache(maxsize=1)
+def _load(channels: ChannelsSpec, sizes: Sizes, stamp: object) -> ChannelTable:
+    file = read_channels(channels, sizes)
+    digest = hashlib.sha256(repr((file.values.shape, file.per_trial)).encode())
+    digest.update(file.values.data)
+    least, median, largest = np.percentile(file.gains, [0, 50, 100]).tolist()
+    return ChannelTable(
+        digest=digest.hexdigest(),
+        count=len(file.values),
+        groups=file.values.shape[1],
+        per_trial=file.per_trial,
+        gains=(least, median, largest),
+        description=file.description,
+        values=file.values,
+    )

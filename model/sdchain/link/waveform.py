@@ -1,0 +1,70 @@
+"""OFDM symbols and their time samples. A single carrier is OFDM with an FFT of size 1."""
+
+from functools import lru_cache
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from sdchain.records.radio import OfdmSpec
+
+Complex = NDArray[np.complex128]
+
+
+class Waveform:
+    """The transforms of one numerology, on arrays whose last axes are symbols and then bins.
+
+    The FFTs are unitary, so white noise has the same power in a bin as in a sample. `used` holds
+    the bins that carry data, the lowest frequency first.
+    """
+
+    def __init__(self, ofdm: OfdmSpec | None) -> None:
+        self.size, count = (ofdm.fft, ofdm.subcarriers) if ofdm else (1, 1)
+        self.prefix = ofdm.cyclic_prefix if ofdm else 0
+        self.used = (np.arange(count) - count // 2) % self.size
+        self.offsets = np.rint(scipy.fft.fftfreq(self.size) * self.size)
+        centres = (-ofdm.spacing, ofdm.spacing) if ofdm else ()
+        places = (self.offsets - centre + count // 2 + 0.5 for centre in centres)
+        sides = [np.flatnonzero((place >= 0) & (place < count)) for place in places]
+        self.adjacent = [side for side in sides if len(side)]
+
+    def to_samples(self, subcarriers: Complex) -> Complex:
+        """The time samples of each symbol, without its prefix."""
+        if self.size == 1:
+            return subcarriers
+        bins = np.zeros((*subcarriers.shape[:-1], self.size), dtype=np.complex128)
+        below = len(self.used) // 2
+        bins[..., : len(self.used) - below] = subcarriers[..., below:]
+        bins[..., self.size - below :] = subcarriers[..., :below]
+        return scipy.fft.ifft(bins, norm="ortho", overwrite_x=True)
+
+    def to_bins(self, samples: Complex) -> Complex:
+        """Every bin of each symbol, in the FFT's order."""
+        return samples if self.size == 1 else scipy.fft.fft(samples, norm="ortho")
+
+    def subcarriers(self, bins: Complex) -> Complex:
+        """The bins that carry data."""
+        return bins if self.size == 1 else bins.take(self.used, axis=-1)
+
+    def with_prefix(self, samples: Complex) -> Complex:
+        """The symbols one after another on the last axis, each after its cyclic prefix."""
+        whole = np.concatenate([samples[..., self.size - self.prefix :], samples], axis=-1)
+        return whole.reshape(*samples.shape[:-2], -1)
+
+    def without_prefix(self, stream: Complex) -> Complex:
+        """The reverse of `with_prefix`."""
+        return stream.reshape(*stream.shape[:-1], -1, self.prefix + self.size)[..., self.prefix :]
+
+    def leakage(self, power: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The power in the lower and the upper adjacent channel over that in the used one.
+
+        Where the sampled band holds only a part of an adjacent channel, that part's density stands
+        for the whole. If it holds a part of only one, that one stands for both.
+        """
+        sides = [power[..., side].mean(axis=-1) for side in (self.adjacent[0], self.adjacent[-1])]
+        return np.stack(sides, axis=-1) / power[..., self.used].mean(axis=-1, keepdims=True)
+
+
+@lru_cache(maxsize=16)
+def waveform_of(ofdm: OfdmSpec | None) -> Waveform:
+    return Waveform(ofdm)

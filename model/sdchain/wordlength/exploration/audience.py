@@ -1,0 +1,65 @@
+"""The users of the first trials, as a forecast needs them."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdchain.filters.noise import background_power, noise_power
+from sdchain.link.channel import Scenario
+from sdchain.link.transmitters import SigmaDelta
+from sdchain.link.trial import Trial
+from sdchain.modulator.compiled.loops import FixedLoop
+from sdchain.records.design import Design
+from sdchain.records.spec import NoiseModel
+from sdchain.wordlength.noise_terms import Paths, Power
+
+_MOST_TRIALS = 500
+_LEAST_TRIALS = 20
+_MOST_VALUES = 1 << 19  # of the channels that are kept whole
+_SAMPLES = 512
+
+
+class Audience:
+    """Arrays with a row for each trial and a column for each user, on one subcarrier a trial.
+
+    `heard` is the noise of an unshaped quantizer. With D² on the last axis, `peak` · D² sums to
+    the square of the block's peak, or of its `rms` if the reference is tuned. `floor` is the error
+    in a symbol that the reference has beyond its white noise, where the link is not the paper's.
+    """
+
+    def __init__(
+        self, reference: Design, snr_db: float, scenario: Scenario, trials: int, model: NoiseModel
+    ) -> None:
+        self._model, self._angles = model, Trial(scenario, 0).knows_angles
+        if scenario.ofdm:
+            scenario = scenario.shortened(_SAMPLES)
+        whole = max(_MOST_VALUES // (scenario.users * scenario.array.antennas), _LEAST_TRIALS)
+        count = min(trials, _MOST_TRIALS, trials if self._angles else whole)
+        draws = (self._draw(reference, snr_db, Trial(scenario, index)) for index in range(count))
+        self._where, self.heard, self.peak, self.floor = map(np.array, zip(*draws, strict=True))
+
+    def _draw(self, design: Design, snr_db: float, trial: Trial) -> tuple[NDArray[np.generic], ...]:
+        shaped = trial.shaped_noise(design, self._model)
+        squares = shaped + background_power(design.levels, snr_db)
+        block = trial.precode(np.sqrt(squares))
+        drive = (block.rms() if design.tuned else block.peak()) ** 2
+        subcarrier = trial.scenario.rng(trial.index).integers(squares.shape[1])
+        channel = trial.estimate.matrix(int(subcarrier))
+        power = np.sum(np.abs(np.linalg.pinv(channel)) ** 2, axis=0)
+        floor = np.zeros(len(channel))
+        if not trial.is_exact or trial.scenario.impairments.level_error:
+            sender = SigmaDelta(design=design, noise_model=self._model)
+            clean, gain, _ = sender.send(trial, snr_db, FixedLoop)
+            error = np.mean(np.abs(clean / gain - trial.symbols) ** 2, axis=1)
+            floor = np.maximum(
+                error - np.mean(shaped / squares, axis=1) * drive / design.drive**2, 0
+            )
+        heard = 2 / 3 * np.vecdot(channel, channel).real
+        where = trial.frequencies if self._angles else channel
+        return where, heard, drive / (power @ squares[:, subcarrier]) * power, floor
+
+    def paths(self, design: Design) -> tuple[Paths, Power]:
+        """The errors' paths to each user, and the P from which the transmitter makes D."""
+        if self._angles:
+            return Paths.of(design, self._where), noise_power(design, self._where, self._model)
+        paths = Paths.through(design, self._where)
+        return paths, paths.shaped
