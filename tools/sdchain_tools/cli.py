@@ -1,8 +1,12 @@
 """The `sdchain` command: its subcommands and its exit statuses."""
 
 import importlib
+import os
 import signal
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Annotated, Any, NoReturn
 
@@ -11,10 +15,12 @@ from pydantic import ValidationError
 from rich.text import Text
 from typer.core import TyperCommand, TyperGroup
 
-from sdchain import InputError, ToolError
+from sdchain import InputError, SdchainError
 from sdchain.records.schema import describe
+from sdchain.system.errors import InputWarning
 
-from .console.terminal import stderr
+from .console.terminal import leave_closed_pipe, stderr, warn
+from .faults import exit_on_fault
 from .options.groups import with_groups
 
 # Each command's module, under the heading that it has in `--help`.
@@ -39,7 +45,21 @@ class _BareSwitches:
 
 
 class _Command(_BareSwitches, TyperCommand):
-    pass
+    def invoke(self, ctx: Any) -> Any:
+        # Typer ends with status 1 for these, and so does a library that exits with a message.
+        try:
+            try:
+                return super().invoke(ctx)
+            finally:
+                sys.stdout.flush()
+        except BrokenPipeError:
+            leave_closed_pipe()
+        except (EOFError, typer.Abort) as error:
+            raise RuntimeError(repr(error)) from error
+        except SystemExit as ended:
+            if ended.code == 1 or isinstance(ended.code, str):
+                raise RuntimeError(f"a library tried to exit ({ended.code})") from ended
+            raise
 
 
 class _Root(_BareSwitches, TyperGroup):
@@ -79,23 +99,46 @@ def _fail(message: str, status: int) -> NoReturn:
     sys.exit(status)
 
 
+@contextmanager
+def _printing_warnings() -> Iterator[None]:
+    """Print each `InputWarning` once, as one line."""
+    usual, seen = warnings.showwarning, set()
+
+    def show(message: Warning | str, *details: Any, **more: Any) -> None:
+        if not isinstance(message, InputWarning):
+            usual(message, *details, **more)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            warn(str(message))
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
 def run_command(arguments: list[str] | None = None) -> None:
     """Run one command line, and end with `SystemExit`."""
     try:
-        app(arguments, prog_name="sdchain")
+        with _printing_warnings():
+            app(arguments, prog_name="sdchain")
     except InputError as error:
         _fail(str(error), 2)
     except ValidationError as error:
         _fail(describe(error), 2)
-    except ToolError as error:
+    except SdchainError as error:
         _fail(str(error), 3)
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2)
     except MemoryError:
         _fail("out of memory; use fewer antennas, vectors or workers", 3)
+    except Exception as error:
+        exit_on_fault(error)
 
 
 def main() -> None:
-    """The entry point. SIGTERM unwinds as Ctrl-C does, so simulators stop and no file is cut."""
+    """Run the command line of a process that is ours alone."""
+    # SIGTERM unwinds as Ctrl-C does, so simulators stop and no file is cut.
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    # The kernels have no interpreted form, and this setting is meant for the user's own code.
+    os.environ.pop("NUMBA_DISABLE_JIT", None)
     run_command()

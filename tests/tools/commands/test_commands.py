@@ -143,3 +143,15 @@ def test_doctor_notices_a_missing_simulator(cli, monkeypatch):
     outcome = cli("doctor")
     assert outcome.status == 3
     assert "apt-get install iverilog" in outcome.stdout
+
+
+def test_doctor_does_not_call_an_old_verilator_fit_for_cocotb(cli, monkeypatch, tmp_path):
+    (tmp_path / "verilator").write_text("#!/bin/sh\necho Verilator 5.006 2023-01-22\n")
+    for tool in ("verilator", "make", "g++"):
+        (tmp_path / tool).touch()
+        (tmp_path / tool).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    monkeypatch.setitem(sys.modules, "verilator", None)
+    found = {row["needed_for"]: row for row in cli("doctor", "--json").json["findings"]}
+    assert found["soak, lint"]["found"] == "5.006"
+    assert "too old" in found["--sim verilator"]["problem"]

@@ -2,9 +2,12 @@
 
 import json
 import math
+import os
+import signal
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NoReturn
 
 from rich import progress as bars
 from rich.console import Console
@@ -13,9 +16,22 @@ from rich.text import Text
 
 from sdchain.system.progress import Progress
 
+
+def leave_closed_pipe() -> NoReturn:
+    """Exit as SIGPIPE would have us, when whoever read the output has gone."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(128 + signal.SIGPIPE)
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        self.quiet = True
+        leave_closed_pipe()
+
+
 # Markup is off so that brackets in file names and values are printed as they are.
-stdout = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-stderr = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+stdout = _Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+stderr = _Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
 
 def warn(message: str) -> None:
@@ -57,7 +73,7 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
         table.add_column(Text(column), justify="right" if index else "left", no_wrap=True)
     for row in rows:
         table.add_row(*(Text(str(cell)) for cell in row))
-    Console(width=1000).print(table)
+    _Console(width=1000).print(table)
 
 
 @contextmanager

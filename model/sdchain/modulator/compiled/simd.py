@@ -17,6 +17,11 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from sdchain.system.errors import ToolError
+
+if numba.config.DISABLE_JIT:
+    raise ToolError("sdchain's models are compiled, and cannot run with NUMBA_DISABLE_JIT set")
+
 LANES = 32  # vectors that run side by side
 WIDTH = 2 * LANES  # I and Q of each, interleaved
 STRIP = 8  # numbers in the narrow value, of which several fit the registers at once

@@ -1,0 +1,68 @@
+"""Status 1 says that the user's core failed, so nothing else may end with it."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from sdchain import modulate_float, save_design
+from support import SDCHAIN, make_design
+
+DESIGN = make_design(shape=(4,))
+
+
+def run(command, **env):
+    return subprocess.run(command, env=os.environ | env, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [KeyError("k"), AssertionError(), EOFError(), SystemExit("no"), SystemExit(1)],
+    ids=repr,
+)
+def test_an_error_of_ours_is_status_3_in_one_line(cli, monkeypatch, fault):
+    def examine():
+        raise fault
+
+    monkeypatch.setattr("sdchain_tools.commands.doctor.examine", examine)
+    outcome = cli("doctor")
+    assert (outcome.status, outcome.stderr.count("\n")) == (3, 1)
+    assert "SDCHAIN_TRACEBACK=1" in outcome.stderr
+    monkeypatch.setenv("SDCHAIN_TRACEBACK", "1")
+    assert "in examine" in cli("doctor").stderr
+
+
+def test_a_dependency_that_cannot_be_imported_is_status_3(tmp_path):
+    (tmp_path / "numpy.py").write_text("raise ImportError('built for another Python')")
+    done = run(
+        [*SDCHAIN, "doctor"], PYTHONPATH=f"{tmp_path}:{os.environ.get('PYTHONPATH', tmp_path)}"
+    )
+    assert (done.returncode, done.stderr.count("\n")) == (3, 1)
+    assert "built for another Python" in done.stderr
+
+
+@pytest.mark.parametrize("flags", [[], ["--json"]], ids=str)
+def test_a_closed_pipe_is_no_failed_check(tmp_path, flags):
+    (tmp_path / "taps.txt").write_text("0.5\n")
+    command = [*SDCHAIN, "import", "taps.txt", "--levels=3", "--antennas=4", "-o", "d.json", *flags]
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run(command, cwd=tmp_path, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
+@pytest.mark.slow
+def test_numba_may_be_disabled_for_other_programs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    save_design(DESIGN, "d.json")
+    np.save("x.npy", x := np.full((3, 4), 0.3 - 0.6j))
+    command = [*SDCHAIN, "modulate", "d.json", "x.npy", "--float", "-o", "y.npy"]
+    assert run(command, NUMBA_DISABLE_JIT="1").returncode == 0
+    np.testing.assert_array_equal(np.load("y.npy"), modulate_float(DESIGN, x).codes)
+    script = "from sdchain import *; modulate_float(load_design('d.json'), [[0] * 4])"
+    last = run([sys.executable, "-c", script], NUMBA_DISABLE_JIT="1").stderr.splitlines()[-1]
+    assert "ToolError" in last
+    assert "NUMBA_DISABLE_JIT" in last
