@@ -1,11 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALLED := $(VENV)/.installed
+COMPILE := uv pip compile pyproject.toml --quiet --python-version 3.11 --no-annotate \
+	--custom-compile-command "make lock"
 
-.PHONY: demo quick test lint bench lock setup
+.PHONY: demo quick test lint bench lock setup icarus
 
-demo: setup
+demo: $(VENV)/.with-core icarus
 	$(BIN)/sdchain run tools/sdchain_tools/examples/demo.toml -o build/demo
 
 quick: setup
@@ -15,23 +16,29 @@ test: setup
 	@tools/setup/system-packages.sh verilator g++ ghdl
 	$(BIN)/pytest -n auto --dist worksteal
 
-lint: $(INSTALLED)
+lint: $(VENV)/.with-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
-bench: setup
+bench: $(VENV)/.with-dev
 	$(BIN)/python tools/benchmarks/model.py
 
-# Needs uv. The lock names versions only, so it installs from whichever index pip is set to use.
+# Needs uv. The locks name versions only, so they install from whichever index pip is set to use.
 lock:
-	uv pip compile pyproject.toml --quiet --all-extras --universal --python-version 3.11 \
-		--no-annotate --custom-compile-command "make lock" -o requirements.lock
+	$(COMPILE) --universal --all-extras -o requirements.lock
+	$(COMPILE) --universal --resolution lowest-direct --upgrade -o tools/setup/lowest.lock
 
-setup: $(INSTALLED)
+setup: $(VENV)/.with-all icarus
+
+icarus:
 	@tools/setup/system-packages.sh iverilog
 
-$(INSTALLED): pyproject.toml requirements.lock
-	@tools/setup/virtual-env.sh "$(PYTHON)" "$(VENV)"
+EXTRAS_core :=
+EXTRAS_dev := dev
+EXTRAS_all := dev,synth,cluster,verilator
+
+$(VENV)/.with-%: pyproject.toml requirements.lock
+	@tools/setup/virtual-env.sh "$(PYTHON)" "$(VENV)" "$(EXTRAS_$*)"
 	@touch $@

@@ -21,11 +21,11 @@ jobs:
       matrix:
         python: ["3.11", "3.12", "3.13"]
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: ${{ matrix.python }}
           cache: pip
           cache-dependency-path: requirements.lock
-      - run: sudo apt-get update && sudo apt-get install -y iverilog verilator g++
+      - run: sudo apt-get update && sudo apt-get install -y iverilog verilator g++ ghdl
       - run: bash .ci/run

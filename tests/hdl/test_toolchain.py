@@ -52,6 +52,16 @@ def test_a_missing_extra_names_its_installation(job, monkeypatch):
         job(Core(make_design()))
 
 
+def test_yices_comes_from_path_where_it_has_no_wheel(monkeypatch, tmp_path):
+    monkeypatch.setattr(toolchain.metadata, "files", lambda name: None)
+    monkeypatch.setattr("platform.machine", lambda: "aarch64")
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(ToolError, match=r"yices-smt2 on PATH.*aarch64"):
+        toolchain.yices("proving")
+    (tmp_path / "yices-smt2").touch(0o755)
+    assert toolchain.yices("proving") == str(tmp_path / "yices-smt2")
+
+
 def test_a_failing_tool_shows_its_last_words():
     with toolchain.workspace() as space, pytest.raises(ToolError, match="No such command: nope"):
         space.yosys("nope")

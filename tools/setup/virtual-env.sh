@@ -1,9 +1,10 @@
 #!/bin/sh
-# Usage: virtual-env.sh PYTHON FOLDER
-# Makes a virtual environment with the locked dependencies and this checkout, editable.
+# Usage: virtual-env.sh PYTHON FOLDER [EXTRA,...]
+# Makes a virtual environment with this checkout, editable, and the locked versions of what it needs.
 set -eu
 python=$1
 folder=$2
+extras=${3:+[$3]}
 
 if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
     echo "sdchain needs Python 3.11 or later. Name one, as in: make demo PYTHON=python3.12" >&2
@@ -14,6 +15,10 @@ if [ ! -x "$folder/bin/pip" ] && ! "$python" -m venv "$folder"; then
     echo "    sudo apt-get install python3-venv" >&2
     exit 3
 fi
-echo "Installing the locked dependencies into $folder; this takes a minute or two." >&2
-"$folder/bin/python" -m pip install --quiet --no-deps -r requirements.lock
-"$folder/bin/python" -m pip install --quiet --no-deps --editable .
+# On Linux, cocotb has wheels for x86 alone, and is compiled elsewhere.
+case "$(uname -s) $(uname -m)" in
+    "Linux x86_64") ;;
+    Linux*) "$(dirname "$0")/system-packages.sh" g++ ;;
+esac
+echo "Installing sdchain$extras into $folder; this takes a minute or two." >&2
+"$folder/bin/python" -m pip install --quiet --constraint requirements.lock --editable ".$extras"

@@ -120,7 +120,7 @@ class Verilator(Simulator):
             self.program = program
             self.version = self._read_version(r"Verilator (\d+\.\d+)", program, "--version")
         else:
-            raise missing_extra("verilator", "Verilator is missing: it")
+            raise missing_extra("verilator", "Verilator is missing: it", "verilator")
         for tool in ("make", "c++") * builds:
             if not shutil.which(tool):
                 raise ToolError(
@@ -163,7 +163,7 @@ class Verilator(Simulator):
     def check_for_cocotb(self) -> None:
         if tuple(map(int, self.version.split("."))) < _COCOTB_VERILATOR:
             purpose = f"Verilator {self.version} is too old for cocotb, which runs from 5.036: it"
-            raise missing_extra("verilator", purpose)
+            raise missing_extra("verilator", purpose, "a newer verilator")
 
     def build(self, sources: Sources, subject: str) -> None:
         self.check_for_cocotb()

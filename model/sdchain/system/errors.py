@@ -1,5 +1,8 @@
 """The exceptions that sdchain raises on purpose."""
 
+import platform
+import sys
+
 
 class SdchainError(Exception):
     """Base of every error whose message is written for the user."""
@@ -17,8 +20,13 @@ class InputWarning(UserWarning):
     """A file was read, but may not be what its writer meant. Commands print it and go on."""
 
 
-def missing_extra(extra: str, purpose: str) -> ToolError:
-    """The error for an optional dependency that `purpose` needs."""
+def missing_extra(extra: str, purpose: str, program: str | None = None) -> ToolError:
+    """The error for an optional dependency that `purpose` needs.
+
+    `program` is one that the extra brings, except on the Linux machines that it has no wheel for.
+    """
+    if program and sys.platform == "linux" and (machine := platform.machine()) != "x86_64":
+        return ToolError(f"{purpose} needs {program} on PATH, since it has no wheel for {machine}")
     return ToolError(
         f"{purpose} needs the '{extra}' extra; in the sdchain checkout, "
         f"run: pip install '.[{extra}]'"
