@@ -112,7 +112,7 @@ def _printing_warnings() -> Iterator[None]:
             warn(str(message))
 
     with warnings.catch_warnings(action="always", category=InputWarning):
-        warnings.showwarning = show  # type: ignore[assignment]
+        warnings.showwarning = show
         yield
 
 
