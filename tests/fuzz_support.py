@@ -45,6 +45,10 @@ NUMBER_FILES = [
     b"re\t1.5\t2\nim\t0\t-1\n",
     b"vector,antenna,I,Q\n0,0,0.5,1\n0,1,1,0.5\n",
     b"0 0.5\n0.25 0.125j\n",
+    b"#define N 4\n/* g */ const int8_t g[N] = {0xF8, 6,\n 1, -2,};\n",
+    b'{"scale": 1, "g": [[0.5, 0.25], [1e-3, 0]]}',
+    b"restype,fir\nntaps,2\ntaps,0.5,(0.25+1j)\n",
+    b"// format=mti addressradix=d dataradix=d\n0: -24 4\n",
     b"radix=10;\ncoefficient_width=8;\ncoefdata=-24,\n4;\n",
     b"WIDTH=8;DEPTH=3;\nDATA_RADIX=DEC;\nCONTENT BEGIN [0..2]:0; 1 : -3 4; % a % END;",
     *(text.encode() for text in tap_memories(DESIGN).values()),
@@ -54,6 +58,8 @@ NUMBER_FILES = [
     _bytes(np.savez, g=TAPS),
     _bytes(np.savez_compressed, x=RAW),
     _mat({"g": TAPS, "note": "text"}),
+    _mat({"s": {"c": np.array([["text", TAPS]], dtype=object)}}),
+    _bytes(scipy.io.savemat, {"g": TAPS}, format="4"),
     _mat({"x": RAW.astype(np.int16)}, do_compression=True),
 ]
 SPEC = b"""[array]

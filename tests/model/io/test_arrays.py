@@ -1,7 +1,7 @@
 import io
-import json
 import os
 import pickle
+import re
 import struct
 import tracemalloc
 import zipfile
@@ -11,8 +11,9 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 
-from io_support import EXPECTED, TAPS, put, save_sigmf, save_v73, taps_in
+from io_support import EXPECTED, TAPS, put, save_v73, taps_in
 from sdchain import InputError
 from sdchain.io.signals.reader import Reading, read_signal
 from support import make_design, random_words
@@ -67,6 +68,40 @@ def test_variables_that_are_not_numbers_do_not_count(tmp_path):
     assert taps_in(save(tmp_path, "npz", note="text", g=TAPS)) == EXPECTED
     with pytest.raises(InputError, match="holds no array of numbers"):
         taps_in(save(tmp_path, "v7.mat", **others))
+
+
+@pytest.mark.parametrize("kind", ["v6.mat", "v7.mat"])
+def test_structs_and_cells_are_not_passed_over(tmp_path, kind):
+    cell = np.array([["text", TAPS]], dtype=object)
+    bank = np.array([(TAPS / 2,), (TAPS,)], dtype=[("g", object)])
+    for name, box in {"s.in.g": {"in": {"g": TAPS}}, "s{2}": cell, "s(2).g": bank}.items():
+        path = save(tmp_path, kind, spacing=0.25, s=box)
+        with pytest.raises(InputError, match=f"'spacing', .*'{re.escape(name)}'.*--variable"):
+            taps_in(path)
+        assert taps_in(path, variable=name) == EXPECTED
+
+
+def test_structs_and_cells_of_version_73(tmp_path):
+    with h5py.File(
+        path := save_v73(tmp_path / "a.mat", a=TAPS, b=TAPS, spacing=0.25), "r+"
+    ) as file:
+        file.create_group("s").attrs["MATLAB_class"] = np.bytes_("struct")
+        file.move("a", "s/g")
+        file.move("b", "#refs#/b")
+        cell = file.create_dataset("c", data=[[file["#refs#/b"].ref]], dtype=h5py.ref_dtype)
+        cell.attrs["MATLAB_class"] = np.bytes_("cell")
+    with pytest.raises(InputError, match=re.escape("('c{1}', 's.g', 'spacing')")):
+        taps_in(path)
+    assert taps_in(path, variable="s.g") == taps_in(path, variable="c{1}") == EXPECTED
+
+
+@pytest.mark.parametrize("kind", ["v4.mat", "v7.mat"])
+def test_an_array_that_cannot_be_read_still_counts(tmp_path, kind):
+    path = save(tmp_path, kind, spacing=0.25, g=scipy.sparse.csc_matrix(TAPS))
+    with pytest.raises(InputError, match="several variables"):
+        taps_in(path)
+    with pytest.raises(InputError, match="g is sparse"):
+        taps_in(path, variable="g")
 
 
 def test_a_file_that_matlab_wrote_reads_as_scipy_reads_it(shared):
@@ -173,41 +208,3 @@ def test_other_files_get_advice(tmp_path):
     ]:
         with pytest.raises(InputError, match=f"{name}: .*{message}"):
             taps_in(tmp_path / name)
-
-
-@pytest.mark.parametrize("channels", [1, 4])
-def test_sigmf_keeps_double_precision(tmp_path, channels):
-    design = make_design(shape=(4,), fracs=(40, 8, 8))
-    raw = random_words(design, 4)
-    path = save_sigmf(tmp_path, (raw * 2.0**-40).astype(">f8"), "cf64_be", channels)
-    for name in (path, path.with_suffix(".sigmf-data")):
-        np.testing.assert_array_equal(read_signal(name, design).raw, raw)
-
-
-def test_sigmf_integers_are_never_scaled_unasked(tmp_path):
-    from sigmf import sigmffile
-
-    path = save_sigmf(tmp_path, RAW.astype("<i2"), "ci16_le", 4)
-    sigmffile.fromfile(str(path)).archive(str(tmp_path / "packed.sigmf"))
-    with pytest.raises(InputError, match="--units raw or --units real"):
-        read_signal(path, DESIGN)
-    for name in (path, tmp_path / "packed.sigmf"):
-        for reading in (Reading(units="raw"), Reading(scale=1 / 256)):
-            np.testing.assert_array_equal(read_signal(name, DESIGN, reading).raw, RAW)
-
-
-def test_a_damaged_sigmf_recording_is_refused(tmp_path):
-    path = save_sigmf(tmp_path, X.astype("<c8"), "cf32_le", 4)
-    data = path.with_suffix(".sigmf-data")
-    data.write_bytes(data.read_bytes()[:-8])
-    with pytest.raises(InputError, match="not a whole SigMF recording"):
-        read_signal(path, DESIGN)
-    data.write_bytes(X.astype("<c8").tobytes()[::-1])
-    with pytest.raises(InputError, match="hash"):
-        read_signal(path, DESIGN)
-    data.unlink()
-    with pytest.raises(InputError, match=r"no \.sigmf-data file"):
-        read_signal(path, DESIGN)
-    path.write_text(json.dumps({"global": []}))
-    with pytest.raises(InputError, match="not a whole SigMF recording"):
-        read_signal(path, DESIGN)

@@ -13,7 +13,9 @@ from fuzz_support import (
 from io_support import put, taps_in
 from sdchain import InputError
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::RuntimeWarning", "ignore::sdchain.system.errors.InputWarning"
+)
 
 PIECES = [b"", b"nan", b"1e999", b"-", b"j", b"9" * 20, b"\xff" * 4, bytes(4), b"[]", b"{}"]
 PIECES += [bytes([mark]) for mark in b',;\t \n"#%([=:@01']

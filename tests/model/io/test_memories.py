@@ -8,6 +8,7 @@ from sdchain import InputError
 from sdchain.io.memories.writer import signal_hex_header, signal_hex_lines, tap_memories
 from sdchain.io.signals.reader import read_signal
 from sdchain.io.taps.importer import import_taps
+from sdchain.system.errors import InputWarning
 from support import make_design, random_design, random_words
 
 SUFFIXES = [".hex", ".coe", ".mif"]
@@ -61,6 +62,7 @@ def test_version_1_still_reads(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.filterwarnings("ignore::sdchain.system.errors.InputWarning")
 def test_no_cut_of_our_taps_reads_as_other_taps(tmp_path, suffix):
     text = tap_memories(make_design())[suffix].rstrip()
     for length in range(len(text)):
@@ -87,6 +89,7 @@ def test_our_header_is_checked(tmp_path):
 
 REAL = {(1,): -1.5, (2,): 0.25}
 COMPLEX = {(1,): -1.5 + 0.25j}
+MTI = "// format=mti addressradix=h dataradix=d version=1.0 wordsperline=1\n"
 MIF = "% a\nnote %\nDEPTH = 3; WIDTH = 8; -- b\nDATA_RADIX = DEC;\nCONTENT\nBEGIN\n{}\nEND;\n"
 
 
@@ -101,6 +104,17 @@ MIF = "% a\nnote %\nDEPTH = 3; WIDTH = 8; -- b\nDATA_RADIX = DEC;\nCONTENT\nBEGI
         ("a.coe", "; FIR\nRadix = 10; ten\nCoefData = -24,\n4;\n", {"packing": "real"}, REAL),
         ("a.coe", "radix=16;\ncoefficient_width=6;\ncoefdata=28 04;", {"packing": "real"}, REAL),
         ("a.mif", MIF.format("[0..2] : 0;\n0 : -24 4;"), {"packing": "real"}, REAL),
+        ("a.coe", "radix=16; coefficient_width=6; coefdata=e8,04;", {"packing": "real"}, REAL),
+        ("a.mif", "101000\n000100\n", {"packing": "real"}, REAL),
+        ("a.mem", MTI + "0: -24\n1: 4\n", {"packing": "real"}, REAL),
+        ("a.txt", "/* radix: unsigned */ 232 4", {"word_bits": 8, "packing": "real"}, REAL),
+        ("a.mem", "#Format=Bin\n#Width=6\n#Data\n101000\n000100", {"packing": "real"}, REAL),
+        (
+            "a.mem",
+            "// in decimal\n40\n4",
+            {"radix": "dec", "word_bits": 6, "packing": "real"},
+            REAL,
+        ),
     ],
 )
 def test_other_tools_memories(tmp_path, name, content, flags, expected):
@@ -118,6 +132,7 @@ def test_other_tools_memories(tmp_path, name, content, flags, expected):
     [
         ("a.hex", "04\n-18\n", "line 2: '-18' is not a bare word"),
         ("a.hex", "0x18\n", "line 1: '0x18'"),
+        ("a.hex", "#NUM!\n04\n", "line 1: '#NUM!'"),
         ("a.hex", "04,05\n", "line 1: '04,05'"),
         ("a.hex", "04\nxx\n", "line 2: 'xx'"),
         ("a.hex", "04\n@4\n05\n", "line 2: @4 jumps"),
@@ -132,6 +147,19 @@ def test_other_tools_memories(tmp_path, name, content, flags, expected):
 def test_faulty_memories(tmp_path, name, content, message):
     with pytest.raises(InputError, match=f"{name}: .*{message}"):
         taps_in(put(tmp_path, content, name), coef_frac=4, word_bits=8, packing="real")
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "warning"),
+    [
+        ("radix=10;\ncoefdata=-24,4", {"packing": "real"}, "lacks its ';'"),
+        ("radix=10;\nsets=2;\ncoefdata=-24,4;", {"packing": "real"}, "'sets' is not known"),
+        ("radix=10;\ncoefdata=-1.5,2.5e-001;", {}, "--coef-frac is not applied"),
+    ],
+)
+def test_what_is_odd_in_a_coe_file_is_said(tmp_path, content, flags, warning):
+    with pytest.warns(InputWarning, match=warning):
+        assert taps_in(put(tmp_path, content, "a.coe"), coef_frac=4, **flags) == REAL
 
 
 @pytest.mark.parametrize("interleave", [1, 3])

@@ -47,6 +47,17 @@ def test_raw_words_are_scaled_by_their_fraction_length(tmp_path):
     assert taps_in(put(tmp_path, "re,im\n-48,8\n0,0\n20,-4\n0,-1\n"), coef_frac=5) == EXPECTED
 
 
+def test_columns_that_are_not_used_are_not_parsed(tmp_path):
+    expected = {(1,): 0.5, (2,): 0.25j}
+    assert taps_in(put(tmp_path, "state,re,im\nkept,0.5,0\nnew one,0,0.25\n")) == expected
+    path = put(tmp_path, "g1,0.5,0\ng2,0,0.25\n")
+    assert taps_in(path, columns=["skip", "re", "im"]) == expected
+
+
+def test_a_denominator_of_one_is_dropped_with_the_leading_one(tmp_path):
+    assert taps_in(put(tmp_path, "1,-0.5,0,0\n1,0,0,0\n"), ntf=True) == {(1,): -0.5}
+
+
 def test_a_leading_one_needs_the_flag(tmp_path):
     path = saved(tmp_path, np.r_[1, TAPS])
     with pytest.raises(InputError, match="--ntf or --no-ntf"):
@@ -95,6 +106,12 @@ def test_an_ambiguous_shape_names_the_flags_that_settle_it(tmp_path, content, re
         ("re,im\n0.5i,0.5\n", {}, "line 2: .* must be real"),
         ("delay,im\n1,0.5\n", {}, "must name one value, or re and im"),
         ("a,b\n0.5,0.5\n", {}, "'a' in the header .* --columns"),
+        ("1,-0.5,0.25\n1,0,0\n", {}, "numerator and a denominator.*--rows value,skip"),
+        ("1,1\n-0.5,0.5\n0.25,0\n", {"ntf": True}, "numerator and a denominator"),
+        ("1,-0.5,0.25,1,0,0\n", {"ntf": True}, "second-order section"),
+        ("2\n0.5\n0.25\n", {}, "may count the others"),
+        ("# real\n0.5\n# imag\n0.25\n", {}, "line 4: 'imag' may begin a second array"),
+        ("name,value\nspacing,0.25\norder,2\n", {}, "'spacing' is not a number"),
         ("0.5\n0.25\n", {"ntf": True}, "line 1: an NTF starts with 1, not 0.5"),
         ("delay,re\n1,0.5\n", {"ntf": True}, "--ntf needs the 1 at delay 0"),
         ("0.5\n", {"coef_frac": 4}, "line 1: .* whole numbers"),

@@ -63,3 +63,31 @@ def test_taps_that_leave_no_safe_amplitude_need_an_rms(cli):
     assert all(word in outcome.stdout for word in ("rms 1:", "Overload", "power", "Error floor"))
     design = load_design("design.json")
     assert (design.rms, design.amplitude, design.subarray) == (1, None, (16,))
+
+
+FILTER, RAW = [-0.75, 0.25, 0.125], "--coef-frac 6 --packing real"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected", "said"),
+    [
+        ("struct.mat", None, "--variable"),
+        ("ba.csv", None, "denominator"),
+        ("ba.csv --ntf", FILTER, "rows value,skip"),
+        ("wrapped.h", [*FILTER, 0.5, 0.0625, -0.25], "variable g"),
+        ("array.h", [*FILTER, 0.0625, 0.5], "variable G"),
+        ("keyed.csv", FILTER, "variable taps"),
+        ("v4.mat", FILTER, "variable g"),
+        ("real.coe", FILTER, "real numbers"),
+        (f"decimal.mem {RAW} --word-bits 8", [0.75, 0.25], "base 10"),
+        (f"signext.coe {RAW}", FILTER, "10-bit words in base 16"),
+        (f"nosemi.coe {RAW} --word-bits 8", FILTER, "warning: "),
+        (f"bare.mif {RAW} --word-bits 8", FILTER, "base 2"),
+    ],
+)
+def test_the_files_of_other_tools(cli, shared, arguments, expected, said):
+    name, *flags = arguments.split()
+    run = cli("import", shared / "files" / name, "--levels=7", "--antennas=64", "-o", "d", *flags)
+    assert run.status == (0 if expected else 2)
+    assert said in run.stdout + run.stderr
+    assert not expected or [tap.value for tap in load_design("d").taps] == expected

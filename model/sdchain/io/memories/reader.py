@@ -18,7 +18,6 @@ MAX_WIDTH = 1024
 _MAX_DEPTH = 1 << 18
 _SUFFIXES: dict[str, Syntax] = {".hex": "hex", ".mem": "hex", ".coe": "coe", ".mif": "mif"}
 _STAMP = re.compile(r"\s*(?://|;|--)\s*sdchain-(\w+)\s+(version=.*)")
-_STATED = re.compile(r"^ *//.*?\b(?:data_?)?radix *[=:] *(\w+)", re.I | re.M)
 _DIGITS = {2: "[01]+", 8: "[0-7]+", 10: "[+-]?[0-9]+", 16: "[0-9a-fA-F]+"}
 _WORDS = {radix: re.compile(digits) for radix, digits in _DIGITS.items()}
 _NAMES = {
@@ -28,6 +27,13 @@ _NAMES = {
     16: "h hex hexadecimal",
 }
 RADIXES = {name: radix for radix, names in _NAMES.items() for name in (*names.split(), str(radix))}
+_STATED = re.compile(
+    r"(?im)^(?: *(?://|/\*).*?\b(?<!address )(?<!addr )(?:data_?)?radix *[=:] *|#format=)"
+    rf"({'|'.join(RADIXES)})\b"
+)
+# Lattice's settings, and the head of a coefficient file from MATLAB's filter designer.
+_PREAMBLE = re.compile(r"#(\w+=|Data\b| |$)|%|Numerator: *$")
+_HINT = re.compile(r"(?i)\b(dec(imal)?|bin(ary)?|octal|readmemb|base\W*(2|8|10)|\w*radix)\b")
 
 
 class Word(NamedTuple):
@@ -60,8 +66,8 @@ def signed(value: int, bits: int) -> int:
 class Memory:
     """A memory file. `kind` and `fields` are those of our header comment, if it has one.
 
-    `width` and `numbers` are known once `words` has run: the declared width of a word, and
-    whether the words are signed decimal numbers rather than bit patterns.
+    Known once `words` has run are the declared `width` of a word, whether the words are signed
+    decimal `numbers` rather than bit patterns, and a comment's `hint` that they are not in hex.
     """
 
     def __init__(self, path: Path, syntax: Syntax) -> None:
@@ -69,7 +75,7 @@ class Memory:
         self.kind: str | None = None
         self.fields: dict[str, str] = {}
         self.width: int | None = None
-        self.numbers = False
+        self.numbers, self.hint = False, ""
         for line, text in islice(read_lines(path), 20):
             if stamp := _STAMP.match(text):
                 self.kind, self._stamp_line = stamp[1], line
@@ -114,13 +120,17 @@ class Memory:
     def _bare(self) -> Iterator[Word]:
         address, in_comment, radix, address_radix = 0, False, None, 16
         for line, text in read_lines(self.path):
-            if in_comment or "/" in text:
+            if (preamble := not address and _PREAMBLE.match(text)) or in_comment or "/" in text:
                 if stated := _STATED.match(text):
                     radix = self._radix(line, stated[1])
+                elif not address and (hint := _HINT.search(text)):
+                    self.hint = hint[0]
+                if stated := re.match(r"#Width=([0-9]{1,9})", text):
+                    self.width = int(stated[1])
                 if stated := re.search(r"\baddressradix=(\w+)", text):
                     address_radix = self._radix(line, stated[1])
                 text, in_comment = _outside_comments(text, in_comment)
-            for token in text.split():
+            for token in () if preamble else text.split():
                 if token[0] != "@" and token[-1] != ":":
                     yield Word(line, token, radix)
                     address += 1
@@ -135,7 +145,7 @@ class Memory:
         *statements, rest = text.split(";")
         if rest := rest.rstrip():
             fault = self.error(text.rstrip().count("\n") + 1, "lacks its ';'; is it cut short?")
-            if self.kind or self.syntax == "mif" or rest.endswith((",", "=")):
+            if self.kind or rest.endswith((",", "=")):
                 raise fault
             warnings.warn(str(fault), InputWarning, stacklevel=1)
         for statement in (*statements, rest):
@@ -145,7 +155,9 @@ class Memory:
 
     def _coe(self) -> Iterator[Word]:
         # A semicolon ends a statement, and makes the rest of its line a comment.
-        text = re.sub(r";.*", ";", read_document(self.path))
+        text = re.sub(
+            r"(?im)^[ \t]*;.*|;(?! *(coef|memory_init)\w* *=).*", ";", read_document(self.path)
+        )
         radix, words = 0, None
         for line, statement in self._statements(text):
             key, equals, value = statement.partition("=")
@@ -165,6 +177,9 @@ class Memory:
                     for token in part.replace(",", " ").split()
                 ]
                 self.numbers = radix == 10 and (key == "coefdata" or "-" in value)
+            elif statement:
+                ignored = self.error(line, f"the keyword {key[:40]!r} is not known, and ignored")
+                warnings.warn(str(ignored), InputWarning, stacklevel=1)
         if words is None:
             raise InputError(f"{self.path}: has no memory_initialization_vector or coefdata")
         return iter(words)

@@ -23,6 +23,8 @@ _RULE = re.compile(r"[-=*_]{3}[-=*_+|,;\s]*|```\w*")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _RADIX = re.compile(r"(?i)\b(hex(adecimal)?|bin(ary)?|octal|(radix|base)\W*(2|8|16))\b")
 _WORDS = re.compile(r"(?i)$|(?![0-9a-f]+$|nan|inf|[ij]\W*[0-9])[^\W\d]|[0-9]+([-/:])[0-9]+\1[0-9]")
+# Words in such a column may say that a row is something else than the rest.
+_KEYS = re.compile(r"|name|key|param\w*|field|var\w*|part|rail|type|kind|set|filter|unit", re.I)
 _NOTES = re.compile(r"(note|comment|remark|description|kommentar|bemerkung)(s|e|en)?", re.I)
 
 
@@ -156,7 +158,7 @@ class Sample:
         yield Dialect(" ", mark, self.unused, labelled)
 
     def _notes(self, delimiter: str) -> frozenset[int]:
-        """Under a header that names the values: columns of remarks, labels and time stamps."""
+        """Under a header that names the values: columns of remarks, states and time stamps."""
         rows = [split(line.text, delimiter) for line in self.lines]
         for top, names in enumerate(rows[:-1]):
             roles = [role_of(name) for name in names] if len(names) > 1 else []
@@ -166,7 +168,11 @@ class Sample:
                     at
                     for at, (role, (name, *cells)) in enumerate(zip(roles, columns, strict=False))
                     if _NOTES.fullmatch(name)
-                    or (role in ("unknown", "index") and name and all(map(_WORDS.match, cells)))
+                    or (
+                        role in ("unknown", "index")
+                        and not _KEYS.fullmatch(name)
+                        and all(map(_WORDS.match, cells))
+                    )
                 )
         return frozenset()
 

@@ -24,12 +24,19 @@ Listing = Callable[[], NDArray[Any]]
 _COMMENT = re.compile(r"(?s)/\*.*?(\*/|$)|(?<!\S)--[^\n]*")
 _DECLARATION = re.compile(
     r"""(?x) (?: \bconstant \s+ (?P<vhdl>\w+) \s* : [^=;]{0,200} :=
+    | (?: \bdefine\ | >\ ) (?P<braced>\w+) (?=\s*\{)
     | (?<![\w.]) (?P<name>[A-Za-z_][\w.]{0,99}) (?P<sizes>(?:\ *\[[^\]\n]{0,40}\]){0,4})
-      (?: ["']?\ *: (?=\s*\[) | (?:\ +[A-Z_]+)?\ *= ) )
+      (?: (?: :\ *&?\[[^\]\n]{0,40}\] | \ +[A-Z_]+ )? \ *= | ["']?\ *: (?=\s*\[) ) )
     (?P<lead> \s{0,200} | [^\[{=;,\n]{1,60}? ) (?: (?=[\[{]) | (?<=[\s=]) (?=\([^()]{0,99},) )"""
 )
 _LEAD = re.compile(r"\s*('|([\w.:]*array|complex|double|single)\()?\s*")
-_TAIL = re.compile(r"(, *dtype=[\w.'\"]+)?\)?[ \t]*([;,}\n]|$)")
+_TAIL = re.compile(r"(?P<turned>\.?')?(, *dtype=[\w.'\"]+)?\)?[ \t]*([;,}\n]|$)")
+_SCALE = re.compile(
+    r"""(?i)\b(\w{0,40}(?:scale|factor|divisor|_gain)\w{0,40}|gain(?=["']? *[=:]))["']?"""
+    r"[ =:,]+([-+]?[0-9]{0,30}\.?[0-9]{1,30}(?:e[-+]?[0-9]{1,2})?)"
+)
+_DESCENDS = re.compile(r"(?i)\[ *[^0\]][^\]]{0,40}: *[01] *\]|\bdownto\b")
+_DIRECTIVE = re.compile(r"^ *#(define|if|el(?:se|if))")
 _BRACKET = re.compile(r"[\[\]{}()]")
 _ROW = re.compile(r"[\[{]([^\[\]{}]*)[\]}]")
 _RUNS_ON = re.compile(r",\s*\n|\n\s*,")
@@ -41,7 +48,8 @@ def listings(path: Path) -> dict[str, Listing]:
     if path.stat().st_size > MAX_DOCUMENT_BYTES:
         return {}
     document = _COMMENT.sub(lambda found: "\n" * found[0].count("\n"), read_document(path))
-    text = "\n".join(without_comment(line)[0] for line in document.split("\n"))
+    lines = (_DIRECTIVE.sub(r"\1", line).removesuffix("\\") for line in document.split("\n"))
+    text = "\n".join(without_comment(line)[0] for line in lines)
     found: dict[str, Listing] = {}
     outside, end = [], 0
     for name, declared, stop in _declarations(text):
@@ -62,7 +70,11 @@ def listings(path: Path) -> dict[str, Listing]:
             )
         if wraps or (len(nameless) == 1 and "\n" in bare[1]):
             return {"": partial(_array, str(path), [[cell for row in nameless for cell in row]])}
-    return found or _keyed(path, text)
+    if found := found or _keyed(path, text):
+        # A scale beside an array is not applied, so the array must be asked for by name.
+        scales = (scale for scale in _SCALE.finditer(text) if float(scale[2]) != 1)
+        return found | {s[1]: partial(_array, str(path), [[s[2]]]) for s in scales}
+    return {}
 
 
 def _closing(text: str, start: int) -> int:
@@ -82,7 +94,7 @@ def _declarations(text: str) -> Iterator[tuple[str, re.Match[str], int]]:
         if re.search(r"[=:]\s*[\[{]", body):  # a struct or a dictionary, with arrays of its own
             end = declared.end()
         elif re.search(r"(?<![\w\"'])[0-9]", body):
-            yield declared["name"] or declared["vhdl"], declared, end
+            yield declared["name"] or declared["vhdl"] or declared["braced"], declared, end
 
 
 def _rows(body: str) -> list[list[str]]:
@@ -99,10 +111,21 @@ def _declared(place: str, document: str, declared: re.Match[str], end: int) -> N
     body = text[declared.end() : end]
     if body[-1] not in "]})":
         raise InputError(f"{place}: the array is never closed; is it cut short?")
-    if not (_LEAD.fullmatch(declared["lead"]) and _TAIL.match(text, end)):
-        raise InputError(f"{place}: the array is part of an expression; write out its values")
-    signed = re.search(r"(?<!u)int(8|16|32)_[tT][\w ]*$", text[: declared.start()][-80:])
-    values = _array(place, _rows(body), int(signed[1]) if signed else None)
+    name, tail = re.escape(declared["name"] or "?"), _TAIL.match(text, end)
+    changed = rf"(?m)(^|;)\s*{name} *([(\[][^=\n]{{1,80}})?[-+*/]?=(?! *[=\[{{])"
+    if not (tail and _LEAD.fullmatch(declared["lead"])) or re.search(changed, text[end:]):
+        raise InputError(f"{place}: the array is part of a computation; write out its values")
+    types = re.findall(r"(?i)\barray *\([^)]*\)", text) if declared["vhdl"] else []
+    if any(map(_DESCENDS.search, [declared[0], *types])):
+        raise InputError(f"{place}: the array's indices descend; list its values from the first")
+    kind = re.search(r"(u?)int(8|16|32)_[tT][\w ]*$", text[: declared.start()][-80:])
+    values = _array(place, _rows(body), int(kind[2]) if kind else None)
+    if kind and kind[1] and not np.all((values.real >= 0) & (values.real < 2 ** int(kind[2]) / 2)):
+        raise InputError(
+            f"{place}: the array is unsigned, but may hold two's complement; declare it signed"
+        )
+    if tail["turned"]:
+        values = values.T if tail["turned"] == ".'" else values.T.conj()
     if size := re.fullmatch(r" *\[ *(\w+) *\]", declared["sizes"] or ""):
         defined = re.search(rf"\b{size[1]}\b[ =(]+([0-9]+)\)? *(;|\n|/)", document)
         length = defined[1] if defined and not size[1].isdigit() else size[1]
@@ -112,14 +135,14 @@ def _declared(place: str, document: str, declared: re.Match[str], end: int) -> N
 
 
 def _array(place: str, rows: list[list[str]], bits: int | None = None) -> NDArray[Any]:
-    """A list, or a matrix. C's hex literals are read only for a signed type of so many `bits`."""
+    """A list, or a matrix. C's hex literals are read only for a type of so many `bits`."""
 
     def value(cell: str) -> complex:
         if bits and re.fullmatch(rf"0[xX][0-9a-fA-F]{{1,{bits // 4}}}", cell):
             return (int(cell, 16) + (1 << bits - 1)) % (1 << bits) - (1 << bits - 1)
         try:
             if not re.fullmatch("-?0[0-9]+", cell):  # which is octal in C
-                return number(re.sub(r"(?<=[0-9.])[fFlL]$|(?<=[0-9])\s*\*\s*(?=I$)", "", cell))
+                return number(re.sub(r"(?<=[0-9.])[fFlLuU]\b|\s*\*\s*(?=I$)", "", cell))
         except ValueError:
             pass
         raise InputError(f"{place}: {cell[:40]!r} is not a number; write -1.25 or 0.5-0.25i")
@@ -141,4 +164,7 @@ def _keyed(path: Path, text: str) -> dict[str, Listing]:
     named = any(role_of(key) == "value" or key in ("b", "num") for key in lists)
     if not named or all(map(is_known, numeric)) or len(cells) < len(rows):
         return {}
+    declared, taps = cells.get("ntaps"), lists.get("taps")
+    if declared and taps and declared[0] != str(len(taps)):
+        raise InputError(f"{path}: ntaps is {declared[0][:20]}, and it lists {len(taps)} taps")
     return {key: partial(_array, f"{path}: {key}", [row]) for key, row in lists.items()}

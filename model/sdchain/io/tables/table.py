@@ -19,6 +19,11 @@ Row = tuple[int, list[Any]]
 _STARTS_AS_VALUE = re.compile(
     r"\W*[0-9]|\w\.[0-9]|\W*$|#|(n/?a|null|none|[0-9a-f]{2,})$", re.IGNORECASE
 )
+_HEADING = re.compile(
+    r"\W*(real|imag\w*|quadrature|denominator|numerator|poles|(filter|set|bank) *[0-9]"
+    r"|(re|im|i|q|a|b|num|den)\W*(part|values)?$)",
+    re.IGNORECASE,
+)
 
 
 class Table:
@@ -86,6 +91,12 @@ class Table:
                     line.number,
                     f"has {len(values)} values, or an empty cell, in a table of {self.width} "
                     "columns; is the file cut short?",
+                )
+            if line is not self._lines[0] and _HEADING.match(line.comment_above):
+                raise self.error(
+                    line.number,
+                    f"{line.comment_above[:40]!r} may begin a second array; put Re and Im side by "
+                    "side, and anything else in a file of its own",
                 )
             if wraps and not line.runs_on:
                 raise self.error(

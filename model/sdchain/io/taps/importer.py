@@ -1,8 +1,10 @@
 """A design from taps that were made elsewhere."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,11 +18,11 @@ from sdchain.records.array import Array, Delay, Shape
 from sdchain.records.design import Design, Tap, Versions, check_room, tap_norm
 from sdchain.records.formats import Frac, Levels, Rms, safe_amplitude
 from sdchain.records.schema import Int, Model, Several, between
-from sdchain.system.errors import InputError
+from sdchain.system.errors import InputError, InputWarning
 from sdchain.system.files import StrPath
 from sdchain.system.limits import MAX_FRAC, MAX_ORDER, MAX_TAPS
 
-from .lists import MAX_VALUES, Entry, list_entries, stored_grid, table_grid
+from .lists import MAX_VALUES, Entry, list_entries, speaks_of_pairs, stored_grid, table_grid
 from .words import Packing, Radix, memory_taps
 
 _FRACS = ("data_frac", "coef_frac", "error_frac")
@@ -90,6 +92,8 @@ def import_taps(
             grid = stored_grid(source, array.axes)
         else:
             grid = table_grid(path, decimal, columns, bool(rows))
+    if not isinstance(source, Stored) or source.kind == "text":
+        grid = replace(grid, may_interleave=speaks_of_pairs(path))
     one = 2.0 ** (given.coef_frac or 0)
     entries, how = list_entries(
         grid, array.axes, columns=columns, rows=rows, order=given.order, ntf=ntf, one=one
@@ -122,6 +126,10 @@ def _from_memory(
     raw, are_words, how = memory_taps(memory, given.word_bits, given.packing, given.radix)
     if are_words and coef_frac is None:
         raise InputError(f"{path}: holds raw words; give their fraction length with --coef-frac")
+    if coef_frac is not None and any(re % 1 or im % 1 for _, re, im in raw):
+        unused = f"{path}: holds real numbers, so --coef-frac is not applied"
+        warnings.warn(unused, InputWarning, stacklevel=1)
+        coef_frac = None
     read_as(f"{path}, as {how}")
     entries = []
     for line, re, im in raw:

@@ -1,5 +1,6 @@
 """Which numbers of a table or an array are the taps, and at which delays they stand."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -17,8 +18,10 @@ from sdchain.io.tables.table import Table
 from sdchain.records.array import Delay
 from sdchain.system.errors import InputError
 from sdchain.system.limits import MAX_ORDER
+from sdchain.system.text import read_lines
 
 MAX_VALUES = 4 * (MAX_ORDER + 1) ** 2
+_PAIRS = re.compile(r"(?i)interleav|\b(re|real|i) *[,/] *(im|imag\w*|q)\b")
 _NAMES = "delay (planar: delay1, delay2), re, im, value and skip"
 
 
@@ -27,7 +30,7 @@ class Grid:
     """The numbers of a file as a matrix, with the line of each row if it has lines.
 
     A `typed` grid comes from a format that has complex numbers and one-dimensional arrays. One that
-    `may_wrap` has lines that end in commas.
+    `may_wrap` has lines that end in commas, and one that `may_interleave` has words that say so.
     """
 
     source: str
@@ -36,6 +39,7 @@ class Grid:
     header: Sequence[str] | None = None
     typed: bool = False
     may_wrap: bool = False
+    may_interleave: bool = False
 
     def place(self, row: int) -> str:
         return f"{self.source}: " + (f"line {self.lines[row]}" if self.lines else f"row {row + 1}")
@@ -129,8 +133,24 @@ def list_entries(
         flag, names = "--columns" if width == 1 else "--rows", ["value"]
     elif not names:
         flag, names = _guess(grid, ntf, one)
+    elif columns and 1 in grid.values.shape and sorted(map(role_of, names)) == ["im", "re"]:
+        grid = _in_pairs(grid)
     oriented = grid.transposed() if flag == "--rows" else grid
     return _named(oriented, names, axes, flag), f"{flag[2:]} {','.join(names)}"
+
+
+def _in_pairs(grid: Grid) -> Grid:
+    """A list in which two values take turns, as two columns."""
+    if grid.values.size % 2:
+        return grid
+    lines = np.repeat(grid.lines, grid.values.shape[1])[::2].tolist()
+    return replace(grid, values=grid.values.reshape(-1, 2), lines=lines)
+
+
+def speaks_of_pairs(path: Path) -> bool:
+    """Whether the first lines of a text say that it holds I and Q."""
+    head = (text[:200] for _, text in islice(read_lines(path), 50))
+    return any(map(_PAIRS.search, head))
 
 
 def _unknown(grid: Grid, name: str, origin: str) -> InputError:
@@ -221,6 +241,8 @@ def _guess(grid: Grid, ntf: bool | None, one: float) -> tuple[str, list[str]]:
                 f"or {flag} re,im. The loop has no denominator: any but 1 cannot be imported"
             )
     if len(readings) == 1:
+        if readings[0][1] == "value":
+            _refuse_doubtful_list(grid, readings[0][0], one)
         return readings[0][0], readings[0][1].split(",")
     if readings:
         flags = " or ".join(map(" ".join, readings))
@@ -232,6 +254,19 @@ def _guess(grid: Grid, ntf: bool | None, one: float) -> tuple[str, list[str]]:
         f"{grid.source}: {count} by {width} numbers are not a list of taps; name them with "
         f"--columns or --rows ({_NAMES}), or give a planar array, as in --antennas 40x40"
     )
+
+
+def _refuse_doubtful_list(grid: Grid, flag: str, one: float) -> None:
+    values = grid.values.ravel()
+    if values[0] == len(values) - 1 > 1 and not _whole(values):
+        doubt = "its first number may count the others; remove it"
+    elif grid.values.shape == (1, 6) and values[3] == one:
+        doubt = "it may be a second-order section, b and then a; keep only b"
+    elif grid.may_interleave and len(values) % 2 == 0 and values.dtype.kind != "c":
+        doubt = "it speaks of I and Q; pass --columns re,im if they take turns"
+    else:
+        return
+    raise InputError(f"{grid.source}: {doubt}, or pass {flag} value if each number is a tap")
 
 
 def _matrix(grid: Grid, order: Delay | None) -> list[Entry]:

@@ -14,7 +14,7 @@ from .lists import MAX_VALUES
 Packing = Literal["real", "iq", "qi", "alternate"]
 Radix = Literal["hex", "dec", "bin"]
 
-_REAL = re.compile(r"[+-]?([0-9]{1,99}\.?|\.[0-9])[0-9]{0,99}(e[+-]?[0-9]{1,2})?", re.IGNORECASE)
+_REAL = re.compile(r"[+-]?([0-9]{1,99}\.?|\.[0-9])[0-9]{0,99}(e[+-]?0?[0-9]{1,2})?", re.IGNORECASE)
 
 
 class MemoryTaps(NamedTuple):
@@ -93,6 +93,12 @@ def _base_and_width(
             base, width = 2, lengths.pop()
         elif word_bits and lengths.pop() > -(-word_bits // 4) + 1:
             raise InputError(f"{memory.path}: may be binary; pass --radix bin or --radix hex")
+    if not base and memory.hint and all(word.text.replace("_", "").isdigit() for word in words):
+        raise InputError(
+            f"{memory.path}: a comment says {memory.hint!r}; pass --radix dec, bin or hex"
+        )
+    if base == 2 and len(lengths) == 1 and not word_bits:
+        width = width or lengths.pop()
     if word_bits and width not in (None, word_bits):
         raise InputError(f"{memory.path}: declares words of {width} bits, not {word_bits}")
     return base or 16, word_bits or width
