@@ -177,7 +177,8 @@ def _continues(loop: Arithmetic, slip: Slip) -> bool:
 def counts_antennas(evidence: Sequence[Evidence]) -> bool:
     """Whether all is right until a vector ends early, and then `last` comes as if it had not."""
     first, slips = evidence[0], evidence[0].slips
-    later = all(item.burst.closed or not item.burst.reset for item in evidence if item.slips)
+    failing = [item.burst for item in evidence if item.slips]
+    later = all(burst.closed or burst.span or not burst.reset for burst in failing)
     return bool(
         later and slips and slips[0].parts == {"last"} and (first.burst.closed or first.burst.span)
     )

@@ -5,6 +5,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from sdchain import Design, InputError
 from sdchain.system.files import StrPath
 from sdchain.system.progress import Progress, no_progress
@@ -12,7 +14,9 @@ from sdchain_cosim.checking import caveats
 from sdchain_cosim.diagnosis.tally import Tally
 from sdchain_cosim.dut.target import Dut
 from sdchain_cosim.stimulus.bursts import Burst
+from sdchain_cosim.stimulus.fragile import Words
 from sdchain_cosim.stimulus.histories import Chronicle
+from sdchain_cosim.stimulus.plan import checked_signal
 from sdchain_cosim.stimulus.seeds import check_seed
 from sdchain_hdl import Core
 
@@ -33,6 +37,7 @@ def soak(
     samples: int | None = None,
     dut: Dut | StrPath | None = None,
     seed: int = 1,
+    signal: ArrayLike | None = None,
     output: StrPath | None = None,
     force: bool = False,
     timeout: float | None = None,
@@ -42,14 +47,17 @@ def soak(
     """Compare RTL with the model on Verilator: for at least `samples` samples, or else through
     every stage, with long histories and sweeps of the input words and accumulator values.
 
-    The RTL is `dut`, or else the Verilog of `core`. `output` is a folder for soak.json and, after
+    The RTL is `dut`, or else the Verilog of `core`. The input words `signal` are sent first.
+    `output` is a folder for soak.json and, after
     a mismatch, the input of the failing vector. A wrong core gives a verdict that has not passed;
     the errors raised are those of `cosimulate`. If `strict`, a lint warning or a line that never
     ran fails the run.
     """
     return build_and_judge(
         core,
-        lambda design: soaking(samples, seed, progress),
+        lambda design: soaking(
+            samples, seed, progress, None if signal is None else checked_signal(design, signal)
+        ),
         dut=dut,
         long=isinstance(samples, int) and samples >= _LONG_SAMPLES,
         output=output,
@@ -60,20 +68,22 @@ def soak(
     )
 
 
-def soaking(samples: int | None, seed: int, progress: Progress = no_progress) -> Exercise:
+def soaking(
+    samples: int | None, seed: int, progress: Progress = no_progress, signal: Words | None = None
+) -> Exercise:
     check_seed(seed)
     if samples is not None and (type(samples) is not int or not 1 <= samples <= MAX_SAMPLES):
         raise InputError(f"samples: must be an integer from 1 to {MAX_SAMPLES:,}, not {samples!r}")
-    return lambda bench, tally: _Soak(bench, tally, seed).run(samples, progress)
+    return lambda bench, tally: _Soak(bench, tally, seed, signal).run(samples, progress)
 
 
 class _Soak:
     """Plays the stages in turn. Each power-up is a new process."""
 
-    def __init__(self, bench: Bench, tally: Tally, seed: int) -> None:
+    def __init__(self, bench: Bench, tally: Tally, seed: int, signal: Words | None) -> None:
         self._bench, self._tally, self._seed = bench, tally, seed
         self._stages, self._chronicle = (
-            Stages(bench.target, seed),
+            Stages(bench.target, seed, signal),
             Chronicle(bench.target.interface),
         )
         self._lines = LineCoverage(bench.verilator.folder)

@@ -37,13 +37,14 @@ _RESET_PERIOD = 7
 class Stages:
     """`bursts` gives each stage's, by its name. The last stage has no end."""
 
-    def __init__(self, target: Target, seed: int) -> None:
+    def __init__(self, target: Target, seed: int, signal: Words | None = None) -> None:
         self._target, self._seed = target, seed
         self.stock = stock = Stock(target, seed)
         self._sweep = AccumulatorSweep(stock.fragile)
         control = stream_scenarios(stock)
         powers = [disturbances.zero_start(stock), *disturbances.power_ups(stock, _POWER_UPS)]
         self.bursts: dict[str, Iterator[Burst]] = {
+            **({} if signal is None else {"signal": self._own(signal)}),
             **{scenario.name: iter(scenario.bursts) for scenario in control},
             HISTORY: history(stock, SHORT),
             **{scenario.name: iter(scenario.bursts) for scenario in powers},
@@ -67,6 +68,12 @@ class Stages:
                 f"{missed:,} of the {self._sweep.reachable:,} accumulator values of both rails "
                 "that the taps allow, for which no input was found"
             )
+
+    def _own(self, signal: Words) -> Iterator[Burst]:
+        """The user's signal, at full rate and with pauses."""
+        self._target.domain.check("signal", signal)
+        words = self.stock.opened(self.stock.layout.fill_groups(signal))
+        yield from (Burst(words=words, traffic=traffic) for traffic in _TRAFFIC[1::-1])
 
     def _plain(self, parts: Iterator[Words]) -> Iterator[Burst]:
         for index, words in enumerate(parts):

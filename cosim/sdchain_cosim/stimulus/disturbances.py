@@ -71,12 +71,17 @@ def _reset_sweep(stock: Stock) -> list[Burst]:
 
 
 def framing(stock: Stock) -> Scenario:
-    """Vectors that `last` ends early, after each of which the state must be clear."""
+    """Vectors that `last` ends early, alone and back to back, after which the state is clear."""
     layout, bursts = stock.layout, []
     for most in (1, 5, 24):
         length = min(most, layout.antennas // layout.lanes - 1) * layout.interleave
         short = replace(stock.burst(length), length=length, closed=True)
         bursts += [short, replace(stock.burst(stock.settling, cut=True), reset=False)]
+    steps = layout.antennas // layout.lanes
+    for beats, traffic in product({1, 2, 3, min(steps - 1, 24)}, (FULL_RATE, _STALLS[-1])):
+        if beats < steps:
+            run = stock.burst((5 if layout.interleave < 8 else 1) * layout.group_beats, traffic)
+            bursts.append(replace(run, span=beats * layout.lanes))
     return Scenario("framing", tuple(bursts))
 
 

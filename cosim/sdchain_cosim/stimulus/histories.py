@@ -15,6 +15,7 @@ from .stock import Stock
 HISTORY = "history"
 _DEEPEST_BUFFER = 4200  # samples
 _POOL_SAMPLES = 1 << 18
+_MANY_PAUSES = Traffic(gaps=0.1, stalls=0.1, disables=0.1)
 # A burst holds at most this many samples, counting those that a short vector leaves out.
 _BURST_SAMPLES = 1 << 22
 
@@ -94,7 +95,8 @@ def history(stock: Stock, wanted: History) -> Iterator[Burst]:
         yield from (Burst(words=words, reset=False) for words in early)
         if interface.can_end_early:
             yield from _short_vectors(stock, lacking, wanted)
-        yield from (Burst(words=words, reset=False) for words in _fragile(stock, groups // 2))
+        for words in _fragile(stock, groups // 2):
+            yield Burst(words=words, reset=False, traffic=_MANY_PAUSES)
         yield from (Burst(words=words, reset=False) for words in runs)
     if interface.has("in_valid", "clock_enable"):
         yield from _blackouts(stock, wanted.idle_clocks)

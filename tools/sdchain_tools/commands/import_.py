@@ -7,8 +7,9 @@ from typing import Annotated, Literal, TypeVar
 
 import typer
 
-from sdchain import InputError, save_design
+from sdchain import InputError, fix_design, save_design
 from sdchain.io.taps.importer import import_taps
+from sdchain.records.formats import Rounding
 from sdchain.tuning import drive_rows
 from sdchain_tools.console.terminal import print_facts, print_json, print_table, warn
 from sdchain_tools.options.common import Force, Json, OutputDesign, check_design_destination
@@ -45,6 +46,16 @@ def command(
     ] = None,
     subarray: Annotated[
         str | None, typer.Option(metavar="N", help="Restart the loop in blocks, as 16 or 8x8.")
+    ] = None,
+    data_frac: Annotated[
+        int | None,
+        typer.Option(metavar="X", help="With raw taps: fraction bits of the input, as in `fix`."),
+    ] = None,
+    error_frac: Annotated[
+        int | None, typer.Option(metavar="E", help="With raw taps: fraction bits of the residue.")
+    ] = None,
+    rounding: Annotated[
+        Rounding | None, typer.Option(help="With raw taps: its rounding.", show_default="half_even")
     ] = None,
     variable: Variable = None,
     columns: Annotated[
@@ -107,6 +118,16 @@ def command(
         rms=rms,
         subarray=_per_axis("--subarray", subarray, int, "16 or 8x8") if subarray else None,
     )
+    if (data_frac, error_frac, rounding) != (None, None, None):
+        if data_frac is None or coef_frac is None or error_frac is None:
+            raise InputError("give all of --data-frac, --coef-frac and --error-frac, for raw taps")
+        design = fix_design(
+            design,
+            data_frac=data_frac,
+            coef_frac=coef_frac,
+            error_frac=error_frac,
+            rounding=rounding or "half_even",
+        )
     save_design(design, output)
     taps = design.taps
     if not taps:
@@ -126,6 +147,7 @@ def command(
         [(", ".join(map(str, t.delay)), f"{t.re:.6g}", f"{t.im:.6g}") for t in taps[:_SHOWN]],
     )
     array, safe = design.array, f"{design.drive:.6g} is safe with {design.levels} levels"
+    fixed = "restored from the header comment" if data_frac is None else "as the flags give it"
     print_facts(
         [
             ("Read", read_as[0]),
@@ -137,7 +159,7 @@ def command(
             ),
             *([("Subarrays", f"{subarray} antennas each")] if subarray else []),
             *(drive_rows(design) or [("Amplitude", safe)]),
-            *([("Fixed", "restored from the header comment")] if design.fixed else []),
+            *([("Fixed", fixed)] if design.fixed else []),
             ("Wrote", output),
         ]
     )

@@ -12,7 +12,8 @@ from sdchain_tools.console.comparisons import conclude
 from sdchain_tools.console.terminal import print_facts, print_table, progress_bars, stderr, stdout
 from sdchain_tools.options.common import DesignPath, Force, Json, load_fixed_design, naming
 from sdchain_tools.options.core import CoreOptions
-from sdchain_tools.options.dut import DutOptions, Strict, Timeout
+from sdchain_tools.options.dut import DutOptions, Strict, Timeout, signal_words
+from sdchain_tools.options.reading import ReadingOptions
 
 if TYPE_CHECKING:
     from sdchain_cosim import SoakVerdict
@@ -36,6 +37,9 @@ def command(
     seed: Annotated[
         int | None, typer.Option(metavar="N", help="Seed of the stimulus.", show_default="1")
     ] = None,
+    signal: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Send your own signal first.")
+    ] = None,
     timeout: Timeout = None,
     strict: Strict = False,
     output: Annotated[
@@ -46,19 +50,24 @@ def command(
     ] = None,
     force: Force = False,
     json: Json = False,
+    reading_options: ReadingOptions,
 ) -> None:
     """Compare millions of samples a second with the model on Verilator, or count bit errors."""
     from sdchain_cosim import soak, soak_ber
     from sdchain_cosim.soaking.runs import CULPRIT, VERDICT
 
     if output:
-        inputs = [file for file in (path, ber, *rtl.paths) if file]
+        inputs = [file for file in (path, ber, signal, *rtl.paths) if file]
         VerdictFiles((VERDICT,)).discard(output, inputs=inputs, force=force)
-    if ber and (samples is not None or seed is not None):
-        raise InputError("--samples and --seed do not go with --ber: the spec's [link] sets both")
+    if ber and (samples is not None or seed is not None or signal):
+        raise InputError(
+            "--samples, --seed and --signal do not go with --ber: its [link] sets them"
+        )
     core = hardware.core(load_fixed_design(path))
     run: dict[str, Any] = {"output": output, "force": force, "timeout": timeout}
     run |= {"dut": rtl.described(), "strict": strict}
+    if signal:
+        run["signal"] = signal_words(signal, core.design, reading_options.checked())
     with progress_bars() as progress:
         if ber:
             spec = load_spec(ber)
