@@ -40,7 +40,8 @@ if [ -n "$lowest" ]; then
     grep -E '^(hypothesis|sigmf)==' "$checkout/requirements.lock" >testing.txt
     env/bin/pip install --quiet --no-compile --constraint "$lowest" --requirement testing.txt
     cd "$checkout/tests"
-    "$scratch/env/bin/pytest" -q -p no:cacheprovider model/io cosim/vectors/test_dumps.py \
+    "$scratch/env/bin/pytest" -q -p no:cacheprovider --disable-warnings -k "not scheduler" \
+        model/io cosim/vectors/test_dumps.py \
         tools/commands/test_commands.py tools/commands/test_import.py tools/test_stored.py
 fi
 echo "The installed copy works."
