@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 
 from sdchain import InputError
@@ -29,6 +29,11 @@ class Capture:
     width: int
     header: list[str] | None = None
     radixes: list[str] | None = None
+
+    @property
+    def has_gaps(self) -> bool:
+        """SignalTap marks the start of a capture, and each gap in it, with a row of X."""
+        return any(name.lower().startswith("time unit") for name in self.header or ())
 
     def error(self, line: int, reason: str) -> InputError:
         return InputError(f"{self.path}: line {line}: {reason}")
@@ -99,8 +104,6 @@ def _table(path: Path, lines: list[Line], is_name: Callable[[str], bool]) -> Cap
             "and choose them with --column ROLE=NAME"
         )
     start, width = line.number, len(header or cells)
-    # SignalTap marks the start of a capture, and each gap in it, with a row of X.
-    gaps = bool(header and header[0].lower().startswith("time unit"))
 
     def rows() -> Iterator[Row]:
         for line in content(path):
@@ -108,8 +111,7 @@ def _table(path: Path, lines: list[Line], is_name: Callable[[str], bool]) -> Cap
                 cells = _cells(line.text, delimiter)
                 if len(cells) > width:
                     raise capture.error(line.number, f"has {len(cells)} cells, not {width}")
-                if not gaps or set(chain(*cells[1:])) != {"X"}:
-                    yield line.number, cells + [""] * (width - len(cells))
+                yield line.number, cells + [""] * (width - len(cells))
 
     capture = Capture(path, rows, width, header, radixes and radixes + [""] * width)
     return capture

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import NamedTuple
 
 from sdchain import InputError
@@ -32,6 +33,9 @@ VALUE_ROLES = {role for form in _FORMS for role in form}
 _UNNAMED = "code_i", "code_q", "overload", "last"
 _RANGE = re.compile(r"\s*\[(\d{1,6})(?:(?::|\.\.)(\d{1,6}))?\]$")
 _CONSTANT = re.compile(r"\d*'s?([hdbo])(.+)")
+_SCIENTIFIC = re.compile(r"[-+]?[0-9](\.[0-9]{0,30})?e[-+][0-9]{1,2}")
+# One bit, as ModelSim, VHDL and spreadsheets spell it.
+_BITS = {"st0": 0, "st1": 1, "'0'": 0, "'1'": 1, "false": 0, "true": 1}
 _PREFIXES = {"0x": 16, "0b": 2, "0o": 8}
 
 
@@ -49,7 +53,7 @@ class Part(NamedTuple):
 
 def role_of(name: str) -> str | None:
     """The role that a column's name suggests, whatever its hierarchy and bit range."""
-    bare = re.split(r"[./|:]", _RANGE.sub("", name.strip()))[-1].strip().lower()
+    bare = re.split(r"[./|:]", _RANGE.sub("", name.strip()))[-1].strip().lower().replace(" ", "_")
     return next((role for role, names in _NAMES.items() if re.fullmatch(names, bare)), None)
 
 
@@ -163,13 +167,17 @@ class Column:
 
     def value(self, row: Row, role: str) -> int:
         digits, base = self.digits(row)
+        if digits in _BITS:
+            return _BITS[digits]
+        if base == 10 and _SCIENTIFIC.fullmatch(digits) and not Fraction(digits) % 1:
+            return int(Fraction(digits))
         if re.fullmatch(r"[-+]?[0-9a-f]{1,300000}(\.0*)?", digits):
             try:
                 return int(digits.partition(".")[0], base)
             except ValueError:
                 pass
         cell = row[1][self.part.at][:40]
-        if re.fullmatch("[0-9a-f]*[xzu][0-9a-fxzu]*", digits):
+        if re.fullmatch("[0-9a-f]*[xzu][0-9a-fxzu]*|stx|hiz|'[xzu]'", digits):
             raise Unknown(f"line {row[0]}: {role} is {cell}, which has an X or a Z")
         reason = f"{role} is {cell!r}, which is not in base {base}; see --radix and --column"
         raise self.capture.error(row[0], reason if cell else f"has no {role}; is it cut short?")

@@ -24,7 +24,10 @@ _HEAD_ROWS = 256
 _FLAGS = "overload", "last"
 # The value of each gate in a row that holds no beat.
 _IDLE = {"reset": 1, "reset_n": 0, "valid": 0, "ready": 0}
-_GATE_HINTS = {"valid": "valid|vld|strobe", "ready": "ready|rdy"}
+_GATE_HINTS = {
+    "valid": "valid|vld|strobe|(?<![a-z])(en|enable|ce|stb)(?![a-z])",
+    "ready": "ready|rdy",
+}
 _INPUT_SIDE = re.compile(r"(^|[./|:_])(s\d*|i|in|din)_", re.IGNORECASE)
 
 
@@ -102,7 +105,7 @@ class _Reading:
     ) -> None:
         self._capture, self._levels, self._chosen, self._skip = capture, levels, chosen, skip
         self._head = list(islice(capture.rows(), skip, skip + _HEAD_ROWS))
-        places = find_roles(capture, chosen)
+        places, self._gaps = find_roles(capture, chosen), capture.has_gaps
         self._lanes = lanes if "data" in places else 1
         self._bits = {"data": 16 * lanes, "overload": self._lanes, "code_i": 8, "code_q": 8}
         packed = ("data", "overload") if self._lanes > 1 else ("data",)
@@ -115,7 +118,7 @@ class _Reading:
             ]
         if "clock" in places and not {"0", "1"} <= self._seen(places["clock"][0].at):
             del self._columns["clock"]
-        self._flagged = self._narrow = self._padded = False
+        self._flagged = self._narrow = self._padded = self._odd_first = False
         if capture.width == 1 and not (capture.header or chosen):
             self._settle_words(radix)
 
@@ -134,6 +137,7 @@ class _Reading:
         if column.base in (2, 16) and bits != self._bits["data"]:
             self._lanes, self._flagged = 1, bits > 16
             self._bits["data"] = LAST_BIT + 1 if self._flagged else 16
+        self._odd_first = not radix and len({*lengths[1:]}) == 1 < len({*lengths})
         self._narrow = max(lengths) <= 2 and not radix
         self._padded = self._flagged and bits > 20
 
@@ -179,6 +183,11 @@ class _Reading:
                 "its words are a byte wide, and a sample is two; pass --column code_i=1 --column "
                 "code_q=2 for a pair of codes to a line, or --radix hex if they are whole samples"
             )
+        if self._odd_first:
+            return (
+                "its first word alone has another width; pass --skip 1 if it is a title or a "
+                "count, or --radix hex if it is a sample"
+            )
         if self._padded:
             with suppress(Unknown):
                 if not any(self._value(row, "data") >> 16 for row in self._capture.rows()):
@@ -198,6 +207,9 @@ class _Reading:
         return False
 
     def _samples(self, row: Row) -> Iterator[Sample]:
+        used = (row[1][c.part.at] for columns in self._columns.values() for c in columns)
+        if self._gaps and set("".join(used)) == {"X"}:
+            return
         # An X on valid or ready does not matter while the other is low, or in reset.
         gates = [role for role in _IDLE if role in self._columns]
         if any(self._is(row, role, _IDLE[role]) for role in gates):

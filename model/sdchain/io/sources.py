@@ -37,7 +37,7 @@ def open_source(
         file.seek(0)
         if b"sdchain-codes version=" in head[:256]:
             raise InputError(f"{path}: holds the output of `sdchain modulate`, not an input")
-        if path.suffix in recordings.SUFFIXES:
+        if path.suffix.lower() in recordings.SUFFIXES:
             return recordings.open_recording(path, variable, limit, files)
         if head.startswith(b"PK") and head[2:3] < b"\x08" and ".sigmf" not in path.suffixes:
             return open_npz(path, variable, limit, files)

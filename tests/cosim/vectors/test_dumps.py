@@ -81,6 +81,9 @@ FORMS = {
     "prefixed flagged words": ([], [f"0X{word}" for word in flagged()], {}, ALL),
     "constant words": ([], lines("16'h{data:04x}"), {}, CODES),
     "VHDL literals": ([], lines('x"{data:04X}"'), {}, CODES),
+    "names in words": (["M Axis Tdata"], lines("{data:04x}"), {}, CODES),
+    "NumPy's savetxt": ([], lines("{i:.18e} {q:.18e}"), {}, CODES),
+    "strengths": (["ns tdata tuser tlast"], lines("{n} 16'h{data:04x} St{o} '{l}'"), {}, ALL),
     "suffixed": (["tdata"], lines("{data:04X}h"), {}, CODES),
     "binary flagged words": ([], lines("{l}{o}{data:016b}"), {"radix": "bin"}, ALL),
     "ModelSim memory": ([MTI], lines("{data}"), {"name": "dump.mem"}, CODES),
@@ -179,6 +182,8 @@ def test_flags_and_high_bits_are_compared(check, head, form):
         ([], "{n},{i},{q}", "--column", {"columns": {"code_i": "2", "code_q": "3"}}),
         (["i,q"], "{li},{lq}", "--column level_i", {"columns": {"level_i": "i", "level_q": "q"}}),
         (["tdata,o_vld"], "0000,0\n{data:04x},1", "valid=o_vld", {"columns": {"valid": "o_vld"}}),
+        (["tdata,out_en"], "0000,0\n{data:04x},1", "=out_en", {"columns": {"valid": "out_en"}}),
+        (["dac"], "{data:04x}", "--skip 1", {"skip": 1}),
         ([], "{i:02x}\n{q:02x}", "a byte wide", None),
         (["tdata"], "1{data:04x}", "does not fit the port's 16", None),
         ([], "# {data:04x}", "every line is a comment", None),
@@ -206,6 +211,7 @@ def test_a_digit_that_is_always_unknown_is_no_prefix(check):
 def test_only_signaltap_has_rows_of_x_that_hold_no_sample(check):
     head, body = signal_tap(), bits()
     assert check([*head, *body[:9], head[-1], *body[9:]]).passed
+    assert check(["time unit: ns,tdata,note", "0,XXXX,go", *lines("{n},{data:04x},")]).passed
     assert check([*head, body[0].replace("0, 0", "0, X", 1), *body]).failure.kind == "unknown"
     assert check(["time,tdata", "0,XXXX", *lines("{n},{data:04x}")]).failure.kind == "unknown"
 
@@ -257,6 +263,7 @@ def test_a_known_mistake_is_named(check):
         (["i,q", "1,2"], {"columns": {"data": "dac"}}, "no column 'dac'"),
         (["i,q", "1,2"], {"columns": {"codes": "i"}}, "role must be one of"),
         (["i,q", "1,2", "1,2f"], {}, "line 3.*--radix"),
+        (["i,q", "1,2.5e+00"], {}, "line 2: code_q"),
         (["i,q,last", "1,2,5"], {}, "line 2: last is 5"),
         (["i,q", "1,2", "1"], {}, "line 3"),
         (["00202", "40202"], {}, "line 2"),

@@ -49,6 +49,14 @@ def test_the_metadata_says_where_the_samples_are(tmp_path, layout):
     np.testing.assert_array_equal(read_signal(recording(tmp_path, **layout), DESIGN).raw, RAW)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_metadata_that_windows_saved(tmp_path, encoding):
+    content = (path := recording(tmp_path)).read_text().encode(encoding)
+    path.unlink()
+    signal = read_signal(put(tmp_path, content, "take.SIGMF-META"), DESIGN)
+    np.testing.assert_array_equal(signal.raw, RAW)
+
+
 def test_an_annotation_beyond_the_data_shows_that_it_is_cut(tmp_path):
     with pytest.raises(InputError, match="cut short"):
         read_signal(recording(tmp_path, annotations=[{"sample_start": 7}]), DESIGN)

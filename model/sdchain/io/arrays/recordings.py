@@ -16,6 +16,7 @@ import numpy as np
 from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt, ValidationError
 
 from sdchain.system.errors import InputError
+from sdchain.system.text import detect_encoding
 
 from .stored import CHUNK_BYTES, Plane, Stored, check_shape, choose, scratch_file
 
@@ -89,14 +90,15 @@ def _locate(
     path: Path, variable: str | None, files: ExitStack
 ) -> tuple[str, _Metadata, IO[bytes], range]:
     """A recording's name and metadata, and the file and the offsets of its dataset."""
-    if path.suffix != ".sigmf":
+    if path.suffix.lower() != ".sigmf":
         if variable is not None:
             raise InputError(f"{path}: is one recording; --variable picks one of an archive")
-        if not path.with_suffix(_META).is_file():
+        if not (meta := _sibling(path, _META)).is_file():
             raise InputError(f"{path}: has no {_META} file beside it")
-        with path.with_suffix(_META).open("rb") as text:
-            metadata = _Metadata.model_validate_json(text.read(_MAX_METADATA))
-        data = path.parent / (Path(metadata.core.dataset).name or path.stem + _DATA)
+        with meta.open("rb") as text:
+            metadata = _metadata(text, _MAX_METADATA)
+        data = _sibling(path, _DATA)
+        data = path.parent / (Path(metadata.core.dataset).name or data.name)
         if not data.is_file():
             raise InputError(f"{path}: has no {_DATA} file beside it: {data.name} is missing")
         return str(path), metadata, files.enter_context(data.open("rb")), range(data.stat().st_size)
@@ -109,12 +111,22 @@ def _locate(
     names = {str(name.with_suffix("")) if alike else name.stem: name for name in metas}
     name, meta = choose(path, names, variable)
     file.seek(members[meta].offset_data)
-    metadata = _Metadata.model_validate_json(file.read(min(members[meta].size, _MAX_METADATA)))
+    metadata = _metadata(file, min(members[meta].size, _MAX_METADATA))
     dataset = members.get(meta.parent / (metadata.core.dataset or meta.stem + _DATA))
     if dataset is None or dataset.issparse():
         raise InputError(f"{path}: recording {name} has no plain {_DATA} file beside it")
     extent = range(dataset.offset_data, dataset.offset_data + dataset.size)
     return f"{path}: recording {name}", metadata, file, extent
+
+
+def _sibling(path: Path, suffix: str) -> Path:
+    found = (path.with_suffix(spelling) for spelling in (suffix, suffix.upper()))
+    return next(filter(Path.exists, found), path.with_suffix(suffix))
+
+
+def _metadata(file: IO[bytes], size: int) -> _Metadata:
+    text = file.read(size)
+    return _Metadata.model_validate_json(text.decode(detect_encoding(text), errors="replace"))
 
 
 def _pieces(metadata: _Metadata, extent: range, step: int) -> list[range]:

@@ -164,7 +164,7 @@ def _keyed(path: Path, text: str) -> dict[str, Listing]:
     named = any(role_of(key) == "value" or key in ("b", "num") for key in lists)
     if not named or all(map(is_known, numeric)) or len(cells) < len(rows):
         return {}
-    declared, taps = cells.get("ntaps"), lists.get("taps")
-    if declared and taps and declared[0] != str(len(taps)):
-        raise InputError(f"{path}: ntaps is {declared[0][:20]}, and it lists {len(taps)} taps")
+    count, taps = numeric.get("ntaps"), lists.get("taps")
+    if count and taps and _array(f"{path}: ntaps", [count[:1]])[0] != len(taps):
+        raise InputError(f"{path}: ntaps is {count[0][:20]}, and it lists {len(taps)} taps")
     return {key: partial(_array, f"{path}: {key}", [row]) for key, row in lists.items()}
