@@ -1,10 +1,11 @@
 """Cores with faults put in."""
 
 import shutil
+import subprocess
 from functools import cache
 
 from sdchain import load_design
-from sdchain_cosim import Dut
+from sdchain_cosim import Dut, PortMap
 from sdchain_hdl import Core
 from support import ROOT, make_design
 
@@ -13,6 +14,17 @@ EXAMPLE_DESIGN = load_design(EXAMPLE / "design.json").replace(
     array={"shape": [6], "spacing": [0.25]}, spec=None
 )
 SMALL = make_design(shape=(6,))
+CORES = ROOT / "tests/cosim/cores"
+DIRECT = make_design({1: (-280, -250), 2: (-110, 170)}, shape=(8,))
+# In the order of their numbers in cores/direct.sv.
+FAULTS = [
+    *("none", "one input word", "highest input", "delayed tap", "missing tap", "tap loads late"),
+    *("truncated products", "narrow accumulator", "one accumulator value", "stores q"),
+    *("symmetric clamp", "overload of I", "idle 2^10", "blocked 2^10", "disabled 2^10"),
+    *("overloads 2^8", "unreset flag", "unreset state", "idle 2^16", "overloads 2^16"),
+    *("vector 2^8", "vector 2^16", "ignores the enable", "moves when blocked", "lost beat"),
+    "unreset bit",
+]
 
 _WRAPPER = """
 module wrapped (
@@ -59,3 +71,33 @@ def example(folder, *edits):
         (path,) = (p for p in folder.iterdir() if p.is_file() and old in p.read_text())
         path.write_text(path.read_text().replace(old, new))
     return Dut(folder / "dac_modulator.sv", ports=folder / "ports.toml")
+
+
+def direct(fault="none", file=CORES / "direct.sv", **keys):
+    """The core for DIRECT with one of its FAULTS, or with None for the one in fault.hex."""
+    ports = {"clock_enable": "ce", **keys.pop("ports", {})}
+    number = -1 if fault is None else FAULTS.index(fault)
+    return Dut(file, parameters={"FAULT": number}, ports=PortMap(ports=ports, **keys))
+
+
+def edited(source, folder, *edits):
+    """A copy of a file with each (old, new) replaced."""
+    text = source.read_text()
+    for old, new in edits:
+        assert old in text
+        text = text.replace(old, new)
+    (folder / source.name).write_text(text)
+    return folder / source.name
+
+
+def bench_output(folder, dut, *arguments):
+    """What the bench of a folder of vectors prints for a core."""
+    (bench,) = folder.glob("*_tb.*")
+    if bench.suffix == ".vhd":
+        commands = ["ghdl", "-a", *dut.paths, bench], ["ghdl", "--elab-run", bench.stem]
+    else:
+        commands = ["iverilog", "-g2012", *dut.paths, bench], ["vvp", "-n", "a.out"]
+    subprocess.run(commands[0], cwd=folder, check=True)
+    run = subprocess.run([*commands[1], *arguments], cwd=folder, capture_output=True, text=True)
+    assert (run.returncode == 0) == ("PASS" in run.stdout)
+    return run.stdout

@@ -153,7 +153,8 @@ class Verdict:
         lines += clues(found.suspects, found.traits, found.port_map)
         lines += labelled({"lint": self.lint})
         if found.smallest is not None:
-            lines.append(f"smallest failing stimulus: {found.smallest:,} samples")
+            plural = "s" * (found.smallest != 1)
+            lines.append(f"smallest failing stimulus: {found.smallest:,} sample{plural}")
         if found.waveform:
             lines.append(f"waveform: {found.waveform}")
         return lines

@@ -44,9 +44,9 @@ class Inquiry:
             vector = burst.words[mismatch.vector].reshape(-1, 2).tolist()
             lines = model_lines(design, vector, mismatch)
         runs = [
-            (self._evidence(*pair), pair[1])
+            (self._evidence(*pair, scenario.bursts[max(index - 1, 0)]), pair[1])
             for scenario, records in zip(self._scenarios, self._records, strict=False)
-            for pair in zip(scenario.bursts, records, strict=False)
+            for index, pair in enumerate(zip(scenario.bursts, records, strict=False))
             if not pair[0].accesses
         ]
         if burst.accesses:
@@ -57,14 +57,16 @@ class Inquiry:
         found = find_clues(target.core.design, [run[0] for run in runs], target.interface, shifts)
         return Explanation(model=lines, **vars(found))
 
-    def _evidence(self, burst: Burst, record: Record) -> Evidence:
+    def _evidence(self, burst: Burst, record: Record, before: Burst) -> Evidence:
         interface = self._target.interface
+        # Without a reset, what a stall did to the state after the burst before is still there.
+        earlier = frozenset() if burst.reset else pauses_of(before, interface)
         return Evidence(
             burst,
             burst.laid_out(interface.layout),
             expected_output(self._target, burst, record),
             observed(record, interface),
-            pauses=pauses_of(burst, interface),
+            pauses=pauses_of(burst, interface) | earlier,
             broken=record.violation is not None,
             first=burst is self._scenarios[0].bursts[0],
         )

@@ -40,6 +40,8 @@ class Port:
     # In VHDL: the type of the scalars, and the name of each, the lowest first.
     scalar: Literal["logic", "bit", "boolean", "integer"] = "logic"
     formals: tuple[str, ...] = ()
+    # The range of an integer, left and right.
+    limits: tuple[int, int] = (0, 0)
 
     @property
     def word_bits(self) -> int:

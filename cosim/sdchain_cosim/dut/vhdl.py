@@ -107,7 +107,8 @@ def _typed(port: Port, report: str) -> Port:
         limits = r"range (-?\d+) (?:down)?to (-?\d+)"
         named = rf"; {re.escape(declared[1])} is .*{limits}"
         found = re.search(limits, declared[1]) or re.search(named, report)
-        low, high = sorted(map(int, found.groups())) if found else (-(2**31), 2**31 - 1)
+        ends = (int(found[1]), int(found[2])) if found else (-(2**31), 2**31 - 1)
+        low, high = sorted(ends)
         bits = Word.holding(low, high, 0).bits if low < 0 else max(high.bit_length(), 1)
-        return replace(port, bits=bits, signed=low < 0, scalar="integer")
+        return replace(port, bits=bits, signed=low < 0, scalar="integer", limits=ends)
     return port

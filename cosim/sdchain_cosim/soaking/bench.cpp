@@ -264,7 +264,8 @@ private:
             while (cycle >= lead && disables.next(random_)) clock(junk(IN_VALID, 1 << DISABLE));
 
             offering = offering || (sent < request.beats && !waiting && !gaps.next(random_));
-            DriveWord drive = offering ? block.offer(sent) : junk(IN_FRAMING);
+            const bool calm = cycle < lead && !(request.reset_flags >> IN_FRAMING);
+            DriveWord drive = offering ? block.offer(sent) : junk(calm ? IN_DATA : IN_FRAMING);
             drive.put(OUT_READY, 1, ready);
             const bool writing = writer.busy() && cycle >= lead;
             if (writing) put_bus(writer.drive());

@@ -29,7 +29,7 @@ from .sweep import telling_vectors
 _PATIENCE_VECTORS, _PATIENCE_SAMPLES = 4, 2500
 # Antennas from one aim of the ladder to the next, and the most samples in a chain's ladder.
 _STRIDE, _CELL_SAMPLES = 5, 4096
-_CELL_TRIES = 4
+_CELL_TRIES = 12
 
 
 class Director:

@@ -17,6 +17,7 @@ _STALLS = (
     Traffic(gaps=0.1, stalls=0.1, lazy=True, linger=True),
     Traffic(gaps=0.35, stalls=0.35),
 )
+_CALM = ResetInputs(valid=False, framing=False, ready=False)
 _DISABLES = Traffic(disables=0.3), Traffic(gaps=0.25, stalls=0.25, disables=0.25)
 
 
@@ -89,7 +90,7 @@ def zero_start(stock: Stock) -> Scenario:
     """A second power-up, in which the inputs do not move until the first vectors are through."""
     zeros = stock.data[ZERO]
     words = np.concatenate([zeros, stock.opened(zeros[:0])])
-    return Scenario(ZERO, (Burst(words=words, power="unknown"),))
+    return Scenario(ZERO, (Burst(words=words, power="unknown", reset=_CALM),))
 
 
 def power_ups(stock: Stock, randoms: int) -> list[Scenario]:
@@ -103,6 +104,6 @@ def power_ups(stock: Stock, randoms: int) -> list[Scenario]:
             whole = group <= 64 or number == 0
             beats = 4 if is_long(stock.layout) else group * whole + stock.settling
             burst = stock.burst(beats, traffic, cut=not is_long(stock.layout))
-            bursts.append(replace(burst, power=power))
+            bursts.append(replace(burst, power=power, reset=number % 2 > 0 or _CALM))
         scenarios.append(Scenario(name, tuple(bursts)))
     return scenarios

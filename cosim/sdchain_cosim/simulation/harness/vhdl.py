@@ -106,7 +106,9 @@ def _declared(wiring: Wiring, port: Port) -> Iterator[str]:
     if name != "clk":
         start = f' := "{wiring.initial(port):0{port.bits}b}"' if port in wiring.inputs else ""
         yield f"signal {name} : std_logic_vector{span}{start}"
-    kinds = {"bit": f"bit_vector{span}", "boolean": "boolean", "integer": "integer := 0"}
+    left, right = port.limits
+    limits = f" range {left} {'to' if left < right else 'downto'} {right}" * (port.bits < 32)
+    kinds = {"bit": f"bit_vector{span}", "boolean": "boolean", "integer": f"integer{limits}"}
     if port.scalar != "logic":
         yield f"signal typed_{name} : {kinds[port.scalar]}"
 
@@ -122,7 +124,10 @@ def _converted(wiring: Wiring, port: Port) -> Iterator[str]:
     elif port.scalar == "boolean":
         yield f'{typed} <= {name} = "1"' if inward else f'{name} <= "1" when {typed} else "0"'
     elif port.scalar == "integer" and inward:
-        yield f"{typed} <= to_integer({number}({name}))"
+        # Junk must not fail a bound check of the harness's own.
+        value, (low, high) = f"to_integer({number}({name}))", sorted(port.limits)
+        within = f" when {value} >= {low} and {value} <= {high} else {low}" * (port.bits < 32)
+        yield f"{typed} <= {value}{within}"
     elif port.scalar == "integer":
         yield f"{name} <= std_logic_vector(to_{number}({typed}, {port.bits}))"
 

@@ -143,7 +143,8 @@ class Driver:
         source_waits = self.linger if self.gaps and self.has_in_valid else ()
         sink_waits = self.linger if self.stalls and self.has_out_ready else ()
         offering, held, deadline, source_wait, sink_wait = False, None, self.patience, lead, 0
-        freeze, idle = self.blackout, 0
+        # A stray `last` before the first beat could clear a register that lacks a reset.
+        freeze, idle, calm = self.blackout, 0, self.reset_inputs and not self.reset_inputs[1]
         silence, blockage = self.blackout * self.has_in_valid, self.blackout * self.has_out_ready
         while True:
             sent, taken, cycle = len(accepted), len(emitted), self.cycle
@@ -178,7 +179,8 @@ class Driver:
                 # The data stands still while a long pipeline drains, which is far quicker.
                 if sent < total or cycle < accepted[-1] + _DRAIN_JUNK_CYCLES:
                     idle = junk.getrandbits(self.beat_bits)
-                seen = yield (idle | 3 * (cycle & 1)) << BEAT_SHIFT | READY * ready
+                framing = 0 if cycle < lead and calm else (idle | 3 * (cycle & 1)) & 3
+                seen = yield (idle & ~3 | framing) << BEAT_SHIFT | READY * ready
 
             self.stray = seen
             in_ready, valid = seen[0], seen[1]
@@ -214,7 +216,8 @@ class Driver:
 
     def _standstill(self, *, lazy: bool) -> str:
         sent, taken = len(self.accepted), len(self.emitted)
-        hint = "; check the reset's polarity and the handshake's ports" * (not taken)
+        hint = "; check the reset's polarity, the handshake's ports, the constants and the set-up"
+        hint *= not taken
         if lazy:
             hint = "; this sink waits for valid, so valid must not wait for ready"
         return (
