@@ -12,7 +12,8 @@ from sdchain import Design, InputError
 from sdchain.system.files import StrPath
 from sdchain_cosim.diagnosis.tally import Comparison, Tally
 from sdchain_cosim.dut.beats import Layout, Output
-from sdchain_cosim.dut.portmap import coded
+from sdchain_cosim.dut.binding import mapped_layout
+from sdchain_cosim.dut.portmap import PortMap, coded, load_port_map
 from sdchain_cosim.stimulus.bursts import Burst
 from sdchain_cosim.stimulus.plan import checked_signal
 from sdchain_hdl import Core
@@ -20,6 +21,7 @@ from sdchain_hdl import Core
 from .columns import Unknown
 from .dumps import Radix, Sample, open_dump
 from .folder import read_vectors
+from .outputs import Outputs
 
 _FLAGS = "overload", "last"
 _BLOCK_SAMPLES = 1 << 16
@@ -38,6 +40,7 @@ def check_dump(
     *,
     vectors: StrPath | None = None,
     signal: ArrayLike | None = None,
+    ports: PortMap | StrPath | None = None,
     columns: Mapping[str, str] | None = None,
     radix: Radix | None = None,
     skip: int = 0,
@@ -48,6 +51,7 @@ def check_dump(
     The stimulus is a folder of `vectors`, which also says what core it is for, or the input words
     `signal`. `columns` gives a role's column by name or by number from 1, `radix` the base of a
     table's cells, `skip` the rows before the first sample, and `ignore` flags not to compare.
+    A port map, `ports`, says which columns are the core's outputs, and how they hold the samples.
 
     A dump that is wrong, empty, short or long, or has an X or a Z, does not pass. One that
     cannot be read raises `InputError`.
@@ -56,9 +60,13 @@ def check_dump(
     if stray := set(ignore) - set(_FLAGS):
         raise InputError(f"ignore: must be {' or '.join(_FLAGS)}, not {min(stray)!r}")
     path = Path(dump)
-    found = open_dump(
-        path, layout.lanes, core.design.levels, columns=columns or {}, radix=radix, skip=skip
-    )
+    outputs = Outputs.of(layout)
+    if ports is not None:
+        port_map, told = load_port_map(ports), layout != Layout.of(core)
+        mapped = mapped_layout(core, port_map)
+        outputs = Outputs.mapped(mapped, port_map, layout.output_bits if told else None)
+        layout = outputs.layout
+    found = open_dump(path, outputs, columns=columns or {}, radix=radix, skip=skip)
     flags = [flag for flag in found.flags if flag not in ignore]
     notes = [f"{flag} is not compared" for flag in _FLAGS if flag not in flags]
     if layout.passes_last and vectors is None and "last" in flags:

@@ -26,6 +26,7 @@ _NAMES = {
     "reset": "reset|rst",
     "reset_n": "a?reset_?n|rst_?n",
     "clock": "clock|a?clk",
+    "clock_enable": "clock_enable",
 }
 ROLES = tuple(_NAMES)
 _FORMS = {"data"}, {"code_i", "code_q"}, {"level_i", "level_q"}
@@ -55,6 +56,18 @@ def role_of(name: str) -> str | None:
     """The role that a column's name suggests, whatever its hierarchy and bit range."""
     bare = re.split(r"[./|:]", _RANGE.sub("", name.strip()))[-1].strip().lower().replace(" ", "_")
     return next((role for role, names in _NAMES.items() if re.fullmatch(names, bare)), None)
+
+
+def mapped_columns(capture: Capture, ports: Mapping[str, str]) -> dict[str, str]:
+    """For each role, the bus that is named after its port, whatever its hierarchy and case."""
+    buses = list(_buses(capture.header or []))
+    found = ((role, bus) for role, port in ports.items() for bus in buses if is_port(bus, port))
+    return dict(found)
+
+
+def is_port(name: str, port: str) -> bool:
+    ending = re.escape(port.lower()).replace(r"\.", "[./|:]")
+    return bool(re.search(rf"(^|[./|:]){ending}$", _RANGE.sub("", name.strip()).lower()))
 
 
 def names_of(capture: Capture) -> list[str]:

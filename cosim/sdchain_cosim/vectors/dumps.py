@@ -15,15 +15,25 @@ from sdchain import InputError
 from sdchain.io.memories.reader import RADIXES, signed
 
 from .captures import Capture, Row, open_capture
-from .columns import VALUE_ROLES, Column, Unknown, find_roles, names_of, role_of
+from .columns import (
+    VALUE_ROLES,
+    Column,
+    Unknown,
+    find_roles,
+    is_port,
+    mapped_columns,
+    names_of,
+    role_of,
+)
 from .contents import LAST_BIT, OVERLOAD_BIT
+from .outputs import Outputs
 
 Radix = Literal["hex", "dec", "bin"]
 
 _HEAD_ROWS = 256
 _FLAGS = "overload", "last"
 # The value of each gate in a row that holds no beat.
-_IDLE = {"reset": 1, "reset_n": 0, "valid": 0, "ready": 0}
+_IDLE = {"reset": 1, "reset_n": 0, "clock_enable": 0, "valid": 0, "ready": 0}
 _GATE_HINTS = {
     "valid": "valid|vld|strobe|(?<![a-z])(en|enable|ce|stb)(?![a-z])",
     "ready": "ready|rdy",
@@ -56,8 +66,7 @@ class Dump(NamedTuple):
 
 def open_dump(
     path: Path,
-    lanes: int,
-    levels: int,
+    outputs: Outputs,
     *,
     columns: Mapping[str, str],
     radix: Radix | None,
@@ -71,14 +80,15 @@ def open_dump(
     named = {name for name in columns.values() if not name.isdigit()}
 
     def is_name(name: str) -> bool:
-        return name in named or name.partition("[")[0] in named or bool(role_of(name))
+        mapped = any(is_port(name, port) for port in outputs.names.values())
+        return name in named or name.partition("[")[0] in named or mapped or bool(role_of(name))
 
     if (capture := open_capture(path, is_name, table=bool(columns))) is None:
         return Dump(iter(()))
-    reading = _Reading(capture, lanes, levels, columns, radix, skip)
+    reading = _Reading(capture, outputs, columns, radix, skip)
     if (wrong := reading.wrong_share()) and not radix:
         for other in get_args(Radix):
-            if not _Reading(capture, lanes, levels, columns, other, skip).wrong_share():
+            if not _Reading(capture, outputs, columns, other, skip).wrong_share():
                 raise InputError(
                     f"{path}: read as {reading}, it holds values that are no codes, whereas with "
                     f"--radix {other} all are; pass that, or the --radix that it is in"
@@ -97,18 +107,28 @@ class _Reading:
     def __init__(
         self,
         capture: Capture,
-        lanes: int,
-        levels: int,
+        outputs: Outputs,
         chosen: Mapping[str, str],
         radix: Radix | None,
         skip: int,
     ) -> None:
-        self._capture, self._levels, self._chosen, self._skip = capture, levels, chosen, skip
+        layout, mapped = outputs.layout, mapped_columns(capture, outputs.names)
+        if chosen.keys() & VALUE_ROLES:
+            mapped = {role: name for role, name in mapped.items() if role not in VALUE_ROLES}
+        self._capture, self._chosen, self._skip = capture, {**mapped, **chosen}, skip
+        self._outputs, self._levels = outputs, len(layout.code_words)
         self._head = list(islice(capture.rows(), skip, skip + _HEAD_ROWS))
-        places, self._gaps = find_roles(capture, chosen), capture.has_gaps
-        self._lanes = lanes if "data" in places else 1
-        self._bits = {"data": 16 * lanes, "overload": self._lanes, "code_i": 8, "code_q": 8}
-        packed = ("data", "overload") if self._lanes > 1 else ("data",)
+        places, self._gaps = find_roles(capture, self._chosen), capture.has_gaps
+        # A row has a whole beat if its columns are the core's own ports, and else one sample.
+        self._rails, ports = outputs.rails, {role for role, _ in outputs.rails}
+        if "data" in places and ports != {"data"}:
+            self._rails = Outputs.of(layout).rails
+        elif "data" not in places and not ports <= self._chosen.keys():
+            self._rails = ("code_i", 0), ("code_q", 0)
+        self._lanes, self._rail_bits = len(self._rails) // 2, layout.output_bits
+        self._bits = {"overload": self._lanes}
+        self._bits |= {role: low + self._rail_bits for role, low in sorted(self._rails)}
+        packed = ("data", "overload", "code_i", "code_q") if self._lanes > 1 else ("data",)
         self._columns: dict[str, list[Column]] = {}
         for role, parts in places.items():
             base = RADIXES[radix or ("hex" if role in packed else "dec")]
@@ -134,11 +154,12 @@ class _Reading:
         (column,) = self._columns["data"]
         lengths = [len(column.digits(row)[0]) for row in self._head] or [0]
         bits = lengths[0] * (column.base - 1).bit_length()
-        if column.base in (2, 16) and bits != self._bits["data"]:
-            self._lanes, self._flagged = 1, bits > 16
+        ours = self._rail_bits == 8 and self._rails[:2] == (("data", 0), ("data", 8))
+        if ours and column.base in (2, 16) and bits != self._bits["data"]:
+            self._lanes, self._rails, self._flagged = 1, self._rails[:2], bits > 16
             self._bits["data"] = LAST_BIT + 1 if self._flagged else 16
         self._odd_first = not radix and len({*lengths[1:]}) == 1 < len({*lengths})
-        self._narrow = max(lengths) <= 2 and not radix
+        self._narrow = ours and max(lengths) <= 2 and not radix
         self._padded = self._flagged and bits > 20
 
     def __str__(self) -> str:
@@ -165,16 +186,18 @@ class _Reading:
 
     def wrong_share(self) -> float:
         """The share of the first rows with a beat that holds anything but a modulator's output."""
-        verdicts = []
+        verdicts, words = [], set(self._outputs.layout.code_words)
+        words = set(range(1 - self._levels, self._levels)) if "level_i" in self._columns else words
         for row in self._head:
             try:
                 values = [value for sample in self._samples(row) for value in sample[1:3]]
             except Unknown:
                 continue
             except InputError:
-                values = [self._levels]
+                verdicts.append(True)
+                continue
             if values:
-                verdicts.append(max(map(abs, values)) >= self._levels)
+                verdicts.append(not words.issuperset(values))
         return sum(verdicts) / max(len(verdicts), 1)
 
     def _doubt(self) -> str | None:
@@ -192,6 +215,8 @@ class _Reading:
             with suppress(Unknown):
                 if not any(self._value(row, "data") >> 16 for row in self._capture.rows()):
                     return "no word has a flag; pass --column data=1 if they are only the data"
+        if self._outputs.guessed and self.wrong_share():
+            return f"if a rail has other than {self._rail_bits} bits, give output_bits in the map"
         used = {column.part.at for columns in self._columns.values() for column in columns}
         for at, name in enumerate(self._capture.header or ()):
             for role, hint in _GATE_HINTS.items():
@@ -217,16 +242,16 @@ class _Reading:
         for role in gates:
             self._value(row, role)
         overload, last = (self._value(row, f) if f in self._columns else 0 for f in _FLAGS)
-        if "data" in self._columns:
-            data = self._value(row, "data")
-            if self._flagged:
-                overload, last = data >> OVERLOAD_BIT & 1, data >> LAST_BIT
-            shifts = range(0, 16 * self._lanes, 16)
-            codes = [(data >> shift & 0xFF, data >> shift + 8 & 0xFF) for shift in shifts]
-        elif "code_i" in self._columns:
-            codes = [(self._value(row, "code_i"), self._value(row, "code_q"))]
+        if "level_i" in self._columns:
+            words = [self._level(row, "level_i"), self._level(row, "level_q")]
         else:
-            codes = [(self._level(row, "level_i"), self._level(row, "level_q"))]
+            ports = {role: self._value(row, role) for role in VALUE_ROLES if role in self._columns}
+            if self._flagged:
+                overload, last = ports["data"] >> OVERLOAD_BIT & 1, ports["data"] >> LAST_BIT
+            words = [ports[role] >> low & (1 << self._rail_bits) - 1 for role, low in self._rails]
+            if self._outputs.layout.signed:
+                words = [signed(word, self._rail_bits) for word in words]
+        codes = zip(words[::2], words[1::2], strict=True)
         for lane, pair in enumerate(codes):
             yield Sample(row[0], *pair, overload >> lane & 1, last)
 
@@ -244,7 +269,8 @@ class _Reading:
         value, bits = 0, self._bits.get(role, 1)
         for column in self._columns[role]:
             part, width = column.value(row, role), column.part.bits or bits
-            if column.stated and -(1 << width - 1) <= part < 0:
+            negative = column.stated or (role in VALUE_ROLES and self._outputs.layout.signed)
+            if negative and -(1 << width - 1) <= part < 0:
                 part += 1 << width
             value += part << column.part.low
         if value >> bits:

@@ -26,6 +26,9 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="The stimulus, as your own signal.")
     ] = None,
     beats: BeatOptions,
+    ports: Annotated[
+        Path | None, typer.Option(metavar="TOML", help="A port map, for outputs that are not ours.")
+    ] = None,
     column: Annotated[
         list[str] | None,
         typer.Option(
@@ -56,6 +59,7 @@ def command(
         beats.core(design),
         dump,
         vectors=vectors,
+        ports=ports,
         signal=signal_words(signal, design, reading) if signal else None,
         columns=assignments(column, default=""),
         radix=radix,
