@@ -167,7 +167,9 @@ def _cause(error: BaseException) -> str:
 @contextmanager
 def _silenced(*names: str) -> Iterator[None]:
     """Dask logs a traceback for each lost connection, where one message says it all."""
-    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    # Dask gives some of their children levels of their own.
+    children = [name for name in [*logging.root.manager.loggerDict] if name.startswith(names)]
+    levels = {logger: logger.level for logger in map(logging.getLogger, [*names, *children])}
     for logger in levels:
         logger.setLevel(logging.CRITICAL + 1)
     try:

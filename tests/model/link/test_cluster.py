@@ -1,6 +1,7 @@
 """Real schedulers and workers, each a process of its own on the loopback address."""
 
 import json
+import logging
 import signal
 import sqlite3
 import subprocess
@@ -80,7 +81,13 @@ def test_a_cluster_that_dies_ends_the_run_and_keeps_its_trials(cluster, tmp_path
         assert counts(scheduler=cluster.address) == local  # which also warms the worker up
         monkeypatch.setenv("SDCHAIN_CLUSTER_WAIT", "3")
         folder = tmp_path / f"{victim.pid}-{how}"
-        progress = midway(lambda: victim.send_signal(how))
+
+        def hit():
+            victim.send_signal(how)
+            for name in ("distributed.client", "tornado.application"):  # which log tracebacks
+                assert not logging.getLogger(name).isEnabledFor(logging.ERROR)
+
+        progress = midway(hit)
         with pytest.raises(ToolError, match=message):
             counts(scheduler=cluster.address, checkpoint=folder, progress=progress)
         victim.send_signal(signal.SIGCONT)
