@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
+from copy import copy
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,7 +39,7 @@ class Heard(NamedTuple):
     """
 
     bins: Complex
-    sent: Complex
+    sent: NDArray[np.complex64]
 
 
 class Trial:
@@ -108,9 +109,7 @@ class Trial:
     @property
     def is_exact(self) -> bool:
         """Whether zero forcing gives each user its own symbols and nothing else."""
-        late = (
-            isinstance(self.channel, Delayed) and self.channel.delays.max() > self.waveform.prefix
-        )
+        late = isinstance(self.channel, Delayed) and self.channel.outlasts_prefix
         return self.estimate is self.channel and not late
 
     @cached_property
@@ -121,6 +120,13 @@ class Trial:
         rng = self.scenario.rng(self.index, Draw.WATCHED)
         alive = np.arange(self.array.antennas) if self.gains is None else np.flatnonzero(self.gains)
         return rng.permutation(alive)[:WATCHED_ANTENNAS]
+
+    def heard_through(self, rows: Complex) -> Self:
+        """This trial's array and precoder, with listeners that have these channels."""
+        listening = copy(self)
+        rows = rows if self.gains is None else rows * self.gains
+        listening.channel = Flat(rows[:, None], self.waveform)
+        return listening
 
     def once(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Share one result among the schemes and SNRs that run on this trial."""
@@ -208,9 +214,12 @@ class Trial:
         return errors, basis, kept, np.empty((len(basis) + len(kept), times), dtype=np.complex128)
 
     def _heard(self, kept: Complex) -> Heard:
-        kept, streams = (
-            kept.reshape(len(kept), -1, self.waveform.size),
+        streams, kept = (
             len(kept) - len(self.watched),
+            kept.reshape(len(kept), -1, self.waveform.size),
         )
-        gains = 1 if self.gains is None else self.gains[self.watched, None, None]
-        return Heard(self.channel.hear(kept[:streams]), kept[streams:] * gains)
+        # Single precision is ample for a spectrum, and halves the time of its FFT.
+        sent = kept[streams:].astype(np.complex64)
+        if self.gains is not None:
+            sent *= self.gains[self.watched, None, None]
+        return Heard(self.channel.hear(kept[:streams]), sent)

@@ -1,6 +1,7 @@
 """OFDM symbols and their time samples. A single carrier is OFDM with an FFT of size 1."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import scipy
@@ -38,7 +39,7 @@ class Waveform:
         bins[..., self.size - below :] = subcarriers[..., :below]
         return scipy.fft.ifft(bins, norm="ortho", overwrite_x=True)
 
-    def to_bins(self, samples: Complex) -> Complex:
+    def to_bins(self, samples: NDArray[Any]) -> NDArray[Any]:
         """Every bin of each symbol, in the FFT's order."""
         return samples if self.size == 1 else scipy.fft.fft(samples, norm="ortho")
 
@@ -46,7 +47,7 @@ class Waveform:
         """The bins that carry data."""
         return bins if self.size == 1 else bins.take(self.used, axis=-1)
 
-    def with_prefix(self, samples: Complex) -> Complex:
+    def with_prefix(self, samples: NDArray[Any]) -> NDArray[Any]:
         """The symbols one after another on the last axis, each after its cyclic prefix."""
         whole = np.concatenate([samples[..., self.size - self.prefix :], samples], axis=-1)
         return whole.reshape(*samples.shape[:-2], -1)
@@ -61,8 +62,16 @@ class Waveform:
         Where the sampled band holds only a part of an adjacent channel, that part's density stands
         for the whole. If it holds a part of only one, that one stands for both.
         """
-        sides = [power[..., side].mean(axis=-1) for side in (self.adjacent[0], self.adjacent[-1])]
-        return np.stack(sides, axis=-1) / power[..., self.used].mean(axis=-1, keepdims=True)
+        means = power @ self._bands
+        return means[..., :2] / means[..., 2:]
+
+    @cached_property
+    def _bands(self) -> NDArray[np.float64]:
+        """Columns that average over the lower, the upper and the used channel."""
+        columns = np.zeros((self.size, 3))
+        for column, band in enumerate((self.adjacent[0], self.adjacent[-1], self.used)):
+            columns[band, column] = 1 / len(band)
+        return columns
 
 
 @lru_cache(maxsize=16)

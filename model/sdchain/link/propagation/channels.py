@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 
 from sdchain.link.waveform import Complex, Waveform
 
+from .inversion import invert_in_place
+
 MAX_CONDITION = 1e10
 # A channel that varies over the band is inverted through HH*, which squares the condition number.
 MAX_SELECTIVE_CONDITION = 1e6
@@ -100,7 +102,7 @@ class Selective(Channel):
 
     @abstractmethod
     def gram(self) -> Complex:
-        """HH* for each subcarrier or group of them, shape (groups, users, users)."""
+        """HH* for each subcarrier or group of them, shape (users, users, groups)."""
 
     @abstractmethod
     def spread(self, values: Complex) -> Complex:
@@ -108,15 +110,14 @@ class Selective(Channel):
 
     @cached_property
     def _inverse(self) -> Complex:
-        gram = self.gram()
-        try:
-            inverse = np.linalg.inv(gram).astype(np.complex128, copy=False)
-        except np.linalg.LinAlgError:
-            raise IllConditioned(MAX_SELECTIVE_CONDITION) from None
-        growth = np.abs(gram.diagonal(0, 1, 2) * inverse.diagonal(0, 1, 2))
-        if not growth.max() < MAX_SELECTIVE_CONDITION**2:
+        """(HH*)⁻¹, of shape (groups, users, users)."""
+        grams = np.ascontiguousarray(self.gram())
+        powers = grams.diagonal().real.copy()
+        invert_in_place(grams)
+        growth = powers * grams.diagonal().real
+        if not 0 < growth.min() <= growth.max() < MAX_SELECTIVE_CONDITION**2:
             raise IllConditioned(MAX_SELECTIVE_CONDITION)
-        return inverse
+        return np.moveaxis(grams, -1, 0)
 
     def beam_power(self) -> Reals:
         by_group = self._inverse.diagonal(0, 1, 2).real.T
@@ -133,6 +134,10 @@ class Delayed(Selective):
 
     delays: NDArray[np.int64]
 
+    @property
+    def outlasts_prefix(self) -> bool:
+        return bool(self.delays.max() > self.waveform.prefix)
+
     def matrix(self, subcarrier: int) -> Complex:
         turns = self.waveform.used[subcarrier] * self.delays / self.waveform.size
         return np.einsum("up,upn->un", np.exp(-2j * np.pi * turns), self.vectors)
@@ -141,7 +146,7 @@ class Delayed(Selective):
         users, paths, _ = self.vectors.shape
         products = (self.basis @ self.basis.conj().T).reshape(users, paths, users, paths)
         lags = self.delays[:, None, :, None] - self.delays[None, :, None, :]
-        return np.moveaxis(self._over_band(products.swapaxes(1, 2), lags), -1, 0)
+        return self._over_band(products.swapaxes(1, 2), lags)
 
     def power(self, parts: Complex, user: int) -> Reals:
         lags = self.delays[user, :, None] - self.delays[user]
@@ -163,12 +168,14 @@ class Delayed(Selective):
 
     def hear(self, streams: Complex) -> Complex:
         """A path that is later than the prefix brings in the symbol before; the block repeats."""
-        sent = self.waveform.with_prefix(streams).reshape(*self.delays.shape, -1)
+        waveform, late = self.waveform, self.outlasts_prefix
+        sent = waveform.with_prefix(streams) if late else streams
+        sent = sent.reshape(*self.delays.shape, *sent.shape[1:])
         heard, length = np.zeros_like(sent[:, 0]), sent.shape[-1]
         for (user, path), delay in np.ndenumerate(self.delays % length):
-            heard[user, delay:] += sent[user, path, : length - delay]
-            heard[user, :delay] += sent[user, path, length - delay :]
-        return self.waveform.to_bins(self.waveform.without_prefix(heard))
+            heard[user, ..., delay:] += sent[user, path, ..., : length - delay]
+            heard[user, ..., :delay] += sent[user, path, ..., length - delay :]
+        return waveform.to_bins(waveform.without_prefix(heard) if late else heard)
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,7 +195,7 @@ class Sampled(Selective):
         return self.vectors.swapaxes(0, 1)
 
     def gram(self) -> Complex:
-        return np.vecdot(self._matrices[:, None], self._matrices[:, :, None])
+        return np.moveaxis(np.vecdot(self._matrices[:, None], self._matrices[:, :, None]), 0, -1)
 
     def power(self, parts: Complex, user: int) -> Reals:
         return np.vecdot(parts, parts).real.repeat(len(self.waveform.used) // len(parts))

@@ -99,7 +99,7 @@ def float_loop(x: Numbers, scale: float, feedback: Any, limits: Any, codes: Any)
             sample = minimum(maximum(sample, -reach), reach)
         acc = _feed_back(sample, history, n, feedback)
         # Flooring first keeps a value just below a threshold from being rounded onto it.
-        level = floor((floor(acc) + odd) * 0.5) * 2 + (1 - odd)
+        level = simd.multiply_add(floor(simd.multiply_add(floor(acc), 0.5, odd / 2)), 2, 1 - odd)
         level = minimum(maximum(level, -top), top)
         residue = acc - level
         if reach:

@@ -8,11 +8,12 @@ then splits to fit whatever registers the processor has. Integers wrap at their 
 import hashlib
 import operator
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numba
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
@@ -24,7 +25,8 @@ if numba.config.DISABLE_JIT:
 
 LANES = 32  # vectors that run side by side
 WIDTH = 2 * LANES  # I and Q of each, interleaved
-STRIP = 8  # numbers in the narrow value, of which several fit the registers at once
+# Numbers in the narrow value: four sums of it fit the registers, and hide a multiplier's latency.
+STRIP = 16 if binding.get_host_cpu_features().get("avx512f") else 8
 BLOCK = 8  # side of the squares in which (I, Q) pairs are transposed
 
 
@@ -185,11 +187,12 @@ def _unary(name: str) -> Any:
 
 @intrinsic
 def multiply_add(typing: Any, value: Any, factor: Any, total: Any) -> Any:
-    """value · factor + total for a scalar factor, fused where the processor can."""
+    """value · factor + total for a scalar factor and any total, fused where the processor can."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         spread = _spread(context, builder, arguments[1], factor, value)
-        return _call(builder, "fmuladd", arguments[0], spread, arguments[2])
+        addend = _spread(context, builder, arguments[2], total, value)
+        return _call(builder, "fmuladd", arguments[0], spread, addend)
 
     return value(value, factor, total), emit
 
@@ -251,9 +254,15 @@ def _exceeds(builder: Any, a: Any, b: Any) -> Any:
     return (builder.fcmp_unordered if _is_float(a) else builder.icmp_signed)(">", a, b)
 
 
+def _extreme(comparison: str, builder: Any, a: Any, b: Any) -> Any:
+    """a if it compares so with b, and else b, even for a NaN: the form that is one instruction."""
+    compare = builder.fcmp_ordered if _is_float(a) else builder.icmp_signed
+    return builder.select(compare(comparison, a, b), a, b)
+
+
 fabs, floor, rint = _unary("fabs"), _unary("floor"), _unary("rint")
-minimum = _binary(lambda do, a, b: do.select(_exceeds(do, a, b), b, a))
-maximum = _binary(lambda do, a, b: do.select(_exceeds(do, b, a), b, a))
+minimum = _binary(partial(_extreme, "<"))
+maximum = _binary(partial(_extreme, ">"))
 _binary(lambda do, a, b: (do.fadd if _is_float(a) else do.add)(a, b), operator.add)
 _binary(lambda do, a, b: (do.fsub if _is_float(a) else do.sub)(a, b), operator.sub)
 _binary(lambda do, a, b: (do.fmul if _is_float(a) else do.mul)(a, b), operator.mul)
