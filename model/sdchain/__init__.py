@@ -3,6 +3,7 @@
 The names in `__all__` are the public interface; the submodules are not.
 """
 
+from .ber.evm import check_evm
 from .ber.simulate import simulate_ber
 from .designing import design_modulator, fix_design
 from .filters.noise import rnsr_db
@@ -28,6 +29,7 @@ __all__ = [
     "SdchainError",
     "Spec",
     "ToolError",
+    "check_evm",
     "check_loss",
     "design_modulator",
     "explore_word_lengths",

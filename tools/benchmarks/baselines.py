@@ -7,8 +7,11 @@ from numpy.typing import NDArray
 
 from sdchain import Design
 from sdchain.link.channel import Scenario
+from sdchain.link.propagation.channels import Delayed
+from sdchain.link.trial import Trial
 
 Words = NDArray[np.int64]
+Complex = NDArray[np.complex128]
 
 ORDER = 16
 
@@ -65,37 +68,79 @@ def apytypes_feedback(design: Design, residues: Words, antennas: int) -> None:
         taps @ past
 
 
-def numpy_ber(design: Design, scenario: Scenario, snr_db: float, trials: int) -> float:
-    """One BER point of the paper, straight from its equations, vectorized over symbol times."""
-    rng = np.random.default_rng(scenario.seed)
-    levels, antennas, block = design.levels, design.array.antennas, scenario.block
-    g = np.zeros(ORDER, dtype=complex)
+def _taps(design: Design) -> Complex:
+    """g, up to its last tap that is not zero."""
+    g = np.zeros(max(tap.delay[0] for tap in design.taps), dtype=complex)
     for tap in design.taps:
         g[tap.delay[0] - 1] = tap.value
-    noise_power = (levels - 1) ** 2 / 10 ** (snr_db / 10)
-    errors = 0
+    return g
+
+
+def _modulate(design: Design, x: Complex) -> float:
+    """Scale x, of shape (antennas, times), to the drive and modulate it. Returns the scale."""
+    levels, g, rails = design.levels, _taps(design), x.view(float)
+    size = np.sqrt(np.vdot(x, x).real / rails.size) if design.tuned else np.abs(rails).max()
+    rails *= design.drive / size
+    if design.tuned:
+        reach = 2 ** (levels - 1).bit_length()
+        np.clip(rails, -reach, reach, out=rails)
 
     def quantize(values: NDArray[np.float64]) -> NDArray[np.float64]:
         return 2 * np.clip(np.floor((values + levels) / 2), 0, levels - 1) - (levels - 1)
 
-    for _ in range(trials):
+    q = np.zeros((len(g) + len(x), x.shape[1]), dtype=complex)
+    for n in range(len(x)):
+        b = x[n] + g[::-1] @ q[n : n + len(g)]
+        x[n] = quantize(b.real) + 1j * quantize(b.imag)
+        error = x[n] - b
+        q[n + len(g)] = np.clip(error.view(float), -1, 1).view(complex) if design.tuned else error
+    return design.drive / size
+
+
+def numpy_ber(design: Design, scenario: Scenario, snr_db: float, trials: int) -> float:
+    """One BER point of 64-QAM, straight from the equations, vectorized over sample times.
+
+    An OFDM trial is one symbol, whose prefix is skipped. On a flat channel it takes one inverse
+    and the FFTs of the users' streams alone. It measures neither EVM nor leakage.
+    """
+    rng, ofdm, g = np.random.default_rng(scenario.seed), scenario.ofdm, _taps(design)
+    antennas, noise_power = design.array.antennas, (design.levels - 1) ** 2 / 10 ** (snr_db / 10)
+    used, errors = np.arange(scenario.symbols) - scenario.symbols // 2, 0
+
+    def to_time(values: Complex) -> Complex:
+        if not ofdm:
+            return values
+        bins = np.zeros((len(values), ofdm.fft), dtype=complex)
+        bins[:, used] = values
+        return np.fft.ifft(bins, norm="ortho")
+
+    def from_time(samples: Complex) -> Complex:
+        return np.fft.fft(samples, norm="ortho")[:, used] if ofdm else samples
+
+    for index in range(trials):
         azimuth, _, gain = scenario.draw_users(rng)
+        sent = rng.integers(8, size=(2, len(gain), scenario.symbols))
+        symbols = (2 * sent[0] - 7) + 1j * (2 * sent[1] - 7)
         omega = design.array.frequencies(azimuth)
-        alpha = gain * np.exp(2j * np.pi * rng.random(len(gain)))
-        channel = alpha[:, None] * np.exp(-1j * omega * np.arange(antennas))
-        sent = rng.integers(8, size=(2, len(gain), block))
-        response = 1 + np.exp(-1j * omega * np.arange(1, ORDER + 1)) @ g
+        response = 1 + np.exp(-1j * omega * np.arange(1, len(g) + 1)) @ g
         weights = np.sqrt(gain**2 * 2 * antennas / 3 * np.abs(response) ** 2 + noise_power)[:, None]
-        x = np.linalg.pinv(channel) @ (weights * ((2 * sent[0] - 7) + 1j * (2 * sent[1] - 7)))
-        scale = design.amplitude / max(np.abs(x.real).max(), np.abs(x.imag).max())
-        x *= scale
-        q = np.zeros((ORDER + antennas, block), dtype=complex)
-        for n in range(antennas):
-            b = x[n] + g[::-1] @ q[n : n + ORDER]
-            x[n] = quantize(b.real) + 1j * quantize(b.imag)
-            q[n + ORDER] = x[n] - b
+        if scenario.multipath:
+            paths = Trial(scenario, index).channel
+            assert ofdm
+            assert isinstance(paths, Delayed)
+            turns = np.exp(-2j * np.pi * used[:, None] * paths.delays[:, None] / ofdm.fft)
+            channel = (turns @ paths.vectors).swapaxes(0, 1)
+            adjoint = channel.conj().swapaxes(1, 2)
+            solved = np.linalg.solve(channel @ adjoint, (weights * symbols).T[..., None])
+            scale = _modulate(design, x := to_time((adjoint @ solved)[..., 0].T))
+            y = (channel @ from_time(x).T[..., None])[..., 0].T
+        else:
+            alpha = gain * np.exp(2j * np.pi * rng.random(len(gain)))
+            channel = alpha[:, None] * np.exp(-1j * omega * np.arange(antennas))
+            scale = _modulate(design, x := np.linalg.pinv(channel) @ to_time(weights * symbols))
+            y = from_time(channel @ x)
         noise = rng.normal(scale=np.sqrt(noise_power / 2), size=sent.shape)
-        y = (channel @ x + noise[0] + 1j * noise[1]) / (scale * weights)
+        y = (y + noise[0] + 1j * noise[1]) / (scale * weights)
         decided = np.clip(np.floor((np.array([y.real, y.imag]) + 8) / 2), 0, 7).astype(int)
         errors += int(np.bitwise_count(sent ^ (sent >> 1) ^ decided ^ (decided >> 1)).sum())
     return errors / (trials * scenario.trial_bits)

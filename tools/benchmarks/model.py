@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+import tomllib
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -18,9 +19,12 @@ from sdchain.filters.designer import assemble, solve_design
 from sdchain.link.channel import Scenario
 from sdchain.modulator.compiled import kernels
 from sdchain.modulator.compiled.loops import FixedLoop, new_tile
+from sdchain_tools.installation.starters import example_spec
 
 VECTORS, ANTENNAS, SNR_DB = 500, 1024, -12
 ROUNDS = 7
+
+Clock = Callable[[], float]
 
 
 def paper_spec(antennas: int = ANTENNAS, **link: Any) -> Spec:
@@ -34,13 +38,15 @@ def paper_spec(antennas: int = ANTENNAS, **link: Any) -> Spec:
     )
 
 
-def seconds(work: Callable[[], object], repeats: int = 5) -> float:
+def seconds(
+    work: Callable[[], object], repeats: int = 5, clock: Clock = time.perf_counter
+) -> float:
     """The best time of several, after one run to warm up."""
     times = []
     for _ in range(repeats + 1):
-        start = time.perf_counter()
+        start = clock()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times[1:])
 
 
@@ -55,8 +61,10 @@ def compare(ours: Callable[[], float], theirs: Callable[[], float]) -> tuple[flo
     return mine, other, f"ratio {middle:.1f} ({low:.1f} to {high:.1f})"
 
 
-def timed(work: Callable[[], object], repeats: int, units: float = 1) -> Callable[[], float]:
-    return lambda: seconds(work, repeats) / units
+def timed(
+    work: Callable[[], object], repeats: int, units: float = 1, clock: Clock = time.perf_counter
+) -> Clock:
+    return lambda: seconds(work, repeats, clock) / units
 
 
 def fix(design: Design) -> Design:
@@ -107,22 +115,40 @@ def vector_registers() -> None:
     print(f"vector multiplies in the int32 loop: {len(products)}, as in", *products[0])
 
 
-def ber_point() -> None:
-    spec = paper_spec(trials=300)
-    design = sdchain.design_modulator(spec.with_design(snr_db=SNR_DB))
-    plain = partial(baselines.numpy_ber, design, Scenario.of(spec), SNR_DB, 8)
+def nr100_spec(**link: Any) -> Spec:
+    """The 5G example, as one floating-point scheme on perfect DACs."""
+    spec = Spec.parse(tomllib.loads(example_spec("nr100")))
+    point = spec.require_link().replace(snr_db=-3, schemes="sector", **link)
+    return spec.replace(link=point, fixed=None, impairments=None)
+
+
+def ber_point(name: str, spec: Spec, plain_trials: int) -> None:
+    """On two cores by the clock, which needs an idle machine, and on one by CPU time."""
+    link, design = spec.require_link(), sdchain.design_modulator(spec)
+    plain = partial(baselines.numpy_ber, design, Scenario.of(spec), link.snr_db[0], plain_trials)
+    engine = partial(sdchain.simulate_ber, spec, design=design)
 
     def best_plain() -> float:
         with threadpool_limits(1):
             single = seconds(plain, 1)
-        return min(single, seconds(plain, 1)) / 8
+        return min(single, seconds(plain, 1)) / plain_trials
 
-    engine = timed(partial(sdchain.simulate_ber, spec, workers=2), 1, 300)
-    ours, theirs, ratio = compare(engine, best_plain)
-    print(
-        f"BER point, two cores: {1e3 * ours:.2f} ms a trial; plain NumPy {1e3 * theirs:.0f} ms "
-        f"(BER {plain():.1e} against {sdchain.simulate_ber(spec).points[0]}), {ratio}"
-    )
+    print(f"{name}: BER {engine().points[0]}, and {plain():.1e} in a few trials of plain NumPy")
+    ours, theirs, ratio = compare(timed(partial(engine, workers=2), 1, link.trials), best_plain)
+    print(f"  two cores: {1e3 * ours:.2f} ms a trial against {1e3 * theirs:.0f} ms, {ratio}")
+    with threadpool_limits(1):
+        ours, theirs, ratio = compare(
+            timed(partial(engine, workers=1), 1, link.trials, time.process_time),
+            timed(plain, 1, plain_trials, time.process_time),
+        )
+    print(f"  CPU time: {1e3 * ours:.2f} ms a trial against {1e3 * theirs:.0f} ms, {ratio}")
+
+
+def ber_points() -> None:
+    ber_point("the paper's point", paper_spec(trials=200).with_design(snr_db=SNR_DB), 6)
+    ber_point("tuned", paper_spec(trials=200, snr_db=-17).with_tuned_drive(), 6)
+    ber_point("5G, one path", nr100_spec(multipath=None), 6)
+    ber_point("5G, multipath", nr100_spec(trials=20), 1)
 
 
 def user_designs() -> None:
@@ -159,9 +185,10 @@ def memory() -> None:
         "import sys, sdchain; sdchain.simulate_ber(sdchain.Spec.model_validate_json(sys.argv[1]));"
         "print(next(l for l in open('/proc/self/status') if 'VmHWM' in l).split()[1])"
     )
-    for trials in (100, 1000, 5000):
-        command = [sys.executable, "-c", code, paper_spec(trials=trials).model_dump_json()]
-        print(f"peak memory, {trials} trials: {int(subprocess.check_output(command)) >> 10} MiB")
+    runs = [("the paper's point", paper_spec(trials=n)) for n in (100, 1000, 5000)]
+    for name, spec in runs + [("5G", nr100_spec(trials=n)) for n in (60, 600)]:
+        peak = int(subprocess.check_output([sys.executable, "-c", code, spec.model_dump_json()]))
+        print(f"peak memory, {name}, {spec.require_link().trials} trials: {peak >> 10} MiB")
 
 
 if __name__ == "__main__":
@@ -170,6 +197,6 @@ if __name__ == "__main__":
         modulators()
         vector_registers()
         user_designs()
-    ber_point()
+    ber_points()
     scaling()
     memory()

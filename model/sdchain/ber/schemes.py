@@ -1,11 +1,11 @@
 """From a spec's list of schemes to the engine's points, and from their counts to curves."""
 
-from functools import lru_cache
 from typing import cast, get_args
 
 from sdchain.designing import build_design
 from sdchain.link.channel import Scenario
 from sdchain.link.engine import Engine, Point, StopRule
+from sdchain.link.propagation.table import cached_on_spec
 from sdchain.link.quality import QualityPoint
 from sdchain.link.results import BerPoint, BerResult, make_curve
 from sdchain.link.signal import require_match
@@ -35,9 +35,9 @@ def measure(
         curve = {snr_db: next(measured) for snr_db in link.snr_db}
         counts = [point.errors for point in curve.values()]
         counted += make_curve(scheme, link.snr_db, counts, scenario.trial_bits)
-        for snr_db, (_, evm, leakage) in curve.items():
-            quality.append(QualityPoint.of(scheme, snr_db, evm, leakage))
-    return BerResult(spec=spec, points=tuple(counted), quality=tuple(quality))
+        quality += (point.quality(scheme, snr_db) for snr_db, point in curve.items())
+    top = {name: max(curve, key=lambda p: p.snr_db).transmitter for name, curve in plan.items()}
+    return BerResult(spec=spec, points=tuple(counted), quality=tuple(quality), transmitters=top)
 
 
 def plan_points(
@@ -119,6 +119,6 @@ def _transmitters(spec: Spec, scheme: Scheme, snr_db: float, runner: Runner) -> 
     return twins(_designed(spec, runner), spec)
 
 
-@lru_cache(maxsize=256)
+@cached_on_spec
 def _designed(spec: Spec, runner: Runner) -> Design:
     return build_design(spec, spec.fixed, judge=False, **vars(runner))

@@ -20,6 +20,7 @@ from sdchain.system.progress import Progress, no_progress
 from .channel import Scenario
 from .checkpoint import Checkpoint, result_key
 from .cluster import cluster_workers
+from .quality import QualityPoint
 from .scores import SCORE, Scores, score
 from .statistics import ber_interval
 from .transmitters import LoopFactory, Transmitter
@@ -96,6 +97,9 @@ class Measured(NamedTuple):
     errors: Counts
     evm: NDArray[np.float32]
     leakage: NDArray[np.float64]
+
+    def quality(self, scheme: str, snr_db: float) -> QualityPoint:
+        return QualityPoint.of(scheme, snr_db, self.evm, self.leakage)
 
 
 class _Tally:

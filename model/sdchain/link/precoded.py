@@ -24,7 +24,7 @@ class Precoded:
     ) -> None:
         streams = np.ascontiguousarray(streams).reshape(len(streams), -1)
         self.source = np.ascontiguousarray(matrix), streams
-        self.tile, self._energy = tile, energy
+        self.times, self.tile, self._energy = streams.shape[1], tile, energy
 
     def peak(self) -> float:
         """C, the largest |I| or |Q| over the block."""
@@ -35,16 +35,21 @@ class Precoded:
         (matrix, streams), energy = self.source, self._energy
         if energy is None:
             energy = float(np.vdot(streams @ streams.conj().T, matrix.conj().T @ matrix).real)
-        return float(np.sqrt(energy / (2 * len(matrix) * streams.shape[1])))
+        return float(np.sqrt(energy / (2 * len(matrix) * self.times)))
 
     def tiles(self) -> Iterator[Tile]:
         """Each tile in turn, the last padded with zeros. Each overwrites the one before."""
-        times = np.arange(self.source[1].shape[1])
+        times = np.arange(self.times)
         for first in range(0, len(times), LANES):
             kernels.precode(self.source, times[first : first + LANES], self.tile)
             yield self.tile
 
-    def samples(self) -> Complex:
-        """The whole block, with the shape (antennas, times)."""
-        matrix, streams = self.source
+    def samples(self, times: NDArray[np.int64] | slice = slice(None)) -> Complex:
+        """The block at these times, with the shape (antennas, times)."""
+        matrix, streams = self.source[0], self.source[1][:, times]
         return matrix @ streams if matrix.shape[1] else streams
+
+    def toward(self, channels: Complex) -> Complex:
+        """`channels` times the block, without forming it."""
+        matrix, streams = self.source
+        return (channels @ matrix if matrix.shape[1] else channels) @ streams

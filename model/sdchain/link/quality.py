@@ -98,6 +98,10 @@ class EvmCheck:
         return "fail" if self.worst.evm_low > self.max_evm else "undecided"
 
     @property
+    def passed(self) -> bool:
+        return self.verdict == "pass"
+
+    @property
     def reason(self) -> str:
         worst, limit = self.worst, f"{self.max_evm:g}%"
         found = f"the EVM of {worst.scheme} is {self}"

@@ -6,21 +6,28 @@ import json
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sdchain.filters.noise import decibels
 from sdchain.records.spec import Spec
 from sdchain.system.files import OutputFolder
 
+from .channel import Scenario
 from .quality import QualityPoint
 from .statistics import ber_interval, burst_size
 from .survey import Survey, survey_channels
 
+if TYPE_CHECKING:
+    from .radiation import Spectrum
+    from .transmitters import Transmitter
+
 COLUMNS = ("scheme", "snr_db", "bits", "errors", "ber", "ci_low", "ci_high")
 QUALITY_COLUMNS = ("scheme", "snr_db", "evm_percent", "aclr_users_db", "aclr_total_db")
-FILES = ("ber.csv", "ber.json", "quality.csv")
+SPECTRUM_COLUMNS = ("scheme", "frequency", "users_db", "total_db")
+FILES = ("ber.csv", "ber.json", "quality.csv", "spectrum.csv")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,11 +92,21 @@ class BerResult:
     """Every point of a run, scheme by scheme. A fixed-point twin is named `<scheme>_fixed`.
 
     `quality` holds the EVM and the leakage of each of the `points`, from the same trials.
+    `transmitters` are the schemes as they ran at the highest SNR.
     """
 
     spec: Spec
     points: tuple[BerPoint, ...]
     quality: tuple[QualityPoint, ...] = ()
+    transmitters: dict[str, "Transmitter"] = field(default_factory=dict, repr=False, compare=False)
+
+    @cached_property
+    def spectra(self) -> dict[str, "Spectrum"]:
+        """With OFDM, each scheme's spectrum at the highest SNR."""
+        from .radiation import measure_spectra
+
+        link, scenario = self.spec.require_link(), Scenario.of(self.spec)
+        return measure_spectra(scenario, self.transmitters, max(link.snr_db), link.trials)
 
     @cached_property
     def channels(self) -> Survey | None:
@@ -103,6 +120,12 @@ class BerResult:
         for point in self.points:
             curves.setdefault(point.scheme, []).append(point)
         return {name: sorted(curve, key=lambda p: p.snr_db) for name, curve in curves.items()}
+
+    @property
+    def evm_curves(self) -> dict[str, list[QualityPoint]]:
+        """Each scheme's `quality`, by rising SNR."""
+        rising = sorted(self.quality, key=lambda point: point.snr_db)
+        return {name: [p for p in rising if p.scheme == name] for name in self.curves}
 
     def to_csv(self) -> str:
         return csv_text(COLUMNS, ([getattr(p, name) for name in COLUMNS] for p in self.points))
@@ -120,8 +143,17 @@ class BerResult:
 
 
 def write_ber(result: BerResult, folder: OutputFolder) -> None:
-    """Write ber.csv, quality.csv, and ber.json, which adds the spec and the version of all."""
-    rows = ([getattr(point, name) for name in QUALITY_COLUMNS] for point in result.quality)
+    """Write the tables, and ber.json, which adds the spec and the version of them all."""
+    quality = ([getattr(point, name) for name in QUALITY_COLUMNS] for point in result.quality)
+    spectrum = [
+        (scheme, frequency, f"{users:z.2f}", f"{total:z.2f}")
+        for scheme, s in result.spectra.items()
+        for frequency, users, total in zip(s.frequency, *decibels([s.users, s.total]), strict=True)
+    ]
     folder.write("ber.json", json.dumps(result.to_dict(), indent=1) + "\n")
-    folder.write("quality.csv", csv_text(QUALITY_COLUMNS, rows))
+    folder.write("quality.csv", csv_text(QUALITY_COLUMNS, quality))
+    if spectrum:
+        folder.write("spectrum.csv", csv_text(SPECTRUM_COLUMNS, spectrum))
+    else:
+        folder.discard("spectrum.csv")
     folder.write("ber.csv", result.to_csv())

@@ -65,7 +65,7 @@ def link_signal(
     fixed, model = design.fixed is not None, (design.spec or spec).design.noise_model
     sender = SigmaDelta(design=design, fixed=fixed, noise_model=model)
     trials = range(trial, trial - (-(vectors or 1) // scenario.vectors))
-    blocks = [sender.signal(Trial(scenario, index), snr_db)[:vectors] for index in trials]
+    blocks = [sender.signal(Trial(scenario, index), snr_db, vectors) for index in trials]
     rails = np.concatenate(blocks)[:vectors].view(np.float64)
     if limit := (design.quantized if fixed else design).amplitude:
         np.clip(rails, -limit, limit, out=rails)

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 from sdchain.records.spec import Spec
 
 from .channel import Scenario
-from .propagation.coverage import grid_shape, measure_coverage
+from .propagation.coverage import Coverage, grid_shape, measure_coverage
 
 _MOST_BINS = 1 << 20
 _MOST_USERS = 2000
@@ -24,20 +25,12 @@ class Survey:
 
 def survey_channels(spec: Spec) -> Survey | None:
     """None for the paper's channels, whose single paths all lie in the sector."""
-    from .trial import Trial
-
     link, target, scenario = spec.require_link(), spec.design, Scenario.of(spec)
     if not (scenario.table or scenario.multipath):
         return None
     warnings, outside, table = [], None, scenario.table
     if target.azimuth and target.azimuth != (-90, 90):
-        count = min(max(_MOST_BINS // math.prod(grid_shape(spec.array)), 32), _MOST_USERS)
-        if table:
-            users = (table.values[row] for row in table.spread_over(count))
-        else:
-            short, trials = scenario.shortened(1), range(-(-count // scenario.users))
-            users = (rows for n in trials for rows in Trial(short, n).propagation.rows)
-        found = measure_coverage(spec.array, scenario.azimuth, scenario.elevation, users)
+        found = _coverage(scenario)
         outside = found.outside
         if table and outside > 0.5 > 2 * found.mirrored:
             warnings.append(
@@ -64,3 +57,16 @@ def survey_channels(spec: Spec) -> Survey | None:
             )
     file = table.description if table else None
     return Survey(file=file, outside_sector=outside, warnings=tuple(warnings))
+
+
+@lru_cache(maxsize=1)
+def _coverage(scenario: Scenario) -> Coverage:
+    from .trial import Trial
+
+    count = min(max(_MOST_BINS // math.prod(grid_shape(scenario.array)), 32), _MOST_USERS)
+    if table := scenario.table:
+        users = (table.values[row] for row in table.spread_over(count))
+    else:
+        short, trials = scenario.shortened(1), range(-(-count // scenario.users))
+        users = (rows for n in trials for rows in Trial(short, n).propagation.rows)
+    return measure_coverage(scenario.array, scenario.azimuth, scenario.elevation, users)

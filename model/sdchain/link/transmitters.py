@@ -128,23 +128,30 @@ class SigmaDelta(_Scheme):
         return self.design.levels
 
     def send(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory) -> Reception:
-        weights, block, scale = self._drive(trial, snr_db)
-        if self.fixed:
-            tiles = _bit_accurate(self.design, fixed_loop, block, scale)
-            heard = trial.receive(tiles, self.design.levels)
-        else:
-            heard = trial.through(self.design, block, scale)
+        weights, block, scale = self.drive(trial, snr_db)
         expected = self.design.weights.expected_gain if self.design.weights else 1
+        heard = self.modulate(trial, block, scale, fixed_loop)
         return Reception.of(trial, heard, expected * scale * weights)
 
-    def signal(self, trial: Trial, snr_db: float) -> NDArray[np.complex128]:
-        """The modulator's input, cyclic prefixes included, of shape (times, *array shape)."""
-        _, block, scale = self._drive(trial, snr_db)
-        samples = block.samples().reshape(trial.array.antennas, -1, trial.waveform.size)
-        vectors = np.multiply(trial.waveform.with_prefix(samples).T, scale, order="C")
-        return vectors.reshape(-1, *trial.array.shape)
+    def modulate(
+        self, trial: Trial, block: Precoded, scale: float, fixed_loop: LoopFactory
+    ) -> Heard:
+        """What the trial's channel makes of the modulator's output for `scale` times the block."""
+        if not self.fixed:
+            return trial.through(self.design, block, scale)
+        tiles = _bit_accurate(self.design, fixed_loop, block, scale)
+        return trial.receive(tiles, self.design.levels)
 
-    def _drive(self, trial: Trial, snr_db: float) -> tuple[NDArray[np.float64], Precoded, float]:
+    def signal(
+        self, trial: Trial, snr_db: float, most: int | None = None
+    ) -> NDArray[np.complex128]:
+        """The modulator's input, cyclic prefixes included, of shape (times, *array shape)."""
+        _, block, scale = self.drive(trial, snr_db)
+        times = np.arange(block.times).reshape(-1, trial.waveform.size)
+        samples = block.samples(trial.waveform.with_prefix(times)[:most])
+        return np.multiply(samples.T, scale, order="C").reshape(-1, *trial.array.shape)
+
+    def drive(self, trial: Trial, snr_db: float) -> tuple[NDArray[np.float64], Precoded, float]:
         """The weights D, H†Ds, and the factor that brings it to the design's amplitude or `rms`."""
         design = _quantized(self.design) if self.fixed else self.design
         shaped = trial.shaped_noise(design, "finite" if design.tuned else self.noise_model)

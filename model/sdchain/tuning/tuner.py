@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import replace
-from functools import lru_cache
 
 from sdchain.filters.designer import solve_design
 from sdchain.filters.objective import Objective
+from sdchain.link.propagation.table import cached_on_spec
 from sdchain.link.transmitters import SigmaDelta, Targeted, Transmitter, Unshaped
 from sdchain.records.formats import input_reach
 from sdchain.records.spec import Spec, TunedBaseline
@@ -50,7 +50,7 @@ def _essentials(spec: Spec) -> Spec:
     return spec.with_design(snr_db=None)
 
 
-@lru_cache(maxsize=64)
+@cached_on_spec
 def _tune(spec: Spec, runner: Runner) -> Setting:
     target, levels = spec.design, spec.modulator.levels
     bench = Bench.of(spec, runner, f"Tuning the {target.method} design")
@@ -95,7 +95,7 @@ def tune_baseline(spec: Spec, kind: TunedBaseline, runner: Runner) -> Unshaped:
     return _tune_baseline(_essentials(spec), kind, runner)
 
 
-@lru_cache(maxsize=64)
+@cached_on_spec
 def _tune_baseline(spec: Spec, kind: TunedBaseline, runner: Runner) -> Unshaped:
     levels, bench = spec.modulator.levels, Bench.of(spec, runner, f"Tuning {kind}")
     share = {"unquantized_tuned": 0.4 * (levels - 1), "limit": 0.65 * (levels - 1)}

@@ -10,6 +10,7 @@ import time
 
 import pytest
 
+from link_support import OFDM, file_spec, rayleigh
 from sdchain import InputError, ToolError, simulate_ber
 from support import make_spec
 
@@ -123,3 +124,13 @@ def test_the_wait_must_be_a_time(monkeypatch):
     monkeypatch.setenv("SDCHAIN_CLUSTER_WAIT", "soon")
     with pytest.raises(InputError, match="SDCHAIN_CLUSTER_WAIT"):
         counts(scheduler="tcp://127.0.0.1:0")
+
+
+def test_workers_need_not_have_the_channel_file(cluster, tmp_path):
+    link = {"ofdm": OFDM, "schemes": ["sector", "users"], "estimate_error_db": -20}
+    spec = file_spec(tmp_path, rayleigh(9, 12, 16), order=2, fixed=(6, 6, 6), link=link)
+    expected = simulate_ber(spec)
+    cluster.scheduler()
+    cluster.worker(prelude="import sdchain.link.propagation.table as t; del t.read_channels")
+    found = simulate_ber(spec, scheduler=cluster.address)
+    assert (found.points, found.quality) == (expected.points, expected.quality)

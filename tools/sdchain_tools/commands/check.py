@@ -23,7 +23,7 @@ def command(
         Path | None, typer.Option(metavar="DIR", help="The stimulus, from `sdchain vectors`.")
     ] = None,
     signal: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The stimulus, as your own signal.")
+        Path | None, typer.Option(metavar="FILE", help="The stimulus: a signal, or a spec's link.")
     ] = None,
     beats: BeatOptions,
     ports: Annotated[

@@ -41,7 +41,7 @@ def command(
     ] = "icarus",
     seed: Seed = 1,
     signal: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Run your own signal as well.")
+        Path | None, typer.Option(metavar="FILE", help="Run a signal, or a spec's link, as well.")
     ] = None,
     replay: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Run only a failure's replay.json.")

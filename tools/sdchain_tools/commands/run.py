@@ -4,17 +4,17 @@ import typer
 from rich.text import Text
 
 from sdchain import load_spec
+from sdchain_tools.console.links import announce_channels, print_results
 from sdchain_tools.console.terminal import (
     print_facts,
     print_json,
-    print_table,
     progress_bars,
     stdout,
     warn,
 )
 from sdchain_tools.flow import discard_earlier_run, run_flow
 from sdchain_tools.options.common import Force, Json, OutputDir, SpecPath, Workers
-from sdchain_tools.reports.describe import ber_table, design_facts, fixed_facts
+from sdchain_tools.reports.describe import design_facts, fixed_facts
 
 
 def command(
@@ -31,6 +31,7 @@ def command(
         warn("the spec has no [fixed] table; every word gets 8 fraction bits")
     if spec.link is None:
         warn("the spec has no [link] table; BER is not measured")
+    announce_channels(spec)
     with progress_bars() as progress:
         flow = run_flow(
             spec, output, inputs=[spec_path], force=force, workers=workers, progress=progress
@@ -47,13 +48,14 @@ def command(
             "summary": summary and asdict(summary),
             "cosim": verdict.as_dict(),
             "ber": flow.ber and flow.ber.to_dict()["points"],
+            "quality": flow.ber and flow.ber.to_dict()["quality"],
         }
         print_json("run", fields)
     else:
         print_facts([*design_facts(design, summary), *fixed_facts(design, summary)])
         if flow.ber:
             stdout.print()
-            print_table(*ber_table(flow.ber))
+            print_results(flow.ber)
         stdout.print()
         stdout.print(Text(str(verdict), "bold green" if verdict.passed else "bold red"))
         print_facts([("Verilog", flow.verilog), ("Report", flow.report)])

@@ -38,7 +38,7 @@ def command(
         int | None, typer.Option(metavar="N", help="Seed of the stimulus.", show_default="1")
     ] = None,
     signal: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Send your own signal first.")
+        Path | None, typer.Option(metavar="FILE", help="Send a signal, or a spec's link, first.")
     ] = None,
     timeout: Timeout = None,
     strict: Strict = False,

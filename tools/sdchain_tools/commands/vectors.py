@@ -25,7 +25,10 @@ def command(
     seed: Seed = 1,
     signal: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Use your own signal in place of the default stimulus."),
+        typer.Option(
+            metavar="FILE",
+            help="Use a signal, or a spec's link, as the stimulus.",
+        ),
     ] = None,
     force: Force = False,
     json: Json = False,

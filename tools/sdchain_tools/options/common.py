@@ -26,6 +26,10 @@ Workers = Annotated[
     int | None,
     typer.Option(min=1, max=1024, metavar="N", help="Threads to use.", show_default="all cores"),
 ]
+MaxEvm = Annotated[
+    float | None,
+    typer.Option(metavar="PERCENT", help="Require an EVM within this at every SNR of the spec."),
+]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run the trials on this Dask scheduler.")
 ]

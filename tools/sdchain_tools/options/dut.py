@@ -8,10 +8,13 @@ import numpy as np
 import typer
 from numpy.typing import NDArray
 
-from sdchain import Design, InputError
+from sdchain import Design, InputError, load_spec, to_words
 from sdchain.io.signals.reader import Reading, open_signal
+from sdchain.link import link_signal
+from sdchain.link.channel import Scenario
 from sdchain_tools.console.terminal import stderr, warn
 
+from .common import naming
 from .groups import Group
 
 if TYPE_CHECKING:
@@ -109,9 +112,11 @@ class DutOptions(SourceOptions):
 
 
 def signal_words(path: Path, design: Design, reading: Reading) -> NDArray[np.int64]:
-    """The words of `--signal`, after a line on how the file was read."""
+    """The words of `--signal`, after a line on how the file was read. It may be a spec."""
     from sdchain_cosim.stimulus.plan import check_signal_size
 
+    if path.suffix.lower() == ".toml":
+        return _link_words(path, design, reading)
     with open_signal(path, design, reading) as signal:
         check_signal_size(design, signal.vectors)
         stderr.print(f"{path}: {signal.description}")
@@ -119,3 +124,19 @@ def signal_words(path: Path, design: Design, reading: Reading) -> NDArray[np.int
     if saturated := sum(block.saturated for block in blocks):
         warn(f"{path}: {saturated:,} values saturated the input word")
     return np.concatenate([block.raw for block in blocks])
+
+
+def _link_words(path: Path, design: Design, reading: Reading) -> NDArray[np.int64]:
+    """The first trial of a spec's link, or as much of it as a simulator is given."""
+    from sdchain_cosim.stimulus.plan import MAX_SIGNAL_SAMPLES
+
+    spec = load_spec(path)
+    with naming(path):
+        if reading != Reading():
+            raise InputError("is a spec, whose signal is made and not read; drop the reading flags")
+        scenario = Scenario.of(spec)
+        vectors = min(scenario.vectors, max(MAX_SIGNAL_SAMPLES // design.array.antennas, 1))
+        signal = link_signal(spec, design, vectors)
+    kind = "OFDM, with its cyclic prefixes" if scenario.ofdm else "a single carrier"
+    stderr.print(f"{path}: {vectors:,} of the first trial's {scenario.vectors:,} vectors of {kind}")
+    return to_words(design, signal).raw

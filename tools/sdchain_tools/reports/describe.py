@@ -2,7 +2,9 @@
 
 from sdchain import Design, hardware_cost
 from sdchain.filters.summary import Summary
+from sdchain.link.quality import ACLR_LIMIT_DB
 from sdchain.link.results import BerResult
+from sdchain.link.survey import Survey
 from sdchain.tuning import drive_rows
 
 Facts = list[tuple[str, str]]
@@ -56,3 +58,31 @@ def ber_table(result: BerResult) -> tuple[list[str], list[list[str]]]:
     curves = result.curves
     columns = [f"{point.snr_db:g} dB" for point in next(iter(curves.values()))]
     return ["BER", *columns], [[name, *map(str, curve)] for name, curve in curves.items()]
+
+
+def evm_table(result: BerResult) -> tuple[list[str], list[list[str]]]:
+    """Like `ber_table`, for the EVM."""
+    curves = result.evm_curves.items()
+    rows = [[name, *(f"{point.evm_percent:.2f}" for point in curve)] for name, curve in curves]
+    return ["EVM (%)", *ber_table(result)[0][1:]], rows
+
+
+def leakage_table(result: BerResult) -> tuple[list[str], list[list[str]]] | None:
+    """Each scheme's leakage at the highest SNR, if the link samples an adjacent channel."""
+    points = [curve[-1] for curve in result.evm_curves.values()]
+    if points[0].aclr_total_db is None:
+        return None
+    columns = ["Toward users", "In all", f"Filter for {ACLR_LIMIT_DB:g} dB"]
+    rows = [
+        [p.scheme, *(f"{db:.1f}" for db in (p.aclr_users_db, p.aclr_total_db, p.filter_db))]
+        for p in points
+    ]
+    return [f"ACLR (dB) at {points[0].snr_db:g} dB", *columns], rows
+
+
+def channel_facts(survey: Survey) -> Facts:
+    """How a file was read, and how much of the channels the sector misses."""
+    facts = [("Channels", survey.file)] if survey.file else []
+    if survey.outside_sector is not None:
+        facts.append(("Outside the sector", f"{survey.outside_sector:.1%} of the channels' power"))
+    return facts

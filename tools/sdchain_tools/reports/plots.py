@@ -160,3 +160,16 @@ def constellation_figure(received: Mapping[str, NDArray[np.complex128]], side: i
         axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
         axes.tick_params(length=0, labelbottom=False, labelleft=False)
     return figure
+
+
+def scheme_styles(names: Mapping[str, object]) -> dict[str, dict[str, Any]]:
+    """How to draw each curve. `<scheme>_fixed` is dashed, in its scheme's colour."""
+    colours, spare, styles = dict(SCHEME_COLOURS), cycle([RED, PURPLE, BROWN]), {}
+    for name in names:
+        if (scheme := name.removesuffix("_fixed")) not in colours:
+            colours[scheme] = next(spare)
+        style: dict[str, Any] = {"marker": "o", "markersize": 3.5}
+        if name != scheme:
+            style = {"marker": "s", "markersize": 7, "fillstyle": "none", "linestyle": "--"}
+        styles[name] = {"color": colours[scheme], "label": name.replace("_", " "), **style}
+    return styles

@@ -6,14 +6,15 @@ from sdchain import Design, Spec
 from sdchain.ber.schemes import twins
 from sdchain.filters.summary import Summary
 from sdchain.link.channel import Scenario
+from sdchain.link.radiation import Pattern, measure_pattern
 from sdchain.link.results import BerResult
-from sdchain.link.transmitters import Unshaped
+from sdchain.link.transmitters import SigmaDelta, Unshaped
 from sdchain.link.trial import Trial
 from sdchain.modulator.compiled.loops import FixedLoop
 from sdchain_cosim import Verdict
 from sdchain_hdl import Core
 
-from . import plots
+from . import describe, plots, quality
 from .describe import ber_table, design_facts, fixed_facts
 from .pages import render_page
 
@@ -36,19 +37,33 @@ def run_report(
         ber_table=ber_table(ber) if ber else None,
         formats=_format_rows(design),
         taps=_tap_rows(design),
+        ber=ber,
+        patterns=_patterns(spec, design) if ber else None,
+        describe=describe,
+        quality=quality,
     )
 
 
 def _constellation(spec: Spec, design: Design) -> Figure:
     """The first trial at the highest SNR, for the users that the design serves."""
-    scenario = Scenario.of(spec)
-    if spec.design.serves_users:
-        scenario = scenario.replace(listed=spec.design.users, users=len(spec.design.users))
+    scenario = Scenario.of(spec.for_listed_users())
     trial, snr_db = Trial(scenario, 0), max(spec.require_link().snr_db)
     titles = "Direct quantization", "Floating point", "Fixed point"
     transmitters = Unshaped(kind="direct", levels=design.levels), *twins(design, spec)
     received = [transmitter.transmit(trial, snr_db, FixedLoop) for transmitter in transmitters]
     return plots.constellation_figure(dict(zip(titles, received, strict=True)), trial.qam.side)
+
+
+def _patterns(spec: Spec, design: Design) -> dict[str, Pattern]:
+    """That same trial over angle: the design bit for bit, and at its drive without its taps."""
+    scenario, snr_db = Scenario.of(spec.for_listed_users()), max(spec.require_link().snr_db)
+    plain = design.quantized.replace(taps=())
+    model = spec.design.noise_model
+    senders = {
+        "this design": SigmaDelta(design=design, fixed=True, noise_model=model),
+        "without taps": SigmaDelta(design=plain),
+    }
+    return {name: measure_pattern(scenario, it, snr_db) for name, it in senders.items()}
 
 
 def _format_rows(design: Design) -> list[tuple[str, int, int, str]]:

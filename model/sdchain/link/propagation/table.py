@@ -1,12 +1,12 @@
 """The channels of a user's file, as the trials take them."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, wraps
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from sdchain.link.waveform import Complex
 from sdchain.records.radio import ChannelsSpec
 from sdchain.records.spec import Spec
 from sdchain.system.errors import InputError
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +65,22 @@ def load_table(spec: Spec) -> ChannelTable | None:
         stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
     sizes = Sizes(spec.array, link.users or 1, link.ofdm.subcarriers if link.ofdm else None)
     return _load(spec.link.channels, sizes, stamp)
+
+
+def cached_on_spec(function: Callable[..., T]) -> Callable[..., T]:
+    """Remember the results of a function of a spec, for as long as its channel file is the same."""
+
+    @lru_cache(maxsize=256)
+    def remembered(digest: str | None, *arguments: Hashable) -> T:
+        return function(*arguments)
+
+    @wraps(function)
+    def call(spec: Spec, *arguments: Hashable) -> T:
+        table = load_table(spec)
+        return remembered(table.digest if table else None, spec, *arguments)
+
+    call.cache_clear = remembered.cache_clear  # type: ignore[attr-defined]
+    return call
 
 
 @lru_cache(maxsize=1)

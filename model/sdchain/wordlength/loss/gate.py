@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+from sdchain.link.quality import EvmCheck
 from sdchain.records.design import Design
 from sdchain.records.spec import Spec
 from sdchain.system.errors import InputError
@@ -33,6 +34,16 @@ class LossCheck:
 
     def to_dict(self) -> dict[str, Any]:
         return {**asdict(self), "goal": self.goal.model_dump()}
+
+
+def gate_verdict(loss: LossCheck | None, evm: EvmCheck | None) -> dict[str, Any] | None:
+    """One record of the checks that were made, whose verdict is the worst of theirs."""
+    made = [check for check in (loss, evm) if check]
+    if not made:
+        return None
+    made.sort(key=lambda check: (check.passed, check.verdict != "fail"))
+    outcome = {"verdict": made[0].verdict, "reason": "; ".join(check.reason for check in made)}
+    return (loss.to_dict() if loss else {}) | outcome | ({"evm": evm.to_dict()} if evm else {})
 
 
 def require_twin(spec: Spec, design: Design | None) -> None:

@@ -1,0 +1,25 @@
+"""A link's channels and results, on the terminal."""
+
+from sdchain import Spec
+from sdchain.link.results import BerResult
+from sdchain.link.survey import survey_channels
+from sdchain_tools.reports.describe import ber_table, channel_facts, evm_table, leakage_table
+
+from .terminal import print_table, stderr, stdout, warn
+
+
+def announce_channels(spec: Spec) -> None:
+    """Say how the spec's own channels were read and how they suit it, before a long run."""
+    if spec.link and (survey := survey_channels(spec)):
+        for label, value in channel_facts(survey):
+            stderr.print(f"{label}: {value}")
+        for warning in survey.warnings:
+            warn(warning)
+
+
+def print_results(result: BerResult) -> None:
+    """The BER, the EVM and, if it was measured, the leakage."""
+    print_table(*ber_table(result))
+    for table in filter(None, (evm_table(result), leakage_table(result))):
+        stdout.print()
+        print_table(*table)
