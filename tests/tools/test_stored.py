@@ -63,3 +63,12 @@ def test_a_ber_folder_is_still_ours_and_its_counts_still_hold(cli, design):
     assert sdchain.Spec.parse(stored["spec"]) == design.spec
     points = cli("ber", "spec.toml", "-o", "ber", "--json").json["points"]
     assert [point["errors"] for point in points] == [int(row["errors"]) for row in rows]
+
+
+@pytest.mark.slow
+def test_version_2_of_the_port_map_the_replay_file_and_the_vectors(cli):
+    shutil.copytree(ROOT / "tests/stored/v2/checker", ".", dirs_exist_ok=True)
+    core = "--dut", ROOT / "tests/cosim/cores/direct.sv", "--ports", "ports.toml"
+    replay = "cosim", "design.json", *core, "--replay", "replay.json"
+    assert (cli(*replay).status, cli(*replay, "-P", "FAULT=16", "-o", "out").status) == (0, 1)
+    assert cli("check", "design.json", "dump.csv", "--vectors", "vectors").status == 0

@@ -37,18 +37,22 @@ class Library(Program):
         for self._standard in _STANDARDS:
             top = sources.top
             if self._run("ghdl", "-i", *self.options, *files):
-                top = top or self._only_top()
+                top = top or self._only_top(files)
                 if self._run("ghdl", "-m", *self.options, top):
                     return top
             refusals.append(self._refusal(subject or top or "the sources"))
         raise refusals[0]
 
-    def _only_top(self) -> str:
-        if self._run("ghdl", "--find-top", *self.options) and len(self._output().split()) == 1:
-            return self._output().strip()
+    def _only_top(self, files: list[Path]) -> str:
+        """GHDL's own --find-top gives up on most designs of several entities."""
         self._run("ghdl", "--dir", *self.options)
-        entities = ", ".join(re.findall(r"^entity (\S+)", self._output(), re.MULTILINE)[:20])
-        found = f"the entities are {entities}" if entities else "the files hold no entity"
+        entities = re.findall(r"^entity (\S+)", self._output(), re.MULTILINE)
+        text = re.sub("--.*", "", "\n".join(f.read_text("latin-1") for f in files).lower())
+        used = re.findall(r"\b(?:entity\s+\w+\s*\.|component\s)\s*(\w+)", text)
+        if len(tops := [name for name in entities if name not in used]) == 1:
+            return tops[0]
+        listed = ", ".join(entities[:20])
+        found = f"the entities are {listed}" if entities else "the files hold no entity"
         raise InputError(f"top: name the top entity with --top; {found}")
 
     def simulation(self, top: str) -> list[str]:

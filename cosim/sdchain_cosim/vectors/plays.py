@@ -71,6 +71,10 @@ def further_plays(
             name="short vectors", beats=(counted | 1) * span, span=span, resets=False
         )
         yield base._replace(beats=half, resets=False)
+        for steps in range(1, min(3, group // layout.interleave)):
+            span = steps * layout.interleave
+            yield base._replace(name="short vectors", beats=7 * span, span=span, resets=False)
+            yield base._replace(name="short vectors", beats=group, resets=False, pausing=True)
     else:
         yield base._replace(beats=max(groups, counted) * group)
     whole = base._replace(beats=(stock.settling // group + 2) * group)

@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import pytest
 
-from cosim_support import EXAMPLE_DESIGN, bench_output, edited
+from cosim_support import CORES, EXAMPLE_DESIGN, bench_output, edited
 from sdchain import InputError
-from sdchain_cosim import Dut, PortMap, check_dump, cosimulate, soak, write_vectors
+from sdchain_cosim import Dut, PortMap, check_dump, cosimulate, draft_port_map, soak, write_vectors
 from support import ROOT
 
 pytestmark = pytest.mark.slow
@@ -34,6 +34,14 @@ def test_generics_any_case_and_ports_of_other_types(tmp_path):
     assert (verdict := cosimulate(EXAMPLE_DESIGN, dut=dut)).passed, verdict
     assert verdict.simulator.startswith("GHDL")
     assert verdict.scenarios[-1].name == "power-up, random"
+
+
+def test_records_and_arrays_in_vhdl_93_from_a_list_in_any_order(tmp_path):
+    (tmp_path / "all.f").write_text(f'"{CORES}/records.vhd" "{FOLDER}/lane_modulator.vhd"')
+    keys = tomllib.loads(draft_port_map(EXAMPLE_DESIGN, tmp_path / "all.f"))
+    dut = Dut(tmp_path / "all.f", ports=PortMap(**keys | {"output": "thermometer"}))
+    assert (verdict := cosimulate(EXAMPLE_DESIGN, dut=dut)).passed, verdict
+    assert "outputs without a role: count" in verdict.unchecked
 
 
 @pytest.mark.parametrize(
