@@ -1,8 +1,6 @@
 """A tuned design's fixed-point form, chosen on the simulated link."""
 
-from itertools import product
-
-import numpy as np
+import math
 
 from sdchain.filters.designer import solve_design
 from sdchain.quantize.cost import hardware_cost
@@ -13,7 +11,8 @@ from sdchain.records.spec import FixedSpec, Spec
 from .bench import Bench, Runner
 from .descent import descend
 from .figures import as_built, link_spec
-from .tuner import retune, tap_counts
+from .simpler import at_like_overload, simpler_specs, tap_energy
+from .tuner import retune
 
 _FAIR_DB = 0.1  # the most SNR that is given up for cheaper hardware
 _BOUND_FACTORS = (1.0, 0.85)
@@ -21,7 +20,7 @@ _PLAIN_WEIGHTS = {"weights": "noise", "tilt": None, "expected_gain": None}
 
 
 def fix_tuned(design: Design, words: FixedSpec, sector: Spec | None, runner: Runner) -> Design:
-    """`apply_words`, whose search also tries fewer and smaller taps, and retunes `rms`.
+    """`apply_words`, whose search also tries lower orders and fewer taps, and retunes `rms`.
 
     Of the integer taps that are about as good as the best, the cheapest are taken. Nothing is
     simulated if the design records no link, or its spec sets `rms`, or another `sector` is given.
@@ -31,7 +30,7 @@ def fix_tuned(design: Design, words: FixedSpec, sector: Spec | None, runner: Run
         return plain
     bench = Bench.of(spec, runner, "Searching for integer taps")
     forms = [plain.fixed, *(apply_words(other, words).fixed for other in _simpler(design, spec))]
-    candidates = [design.replace(fixed=fixed) for fixed in dict.fromkeys(forms)]
+    candidates = [at_like_overload(design.replace(fixed=f), design) for f in dict.fromkeys(forms)]
     candidates.sort(key=lambda candidate: hardware_cost(candidate).total)
     snr_db = descend(bench, lambda _: as_built(plain), {}).snr_db
     scores = [margins.score for margins in bench.measure(list(map(as_built, candidates)), snr_db)]
@@ -40,12 +39,13 @@ def fix_tuned(design: Design, words: FixedSpec, sector: Spec | None, runner: Run
 
 
 def _simpler(design: Design, spec: Spec) -> list[Design]:
-    """The designs of this spec with as many taps or fewer, and as large or smaller."""
+    """The designs of this spec with as high an order or lower, and as many taps or fewer."""
     if not spec.design.tuned:
         return []
-    norm, most = np.linalg.norm([tap.value for tap in design.taps]), len(design.taps)
-    settings = (
-        {"rms": design.rms, **_PLAIN_WEIGHTS, "tap_bound": norm * factor, "max_taps": count}
-        for factor, count in product(_BOUND_FACTORS, [*tap_counts(most), most])
-    )
-    return [solve_design(spec.with_design(**setting), quickly=True) for setting in settings]
+    spec = spec.with_design(**_PLAIN_WEIGHTS, rms=design.rms, max_taps=len(design.taps))
+    norm = math.sqrt(tap_energy(design.replace(fixed=None)))
+    return [
+        solve_design(other, quickly=True)
+        for factor in _BOUND_FACTORS
+        for other in simpler_specs(spec.with_design(tap_bound=norm * factor))
+    ]

@@ -22,6 +22,10 @@ def rms_knob(levels: int, start: float) -> Knob:
     return Knob(start=start, step=1.04, low=levels / 100, high=input_reach(levels))
 
 
+def bound_knob(levels: int, start: float) -> Knob:
+    return Knob(start=start, step=1.12, low=0.05, high=levels)
+
+
 def tap_counts(most: int) -> list[int]:
     """1, 2, 3, 4, 6, 8, 12, ..., below `most`."""
     counts = {factor << shift for factor in (1, 3) for shift in range(most.bit_length())}
@@ -57,7 +61,7 @@ def _tune(spec: Spec, runner: Runner) -> Setting:
     bound = min(0.4 * levels, math.sqrt(levels / 5))
     knobs = {
         "rms": rms_knob(levels, math.sqrt((levels / _CREST) ** 2 - bound**2 / 3)),
-        "tap_bound": Knob(start=bound, step=1.12, low=0.05, high=levels),
+        "tap_bound": bound_knob(levels, bound),
         "tilt": Knob(start=0.08, step=1.4, low=0.005, high=0.5),
         "expected_gain": Knob(start=0.985, step=1.006, low=0.8, high=1),
     }

@@ -1,5 +1,6 @@
 """Where a fixed-point design's noise comes from, beside the noise that it really makes."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,8 +12,9 @@ from sdchain.filters.noise import decibels, noise_power
 from sdchain.link import precoded_signal
 from sdchain.modulator.models import modulate_fixed
 from sdchain.modulator.words import finite_complex, to_words
-from sdchain.records.design import Design
+from sdchain.records.design import Design, tap_norm
 from sdchain.system.errors import InputError
+from sdchain.system.limits import MAX_LEVELS
 
 from .noise_terms import Paths, Power
 
@@ -20,6 +22,7 @@ AGREEMENT_DB = 1.0
 SMALL_SIGNAL_DB = -40
 
 _SPUR_DB = 3.0
+_FINE_FRAC = 24
 _CHANNELS = 64
 _SAMPLES = 1 << 19
 _STEERING_BLOCK = 1 << 21
@@ -31,8 +34,9 @@ class NoiseBudget:
 
     The terms add up to `predicted`. `shaped_error` is the float design's on an endless array;
     `array_edge` and `tap_quantization`, which includes the change of amplitude, are corrections to
-    it and can be negative. `served` marks the directions in the sector or at the users, and `cut`
-    those along the azimuth from -90° to 90°. `spur_db` is what the bias adds at broadside.
+    it and can be negative. A tuned design also has `overload`, which is measured, not predicted.
+    `served` marks the directions in the sector or at the users, and `cut` those along the azimuth
+    from -90° to 90°. `spur_db` is what the bias adds at broadside.
     """
 
     azimuth: NDArray[np.float64]
@@ -105,21 +109,24 @@ def noise_budget(design: Design, *, signals: Mapping[str, ArrayLike] | None = No
 
     `signals` are named complex arrays of shape (T, *array shape) in the design's units; a few
     hundred vectors are needed to measure within 1 dB. By default there are three: `busy`, precoded
-    QAM for 64 channels, each at the safe amplitude; `small`, the same 40 dB lower; and `idle`, a
-    constant.
+    QAM for 64 channels, each at the design's drive; `small`, the same 40 dB lower; and `idle`, a
+    constant. A tuned design's overload is always that of `busy`.
     """
     fixed = design.require_fixed()
     azimuth, elevation, served, cut = _directions(design)
     frequencies = design.array.frequencies(azimuth, elevation)
     broadside = {name: power[0] for name, power in predict(design, 0 * frequencies[:1]).items()}
     total = sum(broadside.values())
-    signals = _probes(design) if signals is None else signals
+    terms, probes = predict(design, frequencies), _probes(design)
+    if design.tuned:
+        terms["overload"] = _overload(design, probes["busy"], frequencies)
+    signals = probes if signals is None else signals
     return NoiseBudget(
         azimuth=azimuth,
         elevation=elevation,
         served=served,
         cut=cut,
-        terms=predict(design, frequencies),
+        terms=terms,
         measured={name: measure(design, x, frequencies) for name, x in signals.items()},
         spur_db=float(decibels(total) - decibels(total - broadside["rounding_bias"])),
         rounding=fixed.rounding,
@@ -153,8 +160,23 @@ def measure(design: Design, signal: ArrayLike, frequencies: NDArray[np.float64])
     return np.concatenate(power) / (2 * array.antennas / 3) / design.quantized.drive**2
 
 
-def _probes(design: Design) -> dict[str, NDArray[np.complex128]]:
+def _overload(design: Design, x: NDArray[np.complex128], frequencies: NDArray[np.float64]) -> Power:
+    """The noise that a tuned design has beyond that of the same loop with endless levels.
 
+    Such a loop's error repeats with each step of the input, so a few levels can stand for them all.
+    """
+    fixed, drive = design.require_fixed(), design.drive
+    spare = min(math.ceil(tap_norm(design.quantized.taps) / 2), MAX_LEVELS // 2 - 2)
+    endless = design.replace(
+        levels=2 + 2 * spare + design.levels % 2,
+        rms=1,
+        fixed=fixed.replace(data_frac=min(fixed.data_frac, _FINE_FRAC)),
+    )
+    folded = x - 2 * np.round(x / 2)
+    return measure(design, x, frequencies) - measure(endless, folded, frequencies) / drive**2
+
+
+def _probes(design: Design) -> dict[str, NDArray[np.complex128]]:
     vectors = int(np.clip(_SAMPLES // design.array.antennas, 512, 2048)) // _CHANNELS
     busy = np.concatenate([precoded_signal(design, vectors, seed=n) for n in range(_CHANNELS)])
     idle = np.full((1, *design.array.shape), design.quantized.drive * (1 + 1j) / 3)

@@ -28,6 +28,7 @@ def explore_word_lengths(
     method: Sequence[FixMethod] | None = None,
     order: Sequence[int] | None = None,
     levels: Sequence[int] | None = None,
+    max_taps: Sequence[int] | None = None,
     full_grid: bool = False,
     trials: int | None = None,
     checkpoint: StrPath | None = None,
@@ -43,6 +44,9 @@ def explore_word_lengths(
     decides which candidates are simulated, unless `full_grid` asks for all. `trials` defaults to as
     many as resolve a quarter of `max_loss`. The other arguments are those of `simulate_ber`.
 
+    A tuned drive also tries lower orders and fewer taps, unless `order` or `max_taps` lists them,
+    and retunes `rms` for each set of taps.
+
     The result's `design` is None if nothing could be recommended, and its `reason` says why.
     """
     from sdchain.link.engine import Engine
@@ -52,7 +56,8 @@ def explore_word_lengths(
 
     goal = Goal.parse({"max_loss": max_loss, "at_ber": at_ber})
     fracs = {"data_frac": data_frac, "coef_frac": coef_frac, "error_frac": error_frac}
-    ranges = {**fracs, "rounding": rounding, "method": method, "order": order, "levels": levels}
+    filters = {"order": order, "levels": levels, "max_taps": max_taps}
+    ranges = {**fracs, "rounding": rounding, "method": method, **filters}
     space = Space.parse({name: values for name, values in ranges.items() if values is not None})
     if trials is not None and not LEAST_TRIALS <= trials <= MAX_TRIALS:
         raise InputError(f"trials: must be from {LEAST_TRIALS} to {MAX_TRIALS:,}, not {trials}")

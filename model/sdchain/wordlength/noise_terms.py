@@ -65,6 +65,13 @@ def _moments(frac: int, error_frac: int, rounding: Rounding) -> ResidueError:
     return ResidueError(mean, square - mean**2, product - centre * mean, -(2.0**-frac) / 2)
 
 
+def _phasor_sum(count: NDArray[np.int64], omega: NDArray[np.float64]) -> NDArray[np.complex128]:
+    """Σ e^(-jnω) over n below `count`, as a Dirichlet kernel."""
+    half = np.angle(np.exp(1j * omega)) / 2
+    kernel = count * np.sinc(count * half / np.pi) / np.sinc(half / np.pi)
+    return np.exp(-1j * half * (count - 1)) * kernel
+
+
 @dataclass(frozen=True, eq=False)
 class Paths:
     """How each error reaches some directions through one set of taps, on the finite array.
@@ -87,11 +94,11 @@ class Paths:
         terms = np.exp(-1j * (frequencies @ delays.T)) * h
         factor = noise_factor(design.loop_shape, delays, "finite")
         fed_back = terms[..., 1:] @ factor[:, 1:].T
-        # Σ e^(-jnω) over the antennas that each tap reaches, as a Dirichlet kernel on each axis.
-        reached = np.maximum(np.array(array.shape) - delays, 0)
-        half = np.angle(np.exp(1j * frequencies))[..., None, :] / 2
-        sums = np.exp(-1j * half * (reached - 1)) * reached * np.sinc(reached * half / np.pi)
-        steady = terms * np.prod(sums / np.sinc(half / np.pi), axis=-1) / np.sqrt(array.antennas)
+        # A tap reaches the same run of antennas in each subarray.
+        block, omega = np.array(design.loop_shape), frequencies[..., None, :]
+        sums = _phasor_sum(np.maximum(block - delays, 0), omega)
+        sums *= _phasor_sum(np.array(array.shape) // block, omega * block)
+        steady = terms * np.prod(sums, axis=-1) / np.sqrt(array.antennas)
         return cls(
             shaped=np.sum(np.abs(fed_back + factor[:, 0]) ** 2, axis=-1),
             fed_back=np.sum(np.abs(fed_back) ** 2, axis=-1),

@@ -73,6 +73,9 @@ def command(
     method: Annotated[str | None, _listing("round, search.", "LIST", "both")] = None,
     order: Annotated[str | None, _listing("Filter orders.", "RANGE", "the spec's")] = None,
     levels: Annotated[str | None, _listing("Level counts.", "RANGE", "the spec's")] = None,
+    max_taps: Annotated[
+        str | None, _listing("Tap counts of a tuned design.", "RANGE", "up to its own")
+    ] = None,
     full_grid: Annotated[
         bool, typer.Option("--full-grid", help="Simulate every candidate; prune none.")
     ] = False,
@@ -90,7 +93,6 @@ def command(
     json: Json = False,
 ) -> None:
     """Find the cheapest word lengths that keep the BER. An interrupted run resumes."""
-
     from sdchain_tools.wordlength.outcome import check_hardware
 
     VerdictFiles(FILES, guards=FILES).discard(output, inputs=[spec_path], force=force)
@@ -99,7 +101,7 @@ def command(
         spec.require_link()
     fracs = {"data_frac": data_frac, "coef_frac": coef_frac, "error_frac": error_frac}
     space: dict[str, Any] = {}
-    for name, text in {**fracs, "order": order, "levels": levels}.items():
+    for name, text in {**fracs, "order": order, "levels": levels, "max_taps": max_taps}.items():
         space[name] = None if text is None else _integers(name, text)
     for name, text in {"rounding": rounding, "method": method}.items():
         space[name] = None if text is None else [item.strip() for item in text.split(",")]

@@ -120,8 +120,8 @@ def budget_figure(budget: NoiseBudget, design: Design) -> Figure:
     """Above, each source against azimuth; below, their sum and the measurements."""
     figure, (sources, totals) = new_figure(2, 1, size=(8.4, 3.1))
     azimuth, cut = budget.azimuth[budget.cut], budget.cut
-    colours = (BLUE, GREEN, ORANGE, SKY, PINK, RED)
-    for (name, power), colour in zip(budget.terms.items(), colours, strict=True):
+    colours = (BLUE, GREEN, ORANGE, SKY, PINK, RED, plots.PURPLE)
+    for (name, power), colour in zip(budget.terms.items(), colours, strict=False):
         size, adds = decibels(np.abs(power[cut])), power[cut] >= 0
         sources.plot(azimuth, np.where(adds, size, np.nan), color=colour, lw=1.2, label=label(name))
         sources.plot(azimuth, np.where(adds, np.nan, size), ":", color=colour, lw=1.2)

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from sdchain.filters.noise import decibels
+from sdchain.tuning import drive_rows
 from sdchain.wordlength.budget import NoiseBudget
 from sdchain.wordlength.exploration.results import Exploration
 from sdchain.wordlength.exploration.space import Candidate
@@ -39,7 +40,7 @@ def name_of(candidate: Candidate, exploration: Exploration) -> str:
     space, order = exploration.space, "×".join(map(str, candidate.order or ()))
     parts = [
         f"{candidate.design.levels} levels" * bool(space.levels),
-        f"order {order}" * bool(space.order),
+        f"order {order}" * bool(space.order or candidate.design.tuned),
     ]
     return ", ".join([str(candidate), *filter(None, parts)])
 
@@ -57,6 +58,7 @@ def exploration_facts(exploration: Exploration) -> Facts:
             ("Cost", f"{cost.register_bits} register bits + {cost.adder_bits} adder bits"),
             ("Loss", f"{confirmed.loss}, on {confirmed.loss.trials:,} fresh trials"),
             ("When chosen", f"{best.loss}, on {exploration.trials:,} trials"),
+            *drive_rows(exploration.design or best.design),
         ]
     facts += [
         ("Dropped", f"{name_of(tried.candidate, exploration)}: {tried.loss} on fresh trials")
@@ -65,7 +67,11 @@ def exploration_facts(exploration: Exploration) -> Facts:
     ]
     if exploration.candidates and spec:
         reached = f"BER {exploration.goal.at_ber:g} at {exploration.snr_db:.2f} dB"
-        designed = f"{spec.design.method!r} for snr_db = {spec.design.snr_db:g}"
+        target, reference = spec.design, exploration.reference
+        aim = f"tuned for {target.at_ber:g}" if target.tuned else f"for snr_db = {target.snr_db:g}"
+        designed = f"{target.method!r} {aim}"
+        if target.tuned:
+            designed += f", {len(reference.taps)} taps at rms {reference.rms:g}"
         counts = (
             f"{len(exploration.candidates):,}, of which {len(exploration.simulated):,} simulated"
         )

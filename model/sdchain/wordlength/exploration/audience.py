@@ -24,6 +24,7 @@ class Audience:
     `heard` is the noise of an unshaped quantizer. With D² on the last axis, `peak` · D² sums to
     the square of the block's peak, or of its `rms` if the reference is tuned. `floor` is the error
     in a symbol that the reference has beyond its white noise, where the link is not the paper's.
+    `tilt` is the factor by which tuned weights change D².
     """
 
     def __init__(
@@ -35,11 +36,13 @@ class Audience:
         whole = max(_MOST_VALUES // (scenario.users * scenario.array.antennas), _LEAST_TRIALS)
         count = min(trials, _MOST_TRIALS, trials if self._angles else whole)
         draws = (self._draw(reference, snr_db, Trial(scenario, index)) for index in range(count))
-        self._where, self.heard, self.peak, self.floor = map(np.array, zip(*draws, strict=True))
+        columns = map(np.array, zip(*draws, strict=True))
+        self._where, self.heard, self.peak, self.floor, self.tilt = columns
 
     def _draw(self, design: Design, snr_db: float, trial: Trial) -> tuple[NDArray[np.generic], ...]:
         shaped = trial.shaped_noise(design, self._model)
-        squares = shaped + background_power(design.levels, snr_db)
+        tilt = trial.beam_power ** (-2 * design.weights.tilt if design.weights else 0)
+        squares = (shaped + background_power(design.levels, snr_db)) * tilt
         block = trial.precode(np.sqrt(squares))
         drive = (block.rms() if design.tuned else block.peak()) ** 2
         subcarrier = trial.scenario.rng(trial.index).integers(squares.shape[1])
@@ -55,7 +58,8 @@ class Audience:
             )
         heard = 2 / 3 * np.vecdot(channel, channel).real
         where = trial.frequencies if self._angles else channel
-        return where, heard, drive / (power @ squares[:, subcarrier]) * power, floor
+        peak = drive / (power @ squares[:, subcarrier]) * power
+        return where, heard, peak, floor, tilt[:, subcarrier % tilt.shape[1]]
 
     def paths(self, design: Design) -> tuple[Paths, Power]:
         """The errors' paths to each user, and the P from which the transmitter makes D."""

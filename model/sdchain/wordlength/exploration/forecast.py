@@ -22,8 +22,8 @@ _STEPS = np.array([-1, -0.5, -0.25, -0.1, 0, 0.1, 0.2, 0.35, 0.6, 1, 1.5])
 class Forecast:
     """BER over the first trials' own channels, with every noise taken as white and Gaussian.
 
-    Each design has its own zero-forcing weights. The signal's peak, which sets its scale, is the
-    reference's in each trial times the ratio of their root-mean-square values.
+    Each design has its own zero-forcing weights. The signal's peak, which sets a safe design's
+    scale, is the reference's in each trial times the ratio of their root-mean-square values.
     """
 
     def __init__(
@@ -48,6 +48,12 @@ class Forecast:
         noise = paths.shaped + sum(paths.rounding_terms(design.require_fixed()).values())
         return self._crossing(quantized, noise) - self._reference
 
+    def rounding_loss(self, design: Design) -> float:
+        """The part of `loss` that is due to the input's and the residue's words."""
+        quantized = design.quantized
+        exact = self._crossing(quantized, self._paths(_shape_only(quantized))[0].shaped)
+        return self.loss(design) + self._reference - exact if np.isfinite(exact) else np.inf
+
     def _trace(self, design: Design) -> tuple[Paths, NDArray[np.float64], NDArray[np.float64]]:
         """The paths to each user, the background noise, and each user's inverse gain at A = 1."""
         levels = design.levels
@@ -55,7 +61,7 @@ class Forecast:
             :, None, None
         ]
         paths, shaped = self._users.paths(design)
-        squares = self._users.heard * shaped + background
+        squares = (self._users.heard * shaped + background) * self._users.tilt
         peaks = np.sum(self._users.peak * squares, axis=-1, keepdims=True)
         return paths, background, peaks / squares
 
@@ -71,4 +77,4 @@ class Forecast:
 
 def _shape_only(design: Design) -> Design:
     """The design without what the paths do not depend on, as a key for them."""
-    return design.model_copy(update={"amplitude": 0.0, "spec": None, "versions": None})
+    return design.model_copy(update={"amplitude": 0.0, "rms": None, "spec": None, "versions": None})

@@ -9,6 +9,8 @@ from sdchain.link.engine import Engine
 from sdchain.records.design import Design
 from sdchain.records.spec import FixedSpec, Spec
 from sdchain.system.errors import InputError
+from sdchain.tuning.bench import Runner
+from sdchain.tuning.tuner import tune
 from sdchain.wordlength.loss.meter import Meter, Sender, method_sender
 from sdchain.wordlength.loss.statistic import Curve, Goal, Loss, loss_between
 
@@ -68,13 +70,17 @@ def find_reference(spec: Spec, engine: Engine, goal: Goal, trials: int | None) -
     """Design the reference, and find its SNR at the target, which may be infinite.
 
     A spec without a design SNR is designed for the whole decibel nearest to where a design made
-    afresh at each SNR reaches the target. Unless `trials` is given, they grow until the loss of a
-    twin with wide words is known to a quarter of the loss allowed.
+    afresh at each SNR reaches the target. A tuned drive is tuned for the lower of the spec's BER
+    and the goal's. Unless `trials` is given, they grow until the loss of a twin with wide words is
+    known to a quarter of the loss allowed.
     """
+    if spec.design.tuned:
+        spec = spec.with_design(at_ber=min(spec.design.at_ber, goal.at_ber))
+        spec = tune(spec, Runner(engine.workers, engine.progress))
     link, meter = spec.require_link(), Meter.of(spec, engine, goal)
     meter = replace(meter, trials=trials or _FIRST_TRIALS)
     curve = meter.locate(method_sender(spec), link.snr_db, _STAGE)
-    if spec.design.snr_db is None and math.isfinite(curve.crossing):
+    if spec.design.snr_db is None and not spec.design.tuned and math.isfinite(curve.crossing):
         spec = spec.with_design(snr_db=round(curve.crossing))
     design = solve_design(spec)
     reference = Reference(spec=spec, design=design, meter=meter, curve=curve)

@@ -7,6 +7,7 @@ from typing import Any
 
 from sdchain.link.results import BerPoint
 from sdchain.records.design import Design
+from sdchain.records.figures import Figures
 from sdchain.wordlength.loss.statistic import Goal, Loss
 
 from .space import Candidate, Space
@@ -59,7 +60,7 @@ class Exploration:
 
     Losses are against the float design `reference`, which reaches the target BER at `snr_db`, on
     `trials` trials of the spec's seed. `curves` are on the last confirmation's seed, or are the
-    reference's alone if there was none.
+    reference's alone if there was none. `figures` are those of a tuned recommendation.
     """
 
     goal: Goal
@@ -71,6 +72,7 @@ class Exploration:
     curves: dict[str, list[BerPoint]]
     candidates: list[Candidate] = field(default_factory=list)
     confirmations: list[Confirmation] = field(default_factory=list)
+    figures: Figures | None = None
 
     @property
     def recommended(self) -> Candidate | None:
@@ -83,7 +85,8 @@ class Exploration:
         """The recommended design, with a spec from which `sdchain design` makes it again."""
         if (best := self.recommended) is None or best.design.spec is None:
             return None
-        return best.design.replace(spec=best.design.spec.replace(fixed=best.words))
+        spec = best.design.spec.replace(fixed=best.words)
+        return best.design.replace(spec=spec, figures=self.figures)
 
     @property
     def simulated(self) -> list[Candidate]:
@@ -128,9 +131,8 @@ class Exploration:
         front = set(self.front)
         return [
             {
-                **candidate.choices,
+                **candidate.fields,
                 "order": "x".join(map(str, candidate.order or ())),
-                **asdict(candidate.cost),
                 "cost": candidate.cost.total,
                 "predicted_loss_db": round(candidate.predicted_loss, 4),
                 "loss_db": (loss := candidate.loss) and round(loss.db, 4),
@@ -147,7 +149,7 @@ class Exploration:
 
         def describe(candidate: Candidate) -> dict[str, Any]:
             loss = candidate.loss and asdict(candidate.loss)
-            return {**candidate.choices, **asdict(candidate.cost), "loss": loss}
+            return {**candidate.fields, "loss": loss}
 
         spec, best = self.reference.spec, self.recommended
         return {
@@ -160,6 +162,7 @@ class Exploration:
             "simulated": len(self.simulated),
             "reason": self.reason,
             "recommended": best and describe(best),
+            "figures": self.figures and self.figures.model_dump(),
             "confirmations": [
                 {"candidate": describe(c.candidate), "seed": c.seed, "loss": asdict(c.loss)}
                 for c in self.confirmations

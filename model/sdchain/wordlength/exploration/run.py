@@ -1,25 +1,24 @@
 """An exploration from its spec to its recommendation."""
 
 import math
+from dataclasses import replace
 from functools import partial
-from itertools import product
-from typing import Any
 
-from sdchain.filters.designer import solve_design
 from sdchain.link.engine import Engine
-from sdchain.link.workers import local_workers
-from sdchain.records.design import Design
 from sdchain.records.formats import input_word
 from sdchain.records.spec import Spec
 from sdchain.system.errors import InputError
+from sdchain.tuning.bench import Runner
+from sdchain.tuning.figures import measure_figures
 from sdchain.wordlength.loss.meter import shortfall
 from sdchain.wordlength.loss.statistic import Goal
 
+from .candidates import list_candidates
 from .forecast import Forecast
-from .reference import Reference, find_reference, one_design_spec
+from .reference import find_reference, one_design_spec
 from .results import Confirmation, Exploration
 from .selection import Selection
-from .space import MAX_CANDIDATES, Candidate, Space, try_words, with_residues
+from .space import MAX_CANDIDATES, Candidate, Space
 
 
 def run_exploration(
@@ -44,61 +43,33 @@ def run_exploration(
     )
     space = space.completed(reference.design, forecast.loss, goal)
     _check(spec, space)
-    candidates = _candidates(reference, space, forecast)
+    candidates = list_candidates(reference, space, forecast)
     selection = Selection(reference, candidates)
     if full_grid:
         selection.simulate(candidates, "Full grid")
     selection.survey_front()
     confirmations, curves = selection.confirm()
-    return result(
+    found = result(
         space=space,
         reason=_reason(goal, candidates, confirmations),
         curves=curves,
         candidates=candidates,
         confirmations=confirmations,
     )
+    if (design := found.design) and design.tuned:
+        runner = Runner(engine.workers, engine.progress)
+        return replace(found, figures=measure_figures(design, runner))
+    return found
 
 
 def _check(spec: Spec, space: Space) -> None:
     if space.order and spec.design.method not in ("sector", "users", "bandstop"):
         raise InputError(f"order: method {spec.design.method!r} has no order to explore")
+    if space.max_taps and not spec.design.tuned:
+        raise InputError('max_taps: only a design with drive = "tuned" has a set number of taps')
     if space.size > MAX_CANDIDATES:
         raise InputError(f"the ranges give {space.size:,} candidates; at most {MAX_CANDIDATES:,}")
     input_word(max(space.levels or [spec.modulator.levels]), max(space.data_frac or [0]))
-
-
-def _float_designs(reference: Reference, space: Space) -> list[Design]:
-    """The reference's spec at each order and level count, less those that leave no amplitude."""
-    spec, designs, refusal = reference.spec, [], None
-    orders: list[Any] = [(order,) * spec.array.axes for order in space.order or ()]
-    own = spec.modulator
-    for levels, order in product(space.levels or [own.levels], orders or [own.order]):
-        other = spec.replace(modulator=own.replace(levels=levels, order=order))
-        try:
-            designs.append(reference.design if other == spec else solve_design(other))
-        except InputError as error:
-            refusal = error
-    if refusal and not designs:
-        raise refusal
-    return designs
-
-
-def _candidates(reference: Reference, space: Space, forecast: Forecast) -> list[Candidate]:
-    """Every design in the space that has some amplitude, by rank."""
-    engine, candidates = reference.meter.engine, list[Candidate]()
-    jobs = list(product(_float_designs(reference, space), space.tap_words()))
-    # Longer inputs than taps share one search, so the first job of each kind runs before the rest.
-    firsts = {
-        (id(d), w.coef_frac, min(w.data_frac, w.coef_frac), w.method): (d, w) for d, w in jobs
-    }
-    with local_workers(engine.workers) as (executor, _):
-        for done, _ in enumerate(executor.map(lambda job: try_words(*job), firsts.values())):
-            engine.progress("Tap search", done + 1, len(firsts))
-        for done, (design, words) in enumerate(jobs):
-            if fixed := try_words(design, words):
-                candidates += with_residues(fixed, words, space, forecast.loss)
-            engine.progress("Noise budget", done + 1, len(jobs))
-    return sorted(candidates, key=lambda candidate: candidate.rank)
 
 
 def _reason(goal: Goal, candidates: list[Candidate], confirmations: list[Confirmation]) -> str:

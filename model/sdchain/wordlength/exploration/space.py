@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from itertools import product
 from typing import Annotated, Any
 
@@ -15,7 +15,7 @@ from sdchain.records.formats import ROUNDINGS, Frac, Levels, Rounding
 from sdchain.records.schema import Int, Model, Several, between
 from sdchain.records.spec import FixedSpec, FixMethod
 from sdchain.system.errors import InputError
-from sdchain.system.limits import MAX_ORDER
+from sdchain.system.limits import MAX_ORDER, MAX_TAPS
 from sdchain.wordlength.loss.statistic import Curve, Goal, Loss
 
 FRACS = ("data_frac", "coef_frac", "error_frac")
@@ -43,6 +43,7 @@ class Space(Model):
     method: Annotated[Several[FixMethod], _Once] = ("round", "search")
     order: Annotated[Several[Annotated[Int, between(0, MAX_ORDER)]], _Once] | None = None
     levels: Annotated[Several[Levels], _Once] | None = None
+    max_taps: Annotated[Several[Annotated[Int, between(0, MAX_TAPS)]], _Once] | None = None
 
     @property
     def size(self) -> int:
@@ -99,7 +100,14 @@ class Candidate:
     def choices(self) -> dict[str, Any]:
         """The value on each axis of the space."""
         words = self.words.model_dump(exclude={"max_adders"})
-        return {"levels": self.design.levels, "order": self.order, **words}
+        taps = {"taps": len(self.design.taps)} if self.design.tuned else {}
+        return {"levels": self.design.levels, "order": self.order, **taps, **words}
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        """The choices, a tuned design's `rms`, and the cost."""
+        drive = {"rms": self.design.rms} if self.design.tuned else {}
+        return {**self.choices, **drive, **asdict(self.cost)}
 
     @property
     def rank(self) -> tuple[int, int, float, int, bool]:
@@ -112,12 +120,17 @@ class Candidate:
     def arithmetic(self) -> Hashable:
         """Equal for candidates whose modulators give the same output, bit for bit."""
         words, design = self.words, self.design.quantized
-        return design.levels, design.taps, words.data_frac, words.error_frac, words.rounding
+        loop = design.levels, design.rms, design.taps
+        return *loop, words.data_frac, words.error_frac, words.rounding
 
     def __str__(self) -> str:
         words = self.words
         taps = "searched" if words.method == "search" else "rounded"
-        return f"{words.data_frac}/{words.coef_frac}/{words.error_frac}, {words.rounding}, {taps}"
+        text = f"{words.data_frac}/{words.coef_frac}/{words.error_frac}, {words.rounding}, {taps}"
+        if self.design.tuned:
+            count = len(self.design.require_fixed().taps)
+            text += f", {count} tap{'s' * (count != 1)}, rms {self.design.rms:g}"
+        return text
 
 
 def with_residues(

@@ -1,0 +1,45 @@
+"""The cheaper relatives of a tuned design: lower orders and fewer taps."""
+
+import math
+from collections.abc import Sequence
+from itertools import product
+
+from sdchain.filters.designer import solve_design
+from sdchain.records.array import Delay
+from sdchain.records.design import Design
+from sdchain.records.spec import Spec
+
+from .tuner import rms_knob, tap_counts
+
+
+def tap_energy(design: Design) -> float:
+    """‖g‖₂² of the taps that the design runs with."""
+    return sum(abs(tap.value) ** 2 for tap in (design.quantized if design.fixed else design).taps)
+
+
+def at_like_overload(design: Design, known: Design) -> Design:
+    """The design at the `rms` that gives its accumulator the variance that `known` has."""
+    square = known.drive**2 + (tap_energy(known) - tap_energy(design)) / 3
+    rms = math.sqrt(max(square, known.drive**2 / 4))
+    return design.replace(rms=rms_knob(design.levels, rms).turned(rms, 0))
+
+
+def simpler_specs(
+    spec: Spec, orders: Sequence[Delay] | None = None, counts: Sequence[int] | None = None
+) -> list[Spec]:
+    """A spec that is already tuned, at these orders and numbers of taps, the fewest taps first.
+
+    Each defaults to a ladder up to the spec's own. Of the specs that use the same delays, only the
+    first is listed.
+    """
+    own = solve_design(spec, quickly=True)
+    if orders is None:
+        ladders = ([0, *tap_counts(top), top] for top in own.longest_delay)
+        orders = [order for order in product(*ladders) if any(order) or not own.taps]
+    distinct: dict[tuple[Delay, ...], Spec] = {}
+    for order, count in product(orders, counts or [*tap_counts(len(own.taps)), len(own.taps)]):
+        other = spec.replace(modulator=spec.modulator.replace(order=order))
+        other = other.with_design(max_taps=count)
+        delays = tuple(tap.delay for tap in solve_design(other, quickly=True).taps)
+        distinct.setdefault(delays, other)
+    return [distinct[delays] for delays in sorted(distinct, key=len)]
