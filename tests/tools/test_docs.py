@@ -31,7 +31,7 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.rel
 @pytest.fixture(scope="module")
 def starting_files(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reader")
-    (folder / "spec.toml").write_text(example_spec("demo"), encoding="utf-8")
+    (folder / "spec.toml").write_text(example_spec("safe"), encoding="utf-8")
     spec = sdchain.load_spec(folder / "spec.toml")
     design = apply_words(sdchain.design_modulator(spec), spec.fixed)
     for name in ("design.json", "fixed.json"):

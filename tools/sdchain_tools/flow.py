@@ -16,6 +16,7 @@ from sdchain.system.progress import Progress, no_progress
 from sdchain_hdl import Core, write_rtl
 
 if TYPE_CHECKING:
+    from sdchain.tuning.sensitivity import Condition
     from sdchain_cosim import Verdict
 
 DEFAULT_WORDS = FixedSpec(data_frac=8, coef_frac=8, error_frac=8)
@@ -24,7 +25,10 @@ DESIGN, REPORT = "design.json", "report.html"
 
 @dataclass(frozen=True, kw_only=True)
 class Flow:
-    """What `run_flow` made. `ber` is None for a spec without `[link]`."""
+    """What `run_flow` made. `ber` is None for a spec without `[link]`.
+
+    `sensitivity` is empty unless the design is tuned.
+    """
 
     design: Design
     summary: Summary | None
@@ -32,6 +36,7 @@ class Flow:
     verdict: "Verdict"
     ber: BerResult | None
     report: Path
+    sensitivity: Sequence["Condition"] = ()
 
 
 def discard_earlier_run(output: StrPath, *, inputs: Sequence[StrPath], force: bool) -> None:
@@ -56,6 +61,8 @@ def run_flow(
     8 fraction bits for every word. Files in `output` that sdchain did not write, and `inputs`,
     are replaced only if forced.
     """
+    from sdchain.tuning.bench import Runner
+    from sdchain.tuning.sensitivity import measure_sensitivity
     from sdchain_cosim import cosimulate
 
     from .reports.run import run_report
@@ -69,6 +76,7 @@ def run_flow(
         design = build_design(spec, words, workers=workers, progress=progress)
         summary = summarize(design)
         progress("Designing", 1, 1)
+        sensitivity = measure_sensitivity(design, Runner(workers, progress))
 
         # The trials come before any result is replaced, since they take longest and can resume.
         ber = None
@@ -92,7 +100,13 @@ def run_flow(
             core, dut=verilog, output=folder.path / "cosim", force=force, progress=progress
         )
         progress("Writing the report", 0, 1)
-        report = folder.write(REPORT, run_report(spec, core, summary, verdict, ber))
+        report = folder.write(REPORT, run_report(spec, core, summary, verdict, ber, sensitivity))
     return Flow(
-        design=design, summary=summary, verilog=verilog, verdict=verdict, ber=ber, report=report
+        design=design,
+        summary=summary,
+        verilog=verilog,
+        verdict=verdict,
+        ber=ber,
+        report=report,
+        sensitivity=sensitivity,
     )

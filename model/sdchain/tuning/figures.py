@@ -42,6 +42,12 @@ def as_built(design: Design) -> SigmaDelta:
     return SigmaDelta(design=design, fixed=design.fixed is not None)
 
 
+def judging_bench(spec: Spec, runner: Runner, stage: str) -> Bench:
+    """More trials than tuned the design, and none of those."""
+    bench = Bench.of(spec, runner, stage, JUDGING_SEED)
+    return replace(bench, trials=min(bench.trials * _MORE_TRIALS, _MOST_TRIALS))
+
+
 def with_figures(design: Design, runner: Runner) -> Design:
     return design.replace(figures=measure_figures(design, runner))
 
@@ -52,8 +58,7 @@ def measure_figures(design: Design, runner: Runner) -> Figures:
     if (spec := link_spec(design)) is None:
         signals = [precoded_signal(design, vectors, seed=n) for n in range(_CHANNELS)]
         return _figures(design, signals, None)
-    bench, transmitter = Bench.of(spec, runner, _STAGE, JUDGING_SEED), as_built(design)
-    bench = replace(bench, trials=min(bench.trials * _MORE_TRIALS, _MOST_TRIALS))
+    bench, transmitter = judging_bench(spec, runner, _STAGE), as_built(design)
     found = descend(bench, lambda _: transmitter, {})
     points = [Point(transmitter=transmitter, snr_db=snr) for snr in (found.snr_db, MAX_SNR_DB)]
     engine = Engine(workers=runner.workers, progress=runner.progress)

@@ -22,7 +22,7 @@ def command(
         str | None, typer.Option(metavar="LETTERS", help="Run only these panels, such as abf.")
     ] = None,
     improved: Annotated[
-        bool, typer.Option("--improved", help="Add the mean, finite-array designs to BER panels.")
+        bool, typer.Option("--improved", help="Add the mean, finite and the tuned designs.")
     ] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,

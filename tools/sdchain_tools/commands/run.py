@@ -14,7 +14,13 @@ from sdchain_tools.console.terminal import (
 )
 from sdchain_tools.flow import discard_earlier_run, run_flow
 from sdchain_tools.options.common import Force, Json, OutputDir, SpecPath, Workers
-from sdchain_tools.reports.describe import design_facts, fixed_facts
+from sdchain_tools.reports.describe import (
+    design_facts,
+    design_warnings,
+    drive_fields,
+    fixed_facts,
+    sensitivity_table,
+)
 
 
 def command(
@@ -37,15 +43,16 @@ def command(
             spec, output, inputs=[spec_path], force=force, workers=workers, progress=progress
         )
     design, summary, verdict = flow.design, flow.summary, flow.verdict
-    for note in (*verdict.notes, summary and summary.advice):
-        if note:
-            warn(note)
+    for note in (*verdict.notes, *design_warnings(design, summary)):
+        warn(note)
     if json:
         fields = {
             "passed": verdict.passed,
             "report": flow.report,
             "verilog": flow.verilog,
             "summary": summary and asdict(summary),
+            **drive_fields(design),
+            "sensitivity": [asdict(condition) for condition in flow.sensitivity],
             "cosim": verdict.as_dict(),
             "ber": flow.ber and flow.ber.to_dict()["points"],
             "quality": flow.ber and flow.ber.to_dict()["quality"],
@@ -53,6 +60,9 @@ def command(
         print_json("run", fields)
     else:
         print_facts([*design_facts(design, summary), *fixed_facts(design, summary)])
+        if flow.sensitivity:
+            stdout.print()
+            print_table(*sensitivity_table(design, flow.sensitivity))
         if flow.ber:
             stdout.print()
             print_results(flow.ber)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sdchain import Design
 from sdchain.filters.summary import summarize
-from sdchain_tools.reports.describe import design_facts, fixed_facts
+from sdchain_tools.reports.describe import design_facts, design_warnings, drive_fields, fixed_facts
 
 from .terminal import print_facts, print_json, warn
 
@@ -18,6 +18,7 @@ def print_design(design: Design, path: Path, *, json: bool) -> None:
             "design": str(path),
             "fingerprint": design.fingerprint,
             "amplitude": design.amplitude,
+            **drive_fields(design),
             "taps": len(design.taps),
             "fixed": design.fixed and design.fixed.model_dump(mode="json"),
         }
@@ -25,5 +26,5 @@ def print_design(design: Design, path: Path, *, json: bool) -> None:
     else:
         fixed = fixed_facts(design, summary) if design.fixed else []
         print_facts([*design_facts(design, summary), *fixed, ("Wrote", path)])
-    if summary and summary.advice:
-        warn(summary.advice)
+    for note in design_warnings(design, summary):
+        warn(note)

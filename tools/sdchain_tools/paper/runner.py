@@ -70,7 +70,7 @@ def write_experiment(
 def run_experiment(
     name: str, experiment: Experiment, *, effort: Effort, engine: Engine, improved: bool = False
 ) -> Outcome:
-    """With `improved`, BER panels add the mean, finite-array designs and the weighted baseline."""
+    """With `improved`, BER panels add the mean, finite designs, the tuned ones and baselines."""
     caption = experiment.caption
     match experiment.kind:
         case "table":
@@ -167,7 +167,7 @@ def _ber_panels(
             for scheme, curve in curves.items()
             for point in curve
         ]
-    columns = 8 if len(placed) > 2 else 3
+    columns = 7 if len(placed) > 2 else 3
     figure.legend(handles=legend.values(), loc="outside lower center", ncols=columns)
     return Outcome(figure, ("panel", "setting", *COLUMNS), rows)
 
@@ -183,7 +183,8 @@ def _ber_curves(
     if improved:
         optimized = [scheme for scheme in ("sector", "users") if scheme in curves]
         better = spec.with_design(objective="mean", noise_model="finite")
-        better = better.replace(link=link.replace(schemes=["direct_weighted", *optimized]))
+        tuned = [f"{scheme}_tuned" for scheme in ("unquantized", *optimized)]
+        better = better.replace(link=link.replace(schemes=["direct_weighted", *optimized, *tuned]))
         for scheme, curve in measure(better, engine, stage=f"{stage}, improved").curves.items():
             curves[f"{scheme}_mean_finite" if scheme in optimized else scheme] = curve
     return curves

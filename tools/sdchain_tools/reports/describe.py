@@ -1,13 +1,22 @@
 """A design in words, for the terminal and for reports."""
 
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
 from sdchain import Design, hardware_cost
 from sdchain.filters.summary import Summary
 from sdchain.link.quality import ACLR_LIMIT_DB
 from sdchain.link.results import BerResult
 from sdchain.link.survey import Survey
-from sdchain.tuning import drive_rows
+from sdchain.tuning import drive_figures, drive_rows, drive_warning
+
+if TYPE_CHECKING:
+    from sdchain.tuning.sensitivity import Condition
 
 Facts = list[tuple[str, str]]
+
+_NO_FLOOR = 1e-9
 
 
 def design_facts(design: Design, summary: Summary | None) -> Facts:
@@ -24,7 +33,8 @@ def design_facts(design: Design, summary: Summary | None) -> Facts:
         facts.insert(1, ("Subarrays", f"{' by '.join(map(str, design.subarray))} antennas each"))
     facts += drive_rows(design) or [("Amplitude", f"{design.amplitude:.4f}")]
     if summary:
-        facts.append(("Worst RNSR", _rnsr(summary.worst_rnsr_db, summary.worst_finite_rnsr_db)))
+        noise = _rnsr(summary.worst_rnsr_db, summary.worst_finite_rnsr_db)
+        facts.append(("Worst RNSR", noise + ", over rms² and without overload" * design.tuned))
     return facts
 
 
@@ -47,6 +57,35 @@ def fixed_facts(design: Design, summary: Summary | None) -> Facts:
         figures = summary.fixed_worst_rnsr_db, summary.fixed_worst_finite_rnsr_db
         facts.append(("Fixed RNSR", _rnsr(*figures)))
     return facts
+
+
+def design_warnings(design: Design, summary: Summary | None) -> list[str]:
+    """A better noise model that is within reach, or a target BER that is not."""
+    return [note for note in (summary and summary.advice, drive_warning(design)) if note]
+
+
+def drive_fields(design: Design) -> dict[str, Any]:
+    """What `--json` adds for a tuned design."""
+    if not design.tuned:
+        return {}
+    weights = design.weights and design.weights.model_dump()
+    return {"rms": design.rms, "weights": weights, "figures": drive_figures(design).model_dump()}
+
+
+def sensitivity_table(
+    design: Design, conditions: Sequence["Condition"]
+) -> tuple[list[str], list[list[str]]]:
+    """Headings and rows: what each change of the drive or the users does."""
+    link, rows = drive_figures(design).link, []
+    for it in conditions:
+        figures = ["no room", ""]
+        if it.snr_db is not None:
+            needed = f"{it.snr_db:.1f} dB" if math.isfinite(it.snr_db) else "never"
+            figures = [needed, f"{it.floor:.1e}" if (it.floor or 0) > _NO_FLOOR else "none seen"]
+        rms = f"{design.drive * 10 ** (it.drive_db / 20):.3g}"
+        drive = f"{it.drive_db:+g} dB" if it.drive_db else "as tuned"
+        rows.append([drive, rms, str(it.users), *figures])
+    return ["Drive", "rms", "Users", f"SNR for {link and link.at_ber:g}", "Error floor"], rows
 
 
 def _rnsr(asymptotic: float, finite: float | None) -> str:

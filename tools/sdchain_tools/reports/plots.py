@@ -1,7 +1,7 @@
 """Plots, drawn on bare figures so that no display and no global state is involved."""
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -21,6 +21,7 @@ BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 PINK, SKY, GREY, BLACK = "#cc79a7", "#56b4e9", "#8a8a8a", "#222222"
 PURPLE, BROWN = "#5e3c99", "#8c510a"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY, BLACK)
+_SPARE = (RED, PURPLE, BROWN, GREEN, SKY, ORANGE, PINK, "#999933", "#332288", "#882255")
 SCHEME_COLOURS = {
     "unquantized": BLACK,
     "direct": GREY,
@@ -54,18 +55,23 @@ def render(figure: Figure, kind: str = "png") -> bytes:
     return buffer.getvalue()
 
 
+def _scheme_colours(schemes: Iterable[str]) -> dict[str, str]:
+    """Each scheme's own colour or, if it has none, one that no other curve here uses."""
+    names = dict.fromkeys(schemes)
+    taken = {SCHEME_COLOURS.get(name) for name in names}
+    spare = cycle(colour for colour in _SPARE if colour not in taken)
+    return {name: SCHEME_COLOURS.get(name) or next(spare) for name in names}
+
+
 def draw_ber(axes: Axes, curves: Mapping[str, Sequence[BerPoint]]) -> list[Line2D]:
     """BER against SNR with 95% bands, and a triangle at the bound where there were no errors.
 
     A curve named `<scheme>_fixed` is dashed, in its scheme's colour. Returns legend handles.
     """
-    colours = dict(SCHEME_COLOURS)
-    spare = cycle([RED, PURPLE, BROWN])
+    colours = _scheme_colours(name.removesuffix("_fixed") for name in curves)
     handles, bounded = [], False
     for name, curve in curves.items():
         scheme = name.removesuffix("_fixed")
-        if scheme not in colours:
-            colours[scheme] = next(spare)
         colour = colours[scheme]
         snr, ber, low, high = np.array([(p.snr_db, p.ber, p.ci_low, p.ci_high) for p in curve]).T
         seen = ber > 0

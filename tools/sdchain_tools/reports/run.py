@@ -1,5 +1,7 @@
 """The report of `sdchain run`."""
 
+from collections.abc import Sequence
+
 from matplotlib.figure import Figure
 
 from sdchain import Design, Spec
@@ -11,16 +13,30 @@ from sdchain.link.results import BerResult
 from sdchain.link.transmitters import SigmaDelta, Unshaped
 from sdchain.link.trial import Trial
 from sdchain.modulator.compiled.loops import FixedLoop
+from sdchain.tuning.sensitivity import Condition
 from sdchain_cosim import Verdict
 from sdchain_hdl import Core
 
 from . import describe, plots, quality
-from .describe import ber_table, design_facts, fixed_facts
+from .describe import ber_table, design_facts, design_warnings, fixed_facts, sensitivity_table
 from .pages import render_page
+
+_SCHEME_NOTES = {
+    "sector_paper": "the paper's sector design, at its safe amplitude",
+    "users_paper": "the paper's design for the users, at its safe amplitude",
+    "unquantized_tuned": "a signal of full resolution, clipped at the top level, at its best rms",
+    "direct_tuned": "each antenna quantized by itself, at its best rms",
+    "limit": "the best signal within the DACs' range, by constrained least squares",
+}
 
 
 def run_report(
-    spec: Spec, core: Core, summary: Summary | None, verdict: Verdict, ber: BerResult | None
+    spec: Spec,
+    core: Core,
+    summary: Summary | None,
+    verdict: Verdict,
+    ber: BerResult | None,
+    sensitivity: Sequence[Condition],
 ) -> str:
     """One self-contained HTML page."""
     design = core.design
@@ -29,12 +45,14 @@ def run_report(
         spec=spec,
         core=core,
         verdict=verdict,
-        advice=summary and summary.advice,
+        cautions=design_warnings(design, summary),
+        sensitivity=sensitivity_table(design, sensitivity) if sensitivity else None,
         facts=[*design_facts(design, summary), *fixed_facts(design, summary)],
         response=plots.response_figure(design, spec.design),
         constellation=_constellation(spec, design) if ber else None,
         ber_plot=plots.ber_figure(ber.curves) if ber else None,
         ber_table=ber_table(ber) if ber else None,
+        scheme_notes=_SCHEME_NOTES,
         formats=_format_rows(design),
         taps=_tap_rows(design),
         ber=ber,
