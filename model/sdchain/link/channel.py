@@ -1,6 +1,7 @@
 """What a link's trials are drawn from. The paper's is single paths to users in a sector."""
 
 import math
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import Annotated, Self
 
@@ -33,7 +34,10 @@ class Draw(IntEnum):
 
 
 class Scenario(Model):
-    """Everything that a trial's draws depend on. Users are drawn unless `listed` has some."""
+    """Everything that a trial's draws depend on. Users are drawn unless `listed` has some.
+
+    With `picks`, the engine runs those trials in place of 0, 1, 2, ...
+    """
 
     array: Array
     azimuth: tuple[float, float]
@@ -44,6 +48,7 @@ class Scenario(Model):
     qam: int
     block: int
     seed: int
+    picks: tuple[int, ...] = ()
     table: _Table | None = None
     multipath: MultipathSpec | None = None
     estimate_error_db: float | None = None
@@ -97,7 +102,7 @@ class Scenario(Model):
         assert self.table
         return self.table.choose(self.users, trial, self.rng(trial, Draw.PATHS))
 
-    def excerpt(self, trials: range) -> Self:
+    def excerpt(self, trials: Sequence[int]) -> Self:
         """The same scenario for these trials, without the rest of its file."""
         if self.table is None:
             return self

@@ -70,7 +70,10 @@ class StopRule:
 
 
 def score_trials(
-    scenario: Scenario, points: Sequence[Point], trials: range, fixed_loop: LoopFactory = FixedLoop
+    scenario: Scenario,
+    points: Sequence[Point],
+    trials: Sequence[int],
+    fixed_loop: LoopFactory = FixedLoop,
 ) -> Scores:
     """Scores of shape (points, trials). This is the unit of work."""
     scores = np.empty((len(points), len(trials)), dtype=SCORE)
@@ -191,7 +194,8 @@ class Engine:
                         owners.append(tally)
                 if owners:
                     wanted = [tally.point for tally in owners]
-                    future = executor.submit(score_trials, scenario.excerpt(trials), wanted, trials)
+                    drawn = scenario.picks[first : trials.stop] or trials
+                    future = executor.submit(score_trials, scenario.excerpt(drawn), wanted, drawn)
                     running[future] = trials, owners
                     collect(at_most=width)
                 if all(tally.finished for tally in tallies):

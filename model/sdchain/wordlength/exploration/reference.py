@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from sdchain.ber.schemes import twins
 from sdchain.filters.designer import solve_design
-from sdchain.link.engine import Engine
+from sdchain.link.engine import Engine, Point
 from sdchain.records.design import Design
 from sdchain.records.spec import FixedSpec, Spec
 from sdchain.system.errors import InputError
@@ -18,6 +18,8 @@ from .space import try_words
 
 _FIRST_TRIALS = 200
 _MOST_TRIALS = 5000
+_HARD_DB = 3
+_FEW = 1 / 3
 _STAGE = "Float design"
 
 
@@ -45,6 +47,19 @@ class Reference:
         senders = [(sender_of(design, self.spec), self.snr_db + db) for design, db in designs]
         curves = self.meter.near(self.curve).follow(senders, stage)
         return [(loss_between(self.curve, curve), curve) for curve in curves]
+
+    def on_hard_trials(self, stage: str) -> "Reference | None":
+        """One that runs only the trials with errors well below the target's SNR, if they are few.
+
+        It overlooks some of a candidate's errors, so it can rule one out but never in.
+        """
+        snr_db = math.floor(self.snr_db) - _HARD_DB
+        point = Point(transmitter=sender_of(self.design, self.spec)(snr_db), snr_db=snr_db)
+        picks = self.meter.count([point], stage)[0].nonzero()[0].tolist()
+        if not 0 < len(picks) <= _FEW * self.meter.trials:
+            return None
+        scenario = self.meter.scenario.replace(picks=picks)
+        return replace(self, meter=replace(self.meter, scenario=scenario))
 
     def on(self, meter: Meter, stage: str) -> "Reference":
         """The same design on other trials."""

@@ -30,6 +30,8 @@ class Selection:
         self._goal = reference.meter.goal
         self._measured: dict[Hashable, tuple[Loss, Curve]] = {}
         self._rejected: set[Hashable] = set()
+        self._hard = reference.on_hard_trials("Contenders")
+        self._hopeful: dict[Hashable, bool] = {}
 
     def simulate(self, candidates: Iterable[Candidate], stage: str) -> None:
         """Give each candidate its loss. Those with the same arithmetic are run once."""
@@ -73,11 +75,21 @@ class Selection:
         queue = [c for c in self._candidates if c.loss or c.predicted_loss <= doubt]
         for index, candidate in enumerate(queue):
             if candidate.loss is None:
-                self.simulate(queue[index : index + _BATCH], "Contenders")
+                self.simulate(self._contenders(queue[index : index + _BATCH]), "Contenders")
             passed = candidate.loss and candidate.loss.verdict(limit) == "pass"
             if passed and candidate.arithmetic not in self._rejected:
                 return candidate
         return None
+
+    def _contenders(self, batch: list[Candidate]) -> list[Candidate]:
+        """Those that pass on the few trials that hold the errors, or all if many trials do."""
+        if self._hard is None:
+            return batch
+        new = {c.arithmetic: c for c in batch if c.arithmetic not in self._hopeful}
+        jobs = [(c.design, min(c.predicted_loss, self._goal.reach)) for c in new.values()]
+        for key, (loss, _) in zip(new, self._hard.measure(jobs, "Contenders"), strict=True):
+            self._hopeful[key] = loss.verdict(self._goal.max_loss) == "pass"
+        return [candidate for candidate in batch if self._hopeful[candidate.arithmetic]]
 
     def confirm(self) -> tuple[list[Confirmation], dict[str, list[BerPoint]]]:
         """Try the choice on a new seed and, if it fails there, the next choice on another."""

@@ -84,13 +84,21 @@ class Meter:
         curves = [Curve(known, self.scenario.trial_bits, self.goal.at_ber) for known in counts]
         while jobs := [(index, snr) for index, snrs in enumerate(wanted) for snr in snrs]:
             points = [Point(transmitter=senders[i][0](snr), snr_db=snr) for i, snr in jobs]
-            results = self.engine.run(self.scenario, points, StopRule(trials=self.trials), stage)
-            for (index, snr), errors in zip(jobs, results, strict=True):
+            for (index, snr), errors in zip(jobs, self.count(points, stage), strict=True):
                 counts[index][snr] = errors
             for index in {index for index, _ in jobs}:
                 curves[index] = replace(curves[index])
                 wanted[index] = self._next_points(curves[index], resolve)
         return curves
+
+    def count(self, points: Sequence[Point], stage: str) -> list[Counts]:
+        """Each point's errors in every trial; none in those that the scenario does not pick."""
+        picks = list(self.scenario.picks or range(self.trials))
+        counts = np.zeros((len(points), self.trials), dtype=np.int32)
+        counts[:, picks] = self.engine.run(
+            self.scenario, points, StopRule(trials=len(picks)), stage
+        )
+        return list(counts)
 
     def _next_points(self, curve: Curve, resolve: bool) -> list[int]:
         snr, (least, most) = curve.snr_db.astype(int).tolist(), curve.bounds
