@@ -100,6 +100,11 @@ class BerResult:
     quality: tuple[QualityPoint, ...] = ()
     transmitters: dict[str, "Transmitter"] = field(default_factory=dict, repr=False, compare=False)
 
+    @property
+    def rms(self) -> dict[str, float]:
+        """The drive level of each tuned scheme."""
+        return {name: it.drive_rms for name, it in self.transmitters.items() if it.drive_rms}
+
     @cached_property
     def spectra(self) -> dict[str, "Spectrum"]:
         """With OFDM, each scheme's spectrum at the highest SNR."""
@@ -137,6 +142,7 @@ class BerResult:
             "version": 1,
             "spec": self.spec.model_dump(mode="json", exclude_none=True),
             "points": [{name: getattr(point, name) for name in names} for point in self.points],
+            "rms": self.rms,
             "quality": [point.to_dict() for point in self.quality],
             "channels": self.channels and asdict(self.channels),
         }

@@ -85,6 +85,10 @@ class Unshaped(_Scheme):
     def dac_levels(self) -> int:
         return self.levels
 
+    @property
+    def drive_rms(self) -> float | None:
+        return self.rms
+
     def send(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory) -> Reception:
         if self.kind in ("direct_weighted", "direct_tuned"):
             return SigmaDelta(design=self._plain_quantizer(trial)).send(trial, snr_db, fixed_loop)
@@ -126,6 +130,10 @@ class SigmaDelta(_Scheme):
     @property
     def dac_levels(self) -> int:
         return self.design.levels
+
+    @property
+    def drive_rms(self) -> float | None:
+        return self.design.rms
 
     def send(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory) -> Reception:
         weights, block, scale = self.drive(trial, snr_db)
@@ -171,6 +179,10 @@ class Targeted(_Scheme):
     @property
     def dac_levels(self) -> int:
         return self.spec.modulator.levels
+
+    @property
+    def drive_rms(self) -> float | None:
+        return self.spec.design.rms
 
     def send(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory) -> Reception:
         design = design_for_trial(self.spec, trial)

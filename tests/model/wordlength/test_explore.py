@@ -156,3 +156,23 @@ def test_says_when_the_float_design_never_reaches_the_target():
 def test_bad_input_is_refused(design, options, message):
     with pytest.raises(InputError, match=message):
         explore(link_spec(design=design), **options)
+
+
+@pytest.mark.slow
+def test_screening_on_the_hard_trials_changes_no_choice(monkeypatch):
+    link = {"users": 2, "qam": 4, "block": 128}
+    spec = make_spec(shape=24, levels=4, order=2, azimuth=[0, 60], snr_db=6, link=link)
+    ranges = GRID | {"trials": 300, "method": ["round"], "at_ber": 1e-2}
+    picked, run = set(), Engine.run
+
+    def spy(self, scenario, *arguments):
+        picked.add(len(scenario.picks))
+        return run(self, scenario, *arguments)
+
+    monkeypatch.setattr(Engine, "run", spy)
+    screened = explore(spec, **ranges)
+    assert 0 < max(picked) <= 100
+    monkeypatch.setattr(Reference, "on_hard_trials", lambda self, stage: None)
+    plain = explore(spec, **ranges)
+    assert screened.design == plain.design is not None
+    assert screened.recommended.loss == plain.recommended.loss

@@ -61,3 +61,5 @@ def test_a_quick_panel_of_each_ber_figure(cli, name):
         curves.setdefault(row["scheme"], []).append(float(row["ber"]))
     assert curves["sector"][-1] < curves["direct"][-1] < curves["direct"][0]
     assert ("users_mean_finite" in curves) == bool(improved)
+    if improved:
+        assert max(curves["sector_tuned"][0], curves["users_tuned"][0]) < curves["sector"][0] / 4

@@ -7,10 +7,11 @@ from sdchain import InputError, check_evm, load_design, load_spec, simulate_ber
 from sdchain.link.quality import check_max_evm
 from sdchain.link.results import FILES, write_ber
 from sdchain.system.files import OutputFolder, VerdictFiles
+from sdchain.tuning import drive_rows
 from sdchain.wordlength.loss.gate import check_loss, gate_verdict, require_twin
 from sdchain.wordlength.loss.statistic import Goal
 from sdchain_tools.console.links import announce_channels, print_results
-from sdchain_tools.console.terminal import json_text, print_json, progress_bars, stdout
+from sdchain_tools.console.terminal import json_text, print_facts, print_json, progress_bars, stdout
 from sdchain_tools.options.common import (
     Force,
     Json,
@@ -99,6 +100,7 @@ def command(
     if json:
         print_json("ber", result.to_dict() | ({"gate": gate} if gate else {}))
     else:
+        print_facts(drive_rows(design) if design else [])
         print_results(result)
         tables = f"{output / 'ber.csv'}, with confidence intervals, {output / 'quality.csv'}"
         stdout.print(f"Wrote {tables} and their plots")

@@ -96,14 +96,18 @@ def ber_table(result: BerResult) -> tuple[list[str], list[list[str]]]:
     """Headings and rows: a row for each scheme and a column for each SNR."""
     curves = result.curves
     columns = [f"{point.snr_db:g} dB" for point in next(iter(curves.values()))]
-    return ["BER", *columns], [[name, *map(str, curve)] for name, curve in curves.items()]
+    rows = [[name, *map(str, curve)] for name, curve in curves.items()]
+    if rms := result.rms:
+        columns.append("rms")
+        rows = [[*row, f"{rms[row[0]]:g}" if row[0] in rms else ""] for row in rows]
+    return ["BER", *columns], rows
 
 
 def evm_table(result: BerResult) -> tuple[list[str], list[list[str]]]:
     """Like `ber_table`, for the EVM."""
     curves = result.evm_curves.items()
     rows = [[name, *(f"{point.evm_percent:.2f}" for point in curve)] for name, curve in curves]
-    return ["EVM (%)", *ber_table(result)[0][1:]], rows
+    return ["EVM (%)", *ber_table(result)[0][1 : len(rows[0])]], rows
 
 
 def leakage_table(result: BerResult) -> tuple[list[str], list[list[str]]] | None:
