@@ -6,13 +6,13 @@ from sdchain import Spec
 
 TUNED_SPEC = """
 [array]
-shape = [48]
+shape = [96]
 spacing = 0.25
 [modulator]
 levels = 4
 order = 4
 [design]
-azimuth = [5, 55]
+azimuth = [-10, 55]
 drive = "tuned"
 at_ber = 1e-2
 [link]
@@ -20,7 +20,7 @@ users = 3
 qam = 64
 block = 64
 trials = 40
-snr_db = [6, 12]
+snr_db = [0, 6]
 schemes = ["sector"]
 """
 WORDS = '[fixed]\ndata_frac = 3\ncoef_frac = 3\nerror_frac = 3\nmethod = "search"\n'

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from sdchain.records.array import Delay
-from sdchain.records.design import Design, Tap, Versions, Weights, check_room, tap_norm
+from sdchain.records.design import Design, Peaks, Tap, Versions, Weights, check_room, tap_norm
 from sdchain.records.spec import Spec
 from sdchain.system.errors import InputError
 
@@ -57,6 +57,7 @@ def assemble(
     rms, weights = target.rms, None
     if target.tilt is not None and target.expected_gain is not None:
         weights = Weights(tilt=target.tilt, expected_gain=target.expected_gain)
+    peaks = Peaks(passes=target.peak_passes, crest=target.crest) if target.crest else None
     if rms is None:
         check_room(levels, norm, f"modulator.levels: the taps of {spec.design.method!r}")
     return Design(
@@ -66,6 +67,7 @@ def assemble(
         amplitude=None if rms else levels - norm,
         rms=rms,
         weights=weights,
+        peaks=peaks,
         taps=tuple(taps),
         spec=spec,
         versions=versions,

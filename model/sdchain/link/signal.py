@@ -14,9 +14,11 @@ def precoded_signal(design: Design, vectors: int, *, seed: int = 1) -> NDArray[n
     """ZF-precoded QAM of shape (vectors, *array shape), scaled to the design's drive.
 
     A safe design's signal peaks at its amplitude, that of the fixed-point form if there is one. A
-    tuned design's has its `rms`, and saturates in `to_words` and the models. The users lie in the
-    design's sector, or within ±30° if it has none, and are no more than the array can separate.
+    tuned design's has its `rms` and its `peaks`, and saturates in `to_words` and the models. The
+    users lie in the design's sector, or within ±30° if it has none, and are no more than the array
+    can separate.
     """
+    from .peaks import lower_peaks
     from .trial import Trial
 
     array, spec = design.array, design.spec
@@ -36,7 +38,9 @@ def precoded_signal(design: Design, vectors: int, *, seed: int = 1) -> NDArray[n
         block=vectors,
         seed=seed,
     )
-    samples = Trial(scenario, 0).precode().samples()
+    trial = Trial(scenario, 0)
+    block = trial.precode()
+    samples = (lower_peaks(trial, block, design.peaks) if design.peaks else block).samples()
     rails = np.ascontiguousarray(samples.T).reshape(vectors, *array.shape).view(np.float64)
     drive = (design.quantized if design.fixed else design).drive
     if design.tuned:

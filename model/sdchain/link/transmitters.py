@@ -20,6 +20,7 @@ from sdchain.records.spec import Baseline, NoiseModel, Spec, TunedBaseline, User
 
 from . import kernels
 from .limit import nearest_tiles
+from .peaks import lower_peaks
 from .precoded import Precoded, Tile
 from .trial import Heard, Trial
 
@@ -167,6 +168,8 @@ class SigmaDelta(_Scheme):
         if design.weights:
             weights = weights * trial.beam_power**-design.weights.tilt
         block = trial.precode(weights)
+        if design.peaks:
+            block = lower_peaks(trial, block, design.peaks)
         return weights, block, design.drive / (block.rms() if design.tuned else block.peak())
 
 

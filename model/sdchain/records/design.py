@@ -13,14 +13,14 @@ from pydantic import AfterValidator, model_validator
 
 from sdchain.system.errors import InputError
 from sdchain.system.files import StrPath, write_file
-from sdchain.system.limits import MAX_ORDER, MAX_TAPS
+from sdchain.system.limits import MAX_ORDER, MAX_PEAK_PASSES, MAX_TAPS
 from sdchain.system.text import read_document
 
 from .array import Array, Delay, Shape
 from .figures import Figures
 from .formats import Formats, Frac, Levels, Rms, Rounding, check_rms, input_word, safe_amplitude
 from .schema import Document, Int, Model, Real, Several, between
-from .spec import ExpectedGain, Spec, Tilt
+from .spec import Crest, ExpectedGain, Spec, Tilt
 
 # Another tool may sum the same taps in another order.
 _AMPLITUDE_SLACK = 1e-9
@@ -85,6 +85,13 @@ class Weights(Model):
     expected_gain: ExpectedGain = 1.0
 
 
+class Peaks(Model):
+    """A tuned design may ask the precoder for `passes` that lower peaks beyond `crest` · rms."""
+
+    passes: Annotated[Int, between(1, MAX_PEAK_PASSES)]
+    crest: Crest
+
+
 class Versions(Model):
     """The releases that made a design."""
 
@@ -114,6 +121,7 @@ class Design(Document):
     amplitude: Real | None = None
     rms: Rms | None = None
     weights: Weights | None = None
+    peaks: Peaks | None = None
     taps: Several[Tap]
     fixed: FixedPoint | None = None
     figures: Figures | None = None
@@ -154,8 +162,9 @@ class Design(Document):
         return self
 
     def _check_amplitudes(self) -> None:
-        if self.weights:
-            raise ValueError("weights: only a tuned design, with an rms, has them")
+        if self.weights or self.peaks:
+            key = "weights" if self.weights else "peaks"
+            raise ValueError(f"{key}: only a tuned design, with an rms, has them")
         if self.amplitude is None:
             raise ValueError("amplitude: is required, or rms for a tuned design")
         norm = tap_norm(self.taps)

@@ -28,12 +28,11 @@ FixMethod = Literal["round", "search"]
 
 USER_SEPARATION = 1.0  # degrees
 DEFAULT_AT_BER = 1e-3
-TUNABLE = ("rms", "tap_bound", "max_taps", "tilt", "expected_gain")
+TUNABLE = ("rms", "tap_bound", "max_taps", "tilt", "expected_gain", "crest")
 
 _TUNED_NOISE = {"objective": "mean", "noise_model": "finite"}
-_SAFE_DRIVE = {"drive": "safe", "at_ber": DEFAULT_AT_BER, "weights": "noise"} | dict.fromkeys(
-    TUNABLE
-)
+_SAFE_DRIVE = {"drive": "safe", "at_ber": DEFAULT_AT_BER, "weights": "noise", "peak_passes": 0}
+_SAFE_DRIVE |= dict.fromkeys(TUNABLE)
 
 
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
@@ -61,6 +60,7 @@ Gain = Annotated[Real, between(1e-6, 1_000_000)]
 Snr = Annotated[Real, between(-limits.MAX_SNR_DB, limits.MAX_SNR_DB)]
 Tilt = Annotated[Real, between(0, 0.5)]
 ExpectedGain = Annotated[Real, between(0.5, 1)]
+Crest = Annotated[Real, between(0.5, 10)]
 AngleRange = Annotated[tuple[Angle, Angle], AfterValidator(_rising), AfterValidator(_not_empty)]
 
 
@@ -99,8 +99,8 @@ class DesignSpec(Model):
     """`[design]`: how the taps are chosen, and for whom.
 
     A tuned drive seeks the `rms`, the `tap_bound` on ‖g‖₂ and the `max_taps` that need the least
-    SNR for `at_ber`. With tuned `weights` it also seeks their `tilt` and `expected_gain`. Each is
-    kept if it is given.
+    SNR for `at_ber`. With tuned `weights` it also seeks their `tilt` and `expected_gain`, and with
+    `peak_passes` their `crest`. Each is kept if it is given.
     """
 
     method: Method = "sector"
@@ -119,6 +119,8 @@ class DesignSpec(Model):
     weights: Literal["noise", "tuned"] = "noise"
     tilt: Tilt | None = None
     expected_gain: ExpectedGain | None = None
+    peak_passes: Annotated[Int, between(0, limits.MAX_PEAK_PASSES)] = 0
+    crest: Crest | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -144,6 +146,8 @@ class DesignSpec(Model):
                 )
         if self.weights == "noise" and (self.tilt, self.expected_gain) != (None, None):
             raise ValueError('tilt and expected_gain need weights = "tuned"')
+        if self.crest and not self.peak_passes:
+            raise ValueError("crest needs peak_passes of 1 or more")
         return self
 
     @model_validator(mode="after")
@@ -166,6 +170,7 @@ class DesignSpec(Model):
     def untuned(self) -> list[str]:
         """The keys that a simulation must still choose; `max_taps` may stay open."""
         keys = ["rms", "tap_bound"] + ["tilt", "expected_gain"] * (self.weights == "tuned")
+        keys += ["crest"] * bool(self.peak_passes)
         return [key for key in keys if self.tuned and getattr(self, key) is None]
 
     @property
@@ -313,6 +318,11 @@ class Spec(Document):
             )
         link = self.link
         check_trial_size(self.array, users or len(listed), link.block, link.ofdm, link.multipath)
+        if self.design.peak_passes and link.block * self.array.antennas > limits.MAX_PEAK_SAMPLES:
+            raise ValueError(
+                f"link.block: with design.peak_passes, block × antennas is at most "
+                f"{limits.MAX_PEAK_SAMPLES:,}; use more trials of a shorter block"
+            )
         return self
 
     @model_validator(mode="after")

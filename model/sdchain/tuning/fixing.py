@@ -6,7 +6,7 @@ from sdchain.filters.designer import solve_design
 from sdchain.quantize.cost import hardware_cost
 from sdchain.quantize.fixing import apply_words
 from sdchain.records.design import Design
-from sdchain.records.spec import FixedSpec, Spec
+from sdchain.records.spec import TUNABLE, FixedSpec, Spec
 
 from .bench import Bench, Runner
 from .descent import descend
@@ -16,7 +16,7 @@ from .tuner import retune
 
 _FAIR_DB = 0.1  # the most SNR that is given up for cheaper hardware
 _BOUND_FACTORS = (1.0, 0.85)
-_PLAIN_WEIGHTS = {"weights": "noise", "tilt": None, "expected_gain": None}
+_PLAIN_LINK = {"weights": "noise", "peak_passes": 0} | dict.fromkeys(TUNABLE)
 
 
 def fix_tuned(design: Design, words: FixedSpec, sector: Spec | None, runner: Runner) -> Design:
@@ -42,7 +42,7 @@ def _simpler(design: Design, spec: Spec) -> list[Design]:
     """The designs of this spec with as high an order or lower, and as many taps or fewer."""
     if not spec.design.tuned:
         return []
-    spec = spec.with_design(**_PLAIN_WEIGHTS, rms=design.rms, max_taps=len(design.taps))
+    spec = spec.with_design(**_PLAIN_LINK | {"rms": design.rms, "max_taps": len(design.taps)})
     norm = math.sqrt(tap_energy(design.replace(fixed=None)))
     return [
         solve_design(other, quickly=True)

@@ -16,6 +16,7 @@ from .descent import Found, Knob, Setting, descend
 
 _FREE_DB = 0.03  # fewer taps are preferred if they need no more SNR than this beyond the best
 _CREST = 2.8  # standard deviations, at which one Gaussian sample in a hundred overloads
+_LOWERED_CREST = 2.2
 
 
 def rms_knob(levels: int, start: float) -> Knob:
@@ -59,11 +60,13 @@ def _tune(spec: Spec, runner: Runner) -> Setting:
     target, levels = spec.design, spec.modulator.levels
     bench = Bench.of(spec, runner, f"Tuning the {target.method} design")
     bound = min(0.4 * levels, math.sqrt(levels / 5))
+    crest = _LOWERED_CREST if target.peak_passes else _CREST
     knobs = {
-        "rms": rms_knob(levels, math.sqrt((levels / _CREST) ** 2 - bound**2 / 3)),
+        "rms": rms_knob(levels, math.sqrt((levels / crest) ** 2 - bound**2 / 3)),
         "tap_bound": bound_knob(levels, bound),
         "tilt": Knob(start=0.08, step=1.4, low=0.005, high=0.5),
         "expected_gain": Knob(start=0.985, step=1.006, low=0.8, high=1),
+        "crest": Knob(start=1.65, step=1.08, low=0.5, high=4),
     }
     knobs = {name: knobs[name] for name in target.untuned}
 

@@ -32,6 +32,7 @@ def drive_rows(design: Design) -> list[tuple[str, str]]:
             f"mean square{words}, and saturate it at ±{input_reach(design.levels)}",
         ),
         *_weights(design),
+        *_peaks(design),
         ("Overload", f"{100 * figures.overload:.2g}% of the samples, by design"),
         (
             "Average power",
@@ -69,6 +70,16 @@ def _weights(design: Design) -> list[tuple[str, str]]:
         f"{weights.expected_gain:g} of the gain sent"
     )
     return [("Weights D", text)]
+
+
+def _peaks(design: Design) -> list[tuple[str, str]]:
+    if (peaks := design.peaks) is None:
+        return []
+    text = (
+        f"before scaling, the precoder must lower those beyond {peaks.crest:g} times the rms, in "
+        f"{peaks.passes} pass{'es' * (peaks.passes > 1)}; the figures below depend on it"
+    )
+    return [("Peaks", text)]
 
 
 def _floor(link: LinkFigures) -> str:

@@ -106,14 +106,14 @@ def test_needs_a_link_unless_the_drive_is_given():
     [
         {"design": {"method": "users", "users": [10, 25, 45]}},
         {"modulator": {"subarray": 8}},
-        {"design": {"weights": "tuned"}},
+        {"design": {"weights": "tuned", "peak_passes": 1}},
         {
             "array": {"shape": [16, 6]},
             "modulator": {"order": [2, 1], "subarray": [8, 3]},
             "design": {"elevation": [0, 20]},
         },
     ],
-    ids=["users", "subarrays", "weights", "planar"],
+    ids=["users", "subarrays", "precoder", "planar"],
 )
 def test_every_kind_of_design_beats_its_safe_form(tables):
     spec = tuned_spec(**tables).for_listed_users()
@@ -126,7 +126,7 @@ def test_every_kind_of_design_beats_its_safe_form(tables):
 
 @pytest.mark.slow
 def test_drawn_users_get_taps_of_their_own_at_one_drive():
-    result = simulate_ber(tuned_spec(link={"schemes": ["users", "users_paper"], "snr_db": 10}))
+    result = simulate_ber(tuned_spec(link={"schemes": ["users", "users_paper"], "snr_db": -2}))
     tuned, paper = result.points
     assert tuned.ber < paper.ber / 2
     assert list(result.rms) == ["users"]

@@ -6,10 +6,11 @@ from explore_support import AT_BER, link_spec
 from sdchain import InputError, design_modulator
 from sdchain.link.engine import Engine
 from sdchain.quantize.fixing import apply_words
+from sdchain.records.spec import FixedSpec
 from sdchain.wordlength.exploration.forecast import Forecast
-from sdchain.wordlength.exploration.reference import Reference
+from sdchain.wordlength.exploration.reference import Reference, find_reference
 from sdchain.wordlength.explore import explore_word_lengths
-from sdchain.wordlength.loss.statistic import Loss
+from sdchain.wordlength.loss.statistic import Goal, Loss
 from support import make_spec
 
 GRID = {"data_frac": [1, 2, 4], "coef_frac": [1, 2, 4], "error_frac": [1, 2, 4], "trials": 40}
@@ -159,20 +160,14 @@ def test_bad_input_is_refused(design, options, message):
 
 
 @pytest.mark.slow
-def test_screening_on_the_hard_trials_changes_no_choice(monkeypatch):
-    link = {"users": 2, "qam": 4, "block": 128}
+def test_the_few_hard_trials_give_the_loss_of_all_and_never_more():
+    link = {"users": 2, "qam": 4, "block": 256, "snr_db": -4}
     spec = make_spec(shape=24, levels=4, order=2, azimuth=[0, 60], snr_db=6, link=link)
-    ranges = GRID | {"trials": 300, "method": ["round"], "at_ber": 1e-2}
-    picked, run = set(), Engine.run
-
-    def spy(self, scenario, *arguments):
-        picked.add(len(scenario.picks))
-        return run(self, scenario, *arguments)
-
-    monkeypatch.setattr(Engine, "run", spy)
-    screened = explore(spec, **ranges)
-    assert 0 < max(picked) <= 100
-    monkeypatch.setattr(Reference, "on_hard_trials", lambda self, stage: None)
-    plain = explore(spec, **ranges)
-    assert screened.design == plain.design is not None
-    assert screened.recommended.loss == plain.recommended.loss
+    whole = find_reference(spec, Engine(workers=1), Goal(at_ber=1e-2), 150)
+    hard = whole.on_hard_trials("")
+    assert 0 < len(hard.meter.scenario.picks) <= 50
+    coarse = apply_words(whole.design, FixedSpec(data_frac=2, coef_frac=4, error_frac=2))
+    ((loss, curve),), ((screened, part),) = (it.measure([(coarse, 0)], "") for it in (whole, hard))
+    assert loss.db - 0.1 < screened.db <= loss.db
+    snr_db, picks = math.floor(curve.crossing), list(hard.meter.scenario.picks)
+    assert part.counts[snr_db][picks].tolist() == curve.counts[snr_db][picks].tolist()

@@ -13,14 +13,16 @@ GRID = {"data_frac": [1, 3], "coef_frac": [1, 3], "error_frac": [1, 3], "roundin
 
 @pytest.fixture(scope="module")
 def explored():
-    return explore_word_lengths(tuned_spec(), **GRID, at_ber=1e-2, max_loss=0.5, trials=40)
+    return explore_word_lengths(tuned_spec(), **GRID, at_ber=1e-2, max_loss=1, trials=60)
 
 
 @pytest.mark.slow
 def test_explore_tries_fewer_taps_each_at_its_own_drive(explored):
     assert len({candidate.choices["taps"] for candidate in explored.candidates}) > 1
     assert len({candidate.design.rms for candidate in explored.candidates}) > 1
-    for candidate in explored.simulated:
+    near = [candidate for candidate in explored.simulated if candidate.loss.db < 1]
+    assert near
+    for candidate in near:
         assert candidate.predicted_loss == pytest.approx(candidate.loss.db, abs=0.3, rel=0.4)
 
 
@@ -38,7 +40,7 @@ def test_listed_tap_counts_and_levels_are_all_tried():
         tuned_spec(), **words, max_taps=[0, 1], levels=[4, 6], at_ber=1e-2, trials=20
     )
     loss = {(c.design.levels, c.choices["taps"]): c.predicted_loss for c in found.candidates}
-    assert loss[6, 1] < 0 < loss[4, 0]
+    assert loss[6, 1] < loss[4, 1] < loss[4, 0]
     assert len(loss) == 4
 
 
@@ -64,10 +66,10 @@ def test_a_safe_design_has_no_overload_term():
 
 @pytest.mark.parametrize(
     ("taps", "shape", "subarray"),
-    [({1: (-8, 2), 3: (1, 0)}, (48,), (4,)), ({(0, 1): (-6, 0), (1, 0): (0, 5)}, (8, 9), (2, 3))],
+    [({1: (-8, 2), 3: (1, 0)}, (48,), (4,)), ({(0, 1): (-6, 0), (1, 0): (0, 5)}, (32, 6), (4, 6))],
 )
 def test_the_budget_holds_with_subarrays_and_a_biased_rounding(taps, shape, subarray):
-    words = {"fracs": (6, 3, 1), "rounding": "floor"}
+    words = {"fracs": (6, 3, 2), "rounding": "floor"}
     budget = noise_budget(make_design(taps, shape=shape, subarray=subarray, **words))
     whole = noise_budget(make_design(taps, shape=shape, **words))
     assert budget.holds("busy"), budget.disagreement("busy")

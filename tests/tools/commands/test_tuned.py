@@ -43,7 +43,7 @@ def test_design_gives_scripts_the_figures_and_warns_of_a_floor_above_the_target(
 def test_explore_reports_the_drive_of_its_recommendation(cli):
     Path("spec.toml").write_text(TUNED_SPEC)
     words = ["--data-frac", 4, "--coef-frac", 3, "--error-frac", 4, "--max-taps", "1:2"]
-    goal = ["--at-ber", 0.01, "--max-loss", 1, "--trials", 40]
+    goal = ["--at-ber", 0.01, "--max-loss", 1, "--trials", 60]
     outcome = cli("explore", "spec.toml", *words, *goal, "--no-cosim", "-o", "out")
     assert outcome.status == 0, outcome.stdout
     design = load_design("out/design.json")

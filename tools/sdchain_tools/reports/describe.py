@@ -68,8 +68,8 @@ def drive_fields(design: Design) -> dict[str, Any]:
     """What `--json` adds for a tuned design."""
     if not design.tuned:
         return {}
-    weights = design.weights and design.weights.model_dump()
-    return {"rms": design.rms, "weights": weights, "figures": drive_figures(design).model_dump()}
+    drive = design.model_dump(include={"rms", "weights", "peaks"})
+    return {**drive, "figures": drive_figures(design).model_dump()}
 
 
 def sensitivity_table(
