@@ -35,12 +35,12 @@ COLUMNS: dict[str, tuple[str, dict[str, Any]]] = {
     "unquantized, tuned": ("unquantized_tuned", {}),
     "limit": ("limit", {}),
 }
-SAMPLES = 1 << 25  # antennas × symbols × trials at each SNR
+TRIALS, BLOCK = 1000, 128
 
 
 def setting_spec(name: str) -> Spec:
     antennas, spacing, levels, order, azimuth, users, snr_db = SETTINGS[name]
-    link = {"users": users, "block": 128, "trials": SAMPLES // (128 * antennas), "snr_db": snr_db}
+    link = {"users": users, "block": BLOCK, "trials": TRIALS, "snr_db": snr_db}
     return Spec.parse(
         {
             "array": {"shape": antennas, "spacing": spacing},
@@ -67,7 +67,7 @@ def needed_snr(spec: Spec, scheme: str) -> str:
 def table(names: list[str]) -> None:
     for name in names:
         spec = setting_spec(name)
-        print(f"{SETTINGS[name][:6]}, {spec.require_link().trials} trials")
+        print(SETTINGS[name][:6])
         for column, (scheme, keys) in COLUMNS.items():
             print(f"  {column}: {needed_snr(spec.with_design(**keys), scheme)}", flush=True)
         design = design_modulator(spec)

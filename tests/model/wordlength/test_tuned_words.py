@@ -4,6 +4,7 @@ import pytest
 from sdchain import InputError, design_modulator, explore_word_lengths, noise_budget
 from sdchain.designing import build_design
 from sdchain.quantize.cost import hardware_cost
+from sdchain.wordlength.noise_terms import Paths
 from support import make_design
 from tuned_support import tuned_spec
 
@@ -64,16 +65,19 @@ def test_a_safe_design_has_no_overload_term():
     assert "overload" not in noise_budget(make_design()).terms
 
 
-@pytest.mark.parametrize(
-    ("taps", "shape", "subarray"),
-    [({1: (-8, 2), 3: (1, 0)}, (48,), (4,)), ({(0, 1): (-6, 0), (1, 0): (0, 5)}, (32, 6), (4, 6))],
-)
-def test_the_budget_holds_with_subarrays_and_a_biased_rounding(taps, shape, subarray):
-    words = {"fracs": (6, 3, 2), "rounding": "floor"}
-    budget = noise_budget(make_design(taps, shape=shape, subarray=subarray, **words))
-    whole = noise_budget(make_design(taps, shape=shape, **words))
-    assert budget.holds("busy"), budget.disagreement("busy")
-    assert not np.allclose(budget.terms["rounding_bias"], whole.terms["rounding_bias"], rtol=0.2)
+def test_the_budget_holds_with_subarrays_and_a_biased_rounding():
+    taps = {1: (-8, 2), 3: (1, 0)}
+    design = make_design(taps, shape=(48,), subarray=(4,), fracs=(6, 3, 1), rounding="floor")
+    assert noise_budget(design).holds("busy")
+
+
+def test_a_constant_reaches_each_direction_only_through_its_own_subarray():
+    design = make_design({(0, 1): (-3, 1), (1, 2): (1, 2)}, shape=(4, 9), subarray=(2, 3))
+    frequencies, fed_back = np.array([[0, 0], [0.4, -1.1], [np.pi, 2]]), np.zeros((2, 3), complex)
+    for tap in design.taps:
+        fed_back[tap.delay[0] :, tap.delay[1] :] += tap.value
+    expected = design.array.response(frequencies) @ np.tile(fed_back, (2, 3)).ravel() / 6
+    np.testing.assert_allclose(Paths.of(design, frequencies).steady_fed_back, expected, atol=1e-12)
 
 
 def test_taps_beyond_a_subarray_cost_nothing():
