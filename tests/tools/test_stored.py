@@ -72,3 +72,11 @@ def test_version_2_of_the_port_map_the_replay_file_and_the_vectors(cli):
     replay = "cosim", "design.json", *core, "--replay", "replay.json"
     assert (cli(*replay).status, cli(*replay, "-P", "FAULT=16", "-o", "out").status) == (0, 1)
     assert cli("check", "design.json", "dump.csv", "--vectors", "vectors").status == 0
+
+
+def test_a_tuned_design_with_subarrays_keeps_its_fingerprint_and_figures():
+    path = ROOT / "tests/stored/v2/tuned-design.json"
+    design = sdchain.load_design(path)
+    assert json.loads(design.to_json()).items() >= json.loads(path.read_text()).items()
+    assert design.figures.fingerprint == design.fingerprint == "8b9bb4f98811a138"
+    assert (design.subarray, design.peaks.passes, bool(design.weights)) == ((16,), 1, True)

@@ -48,8 +48,8 @@ def _float_designs(reference: Reference, space: Space, drives: Drives | None) ->
     own, all_levels = spec.modulator, space.levels or [spec.modulator.levels]
     if drives:
         return [d for m in all_levels for d in drives.float_designs(m, orders, space.max_taps)]
-    for levels, order in product(all_levels, orders or [own.order]):
-        other = spec.replace(modulator=own.replace(levels=levels, order=order))
+    for levels, order in product(all_levels, orders or [()]):
+        other = spec.replace(modulator=own.replace(levels=levels, order=order or own.order))
         try:
             designs.append(reference.design if other == spec else solve_design(other))
         except InputError as error:
