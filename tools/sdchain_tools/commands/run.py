@@ -8,6 +8,7 @@ from sdchain_tools.console.links import announce_channels, print_results
 from sdchain_tools.console.terminal import (
     print_facts,
     print_json,
+    print_table,
     progress_bars,
     stdout,
     warn,
