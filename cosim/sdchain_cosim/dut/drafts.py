@@ -100,13 +100,14 @@ class _Draft:
     def _lanes(self) -> int:
         antennas, needed = self._design.array.antennas, self._design.formats.input.bits
         inward, outward = self._sample_bits("in"), self._sample_bits("out")
-        fitting = [
-            n for n in range(1, antennas + 1) if not (antennas % n or inward % n or outward % n)
-        ]
+        fitting = [n for n in range(1, inward + 1) if not (inward % n or outward % n)]
         flag = self._roles.get("overload")
         array = next((len(p.indices) for p, _ in self._roles.values() if p.indices), None)
         told = [n for n in fitting if n == array or (flag and n == flag[0].bits)]
-        return max(told or [n for n in fitting if inward // n >= needed] or [1])
+        # Lanes that the ports spell out stand even if the design does not suit them.
+        return max(
+            told or [n for n in fitting if inward // n >= needed and not antennas % n] or [1]
+        )
 
     def lines(self, top: str) -> Iterator[str]:
         yield f"# A port map for {top}, drafted by `sdchain ports`. Check each guess."

@@ -40,7 +40,10 @@ def test_records_and_arrays_in_vhdl_93_from_a_list_in_any_order(tmp_path):
     (tmp_path / "all.f").write_text(f'"{CORES}/records.vhd" "{FOLDER}/lane_modulator.vhd"')
     keys = tomllib.loads(draft_port_map(EXAMPLE_DESIGN, tmp_path / "all.f"))
     dut = Dut(tmp_path / "all.f", ports=PortMap(**keys | {"output": "thermometer"}))
-    assert (verdict := cosimulate(EXAMPLE_DESIGN, dut=dut)).passed, verdict
+    with pytest.raises(InputError, match="6 antennas, not be 4"):
+        cosimulate(EXAMPLE_DESIGN, dut=dut)
+    design = EXAMPLE_DESIGN.replace(array={"shape": [8], "spacing": [0.25]})
+    assert (verdict := cosimulate(design, dut=dut)).passed, verdict
     assert "outputs without a role: count" in verdict.unchecked
 
 
