@@ -87,6 +87,8 @@ def _checked(row: _Burst, target: Target) -> Burst:
         raise InputError(f"traffic: shares must be from 0 to 0.9, not {asdict(row.traffic)}")
     if not 0 <= row.traffic.blackout <= 10_000:
         raise InputError(f"traffic.blackout: must be from 0 to 10,000, not {row.traffic.blackout}")
+    if isinstance(row.reset, ResetInputs) and not 0 <= row.reset.false_start <= 1 << 20:
+        raise InputError(f"reset.false_start: must be from 0 to 2^20, not {row.reset.false_start}")
     if burst.accesses and not target.core.programmable:
         raise InputError("accesses: need a programmable core")
     for item in burst.accesses:

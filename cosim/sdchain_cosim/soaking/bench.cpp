@@ -37,7 +37,7 @@ constexpr uint64_t BEATS_AFTER_BLACKOUT = 24;
 // The fields of a `Burst` and its `Traffic`, with shares in units of 2^-16 and no cut as 0.
 // `reset_flags` are the low bits of `drive` in the reset's first cycle, or 0 for no reset.
 struct Request {
-    uint64_t beats, writes, reset_flags, cut, cut_at_output, jam;
+    uint64_t beats, writes, reset_flags, false_start, cut, cut_at_output, jam;
     uint64_t gaps, stalls, disables, lazy, blackout, blackout_at;
 };
 // `committed` beats had gone in before the last register write was answered.
@@ -174,7 +174,7 @@ public:
 
     Reply play(const Request& request, Block& block) {
         alarm(stall_seconds_);
-        if (request.reset_flags) reset(request.reset_flags);
+        if (request.reset_flags) reset(request.reset_flags, request.false_start);
         Reply reply{};
         reply.fault = stream(request, block, reply);
         reply.cycles = cycles_;
@@ -217,7 +217,9 @@ private:
         return drive;
     }
 
-    void reset(uint64_t flags) {
+    void reset(uint64_t flags, uint64_t false_start) {
+        for (uint64_t cycle = 0; false_start && cycle < RESET_CYCLES + false_start; cycle++)
+            clock(junk(IN_DATA, (cycle < RESET_CYCLES) << RESET));
         for (int cycle = 0; cycle < RESET_CYCLES; cycle++, flags &= ~(1 << IN_VALID))
             clock(junk(IN_DATA, flags));
         // A core without a valid takes the clocks of the set-up for samples, so each ends a vector.

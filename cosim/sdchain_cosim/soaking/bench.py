@@ -27,7 +27,7 @@ from sdchain_cosim.stimulus.bursts import Burst, Power
 from .lines import LineCoverage
 
 _POLL_SECONDS = 0.2
-_REQUEST_FIELDS = 12
+_REQUEST_FIELDS = 13
 _MAX_LOG_BYTES = 1 << 30
 # In the order of `Fault` in bench.cpp, after NONE.
 _FAULTS: tuple[tuple[Kind, str], ...] = (
@@ -136,7 +136,7 @@ class Simulation:
         beats = np.ascontiguousarray(layout.to_beats(burst.words)[:count], self._bench.word)
         first, last = burst.framing(layout, count)
         writes = [(access.address, (access.value or 0) % 2**32) for access in burst.accesses]
-        request = [count, len(writes), self._reset_flags(burst), burst.cut or 0]
+        request = [count, len(writes), *self._reset(burst), burst.cut or 0]
         request += [burst.cut_at_output, burst.jam]
         request += [
             round(share * 2**16) for share in (traffic.gaps, traffic.stalls, traffic.disables)
@@ -146,16 +146,20 @@ class Simulation:
         for part in (np.array(request, np.uint64), beats, framing, np.array(writes, np.uint64)):
             self._transfer(part, self._requests)
 
-    def _reset_flags(self, burst: Burst) -> int:
-        """A core without an input valid has taken the junk after the last block for samples."""
+    def _reset(self, burst: Burst) -> tuple[int, int]:
+        """The flags in the reset's first cycle, and its false start.
+
+        A core without an input valid has taken the junk after the last block for samples.
+        """
         interface, random = self.target.interface, Random(burst.seed)
         if not burst.reset and self.cycles and interface.has("in_valid"):
-            return 0
-        chosen = (random.random() < 0.5 for _ in range(3))
-        valid, framing, ready = chosen if isinstance(burst.reset, bool) else astuple(burst.reset)
+            return 0, 0
+        chosen = (*(random.random() < 0.5 for _ in range(3)), 0)
+        inputs = chosen if isinstance(burst.reset, bool) else astuple(burst.reset)
+        valid, framing, ready, false_start = inputs
         if not interface.can_reset:
             valid, ready = False, True
-        return 1 | valid << 1 | ready << 2 | 3 * framing << 4
+        return 1 | valid << 1 | ready << 2 | 3 * framing << 4, false_start
 
     def receive(self) -> Reply:
         """Wait for the end of the block that was sent."""

@@ -37,11 +37,15 @@ FULL_RATE = Traffic()
 
 @dataclass(frozen=True, kw_only=True)
 class ResetInputs:
-    """The input's valid, both framing flags and the output's ready, in a reset's first cycle."""
+    """The input's valid, both framing flags and the output's ready, in a reset's first cycle.
+
+    With a `false_start`, another reset ended that many cycles before this one.
+    """
 
     valid: bool
     framing: bool
     ready: bool
+    false_start: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)

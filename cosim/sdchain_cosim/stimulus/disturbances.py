@@ -5,6 +5,8 @@ from itertools import product
 
 import numpy as np
 
+from sdchain_cosim.dut.interface import Interface
+
 from .bursts import FULL_RATE, Burst, Power, ResetInputs, Scenario, Traffic
 from .scenarios import ZERO, is_long
 from .stock import Stock
@@ -38,7 +40,8 @@ def stalls(stock: Stock) -> Scenario:
 
 
 def resets(stock: Stock) -> Scenario:
-    """Resets in mid-vector: at full rate, with the output blocked, and amid pauses."""
+    """Resets in mid-vector: at full rate, with the output blocked, and amid pauses. Others cut the
+    set-up short."""
     group, settling, bursts = stock.layout.group_beats, stock.settling, []
     kinds = [(FULL_RATE, 0), (FULL_RATE, 8), (_STALLS[-1], 0), (FULL_RATE, 1)]
     if is_long(stock.layout):
@@ -48,7 +51,16 @@ def resets(stock: Stock) -> Scenario:
         beats = settling + stock.random.randrange(min(group, 32))
         beats += group > 1 and beats % group == 0
         bursts.append(stock.burst(beats, traffic, cut=True, jam=jam))
+    for cycles in false_starts(stock.interface):
+        inputs = replace(_CALM, false_start=cycles)
+        bursts.append(replace(stock.burst(settling, cut=True), reset=inputs))
     return Scenario("resets", (*bursts, *_reset_sweep(stock), stock.burst(settling)))
+
+
+def false_starts(interface: Interface) -> list[int]:
+    """The gaps between two resets that leave the set-up at each of its steps, or at a dozen."""
+    lead = interface.lead_cycles * interface.can_reset
+    return sorted({1 + (lead - 1) * step // 11 for step in range(12 * (lead > 0))})
 
 
 def _reset_sweep(stock: Stock) -> list[Burst]:

@@ -222,9 +222,12 @@ module @NAME@_tb;
     end
   endtask
 
-  task reset;
+  // A false start is a reset before this one, with that many clocks of the set-up between them.
+  task reset(input integer false_start);
     integer n;
     begin
+      if (false_start != 0) repeat (RESET_CYCLES) tick(1);
+      repeat (false_start) tick(0);
       for (n = 0; n < RESET_CYCLES; n = n + 1) begin
         roll;
         // A source on the same reset still has valid high in the first cycle of that reset.
@@ -236,13 +239,13 @@ module @NAME@_tb;
   endtask
 
   task play(input [8*24-1:0] new_name, input integer beats, new_window, new_span, new_start,
-            new_copy, resets, pausing, blackout, cut);
+            new_copy, resets, pausing, blackout, cut, false_start);
     integer lane, lead, freeze, silence, blockage;
     reg offering, ready, waiting, accepted;
     if (!failed) begin
       {name, window, span, start, copy} = {new_name, new_window, new_span, new_start, new_copy};
       {sent, taken, still, offering, holding, flight, accepted} = 0;
-      if (resets != 0) reset;
+      if (resets != 0) reset(false_start);
       // AXI keeps valid low in the first clock after a reset, and the set-up follows that one.
       lead = resets * HAS_IN_VALID * LEAD_CYCLES;
       freeze = (blackout != 0) * HAS_CLOCK_ENABLE * BLACKOUT_CYCLES;
@@ -288,7 +291,7 @@ module @NAME@_tb;
   initial begin
     load;
     #1;
-    //   name, beats, window, span, start, copy, resets, pausing, blackout, cut
+    //   name, beats, window, span, start, copy, resets, pausing, blackout, cut, false_start
 @PLAYS@
     if (!failed) begin
       $display("PASS: %0d samples equal the model, at full rate and with pauses", SAMPLES);

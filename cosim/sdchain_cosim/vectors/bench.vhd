@@ -142,7 +142,8 @@ begin
     -- The beats come from the `window` beats at `start` of the files, over and over, and only the
     -- first `span` of each group are sent.
     procedure play(name : string;
-                   beats, window, span, start, copy, resets, pausing, blackout, cut : natural) is
+                   beats, window, span, start, copy, resets, pausing, blackout, cut,
+                   false_start : natural) is
       variable seen : std_logic_vector(SEEN_BITS - 1 downto 0);
       variable sent, taken, still, cycle : natural := 0;
       -- AXI keeps valid low in the first clock after a reset, and the set-up follows that one.
@@ -226,6 +227,12 @@ begin
         freeze := HAS_CLOCK_ENABLE * BLACKOUT_CYCLES;
         silence := HAS_IN_VALID * BLACKOUT_CYCLES;
         blockage := HAS_OUT_READY * BLACKOUT_CYCLES;
+      end if;
+      -- A false start is a reset before this one, with that many clocks of the set-up between them.
+      if false_start > 0 then
+        for n in 1 to RESET_CYCLES + false_start loop
+          tick("00", '0', '0', '0', logic(n <= RESET_CYCLES));
+        end loop;
       end if;
       for n in 1 to resets * RESET_CYCLES loop
         roll;
@@ -314,7 +321,7 @@ begin
       write(header, string'("@DUMP_HEADER@"));
       writeline(dumped, header);
     end if;
-    --   name, beats, window, span, start, copy, resets, pausing, blackout, cut
+    --   name, beats, window, span, start, copy, resets, pausing, blackout, cut, false_start
 @PLAYS@
     say("PASS: " & integer'image(SAMPLES) & " samples equal the model, at full rate and with pauses");
 @UNCHECKED@

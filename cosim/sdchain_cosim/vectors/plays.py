@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdchain_cosim.dut.interface import Interface
+from sdchain_cosim.stimulus.disturbances import false_starts
 from sdchain_cosim.stimulus.fragile import Words
 from sdchain_cosim.stimulus.histories import SHORT, blackout_beats, overload_runs, short_span
 from sdchain_cosim.stimulus.scenarios import ZERO
@@ -22,7 +23,7 @@ class Play(NamedTuple):
 
     They come from the `window` beats at `start` of the files, over and over, and only the first
     `span` of each group are sent. A `blackout` begins after that many. With `cut`, the play ends
-    as soon as they have gone in.
+    as soon as they have gone in. With a `false_start`, another reset ends that many clocks before.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Play(NamedTuple):
     pausing: bool = False
     blackout: int = 0
     cut: bool = False
+    false_start: int = 0
 
 
 def default_sections(stock: Stock) -> dict[str, Words]:
@@ -84,6 +86,8 @@ def further_plays(
         yield base._replace(
             name="resets", beats=stock.settling + number, pausing=number % 2 > 0, cut=True
         )
+    for clocks in false_starts(interface):
+        yield base._replace(name="resets", beats=stock.settling, cut=True, false_start=clocks)
     yield whole._replace(name="resets")
     zeros = sections[ZERO]
     yield Play("zero start", len(zeros), len(zeros), group, start=zeros.start, copy=ZERO_START)

@@ -8,7 +8,7 @@ import pytest
 from cosim_support import CORES, DIRECT, bench_output, direct, edited
 from sdchain import InputError, load_design
 from sdchain.system.process import Deadline
-from sdchain_cosim import Dut, PortMap, check_dump, cosimulate, draft_port_map, write_vectors
+from sdchain_cosim import Dut, PortMap, check_dump, cosimulate, draft_port_map, soak, write_vectors
 from sdchain_cosim.dut.target import user_target
 from sdchain_hdl import Core
 
@@ -64,6 +64,26 @@ def test_a_registered_reset_and_a_set_up_sequence(tmp_path):
     assert any("we = 0, value = 0" in line for line in verdict.unchecked)
     short = replace(dut, ports=dut.ports.replace(reset_cycles=1))
     assert "give reset_cycles" in cosimulate(DIRECT, dut=short, explain=False).failure.message
+
+
+@pytest.mark.slow
+def test_a_pointer_that_only_a_whole_set_up_brings_back_fails_on_every_bench(tmp_path):
+    file = edited(
+        SOURCE,
+        tmp_path,
+        ("clk, rst, ce,", "clk, rst, ce, we, input signed [9:0] value,"),
+        ("  localparam ONE", "  reg second = 0; reg signed [9:0] g;\n  localparam ONE"),
+        ("-280 *", "g *"),
+        (
+            "    frozen <=",
+            "if (we) {second, g} <= {!second, second ? g : value};\nfrozen <=",
+        ),
+    )
+    dut = direct(file=file, setup=[{"we": 1, "value": -280}, {"we": 1}])
+    assert cosimulate(DIRECT, dut=dut, explain=False).failure.scenario == "resets"
+    assert soak(DIRECT, dut=dut, samples=100_000).failure.message.startswith("resets")
+    write_vectors(DIRECT, tmp_path / "v", dut=dut)
+    assert bench_output(tmp_path / "v", dut).startswith("FAIL: resets")
 
 
 BUNDLED = """

@@ -25,6 +25,18 @@ def test_planar_flags_and_json(cli):
     assert result["taps"][2] == {"delay": [1, 1], "re": 0.25, "im": -0.125}
 
 
+def test_raw_taps_and_word_lengths_give_a_fixed_design(cli):
+    Path("g.txt").write_text("re,im\n-45,3\n0,0\n-16,21\n")
+    lengths = ("--data-frac", 8, "--coef-frac", 6, "--error-frac", 7)
+    assert cli("import", "g.txt", *COMMON, *lengths, "--rounding", "floor").status == 0
+    fixed = load_design("design.json").fixed
+    assert (fixed.data_frac, fixed.coef_frac, fixed.error_frac) == (8, 6, 7)
+    assert fixed.rounding == "floor"
+    assert [(*tap.delay, tap.re, tap.im) for tap in fixed.taps] == [(1, -45, 3), (3, -16, 21)]
+    outcome = cli("import", "g.txt", *COMMON, *lengths[:4])
+    assert (outcome.status, "give all of" in outcome.stderr) == (2, True)
+
+
 def test_whole_numbers_are_not_taken_as_real_in_silence(cli):
     Path("g.txt").write_text("-2\n1\n")
     assert "--coef-frac" in cli("import", "g.txt", *COMMON).stderr

@@ -63,7 +63,7 @@ class Driver:
     blackout: int
     blackout_at: int
     reset: bool
-    reset_inputs: tuple[bool, bool, bool] | None
+    reset_inputs: tuple[bool, bool, bool, int] | None
     reset_cycles: int
     lead_cycles: int
     patience: int
@@ -106,7 +106,10 @@ class Driver:
 
     def _reset(self, junk: Random) -> Cycles:
         # A source on the same reset still has valid high in the first cycle of that reset.
-        valid, framing, ready = self.reset_inputs or (junk.random() < 0.5 for _ in range(3))
+        chosen = (junk.random() < 0.5 for _ in range(3))
+        valid, framing, ready, false_start = self.reset_inputs or (*chosen, 0)
+        for cycle in range(false_start and self.reset_cycles + false_start):
+            yield RESET * (cycle < self.reset_cycles)
         if not self.has_reset:
             valid, ready = False, True
         flags = RESET | VALID * valid | READY * ready | 3 * framing << BEAT_SHIFT
