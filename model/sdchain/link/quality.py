@@ -18,6 +18,7 @@ EVM_LIMITS = {4: 17.5, 16: 12.5, 64: 8.0, 256: 3.5}
 ACLR_LIMIT_DB = 45.0
 
 _ROUNDING_NOISE = 1e-20  # of a power
+_LEAST_LEAKAGE = 1e-13  # below this is the rounding of a single-precision FFT
 _LEAST_TRIALS = 20
 _LEAST_SYMBOLS = 32
 
@@ -72,7 +73,7 @@ class QualityPoint:
 def _aclr_db(leakage: float) -> float | None:
     if math.isnan(leakage):
         return None
-    return -10 * math.log10(leakage) if leakage > _ROUNDING_NOISE else math.inf
+    return -10 * math.log10(leakage) if leakage > _LEAST_LEAKAGE else math.inf
 
 
 @dataclass(frozen=True, kw_only=True)

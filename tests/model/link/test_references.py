@@ -199,3 +199,9 @@ def test_over_a_third_of_a_3gpp_profile_lies_outside_30_degrees(profile):
     survey = simulate_ber(spec).channels
     assert 1 / 3 < survey.outside_sector < 0.6
     assert "outside the sector" in survey.warnings[0]
+
+
+def test_an_unquantized_signal_leaks_nothing_whatever_the_estimate():
+    link = {"ofdm": OFDM, "estimate_error_db": -20, "schemes": "unquantized", "trials": 2}
+    quality = last(make_spec(link=link))[1]
+    assert (quality.aclr_users_db, quality.aclr_total_db, quality.filter_db) == (np.inf, np.inf, 0)
