@@ -10,12 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from sdchain.filters.noise import decibels, noise_power
 from sdchain.link import precoded_signal
+from sdchain.link.waveform import Complex
 from sdchain.modulator.models import modulate_fixed
 from sdchain.modulator.words import finite_complex, to_words
 from sdchain.records.design import Design, tap_norm
+from sdchain.records.radio import ImpairmentsSpec
 from sdchain.system.errors import InputError
 from sdchain.system.limits import MAX_LEVELS
 
+from .floors import Floors
 from .noise_terms import Paths, Power
 
 AGREEMENT_DB = 1.0
@@ -35,6 +38,7 @@ class NoiseBudget:
     The terms add up to `predicted`. `shaped_error` is the float design's on an endless array;
     `array_edge` and `tap_quantization`, which includes the change of amplitude, are corrections to
     it and can be negative. A tuned design also has `overload`, which is measured, not predicted.
+    Imperfect DACs add `gain_and_phase`, `dead_antennas`, `dac_levels` and `scattered_signal`.
     `served` marks the directions in the sector or at the users, and `cut` those along the azimuth
     from -90° to 90°. `spur_db` is what the bias adds at broadside.
     """
@@ -104,13 +108,21 @@ class NoiseBudget:
         }
 
 
-def noise_budget(design: Design, *, signals: Mapping[str, ArrayLike] | None = None) -> NoiseBudget:
+def noise_budget(
+    design: Design,
+    *,
+    signals: Mapping[str, ArrayLike] | None = None,
+    impairments: ImpairmentsSpec | Mapping[str, Any] | None = None,
+) -> NoiseBudget:
     """Predict a fixed-point design's noise, source by source, and measure it bit for bit.
 
     `signals` are named complex arrays of shape (T, *array shape) in the design's units; a few
     hundred vectors are needed to measure within 1 dB. By default there are three: `busy`, precoded
     QAM for 64 channels, each at the design's drive; `small`, the same 40 dB lower; and `idle`, a
     constant. A tuned design's overload is always that of `busy`.
+
+    `impairments` has the keys of that table, and is by default that of the design's spec. Its
+    floors are for the powers that the antennas send with the first signal.
     """
     fixed = design.require_fixed()
     azimuth, elevation, served, cut = _directions(design)
@@ -121,13 +133,18 @@ def noise_budget(design: Design, *, signals: Mapping[str, ArrayLike] | None = No
     if design.tuned:
         terms["overload"] = _overload(design, probes["busy"], frequencies)
     signals = probes if signals is None else signals
+    if floors := _floors(design, impairments):
+        x, output = _modulated(design, next(iter(signals.values()), probes["busy"]))
+        unshaped = design.quantized.drive**-2
+        noise, signal = (1.5 * unshaped * float(np.mean(np.abs(v) ** 2)) for v in (output - x, x))
+        terms |= floors.terms(np.sum(list(terms.values()), axis=0), noise, signal, unshaped)
     return NoiseBudget(
         azimuth=azimuth,
         elevation=elevation,
         served=served,
         cut=cut,
         terms=terms,
-        measured={name: measure(design, x, frequencies) for name, x in signals.items()},
+        measured={name: measure(design, x, frequencies, floors) for name, x in signals.items()},
         spur_db=float(decibels(total) - decibels(total - broadside["rounding_bias"])),
         rounding=fixed.rounding,
     )
@@ -148,19 +165,37 @@ def predict(design: Design, frequencies: NDArray[np.float64]) -> dict[str, Power
     }
 
 
-def measure(design: Design, signal: ArrayLike, frequencies: NDArray[np.float64]) -> Power:
+def measure(
+    design: Design,
+    signal: ArrayLike,
+    frequencies: NDArray[np.float64],
+    floors: Floors | None = None,
+) -> Power:
     """P/A² of the bit-accurate modulator's output less the unrounded signal."""
-    array, x = design.array, finite_complex(signal)
-    output = modulate_fixed(design, to_words(design, x).raw).values
-    if not len(x):
-        raise InputError("the signal has no vectors")
-    error = (output - x).reshape(len(x), -1)
+    array, (x, output) = design.array, _modulated(design, signal)
+    error = floors.error(x, output) if floors else output - x
     blocks = np.array_split(frequencies, -(-len(frequencies) * array.antennas // _STEERING_BLOCK))
     power = [np.mean(np.abs(error @ array.response(part).T) ** 2, axis=0) for part in blocks]
     return np.concatenate(power) / (2 * array.antennas / 3) / design.quantized.drive**2
 
 
-def _overload(design: Design, x: NDArray[np.complex128], frequencies: NDArray[np.float64]) -> Power:
+def _modulated(design: Design, signal: ArrayLike) -> tuple[Complex, Complex]:
+    """The signal and the modulator's output, each with a row for a vector."""
+    x = finite_complex(signal)
+    output = modulate_fixed(design, to_words(design, x).raw).values
+    if not len(x):
+        raise InputError("the signal has no vectors")
+    return x.reshape(len(x), -1), output.reshape(len(x), -1)
+
+
+def _floors(design: Design, given: ImpairmentsSpec | Mapping[str, Any] | None) -> Floors | None:
+    if given is None and design.spec:
+        given = design.spec.impairments
+    spec = ImpairmentsSpec.parse(dict(given or {}))
+    return Floors(spec, design.array.antennas) if spec.changes_gains or spec.level_error else None
+
+
+def _overload(design: Design, x: Complex, frequencies: NDArray[np.float64]) -> Power:
     """The noise that a tuned design has beyond that of the same loop with endless levels.
 
     Such a loop's error repeats with each step of the input, so a few levels can stand for them all.
@@ -176,7 +211,7 @@ def _overload(design: Design, x: NDArray[np.complex128], frequencies: NDArray[np
     return measure(design, x, frequencies) - measure(endless, folded, frequencies) / drive**2
 
 
-def _probes(design: Design) -> dict[str, NDArray[np.complex128]]:
+def _probes(design: Design) -> dict[str, Complex]:
     vectors = int(np.clip(_SAMPLES // design.array.antennas, 512, 2048)) // _CHANNELS
     busy = np.concatenate([precoded_signal(design, vectors, seed=n) for n in range(_CHANNELS)])
     idle = np.full((1, *design.array.shape), design.quantized.drive * (1 + 1j) / 3)

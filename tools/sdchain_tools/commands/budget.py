@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from sdchain import InputError, load_spec
 from sdchain.system.files import OutputFolder
 from sdchain.wordlength.budget import noise_budget
 from sdchain_tools.console.terminal import json_text, print_json, print_table, stdout, warn
@@ -18,18 +19,29 @@ def command(
         Path | None,
         typer.Option("--output", "-o", metavar="DIR", help="Folder for the plot and its curves."),
     ] = None,
+    spec_path: Annotated[
+        Path | None,
+        typer.Option(
+            "--impairments",
+            metavar="SPEC",
+            help="Take the DACs' errors from this spec.",
+            show_default="the design's own",
+        ),
+    ] = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
     """Show where a fixed-point design's noise comes from, predicted and measured."""
-
-    design = load_fixed_design(design_path)
-    budget = noise_budget(design)
+    design, impairments = load_fixed_design(design_path), None
+    if spec_path and (impairments := load_spec(spec_path).impairments) is None:
+        raise InputError(f"{spec_path}: has no [impairments] table")
+    budget = noise_budget(design, impairments=impairments)
     if output:
         from sdchain_tools.reports.plots import render
         from sdchain_tools.wordlength.plots import budget_figure
 
-        with OutputFolder(output, inputs=[design_path], force=force) as folder:
+        inputs = [path for path in (design_path, spec_path) if path]
+        with OutputFolder(output, inputs=inputs, force=force) as folder:
             folder.claim(PLOT, CURVES)
             folder.write(PLOT, render(budget_figure(budget, design)))
             folder.write(CURVES, json_text("budget", budget.to_dict()))
