@@ -53,6 +53,7 @@ def run_flow(
     inputs: Sequence[StrPath] = (),
     force: bool = False,
     workers: int | None = None,
+    scheduler: str | None = None,
     progress: Progress = no_progress,
 ) -> Flow:
     """Design, quantize, generate the stream core, co-simulate its file, measure BER, and report.
@@ -81,11 +82,13 @@ def run_flow(
         # The trials come before any result is replaced, since they take longest and can resume.
         ber = None
         if spec.link:
+            anew = spec.design.designs_each_trial and not spec.link.channels
             ber = simulate_ber(
                 spec,
-                design=None if spec.design.designs_each_trial else design,
+                design=None if anew else design,
                 checkpoint=folder.state,
                 workers=workers,
+                scheduler=scheduler,
                 progress=progress,
             )
             results.write_ber(ber, folder)

@@ -21,6 +21,7 @@ def explore_word_lengths(
     *,
     max_loss: float = 0.25,
     at_ber: float = 1e-3,
+    max_evm: float | None = None,
     data_frac: Sequence[int] | None = None,
     coef_frac: Sequence[int] | None = None,
     error_frac: Sequence[int] | None = None,
@@ -44,6 +45,8 @@ def explore_word_lengths(
     decides which candidates are simulated, unless `full_grid` asks for all. `trials` defaults to as
     many as resolve a quarter of `max_loss`. The other arguments are those of `simulate_ber`.
 
+    With `max_evm`, its EVM must also be within that percentage at every SNR of `link.snr_db`.
+
     A tuned drive also tries lower orders and fewer taps, unless `order` or `max_taps` lists them,
     and retunes `rms` for each set of taps.
 
@@ -62,4 +65,4 @@ def explore_word_lengths(
     if trials is not None and not LEAST_TRIALS <= trials <= MAX_TRIALS:
         raise InputError(f"trials: must be from {LEAST_TRIALS} to {MAX_TRIALS:,}, not {trials}")
     engine = Engine(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
-    return run_exploration(spec, goal, space, engine, trials, full_grid)
+    return run_exploration(spec, goal, space, engine, trials, full_grid, max_evm)

@@ -76,6 +76,10 @@ def test_run_designs_for_a_file_beside_the_spec_and_reports_its_quality(cli, dri
     assert {"Error vector magnitude", "Spectrum and leakage", "Signal and noise over angle"} < set(
         re.findall("<h2>(.*)</h2>", report)
     )
+    assert "is the design above" in report
+    gate = ("ber", "site/spec.toml", "--design", "out/design.json", "-o", "again")
+    assert cli(*gate).status == 0
+    assert Path("again/ber.csv").read_text() == Path("out/ber.csv").read_text()
     words = ("--data-frac", 5, "--coef-frac", 4, "--error-frac", 5, "--method", "search")
     assert cli("fix", "out/design.json", *words, "-o", "short.json").status == 0
 
@@ -101,3 +105,14 @@ def test_a_specs_ofdm_is_the_stimulus_of_vectors_and_cosim(cli):
     assert "reading flags" in cli("cosim", *signal, "--scale", 2).stderr
     write_spec(text=SMALL_SPEC.replace("[24]", "[25]"))
     assert "same array" in cli("cosim", *signal).stderr
+
+
+def test_budget_shows_the_floors_of_another_spec(cli):
+    write_spec()
+    cli("design", "spec.toml", "-o", "design.json")
+    budget = ("budget", "design.json", "--impairments", "spec.toml")
+    assert "has no [impairments]" in cli(*budget).stderr
+    write_spec("[impairments]\nphase_deg = 3\nlevel_error = 0.02\ndead_antennas = 1\n")
+    shown = cli(*budget, "-o", "out").stdout
+    for floor in ("gain and phase", "dead antennas", "DAC levels", "scattered signal"):
+        assert floor in shown

@@ -14,7 +14,7 @@ from sdchain_tools.console.terminal import (
     warn,
 )
 from sdchain_tools.flow import discard_earlier_run, run_flow
-from sdchain_tools.options.common import Force, Json, OutputDir, SpecPath, Workers
+from sdchain_tools.options.common import Force, Json, OutputDir, Scheduler, SpecPath, Workers
 from sdchain_tools.reports.describe import (
     design_facts,
     design_warnings,
@@ -28,6 +28,7 @@ def command(
     spec_path: SpecPath,
     output: OutputDir,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
@@ -41,7 +42,13 @@ def command(
     announce_channels(spec)
     with progress_bars() as progress:
         flow = run_flow(
-            spec, output, inputs=[spec_path], force=force, workers=workers, progress=progress
+            spec,
+            output,
+            inputs=[spec_path],
+            force=force,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
         )
     design, summary, verdict = flow.design, flow.summary, flow.verdict
     for note in (*verdict.notes, *design_warnings(design, summary)):

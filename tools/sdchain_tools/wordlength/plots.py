@@ -22,6 +22,21 @@ if TYPE_CHECKING:
     from .hardware import FrontSynthesis
 
 _STAR: dict[str, Any] = {"marker": "*", "markersize": 15, "color": RED, "ls": "", "zorder": 5}
+_TERM_COLOURS = {
+    "shaped_error": BLUE,
+    "array_edge": GREEN,
+    "tap_quantization": ORANGE,
+    "input_rounding": SKY,
+    "residue_rounding": PINK,
+    "rounding_bias": RED,
+    "overload": plots.PURPLE,
+}
+_FLOOR_COLOURS = {
+    "gain_and_phase": plots.BROWN,
+    "dead_antennas": BLACK,
+    "dac_levels": GREEN,
+    "scattered_signal": RED,
+}
 
 
 def _draw_losses(
@@ -69,6 +84,12 @@ def pareto_figure(exploration: Exploration) -> Figure:
     if (best := exploration.recommended) and best.loss:
         axes.plot(best.cost.total, best.loss.db, label="recommended", **_STAR)
     _label_loss(axes, exploration)
+    _label_cost(axes)
+    figure.legend(loc="outside right upper", frameon=False)
+    return figure
+
+
+def _label_cost(axes: Axes) -> None:
     axes.set(xscale="log", xlabel="Cost (register bits + adder bits)")
     low, high = axes.get_xlim()
     steps = [m * 10**n for n in range(1, 7) for m in (1, 1.5, 2, 3, 5, 7)]
@@ -79,6 +100,23 @@ def pareto_figure(exploration: Exploration) -> Figure:
     )
     axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def evm_figure(exploration: Exploration) -> Figure:
+    """The simulated candidates' EVM against their cost, between the limit and the float design."""
+    own = exploration.reference_evm
+    assert own
+    figure, (axes,) = new_figure(size=(8.4, 3.8))
+    points = [(c.cost.total, c.evm.worst) for c in exploration.candidates if c.evm]
+    rows = [(at, p.evm_percent, p.evm_low, p.evm_high) for at, p in points]
+    cost, evm, low, high = np.reshape(rows, (-1, 4)).T
+    axes.errorbar(cost, evm, [evm - low, high - evm], fmt=".", color=SKY, lw=0.8, label="simulated")
+    if (best := exploration.recommended) and best.evm:
+        axes.plot(best.cost.total, best.evm.worst.evm_percent, label="recommended", **_STAR)
+    axes.axhline(own.max_evm, color=RED, lw=0.9, ls="--", label=f"limit, {own.max_evm:g}%")
+    axes.axhline(own.worst.evm_percent, color=BLACK, lw=0.9, ls=":", label="float design")
+    axes.set(ylabel="EVM (%)", ylim=(0, 2 * max(own.max_evm, own.worst.evm_percent)))
+    _label_cost(axes)
     figure.legend(loc="outside right upper", frameon=False)
     return figure
 
@@ -120,11 +158,12 @@ def budget_figure(budget: NoiseBudget, design: Design) -> Figure:
     """Above, each source against azimuth; below, their sum and the measurements."""
     figure, (sources, totals) = new_figure(2, 1, size=(8.4, 3.1))
     azimuth, cut = budget.azimuth[budget.cut], budget.cut
-    colours = (BLUE, GREEN, ORANGE, SKY, PINK, RED, plots.PURPLE)
-    for (name, power), colour in zip(budget.terms.items(), colours, strict=False):
+    for name, power in budget.terms.items():
+        line: dict[str, Any] = {"color": (_TERM_COLOURS | _FLOOR_COLOURS)[name], "lw": 1.2}
         size, adds = decibels(np.abs(power[cut])), power[cut] >= 0
-        sources.plot(azimuth, np.where(adds, size, np.nan), color=colour, lw=1.2, label=label(name))
-        sources.plot(azimuth, np.where(adds, np.nan, size), ":", color=colour, lw=1.2)
+        kind = "--" if name in _FLOOR_COLOURS else "-"
+        sources.plot(azimuth, np.where(adds, size, np.nan), kind, label=label(name), **line)
+        sources.plot(azimuth, np.where(adds, np.nan, size), ":", **line)
     sources.plot([], [], ":", color=GREY, label="dotted: takes noise away")
     predicted = decibels(budget.predicted[cut])
     for order, (name, power) in enumerate(budget.measured.items()):

@@ -16,7 +16,7 @@ Table = tuple[list[str], list[list[str]]]
 
 
 def label(name: str) -> str:
-    return name.replace("_", " ")
+    return name.replace("_", " ").replace("dac ", "DAC ")
 
 
 def budget_table(budget: NoiseBudget) -> Table:
@@ -58,10 +58,11 @@ def exploration_facts(exploration: Exploration) -> Facts:
             ("Cost", f"{cost.register_bits} register bits + {cost.adder_bits} adder bits"),
             ("Loss", f"{confirmed.loss}, on {confirmed.loss.trials:,} fresh trials"),
             ("When chosen", f"{best.loss}, on {exploration.trials:,} trials"),
+            *([("EVM", f"{confirmed.evm}, on fresh trials")] if confirmed.evm else []),
             *drive_rows(exploration.design or best.design),
         ]
     facts += [
-        ("Dropped", f"{name_of(tried.candidate, exploration)}: {tried.loss} on fresh trials")
+        ("Dropped", f"{name_of(tried.candidate, exploration)}: on fresh trials it {tried}")
         for tried in exploration.confirmations
         if tried.candidate is not best
     ]
@@ -75,6 +76,8 @@ def exploration_facts(exploration: Exploration) -> Facts:
         counts = (
             f"{len(exploration.candidates):,}, of which {len(exploration.simulated):,} simulated"
         )
+        if exploration.reference_evm:
+            reached += f"; EVM {exploration.reference_evm}"
         facts += [("Float design", f"{designed}; {reached}"), ("Candidates", counts)]
     return facts
 
@@ -82,13 +85,15 @@ def exploration_facts(exploration: Exploration) -> Facts:
 def front_table(exploration: Exploration, synthesis: "FrontSynthesis | None") -> Table:
     """The Pareto points and the recommendation."""
     columns = ["data/coef/error", "Digits", "Cost", "Predicted (dB)", "Loss (dB)", "95% interval"]
-    columns.append("Verdict")
+    columns += ["EVM (%)"] * bool(exploration.reference_evm) + ["Verdict"]
     rows = []
     for candidate in exploration.highlights:
         assert candidate.loss is not None
         loss, row = candidate.loss, [name_of(candidate, exploration), str(candidate.cost.digits)]
         row += [str(candidate.cost.total), f"{candidate.predicted_loss:z.2f}", f"{loss.db:z.2f}"]
-        row += [f"{loss.low:z.2f} to {loss.high:z.2f}", exploration.status(candidate)]
+        row += [f"{loss.low:z.2f} to {loss.high:z.2f}"]
+        row += [f"{candidate.evm.worst.evm_percent:.2f}"] if candidate.evm else []
+        row.append(exploration.status(candidate))
         if synthesis:
             result = synthesis.results[candidate]
             row += [str(result.logic_cells), str(result.flip_flops), f"{result.fmax_mhz:.0f}"]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from sdchain.ber.schemes import twins
 from sdchain.filters.designer import solve_design
 from sdchain.link.engine import Engine, Point
+from sdchain.link.propagation.site import aim_at_file
 from sdchain.records.design import Design
 from sdchain.records.spec import FixedSpec, Spec
 from sdchain.system.errors import InputError
@@ -70,6 +71,8 @@ class Reference:
 def one_design_spec(spec: Spec) -> Spec:
     """The spec without its word lengths, and with the listed users if the taps are for users."""
     link, target = spec.require_link().replace(schemes=None), spec.design
+    if link.channels and target.method == "users" and not target.users:
+        return aim_at_file(spec.replace(fixed=None, link=link))
     if target.method in ("users", "notches"):
         if not target.users:
             raise InputError(
@@ -77,7 +80,7 @@ def one_design_spec(spec: Spec) -> Spec:
                 "so there is no one design to recommend; list the users, or judge the word "
                 "lengths in [fixed] with `sdchain ber --max-loss`"
             )
-        target, link = target.replace(azimuth=None, elevation=None), link.replace(users=None)
+        return spec.for_listed_users().replace(fixed=None)
     return spec.replace(design=target, fixed=None, link=link)
 
 

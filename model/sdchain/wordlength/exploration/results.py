@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from sdchain.link.quality import EvmCheck
 from sdchain.link.results import BerPoint
 from sdchain.records.design import Design
 from sdchain.records.figures import Figures
-from sdchain.wordlength.loss.statistic import Goal, Loss
+from sdchain.wordlength.loss.statistic import Goal, Loss, Verdict
 
 from .space import Candidate, Space
 
@@ -18,11 +19,23 @@ _TRUSTED_DB = 0.25
 
 @dataclass(frozen=True, kw_only=True)
 class Confirmation:
-    """A chosen candidate's loss on a seed that had no part in choosing it."""
+    """A chosen candidate's loss and EVM on a seed that had no part in choosing it."""
 
     candidate: Candidate
     seed: int
     loss: Loss
+    evm: EvmCheck | None = None
+
+    def __str__(self) -> str:
+        return f"lost {self.loss}" + (f", with an EVM of {self.evm}" if self.evm else "")
+
+
+def verdict_on(measured: Candidate | Confirmation, goal: Goal) -> Verdict | None:
+    """The worse of the verdicts on the loss and the EVM; None for a candidate that was pruned."""
+    if measured.loss is None:
+        return None
+    found = {measured.loss.verdict(goal.max_loss), measured.evm.verdict if measured.evm else "pass"}
+    return "fail" if "fail" in found else "undecided" if "undecided" in found else "pass"
 
 
 def pareto_front(
@@ -61,6 +74,7 @@ class Exploration:
     Losses are against the float design `reference`, which reaches the target BER at `snr_db`, on
     `trials` trials of the spec's seed. `curves` are on the last confirmation's seed, or are the
     reference's alone if there was none. `figures` are those of a tuned recommendation.
+    With a limit on the EVM, `reference_evm` holds the limit and the float design's own EVM.
     """
 
     goal: Goal
@@ -73,11 +87,12 @@ class Exploration:
     candidates: list[Candidate] = field(default_factory=list)
     confirmations: list[Confirmation] = field(default_factory=list)
     figures: Figures | None = None
+    reference_evm: EvmCheck | None = None
 
     @property
     def recommended(self) -> Candidate | None:
         """The cheapest candidate within the goal, both when chosen and when confirmed."""
-        passed = (c for c in self.confirmations if c.loss.verdict(self.goal.max_loss) == "pass")
+        passed = (c for c in self.confirmations if verdict_on(c, self.goal) == "pass")
         return next((confirmation.candidate for confirmation in passed), None)
 
     @property
@@ -121,10 +136,10 @@ class Exploration:
         return found
 
     def status(self, candidate: Candidate) -> str:
-        """`recommended`, `dropped` on a fresh seed, `pruned`, or else the verdict on its loss."""
+        """`recommended`, `dropped` on a fresh seed, `pruned`, or else its verdict."""
         if any(tried.candidate is candidate for tried in self.confirmations):
             return "recommended" if candidate is self.recommended else "dropped"
-        return candidate.loss.verdict(self.goal.max_loss) if candidate.loss else "pruned"
+        return verdict_on(candidate, self.goal) or "pruned"
 
     def rows(self) -> list[dict[str, Any]]:
         """A row of plain values for each candidate."""
@@ -140,6 +155,7 @@ class Exploration:
                 "ci_high": loss and round(loss.high, 4),
                 "verdict": self.status(candidate),
                 "pareto": int(candidate in front),
+                **(_evm_columns(candidate.evm) if self.reference_evm else {}),
             }
             for candidate in self.candidates
         ]
@@ -149,7 +165,10 @@ class Exploration:
 
         def describe(candidate: Candidate) -> dict[str, Any]:
             loss = candidate.loss and asdict(candidate.loss)
-            return {**candidate.fields, "loss": loss}
+            return {**candidate.fields, "loss": loss, **evm(candidate.evm)}
+
+        def evm(check: EvmCheck | None, key: str = "evm") -> dict[str, Any]:
+            return {key: check.to_dict()} if check else {}
 
         spec, best = self.reference.spec, self.recommended
         return {
@@ -157,6 +176,7 @@ class Exploration:
             "space": self.space.model_dump(exclude_none=True),
             "design_snr_db": spec and spec.design.snr_db,
             "snr_db": self.snr_db,
+            **evm(self.reference_evm, "reference_evm"),
             "trials": self.trials,
             "candidates": len(self.candidates),
             "simulated": len(self.simulated),
@@ -165,6 +185,12 @@ class Exploration:
             "figures": self.figures and self.figures.model_dump(),
             "confirmations": [
                 {"candidate": describe(c.candidate), "seed": c.seed, "loss": asdict(c.loss)}
+                | evm(c.evm)
                 for c in self.confirmations
             ],
         }
+
+
+def _evm_columns(check: EvmCheck | None) -> dict[str, float | None]:
+    names = "evm_percent", "evm_low", "evm_high"
+    return {name: check and round(getattr(check.worst, name), 4) for name in names}

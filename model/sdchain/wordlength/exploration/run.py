@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from sdchain.link.engine import Engine
+from sdchain.link.quality import EvmCheck, check_max_evm
 from sdchain.records.formats import input_word
 from sdchain.records.spec import Spec
 from sdchain.system.errors import InputError
@@ -14,25 +15,36 @@ from sdchain.wordlength.loss.meter import shortfall
 from sdchain.wordlength.loss.statistic import Goal
 
 from .candidates import list_candidates
+from .evm import EvmLimit
 from .forecast import Forecast
 from .reference import find_reference, one_design_spec
-from .results import Confirmation, Exploration
+from .results import Confirmation, Exploration, verdict_on
 from .selection import Selection
 from .space import MAX_CANDIDATES, Candidate, Space
 
 
 def run_exploration(
-    spec: Spec, goal: Goal, space: Space, engine: Engine, trials: int | None, full_grid: bool
+    spec: Spec,
+    goal: Goal,
+    space: Space,
+    engine: Engine,
+    trials: int | None,
+    full_grid: bool,
+    max_evm: float | None = None,
 ) -> Exploration:
     spec = one_design_spec(spec)
     _check(spec, space)
+    if max_evm is not None:
+        check_max_evm(spec.require_link(), max_evm)
     reference = find_reference(spec, engine, goal, trials)
+    evm = None if max_evm is None else EvmLimit(reference, max_evm)
     result = partial(
         Exploration,
         goal=goal,
         reference=reference.design,
         snr_db=reference.snr_db,
         trials=reference.meter.trials,
+        reference_evm=evm.own if evm else None,
     )
     if not math.isfinite(reference.snr_db):
         curves = {"float": reference.curve.points("float")}
@@ -41,17 +53,17 @@ def run_exploration(
     forecast = Forecast(
         reference.design, reference.snr_db, meter.scenario, meter.trials, goal, model
     )
-    space = space.completed(reference.design, forecast.loss, goal)
+    space = space.completed(reference.design, forecast.loss, goal, evm.unharmed if evm else None)
     _check(spec, space)
     candidates = list_candidates(reference, space, forecast)
-    selection = Selection(reference, candidates)
+    selection = Selection(reference, candidates, evm)
     if full_grid:
         selection.simulate(candidates, "Full grid")
     selection.survey_front()
     confirmations, curves = selection.confirm()
     found = result(
         space=space,
-        reason=_reason(goal, candidates, confirmations),
+        reason=_reason(goal, candidates, confirmations, evm.own if evm else None),
         curves=curves,
         candidates=candidates,
         confirmations=confirmations,
@@ -72,18 +84,28 @@ def _check(spec: Spec, space: Space) -> None:
     input_word(max(space.levels or [spec.modulator.levels]), max(space.data_frac or [0]))
 
 
-def _reason(goal: Goal, candidates: list[Candidate], confirmations: list[Confirmation]) -> str:
+def _reason(
+    goal: Goal, candidates: list[Candidate], confirmations: list[Confirmation], own: EvmCheck | None
+) -> str:
     limit = f"{goal.max_loss:g} dB at a BER of {goal.at_ber:g}"
+    limit += f", with an EVM within {own.max_evm:g}%" if own else ""
+    more = "more loss or EVM" if own else "more loss"
     if confirmations:
         last = confirmations[-1]
-        if last.loss.verdict(goal.max_loss) == "pass":
+        if verdict_on(last, goal) == "pass":
             return f"{last.candidate} is the cheapest shown to lose at most {limit}"
         return (
-            f"no choice stayed within {limit} on fresh seeds: the last, {last.candidate}, lost "
-            f"{last.loss}; use more trials, or allow more loss"
+            f"no choice stayed within {limit} on fresh seeds: the last, {last.candidate}, {last}; "
+            f"use more trials, or allow {more}"
         )
     if not candidates:
         return "no taps in these ranges leave any input amplitude; allow more fraction bits"
-    if any(c.loss and c.loss.verdict(goal.max_loss) == "undecided" for c in candidates):
+    if own and own.verdict == "fail":
+        remedy = "a lower design.at_ber, " * candidates[0].design.tuned
+        return (
+            f"the float design's own EVM is {own}, beyond the {own.max_evm:g}% allowed, and no "
+            f"candidate was shown to do better; try {remedy}more levels or smaller impairments"
+        )
+    if any(verdict_on(candidate, goal) == "undecided" for candidate in candidates):
         return f"the trials are too few to show that any candidate is within {limit}; use more"
-    return f"no candidate in these ranges is within {limit}; allow more fraction bits or more loss"
+    return f"no candidate in these ranges is within {limit}; allow more fraction bits or {more}"

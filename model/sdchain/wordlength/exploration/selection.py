@@ -7,14 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from sdchain.link.engine import Point, StopRule
+from sdchain.link.quality import EvmCheck
 from sdchain.link.results import BerPoint, make_curve
 from sdchain.wordlength.loss.statistic import Curve, Loss
 
+from .evm import EvmLimit
 from .reference import Reference, sender_of
-from .results import Confirmation, neighbours, pareto_front, pruning_limit
+from .results import Confirmation, neighbours, pareto_front, pruning_limit, verdict_on
 from .space import FRACS, Candidate
 
 _BATCH = 4
+_SCREENED_AT_ONCE = 32
 _FRONT_POINTS = 10
 _NEIGHBOURHOOD = 2
 _ATTEMPTS = 3
@@ -25,8 +28,12 @@ _CURVE_OFFSETS = range(-6, 7, 2)
 class Selection:
     """Simulates candidates, sorted by rank, on the reference's trials as they are needed."""
 
-    def __init__(self, reference: Reference, candidates: list[Candidate]) -> None:
-        self._reference, self._candidates = reference, candidates
+    def __init__(
+        self, reference: Reference, candidates: list[Candidate], evm: EvmLimit | None = None
+    ) -> None:
+        self._reference, self._candidates, self._evm = reference, candidates, evm
+        self._evms: dict[Hashable, EvmCheck] = {}
+        self._screened: dict[Hashable, bool] = {}
         self._goal = reference.meter.goal
         self._measured: dict[Hashable, tuple[Loss, Curve]] = {}
         self._rejected: set[Hashable] = set()
@@ -34,13 +41,17 @@ class Selection:
         self._hopeful: dict[Hashable, bool] = {}
 
     def simulate(self, candidates: Iterable[Candidate], stage: str) -> None:
-        """Give each candidate its loss. Those with the same arithmetic are run once."""
+        """Give each candidate its loss and EVM. Those with the same arithmetic are run once."""
         waiting = [(c.arithmetic, c) for c in candidates if c.loss is None]
         new = {key: candidate for key, candidate in waiting if key not in self._measured}
         jobs = [(c.design, min(c.predicted_loss, self._goal.reach)) for c in new.values()]
         self._measured.update(zip(new, self._reference.measure(jobs, stage), strict=True))
+        if self._evm:
+            designs = [candidate.design for candidate in new.values()]
+            self._evms.update(zip(new, self._evm.check(designs, stage), strict=True))
         for key, candidate in waiting:
             candidate.loss, candidate.curve = self._measured[key]
+            candidate.evm = self._evms.get(key)
 
     def survey_front(self) -> None:
         """Simulate points spread along the predicted Pareto front, up to where it flattens."""
@@ -70,16 +81,25 @@ class Selection:
                 return self._cheapest()
 
     def _cheapest(self) -> Candidate | None:
-        limit = self._goal.max_loss
-        doubt = pruning_limit(self._candidates, limit)
+        doubt = pruning_limit(self._candidates, self._goal.max_loss)
         queue = [c for c in self._candidates if c.loss or c.predicted_loss <= doubt]
-        for index, candidate in enumerate(queue):
-            if candidate.loss is None:
-                self.simulate(self._contenders(queue[index : index + _BATCH]), "Contenders")
-            passed = candidate.loss and candidate.loss.verdict(limit) == "pass"
-            if passed and candidate.arithmetic not in self._rejected:
-                return candidate
+        for first in range(0, len(queue), _SCREENED_AT_ONCE):
+            part = self._within_evm(queue[first : first + _SCREENED_AT_ONCE])
+            for index, candidate in enumerate(part):
+                if candidate.loss is None:
+                    self.simulate(self._contenders(part[index : index + _BATCH]), "Contenders")
+                passed = verdict_on(candidate, self._goal) == "pass"
+                if passed and candidate.arithmetic not in self._rejected:
+                    return candidate
         return None
+
+    def _within_evm(self, batch: list[Candidate]) -> list[Candidate]:
+        """Those that have been simulated, or that the screen on the EVM does not rule out."""
+        if self._evm is None:
+            return batch
+        new = {c.arithmetic: c.design for c in batch if c.arithmetic not in self._screened}
+        self._screened.update(zip(new, self._evm.hopeful(list(new.values())), strict=True))
+        return [c for c in batch if c.loss or self._screened[c.arithmetic]]
 
     def _contenders(self, batch: list[Candidate]) -> list[Candidate]:
         """Those that pass on the few trials that hold the errors, or all if many trials do."""
@@ -105,8 +125,9 @@ class Selection:
             loss = Loss(math.nan, -math.inf, math.inf, trials)
             if math.isfinite(fresh.snr_db):
                 ((loss, _),) = fresh.measure([(chosen.design, chosen.predicted_loss)], "Confirming")
-            confirmations.append(Confirmation(candidate=chosen, seed=seed, loss=loss))
-            if loss.verdict(self._goal.max_loss) == "pass":
+            evm = self._evm.confirm(chosen.design, fresh.meter, "Confirming") if self._evm else None
+            confirmations.append(Confirmation(candidate=chosen, seed=seed, loss=loss, evm=evm))
+            if verdict_on(confirmations[-1], self._goal) == "pass":
                 return confirmations, self._curves(chosen, fresh)
             self._rejected.add(chosen.arithmetic)
         return confirmations, curves

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
+from sdchain.link.quality import EvmCheck
 from sdchain.quantize.cost import Cost, hardware_cost
 from sdchain.quantize.fixing import apply_words
 from sdchain.records.design import Design
@@ -54,22 +55,34 @@ class Space(Model):
         for coef, method, data in product(self.coef_frac or (), self.method, self.data_frac or ()):
             yield FixedSpec(data_frac=data, coef_frac=coef, error_frac=0, method=method)
 
-    def completed(self, reference: Design, loss: Callable[[Design], float], goal: Goal) -> "Space":
-        """Give each missing range the lengths from ruinous to harmless, the other words wide."""
+    def completed(
+        self,
+        reference: Design,
+        loss: Callable[[Design], float],
+        goal: Goal,
+        unharmed: Callable[[Design], bool] | None = None,
+    ) -> "Space":
+        """Give each missing range the lengths from ruinous to harmless, the other words wide.
+
+        A range goes on beyond that, until a design is `unharmed` in other ways too.
+        """
         ruinous, harmless = max(2.0, 4 * goal.max_loss), max(goal.max_loss / 8, 0.01)
 
-        def alone(name: str, frac: int) -> float:
+        def alone(name: str, frac: int) -> Design | None:
             words = FixedSpec.parse({**dict.fromkeys(FRACS, _WIDE), name: frac})
-            design = try_words(reference, words)
-            return loss(design) if design else math.inf
+            return try_words(reference, words)
 
         ranges = {}
         for name in (name for name in FRACS if getattr(self, name) is None):
-            losses = [alone(name, frac) for frac in range(_WIDE)]
+            designs = [alone(name, frac) for frac in range(_WIDE)]
+            losses = [loss(design) if design else math.inf for design in designs]
             top = 1 + max((n for n, db in enumerate(losses) if not abs(db) <= harmless), default=0)
             # The search can rescue taps that rounding ruins.
             usable = (n for n, db in enumerate(losses) if db <= ruinous or name == "coef_frac")
-            ranges[name] = range(max(min(next(usable, top), top) - 1, 0), top + 1)
+            bottom = max(min(next(usable, top), top) - 1, 0)
+            while unharmed and top < _WIDE and not ((it := designs[top]) and unharmed(it)):
+                top += 1
+            ranges[name] = range(bottom, top + 1)
         return self.replace(**ranges)
 
 
@@ -83,7 +96,10 @@ def try_words(design: Design, words: FixedSpec) -> Design | None:
 
 @dataclass(eq=False, kw_only=True)
 class Candidate:
-    """One fixed-point design. `loss` and `curve` are None if the noise budget pruned it."""
+    """One fixed-point design. `loss` and `curve` are None if it was pruned.
+
+    `evm` is measured with them, if the exploration has a limit on it.
+    """
 
     design: Design
     words: FixedSpec
@@ -91,6 +107,7 @@ class Candidate:
     predicted_loss: float
     loss: Loss | None = None
     curve: Curve | None = None
+    evm: EvmCheck | None = None
 
     @property
     def order(self) -> tuple[int, ...] | None:
