@@ -73,6 +73,14 @@ def _delimiter(text: str) -> str:
     return next((mark for mark in ";,\t|" if mark in text.strip(" \t")), " ")
 
 
+def _row_text(line: Line, delimiter: str, width: int) -> str:
+    """A # or a % starts no comment if the row needs what follows it to have its `width`."""
+    if line.text == line.whole or delimiter == " ":
+        return line.text
+    cut, whole = (len(_cells(text, delimiter)) for text in (line.text, line.whole))
+    return line.whole if cut < whole == width else line.text
+
+
 def _radixes(cells: list[str]) -> list[str] | None:
     """The second line of a Vivado ILA export."""
     names = [cell.removeprefix("Radix - ").lower() for cell in cells]
@@ -80,18 +88,30 @@ def _radixes(cells: list[str]) -> list[str] | None:
     return names if stated else None
 
 
+def _group_radixes(groups: list[Line], header: list[str]) -> list[str]:
+    """SignalTap lists each bus as `name =, bit, bit, ..., radix`."""
+    found = (re.fullmatch(r"(.*?) *=,.*[, ](\w+)[, ]*", line.text.lower()) for line in groups)
+    stated = {group[1]: group[2] for group in found if group and group[2] in RADIXES}
+    return [stated.get(name.lower(), "") for name in header]
+
+
 def _table(path: Path, lines: list[Line], is_name: Callable[[str], bool]) -> Capture | None:
     """The rows start at the first line of values that has a header, or else has only values."""
     above: list[Line] = []
-    for line in lines:
-        delimiter = _delimiter(line.text)
-        cells = _cells(line.text, delimiter)
+    data = next((at for at, line in enumerate(lines[:-1]) if line.text.strip() == "Data:"), 0)
+    for line in lines[data:]:
+        text = line.text
+        if above:
+            mark = _delimiter(above[-1].text)
+            text = _row_text(line, mark, len(_cells(above[-1].text, mark)))
+        delimiter = _delimiter(text)
+        cells = _cells(text, delimiter)
         values = [bool(_VALUE.fullmatch(cell)) and not is_name(cell) for cell in cells if cell]
         if values and _radixes(cells):
             values = [False]
         radixes = _radixes(_cells(above[-1].text, delimiter) or [""]) if above else None
         titles = [line.comment_above, *(title.text for title in above[: -1 if radixes else None])]
-        header = _header(titles, delimiter, len(cells), is_name, sure=all(values))
+        header = _header(titles, delimiter, len(cells), is_name, sure=all(values) or bool(radixes))
         if any(values) and (header or all(values)):
             break
         above.append(line)
@@ -101,18 +121,21 @@ def _table(path: Path, lines: list[Line], is_name: Callable[[str], bool]) -> Cap
             return None
         raise InputError(
             f"{path}: has no header and no row of plain values; name the columns in a first line, "
-            "and choose them with --column ROLE=NAME"
+            "and choose them with --column ROLE=NAME. Waveform and binary files are not read"
         )
     start, width = line.number, len(header or cells)
 
     def rows() -> Iterator[Row]:
         for line in content(path):
             if line.number >= start:
-                cells = _cells(line.text, delimiter)
+                cells = _cells(_row_text(line, delimiter, width), delimiter)
                 if len(cells) > width:
-                    raise capture.error(line.number, f"has {len(cells)} cells, not {width}")
+                    reason = f"has {len(cells)} cells, not {width}: {line.text[:60]!r}"
+                    raise capture.error(line.number, reason)
                 yield line.number, cells + [""] * (width - len(cells))
 
+    if header and data:
+        radixes = _group_radixes(lines[:data], header)
     capture = Capture(path, rows, width, header, radixes and radixes + [""] * width)
     return capture
 

@@ -138,7 +138,7 @@ class _Reading:
             ]
         if "clock" in places and not {"0", "1"} <= self._seen(places["clock"][0].at):
             del self._columns["clock"]
-        self._flagged = self._narrow = self._padded = self._odd_first = False
+        self._flagged = self._narrow = self._padded = self._odd_first = self._resized = False
         if capture.width == 1 and not (capture.header or chosen):
             self._settle_words(radix)
 
@@ -157,6 +157,7 @@ class _Reading:
         ours = self._rail_bits == 8 and self._rails[:2] == (("data", 0), ("data", 8))
         if ours and column.base in (2, 16) and bits != self._bits["data"]:
             self._lanes, self._rails, self._flagged = 1, self._rails[:2], bits > 16
+            self._resized = bits not in (16, 18, 20) and len({*lengths}) == 1
             self._bits["data"] = LAST_BIT + 1 if self._flagged else 16
         self._odd_first = not radix and len({*lengths[1:]}) == 1 < len({*lengths})
         self._narrow = ours and max(lengths) <= 2 and not radix
@@ -215,6 +216,15 @@ class _Reading:
             with suppress(Unknown):
                 if not any(self._value(row, "data") >> 16 for row in self._capture.rows()):
                     return "no word has a flag; pass --column data=1 if they are only the data"
+        if self._resized and self.wrong_share() > 0.5:
+            return (
+                "its words are not as wide as the port, and most are no codes; see --radix, and "
+                "--ports for another packing, or pass --column data=1 if they are the port's"
+            )
+        if "valid" in self._columns and (unknown := self._unknown_rows()):
+            return (
+                f"it starts with only X; pass --skip {self._skip + unknown} if that is before reset"
+            )
         if self._outputs.guessed and self.wrong_share():
             return f"if a rail has other than {self._rail_bits} bits, give output_bits in the map"
         used = {column.part.at for columns in self._columns.values() for column in columns}
@@ -226,14 +236,22 @@ class _Reading:
                     return f"pass --column '{role}={name}', or {role}=none if it is no {role}"
         return None
 
+    def _unknown_rows(self) -> int:
+        """How many of the first rows have nothing but X, if other rows follow."""
+        known = (at for at, row in enumerate(self._head) if not self._is_blank(row))
+        return 0 if self._gaps else next(known, 0)
+
+    def _is_blank(self, row: Row) -> bool:
+        used = (column.digits(row)[0] for columns in self._columns.values() for column in columns)
+        return all(digits and not digits.strip("xu") for digits in used)
+
     def _is(self, row: Row, role: str, value: int) -> bool:
         with suppress(Unknown):
             return role in self._columns and self._value(row, role) == value
         return False
 
     def _samples(self, row: Row) -> Iterator[Sample]:
-        used = (row[1][c.part.at] for columns in self._columns.values() for c in columns)
-        if self._gaps and set("".join(used)) == {"X"}:
+        if self._gaps and self._is_blank(row):
             return
         # An X on valid or ready does not matter while the other is low, or in reset.
         gates = [role for role in _IDLE if role in self._columns]

@@ -11,6 +11,7 @@ import os
 import re
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, InvalidStateError
 from contextlib import ExitStack, contextmanager, suppress
@@ -38,6 +39,9 @@ def cluster_workers(address: str) -> Iterator[tuple[Executor, int]]:
     patience = _patience()
     with ExitStack() as stack:
         stack.enter_context(_silenced("distributed", "tornado", "asyncio"))
+        # The versions that matter are compared below, and a mismatch there is an error.
+        stack.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("ignore", "Mismatched versions")
         try:
             client = Client(address, timeout=patience / 4, set_as_default=False)
         except ValueError as error:

@@ -100,6 +100,31 @@ FORMS = {
     "a bus in slices": (["tdata[7:0],tdata[15:8]"], lines("{i:02x},{q:02x}"), {}, CODES),
     "SignalTap": (signal_tap("top|tdata[15..0]", "XXXX, "), bits("{data:04X}, "), {}, CODES),
     "SignalTap without groups": (signal_tap(), bits(), {}, CODES),
+    "SignalTap in its stated radix": (
+        [
+            "Groups:",
+            "tdata[15..0] =, tdata[15], unsigned dec",
+            "Data:",
+            "time unit: ns, tdata[15..0]",
+        ],
+        lines("{n}, {data}, "),
+        {},
+        CODES,
+    ),
+    "SignalTap under a legend": (
+        [
+            "Key, Name",
+            "0, tdata",
+            "1, tvalid",
+            "Data:",
+            "time unit: ns, tdata, tvalid",
+            "0, XXXXh, X",
+        ],
+        lines("{n}, {data:04X}h, 1"),
+        {},
+        CODES,
+    ),
+    "a # in an unused cell": (["note,tdata,tvalid"], lines("beat #{n},{data:04x},1"), {}, CODES),
     "levels as bits": (
         ["Sample in Buffer,level_i[3:0],level_q[3:0]", "Radix - UNSIGNED,HEX,SIGNED"],
         [f"0,{(2 * i - 4) % 16:x},{2 * q - 4}" for i, q, _, _ in samples()],
@@ -214,6 +239,27 @@ def test_only_signaltap_has_rows_of_x_that_hold_no_sample(check):
     assert check(["time unit: ns,tdata,note", "0,XXXX,go", *lines("{n},{data:04x},")]).passed
     assert check([*head, body[0].replace("0, 0", "0, X", 1), *body]).failure.kind == "unknown"
     assert check(["time,tdata", "0,XXXX", *lines("{n},{data:04x}")]).failure.kind == "unknown"
+
+
+def test_rows_from_before_reset_are_not_blamed_on_the_core(check):
+    table = ["tdata,tvalid", "xxxx,x", "xxxx,x", *lines("{data:04x},1")]
+    with pytest.raises(InputError, match="--skip 2"):
+        check(table)
+    assert check(table, skip=2).passed
+    assert check([table[0], *table[3:9], table[1], *table[9:]]).failure.kind == "unknown"
+
+
+def test_words_of_another_packing_are_not_blamed_on_the_core(check):
+    for radix in (None, "bin"):
+        with pytest.raises(InputError, match="--radix"):
+            check(lines("{q:03b}{i:03b}"), radix=radix)
+
+
+def test_unknown_names_above_stated_radixes_are_listed(check):
+    table = ["n,slot_0_axis_tdata,slot", "Radix - UNSIGNED,HEX,HEX", *lines("{n},{data:04x},Beat")]
+    with pytest.raises(InputError, match="the columns are n, slot_0_axis_tdata"):
+        check(table)
+    assert check(table, columns={"data": "slot_0_axis_tdata"}).passed
 
 
 def test_a_row_for_each_edge_of_the_clock(check):

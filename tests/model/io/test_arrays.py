@@ -70,6 +70,14 @@ def test_variables_that_are_not_numbers_do_not_count(tmp_path):
         taps_in(save(tmp_path, "v7.mat", **others))
 
 
+@pytest.mark.parametrize(
+    ("kind", "g"), [("v4.mat", "0.5"), ("v7.mat", "0.5"), ("v7.mat", []), ("npz", ["0.5"])]
+)
+def test_taps_that_are_no_numbers_do_not_leave_a_setting_in_their_place(tmp_path, kind, g):
+    with pytest.raises(InputError, match="several variables"):
+        taps_in(save(tmp_path, kind, spacing=0.25, g=g))
+
+
 @pytest.mark.parametrize("kind", ["v6.mat", "v7.mat"])
 def test_structs_and_cells_are_not_passed_over(tmp_path, kind):
     cell = np.array([["text", TAPS]], dtype=object)

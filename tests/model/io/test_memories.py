@@ -6,7 +6,7 @@ import pytest
 from io_support import put, taps_in
 from sdchain import InputError
 from sdchain.io.memories.writer import signal_hex_header, signal_hex_lines, tap_memories
-from sdchain.io.signals.reader import read_signal
+from sdchain.io.signals.reader import open_signal, read_signal
 from sdchain.io.taps.importer import import_taps
 from sdchain.system.errors import InputWarning
 from support import make_design, random_design, random_words
@@ -98,6 +98,8 @@ MIF = "% a\nnote %\nDEPTH = 3; WIDTH = 8; -- b\nDATA_RADIX = DEC;\nCONTENT\nBEGI
     [
         ("a.hex", "@0 E8 /* x\n11 */ 0_4 // 22 /*\n", {"word_bits": 8, "packing": "real"}, REAL),
         ("a.hex", "28\n04\n", {"word_bits": 6, "packing": "real"}, REAL),
+        ("a.hex", "0xE8\n0x4\n", {"word_bits": 8, "packing": "real"}, REAL),
+        ("a.mem", "8'd232 8'b100", {"word_bits": 8, "packing": "real"}, REAL),
         ("a.mem", "e8 04", {"word_bits": 8, "packing": "alternate"}, COMPLEX),
         ("a.hex", "e804", {"word_bits": 16, "packing": "iq"}, COMPLEX),
         ("a.hex", "4e8", {"word_bits": 16, "packing": "qi"}, COMPLEX),
@@ -130,8 +132,10 @@ def test_other_tools_memories(tmp_path, name, content, flags, expected):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("a.hex", "04\n-18\n", "line 2: '-18' is not a bare word"),
-        ("a.hex", "0x18\n", "line 1: '0x18'"),
+        ("a.hex", "04\n-18\n", "pass --radix dec"),
+        ("a.hex", "0x18\n04\n", "line 1: '0x18'"),
+        ("a.mem", "// integers\n24\n4\n", "pass --radix dec"),
+        ("a.coe", "radix=10;\ncoefdata=-24;4;", "line 2: '4' is not of the form"),
         ("a.hex", "#NUM!\n04\n", "line 1: '#NUM!'"),
         ("a.hex", "04,05\n", "line 1: '04,05'"),
         ("a.hex", "04\nxx\n", "line 2: 'xx'"),
@@ -169,6 +173,20 @@ def test_stimulus_reads_back(tmp_path, interleave):
         raw[0].flat[:2] = design.formats.input.min, design.formats.input.max
         path = put(tmp_path, stimulus(design, raw, interleave), "stimulus.hex")
         np.testing.assert_array_equal(read_signal(path, design).raw, raw)
+
+
+@pytest.mark.parametrize(
+    ("name", "head", "form", "base"),
+    [("a.hex", "", "0x{0:x}", 16), ("a.mif", "", "{0:032b}", 2), ("a.mem", MTI, "{1}", 10)],
+)
+def test_a_signal_in_another_radix(tmp_path, name, head, form, base):
+    design = make_design(shape=(4,))
+    raw = random_words(design, 3)
+    words = raw.astype("<i2").view("<i4").ravel().tolist()
+    text = head + "\n".join(form.format(word % 2**32, word) for word in words)
+    with open_signal(put(tmp_path, text, name), design) as signal:
+        assert f"in base {base}" in signal.description
+        np.testing.assert_array_equal(next(signal.words()).raw, raw)
 
 
 def test_interleaved_stimulus_takes_the_vectors_in_turn():

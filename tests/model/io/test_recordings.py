@@ -8,6 +8,7 @@ import pytest
 from io_support import put, save_sigmf
 from sdchain import InputError
 from sdchain.io.signals.reader import Reading, read_signal
+from sdchain.system.errors import InputWarning
 from support import make_design, random_words
 
 DESIGN = make_design(shape=(4,))
@@ -110,3 +111,10 @@ def test_a_damaged_sigmf_recording_is_refused(tmp_path):
     path.write_text(json.dumps({"global": []}))
     with pytest.raises(InputError, match="not a whole SigMF recording"):
         read_signal(path, DESIGN)
+
+
+def test_a_required_extension_is_named(tmp_path):
+    extensions = [{"name": "antenna", "optional": True}, {"name": "packed", "optional": False}]
+    with pytest.warns(InputWarning, match="requires the extension 'packed'") as caught:
+        read_signal(recording(tmp_path, extensions=extensions), DESIGN)
+    assert len(caught) == 1

@@ -20,7 +20,7 @@ import numpy as np
 
 from sdchain.system.errors import InputError
 
-from .stored import CHUNK_BYTES, Plane, Stored, check_shape, choose, scratch_file
+from .stored import CHUNK_BYTES, Plane, Stored, check_shape, choose, no_numbers, scratch_file
 
 HEADER_BYTES = 128
 MATRIX, COMPRESSED = 14, 15
@@ -41,8 +41,10 @@ def open_level4(path: Path, file: IO[bytes], variable: str | None, limit: int) -
 
     try:
         with warnings.catch_warnings(action="error"):
-            listed = [entry for entry in scipy.io.whosmat(file) if entry[2] not in NEVER_DATA]
-            found = {name: None if kind == "sparse" else shape for name, shape, kind in listed}
+            found: dict[str, tuple[int, ...] | None] = {}
+            for name, size, kind in scipy.io.whosmat(file):
+                plain = None if kind == "sparse" else size
+                found |= no_numbers(name) if kind in NEVER_DATA else {name: plain}
             name, shape = choose(path, found, variable)
             source = f"{path}: variable {name}"
             check_shape(source, shape, min(limit, path.stat().st_size))
@@ -131,7 +133,7 @@ class _Level5:
         """All that could be data in an array, named as in MATLAB: g, filter.g, s(2).g or c{2}."""
         kind, count = matrix.flags & 0xFF, math.prod(matrix.shape)
         if kind in (_CHAR, _FUNCTION) or matrix.flags & LOGICAL or not count:
-            return {}
+            return {**no_numbers(name)}
         if kind not in (_CELL, _STRUCT) or depth == MAX_DEPTH or count > MAX_MEMBERS:
             return {name: matrix if kind in CLASSES else None}
         _, _, file, start, end, _ = self.unpacked(matrix)

@@ -11,7 +11,7 @@ import numpy as np
 from sdchain.system.errors import InputError
 
 from .matlab import MAX_DEPTH, MAX_MEMBERS, NEVER_DATA
-from .stored import CHUNK_BYTES, Plane, Stored, check_shape, choose, scratch_file
+from .stored import CHUNK_BYTES, Plane, Stored, check_shape, choose, no_numbers, scratch_file
 
 _CLASSES = {"", "struct", "cell", "double", "single"}
 _CLASSES |= {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
@@ -45,8 +45,8 @@ def _variables(name: str, node: Any, depth: int) -> Iterator[tuple[str, Any]]:
     kind = node.attrs.get("MATLAB_class", "")
     kind = kind.decode("latin-1") if isinstance(kind, bytes) else str(kind)
     if kind in NEVER_DATA or node.attrs.get("MATLAB_empty"):
-        return
-    if depth > MAX_DEPTH or kind not in _CLASSES or "MATLAB_sparse" in node.attrs:
+        yield from no_numbers(name).items()
+    elif depth > MAX_DEPTH or kind not in _CLASSES or "MATLAB_sparse" in node.attrs:
         yield name, None
     elif not hasattr(node, "dtype"):
         for field, member in _members(node):

@@ -15,7 +15,7 @@ from numpy.lib import format as npy
 
 from sdchain.system.errors import InputError
 
-from .stored import Plane, Stored, check_shape, choose, cut_short, unpack
+from .stored import Plane, Stored, check_shape, choose, cut_short, no_numbers, unpack
 
 _MAX_HEADER = 10_000
 _BAD_HEADER = (
@@ -86,15 +86,15 @@ def open_npz(path: Path, variable: str | None, limit: int, files: ExitStack) -> 
         with zipfile.ZipFile(path) as archive:
             if "[Content_Types].xml" in archive.namelist() or "mimetype" in archive.namelist():
                 raise InputError(f"{path}: is a spreadsheet or document; save it as CSV")
-            numeric = {}
+            numeric: dict[str, zipfile.ZipInfo | None] = {}
             for member in (m for m in archive.infolist() if m.filename.endswith(".npy")):
                 name = member.filename.removesuffix(".npy")
                 # The other methods unpack without a bound on memory, and NumPy writes neither.
                 if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                     raise InputError(f"{path}: is packed in a way that numpy.savez never uses")
                 with archive.open(member) as stream:
-                    if _header(f"{path}: variable {name}", stream).dtype.kind in "iufcOV":
-                        numeric[name] = member
+                    kind = _header(f"{path}: variable {name}", stream).dtype.kind
+                numeric |= {name: member} if kind in "iufcOV" else no_numbers(name)
             name, member = choose(path, numeric, variable)
             source = f"{path}: variable {name}"
             with archive.open(member) as stream:

@@ -7,6 +7,7 @@ header bytes for the samples, and refuses valid offsets and digests.
 import hashlib
 import re
 import tarfile
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -15,7 +16,7 @@ from typing import IO, Annotated
 import numpy as np
 from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt, ValidationError
 
-from sdchain.system.errors import InputError
+from sdchain.system.errors import InputError, InputWarning
 from sdchain.system.text import detect_encoding
 
 from .stored import CHUNK_BYTES, Plane, Stored, check_shape, choose, scratch_file
@@ -30,6 +31,11 @@ class _Core(BaseModel, alias_generator="core:{}".format):
     pass
 
 
+class _Extension(BaseModel):
+    name: str = ""
+    optional: bool = True
+
+
 class _Global(_Core):
     datatype: str
     num_channels: PositiveInt = 1
@@ -37,6 +43,7 @@ class _Global(_Core):
     trailing_bytes: NonNegativeInt = 0
     dataset: str = ""
     sha512: str = ""
+    extensions: list[_Extension] | dict[str, object] = []  # a mapping before SigMF 1.0
 
 
 class _Segment(_Core):
@@ -59,6 +66,9 @@ def open_recording(path: Path, variable: str | None, limit: int, files: ExitStac
         reason = " ".join(str(error).partition("[type=")[0].split())[:200]
         raise InputError(f"{path}: is not a whole SigMF recording: {reason}") from None
     core = metadata.core
+    for needed in (e for e in core.extensions if isinstance(e, _Extension) and not e.optional):
+        unknown = f"{source}: requires the extension {needed.name[:40]!r}, which is not applied"
+        warnings.warn(unknown, InputWarning, stacklevel=1)
     if not (datatype := _DATATYPE.fullmatch(core.datatype)):
         raise InputError(f"{source}: has {core.datatype[:20]!r} samples; save float or signed ones")
     name = datatype[2] or datatype[4]

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Mapping
@@ -19,6 +20,7 @@ T = TypeVar("T")
 
 MAX_VALUES = 1 << 36
 CHUNK_BYTES = 1 << 20
+_DATA_NAME = re.compile(r"(?i)(.*\.)?([bghx]|taps?|coef\w*|signal)")
 
 
 @dataclass(frozen=True)
@@ -125,6 +127,11 @@ def check_shape(source: str, shape: tuple[int, ...], limit: int) -> None:
         )
 
 
+def no_numbers(name: str) -> dict[str, None]:
+    """What text, flags or an empty array add to the choice: nothing, unless named as data is."""
+    return {name: None} if _DATA_NAME.fullmatch(name) else {}
+
+
 def choose(path: Path, found: Mapping[str, T | None], wanted: str | None) -> tuple[str, T]:
     """The variable that was asked for, or the only one that could be the data.
 
@@ -140,8 +147,8 @@ def choose(path: Path, found: Mapping[str, T | None], wanted: str | None) -> tup
     name = wanted or next(iter(found))
     if (variable := found[name]) is None:
         raise InputError(
-            f"{path}: variable {name} is sparse, an object or too deeply nested; save a plain "
-            "array, as full() or double() gives"
+            f"{path}: variable {name} is sparse, an object, text, empty or too deeply nested; "
+            "save a plain array of numbers"
         )
     return name, variable
 

@@ -33,7 +33,10 @@ _STATED = re.compile(
 )
 # Lattice's settings, and the head of a coefficient file from MATLAB's filter designer.
 _PREAMBLE = re.compile(r"#(\w+=|Data\b| |$)|%|Numerator: *$")
-_HINT = re.compile(r"(?i)\b(dec(imal)?|bin(ary)?|octal|readmemb|base\W*(2|8|10)|\w*radix)\b")
+_HINT = re.compile(
+    r"(?i)\b(dec(imal)?|bin(ary)?|octal|readmemb|base\W*(2|8|10)|\w*radix|integers?)\b"
+)
+_PREFIX = re.compile(r"(?i)0x(?=\w)|[0-9]*'s?([bodh])(?=\w)")
 
 
 class Word(NamedTuple):
@@ -42,6 +45,16 @@ class Word(NamedTuple):
     line: int
     text: str
     radix: int | None
+
+
+def unprefixed(words: list[Word]) -> list[Word]:
+    """In the radix that 0x or 8'h states, if all have a prefix: x is also an unknown digit."""
+    bare = []
+    for line, text, _ in words:
+        if not (prefix := _PREFIX.match(text)):
+            return words
+        bare.append(Word(line, text[prefix.end() :], RADIXES[(prefix[1] or "h").lower()]))
+    return bare
 
 
 def memory_syntax(path: Path, head: str) -> Syntax | None:
@@ -155,9 +168,9 @@ class Memory:
 
     def _coe(self) -> Iterator[Word]:
         # A semicolon ends a statement, and makes the rest of its line a comment.
-        text = re.sub(
-            r"(?im)^[ \t]*;.*|;(?! *(coef|memory_init)\w* *=).*", ";", read_document(self.path)
-        )
+        # One that goes on with only numbers is more likely to be a list with the wrong separator.
+        comment = r"(?im)^[ \t]*;.*|;(?! *(coef|memory_init)\w* *=| *-?[0-9][-0-9a-f.,; ]*$).*"
+        text = re.sub(comment, ";", read_document(self.path))
         radix, words = 0, None
         for line, statement in self._statements(text):
             key, equals, value = statement.partition("=")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdchain.io.arrays.stored import Plane, Stored, scratch_file
-from sdchain.io.memories.reader import Memory, signed
+from sdchain.io.memories.reader import Memory, signed, unprefixed
 from sdchain.io.memories.writer import half_bits
 from sdchain.io.tables.columns import by_role, places
 from sdchain.io.tables.dialects import Decimal
@@ -109,14 +109,13 @@ def memory_signal(memory: Memory, design: Design, files: ExitStack) -> Stored:
     half = half_bits(word)
     interleave = _check_header(memory, design) if memory.kind else 1
     file, count = scratch_file(str(path), files), 0
-    group = antennas * interleave
+    group, radix = antennas * interleave, None
     for batch in _batches(memory.words(), group * (_BATCH_VALUES // group + 1)):
         samples = []
-        for line, text, radix in batch:
+        for line, text, stated in unprefixed(batch):
+            radix = stated or {half // 2: 16, 2 * half: 2}.get(len(text.replace("_", "")))
             value = memory.value(line, text, radix)
-            if (
-                not radix and len(text.replace("_", "")) != half // 2
-            ) or not 0 <= value < 1 << 2 * half:
+            if not radix or not -(1 << 2 * half - 1) <= value < 1 << 2 * half:
                 raise memory.error(
                     line,
                     f"a word must have {half // 2} hex digits for this design: Q in the high "
@@ -139,9 +138,8 @@ def memory_signal(memory: Memory, design: Design, files: ExitStack) -> Stored:
         needed = f"{declared:,}" if declared else f"a multiple of {group:,}"
         raise InputError(f"{path}: has {count:,} samples, not {needed}; is it cut short?")
     plane = Plane(file, 0, np.dtype(np.int64), 2)
-    return Stored(
-        source=str(path), shape=(count // antennas, antennas), dtype=plane.dtype, planes=(plane,)
-    )
+    source, shape = f"{path}: words in base {radix}", (count // antennas, antennas)
+    return Stored(source=source, shape=shape, dtype=plane.dtype, planes=(plane,))
 
 
 def _check_header(memory: Memory, design: Design) -> int:

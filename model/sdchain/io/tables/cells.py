@@ -25,6 +25,7 @@ _COMPLEX = re.compile(
     re.IGNORECASE,
 )
 _PAIR = re.compile(rf"\(([+-]?{_UNSIGNED}),([+-]?{_UNSIGNED})\)", re.IGNORECASE)
+_NUMPY = re.compile(r"np\.(?:float|complex|u?int)[0-9]+\(([^()]*)\)")
 _LOOSE_COMMA = re.compile(r"\.|(?<![0-9]),|,(?![0-9])")
 _UNIT = re.compile(r"\* ?1[ij]$|^[ij]|[ij]$|[* ]", re.IGNORECASE)
 
@@ -51,8 +52,8 @@ def without_brackets(text: str) -> str:
 
 
 def without_pairs(text: str) -> str:
-    """Content with each `(re,im)` written as a complex number."""
-    return _PAIR.sub(r"(\1+\2j)", text)
+    """Content with each `(re,im)` written as a complex number, and `np.float64(x)` as x."""
+    return _PAIR.sub(r"(\1+\2j)", _NUMPY.sub(r"\1", text))
 
 
 def split(text: str, delimiter: str) -> list[str]:

@@ -29,12 +29,16 @@ _NOTES = re.compile(r"(note|comment|remark|description|kommentar|bemerkung)(s|e|
 
 
 class Line(NamedTuple):
-    """A line that is neither blank nor a comment. It `runs_on` if it ends in a comma."""
+    """A line that is neither blank nor a comment. It `runs_on` if it ends in a comma.
+
+    `whole` is the line as it is written, with what may be a comment at its end.
+    """
 
     number: int
     text: str
     comment_above: str
     runs_on: bool
+    whole: str
 
 
 class Dialect(NamedTuple):
@@ -61,7 +65,7 @@ def content(path: Path) -> Iterator[Line]:
         text, comment = without_comment(whole)
         bare = without_brackets(text)
         if bare.strip().strip(',;|" \t') and not _RULE.fullmatch(bare):
-            yield Line(line, bare, above, bare.endswith(","))
+            yield Line(line, bare, above, bare.endswith(","), whole)
             above = ""
         elif comment:
             above = comment

@@ -4,7 +4,7 @@ In these, unlike in a table, a line's end need not end a row, and a file may hol
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -26,15 +26,19 @@ _DECLARATION = re.compile(
     r"""(?x) (?: \bconstant \s+ (?P<vhdl>\w+) \s* : [^=;]{0,200} :=
     | (?: \bdefine\ | >\ ) (?P<braced>\w+) (?=\s*\{)
     | (?<![\w.]) (?P<name>[A-Za-z_][\w.]{0,99}) (?P<sizes>(?:\ *\[[^\]\n]{0,40}\]){0,4})
-      (?: (?: :\ *&?\[[^\]\n]{0,40}\] | \ +[A-Z_]+ )? \ *= | ["']?\ *: (?=\s*\[) ) )
+      (?: (?: :\ *&?\[[^\]\n]{0,40}\] | \ +[A-Z_]+ | \ +__attribute__[^=\n]{0,80} )? \ *=
+          (?: \ *new\ \w+\ *\[\] )? | ["']?\ *: (?=\s*\[) ) )
     (?P<lead> \s{0,200} | [^\[{=;,\n]{1,60}? ) (?: (?=[\[{]) | (?<=[\s=]) (?=\([^()]{0,99},) )"""
 )
 _LEAD = re.compile(r"\s*('|([\w.:]*array|complex|double|single)\()?\s*")
 _TAIL = re.compile(r"(?P<turned>\.?')?(, *dtype=[\w.'\"]+)?\)?[ \t]*([;,}\n]|$)")
 _SCALE = re.compile(
-    r"""(?i)\b(\w{0,40}(?:scale|factor|divisor|_gain)\w{0,40}|gain(?=["']? *[=:]))["']?"""
+    r"""(?i)\b(\w{0,40}(?:scale|factor|divisor|_gain)\w{0,40}|(?:gain|a|den)(?=["']? *[=:]))["']?"""
     r"[ =:,]+([-+]?[0-9]{0,30}\.?[0-9]{1,30}(?:e[-+]?[0-9]{1,2})?)"
 )
+_ASSIGNED = re.compile(r"""\b(\w{1,40})["']? *(?:\[\w{0,40}\] *)?[=:]""")
+_TYPE = re.compile(r"(?:(u?)int(8|16|32)_[tT]|\bq(7|15|31)_t|(unsigned )?\bshort)[\w ]*$")
+_SIZED = re.compile(r"(?i)(-?)([1-9][0-9]?)'(s?)([bodh])([0-9a-f_]{1,99})")
 _DESCENDS = re.compile(r"(?i)\[ *[^0\]][^\]]{0,40}: *[01] *\]|\bdownto\b")
 _DIRECTIVE = re.compile(r"^ *#(define|if|el(?:se|if))")
 _BRACKET = re.compile(r"[\[\]{}()]")
@@ -43,8 +47,11 @@ _RUNS_ON = re.compile(r",\s*\n|\n\s*,")
 _KEYED = re.compile(r'"?([A-Za-z][\w ]{0,40})"? *([,;\t])(.*)')
 
 
-def listings(path: Path) -> dict[str, Listing]:
-    """Each array in a file by name, which is "" for a lone one in brackets. A table has none."""
+def listings(path: Path) -> Mapping[str, Listing | None]:
+    """Each array in a file by name, which is "" for a lone one in brackets. A table has none.
+
+    What is named as data is, but is no array of numbers, maps to None.
+    """
     if path.stat().st_size > MAX_DOCUMENT_BYTES:
         return {}
     document = _COMMENT.sub(lambda found: "\n" * found[0].count("\n"), read_document(path))
@@ -62,7 +69,8 @@ def listings(path: Path) -> dict[str, Listing]:
     bare = re.fullmatch(r"(?s)\s*(?:[\w.]*array\()?([\[{].*[\]}])[^\[{\n]*\s*", text)
     if not found and bare and _closing(text, bare.start(1)) == bare.end(1) and ":" not in text:
         nameless = _rows(bare[1])
-        wraps = len(nameless) > 1 and len(nameless[0]) > 3 and not re.search(r";|\[\s*\[", bare[1])
+        wide = len(nameless) > 1 and len(nameless[0]) > min(len(nameless), 3)
+        wraps = wide and not re.search(r";|\[\s*\[", bare[1])
         if wraps and len(nameless[-1]) == len(nameless[0]):
             raise InputError(
                 f"{path}: may be a matrix or a list that wraps; end each row with ; or each line "
@@ -73,7 +81,9 @@ def listings(path: Path) -> dict[str, Listing]:
     if found := found or _keyed(path, text):
         # A scale beside an array is not applied, so the array must be asked for by name.
         scales = (scale for scale in _SCALE.finditer(text) if float(scale[2]) != 1)
-        return found | {s[1]: partial(_array, str(path), [[s[2]]]) for s in scales}
+        unread = [name for name in _ASSIGNED.findall(text) if role_of(name) == "value"]
+        doubts = {} if "value" in map(role_of, found) else dict.fromkeys(unread)
+        return doubts | {s[1]: partial(_array, str(path), [[s[2]]]) for s in scales} | found
     return {}
 
 
@@ -118,9 +128,10 @@ def _declared(place: str, document: str, declared: re.Match[str], end: int) -> N
     types = re.findall(r"(?i)\barray *\([^)]*\)", text) if declared["vhdl"] else []
     if any(map(_DESCENDS.search, [declared[0], *types])):
         raise InputError(f"{place}: the array's indices descend; list its values from the first")
-    kind = re.search(r"(u?)int(8|16|32)_[tT][\w ]*$", text[: declared.start()][-80:])
-    values = _array(place, _rows(body), int(kind[2]) if kind else None)
-    if kind and kind[1] and not np.all((values.real >= 0) & (values.real < 2 ** int(kind[2]) / 2)):
+    kind = _TYPE.search(text[: declared.start()][-80:])
+    bits = int(kind[2] or int(kind[3] or 15) + 1) if kind else 0
+    values = _array(place, _rows(body), bits)
+    if kind and (kind[1] or kind[4]) and np.any((values.real < 0) | (values.real >= 2**bits / 2)):
         raise InputError(
             f"{place}: the array is unsigned, but may hold two's complement; declare it signed"
         )
@@ -134,13 +145,15 @@ def _declared(place: str, document: str, declared: re.Match[str], end: int) -> N
     return values
 
 
-def _array(place: str, rows: list[list[str]], bits: int | None = None) -> NDArray[Any]:
+def _array(place: str, rows: list[list[str]], bits: int = 0) -> NDArray[Any]:
     """A list, or a matrix. C's hex literals are read only for a type of so many `bits`."""
 
     def value(cell: str) -> complex:
         if bits and re.fullmatch(rf"0[xX][0-9a-fA-F]{{1,{bits // 4}}}", cell):
             return (int(cell, 16) + (1 << bits - 1)) % (1 << bits) - (1 << bits - 1)
         try:
+            if sized := _SIZED.fullmatch(cell):
+                return _verilog(*sized.groups())
             if not re.fullmatch("-?0[0-9]+", cell):  # which is octal in C
                 return number(re.sub(r"(?<=[0-9.])[fFlLuU]\b|\s*\*\s*(?=I$)", "", cell))
         except ValueError:
@@ -153,12 +166,20 @@ def _array(place: str, rows: list[list[str]], bits: int | None = None) -> NDArra
     return values[0] if len(rows) == 1 else values
 
 
+def _verilog(minus: str, width: str, signed: str, radix: str, digits: str) -> int:
+    """A sized literal. An unsigned one with its top bit set may be meant as either."""
+    word, top = int(digits, {"b": 2, "o": 8, "d": 10, "h": 16}[radix.lower()]), 1 << int(width) - 1
+    if word >= top << bool(signed):
+        raise ValueError(digits)
+    return ((-word if minus else word) + top) % (2 * top) - top
+
+
 def _keyed(path: Path, text: str) -> dict[str, Listing]:
     """Settings and lists as `key,value,...`. If every key is a column's name, it is a table."""
     rows = [_KEYED.fullmatch(line.strip()) for line in text.split("\n") if line.strip(" ,;\t")]
     if not all(rows):
         return {}
-    cells = {row[1].strip(): split(row[3], row[2]) for row in rows if row}
+    cells = {row[1].strip(): split(without_pairs(row[3]), row[2]) for row in rows if row}
     numeric = {key: row for key, row in cells.items() if row and re.match(r"\W*[0-9]", row[0])}
     lists = {key: row for key, row in numeric.items() if row[1:] or role_of(key) == "value"}
     named = any(role_of(key) == "value" or key in ("b", "num") for key in lists)

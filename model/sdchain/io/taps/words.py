@@ -5,7 +5,7 @@ import re
 from itertools import islice
 from typing import Literal, NamedTuple
 
-from sdchain.io.memories.reader import MAX_WIDTH, RADIXES, Memory, Word, signed
+from sdchain.io.memories.reader import MAX_WIDTH, RADIXES, Memory, Word, signed, unprefixed
 from sdchain.io.tables.cells import number
 from sdchain.system.errors import InputError
 
@@ -29,7 +29,7 @@ def memory_taps(
     memory: Memory, word_bits: int | None, packing: Packing | None, radix: Radix | None
 ) -> MemoryTaps:
     path = memory.path
-    words = list(islice(memory.words(), MAX_VALUES + 1))
+    words = unprefixed(list(islice(memory.words(), MAX_VALUES + 1)))
     if not 1 <= len(words) <= MAX_VALUES:
         raise InputError(f"{path}: must have from 1 to {MAX_VALUES:,} words")
     if memory.kind:
@@ -97,6 +97,8 @@ def _base_and_width(
         raise InputError(
             f"{memory.path}: a comment says {memory.hint!r}; pass --radix dec, bin or hex"
         )
+    if not base and any(word.text[0] == "-" for word in words):
+        raise InputError(f"{memory.path}: has a minus sign, which hex has not; pass --radix dec")
     if base == 2 and len(lengths) == 1 and not word_bits:
         width = width or lengths.pop()
     if word_bits and width not in (None, word_bits):
@@ -110,6 +112,7 @@ def _digits(word: Word) -> int:
 
 def _value(memory: Memory, word: Word, base: int, bits: int, plain: bool) -> int:
     """A word of `bits` bits, whose sign may fill the rest of its digits."""
+    base = word.radix or base
     value = memory.value(word.line, word.text, base)
     if base != 10 and value >> bits:
         value = signed(value, _digits(word) * (base - 1).bit_length())
