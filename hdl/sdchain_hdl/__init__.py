@@ -6,7 +6,8 @@ The names in `__all__` are the public interface; the submodules are not.
 from .core import Core
 from .delivery.files import write_rtl
 from .emit.header import Header, read_header
-from .formal.proof import Counterexample, Proof, prove
+from .formal.proof import Proof, prove
+from .formal.replay import Counterexample
 from .parameters.registers import register_writes
 from .synthesis.ecp5 import Synthesis, synthesize
 

@@ -15,8 +15,9 @@ class Core(Parameters):
     """A design and the architecture that runs it. Unsupported combinations raise `InputError`.
 
     `arch="stream"` takes one antenna a beat, from `interleave` vectors in turn. `arch="chain"`
-    takes a whole vector a beat. A `programmable` stream core has a tap register for every delay
-    up to `order`, which defaults to the order of the design's spec or else its longest delay.
+    takes a whole vector a beat, with no `tready` if `free_running`. A `programmable` core has a tap
+    register for every delay up to `order`, which defaults to the order of the design's spec or
+    else its longest delay. `reset` shapes the Verilog alone; a component follows its domain.
     """
 
     def component(self) -> "wiring.Component":

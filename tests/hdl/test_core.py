@@ -15,7 +15,8 @@ from support import make_design
     [
         ({"arch": "ring"}, "'stream' or 'chain'"),
         ({"arch": "chain", "interleave": 2}, "only the stream core"),
-        ({"arch": "chain", "programmable": True}, "only the stream core"),
+        ({"free_running": True}, "only the chain"),
+        ({"reset": "async"}, "one of sync-high"),
         ({"interleave": 0}, "from 1 to 256"),
         ({"interleave": 10**12}, "from 1 to 256"),
         ({"interleave": 2.0}, "an integer"),

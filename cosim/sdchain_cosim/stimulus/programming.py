@@ -25,7 +25,7 @@ _COUNTED_BEATS = 400
 
 def random_taps(core: Core, random: Random, *, dense: bool) -> Design:
     """The core's design with other taps: some of every delay, or two as large as can be."""
-    design, delays = core.design, registers.tap_delays(core)
+    design, delays = core.design, core.tap_delays
     fixed = design.require_fixed()
     room = (design.levels << fixed.coef_frac) - (1 << max(fixed.coef_frac - fixed.data_frac, 0))
     parts = [0] * 2 * len(delays)
@@ -47,7 +47,7 @@ def _reads(core: Core, design: Design, bank: int) -> Iterator[Access]:
 
 def _probes(core: Core) -> Iterator[Access]:
     """The ends of a tap's range read back, and what must be refused changes nothing."""
-    word, taps = core.tap_word, len(registers.tap_delays(core))
+    word, taps = core.tap_word, len(core.tap_delays)
     yield Access(address=registers.ID, value=registers.IDENTITY)
     yield Access(address=registers.TAP_COUNT, value=taps)
     tap = registers.SHADOW

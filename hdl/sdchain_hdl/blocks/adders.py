@@ -1,7 +1,8 @@
 """Constant multipliers and sums, as balanced, shared and pipelined trees of narrow adders."""
 
 import heapq
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -11,33 +12,47 @@ from sdchain.records.formats import Word
 from sdchain_hdl.parameters.schedule import Schedule, signed_digits
 
 from .delay import Delays
+from .naming import ADDER, NOTE
 
 Coefficient: TypeAlias = int | Value
+_ONE = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """±`value`·2^`shift`, with `value` from `low` to `high`, ready at `level` in `stage`."""
+    """±`value`·2^`shift`, with `value` from `low` to `high`, ready at `level` in `stage`.
+
+    `value` is the signal `name` after `age` registers, and the sum of other signals with these
+    `weights`. Those three serve only to name and describe it.
+    """
 
     value: Value
     low: int
     high: int
+    name: str
+    weights: Mapping[str, int]
     shift: int = 0
     negative: bool = False
     level: int = 0
     stage: int = 0
+    age: int = 0
 
     @classmethod
-    def of(cls, value: Value, *, shift: int = 0, level: int = 0, stage: int = 0) -> "Term":
+    def of(cls, value: Signal, *, shift: int = 0, level: int = 0) -> "Term":
         """A signed word that may hold anything."""
         word = Word(len(value), 0)
-        return cls(value, word.min, word.max, shift, False, level, stage)
+        return cls(value, word.min, word.max, value.name, {value.name: 1}, shift, level=level)
 
     @classmethod
     def constant(cls, value: int) -> "Term":
         shift = (value & -value).bit_length() - 1
         odd = value >> shift
-        return cls(Const(odd, _holding(odd, odd)), odd, odd, shift)
+        return cls(Const(odd, _holding(odd, odd)), odd, odd, "constant", {_ONE: odd}, shift)
+
+    def held_in(self, register: Signal) -> "Term":
+        """The same term, read from a register that later sums refer to by name."""
+        name = register.name
+        return replace(self, value=register, name=name, weights={name: 1}, age=0)
 
     def __neg__(self) -> "Term":
         return replace(self, negative=not self.negative)
@@ -60,13 +75,30 @@ def load(coefficient: Coefficient) -> int:
     return len(signed_digits(coefficient)) if isinstance(coefficient, int) else 2
 
 
+def _plus_constant(a: Value, b: Value, gap: int) -> Value:
+    """a + b·2^gap, with no adder for the bits below the lowest carry that the constant causes."""
+    word, shift, constant = (b, gap, a.value) if isinstance(a, Const) else (a, 0, b.value << gap)
+    upper = constant >> shift
+    idle = min((upper & -upper).bit_length() - 1, len(word) - 1)
+    return Cat(Const(constant, shift), word[:idle], word.shift_right(idle) + (upper >> idle))
+
+
+def _formula(weights: Mapping[str, int]) -> str:
+    text = ""
+    for name, weight in sorted(weights.items(), key=lambda item: item[0] == _ONE):
+        factors = [str(abs(weight))] * (abs(weight) != 1 or name == _ONE) + [name] * (name != _ONE)
+        text += f" {'-' if weight < 0 else '+'} {' * '.join(factors)}"
+    return text[3:] if text.startswith(" +") else f"-{text[3:]}"
+
+
 class Adders:
     """Builds sums on a schedule. An adder or register that is asked for twice is built once."""
 
-    def __init__(self, delays: Delays, schedule: Schedule, name: str) -> None:
-        self._m, self._delays, self._schedule, self._name = delays.m, delays, schedule, name
+    def __init__(self, delays: Delays, schedule: Schedule) -> None:
+        self._m, self._delays, self._schedule = delays.m, delays, schedule
         # Values are keyed by identity, so each entry keeps its operands alive.
         self._built: dict[tuple[int, ...], tuple[Value, object]] = {}
+        self._uses = Counter[str]()
 
     def product(self, factor: Term, coefficient: Coefficient) -> list[Term]:
         """Terms whose sum is the product: shifted copies for a constant, else one multiplier."""
@@ -79,10 +111,10 @@ class Adders:
         factor, other = self.at(factor, self._schedule.stage(level)), Term.of(coefficient)
         corners = [a * b for a in (factor.low, factor.high) for b in (other.low, other.high)]
         low, high = min(corners), max(corners)
-        value = Signal(_holding(low, high), name=self._fresh("product"))
-        self._m.d.comb += value.eq(factor.value * coefficient)
+        name = f"{factor.name}_times_{other.name}"
+        value = self._signal(self._unique(name), low, high, factor.value * coefficient)
         self._built[id(value),] = value, None
-        return [replace(factor, value=value, low=low, high=high, level=level)]
+        return [replace(factor.held_in(value), low=low, high=high, level=level)]
 
     def complex_product(
         self, factor: tuple[Term, Term], tap: tuple[Coefficient, Coefficient], rail: int
@@ -92,7 +124,7 @@ class Adders:
         same, other = factor[rail], factor[1 - rail]
         return self.product(-same, re) + self.product(-other if rail else other, im)
 
-    def total(self, terms: Iterable[Term], *, positive: bool = False) -> Term:
+    def total(self, terms: Iterable[Term], name: str, *, positive: bool = False) -> Term:
         """The sum at the lowest possible level. Neighbours in `terms` are added first."""
         heap = [(term.level, index, term) for index, term in enumerate(terms)]
         heapq.heapify(heap)
@@ -100,12 +132,18 @@ class Adders:
             (_, index, a), (_, _, b) = heapq.heappop(heap), heapq.heappop(heap)
             level = max(a.level, b.level) + 1
             stage = self._schedule.stage(level)
-            term = self.add(self.at(a, stage), self.at(b, stage), positive=positive)
+            a, b = self.at(a, stage), self.at(b, stage)
+            term = self.add(a, b, name, positive=positive, partial=bool(heap))
             heapq.heappush(heap, (level, index, replace(term, level=level)))
         return heap[0][2]
 
-    def add(self, a: Term, b: Term, *, positive: bool = False) -> Term:
-        """One adder, with no register. If asked, the sum is `positive` where an operand is."""
+    def add(
+        self, a: Term, b: Term, name: str, *, positive: bool = False, partial: bool = False
+    ) -> Term:
+        """One adder, with no register. If asked, the sum is `positive` where an operand is.
+
+        It is called `name`, or a part of that if `partial`, unless it is a multiple of one signal.
+        """
         a, b = sorted((a, b), key=lambda term: (term.shift, term.negative))
         gap, subtract = b.shift - a.shift, a.negative != b.negative
         reverse = subtract and positive and a.negative
@@ -113,31 +151,62 @@ class Adders:
         low, high = a.low + (b_low << gap), a.high + (b_high << gap)
         if reverse:
             low, high = -high, -low
+        weights = Counter[str]()
+        for term, gain in (a, 1), (b, (-1) ** subtract << gap):
+            for signal, weight in term.weights.items():
+                weights[signal] += (-1) ** reverse * gain * weight
         key = (id(a.value), id(b.value), gap, subtract, reverse)
         if key not in self._built:
-            if reverse:
+            if isinstance(a.value, Const) != isinstance(b.value, Const) and not subtract:
+                bits = _plus_constant(a.value, b.value, gap)
+            elif reverse:
                 bits = b.value.shift_left(gap) - a.value
             else:
                 # The bits of `a` below all of `b` need no adder.
                 upper = a.value.shift_right(gap)
                 upper = upper - b.value if subtract else upper + b.value
-                bits = Cat(*(a.value[min(n, len(a.value) - 1)] for n in range(gap)), upper)
-            value = Signal(_holding(low, high), name=self._fresh("sum"))
-            self._m.d.comb += value.eq(bits.as_signed())
+                sign = a.value[-1].replicate(max(gap - len(a.value), 0))
+                bits = Cat(a.value[:gap], sign, upper)
+            value = self._signal(self._name(weights, name, partial), low, high, bits.as_signed())
+            value.attrs[NOTE] = _formula(weights)
             self._built[key] = value, (a, b)
-        negative = a.negative and not reverse
-        level = max(a.level, b.level) + 1
-        return Term(self._built[key][0], low, high, a.shift, negative, level, max(a.stage, b.stage))
+        value = self._built[key][0]
+        return Term(
+            value,
+            low,
+            high,
+            value.name,
+            weights,
+            a.shift,
+            negative=a.negative and not reverse,
+            level=max(a.level, b.level) + 1,
+            stage=max(a.stage, b.stage),
+        )
 
     def at(self, term: Term, stage: int) -> Term:
         """The term, carried through registers to a later stage."""
-        value = term.value
+        value, age = term.value, term.age
         for _ in range(stage - term.stage):
             key = (id(value), 0)
             if key not in self._built:
-                self._built[key] = self._delays(value, 1, self._fresh("cut"), "cut"), value
-            value = self._built[key][0]
-        return replace(term, value=value, stage=stage)
+                self._built[key] = self._delays(value, 1, term.name, age=age), value
+            value, age = self._built[key][0], age + 1
+        return replace(term, value=value, stage=stage, age=age)
 
-    def _fresh(self, kind: str) -> str:
-        return f"{self._name}_{kind}{len(self._built)}"
+    def _signal(self, name: str, low: int, high: int, value: Value) -> Signal:
+        signal = Signal(_holding(low, high), name=name, attrs={ADDER: 1})
+        self._m.d.comb += signal.eq(value)
+        return signal
+
+    def _name(self, weights: Mapping[str, int], name: str, partial: bool) -> str:
+        if len(weights) == 1:
+            ((signal, weight),) = weights.items()
+            return self._unique(f"{signal}_times_{'minus' * (weight < 0)}{abs(weight)}")
+        if not partial:
+            return name
+        self._uses[name] += 1
+        return f"{name}_part{self._uses[name]}"
+
+    def _unique(self, name: str) -> str:
+        self._uses[name] += 1
+        return name if self._uses[name] == 1 else f"{name}_copy{self._uses[name]}"

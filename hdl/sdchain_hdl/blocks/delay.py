@@ -1,56 +1,67 @@
 """Delay lines, in flip-flops or in RAM."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
-from amaranth.hdl import Module, Mux, Signal, Value
+from amaranth.hdl import Const, Module, Mux, Signal, Value
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
-from .hints import hinted
+from .naming import data_register, noted, place
 
 RAM_DEPTH = 8
 
 
-def ram(width: int, depth: int) -> memory.Memory:
-    """A memory that is never read at the address being written, nor used before it is written."""
-    return memory.Memory(shape=width, depth=depth, init=[], attrs={"no_rw_check": 1})
+def ram(
+    m: Module, depth: int, word: Value, tail: Value, head: Value, write: Value, read: Value
+) -> Signal:
+    """A RAM that takes `word` at `tail`, and its read register, which takes the word at `head`.
+
+    It is never read at the address being written, nor is a word used before it is written.
+    """
+    m.submodules.words = words = memory.Memory(
+        shape=len(word), depth=depth, init=[], attrs={"no_rw_check": 1}
+    )
+    writer, reader = words.write_port(), words.read_port()
+    for verb, port, address, enable in ("write", writer, tail, write), ("read", reader, head, read):
+        port.addr.name, port.en.name = f"{verb}_address", f"{verb}_enable"
+        port.data.name = f"{verb}_word"
+        m.d.comb += [port.addr.eq(address), port.en.eq(enable)]
+    m.d.comb += writer.data.eq(word)
+    return reader.data
 
 
-class RamDelay(wiring.Component):
-    """A delay of `top` + 2 steps in a ring of `depth` words, for a constant `top` of 1 or more.
+class Ring(wiring.Component):
+    """A delay of `top` + 2 steps in a RAM, for a constant `top` from 1 to `depth` - 1.
 
-    It gives zeros until it has filled after `clear`, since RAM itself cannot be cleared.
+    A `gated` ring moves on `step`, and gives zeros until it has filled after `clear`, since RAM
+    itself cannot be cleared. Any other moves on every clock, and a reset spoils what it holds.
     """
 
-    def __init__(self, width: int, depth: int) -> None:
-        self._depth = depth
-        super().__init__(
-            {
-                "i": In(width),
-                "o": Out(width),
-                "top": In(range(depth)),
-                "step": In(1),
-                "clear": In(1),
-            }
-        )
+    def __init__(self, width: int, depth: int, *, gated: bool) -> None:
+        self._depth, self._gated = depth, gated
+        gates = {"step": In(1), "clear": In(1)} if gated else {}
+        super().__init__({"top": In(range(depth)), **gates, "word": In(width), "late": Out(width)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.ring = ring = ram(len(self.i), self._depth)
-        write, read = ring.write_port(), ring.read_port()
-        tail, head = Signal.like(self.top), Signal.like(self.top, init=1)
-        filled = Signal()
-        m.d.comb += [write.addr.eq(tail), write.data.eq(self.i), write.en.eq(self.step)]
-        m.d.comb += [read.addr.eq(head), read.en.eq(self.step)]
+        noted(self.top, "the last address in use, a constant")
+        noted(self.late, f"word, top + 2 {'steps' if self._gated else 'clocks'} later")
+        tail = Signal(self.top.shape(), name="tail", reset_less=self._gated)
+        head = Signal(self.top.shape(), name="head", reset_less=self._gated, init=1)
+        step = self.step if self._gated else Const(1)
+        oldest = ram(m, self._depth, self.word, tail, head, step, step)
+        held = data_register(len(oldest), "held", "keeps the RAM's slow output from any logic")
+        m.d.comb += self.late.eq(held)
+        turn = [tail.eq(head), head.eq(Mux(head == self.top, 0, head + 1))]
+        if not self._gated:
+            m.d.sync += [*turn, held.eq(oldest)]
+            return m
+        filled = data_register(1, "filled", "every word was written since the clear")
         with m.If(self.clear):
-            m.d.sync += [tail.eq(0), head.eq(1), filled.eq(0), self.o.eq(0)]
-        with m.Elif(self.step):
-            m.d.sync += [
-                tail.eq(head),
-                head.eq(Mux(head == self.top, 0, head + 1)),
-                filled.eq(filled | (head == 0)),
-                self.o.eq(Mux(filled, read.data, 0)),
-            ]
+            m.d.sync += [tail.eq(0), head.eq(1), filled.eq(0), held.eq(0)]
+        with m.Elif(step):
+            m.d.sync += [*turn, filled.eq(filled | (head == 0)), held.eq(Mux(filled, oldest, 0))]
         return m
 
 
@@ -62,32 +73,37 @@ class Delays:
     """
 
     m: Module
+    platform: object = None
     step: Value | None = None
     clear: Value | None = None
     ram_depth: int | None = field(default=RAM_DEPTH, kw_only=True)
 
-    def __call__(self, value: Value, steps: int, name: str, *hint: object) -> Value:
-        """`value` as it was `steps` steps ago. Flip-flops carry the `hint`."""
+    def __call__(self, value: Value, steps: int, name: str, *, age: int = 0) -> Value:
+        """`value` after `steps` more steps. If it is `name` after `age`, that is `name_dN`."""
         if self.ram_depth is not None and steps >= self.ram_depth:
-            return self._in_ram(value, steps, name)
-        for age in range(1, steps + 1):
-            register = Signal(value.shape(), name=f"{name}_d{age}", reset_less=True)
-            if hint:
-                hinted(register, *hint)
+            return self._in_ram(value, steps, f"{name}_d{age + steps}")
+        for later in range(age + 1, age + steps + 1):
+            register = data_register(value.shape(), f"{name}_d{later}")
             if self.step is not None:
-                value = Mux(self.step, value, register)
-            if self.clear is not None:
-                value = Mux(self.clear, 0, value)
+                value = Mux(self.clear, 0, Mux(self.step, value, register))
             self.m.d.sync += register.eq(value)
             value = register
         return value
 
-    def _in_ram(self, value: Value, steps: int, name: str) -> Value:
-        self.m.submodules[f"{name}_ram"] = line = RamDelay(len(value), steps - 1)
-        self.m.d.comb += [
-            line.i.eq(value),
-            line.top.eq(steps - 2),
-            line.step.eq(1 if self.step is None else self.step),
-            line.clear.eq(0 if self.clear is None else self.clear),
-        ]
-        return line.o.as_signed() if value.shape().signed else line.o
+    def _in_ram(self, value: Value, steps: int, name: str) -> Signal:
+        gated = self.step is not None
+        # A chain has lines of many lengths, which share a module for each power of two.
+        depth = steps - 1 if gated else 1 << (steps - 2).bit_length()
+        late = Signal(value.shape(), name=name)
+        place(
+            self.m,
+            self.platform,
+            f"{name}_ring",
+            f"ring{depth}x{len(value)}",
+            partial(Ring, len(value), depth, gated=gated),
+            top=Const(steps - 2, range(depth)),
+            **({"step": self.step, "clear": self.clear} if gated else {}),
+            word=value,
+            late=late,
+        )
+        return late

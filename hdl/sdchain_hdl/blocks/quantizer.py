@@ -7,9 +7,10 @@ code, which leaves zeros down to h's position: the code is one less, and the res
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
-from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -17,6 +18,7 @@ from sdchain import Design
 from sdchain.records.formats import Rounding, Word
 
 from .adders import Term
+from .naming import noted, place, wire
 
 
 @dataclass(frozen=True)
@@ -58,21 +60,25 @@ class Arithmetic:
     def half(self) -> int:
         return 0 if self.rounding == "floor" else (1 << self.dropped) >> 1
 
-    def input_terms(self, word: Value) -> tuple[Term, Term]:
+    @property
+    def bias(self) -> int:
+        """What w holds beyond the accumulator of the model, raw."""
+        return (self.levels << self.accumulator.frac) + self.half
+
+    def input_terms(self, word: Signal) -> tuple[Term, Term]:
         """An input word and the bias, whose sum with the feedback is w."""
-        frac = self.accumulator.frac
-        bias = Term.constant((self.levels << frac) + self.half)
-        return Term.of(word, shift=frac - self.input.frac), bias
+        shift = self.accumulator.frac - self.input.frac
+        return Term.of(word, shift=shift), Term.constant(self.bias)
 
 
 class Quantizer(wiring.Component):
-    """The code, residue and overload flag of a biased accumulator `w`. It has no register."""
+    """The code, residue and overload flag of a biased `accumulator`. It has no register."""
 
     def __init__(self, arithmetic: Arithmetic) -> None:
         self._arithmetic = arithmetic
         super().__init__(
             {
-                "w": In(signed(arithmetic.accumulator.bits)),
+                "accumulator": In(signed(arithmetic.accumulator.bits)),
                 "code": Out(arithmetic.code_bits),
                 "residue": Out(signed(arithmetic.residue.bits)),
                 "overload": Out(1),
@@ -81,27 +87,42 @@ class Quantizer(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        a, w = self._arithmetic, self.w
+        a, w = self._arithmetic, self.accumulator
+        noted(w, f"{a.accumulator}, with a bias of {a.bias} raw")
+        noted(self.residue, f"{a.residue}, rounded {a.rounding}")
         point, dropped = a.accumulator.frac, a.dropped
-        negative, whole = w[-1], w[point + 1 : -1]
-        kept, lost = w[dropped : point + 1], w[:dropped]
-
-        carried, under, over = Signal(), Signal(), Signal()
-        m.d.comb += [
-            carried.eq(~w[dropped - 1 : point + 1].any() if a.half else 0),
-            under.eq(negative | (carried & ~whole.any())),
-            over.eq(whole >= a.levels),
-        ]
+        negative, kept, lost = w[-1], w[dropped : point + 1], w[:dropped]
+        whole = wire(m, "whole", w[point + 1 : -1], "the code, before it is clamped")
+        over = wire(m, "over", whole >= a.levels)
+        code, at_top, under = whole[: a.code_bits], over, negative
+        if a.half:
+            carried = ~w[dropped - 1 : point + 1].any()
+            carried = wire(m, "carried", carried, "the bias's half step carried into the code")
+            code, at_top, under = code - carried, over | carried, under | (carried & (whole == 0))
+        under = wire(m, "under", under)
 
         rounded = Cat(kept[:-1], ~kept[-1])
         if a.rounding == "half_even" and a.half and a.residue.frac:
-            rounded = Cat(rounded[0] & lost.any(), rounded[1:])
-        lowest, highest = (Const(end, a.residue.bits) for end in (a.residue.min, a.residue.max))
-        m.d.comb += self.residue.eq(Mux(under, lowest, Mux(over | carried, highest, rounded)))
-
-        code = (whole[: a.code_bits] - carried)[: a.code_bits]
+            rounded = Cat(kept[0] & lost.any(), kept[1:-1], ~kept[-1])
+        rounded = wire(m, "rounded", rounded.as_signed(), "the residue, before it is clamped")
+        m.d.comb += self.residue.eq(Mux(under, a.residue.min, Mux(at_top, a.residue.max, rounded)))
         m.d.comb += self.code.eq(Mux(under, 0, Mux(over, a.levels - 1, code)))
 
         past_edge = kept.any() | (lost[-1] & lost[:-1].any() if a.half else lost.any())
+        past_edge = wire(m, "past_edge", past_edge, "above the threshold, and not on it")
         m.d.comb += self.overload.eq(under | (whole > a.levels) | (over & past_edge))
         return m
+
+
+def quantize(
+    m: Module, platform: object, arithmetic: Arithmetic, rail: str, accumulator: Value
+) -> tuple[Signal, Signal, Signal]:
+    """Place a quantizer, named after its `rail`. Gives its code, residue and overload flag."""
+    outputs = {
+        "code": Signal(arithmetic.code_bits, name=f"new_code_{rail}"),
+        "residue": Signal(signed(arithmetic.residue.bits), name=f"new_residue_{rail}"),
+        "overload": Signal(name=f"overload_{rail}"),
+    }
+    name, make = f"quantizer_{rail}", partial(Quantizer, arithmetic)
+    place(m, platform, name, "quantizer", make, accumulator=accumulator, **outputs)
+    return outputs["code"], outputs["residue"], outputs["overload"]

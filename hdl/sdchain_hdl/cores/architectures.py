@@ -1,14 +1,20 @@
 """Which component a core's parameters ask for."""
 
+from functools import partial
+
 from amaranth.lib import wiring
 
 from sdchain_hdl.parameters.record import Parameters
 
 from .chain import Chain
-from .library import Library
+from .ports import Streams
 from .stream import Stream
 
 
-def component(core: Parameters, library: Library | None = None) -> wiring.Component:
-    """With a `library`, modules that are used many times are defined there, once."""
-    return Chain(core, library) if core.arch == "chain" else Stream(core)
+def flat_component(core: Parameters) -> wiring.Component:
+    """The core with the ports of its Verilog module."""
+    return Chain(core) if core.arch == "chain" else Stream(core)
+
+
+def component(core: Parameters) -> wiring.Component:
+    return Streams(core, partial(flat_component, core))

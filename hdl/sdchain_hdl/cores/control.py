@@ -1,68 +1,99 @@
 """The AXI4-Lite registers of a programmable core."""
 
+from functools import partial
+from types import SimpleNamespace
+
 from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
-from amaranth.lib import data, wiring
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from sdchain_hdl.blocks.naming import noted, place, wire
 from sdchain_hdl.parameters import registers
 from sdchain_hdl.parameters.record import REGISTER_BITS, Parameters
 
-from .ports import AXI_LITE, pair
+from .ports import AXI_LITE, BUS_PORTS, tap_names
 
 _OKAY, _SLVERR = 0b00, 0b10
 _WINDOW_BITS = 14
+_SUMMED_AT_ONCE = 4
 
 
-def _select(words: list[Value], index: Value) -> Value:
-    """A tree of multiplexers. An index past the end gives one of the words."""
-    for bit in index[: (len(words) - 1).bit_length()]:
-        pairs = [words[n : n + 2] for n in range(0, len(words), 2)]
-        words = [Mux(bit, two[1], two[0]) if len(two) == 2 else two[0] for two in pairs]
-    return words[0]
+def _count(m: Module, flags: Value) -> tuple[Value, int]:
+    """How many of the flags are high, and the clocks that it takes to count them."""
+    if len(flags) == 1:
+        return flags, 0
+    held = Signal(len(flags), name="held_flags")
+    m.d.sync += held.eq(flags)
+    counts, clocks = [(flag, n, n) for n, flag in enumerate(held)], 1
+    while len(counts) > 1:
+        groups = [counts[n : n + _SUMMED_AT_ONCE] for n in range(0, len(counts), _SUMMED_AT_ONCE)]
+        counts, clocks = [], clocks + 1
+        for group in groups:
+            (first, low, _), *others = group
+            high = group[-1][2]
+            count = Signal(range(high - low + 2), name=f"flags{low}_to{high}_d{clocks}")
+            m.d.sync += count.eq(sum((other for other, _, _ in others), first))
+            counts.append((count, low, high))
+    return counts[0][0], clocks
+
+
+def _is(address: Value, register: int) -> Value:
+    return address[2:] == register >> 2
 
 
 class Control(wiring.Component):
     """Tap registers and the overload counter.
 
-    A commit copies the shadow bank at once, so software may go on writing it. The copy becomes
-    `taps` at the first later clock with `boundary`.
+    A commit copies the shadow bank at once, so software may go on writing it. In a stream core
+    the copy becomes active at the first later clock with `boundary`. In a chain every clock is one.
     """
 
     def __init__(self, core: Parameters) -> None:
-        self._bits = core.tap_word.bits
+        self._bits, self._waits = core.tap_word.bits, core.arch == "stream"
+        self._names = tap_names(core.tap_delays)
         self._parts = registers.tap_parts(core, core.design)
-        taps = data.ArrayLayout(pair(self._bits), len(self._parts) // 2)
         super().__init__(
-            {"bus": In(AXI_LITE), "boundary": In(1), "overloaded": In(1), "taps": Out(taps)}
+            {
+                **BUS_PORTS,
+                **({"boundary": In(1)} if self._waits else {}),
+                "flags_taken": In(core.lanes),
+                **dict.fromkeys(self._names, Out(signed(self._bits))),
+            }
         )
+        self._bus = SimpleNamespace(**{n: getattr(self, f"s_axil_{n}") for n in AXI_LITE.members})
 
-    def _bank(self, name: str) -> list[Signal]:
+    def _bank(self, bank: str) -> list[Signal]:
         return [
-            Signal(signed(self._bits), name=f"{name}{n // 2}_{('re', 'im')[n % 2]}", init=part)
-            for n, part in enumerate(self._parts)
+            Signal(signed(self._bits), name=f"{bank}_{name}", init=part)
+            for name, part in zip(self._names, self._parts, strict=True)
         ]
 
     def _in_bank(self, address: Value, base: int) -> Value:
         window, index = address[_WINDOW_BITS:], address[2:_WINDOW_BITS]
         return (window == base >> _WINDOW_BITS) & (index < len(self._parts))
 
+    def _index(self, address: Value) -> Value:
+        return address[2 : 2 + (len(self._parts) - 1).bit_length()]
+
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        shadow, committed, active = map(self._bank, ("shadow", "committed", "active"))
-        m.d.comb += self.taps.eq(Cat(active))
+        flagged, self._counting = _count(m, self.flags_taken)
+        shadow, committed = self._bank("shadow"), self._bank("committed")
         commit, load, word = self._writes(m, shadow)
+        with m.If(commit):
+            m.d.sync += [copy.eq(part) for copy, part in zip(committed, shadow, strict=True)]
+        active, pending = committed, 0
+        if self._waits:
+            active, pending = self._bank("active"), Signal(name="commit_pending")
+            m.d.sync += pending.eq(commit | (pending & ~self.boundary))
+            with m.If(self.boundary):
+                m.d.sync += [copy.eq(part) for copy, part in zip(active, committed, strict=True)]
+        m.d.comb += [getattr(self, n).eq(part) for n, part in zip(self._names, active, strict=True)]
 
-        pending = Signal()
-        m.d.sync += pending.eq(commit | (pending & ~self.boundary))
-        for written, waiting, used in zip(shadow, committed, active, strict=True):
-            m.d.sync += waiting.eq(Mux(commit, written, waiting))
-            m.d.sync += used.eq(Mux(self.boundary, waiting, used))
-
-        overloads = Signal(REGISTER_BITS)
+        overloads = Signal(REGISTER_BITS, name="overloads")
         # A write loads any value, so that a test can reach the upper bits and the saturation.
-        counted = Signal.like(overloads)
-        m.d.comb += counted.eq(Mux(load, word, overloads))
-        m.d.sync += overloads.eq(counted + (self.overloaded & ~counted.all()))
+        counted = wire(m, "overloads_unclamped", Mux(load, word, overloads) + flagged)
+        m.d.sync += overloads.eq(Mux(counted[-1], 2**REGISTER_BITS - 1, counted[:-1]))
 
         words = {
             registers.ID: registers.IDENTITY,
@@ -73,11 +104,22 @@ class Control(wiring.Component):
         self._reads(m, words, {registers.SHADOW: shadow, registers.ACTIVE: active})
         return m
 
+    def _due(self, m: Module, name: str, asked: Value, address: Value) -> Value:
+        """`asked`, but later for the counter, until the flags taken so far have reached it."""
+        if not self._counting:
+            return asked
+        age = noted(Signal(self._counting, name=f"{name}_age"), "bit n: waited over n clocks")
+        m.d.sync += age.eq(Mux(asked, Cat(1, age), 0))
+        return asked & (age[-1] | ~_is(address, registers.OVERLOADS))
+
     def _writes(self, m: Module, shadow: list[Signal]) -> tuple[Value, Value, Value]:
         """Serve the write channels. Gives the commit and load strobes, and the word written."""
-        bus = self.bus
-        address, word = Signal.like(bus.awaddr), Signal.like(bus.wdata)
-        whole, has_address, has_word = Signal(), Signal(), Signal()
+        bus = self._bus
+        address = Signal.like(bus.awaddr, name="write_address")
+        word = Signal.like(bus.wdata, name="write_word")
+        whole, has_address, has_word = (
+            Signal(name=name) for name in ("write_is_whole", "has_address", "has_word")
+        )
         m.d.comb += [bus.awready.eq(~has_address), bus.wready.eq(~has_word)]
         with m.If(bus.awvalid & bus.awready):
             m.d.sync += [address.eq(bus.awaddr), has_address.eq(1)]
@@ -85,12 +127,12 @@ class Control(wiring.Component):
             m.d.sync += [word.eq(bus.wdata), whole.eq(bus.wstrb.all()), has_word.eq(1)]
 
         extension = word[self._bits - 1 :]
-        fits = extension.all() | ~extension.any()
-        to_tap = whole & fits & self._in_bank(address, registers.SHADOW)
-        to_commit = whole & (address[2:] == registers.COMMIT >> 2)
-        to_counter = whole & (address[2:] == registers.OVERLOADS >> 2)
-        execute, store = Signal(), Signal()
-        m.d.comb += [execute.eq(has_address & has_word & ~bus.bvalid), store.eq(execute & to_tap)]
+        fits = wire(m, "word_fits_tap", extension.all() | ~extension.any())
+        to_tap = wire(m, "to_tap", whole & fits & self._in_bank(address, registers.SHADOW))
+        to_commit = wire(m, "to_commit", whole & _is(address, registers.COMMIT))
+        to_counter = wire(m, "to_counter", whole & _is(address, registers.OVERLOADS))
+        due = self._due(m, "write", has_address & has_word, address)
+        execute = wire(m, "execute_write", due & ~bus.bvalid)
         with m.If(execute):
             m.d.sync += [
                 has_address.eq(0),
@@ -100,33 +142,47 @@ class Control(wiring.Component):
             ]
         with m.Elif(bus.bready):
             m.d.sync += bus.bvalid.eq(0)
-        for index, part in enumerate(shadow):
-            chosen = store & (address[2:_WINDOW_BITS] == index)
-            m.d.sync += part.eq(Mux(chosen, word[: self._bits], part.as_unsigned()))
-        return execute & to_commit & word[0], execute & to_counter, word
+        with m.If(execute & to_tap), m.Switch(self._index(address)):
+            for index, part in enumerate(shadow):
+                with m.Case(index):
+                    m.d.sync += part.eq(word)
+        commit = wire(m, "commit", execute & to_commit & word[0])
+        return commit, wire(m, "load_counter", execute & to_counter), word
 
     def _reads(
         self, m: Module, words: dict[int, Value | int], banks: dict[int, list[Signal]]
     ) -> None:
-        bus = self.bus
-        asked, waiting = Signal.like(bus.araddr), Signal()
-        m.d.comb += bus.arready.eq(~waiting)
+        bus = self._bus
+        address, asked = Signal.like(bus.araddr, name="read_address"), Signal(name="has_read")
+        m.d.comb += bus.arready.eq(~asked)
         with m.If(bus.arvalid & bus.arready):
-            m.d.sync += [asked.eq(bus.araddr), waiting.eq(1)]
+            m.d.sync += [address.eq(bus.araddr), asked.eq(1)]
 
-        choices = [(asked[2:] == address >> 2, word) for address, word in words.items()]
-        for base, bank in banks.items():
-            choices.append((self._in_bank(asked, base), _select(bank, asked[2:])))
-        answer: Value | int = 0
-        for chosen, word in choices:
-            answer = Mux(chosen, word, answer)
-        known = Cat(chosen for chosen, _ in choices).any()
-        with m.If(waiting & ~bus.rvalid):
-            m.d.sync += [
-                waiting.eq(0),
-                bus.rvalid.eq(1),
-                bus.rdata.eq(answer),
-                bus.rresp.eq(Mux(known, _OKAY, _SLVERR)),
-            ]
+        execute = wire(m, "execute_read", self._due(m, "read", asked, address) & ~bus.rvalid)
+        with m.If(execute):
+            m.d.sync += [asked.eq(0), bus.rvalid.eq(1), bus.rdata.eq(0), bus.rresp.eq(_SLVERR)]
+            for register, word in words.items():
+                with m.If(_is(address, register)):
+                    m.d.sync += [bus.rresp.eq(_OKAY), bus.rdata.eq(word)]
+            for base, bank in banks.items():
+                with m.If(self._in_bank(address, base)):
+                    m.d.sync += bus.rresp.eq(_OKAY)
+                    with m.Switch(self._index(address)):
+                        for index, part in enumerate(bank):
+                            with m.Case(index):
+                                m.d.sync += bus.rdata.eq(part)
         with m.Elif(bus.rready):
             m.d.sync += bus.rvalid.eq(0)
+
+
+def place_control(
+    m: Module, platform: object, core: Parameters, top: wiring.Component, **boundary: Value
+) -> dict[str, Signal]:
+    """Put the registers on the bus of a core's `top` module. Gives the parts of the taps in use."""
+    shape = signed(core.tap_word.bits)
+    taps = {name: Signal(shape, name=name) for name in tap_names(core.tap_delays)}
+    taken = top.m_axis_tvalid if core.free_running else top.m_axis_tvalid & top.m_axis_tready
+    ports = {name: getattr(top, name) for name in BUS_PORTS}
+    ports |= {**boundary, "flags_taken": Mux(taken, top.m_axis_tuser, 0), **taps}
+    place(m, platform, "registers", "control", partial(Control, core), **ports)
+    return taps

@@ -1,16 +1,15 @@
 """The interfaces of a core, and their flat AXI names."""
 
-from amaranth.hdl import Cat, Module, Signal, Value, signed
+from collections.abc import Iterable
+
+from amaranth.hdl import Cat, Const, Module, ResetSignal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from sdchain.records.array import Delay
+from sdchain_hdl.blocks.naming import Make
 from sdchain_hdl.parameters.record import REGISTER_BITS, Parameters
 from sdchain_hdl.parameters.registers import ADDRESS_BITS
-
-
-def pair(bits: int) -> data.ArrayLayout:
-    """I then Q, or a tap's real then imaginary part."""
-    return data.ArrayLayout(signed(bits), 2)
 
 
 def _channel(name: str, flow: wiring.Flow, **fields: int) -> dict[str, wiring.Member]:
@@ -26,62 +25,79 @@ AXI_LITE = wiring.Signature(
     | _channel("ar", Out, addr=ADDRESS_BITS)
     | _channel("r", In, data=REGISTER_BITS, resp=2)
 )
+BUS_PORTS = {f"s_axil_{name}": member.flip() for name, member in AXI_LITE.members.items()}
 
 
-def output_beat(core: Parameters) -> data.StructLayout:
-    codes = data.ArrayLayout(data.ArrayLayout(core.design.formats.code_bits, 2), core.lanes)
-    return data.StructLayout({"codes": codes, "overload": core.lanes, "last": 1})
+def delay_name(delay: Delay) -> str:
+    return "_".join(map(str, delay))
 
 
-def members(core: Parameters) -> dict[str, wiring.Member]:
-    """The signature of a core's component."""
-    samples = data.ArrayLayout(pair(core.design.formats.input.bits), core.lanes)
-    return {
-        "i": In(stream.Signature(data.StructLayout({"samples": samples, "last": 1}))),
-        "o": Out(stream.Signature(output_beat(core))),
-        **({"bus": In(AXI_LITE)} if core.programmable else {}),
-    }
+def tap_names(delays: Iterable[Delay]) -> list[str]:
+    """The name of each tap's real part, then of its imaginary part."""
+    return [f"tap{delay_name(delay)}_{part}" for delay in delays for part in ("re", "im")]
 
 
 def flat_members(core: Parameters) -> dict[str, wiring.Member]:
-    """The Verilog module's ports, but for `clk` and `rst`."""
+    """The Verilog module's ports, but for the clock and the reset."""
     ports = _channel("s_axis_t", In, data=core.lanes * core.sample_bits, last=1)
     ports |= _channel("m_axis_t", Out, data=core.lanes * 16, user=core.lanes, last=1)
-    if core.programmable:
-        ports |= {f"s_axil_{name}": member.flip() for name, member in AXI_LITE.members.items()}
-    return ports
+    if core.free_running:
+        del ports["s_axis_tready"], ports["m_axis_tready"]
+    return ports | (BUS_PORTS if core.programmable else {})
 
 
-def _parts(value: Value, pitch: int, bits: int) -> list[Value]:
+def parts(value: Value, pitch: int, bits: int) -> list[Value]:
+    """The low `bits` of each `pitch` bits."""
     return [value[start : start + bits] for start in range(0, len(value), pitch)]
 
 
-class Flat(wiring.Component):
-    """A core's component behind flat AXI names, with each field padded to whole bytes."""
+def input_words(core: Parameters, tdata: Value) -> list[Value]:
+    """I then Q of each sample, without their sign extension."""
+    return parts(tdata, core.sample_bits // 2, core.design.formats.input.bits)
 
-    def __init__(self, core: Parameters, inner: wiring.Component) -> None:
-        self._core, self._inner = core, inner
-        super().__init__(flat_members(core))
+
+def output_bytes(codes: Iterable[Value]) -> Value:
+    return Cat(Cat(code, Const(0, 8 - len(code))) for code in codes)
+
+
+def out_of_reset() -> Value:
+    return ~ResetSignal(allow_reset_less=True)
+
+
+class Streams(wiring.Component):
+    """A core behind Amaranth's streams, whose fields have no padding."""
+
+    def __init__(self, core: Parameters, flat: Make) -> None:
+        self._core, self._flat = core, flat
+        formats, lanes = core.design.formats, core.lanes
+        samples = data.ArrayLayout(data.ArrayLayout(signed(formats.input.bits), 2), lanes)
+        codes = data.ArrayLayout(data.ArrayLayout(formats.code_bits, 2), lanes)
+        i, o = (
+            stream.Signature(data.StructLayout(fields), always_ready=core.free_running)
+            for fields in (
+                {"samples": samples, "last": 1},
+                {"codes": codes, "overload": lanes, "last": 1},
+            )
+        )
+        bus = {"bus": In(AXI_LITE)} if core.programmable else {}
+        super().__init__({"i": In(i), "o": Out(o), **bus})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules[self._core.arch] = inner = self._inner
-        formats = self._core.design.formats
-        words = _parts(self.s_axis_tdata, self._core.sample_bits // 2, formats.input.bits)
-        codes = _parts(inner.o.p.codes.as_value(), formats.code_bits, formats.code_bits)
-        padding = Value.cast(0).replicate(8 - formats.code_bits)
+        core = self._core
+        m.submodules[core.arch] = flat = self._flat()
         m.d.comb += [
-            inner.i.payload.eq(Cat(*words, self.s_axis_tlast)),
-            inner.i.valid.eq(self.s_axis_tvalid),
-            self.s_axis_tready.eq(inner.i.ready),
-            self.m_axis_tdata.eq(Cat(Cat(code, padding) for code in codes)),
-            self.m_axis_tuser.eq(inner.o.p.overload),
-            self.m_axis_tlast.eq(inner.o.p.last),
-            self.m_axis_tvalid.eq(inner.o.valid),
-            inner.o.ready.eq(self.m_axis_tready),
+            Cat(input_words(core, flat.s_axis_tdata)).eq(self.i.p.samples),
+            flat.s_axis_tlast.eq(self.i.p.last),
+            flat.s_axis_tvalid.eq(self.i.valid),
+            self.o.p.codes.eq(Cat(parts(flat.m_axis_tdata, 8, core.design.formats.code_bits))),
+            self.o.p.overload.eq(flat.m_axis_tuser),
+            self.o.p.last.eq(flat.m_axis_tlast),
+            self.o.valid.eq(flat.m_axis_tvalid),
         ]
-        for name, member in AXI_LITE.members.items() if self._core.programmable else ():
-            outer: Signal = getattr(self, f"s_axil_{name}")
-            port = getattr(inner.bus, name)
-            m.d.comb += port.eq(outer) if member.flow == Out else outer.eq(port)
+        if not core.free_running:
+            m.d.comb += [self.i.ready.eq(flat.s_axis_tready), flat.m_axis_tready.eq(self.o.ready)]
+        for name, member in AXI_LITE.members.items() if core.programmable else ():
+            inner, outer = getattr(flat, f"s_axil_{name}"), getattr(self.bus, name)
+            m.d.comb += inner.eq(outer) if member.flow == Out else outer.eq(inner)
         return m

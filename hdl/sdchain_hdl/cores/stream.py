@@ -1,90 +1,80 @@
 """The stream core: one antenna a beat."""
 
+from functools import partial
+
 from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib import wiring
 
-from sdchain_hdl.blocks.buffers import Skid
-from sdchain_hdl.blocks.hints import hinted
+from sdchain_hdl.blocks.naming import data_register, noted, place, wire
 from sdchain_hdl.parameters.record import Parameters
 
-from .control import Control
+from .control import place_control
 from .loop import Loop
-from .ports import members, output_beat
+from .ports import flat_members, input_words, out_of_reset, output_bytes
 
 
 class Stream(wiring.Component):
-    """An input register, the loop and a skid buffer. No path leads from a port to a port."""
+    """An input register, the loop and a skid buffer. No path leads from a stream to a stream."""
 
     def __init__(self, core: Parameters) -> None:
         self._core = core
-        super().__init__(members(core))
+        super().__init__(flat_members(core))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.loop = loop = Loop(self._core)
-        m.submodules.skid = skid = Skid(output_beat(self._core))
-        wiring.connect(m, skid.o, wiring.flipped(self.o))
-        run = skid.i.ready
-        m.d.comb += self.i.ready.eq(run)
+        core, formats = self._core, self._core.design.formats
+        run = noted(Signal(name="run", init=1), "the skid buffer's spare place is empty")
+        m.d.comb += self.s_axis_tready.eq(run & out_of_reset())
 
-        def entering(value: Value, name: str, *, reset_less: bool = True) -> tuple[Signal, Value]:
-            """One field of the input register, and what it will hold after this clock."""
-            register = Signal(len(value), name=name, reset_less=reset_less)
-            coming = Mux(run, value, register)
-            m.d.sync += register.eq(coming)
-            return register, coming
-
-        x, _ = entering(self.i.p.samples.as_value(), "entry_x")
-        valid, valid_next = entering(self.i.valid, "entry_valid", reset_less=False)
-        _, last_next = entering(self.i.p.last, "entry_last")
+        x_i, x_q = (data_register(formats.input.bits, f"x_{rail}") for rail in "iq")
+        x_valid, x_last = Signal(name="x_valid"), data_register(1, "x_last")
+        computed = noted(Signal(name="computed"), "the loop holds a result")
+        result = {name: Signal(formats.code_bits, name=name) for name in ("code_i", "code_q")}
+        result["overload"] = Signal(name="overload")
+        last = data_register(1, "computed_last")
+        with m.If(run):
+            i, q = input_words(core, self.s_axis_tdata)
+            m.d.sync += [x_i.eq(i), x_q.eq(q), x_last.eq(self.s_axis_tlast), last.eq(x_last)]
+            m.d.sync += [x_valid.eq(self.s_axis_tvalid), computed.eq(x_valid)]
+        run_next = self._skid(m, run, computed, {**result, "last": last})
 
         # These reach every register of the loop, so they are worked out a clock ahead.
-        step, end_vector = Signal(), Signal(init=1)
-        stepping = valid_next & skid.ready_next
-        m.d.sync += [step.eq(stepping), end_vector.eq(stepping & last_next)]
-        end_row = Signal(init=1)
-        if length := self._core.row_length:
-            _, edge_next = entering(self._row_edge(m, length * self._core.interleave), "entry_edge")
-            m.d.sync += end_row.eq(stepping & edge_next)
-        else:
-            m.d.comb += end_row.eq(end_vector)
+        step = noted(Signal(name="step"), "x enters the loop")
+        end_vector = noted(Signal(name="end_vector", init=1), "with a last step, or after reset")
+        step_next = wire(m, "step_next", Mux(run, self.s_axis_tvalid, x_valid) & run_next)
+        m.d.sync += step.eq(step_next)
+        m.d.sync += end_vector.eq(step_next & Mux(run, self.s_axis_tlast, x_last))
 
-        computed = Signal()
-        m.d.sync += computed.eq(Mux(run, valid, computed))
-        roles = {"step": step, "end_row": end_row, "end_vector": end_vector, "computed": computed}
-        for role, signal in {**roles, "x": x, "valid": valid, "overload": loop.overload}.items():
-            hinted(signal, role)
-        m.d.comb += [
-            loop.x.eq(x),
-            loop.step.eq(step),
-            loop.end_row.eq(end_row),
-            loop.end_vector.eq(end_vector),
-            skid.i.p.codes.eq(loop.codes),
-            skid.i.p.overload.eq(loop.overload),
-            skid.i.p.last.eq(loop.last),
-            skid.i.valid.eq(computed),
-        ]
-        if self._core.programmable:
-            self._add_control(m, loop)
+        taps = self._control(m, platform, run) if core.programmable else {}
+        inputs = {"step": step, "end_vector": end_vector, "x_i": x_i, "x_q": x_q, **taps}
+        place(m, platform, "feedback_loop", "loop", partial(Loop, core), **inputs, **result)
         return m
 
-    def _row_edge(self, m: Module, beats: int) -> Value:
-        """Whether the beat on offer is the last of its row."""
-        position = Signal(range(beats))
-        edge = self.i.p.last | (position == beats - 1)
-        with m.If(self.i.valid & self.i.ready):
-            m.d.sync += position.eq(Mux(edge, 0, position + 1))
-        return edge
-
-    def _add_control(self, m: Module, loop: Loop) -> None:
-        m.submodules.control = control = Control(self._core)
-        wiring.connect(m, wiring.flipped(self.bus), control.bus)
-        between = Signal(init=1)
-        with m.If(self.i.valid & self.i.ready):
-            m.d.sync += between.eq(self.i.p.last)
+    def _skid(self, m: Module, run: Signal, valid: Value, fields: dict[str, Signal]) -> Value:
+        """The output register and its one spare place. Gives `run` a clock early."""
+        moves = wire(m, "output_moves", self.m_axis_tready | ~self.m_axis_tvalid)
+        offered = wire(m, "result_offered", valid | ~run)
+        run_next = wire(m, "run_next", moves | ~offered)
+        spare, out = (
+            {name: data_register(len(field), f"{place}_{name}") for name, field in fields.items()}
+            for place in ("spare", "out")
+        )
+        m.d.sync += run.eq(run_next)
+        with m.If(run):
+            m.d.sync += [spare[name].eq(field) for name, field in fields.items()]
+        with m.If(moves):
+            m.d.sync += self.m_axis_tvalid.eq(offered)
+            m.d.sync += [out[n].eq(Mux(run, field, spare[n])) for n, field in fields.items()]
         m.d.comb += [
-            # While the input is ready, the beat before it enters the accumulator on this edge.
-            control.boundary.eq(between & self.i.ready),
-            control.overloaded.eq(self.o.valid & self.o.ready & self.o.p.overload),
-            loop.taps.eq(control.taps),
+            self.m_axis_tdata.eq(output_bytes([out["code_i"], out["code_q"]])),
+            self.m_axis_tuser.eq(out["overload"]),
+            self.m_axis_tlast.eq(out["last"]),
         ]
+        return run_next
+
+    def _control(self, m: Module, platform: object, run: Value) -> dict[str, Signal]:
+        between = noted(Signal(name="between_vectors", init=1), "the last beat had tlast")
+        with m.If(self.s_axis_tvalid & run):
+            m.d.sync += between.eq(self.s_axis_tlast)
+        # While the input is ready, the beat before it enters the accumulator on this edge.
+        return place_control(m, platform, self._core, self, boundary=between & run)

@@ -5,10 +5,11 @@ from collections.abc import Iterable, Sequence
 from amaranth.hdl import Shape
 from amaranth.lib.wiring import In
 
+from sdchain.tuning import drive_rows
 from sdchain_hdl.blocks.quantizer import Arithmetic
 from sdchain_hdl.core import Core
 from sdchain_hdl.cores.ports import flat_members
-from sdchain_hdl.parameters.registers import REGISTERS, any_tap_norm, tap_delays
+from sdchain_hdl.parameters.registers import REGISTERS, any_tap_norm
 
 
 def _table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -21,6 +22,20 @@ def describe_beat(core: Core) -> str:
     if core.arch == "chain":
         return "a whole vector, antenna 0 in the lowest bits"
     return "one antenna" + (f", from {core.interleave} vectors in turn" * (core.interleave > 1))
+
+
+def describe_core(core: Core) -> str:
+    kinds = ["programmable"] * core.programmable + ["free-running"] * core.free_running
+    return " ".join([*kinds, core.arch, "core"])
+
+
+def _reset(core: Core) -> str:
+    level = f"active {'low' if core.reset_active_low else 'high'}"
+    if core.reset_is_async:
+        return (
+            f"asynchronous, {level}; hold it over a rising edge, and release it in step with `clk`"
+        )
+    return f"synchronous, {level}; one clock is enough"
 
 
 def _ports(core: Core) -> str:
@@ -36,7 +51,7 @@ def _ports(core: Core) -> str:
     }
     rows = [
         ("`clk`", "in", 1, "rising edge"),
-        ("`rst`", "in", 1, "synchronous, active high; one clock is enough"),
+        (f"`{core.reset_port}`", "in", 1, _reset(core)),
     ]
     for name, member in flat_members(core).items():
         meaning = meanings.get(name, "AXI4-Lite" if "axil" in name else "AXI4-Stream handshake")
@@ -48,9 +63,11 @@ def _ports(core: Core) -> str:
 def _formats(core: Core) -> str:
     design, fixed = core.design, core.design.require_fixed()
     arithmetic = Arithmetic.of(design, any_tap_norm(core))
-    top = design.levels - 1
+    top, reach = design.levels - 1, f"no overload within ±{fixed.amplitude}, with the taps below"
+    if design.rms:
+        reach = f"scale to an rms of {design.rms * 2**fixed.data_frac:.4g} raw, and saturate"
     rows = [
-        ("Input", arithmetic.input, f"no overload within ±{fixed.amplitude}, with the taps below"),
+        ("Input", arithmetic.input, reach),
         ("Tap", core.tap_word, "real and imaginary part alike"),
         ("Accumulator", arithmetic.accumulator, "with the quantizer's bias; never wraps"),
         ("Residue", arithmetic.residue, f"rounded `{fixed.rounding}`, then clamped"),
@@ -61,7 +78,7 @@ def _formats(core: Core) -> str:
 
 def _registers(core: Core) -> list[str]:
     rows = [(f"0x{r.address:04X}", r.name, r.access, r.meaning) for r in REGISTERS]
-    delays = tap_delays(core)
+    delays = core.tap_delays
     return [
         "## Registers",
         _table(("Address", "Name", "Access", "Meaning"), rows),
@@ -75,14 +92,19 @@ def datasheet(core: Core) -> str:
     """Ports, formats, latency, taps and any registers."""
     design = core.design
     taps = [(list(t.delay), t.re, t.im) for t in design.require_fixed().taps if t.re or t.im]
+    timing = "from input handshake to earliest output handshake"
+    if core.free_running:
+        timing = "always; there is no `tready`, so the sink must take every beat"
     facts = [
         ("Design", f"`{design.fingerprint}`"),
         ("Array", f"{' × '.join(map(str, design.array.shape))} antennas"),
+        *([("Subarrays", f"of {' × '.join(map(str, design.loop_shape))}")] * bool(design.subarray)),
         ("Levels", design.levels),
-        ("Architecture", f"`{core.arch}`" + ", programmable" * core.programmable),
+        *drive_rows(design),
+        ("Architecture", describe_core(core)),
         ("Beat", describe_beat(core)),
         ("Throughput", "one beat a clock"),
-        ("Latency", f"{core.latency} clocks, from input handshake to earliest output handshake"),
+        ("Latency", f"{core.latency} clocks, {timing}"),
     ]
     parts = [
         f"# `{core.name}`",

@@ -51,7 +51,7 @@ def c_header(core: Core) -> str:
             for r in registers.REGISTERS
         ),
         f"ID_VALUE 0x{registers.IDENTITY:08X}u",
-        f"TAPS {len(registers.tap_delays(core))}",
+        f"TAPS {len(core.tap_delays)}",
         f"TAP_BITS {word.bits} /* written and read sign-extended to 32 bits */",
         f"TAP_FRAC {word.frac}",
         index,

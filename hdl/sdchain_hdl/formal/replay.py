@@ -1,55 +1,142 @@
-"""Running one vector through the emitted Verilog, under Icarus."""
+"""Vectors that show a fault, confirmed on the Verilog under Icarus."""
 
 import re
 import shutil
+from dataclasses import dataclass
 
-from sdchain import ToolError
-from sdchain_hdl.core import Core
+import numpy as np
+from numpy.typing import NDArray
+
+from sdchain import Design, ToolError, modulate_fixed
+from sdchain_hdl.parameters.record import Parameters
 from sdchain_hdl.toolchain import Workspace
 
-from .steering import Vector
+from .steering import first_overload, overloading_vector
 
+Words = NDArray[np.int64]
+_FIRST_SAMPLES, _MOST_SAMPLES = 1 << 9, 1 << 17
 _BENCH = """
 module replay__bench;
-  reg [{top}:0] words [0:{antennas} - 1];
-  reg clk = 0, rst = 1;
-  integer sent = 0, taken = 0;
-  wire offer = !rst && sent < {beats};
-  wire ready, valid, overload;
+  reg [{bits}:0] beats [0:{count} - 1];
+  reg clk = 0, reset = 1;
+  integer sent = 0;
+  wire offer = !reset && sent < {count};
+  wire ready, valid;
+  wire [16 * {lanes} - 1:0] codes;
+  wire [{lanes} - 1:0] flags;
   {name} core(
-    .clk(clk), .rst(rst), .s_axis_tdata(words[sent / {interleave}]), .s_axis_tvalid(offer),
-    .s_axis_tready(ready), .s_axis_tlast(1'b0), .m_axis_tready(1'b1), .m_axis_tvalid(valid),
-    .m_axis_tuser(overload));
+    .clk(clk), .{reset_port}({inverted}reset), {readies}
+    .s_axis_tdata(beats[sent][{bits} - 1:0]), .s_axis_tlast(beats[sent][{bits}]),
+    .s_axis_tvalid(offer), .m_axis_tvalid(valid), .m_axis_tdata(codes), .m_axis_tuser(flags));
   initial begin
-    $readmemh("replay.hex", words);
+    $readmemh("replay.hex", beats);
     repeat (2 * {clocks}) #1 clk = !clk;
   end
   always @(posedge clk) begin
-    rst <= 0;
-    if (offer && ready) sent <= sent + 1;
-    if (!rst && valid) taken <= taken + 1;
-    if (!rst && valid && overload) $display("flagged %0d", taken);
+    reset <= 0;
+    if (offer && ready !== 1'b0) sent <= sent + 1;
+    if (!reset && valid) $display("beat %h %b", codes, flags);
   end
 endmodule
 """
 
 
-def first_flag(space: Workspace, core: Core, start: Vector) -> int | None:
-    """The first antenna that core.v flags, given the `start` of a vector in each of its lanes."""
+@dataclass(frozen=True, eq=False)
+class Counterexample:
+    """Input `words` that show a fault at `antenna`, when they are the first after a reset.
+
+    `words` has the shape (T, *array shape, 2) that `modulate_fixed` takes. T is 1 unless the fault
+    needs other vectors too; it shows in the one numbered `vector`. `model` and `verilog` are the I
+    code, Q code and overload flag there, with -1 for a value that is unknown or never came.
+    """
+
+    words: Words
+    antenna: tuple[int, ...]
+    vector: int = 0
+    model: tuple[int, ...] = ()
+    verilog: tuple[int, ...] = ()
+
+
+def _simulate(space: Workspace, core: Parameters, words: Words) -> Words:
+    """The I code, Q code and flag of each sample. The vectors repeat to fill the last group."""
     if not (shutil.which("iverilog") and shutil.which("vvp")):
         raise ToolError("replaying a counterexample needs Icarus Verilog; see `sdchain doctor`")
-    half, beats = core.sample_bits // 2, len(start) * core.interleave
-    words = ("".join(f"{part % (1 << half):0{half // 4}x}" for part in (q, i)) for i, q in start)
-    space.write("replay.hex", "\n".join(words))
+    antennas, lanes, half = core.design.array.antennas, core.lanes, core.sample_bits // 2
+    groups = -(-len(words) // core.interleave)
+    filled = np.resize(words, (groups, core.interleave, antennas, 2))
+    beats, length = filled.swapaxes(1, 2).reshape(-1, 2 * lanes), filled[0].size // (2 * lanes)
+    lines = (
+        str(int(n % length == 0)) + "".join(f"{x % (1 << half):0{half // 4}x}" for x in beat[::-1])
+        for n, beat in enumerate(beats.tolist(), 1)
+    )
+    space.write("replay.hex", "\n".join(lines))
     bench = _BENCH.format(
         name=core.name,
-        top=core.sample_bits - 1,
-        antennas=len(start),
-        interleave=core.interleave,
-        beats=beats,
-        clocks=beats + core.latency + 2,
+        bits=lanes * core.sample_bits,
+        lanes=lanes,
+        count=len(beats),
+        clocks=len(beats) + core.latency + 2,
+        reset_port=core.reset_port,
+        inverted="!" * core.reset_active_low,
+        readies=".s_axis_tready(ready), .m_axis_tready(1'b1)," * (not core.free_running),
     )
     space.write("replay.v", bench)
-    space.run("iverilog", "-o", "replay.vvp", "core.v", "replay.v")
-    flagged = re.search(r"flagged (\d+)", space.run("vvp", "-n", "replay.vvp"))
-    return int(flagged[1]) // core.interleave if flagged else None
+    space.run("iverilog", "-o", "replay.vvp", "-s", "replay__bench", "core.v", "replay.v")
+    results = np.full((len(beats) * lanes, 3), -1)
+    taken = re.findall(r"(?m)^beat (\w+) (\w+)$", space.run("vvp", "-n", "replay.vvp"))
+    for n, (codes, flags) in enumerate(taken[: len(beats)]):
+        for lane, flag in enumerate(flags):
+            fields = codes[4 * lane + 2 : 4 * lane + 4], codes[4 * lane : 4 * lane + 2], flag
+            known = (-1 if re.search("(?i)[xz]", field) else int(field, 16) for field in fields)
+            results[(n + 1) * lanes - 1 - lane] = list(known)
+    by_vector = results.reshape(groups, antennas, core.interleave, 3).swapaxes(1, 2)
+    return by_vector.reshape(-1, *words.shape[1:-1], 3)[: len(words)]
+
+
+def _modelled(design: Design, words: Words) -> Words:
+    model = modulate_fixed(design, words)
+    return np.concatenate([model.codes, model.overload[..., None]], axis=-1).astype(np.int64)
+
+
+def _first_difference(space: Workspace, core: Parameters, words: Words) -> Counterexample | None:
+    model, verilog = _modelled(core.design, words), _simulate(space, core, words)
+    for place in np.argwhere((model != verilog).any(axis=-1))[:1].tolist():
+        vector, *antenna = place
+        sides = (tuple(side[tuple(place)].tolist()) for side in (model, verilog))
+        needed = (vector // core.interleave + 1) * core.interleave
+        return Counterexample(words[:needed], tuple(antenna), vector, *sides)
+    return None
+
+
+def wrong_code(space: Workspace, core: Parameters) -> Counterexample | None:
+    """Random words, of every size up to the extremes, on which core.v differs from the model."""
+    design, word = core.design, core.design.formats.input
+    rng, samples = np.random.default_rng(0), _FIRST_SAMPLES
+    inside = min((design.levels - 1) << word.frac, word.max)
+    while samples <= _MOST_SAMPLES:
+        shape = (max(samples // design.array.antennas, 2 * core.interleave), *design.array.shape, 2)
+        kinds = [
+            rng.integers(-inside, inside, shape, endpoint=True),
+            rng.integers(word.min, word.max, shape, endpoint=True),
+            rng.choice([word.min, word.max], shape),
+        ]
+        words = np.choose(rng.choice(3, shape, p=[0.8, 0.1, 0.1]), kinds)
+        if found := _first_difference(space, core, words):
+            return _first_difference(space, core, words[found.vector, None]) or found
+        samples *= 4
+    return None
+
+
+def overload(space: Workspace, core: Parameters, amplitude: int) -> Counterexample | None:
+    """Words within ±`amplitude` on which the model and core.v both first flag one antenna."""
+    design = core.design
+    vector = overloading_vector(design, amplitude, space.deadline)
+    if vector is None or (first := first_overload(design, vector)) is None:
+        return None
+    words = np.array(vector, dtype=np.int64).reshape(1, *design.array.shape, 2)
+    results = _simulate(space, core, words).reshape(-1, 3)
+    if results[: first + 1, 2].tolist() != [0] * first + [1]:
+        return None
+    antenna, result = np.unravel_index(first, design.array.shape), tuple(results[first].tolist())
+    model = tuple(_modelled(design, words).reshape(-1, 3)[first].tolist())
+    return Counterexample(words, tuple(map(int, antenna)), 0, model, result)

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+from itertools import product
 from typing import Literal, Self, get_args
 
 from sdchain import Design, InputError
@@ -11,7 +13,7 @@ from sdchain.records.formats import Word
 from sdchain.system.limits import MAX_ORDER, MAX_TAPS
 
 from .names import check_name
-from .schedule import STREAM_LATENCY, ChainSchedule
+from .schedule import QUEUE_LATENCY, STREAM_LATENCY, ChainSchedule
 
 Arch = Literal["stream", "chain"]
 Reset = Literal["sync-high", "sync-low", "async-high", "async-low"]
@@ -20,14 +22,6 @@ MAX_INTERLEAVE = 256
 MAX_VECTOR_BITS = 65_536  # the widest vector that IEEE 1364 obliges a tool to take
 MAX_LINE_WORDS = 65_536
 REGISTER_BITS = 32
-
-
-def _check_bus(content: str, count: int, word: Word) -> None:
-    if 2 * count * word.bits > MAX_VECTOR_BITS:
-        raise InputError(
-            f"{count:,} complex {content} of {word} need a bus wider than {MAX_VECTOR_BITS:,} "
-            "bits; use a lower order or fewer fraction bits"
-        )
 
 
 @dataclass(frozen=True)
@@ -80,8 +74,6 @@ class Parameters:
             raise InputError(
                 "interleave: only the stream core takes it; the chain is already pipelined"
             )
-        if self.programmable:
-            raise InputError("programmable: only the stream core has taps that can be written")
         formats = self.design.formats
         # Inside the core `last` travels beside the samples, and takes a bit of padding if any.
         most = (MAX_VECTOR_BITS - (formats.input.bits % 8 == 0)) // self.sample_bits
@@ -91,7 +83,6 @@ class Parameters:
                 f"{self.lanes:,}, since Verilog tools need not accept a port wider than "
                 f"{MAX_VECTOR_BITS:,} bits; use the stream core"
             )
-        _check_bus("residues", len(ChainSchedule.of(self.design).taps), formats.residue)
 
     def _check_programmable(self) -> None:
         word, order, axes = self.tap_word, self.tap_order, self.design.array.axes
@@ -107,7 +98,11 @@ class Parameters:
             )
         if not 1 <= (taps := math.prod(n + 1 for n in order) - 1) <= MAX_TAPS:
             raise InputError(f"order: {list(order)} gives {taps:,} taps; from 1 to {MAX_TAPS:,}")
-        _check_bus("taps", taps, word)
+        if 2 * taps * word.bits > MAX_VECTOR_BITS:
+            raise InputError(
+                f"{taps:,} complex taps of {word} need a bank wider than {MAX_VECTOR_BITS:,} bits; "
+                "use a lower order or fewer fraction bits"
+            )
         self.check_reach(self.design)
 
     def check_reach(self, design: Design) -> None:
@@ -159,7 +154,25 @@ class Parameters:
 
         It is exact while the output does not stall.
         """
-        return ChainSchedule.of(self.design).latency if self.arch == "chain" else STREAM_LATENCY
+        if self.arch == "stream":
+            return STREAM_LATENCY
+        if self.free_running:
+            return self.schedule.tile_latency
+        if self.programmable or self.design.subarray:
+            return self.schedule.tile_latency + QUEUE_LATENCY
+        return self.schedule.pinned_latency
+
+    @cached_property
+    def schedule(self) -> ChainSchedule:
+        """The timing of the design as a chain."""
+        return ChainSchedule.of(self.design, self.tap_delays)
+
+    @property
+    def tap_delays(self) -> list[Delay]:
+        """The delay of each tap register: from 1, or row by row from (0, 1), up to the order."""
+        if not self.programmable:
+            return []
+        return list(product(*(range(n + 1) for n in self.tap_order)))[1:]
 
     @property
     def row_length(self) -> int | None:
@@ -173,7 +186,9 @@ class Parameters:
         formats = self.design.formats
         if not self.programmable:
             return formats.tap
-        return Word(formats.tap.frac + formats.code_bits + 1, formats.tap.frac)
+        # A tuned design's own taps may be larger still.
+        bits = max(formats.tap.frac + formats.code_bits + 1, formats.tap.bits)
+        return Word(bits, formats.tap.frac)
 
     @property
     def tap_order(self) -> Delay:

@@ -1,10 +1,8 @@
 """The register map of a programmable core, for hardware, documents and software alike."""
 
 from dataclasses import dataclass
-from itertools import product
 
 from sdchain import Design, InputError
-from sdchain.records.array import Delay
 
 from .record import REGISTER_BITS, Parameters
 
@@ -43,15 +41,10 @@ REGISTERS = (
 )
 
 
-def tap_delays(core: Parameters) -> list[Delay]:
-    """The delay of each tap register: from 1, or row by row from (0, 1), up to the order."""
-    return list(product(*(range(n + 1) for n in core.tap_order)))[1:]
-
-
 def tap_parts(core: Parameters, design: Design) -> list[int]:
     """The design's raw taps in the order of the registers, real part then imaginary."""
     taps = {tap.delay: (tap.re, tap.im) for tap in design.require_fixed().taps}
-    return [part for delay in tap_delays(core) for part in taps.get(delay, (0, 0))]
+    return [part for delay in core.tap_delays for part in taps.get(delay, (0, 0))]
 
 
 def _built_in(design: Design) -> dict[str, object]:
@@ -59,6 +52,7 @@ def _built_in(design: Design) -> dict[str, object]:
     return {
         "levels": design.levels,
         "array.shape": list(design.array.shape),
+        "subarray": list(design.loop_shape),
         **fixed.model_dump(include={"data_frac", "coef_frac", "error_frac", "rounding"}),
     }
 
@@ -67,7 +61,8 @@ def register_writes(core: Parameters, design: Design) -> list[tuple[int, int]]:
     """The (address, unsigned 32-bit value) writes that make a programmable core run `design`.
 
     They set every shadow tap, zeros included, and end with the commit. A design with other
-    levels, shape, fraction lengths or rounding, or a tap beyond the order, raises `InputError`.
+    levels, shape, subarray, fraction lengths or rounding, or a tap beyond the order or the tap
+    word, raises `InputError`.
     """
     if not core.programmable:
         raise InputError("the core has fixed taps and no registers; make it programmable")
@@ -76,10 +71,13 @@ def register_writes(core: Parameters, design: Design) -> list[tuple[int, int]]:
         if wanted[key] != value:
             raise InputError(f"{key}: the core is built for {value}; the design has {wanted[key]}")
     core.check_reach(design)
-    words = [part % (1 << REGISTER_BITS) for part in tap_parts(core, design)]
+    parts, word = tap_parts(core, design), core.tap_word
+    if wide := [part for part in parts if not word.min <= part <= word.max]:
+        raise InputError(f"taps: the raw part {wide[0]} does not fit the core's tap word, {word}")
+    words = [part % (1 << REGISTER_BITS) for part in parts]
     return [*((SHADOW + 4 * n, word) for n, word in enumerate(words)), (COMMIT, 1)]
 
 
 def any_tap_norm(core: Parameters) -> int | None:
     """The largest raw Σ(|Re g| + |Im g|) that the registers can hold, if there are any."""
-    return -2 * len(tap_delays(core)) * core.tap_word.min if core.programmable else None
+    return -2 * len(core.tap_delays) * core.tap_word.min if core.programmable else None

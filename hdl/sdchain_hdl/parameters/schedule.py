@@ -4,13 +4,17 @@ A level is about one carry chain of delay. An adder's level is one more than tha
 operand, so terms that weigh 2^level each can be summed by level ⌈log2(their load)⌉.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 from sdchain import Design
-from sdchain.records.array import as_planar
+from sdchain.records.array import Delay, as_planar
 
 STREAM_LATENCY = 3
+QUEUE_LATENCY = 5
+# Up to these widths of the accumulator, a stage holds an adder and the residue, or two adders.
+_NARROW_BITS, _WIDE_BITS = 12, 32
 
 
 def signed_digits(value: int) -> list[tuple[int, bool]]:
@@ -43,34 +47,62 @@ class Schedule:
         return (level * self.stages - 1) // self.levels
 
 
+def loop_grid(design: Design) -> tuple[int, int]:
+    """The rows and columns that one loop runs across. A linear array is one row."""
+    *rows, columns = design.loop_shape
+    return rows[0] if rows else 1, columns
+
+
 @dataclass(frozen=True)
 class ChainSchedule:
-    """The timing of a chain. Each diagonal of the array starts one cell's time after the last."""
+    """The timing of a chain. Each diagonal of a tile starts one cell's time after the last.
 
-    taps: dict[tuple[int, int], tuple[int, int]]
+    `taps` has those that reach an antenna: raw parts, or `None` for a tap that is written.
+    Where the last adder shares a stage with the residue, the cell has `late_codes`: they and the
+    flag are deeper logic, for which no neighbour waits, so they take a clock more.
+    """
+
+    taps: dict[Delay, tuple[int, int] | None]
     cell: Schedule
-    diagonals: int
+    grid: tuple[int, int]
+    late_codes: bool
 
     @classmethod
-    def of(cls, design: Design) -> Self:
-        rows, columns = design.array.grid
-        listed = {as_planar(t.delay): (t.re, t.im) for t in design.require_fixed().taps}
+    def of(cls, design: Design, written: Sequence[Delay] = ()) -> Self:
+        """The schedule for the design's own taps, or else for any at the delays `written`."""
+        listed = {t.delay: (t.re, t.im) for t in design.require_fixed().taps if t.re or t.im}
         taps = {
-            (row, column): parts
-            for (row, column), parts in sorted(listed.items())
-            if any(parts) and row < rows and column < columns
+            delay: None if written else listed[delay]
+            for delay in written or sorted(listed)
+            if all(lag < size for lag, size in zip(delay, design.loop_shape, strict=True))
         }
-        digits = sum(len(signed_digits(part)) for parts in taps.values() for part in parts)
-        # Routes are long in a large chain, so each adder and the quantizer get a stage.
-        levels = level_of(digits + 2) + 1
-        return cls(taps, Schedule(levels, levels), rows + columns - 1)
+        # A stage is about 6 ns on an ECP5: two adders, or one multiplier, or the quantizer.
+        bits = design.formats.accumulator.bits
+        per_stage = 2 if written or bits <= _WIDE_BITS else 1
+        adders = level_of((8 * len(taps) if written else _digits(taps)) + 2)
+        shared = not written and bits <= _NARROW_BITS and adders % 2 == 1
+        stages = -(-adders // per_stage) + (not shared)
+        return cls(taps, Schedule(stages * per_stage, stages), loop_grid(design), shared)
 
     @property
-    def latency(self) -> int:
-        """`queued`, then the decision to read, that read, and a write and a read at the output."""
-        return self.queued + 5
+    def diagonals(self) -> int:
+        return sum(self.grid) - 1
 
     @property
-    def queued(self) -> int:
-        """Clocks through the input register and the cells, to the write of the last queue."""
-        return self.cell.stages * self.diagonals + 1
+    def distances(self) -> list[int]:
+        """How many diagonals away a cell's residue is needed."""
+        return sorted({sum(as_planar(delay)) for delay in self.taps})
+
+    @property
+    def tile_latency(self) -> int:
+        """Clocks through the input register and the cells."""
+        return self.cell.stages * self.diagonals + 1 + self.late_codes
+
+    @property
+    def pinned_latency(self) -> int:
+        """The latency that users of the plain chain rely on: as if each level had a stage."""
+        return (level_of(_digits(self.taps) + 2) + 1) * self.diagonals + 1 + QUEUE_LATENCY
+
+
+def _digits(taps: dict[Delay, tuple[int, int] | None]) -> int:
+    return sum(len(signed_digits(part)) for parts in taps.values() for part in parts or ())

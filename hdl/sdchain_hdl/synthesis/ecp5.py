@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sdchain import InputError, ToolError
+from sdchain.records.array import as_planar
 from sdchain.system.progress import Progress, no_progress
 from sdchain_hdl.core import Core
-from sdchain_hdl.parameters.schedule import ChainSchedule, signed_digits
+from sdchain_hdl.parameters.schedule import signed_digits
 from sdchain_hdl.toolchain import Workspace, require_synth, workspace
 
 DEVICE = "LFE5U-85F-6"
@@ -65,12 +66,14 @@ def _check_fit(needs: dict[str, int], advice: str) -> None:
 
 def _chain_adder_bits(core: Core) -> int:
     """A low estimate of a chain's logic cells, to refuse at once what would run for hours."""
-    rows, columns = core.design.array.grid
+    rows, columns = core.schedule.grid
     digits = sum(
         (rows - row) * (columns - column) * len(signed_digits(part))
-        for (row, column), parts in ChainSchedule.of(core.design).taps.items()
-        for part in parts
+        for delay, parts in core.schedule.taps.items()
+        for row, column in [as_planar(delay)]
+        for part in parts or ()
     )
+    digits *= core.lanes // (rows * columns)
     return 2 * digits * core.design.formats.residue.bits
 
 
@@ -78,7 +81,13 @@ def _map(space: Workspace, core: Core, dsp: bool) -> None:
     space.write("core.v", core.verilog())
     space.yosys(
         "read_verilog core.v",
-        f"synth_ecp5 -top {core.name} {'' if dsp else '-nodsp'} -json core.json",
+        # Left to itself, ABC spends up to eight LUTs on one wide function for little speed.
+        f"synth_ecp5 -nowidelut -top {core.name} {'' if dsp else '-nodsp'}",
+        # A tile is mapped once, and copied only now.
+        "setattr -mod -unset keep_hierarchy",
+        "flatten -noscopeinfo",
+        f"hierarchy -top {core.name}",
+        "write_json core.json",
         "splitnets",
         "opt_clean -purge",
         "write_verilog -noattr netlist.v",

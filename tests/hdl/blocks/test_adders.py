@@ -24,11 +24,11 @@ def test_signed_digits_sum_to_the_value_and_never_touch(value):
 @settings(max_examples=40)
 @given(st.tuples(*[st.integers(-(2**12), 2**12)] * 2).filter(any), st.booleans())
 def test_complex_products_for_every_input_at_the_least_depth(tap, positive):
-    m, rails = Module(), [Signal(signed(3)) for _ in "iq"]
-    adders = Adders(Delays(m), Schedule(levels=9, stages=1), "tree")
+    m, rails = Module(), [Signal(signed(3), name=rail) for rail in "iq"]
+    adders = Adders(Delays(m), Schedule(levels=9, stages=1))
     factor = tuple(map(Term.of, rails))
     terms = [adders.complex_product(factor, tap, rail) for rail in (0, 1)]
-    sums = [adders.total(parts, positive=positive) for parts in terms]
+    sums = [adders.total(parts, "total", positive=positive) for parts in terms]
     assert [term.level for term in sums] == [level_of(len(parts)) for parts in terms]
 
     async def bench(ctx):

@@ -30,7 +30,7 @@ def test_every_accumulator_word(levels, rounding):
 
         async def bench(ctx, q=quantizer, word=word, half=arithmetic.half, error_frac=error_frac):
             for w in range(word.min, word.max + 1):
-                ctx.set(q.w, w)
+                ctx.set(q.accumulator, w)
                 acc = Fraction(w - half, 2**word.frac) - levels
                 outputs = ctx.get(q.code), ctx.get(q.residue), ctx.get(q.overload)
                 assert outputs == expected(acc, levels, error_frac, rounding), (word, w)

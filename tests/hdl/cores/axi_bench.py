@@ -79,7 +79,7 @@ class Bench:
             assert await self.write(address, value) == axi.AxiResp.OKAY
 
     async def taps(self, bank):
-        return await self.bus.read_dwords(bank, 2 * len(reg.tap_delays(self.core)))
+        return await self.bus.read_dwords(bank, 2 * len(self.core.tap_delays))
 
     def words(self, design):
         return [value for _, value in register_writes(self.core, design)[:-1]]
@@ -121,7 +121,7 @@ async def lite_commit_waits_for_the_boundary(dut):
 @cocotb.test(**LIMIT)
 async def lite_refuses_what_it_cannot_do(dut):
     bench = await Bench(dut).reset()
-    taps, word = len(reg.tap_delays(bench.core)), bench.core.tap_word
+    taps, word = len(bench.core.tap_delays), bench.core.tap_word
     assert await bench.bus.read_dwords(reg.ID, 2) == [reg.IDENTITY, taps]
     beyond = reg.TAP_STRIDE * taps
     for address in (reg.ID, reg.TAP_COUNT, reg.ACTIVE, reg.SHADOW + beyond, 0x10, 0xC008):
@@ -142,7 +142,7 @@ async def lite_extreme_taps_do_not_wrap(dut):
     bench = await Bench(dut).reset()
     design, word = bench.core.design, bench.core.tap_word
     for part in (word.min, word.max):
-        delays = reg.tap_delays(bench.core)
+        delays = bench.core.tap_delays
         await bench.bus.write_dwords(reg.SHADOW, [part % 2**32] * 2 * len(delays))
         await bench.write(reg.COMMIT, 1)
         # No valid design has such taps, so the reference is given one that was never checked.

@@ -36,5 +36,5 @@ def test_axi_stream_and_lite(drive):
 
 
 def test_the_bench_notices_a_lost_stall(drive):
-    deaf = edited(Core(make_design()), lambda text: text.replace("(m_axis_tready)", "(1'b1)"))
+    deaf = edited(Core(make_design()), lambda text: text.replace("m_axis_tready |", "1'b1 |"))
     assert drive(deaf, "stream_") == (1, 1)

@@ -3,12 +3,11 @@
 Each co-simulation has stalls on both sides, resets in mid-vector, and full rate at exact latency.
 """
 
-import re
 from itertools import product
 
 import pytest
 
-from hdl_support import edited, planar_design, sector_design
+from hdl_support import planar_design, sector_design
 from sdchain.records.formats import ROUNDINGS
 from sdchain_cosim import Dut, cosimulate
 from sdchain_hdl import Core
@@ -23,6 +22,14 @@ OPTIONS = {
     "programmable-interleaved": {"programmable": True, "interleave": 2},
     "chain": {"arch": "chain"},
 }
+SHORT = {"fracs": (3, 3, 3), "rms": 1.5}
+LINE = make_design({1: (-5, -5), 2: (3, 1)}, shape=(6,), subarray=(3,), **SHORT)
+PLANE = make_design({(0, 1): (-5, -3), (1, 0): (-4, 2)}, shape=(4, 4), subarray=(2, 2), **SHORT)
+
+
+def passes_bare(core, folder):
+    (folder / "core.v").write_text(core.verilog())
+    passes(core, dut=Dut(folder / "core.v", defines={"SDCHAIN_NO_INITIAL": 1}))
 
 
 def passes(core, **options):
@@ -44,9 +51,22 @@ def test_each_combination_from_an_unknown_state(index, case, tmp_path):
     else:
         design = planar_design((3, 4), rounding=rounding)
     core = Core(design, **OPTIONS[options])
-    bare = edited(core, lambda text: re.sub(r"(?m)(\breg .*) = \d+'h\w+([;,]?)$", r"\1\2", text))
-    (tmp_path / "core.v").write_text(bare.verilog())
-    passes(core, dut=Dut(tmp_path / "core.v"))
+    passes_bare(core, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("design", "options"),
+    [
+        (LINE, {"reset": "sync-low", "interleave": 2}),
+        (PLANE, {"reset": "async-high"}),
+        (PLANE, {"arch": "chain", "free_running": True, "reset": "async-low"}),
+        (LINE, {"arch": "chain", "programmable": True}),
+        (PLANE, {"arch": "chain", "programmable": True, "free_running": True}),
+    ],
+    ids=["stream", "planar", "free-running", "programmable chain", "all at once"],
+)
+def test_subarrays_and_each_kind_of_reset(design, options, tmp_path):
+    passes_bare(Core(design, **options), tmp_path)
 
 
 @pytest.mark.parametrize("interleave", [1, 4])

@@ -3,96 +3,133 @@ import re
 import numpy as np
 import pytest
 
-from hdl_support import edited, planar_design, sector_design
-from sdchain import InputError, ToolError, modulate_fixed
+from hdl_support import planar_design, sector_design
+from sdchain import InputError, modulate_fixed
 from sdchain_hdl import Core, prove
-from support import make_design
+from support import make_design, random_design
 
 pytestmark = pytest.mark.slow
 
-CORE = Core(make_design())
+DESIGN = make_design()
+CORE = Core(DESIGN)
+CHAIN = Core(make_design(shape=(6,)), arch="chain", free_running=True)
+TILES = planar_design((4, 6), subarray=(2, 3))
 
 
 @pytest.mark.parametrize(
-    "core",
+    ("core", "limit"),
     [
-        Core(make_design({}, levels=2, fracs=(0, 0, 0))),
-        Core(make_design(fracs=(5, 4, 5), rounding="floor"), interleave=5, name="dac"),
-        Core(planar_design(), interleave=2),
+        pytest.param(Core(make_design({}, levels=2, fracs=(0, 0, 0))), "", id="no taps"),
+        pytest.param(Core(sector_design(256)), "", id="8/8/8 of order 16"),
+        pytest.param(Core(random_design(3), interleave=5, name="dac"), "", id="interleaved"),
+        pytest.param(Core(planar_design(), interleave=2), "than 44 antennas", id="planar"),
+        pytest.param(Core(TILES, reset="async-low"), "than 24 antennas", id="planar subarrays"),
+        pytest.param(Core(sector_design(20), arch="chain"), "output queue", id="chain"),
+        pytest.param(Core(TILES, arch="chain", reset="async-high"), "output queue", id="tiles"),
     ],
-    ids=["no taps", "interleaved", "planar"],
 )
-def test_the_safe_amplitude_is_proved(core):
+def test_all_is_proved(core, limit):
     proof = prove(core)
-    assert (proof.status, proof.no_overload, proof.hold_rule) == ("proved",) * 3
+    assert (proof.status, proof.codes, proof.no_overload, proof.hold_rule) == ("proved",) * 4
     assert (proof.amplitude, proof.reason) == (core.design.fixed.amplitude, None)
-
-
-def test_the_sector_design_is_proved():
-    assert prove(Core(sector_design(256))).status == "proved"
+    assert [limit in text for text in proof.limits] == [True] * bool(limit)
 
 
 @pytest.mark.parametrize("core", [CORE, Core(planar_design(), interleave=3)], ids=["1D", "2D"])
 def test_a_high_amplitude_has_a_counterexample_that_overloads_the_model(core):
     amplitude = core.design.fixed.amplitude + 8
     proof = prove(core, amplitude=amplitude)
-    assert (proof.status, proof.hold_rule) == ("failed", "proved")
+    assert (proof.status, proof.codes, proof.hold_rule) == ("failed", "proved", "proved")
     found = proof.counterexample
     assert np.abs(found.words).max() <= amplitude
     flagged = np.argwhere(modulate_fixed(core.design, found.words).overload[0])
     assert tuple(flagged[0]) == found.antenna
 
 
-def test_a_failed_induction_without_a_trace_is_unknown():
-    """The array is too short for the tap to act, which the induction does not know."""
+def test_an_overload_that_no_input_shows_is_unknown():
+    """The array is too short for the tap to act."""
     design = make_design({4: (-512, 0)}, shape=(3,))
     proof = prove(Core(design), amplitude=design.fixed.amplitude + 50)
-    assert (proof.status, proof.counterexample) == ("unknown", None)
-    assert "induction failed" in proof.reason
+    assert (proof.status, proof.codes, proof.counterexample) == ("unknown", "proved", None)
 
 
 def test_a_timeout_is_unknown():
     proof = prove(CORE, timeout=1e-3)
-    assert (proof.status, proof.no_overload, proof.hold_rule) == ("unknown",) * 3
+    assert (proof.status, proof.codes, proof.no_overload, proof.hold_rule) == ("unknown",) * 4
     assert "time limit" in proof.reason
 
 
-def replacing(pattern, replacement):
-    return lambda text: re.sub(pattern, replacement, text)
+def changed(core, pattern, replacement):
+    text, count = re.subn(pattern, replacement, core.verilog())
+    assert count
+    return text
+
+
+def built_for(core, taps=None, **options):
+    design = make_design(taps, shape=core.design.array.shape, **options)
+    return Core(design, arch=core.arch, free_running=core.free_running).verilog()
+
+
+FAULTS = {
+    "a tap one LSB off": lambda core: built_for(core, {1: (-310, -136), 2: (44, 105), 4: (0, -48)}),
+    "a wrong rounding": lambda core: built_for(core, rounding="half_up"),
+    "a narrow accumulator": lambda core: changed(
+        core, r"\[21:0\] accumulator_i;", "[19:0] accumulator_i;"
+    ),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("core", [CORE, CHAIN], ids=["stream", "chain"])
+def test_wrong_arithmetic_fails_with_one_vector(core, fault):
+    proof = prove(core, verilog=FAULTS[fault](core))
+    assert (proof.status, proof.codes, proof.no_overload) == ("failed", "failed", "unknown")
+    found = proof.counterexample
+    model, place = modulate_fixed(core.design, found.words), (0, *found.antenna)
+    assert len(found.words) == 1
+    assert found.verilog != found.model == (*model.codes[place], model.overload[place])
+
+
+def test_a_filter_that_is_not_emptied_fails_with_several_vectors():
+    verilog = changed(
+        CORE, r"<= end_vector \? (\d+'d0) : step", r"<= (end_vector & !step) ? \1 : step"
+    )
+    found = prove(CORE, verilog=verilog).counterexample
+    assert (len(found.words), found.vector) == (2, 1)
 
 
 @pytest.mark.parametrize(
-    ("interleave", "fault"),
+    ("core", "pattern", "replacement", "reason"),
     [
-        pytest.param(1, replacing(r"12'h500", "12'h510"), id="a wrong bias"),
-        pytest.param(1, replacing(r"(partial\w+ <= )end_row", r"\g<1>1'b0"), id="no clearing"),
-        pytest.param(1, replacing(r"(end_row <= rst \? )1'h1", r"\g<1>1'h0"), id="a lost reset"),
-        pytest.param(1, replacing(r"range -\d+ \d+", "range 0 0"), id="false hints"),
-        pytest.param(
-            3, replacing(r"(cut\d+_d1 <= .*: )step", r"\g<1>1'b1"), id="moves while stalled"
-        ),
+        (CORE, r"end_vector <= 1'b1", "end_vector <= 1'b0", "not emptied after a reset"),
+        (CORE, r" +x_valid <= 1'b0;", "", "not settled"),
+        (CORE, r"run & !rst", "run", "high in a reset"),
+        (CORE, r"run \? code_q : spare_code_q", "code_q", "next result"),
+        (CORE, r"run \? s_axis_tlast : x_last", "s_axis_tlast", "next beat"),
+        (CORE, r"m_axis_tready \| !m_axis_tvalid", "1'b1", "can change in a stall"),
+        (CORE, r"step (\? partial\w+ :)", r"1'b1 \1", "without a step"),
+        (CORE, r"posedge clk", "negedge clk", "own clock"),
+        (CORE, r"(assign code_i = .*)", r"\1 assign code_i = new_code_q;", "two drivers"),
+        (CORE, r"(assign code = )", r"\1accumulator == 22'h12345 ? 3'd4 : ", "quantizer's code"),
+        (CORE, r"(accumulator_i <= )", r"\1(step & (&x_i) & (&x_q)) ? 22'd0 : ", "antenna [0]"),
+        (CHAIN, r"head == top", "head == top - 1", "ring"),
+        (CHAIN, r"\.top\(4'd11\)", ".top(4'd10)", "antenna [3]"),
+        (CHAIN, r"from2\(cell3_", "from2(cell2_", "antenna [5]"),
+        (CHAIN, r" +flight <= \d+'d0;", "", "does not empty"),
     ],
 )
-def test_faulty_verilog_is_not_proved_safe(interleave, fault):
-    core = edited(Core(make_design(), interleave=interleave), fault)
-    assert prove(core).no_overload == "unknown"
+def test_faults_that_need_no_witness_stop_the_proof(
+    core, pattern, replacement, reason, monkeypatch
+):
+    monkeypatch.setattr("sdchain_hdl.formal.proof.wrong_code", lambda *_: None)
+    proof = prove(core, verilog=changed(core, pattern, replacement))
+    assert (proof.status, proof.codes, proof.no_overload) == ("unknown",) * 3
+    assert reason in proof.reason
 
 
-def test_an_output_that_ignores_a_stall_is_not_proved():
-    proof = prove(edited(CORE, replacing(r"\(m_axis_tready\)", "(1'b1)")))
-    assert (proof.status, proof.hold_rule) == ("unknown", "unknown")
-
-
-def test_a_counterexample_must_show_in_the_verilog():
-    mute = edited(CORE, replacing(r"assign m_axis_tuser = .*;", "assign m_axis_tuser = 1'b0;"))
-    with pytest.raises(ToolError, match="does not agree"):
-        prove(mute, amplitude=2000)
-
-
-@pytest.mark.parametrize("options", [{"programmable": True}, {"arch": "chain"}, {"interleave": 9}])
-def test_other_cores_are_refused(options):
+def test_a_programmable_core_is_refused():
     with pytest.raises(InputError, match="proofs cover"):
-        prove(Core(make_design(), **options))
+        prove(Core(DESIGN, programmable=True))
 
 
 @pytest.mark.parametrize("amplitude", [-1, 2049, 1.5])

@@ -1,7 +1,12 @@
+from pathlib import Path
+
 import pytest
 
 from sdchain import modulate_fixed, save_design
+from sdchain_hdl import Core
 from support import make_design
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(autouse=True)
@@ -25,3 +30,26 @@ def test_a_counterexample_exits_1_and_overloads_the_model(cli, design):
 def test_unknown_is_not_a_pass(cli):
     done = cli("prove", "d.json", "--timeout", 0.001)
     assert (done.status, "UNKNOWN" in done.stdout) == (1, True)
+
+
+def test_a_tuned_design_is_proved_but_for_overload(cli):
+    save_design(make_design(shape=(8,), subarray=(4,), rms=1.5, fracs=(3, 3, 3)), "t.json")
+    done = cli("prove", "t.json", "--arch", "chain", "--free-running")
+    assert (done.status, "overloads on purpose" in done.stdout) == (0, True)
+    assert cli("prove", "t.json", "--amplitude", 60, "--json").json["no_overload"] == "failed"
+
+
+def test_a_stored_file_is_proved_against_the_design_given(cli):
+    cli("rtl", "d.json", "-o", "out", "--interleave", 2, "--name", "dac")
+    assert cli("prove", "d.json", "--dut", "out/dac.v", "--json").json["interleave"] == 2
+    save_design(make_design(rounding="floor"), "other.json")
+    done = cli("prove", "other.json", "--dut", "out/dac.v")
+    assert (done.status, "under Icarus" in done.stdout, "FAILED" in done.stdout) == (1, True, True)
+
+
+def test_files_that_cannot_be_proved_are_bad_input(cli, design):
+    Path("other.v").write_text("module m; endmodule")
+    Path("broken.v").write_text(Core(design).verilog().replace("always", "allways"))
+    for name, cause in ("other.v", "header"), ("broken.v", "cannot read"), ("none.v", "none.v"):
+        done = cli("prove", "d.json", "--dut", name)
+        assert (done.status, cause in done.stderr) == (2, True)

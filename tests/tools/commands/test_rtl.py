@@ -58,7 +58,7 @@ def test_an_edited_file_is_kept_unless_forced(cli):
     ("options", "message"),
     [
         (["--name", "wire"], "keyword"),
-        (["--arch", "chain", "--programmable"], "only the stream core"),
+        (["--free-running"], "only the chain"),
         (["--programmable", "--order", "many"], "like 16"),
     ],
 )
@@ -67,3 +67,14 @@ def test_refusals_write_nothing(cli, options, message):
     assert done.status == 2
     assert message in done.stderr
     assert not Path("out").exists()
+
+
+def test_the_data_sheet_of_a_tuned_tile(cli):
+    save_design(make_design(shape=(8,), subarray=(4,), rms=1.5, fracs=(3, 3, 3)), "t.json")
+    flags = ["--arch", "chain", "--free-running", "--reset", "async-low"]
+    assert cli("rtl", "t.json", "-o", "whole", *flags).status == 0
+    sheet = Path("whole/sdchain_core.md").read_text()
+    for fact in ("rms of 12 raw", "| Subarrays | of 4 |", "| Overload |", "Error floor", "`rst_n`"):
+        assert fact in sheet
+    assert not any(word in sheet for word in ("None", "no overload", "_tready"))
+    assert cli("rtl", "t.json", "-o", "chip", "--tile", *flags, "--json").json["lanes"] == 4

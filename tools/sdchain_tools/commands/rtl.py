@@ -13,18 +13,18 @@ def command(
     json: Json = False,
 ) -> None:
     """Write a core's Verilog, data sheet, FuseSoC file and taps."""
-    from sdchain_hdl.delivery.datasheet import describe_beat
+    from sdchain_hdl.delivery.datasheet import describe_beat, describe_core
 
     core = hardware.core(load_fixed_design(design_path))
     files = write_rtl(core, output, inputs=[design_path], force=force)
     if json:
         facts = ("name", "arch", "interleave", "programmable", "latency", "lanes", "sample_bits")
-        described = {fact: getattr(core, fact) for fact in facts}
+        described = {fact: getattr(core, fact) for fact in (*facts, "free_running", "reset")}
         print_json("rtl", {**described, "design": core.design.fingerprint, "files": files})
         return
     print_facts(
         [
-            ("Module", f"{core.name}, {'programmable ' * core.programmable}{core.arch} core"),
+            ("Module", f"{core.name}, {describe_core(core)}"),
             ("Beat", describe_beat(core)),
             ("Latency", f"{core.latency} clocks"),
             ("Wrote", files[0]),

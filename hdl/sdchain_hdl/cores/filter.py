@@ -1,0 +1,175 @@
+"""The stream core's filter, in transposed form."""
+
+from dataclasses import dataclass, replace
+
+from amaranth.hdl import Module, Mux, Signal, Value
+
+from sdchain_hdl.blocks.adders import Adders, Coefficient, Term, load
+from sdchain_hdl.blocks.delay import RAM_DEPTH, Delays
+from sdchain_hdl.blocks.naming import data_register, wire
+from sdchain_hdl.blocks.quantizer import Arithmetic
+from sdchain_hdl.parameters.record import Parameters
+from sdchain_hdl.parameters.schedule import Schedule, level_of
+
+MAX_FLIP_FLOP_INTERLEAVE = 8
+
+Tap = tuple[Coefficient, Coefficient]
+Column = dict[int, Tap]
+"""The taps that share a delay along the row, by their delay in rows."""
+
+
+@dataclass(frozen=True)
+class Edges:
+    """When the filter moves, when it forgets the antennas to the left, and when those above."""
+
+    step: Value
+    end_row: Value
+    end_band: Value
+
+
+def _load(column: Column) -> int:
+    """The load of a column's products, whose factors leave the quantizer at level 1."""
+    return 2 * sum(load(part) for tap in column.values() for part in tap)
+
+
+class Filter:
+    """Builds input + bias - Σ g·r for the loop's accumulator."""
+
+    def __init__(
+        self,
+        m: Module,
+        platform: object,
+        core: Parameters,
+        arithmetic: Arithmetic,
+        columns: dict[int, Column],
+        edges: Edges,
+    ) -> None:
+        self._m, self._arithmetic, self._interleave = m, arithmetic, core.interleave
+        self._row_length, self._edges = core.row_length, edges
+        self._rows = max((row for column in columns.values() for row in column), default=0)
+        self._vertical = columns.pop(0, {})
+        self._columns: dict[int, Column] = {1: {}, **columns}
+        self._first_level = level_of(_load(self._columns[1]) + 2)
+        levels = max(
+            self._first_level + (core.interleave > 1),
+            *(level_of(_load(column) + 2) for column in (self._vertical, *self._columns.values())),
+        )
+        self.schedule = Schedule(levels, min(levels, core.interleave))
+        self._in_row = Delays(m, platform, edges.step, edges.end_row)
+        self._in_band = Delays(m, platform, edges.step, edges.end_band)
+        in_ram = core.interleave > MAX_FLIP_FLOP_INTERLEAVE
+        self._partial = replace(self._in_row, ram_depth=RAM_DEPTH if in_ram else None)
+        self._along = Adders(self._in_row, self.schedule)
+        self._down = Adders(self._in_band, self.schedule)
+        self._factors: dict[int, tuple[Term, Term]] = {}
+        self._early: dict[int, tuple[Term, Term]] = {}
+
+    def feed(self, residue: Value) -> None:
+        """Take the newest residue, and keep those of earlier rows in line buffers.
+
+        Taps straight down a column work across the end of a row, while all others are emptied
+        there. So they have adders of their own, which read each line two antennas early.
+        """
+        lead, surplus = 2 * self._interleave, self._interleave - self.schedule.stages
+        along = {row for column in self._columns.values() for row in column}
+        row_ended = self._ended("row", self._edges.end_row) if along else None
+        line = residue
+        if self._rows:
+            line = Mux(self._ended("band", self._edges.end_band), 0, residue)
+        for row in range(self._rows + 1):
+            name = f"residue_up{row}" if row else "residue"
+            if row and self._row_length:
+                steps = self._row_length * self._interleave - lead
+                early = self._in_band(line, steps, f"line{row}")
+                if row in self._vertical:
+                    self._early[row] = self._terms(early, f"{name}_early")
+                if row < self._rows or row in along:
+                    residue = line = self._in_band(early, lead, f"line{row}", age=steps)
+            if row in along:
+                inside = self._in_row(Mux(row_ended, 0, residue), surplus, name)
+                self._factors[row] = self._terms(inside, name)
+
+    def _ended(self, name: str, end: Value) -> Signal:
+        ended = data_register(1, f"{name}_ended", f"the newest residue is of the {name} before")
+        self._m.d.sync += ended.eq(end | (ended & ~self._edges.step))
+        return ended
+
+    def _terms(self, residue: Value, name: str) -> tuple[Term, Term]:
+        word, shift = self._arithmetic.residue, self._arithmetic.product_shift
+        halves = {"i": residue[: word.bits], "q": residue[word.bits :]}
+        i, q = (wire(self._m, f"{name}_{r}", v.as_signed(), str(word)) for r, v in halves.items())
+        return Term.of(i, shift=shift, level=1), Term.of(q, shift=shift, level=1)
+
+    def sum(self, x: Signal, rail: int) -> Term:
+        """The next accumulator of one rail, in the last stage."""
+        adders, last, r = self._along, self.schedule.stages - 1, "iq"[rail]
+        newest = adders.add(*self._arithmetic.input_terms(x), f"x_biased_{r}")
+        if self._vertical:
+            products = _products(self._down, self._early, self._vertical, rail)
+            above = self._down.total(products, f"taps_above_{r}")
+            above = self._bounded(above, [self._vertical], rail)
+            above = self._carry(above, 2 * self._interleave - 1, f"from_above_{r}", band=True)
+            newest = adders.add(newest, above, f"x_and_above_{r}", positive=True)
+        newest = replace(newest, stage=last)
+
+        terms, name = _products(adders, self._factors, self._columns[1], rail), f"total_{r}"
+        later = self._later_columns(rail)
+        if self._interleave == 1 or not terms:
+            if later:
+                partial = self._join(*later, 1, self.schedule.levels - 1, rail)
+                newest = adders.add(newest, partial, f"x_and_partial_{r}", positive=True)
+            return adders.total([*terms, replace(newest, level=1)], name, positive=True)
+        if later:
+            terms.append(self._join(*later, 1, self._slot(1, self._first_level), rail))
+        feedback = adders.at(adders.total(terms, f"taps_from1_{r}"), last)
+        return adders.add(newest, feedback, name, positive=True)
+
+    def _later_columns(self, rail: int) -> tuple[Term, int] | None:
+        """The transposed chain from the longest delay down to delay 2: its sum and its delay."""
+        later = None
+        for lag in sorted(self._columns.keys() - {1}, reverse=True):
+            terms = _products(self._along, self._factors, self._columns[lag], rail)
+            if later:
+                terms.append(self._join(*later, lag, self._slot(lag, self.schedule.levels), rail))
+            summed = [column for n, column in self._columns.items() if n >= lag]
+            total = self._along.total(terms, f"taps_from{lag}_{'iq'[rail]}")
+            later = self._bounded(total, summed, rail), lag
+        return later
+
+    def _slot(self, lag: int, deadline: int) -> int:
+        """The latest level at which one more term can join a column; late keeps adders narrow."""
+        used = _load(self._columns[lag])
+        return min(level_of(used), ((1 << deadline) - used).bit_length() - 1)
+
+    def _join(self, partial: Term, source: int, lag: int, level: int, rail: int) -> Term:
+        """The partial sum of column `source`, delayed to enter column `lag` at `level`."""
+        stage = self.schedule.stage(level + 1)
+        age = (source - lag) * self._interleave + stage
+        partial = self._carry(partial, age, f"partial{source}_{'iq'[rail]}")
+        return replace(partial, level=level, stage=stage)
+
+    def _carry(self, term: Term, age: int, name: str, *, band: bool = False) -> Term:
+        delays = replace(self._partial, clear=self._in_band.clear) if band else self._partial
+        steps = age - term.stage
+        return term.held_in(delays(term.value, steps, name)) if steps else term
+
+    def _bounded(self, term: Term, columns: list[Column], rail: int) -> Term:
+        """Narrow a sum of constant products to its true range, which signed digits overstate."""
+        if not isinstance(next(iter(columns[0].values()))[0], int):
+            return term
+        word, shift = self._arithmetic.residue, self._arithmetic.product_shift
+        taps = [tap for column in columns for tap in column.values()]
+        gains = [gain for re, im in taps for gain in (-re, -im if rail else im)]
+        ends = [sorted((gain * word.min, gain * word.max)) for gain in gains]
+        low, high = (sum(side) << shift for side in zip(*ends, strict=True))
+        return term.within(low, high)
+
+
+def _products(
+    adders: Adders, factors: dict[int, tuple[Term, Term]], column: Column, rail: int
+) -> list[Term]:
+    return [
+        term
+        for row, tap in column.items()
+        for term in adders.complex_product(factors[row], tap, rail)
+    ]

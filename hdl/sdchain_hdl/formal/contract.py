@@ -1,0 +1,144 @@
+"""The modulator's arithmetic, stated for the proofs. It takes nothing from the cores but a bias.
+
+The sums are stated in `algebra`, and the quantizer in SMT. The bias cannot hide a fault: it is
+added to each sum that a quantizer must be given, and taken off again in what a quantizer must do.
+"""
+
+from collections.abc import Hashable
+from itertools import chain
+from typing import NamedTuple
+
+from sdchain import Design, ToolError
+from sdchain_hdl.blocks.quantizer import Arithmetic
+from sdchain_hdl.parameters.record import Parameters
+from sdchain_hdl.toolchain import Workspace
+
+from .algebra import Bits, Sum, bits_of, sum_of, unknown
+from .netlist import Netlist, require
+
+
+class Sample(NamedTuple):
+    """An antenna's input words and codes, I then Q, and its overload flag."""
+
+    words: list[Bits]
+    codes: list[Bits]
+    flag: Bits
+
+
+class Contract:
+    """Any input, and what must come of it. A quantizer's outputs are unknowns of their own."""
+
+    def __init__(self, design: Design) -> None:
+        self._design, self._bias = design, Arithmetic.of(design).bias
+        self._residues: dict[tuple[int, tuple[int, ...]], list[Sum]] = {}
+        self.quantized: dict[Hashable, dict[str, Bits]] = {}
+
+    def sample(self, antenna: tuple[int, ...], *, vector: int = 0, time: int = 0) -> Sample:
+        """The next antenna of a vector."""
+        design, formats, fixed = self._design, self._design.formats, self._design.require_fixed()
+        frac, word, residue = formats.accumulator.frac, formats.input, formats.residue
+        inputs = [unknown(word.min, word.max, f"x_{rail}", time) for rail in "iq"]
+        acc_i, acc_q = ([(1 << frac - word.frac, x)] for x in inputs)
+        scale = 1 << frac - fixed.coef_frac - fixed.error_frac
+        inside = antenna
+        if design.subarray:
+            inside = tuple(n % size for n, size in zip(antenna, design.subarray, strict=True))
+        for tap in fixed.taps:
+            if all(lag <= n for lag, n in zip(tap.delay, inside, strict=True)):
+                source = tuple(n - lag for n, lag in zip(antenna, tap.delay, strict=True))
+                r_i, r_q = self._residues[vector, source]
+                acc_i += [(-tap.re * scale, r_i), (tap.im * scale, r_q)]
+                acc_q += [(-tap.re * scale, r_q), (-tap.im * scale, r_i)]
+
+        codes, flags = [], []
+        residues = self._residues[vector, antenna] = []
+        for rail, acc in zip("iq", (acc_i, acc_q), strict=True):
+            residues.append(unknown(residue.min, residue.max, f"residue_{rail}", time))
+            code = unknown(0, design.levels - 1, f"code_{rail}", time)
+            codes.append(bits_of(code, formats.code_bits))
+            flags.append(bits_of(unknown(0, 1, f"overload_{rail}", time), 1))
+            self.quantized[Sum.of(acc, self._bias).key] = {
+                "code": codes[-1],
+                "residue": bits_of(residues[-1], residue.bits),
+                "overload": flags[-1],
+            }
+        return Sample([bits_of(x, word.bits) for x in inputs], codes, (frozenset(chain(*flags)),))
+
+    def quantize(self, accumulator: Bits) -> dict[str, Bits]:
+        """What a right quantizer gives, if this is one of the contract's sums."""
+        total = sum_of(accumulator)
+        return self.quantized.get(total.key, {}) if total else {}
+
+
+def cannot_overload(design: Design, amplitude: int) -> bool:
+    """Whether |acc| ≤ M for all input words within ±`amplitude`, whatever the residues are."""
+    formats, fixed = design.formats, design.require_fixed()
+    frac, word, residue = formats.accumulator.frac, formats.input, formats.residue
+    scale = 1 << frac - fixed.coef_frac - fixed.error_frac
+    x = unknown(max(-amplitude, word.min), min(amplitude, word.max))
+    for sign in (1, -1):
+        gains = [gain for tap in fixed.taps for gain in (-tap.re, sign * tap.im)]
+        feedback = [(gain * scale, unknown(residue.min, residue.max)) for gain in gains]
+        acc = Sum.of([(1 << frac - word.frac, x), *feedback])
+        if max(map(abs, acc.bounds)) > design.levels << frac:
+            return False
+    return True
+
+
+def prove_quantizer(space: Workspace, solver: str, core: Parameters, module: Netlist) -> None:
+    """For every word at its input, the quantizer gives the contract's code, residue and flag."""
+    design, formats = core.design, core.design.formats
+    widths = {"code": formats.code_bits, "residue": formats.residue.bits, "overload": 1}
+    require(
+        list(module.inputs) == ["accumulator"]
+        and all(len(module.net(port)) == bits for port, bits in widths.items()),
+        "the quantizer's ports do not have the design's formats",
+    )
+    widths["accumulator"] = len(module.net("accumulator"))
+    frac, levels, name = formats.accumulator.frac, design.levels, f"{core.name}__quantizer"
+    bits = max(widths["accumulator"], formats.accumulator.bits) + 8
+    one, step = 1 << frac, 1 << frac - formats.residue.frac
+
+    def n(value: int) -> str:
+        return f"(_ bv{value % (1 << bits)} {bits})"
+
+    def port(label: str, extension: str) -> str:
+        word = f"(|{name}_n {label}| state)"
+        word = f"(ite {word} #b1 #b0)" if widths[label] == 1 else word
+        return f"((_ {extension}_extend {bits - widths[label]}) {word})"
+
+    def floor(word: str, divisor: int) -> str:
+        return f"(bvashr {word} {n(divisor.bit_length() - 1)})"
+
+    def clamp(word: str, low: int, high: int) -> str:
+        capped = f"(ite (bvsgt {word} {n(high)}) {n(high)} {word})"
+        return f"(ite (bvslt {word} {n(low)}) {n(low)} {capped})"
+
+    odd = f"(= (bvand below {n(1)}) {n(1)})"
+    up = {
+        "floor": "false",
+        "half_up": f"(bvsge excess {n(0)})",
+        "half_even": f"(or (bvsgt excess {n(0)}) (and (= excess {n(0)}) {odd}))",
+    }[design.require_fixed().rounding]
+    beyond = f"(or (bvsgt acc {n(levels * one)}) (bvslt acc {n(-levels * one)}))"
+    words = {
+        "acc": f"(bvsub {port('accumulator', 'sign')} {n(Arithmetic.of(design).bias)})",
+        "code": clamp(floor(f"(bvadd acc {n(levels * one)})", 2 * one), 0, levels - 1),
+        "level": f"(bvsub (bvmul code {n(2)}) {n(levels - 1)})",
+        "rest": f"(bvsub acc (bvmul level {n(one)}))",
+        "below": floor("rest", step),
+        "excess": f"(bvsub (bvmul (bvsub rest (bvmul below {n(step)})) {n(2)}) {n(step)})",
+        "rounded": f"(ite {up} (bvadd below {n(1)}) below)",
+        "residue": clamp("rounded", formats.residue.min, formats.residue.max),
+        "overload": f"(ite {beyond} {n(1)} {n(0)})",
+    }
+    lines = ["(set-logic QF_UFBV)", space.read("quantizer.smt2")]
+    lines.append(f"(declare-fun state () |{name}_s|)")
+    lines += [f"(define-fun {word} () (_ BitVec {bits}) {text})" for word, text in words.items()]
+    for output, extension in ("code", "zero"), ("residue", "sign"), ("overload", "zero"):
+        question = f"(assert (distinct {output} {port(output, extension)}))"
+        space.write("query.smt2", "\n".join([*lines, question, "(check-sat)"]))
+        answer = space.run(solver, "query.smt2").strip()
+        if answer not in ("sat", "unsat", "unknown"):
+            raise ToolError(f"Yices gave an unexpected answer: {answer[:300]}")
+        require(answer == "unsat", f"the quantizer's {output} is not the contract's")
