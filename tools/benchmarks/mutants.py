@@ -36,6 +36,7 @@ def make_mutants(space: Workspace, core: Core, count: int, seed: int) -> list[Mu
         "read_verilog core.v",
         f"hierarchy -top {core.name}",
         "proc -norom",
+        "setattr -mod -unset keep_hierarchy",
         "flatten",
         "opt_clean",
         "memory_collect",
@@ -68,7 +69,8 @@ def _miter(core: Core) -> str:
     for copy, mutation in (("gold", f"{_SELECTOR_BITS}'d0"), ("gate", "chosen")):
         lines += [f"wire {ports[name]} {copy}_{name};" for name in outputs]
         wired = [f".{name}({name if name in inputs else f'{copy}_{name}'})" for name in ports]
-        wired += [".clk(clk)", ".rst(reset)", f".mutation({mutation})"]
+        reset = f".{core.reset_port}({'!' * core.reset_active_low}reset)"
+        wired += [".clk(clk)", reset, f".mutation({mutation})"]
         lines.append(f"{core.name} {copy} ({', '.join(wired)});")
     terms = [
         f"gold_{name} != gate_{name}" + (f" && gold_{flag}" if flag else "")
@@ -93,6 +95,7 @@ def compare_at_ports(space: Workspace, core: Core, mutants: Sequence[Mutant]) ->
         "read_verilog miter.v",
         "proc",
         "memory_map",
+        "async2sync",
         "setundef -zero -init",
         "wreduce",
         "opt_clean",

@@ -54,12 +54,23 @@ def cores() -> dict[str, Core]:
         (1, 0): -0.56 + 0.19j,
         (1, 1): 0.44 + 0.13j,
     }
+    short: dict[str, int | str] = {"data_frac": 3, "coef_frac": 3, "error_frac": 3}
+    one_tap = _design(5, [12], {(1,): -0.625 - 0.625j}, **short).replace(subarray=(6,))
+    tiles = _design(4, [2, 4], plane, rounding="half_up").replace(subarray=(2, 2))
+    halves = _design(5, [6], pair).replace(subarray=(3,))
     return {
         "stream": Core(_design(5, [8], line)),
         "interleaved": Core(_design(4, [6], line, rounding="half_up"), interleave=3),
         "planar": Core(_design(6, [3, 3], plane, rounding="floor")),
         "chain": Core(_design(5, [4], pair), arch="chain"),
         "programmable": Core(_design(5, [6], pair), programmable=True),
+        "subarrays": Core(halves, interleave=2, reset="sync-low"),
+        "planar-subarrays": Core(tiles, reset="async-high"),
+        "free-running": Core(one_tap, arch="chain", free_running=True, reset="async-low"),
+        "tiled": Core(tiles, arch="chain"),
+        "programmable-chain": Core(
+            _design(5, [4], {(1,): -0.625 - 0.625j}, **short), arch="chain", programmable=True
+        ),
     }
 
 
