@@ -90,7 +90,8 @@ def test_the_users_signal_is_one_more_scenario():
 @pytest.mark.parametrize("fault", ["& ~32'h20000", "| {&overloads[7:0], 31'd0}"])
 def test_a_fault_high_in_the_overload_counter_is_caught(tmp_path, fault):
     core = Core(make_design(shape=(4,), fracs=(3, 3, 3)), programmable=True)
-    text, found = re.subn(r"\boverloads <= (.*);", rf"overloads <= (\1) {fault};", core.verilog())
+    counting = r"\boverloads <= (overloads_unclamped.*);"
+    text, found = re.subn(counting, rf"overloads <= (\1) {fault};", core.verilog())
     assert found == 1
     (tmp_path / "core.v").write_text(text)
     assert cosimulate(core, dut=tmp_path / "core.v", explain=False).failure.kind == "register"
