@@ -116,3 +116,8 @@ def test_a_version_1_header_stays_readable():
         "programmable=0 latency=67"
     )
     assert (header.name, header.arch, header.latency, header.order) == ("top", "chain", 67, None)
+
+
+@pytest.mark.parametrize(("design", "latency"), [(make_design(), 102), (planar_design(), 90)])
+def test_the_plain_chain_keeps_its_released_latency(design, latency):
+    assert Core(design, arch="chain").latency == latency

@@ -1,11 +1,14 @@
 """Size and speed of the cores on the ECP5, as rows of docs/explanation/synthesis.md.
 
-The figures do not depend on the machine's load. One seed of the chain takes several minutes.
+The figures do not depend on the machine's load. One seed of a chain takes several minutes, and of
+256 antennas half an hour. With --soak, the Verilog that was placed is also compared with the model.
 """
 
 import argparse
+import sys
 
 import sdchain
+from sdchain_cosim import soak
 from sdchain_hdl import Core, synthesize
 
 
@@ -19,10 +22,28 @@ def sector_design(antennas: int) -> sdchain.Design:
     return sdchain.fix_design(design, data_frac=8, coef_frac=8, error_frac=8)
 
 
+def one_tap_design(antennas: int, subarray: int | None = None) -> sdchain.Design:
+    words = {"data_frac": 3, "coef_frac": 3, "error_frac": 3, "rounding": "half_even"}
+    return sdchain.Design.parse(
+        {
+            "version": 2,
+            "levels": 5,
+            "array": {"shape": [antennas], "spacing": [0.25]},
+            "subarray": subarray and [subarray],
+            "rms": 1.75,
+            "taps": [{"delay": [1], "re": -0.625, "im": -0.625}],
+            "fixed": {**words, "taps": [{"delay": [1], "re": -5, "im": -5}]},
+        }
+    )
+
+
 CORES = {
     "stream": lambda: Core(sector_design(256)),
     "interleaved": lambda: Core(sector_design(256), interleave=4),
     "chain": lambda: Core(sector_design(16), arch="chain"),
+    "tile": lambda: Core(one_tap_design(256, 16), arch="chain", free_running=True).tile(),
+    "tiles": lambda: Core(one_tap_design(256, 16), arch="chain", free_running=True),
+    "long-chain": lambda: Core(one_tap_design(64), arch="chain"),
 }
 
 
@@ -30,9 +51,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--core", action="append", choices=CORES, help="default: all")
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--soak", type=float, metavar="SAMPLES")
     arguments = parser.parse_args()
     for label in arguments.core or CORES:
-        s = synthesize(CORES[label](), seeds=arguments.seeds)
+        core = CORES[label]()
+        s = synthesize(core, seeds=arguments.seeds)
         print(
             f"| {label} | {s.logic_cells:,} | {s.flip_flops:,} | {s.dsps} "
             f"| {s.block_rams} + {s.lut_rams} | {', '.join(f'{f:.1f}' for f in s.fmax_by_seed)} "
@@ -40,6 +63,10 @@ def main() -> None:
             flush=True,
         )
         print(f"  critical path: {s.critical_path}")
+        if arguments.soak:
+            print(f"  {(verdict := soak(core, samples=int(arguments.soak)))}")
+            if not verdict.passed:
+                sys.exit(1)
 
 
 if __name__ == "__main__":

@@ -38,6 +38,18 @@ def _reset(core: Core) -> str:
     return f"synchronous, {level}; one clock is enough"
 
 
+def _array(core: Core) -> list[tuple[str, str]]:
+    def shape(sizes: Sequence[int]) -> str:
+        return " × ".join(map(str, sizes))
+
+    rows = [("Array", f"{shape(core.design.array.shape)} antennas")]
+    if core.design.subarray:
+        rows.append(("Subarrays", f"of {shape(core.design.subarray)}"))
+    if whole := core.tile_of:
+        rows.append(("Tile of", f"`{whole.fingerprint}`, {shape(whole.array.shape)} antennas"))
+    return rows
+
+
 def _ports(core: Core) -> str:
     half, word = core.sample_bits // 2, core.design.formats.input
     ends = "a vector's last antenna" if core.interleave == 1 else "a group's last beat"
@@ -97,10 +109,10 @@ def datasheet(core: Core) -> str:
         timing = "always; there is no `tready`, so the sink must take every beat"
     facts = [
         ("Design", f"`{design.fingerprint}`"),
-        ("Array", f"{' × '.join(map(str, design.array.shape))} antennas"),
-        *([("Subarrays", f"of {' × '.join(map(str, design.loop_shape))}")] * bool(design.subarray)),
+        *_array(core),
         ("Levels", design.levels),
-        *drive_rows(design),
+        # A tile is fed its share of the whole array's signal, so it has that array's figures.
+        *drive_rows(core.tile_of or design),
         ("Architecture", describe_core(core)),
         ("Beat", describe_beat(core)),
         ("Throughput", "one beat a clock"),

@@ -1,7 +1,7 @@
 """The parameters of one generated core."""
 
 import math
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from typing import Literal, Self, get_args
@@ -37,6 +37,7 @@ class Parameters:
     order: int | tuple[int, ...] | None = None
     free_running: bool = False
     reset: Reset = "sync-high"
+    tile_of: Design | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.design, Design):
@@ -123,7 +124,7 @@ class Parameters:
                 "tile: the design has no subarrays; set modulator.subarray in its spec"
             )
         alone = design.replace(array=design.array.replace(shape=design.subarray), subarray=None)
-        return replace(self, design=alone)
+        return replace(self, design=alone, tile_of=design)
 
     @property
     def reset_active_low(self) -> bool:

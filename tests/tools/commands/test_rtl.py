@@ -78,3 +78,6 @@ def test_the_data_sheet_of_a_tuned_tile(cli):
         assert fact in sheet
     assert not any(word in sheet for word in ("None", "no overload", "_tready"))
     assert cli("rtl", "t.json", "-o", "chip", "--tile", *flags, "--json").json["lanes"] == 4
+    figures = [line for line in sheet.splitlines() if line.startswith(("| Overload", "| Average"))]
+    tile = Path("chip/sdchain_core.md").read_text()
+    assert all(fact in tile for fact in (*figures, "| Tile of |", "8 antennas"))

@@ -1,6 +1,6 @@
 """The flags that choose a core, shared by the commands that build or check one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import typer
@@ -29,9 +29,9 @@ class BeatOptions(Group):
 
     def core(self, design: Design) -> Core:
         values = self._values()
-        if values.pop("tile"):
-            design = Core(design).tile().design
-        return Core(design, **values)
+        tile = values.pop("tile")
+        # A chain may be too wide for the whole array, so the tile is cut first.
+        return replace(Core(design).tile(), **values) if tile else Core(design, **values)
 
     def _values(self) -> dict[str, Any]:
         return dict(vars(self))
