@@ -1,6 +1,7 @@
 """The relative quantization noise P(ω) that a filter sends toward each direction."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -39,10 +40,20 @@ def noise_power(
     design: Design, frequencies: NDArray[np.float64], model: NoiseModel
 ) -> NDArray[np.float64]:
     """P(ω) of the design's floating-point taps; the last axis of `frequencies` holds ω."""
-    delays = with_zero_delay(design.array, [tap.delay for tap in design.taps])
+    used = tuple(tap.delay for tap in design.taps)
+    delays, factor = _layout(design.array, design.loop_shape, used, model)
     h = np.array([1, *(tap.value for tap in design.taps)])
     terms = np.exp(-1j * (frequencies @ delays.T)) * h
-    return np.sum(np.abs(terms @ noise_factor(design.loop_shape, delays, model).T) ** 2, axis=-1)
+    return np.sum(np.abs(terms @ factor.T) ** 2, axis=-1)
+
+
+@lru_cache(maxsize=64)
+def _layout(
+    array: Array, shape: tuple[int, ...], taps: tuple[Delay, ...], model: NoiseModel
+) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """The delays and their `noise_factor`, which a link asks for in every trial."""
+    delays = with_zero_delay(array, taps)
+    return delays, noise_factor(shape, delays, model)
 
 
 def rnsr_db(

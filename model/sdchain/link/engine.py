@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -77,6 +78,7 @@ def score_trials(
 ) -> Scores:
     """Scores of shape (points, trials). This is the unit of work."""
     scores = np.empty((len(points), len(trials)), dtype=SCORE)
+    fixed_loop = cache(fixed_loop)
     for column, index in enumerate(trials):
         trial = Trial(scenario, index)
         for row, point in enumerate(points):

@@ -4,7 +4,7 @@ import pytest
 from explore_support import AT_BER, link_spec
 from sdchain import InputError, design_modulator, fix_design, simulate_ber
 from sdchain.wordlength.loss.gate import check_loss
-from sdchain.wordlength.loss.statistic import Curve, Loss, crossing_bounds, loss_between
+from sdchain.wordlength.loss.statistic import Curve, Loss, crossing_bounds, loss_between, rules_out
 
 BITS = 10_000
 
@@ -35,6 +35,18 @@ def test_the_interval_covers_the_true_loss_and_pairing_keeps_it_narrow():
     losses = [loss_between(*curves(0.4, seed=seed)) for seed in range(200)]
     assert 0.92 <= np.mean([loss.low <= 0.4 <= loss.high for loss in losses]) < 1
     assert np.median([loss.high - loss.low for loss in losses]) < 0.2
+
+
+def test_two_points_rule_out_most_of_what_would_not_pass_and_nothing_that_would():
+    outcomes = []
+    for seed, true_loss in enumerate(np.linspace(-0.5, 1.5, 41)):
+        reference, curve = curves(true_loss, seed=seed)
+        two = Curve({snr: curve.counts[snr] for snr in (0, 1)}, BITS, 1e-3)
+        passes = loss_between(reference, curve).verdict(0.25) == "pass"
+        outcomes.append((passes, rules_out(reference, two, 0.25)))
+    assert (True, True) not in outcomes
+    assert outcomes.count((True, False)) > 10
+    assert outcomes.count((False, False)) <= 1
 
 
 def test_many_trials_are_resampled_in_groups():

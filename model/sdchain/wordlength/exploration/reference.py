@@ -13,7 +13,7 @@ from sdchain.system.errors import InputError
 from sdchain.tuning.bench import Runner
 from sdchain.tuning.tuner import tune
 from sdchain.wordlength.loss.meter import Meter, Sender, method_sender
-from sdchain.wordlength.loss.statistic import Curve, Goal, Loss, loss_between
+from sdchain.wordlength.loss.statistic import Curve, Goal, Loss, loss_between, rules_out
 
 from .space import try_words
 
@@ -48,6 +48,14 @@ class Reference:
         senders = [(sender_of(design, self.spec), self.snr_db + db) for design, db in designs]
         curves = self.meter.near(self.curve).follow(senders, stage)
         return [(loss_between(self.curve, curve), curve) for curve in curves]
+
+    def may_pass(self, designs: list[Design], stage: str) -> list[bool]:
+        """For each design, False if two SNRs are enough to show that it would not pass."""
+        limit = self.meter.goal.max_loss
+        low = math.floor(self.snr_db + limit)
+        senders = [(sender_of(design, self.spec), low) for design in designs]
+        curves = replace(self.meter, span=(low, low + 1)).follow(senders, stage, resolve=False)
+        return [not rules_out(self.curve, curve, limit) for curve in curves]
 
     def on_hard_trials(self, stage: str) -> "Reference | None":
         """One that runs only the trials with errors well below the target's SNR, if they are few.

@@ -106,6 +106,9 @@ class Selection:
         if self._hard is None:
             return batch
         new = {c.arithmetic: c for c in batch if c.arithmetic not in self._hopeful}
+        possible = self._hard.may_pass([c.design for c in new.values()], "Contenders")
+        self._hopeful.update(zip(new, possible, strict=True))
+        new = {key: candidate for key, candidate in new.items() if self._hopeful[key]}
         jobs = [(c.design, min(c.predicted_loss, self._goal.reach)) for c in new.values()]
         for key, (loss, _) in zip(new, self._hard.measure(jobs, "Contenders"), strict=True):
             self._hopeful[key] = loss.verdict(self._goal.max_loss) == "pass"

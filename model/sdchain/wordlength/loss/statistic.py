@@ -155,3 +155,13 @@ def loss_between(reference: Curve, curve: Curve) -> Loss:
         widening = scipy.special.stdtrit(effective - 1, _TAIL) / scipy.special.ndtri(_TAIL)
         ends = loss + (ends - loss) * widening
     return Loss(loss, float(min(ends[0], loss)), float(max(ends[1], loss)), curve.trials)
+
+
+def rules_out(reference: Curve, curve: Curve, max_loss: float) -> bool:
+    """Whether the loss's interval would reach past `max_loss`, whatever other SNRs were added.
+
+    A resample whose crossing lies beyond the curve's points counts with the least that it can lose.
+    """
+    least = curve.bounds[0] - reference.bounds[1]
+    upper = np.quantile(least[1:], 1 - _TAIL, method="higher")
+    return bool(max(least[0], upper) > max_loss)
