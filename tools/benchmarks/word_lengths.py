@@ -1,4 +1,4 @@
-"""What the tap search wins over rounding; with `explore`, the time of a whole exploration."""
+"""What the tap search wins over rounding; with `explore`, the time of two explorations."""
 
 import json
 import subprocess
@@ -51,10 +51,10 @@ def search() -> None:
         print(f"  search, max_adders {budget}: {quantize(design, 8, 'search', budget)}")
 
 
-def explore() -> None:
+def explore(example: str) -> float:
     sdchain = [sys.executable, "-m", "sdchain_tools"]
     with tempfile.TemporaryDirectory() as folder:
-        subprocess.run([*sdchain, "init", "explore"], cwd=folder, check=True)
+        subprocess.run([*sdchain, "init", example], cwd=folder, check=True)
         start = time.perf_counter()
         subprocess.run([*sdchain, "explore", "spec.toml", "-o", "."], cwd=folder, check=True)
         seconds = time.perf_counter() - start
@@ -65,7 +65,12 @@ def explore() -> None:
         f"{summary['simulated']} of {summary['candidates']} candidates simulated in {seconds:.0f} s"
     )
     print(f"measured less predicted loss, below 1 dB: {error.min():.2f} to {error.max():.2f} dB")
+    return seconds
 
 
 if __name__ == "__main__":
-    explore() if sys.argv[1:] == ["explore"] else search()
+    if sys.argv[1:] == ["explore"]:
+        linear, planar = explore("explore"), explore("planar")
+        print(f"the planar example takes {planar / linear:.1f} times as long as the linear one")
+    else:
+        search()
