@@ -80,3 +80,17 @@ def test_a_tuned_design_with_subarrays_keeps_its_fingerprint_and_figures():
     assert json.loads(design.to_json()).items() >= json.loads(path.read_text()).items()
     assert design.figures.fingerprint == design.fingerprint == "8b9bb4f98811a138"
     assert (design.subarray, design.peaks.passes, bool(design.weights)) == ((16,), 1, True)
+
+
+@pytest.mark.slow
+def test_a_real_link_gives_the_tables_that_it_gave(cli):
+    shutil.copytree(ROOT / "tests/stored/v2/link", ".", dirs_exist_ok=True)
+    assert cli("ber", "spec.toml", "-o", "out").status == 0
+    for name in ("ber.csv", "quality.csv", "spectrum.csv"):
+        old, new = (
+            list(csv.reader(Path(at, name).read_text().splitlines())) for at in (".", "out")
+        )
+        assert new[0] == old[0]
+        for (scheme, *found), stored in zip(new[1:], old[1:], strict=True):
+            assert scheme == stored[0]
+            assert list(map(float, found)) == pytest.approx(list(map(float, stored[1:])), abs=0.011)

@@ -1,4 +1,7 @@
-"""Speed and memory of the models, the BER engine and the designer, as ratios in one run."""
+"""Speed and memory of the models, the BER engine and the designer, as ratios in one run.
+
+The arguments name the parts to run, by default all: models, ber, scaling, memory.
+"""
 
 import os
 import subprocess
@@ -191,12 +194,16 @@ def memory() -> None:
         print(f"peak memory, {name}, {spec.require_link().trials} trials: {peak >> 10} MiB")
 
 
-if __name__ == "__main__":
-    print(f"load average at the start: {os.getloadavg()[0]:.2f}")
+def models() -> None:
     with threadpool_limits(1):
         modulators()
         vector_registers()
         user_designs()
-    ber_points()
-    scaling()
-    memory()
+
+
+PARTS = {"models": models, "ber": ber_points, "scaling": scaling, "memory": memory}
+
+if __name__ == "__main__":
+    print(f"load average at the start: {os.getloadavg()[0]:.2f}")
+    for part in [PARTS[name] for name in sys.argv[1:] or PARTS]:
+        part()

@@ -43,10 +43,11 @@ def survey_channels(spec: Spec) -> Survey | None:
                 f"{outside:.0%} of the channels' power is outside the sector, where shaping adds "
                 "noise; compare the schemes 'users' and 'direct_weighted'"
             )
-    if table and table.per_trial and link.trials > (held := table.count // table.per_trial):
+    if table and table.per_trial and link.trials != (held := table.count // table.per_trial):
+        taken = "them again with other symbols and noise"
         warnings.append(
-            f"the file holds {held:,} trials, so link.trials = {link.trials:,} takes them again "
-            "with other symbols and noise"
+            f"the file holds {held:,} trials, so link.trials = {link.trials:,} takes "
+            f"{taken if link.trials > held else 'only the first, and says nothing of the rest'}"
         )
     if table and target.method == "sector" and not target.tuned:
         least, median, largest = table.gains

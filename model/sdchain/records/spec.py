@@ -318,10 +318,11 @@ class Spec(Document):
             )
         link = self.link
         check_trial_size(self.array, users or len(listed), link.block, link.ofdm, link.multipath)
-        if self.design.peak_passes and link.block * self.array.antennas > limits.MAX_PEAK_SAMPLES:
+        times = link.ofdm.symbols(link.block) * link.ofdm.fft if link.ofdm else link.block
+        if self.design.peak_passes and times * self.array.antennas > limits.MAX_PEAK_SAMPLES:
             raise ValueError(
-                f"link.block: with design.peak_passes, block × antennas is at most "
-                f"{limits.MAX_PEAK_SAMPLES:,}; use more trials of a shorter block"
+                f"link.block: with design.peak_passes, the block's time samples × antennas "
+                f"is at most {limits.MAX_PEAK_SAMPLES:,}; use more trials of a shorter block"
             )
         return self
 

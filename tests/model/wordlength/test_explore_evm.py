@@ -5,7 +5,10 @@ import pytest
 from explore_support import AT_BER, link_spec
 from link_support import OFDM, file_spec, rayleigh
 from sdchain import InputError, check_evm, design_modulator, explore_word_lengths, fix_design
-from sdchain.wordlength.exploration.evm import EvmLimit
+from sdchain.link.engine import Engine
+from sdchain.wordlength.exploration.evm import EvmLimit, with_trials_for_evm
+from sdchain.wordlength.exploration.reference import find_reference
+from sdchain.wordlength.loss.statistic import Goal
 
 pytestmark = pytest.mark.slow
 
@@ -41,6 +44,14 @@ def test_the_ranges_reach_as_far_as_the_evm_needs(limit):
     )
     assert max(held.space.data_frac) > max(free.space.data_frac)
     assert held.design
+
+
+def test_the_trials_grow_only_for_a_limit_that_they_cannot_resolve():
+    reference = find_reference(SPEC, Engine(workers=1), Goal(at_ber=AT_BER), 20)
+    own = EvmLimit(reference, 50).own.worst
+    limits = (own.evm_low / 2, 2 * own.evm_high, own.evm_high)
+    below, above, near = (with_trials_for_evm(reference, it).meter.trials for it in limits)
+    assert below == above == 20 < near
 
 
 def test_a_limit_below_the_float_designs_own_evm_is_named_as_the_cause(limit):

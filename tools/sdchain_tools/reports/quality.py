@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from sdchain.filters.noise import decibels
-from sdchain.link.quality import EVM_LIMITS
+from sdchain.link.quality import ACLR_LIMIT_DB, EVM_LIMITS
 from sdchain.link.results import BerResult
 from sdchain.link.waveform import waveform_of
 from sdchain.records.spec import DesignSpec
@@ -39,7 +39,7 @@ def draw_evm(axes: Axes, result: BerResult) -> list[Line2D]:
         axes.text(
             1.01, limit, text, color=colour, va="center", transform=axes.get_yaxis_transform()
         )
-    ticks = [m * 10.0**n for n in range(-4, 4) for m in (1, 2, 5)]
+    ticks = [m * 10.0**n for n in range(-4, 4) for m in (1, 2, 3, 5)]
     axes.set(yscale="log", xlabel="SNR that the weights and taps are for (dB)", ylabel="EVM (%)")
     axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.set_yticks([], minor=True)
@@ -69,6 +69,7 @@ def spectrum_figure(result: BerResult) -> Figure:
         for side in waveform.adjacent:
             offsets = waveform.offsets[side] * rate / ofdm.fft
             axes.axvspan(offsets.min(), offsets.max(), color=RED, alpha=0.07, linewidth=0)
+        axes.axhline(-ACLR_LIMIT_DB, color=RED, lw=0.9, ls=":", label=f"{ACLR_LIMIT_DB:g} dB ACLR")
         axes.set(title=title, xlabel=f"Frequency ({unit})", ylabel="Density (dB)")
         axes.set(xlim=(-rate / 2, rate / 2), ylim=(-_DEPTH_DB, 8))
         axes.label_outer()

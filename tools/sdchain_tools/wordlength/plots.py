@@ -115,7 +115,9 @@ def evm_figure(exploration: Exploration) -> Figure:
         axes.plot(best.cost.total, best.evm.worst.evm_percent, label="recommended", **_STAR)
     axes.axhline(own.max_evm, color=RED, lw=0.9, ls="--", label=f"limit, {own.max_evm:g}%")
     axes.axhline(own.worst.evm_percent, color=BLACK, lw=0.9, ls=":", label="float design")
-    axes.set(ylabel="EVM (%)", ylim=(0, 2 * max(own.max_evm, own.worst.evm_percent)))
+    top = min(axes.get_ylim()[1], 2 * max(own.max_evm, own.worst.evm_percent))
+    bottom = 0.9 * low.min(initial=min(own.max_evm, own.worst.evm_low))
+    axes.set(ylabel="EVM (%)", ylim=(bottom, top))
     _label_cost(axes)
     figure.legend(loc="outside right upper", frameon=False)
     return figure

@@ -1,5 +1,6 @@
 """Holding an exploration's candidates to a limit on the EVM."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,10 +9,22 @@ from sdchain.link.quality import EvmCheck, QualityPoint
 from sdchain.records.design import Design
 from sdchain.wordlength.loss.meter import Meter
 
-from .reference import Reference, sender_of
+from .reference import MOST_TRIALS, Reference, sender_of
 
 _SCREEN_TRIALS, _SCREEN_SAMPLES = 20, 128
 _SCATTER = 0.05  # of a squared EVM, as the screen estimates it
+
+
+def with_trials_for_evm(reference: Reference, max_evm: float) -> Reference:
+    """Double the trials until the float design's interval takes at most half of its room."""
+    most = max(reference.spec.require_link().trials, MOST_TRIALS)
+    while math.isfinite(reference.snr_db) and (trials := reference.meter.trials) < most:
+        own = EvmLimit(reference, max_evm).own.worst
+        if own.evm_low > max_evm or 2 * own.evm_high <= max_evm + own.evm_percent:
+            break
+        meter = replace(reference.meter, trials=min(2 * trials, most))
+        reference = reference.on(meter, "Trials needed")
+    return reference
 
 
 class EvmLimit:

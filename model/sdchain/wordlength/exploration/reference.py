@@ -18,7 +18,7 @@ from sdchain.wordlength.loss.statistic import Curve, Goal, Loss, loss_between, r
 from .space import try_words
 
 _FIRST_TRIALS = 200
-_MOST_TRIALS = 5000
+MOST_TRIALS = 5000
 _HARD_DB = 3
 _FEW = 1 / 3
 _STAGE = "Float design"
@@ -114,7 +114,7 @@ def find_reference(spec: Spec, engine: Engine, goal: Goal, trials: int | None) -
         return reference
     reference = reference.on(meter, _STAGE)
     wide = try_words(design, FixedSpec(data_frac=12, coef_frac=12, error_frac=12))
-    most = max(link.trials, _MOST_TRIALS)
+    most = max(link.trials, MOST_TRIALS)
     while wide and not trials and math.isfinite(reference.snr_db) and meter.trials < most:
         ((loss, _),) = reference.measure([(wide, 0)], "Trials needed")
         excess = (loss.high - loss.low) / 2 / max(goal.max_loss / 4, 0.01)

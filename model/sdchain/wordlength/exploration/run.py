@@ -15,7 +15,7 @@ from sdchain.wordlength.loss.meter import shortfall
 from sdchain.wordlength.loss.statistic import Goal
 
 from .candidates import list_candidates
-from .evm import EvmLimit
+from .evm import EvmLimit, with_trials_for_evm
 from .forecast import Forecast
 from .reference import find_reference, one_design_spec
 from .results import Confirmation, Exploration, verdict_on
@@ -37,6 +37,8 @@ def run_exploration(
     if max_evm is not None:
         check_max_evm(spec.require_link(), max_evm)
     reference = find_reference(spec, engine, goal, trials)
+    if max_evm is not None and trials is None:
+        reference = with_trials_for_evm(reference, max_evm)
     evm = None if max_evm is None else EvmLimit(reference, max_evm)
     result = partial(
         Exploration,
