@@ -10,6 +10,7 @@ import pytest
 import scipy.io
 
 import sdchain
+from sdchain_hdl import read_header
 from support import ROOT
 
 
@@ -94,3 +95,11 @@ def test_a_real_link_gives_the_tables_that_it_gave(cli):
         for (scheme, *found), stored in zip(new[1:], old[1:], strict=True):
             assert scheme == stored[0]
             assert list(map(float, found)) == pytest.approx(list(map(float, stored[1:])), abs=0.011)
+
+
+@pytest.mark.slow
+def test_version_2_of_the_verilog_header(cli):
+    shutil.copytree(ROOT / "tests/stored/v2/rtl", ".", dirs_exist_ok=True)
+    header = read_header(Path("stored.v").read_text())
+    assert (header.free_running, header.reset, header.latency) == (True, "async-low", 6)
+    assert cli("prove", "design.json", "--dut", "stored.v").status == 0
