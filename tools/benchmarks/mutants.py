@@ -96,6 +96,7 @@ def compare_at_ports(space: Workspace, core: Core, mutants: Sequence[Mutant]) ->
         "proc",
         "memory_map",
         "async2sync",
+        "dffunmap",
         "setundef -zero -init",
         "wreduce",
         "opt_clean",

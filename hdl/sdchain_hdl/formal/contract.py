@@ -8,13 +8,14 @@ from collections.abc import Hashable
 from itertools import chain
 from typing import NamedTuple
 
-from sdchain import Design, ToolError
+from sdchain import Design
 from sdchain_hdl.blocks.quantizer import Arithmetic
 from sdchain_hdl.parameters.record import Parameters
 from sdchain_hdl.toolchain import Workspace
 
 from .algebra import Bits, Sum, bits_of, sum_of, unknown
 from .netlist import Netlist, require
+from .smt import always
 
 
 class Sample(NamedTuple):
@@ -85,7 +86,7 @@ def cannot_overload(design: Design, amplitude: int) -> bool:
     return True
 
 
-def prove_quantizer(space: Workspace, solver: str, core: Parameters, module: Netlist) -> None:
+def prove_quantizer(space: Workspace, core: Parameters, module: Netlist) -> None:
     """For every word at its input, the quantizer gives the contract's code, residue and flag."""
     design, formats = core.design, core.design.formats
     widths = {"code": formats.code_bits, "residue": formats.residue.bits, "overload": 1}
@@ -132,13 +133,8 @@ def prove_quantizer(space: Workspace, solver: str, core: Parameters, module: Net
         "residue": clamp("rounded", formats.residue.min, formats.residue.max),
         "overload": f"(ite {beyond} {n(1)} {n(0)})",
     }
-    lines = ["(set-logic QF_UFBV)", space.read("quantizer.smt2")]
-    lines.append(f"(declare-fun state () |{name}_s|)")
+    lines = [space.read("quantizer.smt2"), f"(declare-fun state () |{name}_s|)"]
     lines += [f"(define-fun {word} () (_ BitVec {bits}) {text})" for word, text in words.items()]
     for output, extension in ("code", "zero"), ("residue", "sign"), ("overload", "zero"):
-        question = f"(assert (distinct {output} {port(output, extension)}))"
-        space.write("query.smt2", "\n".join([*lines, question, "(check-sat)"]))
-        answer = space.run(solver, "query.smt2").strip()
-        if answer not in ("sat", "unsat", "unknown"):
-            raise ToolError(f"Yices gave an unexpected answer: {answer[:300]}")
-        require(answer == "unsat", f"the quantizer's {output} is not the contract's")
+        right = always(space, lines, f"(= {output} {port(output, extension)})")
+        require(right, f"the quantizer's {output} is not the contract's")

@@ -115,6 +115,21 @@ class Netlist:
     def is_register(self, net: int) -> bool:
         return net in self._drivers and self._drivers[net].kind in REGISTERS
 
+    def _whole_output(self, nets: Nets, kind: str) -> dict[str, Nets]:
+        """The inputs of the cell of this kind whose output is exactly `nets`, if there is one."""
+        cells = self._driving([nets])
+        whole = cells and cells[0].kind == kind and nets in cells[0].outputs.values()
+        return cells[0].inputs if whole else {}
+
+    def next_value(self, register: Nets) -> Nets:
+        """The input of a register that has no asynchronous reset; else no nets."""
+        return self._whole_output(register, "$dff").get("D", ())
+
+    def choice(self, nets: Nets) -> tuple[Nets, ...]:
+        """The select, the low side and the high side of a multiplexer; else no nets for each."""
+        inputs = self._whole_output(nets, "$mux")
+        return tuple(inputs.get(port, ()) for port in "SAB")
+
     def cone(self, groups: Iterable[Nets]) -> tuple[set[str], list[Cell]]:
         """The inputs, and the cells with state, on which these nets depend within a clock."""
         pending, nets, cells = list(groups), set[int](), dict[Cell, None]()

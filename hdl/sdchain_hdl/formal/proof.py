@@ -11,13 +11,14 @@ import numpy as np
 from sdchain import InputError, ToolError
 from sdchain.system.progress import Progress, no_progress
 from sdchain_hdl.core import Core
-from sdchain_hdl.toolchain import Workspace, require_synth, workspace, yices
+from sdchain_hdl.toolchain import Workspace, require_synth, workspace
 
 from .chain import prove_chain
 from .handshakes import prove_handshakes
 from .loop import prove_loop
 from .netlist import Netlist, UnprovedError, read_netlists
 from .ports import prove_hold_rule
+from .queue import prove_queue
 from .replay import Counterexample, overload, wrong_code
 
 Status = Literal["proved", "failed", "unknown"]
@@ -63,13 +64,12 @@ def _prove_codes(
     """Gives the limits of what was proved."""
     from .contract import prove_quantizer
 
-    prove_quantizer(space, yices("proving"), core, modules["quantizer"])
+    prove_quantizer(space, core, modules["quantizer"])
     if core.arch == "chain":
         prove_chain(modules, core, space.deadline, progress)
-        queue = (
-            "that the output queue keeps each vector once and in order; `sdchain cosim` tests it"
-        )
-        return () if core.free_running else (queue,)
+        if not core.free_running:
+            prove_queue(space, modules[""], core)
+        return ()
     prove_handshakes(modules[""], core, space.deadline)
     longest = prove_loop(modules["loop"], core, space.deadline, progress)
     return (f"vectors of more than {longest:,} antennas",) if longest else ()

@@ -13,6 +13,7 @@ pytestmark = pytest.mark.slow
 DESIGN = make_design()
 CORE = Core(DESIGN)
 CHAIN = Core(make_design(shape=(6,)), arch="chain", free_running=True)
+QUEUED = Core(make_design({1: (-5, -5)}, shape=(3,), fracs=(3, 3, 3)), arch="chain")
 TILES = planar_design((4, 6), subarray=(2, 3))
 
 
@@ -24,8 +25,8 @@ TILES = planar_design((4, 6), subarray=(2, 3))
         pytest.param(Core(random_design(3), interleave=5, name="dac"), "", id="interleaved"),
         pytest.param(Core(planar_design(), interleave=2), "than 44 antennas", id="planar"),
         pytest.param(Core(TILES, reset="async-low"), "than 24 antennas", id="planar subarrays"),
-        pytest.param(Core(sector_design(20), arch="chain"), "output queue", id="chain"),
-        pytest.param(Core(TILES, arch="chain", reset="async-high"), "output queue", id="tiles"),
+        pytest.param(Core(sector_design(20), arch="chain"), "", id="chain"),
+        pytest.param(Core(TILES, arch="chain", reset="async-high"), "", id="tiles"),
     ],
 )
 def test_all_is_proved(core, limit):
@@ -116,6 +117,12 @@ def test_a_filter_that_is_not_emptied_fails_with_several_vectors():
         (CHAIN, r"\.top\(4'd11\)", ".top(4'd10)", "antenna [3]"),
         (CHAIN, r"from2\(cell3_", "from2(cell2_", "antenna [5]"),
         (CHAIN, r" +flight <= \d+'d0;", "", "does not empty"),
+        (QUEUED, r"room = !booked\[\d\]", "room = 1'b1", "once and in order"),
+        (QUEUED, r" & !fetched\[3\]", "", "once and in order"),
+        (QUEUED, r"\.write\(flight\[\d+\]", ".write(flight[2]", "once and in order"),
+        (QUEUED, r"(fetch = )", r"\1ready & ", "hold a vector back"),
+        (QUEUED, r" +booked <= \d'd0;", "", "does not empty the queue"),
+        (QUEUED, r"\.word\(held\)", ".word(fetched_word)", "not a plain RAM"),
     ],
 )
 def test_faults_that_need_no_witness_stop_the_proof(
