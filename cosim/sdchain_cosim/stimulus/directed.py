@@ -126,7 +126,8 @@ class Director:
                 if goals := [g for g in goals if tries[g] < _CELL_TRIES and g not in aimed]:
                     aimed.add(chosen := self._random.choice(goals))
                     self._reach(*chosen[1], insist=tries[chosen] > 0, at=at)
-                    self._expose(chosen[1][0], within=self._loop.antennas)
+                    rail = chosen[1][0]
+                    self._expose(rail, within=self._loop.antennas, error=steering.inward(rail))
                     tries[chosen] += 1
             if tries.total() == before:
                 return
@@ -138,11 +139,12 @@ class Director:
             self._steering.put(self._hug(0), self._hug(1))
         return self._steering.take()
 
-    def _expose(self, rail: int, *, within: int) -> None:
+    def _expose(self, rail: int, *, within: int, error: int = 0) -> None:
         """A wrong residue shows only in later decisions. Make the next one that the last residue
-        feeds, if it is `within` that many antennas, turn on how that residue was rounded."""
+        feeds, if it is `within` that many antennas, turn on an `error` of that sign in the
+        residue, or else on how it was rounded."""
         loop, steering = self._loop, self._steering
-        source, lost = steering.index - 1, steering.lost[rail]
+        source, lost = steering.index - 1, error or steering.lost[rail]
         terms = (term for term in self._active if loop.reaches(term, source + term.offset))
         if not lost or (term := next(terms, None)) is None or term.offset > within:
             return steering.put(self._hug(0), self._hug(1))

@@ -49,6 +49,11 @@ class Steering:
         """The antenna that gets the next sample."""
         return len(self._words)
 
+    def inward(self, rail: int) -> int:
+        """+1 if the last residue is at the bottom of its range, -1 if at the top, and else 0."""
+        residue, limit = self._residues[-1][rail], self.loop.one >> self.loop.drop
+        return (residue == -limit) - (residue == limit - 1)
+
     def take(self) -> list[Pair]:
         """The finished vector, in the design's words. The next sample starts a new one."""
         grain = self.loop.grain

@@ -12,7 +12,7 @@ from sdchain_cosim.checking.verdict import ScenarioResult, Verdict
 from sdchain_cosim.stimulus.arithmetic import Arithmetic
 from sdchain_cosim.stimulus.corners import _candidates, corners, rungs
 from sdchain_cosim.stimulus.coverage import Collector
-from sdchain_cosim.stimulus.directed import Director, directed_words
+from sdchain_cosim.stimulus.directed import Director, cell_words, directed_words
 from sdchain_cosim.stimulus.lattice import Lattice
 from support import make_design, random_design, random_words
 
@@ -109,3 +109,19 @@ def test_the_ladder_reaches_each_rung_on_every_cell_with_feedback():
             seen[step.antenna[0]] |= set(enumerate(step.accumulator))
     assert (0, 7 << design.formats.accumulator.frac) in wanted & seen[0]
     assert all(len(wanted - seen[antenna]) <= len(wanted) // 20 for antenna in (1, 2, 3))
+
+
+@pytest.mark.parametrize("tap", [(-5, -5), (-7, 0)])
+def test_a_residue_clamped_to_the_wrong_end_shows_in_each_cell(tap):
+    """Just under -M the residue rounds to -1, and a core that takes it for a carry gives +7/8."""
+    design, shown = make_design({1: tap}, shape=(6,), fracs=(3, 3, 3)), set()
+    loop = Arithmetic.of(design)
+    for vector in cell_words(design, 6, seed=1)[0].tolist():
+        steps = list(trace(design, vector))
+        for cell, rail in product(range(1, 5), (0, 1)):
+            if -4 <= steps[cell].accumulator[rail] + 5 * loop.one < 0:
+                right, wrong = ([list(s.residue) for s in steps[: cell + 1]] for _ in range(2))
+                wrong[cell][rail], rest = 7, vector[cell + 1 :]
+                if list(loop.run(rest, right)) != list(loop.run(rest, wrong)):
+                    shown.add((cell, rail))
+    assert len(shown) == 8
