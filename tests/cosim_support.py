@@ -23,7 +23,7 @@ FAULTS = [
     *("symmetric clamp", "overload of I", "idle 2^10", "blocked 2^10", "disabled 2^10"),
     *("overloads 2^8", "unreset flag", "unreset state", "idle 2^16", "overloads 2^16"),
     *("vector 2^8", "vector 2^16", "ignores the enable", "moves when blocked", "lost beat"),
-    "unreset bit",
+    *("unreset bit", "narrow on Q", "clamp one too high", "counts antennas", "last 2^8"),
 ]
 
 _WRAPPER = """

@@ -2,7 +2,7 @@
 
 Each folder of planted/ has a right core, its design and port map, and a list of faults as edits.
 A fault that `cosim` misses is given to `soak`. The status is 1 if one passes them both, unless its
-entry says why it has no effect.
+entry says why no port map can reach it.
 """
 
 import argparse
@@ -61,10 +61,10 @@ def main() -> int:
             if options.only in fault["name"]:
                 caught, cause = trial(core, fault, bench=not options.no_bench)
                 total.update([*caught, "faults"])
-                escaped += not (caught & {"cosim", "soak"} or "no_effect" in fault)
+                escaped += not (caught & {"cosim", "soak"} or "out_of_reach" in fault)
                 outcome = " ".join(sorted(caught - {"named"})) or "PASSES"
                 print(f"{outcome:<12}{core.name}, {fault['kind']}: {fault['name']}", flush=True)
-                print(f"{'':<14}{cause or fault.get('no_effect', '')}", flush=True)
+                print(f"{'':<14}{cause or fault.get('out_of_reach', '')}", flush=True)
     print(
         f"{total['faults']} faults: cosim catches {total['cosim']} and names a suspect for "
         f"{total['named']}; soak catches {total['soak']} more; the bench catches {total['bench']}"

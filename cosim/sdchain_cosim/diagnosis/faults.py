@@ -16,13 +16,14 @@ Change = Callable[[int], int]
 
 @dataclass(frozen=True)
 class Faulty:
-    """`loop`, with a change to the value at any point of one rail's path.
+    """`loop`, with a change to the value at any point of the path of each of these `rails`.
 
     `residue` takes the place of the rounding and the clamp, and `flag` that of the overload test.
     """
 
     loop: Arithmetic
-    words: tuple[Change, Change] = (int, int)
+    rails: tuple[int, ...] = (0, 1)
+    word: Change = int
     real_product: Change = int
     complex_product: Change = int
     feedback: Change = int
@@ -35,21 +36,21 @@ class Faulty:
         return False
 
     def run(self, vector: Vector, residues: list[Pair]) -> Iterator[tuple[int, int, bool]]:
-        loop, real, limit = self.loop, self.real_product, self.loop.levels * self.loop.one
-        for sample in vector:
-            sums = [0, 0]
-            for offset, _, re, im, _ in loop.feeding(len(residues)):
-                r_i, r_q = residues[-offset]
-                sums[0] += self.complex_product(real(re * r_i) - real(im * r_q))
-                sums[1] += self.complex_product(real(re * r_q) + real(im * r_i))
-            acc_i, acc_q = (
-                self.accumulator(word(x) * loop.step - self.feedback(total))
-                for word, x, total in zip(self.words, sample, sums, strict=True)
-            )
-            (code_i, r_i), (code_q, r_q) = self._quantize(acc_i), self._quantize(acc_q)
+        loop, limit = self.loop, self.loop.levels * self.loop.one
+        i, q = (self if rail in self.rails else Faulty(loop) for rail in range(2))
+        for x_i, x_q in vector:
+            taps = [(re, im, *residues[-lag]) for lag, _, re, im, _ in loop.feeding(len(residues))]
+            acc_i = i._accumulate(x_i, [(re * r_i, im * r_q) for re, im, r_i, r_q in taps], -1)
+            acc_q = q._accumulate(x_q, [(re * r_q, im * r_i) for re, im, r_i, r_q in taps], 1)
+            (code_i, r_i), (code_q, r_q) = i._quantize(acc_i), q._quantize(acc_q)
             residues.append((r_i, r_q))
             flag = self.flag(acc_i, acc_q) if self.flag else max(abs(acc_i), abs(acc_q)) > limit
             yield code_i, code_q, flag
+
+    def _accumulate(self, word: int, products: list[Pair], sign: int) -> int:
+        real = self.real_product
+        total = sum(self.complex_product(real(own) + sign * real(cross)) for own, cross in products)
+        return self.accumulator(self.word(word) * self.loop.step - self.feedback(total))
 
     def _quantize(self, acc: int) -> Pair:
         code, residue = self.loop.quantize(acc)
@@ -68,15 +69,22 @@ def families(design: Design) -> Iterator[Family]:
     roundings = {name: wrong for name, wrong in common.items() if wrong.rounding != right.rounding}
     yield from ({name: wrong} for name, wrong in common.items() if name not in roundings)
     yield from ({name: wrong} for name, (_, wrong) in tap_mistakes(design).items())
-    yield _narrow_words(design, right)
+    yield _on_any_rail(_narrow_words(design, right))
     yield {**roundings, **_rounded_products(design, right)}
-    yield _residues(right)
+    yield _on_any_rail(_residues(right))
     yield _flags(right)
-    yield _input_ends(right)
+    yield _on_any_rail(_input_ends(right))
     taps = zip(design.require_fixed().taps, right.terms, strict=True)
     yield from (
         _moved(right, term, f"tap {list(tap.delay)}") for tap, term in taps if term in right.active
     )
+
+
+def _on_any_rail(both: Mapping[str, Faulty]) -> Family:
+    return dict(both) | {
+        f"{name} on {'IQ'[rail]}": replace(wrong, rails=(rail,))
+        for (name, wrong), rail in product(both.items(), range(2))
+    }
 
 
 def _changed(right: Arithmetic, place: str, change: Any) -> Faulty:
@@ -91,7 +99,7 @@ def _saturated(value: int, bits: int) -> int:
     return clamp(value, -1 << bits - 1, (1 << bits - 1) - 1)
 
 
-def _narrow_words(design: Design, right: Arithmetic) -> Family:
+def _narrow_words(design: Design, right: Arithmetic) -> dict[str, Faulty]:
     word, found = design.formats.accumulator, {}
     places = {"accumulator": "the accumulator", "feedback": "the sum of the products"}
     places |= {"complex_product": "each product"}
@@ -103,16 +111,15 @@ def _narrow_words(design: Design, right: Arithmetic) -> Family:
     return found
 
 
-def _input_ends(right: Arithmetic) -> Family:
-    lowest, highest, found = right.inputs[0], right.inputs[-1], {}
+def _input_ends(right: Arithmetic) -> dict[str, Faulty]:
+    lowest, highest = right.inputs[0], right.inputs[-1]
     misreadings = [(lowest, other) for other in (lowest + 1, 0, highest)] + [(highest, highest - 1)]
-    for word, other in misreadings:
-        misread = partial(lambda table, x: table.get(x, x), {word: other})
-        choices: dict[str, tuple[Change, Change]]
-        choices = {"": (misread, misread), " on I": (misread, int), " on Q": (int, misread)}
-        for rails, words in choices.items():
-            found[f"the input word {word} is read as {other}{rails}"] = Faulty(right, words=words)
-    return found
+    return {
+        f"the input word {word} is read as {other}": Faulty(
+            right, word=partial(lambda table, x: table.get(x, x), {word: other})
+        )
+        for word, other in misreadings
+    }
 
 
 def _coarse(value: int, drop: int, rounding: str) -> int:
@@ -130,7 +137,7 @@ def _rounded_products(design: Design, right: Arithmetic) -> Family:
     return found
 
 
-def _residues(right: Arithmetic) -> Family:
+def _residues(right: Arithmetic) -> dict[str, Faulty]:
     full = right.full
 
     def short(error: int, low: int = -full, high: int = full - 1) -> int:
@@ -141,6 +148,12 @@ def _residues(right: Arithmetic) -> Family:
         "its clamp are mirrored": lambda error: -short(-error),
         "the residue's clamp is symmetric, from -1 + LSB to 1 - LSB": partial(short, low=1 - full),
         "the residue's clamp is symmetric, from -1 to +1": partial(short, high=full),
+        "the residue's clamp lets +1 through, which wraps to -1": lambda error: (
+            -full if (exact := short(error, high=full + 1)) == full else min(exact, full - 1)
+        ),
+        "the residue is clamped before it is rounded, so that +1 wraps to -1": lambda error: (
+            -full if error < right.one and short(error, high=full) == full else short(error)
+        ),
         "the residue is not clamped": lambda error: int(rounded(error, right.drop, right.rounding)),
         "the residue loses its lowest bit": lambda error: short(error) & ~1,
     }
@@ -154,6 +167,9 @@ def _flags(right: Arithmetic) -> Family:
         "overload is flagged from the I rail alone": lambda i, _: abs(i) > limit,
         "overload is flagged from the Q rail alone": lambda _, q: abs(q) > limit,
         "overload is flagged only when both rails overload": lambda *a: min(map(abs, a)) > limit,
+        "overload is not flagged when both rails overload": lambda i, q: (
+            (abs(i) > limit) != (abs(q) > limit)
+        ),
         "overload is flagged only above +M": lambda *accs: max(accs) > limit,
         "overload is flagged only below -M": lambda *accs: min(accs) < -limit,
         "overload is flagged at +M too": lambda *a: max(a) >= limit or min(a) < -limit,

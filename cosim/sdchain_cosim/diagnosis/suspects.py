@@ -92,7 +92,7 @@ def find_clues(
     shifts: Shifts | None = None,
 ) -> Clues:
     """What accounts for every burst of `evidence`, the failing one first."""
-    if counts_antennas(evidence):
+    if counts_antennas(design, evidence):
         suspect = "the core counts its antennas, so the input's last does not end a vector early"
         return Clues((suspect,), port_map=("version = 2", "short_vectors = false"))
     plain = [item for item in evidence if item is evidence[0] or item.burst.reset]

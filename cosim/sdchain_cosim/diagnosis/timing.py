@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -174,14 +175,28 @@ def _continues(loop: Arithmetic, slip: Slip) -> bool:
     return all(ours[: len(theirs)] == theirs for ours, theirs in pairs)
 
 
-def counts_antennas(evidence: Sequence[Evidence]) -> bool:
-    """Whether all is right until a vector ends early, and then `last` comes as if it had not."""
+def counts_antennas(design: Design, evidence: Sequence[Evidence]) -> bool:
+    """Whether all is right until a vector ends early, and then the core goes on as if it had not.
+
+    That shows in its own `last`, or else in its codes.
+    """
     first, slips = evidence[0], evidence[0].slips
-    failing = [item.burst for item in evidence if item.slips]
-    later = all(burst.closed or burst.span or not burst.reset for burst in failing)
-    return bool(
-        later and slips and slips[0].parts == {"last"} and (first.burst.closed or first.burst.span)
-    )
+    failing = [item for item in evidence if item.slips]
+    if not slips or any(i.burst.reset and not (i.burst.closed or i.burst.span) for i in failing):
+        return False
+    at_once = slips[0].vector < first.layout.interleave
+    if at_once and slips[0].parts == {"last"} and (first.burst.closed or first.burst.span):
+        return True
+    short = [item for item in failing if item.burst.span and item.layout.interleave == 1]
+    return bool(short) and all(_runs_on(Arithmetic.of(design), item) for item in short)
+
+
+def _runs_on(loop: Arithmetic, item: Evidence) -> bool:
+    """Whether a burst of short vectors gave the output of whole ones."""
+    words, seen = item.inputs.reshape(-1, 2).tolist(), chain.from_iterable(item.outputs)
+    whole = (words[at : at + loop.antennas] for at in range(0, len(words), loop.antennas))
+    samples = chain.from_iterable(loop.run(vector, []) for vector in whole)
+    return all(ours[: len(theirs)] == theirs for ours, theirs in zip(samples, seen, strict=False))
 
 
 def _is_plausible(loop: Arithmetic, slip: Slip) -> bool:

@@ -14,6 +14,7 @@ module direct #(parameter FAULT = 0) (
   reg signed [9:0] i1, q1, i2, q2, i3, q3;
   reg loaded = 0, parked;
   reg [1:0] mode;
+  reg [2:0] antenna;
   bit muted;
   reg [16:0] vectors, idle, blocked, frozen, overloads;
 
@@ -39,18 +40,21 @@ module direct #(parameter FAULT = 0) (
     error = (acc - (2 * code(acc) - 4) * ONE) * (f[9] ? -1 : 1);
     error = (error + 127 + (error[8] ? 1 : 0)) >>> 8;
     low = f[10] ? -255 : -256;
+    if (f[27] && error == 256) error = -256;
     residue = (error < low ? low : error > 255 ? 255 : error) * (f[9] ? -1 : 1);
   endfunction
 
   wire signed [31:0] ai = summed(256 * xi - kept(-280 * i1 + 250 * q1)
                                  - (far ? kept(-110 * si - 170 * sq) : 0));
-  wire signed [31:0] aq = summed(256 * xq - kept(-280 * q1 - 250 * i1)
-                                 - (far ? kept(-110 * sq + 170 * si) : 0));
+  wire signed [31:0] wide = summed(256 * xq - kept(-280 * q1 - 250 * i1)
+                                   - (far ? kept(-110 * sq + 170 * si) : 0));
+  wire signed [31:0] aq = f[26] ? (wide << 12) >>> 12 : wide;
   wire over = ai > 5 * ONE || ai < -5 * ONE || !f[11] && (aq > 5 * ONE || aq < -5 * ONE);
   wire lost = f[12] && idle == 1024 || f[13] && blocked == 1024 || f[14] && frozen == 1024
            || f[15] && overloads == 256 || f[16] && parked || f[17] && mode == 2'b10
            || f[18] && idle[16] || f[19] && overloads[16];
-  wire ends = step && s_axis_tlast && !(f[20] && vectors == 256 || f[21] && vectors == 65536);
+  wire ends = step && (f[28] ? &antenna : s_axis_tlast)
+           && !(f[20] && vectors == 256 || f[21] && vectors == 65536);
   wire shifts = step || f[22] && !ce || f[23] && ce && m_axis_tvalid && !m_axis_tready;
 
   always @(posedge clk) begin
@@ -58,7 +62,7 @@ module direct #(parameter FAULT = 0) (
       m_axis_tvalid <= s_axis_tvalid && !(f[24] && vectors == 40 && !s_axis_tlast && i2 == 0);
       m_axis_tdata <= code(aq) << 8 | code(ai);
       if (f[25] && muted) m_axis_tdata <= 16'h0202;
-      m_axis_tlast <= s_axis_tlast;
+      m_axis_tlast <= s_axis_tlast && !(f[29] && vectors == 255);
       m_axis_tuser <= over;
     end
     if (shifts) begin
@@ -69,6 +73,7 @@ module direct #(parameter FAULT = 0) (
     if (ends) {loaded, parked, mode, muted} <= 5'b10000;
     if (rst || ends) {i1, q1, i2, q2, i3, q3} <= 0;
     else if (lost) {i1, q1, i2, q2, i3, q3} <= 0;
+    antenna <= rst ? 0 : antenna + step;
     if (step) vectors <= vectors + s_axis_tlast;
     if (step) overloads <= over ? overloads + 1 : 0;
     idle <= ce && !s_axis_tvalid ? idle + 1 : 0;
