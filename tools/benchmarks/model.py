@@ -1,6 +1,6 @@
 """Speed and memory of the models, the BER engine and the designer, as ratios in one run.
 
-The arguments name the parts to run, by default all: models, ber, scaling, memory.
+The arguments name the parts to run, by default all: models, ber, ber-cpu, scaling, memory.
 """
 
 import os
@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 
 import sdchain
 from sdchain import Design, Spec
+from sdchain.designing import build_design
 from sdchain.filters.designer import assemble, solve_design
 from sdchain.link.channel import Scenario
 from sdchain.modulator.compiled import kernels
@@ -125,33 +126,30 @@ def nr100_spec(**link: Any) -> Spec:
     return spec.replace(link=point, fixed=None, impairments=None)
 
 
-def ber_point(name: str, spec: Spec, plain_trials: int) -> None:
-    """On two cores by the clock, which needs an idle machine, and on one by CPU time."""
-    link, design = spec.require_link(), sdchain.design_modulator(spec)
+def ber_point(name: str, spec: Spec, plain_trials: int, cores: int) -> None:
+    """On two cores by the clock, which needs an idle machine, or on one by CPU time."""
+    link, design = spec.require_link(), build_design(spec, None, judge=False)
+    trials, clock = link.trials * cores, time.perf_counter if cores > 1 else time.process_time
+    spec = spec.replace(link=link.replace(trials=trials))
     plain = partial(baselines.numpy_ber, design, Scenario.of(spec), link.snr_db[0], plain_trials)
-    engine = partial(sdchain.simulate_ber, spec, design=design)
+    engine = partial(sdchain.simulate_ber, spec, design=design, workers=cores)
 
-    def best_plain() -> float:
-        with threadpool_limits(1):
-            single = seconds(plain, 1)
-        return min(single, seconds(plain, 1)) / plain_trials
+    def with_threads(count: int) -> float:
+        with threadpool_limits(count):
+            return seconds(plain, 1, clock) / plain_trials
 
     print(f"{name}: BER {engine().points[0]}, and {plain():.1e} in a few trials of plain NumPy")
-    ours, theirs, ratio = compare(timed(partial(engine, workers=2), 1, link.trials), best_plain)
-    print(f"  two cores: {1e3 * ours:.2f} ms a trial against {1e3 * theirs:.0f} ms, {ratio}")
-    with threadpool_limits(1):
-        ours, theirs, ratio = compare(
-            timed(partial(engine, workers=1), 1, link.trials, time.process_time),
-            timed(plain, 1, plain_trials, time.process_time),
-        )
-    print(f"  CPU time: {1e3 * ours:.2f} ms a trial against {1e3 * theirs:.0f} ms, {ratio}")
+    ours, theirs, ratio = compare(
+        timed(engine, 1, trials, clock), lambda: min(map(with_threads, {1, cores}))
+    )
+    print(f"  {1e3 * ours:.2f} ms a trial against {1e3 * theirs:.0f} ms, {ratio}", flush=True)
 
 
-def ber_points() -> None:
-    ber_point("the paper's point", paper_spec(trials=200).with_design(snr_db=SNR_DB), 6)
-    ber_point("tuned", paper_spec(trials=200, snr_db=-17).with_tuned_drive(), 6)
-    ber_point("5G, one path", nr100_spec(multipath=None), 6)
-    ber_point("5G, multipath", nr100_spec(trials=20), 1)
+def ber_points(cores: int) -> None:
+    ber_point("the paper's point", paper_spec(trials=100).with_design(snr_db=SNR_DB), 3, cores)
+    ber_point("tuned", paper_spec(trials=100, snr_db=-17).with_tuned_drive(), 3, cores)
+    ber_point("5G, one path", nr100_spec(multipath=None, trials=40), 3, cores)
+    ber_point("5G, multipath", nr100_spec(trials=10), 1, cores)
 
 
 def user_designs() -> None:
@@ -188,8 +186,9 @@ def memory() -> None:
         "import sys, sdchain; sdchain.simulate_ber(sdchain.Spec.model_validate_json(sys.argv[1]));"
         "print(next(l for l in open('/proc/self/status') if 'VmHWM' in l).split()[1])"
     )
-    runs = [("the paper's point", paper_spec(trials=n)) for n in (100, 1000, 5000)]
-    for name, spec in runs + [("5G", nr100_spec(trials=n)) for n in (60, 600)]:
+    drive = {"rms": 1.7, "tap_bound": 1, "max_taps": 2}
+    runs = [("the paper's point", paper_spec(trials=n)) for n in (100, 2000)]
+    for name, spec in runs + [("5G", nr100_spec(trials=n).with_design(**drive)) for n in (30, 300)]:
         peak = int(subprocess.check_output([sys.executable, "-c", code, spec.model_dump_json()]))
         print(f"peak memory, {name}, {spec.require_link().trials} trials: {peak >> 10} MiB")
 
@@ -201,7 +200,13 @@ def models() -> None:
         user_designs()
 
 
-PARTS = {"models": models, "ber": ber_points, "scaling": scaling, "memory": memory}
+PARTS: dict[str, Callable[[], None]] = {
+    "models": models,
+    "ber": partial(ber_points, 2),
+    "ber-cpu": partial(ber_points, 1),
+    "scaling": scaling,
+    "memory": memory,
+}
 
 if __name__ == "__main__":
     print(f"load average at the start: {os.getloadavg()[0]:.2f}")

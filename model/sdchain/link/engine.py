@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdchain.filters.noise import background_power
-from sdchain.modulator.compiled.loops import FixedLoop
+from sdchain.modulator.compiled.loops import FixedLoop, new_tile
 from sdchain.records.schema import Model
 from sdchain.records.spec import LinkSpec
 from sdchain.system.files import StrPath
@@ -79,8 +79,9 @@ def score_trials(
     """Scores of shape (points, trials). This is the unit of work."""
     scores = np.empty((len(points), len(trials)), dtype=SCORE)
     fixed_loop = cache(fixed_loop)
+    tile = new_tile(scenario.array, np.float64)
     for column, index in enumerate(trials):
-        trial = Trial(scenario, index)
+        trial = Trial(scenario, index, tile)
         for row, point in enumerate(points):
             transmitter = point.transmitter
             noise = background_power(transmitter.dac_levels, point.snr_db)

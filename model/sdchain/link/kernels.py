@@ -1,7 +1,8 @@
 """The compiled steps on either side of the modulator, over the same tiles as its loops.
 
 A `source` is the precoder's matrix and its streams. A `sink` is the DACs' level errors, the
-channel's basis, the antennas that are watched, and the array for their streams and samples.
+channel's basis, the antennas that are watched, and the array for their streams and samples. Both
+matrices come as `fold` gives them.
 """
 
 from typing import Any
@@ -30,6 +31,7 @@ from sdchain.modulator.compiled.simd import (
 Numbers = NDArray[Any]
 
 _CACHED_ROWS = 32  # of a tile, which stay in the first-level cache
+_MIRROR_TOLERANCE = 1e-11  # of a row's rms; the rounding of long steering vectors is near 1e-13
 _inline = numba.njit(inline="always")
 
 
@@ -39,28 +41,106 @@ def _add_product(total: Any, gain: complex, value: Any, turned: Any) -> Any:
 
 
 @compiled
+def fold(rows: Numbers) -> tuple[Numbers, Numbers]:
+    """The first half of each row without its phase, and those phases; or the rows, and none.
+
+    A plane wave is, but for a phase, its own conjugate mirrored about the array's centre, and so
+    are the beams that separate such waves. Products with rows like that take half of the work.
+    """
+    count, last = len(rows), rows.shape[1] - 1
+    halves, phases = np.empty((count, last // 2 + 1), rows.dtype), np.empty(count, rows.dtype)
+    for k in range(count):
+        row, square = rows[k], 0j
+        for n in range(last + 1):
+            square += row[n] * row[last - n]
+        if square == 0:
+            return rows, phases[:0]
+        phases[k] = np.sqrt(square / abs(square))
+        undo, slack = phases[k].conjugate(), _MIRROR_TOLERANCE**2 * abs(square) / len(row)
+        for n in range(halves.shape[1]):
+            near, far = row[n] * undo, (row[last - n] * undo).conjugate()
+            if not (near - far).real ** 2 + (near - far).imag ** 2 <= slack:
+                return rows, phases[:0]
+            halves[k, n] = (near + far) * 0.5
+    return halves, phases
+
+
+def _product(operands: Any, cached_rows: int) -> Any:
+    @_inline
+    def product(matrix: Numbers, x: Numbers, y: Numbers) -> None:
+        """y = `matrix` x for tiles, in strips of four rows whose sums stay in registers."""
+        last, inner = len(matrix) - 1, matrix.shape[1]
+        for first in range(0, inner, cached_rows):
+            for a in range(0, last + 1, 4):
+                b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+                for at in range(0, WIDTH, STRIP):
+                    p = q = r = s = load_strip(x, at) * 0
+                    if first:
+                        p, q = load_strip(y, a * WIDTH + at), load_strip(y, b * WIDTH + at)
+                        r, s = load_strip(y, c * WIDTH + at), load_strip(y, d * WIDTH + at)
+                    for k in range(first, min(first + cached_rows, inner)):
+                        (value, turned), column = operands(x, k, at), np.uint64(k)
+                        p = _add_product(p, matrix[a, column], value, turned)
+                        q = _add_product(q, matrix[b, column], value, turned)
+                        r = _add_product(r, matrix[c, column], value, turned)
+                        s = _add_product(s, matrix[d, column], value, turned)
+                    store(y, a * WIDTH + at, p)
+                    store(y, b * WIDTH + at, q)
+                    store(y, c * WIDTH + at, r)
+                    store(y, d * WIDTH + at, s)
+
+    return product
+
+
+@_inline
+def _one_row(x: Numbers, k: int, at: int) -> Any:
+    value = load_strip(x, k * WIDTH + at)
+    return value, times_j(value)
+
+
+@_inline
+def _mirrored_rows(x: Numbers, k: int, at: int) -> Any:
+    near, far = load_strip(x, k * WIDTH + at), load_strip(x, (len(x) - 1 - k) * WIDTH + at)
+    return near + far, times_j(near - far)
+
+
+_whole_product = _product(_one_row, _CACHED_ROWS)
+_folded_product = _product(_mirrored_rows, _CACHED_ROWS // 2)
+
+
+@compiled
 def product(matrix: Numbers, x: Numbers, y: Numbers) -> None:
-    """y = `matrix` x for tiles, in strips of four rows whose sums stay in registers."""
-    last, inner = len(matrix) - 1, matrix.shape[1]
-    for first in range(0, inner, _CACHED_ROWS):
-        for a in range(0, last + 1, 4):
-            b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
-            for at in range(0, WIDTH, STRIP):
-                p = q = r = s = load_strip(x, at) * 0
-                if first:
-                    p, q = load_strip(y, a * WIDTH + at), load_strip(y, b * WIDTH + at)
-                    r, s = load_strip(y, c * WIDTH + at), load_strip(y, d * WIDTH + at)
-                for k in range(first, min(first + _CACHED_ROWS, inner)):
-                    value, column = load_strip(x, k * WIDTH + at), np.uint64(k)
-                    turned = times_j(value)
-                    p = _add_product(p, matrix[a, column], value, turned)
-                    q = _add_product(q, matrix[b, column], value, turned)
-                    r = _add_product(r, matrix[c, column], value, turned)
-                    s = _add_product(s, matrix[d, column], value, turned)
-                store(y, a * WIDTH + at, p)
-                store(y, b * WIDTH + at, q)
-                store(y, c * WIDTH + at, r)
-                store(y, d * WIDTH + at, s)
+    """y = `matrix` x for tiles."""
+    _whole_product(matrix, x, y)
+
+
+@compiled
+def _gather(halves: Numbers, x: Numbers, y: Numbers) -> None:
+    """`product` for mirrored rows. A middle antenna is its own mirror, so is halved meanwhile."""
+    middle = x[len(x) // 2 : halves.shape[1]]
+    middle *= 0.5
+    _folded_product(halves, x, y)
+    middle *= 2
+
+
+@compiled
+def _scatter(halves: Numbers, x: Numbers, y: Numbers) -> None:
+    """`product` for mirrored columns: two antennas share the products by each part of a gain."""
+    for a in range(0, len(halves), 2):
+        b = min(a + 1, len(halves) - 1)
+        for at in range(0, WIDTH, STRIP):
+            p = q = r = s = load_strip(x, at) * 0
+            for k in range(len(x)):
+                value, column = load_strip(x, k * WIDTH + at), np.uint64(k)
+                p = multiply_add(value, halves[a, column].real, p)
+                q = multiply_add(value, halves[a, column].imag, q)
+                r = multiply_add(value, halves[b, column].real, r)
+                s = multiply_add(value, halves[b, column].imag, s)
+            q, s = times_j(q), times_j(s)
+            store(y, a * WIDTH + at, p + q)
+            store(y, b * WIDTH + at, r + s)
+            store(y, (len(y) - 1 - a) * WIDTH + at, p - q)
+            store(y, (len(y) - 1 - b) * WIDTH + at, r - s)
 
 
 @compiled
@@ -69,7 +149,7 @@ def precode(source: Any, times: Numbers, x: Numbers) -> None:
 
     A matrix without columns stands for the identity.
     """
-    matrix, streams = source
+    matrix, phases, streams = source
     mixed = matrix.shape[1] > 0
     if mixed:
         tile = aligned_zeros(len(streams) * WIDTH, x).reshape(-1, LANES, 2)
@@ -77,17 +157,20 @@ def precode(source: Any, times: Numbers, x: Numbers) -> None:
         tile = x
         tile[:, len(times) :] = 0
     for row in range(len(streams)):
+        phase = phases[row] if len(phases) else 1 + 0j
         for lane in range(len(times)):
-            value = streams[row, np.uint64(times[lane])]
+            value = streams[row, np.uint64(times[lane])] * phase
             tile[row, lane, 0], tile[row, lane, 1] = value.real, value.imag
-    if mixed:
+    if len(phases):
+        _scatter(matrix, tile, x)
+    elif mixed:
         product(matrix, tile, x)
 
 
 @compiled
 def receive(sink: Any, first: int, x: Numbers) -> None:
     """Take a tile of levels, whose first sample time is `first`, into the sink."""
-    level_errors, basis, watched, y = sink
+    level_errors, basis, phases, watched, y = sink
     top = level_errors.shape[2] - 1
     for n in range(len(level_errors)):
         for lane in range(LANES):
@@ -95,12 +178,18 @@ def receive(sink: Any, first: int, x: Numbers) -> None:
                 code = min(max(int(x[n, lane, rail] + top) >> 1, 0), top)
                 x[n, lane, rail] += level_errors[n, rail, code]
     mixed = aligned_zeros(len(basis) * WIDTH, x).reshape(len(basis), LANES, 2)
-    product(basis, x, mixed)
+    if len(phases):
+        _gather(basis, x, mixed)
+    else:
+        product(basis, x, mixed)
     for row in range(len(y)):
         rails = mixed[row] if row < len(basis) else x[watched[row - len(basis)]]
         samples = y[row, first : first + LANES]
         for lane in range(len(samples)):
             samples[lane] = complex(rails[lane, 0], rails[lane, 1])
+        if row < len(phases):
+            for lane in range(len(samples)):
+                samples[lane] *= phases[row]
 
 
 @_inline
@@ -115,7 +204,7 @@ def peak(source: Any, x: Numbers) -> float:
     Sample times are tried in falling order of a triangle-inequality bound, and those whose bound is
     below the peak so far are never precoded.
     """
-    matrix, streams = source
+    matrix, _, streams = source
     bounds = np.full(streams.shape[1], 0 if matrix.shape[1] else np.inf)
     for k in range(matrix.shape[1]):
         reach = 0.0
@@ -140,7 +229,7 @@ def peak(source: Any, x: Numbers) -> float:
 def float_link(source: Any, scale: float, loop: Any, sink: Any, x: Numbers) -> None:
     """Every tile from the precoder to the users, in one call that needs no GIL."""
     feedback, limits = loop
-    times = np.arange(source[1].shape[1])
+    times = np.arange(source[2].shape[1])
     for first in range(0, len(times), LANES):
         precode(source, times[first : first + LANES], x)
         float_loop(x, scale, feedback, limits, None)

@@ -23,7 +23,9 @@ class Precoded:
         self, matrix: Complex, streams: Complex, tile: Tile, energy: float | None = None
     ) -> None:
         streams = np.ascontiguousarray(streams).reshape(len(streams), -1)
-        self.source = np.ascontiguousarray(matrix), streams
+        self._matrix, self._streams = matrix, streams
+        beams, phases = kernels.fold(np.ascontiguousarray(matrix.T))
+        self.source = np.ascontiguousarray(beams.T), phases, streams
         self.times, self.tile, self._energy = streams.shape[1], tile, energy
 
     def peak(self) -> float:
@@ -32,7 +34,7 @@ class Precoded:
 
     def rms(self) -> float:
         """The root mean square of all I and Q values over the block."""
-        (matrix, streams), energy = self.source, self._energy
+        matrix, streams, energy = self._matrix, self._streams, self._energy
         if energy is None:
             energy = float(np.vdot(streams @ streams.conj().T, matrix.conj().T @ matrix).real)
         return float(np.sqrt(energy / (2 * len(matrix) * self.times)))
@@ -46,10 +48,10 @@ class Precoded:
 
     def samples(self, times: NDArray[np.int64] | slice = slice(None)) -> Complex:
         """The block at these times, with the shape (antennas, times)."""
-        matrix, streams = self.source[0], self.source[1][:, times]
+        matrix, streams = self._matrix, self._streams[:, times]
         return matrix @ streams if matrix.shape[1] else streams
 
     def toward(self, channels: Complex) -> Complex:
         """`channels` times the block, without forming it."""
-        matrix, streams = self.source
+        matrix, streams = self._matrix, self._streams
         return (channels @ matrix if matrix.shape[1] else channels) @ streams

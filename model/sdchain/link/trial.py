@@ -47,10 +47,10 @@ class Trial:
 
     Every scheme and SNR sees these same draws. Signals pass through `channel`, which includes the
     antennas' `gains`, and are precoded for `estimate`. They travel in the kernels' tiles, so that
-    they stay in cache from the precoder to the users.
+    they stay in cache from the precoder to the users. Trials that run in turn can share a `tile`.
     """
 
-    def __init__(self, scenario: Scenario, index: int) -> None:
+    def __init__(self, scenario: Scenario, index: int, tile: Tile | None = None) -> None:
         self.scenario, self.index, self.array = scenario, index, scenario.array
         self.waveform, self.qam = waveform_of(scenario.ofdm), Qam(scenario.qam)
         self._results: dict[Hashable, Any] = {}
@@ -64,7 +64,7 @@ class Trial:
         self.sent = rng.integers(self.qam.side, size=(scenario.users, scenario.symbols, 2))
         self.symbols = self.qam.points(self.sent)
         self.noise = complex_normal(rng, self.symbols.shape)
-        self._tile = new_tile(self.array, np.float64)
+        self._tile = new_tile(self.array, np.float64) if tile is None else tile
 
     def _draw_propagation(self, alpha: Complex) -> Channel:
         scenario, waveform = self.scenario, self.waveform
@@ -202,7 +202,7 @@ class Trial:
         kernels.float_link(block.source, scale, FloatLoop(design).arguments, sink, block.tile)
         return self._heard(sink[-1])
 
-    def _sink(self, levels: int | None) -> tuple[Reals, Complex, NDArray[np.int64], Complex]:
+    def _sink(self, levels: int | None) -> tuple[NDArray[Any], ...]:
         scenario, antennas, errors = self.scenario, self.array.antennas, _EXACT_LEVELS
         if levels and scenario.impairments.level_error:
             rng = scenario.rng(self.index, Draw.LEVELS)
@@ -211,7 +211,8 @@ class Trial:
         if not len(basis):
             kept = np.concatenate([np.arange(antennas), kept])
         times = self._by_subcarrier.shape[1] * self.waveform.size
-        return errors, basis, kept, np.empty((len(basis) + len(kept), times), dtype=np.complex128)
+        streams = np.empty((len(basis) + len(kept), times), dtype=np.complex128)
+        return errors, *kernels.fold(basis), kept, streams
 
     def _heard(self, kept: Complex) -> Heard:
         streams, kept = (
