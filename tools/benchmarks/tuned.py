@@ -3,6 +3,7 @@
 Arguments choose among the settings, such as `tuned.py 1 3`; `figure` draws the README's picture.
 """
 
+import math
 import sys
 import time
 import tomllib
@@ -28,6 +29,7 @@ SETTINGS = {
     "4": (64, 0.5, 4, 8, (-30, 30), 4, 6),
 }
 COLUMNS: dict[str, tuple[str, dict[str, Any]]] = {
+    "the paper's": ("sector_paper", {}),
     "sector": ("sector", {}),
     "users": ("users", {}),
     "sector, tuned weights": ("sector", {"weights": "tuned"}),
@@ -60,6 +62,8 @@ def needed_snr(spec: Spec, scheme: str) -> str:
         return plan_points(one)[scheme][0].transmitter
 
     curve = Meter.of(spec, Engine(), Goal()).locate(sender, link.snr_db, scheme)
+    if not math.isfinite(curve.crossing):
+        return "never"
     low, high = np.quantile(curve.bounds[1][1:], [0.025, 0.975], method="nearest")
     return f"{curve.crossing:.2f} dB ({low:.2f} to {high:.2f})"
 

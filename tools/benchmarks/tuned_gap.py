@@ -1,0 +1,91 @@
+"""What two ideas that sdchain does not offer would gain over its tuned sector design.
+
+Each is tuned on the tuner's trials, and judged on those of `tuned.py`, with counted errors.
+Arguments choose among that script's settings.
+"""
+
+import math
+import sys
+
+import numpy as np
+from numpy.typing import NDArray
+from tuned import SETTINGS, setting_spec
+
+from sdchain import Design, Spec
+from sdchain.filters.bounded import with_ridge
+from sdchain.filters.designer import assemble, solve_design
+from sdchain.filters.objective import Objective
+from sdchain.link.engine import Engine
+from sdchain.link.precoded import Precoded
+from sdchain.link.transmitters import SigmaDelta
+from sdchain.link.trial import Trial
+from sdchain.tuning.bench import Bench, Runner
+from sdchain.tuning.descent import Build, Knob, Setting, descend
+from sdchain.tuning.tuner import rms_knob, tune
+from sdchain.wordlength.loss.meter import Meter
+from sdchain.wordlength.loss.statistic import Goal, loss_between
+
+Idea = tuple[Build, dict[str, Knob]]
+
+
+def free_taps(spec: Spec, design: Design) -> Idea:
+    """Every tap is varied, along directions in which the noise rises independently and alike."""
+    assert spec.design.tap_bound is not None
+    objective = Objective.of(spec)
+    start, ridge = with_ridge(objective.form, spec.design.tap_bound)
+    values, vectors = np.linalg.eigh(
+        objective.form[1:, 1:].real if objective.symmetric else objective.form[1:, 1:]
+    )
+    strides = vectors * np.sqrt(objective.noise(start).mean() / (values + ridge))
+    if not objective.symmetric:
+        strides = np.concatenate([strides, 1j * strides], axis=1)
+    names = [f"direction {n}" for n in range(strides.shape[1])]
+
+    def build(setting: Setting) -> SigmaDelta:
+        taps = start + strides @ np.log([setting[name] for name in names])
+        driven = spec.with_design(rms=setting["rms"])
+        return SigmaDelta(design=assemble(driven, zip(objective.delays, taps, strict=True)))
+
+    return build, dict.fromkeys(names, Knob(start=1, step=1.15, low=0.1, high=10))
+
+
+class Adaptive(SigmaDelta):
+    """Drives a trial by its zero-forcing gain, over a `typical` one, to the power of `slope`."""
+
+    slope: float = 0
+    typical: float = 1
+
+    def drive(self, trial: Trial, snr_db: float) -> tuple[NDArray[np.float64], Precoded, float]:
+        weights, block, scale = super().drive(trial, snr_db)
+        return weights, block, scale * (self.typical / trial.beam_power.sum()) ** (self.slope / 2)
+
+
+def adaptive_drive(spec: Spec, design: Design) -> Idea:
+    """Each trial has its own `rms`, higher or lower the worse its channel is."""
+    scenario = Bench.of(spec, Runner(), "").scenario
+    typical = float(np.median([Trial(scenario, n).beam_power.sum() for n in range(50)]))
+
+    def build(setting: Setting) -> Adaptive:
+        driven = design.replace(rms=setting["rms"])
+        return Adaptive(design=driven, slope=math.log(setting["slope"]), typical=typical)
+
+    return build, {"slope": Knob(start=1, step=1.06, low=0.5, high=2)}
+
+
+def judge(name: str) -> None:
+    spec = tune(setting_spec(name), Runner())
+    design, bench = solve_design(spec), Bench.of(spec, Runner(), "")
+    meter, plain = Meter.of(spec, Engine(), Goal()), SigmaDelta(design=design)
+    reference = meter.locate(lambda _: plain, spec.require_link().snr_db, "")
+    print(f"{SETTINGS[name][:6]}: {reference.crossing:.2f} dB")
+    for idea in (free_taps, adaptive_drive):
+        build, knobs = idea(spec, design)
+        knobs["rms"] = rms_knob(design.levels, design.drive)
+        best = build(descend(bench, build, knobs, reference.crossing).setting)
+        (curve,) = meter.follow([(lambda _, best=best: best, reference.crossing)], "")
+        print(f"  {idea.__name__} gains {loss_between(curve, reference)}", flush=True)
+
+
+if __name__ == "__main__":
+    for setting in sys.argv[1:] or SETTINGS:
+        judge(setting)
