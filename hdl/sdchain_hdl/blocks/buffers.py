@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from amaranth.hdl import Cat, Module, Signal, Value
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -31,11 +31,12 @@ class Fifo(wiring.Component):
 
 
 def _top_bit(m: Module, count: Signal, more: Value, less: Value) -> Value:
-    """The top bit of an up-down counter: "full" if it starts from 0, and "empty" from -1."""
-    with m.If(more & ~less):
-        m.d.sync += count.eq(count + 1)
-    with m.Elif(less & ~more):
-        m.d.sync += count.eq(count - 1)
+    """The top bit of an up-down counter: "full" if it starts from 0, and "empty" from -1.
+
+    `less` reaches the enable alone, so it may come late in the clock.
+    """
+    with m.If(more ^ less):
+        m.d.sync += count.eq(Mux(more, count + 1, count - 1))
     return count[-1]
 
 
@@ -60,6 +61,8 @@ class Queue(wiring.Component):
         flight = Signal(max(self._arrival, due), name="flight")
         noted(flight, "bit n: a word was accepted n + 1 clocks ago")
         fetch, deliver = Signal(name="fetch"), Signal(name="deliver")
+        # `deliver` enables a whole word of flip-flops, so a count that can wait takes it later.
+        delivered = noted(Signal(name="delivered"), "deliver, a clock ago")
         fetching = noted(Signal(3, name="fetching"), "bit n: fetch, n + 1 clocks ago")
 
         def counter(name: str, bits: int, start: int, note: str) -> Signal:
@@ -71,11 +74,12 @@ class Queue(wiring.Component):
         waiting = counter("waiting", short_bits, -1, "words in the short FIFO, less one")
         full = _top_bit(m, booked, self.accept, fetching[0])
         empty = _top_bit(m, stored, flight[due - 1], fetch)
-        crowded = _top_bit(m, fetched, fetch, deliver)
+        crowded = _top_bit(m, fetched, fetch, delivered)
         drained = _top_bit(m, waiting, fetching[2], deliver)
         moves = wire(m, "moves", self.ready | ~self.valid)
         m.d.comb += [self.room.eq(~full), fetch.eq(~empty & ~crowded), deliver.eq(~drained & moves)]
         m.d.sync += [flight.eq(Cat(self.accept, flight)), fetching.eq(Cat(fetch, fetching))]
+        m.d.sync += delivered.eq(deliver)
         with m.If(moves):
             m.d.sync += self.valid.eq(~drained)
 

@@ -145,13 +145,14 @@ def _invariant(rtl: State, seen: _Observer, arrival: int, due: int) -> list[str]
     offered, path, ahead = one_if(rtl.bit("m_axis_tvalid")), seen.path, seen.ahead
     booked, fetched = rtl.count(f"{_QUEUE}booked"), rtl.count(f"{_QUEUE}fetched")
     stored, waiting = rtl.count(f"{_QUEUE}stored", 1), rtl.count(f"{_QUEUE}waiting", 1)
+    delivered = one_if(rtl.bit(f"{_QUEUE}delivered"))
     flight = (rtl.bit(f"{_QUEUE}flight", n) for n in range(max(arrival, due)))
     claims = [
         all_of(*(f"(= {bit} {came})" for bit, came in zip(flight, seen.history, strict=False))),
         f"(= {seen.inside} {plus(offered, waiting, held, read, seen.written)})",
         f"(= {booked} {plus(seen.written, seen.recent[arrival])})",
         f"(= {booked} {plus(asked, stored, seen.recent[due])})",
-        f"(= {fetched} {plus(waiting, held, read, asked)})",
+        f"(= {fetched} {plus(delivered, waiting, held, read, asked)})",
         f"(bvule {seen.written} {booked})",
         f"(bvule {plus(asked, seen.recent[due + 1])} {booked})",
         f"(bvule {booked} {number(_depth(rtl, _LONG))})",
