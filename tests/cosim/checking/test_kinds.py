@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 import pytest
 
 from cosim_support import DIRECT, FAULTS, bench_output, direct
+from sdchain import load_design
 from sdchain.system.process import scratch_folder
 from sdchain_cosim import cosimulate, write_vectors
 from sdchain_cosim.soaking.runs import build, judged
@@ -110,3 +111,25 @@ def test_a_soak_catches_what_needs_a_longer_history_or_one_value(tmp_path, monke
         assert any("f[25] && muted" in line for line in unrun)
         assert not any("if (shifts)" in line for line in unrun)
         assert not judged(bench, soaking(100_000, 1), strict=True).passed
+
+
+OUTSIDE = {
+    **dict.fromkeys(["taps_load_late", "unreset_hold"], "first vector after"),
+    "unreset_mute": "one that matters lacks a reset",
+    "sample_4096": "a beat is lost",
+    "vector_256": "the state is kept from one vector to the next",
+    **dict.fromkeys(["overload_31", "idle_1023"], "the state is cleared"),
+    "most_negative": "-2048 is read as -2047",
+    "valid_not_reset": "a valid survives the reset",
+    "rounds_products": "product is",
+    "saturates": "saturates",
+    "stores_q": "q = level - acc is stored",
+}
+
+
+@pytest.mark.parametrize("name", OUTSIDE)
+def test_an_outside_fault_is_caught_and_explained(name, shared):
+    design = load_design(shared / "cores/design.json")
+    verdict = cosimulate(design, dut=shared / f"cores/faulty/{name}.v", explain=False)
+    assert not verdict.passed
+    assert OUTSIDE[name] in str(verdict)
