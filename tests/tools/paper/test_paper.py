@@ -62,4 +62,6 @@ def test_a_quick_panel_of_each_ber_figure(cli, name):
     assert curves["sector"][-1] < curves["direct"][-1] < curves["direct"][0]
     assert ("users_mean_finite" in curves) == bool(improved)
     if improved:
-        assert max(curves["sector_tuned"][0], curves["users_tuned"][0]) < curves["sector"][0] / 4
+        for tuned in (curves["sector_tuned"], curves["users_tuned"]):
+            assert tuned[0] > 1e-3
+            assert tuned[-len(curves["sector"])] < curves["sector"][0] / 4

@@ -22,6 +22,9 @@ from .experiments import Experiment, Panel
 
 NORM_DRAWS = 100_000
 
+_TUNED_LEAD_DB = (4, 2)  # tuned curves have fallen far by the SNR at which the others start
+_LEGEND_ROW_INCHES = 0.22
+
 
 @dataclass(frozen=True, kw_only=True)
 class Effort:
@@ -168,6 +171,7 @@ def _ber_panels(
             for point in curve
         ]
     columns = 7 if len(placed) > 2 else 3
+    figure.set_figheight(figure.get_figheight() + _LEGEND_ROW_INCHES * (len(legend) // columns))
     figure.legend(handles=legend.values(), loc="outside lower center", ncols=columns)
     return Outcome(figure, ("panel", "setting", *COLUMNS), rows)
 
@@ -183,8 +187,13 @@ def _ber_curves(
     if improved:
         optimized = [scheme for scheme in ("sector", "users") if scheme in curves]
         better = spec.with_design(objective="mean", noise_model="finite")
-        tuned = [f"{scheme}_tuned" for scheme in ("unquantized", *optimized)]
-        better = better.replace(link=link.replace(schemes=["direct_weighted", *optimized, *tuned]))
+        better = better.replace(link=link.replace(schemes=["direct_weighted", *optimized]))
         for scheme, curve in measure(better, engine, stage=f"{stage}, improved").curves.items():
             curves[f"{scheme}_mean_finite" if scheme in optimized else scheme] = curve
+        earlier = [link.snr_db[0] - lead for lead in _TUNED_LEAD_DB[:: effort.every]]
+        tuned = link.replace(
+            schemes=[f"{scheme}_tuned" for scheme in ("unquantized", *optimized)],
+            snr_db=[*earlier, *link.snr_db],
+        )
+        curves |= measure(spec.replace(link=tuned), engine, stage=f"{stage}, tuned").curves
     return curves
