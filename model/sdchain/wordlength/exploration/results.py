@@ -193,4 +193,4 @@ class Exploration:
 
 def _evm_columns(check: EvmCheck | None) -> dict[str, float | None]:
     names = "evm_percent", "evm_low", "evm_high"
-    return {name: check and round(getattr(check.worst, name), 4) for name in names}
+    return {name: round(getattr(check.worst, name), 4) if check else None for name in names}
