@@ -25,6 +25,7 @@ def drive_rows(design: Design) -> list[tuple[str, str]]:
         return []
     figures, fixed = drive_figures(design), design.fixed
     words = f" ({design.rms * 2**fixed.data_frac:.4g} in words)" if fixed else ""
+    signal = "by design" if figures.link else "for a stand-in precoded signal"
     rows = [
         (
             "Drive",
@@ -33,7 +34,7 @@ def drive_rows(design: Design) -> list[tuple[str, str]]:
         ),
         *_weights(design),
         *_peaks(design),
-        ("Overload", f"{100 * figures.overload:.2g}% of the samples, by design"),
+        ("Overload", f"{100 * figures.overload:.2g}% of the samples, {signal}"),
         (
             "Average power",
             f"{figures.power:.1%} of the peak power "
