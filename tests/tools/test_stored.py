@@ -102,4 +102,4 @@ def test_version_2_of_the_verilog_header(cli):
     shutil.copytree(ROOT / "tests/stored/v2/rtl", ".", dirs_exist_ok=True)
     header = read_header(Path("stored.v").read_text())
     assert (header.free_running, header.reset, header.latency) == (True, "async-low", 6)
-    assert cli("prove", "design.json", "--dut", "stored.v").status == 0
+    assert cli("cosim", "design.json", "--dut", "stored.v").status == 0

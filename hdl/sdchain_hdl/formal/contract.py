@@ -9,13 +9,18 @@ from itertools import chain
 from typing import NamedTuple
 
 from sdchain import Design
-from sdchain_hdl.blocks.quantizer import Arithmetic
 from sdchain_hdl.parameters.record import Parameters
 from sdchain_hdl.toolchain import Workspace
 
 from .algebra import Bits, Sum, bits_of, sum_of, unknown
 from .netlist import Netlist, require
 from .smt import always
+
+
+def _bias(design: Design) -> int:
+    from sdchain_hdl.blocks.quantizer import Arithmetic
+
+    return Arithmetic.of(design).bias
 
 
 class Sample(NamedTuple):
@@ -30,7 +35,7 @@ class Contract:
     """Any input, and what must come of it. A quantizer's outputs are unknowns of their own."""
 
     def __init__(self, design: Design) -> None:
-        self._design, self._bias = design, Arithmetic.of(design).bias
+        self._design, self._bias = design, _bias(design)
         self._residues: dict[tuple[int, tuple[int, ...]], list[Sum]] = {}
         self.quantized: dict[Hashable, dict[str, Bits]] = {}
 
@@ -123,7 +128,7 @@ def prove_quantizer(space: Workspace, core: Parameters, module: Netlist) -> None
     }[design.require_fixed().rounding]
     beyond = f"(or (bvsgt acc {n(levels * one)}) (bvslt acc {n(-levels * one)}))"
     words = {
-        "acc": f"(bvsub {port('accumulator', 'sign')} {n(Arithmetic.of(design).bias)})",
+        "acc": f"(bvsub {port('accumulator', 'sign')} {n(_bias(design))})",
         "code": clamp(floor(f"(bvadd acc {n(levels * one)})", 2 * one), 0, levels - 1),
         "level": f"(bvsub (bvmul code {n(2)}) {n(levels - 1)})",
         "rest": f"(bvsub acc (bvmul level {n(one)}))",

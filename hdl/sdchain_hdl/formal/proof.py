@@ -14,6 +14,7 @@ from sdchain_hdl.core import Core
 from sdchain_hdl.toolchain import Workspace, require_synth, workspace
 
 from .chain import prove_chain
+from .contract import cannot_overload, prove_quantizer
 from .handshakes import prove_handshakes
 from .loop import prove_loop
 from .netlist import Netlist, UnprovedError, read_netlists
@@ -62,8 +63,6 @@ def _prove_codes(
     space: Workspace, core: Core, modules: dict[str, Netlist], progress: Progress
 ) -> tuple[str, ...]:
     """Gives the limits of what was proved."""
-    from .contract import prove_quantizer
-
     prove_quantizer(space, core, modules["quantizer"])
     if core.arch == "chain":
         prove_chain(modules, core, space.deadline, progress)
@@ -79,7 +78,6 @@ def _establish(
     space: Workspace, core: Core, amplitude: int | None, progress: Progress, found: dict[str, Any]
 ) -> None:
     """Fill in the fields of a `Proof`, which stay as they are if the time runs out."""
-    from .contract import cannot_overload
 
     @contextmanager
     def attempt() -> Iterator[None]:
