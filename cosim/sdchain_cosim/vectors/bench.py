@@ -22,7 +22,8 @@ SUFFIXES: dict[Language, str] = {"verilog": "v", "vhdl": "vhd"}
 _POWER_UP = """\
 `ifndef SDCHAIN_NO_POWER_UP
 // In the later copies, the registers without an initial value wake as zeros, ones and at random.
-integer seed = COPY, word;
+// Small seeds would all give the same first numbers.
+integer seed = COPY * 32'h9e3779b9, word;
 function [{top}:0] woken(input unused);
   integer n;
   for (n = 0; n <= {top}; n = n + 32)

@@ -137,6 +137,8 @@ module @NAME@_tb;
   reg [SEEN_BITS-1:0] seen;
   reg [DRIVE_BITS-7:0] data;
   reg holding;
+  // No junk on valid, last or first before the first beat: it could clear an unreset register.
+  reg calm;
   // For a core without an output valid: whether a beat went in, for each of the last cycles.
   reg [LATENCY:0] flight;
 
@@ -231,7 +233,8 @@ module @NAME@_tb;
       for (n = 0; n < RESET_CYCLES; n = n + 1) begin
         roll;
         // A source on the same reset still has valid high in the first cycle of that reset.
-        tick({data, random[5:4], 1'b0, random[2] || !HAS_RESET, random[1] && HAS_RESET && n == 0, 1'b1});
+        tick({data, random[5:4] & {2{!calm}}, 1'b0, random[2] || !HAS_RESET,
+              random[1] && HAS_RESET && n == 0 && !calm, 1'b1});
       end
       // A core without a valid takes the clocks of the set-up for samples, so each ends a vector.
       if (!HAS_IN_VALID) repeat (LEAD_CYCLES) tick(6'b010000);
@@ -245,6 +248,7 @@ module @NAME@_tb;
     if (!failed) begin
       {name, window, span, start, copy} = {new_name, new_window, new_span, new_start, new_copy};
       {sent, taken, still, offering, holding, flight, accepted} = 0;
+      calm = copy != 0 && pausing == 0;
       if (resets != 0) reset(false_start);
       // AXI keeps valid low in the first clock after a reset, and the set-up follows that one.
       lead = resets * HAS_IN_VALID * LEAD_CYCLES;
@@ -274,7 +278,7 @@ module @NAME@_tb;
           for (lane = 0; lane < LANES; lane = lane + 1)
             data[IN_BITS*lane+:IN_BITS] = stimulus[sample_of(sent)+lane];
           tick({data, is_first(sent), is_last(sent), 1'b0, ready, 2'b10});
-        end else tick({data, random[5:4], 1'b0, ready, 2'b00});
+        end else tick({data, random[5:4] & {2{!calm || sent != 0}}, 1'b0, ready, 2'b00});
         accepted = offering && seen[SEEN_BITS-1] === 1'b1;
         {offering, sent, still} = {offering && !accepted, sent + accepted, accepted ? 32'd0 : still + 32'd1};
         watch(accepted, ready);
