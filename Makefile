@@ -4,6 +4,9 @@ BIN := $(VENV)/bin
 COMPILE := uv pip compile pyproject.toml --quiet --python-version 3.11 --no-annotate \
 	--custom-compile-command "make lock"
 
+# The tests start Python hundreds of times, and each start would compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo quick test lint bench lock setup icarus
 
 demo: $(VENV)/.with-core icarus

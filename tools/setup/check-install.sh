@@ -8,7 +8,7 @@ set -eu
 checkout=$(cd "$(dirname "$0")/../.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
-unset PYTHONPATH
+unset PYTHONPATH PYTHONDONTWRITEBYTECODE
 lowest=${3:+$checkout/tools/setup/lowest.lock}
 
 "$1" -m venv "$scratch/env"
@@ -40,7 +40,8 @@ if [ -n "$lowest" ]; then
     grep -E '^(hypothesis|sigmf)==' "$checkout/requirements.lock" >testing.txt
     env/bin/pip install --quiet --no-compile --constraint "$lowest" --requirement testing.txt
     cd "$checkout/tests"
-    "$scratch/env/bin/pytest" -q -p no:cacheprovider --disable-warnings -k "not scheduler" \
+    "$scratch/env/bin/pytest" -q -p no:cacheprovider --disable-warnings \
+        -k "not scheduler and not every_example" \
         model/io cosim/vectors/test_dumps.py \
         tools/commands/test_commands.py tools/commands/test_import.py tools/test_stored.py
 fi

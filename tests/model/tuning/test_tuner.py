@@ -52,9 +52,9 @@ def test_the_overload_and_the_power_are_those_of_the_drive(design):
 def test_is_the_same_on_any_number_of_workers_and_never_meets_the_specs_trials(design, monkeypatch):
     seeds, stages, draw = set(), set(), Trial.__init__
 
-    def spy(self, scenario, index):
+    def spy(self, scenario, *rest):
         seeds.add(scenario.seed)
-        draw(self, scenario, index)
+        draw(self, scenario, *rest)
 
     monkeypatch.setattr(Trial, "__init__", spy)
     tuner._tune.cache_clear()

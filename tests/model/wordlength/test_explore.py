@@ -112,7 +112,7 @@ def test_a_choice_that_fails_on_its_fresh_seed_is_dropped(monkeypatch, unlucky, 
 @pytest.mark.slow
 def test_defaults_find_the_snr_the_ranges_and_the_trials(monkeypatch):
     monkeypatch.setattr("sdchain.wordlength.exploration.reference._FIRST_TRIALS", 20)
-    monkeypatch.setattr("sdchain.wordlength.exploration.reference._MOST_TRIALS", 60)
+    monkeypatch.setattr("sdchain.wordlength.exploration.reference.MOST_TRIALS", 60)
     result = explore(link_spec(), rounding=None, method=["round"], data_frac=[5], max_loss=0.05)
     assert abs(result.reference.spec.design.snr_db - result.snr_db) < 2
     assert result.trials == 60

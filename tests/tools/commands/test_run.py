@@ -8,6 +8,7 @@ import shutil
 import signal
 import subprocess
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -52,7 +53,7 @@ def test_the_report_is_self_contained_and_true(passed):
     assert f"{summary['cosim']['samples']:,} samples" in page
     assert load_design(folder / "design.json").fingerprint in page
     assert f"{summary['ber'][-2]['ber']:.2e}" in page
-    assert re.findall(r'(?:src|href)="(.{5})', page) == ["data:"] * 4
+    assert re.findall(r'(?:src|href)="(.{5})', page) == ["data:"] * 6
 
 
 def test_a_wrong_core_fails_the_run_and_replaces_the_pass(cli, passed, monkeypatch):
@@ -89,7 +90,11 @@ def test_an_interrupted_run_keeps_earlier_results_but_no_verdict(cli, passed, nu
     command, folder, _ = passed
     before = results(folder)
     Path(command[1]).write_text(SMALL_SPEC.replace("trials = 20", "trials = 9000000"))
-    with subprocess.Popen([*SDCHAIN, *command], stderr=subprocess.PIPE, text=True) as process:
+    # A shell's background job ignores SIGINT, and passes that on to its children.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(
+        [*SDCHAIN, *command], stderr=subprocess.PIPE, text=True, preexec_fn=heed
+    ) as process:
         assert any(line.startswith("BER") for line in process.stderr)
         time.sleep(0.5)
         process.send_signal(number)
