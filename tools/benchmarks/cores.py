@@ -44,6 +44,9 @@ CORES = {
     "tile": lambda: Core(one_tap_design(256, 16), arch="chain", free_running=True).tile(),
     "tiles": lambda: Core(one_tap_design(256, 16), arch="chain", free_running=True),
     "long-chain": lambda: Core(one_tap_design(64), arch="chain"),
+    "programmable": lambda: Core(
+        one_tap_design(16), arch="chain", free_running=True, programmable=True
+    ),
 }
 
 

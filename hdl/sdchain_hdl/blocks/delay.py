@@ -7,7 +7,7 @@ from amaranth.hdl import Const, Module, Mux, Signal, Value
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
-from .naming import data_register, noted, place
+from .naming import ALWAYS, data_register, noted, place
 
 RAM_DEPTH = 8
 
@@ -27,6 +27,8 @@ def ram(
         port.addr.name, port.en.name = f"{verb}_address", f"{verb}_enable"
         port.data.name = f"{verb}_word"
         m.d.comb += [port.addr.eq(address), port.en.eq(enable)]
+        if isinstance(enable, Const) and enable.value:
+            port.en.attrs[ALWAYS] = 1
     m.d.comb += writer.data.eq(word)
     return reader.data
 

@@ -10,6 +10,8 @@ NOTE = "sdchain_note"
 """The attribute that holds a signal's comment."""
 ADDER = "sdchain_adder"
 """The attribute that marks a signal of an adder tree."""
+ALWAYS = "sdchain_always"
+"""The attribute that marks a RAM's enable that is always high, and so is left out."""
 
 Make = Callable[[], wiring.Component]
 

@@ -14,7 +14,7 @@ from amaranth.hdl import Fragment, Instance, MemoryInstance, ResetSignal, Signal
 from amaranth.hdl._ast import Assign, Concat, Statement
 from amaranth.lib import wiring
 
-from sdchain_hdl.blocks.naming import ADDER, NOTE
+from sdchain_hdl.blocks.naming import ADDER, ALWAYS, NOTE
 from sdchain_hdl.parameters.record import Parameters
 
 from .expressions import Expressions, literal
@@ -87,7 +87,7 @@ class ModuleWriter:
 
         That block always reads a register with no initial value, so it cannot sleep through time 0.
         """
-        wires = [s for s in statements if ADDER not in s.lhs.attrs]
+        wires = [s for s in statements if not {ADDER, ALWAYS} & set(s.lhs.attrs)]
         yield [f"assign {self._assignment('wire', '=', s)}" for s in wires]
         if adders := [self._assignment("reg", "=", s) for s in statements if ADDER in s.lhs.attrs]:
             yield _block("always @*", adders)
@@ -160,11 +160,12 @@ class ModuleWriter:
         words = f"{_range(len(read._data))}{label} [0:{memory._data.depth - 1}]"
         self._memories.append(f"{attributes}reg {words};")
         target = self._drive("reg", read._data)
+        moves = (
+            (write._en, f"{label}[{text(write._addr)}] <= {text(write._data)};"),
+            (read._en, f"{target} <= {label}[{text(read._addr)}];"),
+        )
         return self._on_clock(
-            [
-                f"if ({text(write._en)}) {label}[{text(write._addr)}] <= {text(write._data)};",
-                f"if ({text(read._en)}) {target} <= {label}[{text(read._addr)}];",
-            ]
+            [move if ALWAYS in on.attrs else f"if ({text(on)}) {move}" for on, move in moves]
         )
 
     def _declarations(self, entries: Iterable[tuple[str, Signal, str]]) -> list[str]:

@@ -96,3 +96,9 @@ def test_a_large_chain_instantiates_one_cell_module(tmp_path):
     assert text.count("module sdchain_core__cell ") == 1
     assert text.count("  sdchain_core__cell cell") == 1024
     assert text.count("\nmodule ") < 40
+
+
+def test_a_ram_that_runs_on_every_clock_has_no_branch_that_never_runs():
+    text = Core(make_design(shape=(16,)), arch="chain", free_running=True).verilog()
+    assert "words[write_address] <= write_word;" in text
+    assert "_enable" not in text
