@@ -3,17 +3,20 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from .arithmetic import Arithmetic, Term
 
 EXTREMES, INPUT_ENDS = "extremes", "input ends"
+_LEANS = 8
 
 
 @dataclass(frozen=True)
 class Corner:
     """A set of accumulator values. It is `certain` if some input provably reaches it.
 
-    One with a `word` counts only while the rail's input is that word of the design.
+    One with a `word` counts only while the rail's input is that word of the design. One with a
+    `lean` is aimed at with about that many percent of the largest feedback.
     """
 
     group: str
@@ -21,6 +24,7 @@ class Corner:
     values: range
     certain: bool
     word: int | None = None
+    lean: int = 0
 
     def holds(self, word: int, acc: int) -> bool:
         return acc in self.values and self.word in (None, word)
@@ -106,6 +110,24 @@ def rungs(loop: Arithmetic) -> list[Corner]:
         values += [middle - half + bit] * (bit <= loop.one)
         values += [middle + loop.one + odd + half + bit for odd in (0, lsb)] * (bit <= half)
     return [Corner("rungs", str(value), range(value, value + 1), False) for value in values]
+
+
+def leaning_limits(loop: Arithmetic) -> list[Corner]:
+    """Each overload limit and one low bit beyond it, across the feedback that can reach them.
+
+    The feedback's low bits may show nowhere else, so here they must meet each of its high ones.
+    """
+    swing, fine, found = loop.swing(loop.active), granule(loop), []
+    bits = [1 << n for n in range(fine.bit_length() - 1, loop.step.bit_length() - 1)] or [fine]
+    for sign in (1, -1) if swing else ():
+        limit = sign * loop.levels * loop.one
+        low = max(loop.inputs[0] * loop.step - limit, -swing) / swing
+        high = min(loop.inputs[-1] * loop.step - limit, swing) / swing
+        for n, beyond in product(range(_LEANS), (0, 1)) if low < high else ():
+            value = limit + sign * beyond * bits[n % len(bits)]
+            lean = round(100 * (low + (high - low) * (n + 0.5) / _LEANS))
+            found.append(Corner("rungs", str(value), range(value, value + 1), False, lean=lean))
+    return found
 
 
 def _meets(values: range, low: int, high: int, spacing: int) -> bool:

@@ -18,7 +18,7 @@ from sdchain_cosim.dut.domain import Domain
 
 from .arithmetic import Arithmetic
 from .batch import weights
-from .corners import EXTREMES, Corner, corners, granule, rungs
+from .corners import EXTREMES, Corner, corners, granule, leaning_limits, rungs
 from .coverage import CellCollector, Collector, Coverage, Goal
 from .ends import end_vectors, joined_ends
 from .fragile import Fragile
@@ -27,8 +27,8 @@ from .sweep import telling_vectors
 
 # The search for the remaining bins ends after this many vectors and samples without a new one.
 _PATIENCE_VECTORS, _PATIENCE_SAMPLES = 4, 2500
-# Antennas from one aim of the ladder to the next, and the most samples in a chain's ladder.
-_STRIDE, _CELL_SAMPLES = 5, 4096
+# Antennas from one aim of the ladder to the next, and the most samples in a chain's two ladders.
+_STRIDE, _CELL_SAMPLES, _LEAN_SAMPLES = 5, 4096, 2048
 _CELL_TRIES = 12
 
 
@@ -91,17 +91,23 @@ class Director:
         With `each_cell`, for a core in which each antenna has its own quantizer, they aim at every
         rung on every antenna, or at a random share of these in a large array.
         """
+        first = self._climb(rungs(self._loop), each_cell * _CELL_SAMPLES)
+        return self.words(
+            first + self._climb(leaning_limits(self._loop), each_cell * _LEAN_SAMPLES)
+        )
+
+    def _climb(self, steps: list[Corner], cell_samples: int) -> list[list[Pair]]:
         antennas = self._loop.antennas
-        goals = [(rail, rung) for rung in rungs(self._loop) for rail in (0, 1)]
-        places = range(min(_STRIDE, antennas) - 1, antennas, _STRIDE)
-        if each_cell:
+        goals = [(rail, rung) for rung in steps for rail in (0, 1)]
+        if cell_samples:
             plans = [
                 [(at, goal) for at in range(first, antennas, _STRIDE)]
-                for first in range(places.start + 1)
+                for first in range(min(_STRIDE, antennas))
                 for goal in goals
             ]
-            plans = self._random.sample(plans, min(len(plans), _CELL_SAMPLES // antennas))
+            plans = self._random.sample(plans, min(len(plans), cell_samples // antennas))
         else:
+            places = self._places()
             starts = range(0, len(goals), len(places))
             plans = [list(zip(places, goals[start:], strict=False)) for start in starts]
         vectors = []
@@ -110,7 +116,15 @@ class Director:
                 self._reach(*goal, insist=False, at=at)
                 self._expose(goal[0], within=1)
             vectors.append(self._finished())
-        return self.words(vectors)
+        return vectors
+
+    def _places(self) -> list[int]:
+        """Antennas at least a stride apart that the nearest tap feeds, or else the last one."""
+        loop, places = self._loop, [-1]
+        for at in range(loop.antennas):
+            if at - places[-1] >= _STRIDE and all(loop.reaches(t, at) for t in self._active[:1]):
+                places.append(at)
+        return places[1:] or [loop.antennas - 1]
 
     def cell_vectors(self, cells: CellCollector) -> Iterator[list[Pair]]:
         """Vectors that aim at many cells at once, for as long as a bin seems in reach."""
@@ -197,7 +211,7 @@ class Director:
             low = low + depth if low > 0 else values.stop - step - depth
         if width < step:
             period = min(values.step, step) if values.step > 1 else step
-            self._steering.prepare(Aim(rail, low, width, period), insist=insist, at=at)
+            self._steering.prepare(Aim(rail, low, width, period, corner.lean), insist=insist, at=at)
         while self._steering.index < (at or 0):
             self._steering.put_residues(self._steering.random_residue(), 0)
         return self._land(rail, low)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from sdchain.modulator.reference import Pair, clamp
 
 from .arithmetic import Arithmetic, Term
+from .batch import weights
 from .corners import residue_unit
 from .lattice import Lattice
 
@@ -21,12 +22,16 @@ _SPARE_ATTEMPTS = 2000
 
 
 class Aim(NamedTuple):
-    """One rail's accumulator from `low` to below `low + width`, modulo `period`."""
+    """One rail's accumulator from `low` to below `low + width`, modulo `period`.
+
+    With a `lean`, its feedback should be about that many percent of the largest possible.
+    """
 
     rail: int
     low: int
     width: int
     period: int
+    lean: int = 0
 
 
 class Steering:
@@ -36,6 +41,7 @@ class Steering:
         self.loop, self._random = loop, random
         # The terms that feed the antenna which is being aimed at.
         self._active = tuple(loop.active)
+        self._leaning: dict[int, list[int]] = {}
         self._spare_attempts = _SPARE_ATTEMPTS
         self._lattices: dict[tuple[int, int, int, tuple[Term, ...]], Lattice] = {}
         self._words: list[Pair] = []
@@ -88,6 +94,13 @@ class Steering:
         limit = self.loop.one >> self.loop.drop
         return self._random.randrange(-limit, limit)
 
+    def _start_residues(self, index: int) -> list[int]:
+        """Random residues for an antenna, near to those that the aim's lean asks of it."""
+        return [
+            (percent * self.loop.full + (100 - abs(percent)) * self.random_residue()) // 100
+            for percent in self._leaning.get(index, (0, 0))
+        ]
+
     def lead(self, at: int) -> int:
         """How many antennas before `at` it takes to give that one any accumulator."""
         terms = self.loop.feeding(at)
@@ -109,6 +122,11 @@ class Steering:
         if not self._active or (self._meets(aim) and not placed):
             return
         gap, across = self._active[0][:2]
+        self._leaning = {
+            end - 1 - term.offset: [aim.lean * ((w > 0) - (w < 0)) for w in weights(term, aim.rail)]
+            for term in self._active
+            if aim.lean and placed
+        }
         # Residues finer than the input are rounded as they feed each other, which blurs the
         # effect of all but the last. That one makes the final correction.
         blur = 1 << loop.drop >> 2 if loop.step > 1 << loop.drop else 0
@@ -124,7 +142,7 @@ class Steering:
             while self.index < end - gap - window and (
                 placed or self.index % loop.width + window + across > loop.width
             ):
-                self.put_residues(self.random_residue(), self.random_residue())
+                self.put_residues(*self._start_residues(self.index))
             if window > 1:
                 self._solve(rough, window, gap)
                 if self._meets(aim):
@@ -167,7 +185,7 @@ class Steering:
             for _ in range(gap - 1):
                 self.put_residues(self.random_residue(), self.random_residue())
 
-        place([self.random_residue() * 3 // 4 for _ in range(2 * window)])
+        place([r * 3 // 4 for n in range(window) for r in self._start_residues(start + n)])
         first = [part for pair in self._residues[start : start + window] for part in pair]
         miss = -(aim.low + aim.width // 2 + self._feedback[aim.rail]) % aim.period
         key = aim.width, aim.period, window, self._active

@@ -1,5 +1,6 @@
 """Steering, coverage and the imitation of mistakes, all without a simulator."""
 
+from collections import defaultdict
 from dataclasses import replace
 from itertools import product
 from random import Random
@@ -109,6 +110,25 @@ def test_the_ladder_reaches_each_rung_on_every_cell_with_feedback():
             seen[step.antenna[0]] |= set(enumerate(step.accumulator))
     assert (0, 7 << design.formats.accumulator.frac) in wanted & seen[0]
     assert all(len(wanted - seen[antenna]) <= len(wanted) // 20 for antenna in (1, 2, 3))
+
+
+@pytest.mark.parametrize(
+    ("taps", "shape", "fracs"),
+    [
+        ({1: (-19, -9), 2: (3, 7), 4: (0, -5)}, (6,), (5, 4, 4)),
+        ({1: (-300, 141), 2: (77, -90)}, (40,), (8, 8, 8)),
+        ({(0, 1): (-11, -5), (1, 0): (-9, 3)}, (2, 4), (5, 4, 4)),
+    ],
+)
+def test_the_ladder_meets_each_limit_with_weak_and_with_strong_feedback(taps, shape, fracs):
+    design = make_design(taps, levels=5, shape=shape, fracs=fracs)
+    loop, shares = Arithmetic.of(design), defaultdict(list)
+    for vector in Director(design, 1).ladder(each_cell=False):
+        for step, rail in product(trace(design, vector.reshape(-1, 2).tolist()), (0, 1)):
+            feedback = step.input[rail] * loop.step - step.accumulator[rail]
+            shares[rail, step.accumulator[rail]].append(feedback / loop.swing(loop.active))
+    for rail, limit in product((0, 1), (-5 * loop.one, 5 * loop.one)):
+        assert set(np.digitize(shares[rail, limit], (-0.5, 0, 0.5))) == {0, 1, 2, 3}
 
 
 @pytest.mark.parametrize("tap", [(-5, -5), (-7, 0)])
