@@ -1,8 +1,8 @@
 """The compiled steps on either side of the modulator, over the same tiles as its loops.
 
 A `source` is the precoder's matrix and its streams. A `sink` is the DACs' level errors, the
-channel's basis, the antennas that are watched, and the array for their streams and samples. Both
-matrices come as `fold` gives them.
+channel's basis, the array for its streams, the antennas that are watched, and the array for their
+samples. Both matrices come as `fold` gives them, and both arrays have room for whole tiles.
 """
 
 from typing import Any
@@ -143,6 +143,14 @@ def _scatter(halves: Numbers, x: Numbers, y: Numbers) -> None:
             store(y, (len(y) - 1 - b) * WIDTH + at, r - s)
 
 
+@_inline
+def _turn(x: Numbers, phases: Numbers) -> None:
+    for row, phase in enumerate(phases):
+        for at in range(row * WIDTH, (row + 1) * WIDTH, STRIP):
+            value = load_strip(x, at)
+            store(x, at, multiply_add(times_j(value), phase.imag, value * phase.real))
+
+
 @compiled
 def precode(source: Any, times: Numbers, x: Numbers) -> None:
     """Fill a tile with the antennas' samples at these `times`, and then with zeros.
@@ -157,11 +165,11 @@ def precode(source: Any, times: Numbers, x: Numbers) -> None:
         tile = x
         tile[:, len(times) :] = 0
     for row in range(len(streams)):
-        phase = phases[row] if len(phases) else 1 + 0j
         for lane in range(len(times)):
-            value = streams[row, np.uint64(times[lane])] * phase
+            value = streams[row, np.uint64(times[lane])]
             tile[row, lane, 0], tile[row, lane, 1] = value.real, value.imag
     if len(phases):
+        _turn(tile, phases)
         _scatter(matrix, tile, x)
     elif mixed:
         product(matrix, tile, x)
@@ -169,27 +177,27 @@ def precode(source: Any, times: Numbers, x: Numbers) -> None:
 
 @compiled
 def receive(sink: Any, first: int, x: Numbers) -> None:
-    """Take a tile of levels, whose first sample time is `first`, into the sink."""
-    level_errors, basis, phases, watched, y = sink
+    """Take a tile of levels, whose first sample time is `first`, into the sink.
+
+    A basis without rows stands for the identity.
+    """
+    level_errors, basis, phases, streams, watched, sent = sink
     top = level_errors.shape[2] - 1
     for n in range(len(level_errors)):
         for lane in range(LANES):
             for rail in range(2):
                 code = min(max(int(x[n, lane, rail] + top) >> 1, 0), top)
                 x[n, lane, rail] += level_errors[n, rail, code]
-    mixed = aligned_zeros(len(basis) * WIDTH, x).reshape(len(basis), LANES, 2)
+    mixed = aligned_zeros(len(basis) * WIDTH, x).reshape(-1, LANES, 2) if len(basis) else x
     if len(phases):
         _gather(basis, x, mixed)
+        _turn(mixed, phases)
     else:
         product(basis, x, mixed)
-    for row in range(len(y)):
-        rails = mixed[row] if row < len(basis) else x[watched[row - len(basis)]]
-        samples = y[row, first : first + LANES]
-        for lane in range(len(samples)):
-            samples[lane] = complex(rails[lane, 0], rails[lane, 1])
-        if row < len(phases):
-            for lane in range(len(samples)):
-                samples[lane] *= phases[row]
+    for row in range(len(streams)):
+        store(streams[row], 2 * first, load(mixed, row * WIDTH))
+    for row, antenna in enumerate(watched):
+        store(sent[row], 2 * first, load(x, antenna * WIDTH))
 
 
 @_inline

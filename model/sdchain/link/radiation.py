@@ -46,7 +46,7 @@ def measure_spectra(
             if (heard := transmitter.send(trial, snr_db, FixedLoop).heard) is None:
                 sums[name][:, waveform.used] += 1
                 continue
-            for total, power in zip(sums[name], spectra(trial, heard), strict=True):
+            for total, power in zip(sums[name], spectra(heard), strict=True):
                 rows = np.atleast_2d(power)
                 total += np.mean(rows / rows[:, waveform.used].mean(axis=1, keepdims=True), axis=0)
     groups = np.array_split(np.argsort(waveform.offsets), min(_SPECTRUM_POINTS, ofdm.fft))

@@ -24,13 +24,13 @@ def score(trial: Trial, reception: Reception, noise_power: float) -> tuple[int, 
     errors, evm = _judge(trial.sent, trial.qam.distances, np.ascontiguousarray(clean), gains, noise)
     if heard is None or not trial.waveform.adjacent:
         return errors, evm, np.full((2, 2), 0 if trial.waveform.adjacent else np.nan)
-    users, total = map(trial.waveform.leakage, spectra(trial, heard))
+    users, total = map(trial.waveform.leakage, spectra(heard))
     return errors, evm, np.array([users.mean(axis=0), total])
 
 
-def spectra(trial: Trial, heard: Heard) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def spectra(heard: Heard) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The power in each bin: at each user, and summed over the watched antennas."""
-    return _power(heard.bins), _power(trial.waveform.to_bins(heard.sent)).sum(axis=0)
+    return _power(heard.bins), _power(heard.sent).sum(axis=0)
 
 
 @compiled

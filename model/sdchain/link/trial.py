@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sdchain.filters.channels import feedback_path
 from sdchain.filters.noise import noise_power
 from sdchain.modulator.compiled.loops import FloatLoop, new_tile
-from sdchain.modulator.compiled.simd import LANES
+from sdchain.modulator.compiled.simd import LANES, WIDTH
 from sdchain.records.design import Design
 from sdchain.records.radio import WATCHED_ANTENNAS
 from sdchain.records.spec import NoiseModel
@@ -35,11 +35,22 @@ _EXACT_LEVELS = np.zeros((0, 2, 1))
 class Heard(NamedTuple):
     """A block without background noise, in arrays whose middle axis is the OFDM symbols.
 
-    `bins` is the spectrum at each user, and `sent` the samples that leave the watched antennas.
+    `bins` is the spectrum at each user, and `sent` that which leaves each watched antenna.
     """
 
     bins: Complex
     sent: NDArray[np.complex64]
+
+
+class _Sink(NamedTuple):
+    """What `kernels.receive` takes. Single precision is ample for the spectrum of `sent`."""
+
+    level_errors: Reals
+    basis: Complex
+    phases: Complex
+    streams: Reals
+    watched: NDArray[np.int64]
+    sent: NDArray[np.float32]
 
 
 class Trial:
@@ -194,33 +205,34 @@ class Trial:
         sink = self._sink(levels)
         for number, tile in enumerate(tiles):
             kernels.receive(sink, number * LANES, tile)
-        return self._heard(sink[-1])
+        return self._heard(sink)
 
     def through(self, design: Design, block: Precoded, scale: float) -> Heard:
         """Hx for x, the float modulator's output for `scale` times the block."""
         sink = self._sink(design.levels)
         kernels.float_link(block.source, scale, FloatLoop(design).arguments, sink, block.tile)
-        return self._heard(sink[-1])
+        return self._heard(sink)
 
-    def _sink(self, levels: int | None) -> tuple[NDArray[Any], ...]:
+    def _sink(self, levels: int | None) -> _Sink:
         scenario, antennas, errors = self.scenario, self.array.antennas, _EXACT_LEVELS
         if levels and scenario.impairments.level_error:
             rng = scenario.rng(self.index, Draw.LEVELS)
             errors = draw_level_errors(scenario.impairments, antennas, levels, rng)
-        basis, kept = np.ascontiguousarray(self.channel.basis), self.watched
-        if not len(basis):
-            kept = np.concatenate([np.arange(antennas), kept])
-        times = self._by_subcarrier.shape[1] * self.waveform.size
-        streams = np.empty((len(basis) + len(kept), times), dtype=np.complex128)
-        return errors, *kernels.fold(basis), kept, streams
+        basis, room = np.ascontiguousarray(self.channel.basis), -(-self._times // LANES) * WIDTH
+        streams = np.empty((len(basis) or antennas, room))
+        sent = np.empty((len(self.watched), room), np.float32)
+        return _Sink(errors, *kernels.fold(basis), streams, self.watched, sent)
 
-    def _heard(self, kept: Complex) -> Heard:
-        streams, kept = (
-            len(kept) - len(self.watched),
-            kept.reshape(len(kept), -1, self.waveform.size),
+    @property
+    def _times(self) -> int:
+        return self._by_subcarrier.shape[1] * self.waveform.size
+
+    def _heard(self, sink: _Sink) -> Heard:
+        shape = self._by_subcarrier.shape[1], self.waveform.size
+        streams, sent = (
+            samples[:, : self._times].reshape(len(samples), *shape)
+            for samples in (sink.streams.view(np.complex128), sink.sent.view(np.complex64))
         )
-        # Single precision is ample for a spectrum, and halves the time of its FFT.
-        sent = kept[streams:].astype(np.complex64)
         if self.gains is not None:
-            sent *= self.gains[self.watched, None, None]
-        return Heard(self.channel.hear(kept[:streams]), sent)
+            sent *= self.gains[self.watched, None, None].astype(np.complex64)
+        return Heard(self.channel.hear(streams), self.waveform.to_bins(sent))

@@ -40,12 +40,16 @@ class Waveform:
         return scipy.fft.ifft(bins, norm="ortho", overwrite_x=True)
 
     def to_bins(self, samples: NDArray[Any]) -> NDArray[Any]:
-        """Every bin of each symbol, in the FFT's order."""
-        return samples if self.size == 1 else scipy.fft.fft(samples, norm="ortho")
+        """Every bin of each symbol, in the FFT's order. The `samples` may be overwritten."""
+        return samples if self.size == 1 else scipy.fft.fft(samples, norm="ortho", overwrite_x=True)
 
     def subcarriers(self, bins: Complex) -> Complex:
         """The bins that carry data."""
-        return bins if self.size == 1 else bins.take(self.used, axis=-1)
+        if self.size == 1:
+            return bins
+        below = len(self.used) // 2
+        parts = bins[..., self.size - below :], bins[..., : len(self.used) - below]
+        return np.concatenate(parts, axis=-1)
 
     def with_prefix(self, samples: NDArray[Any]) -> NDArray[Any]:
         """The symbols one after another on the last axis, each after its cyclic prefix."""

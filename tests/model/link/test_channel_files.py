@@ -6,7 +6,7 @@ from link_support import ECHOES, OFDM, file_spec, rayleigh
 from sdchain import InputError, simulate_ber
 from sdchain.filters.channels import feedback_path
 from sdchain.link.channel import Scenario
-from sdchain.link.propagation.inversion import invert_in_place
+from sdchain.link.propagation import inversion
 from sdchain.link.survey import survey_channels
 from sdchain.link.transmitters import design_for_trial
 from sdchain.link.trial import Trial
@@ -75,8 +75,12 @@ def test_users_who_coincide_on_one_subcarrier_are_refused(tmp_path):
 def test_many_small_inverses_are_lapacks(size, count):
     channels = rayleigh(count, size, size + 1)
     grams = channels @ channels.conj().swapaxes(1, 2)
-    invert_in_place(ours := np.moveaxis(grams, 0, -1).copy())
-    np.testing.assert_allclose(np.moveaxis(ours, -1, 0), np.linalg.inv(grams), rtol=1e-9)
+    inverses, lower = np.linalg.inv(grams), np.tril_indices(size)
+    inversion.invert(ours := np.moveaxis(grams, 0, -1)[lower].copy(), size)
+    np.testing.assert_allclose(ours, np.moveaxis(inverses, 0, -1)[lower], rtol=1e-9)
+    np.testing.assert_allclose(inversion.diagonal(ours, size), inverses.diagonal(0, 1, 2).real.T)
+    products = inversion.multiply(ours, channels.transpose(1, 2, 0).copy())
+    np.testing.assert_allclose(products.transpose(2, 0, 1), inverses @ channels, rtol=1e-7)
 
 
 def test_the_other_sign_convention_is_pointed_out(tmp_path):

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from sdchain.link.waveform import Complex, Waveform
 
-from .inversion import invert_in_place
+from . import inversion
 
 MAX_CONDITION = 1e10
 # A channel that varies over the band is inverted through HH*, which squares the condition number.
@@ -102,7 +102,7 @@ class Selective(Channel):
 
     @abstractmethod
     def gram(self) -> Complex:
-        """HH* for each subcarrier or group of them, shape (users, users, groups)."""
+        """HH* for each subcarrier or group of them, as the triangles of `inversion`."""
 
     @abstractmethod
     def spread(self, values: Complex) -> Complex:
@@ -110,22 +110,26 @@ class Selective(Channel):
 
     @cached_property
     def _inverse(self) -> Complex:
-        """(HH*)⁻¹, of shape (groups, users, users)."""
-        grams = np.ascontiguousarray(self.gram())
-        powers = grams.diagonal().real.copy()
-        invert_in_place(grams)
-        growth = powers * grams.diagonal().real
+        """(HH*)⁻¹, in the form of `gram`."""
+        grams, users = self.gram(), len(self.vectors)
+        powers = inversion.diagonal(grams, users)
+        inversion.invert(grams, users)
+        growth = powers * inversion.diagonal(grams, users)
         if not 0 < growth.min() <= growth.max() < MAX_SELECTIVE_CONDITION**2:
             raise IllConditioned(MAX_SELECTIVE_CONDITION)
-        return np.moveaxis(grams, -1, 0)
+        return grams
 
     def beam_power(self) -> Reals:
-        by_group = self._inverse.diagonal(0, 1, 2).real.T
+        by_group = inversion.diagonal(self._inverse, len(self.vectors))
         return by_group.repeat(len(self.waveform.used) // by_group.shape[1], axis=1)
 
     def solve(self, wanted: Complex) -> Complex:
         """(HH*)⁻¹ `wanted`, of shape (users, symbols, subcarriers)."""
-        return _by_group(self._inverse, wanted)
+        users, groups = len(wanted), self._inverse.shape[1]
+        by_group = wanted.reshape(users, -1, groups, wanted.shape[2] // groups).swapaxes(2, 3)
+        vectors = np.ascontiguousarray(by_group).reshape(users, -1, groups)
+        solved = inversion.multiply(self._inverse, vectors)
+        return solved.reshape(by_group.shape).swapaxes(2, 3).reshape(wanted.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +150,8 @@ class Delayed(Selective):
         users, paths, _ = self.vectors.shape
         products = (self.basis @ self.basis.conj().T).reshape(users, paths, users, paths)
         lags = self.delays[:, None, :, None] - self.delays[None, :, None, :]
-        return self._over_band(products.swapaxes(1, 2), lags)
+        lower = np.tril_indices(users)
+        return self._over_band(products.swapaxes(1, 2)[lower], lags[lower])
 
     def power(self, parts: Complex, user: int) -> Reals:
         lags = self.delays[user, :, None] - self.delays[user]
@@ -195,7 +200,8 @@ class Sampled(Selective):
         return self.vectors.swapaxes(0, 1)
 
     def gram(self) -> Complex:
-        return np.moveaxis(np.vecdot(self._matrices[:, None], self._matrices[:, :, None]), 0, -1)
+        rows = enumerate(self.vectors, 1)
+        return np.concatenate([np.vecdot(self.vectors[:count], row) for count, row in rows])
 
     def power(self, parts: Complex, user: int) -> Reals:
         return np.vecdot(parts, parts).real.repeat(len(self.waveform.used) // len(parts))

@@ -1,43 +1,85 @@
-"""The inverses of thousands of small matrices, which LAPACK would take one call at a time."""
+"""Thousands of small Hermitian matrices, which LAPACK would take one call at a time.
 
+Such a stack is its lower triangles: a row for each entry, as `np.tril_indices` orders them, and a
+column for each matrix.
+"""
+
+from typing import Any
+
+import numba
 import numpy as np
+from numpy.typing import NDArray
 
 from sdchain.link.waveform import Complex
-from sdchain.modulator.compiled.simd import compiled
+from sdchain.modulator.compiled.simd import STRIP, compiled, load_strip, store
 
-_SIDE_BY_SIDE = 32
+_inline = numba.njit(inline="always")
+
+
+@_inline
+def _row(i: int, j: int) -> int:
+    return max(i, j) * (max(i, j) + 1) // 2 + min(i, j)
+
+
+def diagonal(triangles: Complex, size: int) -> NDArray[np.float64]:
+    return triangles[np.cumsum(np.arange(1, size + 1)) - 1].real
 
 
 @compiled
-def invert_in_place(grams: Complex) -> None:
-    """Invert each `grams[:, :, n]` by Gauss-Jordan elimination, many of them side by side.
+def invert(triangles: Complex, size: int) -> None:
+    """Replace each matrix with its inverse, `STRIP` of them side by side.
 
-    They are Hermitian and positive definite, so need no pivoting. One that is not gets a diagonal
-    that is not finite, or not positive.
+    They are positive definite, so need no pivoting. One that is not gets a diagonal that is not
+    finite, or not positive.
     """
-    size, _, count = grams.shape
-    re, im = np.ones((size, size, _SIDE_BY_SIDE)), np.zeros((size, size, _SIDE_BY_SIDE))
-    a, b = np.empty(_SIDE_BY_SIDE), np.empty(_SIDE_BY_SIDE)
-    for first in range(0, count, _SIDE_BY_SIDE):
-        width = min(_SIDE_BY_SIDE, count - first)
-        for i, j, n in np.ndindex(size, size, width):
-            re[i, j, n], im[i, j, n] = grams[i, j, first + n].real, grams[i, j, first + n].imag
+    re, im = np.ones((len(triangles), STRIP)), np.zeros((len(triangles), STRIP))
+    column = np.empty((2, size, STRIP))
+    for first in range(0, triangles.shape[1], STRIP):
+        width = min(STRIP, triangles.shape[1] - first)
+        for row in range(len(triangles)):
+            for n in range(width):
+                value = triangles[row, np.uint64(first + n)]
+                re[row, n], im[row, n] = value.real, value.imag
         for k in range(size):
-            for n in range(_SIDE_BY_SIDE):
-                a[n], re[k, k, n], im[k, k, n] = 1 / re[k, k, n], 1, 0
-            for j in range(size):
-                for n in range(_SIDE_BY_SIDE):
-                    re[k, j, n] *= a[n]
-                    im[k, j, n] *= a[n]
-            for i in range(size):
-                if i == k:
-                    continue
-                for n in range(_SIDE_BY_SIDE):
-                    a[n], b[n], re[i, k, n], im[i, k, n] = re[i, k, n], im[i, k, n], 0, 0
-                for j in range(size):
-                    x, y, to_re, to_im = re[k, j], im[k, j], re[i, j], im[i, j]
-                    for n in range(_SIDE_BY_SIDE):
-                        to_re[n] -= a[n] * x[n] - b[n] * y[n]
-                        to_im[n] -= a[n] * y[n] + b[n] * x[n]
-        for i, j, n in np.ndindex(size, size, width):
-            grams[i, j, first + n] = complex(re[i, j, n], im[i, j, n])
+            _sweep(re, im, k, column[0], column[1])
+        for row in range(len(triangles)):
+            for n in range(width):
+                triangles[row, np.uint64(first + n)] = complex(-re[row, n], -im[row, n])
+
+
+@_inline
+def _sweep(re: Any, im: Any, k: int, column_re: Any, column_im: Any) -> None:
+    """A Gauss-Jordan step that keeps A Hermitian. One for every `k` leaves minus its inverse."""
+    pivot = load_strip(re, _row(k, k) * STRIP)
+    scale = (pivot * 0 + 1) / pivot
+    for i in range(len(column_re)):
+        at = _row(i, k) * STRIP
+        store(column_re, i * STRIP, load_strip(re, at))
+        store(column_im, i * STRIP, load_strip(im, at) * (-1 if i < k else 1))
+    for i in range(len(column_re)):
+        a, b = load_strip(column_re, i * STRIP) * scale, load_strip(column_im, i * STRIP) * scale
+        for j in range(i + 1):
+            at = (_row(i, 0) + j) * STRIP
+            c, d = load_strip(column_re, j * STRIP), load_strip(column_im, j * STRIP)
+            store(re, at, load_strip(re, at) - (a * c + b * d))
+            store(im, at, load_strip(im, at) - (b * c - a * d))
+    for i in range(len(column_re)):
+        at = _row(i, k) * STRIP
+        store(re, at, load_strip(column_re, i * STRIP) * scale)
+        store(im, at, load_strip(column_im, i * STRIP) * scale * (-1 if i < k else 1))
+    store(re, _row(k, k) * STRIP, scale * -1)
+    store(im, _row(k, k) * STRIP, scale * 0)
+
+
+@compiled
+def multiply(triangles: Complex, vectors: Complex) -> Complex:
+    """Each matrix times its own of the `vectors`, whose shape is (size, any, matrices)."""
+    products = np.zeros_like(vectors)
+    for i in range(len(vectors)):
+        for j in range(len(vectors)):
+            entries, sign = triangles[_row(i, j)], -1 if i < j else 1
+            for m in range(vectors.shape[1]):
+                total, values = products[i, m], vectors[j, m]
+                for n in range(len(entries)):
+                    total[n] += complex(entries[n].real, entries[n].imag * sign) * values[n]
+    return products

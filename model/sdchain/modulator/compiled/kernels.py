@@ -13,7 +13,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import simd
-from .simd import BLOCK, LANES, WIDTH, compiled, fabs, floor, load, maximum, minimum, store, times_j
+from .simd import (
+    BLOCK,
+    LANES,
+    SHEAF,
+    WIDTH,
+    compiled,
+    fabs,
+    floor,
+    load,
+    load_sheaf,
+    maximum,
+    minimum,
+    multiply_add,
+    store,
+    times_j,
+)
 
 Numbers = NDArray[Any]
 
@@ -30,31 +45,31 @@ def aligned_zeros(size: int, like: Numbers) -> Numbers:
     return spare[start : start + size]
 
 
-def _ring_walk(product: Any) -> Any:
+def _ring_walk(product: Any, load: Any) -> Any:
     @_inline
-    def feed_back(acc: Any, history: Numbers, n: int, feedback: Any) -> Any:
-        """acc - Σ g[l] r[n-l]. `places` holds each antenna's row and column in its subarray."""
+    def feed_back(acc: Any, history: Numbers, n: int, at: int, feedback: Any) -> Any:
+        """acc - Σ g[l] r[n-l], for the numbers from `at` on in the row of antenna `n`."""
         places, slots, terms, weights = feedback
         row, column = places[0, n], places[1, n]
         for t in range(len(weights)):
             if terms[0, t] <= column and terms[2, t] <= row:
                 source = (2 * n + terms[1, t]) & (2 * slots - 1)
-                acc = acc - product(load(history, source * WIDTH), weights[t])
+                acc = acc - product(load(history, source * WIDTH + at), weights[t])
         return acc
 
     return feed_back
 
 
 # A term is a tap's real part times r, or its imaginary part times j·r.
-_feed_back = _ring_walk(operator.mul)
+_feed_back, _feed_back_sheaf = _ring_walk(operator.mul, load), _ring_walk(operator.mul, load_sheaf)
 # A word holds both r and j·r, and a weight both parts of a tap.
-_feed_back_pairs = _ring_walk(simd.pair_products)
+_feed_back_pairs = _ring_walk(simd.pair_products, load)
 
 
 @_inline
-def _remember(residue: Any, history: Numbers, n: int, slots: int) -> None:
+def _remember(residue: Any, history: Numbers, n: int, at: int, slots: int) -> None:
     """The history is a ring that holds r and j·r for the last `slots` antennas."""
-    place = 2 * (n & (slots - 1)) * WIDTH
+    place = 2 * (n & (slots - 1)) * WIDTH + at
     store(history, place, residue)
     store(history, place + WIDTH, times_j(residue))
 
@@ -68,9 +83,9 @@ def fixed_loop(words: Numbers, feedback: Any, constants: Any, codes: Numbers) ->
     for n in range(len(words)):
         x = load(words, n * WIDTH) << up
         if half:
-            acc = _feed_back_pairs(x, history, n, feedback)
+            acc = _feed_back_pairs(x, history, n, 0, feedback)
         else:
-            acc = _feed_back(x, history, n, feedback)
+            acc = _feed_back(x, history, n, 0, feedback)
         lifted = acc + full
         code = minimum(maximum(lifted >> (frac + 1), 0), levels - 1)
         error = lifted - (code << (frac + 1)) - one
@@ -80,7 +95,7 @@ def fixed_loop(words: Numbers, feedback: Any, constants: Any, codes: Numbers) ->
             pairs = (residue & ((1 << half) - 1)) + (times_j(residue) << half)
             store(history, 2 * (n & (feedback[1] - 1)) * WIDTH, pairs)
         else:
-            _remember(residue, history, n, feedback[1])
+            _remember(residue, history, n, 0, feedback[1])
         store(codes, n * WIDTH, code + (maximum(acc, acc * -1) > full) * OVERLOAD_BIT)
 
 
@@ -94,21 +109,22 @@ def float_loop(x: Numbers, scale: float, feedback: Any, limits: Any, codes: Any)
     top, odd = levels - 1, levels % 2
     history = aligned_zeros(2 * feedback[1] * WIDTH, x)
     for n in range(len(x)):
-        sample = load(x, n * WIDTH) * scale
-        if reach:
-            sample = minimum(maximum(sample, -reach), reach)
-        acc = _feed_back(sample, history, n, feedback)
-        # Flooring first keeps a value just below a threshold from being rounded onto it.
-        level = simd.multiply_add(floor(simd.multiply_add(floor(acc), 0.5, odd / 2)), 2, 1 - odd)
-        level = minimum(maximum(level, -top), top)
-        residue = acc - level
-        if reach:
-            residue = minimum(maximum(residue, -1), 1)
-        _remember(residue, history, n, feedback[1])
-        store(x, n * WIDTH, level)
-        if codes is not None:
-            overload = fabs(acc) > levels
-            store(codes, n * WIDTH, (level + top) * 0.5 + overload * OVERLOAD_BIT)
+        for at in range(0, WIDTH, SHEAF):
+            place = n * WIDTH + at
+            acc = load_sheaf(x, place) * scale
+            if reach:
+                acc = minimum(maximum(acc, -reach), reach)
+            acc = _feed_back_sheaf(acc, history, n, at, feedback)
+            # Flooring first keeps a value just below a threshold from being rounded onto it.
+            level = multiply_add(floor(multiply_add(floor(acc), 0.5, odd / 2)), 2, 1 - odd)
+            level = minimum(maximum(level, -top), top)
+            store(x, place, level)
+            if codes is not None:
+                store(codes, place, (level + top) * 0.5 + (fabs(acc) > levels) * OVERLOAD_BIT)
+            residue = acc - level
+            if reach:
+                residue = minimum(maximum(residue, -1), 1)
+            _remember(residue, history, n, at, feedback[1])
 
 
 @compiled

@@ -25,8 +25,9 @@ if numba.config.DISABLE_JIT:
 
 LANES = 32  # vectors that run side by side
 WIDTH = 2 * LANES  # I and Q of each, interleaved
-# Numbers in the narrow value: four sums of it fit the registers, and hide a multiplier's latency.
-STRIP = 16 if binding.get_host_cpu_features().get("avx512f") else 8
+# A sheaf of doubles fills eight registers: enough to hide each other's latency, and none spills.
+SHEAF = 64 if binding.get_host_cpu_features().get("avx512f") else 32
+STRIP = SHEAF // 4  # for four sums at once
 BLOCK = 8  # side of the squares in which (I, Q) pairs are transposed
 
 
@@ -86,7 +87,7 @@ def _convert(builder: Any, value: Any, element: Any) -> Any:
     if value.type == target:
         return value
     if _is_float(value):
-        return builder.fptosi(value, target)
+        return (builder.fptosi if to_integer else builder.fptrunc)(value, target)
     if not to_integer:
         return builder.sitofp(value, target)
     narrows = element.width < value.type.element.width
@@ -113,7 +114,7 @@ def _loader(count: int) -> Any:
     return load
 
 
-load, load_strip = _loader(WIDTH), _loader(STRIP)
+load, load_sheaf, load_strip = _loader(WIDTH), _loader(SHEAF), _loader(STRIP)
 
 
 @intrinsic
@@ -266,6 +267,7 @@ maximum = _binary(partial(_extreme, ">"))
 _binary(lambda do, a, b: (do.fadd if _is_float(a) else do.add)(a, b), operator.add)
 _binary(lambda do, a, b: (do.fsub if _is_float(a) else do.sub)(a, b), operator.sub)
 _binary(lambda do, a, b: (do.fmul if _is_float(a) else do.mul)(a, b), operator.mul)
+_binary(lambda do, a, b: do.fdiv(a, b), operator.truediv)
 _binary(lambda do, a, b: do.shl(a, b), operator.lshift)
 _binary(lambda do, a, b: do.ashr(a, b), operator.rshift)
 _binary(lambda do, a, b: do.and_(a, b), operator.and_)
