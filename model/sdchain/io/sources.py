@@ -47,8 +47,8 @@ def open_source(
             return open_level5(path, file, variable, limit, files)
         if LEVEL4.match(head):
             return open_level4(path, file, variable, limit)
-        is_npy = head.startswith(b"\x93NUMPY")
-        source = open_npy(path, file, limit) if is_npy else _text(path, head, words)
+        is_npy, size = head.startswith(b"\x93NUMPY"), path.stat().st_size
+        source = open_npy(str(path), file, size, limit) if is_npy else _text(path, head, words)
     if source == "table" and (found := listings(path)):
         name, listing = choose(path, found, variable)
         return Stored.of(f"{path}: variable {name}" if name else str(path), listing(), kind="text")

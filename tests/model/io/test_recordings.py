@@ -109,7 +109,7 @@ def test_a_damaged_sigmf_recording_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"no \.sigmf-data file"):
         read_signal(path, DESIGN)
     path.write_text(json.dumps({"global": []}))
-    with pytest.raises(InputError, match="not a whole SigMF recording"):
+    with pytest.raises(InputError, match="damaged or cut-short SigMF recording"):
         read_signal(path, DESIGN)
 
 

@@ -18,9 +18,16 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from sdchain.system.errors import InputError
-
-from .stored import CHUNK_BYTES, Plane, Stored, check_shape, choose, no_numbers, scratch_file
+from .stored import (
+    CHUNK_BYTES,
+    Plane,
+    Stored,
+    check_shape,
+    choose,
+    no_numbers,
+    scratch_file,
+    undamaged,
+)
 
 HEADER_BYTES = 128
 MATRIX, COMPRESSED = 14, 15
@@ -39,20 +46,16 @@ def open_level4(path: Path, file: IO[bytes], variable: str | None, limit: int) -
     """One variable, which is held in memory."""
     import scipy.io
 
-    try:
-        with warnings.catch_warnings(action="error"):
-            found: dict[str, tuple[int, ...] | None] = {}
-            for name, size, kind in scipy.io.whosmat(file):
-                plain = None if kind == "sparse" else size
-                found |= no_numbers(name) if kind in NEVER_DATA else {name: plain}
-            name, shape = choose(path, found, variable)
-            source = f"{path}: variable {name}"
-            check_shape(source, shape, min(limit, path.stat().st_size))
-            return Stored.of(source, scipy.io.loadmat(file, variable_names=[name])[name])
-    except InputError:
-        raise
-    except Exception as error:  # a damaged file raises whatever it happens to meet in SciPy
-        raise InputError(f"{path}: is a damaged or cut-short .mat file: {error}") from None
+    # A damaged file raises whatever it happens to meet in SciPy.
+    with undamaged(path, ".mat file", Exception), warnings.catch_warnings(action="error"):
+        found: dict[str, tuple[int, ...] | None] = {}
+        for name, size, kind in scipy.io.whosmat(file):
+            plain = None if kind == "sparse" else size
+            found |= no_numbers(name) if kind in NEVER_DATA else {name: plain}
+        name, shape = choose(path, found, variable)
+        source = f"{path}: variable {name}"
+        check_shape(source, shape, min(limit, path.stat().st_size))
+        return Stored.of(source, scipy.io.loadmat(file, variable_names=[name])[name])
 
 
 class _Matrix(NamedTuple):
@@ -170,17 +173,12 @@ def open_level5(
 ) -> Stored:
     """One variable, read where it lies or, if compressed, from a temporary file."""
     reader = _Level5(path, "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">", files)
-    try:
+    with undamaged(path, ".mat file", EOFError, ValueError, IndexError, struct.error, zlib.error):
         found: dict[str, _Matrix | None] = {}
         for name, matrix in reader.elements(file, HEADER_BYTES, path.stat().st_size):
             found |= reader.variables(name, matrix, 0) if name else {}  # else the objects' data
         name, matrix = choose(path, found, variable)
         source = f"{path}: variable {name}"
         check_shape(source, matrix.shape, limit)
-        planes = tuple(reader.planes(matrix))
-    except InputError:
-        raise
-    except (EOFError, ValueError, IndexError, struct.error, zlib.error) as error:
-        raise InputError(f"{path}: is a damaged or cut-short .mat file: {error}") from None
-    dtype = np.dtype(CLASSES[matrix.flags & 0xFF])
-    return Stored(source=source, shape=matrix.shape, dtype=dtype, planes=planes, column_major=True)
+        planes, declared = list(reader.planes(matrix)), CLASSES[matrix.flags & 0xFF]
+    return Stored(source, matrix.shape, planes, column_major=True, declared=declared)

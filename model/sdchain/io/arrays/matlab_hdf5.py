@@ -11,26 +11,31 @@ import numpy as np
 from sdchain.system.errors import InputError
 
 from .matlab import MAX_DEPTH, MAX_MEMBERS, NEVER_DATA
-from .stored import CHUNK_BYTES, Plane, Stored, check_shape, choose, no_numbers, scratch_file
+from .stored import (
+    CHUNK_BYTES,
+    Plane,
+    Stored,
+    check_shape,
+    choose,
+    no_numbers,
+    scratch_file,
+    undamaged,
+)
 
 _CLASSES = {"", "struct", "cell", "double", "single"}
 _CLASSES |= {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
 _MAX_CHUNK = 1 << 28
+_FAULTS = OSError, KeyError, RuntimeError, ValueError, TypeError
 
 
 def open_hdf5(path: Path, variable: str | None, limit: int, files: ExitStack) -> Stored:
     """One variable, copied into a temporary file in blocks."""
     import h5py
 
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            found = (_variables(name, node, 0) for name, node in _members(file))
-            name, dataset = choose(path, dict(pair for pairs in found for pair in pairs), variable)
-            return _copy(f"{path}: variable {name}", dataset, limit, files)
-    except InputError:
-        raise
-    except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
-        raise InputError(f"{path}: is a damaged or cut-short v7.3 .mat file: {error}") from None
+    with undamaged(path, "v7.3 .mat file", *_FAULTS), h5py.File(path, "r", locking=False) as file:
+        found = (_variables(name, node, 0) for name, node in _members(file))
+        name, dataset = choose(path, dict(pair for pairs in found for pair in pairs), variable)
+        return _copy(f"{path}: variable {name}", dataset, limit, files)
 
 
 def _members(group: Any) -> Iterator[tuple[str, Any]]:
@@ -82,6 +87,4 @@ def _copy(source: str, dataset: Any, limit: int, files: ExitStack) -> Stored:
             parts = np.stack([block[name] for name in names], axis=-1) if names else block
             file.write(parts.astype(dtype, copy=False).tobytes())
     plane = Plane(file, 0, dtype, 2) if names else Plane.of(file, 0, dtype)
-    return Stored(
-        source=source, shape=shape[::-1], dtype=plane.dtype, planes=(plane,), column_major=True
-    )
+    return Stored(source, shape[::-1], [plane], column_major=True)

@@ -19,7 +19,7 @@ from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt, ValidationEr
 from sdchain.system.errors import InputError, InputWarning
 from sdchain.system.text import detect_encoding
 
-from .stored import CHUNK_BYTES, Plane, Stored, check_shape, choose, scratch_file
+from .stored import CHUNK_BYTES, Plane, Stored, check_shape, choose, scratch_file, undamaged
 
 _META, _DATA = ".sigmf-meta", ".sigmf-data"
 SUFFIXES = (".sigmf", _META, _DATA)
@@ -60,11 +60,8 @@ class _Metadata(BaseModel):
 
 def open_recording(path: Path, variable: str | None, limit: int, files: ExitStack) -> Stored:
     """The samples, of shape (samples, channels), as they are stored and with no scaling."""
-    try:
+    with undamaged(path, "SigMF recording", ValidationError, tarfile.TarError):
         source, metadata, file, extent = _locate(path, variable, files)
-    except (ValidationError, tarfile.TarError) as error:
-        reason = " ".join(str(error).partition("[type=")[0].split())[:200]
-        raise InputError(f"{path}: is not a whole SigMF recording: {reason}") from None
     core = metadata.core
     for needed in (e for e in core.extensions if isinstance(e, _Extension) and not e.optional):
         unknown = f"{source}: requires the extension {needed.name[:40]!r}, which is not applied"
@@ -92,8 +89,7 @@ def open_recording(path: Path, variable: str | None, limit: int, files: ExitStac
         plane = Plane(scratch_file(source, files, count * step), 0, dtype, parts)
         for piece in pieces:
             plane.file.writelines(_chunks(file, piece))
-    shape = count, core.num_channels
-    return Stored(source=source, shape=shape, dtype=dtype, planes=(plane,), kind="recording")
+    return Stored(source, (count, core.num_channels), [plane], kind="recording")
 
 
 def _locate(

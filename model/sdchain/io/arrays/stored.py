@@ -5,11 +5,11 @@ import math
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Mapping
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any, Literal, TypeVar
+from typing import IO, Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,8 +23,7 @@ CHUNK_BYTES = 1 << 20
 _DATA_NAME = re.compile(r"(?i)(.*\.)?([bghx]|taps?|coef\w*|signal)")
 
 
-@dataclass(frozen=True)
-class Span:
+class Span(NamedTuple):
     """Positions `start` to `stop` of the middle axis of a C array (outer, length, inner)."""
 
     outer: int
@@ -71,26 +70,31 @@ class Plane:
             yield run
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Stored:
     """An array of `shape` in one plane, or in two for its real and imaginary parts.
 
-    `source` names it in messages. `dtype` is that of one part as the user knows it, which may be
-    wider than the planes'. Text has no types, and a recording's channels are on the last axis.
+    `source` names it in messages. A file's `declared` type may be wider than the planes'.
+    Text has no types, and a recording's channels are on the last axis.
     """
 
     source: str
     shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-    planes: tuple[Plane, ...]
+    planes: Sequence[Plane]
     column_major: bool = False
     kind: Literal["array", "recording", "text"] = "array"
+    declared: str | None = None
 
     @classmethod
     def of(cls, source: str, values: NDArray[Any], **fields: Any) -> "Stored":
         """An array that is already in memory."""
         plane = Plane.of(io.BytesIO(values.tobytes()), 0, values.dtype)
-        return cls(source=source, shape=values.shape, dtype=plane.dtype, planes=(plane,), **fields)
+        return cls(source, values.shape, [plane], **fields)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type of one part, as the user knows it."""
+        return np.dtype(self.declared or self.planes[0].dtype).newbyteorder("=")
 
     @property
     def size(self) -> int:
@@ -103,7 +107,7 @@ class Stored:
     def read(self, span: Span) -> NDArray[Any]:
         """A span of the elements in storage order, with the one or two parts on a last axis."""
         parts = [plane.read(span) for plane in self.planes]
-        return np.concatenate(parts, -1, dtype=self.dtype.newbyteorder("="), casting="unsafe")
+        return np.concatenate(parts, -1, dtype=self.dtype, casting="unsafe")
 
     def load(self) -> NDArray[Any]:
         """The whole array, as real or complex doubles, which must be finite."""
@@ -164,14 +168,13 @@ def scratch_file(source: str, files: ExitStack, size: int = 0) -> IO[bytes]:
     return files.enter_context(tempfile.TemporaryFile())
 
 
-def unpack(source: str, stream: IO[bytes], size: int, files: ExitStack) -> IO[bytes]:
-    """A temporary file with the next `size` bytes of a stream that cannot be read out of order."""
-    file = scratch_file(source, files, size)
-    while left := size - file.tell():
-        if not file.write(stream.read(min(left, CHUNK_BYTES))):
-            raise cut_short(source, size, file.tell())
-    return file
-
-
-def cut_short(source: str, declared: int, found: int) -> InputError:
-    return InputError(f"{source}: is cut short: it declares {declared:,} bytes and has {found:,}")
+@contextmanager
+def undamaged(path: Path | str, kind: str, *faults: type[Exception]) -> Iterator[None]:
+    """Turn the `faults` that a library or a parser meets into an error that names the file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except faults as error:
+        reason = " ".join(str(error).partition("[type=")[0].split())[:200]
+        raise InputError(f"{path}: is a damaged or cut-short {kind}: {reason}") from None

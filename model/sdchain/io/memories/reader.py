@@ -7,6 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from sdchain.io.words import RADIXES, VERILOG
 from sdchain.system.errors import InputError, InputWarning
 from sdchain.system.text import read_document, read_lines
 
@@ -20,13 +21,6 @@ _SUFFIXES: dict[str, Syntax] = {".hex": "hex", ".mem": "hex", ".coe": "coe", ".m
 _STAMP = re.compile(r"\s*(?://|;|--)\s*sdchain-(\w+)\s+(version=.*)")
 _DIGITS = {2: "[01]+", 8: "[0-7]+", 10: "[+-]?[0-9]+", 16: "[0-9a-fA-F]+"}
 _WORDS = {radix: re.compile(digits) for radix, digits in _DIGITS.items()}
-_NAMES = {
-    2: "b bin binary s symbolic",
-    8: "o oct octal",
-    10: "d dec decimal signed u uns unsigned",
-    16: "h hex hexadecimal",
-}
-RADIXES = {name: radix for radix, names in _NAMES.items() for name in (*names.split(), str(radix))}
 _STATED = re.compile(
     r"(?im)^(?: *(?://|/\*).*?\b(?<!address )(?<!addr )(?:data_?)?radix *[=:] *|#format=)"
     rf"({'|'.join(RADIXES)})\b"
@@ -36,7 +30,6 @@ _PREAMBLE = re.compile(r"#(\w+=|Data\b| |$)|%|Numerator: *$")
 _HINT = re.compile(
     r"(?i)\b(dec(imal)?|bin(ary)?|octal|readmemb|base\W*(2|8|10)|\w*radix|integers?)\b"
 )
-_PREFIX = re.compile(r"(?i)0x(?=\w)|[0-9]*'s?([bodh])(?=\w)")
 
 
 class Word(NamedTuple):
@@ -51,9 +44,9 @@ def unprefixed(words: list[Word]) -> list[Word]:
     """In the radix that 0x or 8'h states, if all have a prefix: x is also an unknown digit."""
     bare = []
     for line, text, _ in words:
-        if not (prefix := _PREFIX.match(text)):
+        if not (literal := VERILOG.fullmatch(re.sub("^0[xX]", "'h", text))):
             return words
-        bare.append(Word(line, text[prefix.end() :], RADIXES[(prefix[1] or "h").lower()]))
+        bare.append(Word(line, literal["digits"], RADIXES[literal["radix"].lower()]))
     return bare
 
 
@@ -68,12 +61,6 @@ def memory_syntax(path: Path, head: str) -> Syntax | None:
     if path.suffix.lower() == ".mif" and re.fullmatch(r"[0-9a-fA-F\s\ufeff]+", head):
         return "hex"
     return _SUFFIXES.get(path.suffix.lower())
-
-
-def signed(value: int, bits: int) -> int:
-    """The low `bits` bits of `value`, as two's complement."""
-    half = 1 << (bits - 1)
-    return (value + half) % (2 * half) - half
 
 
 class Memory:

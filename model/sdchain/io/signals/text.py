@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdchain.io.arrays.stored import Plane, Stored, scratch_file
-from sdchain.io.memories.reader import Memory, signed, unprefixed
+from sdchain.io.memories.reader import Memory, unprefixed
 from sdchain.io.memories.writer import half_bits
 from sdchain.io.tables.columns import by_role, places
 from sdchain.io.tables.dialects import Decimal
 from sdchain.io.tables.table import Table
+from sdchain.io.words import signed
 from sdchain.records.design import Design
 from sdchain.system.errors import InputError
 
@@ -91,13 +92,8 @@ def table_signal(
         count += len(rows)
     used = [table.header[at] for at in sorted(columns.real + columns.imag)] if table.header else []
     used = [*used[:4], "...", used[-1]] if used[6:] else used
-    stored = Stored(
-        source=str(path) + f": columns {', '.join(used)}" * bool(used),
-        kind="text",
-        shape=(count, len(columns.real)),
-        dtype=np.dtype(float),
-        planes=tuple(planes[: 1 + is_complex]),
-    )
+    source = str(path) + f": columns {', '.join(used)}" * bool(used)
+    stored = Stored(source, (count, len(columns.real)), planes[: 1 + is_complex], kind="text")
     if columns.antenna is not None:
         return stored, "first" if len(columns.real) > 1 else "last"
     return stored, "last" if len(columns.imag) == antennas else None
@@ -138,8 +134,7 @@ def memory_signal(memory: Memory, design: Design, files: ExitStack) -> Stored:
         needed = f"{declared:,}" if declared else f"a multiple of {group:,}"
         raise InputError(f"{path}: has {count:,} samples, not {needed}; is it cut short?")
     plane = Plane(file, 0, np.dtype(np.int64), 2)
-    source, shape = f"{path}: words in base {radix}", (count // antennas, antennas)
-    return Stored(source=source, shape=shape, dtype=plane.dtype, planes=(plane,))
+    return Stored(f"{path}: words in base {radix}", (count // antennas, antennas), [plane])
 
 
 def _check_header(memory: Memory, design: Design) -> int:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sdchain.io.words import RADIXES, VERILOG, signed
 from sdchain.system.errors import InputError
 from sdchain.system.limits import MAX_DOCUMENT_BYTES
 from sdchain.system.text import read_document
@@ -38,7 +39,6 @@ _SCALE = re.compile(
 )
 _ASSIGNED = re.compile(r"""\b(\w{1,40})["']? *(?:\[\w{0,40}\] *)?[=:]""")
 _TYPE = re.compile(r"(?:(u?)int(8|16|32)_[tT]|\bq(7|15|31)_t|(unsigned )?\bshort)[\w ]*$")
-_SIZED = re.compile(r"(?i)(-?)([1-9][0-9]?)'(s?)([bodh])([0-9a-f_]{1,99})")
 _DESCENDS = re.compile(r"(?i)\[ *[^0\]][^\]]{0,40}: *[01] *\]|\bdownto\b")
 _DIRECTIVE = re.compile(r"^ *#(define|if|el(?:se|if))")
 _BRACKET = re.compile(r"[\[\]{}()]")
@@ -150,10 +150,10 @@ def _array(place: str, rows: list[list[str]], bits: int = 0) -> NDArray[Any]:
 
     def value(cell: str) -> complex:
         if bits and re.fullmatch(rf"0[xX][0-9a-fA-F]{{1,{bits // 4}}}", cell):
-            return (int(cell, 16) + (1 << bits - 1)) % (1 << bits) - (1 << bits - 1)
+            return signed(int(cell, 16), bits)
         try:
-            if sized := _SIZED.fullmatch(cell):
-                return _verilog(*sized.groups())
+            if literal := VERILOG.fullmatch(cell.removeprefix("-")):
+                return _verilog(literal, -1 if cell[0] == "-" else 1)
             if not re.fullmatch("-?0[0-9]+", cell):  # which is octal in C
                 return number(re.sub(r"(?<=[0-9.])[fFlLuU]\b|\s*\*\s*(?=I$)", "", cell))
         except ValueError:
@@ -166,12 +166,12 @@ def _array(place: str, rows: list[list[str]], bits: int = 0) -> NDArray[Any]:
     return values[0] if len(rows) == 1 else values
 
 
-def _verilog(minus: str, width: str, signed: str, radix: str, digits: str) -> int:
+def _verilog(literal: re.Match[str], sign: int) -> int:
     """A sized literal. An unsigned one with its top bit set may be meant as either."""
-    word, top = int(digits, {"b": 2, "o": 8, "d": 10, "h": 16}[radix.lower()]), 1 << int(width) - 1
-    if word >= top << bool(signed):
-        raise ValueError(digits)
-    return ((-word if minus else word) + top) % (2 * top) - top
+    bits, word = int(literal["bits"]), int(literal["digits"], RADIXES[literal["radix"].lower()])
+    if not 0 < bits < 100 or word >> bits - (not literal["signed"]):
+        raise ValueError(literal[0])
+    return signed(sign * word, bits)
 
 
 def _keyed(path: Path, text: str) -> dict[str, Listing]:

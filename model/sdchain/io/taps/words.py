@@ -5,8 +5,9 @@ import re
 from itertools import islice
 from typing import Literal, NamedTuple
 
-from sdchain.io.memories.reader import MAX_WIDTH, RADIXES, Memory, Word, signed, unprefixed
+from sdchain.io.memories.reader import MAX_WIDTH, Memory, Word, unprefixed
 from sdchain.io.tables.cells import number
+from sdchain.io.words import RADIXES, digit_bits, signed
 from sdchain.system.errors import InputError
 
 from .lists import MAX_VALUES
@@ -115,7 +116,7 @@ def _value(memory: Memory, word: Word, base: int, bits: int, plain: bool) -> int
     base = word.radix or base
     value = memory.value(word.line, word.text, base)
     if base != 10 and value >> bits:
-        value = signed(value, _digits(word) * (base - 1).bit_length())
+        value = signed(value, _digits(word) * digit_bits(base))
     if not -(1 << (bits - 1)) <= value < 1 << (bits - plain):
         raise memory.error(word.line, f"the word does not fit {bits} bits in base {base}")
     return signed(value, bits)

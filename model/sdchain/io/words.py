@@ -1,0 +1,22 @@
+"""How words are spelled in memory files, listings and dumps."""
+
+import re
+
+_NAMES = {
+    2: "b bin binary s symbolic",
+    8: "o oct octal",
+    10: "d dec decimal signed u uns unsigned",
+    16: "h hex hexadecimal",
+}
+RADIXES = {name: radix for radix, names in _NAMES.items() for name in (*names.split(), str(radix))}
+VERILOG = re.compile(r"(?i)(?P<bits>[0-9]*)'(?P<signed>s?)(?P<radix>[bodh])(?P<digits>.+)")
+
+
+def signed(value: int, bits: int) -> int:
+    """The low `bits` bits of `value`, as two's complement."""
+    half = 1 << (bits - 1)
+    return (value + half) % (2 * half) - half
+
+
+def digit_bits(radix: int) -> int:
+    return (radix - 1).bit_length()
