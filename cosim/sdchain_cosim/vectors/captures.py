@@ -7,9 +7,10 @@ from itertools import islice
 from pathlib import Path
 
 from sdchain import InputError
-from sdchain.io.memories.reader import RADIXES, Memory, memory_syntax
+from sdchain.io.memories.reader import Memory, memory_syntax
 from sdchain.io.tables.cells import split
 from sdchain.io.tables.dialects import Line, content
+from sdchain.io.words import RADIXES
 from sdchain.system.text import read_lines
 
 Row = tuple[int, list[str]]

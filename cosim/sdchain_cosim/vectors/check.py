@@ -18,12 +18,12 @@ from sdchain_cosim.stimulus.bursts import Burst
 from sdchain_cosim.stimulus.plan import checked_signal
 from sdchain_hdl import Core
 
-from .columns import Unknown
-from .dumps import Radix, Sample, open_dump
+from .dumps import doubts, open_dump
 from .folder import read_vectors
 from .outputs import Outputs
+from .readings import FLAGS, Radix, Reading, Sample
+from .values import Unknown
 
-_FLAGS = "overload", "last"
 _BLOCK_SAMPLES = 1 << 16
 
 
@@ -57,8 +57,8 @@ def check_dump(
     cannot be read raises `InputError`.
     """
     core, layout, words = _stimulus(core if isinstance(core, Core) else Core(core), vectors, signal)
-    if stray := set(ignore) - set(_FLAGS):
-        raise InputError(f"ignore: must be {' or '.join(_FLAGS)}, not {min(stray)!r}")
+    if stray := set(ignore) - set(FLAGS):
+        raise InputError(f"ignore: must be {' or '.join(FLAGS)}, not {min(stray)!r}")
     path = Path(dump)
     outputs = Outputs.of(layout)
     if ports is not None:
@@ -66,17 +66,17 @@ def check_dump(
         mapped = mapped_layout(core, port_map)
         outputs = Outputs.mapped(mapped, port_map, layout.output_bits if told else None)
         layout = outputs.layout
-    found = open_dump(path, outputs, columns=columns or {}, radix=radix, skip=skip)
-    flags = [flag for flag in found.flags if flag not in ignore]
-    notes = [f"{flag} is not compared" for flag in _FLAGS if flag not in flags]
+    reading = open_dump(path, outputs, columns=columns or {}, radix=radix, skip=skip)
+    flags = [flag for flag in (reading.flags if reading else ()) if flag not in ignore]
+    notes = [f"{flag} is not compared" for flag in FLAGS if flag not in flags]
     if layout.passes_last and vectors is None and "last" in flags:
         flags.remove("last")
         notes.append("last is not compared: a chain passes it through, and a signal has none")
-    tally = _compare(core.design, layout, words, found.samples, flags, found.levels)
-    if tally.failure and found.doubt:
-        raise InputError(f"{path}: fails when read as {found.description}; {found.doubt}")
+    tally = _compare(core.design, layout, words, reading, flags)
+    if reading and tally.failure and (doubt := next(doubts(reading), None)):
+        raise InputError(f"{path}: fails when read as {reading}; {doubt}")
     return DumpVerdict(
-        subject=str(path), notes=tuple(notes), reading=found.description, **tally.facts()
+        subject=str(path), notes=tuple(notes), reading=str(reading or "nothing"), **tally.facts()
     )
 
 
@@ -99,10 +99,10 @@ def _compare(
     design: Design,
     layout: Layout,
     words: NDArray[np.int64],
-    samples: Iterator[Sample],
+    reading: Reading | None,
     flags: list[str],
-    levels: bool,
 ) -> Tally:
+    samples, levels = (reading.samples(), reading.has_levels) if reading else (iter(()), False)
     # A dump is compared sample by sample, so that one cut within a chain's beat is merely short.
     words_of_codes = coded("levels", design.levels) if levels else layout.code_words
     flat = replace(layout, lanes=1, passes_last=False, code_words=words_of_codes)

@@ -1,16 +1,13 @@
-"""Which column of a dump carries each port, and the integers that its cells spell."""
+"""Which column of a dump carries each port."""
 
 import re
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
-from fractions import Fraction
 from typing import NamedTuple
 
 from sdchain import InputError
-from sdchain.io.memories.reader import RADIXES
 
-from .captures import Capture, Row
+from .captures import Capture
 
 # Each role, and the column names that are taken for it without being told.
 _NAMES = {
@@ -33,15 +30,6 @@ _FORMS = {"data"}, {"code_i", "code_q"}, {"level_i", "level_q"}
 VALUE_ROLES = {role for form in _FORMS for role in form}
 _UNNAMED = "code_i", "code_q", "overload", "last"
 _RANGE = re.compile(r"\s*\[(\d{1,6})(?:(?::|\.\.)(\d{1,6}))?\]$")
-_CONSTANT = re.compile(r"\d*'s?([hdbo])(.+)")
-_SCIENTIFIC = re.compile(r"[-+]?[0-9](\.[0-9]{0,30})?e[-+][0-9]{1,2}")
-# One bit, as ModelSim, VHDL and spreadsheets spell it.
-_BITS = {"st0": 0, "st1": 1, "'0'": 0, "'1'": 1, "false": 0, "true": 1}
-_PREFIXES = {"0x": 16, "0b": 2, "0o": 8}
-
-
-class Unknown(Exception):
-    """An X or a Z where a value is needed. The argument says where."""
 
 
 class Part(NamedTuple):
@@ -129,68 +117,3 @@ def _buses(names: list[str]) -> dict[str, list[Part]]:
         if kept and all(part.low < reach for part in parts):
             buses[name] = kept
     return buses
-
-
-@dataclass(frozen=True)
-class Column:
-    """How one column spells integers. If `stated`, the file gives the base, and no flag does."""
-
-    capture: Capture
-    part: Part
-    base: int
-    stated: bool
-    prefixed: bool
-
-    @classmethod
-    def of(cls, capture: Capture, part: Part, base: int, bits: int, first: str) -> "Column":
-        """The column of a port of `bits` bits whose `first` known cell is given, in lower case.
-
-        Verilog prints an unknown digit as x, so 0x is a prefix only if every cell has it, and
-        they are not all just as wide as the bare port.
-        """
-        if first[:2] in _PREFIXES and first[2:]:
-            cells = (row[part.at].lower() for _, row in capture.rows())
-            lengths = set()
-            for cell in (cell for cell in cells if cell.strip("xzu")):
-                lengths.add(len(cell) if cell.startswith(first[:2]) else 0)
-                if 0 in lengths:
-                    break
-            if 0 not in lengths and lengths != {-(-bits // 4)}:
-                return cls(capture, part, _PREFIXES[first[:2]], True, True)
-        name = capture.radixes[part.at] if capture.radixes else ""
-        if constant := _CONSTANT.fullmatch(first):
-            name = constant[1]
-        elif re.fullmatch("[0-9a-f]+h", first):
-            name = "h"
-        if name and name not in RADIXES:
-            raise InputError(
-                f"{capture.path}: {names_of(capture)[part.at]} has the radix {name[:20]!r}; "
-                "export it in hex, or choose another with --column"
-            )
-        return cls(capture, part, RADIXES.get(name, base), bool(name), False)
-
-    def digits(self, row: Row) -> tuple[str, int]:
-        """A cell without its prefix, suffix and underscores, and its base."""
-        cell = row[1][self.part.at].lower().replace("_", "")
-        if "'" in cell and (constant := _CONSTANT.fullmatch(cell)):
-            return constant[2], RADIXES[constant[1]]
-        if self.prefixed:
-            return cell[2:] if cell[:1] == "0" else cell, self.base
-        return cell.removesuffix("h") if self.base == 16 else cell, self.base
-
-    def value(self, row: Row, role: str) -> int:
-        digits, base = self.digits(row)
-        if digits in _BITS:
-            return _BITS[digits]
-        if base == 10 and _SCIENTIFIC.fullmatch(digits) and not Fraction(digits) % 1:
-            return int(Fraction(digits))
-        if re.fullmatch(r"[-+]?[0-9a-f]{1,300000}(\.0*)?", digits):
-            try:
-                return int(digits.partition(".")[0], base)
-            except ValueError:
-                pass
-        cell = row[1][self.part.at][:40]
-        if re.fullmatch("[0-9a-f]*[xzu][0-9a-fxzu]*|stx|hiz|'[xzu]'", digits):
-            raise Unknown(f"line {row[0]}: {role} is {cell}, which has an X or a Z")
-        reason = f"{role} is {cell!r}, which is not in base {base}; see --radix and --column"
-        raise self.capture.error(row[0], reason if cell else f"has no {role}; is it cut short?")

@@ -241,6 +241,12 @@ def test_only_signaltap_has_rows_of_x_that_hold_no_sample(check):
     assert check(["time,tdata", "0,XXXX", *lines("{n},{data:04x}")]).failure.kind == "unknown"
 
 
+def test_a_cell_that_is_no_value_is_not_blamed_on_the_core_for_an_x_beside_it(check):
+    head = ["time unit: ns,tvalid,tdata", "0,X,what?"]
+    with pytest.raises(InputError, match="line 2: data is 'what"):
+        check([*head, *lines("{n},1,{data:04x}")])
+
+
 def test_rows_from_before_reset_are_not_blamed_on_the_core(check):
     table = ["tdata,tvalid", "xxxx,x", "xxxx,x", *lines("{data:04x},1")]
     with pytest.raises(InputError, match="--skip 2"):

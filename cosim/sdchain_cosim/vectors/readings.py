@@ -1,0 +1,183 @@
+"""One way to read a capture as samples: the columns of each role, and what a data word holds."""
+
+import re
+from collections.abc import Iterator, Mapping
+from itertools import chain, groupby, islice
+from typing import Literal, NamedTuple
+
+from sdchain import InputError
+from sdchain.io.words import RADIXES, digit_bits, signed
+
+from .captures import Capture, Row
+from .columns import VALUE_ROLES, Part, find_roles, mapped_columns, names_of
+from .contents import LAST_BIT, OVERLOAD_BIT
+from .outputs import Outputs
+from .values import Bus, Column, Unknown
+
+Radix = Literal["hex", "dec", "bin"]
+
+FLAGS = "overload", "last"
+_HEAD_ROWS = 256
+# The value of each gate in a row that holds no beat.
+_IDLE = {"reset": 1, "reset_n": 0, "clock_enable": 0, "valid": 0, "ready": 0}
+_OUR_SAMPLE = ("data", 0), ("data", 8)
+
+
+class Sample(NamedTuple):
+    """Codes or levels, and the flags, which are 0 if the dump lacks them."""
+
+    line: int
+    i: int
+    q: int
+    overload: int
+    last: int
+
+
+class Reading:
+    """`head` has the first rows, and `buses` the columns of each role.
+
+    A file of bare words has their `lengths` in digits. If they are not as wide as our own port,
+    each is one sample of `sample_bits` bits, with its flags if there is room.
+    """
+
+    def __init__(
+        self,
+        capture: Capture,
+        outputs: Outputs,
+        chosen: Mapping[str, str],
+        radix: Radix | None,
+        skip: int,
+    ) -> None:
+        mapped = mapped_columns(capture, outputs.names)
+        if chosen.keys() & VALUE_ROLES:
+            mapped = {role: name for role, name in mapped.items() if role not in VALUE_ROLES}
+        self.capture, self.outputs, self.radix, self.skip = capture, outputs, radix, skip
+        self.chosen, self._gaps = {**mapped, **chosen}, capture.has_gaps
+        self.head = list(islice(capture.rows(), skip, skip + _HEAD_ROWS))
+        places = find_roles(capture, self.chosen)
+        # A row has a whole beat if its columns are the core's own ports, and else one sample.
+        self._rails, ports = outputs.rails, {role for role, _ in outputs.rails}
+        if "data" in places and ports != {"data"}:
+            self._rails = Outputs.of(outputs.layout).rails
+        elif "data" not in places and not ports <= self.chosen.keys():
+            self._rails = ("code_i", 0), ("code_q", 0)
+        self.buses = {role: self._bus(role, parts) for role, parts in places.items()}
+        if "clock" in places and not {"0", "1"} <= self.seen(places["clock"][0].at):
+            del self.buses["clock"]
+        self.lengths: list[int] = []
+        self.sample_bits = 0
+        if capture.width == 1 and not (capture.header or chosen):
+            self._settle_words(self.buses["data"])
+
+    def _bus(self, role: str, parts: list[Part]) -> Bus:
+        layout, lanes = self.outputs.layout, len(self._rails) // 2
+        widths = {name: low + layout.output_bits for name, low in sorted(self._rails)}
+        bits = lanes if role == "overload" else widths.get(role, 1)
+        packed = role == "data" or (lanes > 1 and role in ("overload", "code_i", "code_q"))
+        base, columns = RADIXES[self.radix or ("hex" if packed else "dec")], []
+        for part in parts:
+            cells = (cells[part.at].lower() for _, cells in self.head)
+            first = next((cell for cell in cells if cell.strip("xzu")), "")
+            columns.append(Column.of(self.capture, part, base, bits, first))
+        return Bus(role, columns, bits, role in VALUE_ROLES and layout.signed)
+
+    def _settle_words(self, data: Bus) -> None:
+        (column,) = data.columns
+        self.lengths = [len(column.digits(row)[0]) for row in self.head] or [0]
+        bits = self.lengths[0] * digit_bits(column.base)
+        if self.packs_as_we_do and column.base in (2, 16) and bits != data.bits:
+            self._rails, self.sample_bits = _OUR_SAMPLE, bits
+            width = LAST_BIT + 1 if self.flagged else 16
+            self.buses["data"] = Bus("data", [column], width, data.is_signed)
+
+    @property
+    def packs_as_we_do(self) -> bool:
+        return self.outputs.layout.output_bits == 8 and self._rails[:2] == _OUR_SAMPLE
+
+    @property
+    def flagged(self) -> bool:
+        return self.sample_bits > 16
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        return tuple(flag for flag in FLAGS if self.flagged or flag in self.buses)
+
+    @property
+    def has_levels(self) -> bool:
+        return "level_i" in self.buses
+
+    def seen(self, at: int) -> set[str]:
+        """The cells of a column in the first rows."""
+        return {re.sub("^1'[bhd]", "", cells[at]) for _, cells in self.head}
+
+    def is_blank(self, row: Row) -> bool:
+        """Whether every cell that is used is all X."""
+        used = (column.digits(row)[0] for bus in self.buses.values() for column in bus.columns)
+        return all(digits and not digits.strip("xu") for digits in used)
+
+    def __str__(self) -> str:
+        if self.capture.width == 1 and not self.capture.header:
+            kind = f"m_axis_tdata, a {'beat' if len(self._rails) > 2 else 'sample'} each"
+            kind = "a sample and its flags, as in expected.hex" if self.flagged else kind
+            return f"words in base {self.buses['data'].columns[0].base} of {kind}"
+        names, used = names_of(self.capture), []
+        for role, bus in self.buses.items():
+            name = " to ".join(dict.fromkeys(names[bus.columns[at].part.at] for at in (0, -1)))
+            base = f" in base {bus.columns[0].base}" * (role in VALUE_ROLES)
+            used.append(role + f" from {name}" * (name != role) + base)
+        return f"a table with {', '.join(used)}"
+
+    def samples(self) -> Iterator[Sample]:
+        """They end in `Unknown` at an X or a Z that matters."""
+        rows: Iterator[Row] = islice(self.capture.rows(), self.skip, None)
+        if clock := self.buses.get("clock"):
+            # What an edge takes in is the last row before it.
+            phases = groupby(rows, key=lambda row: clock.known(row) == 0)
+            rows = ([*phase][-1] for low, phase in phases if low)
+        return chain.from_iterable(map(self._beat, rows))
+
+    def wrong_share(self) -> float:
+        """The share of the first rows with a beat that holds anything but a modulator's output."""
+        verdicts, words = [], set(self.outputs.layout.code_words)
+        words = set(range(1 - len(words), len(words))) if self.has_levels else words
+        for row in self.head:
+            try:
+                if values := [value for sample in self._beat(row) for value in sample[1:3]]:
+                    verdicts.append(not words.issuperset(values))
+            except Unknown:
+                pass
+            except InputError:
+                verdicts.append(True)
+        return sum(verdicts) / max(len(verdicts), 1)
+
+    def _beat(self, row: Row) -> list[Sample]:
+        # An X on valid or ready does not matter while the other is low, or in reset.
+        gates = (bus for role in _IDLE if (bus := self.buses.get(role)))
+        idle = (bus.known(row) == _IDLE[bus.role] for bus in gates)
+        if (self._gaps and self.is_blank(row)) or any(idle):
+            return []
+        ports, layout = self._ports(row), self.outputs.layout
+        overload, last = (ports.get(flag, 0) for flag in FLAGS)
+        if self.flagged:
+            overload, last = ports["data"] >> OVERLOAD_BIT & 1, ports["data"] >> LAST_BIT
+        if self.has_levels:
+            words = [ports["level_i"], ports["level_q"]]
+        else:
+            bits = layout.output_bits
+            words = [ports[role] >> low & (1 << bits) - 1 for role, low in self._rails]
+            words = [signed(word, bits) for word in words] if layout.signed else words
+        lanes = enumerate(zip(words[::2], words[1::2], strict=True))
+        return [Sample(row[0], *pair, overload >> lane & 1, last) for lane, pair in lanes]
+
+    def _ports(self, row: Row) -> dict[str, int]:
+        """A cell that is no value at all outweighs an X, which alone would blame the core."""
+        ports, unknown, levels = {}, [], len(self.outputs.layout.code_words)
+        for role, bus in self.buses.items():
+            try:
+                if role != "clock":
+                    ports[role] = bus.level(row, levels) if "level" in role else bus.word(row)
+            except Unknown as error:
+                unknown.append((role not in _IDLE, role not in FLAGS, str(error)))
+        if unknown:
+            raise Unknown(min(unknown)[-1])
+        return ports
