@@ -6,10 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdchain.modulator.compiled.simd import LANES
-from sdchain.system.errors import InputError
 
 from .precoded import Tile
-from .propagation.channels import Flat
 from .trial import Trial
 from .waveform import Complex
 
@@ -20,12 +18,8 @@ _VALUES_AT_ONCE = 1 << 15
 
 def nearest_tiles(trial: Trial, gain: float, top: float) -> Iterator[Tile]:
     """The signal that comes nearest to giving the users `gain` times their symbols."""
-    if not isinstance(trial.estimate, Flat):
-        raise InputError(
-            "link.schemes: 'limit' solves each sample time by itself, so it needs a channel that "
-            "is the same on all subcarriers"
-        )
-    for rails in _nearest(trial.estimate.basis, gain * trial.samples, top):
+    channel = trial.flat_estimate("link.schemes: 'limit'").basis
+    for rails in _nearest(channel, gain * trial.samples, top):
         for first in range(0, len(rails), LANES):
             tile, part = np.zeros((trial.array.antennas, LANES, 2)), rails[first : first + LANES]
             tile[:, : len(part)] = part.reshape(len(part), 2, -1).transpose(2, 0, 1)

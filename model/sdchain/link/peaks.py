@@ -7,10 +7,8 @@ peaks overload less, so the same loop can be driven harder.
 import numpy as np
 
 from sdchain.records.design import Peaks
-from sdchain.system.errors import InputError
 
 from .precoded import Precoded
-from .propagation.channels import Flat
 from .trial import Trial
 
 _VALUES_AT_ONCE = 1 << 14
@@ -21,11 +19,7 @@ def lower_peaks(trial: Trial, block: Precoded, peaks: Peaks) -> Precoded:
 
     Only part of e lies where the users hear nothing, and the factor of 2 makes up for that.
     """
-    if not isinstance(estimate := trial.estimate, Flat):
-        raise InputError(
-            "design.peak_passes: works on each sample time by itself, so it needs a channel that "
-            "is the same on all subcarriers"
-        )
+    estimate = trial.flat_estimate("design.peak_passes:")
     top, samples = peaks.crest * block.rms(), block.samples()
     step = max(_VALUES_AT_ONCE // len(samples), 1)
     for first in range(0, samples.shape[1], step):

@@ -117,6 +117,15 @@ class Trial:
         scenario = self.scenario
         return self.estimate is self.propagation and not (scenario.table or scenario.multipath)
 
+    def flat_estimate(self, user: str) -> Flat:
+        """The estimate, for a `user` of it that cannot take one that varies over the band."""
+        if not isinstance(self.estimate, Flat):
+            raise InputError(
+                f"{user} works on each sample time by itself, so it needs a channel that is the "
+                "same on all subcarriers"
+            )
+        return self.estimate
+
     @property
     def is_exact(self) -> bool:
         """Whether zero forcing gives each user its own symbols and nothing else."""
@@ -221,7 +230,8 @@ class Trial:
         basis, room = np.ascontiguousarray(self.channel.basis), -(-self._times // LANES) * WIDTH
         streams = np.empty((len(basis) or antennas, room))
         sent = np.empty((len(self.watched), room), np.float32)
-        return _Sink(errors, *kernels.fold(basis), streams, self.watched, sent)
+        halves, phases = kernels.fold(basis)
+        return _Sink(errors, halves, phases, streams, self.watched, sent)
 
     @property
     def _times(self) -> int:
@@ -229,10 +239,8 @@ class Trial:
 
     def _heard(self, sink: _Sink) -> Heard:
         shape = self._by_subcarrier.shape[1], self.waveform.size
-        streams, sent = (
-            samples[:, : self._times].reshape(len(samples), *shape)
-            for samples in (sink.streams.view(np.complex128), sink.sent.view(np.complex64))
-        )
+        streams = sink.streams.view(np.complex128)[:, : self._times].reshape(-1, *shape)
+        sent = sink.sent.view(np.complex64)[:, : self._times].reshape(-1, *shape)
         if self.gains is not None:
             sent *= self.gains[self.watched, None, None].astype(np.complex64)
         return Heard(self.channel.hear(streams), self.waveform.to_bins(sent))
