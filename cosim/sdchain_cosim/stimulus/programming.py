@@ -20,7 +20,7 @@ from .directed import Director
 # A commit starts this many beats before a vector ends, to pass through the cycle that decides.
 _LEADS = (0, 1, 2, 3, 4, 5)
 _STORED, _OVERLAP = 30, 6
-_COUNTED_BEATS = 400
+_COUNTED_BEATS = 500
 
 
 def random_taps(core: Core, random: Random, *, dense: bool) -> Design:
@@ -161,7 +161,7 @@ def _changes(core: Core, designs: list[Design], group: int, phase: int) -> Itera
 
 def _counting(target: Target, seed: int) -> Burst:
     """The counter is loaded just short of each carry, and of saturation, and sees one beat's
-    overloads."""
+    overloads. Some loads come just after another beat's, which they must overwrite."""
     core, layout = target.core, target.interface.layout
     groups = -(-_COUNTED_BEATS // layout.group_beats)
     words = target.domain.fit(signals.random_words(core.design, layout.interleave * groups, seed))
@@ -170,7 +170,10 @@ def _counting(target: Target, seed: int) -> Burst:
     )
     ends = iter((np.flatnonzero(counts) + 1).tolist())
     full, accesses, beat = 2**32 - 1, [], 0
-    for start in (*(v for bit in range(32) for v in (2**bit - 1, full - 2**bit)), full):
+    starts = *(v for bit in range(32) for v in (2**bit - 1, full - 2**bit)), full
+    for number, start in enumerate(starts):
+        if number % 4 == 0:
+            beat = next(ends, beat)
         load = Access(address=registers.OVERLOADS, value=start, write=True)
         accesses += _held([load], beat, drained=True)
         previous, beat = beat, next(ends, beat)

@@ -171,3 +171,12 @@ def test_a_register_that_loses_a_bit_is_caught_and_can_be_replayed(tmp_path):
     assert (verdict.failure.scenario, verdict.failure.kind) == ("programming", "register")
     again = cosimulate(SMALL, dut=dut, replay=verdict.explanation.replay, explain=False)
     assert again.failure.message == verdict.failure.message
+
+
+def test_a_counter_that_is_loaded_before_earlier_flags_arrive_is_caught(tmp_path):
+    design = make_design({1: (-5, -5)}, shape=(4,), fracs=(3, 3, 3))
+    text = Core(design, arch="chain", programmable=True).verilog()
+    assert text.count("(write_age[1] |") == 1
+    (tmp_path / "core.v").write_text(text.replace("(write_age[1] |", "(1'b1 |"))
+    verdict = cosimulate(design, dut=Dut(tmp_path / "core.v", top="sdchain_core"), explain=False)
+    assert (verdict.failure.scenario, verdict.failure.kind) == ("programming", "register")
