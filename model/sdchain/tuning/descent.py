@@ -85,8 +85,8 @@ def _rounds(
     """
     for _ in range(_MOST_ROUNDS):
         sides = [
-            centre | {name: knob.turned(centre[name], side * strides[name])}
-            for name, knob in knobs.items()
+            _moved(centre, knobs, {name: side * strides[name]})
+            for name in knobs
             for side in (-1, 1)
         ]
         tried = _try(bench, build, [centre, *sides], snr_db)
@@ -99,7 +99,7 @@ def _rounds(
                 strides[name], settled = strides[name] / 2, False
         # Knobs that each mend the same fault overshoot together, so half the move is tried too.
         ahead = [
-            {name: knob.turned(centre[name], share * moves[name]) for name, knob in knobs.items()}
+            _moved(centre, knobs, {name: share * move for name, move in moves.items()})
             for share in (1, 0.5)[: len(knobs)]
         ]
         tried += _try(bench, build, [s for s in ahead if s not in (centre, *sides)], snr_db)
@@ -108,6 +108,20 @@ def _rounds(
             break
         centre, snr_db = best.setting, best.snr_db
     return best
+
+
+def _moved(centre: Setting, knobs: Mapping[str, Knob], steps: Mapping[str, float]) -> Setting:
+    """The valley runs where the overload stays the same, so `rms` gives way to larger taps."""
+    moved = centre | {name: knobs[name].turned(centre[name], n) for name, n in steps.items()}
+    if "rms" in knobs and "tap_bound" in steps:
+        rms = like_overload(centre["rms"], moved["tap_bound"] ** 2 - centre["tap_bound"] ** 2)
+        moved["rms"] = knobs["rms"].turned(rms, steps.get("rms", 0))
+    return moved
+
+
+def like_overload(rms: float, more_energy: float) -> float:
+    """The `rms` that keeps the accumulator's variance when ‖g‖₂² grows by `more_energy`."""
+    return math.sqrt(max(rms**2 - more_energy / 3, rms**2 / 4))
 
 
 def _best(tried: list[Found]) -> Found:

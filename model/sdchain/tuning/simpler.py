@@ -1,6 +1,5 @@
 """The cheaper relatives of a tuned design: lower orders and fewer taps."""
 
-import math
 from collections.abc import Sequence
 from itertools import product
 
@@ -9,6 +8,7 @@ from sdchain.records.array import Delay
 from sdchain.records.design import Design
 from sdchain.records.spec import Spec
 
+from .descent import like_overload
 from .tuner import rms_knob, tap_counts
 
 
@@ -19,8 +19,7 @@ def tap_energy(design: Design) -> float:
 
 def at_like_overload(design: Design, known: Design) -> Design:
     """The design at the `rms` that gives its accumulator the variance that `known` has."""
-    square = known.drive**2 + (tap_energy(known) - tap_energy(design)) / 3
-    rms = math.sqrt(max(square, known.drive**2 / 4))
+    rms = like_overload(known.drive, tap_energy(design) - tap_energy(known))
     return design.replace(rms=rms_knob(design.levels, rms).turned(rms, 0))
 
 
