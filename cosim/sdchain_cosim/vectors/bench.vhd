@@ -153,6 +153,8 @@ begin
       -- For a core without an output valid: whether a beat went in, for each of the last cycles.
       variable flight : std_logic_vector(LATENCY + 1 downto 0) := (others => '0');
       variable valid : std_logic;
+      -- No junk on valid, last or first before the first beat: it could clear an unreset register.
+      constant calm : boolean := copy /= 0 and pausing = 0;
 
       function sample_of(beat : natural) return natural is
       begin
@@ -181,6 +183,7 @@ begin
 
       impure function junk return std_logic_vector is
       begin
+        if calm and sent = 0 then return "00"; end if;
         return std_logic_vector(random(5 downto 4));
       end function;
 
@@ -237,7 +240,8 @@ begin
       for n in 1 to resets * RESET_CYCLES loop
         roll;
         -- A source on the same reset still has valid high in the first cycle of that reset.
-        tick(junk, '0', random(2) or logic(HAS_RESET = 0), random(1) and logic(n * HAS_RESET = 1), '1');
+        tick(junk, '0', random(2) or logic(HAS_RESET = 0),
+             random(1) and logic(n * HAS_RESET = 1 and not calm), '1');
       end loop;
       -- A core without a valid takes the clocks of the set-up for samples, so each ends a vector.
       for n in 1 to resets * (1 - HAS_IN_VALID) * LEAD_CYCLES loop

@@ -40,6 +40,8 @@ class RegisterMaster:
         self._random = Random(driver.seed + 3)
         # For each access: the cycle in which its response was first valid, and that response.
         self.responses: list[tuple[int, str]] = []
+        # The driver steps after us, and an access must be able to follow a beat at once.
+        self.beat_leaves = False
 
     def play(self) -> Cycles:
         """Runs for as long as it is stepped, unless the core breaks the protocol."""
@@ -51,7 +53,7 @@ class RegisterMaster:
                 driver.released = float("inf") if access["hold"] is None else access["hold"]
                 while not driver.streaming:
                     yield 0
-                while len(driver.emitted) < access["after_out"]:
+                while len(driver.emitted) + self.beat_leaves < access["after_out"]:
                     yield from self._step(self._junk())
                 yield from self._batch(batch)
             driver.released, driver.bus_busy = float("inf"), False

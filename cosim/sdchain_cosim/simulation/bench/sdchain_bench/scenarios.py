@@ -10,7 +10,7 @@ import cocotb
 from cocotb.clock import Clock
 from cocotb.triggers import Timer
 
-from .driver import Driver
+from .driver import READY, Driver
 from .power import Registers
 from .registers import RegisterMaster
 
@@ -43,7 +43,7 @@ class Bench:
         )
         tick, binary = Timer(_PERIOD_NS, "ns"), f"0{len(dut.drive)}b"
         cycles, accesses = driver.play(), master.play() if master.accesses else None
-        dut.drive.value = next(cycles)
+        dut.drive.value = drive = next(cycles)
         dut.bus_drive.value = next(accesses) if accesses else 0
         wait = tick
         if power and self.registers:
@@ -57,10 +57,12 @@ class Bench:
             wait = tick
             if time.monotonic() > self._next_report:
                 self._report(self.beats + len(driver.accepted))
+            seen = read()
             try:
                 if accesses:
+                    master.beat_leaves = seen[1] == "1" and bool(drive & READY)
                     dut.bus_drive.value = accesses.send(str(dut.bus_seen.value))
-                write(_DEPOSIT, format(cycles.send(read()), binary))
+                write(_DEPOSIT, format(drive := cycles.send(seen), binary))
             except StopIteration:
                 break
         self.beats += len(driver.beats)
