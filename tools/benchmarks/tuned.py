@@ -1,12 +1,14 @@
 """The SNR for a BER of 1e-3 with counted errors, on trials that tuned nothing.
 
-Arguments choose among the settings, such as `tuned.py 1 3`; `figure` draws the README's picture.
+Arguments choose among the settings, such as `tuned.py 1 3`; `figure` draws the README's picture,
+and `times` compares the cost of tuning with that of a BER run.
 """
 
 import math
 import sys
 import time
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,8 @@ from sdchain import Spec, design_modulator, simulate_ber
 from sdchain.ber.schemes import plan_points
 from sdchain.link.engine import Engine
 from sdchain.link.transmitters import Transmitter
+from sdchain.tuning.bench import Runner
+from sdchain.tuning.tuner import tune
 from sdchain.wordlength.loss.meter import Meter
 from sdchain.wordlength.loss.statistic import Goal
 from sdchain_tools.installation.starters import example_spec
@@ -42,7 +46,9 @@ TRIALS, BLOCK = 1000, 128
 
 def setting_spec(name: str) -> Spec:
     antennas, spacing, levels, order, azimuth, users, snr_db = SETTINGS[name]
-    link = {"users": users, "block": BLOCK, "trials": TRIALS, "snr_db": snr_db}
+    # A small array's errors lie in a few bad channels.
+    trials = TRIALS * (10 if antennas <= 64 else 1)
+    link = {"users": users, "block": BLOCK, "trials": trials, "snr_db": snr_db}
     return Spec.parse(
         {
             "array": {"shape": antennas, "spacing": spacing},
@@ -78,18 +84,33 @@ def table(names: list[str]) -> None:
         print(f"  sector: rms {design.rms}, {len(design.taps)} taps, {design.figures}", flush=True)
 
 
-def figure() -> None:
-    """Also times the demo's tuning against the BER run of the safe example."""
-    demo, safe = (Spec.parse(tomllib.loads(example_spec(name))) for name in ("demo", "safe"))
-    simulate_ber(safe.replace(link=safe.require_link().replace(trials=1)))  # loads the kernels
-    for name, job in (
-        ("safe BER", lambda: simulate_ber(safe)),
-        ("tuning", lambda: design_modulator(demo)),
-    ):
+def example(name: str) -> Spec:
+    return Spec.parse(tomllib.loads(example_spec(name)))
+
+
+def times() -> None:
+    """A sector design is tuned and then judged. Drawn users have no one design to judge."""
+
+    def cpu_seconds(job: Callable[..., object], *arguments: object) -> float:
         start = time.process_time()
-        job()
-        print(f"{name}: {time.process_time() - start:.1f} CPU s")
-    curves = simulate_ber(demo).curves
+        job(*arguments)
+        return time.process_time() - start
+
+    safe, planar = example("safe"), example("planar").with_tuned_drive()
+    simulate_ber(safe.replace(link=safe.require_link().replace(trials=1)))  # loads the kernels
+    print(f"the safe example's BER run: {(unit := cpu_seconds(simulate_ber, safe)):.1f} CPU s")
+    large = planar.replace(
+        array=planar.array.replace(shape=(40, 40)), modulator=planar.modulator.replace(order=(5, 5))
+    )
+    specs = {"demo": example("demo"), "1024": setting_spec("2"), "planar": planar, "40x40": large}
+    for name, spec in specs.items():
+        sector = cpu_seconds(design_modulator, spec)
+        users = cpu_seconds(tune, spec.with_design(method="users"), Runner())
+        print(f"{name}: sector {sector / unit:.1f} times, users {users / unit:.1f}", flush=True)
+
+
+def figure() -> None:
+    curves = simulate_ber(example("demo")).curves
     names = {
         "sector_paper": "the paper's design",
         "unquantized": "unquantized, never clipped",
@@ -106,4 +127,7 @@ def figure() -> None:
 
 
 if __name__ == "__main__":
-    figure() if sys.argv[1:] == ["figure"] else table(sys.argv[1:] or list(SETTINGS))
+    if job := {"figure": figure, "times": times}.get(" ".join(sys.argv[1:])):
+        job()
+    else:
+        table(sys.argv[1:] or list(SETTINGS))
