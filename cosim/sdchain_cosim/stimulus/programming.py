@@ -81,15 +81,18 @@ def _unmapped(taps: int, *near: int) -> list[int]:
 def _storage(core: Core, random: Random) -> Iterator[Access]:
     """Every bit of some taps, both ways through each bank, and last unlike its reset value.
 
+    Each pattern is written in both orders, since a write may spoil a tap before or after its own.
     These taps leave no amplitude, so the stream must have ended.
     """
     word, parts = core.tap_word, register_writes(core, core.design)[:-1]
     chosen = [parts[0], *random.sample(parts[1:-1], min(len(parts) - 2, _STORED)), parts[-1]]
     drawn = {address: random.randint(word.min, word.max) for address, _ in chosen}
-    patterns = drawn, {a: ~v for a, v in drawn.items()}, {a: ~v for a, v in chosen}
+    rising = [drawn, {a: ~v for a, v in drawn.items()}]
+    falling = [dict(reversed(pattern.items())) for pattern in rising]
+    patterns = *rising, *falling, {a: ~v for a, v in chosen}
     for old, new in zip((None, *patterns), patterns, strict=False):
         yield from _together(Access(address=a, value=v, write=True) for a, v in new.items())
-        if old:
+        if old in rising:
             yield Access(address=registers.COMMIT, value=-2, write=True)
             yield Access(address=registers.COMMIT, value=1, write=True, strobe=7, refused=True)
             for address in _unmapped(len(parts) // 2, registers.COMMIT):

@@ -30,6 +30,7 @@ class _Channel(NamedTuple):
 _AW = _Channel(_AWVALID, _AWREADY, 0xFFFF << _AWADDR)
 _W = _Channel(_WVALID, _WREADY, 0xFFFFFFFF << _WDATA | 0xF << _STROBE)
 _AR = _Channel(_ARVALID, _ARREADY, 0xFFFF << _ARADDR)
+_Requests = dict[_Channel, list[tuple[int, int]]]
 
 
 class RegisterMaster:
@@ -53,8 +54,6 @@ class RegisterMaster:
                 driver.released = float("inf") if access["hold"] is None else access["hold"]
                 while not driver.streaming:
                     yield 0
-                while len(driver.emitted) + self.beat_leaves < access["after_out"]:
-                    yield from self._step(self._junk())
                 yield from self._batch(batch)
             driver.released, driver.bus_busy = float("inf"), False
             while True:
@@ -73,16 +72,33 @@ class RegisterMaster:
             raise Violation("surplus", "the register bus responds without a request")
         return seen
 
+    def _offer(
+        self, drive: int, requests: _Requests, channels: list[_Channel], awaited: Collection[int]
+    ) -> Generator[int, str, str]:
+        """A cycle with the next request of each of these channels, which is removed if taken."""
+        offered = [channel for channel in channels if requests[channel]]
+        for channel in offered:
+            drive = drive & ~channel.mask | requests[channel][0][1] | channel.valid
+        seen = yield from self._step(drive, awaited)
+        for channel in offered:
+            if seen[channel.ready] == "1":
+                del requests[channel][0]
+        return seen
+
     def _batch(self, batch: list[dict[str, Any]]) -> Cycles:
         """Each request follows the last on its channel without waiting for a response."""
-        requests: dict[_Channel, list[tuple[int, int]]] = {_AW: [], _W: [], _AR: []}
+        requests: _Requests = {_AW: [], _W: [], _AR: []}
         unanswered: dict[int, list[int]] = {_BVALID: [], _RVALID: []}
         for index, access in enumerate(batch):
             for channel, value in _requests(access):
                 requests[channel].append((index, value))
             unanswered[_BVALID if access["write"] else _RVALID].append(index)
-        # A commit is aimed at one cycle of the stream, so it is never delayed.
+        # A commit is aimed at one cycle of the stream, and so is a write of which half went ahead.
         skew = (0,) if batch[0]["commits"] else (0, 0, 0, 1, 2)
+        ahead = self._random.choice(([], [_AW], [_W]))
+        while len(self._driver.emitted) + self.beat_leaves < batch[0]["after_out"]:
+            skew = (0,) if ahead else skew
+            yield from self._offer(self._junk(), requests, ahead, ())
         starts = {channel: self._random.choice(skew) for channel in requests}
         answers: dict[int, tuple[int, str]] = {}
         before = len(self.responses)
@@ -90,17 +106,12 @@ class RegisterMaster:
             drive = self._junk()
             if len(batch) > 1 and waited < _BACKLOG_CYCLES:
                 drive &= ~(_BREADY | _RREADY)
-            offered = [c for c, queue in requests.items() if queue and starts[c] <= waited]
-            for channel in offered:
-                drive = drive & ~channel.mask | requests[channel][0][1] | channel.valid
             unsent = {index for queue in requests.values() for index, _ in queue}
             due = {
                 v: queue[0] for v, queue in unanswered.items() if queue and queue[0] not in unsent
             }
-            seen = yield from self._step(drive, due)
-            for channel in offered:
-                if seen[channel.ready] == "1":
-                    del requests[channel][0]
+            started = [channel for channel, start in starts.items() if start <= waited]
+            seen = yield from self._offer(drive, requests, started, due)
             for valid, index in due.items():
                 ready, payload = _RESPONSES[valid]
                 if index in answers and (seen[valid], seen[payload]) != ("1", answers[index][1]):
