@@ -36,6 +36,8 @@ def make_mutants(space: Workspace, core: Core, count: int, seed: int) -> list[Mu
         "read_verilog core.v",
         f"hierarchy -top {core.name}",
         "proc -norom",
+        # With two selects high, a `case` means one thing to the simulator and another to ABC.
+        "pmuxtree",
         "setattr -mod -unset keep_hierarchy",
         "flatten",
         "opt_clean",

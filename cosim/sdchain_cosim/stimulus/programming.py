@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import zip_longest
 from random import Random
 
 import numpy as np
@@ -90,9 +91,9 @@ def _storage(core: Core, random: Random) -> Iterator[Access]:
     rising = [drawn, {a: ~v for a, v in drawn.items()}]
     falling = [dict(reversed(pattern.items())) for pattern in rising]
     patterns = *rising, *falling, {a: ~v for a, v in chosen}
-    for old, new in zip((None, *patterns), patterns, strict=False):
+    for old, new in zip_longest((None, *rising), patterns):
         yield from _together(Access(address=a, value=v, write=True) for a, v in new.items())
-        if old in rising:
+        if old:
             yield Access(address=registers.COMMIT, value=-2, write=True)
             yield Access(address=registers.COMMIT, value=1, write=True, strobe=7, refused=True)
             for address in _unmapped(len(parts) // 2, registers.COMMIT):

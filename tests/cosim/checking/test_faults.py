@@ -173,10 +173,23 @@ def test_a_register_that_loses_a_bit_is_caught_and_can_be_replayed(tmp_path):
     assert again.failure.message == verdict.failure.message
 
 
-def test_a_counter_that_is_loaded_before_earlier_flags_arrive_is_caught(tmp_path):
+REGISTER_FAULTS = {
+    "the counter is loaded before earlier flags arrive": ("(write_age[1] |", "(1'b1 |"),
+    "that wait starts with the address alone": ("(has_address & has_word) ?", "has_address ?"),
+    "that wait starts with the word alone": ("(has_address & has_word) ?", "has_word ?"),
+    "a write spoils the part after its own": (
+        "1'b0: shadow_tap1_re <= write_word[6:0];",
+        "1'b0: {shadow_tap1_re, shadow_tap1_im} <= {2{write_word[6:0]}};",
+    ),
+}
+
+
+@pytest.mark.parametrize("fault", REGISTER_FAULTS)
+def test_a_fault_in_the_order_of_register_accesses_is_caught(tmp_path, fault):
     design = make_design({1: (-5, -5)}, shape=(4,), fracs=(3, 3, 3))
     text = Core(design, arch="chain", programmable=True).verilog()
-    assert text.count("(write_age[1] |") == 1
-    (tmp_path / "core.v").write_text(text.replace("(write_age[1] |", "(1'b1 |"))
+    right, wrong = REGISTER_FAULTS[fault]
+    assert text.count(right) == 1
+    (tmp_path / "core.v").write_text(text.replace(right, wrong))
     verdict = cosimulate(design, dut=Dut(tmp_path / "core.v", top="sdchain_core"), explain=False)
     assert (verdict.failure.scenario, verdict.failure.kind) == ("programming", "register")
