@@ -101,7 +101,7 @@ PROTOCOL = {
     ),
     "an accepted beat wins over reset": (
         "surplus",
-        {"rst": "rst && (valid && ready && s_axis_tvalid && !s_axis_tlast && m_axis_tready) !== 1"},
+        {"rst": "rst && (valid && s_axis_tvalid && !s_axis_tlast && m_axis_tready) !== 1"},
     ),
     "a waiting last beat survives reset": (
         "surplus",
