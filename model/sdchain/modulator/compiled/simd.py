@@ -25,8 +25,9 @@ if numba.config.DISABLE_JIT:
 
 LANES = 32  # vectors that run side by side
 WIDTH = 2 * LANES  # I and Q of each, interleaved
+_FEATURES = numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
 # A sheaf of doubles fills eight registers: enough to hide each other's latency, and none spills.
-SHEAF = 64 if binding.get_host_cpu_features().get("avx512f") else 32
+SHEAF = 64 if "+avx512f" in _FEATURES.split(",") else 32
 STRIP = SHEAF // 4  # for four sums at once
 BLOCK = 8  # side of the squares in which (I, Q) pairs are transposed
 
