@@ -40,6 +40,6 @@ def test_a_weak_stimulus_leaves_survivors_that_are_shown_to_differ(campaign, mon
         return [item for item in scenarios if item.name == "zero"], coverage
 
     monkeypatch.setattr(module, "plan", zeros_only)
-    status, summary = run("--core", "stream", "--mutants", 3)
+    status, summary = run("--core", "stream", "--mutants", 6)
     assert status == 1
     assert " 0 differs" not in summary
