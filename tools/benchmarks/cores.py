@@ -54,11 +54,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--core", action="append", choices=CORES, help="default: all")
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--no-dsp", action="store_true", help="multipliers from logic")
     parser.add_argument("--soak", type=float, metavar="SAMPLES")
     arguments = parser.parse_args()
     for label in arguments.core or CORES:
         core = CORES[label]()
-        s = synthesize(core, seeds=arguments.seeds)
+        s = synthesize(core, seeds=arguments.seeds, dsp=not arguments.no_dsp)
         print(
             f"| {label} | {s.logic_cells:,} | {s.flip_flops:,} | {s.dsps} "
             f"| {s.block_rams} + {s.lut_rams} | {', '.join(f'{f:.1f}' for f in s.fmax_by_seed)} "

@@ -92,7 +92,10 @@ class Control(wiring.Component):
 
         overloads = Signal(REGISTER_BITS, name="overloads")
         # A write loads any value, so that a test can reach the upper bits and the saturation.
-        counted = wire(m, "overloads_unclamped", Mux(load, word, overloads) + flagged)
+        # Two adders, since `load` comes too late to stand before a carry chain.
+        loaded = wire(m, "word_and_flags", word + flagged)
+        kept = wire(m, "overloads_and_flags", overloads + flagged)
+        counted = wire(m, "overloads_unclamped", Mux(load, loaded, kept))
         m.d.sync += overloads.eq(Mux(counted[-1], 2**REGISTER_BITS - 1, counted[:-1]))
 
         words = {
@@ -104,34 +107,44 @@ class Control(wiring.Component):
         self._reads(m, words, {registers.SHADOW: shadow, registers.ACTIVE: active})
         return m
 
-    def _due(self, m: Module, name: str, asked: Value, address: Value) -> Value:
+    def _due(self, m: Module, name: str, asked: Value, for_counter: Value) -> Value:
         """`asked`, but later for the counter, until the flags taken so far have reached it."""
         if not self._counting:
             return asked
         age = noted(Signal(self._counting, name=f"{name}_age"), "bit n: waited over n clocks")
         m.d.sync += age.eq(Mux(asked, Cat(1, age), 0))
-        return asked & (age[-1] | ~_is(address, registers.OVERLOADS))
+        return asked & (age[-1] | ~for_counter)
 
     def _writes(self, m: Module, shadow: list[Signal]) -> tuple[Value, Value, Value]:
         """Serve the write channels. Gives the commit and load strobes, and the word written."""
         bus = self._bus
-        address = Signal.like(bus.awaddr, name="write_address")
         word = Signal.like(bus.wdata, name="write_word")
+        part_index = Signal(len(self._index(bus.awaddr)), name="write_index")
         whole, has_address, has_word = (
             Signal(name=name) for name in ("write_is_whole", "has_address", "has_word")
         )
+        # An address is decoded as it arrives, which keeps that off the counter's carry chain.
+        at_tap, at_commit, at_counter = (
+            Signal(name=f"write_is_at_{name}") for name in ("tap", "commit", "counter")
+        )
         m.d.comb += [bus.awready.eq(~has_address), bus.wready.eq(~has_word)]
         with m.If(bus.awvalid & bus.awready):
-            m.d.sync += [address.eq(bus.awaddr), has_address.eq(1)]
+            m.d.sync += [
+                has_address.eq(1),
+                part_index.eq(self._index(bus.awaddr)),
+                at_tap.eq(self._in_bank(bus.awaddr, registers.SHADOW)),
+                at_commit.eq(_is(bus.awaddr, registers.COMMIT)),
+                at_counter.eq(_is(bus.awaddr, registers.OVERLOADS)),
+            ]
         with m.If(bus.wvalid & bus.wready):
             m.d.sync += [word.eq(bus.wdata), whole.eq(bus.wstrb.all()), has_word.eq(1)]
 
         extension = word[self._bits - 1 :]
         fits = wire(m, "word_fits_tap", extension.all() | ~extension.any())
-        to_tap = wire(m, "to_tap", whole & fits & self._in_bank(address, registers.SHADOW))
-        to_commit = wire(m, "to_commit", whole & _is(address, registers.COMMIT))
-        to_counter = wire(m, "to_counter", whole & _is(address, registers.OVERLOADS))
-        due = self._due(m, "write", has_address & has_word, address)
+        to_tap = wire(m, "to_tap", whole & fits & at_tap)
+        to_commit = wire(m, "to_commit", whole & at_commit)
+        to_counter = wire(m, "to_counter", whole & at_counter)
+        due = self._due(m, "write", has_address & has_word, at_counter)
         execute = wire(m, "execute_write", due & ~bus.bvalid)
         with m.If(execute):
             m.d.sync += [
@@ -142,7 +155,7 @@ class Control(wiring.Component):
             ]
         with m.Elif(bus.bready):
             m.d.sync += bus.bvalid.eq(0)
-        with m.If(execute & to_tap), m.Switch(self._index(address)):
+        with m.If(execute & to_tap), m.Switch(part_index):
             for index, part in enumerate(shadow):
                 with m.Case(index):
                     m.d.sync += part.eq(word)
@@ -158,7 +171,8 @@ class Control(wiring.Component):
         with m.If(bus.arvalid & bus.arready):
             m.d.sync += [address.eq(bus.araddr), asked.eq(1)]
 
-        execute = wire(m, "execute_read", self._due(m, "read", asked, address) & ~bus.rvalid)
+        due = self._due(m, "read", asked, _is(address, registers.OVERLOADS))
+        execute = wire(m, "execute_read", due & ~bus.rvalid)
         with m.If(execute):
             m.d.sync += [asked.eq(0), bus.rvalid.eq(1), bus.rdata.eq(0), bus.rresp.eq(_SLVERR)]
             for register, word in words.items():
