@@ -119,7 +119,7 @@ def signal_words(path: Path, design: Design, reading: Reading) -> NDArray[np.int
         return _link_words(path, design, reading)
     with open_signal(path, design, reading) as signal:
         check_signal_size(design, signal.vectors)
-        stderr.print(f"{path}: {signal.description}")
+        stderr.print(signal.description)
         blocks = list(signal.words())
     if saturated := sum(block.saturated for block in blocks):
         warn(f"{path}: {saturated:,} values saturated the input word")
