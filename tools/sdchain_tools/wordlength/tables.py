@@ -72,7 +72,8 @@ def exploration_facts(exploration: Exploration) -> Facts:
         aim = f"tuned for {target.at_ber:g}" if target.tuned else f"for snr_db = {target.snr_db:g}"
         designed = f"{target.method!r} {aim}"
         if target.tuned:
-            designed += f", {len(reference.taps)} taps at rms {reference.rms:g}"
+            taps = len(reference.taps)
+            designed += f", {taps} tap{'s' * (taps != 1)} at rms {reference.rms:g}"
         counts = (
             f"{len(exploration.candidates):,}, of which {len(exploration.simulated):,} simulated"
         )
