@@ -55,31 +55,34 @@ def render(figure: Figure, kind: str = "png") -> bytes:
     return buffer.getvalue()
 
 
-def _scheme_colours(schemes: Iterable[str]) -> dict[str, str]:
-    """Each scheme's own colour or, if it has none, one that no other curve here uses."""
-    names = dict.fromkeys(schemes)
-    taken = {SCHEME_COLOURS.get(name) for name in names}
-    spare = cycle(colour for colour in _SPARE if colour not in taken)
-    return {name: SCHEME_COLOURS.get(name) or next(spare) for name in names}
+def scheme_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """How to draw each curve. `<scheme>_fixed` is dashed, in its scheme's colour.
+
+    A scheme with no colour of its own gets one that no other curve here uses.
+    """
+    schemes = {name: name.removesuffix("_fixed") for name in names}
+    own = {scheme: SCHEME_COLOURS.get(scheme) for scheme in schemes.values()}
+    spare = cycle(colour for colour in _SPARE if colour not in own.values())
+    colours, styles = {scheme: colour or next(spare) for scheme, colour in own.items()}, {}
+    for name, scheme in schemes.items():
+        style: dict[str, Any] = {"marker": "o", "markersize": 3.5}
+        if name != scheme:
+            style = {"marker": "s", "markersize": 7, "fillstyle": "none", "linestyle": "--"}
+        styles[name] = {"color": colours[scheme], "label": name.replace("_", " "), **style}
+    return styles
 
 
 def draw_ber(axes: Axes, curves: Mapping[str, Sequence[BerPoint]]) -> list[Line2D]:
     """BER against SNR with 95% bands, and a triangle at the bound where there were no errors.
 
-    A curve named `<scheme>_fixed` is dashed, in its scheme's colour. Returns legend handles.
+    Returns legend handles.
     """
-    colours = _scheme_colours(name.removesuffix("_fixed") for name in curves)
     handles, bounded = [], False
-    for name, curve in curves.items():
-        scheme = name.removesuffix("_fixed")
-        colour = colours[scheme]
-        snr, ber, low, high = np.array([(p.snr_db, p.ber, p.ci_low, p.ci_high) for p in curve]).T
-        seen = ber > 0
-        style: dict[str, Any] = {"marker": "o", "markersize": 3.5}
-        if name != scheme:
-            style = {"marker": "s", "markersize": 7, "fillstyle": "none", "linestyle": "--"}
-        label = name.replace("_", " ")
-        handles += axes.plot(snr, np.where(seen, ber, np.nan), color=colour, label=label, **style)
+    for name, style in scheme_styles(curves).items():
+        rows = [(p.snr_db, p.ber, p.ci_low, p.ci_high) for p in curves[name]]
+        snr, ber, low, high = np.array(rows).T
+        seen, colour = ber > 0, style["color"]
+        handles += axes.plot(snr, np.where(seen, ber, np.nan), **style)
         axes.fill_between(snr, low, high, where=seen, color=colour, alpha=0.1, linewidth=0)
         axes.plot(snr[~seen], high[~seen], "v", color=colour, fillstyle="none", alpha=0.6)
         bounded |= not seen.all()
@@ -166,16 +169,3 @@ def constellation_figure(received: Mapping[str, NDArray[np.complex128]], side: i
         axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
         axes.tick_params(length=0, labelbottom=False, labelleft=False)
     return figure
-
-
-def scheme_styles(names: Mapping[str, object]) -> dict[str, dict[str, Any]]:
-    """How to draw each curve. `<scheme>_fixed` is dashed, in its scheme's colour."""
-    colours, spare, styles = dict(SCHEME_COLOURS), cycle([RED, PURPLE, BROWN]), {}
-    for name in names:
-        if (scheme := name.removesuffix("_fixed")) not in colours:
-            colours[scheme] = next(spare)
-        style: dict[str, Any] = {"marker": "o", "markersize": 3.5}
-        if name != scheme:
-            style = {"marker": "s", "markersize": 7, "fillstyle": "none", "linestyle": "--"}
-        styles[name] = {"color": colours[scheme], "label": name.replace("_", " "), **style}
-    return styles
