@@ -1,5 +1,6 @@
 """What a core put out for one burst, beside what it should have."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -82,3 +83,12 @@ class Evidence:
             )
             found.append(Slip(self, vector, antenna, frozenset(names)))
         return found
+
+
+def common_stall(failing: Sequence[Evidence], evidence: Sequence[Evidence]) -> str:
+    """The stall that all the failing bursts have, if some burst without it has passed."""
+    if not all(item.pauses for item in failing) or all(item.pauses for item in evidence):
+        return ""
+    kinds = frozenset.intersection(*(item.pauses for item in failing))
+    long = "long " * all(item.burst.traffic.blackout for item in failing)
+    return f"a {long}stall" + f", while {min(kinds, default='')}" * (len(kinds) == 1)

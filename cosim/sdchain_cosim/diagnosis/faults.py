@@ -7,6 +7,7 @@ from itertools import product
 from typing import Any
 
 from sdchain import Design
+from sdchain.io.words import signed
 from sdchain.modulator.reference import Pair, clamp
 from sdchain_cosim.stimulus.arithmetic import Arithmetic, Term, Vector, rounded
 from sdchain_cosim.stimulus.mistakes import ROUNDINGS, common_mistakes, tap_mistakes
@@ -91,10 +92,6 @@ def _changed(right: Arithmetic, place: str, change: Any) -> Faulty:
     return Faulty(right, **{place: change})
 
 
-def _wrapped(value: int, bits: int) -> int:
-    return (value + (1 << bits - 1)) % (1 << bits) - (1 << bits - 1)
-
-
 def _saturated(value: int, bits: int) -> int:
     return clamp(value, -1 << bits - 1, (1 << bits - 1) - 1)
 
@@ -104,7 +101,7 @@ def _narrow_words(design: Design, right: Arithmetic) -> dict[str, Faulty]:
     places = {"accumulator": "the accumulator", "feedback": "the sum of the products"}
     places |= {"complex_product": "each product"}
     for place, bits in product(places, range(word.bits - 1, word.frac, -1)):
-        for verb, change in (("wraps around", _wrapped), ("saturates", _saturated)):
+        for verb, change in (("wraps around", signed), ("saturates", _saturated)):
             size = 1 << bits - 1 - word.frac
             name = f"{places[place]} is too narrow: it {verb} at ±{size} (s{bits}.{word.frac})"
             found[name] = _changed(right, place, partial(change, bits=bits))

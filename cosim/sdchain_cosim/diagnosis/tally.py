@@ -13,7 +13,7 @@ from sdchain_cosim.dut.beats import Layout, Output
 from sdchain_cosim.dut.interface import Interface
 from sdchain_cosim.stimulus.bursts import Burst
 
-from .evidence import Evidence
+from .evidence import FLAGS, Evidence
 from .suspects import find_clues, model_lines
 
 # The suspects are tried on the output from the block's start if the mismatch is this near it.
@@ -113,8 +113,8 @@ class Tally:
         """Compare the next block. Whether `actual` has the right length is the caller's affair."""
         if self.failure:
             return
-        layout, flags = burst.laid_out(self._layout), ("overload", "last", "first")
-        self._fields = ("codes", *(name for name in flags if getattr(actual, name) is not None))
+        layout = burst.laid_out(self._layout)
+        self._fields = ("codes", *(name for name in FLAGS if getattr(actual, name) is not None))
         mismatch = first_mismatch(self.design, layout, expected, actual)
         beats = mismatch.beat if mismatch else min(len(expected), len(actual))
         self.samples += beats * layout.lanes

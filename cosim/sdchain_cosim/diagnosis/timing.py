@@ -1,6 +1,6 @@
 """Suspects in the control logic. One is named only if it accounts for the data as well."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -14,7 +14,7 @@ from sdchain_cosim.dut.interface import Interface
 from sdchain_cosim.simulation.session import Record
 from sdchain_cosim.stimulus.arithmetic import Arithmetic
 
-from .evidence import FLAGS, Evidence, Slip
+from .evidence import FLAGS, Evidence, Slip, common_stall
 
 _NAMES = {"data": "the data", "overload": "the overload flag", "last": "last", "first": "first"}
 _SHIFTS = sorted(range(-8, 33), key=abs)
@@ -125,12 +125,13 @@ def lost_or_repeated(evidence: Sequence[Evidence]) -> Iterator[str]:
 
 
 def _when(failing: Sequence[Evidence], evidence: Sequence[Evidence]) -> str:
-    """The stall that all the failing bursts have, if some burst without it has passed."""
-    kinds = frozenset.intersection(*(item.pauses for item in failing))
-    if not all(item.pauses for item in failing) or all(item.pauses for item in evidence):
-        return ""
-    long = "long " * all(item.burst.traffic.blackout for item in failing)
-    return f" during a {long}stall" + f", while {next(iter(kinds), '')}" * (len(kinds) == 1)
+    stall = common_stall(failing, evidence)
+    return stall and f" during {stall}"
+
+
+def _agree(model: Iterable[tuple[int, ...]], seen: Iterable[tuple[int, ...]]) -> bool:
+    """Whether the samples are equal, as far as both go and in the fields that the core has."""
+    return all(ours[: len(theirs)] == theirs for ours, theirs in zip(model, seen, strict=False))
 
 
 def state_faults(design: Design, evidence: Sequence[Evidence]) -> Iterator[str]:
@@ -159,8 +160,7 @@ def _restart(loop: Arithmetic, slip: Slip) -> int | None:
     inputs, seen = slip.evidence.inputs[slip.vector].tolist(), slip.evidence.outputs[slip.vector]
     for start in range(slip.antenna, max(slip.antenna - 24, 0), -1):
         cleared: list[Pair] = [(0, 0)] * start
-        pairs = zip(loop.run(inputs[start:], cleared), seen[start:], strict=False)
-        if all(ours[: len(theirs)] == theirs for ours, theirs in pairs):
+        if _agree(loop.run(inputs[start:], cleared), seen[start:]):
             return start
     return None
 
@@ -171,8 +171,7 @@ def _continues(loop: Arithmetic, slip: Slip) -> bool:
     if (before := slip.vector - slip.evidence.layout.interleave) < 0:
         return False
     samples = list(loop.run([*inputs[before].tolist(), *inputs[slip.vector].tolist()], []))
-    pairs = zip(samples[inputs.shape[1] :], seen, strict=False)
-    return all(ours[: len(theirs)] == theirs for ours, theirs in pairs)
+    return _agree(samples[inputs.shape[1] :], seen)
 
 
 def counts_antennas(design: Design, evidence: Sequence[Evidence]) -> bool:
@@ -196,7 +195,7 @@ def _runs_on(loop: Arithmetic, item: Evidence) -> bool:
     words, seen = item.inputs.reshape(-1, 2).tolist(), chain.from_iterable(item.outputs)
     whole = (words[at : at + loop.antennas] for at in range(0, len(words), loop.antennas))
     samples = chain.from_iterable(loop.run(vector, []) for vector in whole)
-    return all(ours[: len(theirs)] == theirs for ours, theirs in zip(samples, seen, strict=False))
+    return _agree(samples, seen)
 
 
 def _is_plausible(loop: Arithmetic, slip: Slip) -> bool:

@@ -6,7 +6,7 @@ from itertools import islice
 from sdchain import Design, trace
 from sdchain.modulator.reference import Step
 
-from .evidence import Evidence, Slip
+from .evidence import Evidence, Slip, common_stall
 
 _TRACED = 24
 
@@ -50,12 +50,8 @@ def _moments(slips: list[Slip], evidence: Sequence[Evidence]) -> Iterator[str]:
         yield f"each is the first vector after {'a power-up' if first else 'a reset'}"
     elif not any(burst.reset for burst in bursts):
         yield "each comes late, in a burst that goes on from another with no reset"
-    if all(slip.evidence.pauses for slip in slips) and not all(item.pauses for item in evidence):
-        kinds = frozenset.intersection(*(slip.evidence.pauses for slip in slips))
-        long = "long " * all(burst.traffic.blackout for burst in bursts)
-        yield f"each comes after a {long}stall" + f", while {min(kinds, default='')}" * (
-            len(kinds) == 1
-        )
+    if stall := common_stall([slip.evidence for slip in slips], evidence):
+        yield f"each comes after {stall}"
 
 
 def _values(design: Design, slips: list[Slip]) -> Iterator[str]:
