@@ -65,7 +65,7 @@ class Arithmetic:
         frac, columns = formats.accumulator.frac, design.array.grid[1]
         tap_lsb = 1 << (frac - fixed.coef_frac - fixed.error_frac)
         domain, terms = domain or Domain.of(formats.input), []
-        height, width = (1, *design.loop_shape)[-2:]
+        height, width = as_planar(design.loop_shape, fill=1)
         for tap in fixed.taps:
             down, across = as_planar(tap.delay)
             edge = across if design.array.axes == 2 or design.subarray else 0

@@ -57,7 +57,7 @@ class Steering:
 
     def inward(self, rail: int) -> int:
         """+1 if the last residue is at the bottom of its range, -1 if at the top, and else 0."""
-        residue, limit = self._residues[-1][rail], self.loop.one >> self.loop.drop
+        residue, limit = self._residues[-1][rail], self.loop.full
         return (residue == -limit) - (residue == limit - 1)
 
     def take(self) -> list[Pair]:

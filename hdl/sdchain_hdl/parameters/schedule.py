@@ -49,8 +49,7 @@ class Schedule:
 
 def loop_grid(design: Design) -> tuple[int, int]:
     """The rows and columns that one loop runs across. A linear array is one row."""
-    *rows, columns = design.loop_shape
-    return rows[0] if rows else 1, columns
+    return as_planar(design.loop_shape, fill=1)
 
 
 @dataclass(frozen=True)

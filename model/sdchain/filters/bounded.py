@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .cones import run_clarabel
+from .noise import form_roots
 
 Matrix = NDArray[np.complex128]
 Taps = NDArray[np.complex128]
@@ -24,8 +25,7 @@ def solve_with_cvxpy(form: Matrix, bound: float) -> Taps:
     """State the problem in CVXPY."""
     import cvxpy as cp
 
-    values, vectors = np.linalg.eigh(form)
-    rows = np.sqrt(np.maximum(values, 0))[:, None] * vectors.conj().T
+    rows = form_roots(form)
     # CVXPY's own complex variables cannot be of length 1 in a product.
     rows = np.concatenate([rows, 1j * rows[:, 1:]], axis=1)
     real = np.concatenate([rows.real, rows.imag])

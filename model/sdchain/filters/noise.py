@@ -80,3 +80,9 @@ def decibels(power: ArrayLike) -> NDArray[np.float64]:
 def background_power(levels: int, snr_db: float | None) -> float:
     """σ²/ρ for SNR = (M-1)²ρ/σ²; no SNR means no background noise."""
     return 0.0 if snr_db is None else (levels - 1) ** 2 / 10 ** (snr_db / 10)
+
+
+def form_roots(forms: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """For each quadratic form R on the last two axes, a matrix F with R = FᴴF."""
+    values, vectors = np.linalg.eigh(forms)
+    return np.sqrt(np.maximum(values, 0))[..., None] * vectors.conj().swapaxes(-1, -2)

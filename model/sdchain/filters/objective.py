@@ -12,7 +12,7 @@ from sdchain.records.spec import DesignSpec, NoiseModel, Spec
 from sdchain.system.errors import InputError
 
 from .channels import ChannelTarget
-from .noise import background_power, noise_factor, with_zero_delay
+from .noise import background_power, form_roots, noise_factor, with_zero_delay
 
 # Once the noise is 100 dB down, a larger amplitude is worth more than a deeper notch. Without
 # this floor a filter that can null every user has no unique optimum.
@@ -153,18 +153,12 @@ class Objective:
     def cones(self) -> NDArray[np.float64]:
         """Real matrices C[i] such that the objective is max ‖C[i] (1, Re g, Im g)‖² / A²."""
         if self.mean:
-            rows, gamma = _roots(self.form[None]), self.gamma.mean(keepdims=True)
+            rows, gamma = form_roots(self.form[None]), self.gamma.mean(keepdims=True)
         elif self.heard is not None:
-            rows, gamma = _roots(self.heard), self.gamma
+            rows, gamma = form_roots(self.heard), self.gamma
         else:
             rows, gamma = self._factor * self._phases[:, None, :], self.gamma
         rows = np.concatenate([rows, 1j * rows[..., 1:]], axis=2)
         background = np.zeros((len(rows), 1, rows.shape[2]))
         background[:, 0, 0] = np.sqrt(gamma)
         return np.concatenate([rows.real, rows.imag, background], axis=1)
-
-
-def _roots(forms: NDArray[np.complex128]) -> NDArray[np.complex128]:
-    """For each form R, a matrix F with R = FᴴF."""
-    values, vectors = np.linalg.eigh(forms)
-    return np.sqrt(np.maximum(values, 0))[..., None] * vectors.conj().swapaxes(1, 2)
