@@ -145,7 +145,7 @@ def _reporting(
         return
     inputs = [*(dut.paths if dut else ()), *([replay] if replay else ())]
     with OutputFolder(output, inputs=inputs, force=force) as folder:
-        results.FILES.discard_from(folder)
+        results.FILES.clear(folder)
         try:
             yield folder
         except SdchainError as error:

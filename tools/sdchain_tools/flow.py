@@ -11,7 +11,7 @@ from sdchain.filters.summary import Summary, summarize
 from sdchain.link import results
 from sdchain.link.results import BerResult
 from sdchain.records.spec import FixedSpec
-from sdchain.system.files import OutputFolder, StrPath, VerdictFiles
+from sdchain.system.files import OutputFolder, ResultFiles, StrPath
 from sdchain.system.progress import Progress, no_progress
 from sdchain_hdl import Core, write_rtl
 
@@ -42,8 +42,8 @@ class Flow:
 def discard_earlier_run(output: StrPath, *, inputs: Sequence[StrPath], force: bool) -> None:
     from sdchain_cosim.checking.results import FILES
 
-    FILES.discard(Path(output, "cosim"), force=force)
-    VerdictFiles((REPORT,)).discard(output, inputs=inputs, force=force)
+    FILES.clear_path(Path(output, "cosim"), force=force)
+    ResultFiles(REPORT).clear_path(output, inputs=inputs, force=force)
 
 
 def run_flow(

@@ -7,7 +7,7 @@ from sdchain_cosim.dut.target import Target
 from sdchain_cosim.simulation.session import Record
 from sdchain_cosim.stimulus.bursts import Scenario
 from sdchain_cosim.stimulus.coverage import Coverage, coverage_of
-from sdchain_cosim.stimulus.histories import HISTORY, Chronicle, History
+from sdchain_cosim.stimulus.histories import HISTORY, History, LongestRunTracker
 from sdchain_cosim.stimulus.scenarios import DIRECTED, JOINED
 
 from .judge import expected_output
@@ -34,13 +34,13 @@ def longest_history(
     results: Sequence[ScenarioResult],
     records: Sequence[Sequence[Record]],
 ) -> History:
-    chronicle = Chronicle(target.interface)
+    tracker = LongestRunTracker(target.interface)
     for scenario, result, seen in zip(scenarios, results, records, strict=False):
         for burst, record in zip(scenario.bursts, seen, strict=True) if result.passed else ():
             overload = expected_output(target, burst, record).overload
             assert overload is not None
-            chronicle.add(burst, overload[: len(record.emitted)])
-    return chronicle.longest
+            tracker.add(burst, overload[: len(record.emitted)])
+    return tracker.longest
 
 
 def _events(

@@ -6,14 +6,14 @@ import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
-from sdchain.system.files import OutputFolder, VerdictFiles
+from sdchain.system.files import OutputFolder, ResultFiles
 
 from .verdict import Verdict
 
 VERDICT, JUNIT, LOG = "verdict.json", "junit.xml", "simulator.log"
 REPLAY, WAVEFORM = "replay.json", "failure.vcd"
 # A replay file stands only beside a failure, so an objection to it can leave all in place.
-FILES = VerdictFiles((VERDICT, JUNIT, LOG, REPLAY, WAVEFORM), guards=(REPLAY,))
+FILES = ResultFiles(VERDICT, JUNIT, LOG, REPLAY, WAVEFORM, guards=(REPLAY,))
 
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 

@@ -22,7 +22,7 @@ def pauses_of(burst: Burst, interface: Interface) -> frozenset[str]:
         "the output is blocked": ("out_ready", traffic.stalls or traffic.lazy or burst.jam),
         "the clock enable is low": ("clock_enable", traffic.disables),
     }
-    used = (kind for kind, (_, share) in kinds.items() if share or traffic.blackout)
+    used = (kind for kind, (_, share) in kinds.items() if share or traffic.long_stall)
     return frozenset(kind for kind in used if interface.has(kinds[kind][0]))
 
 
@@ -90,5 +90,5 @@ def common_stall(failing: Sequence[Evidence], evidence: Sequence[Evidence]) -> s
     if not all(item.pauses for item in failing) or all(item.pauses for item in evidence):
         return ""
     kinds = frozenset.intersection(*(item.pauses for item in failing))
-    long = "long " * all(item.burst.traffic.blackout for item in failing)
+    long = "long " * all(item.burst.traffic.long_stall for item in failing)
     return f"a {long}stall" + f", while {min(kinds, default='')}" * (len(kinds) == 1)

@@ -49,7 +49,7 @@ class _Replay(Document):
 def replay_text(bursts: Sequence[Burst]) -> str:
     rows = [_Burst(**{**vars(burst), "words": burst.words.tolist()}) for burst in bursts]
     replay = _Replay(format="sdchain-replay", version=2, bursts=rows)
-    return replay.model_dump_json(exclude_defaults=True) + "\n"
+    return replay.model_dump_json(exclude_defaults=True, by_alias=True) + "\n"
 
 
 def load_replay(path: Path, target: Target) -> Scenario:
@@ -85,8 +85,10 @@ def _checked(row: _Burst, target: Target) -> Burst:
         0 <= share <= 0.9 for share in (row.traffic.gaps, row.traffic.stalls, row.traffic.disables)
     ):
         raise InputError(f"traffic: shares must be from 0 to 0.9, not {asdict(row.traffic)}")
-    if not 0 <= row.traffic.blackout <= 10_000:
-        raise InputError(f"traffic.blackout: must be from 0 to 10,000, not {row.traffic.blackout}")
+    if not 0 <= row.traffic.long_stall <= 10_000:
+        raise InputError(
+            f"traffic.blackout: must be from 0 to 10,000, not {row.traffic.long_stall}"
+        )
     if isinstance(row.reset, ResetInputs) and not 0 <= row.reset.false_start <= 1 << 20:
         raise InputError(f"reset.false_start: must be from 0 to 2^20, not {row.reset.false_start}")
     if burst.accesses and not target.core.programmable:

@@ -32,13 +32,13 @@ constexpr int DRIVE_BITS = IN_DATA + RAILS * INPUT_BITS;
 enum Fault : uint64_t { NONE, MISSING, SURPLUS, HOLD, LATENCY_OFF, RATE, STOPPED, REGISTER };
 enum BusDrive { AWVALID, WVALID, BREADY, WSTRB = 5, AWADDR = 9, WDATA = 41, BUS_DRIVE_BITS = 73 };
 enum BusSeen { BRESP = 34, BVALID = 37, WREADY = 39, AWREADY, BUS_SEEN_BITS };
-constexpr uint64_t BEATS_AFTER_BLACKOUT = 24;
+constexpr uint64_t BEATS_AFTER_LONG_STALL = 24;
 
 // The fields of a `Burst` and its `Traffic`, with shares in units of 2^-16 and no cut as 0.
 // `reset_flags` are the low bits of `drive` in the reset's first cycle, or 0 for no reset.
 struct Request {
     uint64_t beats, writes, reset_flags, false_start, cut, cut_at_output, jam;
-    uint64_t gaps, stalls, disables, lazy, blackout, blackout_at;
+    uint64_t gaps, stalls, disables, lazy, long_stall, long_stall_at;
 };
 // `committed` beats had gone in before the last register write was answered.
 struct Reply { uint64_t fault, sent, taken, cycles, committed; };
@@ -234,19 +234,19 @@ private:
         Pauses disables{request.disables * HAS_CLOCK_ENABLE};
         const bool lazy = request.lazy && HAS_OUT_READY;
         const bool timed = LATENCY >= 0 && !gaps.share && !stalls.share && !lazy &&
-                           !request.blackout && !request.cut && !request.writes;
+                           !request.long_stall && !request.cut && !request.writes;
         const uint64_t lead = request.reset_flags && HAS_IN_VALID ? LEAD_CYCLES : 0;
         uint64_t cut = request.cut, jam = request.jam;
-        uint64_t freeze = request.blackout * HAS_CLOCK_ENABLE;
-        uint64_t silence = request.blackout * HAS_IN_VALID;
-        uint64_t blockage = request.blackout * HAS_OUT_READY;
+        uint64_t freeze = request.long_stall * HAS_CLOCK_ENABLE;
+        uint64_t silence = request.long_stall * HAS_IN_VALID;
+        uint64_t blockage = request.long_stall * HAS_OUT_READY;
         Writer writer{block.writes};
         bool offering = false, holding = false;
         SeenWord held;
         int quiet = HAS_IN_VALID ? QUIET_CYCLES : 0, still = 0, unanswered = 0;
         for (uint64_t cycle = 0;; cycle++) {
             bool ready = !stalls.next(random_) && (holding || !lazy), waiting = cycle < lead;
-            if (request.blackout && sent >= request.blackout_at) {
+            if (request.long_stall && sent >= request.long_stall_at) {
                 for (; freeze; freeze--) clock(junk(IN_VALID, 1 << DISABLE));
                 if (silence) {
                     silence--, waiting = true, still = 0;
@@ -254,7 +254,7 @@ private:
                     blockage -= block.accepted[sent - 1] + 1 < cycle;
                     ready = false, still = 0;
                 } else if (cut) {
-                    cut = std::min(cut, sent + BEATS_AFTER_BLACKOUT);
+                    cut = std::min(cut, sent + BEATS_AFTER_LONG_STALL);
                 }
             }
             if (cut && (request.cut_at_output ? taken : sent) >= cut) {

@@ -141,7 +141,7 @@ class Simulation:
         request += [
             round(share * 2**16) for share in (traffic.gaps, traffic.stalls, traffic.disables)
         ]
-        request += [traffic.lazy, traffic.blackout, traffic.blackout_at]
+        request += [traffic.lazy, traffic.long_stall, traffic.long_stall_at]
         framing = first * np.uint8(2) + last
         for part in (np.array(request, np.uint64), beats, framing, np.array(writes, np.uint64)):
             self._transfer(part, self._requests)

@@ -14,10 +14,10 @@ from sdchain_cosim.checking import caveats
 from sdchain_cosim.diagnosis.tally import Tally
 from sdchain_cosim.dut.target import Dut
 from sdchain_cosim.stimulus.bursts import Burst
-from sdchain_cosim.stimulus.fragile import Words
-from sdchain_cosim.stimulus.histories import Chronicle
+from sdchain_cosim.stimulus.histories import LongestRunTracker
 from sdchain_cosim.stimulus.plan import checked_signal
 from sdchain_cosim.stimulus.seeds import check_seed
+from sdchain_cosim.stimulus.sensitive import Words
 from sdchain_hdl import Core
 
 from .bench import Bench, Reply, Simulation
@@ -82,9 +82,9 @@ class _Soak:
 
     def __init__(self, bench: Bench, tally: Tally, seed: int, signal: Words | None) -> None:
         self._bench, self._tally, self._seed = bench, tally, seed
-        self._stages, self._chronicle = (
+        self._stages, self._tracker = (
             Stages(bench.target, seed, signal),
-            Chronicle(bench.target.interface),
+            LongestRunTracker(bench.target.interface),
         )
         self._lines = LineCoverage(bench.verilator.folder)
         self._simulation: Simulation | None = None
@@ -117,15 +117,15 @@ class _Soak:
                 if reply.fault:
                     tally.fail(*reply.fault)
                 elif not tally.failure and expected.overload is not None and not part.accesses:
-                    self._chronicle.add(part, expected.overload[: len(reply.output)])
+                    self._tracker.add(part, expected.overload[: len(reply.output)])
                 finished += [tally.stage] * (whole and stage != tally.stage)
                 if goal is None and stage == RANDOM:
                     goal = max(_DEFAULT_SAMPLES, tally.samples + _LEAST_RANDOM)
             self._finish()
         progress("Soaking", goal or 1, goal or 1)
-        history = self._chronicle.longest
+        history = self._tracker.longest
         unchecked = (
-            *caveats.of_coverage(self._stages.stock.coverage),
+            *caveats.of_coverage(self._stages.library.coverage),
             *self._stages.unchecked(finished),
             *["the register map, beyond writing taps"] * self._bench.target.core.programmable,
             caveats.of_history(history),
@@ -147,7 +147,7 @@ class _Soak:
         vectors = -(-samples // (layout.group_beats * layout.lanes)) * layout.interleave
         if vectors >= len(burst.words) or burst.length:
             return burst
-        traffic = replace(burst.traffic, blackout=0)
+        traffic = replace(burst.traffic, long_stall=0)
         return replace(burst, words=burst.words[:vectors], traffic=traffic, cut=None)
 
     def _running(self, burst: Burst, process: ExitStack) -> Simulation:

@@ -10,11 +10,11 @@ from sdchain import Design
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.stimulus import disturbances, signals
 from sdchain_cosim.stimulus.bursts import FULL_RATE, Burst, Traffic
-from sdchain_cosim.stimulus.fragile import Fragile, Words
 from sdchain_cosim.stimulus.histories import HISTORY, LONG, SHORT, history
 from sdchain_cosim.stimulus.plan import stream_scenarios
 from sdchain_cosim.stimulus.programming import random_taps, rewrite
-from sdchain_cosim.stimulus.stock import Stock
+from sdchain_cosim.stimulus.sensitive import SensitiveVectors, Words
+from sdchain_cosim.stimulus.vector_library import VectorLibrary
 from sdchain_hdl import register_writes
 
 from .sweeps import MAX_VALUES, AccumulatorSweep, word_sweep
@@ -39,20 +39,20 @@ class Stages:
 
     def __init__(self, target: Target, seed: int, signal: Words | None = None) -> None:
         self._target, self._seed = target, seed
-        self.stock = stock = Stock(target, seed)
-        self._sweep = AccumulatorSweep(stock.fragile)
-        control = stream_scenarios(stock)
-        powers = [disturbances.zero_start(stock), *disturbances.power_ups(stock, _POWER_UPS)]
+        self.library = library = VectorLibrary(target, seed)
+        self._sweep = AccumulatorSweep(library.sensitive)
+        control = stream_scenarios(library)
+        powers = [disturbances.zero_start(library), *disturbances.power_ups(library, _POWER_UPS)]
         self.bursts: dict[str, Iterator[Burst]] = {
             **({} if signal is None else {"signal": self._own(signal)}),
             **{scenario.name: iter(scenario.bursts) for scenario in control},
-            HISTORY: history(stock, SHORT),
+            HISTORY: history(library, SHORT),
             **{scenario.name: iter(scenario.bursts) for scenario in powers},
             **({"changes of taps": self._tap_changes()} if target.core.programmable else {}),
-            "long history": history(stock, LONG),
+            "long history": history(library, LONG),
         }
-        if stock.fragile.loop.inputs[-1] - stock.fragile.loop.inputs[0] < MAX_VALUES:
-            self.bursts["every input word"] = self._plain(word_sweep(stock.fragile))
+        if library.sensitive.loop.inputs[-1] - library.sensitive.loop.inputs[0] < MAX_VALUES:
+            self.bursts["every input word"] = self._plain(word_sweep(library.sensitive))
         if self._sweep.size <= MAX_VALUES:
             self.bursts["every accumulator value"] = self._plain(self._sweep.words())
         self.bursts[RANDOM] = self._random()
@@ -72,33 +72,35 @@ class Stages:
     def _own(self, signal: Words) -> Iterator[Burst]:
         """The user's signal, at full rate and with pauses."""
         self._target.domain.check("signal", signal)
-        words = self.stock.opened(self.stock.layout.fill_groups(signal))
+        words = self.library.opened(self.library.layout.fill_groups(signal))
         yield from (Burst(words=words, traffic=traffic) for traffic in _TRAFFIC[1::-1])
 
     def _plain(self, parts: Iterator[Words]) -> Iterator[Burst]:
         for index, words in enumerate(parts):
-            yield Burst(words=self.stock.layout.fill_groups(words), reset=not index)
+            yield Burst(words=self.library.layout.fill_groups(words), reset=not index)
 
     def _tap_changes(self) -> Iterator[Burst]:
         """New taps are written while vectors flow, and commit at whichever beat that ends on."""
-        core, stock, layout = self._target.core, self.stock, self.stock.layout
+        core, library, layout = self._target.core, self.library, self.library.layout
         beats = 8 * len(register_writes(core, core.design)) + 32
         vectors = (beats // layout.group_beats + 2) * layout.interleave
         changes = max(min(_TAP_CHANGES, (1 << 21) // (vectors * layout.antennas)), 8)
         for index, traffic in zip(range(changes), cycle(_TRAFFIC)):
-            design = random_taps(core, stock.random, dense=index % 3 != 1)
+            design = random_taps(core, library.random, dense=index % 3 != 1)
             writes, commit = rewrite(core, design)
             # A write made twice moves the commit to another beat.
-            again = stock.random.choices(writes, k=stock.random.randrange(8))
+            again = library.random.choices(writes, k=library.random.randrange(8))
             yield Burst(
-                words=Fragile(design, self._target.domain, self._seed + index).vectors(vectors),
+                words=SensitiveVectors(design, self._target.domain, self._seed + index).vectors(
+                    vectors
+                ),
                 traffic=replace(traffic, disables=0.0),
                 reset=not index,
                 accesses=(*writes, *again, commit),
             )
 
     def _random(self) -> Iterator[Burst]:
-        stock, design, layout = self.stock, self.stock.design, self.stock.layout
+        library, design, layout = self.library, self.library.design, self.library.layout
         # Each block ends by draining the core, so it must be long beside a chain's latency.
         most = max(
             _BLOCK_SAMPLES // (layout.antennas * layout.interleave), min(layout.lanes, 1024), 1
@@ -113,15 +115,15 @@ class Stages:
             )
             reset = index % _RESET_PERIOD == 0
             burst = Burst(
-                words=stock.opened(words) if reset else words,
+                words=library.opened(words) if reset else words,
                 traffic=traffic,
                 seed=index,
                 reset=reset,
             )
-            if stock.interface.can_reset and (index + 1) % _RESET_PERIOD == 0:
+            if library.interface.can_reset and (index + 1) % _RESET_PERIOD == 0:
                 burst = replace(
                     burst,
-                    cut=max(burst.beats(layout) - stock.random.randrange(layout.group_beats), 1),
+                    cut=max(burst.beats(layout) - library.random.randrange(layout.group_beats), 1),
                 )
             yield burst
 

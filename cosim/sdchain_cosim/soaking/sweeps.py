@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sdchain_cosim.stimulus.arithmetic import Arithmetic
 from sdchain_cosim.stimulus.batch import Batch, best_fed, weights
 from sdchain_cosim.stimulus.corners import granule
-from sdchain_cosim.stimulus.fragile import Fragile, Words
+from sdchain_cosim.stimulus.sensitive import SensitiveVectors, Words
 
 MAX_VALUES = 1 << 24
 _BATCH_SAMPLES, _LEAST_VECTORS = 1 << 19, 128
@@ -23,14 +23,14 @@ def _batch_size(loop: Arithmetic, wanted: int) -> int:
     return max(min(max(_BATCH_SAMPLES // loop.antennas, _LEAST_VECTORS), wanted), 1)
 
 
-def word_sweep(fragile: Fragile) -> Iterator[Words]:
+def word_sweep(sensitive: SensitiveVectors) -> Iterator[Words]:
     """Each word once with a close decision after it, and then against feedback that puts it just
     below and just above a threshold or a limit, where it can. Of very many words only the
     outermost get the latter."""
-    loop = fragile.loop
+    loop = sensitive.loop
     places, done = range(0, max(loop.antennas - 1, 1), 2), 0
     while done < len(loop.inputs):
-        batch = fragile.batch(_batch_size(loop, -(-(len(loop.inputs) - done) // len(places))))
+        batch = sensitive.batch(_batch_size(loop, -(-(len(loop.inputs) - done) // len(places))))
         while batch.index < loop.antennas:
             if batch.index in places:
                 # Q takes the words in another order, so that the rails differ.
@@ -39,7 +39,7 @@ def word_sweep(fragile: Fragile) -> Iterator[Words]:
                 done += batch.shape[1]
             else:
                 batch.put(batch.hugging_inputs(batch.coins()))
-        yield fragile.shaped(batch)
+        yield sensitive.shaped(batch)
 
     half, seats = min(len(loop.inputs), _STEERED_WORDS) // 2, best_fed(loop)
     words = np.array([*loop.inputs[:half], *loop.inputs[-half:]], object)
@@ -50,7 +50,7 @@ def word_sweep(fragile: Fragile) -> Iterator[Words]:
     needs = words * loop.step - (2 * nearest - loop.levels) * loop.one - sides * (loop.step // 2)
     for chosen in _seated(loop, np.arange(len(words)), len(seats)):
         aims = {at: (rails[n], words[n], needs[n]) for at, n in zip(seats, chosen, strict=True)}
-        yield fragile.shaped(fragile.aimed(aims))
+        yield sensitive.shaped(sensitive.aimed(aims))
 
 
 def _seated(loop: Arithmetic, items: Integers, seats: int) -> Iterator[Integers]:
@@ -140,9 +140,9 @@ class AccumulatorSweep:
     before are set too. Residues finer than the input cannot all be set, and then some stay open.
     """
 
-    def __init__(self, fragile: Fragile) -> None:
-        self._fragile, self._loop = fragile, fragile.loop
-        loop, self._unit = fragile.loop, granule(fragile.loop)
+    def __init__(self, sensitive: SensitiveVectors) -> None:
+        self._sensitive, self._loop = sensitive, sensitive.loop
+        loop, self._unit = sensitive.loop, granule(sensitive.loop)
         swing = loop.swing(loop.active)
         self._least = (loop.inputs[0] * loop.step - swing) // self._unit
         self.size = (loop.inputs[-1] * loop.step + swing) // self._unit - self._least + 1
@@ -183,10 +183,10 @@ class AccumulatorSweep:
             else batch.accumulators
         ):
             self.open[[[0], [1]], self._places(accumulators)] = False
-        return self._fragile.shaped(batch)
+        return self._sensitive.shaped(batch)
 
     def _harvest(self, vectors: int) -> Batch:
-        loop, batch = self._loop, self._fragile.batch(vectors)
+        loop, batch = self._loop, self._sensitive.batch(vectors)
         while batch.index < loop.antennas:
             inputs = batch.hugging_inputs(batch.coins())
             for _ in range(_DRAWS * (batch.index % 3 < 2)):
@@ -199,7 +199,7 @@ class AccumulatorSweep:
         return batch
 
     def _planned(self, rail: int, feedbacks: _Feedbacks, aims: dict[int, Integers]) -> Batch:
-        loop, batch = self._loop, self._fragile.batch(len(next(iter(aims.values()))))
+        loop, batch = self._loop, self._sensitive.batch(len(next(iter(aims.values()))))
         sources: dict[int, Integers] = {}
         for at, accumulators in aims.items():
             residues = feedbacks.residues[:, :, feedbacks.nearest(accumulators)]
@@ -215,5 +215,5 @@ class AccumulatorSweep:
                 inputs[rail] = (acc + batch.feedback[rail]) // loop.step
                 batch.put(inputs)
             else:
-                batch.put(batch.random_inputs() if index % 2 else batch.fragile_inputs())
+                batch.put(batch.random_inputs() if index % 2 else batch.sensitive_inputs())
         return batch

@@ -104,7 +104,7 @@ class Batch:
         """Codes that would change if the feedback were lost, and may if it were slightly off."""
         return self.hugging_inputs(np.where(self.feedback == 0, self.coins(), self.feedback > 0))
 
-    def fragile_inputs(self) -> Rails:
+    def sensitive_inputs(self) -> Rails:
         """The rail with more feedback is exposed; the other hugs a threshold, or is random."""
         size = abs(self.feedback)
         other = np.where(self.coins(), self.hugging_inputs(self.coins()), self.random_inputs())

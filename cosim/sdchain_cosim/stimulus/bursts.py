@@ -1,10 +1,11 @@
 """What the bench plays: scenarios, each a few bursts that begin with a reset."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
 from sdchain import Design
 from sdchain_cosim.dut.beats import Layout
@@ -18,8 +19,8 @@ class Traffic:
     """The share of cycles in which the source and the sink pause, and the clock enable is low.
 
     A `lazy` sink waits for valid before it is ready. With `linger`, a side that pauses at all is
-    sure to pause at every beat near the end of a vector. With a `blackout`, the clock enable and
-    then the source pause for that many cycles, after `blackout_at` beats; then the sink refuses
+    sure to pause at every beat near the end of a vector. With a `long_stall`, the clock enable and
+    then the source pause for that many cycles, after `long_stall_at` beats; then the sink refuses
     output until the input has stood for as many. A burst with a `cut` ends soon after that.
     """
 
@@ -28,8 +29,9 @@ class Traffic:
     disables: float = 0.0
     lazy: bool = False
     linger: bool = False
-    blackout: int = 0
-    blackout_at: int = 3
+    # Replay files store these two under the names of the aliases.
+    long_stall: Annotated[int, Field(alias="blackout")] = 0
+    long_stall_at: Annotated[int, Field(alias="blackout_at")] = 3
 
 
 FULL_RATE = Traffic()

@@ -21,7 +21,7 @@ from .batch import weights
 from .corners import EXTREMES, Corner, corners, granule, leaning_limits, rungs
 from .coverage import CellCollector, Collector, Coverage, Goal
 from .ends import end_vectors, joined_ends
-from .fragile import Fragile
+from .sensitive import SensitiveVectors
 from .steering import Aim, Steering
 from .sweep import telling_vectors
 
@@ -263,8 +263,8 @@ def directed_words(
         fruitless = 0 if new or not optional else fruitless + 1
         if new or not optional:
             kept.append(vector)
-    fragile = Fragile(design, domain, seed)
-    for vector in joined_ends(fragile):
+    sensitive = SensitiveVectors(design, domain, seed)
+    for vector in joined_ends(sensitive):
         collector.add(vector)
         kept.append(vector)
     for found in telling_vectors(design, collector.open_mistakes, seed, domain):
@@ -279,7 +279,9 @@ def cell_words(
 ) -> tuple[NDArray[np.int64], Coverage]:
     """Vectors that reach the corners of each of the quantizers of a core with `lanes`."""
     director, cells = Director(design, seed, domain), CellCollector(design, domain, lanes)
-    kept = list(end_vectors(Fragile(design, domain, seed), [own[0] for own in cells.sites]))
+    kept = list(
+        end_vectors(SensitiveVectors(design, domain, seed), [own[0] for own in cells.sites])
+    )
     for vector in kept:
         cells.add(vector)
     kept += director.cell_vectors(cells)

@@ -9,7 +9,7 @@ from sdchain_cosim.dut.interface import Interface
 
 from .bursts import FULL_RATE, Burst, Power, ResetInputs, Scenario, Traffic
 from .scenarios import ZERO, is_long
-from .stock import Stock
+from .vector_library import VectorLibrary
 
 POWER_UPS: dict[str, Power] = {f"power-up, {name}": name for name in ("zeros", "ones", "random")}
 
@@ -23,38 +23,40 @@ _CALM = ResetInputs(valid=False, framing=False, ready=False)
 _DISABLES = Traffic(disables=0.3), Traffic(gaps=0.25, stalls=0.25, disables=0.25)
 
 
-def stalls(stock: Stock) -> Scenario:
+def stalls(library: VectorLibrary) -> Scenario:
     """Pauses on either side, on both and of the clock enable, across an end of a vector."""
-    group = stock.layout.group_beats
-    beats = max(group + stock.settling, min(160, 24 * group))
+    group = library.layout.group_beats
+    beats = max(group + library.settling, min(160, 24 * group))
     *short, whole = _STALLS
-    if is_long(stock.layout):
-        bursts = [stock.burst(12, short[-1])]
+    if is_long(library.layout):
+        bursts = [library.burst(12, short[-1])]
         whole = Traffic(gaps=0.15, stalls=0.35)
     else:
-        bursts = [stock.burst(beats, traffic, cut=group > 128) for traffic in short]
-    bursts.append(stock.burst(beats + 16, whole))
-    if stock.interface.has("clock_enable"):
-        bursts += [stock.burst(2 * beats, traffic) for traffic in _DISABLES]
+        bursts = [library.burst(beats, traffic, cut=group > 128) for traffic in short]
+    bursts.append(library.burst(beats + 16, whole))
+    if library.interface.has("clock_enable"):
+        bursts += [library.burst(2 * beats, traffic) for traffic in _DISABLES]
     return Scenario("stalls", tuple(bursts))
 
 
-def resets(stock: Stock) -> Scenario:
+def resets(library: VectorLibrary) -> Scenario:
     """Resets in mid-vector: at full rate, with the output blocked, and amid pauses. Others cut the
     set-up short."""
-    group, settling, bursts = stock.layout.group_beats, stock.settling, []
+    group, settling, bursts = library.layout.group_beats, library.settling, []
     kinds = [(FULL_RATE, 0), (FULL_RATE, 8), (_STALLS[-1], 0), (FULL_RATE, 1)]
-    if is_long(stock.layout):
-        partly, full = stock.burst(8, cut=True), stock.burst(settling, cut=True, jam=8)
-        return Scenario("resets", (partly, full, stock.burst(settling, cut=True), stock.burst(8)))
+    if is_long(library.layout):
+        partly, full = library.burst(8, cut=True), library.burst(settling, cut=True, jam=8)
+        return Scenario(
+            "resets", (partly, full, library.burst(settling, cut=True), library.burst(8))
+        )
     for traffic, jam in kinds * (2 if settling < 64 else 1):
-        beats = settling + stock.random.randrange(min(group, 32))
+        beats = settling + library.random.randrange(min(group, 32))
         beats += group > 1 and beats % group == 0
-        bursts.append(stock.burst(beats, traffic, cut=True, jam=jam))
-    for cycles in false_starts(stock.interface):
+        bursts.append(library.burst(beats, traffic, cut=True, jam=jam))
+    for cycles in false_starts(library.interface):
         inputs = replace(_CALM, false_start=cycles)
-        bursts.append(replace(stock.burst(settling, cut=True), reset=inputs))
-    return Scenario("resets", (*bursts, *_reset_sweep(stock), stock.burst(settling)))
+        bursts.append(replace(library.burst(settling, cut=True), reset=inputs))
+    return Scenario("resets", (*bursts, *_reset_sweep(library), library.burst(settling)))
 
 
 def false_starts(interface: Interface) -> list[int]:
@@ -63,59 +65,59 @@ def false_starts(interface: Interface) -> list[int]:
     return sorted({1 + (lead - 1) * step // 11 for step in range(12 * (lead > 0))})
 
 
-def _reset_sweep(stock: Stock) -> list[Burst]:
+def _reset_sweep(library: VectorLibrary) -> list[Burst]:
     """Every combination of inputs during a reset, which finds the core running or blocked; then
     resets while a vector's last beat waits at the output. Each burst tests its own reset, and
     leaves the state that the next one's will find."""
-    group, bursts, both = stock.layout.group_beats, [], (True, False)
-    beats = min(stock.settling, stock.interface.likely_latency + 24 * stock.layout.interleave)
+    group, bursts, both = library.layout.group_beats, [], (True, False)
+    beats = min(library.settling, library.interface.likely_latency + 24 * library.layout.interleave)
     beats += group > 1 and beats % group == 0
     for jam, valid, framing, ready in product((0, 8), both, both, both):
         # Whether a stale residue changes a code is chance, so the likeliest slips get more.
         for _ in range(3 if valid and ready and not jam else 1):
             inputs = ResetInputs(valid=valid, framing=framing, ready=ready)
-            bursts.append(replace(stock.burst(beats, cut=True, jam=jam), reset=inputs))
+            bursts.append(replace(library.burst(beats, cut=True, jam=jam), reset=inputs))
     for valid in both:
-        waiting = stock.burst(max(group - 1, 1), cut=True, jam=8)
+        waiting = library.burst(max(group - 1, 1), cut=True, jam=8)
         inputs = ResetInputs(valid=valid, framing=False, ready=False)
-        after = stock.burst(beats, cut=True)
+        after = library.burst(beats, cut=True)
         bursts += [replace(waiting, cut_at_output=True), replace(after, reset=inputs)]
-    return [stock.burst(beats, cut=True), *bursts]
+    return [library.burst(beats, cut=True), *bursts]
 
 
-def framing(stock: Stock) -> Scenario:
+def framing(library: VectorLibrary) -> Scenario:
     """Vectors that `last` ends early, alone and back to back, after which the state is clear."""
-    layout, bursts = stock.layout, []
+    layout, bursts = library.layout, []
     for most in (1, 5, 24):
         length = min(most, layout.antennas // layout.lanes - 1) * layout.interleave
-        short = replace(stock.burst(length), length=length, closed=True)
-        bursts += [short, replace(stock.burst(stock.settling, cut=True), reset=False)]
+        short = replace(library.burst(length), length=length, closed=True)
+        bursts += [short, replace(library.burst(library.settling, cut=True), reset=False)]
     steps = layout.antennas // layout.lanes
     for beats, traffic in product({1, 2, 3, min(steps - 1, 24)}, (FULL_RATE, _STALLS[-1])):
         if beats < steps:
-            run = stock.burst((5 if layout.interleave < 8 else 1) * layout.group_beats, traffic)
+            run = library.burst((5 if layout.interleave < 8 else 1) * layout.group_beats, traffic)
             bursts.append(replace(run, span=beats * layout.lanes))
     return Scenario("framing", tuple(bursts))
 
 
-def zero_start(stock: Stock) -> Scenario:
+def zero_start(library: VectorLibrary) -> Scenario:
     """A second power-up, in which the inputs do not move until the first vectors are through."""
-    zeros = stock.data[ZERO]
-    words = np.concatenate([zeros, stock.opened(zeros[:0])])
+    zeros = library.data[ZERO]
+    words = np.concatenate([zeros, library.opened(zeros[:0])])
     return Scenario(ZERO, (Burst(words=words, power="unknown", reset=_CALM),))
 
 
-def power_ups(stock: Stock, randoms: int) -> list[Scenario]:
+def power_ups(library: VectorLibrary, randoms: int) -> list[Scenario]:
     """The registers without an initial value wake as zeros, as ones, and at random."""
-    group, scenarios = stock.layout.group_beats, []
+    group, scenarios = library.layout.group_beats, []
     for name, power in POWER_UPS.items():
         bursts = []
         for number in range(randoms if power == "random" else 2 if randoms > 8 else 1):
             # Some registers matter only in a pause, or once the first vector has ended.
             traffic = replace(_STALLS[-1], disables=0.1) if number % 2 else FULL_RATE
             whole = group <= 64 or number == 0
-            beats = 4 if is_long(stock.layout) else group * whole + stock.settling
-            burst = stock.burst(beats, traffic, cut=not is_long(stock.layout))
+            beats = 4 if is_long(library.layout) else group * whole + library.settling
+            burst = library.burst(beats, traffic, cut=not is_long(library.layout))
             bursts.append(replace(burst, power=power, reset=number % 2 > 0 or _CALM))
         scenarios.append(Scenario(name, tuple(bursts)))
     return scenarios

@@ -16,17 +16,17 @@ from sdchain.modulator.reference import Pair
 from .arithmetic import Arithmetic
 from .batch import Batch, best_fed, seatings
 from .corners import Corner, input_ends
-from .fragile import Fragile
+from .sensitive import SensitiveVectors
 
 _TRIES, _SEATS_FOR_ALL = 48, 4
 # Without an overload flag an end shows only in the residue, and that only by chance.
 _INSIDE_VECTORS = 3
 
 
-def end_vectors(fragile: Fragile, antennas: Sequence[int]) -> Iterator[list[Pair]]:
+def end_vectors(sensitive: SensitiveVectors, antennas: Sequence[int]) -> Iterator[list[Pair]]:
     """Vectors that put each end on each rail of these antennas next to a limit or a threshold,
     and just inside the limit."""
-    loop = fragile.loop
+    loop = sensitive.loop
     known = {terms: input_ends(loop, terms) for terms in set(map(loop.feeding, antennas))}
     for corner in input_ends(loop, loop.active):
         able = [n for n in antennas if corner in known[loop.feeding(n)]]
@@ -36,17 +36,17 @@ def end_vectors(fragile: Fragile, antennas: Sequence[int]) -> Iterator[list[Pair
                 *(_aim(loop, corner, inside=n < inside) for n in range(_TRIES)), strict=True
             )
             aim = np.full(_TRIES, rail), np.array(words), np.array(needs, object)
-            batch = fragile.aimed(dict.fromkeys(seated, aim))
+            batch = sensitive.aimed(dict.fromkeys(seated, aim))
             hits = _within(corner, np.array([batch.accumulators[n][rail] for n in seated]))
             yield from _picked(batch, [*range(inside), *_covering(hits)])
 
 
-def joined_ends(fragile: Fragile) -> list[list[Pair]]:
+def joined_ends(sensitive: SensitiveVectors) -> list[list[Pair]]:
     """The same for a core with one quantizer, where a long vector has room for many ends."""
-    loop = fragile.loop
+    loop = sensitive.loop
     seats, corners = best_fed(loop), input_ends(loop, loop.active)
     if len(seats) < _SEATS_FOR_ALL or not corners:
-        return list(end_vectors(fragile, seats[:1]))
+        return list(end_vectors(sensitive, seats[:1]))
     goals = [
         (rail, corner, inside)
         for inside in (False, True)
@@ -62,7 +62,7 @@ def joined_ends(fragile: Fragile) -> list[list[Pair]]:
         for at, (rail, corner, inside) in plan.items():
             word, need = _aim(loop, corner, inside=inside)
             aims[at] = np.full(_TRIES, rail), np.full(_TRIES, word), np.full(_TRIES, need, object)
-        batch = fragile.aimed(aims)
+        batch = sensitive.aimed(aims)
         hits: dict[tuple[int, Corner, bool], NDArray[np.bool_]] = {}
         for at, (rail, corner, inside) in plan.items():
             hit = _within(corner, batch.accumulators[at][rail]) | inside

@@ -13,7 +13,7 @@ from .coverage import Coverage
 from .histories import HISTORY, SHORT, history
 from .programming import programming
 from .scenarios import JOINED, ZERO, is_long, vector_count
-from .stock import Stock
+from .vector_library import VectorLibrary
 
 MAX_SIGNAL_SAMPLES = 1 << 22
 
@@ -32,19 +32,21 @@ def checked_signal(design: Design, signal: ArrayLike) -> NDArray[np.int64]:
     return words.astype(np.int64)
 
 
-def stream_scenarios(stock: Stock) -> list[Scenario]:
+def stream_scenarios(library: VectorLibrary) -> list[Scenario]:
     """The scenarios that every bench plays from its first power-up."""
-    interface, parts = stock.interface, {k: v for k, v in stock.data.items() if k != ZERO}
-    if is_long(stock.layout):
+    interface, parts = library.interface, {k: v for k, v in library.data.items() if k != ZERO}
+    if is_long(library.layout):
         parts = {JOINED: np.concatenate(list(parts.values()))}
-    seed = stock.random.getrandbits(32)
-    scenarios = [Scenario(k, (Burst(words=stock.opened(v), seed=seed),)) for k, v in parts.items()]
+    seed = library.random.getrandbits(32)
+    scenarios = [
+        Scenario(k, (Burst(words=library.opened(v), seed=seed),)) for k, v in parts.items()
+    ]
     if interface.has("in_valid", "clock_enable"):
-        scenarios.append(disturbances.stalls(stock))
+        scenarios.append(disturbances.stalls(library))
     if interface.can_reset:
-        scenarios.append(disturbances.resets(stock))
+        scenarios.append(disturbances.resets(library))
     if interface.can_end_early:
-        scenarios.append(disturbances.framing(stock))
+        scenarios.append(disturbances.framing(library))
     return scenarios
 
 
@@ -55,14 +57,14 @@ def plan(
 
     `power_ups` are at random values; with none, no power-up sets the unknown registers.
     """
-    stock, layout = Stock(target, seed), target.interface.layout
-    scenarios = [*stream_scenarios(stock), Scenario(HISTORY, tuple(history(stock, SHORT)))]
+    library, layout = VectorLibrary(target, seed), target.interface.layout
+    scenarios = [*stream_scenarios(library), Scenario(HISTORY, tuple(history(library, SHORT)))]
     if target.core.programmable:
         scenarios.append(programming(target, vector_count(layout, 256, least=1), seed))
     if signal is not None:
         target.domain.check("signal", signal)
         scenarios.append(Scenario("signal", (Burst(words=layout.fill_groups(signal), seed=seed),)))
-    scenarios.append(disturbances.zero_start(stock))
+    scenarios.append(disturbances.zero_start(library))
     if power_ups:
-        scenarios += disturbances.power_ups(stock, 2 if is_long(layout) else power_ups)
-    return scenarios, stock.coverage
+        scenarios += disturbances.power_ups(library, 2 if is_long(layout) else power_ups)
+    return scenarios, library.coverage

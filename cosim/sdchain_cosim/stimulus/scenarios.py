@@ -9,7 +9,7 @@ from sdchain_cosim.dut.domain import Domain
 from . import signals
 from .coverage import Coverage
 from .directed import Director, cell_words, directed_words
-from .fragile import Words
+from .sensitive import Words
 
 DIRECTED, JOINED, ZERO = "corners", "arithmetic", "zero"
 

@@ -95,7 +95,7 @@ class Bench:
             "LEVELS": len(layout.code_words),
             "COMPARED": sum(interface.has(role) << bit for bit, role in flags),
             "COPIES": 1 + max(play.copy for play in self.plays),
-            "BLACKOUT_CYCLES": SHORT.idle_clocks,
+            "LONG_STALL_CYCLES": SHORT.idle_clocks,
             **{name: facts[name] for name in facts if name not in ("PATIENCE", "QUIET_CYCLES")},
             "LATENCY": 0 if interface.has("out_valid") else facts["LATENCY"],
         }

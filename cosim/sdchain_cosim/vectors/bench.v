@@ -242,7 +242,7 @@ module @NAME@_tb;
   endtask
 
   task play(input [8*24-1:0] new_name, input integer beats, new_window, new_span, new_start,
-            new_copy, resets, pausing, blackout, cut, false_start);
+            new_copy, resets, pausing, long_stall, cut, false_start);
     integer lane, lead, freeze, silence, blockage;
     reg offering, ready, waiting, accepted;
     if (!failed) begin
@@ -252,12 +252,12 @@ module @NAME@_tb;
       if (resets != 0) reset(false_start);
       // AXI keeps valid low in the first clock after a reset, and the set-up follows that one.
       lead = resets * HAS_IN_VALID * LEAD_CYCLES;
-      freeze = (blackout != 0) * HAS_CLOCK_ENABLE * BLACKOUT_CYCLES;
-      silence = (blackout != 0) * HAS_IN_VALID * BLACKOUT_CYCLES;
-      blockage = (blackout != 0) * HAS_OUT_READY * BLACKOUT_CYCLES;
+      freeze = (long_stall != 0) * HAS_CLOCK_ENABLE * LONG_STALL_CYCLES;
+      silence = (long_stall != 0) * HAS_IN_VALID * LONG_STALL_CYCLES;
+      blockage = (long_stall != 0) * HAS_OUT_READY * LONG_STALL_CYCLES;
       while (!failed && (cut != 0 ? sent < beats : taken < beats || still < HAS_IN_VALID * QUIET)) begin
         roll;
-        while (lead == 0 && (freeze > 0 && sent >= blackout
+        while (lead == 0 && (freeze > 0 && sent >= long_stall
                              || HAS_CLOCK_ENABLE && pausing != 0 && random[9:8] == 0)) begin
           tick({data, random[5:4], 1'b1, random[2:1], 1'b0});
           if (freeze > 0) freeze = freeze - 1;
@@ -268,7 +268,7 @@ module @NAME@_tb;
                   && (random[1:0] == 0 || $time % 970 < 60 || taken % 64 < 2 && !holding));
         waiting = lead > 0 || HAS_IN_VALID && pausing != 0 && random[3:2] == 0;
         if (lead > 0) lead = lead - 1;
-        if (sent >= blackout && silence + blockage > 0) begin
+        if (sent >= long_stall && silence + blockage > 0) begin
           if (silence > 0) {waiting, silence} = {1'b1, silence - 32'd1};
           else {ready, blockage} = {1'b0, blockage - {31'd0, !accepted}};
           still = 0;
@@ -295,7 +295,7 @@ module @NAME@_tb;
   initial begin
     load;
     #1;
-    //   name, beats, window, span, start, copy, resets, pausing, blackout, cut, false_start
+    //   name, beats, window, span, start, copy, resets, pausing, long_stall, cut, false_start
 @PLAYS@
     if (!failed) begin
       $display("PASS: %0d samples equal the model, at full rate and with pauses", SAMPLES);

@@ -142,7 +142,7 @@ begin
     -- The beats come from the `window` beats at `start` of the files, over and over, and only the
     -- first `span` of each group are sent.
     procedure play(name : string;
-                   beats, window, span, start, copy, resets, pausing, blackout, cut,
+                   beats, window, span, start, copy, resets, pausing, long_stall, cut,
                    false_start : natural) is
       variable seen : std_logic_vector(SEEN_BITS - 1 downto 0);
       variable sent, taken, still, cycle : natural := 0;
@@ -226,10 +226,10 @@ begin
         end loop;
       end procedure;
     begin
-      if blackout > 0 then
-        freeze := HAS_CLOCK_ENABLE * BLACKOUT_CYCLES;
-        silence := HAS_IN_VALID * BLACKOUT_CYCLES;
-        blockage := HAS_OUT_READY * BLACKOUT_CYCLES;
+      if long_stall > 0 then
+        freeze := HAS_CLOCK_ENABLE * LONG_STALL_CYCLES;
+        silence := HAS_IN_VALID * LONG_STALL_CYCLES;
+        blockage := HAS_OUT_READY * LONG_STALL_CYCLES;
       end if;
       -- A false start is a reset before this one, with that many clocks of the set-up between them.
       if false_start > 0 then
@@ -250,7 +250,7 @@ begin
 
       while sent < beats or (cut = 0 and (taken < beats or still < HAS_IN_VALID * QUIET)) loop
         roll;
-        while lead = 0 and ((freeze > 0 and sent >= blackout)
+        while lead = 0 and ((freeze > 0 and sent >= long_stall)
                             or (HAS_CLOCK_ENABLE * pausing = 1 and random(9 downto 8) = 0)) loop
           tick(junk, '1', random(2), random(1), '0');
           if freeze > 0 then freeze := freeze - 1; end if;
@@ -261,11 +261,11 @@ begin
                                                      or (taken mod 64 < 2 and not holding));
         waiting := lead > 0 or (HAS_IN_VALID * pausing = 1 and random(3 downto 2) = 0);
         if lead > 0 then lead := lead - 1; end if;
-        if sent >= blackout and silence > 0 then
+        if sent >= long_stall and silence > 0 then
           waiting := true;
           silence := silence - 1;
           still := 0;
-        elsif sent >= blackout and blockage > 0 then
+        elsif sent >= long_stall and blockage > 0 then
           ready := false;
           if not accepted then blockage := blockage - 1; end if;
           still := 0;
@@ -325,7 +325,7 @@ begin
       write(header, string'("@DUMP_HEADER@"));
       writeline(dumped, header);
     end if;
-    --   name, beats, window, span, start, copy, resets, pausing, blackout, cut, false_start
+    --   name, beats, window, span, start, copy, resets, pausing, long_stall, cut, false_start
 @PLAYS@
     say("PASS: " & integer'image(SAMPLES) & " samples equal the model, at full rate and with pauses");
 @UNCHECKED@

@@ -23,11 +23,11 @@ from sdchain_cosim.dut.beats import Layout
 from sdchain_cosim.dut.sources import Sources
 from sdchain_cosim.dut.state import State
 from sdchain_cosim.dut.target import Dut, Target, as_dut, our_interface, user_target
-from sdchain_cosim.stimulus.fragile import Words
 from sdchain_cosim.stimulus.histories import SHORT
 from sdchain_cosim.stimulus.plan import checked_signal
 from sdchain_cosim.stimulus.seeds import check_seed
-from sdchain_cosim.stimulus.stock import Stock
+from sdchain_cosim.stimulus.sensitive import Words
+from sdchain_cosim.stimulus.vector_library import VectorLibrary
 from sdchain_hdl import Core
 
 from .bench import SUFFIXES, Bench, Language
@@ -171,11 +171,11 @@ def _own(target: Target, language: Language, signal: Words) -> tuple[dict[str, W
 def _default(
     target: Target, language: Language, seed: int
 ) -> tuple[dict[str, Words], Bench, list[str]]:
-    stock, lanes = Stock(target, seed), target.interface.layout.lanes
-    parts = default_sections(stock)
+    library, lanes = VectorLibrary(target, seed), target.interface.layout.lanes
+    parts = default_sections(library)
     ends = list(accumulate((words.size // 2 // lanes for words in parts.values()), initial=0))
     sections = {name: range(*pair) for name, pair in zip(parts, pairwise(ends), strict=True)}
-    unchecked = [*caveats.of_ports(target, timed=False), *caveats.of_coverage(stock.coverage)]
+    unchecked = [*caveats.of_ports(target, timed=False), *caveats.of_coverage(library.coverage)]
     registers = []
     if target.elaboration and language == "verilog":
         found = list(State(target.elaboration).registers())
@@ -190,11 +190,11 @@ def _default(
     unchecked += ["the register bus"] * target.core.programmable
     unchecked.append(f"histories beyond about {SHORT.vectors} vectors and {SHORT.beats:,} beats")
     plays = passes(target.interface, ends[-1])
-    plays += further_plays(stock, sections, power_ups=bool(registers))
+    plays += further_plays(library, sections, power_ups=bool(registers))
     bench = Bench(
         target=target, language=language, plays=plays, registers=registers, unchecked=unchecked
     )
-    return parts, bench, [f"{item.group}: {item.name}" for item in stock.coverage.empty]
+    return parts, bench, [f"{item.group}: {item.name}" for item in library.coverage.empty]
 
 
 def read_vectors(folder: StrPath, design: Design) -> tuple[Core, Layout, Words]:

@@ -7,10 +7,10 @@ import numpy as np
 
 from sdchain_cosim.dut.interface import Interface
 from sdchain_cosim.stimulus.disturbances import false_starts
-from sdchain_cosim.stimulus.fragile import Words
-from sdchain_cosim.stimulus.histories import SHORT, blackout_beats, overload_runs, short_span
+from sdchain_cosim.stimulus.histories import SHORT, long_stall_beats, overload_runs, short_span
 from sdchain_cosim.stimulus.scenarios import ZERO
-from sdchain_cosim.stimulus.stock import Stock
+from sdchain_cosim.stimulus.sensitive import Words
+from sdchain_cosim.stimulus.vector_library import VectorLibrary
 
 OPENING = "opening"
 # The copies of the core: each is powered up once. From `ZEROS` on, its unknown registers are set.
@@ -22,7 +22,7 @@ class Play(NamedTuple):
     """`beats` beats for one `copy` of the core, after a reset if it `resets`.
 
     They come from the `window` beats at `start` of the files, over and over, and only the first
-    `span` of each group are sent. A `blackout` begins after that many. With `cut`, the play ends
+    `span` of each group are sent. A `long_stall` begins after that many. With `cut`, the play ends
     as soon as they have gone in. With a `false_start`, another reset ends that many clocks before.
     """
 
@@ -34,18 +34,18 @@ class Play(NamedTuple):
     copy: int = MAIN
     resets: bool = True
     pausing: bool = False
-    blackout: int = 0
+    long_stall: int = 0
     cut: bool = False
     false_start: int = 0
 
 
-def default_sections(stock: Stock) -> dict[str, Words]:
-    layout = stock.layout
+def default_sections(library: VectorLibrary) -> dict[str, Words]:
+    layout = library.layout
     groups = max(_OPENING_BEATS // (layout.group_beats * layout.lanes), 3)
     return {
-        OPENING: stock.opened(stock.fragile.vectors(groups * layout.interleave)),
-        **stock.data,
-        "overload runs": np.concatenate(list(overload_runs(stock, SHORT.overloads))),
+        OPENING: library.opened(library.sensitive.vectors(groups * layout.interleave)),
+        **library.data,
+        "overload runs": np.concatenate(list(overload_runs(library, SHORT.overloads))),
     }
 
 
@@ -59,15 +59,18 @@ def passes(interface: Interface, beats: int) -> list[Play]:
 
 
 def further_plays(
-    stock: Stock, sections: Mapping[str, range], *, power_ups: bool
+    library: VectorLibrary, sections: Mapping[str, range], *, power_ups: bool
 ) -> Iterator[Play]:
     """Histories, resets and power-ups. `sections` gives the beats of each in the files."""
-    interface, layout = stock.interface, stock.layout
+    interface, layout = library.interface, library.layout
     group, valid = layout.group_beats, interface.has("in_valid")
     base = Play("history", 0, len(sections[OPENING]), group)
     groups, counted = -(-SHORT.beats // group), -(-SHORT.vectors // layout.interleave)
     if interface.can_end_early:
-        span, half = short_span(stock) // layout.lanes * layout.interleave, -(-groups // 2) * group
+        span, half = (
+            short_span(library) // layout.lanes * layout.interleave,
+            -(-groups // 2) * group,
+        )
         yield base._replace(beats=half)
         yield base._replace(
             name="short vectors", beats=(counted | 1) * span, span=span, resets=False
@@ -79,15 +82,15 @@ def further_plays(
             yield base._replace(name="short vectors", beats=group, resets=False, pausing=True)
     else:
         yield base._replace(beats=max(groups, counted) * group)
-    whole = base._replace(beats=(stock.settling // group + 2) * group)
-    for beat in blackout_beats(stock) if interface.has("in_valid", "clock_enable") else ():
-        yield whole._replace(name="long pauses", blackout=beat, resets=not valid)
+    whole = base._replace(beats=(library.settling // group + 2) * group)
+    for beat in long_stall_beats(library) if interface.has("in_valid", "clock_enable") else ():
+        yield whole._replace(name="long pauses", long_stall=beat, resets=not valid)
     for number in range(_RESETS * interface.can_reset // max(layout.lanes // 4, 1)):
         yield base._replace(
-            name="resets", beats=stock.settling + number, pausing=number % 2 > 0, cut=True
+            name="resets", beats=library.settling + number, pausing=number % 2 > 0, cut=True
         )
     for clocks in false_starts(interface):
-        yield base._replace(name="resets", beats=stock.settling, cut=True, false_start=clocks)
+        yield base._replace(name="resets", beats=library.settling, cut=True, false_start=clocks)
     yield whole._replace(name="resets")
     zeros = sections[ZERO]
     yield Play("zero start", len(zeros), len(zeros), group, start=zeros.start, copy=ZERO_START)

@@ -6,7 +6,6 @@ import os
 import secrets
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
@@ -163,23 +162,24 @@ class OutputFolder:
         return _digest(path) in self._ledger.get(path.relative_to(self.path).as_posix(), ())
 
 
-@dataclass(frozen=True)
-class VerdictFiles:
-    """Files that state a result, and must never outlive the run that should have replaced them.
+class ResultFiles:
+    """The names of a command's result files, which it clears before it starts.
 
-    They are removed in order. If one of `guards` may not be removed, all stay in place.
+    That way an old result never outlives a run that crashed. `guards` are the files that a user
+    may feed back in, such as a replay file: if one of them may not be removed, nothing is.
     """
 
-    names: tuple[str, ...]
-    guards: tuple[str, ...] = ()
+    def __init__(self, *names: str, guards: tuple[str, ...] = ()) -> None:
+        self.names, self.guards = names, guards
 
-    def discard_from(self, folder: OutputFolder) -> None:
+    def clear(self, folder: OutputFolder) -> None:
+        """Remove the last run's files, in the order of `names`."""
         folder.claim(*self.guards)
         for name in self.names:
             folder.discard(name)
 
-    def discard(self, path: StrPath, *, inputs: Iterable[StrPath] = (), force: bool) -> None:
-        """Remove them before a command reads its inputs, since reading may fail."""
+    def clear_path(self, path: StrPath, *, inputs: Iterable[StrPath] = (), force: bool) -> None:
+        """Like `clear`, for use before the inputs are read. It creates no folder."""
         if any(Path(path, name).exists() for name in self.names):
             with OutputFolder(path, inputs=inputs, force=force) as folder:
-                self.discard_from(folder)
+                self.clear(folder)

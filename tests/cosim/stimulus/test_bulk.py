@@ -10,7 +10,7 @@ from sdchain.records.formats import Word
 from sdchain_cosim.dut.domain import Domain
 from sdchain_cosim.soaking.sweeps import AccumulatorSweep, word_sweep
 from sdchain_cosim.stimulus.directed import cell_words, directed_words
-from sdchain_cosim.stimulus.fragile import Fragile
+from sdchain_cosim.stimulus.sensitive import SensitiveVectors
 from support import make_design
 
 TAPS = {1: (-280, -250), 2: (-110, 170), 9: (3, -2)}
@@ -23,7 +23,7 @@ def steps(design, parts):
 
 
 def test_every_opener_shows_each_part_of_each_tap():
-    words = Fragile(DESIGN, None, 1).openers(12)
+    words = SensitiveVectors(DESIGN, None, 1).openers(12)
     right = modulate_fixed(DESIGN, words).codes
     taps = {tap.delay: (tap.re, tap.im) for tap in DESIGN.fixed.taps}
     for delay, (re, im) in product(taps, [(0, 1), (1, 0)]):
@@ -35,7 +35,7 @@ def test_every_opener_shows_each_part_of_each_tap():
 @pytest.mark.parametrize("fracs", [(8, 8, 8), (3, 3, 3), (40, 30, 30)])
 def test_a_state_lost_at_any_antenna_changes_that_antennas_code(fracs):
     design = make_design(shape=(12,), fracs=fracs)
-    words = Fragile(design, None, 1).vectors(50)
+    words = SensitiveVectors(design, None, 1).vectors(50)
     right = modulate_fixed(design, words).codes
     for antenna in range(1, 12):
         fresh = modulate_fixed(design, np.roll(words, -antenna, axis=1)).codes[:, 0]
@@ -78,7 +78,7 @@ def test_each_cell_meets_each_threshold_and_limit_exactly(design):
 def test_the_stimulus_and_the_bins_keep_within_a_narrow_port(port):
     domain = Domain.of(DESIGN.formats.input, port)
     words, coverage = directed_words(DESIGN, 8, 1, domain)
-    for part in (words, Fragile(DESIGN, domain, 1).vectors(9)):
+    for part in (words, SensitiveVectors(DESIGN, domain, 1).vectors(9)):
         scaled = part * 2.0 ** (port.frac - 8)
         assert (scaled % 1 == 0).all()
         assert port.min <= scaled.min() <= scaled.max() <= port.max
@@ -89,9 +89,9 @@ def test_the_stimulus_and_the_bins_keep_within_a_narrow_port(port):
 def test_the_sweeps_reach_every_word_and_every_accumulator_value(rounding):
     taps = {1: (-5, 3), 2: (2, 0)}
     design = make_design(taps, shape=(6,), fracs=(3, 2, 2), rounding=rounding)
-    fragile, residues = Fragile(design, None, 1), range(-4, 4)
-    swept = steps(design, word_sweep(fragile))
-    sweep = AccumulatorSweep(fragile)
+    sensitive, residues = SensitiveVectors(design, None, 1), range(-4, 4)
+    swept = steps(design, word_sweep(sensitive))
+    sweep = AccumulatorSweep(sensitive)
     met = steps(design, sweep.words())
     for rail, (a, b) in enumerate([(-5, -3), (3, -5)]):
         assert {step.input[rail] for step in swept} == set(range(-64, 64))

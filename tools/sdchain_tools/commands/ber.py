@@ -6,7 +6,7 @@ import typer
 from sdchain import InputError, check_evm, load_design, load_spec, simulate_ber
 from sdchain.link.quality import check_max_evm
 from sdchain.link.results import FILES, write_ber
-from sdchain.system.files import OutputFolder, VerdictFiles
+from sdchain.system.files import OutputFolder, ResultFiles
 from sdchain.tuning import drive_rows
 from sdchain.wordlength.loss.gate import check_loss, gate_verdict, require_twin
 from sdchain.wordlength.loss.statistic import Goal
@@ -57,7 +57,7 @@ def command(
     from sdchain_tools.reports.quality import evm_figure, spectrum_figure
 
     inputs = [path for path in (spec_path, design_path) if path]
-    VerdictFiles((GATE,)).discard(output, inputs=inputs, force=force)
+    ResultFiles(GATE).clear_path(output, inputs=inputs, force=force)
     spec = load_spec(spec_path)
     design = load_design(design_path) if design_path else None
     with naming(spec_path):

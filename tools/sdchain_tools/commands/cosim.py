@@ -64,7 +64,7 @@ def command(
 
     if output:
         inputs = [file for file in (path, *rtl.paths, signal, replay) if file]
-        FILES.discard(output, inputs=inputs, force=force)
+        FILES.clear_path(output, inputs=inputs, force=force)
     design = load_fixed_design(path)
     core = hardware.core(design)
     own = rtl.described()

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from sdchain import InputError, load_spec
-from sdchain.system.files import OutputFolder, VerdictFiles
+from sdchain.system.files import OutputFolder, ResultFiles
 from sdchain.wordlength.explore import explore_word_lengths
 from sdchain_hdl.toolchain import require_synth
 from sdchain_tools.console.links import announce_channels
@@ -98,7 +98,7 @@ def command(
     """Find the cheapest word lengths that keep the BER and EVM. An interrupted run resumes."""
     from sdchain_tools.wordlength.outcome import check_hardware
 
-    VerdictFiles(FILES, guards=FILES).discard(output, inputs=[spec_path], force=force)
+    ResultFiles(*FILES, guards=FILES).clear_path(output, inputs=[spec_path], force=force)
     spec = load_spec(spec_path)
     with naming(spec_path):
         spec.require_link()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sdchain import InputError, load_spec
-from sdchain.system.files import VerdictFiles
+from sdchain.system.files import ResultFiles
 from sdchain_tools.console.comparisons import conclude
 from sdchain_tools.console.terminal import print_facts, print_table, progress_bars, stderr, stdout
 from sdchain_tools.options.common import DesignPath, Force, Json, load_fixed_design, naming
@@ -58,7 +58,7 @@ def command(
 
     if output:
         inputs = [file for file in (path, ber, signal, *rtl.paths) if file]
-        VerdictFiles((VERDICT,)).discard(output, inputs=inputs, force=force)
+        ResultFiles(VERDICT).clear_path(output, inputs=inputs, force=force)
     if ber and (samples is not None or seed is not None or signal):
         raise InputError(
             "--samples, --seed and --signal do not go with --ber: its [link] sets them"

@@ -1,7 +1,5 @@
 """Results on standard output; progress and warnings on standard error."""
 
-import json
-import math
 import os
 import signal
 import sys
@@ -14,6 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from sdchain.system.checks import json_text
 from sdchain.system.progress import Progress
 
 
@@ -36,20 +35,6 @@ stderr = _Console(markup=False, highlight=False, emoji=False, soft_wrap=True, st
 
 def warn(message: str) -> None:
     stderr.print(Text.assemble(("warning: ", "yellow"), message))
-
-
-def _strict(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def json_text(kind: str, data: dict[str, Any]) -> str:
-    """A document of format `sdchain-<kind>`, in which infinities are null."""
-    document = {"format": f"sdchain-{kind}", "version": 1, **data}
-    return json.dumps(_strict(document), indent=1, default=str) + "\n"
 
 
 def print_json(kind: str, data: dict[str, Any]) -> None:

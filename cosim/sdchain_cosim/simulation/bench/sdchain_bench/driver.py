@@ -16,7 +16,7 @@ RESET, VALID, READY, DISABLE, BEAT_SHIFT = 1, 2, 4, 8, 4
 # Pauses of one length would hide a fault that undoes itself every other clock.
 _LINGER_CYCLES = (2, 3, 4)
 _DRAIN_JUNK_CYCLES = 4
-_BEATS_AFTER_BLACKOUT = 24
+_BEATS_AFTER_LONG_STALL = 24
 _RECORDED = (
     *("cycle", "accepted", "emitted", "payloads", "idle_cycles", "held_cycles"),
     *("disabled", "stray", "violation"),
@@ -45,8 +45,8 @@ class Driver:
     With `cut`, it ends once that many beats are in, or out if `cut_at_output`, `jam` cycles of
     back-pressure later, so that the next reset finds the core busy. A `lazy` sink is ready only
     after it has seen valid. Each side that pauses at all is sure to pause before the beats in
-    `linger`. After `blackout_at` beats, a `blackout` is one long pause of the clock enable, one of
-    the source and one of the sink.
+    `linger`. After `long_stall_at` beats, a `long_stall` is one long pause of the clock enable,
+    one of the source and one of the sink.
     """
 
     beats: list[int]
@@ -60,8 +60,8 @@ class Driver:
     cut: int | None
     jam: int
     cut_at_output: bool
-    blackout: int
-    blackout_at: int
+    long_stall: int
+    long_stall_at: int
     reset: bool
     reset_inputs: tuple[bool, bool, bool, int] | None
     reset_cycles: int
@@ -98,7 +98,7 @@ class Driver:
         junk = Random(self.seed)
         if self.reset:
             yield from self._reset(junk)
-        cycles, interrupted = self._stream(junk), self.disables or self.blackout
+        cycles, interrupted = self._stream(junk), self.disables or self.long_stall
         try:
             yield from self._enabled(cycles) if self.has_clock_enable and interrupted else cycles
         except Violation as violation:
@@ -147,13 +147,16 @@ class Driver:
         sink_waits = self.linger if self.stalls and self.has_out_ready else ()
         offering, held, deadline, source_wait, sink_wait = False, None, self.patience, lead, 0
         # A stray `last` before the first beat could clear a register that lacks a reset.
-        freeze, idle, calm = self.blackout, 0, self.reset_inputs and not self.reset_inputs[1]
-        silence, blockage = self.blackout * self.has_in_valid, self.blackout * self.has_out_ready
+        freeze, idle, calm = self.long_stall, 0, self.reset_inputs and not self.reset_inputs[1]
+        silence, blockage = (
+            self.long_stall * self.has_in_valid,
+            self.long_stall * self.has_out_ready,
+        )
         while True:
             sent, taken, cycle = len(accepted), len(emitted), self.cycle
             ready = not next(stalls) and not sink_wait and (held is not None or not lazy)
             self.streaming = cycle >= lead
-            if self.blackout and sent >= self.blackout_at:
+            if self.long_stall and sent >= self.long_stall_at:
                 self.frozen_cycles, freeze = freeze, 0
                 if silence:
                     silence, source_wait, deadline = silence - 1, 1, cycle + self.patience
@@ -162,7 +165,7 @@ class Driver:
                     blockage -= accepted[-1] < cycle - 1
                     ready, deadline = False, cycle + self.patience
                 elif cut is not None:
-                    cut = min(cut, sent + _BEATS_AFTER_BLACKOUT)
+                    cut = min(cut, sent + _BEATS_AFTER_LONG_STALL)
             if cut is not None and (taken if self.cut_at_output else sent) >= cut:
                 if not jam or (taken == total and not self.has_in_valid):
                     return

@@ -7,13 +7,13 @@ import numpy as np
 from sdchain_cosim.dut.target import Target
 
 from .bursts import FULL_RATE, Burst, Traffic
-from .fragile import OPENING_ANTENNAS, Fragile, Words
 from .scenarios import DIRECTED, data_words
+from .sensitive import OPENING_ANTENNAS, SensitiveVectors, Words
 
-_OPENERS, _FRAGILE = 12, 32
+_OPENERS, _SENSITIVE = 12, 32
 
 
-class Stock:
+class VectorLibrary:
     """`data` has the vectors that test the arithmetic, and `coverage` what they reach.
 
     `settling` beats fill the core's pipeline, and show the effect of every stale residue.
@@ -22,11 +22,11 @@ class Stock:
     def __init__(self, target: Target, seed: int) -> None:
         design, interface = target.core.design, target.interface
         self.design, self.interface, self.layout = design, interface, interface.layout
-        self.random, self.fragile = Random(seed), Fragile(design, target.domain, seed)
+        self.random, self.sensitive = Random(seed), SensitiveVectors(design, target.domain, seed)
         self.data, self.coverage = data_words(design, self.layout, target.domain, seed)
-        self._openers = self.fragile.openers(_OPENERS)
-        self._pools = self.data[DIRECTED], self.fragile.vectors(_FRAGILE)
-        antennas = self.fragile.loop.reach + OPENING_ANTENNAS + 4
+        self._openers = self.sensitive.openers(_OPENERS)
+        self._pools = self.data[DIRECTED], self.sensitive.vectors(_SENSITIVE)
+        antennas = self.sensitive.loop.reach + OPENING_ANTENNAS + 4
         opening = min(self.layout.group_beats, antennas * self.layout.interleave)
         self.settling = interface.likely_latency + opening + 8
 
@@ -41,7 +41,7 @@ class Stock:
         """Steered vectors, on which any slip shows at once: more than `beats`, or cut there if the
         core has a reset."""
         count = beats // self.layout.group_beats * self.layout.interleave
-        pools = self._pools[1:] if traffic.blackout else self._pools
+        pools = self._pools[1:] if traffic.long_stall else self._pools
         later = [self.random.choice(self.random.choice(pools)) for _ in range(count)]
         return Burst(
             words=self.opened(np.array(later, np.int64).reshape(count, *self._openers.shape[1:])),

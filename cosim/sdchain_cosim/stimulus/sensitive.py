@@ -18,7 +18,7 @@ _CANDIDATES = 96
 OPENING_ANTENNAS = 12
 
 
-class Fragile:
+class SensitiveVectors:
     """Makes such vectors for one design, with shape (T, *array shape, 2)."""
 
     def __init__(self, design: Design, domain: Domain | None, seed: int) -> None:
@@ -37,7 +37,7 @@ class Fragile:
 
     def _filled(self, batch: Batch, antennas: int) -> Batch:
         while batch.index < antennas:
-            batch.put(batch.fragile_inputs())
+            batch.put(batch.sensitive_inputs())
         return batch
 
     def openers(self, count: int) -> Words:
@@ -56,7 +56,7 @@ class Fragile:
 
     def overloads(self, count: int, rails: tuple[int, ...], sign: int, antennas: range) -> Words:
         """Vectors that overload on `rails`, toward `sign` where they can, while any other rail is
-        exposed. Outside `antennas` they are fragile instead."""
+        exposed. Outside `antennas` they are sensitive instead."""
         loop, batch = self.loop, self.batch(count)
         ends = (loop.inputs[-1], loop.inputs[0])[::sign]
         chosen = np.isin([[0], [1]], rails)
@@ -64,7 +64,7 @@ class Fragile:
             first, second = (abs(end * loop.step - batch.feedback) for end in ends)
             stays = (first > loop.levels * loop.one) | (first >= second)
             inputs = np.where(chosen, np.where(stays, *ends), batch.exposed_inputs())
-            batch.put(inputs if batch.index in antennas else batch.fragile_inputs())
+            batch.put(inputs if batch.index in antennas else batch.sensitive_inputs())
         return self.shaped(batch)
 
     def aimed(self, aims: Mapping[int, tuple[NDArray[np.integer], Rails, Rails]]) -> Batch:

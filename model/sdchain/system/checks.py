@@ -1,0 +1,87 @@
+"""The base of every verdict: co-simulation, soak, dump, the loss and EVM gates, and proof."""
+
+import json
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+from .files import OutputFolder, ResultFiles
+from .junit import JUnitCase, JUnitSuite
+
+
+def json_text(kind: str, data: Mapping[str, Any]) -> str:
+    """A JSON document of the format `sdchain-<kind>`. Infinities and NaN become null."""
+    document = {"format": f"sdchain-{kind}", "version": 1, **data}
+    return json.dumps(_finite(document), indent=1, default=str) + "\n"
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class VerdictFiles(ResultFiles):
+    """The files of one kind of check: JSON, JUnit, and `others` such as logs and waveforms.
+
+    `kind` names the JSON format and the JUnit suite.
+    """
+
+    def __init__(
+        self, kind: str, json: str, junit: str, *others: str, guards: tuple[str, ...] = ()
+    ) -> None:
+        super().__init__(json, junit, *others, guards=guards)
+        self.kind, self.json, self.junit = kind, json, junit
+
+    def write(self, folder: OutputFolder, result: "CheckResult") -> None:
+        """Write the JUnit file, then the JSON file, whose presence marks a finished run."""
+        folder.write(self.junit, result.to_junit())
+        folder.write(self.json, result.to_json())
+
+    def write_error(self, folder: OutputFolder, error: Exception) -> None:
+        """Tell CI that the run ended without a verdict."""
+        suite = JUnitSuite("setup", [JUnitCase("simulation", "error", str(error))])
+        folder.write(self.junit, suite.to_xml(f"sdchain.{self.kind}"))
+
+
+class CheckResult(ABC):
+    """The outcome of a check. It is true only if it passed, so `assert result` can fail."""
+
+    FILES: ClassVar[VerdictFiles]
+
+    @property
+    @abstractmethod
+    def passed(self) -> bool:
+        """Whether the check was made in full and found nothing wrong."""
+
+    # Unlike a plain property, a cached one can be replaced by a field of a subclass.
+    @cached_property
+    def status(self) -> str:
+        """The outcome in one word. A check with more than two outcomes has its own words."""
+        return "passed" if self.passed else "failed"
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    @abstractmethod
+    def as_dict(self) -> dict[str, Any]:
+        """The result as plain data."""
+
+    def to_json(self) -> str:
+        """The result as a versioned JSON document."""
+        outcome = {"passed": self.passed, "status": self.status}
+        return json_text(self.FILES.kind, outcome | self.as_dict())
+
+    def to_junit(self) -> bytes:
+        """The result as JUnit XML."""
+        return self._junit_suite().to_xml(f"sdchain.{self.FILES.kind}")
+
+    def _junit_suite(self) -> JUnitSuite:
+        """One test case for the whole check. A check that has parts overrides this."""
+        kind = self.FILES.kind
+        case = JUnitCase(kind) if self.passed else JUnitCase(kind, "failure", str(self))
+        return JUnitSuite(kind, [case])
