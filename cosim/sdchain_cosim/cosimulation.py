@@ -131,7 +131,7 @@ def cosimulate(
             strict=strict,
         )
         if folder:
-            results.write_verdict(folder, verdict)
+            results.FILES.write(folder, verdict)
         return verdict
 
 
@@ -150,7 +150,7 @@ def _reporting(
             yield folder
         except SdchainError as error:
             with suppress(InputError):
-                results.write_error(folder, error)
+                results.FILES.write_error(folder, error)
             raise
 
 

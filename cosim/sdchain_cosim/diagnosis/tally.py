@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sdchain import Design, modulate_fixed
 from sdchain_cosim.checking.compare import Mismatch, first_mismatch
-from sdchain_cosim.checking.verdict import Kind, clues, labelled
+from sdchain_cosim.checking.verdict import Diagnosis, Kind, RtlCheckResult
 from sdchain_cosim.dut.beats import Layout, Output
 from sdchain_cosim.dut.interface import Interface
 from sdchain_cosim.stimulus.bursts import Burst
@@ -21,33 +21,27 @@ _NEAR_SAMPLES = 1 << 13
 
 
 @dataclass(frozen=True, kw_only=True)
-class Finding:
-    """The first thing wrong in an output.
-
-    At a `mismatch`, `model` holds lines on the model's input, accumulator and residues, and
-    `suspects` the known mistakes that would give exactly the output seen. `traits` and `port_map`
-    are as in an `Explanation`.
-    """
+class Finding(Diagnosis):
+    """The first error in an output stream, with its diagnosis if it is a `mismatch`."""
 
     kind: Kind
     message: str
     mismatch: Mismatch | None = None
-    model: tuple[str, ...] = ()
-    suspects: tuple[str, ...] = ()
-    traits: tuple[str, ...] = ()
-    port_map: tuple[str, ...] = ()
 
     def __str__(self) -> str:
-        found = clues(self.suspects, self.traits, self.port_map)
-        return "\n".join([self.message, *(f"  {line}" for line in self.model), *found])
+        return "\n".join([self.message, *self.lines()])
 
 
 @dataclass(frozen=True, kw_only=True)
-class Comparison:
-    """How the output of `subject` compared with the model's. It is true only if it `passed`.
+class Comparison(RtlCheckResult):
+    """The result of comparing one output stream with the model's. It is true only if it `passed`.
 
-    `samples` were equal in each of `fields`, and `design` is the design's fingerprint. `unchecked`
-    lists what a pass does not cover.
+    Attributes:
+        subject: What gave the output: a top module or a dump file.
+        design: The design's fingerprint.
+        samples: The number of samples that were equal, up to the first failure.
+        fields: What was compared in each sample: the codes, and any flags.
+        unchecked: What a pass does not cover.
     """
 
     subject: str
@@ -62,20 +56,11 @@ class Comparison:
     def passed(self) -> bool:
         return self.failure is None and self.samples > 0
 
-    def __bool__(self) -> bool:
-        return self.passed
-
-    def __str__(self) -> str:
-        return "\n".join([self.headline(), *(self.caveats() if self.passed else self.findings())])
-
     def headline(self) -> str:
         if self.passed:
             compared = f"{self.samples:,} samples: {', '.join(self.fields)}"
             return f"PASS: {self.subject} equals the model ({compared})"
         return f"FAIL: {self.subject}, after {self.samples:,} equal samples"
-
-    def caveats(self) -> list[str]:
-        return labelled({"not checked": self.unchecked})
 
     def findings(self) -> list[str]:
         return str(self.failure or "nothing was compared").splitlines()

@@ -29,6 +29,9 @@ class Bin:
     hit: bool
     reachable: bool
 
+    def __str__(self) -> str:
+        return f"{self.group}: {self.name}"
+
 
 @dataclass(frozen=True)
 class Coverage:
