@@ -1,10 +1,11 @@
-"""The model as a scoreboard, for the user's own bench."""
+"""A scoreboard that checks a core against the fixed-point model inside the user's own bench."""
 
 from collections import deque
+from contextlib import suppress
 from typing import SupportsInt
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sdchain import Design, InputError, modulate_fixed
 from sdchain_cosim.dut.beats import Layout, Output, unpack
@@ -13,11 +14,15 @@ from sdchain_hdl import Core
 
 from .compare import first_mismatch
 
+_Flags = NDArray[np.bool_]
+
 
 class Scoreboard:
-    """Expected output beats, in order. It needs no simulator, and fails with `AssertionError`.
+    """Queues the output beats that the model expects, and checks the core's beats against them.
 
-    A `Core` gives the order and the packing of the beats; a design stands for its stream core.
+    It needs no simulator. Any wrong output raises `AssertionError`, including a value that is not
+    an integer or does not fit its port. A `Core` gives the order and the packing of the beats; a
+    `Design` is taken to mean its default stream core.
     """
 
     def __init__(self, core: Design | Core) -> None:
@@ -33,13 +38,18 @@ class Scoreboard:
         return sum(map(len, self._queue)) - self._beat
 
     def expect(self, words: ArrayLike, *, design: Design | None = None) -> list[tuple[int, bool]]:
-        """Queue the output for input words of shape (T, *array shape, 2), under the taps of
-        `design` if one is given. Returns the (tdata, tlast) of each input beat to send."""
+        """Queue the model's output for input words of shape (T, *array shape, 2).
+
+        Returns the (tdata, tlast) of each input beat to send. For a programmable core, `design`
+        gives the taps that are in force for these words.
+        """
         layout, raw = self._layout, checked_signal(self._design, words)
         if len(raw) % layout.interleave:
             raise InputError(
                 f"words: needs a multiple of {layout.interleave} vectors, not {len(raw)}"
             )
+        if design is not None and _port_format(design) != _port_format(self._design):
+            raise InputError("design: must have the array shape, levels and input word of the core")
         self._queue.append(layout.expected(modulate_fixed(design or self._design, raw)))
         data = layout.pack_input(raw)
         return list(zip(data, layout.framing(len(data))[1].tolist(), strict=True))
@@ -47,11 +57,18 @@ class Scoreboard:
     def check_beat(
         self, tdata: SupportsInt, tuser: SupportsInt | None = None, tlast: SupportsInt | None = None
     ) -> None:
-        """Check the next output beat, as our ports carry it. Pass cocotb values unconverted."""
-        lanes, value = self._layout.lanes, _number(tdata)
-        if not 0 <= value < 1 << 16 * lanes:
-            raise AssertionError(f"tdata {value:#x} does not fit {16 * lanes} bits")
-        self._check(self._layout.unpack_output([value]), tuser, tlast)
+        """Check the next output beat, packed as on the ports of a generated core.
+
+        Pass cocotb values unconverted, so that an X or a Z is reported. A flag that is None is not
+        compared.
+        """
+        layout = self._layout
+        data = _unsigned("tdata", tdata, bits=2 * layout.output_bits * layout.lanes)
+        self._check(
+            layout.unpack_output([data]),
+            _flags("tuser", tuser, layout.lanes),
+            _flags("tlast", tlast, 1),
+        )
 
     def check_sample(
         self,
@@ -61,10 +78,11 @@ class Scoreboard:
         overload: SupportsInt | None = None,
         last: SupportsInt | None = None,
     ) -> None:
-        """Check the next pair of codes, for a core with one sample a beat."""
+        """Check the next pair of codes and any flags given, for a core with one sample per beat."""
         if self._layout.lanes > 1:
             raise InputError("a chain has a whole vector in each beat; use check_beat")
-        self._check(np.array([[[_number(i), _number(q)]]]), overload, last)
+        codes = np.array([[[_integer("i", i), _integer("q", q)]]])
+        self._check(codes, _flags("overload", overload, 1), _flags("last", last, 1))
 
     def reset(self) -> None:
         """Forget what is pending, as the core does in a reset."""
@@ -78,25 +96,46 @@ class Scoreboard:
         if not self.samples:
             raise AssertionError("nothing was compared")
 
-    def _check(self, data: np.ndarray, flags: SupportsInt | None, last: SupportsInt | None) -> None:
+    def _check(self, data: np.ndarray, overload: _Flags | None, last: _Flags | None) -> None:
         if not self._queue:
             raise AssertionError("surplus output: no beat is expected")
-        lanes, expected = self._layout.lanes, self._queue[0]
-        actual = Output(
-            data,
-            overload=None if flags is None else unpack([_number(flags)], lanes, 1).astype(bool),
-            last=None if last is None else np.array([bool(_number(last))]),
-        )
+        expected = self._queue[0]
+        actual = Output(data, overload=None if overload is None else overload[None], last=last)
         if mismatch := first_mismatch(self._design, self._layout, expected, actual, self._beat):
             raise AssertionError(str(mismatch))
-        self.samples += lanes
+        self.samples += self._layout.lanes
         self._beat = (self._beat + 1) % len(expected)
         if not self._beat:
             self._queue.popleft()
 
 
-def _number(value: SupportsInt) -> int:
-    # int() alone would let COCOTB_RESOLVE_X turn an X into a number.
+def _port_format(design: Design) -> tuple[object, ...]:
+    """What the ports of a core fix, and reprogramming its taps cannot change."""
+    return design.array.shape, design.levels, design.formats.input
+
+
+def _integer(name: str, value: SupportsInt) -> int:
+    """The exact integer that `value` holds. `int` alone would truncate 2.9 and parse a string."""
+    # This test comes first, because COCOTB_RESOLVE_X lets int() turn an X into a number.
     if not getattr(value, "is_resolvable", True):
         raise AssertionError(f"X or Z in the output: {value}")
-    return int(value)
+    with suppress(TypeError, ValueError, OverflowError):
+        number = int(value)
+        if hasattr(value, "is_resolvable") or number == value:
+            return number
+    raise AssertionError(f"{name} must be an integer, not {value!r}")
+
+
+def _unsigned(name: str, value: SupportsInt, *, bits: int) -> int:
+    number = _integer(name, value)
+    if not 0 <= number < 1 << bits:
+        width = "1 bit" if bits == 1 else f"{bits} bits"
+        raise AssertionError(f"{name} {number:#x} does not fit {width}")
+    return number
+
+
+def _flags(name: str, value: SupportsInt | None, count: int) -> _Flags | None:
+    """The `count` bits of `value`, lowest first, or None if the flags were not given."""
+    if value is None:
+        return None
+    return unpack([_unsigned(name, value, bits=count)], count, 1)[0].astype(bool)

@@ -1,5 +1,7 @@
 """The scenarios for one core."""
 
+from collections.abc import Sized
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -19,12 +21,19 @@ MAX_SIGNAL_SAMPLES = 1 << 22
 
 
 def check_signal_size(design: Design, vectors: int) -> None:
-    if not 1 <= vectors <= (most := max(MAX_SIGNAL_SAMPLES // design.array.antennas, 1)):
+    """Raise `InputError` if a user's signal is empty, or too long to simulate."""
+    most = max(MAX_SIGNAL_SAMPLES // design.array.antennas, 1)
+    if not 1 <= vectors <= most:
         raise InputError(f"signal: must have from 1 to {most:,} vectors, not {vectors:,}")
 
 
 def checked_signal(design: Design, signal: ArrayLike) -> NDArray[np.int64]:
-    words, shape = checked_words(signal, design.formats.input), (*design.array.shape, 2)
+    """A user's signal as input words, after checking its type, range, shape and length."""
+    if isinstance(signal, Sized) and getattr(signal, "ndim", 1) and not len(signal):
+        # NumPy takes an empty list for floats, which would give a misleading message below.
+        check_signal_size(design, 0)
+    words = checked_words(signal, design.formats.input)
+    shape = (*design.array.shape, 2)
     if words.shape[1:] != shape:
         wanted = ", ".join(map(str, shape))
         raise InputError(f"signal: must have shape (T, {wanted}), not {words.shape}")
