@@ -6,8 +6,9 @@ The names in `__all__` are the public interface; the submodules are not.
 from .core import Core
 from .delivery.files import write_rtl
 from .emit.header import Header, read_header
-from .formal.proof import Proof, prove
-from .formal.replay import Counterexample
+from .formal.counterexamples import Counterexample
+from .formal.proof import prove
+from .formal.result import Proof
 from .parameters.registers import register_writes
 from .synthesis.ecp5 import Synthesis, synthesize
 

@@ -78,10 +78,14 @@ def _formats(core: Core) -> str:
     top, reach = design.levels - 1, f"no overload within ±{fixed.amplitude}, with the taps below"
     if design.rms:
         reach = f"scale to an rms of {design.rms * 2**fixed.data_frac:.4g} raw, and saturate"
+    biased = f"the core's own word: the accumulator plus {arithmetic.bias} raw"
+    if core.programmable:
+        biased += ", with any taps that can be written"
     rows = [
         ("Input", arithmetic.input, reach),
         ("Tap", core.tap_word, "real and imaginary part alike"),
-        ("Accumulator", arithmetic.accumulator, "with the quantizer's bias; never wraps"),
+        ("Accumulator", design.formats.accumulator, "the model's sum, with the taps below"),
+        ("Biased accumulator", arithmetic.accumulator, f"{biased}; never wraps"),
         ("Residue", arithmetic.residue, f"rounded `{fixed.rounding}`, then clamped"),
         ("Code", f"u{arithmetic.code_bits}", f"k from 0 to {top} stands for level 2k - {top}"),
     ]

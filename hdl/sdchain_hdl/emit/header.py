@@ -1,10 +1,13 @@
 """The line by which a Verilog file says which core it is."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from sdchain import InputError
 from sdchain_hdl.parameters.record import Parameters
+
+AnyCore = TypeVar("AnyCore", bound=Parameters)
 
 VERSION = 2
 _LINE = re.compile(r"^// sdchain-rtl version=(\d{1,9})\b(.*)$", re.MULTILINE)
@@ -61,3 +64,21 @@ def read_header(verilog: str) -> Header | None:
         )
     except (KeyError, ValueError):
         raise InputError(f"the Verilog header is damaged: {line[0].strip()}") from None
+
+
+def as_generated(core: AnyCore, header: Header) -> AnyCore:
+    """`core` with the name and options that the header records.
+
+    An option that the caller changed from its default must agree with the header.
+    """
+    default = Parameters(core.design)
+    if core.design.subarray and header.design == default.tile().design.fingerprint:
+        core = core.tile()
+    keys = "arch", "interleave", "programmable", "free_running", "reset"
+    options = {key: getattr(header, key) for key in keys}
+    for key, value in options.items():
+        if getattr(core, key) not in (value, getattr(default, key)):
+            raise InputError(
+                f"{key}: {header.name} was generated with {value}, not {getattr(core, key)}"
+            )
+    return replace(core, name=header.name, order=header.order, **options)

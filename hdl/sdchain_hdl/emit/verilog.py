@@ -68,7 +68,9 @@ def _preamble(core: Parameters) -> list[str]:
         "Formats. sB.F is two's complement, B bits, F of them after the point.",
         f"  input        {arithmetic.input!s:8}{drive}",
         f"  tap          {core.tap_word}",
-        f"  accumulator  {arithmetic.accumulator!s:8}plus the quantizer's bias; never wraps",
+        f"  accumulator  {design.formats.accumulator!s:8}the model's sum, with the taps below",
+        f"  biased       {arithmetic.accumulator!s:8}accumulator + {arithmetic.bias} raw, as "
+        "accumulator_i and _q hold it; never wraps",
         f"  residue      {arithmetic.residue!s:8}rounded {fixed.rounding}, then clamped",
         f"  code         u{arithmetic.code_bits:<7}k stands for level 2k - {design.levels - 1}",
         "",

@@ -3,51 +3,30 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any, Literal
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sdchain import InputError, ToolError
+from sdchain.system.files import OutputFolder, StrPath
 from sdchain.system.progress import Progress, no_progress
+from sdchain.system.text import read_document
 from sdchain_hdl.core import Core
+from sdchain_hdl.emit.header import as_generated, read_header
 from sdchain_hdl.toolchain import Workspace, require_synth, workspace
 
 from .chain import prove_chain
 from .contract import cannot_overload, prove_quantizer
+from .counterexamples import overload, wrong_code
 from .handshakes import prove_handshakes
 from .loop import prove_loop
 from .netlist import Netlist, UnprovedError, read_netlists
 from .ports import prove_hold_rule
 from .queue import prove_queue
-from .replay import Counterexample, overload, wrong_code
+from .result import Proof
 
-Status = Literal["proved", "failed", "unknown"]
-Claim = Literal["proved", "failed", "unknown", "not claimed"]
 DEFAULT_TIMEOUT = 600.0
-
-
-@dataclass(frozen=True, kw_only=True)
-class Proof:
-    """The status of each property. `no_overload` is for input words within ±`amplitude`.
-
-    Only a `counterexample` makes a property "failed". `reason` names the step that did not go
-    through. `limits` lists what "proved" leaves out for this core. A tuned design has no
-    `amplitude`, and a free-running chain no hold rule, so those are "not claimed".
-    """
-
-    amplitude: int | None
-    no_overload: Claim
-    hold_rule: Claim
-    codes: Status = "unknown"
-    reason: str | None = None
-    limits: tuple[str, ...] = ()
-    counterexample: Counterexample | None = None
-
-    @property
-    def status(self) -> Status:
-        each = {self.codes, self.no_overload, self.hold_rule}
-        return "failed" if "failed" in each else "unknown" if "unknown" in each else "proved"
 
 
 def _amplitude(core: Core, asked: int | None) -> int | None:
@@ -74,7 +53,7 @@ def _prove_codes(
     return (f"vectors of more than {longest:,} antennas",) if longest else ()
 
 
-def _establish(
+def _prove_properties(
     space: Workspace, core: Core, amplitude: int | None, progress: Progress, found: dict[str, Any]
 ) -> None:
     """Fill in the fields of a `Proof`, which stay as they are if the time runs out."""
@@ -109,21 +88,30 @@ def _establish(
             )
 
 
-def prove(
-    core: Core,
-    *,
-    amplitude: int | None = None,
-    verilog: str | None = None,
-    timeout: float | None = DEFAULT_TIMEOUT,
-    progress: Progress = no_progress,
-) -> Proof:
-    """Prove that the core's Verilog gives the right codes, never overloads, and holds its output.
+def _read_dut(core: Core, path: StrPath) -> tuple[Core, str]:
+    """The core that a generated Verilog file's header describes, and the file's text."""
+    verilog = read_document(Path(path))
+    if not (header := read_header(verilog)):
+        raise InputError(
+            f"{path}: has no sdchain-rtl header, and proofs follow the structure of sdchain's own "
+            "cores; check other RTL with `sdchain cosim --dut`"
+        )
+    return as_generated(core, header), verilog
 
-    All three hold for all time after a reset, under any stalls and further resets. Only the second
-    bounds the input, to ±`amplitude`: a raw word, by default the design's. `verilog` is a stored or
-    edited text to take in place of the core's own. After `timeout` seconds, what is still open is
-    "unknown". A programmable core raises `InputError`, and a missing `synth` extra `ToolError`.
-    """
+
+def _prove(
+    core: Core,
+    amplitude: int | None,
+    verilog: str | None,
+    dut: StrPath | None,
+    timeout: float | None,
+    progress: Progress,
+) -> Proof:
+    """`prove`, without the result files."""
+    if dut is not None:
+        if verilog is not None:
+            raise InputError("give the Verilog either as text in `verilog` or as the file `dut`")
+        core, verilog = _read_dut(core, dut)
     if core.programmable:
         raise InputError(
             "proofs cover the cores with fixed taps; check a programmable one with `sdchain cosim`"
@@ -139,11 +127,55 @@ def prove(
     with workspace(timeout) as space:
         space.write("core.v", text)
         try:
-            _establish(space, core, amplitude, progress, found)
+            _prove_properties(space, core, amplitude, progress, found)
         except ToolError as error:
             if not space.deadline.passed:
                 if verilog is not None and (cause := re.search(r".*ERROR: .*", str(error))):
                     raise InputError(f"Yosys cannot read the Verilog: {cause[0].strip()}") from None
                 raise
             found.setdefault("reason", f"the time limit of {timeout:g} s passed")
-    return Proof(amplitude=amplitude, **found)
+    return Proof(
+        design=core.design.fingerprint,
+        arch=core.arch,
+        interleave=core.interleave,
+        amplitude=amplitude,
+        **found,
+    )
+
+
+def prove(
+    core: Core,
+    *,
+    amplitude: int | None = None,
+    verilog: str | None = None,
+    dut: StrPath | None = None,
+    output: StrPath | None = None,
+    force: bool = False,
+    timeout: float | None = DEFAULT_TIMEOUT,
+    progress: Progress = no_progress,
+) -> Proof:
+    """Prove that the core's Verilog gives the right codes, never overloads, and holds its output.
+
+    All three properties hold for all time after a reset, under any stalls and further resets. Only
+    the second bounds the input, to ±`amplitude`: a raw word, by default the design's. Whatever is
+    still open after `timeout` seconds is "unknown". The result is true only if it is "proved".
+
+    To prove stored or edited Verilog, give the file as `dut`, whose header then sets the core's
+    options, or give the text as `verilog`, which must have the options of `core`.
+
+    The folder `output` receives proof.json and proof-junit.xml, and an earlier run's are removed
+    first. Without `force`, no file that sdchain did not write is replaced.
+
+    A programmable core raises `InputError`, and a missing `synth` extra raises `ToolError`.
+    """
+    if output is None:
+        return _prove(core, amplitude, verilog, dut, timeout, progress)
+    with OutputFolder(output, inputs=[] if dut is None else [dut], force=force) as folder:
+        Proof.FILES.clear(folder)
+        try:
+            proof = _prove(core, amplitude, verilog, dut, timeout, progress)
+        except (InputError, ToolError) as error:
+            Proof.FILES.write_error(folder, error)
+            raise
+        Proof.FILES.write(folder, proof)
+    return proof

@@ -58,7 +58,7 @@ def test_the_preamble_lists_the_taps_and_the_formats():
         ("2", "44", "105"),
         ("4", "0", "-49"),
     ]
-    assert re.findall(r"s\d+\.\d+", preamble) == ["s12.8", "s10.8", "s22.16", "s9.8"]
+    assert re.findall(r"s\d+\.\d+", preamble) == ["s12.8", "s10.8", "s21.16", "s22.16", "s9.8"]
 
 
 def test_the_same_bytes_from_any_folder_whatever_yosys_is_installed(tmp_path):

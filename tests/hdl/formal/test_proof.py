@@ -1,4 +1,6 @@
+import json
 import re
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -32,8 +34,9 @@ TILES = planar_design((4, 6), subarray=(2, 3))
 def test_all_is_proved(core, limit):
     proof = prove(core)
     assert (proof.status, proof.codes, proof.no_overload, proof.hold_rule) == ("proved",) * 4
+    assert proof
     assert (proof.amplitude, proof.reason) == (core.design.fixed.amplitude, None)
-    assert [limit in text for text in proof.limits] == [True] * bool(limit)
+    assert [limit in text for text in proof.limits] == ([True] if limit else [])
 
 
 @pytest.mark.parametrize("core", [CORE, Core(planar_design(), interleave=3)], ids=["1D", "2D"])
@@ -58,6 +61,7 @@ def test_a_timeout_is_unknown():
     proof = prove(CORE, timeout=1e-3)
     assert (proof.status, proof.codes, proof.no_overload, proof.hold_rule) == ("unknown",) * 4
     assert "time limit" in proof.reason
+    assert not proof
 
 
 def changed(core, pattern, replacement):
@@ -89,6 +93,33 @@ def test_wrong_arithmetic_fails_with_one_vector(core, fault):
     model, place = modulate_fixed(core.design, found.words), (0, *found.antenna)
     assert len(found.words) == 1
     assert found.verilog != found.model == (*model.codes[place], model.overload[place])
+
+
+def junit_outcomes(folder):
+    cases = ElementTree.parse(folder / "proof-junit.xml").iter("testcase")
+    return {case.get("name"): case[0].tag if len(case) else "passed" for case in cases}
+
+
+def test_asserting_the_proof_of_a_faulty_file_fails(tmp_path):
+    (tmp_path / "faulty.v").write_text(FAULTS["a tap one LSB off"](CHAIN))
+    proof = prove(Core(CHAIN.design), dut=tmp_path / "faulty.v", output=tmp_path)
+    with pytest.raises(AssertionError):
+        assert proof
+    assert str(proof).endswith("Result       FAILED")
+    stored = json.loads((tmp_path / "proof.json").read_text())
+    assert (stored["passed"], stored["status"], stored["arch"]) == (False, "failed", "chain")
+    assert stored["counterexample"]["words"] == proof.counterexample.words.tolist()
+    outcomes = {"codes": "failure", "no_overload": "error", "hold_rule": "skipped"}
+    assert junit_outcomes(tmp_path) == outcomes
+
+
+def test_an_earlier_pass_does_not_outlive_a_run_that_raises(tmp_path):
+    assert prove(CORE, output=tmp_path)
+    assert list(junit_outcomes(tmp_path).values()) == ["passed"] * 3
+    with pytest.raises(InputError, match="either as text"):
+        prove(CORE, verilog="", dut="core.v", output=tmp_path)
+    assert not (tmp_path / "proof.json").exists()
+    assert list(junit_outcomes(tmp_path).values()) == ["error"]
 
 
 def test_a_filter_that_is_not_emptied_fails_with_several_vectors():

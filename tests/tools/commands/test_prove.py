@@ -27,6 +27,30 @@ def test_a_counterexample_exits_1_and_overloads_the_model(cli, design):
     assert "at antenna" in cli("prove", "d.json", "--amplitude", 1000).stdout
 
 
+def test_the_result_files_are_written_and_a_bad_design_clears_them(cli):
+    done = cli("prove", "d.json", "-o", "out", "--json")
+    assert Path("out/proof.json").read_text() == done.stdout
+    assert sorted(file.name for file in Path("out").glob("proof*")) == [
+        "proof-junit.xml",
+        "proof.json",
+    ]
+    released_keys = (
+        "format version status design arch interleave amplitude no_overload hold_rule codes "
+        "reason limits counterexample"
+    )
+    assert set(done.json) == {"passed", *released_keys.split()}
+    assert cli("prove", "missing.json", "-o", "out").status == 2
+    assert not list(Path("out").glob("proof*"))
+
+
+def test_a_users_file_is_replaced_only_by_force(cli):
+    Path("proof.json").write_text("mine")
+    command = "prove", "d.json", "-o", ".", "--timeout", 0.001
+    assert (cli(*command).status, Path("proof.json").read_text()) == (2, "mine")
+    assert cli(*command, "--force").status == 1
+    assert '"status": "unknown"' in Path("proof.json").read_text()
+
+
 def test_unknown_is_not_a_pass(cli):
     done = cli("prove", "d.json", "--timeout", 0.001)
     assert (done.status, "UNKNOWN" in done.stdout) == (1, True)

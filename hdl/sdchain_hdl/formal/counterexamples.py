@@ -11,7 +11,7 @@ from sdchain import Design, ToolError, modulate_fixed
 from sdchain_hdl.parameters.record import Parameters
 from sdchain_hdl.toolchain import Workspace
 
-from .steering import first_overload, overloading_vector
+from .overload_search import first_overload, overloading_vector
 
 Words = NDArray[np.int64]
 _FIRST_SAMPLES, _MOST_SAMPLES = 1 << 9, 1 << 17
