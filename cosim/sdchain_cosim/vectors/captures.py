@@ -1,4 +1,9 @@
-"""The text of a dump as named columns of cells, none of which is parsed here."""
+"""Splits a dump from a simulator or a logic analyser into named columns of text cells.
+
+Lines, delimiters and cells come from `sdchain.io.tables`. This module adds what is particular to
+dumps: cells that are HDL values, and the headers of Vivado ILA and SignalTap exports. The cells are
+parsed later, once each column's radix is known.
+"""
 
 import re
 from collections.abc import Callable, Iterator
@@ -9,21 +14,28 @@ from pathlib import Path
 from sdchain import InputError
 from sdchain.io.memories.reader import Memory, memory_syntax
 from sdchain.io.tables.cells import split
-from sdchain.io.tables.dialects import Line, content
+from sdchain.io.tables.dialects import HEAD_LINES, Line, content_lines, delimiters_in
 from sdchain.io.words import RADIXES
 from sdchain.system.text import read_lines
 
 Row = tuple[int, list[str]]
 
-_HEAD_LINES = 200
+# In order of preference. A comma is never a decimal mark, and | also occurs in Quartus's names.
+_DELIMITERS = ";,\t|"
+# A number, a time with its unit, or a word in any radix, which may have X and Z digits.
 _VALUE = re.compile(r"[-+]?[0-9][\w.,:'+-]*( [munpf]?s)?|'?[0-9a-fhxzu_]+", re.IGNORECASE)
+# The space between a time and its unit, as in `10 ns`.
 _UNIT = re.compile(r"(?<=[0-9]) +(?=[munpf]?s\b)")
 _VHDL_LITERAL = re.compile(r'\b[xX]"(\w+)"')
 
 
 @dataclass(frozen=True)
 class Capture:
-    """`rows` runs through the file afresh. `radixes` has the name of each column's stated radix."""
+    """A dump as `width` columns of text.
+
+    Each call of `rows` reads the file again, and yields line numbers with their cells. `radixes`
+    has the name of the radix that the file states for each column, or "".
+    """
 
     path: Path
     rows: Callable[[], Iterator[Row]]
@@ -33,7 +45,7 @@ class Capture:
 
     @property
     def has_gaps(self) -> bool:
-        """SignalTap marks the start of a capture, and each gap in it, with a row of X."""
+        """Whether this is a SignalTap export, which marks its start and gaps with a row of X."""
         return any(name.lower().startswith("time unit") for name in self.header or ())
 
     def error(self, line: int, reason: str) -> InputError:
@@ -41,9 +53,13 @@ class Capture:
 
 
 def open_capture(path: Path, is_name: Callable[[str], bool], *, table: bool) -> Capture | None:
-    """A memory file as one column, or a table, which `table` insists on. None if it is empty."""
-    head = [text for _, text in islice(read_lines(path), _HEAD_LINES)]
-    lines = list(islice(content(path), _HEAD_LINES))
+    """Open a memory file as one column, or a table as several. Returns None if it is empty.
+
+    `is_name` tells whether a cell names a known column. With `table`, the file is read as a table
+    even if it looks like a memory file.
+    """
+    head = [text for _, text in islice(read_lines(path), HEAD_LINES)]
+    lines = list(islice(content_lines(path), HEAD_LINES))
     if not lines:
         if any(re.match(r"# +[0-9]", text) for text in head):
             raise InputError(f"{path}: every line is a comment; remove a transcript's leading #")
@@ -59,10 +75,13 @@ def _memory(memory: Memory) -> Capture | None:
         return ((word.line, [word.text]) for word in memory.words())
 
     first = next(memory.words(), None)
-    return first and Capture(memory.path, rows, 1, None, [str(first.radix or "")])
+    if first is None:
+        return None
+    return Capture(memory.path, rows, 1, None, [str(first.radix or "")])
 
 
 def _cells(text: str, delimiter: str) -> list[str]:
+    """Split a line, keeping `10 ns` as one cell and rewriting VHDL's x"AB" as 'hAB."""
     if '"' in text:
         text = _VHDL_LITERAL.sub(r"'h\1", text)
     if delimiter == " ":
@@ -71,11 +90,11 @@ def _cells(text: str, delimiter: str) -> list[str]:
 
 
 def _delimiter(text: str) -> str:
-    return next((mark for mark in ";,\t|" if mark in text.strip(" \t")), " ")
+    return delimiters_in([text.strip(" \t")], _DELIMITERS)[0]
 
 
 def _row_text(line: Line, delimiter: str, width: int) -> str:
-    """A # or a % starts no comment if the row needs what follows it to have its `width`."""
+    """The text of a row. A # or % is data, not a comment, if the row needs it to fill `width`."""
     if line.text == line.whole or delimiter == " ":
         return line.text
     cut, whole = (len(_cells(text, delimiter)) for text in (line.text, line.whole))
@@ -83,21 +102,26 @@ def _row_text(line: Line, delimiter: str, width: int) -> str:
 
 
 def _radixes(cells: list[str]) -> list[str] | None:
-    """The second line of a Vivado ILA export."""
+    """The radix names, if these cells are the second line of a Vivado ILA export."""
     names = [cell.removeprefix("Radix - ").lower() for cell in cells]
-    stated = cells[0].startswith("Radix - ") or all(n in RADIXES and n[2:] for n in names)
-    return names if stated else None
+    # Short names such as "b" and "16" are more likely to be values.
+    all_radixes = all(name in RADIXES and len(name) > 2 for name in names)
+    return names if cells[0].startswith("Radix - ") or all_radixes else None
 
 
 def _group_radixes(groups: list[Line], header: list[str]) -> list[str]:
-    """SignalTap lists each bus as `name =, bit, bit, ..., radix`."""
+    """Each column's radix from SignalTap's groups, listed as `name =, bit, bit, ..., radix`."""
     found = (re.fullmatch(r"(.*?) *=,.*[, ](\w+)[, ]*", line.text.lower()) for line in groups)
     stated = {group[1]: group[2] for group in found if group and group[2] in RADIXES}
     return [stated.get(name.lower(), "") for name in header]
 
 
 def _table(path: Path, lines: list[Line], is_name: Callable[[str], bool]) -> Capture | None:
-    """The rows start at the first line of values that has a header, or else has only values."""
+    """Find the header and the first row of a table. Returns None if it has only a header.
+
+    The first row is the first line that has only values, or that has some values and a header above
+    it. In a SignalTap export, the search starts at the line `Data:`.
+    """
     above: list[Line] = []
     data = next((at for at, line in enumerate(lines[:-1]) if line.text.strip() == "Data:"), 0)
     for line in lines[data:]:
@@ -111,8 +135,10 @@ def _table(path: Path, lines: list[Line], is_name: Callable[[str], bool]) -> Cap
         if values and _radixes(cells):
             values = [False]
         radixes = _radixes(_cells(above[-1].text, delimiter) or [""]) if above else None
-        titles = [line.comment_above, *(title.text for title in above[: -1 if radixes else None])]
-        header = _header(titles, delimiter, len(cells), is_name, sure=all(values) or bool(radixes))
+        titles = above[:-1] if radixes else above
+        title = titles[-1].text if titles else ""
+        is_row = all(values) or bool(radixes)
+        header = _header(title, line.comment_above, delimiter, len(cells), is_name, is_row=is_row)
         if any(values) and (header or all(values)):
             break
         above.append(line)
@@ -124,10 +150,11 @@ def _table(path: Path, lines: list[Line], is_name: Callable[[str], bool]) -> Cap
             f"{path}: has no header and no row of plain values; name the columns in a first line, "
             "and choose them with --column ROLE=NAME. Waveform and binary files are not read"
         )
-    start, width = line.number, len(header or cells)
+    start = line.number
+    width = len(header or cells)
 
     def rows() -> Iterator[Row]:
-        for line in content(path):
+        for line in content_lines(path):
             if line.number >= start:
                 cells = _cells(_row_text(line, delimiter, width), delimiter)
                 if len(cells) > width:
@@ -142,18 +169,23 @@ def _table(path: Path, lines: list[Line], is_name: Callable[[str], bool]) -> Cap
 
 
 def _header(
-    titles: list[str], delimiter: str, width: int, is_name: Callable[[str], bool], *, sure: bool
+    title: str,
+    comment: str,
+    delimiter: str,
+    width: int,
+    is_name: Callable[[str], bool],
+    *,
+    is_row: bool,
 ) -> list[str] | None:
-    """The names in the last title, or in the comment that comes first, above `width` cells.
+    """The column names in the `title` line, or else the `comment`, above a line of `width` cells.
 
-    Above a row that is `sure` to be one, names need not be known.
+    One of the names must be known, unless they are in the title and the line surely `is_row`.
     """
-    comment, title = titles[0].rpartition(": ")[2], titles[-1] if titles[1:] else ""
-    for text in filter(None, (title, comment)):
+    for text in filter(None, (title, comment.rpartition(": ")[2])):
         for mark in (delimiter, _delimiter(text)):
-            # Lines lose a closing bracket, as they would around a pasted array.
+            # `content_lines` strips a line's last bracket, which here belongs to `tdata[15:0]`.
             names = [n + "]" * (n.count("[") - n.count("]")) for n in _cells(text, mark)]
             fits = len(names) == width or (len(names) > width > 1 and mark != " ")
-            if fits and (any(map(is_name, names)) or (sure and text is title and width > 1)):
+            if fits and (any(map(is_name, names)) or (is_row and text is title and width > 1)):
                 return names
     return None

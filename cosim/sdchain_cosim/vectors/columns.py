@@ -1,4 +1,4 @@
-"""Which column of a dump carries each port."""
+"""Finds which columns of a dump hold each role: the data, the flags, the handshake and so on."""
 
 import re
 from collections import defaultdict
@@ -9,7 +9,7 @@ from sdchain import InputError
 
 from .captures import Capture
 
-# Each role, and the column names that are taken for it without being told.
+# Each role, and a pattern for the column names that get it when the user chooses none.
 _NAMES = {
     "data": "data|tdata|m_axis_tdata|out_data",
     "code_i": "code_i|i_code|i",
@@ -26,44 +26,57 @@ _NAMES = {
     "clock_enable": "clock_enable",
 }
 ROLES = tuple(_NAMES)
+# A dump must give its values in exactly one of these forms.
 _FORMS = {"data"}, {"code_i", "code_q"}, {"level_i", "level_q"}
 VALUE_ROLES = {role for form in _FORMS for role in form}
+# The roles of two to four columns that have no header.
 _UNNAMED = "code_i", "code_q", "overload", "last"
+# The bit range at the end of a name: [3], [15:0] or [15..0].
 _RANGE = re.compile(r"\s*\[(\d{1,6})(?:(?::|\.\.)(\d{1,6}))?\]$")
+# The width assumed for a column whose name has no bit range, and which so holds the whole bus.
+_ALL_BITS = 1 << 30
 
 
 class Part(NamedTuple):
-    """A column that holds a port's bits from `low` on; `bits` of them, if its name says so."""
+    """The column at position `at`, which holds a port's bits from bit `low` upwards.
+
+    `bits` is their number, if the column's name has a bit range.
+    """
 
     at: int
     low: int = 0
     bits: int | None = None
 
 
-def role_of(name: str) -> str | None:
-    """The role that a column's name suggests, whatever its hierarchy and bit range."""
+def port_role(name: str) -> str | None:
+    """The role that a column's name suggests. Its hierarchy and bit range are ignored."""
     bare = re.split(r"[./|:]", _RANGE.sub("", name.strip()))[-1].strip().lower().replace(" ", "_")
     return next((role for role, names in _NAMES.items() if re.fullmatch(names, bare)), None)
 
 
 def mapped_columns(capture: Capture, ports: Mapping[str, str]) -> dict[str, str]:
-    """For each role, the bus that is named after its port, whatever its hierarchy and case."""
+    """For each role in a port map, the name of the bus in the dump that matches its port."""
     buses = list(_buses(capture.header or []))
     found = ((role, bus) for role, port in ports.items() for bus in buses if is_port(bus, port))
     return dict(found)
 
 
 def is_port(name: str, port: str) -> bool:
+    """Whether a column's name ends in the port's, ignoring case, bit range and separator style."""
     ending = re.escape(port.lower()).replace(r"\.", "[./|:]")
     return bool(re.search(rf"(^|[./|:]){ending}$", _RANGE.sub("", name.strip()).lower()))
 
 
 def names_of(capture: Capture) -> list[str]:
+    """The names of the columns, which are `column 1`, `column 2`, ... if there is no header."""
     return capture.header or [f"column {at + 1}" for at in range(capture.width)]
 
 
 def find_roles(capture: Capture, chosen: Mapping[str, str]) -> dict[str, list[Part]]:
-    """The columns of each role: those `chosen`, and then those that names or places suggest."""
+    """The columns of each role. `chosen` maps roles to the user's column names or numbers.
+
+    The other roles are guessed from the names, or from the positions if there is no header.
+    """
     names, buses = names_of(capture), _buses(names_of(capture))
     listed = f"the columns are {', '.join(names[:40])}"
     columns = {str(at + 1): [_part(at, name)._replace(low=0)] for at, name in enumerate(names)}
@@ -74,11 +87,12 @@ def find_roles(capture: Capture, chosen: Mapping[str, str]) -> dict[str, list[Pa
         if name not in columns and name != "none":
             raise InputError(f"{capture.path}: has no column {name!r}; {listed}")
     places = {role: columns[name] for role, name in chosen.items() if name in columns}
-    guesses = [(role_of(name), parts) for name, parts in buses.items()]
+    guesses = [(port_role(name), parts) for name, parts in buses.items()]
     if not capture.header and not chosen and capture.width <= len(_UNNAMED):
         roles = _UNNAMED[: capture.width] if capture.width > 1 else ["data"]
         guesses = [(role, [Part(at)]) for at, role in enumerate(roles)]
-    settled, taken = set(chosen), {part.at for parts in places.values() for part in parts}
+    settled = set(chosen)
+    taken = {part.at for parts in places.values() for part in parts}
     for form in (form for form in _FORMS if form & places.keys()):
         settled |= VALUE_ROLES - form
     for guess, parts in guesses:
@@ -103,17 +117,20 @@ def _part(at: int, name: str) -> Part:
 
 
 def _buses(names: list[str]) -> dict[str, list[Part]]:
-    """Each bus in the fewest columns that hold its bits from 0 on: whole, in slices or in bits."""
+    """Group the columns into buses, which a dump may show whole, in slices or bit by bit.
+
+    Each bus gets the fewest columns that hold all its bits from 0. A bus with a gap is left out.
+    """
     found: defaultdict[str, list[Part]] = defaultdict(list)
     for at, name in enumerate(names):
         found[_RANGE.sub("", name)].append(_part(at, name))
     buses = {}
     for name, parts in found.items():
         kept, reach = list[Part](), 0
-        for part in sorted(parts, key=lambda part: (part.low, -(part.bits or 1 << 30))):
+        for part in sorted(parts, key=lambda part: (part.low, -(part.bits or _ALL_BITS))):
             if part.low == reach:
                 kept.append(part)
-                reach += part.bits or 1 << 30
+                reach += part.bits or _ALL_BITS
         if kept and all(part.low < reach for part in parts):
             buses[name] = kept
     return buses

@@ -1,7 +1,7 @@
-"""A dump from a simulator or a logic analyser, and whether to trust how it was read.
+"""Opens a dump from a simulator or a logic analyser, and checks that it was read correctly.
 
-A wrong code is the core's fault, but a value that no port could carry is the reading's, and so is
-an `InputError` that names the flag.
+A wrong code is a fault of the core. A value that the port could never carry more likely means a
+wrong radix or column, so it raises an `InputError` that names the flag to pass.
 """
 
 import re
@@ -12,21 +12,23 @@ from typing import get_args
 from sdchain import InputError
 
 from .captures import open_capture
-from .columns import is_port, role_of
+from .columns import is_port, port_role
 from .outputs import Outputs
 from .readings import Radix, Reading
 
+# Names that suggest that an unused column is a handshake signal.
 _GATE_HINTS = {
     "valid": "valid|vld|strobe|(?<![a-z])(en|enable|ce|stb)(?![a-z])",
     "ready": "ready|rdy",
 }
+# Names of the core's input ports, such as s_axis_tvalid, which do not qualify its output.
 _INPUT_SIDE = re.compile(r"(^|[./|:_])(s\d*|i|in|din)_", re.IGNORECASE)
 
 
 def open_dump(
     path: Path, outputs: Outputs, *, columns: Mapping[str, str], radix: Radix | None, skip: int
 ) -> Reading | None:
-    """A file of words or a table, after its first `skip` words or rows. None if it is empty."""
+    """Open a file of words or a table, skipping its first `skip` rows. Returns None if empty."""
     if radix not in (None, *get_args(Radix)):
         raise InputError(f"radix: must be one of {', '.join(get_args(Radix))}, not {radix!r}")
     if type(skip) is not int or skip < 0:
@@ -35,7 +37,7 @@ def open_dump(
 
     def is_name(name: str) -> bool:
         mapped = any(is_port(name, port) for port in outputs.names.values())
-        return name in named or name.partition("[")[0] in named or mapped or bool(role_of(name))
+        return name in named or name.partition("[")[0] in named or mapped or bool(port_role(name))
 
     if (capture := open_capture(path, is_name, table=bool(columns))) is None:
         return None
@@ -56,7 +58,7 @@ def open_dump(
 
 
 def doubts(reading: Reading) -> Iterator[str]:
-    """Reasons why a failure may be the reading's and not the core's, each with its remedy."""
+    """Yield reasons why a failure may come from misreading the dump, each with its remedy."""
     if reading.lengths:
         yield from _doubts_of_words(reading)
     if "valid" in reading.buses and not reading.capture.has_gaps:
@@ -77,17 +79,20 @@ def doubts(reading: Reading) -> Iterator[str]:
 
 
 def _doubts_of_words(reading: Reading) -> Iterator[str]:
+    """The doubts that apply to a file with one bare word on each line."""
     lengths, bits = reading.lengths, reading.sample_bits
     if reading.packs_as_we_do and max(lengths) <= 2 and not reading.radix:
         yield (
             "its words are a byte wide, and a sample is two; pass --column code_i=1 --column "
             "code_q=2 for a pair of codes to a line, or --radix hex if they are whole samples"
         )
-    if len({*lengths[1:]}) == 1 < len({*lengths}) and not reading.radix:
+    only_first_differs = len(set(lengths[1:])) == 1 and lengths[0] != lengths[1]
+    if only_first_differs and not reading.radix:
         yield (
             "its first word alone has another width; pass --skip 1 if it is a title or a "
             "count, or --radix hex if it is a sample"
         )
+    # A sample is 16 bits, or 18 with its two flags, which five hex digits round up to 20.
     words = map(reading.buses["data"].known, reading.capture.rows())
     if bits > 20 and not any(word is None or word >> 16 for word in words):
         yield "no word has a flag; pass --column data=1 if they are only the data"

@@ -1,1 +1,1 @@
-"""Taps, signals and results as files: the one layer through which users' numbers are read."""
+"""Reads users' taps, signals and channels from files, and writes codes and memory files."""

@@ -14,7 +14,7 @@ from .arrays import recordings
 from .arrays.matlab import HEADER_BYTES, LEVEL4, open_level4, open_level5
 from .arrays.matlab_hdf5 import open_hdf5
 from .arrays.numpy_files import open_npy, open_npz
-from .arrays.stored import Stored, choose
+from .arrays.stored import StoredArray, choose_variable
 from .memories.reader import Memory, memory_syntax
 from .tables.listings import listings
 
@@ -24,7 +24,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 def open_source(
     path: Path, *, variable: str | None, limit: int, files: ExitStack, words: bool = False
-) -> Stored | Memory | Literal["table"]:
+) -> StoredArray | Memory | Literal["table"]:
     """An array of at most `limit` values, a memory file, or word that the file is a text table.
 
     With `words`, text of no other kind is a memory file of bare words.
@@ -50,8 +50,10 @@ def open_source(
         is_npy, size = head.startswith(b"\x93NUMPY"), path.stat().st_size
         source = open_npy(str(path), file, size, limit) if is_npy else _text(path, head, words)
     if source == "table" and (found := listings(path)):
-        name, listing = choose(path, found, variable)
-        return Stored.of(f"{path}: variable {name}" if name else str(path), listing(), kind="text")
+        name, listing = choose_variable(path, found, variable)
+        return StoredArray.of(
+            f"{path}: variable {name}" if name else str(path), listing(), kind="text"
+        )
     if variable is not None:
         raise InputError(f"{path}: has no variables; leave out --variable")
     return source
@@ -79,7 +81,7 @@ def read_array(
             source = open_source(path, variable=variable, limit=limit, files=files)
         except InputError as error:
             raise InputError(str(error).replace("--variable", flag)) from None
-        if not isinstance(source, Stored):
+        if not isinstance(source, StoredArray):
             raise InputError(f"{path}: is text; save the array as .mat, .npy or .npz")
         return source.load(), source.source
 

@@ -1,4 +1,4 @@
-"""How words are spelled in memory files, listings and dumps."""
+"""Radix names, Verilog literals and two's complement, for memory files, listings and dumps."""
 
 import re
 
@@ -19,4 +19,5 @@ def signed(value: int, bits: int) -> int:
 
 
 def digit_bits(radix: int) -> int:
+    """The number of bits that one digit holds, rounded up."""
     return (radix - 1).bit_length()

@@ -176,3 +176,63 @@ def test_too_many_planar_taps(tmp_path):
     matrix[0, 0] = 0
     with pytest.raises(InputError, match="1,599 taps that are not zero; at most 1,088"):
         taps_in(saved(tmp_path, matrix), antennas=(40, 40))
+
+
+@pytest.mark.parametrize(
+    ("taps", "flags", "expected"),
+    [
+        (TAPS, {}, EXPECTED),
+        (TAPS.astype(">c8"), {}, EXPECTED),
+        (TAPS[::-1], {}, {(5 - delay,): tap for (delay,), tap in EXPECTED.items()}),
+        (np.c_[TAPS.real, TAPS.imag], {}, EXPECTED),
+        (np.c_[TAPS.imag, TAPS.real], {"columns": ["im", "re"]}, EXPECTED),
+        (np.r_[1, TAPS], {"ntf": True}, EXPECTED),
+        (np.array([-2, 1]), {}, {(1,): -2, (2,): 1}),
+        (np.array([-24, 4], np.int8), {"coef_frac": 4}, {(1,): -1.5, (2,): 0.25}),
+        (MATRIX, {"antennas": (4, 6)}, PLANAR),
+        (np.asfortranarray(MATRIX), {"antennas": (4, 6)}, PLANAR),
+        (np.stack([MATRIX.real, MATRIX.imag], -1), {"antennas": (4, 6)}, PLANAR),
+        (MATRIX.ravel()[1:], {"antennas": (4, 6), "order": (1, 2)}, PLANAR),
+    ],
+)
+def test_an_array_or_list_is_read_as_its_npy_file_is(tmp_path, taps, flags, expected):
+    for source in (taps, taps.tolist(), tuple(taps.tolist()), saved(tmp_path, taps)):
+        assert taps_in(source, **flags) == expected
+
+
+def test_an_array_gives_the_same_design_as_a_file(tmp_path):
+    options = {"levels": 3, "antennas": 16, "rms": 0.5, "subarray": 8}
+    descriptions = []
+    design = import_taps(TAPS, **options, read_as=descriptions.append)
+    assert design == import_taps(str(saved(tmp_path, TAPS)), **options)
+    assert descriptions == ["the tap array, as columns value"]
+
+
+@pytest.mark.parametrize(
+    ("taps", "flags", "message"),
+    [
+        ([], {}, "is empty"),
+        ([[0.5, 0.25], [0.5]], {}, "not all equally long"),
+        (["0.5"], {}, "holds text"),
+        ([True, False], {}, "holds booleans"),
+        ([0.5, None], {}, "holds Python objects"),
+        ([0.5, np.inf], {}, r"NaN or infinity at index \[1\]"),
+        (np.ma.array([0.5, 0.25], mask=[False, True]), {}, "masked"),
+        (np.zeros((2, 3, 4)), {}, "a list or a matrix"),
+        (np.broadcast_to(0.5, (1 << 40,)), {}, "the limit is"),
+        ([1, -0.5], {}, "--ntf or --no-ntf"),
+        ([-6, 3], {}, "at least 10 levels"),
+        ([0.5], {"variable": "g"}, "has no variables"),
+        ([0.5], {"packing": "real"}, "are for .hex"),
+        ([0.5, 0.25], {"antennas": (4, 4)}, "--order"),
+    ],
+)
+def test_bad_arrays(taps, flags, message):
+    with pytest.raises(InputError, match=f"the tap array: .*{message}"):
+        taps_in(taps, **flags)
+
+
+@pytest.mark.parametrize("taps", [None, 0.5, {1: 0.5}, b"taps.csv"])
+def test_what_is_neither_a_path_nor_an_array_is_refused(taps):
+    with pytest.raises(InputError, match=f"a NumPy array or a list, not {type(taps).__name__}"):
+        taps_in(taps)

@@ -5,7 +5,7 @@ import pytest
 
 from io_support import EXPECTED, TAPS, put, taps_in
 from sdchain import InputError, load_design, load_spec
-from sdchain.io.tables.cells import number
+from sdchain.io.tables.cells import parse_number
 from sdchain.system import text
 from support import make_design
 
@@ -146,7 +146,7 @@ def test_a_mark_that_may_separate_thousands_needs_the_flag(tmp_path, mark, name)
 @pytest.mark.parametrize("cell", ["i", "I0", "j12", "1+2", "1i+2", "--1", "1e", "0x10", "1 2i"])
 def test_what_is_not_a_number(cell):
     with pytest.raises(ValueError, match=r"."):
-        number(cell)
+        parse_number(cell)
 
 
 def test_an_endless_line_is_refused(tmp_path, monkeypatch):

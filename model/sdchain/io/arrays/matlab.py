@@ -21,12 +21,12 @@ import numpy as np
 from .stored import (
     CHUNK_BYTES,
     Plane,
-    Stored,
+    StoredArray,
     check_shape,
-    choose,
-    no_numbers,
+    choose_variable,
+    non_numeric,
+    reporting_damage,
     scratch_file,
-    undamaged,
 )
 
 HEADER_BYTES = 128
@@ -36,26 +36,26 @@ DATA_TYPES |= {12: "i8", 13: "u8"}
 CLASSES = dict(enumerate(["f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"], 6))
 LOGICAL, _COMPLEX = 0x200, 0x800
 _CELL, _STRUCT, _CHAR, _FUNCTION, _OPAQUE = 1, 2, 4, 16, 17
-NEVER_DATA = {"char", "logical", "string", "datetime", "function_handle"}
+NON_NUMERIC_CLASSES = {"char", "logical", "string", "datetime", "function_handle"}
 MAX_DEPTH, MAX_MEMBERS = 8, 1 << 16
 # The type, the sizes, a flag for complex values, and the length of the name, in either byte order.
 LEVEL4 = re.compile(rb"(?s).\0{3}.{8}[\0\1]\0{3}[^\0]\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}[^\0]")
 
 
-def open_level4(path: Path, file: IO[bytes], variable: str | None, limit: int) -> Stored:
+def open_level4(path: Path, file: IO[bytes], variable: str | None, limit: int) -> StoredArray:
     """One variable, which is held in memory."""
     import scipy.io
 
     # A damaged file raises whatever it happens to meet in SciPy.
-    with undamaged(path, ".mat file", Exception), warnings.catch_warnings(action="error"):
+    with reporting_damage(path, ".mat file", Exception), warnings.catch_warnings(action="error"):
         found: dict[str, tuple[int, ...] | None] = {}
         for name, size, kind in scipy.io.whosmat(file):
             plain = None if kind == "sparse" else size
-            found |= no_numbers(name) if kind in NEVER_DATA else {name: plain}
-        name, shape = choose(path, found, variable)
+            found |= non_numeric(name) if kind in NON_NUMERIC_CLASSES else {name: plain}
+        name, shape = choose_variable(path, found, variable)
         source = f"{path}: variable {name}"
         check_shape(source, shape, min(limit, path.stat().st_size))
-        return Stored.of(source, scipy.io.loadmat(file, variable_names=[name])[name])
+        return StoredArray.of(source, scipy.io.loadmat(file, variable_names=[name])[name])
 
 
 class _Matrix(NamedTuple):
@@ -110,7 +110,7 @@ class _Level5:
                 shape, name = self.integers(head), self.field(head)
             elif size:
                 name, _, kind_name = (self.field(head) for _ in range(3))
-                flags = _CHAR if kind_name.decode("latin-1") in NEVER_DATA else flags
+                flags = _CHAR if kind_name.decode("latin-1") in NON_NUMERIC_CLASSES else flags
             place = begin if packed else head.tell()
             yield name.decode("latin-1"), _Matrix(flags, shape, file, place, start, packed)
 
@@ -136,7 +136,7 @@ class _Level5:
         """All that could be data in an array, named as in MATLAB: g, filter.g, s(2).g or c{2}."""
         kind, count = matrix.flags & 0xFF, math.prod(matrix.shape)
         if kind in (_CHAR, _FUNCTION) or matrix.flags & LOGICAL or not count:
-            return {**no_numbers(name)}
+            return {**non_numeric(name)}
         if kind not in (_CELL, _STRUCT) or depth == MAX_DEPTH or count > MAX_MEMBERS:
             return {name: matrix if kind in CLASSES else None}
         _, _, file, start, end, _ = self.unpacked(matrix)
@@ -170,15 +170,17 @@ class _Level5:
 
 def open_level5(
     path: Path, file: IO[bytes], variable: str | None, limit: int, files: ExitStack
-) -> Stored:
+) -> StoredArray:
     """One variable, read where it lies or, if compressed, from a temporary file."""
     reader = _Level5(path, "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">", files)
-    with undamaged(path, ".mat file", EOFError, ValueError, IndexError, struct.error, zlib.error):
+    with reporting_damage(
+        path, ".mat file", EOFError, ValueError, IndexError, struct.error, zlib.error
+    ):
         found: dict[str, _Matrix | None] = {}
         for name, matrix in reader.elements(file, HEADER_BYTES, path.stat().st_size):
             found |= reader.variables(name, matrix, 0) if name else {}  # else the objects' data
-        name, matrix = choose(path, found, variable)
+        name, matrix = choose_variable(path, found, variable)
         source = f"{path}: variable {name}"
         check_shape(source, matrix.shape, limit)
         planes, declared = list(reader.planes(matrix)), CLASSES[matrix.flags & 0xFF]
-    return Stored(source, matrix.shape, planes, column_major=True, declared=declared)
+    return StoredArray(source, matrix.shape, planes, column_major=True, declared=declared)

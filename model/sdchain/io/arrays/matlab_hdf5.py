@@ -10,16 +10,16 @@ import numpy as np
 
 from sdchain.system.errors import InputError
 
-from .matlab import MAX_DEPTH, MAX_MEMBERS, NEVER_DATA
+from .matlab import MAX_DEPTH, MAX_MEMBERS, NON_NUMERIC_CLASSES
 from .stored import (
     CHUNK_BYTES,
     Plane,
-    Stored,
+    StoredArray,
     check_shape,
-    choose,
-    no_numbers,
+    choose_variable,
+    non_numeric,
+    reporting_damage,
     scratch_file,
-    undamaged,
 )
 
 _CLASSES = {"", "struct", "cell", "double", "single"}
@@ -28,13 +28,18 @@ _MAX_CHUNK = 1 << 28
 _FAULTS = OSError, KeyError, RuntimeError, ValueError, TypeError
 
 
-def open_hdf5(path: Path, variable: str | None, limit: int, files: ExitStack) -> Stored:
+def open_hdf5(path: Path, variable: str | None, limit: int, files: ExitStack) -> StoredArray:
     """One variable, copied into a temporary file in blocks."""
     import h5py
 
-    with undamaged(path, "v7.3 .mat file", *_FAULTS), h5py.File(path, "r", locking=False) as file:
+    with (
+        reporting_damage(path, "v7.3 .mat file", *_FAULTS),
+        h5py.File(path, "r", locking=False) as file,
+    ):
         found = (_variables(name, node, 0) for name, node in _members(file))
-        name, dataset = choose(path, dict(pair for pairs in found for pair in pairs), variable)
+        name, dataset = choose_variable(
+            path, dict(pair for pairs in found for pair in pairs), variable
+        )
         return _copy(f"{path}: variable {name}", dataset, limit, files)
 
 
@@ -49,8 +54,8 @@ def _members(group: Any) -> Iterator[tuple[str, Any]]:
 def _variables(name: str, node: Any, depth: int) -> Iterator[tuple[str, Any]]:
     kind = node.attrs.get("MATLAB_class", "")
     kind = kind.decode("latin-1") if isinstance(kind, bytes) else str(kind)
-    if kind in NEVER_DATA or node.attrs.get("MATLAB_empty"):
-        yield from no_numbers(name).items()
+    if kind in NON_NUMERIC_CLASSES or node.attrs.get("MATLAB_empty"):
+        yield from non_numeric(name).items()
     elif depth > MAX_DEPTH or kind not in _CLASSES or "MATLAB_sparse" in node.attrs:
         yield name, None
     elif not hasattr(node, "dtype"):
@@ -67,7 +72,7 @@ def _variables(name: str, node: Any, depth: int) -> Iterator[tuple[str, Any]]:
         yield name, node if plain and not (node.external or node.is_virtual) else None
 
 
-def _copy(source: str, dataset: Any, limit: int, files: ExitStack) -> Stored:
+def _copy(source: str, dataset: Any, limit: int, files: ExitStack) -> StoredArray:
     shape = dataset.shape or (1,)
     check_shape(source, shape[::-1], limit)
     if math.prod(dataset.chunks or ()) * dataset.dtype.itemsize > _MAX_CHUNK:
@@ -87,4 +92,4 @@ def _copy(source: str, dataset: Any, limit: int, files: ExitStack) -> Stored:
             parts = np.stack([block[name] for name in names], axis=-1) if names else block
             file.write(parts.astype(dtype, copy=False).tobytes())
     plane = Plane(file, 0, dtype, 2) if names else Plane.of(file, 0, dtype)
-    return Stored(source, shape[::-1], [plane], column_major=True)
+    return StoredArray(source, shape[::-1], [plane], column_major=True)

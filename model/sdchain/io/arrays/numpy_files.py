@@ -20,12 +20,12 @@ from sdchain.system.errors import InputError
 from .stored import (
     CHUNK_BYTES,
     Plane,
-    Stored,
+    StoredArray,
     check_shape,
-    choose,
-    no_numbers,
+    choose_variable,
+    non_numeric,
+    reporting_damage,
     scratch_file,
-    undamaged,
 )
 
 _MAX_HEADER = 10_000
@@ -38,7 +38,10 @@ _BAD_ZIP = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError
 
 def _header(source: str, stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     """The shape, whether the order is Fortran's, and the type."""
-    with undamaged(source, ".npy file", *_BAD_HEADER), warnings.catch_warnings(action="ignore"):
+    with (
+        reporting_damage(source, ".npy file", *_BAD_HEADER),
+        warnings.catch_warnings(action="ignore"),
+    ):
         if npy.read_magic(stream) == (1, 0):
             return npy.read_array_header_1_0(stream)
         if int.from_bytes(stream.read(4), "little") > _MAX_HEADER:
@@ -47,7 +50,7 @@ def _header(source: str, stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.d
         return npy.read_array_header_2_0(stream)
 
 
-def open_npy(source: str, file: IO[bytes], size: int, limit: int) -> Stored:
+def open_npy(source: str, file: IO[bytes], size: int, limit: int) -> StoredArray:
     """The array of a .npy file of `size` bytes, read where it lies."""
     shape, column_major, dtype = _header(source, file)
     if dtype.kind not in "iufc":
@@ -61,14 +64,14 @@ def open_npy(source: str, file: IO[bytes], size: int, limit: int) -> Stored:
         raise InputError(
             f"{source}: has {found - needed:,} bytes after its array; save one array to a file"
         )
-    return Stored(
+    return StoredArray(
         source, tuple(map(int, shape)), [Plane.of(file, file.tell(), dtype)], column_major
     )
 
 
-def open_npz(path: Path, variable: str | None, limit: int, files: ExitStack) -> Stored:
+def open_npz(path: Path, variable: str | None, limit: int, files: ExitStack) -> StoredArray:
     """One array of a .npz file, unpacked into a temporary file once its size is accepted."""
-    with undamaged(path, ".npz file", *_BAD_ZIP), zipfile.ZipFile(path) as archive:
+    with reporting_damage(path, ".npz file", *_BAD_ZIP), zipfile.ZipFile(path) as archive:
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             raise InputError(f"{path}: is a spreadsheet or document; save it as CSV")
         numeric: dict[str, zipfile.ZipInfo | None] = {}
@@ -79,8 +82,8 @@ def open_npz(path: Path, variable: str | None, limit: int, files: ExitStack) -> 
                 raise InputError(f"{path}: is packed in a way that numpy.savez never uses")
             with archive.open(member) as stream:
                 *_, dtype = _header(f"{path}: variable {name}", stream)
-            numeric |= {name: member} if dtype.kind in "iufcOV" else no_numbers(name)
-        name, member = choose(path, numeric, variable)
+            numeric |= {name: member} if dtype.kind in "iufcOV" else non_numeric(name)
+        name, member = choose_variable(path, numeric, variable)
         source = f"{path}: variable {name}"
         with archive.open(member) as stream:
             packed = open_npy(source, stream, member.file_size, limit)

@@ -19,7 +19,15 @@ from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt, ValidationEr
 from sdchain.system.errors import InputError, InputWarning
 from sdchain.system.text import detect_encoding
 
-from .stored import CHUNK_BYTES, Plane, Stored, check_shape, choose, scratch_file, undamaged
+from .stored import (
+    CHUNK_BYTES,
+    Plane,
+    StoredArray,
+    check_shape,
+    choose_variable,
+    reporting_damage,
+    scratch_file,
+)
 
 _META, _DATA = ".sigmf-meta", ".sigmf-data"
 SUFFIXES = (".sigmf", _META, _DATA)
@@ -58,9 +66,9 @@ class _Metadata(BaseModel):
     annotations: list[_Segment] = []
 
 
-def open_recording(path: Path, variable: str | None, limit: int, files: ExitStack) -> Stored:
+def open_recording(path: Path, variable: str | None, limit: int, files: ExitStack) -> StoredArray:
     """The samples, of shape (samples, channels), as they are stored and with no scaling."""
-    with undamaged(path, "SigMF recording", ValidationError, tarfile.TarError):
+    with reporting_damage(path, "SigMF recording", ValidationError, tarfile.TarError):
         source, metadata, file, extent = _locate(path, variable, files)
     core = metadata.core
     for needed in (e for e in core.extensions if isinstance(e, _Extension) and not e.optional):
@@ -89,7 +97,7 @@ def open_recording(path: Path, variable: str | None, limit: int, files: ExitStac
         plane = Plane(scratch_file(source, files, count * step), 0, dtype, parts)
         for piece in pieces:
             plane.file.writelines(_chunks(file, piece))
-    return Stored(source, (count, core.num_channels), [plane], kind="recording")
+    return StoredArray(source, (count, core.num_channels), [plane], kind="recording")
 
 
 def _locate(
@@ -115,7 +123,7 @@ def _locate(
     metas = [name for name in members if name.suffix == _META and not name.name.startswith("._")]
     alike = len({name.stem for name in metas}) < len(metas)
     names = {str(name.with_suffix("")) if alike else name.stem: name for name in metas}
-    name, meta = choose(path, names, variable)
+    name, meta = choose_variable(path, names, variable)
     file.seek(members[meta].offset_data)
     metadata = _metadata(file, min(members[meta].size, _MAX_METADATA))
     dataset = members.get(meta.parent / (metadata.core.dataset or meta.stem + _DATA))

@@ -71,7 +71,7 @@ class Plane:
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredArray:
     """An array of `shape` in one plane, or in two for its real and imaginary parts.
 
     `source` names it in messages. A file's `declared` type may be wider than the planes'.
@@ -86,7 +86,7 @@ class Stored:
     declared: str | None = None
 
     @classmethod
-    def of(cls, source: str, values: NDArray[Any], **fields: Any) -> "Stored":
+    def of(cls, source: str, values: NDArray[Any], **fields: Any) -> "StoredArray":
         """An array that is already in memory."""
         plane = Plane.of(io.BytesIO(values.tobytes()), 0, values.dtype)
         return cls(source, values.shape, [plane], **fields)
@@ -131,12 +131,12 @@ def check_shape(source: str, shape: tuple[int, ...], limit: int) -> None:
         )
 
 
-def no_numbers(name: str) -> dict[str, None]:
+def non_numeric(name: str) -> dict[str, None]:
     """What text, flags or an empty array add to the choice: nothing, unless named as data is."""
     return {name: None} if _DATA_NAME.fullmatch(name) else {}
 
 
-def choose(path: Path, found: Mapping[str, T | None], wanted: str | None) -> tuple[str, T]:
+def choose_variable(path: Path, found: Mapping[str, T | None], wanted: str | None) -> tuple[str, T]:
     """The variable that was asked for, or the only one that could be the data.
 
     One that could be, but that we cannot read, maps to None, and so is never passed over.
@@ -169,7 +169,7 @@ def scratch_file(source: str, files: ExitStack, size: int = 0) -> IO[bytes]:
 
 
 @contextmanager
-def undamaged(path: Path | str, kind: str, *faults: type[Exception]) -> Iterator[None]:
+def reporting_damage(path: Path | str, kind: str, *faults: type[Exception]) -> Iterator[None]:
     """Turn the `faults` that a library or a parser meets into an error that names the file."""
     try:
         yield

@@ -32,7 +32,7 @@ _HINT = re.compile(
 )
 
 
-class Word(NamedTuple):
+class MemoryWord(NamedTuple):
     """A word as it is written, and its radix if the file states one."""
 
     line: int
@@ -40,13 +40,13 @@ class Word(NamedTuple):
     radix: int | None
 
 
-def unprefixed(words: list[Word]) -> list[Word]:
+def without_prefixes(words: list[MemoryWord]) -> list[MemoryWord]:
     """In the radix that 0x or 8'h states, if all have a prefix: x is also an unknown digit."""
     bare = []
     for line, text, _ in words:
         if not (literal := VERILOG.fullmatch(re.sub("^0[xX]", "'h", text))):
             return words
-        bare.append(Word(line, literal["digits"], RADIXES[literal["radix"].lower()]))
+        bare.append(MemoryWord(line, literal["digits"], RADIXES[literal["radix"].lower()]))
     return bare
 
 
@@ -100,7 +100,7 @@ class Memory:
     def integer(self, key: str) -> int:
         return self.integers(key)[0]
 
-    def words(self) -> Iterator[Word]:
+    def words(self) -> Iterator[MemoryWord]:
         """The words, in order of address from 0."""
         return {"hex": self._bare, "coe": self._coe, "mif": self._mif}[self.syntax]()
 
@@ -117,7 +117,7 @@ class Memory:
             raise self.error(line, f"the radix {name[:20]!r} is not binary, octal, decimal or hex")
         return RADIXES[name.lower()]
 
-    def _bare(self) -> Iterator[Word]:
+    def _bare(self) -> Iterator[MemoryWord]:
         address, in_comment, radix, address_radix = 0, False, None, 16
         for line, text in read_lines(self.path):
             if (preamble := not address and _PREAMBLE.match(text)) or in_comment or "/" in text:
@@ -132,7 +132,7 @@ class Memory:
                 text, in_comment = _outside_comments(text, in_comment)
             for token in () if preamble else text.split():
                 if token[0] != "@" and token[-1] != ":":
-                    yield Word(line, token, radix)
+                    yield MemoryWord(line, token, radix)
                     address += 1
                 elif self.value(line, token.strip("@:"), address_radix) != address:
                     raise self.error(line, f"{token[:40]} jumps; word {address} comes next")
@@ -153,7 +153,7 @@ class Memory:
             yield line + statement.count("\n", 0, len(statement) - len(bare)), bare.rstrip()
             line += statement.count("\n")
 
-    def _coe(self) -> Iterator[Word]:
+    def _coe(self) -> Iterator[MemoryWord]:
         # A semicolon ends a statement, and makes the rest of its line a comment.
         # One that goes on with only numbers is more likely to be a list with the wrong separator.
         comment = r"(?im)^[ \t]*;.*|;(?! *(coef|memory_init)\w* *=| *-?[0-9][-0-9a-f.,; ]*$).*"
@@ -172,7 +172,7 @@ class Memory:
                 if not radix or words is not None:
                     raise self.error(line, "needs one list of words, after a radix of 2, 10 or 16")
                 words = [
-                    Word(line + down, token, radix)
+                    MemoryWord(line + down, token, radix)
                     for down, part in enumerate(value.split("\n"))
                     for token in part.replace(",", " ").split()
                 ]
@@ -184,13 +184,13 @@ class Memory:
             raise InputError(f"{self.path}: has no memory_initialization_vector or coefdata")
         return iter(words)
 
-    def _mif(self) -> Iterator[Word]:
+    def _mif(self) -> Iterator[MemoryWord]:
         text = re.sub(
             r"--.*|%[^%]*%", lambda found: "\n" * found[0].count("\n"), read_document(self.path)
         )
         text = re.sub(r"(?i)\b(content|begin)\b", ";", text)
         settings = {"address_radix": "hex", "data_radix": "hex"}
-        words: dict[int, Word] = {}
+        words: dict[int, MemoryWord] = {}
         budget = 4 * _MAX_DEPTH
         for line, statement in self._statements(text.lower()):
             if statement == "end":
@@ -205,12 +205,12 @@ class Memory:
                 words |= entry
         raise InputError(f"{self.path}: lacks its closing 'END;'; is it cut short?")
 
-    def _mif_entry(self, line: int, entry: str, settings: dict[str, str]) -> dict[int, Word]:
+    def _mif_entry(self, line: int, entry: str, settings: dict[str, str]) -> dict[int, MemoryWord]:
         address_radix = self._radix(line, settings["address_radix"])
         radix = self._radix(line, settings["data_radix"])
         where, _, data = entry.partition(":")
         ends = [self.value(line, end.strip(" \t[]"), address_radix) for end in where.split("..")]
-        values = [Word(line, token, radix) for token in data.split()]
+        values = [MemoryWord(line, token, radix) for token in data.split()]
         first = ends[0]
         last = ends[1] if len(ends) > 1 else first + len(values) - 1
         if not values or len(ends) > 2 or not 0 <= first <= last < _MAX_DEPTH:
@@ -218,8 +218,8 @@ class Memory:
         return {at: values[(at - first) % len(values)] for at in range(first, last + 1)}
 
     def _mif_words(
-        self, line: int, settings: dict[str, str], words: dict[int, Word]
-    ) -> Iterator[Word]:
+        self, line: int, settings: dict[str, str], words: dict[int, MemoryWord]
+    ) -> Iterator[MemoryWord]:
         if not all(re.fullmatch("[0-9]{1,9}", settings.get(k, "")) for k in ("width", "depth")):
             raise InputError(f"{self.path}: needs WIDTH and DEPTH, each a whole number")
         self.width, depth = int(settings["width"]), int(settings["depth"])

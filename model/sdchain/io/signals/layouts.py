@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from numpy.typing import NDArray
 
-from sdchain.io.arrays.stored import Span, Stored
+from sdchain.io.arrays.stored import Span, StoredArray
 from sdchain.records.array import Array
 from sdchain.system.errors import InputError
 
@@ -32,7 +32,7 @@ _MEANINGS = {
 
 
 @dataclass(frozen=True)
-class Layout:
+class SignalLayout:
     """One way to read an array as a signal: its indices in storage order, and their sizes."""
 
     antenna_axis: AntennaAxis
@@ -44,7 +44,7 @@ class Layout:
     def vectors(self) -> int:
         return dict(self.indices)["t"]
 
-    def read(self, stored: Stored, start: int, stop: int) -> NDArray[Any]:
+    def read(self, stored: StoredArray, start: int, stop: int) -> NDArray[Any]:
         """Vectors `start` to `stop`, of shape (vectors, rows, columns, one or two parts)."""
         letters, sizes = (list(column) for column in zip(*self.indices, strict=True))
         time = letters.index("t")
@@ -70,7 +70,7 @@ def _templates(is_complex: bool) -> Iterator[tuple[AntennaAxis, Iq | None, str]]
             yield side, "halves", f"p{_STREAMS[side]}"
 
 
-def _fitting(stored: Stored, array: Array) -> Iterator[Layout]:
+def _fitting(stored: StoredArray, array: Array) -> Iterator[SignalLayout]:
     shape = [size for size in stored.shape if size > 1]
     for side, iq, template in _templates(stored.is_complex):
         vectors, left = divmod(stored.size, array.antennas * (2 if "p" in template else 1))
@@ -79,12 +79,12 @@ def _fitting(stored: Stored, array: Array) -> Iterator[Layout]:
         lengths = [math.prod(sizes[letter] for letter in axis) for axis in axes]
         if not left and [length for length in lengths if length > 1] == shape:
             letters = "".join(reversed(axes) if stored.column_major else axes)
-            yield Layout(side, iq, tuple(axes), tuple((at, sizes[at]) for at in letters))
+            yield SignalLayout(side, iq, tuple(axes), tuple((at, sizes[at]) for at in letters))
 
 
-def settle_layout(
-    stored: Stored, array: Array, antenna_axis: AntennaAxis | None, iq: Iq | None
-) -> Layout:
+def find_layout(
+    stored: StoredArray, array: Array, antenna_axis: AntennaAxis | None, iq: Iq | None
+) -> SignalLayout:
     """The only layout that fits the shape and the flags, or an error that names the flags."""
     if stored.is_complex and iq:
         raise InputError(f"{stored.source}: already holds complex values; leave out --iq")
@@ -93,7 +93,7 @@ def settle_layout(
         for layout in _fitting(stored, array)
         if antenna_axis in (None, layout.antenna_axis) and iq in (None, layout.iq)
     ]
-    distinct: dict[tuple[tuple[str, int], ...], Layout] = {}
+    distinct: dict[tuple[tuple[str, int], ...], SignalLayout] = {}
     for layout in fitting:
         distinct.setdefault(tuple(index for index in layout.indices if index[1] > 1), layout)
     if not distinct:
@@ -109,7 +109,7 @@ def settle_layout(
     return next(iter(distinct.values()))
 
 
-def _ambiguity(stored: Stored, layouts: list[Layout]) -> str:
+def _ambiguity(stored: StoredArray, layouts: list[SignalLayout]) -> str:
     flags = [f for f in ("antenna_axis", "iq") if len({getattr(x, f) for x in layouts}) > 1]
     opening = f"{stored.source}: shape {stored.shape} can be read in more than one way"
     if not flags:

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from sdchain.io.arrays.stored import CHUNK_BYTES, MAX_VALUES, Span, Stored
+from sdchain.io.arrays.stored import CHUNK_BYTES, MAX_VALUES, Span, StoredArray
 from sdchain.io.memories.reader import Memory
 from sdchain.io.sources import open_source
 from sdchain.io.tables.dialects import Decimal
@@ -20,7 +20,7 @@ from sdchain.system import text
 from sdchain.system.errors import InputError
 from sdchain.system.files import StrPath
 
-from .layouts import AntennaAxis, Iq, Layout, settle_layout
+from .layouts import AntennaAxis, Iq, SignalLayout, find_layout
 from .text import memory_signal, table_signal
 
 Units = Literal["real", "raw"]
@@ -52,8 +52,8 @@ class Signal:
     """An open signal of `vectors` vectors, which may be run through any number of times."""
 
     design: Design
-    stored: Stored
-    layout: Layout
+    stored: StoredArray
+    layout: SignalLayout
     units: Units
     scale: float
 
@@ -150,17 +150,21 @@ def open_signal(path: StrPath, design: Design, reading: Reading | None = None) -
             _require_words(path, design)
             with text.reading(path):
                 stored, units, antenna_axis = memory_signal(source, design, files), "raw", "last"
-        elif isinstance(source, Stored):
+        elif isinstance(source, StoredArray):
             stored = source
             if stored.kind == "recording":
                 antenna_axis = antenna_axis or "last"
-            elif _is_words(stored, design) and antenna_axis != "first" and iq in (None, "pairs"):
+            elif (
+                _is_raw_word_array(stored, design)
+                and antenna_axis != "first"
+                and iq in (None, "pairs")
+            ):
                 units, antenna_axis, iq = units or "raw", "last", "pairs"
         else:
             with text.reading(path):
                 stored, named = table_signal(path, design.array.antennas, reading.decimal, files)
             antenna_axis = antenna_axis or named
-        layout = settle_layout(stored, design.array, antenna_axis, iq)
+        layout = find_layout(stored, design.array, antenna_axis, iq)
         if units is None:
             typed = stored.kind != "text" and stored.is_complex and stored.dtype.kind == "f"
             if not typed and may_be_words(stored, design):
@@ -174,7 +178,7 @@ def open_signal(path: StrPath, design: Design, reading: Reading | None = None) -
         yield Signal(design, stored, layout, units, reading.scale or 1.0)
 
 
-def _is_words(stored: Stored, design: Design) -> bool:
+def _is_raw_word_array(stored: StoredArray, design: Design) -> bool:
     """Whether this is the very array that `modulate_fixed` takes."""
     integers = stored.dtype.kind in "iu" and not stored.is_complex
     return integers and stored.shape[1:] == (*design.array.shape, 2)
@@ -188,7 +192,7 @@ def _require_words(path: Path, design: Design) -> None:
         )
 
 
-def may_be_words(stored: Stored, design: Design) -> bool:
+def may_be_words(stored: StoredArray, design: Design) -> bool:
     """Whether all values are whole numbers that would mean something else as raw words."""
     if design.fixed and design.fixed.data_frac == 0:
         return False

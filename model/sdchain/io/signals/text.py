@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from sdchain.io.arrays.stored import Plane, Stored, scratch_file
-from sdchain.io.memories.reader import Memory, unprefixed
+from sdchain.io.arrays.stored import Plane, StoredArray, scratch_file
+from sdchain.io.memories.reader import Memory, without_prefixes
 from sdchain.io.memories.writer import half_bits
-from sdchain.io.tables.columns import by_role, places
+from sdchain.io.tables.columns import by_role, positions
 from sdchain.io.tables.dialects import Decimal
 from sdchain.io.tables.table import Table
 from sdchain.io.words import signed
@@ -50,7 +50,7 @@ class _Columns:
         paired = not imag or [c.numbers for c in imag] == [c.numbers for c in real]
         if bool(real) == bool(values) or len(antenna) > 1 or not paired:
             raise self._error(table, "the columns are not values, or pairs of I and Q")
-        self.real, self.imag = places(real or values), places(imag)
+        self.real, self.imag = positions(real or values), positions(imag)
         self.antenna = antenna[0] if antenna else None
 
     @staticmethod
@@ -64,7 +64,7 @@ class _Columns:
 
 def table_signal(
     path: Path, antennas: int, decimal: Decimal | None, files: ExitStack
-) -> tuple[Stored, AntennaAxis | None]:
+) -> tuple[StoredArray, AntennaAxis | None]:
     """A text table as an array, and its antenna axis if the header tells."""
     table = Table(path, decimal)
     for first in (0, 1):
@@ -93,13 +93,13 @@ def table_signal(
     used = [table.header[at] for at in sorted(columns.real + columns.imag)] if table.header else []
     used = [*used[:4], "...", used[-1]] if used[6:] else used
     source = str(path) + f": columns {', '.join(used)}" * bool(used)
-    stored = Stored(source, (count, len(columns.real)), planes[: 1 + is_complex], kind="text")
+    stored = StoredArray(source, (count, len(columns.real)), planes[: 1 + is_complex], kind="text")
     if columns.antenna is not None:
         return stored, "first" if len(columns.real) > 1 else "last"
     return stored, "last" if len(columns.imag) == antennas else None
 
 
-def memory_signal(memory: Memory, design: Design, files: ExitStack) -> Stored:
+def memory_signal(memory: Memory, design: Design, files: ExitStack) -> StoredArray:
     """A memory file of packed input samples as an array of shape (T, antennas)."""
     path, word, antennas = memory.path, design.formats.input, design.array.antennas
     half = half_bits(word)
@@ -108,7 +108,7 @@ def memory_signal(memory: Memory, design: Design, files: ExitStack) -> Stored:
     group, radix = antennas * interleave, None
     for batch in _batches(memory.words(), group * (_BATCH_VALUES // group + 1)):
         samples = []
-        for line, text, stated in unprefixed(batch):
+        for line, text, stated in without_prefixes(batch):
             radix = stated or {half // 2: 16, 2 * half: 2}.get(len(text.replace("_", "")))
             value = memory.value(line, text, radix)
             if not radix or not -(1 << 2 * half - 1) <= value < 1 << 2 * half:
@@ -134,7 +134,7 @@ def memory_signal(memory: Memory, design: Design, files: ExitStack) -> Stored:
         needed = f"{declared:,}" if declared else f"a multiple of {group:,}"
         raise InputError(f"{path}: has {count:,} samples, not {needed}; is it cut short?")
     plane = Plane(file, 0, np.dtype(np.int64), 2)
-    return Stored(f"{path}: words in base {radix}", (count // antennas, antennas), [plane])
+    return StoredArray(f"{path}: words in base {radix}", (count // antennas, antennas), [plane])
 
 
 def _check_header(memory: Memory, design: Design) -> int:

@@ -1,1 +1,1 @@
-"""Text tables, as people and programs write them."""
+"""Reads numbers from text: CSV and similar tables, and arrays in source code."""

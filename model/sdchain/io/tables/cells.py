@@ -1,19 +1,22 @@
-"""The cells of one line of text, and the number that a cell spells."""
+"""Splits a line of text into cells, and parses a cell as a real or complex number."""
 
 import csv
 import re
 from contextlib import suppress
 
+# Word processors substitute their own dashes, spaces and quotes, and add invisible marks.
 _PLAIN = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\ufe63\uff0d", "-")
     | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
     | dict.fromkeys("\u201c\u201d\u201e", '"')
     | dict.fromkeys("\u200b\u200e\u200f\ufeff")
 )
-# A spreadsheet's error value is a cell, although it starts as a comment does.
+# The start of a comment: #, % or //. Spreadsheet errors such as #N/A, #DIV/0! and #### are not
+# comments, because skipping them would drop a value.
 _COMMENT = re.compile(
     r"""(?:^"?|(?<=\s))(?:\#(?!N/?[AV]\b|[A-Z/0]+[!?]|\#{3,}(?:[,;\t]|$))|%(?=.*[^\s,;])|^%|//)"""
 )
+# What stands before and after an array that was pasted from a program: `g = np.array(`, `]);`.
 _ASSIGNMENT = re.compile(r" *[A-Za-z_][\w.]* *= *(?:(?:np\.)?array\()?(?=[\[{]|$)")
 _CLOSING = re.compile(r"[\]}][\]}) ,;]{0,8}$")
 
@@ -24,14 +27,20 @@ _COMPLEX = re.compile(
     rf"(?:(?P<re>[+-]?{_UNSIGNED}) *(?=[+-]))?(?P<sign>(?:[+-] *){{0,2}})(?P<im>{_IMAGINARY})",
     re.IGNORECASE,
 )
+# A complex number as Octave and C++ print it: (re,im).
 _PAIR = re.compile(rf"\(([+-]?{_UNSIGNED}),([+-]?{_UNSIGNED})\)", re.IGNORECASE)
 _NUMPY = re.compile(r"np\.(?:float|complex|u?int)[0-9]+\(([^()]*)\)")
+# A point, or a comma that is not between digits. Neither occurs in a decimal-comma number.
 _LOOSE_COMMA = re.compile(r"\.|(?<![0-9]),|,(?![0-9])")
-_UNIT = re.compile(r"\* ?1[ij]$|^[ij]|[ij]$|[* ]", re.IGNORECASE)
+_IMAGINARY_UNIT = re.compile(r"\* ?1[ij]$|^[ij]|[ij]$|[* ]", re.IGNORECASE)
+_MAX_CELL_LENGTH = 1000
 
 
 def without_comment(line: str) -> tuple[str, str]:
-    """A line in plain characters, as its content and its comment after #, % or //."""
+    """Split a line into its content and its comment, which starts at #, % or //.
+
+    Typographic dashes, spaces and quotes are replaced with their ASCII forms.
+    """
     if not line.isascii():
         line = line.translate(_PLAIN)
     if ("#" in line or "%" in line or "//" in line) and (mark := _COMMENT.search(line)):
@@ -40,7 +49,7 @@ def without_comment(line: str) -> tuple[str, str]:
 
 
 def without_brackets(text: str) -> str:
-    """Content without what surrounds an array pasted from a program, as in `g = [...];`."""
+    """Remove the name and brackets around an array that was pasted from a program: `g = [...];`."""
     if assignment := _ASSIGNMENT.match(text):
         text = text[assignment.end() :]
     text = _CLOSING.sub("", text.removeprefix("array(").lstrip(" [{")).rstrip(" ")
@@ -52,12 +61,15 @@ def without_brackets(text: str) -> str:
 
 
 def without_pairs(text: str) -> str:
-    """Content with each `(re,im)` written as a complex number, and `np.float64(x)` as x."""
+    """Rewrite each `(re,im)` as a complex number, and each `np.float64(x)` as x."""
     return _PAIR.sub(r"(\1+\2j)", _NUMPY.sub(r"\1", text))
 
 
 def split(text: str, delimiter: str) -> list[str]:
-    """The trimmed, unquoted cells of a line. A space as `delimiter` stands for any white space."""
+    """Split a line into trimmed, unquoted cells, dropping empty ones at the end.
+
+    A space as `delimiter` stands for any white space.
+    """
     text = text.rstrip(",; \t")
     if delimiter == " ":
         words = text.replace('"', " ").split()
@@ -72,12 +84,12 @@ def split(text: str, delimiter: str) -> list[str]:
     return cells
 
 
-def _spells(pattern: re.Pattern[str], word: str) -> re.Match[str] | None:
+def _match_number(pattern: re.Pattern[str], word: str) -> re.Match[str] | None:
     return pattern.fullmatch(word.strip("()").replace(",", "."))
 
 
 def _rejoin(words: list[str]) -> list[str]:
-    """Put together the complex numbers that were printed with spaces inside."""
+    """Rejoin complex numbers that were printed with spaces inside, such as `1.5 - 0.25i`."""
     cells: list[str] = []
     doubtful = False
     for word in words:
@@ -88,30 +100,32 @@ def _rejoin(words: list[str]) -> list[str]:
         elif (
             cells
             and word[0] in "+-"
-            and _spells(_REAL, cells[-1])
-            and (parts := _spells(_COMPLEX, word))
+            and _match_number(_REAL, cells[-1])
+            and (parts := _match_number(_COMPLEX, word))
             and not parts["re"]
         ):
             cells[-1] += word
             doubtful |= word[0] == "-"
         else:
             cells.append(word)
-    # Beside other lone parts, `0 -0.5i` may as well be two values: leave the line unreadable.
-    if doubtful and not all((parts := _spells(_COMPLEX, c)) and parts["re"] for c in cells):
+    # `0 -0.5i` may be one value or two. Unless every cell on the line has both parts, return the
+    # line as a single cell, which the caller then refuses.
+    if doubtful and not all((parts := _match_number(_COMPLEX, c)) and parts["re"] for c in cells):
         return [" ".join(words)]
     return cells
 
 
-def number(cell: str, decimal: str = ".") -> float | complex:
-    """The value of a cell whose decimal mark is `decimal`, or a `ValueError`.
+def parse_number(cell: str, decimal: str = ".") -> float | complex:
+    """Parse a cell whose decimal mark is `decimal`, or raise `ValueError`.
 
-    It is a `complex` exactly when it is written with i or j. NaN and infinity are values here.
+    The result is a `complex` only if the cell is written with i or j. NaN and infinity are accepted
+    here, so that the caller can name them in its error.
     """
     if decimal == ",":
         if _LOOSE_COMMA.search(cell):
             raise ValueError(cell)
         cell = cell.replace(",", ".")
-    if "_" in cell or len(cell) > 1000:
+    if "_" in cell or len(cell) > _MAX_CELL_LENGTH:
         raise ValueError(cell)
     if cell[-1:] not in "ij)":
         try:
@@ -124,7 +138,7 @@ def number(cell: str, decimal: str = ".") -> float | complex:
     parts = _COMPLEX.fullmatch(inner)
     if not parts or (inner[0].isalpha() and inner.isalnum()):  # I and I0 are names
         raise ValueError(cell)
-    size = _real(_UNIT.sub("", parts["im"]) or "1")
+    size = _real(_IMAGINARY_UNIT.sub("", parts["im"]) or "1")
     return complex(_real(parts["re"] or "0"), -size if parts["sign"].count("-") % 2 else size)
 
 

@@ -1,4 +1,4 @@
-"""What the name of a column says about it."""
+"""Tells from a column's name what it holds: a real part, a delay, an antenna index and so on."""
 
 import re
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, get_args
 
 Role = Literal["re", "im", "value", "delay", "index", "antenna", "polar", "skip", "unknown"]
 
+# The words that suggest each role. If a name has words of several roles, the first role here wins.
 _WORDS: dict[Role, str] = {
     "re": "re real realpart realteil reel réel i inphase",
     "im": "im imag imaginary imagpart imaginärteil imaginär imaginaire q quadrature",
@@ -20,15 +21,15 @@ _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()
 _FILLERS = {"part", "partie", "of", "in", "raw", "samples", "number"}
 
 
-class Column(NamedTuple):
-    """A column's place, and the numbers in its name: (12,) for `Q_12`."""
+class HeaderColumn(NamedTuple):
+    """A column's position `at`, and the `numbers` in its name: (12,) for `Q_12`."""
 
     numbers: tuple[int, ...]
     at: int
 
 
 def role_of(name: str) -> Role:
-    """What a header cell means, in any case and with any punctuation."""
+    """The role that a column's name suggests. Case and punctuation are ignored."""
     text = re.sub(r"\bin\W?phase", "inphase", name.casefold()).strip("\"'( ")
     words = [word for word in re.findall(r"[^\W\d_]+", text) if word not in _FILLERS]
     roles = {_ROLES.get(word) for word in words}
@@ -46,16 +47,16 @@ def is_known(name: str) -> bool:
     return role_of(name) != "unknown"
 
 
-def by_role(names: Sequence[str]) -> dict[Role, list[Column]]:
-    """The columns that have each role, in the order of the numbers in their names."""
-    found: dict[Role, list[Column]] = {role: [] for role in get_args(Role)}
+def by_role(names: Sequence[str]) -> dict[Role, list[HeaderColumn]]:
+    """Group the columns by role, each group sorted by the numbers in the columns' names."""
+    found: dict[Role, list[HeaderColumn]] = {role: [] for role in get_args(Role)}
     for at, name in enumerate(names):
         numbers = tuple(map(int, re.findall(r"[0-9]{1,9}", name)))
         if not numbers and re.search(r"\bcol", name, re.IGNORECASE):
             numbers = (2,)  # a planar delay's column comes after its row
-        found[role_of(name) if name else "skip"].append(Column(numbers, at))
+        found[role_of(name) if name else "skip"].append(HeaderColumn(numbers, at))
     return {role: sorted(columns) for role, columns in found.items()}
 
 
-def places(columns: list[Column]) -> list[int]:
+def positions(columns: list[HeaderColumn]) -> list[int]:
     return [column.at for column in columns]

@@ -1,7 +1,11 @@
-"""The delimiter and the decimal mark of a text table, settled from its first lines."""
+"""Detects the dialect of a text table, its delimiter and decimal mark, from its first lines.
+
+`content_lines` and `delimiters_in` serve every table that sdchain reads, simulator dumps included.
+`TableHead` chooses among the delimiters for a table of real or complex numbers.
+"""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 from pathlib import Path
@@ -10,39 +14,48 @@ from typing import Any, Literal, NamedTuple
 from sdchain.system.errors import InputError
 from sdchain.system.text import read_lines
 
-from .cells import number, split, without_brackets, without_comment
+from .cells import parse_number, split, without_brackets, without_comment
 from .columns import is_known, role_of
 
 Decimal = Literal["point", "comma"]
+# The values of each line that holds only numbers, keyed by the line's index in the head.
 Rows = dict[int, list[Any]]
 
 _MARKS = {"point": ".", "comma": ","}
-_SAMPLE_LINES = 200
-_SAMPLE_CHARACTERS = 1 << 17
+HEAD_LINES = 200
+_HEAD_CHARACTERS = 1 << 17
+# A horizontal rule, or a Markdown code fence.
 _RULE = re.compile(r"[-=*_]{3}[-=*_+|,;\s]*|```\w*")
+# A number such as 1,250, whose mark may be a thousands separator.
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _RADIX = re.compile(r"(?i)\b(hex(adecimal)?|bin(ary)?|octal|(radix|base)\W*(2|8|16))\b")
+# A cell that is empty, a word or a time stamp, and cannot be a mistyped number.
 _WORDS = re.compile(r"(?i)$|(?![0-9a-f]+$|nan|inf|[ij]\W*[0-9])[^\W\d]|[0-9]+([-/:])[0-9]+\1[0-9]")
-# Words in such a column may say that a row is something else than the rest.
+# A column with such a name may say that its rows are different quantities, so it is never skipped.
 _KEYS = re.compile(r"|name|key|param\w*|field|var\w*|part|rail|type|kind|set|filter|unit", re.I)
 _NOTES = re.compile(r"(note|comment|remark|description|kommentar|bemerkung)(s|e|en)?", re.I)
 
 
 class Line(NamedTuple):
-    """A line that is neither blank nor a comment. It `runs_on` if it ends in a comma.
+    """A line that is neither blank nor a comment.
 
-    `whole` is the line as it is written, with what may be a comment at its end.
+    `text` is its content without any comment or enclosing brackets, and `whole` is the line as
+    written. `comment_above` is the last comment since the previous such line.
     """
 
     number: int
     text: str
     comment_above: str
-    runs_on: bool
+    ends_in_comma: bool
     whole: str
 
 
 class Dialect(NamedTuple):
-    """`notes` are the columns that are not parsed. If `labelled`, a line starts with its name."""
+    """How the lines of a table are split and parsed. `mark` is the decimal mark.
+
+    `notes` has the positions of the columns that are not parsed. If `labelled`, the table is
+    transposed: each line starts with a name, which is followed by its values.
+    """
 
     delimiter: str
     mark: str
@@ -50,16 +63,20 @@ class Dialect(NamedTuple):
     labelled: bool = False
 
     def cells(self, line: Line) -> list[str]:
+        """The cells of a line, with those in the `notes` columns left empty."""
         cells = split(line.text, self.delimiter)
         if self.notes:
             return ["" if at in self.notes else cell for at, cell in enumerate(cells)]
         return cells
 
     def filled(self, line: Line) -> list[str]:
-        return [cell for cell in self.cells(line) if cell][self.labelled :]
+        """The cells of a line that should hold values: not empty, and not its label."""
+        cells = [cell for cell in self.cells(line) if cell]
+        return cells[1:] if self.labelled else cells
 
 
-def content(path: Path) -> Iterator[Line]:
+def content_lines(path: Path) -> Iterator[Line]:
+    """The lines of a file, without blank lines, comments and horizontal rules."""
     above = ""
     for line, whole in read_lines(path):
         text, comment = without_comment(whole)
@@ -71,19 +88,28 @@ def content(path: Path) -> Iterator[Line]:
             above = comment
 
 
+def delimiters_in(texts: Sequence[str], candidates: str) -> list[str]:
+    """The `candidates` that occur in the texts, and lastly a space, for any white space."""
+    return [*(mark for mark in candidates if any(mark in text for text in texts)), " "]
+
+
 def first_lines(lines: Iterator[Line]) -> list[Line]:
-    sample, size = [], 0
+    """Take enough lines to detect a dialect from: fewer if they are long, but at least four."""
+    head, size = [], 0
     for line in lines:
-        sample.append(line)
+        head.append(line)
         size += len(line.text)
-        if len(sample) == _SAMPLE_LINES or (size > _SAMPLE_CHARACTERS and len(sample) > 3):
+        if len(head) == HEAD_LINES or (size > _HEAD_CHARACTERS and len(head) > 3):
             break
-    return sample
+    return head
 
 
 @dataclass(frozen=True)
-class Sample:
-    """The first lines of a table, and the places of any columns that are known to be `unused`."""
+class TableHead:
+    """The first lines of a table of numbers, from which its dialect and header are detected.
+
+    `unused` has the positions of the columns that the user asked to skip.
+    """
 
     path: Path
     lines: list[Line]
@@ -93,6 +119,7 @@ class Sample:
         return InputError(f"{self.path}: line {line}: {reason}")
 
     def not_a_value(self, line: Line, cell: str, mark: str) -> InputError:
+        """The error for a cell that is not a number, with a hint that fits what the cell holds."""
         if re.fullmatch(r"[-+0-9.,eE]+", cell) and set(cell) & set(".,") - {mark}:
             hint = "use one decimal mark (--decimal point or comma) and no thousands separators"
         elif re.fullmatch(r"[0-9a-fA-F]{2,}", cell):
@@ -102,14 +129,14 @@ class Sample:
         return self.error(line.number, f"{cell[:40]!r} is not a number; {hint}")
 
     def values(self, cells: list[str], mark: str) -> list[Any] | None:
-        """The values of some cells, if each has one."""
+        """Parse the cells. Returns None if there are none, or if any is not a number."""
         try:
-            return [number(cell, mark) for cell in cells] or None
+            return [parse_number(cell, mark) for cell in cells] or None
         except ValueError:
             return None
 
     def names_above(self, at: int, dialect: Dialect) -> list[str] | None:
-        """The cells of the line or comment above a line of values, if they name its columns."""
+        """The column names in the line or comment above `lines[at]`, or None if there are none."""
         line = self.lines[at]
         width = len(dialect.filled(line))
         above = dialect.cells(self.lines[at - 1]) if at else []
@@ -123,8 +150,13 @@ class Sample:
                     return names
         return None
 
-    def settle(self, decimal: Decimal | None) -> tuple[Dialect, Rows]:
-        """The dialect under which most lines are values, and those values by position."""
+    def detect_dialect(self, decimal: Decimal | None) -> tuple[Dialect, Rows]:
+        """Find the dialect under which the most lines are all numbers, and return it with those
+        rows.
+
+        If both decimal marks fit equally well but give different values, the header decides.
+        Failing that, the user is asked for `--decimal`.
+        """
         marks = [_MARKS[decimal]] if decimal else list(_MARKS.values())
         readings = dict(self._best(mark) for mark in marks)
         if not any(readings.values()):
@@ -155,14 +187,19 @@ class Sample:
         return sum(map(bool, names)) == len(rows[min(rows)])
 
     def _dialects(self, mark: str, labelled: bool = False) -> Iterator[Dialect]:
+        """The candidate dialects. A comma is both delimiter and mark only if cells are quoted."""
         quoted = any('"' in line.text for line in self.lines)
-        for delimiter in ";\t|,":
-            if any(delimiter in line.text for line in self.lines) and (delimiter != mark or quoted):
+        for delimiter in delimiters_in([line.text for line in self.lines], ";\t|,"):
+            if delimiter == " ":
+                yield Dialect(delimiter, mark, self.unused, labelled)
+            elif delimiter != mark or quoted:
                 yield Dialect(delimiter, mark, self.unused or self._notes(delimiter), labelled)
-        yield Dialect(" ", mark, self.unused, labelled)
 
     def _notes(self, delimiter: str) -> frozenset[int]:
-        """Under a header that names the values: columns of remarks, states and time stamps."""
+        """The positions of columns of remarks, states or time stamps, which are not parsed.
+
+        Columns are skipped only under a header that names the value columns.
+        """
         rows = [split(line.text, delimiter) for line in self.lines]
         for top, names in enumerate(rows[:-1]):
             roles = [role_of(name) for name in names] if len(names) > 1 else []
@@ -181,6 +218,7 @@ class Sample:
         return frozenset()
 
     def _best(self, mark: str, labelled: bool = False) -> tuple[Dialect, Rows]:
+        """The dialect with this decimal mark that parses the most lines, and their values."""
         readings = {}
         for dialect in self._dialects(mark, labelled):
             rows = (self.values(dialect.filled(line), mark) for line in self.lines)
@@ -188,12 +226,14 @@ class Sample:
         return max(readings.items(), key=lambda reading: len(reading[1]))
 
     def _labelled(self, marks: list[str]) -> Iterator[tuple[Dialect, Rows]]:
+        """The readings in which every row of values starts with a known name, such as `real`."""
         for dialect, rows in (self._best(mark, labelled=True) for mark in marks):
             labels = (dialect.cells(line)[:1] for line in self.lines[min(rows, default=0) :])
             if rows and all(label and is_known(label[0]) for label in labels):
                 yield dialect, rows
 
     def _no_values(self, mark: str) -> InputError:
+        """The error for a file with no row of numbers. It names the first faulty cell, if any."""
         for line in self.lines:
             if re.search(r"(?<![\w.])\.?[0-9]", line.text):
                 cells = max((d.filled(line) for d in self._dialects(mark)), key=len)
@@ -202,6 +242,7 @@ class Sample:
         return InputError(f"{self.path}: holds no numbers")
 
     def _refuse_grouping(self, dialect: Dialect, lines: list[Line]) -> None:
+        """Refuse a table in which every decimal mark could be a thousands separator instead."""
         marked = [(n, cell) for n in lines for cell in dialect.filled(n) if dialect.mark in cell]
         if marked and all(_GROUPED.fullmatch(cell) for _, cell in marked):
             line, cell = marked[0]
@@ -213,7 +254,10 @@ class Sample:
             )
 
     def _refuse_other_radix(self, dialect: Dialect, rows: Rows) -> None:
-        """Hex or binary words may have only decimal digits, but are padded, or are called so."""
+        """Refuse whole numbers that may be hex or binary words that happen to have no letters.
+
+        The signs are zero padding to one width, or a title that mentions a radix.
+        """
         cells = [cell for at in rows for cell in dialect.filled(self.lines[at])]
         top = self.lines[min(rows)]
         above = " ".join(text for _, text in islice(read_lines(self.path), top.number - 1))

@@ -1,6 +1,7 @@
-"""Arrays that are written out in text: in source code, in JSON, or in rows that start with a key.
+"""Reads arrays from listings: source code, JSON, and rows that start with a key.
 
-In these, unlike in a table, a line's end need not end a row, and a file may hold several arrays.
+Unlike a table, a listing may wrap a row over several lines, and may hold several arrays. Nothing is
+evaluated, so an array that is part of a computation is refused.
 """
 
 import re
@@ -17,12 +18,14 @@ from sdchain.system.errors import InputError
 from sdchain.system.limits import MAX_DOCUMENT_BYTES
 from sdchain.system.text import read_document
 
-from .cells import number, split, without_comment, without_pairs
+from .cells import parse_number, split, without_comment, without_pairs
 from .columns import is_known, role_of
 
+# Parses one array when called, so that a fault in an array that is not chosen does not matter.
 Listing = Callable[[], NDArray[Any]]
 
 _COMMENT = re.compile(r"(?s)/\*.*?(\*/|$)|(?<!\S)--[^\n]*")
+# An array's declaration in VHDL, C, Verilog, Rust, Python, MATLAB or JSON, up to its bracket.
 _DECLARATION = re.compile(
     r"""(?x) (?: \bconstant \s+ (?P<vhdl>\w+) \s* : [^=;]{0,200} :=
     | (?: \bdefine\ | >\ ) (?P<braced>\w+) (?=\s*\{)
@@ -31,26 +34,31 @@ _DECLARATION = re.compile(
           (?: \ *new\ \w+\ *\[\] )? | ["']?\ *: (?=\s*\[) ) )
     (?P<lead> \s{0,200} | [^\[{=;,\n]{1,60}? ) (?: (?=[\[{]) | (?<=[\s=]) (?=\([^()]{0,99},) )"""
 )
+# What may stand just before and just after the brackets without being a computation.
 _LEAD = re.compile(r"\s*('|([\w.:]*array|complex|double|single)\()?\s*")
 _TAIL = re.compile(r"(?P<turned>\.?')?(, *dtype=[\w.'\"]+)?\)?[ \t]*([;,}\n]|$)")
+# A scalar whose name suggests that the array is to be multiplied or divided by it.
 _SCALE = re.compile(
     r"""(?i)\b(\w{0,40}(?:scale|factor|divisor|_gain)\w{0,40}|(?:gain|a|den)(?=["']? *[=:]))["']?"""
     r"[ =:,]+([-+]?[0-9]{0,30}\.?[0-9]{1,30}(?:e[-+]?[0-9]{1,2})?)"
 )
 _ASSIGNED = re.compile(r"""\b(\w{1,40})["']? *(?:\[\w{0,40}\] *)?[=:]""")
+# A C integer type of known width.
 _TYPE = re.compile(r"(?:(u?)int(8|16|32)_[tT]|\bq(7|15|31)_t|(unsigned )?\bshort)[\w ]*$")
+# An index range that counts down: [5:0], or `downto`.
 _DESCENDS = re.compile(r"(?i)\[ *[^0\]][^\]]{0,40}: *[01] *\]|\bdownto\b")
 _DIRECTIVE = re.compile(r"^ *#(define|if|el(?:se|if))")
 _BRACKET = re.compile(r"[\[\]{}()]")
 _ROW = re.compile(r"[\[{]([^\[\]{}]*)[\]}]")
-_RUNS_ON = re.compile(r",\s*\n|\n\s*,")
+_COMMA_AT_LINE_BREAK = re.compile(r",\s*\n|\n\s*,")
 _KEYED = re.compile(r'"?([A-Za-z][\w ]{0,40})"? *([,;\t])(.*)')
 
 
 def listings(path: Path) -> Mapping[str, Listing | None]:
-    """Each array in a file by name, which is "" for a lone one in brackets. A table has none.
+    """Find the arrays in a file, by name. The result is empty if the file is a plain table.
 
-    What is named as data is, but is no array of numbers, maps to None.
+    A single array in bare brackets has the name "". A variable that is named like data, but is not
+    an array of numbers, maps to None.
     """
     if path.stat().st_size > MAX_DOCUMENT_BYTES:
         return {}
@@ -64,6 +72,7 @@ def listings(path: Path) -> Mapping[str, Listing | None]:
         line, end = text.count("\n", 0, declared.end()) + 1, stop
         name = f"{name}@{line}" if name in found else name
         found[name] = partial(_declared, f"{path}: line {line}", document, declared, stop)
+    # A line of numbers outside every array means that the file is a table.
     if re.search(r'(?m)^[ \t",;]*[-+(]?\.?[0-9]', "\n".join([*outside, "", text[end:]])):
         found = {}
     bare = re.fullmatch(r"(?s)\s*(?:[\w.]*array\()?([\[{].*[\]}])[^\[{\n]*\s*", text)
@@ -97,6 +106,7 @@ def _closing(text: str, start: int) -> int:
 
 
 def _declarations(text: str) -> Iterator[tuple[str, re.Match[str], int]]:
+    """Yield each numeric array's name, its declaration, and the offset at which it ends."""
     end = 0
     while declared := _DECLARATION.search(text, end):
         end = _closing(text, declared.end())
@@ -108,8 +118,8 @@ def _declarations(text: str) -> Iterator[tuple[str, re.Match[str], int]]:
 
 
 def _rows(body: str) -> list[list[str]]:
-    """The cells of each row. As in MATLAB, a line that does not run on ends a row."""
-    inner = without_pairs(re.sub(r"\.\.\. *\n", " ", _RUNS_ON.sub(",", body[1:-1])))
+    """Split an array into rows of cells. As in MATLAB, a line that is not continued ends a row."""
+    inner = without_pairs(re.sub(r"\.\.\. *\n", " ", _COMMA_AT_LINE_BREAK.sub(",", body[1:-1])))
     rows = [row.replace("\n", " ") for row in _ROW.findall(inner)] or re.split("[;\n]", inner)
     if re.search(r"[^\s,;']", _ROW.sub("", inner)) and _ROW.search(inner):
         rows = [inner]
@@ -117,6 +127,7 @@ def _rows(body: str) -> list[list[str]]:
 
 
 def _declared(place: str, document: str, declared: re.Match[str], end: int) -> NDArray[Any]:
+    """Parse a declared array. Refuse it if its listed values may not be what the program uses."""
     text = declared.string
     body = text[declared.end() : end]
     if body[-1] not in "]})":
@@ -129,7 +140,12 @@ def _declared(place: str, document: str, declared: re.Match[str], end: int) -> N
     if any(map(_DESCENDS.search, [declared[0], *types])):
         raise InputError(f"{place}: the array's indices descend; list its values from the first")
     kind = _TYPE.search(text[: declared.start()][-80:])
-    bits = int(kind[2] or int(kind[3] or 15) + 1) if kind else 0
+    if not kind:
+        bits = 0
+    elif kind[3]:  # q15_t has a sign bit as well
+        bits = int(kind[3]) + 1
+    else:  # int8_t to int32_t, or short
+        bits = int(kind[2] or 16)
     values = _array(place, _rows(body), bits)
     if kind and (kind[1] or kind[4]) and np.any((values.real < 0) | (values.real >= 2**bits / 2)):
         raise InputError(
@@ -146,7 +162,7 @@ def _declared(place: str, document: str, declared: re.Match[str], end: int) -> N
 
 
 def _array(place: str, rows: list[list[str]], bits: int = 0) -> NDArray[Any]:
-    """A list, or a matrix. C's hex literals are read only for a type of so many `bits`."""
+    """Parse cells as a list or a matrix. Hex literals need the `bits` of the declared type."""
 
     def value(cell: str) -> complex:
         if bits and re.fullmatch(rf"0[xX][0-9a-fA-F]{{1,{bits // 4}}}", cell):
@@ -155,7 +171,7 @@ def _array(place: str, rows: list[list[str]], bits: int = 0) -> NDArray[Any]:
             if literal := VERILOG.fullmatch(cell.removeprefix("-")):
                 return _verilog(literal, -1 if cell[0] == "-" else 1)
             if not re.fullmatch("-?0[0-9]+", cell):  # which is octal in C
-                return number(re.sub(r"(?<=[0-9.])[fFlLuU]\b|\s*\*\s*(?=I$)", "", cell))
+                return parse_number(re.sub(r"(?<=[0-9.])[fFlLuU]\b|\s*\*\s*(?=I$)", "", cell))
         except ValueError:
             pass
         raise InputError(f"{place}: {cell[:40]!r} is not a number; write -1.25 or 0.5-0.25i")
@@ -167,15 +183,22 @@ def _array(place: str, rows: list[list[str]], bits: int = 0) -> NDArray[Any]:
 
 
 def _verilog(literal: re.Match[str], sign: int) -> int:
-    """A sized literal. An unsigned one with its top bit set may be meant as either."""
+    """The value of a sized Verilog literal.
+
+    An unsigned literal with its top bit set is refused, as it may be meant as a negative number.
+    """
     bits, word = int(literal["bits"]), int(literal["digits"], RADIXES[literal["radix"].lower()])
-    if not 0 < bits < 100 or word >> bits - (not literal["signed"]):
+    usable_bits = bits if literal["signed"] else bits - 1
+    if not 0 < bits < 100 or word >> usable_bits:
         raise ValueError(literal[0])
     return signed(sign * word, bits)
 
 
 def _keyed(path: Path, text: str) -> dict[str, Listing]:
-    """Settings and lists as `key,value,...`. If every key is a column's name, it is a table."""
+    """Find the arrays in a file of `key,value,...` rows, which mixes settings and lists.
+
+    If every key is a known column name, the file is a transposed table, and the result is empty.
+    """
     rows = [_KEYED.fullmatch(line.strip()) for line in text.split("\n") if line.strip(" ,;\t")]
     if not all(rows):
         return {}

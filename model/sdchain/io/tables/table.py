@@ -1,4 +1,4 @@
-"""Text tables of numbers, of any length: their title, header and rows."""
+"""Reads a text table of numbers row by row, after skipping its title and finding its header."""
 
 import cmath
 import re
@@ -11,14 +11,16 @@ from typing import Any
 from sdchain.system.errors import InputError
 from sdchain.system.text import read_lines
 
-from .cells import number
-from .dialects import Decimal, Line, Sample, content, first_lines
+from .cells import parse_number
+from .dialects import Decimal, Line, TableHead, content_lines, first_lines
 
 Row = tuple[int, list[Any]]
 
+# A cell that looks like a damaged or missing value, and not like the first word of a title.
 _STARTS_AS_VALUE = re.compile(
     r"\W*[0-9]|\w\.[0-9]|\W*$|#|(n/?a|null|none|[0-9a-f]{2,})$", re.IGNORECASE
 )
+# A comment between rows that suggests that a different array starts there.
 _HEADING = re.compile(
     r"\W*(real|imag\w*|quadrature|denominator|numerator|poles|(filter|set|bank) *[0-9]"
     r"|(re|im|i|q|a|b|num|den)\W*(part|values)?$)",
@@ -27,40 +29,40 @@ _HEADING = re.compile(
 
 
 class Table:
-    """A table whose layout is settled from its first lines, and then held to.
+    """A table whose layout is detected from its first lines. Every later row must match it.
 
-    `header` is None, or has one name for each of the `width` columns. The columns at the places
+    `header` is None, or has one name for each of the `width` columns. The columns at the positions
     `unused` are left out, whatever they hold.
     """
 
     def __init__(self, path: Path, decimal: Decimal | None, unused: Collection[int] = ()) -> None:
         _refuse_octave_workspace(path)
-        self.path, self._rest = path, content(path)
-        self._sample = Sample(path, first_lines(self._rest), frozenset(unused))
-        self.error = self._sample.error
-        self._dialect, rows = self._sample.settle(decimal)
+        self.path, self._rest = path, content_lines(path)
+        self._head = TableHead(path, first_lines(self._rest), frozenset(unused))
+        self.error = self._head.error
+        self._dialect, rows = self._head.detect_dialect(decimal)
         self.delimiter = self._dialect.delimiter
         start = min(rows)
-        self._lines = self._sample.lines[start:]
-        self.header_line = self._sample.lines[max(start - 1, 0)].number
+        self._lines = self._head.lines[start:]
+        self.header_line = self._head.lines[max(start - 1, 0)].number
         self.header: list[str] | None
         if self._dialect.labelled:
             self.header = [self._dialect.cells(line)[0] for line in self._lines]
             self.width = len(self.header)
             return
-        counts = Counter(_filled(self._dialect.cells(self._sample.lines[at])) for at in rows)
+        counts = Counter(_filled(self._dialect.cells(self._head.lines[at])) for at in rows)
         self._columns = max(counts, key=lambda columns: (counts[columns], len(columns)))
         self.width = len(self._columns)
         self.header = self._find_header(start)
 
     @property
     def may_wrap(self) -> bool:
-        """Whether the lines end in one comma, as do those of a list that is wrapped."""
-        ends = all(line.runs_on and line.text[-2] != "," for line in self._lines[:-1])
+        """Whether the lines end in one comma, so that the table may be one list that wraps."""
+        ends = all(line.ends_in_comma and line.text[-2] != "," for line in self._lines[:-1])
         return ends and len(self._lines) > 1 and self.width > 1 and not self.header
 
     def rows(self) -> Iterator[Row]:
-        """Each row's line number and `width` finite values. It may be run through once."""
+        """Yield each row's line number and its `width` finite values. Can be called only once."""
         for line, values in self._rows_across() if self._dialect.labelled else self._rows_down():
             if not all(map(cmath.isfinite, values)):
                 column = [cmath.isfinite(value) for value in values].index(False) + 1
@@ -68,13 +70,17 @@ class Table:
             yield line, values
 
     def refuse_numbered_columns(self, first: int) -> None:
-        """Refuse a first row that counts from `first`, above values that are spelled otherwise."""
+        """Refuse a first row that may be a header of column numbers, counted from `first`.
+
+        pandas writes such a header. It is suspected if all the other rows are in a different
+        notation.
+        """
         top, *rest = (self._dialect.filled(line) for line in self._lines)
-        counts = top == [str(first + at) for at in range(self.width)]
-        # A lone 0 is a common tap, but not above Python's own spelling of complex numbers.
-        spelled = "[.ij]" if self.width > 1 else r"\(.*j\)|^[^+]*j"
-        unlike = rest and all(re.search(spelled, cell) for row in rest for cell in row)
-        if counts and unlike and self.header is None:
+        counts_up = top == [str(first + at) for at in range(self.width)]
+        # A single 0 is a common first tap, so it is suspect only above Python-style complex values.
+        notation = "[.ij]" if self.width > 1 else r"\(.*j\)|^[^+]*j"
+        rest_differs = rest and all(re.search(notation, cell) for row in rest for cell in row)
+        if counts_up and rest_differs and self.header is None:
             raise self.error(
                 self._lines[0].number,
                 "may number the columns, as a data frame's header does, or hold values; start it "
@@ -82,7 +88,8 @@ class Table:
             )
 
     def _rows_down(self) -> Iterator[Row]:
-        wraps = self.width > 1 and self._lines[0].runs_on and not self._dialect.notes
+        """The rows of an ordinary table, one for each line."""
+        wraps = self.width > 1 and self._lines[0].ends_in_comma and not self._dialect.notes
         for line in chain(self._lines, self._rest):
             cells = self._dialect.cells(line)
             values = self._values(line, cells)
@@ -98,13 +105,14 @@ class Table:
                     f"{line.comment_above[:40]!r} may begin a second array; put Re and Im side by "
                     "side, and anything else in a file of its own",
                 )
-            if wraps and not line.runs_on:
+            if wraps and not line.ends_in_comma:
                 raise self.error(
                     line.number, "ends a list that wraps; put it on one line, or a value on each"
                 )
             yield line.number, values
 
     def _rows_across(self) -> Iterator[Row]:
+        """The rows of a transposed table, in which each line is a labelled column."""
         rows = []
         for line in self._lines:
             cells = self._dialect.cells(line)[1:]
@@ -119,15 +127,16 @@ class Table:
         values, mark = [], self._dialect.mark
         for cell in filter(None, cells):
             try:
-                values.append(number(cell, mark))
+                values.append(parse_number(cell, mark))
             except ValueError:
-                raise self._sample.not_a_value(line, cell, mark) from None
+                raise self._head.not_a_value(line, cell, mark) from None
         return values
 
     def _find_header(self, start: int) -> list[str] | None:
-        above = self._sample.lines[:start]
-        names = self._sample.names_above(start, self._dialect)
-        # Above a header of several names, anything goes.
+        """The column names above the first row of values, which is line `start` of the head."""
+        above = self._head.lines[:start]
+        names = self._head.names_above(start, self._dialect)
+        # Lines above a header of several names are titles. Any others may be damaged rows.
         if not (above and names and len(_filled(names)) > 1) or self._lines[0].comment_above:
             for line in above:
                 self._refuse_damaged_row(line)
@@ -148,24 +157,31 @@ class Table:
         )
 
     def _refuse_damaged_row(self, line: Line) -> None:
-        """A line above the values is a title, unless it looks like a row with a fault in it."""
+        """Refuse a line above the values that looks like a row with a typo, and not like a title."""
         mark, cells = self._dialect.mark, self._dialect.filled(line)
-        faults = [cell for cell in cells if not self._sample.values([cell], mark)]
-        numeric = len(faults) < len(cells) and len(cells) >= self.width > len(faults)
-        remark = len(faults) == 1 < len(cells) and mark in cells[-1] != faults[0]
-        if faults and (numeric or remark or _STARTS_AS_VALUE.match(cells[0])):
-            raise self._sample.not_a_value(line, faults[0], mark)
+        faults = [cell for cell in cells if not self._head.values([cell], mark)]
+        if not faults:
+            return
+        partly_numeric = len(faults) < self.width <= len(cells)
+        remark_then_value = len(faults) == 1 and cells[-1] != faults[0] and mark in cells[-1]
+        if partly_numeric or remark_then_value or _STARTS_AS_VALUE.match(cells[0]):
+            raise self._head.not_a_value(line, faults[0], mark)
 
 
 def _filled(cells: list[str]) -> tuple[int, ...]:
+    """The positions of the cells that are not empty."""
     return tuple(at for at, cell in enumerate(cells) if cell)
 
 
 def _refuse_octave_workspace(path: Path) -> None:
-    """Octave's text format is a table under comments, but only for one matrix."""
+    """Refuse a file in Octave's text format, unless it holds one plain matrix.
+
+    Only then is it an ordinary table below some comments.
+    """
     names = 0
     for line, text in read_lines(path):
-        names += text.startswith("# name: ")
+        if text.startswith("# name: "):
+            names += 1
         if line > 2 and not names:
             return
         if names > 1 or text.startswith(("# ndims: ", "# nnz: ", "# base, limit")):

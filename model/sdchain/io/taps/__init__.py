@@ -1,1 +1,1 @@
-"""Taps that were made elsewhere."""
+"""Imports feedback taps that were designed with another tool."""

@@ -1,6 +1,7 @@
-"""A design from taps that were made elsewhere."""
+"""Makes a design from feedback taps in a file or an array, and checks that they are usable."""
 
 import math
+import os
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -9,8 +10,9 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sdchain.io.arrays.stored import Stored
+from sdchain.io.arrays.stored import StoredArray, check_shape
 from sdchain.io.memories.reader import MAX_WIDTH, Memory
 from sdchain.io.sources import open_source
 from sdchain.io.tables.dialects import Decimal
@@ -22,13 +24,16 @@ from sdchain.system.errors import InputError, InputWarning
 from sdchain.system.files import StrPath
 from sdchain.system.limits import MAX_FRAC, MAX_ORDER, MAX_TAPS
 
-from .lists import MAX_VALUES, Entry, list_entries, speaks_of_pairs, stored_grid, table_grid
+from .lists import MAX_VALUES, ListedTap, list_entries, mentions_iq_pairs, stored_grid, table_grid
 from .words import Packing, Radix, memory_taps
 
 _FRACS = ("data_frac", "coef_frac", "error_frac")
+_ARRAY_NAME = "the tap array"
 
 
 class _Arguments(Model):
+    """The arguments of `import_taps` whose ranges are checked before any file is opened."""
+
     levels: Levels
     order: Several[Annotated[Int, between(0, MAX_ORDER)]] | None
     coef_frac: Frac | None
@@ -41,7 +46,7 @@ class _Arguments(Model):
 
 
 def import_taps(
-    path: StrPath,
+    path: StrPath | ArrayLike,
     *,
     levels: int,
     antennas: int | Sequence[int],
@@ -60,56 +65,96 @@ def import_taps(
     radix: Radix | None = None,
     read_as: Callable[[str], object] = lambda description: None,
 ) -> Design:
-    """The design with the feedback taps g in a file, at the largest amplitude that is safe.
+    """Make a design from the feedback taps g, at the largest amplitude that is safe.
 
-    `antennas` is a count, or the two counts of a planar array. The arguments from `variable` on
-    are the flags of `sdchain import`; each is needed only where the file is ambiguous, and the
-    `InputError` then names it. A memory file that sdchain wrote also restores the fixed-point form.
+    `path` names a file, or is the taps themselves: a NumPy array, list or tuple, which is read
+    exactly as the same array in a .npy file is. A list of taps starts at delay 1, and a matrix of
+    planar taps at delay (0, 0). A memory file that sdchain wrote also restores the fixed-point
+    form.
 
-    With an `rms` the design is tuned to that drive, and its taps need leave no safe amplitude.
-    `read_as` is called with a line that says which variable, columns and radix were used.
+    `antennas` is a count, or the two counts of a planar array. The arguments from `variable` on are
+    the flags of `sdchain import`. Each is needed only where the input is ambiguous, and the
+    `InputError` then names it.
+
+    With `rms`, the result is a tuned design that is driven at that level, and the taps may be too
+    large for any amplitude to be safe. `read_as` is called with a line that says which variable,
+    columns and radix were used.
     """
-    path, array = Path(path), Array.parse({"shape": antennas, "spacing": spacing}, "the array")
+    array = Array.parse({"shape": antennas, "spacing": spacing}, "the array")
     given = _Arguments.parse(
         {"levels": levels, "order": order, "coef_frac": coef_frac}
         | {"word_bits": word_bits, "packing": packing, "decimal": decimal}
         | {"rms": rms, "subarray": subarray, "radix": radix}
     )
     with ExitStack() as files:
-        source = open_source(
-            path, variable=variable, limit=MAX_VALUES, files=files, words=bool(radix)
-        )
+        if isinstance(path, str | os.PathLike):
+            file = Path(path)
+            name = str(file)
+            source = open_source(
+                file, variable=variable, limit=MAX_VALUES, files=files, words=bool(radix)
+            )
+        else:
+            name = _ARRAY_NAME
+            source = _checked_array(path, variable)
         if isinstance(source, Memory):
             if columns or rows:
-                raise InputError(f"{path}: a memory file has no columns or rows; see --packing")
+                raise InputError(f"{name}: a memory file has no columns or rows; see --packing")
             return _from_memory(source, array, given, ntf, read_as)
         if word_bits or packing or radix:
             raise InputError(
-                f"{path}: --word-bits and --packing are for .hex, .coe and .mif files, and for "
+                f"{name}: --word-bits and --packing are for .hex, .coe and .mif files, and for "
                 "bare words in other text with --radix"
             )
-        if isinstance(source, Stored):
+        if isinstance(source, StoredArray):
             grid = stored_grid(source, array.axes)
         else:
-            grid = table_grid(path, decimal, columns, bool(rows))
-    if not isinstance(source, Stored) or source.kind == "text":
-        grid = replace(grid, may_interleave=speaks_of_pairs(path))
+            grid = table_grid(file, decimal, columns, bool(rows))
+    if not isinstance(source, StoredArray) or source.kind == "text":
+        grid = replace(grid, may_interleave=mentions_iq_pairs(file))
     one = 2.0 ** (given.coef_frac or 0)
     entries, how = list_entries(
         grid, array.axes, columns=columns, rows=rows, order=given.order, ntf=ntf, one=one
     )
-    read_as(f"{grid.source}, as {how}" + ", in base 10" * bool(grid.lines))
+    if grid.lines:
+        how += ", in base 10"
+    read_as(f"{grid.source}, as {how}")
     entries = [_scaled(entry, given.coef_frac) for entry in entries]
-    taps = _taps(path, _with_delays(path, entries, array, given.order, ntf), ntf)
+    taps = _taps(name, _with_delays(name, entries, array, given.order, ntf), ntf)
     may_be_raw = coef_frac is None and all(tap.re % 1 == tap.im % 1 == 0 for tap in taps)
     hint = "; if they are raw words, give their fraction length with --coef-frac"
-    return _design(path, given, array, taps, hint if may_be_raw else "")
+    return _design(name, given, array, taps, hint if may_be_raw else "")
 
 
-def _scaled(entry: Entry, coef_frac: int | None) -> Entry:
+def _checked_array(taps: object, variable: str | None) -> StoredArray:
+    """Check taps that were passed as an array, and wrap them as an array from a file is."""
+    # NumPy would convert more, but would drop a data frame's column names or an array's mask.
+    if not isinstance(taps, np.ndarray | list | tuple):
+        raise InputError(
+            f"the taps must be a file's path, a NumPy array or a list, not {type(taps).__name__}"
+        )
+    if np.ma.is_masked(taps):
+        raise InputError(f"{_ARRAY_NAME}: has masked values; write 0 for a tap that is not used")
+    if variable is not None:
+        raise InputError(f"{_ARRAY_NAME}: has no variables; leave out `variable`")
+    try:
+        values = np.asarray(taps)
+    except ValueError:
+        raise InputError(f"{_ARRAY_NAME}: its rows are not all equally long") from None
+    if values.dtype.kind not in "iufc":
+        held = {"b": "booleans", "U": "text", "S": "text", "O": "Python objects"}
+        raise InputError(
+            f"{_ARRAY_NAME}: holds {held.get(values.dtype.kind, values.dtype)}; "
+            "taps must be integers, floats or complex numbers"
+        )
+    check_shape(_ARRAY_NAME, values.shape, MAX_VALUES)
+    return StoredArray.of(_ARRAY_NAME, values)
+
+
+def _scaled(entry: ListedTap, coef_frac: int | None) -> ListedTap:
+    """Convert a raw word with `coef_frac` fraction bits to its value. None leaves it as it is."""
     if coef_frac is not None and (entry.value.real % 1 or entry.value.imag % 1):
         raise InputError(f"{entry.place}: with --coef-frac, taps are raw words: whole numbers")
-    return Entry(entry.place, entry.value * 2.0 ** -(coef_frac or 0), entry.delay)
+    return ListedTap(entry.place, entry.value * 2.0 ** -(coef_frac or 0), entry.delay)
 
 
 def _from_memory(
@@ -119,10 +164,14 @@ def _from_memory(
     ntf: bool | None,
     read_as: Callable[[str], object],
 ) -> Design:
-    path, order, coef_frac = memory.path, given.order, given.coef_frac
+    """Make a design from a memory file, with its fixed-point form if sdchain wrote the file."""
+    path = str(memory.path)
+    order, coef_frac = given.order, given.coef_frac
     if memory.kind:
         _check_header(memory, given, ntf)
-        order, coef_frac, ntf = memory.integers("order"), memory.integer("coef_frac"), False
+        order = memory.integers("order")
+        coef_frac = memory.integer("coef_frac")
+        ntf = False
     raw, are_words, how = memory_taps(memory, given.word_bits, given.packing, given.radix)
     if are_words and coef_frac is None:
         raise InputError(f"{path}: holds raw words; give their fraction length with --coef-frac")
@@ -135,7 +184,7 @@ def _from_memory(
     for line, re, im in raw:
         if max(abs(re), abs(im)) >= 2 ** (64 + (coef_frac or 0)):
             raise memory.error(line, "the tap is far beyond any number of levels")
-        entries.append(_scaled(Entry(f"{path}: line {line}", complex(re, im)), coef_frac))
+        entries.append(_scaled(ListedTap(f"{path}: line {line}", complex(re, im)), coef_frac))
     entries = _with_delays(path, entries, array, order, ntf)
     design = _design(path, given, array, _taps(path, entries, ntf))
     if not memory.kind:
@@ -156,10 +205,11 @@ def _from_memory(
         "rounding": memory.fields.get("rounding"),
         "taps": taps,
     }
-    return Design.parse({**dict(design), "fixed": fixed}, str(path))
+    return Design.parse({**dict(design), "fixed": fixed}, path)
 
 
 def _check_header(memory: Memory, given: _Arguments, ntf: bool | None) -> None:
+    """Refuse a file of sdchain's that holds no taps, or whose header contradicts a flag."""
     if memory.kind != "taps":
         raise InputError(f"{memory.path}: holds an sdchain {memory.kind} file, not taps")
     if max(map(memory.integer, _FRACS)) > MAX_FRAC:
@@ -177,34 +227,37 @@ def _check_header(memory: Memory, given: _Arguments, ntf: bool | None) -> None:
 
 
 def _with_delays(
-    path: Path, entries: list[Entry], array: Array, order: Delay | None, ntf: bool | None
-) -> list[Entry]:
-    """Number the entries of a plain list, which starts at delay 1, or at 0 if it is an NTF."""
+    source: str, entries: list[ListedTap], array: Array, order: Delay | None, ntf: bool | None
+) -> list[ListedTap]:
+    """Give delays to taps that have none. A list starts at delay 1, or at 0 if it is an NTF."""
     if order and len(order) != array.axes:
         raise InputError(
-            f"{path}: the taps' order has {len(order)} axes, but --antennas has {array.axes}"
+            f"{source}: the taps' order has {len(order)} axes, but --antennas has {array.axes}"
         )
     if entries[0].delay is not None:
         return entries
     if order is None:
         if array.axes == 2:
-            raise InputError(f"{path}: is a list with no delays; give them with --order, as in 5x5")
+            raise InputError(
+                f"{source}: is a list with no delays; give them with --order, as in 5x5"
+            )
         if ntf is None and entries[0].value == 1:
             raise InputError(
                 f"{entries[0].place}: the leading 1 may begin a whole NTF (1, g1, g2, ...) or be "
                 "the tap of delay 1; pass --ntf or --no-ntf"
             )
-        order = (len(entries) - bool(ntf),)
+        order = (len(entries) - 1 if ntf else len(entries),)
     count = math.prod(longest + 1 for longest in order)
     if len(entries) not in (count - 1, count):
         raise InputError(
-            f"{path}: has {len(entries):,} values, but --order asks for {count - 1:,} taps"
+            f"{source}: has {len(entries):,} values, but --order asks for {count - 1:,} taps"
         )
     delays = list(np.ndindex(*(longest + 1 for longest in order)))[-len(entries) :]
-    return [Entry(e.place, e.value, delay) for e, delay in zip(entries, delays, strict=True)]
+    return [ListedTap(e.place, e.value, delay) for e, delay in zip(entries, delays, strict=True)]
 
 
-def _taps(path: Path, entries: list[Entry], ntf: bool | None) -> list[Tap]:
+def _taps(source: str, entries: list[ListedTap], ntf: bool | None) -> list[Tap]:
+    """The taps that are not zero, sorted by delay. Repeated and non-causal delays are refused."""
     places: dict[Delay, str] = {}
     taps = []
     for entry in entries:
@@ -219,13 +272,16 @@ def _taps(path: Path, entries: list[Entry], ntf: bool | None) -> list[Tap]:
             tap = {"delay": delay, "re": value.real + 0.0, "im": value.imag + 0.0}  # never -0.0
             taps.append(Tap.parse(tap, entry.place))
     if ntf and all(map(any, places)):
-        raise InputError(f"{path}: --ntf needs the 1 at delay 0, which is not listed")
+        raise InputError(f"{source}: --ntf needs the 1 at delay 0, which is not listed")
     if len(taps) > MAX_TAPS:
-        raise InputError(f"{path}: has {len(taps):,} taps that are not zero; at most {MAX_TAPS:,}")
+        raise InputError(
+            f"{source}: has {len(taps):,} taps that are not zero; at most {MAX_TAPS:,}"
+        )
     return sorted(taps, key=lambda tap: tap.delay)
 
 
-def _check_delay_zero(entry: Entry, ntf: bool | None) -> None:
+def _check_delay_zero(entry: ListedTap, ntf: bool | None) -> None:
+    """Refuse a value at delay 0, except an NTF's leading 1 or the 0 that starts a planar matrix."""
     if ntf:
         if entry.value != 1:
             raise InputError(f"{entry.place}: an NTF starts with 1, not {entry.value:g}")
@@ -234,7 +290,7 @@ def _check_delay_zero(entry: Entry, ntf: bool | None) -> None:
             f"{entry.place}: a tap at delay 0 is not causal; if this 1 begins a whole NTF, "
             "pass --ntf"
         )
-    # A linear list that starts with a zero at 0 may be numbered from 0, with every delay one more.
+    # In a linear list, even a zero is refused: the "delays" may be row numbers counted from 0.
     elif entry.value or entry.delay == (0,):
         raise InputError(
             f"{entry.place}: a tap at delay 0 is not causal: delays start at 1; if the first "
@@ -242,11 +298,14 @@ def _check_delay_zero(entry: Entry, ntf: bool | None) -> None:
         )
 
 
-def _design(path: Path, given: _Arguments, array: Array, taps: list[Tap], hint: str = "") -> Design:
+def _design(
+    source: str, given: _Arguments, array: Array, taps: list[Tap], hint: str = ""
+) -> Design:
+    """Build the design: safe at the largest amplitude, or tuned if an rms is given."""
     levels, norm = given.levels, tap_norm(taps)
     if given.rms is None:
         try:
-            check_room(levels, norm, f"{path}: these taps")
+            check_room(levels, norm, f"{source}: these taps")
         except InputError as error:
             raise InputError(f"{error}{hint}; taps for a tuned drive take --rms") from None
     drive = {"rms": given.rms} if given.rms else {"amplitude": levels - norm}

@@ -1,4 +1,8 @@
-"""Which numbers of a table or an array are the taps, and at which delays they stand."""
+"""Works out which numbers of a table or an array are the taps, and what their delays are.
+
+The user's `--columns` or `--rows` decide first, then the header, then the shape. A shape that can
+be read in two ways is an error that names the flag for each.
+"""
 
 import re
 from collections.abc import Sequence
@@ -11,8 +15,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sdchain.io.arrays.stored import Stored
-from sdchain.io.tables.columns import by_role, is_known, places, role_of
+from sdchain.io.arrays.stored import StoredArray
+from sdchain.io.tables.columns import by_role, is_known, positions, role_of
 from sdchain.io.tables.dialects import Decimal
 from sdchain.io.tables.table import Table
 from sdchain.records.array import Delay
@@ -20,17 +24,19 @@ from sdchain.system.errors import InputError
 from sdchain.system.limits import MAX_ORDER
 from sdchain.system.text import read_lines
 
+# Enough for the largest planar filter, listed as two delays, Re and Im for each tap.
 MAX_VALUES = 4 * (MAX_ORDER + 1) ** 2
 _PAIRS = re.compile(r"(?i)interleav|\b(re|real|i) *[,/] *(im|imag\w*|q)\b")
 _NAMES = "delay (planar: delay1, delay2), re, im, value and skip"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Grid:
-    """The numbers of a file as a matrix, with the line of each row if it has lines.
+class TapGrid:
+    """The numbers of a file as a matrix. For a text table, `lines` has each row's line number.
 
-    A `typed` grid comes from a format that has complex numbers and one-dimensional arrays. One that
-    `may_wrap` has lines that end in commas, and one that `may_interleave` has words that say so.
+    `typed` means that the format has complex numbers and one-dimensional arrays, so a real row is a
+    list of real taps. `may_wrap` means that the lines end in commas, like a wrapped list.
+    `may_interleave` means that the text mentions I and Q pairs.
     """
 
     source: str
@@ -42,16 +48,17 @@ class Grid:
     may_interleave: bool = False
 
     def place(self, row: int) -> str:
+        """Where a row is in the file, for messages."""
         return f"{self.source}: " + (f"line {self.lines[row]}" if self.lines else f"row {row + 1}")
 
-    def transposed(self) -> "Grid":
+    def transposed(self) -> "TapGrid":
         lines = [*self.lines[:1]] * self.values.shape[1]
-        return Grid(source=self.source, values=self.values.T, lines=lines, typed=self.typed)
+        return TapGrid(source=self.source, values=self.values.T, lines=lines, typed=self.typed)
 
 
 @dataclass(frozen=True)
-class Entry:
-    """One listed value, its place for messages, and its delay if the file gives one."""
+class ListedTap:
+    """A tap as the file lists it: its place for messages, its value, and its delay if given."""
 
     place: str
     value: complex
@@ -60,8 +67,8 @@ class Entry:
 
 def table_grid(
     path: Path, decimal: Decimal | None, columns: Sequence[str] | None, by_rows: bool
-) -> Grid:
-    """A text table, in which the `columns` named skip need not hold numbers."""
+) -> TapGrid:
+    """Read a text table. Columns that `columns` names "skip" need not hold numbers."""
     if unused := [at for at, name in enumerate(columns or ()) if role_of(name) == "skip"]:
         with suppress(InputError):
             grid = _grid(Table(path, decimal, unused), by_rows)
@@ -71,7 +78,7 @@ def table_grid(
     return _grid(Table(path, decimal), by_rows)
 
 
-def _grid(table: Table, by_rows: bool) -> Grid:
+def _grid(table: Table, by_rows: bool) -> TapGrid:
     if not by_rows:
         table.refuse_numbered_columns(0)
     rows = list(islice(table.rows(), MAX_VALUES // table.width + 1))
@@ -82,7 +89,7 @@ def _grid(table: Table, by_rows: bool) -> Grid:
     # Above columns that spaces separate, "Filter taps" is a title rather than two names.
     if header and table.delimiter == " " and all(map(_could_be_title, header)):
         header = None
-    grid = Grid(source=str(table.path), values=np.array(values), lines=lines, header=header)
+    grid = TapGrid(source=str(table.path), values=np.array(values), lines=lines, header=header)
     return replace(grid, may_wrap=table.may_wrap)
 
 
@@ -90,7 +97,8 @@ def _could_be_title(word: str) -> bool:
     return word.isalpha() and role_of(word) in ("value", "unknown")
 
 
-def stored_grid(stored: Stored, axes: int) -> Grid:
+def stored_grid(stored: StoredArray, axes: int) -> TapGrid:
+    """Load an array as a matrix. A planar one may have Re and Im on a third axis."""
     values = stored.load()
     if axes == 2 and not stored.is_complex and stored.shape[2:] == (2,):
         values = values[..., 0] + 1j * values[..., 1]
@@ -99,11 +107,11 @@ def stored_grid(stored: Stored, axes: int) -> Grid:
     if values.ndim > 2:
         raise InputError(f"{stored.source}: has shape {stored.shape}; taps are a list or a matrix")
     matrix = values if values.ndim == 2 else values.reshape(-1, 1)
-    return Grid(source=stored.source, values=matrix, typed=True)
+    return TapGrid(source=stored.source, values=matrix, typed=True)
 
 
 def list_entries(
-    grid: Grid,
+    grid: TapGrid,
     axes: int,
     *,
     columns: Sequence[str] | None,
@@ -111,16 +119,16 @@ def list_entries(
     order: Delay | None,
     ntf: bool | None,
     one: float,
-) -> tuple[list[Entry], str]:
-    """The taps of a grid, by the names given, by its header, or else by its shape alone.
+) -> tuple[list[ListedTap], str]:
+    """The taps in a grid, and a description of how the grid was read.
 
-    `one` is the number that stands for 1. The text says how the grid was read.
+    `one` is the number that stands for 1.0, which is 2**coef_frac in raw words.
     """
     if columns and rows:
         raise InputError("--columns and --rows exclude each other")
     flag, names = ("--rows", rows) if rows else ("--columns", columns)
     if names and len(names) == 1 and role_of(names[0]) == "value" and rows:
-        listed = [Entry(grid.place(at[0]), value) for at, value in np.ndenumerate(grid.values)]
+        listed = [ListedTap(grid.place(at[0]), value) for at, value in np.ndenumerate(grid.values)]
         return listed, "one list, row by row"
     if not names and grid.header and any(map(is_known, grid.header)):
         return _named(grid, grid.header, axes, "the header"), f"columns {','.join(grid.header)}"
@@ -139,28 +147,29 @@ def list_entries(
     return _named(oriented, names, axes, flag), f"{flag[2:]} {','.join(names)}"
 
 
-def _in_pairs(grid: Grid) -> Grid:
-    """A list in which two values take turns, as two columns."""
+def _in_pairs(grid: TapGrid) -> TapGrid:
+    """Reshape a list of alternating real and imaginary parts into two columns."""
     if grid.values.size % 2:
         return grid
     lines = np.repeat(grid.lines, grid.values.shape[1])[::2].tolist()
     return replace(grid, values=grid.values.reshape(-1, 2), lines=lines)
 
 
-def speaks_of_pairs(path: Path) -> bool:
-    """Whether the first lines of a text say that it holds I and Q."""
+def mentions_iq_pairs(path: Path) -> bool:
+    """Whether the first lines of a text file mention interleaving, or I and Q."""
     head = (text[:200] for _, text in islice(read_lines(path), 50))
     return any(map(_PAIRS.search, head))
 
 
-def _unknown(grid: Grid, name: str, origin: str) -> InputError:
+def _unknown(grid: TapGrid, name: str, origin: str) -> InputError:
     return InputError(
         f"{grid.source}: the name {name[:40]!r} in {origin} is not understood; say what each "
         f"column holds with --columns, such as --columns delay,re,im; the names are {_NAMES}"
     )
 
 
-def _named(grid: Grid, names: Sequence[str], axes: int, origin: str) -> list[Entry]:
+def _named(grid: TapGrid, names: Sequence[str], axes: int, origin: str) -> list[ListedTap]:
+    """The taps of a grid whose columns have these names. `origin` says where the names are from."""
     values = grid.values
     if len(names) != values.shape[1]:
         raise InputError(
@@ -169,17 +178,19 @@ def _named(grid: Grid, names: Sequence[str], axes: int, origin: str) -> list[Ent
     found = by_role(names)
     if stray := found["unknown"] + found["polar"] + found["antenna"]:
         raise _unknown(grid, names[stray[0].at], origin)
-    real, imag, value = places(found["re"]), places(found["im"]), places(found["value"])
-    delay, index = places(found["delay"]), places(found["index"])
+    real, imag, value = positions(found["re"]), positions(found["im"]), positions(found["value"])
+    delay, index = positions(found["delay"]), positions(found["index"])
     if len(values) == 1 and len(value) == len(names) > 1:  # g1, g2, g3
         numbered = all(len(column.numbers) == axes for column in found["value"])
         return [
-            Entry(grid.place(0), values[0, at], numbers if numbered else None)
+            ListedTap(grid.place(0), values[0, at], numbers if numbered else None)
             for numbers, at in found["value"]
         ]
+    # Beside another column of values, a column named "tap" numbers the taps.
     if value and names[value[0]].strip().lower() == "tap" and (real or value[1:]):
         index.append(value.pop(0))
-    real, delay = real + value, delay or index
+    real += value
+    delay = delay or index
     if len(real) != 1 or len(imag) > 1 or len(delay) not in (0, axes):
         raise InputError(
             f"{grid.source}: {origin} must name one value, or re and im, and "
@@ -193,7 +204,7 @@ def _named(grid: Grid, names: Sequence[str], axes: int, origin: str) -> list[Ent
             raise InputError(f"{grid.place(row)}: a delay must be a whole number")
         tap = complex(numbers[real[0]].real, numbers[imag[0]].real) if imag else numbers[real[0]]
         lags = tuple(int(numbers[at].real) for at in delay)
-        entries.append(Entry(grid.place(row), tap, lags or None))
+        entries.append(ListedTap(grid.place(row), tap, lags or None))
     return entries
 
 
@@ -201,8 +212,8 @@ def _whole(values: NDArray[Any]) -> bool:
     return not (values.imag.any() or (values.real % 1).any())
 
 
-def _column_readings(grid: Grid, *, strict: bool) -> list[str]:
-    """What the columns of a headerless list may be. If `strict`, only rising delays count."""
+def _column_readings(grid: TapGrid, *, strict: bool) -> list[str]:
+    """The `--columns` values that fit a grid with no header. If `strict`, delays must rise."""
     values, is_complex = grid.values, grid.values.dtype.kind == "c"
     count, width = values.shape
     first = values[:, 0].real
@@ -219,8 +230,8 @@ def _column_readings(grid: Grid, *, strict: bool) -> list[str]:
     return []
 
 
-def _guess(grid: Grid, ntf: bool | None, one: float) -> tuple[str, list[str]]:
-    """The flag and the names of the only reading that fits a grid with no header."""
+def _guess(grid: TapGrid, ntf: bool | None, one: float) -> tuple[str, list[str]]:
+    """The flag and names of the only reading that fits a grid with no header, or an error."""
     count, width = grid.values.shape
     readings = [("--columns", names) for names in _column_readings(grid, strict=False)]
     if width > 1:
@@ -231,6 +242,7 @@ def _guess(grid: Grid, ntf: bool | None, one: float) -> tuple[str, list[str]]:
         if (flag, "delay,value") in readings:
             continue
         first, second = grid.values if flag == "--rows" else grid.values.T
+        # A denominator of 1, 0, 0, ... means that the first list is a whole FIR filter.
         trivial = second[0] in (1, one) and not second[1:].any()
         if trivial and ntf and len(readings) == 1:
             return flag, ["value", "skip"]
@@ -242,7 +254,7 @@ def _guess(grid: Grid, ntf: bool | None, one: float) -> tuple[str, list[str]]:
             )
     if len(readings) == 1:
         if readings[0][1] == "value":
-            _refuse_doubtful_list(grid, readings[0][0], one)
+            _refuse_ambiguous_list(grid, readings[0][0], one)
         return readings[0][0], readings[0][1].split(",")
     if readings:
         flags = " or ".join(map(" ".join, readings))
@@ -256,7 +268,8 @@ def _guess(grid: Grid, ntf: bool | None, one: float) -> tuple[str, list[str]]:
     )
 
 
-def _refuse_doubtful_list(grid: Grid, flag: str, one: float) -> None:
+def _refuse_ambiguous_list(grid: TapGrid, flag: str, one: float) -> None:
+    """Refuse a plain list that may hold something other than one tap for each number."""
     values = grid.values.ravel()
     if values[0] == len(values) - 1 > 1 and not _whole(values):
         doubt = "its first number may count the others; remove it"
@@ -269,7 +282,8 @@ def _refuse_doubtful_list(grid: Grid, flag: str, one: float) -> None:
     raise InputError(f"{grid.source}: {doubt}, or pass {flag} value if each number is a tap")
 
 
-def _matrix(grid: Grid, order: Delay | None) -> list[Entry]:
+def _matrix(grid: TapGrid, order: Delay | None) -> list[ListedTap]:
+    """The taps of a planar matrix, whose row and column indices are the two delays."""
     values = grid.values
     count, width = values.shape
     doubtful = order or 1 in values.shape or values[0, 0] not in (0, 1) or _lists_delays(values)
@@ -280,8 +294,11 @@ def _matrix(grid: Grid, order: Delay | None) -> list[Entry]:
             "delay (0, 0), --columns delay1,delay2,re,im for a list with delays, or --order "
             "and --columns re,im for a list that runs row by row"
         )
-    return [Entry(grid.place(at[0]), complex(values[at]), at) for at in np.ndindex(count, width)]
+    return [
+        ListedTap(grid.place(at[0]), complex(values[at]), at) for at in np.ndindex(count, width)
+    ]
 
 
 def _lists_delays(values: NDArray[Any]) -> bool:
+    """Whether the matrix could be a list of taps whose first two columns are delays."""
     return values.shape[1] in (3, 4) and _whole(values[:, :2]) and values[:, :2].real.min() >= 0

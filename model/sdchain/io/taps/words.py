@@ -1,12 +1,12 @@
-"""Taps from the words of a memory file."""
+"""Decodes the words of a memory file into taps, given their radix, width and packing."""
 
 import math
 import re
 from itertools import islice
 from typing import Literal, NamedTuple
 
-from sdchain.io.memories.reader import MAX_WIDTH, Memory, Word, unprefixed
-from sdchain.io.tables.cells import number
+from sdchain.io.memories.reader import MAX_WIDTH, Memory, MemoryWord, without_prefixes
+from sdchain.io.tables.cells import parse_number
 from sdchain.io.words import RADIXES, digit_bits, signed
 from sdchain.system.errors import InputError
 
@@ -19,7 +19,7 @@ _REAL = re.compile(r"[+-]?([0-9]{1,99}\.?|\.[0-9])[0-9]{0,99}(e[+-]?0?[0-9]{1,2}
 
 
 class MemoryTaps(NamedTuple):
-    """The line, real part and imaginary part of each tap. Unless `raw`, they are real numbers."""
+    """Each tap as (line, real part, imaginary part). The parts are integer words if `raw`."""
 
     taps: list[tuple[int, float, float]]
     raw: bool
@@ -29,20 +29,22 @@ class MemoryTaps(NamedTuple):
 def memory_taps(
     memory: Memory, word_bits: int | None, packing: Packing | None, radix: Radix | None
 ) -> MemoryTaps:
+    """Read the taps of a memory file. What the file does not state must come from the flags."""
     path = memory.path
-    words = unprefixed(list(islice(memory.words(), MAX_VALUES + 1)))
+    words = without_prefixes(list(islice(memory.words(), MAX_VALUES + 1)))
     if not 1 <= len(words) <= MAX_VALUES:
         raise InputError(f"{path}: must have from 1 to {MAX_VALUES:,} words")
     if memory.kind:
-        word_bits, packing, radix = _check_ours(memory, words), "qi", "hex"
+        word_bits, packing, radix = _check_declared_words(memory, words), "qi", "hex"
     base, width = _base_and_width(memory, words, word_bits, radix)
     reals = base == 10 and all(_REAL.fullmatch(word.text) for word in words)
     if reals and any(set(word.text) & set(".eE") for word in words):
         if packing in ("iq", "qi"):
             raise InputError(f"{path}: holds real numbers, so --packing is real or alternate")
-        parts = [(word.line, number(word.text).real) for word in words]
+        parts = [(word.line, parse_number(word.text).real) for word in words]
         return MemoryTaps(_paired(memory, parts, packing), False, "real numbers in base 10")
     packed = packing in ("iq", "qi")
+    # Signed decimal numbers, unlike bit patterns, can be read without knowing the word's width.
     plain = not packed and (memory.numbers or any(word.text[0] == "-" for word in words))
     if packing is None or (width is None and not plain):
         raise InputError(
@@ -58,7 +60,9 @@ def memory_taps(
         )
     bits = width or 4 * MAX_WIDTH
     values = [(word.line, _value(memory, word, base, bits, plain)) for word in words]
-    description = f"{f'{width}-bit ' * bool(width)}words in base {base}, packing {packing}"
+    description = f"words in base {base}, packing {packing}"
+    if width:
+        description = f"{width}-bit {description}"
     if not packed:
         return MemoryTaps(_paired(memory, [*values], packing), True, description)
     half = bits // 2
@@ -67,8 +71,8 @@ def memory_taps(
     return MemoryTaps(_paired(memory, [*halves], "alternate"), True, description)
 
 
-def _check_ours(memory: Memory, words: list[Word]) -> int:
-    """The width of the words, if they are all that our header comment declares."""
+def _check_declared_words(memory: Memory, words: list[MemoryWord]) -> int:
+    """Check the words' number and length against sdchain's header, and return their width."""
     width = memory.integer("width")
     declared = math.prod(longest + 1 for longest in memory.integers("order")) - 1
     if len(words) != declared:
@@ -82,9 +86,12 @@ def _check_ours(memory: Memory, words: list[Word]) -> int:
 
 
 def _base_and_width(
-    memory: Memory, words: list[Word], word_bits: int | None, radix: Radix | None
+    memory: Memory, words: list[MemoryWord], word_bits: int | None, radix: Radix | None
 ) -> tuple[int, int | None]:
-    """What the file states must agree with the flags. Bare words are hex, or a digit for a bit."""
+    """The base and width of the words, from the file and the flags, which must agree.
+
+    Words of no stated base are hex, unless they have one binary digit for each bit.
+    """
     base, width = words[0].radix or (radix and RADIXES[radix]), memory.width
     if radix and base != RADIXES[radix]:
         raise InputError(f"{memory.path}: states base {base}; leave out --radix")
@@ -92,7 +99,7 @@ def _base_and_width(
     if not base and len(lengths) == 1 and all(set(word.text) <= set("01_") for word in words):
         if word_bits in lengths or memory.path.suffix.lower() == ".mif":
             base, width = 2, lengths.pop()
-        elif word_bits and lengths.pop() > -(-word_bits // 4) + 1:
+        elif word_bits and lengths.pop() > math.ceil(word_bits / 4) + 1:
             raise InputError(f"{memory.path}: may be binary; pass --radix bin or --radix hex")
     if not base and memory.hint and all(word.text.replace("_", "").isdigit() for word in words):
         raise InputError(
@@ -107,17 +114,22 @@ def _base_and_width(
     return base or 16, word_bits or width
 
 
-def _digits(word: Word) -> int:
+def _digits(word: MemoryWord) -> int:
     return len(word.text) - word.text.count("_")
 
 
-def _value(memory: Memory, word: Word, base: int, bits: int, plain: bool) -> int:
-    """A word of `bits` bits, whose sign may fill the rest of its digits."""
+def _value(memory: Memory, word: MemoryWord, base: int, bits: int, plain: bool) -> int:
+    """The signed value of a word of `bits` bits, which may be sign-extended to fill its digits.
+
+    A `plain` word is a signed number already, so its top bit is never taken for the sign.
+    """
     base = word.radix or base
     value = memory.value(word.line, word.text, base)
     if base != 10 and value >> bits:
         value = signed(value, _digits(word) * digit_bits(base))
-    if not -(1 << (bits - 1)) <= value < 1 << (bits - plain):
+    half_range = 1 << (bits - 1)
+    limit = half_range if plain else 2 * half_range
+    if not -half_range <= value < limit:
         raise memory.error(word.line, f"the word does not fit {bits} bits in base {base}")
     return signed(value, bits)
 
@@ -125,6 +137,7 @@ def _value(memory: Memory, word: Word, base: int, bits: int, plain: bool) -> int
 def _paired(
     memory: Memory, parts: list[tuple[int, float]], packing: Packing | None
 ) -> list[tuple[int, float, float]]:
+    """Make taps of the values: one of each I and Q pair if they alternate, or else real taps."""
     if packing != "alternate":
         return [(line, part, 0) for line, part in parts]
     if len(parts) % 2:
