@@ -3,8 +3,7 @@
 The names in `__all__` are the public interface; the submodules are not.
 """
 
-from .ber.evm import check_evm
-from .ber.simulate import simulate_ber
+from .ber.simulate import check_evm, simulate_ber
 from .designing import design_modulator, fix_design
 from .filters.noise import rnsr_db
 from .io.signals.modulate import modulate_file

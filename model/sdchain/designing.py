@@ -65,25 +65,25 @@ def build_design(
     spec: Spec,
     words: FixedSpec | None,
     *,
-    judge: bool = True,
+    with_figures: bool = True,
     workers: int | None = None,
     progress: Progress = no_progress,
 ) -> Design:
-    """`design_modulator` and, if there are `words`, `fix_design`, with figures only if `judge`."""
+    """`design_modulator` and then, if there are `words`, `fix_design`."""
     spec = aim_at_file(spec)
     if not spec.design.tuned:
         design = solve_design(spec)
         return apply_words(design, words) if words else design
-    from sdchain.tuning.bench import Runner
-    from sdchain.tuning.figures import with_figures
+    from sdchain.link.engine import Engine
+    from sdchain.tuning.figures import add_figures
     from sdchain.tuning.fixing import fix_tuned
     from sdchain.tuning.tuner import tune
 
     require_users(spec)
-    runner = Runner(workers, progress)
-    design = solve_design(tune(spec.for_listed_users(), runner)).replace(spec=spec)
-    design = fix_tuned(design, words, None, runner) if words else design
-    return with_figures(design, runner) if judge else design
+    engine = Engine(workers=workers, progress=progress)
+    design = solve_design(tune(spec.for_listed_users(), engine)).replace(spec=spec)
+    design = fix_tuned(design, words, None, engine) if words else design
+    return add_figures(design, engine) if with_figures else design
 
 
 def _fixed(design: Design, words: FixedSpec, sector: Spec | None, progress: Progress) -> Design:
@@ -91,9 +91,9 @@ def _fixed(design: Design, words: FixedSpec, sector: Spec | None, progress: Prog
         design = design.replace(spec=aim_at_file(design.spec))
     if not design.tuned:
         return apply_words(design, words, sector)
-    from sdchain.tuning.bench import Runner
-    from sdchain.tuning.figures import with_figures
+    from sdchain.link.engine import Engine
+    from sdchain.tuning.figures import add_figures
     from sdchain.tuning.fixing import fix_tuned
 
-    runner = Runner(progress=progress)
-    return with_figures(fix_tuned(design, words, sector, runner), runner)
+    engine = Engine(progress=progress)
+    return add_figures(fix_tuned(design, words, sector, engine), engine)

@@ -6,8 +6,8 @@ from fxpmath import Fxp
 from numpy.typing import NDArray
 
 from sdchain import Design
-from sdchain.link.channel import Scenario
 from sdchain.link.propagation.channels import Delayed
+from sdchain.link.scenario import LinkScenario
 from sdchain.link.trial import Trial
 
 Words = NDArray[np.int64]
@@ -97,7 +97,7 @@ def _modulate(design: Design, x: Complex) -> float:
     return design.drive / size
 
 
-def numpy_ber(design: Design, scenario: Scenario, snr_db: float, trials: int) -> float:
+def numpy_ber(design: Design, scenario: LinkScenario, snr_db: float, trials: int) -> float:
     """One BER point of 64-QAM, straight from the equations, vectorized over sample times.
 
     An OFDM trial is one symbol, whose prefix is skipped. On a flat channel it takes one inverse
@@ -125,7 +125,7 @@ def numpy_ber(design: Design, scenario: Scenario, snr_db: float, trials: int) ->
         response = 1 + np.exp(-1j * omega * np.arange(1, len(g) + 1)) @ g
         weights = np.sqrt(gain**2 * 2 * antennas / 3 * np.abs(response) ** 2 + noise_power)[:, None]
         if scenario.multipath:
-            paths = Trial(scenario, index).channel
+            paths = Trial(scenario, index).channel.actual
             assert ofdm
             assert isinstance(paths, Delayed)
             turns = np.exp(-2j * np.pi * used[:, None] * paths.delays[:, None] / ofdm.fft)

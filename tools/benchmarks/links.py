@@ -7,8 +7,8 @@ from sdchain import Spec
 from sdchain.ber.schemes import plan_points
 from sdchain.link.engine import Engine, Point, StopRule
 from sdchain.link.survey import survey_channels
-from sdchain.wordlength.loss.meter import Meter
 from sdchain.wordlength.loss.statistic import Goal
+from sdchain.wordlength.loss.tracer import CurveTracer
 
 SCHEMES = ("unquantized_tuned", "direct_tuned", "sector", "users")
 BASE: dict[str, Any] = {
@@ -41,7 +41,7 @@ CHANGES: dict[str, dict[str, Any]] = {
 }
 
 
-def cell(meter: Meter, point: Point) -> str:
+def cell(meter: CurveTracer, point: Point) -> str:
     """The SNR for the target from counted errors, or else the lowest BER; and the EVM there."""
     curve = meter.locate(lambda _: point.transmitter, [0], "")
     snr_db, needed = curve.crossing, f"{curve.crossing:.1f} dB"
@@ -55,7 +55,7 @@ def cell(meter: Meter, point: Point) -> str:
 
 def row(name: str, change: dict[str, Any]) -> str:
     spec = Spec.parse({key: BASE.get(key, {}) | change.get(key, {}) for key in BASE | change})
-    meter, survey = Meter.of(spec, Engine(), Goal()), survey_channels(spec)
+    meter, survey = CurveTracer.of(spec, Engine(), Goal()), survey_channels(spec)
     outside = f"{survey.outside_sector:.0%}" if survey else ""
     cells = (cell(meter, point) for (point,) in plan_points(spec).values())
     return f"| {' | '.join([name, outside, *cells])} |"

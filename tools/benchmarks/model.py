@@ -20,7 +20,7 @@ import sdchain
 from sdchain import Design, Spec
 from sdchain.designing import build_design
 from sdchain.filters.designer import assemble, solve_design
-from sdchain.link.channel import Scenario
+from sdchain.link.scenario import LinkScenario
 from sdchain.modulator.compiled import kernels
 from sdchain.modulator.compiled.loops import FixedLoop, new_tile
 from sdchain_tools.installation.starters import example_spec
@@ -128,10 +128,12 @@ def nr100_spec(**link: Any) -> Spec:
 
 def ber_point(name: str, spec: Spec, plain_trials: int, cores: int) -> None:
     """On two cores by the clock, which needs an idle machine, or on one by CPU time."""
-    link, design = spec.require_link(), build_design(spec, None, judge=False)
+    link, design = spec.require_link(), build_design(spec, None, with_figures=False)
     trials, clock = link.trials * cores, time.perf_counter if cores > 1 else time.process_time
     spec = spec.replace(link=link.replace(trials=trials))
-    plain = partial(baselines.numpy_ber, design, Scenario.of(spec), link.snr_db[0], plain_trials)
+    plain = partial(
+        baselines.numpy_ber, design, LinkScenario.of(spec), link.snr_db[0], plain_trials
+    )
     engine = partial(sdchain.simulate_ber, spec, design=design, workers=cores)
 
     def with_threads(count: int) -> float:
@@ -159,7 +161,9 @@ def user_designs() -> None:
         spec.with_design(
             method="users",
             snr_db=0,
-            users=[{"azimuth": a, "gain": g} for a, _, g in Scenario.of(spec).draw_users(rng).T],
+            users=[
+                {"azimuth": a, "gain": g} for a, _, g in LinkScenario.of(spec).draw_users(rng).T
+            ],
         )
         for _ in range(20)
     ]

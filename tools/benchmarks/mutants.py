@@ -71,7 +71,7 @@ def _miter(core: Core) -> str:
     for copy, mutation in (("gold", f"{_SELECTOR_BITS}'d0"), ("gate", "chosen")):
         lines += [f"wire {ports[name]} {copy}_{name};" for name in outputs]
         wired = [f".{name}({name if name in inputs else f'{copy}_{name}'})" for name in ports]
-        reset = f".{core.reset_port}({'!' * core.reset_active_low}reset)"
+        reset = f".{core.reset_port}({'!' if core.reset_active_low else ''}reset)"
         wired += [".clk(clk)", reset, f".mutation({mutation})"]
         lines.append(f"{core.name} {copy} ({', '.join(wired)});")
     terms = [

@@ -18,10 +18,9 @@ from sdchain import Spec, design_modulator, simulate_ber
 from sdchain.ber.schemes import plan_points
 from sdchain.link.engine import Engine
 from sdchain.link.transmitters import Transmitter
-from sdchain.tuning.bench import Runner
 from sdchain.tuning.tuner import tune
-from sdchain.wordlength.loss.meter import Meter
 from sdchain.wordlength.loss.statistic import Goal
+from sdchain.wordlength.loss.tracer import CurveTracer
 from sdchain_tools.installation.starters import example_spec
 from sdchain_tools.reports import plots
 
@@ -67,7 +66,7 @@ def needed_snr(spec: Spec, scheme: str) -> str:
         one = spec.replace(link=link.replace(snr_db=snr_db, schemes=scheme))
         return plan_points(one)[scheme][0].transmitter
 
-    curve = Meter.of(spec, Engine(), Goal()).locate(sender, link.snr_db, scheme)
+    curve = CurveTracer.of(spec, Engine(), Goal()).locate(sender, link.snr_db, scheme)
     if not math.isfinite(curve.crossing):
         return "never"
     low, high = np.quantile(curve.bounds[1][1:], [0.025, 0.975], method="nearest")
@@ -105,7 +104,7 @@ def times() -> None:
     specs = {"demo": example("demo"), "1024": setting_spec("2"), "planar": planar, "40x40": large}
     for name, spec in specs.items():
         sector = cpu_seconds(design_modulator, spec)
-        users = cpu_seconds(tune, spec.with_design(method="users"), Runner())
+        users = cpu_seconds(tune, spec.with_design(method="users"), Engine())
         print(f"{name}: sector {sector / unit:.1f} times, users {users / unit:.1f}", flush=True)
 
 

@@ -8,7 +8,6 @@ import math
 import sys
 
 import numpy as np
-from numpy.typing import NDArray
 from tuned import SETTINGS, setting_spec
 
 from sdchain import Design, Spec
@@ -16,16 +15,16 @@ from sdchain.filters.bounded import with_ridge
 from sdchain.filters.designer import assemble, solve_design
 from sdchain.filters.objective import Objective
 from sdchain.link.engine import Engine
-from sdchain.link.precoded import Precoded
+from sdchain.link.stages.drive import DrivenBlock
 from sdchain.link.transmitters import SigmaDelta
 from sdchain.link.trial import Trial
-from sdchain.tuning.bench import Bench, Runner
-from sdchain.tuning.descent import Build, Knob, Setting, descend
-from sdchain.tuning.tuner import rms_knob, tune
-from sdchain.wordlength.loss.meter import Meter
+from sdchain.tuning.descent import Build, Parameter, Setting, descend
+from sdchain.tuning.trials import TuningTrials
+from sdchain.tuning.tuner import rms_parameter, tune
 from sdchain.wordlength.loss.statistic import Goal, loss_between
+from sdchain.wordlength.loss.tracer import CurveTracer
 
-Idea = tuple[Build, dict[str, Knob]]
+Idea = tuple[Build, dict[str, Parameter]]
 
 
 def free_taps(spec: Spec, design: Design) -> Idea:
@@ -46,7 +45,7 @@ def free_taps(spec: Spec, design: Design) -> Idea:
         driven = spec.with_design(rms=setting["rms"])
         return SigmaDelta(design=assemble(driven, zip(objective.delays, taps, strict=True)))
 
-    return build, dict.fromkeys(names, Knob(start=1, step=1.15, low=0.1, high=10))
+    return build, dict.fromkeys(names, Parameter(start=1, step=1.15, low=0.1, high=10))
 
 
 class Adaptive(SigmaDelta):
@@ -55,33 +54,34 @@ class Adaptive(SigmaDelta):
     slope: float = 0
     typical: float = 1
 
-    def drive(self, trial: Trial, snr_db: float) -> tuple[NDArray[np.float64], Precoded, float]:
+    def drive(self, trial: Trial, snr_db: float) -> DrivenBlock:
         weights, block, scale = super().drive(trial, snr_db)
-        return weights, block, scale * (self.typical / trial.beam_power.sum()) ** (self.slope / 2)
+        scale *= (self.typical / trial.beam_power.sum()) ** (self.slope / 2)
+        return DrivenBlock(weights, block, scale)
 
 
 def adaptive_drive(spec: Spec, design: Design) -> Idea:
     """Each trial has its own `rms`, higher or lower the worse its channel is."""
-    scenario = Bench.of(spec, Runner(), "").scenario
+    scenario = TuningTrials.of(spec, Engine(), "").scenario
     typical = float(np.median([Trial(scenario, n).beam_power.sum() for n in range(50)]))
 
     def build(setting: Setting) -> Adaptive:
         driven = design.replace(rms=setting["rms"])
         return Adaptive(design=driven, slope=math.log(setting["slope"]), typical=typical)
 
-    return build, {"slope": Knob(start=1, step=1.06, low=0.5, high=2)}
+    return build, {"slope": Parameter(start=1, step=1.06, low=0.5, high=2)}
 
 
 def judge(name: str) -> None:
-    spec = tune(setting_spec(name), Runner())
-    design, bench = solve_design(spec), Bench.of(spec, Runner(), "")
-    meter, plain = Meter.of(spec, Engine(), Goal()), SigmaDelta(design=design)
+    spec = tune(setting_spec(name), Engine())
+    design, trials = solve_design(spec), TuningTrials.of(spec, Engine(), "")
+    meter, plain = CurveTracer.of(spec, Engine(), Goal()), SigmaDelta(design=design)
     reference = meter.locate(lambda _: plain, spec.require_link().snr_db, "")
     print(f"{SETTINGS[name][:6]}: {reference.crossing:.2f} dB")
     for idea in (free_taps, adaptive_drive):
-        build, knobs = idea(spec, design)
-        knobs["rms"] = rms_knob(design.levels, design.drive)
-        best = build(descend(bench, build, knobs, reference.crossing).setting)
+        build, parameters = idea(spec, design)
+        parameters["rms"] = rms_parameter(design.levels, design.drive)
+        best = build(descend(trials, build, parameters, reference.crossing).setting)
         (curve,) = meter.follow([(lambda _, best=best: best, reference.crossing)], "")
         print(f"  {idea.__name__} gains {loss_between(curve, reference)}", flush=True)
 

@@ -1,20 +1,29 @@
 """The sdchain command, its plots and its reports.
 
-`run_flow` is the public interface; the submodules are not.
+The names in `__all__` are the public interface; the submodules are not.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .ber import run_ber
     from .flow import run_flow
+    from .paper.runner import run_paper
+    from .wordlength.explore import run_explore
 
-__all__ = ["run_flow"]
+__all__ = ["run_ber", "run_explore", "run_flow", "run_paper"]
+
+_MODULES = {
+    "run_ber": ".ber",
+    "run_explore": ".wordlength.explore",
+    "run_flow": ".flow",
+    "run_paper": ".paper.runner",
+}
 
 
 def __getattr__(name: str) -> Any:
     # No dependency may be imported before the entry point can report that one is broken.
-    if name not in __all__:
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from .flow import run_flow
-
-    return run_flow
+    return getattr(import_module(_MODULES[name], __name__), name)

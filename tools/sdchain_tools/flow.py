@@ -62,7 +62,7 @@ def run_flow(
     8 fraction bits for every word. Files in `output` that sdchain did not write, and `inputs`,
     are replaced only if forced.
     """
-    from sdchain.tuning.bench import Runner
+    from sdchain.link.engine import Engine
     from sdchain.tuning.sensitivity import measure_sensitivity
     from sdchain_cosim import cosimulate
 
@@ -77,7 +77,7 @@ def run_flow(
         design = build_design(spec, words, workers=workers, progress=progress)
         summary = summarize(design)
         progress("Designing", 1, 1)
-        sensitivity = measure_sensitivity(design, Runner(workers, progress))
+        sensitivity = measure_sensitivity(design, Engine(workers=workers, progress=progress))
 
         # The trials come before any result is replaced, since they take longest and can resume.
         ber = None

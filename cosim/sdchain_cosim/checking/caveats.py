@@ -28,7 +28,7 @@ def of_ports(target: Target, *, timed: bool = True) -> Iterator[str]:
         reason = f"the core has no {needed}" if interface.short_vectors else "short_vectors = false"
         yield f"vectors that end early: {reason}"
     if held := [f"{item.name} = {item.value}" for item in interface.held]:
-        outside = " outside the set-up" * bool(interface.setup_cycles)
+        outside = " outside the set-up" if interface.setup_cycles else ""
         yield f"other values of inputs that are held constant{outside}: {_listed(held)}"
     if interface.unread:
         yield f"outputs without a role: {_listed(list(interface.unread))}"
@@ -37,7 +37,7 @@ def of_ports(target: Target, *, timed: bool = True) -> Iterator[str]:
     if interface.input_shift > 0:
         yield f"the input's lowest {interface.input_shift} bits, beyond data_frac, which stay 0"
     if interface.has("out_valid") and (interface.latency is None or not timed):
-        yield "latency and full rate" + ": no latency is stated" * timed
+        yield "latency and full rate" + (": no latency is stated" if timed else "")
 
 
 def of_coverage(coverage: Coverage) -> Iterator[str]:
@@ -51,5 +51,5 @@ def of_history(history: History) -> str:
 
 
 def _listed(items: list[str]) -> str:
-    more = f", and {len(items) - _LISTED} more" * (len(items) > _LISTED)
+    more = f", and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
     return ", ".join(items[:_LISTED]) + more

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sdchain import InputError, ToolError
 from sdchain.system.process import Deadline
-from sdchain_cosim.dut.state import State
+from sdchain_cosim.dut.state import StateAnalysis
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.simulation.simulators import Verilator, harnessed
 
@@ -30,7 +30,7 @@ def lint(target: Target, folder: Path, deadline: Deadline, *, strict: bool) -> L
         return Lint(unchecked=("lint: Verilator cannot read VHDL",))
     if target.elaboration is None:
         return Lint()
-    races = tuple(State(target.elaboration).races())
+    races = tuple(StateAnalysis(target.elaboration).races())
     (folder := folder / "lint").mkdir()
     try:
         report = Verilator(folder, deadline, builds=False).lint(harnessed(target, folder))

@@ -90,5 +90,5 @@ def common_stall(failing: Sequence[Evidence], evidence: Sequence[Evidence]) -> s
     if not all(item.pauses for item in failing) or all(item.pauses for item in evidence):
         return ""
     kinds = frozenset.intersection(*(item.pauses for item in failing))
-    long = "long " * all(item.burst.traffic.long_stall for item in failing)
-    return f"a {long}stall" + f", while {min(kinds, default='')}" * (len(kinds) == 1)
+    long = "long " if all(item.burst.traffic.long_stall for item in failing) else ""
+    return f"a {long}stall" + (f", while {min(kinds, default='')}" if len(kinds) == 1 else "")

@@ -9,7 +9,7 @@ from typing import Any
 from sdchain import Design
 from sdchain.io.words import signed
 from sdchain.modulator.reference import Pair, clamp
-from sdchain_cosim.stimulus.arithmetic import Arithmetic, Term, Vector, rounded
+from sdchain_cosim.stimulus.arithmetic import FeedbackTap, LoopArithmetic, Vector, rounded
 from sdchain_cosim.stimulus.mistakes import ROUNDINGS, common_mistakes, tap_mistakes
 
 Change = Callable[[int], int]
@@ -22,7 +22,7 @@ class Faulty:
     `residue` takes the place of the rounding and the clamp, and `flag` that of the overload test.
     """
 
-    loop: Arithmetic
+    loop: LoopArithmetic
     rails: tuple[int, ...] = (0, 1)
     word: Change = int
     real_product: Change = int
@@ -59,12 +59,12 @@ class Faulty:
         return code, self.residue(error) if self.residue else residue
 
 
-Family = Mapping[str, Arithmetic | Faulty]
+Family = Mapping[str, LoopArithmetic | Faulty]
 """Descriptions of one mistake in its variants, of which only the first that fits is named."""
 
 
 def families(design: Design) -> Iterator[Family]:
-    right = Arithmetic.of(design)
+    right = LoopArithmetic.of(design)
     common = common_mistakes(right)
     # A truncated residue is much the same as a truncated accumulator.
     roundings = {name: wrong for name, wrong in common.items() if wrong.rounding != right.rounding}
@@ -88,7 +88,7 @@ def _on_any_rail(both: Mapping[str, Faulty]) -> Family:
     }
 
 
-def _changed(right: Arithmetic, place: str, change: Any) -> Faulty:
+def _changed(right: LoopArithmetic, place: str, change: Any) -> Faulty:
     return Faulty(right, **{place: change})
 
 
@@ -96,7 +96,7 @@ def _saturated(value: int, bits: int) -> int:
     return clamp(value, -1 << bits - 1, (1 << bits - 1) - 1)
 
 
-def _narrow_words(design: Design, right: Arithmetic) -> dict[str, Faulty]:
+def _narrow_words(design: Design, right: LoopArithmetic) -> dict[str, Faulty]:
     word, found = design.formats.accumulator, {}
     places = {"accumulator": "the accumulator", "feedback": "the sum of the products"}
     places |= {"complex_product": "each product"}
@@ -108,7 +108,7 @@ def _narrow_words(design: Design, right: Arithmetic) -> dict[str, Faulty]:
     return found
 
 
-def _input_ends(right: Arithmetic) -> dict[str, Faulty]:
+def _input_ends(right: LoopArithmetic) -> dict[str, Faulty]:
     lowest, highest = right.inputs[0], right.inputs[-1]
     misreadings = [(lowest, other) for other in (lowest + 1, 0, highest)] + [(highest, highest - 1)]
     return {
@@ -123,7 +123,7 @@ def _coarse(value: int, drop: int, rounding: str) -> int:
     return int(rounded(value, drop, rounding)) << drop
 
 
-def _rounded_products(design: Design, right: Arithmetic) -> Family:
+def _rounded_products(design: Design, right: LoopArithmetic) -> Family:
     frac, found = design.formats.accumulator.frac, {}
     places = {"complex_product": "each tap's product", "real_product": "each real product"}
     places |= {"feedback": "the sum of the products", "accumulator": "the accumulator"}
@@ -134,7 +134,7 @@ def _rounded_products(design: Design, right: Arithmetic) -> Family:
     return found
 
 
-def _residues(right: Arithmetic) -> dict[str, Faulty]:
+def _residues(right: LoopArithmetic) -> dict[str, Faulty]:
     full = right.full
 
     def short(error: int, low: int = -full, high: int = full - 1) -> int:
@@ -157,7 +157,7 @@ def _residues(right: Arithmetic) -> dict[str, Faulty]:
     return {name: Faulty(right, residue=change) for name, change in changes.items()}
 
 
-def _flags(right: Arithmetic) -> Family:
+def _flags(right: LoopArithmetic) -> Family:
     limit = right.levels * right.one
     tests: dict[str, Callable[[int, int], bool]] = {
         "overload is never flagged, as with an accumulator that saturates at ±M": lambda *_: False,
@@ -175,8 +175,8 @@ def _flags(right: Arithmetic) -> Family:
     return {name: Faulty(right, flag=test) for name, test in tests.items()}
 
 
-def _moved(right: Arithmetic, term: Term, name: str) -> Family:
-    def shifted(by: int) -> Term:
+def _moved(right: LoopArithmetic, term: FeedbackTap, name: str) -> Family:
+    def shifted(by: int) -> FeedbackTap:
         across = max(term.across + by, 0) if right.width < right.antennas else 0
         return term._replace(offset=term.offset + by, across=across)
 

@@ -102,7 +102,8 @@ def _lines(
     if orders["out"][0] > orders["out"][-2] and interface.has("overload"):
         bits = [pin_names((pin,)) for pin in reversed(interface.pins["overload"])]
         ports.append(f"overload = {json.dumps(bits)}")
-    lines += ["[ports]", *ports] * bool(ports)
+    if ports:
+        lines += ["[ports]", *ports]
     return ["version = 2", *lines] if lines else []
 
 

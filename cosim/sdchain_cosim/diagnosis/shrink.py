@@ -11,7 +11,7 @@ from sdchain import trace
 from sdchain_cosim.checking.verdict import Failure
 from sdchain_cosim.dut.beats import Layout
 from sdchain_cosim.dut.target import Target
-from sdchain_cosim.stimulus.arithmetic import Arithmetic
+from sdchain_cosim.stimulus.arithmetic import LoopArithmetic
 from sdchain_cosim.stimulus.bursts import FULL_RATE, Burst
 from sdchain_cosim.stimulus.steering import Steering
 
@@ -69,7 +69,7 @@ def _windows(target: Target, vector: NDArray[np.int64], beat: int) -> Iterator[B
     design, layout = target.core.design, target.interface.layout
     index = layout.locate(beat)[1]
     steps = list(trace(design, vector.reshape(-1, 2).tolist()))[: index + 1]
-    steering = Steering(Arithmetic.of(design, target.domain), Random(0))
+    steering = Steering(LoopArithmetic.of(design, target.domain), Random(0))
     for length in _lengths(len(steps), dense=20)[:-1]:
         for step in steps[-length:]:
             steering.put(*(steering.input_above(r, acc) for r, acc in enumerate(step.accumulator)))

@@ -9,7 +9,7 @@ from sdchain.modulator.reference import Pair
 from sdchain.records.formats import Word
 from sdchain_cosim.checking.compare import Mismatch
 from sdchain_cosim.dut.interface import Interface
-from sdchain_cosim.stimulus.arithmetic import Arithmetic, Vector
+from sdchain_cosim.stimulus.arithmetic import LoopArithmetic, Vector
 
 from .evidence import Evidence
 from .faults import Faulty, families
@@ -58,11 +58,11 @@ def fitting_mistakes(design: Design, evidence: Sequence[Evidence]) -> list[str]:
     """The arithmetic mistakes that give all this output."""
     slip = next((slip for item in evidence for slip in item.slips), None)
 
-    def gives(loop: Arithmetic | Faulty, item: Evidence, index: int, state: list[Pair]) -> bool:
+    def gives(loop: LoopArithmetic | Faulty, item: Evidence, index: int, state: list[Pair]) -> bool:
         samples, seen = loop.run(item.inputs[index].tolist(), state), item.outputs[index]
         return not seen or all(map(eq, (sample[: len(seen[0])] for sample in samples), seen))
 
-    def fits(loop: Arithmetic | Faulty) -> bool:
+    def fits(loop: LoopArithmetic | Faulty) -> bool:
         # Most mistakes are ruled out by the vector that failed.
         if slip and not loop.keeps_state and not gives(loop, slip.evidence, slip.vector, []):
             return False
@@ -77,7 +77,7 @@ def fitting_mistakes(design: Design, evidence: Sequence[Evidence]) -> list[str]:
                     return True
         return True
 
-    if not slip or fits(Arithmetic.of(design)):
+    if not slip or fits(LoopArithmetic.of(design)):
         return []
     found = (
         next(filter(lambda name: fits(family[name]), family), None) for family in families(design)

@@ -12,7 +12,7 @@ from sdchain_cosim.checking.judge import observed
 from sdchain_cosim.dut.beats import Output
 from sdchain_cosim.dut.interface import Interface
 from sdchain_cosim.simulation.session import Record
-from sdchain_cosim.stimulus.arithmetic import Arithmetic
+from sdchain_cosim.stimulus.arithmetic import LoopArithmetic
 
 from .evidence import FLAGS, Evidence, Slip, common_stall
 
@@ -136,7 +136,7 @@ def _agree(model: Iterable[tuple[int, ...]], seen: Iterable[tuple[int, ...]]) ->
 
 def state_faults(design: Design, evidence: Sequence[Evidence]) -> Iterator[str]:
     """Vectors that are right for their inputs, but from another state than they should have."""
-    failing, loop = [item for item in evidence if item.slips], Arithmetic.of(design)
+    failing, loop = [item for item in evidence if item.slips], LoopArithmetic.of(design)
     slips = [slip for item in failing for slip in item.slips]
     if not slips or any(item.broken for item in failing):
         return
@@ -155,7 +155,7 @@ def state_faults(design: Design, evidence: Sequence[Evidence]) -> Iterator[str]:
         yield f"the state moves{when}"
 
 
-def _restart(loop: Arithmetic, slip: Slip) -> int | None:
+def _restart(loop: LoopArithmetic, slip: Slip) -> int | None:
     """The antenna before which a loss of every residue gives this vector's output."""
     inputs, seen = slip.evidence.inputs[slip.vector].tolist(), slip.evidence.outputs[slip.vector]
     for start in range(slip.antenna, max(slip.antenna - 24, 0), -1):
@@ -165,7 +165,7 @@ def _restart(loop: Arithmetic, slip: Slip) -> int | None:
     return None
 
 
-def _continues(loop: Arithmetic, slip: Slip) -> bool:
+def _continues(loop: LoopArithmetic, slip: Slip) -> bool:
     """Whether the residues that the vector before left give this one's output."""
     inputs, seen = slip.evidence.inputs, slip.evidence.outputs[slip.vector]
     if (before := slip.vector - slip.evidence.layout.interleave) < 0:
@@ -187,10 +187,10 @@ def counts_antennas(design: Design, evidence: Sequence[Evidence]) -> bool:
     if at_once and slips[0].parts == {"last"} and (first.burst.closed or first.burst.span):
         return True
     short = [item for item in failing if item.burst.span and item.layout.interleave == 1]
-    return bool(short) and all(_runs_on(Arithmetic.of(design), item) for item in short)
+    return bool(short) and all(_runs_on(LoopArithmetic.of(design), item) for item in short)
 
 
-def _runs_on(loop: Arithmetic, item: Evidence) -> bool:
+def _runs_on(loop: LoopArithmetic, item: Evidence) -> bool:
     """Whether a burst of short vectors gave the output of whole ones."""
     words, seen = item.inputs.reshape(-1, 2).tolist(), chain.from_iterable(item.outputs)
     whole = (words[at : at + loop.antennas] for at in range(0, len(words), loop.antennas))
@@ -198,7 +198,7 @@ def _runs_on(loop: Arithmetic, item: Evidence) -> bool:
     return _agree(samples, seen)
 
 
-def _is_plausible(loop: Arithmetic, slip: Slip) -> bool:
+def _is_plausible(loop: LoopArithmetic, slip: Slip) -> bool:
     """Whether some feedback would give the wrong sample's codes for its input."""
     swing, codes = loop.swing(loop.active), slip.evidence.outputs[slip.vector][slip.antenna]
     words = slip.evidence.inputs[slip.vector, slip.antenna].tolist()

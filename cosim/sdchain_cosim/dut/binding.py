@@ -105,7 +105,7 @@ class Binder:
         direction = bus.direction if bus else direction_of(key)
         pins = tuple(pin for name in names for pin in self._pinout.find(key, name, direction))
         if len(pins) != (len(names) if key in _FANNED_OUT else bits):
-            lanes = "; it has one for each of the map's `lanes`" * (key == "overload")
+            lanes = "; it has one for each of the map's `lanes`" if key == "overload" else ""
             self._pinout.refuse(
                 f"{key}: {', '.join(names)} has {len(pins)} bits, not {bits}{lanes}"
             )
@@ -159,7 +159,9 @@ class Binder:
     def _check_forgotten(self, port: Port) -> None:
         role = suggested_role(port)
         if self._map.version > 1 or (role and role not in self._pins):
-            likely = f", which looks like {role}," * (role is not None and role not in self._pins)
+            likely = (
+                f", which looks like {role}," if role is not None and role not in self._pins else ""
+            )
             self._pinout.refuse(
                 f"the {port.direction} {port.name}{likely} has no role; give it one under [ports], "
                 "or list it in `unused` of a port map of version 2"

@@ -44,4 +44,6 @@ class Domain:
             )
 
     def __str__(self) -> str:
-        return f"{self.low} to {self.high}" + f" in steps of {self.grain}" * (self.grain > 1)
+        return f"{self.low} to {self.high}" + (
+            f" in steps of {self.grain}" if self.grain > 1 else ""
+        )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import accumulate
 
 from sdchain.records.formats import Word
 from sdchain_hdl import Core
@@ -52,7 +53,16 @@ def our_ports(core: Core) -> list[Port]:
     widths = {"in_data": lanes * core.sample_bits, "out_data": lanes * 16, "overload": lanes}
     names = sorted(our_names(core).items(), key=lambda item: item[0] != "clock")
     ports = [Port(name, direction_of(role), widths.get(role, 1)) for role, name in names]
-    return ports + bus_ports() * core.programmable
+    return ports + bus_ports() if core.programmable else ports
+
+
+def bus_positions() -> dict[str, int]:
+    """Where each signal of the register bus starts in the harness's two words, and their widths."""
+    positions = {}
+    for width, signals in (("BUS_DRIVE_BITS", BUS_INPUTS), ("BUS_SEEN_BITS", BUS_OUTPUTS)):
+        starts = accumulate(signals.values(), initial=0)
+        positions |= dict(zip([*map(str.upper, signals), width], starts, strict=True))
+    return positions
 
 
 def bus_ports() -> list[Port]:

@@ -123,8 +123,10 @@ class PortMap(Document):
         newer = [
             key for key in _NEW_IN_2 if getattr(self, key) != PortMap.model_fields[key].default
         ]
-        newer += ["output"] * (self.output not in CODINGS[:2])
-        newer += ["ports.clock_enable"] * (self.ports.clock_enable is not None)
+        if self.output not in CODINGS[:2]:
+            newer.append("output")
+        if self.ports.clock_enable is not None:
+            newer.append("ports.clock_enable")
         if newer and self.version == 1:
             if "version" in self.model_fields_set:
                 raise ValueError(f"{newer[0]}: needs version = 2")

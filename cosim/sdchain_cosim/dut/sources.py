@@ -53,7 +53,7 @@ class Port:
 
     def __str__(self) -> str:
         left, right = self.bounds or (self.word_bits - 1, 0)
-        vector = f"[{left}:{right}] " * (self.word_bits > 1)
+        vector = f"[{left}:{right}] " if self.word_bits > 1 else ""
         array = f" [{self.indices[0]}:{self.indices[-1]}]" if self.indices else ""
         return f"{self.direction} {vector}{self.name}{array}"
 

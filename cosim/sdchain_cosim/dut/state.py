@@ -15,7 +15,7 @@ _KIND = ast.ProceduralBlockKind
 
 
 @dataclass(frozen=True, kw_only=True)
-class Register:
+class StateVariable:
     """A variable that a clock edge or a latch writes, or that nothing does, with no initial value.
 
     `path` starts below the top module, and is None where a scope has no name.
@@ -43,7 +43,7 @@ class _Uses:
     blocking: Any = None
 
 
-class State:
+class StateAnalysis:
     """Who writes and who reads each variable under the top module."""
 
     def __init__(self, elaboration: Elaboration) -> None:
@@ -96,7 +96,7 @@ class State:
                 if not node.isNonBlocking:
                     uses.blocking = uses.blocking or node.sourceRange.start
 
-    def registers(self) -> Iterator[Register]:
+    def registers(self) -> Iterator[StateVariable]:
         for path, uses in self._uses.items():
             symbol, kinds = uses.symbol, {self._kinds[number] for number in uses.writers}
             stored = isinstance(symbol, ast.VariableSymbol) and kinds <= {"clocked", "latch"}
@@ -112,7 +112,7 @@ class State:
                 inner = path.removeprefix(f"{self._top.name}.")
                 plain = re.fullmatch(r"[\w$.\[\]]+", inner, re.ASCII) and "genblk" not in inner
                 named = plain and self._finds(inner, symbol)
-                yield Register(
+                yield StateVariable(
                     path=inner if named else None,
                     module=symbol.declaringDefinition.name,
                     name=symbol.name,

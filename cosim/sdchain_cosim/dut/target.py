@@ -20,7 +20,7 @@ from .pins import Pinout
 from .portmap import MAX_LATENCY, PortMap, load_port_map
 from .sources import VHDL_SUFFIXES, Port, Sources
 from .verilog import Elaboration
-from .vhdl import Library
+from .vhdl import VhdlLibrary
 
 _IDENTIFIER = r"[A-Za-z_][A-Za-z0-9_$]*"
 _NUMBER_OR_TEXT = r"-?[\d_]+(\.\d+)?|\"[^\"\\\n]*\""
@@ -81,7 +81,7 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Survey:
+class ParsedSources:
     """What a front end found in the user's files. A generated file speaks for itself."""
 
     sources: Sources
@@ -144,22 +144,22 @@ def user_target(core: Core, dut: Dut, folder: Path, deadline: Deadline) -> Targe
     )
 
 
-def survey(dut: Dut, folder: Path, deadline: Deadline) -> Survey:
+def survey(dut: Dut, folder: Path, deadline: Deadline) -> ParsedSources:
     """Elaborate the user's core to learn its top and its ports."""
     sources, texts = _sources(dut), []
     for path in sources.files:
         with reading(path):
             texts.append(path.read_text(encoding="utf-8", errors="replace"))
     if sources.is_vhdl:
-        library = Library(folder, deadline)
+        library = VhdlLibrary(folder, deadline)
         sources = replace(sources, top=library.make(sources).lower())
-        return Survey(sources, library.ports(sources))
+        return ParsedSources(sources, library.ports(sources))
     headers = {header.name: header for text in texts if (header := read_header(text))}
     elaboration = Elaboration(sources)
     if not sources.top:
         sources = replace(sources, top=_only_top(elaboration, headers))
         elaboration = Elaboration(sources)
-    return Survey(sources, elaboration.ports(), elaboration, headers.get(sources.top))
+    return ParsedSources(sources, elaboration.ports(), elaboration, headers.get(sources.top))
 
 
 def _only_top(elaboration: Elaboration, headers: Mapping[str, Header]) -> str:

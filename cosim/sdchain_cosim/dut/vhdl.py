@@ -16,7 +16,7 @@ _STANDARDS = "08", "93c"
 _DIRECTIONS = {"in": "input", "out": "output", "buffer": "output"}
 
 
-class Library(Program):
+class VhdlLibrary(Program):
     """GHDL's library `work`, in the newest standard that takes the files, in whatever order."""
 
     name = "GHDL"

@@ -21,7 +21,7 @@ from sdchain import InputError, ToolError
 from sdchain.system.process import run, tail
 from sdchain.system.progress import Progress, no_progress
 from sdchain_cosim.dut.interface import Interface
-from sdchain_cosim.dut.state import State
+from sdchain_cosim.dut.state import StateAnalysis
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.stimulus.bursts import Burst, Scenario
 
@@ -91,7 +91,7 @@ class Session:
         self.log = simulator.folder / "simulator.log"
         self.sources = harnessed(target, simulator.folder)
         simulator.build(self.sources, target.sources.top)
-        self.state = State(target.elaboration) if target.elaboration else None
+        self.state = StateAnalysis(target.elaboration) if target.elaboration else None
 
     def play(
         self,

@@ -1,7 +1,7 @@
 // Clocks the harness module for as long as blocks of beats arrive on a pipe, and returns what
 // came out on another. It watches the handshakes; the values are for the caller to compare.
 //
-// config.h gives the core's layout, and bench.py is the other end of both pipes.
+// config.h gives the core's facts and the layout of its words; bench.py is the pipes' other end.
 
 #include <unistd.h>
 
@@ -24,14 +24,10 @@ static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "ports are copied as by
 namespace {
 
 constexpr int RAILS = 2 * LANES;
-enum Drive { RESET, IN_VALID, OUT_READY, DISABLE, IN_FRAMING, IN_DATA = IN_FRAMING + 2 };
-enum Seen { OVERLOAD = RAILS * OUTPUT_BITS, OUT_FRAMING = OVERLOAD + LANES };
-constexpr int OUT_VALID = OUT_FRAMING + 2, IN_READY = OUT_VALID + 1;
-constexpr int DRIVE_BITS = IN_DATA + RAILS * INPUT_BITS;
+static_assert(DRIVE_IN_FIRST == DRIVE_IN_LAST + 1 && SEEN_OUT_FIRST == SEEN_OUT_LAST + 1,
+              "the two framing flags are moved as a pair");
 
 enum Fault : uint64_t { NONE, MISSING, SURPLUS, HOLD, LATENCY_OFF, RATE, STOPPED, REGISTER };
-enum BusDrive { AWVALID, WVALID, BREADY, WSTRB = 5, AWADDR = 9, WDATA = 41, BUS_DRIVE_BITS = 73 };
-enum BusSeen { BRESP = 34, BVALID = 37, WREADY = 39, AWREADY, BUS_SEEN_BITS };
 constexpr uint64_t BEATS_AFTER_LONG_STALL = 24;
 
 // The fields of a `Burst` and its `Traffic`, with shares in units of 2^-16 and no cut as 0.
@@ -60,7 +56,7 @@ struct Bits {
     }
 };
 using DriveWord = Bits<DRIVE_BITS>;
-using SeenWord = Bits<IN_READY + 1>;
+using SeenWord = Bits<SEEN_BITS>;
 
 // SplitMix64, so that a seed means the same pauses with any C++ library.
 struct Random {
@@ -110,12 +106,12 @@ struct Block {
 
     DriveWord offer(uint64_t beat) const {
         DriveWord drive;
-        drive.put(IN_VALID, 1, 1);
-        drive.put(IN_FRAMING, 2, in_framing[beat]);
+        drive.put(DRIVE_IN_VALID, 1, 1);
+        drive.put(DRIVE_IN_LAST, 2, in_framing[beat]);
         for (int rail = 0; rail < RAILS; rail++) {
             int64_t word = words[beat * RAILS + rail];
             for (int low = 0; low < INPUT_BITS; low += 32, word >>= 32)
-                drive.put(IN_DATA + rail * INPUT_BITS + low, std::min(INPUT_BITS - low, 32), word);
+                drive.put(DRIVE_DATA + rail * INPUT_BITS + low, std::min(INPUT_BITS - low, 32), word);
         }
         return drive;
     }
@@ -127,8 +123,8 @@ struct Block {
             codes[beat * RAILS + rail] = code;
         }
         for (int lane = 0; lane < LANES; lane++)
-            overload[beat * LANES + lane] = seen.get(OVERLOAD + lane);
-        out_framing[beat] = seen.get(OUT_FRAMING, 2);
+            overload[beat * LANES + lane] = seen.get(SEEN_OVERLOAD + lane);
+        out_framing[beat] = seen.get(SEEN_OUT_LAST, 2);
     }
 };
 
@@ -142,23 +138,23 @@ struct Writer {
 
     Bits<BUS_DRIVE_BITS> drive() const {
         Bits<BUS_DRIVE_BITS> bus;
-        bus.put(AWVALID, 3, address | data << WVALID | 1 << BREADY);
-        bus.put(WSTRB, 4, 15);
-        bus.put(AWADDR, 16, writes[done].address);
-        bus.put(WDATA, 32, writes[done].value);
+        bus.put(S_AXIL_AWVALID, 3, address | data << S_AXIL_WVALID | 1 << S_AXIL_BREADY);
+        bus.put(S_AXIL_WSTRB, 4, 15);
+        bus.put(S_AXIL_AWADDR, 16, writes[done].address);
+        bus.put(S_AXIL_WDATA, 32, writes[done].value);
         return bus;
     }
 
     // False if the write was refused, or answered before it was made.
     bool watch(const Bits<BUS_SEEN_BITS>& bus) {
-        if (bus.get(BVALID)) {
+        if (bus.get(S_AXIL_BVALID)) {
             const bool made = !address && !data;
             done++;
             address = data = true;
-            return made && !bus.get(BRESP, 2);
+            return made && !bus.get(S_AXIL_BRESP, 2);
         }
-        address = address && !bus.get(AWREADY);
-        data = data && !bus.get(WREADY);
+        address = address && !bus.get(S_AXIL_AWREADY);
+        data = data && !bus.get(S_AXIL_WREADY);
         return true;
     }
 };
@@ -212,19 +208,19 @@ private:
     // Random bits from `low` up, above these flags.
     DriveWord junk(int low, uint64_t flags = 0) {
         DriveWord drive;
-        drive.put(RESET, IN_DATA, flags);
+        drive.put(0, DRIVE_DATA, flags);
         for (; low < DRIVE_BITS; low += 32) drive.put(low, std::min(DRIVE_BITS - low, 32), random_());
         return drive;
     }
 
     void reset(uint64_t flags, uint64_t false_start) {
         for (uint64_t cycle = 0; false_start && cycle < RESET_CYCLES + false_start; cycle++)
-            clock(junk(IN_DATA, (cycle < RESET_CYCLES) << RESET));
-        for (int cycle = 0; cycle < RESET_CYCLES; cycle++, flags &= ~(1 << IN_VALID))
-            clock(junk(IN_DATA, flags));
+            clock(junk(DRIVE_DATA, (cycle < RESET_CYCLES) << DRIVE_RESET));
+        for (int cycle = 0; cycle < RESET_CYCLES; cycle++, flags &= ~(1 << DRIVE_IN_VALID))
+            clock(junk(DRIVE_DATA, flags));
         // A core without a valid takes the clocks of the set-up for samples, so each ends a vector.
         for (int cycle = 0; cycle < LEAD_CYCLES && !HAS_IN_VALID; cycle++)
-            clock(junk(IN_DATA, 1 << IN_FRAMING));
+            clock(junk(DRIVE_DATA, 1 << DRIVE_IN_LAST));
     }
 
     // The same source, sink and monitor as in the cocotb bench's driver.py.
@@ -247,7 +243,7 @@ private:
         for (uint64_t cycle = 0;; cycle++) {
             bool ready = !stalls.next(random_) && (holding || !lazy), waiting = cycle < lead;
             if (request.long_stall && sent >= request.long_stall_at) {
-                for (; freeze; freeze--) clock(junk(IN_VALID, 1 << DISABLE));
+                for (; freeze; freeze--) clock(junk(DRIVE_IN_VALID, 1 << DRIVE_DISABLE));
                 if (silence) {
                     silence--, waiting = true, still = 0;
                 } else if (blockage) {
@@ -263,12 +259,12 @@ private:
             } else if (taken == request.beats && !writer.busy() && quiet-- <= 0) {
                 return NONE;
             }
-            while (cycle >= lead && disables.next(random_)) clock(junk(IN_VALID, 1 << DISABLE));
+            while (cycle >= lead && disables.next(random_)) clock(junk(DRIVE_IN_VALID, 1 << DRIVE_DISABLE));
 
             offering = offering || (sent < request.beats && !waiting && !gaps.next(random_));
-            const bool calm = cycle < lead && !(request.reset_flags >> IN_FRAMING);
-            DriveWord drive = offering ? block.offer(sent) : junk(calm ? IN_DATA : IN_FRAMING);
-            drive.put(OUT_READY, 1, ready);
+            const bool calm = cycle < lead && !(request.reset_flags >> DRIVE_IN_LAST);
+            DriveWord drive = offering ? block.offer(sent) : junk(calm ? DRIVE_DATA : DRIVE_IN_LAST);
+            drive.put(DRIVE_OUT_READY, 1, ready);
             const bool writing = writer.busy() && cycle >= lead;
             if (writing) put_bus(writer.drive());
             SeenWord seen = clock(drive);
@@ -276,13 +272,13 @@ private:
             if (writing) {
                 Bits<BUS_SEEN_BITS> bus;
                 std::memcpy(bus.words, &top_.bus_seen, sizeof top_.bus_seen);
-                unanswered = bus.get(BVALID) ? 0 : unanswered + 1;
+                unanswered = bus.get(S_AXIL_BVALID) ? 0 : unanswered + 1;
                 if (!writer.watch(bus) || unanswered > PATIENCE) return REGISTER;
                 reply.committed = sent;
                 put_bus({});
             }
 
-            if (offering && seen.get(IN_READY)) {
+            if (offering && seen.get(SEEN_IN_READY)) {
                 block.accepted[sent++] = cycle;
                 offering = false;
                 still = 0;
@@ -290,8 +286,8 @@ private:
                 return RATE;
             }
             const bool due = taken < sent && block.accepted[taken] + LATENCY == cycle;
-            const bool valid = HAS_OUT_VALID ? seen.get(OUT_VALID) : due;
-            seen.words[IN_READY / 32] &= ~(1u << IN_READY % 32);
+            const bool valid = HAS_OUT_VALID ? seen.get(SEEN_OUT_VALID) : due;
+            seen.words[SEEN_IN_READY / 32] &= ~(1u << SEEN_IN_READY % 32);
             if (holding && std::memcmp(&seen, &held, sizeof seen)) return HOLD;
             if (valid && taken == sent) return SURPLUS;
             if (timed && valid != due) return LATENCY_OFF;

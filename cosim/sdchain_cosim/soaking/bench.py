@@ -19,7 +19,9 @@ from sdchain import ToolError
 from sdchain.system.process import started, tail
 from sdchain_cosim.checking.verdict import Kind
 from sdchain_cosim.dut.beats import Output
+from sdchain_cosim.dut.interface import bus_positions
 from sdchain_cosim.dut.target import Target
+from sdchain_cosim.simulation.bench.sdchain_bench.words import bit_positions, drive_word
 from sdchain_cosim.simulation.session import STALL_SECONDS
 from sdchain_cosim.simulation.simulators import Verilator, harnessed
 from sdchain_cosim.stimulus.bursts import Burst, Power
@@ -53,7 +55,7 @@ class Reply:
     committed: int
 
 
-class Bench:
+class CompiledBench:
     """One compiled bench, which can be started any number of times.
 
     For a `long` run Verilator's own library is optimized too, which takes some seconds more.
@@ -71,7 +73,8 @@ class Bench:
         main.write_bytes(resources.files(__package__).joinpath(main.name).read_bytes())
         (folder / "config.h").write_text(self._config())
         options = ["--exe", "-O3", "--assert", "--x-assign", "unique", "-o", "bench", str(main)]
-        options += ["--coverage-line"] * (target.elaboration is not None)
+        if target.elaboration is not None:
+            options.append("--coverage-line")
         model = verilator.verilate(harnessed(target, folder), sources.top, "bulk/model", *options)
         verilator.make(model, "OPT_FAST=-O2", f"OPT_GLOBAL=-O{2 * long}")
         self._program = model / "bench"
@@ -84,6 +87,8 @@ class Bench:
             "INPUT_BITS": layout.input_bits,
             "OUTPUT_BITS": layout.output_bits,
             "SIGNED": layout.signed,
+            **bit_positions(layout.lanes, layout.input_bits, layout.output_bits),
+            **bus_positions(),
             **{name.upper(): value for name, value in interface.bench_facts.items()},
         }
         lines = [f"using Word = {self.word}_t;", f"using Code = {self.code}_t;"]
@@ -122,7 +127,7 @@ class Simulation:
     """
 
     def __init__(
-        self, bench: Bench, process: Popen[bytes], requests: FileIO, replies: FileIO
+        self, bench: CompiledBench, process: Popen[bytes], requests: FileIO, replies: FileIO
     ) -> None:
         self.target, self.cycles = bench.target, 0
         self._bench, self._process = bench, process
@@ -159,7 +164,9 @@ class Simulation:
         valid, framing, ready, false_start = inputs
         if not interface.can_reset:
             valid, ready = False, True
-        return 1 | valid << 1 | ready << 2 | 3 * framing << 4, false_start
+        return drive_word(
+            reset=True, in_valid=valid, out_ready=ready, in_last=framing, in_first=framing
+        ), false_start
 
     def receive(self) -> Reply:
         """Wait for the end of the block that was sent."""

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from sdchain import Design, Spec
 from sdchain.system.files import StrPath
 from sdchain.system.progress import Progress, no_progress
-from sdchain_cosim.diagnosis.tally import Tally
+from sdchain_cosim.diagnosis.stream_checker import StreamChecker
 from sdchain_cosim.dut.target import Dut
 from sdchain_cosim.stimulus.bursts import Burst
 from sdchain_hdl import Core
 
-from .bench import Bench, Simulation
+from .bench import CompiledBench, Simulation
 from .runs import Exercise, RtlBerPoint, SoakVerdict, build_and_judge
 
 _STAGE = "BER with the RTL"
@@ -57,8 +57,8 @@ class _RtlLoop:
 
     dtype: type = np.int64
 
-    def __init__(self, simulation: Simulation, tally: Tally) -> None:
-        self._simulation, self._tally = simulation, tally
+    def __init__(self, simulation: Simulation, checker: StreamChecker) -> None:
+        self._simulation, self._checker = simulation, checker
 
     def run(self, tile: NDArray[Any], codes: NDArray[np.int16]) -> None:
         target = self._simulation.target
@@ -67,10 +67,10 @@ class _RtlLoop:
         target.domain.check("ber", words)
         burst = Burst(words=words, reset=False)
         self._simulation.send(burst)
-        expected, reply = self._tally.expect(burst), self._simulation.receive()
-        self._tally.add(burst, expected, reply.output)
+        expected, reply = self._checker.expect(burst), self._simulation.receive()
+        self._checker.add(burst, expected, reply.output)
         if reply.fault:
-            self._tally.fail(*reply.fault)
+            self._checker.fail(*reply.fault)
             raise _Broken
         vectors = layout.to_vectors(layout.to_codes(reply.output.data))
         codes[:] = vectors[: codes.shape[1]].swapaxes(0, 1)
@@ -80,15 +80,15 @@ def linking(design: Design, spec: Spec, progress: Progress = no_progress) -> Exe
     from threadpoolctl import threadpool_limits
 
     from sdchain.ber.schemes import FIXED_SUFFIX, plan_points
-    from sdchain.link.channel import Scenario
     from sdchain.link.engine import BATCH, StopRule, count_errors
     from sdchain.link.results import make_curve
+    from sdchain.link.scenario import LinkScenario
 
     design.require_fixed()
     link, method = spec.require_link(), spec.design.method
     alone = spec.replace(link=link.replace(schemes=(method,)))
     points = plan_points(alone, design)[method + FIXED_SUFFIX]
-    scenario, stop = Scenario.of(spec), StopRule.of(link)
+    scenario, stop = LinkScenario.of(spec), StopRule.of(link)
 
     def count(loop: _RtlLoop) -> list[NDArray[np.int32]]:
         """For each point, the errors of each trial: a row for the RTL, and one for the model."""
@@ -106,15 +106,15 @@ def linking(design: Design, spec: Spec, progress: Progress = no_progress) -> Exe
                 break
         return counts
 
-    def exercise(bench: Bench, tally: Tally) -> dict[str, Any]:
+    def exercise(bench: CompiledBench, checker: StreamChecker) -> dict[str, Any]:
         progress(_STAGE, 0, stop.trials)
         with bench.start(link.seed % 2**64) as simulation, threadpool_limits(1):
             try:
-                counts = count(_RtlLoop(simulation, tally))
+                counts = count(_RtlLoop(simulation, checker))
             except _Broken:
                 return {"seed": link.seed, "cycles": simulation.cycles, "unchecked": ()}
             if fault := simulation.finish():
-                tally.fail(*fault)
+                checker.fail(*fault)
         curve = make_curve(method, link.snr_db, [rtl for rtl, _ in counts], scenario.trial_bits)
         shared = ("snr_db", "trials", "bits", "errors", "ber", "ci_low", "ci_high")
         results = []
@@ -122,7 +122,7 @@ def linking(design: Design, spec: Spec, progress: Progress = no_progress) -> Exe
             fields = {name: getattr(point, name) for name in shared}
             results.append(RtlBerPoint(model_errors=int(model.sum()), **fields))
             if not np.array_equal(rtl, model):
-                tally.fail("mismatch", f"the error counts differ at {point.snr_db:g} dB")
+                checker.fail("mismatch", f"the error counts differ at {point.snr_db:g} dB")
         facts = {"seed": link.seed, "cycles": simulation.cycles, "points": tuple(results)}
         return {**facts, "unchecked": ("anything but this link's signal, at full rate",)}
 

@@ -1,30 +1,31 @@
 """What a soak and a BER run share: the build, the verdict and its files."""
 
-import json
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from sdchain import Design, InputError
 from sdchain.io.memories.writer import signal_hex_header, signal_hex_lines
+from sdchain.system.checks import VerdictFiles
 from sdchain.system.files import OutputFolder, StrPath
 from sdchain.system.process import Deadline, scratch_folder
 from sdchain.system.progress import Progress
 from sdchain_cosim.checking import caveats
 from sdchain_cosim.checking.lint import Lint, lint
 from sdchain_cosim.checking.verdict import labelled
-from sdchain_cosim.diagnosis.tally import Comparison, Tally
+from sdchain_cosim.diagnosis.stream_checker import Comparison, StreamChecker
 from sdchain_cosim.dut.target import Dut, as_dut, find_target
 from sdchain_cosim.simulation.simulators import Verilator
 from sdchain_cosim.stimulus.histories import History
 from sdchain_hdl import Core
 
-from .bench import Bench
+from .bench import CompiledBench
 
-VERDICT, CULPRIT = "soak.json", "failure.hex"
+CULPRIT = "failure.hex"
+FILES = VerdictFiles("soak", "soak.json", "soak.xml")
 _LISTED = 20
 
 
@@ -51,6 +52,8 @@ class SoakVerdict(Comparison):
     core that `never_ran`, fail a `strict` run.
     """
 
+    FILES: ClassVar = FILES
+
     sources: dict[str, str]
     simulator: str
     seed: int
@@ -67,25 +70,28 @@ class SoakVerdict(Comparison):
         return super().passed and not (self.strict and (self.lint or self.never_ran))
 
     def caveats(self) -> list[str]:
-        return self._blemishes() + super().caveats()
+        return self._strict_findings() + super().caveats()
 
     def findings(self) -> list[str]:
-        return (super().findings() if not super().passed else []) + self._blemishes()
+        return (super().findings() if not super().passed else []) + self._strict_findings()
 
-    def _blemishes(self) -> list[str]:
+    def _strict_findings(self) -> list[str]:
         more = len(self.never_ran) - _LISTED
-        lines = [*self.never_ran[:_LISTED], *[f"{more:,} more, which --json lists"] * (more > 0)]
+        lines = [
+            *self.never_ran[:_LISTED],
+            *([f"{more:,} more, which --json lists"] if more > 0 else []),
+        ]
         return labelled({"lint": self.lint, "never ran": lines})
 
 
-Exercise = Callable[[Bench, Tally], dict[str, Any]]
-"""Runs the bench into the tally, and returns the verdict's `seed`, `cycles` and `unchecked`, and
+Exercise = Callable[[CompiledBench, StreamChecker], dict[str, Any]]
+"""Runs the bench into the checker, and returns the verdict's `seed`, `cycles` and `unchecked`, and
 any more of its fields."""
 
 
 def build(
     core: Design | Core, dut: Dut | None, folder: Path, timeout: float | None, *, long: bool = False
-) -> Bench:
+) -> CompiledBench:
     core = core if isinstance(core, Core) else Core(core)
     deadline = Deadline(timeout)
     target = find_target(core, dut, folder, deadline)
@@ -94,11 +100,11 @@ def build(
             f"{target.sources.top} is VHDL, which Verilator cannot read; use `sdchain cosim`, or "
             "`sdchain vectors`, or soak the netlist of `ghdl --synth --out=verilog`"
         )
-    return Bench(target, Verilator(folder, deadline), long=long)
+    return CompiledBench(target, Verilator(folder, deadline), long=long)
 
 
 def judged(
-    bench: Bench,
+    bench: CompiledBench,
     exercise: Exercise,
     folder: OutputFolder | None = None,
     linted: Lint | None = None,
@@ -109,8 +115,8 @@ def judged(
     target, verilator = bench.target, bench.verilator
     design, layout = target.core.design, target.interface.layout
     sources = target.digests(verilator.folder)
-    tally, begun = Tally(design, layout, target.interface), time.monotonic()
-    facts, linted = exercise(bench, tally), linted or Lint()
+    checker, begun = StreamChecker(design, layout, target.interface), time.monotonic()
+    facts, linted = exercise(bench, checker), linted or Lint()
     facts["unchecked"] = (*caveats.of_ports(target), *linted.unchecked, *facts["unchecked"])
     verdict = SoakVerdict(
         subject=target.sources.top,
@@ -120,16 +126,15 @@ def judged(
         notes=target.notes,
         lint=linted.warnings,
         strict=strict,
-        **tally.facts(),
+        **checker.facts(),
         **facts,
     )
     if folder:
-        if (words := tally.culprit) is not None:
+        if (words := checker.culprit) is not None:
             header = signal_hex_header(design, len(words), interleave=layout.interleave)
             lines = signal_hex_lines(design, words, interleave=layout.interleave)
             folder.write(CULPRIT, header + lines)
-        document = {"format": "sdchain-soak", "version": 1, **verdict.as_dict()}
-        folder.write(VERDICT, json.dumps(document, indent=1) + "\n")
+        FILES.write(folder, verdict)
     return verdict
 
 
@@ -152,7 +157,7 @@ def build_and_judge(
         if output is not None:
             inputs = dut.paths if dut else ()
             folder = stack.enter_context(OutputFolder(output, inputs=inputs, force=force))
-            folder.discard(VERDICT)
+            folder.discard(FILES.json, FILES.junit)
             folder.discard(CULPRIT)
         exercise = prepare(core.design if isinstance(core, Core) else core)
         progress("Compiling", 0, 1)

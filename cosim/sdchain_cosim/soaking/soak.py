@@ -11,7 +11,7 @@ from sdchain import Design, InputError
 from sdchain.system.files import StrPath
 from sdchain.system.progress import Progress, no_progress
 from sdchain_cosim.checking import caveats
-from sdchain_cosim.diagnosis.tally import Tally
+from sdchain_cosim.diagnosis.stream_checker import StreamChecker
 from sdchain_cosim.dut.target import Dut
 from sdchain_cosim.stimulus.bursts import Burst
 from sdchain_cosim.stimulus.histories import LongestRunTracker
@@ -20,7 +20,7 @@ from sdchain_cosim.stimulus.seeds import check_seed
 from sdchain_cosim.stimulus.sensitive import Words
 from sdchain_hdl import Core
 
-from .bench import Bench, Reply, Simulation
+from .bench import CompiledBench, Reply, Simulation
 from .lines import LineCoverage
 from .runs import Exercise, SoakVerdict, build_and_judge
 from .stages import RANDOM, Stages
@@ -74,14 +74,16 @@ def soaking(
     check_seed(seed)
     if samples is not None and (type(samples) is not int or not 1 <= samples <= MAX_SAMPLES):
         raise InputError(f"samples: must be an integer from 1 to {MAX_SAMPLES:,}, not {samples!r}")
-    return lambda bench, tally: _Soak(bench, tally, seed, signal).run(samples, progress)
+    return lambda bench, checker: _Soak(bench, checker, seed, signal).run(samples, progress)
 
 
 class _Soak:
     """Plays the stages in turn. Each power-up is a new process."""
 
-    def __init__(self, bench: Bench, tally: Tally, seed: int, signal: Words | None) -> None:
-        self._bench, self._tally, self._seed = bench, tally, seed
+    def __init__(
+        self, bench: CompiledBench, checker: StreamChecker, seed: int, signal: Words | None
+    ) -> None:
+        self._bench, self._checker, self._seed = bench, checker, seed
         self._stages, self._tracker = (
             Stages(bench.target, seed, signal),
             LongestRunTracker(bench.target.interface),
@@ -91,43 +93,48 @@ class _Soak:
         self._cycles = 0
 
     def run(self, samples: int | None, progress: Progress) -> dict[str, Any]:
-        tally, bursts, goal = self._tally, self._bursts(), samples
+        checker, bursts, goal = self._checker, self._bursts(), samples
         finished: list[str] = []
         with ExitStack() as process:
             stage, burst = next(bursts)
-            while not tally.failure and (goal is None or tally.samples < goal):
+            while not checker.failure and (goal is None or checker.samples < goal):
                 progress(
                     "Soaking",
-                    tally.samples,
-                    goal or max(_DEFAULT_SAMPLES, tally.samples + _LEAST_RANDOM),
+                    checker.samples,
+                    goal or max(_DEFAULT_SAMPLES, checker.samples + _LEAST_RANDOM),
                 )
-                part = burst if goal is None else self._within(burst, goal - tally.samples)
+                part = burst if goal is None else self._within(burst, goal - checker.samples)
                 simulation = self._running(part, process)
                 simulation.send(part)
                 # The model and the next block's stimulus run while the core does.
-                tally.stage, whole = stage, part is burst
+                checker.stage, whole = stage, part is burst
                 if part.reset:
-                    tally.design = self._bench.target.core.design
-                expected, (stage, burst) = tally.expect(part), next(bursts)
+                    checker.design = self._bench.target.core.design
+                expected, (stage, burst) = checker.expect(part), next(bursts)
                 reply = simulation.receive()
                 if part.accesses:
                     self._compare_change(part, reply)
                 else:
-                    tally.add(part, expected, reply.output)
+                    checker.add(part, expected, reply.output)
                 if reply.fault:
-                    tally.fail(*reply.fault)
-                elif not tally.failure and expected.overload is not None and not part.accesses:
+                    checker.fail(*reply.fault)
+                elif not checker.failure and expected.overload is not None and not part.accesses:
                     self._tracker.add(part, expected.overload[: len(reply.output)])
-                finished += [tally.stage] * (whole and stage != tally.stage)
+                if whole and stage != checker.stage:
+                    finished.append(checker.stage)
                 if goal is None and stage == RANDOM:
-                    goal = max(_DEFAULT_SAMPLES, tally.samples + _LEAST_RANDOM)
+                    goal = max(_DEFAULT_SAMPLES, checker.samples + _LEAST_RANDOM)
             self._finish()
         progress("Soaking", goal or 1, goal or 1)
         history = self._tracker.longest
         unchecked = (
             *caveats.of_coverage(self._stages.library.coverage),
             *self._stages.unchecked(finished),
-            *["the register map, beyond writing taps"] * self._bench.target.core.programmable,
+            *(
+                ["the register map, beyond writing taps"]
+                if self._bench.target.core.programmable
+                else []
+            ),
             caveats.of_history(history),
         )
         return {
@@ -135,7 +142,7 @@ class _Soak:
             "cycles": self._cycles,
             "unchecked": unchecked,
             "history": history,
-            "never_ran": () if tally.failure else self._lines.never_ran,
+            "never_ran": () if checker.failure else self._lines.never_ran,
         }
 
     def _bursts(self) -> Iterator[tuple[str, Burst]]:
@@ -163,12 +170,12 @@ class _Soak:
     def _finish(self) -> None:
         if simulation := self._simulation:
             self._cycles += simulation.cycles
-            if not self._tally.failure and (fault := simulation.finish(self._lines)):
-                self._tally.fail(*fault)
+            if not self._checker.failure and (fault := simulation.finish(self._lines)):
+                self._checker.fail(*fault)
 
     def _compare_change(self, burst: Burst, reply: Reply) -> None:
         """The new taps hold from the first group that began once their commit was answered."""
-        tally, layout = self._tally, self._bench.target.interface.layout
+        checker, layout = self._checker, self._bench.target.interface.layout
         groups = -(-reply.committed // layout.group_beats)
         beats, vectors = groups * layout.group_beats, groups * layout.interleave
         first, last = burst.framing(layout, burst.beats(layout))
@@ -177,9 +184,9 @@ class _Soak:
             (burst.words[vectors:], slice(beats, None)),
         ):
             half = Burst(words=words, reset=False)
-            tally.add(
+            checker.add(
                 half,
-                replace(tally.expect(half), first=first[part], last=last[part]),
+                replace(checker.expect(half), first=first[part], last=last[part]),
                 reply.output[part],
             )
-            tally.design = burst.accesses[-1].commits or tally.design
+            checker.design = burst.accesses[-1].commits or checker.design

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sdchain_cosim.stimulus.arithmetic import Arithmetic
+from sdchain_cosim.stimulus.arithmetic import LoopArithmetic
 from sdchain_cosim.stimulus.batch import Batch, best_fed, weights
 from sdchain_cosim.stimulus.corners import granule
 from sdchain_cosim.stimulus.sensitive import SensitiveVectors, Words
@@ -19,7 +19,7 @@ _DRAWS, _ROUNDS = 4, 12
 Integers = NDArray[np.int64]
 
 
-def _batch_size(loop: Arithmetic, wanted: int) -> int:
+def _batch_size(loop: LoopArithmetic, wanted: int) -> int:
     return max(min(max(_BATCH_SAMPLES // loop.antennas, _LEAST_VECTORS), wanted), 1)
 
 
@@ -53,7 +53,7 @@ def word_sweep(sensitive: SensitiveVectors) -> Iterator[Words]:
         yield sensitive.shaped(sensitive.aimed(aims))
 
 
-def _seated(loop: Arithmetic, items: Integers, seats: int) -> Iterator[Integers]:
+def _seated(loop: LoopArithmetic, items: Integers, seats: int) -> Iterator[Integers]:
     """The items in parts of shape (seats, vectors), with some repeated to fill the last."""
     size = seats * _batch_size(loop, -(-len(items) // seats))
     for start in range(0, len(items), size):
@@ -77,7 +77,7 @@ class _Feedbacks:
     """The values that one rail's feedback can take, in granules, and residues for enough of them
     to reach every accumulator."""
 
-    def __init__(self, loop: Arithmetic, rail: int) -> None:
+    def __init__(self, loop: LoopArithmetic, rail: int) -> None:
         self._loop, unit = loop, granule(loop)
         self._step = loop.step // unit
         self._weights = [weight // unit for term in loop.active for weight in weights(term, rail)]

@@ -16,7 +16,7 @@ from sdchain_cosim.dut.domain import Domain
 Vector = Sequence[Sequence[int]]
 
 
-class Term(NamedTuple):
+class FeedbackTap(NamedTuple):
     """A tap `offset` antennas back in scan order, which needs `across` columns to its left and
     `down` rows above it within the subarray."""
 
@@ -28,7 +28,7 @@ class Term(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Arithmetic:
+class LoopArithmetic:
     """Values are in accumulator LSBs: `one` is 1.0, and `step` is one LSB of the input.
 
     Residues are raw, and `drop` bits shorter. Terms are scaled so that their products with
@@ -42,7 +42,7 @@ class Arithmetic:
     columns: int
     width: int
     height: int
-    terms: tuple[Term, ...]
+    terms: tuple[FeedbackTap, ...]
     one: int
     step: int
     drop: int
@@ -70,7 +70,9 @@ class Arithmetic:
             down, across = as_planar(tap.delay)
             edge = across if design.array.axes == 2 or design.subarray else 0
             parts = tap.re * tap_lsb, tap.im * tap_lsb
-            terms.append(Term(down * columns + across, edge, *parts, down * bool(design.subarray)))
+            terms.append(
+                FeedbackTap(down * columns + across, edge, *parts, down * bool(design.subarray))
+            )
         return cls(
             levels=design.levels,
             antennas=design.array.antennas,
@@ -88,21 +90,21 @@ class Arithmetic:
             rounding=fixed.rounding,
         )
 
-    def fits(self, term: Term) -> bool:
+    def fits(self, term: FeedbackTap) -> bool:
         """Whether the array is large enough for this term ever to be used."""
         return self.reaches(term, self.antennas - 1)
 
-    def reaches(self, term: Term, index: int) -> bool:
+    def reaches(self, term: FeedbackTap, index: int) -> bool:
         """Whether the term feeds this antenna."""
         row = index // self.columns % self.height
         return term.offset <= index and term.across <= index % self.width and term.down <= row
 
-    def feeding(self, index: int) -> tuple[Term, ...]:
+    def feeding(self, index: int) -> tuple[FeedbackTap, ...]:
         """The active terms that feed this antenna, nearest first."""
         return tuple(term for term in self.active if self.reaches(term, index))
 
     @cached_property
-    def active(self) -> list[Term]:
+    def active(self) -> list[FeedbackTap]:
         """The terms that can affect the output, nearest first."""
         return sorted(term for term in self.terms if self.fits(term) and (term.re or term.im))
 
@@ -116,7 +118,7 @@ class Arithmetic:
         """The size of the most negative raw residue."""
         return self.one >> self.drop
 
-    def swing(self, terms: Sequence[Term]) -> int:
+    def swing(self, terms: Sequence[FeedbackTap]) -> int:
         """A bound on the feedback of these terms."""
         return sum(abs(term.re) + abs(term.im) for term in terms) * self.full
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arithmetic import Arithmetic, Term
+from .arithmetic import FeedbackTap, LoopArithmetic
 
 Rails = NDArray[Any]
 """I and Q of one antenna in each vector: shape (2, vectors)."""
 
 
-def weights(term: Term, rail: int) -> tuple[int, int]:
+def weights(term: FeedbackTap, rail: int) -> tuple[int, int]:
     """What a residue's I and its Q count for in one rail's feedback."""
     return (term.im, term.re) if rail else (term.re, -term.im)
 
@@ -27,7 +27,7 @@ class Batch:
     Inputs count in the loop's steps. Words too wide for int64 are held as Python integers.
     """
 
-    def __init__(self, loop: Arithmetic, vectors: int, random: np.random.Generator) -> None:
+    def __init__(self, loop: LoopArithmetic, vectors: int, random: np.random.Generator) -> None:
         self.loop, self.random, self.shape = loop, random, (2, vectors)
         largest = loop.swing(loop.active) - loop.inputs[0] * loop.step + loop.levels * loop.one
         self.dtype: Any = np.int64 if largest < 1 << 60 else object
@@ -112,7 +112,7 @@ class Batch:
         return np.where(stronger, self.exposed_inputs(), other)
 
 
-def seatings(loop: Arithmetic, targets: Iterable[int]) -> Iterator[list[int]]:
+def seatings(loop: LoopArithmetic, targets: Iterable[int]) -> Iterator[list[int]]:
     """The targets in groups that can be aimed at in one vector, each from antennas of its own."""
     waiting = list(targets)
     while waiting:
@@ -127,7 +127,7 @@ def seatings(loop: Arithmetic, targets: Iterable[int]) -> Iterator[list[int]]:
         waiting = later
 
 
-def best_fed(loop: Arithmetic) -> list[int]:
+def best_fed(loop: LoopArithmetic) -> list[int]:
     """Antennas that every term feeds, and that can be aimed at in one vector."""
     fed = (n for n in range(loop.antennas) if all(loop.reaches(term, n) for term in loop.active))
     return next(seatings(loop, fed))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 
-from .arithmetic import Arithmetic, Term
+from .arithmetic import FeedbackTap, LoopArithmetic
 
 EXTREMES, INPUT_ENDS = "extremes", "input ends"
 _LEANS = 8
@@ -30,18 +30,18 @@ class Corner:
         return acc in self.values and self.word in (None, word)
 
 
-def granule(loop: Arithmetic, terms: Sequence[Term] | None = None) -> int:
+def granule(loop: LoopArithmetic, terms: Sequence[FeedbackTap] | None = None) -> int:
     """The number that divides every accumulator value, or each of those that `terms` feed."""
     terms = loop.active if terms is None else terms
     return math.gcd(loop.step, *(part for term in terms for part in (term.re, term.im)))
 
 
-def residue_unit(loop: Arithmetic) -> int:
+def residue_unit(loop: LoopArithmetic) -> int:
     """The finest step in which the input can move a residue."""
     return max(loop.step, 1 << loop.drop)
 
 
-def corners(loop: Arithmetic) -> list[Corner]:
+def corners(loop: LoopArithmetic) -> list[Corner]:
     """Every corner, except those that a range or divisibility argument shows to be unreachable.
 
     The first antenna has no feedback, so whatever an input word equals is certain. So are the
@@ -64,13 +64,13 @@ def corners(loop: Arithmetic) -> list[Corner]:
     ]
 
 
-def is_steerable(loop: Arithmetic) -> bool:
+def is_steerable(loop: LoopArithmetic) -> bool:
     """Whether the input can bring the accumulator to any residue, whatever the feedback."""
     span = (loop.levels - 2) * loop.one + loop.inputs[-1] * loop.step
     return not loop.narrow and loop.swing(loop.active) <= max(span, loop.levels * loop.one)
 
 
-def cell_corners(loop: Arithmetic, terms: Sequence[Term]) -> list[Corner]:
+def cell_corners(loop: LoopArithmetic, terms: Sequence[FeedbackTap]) -> list[Corner]:
     """The corners of a quantizer that only `terms` feed, except the extremes."""
     least, most = loop.inputs[0] * loop.step, loop.inputs[-1] * loop.step
     swing, fine = loop.swing(terms), granule(loop, terms)
@@ -82,7 +82,7 @@ def cell_corners(loop: Arithmetic, terms: Sequence[Term]) -> list[Corner]:
     return found + input_ends(loop, terms)
 
 
-def input_ends(loop: Arithmetic, terms: Sequence[Term]) -> list[Corner]:
+def input_ends(loop: LoopArithmetic, terms: Sequence[FeedbackTap]) -> list[Corner]:
     """Each end of the input word, where the word next to it would give another flag or code."""
     step, levels, swing, found = loop.step, loop.levels, loop.swing(terms), []
     for name, word, boundaries in (
@@ -98,7 +98,7 @@ def input_ends(loop: Arithmetic, terms: Sequence[Term]) -> list[Corner]:
     return found
 
 
-def rungs(loop: Arithmetic) -> list[Corner]:
+def rungs(loop: LoopArithmetic) -> list[Corner]:
     """Values one set bit away from a limit, a threshold or a tie, which a comparison that ignores
     that bit takes for the edge itself. They are aimed at, but are not coverage bins."""
     limit, middle, lsb = loop.levels * loop.one, loop.boundary(loop.levels // 2), 1 << loop.drop
@@ -106,13 +106,16 @@ def rungs(loop: Arithmetic) -> list[Corner]:
     half = 0 if loop.rounding == "floor" else lsb // 2
     values = []
     for bit in (1 << n for n in range(fine.bit_length() - 1, most.bit_length())):
-        values += [limit + bit, -limit - bit] * (limit + bit < most + loop.one)
-        values += [middle - half + bit] * (bit <= loop.one)
-        values += [middle + loop.one + odd + half + bit for odd in (0, lsb)] * (bit <= half)
+        if limit + bit < most + loop.one:
+            values += [limit + bit, -limit - bit]
+        if bit <= loop.one:
+            values.append(middle - half + bit)
+        if bit <= half:
+            values += [middle + loop.one + odd + half + bit for odd in (0, lsb)]
     return [Corner("rungs", str(value), range(value, value + 1), False) for value in values]
 
 
-def leaning_limits(loop: Arithmetic) -> list[Corner]:
+def leaning_limits(loop: LoopArithmetic) -> list[Corner]:
     """Each overload limit and one low bit beyond it, across the feedback that can reach them.
 
     The feedback's low bits may show nowhere else, so here they must meet each of its high ones.
@@ -137,7 +140,7 @@ def _meets(values: range, low: int, high: int, spacing: int) -> bool:
     return -(-max(values.start, low) // spacing) * spacing <= min(values.stop - 1, high)
 
 
-def _candidates(loop: Arithmetic, least: int, most: int) -> Iterator[tuple[str, str, range]]:
+def _candidates(loop: LoopArithmetic, least: int, most: int) -> Iterator[tuple[str, str, range]]:
     one, step, levels, fine, lsb = loop.one, loop.step, loop.levels, granule(loop), 1 << loop.drop
     for index in range(levels + 1):
         at = loop.boundary(index)

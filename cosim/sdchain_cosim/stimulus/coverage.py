@@ -9,7 +9,7 @@ from sdchain import Design, trace
 from sdchain.modulator.reference import Pair
 from sdchain_cosim.dut.domain import Domain
 
-from .arithmetic import Arithmetic, Vector
+from .arithmetic import LoopArithmetic, Vector
 from .corners import Corner, cell_corners, corners, is_steerable, residue_unit
 from .mistakes import common_mistakes, tap_mistakes
 
@@ -69,8 +69,8 @@ class Collector:
 
     def __init__(self, design: Design, domain: Domain | None = None) -> None:
         self._design = design
-        self._loop = loop = Arithmetic.of(design, domain)
-        common = common_mistakes(Arithmetic.of(design))
+        self._loop = loop = LoopArithmetic.of(design, domain)
+        common = common_mistakes(LoopArithmetic.of(design))
         self._corners = [(rail, corner) for corner in corners(loop) for rail in (0, 1)]
         taps = zip(design.require_fixed().taps, loop.terms, strict=True)
         active = set(loop.active)
@@ -95,7 +95,7 @@ class Collector:
         return self.open - sum(corner.word is not None for _, corner in self.open_corners)
 
     @property
-    def open_mistakes(self) -> list[Arithmetic]:
+    def open_mistakes(self) -> list[LoopArithmetic]:
         return [wrong for _, wrong in self._open_mistakes.values()]
 
     def add(self, vector: Vector, *, only_if_new: bool = False) -> bool:
@@ -153,7 +153,7 @@ class CellCollector:
 
     def __init__(self, design: Design, domain: Domain | None, lanes: int) -> None:
         self._design = design
-        loop = Arithmetic.of(design, domain)
+        loop = LoopArithmetic.of(design, domain)
         feeding = [loop.feeding(index) for index in range(loop.antennas)]
         found = {terms: cell_corners(loop, terms) for terms in set(feeding)}
         self.sites: list[list[int]] = []

@@ -16,7 +16,7 @@ from sdchain import Design
 from sdchain.modulator.reference import Pair
 from sdchain_cosim.dut.domain import Domain
 
-from .arithmetic import Arithmetic
+from .arithmetic import LoopArithmetic
 from .batch import weights
 from .corners import EXTREMES, Corner, corners, granule, leaning_limits, rungs
 from .coverage import CellCollector, Collector, Coverage, Goal
@@ -32,12 +32,12 @@ _STRIDE, _CELL_SAMPLES, _LEAN_SAMPLES = 5, 4096, 2048
 _CELL_TRIES = 12
 
 
-class Director:
+class DirectedVectors:
     """Makes steered vectors for one design."""
 
     def __init__(self, design: Design, seed: int, domain: Domain | None = None) -> None:
         self._shape = design.array.shape
-        self._loop = loop = Arithmetic.of(design, domain)
+        self._loop = loop = LoopArithmetic.of(design, domain)
         self._random = Random(seed)
         self._steering = Steering(loop, self._random)
         self._goals = _steerable([(rail, corner) for corner in corners(loop) for rail in (0, 1)])
@@ -252,13 +252,15 @@ def directed_words(
     design: Design, vectors: int, seed: int, domain: Domain | None = None
 ) -> tuple[NDArray[np.int64], Coverage]:
     """At least `vectors` steered vectors, and more for as long as they reach new bins."""
-    director, collector = Director(design, seed, domain), Collector(design, domain)
+    directed_vectors, collector = DirectedVectors(design, seed, domain), Collector(design, domain)
     kept: list[list[Pair]] = []
     patience = max(_PATIENCE_VECTORS, _PATIENCE_SAMPLES // design.array.antennas)
     fruitless = 0
     while len(kept) < vectors or (collector.steerable and fruitless < patience):
         optional = len(kept) >= vectors
-        vector = director.vector(collector.open_corners, impulse=len(kept) == 1 and not fruitless)
+        vector = directed_vectors.vector(
+            collector.open_corners, impulse=len(kept) == 1 and not fruitless
+        )
         new = collector.add(vector, only_if_new=optional)
         fruitless = 0 if new or not optional else fruitless + 1
         if new or not optional:
@@ -271,18 +273,21 @@ def directed_words(
         vector = [(x_i, x_q) for x_i, x_q in found.reshape(-1, 2).tolist()]
         if collector.add(vector, only_if_new=True):
             kept.append(vector)
-    return director.words(kept), collector.coverage
+    return directed_vectors.words(kept), collector.coverage
 
 
 def cell_words(
     design: Design, lanes: int, seed: int, domain: Domain | None = None
 ) -> tuple[NDArray[np.int64], Coverage]:
     """Vectors that reach the corners of each of the quantizers of a core with `lanes`."""
-    director, cells = Director(design, seed, domain), CellCollector(design, domain, lanes)
+    directed_vectors, cells = (
+        DirectedVectors(design, seed, domain),
+        CellCollector(design, domain, lanes),
+    )
     kept = list(
         end_vectors(SensitiveVectors(design, domain, seed), [own[0] for own in cells.sites])
     )
     for vector in kept:
         cells.add(vector)
-    kept += director.cell_vectors(cells)
-    return director.words(kept), cells.coverage
+    kept += directed_vectors.cell_vectors(cells)
+    return directed_vectors.words(kept), cells.coverage

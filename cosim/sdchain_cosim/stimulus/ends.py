@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sdchain.modulator.reference import Pair
 
-from .arithmetic import Arithmetic
+from .arithmetic import LoopArithmetic
 from .batch import Batch, best_fed, seatings
 from .corners import Corner, input_ends
 from .sensitive import SensitiveVectors
@@ -71,7 +71,7 @@ def joined_ends(sensitive: SensitiveVectors) -> list[list[Pair]]:
     return vectors
 
 
-def _aim(loop: Arithmetic, corner: Corner, *, inside: bool) -> tuple[int, int]:
+def _aim(loop: LoopArithmetic, corner: Corner, *, inside: bool) -> tuple[int, int]:
     """The input, and the feedback that takes it to the corner or a little further in."""
     word = (corner.word or 0) // loop.grain
     need = word * loop.step - corner.values.start - loop.step // 2

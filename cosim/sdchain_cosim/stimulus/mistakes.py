@@ -5,7 +5,7 @@ from typing import Any
 
 from sdchain import Design
 
-from .arithmetic import Arithmetic, Term
+from .arithmetic import FeedbackTap, LoopArithmetic
 
 ROUNDINGS = {
     "floor": "truncated (floor)",
@@ -17,10 +17,10 @@ ROUNDINGS = {
 }
 
 
-def common_mistakes(right: Arithmetic) -> dict[str, Arithmetic]:
+def common_mistakes(right: LoopArithmetic) -> dict[str, LoopArithmetic]:
     """Each mistake by its description, leaving out those that plainly change nothing."""
 
-    def with_terms(terms: list[Term]) -> dict[str, Any]:
+    def with_terms(terms: list[FeedbackTap]) -> dict[str, Any]:
         return {"terms": tuple(terms)}
 
     terms, active = right.terms, right.active
@@ -54,12 +54,14 @@ def common_mistakes(right: Arithmetic) -> dict[str, Arithmetic]:
     return {name: replace(right, **change) for name, change in changes.items()}
 
 
-def tap_mistakes(design: Design) -> dict[str, tuple[int, Arithmetic]]:
+def tap_mistakes(design: Design) -> dict[str, tuple[int, LoopArithmetic]]:
     """Each part of each tap one LSB off, with the first antenna at which that can show."""
-    right = Arithmetic.of(design)
+    right = LoopArithmetic.of(design)
     mistakes = {}
     for index, (tap, term) in enumerate(zip(design.require_fixed().taps, right.terms, strict=True)):
-        for part, error in [("re", 1), ("re", -1), ("im", 1), ("im", -1)] * right.fits(term):
+        for part, error in (
+            [("re", 1), ("re", -1), ("im", 1), ("im", -1)] if right.fits(term) else []
+        ):
             wrong = term._replace(**{part: getattr(term, part) + error * right.tap_lsb})
             terms = (*right.terms[:index], wrong, *right.terms[index + 1 :])
             value = getattr(tap, part)

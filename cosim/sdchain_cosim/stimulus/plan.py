@@ -29,7 +29,7 @@ def check_signal_size(design: Design, vectors: int) -> None:
 
 def checked_signal(design: Design, signal: ArrayLike) -> NDArray[np.int64]:
     """A user's signal as input words, after checking its type, range, shape and length."""
-    if isinstance(signal, Sized) and getattr(signal, "ndim", 1) and not len(signal):
+    if isinstance(signal, Sized) and getattr(signal, "ndim", 1) > 0 and not len(signal):
         # NumPy takes an empty list for floats, which would give a misleading message below.
         check_signal_size(design, 0)
     words = checked_words(signal, design.formats.input)

@@ -16,7 +16,7 @@ from sdchain_hdl.parameters import registers
 
 from . import signals
 from .bursts import Access, Burst, Scenario, Traffic
-from .directed import Director
+from .directed import DirectedVectors
 
 # A commit starts this many beats before a vector ends, to pass through the cycle that decides.
 _LEADS = (0, 1, 2, 3, 4, 5)
@@ -55,7 +55,9 @@ def _probes(core: Core) -> Iterator[Access]:
     for value in (word.min, word.max):
         yield Access(address=tap, value=value, write=True)
         yield Access(address=tap, value=value)
-    too_wide = [1 << bit for bit in range(word.bits - 1, 31)] + [word.min - 1] * (word.bits < 32)
+    too_wide = [1 << bit for bit in range(word.bits - 1, 31)] + (
+        [word.min - 1] if word.bits < 32 else []
+    )
     for value in too_wide:
         yield Access(address=tap, value=value, write=True, refused=True)
     for strobe in (0x0, 0x7, 0xB, 0xD, 0xE):
@@ -195,7 +197,9 @@ def programming(target: Target, vectors: int, seed: int) -> Scenario:
     random, group, each = Random(seed), layout.group_beats, layout.antennas // layout.lanes
     others = (random_taps(core, random, dense=n % 3 != 1) for n in range(len(_LEADS) + 1))
     designs = [core.design, *others]
-    words = [Director(one, random.getrandbits(32), domain).vectors(vectors) for one in designs]
+    words = [
+        DirectedVectors(one, random.getrandbits(32), domain).vectors(vectors) for one in designs
+    ]
     loud = signals.random_words(core.design, layout.interleave * (1 + 32 // group), seed)
     words.append(domain.fit(loud))
     first, second = np.concatenate(words), np.concatenate([words[0], words[-1]])

@@ -8,7 +8,7 @@ from sdchain_cosim.dut.domain import Domain
 
 from . import signals
 from .coverage import Coverage
-from .directed import Director, cell_words, directed_words
+from .directed import DirectedVectors, cell_words, directed_words
 from .sensitive import Words
 
 DIRECTED, JOINED, ZERO = "corners", "arithmetic", "zero"
@@ -32,7 +32,7 @@ def data_words(
 ) -> tuple[dict[str, Words], Coverage]:
     """Whole groups of vectors that test the arithmetic, by scenario, and their coverage."""
     directed, coverage = directed_words(design, vector_count(layout, 4096, least=4), seed, domain)
-    steered = [directed, Director(design, seed, domain).ladder(each_cell=layout.lanes > 1)]
+    steered = [directed, DirectedVectors(design, seed, domain).ladder(each_cell=layout.lanes > 1)]
     if layout.lanes > 1:
         more, cells = cell_words(design, layout.lanes, seed, domain)
         steered, coverage = [*steered, more], Coverage(coverage.bins + cells.bins)

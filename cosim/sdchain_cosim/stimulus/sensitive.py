@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sdchain import Design
 from sdchain_cosim.dut.domain import Domain
 
-from .arithmetic import Arithmetic
+from .arithmetic import LoopArithmetic
 from .batch import Batch, Rails, weights
 
 Words = NDArray[np.int64]
@@ -22,7 +22,7 @@ class SensitiveVectors:
     """Makes such vectors for one design, with shape (T, *array shape, 2)."""
 
     def __init__(self, design: Design, domain: Domain | None, seed: int) -> None:
-        self.loop, self._shape = Arithmetic.of(design, domain), design.array.shape
+        self.loop, self._shape = LoopArithmetic.of(design, domain), design.array.shape
         self.random = np.random.default_rng([seed, 2])
 
     def batch(self, vectors: int) -> Batch:

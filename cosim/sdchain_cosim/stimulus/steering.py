@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from sdchain.modulator.reference import Pair, clamp
 
-from .arithmetic import Arithmetic, Term
+from .arithmetic import FeedbackTap, LoopArithmetic
 from .batch import weights
 from .corners import residue_unit
 from .lattice import Lattice
@@ -37,13 +37,13 @@ class Aim(NamedTuple):
 class Steering:
     """Builds vectors a sample at a time. Samples beyond the last antenna are cut off."""
 
-    def __init__(self, loop: Arithmetic, random: Random) -> None:
+    def __init__(self, loop: LoopArithmetic, random: Random) -> None:
         self.loop, self._random = loop, random
         # The terms that feed the antenna which is being aimed at.
         self._active = tuple(loop.active)
         self._leaning: dict[int, list[int]] = {}
         self._spare_attempts = _SPARE_ATTEMPTS
-        self._lattices: dict[tuple[int, int, int, tuple[Term, ...]], Lattice] = {}
+        self._lattices: dict[tuple[int, int, int, tuple[FeedbackTap, ...]], Lattice] = {}
         self._words: list[Pair] = []
         self._residues: list[Pair] = []
         self._feedback = (0, 0)

@@ -9,18 +9,18 @@ from sdchain import Design, modulate_fixed
 from sdchain.records.formats import ROUNDINGS
 from sdchain_cosim.dut.domain import Domain
 
-from .arithmetic import Arithmetic
+from .arithmetic import LoopArithmetic
 
 _SAMPLES = 1 << 20
 
 
 def telling_vectors(
-    design: Design, mistakes: list[Arithmetic], seed: int, domain: Domain | None
+    design: Design, mistakes: list[LoopArithmetic], seed: int, domain: Domain | None
 ) -> Iterator[NDArray[np.int64]]:
     """For each wrong tap or rounding, one of a million random samples' vectors that shows it."""
     from sdchain.modulator.compiled.loops import integer_type
 
-    right = Arithmetic.of(design)
+    right = LoopArithmetic.of(design)
     wrong = [twin for mistake in mistakes if (twin := _as_design(design, right, mistake))]
     if not wrong or not all(integer_type(each, each.formats) for each in (design, *wrong)):
         return
@@ -36,7 +36,7 @@ def telling_vectors(
             yield words[differs.any(axis=1).argmax()]
 
 
-def _as_design(design: Design, right: Arithmetic, wrong: Arithmetic) -> Design | None:
+def _as_design(design: Design, right: LoopArithmetic, wrong: LoopArithmetic) -> Design | None:
     """The design that makes this mistake, unchecked, since it may exceed the safe amplitude."""
     fixed = design.require_fixed()
     same = wrong.terms == right.terms and wrong.rounding == right.rounding

@@ -7,14 +7,15 @@ from importlib import resources
 from typing import Literal
 
 from sdchain import InputError
-from sdchain_cosim.dut.interface import Interface
+from sdchain_cosim.dut.interface import Interface, bus_positions
 from sdchain_cosim.dut.sources import Pin, Port
-from sdchain_cosim.dut.state import Register
+from sdchain_cosim.dut.state import StateVariable
 from sdchain_cosim.dut.target import Target
+from sdchain_cosim.simulation.bench.sdchain_bench.words import bit_positions
 from sdchain_cosim.simulation.harness import verilog, vhdl
 from sdchain_cosim.stimulus.histories import SHORT
 
-from .plays import ZEROS, Play
+from .sequences import ZEROS, BenchSequence
 
 Language = Literal["verilog", "vhdl"]
 SUFFIXES: dict[Language, str] = {"verilog": "v", "vhdl": "vhd"}
@@ -42,13 +43,13 @@ end
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bench:
+class TestbenchFile:
     """`registers` are those that the bench sets at a power-up."""
 
     target: Target
     language: Language
-    plays: Sequence[Play]
-    registers: Sequence[Register]
+    sequences: Sequence[BenchSequence]
+    registers: Sequence[StateVariable]
     unchecked: Sequence[str]
 
     @property
@@ -63,7 +64,7 @@ class Bench:
             "DESIGN": core.design.fingerprint,
             "NAME": core.name,
             "TOP": verilog.identifier(self.target.sources.top),
-            "CORE": f"the {'programmable ' * core.programmable}{core.arch} core",
+            "CORE": f"the {'programmable ' if core.programmable else ''}{core.arch} core",
             "PATIENCE": 2000 + 2 * (interface.likely_latency + interface.layout.group_beats),
             "QUIET": 64 + interface.likely_latency,
             "HANDSHAKES": self._quoted(" or ".join(handshakes))[1:-1],
@@ -92,9 +93,11 @@ class Bench:
             "CHAIN": int(layout.passes_last),
             "IN_BITS": 2 * layout.input_bits,
             "WORD_BITS": layout.output_bits,
+            **bit_positions(layout.lanes, layout.input_bits, layout.output_bits),
+            "BUS_DRIVE_BITS": bus_positions()["BUS_DRIVE_BITS"],
             "LEVELS": len(layout.code_words),
             "COMPARED": sum(interface.has(role) << bit for bit, role in flags),
-            "COPIES": 1 + max(play.copy for play in self.plays),
+            "COPIES": 1 + max(sequence.copy for sequence in self.sequences),
             "LONG_STALL_CYCLES": SHORT.idle_clocks,
             **{name: facts[name] for name in facts if name not in ("PATIENCE", "QUIET_CYCLES")},
             "LATENCY": 0 if interface.has("out_valid") else facts["LATENCY"],
@@ -112,10 +115,13 @@ class Bench:
         return '"' + re.sub(r'[\\"]', r"\\\g<0>", text).replace("%", "%%") + '"'
 
     def _calls(self, say: str) -> dict[str, str]:
-        plays = (f'"{play.name}", {", ".join(f"{n:d}" for n in play[1:])}' for play in self.plays)
+        sequences = (
+            f'"{sequence.name}", {", ".join(f"{n:d}" for n in sequence[1:])}'
+            for sequence in self.sequences
+        )
         lines = (f"{say}({self._quoted(f'not checked: {line}')});" for line in self.unchecked)
         return {
-            "PLAYS": "\n".join(f"    play({play});" for play in plays),
+            "PLAYS": "\n".join(f"    play({sequence});" for sequence in sequences),
             "UNCHECKED": "\n".join(lines),
         }
 

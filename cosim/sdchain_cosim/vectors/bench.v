@@ -18,8 +18,7 @@
 `define SDCHAIN_DUT @TOP@
 `endif
 
-// From bit 0, `drive` is reset, input valid, output ready, clock disable, last, first and the data.
-// `seen` is the data, overload, last, first, output valid and input ready.
+// The constants DRIVE_* and SEEN_* give the place of each field in the harness's two words.
 @HARNESS@
 module @NAME@_tb;
   // Cycles without a handshake after which output counts as missing.
@@ -31,19 +30,17 @@ module @NAME@_tb;
   localparam [31:0] STIMULUS_SUM = 32'h@STIMULUS_SUM@, EXPECTED_SUM = 32'h@EXPECTED_SUM@;
   localparam [LEVELS*WORD_BITS-1:0] WORDS = {@WORDS@};
   localparam OUT_BITS = 18, OVERLOAD = 16, LAST = 17;
-  localparam DRIVE_BITS = 6 + LANES * IN_BITS, FLAGS = 2 * LANES * WORD_BITS;
-  localparam SEEN_BITS = FLAGS + LANES + 4;
 
   // Each copy of the core is powered up once, and is clocked only while it plays.
   reg [COPIES-1:0] clocks = 0;
-  reg [DRIVE_BITS-1:0] drive = 1;
+  reg [DRIVE_BITS-1:0] drive = 1 << DRIVE_RESET;
   wire [COPIES*SEEN_BITS-1:0] outputs;
   genvar c;
   generate
     for (c = 0; c < COPIES; c = c + 1) begin : copies
       @NAME@_harness #(.COPY(c)) harness (
         .clk(clocks[c]), .drive(drive), .seen(outputs[c*SEEN_BITS+:SEEN_BITS]),
-        .bus_drive(73'd0), .bus_seen());
+        .bus_drive({BUS_DRIVE_BITS{1'b0}}), .bus_seen());
     end
   endgenerate
 
@@ -164,9 +161,16 @@ module @NAME@_tb;
     end
   endtask
 
-  task tick(input [DRIVE_BITS-1:0] value);
+  // One clock. `framing` is the first flag and then the last.
+  task tick(input [DRIVE_BITS-DRIVE_DATA-1:0] samples, input [1:0] framing, input disabled,
+            input out_ready, input in_valid, input reset);
     begin
-      drive = value;
+      drive[DRIVE_BITS-1:DRIVE_DATA] = samples;
+      {drive[DRIVE_IN_FIRST], drive[DRIVE_IN_LAST]} = framing;
+      drive[DRIVE_DISABLE] = disabled;
+      drive[DRIVE_OUT_READY] = out_ready;
+      drive[DRIVE_IN_VALID] = in_valid;
+      drive[DRIVE_RESET] = reset;
       #1 clocks = 1 << copy;
       #5 clocks = 0;
       #4 seen = outputs[copy*SEEN_BITS+:SEEN_BITS];
@@ -181,7 +185,7 @@ module @NAME@_tb;
     for (lane = 0; lane < LANES; lane = lane + 1) begin
       n = sample_of(taken) + lane;
       {q, i} = seen[2*WORD_BITS*lane+:2*WORD_BITS];
-      flags = {seen[FLAGS+LANES+:2], seen[FLAGS+lane]};
+      flags = {seen[SEEN_OUT_FIRST], seen[SEEN_OUT_LAST], seen[SEEN_OVERLOAD+lane]};
       want_i = WORDS[expected[n][7:0]*WORD_BITS+:WORD_BITS];
       want_q = WORDS[expected[n][15:8]*WORD_BITS+:WORD_BITS];
       want = {is_first(taken), is_last(taken), expected[n][OVERLOAD]} & COMPARED;
@@ -204,8 +208,8 @@ module @NAME@_tb;
     reg valid, parity;
     begin
       flight = flight << 1 | accepted;
-      valid = HAS_OUT_VALID ? seen[SEEN_BITS-2] : flight[LATENCY];
-      parity = seen[SEEN_BITS-1] ^ valid;
+      valid = HAS_OUT_VALID ? seen[SEEN_OUT_VALID] : flight[LATENCY];
+      parity = seen[SEEN_IN_READY] ^ valid;
       if (parity !== 1'b0 && parity !== 1'b1) begin
         $display("FAIL: %0s: @HANDSHAKES@ is X or Z after %0d beats", name, sent);
         fail;
@@ -228,16 +232,16 @@ module @NAME@_tb;
   task reset(input integer false_start);
     integer n;
     begin
-      if (false_start != 0) repeat (RESET_CYCLES) tick(1);
-      repeat (false_start) tick(0);
+      if (false_start != 0) repeat (RESET_CYCLES) tick(0, 0, 0, 0, 0, 1);
+      repeat (false_start) tick(0, 0, 0, 0, 0, 0);
       for (n = 0; n < RESET_CYCLES; n = n + 1) begin
         roll;
         // A source on the same reset still has valid high in the first cycle of that reset.
-        tick({data, random[5:4] & {2{!calm}}, 1'b0, random[2] || !HAS_RESET,
-              random[1] && HAS_RESET && n == 0 && !calm, 1'b1});
+        tick(data, random[5:4] & {2{!calm}}, 0, random[2] || !HAS_RESET,
+              random[1] && HAS_RESET && n == 0 && !calm, 1'b1);
       end
       // A core without a valid takes the clocks of the set-up for samples, so each ends a vector.
-      if (!HAS_IN_VALID) repeat (LEAD_CYCLES) tick(6'b010000);
+      if (!HAS_IN_VALID) repeat (LEAD_CYCLES) tick(0, 2'b01, 0, 0, 0, 0);
     end
   endtask
 
@@ -259,7 +263,7 @@ module @NAME@_tb;
         roll;
         while (lead == 0 && (freeze > 0 && sent >= long_stall
                              || HAS_CLOCK_ENABLE && pausing != 0 && random[9:8] == 0)) begin
-          tick({data, random[5:4], 1'b1, random[2:1], 1'b0});
+          tick(data, random[5:4], 1, random[2], random[1], 0);
           if (freeze > 0) freeze = freeze - 1;
           roll;
         end
@@ -277,9 +281,9 @@ module @NAME@_tb;
         if (offering) begin
           for (lane = 0; lane < LANES; lane = lane + 1)
             data[IN_BITS*lane+:IN_BITS] = stimulus[sample_of(sent)+lane];
-          tick({data, is_first(sent), is_last(sent), 1'b0, ready, 2'b10});
-        end else tick({data, random[5:4] & {2{!calm || sent != 0}}, 1'b0, ready, 2'b00});
-        accepted = offering && seen[SEEN_BITS-1] === 1'b1;
+          tick(data, {is_first(sent), is_last(sent)}, 0, ready, 1, 0);
+        end else tick(data, random[5:4] & {2{!calm || sent != 0}}, 0, ready, 0, 0);
+        accepted = offering && seen[SEEN_IN_READY] === 1'b1;
         {offering, sent, still} = {offering && !accepted, sent + accepted, accepted ? 32'd0 : still + 32'd1};
         watch(accepted, ready);
         if (taken < beats && still > PATIENCE && !failed) begin

@@ -7,8 +7,7 @@
 --   generic vectors   the folder of the two files; the default is the working folder
 --   generic dump      write the first pass's output to this file, for `sdchain check`
 
--- From bit 0, `drive` is reset, input valid, output ready, clock disable, last, first and the data.
--- `seen` is the data, overload, last, first, output valid and input ready.
+-- The constants DRIVE_* and SEEN_* give the place of each field in the harness's two words.
 @HARNESS@
 library ieee;
 use ieee.std_logic_1164.all;
@@ -30,9 +29,6 @@ architecture bench of @NAME@_tb is
 @CONSTANTS@
   constant OVERLOAD : natural := 16;
   constant LAST : natural := 17;
-  constant DRIVE_BITS : natural := 6 + LANES * IN_BITS;
-  constant FLAGS : natural := 2 * LANES * WORD_BITS;
-  constant SEEN_BITS : natural := FLAGS + LANES + 4;
 
   subtype port_word is std_logic_vector(WORD_BITS - 1 downto 0);
   type port_words is array (LEVELS - 1 downto 0) of port_word;
@@ -41,8 +37,8 @@ architecture bench of @NAME@_tb is
   -- Each copy of the core is powered up once, and is clocked only while it plays.
   type seen_words is array (0 to COPIES - 1) of std_logic_vector(SEEN_BITS - 1 downto 0);
   signal clocks : std_logic_vector(0 to COPIES - 1) := (others => '0');
-  signal drive : std_logic_vector(DRIVE_BITS - 1 downto 0) := (0 => '1', others => '0');
-  signal no_bus : std_logic_vector(72 downto 0) := (others => '0');
+  signal drive : std_logic_vector(DRIVE_BITS - 1 downto 0) := (DRIVE_RESET => '1', others => '0');
+  signal no_bus : std_logic_vector(BUS_DRIVE_BITS - 1 downto 0) := (others => '0');
   signal outputs : seen_words;
 begin
   each_copy : for c in 0 to COPIES - 1 generate
@@ -172,7 +168,12 @@ begin
 
       procedure tick(framed : std_logic_vector; disable, out_ready, in_valid, reset : std_logic) is
       begin
-        drive <= data & framed & disable & out_ready & in_valid & reset;
+        drive(DRIVE_BITS - 1 downto DRIVE_DATA) <= data;
+        drive(DRIVE_IN_FIRST downto DRIVE_IN_LAST) <= framed;
+        drive(DRIVE_DISABLE) <= disable;
+        drive(DRIVE_OUT_READY) <= out_ready;
+        drive(DRIVE_IN_VALID) <= in_valid;
+        drive(DRIVE_RESET) <= reset;
         wait for 1 ns;
         clocks(copy) <= '1';
         wait for 5 ns;
@@ -205,7 +206,7 @@ begin
           n := sample_of(taken) + lane;
           i := seen((2 * lane + 1) * WORD_BITS - 1 downto 2 * lane * WORD_BITS);
           q := seen((2 * lane + 2) * WORD_BITS - 1 downto (2 * lane + 1) * WORD_BITS);
-          marks := seen(FLAGS + LANES + 1 downto FLAGS + LANES) & seen(FLAGS + lane);
+          marks := seen(SEEN_OUT_FIRST) & seen(SEEN_OUT_LAST) & seen(SEEN_OVERLOAD + lane);
           want_i := WORDS(to_integer(expected(n)(7 downto 0)));
           want_q := WORDS(to_integer(expected(n)(15 downto 8)));
           want := framing(taken) & expected(n)(OVERLOAD);
@@ -283,15 +284,15 @@ begin
 
         cycle := cycle + 1;
         still := still + 1;
-        accepted := offering and seen(SEEN_BITS - 1) = '1';
+        accepted := offering and seen(SEEN_IN_READY) = '1';
         if accepted then
           offering := false;
           sent := sent + 1;
           still := 0;
         end if;
         flight := flight(LATENCY downto 0) & logic(accepted);
-        if HAS_OUT_VALID = 1 then valid := seen(SEEN_BITS - 2); else valid := flight(LATENCY); end if;
-        if is_x(valid) or is_x(seen(SEEN_BITS - 1)) then
+        if HAS_OUT_VALID = 1 then valid := seen(SEEN_OUT_VALID); else valid := flight(LATENCY); end if;
+        if is_x(valid) or is_x(seen(SEEN_IN_READY)) then
           fail(name & ": @HANDSHAKES@ is U, X or Z after " & integer'image(sent) & " beats");
         elsif valid = '1' and taken = sent then
           fail(name & ": surplus output: beat " & integer'image(taken) & " has no input");

@@ -4,13 +4,15 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sdchain import Design, InputError
+from sdchain.system.checks import VerdictFiles
 from sdchain.system.files import StrPath
-from sdchain_cosim.diagnosis.tally import Comparison, Tally
+from sdchain_cosim.diagnosis.stream_checker import Comparison, StreamChecker
 from sdchain_cosim.dut.beats import Layout, Output
 from sdchain_cosim.dut.binding import mapped_layout
 from sdchain_cosim.dut.portmap import PortMap, coded, load_port_map
@@ -21,8 +23,8 @@ from sdchain_hdl import Core
 from .dumps import doubts, open_dump
 from .folder import read_vectors
 from .outputs import Outputs
-from .readings import FLAGS, Radix, Reading, Sample
-from .values import Unknown
+from .readings import FLAGS, DumpRow, DumpTable, Radix
+from .values import UnknownBits
 
 _BLOCK_SAMPLES = 1 << 16
 
@@ -30,6 +32,8 @@ _BLOCK_SAMPLES = 1 << 16
 @dataclass(frozen=True, kw_only=True)
 class DumpVerdict(Comparison):
     """A `Comparison` of a dump. `reading` says how the file was understood."""
+
+    FILES: ClassVar = VerdictFiles("check", "check.json", "check.xml")
 
     reading: str
 
@@ -72,11 +76,11 @@ def check_dump(
     if layout.passes_last and vectors is None and "last" in flags:
         flags.remove("last")
         notes.append("last is not compared: a chain passes it through, and a signal has none")
-    tally = _compare(core.design, layout, words, reading, flags)
-    if reading and tally.failure and (doubt := next(doubts(reading), None)):
+    checker = _compare(core.design, layout, words, reading, flags)
+    if reading and checker.failure and (doubt := next(doubts(reading), None)):
         raise InputError(f"{path}: fails when read as {reading}; {doubt}")
     return DumpVerdict(
-        subject=str(path), notes=tuple(notes), reading=str(reading or "nothing"), **tally.facts()
+        subject=str(path), notes=tuple(notes), reading=str(reading or "nothing"), **checker.facts()
     )
 
 
@@ -99,52 +103,54 @@ def _compare(
     design: Design,
     layout: Layout,
     words: NDArray[np.int64],
-    reading: Reading | None,
+    reading: DumpTable | None,
     flags: list[str],
-) -> Tally:
+) -> StreamChecker:
     samples, levels = (reading.samples(), reading.has_levels) if reading else (iter(()), False)
     # A dump is compared sample by sample, so that one cut within a chain's beat is merely short.
     words_of_codes = coded("levels", design.levels) if levels else layout.code_words
     flat = replace(layout, lanes=1, passes_last=False, code_words=words_of_codes)
-    total, tally = words.size // 2, Tally(design, flat)
+    total, checker = words.size // 2, StreamChecker(design, flat)
     last = layout.framing(total // layout.lanes)[1].repeat(layout.lanes)
     step = max(_BLOCK_SAMPLES // flat.group_beats, 1) * layout.interleave
     for start in range(0, len(words), step):
-        block, before = Burst(words=words[start : start + step], reset=False), tally.samples
-        expected = replace(tally.expect(block), last=last[before : before + block.words.size // 2])
+        block, before = Burst(words=words[start : start + step], reset=False), checker.samples
+        expected = replace(
+            checker.expect(block), last=last[before : before + block.words.size // 2]
+        )
         rows, unknown = _take(samples, len(expected))
-        tally.add(block, expected, _as_output(rows, flags))
-        if tally.failure and (mismatch := tally.failure.mismatch):
+        checker.add(block, expected, _as_output(rows, flags))
+        if checker.failure and (mismatch := checker.failure.mismatch):
             where = f"line {rows[mismatch.beat - before].line}: {mismatch}"
             mismatch = replace(mismatch, beat=mismatch.beat // layout.lanes)
-            tally.failure = replace(tally.failure, message=where, mismatch=mismatch)
+            checker.failure = replace(checker.failure, message=where, mismatch=mismatch)
         elif unknown:
-            tally.fail("unknown", unknown)
+            checker.fail("unknown", unknown)
         elif len(rows) < len(expected):
-            tally.fail("missing", f"the dump has {tally.samples:,} of {total:,} samples")
-        if tally.failure:
-            return tally
+            checker.fail("missing", f"the dump has {checker.samples:,} of {total:,} samples")
+        if checker.failure:
+            return checker
     rows, unknown = _take(samples, 1)
     if rows or unknown:
         place = f"line {rows[0].line}" if rows else unknown
-        tally.fail("surplus", f"{place}: the dump goes on after all {total:,} samples")
-    return tally
+        checker.fail("surplus", f"{place}: the dump goes on after all {total:,} samples")
+    return checker
 
 
-def _take(samples: Iterator[Sample], count: int) -> tuple[list[Sample], str | None]:
+def _take(samples: Iterator[DumpRow], count: int) -> tuple[list[DumpRow], str | None]:
     """Up to `count` samples, and the X that ended them early, if one did."""
     rows = []
     try:
         for sample in islice(samples, count):
             rows.append(sample)
-    except Unknown as unknown:
+    except UnknownBits as unknown:
         return rows, str(unknown)
     return rows, None
 
 
-def _as_output(rows: list[Sample], flags: list[str]) -> Output:
+def _as_output(rows: list[DumpRow], flags: list[str]) -> Output:
     # A value too wide for any code is still a wrong one after it is clipped.
-    table = np.array(rows, dtype=object).reshape(-1, len(Sample._fields))
+    table = np.array(rows, dtype=object).reshape(-1, len(DumpRow._fields))
     table = table.clip(-(2**31), 2**31).astype(np.int64)
     return Output(
         table[:, None, 1:3],

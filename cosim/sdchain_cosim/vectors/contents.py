@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sdchain import Modulated
 from sdchain.io.memories.writer import signal_hex_header, signal_hex_lines, stamp
 
-from .bench import Bench
+from .bench import TestbenchFile
 
 STIMULUS = "stimulus.hex"
 # The bits of a word of expected.hex, above the 16 of m_axis_tdata.
@@ -18,12 +18,12 @@ OVERLOAD_BIT, LAST_BIT = 16, 17
 _ROWS = 1 << 14
 
 
-def file_names(bench: Bench) -> tuple[str, ...]:
+def file_names(bench: TestbenchFile) -> tuple[str, ...]:
     return STIMULUS, "expected.hex", "stimulus.csv", "expected.csv", bench.file_name
 
 
 def contents(
-    bench: Bench, words: NDArray[np.int64], modulated: Modulated
+    bench: TestbenchFile, words: NDArray[np.int64], modulated: Modulated
 ) -> dict[str, Iterable[bytes]]:
     """Each of `file_names` in pieces, for whole groups of input words and the model's output."""
     core, layout = bench.target.core, bench.target.interface.layout

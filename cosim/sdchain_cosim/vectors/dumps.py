@@ -14,7 +14,7 @@ from sdchain import InputError
 from .captures import open_capture
 from .columns import is_port, port_role
 from .outputs import Outputs
-from .readings import Radix, Reading
+from .readings import DumpTable, Radix
 
 # Names that suggest that an unused column is a handshake signal.
 _GATE_HINTS = {
@@ -27,7 +27,7 @@ _INPUT_SIDE = re.compile(r"(^|[./|:_])(s\d*|i|in|din)_", re.IGNORECASE)
 
 def open_dump(
     path: Path, outputs: Outputs, *, columns: Mapping[str, str], radix: Radix | None, skip: int
-) -> Reading | None:
+) -> DumpTable | None:
     """Open a file of words or a table, skipping its first `skip` rows. Returns None if empty."""
     if radix not in (None, *get_args(Radix)):
         raise InputError(f"radix: must be one of {', '.join(get_args(Radix))}, not {radix!r}")
@@ -41,10 +41,10 @@ def open_dump(
 
     if (capture := open_capture(path, is_name, table=bool(columns))) is None:
         return None
-    reading = Reading(capture, outputs, columns, radix, skip)
+    reading = DumpTable(capture, outputs, columns, radix, skip)
     if (wrong := reading.wrong_share()) and not radix:
         for other in get_args(Radix):
-            if not Reading(capture, outputs, columns, other, skip).wrong_share():
+            if not DumpTable(capture, outputs, columns, other, skip).wrong_share():
                 raise InputError(
                     f"{path}: read as {reading}, it holds values that are no codes, whereas with "
                     f"--radix {other} all are; pass that, or the --radix that it is in"
@@ -57,7 +57,7 @@ def open_dump(
     return reading
 
 
-def doubts(reading: Reading) -> Iterator[str]:
+def doubts(reading: DumpTable) -> Iterator[str]:
     """Yield reasons why a failure may come from misreading the dump, each with its remedy."""
     if reading.lengths:
         yield from _doubts_of_words(reading)
@@ -78,7 +78,7 @@ def doubts(reading: Reading) -> Iterator[str]:
                 yield f"pass --column '{role}={name}', or {role}=none if it is no {role}"
 
 
-def _doubts_of_words(reading: Reading) -> Iterator[str]:
+def _doubts_of_words(reading: DumpTable) -> Iterator[str]:
     """The doubts that apply to a file with one bare word on each line."""
     lengths, bits = reading.lengths, reading.sample_bits
     if reading.packs_as_we_do and max(lengths) <= 2 and not reading.radix:

@@ -21,7 +21,7 @@ from sdchain.system.text import read_document, reading
 from sdchain_cosim.checking import caveats
 from sdchain_cosim.dut.beats import Layout
 from sdchain_cosim.dut.sources import Sources
-from sdchain_cosim.dut.state import State
+from sdchain_cosim.dut.state import StateAnalysis
 from sdchain_cosim.dut.target import Dut, Target, as_dut, our_interface, user_target
 from sdchain_cosim.stimulus.histories import SHORT
 from sdchain_cosim.stimulus.plan import checked_signal
@@ -30,9 +30,9 @@ from sdchain_cosim.stimulus.sensitive import Words
 from sdchain_cosim.stimulus.vector_library import VectorLibrary
 from sdchain_hdl import Core
 
-from .bench import SUFFIXES, Bench, Language
+from .bench import SUFFIXES, Language, TestbenchFile
 from .contents import STIMULUS, contents, file_names
-from .plays import default_sections, further_plays, passes
+from .sequences import default_sections, further_sequences, passes
 
 MANIFEST = "manifest.json"
 _OF_CORE = "name", "arch", "interleave", "programmable", "latency", "sample_bits"
@@ -158,19 +158,23 @@ def _target(core: Core, dut: Dut | None) -> Target:
         return user_target(core, dut, scratch, Deadline())
 
 
-def _own(target: Target, language: Language, signal: Words) -> tuple[dict[str, Words], Bench]:
+def _own(
+    target: Target, language: Language, signal: Words
+) -> tuple[dict[str, Words], TestbenchFile]:
     target.domain.check("signal", signal)
     layout = target.interface.layout
     words = layout.fill_groups(signal)
-    plays = passes(target.interface, words.size // 2 // layout.lanes)
+    sequences = passes(target.interface, words.size // 2 // layout.lanes)
     unchecked = ["anything but this signal"]
-    bench = Bench(target=target, language=language, plays=plays, registers=(), unchecked=unchecked)
+    bench = TestbenchFile(
+        target=target, language=language, sequences=sequences, registers=(), unchecked=unchecked
+    )
     return {"signal": words}, bench
 
 
 def _default(
     target: Target, language: Language, seed: int
-) -> tuple[dict[str, Words], Bench, list[str]]:
+) -> tuple[dict[str, Words], TestbenchFile, list[str]]:
     library, lanes = VectorLibrary(target, seed), target.interface.layout.lanes
     parts = default_sections(library)
     ends = list(accumulate((words.size // 2 // lanes for words in parts.values()), initial=0))
@@ -178,7 +182,7 @@ def _default(
     unchecked = [*caveats.of_ports(target, timed=False), *caveats.of_coverage(library.coverage)]
     registers = []
     if target.elaboration and language == "verilog":
-        found = list(State(target.elaboration).registers())
+        found = list(StateAnalysis(target.elaboration).registers())
         registers = [item for item in found if item.path]
         if hidden := [item.name for item in found if not item.path]:
             unchecked.append(f"how registers in blocks without a name wake, such as {hidden[0]}")
@@ -187,12 +191,17 @@ def _default(
             "`sdchain cosim` does that" if language == "vhdl" else "give `sdchain vectors` --dut"
         )
         unchecked.append(f"power-up with the unknown registers at 0, at 1 and at random; {remedy}")
-    unchecked += ["the register bus"] * target.core.programmable
+    if target.core.programmable:
+        unchecked.append("the register bus")
     unchecked.append(f"histories beyond about {SHORT.vectors} vectors and {SHORT.beats:,} beats")
-    plays = passes(target.interface, ends[-1])
-    plays += further_plays(library, sections, power_ups=bool(registers))
-    bench = Bench(
-        target=target, language=language, plays=plays, registers=registers, unchecked=unchecked
+    sequences = passes(target.interface, ends[-1])
+    sequences += further_sequences(library, sections, power_ups=bool(registers))
+    bench = TestbenchFile(
+        target=target,
+        language=language,
+        sequences=sequences,
+        registers=registers,
+        unchecked=unchecked,
     )
     return parts, bench, [f"{item.group}: {item.name}" for item in library.coverage.empty]
 

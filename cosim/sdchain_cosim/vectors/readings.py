@@ -12,7 +12,7 @@ from .captures import Capture, Row
 from .columns import VALUE_ROLES, Part, find_roles, mapped_columns, names_of
 from .contents import LAST_BIT, OVERLOAD_BIT
 from .outputs import Outputs
-from .values import Bus, Column, Unknown
+from .values import Bus, Column, UnknownBits
 
 Radix = Literal["hex", "dec", "bin"]
 
@@ -23,7 +23,7 @@ _IDLE = {"reset": 1, "reset_n": 0, "clock_enable": 0, "valid": 0, "ready": 0}
 _OUR_SAMPLE = ("data", 0), ("data", 8)
 
 
-class Sample(NamedTuple):
+class DumpRow(NamedTuple):
     """Codes or levels, and the flags, which are 0 if the dump lacks them."""
 
     line: int
@@ -33,7 +33,7 @@ class Sample(NamedTuple):
     last: int
 
 
-class Reading:
+class DumpTable:
     """`head` has the first rows, and `buses` the columns of each role.
 
     A file of bare words has their `lengths` in digits. If they are not as wide as our own port,
@@ -123,12 +123,12 @@ class Reading:
         names, used = names_of(self.capture), []
         for role, bus in self.buses.items():
             name = " to ".join(dict.fromkeys(names[bus.columns[at].part.at] for at in (0, -1)))
-            base = f" in base {bus.columns[0].base}" * (role in VALUE_ROLES)
-            used.append(role + f" from {name}" * (name != role) + base)
+            base = f" in base {bus.columns[0].base}" if role in VALUE_ROLES else ""
+            used.append(role + (f" from {name}" if name != role else "") + base)
         return f"a table with {', '.join(used)}"
 
-    def samples(self) -> Iterator[Sample]:
-        """They end in `Unknown` at an X or a Z that matters."""
+    def samples(self) -> Iterator[DumpRow]:
+        """They end in `UnknownBits` at an X or a Z that matters."""
         rows: Iterator[Row] = islice(self.capture.rows(), self.skip, None)
         if clock := self.buses.get("clock"):
             # What an edge takes in is the last row before it.
@@ -144,13 +144,13 @@ class Reading:
             try:
                 if values := [value for sample in self._beat(row) for value in sample[1:3]]:
                     verdicts.append(not words.issuperset(values))
-            except Unknown:
+            except UnknownBits:
                 pass
             except InputError:
                 verdicts.append(True)
         return sum(verdicts) / max(len(verdicts), 1)
 
-    def _beat(self, row: Row) -> list[Sample]:
+    def _beat(self, row: Row) -> list[DumpRow]:
         # An X on valid or ready does not matter while the other is low, or in reset.
         gates = (bus for role in _IDLE if (bus := self.buses.get(role)))
         idle = (bus.known(row) == _IDLE[bus.role] for bus in gates)
@@ -167,7 +167,7 @@ class Reading:
             words = [ports[role] >> low & (1 << bits) - 1 for role, low in self._rails]
             words = [signed(word, bits) for word in words] if layout.signed else words
         lanes = enumerate(zip(words[::2], words[1::2], strict=True))
-        return [Sample(row[0], *pair, overload >> lane & 1, last) for lane, pair in lanes]
+        return [DumpRow(row[0], *pair, overload >> lane & 1, last) for lane, pair in lanes]
 
     def _ports(self, row: Row) -> dict[str, int]:
         """A cell that is no value at all outweighs an X, which alone would blame the core."""
@@ -176,8 +176,8 @@ class Reading:
             try:
                 if role != "clock":
                     ports[role] = bus.level(row, levels) if "level" in role else bus.word(row)
-            except Unknown as error:
+            except UnknownBits as error:
                 unknown.append((role not in _IDLE, role not in FLAGS, str(error)))
         if unknown:
-            raise Unknown(min(unknown)[-1])
+            raise UnknownBits(min(unknown)[-1])
         return ports

@@ -17,7 +17,7 @@ _BITS = {"st0": 0, "st1": 1, "'0'": 0, "'1'": 1, "false": 0, "true": 1}
 _PREFIXES = {"0x": 16, "0b": 2, "0o": 8}
 
 
-class Unknown(Exception):
+class UnknownBits(Exception):
     """An X or a Z where a value is needed. The argument says where."""
 
 
@@ -81,7 +81,7 @@ class Column:
                 pass
         cell = row[1][self.part.at][:40]
         if re.fullmatch("[0-9a-f]*[xzu][0-9a-fxzu]*|stx|hiz|'[xzu]'", digits):
-            raise Unknown(f"line {row[0]}: {role} is {cell}, which has an X or a Z")
+            raise UnknownBits(f"line {row[0]}: {role} is {cell}, which has an X or a Z")
         reason = f"{role} is {cell!r}, which is not in base {base}; see --radix and --column"
         raise self.capture.error(row[0], reason if cell else f"has no {role}; is it cut short?")
 
@@ -114,7 +114,7 @@ class Bus:
 
     def known(self, row: Row) -> int | None:
         """The `word`, unless it has an X or a Z."""
-        with suppress(Unknown):
+        with suppress(UnknownBits):
             return self.word(row)
         return None
 

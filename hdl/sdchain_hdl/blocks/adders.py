@@ -86,7 +86,9 @@ def _plus_constant(a: Value, b: Value, gap: int) -> Value:
 def _formula(weights: Mapping[str, int]) -> str:
     text = ""
     for name, weight in sorted(weights.items(), key=lambda item: item[0] == _ONE):
-        factors = [str(abs(weight))] * (abs(weight) != 1 or name == _ONE) + [name] * (name != _ONE)
+        factors = ([str(abs(weight))] if abs(weight) != 1 or name == _ONE else []) + (
+            [name] if name != _ONE else []
+        )
         text += f" {'-' if weight < 0 else '+'} {' * '.join(factors)}"
     return text[3:] if text.startswith(" +") else f"-{text[3:]}"
 
@@ -201,7 +203,7 @@ class Adders:
     def _name(self, weights: Mapping[str, int], name: str, partial: bool) -> str:
         if len(weights) == 1:
             ((signal, weight),) = weights.items()
-            return self._unique(f"{signal}_times_{'minus' * (weight < 0)}{abs(weight)}")
+            return self._unique(f"{signal}_times_{'minus' if weight < 0 else ''}{abs(weight)}")
         if not partial:
             return name
         self._uses[name] += 1

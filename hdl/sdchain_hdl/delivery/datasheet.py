@@ -21,11 +21,15 @@ def describe_beat(core: Core) -> str:
     """What one beat carries."""
     if core.arch == "chain":
         return "a whole vector, antenna 0 in the lowest bits"
-    return "one antenna" + (f", from {core.interleave} vectors in turn" * (core.interleave > 1))
+    return "one antenna" + (
+        f", from {core.interleave} vectors in turn" if core.interleave > 1 else ""
+    )
 
 
 def describe_core(core: Core) -> str:
-    kinds = ["programmable"] * core.programmable + ["free-running"] * core.free_running
+    kinds = (["programmable"] if core.programmable else []) + (
+        ["free-running"] if core.free_running else []
+    )
     return " ".join([*kinds, core.arch, "core"])
 
 

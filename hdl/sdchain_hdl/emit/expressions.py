@@ -73,7 +73,7 @@ class Expressions:
             return []
         if (constant := _constant(value)) is not None:
             text = literal(constant >> low, bits)
-            return [_Text(text, "-" * text.startswith("-"))]
+            return [_Text(text, ("-" if text.startswith("-") else ""))]
         if isinstance(value, SwitchValue):
             return [self._choice(value, low, bits)]
         if operator in ("&", "|", "^") or (operator in ("+", "-") and not low):
@@ -101,7 +101,7 @@ class Expressions:
     def _name(self, value: Value, low: int, bits: int) -> _Text:
         if isinstance(value, ResetSignal):
             self.read[self._reset_port] = 1
-            return _Text("!" * self._active_low + self._reset_port)
+            return _Text(("!" if self._active_low else "") + self._reset_port)
         if isinstance(value, ClockSignal):
             self.read["clk"] = 1
             return _Text("clk")
@@ -110,7 +110,7 @@ class Expressions:
         self.read[value.name] |= (1 << bits) - 1 << low
         if bits == len(value):
             return _Text(value.name)
-        return _Text(f"{value.name}[{f'{low + bits - 1}:' * (bits > 1)}{low}]")
+        return _Text(f"{value.name}[{f'{low + bits - 1}:' if bits > 1 else ''}{low}]")
 
     def _choice(self, mux: SwitchValue, low: int, bits: int) -> _Text:
         (patterns, otherwise), (default, taken) = mux.cases

@@ -32,7 +32,7 @@ def header_line(core: Parameters) -> str:
     order = f" order={'x'.join(map(str, core.tap_order))}" if core.programmable else ""
     # A reader of version 1 would expect other ports, so only these cores need version 2.
     newer = core.free_running or core.reset != Parameters.reset
-    ports = f" free_running={int(core.free_running)} reset={core.reset}" * newer
+    ports = f" free_running={int(core.free_running)} reset={core.reset}" if newer else ""
     return (
         f"// sdchain-rtl version={1 + newer} name={core.name} design={core.design.fingerprint} "
         f"arch={core.arch} interleave={core.interleave} programmable={int(core.programmable)} "

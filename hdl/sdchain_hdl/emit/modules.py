@@ -50,8 +50,12 @@ def _wrapped(line: str) -> list[str]:
     return above + wrap(code, subsequent_indent=f"{indent}    ")
 
 
+def _signedness(signal: Signal) -> str:
+    return "signed " if signal.shape().signed else ""
+
+
 def _range(bits: int) -> str:
-    return f"[{bits - 1}:0] " * (bits > 1)
+    return f"[{bits - 1}:0] " if bits > 1 else ""
 
 
 class ModuleWriter:
@@ -129,7 +133,7 @@ class ModuleWriter:
     def _if(self, statement: Statement, bodies: list[list[str]]) -> list[str]:
         tests, lines = [f"if ({self._text(test)})" for test in statement.test.parts], list[str]()
         for index, body in enumerate(bodies):
-            opening = " ".join(["end else"] * (index > 0) + tests[index : index + 1])
+            opening = " ".join((["end else"] if index > 0 else []) + tests[index : index + 1])
             lines = lines[:-1] + _block(opening, body)
         return lines
 
@@ -179,7 +183,7 @@ class ModuleWriter:
         lines = []
         for spare, run in groupby(entries, is_spare):
             declared = [
-                f"{keywords} {'signed ' * s.shape().signed}{_range(len(s))}{s.name}{punctuation}"
+                f"{keywords} {_signedness(s)}{_range(len(s))}{s.name}{punctuation}"
                 + (f"  // {s.attrs[NOTE]}" if s.attrs.get(NOTE) else "")
                 for keywords, s, punctuation in run
             ]
@@ -188,7 +192,9 @@ class ModuleWriter:
 
     def text(self) -> str:
         inner = dict(self._driven)
-        common = ["clk"] * self.clocked + [self._core.reset_port] * self.has_reset
+        common = (["clk"] if self.clocked else []) + (
+            [self._core.reset_port] if self.has_reset else []
+        )
         ports = [("input wire", Signal(name=name)) for name in common]
         for name, member in self.component.signature.members.items():
             keywords = "input wire" if member.flow == wiring.In else f"output {inner.pop(name)[0]}"

@@ -15,7 +15,7 @@ from sdchain_hdl.parameters.record import Parameters
 from .algebra import Bits, any_bits, number_of
 from .contract import Contract
 from .machine import Machine
-from .netlist import Cell, Netlist, require
+from .netlist import Netlist, NetlistCell, require
 from .ports import PAYLOAD, hold_reset, input_data, payload, reset
 
 
@@ -61,7 +61,7 @@ def prove_chain(
 
 def _delay_lines(
     modules: dict[str, Netlist], core: Parameters, deadline: Deadline
-) -> dict[Cell, deque[Bits]]:
+) -> dict[NetlistCell, deque[Bits]]:
     """For each ring, the words that are on their way through it."""
     lines, proved = {}, set()
     for ring in modules[""].instances("ring"):

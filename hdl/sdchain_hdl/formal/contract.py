@@ -23,7 +23,7 @@ def _bias(design: Design) -> int:
     return Arithmetic.of(design).bias
 
 
-class Sample(NamedTuple):
+class SymbolicSample(NamedTuple):
     """An antenna's input words and codes, I then Q, and its overload flag."""
 
     words: list[Bits]
@@ -39,7 +39,7 @@ class Contract:
         self._residues: dict[tuple[int, tuple[int, ...]], list[Sum]] = {}
         self.quantized: dict[Hashable, dict[str, Bits]] = {}
 
-    def sample(self, antenna: tuple[int, ...], *, vector: int = 0, time: int = 0) -> Sample:
+    def sample(self, antenna: tuple[int, ...], *, vector: int = 0, time: int = 0) -> SymbolicSample:
         """The next antenna of a vector."""
         design, formats, fixed = self._design, self._design.formats, self._design.require_fixed()
         frac, word, residue = formats.accumulator.frac, formats.input, formats.residue
@@ -68,7 +68,9 @@ class Contract:
                 "residue": bits_of(residues[-1], residue.bits),
                 "overload": flags[-1],
             }
-        return Sample([bits_of(x, word.bits) for x in inputs], codes, (frozenset(chain(*flags)),))
+        return SymbolicSample(
+            [bits_of(x, word.bits) for x in inputs], codes, (frozenset(chain(*flags)),)
+        )
 
     def quantize(self, accumulator: Bits) -> dict[str, Bits]:
         """What a right quantizer gives, if this is one of the contract's sums."""

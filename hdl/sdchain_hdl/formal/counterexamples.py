@@ -77,8 +77,8 @@ def _simulate(space: Workspace, core: Parameters, words: Words) -> Words:
         count=len(beats),
         clocks=len(beats) + core.latency + 2,
         reset_port=core.reset_port,
-        inverted="!" * core.reset_active_low,
-        readies=".s_axis_tready(ready), .m_axis_tready(1'b1)," * (not core.free_running),
+        inverted=("!" if core.reset_active_low else ""),
+        readies=(".s_axis_tready(ready), .m_axis_tready(1'b1)," if not core.free_running else ""),
     )
     space.write("replay.v", bench)
     space.run("iverilog", "-o", "replay.vvp", "-s", "replay__bench", "core.v", "replay.v")

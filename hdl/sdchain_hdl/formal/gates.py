@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable
 
 from .algebra import Bit, Bits, Sum, bits_of, number_of, sum_of
-from .netlist import Cell
+from .netlist import NetlistCell
 
 
 def _not(a: Bit) -> Bit:
@@ -36,7 +36,7 @@ _COMPARISONS = {"$eq": operator.eq, "$ne": operator.ne}
 _SIGNS = {"$add": 1, "$sub": -1}
 
 
-def _resized(cell: Cell, port: str, bits: Bits, width: int) -> Bits:
+def _resized(cell: NetlistCell, port: str, bits: Bits, width: int) -> Bits:
     if len(bits) >= width:
         return bits[:width]
     return bits + (bits[-1] if cell.number(f"{port}_SIGNED") else 0,) * (width - len(bits))
@@ -48,7 +48,7 @@ def choose(select: Bit, low: Bits, high: Bits) -> Bits:
     return tuple(a if a == b else None for a, b in zip(low, high, strict=True))
 
 
-def evaluate(cell: Cell, inputs: dict[str, Bits], width: int) -> Bits:
+def evaluate(cell: NetlistCell, inputs: dict[str, Bits], width: int) -> Bits:
     """The cell's one output."""
     kind, nothing = cell.kind, (None,) * width
     if kind == "$mux":

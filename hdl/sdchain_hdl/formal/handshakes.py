@@ -12,7 +12,7 @@ from sdchain.system.process import Deadline
 from sdchain_hdl.parameters.record import Parameters
 
 from .algebra import Bits, any_bits, number_of
-from .contract import Sample
+from .contract import SymbolicSample
 from .loop import RESULT
 from .machine import Machine
 from .netlist import Netlist, require
@@ -41,7 +41,7 @@ class _Explorer:
         wired = {"step", "end_vector", "x_i", "x_q", *RESULT} <= self._loop.keys()
         require(wired and not top.memories, "the loop is not wired as generated")
         self._samples = [
-            Sample(
+            SymbolicSample(
                 [any_bits(formats.input.bits) for _ in "iq"],
                 [any_bits(formats.code_bits) for _ in "iq"],
                 any_bits(1),

@@ -9,7 +9,7 @@ from sdchain.system.process import Deadline
 
 from .algebra import Bit, Bits, bits_of, number_of
 from .gates import choose, evaluate
-from .netlist import REGISTERS, Cell, Netlist, Nets, require
+from .netlist import REGISTERS, Netlist, NetlistCell, Nets, require
 
 Quantize = Callable[[Bits], dict[str, Bits]]
 
@@ -84,7 +84,7 @@ class Machine:
                     bits = evaluate(cell, inputs, len(nets))
                 self.force(nets, bits or [None] * len(nets))
 
-    def _ram(self, port: Cell) -> dict[int, Bits]:
+    def _ram(self, port: NetlistCell) -> dict[int, Bits]:
         return self.rams[port.parameters["MEMID"]]
 
     def clock(self) -> None:
@@ -99,7 +99,7 @@ class Machine:
         for nets, bits in changes:
             self.force(nets, bits)
 
-    def _next(self, register: Cell) -> tuple[Nets, Bits]:
+    def _next(self, register: NetlistCell) -> tuple[Nets, Bits]:
         bits = self._get(register.inputs["D"])
         if register.kind == "$adff":
             (level,) = self._get(register.inputs["ARST"])
@@ -108,7 +108,7 @@ class Machine:
             bits = choose(level, *sides)
         return register.outputs["Q"], bits
 
-    def _write(self, port: Cell) -> None:
+    def _write(self, port: NetlistCell) -> None:
         enable, address, word = (self._get(port.inputs[name]) for name in ("EN", "ADDR", "DATA"))
         if set(enable) == {0}:
             return

@@ -27,7 +27,7 @@ def require(condition: object, otherwise: str) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Cell:
+class NetlistCell:
     """A Yosys cell, or an instance, whose `kind` is its module's name without the core's."""
 
     name: str
@@ -85,14 +85,14 @@ class Netlist:
             raise UnprovedError("the logic has a loop with no register in it") from None
 
     @staticmethod
-    def _cell(name: str, cell: dict[str, Any], core: Parameters) -> Cell:
+    def _cell(name: str, cell: dict[str, Any], core: Parameters) -> NetlistCell:
         sides: dict[bool, dict[str, Nets]] = {True: {}, False: {}}
         for port, bits in cell["connections"].items():
             sides[cell["port_directions"][port] == "input"][port] = _nets(bits)
         kind = cell["type"].removeprefix(f"{core.name}__")
-        return Cell(name, kind, cell["parameters"], sides[True], sides[False])
+        return NetlistCell(name, kind, cell["parameters"], sides[True], sides[False])
 
-    def _check_timing(self, cell: Cell, reset: str, active: int) -> None:
+    def _check_timing(self, cell: NetlistCell, reset: str, active: int) -> None:
         own = {"clk": "clk", "CLK": "clk", reset: reset, "ARST": reset}
         levels = {"CLK_POLARITY": 1, "CLK_ENABLE": 1, "ARST_POLARITY": active}
         if cell.kind == "$memrd":
@@ -101,7 +101,7 @@ class Netlist:
         edges = all(cell.number(p) == levels[p] for p in levels.keys() & cell.parameters)
         require(wired and edges, "a register is not on the core's own clock and reset")
 
-    def _driving(self, groups: Iterable[Nets]) -> list[Cell]:
+    def _driving(self, groups: Iterable[Nets]) -> list[NetlistCell]:
         cells = (self._drivers.get(net) for nets in groups for net in nets)
         return [cell for cell in dict.fromkeys(cells) if cell]
 
@@ -109,7 +109,7 @@ class Netlist:
         require(name in self.named, f"the Verilog has no signal {name}")
         return self.named[name]
 
-    def instances(self, kind: str) -> list[Cell]:
+    def instances(self, kind: str) -> list[NetlistCell]:
         return [cell for cell in self.cells if cell.kind.startswith(kind)]
 
     def is_register(self, net: int) -> bool:
@@ -130,9 +130,9 @@ class Netlist:
         inputs = self._whole_output(nets, "$mux")
         return tuple(inputs.get(port, ()) for port in "SAB")
 
-    def cone(self, groups: Iterable[Nets]) -> tuple[set[str], list[Cell]]:
+    def cone(self, groups: Iterable[Nets]) -> tuple[set[str], list[NetlistCell]]:
         """The inputs, and the cells with state, on which these nets depend within a clock."""
-        pending, nets, cells = list(groups), set[int](), dict[Cell, None]()
+        pending, nets, cells = list(groups), set[int](), dict[NetlistCell, None]()
         while pending:
             nets.update(group := pending.pop())
             for cell in self._driving([group]):

@@ -6,7 +6,7 @@ from sdchain.system.process import Deadline
 from sdchain_hdl.parameters.record import Parameters
 
 from .algebra import Bit, Bits, any_bits
-from .contract import Sample
+from .contract import SymbolicSample
 from .machine import Machine
 from .netlist import Netlist, require
 
@@ -17,12 +17,12 @@ def _packed(words: Sequence[Bits], pitch: int, fill: Bit) -> Bits:
     return tuple(bit for word in words for bit in (*word, *[fill] * (pitch - len(word))))
 
 
-def input_data(core: Parameters, samples: Sequence[Sample]) -> Bits:
+def input_data(core: Parameters, samples: Sequence[SymbolicSample]) -> Bits:
     """`s_axis_tdata`, with anything at all in place of the sign extension."""
     return _packed([word for s in samples for word in s.words], core.sample_bits // 2, None)
 
 
-def payload(samples: Sequence[Sample], last: Bits) -> list[Bits]:
+def payload(samples: Sequence[SymbolicSample], last: Bits) -> list[Bits]:
     """What the ports of `PAYLOAD` must show."""
     codes = _packed([code for sample in samples for code in sample.codes], 8, 0)
     return [codes, _packed([sample.flag for sample in samples], 1, 0), last]

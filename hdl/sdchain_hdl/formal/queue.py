@@ -14,7 +14,7 @@ from sdchain_hdl.parameters.record import Parameters
 from sdchain_hdl.toolchain import Workspace
 
 from .netlist import Netlist, require
-from .smt import COUNT, State, all_of, always, number, one_if, plus
+from .smt import COUNT, SmtState, all_of, always, number, one_if, plus
 
 _QUEUE = "output_queue."
 _LONG, _SHORT = f"{_QUEUE}long_fifo.", f"{_QUEUE}short_fifo."
@@ -52,11 +52,11 @@ def _check_path(top: Netlist) -> None:
         )
 
 
-def _depth(rtl: State, fifo: str) -> int:
+def _depth(rtl: SmtState, fifo: str) -> int:
     return 1 << len(rtl.netlist.net(f"{fifo}head"))
 
 
-def _address(rtl: State, fifo: str, offset: str) -> str:
+def _address(rtl: SmtState, fifo: str, offset: str) -> str:
     """`offset` places behind the FIFO's head."""
     return f"(bvand {plus(rtl.count(f'{fifo}head'), offset)} {number(_depth(rtl, fifo) - 1)})"
 
@@ -71,7 +71,7 @@ class _Path:
     short: Marks
     oldest: str
 
-    def after(self, rtl: State, marked: str) -> "_Path":
+    def after(self, rtl: SmtState, marked: str) -> "_Path":
         """A clock later, by the moves that `_check_path` found."""
 
         def write(fifo: str, ram: Marks, word: str) -> Marks:
@@ -118,7 +118,7 @@ class _Observer:
             facts.append(f"({'=' if late == early + 1 else 'bvule'} {least} {counts[late]})")
         return facts
 
-    def after(self, rtl: State, arrival: int) -> "_Observer":
+    def after(self, rtl: SmtState, arrival: int) -> "_Observer":
         accept, take = (
             all_of(*(rtl.bit(f"{s}_axis_t{n}") for n in ("valid", "ready"))) for s in "sm"
         )
@@ -140,7 +140,7 @@ class _Observer:
         )
 
 
-def _invariant(rtl: State, seen: _Observer, arrival: int, due: int) -> list[str]:
+def _invariant(rtl: SmtState, seen: _Observer, arrival: int, due: int) -> list[str]:
     asked, read, held = (one_if(rtl.bit(_FETCHING, n)) for n in range(3))
     offered, path, ahead = one_if(rtl.bit("m_axis_tvalid")), seen.path, seen.ahead
     booked, fetched = rtl.count(f"{_QUEUE}booked"), rtl.count(f"{_QUEUE}fetched")
@@ -178,7 +178,7 @@ def _invariant(rtl: State, seen: _Observer, arrival: int, due: int) -> list[str]
     return claims
 
 
-def _moves_on(now: State, then: State) -> str:
+def _moves_on(now: SmtState, then: SmtState) -> str:
     """A word is accepted, fetched and offered whenever there is room for it."""
     long, short = (
         f"(bvult {now.count(_QUEUE + counter)} {number(_depth(now, fifo))})"
@@ -216,7 +216,7 @@ def _control(space: Workspace, core: Parameters) -> str:
 def prove_queue(space: Workspace, top: Netlist, core: Parameters) -> None:
     """`output_queue.oldest` offers what was at `output_queue.word` a tile's time after a beat."""
     _check_path(top)
-    now, then = (State(top, core.name, name) for name in ("now", "then"))
+    now, then = (SmtState(top, core.name, name) for name in ("now", "then"))
     arrival, due = core.schedule.tile_latency, core.latency - 6
     ages = sorted({arrival, due, due + 1})
     history, recent = [f"came{n}" for n in range(ages[-1])], {n: f"recent{n}" for n in ages}
@@ -231,7 +231,7 @@ def prove_queue(space: Workspace, top: Netlist, core: Parameters) -> None:
     }
     model = [_control(space, core), *(f"(declare-fun {n} {sort})" for n, sort in sorts.items())]
 
-    def running(rtl: State) -> str:
+    def running(rtl: SmtState) -> str:
         return f"(= {rtl.bit(core.reset_port)} {'true' if core.reset_active_low else 'false'})"
 
     def follows(claim: str, *given: str) -> bool:

@@ -39,7 +39,7 @@ def plus(*counts: str) -> str:
 
 
 @dataclass(frozen=True)
-class State:
+class SmtState:
     """The signals of `module`, as Yosys's write_smt2 gives them, in the state called `name`."""
 
     netlist: Netlist

@@ -90,7 +90,7 @@ def read_channels(spec: ChannelsSpec, sizes: Sizes) -> ChannelFile:
 
 def _stated(source: str, shape: tuple[int, ...], axes: Axes, sizes: Sizes) -> Axes:
     if sorted(axes) not in map(sorted, sizes.templates()):
-        grid = ' (or "horizontal" and "vertical")' * (sizes.array.axes == 2)
+        grid = ' (or "horizontal" and "vertical")' if sizes.array.axes == 2 else ""
         raise InputError(
             f'link.channels.axes: must name "channels" (or "trials" and "users"), "antennas"{grid} '
             f'and perhaps "subcarriers", each once and in the file\'s order, not {_listed(axes)}'
@@ -152,7 +152,8 @@ def _gains(source: str, values: NDArray[np.complex128], users: int | None) -> ND
     if (bad := ~((power >= _LEAST_GAIN**2) & (power <= _MOST_GAIN**2))).any():
         row, group = np.argwhere(bad)[0]
         where = "trial {}, user {}".format(*divmod(row, users)) if users else f"channel {row}"
-        where += f", subcarrier {group}" * (values.shape[1] > 1)
+        if values.shape[1] > 1:
+            where += f", subcarrier {group}"
         raise InputError(
             f"{source}: {where} (counted from 0) has a gain of {np.sqrt(power[row, group]):g}; "
             f"zero forcing needs gains from {_LEAST_GAIN:g} to {_MOST_GAIN:g}"

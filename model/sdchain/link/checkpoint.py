@@ -27,9 +27,9 @@ def code_digest() -> str:
     return digest.hexdigest()
 
 
-def result_key(*records: Model) -> str:
-    """A name for the counts that these records and this code determine."""
-    text = "\n".join([code_digest(), *(record.model_dump_json() for record in records)])
+def result_key(kind: str, *records: Model) -> str:
+    """The key of the scores of this `kind` that these records and this code determine."""
+    text = "\n".join([code_digest(), kind, *(record.model_dump_json() for record in records)])
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 

@@ -1,15 +1,17 @@
-"""Monte Carlo in batches, with counts that do not depend on who ran them or when."""
+"""Runs Monte Carlo trials in batches. The results do not depend on the workers or their timing."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import SerializeAsAny
 
 from sdchain.filters.noise import background_power
 from sdchain.modulator.compiled.loops import FixedLoop, new_tile
@@ -18,13 +20,15 @@ from sdchain.records.spec import LinkSpec
 from sdchain.system.files import StrPath
 from sdchain.system.progress import Progress, no_progress
 
-from .channel import Scenario
 from .checkpoint import Checkpoint, result_key
 from .cluster import cluster_workers
 from .quality import QualityPoint
+from .scenario import LinkScenario
 from .scores import SCORE, Scores, score
+from .stages.modulator import LoopFactory
+from .stages.receiver import Reception
 from .statistics import ber_interval
-from .transmitters import LoopFactory, Transmitter
+from .transmitters import Transmitter
 from .trial import Trial
 from .workers import local_workers
 
@@ -37,7 +41,7 @@ LEAST_TRIALS_TO_STOP = 50
 class Point(Model):
     """One transmitter at one SNR."""
 
-    transmitter: Transmitter
+    transmitter: SerializeAsAny[Transmitter]
     snr_db: float
 
 
@@ -70,103 +74,149 @@ class StopRule:
         return (high - low) / 2 <= self.precision * total / (len(errors) * trial_bits)
 
 
-def score_trials(
-    scenario: Scenario,
-    points: Sequence[Point],
-    trials: Sequence[int],
-    fixed_loop: LoopFactory = FixedLoop,
-) -> Scores:
-    """Scores of shape (points, trials). This is the unit of work."""
-    scores = np.empty((len(points), len(trials)), dtype=SCORE)
-    fixed_loop = cache(fixed_loop)
-    tile = new_tile(scenario.array, np.float64)
-    for column, index in enumerate(trials):
-        trial = Trial(scenario, index, tile)
-        for row, point in enumerate(points):
-            transmitter = point.transmitter
-            noise = background_power(transmitter.dac_levels, point.snr_db)
-            reception = transmitter.send(trial, point.snr_db, fixed_loop)
-            scores[row, column] = score(trial, reception, noise)
-    return scores
+class Tally(ABC):
+    """Gathers the scores of one point. A subclass says what is scored, and what is kept.
 
+    Batches may arrive in any order, but are taken in the order of their trials, so that a stop
+    rule always stops at the same trial.
+    """
 
-def count_errors(
-    scenario: Scenario, points: Sequence[Point], trials: range, fixed_loop: LoopFactory = FixedLoop
-) -> Counts:
-    """Bit errors, shape (points, trials)."""
-    return score_trials(scenario, points, trials, fixed_loop)["errors"]
+    DTYPE: ClassVar[np.dtype[np.void]]
+
+    def __init__(self, point: Point) -> None:
+        self.point, self.trials, self.finished = point, 0, False
+        self._waiting: dict[int, Scores] = {}
+
+    @staticmethod
+    @abstractmethod
+    def score(trial: Trial, reception: Reception, point: Point) -> tuple[Any, ...]:
+        """One trial's record of type `DTYPE`. This runs on the workers."""
+
+    @abstractmethod
+    def _take(self, scores: Scores) -> None:
+        """Include the next batch, and set `finished` if no more are needed."""
+
+    def add(self, first: int, scores: Scores) -> None:
+        self._waiting[first] = scores
+        while not self.finished and self.trials in self._waiting:
+            batch = self._waiting.pop(self.trials)
+            self.trials += len(batch)
+            self._take(batch)
 
 
 class Measured(NamedTuple):
-    """One point's bit errors and mean squared EVM in each trial, and its mean leakage."""
+    """One point's bit errors and squared EVMs in each trial, and its mean leakage; see `SCORE`."""
 
     errors: Counts
     evm: NDArray[np.float32]
+    worst_evm: NDArray[np.float32]
     leakage: NDArray[np.float64]
 
     def quality(self, scheme: str, snr_db: float) -> QualityPoint:
         return QualityPoint.of(scheme, snr_db, self.evm, self.leakage)
 
 
-class _Tally:
-    """One point's scores. Batches may arrive in any order, but are judged in the trials' order."""
+class ScoreTally(Tally):
+    """Keeps each trial's bit errors and EVM, until the stop rule is met."""
 
-    def __init__(self, scenario: Scenario, point: Point, stop: StopRule) -> None:
-        self.point, self.key = point, result_key(scenario, point)
-        self.length, self.finished = 0, False
-        self._stop, self._trial_bits = stop, scenario.trial_bits
-        self._errors, self._evm = np.zeros(stop.trials, np.int32), np.zeros(stop.trials, np.float32)
+    DTYPE = SCORE
+
+    def __init__(self, point: Point, stop: StopRule, trial_bits: int) -> None:
+        super().__init__(point)
+        self._stop, self._trial_bits = stop, trial_bits
+        self._errors, self._evms = np.zeros(0, np.int32), np.zeros((2, 0), np.float32)
         self._leakage = np.zeros(SCORE["leakage"].shape)
-        self._early: dict[int, Scores] = {}
+
+    @staticmethod
+    def score(trial: Trial, reception: Reception, point: Point) -> tuple[Any, ...]:
+        return score(trial, reception, background_power(point.transmitter.dac_levels, point.snr_db))
+
+    def _take(self, scores: Scores) -> None:
+        if self.trials > len(self._errors):
+            # The stop rule may end a run long before its cap, so the arrays grow as they fill.
+            self._errors = np.pad(self._errors, (0, self.trials))
+            self._evms = np.pad(self._evms, ((0, 0), (0, self.trials)))
+        place = slice(self.trials - len(scores), self.trials)
+        self._errors[place] = scores["errors"]
+        self._evms[:, place] = scores["evm"], scores["worst_evm"]
+        self._leakage += scores["leakage"].sum(axis=0, dtype=np.float64)
+        self.finished = self._stop.met(self._errors[: self.trials], self._trial_bits)
 
     @property
     def measured(self) -> Measured:
-        done = slice(self.length)
-        return Measured(self._errors[done], self._evm[done], self._leakage / self.length)
+        mean, worst = self._evms[:, : self.trials]
+        return Measured(self._errors[: self.trials], mean, worst, self._leakage / self.trials)
 
-    @property
-    def settled(self) -> int:
-        return self._stop.trials if self.finished else self.length
 
-    def add(self, first: int, scores: Scores) -> None:
-        self._early[first] = scores
-        while not self.finished and self.length in self._early:
-            batch = self._early.pop(self.length)
-            place = slice(self.length, self.length + len(batch))
-            self._errors[place], self._evm[place] = batch["errors"], batch["evm"]
-            self._leakage += batch["leakage"].sum(axis=0, dtype=np.float64)
-            self.length += len(batch)
-            self.finished = self._stop.met(self._errors[: self.length], self._trial_bits)
+def score_trials(
+    scenario: LinkScenario,
+    points: Sequence[Point],
+    trials: Sequence[int],
+    tally: type[Tally] = ScoreTally,
+    fixed_loop: LoopFactory = FixedLoop,
+) -> Scores:
+    """The scores that `tally` defines, in the shape (points, trials). This is one worker's task."""
+    scores = np.empty((len(points), len(trials)), dtype=tally.DTYPE)
+    fixed_loop = cache(fixed_loop)
+    tile = new_tile(scenario.array, np.float64)
+    for column, index in enumerate(trials):
+        trial = Trial(scenario, index, tile)
+        for row, point in enumerate(points):
+            reception = point.transmitter.send(trial, point.snr_db, fixed_loop)
+            scores[row, column] = tally.score(trial, reception, point)
+    return scores
+
+
+def count_errors(
+    scenario: LinkScenario,
+    points: Sequence[Point],
+    trials: range,
+    fixed_loop: LoopFactory = FixedLoop,
+) -> Counts:
+    """Bit errors in the shape (points, trials), counted on this thread."""
+    return score_trials(scenario, points, trials, ScoreTally, fixed_loop)["errors"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Engine:
-    """How trials are run: on `workers` threads (default: all cores) or a Dask `scheduler`.
+    """Runs trials on `workers` threads (default: all cores) or on a Dask `scheduler`.
 
-    With a `checkpoint` folder, finished batches are saved there and found again.
+    With a `checkpoint` folder, finished batches are saved there and found again. None of these
+    settings affects a result, so they are left out of comparisons and of cache keys.
     """
 
-    workers: int | None = None
-    scheduler: str | None = None
-    checkpoint: StrPath | None = None
-    progress: Progress = no_progress
+    workers: int | None = field(default=None, compare=False)
+    scheduler: str | None = field(default=None, compare=False)
+    checkpoint: StrPath | None = field(default=None, compare=False)
+    progress: Progress = field(default=no_progress, compare=False)
+
+    @property
+    def local(self) -> "Engine":
+        """This engine without its cluster and checkpoint, for the many short runs of a search."""
+        return Engine(workers=self.workers, progress=self.progress)
 
     def run(
-        self, scenario: Scenario, points: Sequence[Point], stop: StopRule, stage: str = "BER"
+        self, scenario: LinkScenario, points: Sequence[Point], stop: StopRule, stage: str = "BER"
     ) -> list[Counts]:
         """Each point's bit errors in trials 0, 1, ... until its stop rule is met."""
         return [point.errors for point in self.measure(scenario, points, stop, stage)]
 
     def measure(
-        self, scenario: Scenario, points: Sequence[Point], stop: StopRule, stage: str
+        self, scenario: LinkScenario, points: Sequence[Point], stop: StopRule, stage: str
     ) -> list[Measured]:
-        """`run`, with the EVM and the leakage too."""
-        tallies = [_Tally(scenario, point, stop) for point in points]
-        running: dict[Future[Scores], tuple[range, list[_Tally]]] = {}
+        """Like `run`, with the EVM and the leakage too."""
+        tallies = [ScoreTally(point, stop, scenario.trial_bits) for point in points]
+        self.fill(scenario, tallies, stop.trials, stage)
+        return [tally.measured for tally in tallies]
+
+    def fill(self, scenario: LinkScenario, tallies: Sequence[Tally], most: int, stage: str) -> None:
+        """Run trials until every tally has finished or has `most`. All must be of one class."""
+        running: dict[Future[Scores], tuple[range, list[Tally]]] = {}
         with ExitStack() as stack:
-            saved = None
+            saved, keys = None, {}
             if self.checkpoint is not None:
                 saved = stack.enter_context(closing(Checkpoint(Path(self.checkpoint))))
+                keys = {t: result_key(type(t).__name__, scenario, t.point) for t in tallies}
             executor, width = stack.enter_context(
                 cluster_workers(self.scheduler) if self.scheduler else local_workers(self.workers)
             )
@@ -178,31 +228,32 @@ class Engine:
                     for future in sorted(done, key=lambda f: f.exception() is not None):
                         (trials, owners), scores = running.pop(future), future.result()
                         if saved:
-                            saved.save([tally.key for tally in owners], trials, scores)
+                            saved.save([keys[tally] for tally in owners], trials, scores)
                         for tally, row in zip(owners, scores, strict=True):
                             tally.add(trials.start, row)
                     report()
 
             def report() -> None:
-                self.progress(stage, sum(t.settled for t in tallies), len(tallies) * stop.trials)
+                done = sum(most if tally.finished else tally.trials for tally in tallies)
+                self.progress(stage, done, len(tallies) * most)
 
             report()
-            for first in range(0, stop.trials, BATCH):
-                trials = range(first, min(first + BATCH, stop.trials))
+            for first in range(0, most, BATCH):
+                trials = range(first, min(first + BATCH, most))
                 owners = []
                 for tally in (tally for tally in tallies if not tally.finished):
-                    if saved and (scores := saved.load(tally.key, trials, SCORE)) is not None:
-                        tally.add(first, scores)
-                    else:
+                    scores = saved.load(keys[tally], trials, tally.DTYPE) if saved else None
+                    if scores is None:
                         owners.append(tally)
+                    else:
+                        tally.add(first, scores)
                 if owners:
-                    wanted = [tally.point for tally in owners]
+                    points = [tally.point for tally in owners]
                     drawn = scenario.picks[first : trials.stop] or trials
-                    future = executor.submit(score_trials, scenario.excerpt(drawn), wanted, drawn)
-                    running[future] = trials, owners
+                    task = scenario.excerpt(drawn), points, drawn, type(owners[0])
+                    running[executor.submit(score_trials, *task)] = trials, owners
                     collect(at_most=width)
                 if all(tally.finished for tally in tallies):
                     break
             collect(at_most=0)
             report()
-        return [tally.measured for tally in tallies]

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sdchain.records.spec import LinkSpec
+from sdchain.system.checks import CheckResult, VerdictFiles, finite_or_none
 from sdchain.system.errors import InputError
 
 from .statistics import mean_interval
@@ -20,15 +21,19 @@ ACLR_LIMIT_DB = 45.0
 _ROUNDING_NOISE = 1e-20  # of a power
 _LEAST_LEAKAGE = 1e-13  # below this is the rounding of a single-precision FFT
 _LEAST_TRIALS = 20
-_LEAST_SYMBOLS = 32
+LEAST_SYMBOLS = 32
+
+Decision = Literal["pass", "fail", "undecided"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class QualityPoint:
     """One scheme at one SNR, without background noise: the SNR enters only its weights and taps.
 
-    The EVM has a 95% interval over trials. The ACLRs are those of the worse side, infinite where
-    nothing leaks, and None where the sampled band holds no part of an adjacent channel.
+    The EVM is the root mean square over users and trials, with a 95% interval. It is infinite if
+    any user received no signal, and NaN for blocks of one symbol. The ACLRs are those of the worse
+    side: infinite where nothing leaks, minus infinity where nothing is sent in the channel, and
+    None where the sampled band holds no part of an adjacent channel.
     """
 
     scheme: str
@@ -46,7 +51,7 @@ class QualityPoint:
     ) -> Self:
         """From each trial's mean squared EVM, and the mean leakage of a `SCORE`."""
         powers = float(squares.mean(dtype=np.float64)), *mean_interval(squares)
-        evm, low, high = (100 * math.sqrt(p) if p > _ROUNDING_NOISE else 0.0 for p in powers)
+        evm, low, high = map(evm_percent, powers)
         users, total = map(_aclr_db, leakage.max(axis=1))
         return cls(
             scheme=scheme,
@@ -65,9 +70,13 @@ class QualityPoint:
         return None if self.aclr_total_db is None else max(ACLR_LIMIT_DB - self.aclr_total_db, 0.0)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values, in which an infinity is None as JSON needs."""
-        values = asdict(self) | {"filter_db": self.filter_db}
-        return {name: None if value == math.inf else value for name, value in values.items()}
+        """Plain values, with None for those that are not finite, as JSON needs."""
+        return finite_or_none(asdict(self) | {"filter_db": self.filter_db})
+
+
+def evm_percent(square: float) -> float:
+    """The EVM in percent from its square. Rounding error gives 0, and NaN stays NaN."""
+    return 0.0 if square <= _ROUNDING_NOISE else 100 * math.sqrt(square)
 
 
 def _aclr_db(leakage: float) -> float | None:
@@ -77,8 +86,10 @@ def _aclr_db(leakage: float) -> float | None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class EvmCheck:
+class EvmCheck(CheckResult):
     """A scheme's EVM against `max_evm` percent. `worst` is the point that decides."""
+
+    FILES: ClassVar = VerdictFiles("evm", "evm.json", "evm.xml")
 
     max_evm: float
     worst: QualityPoint
@@ -86,12 +97,14 @@ class EvmCheck:
     @classmethod
     def of(cls, points: Iterable[QualityPoint], max_evm: float) -> Self:
         """Every one of the points must be within the limit."""
-        worst = max(points, key=lambda point: (point.evm_low > max_evm, point.evm_high))
+        worst = max(points, key=lambda point: (not point.evm_low <= max_evm, point.evm_high))
         return cls(max_evm=max_evm, worst=worst)
 
     @property
-    def verdict(self) -> Literal["pass", "fail", "undecided"]:
+    def verdict(self) -> Decision:
         """A pass or a fail needs the whole interval on one side of the limit."""
+        if not math.isfinite(self.worst.evm_percent):
+            return "fail"
         if self.worst.trials < _LEAST_TRIALS:
             return "undecided"
         if self.worst.evm_high <= self.max_evm:
@@ -105,6 +118,8 @@ class EvmCheck:
     @property
     def reason(self) -> str:
         worst, limit = self.worst, f"{self.max_evm:g}%"
+        if not math.isfinite(worst.evm_percent):
+            return f"{worst.scheme} has no finite EVM: {self}"
         found = f"the EVM of {worst.scheme} is {self}"
         if self.verdict == "undecided":
             return (
@@ -114,20 +129,45 @@ class EvmCheck:
 
     def __str__(self) -> str:
         worst = self.worst
+        if math.isinf(worst.evm_percent):
+            return f"a user receives no signal at an SNR of {worst.snr_db:g} dB"
         interval = f"95%: {worst.evm_low:.2f} to {worst.evm_high:.2f}"
         return f"{worst.evm_percent:.2f}% ({interval}) at its worst SNR, {worst.snr_db:g} dB"
 
-    def to_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, Any]:
         outcome = {"verdict": self.verdict, "reason": self.reason, "max_evm": self.max_evm}
         return outcome | self.worst.to_dict()
+
+    to_dict = as_dict
 
 
 def check_max_evm(link: LinkSpec, max_evm: float) -> None:
     """Refuse a limit that is no percentage, or a link on which the EVM would come out too low."""
     if not 0 < max_evm <= 100:
         raise InputError(f"max_evm: must be a percentage above 0 and at most 100, not {max_evm}")
-    if max(link.block, link.ofdm.subcarriers if link.ofdm else 0) < _LEAST_SYMBOLS:
+    if max(link.block, link.ofdm.subcarriers if link.ofdm else 0) < LEAST_SYMBOLS:
         raise InputError(
-            f"link.block: a limit on the EVM needs at least {_LEAST_SYMBOLS} symbols, not "
+            f"link.block: a limit on the EVM needs at least {LEAST_SYMBOLS} symbols, not "
             f"{link.block}, since the gain that is fitted to fewer hides a part of their error"
         )
+
+
+def evm_warnings(link: LinkSpec, points: Iterable[QualityPoint]) -> list[str]:
+    """Why some of a link's EVMs are missing, or too low to be trusted."""
+    warnings = []
+    if (symbols := max(link.block, link.ofdm.subcarriers if link.ofdm else 0)) == 1:
+        warnings.append(
+            "link.block = 1 gives no EVM: the gain that is fitted to one symbol removes all of "
+            f"its error; use at least {LEAST_SYMBOLS}"
+        )
+    elif symbols < LEAST_SYMBOLS:
+        warnings.append(
+            f"the EVMs are too low: the gain that is fitted to a block of {symbols} symbols "
+            f"removes about 1/{symbols} of their error power; use at least {LEAST_SYMBOLS}"
+        )
+    if silent := dict.fromkeys(p.scheme for p in points if math.isinf(p.evm_percent)):
+        warnings.append(
+            f"with {', '.join(silent)}, a user receives no signal in some trials, so the EVM is "
+            "infinite; the drive is probably too weak to change the codes"
+        )
+    return warnings

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdchain.modulator.compiled.loops import FixedLoop
-
-from .channel import Scenario
 from .propagation.channels import Reals
+from .scenario import LinkScenario
 from .scores import spectra
+from .stages.receiver import Receiver
 from .transmitters import SigmaDelta, Transmitter
 from .trial import Trial
 
@@ -32,7 +31,7 @@ class Spectrum:
 
 
 def measure_spectra(
-    scenario: Scenario, transmitters: Mapping[str, Transmitter], snr_db: float, trials: int
+    scenario: LinkScenario, transmitters: Mapping[str, Transmitter], snr_db: float, trials: int
 ) -> dict[str, Spectrum]:
     """Each transmitter's spectrum over the first few of the `trials`. A single carrier has none."""
     if (ofdm := scenario.ofdm) is None:
@@ -43,12 +42,13 @@ def measure_spectra(
         trial = Trial(scenario, index)
         waveform = trial.waveform
         for name, transmitter in transmitters.items():
-            if (heard := transmitter.send(trial, snr_db, FixedLoop).heard) is None:
+            if (block := transmitter.send(trial, snr_db).block) is None:
                 sums[name][:, waveform.used] += 1
                 continue
-            for total, power in zip(sums[name], spectra(heard), strict=True):
+            for total, power in zip(sums[name], spectra(block), strict=True):
                 rows = np.atleast_2d(power)
-                total += np.mean(rows / rows[:, waveform.used].mean(axis=1, keepdims=True), axis=0)
+                used = rows[:, waveform.used].mean(axis=1, keepdims=True)
+                total += np.divide(rows, used, out=np.zeros_like(rows), where=used > 0).mean(axis=0)
     groups = np.array_split(np.argsort(waveform.offsets), min(_SPECTRUM_POINTS, ofdm.fft))
 
     def smoothed(values: Reals) -> Reals:
@@ -73,22 +73,27 @@ class Pattern:
     users: Reals
 
 
-def measure_pattern(scenario: Scenario, transmitter: SigmaDelta, snr_db: float) -> Pattern:
+def measure_pattern(scenario: LinkScenario, transmitter: SigmaDelta, snr_db: float) -> Pattern:
     """The pattern of the first trial. A planar array's cut passes through its first user."""
     trial, array = Trial(scenario, 0), scenario.array
-    elevation = float(np.mean(scenario.elevation) if scenario.table else trial.elevation[0])
-    users = np.zeros(0) if scenario.table else trial.azimuth[trial.elevation == elevation]
+    elevation = float(np.mean(scenario.elevation) if scenario.table else trial.channel.elevation[0])
+    users = (
+        np.zeros(0)
+        if scenario.table
+        else trial.channel.azimuth[trial.channel.elevation == elevation]
+    )
     azimuth = np.union1d(np.linspace(-90, 90, _DIRECTIONS), users)
     _, block, scale = transmitter.drive(trial, snr_db)
     pieces = -(-len(azimuth) * max(array.antennas, block.times) // _VALUES_AT_ONCE)
     moments = []
     for piece in np.array_split(azimuth, min(pieces, len(azimuth))):
         steering = array.response(array.frequencies(piece, elevation))
-        heard = transmitter.modulate(trial.heard_through(steering), block, scale, FixedLoop)
-        wanted = block.toward(steering).reshape(heard.bins.shape)
+        receiver = Receiver(trial, transmitter.dac_levels, trial.channel.toward(steering))
+        received = transmitter.modulator().send(block, scale, receiver)
+        wanted = block.toward(steering).reshape(received.bins.shape)
         x, y = (
             trial.waveform.subcarriers(bins).reshape(len(piece), -1)
-            for bins in (trial.waveform.to_bins(wanted), heard.bins)
+            for bins in (trial.waveform.to_bins(wanted), received.bins)
         )
         moments.append([np.vecdot(x, x), np.vecdot(x, y), np.vecdot(y, y)])
     xx, xy, yy = np.concatenate(moments, axis=1)

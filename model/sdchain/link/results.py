@@ -15,13 +15,12 @@ from sdchain.filters.noise import decibels
 from sdchain.records.spec import Spec
 from sdchain.system.files import OutputFolder
 
-from .channel import Scenario
-from .quality import QualityPoint
+from .quality import QualityPoint, evm_warnings
 from .statistics import ber_interval, burst_size
-from .survey import Survey, survey_channels
 
 if TYPE_CHECKING:
     from .radiation import Spectrum
+    from .survey import ChannelSurvey
     from .transmitters import Transmitter
 
 COLUMNS = ("scheme", "snr_db", "bits", "errors", "ber", "ci_low", "ci_high")
@@ -89,7 +88,7 @@ def csv_text(columns: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class BerResult:
-    """Every point of a run, scheme by scheme. A fixed-point twin is named `<scheme>_fixed`.
+    """Every point of a run, scheme by scheme. A scheme in fixed point is named `<scheme>_fixed`.
 
     `quality` holds the EVM and the leakage of each of the `points`, from the same trials.
     `transmitters` are the schemes as they ran at the highest SNR.
@@ -105,17 +104,25 @@ class BerResult:
         """The drive level of each tuned scheme."""
         return {name: it.drive_rms for name, it in self.transmitters.items() if it.drive_rms}
 
+    @property
+    def warnings(self) -> list[str]:
+        """What the user should know before trusting the EVMs."""
+        return evm_warnings(self.spec.require_link(), self.quality)
+
     @cached_property
     def spectra(self) -> dict[str, "Spectrum"]:
         """With OFDM, each scheme's spectrum at the highest SNR."""
         from .radiation import measure_spectra
+        from .scenario import LinkScenario
 
-        link, scenario = self.spec.require_link(), Scenario.of(self.spec)
+        link, scenario = self.spec.require_link(), LinkScenario.of(self.spec)
         return measure_spectra(scenario, self.transmitters, max(link.snr_db), link.trials)
 
     @cached_property
-    def channels(self) -> Survey | None:
+    def channels(self) -> "ChannelSurvey | None":
         """What a file's or a multipath model's channels are like; None for the paper's."""
+        from .survey import survey_channels
+
         return survey_channels(self.spec)
 
     @property
@@ -145,6 +152,7 @@ class BerResult:
             "rms": self.rms,
             "quality": [point.to_dict() for point in self.quality],
             "channels": self.channels and asdict(self.channels),
+            "warnings": self.warnings,
         }
 
 

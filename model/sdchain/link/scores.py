@@ -1,4 +1,6 @@
-"""What one trial says of a transmitter: its bit errors, its EVM and its leakage."""
+"""The figures of one trial: its bit errors, its EVM and its adjacent-channel leakage."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,31 +8,36 @@ from numpy.typing import NDArray
 from sdchain.modulator.compiled.simd import compiled
 
 from .kernels import Numbers
-from .transmitters import Reception
-from .trial import Heard, Trial
+from .stages.receiver import ReceivedBlock, Reception
+from .trial import Trial
 
-SCORE = np.dtype([("errors", "<i4"), ("evm", "<f4"), ("leakage", "<f4", (2, 2))])
-"""`evm` is the mean over the users of its square. `leakage` is that toward the users and then that
-in all, each into the lower and the upper adjacent channel, as ratios of powers; NaN if none."""
+SCORE = np.dtype(
+    [("errors", "<i4"), ("evm", "<f4"), ("worst_evm", "<f4"), ("leakage", "<f4", (2, 2))]
+)
+"""`evm` is the mean over the users of the squared EVM, and `worst_evm` the largest. `leakage` is
+the power in the lower and the upper adjacent channel over that in the used one: first toward the
+users, then summed over the antennas. It is NaN if the sampled band holds no adjacent channel."""
 
 Scores = NDArray[np.void]
 
-
-def score(trial: Trial, reception: Reception, noise_power: float) -> tuple[int, float, Numbers]:
-    """A trial's `SCORE`, with background noise of this power in the bit errors alone."""
-    clean, gain, heard = reception
-    gains = np.ascontiguousarray(np.atleast_2d(gain))
-    noise = trial.noise, np.sqrt(noise_power)
-    errors, evm = _judge(trial.sent, trial.qam.distances, np.ascontiguousarray(clean), gains, noise)
-    if heard is None or not trial.waveform.adjacent:
-        return errors, evm, np.full((2, 2), 0 if trial.waveform.adjacent else np.nan)
-    users, total = map(trial.waveform.leakage, spectra(heard))
-    return errors, evm, np.array([users.mean(axis=0), total])
+_NO_SIGNAL = 1e-12  # of the power that a user expects; less than this is rounding error
 
 
-def spectra(heard: Heard) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def score(trial: Trial, reception: Reception, noise_power: float) -> tuple[Any, ...]:
+    """A trial's `SCORE`. Background noise of this power enters the bit errors, but not the EVM."""
+    clean, gain, block = reception
+    symbols, gains = trial.symbols, np.ascontiguousarray(np.atleast_2d(gain))
+    noise, clean = (trial.noise, np.sqrt(noise_power)), np.ascontiguousarray(clean)
+    figures = _errors_and_evm(symbols.indices, symbols.qam.distances, clean, gains, noise)
+    if block is None or not trial.waveform.adjacent:
+        return *figures, np.full((2, 2), 0 if trial.waveform.adjacent else np.nan)
+    users, total = map(trial.waveform.leakage, spectra(block))
+    return *figures, np.array([users.mean(axis=0), total])
+
+
+def spectra(block: ReceivedBlock) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The power in each bin: at each user, and summed over the watched antennas."""
-    return _power(heard.bins), _power(heard.sent).sum(axis=0)
+    return _power(block.bins), _power(block.sent).sum(axis=0)
 
 
 @compiled
@@ -44,15 +51,17 @@ def _power(bins: Numbers) -> Numbers:
 
 
 @compiled
-def _judge(
+def _errors_and_evm(
     sent: Numbers, distances: Numbers, clean: Numbers, gains: Numbers, noise: tuple[Numbers, float]
-) -> tuple[int, float]:
-    """The wrong bits after deciding for the nearest point, and the users' mean squared EVM.
+) -> tuple[int, float, float]:
+    """The wrong bits after deciding for the nearest point, and the mean and worst squared EVM.
 
     `gains` broadcasts to `clean`. With y/gain = s + e, the best gain for the EVM is 1 + ⟨s,e⟩/‖s‖².
+    A user who receives none of its signal has an infinite EVM. One symbol has no EVM (NaN), since
+    the fitted gain takes away all of its error.
     """
     (unit, sigma), side = noise, len(distances)
-    errors, squares = 0, 0.0
+    errors, total, worst = 0, 0.0, 0.0
     for user in range(len(clean)):
         expected = gains[min(user, len(gains) - 1)]
         signal, error, overlap = 0.0, 0.0, 0j
@@ -68,5 +77,9 @@ def _judge(
             error += miss.real**2 + miss.imag**2
             overlap += miss * symbol.conjugate()
         left = max(error - abs(overlap) ** 2 / signal, 0)
-        squares += left / max(abs(signal + overlap) ** 2 / signal, 1e-30)
-    return errors, squares / len(clean)
+        received = abs(signal + overlap) ** 2 / signal
+        square = left / received if received > _NO_SIGNAL * signal else np.inf
+        total, worst = total + square, max(worst, square)
+    if clean.shape[1] == 1:
+        return errors, np.nan, np.nan
+    return errors, total / len(clean), worst

@@ -7,8 +7,6 @@ from sdchain.records.design import Design
 from sdchain.records.spec import Spec
 from sdchain.system.errors import InputError
 
-from .channel import Scenario
-
 
 def precoded_signal(design: Design, vectors: int, *, seed: int = 1) -> NDArray[np.complex128]:
     """ZF-precoded QAM of shape (vectors, *array shape), scaled to the design's drive.
@@ -18,7 +16,8 @@ def precoded_signal(design: Design, vectors: int, *, seed: int = 1) -> NDArray[n
     users lie in the design's sector, or within ±30° if it has none, and are no more than the array
     can separate.
     """
-    from .peaks import lower_peaks
+    from .scenario import LinkScenario
+    from .stages.drive import drive
     from .trial import Trial
 
     array, spec = design.array, design.spec
@@ -28,7 +27,7 @@ def precoded_signal(design: Design, vectors: int, *, seed: int = 1) -> NDArray[n
     link = spec.link if spec else None
     beams = array.shape[0] * array.spacing[0] * np.ptp(np.sin(np.radians([low, high])))
     wanted = (link and link.users) or 8
-    scenario = Scenario(
+    scenario = LinkScenario(
         array=array,
         azimuth=(low, high),
         elevation=(spec and spec.design.elevation) or (0, 0),
@@ -38,16 +37,10 @@ def precoded_signal(design: Design, vectors: int, *, seed: int = 1) -> NDArray[n
         block=vectors,
         seed=seed,
     )
-    trial = Trial(scenario, 0)
-    block = trial.precode()
-    samples = (lower_peaks(trial, block, design.peaks) if design.peaks else block).samples()
-    rails = np.ascontiguousarray(samples.T).reshape(vectors, *array.shape).view(np.float64)
-    drive = (design.quantized if design.fixed else design).drive
-    if design.tuned:
-        rails *= drive / np.sqrt(np.mean(rails**2))
-    else:
-        rails = np.clip(rails * (drive / np.abs(rails).max()), -drive, drive)
-    return rails.view(np.complex128)
+    driven = design.quantized if design.fixed else design
+    _, block, scale = drive(Trial(scenario, 0), driven)
+    signal = np.multiply(block.samples().T, scale, order="C").reshape(vectors, *array.shape)
+    return _within_amplitude(signal, driven)
 
 
 def link_signal(
@@ -59,21 +52,29 @@ def link_signal(
     prefixes if that is OFDM: the block of trial number `trial`, and of as many of the next as it
     takes to make `vectors`. Each block is at the drive of the fixed-point form, if there is one.
     """
+    from .scenario import LinkScenario
     from .transmitters import SigmaDelta
     from .trial import Trial
 
-    scenario, snr_db = Scenario.of(spec), max(spec.require_link().snr_db)
+    scenario, snr_db = LinkScenario.of(spec), max(spec.require_link().snr_db)
     require_match(spec, design)
     if trial < 0 or (vectors is not None and vectors < 1):
         raise InputError(f"trial must be from 0 and vectors from 1, not {trial} and {vectors}")
     fixed, model = design.fixed is not None, (design.spec or spec).design.noise_model
-    sender = SigmaDelta(design=design, fixed=fixed, noise_model=model)
+    transmitter = SigmaDelta(design=design, fixed=fixed, noise_model=model)
     trials = range(trial, trial - (-(vectors or 1) // scenario.vectors))
-    blocks = [sender.signal(Trial(scenario, index), snr_db, vectors) for index in trials]
-    rails = np.concatenate(blocks)[:vectors].view(np.float64)
-    if limit := (design.quantized if fixed else design).amplitude:
+    blocks = [transmitter.signal(Trial(scenario, index), snr_db, vectors) for index in trials]
+    return _within_amplitude(
+        np.concatenate(blocks)[:vectors], design.quantized if fixed else design
+    )
+
+
+def _within_amplitude(signal: NDArray[np.complex128], design: Design) -> NDArray[np.complex128]:
+    """Clip the rounding error by which a signal scaled to a safe amplitude can exceed it."""
+    if limit := design.amplitude:
+        rails = signal.view(np.float64)
         np.clip(rails, -limit, limit, out=rails)
-    return rails.view(np.complex128)
+    return signal
 
 
 def require_match(spec: Spec, design: Design) -> None:

@@ -31,10 +31,12 @@ def _gamma_interval(total: float, size: float, unseen: float) -> tuple[float, fl
 
 def mean_interval(powers: NDArray[np.floating]) -> tuple[float, float]:
     """A 95% interval for the mean of the trials' error powers, by the method of `ber_interval`."""
+    values = powers.astype(np.float64)
+    if not np.isfinite(mean := float(values.mean())):
+        return mean, mean
     if len(powers) < 2:
         return 0.0, np.inf
-    values = powers.astype(np.float64)
-    if (mean := float(values.mean())) == values.max() or not np.isfinite(mean):
+    if mean == values.max():
         return mean, mean
     low, high = _gamma_interval(mean * len(values), _dispersion(values), values.max() - mean)
     return min(low / len(values), mean), high / len(values)

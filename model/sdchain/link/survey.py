@@ -6,8 +6,9 @@ from functools import lru_cache
 
 from sdchain.records.spec import Spec
 
-from .channel import Scenario
-from .propagation.coverage import Coverage, grid_shape, measure_coverage
+from .propagation.sector_share import SectorShare, grid_shape, measure_sector_share
+from .scenario import LinkScenario
+from .trial import Trial
 
 _MOST_BINS = 1 << 20
 _MOST_USERS = 2000
@@ -15,7 +16,7 @@ _WORRYING_SHARE = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
-class Survey:
+class ChannelSurvey:
     """How the file was read, if there is one, and the share of the power outside the sector."""
 
     file: str | None
@@ -23,14 +24,14 @@ class Survey:
     warnings: tuple[str, ...]
 
 
-def survey_channels(spec: Spec) -> Survey | None:
+def survey_channels(spec: Spec) -> ChannelSurvey | None:
     """None for the paper's channels, whose single paths all lie in the sector."""
-    link, target, scenario = spec.require_link(), spec.design, Scenario.of(spec)
+    link, target, scenario = spec.require_link(), spec.design, LinkScenario.of(spec)
     if not (scenario.table or scenario.multipath):
         return None
     warnings, outside, table = [], None, scenario.table
     if target.azimuth and target.azimuth != (-90, 90):
-        found = _coverage(scenario)
+        found = _sector_share(scenario)
         outside = found.outside
         if table and outside > 0.5 > 2 * found.mirrored:
             warnings.append(
@@ -57,17 +58,15 @@ def survey_channels(spec: Spec) -> Survey | None:
                 f"designed for design.gain = {list(target.gain)}"
             )
     file = table.description if table else None
-    return Survey(file=file, outside_sector=outside, warnings=tuple(warnings))
+    return ChannelSurvey(file=file, outside_sector=outside, warnings=tuple(warnings))
 
 
 @lru_cache(maxsize=1)
-def _coverage(scenario: Scenario) -> Coverage:
-    from .trial import Trial
-
+def _sector_share(scenario: LinkScenario) -> SectorShare:
     count = min(max(_MOST_BINS // math.prod(grid_shape(scenario.array)), 32), _MOST_USERS)
     if table := scenario.table:
         users = (table.values[row] for row in table.spread_over(count))
     else:
         short, trials = scenario.shortened(1), range(-(-count // scenario.users))
-        users = (rows for n in trials for rows in Trial(short, n).propagation.rows)
-    return measure_coverage(scenario.array, scenario.azimuth, scenario.elevation, users)
+        users = (rows for n in trials for rows in Trial(short, n).channel.propagation.rows)
+    return measure_sector_share(scenario.array, scenario.azimuth, scenario.elevation, users)

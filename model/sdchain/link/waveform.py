@@ -64,10 +64,12 @@ class Waveform:
         """The power in the lower and the upper adjacent channel over that in the used one.
 
         Where the sampled band holds only a part of an adjacent channel, that part's density stands
-        for the whole. If it holds a part of only one, that one stands for both.
+        for the whole. If it holds a part of only one, that one stands for both. With no power
+        in the used channel, the leakage is infinite.
         """
         means = power @ self._bands
-        return means[..., :2] / means[..., 2:]
+        adjacent, used = means[..., :2], means[..., 2:]
+        return np.divide(adjacent, used, out=np.full_like(adjacent, np.inf), where=used > 0)
 
     @cached_property
     def _bands(self) -> NDArray[np.float64]:

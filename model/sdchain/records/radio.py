@@ -14,6 +14,8 @@ from .schema import Int, Model, Real, Several, between
 Axis = Literal["channels", "trials", "users", "subcarriers", "antennas", "horizontal", "vertical"]
 Profile = Literal["cdl-a", "cdl-b", "cdl-c"]
 
+NEPERS_PER_DB = math.log(10) / 20
+LEVEL_STEP = 2  # between two of a DAC's levels
 DEFAULT_PATHS = 8
 PROFILE_PATHS = 24
 WATCHED_ANTENNAS = 16  # in each trial, for the total spectrum

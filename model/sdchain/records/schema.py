@@ -11,6 +11,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     ValidationError,
+    model_serializer,
     model_validator,
 )
 from pydantic_core import ErrorDetails
@@ -24,7 +25,7 @@ def _number(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple | range | np.ndarray) else [value]
 
 
@@ -32,7 +33,7 @@ T = TypeVar("T")
 Int = Annotated[int, BeforeValidator(_number)]
 Real = Annotated[float, BeforeValidator(_number)]
 # MATLAB's jsonencode writes a list of one as a bare value, and so do people.
-Several = Annotated[tuple[T, ...], BeforeValidator(_listed)]
+Several = Annotated[tuple[T, ...], BeforeValidator(listed)]
 
 
 def between(low: float, high: float) -> AfterValidator:
@@ -73,6 +74,17 @@ class Model(BaseModel):
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
         return self.parse({**dict(self), **changes})
+
+
+class Stage(Model):
+    """The settings of one part of a simulated link, which subclasses are free to extend.
+
+    Saved trials are keyed by these settings, so the name of the class is serialized with them.
+    """
+
+    @model_serializer(mode="wrap")
+    def _with_class_name(self, dump: Any) -> dict[str, Any]:
+        return {"class": f"{type(self).__module__}.{type(self).__qualname__}", **dump(self)}
 
 
 class Document(Model):

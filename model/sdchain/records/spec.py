@@ -1,7 +1,6 @@
 """The spec: what the user asks for, in TOML."""
 
 import math
-import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -16,13 +15,9 @@ from sdchain.system.text import read_document
 from .array import Array, Shape
 from .formats import Frac, Levels, Rms, Rounding, check_rms, input_word
 from .radio import ChannelsSpec, ImpairmentsSpec, MultipathSpec, OfdmSpec, check_trial_size
-from .schema import Document, Int, Model, Real, Several, between
+from .schema import Document, Int, Model, Real, Several, between, listed
+from .schemes import SCHEMES, SECTOR_SCHEMES, Method, SchemeName
 
-Method = Literal["sector", "users", "first_order", "second_order", "bandstop", "notches"]
-Baseline = Literal["unquantized", "direct", "direct_weighted"]
-TunedBaseline = Literal["unquantized_tuned", "direct_tuned", "limit"]
-Variant = Literal["sector_paper", "users_paper", "sector_tuned", "users_tuned"]
-Scheme = Literal[Baseline, Method, TunedBaseline, Variant]
 NoiseModel = Literal["asymptotic", "finite"]
 FixMethod = Literal["round", "search"]
 
@@ -169,8 +164,11 @@ class DesignSpec(Model):
     @property
     def untuned(self) -> list[str]:
         """The keys that a simulation must still choose; `max_taps` may stay open."""
-        keys = ["rms", "tap_bound"] + ["tilt", "expected_gain"] * (self.weights == "tuned")
-        keys += ["crest"] * bool(self.peak_passes)
+        keys = ["rms", "tap_bound"]
+        if self.weights == "tuned":
+            keys += ["tilt", "expected_gain"]
+        if self.peak_passes:
+            keys.append("crest")
         return [key for key in keys if self.tuned and getattr(self, key) is None]
 
     @property
@@ -210,7 +208,7 @@ class LinkSpec(Model):
     trials: Annotated[Int, between(1, limits.MAX_TRIALS)] = 1000
     snr_db: Annotated[Several[Snr], AfterValidator(_distinct)]
     seed: Annotated[Int, between(0, 2**63 - 1)] = 1
-    schemes: Annotated[Several[Scheme], AfterValidator(_distinct)] | None = None
+    schemes: Annotated[Several[SchemeName], AfterValidator(_distinct)] | None = None
     target_errors: Annotated[Int, between(1, 10**12)] | None = None
     precision: Annotated[Real, between(0.001, 1)] | None = None
     channels: ChannelsSpec | None = None
@@ -250,7 +248,7 @@ class Spec(Document):
                 "design": {"method": "users", **design},
                 "link": {"channels": _, **link},
             } if not {"azimuth", "elevation", "users"} & design.keys():
-                if not re.search("sector|bandstop", str(link.get("schemes"))):
+                if not any(name in SECTOR_SCHEMES for name in listed(link.get("schemes"))):
                     keys = ("azimuth", "elevation")[: len(shape) if isinstance(shape, list) else 1]
                     return data | {"design": data["design"] | dict.fromkeys(keys, (-90, 90))}
         return data
@@ -277,10 +275,10 @@ class Spec(Document):
     def _check_needs(self) -> Self:
         schemes = self.link.schemes if self.link and self.link.schemes else ()
         for scheme in (self.design.method, *schemes):
-            method = scheme.partition("_")[0]
+            method = SCHEMES[scheme].method
             if method in ("sector", "users", "bandstop") and self.modulator.order is None:
                 raise ValueError(f"modulator.order: is required for {method!r}")
-            if method in ("sector", "bandstop") and self.design.azimuth is None:
+            if scheme in SECTOR_SCHEMES and self.design.azimuth is None:
                 raise ValueError(f"design.azimuth: is required for {method!r}")
         if self.fixed:
             input_word(self.modulator.levels, self.fixed.data_frac)

@@ -14,14 +14,15 @@ from .junit import JUnitCase, JUnitSuite
 def json_text(kind: str, data: Mapping[str, Any]) -> str:
     """A JSON document of the format `sdchain-<kind>`. Infinities and NaN become null."""
     document = {"format": f"sdchain-{kind}", "version": 1, **data}
-    return json.dumps(_finite(document), indent=1, default=str) + "\n"
+    return json.dumps(finite_or_none(document), indent=1, default=str) + "\n"
 
 
-def _finite(value: Any) -> Any:
+def finite_or_none(value: Any) -> Any:
+    """Plain data in which every infinity and NaN is replaced by None."""
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: finite_or_none(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
+        return [finite_or_none(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -82,6 +83,6 @@ class CheckResult(ABC):
 
     def _junit_suite(self) -> JUnitSuite:
         """One test case for the whole check. A check that has parts overrides this."""
-        kind = self.FILES.kind
-        case = JUnitCase(kind) if self.passed else JUnitCase(kind, "failure", str(self))
+        kind, reason = self.FILES.kind, getattr(self, "reason", str(self))
+        case = JUnitCase(kind) if self.passed else JUnitCase(kind, "failure", reason)
         return JUnitSuite(kind, [case])

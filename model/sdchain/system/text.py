@@ -75,3 +75,8 @@ def read_lines(path: Path) -> Iterator[tuple[int, str]]:
                         f"{_MAX_LINE:,} characters"
                     )
                 yield number, line.rstrip("\n\x1a").lstrip("\ufeff")
+
+
+def counted(count: int, noun: str) -> str:
+    """A number and a noun with a regular plural: "1 tap", "1,024 taps"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -18,8 +18,8 @@ from sdchain.records.figures import Figures, LinkFigures
 from sdchain.records.spec import Spec
 from sdchain.system.limits import MAX_SNR_DB
 
-from .bench import JUDGING_SEED, Bench, Runner
 from .descent import descend
+from .trials import JUDGING_SEED, TuningTrials
 
 _STAGE = "Judging on fresh trials"
 _MORE_TRIALS, _MOST_TRIALS = 4, 1000
@@ -42,37 +42,38 @@ def as_built(design: Design) -> SigmaDelta:
     return SigmaDelta(design=design, fixed=design.fixed is not None)
 
 
-def judging_bench(spec: Spec, runner: Runner, stage: str) -> Bench:
+def judging_trials(spec: Spec, engine: Engine, stage: str) -> TuningTrials:
     """More trials than tuned the design, and none of those."""
-    bench = Bench.of(spec, runner, stage, JUDGING_SEED)
-    return replace(bench, trials=min(bench.trials * _MORE_TRIALS, _MOST_TRIALS))
+    trials = TuningTrials.of(spec, engine, stage, JUDGING_SEED)
+    return replace(trials, count=min(trials.count * _MORE_TRIALS, _MOST_TRIALS))
 
 
-def with_figures(design: Design, runner: Runner) -> Design:
-    return design.replace(figures=measure_figures(design, runner))
+def add_figures(design: Design, engine: Engine) -> Design:
+    return design.replace(figures=measure_figures(design, engine))
 
 
-def measure_figures(design: Design, runner: Runner) -> Figures:
+def measure_figures(design: Design, engine: Engine) -> Figures:
     """Simulate the design on its link or, if it has none, on `precoded_signal`."""
     vectors = max(_SAMPLES // (_CHANNELS * design.array.antennas), 1)
     if (spec := link_spec(design)) is None:
         signals = [precoded_signal(design, vectors, seed=n) for n in range(_CHANNELS)]
         return _figures(design, signals, None)
-    bench, transmitter = judging_bench(spec, runner, _STAGE), as_built(design)
-    found = descend(bench, lambda _: transmitter, {})
+    trials, transmitter = judging_trials(spec, engine, _STAGE), as_built(design)
+    found = descend(trials, lambda _: transmitter, {})
     points = [Point(transmitter=transmitter, snr_db=snr) for snr in (found.snr_db, MAX_SNR_DB)]
-    engine = Engine(workers=runner.workers, progress=runner.progress)
-    counts = engine.run(bench.scenario, points, StopRule(trials=bench.trials), _STAGE)
-    floor = make_curve("", [p.snr_db for p in points], counts, bench.scenario.trial_bits)[-1]
+    counts = trials.engine.run(trials.scenario, points, StopRule(trials=trials.count), _STAGE)
+    floor = make_curve("", [p.snr_db for p in points], counts, trials.scenario.trial_bits)[-1]
     needed = found.margins.needed_db
     link = LinkFigures(
-        trials=bench.trials,
-        at_ber=bench.at_ber,
+        trials=trials.count,
+        at_ber=trials.at_ber,
         snr_db=round(needed, 2) if math.isfinite(needed) else None,
         floor=floor.ber,
         floor_high=floor.ci_high,
     )
-    signals = [transmitter.signal(Trial(bench.scenario, n), found.snr_db) for n in range(_CHANNELS)]
+    signals = [
+        transmitter.signal(Trial(trials.scenario, n), found.snr_db) for n in range(_CHANNELS)
+    ]
     return _figures(design, signals, link)
 
 

@@ -3,15 +3,16 @@
 import math
 
 from sdchain.filters.designer import solve_design
+from sdchain.link.engine import Engine
 from sdchain.quantize.cost import hardware_cost
 from sdchain.quantize.fixing import apply_words
 from sdchain.records.design import Design
 from sdchain.records.spec import TUNABLE, FixedSpec, Spec
 
-from .bench import Bench, Runner
 from .descent import descend
 from .figures import as_built, link_spec
 from .simpler import at_like_overload, simpler_specs, tap_energy
+from .trials import TuningTrials
 from .tuner import retune
 
 _FAIR_DB = 0.1  # the most SNR that is given up for cheaper hardware
@@ -19,7 +20,7 @@ _BOUND_FACTORS = (1.0, 0.85)
 _PLAIN_LINK = {"weights": "noise", "peak_passes": 0} | dict.fromkeys(TUNABLE)
 
 
-def fix_tuned(design: Design, words: FixedSpec, sector: Spec | None, runner: Runner) -> Design:
+def fix_tuned(design: Design, words: FixedSpec, sector: Spec | None, engine: Engine) -> Design:
     """`apply_words`, whose search also tries lower orders and fewer taps, and retunes `rms`.
 
     Of the integer taps that are about as good as the best, the cheapest are taken. Nothing is
@@ -28,14 +29,14 @@ def fix_tuned(design: Design, words: FixedSpec, sector: Spec | None, runner: Run
     plain, spec = apply_words(design, words, sector), link_spec(design)
     if words.method == "round" or sector or spec is None or spec.design.rms is not None:
         return plain
-    bench = Bench.of(spec, runner, "Searching for integer taps")
+    trials = TuningTrials.of(spec, engine, "Searching for integer taps")
     forms = [plain.fixed, *(apply_words(other, words).fixed for other in _simpler(design, spec))]
     candidates = [at_like_overload(design.replace(fixed=f), design) for f in dict.fromkeys(forms)]
     candidates.sort(key=lambda candidate: hardware_cost(candidate).total)
-    snr_db = descend(bench, lambda _: as_built(plain), {}).snr_db
-    scores = [margins.score for margins in bench.measure(list(map(as_built, candidates)), snr_db)]
+    snr_db = descend(trials, lambda _: as_built(plain), {}).snr_db
+    scores = [margins.score for margins in trials.measure(list(map(as_built, candidates)), snr_db)]
     chosen = next(c for c, s in zip(candidates, scores, strict=True) if s <= min(scores) + _FAIR_DB)
-    return chosen.replace(**retune(bench, as_built(chosen), snr_db).setting)
+    return chosen.replace(**retune(trials, as_built(chosen), snr_db).setting)
 
 
 def _simpler(design: Design, spec: Spec) -> list[Design]:

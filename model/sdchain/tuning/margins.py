@@ -14,7 +14,9 @@ import scipy
 from numpy.typing import NDArray
 
 from sdchain.filters.noise import background_power
-from sdchain.link.transmitters import Reception
+from sdchain.link.engine import Point, Tally
+from sdchain.link.scores import Scores
+from sdchain.link.stages.receiver import Reception
 from sdchain.link.trial import Trial
 
 # Bins are even in asinh(m/_UNIT), and so 1% wide except around zero. m is in units of σ.
@@ -25,18 +27,29 @@ _KNEE, _USELESS = 1.2, 0.2
 BINS = len(_CENTRES)
 
 
-def count_margins(
-    trial: Trial, reception: Reception, levels: int, snr_db: float
-) -> NDArray[np.int64]:
-    """The histogram of each rail's distance to the boundaries on either side of its symbol."""
-    sigma = math.sqrt(background_power(levels, snr_db) / 2)
-    error = np.ascontiguousarray(reception.clean - reception.gain * trial.symbols)
-    rails = error.view(np.float64).reshape(trial.sent.shape)
-    half_step = np.asarray(reception.gain)[..., None]
-    below, above = trial.sent > 0, trial.sent < trial.qam.side - 1
-    margins = np.concatenate([(half_step + rails)[below], (half_step - rails)[above]])
-    bins = np.arcsinh(margins * (1 / (sigma * _UNIT))) * (1 / _WIDTH) + _SIDE
-    return np.bincount(np.clip(bins, 0, BINS - 1).astype(np.int64), minlength=BINS)
+class MarginTally(Tally):
+    """The histogram of each rail's distance to the decision boundaries beside its symbol."""
+
+    DTYPE = np.dtype([("counts", "<i4", BINS)])
+
+    def __init__(self, point: Point) -> None:
+        super().__init__(point)
+        self.counts = np.zeros(BINS, dtype=np.int64)
+
+    @staticmethod
+    def score(trial: Trial, reception: Reception, point: Point) -> tuple[NDArray[np.int64]]:
+        symbols, sent = trial.symbols, trial.symbols.indices
+        sigma = math.sqrt(background_power(point.transmitter.dac_levels, point.snr_db) / 2)
+        error = np.ascontiguousarray(reception.clean - reception.gain * symbols.points)
+        rails = error.view(np.float64).reshape(sent.shape)
+        half_step = np.asarray(reception.gain)[..., None]
+        below, above = sent > 0, sent < symbols.qam.side - 1
+        margins = np.concatenate([(half_step + rails)[below], (half_step - rails)[above]])
+        bins = np.arcsinh(margins * (1 / (sigma * _UNIT))) * (1 / _WIDTH) + _SIDE
+        return (np.bincount(np.clip(bins, 0, BINS - 1).astype(np.int64), minlength=BINS),)
+
+    def _take(self, scores: Scores) -> None:
+        self.counts += scores["counts"].sum(axis=0)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -75,5 +88,5 @@ class Margins:
 
     @property
     def score(self) -> float:
-        """What a search lowers: `needed_db`, or beyond every such figure a measure of the floor."""
+        """The cost that a search lowers: `needed_db`, or 1000 plus the floor's excess in dB."""
         return min(self.needed_db, 1000 + 10 * math.log10(max(self.floor / self.at_ber, 1)))

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
+from sdchain.link.engine import Engine
 from sdchain.records.design import Design
 from sdchain.records.formats import input_reach
 from sdchain.records.spec import Spec
 from sdchain.system.errors import InputError
 from sdchain.system.limits import MAX_SNR_DB
 
-from .bench import Runner
 from .descent import descend
-from .figures import as_built, judging_bench, link_spec
+from .figures import as_built, judging_trials, link_spec
 
 DRIVE_OFFSETS_DB = (-2, -1, 0, 1, 2)
 
@@ -31,7 +31,7 @@ class Condition:
     floor: float | None
 
 
-def measure_sensitivity(design: Design, runner: Runner) -> list[Condition]:
+def measure_sensitivity(design: Design, engine: Engine) -> list[Condition]:
     """The drive moved by up to 2 dB, and half and twice the users if the link draws them.
 
     The taps stay as they are. The list is empty unless the design is tuned and records its link.
@@ -44,11 +44,11 @@ def measure_sensitivity(design: Design, runner: Runner) -> list[Condition]:
     if spec.design.azimuth:
         changes += [(0.0, count) for count in (users // 2, 2 * users) if count]
     near = design.figures.link.snr_db if design.figures and design.figures.link else None
-    return [_measure(design, spec, *change, runner, near) for change in changes]
+    return [_measure(design, spec, *change, engine, near) for change in changes]
 
 
 def _measure(
-    design: Design, spec: Spec, drive_db: float, users: int, runner: Runner, near: float | None
+    design: Design, spec: Spec, drive_db: float, users: int, engine: Engine, near: float | None
 ) -> Condition:
     rms = design.drive * 10 ** (drive_db / 20)
     impossible = Condition(drive_db=drive_db, users=users, snr_db=None, floor=None)
@@ -57,9 +57,9 @@ def _measure(
     transmitter = as_built(design.replace(rms=rms))
     try:
         loaded = spec.replace(link=spec.require_link().replace(users=users))
-        bench = judging_bench(loaded, runner, _STAGE)
-        needed = descend(bench, lambda _: transmitter, {}, near).margins.needed_db
+        trials = judging_trials(loaded, engine, _STAGE)
+        needed = descend(trials, lambda _: transmitter, {}, near).margins.needed_db
     except InputError:
         return impossible
-    (silent,) = bench.measure([transmitter], MAX_SNR_DB)
+    (silent,) = trials.measure([transmitter], MAX_SNR_DB)
     return Condition(drive_db=drive_db, users=users, snr_db=needed, floor=silent.floor)

@@ -9,7 +9,7 @@ from sdchain.records.design import Design
 from sdchain.records.spec import Spec
 
 from .descent import like_overload
-from .tuner import rms_knob, tap_counts
+from .tuner import rms_parameter, tap_counts
 
 
 def tap_energy(design: Design) -> float:
@@ -20,7 +20,7 @@ def tap_energy(design: Design) -> float:
 def at_like_overload(design: Design, known: Design) -> Design:
     """The design at the `rms` that gives its accumulator the variance that `known` has."""
     rms = like_overload(known.drive, tap_energy(design) - tap_energy(known))
-    return design.replace(rms=rms_knob(design.levels, rms).turned(rms, 0))
+    return design.replace(rms=rms_parameter(design.levels, rms).stepped(rms, 0))
 
 
 def simpler_specs(

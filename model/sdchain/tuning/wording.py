@@ -13,10 +13,11 @@ def drive_figures(design: Design) -> Figures:
     """The figures that a tuned design carries or, if it has none, ones measured now."""
     if design.figures:
         return design.figures
-    from .bench import Runner
+    from sdchain.link.engine import Engine
+
     from .figures import measure_figures
 
-    return measure_figures(design, Runner())
+    return measure_figures(design, Engine())
 
 
 def drive_rows(design: Design) -> list[tuple[str, str]]:
@@ -78,7 +79,7 @@ def _peaks(design: Design) -> list[tuple[str, str]]:
         return []
     text = (
         f"before scaling, the precoder must lower those beyond {peaks.crest:g} times the rms, in "
-        f"{peaks.passes} pass{'es' * (peaks.passes > 1)}; the figures below depend on it"
+        f"{peaks.passes} pass{'es' if peaks.passes > 1 else ''}; the figures below depend on it"
     )
     return [("Peaks", text)]
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdchain.link.impairments import NEPERS_PER_DB, STEP, draw_gains, draw_level_errors
+from sdchain.link.stages.channel import draw_gains
+from sdchain.link.stages.dac import MismatchedDac
 from sdchain.link.waveform import Complex
-from sdchain.records.radio import ImpairmentsSpec
+from sdchain.records.radio import LEVEL_STEP, NEPERS_PER_DB, ImpairmentsSpec
 from sdchain.system.errors import InputError
 
 from .noise_terms import Power
@@ -58,7 +59,7 @@ class Floors:
         mean_square, squared_mean = math.exp(2 * gain), math.exp(gain - phase)
         uneven = alive * (mean_square - squared_mean) / arriving
         dead = alive * (1 - alive) * squared_mean / arriving
-        levels = alive * mean_square * 3 * (STEP * self.spec.level_error) ** 2 / arriving
+        levels = alive * mean_square * 3 * (LEVEL_STEP * self.spec.level_error) ** 2 / arriving
         floors = {
             "gain_and_phase": uneven * noise,
             "dead_antennas": dead * noise,
@@ -73,9 +74,10 @@ class Floors:
     def error(self, x: Complex, output: Complex) -> Complex:
         """What is sent beside the signal, when each row of antennas leaves another array."""
         rng, error = np.random.default_rng(0), output - x
+        dac = MismatchedDac(level_error=self.spec.level_error)
         for row, wanted in zip(error, x, strict=True):
             gains = draw_gains(self.spec, self.antennas, rng) / self._arriving
-            row += draw_level_errors(self.spec, self.antennas, 1, rng).ravel().view(np.complex128)
+            row += dac.level_errors(self.antennas, 1, rng).ravel().view(np.complex128)
             row *= gains
             if not self.spec.calibrated:
                 row += (gains - 1) * wanted

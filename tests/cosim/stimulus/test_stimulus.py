@@ -10,10 +10,10 @@ import pytest
 
 from sdchain import modulate_fixed, trace
 from sdchain_cosim.checking.verdict import ScenarioResult, Verdict
-from sdchain_cosim.stimulus.arithmetic import Arithmetic
+from sdchain_cosim.stimulus.arithmetic import LoopArithmetic
 from sdchain_cosim.stimulus.corners import _candidates, corners, rungs
 from sdchain_cosim.stimulus.coverage import Collector
-from sdchain_cosim.stimulus.directed import Director, cell_words, directed_words
+from sdchain_cosim.stimulus.directed import DirectedVectors, cell_words, directed_words
 from sdchain_cosim.stimulus.lattice import Lattice
 from support import make_design, random_design, random_words
 
@@ -23,7 +23,7 @@ def test_the_steering_arithmetic_equals_the_reference(seed):
     design = random_design(seed, planar=seed % 2)
     for vector in random_words(design, 20, seed=seed).reshape(20, -1, 2).tolist():
         expected = [(*step.code, step.overload) for step in trace(design, vector)]
-        assert list(Arithmetic.of(design).run(vector, [])) == expected
+        assert list(LoopArithmetic.of(design).run(vector, [])) == expected
 
 
 @pytest.mark.parametrize("seed", range(40, 64))
@@ -60,7 +60,7 @@ def test_every_tap_one_lsb_off_changes_the_output_at_any_word_length(fracs):
 )
 def test_reachability_claims_hold_over_every_input(levels, fracs, tap):
     design = make_design({1: tap}, levels=levels, shape=(2,), fracs=fracs)
-    loop = Arithmetic.of(design)
+    loop = LoopArithmetic.of(design)
     vectors = ([(a, b), (c, 0)] for a, b, c in product(loop.inputs, repeat=3))
     reached = {step.accumulator[0] for vector in vectors for step in trace(design, vector)}
     listed = {corner.name: corner for corner in corners(loop)}
@@ -103,9 +103,9 @@ def test_the_lattice_finds_the_point_that_a_target_was_moved_from():
 
 def test_the_ladder_reaches_each_rung_on_every_cell_with_feedback():
     design = make_design(shape=(4,), fracs=(5, 4, 4))
-    wanted = {(rail, r.values.start) for r in rungs(Arithmetic.of(design)) for rail in (0, 1)}
+    wanted = {(rail, r.values.start) for r in rungs(LoopArithmetic.of(design)) for rail in (0, 1)}
     seen = {antenna: set() for antenna in range(4)}
-    for vector in Director(design, 1).ladder(each_cell=True):
+    for vector in DirectedVectors(design, 1).ladder(each_cell=True):
         for step in trace(design, vector.tolist()):
             seen[step.antenna[0]] |= set(enumerate(step.accumulator))
     assert (0, 7 << design.formats.accumulator.frac) in wanted & seen[0]
@@ -122,8 +122,8 @@ def test_the_ladder_reaches_each_rung_on_every_cell_with_feedback():
 )
 def test_the_ladder_meets_each_limit_with_weak_and_with_strong_feedback(taps, shape, fracs):
     design = make_design(taps, levels=5, shape=shape, fracs=fracs)
-    loop, shares = Arithmetic.of(design), defaultdict(list)
-    for vector in Director(design, 1).ladder(each_cell=False):
+    loop, shares = LoopArithmetic.of(design), defaultdict(list)
+    for vector in DirectedVectors(design, 1).ladder(each_cell=False):
         for step, rail in product(trace(design, vector.reshape(-1, 2).tolist()), (0, 1)):
             feedback = step.input[rail] * loop.step - step.accumulator[rail]
             shares[rail, step.accumulator[rail]].append(feedback / loop.swing(loop.active))
@@ -135,7 +135,7 @@ def test_the_ladder_meets_each_limit_with_weak_and_with_strong_feedback(taps, sh
 def test_a_residue_clamped_to_the_wrong_end_shows_in_each_cell(tap):
     """Just under -M the residue rounds to -1, and a core that takes it for a carry gives +7/8."""
     design, shown = make_design({1: tap}, shape=(6,), fracs=(3, 3, 3)), set()
-    loop = Arithmetic.of(design)
+    loop = LoopArithmetic.of(design)
     for vector in cell_words(design, 6, seed=1)[0].tolist():
         steps = list(trace(design, vector))
         for cell, rail in product(range(1, 5), (0, 1)):

@@ -5,8 +5,8 @@ import scipy.io
 from link_support import ECHOES, OFDM, file_spec, rayleigh
 from sdchain import InputError, simulate_ber
 from sdchain.filters.channels import feedback_path
-from sdchain.link.channel import Scenario
 from sdchain.link.propagation import inversion
+from sdchain.link.scenario import LinkScenario
 from sdchain.link.survey import survey_channels
 from sdchain.link.transmitters import design_for_trial
 from sdchain.link.trial import Trial
@@ -14,7 +14,7 @@ from support import make_spec
 
 
 def channel_of(spec, trial=0):
-    return Trial(Scenario.of(spec), trial).channel.vectors
+    return Trial(LinkScenario.of(spec), trial).channel.actual.vectors
 
 
 @pytest.mark.parametrize("suffix", ["npy", "npz", "mat"])
@@ -44,7 +44,7 @@ def test_a_square_file_is_a_question_that_its_axes_answer(tmp_path):
     with pytest.raises(InputError, match=r'(?s)which is it.*\["antennas", "channels"\]'):
         channel_of(file_spec(tmp_path, channels))
     spec = file_spec(tmp_path, channels, axes=["antennas", "channels"])
-    np.testing.assert_array_equal(channel_of(spec)[:, 0], channels.T[Scenario.of(spec).rows(0)])
+    np.testing.assert_array_equal(channel_of(spec)[:, 0], channels.T[LinkScenario.of(spec).rows(0)])
 
 
 @pytest.mark.parametrize(
@@ -109,8 +109,8 @@ def test_the_users_design_is_the_least_noise_through_the_channel_itself():
     link = {"users": 1, "multipath": ECHOES, "ofdm": OFDM}
     spec = make_spec(shape=24, order=3, levels=16, method="users", objective="mean", link=link)
     spec = spec.with_tuned_drive(rms=4, tap_bound=100)
-    trial = Trial(Scenario.of(spec), 1)
-    design, rows = design_for_trial(spec, trial), trial.channel.vectors[0]
+    trial = Trial(LinkScenario.of(spec), 1)
+    design, rows = design_for_trial(spec, trial), trial.channel.actual.vectors[0]
     later = np.stack([np.pad(rows[:, n:], ((0, 0), (0, n))).ravel() for n in (1, 2, 3)], axis=1)
     taps, (least,), *_ = np.linalg.lstsq(later, -rows.ravel())
     np.testing.assert_allclose([tap.value for tap in design.taps], taps, atol=1e-4)

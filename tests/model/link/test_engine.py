@@ -25,9 +25,9 @@ def batches(monkeypatch):
     """The first trial of every batch that is really computed."""
     started, score_trials = [], engine.score_trials
 
-    def counting(scenario, points, trials):
+    def counting(scenario, points, trials, tally):
         started.append(trials.start)
-        return score_trials(scenario, points, trials)
+        return score_trials(scenario, points, trials, tally)
 
     monkeypatch.setattr(engine, "score_trials", counting)
     return started

@@ -4,11 +4,11 @@ from scipy.stats import norm
 
 import sdchain
 from sdchain import InputError, simulate_ber
-from sdchain.ber.schemes import twins
 from sdchain.filters.noise import noise_power
 from sdchain.link import precoded_signal
-from sdchain.link.channel import Scenario
-from sdchain.link.qam import Qam
+from sdchain.link.scenario import LinkScenario
+from sdchain.link.stages.symbols import Qam
+from sdchain.link.transmitters import design_transmitters
 from sdchain.link.trial import Trial
 from sdchain.modulator.compiled.loops import FixedLoop
 from support import make_design, make_spec, random_design
@@ -51,14 +51,16 @@ def test_one_broadside_user_has_the_textbook_ber():
     link = {"users": 1, "qam": 4, "block": 5000, "snr_db": -6, "schemes": "unquantized"}
     spec = make_spec(shape=4, azimuth=None, method="users", users=[0], link=link)
     # With a random phase φ on the channel, the peak rail is |cos φ| + |sin φ| times larger.
-    phases = [np.angle(Trial(Scenario.of(spec), n).channel.basis[0, 0]) for n in range(20)]
+    phases = [
+        np.angle(Trial(LinkScenario.of(spec), n).channel.actual.basis[0, 0]) for n in range(20)
+    ]
     amplitude = 4 * np.sqrt(2 * 10**-0.6) / (np.abs(np.cos(phases)) + np.abs(np.sin(phases)))
     assert rates(spec)["unquantized"] == pytest.approx(norm.sf(amplitude).mean(), rel=0.05)
 
 
 @pytest.mark.parametrize("users", [24, 61])
 def test_users_are_drawn_a_degree_apart_without_redrawing(users):
-    scenario = Scenario.of(make_spec(link={"users": users}))
+    scenario = LinkScenario.of(make_spec(link={"users": users}))
     rng = np.random.default_rng(0)
     azimuth, _, gain = np.stack([scenario.draw_users(rng) for _ in range(400)], axis=1)
     assert np.diff(azimuth).min() > 1 - 1e-9
@@ -73,15 +75,15 @@ def test_a_trial_is_the_papers_equations_around_the_public_models(array, fixed):
     design = sdchain.fix_design(
         sdchain.design_modulator(spec), data_frac=5, coef_frac=6, error_frac=4
     )
-    taps, trial = design.quantized if fixed else design, Trial(Scenario.of(spec), 3)
-    omega = spec.array.frequencies(trial.azimuth, trial.elevation)
+    taps, trial = design.quantized if fixed else design, Trial(LinkScenario.of(spec), 3)
+    omega = spec.array.frequencies(trial.channel.azimuth, trial.channel.elevation)
     antennas = np.array(list(np.ndindex(spec.array.shape)))
-    channel = trial.channel.basis
+    channel = trial.channel.actual.basis
     np.testing.assert_allclose(channel / channel[:, :1], np.exp(-1j * omega @ antennas.T))
 
     shaped = noise_power(taps, omega, "asymptotic") * 2 * len(antennas) / 3
-    weights = np.sqrt(trial.gain**2 * shaped + 1.6)[:, None]
-    x = np.linalg.pinv(channel) @ (weights * trial.symbols)
+    weights = np.sqrt(trial.channel.user_gain**2 * shaped + 1.6)[:, None]
+    x = np.linalg.pinv(channel) @ (weights * trial.symbols.points)
     scale = taps.amplitude / np.abs(x.view(float)).max()
     x = (scale * x.T).reshape(150, *spec.array.shape)
     if fixed:
@@ -89,12 +91,12 @@ def test_a_trial_is_the_papers_equations_around_the_public_models(array, fixed):
     else:
         sent = sdchain.modulate_float(design, x)
     y = channel @ sent.values.reshape(150, -1).T + np.sqrt(1.6) * trial.noise
-    received = twins(design, spec)[fixed].transmit(trial, 10, FixedLoop)
+    received = design_transmitters(design, spec)[fixed].transmit(trial, 10, FixedLoop)
     np.testing.assert_allclose(received, y / (scale * weights), rtol=1e-7)
 
 
 def test_the_pruned_peak_is_the_true_peak():
-    scenario = Scenario.of(make_spec(link={"block": 300, "users": 6}))
+    scenario = LinkScenario.of(make_spec(link={"block": 300, "users": 6}))
     for index in range(30):
         block = Trial(scenario, index).precode(np.linspace(1, 2, 6)[:, None])
         assert block.peak() == max(np.abs(tile).max() for tile in block.tiles())

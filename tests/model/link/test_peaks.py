@@ -3,8 +3,8 @@ import pytest
 
 from sdchain import InputError, design_modulator, modulate_float, simulate_ber
 from sdchain.link import precoded_signal
-from sdchain.link.channel import Scenario
-from sdchain.link.peaks import lower_peaks
+from sdchain.link.scenario import LinkScenario
+from sdchain.link.stages.precoder import lower_peaks
 from sdchain.link.trial import Trial
 from sdchain.records.design import Peaks
 from support import make_design
@@ -17,15 +17,15 @@ OFDM = {"fft": 64, "subcarriers": 32, "cyclic_prefix": 8, "sample_rate_mhz": 7.6
 
 
 def test_follows_its_formula_and_the_users_hear_no_change():
-    trial = Trial(Scenario.of(tuned_spec(link={"block": 300})), 0)
-    block, channel = trial.precode(), trial.channel.basis
+    trial = Trial(LinkScenario.of(tuned_spec(link={"block": 300})), 0)
+    block, channel = trial.precode(), trial.channel.actual.basis
     x, top = block.samples(), 1.7 * block.rms()
     unheard = np.eye(len(x)) - np.linalg.pinv(channel) @ channel
     for _ in range(2):
         x = x - 2 * unheard @ (x - np.clip(x.real, -top, top) - 1j * np.clip(x.imag, -top, top))
-    lowered = lower_peaks(trial, block, PEAKS)
+    lowered = lower_peaks(block, trial.channel.estimate, PEAKS)
     np.testing.assert_allclose(lowered.samples(), x, atol=1e-12)
-    np.testing.assert_allclose(channel @ x, trial.symbols, atol=1e-9)
+    np.testing.assert_allclose(channel @ x, trial.symbols.points, atol=1e-9)
     assert lowered.rms() == pytest.approx(np.sqrt(np.mean(np.abs(x) ** 2) / 2))
 
 

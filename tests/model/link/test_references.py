@@ -10,9 +10,10 @@ import sdchain
 from link_support import ECHOES, OFDM, file_spec, rayleigh
 from sdchain import simulate_ber
 from sdchain.link import link_signal
-from sdchain.link.channel import Scenario
+from sdchain.link.scenario import LinkScenario
 from sdchain.link.scores import score
-from sdchain.link.transmitters import Reception, SigmaDelta
+from sdchain.link.stages.receiver import Receiver, Reception
+from sdchain.link.transmitters import SigmaDelta
 from sdchain.link.trial import Trial
 from sdchain.modulator.compiled.loops import FixedLoop
 from support import make_design, make_spec
@@ -46,11 +47,11 @@ def test_zero_forcing_in_rayleigh_fading_has_the_closed_form_ber(tmp_path, sourc
     else:
         link |= {"users": 1, "multipath": ECHOES}
         spec, trials, branches = make_spec(shape=1, gain=[1, 1], link=link), 1500, 1
-    scenario, errors = Scenario.of(spec), 0
+    scenario, errors = LinkScenario.of(spec), 0
     for index in range(trials):
         trial = Trial(scenario, index)
         weights = trial.beam_power**-0.5
-        heard = trial.receive(trial.precode(weights).tiles())
+        heard = Receiver(trial).receive(trial.precode(weights).tiles())
         errors += score(trial, Reception.of(trial, heard, weights), noise_power=2)[0]
     expected = sum(share * faded_q(d**2 / 2, branches) for d, share in GRAY[qam].items())
     assert errors / (trials * scenario.trial_bits) == pytest.approx(expected, rel=0.03)
@@ -107,8 +108,8 @@ def test_an_ofdm_trial_is_a_convolution_around_the_public_model(prefix, subarray
     link = {"users": 3, "block": 100, "snr_db": 9, "multipath": ECHOES}
     spec = make_spec(shape=12, link=link | {"ofdm": OFDM | {"cyclic_prefix": prefix}})
     design = make_design(shape=(12,), rms=1.1, subarray=subarray)
-    trial, bins = Trial(Scenario.of(spec), 0), np.arange(-24, 24)
-    paths, delays = trial.channel.vectors, trial.channel.delays
+    trial, bins = Trial(LinkScenario.of(spec), 0), np.arange(-24, 24)
+    paths, delays = trial.channel.actual.vectors, trial.channel.actual.delays
     assert delays.max() in range(2, 17)
     turns = np.exp(-2j * np.pi * bins[:, None, None] * delays / 64)
     channel = np.einsum("fup,upn->fun", turns, paths)
@@ -117,7 +118,7 @@ def test_an_ofdm_trial_is_a_convolution_around_the_public_model(prefix, subarray
     for tap in design.quantized.taps:
         spread += tap.value * np.kron(np.eye(12 // size), np.eye(size, k=-tap.delay[0]))
     weights = np.sqrt(2 / 3 * np.sum(np.abs(channel @ spread) ** 2, axis=2) + 16 / 10**0.9)
-    symbols = trial.symbols.reshape(3, 3, 48)
+    symbols = trial.symbols.points.reshape(3, 3, 48)
     precoded = np.einsum("fnu,fu,usf->sfn", np.linalg.pinv(channel), weights, symbols)
     fourier = np.exp(2j * np.pi * np.outer(np.arange(-prefix, 64), bins) / 64) / 8
     x = fourier @ precoded
@@ -133,9 +134,11 @@ def test_an_ofdm_trial_is_a_convolution_around_the_public_model(prefix, subarray
     reception = SigmaDelta(design=design, fixed=True).send(trial, 9, FixedLoop)
     np.testing.assert_allclose(reception.clean / reception.gain, y.reshape(3, -1), atol=1e-7)
 
-    fit = np.vecdot(trial.symbols, y.reshape(3, -1)) / np.vecdot(trial.symbols, trial.symbols)
-    error = np.sum(np.abs(y.reshape(3, -1) / fit[:, None] - trial.symbols) ** 2, axis=1)
-    evm = np.mean(error / np.sum(np.abs(trial.symbols) ** 2, axis=1))
+    fit = np.vecdot(trial.symbols.points, y.reshape(3, -1)) / np.vecdot(
+        trial.symbols.points, trial.symbols.points
+    )
+    error = np.sum(np.abs(y.reshape(3, -1) / fit[:, None] - trial.symbols.points) ** 2, axis=1)
+    evm = np.mean(error / np.sum(np.abs(trial.symbols.points) ** 2, axis=1))
     assert score(trial, reception, 1.0)[1] == pytest.approx(evm)
 
 
@@ -153,7 +156,7 @@ def test_a_file_of_the_built_in_channels_counts_the_same_errors(tmp_path):
     options = {"azimuth": [10, 50], "noise_model": "finite", "order": 4, "fixed": (6, 6, 6)}
     link = {"schemes": ["unquantized", "direct", "direct_weighted", "sector", "users"]}
     spec = make_spec(link=link, **options)
-    channels = np.array([Trial(Scenario.of(spec), n).channel.basis for n in range(20)])
+    channels = np.array([Trial(LinkScenario.of(spec), n).channel.actual.basis for n in range(20)])
     ours, theirs = map(simulate_ber, (spec, file_spec(tmp_path, channels, link=link, **options)))
     for built_in, read in zip(ours.points, theirs.points, strict=True):
         solved_anew = built_in.scheme.startswith("users")

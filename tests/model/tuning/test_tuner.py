@@ -6,13 +6,13 @@ import pytest
 from sdchain import InputError, design_modulator, fix_design, hardware_cost, simulate_ber
 from sdchain.filters import bounded
 from sdchain.filters.objective import Objective
-from sdchain.link.engine import Point, count_errors
+from sdchain.link.engine import Engine, Point, count_errors
 from sdchain.link.transmitters import SigmaDelta
 from sdchain.link.trial import Trial
 from sdchain.tuning import drive_rows, drive_warning, tuner
-from sdchain.tuning.bench import Bench, Runner
 from sdchain.tuning.sensitivity import measure_sensitivity
 from sdchain.tuning.simpler import simpler_specs
+from sdchain.tuning.trials import TuningTrials
 from support import make_design
 from tuned_support import tuned_spec
 
@@ -58,7 +58,7 @@ def test_is_the_same_on_any_number_of_workers_and_never_meets_the_specs_trials(d
 
     monkeypatch.setattr(Trial, "__init__", spy)
     tuner._tune.cache_clear()
-    spec = tuner.tune(tuned_spec(), Runner(3, lambda stage, *_: stages.add(stage)))
+    spec = tuner.tune(tuned_spec(), Engine(workers=3, progress=lambda stage, *_: stages.add(stage)))
     assert (spec.design.rms, stages) == (design.rms, {"Tuning the sector design"})
     (tuning_seed,) = seeds
     seeds.clear()
@@ -68,10 +68,13 @@ def test_is_the_same_on_any_number_of_workers_and_never_meets_the_specs_trials(d
 
 
 def test_margins_foretell_the_counted_errors(design):
-    bench, transmitter = Bench.of(tuned_spec(), Runner(1), ""), SigmaDelta(design=design)
-    (margins,) = bench.measure([transmitter], 8)
+    trials, transmitter = (
+        TuningTrials.of(tuned_spec(), Engine(workers=1), ""),
+        SigmaDelta(design=design),
+    )
+    (margins,) = trials.measure([transmitter], 8)
     point = Point(transmitter=transmitter, snr_db=8)
-    errors = count_errors(bench.scenario, [point], range(bench.trials)).sum()
+    errors = count_errors(trials.scenario, [point], range(trials.count)).sum()
     assert margins.ber(8) == pytest.approx(errors / margins.bits, rel=0.1)
 
 
@@ -150,16 +153,16 @@ def test_simpler_specs_use_distinct_delays_and_the_fewest_first():
 
 
 def test_the_needed_snr_rises_on_either_side_of_the_drive_and_with_the_users(design):
-    found = {(c.drive_db, c.users): c for c in measure_sensitivity(design, Runner())}
+    found = {(c.drive_db, c.users): c for c in measure_sensitivity(design, Engine())}
     tuned = found[0, 3]
     assert tuned.snr_db == pytest.approx(design.figures.link.snr_db, abs=0.1)
     assert tuned.floor == pytest.approx(design.figures.link.floor, rel=0.1)
     assert found[-2, 3].snr_db > tuned.snr_db < found[2, 3].snr_db
     assert found[0, 1].snr_db < tuned.snr_db < found[0, 6].snr_db
-    assert measure_sensitivity(make_design(rms=1.5), Runner()) == []
+    assert measure_sensitivity(make_design(rms=1.5), Engine()) == []
 
 
 def test_users_that_do_not_fit_the_sector_have_no_figures():
     spec = tuned_spec(array={"spacing": 4}, design={"azimuth": [0, 3], **SET})
-    crowded = measure_sensitivity(design_modulator(spec), Runner())[-1]
+    crowded = measure_sensitivity(design_modulator(spec), Engine())[-1]
     assert (crowded.users, crowded.snr_db, crowded.floor) == (6, None, None)

@@ -98,7 +98,7 @@ def test_a_choice_that_fails_on_its_fresh_seed_is_dropped(monkeypatch, unlucky, 
     measure = Reference.measure
 
     def spoiled(self, designs, stage):
-        bad = self.meter.scenario.seed in unlucky
+        bad = self.tracer.scenario.seed in unlucky
         found = measure(self, designs, stage)
         return [(Loss(1, 0.9, 1.1, 1) if bad else loss, curve) for loss, curve in found]
 
@@ -165,9 +165,9 @@ def test_the_few_hard_trials_give_the_loss_of_all_and_never_more():
     spec = make_spec(shape=24, levels=4, order=2, azimuth=[0, 60], snr_db=6, link=link)
     whole = find_reference(spec, Engine(workers=1), Goal(at_ber=1e-2), 150)
     hard = whole.on_hard_trials("")
-    assert 0 < len(hard.meter.scenario.picks) <= 50
+    assert 0 < len(hard.tracer.scenario.picks) <= 50
     coarse = apply_words(whole.design, FixedSpec(data_frac=2, coef_frac=4, error_frac=2))
     ((loss, curve),), ((screened, part),) = (it.measure([(coarse, 0)], "") for it in (whole, hard))
     assert loss.db - 0.1 < screened.db <= loss.db
-    snr_db, picks = math.floor(curve.crossing), list(hard.meter.scenario.picks)
+    snr_db, picks = math.floor(curve.crossing), list(hard.tracer.scenario.picks)
     assert part.counts[snr_db][picks].tolist() == curve.counts[snr_db][picks].tolist()

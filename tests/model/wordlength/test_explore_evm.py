@@ -50,7 +50,7 @@ def test_the_trials_grow_only_for_a_limit_that_they_cannot_resolve():
     reference = find_reference(SPEC, Engine(workers=1), Goal(at_ber=AT_BER), 20)
     own = EvmLimit(reference, 50).own.worst
     limits = (own.evm_low / 2, 2 * own.evm_high, own.evm_high)
-    below, above, near = (with_trials_for_evm(reference, it).meter.trials for it in limits)
+    below, above, near = (with_trials_for_evm(reference, it).tracer.trials for it in limits)
     assert below == above == 20 < near
 
 

@@ -4,11 +4,11 @@ import typer
 from rich.text import Text
 
 from sdchain_tools.console.terminal import print_facts, print_json
-from sdchain_tools.installation.health import Finding, examine
+from sdchain_tools.installation.health import Dependency, examine
 from sdchain_tools.options.common import Json
 
 
-def _line(finding: Finding) -> Text:
+def _line(finding: Dependency) -> Text:
     purpose = f" (for {finding.needed_for})" if finding.needed_for else ""
     if finding.found:
         return Text.assemble(("ok       ", "green"), finding.found, (purpose, "dim"))

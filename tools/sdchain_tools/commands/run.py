@@ -51,7 +51,8 @@ def command(
             progress=progress,
         )
     design, summary, verdict = flow.design, flow.summary, flow.verdict
-    for note in (*verdict.notes, *design_warnings(design, summary)):
+    link_warnings = flow.ber.warnings if flow.ber else []
+    for note in (*verdict.notes, *design_warnings(design, summary), *link_warnings):
         warn(note)
     if json:
         fields = {

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sdchain import InputError, load_spec
-from sdchain.system.files import ResultFiles
 from sdchain_tools.console.comparisons import conclude
 from sdchain_tools.console.terminal import print_facts, print_table, progress_bars, stderr, stdout
 from sdchain_tools.options.common import DesignPath, Force, Json, load_fixed_design, naming
@@ -54,11 +53,11 @@ def command(
 ) -> None:
     """Compare millions of samples a second with the model on Verilator, or count bit errors."""
     from sdchain_cosim import soak, soak_ber
-    from sdchain_cosim.soaking.runs import CULPRIT, VERDICT
+    from sdchain_cosim.soaking.runs import CULPRIT, FILES
 
     if output:
         inputs = [file for file in (path, ber, signal, *rtl.paths) if file]
-        ResultFiles(VERDICT).clear_path(output, inputs=inputs, force=force)
+        FILES.clear_path(output, inputs=inputs, force=force)
     if ber and (samples is not None or seed is not None or signal):
         raise InputError(
             "--samples, --seed and --signal do not go with --ber: its [link] sets them"

@@ -32,7 +32,7 @@ _EXTRAS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Finding:
+class Dependency:
     """One dependency. `found` is its version or path; if that is None, `problem` says what to do.
 
     `needed_for` is None for one that the main flow needs.
@@ -77,7 +77,7 @@ def _libpython() -> str:
     )
 
 
-def examine() -> list[Finding]:
+def examine() -> list[Dependency]:
     """Look for everything that some command needs."""
     probes: list[tuple[str, str | None, Callable[[], str]]] = [
         ("Python", None, platform.python_version),
@@ -98,7 +98,7 @@ def examine() -> list[Finding]:
     findings = []
     for name, purpose, probe in probes:
         try:
-            findings.append(Finding(name=name, needed_for=purpose, found=probe()))
+            findings.append(Dependency(name=name, needed_for=purpose, found=probe()))
         except (ToolError, ImportError) as error:
-            findings.append(Finding(name=name, needed_for=purpose, problem=str(error)))
+            findings.append(Dependency(name=name, needed_for=purpose, problem=str(error)))
     return findings

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sdchain import Design, InputError, load_spec, to_words
 from sdchain.io.signals.reader import Reading, open_signal
 from sdchain.link import link_signal
-from sdchain.link.channel import Scenario
+from sdchain.link.scenario import LinkScenario
 from sdchain_tools.console.terminal import stderr, warn
 
 from .common import naming
@@ -134,7 +134,7 @@ def _link_words(path: Path, design: Design, reading: Reading) -> NDArray[np.int6
     with naming(path):
         if reading != Reading():
             raise InputError("is a spec, whose signal is made and not read; drop the reading flags")
-        scenario = Scenario.of(spec)
+        scenario = LinkScenario.of(spec)
         vectors = min(scenario.vectors, max(MAX_SIGNAL_SAMPLES // design.array.antennas, 1))
         signal = link_signal(spec, design, vectors)
     kind = "OFDM, with its cyclic prefixes" if scenario.ofdm else "a single carrier"

@@ -15,10 +15,11 @@ from sdchain.ber.schemes import measure
 from sdchain.filters.closed_forms import notch_polynomial
 from sdchain.link.engine import Engine
 from sdchain.link.results import COLUMNS, BerPoint, csv_text
-from sdchain.system.files import OutputFolder
+from sdchain.system.files import OutputFolder, StrPath
+from sdchain.system.progress import Progress, no_progress
 from sdchain_tools.reports import plots
 
-from .experiments import Experiment, Panel
+from .experiments import EXPERIMENTS, Experiment, Panel
 
 NORM_DRAWS = 100_000
 
@@ -40,7 +41,7 @@ FULL = Effort(trials=1000, block=500)
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ExperimentResult:
     figure: Figure
     columns: Sequence[str]
     rows: list[Sequence[Any]]
@@ -54,8 +55,49 @@ def select_panels(experiment: Experiment, letters: str) -> Experiment:
     return replace(experiment, panels=tuple(p for p in experiment.panels if p.letter in letters))
 
 
+def run_paper(
+    output: StrPath,
+    name: str | None = None,
+    *,
+    full: bool = False,
+    panels: str | None = None,
+    improved: bool = False,
+    force: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = no_progress,
+) -> dict[str, str]:
+    """Do what `sdchain paper` does: repeat one of the paper's experiments, or all of them.
+
+    Each is written as a plot, a CSV and a JSON file. Returns their captions by file stem.
+    """
+    if name is not None and name not in EXPERIMENTS:
+        raise InputError(f"there is no experiment {name!r}; choose from {', '.join(EXPERIMENTS)}")
+    chosen = {name: EXPERIMENTS[name]} if name else EXPERIMENTS
+    if panels is not None:
+        if name is None:
+            raise InputError("--panels needs the name of an experiment")
+        chosen = {f"{name}-{panels}": select_panels(chosen[name], panels)}
+    effort = FULL if full else QUICK
+    with OutputFolder(output, force=force) as folder:
+        folder.claim(*(f"{stem}.{kind}" for stem in chosen for kind in ("csv", "json", "png")))
+        engine = Engine(
+            workers=workers, scheduler=scheduler, checkpoint=folder.state, progress=progress
+        )
+        for stem, experiment in chosen.items():
+            outcome = run_experiment(
+                name or stem, experiment, effort=effort, engine=engine, improved=improved
+            )
+            write_experiment(folder, stem, experiment, effort, outcome)
+    return {stem: experiment.caption for stem, experiment in chosen.items()}
+
+
 def write_experiment(
-    folder: OutputFolder, stem: str, experiment: Experiment, effort: Effort, outcome: Outcome
+    folder: OutputFolder,
+    stem: str,
+    experiment: Experiment,
+    effort: Effort,
+    outcome: ExperimentResult,
 ) -> None:
     """Write the plot, the CSV, and a JSON file with the settings and the version of both."""
     record = {
@@ -72,7 +114,7 @@ def write_experiment(
 
 def run_experiment(
     name: str, experiment: Experiment, *, effort: Effort, engine: Engine, improved: bool = False
-) -> Outcome:
+) -> ExperimentResult:
     """With `improved`, BER panels add the mean, finite designs, the tuned ones and baselines."""
     caption = experiment.caption
     match experiment.kind:
@@ -104,7 +146,7 @@ def _lay_out(
     return figure, placed
 
 
-def _tap_norms() -> Outcome:
+def _tap_norms() -> ExperimentResult:
     rng, users = np.random.default_rng(1), range(2, 9)
     columns = ("users", "min", "mean", "rms", "max")
     rows: list[Sequence[Any]] = []
@@ -121,10 +163,10 @@ def _tap_norms() -> Outcome:
     axes.semilogy(users, bound, ":", color=plots.BLACK, label="√2 (2ᴷ - 1)")
     axes.set(xlabel="Users K", ylabel="Σ(|Re g| + |Im g|)")
     axes.legend(frameon=False)
-    return Outcome(figure, columns, rows)
+    return ExperimentResult(figure, columns, rows)
 
 
-def _responses(experiment: Experiment) -> Outcome:
+def _responses(experiment: Experiment) -> ExperimentResult:
     figure, placed = _lay_out(experiment, (4.2, 3.2))
     rows: list[Sequence[Any]] = []
     for panel, axes in placed:
@@ -139,10 +181,10 @@ def _responses(experiment: Experiment) -> Outcome:
         plots.mark_target(axes, target)
         plots.label_response(axes, floor=-60)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    return Outcome(figure, ("panel", "levels", "scheme", "azimuth", "rnsr_db"), rows)
+    return ExperimentResult(figure, ("panel", "levels", "scheme", "azimuth", "rnsr_db"), rows)
 
 
-def _maps(experiment: Experiment) -> Outcome:
+def _maps(experiment: Experiment) -> ExperimentResult:
     figure, placed = _lay_out(experiment, (5.0, 4.6))
     azimuth, elevation = (grid.ravel() for grid in np.mgrid[-90:91:2, -90:91:2])
     rows: list[Sequence[Any]] = []
@@ -153,12 +195,12 @@ def _maps(experiment: Experiment) -> Outcome:
         samples = zip(azimuth, elevation, rnsr_db(design, azimuth, elevation), strict=True)
         rows += [(panel.letter, method, *sample) for sample in samples]
     figure.colorbar(image, ax=[axes for _, axes in placed], label="RNSR (dB)", shrink=0.85)
-    return Outcome(figure, ("panel", "scheme", "azimuth", "elevation", "rnsr_db"), rows)
+    return ExperimentResult(figure, ("panel", "scheme", "azimuth", "elevation", "rnsr_db"), rows)
 
 
 def _ber_panels(
     name: str, experiment: Experiment, effort: Effort, engine: Engine, improved: bool
-) -> Outcome:
+) -> ExperimentResult:
     figure, placed = _lay_out(experiment, (3.6, 3.2))
     rows: list[Sequence[Any]] = []
     legend: dict[object, Line2D] = {}
@@ -173,7 +215,7 @@ def _ber_panels(
     columns = 7 if len(placed) > 2 else 3
     figure.set_figheight(figure.get_figheight() + _LEGEND_ROW_INCHES * (len(legend) // columns))
     figure.legend(handles=legend.values(), loc="outside lower center", ncols=columns)
-    return Outcome(figure, ("panel", "setting", *COLUMNS), rows)
+    return ExperimentResult(figure, ("panel", "setting", *COLUMNS), rows)
 
 
 def _ber_curves(

@@ -8,7 +8,7 @@ from sdchain import Design, hardware_cost
 from sdchain.filters.summary import Summary
 from sdchain.link.quality import ACLR_LIMIT_DB
 from sdchain.link.results import BerResult
-from sdchain.link.survey import Survey
+from sdchain.link.survey import ChannelSurvey
 from sdchain.tuning import drive_figures, drive_rows, drive_warning
 
 if TYPE_CHECKING:
@@ -34,7 +34,9 @@ def design_facts(design: Design, summary: Summary | None) -> Facts:
     facts += drive_rows(design) or [("Amplitude", f"{design.amplitude:.4f}")]
     if summary:
         noise = _rnsr(summary.worst_rnsr_db, summary.worst_finite_rnsr_db)
-        facts.append(("Worst RNSR", noise + ", over rms² and without overload" * design.tuned))
+        facts.append(
+            ("Worst RNSR", noise + (", over rms² and without overload" if design.tuned else ""))
+        )
     return facts
 
 
@@ -123,7 +125,7 @@ def leakage_table(result: BerResult) -> tuple[list[str], list[list[str]]] | None
     return [f"ACLR (dB) at {points[0].snr_db:g} dB", *columns], rows
 
 
-def channel_facts(survey: Survey) -> Facts:
+def channel_facts(survey: ChannelSurvey) -> Facts:
     """How a file was read, and how much of the channels the sector misses."""
     facts = [("Channels", survey.file)] if survey.file else []
     if survey.outside_sector is not None:

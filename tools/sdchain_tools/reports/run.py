@@ -4,21 +4,29 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from sdchain import Design, Spec
-from sdchain.ber.schemes import twins
+from sdchain import Design, Spec, hardware_cost
+from sdchain.ber.schemes import FIXED_SUFFIX
 from sdchain.filters.summary import Summary
-from sdchain.link.channel import Scenario
+from sdchain.link.baselines import Direct
 from sdchain.link.radiation import Pattern, measure_pattern
 from sdchain.link.results import BerResult
-from sdchain.link.transmitters import SigmaDelta, Unshaped
+from sdchain.link.scenario import LinkScenario
+from sdchain.link.transmitters import SigmaDelta, design_transmitters
 from sdchain.link.trial import Trial
-from sdchain.modulator.compiled.loops import FixedLoop
+from sdchain.system.text import counted
 from sdchain.tuning.sensitivity import Condition
 from sdchain_cosim import Verdict
 from sdchain_hdl import Core
 
 from . import describe, plots, quality
-from .describe import ber_table, design_facts, design_warnings, fixed_facts, sensitivity_table
+from .describe import (
+    Facts,
+    ber_table,
+    design_facts,
+    design_warnings,
+    fixed_facts,
+    sensitivity_table,
+)
 from .pages import render_page
 
 _SCHEME_NOTES = {
@@ -28,6 +36,25 @@ _SCHEME_NOTES = {
     "direct_tuned": "each antenna quantized by itself, at its best rms",
     "limit": "the best signal within the DACs' range, by constrained least squares",
 }
+
+
+def _headline(design: Design, ber: BerResult | None) -> Facts:
+    """The few facts that a reader looks for first: what is built, what it costs, how well it does."""
+    fixed, figures = design.require_fixed(), design.figures and design.figures.link
+    fractions = f"{fixed.data_frac}/{fixed.coef_frac}/{fixed.error_frac}"
+    facts = [
+        (
+            "Modulator",
+            f"{counted(len(fixed.taps), 'tap')}, with {fractions} fraction bits in the input, taps and residue",
+        ),
+        ("Hardware", f"about {hardware_cost(design).total:,} register and adder bits"),
+    ]
+    if figures and figures.snr_db is not None:
+        facts.append((f"SNR for a BER of {figures.at_ber:g}", f"{figures.snr_db:.1f} dB"))
+    if ber and (curve := ber.evm_curves.get(ber.spec.design.method + FIXED_SUFFIX)):
+        worst = max(point.evm_percent for point in curve)
+        facts.append(("EVM at full load", f"{worst:.1f}%, the mean over the users"))
+    return facts
 
 
 def run_report(
@@ -47,6 +74,7 @@ def run_report(
         verdict=verdict,
         cautions=design_warnings(design, summary),
         sensitivity=sensitivity_table(design, sensitivity) if sensitivity else None,
+        headline=_headline(design, ber),
         facts=[*design_facts(design, summary), *fixed_facts(design, summary)],
         response=plots.response_figure(design, spec.design),
         constellation=_constellation(spec, design) if ber else None,
@@ -64,17 +92,19 @@ def run_report(
 
 def _constellation(spec: Spec, design: Design) -> Figure:
     """The first trial at the highest SNR, for the users that the design serves."""
-    scenario = Scenario.of(spec.for_listed_users())
+    scenario = LinkScenario.of(spec.for_listed_users())
     trial, snr_db = Trial(scenario, 0), max(spec.require_link().snr_db)
     titles = "Direct quantization", "Floating point", "Fixed point"
-    transmitters = Unshaped(kind="direct", levels=design.levels), *twins(design, spec)
-    received = [transmitter.transmit(trial, snr_db, FixedLoop) for transmitter in transmitters]
-    return plots.constellation_figure(dict(zip(titles, received, strict=True)), trial.qam.side)
+    transmitters = Direct(levels=design.levels), *design_transmitters(design, spec)
+    received = [transmitter.transmit(trial, snr_db) for transmitter in transmitters]
+    return plots.constellation_figure(
+        dict(zip(titles, received, strict=True)), trial.symbols.qam.side
+    )
 
 
 def _patterns(spec: Spec, design: Design) -> dict[str, Pattern]:
     """That same trial over angle: the design bit for bit, and at its drive without its taps."""
-    scenario, snr_db = Scenario.of(spec.for_listed_users()), max(spec.require_link().snr_db)
+    scenario, snr_db = LinkScenario.of(spec.for_listed_users()), max(spec.require_link().snr_db)
     plain = design.quantized.replace(taps=())
     model = spec.design.noise_model
     senders = {

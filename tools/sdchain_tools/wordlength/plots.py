@@ -107,11 +107,11 @@ def evm_figure(exploration: Exploration) -> Figure:
     own = exploration.reference_evm
     assert own
     figure, (axes,) = new_figure(size=(8.4, 3.8))
-    points = [(c.cost.total, c.evm.worst) for c in exploration.candidates if c.evm]
+    points = [(c.cost.total, c.evm.worst) for c in exploration.candidates if c.evm is not None]
     rows = [(at, p.evm_percent, p.evm_low, p.evm_high) for at, p in points]
     cost, evm, low, high = np.reshape(rows, (-1, 4)).T
     axes.errorbar(cost, evm, [evm - low, high - evm], fmt=".", color=SKY, lw=0.8, label="simulated")
-    if (best := exploration.recommended) and best.evm:
+    if (best := exploration.recommended) and best.evm is not None:
         axes.plot(best.cost.total, best.evm.worst.evm_percent, label="recommended", **_STAR)
     axes.axhline(own.max_evm, color=RED, lw=0.9, ls="--", label=f"limit, {own.max_evm:g}%")
     axes.axhline(own.worst.evm_percent, color=BLACK, lw=0.9, ls=":", label="float design")

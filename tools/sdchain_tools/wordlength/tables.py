@@ -39,8 +39,8 @@ def name_of(candidate: Candidate, exploration: Exploration) -> str:
     """The words, and the levels and order if those were explored."""
     space, order = exploration.space, "×".join(map(str, candidate.order or ()))
     parts = [
-        f"{candidate.design.levels} levels" * bool(space.levels),
-        f"order {order}" * bool(space.order or candidate.design.tuned),
+        (f"{candidate.design.levels} levels" if space.levels else ""),
+        (f"order {order}" if space.order or candidate.design.tuned else ""),
     ]
     return ", ".join([str(candidate), *filter(None, parts)])
 
@@ -58,7 +58,7 @@ def exploration_facts(exploration: Exploration) -> Facts:
             ("Cost", f"{cost.register_bits} register bits + {cost.adder_bits} adder bits"),
             ("Loss", f"{confirmed.loss}, on {confirmed.loss.trials:,} fresh trials"),
             ("When chosen", f"{best.loss}, on {exploration.trials:,} trials"),
-            *([("EVM", f"{confirmed.evm}, on fresh trials")] if confirmed.evm else []),
+            *([("EVM", f"{confirmed.evm}, on fresh trials")] if confirmed.evm is not None else []),
             *drive_rows(exploration.design or best.design),
         ]
     facts += [
@@ -73,11 +73,11 @@ def exploration_facts(exploration: Exploration) -> Facts:
         designed = f"{target.method!r} {aim}"
         if target.tuned:
             taps = len(reference.taps)
-            designed += f", {taps} tap{'s' * (taps != 1)} at rms {reference.rms:g}"
+            designed += f", {taps} tap{'s' if taps != 1 else ''} at rms {reference.rms:g}"
         counts = (
             f"{len(exploration.candidates):,}, of which {len(exploration.simulated):,} simulated"
         )
-        if exploration.reference_evm:
+        if exploration.reference_evm is not None:
             reached += f"; EVM {exploration.reference_evm}"
         facts += [("Float design", f"{designed}; {reached}"), ("Candidates", counts)]
     return facts
@@ -86,17 +86,17 @@ def exploration_facts(exploration: Exploration) -> Facts:
 def front_table(exploration: Exploration, synthesis: "FrontSynthesis | None") -> Table:
     """The Pareto points and the recommendation."""
     columns = ["data/coef/error", "Digits", "Cost", "Predicted (dB)", "Loss (dB)", "95% interval"]
-    columns += ["EVM (%)"] * bool(exploration.reference_evm) + ["Verdict"]
+    columns += (["EVM (%)"] if exploration.reference_evm is not None else []) + ["Verdict"]
     rows = []
     for candidate in exploration.highlights:
         assert candidate.loss is not None
         loss, row = candidate.loss, [name_of(candidate, exploration), str(candidate.cost.digits)]
         row += [str(candidate.cost.total), f"{candidate.predicted_loss:z.2f}", f"{loss.db:z.2f}"]
         row += [f"{loss.low:z.2f} to {loss.high:z.2f}"]
-        row += [f"{candidate.evm.worst.evm_percent:.2f}"] if candidate.evm else []
+        row += [f"{candidate.evm.worst.evm_percent:.2f}"] if candidate.evm is not None else []
         row.append(exploration.status(candidate))
         if synthesis:
             result = synthesis.results[candidate]
             row += [str(result.logic_cells), str(result.flip_flops), f"{result.fmax_mhz:.0f}"]
         rows.append(row)
-    return columns + ["Logic cells", "Flip-flops", "Fmax (MHz)"] * bool(synthesis), rows
+    return columns + (["Logic cells", "Flip-flops", "Fmax (MHz)"] if synthesis else []), rows

@@ -79,7 +79,9 @@ def _joined(bits: Sequence[Bit]) -> str:
     parts = []
     for (signal, low, inverted), count in runs(bits):
         span = f"{low + count - 1}:{low}" if count > 1 else low
-        parts.append(f"{'~' * inverted}{signal}[{span}]" if signal else f"{{{count}{{1'b{low}}}}}")
+        parts.append(
+            f"{'~' if inverted else ''}{signal}[{span}]" if signal else f"{{{count}{{1'b{low}}}}}"
+        )
     rows = (", ".join(parts[at : at + _PER_LINE]) for at in range(0, len(parts), _PER_LINE))
     return parts[0] if len(parts) == 1 else "{" + ",\n    ".join(rows) + "}"
 
@@ -124,7 +126,7 @@ def _terminal(wiring: Wiring, port: Port) -> str:
     """What the core is connected to."""
     if port.bundle:
         return f"bundle_{port.name}"
-    return "words_" * bool(port.indices) + wiring.signals[port]
+    return ("words_" if port.indices else "") + wiring.signals[port]
 
 
 def _adapter(wiring: Wiring, port: Port) -> Iterator[str]:
@@ -133,7 +135,7 @@ def _adapter(wiring: Wiring, port: Port) -> Iterator[str]:
     if flat == terminal or port.feeds_bundle:
         return
     if not port.bundle:
-        kind = f"wire {'signed ' * port.signed}[{bits - 1}:0]"
+        kind = f"wire {'signed ' if port.signed else ''}[{bits - 1}:0]"
         yield f"{kind} {terminal} [{port.indices[0]}:{port.indices[-1]}];"
     words = enumerate(sorted(port.indices))
     pairs = [(f"{terminal}[{index}]", f"{flat}[{n * bits}+:{bits}]") for n, index in words]

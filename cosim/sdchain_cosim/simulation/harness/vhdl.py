@@ -94,7 +94,7 @@ def harness(
 def _assigned(target: str, bits: Sequence[Bit], function: str = "") -> Iterator[str]:
     end = len(bits)
     for (signal, low, inverted), count in runs(bits):
-        source = f"{'not ' * inverted}{signal}({low + count - 1} downto {low})"
+        source = f"{'not ' if inverted else ''}{signal}({low + count - 1} downto {low})"
         source = f"{function}({source})" if function else source
         constant = f"(others => '{low}')"
         yield f"{target}({end - 1} downto {end - count}) <= {source if signal else constant}"
@@ -107,7 +107,7 @@ def _declared(wiring: Wiring, port: Port) -> Iterator[str]:
         start = f' := "{wiring.initial(port):0{port.bits}b}"' if port in wiring.inputs else ""
         yield f"signal {name} : std_logic_vector{span}{start}"
     left, right = port.limits
-    limits = f" range {left} {'to' if left < right else 'downto'} {right}" * (port.bits < 32)
+    limits = f" range {left} {'to' if left < right else 'downto'} {right}" if port.bits < 32 else ""
     kinds = {"bit": f"bit_vector{span}", "boolean": "boolean", "integer": f"integer{limits}"}
     if port.scalar != "logic":
         yield f"signal typed_{name} : {kinds[port.scalar]}"
@@ -126,14 +126,16 @@ def _converted(wiring: Wiring, port: Port) -> Iterator[str]:
     elif port.scalar == "integer" and inward:
         # Junk must not fail a bound check of the harness's own.
         value, (low, high) = f"to_integer({number}({name}))", sorted(port.limits)
-        within = f" when {value} >= {low} and {value} <= {high} else {low}" * (port.bits < 32)
+        within = (
+            f" when {value} >= {low} and {value} <= {high} else {low}" if port.bits < 32 else ""
+        )
         yield f"{typed} <= {value}{within}"
     elif port.scalar == "integer":
         yield f"{name} <= std_logic_vector(to_{number}({typed}, {port.bits}))"
 
 
 def _connections(wiring: Wiring, port: Port) -> Iterator[tuple[str, str]]:
-    signal = "typed_" * (port.scalar != "logic") + wiring.signals[port]
+    signal = ("typed_" if port.scalar != "logic" else "") + wiring.signals[port]
     if signal == "clk" or port.scalar in ("boolean", "integer"):
         yield port.formals[0], signal
     else:

@@ -1,4 +1,4 @@
-"""What each bit of a core's ports is joined to, in terms of neither language."""
+"""What each bit of a core's ports is connected to. Both harness writers work from this."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -6,12 +6,16 @@ from typing import NamedTuple
 
 from sdchain_cosim.dut.interface import BUS_INPUTS, BUS_OUTPUTS, Interface
 from sdchain_cosim.dut.sources import Pin, Port
+from sdchain_cosim.simulation.bench.sdchain_bench.words import (
+    DRIVE_DATA,
+    DRIVE_FLAGS,
+    SEEN_FLAGS,
+    drive_word,
+)
 
 TOP = "sdchain_harness"
-# The flags of `drive`, from bit 0. The inverse of a flag is another role's.
-_FLAGS = "reset", "in_valid", "out_ready", "disable", "in_last", "in_first"
+# Roles that are driven with the inverse of a flag of `drive`.
 _INVERSES = {"reset_n": "reset", "clock_enable": "disable"}
-FLAG_BITS = len(_FLAGS)
 
 
 class Bit(NamedTuple):
@@ -42,17 +46,16 @@ def runs(bits: Sequence[Bit]) -> list[Run]:
 
 
 def seen_pins(interface: Interface) -> list[Pin | int]:
-    """The bits of `seen`, from bit 0: the output data, overload, out_last, out_first, out_valid
-    and in_ready. An absent in_ready reads as 1, and any other absent output as 0."""
+    """The bits of `seen`. An absent in_ready reads as 1, and any other absent output as 0."""
     pins = interface.pins
     bits: list[Pin | int] = [*pins["out_data"], *pins.get("overload", [0] * interface.layout.lanes)]
-    for role in ("out_last", "out_first", "out_valid", "in_ready"):
+    for role in SEEN_FLAGS:
         bits += pins.get(role, [int(role == "in_ready")])
     return bits
 
 
 class Wiring:
-    """From bit 0, `drive` is the `_FLAGS` and then the design's input words, each in whole bytes.
+    """The source of each input bit of a core, and of each bit of `seen`.
 
     Every input of the core comes from a register. `held` is the row of `held_rows` for the clocks
     since the reset: the first and the last have the constants, and those between them the set-up.
@@ -60,7 +63,7 @@ class Wiring:
 
     def __init__(self, interface: Interface) -> None:
         layout = interface.layout
-        self.drive_bits = FLAG_BITS + 2 * layout.lanes * layout.input_bits
+        self.drive_bits = DRIVE_DATA + 2 * layout.lanes * layout.input_bits
         self.bus_drive_bits = sum(BUS_INPUTS.values())
         self.held_bits, self.held_rows = 0, [0] * (interface.setup_cycles + 2)
         sources = dict(_driven(interface))
@@ -92,20 +95,25 @@ class Wiring:
 
     def initial(self, port: Port) -> int:
         """An input's value before the first clock: that of a reset."""
-        words = {"drive": 1, "bus_drive": 0, "held": self.held_rows[0], "": 0b10}
+        words = {
+            "drive": drive_word(reset=True),
+            "bus_drive": 0,
+            "held": self.held_rows[0],
+            "": 0b10,
+        }
         bits = (words[bit.signal] >> bit.place & 1 ^ bit.inverted for bit in self.inputs[port])
         return sum(bit << place for place, bit in enumerate(bits))
 
 
 def _driven(interface: Interface) -> Iterator[tuple[Pin, Bit]]:
-    for role in (*_FLAGS, *_INVERSES):
-        flag = Bit("drive", _FLAGS.index(_INVERSES.get(role, role)), role in _INVERSES)
+    for role in (*DRIVE_FLAGS, *_INVERSES):
+        flag = Bit("drive", DRIVE_FLAGS.index(_INVERSES.get(role, role)), role in _INVERSES)
         yield from ((pin, flag) for pin in interface.pins.get(role, ()))
     ours = interface.layout.input_bits
     for place, pin in enumerate(interface.pins["in_data"]):
         rail, bit = divmod(place, interface.input.bits)
         if (weight := bit - interface.input_shift) >= 0:
-            yield pin, Bit("drive", FLAG_BITS + rail * ours + min(weight, ours - 1))
+            yield pin, Bit("drive", DRIVE_DATA + rail * ours + min(weight, ours - 1))
         else:
             yield pin, Bit("", 0)
     low = 0

@@ -145,7 +145,7 @@ class _Level5:
         if kind == _STRUCT:
             (step,), text = self.integers(file), self.field(file).decode("latin-1")
             fields = [text[at : at + step].partition("\0")[0] for at in range(0, len(text), step)]
-            places = (f"({at + 1})" * (count > 1) for at in range(count))
+            places = ((f"({at + 1})" if count > 1 else "") for at in range(count))
             names = (f"{name}{place}.{field}" for place in places for field in fields)
         found: dict[str, _Matrix | None] = {}
         for inner, (_, member) in zip(names, self.elements(file, file.tell(), end), strict=True):

@@ -141,7 +141,9 @@ def choose_variable(path: Path, found: Mapping[str, T | None], wanted: str | Non
 
     One that could be, but that we cannot read, maps to None, and so is never passed over.
     """
-    listed = ", ".join(repr(name) for name in list(found)[:20]) + ", ..." * (len(found) > 20)
+    listed = ", ".join(repr(name) for name in list(found)[:20]) + (
+        ", ..." if len(found) > 20 else ""
+    )
     if not found:
         raise InputError(f"{path}: holds no array of numbers")
     if wanted is None and len(found) > 1:

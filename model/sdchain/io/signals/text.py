@@ -92,7 +92,7 @@ def table_signal(
         count += len(rows)
     used = [table.header[at] for at in sorted(columns.real + columns.imag)] if table.header else []
     used = [*used[:4], "...", used[-1]] if used[6:] else used
-    source = str(path) + f": columns {', '.join(used)}" * bool(used)
+    source = str(path) + (f": columns {', '.join(used)}" if used else "")
     stored = StoredArray(source, (count, len(columns.real)), planes[: 1 + is_complex], kind="text")
     if columns.antenna is not None:
         return stored, "first" if len(columns.real) > 1 else "last"

@@ -157,7 +157,7 @@ class Table:
         )
 
     def _refuse_damaged_row(self, line: Line) -> None:
-        """Refuse a line above the values that looks like a row with a typo, and not like a title."""
+        """Refuse a line above the values that looks more like a mistyped row than a title."""
         mark, cells = self._dialect.mark, self._dialect.filled(line)
         faults = [cell for cell in cells if not self._head.values([cell], mark)]
         if not faults:

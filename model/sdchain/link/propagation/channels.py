@@ -52,6 +52,10 @@ class Channel(ABC):
         """H on one of the used subcarriers."""
         return self.vectors[:, subcarrier * self.vectors.shape[1] // len(self.waveform.used)]
 
+    def matrices(self) -> Complex:
+        """H on every used subcarrier, or once if it is the same on all."""
+        return np.array([self.matrix(subcarrier) for subcarrier in range(len(self.waveform.used))])
+
     @abstractmethod
     def power(self, parts: Complex, user: int) -> Reals:
         """‖H‖² on each subcarrier, or on all alike, if this user's vectors were `parts`."""
@@ -61,7 +65,7 @@ class Channel(ABC):
         """The diagonal of (HH*)⁻¹: a row for each user, on each subcarrier or on all alike."""
 
     @abstractmethod
-    def hear(self, streams: Complex) -> Complex:
+    def receive(self, streams: Complex) -> Complex:
         """Every bin at each user, from streams of shape (streams, symbols, samples)."""
 
 
@@ -70,7 +74,7 @@ class Flat(Channel):
     """The same H on every subcarrier: one part, and one stream for each user."""
 
     @cached_property
-    def precoder(self) -> Complex:
+    def pseudo_inverse(self) -> Complex:
         """H†, of shape (antennas, users)."""
         adjoint = self.basis.conj().T
         gram = self.basis @ adjoint
@@ -86,13 +90,16 @@ class Flat(Channel):
             raise IllConditioned(MAX_CONDITION)
         return right.conj().T / singular @ left.conj().T / norms
 
+    def matrices(self) -> Complex:
+        return self.basis[None]
+
     def power(self, parts: Complex, user: int) -> Reals:
         return np.vecdot(parts, parts).real
 
     def beam_power(self) -> Reals:
-        return np.sum(np.abs(self.precoder) ** 2, axis=0)[:, None]
+        return np.sum(np.abs(self.pseudo_inverse) ** 2, axis=0)[:, None]
 
-    def hear(self, streams: Complex) -> Complex:
+    def receive(self, streams: Complex) -> Complex:
         return self.waveform.to_bins(streams)
 
 
@@ -171,16 +178,16 @@ class Delayed(Selective):
         starts = np.ndenumerate(self.delays % size)
         return np.array([twice[user, :, start : start + size] for (user, _), start in starts])
 
-    def hear(self, streams: Complex) -> Complex:
+    def receive(self, streams: Complex) -> Complex:
         """A path that is later than the prefix brings in the symbol before; the block repeats."""
         waveform, late = self.waveform, self.outlasts_prefix
         sent = waveform.with_prefix(streams) if late else streams
         sent = sent.reshape(*self.delays.shape, *sent.shape[1:])
-        heard, length = np.zeros_like(sent[:, 0]), sent.shape[-1]
+        received, length = np.zeros_like(sent[:, 0]), sent.shape[-1]
         for (user, path), delay in np.ndenumerate(self.delays % length):
-            heard[user, ..., delay:] += sent[user, path, ..., : length - delay]
-            heard[user, ..., :delay] += sent[user, path, ..., length - delay :]
-        return waveform.to_bins(waveform.without_prefix(heard) if late else heard)
+            received[user, ..., delay:] += sent[user, path, ..., : length - delay]
+            received[user, ..., :delay] += sent[user, path, ..., length - delay :]
+        return waveform.to_bins(waveform.without_prefix(received) if late else received)
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,15 +217,15 @@ class Sampled(Selective):
         conjugates = _by_group(self._matrices.swapaxes(1, 2), values.conj())
         return self.waveform.to_samples(conjugates.conj())
 
-    def hear(self, streams: Complex) -> Complex:
+    def receive(self, streams: Complex) -> Complex:
         """Outside the used band, where the file says nothing, its nearer edge's channel holds."""
         waveform, bins = self.waveform, self.waveform.to_bins(streams)
-        heard = np.empty((len(self.vectors), *bins.shape[1:]), dtype=np.complex128)
-        heard[..., waveform.used] = _by_group(self._matrices, waveform.subcarriers(bins))
+        received = np.empty((len(self.vectors), *bins.shape[1:]), dtype=np.complex128)
+        received[..., waveform.used] = _by_group(self._matrices, waveform.subcarriers(bins))
         first, last = waveform.offsets[waveform.used[[0, -1]]]
         for edge, beyond in ((0, waveform.offsets < first), (-1, waveform.offsets > last)):
-            heard[..., beyond] = np.tensordot(self._matrices[edge], bins[..., beyond], axes=1)
-        return heard
+            received[..., beyond] = np.tensordot(self._matrices[edge], bins[..., beyond], axes=1)
+        return received
 
 
 def _by_group(matrices: Complex, values: Complex) -> Complex:

@@ -9,22 +9,22 @@ from sdchain.records.design import Design
 from sdchain.records.spec import FixedSpec
 from sdchain.system.errors import InputError
 
-from .drives import Drives
 from .forecast import Forecast
 from .reference import Reference
 from .space import Candidate, Space, try_words, with_residues
+from .tuned_variants import TunedVariants
 
 
 def list_candidates(reference: Reference, space: Space, forecast: Forecast) -> list[Candidate]:
     """Every design in the space that has some amplitude, by rank."""
-    engine, candidates = reference.meter.engine, list[Candidate]()
-    drives = Drives(reference) if reference.design.tuned else None
-    jobs = list(product(_float_designs(reference, space, drives), space.tap_words()))
+    engine, candidates = reference.tracer.engine, list[Candidate]()
+    variants = TunedVariants(reference) if reference.design.tuned else None
+    jobs = list(product(_float_designs(reference, space, variants), space.tap_words()))
 
     def priced(design: Design, words: FixedSpec) -> Iterator[Candidate]:
-        if drives is None:
+        if variants is None:
             return with_residues(design, words, space, forecast.loss)
-        design, loss = drives.retuned(design)
+        design, loss = variants.retuned(design)
         return with_residues(design, words, space, lambda d: loss + forecast.rounding_loss(d))
 
     # Longer inputs than taps share one search, so the first job of each kind runs before the rest.
@@ -41,13 +41,15 @@ def list_candidates(reference: Reference, space: Space, forecast: Forecast) -> l
     return sorted(candidates, key=lambda candidate: candidate.rank)
 
 
-def _float_designs(reference: Reference, space: Space, drives: Drives | None) -> list[Design]:
+def _float_designs(
+    reference: Reference, space: Space, variants: TunedVariants | None
+) -> list[Design]:
     """The reference's spec at each order and level count, less those that leave no amplitude."""
     spec, designs, refusal = reference.spec, [], None
     orders = [(order,) * spec.array.axes for order in space.order or ()] or None
     own, all_levels = spec.modulator, space.levels or [spec.modulator.levels]
-    if drives:
-        return [d for m in all_levels for d in drives.float_designs(m, orders, space.max_taps)]
+    if variants:
+        return [d for m in all_levels for d in variants.float_designs(m, orders, space.max_taps)]
     for levels, order in product(all_levels, orders or [()]):
         other = spec.replace(modulator=own.replace(levels=levels, order=order or own.order))
         try:

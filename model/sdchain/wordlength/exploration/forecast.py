@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 from scipy.special import erfc
 
 from sdchain.filters.noise import background_power
-from sdchain.link.channel import Scenario
-from sdchain.link.qam import Qam
+from sdchain.link.scenario import LinkScenario
+from sdchain.link.stages.symbols import Qam
 from sdchain.records.design import Design
 from sdchain.records.spec import NoiseModel
 from sdchain.wordlength.loss.statistic import Goal, crossing_bounds
 from sdchain.wordlength.noise_terms import Paths, Power
 
-from .audience import Audience
+from .sampled_users import SampledUsers
 
 _STEPS = np.array([-1, -0.5, -0.25, -0.1, 0, 0.1, 0.2, 0.35, 0.6, 1, 1.5])
 
@@ -30,7 +30,7 @@ class Forecast:
         self,
         reference: Design,
         snr_db: float,
-        scenario: Scenario,
+        scenario: LinkScenario,
         trials: int,
         goal: Goal,
         noise_model: NoiseModel,
@@ -38,7 +38,7 @@ class Forecast:
         self._goal, self._qam = goal, Qam(scenario.qam)
         self._snr_db = snr_db + goal.reach * _STEPS
         self._paths = lru_cache(maxsize=8)(self._trace)
-        self._users = Audience(reference, snr_db, scenario, trials, noise_model)
+        self._users = SampledUsers(reference, snr_db, scenario, trials, noise_model)
         self._reference = self._crossing(reference, self._trace(reference)[0].shaped)
 
     def loss(self, design: Design) -> float:
@@ -61,13 +61,15 @@ class Forecast:
             :, None, None
         ]
         paths, shaped = self._users.paths(design)
-        squares = (self._users.heard * shaped + background) * self._users.tilt
+        squares = (self._users.unshaped_noise * shaped + background) * self._users.tilt
         peaks = np.sum(self._users.peak * squares, axis=-1, keepdims=True)
         return paths, background, peaks / squares
 
     def _crossing(self, design: Design, noise: Power) -> float:
         _, background, inverse_gain = self._paths(_shape_only(design))
-        variance = (self._users.heard * noise + background) * inverse_gain / design.drive**2
+        variance = (
+            (self._users.unshaped_noise * noise + background) * inverse_gain / design.drive**2
+        )
         variance += self._users.floor
         share = 2 * (1 - 1 / self._qam.side) / self._qam.bits
         ber = share * erfc(variance**-0.5).mean(axis=(1, 2))

@@ -3,17 +3,16 @@
 import math
 from dataclasses import dataclass, replace
 
-from sdchain.ber.schemes import twins
 from sdchain.filters.designer import solve_design
 from sdchain.link.engine import Engine, Point
 from sdchain.link.propagation.site import aim_at_file
+from sdchain.link.transmitters import design_transmitters
 from sdchain.records.design import Design
 from sdchain.records.spec import FixedSpec, Spec
 from sdchain.system.errors import InputError
-from sdchain.tuning.bench import Runner
 from sdchain.tuning.tuner import tune
-from sdchain.wordlength.loss.meter import Meter, Sender, method_sender
 from sdchain.wordlength.loss.statistic import Curve, Goal, Loss, loss_between, rules_out
+from sdchain.wordlength.loss.tracer import CurveTracer, TransmitterAtSnr, method_transmitter
 
 from .space import try_words
 
@@ -24,19 +23,19 @@ _FEW = 1 / 3
 _STAGE = "Float design"
 
 
-def sender_of(design: Design, spec: Spec) -> Sender:
+def design_transmitter(design: Design, spec: Spec) -> TransmitterAtSnr:
     """The design at every SNR, bit for bit if it has a fixed-point form."""
-    transmitter = twins(design, spec)[-1]
+    transmitter = design_transmitters(design, spec)[-1]
     return lambda snr_db: transmitter
 
 
 @dataclass(frozen=True, kw_only=True)
 class Reference:
-    """One float design, made from `spec`, and its curve on the meter's trials."""
+    """One float design, made from `spec`, and its curve on the tracer's trials."""
 
     spec: Spec
     design: Design
-    meter: Meter
+    tracer: CurveTracer
     curve: Curve
 
     @property
@@ -45,16 +44,20 @@ class Reference:
 
     def measure(self, designs: list[tuple[Design, float]], stage: str) -> list[tuple[Loss, Curve]]:
         """The loss and curve of each fixed-point design, given with a guess at its loss."""
-        senders = [(sender_of(design, self.spec), self.snr_db + db) for design, db in designs]
-        curves = self.meter.near(self.curve).follow(senders, stage)
+        transmitters = [
+            (design_transmitter(design, self.spec), self.snr_db + db) for design, db in designs
+        ]
+        curves = self.tracer.near(self.curve).follow(transmitters, stage)
         return [(loss_between(self.curve, curve), curve) for curve in curves]
 
     def may_pass(self, designs: list[Design], stage: str) -> list[bool]:
         """For each design, False if two SNRs are enough to show that it would not pass."""
-        limit = self.meter.goal.max_loss
+        limit = self.tracer.goal.max_loss
         low = math.floor(self.snr_db + limit)
-        senders = [(sender_of(design, self.spec), low) for design in designs]
-        curves = replace(self.meter, span=(low, low + 1)).follow(senders, stage, resolve=False)
+        transmitters = [(design_transmitter(design, self.spec), low) for design in designs]
+        curves = replace(self.tracer, span=(low, low + 1)).follow(
+            transmitters, stage, resolve=False
+        )
         return [not rules_out(self.curve, curve, limit) for curve in curves]
 
     def on_hard_trials(self, stage: str) -> "Reference | None":
@@ -63,17 +66,17 @@ class Reference:
         It overlooks some of a candidate's errors, so it can rule one out but never in.
         """
         snr_db = math.floor(self.snr_db) - _HARD_DB
-        point = Point(transmitter=sender_of(self.design, self.spec)(snr_db), snr_db=snr_db)
-        picks = self.meter.count([point], stage)[0].nonzero()[0].tolist()
-        if not 0 < len(picks) <= _FEW * self.meter.trials:
+        point = Point(transmitter=design_transmitter(self.design, self.spec)(snr_db), snr_db=snr_db)
+        picks = self.tracer.count([point], stage)[0].nonzero()[0].tolist()
+        if not 0 < len(picks) <= _FEW * self.tracer.trials:
             return None
-        scenario = self.meter.scenario.replace(picks=picks)
-        return replace(self, meter=replace(self.meter, scenario=scenario))
+        scenario = self.tracer.scenario.replace(picks=picks)
+        return replace(self, tracer=replace(self.tracer, scenario=scenario))
 
-    def on(self, meter: Meter, stage: str) -> "Reference":
+    def on(self, tracer: CurveTracer, stage: str) -> "Reference":
         """The same design on other trials."""
-        (curve,) = meter.follow([(sender_of(self.design, self.spec), self.snr_db)], stage)
-        return replace(self, meter=meter, curve=curve)
+        (curve,) = tracer.follow([(design_transmitter(self.design, self.spec), self.snr_db)], stage)
+        return replace(self, tracer=tracer, curve=curve)
 
 
 def one_design_spec(spec: Spec) -> Spec:
@@ -97,30 +100,30 @@ def find_reference(spec: Spec, engine: Engine, goal: Goal, trials: int | None) -
 
     A spec without a design SNR is designed for the whole decibel nearest to where a design made
     afresh at each SNR reaches the target. A tuned drive is tuned for the lower of the spec's BER
-    and the goal's. Unless `trials` is given, they grow until the loss of a twin with wide words is
+    and the goal's. Unless `trials` is given, they grow until the loss with wide words is
     known to a quarter of the loss allowed.
     """
     if spec.design.tuned:
         spec = spec.with_design(at_ber=min(spec.design.at_ber, goal.at_ber))
-        spec = tune(spec, Runner(engine.workers, engine.progress))
-    link, meter = spec.require_link(), Meter.of(spec, engine, goal)
-    meter = replace(meter, trials=trials or _FIRST_TRIALS)
-    curve = meter.locate(method_sender(spec), link.snr_db, _STAGE)
+        spec = tune(spec, engine)
+    link, tracer = spec.require_link(), CurveTracer.of(spec, engine, goal)
+    tracer = replace(tracer, trials=trials or _FIRST_TRIALS)
+    curve = tracer.locate(method_transmitter(spec), link.snr_db, _STAGE)
     if spec.design.snr_db is None and not spec.design.tuned and math.isfinite(curve.crossing):
         spec = spec.with_design(snr_db=round(curve.crossing))
     design = solve_design(spec)
-    reference = Reference(spec=spec, design=design, meter=meter, curve=curve)
+    reference = Reference(spec=spec, design=design, tracer=tracer, curve=curve)
     if not math.isfinite(curve.crossing):
         return reference
-    reference = reference.on(meter, _STAGE)
+    reference = reference.on(tracer, _STAGE)
     wide = try_words(design, FixedSpec(data_frac=12, coef_frac=12, error_frac=12))
     most = max(link.trials, MOST_TRIALS)
-    while wide and not trials and math.isfinite(reference.snr_db) and meter.trials < most:
+    while wide and not trials and math.isfinite(reference.snr_db) and tracer.trials < most:
         ((loss, _),) = reference.measure([(wide, 0)], "Trials needed")
         excess = (loss.high - loss.low) / 2 / max(goal.max_loss / 4, 0.01)
         if excess <= 1:
             break
-        needed = meter.trials * min(1.2 * excess**2, 4)
-        meter = replace(meter, trials=min(50 * math.ceil(needed / 50), most))
-        reference = reference.on(meter, "Trials needed")
+        needed = tracer.trials * min(1.2 * excess**2, 4)
+        tracer = replace(tracer, trials=min(50 * math.ceil(needed / 50), most))
+        reference = reference.on(tracer, "Trials needed")
     return reference

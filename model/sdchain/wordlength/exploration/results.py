@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from sdchain.link.quality import EvmCheck
+from sdchain.link.quality import Decision, EvmCheck
 from sdchain.link.results import BerPoint
 from sdchain.records.design import Design
 from sdchain.records.figures import Figures
-from sdchain.wordlength.loss.statistic import Goal, Loss, Verdict
+from sdchain.wordlength.loss.statistic import Goal, Loss
 
 from .space import Candidate, Space
 
@@ -27,14 +27,17 @@ class Confirmation:
     evm: EvmCheck | None = None
 
     def __str__(self) -> str:
-        return f"lost {self.loss}" + (f", with an EVM of {self.evm}" if self.evm else "")
+        return f"lost {self.loss}" + ("" if self.evm is None else f", with an EVM of {self.evm}")
 
 
-def verdict_on(measured: Candidate | Confirmation, goal: Goal) -> Verdict | None:
+def verdict_on(measured: Candidate | Confirmation, goal: Goal) -> Decision | None:
     """The worse of the verdicts on the loss and the EVM; None for a candidate that was pruned."""
     if measured.loss is None:
         return None
-    found = {measured.loss.verdict(goal.max_loss), measured.evm.verdict if measured.evm else "pass"}
+    found = {
+        measured.loss.verdict(goal.max_loss),
+        "pass" if measured.evm is None else measured.evm.verdict,
+    }
     return "fail" if "fail" in found else "undecided" if "undecided" in found else "pass"
 
 
@@ -155,7 +158,7 @@ class Exploration:
                 "ci_high": loss and round(loss.high, 4),
                 "verdict": self.status(candidate),
                 "pareto": int(candidate in front),
-                **(_evm_columns(candidate.evm) if self.reference_evm else {}),
+                **(_evm_columns(candidate.evm) if self.reference_evm is not None else {}),
             }
             for candidate in self.candidates
         ]
@@ -168,7 +171,7 @@ class Exploration:
             return {**candidate.fields, "loss": loss, **evm(candidate.evm)}
 
         def evm(check: EvmCheck | None, key: str = "evm") -> dict[str, Any]:
-            return {key: check.to_dict()} if check else {}
+            return {} if check is None else {key: check.to_dict()}
 
         spec, best = self.reference.spec, self.recommended
         return {
@@ -193,4 +196,4 @@ class Exploration:
 
 def _evm_columns(check: EvmCheck | None) -> dict[str, float | None]:
     names = "evm_percent", "evm_low", "evm_high"
-    return {name: round(getattr(check.worst, name), 4) if check else None for name in names}
+    return {name: None if check is None else round(getattr(check.worst, name), 4) for name in names}

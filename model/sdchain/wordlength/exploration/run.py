@@ -9,10 +9,9 @@ from sdchain.link.quality import EvmCheck, check_max_evm
 from sdchain.records.formats import input_word
 from sdchain.records.spec import Spec
 from sdchain.system.errors import InputError
-from sdchain.tuning.bench import Runner
 from sdchain.tuning.figures import measure_figures
-from sdchain.wordlength.loss.meter import shortfall
 from sdchain.wordlength.loss.statistic import Goal
+from sdchain.wordlength.loss.tracer import shortfall
 
 from .candidates import list_candidates
 from .evm import EvmLimit, with_trials_for_evm
@@ -45,15 +44,15 @@ def run_exploration(
         goal=goal,
         reference=reference.design,
         snr_db=reference.snr_db,
-        trials=reference.meter.trials,
+        trials=reference.tracer.trials,
         reference_evm=evm.own if evm else None,
     )
     if not math.isfinite(reference.snr_db):
         curves = {"float": reference.curve.points("float")}
         return result(space=space, reason=shortfall(reference.curve), curves=curves)
-    meter, model = reference.meter, spec.design.noise_model
+    tracer, model = reference.tracer, spec.design.noise_model
     forecast = Forecast(
-        reference.design, reference.snr_db, meter.scenario, meter.trials, goal, model
+        reference.design, reference.snr_db, tracer.scenario, tracer.trials, goal, model
     )
     space = space.completed(reference.design, forecast.loss, goal, evm.unharmed if evm else None)
     _check(spec, space)
@@ -71,8 +70,7 @@ def run_exploration(
         confirmations=confirmations,
     )
     if (design := found.design) and design.tuned:
-        runner = Runner(engine.workers, engine.progress)
-        return replace(found, figures=measure_figures(design, runner))
+        return replace(found, figures=measure_figures(design, engine))
     return found
 
 
@@ -90,8 +88,9 @@ def _reason(
     goal: Goal, candidates: list[Candidate], confirmations: list[Confirmation], own: EvmCheck | None
 ) -> str:
     limit = f"{goal.max_loss:g} dB at a BER of {goal.at_ber:g}"
-    limit += f", with an EVM within {own.max_evm:g}%" if own else ""
-    more = "more loss or EVM" if own else "more loss"
+    more = "more loss"
+    if own is not None:
+        limit, more = f"{limit}, with an EVM within {own.max_evm:g}%", "more loss or EVM"
     if confirmations:
         last = confirmations[-1]
         if verdict_on(last, goal) == "pass":
@@ -102,8 +101,8 @@ def _reason(
         )
     if not candidates:
         return "no taps in these ranges leave any input amplitude; allow more fraction bits"
-    if own and own.verdict == "fail":
-        remedy = "a lower design.at_ber, " * candidates[0].design.tuned
+    if own is not None and own.verdict == "fail":
+        remedy = "a lower design.at_ber, " if candidates[0].design.tuned else ""
         return (
             f"the float design's own EVM is {own}, beyond the {own.max_evm:g}% allowed, and no "
             f"candidate was shown to do better; try {remedy}more levels or smaller impairments"

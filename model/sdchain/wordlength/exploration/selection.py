@@ -12,7 +12,7 @@ from sdchain.link.results import BerPoint, make_curve
 from sdchain.wordlength.loss.statistic import Curve, Loss
 
 from .evm import EvmLimit
-from .reference import Reference, sender_of
+from .reference import Reference, design_transmitter
 from .results import Confirmation, neighbours, pareto_front, pruning_limit, verdict_on
 from .space import FRACS, Candidate
 
@@ -34,7 +34,7 @@ class Selection:
         self._reference, self._candidates, self._evm = reference, candidates, evm
         self._evms: dict[Hashable, EvmCheck] = {}
         self._screened: dict[Hashable, bool] = {}
-        self._goal = reference.meter.goal
+        self._goal = reference.tracer.goal
         self._measured: dict[Hashable, tuple[Loss, Curve]] = {}
         self._rejected: set[Hashable] = set()
         self._hard = reference.on_hard_trials("Contenders")
@@ -116,19 +116,24 @@ class Selection:
 
     def confirm(self) -> tuple[list[Confirmation], dict[str, list[BerPoint]]]:
         """Try the choice on a new seed and, if it fails there, the next choice on another."""
-        meter = self._reference.meter
+        tracer = self._reference.tracer
         confirmations: list[Confirmation] = []
         curves = {"float": self._reference.curve.points("float")}
         while len(confirmations) < _ATTEMPTS and (chosen := self.choose()):
-            seed = (meter.scenario.seed + len(confirmations) + 1) % 2**63
-            scenario, trials = meter.scenario.replace(seed=seed), meter.trials * _CONFIRMING_FACTOR
+            seed = (tracer.scenario.seed + len(confirmations) + 1) % 2**63
+            scenario, trials = (
+                tracer.scenario.replace(seed=seed),
+                tracer.trials * _CONFIRMING_FACTOR,
+            )
             fresh = self._reference.on(
-                replace(meter, scenario=scenario, trials=trials), "Confirming"
+                replace(tracer, scenario=scenario, trials=trials), "Confirming"
             )
             loss = Loss(math.nan, -math.inf, math.inf, trials)
             if math.isfinite(fresh.snr_db):
                 ((loss, _),) = fresh.measure([(chosen.design, chosen.predicted_loss)], "Confirming")
-            evm = self._evm.confirm(chosen.design, fresh.meter, "Confirming") if self._evm else None
+            evm = (
+                self._evm.confirm(chosen.design, fresh.tracer, "Confirming") if self._evm else None
+            )
             confirmations.append(Confirmation(candidate=chosen, seed=seed, loss=loss, evm=evm))
             if verdict_on(confirmations[-1], self._goal) == "pass":
                 return confirmations, self._curves(chosen, fresh)
@@ -143,12 +148,12 @@ class Selection:
                 designs["rounded_taps"] = other.design
         snrs = [float(round(fresh.snr_db) + offset) for offset in _CURVE_OFFSETS]
         points = [
-            Point(transmitter=sender_of(design, fresh.spec)(snr), snr_db=snr)
+            Point(transmitter=design_transmitter(design, fresh.spec)(snr), snr_db=snr)
             for design in designs.values()
             for snr in snrs
         ]
-        scenario, stop = fresh.meter.scenario, StopRule(trials=self._reference.meter.trials)
-        counts = iter(fresh.meter.engine.run(scenario, points, stop, "BER curves"))
+        scenario, stop = fresh.tracer.scenario, StopRule(trials=self._reference.tracer.trials)
+        counts = iter(fresh.tracer.engine.run(scenario, points, stop, "BER curves"))
         return {
             name: make_curve(name, snrs, [next(counts) for _ in snrs], scenario.trial_bits)
             for name in designs

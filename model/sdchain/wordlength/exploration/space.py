@@ -146,7 +146,7 @@ class Candidate:
         text = f"{words.data_frac}/{words.coef_frac}/{words.error_frac}, {words.rounding}, {taps}"
         if self.design.tuned:
             count = len(self.design.require_fixed().taps)
-            text += f", {count} tap{'s' * (count != 1)}, rms {self.design.rms:g}"
+            text += f", {count} tap{'s' if count != 1 else ''}, rms {self.design.rms:g}"
         return text
 
 

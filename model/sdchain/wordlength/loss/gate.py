@@ -2,27 +2,31 @@
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
-from sdchain.link.quality import EvmCheck
+from sdchain.link.quality import Decision, EvmCheck
 from sdchain.records.design import Design
 from sdchain.records.spec import Spec
+from sdchain.system.checks import CheckResult, VerdictFiles
 from sdchain.system.errors import InputError
 from sdchain.system.files import StrPath
+from sdchain.system.junit import JUnitSuite
 from sdchain.system.progress import Progress, no_progress
 
-from .statistic import LEAST_ERRORS, LEAST_TRIALS, Goal, Loss, Verdict, loss_between
+from .statistic import LEAST_ERRORS, LEAST_TRIALS, Goal, Loss, loss_between
 
 
 @dataclass(frozen=True, kw_only=True)
-class LossCheck:
+class LossCheck(CheckResult):
     """The gate's answer. Only the verdict `pass` passes; `reason` is a sentence for the user.
 
     `snr_db` is where the float design reaches the target BER. It and `loss` are None if the
     verdict is `unreachable`.
     """
 
-    verdict: Verdict | Literal["unreachable"]
+    FILES: ClassVar = VerdictFiles("loss", "loss.json", "loss.xml")
+
+    verdict: Decision | Literal["unreachable"]
     reason: str
     goal: Goal
     snr_db: float | None = None
@@ -32,21 +36,51 @@ class LossCheck:
     def passed(self) -> bool:
         return self.verdict == "pass"
 
-    def to_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, Any]:
         return {**asdict(self), "goal": self.goal.model_dump()}
 
-
-def gate_verdict(loss: LossCheck | None, evm: EvmCheck | None) -> dict[str, Any] | None:
-    """One record of the checks that were made, whose verdict is the worst of theirs."""
-    made = [check for check in (loss, evm) if check]
-    if not made:
-        return None
-    made.sort(key=lambda check: (check.passed, check.verdict != "fail"))
-    outcome = {"verdict": made[0].verdict, "reason": "; ".join(check.reason for check in made)}
-    return (loss.to_dict() if loss else {}) | outcome | ({"evm": evm.to_dict()} if evm else {})
+    to_dict = as_dict
 
 
-def require_twin(spec: Spec, design: Design | None) -> None:
+@dataclass(frozen=True, kw_only=True)
+class Gates(CheckResult):
+    """The gates that one run of `ber` applied. Its verdict is the worst of theirs."""
+
+    FILES: ClassVar = VerdictFiles("ber-gate", "ber-gate.json", "ber-gate.xml")
+
+    loss: LossCheck | None = None
+    evm: EvmCheck | None = None
+
+    @property
+    def checks(self) -> list[LossCheck | EvmCheck]:
+        """The checks that were made, the worst first."""
+        made = [check for check in (self.loss, self.evm) if check is not None]
+        return sorted(made, key=lambda check: (check.passed, check.verdict != "fail"))
+
+    @property
+    def passed(self) -> bool:
+        return self.checks[0].passed
+
+    @property
+    def reason(self) -> str:
+        return "; ".join(check.reason for check in self.checks)
+
+    def __str__(self) -> str:
+        return f"{self.checks[0].verdict.upper()}: {self.reason}"
+
+    def as_dict(self) -> dict[str, Any]:
+        data = {} if self.loss is None else self.loss.as_dict()
+        data |= {"verdict": self.checks[0].verdict, "reason": self.reason}
+        if self.evm is not None:
+            data["evm"] = self.evm.as_dict()
+        return data
+
+    def _junit_suite(self) -> JUnitSuite:
+        cases = [case for check in self.checks for case in check._junit_suite().cases]
+        return JUnitSuite(self.FILES.kind, cases)
+
+
+def require_fixed_point(spec: Spec, design: Design | None) -> None:
     """Refuse a gate that would have no fixed-point design to judge."""
     if design is not None:
         design.require_fixed()
@@ -65,28 +99,28 @@ def check_loss(
     scheduler: str | None = None,
     progress: Progress = no_progress,
 ) -> LossCheck:
-    """Judge the fixed-point twin of the spec's method, or `design`, against its float form.
+    """Judge the fixed-point form of the spec's method, or `design`, against its float form.
 
     Both run `link.trials` trials on common random numbers, at the whole decibels around the target,
     wherever `link.snr_db` lies. The other arguments are those of `simulate_ber`.
     """
     from sdchain.link.engine import Engine
 
-    from .meter import Meter, method_sender, shortfall
+    from .tracer import CurveTracer, method_transmitter, shortfall
 
     goal, link = Goal.parse({"max_loss": max_loss, "at_ber": at_ber}), spec.require_link()
-    require_twin(spec, design)
+    require_fixed_point(spec, design)
     engine = Engine(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
-    meter = Meter.of(spec, engine, goal)
-    reference = meter.locate(method_sender(spec, design), link.snr_db, "Gate: float design")
+    tracer = CurveTracer.of(spec, engine, goal)
+    reference = tracer.locate(method_transmitter(spec, design), link.snr_db, "Gate: float design")
     if not math.isfinite(snr_db := reference.crossing):
         return LossCheck(verdict="unreachable", reason=shortfall(reference), goal=goal)
-    fixed = [(method_sender(spec, design, fixed=True), snr_db)]
-    loss = loss_between(reference, *meter.near(reference).follow(fixed, "Gate: fixed point"))
+    fixed = [(method_transmitter(spec, design, fixed=True), snr_db)]
+    loss = loss_between(reference, *tracer.near(reference).follow(fixed, "Gate: fixed point"))
     verdict = loss.verdict(goal.max_loss)
     reason = f"the loss at a BER of {goal.at_ber:g} is {loss}"
     if verdict == "undecided":
-        needed = trials_to_decide(loss, goal, meter.scenario.trial_bits)
+        needed = trials_to_decide(loss, goal, tracer.scenario.trial_bits)
         reason = (
             f"{link.trials} trials are too few to tell whether the loss is within "
             f"{goal.max_loss:g} dB: {reason}; try link.trials = {needed}"

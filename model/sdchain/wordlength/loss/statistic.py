@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from sdchain.link.quality import Decision
 from sdchain.link.results import BerPoint, make_curve
 from sdchain.link.statistics import CONFIDENCE
 from sdchain.records.schema import Model, Real, between
 
 Counts = NDArray[np.int32]
-Verdict = Literal["pass", "fail", "undecided"]
 
 LEAST_TRIALS = 20
 LEAST_ERRORS = 50
@@ -48,7 +48,7 @@ class Loss:
     high: float
     trials: int
 
-    def verdict(self, max_loss: float) -> Verdict:
+    def verdict(self, max_loss: float) -> Decision:
         """A pass or a fail needs the whole interval on one side of the limit."""
         if self.high <= max_loss:
             return "pass"

@@ -10,8 +10,12 @@ from itertools import repeat
 from random import Random
 from typing import Any
 
-# The low bits of `drive`. A beat is `last`, `first` and then the data.
-RESET, VALID, READY, DISABLE, BEAT_SHIFT = 1, 2, 4, 8, 4
+from .words import DRIVE_DATA, DRIVE_FLAGS, drive_mask, drive_word, seen_index
+
+RESET, VALID, READY, DISABLE = map(drive_mask, ("reset", "in_valid", "out_ready", "disable"))
+IN_READY, OUT_VALID = seen_index("in_ready"), seen_index("out_valid")
+# A beat is the part of `drive` from `in_last` upward: `in_last`, `in_first` and the data.
+BEAT_SHIFT = DRIVE_FLAGS.index("in_last")
 
 # Pauses of one length would hide a fault that undoes itself every other clock.
 _LINGER_CYCLES = (2, 3, 4)
@@ -109,16 +113,18 @@ class Driver:
         chosen = (junk.random() < 0.5 for _ in range(3))
         valid, framing, ready, false_start = self.reset_inputs or (*chosen, 0)
         for cycle in range(false_start and self.reset_cycles + false_start):
-            yield RESET * (cycle < self.reset_cycles)
+            yield drive_word(reset=cycle < self.reset_cycles)
         if not self.has_reset:
             valid, ready = False, True
-        flags = RESET | VALID * valid | READY * ready | 3 * framing << BEAT_SHIFT
+        flags = drive_word(
+            reset=True, in_valid=valid, out_ready=ready, in_last=framing, in_first=framing
+        )
         for _ in range(self.reset_cycles):
-            yield junk.getrandbits(self.beat_bits - 2) << BEAT_SHIFT + 2 | flags
+            yield junk.getrandbits(self.beat_bits - 2) << DRIVE_DATA | flags
             flags &= ~VALID
         # A core without a valid takes the clocks of the set-up for samples, so each ends a vector.
         for _ in range(0 if self.has_in_valid else self.lead_cycles):
-            yield 1 << BEAT_SHIFT
+            yield drive_word(in_last=True)
 
     def _enabled(self, cycles: Cycles) -> Cycles:
         """`cycles`, between which the clock enable is low and every other input is junk."""
@@ -177,7 +183,7 @@ class Driver:
             if not offering and not next(gaps) and not source_wait:
                 offering = sent < total and sent < self.released
             if offering:
-                seen = yield beats[sent] << BEAT_SHIFT | VALID | READY * ready
+                seen = yield beats[sent] << BEAT_SHIFT | VALID | (READY if ready else 0)
             else:
                 self.idle_cycles += 0 < sent < total
                 source_wait -= source_wait > 0
@@ -186,10 +192,10 @@ class Driver:
                 if sent < total or cycle < accepted[-1] + _DRAIN_JUNK_CYCLES:
                     idle = junk.getrandbits(self.beat_bits)
                 framing = 0 if cycle < lead and calm else (idle | 3 * (cycle & 1)) & 3
-                seen = yield (idle & ~3 | framing) << BEAT_SHIFT | READY * ready
+                seen = yield (idle & ~3 | framing) << BEAT_SHIFT | (READY if ready else 0)
 
             self.stray = seen
-            in_ready, valid = seen[0], seen[1]
+            in_ready, valid = seen[IN_READY], seen[OUT_VALID]
             if in_ready not in "01" or valid not in "01":
                 which = "the input's ready" if in_ready not in "01" else "the output's valid"
                 raise Violation("unknown", f"{which} is X or Z")
@@ -199,20 +205,20 @@ class Driver:
                 source_wait = next(lengths) if sent in source_waits else 0
             if implied:
                 valid = "01"[taken < sent and accepted[taken] + self.latency == cycle]
-            if held is not None and seen[1:] != held:
+            if held is not None and seen[OUT_VALID:] != held:
                 what = "the output changed" if valid == "1" else "valid fell"
                 raise Violation("hold", f"{what} while beat {taken} was waiting for ready")
             if valid == "1":
                 if taken == sent:
                     raise Violation("surplus", f"output beat {taken} has no input: {sent} went in")
-                held = None if ready else seen[1:]
+                held = None if ready else seen[OUT_VALID:]
                 if not ready:
                     self.held_cycles += 1
                     sink_wait -= sink_wait > 0
                 else:
                     sink_wait = next(lengths) if taken + 1 in sink_waits else 0
                     emitted.append(cycle)
-                    self.payloads.append(seen[2:])
+                    self.payloads.append(seen[OUT_VALID + 1 :])
                     deadline = cycle + self.patience
             if taken >= self.released:
                 deadline = cycle + self.patience
@@ -222,10 +228,11 @@ class Driver:
 
     def _standstill(self, *, lazy: bool) -> str:
         sent, taken = len(self.accepted), len(self.emitted)
-        hint = "; check the reset's polarity, the handshake's ports, the constants and the set-up"
-        hint *= not taken
+        hint = ""
         if lazy:
             hint = "; this sink waits for valid, so valid must not wait for ready"
+        elif not taken:
+            hint = "; check the reset's polarity, the handshake ports, the constants and the set-up"
         return (
             f"nothing moved for {self.patience} cycles, after {sent} of {len(self.beats)} beats "
             f"went in and {taken} came out{hint}"

@@ -10,7 +10,7 @@ import cocotb
 from cocotb.clock import Clock
 from cocotb.triggers import Timer
 
-from .driver import READY, Driver
+from .driver import OUT_VALID, READY, Driver
 from .power import Registers
 from .registers import RegisterMaster
 
@@ -24,7 +24,7 @@ PLAN = pickle.loads((FOLDER / "plan").read_bytes())
 SCENARIOS: list[list[dict[str, Any]]] = PLAN["scenarios"]
 
 
-class Bench:
+class CocotbBench:
     """Steps the harness once a cycle, just before the rising edge, when all has settled."""
 
     def __init__(self) -> None:
@@ -60,7 +60,7 @@ class Bench:
             seen = read()
             try:
                 if accesses:
-                    master.beat_leaves = seen[1] == "1" and bool(drive & READY)
+                    master.beat_leaves = seen[OUT_VALID] == "1" and bool(drive & READY)
                     dut.bus_drive.value = accesses.send(str(dut.bus_seen.value))
                 write(_DEPOSIT, format(drive := cycles.send(seen), binary))
             except StopIteration:
@@ -73,7 +73,7 @@ class Bench:
         (FOLDER / "progress").write_text(str(beats))
 
 
-BENCH = Bench()
+BENCH = CocotbBench()
 
 
 @cocotb.test()

@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 
 from sdchain.ber.schemes import plan_points
-from sdchain.link.channel import Scenario
 from sdchain.link.engine import Engine, Point, StopRule
+from sdchain.link.scenario import LinkScenario
 from sdchain.link.transmitters import Transmitter
 from sdchain.records.design import Design
 from sdchain.records.spec import Spec
@@ -17,30 +17,32 @@ from sdchain.system.limits import MAX_SNR_DB
 
 from .statistic import Counts, Curve, Goal
 
-Sender = Callable[[float], Transmitter]
+TransmitterAtSnr = Callable[[float], Transmitter]
 """A scheme's transmitter at each SNR."""
 
 _PILOT_TRIALS = 30
 _STRAY_RESAMPLES = 0.005
 
 
-def method_sender(spec: Spec, design: Design | None = None, *, fixed: bool = False) -> Sender:
-    """The spec's method or its fixed-point twin as `sdchain ber` runs it, at any SNR."""
+def method_transmitter(
+    spec: Spec, design: Design | None = None, *, fixed: bool = False
+) -> TransmitterAtSnr:
+    """The spec's method or its fixed-point form as `sdchain ber` runs it, at any SNR."""
     spec = spec if fixed else spec.replace(fixed=None)
 
-    def sender(snr_db: float) -> Transmitter:
+    def transmitter_at(snr_db: float) -> Transmitter:
         link = spec.require_link().replace(snr_db=snr_db, schemes=spec.design.method)
         return list(plan_points(spec.replace(link=link), design).values())[fixed][0].transmitter
 
-    return sender
+    return transmitter_at
 
 
 @dataclass(frozen=True, kw_only=True)
-class Meter:
+class CurveTracer:
     """Measures crossings on the first `trials` trials of one scenario, within `span` dB of SNR."""
 
     engine: Engine
-    scenario: Scenario
+    scenario: LinkScenario
     goal: Goal
     trials: int
     span: tuple[int, int]
@@ -48,7 +50,7 @@ class Meter:
     @classmethod
     def of(cls, spec: Spec, engine: Engine, goal: Goal) -> Self:
         """Spans the SNRs from where noise drowns the strongest user to where none hears it."""
-        scenario, top = Scenario.of(spec), spec.modulator.levels - 1
+        scenario, top = LinkScenario.of(spec), spec.modulator.levels - 1
         gains = [user.gain for user in scenario.listed] or scenario.gain
         drowned = -20 * math.log10(10 * spec.array.antennas * max(gains))
         silent = 20 * math.log10(30 * top / min(gains))
@@ -56,34 +58,37 @@ class Meter:
         trials = spec.require_link().trials
         return cls(engine=engine, scenario=scenario, goal=goal, trials=trials, span=span)
 
-    def locate(self, sender: Sender, near: Sequence[float], stage: str) -> Curve:
+    def locate(self, transmitter_at: TransmitterAtSnr, near: Sequence[float], stage: str) -> Curve:
         """Follow one curve from `near` some SNRs, first with a few trials and then with all."""
         pilot = replace(self, trials=min(self.trials, _PILOT_TRIALS))
-        (rough,) = pilot.follow([(sender, float(np.mean(near)))], stage, resolve=False)
+        (rough,) = pilot.follow([(transmitter_at, float(np.mean(near)))], stage, resolve=False)
         if not np.isfinite(start := rough.crossing):
             start = min(rough.points(""), key=lambda point: point.ber).snr_db
-        (curve,) = self.follow([(sender, start)], stage)
+        (curve,) = self.follow([(transmitter_at, start)], stage)
         return curve
 
     def near(self, reference: Curve) -> Self:
-        """A meter that gives up on curves far beyond the reference."""
+        """A tracer that gives up on curves far beyond the reference."""
         top = math.ceil(reference.crossing + self.goal.reach)
         return replace(self, span=(self.span[0], min(top, MAX_SNR_DB)))
 
     def follow(
-        self, senders: Sequence[tuple[Sender, float]], stage: str, resolve: bool = True
+        self,
+        transmitters: Sequence[tuple[TransmitterAtSnr, float]],
+        stage: str,
+        resolve: bool = True,
     ) -> list[Curve]:
-        """Each sender's curve from its starting SNR, until two points 1 dB apart hold the target.
+        """Extend each curve from its starting SNR until two points 1 dB apart enclose the target.
 
         With `resolve`, points are added until the bootstrap's crossings lie between points too.
         """
         low, high = self.span
-        starts = [math.floor(np.clip(start, low, high - 1)) for _, start in senders]
+        starts = [math.floor(np.clip(start, low, high - 1)) for _, start in transmitters]
         wanted = [[start, start + 1] for start in starts]
-        counts: list[dict[float, Counts]] = [{} for _ in senders]
+        counts: list[dict[float, Counts]] = [{} for _ in transmitters]
         curves = [Curve(known, self.scenario.trial_bits, self.goal.at_ber) for known in counts]
         while jobs := [(index, snr) for index, snrs in enumerate(wanted) for snr in snrs]:
-            points = [Point(transmitter=senders[i][0](snr), snr_db=snr) for i, snr in jobs]
+            points = [Point(transmitter=transmitters[i][0](snr), snr_db=snr) for i, snr in jobs]
             for (index, snr), errors in zip(jobs, self.count(points, stage), strict=True):
                 counts[index][snr] = errors
             for index in {index for index, _ in jobs}:

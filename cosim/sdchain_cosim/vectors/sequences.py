@@ -1,4 +1,4 @@
-"""The sections of the default vectors, and the plays in which the bench sends them."""
+"""The sections of the default vectors, and the sequences in which the bench sends them."""
 
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -18,11 +18,11 @@ MAIN, ZERO_START, ZEROS, COPIES = 0, 1, 2, 12
 _OPENING_BEATS, _RESETS = 512, 16
 
 
-class Play(NamedTuple):
+class BenchSequence(NamedTuple):
     """`beats` beats for one `copy` of the core, after a reset if it `resets`.
 
     They come from the `window` beats at `start` of the files, over and over, and only the first
-    `span` of each group are sent. A `long_stall` begins after that many. With `cut`, the play ends
+    `span` of each group are sent. A `long_stall` begins after that many. With `cut`, the sequence ends
     as soon as they have gone in. With a `false_start`, another reset ends that many clocks before.
     """
 
@@ -49,22 +49,22 @@ def default_sections(library: VectorLibrary) -> dict[str, Words]:
     }
 
 
-def passes(interface: Interface, beats: int) -> list[Play]:
+def passes(interface: Interface, beats: int) -> list[BenchSequence]:
     """The whole of the files, at full rate and then with pauses."""
-    first = Play("pass 1", beats, beats, interface.layout.group_beats)
+    first = BenchSequence("pass 1", beats, beats, interface.layout.group_beats)
     return [
         first,
         first._replace(name="pass 2", resets=not interface.has("in_valid"), pausing=True),
     ]
 
 
-def further_plays(
+def further_sequences(
     library: VectorLibrary, sections: Mapping[str, range], *, power_ups: bool
-) -> Iterator[Play]:
+) -> Iterator[BenchSequence]:
     """Histories, resets and power-ups. `sections` gives the beats of each in the files."""
     interface, layout = library.interface, library.layout
     group, valid = layout.group_beats, interface.has("in_valid")
-    base = Play("history", 0, len(sections[OPENING]), group)
+    base = BenchSequence("history", 0, len(sections[OPENING]), group)
     groups, counted = -(-SHORT.beats // group), -(-SHORT.vectors // layout.interleave)
     if interface.can_end_early:
         span, half = (
@@ -93,7 +93,9 @@ def further_plays(
         yield base._replace(name="resets", beats=library.settling, cut=True, false_start=clocks)
     yield whole._replace(name="resets")
     zeros = sections[ZERO]
-    yield Play("zero start", len(zeros), len(zeros), group, start=zeros.start, copy=ZERO_START)
+    yield BenchSequence(
+        "zero start", len(zeros), len(zeros), group, start=zeros.start, copy=ZERO_START
+    )
     for copy in range(ZEROS, COPIES) if power_ups else ():
         name = ("zeros", "ones", "random")[min(copy - ZEROS, 2)]
         yield whole._replace(

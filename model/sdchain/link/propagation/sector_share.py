@@ -19,7 +19,7 @@ _MOST_PARTS = 32
 
 
 @dataclass(frozen=True)
-class Coverage:
+class SectorShare:
     """Shares of a user's power, on average. `mirrored` is `outside` for the conjugate channels."""
 
     outside: float
@@ -30,9 +30,9 @@ def grid_shape(array: Array) -> tuple[int, ...]:
     return tuple(max(_OVERSAMPLING * count, _LEAST_GRID) for count in array.shape)
 
 
-def measure_coverage(
+def measure_sector_share(
     array: Array, azimuth: Span, elevation: Span, users: Iterator[Complex]
-) -> Coverage:
+) -> SectorShare:
     """From each user's spatial spectrum, which is what this array, with its aperture, sees of it.
 
     A user is given as rows of antennas, such as paths or subcarriers, whose powers add up.
@@ -44,7 +44,7 @@ def measure_coverage(
         power = np.sum(np.abs(scipy.fft.ifftn(some, shape, axes)) ** 2, axis=0)
         spectrum, count = spectrum + power / power.sum(), count + 1
     shares = (spectrum[~_inside(array, azimuth, elevation, sign)].sum() / count for sign in (1, -1))
-    return Coverage(*map(float, shares))
+    return SectorShare(*map(float, shares))
 
 
 def _inside(array: Array, azimuth: Span, elevation: Span, sign: int) -> NDArray[np.bool_]:

@@ -70,7 +70,7 @@ class Comparison(RtlCheckResult):
         return {"passed": self.passed, **asdict(self)}
 
 
-class Tally:
+class StreamChecker:
     """Counts equal samples up to the first `failure`, and keeps the `culprit` group of vectors.
 
     `design` has the taps that are in force, and `stage` names the part of a run that has parts.
@@ -113,7 +113,7 @@ class Tally:
         self.failure = self.failure or Finding(kind=kind, message=self._staged(message))
 
     def facts(self) -> dict[str, Any]:
-        """The fields of a `Comparison` that the tally knows."""
+        """The fields of a `Comparison` that the checker knows."""
         counts = {"samples": self.samples, "fields": self._fields, "failure": self.failure}
         return {"design": self._fingerprint, **counts}
 

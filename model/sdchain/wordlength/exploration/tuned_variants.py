@@ -13,11 +13,11 @@ from sdchain.link.transmitters import SigmaDelta
 from sdchain.records.array import Delay
 from sdchain.records.design import Design
 from sdchain.records.spec import Spec
-from sdchain.tuning.bench import Bench, Runner
 from sdchain.tuning.descent import descend
 from sdchain.tuning.margins import Margins
 from sdchain.tuning.simpler import at_like_overload, simpler_specs, tap_energy
-from sdchain.tuning.tuner import bound_knob, retune, rms_knob, tune
+from sdchain.tuning.trials import TuningTrials
+from sdchain.tuning.tuner import bound_parameter, retune, rms_parameter, tune
 
 from .reference import Reference
 
@@ -26,15 +26,14 @@ _HOPEFUL_DB = 0.6  # the most that retuning is expected to win back
 _WORTHWHILE_DB = 0.02
 
 
-class Drives:
+class TunedVariants:
     """Losses against a tuned reference, on trials that take no part in the choice."""
 
     def __init__(self, reference: Reference) -> None:
-        engine, self._reference = reference.meter.engine, reference
-        self._runner = Runner(engine.workers, engine.progress)
-        self._bench = Bench.of(reference.spec, self._runner, _STAGE)
-        self._own = descend(self._bench, lambda _: SigmaDelta(design=reference.design), {})
-        self._hopeful = reference.meter.goal.max_loss + _HOPEFUL_DB
+        self._reference, self._engine = reference, reference.tracer.engine
+        self._trials = TuningTrials.of(reference.spec, self._engine, _STAGE)
+        self._own = descend(self._trials, lambda _: SigmaDelta(design=reference.design), {})
+        self._hopeful = reference.tracer.goal.max_loss + _HOPEFUL_DB
         self._retuned: dict[Design, tuple[float, float]] = {}
 
     def float_designs(
@@ -44,7 +43,7 @@ class Drives:
         spec = self._reference.spec
         if levels != spec.modulator.levels:
             spec = spec.with_design(rms=None, tap_bound=None, max_taps=None)
-            spec = tune(spec.replace(modulator=spec.modulator.replace(levels=levels)), self._runner)
+            spec = tune(spec.replace(modulator=spec.modulator.replace(levels=levels)), self._engine)
         specs = simpler_specs(spec, orders, counts)
         if not (orders or counts):
             specs = self._promising(specs)
@@ -58,7 +57,7 @@ class Drives:
             start = at_like_overload(taps, design.replace(fixed=None))
             rms, (loss,) = start.drive, self._losses([start])
             if loss <= self._hopeful:
-                found = retune(self._bench, SigmaDelta(design=start), self._own.snr_db)
+                found = retune(self._trials, SigmaDelta(design=start), self._own.snr_db)
                 rms, loss = found.setting["rms"], self._loss(found.margins)
             self._retuned[taps] = rms, loss
         rms, loss = self._retuned[taps]
@@ -79,22 +78,24 @@ class Drives:
 
     def _tuned(self, spec: Spec) -> Spec:
         start = solve_design(spec, quickly=True)
-        knobs = {
-            "rms": rms_knob(start.levels, start.drive),
-            "tap_bound": bound_knob(start.levels, math.sqrt(tap_energy(start))),
+        parameters = {
+            "rms": rms_parameter(start.levels, start.drive),
+            "tap_bound": bound_parameter(start.levels, math.sqrt(tap_energy(start))),
         }
 
         def build(setting: dict[str, float]) -> SigmaDelta:
             return SigmaDelta(design=solve_design(spec.with_design(**setting), quickly=True))
 
-        return spec.with_design(**descend(self._bench, build, knobs, self._own.snr_db).setting)
+        return spec.with_design(
+            **descend(self._trials, build, parameters, self._own.snr_db).setting
+        )
 
     def _losses(self, designs: list[Design]) -> list[float]:
         transmitters = [SigmaDelta(design=design) for design in designs]
-        return list(map(self._loss, self._bench.measure(transmitters, self._own.snr_db)))
+        return list(map(self._loss, self._trials.measure(transmitters, self._own.snr_db)))
 
     def _loss(self, margins: Margins) -> float:
-        at_ber = self._reference.meter.goal.at_ber
+        at_ber = self._reference.tracer.goal.at_ber
         needed, own = (replace(m, at_ber=at_ber) for m in (margins, self._own.margins))
         return needed.needed_db - own.working_db
 

@@ -7,7 +7,7 @@ from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import InstanceOf, PlainSerializer
+from pydantic import InstanceOf, PlainSerializer, SerializeAsAny
 
 from sdchain.records.array import Array
 from sdchain.records.radio import ImpairmentsSpec, MultipathSpec, OfdmSpec, check_trial_size
@@ -15,7 +15,10 @@ from sdchain.records.schema import Model
 from sdchain.records.spec import USER_SEPARATION, Spec, User
 
 from .propagation.table import ChannelTable, load_table
-from .qam import Qam
+from .stages.dac import Dac, MismatchedDac
+from .stages.precoder import Precoder, ZeroForcing
+from .stages.symbols import Qam
+from .waveform import Waveform, waveform_of
 
 _Table = Annotated[InstanceOf[ChannelTable], PlainSerializer(lambda table: table.digest)]
 
@@ -24,7 +27,7 @@ _LONGEST_DELAY = 10  # delay spreads
 
 
 class Draw(IntEnum):
-    """What has random numbers of its own, so that adding it to a link changes no other draw."""
+    """Separate streams of random numbers, so that adding one effect changes no other draw."""
 
     PATHS = 1
     ESTIMATE = 2
@@ -33,10 +36,10 @@ class Draw(IntEnum):
     WATCHED = 5
 
 
-class Scenario(Model):
+class LinkScenario(Model):
     """Everything that a trial's draws depend on. Users are drawn unless `listed` has some.
 
-    With `picks`, the engine runs those trials in place of 0, 1, 2, ...
+    With `picks`, the engine runs those trials in place of 0, 1, 2, ... A `dac` of None is ideal.
     """
 
     array: Array
@@ -54,6 +57,8 @@ class Scenario(Model):
     estimate_error_db: float | None = None
     ofdm: OfdmSpec | None = None
     impairments: ImpairmentsSpec = ImpairmentsSpec()
+    precoder: SerializeAsAny[Precoder] = ZeroForcing()
+    dac: SerializeAsAny[Dac] | None = None
 
     @classmethod
     def of(cls, spec: Spec) -> Self:
@@ -62,6 +67,8 @@ class Scenario(Model):
         users = link.users or len(listed)
         if table:
             check_trial_size(spec.array, users, link.block, link.ofdm, groups=table.groups)
+        impairments = spec.impairments or ImpairmentsSpec()
+        level_error = impairments.level_error
         return cls(
             array=spec.array,
             azimuth=target.azimuth or (0, 0),
@@ -76,8 +83,13 @@ class Scenario(Model):
             multipath=link.multipath,
             estimate_error_db=link.estimate_error_db,
             ofdm=link.ofdm,
-            impairments=spec.impairments or ImpairmentsSpec(),
+            impairments=impairments,
+            dac=MismatchedDac(level_error=level_error) if level_error else None,
         )
+
+    @property
+    def waveform(self) -> Waveform:
+        return waveform_of(self.ofdm)
 
     @property
     def symbols(self) -> int:
@@ -109,7 +121,7 @@ class Scenario(Model):
         return self.replace(table=self.table.excerpt(r for n in trials for r in self.rows(n)))
 
     def shortened(self, samples: int) -> Self:
-        """A like scenario whose trials take about this many time samples, if ours take more.
+        """A similar scenario whose trials take about this many time samples, if ours take more.
 
         OFDM gets a shorter FFT, with the same sample rate and share of used subcarriers, unless
         delays may outlast the prefix: the harm of that depends on the FFT's size.

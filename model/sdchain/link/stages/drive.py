@@ -1,0 +1,43 @@
+"""The drive: how strongly each user is served, and the level at which the modulator is fed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sdchain.filters.noise import background_power
+from sdchain.link.propagation.channels import Reals
+from sdchain.link.trial import Trial
+from sdchain.records.design import Design
+from sdchain.records.spec import NoiseModel
+
+from .precoder import PrecodedBlock, lower_peaks
+
+
+class DrivenBlock(NamedTuple):
+    """The modulator's input is `scale` times `block`, which was precoded with `weights`."""
+
+    weights: Reals
+    block: PrecodedBlock
+    scale: float
+
+
+def user_weights(trial: Trial, design: Design, snr_db: float, model: NoiseModel) -> Reals:
+    """The paper's weights D, which give every user the same ratio of signal to expected noise.
+
+    `model` is the noise model of a safe design. A tuned design always uses `finite`.
+    """
+    shaped = trial.channel.shaped_noise(design, "finite" if design.tuned else model)
+    weights = np.sqrt(shaped + background_power(design.levels, snr_db))
+    if design.weights:
+        weights = weights * trial.beam_power**-design.weights.tilt
+    return weights
+
+
+def drive(trial: Trial, design: Design, weights: Reals | None = None) -> DrivenBlock:
+    """Precode the trial's symbols, and scale them to the design's `rms` or peak `amplitude`."""
+    weights = np.ones((1, 1)) if weights is None else weights
+    block = trial.precode(weights)
+    if design.peaks:
+        block = lower_peaks(block, trial.channel.flat_estimate("design.peak_passes:"), design.peaks)
+    level = block.rms() if design.tuned else block.peak()
+    return DrivenBlock(weights, block, design.drive / level)
