@@ -58,7 +58,7 @@ def our_ports(core: Core) -> list[Port]:
 
 def bus_positions() -> dict[str, int]:
     """Where each signal of the register bus starts in the harness's two words, and their widths."""
-    positions = {}
+    positions: dict[str, int] = {}
     for width, signals in (("BUS_DRIVE_BITS", BUS_INPUTS), ("BUS_SEEN_BITS", BUS_OUTPUTS)):
         starts = accumulate(signals.values(), initial=0)
         positions |= dict(zip([*map(str.upper, signals), width], starts, strict=True))

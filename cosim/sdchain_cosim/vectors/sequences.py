@@ -22,8 +22,9 @@ class BenchSequence(NamedTuple):
     """`beats` beats for one `copy` of the core, after a reset if it `resets`.
 
     They come from the `window` beats at `start` of the files, over and over, and only the first
-    `span` of each group are sent. A `long_stall` begins after that many. With `cut`, the sequence ends
-    as soon as they have gone in. With a `false_start`, another reset ends that many clocks before.
+    `span` of each group are sent. A `long_stall` begins after that many. With `cut`, the sequence
+    ends as soon as they have gone in. With a `false_start`, another reset ends that many clocks
+    before this one.
     """
 
     name: str

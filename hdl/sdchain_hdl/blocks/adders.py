@@ -86,9 +86,9 @@ def _plus_constant(a: Value, b: Value, gap: int) -> Value:
 def _formula(weights: Mapping[str, int]) -> str:
     text = ""
     for name, weight in sorted(weights.items(), key=lambda item: item[0] == _ONE):
-        factors = ([str(abs(weight))] if abs(weight) != 1 or name == _ONE else []) + (
-            [name] if name != _ONE else []
-        )
+        factors = [] if name == _ONE else [name]
+        if abs(weight) != 1 or not factors:
+            factors.insert(0, str(abs(weight)))
         text += f" {'-' if weight < 0 else '+'} {' * '.join(factors)}"
     return text[3:] if text.startswith(" +") else f"-{text[3:]}"
 

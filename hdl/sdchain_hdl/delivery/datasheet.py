@@ -27,10 +27,8 @@ def describe_beat(core: Core) -> str:
 
 
 def describe_core(core: Core) -> str:
-    kinds = (["programmable"] if core.programmable else []) + (
-        ["free-running"] if core.free_running else []
-    )
-    return " ".join([*kinds, core.arch, "core"])
+    options = {"programmable": core.programmable, "free-running": core.free_running}
+    return " ".join([*(name for name, chosen in options.items() if chosen), core.arch, "core"])
 
 
 def _reset(core: Core) -> str:

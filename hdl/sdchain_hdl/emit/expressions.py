@@ -73,7 +73,7 @@ class Expressions:
             return []
         if (constant := _constant(value)) is not None:
             text = literal(constant >> low, bits)
-            return [_Text(text, ("-" if text.startswith("-") else ""))]
+            return [_Text(text, "-" if text.startswith("-") else "")]
         if isinstance(value, SwitchValue):
             return [self._choice(value, low, bits)]
         if operator in ("&", "|", "^") or (operator in ("+", "-") and not low):

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdchain.link.stages.channel import draw_gains
 from sdchain.link.stages.dac import MismatchedDac
 from sdchain.link.waveform import Complex
 from sdchain.records.radio import LEVEL_STEP, NEPERS_PER_DB, ImpairmentsSpec
@@ -73,6 +72,8 @@ class Floors:
 
     def error(self, x: Complex, output: Complex) -> Complex:
         """What is sent beside the signal, when each row of antennas leaves another array."""
+        from sdchain.link.stages.channel import draw_gains
+
         rng, error = np.random.default_rng(0), output - x
         dac = MismatchedDac(level_error=self.spec.level_error)
         for row, wanted in zip(error, x, strict=True):

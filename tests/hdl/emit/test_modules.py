@@ -7,7 +7,7 @@ from amaranth.hdl import ClockDomain, Signal
 from hdl_support import edited
 from sdchain import ToolError
 from sdchain_hdl import Core
-from sdchain_hdl.emit.verilog import Library
+from sdchain_hdl.emit.verilog import ModuleLibrary
 from sdchain_hdl.toolchain import workspace
 from support import make_design
 
@@ -29,7 +29,7 @@ def amaranths(module, core):
 
 
 def prove_equal(core):
-    library = Library(core)
+    library = ModuleLibrary(core)
     modules = [amaranths(module, core) for module in (library.top, *library.parts.values())]
     script = []
     for side, reading in ("gold", "read_rtlil gold.il"), ("gate", "read_verilog gate.v"):

@@ -10,7 +10,7 @@ import pytest
 from explore_support import AT_BER, link_text
 from sdchain import ToolError, load_design, save_design
 from sdchain.quantize.cost import hardware_cost
-from sdchain_tools.wordlength import outcome
+from sdchain_tools.wordlength import explore as explore_run
 from sdchain_tools.wordlength.hardware import FrontSynthesis
 from support import make_design
 
@@ -54,7 +54,7 @@ def test_explore_writes_a_design_a_table_and_a_report(cli):
 
 def test_a_core_that_fails_cosimulation_is_not_recommended(cli, monkeypatch):
     write_spec()
-    monkeypatch.setattr(outcome, "cosimulate", lambda *_, **__: SimpleNamespace(passed=False))
+    monkeypatch.setattr(explore_run, "cosimulate", lambda *_, **__: SimpleNamespace(passed=False))
     run = cli(*EXPLORE, *ONE)
     assert (run.status, Path("out/design.json").exists()) == (1, False)
     assert "failed co-simulation" in run.stdout
@@ -65,7 +65,7 @@ def test_a_broken_simulator_is_status_3(cli, monkeypatch):
         raise ToolError("no simulator")
 
     write_spec()
-    monkeypatch.setattr(outcome, "cosimulate", missing)
+    monkeypatch.setattr(explore_run, "cosimulate", missing)
     run = cli(*EXPLORE, *ONE)
     assert (run.status, Path("out/design.json").exists()) == (3, False)
     assert "--no-cosim" in run.stderr

@@ -9,7 +9,7 @@ from .terminal import print_json, stdout, warn
 
 if TYPE_CHECKING:
     from sdchain_cosim import Verdict
-    from sdchain_cosim.diagnosis.tally import Comparison
+    from sdchain_cosim.diagnosis.stream_checker import Comparison
 
 
 def print_verdict(verdict: "Verdict | Comparison") -> None:

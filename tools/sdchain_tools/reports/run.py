@@ -39,13 +39,13 @@ _SCHEME_NOTES = {
 
 
 def _headline(design: Design, ber: BerResult | None) -> Facts:
-    """The few facts that a reader looks for first: what is built, what it costs, how well it does."""
+    """The few facts that a reader looks for first: what is built, its cost and how it does."""
     fixed, figures = design.require_fixed(), design.figures and design.figures.link
     fractions = f"{fixed.data_frac}/{fixed.coef_frac}/{fixed.error_frac}"
     facts = [
         (
             "Modulator",
-            f"{counted(len(fixed.taps), 'tap')}, with {fractions} fraction bits in the input, taps and residue",
+            f"{counted(len(fixed.taps), 'tap')}, fraction bits {fractions}",
         ),
         ("Hardware", f"about {hardware_cost(design).total:,} register and adder bits"),
     ]

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from sdchain.filters.noise import decibels
+from sdchain.system.text import counted
 from sdchain.tuning import drive_rows
 from sdchain.wordlength.budget import NoiseBudget
 from sdchain.wordlength.exploration.results import Exploration
@@ -73,7 +74,7 @@ def exploration_facts(exploration: Exploration) -> Facts:
         designed = f"{target.method!r} {aim}"
         if target.tuned:
             taps = len(reference.taps)
-            designed += f", {taps} tap{'s' if taps != 1 else ''} at rms {reference.rms:g}"
+            designed += f", {counted(taps, 'tap')} at rms {reference.rms:g}"
         counts = (
             f"{len(exploration.candidates):,}, of which {len(exploration.simulated):,} simulated"
         )

@@ -17,6 +17,7 @@ from sdchain.records.schema import Int, Model, Several, between
 from sdchain.records.spec import FixedSpec, FixMethod
 from sdchain.system.errors import InputError
 from sdchain.system.limits import MAX_ORDER, MAX_TAPS
+from sdchain.system.text import counted
 from sdchain.wordlength.loss.statistic import Curve, Goal, Loss
 
 FRACS = ("data_frac", "coef_frac", "error_frac")
@@ -146,7 +147,7 @@ class Candidate:
         text = f"{words.data_frac}/{words.coef_frac}/{words.error_frac}, {words.rounding}, {taps}"
         if self.design.tuned:
             count = len(self.design.require_fixed().taps)
-            text += f", {count} tap{'s' if count != 1 else ''}, rms {self.design.rms:g}"
+            text += f", {counted(count, 'tap')}, rms {self.design.rms:g}"
         return text
 
 

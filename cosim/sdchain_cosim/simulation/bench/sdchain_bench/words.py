@@ -8,7 +8,7 @@ DRIVE_FLAGS = "reset", "in_valid", "out_ready", "disable", "in_last", "in_first"
 """The low bits of `drive`, from bit 0. The input data lies above them."""
 
 SEEN_FLAGS = "out_last", "out_first", "out_valid", "in_ready"
-"""The high bits of `seen`. Below them are the output data and then an overload bit for each lane."""
+"""The high bits of `seen`. Below them are the output data and then each lane's overload bit."""
 
 DRIVE_DATA = len(DRIVE_FLAGS)
 
