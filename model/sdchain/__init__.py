@@ -3,12 +3,13 @@
 The names in `__all__` are the public interface; the submodules are not.
 """
 
-from .ber.simulate import check_evm, simulate_ber
+from .ber.simulate import check_evm, sign_off, simulate_ber
 from .designing import design_modulator, fix_design
 from .filters.noise import rnsr_db
 from .io.signals.modulate import modulate_file
 from .io.signals.reader import Reading, open_signal, read_signal
 from .io.taps.importer import import_taps
+from .modulator.front import front_end, front_end_float
 from .modulator.models import Modulated, modulate_fixed, modulate_float
 from .modulator.reference import trace
 from .modulator.words import to_words
@@ -33,6 +34,8 @@ __all__ = [
     "design_modulator",
     "explore_word_lengths",
     "fix_design",
+    "front_end",
+    "front_end_float",
     "hardware_cost",
     "import_taps",
     "load_design",
@@ -45,6 +48,7 @@ __all__ = [
     "read_signal",
     "rnsr_db",
     "save_design",
+    "sign_off",
     "simulate_ber",
     "to_words",
     "trace",

@@ -1,5 +1,7 @@
 """From a spec to a design, and on to its fixed-point form, at either drive."""
 
+from typing import TYPE_CHECKING
+
 from sdchain.filters.designer import require_users, solve_design
 from sdchain.link.propagation.site import aim_at_file
 from sdchain.quantize.fixing import apply_words, with_sector
@@ -9,13 +11,17 @@ from sdchain.records.spec import FixedSpec, FixMethod, Spec
 from sdchain.system.errors import InputError
 from sdchain.system.progress import Progress, no_progress
 
+if TYPE_CHECKING:
+    from sdchain.link.engine import Engine
+
 
 def design_modulator(spec: Spec, *, progress: Progress = no_progress) -> Design:
     """The floating-point design that the spec asks for; `fix_design` adds the fixed-point form.
 
     A closed form that needs more levels than the spec gives is refused with the number it needs.
     A tuned drive is found by simulating the spec's `[link]`, and the design's `figures` then say
-    what it does on other trials.
+    what it does on other trials. With an `[envelope]`, the drive, the taps and the dither are
+    chosen to keep it, and `figures.envelope.held` says whether they do.
     """
     return build_design(spec, None, progress=progress)
 
@@ -71,19 +77,26 @@ def build_design(
 ) -> Design:
     """`design_modulator` and then, if there are `words`, `fix_design`."""
     spec = aim_at_file(spec)
-    if not spec.design.tuned:
+    if not (spec.design.tuned or _chooses_in_corners(spec)):
         design = solve_design(spec)
         return apply_words(design, words) if words else design
     from sdchain.link.engine import Engine
-    from sdchain.tuning.figures import add_figures
-    from sdchain.tuning.fixing import fix_tuned
+    from sdchain.tuning.envelope import tap_variants
     from sdchain.tuning.tuner import tune
 
     require_users(spec)
     engine = Engine(workers=workers, progress=progress)
-    design = solve_design(tune(spec.for_listed_users(), engine)).replace(spec=spec)
-    design = fix_tuned(design, words, None, engine) if words else design
-    return add_figures(design, engine) if with_figures else design
+    tuned = tune(spec.for_listed_users(), engine)
+    variants = (
+        tap_variants(tuned, spec) if spec.envelope and spec.design.tuned else [solve_design(tuned)]
+    )
+    variants = [variant.replace(spec=spec) for variant in variants]
+    return _finish(variants, words, None, engine, with_figures=with_figures)
+
+
+def _chooses_in_corners(spec: Spec) -> bool:
+    """Whether the spec leaves the dither open, and has a link on which to choose it."""
+    return bool(spec.link and spec.front and None in (spec.front.dither, spec.front.dither_bits))
 
 
 def _fixed(design: Design, words: FixedSpec, sector: Spec | None, progress: Progress) -> Design:
@@ -92,8 +105,38 @@ def _fixed(design: Design, words: FixedSpec, sector: Spec | None, progress: Prog
     if not design.tuned:
         return apply_words(design, words, sector)
     from sdchain.link.engine import Engine
-    from sdchain.tuning.figures import add_figures
-    from sdchain.tuning.fixing import fix_tuned
 
-    engine = Engine(progress=progress)
-    return add_figures(fix_tuned(design, words, sector, engine), engine)
+    return _finish([design], words, sector, Engine(progress=progress))
+
+
+def _finish(
+    variants: list[Design],
+    words: FixedSpec | None,
+    sector: Spec | None,
+    engine: "Engine",
+    *,
+    with_figures: bool = True,
+) -> Design:
+    """Give the float `variants` their words, and choose one with its drive and dither."""
+    from sdchain.tuning.envelope import choose_dither, choose_under_envelope
+    from sdchain.tuning.figures import add_figures, link_spec
+    from sdchain.tuning.fixing import fix_tuned, promising_variants
+
+    design, signed = variants[0], None
+    spec = None if sector else link_spec(design)
+    if spec and spec.envelope:
+        if words and words.method == "search" and design.tuned and spec.design.rms is None:
+            variants = promising_variants(variants, words, spec, engine)
+        elif words:
+            variants = [apply_words(variant, words) for variant in variants]
+        design, signed = choose_under_envelope(spec, variants, engine)
+    else:
+        if spec and _chooses_in_corners(spec):
+            design = choose_dither(spec, design, engine)
+        if words:
+            design = (
+                fix_tuned(design, words, sector, engine)
+                if design.tuned
+                else apply_words(design, words)
+            )
+    return add_figures(design, engine, signed) if with_figures and design.tuned else design

@@ -53,12 +53,15 @@ class _Broken(Exception):
 
 
 class _RtlLoop:
-    """The link's `Loop`. Its codes are the core's, whether or not they are right."""
+    """The link's `TileLoop`. Its codes are the core's, whether or not they are right."""
 
     dtype: type = np.int64
 
     def __init__(self, simulation: Simulation, checker: StreamChecker) -> None:
         self._simulation, self._checker = simulation, checker
+
+    def seek(self, vector: int) -> None:
+        """RTL cannot jump, so its dither runs on from one trial to the next."""
 
     def run(self, tile: NDArray[Any], codes: NDArray[np.int16]) -> None:
         target = self._simulation.target

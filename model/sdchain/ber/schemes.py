@@ -1,5 +1,7 @@
 """From a spec's list of schemes to the engine's points, and from their counts to curves."""
 
+from collections.abc import Sequence
+
 from sdchain.designing import build_design
 from sdchain.link.baselines import Baseline, Direct, RangeLimit, Unquantized, WeightedDirect
 from sdchain.link.engine import Engine, Point, StopRule
@@ -68,6 +70,7 @@ def plan_points(
     curves: dict[str, list[Point]] = {}
     for scheme in schemes:
         for snr_db in link.snr_db:
+            transmitters: Sequence[Transmitter]
             if design is not None and scheme == method:
                 transmitters = design_transmitters(design, design.spec or spec)
             else:
@@ -81,6 +84,9 @@ def plan_points(
 def scheme_spec(spec: Spec, name: SchemeName) -> Spec:
     """The spec whose own method and drive are those of a scheme with a modulator."""
     method, drive = SCHEMES[name]
+    if name != spec.design.method:
+        # The front end and the envelope belong to the spec's own design.
+        spec = spec.replace(front=None, envelope=None)
     if drive == "safe":
         return spec.with_safe_drive(method=method)
     if drive == "paper":
@@ -92,12 +98,18 @@ def scheme_spec(spec: Spec, name: SchemeName) -> Spec:
     return spec.with_design(method=method)
 
 
-def _transmitters(spec: Spec, name: SchemeName, snr_db: float, engine: Engine) -> list[Transmitter]:
+def _transmitters(
+    spec: Spec, name: SchemeName, snr_db: float, engine: Engine
+) -> Sequence[Transmitter]:
     if baseline := _BASELINES.get(name):
         if SCHEMES[name].drive == "tuned":
             return [tune_baseline(spec, name, baseline, engine)]
         return [baseline(levels=spec.modulator.levels)]
     spec = scheme_spec(spec, name)
+    if spec.front or spec.envelope:
+        # These are chosen on the link as it stands, so one design serves every SNR.
+        design = _designed(spec.for_listed_users(), engine)
+        return design_transmitters(design, spec)
     if spec.design.tuned:
         spec = spec.replace(link=spec.require_link().replace(snr_db=0, schemes=None))
     else:

@@ -1,11 +1,21 @@
-"""The BER of a spec's schemes, and the gate on a design's EVM."""
+"""The BER of a spec's schemes, the gate on a design's EVM, and its sign-off at every load."""
 
-from sdchain.link.quality import EvmCheck, check_max_evm
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from sdchain.link.quality import EVM_LIMITS, EvmCheck, check_max_evm
 from sdchain.link.results import BerResult
 from sdchain.records.design import Design
+from sdchain.records.envelope import EnvelopeSpec
 from sdchain.records.spec import Spec
+from sdchain.system.errors import InputError
 from sdchain.system.files import StrPath
 from sdchain.system.progress import Progress, no_progress
+
+if TYPE_CHECKING:
+    from sdchain.envelope.result import SignOff
+
+_MOST_CORNER_TRIALS = 100_000
 
 
 def simulate_ber(
@@ -62,3 +72,51 @@ def check_evm(
     )
     curve = zip(link.snr_db, measured, strict=True)
     return EvmCheck.of((point.quality(scheme, snr_db) for snr_db, point in curve), max_evm)
+
+
+def sign_off(
+    spec: Spec,
+    *,
+    design: Design | None = None,
+    max_evm: float | None = None,
+    trials: int | None = None,
+    checkpoint: StrPath | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = no_progress,
+) -> "SignOff":
+    """Judge the EVM of `design`, or of the spec's own, in every corner of the spec's `[envelope]`.
+
+    The gain is set once, at full load. Without an envelope the default corners are used. The limit
+    is `max_evm`, or the envelope's, or else 3GPP's for the link's QAM. `trials` is the number for
+    each direction of one user; a corner with more users has six times as many. The other arguments
+    are those of `simulate_ber`.
+    """
+    from sdchain.designing import build_design
+    from sdchain.envelope.measure import DEFAULT_TRIALS, LEAST_TRIALS, CornerTrials
+    from sdchain.envelope.result import judge_corners
+    from sdchain.link.engine import Engine
+    from sdchain.link.signal import require_match
+
+    link = spec.require_link()
+    if max_evm is None:
+        max_evm = spec.envelope.max_evm if spec.envelope else EVM_LIMITS[link.qam]
+    EnvelopeSpec.parse({"max_evm": max_evm})
+    if trials is not None and not LEAST_TRIALS <= trials <= _MOST_CORNER_TRIALS:
+        raise InputError(
+            f"trials: must be from {LEAST_TRIALS} to {_MOST_CORNER_TRIALS:,}, not {trials}"
+        )
+    spec = spec.for_listed_users()
+    if spec.design.designs_each_trial and not link.channels:
+        raise InputError(
+            f"design.method: {spec.design.method!r} gives new taps for each draw of users, so "
+            "there is no one design to sign off; list the users in design.users"
+        )
+    if design is None:
+        design = build_design(
+            spec, spec.fixed, with_figures=False, workers=workers, progress=progress
+        )
+    require_match(spec, design)
+    engine = Engine(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
+    corners = replace(CornerTrials.of(spec, engine), trials=trials or DEFAULT_TRIALS)
+    return judge_corners(corners, design, max_evm)

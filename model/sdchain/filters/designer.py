@@ -69,6 +69,7 @@ def assemble(
         weights=weights,
         peaks=peaks,
         taps=tuple(taps),
+        front=spec.front.with_defaults(levels) if spec.front else None,
         spec=spec,
         versions=versions,
     )

@@ -6,11 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from sdchain.modulator.compiled.loops import FixedLoop
 from sdchain.modulator.compiled.simd import LANES
 from sdchain.records.design import Design
 
-from .stages.modulator import Clipper, FloatModulator, LoopFactory
+from .stages.modulator import Clipper, FloatModulator, LoopFactory, ModelLoop
 from .stages.precoder import PrecodedBlock, Tile
 from .stages.receiver import Receiver, Reception
 from .transmitters import SigmaDelta, Transmitter
@@ -44,14 +43,14 @@ class Baseline(Transmitter):
 class WeightedDirect(Baseline):
     """Each antenna is quantized by itself, and the users have the weights of a modulator."""
 
-    def send(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory = FixedLoop) -> Reception:
+    def send(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory = ModelLoop) -> Reception:
         return SigmaDelta(design=self._plain_quantizer(trial)).send(trial, snr_db)
 
 
 class _Unweighted(Baseline):
     """Without weights nothing depends on the SNR, so one pass over a trial serves every SNR."""
 
-    def send(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory = FixedLoop) -> Reception:
+    def send(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory = ModelLoop) -> Reception:
         return trial.cached(self, lambda: self._send(trial, trial.precode()))
 
     @abstractmethod

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pydantic import SerializeAsAny
 
 from sdchain.filters.noise import background_power
-from sdchain.modulator.compiled.loops import FixedLoop, new_tile
+from sdchain.modulator.compiled.loops import new_tile
 from sdchain.records.schema import Model
 from sdchain.records.spec import LinkSpec
 from sdchain.system.files import StrPath
@@ -25,7 +25,7 @@ from .cluster import cluster_workers
 from .quality import QualityPoint
 from .scenario import LinkScenario
 from .scores import SCORE, Scores, score
-from .stages.modulator import LoopFactory
+from .stages.modulator import LoopFactory, ModelLoop
 from .stages.receiver import Reception
 from .statistics import ber_interval
 from .transmitters import Transmitter
@@ -153,7 +153,7 @@ def score_trials(
     points: Sequence[Point],
     trials: Sequence[int],
     tally: type[Tally] = ScoreTally,
-    fixed_loop: LoopFactory = FixedLoop,
+    fixed_loop: LoopFactory = ModelLoop,
 ) -> Scores:
     """The scores that `tally` defines, in the shape (points, trials). This is one worker's task."""
     scores = np.empty((len(points), len(trials)), dtype=tally.DTYPE)
@@ -171,7 +171,7 @@ def count_errors(
     scenario: LinkScenario,
     points: Sequence[Point],
     trials: range,
-    fixed_loop: LoopFactory = FixedLoop,
+    fixed_loop: LoopFactory = ModelLoop,
 ) -> Counts:
     """Bit errors in the shape (points, trials), counted on this thread."""
     return score_trials(scenario, points, trials, ScoreTally, fixed_loop)["errors"]

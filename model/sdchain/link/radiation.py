@@ -89,7 +89,7 @@ def measure_pattern(scenario: LinkScenario, transmitter: SigmaDelta, snr_db: flo
     for piece in np.array_split(azimuth, min(pieces, len(azimuth))):
         steering = array.response(array.frequencies(piece, elevation))
         receiver = Receiver(trial, transmitter.dac_levels, trial.channel.toward(steering))
-        received = transmitter.modulator().send(block, scale, receiver)
+        received = transmitter.modulator(trial).send(block, scale, receiver)
         wanted = block.toward(steering).reshape(received.bins.shape)
         x, y = (
             trial.waveform.subcarriers(bins).reshape(len(piece), -1)

@@ -40,6 +40,8 @@ class LinkScenario(Model):
     """Everything that a trial's draws depend on. Users are drawn unless `listed` has some.
 
     With `picks`, the engine runs those trials in place of 0, 1, 2, ... A `dac` of None is ideal.
+    With a `sweep`, the trials take its users in turn, one each. `allocated` is the number of
+    subcarriers that carry data, if not all do.
     """
 
     array: Array
@@ -47,6 +49,8 @@ class LinkScenario(Model):
     elevation: tuple[float, float]
     gain: tuple[float, float]
     listed: tuple[User, ...] = ()
+    sweep: tuple[User, ...] = ()
+    allocated: int | None = None
     users: int
     qam: int
     block: int
@@ -89,18 +93,19 @@ class LinkScenario(Model):
 
     @property
     def waveform(self) -> Waveform:
-        return waveform_of(self.ofdm)
+        return waveform_of(self.ofdm, self.allocated)
 
     @property
     def symbols(self) -> int:
         """The QAM symbols for each user in a trial: the block, in whole OFDM symbols."""
-        return self.ofdm.symbols(self.block) * self.ofdm.subcarriers if self.ofdm else self.block
+        used = len(self.waveform.used)
+        return math.ceil(self.block / used) * used
 
     @property
     def vectors(self) -> int:
         """The sample times of a trial, cyclic prefixes included."""
-        ofdm = self.ofdm
-        return ofdm.symbols(self.block) * (ofdm.fft + ofdm.cyclic_prefix) if ofdm else self.block
+        waveform = self.waveform
+        return self.symbols // len(waveform.used) * (waveform.size + waveform.prefix)
 
     @property
     def trial_bits(self) -> int:
@@ -137,14 +142,14 @@ class LinkScenario(Model):
         block = max(samples // ofdm.fft, 1) * ofdm.subcarriers
         return self.replace(ofdm=ofdm, block=min(self.block, block))
 
-    def draw_users(self, rng: np.random.Generator) -> NDArray[np.float64]:
+    def draw_users(self, rng: np.random.Generator, trial: int = 0) -> NDArray[np.float64]:
         """Rows of azimuth, elevation and |α|, with a column for each user.
 
         Azimuths are drawn from a sector shortened by the gaps, sorted, and the gaps put back, which
         is uniform over the arrangements that keep users apart. 1/|α|, a distance, is uniform.
         """
-        if self.listed:
-            return np.array([(user.azimuth, user.elevation, user.gain) for user in self.listed]).T
+        if listed := [self.sweep[trial % len(self.sweep)]] if self.sweep else self.listed:
+            return np.array([(user.azimuth, user.elevation, user.gain) for user in listed]).T
         gaps = USER_SEPARATION * np.arange(self.users)
         low, high = self.azimuth
         azimuth = np.sort(rng.uniform(low, max(low, high - gaps[-1]), self.users)) + gaps

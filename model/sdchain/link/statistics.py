@@ -1,5 +1,7 @@
 """Confidence intervals for a BER and an EVM whose errors cluster by trial."""
 
+import math
+
 import numpy as np
 import scipy
 from numpy.typing import NDArray
@@ -40,6 +42,18 @@ def mean_interval(powers: NDArray[np.floating]) -> tuple[float, float]:
         return mean, mean
     low, high = _gamma_interval(mean * len(values), _dispersion(values), values.max() - mean)
     return min(low / len(values), mean), high / len(values)
+
+
+def percentile_interval(values: NDArray[np.floating], percent: float) -> tuple[float, float, float]:
+    """A percentile of independent values, and a 95% interval that assumes no distribution.
+
+    The ends are order statistics. One that would lie beyond the values is 0 or infinite.
+    """
+    ordered = np.concatenate([[0], np.sort(values), [np.inf]])
+    below = scipy.special.bdtr(np.arange(len(values) + 1), len(values), percent / 100)
+    low, high = np.searchsorted(below, [_TAIL, 1 - _TAIL])
+    middle = math.ceil(len(values) * percent / 100)
+    return float(ordered[middle]), float(ordered[low]), float(ordered[high + 1])
 
 
 def ber_interval(

@@ -8,14 +8,20 @@ import numpy as np
 from sdchain.filters.channels import ChannelTarget
 from sdchain.filters.designer import solve_design
 from sdchain.filters.noise import background_power
-from sdchain.modulator.compiled.loops import FixedLoop
 from sdchain.quantize.fixing import apply_words
 from sdchain.records.design import Design
 from sdchain.records.schema import Stage
 from sdchain.records.spec import NoiseModel, Spec, User
 
 from .stages.drive import DrivenBlock, drive, user_weights
-from .stages.modulator import FixedModulator, FloatModulator, LoopFactory, Modulator
+from .stages.modulator import (
+    FixedModulator,
+    FloatModulator,
+    LoopFactory,
+    ModelLoop,
+    Modulator,
+    SaturatingFloatModulator,
+)
 from .stages.receiver import Receiver, Reception
 from .trial import Trial
 from .waveform import Complex
@@ -34,21 +40,26 @@ class Transmitter(Stage):
         """The `rms` of a tuned drive, or None where the block's peak sets the scale."""
 
     @abstractmethod
-    def send(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory = FixedLoop) -> Reception:
+    def send(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory = ModelLoop) -> Reception:
         """The trial's symbols as they arrive. The SNR affects only the weights and the taps."""
 
-    def transmit(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory = FixedLoop) -> Complex:
+    def transmit(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory = ModelLoop) -> Complex:
         """What the users receive, with the noise, divided by the gain that each expects."""
         clean, gain, _ = self.send(trial, snr_db, fixed_loop)
         return (clean + trial.noise * np.sqrt(background_power(self.dac_levels, snr_db))) / gain
 
 
 class SigmaDelta(Transmitter):
-    """One design for every trial, in floating point or, if `fixed`, bit for bit."""
+    """One design for every trial, in floating point or, if `fixed`, bit for bit.
+
+    With an `rms`, the gain is fixed so that the loop's input has that rms on average. This stands
+    for a radio below its full load; otherwise each block is scaled to the design's own drive.
+    """
 
     design: Design
     fixed: bool = False
     noise_model: NoiseModel = "asymptotic"
+    rms: float | None = None
 
     @property
     def dac_levels(self) -> int:
@@ -58,19 +69,23 @@ class SigmaDelta(Transmitter):
     def drive_rms(self) -> float | None:
         return self.design.rms
 
-    def send(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory = FixedLoop) -> Reception:
+    def send(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory = ModelLoop) -> Reception:
         weights, block, scale = self.drive(trial, snr_db)
         expected = self.design.weights.expected_gain if self.design.weights else 1
-        received = self.modulator(fixed_loop).send(block, scale, Receiver(trial, self.dac_levels))
-        return Reception.of(trial, received, expected * scale * weights)
+        modulator = self.modulator(trial, fixed_loop)
+        received = modulator.send(block, scale, Receiver(trial, self.dac_levels))
+        return Reception.of(trial, received, modulator.gain * expected * scale * weights)
 
     def drive(self, trial: Trial, snr_db: float) -> DrivenBlock:
         design = _quantized(self.design) if self.fixed else self.design
-        return drive(trial, design, user_weights(trial, design, snr_db, self.noise_model))
+        return drive(trial, design, user_weights(trial, design, snr_db, self.noise_model), self.rms)
 
-    def modulator(self, fixed_loop: LoopFactory = FixedLoop) -> Modulator:
+    def modulator(self, trial: Trial, fixed_loop: LoopFactory = ModelLoop) -> Modulator:
+        first_vector = trial.index * trial.scenario.vectors
         if self.fixed:
-            return FixedModulator(self.design, fixed_loop(self.design))
+            return FixedModulator(self.design, fixed_loop(self.design), first_vector)
+        if self.design.front or (self.rms and self.design.amplitude):
+            return SaturatingFloatModulator(self.design, first_vector)
         return FloatModulator(self.design)
 
     def signal(self, trial: Trial, snr_db: float, most: int | None = None) -> Complex:
@@ -95,7 +110,7 @@ class UserTargeted(Transmitter):
     def drive_rms(self) -> float | None:
         return self.spec.design.rms
 
-    def send(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory = FixedLoop) -> Reception:
+    def send(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory = ModelLoop) -> Reception:
         design = design_for_trial(self.spec, trial)
         if self.fixed and self.spec.fixed:
             design = apply_words(design, self.spec.fixed)
@@ -119,7 +134,7 @@ def design_for_trial(spec: Spec, trial: Trial) -> Design:
     return trial.cached(spec, solve)
 
 
-def design_transmitters(design: Design, spec: Spec) -> list[Transmitter]:
+def design_transmitters(design: Design, spec: Spec) -> list[SigmaDelta]:
     """The design in floating point and then, if it has that form, in fixed point."""
     model = spec.design.noise_model
     bare = design.replace(spec=None, versions=None, figures=None)

@@ -16,13 +16,16 @@ class Waveform:
     """The transforms of one numerology, on arrays whose last axes are symbols and then bins.
 
     The FFTs are unitary, so white noise has the same power in a bin as in a sample. `used` holds
-    the bins that carry data, the lowest frequency first.
+    the bins that carry data, the lowest frequency first. They are those of the whole `channel`,
+    or only the `allocated` number at its centre.
     """
 
-    def __init__(self, ofdm: OfdmSpec | None) -> None:
+    def __init__(self, ofdm: OfdmSpec | None, allocated: int | None = None) -> None:
         self.size, count = (ofdm.fft, ofdm.subcarriers) if ofdm else (1, 1)
         self.prefix = ofdm.cyclic_prefix if ofdm else 0
-        self.used = (np.arange(count) - count // 2) % self.size
+        allocated = allocated or count
+        self.used = (np.arange(allocated) - allocated // 2) % self.size
+        self.channel = (np.arange(count) - count // 2) % self.size
         self.offsets = np.rint(scipy.fft.fftfreq(self.size) * self.size)
         centres = (-ofdm.spacing, ofdm.spacing) if ofdm else ()
         places = (self.offsets - centre + count // 2 + 0.5 for centre in centres)
@@ -75,11 +78,11 @@ class Waveform:
     def _bands(self) -> NDArray[np.float64]:
         """Columns that average over the lower, the upper and the used channel."""
         columns = np.zeros((self.size, 3))
-        for column, band in enumerate((self.adjacent[0], self.adjacent[-1], self.used)):
+        for column, band in enumerate((self.adjacent[0], self.adjacent[-1], self.channel)):
             columns[band, column] = 1 / len(band)
         return columns
 
 
 @lru_cache(maxsize=16)
-def waveform_of(ofdm: OfdmSpec | None) -> Waveform:
-    return Waveform(ofdm)
+def waveform_of(ofdm: OfdmSpec | None, allocated: int | None = None) -> Waveform:
+    return Waveform(ofdm, allocated)

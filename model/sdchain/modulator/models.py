@@ -37,13 +37,14 @@ def modulate_fixed(design: Design, raw: ArrayLike | Fxp) -> Modulated:
     """Run the bit-accurate modulator on input words of shape (T, *array shape, 2), I then Q.
 
     `raw` holds integers, or is an `Fxp` with the design's `data_frac`. Each of the T vectors
-    starts from zero state. A word outside the input format is refused.
+    starts from zero state. A word outside the input format is refused. These are the loop's own
+    words: for a design with a front end, `front_end` makes them.
     """
     from .compiled.loops import FixedLoop
 
     loop = FixedLoop(design)
     words = signed_words(raw, loop.input)
-    _check_shape(words.shape, (*design.array.shape, 2))
+    check_shape(words.shape, (*design.array.shape, 2))
     codes, overload = loop.run_vectors(words)
     return Modulated(codes.reshape(words.shape), overload.reshape(words.shape[:-1]), design.levels)
 
@@ -57,14 +58,14 @@ def modulate_float(design: Design, x: ArrayLike) -> Modulated:
     from .compiled.loops import FloatLoop
 
     values = finite_complex(x)
-    _check_shape(values.shape, design.array.shape)
+    check_shape(values.shape, design.array.shape)
     rails = np.ascontiguousarray(values).view(np.float64)
     samples = rails.reshape(len(values), design.array.antennas, 2)
     codes, overload = FloatLoop(design).run_vectors(samples)
     return Modulated(codes.reshape(*values.shape, 2), overload.reshape(values.shape), design.levels)
 
 
-def _check_shape(shape: tuple[int, ...], vector: tuple[int, ...]) -> None:
+def check_shape(shape: tuple[int, ...], vector: tuple[int, ...]) -> None:
     if shape[1:] != vector:
         raise InputError(
             f"the signal must have shape (T, {', '.join(map(str, vector))}), not {shape}"

@@ -8,6 +8,8 @@ from sdchain.records.design import Design
 from sdchain.records.formats import Rounding
 from sdchain.system.errors import InputError
 
+from .prbs import window_at
+
 Pair = tuple[int, int]
 
 
@@ -39,25 +41,62 @@ def trace(design: Design, vector: Sequence[Sequence[int]]) -> Iterator[Step]:
         residue = drop_bits(error, frac - fixed.error_frac, fixed.rounding)
         return code, clamp(residue, formats.residue.min, formats.residue.max)
 
-    def block(antenna: tuple[int, ...]) -> list[int]:
-        """Which subarray an antenna is in. Places outside the array are in none of them."""
-        return [n // size for n, size in zip(antenna, design.loop_shape, strict=True)]
-
     residues: dict[tuple[int, ...], Pair] = {}
     for antenna, sample in zip(product(*map(range, design.array.shape)), vector, strict=True):
         x_i, x_q = map(int, sample)
         if not formats.input.min <= min(x_i, x_q) <= max(x_i, x_q) <= formats.input.max:
             raise InputError(f"antenna {list(antenna)}: {x_i, x_q} does not fit {formats.input}")
-        acc_i, acc_q = x_i * input_scale, x_q * input_scale
-        for tap in fixed.taps:
-            source = tuple(n - lag for n, lag in zip(antenna, tap.delay, strict=True))
-            r_i, r_q = residues[source] if block(source) == block(antenna) else (0, 0)
-            acc_i -= (tap.re * r_i - tap.im * r_q) * product_scale
-            acc_q -= (tap.re * r_q + tap.im * r_i) * product_scale
+        feedback_i, feedback_q = _filtered(design, residues, antenna)
+        acc_i = x_i * input_scale - feedback_i * product_scale
+        acc_q = x_q * input_scale - feedback_q * product_scale
         (code_i, r_i), (code_q, r_q) = quantize(acc_i), quantize(acc_q)
         residues[antenna] = r_i, r_q
         overload = max(abs(acc_i), abs(acc_q)) > levels * one
         yield Step(antenna, (x_i, x_q), (acc_i, acc_q), (code_i, code_q), (r_i, r_q), overload)
+
+
+def front_sums(
+    design: Design, vector: Sequence[Sequence[int]], index: int, dither_enable: bool = True
+) -> Iterator[Pair]:
+    """The front end's exact sum at each antenna, for the vector numbered `index` since the reset.
+
+    The sums are raw, in the accumulator of `Design.front_formats`.
+    """
+    fixed, formats = design.require_fixed(), design.front_formats
+    frac, bits = formats.accumulator.frac, design.require_front().dither_bits
+    gain = formats.gain << (frac - formats.gain_frac)
+    dither_scale = 0
+    if dither_enable and formats.dither:
+        dither_scale = formats.dither << (frac - formats.dither_frac - fixed.coef_frac)
+    dithers: dict[tuple[int, ...], Pair] = {}
+    antennas = product(*map(range, design.array.shape))
+    for number, (antenna, sample) in enumerate(zip(antennas, vector, strict=False)):
+        window = window_at(design, index, number)
+        k_i, k_q = window % 2**bits, (window >> bits) % 2**bits
+        d_i, d_q = dithers[antenna] = 2 * k_i + 1 - 2**bits, 2 * k_q + 1 - 2**bits
+        shaped_i, shaped_q = _filtered(design, dithers, antenna)
+        yield (
+            gain * int(sample[0]) + dither_scale * ((d_i << fixed.coef_frac) + shaped_i),
+            gain * int(sample[1]) + dither_scale * ((d_q << fixed.coef_frac) + shaped_q),
+        )
+
+
+def front_word(design: Design, total: int) -> int:
+    """One of the front end's sums, rounded to the loop's input but not yet saturated."""
+    dropped = design.front_formats.accumulator.frac - design.require_fixed().data_frac
+    return drop_bits(total, dropped, "half_even")
+
+
+def _filtered(design: Design, past: dict[tuple[int, ...], Pair], antenna: tuple[int, ...]) -> Pair:
+    """The sum of each raw tap times the value at its delay, within the antenna's own subarray."""
+    total_i = total_q = 0
+    within = [n % size for n, size in zip(antenna, design.loop_shape, strict=True)]
+    for tap in design.require_fixed().taps:
+        if all(lag <= n for n, lag in zip(within, tap.delay, strict=True)):
+            i, q = past[tuple(n - lag for n, lag in zip(antenna, tap.delay, strict=True))]
+            total_i += tap.re * i - tap.im * q
+            total_q += tap.re * q + tap.im * i
+    return total_i, total_q
 
 
 def drop_bits(value: int, bits: int, rounding: Rounding) -> int:

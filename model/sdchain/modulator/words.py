@@ -62,8 +62,12 @@ def finite_complex(x: ArrayLike) -> NDArray[np.complex128]:
 
 
 def to_words(design: Design, x: ArrayLike) -> InputWords:
-    """Round a complex signal half to even into the design's input words, counting saturation."""
-    word = design.formats.input
+    """Round a complex signal half to even into the loop's input words, counting saturation."""
+    return round_to_words(x, design.formats.input)
+
+
+def round_to_words(x: ArrayLike, word: Word) -> InputWords:
+    """Round a complex signal half to even into any format, counting saturation."""
     values = finite_complex(x)
     reach = 2.0 ** (word.bits - word.frac)
     rails = np.clip(np.stack([values.real, values.imag], axis=-1), -reach, reach)

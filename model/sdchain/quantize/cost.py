@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 from sdchain.records.array import as_planar
 from sdchain.records.design import Design
-
-from .digits import count_digits, unused_bits
+from sdchain.records.formats import count_digits, unused_bits
 
 
 @dataclass(frozen=True, kw_only=True)

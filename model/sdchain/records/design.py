@@ -18,7 +18,18 @@ from sdchain.system.text import read_document
 
 from .array import Array, Delay, Shape
 from .figures import Figures
-from .formats import Formats, Frac, Levels, Rms, Rounding, check_rms, input_word, safe_amplitude
+from .formats import (
+    Formats,
+    Frac,
+    Levels,
+    Rms,
+    Rounding,
+    Word,
+    check_rms,
+    input_word,
+    safe_amplitude,
+)
+from .front import FrontEnd, FrontFormats
 from .schema import Document, Int, Model, Real, Several, between
 from .spec import Crest, ExpectedGain, Spec, Tilt
 
@@ -110,11 +121,11 @@ class Design(Document):
     Taps that are not listed are zero. A safe design has an `amplitude`, checked against the
     no-overload bound. A tuned design has an `rms` instead, at which a few samples overload, and may
     carry the `figures` that were measured there. With a `subarray`, the loop restarts in each block
-    of that many antennas.
+    of that many antennas. A `front` end turns baseband words into the loop's input.
     """
 
     format: Literal["sdchain-design"] = "sdchain-design"
-    version: Literal[1, 2] = 1
+    version: Literal[1, 2, 3] = 1
     levels: Levels
     array: Array
     subarray: Shape | None = None
@@ -124,6 +135,7 @@ class Design(Document):
     peaks: Peaks | None = None
     taps: Several[Tap]
     fixed: FixedPoint | None = None
+    front: FrontEnd | None = None
     figures: Figures | None = None
     spec: Spec | None = None
     versions: Versions | None = None
@@ -135,7 +147,7 @@ class Design(Document):
         if isinstance(data, dict):
             data = {key: value for key, value in data.items() if key != "checksum"}
         design = validate(data)
-        version = 2 if design.tuned or design.subarray else 1
+        version = 3 if design.front else 2 if design.tuned or design.subarray else 1
         object.__setattr__(design, "version", version)
         if design.figures and design.figures.fingerprint != design.fingerprint:
             object.__setattr__(design, "figures", None)
@@ -147,6 +159,8 @@ class Design(Document):
         if self.fixed:
             _check_delays("fixed.taps", self.fixed.taps, self.array)
         self.array.check_subarray("subarray", self.subarray)
+        if self.front and self.front.tile:
+            self.front.tile.check(self.array.shape)
         if self.spec and self.spec.array.axes != self.array.axes:
             raise ValueError("spec.array: has another number of axes than the design's array")
         if self.rms is None:
@@ -197,6 +211,45 @@ class Design(Document):
     def drive(self) -> float:
         """What the input is scaled to: its peak `amplitude` if safe, its `rms` if tuned."""
         return self.rms or self.amplitude or 0.0
+
+    @property
+    def full_load_rms(self) -> float | None:
+        """The rms of the loop's input at full load, or None if each block is scaled to its peak.
+
+        The front end of a safe design takes the baseband word's full scale to the amplitude.
+        """
+        if self.rms or self.front is None:
+            return self.rms
+        peak = self.safe_word * 2.0**-self.fixed.data_frac if self.fixed else self.drive
+        return peak * 10 ** (self.front.input_rms_dbfs / 20)
+
+    @property
+    def bare(self) -> "Design":
+        """The loop alone, without the front end."""
+        return self.replace(front=None) if self.front else self
+
+    def require_front(self) -> FrontEnd:
+        """The front end, or an `InputError` that says how to get one."""
+        if self.front is None:
+            raise InputError("the design has no front end; add a [front] table to its spec")
+        return self.front
+
+    @property
+    def front_formats(self) -> FrontFormats:
+        """The gain, the dither and the words of the fixed-point front end."""
+        front, fixed = self.require_front(), self.require_fixed()
+        return FrontFormats.derive(
+            front,
+            rms=self.full_load_rms or 0,
+            data_frac=fixed.data_frac,
+            coef_frac=fixed.coef_frac,
+            tap_norm=fixed.tap_norm,
+        )
+
+    @property
+    def port_word(self) -> Word:
+        """One rail at a core's input: the baseband word with a front end, else the loop's."""
+        return self.front.input_word if self.front else self.formats.input
 
     @property
     def safe_word(self) -> int:
@@ -309,6 +362,8 @@ def load_design(path: StrPath) -> Design:
     for key in ("rms", "subarray"):
         if data["version"] == 1 and data.get(key) is not None:
             raise InputError(f'{path}: {key}: needs "version": 2')
+    if data["version"] in (1, 2) and data.get("front") is not None:
+        raise InputError(f'{path}: front: needs "version": 3')
     return Design.parse(data, str(path))
 
 

@@ -21,6 +21,18 @@ class LinkFigures(Model):
     floor_high: Share
 
 
+class EnvelopeFigures(Model):
+    """The sign-off that confirmed a design, on trials that took no part in choosing it.
+
+    `worst` describes the worst corner and its EVM. Unless the limit was `held`, the design is the
+    one that came nearest.
+    """
+
+    max_evm: Real
+    held: bool
+    worst: str
+
+
 class Figures(Model):
     """Figures of the design with this `fingerprint`, in fixed point if it has that form.
 
@@ -32,3 +44,4 @@ class Figures(Model):
     overload: Share
     power: Share
     link: LinkFigures | None = None
+    envelope: EnvelopeFigures | None = None

@@ -1,5 +1,6 @@
 """The widths of a fixed-point modulator's words, shared by the model and the RTL."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated, Literal, get_args
 
@@ -101,3 +102,13 @@ class Formats:
             ),
             code_bits=(levels - 1).bit_length(),
         )
+
+
+def count_digits(parts: Iterable[int]) -> int:
+    """The non-zero digits of these integers in canonical signed-digit form; each is an adder."""
+    return sum((abs(part) ^ 3 * abs(part)).bit_count() for part in map(int, parts))
+
+
+def unused_bits(parts: Iterable[int], default: int = 0) -> int:
+    """How many low bits are zero in every one of these integers; `default` if all are zero."""
+    return min(((part & -part).bit_length() - 1 for part in parts if part), default=default)

@@ -17,6 +17,7 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from sdchain.system.errors import InputError
+from sdchain.system.limits import MAX_SNR_POINTS
 
 
 def _number(value: Any) -> Any:
@@ -45,6 +46,15 @@ def between(low: float, high: float) -> AfterValidator:
         return value
 
     return AfterValidator(check)
+
+
+def distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A validator for a list that is neither empty nor very long, and repeats no entry."""
+    if not 1 <= len(values) <= MAX_SNR_POINTS:
+        raise ValueError(f"must have 1 to {MAX_SNR_POINTS} entries, not {len(values)}")
+    if repeated := [value for value in values if values.count(value) > 1]:
+        raise ValueError(f"lists {repeated[0]!r} twice")
+    return values
 
 
 class Model(BaseModel):

@@ -13,9 +13,11 @@ from sdchain.system.files import StrPath
 from sdchain.system.text import read_document
 
 from .array import Array, Shape
+from .envelope import EnvelopeSpec
 from .formats import Frac, Levels, Rms, Rounding, check_rms, input_word
+from .front import FrontSpec
 from .radio import ChannelsSpec, ImpairmentsSpec, MultipathSpec, OfdmSpec, check_trial_size
-from .schema import Document, Int, Model, Real, Several, between, listed
+from .schema import Document, Int, Model, Real, Several, between, distinct, listed
 from .schemes import SCHEMES, SECTOR_SCHEMES, Method, SchemeName
 
 NoiseModel = Literal["asymptotic", "finite"]
@@ -40,14 +42,6 @@ def _not_empty(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] == pair[1]:
         raise ValueError(f"{list(pair)} is empty; the lower end must be below the upper")
     return pair
-
-
-def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
-    if not 1 <= len(values) <= limits.MAX_SNR_POINTS:
-        raise ValueError(f"must have 1 to {limits.MAX_SNR_POINTS} entries, not {len(values)}")
-    if repeated := [value for value in values if values.count(value) > 1]:
-        raise ValueError(f"lists {repeated[0]!r} twice")
-    return values
 
 
 Angle = Annotated[Real, between(-90, 90)]
@@ -206,9 +200,9 @@ class LinkSpec(Model):
     qam: Literal[4, 16, 64, 256] = 64
     block: Annotated[Int, between(1, limits.MAX_BLOCK)] = 500
     trials: Annotated[Int, between(1, limits.MAX_TRIALS)] = 1000
-    snr_db: Annotated[Several[Snr], AfterValidator(_distinct)]
+    snr_db: Annotated[Several[Snr], AfterValidator(distinct)]
     seed: Annotated[Int, between(0, 2**63 - 1)] = 1
-    schemes: Annotated[Several[SchemeName], AfterValidator(_distinct)] | None = None
+    schemes: Annotated[Several[SchemeName], AfterValidator(distinct)] | None = None
     target_errors: Annotated[Int, between(1, 10**12)] | None = None
     precision: Annotated[Real, between(0.001, 1)] | None = None
     channels: ChannelsSpec | None = None
@@ -237,6 +231,8 @@ class Spec(Document):
     fixed: FixedSpec | None = None
     link: LinkSpec | None = None
     impairments: ImpairmentsSpec | None = None
+    front: FrontSpec | None = None
+    envelope: EnvelopeSpec | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -301,20 +297,8 @@ class Spec(Document):
                 raise ValueError(f"link.users: is {users}, but design.users lists {len(listed)}")
         elif users is None:
             raise ValueError("link.users: is required, to draw that many from the sector")
-        else:
-            width = sector[1] - sector[0]
-            room = math.floor(width / USER_SEPARATION) + 1
-            if users > room:
-                raise ValueError(
-                    f"link.users: {users} users do not fit {USER_SEPARATION:g}° apart in a sector "
-                    f"{width:g}° wide; at most {room}"
-                )
-        if (users or len(listed)) > self.array.antennas:
-            raise ValueError(
-                f"link.users: zero forcing serves at most one user for each of the "
-                f"{self.array.antennas} antennas, not {users or len(listed)}"
-            )
         link = self.link
+        self._check_room("link.users", users or len(listed))
         check_trial_size(self.array, users or len(listed), link.block, link.ofdm, link.multipath)
         times = link.ofdm.symbols(link.block) * link.ofdm.fft if link.ofdm else link.block
         if self.design.peak_passes and times * self.array.antennas > limits.MAX_PEAK_SAMPLES:
@@ -322,6 +306,36 @@ class Spec(Document):
                 f"link.block: with design.peak_passes, the block's time samples × antennas "
                 f"is at most {limits.MAX_PEAK_SAMPLES:,}; use more trials of a shorter block"
             )
+        return self
+
+    def _check_room(self, key: str, users: int) -> None:
+        """Refuse more users than the array can serve, or than the sector can hold."""
+        if (sector := self.design.azimuth) and not (self.link and self.link.channels):
+            width = sector[1] - sector[0]
+            if users > (room := math.floor(width / USER_SEPARATION) + 1):
+                raise ValueError(
+                    f"{key}: {users} users do not fit {USER_SEPARATION:g}° apart in a sector "
+                    f"{width:g}° wide; at most {room}"
+                )
+        if users > self.array.antennas:
+            raise ValueError(
+                f"{key}: zero forcing serves at most one user for each of the "
+                f"{self.array.antennas} antennas, not {users}"
+            )
+
+    @model_validator(mode="after")
+    def _check_envelope(self) -> Self:
+        if self.envelope is None or self.link is None:
+            return self
+        self.envelope.check_allocations(self.link.ofdm)
+        most, listed = max(self.envelope.users or [1]), len(self.design.users)
+        if most > self.array.antennas:
+            raise ValueError(
+                f"envelope.users: {most} users are more than the {self.array.antennas} antennas"
+            )
+        self._check_room("envelope.users", most)
+        if not (self.design.azimuth or self.link.channels) and most > listed:
+            raise ValueError(f"envelope.users: has {most}, but design.users lists {listed}")
         return self
 
     @model_validator(mode="after")
@@ -377,6 +391,8 @@ def load_spec(path: StrPath) -> Spec:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not valid TOML: {error}") from None
     spec = Spec.parse(data, str(path))
+    if spec.envelope and spec.link is None:
+        raise InputError(f"{path}: envelope: its corners are loads of a [link] table; add one")
     if spec.link and (channels := spec.link.channels):
         file = str(Path(path).absolute().parent / channels.file)
         return spec.replace(link=spec.link.replace(channels=channels.replace(file=file)))

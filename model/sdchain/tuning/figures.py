@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from sdchain.envelope.result import SignOff
 from sdchain.link import precoded_signal
 from sdchain.link.engine import Engine, Point, StopRule
 from sdchain.link.results import make_curve
 from sdchain.link.transmitters import SigmaDelta
 from sdchain.link.trial import Trial
-from sdchain.modulator.models import modulate_fixed, modulate_float
-from sdchain.modulator.words import to_words
+from sdchain.modulator.front import modulate_levels
 from sdchain.records.design import Design
-from sdchain.records.figures import Figures, LinkFigures
+from sdchain.records.figures import EnvelopeFigures, Figures, LinkFigures
 from sdchain.records.spec import Spec
 from sdchain.system.limits import MAX_SNR_DB
 
@@ -48,8 +48,15 @@ def judging_trials(spec: Spec, engine: Engine, stage: str) -> TuningTrials:
     return replace(trials, count=min(trials.count * _MORE_TRIALS, _MOST_TRIALS))
 
 
-def add_figures(design: Design, engine: Engine) -> Design:
-    return design.replace(figures=measure_figures(design, engine))
+def add_figures(design: Design, engine: Engine, signed: SignOff | None = None) -> Design:
+    """The design with its figures, and with the outcome of the sign-off that confirmed it."""
+    figures = measure_figures(design, engine)
+    if signed is not None:
+        envelope = EnvelopeFigures(
+            max_evm=signed.max_evm, held=signed.passed, worst=str(signed.worst)
+        )
+        figures = figures.replace(envelope=envelope)
+    return design.replace(figures=figures)
 
 
 def measure_figures(design: Design, engine: Engine) -> Figures:
@@ -82,10 +89,7 @@ def _figures(
 ) -> Figures:
     overload, power = [], []
     for x in signals:
-        fixed = design.fixed is not None
-        sent = (
-            modulate_fixed(design, to_words(design, x).raw) if fixed else modulate_float(design, x)
-        )
+        sent = modulate_levels(design, x)
         overload.append(sent.overload.mean())
         power.append(np.mean((2.0 * sent.codes / (design.levels - 1) - 1) ** 2))
     return Figures(

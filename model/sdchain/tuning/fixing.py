@@ -1,6 +1,7 @@
 """A tuned design's fixed-point form, chosen on the simulated link."""
 
 import math
+from collections.abc import Sequence
 
 from sdchain.filters.designer import solve_design
 from sdchain.link.engine import Engine
@@ -16,6 +17,8 @@ from .trials import TuningTrials
 from .tuner import retune
 
 _FAIR_DB = 0.1  # the most SNR that is given up for cheaper hardware
+_PROMISING_DB, _MOST_VARIANTS = 0.6, 5
+_STAGE = "Searching for integer taps"
 _BOUND_FACTORS = (1.0, 0.85)
 _PLAIN_LINK = {"weights": "noise", "peak_passes": 0} | dict.fromkeys(TUNABLE)
 
@@ -29,14 +32,38 @@ def fix_tuned(design: Design, words: FixedSpec, sector: Spec | None, engine: Eng
     plain, spec = apply_words(design, words, sector), link_spec(design)
     if words.method == "round" or sector or spec is None or spec.design.rms is not None:
         return plain
-    trials = TuningTrials.of(spec, engine, "Searching for integer taps")
-    forms = [plain.fixed, *(apply_words(other, words).fixed for other in _simpler(design, spec))]
-    candidates = [at_like_overload(design.replace(fixed=f), design) for f in dict.fromkeys(forms)]
-    candidates.sort(key=lambda candidate: hardware_cost(candidate).total)
+    trials = TuningTrials.of(spec, engine, _STAGE)
+    variants = _integer_variants([design], words, spec)
     snr_db = descend(trials, lambda _: as_built(plain), {}).snr_db
-    scores = [margins.score for margins in trials.measure(list(map(as_built, candidates)), snr_db)]
-    chosen = next(c for c, s in zip(candidates, scores, strict=True) if s <= min(scores) + _FAIR_DB)
+    chosen = _within(_FAIR_DB, variants, trials, snr_db)[0]
     return chosen.replace(**retune(trials, as_built(chosen), snr_db).setting)
+
+
+def promising_variants(
+    designs: Sequence[Design], words: FixedSpec, spec: Spec, engine: Engine
+) -> list[Design]:
+    """The cheapest few sets of integer taps, of these designs, that do well at full load."""
+    trials = TuningTrials.of(spec, engine, _STAGE)
+    snr_db = descend(trials, lambda _: as_built(designs[0]), {}).snr_db
+    variants = _within(_PROMISING_DB, _integer_variants(designs, words, spec), trials, snr_db)
+    # The dearest is kept too, for an envelope that the cheap ones cannot keep.
+    return list(dict.fromkeys([*variants[:_MOST_VARIANTS], variants[-1]]))
+
+
+def _integer_variants(designs: Sequence[Design], words: FixedSpec, spec: Spec) -> list[Design]:
+    """The first design with the integer taps of each, and of simpler filters, cheapest first."""
+    first = designs[0]
+    forms = [apply_words(other, words).fixed for other in (*designs, *_simpler(first, spec))]
+    variants = [at_like_overload(first.replace(fixed=f), first) for f in dict.fromkeys(forms)]
+    return sorted(variants, key=lambda variant: hardware_cost(variant).total)
+
+
+def _within(
+    margin_db: float, designs: list[Design], trials: TuningTrials, snr_db: float
+) -> list[Design]:
+    """Those that need at most this much more SNR than the best of them."""
+    scores = [margins.score for margins in trials.measure(list(map(as_built, designs)), snr_db)]
+    return [it for it, db in zip(designs, scores, strict=True) if db <= min(scores) + margin_db]
 
 
 def _simpler(design: Design, spec: Spec) -> list[Design]:

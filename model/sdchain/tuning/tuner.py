@@ -53,7 +53,7 @@ def tune(spec: Spec, engine: Engine) -> Spec:
 def _essentials(spec: Spec) -> Spec:
     """The spec without what tuning does not read, so that equal problems are solved once."""
     unread = {"snr_db": 0, "schemes": None, "target_errors": None, "precision": None}
-    spec = spec.replace(fixed=None, link=spec.require_link().replace(**unread))
+    spec = spec.replace(fixed=None, envelope=None, link=spec.require_link().replace(**unread))
     return spec.with_design(snr_db=None)
 
 

@@ -6,6 +6,7 @@ from functools import lru_cache
 from sdchain.records.design import Design
 from sdchain.records.figures import Figures, LinkFigures
 from sdchain.records.formats import input_reach
+from sdchain.system.text import counted
 
 
 @lru_cache(maxsize=16)
@@ -21,18 +22,21 @@ def drive_figures(design: Design) -> Figures:
 
 
 def drive_rows(design: Design) -> list[tuple[str, str]]:
-    """Labels and texts for the drive, overload, power and error floor; none for a safe design."""
+    """Labels and texts for the drive, overload, power and error floor; and for any front end."""
     if design.rms is None:
-        return []
+        return front_rows(design)
     figures, fixed = drive_figures(design), design.fixed
     words = f" ({design.rms * 2**fixed.data_frac:.4g} in words)" if fixed else ""
     signal = "by design" if figures.link else "for a stand-in precoded signal"
+    scaling = (
+        f"scale the input so that its I and Q values have this root mean square{words}, and "
+        f"saturate it at ±{input_reach(design.levels)}"
+    )
+    if design.front:
+        scaling = "the front end's gain gives the loop this root mean square at full load"
     rows = [
-        (
-            "Drive",
-            f"tuned, rms {design.rms:g}: scale the input so that its I and Q values have this root "
-            f"mean square{words}, and saturate it at ±{input_reach(design.levels)}",
-        ),
+        ("Drive", f"tuned, rms {design.rms:g}: {scaling}"),
+        *front_rows(design),
         *_weights(design),
         *_peaks(design),
         ("Overload", f"{100 * figures.overload:.2g}% of the samples, {signal}"),
@@ -42,6 +46,11 @@ def drive_rows(design: Design) -> list[tuple[str, str]]:
             f"({10 * math.log10(max(figures.power, 1e-30)):.1f} dB)",
         ),
     ]
+    if envelope := figures.envelope:
+        outcome = "is within" if envelope.held else "was not shown to be within"
+        rows.append(
+            ("Envelope", f"the EVM {outcome} {envelope.max_evm:g}%; the worst is {envelope.worst}")
+        )
     if (link := figures.link) is None:
         advice = "the design records no link; `sdchain ber SPEC --design DESIGN` measures it"
         return [*rows, ("Error floor", f"unknown: {advice}")]
@@ -51,6 +60,36 @@ def drive_rows(design: Design) -> list[tuple[str, str]]:
         ("Error floor", _floor(link)),
         (f"SNR for {link.at_ber:g}", f"{needed}, on {link.trials:,} trials that did not tune it"),
     ]
+
+
+def front_rows(design: Design) -> list[tuple[str, str]]:
+    """Labels and texts for the front end, if there is one."""
+    if (front := design.front) is None:
+        return []
+    text = f"takes {front.input_bits}-bit words, at {front.input_rms_dbfs:g} dBFS rms at full load"
+    if design.fixed:
+        formats = design.front_formats
+        text += f"; gain {formats.gain} · 2^{-formats.gain_frac} levels for each LSB"
+    dither = f"±{front.dither:g} in {counted(front.dither_bits, 'bit')}, shaped by the taps"
+    if design.amplitude:
+        dither += (
+            "; the safe amplitude leaves no room for it, so words near full scale can overload"
+        )
+    return [("Front end", text), ("Dither", dither if front.dither else "none")]
+
+
+def envelope_failure(design: Design) -> str | None:
+    """Given if the tuner found no design that keeps the envelope."""
+    envelope = design.figures.envelope if design.figures else None
+    if envelope is None or envelope.held:
+        return None
+    remedy = (
+        "more levels, antennas or fraction bits" if design.front else "a [front] table, for dither"
+    )
+    return (
+        f"no design was found that keeps the EVM within {envelope.max_evm:g}% in every corner: "
+        f"the best has {envelope.worst}; allow more, or try {remedy}"
+    )
 
 
 def drive_warning(design: Design) -> str | None:

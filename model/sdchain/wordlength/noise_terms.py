@@ -16,9 +16,8 @@ from numpy.typing import NDArray
 
 from sdchain.filters.channels import feedback_path
 from sdchain.filters.noise import noise_factor, with_zero_delay
-from sdchain.quantize.digits import unused_bits
 from sdchain.records.design import Design, FixedPoint
-from sdchain.records.formats import Rounding
+from sdchain.records.formats import Rounding, unused_bits
 
 Power = NDArray[np.float64]
 

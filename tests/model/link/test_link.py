@@ -10,7 +10,6 @@ from sdchain.link.scenario import LinkScenario
 from sdchain.link.stages.symbols import Qam
 from sdchain.link.transmitters import design_transmitters
 from sdchain.link.trial import Trial
-from sdchain.modulator.compiled.loops import FixedLoop
 from support import make_design, make_spec, random_design
 
 PLANAR = {"shape": (12, 6), "order": (2, 2), "elevation": [0, 20]}
@@ -91,7 +90,7 @@ def test_a_trial_is_the_papers_equations_around_the_public_models(array, fixed):
     else:
         sent = sdchain.modulate_float(design, x)
     y = channel @ sent.values.reshape(150, -1).T + np.sqrt(1.6) * trial.noise
-    received = design_transmitters(design, spec)[fixed].transmit(trial, 10, FixedLoop)
+    received = design_transmitters(design, spec)[fixed].transmit(trial, 10)
     np.testing.assert_allclose(received, y / (scale * weights), rtol=1e-7)
 
 

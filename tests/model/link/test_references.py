@@ -15,7 +15,6 @@ from sdchain.link.scores import score
 from sdchain.link.stages.receiver import Receiver, Reception
 from sdchain.link.transmitters import SigmaDelta
 from sdchain.link.trial import Trial
-from sdchain.modulator.compiled.loops import FixedLoop
 from support import make_design, make_spec
 
 # The exact BER of Gray-coded QAM is Σ weight · Q(distance/σ), with levels two apart.
@@ -131,7 +130,7 @@ def test_an_ofdm_trial_is_a_convolution_around_the_public_model(prefix, subarray
     for (user, path), delay in np.ndenumerate(delays):
         y[user] += np.roll(sent @ paths[user, path], delay)
     y = y.reshape(3, 3, -1)[..., prefix:] @ fourier[prefix:].conj() / (scale * weights.T[:, None])
-    reception = SigmaDelta(design=design, fixed=True).send(trial, 9, FixedLoop)
+    reception = SigmaDelta(design=design, fixed=True).send(trial, 9)
     np.testing.assert_allclose(reception.clean / reception.gain, y.reshape(3, -1), atol=1e-7)
 
     fit = np.vecdot(trial.symbols.points, y.reshape(3, -1)) / np.vecdot(

@@ -1,5 +1,5 @@
 from sdchain.quantize.cost import Cost, hardware_cost
-from sdchain.quantize.digits import count_digits
+from sdchain.records.formats import count_digits
 from support import make_design
 
 

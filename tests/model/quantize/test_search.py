@@ -6,10 +6,10 @@ import pytest
 from sdchain import InputError, design_modulator, fix_design, simulate_ber
 from sdchain.filters.objective import Objective
 from sdchain.filters.summary import objective_db
-from sdchain.quantize.digits import count_digits
 from sdchain.quantize.fixing import with_sector
 from sdchain.quantize.search import design_taps
 from sdchain.quantize.search.kernels import reduce_basis
+from sdchain.records.formats import count_digits
 from support import make_design, make_spec
 
 USERS = [{"azimuth": -40, "gain": 0.5}, {"azimuth": 12}, {"azimuth": 33, "gain": 1.4}]

@@ -2,7 +2,6 @@
 
 from sdchain import Spec
 from sdchain.link.results import BerResult
-from sdchain.link.survey import survey_channels
 from sdchain_tools.reports.describe import ber_table, channel_facts, evm_table, leakage_table
 
 from .terminal import print_table, stderr, stdout, warn
@@ -10,6 +9,8 @@ from .terminal import print_table, stderr, stdout, warn
 
 def announce_channels(spec: Spec) -> None:
     """Say how the spec's own channels were read and how they suit it, before a long run."""
+    from sdchain.link.survey import survey_channels
+
     if spec.link and (survey := survey_channels(spec)):
         for label, value in channel_facts(survey):
             stderr.print(f"{label}: {value}")

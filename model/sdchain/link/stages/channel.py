@@ -28,7 +28,7 @@ class TrialChannel:
     ) -> None:
         self._scenario, self._index, self._waveform = scenario, index, waveform
         # Users are drawn even for a channel file, so that the symbols drawn next are the same.
-        self.azimuth, self.elevation, self.user_gain = scenario.draw_users(rng)
+        self.azimuth, self.elevation, self.user_gain = scenario.draw_users(rng, index)
         self.frequencies = scenario.array.frequencies(self.azimuth, self.elevation)
         alpha = self.user_gain * np.exp(1j * rng.uniform(-np.pi, np.pi, scenario.users))
         self.propagation = self.actual = self._draw_propagation(alpha)
@@ -43,8 +43,10 @@ class TrialChannel:
         scenario, waveform, array = self._scenario, self._waveform, self._scenario.array
         if scenario.table:
             vectors = scenario.table.take(scenario.rows(self._index))
-            if (used := len(waveform.used)) % (groups := vectors.shape[1]):
-                vectors = vectors[:, np.arange(used) * groups // used]
+            groups, used, whole = vectors.shape[1], len(waveform.used), len(waveform.channel)
+            if groups > 1 and (whole % groups or used < whole):
+                first = whole // 2 - used // 2
+                vectors = vectors[:, np.arange(first, first + used) * groups // whole]
             return (Flat if groups == 1 else Sampled)(vectors, waveform)
         if scenario.multipath is None:
             return Flat((alpha[:, None] * array.response(self.frequencies))[:, None], waveform)

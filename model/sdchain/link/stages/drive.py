@@ -1,5 +1,6 @@
 """The drive: how strongly each user is served, and the level at which the modulator is fed."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,17 +28,27 @@ def user_weights(trial: Trial, design: Design, snr_db: float, model: NoiseModel)
     `model` is the noise model of a safe design. A tuned design always uses `finite`.
     """
     shaped = trial.channel.shaped_noise(design, "finite" if design.tuned else model)
+    if design.front:
+        # The quantizer's own error has a variance of 1/3, and the dither is shaped as that is.
+        shaped = shaped * (1 + 3 * design.front.dither_power)
     weights = np.sqrt(shaped + background_power(design.levels, snr_db))
     if design.weights:
         weights = weights * trial.beam_power**-design.weights.tilt
     return weights
 
 
-def drive(trial: Trial, design: Design, weights: Reals | None = None) -> DrivenBlock:
-    """Precode the trial's symbols, and scale them to the design's `rms` or peak `amplitude`."""
+def drive(
+    trial: Trial, design: Design, weights: Reals | None = None, rms: float | None = None
+) -> DrivenBlock:
+    """Precode the trial's symbols, and scale them to the design's `rms` or peak `amplitude`.
+
+    A given `rms` holds on average, as with a fixed gain: a block of small symbols stays small.
+    """
     weights = np.ones((1, 1)) if weights is None else weights
     block = trial.precode(weights)
     if design.peaks:
         block = lower_peaks(block, trial.channel.flat_estimate("design.peak_passes:"), design.peaks)
-    level = block.rms() if design.tuned else block.peak()
-    return DrivenBlock(weights, block, design.drive / level)
+    if rms:
+        rms *= math.sqrt(np.mean(np.abs(trial.symbols.points) ** 2) / trial.symbols.qam.mean_power)
+    rms = rms or design.full_load_rms
+    return DrivenBlock(weights, block, rms / block.rms() if rms else design.drive / block.peak())

@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdchain.link import kernels
-from sdchain.modulator.compiled.loops import Codes, FloatLoop, new_tile
+from sdchain.modulator.compiled.kernels import float_loop
+from sdchain.modulator.compiled.loops import Codes, FixedLoop, FloatLoop, new_tile
+from sdchain.modulator.front import FixedFront, FloatFront
 from sdchain.records.design import Design
 
 from .precoder import PrecodedBlock, Tile
@@ -17,18 +19,47 @@ from .receiver import ReceivedBlock, Receiver
 
 
 class TileLoop(Protocol):
-    """A fixed-point loop with the interface of `FixedLoop`, such as simulated RTL."""
+    """A bit-accurate core, with its front end if it has one: the model, or simulated RTL."""
 
     dtype: type
 
+    def seek(self, vector: int) -> None:
+        """Go on with the dither of this vector. RTL cannot, and goes on from where it is."""
+
     def run(self, tile: NDArray[Any], codes: Codes) -> None: ...
+
+
+class ModelLoop:
+    """The fixed-point model as a `TileLoop`."""
+
+    def __init__(self, design: Design) -> None:
+        self._loop = FixedLoop(design)
+        self._front = FixedFront(design) if design.front else None
+        self._words = new_tile(design.array, self._loop.dtype)
+        self.dtype = np.int32 if design.front else self._loop.dtype
+
+    def seek(self, vector: int) -> None:
+        if self._front:
+            self._front.seek(vector)
+
+    def run(self, tile: NDArray[Any], codes: Codes) -> None:
+        if self._front:
+            word, rounded = self._loop.input, self._front.rounded(tile)
+            self._words[:] = np.clip(rounded, word.min, word.max, out=rounded)
+            tile = self._words
+        self._loop.run(tile, codes)
 
 
 LoopFactory = Callable[[Design], TileLoop]
 
 
 class Modulator(ABC):
-    """Turns a precoded block into the samples that the DACs send."""
+    """Turns a precoded block into the samples that the DACs send.
+
+    `gain` differs from 1 where a front end's short constant only comes near the gain wanted.
+    """
+
+    gain = 1.0
 
     @abstractmethod
     def send(self, block: PrecodedBlock, scale: float, receiver: Receiver) -> ReceivedBlock:
@@ -57,23 +88,50 @@ class FloatModulator(Modulator):
         return receiver.demodulate()
 
 
+class SaturatingFloatModulator(Modulator):
+    """The float loop behind its front end, or else with its input held to the safe amplitude."""
+
+    def __init__(self, design: Design, first_vector: int) -> None:
+        self._design, self._loop, self._first_vector = design, FloatLoop(design), first_vector
+
+    def send(self, block: PrecodedBlock, scale: float, receiver: Receiver) -> ReceivedBlock:
+        return receiver.receive(self._tiles(block, scale))
+
+    def _tiles(self, block: PrecodedBlock, scale: float) -> Iterator[Tile]:
+        design = self._design
+        front = FloatFront(design, self._first_vector) if design.front else None
+        for tile in block.tiles():
+            if front:
+                front.apply(tile, scale)
+            else:
+                np.clip(np.multiply(tile, scale, out=tile), -design.drive, design.drive, out=tile)
+            float_loop(tile, 1.0, *self._loop.arguments, None)
+            yield tile
+
+
 class FixedModulator(Modulator):
     """The bit-accurate `loop`, fed with words that are rounded and saturated."""
 
-    def __init__(self, design: Design, loop: TileLoop) -> None:
-        self._design, self._loop = design, loop
+    def __init__(self, design: Design, loop: TileLoop, first_vector: int) -> None:
+        self._design, self._loop, self._first_vector = design, loop, first_vector
+        fixed, word = design.require_fixed(), design.port_word
+        self._limits, self._lsbs_a_level = (word.min, word.max), 2.0**fixed.data_frac
+        if design.front:
+            self._lsbs_a_level = design.front.input_rms / (design.full_load_rms or 1)
+            self.gain = self._lsbs_a_level * design.front_formats.real_gain
+        elif fixed.amplitude:
+            self._limits = -fixed.amplitude, fixed.amplitude
 
     def send(self, block: PrecodedBlock, scale: float, receiver: Receiver) -> ReceivedBlock:
         return receiver.receive(self._tiles(block, scale))
 
     def _tiles(self, block: PrecodedBlock, scale: float) -> Iterator[Tile]:
         design, loop = self._design, self._loop
-        fixed, word = design.require_fixed(), design.formats.input
-        limits = (-fixed.amplitude, fixed.amplitude) if fixed.amplitude else (word.min, word.max)
-        low, high = map(_float_toward_zero, limits)
+        low, high = map(_float_toward_zero, self._limits)
         words, codes = new_tile(design.array, loop.dtype), new_tile(design.array, np.int16)
+        loop.seek(self._first_vector)
         for tile in block.tiles():
-            kernels.round_tile(tile, scale * 2.0**fixed.data_frac, low, high, words)
+            kernels.round_tile(tile, scale * self._lsbs_a_level, low, high, words)
             loop.run(words, codes)
             kernels.codes_to_levels(codes, design.levels - 1, tile)
             yield tile

@@ -9,7 +9,7 @@ from scipy.ndimage import maximum_filter
 
 from sdchain.filters.noise import noise_factor, with_zero_delay
 from sdchain.filters.objective import Objective
-from sdchain.quantize.digits import count_digits
+from sdchain.records.formats import count_digits
 
 from .kernels import anneal
 from .moves import short_moves

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdchain.filters.bounded import with_ridge
-from sdchain.quantize.digits import count_digits
+from sdchain.records.formats import count_digits
 
 _SWEEPS = 20
 _PRICES = np.concatenate([[0], np.geomspace(1e-12, 1e3, 91)])

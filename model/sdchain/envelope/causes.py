@@ -1,0 +1,133 @@
+"""Finds what limits a corner, and a change that mends it, by trying changes to the design."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from sdchain.link.scenario import LinkScenario
+from sdchain.quantize.fixing import apply_words
+from sdchain.records.design import Design
+from sdchain.records.front import FrontSpec
+from sdchain.records.radio import ImpairmentsSpec
+from sdchain.records.spec import FixedSpec
+from sdchain.system.errors import InputError
+
+from .measure import CornerEvm, CornerTrials
+
+Cause = Literal["too weak", "clipping", "words", "link"]
+
+EXPLANATIONS: dict[Cause, str] = {
+    "too weak": "the signal is too weak against the quantizer's error",
+    "clipping": "the signal's peaks clip or overload the loop",
+    "words": "the fixed-point words add too much error",
+    "link": "the impairments or the channel estimate limit it, and not the modulator",
+}
+
+_MAIN_SHARE = 0.5  # of the error power, which a cause must account for
+_PROBE_DB = 1.5
+_DRIVE_STEPS_DB = (0.5, 1, 1.5, 2, 3, 4.5, 6)
+_MORE_BITS = (1, 2, 3, 4, 6, 8)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Remedy:
+    """A `change` to the design, and the corner's EVM with it."""
+
+    change: str
+    result: CornerEvm
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limitation:
+    """What limits a corner. `remedy` is the first change that mends it, or else the best tried."""
+
+    cause: Cause
+    remedy: Remedy | None
+
+
+def find_limitation(
+    trials: CornerTrials, design: Design, worst: CornerEvm, max_evm: float
+) -> Limitation:
+    """Try changes at the corner's worst direction, all on the same trials."""
+
+    def measure(changed: Design, on: CornerTrials = trials) -> CornerEvm:
+        return on.measure(changed, worst.corner, only=worst)
+
+    def explains(result: CornerEvm) -> bool:
+        return (
+            result.evm_percent**2 < _MAIN_SHARE * own or result.evm_high <= max_evm < worst.evm_high
+        )
+
+    own, floating = measure(design).evm_percent ** 2, design.replace(fixed=None)
+    ideal = _without_faults(trials.full_load)
+    cause: Cause = "too weak"
+    if design.fixed and explains(measure(floating)):
+        cause = "words"
+    elif ideal != trials.full_load and explains(measure(design, replace(trials, full_load=ideal))):
+        cause = "link"
+    if cause != "words":
+        lower = replace(worst.corner, backoff_db=worst.corner.backoff_db + _PROBE_DB)
+        if trials.measure(design, lower, only=worst).evm_percent ** 2 < 0.85 * own:
+            cause = "clipping"
+    best = None
+    for change, changed in _changes(design, cause) if worst.evm_high > max_evm else ():
+        remedy = Remedy(change=change, result=measure(changed))
+        if remedy.result.evm_high <= max_evm:
+            return Limitation(cause=cause, remedy=remedy)
+        if remedy.result.evm_percent < (best.result.evm_percent if best else math.sqrt(own)):
+            best = remedy
+    return Limitation(cause=cause, remedy=best)
+
+
+def _without_faults(scenario: LinkScenario) -> LinkScenario:
+    return scenario.replace(impairments=ImpairmentsSpec(), dac=None, estimate_error_db=None)
+
+
+def _changes(design: Design, cause: Cause) -> Iterator[tuple[str, Design]]:
+    """Changes that may mend this cause, the smallest first."""
+    if cause == "clipping":
+        yield from _other_drives(design, -1)
+    if cause in ("words", "too weak") and design.tuned:
+        yield from _more_dither(design)
+    if cause == "words":
+        yield from _longer_words(design)
+    if cause == "too weak" and design.tuned:
+        yield from _other_drives(design, 1)
+    elif cause == "too weak":
+        yield from _more_dither(design)
+
+
+def _other_drives(design: Design, sign: int) -> Iterator[tuple[str, Design]]:
+    for decibels in _DRIVE_STEPS_DB if design.tuned else ():
+        rms = float(f"{design.drive * 10 ** (sign * decibels / 20):.3g}")
+        try:
+            changed = design.replace(rms=rms)
+        except InputError:
+            return
+        yield f"a drive {decibels:g} dB {'higher' if sign > 0 else 'lower'}, rms = {rms:g}", changed
+
+
+def _more_dither(design: Design) -> Iterator[tuple[str, Design]]:
+    front = design.front
+    if front is None:
+        # A safe design's gain follows from the baseband's level, which is taken to be a usual one.
+        front = FrontSpec(dither=0, input_rms_dbfs=-15 if design.tuned else -12).with_defaults(2)
+    for dither in (0.5, 1.0):
+        if dither > front.dither or (dither == front.dither and front.dither_bits < 3):
+            changed = front.replace(dither=dither, dither_bits=max(front.dither_bits, 3))
+            keys = f"dither = {dither:g} and dither_bits = {changed.dither_bits}"
+            yield f"{keys} in [front]", design.replace(front=changed)
+
+
+def _longer_words(design: Design) -> Iterator[tuple[str, Design]]:
+    fixed = design.require_fixed()
+    for more in _MORE_BITS:
+        fracs = {
+            key: getattr(fixed, key) + more for key in ("data_frac", "coef_frac", "error_frac")
+        }
+        try:
+            changed = apply_words(design, FixedSpec.parse(fracs))
+        except InputError:
+            continue
+        yield f"words of {'/'.join(map(str, fracs.values()))} fraction bits", changed

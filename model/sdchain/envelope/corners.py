@@ -1,0 +1,120 @@
+"""The corners of an envelope, and the trials that stand for each."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import product
+
+import numpy as np
+
+from sdchain.link.scenario import LinkScenario
+from sdchain.records.array import Array
+from sdchain.records.spec import Spec, User
+from sdchain.system.text import counted
+
+RESOURCE_BLOCK = 12  # subcarriers
+
+_LEAST_SYMBOLS, _MOST_SYMBOLS = 48, 256
+_SAMPLES = 2048  # in a trial, unless the least symbols need more
+_ENOUGH_SUBCARRIERS = 96  # for a signal that is as good as Gaussian
+_GRID_POINTS = {1: 13, 2: 5}  # along the azimuth, by the array's number of axes
+_SHORT_PERIODS = {1: 5, 2: 3}
+_LONGEST_PERIOD = 16  # antennas
+
+
+@dataclass(frozen=True, kw_only=True)
+class Corner:
+    """A load: `users` who share an `allocation` of the subcarriers, `backoff_db` below its power.
+
+    `subcarriers` is the allocation as a count, and None for a single carrier.
+    """
+
+    users: int
+    allocation: float
+    backoff_db: float
+    subcarriers: int | None
+
+    @property
+    def amplitude(self) -> float:
+        """The rms of the signal over that at full load."""
+        return math.sqrt(self.allocation) * 10 ** (-self.backoff_db / 20)
+
+    def __str__(self) -> str:
+        text = counted(self.users, "user")
+        if self.subcarriers:
+            text += f" on {counted(self.subcarriers, 'subcarrier')}"
+        if self.backoff_db:
+            return f"{text} at {self.backoff_db:g} dB of back-off"
+        return text if self.subcarriers else f"{text} at full power"
+
+
+def list_corners(spec: Spec) -> list[Corner]:
+    """The corners of the spec's `[envelope]`, with the defaults for whatever it does not list."""
+    link, envelope = spec.require_link(), spec.envelope
+    users = (envelope and envelope.users) or sorted({1, link.users or len(spec.design.users)})
+    shares, backoffs = [1.0], [0.0, 6.0, 12.0]
+    if ofdm := link.ofdm:
+        least = min(RESOURCE_BLOCK / ofdm.subcarriers, 1)
+        shares, backoffs = sorted({least, max(least, 0.25), 1.0}), [0.0]
+    return [
+        Corner(
+            users=count,
+            allocation=share,
+            backoff_db=backoff,
+            subcarriers=round(share * ofdm.subcarriers) if ofdm else None,
+        )
+        for count, share, backoff in product(
+            users,
+            (envelope and envelope.allocation) or shares,
+            (envelope and envelope.backoff_db) or backoffs,
+        )
+    ]
+
+
+def corner_scenario(full_load: LinkScenario, corner: Corner) -> LinkScenario:
+    """The link at this corner. With one user, the trials sweep the `directions`.
+
+    A wide allocation runs on a shorter FFT with the same share of its bins, which is much quicker.
+    """
+    scenario = full_load.replace(users=corner.users, listed=full_load.listed[: corner.users])
+    if corner.users == 1:
+        scenario = scenario.replace(sweep=directions(full_load))
+    if not (scenario.ofdm and corner.subcarriers):
+        return scenario.replace(block=_MOST_SYMBOLS)
+    scenario = scenario.shortened(scenario.ofdm.fft * _ENOUGH_SUBCARRIERS // corner.subcarriers)
+    assert scenario.ofdm
+    allocated = max(round(corner.allocation * scenario.ofdm.subcarriers), 1)
+    symbols = np.clip(_SAMPLES * allocated // scenario.ofdm.fft, _LEAST_SYMBOLS, _MOST_SYMBOLS)
+    return scenario.replace(allocated=allocated, block=int(symbols))
+
+
+def directions(scenario: LinkScenario) -> tuple[User, ...]:
+    """Where one user is tried: at the listed users, or across the sector. A file gives none."""
+    if scenario.table or scenario.listed:
+        return scenario.listed
+    array, (bottom, top) = scenario.array, scenario.elevation
+    grid = np.linspace(*scenario.azimuth, _GRID_POINTS[array.axes]).tolist()
+    middle = 0.0 if bottom <= 0 <= top else (bottom + top) / 2
+    found = (
+        User(azimuth=round(azimuth, 9), elevation=elevation)
+        for elevation in sorted({bottom, middle, top})
+        for azimuth in sorted(grid + _periodic_azimuths(array, scenario.azimuth, elevation))
+    )
+    return tuple(dict.fromkeys(found))
+
+
+def _periodic_azimuths(array: Array, sector: tuple[float, float], elevation: float) -> list[float]:
+    """The azimuths at which a beam's phases repeat after the fewest antennas, such as broadside.
+
+    The quantizer's errors then repeat too, and add up in the beam's own direction.
+    """
+    reach = array.spacing[0] * math.cos(math.radians(elevation))
+    low, high = (reach * math.sin(math.radians(edge)) for edge in sector)
+    steps = {
+        Fraction(turns, period)
+        for period in range(1, _LONGEST_PERIOD + 1)
+        for turns in range(math.ceil(low * period), math.floor(high * period) + 1)
+    }
+    shortest = sorted(steps, key=lambda step: (step.denominator, abs(step), step))
+    sines = np.clip([float(step) / reach for step in shortest[: _SHORT_PERIODS[array.axes]]], -1, 1)
+    return np.degrees(np.arcsin(sines)).tolist()

@@ -1,0 +1,176 @@
+"""Measures a design's EVM in the corners of an envelope."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from sdchain.link.engine import Engine, Measured, Point, StopRule
+from sdchain.link.quality import Decision, evm_percent
+from sdchain.link.scenario import LinkScenario
+from sdchain.link.statistics import mean_interval, percentile_interval
+from sdchain.link.transmitters import SigmaDelta, design_transmitters
+from sdchain.link.trial import Trial
+from sdchain.records.design import Design
+from sdchain.records.spec import Spec, User
+
+from .corners import Corner, corner_scenario
+
+DEFAULT_TRIALS = 20  # for each direction of one user
+LEAST_TRIALS = 10
+PERCENTILE = 90
+
+_TRIALS_FOR_A_PERCENTILE = 6  # times as many as for one direction
+_GAIN_TRIALS = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class CornerEvm:
+    """A corner's EVM in percent, with a 95% interval, and the `direction` of its worst case.
+
+    With one user it is the root mean square over the trials, at the worst direction. With more
+    users, or with channels from a file, it is the worst user's at the 90th percentile of the
+    trials, and `direction` is None. `by_direction` has the EVM at every direction that was tried.
+    """
+
+    corner: Corner
+    evm_percent: float
+    evm_low: float
+    evm_high: float
+    trials: int
+    snr_db: float
+    direction: User | None = None
+    by_direction: dict[User, float] = field(default_factory=dict, repr=False)
+
+    def decision(self, max_evm: float) -> Decision:
+        """A pass or a fail needs the whole interval on one side of the limit."""
+        if self.evm_high <= max_evm:
+            return "pass"
+        return "fail" if self.evm_low > max_evm else "undecided"
+
+    @property
+    def place(self) -> str:
+        """The corner, with its worst direction."""
+        if self.direction is None:
+            return str(self.corner)
+        azimuth, elevation = self.direction.azimuth, self.direction.elevation
+        upward = f" and an elevation of {elevation:.3g}°" if elevation else ""
+        return f"{self.corner}, toward {azimuth:.3g}°{upward}"
+
+    def __str__(self) -> str:
+        if math.isinf(self.evm_percent):
+            return f"a user receives no signal with {self.place}"
+        interval = f"95%: {self.evm_low:.2f} to {self.evm_high:.2f}"
+        return f"{self.evm_percent:.2f}% ({interval}) with {self.place}"
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "users": self.corner.users,
+            "allocation": self.corner.allocation,
+            "backoff_db": self.corner.backoff_db,
+            "azimuth": self.direction and self.direction.azimuth,
+            "elevation": self.direction and self.direction.elevation,
+            "subcarriers": self.corner.subcarriers,
+            "evm_percent": self.evm_percent,
+            "evm_low": self.evm_low,
+            "evm_high": self.evm_high,
+            "statistic": "worst direction"
+            if self.direction
+            else f"worst user, percentile {PERCENTILE}",
+            "trials": self.trials,
+        }
+
+
+def worst_of(results: Sequence[CornerEvm]) -> CornerEvm:
+    return max(results, key=lambda result: (result.evm_percent, result.evm_high))
+
+
+@dataclass(frozen=True, kw_only=True)
+class CornerTrials:
+    """Runs the corners of the link in `spec`, with `trials` trials for each direction."""
+
+    spec: Spec
+    full_load: LinkScenario
+    engine: Engine
+    trials: int = DEFAULT_TRIALS
+    stage: str = "Sign-off"
+
+    @classmethod
+    def of(cls, spec: Spec, engine: Engine, seed_offset: int = 0) -> Self:
+        scenario = LinkScenario.of(spec)
+        scenario = scenario.replace(seed=scenario.seed + seed_offset)
+        return cls(spec=spec, full_load=scenario, engine=engine)
+
+    def measure_all(self, design: Design, corners: Sequence[Corner]) -> list[CornerEvm]:
+        """Every corner in turn, under one progress bar."""
+        results: list[CornerEvm] = []
+
+        def progress(stage: str, done: int, total: int) -> None:
+            self.engine.progress(
+                stage, 100 * len(results) + 100 * done // total, 100 * len(corners)
+            )
+
+        counted = replace(self, engine=replace(self.engine, progress=progress))
+        for corner in corners:
+            results.append(counted.measure(design, corner))
+        return results
+
+    def measure(self, design: Design, corner: Corner, only: CornerEvm | None = None) -> CornerEvm:
+        """One corner, or `only` the direction and the SNR that were worst in an earlier result."""
+        scenario, snrs = corner_scenario(self.full_load, corner), self.spec.require_link().snr_db
+        # The SNR sets the weights that share the power among the users, so both ends are tried.
+        ends = sorted({min(snrs), max(snrs)}) if corner.users > 1 else [max(snrs)]
+        if only is not None:
+            ends = [only.snr_db]
+            scenario = scenario.replace(sweep=[only.direction] if only.direction else [])
+        transmitter = self._transmitter(design, corner)
+        points = [Point(transmitter=transmitter, snr_db=snr_db) for snr_db in ends]
+        stop = StopRule(trials=self.trials * (len(scenario.sweep) or _TRIALS_FOR_A_PERCENTILE))
+        measured = self.engine.measure(scenario, points, stop, self.stage)
+        results = [_judge(corner, scenario, *pair) for pair in zip(ends, measured, strict=True)]
+        return _with_highest_bound(results)
+
+    def _transmitter(self, design: Design, corner: Corner) -> SigmaDelta:
+        """The design at the gain that its full load sets."""
+        transmitter = design_transmitters(design, design.spec or self.spec)[-1]
+        rms = design.full_load_rms
+        if rms is None:
+            # A safe design has no fixed gain of its own. It gets its mean gain at full load.
+            snr_db, trials = max(self.spec.require_link().snr_db), range(_GAIN_TRIALS)
+            driven = (transmitter.drive(Trial(self.full_load, n), snr_db) for n in trials)
+            rms = float(np.mean([scale * block.rms() for _, block, scale in driven]))
+        return transmitter.replace(rms=rms * corner.amplitude)
+
+
+def _judge(corner: Corner, scenario: LinkScenario, snr_db: float, measured: Measured) -> CornerEvm:
+    # The gain that is fitted to n symbols takes 1/n of their error power away; this puts it back.
+    squares = measured.worst_evm.astype(np.float64) * scenario.symbols / (scenario.symbols - 1)
+
+    def result(powers: tuple[float, ...], trials: int, direction: User | None) -> CornerEvm:
+        evm, low, high = map(evm_percent, powers)
+        return CornerEvm(
+            corner=corner,
+            evm_percent=evm,
+            evm_low=low,
+            evm_high=high,
+            trials=trials,
+            snr_db=snr_db,
+            direction=direction,
+        )
+
+    if not scenario.sweep:
+        return result(percentile_interval(squares, PERCENTILE), len(squares), None)
+    columns = squares.reshape(-1, len(scenario.sweep)).T
+    each = {
+        direction: result((float(column.mean()), *mean_interval(column)), len(column), direction)
+        for direction, column in zip(scenario.sweep, columns, strict=True)
+    }
+    by_direction = {direction: it.evm_percent for direction, it in each.items()}
+    return replace(_with_highest_bound(list(each.values())), by_direction=by_direction)
+
+
+def _with_highest_bound(results: Sequence[CornerEvm]) -> CornerEvm:
+    """The worst result, with an upper bound that also holds for each of the others."""
+    return replace(worst_of(results), evm_high=max(result.evm_high for result in results))

@@ -1,0 +1,187 @@
+"""Chooses the drive, the taps and the dither that keep an envelope for the least SNR."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+
+from sdchain.envelope.measure import CornerEvm, CornerTrials
+from sdchain.envelope.result import SignOff, judge_corners
+from sdchain.envelope.search import EnvelopeScreen
+from sdchain.filters.designer import solve_design
+from sdchain.link.engine import Engine
+from sdchain.records.design import Design
+from sdchain.records.front import DEFAULT_DITHER_BITS
+from sdchain.records.spec import Spec
+
+from .descent import descend
+from .figures import as_built
+from .simpler import at_like_overload
+from .trials import TUNING_SEED, TuningTrials
+from .tuner import rms_parameter, tap_counts
+
+MARGIN = 0.97  # of the limit, so that a choice also passes on other trials
+
+_STAGE = "Choosing under the envelope"
+_DITHERS = (0.0, 0.5, 0.75, 1.0)
+_BOUND_FACTORS = (1.0, 1.25, 0.8)
+_RMS_STEPS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 13)  # of 4%
+_SAME_DB = 0.05  # SNRs this close are equal, and the cheaper design goes first
+_CONFIRMATIONS = 4
+_NEAREST_TRIED = 6
+_AS_GOOD = 1.05  # EVMs within this ratio are equal, and the smaller dither is taken
+
+
+def tap_variants(tuned: Spec, own: Spec) -> list[Design]:
+    """The design of a `tuned` spec, and others with the keys that its `own` spec leaves open."""
+    target = tuned.design
+    assert target.tap_bound is not None
+    factors = _BOUND_FACTORS if own.design.tap_bound is None else (1.0,)
+    counts = [target.max_taps]
+    if own.design.max_taps is None and target.max_taps is not None:
+        counts += [n for n in tap_counts(4 * target.max_taps + 1) if n > target.max_taps][-1:]
+    first = solve_design(tuned)
+    others = (
+        solve_design(tuned.with_design(tap_bound=target.tap_bound * factor, max_taps=count))
+        for count in counts
+        for factor in factors
+    )
+    variants = {design.taps: design for design in others}.values()
+    return [at_like_overload(it, first) if own.design.rms is None else it for it in variants]
+
+
+def choose_under_envelope(
+    spec: Spec, variants: Sequence[Design], engine: Engine, margin: float = MARGIN
+) -> tuple[Design, SignOff]:
+    """The design that keeps the spec's envelope for the least SNR at full load, and its sign-off.
+
+    The dither is chosen with the first of the `variants`, and the taps and the drive with that
+    dither. A choice is made on the tuner's trials, and confirmed on the spec's own. If none
+    passes, the design that comes nearest is returned.
+    """
+    assert spec.envelope
+    limit = spec.envelope.max_evm
+    search = _Search(spec, engine, margin * limit, variants[0])
+    dithers = _with_each_dither(spec, variants[0])
+    first = dithers[0]
+    if len(dithers) > 1:
+        first = next(search.passing(dithers), None) or search.nearest()
+    fresh = replace(CornerTrials.of(spec, engine), stage="Confirming the envelope")
+    passing = search.passing([variant.replace(front=first.front) for variant in variants])
+    for design in islice(passing, _CONFIRMATIONS):
+        for choice in _with_fewest_bits(spec, design):
+            if search.passes(choice) and (
+                signed := judge_corners(fresh, choice, limit, explain=False)
+            ):
+                return choice, signed
+    nearest = search.nearest()
+    return nearest, judge_corners(fresh, nearest, limit, explain=False)
+
+
+class _Search:
+    """Tries designs in order of the SNR that they need at full load, lowering their drives."""
+
+    def __init__(self, spec: Spec, engine: Engine, max_evm: float, typical: Design) -> None:
+        self._spec, self._progress = spec, engine.progress
+        self._screen = _screen(spec, engine, max_evm)
+        self._trials = TuningTrials.of(spec, Engine(workers=engine.workers), _STAGE)
+        self._snr_db = descend(self._trials, lambda _: as_built(typical), {}).snr_db
+        self._failures: dict[Design, CornerEvm | None] = {}
+        self._scores: dict[Design, float] = {}
+
+    def passes(self, design: Design) -> bool:
+        if design not in self._failures:
+            self._failures[design] = self._screen.failure(design)
+        return self._failures[design] is None
+
+    def passing(self, designs: Sequence[Design]) -> Iterator[Design]:
+        """Those that pass, each at any of its drives, by rising SNR. Of equals the first listed."""
+        ladders = [_at_falling_drives(self._spec, design) for design in designs]
+        steps, total = dict.fromkeys(range(len(designs)), 0), sum(map(len, ladders))
+        while steps:
+            self._progress(
+                _STAGE, total - sum(len(ladders[n]) - s for n, s in steps.items()), total
+            )
+            scores = self._score([ladders[n][step] for n, step in steps.items()])
+            n = next(n for n, db in zip(steps, scores, strict=True) if db <= min(scores) + _SAME_DB)
+            ladder, step = ladders[n], steps[n]
+            if self.passes(ladder[step]):
+                self._progress(_STAGE, total, total)
+                yield ladder[step]
+            steps[n] += 1
+            if steps[n] == len(ladder) or not self._lower_may_help(ladder[step], ladder[-1]):
+                del steps[n]
+        self._progress(_STAGE, total, total)
+
+    def _lower_may_help(self, design: Design, lowest: Design) -> bool:
+        """False if the corner that failed is no better at the lowest drive: it lacks signal."""
+        failure = self._failures[design]
+        return (
+            failure is None or self._screen.again(lowest, failure).evm_percent < failure.evm_percent
+        )
+
+    def _score(self, designs: list[Design]) -> list[float]:
+        if new := [design for design in designs if design not in self._scores]:
+            transmitters = [as_built(design.replace(spec=None)) for design in new]
+            margins = self._trials.measure(transmitters, self._snr_db)
+            self._scores.update((design, it.score) for design, it in zip(new, margins, strict=True))
+        return [self._scores[design] for design in designs]
+
+    def nearest(self) -> Design:
+        """Of the designs tried and their lower drives, the one whose worst corner is the best."""
+        evms = {it: failure.evm_percent if failure else 0 for it, failure in self._failures.items()}
+        hopeful = sorted(evms, key=evms.__getitem__)[:_NEAREST_TRIED]
+        evms = {design: self._screen.rough_worst(design).evm_percent for design in hopeful}
+        best = min(evms, key=evms.__getitem__)
+        for lower in _at_falling_drives(self._spec, best)[2:]:
+            evms[lower] = self._screen.rough_worst(lower).evm_percent
+            if evms[lower] >= evms[best]:
+                break
+            best = lower
+        return best
+
+
+def choose_dither(spec: Spec, design: Design, engine: Engine) -> Design:
+    """Without an envelope: the least dither that does as well as any in the default corners."""
+    screen = _screen(spec, engine, math.inf)
+
+    def least(designs: Sequence[Design]) -> Design:
+        if len(designs) == 1:
+            return designs[0]
+        evms = [screen.rough_worst(it).evm_percent for it in designs]
+        return next(
+            it for it, evm in zip(designs, evms, strict=True) if evm <= _AS_GOOD * min(evms)
+        )
+
+    return least(_with_fewest_bits(spec, least(_with_each_dither(spec, design))))
+
+
+def _screen(spec: Spec, engine: Engine, max_evm: float) -> EnvelopeScreen:
+    quiet = Engine(workers=engine.workers)
+    return EnvelopeScreen(CornerTrials.of(spec, quiet, TUNING_SEED), max_evm)
+
+
+def _at_falling_drives(spec: Spec, design: Design) -> list[Design]:
+    """The design at its own drive and at lower ones, unless the spec sets the drive."""
+    if not design.tuned or spec.design.rms is not None:
+        return [design]
+    parameter = rms_parameter(design.levels, design.drive)
+    drives = dict.fromkeys(parameter.stepped(design.drive, -steps) for steps in _RMS_STEPS)
+    return [design.replace(rms=rms) for rms in drives]
+
+
+def _with_each_dither(spec: Spec, design: Design) -> list[Design]:
+    if not (design.front and spec.front) or spec.front.dither is not None:
+        return [design]
+    bits = spec.front.dither_bits or DEFAULT_DITHER_BITS
+    return [
+        design.replace(front=design.front.replace(dither=it, dither_bits=bits)) for it in _DITHERS
+    ]
+
+
+def _with_fewest_bits(spec: Spec, design: Design) -> list[Design]:
+    """The design with fewer bits of dither, if the spec leaves them open, and then as it is."""
+    if not (design.front and design.front.dither and spec.front) or spec.front.dither_bits:
+        return [design]
+    fewer = (design.front.replace(dither_bits=n) for n in range(1, design.front.dither_bits))
+    return [*(design.replace(front=front) for front in fewer), design]
