@@ -14,6 +14,7 @@ from sdchain.system.process import Deadline, scratch_folder
 from sdchain.system.progress import Progress, no_progress
 from sdchain_hdl import Core
 
+from .blocks.scenarios import plan_for_block, through_stages
 from .checking import caveats, results
 from .checking.achieved import achieved, longest_history
 from .checking.judge import judge
@@ -22,6 +23,7 @@ from .checking.verdict import ScenarioResult, Verdict
 from .diagnosis.explain import Inquiry
 from .diagnosis.replay import load_replay
 from .dut.target import Dut, as_dut, find_target
+from .dut.user_model import ModelSource
 from .simulation.session import Session
 from .simulation.simulators import check_name, choose_simulator
 from .stimulus.coverage import TAP_ERRORS, Coverage
@@ -39,6 +41,7 @@ def cosimulate(
     core: Design | Core,
     *,
     dut: Dut | StrPath | None = None,
+    model: ModelSource | None = None,
     simulator: str = "icarus",
     seed: int = 1,
     signal: ArrayLike | None = None,
@@ -57,7 +60,8 @@ def cosimulate(
     The RTL is `dut`, or else the Verilog of `core`; a design stands for its stream core. `signal`
     holds input words of shape (T, *array shape, 2) to run as one more scenario, and a `replay`
     file takes the place of all scenarios. `output` is a folder for the verdict and the log. If
-    `strict`, a lint warning fails the run.
+    `strict`, a lint warning fails the run. If `dut` has stages of its own around the loop, `model`
+    is a class with `before` and `after` that states them, or a file that defines it as `Block`.
 
     A failure is shrunk and recorded unless `explain` is false: in `output`, or else in a new
     temporary folder. A wrong core gives a `Verdict` that has not passed. A simulator that is
@@ -75,7 +79,7 @@ def cosimulate(
         words = None if signal is None else checked_signal(core.design, signal)
         with _stage(progress, "Compiling"):
             deadline = Deadline(timeout)
-            target = find_target(core, dut, scratch, deadline)
+            target = find_target(core, dut, scratch, deadline, model)
             kind, notes = choose_simulator(simulator, target)
             tool, digests = kind(scratch, deadline), target.digests(scratch)
             session = Session(target, tool)
@@ -83,8 +87,10 @@ def cosimulate(
         if replay is None:
             with _stage(progress, "Steering the stimulus"):
                 scenarios, coverage = plan(target, seed, words, power_ups=tool.power_ups)
+                scenarios, coverage = plan_for_block(target, scenarios, coverage, seed)
         else:
-            scenarios, coverage = [load_replay(Path(replay), target)], Coverage()
+            scenarios = through_stages(target, [load_replay(Path(replay), target)])
+            coverage = Coverage()
         try:
             playback = session.play(scenarios, seed=seed, progress=progress)
         finally:

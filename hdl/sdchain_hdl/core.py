@@ -18,7 +18,8 @@ class Core(Parameters):
     takes a whole vector a beat, with no `tready` if `free_running`. A `programmable` core has a tap
     register for every delay up to `order`, which defaults to the order of the design's spec or
     else its longest delay. `reset` shapes the Verilog alone; a component follows its domain.
-    `tile()` gives the core for one subarray, whose `tile_of` is the whole array's design.
+    `tile()` gives the core for one subarray, whose `tile_of` is the whole array's design. If the
+    design has a front end, so has the core; `Core(design.bare)` is the loop alone.
     """
 
     def component(self) -> "wiring.Component":

@@ -10,15 +10,17 @@ if TYPE_CHECKING:
     from .ber import run_ber
     from .flow import run_flow
     from .paper.runner import run_paper
+    from .signoff import run_signoff
     from .wordlength.explore import run_explore
 
-__all__ = ["run_ber", "run_explore", "run_flow", "run_paper"]
+__all__ = ["run_ber", "run_explore", "run_flow", "run_paper", "run_signoff"]
 
 _MODULES = {
     "run_ber": ".ber",
     "run_explore": ".wordlength.explore",
     "run_flow": ".flow",
     "run_paper": ".paper.runner",
+    "run_signoff": ".signoff",
 }
 
 

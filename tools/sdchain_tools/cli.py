@@ -27,7 +27,7 @@ from .options.groups import with_groups
 _COMMANDS = {
     "Start here": ["init", "run", "doctor"],
     "Design": ["design", "import_", "fix", "explore", "budget"],
-    "Simulate": ["modulate", "ber", "paper"],
+    "Simulate": ["modulate", "ber", "signoff", "paper"],
     "Hardware": ["rtl", "prove", "synth"],
     "Verify": ["ports", "cosim", "vectors", "check", "soak"],
 }

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sdchain import Design, Spec, simulate_ber
+from sdchain import Design, Spec, sign_off, simulate_ber
 from sdchain.designing import build_design
 from sdchain.filters.summary import Summary, summarize
 from sdchain.link import results
@@ -15,7 +15,10 @@ from sdchain.system.files import OutputFolder, ResultFiles, StrPath
 from sdchain.system.progress import Progress, no_progress
 from sdchain_hdl import Core, write_rtl
 
+from . import signoff
+
 if TYPE_CHECKING:
+    from sdchain.envelope.result import SignOff
     from sdchain.tuning.sensitivity import Condition
     from sdchain_cosim import Verdict
 
@@ -27,7 +30,8 @@ DESIGN, REPORT = "design.json", "report.html"
 class Flow:
     """What `run_flow` made. `ber` is None for a spec without `[link]`.
 
-    `sensitivity` is empty unless the design is tuned.
+    `sensitivity` is empty unless the design is tuned. `signoff` has the corners of the spec's
+    envelope, or else the default ones; it is None if there is no one design on a link.
     """
 
     design: Design
@@ -37,6 +41,24 @@ class Flow:
     ber: BerResult | None
     report: Path
     sensitivity: Sequence["Condition"] = ()
+    signoff: "SignOff | None" = None
+    has_envelope: bool = False
+
+    @property
+    def passed(self) -> bool:
+        """Whether the core equals the model, and the design keeps the spec's envelope if any."""
+        return self.verdict.passed and (not self.has_envelope or bool(self.signoff))
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the link's figures leave out or put in doubt."""
+        found = self.ber.warnings if self.ber else []
+        if self.signoff is not None and not self.has_envelope and self.signoff.light_load_warning:
+            found.append(self.signoff.light_load_warning)
+        return found
 
 
 def discard_earlier_run(output: StrPath, *, inputs: Sequence[StrPath], force: bool) -> None:
@@ -44,6 +66,7 @@ def discard_earlier_run(output: StrPath, *, inputs: Sequence[StrPath], force: bo
 
     FILES.clear_path(Path(output, "cosim"), force=force)
     ResultFiles(REPORT).clear_path(output, inputs=inputs, force=force)
+    signoff.FILES.clear_path(output, inputs=inputs, force=force)
 
 
 def run_flow(
@@ -58,9 +81,9 @@ def run_flow(
 ) -> Flow:
     """Design, quantize, generate the stream core, co-simulate its file, measure BER, and report.
 
-    The BER is that of the very design that the core implements. A spec without `[fixed]` gets
-    8 fraction bits for every word. Files in `output` that sdchain did not write, and `inputs`,
-    are replaced only if forced.
+    The BER and the corners' EVM are those of the very design that the core implements. A spec
+    without `[fixed]` gets 8 fraction bits for every word. Files in `output` that sdchain did not
+    write, and `inputs`, are replaced only if forced.
     """
     from sdchain.link.engine import Engine
     from sdchain.tuning.sensitivity import measure_sensitivity
@@ -80,7 +103,7 @@ def run_flow(
         sensitivity = measure_sensitivity(design, Engine(workers=workers, progress=progress))
 
         # The trials come before any result is replaced, since they take longest and can resume.
-        ber = None
+        ber = corners = None
         if spec.link:
             anew = spec.design.designs_each_trial and not spec.link.channels
             ber = simulate_ber(
@@ -91,7 +114,18 @@ def run_flow(
                 scheduler=scheduler,
                 progress=progress,
             )
+            if not anew:
+                corners = sign_off(
+                    spec,
+                    design=design,
+                    checkpoint=folder.state,
+                    workers=workers,
+                    scheduler=scheduler,
+                    progress=progress,
+                )
             results.write_ber(ber, folder)
+            if corners is not None and spec.envelope:
+                signoff.write_signoff(corners, folder)
         else:
             folder.discard(*results.FILES)
         folder.write(DESIGN, design.to_json())
@@ -103,7 +137,9 @@ def run_flow(
             core, dut=verilog, output=folder.path / "cosim", force=force, progress=progress
         )
         progress("Writing the report", 0, 1)
-        report = folder.write(REPORT, run_report(spec, core, summary, verdict, ber, sensitivity))
+        report = folder.write(
+            REPORT, run_report(spec, core, summary, verdict, ber, sensitivity, corners)
+        )
     return Flow(
         design=design,
         summary=summary,
@@ -112,4 +148,6 @@ def run_flow(
         ber=ber,
         report=report,
         sensitivity=sensitivity,
+        signoff=corners,
+        has_envelope=spec.envelope is not None,
     )

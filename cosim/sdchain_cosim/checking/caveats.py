@@ -32,7 +32,11 @@ def of_ports(target: Target, *, timed: bool = True) -> Iterator[str]:
         yield f"other values of inputs that are held constant{outside}: {_listed(held)}"
     if interface.unread:
         yield f"outputs without a role: {_listed(list(interface.unread))}"
-    if not target.domain.is_whole:
+    if target.core.design.front and not interface.has("dither_enable"):
+        yield "vectors without dither: the core has no dither_enable"
+    if target.has_stages and not target.domain.is_whole:
+        yield f"input words that no port word gives the loop: it gets {target.domain}"
+    elif not target.domain.is_whole:
         yield f"input words that the port cannot carry: it takes {target.domain}"
     if interface.input_shift > 0:
         yield f"the input's lowest {interface.input_shift} bits, beyond data_frac, which stay 0"

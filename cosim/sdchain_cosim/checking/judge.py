@@ -9,6 +9,7 @@ from typing import cast
 import numpy as np
 
 from sdchain import Design, Modulated, modulate_fixed
+from sdchain_cosim.blocks.front import loop_words
 from sdchain_cosim.dut.beats import Output
 from sdchain_cosim.dut.interface import Interface
 from sdchain_cosim.dut.pins import pin_names
@@ -53,13 +54,12 @@ def expected_output(target: Target, burst: Burst, record: Record) -> Output:
     parts, start = [modulate_fixed(target.core.design, burst.words[:0])], 0
     for _, same in groupby(designs_in_force(target, burst, record), key=id):
         designs = list(same)
-        parts.append(modulate_fixed(designs[0], burst.words[start : start + len(designs)]))
+        part = burst.vectors(start, start + len(designs))
+        parts.append(modulate_fixed(designs[0], loop_words(target.core.design, designs[0], part)))
         start += len(designs)
     codes = np.concatenate([part.codes for part in parts])
     overload = np.concatenate([part.overload for part in parts])
-    layout = burst.laid_out(target.interface.layout)
-    expected = layout.expected(Modulated(codes, overload, parts[0].levels))
-    return replace(expected, last=burst.framing(layout, len(expected))[1])
+    return burst.expected(target.interface.layout, Modulated(codes, overload, parts[0].levels))
 
 
 def _fault(kind: Kind, cycle: int, message: str) -> Failure:
@@ -98,7 +98,7 @@ def _timing_faults(record: Record, latency: int) -> Iterator[Failure]:
 def _register_faults(burst: Burst, record: Record, overloads: int) -> Iterator[Failure]:
     for access, (cycle, bits) in zip(burst.accesses, record.responses, strict=False):
         action = f"{'writing' if access.write else 'reading'} register {access.address:#06x}"
-        status, data = bits[:2], bits[2:] * (not access.refused)
+        status, data = bits[:2], "" if access.refused else bits[2:]
         wanted = overloads if access.value is None else access.value
         if (status + data).strip("01"):
             yield _fault("unknown", cycle, f"{action} gave X or Z")

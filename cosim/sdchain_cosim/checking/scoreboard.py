@@ -8,7 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sdchain import Design, InputError, modulate_fixed
+from sdchain.modulator.front import checked_enable
+from sdchain_cosim.blocks.front import loop_words
 from sdchain_cosim.dut.beats import Layout, Output, unpack
+from sdchain_cosim.stimulus.bursts import Burst
 from sdchain_cosim.stimulus.plan import checked_signal
 from sdchain_hdl import Core
 
@@ -30,18 +33,21 @@ class Scoreboard:
         self._design, self._layout = core.design, Layout.of(core)
         self._queue: deque[Output] = deque()
         self._beat = 0
-        self.samples = 0
+        self.samples = self._vectors = 0
 
     @property
     def pending(self) -> int:
         """Beats that are expected and have not been checked."""
         return sum(map(len, self._queue)) - self._beat
 
-    def expect(self, words: ArrayLike, *, design: Design | None = None) -> list[tuple[int, bool]]:
+    def expect(
+        self, words: ArrayLike, *, design: Design | None = None, dither_enable: ArrayLike = True
+    ) -> list[tuple[int, bool]]:
         """Queue the model's output for input words of shape (T, *array shape, 2).
 
         Returns the (tdata, tlast) of each input beat to send. For a programmable core, `design`
-        gives the taps that are in force for these words.
+        gives the taps that are in force for these words. With a front end they are baseband words,
+        and `dither_enable` is what that port carries, for all vectors or for each.
         """
         layout, raw = self._layout, checked_signal(self._design, words)
         if len(raw) % layout.interleave:
@@ -50,7 +56,14 @@ class Scoreboard:
             )
         if design is not None and _port_format(design) != _port_format(self._design):
             raise InputError("design: must have the array shape, levels and input word of the core")
-        self._queue.append(layout.expected(modulate_fixed(design or self._design, raw)))
+        burst = Burst(words=raw)
+        if self._design.front:
+            dither = checked_enable(dither_enable, len(raw))
+            burst = Burst(words=raw, port=raw, dither=dither, start=self._vectors)
+            self._vectors += len(raw)
+        taps = design or self._design
+        loop_input = loop_words(self._design, taps, burst, again=True)
+        self._queue.append(layout.expected(modulate_fixed(taps, loop_input)))
         data = layout.pack_input(raw)
         return list(zip(data, layout.framing(len(data))[1].tolist(), strict=True))
 
@@ -87,6 +100,7 @@ class Scoreboard:
     def reset(self) -> None:
         """Forget what is pending, as the core does in a reset."""
         self._queue.clear()
+        self._vectors = 0
         self._beat = 0
 
     def finish(self) -> None:
@@ -111,7 +125,7 @@ class Scoreboard:
 
 def _port_format(design: Design) -> tuple[object, ...]:
     """What the ports of a core fix, and reprogramming its taps cannot change."""
-    return design.array.shape, design.levels, design.formats.input
+    return design.array.shape, design.levels, design.port_word
 
 
 def _integer(name: str, value: SupportsInt) -> int:

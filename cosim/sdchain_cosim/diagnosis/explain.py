@@ -7,6 +7,7 @@ from pathlib import Path
 
 from sdchain import ToolError
 from sdchain.system.files import OutputFolder
+from sdchain_cosim.blocks.scenarios import through_stages
 from sdchain_cosim.checking.judge import designs_in_force, expected_output, judge, observed
 from sdchain_cosim.checking.results import REPLAY, WAVEFORM, copy_into
 from sdchain_cosim.checking.verdict import Explanation, Failure
@@ -16,7 +17,8 @@ from sdchain_cosim.stimulus.bursts import Burst, Scenario
 from . import shrink
 from .evidence import Evidence, pauses_of
 from .replay import replay_text
-from .suspects import find_clues, model_lines
+from .stages import find_block_clues
+from .suspects import find_clues, lines_at
 from .timing import find_shifts
 
 
@@ -41,8 +43,7 @@ class Inquiry:
         lines: tuple[str, ...] = ()
         if mismatch := failure.mismatch:
             design = designs_in_force(target, burst, record)[mismatch.vector]
-            vector = burst.words[mismatch.vector].reshape(-1, 2).tolist()
-            lines = model_lines(design, vector, mismatch)
+            lines = lines_at(target.core.design, design, burst, mismatch)
         runs = [
             (self._evidence(*pair, scenario.bursts[max(index - 1, 0)]), pair[1])
             for scenario, records in zip(self._scenarios, self._records, strict=False)
@@ -54,7 +55,11 @@ class Inquiry:
         runs.sort(key=lambda run: run[0].burst is not burst)
         steady = [run for run in runs if run[0].burst.steady and run[0].burst.reset]
         shifts = find_shifts(target.interface, steady) if burst.steady else None
-        found = find_clues(target.core.design, [run[0] for run in runs], target.interface, shifts)
+        design, evidence = target.core.design, [run[0] for run in runs]
+        if target.has_stages:
+            found = find_block_clues(design, evidence, shifts)
+        else:
+            found = find_clues(design, evidence, target.interface, shifts)
         return Explanation(model=lines, **vars(found))
 
     def _evidence(self, burst: Burst, record: Record, before: Burst) -> Evidence:
@@ -77,11 +82,11 @@ class Inquiry:
         # The verdict stands even if time runs out here.
         with suppress(ToolError):
             for bursts in self._attempts(seed):
-                if self._failing([bursts], seed, waves=waves):
+                for driven in self._failing([bursts], seed, waves=waves):
                     return replace(
                         found,
                         smallest=shrink.size(bursts, self._target.interface.layout),
-                        replay=folder.write(REPLAY, replay_text(bursts)),
+                        replay=folder.write(REPLAY, replay_text(driven)),
                         waveform=copy_into(folder, WAVEFORM, waves),
                     )
         return found
@@ -116,6 +121,8 @@ class Inquiry:
         scenarios = [Scenario(str(n), bursts) for n, bursts in enumerate(candidates)]
         if not scenarios:
             return []
+        scenarios = through_stages(self._target, scenarios)
+        candidates = [scenario.bursts for scenario in scenarios]
         playback = self._session.play(scenarios, seed=seed, waves=waves)
         if self._failure.kind == "stopped":
             return candidates if playback.complaint else []

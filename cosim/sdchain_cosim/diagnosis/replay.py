@@ -11,6 +11,7 @@ import numpy as np
 from sdchain import InputError
 from sdchain.modulator.words import checked_words
 from sdchain.records.schema import Document, Int, Model, between
+from sdchain_cosim.blocks.scenarios import block_model
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.stimulus.bursts import (
     FULL_RATE,
@@ -38,17 +39,24 @@ class _Burst(Model):
     power: Power | None = None
     span: _Count | None = None
     accesses: tuple[Access, ...] = ()
+    port: list[Any] | None = None
+    dither: list[bool] | None = None
 
 
 class _Replay(Document):
     format: Literal["sdchain-replay"]
-    version: Literal[1, 2]
+    version: Literal[1, 2, 3]
     bursts: list[_Burst]
 
 
 def replay_text(bursts: Sequence[Burst]) -> str:
-    rows = [_Burst(**{**vars(burst), "words": burst.words.tolist()}) for burst in bursts]
-    replay = _Replay(format="sdchain-replay", version=2, bursts=rows)
+    rows = []
+    for burst in bursts:
+        fields = {name: getattr(burst, name) for name in _Burst.model_fields}
+        arrays = {name: it.tolist() for name, it in fields.items() if isinstance(it, np.ndarray)}
+        rows.append(_Burst(**fields | arrays))
+    has_ports = any(row.port is not None for row in rows)
+    replay = _Replay(format="sdchain-replay", version=3 if has_ports else 2, bursts=rows)
     return replay.model_dump_json(exclude_defaults=True, by_alias=True) + "\n"
 
 
@@ -74,10 +82,19 @@ def _checked(row: _Burst, target: Target) -> Burst:
     words = checked_words(row.words, design.formats.input).astype(np.int64)
     if words.shape[1:] != (*design.array.shape, 2) or len(words) % layout.interleave:
         raise InputError(f"words: the shape {words.shape} does not suit this design and core")
-    target.domain.check("words", words)
+    arrays: dict[str, Any] = {"words": words}
+    if row.port is None:
+        target.domain.check("words", words)
+    elif model := block_model(target):
+        arrays["port"] = checked_words(row.port, model.port).astype(np.int64)
+        arrays["dither"] = None if row.dither is None else np.array(row.dither)
+        if arrays["port"].shape != words.shape or len(row.dither or words) != len(words):
+            raise InputError("port and dither: must have as many vectors as words")
+    else:
+        raise InputError("port: needs the front end or the --model with which this was recorded")
     if row.span and (row.span > layout.antennas or row.span % layout.lanes):
         raise InputError(f"span: {row.span} does not suit this design and core")
-    burst = Burst(**{**dict(row), "words": words})
+    burst = Burst(**dict(row) | arrays)
     whole = replace(burst, length=None).beats(layout)
     if not (burst.cut or 0) <= burst.beats(layout) <= whole:
         raise InputError(f"length and cut: must be at most the {whole} beats of the words")

@@ -57,11 +57,13 @@ def _lengths(most: int, *, dense: int) -> Sequence[int]:
 def _part(burst: Burst, layout: Layout, start: int, end: int) -> Burst:
     """The beats from `start`, where a group begins, up to `end`."""
     groups = start // layout.group_beats, -(-end // layout.group_beats)
-    words = burst.words[groups[0] * layout.interleave : groups[1] * layout.interleave]
+    part = burst.vectors(groups[0] * layout.interleave, groups[1] * layout.interleave)
     traffic = replace(burst.traffic, long_stall=0)
     reset = burst.reset or True
-    plain = Burst(words=words, traffic=traffic, seed=burst.seed, length=end - start, reset=reset)
-    return replace(plain, power=burst.power, span=burst.span)
+    plain = Burst(
+        words=part.words, traffic=traffic, seed=burst.seed, length=end - start, reset=reset
+    )
+    return replace(plain, power=burst.power, span=burst.span, port=part.port, dither=part.dither)
 
 
 def _windows(target: Target, vector: NDArray[np.int64], beat: int) -> Iterator[Burst]:

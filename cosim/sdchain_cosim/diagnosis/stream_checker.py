@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdchain import Design, modulate_fixed
+from sdchain_cosim.blocks.front import loop_words
 from sdchain_cosim.checking.compare import Mismatch, first_mismatch
 from sdchain_cosim.checking.verdict import Diagnosis, Kind, RtlCheckResult
 from sdchain_cosim.dut.beats import Layout, Output
@@ -14,7 +15,8 @@ from sdchain_cosim.dut.interface import Interface
 from sdchain_cosim.stimulus.bursts import Burst
 
 from .evidence import FLAGS, Evidence
-from .suspects import find_clues, model_lines
+from .stages import find_block_clues
+from .suspects import find_clues, lines_at
 
 # The suspects are tried on the output from the block's start if the mismatch is this near it.
 _NEAR_SAMPLES = 1 << 13
@@ -78,7 +80,7 @@ class StreamChecker:
 
     def __init__(self, design: Design, layout: Layout, interface: Interface | None = None) -> None:
         self.design, self._layout, self._interface = design, layout, interface
-        self._fingerprint = design.fingerprint
+        self._built = design
         self._vectors, self._beats = 0, 0
         self._fields: tuple[str, ...] = ()
         self.stage, self.samples = "", 0
@@ -86,13 +88,8 @@ class StreamChecker:
         self.culprit: NDArray[np.integer] | None = None
 
     def expect(self, burst: Burst) -> Output:
-        layout = burst.laid_out(self._layout)
-        expected = layout.expected(modulate_fixed(self.design, burst.words))
-        return (
-            replace(expected, last=burst.framing(layout, len(expected))[1])
-            if burst.closed
-            else expected
-        )
+        words = loop_words(self._built, self.design, burst)
+        return burst.expected(self._layout, modulate_fixed(self.design, words))
 
     def add(self, burst: Burst, expected: Output, actual: Output) -> None:
         """Compare the next block. Whether `actual` has the right length is the caller's affair."""
@@ -115,32 +112,37 @@ class StreamChecker:
     def facts(self) -> dict[str, Any]:
         """The fields of a `Comparison` that the checker knows."""
         counts = {"samples": self.samples, "fields": self._fields, "failure": self.failure}
-        return {"design": self._fingerprint, **counts}
+        return {"design": self._built.fingerprint, **counts}
 
     def _staged(self, message: str) -> str:
         return f"{self.stage}: {message}" if self.stage else message
 
     def _explain(self, whole: Evidence, local: Mismatch) -> None:
-        layout, words = whole.layout, whole.burst.words
+        layout = whole.layout
         turn, group = layout.interleave, local.vector // layout.interleave
-        self.culprit = words[group * turn : (group + 1) * turn].copy()
+        self.culprit = whole.burst.inputs[group * turn : (group + 1) * turn].copy()
         first = 0 if local.beat * layout.lanes < _NEAR_SAMPLES else group
         last = max(group + 1, first + _NEAR_SAMPLES // (layout.antennas * turn))
         beats = slice(first * layout.group_beats, last * layout.group_beats)
-        part = words[first * turn : last * turn].astype(np.int64)
+        part = whole.burst.vectors(first * turn, last * turn)
         # Only the start of a block can follow a reset.
-        burst = replace(whole.burst, words=part, reset=whole.burst.reset and not first)
+        burst = replace(
+            part, words=part.words.astype(np.int64), reset=whole.burst.reset and not first
+        )
         near = Evidence(
             burst, layout, whole.expected[beats], whole.actual[beats], first=not self._beats + first
         )
         mismatch = replace(
             local, beat=self._beats + local.beat, vector=self._vectors + local.vector
         )
-        vector = words[local.vector].reshape(-1, 2).tolist()
+        if burst.port is None:
+            clues = find_clues(self.design, [near], self._interface)
+        else:
+            clues = find_block_clues(self.design, [near])
         self.failure = Finding(
             kind="mismatch",
             message=self._staged(str(mismatch)),
             mismatch=mismatch,
-            model=model_lines(self.design, vector, local),
-            **vars(find_clues(self.design, [near], self._interface)),
+            model=lines_at(self._built, self.design, whole.burst, local),
+            **vars(clues),
         )

@@ -7,9 +7,11 @@ from operator import eq
 from sdchain import Design, trace
 from sdchain.modulator.reference import Pair
 from sdchain.records.formats import Word
+from sdchain_cosim.blocks.front import loop_words
 from sdchain_cosim.checking.compare import Mismatch
 from sdchain_cosim.dut.interface import Interface
 from sdchain_cosim.stimulus.arithmetic import LoopArithmetic, Vector
+from sdchain_cosim.stimulus.bursts import Burst
 
 from .evidence import Evidence
 from .faults import Faulty, families
@@ -26,6 +28,19 @@ class Clues:
     suspects: tuple[str, ...] = ()
     traits: tuple[str, ...] = ()
     port_map: tuple[str, ...] = ()
+
+
+def lines_at(built: Design, taps: Design, burst: Burst, mismatch: Mismatch) -> tuple[str, ...]:
+    """`model_lines` for a mismatch in a burst, after the word at the port if that is another."""
+    one = burst.vectors(mismatch.vector, mismatch.vector + 1)
+    lines = model_lines(taps, loop_words(built, taps, one).reshape(-1, 2).tolist(), mismatch)
+    if one.port is None:
+        return lines
+    i, q = one.port[0][mismatch.antenna].tolist()
+    text = f"{'port word':<28} I={i} Q={q}"
+    if one.dither is not None:
+        text += f", vector {one.start} since the reset, dither {'on' if one.dither[0] else 'off'}"
+    return text, *lines
 
 
 def model_lines(design: Design, vector: Vector, mismatch: Mismatch) -> tuple[str, ...]:

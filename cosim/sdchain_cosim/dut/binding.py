@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from sdchain import InputError
+from sdchain.io.memories.writer import half_bits
 from sdchain.records.formats import Word
 from sdchain_hdl import Core
 
@@ -16,6 +17,7 @@ from .rails import rail_pins
 from .sources import Port
 
 _STANDS_FOR = {"reset_n": "reset", "in_i": "in_data", "out_i": "out_data"}
+_MOST_OWN_BITS = 62
 _FANNED_OUT = "clock", "clock_enable", "reset", "reset_n"
 
 
@@ -51,21 +53,31 @@ class Binder:
         self._needed = set(ours) if port_map is None else {"in_data", "out_data"}
         self._needed |= {"clock", "reset", "reset_n"} if self._map.version == 1 else set()
 
-    def bind(self, latency: int | None) -> Interface:
-        """The interface of the core, whose `latency` is stated or None."""
-        layout, formats = mapped_layout(self._core, self._map), self._core.design.formats
+    def bind(self, latency: int | None, *, own_input: bool = False) -> Interface:
+        """The interface of the core, whose `latency` is stated or None.
+
+        With `own_input`, the user's model says what the port's words mean, so all bits are driven.
+        """
+        layout, word = mapped_layout(self._core, self._map), self._core.design.port_word
         self._take_our_names()
         for role, names in self._names.items():
             if not role.endswith(("_data", "_i", "_q")):
                 self._bind_flag(role, names, layout.lanes if role == "overload" else 1)
-        for port in bus_ports() * self._core.programmable:
+        for port in bus_ports() if self._core.programmable else ():
             self._bind_flag("register bus", (port.name,), port.bits, port)
-        frac = formats.input.frac if self._map.input_frac is None else self._map.input_frac
-        shift = frac - formats.input.frac
-        input_bits = self._bind_rails("in", layout.lanes, max(formats.input.bits + shift, 2))
+        frac = word.frac if self._map.input_frac is None or own_input else self._map.input_frac
+        shift = frac - word.frac
+        input_bits = self._bind_rails("in", layout.lanes, max(word.bits + shift, 2))
         output_bits = self._bind_rails("out", layout.lanes, layout.code_bits)
         if input_bits - max(shift, 0) < 2:
             raise InputError(f"input_frac: {frac} leaves no input word in {input_bits} bits")
+        if own_input:
+            if input_bits > _MOST_OWN_BITS:
+                raise InputError(
+                    f"input_bits: at most {_MOST_OWN_BITS} with a model, not {input_bits}"
+                )
+            layout = replace(layout, input_bits=half_bits(Word(input_bits, 0)))
+        self._check_front(Word(input_bits, frac))
         held = list(self._held())
         self._feed_bundles()
         latency = 0 if latency is None and "clock" not in self._pins else latency
@@ -87,6 +99,20 @@ class Binder:
             programmable=self._core.programmable,
             notes=tuple(self._notes),
         )
+
+    def _check_front(self, port: Word) -> None:
+        design = self._core.design
+        if design.front is None:
+            if "dither_enable" in self._pins:
+                raise InputError("dither_enable: the design has no front end, and so no dither")
+            return
+        bare = "; for a core without the front end, add --bare"
+        if port.frac != design.port_word.frac or port.bits < design.port_word.bits:
+            raise InputError(f"the front end takes {design.port_word} words, not {port}{bare}")
+        if "in_valid" not in self._pins or not self._pins.keys() & {"reset", "reset_n"}:
+            raise InputError(
+                f"a core with dither needs a reset and in_valid, to count vectors{bare}"
+            )
 
     def _take_our_names(self) -> None:
         port_map = self._map

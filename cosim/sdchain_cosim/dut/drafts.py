@@ -57,7 +57,8 @@ class _Draft:
     def __init__(self, design: Design, ports: list[Port]) -> None:
         self._design, self._free = design, list(ports)
         self._roles: dict[str, tuple[Port, str]] = {}
-        for role, name in OUR_NAMES.items():
+        names = OUR_NAMES | ({"dither_enable": "dither_enable"} if design.front else {})
+        for role, name in names.items():
             self._take(role, [port for port in ports if port.name == name], "")
         # A bare "user" is the weakest hint of an overload flag.
         for port in sorted(self._free, key=lambda port: "user" in port.name.lower()):
@@ -98,7 +99,7 @@ class _Draft:
         return self._roles[f"{side}_data"][0].bits // 2
 
     def _lanes(self) -> int:
-        antennas, needed = self._design.array.antennas, self._design.formats.input.bits
+        antennas, needed = self._design.array.antennas, self._design.port_word.bits
         inward, outward = self._sample_bits("in"), self._sample_bits("out")
         fitting = [n for n in range(1, inward + 1) if not (inward % n or outward % n)]
         flag = self._roles.get("overload")
@@ -134,7 +135,7 @@ class _Draft:
             yield f"# {_line(held[0].name, 1)}"
 
     def _formats(self) -> Iterator[str]:
-        word, lanes, levels = self._design.formats.input, self._lanes(), self._design.levels
+        word, lanes, levels = self._design.port_word, self._lanes(), self._design.levels
         if lanes > 1:
             yield _line("lanes", lanes, "antennas a beat, from the widths of the ports")
         port = (self._roles.get("in_i") or self._roles["in_data"])[0]

@@ -38,13 +38,15 @@ BUS_OUTPUTS = {
 def direction_of(role: str) -> str:
     if role.endswith("_ready"):
         return "input" if role == "out_ready" else "output"
-    return "input" if role.startswith(("in_", "clock", "reset")) else "output"
+    return "input" if role.startswith(("in_", "clock", "reset", "dither")) else "output"
 
 
 def our_names(core: Core) -> dict[str, str]:
     """The port of each role that a generated core has."""
     absent = {"reset", *(("in_ready", "out_ready") if core.free_running else ())}
     names = {role: name for role, name in OUR_NAMES.items() if role not in absent}
+    if core.design.front:
+        names["dither_enable"] = "dither_enable"
     return {"reset_n" if core.reset_active_low else "reset": core.reset_port, **names}
 
 

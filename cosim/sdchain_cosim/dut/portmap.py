@@ -66,6 +66,7 @@ class PortNames(Model):
     in_ready: Names = None
     in_last: Names = None
     in_first: Names = None
+    dither_enable: Names = None
     out_data: Names = None
     out_i: Names = None
     out_q: Names = None

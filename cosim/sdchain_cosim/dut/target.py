@@ -4,13 +4,18 @@ import hashlib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from sdchain import InputError
+from sdchain.records.formats import Word
 from sdchain.system.files import StrPath
 from sdchain.system.process import Deadline
 from sdchain.system.text import reading
 from sdchain_hdl import Core, Header, read_header
+from sdchain_hdl.emit.header import as_generated
 
 from .binding import Binder
 from .domain import Domain
@@ -19,6 +24,7 @@ from .interface import Interface, our_ports
 from .pins import Pinout
 from .portmap import MAX_LATENCY, PortMap, load_port_map
 from .sources import VHDL_SUFFIXES, Port, Sources
+from .user_model import ModelSource, UserModel
 from .verilog import Elaboration
 from .vhdl import VhdlLibrary
 
@@ -66,15 +72,41 @@ class Target:
     interface: Interface
     elaboration: Elaboration | None = None
     notes: tuple[str, ...] = ()
+    model: UserModel | None = None
 
     @property
+    def has_stages(self) -> bool:
+        """Whether anything lies between the ports and the loop: a front end, or the user's own."""
+        return bool(self.model or self.core.design.front)
+
+    @property
+    def port_word(self) -> Word:
+        """The format of the words that the benches send."""
+        own = self.model and self.model.has_before
+        return self.interface.input if own else self.core.design.port_word
+
+    @cached_property
     def domain(self) -> Domain:
-        return Domain.of(self.core.design.formats.input, self.interface.input)
+        """The input words that can reach the loop."""
+        design, port = self.core.design, self.interface.input
+        word = design.formats.input
+        if design.front:
+            gain = design.front_formats.real_gain * 2**word.frac
+            low, high = (round(end * gain) for end in (design.port_word.min, design.port_word.max))
+            return Domain(word, max(low, word.min), min(high, word.max))
+        if not (self.model and self.model.has_before):
+            return Domain.of(word, port)
+        vectors = (np.full((design.array.antennas, 2), end) for end in (port.min, port.max))
+        ends = [self.model.call(self.model.new(), "before", v, word.min, word.max) for v in vectors]
+        low, high = int(np.min(ends)), int(np.max(ends))
+        # The ends of the port say nothing of a `before` that is not monotonic.
+        return Domain(word, low, high) if low < 0 < high else Domain.of(word)
 
     def digests(self, scratch: Path) -> dict[str, str]:
         """The SHA-256 of each file. One that was generated in `scratch` goes by its name alone."""
         digests = {}
-        for path in self.sources.files:
+        model = [self.model.path] if self.model and self.model.path else []
+        for path in (*self.sources.files, *model):
             name = path.name if path.is_relative_to(scratch) else str(path)
             digests[name] = hashlib.sha256(path.read_bytes()).hexdigest()
         return digests
@@ -98,9 +130,15 @@ def our_interface(core: Core) -> Interface:
     return Binder(core, Pinout(core.name, our_ports(core)), None).bind(core.latency)
 
 
-def find_target(core: Core, dut: Dut | None, folder: Path, deadline: Deadline) -> Target:
+def find_target(
+    core: Core, dut: Dut | None, folder: Path, deadline: Deadline, model: ModelSource | None = None
+) -> Target:
     """The user's core, or else the generated one. `folder` is for scratch files."""
-    return user_target(core, dut, folder, deadline) if dut else generated_target(core, folder)
+    if model is not None and dut is None:
+        raise InputError("model: describes the stages of your own block; name its RTL with --dut")
+    return (
+        user_target(core, dut, folder, deadline, model) if dut else generated_target(core, folder)
+    )
 
 
 def generated_target(core: Core, folder: Path) -> Target:
@@ -111,7 +149,10 @@ def generated_target(core: Core, folder: Path) -> Target:
     return Target(core=core, sources=sources, interface=our_interface(core))
 
 
-def user_target(core: Core, dut: Dut, folder: Path, deadline: Deadline) -> Target:
+def user_target(
+    core: Core, dut: Dut, folder: Path, deadline: Deadline, model: ModelSource | None = None
+) -> Target:
+    stages = None if model is None else UserModel(model)
     port_map = None if dut.ports is None else load_port_map(dut.ports)
     if dut.latency is not None and not 0 <= dut.latency <= MAX_LATENCY:
         raise InputError(f"latency: must be from 0 to {MAX_LATENCY:,}, not {dut.latency}")
@@ -126,9 +167,16 @@ def user_target(core: Core, dut: Dut, folder: Path, deadline: Deadline) -> Targe
                 f"against design {core.design.fingerprint}"
             )
     latency = next((value for value in latencies if isinstance(value, int)), None)
+    if stages and (core.design.front or core.programmable):
+        raise InputError(
+            "model: takes the place of a front end, and needs fixed taps; for a design with a "
+            "front end, add --bare"
+        )
     pinout = Pinout(sources.top, found.ports, any_case=sources.is_vhdl)
     try:
-        interface = Binder(core, pinout, port_map).bind(latency)
+        interface = Binder(core, pinout, port_map).bind(
+            latency, own_input=bool(stages and stages.has_before)
+        )
     except InputError:
         if found.elaboration:
             found.elaboration.check_syntax()
@@ -141,6 +189,7 @@ def user_target(core: Core, dut: Dut, folder: Path, deadline: Deadline) -> Targe
         interface=interface,
         elaboration=found.elaboration,
         notes=(*notes, *interface.notes),
+        model=stages,
     )
 
 
@@ -213,18 +262,3 @@ def _sources(dut: Dut) -> Sources:
 
 def _text(value: object, vhdl: bool = False) -> str:
     return str(int(value) if isinstance(value, bool) and not vhdl else value)
-
-
-def as_generated(core: Core, header: Header) -> Core:
-    """The core that the header describes, unless the caller asked for another."""
-    plain = Core(core.design)
-    if core.design.subarray and header.design == plain.tile().design.fingerprint:
-        core = core.tile()
-    keys = "arch", "interleave", "programmable", "free_running", "reset"
-    options = {key: getattr(header, key) for key in keys}
-    for key, value in options.items():
-        if getattr(core, key) not in (value, getattr(plain, key)):
-            raise InputError(
-                f"{key}: {header.name} was generated with {value}, not {getattr(core, key)}"
-            )
-    return replace(core, name=header.name, order=header.order, **options)

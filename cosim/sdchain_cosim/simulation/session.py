@@ -25,6 +25,8 @@ from sdchain_cosim.dut.state import StateAnalysis
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.stimulus.bursts import Burst, Scenario
 
+from .bench.sdchain_bench.driver import BEAT_SHIFT
+from .bench.sdchain_bench.words import DRIVE_DATA
 from .harness.wiring import TOP
 from .simulators import Simulator, harnessed
 
@@ -249,10 +251,10 @@ def _plan(burst: Burst, interface: Interface, simulator: Simulator) -> dict[str,
     """The power-up that is the bench's to make, and the arguments of its driver and its master."""
     layout, latency = burst.laid_out(interface.layout), interface.likely_latency
     count, group = burst.beats(layout), layout.group_beats
-    first, last = burst.framing(layout, count)
-    flags = (2 * first + last).tolist()
+    flags, shift = burst.beat_flags(layout).tolist(), DRIVE_DATA - BEAT_SHIFT
     beats = [
-        data << 2 | flag for data, flag in zip(layout.pack_input(burst.words), flags, strict=False)
+        data << shift | flag
+        for data, flag in zip(layout.pack_input(burst.inputs), flags, strict=False)
     ]
     # The sink must pause early enough for its back-pressure to reach the input's last beat.
     near = range(-min(latency, 32) - 4, 3) if burst.traffic.linger else ()
@@ -261,7 +263,7 @@ def _plan(burst: Burst, interface: Interface, simulator: Simulator) -> dict[str,
         **vars(burst.traffic),
         **interface.bench_facts,
         "beats": beats,
-        "beat_bits": 2 * layout.lanes * layout.input_bits + 2,
+        "beat_bits": 2 * layout.lanes * layout.input_bits + shift,
         "seed": burst.seed,
         "linger": frozenset(end + offset for end in ends for offset in near),
         "cut": burst.cut,

@@ -107,7 +107,7 @@ struct Block {
     DriveWord offer(uint64_t beat) const {
         DriveWord drive;
         drive.put(DRIVE_IN_VALID, 1, 1);
-        drive.put(DRIVE_IN_LAST, 2, in_framing[beat]);
+        drive.put(DRIVE_IN_LAST, DRIVE_DATA - DRIVE_IN_LAST, in_framing[beat]);
         for (int rail = 0; rail < RAILS; rail++) {
             int64_t word = words[beat * RAILS + rail];
             for (int low = 0; low < INPUT_BITS; low += 32, word >>= 32)

@@ -65,7 +65,7 @@ class CompiledBench:
     def __init__(self, target: Target, verilator: Verilator, *, long: bool) -> None:
         self.target, self.verilator = target, verilator
         interface, sources = target.interface, target.sources
-        self.word = _integer(target.core.design.formats.input.bits)
+        self.word = _integer(interface.layout.input_bits)
         self.code = _integer(interface.layout.output_bits + 1)
         folder = verilator.folder / "bulk"
         folder.mkdir()
@@ -138,8 +138,7 @@ class Simulation:
         """Start on a burst. Its register accesses must be writes, which are made at once."""
         layout, traffic = burst.laid_out(self.target.interface.layout), burst.traffic
         count = burst.beats(layout)
-        beats = np.ascontiguousarray(layout.to_beats(burst.words)[:count], self._bench.word)
-        first, last = burst.framing(layout, count)
+        beats = np.ascontiguousarray(layout.to_beats(burst.inputs)[:count], self._bench.word)
         writes = [(access.address, (access.value or 0) % 2**32) for access in burst.accesses]
         request = [count, len(writes), *self._reset(burst), burst.cut or 0]
         request += [burst.cut_at_output, burst.jam]
@@ -147,7 +146,7 @@ class Simulation:
             round(share * 2**16) for share in (traffic.gaps, traffic.stalls, traffic.disables)
         ]
         request += [traffic.lazy, traffic.long_stall, traffic.long_stall_at]
-        framing = first * np.uint8(2) + last
+        framing = burst.beat_flags(layout)
         for part in (np.array(request, np.uint64), beats, framing, np.array(writes, np.uint64)):
             self._transfer(part, self._requests)
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from sdchain import Design, Spec
 from sdchain.system.files import StrPath
 from sdchain.system.progress import Progress, no_progress
+from sdchain_cosim.blocks.scenarios import block_model
 from sdchain_cosim.diagnosis.stream_checker import StreamChecker
 from sdchain_cosim.dut.target import Dut
 from sdchain_cosim.stimulus.bursts import Burst
@@ -59,6 +60,8 @@ class _RtlLoop:
 
     def __init__(self, simulation: Simulation, checker: StreamChecker) -> None:
         self._simulation, self._checker = simulation, checker
+        self.interleave = simulation.target.interface.layout.interleave
+        self._block = block_model(simulation.target)
 
     def seek(self, vector: int) -> None:
         """RTL cannot jump, so its dither runs on from one trial to the next."""
@@ -67,8 +70,11 @@ class _RtlLoop:
         target = self._simulation.target
         design, layout = target.core.design, target.interface.layout
         words = layout.fill_groups(tile.swapaxes(0, 1).reshape(-1, *design.array.shape, 2))
-        target.domain.check("ber", words)
-        burst = Burst(words=words, reset=False)
+        if self._block:
+            burst = self._block.drive(Burst(words=words, port=words, reset=False))
+        else:
+            target.domain.check("ber", words)
+            burst = Burst(words=words, reset=False)
         self._simulation.send(burst)
         expected, reply = self._checker.expect(burst), self._simulation.receive()
         self._checker.add(burst, expected, reply.output)
@@ -86,6 +92,7 @@ def linking(design: Design, spec: Spec, progress: Progress = no_progress) -> Exe
     from sdchain.link.engine import BATCH, StopRule, count_errors
     from sdchain.link.results import make_curve
     from sdchain.link.scenario import LinkScenario
+    from sdchain.link.stages.modulator import ModelLoop
 
     design.require_fixed()
     link, method = spec.require_link(), spec.design.method
@@ -93,15 +100,30 @@ def linking(design: Design, spec: Spec, progress: Progress = no_progress) -> Exe
     points = plan_points(alone, design)[method + FIXED_SUFFIX]
     scenario, stop = LinkScenario.of(spec), StopRule.of(link)
 
+    class RunningModel(ModelLoop):
+        """The model, with a dither that runs on from trial to trial as the RTL's does."""
+
+        def __init__(self, design: Design, interleave: int) -> None:
+            super().__init__(design)
+            self._interleave, self._vectors = interleave, 0
+
+        def run(self, tile: NDArray[Any], codes: NDArray[np.int16]) -> None:
+            self.seek(self._vectors)
+            self._vectors += -(-tile.shape[1] // self._interleave) * self._interleave
+            super().run(tile, codes)
+
     def count(loop: _RtlLoop) -> list[NDArray[np.int32]]:
         """For each point, the errors of each trial: a row for the RTL, and one for the model."""
         counts = [np.zeros((2, 0), np.int32) for _ in points]
         running = list(range(len(points)))
+        model = RunningModel(design, loop.interleave)
         for first in range(0, stop.trials, BATCH):
             trials = range(first, min(first + BATCH, stop.trials))
             chosen = [points[at] for at in running]
             rtl = count_errors(scenario, chosen, trials, fixed_loop=lambda _: loop)
-            for at, *rows in zip(running, rtl, count_errors(scenario, chosen, trials), strict=True):
+            for at, *rows in zip(
+                running, rtl, count_errors(scenario, chosen, trials, lambda _: model), strict=True
+            ):
                 counts[at] = np.hstack([counts[at], rows])
             running = [at for at in running if not stop.met(counts[at][1], scenario.trial_bits)]
             progress(_STAGE, trials.stop if running else stop.trials, stop.trials)

@@ -18,6 +18,7 @@ from sdchain_cosim.checking.lint import Lint, lint
 from sdchain_cosim.checking.verdict import labelled
 from sdchain_cosim.diagnosis.stream_checker import Comparison, StreamChecker
 from sdchain_cosim.dut.target import Dut, as_dut, find_target
+from sdchain_cosim.dut.user_model import ModelSource
 from sdchain_cosim.simulation.simulators import Verilator
 from sdchain_cosim.stimulus.histories import History
 from sdchain_hdl import Core
@@ -90,11 +91,17 @@ any more of its fields."""
 
 
 def build(
-    core: Design | Core, dut: Dut | None, folder: Path, timeout: float | None, *, long: bool = False
+    core: Design | Core,
+    dut: Dut | None,
+    folder: Path,
+    timeout: float | None,
+    *,
+    long: bool = False,
+    model: ModelSource | None = None,
 ) -> CompiledBench:
     core = core if isinstance(core, Core) else Core(core)
     deadline = Deadline(timeout)
-    target = find_target(core, dut, folder, deadline)
+    target = find_target(core, dut, folder, deadline, model)
     if target.sources.is_vhdl:
         raise InputError(
             f"{target.sources.top} is VHDL, which Verilator cannot read; use `sdchain cosim`, or "
@@ -131,8 +138,9 @@ def judged(
     )
     if folder:
         if (words := checker.culprit) is not None:
-            header = signal_hex_header(design, len(words), interleave=layout.interleave)
-            lines = signal_hex_lines(design, words, interleave=layout.interleave)
+            form: dict[str, Any] = {"interleave": layout.interleave, "word": target.port_word}
+            header = signal_hex_header(design, len(words), **form)
+            lines = signal_hex_lines(design, words, **form)
             folder.write(CULPRIT, header + lines)
         FILES.write(folder, verdict)
     return verdict
@@ -143,6 +151,7 @@ def build_and_judge(
     prepare: Callable[[Design], Exercise],
     *,
     dut: Dut | StrPath | None,
+    model: ModelSource | None = None,
     long: bool = False,
     output: StrPath | None,
     force: bool,
@@ -161,7 +170,9 @@ def build_and_judge(
             folder.discard(CULPRIT)
         exercise = prepare(core.design if isinstance(core, Core) else core)
         progress("Compiling", 0, 1)
-        bench = build(core, dut, stack.enter_context(scratch_folder()), timeout, long=long)
+        bench = build(
+            core, dut, stack.enter_context(scratch_folder()), timeout, long=long, model=model
+        )
         linted = lint(bench.target, bench.verilator.folder, bench.verilator.deadline, strict=strict)
         progress("Compiling", 1, 1)
         return judged(bench, exercise, folder, linted, strict=strict)

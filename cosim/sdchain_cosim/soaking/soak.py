@@ -10,12 +10,15 @@ from numpy.typing import ArrayLike
 from sdchain import Design, InputError
 from sdchain.system.files import StrPath
 from sdchain.system.progress import Progress, no_progress
+from sdchain_cosim.blocks.scenarios import block_model
 from sdchain_cosim.checking import caveats
 from sdchain_cosim.diagnosis.stream_checker import StreamChecker
 from sdchain_cosim.dut.target import Dut
-from sdchain_cosim.stimulus.bursts import Burst
+from sdchain_cosim.dut.user_model import ModelSource
+from sdchain_cosim.stimulus.bursts import FULL_RATE, Burst
 from sdchain_cosim.stimulus.histories import LongestRunTracker
 from sdchain_cosim.stimulus.plan import checked_signal
+from sdchain_cosim.stimulus.scenarios import DIRECTED, JOINED
 from sdchain_cosim.stimulus.seeds import check_seed
 from sdchain_cosim.stimulus.sensitive import Words
 from sdchain_hdl import Core
@@ -26,6 +29,7 @@ from .runs import Exercise, SoakVerdict, build_and_judge
 from .stages import RANDOM, Stages
 
 MAX_SAMPLES = 10**15
+_EXACT_STAGES = DIRECTED, JOINED, "every input word", "every accumulator value"
 _LONG_SAMPLES = 5 * 10**7
 # With no count given, the random signals bring the run to the first, and have at least the second.
 _DEFAULT_SAMPLES, _LEAST_RANDOM = 10**7, 3 * 10**6
@@ -36,6 +40,7 @@ def soak(
     *,
     samples: int | None = None,
     dut: Dut | StrPath | None = None,
+    model: ModelSource | None = None,
     seed: int = 1,
     signal: ArrayLike | None = None,
     output: StrPath | None = None,
@@ -47,7 +52,8 @@ def soak(
     """Compare RTL with the model on Verilator: for at least `samples` samples, or else through
     every stage, with long histories and sweeps of the input words and accumulator values.
 
-    The RTL is `dut`, or else the Verilog of `core`. The input words `signal` are sent first.
+    The RTL is `dut`, or else the Verilog of `core`. `model` is as in `cosimulate`.
+    The input words `signal` are sent first.
     `output` is a folder for soak.json and, after
     a mismatch, the input of the failing vector. A wrong core gives a verdict that has not passed;
     the errors raised are those of `cosimulate`. If `strict`, a lint warning or a line that never
@@ -59,6 +65,7 @@ def soak(
             samples, seed, progress, None if signal is None else checked_signal(design, signal)
         ),
         dut=dut,
+        model=model,
         long=isinstance(samples, int) and samples >= _LONG_SAMPLES,
         output=output,
         force=force,
@@ -90,7 +97,8 @@ class _Soak:
         )
         self._lines = LineCoverage(bench.verilator.folder)
         self._simulation: Simulation | None = None
-        self._cycles = 0
+        self._cycles, self._block = 0, block_model(bench.target, seed)
+        self._inexact: dict[str, None] = {}
 
     def run(self, samples: int | None, progress: Progress) -> dict[str, Any]:
         checker, bursts, goal = self._checker, self._bursts(), samples
@@ -104,10 +112,11 @@ class _Soak:
                     goal or max(_DEFAULT_SAMPLES, checker.samples + _LEAST_RANDOM),
                 )
                 part = burst if goal is None else self._within(burst, goal - checker.samples)
+                whole, part = part is burst, self._through_stages(stage, part)
                 simulation = self._running(part, process)
                 simulation.send(part)
                 # The model and the next block's stimulus run while the core does.
-                checker.stage, whole = stage, part is burst
+                checker.stage = stage
                 if part.reset:
                     checker.design = self._bench.target.core.design
                 expected, (stage, burst) = checker.expect(part), next(bursts)
@@ -131,6 +140,10 @@ class _Soak:
             *caveats.of_coverage(self._stages.library.coverage),
             *self._stages.unchecked(finished),
             *(
+                f"some of the loop's words in {name!r}, which no port word gave"
+                for name in self._inexact
+            ),
+            *(
                 ["the register map, beyond writing taps"]
                 if self._bench.target.core.programmable
                 else []
@@ -145,6 +158,14 @@ class _Soak:
             "never_ran": () if checker.failure else self._lines.never_ran,
         }
 
+    def _through_stages(self, stage: str, burst: Burst) -> Burst:
+        if self._block is None:
+            return burst
+        missed, driven = self._block.missed, self._block.drive(burst)
+        if self._block.missed > missed and stage in _EXACT_STAGES:
+            self._inexact[stage] = None
+        return driven
+
     def _bursts(self) -> Iterator[tuple[str, Burst]]:
         return ((name, burst) for name, bursts in self._stages.bursts.items() for burst in bursts)
 
@@ -155,7 +176,7 @@ class _Soak:
         if vectors >= len(burst.words) or burst.length:
             return burst
         traffic = replace(burst.traffic, long_stall=0)
-        return replace(burst, words=burst.words[:vectors], traffic=traffic, cut=None)
+        return replace(burst.vectors(0, vectors), traffic=traffic, cut=None)
 
     def _running(self, burst: Burst, process: ExitStack) -> Simulation:
         if self._simulation is None or burst.power:
@@ -179,11 +200,11 @@ class _Soak:
         groups = -(-reply.committed // layout.group_beats)
         beats, vectors = groups * layout.group_beats, groups * layout.interleave
         first, last = burst.framing(layout, burst.beats(layout))
-        for words, part in (
-            (burst.words[:vectors], slice(beats)),
-            (burst.words[vectors:], slice(beats, None)),
+        for some, part in (
+            (burst.vectors(0, vectors), slice(beats)),
+            (burst.vectors(vectors), slice(beats, None)),
         ):
-            half = Burst(words=words, reset=False)
+            half = replace(some, traffic=FULL_RATE, reset=False, accesses=())
             checker.add(
                 half,
                 replace(checker.expect(half), first=first[part], last=last[part]),

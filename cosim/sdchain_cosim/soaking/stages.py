@@ -7,11 +7,12 @@ from itertools import count, cycle
 import numpy as np
 
 from sdchain import Design
+from sdchain_cosim.blocks.scenarios import port_scenario
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.stimulus import disturbances, signals
 from sdchain_cosim.stimulus.bursts import FULL_RATE, Burst, Traffic
 from sdchain_cosim.stimulus.histories import HISTORY, LONG, SHORT, history
-from sdchain_cosim.stimulus.plan import stream_scenarios
+from sdchain_cosim.stimulus.plan import signal_burst, stream_scenarios
 from sdchain_cosim.stimulus.programming import random_taps, rewrite
 from sdchain_cosim.stimulus.sensitive import SensitiveVectors, Words
 from sdchain_cosim.stimulus.vector_library import VectorLibrary
@@ -42,6 +43,8 @@ class Stages:
         self.library = library = VectorLibrary(target, seed)
         self._sweep = AccumulatorSweep(library.sensitive)
         control = stream_scenarios(library)
+        if own := port_scenario(target, seed):
+            control.append(own)
         powers = [disturbances.zero_start(library), *disturbances.power_ups(library, _POWER_UPS)]
         self.bursts: dict[str, Iterator[Burst]] = {
             **({} if signal is None else {"signal": self._own(signal)}),
@@ -71,9 +74,10 @@ class Stages:
 
     def _own(self, signal: Words) -> Iterator[Burst]:
         """The user's signal, at full rate and with pauses."""
-        self._target.domain.check("signal", signal)
-        words = self.library.opened(self.library.layout.fill_groups(signal))
-        yield from (Burst(words=words, traffic=traffic) for traffic in _TRAFFIC[1::-1])
+        burst = signal_burst(self._target, signal)
+        if burst.port is None:
+            burst = replace(burst, words=self.library.opened(burst.words))
+        yield from (replace(burst, traffic=traffic) for traffic in _TRAFFIC[1::-1])
 
     def _plain(self, parts: Iterator[Words]) -> Iterator[Burst]:
         for index, words in enumerate(parts):

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from sdchain import Design
-from sdchain_cosim.dut.beats import Layout
+from sdchain import Design, Modulated
+from sdchain_cosim.dut.beats import Layout, Output
 
 Power = Literal["unknown", "zeros", "ones", "random"]
 """How the registers that have no initial value wake."""
@@ -80,6 +80,10 @@ class Burst:
     `cut_at_output`, and the sink has then refused output for `jam` cycles. The burst begins with a
     `reset` unless that is false, amid random inputs unless they are given, and with a new `power`
     up if that is set. With a `span`, `last` ends each vector after that many antennas.
+
+    `words` are always the loop's input. A block with stages around the loop has four more fields,
+    which `BlockModel.drive` fills in: the `port` words that are sent, each vector's `dither`
+    enable, the count of vectors since the reset at the `start`, and the words that must come `out`.
     """
 
     words: NDArray[np.int64]
@@ -94,6 +98,40 @@ class Burst:
     power: Power | None = None
     span: int | None = None
     accesses: tuple[Access, ...] = ()
+    port: NDArray[np.int64] | None = None
+    dither: NDArray[np.bool_] | None = None
+    start: int = 0
+    out: NDArray[np.int64] | None = None
+
+    @property
+    def inputs(self) -> NDArray[np.int64]:
+        """The words at the core's input port."""
+        return self.words if self.port is None else self.port
+
+    def vectors(self, first: int, end: int | None = None) -> "Burst":
+        """The same burst with only these vectors."""
+        arrays = {name: getattr(self, name) for name in ("words", "port", "dither", "out")}
+        parts = {name: array[first:end] for name, array in arrays.items() if array is not None}
+        return replace(self, start=self.start + first, **parts)
+
+    def beat_flags(self, layout: Layout) -> NDArray[np.uint8]:
+        """The flags of each beat that is sent, from bit 0: last, first and the dither's enable."""
+        count = self.beats(layout)
+        first, last = self.framing(layout, count)
+        flags = first * np.uint8(2) + last
+        if self.dither is not None:
+            each = np.broadcast_to(
+                self.dither[:, None, None], (len(self.words), layout.antennas, 1)
+            )
+            flags += self.laid_out(layout).to_beats(each)[:count, 0, 0] * np.uint8(4)
+        return flags
+
+    def expected(self, layout: Layout, modulated: Modulated) -> Output:
+        """The beats that must come out, given the loop's output for the first vectors."""
+        layout = self.laid_out(layout)
+        beats = layout.expected(modulated)
+        data = beats.data if self.out is None else layout.to_beats(self.out[: len(modulated.codes)])
+        return replace(beats, data=data, last=self.framing(layout, len(beats))[1])
 
     @property
     def steady(self) -> bool:

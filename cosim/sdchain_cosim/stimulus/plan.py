@@ -1,6 +1,7 @@
 """The scenarios for one core."""
 
 from collections.abc import Sized
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -32,13 +33,22 @@ def checked_signal(design: Design, signal: ArrayLike) -> NDArray[np.int64]:
     if isinstance(signal, Sized) and getattr(signal, "ndim", 1) > 0 and not len(signal):
         # NumPy takes an empty list for floats, which would give a misleading message below.
         check_signal_size(design, 0)
-    words = checked_words(signal, design.formats.input)
+    words = checked_words(signal, design.port_word)
     shape = (*design.array.shape, 2)
     if words.shape[1:] != shape:
         wanted = ", ".join(map(str, shape))
         raise InputError(f"signal: must have shape (T, {wanted}), not {words.shape}")
     check_signal_size(design, len(words))
     return words.astype(np.int64)
+
+
+def signal_burst(target: Target, signal: NDArray[np.int64]) -> Burst:
+    """A user's signal: baseband words for a core with a front end, and otherwise the loop's."""
+    words = target.interface.layout.fill_groups(signal)
+    if target.core.design.front:
+        return Burst(words=np.zeros_like(words), port=words)
+    target.domain.check("signal", signal)
+    return Burst(words=words)
 
 
 def stream_scenarios(library: VectorLibrary) -> list[Scenario]:
@@ -71,8 +81,7 @@ def plan(
     if target.core.programmable:
         scenarios.append(programming(target, vector_count(layout, 256, least=1), seed))
     if signal is not None:
-        target.domain.check("signal", signal)
-        scenarios.append(Scenario("signal", (Burst(words=layout.fill_groups(signal), seed=seed),)))
+        scenarios.append(Scenario("signal", (replace(signal_burst(target, signal), seed=seed),)))
     scenarios.append(disturbances.zero_start(library))
     if power_ups:
         scenarios += disturbances.power_ups(library, 2 if is_long(layout) else power_ups)

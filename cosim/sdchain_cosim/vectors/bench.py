@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib import resources
 from typing import Literal
 
@@ -15,6 +15,7 @@ from sdchain_cosim.simulation.bench.sdchain_bench.words import bit_positions
 from sdchain_cosim.simulation.harness import verilog, vhdl
 from sdchain_cosim.stimulus.histories import SHORT
 
+from .blocks import DitherPattern
 from .sequences import ZEROS, BenchSequence
 
 Language = Literal["verilog", "vhdl"]
@@ -51,6 +52,7 @@ class TestbenchFile:
     sequences: Sequence[BenchSequence]
     registers: Sequence[StateVariable]
     unchecked: Sequence[str]
+    dither: DitherPattern = field(default_factory=DitherPattern)
 
     @property
     def file_name(self) -> str:
@@ -97,6 +99,9 @@ class TestbenchFile:
             "BUS_DRIVE_BITS": bus_positions()["BUS_DRIVE_BITS"],
             "LEVELS": len(layout.code_words),
             "COMPARED": sum(interface.has(role) << bit for bit, role in flags),
+            "DITHER_OFF_FIRST": self.dither.first,
+            "DITHER_OFF_END": self.dither.end,
+            "DITHER_PAUSE": self.dither.pause or 2**30,
             "COPIES": 1 + max(sequence.copy for sequence in self.sequences),
             "LONG_STALL_CYCLES": SHORT.idle_clocks,
             **{name: facts[name] for name in facts if name not in ("PATIENCE", "QUIET_CYCLES")},

@@ -161,12 +161,23 @@ module @NAME@_tb;
     end
   endtask
 
+  // Whether the vector of sample n has dither, in a core with a front end.
+  function is_dithered(input integer n);
+    integer number;
+    begin
+      number = n / (ANTENNAS * INTERLEAVE) * INTERLEAVE + n / LANES % INTERLEAVE;
+      is_dithered = (number < DITHER_OFF_FIRST || number >= DITHER_OFF_END)
+                    && number % DITHER_PAUSE != DITHER_PAUSE - 1;
+    end
+  endfunction
+
   // One clock. `framing` is the first flag and then the last.
   task tick(input [DRIVE_BITS-DRIVE_DATA-1:0] samples, input [1:0] framing, input disabled,
             input out_ready, input in_valid, input reset);
     begin
       drive[DRIVE_BITS-1:DRIVE_DATA] = samples;
       {drive[DRIVE_IN_FIRST], drive[DRIVE_IN_LAST]} = framing;
+      drive[DRIVE_DITHER_ENABLE] = in_valid && !reset ? is_dithered(sample_of(sent)) : random[6];
       drive[DRIVE_DISABLE] = disabled;
       drive[DRIVE_OUT_READY] = out_ready;
       drive[DRIVE_IN_VALID] = in_valid;

@@ -140,6 +140,8 @@ begin
     procedure play(name : string;
                    beats, window, span, start, copy, resets, pausing, long_stall, cut,
                    false_start : natural) is
+      variable dither : std_logic := '0';
+      variable number : natural;
       variable seen : std_logic_vector(SEEN_BITS - 1 downto 0);
       variable sent, taken, still, cycle : natural := 0;
       -- AXI keeps valid low in the first clock after a reset, and the set-up follows that one.
@@ -170,6 +172,7 @@ begin
       begin
         drive(DRIVE_BITS - 1 downto DRIVE_DATA) <= data;
         drive(DRIVE_IN_FIRST downto DRIVE_IN_LAST) <= framed;
+        drive(DRIVE_DITHER_ENABLE) <= dither;
         drive(DRIVE_DISABLE) <= disable;
         drive(DRIVE_OUT_READY) <= out_ready;
         drive(DRIVE_IN_VALID) <= in_valid;
@@ -277,6 +280,10 @@ begin
             data((lane + 1) * IN_BITS - 1 downto lane * IN_BITS) :=
               std_logic_vector(stimulus(sample_of(sent) + lane)(IN_BITS - 1 downto 0));
           end loop;
+          number := sample_of(sent) / (ANTENNAS * INTERLEAVE) * INTERLEAVE
+                    + sample_of(sent) / LANES mod INTERLEAVE;
+          dither := logic((number < DITHER_OFF_FIRST or number >= DITHER_OFF_END)
+                          and number mod DITHER_PAUSE /= DITHER_PAUSE - 1);
           tick(framing(sent), '0', logic(ready), '1', '0');
         else
           tick(junk, '0', logic(ready), '0', '0');

@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sdchain import Design, InputError
+from sdchain import Design, InputError, front_end
 from sdchain.system.checks import VerdictFiles
 from sdchain.system.files import StrPath
 from sdchain_cosim.diagnosis.stream_checker import Comparison, StreamChecker
@@ -60,7 +60,11 @@ def check_dump(
     A dump that is wrong, empty, short or long, or has an X or a Z, does not pass. One that
     cannot be read raises `InputError`.
     """
-    core, layout, words = _stimulus(core if isinstance(core, Core) else Core(core), vectors, signal)
+    core, layout, burst = _stimulus(core if isinstance(core, Core) else Core(core), vectors, signal)
+    words = burst.words
+    if core.design.front:
+        enable = True if burst.dither is None else burst.dither
+        words = front_end(core.design, words, dither_enable=enable).raw
     if stray := set(ignore) - set(FLAGS):
         raise InputError(f"ignore: must be {' or '.join(FLAGS)}, not {min(stray)!r}")
     path = Path(dump)
@@ -86,17 +90,17 @@ def check_dump(
 
 def _stimulus(
     core: Core, vectors: StrPath | None, signal: ArrayLike | None
-) -> tuple[Core, Layout, NDArray[np.int64]]:
+) -> tuple[Core, Layout, Burst]:
     if signal is not None and vectors is None:
         layout = Layout.of(core)
-        return core, layout, layout.fill_groups(checked_signal(core.design, signal))
+        return core, layout, Burst(words=layout.fill_groups(checked_signal(core.design, signal)))
     if vectors is None or signal is not None:
         raise InputError("give the stimulus of the dump: either --vectors DIR or --signal FILE")
-    theirs, layout, words = read_vectors(vectors, core.design)
+    theirs, layout, burst = read_vectors(vectors, core.design)
     for key, default in (("arch", "stream"), ("interleave", 1)):
         if getattr(core, key) not in (default, written := getattr(theirs, key)):
             raise InputError(f"{key}: the vectors are for {written}, not {getattr(core, key)}")
-    return theirs, layout, words
+    return theirs, layout, burst
 
 
 def _compare(

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sdchain import Modulated
 from sdchain.io.memories.writer import signal_hex_header, signal_hex_lines, stamp
+from sdchain_cosim.stimulus.bursts import Burst
 
 from .bench import TestbenchFile
 
@@ -23,11 +24,12 @@ def file_names(bench: TestbenchFile) -> tuple[str, ...]:
 
 
 def contents(
-    bench: TestbenchFile, words: NDArray[np.int64], modulated: Modulated
+    bench: TestbenchFile, burst: Burst, modulated: Modulated
 ) -> dict[str, Iterable[bytes]]:
     """Each of `file_names` in pieces, for whole groups of input words and the model's output."""
     core, layout = bench.target.core, bench.target.interface.layout
-    design, turn = core.design, core.interleave
+    design, turn, words = core.design, core.interleave, burst.inputs
+    word = bench.target.port_word
     output = layout.expected(modulated)
     assert output.overload is not None
     assert output.last is not None
@@ -38,7 +40,7 @@ def contents(
     codes = layout.to_beats(modulated.codes).reshape(-1, 2)
     fields = np.column_stack([codes, *flags]).astype(np.int64)
     expected = fields @ (1 << np.array([0, 8, OVERLOAD_BIT, LAST_BIT]))
-    stimulus = signal_hex_lines(design, words, interleave=turn)
+    stimulus = signal_hex_lines(design, words, interleave=turn, word=word)
     facts = {"antennas": design.array.shape, "vectors": len(words), "interleave": turn}
     header = (
         f"// {stamp('expected', design=design.fingerprint, **facts)}\n"
@@ -48,10 +50,16 @@ def contents(
         "STIMULUS_SUM": _checksum(int(line, 16) for line in stimulus.splitlines()),
         "EXPECTED_SUM": _checksum(expected.tolist()),
     }
+    columns, inputs = "vector,antenna,i,q", layout.to_beats(words).reshape(-1, 2)
+    if burst.dither is not None:
+        columns, inputs = (
+            f"{columns},dither_enable",
+            np.column_stack([inputs, burst.dither[place[:, 0]]]),
+        )
     pieces = (
-        [signal_hex_header(design, len(words), interleave=turn), stimulus],
+        [signal_hex_header(design, len(words), interleave=turn, word=word), stimulus],
         chain([header.encode()], _lines(b"%05x", expected[:, None])),
-        _table("vector,antenna,i,q", place, layout.to_beats(words).reshape(-1, 2)),
+        _table(columns, place, inputs),
         _table("vector,antenna,code_i,code_q,overload,last", place, fields),
         [bench.text(len(expected), sums).encode()],
     )

@@ -18,21 +18,33 @@ from sdchain.records.schema import Document, Model
 from sdchain.system.files import OutputFolder, StrPath
 from sdchain.system.process import Deadline, scratch_folder
 from sdchain.system.text import read_document, reading
+from sdchain_cosim.blocks.scenarios import reached
 from sdchain_cosim.checking import caveats
 from sdchain_cosim.dut.beats import Layout
 from sdchain_cosim.dut.sources import Sources
 from sdchain_cosim.dut.state import StateAnalysis
-from sdchain_cosim.dut.target import Dut, Target, as_dut, our_interface, user_target
+from sdchain_cosim.dut.target import Dut, Target, as_dut, find_target, our_interface
+from sdchain_cosim.dut.user_model import ModelSource
+from sdchain_cosim.stimulus.bursts import Burst
 from sdchain_cosim.stimulus.histories import SHORT
-from sdchain_cosim.stimulus.plan import checked_signal
+from sdchain_cosim.stimulus.plan import checked_signal, signal_burst
+from sdchain_cosim.stimulus.scenarios import DIRECTED
 from sdchain_cosim.stimulus.seeds import check_seed
 from sdchain_cosim.stimulus.sensitive import Words
 from sdchain_cosim.stimulus.vector_library import VectorLibrary
 from sdchain_hdl import Core
 
 from .bench import SUFFIXES, Language, TestbenchFile
+from .blocks import (
+    UNCHECKED,
+    DitherPattern,
+    block_vectors,
+    from_the_start,
+    run_from_reset,
+    with_output_table,
+)
 from .contents import STIMULUS, contents, file_names
-from .sequences import default_sections, further_sequences, passes
+from .sequences import OPENING, default_sections, further_sequences, passes
 
 MANIFEST = "manifest.json"
 _OF_CORE = "name", "arch", "interleave", "programmable", "latency", "sample_bits"
@@ -52,10 +64,11 @@ class Manifest(Document):
     `latency` is that of the generated core; the bench does not test it. `unreached` lists the
     reachable coverage bins that the default stimulus misses, and `unchecked` what a pass of the
     bench does not cover. The core puts out `code_words` of `output_bits` for the codes.
+    Version 3 adds, for a block with stages, when its dither is off and whether it `has_model`.
     """
 
     format: Literal["sdchain-vectors"] = "sdchain-vectors"
-    version: Literal[1, 2] = 2
+    version: Literal[1, 2, 3] = 2
     sdchain: str
     design: str
     name: str
@@ -78,6 +91,8 @@ class Manifest(Document):
     lanes: int | None = None
     output_bits: int = 8
     code_words: tuple[int, ...] | None = None
+    dither_off: DitherPattern | None = None
+    has_model: bool | None = None
     files: dict[str, str]
 
 
@@ -86,6 +101,7 @@ def write_vectors(
     folder: StrPath,
     *,
     dut: Dut | StrPath | None = None,
+    model: ModelSource | None = None,
     language: Language | None = None,
     seed: int = 1,
     signal: ArrayLike | None = None,
@@ -95,7 +111,7 @@ def write_vectors(
     """Write stimulus and expected output as `$readmemh` and CSV, a bench and manifest.json.
 
     The bench is for the ports of `dut`, or else for those of `core`. Its `language`, "verilog" or
-    "vhdl", is the core's unless it is given.
+    "vhdl", is the core's unless it is given. `model` is as in `cosimulate`.
 
     The stimulus is the co-simulation's for `seed`, or else the input words `signal`, of shape
     (T, *array shape, 2), with vectors of zeros to complete an interleaved group. Without `force`,
@@ -104,21 +120,32 @@ def write_vectors(
     check_seed(seed)
     if language not in (None, *SUFFIXES):
         raise InputError(f"language: must be {' or '.join(SUFFIXES)}, not {language!r}")
-    target = _target(core if isinstance(core, Core) else Core(core), dut := as_dut(dut))
+    target = _target(core if isinstance(core, Core) else Core(core), dut := as_dut(dut), model)
     core, design, layout = target.core, target.core.design, target.interface.layout
     language = language or ("vhdl" if target.sources.is_vhdl else "verilog")
     if signal is None:
-        parts, bench, unreached = _default(target, language, seed)
+        parts, burst, bench, unreached = _default(target, language, seed)
     else:
-        parts, bench, unreached = *_own(target, language, checked_signal(design, signal)), []
+        parts, burst, bench, unreached = *_own(target, language, checked_signal(design, signal)), []
+    modulated = modulate_fixed(design, burst.words)
+    target, numbers = with_output_table(target, burst)
+    if numbers is not None:
+        modulated, bench = (
+            replace(
+                modulated,
+                codes=numbers.astype(np.int16),
+                levels=len(target.interface.layout.code_words),
+            ),
+            replace(bench, target=target),
+        )
+    layout, words = target.interface.layout, burst.inputs
     with OutputFolder(folder, inputs=[*inputs, *(dut.paths if dut else ())], force=force) as output:
         output.claim(*file_names(bench))
         # The manifest is written last, so a folder that has one is whole.
         output.discard(MANIFEST)
-        words = np.concatenate(list(parts.values()))
         starts = np.cumsum([0, *map(len, parts.values())]).tolist()
-        files, modulated = {}, modulate_fixed(design, words)
-        for name, chunks in contents(bench, words, modulated).items():
+        files = {}
+        for name, chunks in contents(bench, burst, modulated).items():
             digest = hashlib.sha256()
             with output.staged(name) as temporary, temporary.open("wb") as file:
                 for chunk in chunks:
@@ -126,6 +153,9 @@ def write_vectors(
                     digest.update(chunk)
             files[name] = digest.hexdigest()
         manifest = Manifest(
+            version=3 if target.has_stages else 2,
+            dither_off=bench.dither if design.front else None,
+            has_model=True if target.model else None,
             sdchain=version("sdchain"),
             design=design.fingerprint,
             **{key: getattr(core, key) for key in _OF_CORE},
@@ -133,7 +163,7 @@ def write_vectors(
             unchecked=tuple(bench.unchecked),
             shape=design.array.shape,
             levels=design.levels,
-            input_word=str(design.formats.input),
+            input_word=str(target.port_word),
             vectors=len(words),
             samples=words.size // 2,
             beats=words.size // 2 // layout.lanes,
@@ -146,40 +176,47 @@ def write_vectors(
             unreached=tuple(unreached),
             files=files,
         )
-        output.write(MANIFEST, manifest.model_dump_json(indent=1) + "\n")
+        absent = set() if target.has_stages else {"dither_off", "has_model"}
+        output.write(MANIFEST, manifest.model_dump_json(indent=1, exclude=absent) + "\n")
     return manifest
 
 
-def _target(core: Core, dut: Dut | None) -> Target:
-    if dut is None:
+def _target(core: Core, dut: Dut | None, model: ModelSource | None) -> Target:
+    if dut is None and model is None:
         sources = Sources(files=(), top=core.name)
         return Target(core=core, sources=sources, interface=our_interface(core))
     with scratch_folder() as scratch:
-        return user_target(core, dut, scratch, Deadline())
+        return find_target(core, dut, scratch, Deadline(), model)
 
 
 def _own(
     target: Target, language: Language, signal: Words
-) -> tuple[dict[str, Words], TestbenchFile]:
-    target.domain.check("signal", signal)
-    layout = target.interface.layout
-    words = layout.fill_groups(signal)
-    sequences = passes(target.interface, words.size // 2 // layout.lanes)
+) -> tuple[dict[str, Words], Burst, TestbenchFile]:
+    burst = run_from_reset(target, signal_burst(target, signal))
+    beats = burst.beats(target.interface.layout)
+    sequences = passes(target.interface, beats)
+    if target.has_stages:
+        sequences = list(from_the_start(sequences, target, beats))
     unchecked = ["anything but this signal"]
     bench = TestbenchFile(
         target=target, language=language, sequences=sequences, registers=(), unchecked=unchecked
     )
-    return {"signal": words}, bench
+    return {"signal": burst.words}, burst, bench
 
 
 def _default(
     target: Target, language: Language, seed: int
-) -> tuple[dict[str, Words], TestbenchFile, list[str]]:
+) -> tuple[dict[str, Words], Burst, TestbenchFile, list[str]]:
     library, lanes = VectorLibrary(target, seed), target.interface.layout.lanes
-    parts = default_sections(library)
+    parts, coverage, dither = default_sections(library), library.coverage, DitherPattern()
+    burst = Burst(words=(wanted := np.concatenate(list(parts.values()))))
+    if target.has_stages:
+        parts, burst, dither = block_vectors(target, parts, seed)
+        corners = slice(len(parts[OPENING]), len(parts[OPENING]) + len(parts[DIRECTED]))
+        coverage = reached(target, coverage, wanted[corners], burst.words[corners])
     ends = list(accumulate((words.size // 2 // lanes for words in parts.values()), initial=0))
     sections = {name: range(*pair) for name, pair in zip(parts, pairwise(ends), strict=True)}
-    unchecked = [*caveats.of_ports(target, timed=False), *caveats.of_coverage(library.coverage)]
+    unchecked = [*caveats.of_ports(target, timed=False), *caveats.of_coverage(coverage)]
     registers = []
     if target.elaboration and language == "verilog":
         found = list(StateAnalysis(target.elaboration).registers())
@@ -193,21 +230,28 @@ def _default(
         unchecked.append(f"power-up with the unknown registers at 0, at 1 and at random; {remedy}")
     if target.core.programmable:
         unchecked.append("the register bus")
-    unchecked.append(f"histories beyond about {SHORT.vectors} vectors and {SHORT.beats:,} beats")
     sequences = passes(target.interface, ends[-1])
     sequences += further_sequences(library, sections, power_ups=bool(registers))
+    if target.has_stages:
+        sequences = list(from_the_start(sequences, target, ends[-1]))
+        unchecked.append(UNCHECKED)
+    else:
+        unchecked.append(
+            f"histories beyond about {SHORT.vectors} vectors and {SHORT.beats:,} beats"
+        )
     bench = TestbenchFile(
         target=target,
         language=language,
+        dither=dither,
         sequences=sequences,
         registers=registers,
         unchecked=unchecked,
     )
-    return parts, bench, [f"{item.group}: {item.name}" for item in library.coverage.empty]
+    return parts, burst, bench, [f"{item.group}: {item.name}" for item in coverage.empty]
 
 
-def read_vectors(folder: StrPath, design: Design) -> tuple[Core, Layout, Words]:
-    """The core, layout and input words of a folder, which must be whole and made from `design`."""
+def read_vectors(folder: StrPath, design: Design) -> tuple[Core, Layout, Burst]:
+    """The core, layout and stimulus of a folder, which must be whole and made from `design`."""
     path = Path(folder) / MANIFEST
     try:
         data = json.loads(read_document(path))
@@ -219,6 +263,10 @@ def read_vectors(folder: StrPath, design: Design) -> tuple[Core, Layout, Words]:
     if manifest.design != design.fingerprint:
         raise InputError(
             f"{path}: the vectors are for design {manifest.design}, not {design.fingerprint}"
+        )
+    if manifest.has_model:
+        raise InputError(
+            f"{path}: these vectors are for a block with a model; their own bench checks it"
         )
     stimulus = path.with_name(STIMULUS)
     with reading(stimulus):
@@ -234,4 +282,6 @@ def read_vectors(folder: StrPath, design: Design) -> tuple[Core, Layout, Words]:
     if lanes < 1 or layout.antennas % lanes or len(words) != design.levels:
         raise InputError(f"{path}: its lanes or its code_words do not suit the design")
     layout = replace(layout, lanes=lanes, output_bits=manifest.output_bits, code_words=words)
-    return core, layout, read_signal(stimulus, design).raw
+    raw = read_signal(stimulus, design).raw
+    dither = manifest.dither_off.enables(len(raw)) if manifest.dither_off else None
+    return core, layout, Burst(words=raw, dither=dither)

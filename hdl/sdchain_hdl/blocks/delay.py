@@ -87,7 +87,9 @@ class Delays:
         for later in range(age + 1, age + steps + 1):
             register = data_register(value.shape(), f"{name}_d{later}")
             if self.step is not None:
-                value = Mux(self.clear, 0, Mux(self.step, value, register))
+                value = Mux(self.step, value, register)
+            if self.clear is not None:
+                value = Mux(self.clear, 0, value)
             self.m.d.sync += register.eq(value)
             value = register
         return value

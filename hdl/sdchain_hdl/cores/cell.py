@@ -50,7 +50,7 @@ class Cell(wiring.Component):
         arithmetic, schedule = self._arithmetic, self._core.schedule
         delays = Delays(m, platform)
         adders, stages = Adders(delays, schedule.cell), schedule.cell.stages
-        inputs = _rails(m, noted(self.x, f"{{Q, I}}, each {arithmetic.input}"))
+        inputs = rails(m, noted(self.x, f"{{Q, I}}, each {arithmetic.input}"))
         products = [self._factors(m, delay, parts) for delay, parts in schedule.taps.items()]
 
         outputs = []
@@ -88,11 +88,12 @@ class Cell(wiring.Component):
         port = getattr(self, f"residue_from{delay_name(delay)}")
         noted(port, f"{{Q, I}}, each {self._arithmetic.residue}, for the tap at {list(delay)}")
         shift, level = self._arithmetic.product_shift, int(parts is None)
-        i, q = (Term.of(rail, shift=shift, level=level) for rail in _rails(m, port))
+        i, q = (Term.of(rail, shift=shift, level=level) for rail in rails(m, port))
         re, im = parts or (getattr(self, name) for name in tap_names([delay]))
         return (i, q), (re, im)
 
 
-def _rails(m: Module, pair: Signal) -> list[Signal]:
+def rails(m: Module, pair: Signal) -> list[Signal]:
+    """I and Q of a pair, each signed and named."""
     halves: dict[str, Value] = {"i": pair[: len(pair) // 2], "q": pair[len(pair) // 2 :]}
     return [wire(m, f"{pair.name}_{rail}", half.as_signed()) for rail, half in halves.items()]

@@ -13,6 +13,7 @@ from sdchain_hdl.parameters.record import Parameters
 
 from .cell import result_bits, tap_ports
 from .control import place_control
+from .front import place_front
 from .ports import flat_members, input_words, out_of_reset, output_bytes, parts
 from .tile import Tile
 
@@ -30,15 +31,23 @@ class Chain(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        core, clocks = self._core, self._core.schedule.tile_latency
-        results = self._tiles(m, platform)
+        core = self._core
+        clocks, room = (
+            core.front_latency + core.schedule.tile_latency,
+            Signal(name="queue_has_room"),
+        )
+        accept = self.s_axis_tvalid if core.free_running else self.s_axis_tvalid & room
+        results = self._tiles(m, platform, accept)
         last = Delays(m, platform)(self.s_axis_tlast, clocks, "last")
         if core.free_running:
             flight = noted(Signal(clocks, name="flight"), "bit n: a vector came n + 1 clocks ago")
             m.d.sync += flight.eq(Cat(self.s_axis_tvalid, flight))
             m.d.comb += self.m_axis_tvalid.eq(flight[-1])
         else:
-            beat, bits = self._queue(m, platform, Cat(*results, last)), result_bits(core)
+            beat, bits = (
+                self._queue(m, platform, Cat(*results, last), clocks, room),
+                result_bits(core),
+            )
             results, last = parts(beat[:-1], bits, bits), beat[-1]
         bits = core.design.formats.code_bits
         codes = [code for result in results for code in parts(result[:-1], bits, bits)]
@@ -49,12 +58,21 @@ class Chain(wiring.Component):
         ]
         return m
 
-    def _tiles(self, m: Module, platform: object) -> list[Value]:
+    def _tiles(self, m: Module, platform: object, accept: Value) -> list[Value]:
         """Place the tiles, row by row. Gives each antenna's result."""
         core = self._core
         written = place_control(m, platform, core, self) if core.programmable else {}
-        taps = {name: written[name] for name in tap_ports(core)}
+        taps: dict[str, Value] = {name: written[name] for name in tap_ports(core)}
         words = input_words(core, self.s_axis_tdata)
+        if core.design.front:
+            delays = Delays(m, platform)
+            taps = {name: delays(tap, 1, name) for name, tap in taps.items()}
+            words = place_front(
+                m, platform, core, words, taps, accept=accept, enable=self.dither_enable
+            )
+            taps = {
+                name: delays(tap, core.front_latency - 1, name, age=1) for name, tap in taps.items()
+            }
         results = [Signal(result_bits(core), name=f"result{n}") for n in range(core.lanes)]
         (rows, columns), (height, width) = core.design.array.grid, core.schedule.grid
         corners = product(range(0, rows, height), range(0, columns, width))
@@ -66,8 +84,9 @@ class Chain(wiring.Component):
             place(m, platform, f"tile{index}", "tile", partial(Tile, core), **taps, **ports)
         return list(results)
 
-    def _queue(self, m: Module, platform: object, arriving: Value) -> Signal:
-        core, room = self._core, Signal(name="queue_has_room")
+    def _queue(
+        self, m: Module, platform: object, arriving: Value, clocks: int, room: Signal
+    ) -> Signal:
         beat = noted(Signal(len(arriving), name="out_beat"), "tlast, above each antenna's result")
         m.d.comb += self.s_axis_tready.eq(room & out_of_reset())
         place(
@@ -75,7 +94,7 @@ class Chain(wiring.Component):
             platform,
             "output_queue",
             "queue",
-            partial(Queue, len(arriving), core.schedule.tile_latency, core.latency),
+            partial(Queue, len(arriving), clocks, self._core.latency),
             accept=self.s_axis_tvalid & room,
             room=room,
             word=arriving,

@@ -41,6 +41,8 @@ def flat_members(core: Parameters) -> dict[str, wiring.Member]:
     """The Verilog module's ports, but for the clock and the reset."""
     ports = _channel("s_axis_t", In, data=core.lanes * core.sample_bits, last=1)
     ports |= _channel("m_axis_t", Out, data=core.lanes * 16, user=core.lanes, last=1)
+    if core.design.front:
+        ports["dither_enable"] = In(1)
     if core.free_running:
         del ports["s_axis_tready"], ports["m_axis_tready"]
     return ports | (BUS_PORTS if core.programmable else {})
@@ -53,7 +55,7 @@ def parts(value: Value, pitch: int, bits: int) -> list[Value]:
 
 def input_words(core: Parameters, tdata: Value) -> list[Value]:
     """I then Q of each sample, without their sign extension."""
-    return parts(tdata, core.sample_bits // 2, core.design.formats.input.bits)
+    return parts(tdata, core.sample_bits // 2, core.design.port_word.bits)
 
 
 def output_bytes(codes: Iterable[Value]) -> Value:
@@ -70,12 +72,13 @@ class Streams(wiring.Component):
     def __init__(self, core: Parameters, flat: Make) -> None:
         self._core, self._flat = core, flat
         formats, lanes = core.design.formats, core.lanes
-        samples = data.ArrayLayout(data.ArrayLayout(signed(formats.input.bits), 2), lanes)
+        samples = data.ArrayLayout(data.ArrayLayout(signed(core.design.port_word.bits), 2), lanes)
         codes = data.ArrayLayout(data.ArrayLayout(formats.code_bits, 2), lanes)
         i, o = (
             stream.Signature(data.StructLayout(fields), always_ready=core.free_running)
             for fields in (
-                {"samples": samples, "last": 1},
+                {"samples": samples, "last": 1}
+                | ({"dither_enable": 1} if core.design.front else {}),
                 {"codes": codes, "overload": lanes, "last": 1},
             )
         )
@@ -95,6 +98,8 @@ class Streams(wiring.Component):
             self.o.p.last.eq(flat.m_axis_tlast),
             self.o.valid.eq(flat.m_axis_tvalid),
         ]
+        if core.design.front:
+            m.d.comb += flat.dither_enable.eq(self.i.p.dither_enable)
         if not core.free_running:
             m.d.comb += [self.i.ready.eq(flat.s_axis_tready), flat.m_axis_tready.eq(self.o.ready)]
         for name, member in AXI_LITE.members.items() if core.programmable else ():

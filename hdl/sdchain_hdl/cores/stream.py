@@ -1,14 +1,17 @@
 """The stream core: one antenna a beat."""
 
+from collections.abc import Mapping
 from functools import partial
 
-from amaranth.hdl import Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 
+from sdchain_hdl.blocks.delay import Delays
 from sdchain_hdl.blocks.naming import data_register, noted, place, wire
 from sdchain_hdl.parameters.record import Parameters
 
 from .control import place_control
+from .front import place_front
 from .loop import Loop
 from .ports import flat_members, input_words, out_of_reset, output_bytes
 
@@ -26,6 +29,15 @@ class Stream(wiring.Component):
         run = noted(Signal(name="run", init=1), "the skid buffer's spare place is empty")
         m.d.comb += self.s_axis_tready.eq(run & out_of_reset())
 
+        taps: Mapping[str, Value] = self._control(m, platform, run) if core.programmable else {}
+        words, valid, ends = (
+            input_words(core, self.s_axis_tdata),
+            self.s_axis_tvalid,
+            self.s_axis_tlast,
+        )
+        if core.design.front:
+            words, valid, ends, taps = self._front(m, platform, run, words, taps)
+
         x_i, x_q = (data_register(formats.input.bits, f"x_{rail}") for rail in "iq")
         x_valid, x_last = Signal(name="x_valid"), data_register(1, "x_last")
         computed = noted(Signal(name="computed"), "the loop holds a result")
@@ -33,22 +45,36 @@ class Stream(wiring.Component):
         result["overload"] = Signal(name="overload")
         last = data_register(1, "computed_last")
         with m.If(run):
-            i, q = input_words(core, self.s_axis_tdata)
-            m.d.sync += [x_i.eq(i), x_q.eq(q), x_last.eq(self.s_axis_tlast), last.eq(x_last)]
-            m.d.sync += [x_valid.eq(self.s_axis_tvalid), computed.eq(x_valid)]
+            m.d.sync += [x_i.eq(words[0]), x_q.eq(words[1]), x_last.eq(ends), last.eq(x_last)]
+            m.d.sync += [x_valid.eq(valid), computed.eq(x_valid)]
         run_next = self._skid(m, run, computed, {**result, "last": last})
 
         # These reach every register of the loop, so they are worked out a clock ahead.
         step = noted(Signal(name="step"), "x enters the loop")
         end_vector = noted(Signal(name="end_vector", init=1), "with a last step, or after reset")
-        step_next = wire(m, "step_next", Mux(run, self.s_axis_tvalid, x_valid) & run_next)
+        step_next = wire(m, "step_next", Mux(run, valid, x_valid) & run_next)
         m.d.sync += step.eq(step_next)
-        m.d.sync += end_vector.eq(step_next & Mux(run, self.s_axis_tlast, x_last))
+        m.d.sync += end_vector.eq(step_next & Mux(run, ends, x_last))
 
-        taps = self._control(m, platform, run) if core.programmable else {}
         inputs = {"step": step, "end_vector": end_vector, "x_i": x_i, "x_q": x_q, **taps}
         place(m, platform, "feedback_loop", "loop", partial(Loop, core), **inputs, **result)
         return m
+
+    def _front(
+        self, m: Module, platform: object, run: Value, words: list[Value], taps: Mapping[str, Value]
+    ) -> tuple[list[Value], Value, Value, Mapping[str, Value]]:
+        """The loop's words, valid, last and written taps, all delayed alike by the front end."""
+        core, clocks = self._core, self._core.front_latency
+        controls = {"accept": self.s_axis_tvalid & run, "step": run, "last": self.s_axis_tlast}
+        words = place_front(m, platform, core, words, taps, enable=self.dither_enable, **controls)
+        valid = noted(
+            Signal(clocks, name="front_valid"), "bit n: stage n of the front holds a beat"
+        )
+        with m.If(run):
+            m.d.sync += valid.eq(Cat(self.s_axis_tvalid, valid))
+        delays = Delays(m, platform, step=run, ram_depth=None)
+        late_taps = {name: delays(tap, clocks, name) for name, tap in taps.items()}
+        return words, valid[-1], delays(self.s_axis_tlast, clocks, "last"), late_taps
 
     def _skid(self, m: Module, run: Signal, valid: Value, fields: dict[str, Signal]) -> Value:
         """The output register and its one spare place. Gives `run` a clock early."""

@@ -49,16 +49,23 @@ def _array(core: Core) -> list[tuple[str, str]]:
         rows.append(("Subarrays", f"of {shape(core.design.subarray)}"))
     if whole := core.tile_of:
         rows.append(("Tile of", f"`{whole.fingerprint}`, {shape(whole.array.shape)} antennas"))
+    if core.design.front and core.design.front.tile:
+        rows.append(("Tile index", f"{core.tile_index}; each tile needs its own, for its dither"))
+    if core.design.array.axes == 2:
+        vertical = core.design.array.shape[1]
+        order = f"number {vertical}h + v is the element at horizontal place h and vertical place v"
+        rows.append(("Antenna order", f"{order}, both from 0; a chain's lanes have these numbers"))
     return rows
 
 
 def _ports(core: Core) -> str:
-    half, word = core.sample_bits // 2, core.design.formats.input
+    half, word = core.sample_bits // 2, core.design.port_word
     ends = "a vector's last antenna" if core.interleave == 1 else "a group's last beat"
     meanings = {
         "s_axis_tdata": f"each sample has I in its low {half} bits and Q in its high {half}: "
         f"{word}, sign-extended",
         "s_axis_tlast": "passes through" if core.arch == "chain" else f"{ends}; clears the state",
+        "dither_enable": "1 adds the dither; it travels with the data, so hold it for a vector",
         "m_axis_tdata": "each sample has the I code in its low byte, the Q code in its high byte",
         "m_axis_tuser": "the overload flag of each sample",
         "m_axis_tlast": "`s_axis_tlast` of the same beat",
@@ -83,7 +90,15 @@ def _formats(core: Core) -> str:
     biased = f"the core's own word: the accumulator plus {arithmetic.bias} raw"
     if core.programmable:
         biased += ", with any taps that can be written"
-    rows = [
+    rows: list[tuple[object, ...]] = []
+    if design.front:
+        front = design.front_formats
+        reach = "the front sum, rounded `half_even`, then saturated"
+        rows.append(("Baseband", front.input, "at the port; full scale is ±1"))
+        rows.append(
+            ("Front sum", front.accumulator, "gain times baseband, plus shaped dither; exact")
+        )
+    rows += [
         ("Input", arithmetic.input, reach),
         ("Tap", core.tap_word, "real and imaginary part alike"),
         ("Accumulator", design.formats.accumulator, "the model's sum, with the taps below"),

@@ -11,7 +11,7 @@ from amaranth.hdl import ClockSignal, Const, ResetSignal, Signal, Value
 from amaranth.hdl._ast import Concat, Operator, Slice, SwitchValue
 
 _COMPARISONS = {"==", "!=", "<", "<=", ">", ">="}
-_REDUCTIONS = {"b": "|", "r|": "|", "r&": "&"}
+_REDUCTIONS = {"b": "|", "r|": "|", "r&": "&", "r^": "^"}
 _ASSOCIATIVE = {"&", "|", "+"}
 _LARGEST_DECIMAL = 9_999
 

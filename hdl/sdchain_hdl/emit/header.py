@@ -9,7 +9,7 @@ from sdchain_hdl.parameters.record import Parameters
 
 AnyCore = TypeVar("AnyCore", bound=Parameters)
 
-VERSION = 2
+VERSION = 3
 _LINE = re.compile(r"^// sdchain-rtl version=(\d{1,9})\b(.*)$", re.MULTILINE)
 
 
@@ -26,6 +26,7 @@ class Header:
     order: tuple[int, ...] | None
     free_running: bool = False
     reset: str = Parameters.reset
+    tile_index: int = 0
 
 
 def header_line(core: Parameters) -> str:
@@ -33,8 +34,11 @@ def header_line(core: Parameters) -> str:
     # A reader of version 1 would expect other ports, so only these cores need version 2.
     newer = core.free_running or core.reset != Parameters.reset
     ports = f" free_running={int(core.free_running)} reset={core.reset}" if newer else ""
+    version = 2 if newer else 1
+    if core.design.front:
+        version, ports = 3, f"{ports} tile_index={core.tile_index}"
     return (
-        f"// sdchain-rtl version={1 + newer} name={core.name} design={core.design.fingerprint} "
+        f"// sdchain-rtl version={version} name={core.name} design={core.design.fingerprint} "
         f"arch={core.arch} interleave={core.interleave} programmable={int(core.programmable)} "
         f"latency={core.latency}{order}{ports}"
     )
@@ -61,6 +65,7 @@ def read_header(verilog: str) -> Header | None:
             order=tuple(map(int, fields["order"].split("x"))) if "order" in fields else None,
             free_running=bool(int(fields.get("free_running", 0))),
             reset=fields.get("reset", Parameters.reset),
+            tile_index=int(fields.get("tile_index", 0)),
         )
     except (KeyError, ValueError):
         raise InputError(f"the Verilog header is damaged: {line[0].strip()}") from None
@@ -72,8 +77,15 @@ def as_generated(core: AnyCore, header: Header) -> AnyCore:
     An option that the caller changed from its default must agree with the header.
     """
     default = Parameters(core.design)
-    if core.design.subarray and header.design == default.tile().design.fingerprint:
-        core = core.tile()
+    for whole in (core.design, core.design.bare):
+        if header.design == whole.fingerprint:
+            core = replace(core, design=whole)
+        elif (
+            whole.subarray
+            and (tile := Parameters(whole).tile(header.tile_index)).design.fingerprint
+            == header.design
+        ):
+            core = replace(core, design=tile.design, tile_of=whole, tile_index=header.tile_index)
     keys = "arch", "interleave", "programmable", "free_running", "reset"
     options = {key: getattr(header, key) for key in keys}
     for key, value in options.items():

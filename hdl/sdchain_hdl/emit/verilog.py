@@ -16,6 +16,8 @@ from .modules import NO_INITIAL, ModuleWriter, waived
 _PURPOSES = {
     "loop": "The feedback loop: a filter in transposed form around the two quantizers.",
     "quantizer": "The code, residue and overload flag of one rail.",
+    "front": "One antenna's front end: gain, shaped dither, rounding and saturation.",
+    "dither": "The dither, from the bit sequence s[j + 47] = s[j + 21] xor s[j].",
     "control": "The AXI4-Lite registers.",
     "tile": "One subarray: skew lines, a cell for each antenna, and deskew lines.",
     "cell": "One antenna: the sum of its input and its neighbours' residues, and two quantizers.",
@@ -50,6 +52,17 @@ class ModuleLibrary:
         return Instance(part.name, *connections)
 
 
+def _front_formats(core: Parameters) -> list[str]:
+    if (front := core.design.front) is None:
+        return []
+    formats = core.design.front_formats
+    return [
+        f"  baseband     {formats.input!s:8}at the port, {front.input_rms_dbfs:g} dBFS rms",
+        f"  front sum    {formats.accumulator!s:8}baseband raw * {formats.gain} * "
+        f"2^{-formats.gain_frac}, plus shaped dither of +-{front.dither:g}",
+    ]
+
+
 def _preamble(core: Parameters) -> list[str]:
     design, fixed = core.design, core.design.require_fixed()
     arithmetic = Arithmetic.of(design, any_tap_norm(core))
@@ -67,6 +80,7 @@ def _preamble(core: Parameters) -> list[str]:
         "At each antenna, accumulator = input - sum of tap * residue from `delay` antennas back.",
         "",
         "Formats. sB.F is two's complement, B bits, F of them after the point.",
+        *_front_formats(core),
         f"  input        {arithmetic.input!s:8}{drive}",
         f"  tap          {core.tap_word}",
         f"  accumulator  {design.formats.accumulator!s:8}the model's sum, with the taps below",

@@ -10,10 +10,11 @@ from sdchain import Design, InputError
 from sdchain.io.memories.writer import half_bits
 from sdchain.records.array import Delay
 from sdchain.records.formats import Word
+from sdchain.records.front import TilePlace
 from sdchain.system.limits import MAX_ORDER, MAX_TAPS
 
 from .names import check_name
-from .schedule import QUEUE_LATENCY, STREAM_LATENCY, ChainSchedule
+from .schedule import QUEUE_LATENCY, STREAM_LATENCY, ChainSchedule, Schedule, front_schedule
 
 Arch = Literal["stream", "chain"]
 Reset = Literal["sync-high", "sync-low", "async-high", "async-low"]
@@ -38,6 +39,7 @@ class Parameters:
     free_running: bool = False
     reset: Reset = "sync-high"
     tile_of: Design | None = field(default=None, repr=False, compare=False)
+    tile_index: int = field(default=0, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.design, Design):
@@ -75,9 +77,8 @@ class Parameters:
             raise InputError(
                 "interleave: only the stream core takes it; the chain is already pipelined"
             )
-        formats = self.design.formats
         # Inside the core `last` travels beside the samples, and takes a bit of padding if any.
-        most = (MAX_VECTOR_BITS - (formats.input.bits % 8 == 0)) // self.sample_bits
+        most = (MAX_VECTOR_BITS - (self.design.port_word.bits % 8 == 0)) // self.sample_bits
         if self.lanes > most:
             raise InputError(
                 f"arch: a chain takes at most {most:,} antennas of {self.sample_bits} bits, not "
@@ -116,15 +117,28 @@ class Parameters:
                     f"{list(self.tap_order)}"
                 )
 
-    def tile(self) -> Self:
-        """The same core for one subarray alone, as on one chip of several."""
+    def tile(self, index: int = 0) -> Self:
+        """The same core for one subarray alone, as on one chip of several.
+
+        Subarrays are numbered row by row. Tiles differ only in a front end's share of the dither.
+        """
         design = self.design
         if design.subarray is None:
             raise InputError(
                 "tile: the design has no subarrays; set modulator.subarray in its spec"
             )
-        alone = design.replace(array=design.array.replace(shape=design.subarray), subarray=None)
-        return replace(self, design=alone, tile_of=design)
+        count = design.array.antennas // math.prod(design.subarray)
+        if type(index) is not int or not 0 <= index < count:
+            raise InputError(f"tile: its index must be from 0 to {count - 1}, not {index!r}")
+        front = design.front
+        if front and front.dither:
+            columns, (height, width) = design.array.grid[1], self.schedule.grid
+            down, across = divmod(index, columns // width)
+            first = down * height * columns + across * width
+            front = front.replace(tile=TilePlace(shape=design.array.shape, first_antenna=first))
+        array = design.array.replace(shape=design.subarray)
+        alone = design.replace(array=array, subarray=None, front=front)
+        return replace(self, design=alone, tile_of=design, tile_index=index)
 
     @property
     def reset_active_low(self) -> bool:
@@ -147,7 +161,7 @@ class Parameters:
     @property
     def sample_bits(self) -> int:
         """Bits of one input sample: I and Q, each sign-extended to whole bytes."""
-        return 2 * half_bits(self.design.formats.input)
+        return 2 * half_bits(self.design.port_word)
 
     @property
     def latency(self) -> int:
@@ -155,6 +169,19 @@ class Parameters:
 
         It is exact while the output does not stall.
         """
+        return self.front_latency + self._loop_latency
+
+    @property
+    def front_latency(self) -> int:
+        """The front end's clocks: an input register, its sums, and the rounding."""
+        return self.front_schedule.stages + 2 if self.design.front else 0
+
+    @cached_property
+    def front_schedule(self) -> Schedule:
+        return front_schedule(self.design, self.schedule.taps)
+
+    @property
+    def _loop_latency(self) -> int:
         if self.arch == "stream":
             return STREAM_LATENCY
         if self.free_running:

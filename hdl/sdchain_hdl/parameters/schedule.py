@@ -105,3 +105,13 @@ class ChainSchedule:
 
 def _digits(taps: dict[Delay, tuple[int, int] | None]) -> int:
     return sum(len(signed_digits(part)) for parts in taps.values() for part in parts or ())
+
+
+def front_schedule(design: Design, taps: dict[Delay, tuple[int, int] | None]) -> Schedule:
+    """The timing of a front end's sum: the gain's digits, a constant, and the shaped dither."""
+    formats = design.front_formats
+    load = len(signed_digits(formats.gain)) + 1
+    if formats.dither:
+        load += 1 + _digits(taps) + 8 * sum(parts is None for parts in taps.values())
+    stages = -(-level_of(load) // 2)
+    return Schedule(2 * stages, stages)

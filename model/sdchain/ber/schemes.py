@@ -107,9 +107,7 @@ def _transmitters(
         return [baseline(levels=spec.modulator.levels)]
     spec = scheme_spec(spec, name)
     if spec.front or spec.envelope:
-        # These are chosen on the link as it stands, so one design serves every SNR.
-        design = _designed(spec.for_listed_users(), engine)
-        return design_transmitters(design, spec)
+        return design_transmitters(own_design(spec, engine), spec)
     if spec.design.tuned:
         spec = spec.replace(link=spec.require_link().replace(snr_db=0, schemes=None))
     else:
@@ -124,6 +122,11 @@ def _transmitters(
         floating = design_transmitters(_designed(spec.replace(fixed=None), engine), spec)
         return [*floating, design_transmitters(_designed(spec, engine), spec)[-1]]
     return design_transmitters(_designed(spec, engine), spec)
+
+
+def own_design(spec: Spec, engine: Engine) -> Design:
+    """The one design of a spec with a front end or an envelope, which are chosen on its link."""
+    return _designed(spec.for_listed_users(), engine)
 
 
 @cached_on_spec

@@ -24,9 +24,7 @@ class SignOff(CheckResult):
     `limitation` says what limits the `worst` corner, and `notes` what the corners leave out.
     """
 
-    FILES: ClassVar = VerdictFiles(
-        "signoff", "signoff.json", "signoff.xml", "signoff.csv", "signoff.html"
-    )
+    FILES: ClassVar = VerdictFiles("signoff", "signoff.json", "signoff.xml")
 
     design: Design
     max_evm: float

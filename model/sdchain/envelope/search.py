@@ -24,14 +24,20 @@ class EnvelopeScreen:
 
     def failure(self, design: Design) -> CornerEvm | None:
         """A corner whose interval is not within the limit, or None if there is none."""
-        for known in reversed(self._failures.values()):
-            if (found := self.again(design, known)).evm_high > self.max_evm:
-                return self._remember(found)
+        if found := self.known_failure(design):
+            return found
         for corner in self._corners:
             if (found := self._few.measure(design, corner)).evm_low > self.max_evm:
                 return self._remember(found)
-        for corner in self._corners:
+        for corner in sorted(self._corners, key=lambda corner: -corner.users):
             if (found := self._trials.measure(design, corner)).evm_high > self.max_evm:
+                return self._remember(found)
+        return None
+
+    def known_failure(self, design: Design) -> CornerEvm | None:
+        """Like `failure`, but only where earlier designs failed."""
+        for known in reversed(self._failures.values()):
+            if (found := self.again(design, known)).evm_high > self.max_evm:
                 return self._remember(found)
         return None
 

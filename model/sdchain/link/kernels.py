@@ -21,9 +21,7 @@ from sdchain.modulator.compiled.simd import (
     load,
     load_strip,
     maximum,
-    minimum,
     multiply_add,
-    rint,
     store,
     times_j,
 )
@@ -242,13 +240,6 @@ def float_link(source: Any, scale: float, loop: Any, sink: Any, x: Numbers) -> N
         precode(source, times[first : first + LANES], x)
         float_loop(x, scale, feedback, limits, None)
         receive(sink, first, x)
-
-
-@compiled
-def round_tile(x: Numbers, scale: float, low: float, high: float, words: Numbers) -> None:
-    """Round `scale · x` half to even into `words`, from `low` to `high`."""
-    for start in range(0, x.size, WIDTH):
-        store(words, start, minimum(maximum(rint(load(x, start) * scale), low), high))
 
 
 @compiled

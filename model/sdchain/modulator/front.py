@@ -1,5 +1,7 @@
 """The front end: gain, shaped dither, rounding and saturation, over many vectors at once."""
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,11 +13,12 @@ from sdchain.records.formats import input_reach
 from sdchain.system.errors import InputError
 
 from .models import Modulated, check_shape, modulate_fixed, modulate_float
-from .reference import front_sums, front_word
+from .reference import drop_bits, front_sums
 from .words import InputWords, checked_words, finite_complex, round_to_words, to_words
 
+Flags = NDArray[np.bool_]
+
 _EXACT_BITS = 53  # of a double
-_SAMPLES_AT_ONCE = 1 << 14
 
 
 def front_end(
@@ -28,16 +31,35 @@ def front_end(
     """
     words = checked_words(raw, design.front_formats.input)
     check_shape(words.shape, (*design.array.shape, 2))
-    enable = _checked_enable(dither_enable, len(words), start)
-    front, word = FixedFront(design), design.formats.input
-    front.seek(start)
-    vectors = words.reshape(len(words), design.array.antennas, 2)
-    result, saturated = np.empty(vectors.shape, np.int64), 0
-    for part in _parts(design, len(words)):
-        rounded = front.rounded(vectors[part].swapaxes(0, 1), enable[part]).swapaxes(0, 1)
-        saturated += int(np.count_nonzero((rounded < word.min) | (rounded > word.max)))
-        result[part] = np.clip(rounded, word.min, word.max)
-    return InputWords(result.reshape(words.shape), word, int(saturated))
+    enable = checked_enable(dither_enable, len(words), start)
+    word, rounded = design.formats.input, unsaturated_words(design, words, start, enable)
+    saturated = int(np.count_nonzero((rounded < word.min) | (rounded > word.max)))
+    return InputWords(np.clip(rounded, word.min, word.max).astype(np.int64), word, saturated)
+
+
+def exact_sums(design: Design, words: NDArray[Any], start: int, enable: Flags) -> NDArray[Any]:
+    """The front end's sums, raw: whole doubles up to 53 bits, and beyond that Python integers."""
+    formats = design.front_formats
+    if not _fits_doubles(design):
+        vectors = enumerate(words.reshape(len(words), -1, 2).tolist())
+        sums = [list(front_sums(design, it, start + n, bool(enable[n]))) for n, it in vectors]
+        return np.array(sums, dtype=object).reshape(words.shape)
+    from .compiled.front_kernels import ShapedDither
+
+    dither = ShapedDither(design.quantized, start)
+    sums_in_levels = _tile_by_tile(dither.add_to, words * formats.real_gain, enable)
+    return np.ldexp(sums_in_levels, formats.accumulator.frac)
+
+
+def unsaturated_words(
+    design: Design, words: NDArray[Any], start: int, enable: Flags
+) -> NDArray[Any]:
+    """The front end's sums, rounded half to even to the loop's input but not yet saturated."""
+    sums = exact_sums(design, words, start, enable)
+    dropped = design.front_formats.accumulator.frac - design.formats.input.frac
+    if sums.dtype == object:
+        return np.frompyfunc(lambda total: drop_bits(total, dropped, "half_even"), 1, 1)(sums)
+    return np.rint(np.ldexp(sums, -dropped))
 
 
 def front_end_float(
@@ -50,14 +72,11 @@ def front_end_float(
     """
     values = finite_complex(x)
     check_shape(values.shape, design.array.shape)
-    enable = _checked_enable(dither_enable, len(values), start)
+    enable = checked_enable(dither_enable, len(values), start)
     front = FloatFront(design, start)
-    rails = np.array(values, order="C").view(np.float64).reshape(-1, design.array.antennas, 2)
-    for part in _parts(design, len(values)):
-        tile = np.ascontiguousarray(rails[part].swapaxes(0, 1))
-        front.apply(tile, front.full_scale, enable[part])
-        rails[part] = tile.swapaxes(0, 1)
-    return rails.view(np.complex128).reshape(values.shape)
+    rails = np.stack([values.real, values.imag], axis=-1)
+    result = _tile_by_tile(lambda tile, on: front.apply(tile, front.full_scale, on), rails, enable)
+    return result[..., 0] + 1j * result[..., 1]
 
 
 def to_baseband(design: Design, x: ArrayLike) -> NDArray[np.complex128]:
@@ -84,35 +103,32 @@ class FloatFront:
     """The float front end on tiles. `full_scale` is the level of the largest baseband word."""
 
     def __init__(self, design: Design, start: int) -> None:
-        from .compiled.dither import ShapedDither
+        from .compiled.front_kernels import ShapedDither
 
         front = design.require_front()
         design = design.replace(fixed=None) if design.fixed else design
-        self._dither, self._reach = ShapedDither(design, start), input_reach(design.levels)
+        self._dither, self._reach = ShapedDither(design, start), float(input_reach(design.levels))
         self.full_scale = (design.full_load_rms or 0) * 10 ** (-front.input_rms_dbfs / 20)
 
     def apply(
         self, tile: NDArray[np.float64], scale: float, enable: NDArray[np.bool_] | None = None
     ) -> None:
         """Replace the next vectors, which `scale` brings to the levels' units, with the output."""
-        np.clip(np.multiply(tile, scale, out=tile), -self.full_scale, self.full_scale, out=tile)
+        from .compiled.front_kernels import clip_tile
+
+        clip_tile(tile, scale, self.full_scale)
         self._dither.add_to(tile, enable)
-        np.clip(tile, -self._reach, self._reach, out=tile)
+        clip_tile(tile, 1.0, self._reach)
 
 
 class FixedFront:
-    """The bit-accurate front end on tiles.
-
-    Its sums are exact in doubles up to 53 bits. Beyond that it runs the reference model.
-    """
+    """The bit-accurate front end on one tile after another, with the dither enabled."""
 
     def __init__(self, design: Design) -> None:
-        from .compiled.dither import ShapedDither
+        from .compiled.front_kernels import ShapedDither
 
-        formats = design.front_formats
-        self._design, self._gain, self._next = design, formats.real_gain, 0
-        self._lsbs = 2.0 ** design.require_fixed().data_frac
-        self._exact = max(formats.accumulator.bits, design.formats.input.bits) <= _EXACT_BITS
+        self._design, self._gain, self._next = design, design.front_formats.real_gain, 0
+        self._word, self._fits = design.formats.input, _fits_doubles(design)
         self._dither = ShapedDither(design.quantized)
 
     def seek(self, vector: int) -> None:
@@ -120,27 +136,43 @@ class FixedFront:
         self._next = vector
         self._dither.seek(vector)
 
-    def rounded(self, words: NDArray[Any], enable: NDArray[np.bool_] | None = None) -> NDArray[Any]:
-        """The next vectors, of shape (antennas, vectors, 2), rounded but not yet saturated."""
-        first, self._next = self._next, self._next + words.shape[1]
-        if self._exact:
-            total = np.multiply(words, self._gain, order="C")
-            self._dither.add_to(total, enable)
-            return np.rint(np.multiply(total, self._lsbs, out=total), out=total)
-        result = np.empty(words.shape, dtype=object)
-        for lane in range(words.shape[1]):
-            dithered = enable is None or bool(enable[lane])
-            sums = front_sums(self._design, words[:, lane].tolist(), first + lane, dithered)
-            result[:, lane] = [[front_word(self._design, total) for total in pair] for pair in sums]
-        return result
+    def apply(self, baseband: NDArray[np.float64], words: NDArray[Any]) -> None:
+        """Fill `words` with the loop's input for a tile of baseband words, which is overwritten."""
+        from .compiled.front_kernels import clip_tile, round_tile
+
+        word, first, self._next = self._word, self._next, self._next + baseband.shape[1]
+        if self._fits:
+            clip_tile(baseband, self._gain, np.inf)
+            self._dither.add_to(baseband)
+            round_tile(baseband, 2.0**word.frac, float(word.min), float(word.max), words)
+        else:
+            vectors = baseband.swapaxes(0, 1).reshape(-1, *self._design.array.shape, 2)
+            result = front_end(self._design, vectors.astype(np.int64), first).raw
+            words[:] = result.reshape(len(vectors), -1, 2).swapaxes(0, 1)
 
 
-def _parts(design: Design, vectors: int) -> list[slice]:
-    step = max(_SAMPLES_AT_ONCE // design.array.antennas, 16)
-    return [slice(first, first + step) for first in range(0, vectors, step)]
+def _fits_doubles(design: Design) -> bool:
+    return max(design.front_formats.accumulator.bits, design.formats.input.bits) <= _EXACT_BITS
 
 
-def _checked_enable(flags: ArrayLike, vectors: int, start: int) -> NDArray[np.bool_]:
+def _tile_by_tile(
+    step: Callable[[NDArray[np.float64], Flags], None], rails: NDArray[np.float64], enable: Flags
+) -> NDArray[np.float64]:
+    """Apply `step` in place to each tile of vectors of shape (T, ..., 2), and return the result."""
+    from .compiled.simd import LANES
+
+    count, antennas = len(rails), math.prod(rails.shape[1:-1])
+    padded = np.pad(rails.reshape(count, antennas, 2), ((0, -count % LANES), (0, 0), (0, 0)))
+    tiles = np.ascontiguousarray(padded.reshape(-1, LANES, antennas, 2).swapaxes(1, 2))
+    for tile, flags in zip(
+        tiles, np.pad(enable, (0, -count % LANES)).reshape(-1, LANES), strict=True
+    ):
+        step(tile, flags)
+    return tiles.swapaxes(1, 2).reshape(-1, antennas, 2)[:count].reshape(rails.shape)
+
+
+def checked_enable(flags: ArrayLike, vectors: int, start: int = 0) -> Flags:
+    """One `dither_enable` for each vector."""
     if not isinstance(start, int | np.integer) or start < 0:
         raise InputError(f"start: must be an integer from 0, not {start!r}")
     enable = np.asarray(flags)

@@ -60,7 +60,8 @@ def front_sums(
 ) -> Iterator[Pair]:
     """The front end's exact sum at each antenna, for the vector numbered `index` since the reset.
 
-    The sums are raw, in the accumulator of `Design.front_formats`.
+    The sums are raw, in the accumulator of `Design.front_formats`. The loop's input is each sum
+    rounded half to even to `data_frac`, and then saturated.
     """
     fixed, formats = design.require_fixed(), design.front_formats
     frac, bits = formats.accumulator.frac, design.require_front().dither_bits
@@ -79,12 +80,6 @@ def front_sums(
             gain * int(sample[0]) + dither_scale * ((d_i << fixed.coef_frac) + shaped_i),
             gain * int(sample[1]) + dither_scale * ((d_q << fixed.coef_frac) + shaped_q),
         )
-
-
-def front_word(design: Design, total: int) -> int:
-    """One of the front end's sums, rounded to the loop's input but not yet saturated."""
-    dropped = design.front_formats.accumulator.frac - design.require_fixed().data_frac
-    return drop_bits(total, dropped, "half_even")
 
 
 def _filtered(design: Design, past: dict[tuple[int, ...], Pair], antenna: tuple[int, ...]) -> Pair:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from sdchain.records.array import as_planar
 from sdchain.records.design import Design
 from sdchain.records.formats import count_digits, unused_bits
+from sdchain.records.front import PRBS_BITS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +28,7 @@ def hardware_cost(design: Design) -> Cost:
     a planar array, the residues of earlier rows. Each signed digit takes an adder about as wide as
     the residue, and each partial sum one of its own width. The rounding is folded into a constant
     and costs nothing. Handshakes, which no word length changes, and the DAC are left out.
+    A front end is included.
     Taps that reach beyond a subarray are never built; a stored row is still the whole array's.
     """
     fixed, formats = design.require_fixed(), design.formats
@@ -52,4 +54,25 @@ def hardware_cost(design: Design) -> Cost:
         width = residue + ((sum(map(abs, summed)) >> unused_bits(summed)) - 1).bit_length()
         registers += width * max(lag - max(next_lag, 1), 0)
         adders += width * joined
-    return Cost(register_bits=2 * registers, adder_bits=2 * adders, digits=count_digits(parts))
+    front_registers, front_adders = _front_bits(design, parts) if design.front else (0, 0)
+    return Cost(
+        register_bits=2 * registers + front_registers,
+        adder_bits=2 * adders + front_adders,
+        digits=count_digits(parts),
+    )
+
+
+def _front_bits(design: Design, parts: list[int]) -> tuple[int, int]:
+    """The register and adder bits of a front end, for the `parts` of the taps that are built.
+
+    Registers hold the baseband word, the sum, the rounded word and, with dither, the generator's
+    two windows and a dither for each tap. Each signed digit of the gain or a tap takes an adder.
+    """
+    front, formats, word = design.require_front(), design.front_formats, design.formats.input.bits
+    registers = 2 * (front.input_bits + formats.accumulator.bits + word)
+    adders = 2 * ((count_digits([formats.gain]) - 1) * (front.input_bits + 1) + word)
+    if formats.dither:
+        dither = front.dither_bits + formats.dither.bit_length()
+        registers += 2 * PRBS_BITS + dither * (len(parts) + 2)
+        adders += 2 * (count_digits(parts) * (dither + 1) + word)
+    return registers, adders

@@ -68,14 +68,23 @@ def choose_under_envelope(
         first = next(search.passing(dithers), None) or search.nearest()
     fresh = replace(CornerTrials.of(spec, engine), stage="Confirming the envelope")
     passing = search.passing([variant.replace(front=first.front) for variant in variants])
+    missed = None
     for design in islice(passing, _CONFIRMATIONS):
         for choice in _with_fewest_bits(spec, design):
-            if search.passes(choice) and (
-                signed := judge_corners(fresh, choice, limit, explain=False)
+            if not search.passes(choice) or (
+                missed and _still_misses(fresh, choice, missed, limit)
             ):
+                continue
+            if signed := judge_corners(fresh, choice, limit, explain=False):
                 return choice, signed
+            missed = signed.worst
     nearest = search.nearest()
     return nearest, judge_corners(fresh, nearest, limit, explain=False)
+
+
+def _still_misses(trials: CornerTrials, design: Design, missed: CornerEvm, limit: float) -> bool:
+    """Whether the corner in which an earlier choice was not confirmed stops this one too."""
+    return trials.measure(design, missed.corner).evm_high > limit
 
 
 class _Search:

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from sdchain.filters.noise import decibels, noise_power
 from sdchain.link import precoded_signal
 from sdchain.link.waveform import Complex
-from sdchain.modulator.models import modulate_fixed
-from sdchain.modulator.words import finite_complex, to_words
+from sdchain.modulator.front import modulate_levels
+from sdchain.modulator.words import finite_complex
 from sdchain.records.design import Design, tap_norm
 from sdchain.records.radio import ImpairmentsSpec
 from sdchain.system.errors import InputError
@@ -38,6 +38,7 @@ class NoiseBudget:
     The terms add up to `predicted`. `shaped_error` is the float design's on an endless array;
     `array_edge` and `tap_quantization`, which includes the change of amplitude, are corrections to
     it and can be negative. A tuned design also has `overload`, which is measured, not predicted.
+    A front end adds `dither`.
     Imperfect DACs add `gain_and_phase`, `dead_antennas`, `dac_levels` and `scattered_signal`.
     `served` marks the directions in the sector or at the users, and `cut` those along the azimuth
     from -90° to 90°. `spur_db` is what the bias adds at broadside.
@@ -162,6 +163,9 @@ def predict(design: Design, frequencies: NDArray[np.float64]) -> dict[str, Power
         "array_edge": finite - endless,
         "tap_quantization": paths.shaped * scale - finite,
         **{name: power * scale for name, power in rounding.items()},
+        **(
+            {"dither": 3 * design.front.dither_power * paths.shaped * scale} if design.front else {}
+        ),
     }
 
 
@@ -182,7 +186,7 @@ def measure(
 def _modulated(design: Design, signal: ArrayLike) -> tuple[Complex, Complex]:
     """The signal and the modulator's output, each with a row for a vector."""
     x = finite_complex(signal)
-    output = modulate_fixed(design, to_words(design, x).raw).values
+    output = modulate_levels(design, x).values
     if not len(x):
         raise InputError("the signal has no vectors")
     return x.reshape(len(x), -1), output.reshape(len(x), -1)
@@ -201,10 +205,13 @@ def _overload(design: Design, x: Complex, frequencies: NDArray[np.float64]) -> P
     Such a loop's error repeats with each step of the input, so a few levels can stand for them all.
     """
     fixed, drive = design.require_fixed(), design.drive
-    spare = min(math.ceil(tap_norm(design.quantized.taps) / 2), MAX_LEVELS // 2 - 2)
+    norm, front = tap_norm(design.quantized.taps), design.front
+    reach = norm + (front.dither * (1 + norm) if front else 0)
+    spare = min(math.ceil(reach / 2), MAX_LEVELS // 2 - 2)
     endless = design.replace(
         levels=2 + 2 * spare + design.levels % 2,
         rms=1,
+        front=front and front.replace(input_bits=_FINE_FRAC, input_rms_dbfs=-15),
         fixed=fixed.replace(data_frac=min(fixed.data_frac, _FINE_FRAC)),
     )
     folded = x - 2 * np.round(x / 2)

@@ -47,6 +47,8 @@ def explore_word_lengths(
 
     With `max_evm`, its EVM must also be within that percentage at every SNR of `link.snr_db`.
 
+    With an `[envelope]` in the spec, it must also keep that in every corner.
+
     A tuned drive also tries lower orders and fewer taps, unless `order` or `max_taps` lists them,
     and retunes `rms` for each set of taps.
 

@@ -60,7 +60,9 @@ def command(
         dump,
         vectors=vectors,
         ports=ports,
-        signal=signal_words(signal, design, reading) if signal else None,
+        signal=signal_words(signal, design.bare if beats.bare else design, reading)
+        if signal
+        else None,
         columns=assignments(column, default=""),
         radix=radix,
         skip=skip,

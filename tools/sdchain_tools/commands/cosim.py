@@ -19,14 +19,14 @@ from sdchain_tools.console.terminal import (
 )
 from sdchain_tools.options.common import DesignPath, Force, Json, load_fixed_design
 from sdchain_tools.options.core import CoreOptions
-from sdchain_tools.options.dut import DutOptions, Seed, Strict, Timeout, signal_words
+from sdchain_tools.options.dut import DutOptions, ModelFile, Seed, Strict, Timeout, signal_words
 from sdchain_tools.options.reading import ReadingOptions
 
 if TYPE_CHECKING:
     from sdchain_cosim import Verdict
 
 # The flags that say what is simulated, and so belong in the command that replays a failure.
-_REPEATED = {"sim", "seed", *(f.name for f in (*fields(DutOptions), *fields(CoreOptions)))}
+_REPEATED = {"sim", "seed", "model", *(f.name for f in (*fields(DutOptions), *fields(CoreOptions)))}
 
 
 def command(
@@ -35,6 +35,7 @@ def command(
     path: DesignPath,
     rtl: DutOptions,
     hardware: CoreOptions,
+    model: ModelFile = None,
     sim: Annotated[
         Literal["icarus", "verilator", "ghdl"],
         typer.Option(help="The simulator. Icarus gives way to one that can take the core."),
@@ -63,18 +64,21 @@ def command(
     from sdchain_cosim.checking.results import FILES
 
     if output:
-        inputs = [file for file in (path, *rtl.paths, signal, replay) if file]
+        inputs = [file for file in (path, *rtl.paths, model, signal, replay) if file]
         FILES.clear_path(output, inputs=inputs, force=force)
     design = load_fixed_design(path)
     core = hardware.core(design)
     own = rtl.described()
     reading = reading_options.checked()
-    words = signal_words(signal, design, reading) if signal else None
+    words = (
+        signal_words(signal, design.bare if hardware.bare else design, reading) if signal else None
+    )
     stderr.print(f"seed {seed}")
     with progress_bars() as progress:
         verdict = cosimulate(
             core,
             dut=own,
+            model=model,
             simulator=sim,
             seed=seed,
             signal=words,

@@ -24,6 +24,7 @@ from sdchain_tools.options.common import (
     Workers,
     naming,
 )
+from sdchain_tools.reports.signoff import corner_table
 from sdchain_tools.wordlength.files import DESIGN, FILES, REPORT, TABLE
 from sdchain_tools.wordlength.tables import front_table
 
@@ -128,6 +129,9 @@ def command(
     else:
         if exploration.highlights:
             print_table(*front_table(exploration, outcome.synthesis))
+            stdout.print()
+        if exploration.signoff is not None:
+            print_table(*corner_table(exploration.signoff))
             stdout.print()
         print_facts([*outcome.facts, ("Wrote", ", ".join(written))])
         if not outcome.design:

@@ -34,6 +34,7 @@ def command(
     to_rms: Annotated[
         bool, typer.Option("--to-rms", help="Scale the signal to a tuned design's rms.")
     ] = False,
+    bare: Annotated[bool, typer.Option("--bare", help="Leave the design's front end out.")] = False,
     reading_options: ReadingOptions,
     force: Force = False,
     as_json: Json = False,
@@ -41,8 +42,10 @@ def command(
     """Turn your own signal into DAC codes.
 
     The M levels are two apart, from -(M-1) to M-1, and the signal is on that scale, not ±1.
+    A design with a front end takes baseband instead, whose full scale is ±1.
     """
     design = load_design(design_path)
+    design = design.bare if bare else design
     if design.fixed is None and not floating:
         raise InputError(
             f"{design_path}: the design has no fixed-point form; make one with `sdchain fix`, "
@@ -76,18 +79,24 @@ def command(
             f"{summary.peak:.6g}, where the safe amplitude is {summary.safe_amplitude:.6g}",
         )
     else:
-        level = "Level", f"rms {summary.rms:.4g}, where the design is tuned for {design.rms:g}"
+        aim = "the loop's at full load is" if design.front else "the design is tuned for"
+        level = "Level", f"rms {summary.rms:.4g}, where {aim} {design.full_load_rms:.4g}"
         overloads += f" ({summary.overloads / (summary.vectors * design.array.antennas):.2%})"
         overloads += f"; {design.figures.overload:.2%} are expected" if design.figures else ""
     if summary.first_overload and not design.tuned:
         vector, *antenna = summary.first_overload
         overloads += f", the first in vector {vector} at antenna {', '.join(map(str, antenna))}"
+    scale = (
+        "the input is baseband, with a full scale of ±1"
+        if design.front
+        else "the input has that scale"
+    )
     print_facts(
         [
             ("Input", summary.read_as),
             ("Model", "float64" if floating else "fixed-point, bit-accurate"),
             ("Vectors", f"{summary.vectors:,} of {design.array.antennas:,} antennas"),
-            ("Units", f"code k, from 0 to {top}, is level 2k - {top}; the input has that scale"),
+            ("Units", f"code k, from 0 to {top}, is level 2k - {top}; {scale}"),
             level,
             *([] if floating else [("Saturated", f"{summary.saturated:,} words")]),
             ("Overloaded", overloads),

@@ -22,6 +22,7 @@ from sdchain_tools.reports.describe import (
     fixed_facts,
     sensitivity_table,
 )
+from sdchain_tools.reports.signoff import corner_table
 
 
 def command(
@@ -51,17 +52,17 @@ def command(
             progress=progress,
         )
     design, summary, verdict = flow.design, flow.summary, flow.verdict
-    link_warnings = flow.ber.warnings if flow.ber else []
-    for note in (*verdict.notes, *design_warnings(design, summary), *link_warnings):
+    for note in (*verdict.notes, *design_warnings(design, summary), *flow.warnings):
         warn(note)
     if json:
         fields = {
-            "passed": verdict.passed,
+            "passed": flow.passed,
             "report": flow.report,
             "verilog": flow.verilog,
             "summary": summary and asdict(summary),
             **drive_fields(design),
             "sensitivity": [asdict(condition) for condition in flow.sensitivity],
+            "signoff": None if flow.signoff is None else flow.signoff.as_dict(),
             "cosim": verdict.as_dict(),
             "ber": flow.ber and flow.ber.to_dict()["points"],
             "quality": flow.ber and flow.ber.to_dict()["quality"],
@@ -75,8 +76,13 @@ def command(
         if flow.ber:
             stdout.print()
             print_results(flow.ber)
+        if flow.signoff is not None:
+            stdout.print()
+            print_table(*corner_table(flow.signoff))
+            if flow.has_envelope:
+                stdout.print(Text(str(flow.signoff), "bold green" if flow.signoff else "bold red"))
         stdout.print()
         stdout.print(Text(str(verdict), "bold green" if verdict.passed else "bold red"))
         print_facts([("Verilog", flow.verilog), ("Report", flow.report)])
-    if not verdict.passed:
+    if not flow.passed:
         raise typer.Exit(1)

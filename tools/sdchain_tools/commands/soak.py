@@ -11,7 +11,7 @@ from sdchain_tools.console.comparisons import conclude
 from sdchain_tools.console.terminal import print_facts, print_table, progress_bars, stderr, stdout
 from sdchain_tools.options.common import DesignPath, Force, Json, load_fixed_design, naming
 from sdchain_tools.options.core import CoreOptions
-from sdchain_tools.options.dut import DutOptions, Strict, Timeout, signal_words
+from sdchain_tools.options.dut import DutOptions, ModelFile, Strict, Timeout, signal_words
 from sdchain_tools.options.reading import ReadingOptions
 
 if TYPE_CHECKING:
@@ -33,6 +33,7 @@ def command(
     ] = None,
     rtl: DutOptions,
     hardware: CoreOptions,
+    model: ModelFile = None,
     seed: Annotated[
         int | None, typer.Option(metavar="N", help="Seed of the stimulus.", show_default="1")
     ] = None,
@@ -56,8 +57,10 @@ def command(
     from sdchain_cosim.soaking.runs import CULPRIT, FILES
 
     if output:
-        inputs = [file for file in (path, ber, signal, *rtl.paths) if file]
+        inputs = [file for file in (path, ber, model, signal, *rtl.paths) if file]
         FILES.clear_path(output, inputs=inputs, force=force)
+    if ber and model:
+        raise InputError("--model does not go with --ber, whose link has no stages of yours")
     if ber and (samples is not None or seed is not None or signal):
         raise InputError(
             "--samples, --seed and --signal do not go with --ber: its [link] sets them"
@@ -77,7 +80,7 @@ def command(
             count = None if samples is None else _count(samples)
             seed = 1 if seed is None else seed
             stderr.print(f"seed {seed}")
-            verdict = soak(core, samples=count, seed=seed, progress=progress, **run)
+            verdict = soak(core, model=model, samples=count, seed=seed, progress=progress, **run)
     if not json:
         _print(verdict, output / CULPRIT if output else None)
     conclude("soak", verdict, json=json)

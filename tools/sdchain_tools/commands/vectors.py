@@ -8,7 +8,7 @@ import typer
 from sdchain_tools.console.terminal import print_facts, print_json, warn
 from sdchain_tools.options.common import DesignPath, Force, Json, OutputDir, load_fixed_design
 from sdchain_tools.options.core import CoreOptions
-from sdchain_tools.options.dut import DutOptions, Seed, signal_words
+from sdchain_tools.options.dut import DutOptions, ModelFile, Seed, signal_words
 from sdchain_tools.options.reading import ReadingOptions
 
 
@@ -18,6 +18,7 @@ def command(
     output: OutputDir,
     rtl: DutOptions,
     hardware: CoreOptions,
+    model: ModelFile = None,
     language: Annotated[
         Literal["verilog", "vhdl"] | None,
         typer.Option(help="The language of the bench.", show_default="the core's"),
@@ -41,12 +42,15 @@ def command(
     design = load_fixed_design(path)
     core = hardware.core(design)
     reading = reading_options.checked()
-    words = signal_words(signal, design, reading) if signal else None
-    inputs = [file for file in (path, signal, *rtl.paths) if file]
+    words = (
+        signal_words(signal, design.bare if hardware.bare else design, reading) if signal else None
+    )
+    inputs = [file for file in (path, model, signal, *rtl.paths) if file]
     manifest = write_vectors(
         core,
         output,
         dut=rtl.described(),
+        model=model,
         language=language,
         seed=seed,
         signal=words,

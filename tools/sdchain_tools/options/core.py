@@ -26,12 +26,24 @@ class BeatOptions(Group):
     tile: Annotated[
         bool, typer.Option("--tile", help="One subarray alone, for one chip of several.")
     ] = False
+    tile_index: Annotated[
+        int,
+        typer.Option(
+            "--tile-index", metavar="N", help="Which subarray, for its share of the dither."
+        ),
+    ] = 0
+    bare: Annotated[
+        bool, typer.Option("--bare", help="The loop alone, without the design's front end.")
+    ] = False
 
     def core(self, design: Design) -> Core:
         values = self._values()
-        tile = values.pop("tile")
+        tile, index = values.pop("tile"), values.pop("tile_index")
+        design = design.bare if values.pop("bare") else design
+        if index and not tile:
+            raise InputError("--tile-index needs --tile")
         # A chain may be too wide for the whole array, so the tile is cut first.
-        return replace(Core(design).tile(), **values) if tile else Core(design, **values)
+        return replace(Core(design).tile(index), **values) if tile else Core(design, **values)
 
     def _values(self) -> dict[str, Any]:
         return dict(vars(self))

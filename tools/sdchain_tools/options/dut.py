@@ -8,10 +8,12 @@ import numpy as np
 import typer
 from numpy.typing import NDArray
 
-from sdchain import Design, InputError, load_spec, to_words
+from sdchain import Design, InputError, load_spec
 from sdchain.io.signals.reader import Reading, open_signal
 from sdchain.link import link_signal
 from sdchain.link.scenario import LinkScenario
+from sdchain.modulator.front import to_baseband
+from sdchain.modulator.words import round_to_words
 from sdchain_tools.console.terminal import stderr, warn
 
 from .common import naming
@@ -25,6 +27,14 @@ def _own(description: str, metavar: str, *names: str) -> Any:
     return typer.Option(*names, help=description, metavar=metavar, rich_help_panel="Your own RTL")
 
 
+ModelFile = Annotated[
+    Path | None,
+    _own(
+        "Python that states your stages before and after the loop. It is run as code.",
+        "FILE.py",
+        "--model",
+    ),
+]
 Seed = Annotated[int, typer.Option(metavar="N", help="Seed of the stimulus.")]
 Strict = Annotated[
     bool,
@@ -139,4 +149,9 @@ def _link_words(path: Path, design: Design, reading: Reading) -> NDArray[np.int6
         signal = link_signal(spec, design, vectors)
     kind = "OFDM, with its cyclic prefixes" if scenario.ofdm else "a single carrier"
     stderr.print(f"{path}: {vectors:,} of the first trial's {scenario.vectors:,} vectors of {kind}")
-    return to_words(design, signal).raw
+    return _port_words(design, signal)
+
+
+def _port_words(design: Design, x: NDArray[np.complex128]) -> NDArray[np.int64]:
+    """A signal in the levels' units as the words at a core's input."""
+    return round_to_words(to_baseband(design, x) if design.front else x, design.port_word).raw

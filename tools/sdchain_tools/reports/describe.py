@@ -9,7 +9,7 @@ from sdchain.filters.summary import Summary
 from sdchain.link.quality import ACLR_LIMIT_DB
 from sdchain.link.results import BerResult
 from sdchain.link.survey import ChannelSurvey
-from sdchain.tuning import drive_figures, drive_rows, drive_warning
+from sdchain.tuning import drive_figures, drive_rows, drive_warning, envelope_failure
 
 if TYPE_CHECKING:
     from sdchain.tuning.sensitivity import Condition
@@ -31,7 +31,9 @@ def design_facts(design: Design, summary: Summary | None) -> Facts:
     ]
     if design.subarray:
         facts.insert(1, ("Subarrays", f"{' by '.join(map(str, design.subarray))} antennas each"))
-    facts += drive_rows(design) or [("Amplitude", f"{design.amplitude:.4f}")]
+    if design.amplitude:
+        facts.append(("Amplitude", f"{design.amplitude:.4f}"))
+    facts += drive_rows(design)
     if summary:
         noise = _rnsr(summary.worst_rnsr_db, summary.worst_finite_rnsr_db)
         facts.append(
@@ -62,8 +64,9 @@ def fixed_facts(design: Design, summary: Summary | None) -> Facts:
 
 
 def design_warnings(design: Design, summary: Summary | None) -> list[str]:
-    """A better noise model that is within reach, or a target BER that is not."""
-    return [note for note in (summary and summary.advice, drive_warning(design)) if note]
+    """A better noise model that is within reach, or a target BER or an envelope that is not."""
+    notes = summary and summary.advice, drive_warning(design), envelope_failure(design)
+    return [note for note in notes if note]
 
 
 def drive_fields(design: Design) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from sdchain import Design, Spec, hardware_cost
 from sdchain.ber.schemes import FIXED_SUFFIX
+from sdchain.envelope.result import SignOff
 from sdchain.filters.summary import Summary
 from sdchain.link.baselines import Direct
 from sdchain.link.radiation import Pattern, measure_pattern
@@ -28,6 +29,7 @@ from .describe import (
     sensitivity_table,
 )
 from .pages import render_page
+from .signoff import corner_section
 
 _SCHEME_NOTES = {
     "sector_paper": "the paper's sector design, at its safe amplitude",
@@ -38,7 +40,7 @@ _SCHEME_NOTES = {
 }
 
 
-def _headline(design: Design, ber: BerResult | None) -> Facts:
+def _headline(design: Design, ber: BerResult | None, corners: SignOff | None) -> Facts:
     """The few facts that a reader looks for first: what is built, its cost and how it does."""
     fixed, figures = design.require_fixed(), design.figures and design.figures.link
     fractions = f"{fixed.data_frac}/{fixed.coef_frac}/{fixed.error_frac}"
@@ -49,11 +51,15 @@ def _headline(design: Design, ber: BerResult | None) -> Facts:
         ),
         ("Hardware", f"about {hardware_cost(design).total:,} register and adder bits"),
     ]
+    if front := design.front:
+        facts.insert(1, ("Front end", f"{front.input_bits}-bit input, dither of ±{front.dither:g}"))
     if figures and figures.snr_db is not None:
         facts.append((f"SNR for a BER of {figures.at_ber:g}", f"{figures.snr_db:.1f} dB"))
     if ber and (curve := ber.evm_curves.get(ber.spec.design.method + FIXED_SUFFIX)):
         worst = max(point.evm_percent for point in curve)
         facts.append(("EVM at full load", f"{worst:.1f}%, the mean over the users"))
+    if corners is not None:
+        facts.append(("EVM in the worst corner", str(corners.worst)))
     return facts
 
 
@@ -64,6 +70,7 @@ def run_report(
     verdict: Verdict,
     ber: BerResult | None,
     sensitivity: Sequence[Condition],
+    corners: SignOff | None = None,
 ) -> str:
     """One self-contained HTML page."""
     design = core.design
@@ -74,7 +81,7 @@ def run_report(
         verdict=verdict,
         cautions=design_warnings(design, summary),
         sensitivity=sensitivity_table(design, sensitivity) if sensitivity else None,
-        headline=_headline(design, ber),
+        headline=_headline(design, ber, corners),
         facts=[*design_facts(design, summary), *fixed_facts(design, summary)],
         response=plots.response_figure(design, spec.design),
         constellation=_constellation(spec, design) if ber else None,
@@ -86,6 +93,7 @@ def run_report(
         ber=ber,
         patterns=_patterns(spec, design) if ber else None,
         describe=describe,
+        **({"signoff": None} if corners is None else corner_section(corners)),
         quality=quality,
     )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 from sdchain import Design, Spec, ToolError, explore_word_lengths
@@ -15,6 +16,7 @@ from sdchain_cosim import Verdict, cosimulate
 from sdchain_hdl.toolchain import require_synth
 from sdchain_tools.reports.describe import design_facts, fixed_facts
 from sdchain_tools.reports.pages import render_page
+from sdchain_tools.reports.signoff import corner_section
 
 from . import plots, tables
 from .files import DESIGN, FILES, REPORT, SUMMARY, TABLE
@@ -55,6 +57,13 @@ class ExploreRun:
     @property
     def facts(self) -> list[tuple[str, str]]:
         facts = tables.exploration_facts(self.exploration)
+        if undecided := self.exploration.cheaper_undecided:
+            candidate, trials = undecided
+            text = f"{candidate} costs only {candidate.cost.total} bits, and loses {candidate.loss}"
+            facts.append(("Undecided", f"{text}; about --trials {trials} would decide it"))
+        facts += [("Left out", line) for line in self.exploration.left_out]
+        if (corners := self.exploration.signoff) is not None:
+            facts.append(("Worst corner", f"an EVM of {corners.worst}"))
         if self.exploration.design:
             facts.append(
                 ("Co-simulation", "not run" if self.verdict is None else str(self.verdict))
@@ -82,12 +91,13 @@ class ExploreRun:
     def to_csv(self) -> str:
         rows = self.exploration.rows()
         if self.synthesis:
-            for row, candidate in zip(rows, self.exploration.candidates, strict=True):
+            for row, candidate in zip_longest(rows, self.exploration.candidates):
                 row |= self.synthesis.columns(candidate)
         return csv_text(list(rows[0]), (row.values() for row in rows))
 
     def to_html(self, spec_name: str) -> str:
         exploration, design = self.exploration, self.exploration.design
+        corners = exploration.signoff
         return render_page(
             "explore.html",
             spec_name=spec_name,
@@ -98,6 +108,7 @@ class ExploreRun:
             pruning_limit=pruning_limit(exploration.candidates, exploration.goal.max_loss),
             plots=plots,
             tables=tables,
+            **({"signoff": None} if corners is None else corner_section(corners)),
         )
 
 

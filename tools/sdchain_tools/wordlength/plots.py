@@ -27,6 +27,7 @@ _TERM_COLOURS = {
     "array_edge": GREEN,
     "tap_quantization": ORANGE,
     "input_rounding": SKY,
+    "dither": "#8c6d31",
     "residue_rounding": PINK,
     "rounding_bias": RED,
     "overload": plots.PURPLE,

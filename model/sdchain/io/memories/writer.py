@@ -88,9 +88,11 @@ def tap_memories(design: Design) -> dict[str, str]:
     }
 
 
-def signal_hex_header(design: Design, vectors: int, *, interleave: int = 1) -> bytes:
+def signal_hex_header(
+    design: Design, vectors: int, *, interleave: int = 1, word: Word | None = None
+) -> bytes:
     """The comment that opens a `$readmemh` file of `vectors` input vectors."""
-    word = design.formats.input
+    word = word or design.port_word
     fields = stamp(
         "signal",
         antennas=design.array.shape,
@@ -102,12 +104,14 @@ def signal_hex_header(design: Design, vectors: int, *, interleave: int = 1) -> b
     return f"// {fields}\n// {_LAYOUT}\n".encode()
 
 
-def signal_hex_lines(design: Design, raw: NDArray[np.integer], *, interleave: int = 1) -> bytes:
+def signal_hex_lines(
+    design: Design, raw: NDArray[np.integer], *, interleave: int = 1, word: Word | None = None
+) -> bytes:
     """One line for each sample of `raw`, of shape (T, *array shape, 2), in the order of the beats.
 
     T must be a multiple of `interleave`. Successive blocks of a signal may be concatenated.
     """
-    word = design.formats.input
+    word = word or design.port_word
     groups = checked_words(raw, word).reshape(-1, interleave, design.array.antennas, 2)
     q_then_i = groups.swapaxes(1, 2).reshape(-1, 2)[:, ::-1]
     wide = np.ascontiguousarray(q_then_i, dtype=">i8").view(np.uint8).reshape(-1, 2, 8)

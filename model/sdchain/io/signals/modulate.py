@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import scipy
 
+from sdchain.modulator.front import front_end, front_end_float
 from sdchain.modulator.models import Modulated, modulate_fixed, modulate_float
 from sdchain.records.design import Design
 from sdchain.system.errors import InputError
@@ -63,8 +64,11 @@ def modulate_file(
     holds the codes, and `overload` may name a second .npy for the flags. Unless `force` is set,
     only an unchanged earlier result is replaced. Each file is written whole or not at all.
     With `to_rms`, one factor scales the whole signal to a tuned design's `rms`.
+
+    For a design with a front end the signal is baseband, with a full scale of ±1, and `to_rms`
+    scales it to the full load. `design.bare` takes the loop's own input.
     """
-    if to_rms and not design.tuned:
+    if to_rms and not design.full_load_rms:
         raise InputError("--to-rms needs a tuned design; this one is safe, so use --scale")
     if to_rms and reading and reading.scale:
         raise InputError("--to-rms finds the factor itself; leave --scale out")
@@ -82,9 +86,9 @@ def modulate_file(
     first = None
     with open_signal(source, design, reading) as signal, ExitStack() as results:
         result_format(output, design, signal.vectors)
-        rms = _rms(signal) if design.tuned else None
+        rms = _rms(signal) * _levels_a_unit(design) if design.full_load_rms else None
         if rms is not None and to_rms:
-            signal, rms = _scaled(signal, rms), design.rms
+            signal, rms = _scaled(signal, rms), design.full_load_rms
         appends = [
             results.enter_context(result_file(path, form, design, signal.vectors))
             for path, form in forms.items()
@@ -118,6 +122,13 @@ def modulate_file(
         )
 
 
+def _levels_a_unit(design: Design) -> float:
+    """The front end's gain, from the signal's units to those of the levels."""
+    if design.front is None:
+        return 1.0
+    return (design.full_load_rms or 0) * 10 ** (-design.front.input_rms_dbfs / 20)
+
+
 def _rms(signal: Signal) -> float:
     count = 2 * signal.vectors * signal.design.array.antennas
     return math.hypot(*(scipy.linalg.norm(x.ravel() / math.sqrt(count)) for x in signal.values()))
@@ -127,16 +138,23 @@ def _scaled(signal: Signal, rms: float) -> Signal:
     """The signal at the design's `rms`. Raw words become real values, to be rounded anew."""
     if rms < 1e-300:
         raise InputError(f"{signal.stored.source}: is all zeros, which no factor brings to an rms")
-    step = 2.0**-signal.design.formats.input.frac if signal.units == "raw" else 1
-    return replace(signal, units="real", scale=step * signal.design.drive / rms)
+    step = 2.0**-signal.design.port_word.frac if signal.units == "raw" else 1
+    return replace(signal, units="real", scale=step * (signal.design.full_load_rms or 0) / rms)
 
 
 def _level_warnings(signal: Signal, rms: float, overloads: int) -> Iterator[str]:
     """A tuned design overloads and saturates by intent, so only a wrong level is worth a word."""
     design, antennas = signal.design, signal.design.array.antennas
-    excess = 20 * math.log10(rms / design.drive) if rms else -math.inf
+    excess = 20 * math.log10(rms / (design.full_load_rms or 1)) if rms else -math.inf
     expected = design.figures.overload if design.figures else 1
-    if abs(excess) > _LEVEL_SLACK_DB:
+    if design.front:
+        # A front end is made for any load up to the full one.
+        if excess > _LEVEL_SLACK_DB:
+            yield (
+                f"the signal is {excess:.1f} dB above the full load of "
+                f"{design.front.input_rms_dbfs:g} dBFS; --to-rms scales it to that"
+            )
+    elif abs(excess) > _LEVEL_SLACK_DB:
         side = "above" if excess > 0 else "below"
         yield (
             f"the signal's rms is {rms:.4g}, {abs(excess):.1f} dB {side} the {design.drive:g} that "
@@ -151,13 +169,19 @@ def _level_warnings(signal: Signal, rms: float, overloads: int) -> Iterator[str]
 
 def _modulated(signal: Signal, floating: bool) -> Iterator[tuple[Modulated, float, int]]:
     """Each block's output, its largest |I| or |Q| as the loop took it, and its saturated words."""
+    design, start = signal.design, 0
     if floating:
         for values in signal.values():
-            yield modulate_float(signal.design, values), float(np.abs(values.view(float)).max()), 0
+            x = front_end_float(design, values, start) if design.front else values
+            start += len(values)
+            yield modulate_float(design, x), float(np.abs(x.view(float)).max()), 0
     else:
-        for words in signal.words():
+        for given in signal.words():
+            words = front_end(design, given.raw, start) if design.front else given
+            start += len(given.raw)
             largest = max(int(words.raw.max()), -int(words.raw.min()))
-            yield modulate_fixed(signal.design, words.raw), largest, words.saturated
+            saturated = words.saturated + (given.saturated if design.front else 0)
+            yield modulate_fixed(design, words.raw), largest, saturated
 
 
 def _warnings(

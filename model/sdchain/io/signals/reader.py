@@ -13,7 +13,7 @@ from sdchain.io.arrays.stored import CHUNK_BYTES, MAX_VALUES, Span, StoredArray
 from sdchain.io.memories.reader import Memory
 from sdchain.io.sources import open_source
 from sdchain.io.tables.dialects import Decimal
-from sdchain.modulator.words import InputWords, to_words
+from sdchain.modulator.words import InputWords, round_to_words
 from sdchain.records.design import Design
 from sdchain.records.schema import Model, Real, between
 from sdchain.system import text
@@ -65,7 +65,7 @@ class Signal:
     def description(self) -> str:
         """How the file was understood, in one line."""
         if self.units == "raw":
-            units = f"raw {self.design.formats.input} words"
+            units = f"raw {self.design.port_word} words"
         else:
             units = "real values" + (f" times {self.scale:g}" if self.scale != 1 else "")
         iq = {None: "complex", "none": "Q = 0"}.get(self.layout.iq, f"I and Q in {self.layout.iq}")
@@ -78,14 +78,14 @@ class Signal:
         """Blocks of complex values on the scale of the levels, of shape (t, *array shape)."""
         for block in self._blocks():
             if self.units == "raw":
-                block = np.ldexp(block, -self.design.formats.input.frac)
+                block = np.ldexp(block, -self.design.port_word.frac)
             yield block.view(np.complex128)[..., 0]
 
     def words(self) -> Iterator[InputWords]:
         """Blocks of input words, of shape (t, *array shape, 2), with their saturation counted."""
         if self.units == "raw":
-            return (InputWords(block, self.design.formats.input, 0) for block in self._blocks())
-        return (to_words(self.design, block) for block in self.values())
+            return (InputWords(block, self.design.port_word, 0) for block in self._blocks())
+        return (round_to_words(block, self.design.port_word) for block in self.values())
 
     def _blocks(self) -> Iterator[NDArray[Any]]:
         array = self.design.array
@@ -105,7 +105,7 @@ class Signal:
             yield block
 
     def _check_words(self, parts: NDArray[Any], start: int) -> None:
-        word = self.design.formats.input
+        word = self.design.port_word
         if parts.dtype.kind == "f":
             parts = parts.astype(float)
             self._refuse(parts != np.rint(parts), parts, start, "raw words are whole numbers")
@@ -206,8 +206,11 @@ def may_be_words(stored: StoredArray, design: Design) -> bool:
 
 
 def read_signal(path: StrPath, design: Design, reading: Reading | None = None) -> InputWords:
-    """A whole signal as input words: `.raw` is what `modulate_fixed` takes."""
-    word = design.formats.input
+    """A whole signal as input words: `.raw` is what `modulate_fixed` takes.
+
+    For a design with a front end they are baseband words, which `front_end` takes.
+    """
+    word = design.port_word
     with open_signal(path, design, reading) as signal:
         blocks = list(signal.words())
     raw = np.concatenate([block.raw for block in blocks])

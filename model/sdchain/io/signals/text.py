@@ -101,7 +101,7 @@ def table_signal(
 
 def memory_signal(memory: Memory, design: Design, files: ExitStack) -> StoredArray:
     """A memory file of packed input samples as an array of shape (T, antennas)."""
-    path, word, antennas = memory.path, design.formats.input, design.array.antennas
+    path, word, antennas = memory.path, design.port_word, design.array.antennas
     half = half_bits(word)
     interleave = _check_header(memory, design) if memory.kind else 1
     file, count = scratch_file(str(path), files), 0
@@ -141,7 +141,7 @@ def _check_header(memory: Memory, design: Design) -> int:
     """Refuse a file that was written for other words or antennas; return its interleaving."""
     if memory.kind != "signal":
         raise InputError(f"{memory.path}: holds sdchain {memory.kind}, not an input signal")
-    expected = {"antennas": design.array.shape, "data_frac": (design.formats.input.frac,)}
+    expected = {"antennas": design.array.shape, "data_frac": (design.port_word.frac,)}
     for key, value in expected.items():
         if memory.integers(key) != value:
             raise InputError(

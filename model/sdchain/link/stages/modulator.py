@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdchain.link import kernels
+from sdchain.modulator.compiled.front_kernels import clip_tile, round_tile
 from sdchain.modulator.compiled.kernels import float_loop
 from sdchain.modulator.compiled.loops import Codes, FixedLoop, FloatLoop, new_tile
 from sdchain.modulator.front import FixedFront, FloatFront
@@ -36,7 +37,7 @@ class ModelLoop:
         self._loop = FixedLoop(design)
         self._front = FixedFront(design) if design.front else None
         self._words = new_tile(design.array, self._loop.dtype)
-        self.dtype = np.int32 if design.front else self._loop.dtype
+        self.dtype = np.float64 if design.front else self._loop.dtype
 
     def seek(self, vector: int) -> None:
         if self._front:
@@ -44,8 +45,7 @@ class ModelLoop:
 
     def run(self, tile: NDArray[Any], codes: Codes) -> None:
         if self._front:
-            word, rounded = self._loop.input, self._front.rounded(tile)
-            self._words[:] = np.clip(rounded, word.min, word.max, out=rounded)
+            self._front.apply(tile, self._words)
             tile = self._words
         self._loop.run(tile, codes)
 
@@ -104,7 +104,7 @@ class SaturatingFloatModulator(Modulator):
             if front:
                 front.apply(tile, scale)
             else:
-                np.clip(np.multiply(tile, scale, out=tile), -design.drive, design.drive, out=tile)
+                clip_tile(tile, scale, design.drive)
             float_loop(tile, 1.0, *self._loop.arguments, None)
             yield tile
 
@@ -131,7 +131,7 @@ class FixedModulator(Modulator):
         words, codes = new_tile(design.array, loop.dtype), new_tile(design.array, np.int16)
         loop.seek(self._first_vector)
         for tile in block.tiles():
-            kernels.round_tile(tile, scale * self._lsbs_a_level, low, high, words)
+            round_tile(tile, scale * self._lsbs_a_level, low, high, words)
             loop.run(words, codes)
             kernels.codes_to_levels(codes, design.levels - 1, tile)
             yield tile

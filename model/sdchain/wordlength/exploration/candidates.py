@@ -11,15 +11,18 @@ from sdchain.system.errors import InputError
 
 from .forecast import Forecast
 from .reference import Reference
-from .space import Candidate, Space, try_words, with_residues
+from .space import Candidate, Impossible, Space, try_words, with_residues
 from .tuned_variants import TunedVariants
 
 
-def list_candidates(reference: Reference, space: Space, forecast: Forecast) -> list[Candidate]:
-    """Every design in the space that has some amplitude, by rank."""
+def list_candidates(
+    reference: Reference, space: Space, forecast: Forecast
+) -> tuple[list[Candidate], list[Impossible]]:
+    """Every design in the space by rank, and the choices that give no design."""
     engine, candidates = reference.tracer.engine, list[Candidate]()
     variants = TunedVariants(reference) if reference.design.tuned else None
-    jobs = list(product(_float_designs(reference, space, variants), space.tap_words()))
+    designs, impossible = _float_designs(reference, space, variants)
+    jobs = list(product(designs, space.tap_words()))
 
     def priced(design: Design, words: FixedSpec) -> Iterator[Candidate]:
         if variants is None:
@@ -37,25 +40,34 @@ def list_candidates(reference: Reference, space: Space, forecast: Forecast) -> l
         for done, (design, words) in enumerate(jobs):
             if fixed := try_words(design, words):
                 candidates += priced(fixed, words)
+            else:
+                order = design.spec.modulator.order if design.spec else None
+                choices = words.model_dump(include={"data_frac", "coef_frac", "method"})
+                choices |= {"levels": design.levels, "order": order}
+                impossible.append(Impossible(choices, "these taps leave no input amplitude"))
             engine.progress("Noise budget", done + 1, len(jobs))
-    return sorted(candidates, key=lambda candidate: candidate.rank)
+    return sorted(candidates, key=lambda candidate: candidate.rank), impossible
 
 
 def _float_designs(
     reference: Reference, space: Space, variants: TunedVariants | None
-) -> list[Design]:
-    """The reference's spec at each order and level count, less those that leave no amplitude."""
-    spec, designs, refusal = reference.spec, [], None
+) -> tuple[list[Design], list[Impossible]]:
+    """The reference's spec at each order and level count, and those that leave no amplitude."""
+    spec, designs, impossible = reference.spec, [], []
     orders = [(order,) * spec.array.axes for order in space.order or ()] or None
     own, all_levels = spec.modulator, space.levels or [spec.modulator.levels]
     if variants:
-        return [d for m in all_levels for d in variants.float_designs(m, orders, space.max_taps)]
+        return [
+            d for m in all_levels for d in variants.float_designs(m, orders, space.max_taps)
+        ], []
     for levels, order in product(all_levels, orders or [()]):
         other = spec.replace(modulator=own.replace(levels=levels, order=order or own.order))
         try:
             designs.append(reference.design if other == spec else solve_design(other))
         except InputError as error:
-            refusal = error
-    if refusal and not designs:
-        raise refusal
-    return designs
+            impossible.append(
+                Impossible({"levels": levels, "order": other.modulator.order}, str(error))
+            )
+    if not designs:
+        raise InputError(impossible[-1].reason)
+    return designs, impossible

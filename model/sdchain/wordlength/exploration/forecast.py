@@ -39,19 +39,25 @@ class Forecast:
         self._snr_db = snr_db + goal.reach * _STEPS
         self._paths = lru_cache(maxsize=8)(self._trace)
         self._users = SampledUsers(reference, snr_db, scenario, trials, noise_model)
-        self._reference = self._crossing(reference, self._trace(reference)[0].shaped)
+        self._reference = self._crossing(
+            reference, _with_dither(reference, self._trace(reference)[0].shaped)
+        )
 
     def loss(self, design: Design) -> float:
         """A fixed-point design's predicted loss in dB; infinite if it is far beyond the goal."""
         quantized = design.quantized
         paths = self._paths(_shape_only(quantized))[0]
-        noise = paths.shaped + sum(paths.rounding_terms(design.require_fixed()).values())
+        noise = _with_dither(design, paths.shaped) + sum(
+            paths.rounding_terms(design.require_fixed()).values()
+        )
         return self._crossing(quantized, noise) - self._reference
 
     def rounding_loss(self, design: Design) -> float:
         """The part of `loss` that is due to the input's and the residue's words."""
         quantized = design.quantized
-        exact = self._crossing(quantized, self._paths(_shape_only(quantized))[0].shaped)
+        exact = self._crossing(
+            quantized, _with_dither(design, self._paths(_shape_only(quantized))[0].shaped)
+        )
         return self.loss(design) + self._reference - exact if np.isfinite(exact) else np.inf
 
     def _trace(self, design: Design) -> tuple[Paths, NDArray[np.float64], NDArray[np.float64]]:
@@ -61,7 +67,9 @@ class Forecast:
             :, None, None
         ]
         paths, shaped = self._users.paths(design)
-        squares = (self._users.unshaped_noise * shaped + background) * self._users.tilt
+        squares = (
+            self._users.unshaped_noise * _with_dither(design, shaped) + background
+        ) * self._users.tilt
         peaks = np.sum(self._users.peak * squares, axis=-1, keepdims=True)
         return paths, background, peaks / squares
 
@@ -75,6 +83,11 @@ class Forecast:
         ber = share * erfc(variance**-0.5).mean(axis=(1, 2))
         _, at = crossing_bounds(self._snr_db, np.maximum(ber, 1e-300)[None], self._goal.at_ber)
         return float(at[0])
+
+
+def _with_dither(design: Design, shaped: Power) -> Power:
+    """The shaped noise, with that of the dither. The quantizer's own error has a power of 1/3."""
+    return shaped * (1 + 3 * design.front.dither_power) if design.front else shaped
 
 
 def _shape_only(design: Design) -> Design:

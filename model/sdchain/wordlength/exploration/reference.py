@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+from sdchain.ber.schemes import own_design
 from sdchain.filters.designer import solve_design
 from sdchain.link.engine import Engine, Point
 from sdchain.link.propagation.site import aim_at_file
@@ -10,6 +11,7 @@ from sdchain.link.transmitters import design_transmitters
 from sdchain.records.design import Design
 from sdchain.records.spec import FixedSpec, Spec
 from sdchain.system.errors import InputError
+from sdchain.tuning.simpler import tap_energy
 from sdchain.tuning.tuner import tune
 from sdchain.wordlength.loss.statistic import Curve, Goal, Loss, loss_between, rules_out
 from sdchain.wordlength.loss.tracer import CurveTracer, TransmitterAtSnr, method_transmitter
@@ -17,6 +19,7 @@ from sdchain.wordlength.loss.tracer import CurveTracer, TransmitterAtSnr, method
 from .space import try_words
 
 _FIRST_TRIALS = 200
+_ROOM_FOR_WORDS = 0.95  # of the limit on the EVM, which the float design may use
 MOST_TRIALS = 5000
 _HARD_DB = 3
 _FEW = 1 / 3
@@ -95,6 +98,23 @@ def one_design_spec(spec: Spec) -> Spec:
     return spec.replace(design=target, fixed=None, link=link)
 
 
+def settled(spec: Spec, engine: Engine) -> tuple[Spec, Design]:
+    """The float design of a spec with a front end or an envelope, and its spec with every key.
+
+    It keeps the envelope with room to spare, which the fixed-point words can then use.
+    """
+    envelope = spec.envelope and spec.envelope.replace(
+        max_evm=spec.envelope.max_evm * _ROOM_FOR_WORDS
+    )
+    design = own_design(spec.replace(envelope=envelope), engine)
+    if design.tuned:
+        bound, count = math.sqrt(tap_energy(design)), len(design.taps)
+        spec = tune(spec, engine).with_design(rms=design.rms, tap_bound=bound, max_taps=count)
+    if design.front:
+        spec = spec.replace(front=design.front.model_dump(exclude={"tile"}))
+    return spec, design.replace(spec=spec)
+
+
 def find_reference(spec: Spec, engine: Engine, goal: Goal, trials: int | None) -> Reference:
     """Design the reference, and find its SNR at the target, which may be infinite.
 
@@ -105,13 +125,20 @@ def find_reference(spec: Spec, engine: Engine, goal: Goal, trials: int | None) -
     """
     if spec.design.tuned:
         spec = spec.with_design(at_ber=min(spec.design.at_ber, goal.at_ber))
-        spec = tune(spec, engine)
+        spec = spec if spec.front or spec.envelope else tune(spec, engine)
+    own = None
+    if spec.front or spec.envelope:
+        spec, own = settled(spec, engine)
     link, tracer = spec.require_link(), CurveTracer.of(spec, engine, goal)
     tracer = replace(tracer, trials=trials or _FIRST_TRIALS)
-    curve = tracer.locate(method_transmitter(spec), link.snr_db, _STAGE)
-    if spec.design.snr_db is None and not spec.design.tuned and math.isfinite(curve.crossing):
+    curve = tracer.locate(method_transmitter(spec, own), link.snr_db, _STAGE)
+    if (
+        spec.design.snr_db is None
+        and not (spec.design.tuned or own)
+        and math.isfinite(curve.crossing)
+    ):
         spec = spec.with_design(snr_db=round(curve.crossing))
-    design = solve_design(spec)
+    design = own or solve_design(spec)
     reference = Reference(spec=spec, design=design, tracer=tracer, curve=curve)
     if not math.isfinite(curve.crossing):
         return reference

@@ -5,13 +5,15 @@ from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from sdchain.envelope.result import SignOff
 from sdchain.link.quality import Decision, EvmCheck
 from sdchain.link.results import BerPoint
 from sdchain.records.design import Design
 from sdchain.records.figures import Figures
+from sdchain.wordlength.loss.gate import trials_to_decide
 from sdchain.wordlength.loss.statistic import Goal, Loss
 
-from .space import Candidate, Space
+from .space import Candidate, Impossible, Space
 
 _NEAR_DB = 1.0
 _TRUSTED_DB = 0.25
@@ -25,19 +27,26 @@ class Confirmation:
     seed: int
     loss: Loss
     evm: EvmCheck | None = None
+    signoff: SignOff | None = None
 
     def __str__(self) -> str:
+        if self.signoff is not None and not self.signoff.passed:
+            return f"had an EVM of {self.signoff.worst}"
         return f"lost {self.loss}" + ("" if self.evm is None else f", with an EVM of {self.evm}")
 
 
 def verdict_on(measured: Candidate | Confirmation, goal: Goal) -> Decision | None:
     """The worse of the verdicts on the loss and the EVM; None for a candidate that was pruned."""
+    if isinstance(measured, Candidate) and measured.failed_corner:
+        return "fail"
     if measured.loss is None:
         return None
     found = {
         measured.loss.verdict(goal.max_loss),
         "pass" if measured.evm is None else measured.evm.verdict,
     }
+    if isinstance(measured, Confirmation) and measured.signoff is not None:
+        found.add(measured.signoff.verdict)
     return "fail" if "fail" in found else "undecided" if "undecided" in found else "pass"
 
 
@@ -78,6 +87,7 @@ class Exploration:
     `trials` trials of the spec's seed. `curves` are on the last confirmation's seed, or are the
     reference's alone if there was none. `figures` are those of a tuned recommendation.
     With a limit on the EVM, `reference_evm` holds the limit and the float design's own EVM.
+    `signoff` has the recommendation's corners: the envelope's, or else the default ones.
     """
 
     goal: Goal
@@ -91,6 +101,8 @@ class Exploration:
     confirmations: list[Confirmation] = field(default_factory=list)
     figures: Figures | None = None
     reference_evm: EvmCheck | None = None
+    impossible: list[Impossible] = field(default_factory=list)
+    signoff: SignOff | None = None
 
     @property
     def recommended(self) -> Candidate | None:
@@ -116,9 +128,20 @@ class Exploration:
         return pareto_front(self.simulated, lambda c: c.loss.db if c.loss else math.inf)
 
     @property
+    def cheaper_undecided(self) -> tuple[Candidate, int] | None:
+        """The cheapest candidate that more trials might recommend instead, and about how many."""
+        most = self.recommended.cost.total if self.recommended else math.inf
+        for it in self.candidates:
+            if it.cost.total < most and it.loss and it.curve and self.status(it) == "undecided":
+                return it, trials_to_decide(it.loss, self.goal, it.curve.trial_bits)
+        return None
+
+    @property
     def highlights(self) -> list[Candidate]:
-        """The front and the candidates tried on fresh seeds, by rising cost."""
+        """The front, the cheapest undecided candidate and those tried on fresh seeds, by cost."""
         shown = {*self.front, *(tried.candidate for tried in self.confirmations)}
+        if undecided := self.cheaper_undecided:
+            shown.add(undecided[0])
         return [candidate for candidate in self.candidates if candidate in shown]
 
     @property
@@ -136,7 +159,52 @@ class Exploration:
                 "the recommendation has no taps: on this link, quantizing each antenna by itself "
                 "is within the limit; check that the link has all the users that you will serve"
             )
+        has_envelope = self.reference.spec and self.reference.spec.envelope
+        if self.signoff is not None and not has_envelope and self.signoff.light_load_warning:
+            found.append(self.signoff.light_load_warning)
         return found
+
+    @property
+    def left_out(self) -> list[str]:
+        """A line for each number of levels or order that was asked for and has no highlight."""
+        asked: list[tuple[str, Any, str]] = [
+            ("levels", n, f"{n} levels") for n in self.space.levels or ()
+        ]
+        axes = self.reference.array.axes
+        asked += [("order", (n,) * axes, f"order {n}") for n in self.space.order or ()]
+        lines, shown, limit = (
+            [],
+            self.highlights,
+            pruning_limit(self.candidates, self.goal.max_loss),
+        )
+        for key, value, name in asked:
+            if any(candidate.choices[key] == value for candidate in shown):
+                continue
+            if own := [it for it in self.candidates if it.choices[key] == value]:
+                best = min(own, key=lambda it: it.loss.db if it.loss else it.predicted_loss)
+                reason = (
+                    self._why_not(best, limit)
+                    or f"it loses {best.loss}, and others do better for their cost"
+                )
+                lines.append(f"{name}: the best of {len(own):,} candidates is {best}; {reason}")
+            else:
+                reasons = (it.reason for it in self.impossible if it.choices.get(key) == value)
+                lines.append(f"{name}: {next(reasons, 'gives the same taps as a lower order')}")
+        return lines
+
+    def _why_not(self, candidate: Candidate, limit: float) -> str | None:
+        """Why a candidate was pruned, or which corner ruled it out."""
+        if candidate.failed_corner:
+            return f"its EVM is {candidate.failed_corner}"
+        if candidate.loss:
+            return None
+        if math.isinf(candidate.predicted_loss):
+            return f"it is predicted not to reach a BER of {self.goal.at_ber:g} near the float design's SNR"
+        if candidate.predicted_loss > limit:
+            return f"its predicted loss is {candidate.predicted_loss:.2f} dB"
+        if self.recommended and candidate.rank > self.recommended.rank:
+            return "it costs no less than the recommendation"
+        return "a few trials did not show it to be within the limits"
 
     def status(self, candidate: Candidate) -> str:
         """`recommended`, `dropped` on a fresh seed, `pruned`, or else its verdict."""
@@ -145,9 +213,9 @@ class Exploration:
         return verdict_on(candidate, self.goal) or "pruned"
 
     def rows(self) -> list[dict[str, Any]]:
-        """A row of plain values for each candidate."""
-        front = set(self.front)
-        return [
+        """A row of plain values for each candidate, and then for each choice that gives none."""
+        front, limit = set(self.front), pruning_limit(self.candidates, self.goal.max_loss)
+        rows = [
             {
                 **candidate.fields,
                 "order": "x".join(map(str, candidate.order or ())),
@@ -159,9 +227,15 @@ class Exploration:
                 "verdict": self.status(candidate),
                 "pareto": int(candidate in front),
                 **(_evm_columns(candidate.evm) if self.reference_evm is not None else {}),
+                "reason": self._why_not(candidate, limit),
             }
             for candidate in self.candidates
         ]
+        for it in self.impossible if rows else ():
+            order = "x".join(map(str, it.choices["order"] or ()))
+            outcome = {"order": order, "verdict": "impossible", "reason": it.reason}
+            rows.append(dict.fromkeys(rows[0]) | it.choices | outcome)
+        return rows
 
     def to_dict(self) -> dict[str, Any]:
         """A summary: everything but the candidates that were not chosen."""
@@ -173,7 +247,7 @@ class Exploration:
         def evm(check: EvmCheck | None, key: str = "evm") -> dict[str, Any]:
             return {} if check is None else {key: check.to_dict()}
 
-        spec, best = self.reference.spec, self.recommended
+        spec, best, undecided = self.reference.spec, self.recommended, self.cheaper_undecided
         return {
             "goal": self.goal.model_dump(),
             "space": self.space.model_dump(exclude_none=True),
@@ -185,6 +259,10 @@ class Exploration:
             "simulated": len(self.simulated),
             "reason": self.reason,
             "recommended": best and describe(best),
+            "cheaper_undecided": undecided
+            and describe(undecided[0]) | {"trials_to_decide": undecided[1]},
+            "left_out": self.left_out,
+            "signoff": None if self.signoff is None else self.signoff.as_dict(),
             "figures": self.figures and self.figures.model_dump(),
             "confirmations": [
                 {"candidate": describe(c.candidate), "seed": c.seed, "loss": asdict(c.loss)}

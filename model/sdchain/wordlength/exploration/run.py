@@ -4,12 +4,17 @@ import math
 from dataclasses import replace
 from functools import partial
 
+from sdchain.envelope.measure import CornerTrials
+from sdchain.envelope.result import judge_corners
+from sdchain.envelope.search import EnvelopeScreen
 from sdchain.link.engine import Engine
-from sdchain.link.quality import EvmCheck, check_max_evm
+from sdchain.link.quality import EVM_LIMITS, EvmCheck, check_max_evm
+from sdchain.records.design import Design
 from sdchain.records.formats import input_word
 from sdchain.records.spec import Spec
 from sdchain.system.errors import InputError
-from sdchain.tuning.figures import measure_figures
+from sdchain.tuning.envelope import MARGIN
+from sdchain.tuning.figures import add_figures
 from sdchain.wordlength.loss.statistic import Goal
 from sdchain.wordlength.loss.tracer import shortfall
 
@@ -54,10 +59,29 @@ def run_exploration(
     forecast = Forecast(
         reference.design, reference.snr_db, tracer.scenario, tracer.trials, goal, model
     )
-    space = space.completed(reference.design, forecast.loss, goal, evm.unharmed if evm else None)
+    screen = None
+    if spec.envelope:
+        corners = CornerTrials.of(reference.spec, Engine(workers=engine.workers))
+        screen = EnvelopeScreen(corners, MARGIN * spec.envelope.max_evm)
+        if screen.failure(reference.design):
+            own = judge_corners(corners, reference.design, screen.max_evm, explain=False)
+            reason = (
+                f"no float design was found that keeps the EVM safely within "
+                f"{spec.envelope.max_evm:g}% in every corner: the best has {own.worst}"
+            )
+            return result(
+                space=space, reason=reason, curves={"float": reference.curve.points("float")}
+            )
+
+    def unharmed(design: Design) -> bool:
+        return (evm is None or evm.unharmed(design)) and not (screen and screen.failure(design))
+
+    space = space.completed(
+        reference.design, forecast.loss, goal, unharmed if evm or screen else None
+    )
     _check(spec, space)
-    candidates = list_candidates(reference, space, forecast)
-    selection = Selection(reference, candidates, evm)
+    candidates, impossible = list_candidates(reference, space, forecast)
+    selection = Selection(reference, candidates, evm, screen)
     if full_grid:
         selection.simulate(candidates, "Full grid")
     selection.survey_front()
@@ -68,10 +92,16 @@ def run_exploration(
         curves=curves,
         candidates=candidates,
         confirmations=confirmations,
+        impossible=impossible,
     )
-    if (design := found.design) and design.tuned:
-        return replace(found, figures=measure_figures(design, engine))
-    return found
+    if (design := found.design) is None:
+        return found
+    signed = confirmations[-1].signoff
+    figures = add_figures(design, engine, signed).figures if design.tuned else None
+    if signed is None:
+        limit = max_evm or EVM_LIMITS[spec.require_link().qam]
+        signed = judge_corners(CornerTrials.of(spec, engine), design, limit, explain=False)
+    return replace(found, figures=figures, signoff=signed)
 
 
 def _check(spec: Spec, space: Space) -> None:
@@ -94,6 +124,7 @@ def _reason(
     if confirmations:
         last = confirmations[-1]
         if verdict_on(last, goal) == "pass":
+            limit += "" if last.signoff is None else ", and to keep the envelope"
             return f"{last.candidate} is the cheapest shown to lose at most {limit}"
         return (
             f"no choice stayed within {limit} on fresh seeds: the last, {last.candidate}, {last}; "
@@ -107,6 +138,9 @@ def _reason(
             f"the float design's own EVM is {own}, beyond the {own.max_evm:g}% allowed, and no "
             f"candidate was shown to do better; try {remedy}more levels or smaller impairments"
         )
+    if failed := [it.failed_corner for it in candidates if it.failed_corner]:
+        best = min(failed, key=lambda corner: corner.evm_percent)
+        return f"no candidate within {limit} keeps the envelope: the nearest has an EVM of {best}"
     if any(verdict_on(candidate, goal) == "undecided" for candidate in candidates):
         return f"the trials are too few to show that any candidate is within {limit}; use more"
     return f"no candidate in these ranges is within {limit}; allow more fraction bits or {more}"

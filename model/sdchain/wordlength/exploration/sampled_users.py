@@ -49,7 +49,9 @@ class SampledUsers:
         tilt = trial.beam_power ** (-2 * design.weights.tilt if design.weights else 0)
         weights = user_weights(trial, design, snr_db, self._model)
         squares = weights**2
-        level = (design.drive / drive(trial, design.replace(peaks=None), weights).scale) ** 2
+        level = (
+            design.drive / drive(trial, design.replace(peaks=None, front=None), weights).scale
+        ) ** 2
         subcarrier = trial.scenario.rng(trial.index).integers(squares.shape[1])
         channel = trial.channel.estimate.matrix(int(subcarrier))
         power = np.sum(np.abs(np.linalg.pinv(channel)) ** 2, axis=0)

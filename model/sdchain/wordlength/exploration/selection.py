@@ -6,6 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from sdchain.envelope.measure import CornerEvm, CornerTrials
+from sdchain.envelope.result import judge_corners
+from sdchain.envelope.search import EnvelopeScreen
 from sdchain.link.engine import Point, StopRule
 from sdchain.link.quality import EvmCheck
 from sdchain.link.results import BerPoint, make_curve
@@ -29,8 +32,14 @@ class Selection:
     """Simulates candidates, sorted by rank, on the reference's trials as they are needed."""
 
     def __init__(
-        self, reference: Reference, candidates: list[Candidate], evm: EvmLimit | None = None
+        self,
+        reference: Reference,
+        candidates: list[Candidate],
+        evm: EvmLimit | None = None,
+        screen: EnvelopeScreen | None = None,
     ) -> None:
+        self._screen = screen
+        self._failed_corners: dict[Hashable, CornerEvm | None] = {}
         self._reference, self._candidates, self._evm = reference, candidates, evm
         self._evms: dict[Hashable, EvmCheck] = {}
         self._screened: dict[Hashable, bool] = {}
@@ -86,12 +95,31 @@ class Selection:
         for first in range(0, len(queue), _SCREENED_AT_ONCE):
             part = self._within_evm(queue[first : first + _SCREENED_AT_ONCE])
             for index, candidate in enumerate(part):
+                if not self._keeps_envelope(candidate, surely=False):
+                    continue
                 if candidate.loss is None:
-                    self.simulate(self._contenders(part[index : index + _BATCH]), "Contenders")
+                    batch = [candidate] if self._screen else part[index : index + _BATCH]
+                    self.simulate(self._contenders(batch), "Contenders")
                 passed = verdict_on(candidate, self._goal) == "pass"
-                if passed and candidate.arithmetic not in self._rejected:
+                if (
+                    passed
+                    and candidate.arithmetic not in self._rejected
+                    and self._keeps_envelope(candidate, surely=True)
+                ):
                     return candidate
         return None
+
+    def _keeps_envelope(self, candidate: Candidate, *, surely: bool) -> bool:
+        """Whether it passes in every corner or, unless `surely`, where other candidates failed."""
+        if self._screen is None:
+            return True
+        if (key := candidate.arithmetic) not in self._failed_corners:
+            design = candidate.design
+            failure = self._screen.failure(design) if surely else self._screen.known_failure(design)
+            if failure or surely:
+                self._failed_corners[key] = failure
+        candidate.failed_corner = self._failed_corners.get(key)
+        return candidate.failed_corner is None
 
     def _within_evm(self, batch: list[Candidate]) -> list[Candidate]:
         """Those that have been simulated, or that the screen on the EVM does not rule out."""
@@ -134,7 +162,15 @@ class Selection:
             evm = (
                 self._evm.confirm(chosen.design, fresh.tracer, "Confirming") if self._evm else None
             )
-            confirmations.append(Confirmation(candidate=chosen, seed=seed, loss=loss, evm=evm))
+            signed = None
+            if envelope := fresh.spec.envelope:
+                corners = CornerTrials(
+                    spec=fresh.spec, full_load=scenario, engine=tracer.engine, stage="Confirming"
+                )
+                signed = judge_corners(corners, chosen.design, envelope.max_evm, explain=False)
+            confirmations.append(
+                Confirmation(candidate=chosen, seed=seed, loss=loss, evm=evm, signoff=signed)
+            )
             if verdict_on(confirmations[-1], self._goal) == "pass":
                 return confirmations, self._curves(chosen, fresh)
             self._rejected.add(chosen.arithmetic)

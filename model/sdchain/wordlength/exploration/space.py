@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
+from sdchain.envelope.measure import CornerEvm
 from sdchain.link.quality import EvmCheck
 from sdchain.quantize.cost import Cost, hardware_cost
 from sdchain.quantize.fixing import apply_words
@@ -95,11 +96,20 @@ def try_words(design: Design, words: FixedSpec) -> Design | None:
         return None
 
 
+@dataclass(frozen=True)
+class Impossible:
+    """Choices that were asked for but give no design, and why."""
+
+    choices: dict[str, Any]
+    reason: str
+
+
 @dataclass(eq=False, kw_only=True)
 class Candidate:
     """One fixed-point design. `loss` and `curve` are None if it was pruned.
 
-    `evm` is measured with them, if the exploration has a limit on it.
+    `evm` is measured with them, if the exploration has a limit on it. `failed_corner` is a corner
+    of the envelope that ruled it out.
     """
 
     design: Design
@@ -109,6 +119,7 @@ class Candidate:
     loss: Loss | None = None
     curve: Curve | None = None
     evm: EvmCheck | None = None
+    failed_corner: CornerEvm | None = None
 
     @property
     def order(self) -> tuple[int, ...] | None:

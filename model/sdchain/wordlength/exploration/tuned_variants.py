@@ -19,7 +19,7 @@ from sdchain.tuning.simpler import at_like_overload, simpler_specs, tap_energy
 from sdchain.tuning.trials import TuningTrials
 from sdchain.tuning.tuner import bound_parameter, retune, rms_parameter, tune
 
-from .reference import Reference
+from .reference import Reference, settled
 
 _STAGE = "Tuning simpler filters"
 _HOPEFUL_DB = 0.6  # the most that retuning is expected to win back
@@ -40,15 +40,23 @@ class TunedVariants:
         self, levels: int, orders: Sequence[Delay] | None, counts: Sequence[int] | None
     ) -> Iterator[Design]:
         """A tuned design for each set of delays that is asked for, or that may be worth having."""
-        spec = self._reference.spec
+        spec, parent = self._reference.spec, self._reference.design
         if levels != spec.modulator.levels:
             spec = spec.with_design(rms=None, tap_bound=None, max_taps=None)
-            spec = tune(spec.replace(modulator=spec.modulator.replace(levels=levels)), self._engine)
+            spec = spec.replace(modulator=spec.modulator.replace(levels=levels))
+            spec, parent = (
+                settled(spec, self._engine) if spec.envelope else (tune(spec, self._engine), parent)
+            )
         specs = simpler_specs(spec, orders, counts)
         if not (orders or counts):
             specs = self._promising(specs)
         for other in specs:
-            yield solve_design(self._tuned(other))
+            # Under an envelope the overload is what limits the drive, so it must stay as it is.
+            yield (
+                at_like_overload(solve_design(other), parent)
+                if spec.envelope
+                else solve_design(self._tuned(other))
+            )
 
     def retuned(self, design: Design) -> tuple[Design, float]:
         """A fixed-point design at the `rms` that suits its taps, and their loss with wide words."""
@@ -56,7 +64,7 @@ class TunedVariants:
         if taps not in self._retuned:
             start = at_like_overload(taps, design.replace(fixed=None))
             rms, (loss,) = start.drive, self._losses([start])
-            if loss <= self._hopeful:
+            if loss <= self._hopeful and not self._reference.spec.envelope:
                 found = retune(self._trials, SigmaDelta(design=start), self._own.snr_db)
                 rms, loss = found.setting["rms"], self._loss(found.margins)
             self._retuned[taps] = rms, loss
@@ -65,7 +73,7 @@ class TunedVariants:
         return design.replace(rms=rms, spec=spec), loss
 
     def _promising(self, specs: list[Spec]) -> list[Spec]:
-        """Those near enough to the goal that do better than all with fewer and shorter delays."""
+        """Those near the goal that beat all with fewer and shorter delays; at least one."""
         designs = [solve_design(spec, quickly=True) for spec in specs]
         losses = self._losses(designs)
         kept: list[tuple[Spec, Design, float]] = []
@@ -74,7 +82,8 @@ class TunedVariants:
             near = loss <= max(self._hopeful, min(losses))
             if near and loss < min(rivals, default=math.inf) - _WORTHWHILE_DB:
                 kept.append((spec, design, loss))
-        return [spec for spec, _, _ in kept]
+        # If none reaches the target BER at all, the fullest stands for them in the table.
+        return [spec for spec, _, _ in kept] or specs[-1:]
 
     def _tuned(self, spec: Spec) -> Spec:
         start = solve_design(spec, quickly=True)

@@ -104,6 +104,7 @@ def check_loss(
     Both run `link.trials` trials on common random numbers, at the whole decibels around the target,
     wherever `link.snr_db` lies. The other arguments are those of `simulate_ber`.
     """
+    from sdchain.ber.schemes import own_design
     from sdchain.link.engine import Engine
 
     from .tracer import CurveTracer, method_transmitter, shortfall
@@ -111,6 +112,8 @@ def check_loss(
     goal, link = Goal.parse({"max_loss": max_loss, "at_ber": at_ber}), spec.require_link()
     require_fixed_point(spec, design)
     engine = Engine(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
+    if design is None and (spec.front or spec.envelope):
+        design = own_design(spec, engine)
     tracer = CurveTracer.of(spec, engine, goal)
     reference = tracer.locate(method_transmitter(spec, design), link.snr_db, "Gate: float design")
     if not math.isfinite(snr_db := reference.crossing):

@@ -14,7 +14,7 @@ from .words import DRIVE_DATA, DRIVE_FLAGS, drive_mask, drive_word, seen_index
 
 RESET, VALID, READY, DISABLE = map(drive_mask, ("reset", "in_valid", "out_ready", "disable"))
 IN_READY, OUT_VALID = seen_index("in_ready"), seen_index("out_valid")
-# A beat is the part of `drive` from `in_last` upward: `in_last`, `in_first` and the data.
+# A beat is the part of `drive` from `in_last` upward: the flags that travel with the data, and it.
 BEAT_SHIFT = DRIVE_FLAGS.index("in_last")
 
 # Pauses of one length would hide a fault that undoes itself every other clock.
@@ -120,7 +120,7 @@ class Driver:
             reset=True, in_valid=valid, out_ready=ready, in_last=framing, in_first=framing
         )
         for _ in range(self.reset_cycles):
-            yield junk.getrandbits(self.beat_bits - 2) << DRIVE_DATA | flags
+            yield junk.getrandbits(self.beat_bits + BEAT_SHIFT - DRIVE_DATA) << DRIVE_DATA | flags
             flags &= ~VALID
         # A core without a valid takes the clocks of the set-up for samples, so each ends a vector.
         for _ in range(0 if self.has_in_valid else self.lead_cycles):

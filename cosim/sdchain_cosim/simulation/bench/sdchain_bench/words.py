@@ -4,7 +4,7 @@ A bench writes `drive` and reads `seen` once a clock. Their layout is defined he
 harness is wired from it, and the C++, Verilog and VHDL benches get its positions as constants.
 """
 
-DRIVE_FLAGS = "reset", "in_valid", "out_ready", "disable", "in_last", "in_first"
+DRIVE_FLAGS = "reset", "in_valid", "out_ready", "disable", "in_last", "in_first", "dither_enable"
 """The low bits of `drive`, from bit 0. The input data lies above them."""
 
 SEEN_FLAGS = "out_last", "out_first", "out_valid", "in_ready"

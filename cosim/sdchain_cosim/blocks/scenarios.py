@@ -1,0 +1,137 @@
+"""Carries the loop's scenarios through a block's stages, and adds one for the stages themselves."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sdchain_cosim.dut.target import Target
+from sdchain_cosim.stimulus.bursts import Burst, Scenario, Traffic
+from sdchain_cosim.stimulus.coverage import CellCollector, Collector, Coverage, coverage_of
+from sdchain_cosim.stimulus.scenarios import DIRECTED, JOINED, vector_count
+from sdchain_cosim.stimulus.sensitive import SensitiveVectors
+
+from .front import FrontModel, front_bins
+from .model import BlockModel, Words
+from .user import UserBlockModel
+
+PORT_WORDS = "port words"
+REPEATS = 4  # of each vector in that scenario's first burst; the first two are sent alike
+
+
+def block_model(target: Target, seed: int = 0) -> BlockModel | None:
+    """The model of the target's stages, or None if it is a bare loop."""
+    if target.model:
+        return UserBlockModel(target, target.model, seed)
+    return FrontModel(target, seed) if target.core.design.front else None
+
+
+def through_stages(target: Target, scenarios: Sequence[Scenario], seed: int = 0) -> list[Scenario]:
+    """The scenarios, to be played in this order, with the words at the block's ports."""
+    if (model := block_model(target, seed)) is None:
+        return list(scenarios)
+    return [Scenario(item.name, tuple(map(model.drive, item.bursts))) for item in scenarios]
+
+
+def port_scenario(target: Target, seed: int) -> Scenario | None:
+    """Tests what lies before the loop, if anything does.
+
+    The first burst gives the loop each of its vectors several times, from different port words: a
+    core that then answers differently has its fault before the loop. The second has port words from
+    the whole range.
+    """
+    model, design, layout = block_model(target, seed), target.core.design, target.interface.layout
+    if model is None or (target.model and not target.model.has_before):
+        return None
+    random, domain, port = np.random.default_rng([seed, 3]), target.domain, model.port
+    count = vector_count(layout, 512, least=4)
+    words = SensitiveVectors(design, domain, seed).vectors(count)
+    at_end = random.random(words.shape) < 0.2
+    at_end[::2] = False
+    words[at_end] = random.choice(
+        [domain.low, domain.low + 1, domain.high - 1, domain.high], np.count_nonzero(at_end)
+    )
+    turns = np.arange(REPEATS * count) % REPEATS
+    repeated = model.drive(Burst(words=words.repeat(REPEATS, axis=0), seed=seed), centred=turns < 2)
+    shape = vector_count(layout, 1024), *words.shape[1:]
+    spread = random.integers(port.min, port.max, shape, endpoint=True)
+    spread[1::2] >>= random.integers(port.bits, size=spread[1::2].shape)
+    special = random.random(shape) < 0.1
+    spread[special] = random.choice([port.min, port.min + 1, -1, 0, 1, port.max], special.sum())
+    dither = np.arange(len(spread)) % 3 != 1 if design.front else None
+    anything = Burst(words=np.zeros(shape, np.int64), port=spread, dither=dither, seed=seed)
+    paused = replace(anything, traffic=Traffic(gaps=0.3, stalls=0.3))
+    return Scenario(PORT_WORDS, (repeated, anything, paused))
+
+
+def plan_for_block(
+    target: Target, scenarios: list[Scenario], coverage: Coverage, seed: int
+) -> tuple[list[Scenario], Coverage]:
+    """The loop's plan as the block plays it, and the coverage that really reaches the loop."""
+    if not target.has_stages:
+        return scenarios, coverage
+    own = port_scenario(target, seed)
+    planned = [scenarios[0], *([own] if own else []), *scenarios[1:]]
+    driven = through_stages(target, planned, seed)
+    for wanted, sent in zip(planned, driven, strict=True):
+        if wanted.name in (DIRECTED, JOINED):
+            coverage = reached(target, coverage, wanted.bursts[0].words, sent.bursts[0].words)
+    bursts = [burst for item in driven for burst in item.bursts]
+    return driven, Coverage(coverage.bins + stage_coverage(target, bursts).bins)
+
+
+def reached(target: Target, promised: Coverage, wanted: Words, words: Words) -> Coverage:
+    """The loop's coverage, measured anew if it got other `words` than were `wanted`.
+
+    A bin that the stages keep from the loop is not known to be reachable.
+    """
+    if np.array_equal(wanted, words):
+        return promised
+    design, lanes = target.core.design, target.interface.layout.lanes
+    collectors: list[Collector | CellCollector] = [Collector(design, target.domain)]
+    if lanes > 1:
+        collectors.append(CellCollector(design, target.domain, lanes))
+    for vector in words.reshape(len(words), -1, 2).tolist():
+        for collector in collectors:
+            collector.add(vector)
+    bins = (item for collector in collectors for item in collector.coverage.bins)
+    return Coverage(tuple(replace(item, reachable=item.hit) for item in bins))
+
+
+def stage_coverage(target: Target, bursts: Sequence[Burst]) -> Coverage:
+    """The bins of what lies before the loop."""
+    design = target.core.design
+    if not (design.front or (target.model and target.model.has_before)):
+        return Coverage()
+    port = target.port_word
+    whole = [burst for burst in bursts if not (burst.cut or burst.length or burst.span)]
+    sent = np.concatenate([burst.inputs.reshape(-1, 2) for burst in whole])
+    words = np.concatenate([burst.words.reshape(-1, 2) for burst in whole])
+    bins = [
+        (f"{name} port word on {'IQ'[rail]}", bool((sent[:, rail] == end).any()), True)
+        for name, end in (("smallest", port.min), ("largest", port.max))
+        for rail in (0, 1)
+    ]
+    if design.front:
+        bins += front_bins(target, bursts)
+    else:
+        bins += [
+            (f"{name} on {'IQ'[rail]}", hit, False)
+            for rail in (0, 1)
+            for name, hit in _steps(sent[:, rail], words[:, rail])
+        ]
+    return coverage_of(("front end" if design.front else "before the loop", *row) for row in bins)
+
+
+def _steps(sent: Words, words: Words) -> list[tuple[str, bool]]:
+    """Whether neighbouring port words were sent on both sides of the steps of `before`."""
+    ports, first = np.unique(sent, return_index=True)
+    below, above = words[first][:-1], words[first][1:]
+    step = (np.diff(ports) == 1) & (below != above)
+    lower, upper = np.minimum(below, above), np.maximum(below, above)
+    return [
+        ("both sides of the lowest word's edge", bool((step & (lower == words.min())).any())),
+        ("both sides of the highest word's edge", bool((step & (upper == words.max())).any())),
+        ("both sides of a rounding step below zero", bool((step & (upper < 0)).any())),
+        ("both sides of a rounding step above zero", bool((step & (lower > 0)).any())),
+    ]

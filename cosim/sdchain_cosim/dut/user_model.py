@@ -1,0 +1,91 @@
+"""The user's model of the stages around the loop: loading it, and checking what it returns."""
+
+import runpy
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdchain import InputError
+from sdchain.system.files import StrPath
+from sdchain.system.text import reading
+
+ModelSource = StrPath | Callable[[], Any]
+"""A file that defines `Block`, or such a class."""
+
+Words = NDArray[np.int64]
+
+
+class UserModel:
+    """Makes the user's `Block`, and calls it. Any fault in it is an `InputError` with its place."""
+
+    def __init__(self, source: ModelSource) -> None:
+        self.path = None if callable(source) else Path(source)
+        self._make = source if callable(source) else self._load(Path(source))
+        block = self.new()
+        self.has_before, self.has_after = (hasattr(block, name) for name in ("before", "after"))
+        if not (self.has_before or self.has_after):
+            raise InputError(f"{self.path or 'model'}: Block has neither `before` nor `after`")
+
+    def _load(self, path: Path) -> Callable[[], Any]:
+        with reading(path):
+            path.read_bytes()
+        # As when Python runs a script, the file can import its neighbours.
+        sys.path.insert(0, folder := str(path.absolute().parent))
+        try:
+            with self._blamed():
+                names = runpy.run_path(str(path), run_name="sdchain_user_model")
+        finally:
+            sys.path.remove(folder)
+        if not callable(names.get("Block")):
+            raise InputError(f"{path}: must define a class Block, with `before`, `after` or both")
+        return names["Block"]
+
+    def new(self) -> Any:
+        """A `Block` as it is after a reset."""
+        with self._blamed():
+            return self._make()
+
+    def call(self, block: Any, name: str, values: Words, low: int, high: int) -> Words:
+        """One method on one vector. Its result must have the same shape, from `low` to `high`."""
+        method = getattr(block, name)
+        with self._blamed():
+            result = np.asarray(method(values.astype(np.int64)))
+        if result.shape != values.shape:
+            problem = f"the shape {result.shape} for {values.shape}"
+        elif not _are_integers(result):
+            problem = f"values of type {result.dtype} that are not integers"
+        elif (stray := (result < low) | (result > high)).any():
+            given, got = values[stray][0], result[stray][0]
+            problem = f"{got} for {given}, where words run from {low} to {high}"
+        else:
+            return result.astype(np.int64)
+        code = getattr(method, "__code__", None)
+        place = f"{code.co_filename}:{code.co_firstlineno}" if code else self.path or "model"
+        raise InputError(f"{place}: Block.{name} returned {problem}")
+
+    @contextmanager
+    def _blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except SyntaxError as error:
+            raise InputError(f"{error.filename}:{error.lineno}: SyntaxError: {error.msg}") from None
+        except (Exception, SystemExit) as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            theirs = [f for f in frames if f.filename != __file__ and "runpy" not in f.filename]
+            own = [frame for frame in theirs if frame.filename == theirs[0].filename]
+            place = f"{own[-1].filename}:{own[-1].lineno}" if own else self.path or "model"
+            raise InputError(f"{place}: {type(error).__name__}: {error}") from None
+
+
+def _are_integers(values: NDArray[Any]) -> bool:
+    if values.dtype.kind == "f":
+        return bool((values == np.rint(values)).all())
+    if values.dtype == object:
+        return all(isinstance(value, int | np.integer) for value in values.flat)
+    return values.dtype.kind in "iub"

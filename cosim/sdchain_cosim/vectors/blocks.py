@@ -1,0 +1,91 @@
+"""Test vectors for a block with stages, whose output depends on all that came since its reset."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdchain import InputError
+from sdchain.records.schema import Model
+from sdchain_cosim.blocks.scenarios import PORT_WORDS, block_model, port_scenario
+from sdchain_cosim.dut.target import Target
+from sdchain_cosim.stimulus.bursts import Burst
+from sdchain_cosim.stimulus.scenarios import DIRECTED
+
+from .sequences import BenchSequence
+
+Words = NDArray[np.int64]
+
+UNCHECKED = "long histories, short vectors and a start on zeros, which `sdchain cosim` runs"
+
+_DITHER_PAUSE = 5
+_MOST_OUTPUT_WORDS = 256
+
+
+class DitherPattern(Model):
+    """The dither is off for vectors from `first` to before `end`, and for each `pause`th."""
+
+    first: int = 0
+    end: int = 0
+    pause: int = 0
+
+    def enables(self, vectors: int) -> NDArray[np.bool_]:
+        number = np.arange(vectors)
+        off = (self.first <= number) & (number < self.end)
+        return ~(off | (number % self.pause == self.pause - 1)) if self.pause else ~off
+
+
+def block_vectors(
+    target: Target, sections: Mapping[str, Words], seed: int
+) -> tuple[dict[str, Words], Burst, DitherPattern]:
+    """The default sections with one for the stages, as one burst from a reset, and its dither.
+
+    The section of corners needs its exact words, so it is sent without dither.
+    """
+    model, scenario = block_model(target, seed), port_scenario(target, seed)
+    assert model
+    parts, pattern = dict(sections), DitherPattern()
+    if scenario:
+        parts[PORT_WORDS] = np.concatenate([burst.words for burst in scenario.bursts[:2]])
+    words = np.concatenate(list(parts.values()))
+    if target.interface.has("dither_enable"):
+        first = sum(len(parts[name]) for name in list(parts)[: list(parts).index(DIRECTED)])
+        pattern = DitherPattern(first=first, end=first + len(parts[DIRECTED]), pause=_DITHER_PAUSE)
+    dither = pattern.enables(len(words)) if target.core.design.front else None
+    port = model.drive(Burst(words=words, dither=dither)).inputs.copy()
+    if scenario:
+        port[-len(scenario.bursts[1].inputs) :] = scenario.bursts[1].inputs
+    return parts, run_from_reset(target, Burst(words=words, port=port, dither=dither)), pattern
+
+
+def run_from_reset(target: Target, burst: Burst) -> Burst:
+    """The burst as the target's stages take it after a reset, if it has any."""
+    model = block_model(target)
+    return model.drive(burst) if model else burst
+
+
+def from_the_start(
+    sequences: Iterable[BenchSequence], target: Target, beats: int
+) -> Iterator[BenchSequence]:
+    """Those sequences that can be played from a reset and the start of the files' `beats`."""
+    group = target.interface.layout.group_beats
+    for item in sequences:
+        if item.span == group and not item.start and item.name not in ("history", "short vectors"):
+            yield item._replace(beats=min(item.beats, beats), window=beats, resets=True)
+
+
+def with_output_table(target: Target, burst: Burst) -> tuple[Target, Words | None]:
+    """A target whose `code_words` are all that `after` put out, and each sample's index there."""
+    if burst.out is None:
+        return target, None
+    table, numbers = np.unique(burst.out, return_inverse=True)
+    if len(table) > _MOST_OUTPUT_WORDS:
+        raise InputError(
+            f"model: `after` gives {len(table):,} different words, but the bench holds only "
+            f"{_MOST_OUTPUT_WORDS}; use `sdchain cosim`"
+        )
+    layout = replace(target.interface.layout, code_words=tuple(table.tolist()))
+    return replace(target, interface=replace(target.interface, layout=layout)), numbers.reshape(
+        burst.out.shape
+    )

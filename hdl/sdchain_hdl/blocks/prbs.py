@@ -1,0 +1,38 @@
+"""The dither's bit sequence in logic: any of its bits is the xor of some bits of one window."""
+
+from amaranth.hdl import Cat, Const, Value
+
+from sdchain.records.front import PRBS_BITS, PRBS_TAP
+
+
+class Prbs:
+    """s[j + 47] = s[j + 21] xor s[j], unrolled in both directions from a window of 47 bits."""
+
+    def __init__(self) -> None:
+        self._masks = {n: 1 << n for n in range(PRBS_BITS)}
+        self._first, self._end = 0, PRBS_BITS
+
+    def _mask(self, offset: int) -> int:
+        """The bits of the window whose xor is the bit `offset` places after the window's first."""
+        masks = self._masks
+        for n in range(self._end, offset + 1):
+            masks[n] = masks[n - PRBS_BITS] ^ masks[n - PRBS_BITS + PRBS_TAP]
+        for n in range(self._first - 1, offset - 1, -1):
+            masks[n] = masks[n + PRBS_BITS] ^ masks[n + PRBS_TAP]
+        self._first, self._end = min(self._first, offset), max(self._end, offset + 1)
+        return masks[offset]
+
+    def bits(self, window: Value, offset: int, count: int = PRBS_BITS) -> Value:
+        """`count` bits of the sequence, from `offset` places after the window's first."""
+        return Cat(_parity(window, self._mask(offset + n)) for n in range(count))
+
+    def constant(self, window: int, offset: int) -> int:
+        """The window `offset` places after a known one."""
+        return sum((window & self._mask(offset + n)).bit_count() % 2 << n for n in range(PRBS_BITS))
+
+
+def _parity(window: Value, mask: int) -> Value:
+    places = [n for n in range(PRBS_BITS) if mask >> n & 1]
+    if len(places) > 4:
+        return (window & Const(mask, PRBS_BITS)).xor()
+    return Cat(window[n] for n in places).xor() if len(places) > 1 else window[places[0]]

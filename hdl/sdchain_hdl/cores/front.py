@@ -1,0 +1,153 @@
+"""The front end: gain, shaped dither, rounding and saturation, ahead of the loop."""
+
+from collections.abc import Mapping
+from functools import partial
+
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from sdchain.records.array import Delay, as_planar
+from sdchain_hdl.blocks.adders import Adders, Coefficient, Term
+from sdchain_hdl.blocks.delay import Delays
+from sdchain_hdl.blocks.naming import noted, place, wire
+from sdchain_hdl.parameters.record import Parameters
+
+from .cell import rails, tap_ports
+from .dither import StreamDither, VectorDither, dither_bits
+from .ports import delay_name, tap_names
+
+
+def _shaping_taps(core: Parameters) -> dict[Delay, tuple[int, int] | None]:
+    return core.schedule.taps if core.design.front_formats.dither else {}
+
+
+class FrontCell(wiring.Component):
+    """One antenna's front end: from its baseband word `u` and the dithers, to the loop's `x`.
+
+    A stream core's cell moves on `step`, and a chain's on every clock.
+    """
+
+    def __init__(self, core: Parameters) -> None:
+        self._core, design = core, core.design
+        ports = {"u": In(2 * design.port_word.bits)}
+        if core.arch == "stream":
+            ports["step"] = In(1)
+        if design.front_formats.dither:
+            names = ["dither", *(f"dither_from{delay_name(it)}" for it in _shaping_taps(core))]
+            ports |= dict.fromkeys(names, In(2 * dither_bits(core))) | tap_ports(core)
+        super().__init__(ports | {"x": Out(2 * design.formats.input.bits)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        core, formats = self._core, self._core.design.front_formats
+        delays = Delays(m, platform, step=getattr(self, "step", None), ram_depth=None)
+        adders, frac = Adders(delays, core.front_schedule), formats.accumulator.frac
+        dropped = frac - core.design.formats.input.frac
+        baseband = rails(m, noted(self.u, f"{{Q, I}}, each {formats.input}"))
+        shaped = self._shaped_dither(m, adders) if formats.dither else ([], [])
+        words = []
+        for name, u, dither_terms in zip("iq", baseband, shaped, strict=True):
+            terms = adders.product(Term.of(u, shift=frac - formats.gain_frac), formats.gain)
+            terms += dither_terms
+            if dropped:
+                terms.append(Term.constant(1 << (dropped - 1)))
+            total = adders.total(terms, f"total_{name}", positive=True)
+            total = adders.at(total, core.front_schedule.stages)
+            bits = max(len(total.value) + total.shift, dropped + core.design.formats.input.bits)
+            held = Signal(signed(bits), name=f"sum_{name}")
+            noted(held, f"{frac} fraction bits, with half an LSB of x added for the rounding")
+            m.d.comb += held.eq(total.value.shift_left(total.shift))
+            words.append(self._rounded(m, name, held, dropped))
+        noted(self.x, f"{{Q, I}}, each {core.design.formats.input}")
+        m.d.comb += self.x.eq(delays(Cat(words), 1, "word"))
+        return m
+
+    def _shaped_dither(self, m: Module, adders: Adders) -> tuple[list[Term], list[Term]]:
+        """The terms of (1 + G)d, for I and for Q."""
+        design = self._core.design
+        formats, coef_frac = design.front_formats, design.require_fixed().coef_frac
+        shift = formats.accumulator.frac - formats.dither_frac
+        terms_i, terms_q = ([Term.of(rail, shift=shift)] for rail in rails(m, self.dither))
+        for delay, parts in _shaping_taps(self._core).items():
+            port, level = getattr(self, f"dither_from{delay_name(delay)}"), int(parts is None)
+            i, q = (Term.of(it, shift=shift - coef_frac, level=level) for it in rails(m, port))
+            re: Coefficient
+            re, im = parts or (getattr(self, name) for name in tap_names([delay]))
+            terms_i += adders.product(i, re) + adders.product(-q, im)
+            terms_q += adders.product(q, re) + adders.product(i, im)
+        return terms_i, terms_q
+
+    def _rounded(self, m: Module, name: str, total: Signal, dropped: int) -> Value:
+        """The sum rounded half to even, and saturated to the loop's input word."""
+        bits = self._core.design.formats.input.bits
+        word = total[dropped : dropped + bits]
+        if dropped:
+            # After half an LSB was added, a tie has no bit set below the word. It must be even.
+            word = Cat(word[0] & total[:dropped].any(), word[1:])
+        upper = total[dropped + bits - 1 :]
+        if len(upper) == 1:
+            return word
+        fits = wire(m, f"fits_{name}", upper.all() | ~upper.any())
+        return Mux(fits, word, Cat((~total[-1]).replicate(bits - 1), total[-1]))
+
+
+def place_front(
+    m: Module,
+    platform: object,
+    core: Parameters,
+    words: list[Value],
+    taps: Mapping[str, Value],
+    **controls: Value,
+) -> list[Value]:
+    """Put the front end before I and Q of each lane, and give the loop's words.
+
+    They come `core.front_latency` clocks later, or that many of a stream core's `step`. `controls`
+    are the inputs of the dither generator. Written `taps` are needed a clock after the words.
+    """
+    stream, design = core.arch == "stream", core.design
+    step = {"step": controls["step"]} if stream else {}
+    delays = Delays(m, platform, step=step.get("step"), ram_depth=None)
+    dithers: list[dict[str, Value]] = [{}] * core.lanes
+    if design.front_formats.dither:
+        generate = _stream_dither if stream else _vector_dither
+        written = {name: taps[name] for name in tap_ports(core)}
+        dithers = [ports | written for ports in generate(m, platform, core, controls)]
+    result, bits = [], design.formats.input.bits
+    for n, ports in enumerate(dithers):
+        u = delays(Cat(words[2 * n : 2 * n + 2]), 1, f"baseband{n}")
+        x = Signal(2 * bits, name=f"front{n}_x")
+        place(
+            m, platform, f"front{n}", "front", partial(FrontCell, core), u=u, x=x, **step, **ports
+        )
+        result += [x[:bits], x[bits:]]
+    return result
+
+
+def _stream_dither(
+    m: Module, platform: object, core: Parameters, controls: Mapping[str, Value]
+) -> list[dict[str, Value]]:
+    names = ["dither", *(f"dither_from{delay_name(delay)}" for delay in core.schedule.taps)]
+    ports: dict[str, Value] = {name: Signal(2 * dither_bits(core), name=name) for name in names}
+    place(m, platform, "generator", "dither", partial(StreamDither, core), **controls, **ports)
+    return [ports]
+
+
+def _vector_dither(
+    m: Module, platform: object, core: Parameters, controls: Mapping[str, Value]
+) -> list[dict[str, Value]]:
+    bits, columns = 2 * dither_bits(core), core.design.array.grid[1]
+    own = [Signal(bits, name=f"dither{n}") for n in range(core.lanes)]
+    outputs = {signal.name: signal for signal in own}
+    place(m, platform, "generator", "dither", partial(VectorDither, core), **controls, **outputs)
+    (height, width), lanes = core.schedule.grid, []
+    for n, dither in enumerate(own):
+        row, column = divmod(n, columns)
+        ports: dict[str, Value] = {"dither": dither}
+        for delay in core.schedule.taps:
+            up, left = as_planar(delay)
+            inside = up <= row % height and left <= column % width
+            earlier = own[n - up * columns - left] if inside else Const(0, bits)
+            ports[f"dither_from{delay_name(delay)}"] = earlier
+        lanes.append(ports)
+    return lanes

@@ -1,0 +1,126 @@
+"""The front end's steps on tiles: shaped dither, rounding and saturation."""
+
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from sdchain.modulator import prbs
+from sdchain.records.array import as_planar
+from sdchain.records.design import Design
+from sdchain.records.front import PRBS_BITS, PRBS_TAP
+
+from .simd import LANES, WIDTH, compiled, load, maximum, minimum, multiply_add, rint, store, times_j
+
+Numbers = NDArray[Any]
+
+
+@compiled
+def _jump(window: int, masks: Numbers) -> int:
+    result = 0
+    for bit in range(len(masks)):
+        parity = window & masks[bit]
+        for shift in (32, 16, 8, 4, 2, 1):
+            parity ^= parity >> shift
+        result |= (parity & 1) << bit
+    return result
+
+
+@compiled
+def _jump_by(window: int, bits: int, powers: Numbers) -> int:
+    """The window `bits` further on, given the masks of a jump by each power of two."""
+    for power in range(len(powers)):
+        if bits >> power & 1:
+            window = _jump(window, powers[power])
+    return window
+
+
+@cache
+def _power_masks() -> Numbers:
+    return np.array([prbs.jump_masks(1 << power) for power in range(PRBS_BITS)])
+
+
+@numba.njit(inline="always")
+def _advanced(window: int, bits: int) -> int:
+    fresh = (window ^ (window >> PRBS_TAP)) & ((1 << bits) - 1)
+    return (window >> bits) | (fresh << (PRBS_BITS - bits))
+
+
+@compiled
+def _add_dither(x: Numbers, window: int, steps: Numbers, generator: Any, shaping: Any) -> int:
+    """Add (1 + G)d to a tile. Returns the window of the vector after its last."""
+    masks, bits, columns, skipped = generator
+    (height, width), delays, taps, slots = shaping
+    windows, top = np.empty(LANES, np.int64), (1 << bits) - 1
+    for lane in range(LANES):
+        windows[lane], window = window, _jump(window, masks)
+    past, odd = np.empty(slots * WIDTH), np.empty(WIDTH, np.int32)
+    for row in range(len(x) // columns):
+        for _ in range(skipped if row else 0):
+            for lane in range(LANES):
+                windows[lane] = _advanced(windows[lane], 2 * bits)
+        row_in_block, column_in_block = row % height, 0
+        for n in range(row * columns, (row + 1) * columns):
+            for lane in range(LANES):
+                own = windows[lane]
+                odd[2 * lane], odd[2 * lane + 1] = own & top, own >> bits & top
+                windows[lane] = _advanced(own, 2 * bits)
+            slot = (n & (slots - 1)) * WIDTH
+            store(past, slot, load(odd, 0) * 2 - top)
+            store(past, slot, load(past, slot) * load(steps, 0))
+            total = load(x, n * WIDTH) + load(past, slot)
+            for tap in range(len(taps)):
+                up, left = delays[tap, 0], delays[tap, 1]
+                if up <= row_in_block and left <= column_in_block:
+                    earlier = load(past, ((n - up * columns - left) & (slots - 1)) * WIDTH)
+                    total = multiply_add(earlier, taps[tap].real, total)
+                    total = multiply_add(times_j(earlier), taps[tap].imag, total)
+            store(x, n * WIDTH, total)
+            column_in_block = 0 if column_in_block == width - 1 else column_in_block + 1
+    return window
+
+
+@compiled
+def clip_tile(x: Numbers, scale: float, limit: float) -> None:
+    """Replace `x` with `scale · x`, held to ±`limit`."""
+    for start in range(0, x.size, WIDTH):
+        store(x, start, minimum(maximum(load(x, start) * scale, -limit), limit))
+
+
+@compiled
+def round_tile(x: Numbers, scale: float, low: float, high: float, words: Numbers) -> None:
+    """Round `scale · x` half to even into `words`, from `low` to `high`."""
+    for start in range(0, x.size, WIDTH):
+        store(words, start, minimum(maximum(rint(load(x, start) * scale), low), high))
+
+
+class ShapedDither:
+    """Adds a design's dither, shaped by its floating-point taps, to one vector after another."""
+
+    def __init__(self, design: Design, start: int = 0) -> None:
+        front, (rows, columns, _) = design.require_front(), prbs.whole_array(design)
+        self._origin = prbs.window_at(design, 0)
+        self._steps = np.full(WIDTH, front.dither / 2**front.dither_bits)
+        self._vector_bits = rows * columns * 2 * front.dither_bits
+        masks = np.array(prbs.jump_masks(self._vector_bits))
+        own_columns = design.array.grid[1]
+        self._generator = masks, front.dither_bits, own_columns, columns - own_columns
+        delays = np.array([as_planar(tap.delay) for tap in design.taps], np.int64).reshape(-1, 2)
+        reach = min(int((delays @ (own_columns, 1)).max(initial=0)), design.array.antennas)
+        taps = np.array([tap.value for tap in design.taps], np.complex128)
+        self._shaping = as_planar(design.loop_shape, fill=1), delays, taps, 1 << reach.bit_length()
+        self.seek(start)
+
+    def seek(self, vector: int) -> None:
+        """Go on from the vector with this number since the reset."""
+        self._window = _jump_by(
+            self._origin, int(vector) * self._vector_bits % prbs.PERIOD, _power_masks()
+        )
+
+    def add_to(self, tile: NDArray[np.float64], enable: NDArray[np.bool_] | None = None) -> None:
+        """Dither the next `LANES` vectors, or those of them that are enabled."""
+        if self._steps[0]:
+            steps = self._steps if enable is None else self._steps * enable.repeat(2)
+            self._window = _add_dither(tile, self._window, steps, self._generator, self._shaping)

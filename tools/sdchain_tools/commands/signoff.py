@@ -1,0 +1,83 @@
+"""`sdchain signoff`: a design's EVM at every load."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sdchain import load_design, load_spec
+from sdchain_tools.console.links import announce_channels
+from sdchain_tools.console.terminal import print_facts, print_table, progress_bars, stdout, warn
+from sdchain_tools.options.common import (
+    Force,
+    Json,
+    OutputDir,
+    Scheduler,
+    SpecPath,
+    Workers,
+    naming,
+)
+from sdchain_tools.reports.signoff import corner_table
+from sdchain_tools.signoff import FILES, REPORT, TABLE, run_signoff
+
+
+def command(
+    spec_path: SpecPath,
+    output: OutputDir,
+    design_path: Annotated[
+        Path | None,
+        typer.Option(
+            "--design", metavar="DESIGN", help="The design to judge.", show_default="the spec's"
+        ),
+    ] = None,
+    max_evm: Annotated[
+        float | None,
+        typer.Option(
+            metavar="PERCENT", help="The limit.", show_default="the envelope's, or else 3GPP's"
+        ),
+    ] = None,
+    trials: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Trials for each direction; several users get six times as many.",
+            show_default="20",
+        ),
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Check a design's EVM at every load, with its gain fixed. An interrupted run resumes."""
+    inputs = [path for path in (spec_path, design_path) if path]
+    FILES.clear_path(output, inputs=inputs, force=force)
+    spec = load_spec(spec_path)
+    design = load_design(design_path) if design_path else None
+    with naming(spec_path):
+        spec.require_link()
+    announce_channels(spec)
+    with progress_bars() as progress:
+        result = run_signoff(
+            spec,
+            output,
+            design=design,
+            max_evm=max_evm,
+            trials=trials,
+            inputs=inputs,
+            force=force,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    for note in result.notes:
+        warn(note)
+    if json:
+        print(result.to_json(), end="")
+    else:
+        print_table(*corner_table(result))
+        stdout.print()
+        print_facts([*result.advice, ("Wrote", f"{output / TABLE}, {output / REPORT}")])
+        stdout.print(f"{result.verdict.upper()}: {result.reason}")
+    if not result.passed:
+        raise typer.Exit(1)

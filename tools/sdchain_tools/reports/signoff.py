@@ -1,0 +1,65 @@
+"""The table, the plot and the page of a sign-off."""
+
+import math
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from sdchain.envelope.result import SignOff
+
+
+def corner_table(result: "SignOff") -> tuple[list[str], list[list[str]]]:
+    """Headings, and a row for each corner."""
+    headings = ["Users", "Allocation", "Back-off", "Worst case", "EVM", "95% bound", "Verdict"]
+    rows = []
+    for it in result.corners:
+        corner = it.corner
+        share = f"{corner.allocation:.3g}" + (
+            f" ({corner.subcarriers})" if corner.subcarriers else ""
+        )
+        case = f"toward {it.direction.azimuth:.3g}°" if it.direction else "worst user"
+        evms = [
+            f"{evm:.2f}%" if math.isfinite(evm) else "no signal"
+            for evm in (it.evm_percent, it.evm_high)
+        ]
+        verdict = it.decision(result.max_evm)
+        rows.append([str(corner.users), share, f"{corner.backoff_db:g} dB", case, *evms, verdict])
+    return headings, rows
+
+
+def direction_figure(result: "SignOff") -> "Figure | None":
+    """One user's EVM against its azimuth in each corner, at the worst elevation."""
+    from .plots import new_figure
+
+    if not (swept := [it for it in result.corners if len(it.by_direction) > 1]):
+        return None
+    figure, (axes,) = new_figure(1, 1, (7.0, 4.2))
+    for it in swept:
+        worst: dict[float, float] = {}
+        for user, evm in it.by_direction.items():
+            worst[user.azimuth] = max(evm, worst.get(user.azimuth, 0))
+        axes.plot(*zip(*sorted(worst.items()), strict=True), marker=".", label=str(it.corner))
+    axes.axhline(result.max_evm, color="black", ls="--", lw=1, label=f"limit, {result.max_evm:g}%")
+    axes.set(xlabel="Azimuth (degrees)", ylabel="EVM (%)", ylim=(0, None))
+    axes.legend()
+    return figure
+
+
+def signoff_page(result: "SignOff") -> str:
+    """One self-contained HTML page."""
+    from .describe import design_facts, fixed_facts
+    from .pages import render_page
+
+    design = result.design
+    facts = design_facts(design, None) + (fixed_facts(design, None) if design.fixed else [])
+    return render_page("signoff.html", facts=facts, **corner_section(result))
+
+
+def corner_section(result: "SignOff") -> dict[str, object]:
+    """The variables of the template corners.html."""
+    return {
+        "signoff": result,
+        "corner_table": corner_table(result),
+        "directions": direction_figure(result),
+    }

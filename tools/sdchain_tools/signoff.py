@@ -1,0 +1,48 @@
+"""A sign-off with its files: the table, the verdict and the report."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from sdchain import InputError, SdchainError, Spec, sign_off
+from sdchain.system.checks import VerdictFiles
+from sdchain.system.files import OutputFolder, StrPath
+
+from .reports.signoff import signoff_page
+
+if TYPE_CHECKING:
+    from sdchain.envelope.result import SignOff
+
+TABLE, REPORT = "signoff.csv", "signoff.html"
+FILES = VerdictFiles("signoff", "signoff.json", "signoff.xml", TABLE, REPORT)
+
+
+def run_signoff(
+    spec: Spec,
+    output: StrPath,
+    *,
+    inputs: Sequence[StrPath] = (),
+    force: bool = False,
+    **options: Any,
+) -> "SignOff":
+    """Do what `sdchain signoff` does. `options` are those of `sign_off`.
+
+    Finished trials are saved in `output`, so an interrupted run resumes. Files there that sdchain
+    did not write, and `inputs`, are replaced only if forced.
+    """
+    with OutputFolder(output, inputs=inputs, force=force) as folder:
+        FILES.clear(folder)
+        try:
+            result = sign_off(spec, **{"checkpoint": folder.state, **options})
+        except SdchainError as error:
+            with suppress(InputError):
+                FILES.write_error(folder, error)
+            raise
+        write_signoff(result, folder)
+    return result
+
+
+def write_signoff(result: "SignOff", folder: OutputFolder) -> None:
+    folder.write(TABLE, result.to_csv())
+    folder.write(REPORT, signoff_page(result))
+    FILES.write(folder, result)
