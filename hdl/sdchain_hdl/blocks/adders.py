@@ -79,6 +79,8 @@ def _plus_constant(a: Value, b: Value, gap: int) -> Value:
     """a + b·2^gap, with no adder for the bits below the lowest carry that the constant causes."""
     word, shift, constant = (b, gap, a.value) if isinstance(a, Const) else (a, 0, b.value << gap)
     upper = constant >> shift
+    if not upper:
+        return Cat(Const(constant, shift), word)
     idle = min((upper & -upper).bit_length() - 1, len(word) - 1)
     return Cat(Const(constant, shift), word[:idle], word.shift_right(idle) + (upper >> idle))
 

@@ -20,7 +20,9 @@ OFDM = {"fft": 64, "subcarriers": 32, "cyclic_prefix": 8, "sample_rate_mhz": 7.6
 
 
 def spec_at(rms, **link):
-    spec = tuned_spec(link={"trials": 20, "block": 64, "snr_db": 10, **link})
+    spec = tuned_spec(
+        modulator={"levels": 5}, link={"trials": 20, "block": 64, "snr_db": 10, **link}
+    )
     return spec.with_design(**DRIVE | {"rms": rms})
 
 
@@ -65,7 +67,7 @@ def test_other_stages_change_the_figures_and_never_share_saved_trials(tmp_path):
 
 @pytest.mark.parametrize("link", [{}, {"ofdm": OFDM}, {"trials": 1}])
 def test_a_modulator_that_sends_nothing_fails_the_evm_gate(link):
-    spec = spec_at(0.001, **link).replace(fixed=FixedSpec(data_frac=3, coef_frac=3, error_frac=3))
+    spec = spec_at(0.02, **link).replace(fixed=FixedSpec(data_frac=3, coef_frac=3, error_frac=3))
     check = check_evm(spec, max_evm=3.5)
     assert (bool(check), check.verdict, check.worst.evm_percent) == (False, "fail", math.inf)
     assert "receives no signal" in check.reason
@@ -74,7 +76,7 @@ def test_a_modulator_that_sends_nothing_fails_the_evm_gate(link):
 
 
 def test_a_silent_modulator_has_no_good_figure():
-    result = simulate_ber(spec_at(0.001, ofdm=OFDM, schemes="sector"))
+    result = simulate_ber(spec_at(0.02, ofdm=OFDM, schemes="sector"))
     (point,) = result.quality
     assert (point.evm_low, point.aclr_users_db, point.aclr_total_db) == (math.inf, *[-math.inf] * 2)
     assert "receives no signal" in result.warnings[0]

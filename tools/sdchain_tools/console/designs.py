@@ -3,15 +3,18 @@
 from dataclasses import asdict
 from pathlib import Path
 
+import typer
+
 from sdchain import Design
 from sdchain.filters.summary import summarize
+from sdchain.tuning import envelope_failure
 from sdchain_tools.reports.describe import design_facts, design_warnings, drive_fields, fixed_facts
 
 from .terminal import print_facts, print_json, warn
 
 
 def print_design(design: Design, path: Path, *, json: bool) -> None:
-    """Report a design that has just been written to `path`."""
+    """Report a design that has just been written to `path`. A missed envelope is status 1."""
     summary = summarize(design)
     if json:
         fields = {
@@ -28,3 +31,5 @@ def print_design(design: Design, path: Path, *, json: bool) -> None:
         print_facts([*design_facts(design, summary), *fixed, ("Wrote", path)])
     for note in design_warnings(design, summary):
         warn(note)
+    if envelope_failure(design):
+        raise typer.Exit(1)

@@ -199,7 +199,7 @@ class Exploration:
         if candidate.loss:
             return None
         if math.isinf(candidate.predicted_loss):
-            return f"it is predicted not to reach a BER of {self.goal.at_ber:g} near the float design's SNR"
+            return f"it is predicted to need far more SNR for a BER of {self.goal.at_ber:g}"
         if candidate.predicted_loss > limit:
             return f"its predicted loss is {candidate.predicted_loss:.2f} dB"
         if self.recommended and candidate.rank > self.recommended.rank:
