@@ -8,7 +8,7 @@ from random import Random
 import numpy as np
 from numpy.typing import NDArray
 
-from sdchain import Design, modulate_fixed
+from sdchain import Design, front_end, modulate_fixed
 from sdchain.records.design import FixedTap
 from sdchain_cosim.dut.target import Target
 from sdchain_hdl import Core, register_writes
@@ -171,6 +171,11 @@ def _counting(target: Target, seed: int) -> Burst:
     core, layout = target.core, target.interface.layout
     groups = -(-_COUNTED_BEATS // layout.group_beats)
     words = target.domain.fit(signals.random_words(core.design, layout.interleave * groups, seed))
+    port = None
+    if core.design.front:
+        word = core.design.port_word
+        port = np.random.default_rng(seed).integers(word.min, word.max, words.shape)
+        words = front_end(core.design, port).raw
     counts = layout.to_beats(modulate_fixed(core.design, words).overload[..., None]).sum(
         axis=(1, 2)
     )
@@ -186,7 +191,7 @@ def _counting(target: Target, seed: int) -> Burst:
         total = start + int(counts[previous:beat].sum())
         counted = Access(address=registers.OVERLOADS, value=min(total, full))
         accesses += _held([counted], beat, drained=True)
-    return Burst(words=words, seed=seed, accesses=tuple(accesses))
+    return Burst(words=words, port=port, seed=seed, accesses=tuple(accesses))
 
 
 def programming(target: Target, vectors: int, seed: int) -> Scenario:

@@ -14,8 +14,9 @@ from sdchain.system.text import counted
 
 RESOURCE_BLOCK = 12  # subcarriers
 
-_LEAST_SYMBOLS, _MOST_SYMBOLS = 48, 256
-_SAMPLES = 2048  # in a trial, unless the least symbols need more
+_LEAST_SYMBOLS, _SINGLE_CARRIER_SYMBOLS = 48, 256
+# OFDM clips rarely, so a trial has this many samples, or more if the least symbols need them.
+_SAMPLES = 2048
 _ENOUGH_SUBCARRIERS = 96  # for a signal that is as good as Gaussian
 _GRID_POINTS = {1: 13, 2: 5}  # along the azimuth, by the array's number of axes
 _SHORT_PERIODS = {1: 5, 2: 3}
@@ -80,12 +81,12 @@ def corner_scenario(full_load: LinkScenario, corner: Corner) -> LinkScenario:
     if corner.users == 1:
         scenario = scenario.replace(sweep=directions(full_load))
     if not (scenario.ofdm and corner.subcarriers):
-        return scenario.replace(block=_MOST_SYMBOLS)
+        return scenario.replace(block=_SINGLE_CARRIER_SYMBOLS)
     scenario = scenario.shortened(scenario.ofdm.fft * _ENOUGH_SUBCARRIERS // corner.subcarriers)
     assert scenario.ofdm
     allocated = max(round(corner.allocation * scenario.ofdm.subcarriers), 1)
-    symbols = np.clip(_SAMPLES * allocated // scenario.ofdm.fft, _LEAST_SYMBOLS, _MOST_SYMBOLS)
-    return scenario.replace(allocated=allocated, block=int(symbols))
+    symbols = max(_SAMPLES * allocated // scenario.ofdm.fft, _LEAST_SYMBOLS)
+    return scenario.replace(allocated=allocated, block=symbols)
 
 
 def directions(scenario: LinkScenario) -> tuple[User, ...]:

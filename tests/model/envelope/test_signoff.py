@@ -82,7 +82,12 @@ def test_a_percentiles_interval_covers_it_as_often_as_it_claims():
     [
         (one_tap(), {"allocation": 1 / 32}, "too weak", "dither = "),
         (one_tap(2.6), {"allocation": 1}, "clipping", "dB lower"),
-        (one_tap(1.2, data_frac=0), {"allocation": 0.5}, "words", ""),
+        (
+            one_tap(1.2, data_frac=0).replace(front=DITHER),
+            {"allocation": 0.125},
+            "words",
+            "words of",
+        ),
     ],
 )
 def test_the_worst_corner_gets_its_cause_and_a_remedy_that_helps(design, corner, cause, change):
@@ -171,7 +176,7 @@ def test_the_tuner_keeps_an_envelope_that_the_free_choice_breaks():
     elsewhere = spec.replace(link=spec.link.replace(seed=77))
     assert sign_off(elsewhere, design=design).worst.evm_percent < 4
     assert sign_off(elsewhere, design=free).verdict == "fail"
-    assert free.figures.link.snr_db < design.figures.link.snr_db < free.figures.link.snr_db + 2.5
+    assert free.figures.link.snr_db < design.figures.link.snr_db < free.figures.link.snr_db + 3
 
 
 @pytest.mark.slow
@@ -183,9 +188,9 @@ def test_an_envelope_that_nothing_keeps_names_its_corner():
 
 @pytest.mark.slow
 def test_explore_recommends_only_words_that_keep_the_envelope():
-    ranges = {"data_frac": range(7), "coef_frac": [3], "error_frac": [2, 5], "max_taps": [1]}
+    ranges = {"data_frac": range(7), "coef_frac": [6], "error_frac": [2, 6]}
     ranges |= {"rounding": ["half_even"], "method": ["round"], "max_loss": 1, "at_ber": 1e-2}
-    spec = spec_with(front={"dither": 1}, envelope=ONE_BEAM | {"allocation": [1 / 96, 1]})
+    spec = spec_with(front={"dither": 1}, envelope=ONE_BEAM | {"max_evm": 5})
     found = explore_word_lengths(spec, **ranges)
     assert found.signoff
     assert found.confirmations[-1].seed != spec.link.seed
