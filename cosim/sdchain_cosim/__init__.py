@@ -9,6 +9,7 @@ from .cosimulation import cosimulate
 from .dut.drafts import draft_port_map
 from .dut.portmap import PortMap
 from .dut.target import Dut
+from .proving.proof import DutProof, prove_dut
 from .soaking.ber import soak_ber
 from .soaking.runs import SoakVerdict
 from .soaking.soak import soak
@@ -18,6 +19,7 @@ from .vectors.folder import write_vectors
 __all__ = [
     "DumpVerdict",
     "Dut",
+    "DutProof",
     "PortMap",
     "Scoreboard",
     "SoakVerdict",
@@ -25,6 +27,7 @@ __all__ = [
     "check_dump",
     "cosimulate",
     "draft_port_map",
+    "prove_dut",
     "soak",
     "soak_ber",
     "write_vectors",

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from sdchain import Design, InputError, SdchainError
 from sdchain.system.files import OutputFolder, StrPath
@@ -26,6 +27,7 @@ from .dut.target import Dut, as_dut, find_target
 from .dut.user_model import ModelSource
 from .simulation.session import Session
 from .simulation.simulators import check_name, choose_simulator
+from .stimulus.bursts import Scenario
 from .stimulus.coverage import TAP_ERRORS, Coverage
 from .stimulus.disturbances import POWER_UPS
 from .stimulus.plan import checked_signal, plan
@@ -68,15 +70,51 @@ def cosimulate(
     missing, crashes, hangs or outlasts `timeout` seconds raises `ToolError`, and a core that does
     not compile or has the wrong ports raises `InputError`.
     """
-    started = time.monotonic()
     dut = as_dut(dut)
-    with _reporting(output, dut, replay, force) as folder, scratch_folder() as scratch:
+    with _reporting(output, dut, replay, force) as folder:
         core = core if isinstance(core, Core) else Core(core)
-        check_seed(seed)
-        check_name(simulator)
         if signal is not None and replay is not None:
             raise InputError("signal: cannot be run together with a replay")
-        words = None if signal is None else checked_signal(core.design, signal)
+        verdict = run_scenarios(
+            core,
+            dut,
+            model=model,
+            simulator=simulator,
+            seed=seed,
+            words=None if signal is None else checked_signal(core.design, signal),
+            replay=replay,
+            folder=folder,
+            timeout=timeout,
+            explain=explain,
+            strict=strict,
+            progress=progress,
+        )
+        if folder:
+            results.FILES.write(folder, verdict)
+        return verdict
+
+
+def run_scenarios(
+    core: Core,
+    dut: Dut | None,
+    *,
+    model: ModelSource | None = None,
+    simulator: str = "icarus",
+    seed: int = 1,
+    words: NDArray[np.int64] | None = None,
+    extra: Scenario | None = None,
+    replay: StrPath | None = None,
+    folder: OutputFolder | None = None,
+    timeout: float | None = None,
+    explain: bool = True,
+    strict: bool = False,
+    progress: Progress = no_progress,
+) -> Verdict:
+    """`cosimulate` without the verdict's files. An `extra` scenario runs after the usual ones."""
+    started = time.monotonic()
+    check_seed(seed)
+    check_name(simulator)
+    with scratch_folder() as scratch:
         with _stage(progress, "Compiling"):
             deadline = Deadline(timeout)
             target = find_target(core, dut, scratch, deadline, model)
@@ -88,6 +126,7 @@ def cosimulate(
             with _stage(progress, "Steering the stimulus"):
                 scenarios, coverage = plan(target, seed, words, power_ups=tool.power_ups)
                 scenarios, coverage = plan_for_block(target, scenarios, coverage, seed)
+                scenarios += [extra] if extra else []
         else:
             scenarios = through_stages(target, [load_replay(Path(replay), target)])
             coverage = Coverage()
@@ -119,7 +158,7 @@ def cosimulate(
             if explain:
                 with _stage(progress, "Shrinking the failure"), _or_temporary(folder) as kept:
                     explanation = inquiry.reproduce(explanation, kept, seed)
-        verdict = Verdict(
+        return Verdict(
             top=target.sources.top,
             design=core.design.fingerprint,
             sources=digests,
@@ -136,9 +175,6 @@ def cosimulate(
             lint=linted.warnings,
             strict=strict,
         )
-        if folder:
-            results.FILES.write(folder, verdict)
-        return verdict
 
 
 @contextmanager

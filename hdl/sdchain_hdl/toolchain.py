@@ -5,7 +5,7 @@ import shutil
 import stat
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib import metadata
@@ -74,11 +74,25 @@ class Workspace:
     def read(self, name: str) -> str:
         return (self.folder / name).read_text(encoding="utf-8", errors="replace")
 
-    def run(self, tool: str, *arguments: str, log: str = "tool.log") -> str:
-        """Run a tool, by its name or path, and return what it printed. Failure is a `ToolError`."""
+    def run(
+        self,
+        tool: str,
+        *arguments: str,
+        log: str = "tool.log",
+        mounts: Mapping[str, Path] | None = None,
+    ) -> str:
+        """Run a tool, by its name or path, and return what it printed. Failure is a `ToolError`.
+
+        Yosys also sees each folder of `mounts`, as /NAME.
+        """
         start = [sys.executable, *_PYTHON_ARGUMENTS[tool]] if tool in _PYTHON_ARGUMENTS else [tool]
         env = {name: value for name, value in os.environ.items() if name != "YOWASP_MOUNT"}
         env |= {"XDG_CACHE_HOME": str(_cache_home(self.folder)), "TMPDIR": str(self.folder)}
+        if mounts:
+            for name, folder in mounts.items():
+                (self.folder / name).unlink(missing_ok=True)
+                (self.folder / name).symlink_to(folder)
+            env["YOWASP_MOUNT"] = ":".join(["/=.", *(f"/{name}={name}" for name in mounts)])
         path = self.folder / log
         status = run(
             [*start, *arguments], log=path, deadline=self.deadline, env=env, cwd=self.folder
@@ -87,9 +101,9 @@ class Workspace:
             raise ToolError(f"{Path(tool).name} failed with status {status}:{tail(path)}")
         return self.read(log)
 
-    def yosys(self, *commands: str) -> str:
+    def yosys(self, *commands: str, mounts: Mapping[str, Path] | None = None) -> str:
         self.write("script.ys", "\n".join(commands))
-        return self.run("yosys", "-q", "-s", "script.ys")
+        return self.run("yosys", "-q", "-s", "script.ys", mounts=mounts)
 
 
 @contextmanager

@@ -32,7 +32,7 @@ _COCOTB_VERILATOR = (5, 36)
 _RANDOM_RESET = {"zeros": 0, "ones": 1}
 
 
-def harnessed(target: Target, folder: Path) -> Sources:
+def harnessed(target: Target, folder: Path, *, waves: bool = True) -> Sources:
     """The core's sources, under a harness that is written into a subfolder."""
     sources = target.sources
     parts = target.interface, verilog.identifier(sources.top), sources.parameters
@@ -41,7 +41,8 @@ def harnessed(target: Target, folder: Path) -> Sources:
     if sources.is_vhdl:
         path.write_text(vhdl.harness(*parts), encoding="utf-8")
     else:
-        text = f"`timescale {_TIMESCALE}\n{verilog.harness(*parts, more=verilog.WAVES)}"
+        more = verilog.WAVES if waves else ""
+        text = f"`timescale {_TIMESCALE}\n{verilog.harness(*parts, more=more)}"
         path.write_text(text, encoding="utf-8")
     return replace(sources, files=(*sources.files, path), top=TOP, parameters={})
 
@@ -204,23 +205,36 @@ class Ghdl(VhdlLibrary, Simulator):
 
     def build(self, sources: Sources, subject: str) -> None:
         self.make(sources, subject)
-        folder = self.folder / "netlist"
-        folder.mkdir()
+        if netlist := self.synthesize():
+            with suppress(InputError, ToolError):
+                icarus = Icarus(netlist.parent, self.deadline)
+                icarus.build(Sources(files=(netlist,), top=TOP), subject)
+                self._netlist = icarus
+
+    def synthesize(self) -> Path | None:
+        """A Verilog netlist of the harness that `make` analysed, if GHDL can make one."""
         options = "--out=verilog", "--no-formal", "--latches"
-        # Releases before 3.0 do not know the last option.
-        if not any(self._run("ghdl", "--synth", *self.options, *options[:n], TOP) for n in (3, 2)):
-            return
+        try:
+            # Releases before 3.0 do not know the last option.
+            if not any(
+                self._run("ghdl", "--synth", *self.options, *options[:n], TOP) for n in (3, 2)
+            ):
+                return None
+        except ToolError:
+            # GHDL's synthesis crashes on some code that it simulates well.
+            if self.deadline.passed:
+                raise
+            return None
         modules = re.findall(r"^module .*?^endmodule", self._output(), re.DOTALL | re.MULTILINE)
         # GHDL 2.0 writes an arithmetic shift, and a signed division, as unsigned ones.
         text = re.sub(r"(\$signed\(\w+\)) >> ", r"\1 >>> ", "\n".join([*modules, ""]))
         text = re.sub(
             r"= ([\w']+) ([/%]) ([\w']+); // s(div|rem)", r"= $signed(\1) \2 $signed(\3);", text
         )
-        (folder / "netlist.v").write_text(text, encoding="utf-8")
-        with suppress(InputError, ToolError):
-            icarus = Icarus(folder, self.deadline)
-            icarus.build(Sources(files=(folder / "netlist.v",), top=TOP), subject)
-            self._netlist = icarus
+        path = self.folder / "netlist" / "netlist.v"
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(text, encoding="utf-8")
+        return path
 
     def for_power(self, power: Power) -> Simulator | None:
         return self if power == "unknown" else self._netlist

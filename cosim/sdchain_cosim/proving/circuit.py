@@ -1,0 +1,320 @@
+"""A core in its harness, as Yosys reads it: registers, and word-wide cells between them."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+Nets = tuple[int, ...]
+
+STORED = "$stored"
+"""The kind of a cell that marks a word as it enters a register, and does not change it."""
+
+_PORTS = {"$bmux": "AS", "$demux": "AS"}
+_BITWISE = {"$mux", "$bwmux", "$and", "$or", "$xor", "$xnor", "$not", "$pos", "$buf", STORED}
+
+
+class UnprovedError(Exception):
+    """The proof cannot go on. The message says where and why."""
+
+
+@dataclass(eq=False, kw_only=True)
+class Cell:
+    """A combinational cell. `place` names its net and its source line, for messages.
+
+    `signed` applies to both operands. A table's first entry has the index `offset`.
+    """
+
+    kind: str
+    inputs: list[Nets]
+    output: Nets
+    place: str
+    signed_a: bool = False
+    signed_b: bool = False
+    offset: int = 0
+
+    @property
+    def width(self) -> int:
+        return len(self.output)
+
+    @property
+    def signed(self) -> bool:
+        return self.signed_a and (self.signed_b or len(self.inputs) == 1)
+
+
+@dataclass(frozen=True)
+class FlipFlop:
+    """One bit of state: the net `q` takes the net `d`. `initial` is None if it wakes unknown."""
+
+    q: int
+    d: int
+    initial: int | None
+    place: str
+
+
+class Circuit:
+    """Nets 0 and 1 are the constants, and `undefined` says why each net that is X is so.
+
+    The harness's registers on the core's inputs become wires, so that one clock of the circuit has
+    the inputs and the outputs of one clock of the core. RAMs become flip-flops.
+    """
+
+    def __init__(
+        self, module: dict[str, Any], input_registers: Collection[str], rename: Callable[[str], str]
+    ) -> None:
+        self.cells: list[Cell] = []
+        self.flip_flops: list[FlipFlop] = []
+        self.undefined: dict[int, str] = {}
+        self._rename, named = rename, module["netnames"]
+        self._count = 1 + max(
+            bit for net in named.values() for bit in [1, *net["bits"]] if isinstance(bit, int)
+        )
+        self._names: dict[int, str] = {}
+        self._initial: dict[int, int] = {}
+        for name, net in sorted(
+            named.items(),
+            key=lambda item: (item[1]["hide_name"], not item[0].startswith("dut."), len(item[0])),
+            reverse=True,
+        ):
+            if not net["hide_name"]:
+                self._names.update(dict.fromkeys(net["bits"], name.removeprefix("dut.")))
+            for bit, value in zip(
+                net["bits"], reversed(net["attributes"].get("init", "")), strict=False
+            ):
+                if value in "01":
+                    self._initial[bit] = int(value)
+        self.ports = {
+            name: self._nets(port["bits"], name) for name, port in module["ports"].items()
+        }
+        if missing := [name for name in input_registers if name not in named]:
+            raise UnprovedError(f"the netlist has lost the harness's signal {missing[0]}")
+        self._wires = {bit for name in input_registers for bit in named[name]["bits"]}
+        self._readers = self._named_readers(module["cells"].values())
+        memories = defaultdict(list)
+        for cell in module["cells"].values():
+            if "MEMID" in cell["parameters"]:
+                memories[cell["parameters"]["MEMID"].removeprefix("\\")].append(cell)
+            else:
+                self._add(cell)
+        for name, cells in memories.items():
+            self._add_memory(name, module["memories"][name], cells)
+        self.drivers = self._check_drivers()
+
+    @property
+    def size(self) -> int:
+        return self._count
+
+    def _new(self, count: int) -> Nets:
+        self._count += count
+        return tuple(range(self._count - count, self._count))
+
+    def _undefined(self, reason: str) -> int:
+        (net,) = self._new(1)
+        self.undefined[net] = reason
+        return net
+
+    def _nets(self, bits: Iterable[int | str], place: str) -> Nets:
+        return tuple(
+            int(bit)
+            if isinstance(bit, int) or bit in "01"
+            else self._undefined(f"{place} can take an X or a Z")
+            for bit in bits
+        )
+
+    def _named_readers(self, cells: Iterable[dict[str, Any]]) -> dict[int, int]:
+        """For each net, an output of a cell that reads it, whose name it can borrow."""
+        readers = {}
+        for cell in cells:
+            outputs = _outputs(cell)
+            for port, bits in cell["connections"].items():
+                if outputs and cell.get("port_directions", {}).get(port) == "input":
+                    readers.update(dict.fromkeys(bits, outputs[0]))
+        return readers
+
+    def _place(self, cell: dict[str, Any]) -> str:
+        net, seen = next(iter(_outputs(cell)), 0), set()
+        while net not in self._names and net in self._readers and net not in seen:
+            seen.add(net)
+            net = self._readers[net]
+        lines = re.findall(r"([^|]+?):(\d+)\.\d+", cell["attributes"].get("src", ""))
+        own = [
+            f" ({self._rename(file)}:{line})"
+            for file, line in lines
+            if self._rename(file) and int(line)
+        ]
+        name = self._names.get(net, "a net") + "".join(own[-1:])
+        return f"the logic for {name}" if seen else name
+
+    def _cell(self, kind: str, place: str, width: int, *inputs: Nets, offset: int = 0) -> Nets:
+        output = self._new(width)
+        self.cells.append(
+            Cell(kind=kind, inputs=list(inputs), output=output, place=place, offset=offset)
+        )
+        return output
+
+    def _add(self, cell: dict[str, Any]) -> None:
+        kind, place = cell["type"], self._place(cell)
+        if not _outputs(cell) and kind.startswith("$"):
+            return
+        ports = {name: self._nets(bits, place) for name, bits in cell["connections"].items()}
+        if kind in ("$dff", "$dffe", "$adff", "$adffe", "$aldff", "$aldffe"):
+            self._add_register(cell, ports, place)
+        elif "Y" in ports and kind.startswith("$"):
+            signs = {
+                f"signed_{side.lower()}": bool(_number(cell, f"{side}_SIGNED")) for side in "AB"
+            }
+            inputs = [ports[name] for name in _PORTS.get(kind, "ABS") if name in ports]
+            self.cells.append(
+                Cell(kind=kind, inputs=inputs, output=ports["Y"], place=place, offset=0, **signs)
+            )
+        else:
+            what = "a latch" if "latch" in kind else f"a cell of type {kind}"
+            self.undefined.update(
+                dict.fromkeys(_outputs(cell), f"{place} is {what}, which the proof does not know")
+            )
+
+    def _check_clock(self, cell: dict[str, Any], place: str) -> None:
+        if tuple(cell["connections"]["CLK"]) != self.ports["clk"] or not _number(
+            cell, "CLK_POLARITY"
+        ):
+            raise UnprovedError(f"{place} is not clocked by the rising edge of the core's clock")
+
+    def _add_register(self, cell: dict[str, Any], ports: dict[str, Nets], place: str) -> None:
+        self._check_clock(cell, place)
+        seen, d = ports["Q"], ports["D"]
+        if self._wires.issuperset(seen):
+            self.cells.append(Cell(kind="$pos", inputs=[d], output=seen, place=place))
+            return
+
+        def sides(port: str, active: Nets, otherwise: Nets) -> list[Nets]:
+            pair = [otherwise, active] if _number(cell, f"{port}_POLARITY") else [active, otherwise]
+            return [*pair, ports[port]]
+
+        if "EN" in ports:
+            d = self._cell("$mux", place, len(d), *sides("EN", d, seen))
+        d, stored = self._cell(STORED, place, len(d), d), seen
+        if port := next((name for name in ("ARST", "ALOAD") if name in ports), None):
+            # An asynchronous reset shows at once, and is still there after the clock's edge.
+            value = ports.get("AD") or self._nets(reversed(cell["parameters"]["ARST_VALUE"]), place)
+            stored = self._new(len(seen))
+            self.cells.append(
+                Cell(kind="$mux", inputs=sides(port, value, stored), output=seen, place=place)
+            )
+            d = self._cell("$mux", place, len(d), *sides(port, value, d))
+        for net, q, next_value in zip(seen, stored, d, strict=True):
+            self.flip_flops.append(FlipFlop(q, next_value, self._initial.get(net), place))
+
+    def _add_memory(self, name: str, shape: dict[str, Any], cells: list[dict[str, Any]]) -> None:
+        width, size, first = shape["width"], shape["size"], shape["start_offset"]
+        place = f"the memory {name.removeprefix('dut.')}"
+        stored = self._new(width * size)
+        words = [stored[n * width : (n + 1) * width] for n in range(size)]
+        following, readable = list(words), list(words)
+        is_checked = not int(shape.get("attributes", {}).get("no_rw_check", "0"), 2)
+        clash = (self._undefined(f"{place} is read where it is being written"),) * width
+        writers = (cell for cell in cells if cell["type"].startswith("$memwr"))
+        for cell in sorted(writers, key=lambda cell: _number(cell, "PORTID")):
+            self._check_clock(cell, place)
+            address, data, enable = (
+                self._nets(cell["connections"][it], place) for it in ("ADDR", "DATA", "EN")
+            )
+            if len(data) != width:
+                raise UnprovedError(f"{place} has a port of another width")
+            for n in range(size):
+                number = tuple(
+                    (first + n) >> bit & 1 for bit in range((first + n).bit_length() or 1)
+                )
+                hit = self._cell(
+                    "$and",
+                    place,
+                    width,
+                    self._cell("$eq", place, 1, address, number) * width,
+                    enable,
+                )
+                following[n] = self._cell("$bwmux", place, width, following[n], data, hit)
+                if not is_checked:
+                    readable[n] = self._cell("$bwmux", place, width, readable[n], clash, hit)
+        initial = _initial_bits(cells, width, first)
+        for n, (q, d) in enumerate(
+            zip(stored, (net for word in following for net in word), strict=True)
+        ):
+            self.flip_flops.append(FlipFlop(q, d, initial.get(n), place))
+        for cell in (cell for cell in cells if cell["type"].startswith("$memrd")):
+            address, output = (
+                self._nets(cell["connections"][it], place) for it in ("ADDR", "DATA")
+            )
+            if _number(cell, "CLK_ENABLE") or len(output) != width:
+                raise UnprovedError(f"{place} has a read port that the proof does not know")
+            entries = tuple(net for word in readable for net in word)
+            self.cells.append(
+                Cell(
+                    kind="$bmux",
+                    inputs=[entries, address],
+                    output=output,
+                    place=self._place(cell),
+                    offset=first,
+                )
+            )
+
+    def _check_drivers(self) -> dict[int, Cell]:
+        drivers = {net: cell for cell in self.cells for net in cell.output}
+        inputs = (net for name, nets in self.ports.items() if "seen" not in name for net in nets)
+        driven = [0, 1, *inputs, *self.undefined, *(it.q for it in self.flip_flops)]
+        driven += [net for cell in self.cells for net in cell.output]
+        if len(known := set(driven)) < len(driven):
+            twice = next(net for net in known if driven.count(net) > 1)
+            raise UnprovedError(f"{self._names.get(twice, 'a net')} has two drivers")
+        for net in set(range(self._count)) - known:
+            self.undefined[net] = f"{self._names.get(net, 'a net')} has no driver"
+        return drivers
+
+    def sources(self) -> Callable[[int], Iterator[int]]:
+        """A function that gives the nets on which a net depends directly, through a clock too."""
+        flops = {it.q: it.d for it in self.flip_flops}
+        places = {net: n for cell in self.cells for n, net in enumerate(cell.output)}
+
+        def of(net: int) -> Iterator[int]:
+            if net in flops:
+                yield flops[net]
+            elif cell := self.drivers.get(net):
+                place = places[net]
+                for number, nets in enumerate(cell.inputs):
+                    if cell.kind in _BITWISE and nets:
+                        yield nets[min(place, len(nets) - 1)]
+                    elif (cell.kind, number) in (("$pmux", 0), ("$pmux", 1), ("$bmux", 0)):
+                        yield from nets[place :: cell.width]
+                    else:
+                        yield from nets
+
+        return of
+
+
+def _outputs(cell: dict[str, Any]) -> list[int]:
+    sides = cell.get("port_directions", {})
+    return [
+        bit
+        for port, bits in cell["connections"].items()
+        if sides.get(port) != "input"
+        for bit in bits
+        if isinstance(bit, int)
+    ]
+
+
+def _number(cell: dict[str, Any], parameter: str) -> int:
+    return int(cell["parameters"].get(parameter, "0"), 2)
+
+
+def _initial_bits(cells: list[dict[str, Any]], width: int, first: int) -> dict[int, int | None]:
+    """A memory's initial contents, by the number of the bit."""
+    bits: dict[int, int | None] = {}
+    initializers = (cell for cell in cells if cell["type"].startswith("$meminit"))
+    for cell in sorted(initializers, key=lambda cell: _number(cell, "PRIORITY")):
+        ports = cell["connections"]
+        if not all(bit in ("0", "1") for bit in (*ports["ADDR"], *ports.get("EN", ()))):
+            raise UnprovedError("a memory's initial contents are not constant")
+        start = (int("".join(reversed(ports["ADDR"])) or "0", 2) - first) * width
+        for n, value in enumerate(ports["DATA"]):
+            if ports.get("EN", "1" * width)[n % width] == "1":
+                bits[start + n] = int(value) if value in ("0", "1") else None
+    return bits

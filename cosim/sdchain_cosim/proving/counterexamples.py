@@ -1,0 +1,88 @@
+"""Turns the conditions at which a proof stopped into stimulus, by steering the model to them."""
+
+from collections.abc import Sequence
+from itertools import cycle, groupby, islice
+from random import Random
+
+import numpy as np
+
+from sdchain.io.words import signed
+from sdchain_cosim.dut.target import Target
+from sdchain_cosim.stimulus.arithmetic import LoopArithmetic
+from sdchain_cosim.stimulus.bursts import Burst, Scenario, Traffic
+from sdchain_cosim.stimulus.steering import Aim, Steering
+
+from .bdd import TRUE, Node
+from .forms import ACCUMULATOR, Sample
+from .values import Values
+
+SCENARIO = "from the proof"
+
+_SAMPLES = 12_000
+_MOST_VECTORS = 600
+
+Goal = dict[tuple[str, Sample], int]
+"""A value for the accumulator or the input of some samples."""
+
+
+def steered_scenario(
+    target: Target, values: Values, conditions: Sequence[Node], seed: int
+) -> Scenario | None:
+    """Vectors that meet each condition again and again, and then expose any wrong residue."""
+    conditions = [it for it in dict.fromkeys(conditions) if it > TRUE]
+    if not conditions:
+        return None
+    design, layout, random = target.core.design, target.interface.layout, Random(seed)
+    loop = LoopArithmetic.of(design, target.domain)
+    steering, vectors = Steering(loop, random), []
+    count = max(min(_SAMPLES // layout.antennas, _MOST_VECTORS), 2 * len(conditions))
+    for number, condition in enumerate(islice(cycle(conditions), count)):
+        # Every other vector starts with the goal, where no feedback is in the way.
+        lead = random.randrange(loop.reach + 2) if number // len(conditions) % 2 else 0
+        while steering.index < layout.antennas:
+            for _ in range(lead):
+                steering.put_residues(steering.random_residue(), steering.random_residue())
+            _steer(steering, _goal(values, condition, random), random)
+            for _ in range(2 * loop.reach + 6):
+                thresholds = [loop.boundary(random.randrange(1, loop.levels)) for _ in "IQ"]
+                steering.put(
+                    *(
+                        steering.input_above(rail, it) - random.getrandbits(1)
+                        for rail, it in enumerate(thresholds)
+                    )
+                )
+        vectors.append(steering.take())
+    words = layout.fill_groups(np.array(vectors, np.int64).reshape(-1, *design.array.shape, 2))
+    paused = Burst(
+        words=words[: len(words) // 2 // layout.interleave * layout.interleave or None],
+        traffic=Traffic(gaps=0.3, stalls=0.3),
+        seed=seed,
+    )
+    return Scenario(SCENARIO, (Burst(words=words, seed=seed), paused))
+
+
+def _goal(values: Values, condition: Node, random: Random) -> Goal:
+    assignment, goal = values.bdd.example(values.where_possible(condition), random), {}
+    for kind, sample in values.words_in([condition]):
+        levels = values.contract.levels(kind, sample)
+        bits = (assignment.get(level, random.getrandbits(1)) for level in levels)
+        goal[kind, sample] = signed(sum(bit << n for n, bit in enumerate(bits)), len(levels))
+    return goal
+
+
+def _steer(steering: Steering, goal: Goal, random: Random) -> None:
+    """Add the goal's samples, the oldest first. One rail of the first is steered exactly."""
+    ordered = sorted(goal, key=lambda word: (-word[1].age, word[1].lane))
+    for number, (_, group) in enumerate(groupby(ordered, key=lambda word: word[1][:2])):
+        words = list(group)
+        exact = [word for word in words if word[0] == ACCUMULATOR]
+        if exact and not number:
+            word = random.choice(exact)
+            steering.prepare(Aim(word[1].rail, goal[word], 1, steering.loop.step), insist=True)
+        inputs = [steering.input_above(rail, 0) + random.randrange(-4, 5) for rail in (0, 1)]
+        for kind, sample in words:
+            value = goal[kind, sample]
+            inputs[sample.rail] = (
+                steering.input_above(sample.rail, value) if kind == ACCUMULATOR else value
+            )
+        steering.put(*inputs)
