@@ -15,8 +15,13 @@ from typing import Any
 
 from sdchain import Design, load_design
 from sdchain.system.process import scratch_folder
-from sdchain_cosim import Dut, cosimulate, soak, write_vectors
+from sdchain_cosim import Dut, cosimulate, prove_dut, soak, write_vectors
+from sdchain_cosim.dut.target import find_target
+from sdchain_cosim.proving.proof import prove_target
+from sdchain_hdl import Core
+from sdchain_hdl.toolchain import workspace
 
+_PROOF_SECONDS = 120
 CORES = sorted(Path(__file__).with_name("planted").iterdir())
 
 
@@ -27,7 +32,9 @@ def bench_passes(design: Design, dut: Dut, folder: Path) -> bool:
     return run.stdout.startswith("PASS")
 
 
-def trial(core: Path, fault: dict[str, Any], *, bench: bool) -> tuple[set[str], str]:
+def trial(
+    core: Path, fault: dict[str, Any], *, bench: bool, proof: bool = False
+) -> tuple[set[str], str]:
     """The checks that catch a fault, and what `cosim` says of its cause."""
     design, source = load_design(core / "design.json"), next(core.glob("core.*"))
     text = source.read_text()
@@ -40,6 +47,22 @@ def trial(core: Path, fault: dict[str, Any], *, bench: bool) -> tuple[set[str], 
         dut = Dut(folder / source.name, ports=core / "ports.toml")
         verdict = cosimulate(design, dut=dut, explain=False)
         caught = {"cosim"} if not verdict else {"soak"} if not soak(design, dut=dut) else set()
+        if proof:
+            # Only a fault that simulation misses needs the stimulus that the proof suggests.
+            if "cosim" in caught:
+                with workspace(_PROOF_SECONDS) as space:
+                    found_proof = prove_target(
+                        find_target(Core(design), dut, space.folder, space.deadline), space
+                    )[0]
+            else:
+                found_proof = prove_dut(design, dut, timeout=_PROOF_SECONDS)
+            caught |= (
+                {"PROVED"}
+                if found_proof
+                else {"prove"}
+                if found_proof.status == "failed"
+                else set()
+            )
         if bench and not bench_passes(design, dut, folder / "vectors"):
             caught.add("bench")
     if not (verdict.failure and (found := verdict.explanation)):
@@ -53,15 +76,18 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="", metavar="TEXT", help="faults with this in the name")
     parser.add_argument("--no-bench", action="store_true", help="leave out the bench of `vectors`")
+    parser.add_argument("--prove", action="store_true", help="check that no fault is proved right")
+    parser.add_argument("--core", choices=[core.name for core in CORES], help="default: all")
     options, total, escaped = parser.parse_args(), Counter[str](), 0
-    for core in CORES:
+    for core in (core for core in CORES if options.core in (None, core.name)):
         if not options.only and trial(core, {"edits": []}, bench=not options.no_bench)[0]:
             sys.exit(f"the right core in {core.name} fails, so a failure would prove nothing")
         for fault in tomllib.loads((core / "faults.toml").read_text())["fault"]:
             if options.only in fault["name"]:
-                caught, cause = trial(core, fault, bench=not options.no_bench)
+                caught, cause = trial(core, fault, bench=not options.no_bench, proof=options.prove)
                 total.update([*caught, "faults"])
                 escaped += not (caught & {"cosim", "soak"} or "out_of_reach" in fault)
+                escaped += "PROVED" in caught and "out_of_reach" not in fault
                 outcome = " ".join(sorted(caught - {"named"})) or "PASSES"
                 print(f"{outcome:<12}{core.name}, {fault['kind']}: {fault['name']}", flush=True)
                 print(f"{'':<14}{cause or fault.get('out_of_reach', '')}", flush=True)
@@ -69,6 +95,8 @@ def main() -> int:
         f"{total['faults']} faults: cosim catches {total['cosim']} and names a suspect for "
         f"{total['named']}; soak catches {total['soak']} more; the bench catches {total['bench']}"
     )
+    if options.prove:
+        print(f"prove refutes {total['prove']} that cosim misses, and proves {total['PROVED']}")
     return int(escaped > 0)
 
 

@@ -96,6 +96,10 @@ def _saturated(value: int, bits: int) -> int:
     return clamp(value, -1 << bits - 1, (1 << bits - 1) - 1)
 
 
+def _mirrored(value: int, change: Change) -> int:
+    return -change(-value)
+
+
 def _narrow_words(design: Design, right: LoopArithmetic) -> dict[str, Faulty]:
     word, found = design.formats.accumulator, {}
     places = {"accumulator": "the accumulator", "feedback": "the sum of the products"}
@@ -105,6 +109,10 @@ def _narrow_words(design: Design, right: LoopArithmetic) -> dict[str, Faulty]:
             size = 1 << bits - 1 - word.frac
             name = f"{places[place]} is too narrow: it {verb} at ±{size} (s{bits}.{word.frac})"
             found[name] = _changed(right, place, partial(change, bits=bits))
+            if place != "accumulator":
+                # A core that adds the products of -g wraps one value sooner at the other end.
+                mirrored = partial(_mirrored, change=partial(change, bits=bits))
+                found[f"{name}, counted with the taps negated"] = _changed(right, place, mirrored)
     return found
 
 

@@ -53,7 +53,7 @@ class Cells:
                 )
             return self._methods[cell.kind](cell, *inputs)
         except _UnknownResult as unknown:
-            return unknown.args * cell.width
+            return self._values.storable(unknown.args) * cell.width
 
     def _unknown(self, cell: Cell, problem: str, *conditions: Node) -> _UnknownResult:
         return _UnknownResult(self._values.unknown(f"{cell.place} {problem}", *conditions))
@@ -96,7 +96,7 @@ class Cells:
         try:
             ((x, y),) = self._diagrams(cell, (a, b))
         except _UnknownResult as unknown:
-            return unknown.args[0]
+            return self._values.storable(unknown.args)[0]
         return {"and": self._bdd.both, "or": self._bdd.either, "xor": self._bdd.differ}[kind](x, y)
 
     def _bitwise(self, cell: Cell, *words: Bits) -> Bits:
@@ -134,6 +134,10 @@ class Cells:
         if form is not None:
             result = values.with_accumulator(values.word(form, width))
             if not any(bit < 0 and forms.has_floor(values.form_of(bit)[0]) for bit in set(result)):
+                return result
+            # A part of the sum can pass for the accumulator at an antenna that few taps reach.
+            whole = values.word(forms.wrapped(values.expanded(form), width), width)
+            if (result := values.with_accumulator(whole)) != whole:
                 return result
         # What is not linear must be logic on one sample, as in its quantizer.
         nodes = values.diagrams(a + b)
@@ -234,17 +238,32 @@ class Cells:
         select = values.decided(select) if select >= 0 else select
         if select in (0, 1):
             return then if select else otherwise
-        bits = []
-        for a, b in zip(then, otherwise, strict=True):
-            if a == b:
-                bits.append(a)
-            elif select < 0:
-                bits.append(select)
-            elif (nodes := values.diagrams((a, b))) is not None:
-                bits.append(self._bdd.choose(select, *nodes))
+        return tuple(
+            self._choose_bit(cell, select, a, b) for a, b in zip(then, otherwise, strict=True)
+        )
+
+    def _choose_bit(self, cell: Cell, select: Bit, a: Bit, b: Bit) -> Bit:
+        """An X on one side counts only where that side is chosen, as a later choice may undo it."""
+        values, bdd = self._values, self._bdd
+        if a == b:
+            return a
+        if select < 0:
+            return values.storable((select,))[0]
+        sides = []
+        for bit in (a, b):
+            if is_unknown(bit):
+                _, conditions, elsewhere = values.cause(bit)
+                sides.append((FALSE, TRUE) if elsewhere is None else (elsewhere, conditions[0]))
+            elif nodes := values.diagrams((bit,)):
+                sides.append((nodes[0], FALSE))
             else:
-                bits.append(first_unknown((a, b)) or self._steered_by_data(cell, select))
-        return tuple(bits)
+                return self._steered_by_data(cell, select)
+        value, undefined = bdd.select(select, *sides)
+        if (unknown := first_unknown((a, b))) is None or values.where_possible(undefined) == FALSE:
+            return value
+        if undefined == TRUE:
+            return values.storable((unknown,))[0]
+        return values.unknown(values.cause(unknown).text, undefined, elsewhere=value)
 
     def _steered_by_data(self, cell: Cell, select: Node) -> Bit:
         sides = map(self._values.where_possible, (select, self._bdd.inverse(select)))
@@ -285,12 +304,7 @@ class Cells:
             if len(known) == len(nodes):
                 if (count := count + 1) > _MOST_CASES:
                     raise self._unknown(cell, "has an index with too many values")
-                result = option(as_integer(known, signed=signed))
-                if (unknown := first_unknown(result)) is None:
-                    return result
-                # The index for which the value is undefined is what a counterexample needs.
-                located = values.unknown(values.cause(unknown).text, condition)
-                return tuple(located if is_unknown(bit) else bit for bit in result)
+                return option(as_integer(known, signed=signed))
             bit = nodes[len(nodes) - 1 - len(known)]
             high, low = (
                 values.where_possible(bdd.both(condition, it)) for it in (bit, bdd.inverse(bit))

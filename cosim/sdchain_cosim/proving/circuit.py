@@ -91,6 +91,13 @@ class Circuit:
             raise UnprovedError(f"the netlist has lost the harness's signal {missing[0]}")
         self._wires = {bit for name in input_registers for bit in named[name]["bits"]}
         self._readers = self._named_readers(module["cells"].values())
+        # The slang reader puts a buffer at each port of a module.
+        buffers = (
+            cell["connections"] for cell in module["cells"].values() if cell["type"] == "$buf"
+        )
+        self._copies = {
+            copy: net for it in buffers for copy, net in zip(it["Y"], it["A"], strict=True)
+        }
         memories = defaultdict(list)
         for cell in module["cells"].values():
             if "MEMID" in cell["parameters"]:
@@ -175,9 +182,10 @@ class Circuit:
             )
 
     def _check_clock(self, cell: dict[str, Any], place: str) -> None:
-        if tuple(cell["connections"]["CLK"]) != self.ports["clk"] or not _number(
-            cell, "CLK_POLARITY"
-        ):
+        (clock,), copies = cell["connections"]["CLK"], dict(self._copies)
+        while clock in copies:
+            clock = copies.pop(clock)
+        if (clock,) != self.ports["clk"] or not _number(cell, "CLK_POLARITY"):
             raise UnprovedError(f"{place} is not clocked by the rising edge of the core's clock")
 
     def _add_register(self, cell: dict[str, Any], ports: dict[str, Nets], place: str) -> None:

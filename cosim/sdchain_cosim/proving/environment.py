@@ -65,7 +65,14 @@ class Environment:
         is_long = (
             _last_distinct_step(target) + 2 < interface.layout.antennas // interface.layout.lanes
         )
-        return is_line and is_long and interface.has("in_last", "in_first")
+        return (
+            is_line
+            and is_long
+            and (
+                interface.can_end_early
+                or (interface.has("in_first") and not interface.has("in_last"))
+            )
+        )
 
     @property
     def reset(self) -> Observer:

@@ -114,7 +114,7 @@ class Machine:
         return self._read(self._seen)
 
     def next_state(self) -> Bits:
-        return self._read(self._next)
+        return self._values.storable(self._read(self._next))
 
     def _read(self, bus: _Bus) -> Bits:
         for job in bus.needs:

@@ -233,7 +233,7 @@ def _search(
             is_arithmetic = any(
                 it.conditions for causes in findings.causes.values() for it in causes
             )
-            if findings.complete and (not findings.causes or is_arithmetic):
+            if is_arithmetic or (findings.complete and not findings.causes):
                 break
     except UnprovedError as error:
         reason = str(error)

@@ -28,7 +28,7 @@ _PASSES = (
 
 def read_circuit(target: Target, space: Workspace) -> Circuit:
     """Yosys's own reader takes Verilog, its slang reader SystemVerilog, and GHDL takes VHDL."""
-    sources = harnessed(target, space.folder, waves=False)
+    sources = harnessed(target, space.folder, simulated=False)
     if sources.is_vhdl:
         ghdl = Ghdl(space.folder, space.deadline)
         ghdl.make(sources, target.sources.top)

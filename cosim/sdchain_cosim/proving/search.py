@@ -37,9 +37,10 @@ CODES, OVERLOAD, FRAMING, HANDSHAKES, PROGRESS = CLAIMS = (
     "progress",
 )
 
-_MOST_STATES = 60_000
+_MOST_STATES = 40_000
 _MOST_INSIDE = 300
 _MOST_CAUSES = 12
+_VISITS_AFTER_A_FAILURE = 5000  # to prove the other claims all the same
 
 Key = tuple[Observer, Bits]
 
@@ -96,7 +97,7 @@ class Search:
     def run(self, deadline: Deadline, progress: Progress) -> None:
         """Fill `findings`. Raises `UnprovedError` if the states cannot all be visited."""
         self._enter(self._environment.reset, self._machine.initial_state())
-        visits = 0
+        visits = clean_visits = 0
         while self._pending:
             if deadline.passed:
                 raise ToolError("the proof ran out of time")
@@ -105,6 +106,10 @@ class Search:
             self._queued.remove(key := self._pending.popleft())
             self._visit(key)
             self.findings.states = len(self._states)
+            if not self.findings.causes:
+                clean_visits = visits
+            elif visits > clean_visits + _VISITS_AFTER_A_FAILURE:
+                return
         try:
             TopologicalSorter(self._stalls).prepare()
         except CycleError:

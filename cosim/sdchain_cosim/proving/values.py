@@ -10,17 +10,21 @@ from typing import NamedTuple
 from . import forms
 from .bdd import FALSE, TRUE, Node, Nodes, constant, resized
 from .contract import Contract
-from .forms import INPUT, Form, Sample
+from .forms import ACCUMULATOR, FLOOR, INPUT, Form, Sample
 
 Bit = int
 Bits = tuple[Bit, ...]
 
 
 class Cause(NamedTuple):
-    """Why a value is unknown. `conditions` are data for which the core is likely to be wrong."""
+    """Why a value is unknown. `conditions` are data for which the core is likely to be wrong.
+
+    With an `elsewhere`, the bit is unknown only under the one condition, and is that otherwise.
+    """
 
     text: str
     conditions: tuple[Node, ...] = ()
+    elsewhere: Node | None = None
 
 
 def is_unknown(bit: Bit) -> bool:
@@ -60,13 +64,22 @@ class Values:
         self._accumulators: dict[tuple[Bits, int], Bits] = {}
         self._older: dict[Bit, Bit] = {0: 0, 1: 1}
         self._cares: dict[Node, Node] = {}
+        self._wholly_unknown: dict[Bit, Bit] = {}
 
-    def unknown(self, text: str, *conditions: Node) -> Bit:
-        cause = Cause(text, conditions)
+    def unknown(self, text: str, *conditions: Node, elsewhere: Node | None = None) -> Bit:
+        cause = Cause(text, conditions, elsewhere)
         if cause not in self._ids:
             self._ids[cause] = -2 * len(self._causes) - 1
             self._causes.append(cause)
+            if elsewhere is not None:
+                self._wholly_unknown[self._ids[cause]] = self.unknown(text, *conditions)
         return self._ids[cause]
+
+    def storable(self, word: Bits) -> Bits:
+        """The word with each bit that is unknown under a condition taken as always unknown."""
+        if self._wholly_unknown.keys().isdisjoint(word):
+            return word
+        return tuple(self._wholly_unknown.get(bit, bit) for bit in word)
 
     def cause(self, bit: Bit) -> Cause:
         return self._causes[-bit // 2]
@@ -130,7 +143,7 @@ class Values:
         if bit >= 0:
             return self.bdd.inverse(bit)
         if is_unknown(bit):
-            return bit
+            return self._wholly_unknown.get(bit, bit)
         form, place = self.form_of(bit)
         return self.word(forms.complement(form), 1, place)[0]
 
@@ -209,6 +222,20 @@ class Values:
                 self.word(forms.wrapped(whole, len(word)), len(word)) if matches else word
             )
         return self._accumulators[word, step]
+
+    def expanded(self, form: Form) -> Form:
+        """The form with each recent accumulator written out as its sum."""
+        parts, contract = [], self.contract
+        for atom, weight in form.terms:
+            part = Form(((atom, 1),), 0)
+            if atom[0] == FLOOR:
+                part = forms.floor(self.expanded(atom[1]), atom[2])
+            elif atom[0] == ACCUMULATOR:
+                self.used_steps = True
+                if (step := self.steps.get(atom[1].age)) is not None:
+                    part = forms.divided(contract.accumulator(atom[1], step), contract.unused_bits)
+            parts.append((weight, part))
+        return forms.combine(parts, form.constant)
 
     def words_in(self, nodes: Iterable[Node]) -> set[tuple[str, Sample]]:
         """The accumulators and inputs that these diagrams depend on."""

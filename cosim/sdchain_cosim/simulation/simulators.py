@@ -32,7 +32,7 @@ _COCOTB_VERILATOR = (5, 36)
 _RANDOM_RESET = {"zeros": 0, "ones": 1}
 
 
-def harnessed(target: Target, folder: Path, *, waves: bool = True) -> Sources:
+def harnessed(target: Target, folder: Path, *, simulated: bool = True) -> Sources:
     """The core's sources, under a harness that is written into a subfolder."""
     sources = target.sources
     parts = target.interface, verilog.identifier(sources.top), sources.parameters
@@ -41,8 +41,8 @@ def harnessed(target: Target, folder: Path, *, waves: bool = True) -> Sources:
     if sources.is_vhdl:
         path.write_text(vhdl.harness(*parts), encoding="utf-8")
     else:
-        more = verilog.WAVES if waves else ""
-        text = f"`timescale {_TIMESCALE}\n{verilog.harness(*parts, more=more)}"
+        more = verilog.WAVES if simulated else ""
+        text = f"`timescale {_TIMESCALE}\n{verilog.harness(*parts, more=more, initial=simulated)}"
         path.write_text(text, encoding="utf-8")
     return replace(sources, files=(*sources.files, path), top=TOP, parameters={})
 

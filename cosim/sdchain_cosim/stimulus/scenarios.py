@@ -7,6 +7,7 @@ from sdchain_cosim.dut.beats import Layout
 from sdchain_cosim.dut.domain import Domain
 
 from . import signals
+from .coincidences import coincident_words
 from .coverage import Coverage
 from .directed import DirectedVectors, cell_words, directed_words
 from .sensitive import Words
@@ -33,6 +34,8 @@ def data_words(
     """Whole groups of vectors that test the arithmetic, by scenario, and their coverage."""
     directed, coverage = directed_words(design, vector_count(layout, 4096, least=4), seed, domain)
     steered = [directed, DirectedVectors(design, seed, domain).ladder(each_cell=layout.lanes > 1)]
+    together, pairs = coincident_words(design, seed, domain)
+    steered, coverage = [*steered, together], Coverage(coverage.bins + pairs.bins)
     if layout.lanes > 1:
         more, cells = cell_words(design, layout.lanes, seed, domain)
         steered, coverage = [*steered, more], Coverage(coverage.bins + cells.bins)

@@ -45,6 +45,8 @@ def prove_chain(
         oldest, word = top.net("output_queue.oldest"), machine.read("output_queue.word")
         registered = len(oldest) == len(word) and all(map(top.is_register, oldest))
         require(registered, "the output does not come from the queue's register")
+        shown = {net for port in PAYLOAD for net in top.net(port)}
+        require(shown <= {0, 1, *oldest}, "a part of the output does not pass through the queue")
         machine.force(oldest, word)
     data, flags, _ = outputs = list(map(machine.read, PAYLOAD))
     for n, (antenna, sample) in enumerate(zip(antennas, samples, strict=True)):

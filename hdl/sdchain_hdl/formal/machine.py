@@ -92,12 +92,35 @@ class Machine:
         if self._deadline.passed:
             raise ToolError("the proof ran out of time")
         self._settle()
+        clashes = [
+            port for port in map(self._cells.__getitem__, self._reads) if self._clashes(port)
+        ]
+        for port in clashes:
+            self.force(port.outputs["DATA"], [None] * len(port.outputs["DATA"]))
+        self._settle()
         changes = [self._next(self._cells[index]) for index in self._queue]
         self._stale, self._queue = set(), []
         for port in self._writers:
             self._write(port)
         for nets, bits in changes:
             self.force(nets, bits)
+        if clashes:
+            self._touch(self._reads)
+
+    def _clashes(self, reader: NetlistCell) -> bool:
+        """Whether a RAM that has `no_rw_check` may be read where it is written, which gives X."""
+        name = reader.parameters["MEMID"]
+        if "no_rw_check" not in self.netlist.memories[name.removeprefix("\\")].get(
+            "attributes", {}
+        ):
+            return False
+        place = number_of(self._get(reader.inputs["ADDR"]))
+        return any(
+            writer.parameters["MEMID"] == name
+            and set(self._get(writer.inputs["EN"])) != {0}
+            and number_of(self._get(writer.inputs["ADDR"])) in (None, place)
+            for writer in self._writers
+        )
 
     def _next(self, register: NetlistCell) -> tuple[Nets, Bits]:
         bits = self._get(register.inputs["D"])

@@ -22,12 +22,20 @@ from .contract import cannot_overload, prove_quantizer
 from .counterexamples import overload, wrong_code
 from .handshakes import prove_handshakes
 from .loop import prove_loop
-from .netlist import Netlist, UnprovedError, read_netlists
+from .netlist import Netlist, UnprovedError, read_netlists, require
 from .ports import prove_hold_rule
 from .queue import prove_queue
 from .result import Proof
 
 DEFAULT_TIMEOUT = 600.0
+_ALWAYS_DEFINED = {
+    f"${kind}"
+    for kinds in (
+        "pos neg not and or xor xnor add sub mul mux eq ne lt le gt ge shl shr sshl sshr",
+        "logic_not logic_and logic_or reduce_and reduce_or reduce_bool reduce_xor",
+    )
+    for kind in kinds.split()
+}
 _FRONT_LIMIT = (
     "the front end, and how it joins the loop: this proof is of the core that `--bare` gives, and "
     "`sdchain cosim` checks the whole"
@@ -47,6 +55,9 @@ def _prove_codes(
     space: Workspace, core: Core, modules: dict[str, Netlist], progress: Progress
 ) -> tuple[str, ...]:
     """Gives the limits of what was proved."""
+    # The solver would read an index out of range as 0, where Verilog gives X.
+    stray = {cell.kind for cell in modules["quantizer"].cells} - _ALWAYS_DEFINED
+    require(not stray, f"the quantizer has a {min(stray, default='')} cell, which can give X")
     prove_quantizer(space, core, modules["quantizer"])
     if core.arch == "chain":
         prove_chain(modules, core, space.deadline, progress)
@@ -99,7 +110,7 @@ def _read_dut(core: Core, path: StrPath) -> tuple[Core, str]:
     if not (header := read_header(verilog)):
         raise InputError(
             f"{path}: has no sdchain-rtl header, and proofs follow the structure of sdchain's own "
-            "cores; check other RTL with `sdchain cosim --dut`"
+            "cores; prove other RTL with `sdchain_cosim.prove_dut`"
         )
     return as_generated(core, header), verilog
 
@@ -119,7 +130,7 @@ def _prove(
         core, verilog = _read_dut(core, dut)
     if core.programmable:
         raise InputError(
-            "proofs cover the cores with fixed taps; check a programmable one with `sdchain cosim`"
+            "proofs cover the cores with fixed taps; `sdchain_cosim.prove_dut` takes the others"
         )
     has_front = core.design.front is not None
     if has_front and verilog is not None:

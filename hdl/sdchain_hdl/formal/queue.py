@@ -245,4 +245,8 @@ def prove_queue(space: Workspace, top: Netlist, core: Parameters) -> None:
     kept = _invariant(then, seen.after(now, arrival), arrival, due)
     ordered = all(follows(claim, *given) for claim in kept)
     require(ordered, "the queue does not keep each vector once and in order")
+    for fifo in (_LONG, _SHORT):
+        same = f"(= {now.count(f'{fifo}head')} {now.count(f'{fifo}tail')})"
+        clash = all_of(now.bit(f"{fifo}read"), now.bit(f"{fifo}write"), same)
+        require(follows(f"(not {clash})", *given), f"{fifo}words can be read where it is written")
     require(follows(_moves_on(now, then), *given), "the queue can hold a vector back")

@@ -97,6 +97,10 @@ def command(
         print_json("cosim", {**verdict.as_dict(), "replay_command": replay_command})
     else:
         _print(verdict, replay_command)
+        if verdict.passed and not (replay or model or core.design.front):
+            stderr.print(
+                "`sdchain prove`, with the same flags, covers the inputs that this left out"
+            )
     if not verdict.passed:
         raise typer.Exit(1)
 

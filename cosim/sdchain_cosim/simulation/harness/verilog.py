@@ -35,14 +35,23 @@ def identifier(name: str) -> str:
 
 
 def harness(
-    interface: Interface, top: str, parameters: Mapping[str, str], *, name: str = TOP, more: str
+    interface: Interface,
+    top: str,
+    parameters: Mapping[str, str],
+    *,
+    name: str = TOP,
+    more: str,
+    initial: bool = True,
 ) -> str:
-    """The module `name` around an instance `dut` of `top`, with the lines of `more` at its end."""
+    """The module `name` around an instance `dut` of `top`, with the lines of `more` at its end.
+
+    With `initial`, the core's inputs are those of a reset before the first clock.
+    """
     wiring = Wiring(interface)
     own = {key: value for key, value in parameters.items() if "." not in key}
     lines = [
         *_held(wiring),
-        *_registers(wiring),
+        *_registers(wiring, initial=initial),
         *(f"wire [{port.bits - 1}:0] {wiring.signals[port]};" for port in wiring.outputs),
         *_bundles(wiring),
         *(line for port in wiring.ports for line in _adapter(wiring, port)),
@@ -101,15 +110,16 @@ def _held(wiring: Wiring) -> Iterator[str]:
     yield f"wire [{bits - 1}:0] held = steps[drive[0] ? 0 : age];"
 
 
-def _registers(wiring: Wiring) -> Iterator[str]:
+def _registers(wiring: Wiring, *, initial: bool) -> Iterator[str]:
     inputs = {port: wiring.signals[port] for port in wiring.inputs}
     yield "// Inputs change on the clock edge, as they would behind a register."
     yield from (f"reg [{port.bits - 1}:0] {name};" for port, name in inputs.items())
-    yield "// Reset is active from the start, but only once every `always @*` is waiting for it."
-    yield "initial begin"
-    for port, name in inputs.items():
-        yield f"  {name} <= {_literal(wiring.initial(port), port.bits)};"
-    yield "end"
+    if initial:
+        yield "// Reset is active from the start, but only once every `always @*` waits for it."
+        yield "initial begin"
+        for port, name in inputs.items():
+            yield f"  {name} <= {_literal(wiring.initial(port), port.bits)};"
+        yield "end"
     yield "always @(posedge clk) begin"
     yield from (f"  {name} <= {_joined(wiring.inputs[port])};" for port, name in inputs.items())
     yield "end"

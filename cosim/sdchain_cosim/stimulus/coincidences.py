@@ -1,0 +1,129 @@
+"""Stimulus for rare values that come together: on I and Q at once, or zeros amid older residues."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import product
+from random import Random
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdchain import Design, trace
+from sdchain.modulator.reference import Step
+from sdchain_cosim.dut.domain import Domain
+
+from .arithmetic import LoopArithmetic
+from .coverage import Coverage, coverage_of
+from .steering import Steering
+
+GROUP = "coincidences"
+
+_PAIR_SAMPLES, _ZERO_SAMPLES = 1500, 400
+
+Vectors = list[list[tuple[int, int]]]
+
+
+def coincident_words(
+    design: Design, seed: int, domain: Domain
+) -> tuple[NDArray[np.int64], Coverage]:
+    """The vectors, and the bins that they hit as the reference model measures it."""
+    loop, random = LoopArithmetic.of(design, domain), Random(seed)
+    steering = Steering(loop, random)
+    vectors = _pairs(steering, random) + _zeros(steering, random)
+    traces = [list(trace(design, vector)) for vector in vectors]
+    bins = [
+        (
+            GROUP,
+            name,
+            any(test(steps[: n + 1]) for steps in traces for n in range(len(steps))),
+            False,
+        )
+        for name, test in _bins(loop)
+    ]
+    words = np.array(vectors, np.int64).reshape(-1, *design.array.shape, 2)
+    return words, coverage_of(bins)
+
+
+def _limits(loop: LoopArithmetic) -> list[int]:
+    """Those of +M and -M that the input alone can give."""
+    limit = loop.levels * loop.one
+    return [it for it in (limit, -limit) if it % loop.step == 0 and it // loop.step in loop.inputs]
+
+
+def _pairs(steering: Steering, random: Random) -> Vectors:
+    """Each pair of special accumulators, after so many zero residues that no feedback is left."""
+    loop, limit = steering.loop, steering.loop.levels * steering.loop.one
+    ends = [end * loop.step for end in (loop.inputs[0], loop.inputs[-1])]
+    tie = loop.boundary(1) + loop.one + (1 << loop.drop >> 1)
+    others = [limit + loop.step, -limit - loop.step, loop.boundary(1), tie, 0]
+    # Only a vector's first antenna is sure to have no feedback, so the pairs with bins go there.
+    first = [*product(_limits(loop), repeat=2), *product(ends, repeat=2)]
+    rest = [
+        pair for pair in product([*_limits(loop), *ends, *others], repeat=2) if pair not in first
+    ]
+    random.shuffle(rest)
+    vectors: Vectors = []
+    while first or (rest and len(vectors) * loop.antennas < _PAIR_SAMPLES):
+        pending = [first.pop()] if first else []
+        while steering.index < loop.antennas and (pending or rest):
+            pair = (pending or rest).pop()
+            steering.put(*(steering.input_above(rail, acc) for rail, acc in enumerate(pair)))
+            for _ in range(loop.reach):
+                steering.put_residues(0, 0)
+        vectors.append(_finished(steering, random))
+        if len(vectors) * loop.antennas > 8 * _PAIR_SAMPLES:
+            break
+    return vectors
+
+
+def _zeros(steering: Steering, random: Random) -> Vectors:
+    """One residue, and then zero residues and zero inputs while it passes along the taps."""
+    loop, vectors = steering.loop, []
+    for number in range(max(min(_ZERO_SAMPLES // loop.antennas, 24), 2)):
+        steering.put_residues(steering.random_residue() or -loop.full, steering.random_residue())
+        for step in range(loop.reach):
+            has_feedback = any(steering.input_above(rail, 0) for rail in (0, 1))
+            if not has_feedback or (number % 2 and (not step or random.random() < 0.3)):
+                steering.put(0, 0)
+            else:
+                steering.put_residues(0, 0)
+        vectors.append(_finished(steering, random))
+    return vectors
+
+
+def _finished(steering: Steering, random: Random) -> list[tuple[int, int]]:
+    """Fill the vector with samples beside a threshold, where a wrong state changes a code."""
+    loop = steering.loop
+    while steering.index < loop.antennas:
+        thresholds = [loop.boundary(random.randrange(1, loop.levels)) for _ in "IQ"]
+        steering.put(
+            *(
+                steering.input_above(rail, it) - random.getrandbits(1)
+                for rail, it in enumerate(thresholds)
+            )
+        )
+    return steering.take()
+
+
+def _bins(loop: LoopArithmetic) -> Iterator[tuple[str, Callable[[Sequence[Step]], bool]]]:
+    """Each test takes a vector's steps up to some antenna."""
+
+    def has(field: str, pair: tuple[int, ...]) -> Callable[[Sequence[Step]], bool]:
+        return lambda steps: getattr(steps[-1], field) == pair
+
+    def amid_residues(field: str) -> Callable[[Sequence[Step]], bool]:
+        return lambda steps: (
+            has(field, (0, 0))(steps) and any(any(it.residue) for it in steps[-1 - loop.reach : -1])
+        )
+
+    if loop.antennas <= _PAIR_SAMPLES:
+        for pair in product(_limits(loop), repeat=2):
+            signs = ["+" if acc > 0 else "-" for acc in pair]
+            yield f"I at {signs[0]}M and Q at {signs[1]}M", has("accumulator", pair)
+        for pair in product(
+            [end * loop.grain for end in (loop.inputs[0], loop.inputs[-1])], repeat=2
+        ):
+            yield f"the input words {pair[0]} on I and {pair[1]} on Q", has("input", pair)
+    if loop.active:
+        yield "zero input while older residues are not zero", amid_residues("input")
+        if loop.step <= 1 << loop.drop:
+            yield "a zero residue while older ones are not zero", amid_residues("residue")
