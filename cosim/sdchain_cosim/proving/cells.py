@@ -36,7 +36,7 @@ class Cells:
             **dict.fromkeys(["$logic_not", "$logic_and", "$logic_or"], self._logical),
             **{f"$reduce_{name}": self._reduce for name in ("and", "or", "bool", "xor", "xnor")},
             **dict.fromkeys(["$shl", "$sshl", "$shr", "$sshr", "$shift", "$shiftx"], self._shift),
-            STORED: lambda _, word: values.with_accumulator(word),
+            STORED: self._stored,
             "$mux": self._mux,
             "$bwmux": self._bitwise_mux,
             "$pmux": self._one_hot_mux,
@@ -78,6 +78,15 @@ class Cells:
 
     def _flag(self, cell: Cell, bit: Bit) -> Bits:
         return (bit,) + (0,) * (cell.width - 1)
+
+    def _stored(self, cell: Cell, word: Bits) -> Bits:
+        """Junk from the ports is blamed on the first register that takes it."""
+        if (junk := self._values.junk) in word:
+            own = self._values.unknown(
+                f"{cell.place} can take the input of a clock without a valid beat"
+            )
+            return tuple(own if bit == junk else bit for bit in word)
+        return self._values.with_accumulator(word)
 
     def _copy(self, cell: Cell, a: Bits) -> Bits:
         a = resized(a, cell.width, signed=cell.signed)

@@ -74,7 +74,6 @@ class Search:
         self._stalls: dict[Key, set[Key]] = {}
         self._checked: set[tuple[Bits, int, int]] = set()
         self._data = cache(self._data_of)
-        self._junk = values.unknown("the core uses its input in a clock without a valid beat")
         self._stale = [
             values.unknown(f"{it.place} holds different values in one state of the control")
             for it in self._machine.flip_flops
@@ -186,11 +185,16 @@ class Search:
 
     def _inputs(self, move: Move) -> Bits:
         flags = tuple(
-            [self._junk if (it := move.flags.get(name, 0)) is None else it for name in DRIVE_FLAGS]
+            [
+                self._values.junk if (it := move.flags.get(name, 0)) is None else it
+                for name in DRIVE_FLAGS
+            ]
         )
         if move.data is not None:
             return flags + self._data(move.data)
-        return flags + (0 if move.zeros else self._junk,) * (self._at["DRIVE_BITS"] - DRIVE_DATA)
+        return flags + (0 if move.zeros else self._values.junk,) * (
+            self._at["DRIVE_BITS"] - DRIVE_DATA
+        )
 
     def _data_of(self, age: int) -> Bits:
         layout, contract, grain = (

@@ -65,6 +65,7 @@ class Values:
         self._older: dict[Bit, Bit] = {0: 0, 1: 1}
         self._cares: dict[Node, Node] = {}
         self._wholly_unknown: dict[Bit, Bit] = {}
+        self.junk = self.unknown("the core uses the input of a clock without a valid beat")
 
     def unknown(self, text: str, *conditions: Node, elsewhere: Node | None = None) -> Bit:
         cause = Cause(text, conditions, elsewhere)

@@ -87,7 +87,8 @@ def test_a_rare_fault_is_refuted_with_an_input_that_replays(name, tmp_path):
 
 
 def test_a_fault_behind_a_wide_counter_is_unknown_and_named(tmp_path):
-    counter = "reg [29:0] vectors = 0; always @(posedge clk) if (take && s_axis_tlast) vectors <= vectors + 1;"
+    counter = "reg [29:0] vectors; always @(posedge clk)\n"
+    counter += "vectors <= rst ? 0 : vectors + (take && s_axis_tlast);"
     proof = prove_dut(
         DESIGN, edited(tmp_path, ("wire overload =", f"{counter}\n wire overload = &vectors ||"))
     )
