@@ -101,7 +101,7 @@ def times() -> None:
     large = planar.replace(
         array=planar.array.replace(shape=(40, 40)), modulator=planar.modulator.replace(order=(5, 5))
     )
-    specs = {"demo": example("demo"), "1024": setting_spec("2"), "planar": planar, "40x40": large}
+    specs = {"256": setting_spec("1"), "1024": setting_spec("2"), "planar": planar, "40x40": large}
     for name, spec in specs.items():
         sector = cpu_seconds(design_modulator, spec)
         users = cpu_seconds(tune, spec.with_design(method="users"), Engine())
@@ -109,7 +109,8 @@ def times() -> None:
 
 
 def figure() -> None:
-    curves = simulate_ber(example("demo")).curves
+    spec = example("demo")
+    curves = simulate_ber(spec, design=design_modulator(spec)).curves
     names = {
         "sector_paper": "the paper's design",
         "unquantized": "unquantized, never clipped",
