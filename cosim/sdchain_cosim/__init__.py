@@ -5,6 +5,7 @@ The names in `__all__` are the public interface; the submodules are not.
 
 from .checking.scoreboard import Scoreboard
 from .checking.verdict import Verdict
+from .cmodel.files import write_cmodel
 from .cosimulation import cosimulate
 from .dut.drafts import draft_port_map
 from .dut.portmap import PortMap
@@ -30,5 +31,6 @@ __all__ = [
     "prove_dut",
     "soak",
     "soak_ber",
+    "write_cmodel",
     "write_vectors",
 ]

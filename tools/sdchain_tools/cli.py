@@ -29,7 +29,7 @@ _COMMANDS = {
     "Design": ["design", "import_", "fix", "explore", "budget"],
     "Simulate": ["modulate", "ber", "signoff", "paper"],
     "Hardware": ["rtl", "prove", "synth"],
-    "Verify": ["ports", "cosim", "vectors", "check", "soak"],
+    "Verify": ["ports", "cosim", "vectors", "check", "soak", "cmodel"],
 }
 
 
