@@ -3,11 +3,14 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from numpy.typing import ArrayLike
+
 from sdchain.link.quality import EVM_LIMITS, EvmCheck, check_max_evm
 from sdchain.link.results import BerResult
 from sdchain.records.design import Design
 from sdchain.records.envelope import EnvelopeSpec
 from sdchain.records.spec import Spec
+from sdchain.records.supplied import PrecoderFunction
 from sdchain.system.errors import InputError
 from sdchain.system.files import StrPath
 from sdchain.system.progress import Progress, no_progress
@@ -22,6 +25,8 @@ def simulate_ber(
     spec: Spec,
     *,
     design: Design | None = None,
+    channels: ArrayLike | None = None,
+    precoder: PrecoderFunction | None = None,
     checkpoint: StrPath | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -32,12 +37,13 @@ def simulate_ber(
     Every scheme sees the same channels, symbols and noise, and the counts depend on the spec alone,
     not on `workers` or on the Dask `scheduler`. A `design` is used for the spec's method in place
     of designing it. With a `checkpoint` folder, finished trials are saved there as they arrive,
-    and an interrupted run resumes.
+    and an interrupted run resumes. `channels` and `precoder` are those of `Spec.with_link`.
     """
     from sdchain.link.engine import Engine
 
     from .schemes import measure
 
+    spec = spec.with_link(channels=channels, precoder=precoder)
     engine = Engine(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
     return measure(spec, engine, design)
 
@@ -47,6 +53,8 @@ def check_evm(
     *,
     max_evm: float,
     design: Design | None = None,
+    channels: ArrayLike | None = None,
+    precoder: PrecoderFunction | None = None,
     checkpoint: StrPath | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -62,6 +70,7 @@ def check_evm(
 
     from .schemes import plan_points
 
+    spec = spec.with_link(channels=channels, precoder=precoder)
     link = spec.require_link()
     check_max_evm(link, max_evm)
     alone = spec.replace(link=link.replace(schemes=spec.design.method))
@@ -80,6 +89,8 @@ def sign_off(
     design: Design | None = None,
     max_evm: float | None = None,
     trials: int | None = None,
+    channels: ArrayLike | None = None,
+    precoder: PrecoderFunction | None = None,
     checkpoint: StrPath | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -98,6 +109,7 @@ def sign_off(
     from sdchain.link.engine import Engine
     from sdchain.link.signal import require_match
 
+    spec = spec.with_link(channels=channels, precoder=precoder)
     link = spec.require_link()
     if max_evm is None:
         max_evm = spec.envelope.max_evm if spec.envelope else EVM_LIMITS[link.qam]

@@ -35,11 +35,12 @@ class ChannelFile:
 
 @dataclass(frozen=True)
 class Sizes:
-    """What the link asks of a file. Without OFDM there are no `subcarriers`."""
+    """What the link asks of a file. Without OFDM there are no `subcarriers` and no `fft`."""
 
     array: Array
     users: int
     subcarriers: int | None
+    fft: int | None = None
 
     def templates(self) -> Iterator[Axes]:
         """The sets of axes that a file can have, each in the order in which we keep them."""
@@ -66,26 +67,52 @@ class Sizes:
 
 def read_channels(spec: ChannelsSpec, sizes: Sizes) -> ChannelFile:
     """Read and check a file. Axes that can be read in two ways are an error that names both."""
-    values, source = read_array(
-        Path(spec.file),
-        variable=spec.variable,
-        limit=MAX_CHANNEL_VALUES,
-        flag="link.channels.variable",
-    )
+    if spec.array:
+        values, source = spec.array.require("channels"), "channels"
+    else:
+        values, source = read_array(
+            Path(spec.file),
+            variable=spec.variable,
+            limit=MAX_CHANNEL_VALUES,
+            flag="link.channels.variable",
+        )
     if not np.iscomplexobj(values):
         raise InputError(f"{source}: holds real numbers; save the channels as one complex array")
-    shape = values.shape
     if spec.axes:
-        axes = _stated(source, shape, spec.axes, sizes)
+        values = _without_unit_axes(values, len(spec.axes))
+        axes = _stated(source, values.shape, spec.axes, sizes)
     else:
         values, axes = _inferred(source, values, sizes)
+        _refuse_fft_bins(source, dict(zip(axes, values.shape, strict=True)), sizes)
     order = next(template for template in sizes.templates() if set(template) == set(axes))
     lengths = dict(zip(axes, values.shape, strict=True))
     values = np.ascontiguousarray(values.transpose([axes.index(axis) for axis in order]))
     values = values.reshape(-1, lengths.get("subcarriers", 1), sizes.array.antennas)
     reading = " by ".join(f"{length:,} {axis}" for axis, length in lengths.items())
+    if lengths.get("users", sizes.users) > sizes.users:
+        reading += f"; each trial draws {sizes.users} of its {lengths['users']:,} users"
     gains = _gains(source, values, lengths.get("users"))
+    if spec.normalize:
+        median = np.median(gains)
+        values, gains = values / median, gains / median
+        reading += f"; divided by its median gain, {median:.3g}"
     return ChannelFile(values, gains, lengths.get("users"), f"{source}, read as {reading}")
+
+
+def _without_unit_axes(values: NDArray[np.complex128], named: int) -> NDArray[np.complex128]:
+    """Drop the axes of length 1, if exactly the `named` number of axes is then left."""
+    return values.squeeze() if values.squeeze().ndim == named else values
+
+
+def _refuse_fft_bins(source: str, lengths: dict[Axis, int], sizes: Sizes) -> None:
+    """An axis as long as the FFT is more likely to be its bins than trials or channels."""
+    rows = lengths.get("trials") or lengths["channels"]
+    if rows == sizes.fft and len(lengths) > 2 and "subcarriers" not in lengths:
+        raise InputError(
+            f"{source}: has an axis of {rows:,}, the length of the FFT. If it holds all the bins, "
+            f"keep only the {sizes.subcarriers:,} used ones, the lowest frequency first. If not, "
+            f"confirm this reading with axes = {_listed(tuple(lengths))}"
+        )
 
 
 def _stated(source: str, shape: tuple[int, ...], axes: Axes, sizes: Sizes) -> Axes:

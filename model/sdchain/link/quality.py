@@ -15,7 +15,13 @@ from sdchain.system.errors import InputError
 from .statistics import mean_interval
 
 # For a base station, from TS 38.104, sections 6.5.2 and 6.6.3.
-EVM_LIMITS = {4: 17.5, 16: 12.5, 64: 8.0, 256: 3.5}
+EVM_LIMITS = {
+    4: 17.5,
+    16: 12.5,
+    64: 8.0,
+    256: 3.5,
+    1024: 2.5,
+}  # the last is for bands up to 4.2 GHz
 ACLR_LIMIT_DB = 45.0
 
 _ROUNDING_NOISE = 1e-20  # of a power

@@ -20,7 +20,7 @@ _VALUES_AT_ONCE = 1 << 21
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Power densities over the mean in the used band: at the users, and radiated in all.
+    """Power densities over the mean in the used band: at the users, and summed over the connectors.
 
     `frequency` is in units of the sample rate.
     """

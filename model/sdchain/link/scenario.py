@@ -12,11 +12,11 @@ from pydantic import InstanceOf, PlainSerializer, SerializeAsAny
 from sdchain.records.array import Array
 from sdchain.records.radio import ImpairmentsSpec, MultipathSpec, OfdmSpec, check_trial_size
 from sdchain.records.schema import Model
-from sdchain.records.spec import USER_SEPARATION, Spec, User
+from sdchain.records.spec import USER_SEPARATION, LinkSpec, Spec, User
 
 from .propagation.table import ChannelTable, load_table
 from .stages.dac import Dac, MismatchedDac
-from .stages.precoder import Precoder, ZeroForcing
+from .stages.precoder import FunctionPrecoder, Precoder, RegularizedZeroForcing, ZeroForcing
 from .stages.symbols import Qam
 from .waveform import Waveform, waveform_of
 
@@ -88,6 +88,7 @@ class LinkScenario(Model):
             estimate_error_db=link.estimate_error_db,
             ofdm=link.ofdm,
             impairments=impairments,
+            precoder=_precoder(link),
             dac=MismatchedDac(level_error=level_error) if level_error else None,
         )
 
@@ -156,3 +157,12 @@ class LinkScenario(Model):
         elevation = rng.uniform(*self.elevation, self.users)
         gain = 1 / rng.uniform(1 / self.gain[1], 1 / self.gain[0], self.users)
         return np.array([np.minimum(azimuth, high), elevation, np.clip(gain, *self.gain)])
+
+
+def _precoder(link: LinkSpec) -> Precoder:
+    if link.precoder:
+        link.precoder.require("precoder")
+        return FunctionPrecoder(function=link.precoder)
+    if link.regularization:
+        return RegularizedZeroForcing(regularization=link.regularization)
+    return ZeroForcing()

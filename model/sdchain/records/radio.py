@@ -10,6 +10,7 @@ from sdchain.system.errors import InputError
 
 from .array import Array
 from .schema import Int, Model, Real, Several, between
+from .supplied import FromPython
 
 Axis = Literal["channels", "trials", "users", "subcarriers", "antennas", "horizontal", "vertical"]
 Profile = Literal["cdl-a", "cdl-b", "cdl-c"]
@@ -25,11 +26,16 @@ _Megahertz = Annotated[Real, between(1e-6, 1_000_000)]
 
 
 class ChannelsSpec(Model):
-    """`link.channels`: a file of complex channels with y = Hx. A bare string is the file."""
+    """`link.channels`: a file of complex channels with y = Hx. A bare string is the file.
+
+    An `array` takes the place of the file. `normalize` scales the median channel's gain to 1.
+    """
 
     file: str
     variable: str | None = None
     axes: Several[Axis] | None = None
+    normalize: StrictBool | None = None
+    array: FromPython | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+from numpy.typing import ArrayLike
 from pydantic import AfterValidator, model_serializer, model_validator
 
 from sdchain.system import limits
@@ -19,6 +20,7 @@ from .front import FrontSpec
 from .radio import ChannelsSpec, ImpairmentsSpec, MultipathSpec, OfdmSpec, check_trial_size
 from .schema import Document, Int, Model, Real, Several, between, distinct, listed
 from .schemes import SCHEMES, SECTOR_SCHEMES, Method, SchemeName
+from .supplied import FromPython, PrecoderFunction, Supplied
 
 NoiseModel = Literal["asymptotic", "finite"]
 FixMethod = Literal["round", "search"]
@@ -197,7 +199,7 @@ class LinkSpec(Model):
     """`[link]`: the Monte Carlo simulation. `trials` is a cap where a stop rule is given."""
 
     users: Annotated[Int, between(1, limits.MAX_USERS)] | None = None
-    qam: Literal[4, 16, 64, 256] = 64
+    qam: Literal[4, 16, 64, 256, 1024] = 64
     block: Annotated[Int, between(1, limits.MAX_BLOCK)] = 500
     trials: Annotated[Int, between(1, limits.MAX_TRIALS)] = 1000
     snr_db: Annotated[Several[Snr], AfterValidator(distinct)]
@@ -209,9 +211,13 @@ class LinkSpec(Model):
     multipath: MultipathSpec | None = None
     estimate_error_db: Annotated[Real, between(-200, 20)] | None = None
     ofdm: OfdmSpec | None = None
+    regularization: Annotated[Real, between(1e-12, 1e6)] | None = None
+    precoder: FromPython | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.regularization and self.precoder:
+            raise ValueError("takes a regularization or a precoder of your own, not both")
         if self.channels and self.multipath:
             raise ValueError("takes its channels from a file or from multipath, not from both")
         if self.channels and self.users is None:
@@ -372,6 +378,23 @@ class Spec(Document):
     def with_design(self, **changes: Any) -> Self:
         """A copy with some keys of `[design]` changed."""
         return self.replace(design=self.design.replace(**changes))
+
+    def with_link(
+        self, *, channels: ArrayLike | None = None, precoder: PrecoderFunction | None = None
+    ) -> Self:
+        """A copy whose link has your own `channels`, your own `precoder`, or both.
+
+        `channels` is a complex array with the axes of a channel file. `precoder` takes H, of shape
+        (users, antennas), and returns the matrix (antennas, users) that stands in for H†.
+        """
+        link = self.require_link()
+        if channels is not None:
+            keys = link.channels or ChannelsSpec(file="channels")
+            array = Supplied.array(channels)
+            link = link.replace(channels=keys.replace(file="channels", variable=None, array=array))
+        if precoder is not None:
+            link = link.replace(precoder=Supplied.function(precoder))
+        return self.replace(link=link)
 
     def require_link(self) -> LinkSpec:
         """The `[link]` table, or an `InputError` if there is none."""

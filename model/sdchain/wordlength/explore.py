@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from numpy.typing import ArrayLike
+
 from sdchain.records.formats import Rounding
 from sdchain.records.spec import FixMethod, Spec
+from sdchain.records.supplied import PrecoderFunction
 from sdchain.system.errors import InputError
 from sdchain.system.files import StrPath
 from sdchain.system.limits import MAX_TRIALS
@@ -32,6 +35,8 @@ def explore_word_lengths(
     max_taps: Sequence[int] | None = None,
     full_grid: bool = False,
     trials: int | None = None,
+    channels: ArrayLike | None = None,
+    precoder: PrecoderFunction | None = None,
     checkpoint: StrPath | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -59,6 +64,7 @@ def explore_word_lengths(
     from .exploration.run import run_exploration
     from .exploration.space import Space
 
+    spec = spec.with_link(channels=channels, precoder=precoder)
     goal = Goal.parse({"max_loss": max_loss, "at_ber": at_ber})
     fracs = {"data_frac": data_frac, "coef_frac": coef_frac, "error_frac": error_frac}
     filters = {"order": order, "levels": levels, "max_taps": max_taps}

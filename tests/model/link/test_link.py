@@ -37,7 +37,7 @@ def test_ber_matches_an_independent_prototype(antennas, snr_db, design, expected
         assert 1 / 1.3 < ber / expected[scheme] < 1.3
 
 
-@pytest.mark.parametrize("order", [4, 16, 64, 256])
+@pytest.mark.parametrize("order", [4, 16, 64, 256, 1024])
 def test_neighbouring_symbols_differ_by_one_bit(order):
     qam = Qam(order)
     sent = np.stack(np.meshgrid(range(qam.side), range(qam.side)), axis=-1)

@@ -58,7 +58,7 @@ FIXED = {
         ("order = 16", "", "modulator.order: is required"),
         ("0.25", "nan", "spacing.*finite"),
         ("[0, 3]", "[0, 0]", "lists 0.0 twice"),
-        ("users = 8", "users = 8\nqam = 32", "link.qam: must be 4, 16, 64 or 256"),
+        ("users = 8", "users = 8\nqam = 32", "link.qam: must be 4, 16, 64, 256 or 1024"),
         ("users = 8", "users = 8\nschemes = ['sectr']", "'sector'"),
         ("[design]", "[design]\nelevation = [0, 9]", "only a planar array"),
         ("[array]", "version = 2\nnew = 1\n[array]", "version: 2 is newer"),

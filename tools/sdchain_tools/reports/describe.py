@@ -120,7 +120,7 @@ def leakage_table(result: BerResult) -> tuple[list[str], list[list[str]]] | None
     points = [curve[-1] for curve in result.evm_curves.values()]
     if points[0].aclr_total_db is None:
         return None
-    columns = ["Toward users", "In all", f"Filter for {ACLR_LIMIT_DB:g} dB"]
+    columns = ["Toward users", "Conducted", f"Filter for {ACLR_LIMIT_DB:g} dB"]
     rows = [
         [p.scheme, *(f"{db:.1f}" for db in (p.aclr_users_db, p.aclr_total_db, p.filter_db))]
         for p in points

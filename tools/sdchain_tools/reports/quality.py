@@ -54,7 +54,7 @@ def evm_figure(result: BerResult) -> Figure:
 
 
 def spectrum_figure(result: BerResult) -> Figure:
-    """An OFDM link's spectra at the users and in all, with the adjacent channels shaded."""
+    """An OFDM link's spectra at the users and the connectors, with the adjacent channels shaded."""
     ofdm = result.spec.require_link().ofdm
     assert ofdm
     waveform, rate = waveform_of(ofdm), ofdm.sample_rate_mhz or 1
@@ -65,7 +65,9 @@ def spectrum_figure(result: BerResult) -> Figure:
         style.update(marker="", linewidth=1.1)
         for axes, power in zip(panels, (spectrum.users, spectrum.total), strict=True):
             axes.plot(spectrum.frequency * rate, decibels(power), **style)
-    for axes, title in zip(panels, ("Toward the users", "Radiated in all"), strict=True):
+    for axes, title in zip(
+        panels, ("Toward the users", "Conducted, at the connectors"), strict=True
+    ):
         for side in waveform.adjacent:
             offsets = waveform.offsets[side] * rate / ofdm.fft
             axes.axvspan(offsets.min(), offsets.max(), color=RED, alpha=0.07, linewidth=0)

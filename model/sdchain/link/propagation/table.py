@@ -18,6 +18,8 @@ from sdchain.system.errors import InputError
 
 T = TypeVar("T")
 
+_PATH_LOSS = 0.01  # a median gain below this was probably not normalized
+
 
 @dataclass(frozen=True, kw_only=True)
 class ChannelTable:
@@ -35,11 +37,16 @@ class ChannelTable:
     values: Complex | Mapping[int, Complex] = field(compare=False, repr=False)
 
     def choose(self, users: int, trial: int, rng: np.random.Generator) -> list[int]:
-        """The trial's own matrix, from the first again after the last, or different rows."""
+        """Different rows: from the whole file, or from the trial's own matrix if it has one.
+
+        After the last matrix comes the first again.
+        """
         if users > (self.per_trial or self.count):
             raise InputError(f"{self.description}: has too few channels for {users} users")
         if self.per_trial:
             first = trial * self.per_trial % self.count
+            if users < self.per_trial:
+                return (first + rng.choice(self.per_trial, users, replace=False)).tolist()
             return list(range(first, first + users))
         return rng.choice(self.count, users, replace=False).tolist()
 
@@ -63,8 +70,16 @@ def load_table(spec: Spec) -> ChannelTable | None:
     with suppress(OSError):
         status = Path(spec.link.channels.file).stat()
         stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-    sizes = Sizes(spec.array, link.users or 1, link.ofdm.subcarriers if link.ofdm else None)
-    return _load(spec.link.channels, sizes, stamp)
+    band = (link.ofdm.subcarriers, link.ofdm.fft) if link.ofdm else (None, None)
+    table = _load(spec.link.channels, Sizes(spec.array, link.users or 1, *band), stamp)
+    median, best_snr_db = table.gains[1], max(link.snr_db)
+    if median < _PATH_LOSS and best_snr_db + 20 * np.log10(median * spec.array.antennas) < 0:
+        raise InputError(
+            f"{table.description}: its median gain is {median:.3g}, so even at {best_snr_db:g} dB "
+            "a user hears only noise. The SNR is that of a gain of 1; to take the path loss out, "
+            "write channels = {file = ..., normalize = true}"
+        )
+    return table
 
 
 def cached_on_spec(function: Callable[..., T]) -> Callable[..., T]:

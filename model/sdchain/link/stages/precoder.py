@@ -14,6 +14,7 @@ from sdchain.link.waveform import Complex
 from sdchain.modulator.compiled.simd import LANES
 from sdchain.records.design import Peaks
 from sdchain.records.schema import Stage
+from sdchain.records.supplied import FromPython
 from sdchain.system.errors import InputError
 
 from .symbols import Symbols
@@ -139,6 +140,35 @@ class LinearPrecoder(Precoder):
     def beams(self, estimate: Channel) -> Beams:
         channels = estimate.matrices()
         return _MatrixBeams(channels, np.array([self.matrix(channel) for channel in channels]))
+
+
+class RegularizedZeroForcing(LinearPrecoder):
+    """Hᴴ(HHᴴ + λI)⁻¹, where λ is `regularization` times the mean of the diagonal of HHᴴ."""
+
+    regularization: float
+
+    def matrix(self, channel: Complex) -> Complex:
+        gram = channel @ channel.conj().T
+        loading = self.regularization * np.trace(gram).real / len(gram)
+        solved = np.linalg.solve(gram + loading * np.eye(len(gram)), channel)
+        return np.asarray(solved.conj().T, np.complex128)
+
+
+class FunctionPrecoder(LinearPrecoder):
+    """A Python caller's function, whose every result is checked."""
+
+    function: FromPython
+
+    def matrix(self, channel: Complex) -> Complex:
+        matrix = np.asarray(self.function.require("precoder")(channel.copy()))
+        if matrix.shape != channel.T.shape:
+            raise InputError(
+                f"precoder: returned the shape {matrix.shape} for H of shape {channel.shape}; it "
+                f"must be (antennas, users), {channel.T.shape}"
+            )
+        if matrix.dtype.kind not in "iufc" or not np.isfinite(matrix).all():
+            raise InputError("precoder: returned NaN, infinity or values that are not numbers")
+        return matrix.astype(np.complex128)
 
 
 class _MatrixBeams(Beams):

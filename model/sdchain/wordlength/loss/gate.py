@@ -4,9 +4,12 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar, Literal
 
+from numpy.typing import ArrayLike
+
 from sdchain.link.quality import Decision, EvmCheck
 from sdchain.records.design import Design
 from sdchain.records.spec import Spec
+from sdchain.records.supplied import PrecoderFunction
 from sdchain.system.checks import CheckResult, VerdictFiles
 from sdchain.system.errors import InputError
 from sdchain.system.files import StrPath
@@ -94,6 +97,8 @@ def check_loss(
     max_loss: float,
     at_ber: float = 1e-3,
     design: Design | None = None,
+    channels: ArrayLike | None = None,
+    precoder: PrecoderFunction | None = None,
     checkpoint: StrPath | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -109,6 +114,7 @@ def check_loss(
 
     from .tracer import CurveTracer, method_transmitter, shortfall
 
+    spec = spec.with_link(channels=channels, precoder=precoder)
     goal, link = Goal.parse({"max_loss": max_loss, "at_ber": at_ber}), spec.require_link()
     require_fixed_point(spec, design)
     engine = Engine(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
