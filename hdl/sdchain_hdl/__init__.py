@@ -11,6 +11,7 @@ from .formal.proof import prove
 from .formal.result import Proof
 from .parameters.registers import register_writes
 from .synthesis.ecp5 import Synthesis, synthesize
+from .synthesis.mapping import map_to_amd, map_to_asic
 
 __all__ = [
     "Core",
@@ -18,6 +19,8 @@ __all__ = [
     "Header",
     "Proof",
     "Synthesis",
+    "map_to_amd",
+    "map_to_asic",
     "prove",
     "read_header",
     "register_writes",

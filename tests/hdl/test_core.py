@@ -105,7 +105,7 @@ def test_foreign_newer_and_damaged_headers():
     line = header_line(Core(make_design()))
     assert read_header("module m; endmodule") is None
     with pytest.raises(InputError, match="upgrade"):
-        read_header(line.replace("version=1", "version=3"))
+        read_header(line.replace("version=1", "version=4"))
     with pytest.raises(InputError, match="damaged"):
         read_header(line.replace("latency=3", "latency=soon"))
 

@@ -103,3 +103,12 @@ def test_version_2_of_the_verilog_header(cli):
     header = read_header(Path("stored.v").read_text())
     assert (header.free_running, header.reset, header.latency) == (True, "async-low", 6)
     assert cli("cosim", "design.json", "--dut", "stored.v").status == 0
+
+
+@pytest.mark.slow
+def test_version_3_of_the_design_the_verilog_header_and_the_vectors(cli):
+    shutil.copytree(ROOT / "tests/stored/v3", ".", dirs_exist_ok=True)
+    assert sdchain.load_design("design.json").front.dither == 1
+    shutil.copy("vectors/expected.hex", "dump.hex")
+    assert cli("check", "design.json", "dump.hex", "--vectors", "vectors").status == 0
+    assert cli("cosim", "design.json", "--dut", "stored.v").status == 0

@@ -132,7 +132,7 @@ module @NAME@_tb;
   integer copy, start, window, span, sent, taken, still;
   reg [31:0] random = 32'h2545f491;
   reg [SEEN_BITS-1:0] seen;
-  reg [DRIVE_BITS-7:0] data;
+  reg [DRIVE_BITS-DRIVE_DATA-1:0] data;
   reg holding;
   // No junk on valid, last or first before the first beat: it could clear an unreset register.
   reg calm;

@@ -53,7 +53,7 @@ begin
     file dumped : text;
     variable dumping : boolean := dump /= "-";
     variable random : unsigned(31 downto 0) := x"2545f491";
-    variable data : std_logic_vector(DRIVE_BITS - 7 downto 0);
+    variable data : std_logic_vector(DRIVE_BITS - DRIVE_DATA - 1 downto 0);
 
     procedure say(message : string) is
       variable row : line;

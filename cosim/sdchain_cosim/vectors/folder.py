@@ -7,10 +7,11 @@ from dataclasses import replace
 from importlib.metadata import version
 from itertools import accumulate, pairwise
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import model_serializer
 
 from sdchain import Design, InputError, modulate_fixed
 from sdchain.io.signals.reader import read_signal
@@ -95,6 +96,11 @@ class Manifest(Document):
     has_model: bool | None = None
     files: dict[str, str]
 
+    @model_serializer(mode="wrap")
+    def _without_later_keys(self, dump: Any) -> dict[str, Any]:
+        later = ("dither_off", "has_model") if self.version < 3 else ()
+        return {key: value for key, value in dump(self).items() if key not in later}
+
 
 def write_vectors(
     core: Design | Core,
@@ -176,8 +182,7 @@ def write_vectors(
             unreached=tuple(unreached),
             files=files,
         )
-        absent = set() if target.has_stages else {"dither_off", "has_model"}
-        output.write(MANIFEST, manifest.model_dump_json(indent=1, exclude=absent) + "\n")
+        output.write(MANIFEST, manifest.model_dump_json(indent=1) + "\n")
     return manifest
 
 

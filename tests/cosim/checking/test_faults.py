@@ -76,7 +76,7 @@ PROTOCOL = {
         },
     ),
     "a deep buffer never pushes back": (
-        "hold",
+        "mismatch",
         {
             "extra": """reg [17:0] fifo [0:4095]; reg [12:0] w, r; wire [17:0] top = fifo[r[11:0]];
                 always @(posedge clk) begin

@@ -182,7 +182,7 @@ def test_the_check_refuses_vectors_that_it_cannot_trust(folder, tmp_path):
     (folder / "stimulus.hex").write_text("00000000\n" * 72)
     with pytest.raises(InputError, match="not the file in the manifest"):
         check_dump(SMALL, dump, vectors=folder)
-    for text, message in [('{"version": 3}', "upgrade"), ("{", "not a manifest"), ("[]", "table")]:
+    for text, message in [('{"version": 4}', "upgrade"), ("{", "not a manifest"), ("[]", "table")]:
         (folder / "manifest.json").write_text(text)
         with pytest.raises(InputError, match=message):
             check_dump(SMALL, dump, vectors=folder)

@@ -90,7 +90,7 @@ def test_a_trial_draws_among_all_the_users_of_its_matrix():
 
 def test_all_the_bins_of_the_fft_are_not_taken_for_trials():
     with pytest.raises(InputError, match="keep only the 48 used"):
-        simulate_ber(spec_with(ofdm=OFDM), channels=channels(2, 64))
+        simulate_ber(spec_with(ofdm=OFDM, users=5), channels=channels(5, 64))
 
 
 def test_path_loss_is_refused_until_it_is_normalized():

@@ -81,7 +81,7 @@ def test_a_bad_spec_names_the_file_and_the_cause(tmp_path, old, new, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3, "new": 1}, "version: 3 is newer"),
+        ({"version": 4, "new": 1}, "version: 4 is newer"),
         ({"subarray": [16]}, 'subarray: needs "version": 2'),
         ({"version": 2, "subarray": [24]}, "does not divide the array's shape"),
         ({"version": 2, "subarray": [8, 8]}, "subarray: needs one entry for each"),

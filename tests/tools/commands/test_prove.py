@@ -74,6 +74,6 @@ def test_a_stored_file_is_proved_against_the_design_given(cli):
 def test_files_that_cannot_be_proved_are_bad_input(cli, design):
     Path("other.v").write_text("module m; endmodule")
     Path("broken.v").write_text(Core(design).verilog().replace("always", "allways"))
-    for name, cause in ("other.v", "header"), ("broken.v", "cannot read"), ("none.v", "none.v"):
+    for name, cause in ("other.v", "no port"), ("broken.v", "cannot read"), ("none.v", "none.v"):
         done = cli("prove", "d.json", "--dut", name)
         assert (done.status, cause in done.stderr) == (2, True)

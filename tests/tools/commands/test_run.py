@@ -53,7 +53,7 @@ def test_the_report_is_self_contained_and_true(passed):
     assert f"{summary['cosim']['samples']:,} samples" in page
     assert load_design(folder / "design.json").fingerprint in page
     assert f"{summary['ber'][-2]['ber']:.2e}" in page
-    assert re.findall(r'(?:src|href)="(.{5})', page) == ["data:"] * 6
+    assert re.findall(r'(?:src|href)="(.{5})', page) == ["data:"] * 7
 
 
 def test_a_wrong_core_fails_the_run_and_replaces_the_pass(cli, passed, monkeypatch):

@@ -20,7 +20,7 @@ def test_run_states_the_drive_and_its_price_everywhere(cli):
     Path("spec.toml").write_text(TUNED_SPEC.replace('["sector"]', schemes) + WORDS)
     outcome = cli("run", "spec.toml", "-o", "out")
     assert outcome.status == 0
-    assert "warning" not in outcome.stderr
+    assert outcome.stderr.count("warning") == outcome.stderr.count("chosen at full load") == 1
     design, report = load_design("out/design.json"), Path("out/report.html").read_text()
     for text in (outcome.stdout, html.unescape(report)):
         assert states_the_drive(text, design)

@@ -42,7 +42,7 @@ def test_explore_writes_a_design_a_table_and_a_report(cli):
     report = Path("out/report.html").read_text()
     assert "&lt;b&gt;é spec.toml" in report
     assert "white-noise assumption fails" in report
-    assert re.findall(r'(?:src|href)="(.{5})', report) == ["data:"] * 5
+    assert re.findall(r'(?:src|href)="(.{5})', report) == ["data:"] * 6
     assert cli("rtl", "out/design.json", "-o", "rtl").status == 0
 
     run = cli("explore", name, *EXPLORE[2:], *ONE, "--data-frac", 0)

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from sdchain import Design, InputError, load_spec
 from sdchain.io.signals.reader import Reading, open_signal
 from sdchain.link import link_signal
-from sdchain.link.scenario import LinkScenario
 from sdchain.modulator.front import to_baseband
 from sdchain.modulator.words import round_to_words
 from sdchain_tools.console.terminal import stderr, warn
@@ -144,6 +143,8 @@ def _link_words(path: Path, design: Design, reading: Reading) -> NDArray[np.int6
     with naming(path):
         if reading != Reading():
             raise InputError("is a spec, whose signal is made and not read; drop the reading flags")
+        from sdchain.link.scenario import LinkScenario
+
         scenario = LinkScenario.of(spec)
         vectors = min(scenario.vectors, max(MAX_SIGNAL_SAMPLES // design.array.antennas, 1))
         signal = link_signal(spec, design, vectors)

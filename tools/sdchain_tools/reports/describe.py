@@ -8,10 +8,10 @@ from sdchain import Design, hardware_cost
 from sdchain.filters.summary import Summary
 from sdchain.link.quality import ACLR_LIMIT_DB
 from sdchain.link.results import BerResult
-from sdchain.link.survey import ChannelSurvey
 from sdchain.tuning import drive_figures, drive_rows, drive_warning, envelope_failure
 
 if TYPE_CHECKING:
+    from sdchain.link.survey import ChannelSurvey
     from sdchain.tuning.sensitivity import Condition
 
 Facts = list[tuple[str, str]]
@@ -128,7 +128,7 @@ def leakage_table(result: BerResult) -> tuple[list[str], list[list[str]]] | None
     return [f"ACLR (dB) at {points[0].snr_db:g} dB", *columns], rows
 
 
-def channel_facts(survey: ChannelSurvey) -> Facts:
+def channel_facts(survey: "ChannelSurvey") -> Facts:
     """How a file was read, and how much of the channels the sector misses."""
     facts = [("Channels", survey.file)] if survey.file else []
     if survey.outside_sector is not None:

@@ -3,9 +3,8 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from sdchain.envelope.result import SignOff
 from sdchain.link.quality import Decision, EvmCheck
 from sdchain.link.results import BerPoint
 from sdchain.records.design import Design
@@ -14,6 +13,9 @@ from sdchain.wordlength.loss.gate import trials_to_decide
 from sdchain.wordlength.loss.statistic import Goal, Loss
 
 from .space import Candidate, Impossible, Space
+
+if TYPE_CHECKING:
+    from sdchain.envelope.result import SignOff
 
 _NEAR_DB = 1.0
 _TRUSTED_DB = 0.25
@@ -27,7 +29,7 @@ class Confirmation:
     seed: int
     loss: Loss
     evm: EvmCheck | None = None
-    signoff: SignOff | None = None
+    signoff: "SignOff | None" = None
 
     def __str__(self) -> str:
         if self.signoff is not None and not self.signoff.passed:
@@ -102,7 +104,7 @@ class Exploration:
     figures: Figures | None = None
     reference_evm: EvmCheck | None = None
     impossible: list[Impossible] = field(default_factory=list)
-    signoff: SignOff | None = None
+    signoff: "SignOff | None" = None
 
     @property
     def recommended(self) -> Candidate | None:

@@ -4,11 +4,10 @@ import math
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import asdict, dataclass
 from itertools import product
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator
 
-from sdchain.envelope.measure import CornerEvm
 from sdchain.link.quality import EvmCheck
 from sdchain.quantize.cost import Cost, hardware_cost
 from sdchain.quantize.fixing import apply_words
@@ -20,6 +19,9 @@ from sdchain.system.errors import InputError
 from sdchain.system.limits import MAX_ORDER, MAX_TAPS
 from sdchain.system.text import counted
 from sdchain.wordlength.loss.statistic import Curve, Goal, Loss
+
+if TYPE_CHECKING:
+    from sdchain.envelope.measure import CornerEvm
 
 FRACS = ("data_frac", "coef_frac", "error_frac")
 MAX_CANDIDATES = 100_000
@@ -119,7 +121,7 @@ class Candidate:
     loss: Loss | None = None
     curve: Curve | None = None
     evm: EvmCheck | None = None
-    failed_corner: CornerEvm | None = None
+    failed_corner: "CornerEvm | None" = None
 
     @property
     def order(self) -> tuple[int, ...] | None:
