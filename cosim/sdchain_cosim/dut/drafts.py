@@ -40,6 +40,18 @@ def _line(key: str, value: object, guess: str = "") -> str:
     return f"{setting:<32} # GUESS: {guess}" if guess else setting
 
 
+def _constant(port: Port) -> str:
+    """The line for an input without a role. A clock cannot be constant, so it is left open."""
+    match suggested_role(port):
+        case "clock":
+            return f"# {port.name} = ?  FILL IN: a second clock; join it to the first in a wrapper"
+        case "reset_n":
+            return _line(port.name, 1, "a second reset, active low, held inactive")
+        case "enable" | "clock_enable":
+            return _line(port.name, 1, "a second enable, held active")
+    return _line(port.name, 0, f"{port} has no role")
+
+
 def _rail_of(port: Port) -> Iterator[tuple[str, str]]:
     """Each rail that the name may stand for, with the rest of the name, which its twin shares."""
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", port.name).lower()
@@ -104,7 +116,11 @@ class _Draft:
         fitting = [n for n in range(1, inward + 1) if not (inward % n or outward % n)]
         flag = self._roles.get("overload")
         array = next((len(p.indices) for p, _ in self._roles.values() if p.indices), None)
-        told = [n for n in fitting if n == array or (flag and n == flag[0].bits)]
+        told = [n for n in fitting if n == array]
+        # A flag of two bits may be one for each rail, so it counts only if the words fit.
+        told += [
+            n for n in fitting if flag and n == flag[0].bits and (n > 2 or inward // n >= needed)
+        ]
         # Lanes that the ports spell out stand even if the design does not suit them.
         return max(
             told or [n for n in fitting if inward // n >= needed and not antennas % n] or [1]
@@ -130,7 +146,7 @@ class _Draft:
                 yield _line(role, self._roles[role][0].name, self._roles[role][1])
         if held := [port for port in self._free if port.direction == "input"]:
             yield from ("", "[constants]")
-            yield from (_line(port.name, 0, f"{port} has no role") for port in held)
+            yield from map(_constant, held)
             yield from ("", "# [[setup]]                      # one clock each, after every reset")
             yield f"# {_line(held[0].name, 1)}"
 
@@ -140,7 +156,9 @@ class _Draft:
             yield _line("lanes", lanes, "antennas a beat, from the widths of the ports")
         port = (self._roles.get("in_i") or self._roles["in_data"])[0]
         bits = self._sample_bits("in") // lanes
-        if bits != word.bits:
+        if bits < 2:
+            yield f"# input_bits = ?  FILL IN: {port.name} has no width; set its generic with -P"
+        elif bits != word.bits:
             yield _line("input_bits", bits, f"from the width of {port.name}")
             yield _line("input_frac", word.frac, f"the design's {word} lies in the lowest bits")
         port = (self._roles.get("out_i") or self._roles["out_data"])[0]

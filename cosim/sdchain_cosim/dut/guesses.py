@@ -14,7 +14,7 @@ _WORDS = {
     "last": "last|eo[pfv]|end",
     "first": "first|so[pfv]|start|sync",
     "overload": "overload|overflow|ovl|ovld|ovf|ovr|ov|sat|saturated|clip|clipped|user",
-    "enable": "en|ena|enable",
+    "enable": "en|ena|enb|enable",
 }
 _ROLES = {
     "input": {

@@ -160,8 +160,10 @@ def load_port_map(source: PortMap | StrPath) -> PortMap:
     """Read and check a port map, unless it has been read already."""
     if isinstance(source, PortMap):
         return source
+    # Text pasted from a web page brings no-break spaces, which TOML does not take for spaces.
+    text = read_document(Path(source)).replace("\u00a0", " ")
     try:
-        data = tomllib.loads(read_document(Path(source)))
+        data = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{source}: is not valid TOML: {error}") from None
     return PortMap.parse(data, str(source))

@@ -75,6 +75,7 @@ class Sources:
     defines: Mapping[str, str] = field(default_factory=dict)
     parameters: Mapping[str, str] = field(default_factory=dict)
     libraries: tuple[Path, ...] = ()
+    vhdl_libraries: Mapping[str, tuple[Path, ...]] = field(default_factory=dict)
 
     @property
     def is_vhdl(self) -> bool:

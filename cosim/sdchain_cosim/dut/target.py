@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -26,12 +27,12 @@ from .portmap import MAX_LATENCY, PortMap, load_port_map
 from .sources import VHDL_SUFFIXES, Port, Sources
 from .user_model import ModelSource, UserModel
 from .verilog import Elaboration
-from .vhdl import VhdlLibrary
+from .vhdl import VHDL_LITERAL, VhdlLibrary
 
 _IDENTIFIER = r"[A-Za-z_][A-Za-z0-9_$]*"
 _NUMBER_OR_TEXT = r"-?[\d_]+(\.\d+)?|\"[^\"\\\n]*\""
 _VERILOG_VALUE = re.compile(rf"{_NUMBER_OR_TEXT}|-?\d*'[sS]?[bBoOdDhH][\da-fA-F_]+")
-_VHDL_VALUE = re.compile(rf"{_NUMBER_OR_TEXT}|'[01]'|{_IDENTIFIER}")
+_VHDL_VALUE = re.compile(rf"{_NUMBER_OR_TEXT}|{VHDL_LITERAL}|'[01]'|{_IDENTIFIER}")
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Dut:
     `top` may be left out if the files hold one generated core, or one module that no other
     instantiates. A parameter or a generic is a number, or text in the language's notation. `ports`
     is a port map or its path. A `latency`, here or in the port map, is tested exactly, together
-    with full rate.
+    with full rate. `vhdl_libraries` gives the files of each VHDL library other than `work`.
     """
 
     files: StrPath | Sequence[StrPath]
@@ -52,6 +53,7 @@ class Dut:
     parameters: Mapping[str, object] = field(default_factory=dict)
     ports: PortMap | StrPath | None = None
     latency: int | None = None
+    vhdl_libraries: Mapping[str, Sequence[StrPath]] = field(default_factory=dict)
 
     @property
     def paths(self) -> tuple[Path, ...]:
@@ -106,7 +108,8 @@ class Target:
         """The SHA-256 of each file. One that was generated in `scratch` goes by its name alone."""
         digests = {}
         model = [self.model.path] if self.model and self.model.path else []
-        for path in (*self.sources.files, *model):
+        in_libraries = chain(*self.sources.vhdl_libraries.values())
+        for path in (*self.sources.files, *in_libraries, *model):
             name = path.name if path.is_relative_to(scratch) else str(path)
             digests[name] = hashlib.sha256(path.read_bytes()).hexdigest()
         return digests
@@ -257,7 +260,22 @@ def _sources(dut: Dut) -> Sources:
         defines=defines,
         parameters=parameters,
         libraries=tuple(listed.libraries),
+        vhdl_libraries=_vhdl_libraries(dut, any(vhdl)),
     )
+
+
+def _vhdl_libraries(dut: Dut, is_vhdl: bool) -> dict[str, tuple[Path, ...]]:
+    if dut.vhdl_libraries and not is_vhdl:
+        raise InputError("library: is for VHDL, and the core's files are Verilog")
+    libraries = {}
+    for name, given in dut.vhdl_libraries.items():
+        if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
+            raise InputError(f"library: {name!r} is not a VHDL identifier; give NAME=FILE")
+        libraries[name] = tuple(expand(Dut(given).paths).files)
+        for path in libraries[name]:
+            with reading(path):
+                path.read_bytes()
+    return libraries
 
 
 def _text(value: object, vhdl: bool = False) -> str:

@@ -12,8 +12,18 @@ from sdchain.system.process import Deadline
 from .programs import Program
 from .sources import Port, Sources
 
+VHDL_LITERAL = r'-?\d+\.\d+(?:[eE][-+]?\d+)?|[xXbBoO]"[0-9a-fA-F_]+"'
+"""A real or a bit string. GHDL takes these for a generic only in a generic map."""
+
 _STANDARDS = "08", "93c"
 _DIRECTIONS = {"in": "input", "out": "output", "buffer": "output"}
+_NOT_CODE = re.compile(r"""'"'|"[^"\n]*"|--[^\n]*|/\*.*?\*/""", re.DOTALL)
+# A component that is only declared, as in a package, is no instance.
+_INSTANCES = (
+    r"\bentity\s+\w+\s*\.\s*(\w+)",
+    r":\s*component\s+(?:\w+\s*\.\s*)*(\w+)",
+    r":\s*(?:\w+\s*\.\s*)*(\w+)\s+(?:generic|port)\s+map\b",
+)
 
 
 class VhdlLibrary(Program):
@@ -29,14 +39,19 @@ class VhdlLibrary(Program):
 
     @property
     def options(self) -> list[str]:
-        return [f"--std={self._standard}", f"--workdir={self.folder}", "-fsynopsys", "-frelaxed"]
+        folders = f"--workdir={self.folder}", f"-P{self.folder}"
+        return [f"--std={self._standard}", *folders, "-fsynopsys", "-frelaxed"]
 
     def make(self, sources: Sources, subject: str | None = None) -> str:
         """Analyse the sources, and return the top entity, which is sought if none is named."""
         refusals, files = [], [file.absolute() for file in sources.files]
         for self._standard in _STANDARDS:
             top = sources.top
-            if self._run("ghdl", "-i", *self.options, *files):
+            imported = all(
+                self._run("ghdl", "-i", *self.options, f"--work={name}", *map(Path.absolute, paths))
+                for name, paths in sources.vhdl_libraries.items()
+            )
+            if imported and self._run("ghdl", "-i", *self.options, *files):
                 top = top or self._only_top(files)
                 if self._run("ghdl", "-m", *self.options, top):
                     return top
@@ -47,8 +62,8 @@ class VhdlLibrary(Program):
         """GHDL's own --find-top gives up on most designs of several entities."""
         self._run("ghdl", "--dir", *self.options)
         entities = re.findall(r"^entity (\S+)", self._output(), re.MULTILINE)
-        text = re.sub("--.*", "", "\n".join(f.read_text("latin-1") for f in files).lower())
-        used = re.findall(r"\b(?:entity\s+\w+\s*\.|component\s)\s*(\w+)", text)
+        text = _NOT_CODE.sub(" ", "\n".join(f.read_text("latin-1") for f in files).lower())
+        used = [name for pattern in _INSTANCES for name in re.findall(pattern, text)]
         if len(tops := [name for name in entities if name not in used]) == 1:
             return tops[0]
         listed = ", ".join(entities[:20])
@@ -63,7 +78,9 @@ class VhdlLibrary(Program):
     def ports(self, sources: Sources) -> list[Port]:
         """The ports of the top entity, in lower case, with a record as its members."""
         generics = [
-            f"-g{name}={value.strip(chr(34))}" for name, value in sources.parameters.items()
+            f"-g{name}={value.strip(chr(34))}"
+            for name, value in sources.parameters.items()
+            if not re.fullmatch(VHDL_LITERAL, value)
         ]
         reports = "--disp-tree=port", "--disp-signals-map", "--dump-rti", "--stop-time=0ns"
         # A failed assertion comes after the reports, and is the simulation's affair.

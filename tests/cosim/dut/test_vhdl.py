@@ -112,3 +112,22 @@ def test_what_cannot_take_vhdl_says_what_to_use(tmp_path):
         cosimulate(EXAMPLE_DESIGN, dut=core(tmp_path), simulator="verilator")
     with pytest.raises(InputError, match="has no generic width"):
         cosimulate(EXAMPLE_DESIGN, dut=replace(core(tmp_path), parameters={"WIDTH": 1}))
+
+
+def test_a_named_library_and_real_and_bit_string_generics(tmp_path):
+    package = tmp_path / "taps.vhd"
+    package.write_text("package taps is constant FIRST_IM : integer := -54; end;")
+    generics = 'FIRST_RE : real := 0.0; SPARE : bit_vector(7 downto 0) := x"00"'
+    dut = core(
+        tmp_path,
+        ("library ieee;", "library ieee, dsp;"),
+        ("positive := 4", f"positive := 4; {generics}"),
+        ("G1_RE : integer := -59", "G1_RE : integer := integer(FIRST_RE * 64.0)"),
+        ("G1_IM : integer := -54", "G1_IM : integer := dsp.taps.FIRST_IM"),
+    )
+    parameters = {**dut.parameters, "FIRST_RE": -0.921875, "SPARE": 'x"a5"'}
+    dut = replace(dut, parameters=parameters, vhdl_libraries={"dsp": [package]})
+    assert (verdict := cosimulate(EXAMPLE_DESIGN, dut=dut)), verdict
+    assert str(package) in verdict.sources
+    with pytest.raises(InputError, match="dsp"):
+        cosimulate(EXAMPLE_DESIGN, dut=replace(dut, vhdl_libraries={}))

@@ -10,11 +10,13 @@ import sdchain
 from link_support import ECHOES, OFDM, file_spec, rayleigh
 from sdchain import simulate_ber
 from sdchain.link import link_signal
+from sdchain.link.propagation.multipath import draw_paths
 from sdchain.link.scenario import LinkScenario
 from sdchain.link.scores import score
 from sdchain.link.stages.receiver import Receiver, Reception
 from sdchain.link.transmitters import SigmaDelta
 from sdchain.link.trial import Trial
+from sdchain.records.radio import MultipathSpec
 from support import make_design, make_spec
 
 # The exact BER of Gray-coded QAM is Σ weight · Q(distance/σ), with levels two apart.
@@ -192,6 +194,15 @@ def test_an_error_in_the_estimate_leaks_its_share_of_the_other_users(tmp_path):
     link = {"users": 4, "block": 200, "trials": 100, "estimate_error_db": -20}
     spec = file_spec(tmp_path, rayleigh(400, 64), link=link | {"schemes": "unquantized"})
     assert last(spec)[1].evm_percent == pytest.approx(100 * np.sqrt(0.01 * 3 / 60), rel=0.06)
+
+
+def test_a_3gpp_profile_is_centred_on_its_user():
+    """Between close antennas, the mean phase step is that of the paths' mean sine."""
+    array, rng = make_spec(shape=2, order=1, spacing=0.01).array, np.random.default_rng(1)
+    broadside = np.zeros(200)
+    paths, _ = draw_paths(MultipathSpec(profile="cdl-c"), array, broadside, broadside, rng)
+    step = np.angle(np.vdot(paths[..., 0], paths[..., 1]))
+    assert abs(step / (2 * np.pi * 0.01)) < np.sin(np.radians(2))
 
 
 @pytest.mark.slow

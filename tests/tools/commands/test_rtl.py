@@ -81,3 +81,11 @@ def test_the_data_sheet_of_a_tuned_tile(cli):
     figures = [line for line in sheet.splitlines() if line.startswith(("| Overload", "| Average"))]
     tile = Path("chip/sdchain_core.md").read_text()
     assert all(fact in tile for fact in (*figures, "| Tile of |", "8 antennas"))
+
+
+def test_a_clock_adds_its_constraints(cli):
+    Path("clocked.json").write_text(make_design().to_json())
+    assert cli("rtl", "clocked.json", "-o", "out", "--clock", 122.88).status == 0
+    for suffix in ("sdc", "xdc"):
+        assert "-period 8.1380 [get_ports clk]" in Path(f"out/sdchain_core.{suffix}").read_text()
+    assert cli("rtl", "clocked.json", "-o", "out", "--clock", 0).status == 2

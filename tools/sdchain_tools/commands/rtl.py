@@ -1,3 +1,7 @@
+from typing import Annotated
+
+import typer
+
 from sdchain_hdl import write_rtl
 from sdchain_tools.console.terminal import print_facts, print_json
 from sdchain_tools.options.common import DesignPath, Force, Json, OutputDir, load_fixed_design
@@ -9,6 +13,9 @@ def command(
     design_path: DesignPath,
     output: OutputDir,
     hardware: CoreOptions,
+    clock: Annotated[
+        float | None, typer.Option(metavar="MHZ", help="Also write SDC and XDC for this clock.")
+    ] = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
@@ -16,7 +23,7 @@ def command(
     from sdchain_hdl.delivery.datasheet import describe_beat, describe_core
 
     core = hardware.core(load_fixed_design(design_path))
-    files = write_rtl(core, output, inputs=[design_path], force=force)
+    files = write_rtl(core, output, clock_mhz=clock, inputs=[design_path], force=force)
     if json:
         facts = ("name", "arch", "interleave", "programmable", "latency", "lanes", "sample_bits")
         described = {fact: getattr(core, fact) for fact in (*facts, "free_running", "reset")}

@@ -76,11 +76,25 @@ class SourceOptions(Group):
         list[str] | None,
         _own("A parameter or generic of the top.", "NAME=VALUE", "--parameter", "-P"),
     ] = None
+    library: Annotated[
+        list[str] | None,
+        _own("A VHDL file or a .f list, to compile into that library.", "NAME=FILE", "--library"),
+    ] = None
+
+    @property
+    def _vhdl_libraries(self) -> dict[str, list[Path]]:
+        libraries: dict[str, list[Path]] = {}
+        for item in self.library or ():
+            name, _, file = item.partition("=")
+            if not file:
+                raise InputError(f"--library: must be NAME=FILE, not {item}")
+            libraries.setdefault(name, []).append(Path(file))
+        return libraries
 
     @property
     def paths(self) -> list[Path]:
         """The files that these flags name."""
-        return list(self.dut or ())
+        return [*(self.dut or ()), *(it for files in self._vhdl_libraries.values() for it in files)]
 
     def described(self) -> "Dut | None":
         """The core that these flags describe, if `--dut` is among them."""
@@ -89,8 +103,8 @@ class SourceOptions(Group):
         if not self.dut:
             if any(value or value == 0 for value in vars(self).values()):
                 raise InputError(
-                    "--top, -I, -D, -P, --ports and --latency describe a core given by --dut; "
-                    "name its file with that"
+                    "--top, -I, -D, -P, --library, --ports and --latency describe a core given by "
+                    "--dut; name its file with that"
                 )
             return None
         return Dut(
@@ -99,6 +113,7 @@ class SourceOptions(Group):
             includes=self.include or (),
             defines=assignments(self.define, default="1"),
             parameters=assignments(self.parameter, default=""),
+            vhdl_libraries=self._vhdl_libraries,
         )
 
 

@@ -48,10 +48,13 @@ def _scattered(
 def _clustered(
     clusters: cdl.Clusters, array: Array, centres: Reals, rng: np.random.Generator
 ) -> Drawn:
-    """A profile turned to each user. Each cluster is one path, the sum of rays of random phase."""
+    """A profile centred on each user. Each cluster is one path, the sum of rays of random phase."""
     power = 10 ** (clusters.power_db / 10)
     amplitude = np.sqrt(power / power.sum() / cdl.RAYS)[:, None, None]
-    offsets = np.stack([clusters.azimuth, 90 - clusters.zenith])[..., None]
+    angles = np.stack([clusters.azimuth, 90 - clusters.zenith])
+    # TR 38.901, equation 7.7-5, with the mean angle of its annex A.2.
+    means = np.angle(np.exp(1j * np.radians(angles)) @ power, deg=True)
+    offsets = (angles - means[:, None])[..., None]
     spreads = np.reshape([clusters.azimuth_spread, cdl.ZENITH_SPREAD], (2, 1, 1))
     paths = []
     for centre in centres.T:
