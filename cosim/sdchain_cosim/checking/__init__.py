@@ -1,1 +1,1 @@
-"""From what a core did to a verdict."""
+"""Compares what the bench recorded with the model, and gives the verdict."""

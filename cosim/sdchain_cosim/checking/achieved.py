@@ -20,7 +20,7 @@ def achieved(
     results: Sequence[ScenarioResult],
     records: Sequence[Sequence[Record]],
 ) -> Coverage:
-    """Only what was compared counts, together with what the bench saw of the handshakes."""
+    """The coverage of the samples that were compared and of the handshakes that were seen."""
     passed = {r.name: seen for r, seen in zip(results, records, strict=False) if r.passed}
     compared = DIRECTED in passed or JOINED in passed
     bins = tuple(replace(item, hit=item.hit and compared) for item in promised.bins)

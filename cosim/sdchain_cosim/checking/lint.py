@@ -51,5 +51,5 @@ def lint(target: Target, folder: Path, deadline: Deadline, *, strict: bool) -> L
 
 
 def _short(warnings: tuple[str, ...]) -> tuple[str, ...]:
-    """Each once, with a file's name relative to the working folder where it lies within that."""
+    """The warnings without repeats, and with paths relative to the working folder."""
     return tuple(dict.fromkeys(line.removeprefix(f"{Path.cwd()}/") for line in warnings))

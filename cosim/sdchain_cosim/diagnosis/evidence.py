@@ -1,4 +1,4 @@
-"""What a core put out for one burst, beside what it should have."""
+"""A core's actual and expected output for one burst, as the diagnosis uses them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

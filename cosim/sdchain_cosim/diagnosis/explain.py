@@ -34,7 +34,7 @@ class Inquiry:
         self._index = names.index(failure.scenario) if failure.scenario in names else None
 
     def diagnosis(self) -> Explanation:
-        """What the records alone can tell."""
+        """The diagnosis from the recorded output, without another simulation."""
         failure, target = self._failure, self._target
         if self._index is None or failure.kind == "stopped":
             return Explanation()
@@ -92,7 +92,7 @@ class Inquiry:
         return found
 
     def _attempts(self, seed: int) -> list[shrink.Bursts]:
-        """What to try from power-up, smallest first.
+        """Shorter stimuli that may reproduce the failure from power-up, smallest first.
 
         Single bursts are sifted in one run. There one may fail only through what a faulty reset
         left of another, so each pair of bursts gets a run of its own.

@@ -1,4 +1,4 @@
-"""Modulators with other arithmetic than ours, to hold a failing core's output against."""
+"""Models with a deliberate fault. One that matches a failing core's output is a suspect."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace

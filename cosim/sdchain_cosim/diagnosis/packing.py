@@ -1,4 +1,4 @@
-"""Another port map, under which a core that fails from its first samples would be right."""
+"""Finds a change to the port map that would make a failing core's output right."""
 
 import json
 from collections.abc import Iterator, Sequence

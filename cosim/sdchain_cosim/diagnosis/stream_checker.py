@@ -92,7 +92,7 @@ class StreamChecker:
         return burst.expected(self._layout, modulate_fixed(self.design, words))
 
     def add(self, burst: Burst, expected: Output, actual: Output) -> None:
-        """Compare the next block. Whether `actual` has the right length is the caller's affair."""
+        """Compare the next block. The caller must check that `actual` has the right length."""
         if self.failure:
             return
         layout = burst.laid_out(self._layout)
@@ -106,7 +106,7 @@ class StreamChecker:
         self._beats += beats
 
     def fail(self, kind: Kind, message: str) -> None:
-        """Record a fault, unless an earlier one stands."""
+        """Record a fault, unless one has been recorded already."""
         self.failure = self.failure or Finding(kind=kind, message=self._staged(message))
 
     def facts(self) -> dict[str, Any]:

@@ -83,7 +83,7 @@ def _rows(output: Output, like: Output) -> list[bytes]:
 
 
 def lost_or_repeated(evidence: Sequence[Evidence]) -> Iterator[str]:
-    """Output that is right but for beats that it lacks, or has twice, or has too early."""
+    """Suspects for output that is right except for lost, repeated or early beats."""
     failing = [item for item in evidence if item.slips][:_MAX_SLIPS]
     pairs = [(_rows(e.actual, e.actual), _rows(e.expected, e.actual)) for e in failing]
     if not pairs:
@@ -135,7 +135,7 @@ def _agree(model: Iterable[tuple[int, ...]], seen: Iterable[tuple[int, ...]]) ->
 
 
 def state_faults(design: Design, evidence: Sequence[Evidence]) -> Iterator[str]:
-    """Vectors that are right for their inputs, but from another state than they should have."""
+    """Suspects for vectors that would be right if the loop had begun in another state."""
     failing, loop = [item for item in evidence if item.slips], LoopArithmetic.of(design)
     slips = [slip for item in failing for slip in item.slips]
     if not slips or any(item.broken for item in failing):
@@ -166,7 +166,7 @@ def _restart(loop: LoopArithmetic, slip: Slip) -> int | None:
 
 
 def _continues(loop: LoopArithmetic, slip: Slip) -> bool:
-    """Whether the residues that the vector before left give this one's output."""
+    """Whether this vector's output is explained by residues left from the previous one."""
     inputs, seen = slip.evidence.inputs, slip.evidence.outputs[slip.vector]
     if (before := slip.vector - slip.evidence.layout.interleave) < 0:
         return False

@@ -40,7 +40,7 @@ def _places(slips: list[Slip], lanes: int) -> Iterator[str]:
 
 
 def _is_telling(share: float, slips: Sequence[Slip]) -> bool:
-    """Whether it is unlikely that all slips have by chance what this share of the vectors has."""
+    """Whether chance is unlikely to give every slip a trait that this share of vectors has."""
     return share ** len(slips) < _CHANCE
 
 

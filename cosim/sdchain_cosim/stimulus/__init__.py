@@ -1,1 +1,1 @@
-"""Inputs that earn a pass, made without a simulator."""
+"""The stimulus of a co-simulation and its coverage, computed without a simulator."""

@@ -1,4 +1,4 @@
-"""What the bench plays: scenarios, each a few bursts that begin with a reset."""
+"""The stimulus as the driver takes it: scenarios, each a list of bursts of vectors."""
 
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal

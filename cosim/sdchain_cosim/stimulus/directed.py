@@ -1,4 +1,4 @@
-"""Vectors in which nearly every sample stands on the edge of a decision.
+"""Directed stimulus: vectors whose accumulators land beside the quantizer's thresholds.
 
 An error in a tap or a residue moves later accumulators very slightly. Random input shows that
 once in thousands of samples or never; an accumulator held against a threshold shows it at once.
@@ -192,7 +192,7 @@ class DirectedVectors:
         self._steering.put(*inputs)
 
     def _graze(self, *, last: bool = False) -> None:
-        """Come so near a threshold that the smallest error in the feedback crosses it."""
+        """Land so near a threshold that any error in the feedback changes the code."""
         rail, below = self._random.getrandbits(1), self._random.getrandbits(1)
         low, at = self._threshold() - below * self._tight, self._loop.antennas - 1 if last else None
         self._steering.prepare(Aim(rail, low, self._tight, self._loop.step), at=at)
@@ -244,7 +244,7 @@ class DirectedVectors:
 
 
 def _steerable(goals: list[Goal]) -> list[Goal]:
-    """The ends of the input word need another kind of steering."""
+    """The goals without those at an end of the input word, which `ends.py` reaches."""
     return [goal for goal in goals if goal[1].word is None]
 
 

@@ -1,7 +1,8 @@
-"""The ends of the input word, against feedback that lets them be seen.
+"""Stimulus that checks the largest and the smallest input word, called the word's ends.
 
-An input of full scale mostly overloads, and then its neighbour gives the very same output. Only
-feedback near its own extreme brings the accumulator back to where one LSB decides something.
+Such an input usually overloads the loop, and a core that reads it one LSB wrong still gives the
+right output. So these vectors first build up feedback that cancels most of the input. The
+accumulator then lands beside a threshold or an overload limit, where one LSB changes the output.
 """
 
 from collections.abc import Iterator, Sequence
@@ -24,8 +25,10 @@ _INSIDE_VECTORS = 3
 
 
 def end_vectors(sensitive: SensitiveVectors, antennas: Sequence[int]) -> Iterator[list[Pair]]:
-    """Vectors that put each end on each rail of these antennas next to a limit or a threshold,
-    and just inside the limit."""
+    """Vectors that send each end to each rail of these antennas.
+
+    The accumulator lands beside a threshold, beside an overload limit, or just inside that limit.
+    """
     loop = sensitive.loop
     known = {terms: input_ends(loop, terms) for terms in set(map(loop.feeding, antennas))}
     for corner in input_ends(loop, loop.active):
@@ -42,7 +45,7 @@ def end_vectors(sensitive: SensitiveVectors, antennas: Sequence[int]) -> Iterato
 
 
 def joined_ends(sensitive: SensitiveVectors) -> list[list[Pair]]:
-    """The same for a core with one quantizer, where a long vector has room for many ends."""
+    """Like `end_vectors`, for a core with one quantizer: each vector checks several ends."""
     loop = sensitive.loop
     seats, corners = best_fed(loop), input_ends(loop, loop.active)
     if len(seats) < _SEATS_FOR_ALL or not corners:
@@ -83,7 +86,7 @@ def _within(corner: Corner, accumulators: NDArray[Any]) -> NDArray[np.bool_]:
 
 
 def _covering(hits: NDArray[np.bool_]) -> list[int]:
-    """A few columns that between them have a hit in every row that has one."""
+    """A small set of columns that covers every row with a hit, chosen greedily."""
     chosen = []
     while hits.any():
         chosen.append(int(hits.sum(axis=0).argmax()))

@@ -1,4 +1,4 @@
-"""Long runs with no reset between, which bring a core's counters and timers to their ends."""
+"""Long runs without a reset, so that any counter or timer in a core reaches its limit."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Vectors in bulk whose codes show a lost state, a stale one or a missing tap at any antenna."""
+"""Vectors whose codes change if, at any antenna, a core loses its state or misses a tap."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""Input words that need no steering."""
+"""Plain input signals: precoded QAM, random words, constants and overloads."""
 
 import numpy as np
 from numpy.typing import NDArray
