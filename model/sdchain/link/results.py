@@ -4,7 +4,7 @@ import csv
 import io
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, astuple, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -20,13 +20,15 @@ from .statistics import ber_interval, burst_size
 
 if TYPE_CHECKING:
     from .radiation import Spectrum
+    from .radio import RadioFigures
     from .survey import ChannelSurvey
     from .transmitters import Transmitter
 
 COLUMNS = ("scheme", "snr_db", "bits", "errors", "ber", "ci_low", "ci_high")
 QUALITY_COLUMNS = ("scheme", "snr_db", "evm_percent", "aclr_users_db", "aclr_total_db")
 SPECTRUM_COLUMNS = ("scheme", "frequency", "users_db", "total_db")
-FILES = ("ber.csv", "ber.json", "quality.csv", "spectrum.csv")
+FILES = ("ber.csv", "ber.json", "quality.csv", "radio.csv", "spectrum.csv")
+RADIO_COLUMNS = ("scheme", "snr_db", "aclr_radiated_db", "evm_connector_percent")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,6 +121,19 @@ class BerResult:
         return measure_spectra(scenario, self.transmitters, max(link.snr_db), link.trials)
 
     @cached_property
+    def radio(self) -> dict[str, "RadioFigures"]:
+        """With OFDM, each scheme's radiated ACLR and connector EVM at the highest SNR."""
+        from .radio import can_measure, measure_radio
+        from .scenario import LinkScenario
+
+        link, scenario = self.spec.require_link(), LinkScenario.of(self.spec)
+        return {
+            name: measure_radio(scenario, name, transmitter, max(link.snr_db), link.trials)
+            for name, transmitter in self.transmitters.items()
+            if can_measure(scenario)
+        }
+
+    @cached_property
     def channels(self) -> "ChannelSurvey | None":
         """What a file's or a multipath model's channels are like; None for the paper's."""
         from .survey import survey_channels
@@ -164,10 +179,15 @@ def write_ber(result: BerResult, folder: OutputFolder) -> None:
         for scheme, s in result.spectra.items()
         for frequency, users, total in zip(s.frequency, *decibels([s.users, s.total]), strict=True)
     ]
+    radio = [astuple(figures) for figures in result.radio.values()]
     folder.write("ber.json", json.dumps(result.to_dict(), indent=1) + "\n")
     folder.write("quality.csv", csv_text(QUALITY_COLUMNS, quality))
     if spectrum:
         folder.write("spectrum.csv", csv_text(SPECTRUM_COLUMNS, spectrum))
     else:
         folder.discard("spectrum.csv")
+    if radio:
+        folder.write("radio.csv", csv_text(RADIO_COLUMNS, radio))
+    else:
+        folder.discard("radio.csv")
     folder.write("ber.csv", result.to_csv())

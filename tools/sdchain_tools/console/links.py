@@ -2,7 +2,13 @@
 
 from sdchain import Spec
 from sdchain.link.results import BerResult
-from sdchain_tools.reports.describe import ber_table, channel_facts, evm_table, leakage_table
+from sdchain_tools.reports.describe import (
+    ber_table,
+    channel_facts,
+    evm_table,
+    leakage_table,
+    radio_table,
+)
 
 from .terminal import print_table, stderr, stdout, warn
 
@@ -21,6 +27,6 @@ def announce_channels(spec: Spec) -> None:
 def print_results(result: BerResult) -> None:
     """The BER, the EVM and, if it was measured, the leakage."""
     print_table(*ber_table(result))
-    for table in filter(None, (evm_table(result), leakage_table(result))):
+    for table in filter(None, (evm_table(result), leakage_table(result), radio_table(result))):
         stdout.print()
         print_table(*table)

@@ -128,6 +128,17 @@ def leakage_table(result: BerResult) -> tuple[list[str], list[list[str]]] | None
     return [f"ACLR (dB) at {points[0].snr_db:g} dB", *columns], rows
 
 
+def radio_table(result: BerResult) -> tuple[list[str], list[list[str]]] | None:
+    """Each scheme's radiated ACLR and its EVM at the connectors, if the link is OFDM."""
+    if not (figures := list(result.radio.values())):
+        return None
+    columns = [f"At {figures[0].snr_db:g} dB", "Radiated ACLR after the hold", "EVM at a connector"]
+    return columns, [
+        [it.scheme, f"{it.aclr_radiated_db:.1f} dB", f"{it.evm_connector_percent:.1f}%"]
+        for it in figures
+    ]
+
+
 def channel_facts(survey: "ChannelSurvey") -> Facts:
     """How a file was read, and how much of the channels the sector misses."""
     facts = [("Channels", survey.file)] if survey.file else []

@@ -1,0 +1,119 @@
+"""Figures that need every antenna's output: the radiated ACLR and the EVM at the connectors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from sdchain.records.array import Array
+from sdchain.records.radio import OfdmSpec
+
+from .propagation.channels import Reals
+from .scenario import LinkScenario
+from .stages.receiver import Reception
+from .transmitters import Transmitter
+from .trial import Trial
+
+_TRIALS = 8
+_MOST_SAMPLES = 1 << 25  # of all antennas in one trial
+_VALUES_AT_ONCE = 1 << 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class RadioFigures:
+    """One scheme at one SNR, as ratios of powers that are summed over the trials.
+
+    `aclr_radiated_db` is that of the total radiated power of ideal isotropic elements, after the
+    DACs' zero-order hold, on the worse side. `evm_connector_percent` is that of the antennas' own
+    signals, after one complex gain is fitted for each antenna and trial.
+    """
+
+    scheme: str
+    snr_db: float
+    aclr_radiated_db: float
+    evm_connector_percent: float
+
+
+def can_measure(scenario: LinkScenario) -> bool:
+    """Whether the link is OFDM, and small enough to keep every antenna's samples of a trial."""
+    return bool(scenario.ofdm) and scenario.array.antennas * scenario.vectors <= _MOST_SAMPLES
+
+
+def measure_radio(
+    scenario: LinkScenario, scheme: str, transmitter: Transmitter, snr_db: float, trials: int
+) -> RadioFigures:
+    """Measure on the first few of the `trials`."""
+    assert scenario.ofdm
+    power, signal, error = np.zeros(scenario.ofdm.fft), 0.0, 0.0
+    for index in range(min(trials, _TRIALS)):
+        trial = Trial(scenario, index)
+        trial.watched = np.arange(scenario.array.antennas)
+        reception = transmitter.send(trial, snr_db)
+        if reception.block is None:
+            power[trial.waveform.used] += 1
+            signal += 1
+            continue
+        power += radiated_power(scenario.array, reception.block.sent)
+        fitted, rest = _signal_and_error(trial, reception, reception.block.sent)
+        signal, error = signal + fitted, error + rest
+    return RadioFigures(
+        scheme=scheme,
+        snr_db=snr_db,
+        aclr_radiated_db=aclr_after_hold(scenario.ofdm, power),
+        evm_connector_percent=100 * float(np.sqrt(error / signal)) if signal else np.inf,
+    )
+
+
+def radiated_power(array: Array, bins: NDArray[np.complex64]) -> Reals:
+    """The total radiated power in each bin, from `bins` of shape (antennas, symbols, FFT bins).
+
+    That is the sum over antennas m and n of x[m] x*[n] sin(2πr)/(2πr), where r is their distance in
+    wavelengths. It depends only on m - n, so an FFT across the array makes it a single sum.
+    """
+    padded = [2 * size for size in array.shape]
+    lags = (scipy.fft.fftfreq(n) * n * step for n, step in zip(padded, array.spacing, strict=True))
+    distance = np.linalg.norm(np.meshgrid(*lags, indexing="ij"), axis=0)
+    weights = scipy.fft.fftn(np.sinc(2 * distance)).real.ravel() / distance.size
+    columns = bins.reshape(*array.shape, -1)
+    pieces = -(-distance.size * columns.shape[-1] // _VALUES_AT_ONCE)
+    powers = []
+    for piece in np.array_split(columns, min(pieces, columns.shape[-1]), axis=-1):
+        spatial = scipy.fft.fftn(piece, padded, axes=range(array.axes)).reshape(distance.size, -1)
+        powers.append(weights @ np.abs(spatial) ** 2)
+    return np.concatenate(powers).reshape(bins.shape[1:]).sum(axis=0)
+
+
+def aclr_after_hold(ofdm: OfdmSpec, power: Reals) -> float:
+    """The ACLR in dB over the whole of the worse adjacent channel, given the power in each bin.
+
+    A DAC repeats its spectrum at every multiple of the sample rate, and its hold weights it by
+    sinc². With no power in the used channel, the result is minus infinity.
+    """
+
+    def channel_power(centre: int) -> float:
+        offsets = centre + np.arange(ofdm.subcarriers) - ofdm.subcarriers // 2
+        return max(float(power[offsets % ofdm.fft] @ np.sinc(offsets / ofdm.fft) ** 2), 0)
+
+    spacing = round(ofdm.spacing)
+    used, adjacent = channel_power(0), max(channel_power(-spacing), channel_power(spacing))
+    if not used:
+        return -np.inf
+    return float(10 * np.log10(used / adjacent)) if adjacent else np.inf
+
+
+def _signal_and_error(
+    trial: Trial, reception: Reception, sent: NDArray[np.complex64]
+) -> tuple[float, float]:
+    """The power on the used subcarriers that is the precoded signal, and the power that is not."""
+    waveform, users = trial.waveform, trial.scenario.users
+    gain = np.atleast_2d(reception.gain)[:, : len(waveform.used)]
+    weights = gain / trial.beams.gain * np.ones((users, 1))
+    precoded = trial.precode(weights).samples().reshape(sent.shape)
+    x, y = (
+        waveform.subcarriers(bins).reshape(len(sent), -1)
+        for bins in (waveform.to_bins(precoded.copy()), sent.astype(np.complex128))
+    )
+    wanted = np.vecdot(x, x).real
+    fitted = np.abs(np.vecdot(x, y))[wanted > 0] ** 2 / wanted[wanted > 0]
+    return float(fitted.sum()), max(float(np.vdot(y, y).real - fitted.sum()), 0)
