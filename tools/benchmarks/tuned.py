@@ -109,8 +109,7 @@ def times() -> None:
 
 
 def figure() -> None:
-    spec = example("demo")
-    curves = simulate_ber(spec, design=design_modulator(spec)).curves
+    curves = simulate_ber(example("demo")).curves
     names = {
         "sector_paper": "the paper's design",
         "unquantized": "unquantized, never clipped",
