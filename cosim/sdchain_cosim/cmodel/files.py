@@ -91,14 +91,13 @@ def _loop_constants(design: Design) -> dict[str, Any]:
 
 def _front_constants(design: Design) -> dict[str, Any]:
     if design.front is None:
-        return {"front": None, "port_word": design.formats.input}
+        return {"front": None}
     front = design.front_formats
     frac, dither_scale = front.accumulator.frac, 0
     if front.dither:
         dither_scale = front.dither << (frac - front.dither_frac - design.require_fixed().coef_frac)
     return {
         "front": front,
-        "port_word": front.input,
         "gain": front.gain << (frac - front.gain_frac),
         "dither_scale": dither_scale,
         "prbs_bits": PRBS_BITS,

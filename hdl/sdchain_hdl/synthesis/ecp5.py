@@ -14,6 +14,8 @@ from sdchain_hdl.core import Core
 from sdchain_hdl.parameters.schedule import signed_digits
 from sdchain_hdl.toolchain import Workspace, require_synth, workspace
 
+from .netlist import flatten_tiles, read_cells
+
 DEVICE = "LFE5U-85F-6"
 MAX_SEEDS = 64
 _CAPACITY = {
@@ -83,17 +85,13 @@ def _map(space: Workspace, core: Core, dsp: bool) -> None:
         "read_verilog core.v",
         # Left to itself, ABC spends up to eight LUTs on one wide function for little speed.
         f"synth_ecp5 -nowidelut -top {core.name} {'' if dsp else '-nodsp'}",
-        # A tile is mapped once, and copied only now.
-        "setattr -mod -unset keep_hierarchy",
-        "flatten -noscopeinfo",
-        f"hierarchy -top {core.name}",
+        *flatten_tiles(core),
         "write_json core.json",
         "splitnets",
         "opt_clean -purge",
         "write_verilog -noattr netlist.v",
     )
-    cells = json.loads(space.read("core.json"))["modules"][core.name]["cells"].values()
-    count = Counter(cell["type"] for cell in cells)
+    count = Counter(cell["type"] for cell in read_cells(space, core))
     _check_fit({"DSP multipliers": count["MULT18X18D"]}, "lower the order, or pass --no-dsp")
     logic = count["LUT4"] + 2 * count["CCU2C"] + 6 * count["TRELLIS_DPR16X4"]
     _check_fit(

@@ -1,6 +1,5 @@
 """A core's cost on AMD FPGAs and in a standard-cell library, from Yosys without placement."""
 
-import json
 import re
 from collections import Counter
 from dataclasses import dataclass, field
@@ -13,6 +12,8 @@ from sdchain.system.files import StrPath
 from sdchain.system.text import reading
 from sdchain_hdl.core import Core
 from sdchain_hdl.toolchain import Workspace, require_synth, workspace
+
+from .netlist import flatten_tiles, read_cells
 
 AmdFamily = Literal["xc7", "xcup"]
 
@@ -80,7 +81,7 @@ def map_to_amd(
     flags = f"-family {family} -top {core.name} -flatten -noiopad -noclkbuf"
     with workspace(timeout) as space:
         _run_yosys(space, core, f"synth_xilinx {flags} {'' if dsp else '-nodsp'}")
-        cells, netlist = _cells(space, core), space.read("netlist.v")
+        cells, netlist = read_cells(space, core), space.read("netlist.v")
     count = Counter(cell["type"] for cell in cells)
 
     def total(pattern: str | re.Pattern[str]) -> int:
@@ -116,7 +117,7 @@ def map_to_asic(core: Core, liberty: StrPath, *, timeout: float | None = None) -
                 space,
                 core,
                 f"synth -flatten -top {core.name}",
-                *_flatten_tiles(core),
+                *flatten_tiles(core),
                 "dfflibmap -liberty cells.lib",
                 "abc -liberty cells.lib -script abc.script",
             )
@@ -124,7 +125,7 @@ def map_to_asic(core: Core, liberty: StrPath, *, timeout: float | None = None) -
             if space.deadline.passed:
                 raise
             raise InputError(f"{liberty}: Yosys cannot map to this library: {error}") from None
-        kinds = [cell["type"] for cell in _cells(space, core)]
+        kinds = [cell["type"] for cell in read_cells(space, core)]
         delays = re.findall(r"Delay\s*=\s*([\d.]+)\s*ps", space.read("timing.log"))
         netlist = space.read("netlist.v")
     if missing := sorted(set(kinds) - areas.keys()):
@@ -142,31 +143,18 @@ def map_to_asic(core: Core, liberty: StrPath, *, timeout: float | None = None) -
     )
 
 
-def _flatten_tiles(core: Core) -> list[str]:
-    return [
-        "setattr -mod -unset keep_hierarchy",
-        "flatten -noscopeinfo",
-        f"hierarchy -top {core.name}",
-    ]
-
-
 def _run_yosys(space: Workspace, core: Core, *commands: str) -> None:
     """Read the core, run the commands, and write the netlist as JSON and as Verilog."""
     space.write("core.v", core.verilog())
     space.yosys(
         "read_verilog core.v",
         *commands,
-        *_flatten_tiles(core),
+        *flatten_tiles(core),
         "splitnets",
         "opt_clean -purge",
         "write_json core.json",
         "write_verilog -noattr netlist.v",
     )
-
-
-def _cells(space: Workspace, core: Core) -> list[dict[str, Any]]:
-    cells = json.loads(space.read("core.json"))["modules"][core.name]["cells"].values()
-    return [cell for cell in cells if cell["type"] != "$scopeinfo"]
 
 
 def _cell_areas(library: str) -> dict[str, float]:
