@@ -3,13 +3,13 @@
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sdchain import Design, InputError, SdchainError
+from sdchain import Design, InputError
 from sdchain.system.files import OutputFolder, StrPath
 from sdchain.system.process import Deadline, scratch_folder
 from sdchain.system.progress import Progress, no_progress
@@ -187,13 +187,8 @@ def _reporting(
         return
     inputs = [*(dut.paths if dut else ()), *([replay] if replay else ())]
     with OutputFolder(output, inputs=inputs, force=force) as folder:
-        results.FILES.clear(folder)
-        try:
+        with results.FILES.replacing(folder):
             yield folder
-        except SdchainError as error:
-            with suppress(InputError):
-                results.FILES.write_error(folder, error)
-            raise
 
 
 def _or_temporary(folder: OutputFolder | None) -> AbstractContextManager[OutputFolder]:

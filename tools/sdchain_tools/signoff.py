@@ -1,10 +1,9 @@
 """A sign-off with its files: the table, the verdict and the report."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from sdchain import InputError, SdchainError, Spec, sign_off
+from sdchain import Spec, sign_off
 from sdchain.system.checks import VerdictFiles
 from sdchain.system.files import OutputFolder, StrPath
 
@@ -31,13 +30,8 @@ def run_signoff(
     did not write, and `inputs`, are replaced only if forced.
     """
     with OutputFolder(output, inputs=inputs, force=force) as folder:
-        FILES.clear(folder)
-        try:
+        with FILES.replacing(folder):
             result = sign_off(spec, **{"checkpoint": folder.state, **options})
-        except SdchainError as error:
-            with suppress(InputError):
-                FILES.write_error(folder, error)
-            raise
         write_signoff(result, folder)
     return result
 

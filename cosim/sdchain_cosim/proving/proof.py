@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal
 
-from sdchain import Design, InputError, SdchainError, ToolError
+from sdchain import Design, InputError, ToolError
 from sdchain.system.checks import CheckResult, VerdictFiles
 from sdchain.system.files import OutputFolder, StrPath
 from sdchain.system.junit import JUnitCase, JUnitSuite
@@ -139,13 +139,8 @@ def prove_dut(
     if output is None:
         return _prove(core, dut, seed, None, timeout, progress)
     with OutputFolder(output, inputs=dut.paths if dut else (), force=force) as folder:
-        DutProof.FILES.clear(folder)
-        try:
+        with DutProof.FILES.replacing(folder):
             proof = _prove(core, dut, seed, folder, timeout, progress)
-        except SdchainError as error:
-            with suppress(InputError):
-                DutProof.FILES.write_error(folder, error)
-            raise
         DutProof.FILES.write(folder, proof)
     return proof
 

@@ -3,10 +3,12 @@
 import json
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import Any, ClassVar
 
+from .errors import InputError, SdchainError
 from .files import OutputFolder, ResultFiles
 from .junit import JUnitCase, JUnitSuite
 
@@ -42,6 +44,17 @@ class VerdictFiles(ResultFiles):
         """Write the JUnit file, then the JSON file, whose presence marks a finished run."""
         folder.write(self.junit, result.to_junit())
         folder.write(self.json, result.to_json())
+
+    @contextmanager
+    def replacing(self, folder: OutputFolder) -> Iterator[None]:
+        """Clear the earlier verdict, and tell CI if the block then ends in an error."""
+        self.clear(folder)
+        try:
+            yield
+        except SdchainError as error:
+            with suppress(InputError):
+                self.write_error(folder, error)
+            raise
 
     def write_error(self, folder: OutputFolder, error: Exception) -> None:
         """Tell CI that the run ended without a verdict."""
