@@ -37,11 +37,24 @@ def one_tap_design(antennas: int, subarray: int | None = None) -> sdchain.Design
     )
 
 
+def front_end_design(input_rms_dbfs: float) -> sdchain.Design:
+    """The demo's tap and front end, in tiles of 16."""
+    design = one_tap_design(256, 16)
+    return design.replace(
+        rms=1.49,
+        taps=[{"delay": [1], "re": -0.75, "im": -0.625}],
+        fixed=design.require_fixed().replace(taps=[{"delay": [1], "re": -6, "im": -5}]),
+        front={"input_rms_dbfs": input_rms_dbfs, "dither": 0.75, "dither_bits": 3},
+    )
+
+
 CORES = {
     "stream": lambda: Core(sector_design(256)),
     "interleaved": lambda: Core(sector_design(256), interleave=4),
     "chain": lambda: Core(sector_design(16), arch="chain"),
     "tile": lambda: Core(one_tap_design(256, 16), arch="chain", free_running=True).tile(),
+    "front": lambda: Core(front_end_design(-15), arch="chain", free_running=True).tile(),
+    "front-shift": lambda: Core(front_end_design(-14.6), arch="chain", free_running=True).tile(),
     "tiles": lambda: Core(one_tap_design(256, 16), arch="chain", free_running=True),
     "long-chain": lambda: Core(one_tap_design(64), arch="chain"),
     "programmable": lambda: Core(

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-from amaranth.hdl import Cat, Const, Signal, Value, signed
+from amaranth.hdl import Cat, Const, Mux, Signal, Value, signed
 
 from sdchain.records.formats import Word
 from sdchain_hdl.parameters.schedule import Schedule, signed_digits
@@ -119,6 +119,27 @@ class Adders:
         value = self._signal(self._unique(name), low, high, factor.value * coefficient)
         self._built[id(value),] = value, None
         return [replace(factor.held_in(value), low=low, high=high, level=level)]
+
+    def table(self, factor: Term, values: Iterable[int], coefficient: int, plus: int = 0) -> Term:
+        """`coefficient`·`factor` + `plus` from a table, for a factor that is 0 or one of `values`.
+
+        With a factor of four bits, each bit of the result is one LUT, and there is no carry chain.
+        """
+        gain = (-coefficient if factor.negative else coefficient) << factor.shift
+        shift = ((gain | plus) & -(gain | plus)).bit_length() - 1
+        gain, plus = gain >> shift, plus >> shift
+        entries = {value: gain * value + plus for value in values}
+        low, high = min(plus, *entries.values()), max(plus, *entries.values())
+        shape, index = _holding(low, high), factor.value.as_unsigned()
+        chosen: Value = Const(plus, shape)
+        for value, entry in reversed(entries.items()):
+            chosen = Mux(index == value % 2 ** len(index), Const(entry, shape), chosen)
+        signal = Signal(shape, name=self._name({factor.name: gain}, "", partial=False))
+        signal.attrs[NOTE] = _formula({factor.name: gain} | ({_ONE: plus} if plus else {}))
+        self._m.d.comb += signal.eq(chosen)
+        self._built[id(signal),] = signal, None
+        held = replace(factor.held_in(signal), level=factor.level + 1, negative=False)
+        return replace(held, low=low, high=high, shift=shift)
 
     def complex_product(
         self, factor: tuple[Term, Term], tap: tuple[Coefficient, Coefficient], rail: int

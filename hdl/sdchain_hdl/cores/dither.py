@@ -7,7 +7,6 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from sdchain.records.array import as_planar
-from sdchain.records.formats import Word
 from sdchain.records.front import PRBS_BITS
 from sdchain_hdl.blocks.naming import data_register, noted, wire
 from sdchain_hdl.blocks.prbs import Prbs
@@ -17,9 +16,8 @@ from .ports import delay_name
 
 
 def dither_bits(core: Parameters) -> int:
-    """The bits of one rail's dither, which is `front_formats.dither` times an odd number."""
-    largest = core.design.front_formats.dither * (2 ** core.design.require_front().dither_bits - 1)
-    return Word.holding(-largest, largest, 0).bits
+    """The bits of one rail of a generator's output: 2k + 1 - 2^bits, or 0 with the dither off."""
+    return core.design.require_front().dither_bits + 1
 
 
 class _Generator(wiring.Component):
@@ -44,17 +42,12 @@ class _Generator(wiring.Component):
         self, m: Module, name: str, window: Value, place: tuple[int, int], on: Value
     ) -> Value:
         """The dither `place` rows and columns on from the window's antenna, or 0 unless `on`."""
-        count, width = self._front.dither_bits, dither_bits(self._core)
+        count, rails = self._front.dither_bits, []
         offset = (place[0] * self._whole_columns + place[1]) * self._sample
-        scale, rails = self._core.design.front_formats.dither, []
         for rail, first in (("i", offset), ("q", offset + count)):
             k = wire(m, f"{name}_k_{rail}", self._prbs.bits(window, first, count))
             # 2k + 1 - 2^bits is k with its top bit inverted, above a 1.
-            odd = Cat(1, k[:-1], ~k[-1]).as_signed()
-            if scale > 1:
-                odd = wire(m, f"{name}_odd_{rail}", odd)
-                odd = wire(m, f"{name}_scaled_{rail}", odd + odd.shift_left(scale.bit_length() - 1))
-            rails.append(Mux(on, odd[:width], 0))
+            rails.append(Mux(on, Cat(1, k[:-1], ~k[-1]), 0))
         return Cat(rails)
 
 

@@ -12,6 +12,7 @@ from sdchain_hdl.blocks.adders import Adders, Coefficient, Term
 from sdchain_hdl.blocks.delay import Delays
 from sdchain_hdl.blocks.naming import noted, place, wire
 from sdchain_hdl.parameters.record import Parameters
+from sdchain_hdl.parameters.schedule import TABLE_BITS
 
 from .cell import rails, tap_ports
 from .dither import StreamDither, VectorDither, dither_bits
@@ -45,13 +46,18 @@ class FrontCell(wiring.Component):
         adders, frac = Adders(delays, core.front_schedule), formats.accumulator.frac
         dropped = frac - core.design.formats.input.frac
         baseband = rails(m, noted(self.u, f"{{Q, I}}, each {formats.input}"))
-        shaped = self._shaped_dither(m, adders) if formats.dither else ([], [])
+        half = 1 << dropped >> 1
+        if formats.dither:
+            offsets = self._shaped_dither(m, adders, half)
+        else:
+            offsets = ([Term.constant(half)] if half else [],) * 2
         words = []
-        for name, u, dither_terms in zip("iq", baseband, shaped, strict=True):
-            terms = adders.product(Term.of(u, shift=frac - formats.gain_frac), formats.gain)
-            terms += dither_terms
-            if dropped:
-                terms.append(Term.constant(1 << (dropped - 1)))
+        for name, u, offset in zip("iq", baseband, offsets, strict=True):
+            # The wide and the narrow terms are summed apart, so that only one adder takes both.
+            scaled = adders.product(Term.of(u, shift=frac - formats.gain_frac), formats.gain)
+            terms = [adders.total(scaled, f"scaled_{name}", positive=True)]
+            if offset:
+                terms.append(adders.total(offset, f"shaped_{name}", positive=True))
             total = adders.total(terms, f"total_{name}", positive=True)
             total = adders.at(total, core.front_schedule.stages)
             bits = max(len(total.value) + total.shift, dropped + core.design.formats.input.bits)
@@ -63,19 +69,32 @@ class FrontCell(wiring.Component):
         m.d.comb += self.x.eq(delays(Cat(words), 1, "word"))
         return m
 
-    def _shaped_dither(self, m: Module, adders: Adders) -> tuple[list[Term], list[Term]]:
-        """The terms of (1 + G)d, for I and for Q."""
+    def _shaped_dither(self, m: Module, adders: Adders, half: int) -> tuple[list[Term], list[Term]]:
+        """The terms of (1 + G)d + `half`, for I and for Q."""
         design = self._core.design
         formats, coef_frac = design.front_formats, design.require_fixed().coef_frac
-        shift = formats.accumulator.frac - formats.dither_frac
-        terms_i, terms_q = ([Term.of(rail, shift=shift)] for rail in rails(m, self.dither))
+        shift, count = formats.accumulator.frac - formats.dither_frac, dither_bits(self._core) - 1
+
+        def times(dither: Term, coefficient: Coefficient, plus: int = 0) -> list[Term]:
+            if not isinstance(coefficient, int):
+                (product,) = adders.product(dither, coefficient)
+                return adders.product(product, formats.dither)
+            coefficient *= formats.dither
+            if coefficient and count <= TABLE_BITS:
+                odd = range(1 - 2**count, 2**count, 2)
+                return [adders.table(dither, odd, coefficient, plus)]
+            return adders.product(dither, coefficient) + ([Term.constant(plus)] if plus else [])
+
+        terms_i, terms_q = (
+            times(Term.of(it, shift=shift), 1, half) for it in rails(m, self.dither)
+        )
         for delay, parts in _shaping_taps(self._core).items():
             port, level = getattr(self, f"dither_from{delay_name(delay)}"), int(parts is None)
             i, q = (Term.of(it, shift=shift - coef_frac, level=level) for it in rails(m, port))
             re: Coefficient
             re, im = parts or (getattr(self, name) for name in tap_names([delay]))
-            terms_i += adders.product(i, re) + adders.product(-q, im)
-            terms_q += adders.product(q, re) + adders.product(i, im)
+            terms_i += times(i, re) + times(-q, im)
+            terms_q += times(q, re) + times(i, im)
         return terms_i, terms_q
 
     def _rounded(self, m: Module, name: str, total: Signal, dropped: int) -> Value:

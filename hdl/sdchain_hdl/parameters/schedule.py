@@ -13,6 +13,7 @@ from sdchain.records.array import Delay, as_planar
 
 STREAM_LATENCY = 3
 QUEUE_LATENCY = 5
+TABLE_BITS = 3  # up to this many random bits, the dither's products come from tables
 # Up to these widths of the accumulator, a stage holds an adder and the residue, or two adders.
 _NARROW_BITS, _WIDE_BITS = 12, 32
 
@@ -108,10 +109,14 @@ def _digits(taps: dict[Delay, tuple[int, int] | None]) -> int:
 
 
 def front_schedule(design: Design, taps: dict[Delay, tuple[int, int] | None]) -> Schedule:
-    """The timing of a front end's sum: the gain's digits, a constant, and the shaped dither."""
-    formats = design.front_formats
-    load = len(signed_digits(formats.gain)) + 1
+    """The timing of a front end's sum: the gain's product and the shaped dither, then both."""
+    formats, load = design.front_formats, 1
     if formats.dither:
-        load += 1 + _digits(taps) + 8 * sum(parts is None for parts in taps.values())
-    stages = -(-level_of(load) // 2)
+        tables = design.require_front().dither_bits <= TABLE_BITS
+        parts = [1, *(part for parts in taps.values() for part in parts or () if part)]
+        digits = sum(len(signed_digits(part * formats.dither)) for part in parts)
+        load = 2 * len(parts) if tables else digits + 1
+        load += 8 * len(signed_digits(formats.dither)) * sum(it is None for it in taps.values())
+    levels = level_of(max(load, len(signed_digits(formats.gain)))) + 1
+    stages = -(-levels // 2)
     return Schedule(2 * stages, stages)
