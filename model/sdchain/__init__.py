@@ -3,7 +3,7 @@
 The names in `__all__` are the public interface; the submodules are not.
 """
 
-from .ber.simulate import check_evm, sign_off, simulate_ber
+from .ber.simulate import check_aclr, check_evm, sign_off, simulate_ber
 from .designing import design_modulator, fix_design
 from .filters.noise import rnsr_db
 from .io.signals.modulate import modulate_file
@@ -29,6 +29,7 @@ __all__ = [
     "SdchainError",
     "Spec",
     "ToolError",
+    "check_aclr",
     "check_evm",
     "check_loss",
     "design_modulator",

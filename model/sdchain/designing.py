@@ -125,7 +125,9 @@ def _finish(
     design, signed = variants[0], None
     spec = None if sector else link_spec(design)
     if spec and spec.envelope:
-        if words and words.method == "search" and design.tuned and spec.design.rms is None:
+        # A search for the cheapest taps would drop those that were made for the ACLR.
+        cheapest = design.tuned and spec.design.rms is None and spec.envelope.min_aclr is None
+        if words and words.method == "search" and cheapest:
             variants = promising_variants(variants, words, spec, engine)
         elif words:
             variants = [apply_words(variant, words) for variant in variants]

@@ -31,6 +31,7 @@ CHANGES: dict[str, dict[str, Any]] = {
     "8 paths, spread by 20°": {"link": {"multipath": {"angular_spread": 20}}},
     "CDL-C": CDL,
     "CDL-C, λ/2 apart": CDL | HALF,
+    "CDL-C, 65° elements": {"link": {"multipath": {"profile": "cdl-c", "element": "tr38901"}}},
     "OFDM, 3/4 of the band": {"link": {"ofdm": OFDM}},
     "The same, spread by 5° and 300 ns": {"link": {"ofdm": OFDM, "multipath": ECHOES}},
     "Errors of 0.5 dB and 3°": {"impairments": {"gain_db": 0.5, "phase_deg": 3}},

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sdchain import Design, Spec, check_evm, check_loss, simulate_ber
+from sdchain import Design, Spec, check_aclr, check_evm, check_loss, simulate_ber
 from sdchain.link.quality import check_max_evm
 from sdchain.link.results import FILES, BerResult, write_ber
 from sdchain.system.files import OutputFolder, StrPath
@@ -34,6 +34,7 @@ def run_ber(
     max_loss: float | None = None,
     at_ber: float = 1e-3,
     max_evm: float | None = None,
+    min_aclr: float | None = None,
     inputs: Sequence[StrPath] = (),
     force: bool = False,
     workers: int | None = None,
@@ -45,6 +46,9 @@ def run_ber(
     Finished trials are saved in `output`, so an interrupted run resumes. Files there that sdchain
     did not write, and `inputs`, are replaced only if forced.
     """
+    from sdchain.link.aclr import check_min_aclr
+    from sdchain.link.scenario import LinkScenario
+
     from .reports.plots import ber_figure, render
     from .reports.quality import evm_figure, spectrum_figure
 
@@ -55,6 +59,8 @@ def run_ber(
         require_fixed_point(spec, design)
     if max_evm is not None:
         check_max_evm(link, max_evm)
+    if min_aclr is not None:
+        check_min_aclr(LinkScenario.of(spec), min_aclr)
     with OutputFolder(output, inputs=inputs, force=force) as folder:
         folder.discard(Gates.FILES.json, Gates.FILES.junit)
         folder.claim(*FILES, *PLOTS)
@@ -73,12 +79,14 @@ def run_ber(
             folder.write(SPECTRUM_PLOT, render(spectrum_figure(result)))
         else:
             folder.discard(SPECTRUM_PLOT)
-        loss = evm = None
+        loss = evm = aclr = None
         if max_loss is not None:
             loss = check_loss(spec, max_loss=max_loss, at_ber=at_ber, **options)
         if max_evm is not None:
             evm = check_evm(spec, max_evm=max_evm, **options)
-        gates = Gates(loss=loss, evm=evm)
+        if min_aclr is not None:
+            aclr = check_aclr(spec, min_aclr=min_aclr, **options)
+        gates = Gates(loss=loss, evm=evm, aclr=aclr)
         if not gates.checks:
             return BerRun(result=result, gates=None)
         Gates.FILES.write(folder, gates)

@@ -128,7 +128,7 @@ def run_flow(
                 signoff.write_signoff(corners, folder)
         else:
             folder.discard(*results.FILES)
-        folder.write(DESIGN, design.to_json())
+        folder.write(DESIGN, design.to_json(folder.path))
 
         core = Core(design)
         write_rtl(core, folder.path / "rtl", force=force)

@@ -81,6 +81,12 @@ def plan_points(
     return curves
 
 
+def judged_points(spec: Spec, design: Design | None, engine: Engine) -> tuple[str, list[Point]]:
+    """The scheme that a gate judges, and its points: the spec's own, in fixed point if any."""
+    alone = spec.replace(link=spec.require_link().replace(schemes=spec.design.method))
+    return plan_points(alone, design, engine).popitem()
+
+
 def scheme_spec(spec: Spec, name: SchemeName) -> Spec:
     """The spec whose own method and drive are those of a scheme with a modulator."""
     method, drive = SCHEMES[name]

@@ -1,4 +1,4 @@
-"""The BER of a spec's schemes, the gate on a design's EVM, and its sign-off at every load."""
+"""The BER of a spec's schemes, the gates on a design's EVM and ACLR, and its sign-off."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -17,6 +17,7 @@ from sdchain.system.progress import Progress, no_progress
 
 if TYPE_CHECKING:
     from sdchain.envelope.result import SignOff
+    from sdchain.link.aclr import AclrCheck
 
 _MOST_CORNER_TRIALS = 100_000
 
@@ -68,14 +69,13 @@ def check_evm(
     from sdchain.link.engine import Engine, StopRule
     from sdchain.link.scenario import LinkScenario
 
-    from .schemes import plan_points
+    from .schemes import judged_points
 
     spec = spec.with_link(channels=channels, precoder=precoder)
     link = spec.require_link()
     check_max_evm(link, max_evm)
-    alone = spec.replace(link=link.replace(schemes=spec.design.method))
     engine = Engine(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
-    scheme, points = plan_points(alone, design, engine).popitem()
+    scheme, points = judged_points(spec, design, engine)
     measured = engine.measure(
         LinkScenario.of(spec), points, StopRule(trials=link.trials), "Gate: EVM"
     )
@@ -83,11 +83,49 @@ def check_evm(
     return EvmCheck.of((point.quality(scheme, snr_db) for snr_db, point in curve), max_evm)
 
 
+def check_aclr(
+    spec: Spec,
+    *,
+    min_aclr: float,
+    design: Design | None = None,
+    channels: ArrayLike | None = None,
+    precoder: PrecoderFunction | None = None,
+    checkpoint: StrPath | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = no_progress,
+) -> "AclrCheck":
+    """Judge the radiated ACLR at full load, as `check_evm` judges the EVM.
+
+    It must be at least `min_aclr` dB at every SNR of `link.snr_db`. Each has 20 trials, and up
+    to 500 while the verdict is undecided.
+    """
+    from sdchain.link.aclr import GATE_TRIALS, AclrCheck, check_min_aclr, measure_powers, worst_aclr
+    from sdchain.link.engine import Engine
+    from sdchain.link.scenario import LinkScenario
+
+    from .schemes import judged_points
+
+    spec = spec.with_link(channels=channels, precoder=precoder)
+    check_min_aclr(scenario := LinkScenario.of(spec), min_aclr)
+    engine = Engine(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
+    scheme, points = judged_points(spec, design, engine)
+    places = [f"for {scheme} at an SNR of {point.snr_db:g} dB" for point in points]
+    for trials in GATE_TRIALS:
+        measured = measure_powers(engine, scenario, points, trials, "Gate: ACLR")
+        pairs = zip(measured, places, strict=True)
+        worst = worst_aclr([AclrCheck.of(powers, min_aclr, place) for powers, place in pairs])
+        if worst.verdict != "undecided":
+            break
+    return worst
+
+
 def sign_off(
     spec: Spec,
     *,
     design: Design | None = None,
     max_evm: float | None = None,
+    min_aclr: float | None = None,
     trials: int | None = None,
     channels: ArrayLike | None = None,
     precoder: PrecoderFunction | None = None,
@@ -99,14 +137,17 @@ def sign_off(
     """Judge the EVM of `design`, or of the spec's own, in every corner of the spec's `[envelope]`.
 
     The gain is set once, at full load. Without an envelope the default corners are used. The limit
-    is `max_evm`, or the envelope's, or else 3GPP's for the link's QAM. `trials` is the number for
-    each direction of one user; a corner with more users has six times as many. The other arguments
-    are those of `simulate_ber`.
+    is `max_evm`, or the envelope's, or else 3GPP's for the link's QAM. With `min_aclr`, here or in
+    the envelope, the radiated ACLR is judged too. `trials` is the number for each direction of one
+    user; a corner with more users has six times as many. The other arguments are those of
+    `simulate_ber`.
     """
     from sdchain.designing import build_design
     from sdchain.envelope.measure import DEFAULT_TRIALS, LEAST_TRIALS, CornerTrials
     from sdchain.envelope.result import judge_corners
+    from sdchain.link.aclr import check_min_aclr
     from sdchain.link.engine import Engine
+    from sdchain.link.scenario import LinkScenario
     from sdchain.link.signal import require_match
 
     spec = spec.with_link(channels=channels, precoder=precoder)
@@ -114,6 +155,10 @@ def sign_off(
     if max_evm is None:
         max_evm = spec.envelope.max_evm if spec.envelope else EVM_LIMITS[link.qam]
     EnvelopeSpec.parse({"max_evm": max_evm})
+    if min_aclr is None and spec.envelope:
+        min_aclr = spec.envelope.min_aclr
+    if min_aclr is not None:
+        check_min_aclr(LinkScenario.of(spec), min_aclr)
     if trials is not None and not LEAST_TRIALS <= trials <= _MOST_CORNER_TRIALS:
         raise InputError(
             f"trials: must be from {LEAST_TRIALS} to {_MOST_CORNER_TRIALS:,}, not {trials}"
@@ -131,4 +176,4 @@ def sign_off(
     require_match(spec, design)
     engine = Engine(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
     corners = replace(CornerTrials.of(spec, engine), trials=trials or DEFAULT_TRIALS)
-    return judge_corners(corners, design, max_evm)
+    return judge_corners(corners, design, max_evm, min_aclr)

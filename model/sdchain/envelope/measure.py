@@ -1,4 +1,4 @@
-"""Measures a design's EVM in the corners of an envelope."""
+"""Measures a design's EVM and ACLR in the corners of an envelope."""
 
 import math
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from sdchain.link.aclr import AclrCheck, measure_powers, worst_aclr
 from sdchain.link.engine import Engine, Measured, Point, StopRule
 from sdchain.link.quality import Decision, evm_percent
 from sdchain.link.scenario import LinkScenario
@@ -24,6 +25,7 @@ PERCENTILE = 90
 
 _TRIALS_FOR_A_PERCENTILE = 6  # times as many as for one direction
 _GAIN_TRIALS = 20
+_FEWER_FOR_ACLR = 4  # a trial's leakage is a mean over every antenna, so it scatters little
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,11 +55,7 @@ class CornerEvm:
     @property
     def place(self) -> str:
         """The corner, with its worst direction."""
-        if self.direction is None:
-            return str(self.corner)
-        azimuth, elevation = self.direction.azimuth, self.direction.elevation
-        upward = f" and an elevation of {elevation:.3g}°" if elevation else ""
-        return f"{self.corner}, toward {azimuth:.3g}°{upward}"
+        return _place(self.corner, self.direction)
 
     def __str__(self) -> str:
         if math.isinf(self.evm_percent):
@@ -81,6 +79,13 @@ class CornerEvm:
             else f"worst user, percentile {PERCENTILE}",
             "trials": self.trials,
         }
+
+
+def _place(corner: Corner, direction: User | None) -> str:
+    if direction is None:
+        return str(corner)
+    upward = f" and an elevation of {direction.elevation:.3g}°" if direction.elevation else ""
+    return f"{corner}, toward {direction.azimuth:.3g}°{upward}"
 
 
 def worst_of(results: Sequence[CornerEvm]) -> CornerEvm:
@@ -131,6 +136,32 @@ class CornerTrials:
         measured = self.engine.measure(scenario, points, stop, self.stage)
         results = [_judge(corner, scenario, *pair) for pair in zip(ends, measured, strict=True)]
         return _with_highest_bound(results)
+
+    def aclr(self, design: Design, corner: Corner, min_aclr: float) -> AclrCheck:
+        """The corner's leakage against the carrier that its users get at full power.
+
+        An ACLR is defined at the rated power. Against a weak signal, the leakage that is allowed
+        would fall with the load, while a quantizer's noise does not.
+        """
+        ofdm = self.full_load.ofdm
+        assert ofdm
+        full = Corner(users=corner.users, allocation=1, backoff_db=0, subcarriers=ofdm.subcarriers)
+        sweep = corner_scenario(self.full_load, corner).sweep
+        trials = max(self.trials // _FEWER_FOR_ACLR, 3) * (len(sweep) or _TRIALS_FOR_A_PERCENTILE)
+        powers = {}
+        for load in dict.fromkeys([corner, full]):
+            snr_db = max(self.spec.require_link().snr_db)
+            point = Point(transmitter=self._transmitter(design, load), snr_db=snr_db)
+            scenario = corner_scenario(self.full_load, load)
+            (powers[load],) = measure_powers(self.engine, scenario, [point], trials, self.stage)
+        rows = np.column_stack([powers[full][:, 0], powers[corner][:, 1:]])
+        places = [_place(corner, direction) for direction in sweep or [None]]
+        return worst_aclr(
+            [
+                AclrCheck.of(rows[first :: len(places)], min_aclr, f"with {place}")
+                for first, place in enumerate(places)
+            ]
+        )
 
     def _transmitter(self, design: Design, corner: Corner) -> SigmaDelta:
         """The design at the gain that its full load sets."""

@@ -3,10 +3,12 @@
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
-from sdchain.link.quality import Decision
+from sdchain.link.aclr import AclrCheck, worst_aclr
+from sdchain.link.quality import Decision, worst_decision
 from sdchain.link.results import csv_text
 from sdchain.records.design import Design
 from sdchain.system.checks import CheckResult, VerdictFiles
+from sdchain.system.display import Displayable
 from sdchain.system.junit import JUnitCase, JUnitSuite
 from sdchain.system.text import counted
 
@@ -18,10 +20,11 @@ _FAR_WORSE = 2  # times the EVM at full load
 
 
 @dataclass(frozen=True, kw_only=True)
-class SignOff(CheckResult):
+class SignOff(Displayable, CheckResult):
     """A design's EVM in every corner, against `max_evm` percent. It is true only if it `passed`.
 
     `limitation` says what limits the `worst` corner, and `notes` what the corners leave out.
+    With a limit on the radiated ACLR, `aclrs` has a check for each corner.
     """
 
     FILES: ClassVar = VerdictFiles("signoff", "signoff.json", "signoff.xml")
@@ -29,30 +32,63 @@ class SignOff(CheckResult):
     design: Design
     max_evm: float
     corners: tuple[CornerEvm, ...]
+    aclrs: tuple[AclrCheck, ...] = ()
     limitation: Limitation | None = None
     notes: tuple[str, ...] = ()
 
     @property
+    def decisions(self) -> list[Decision]:
+        """Each corner's verdict, on its EVM and its ACLR together."""
+        evms = [corner.decision(self.max_evm) for corner in self.corners]
+        if not self.aclrs:
+            return evms
+        return [worst_decision([a, b.verdict]) for a, b in zip(evms, self.aclrs, strict=True)]
+
+    @property
     def verdict(self) -> Decision:
-        """`pass` needs every corner's whole interval within the limit."""
-        found = {corner.decision(self.max_evm) for corner in self.corners}
-        return "fail" if "fail" in found else "undecided" if "undecided" in found else "pass"
+        """`pass` needs every corner's whole interval within the limits."""
+        return worst_decision(self.decisions)
 
     @property
     def passed(self) -> bool:
         return self.verdict == "pass"
 
     @property
+    def evm_verdict(self) -> Decision:
+        return worst_decision(corner.decision(self.max_evm) for corner in self.corners)
+
+    @property
     def worst(self) -> CornerEvm:
-        """The corner with the highest EVM, of those that decide the verdict."""
-        return worst_of([it for it in self.corners if it.decision(self.max_evm) == self.verdict])
+        """The corner with the highest EVM, of those that decide the verdict on the EVM."""
+        verdict = self.evm_verdict
+        return worst_of([it for it in self.corners if it.decision(self.max_evm) == verdict])
+
+    @property
+    def aclr(self) -> AclrCheck | None:
+        """The worst corner's radiated ACLR, if there is a limit on it."""
+        return worst_aclr(self.aclrs) if self.aclrs else None
+
+    @property
+    def shortfall(self) -> str:
+        """The figure that keeps the design from passing, such as "an EVM of 9% with ..."."""
+        if self.aclr is not None and self.evm_verdict == "pass":
+            return f"a radiated ACLR of {self.aclr}"
+        return f"an EVM of {self.worst}"
 
     @property
     def reason(self) -> str:
+        if self.aclr is None:
+            return self._evm_reason
+        if self.aclr.passed:
+            return f"{self._evm_reason}; {self.aclr.reason}"
+        return f"{self.aclr.reason}; {self._evm_reason}"
+
+    @property
+    def _evm_reason(self) -> str:
         limit, corners = f"{self.max_evm:g}%", counted(len(self.corners), "corner")
-        if self.passed:
+        if self.evm_verdict == "pass":
             return f"the EVM is within {limit} in {corners}; the worst is {self.worst}"
-        if self.verdict == "undecided":
+        if self.evm_verdict == "undecided":
             return f"the trials are too few to tell whether the EVM is within {limit}: {self.worst}"
         failed = sum(corner.decision(self.max_evm) == "fail" for corner in self.corners)
         return f"the EVM is beyond {limit} in {failed} of {corners}; the worst is {self.worst}"
@@ -60,11 +96,21 @@ class SignOff(CheckResult):
     @property
     def advice(self) -> list[tuple[str, str]]:
         """Labels and texts for the worst corner's cause, and for the change that would mend it."""
+        if self.aclr is None or self.aclr.passed:
+            return self._evm_advice
+        remedy = (
+            "design it with min_aclr in [envelope] and a tuned drive, which shapes the noise away "
+            "from what is radiated; that needs antennas closer than λ/2, or else more levels"
+        )
+        return [*self._evm_advice, ("For the ACLR", remedy)]
+
+    @property
+    def _evm_advice(self) -> list[tuple[str, str]]:
         if self.limitation is None:
             return []
         cause, remedy = self.limitation.cause, self.limitation.remedy
         rows = [("Cause", f"{cause}: {EXPLANATIONS[cause]}")]
-        if self.verdict == "undecided":
+        if self.evm_verdict == "undecided":
             rows.append(("To decide", "run more trials, with --trials"))
         if remedy:
             mends = remedy.result.decision(self.max_evm) == "pass"
@@ -75,7 +121,7 @@ class SignOff(CheckResult):
                 else ", the best of the changes tried"
             )
             rows.append(("Remedy", text))
-        elif not self.passed:
+        elif self.evm_verdict != "pass":
             more = (
                 "smaller impairments or a better estimate"
                 if cause == "link"
@@ -104,11 +150,13 @@ class SignOff(CheckResult):
     def rows(self) -> list[dict[str, Any]]:
         """A row of plain values for each corner. Only the worst has a `cause`."""
         cause = self.limitation and self.limitation.cause
-        return [
-            it.as_dict()
-            | {"verdict": it.decision(self.max_evm), "cause": cause if it is self.worst else None}
-            for it in self.corners
+        rows = [
+            it.as_dict() | {"verdict": decision, "cause": cause if it is self.worst else None}
+            for it, decision in zip(self.corners, self.decisions, strict=True)
         ]
+        for row, aclr in zip(rows, self.aclrs, strict=False):
+            row |= {"aclr_radiated_db": aclr.aclr_db, "aclr_low": aclr.aclr_low}
+        return rows
 
     def to_csv(self) -> str:
         rows = self.rows()
@@ -121,6 +169,7 @@ class SignOff(CheckResult):
             "reason": self.reason,
             "design": self.design.fingerprint,
             "max_evm": self.max_evm,
+            "aclr": None if self.aclr is None else self.aclr.as_dict(),
             "percentile": PERCENTILE,
             "corners": self.rows(),
             "worst": self.worst.as_dict(),
@@ -138,17 +187,29 @@ class SignOff(CheckResult):
             else:
                 message = f"{decision}, against {self.max_evm:g}%: {it}"
                 cases.append(JUnitCase(str(it.corner), "failure", message))
+        for it, aclr in zip(self.corners, self.aclrs, strict=False):
+            name = f"ACLR, {it.corner}"
+            cases.append(JUnitCase(name) if aclr else JUnitCase(name, "failure", aclr.reason))
         return JUnitSuite(self.FILES.kind, cases)
 
 
 def judge_corners(
-    trials: CornerTrials, design: Design, max_evm: float, *, explain: bool = True
+    trials: CornerTrials,
+    design: Design,
+    max_evm: float,
+    min_aclr: float | None = None,
+    *,
+    explain: bool = True,
 ) -> SignOff:
     """Measure every corner of the trials' spec and, if asked, `explain` the worst."""
     corners = trials.measure_all(design, list_corners(trials.spec))
     result = SignOff(
         design=design, max_evm=max_evm, corners=tuple(corners), notes=tuple(_notes(trials, design))
     )
+    if min_aclr is not None:
+        leakage = replace(trials, stage=f"{trials.stage}: ACLR")
+        aclrs = (leakage.aclr(design, it.corner, min_aclr) for it in corners)
+        result = replace(result, aclrs=tuple(aclrs))
     if not explain:
         return result
     probes = replace(trials, stage="Finding the cause")

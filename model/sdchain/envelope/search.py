@@ -1,55 +1,97 @@
 """Tells quickly whether one design after another keeps an envelope."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+from sdchain.link.aclr import AclrCheck
 from sdchain.records.design import Design
 
 from .corners import Corner, list_corners
-from .measure import CornerEvm, CornerTrials, worst_of
+from .measure import CornerEvm, CornerTrials
 
 _SCREEN_TRIALS = 3  # for each direction
 
 
+@dataclass(frozen=True)
+class CornerFigure:
+    """An EVM or an ACLR in one corner, against its limit.
+
+    `excess` is the error's amplitude over the one allowed, so that the two kinds can be compared.
+    `low` and `high` are the ends of its 95% interval.
+    """
+
+    corner: Corner
+    result: CornerEvm | AclrCheck
+    excess: float
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        name = "an EVM" if isinstance(self.result, CornerEvm) else "a radiated ACLR"
+        return f"{name} of {self.result}"
+
+
 class EnvelopeScreen:
-    """Holds designs to `max_evm` on one set of trials.
+    """Holds designs to `max_evm` and `min_aclr` on one set of trials.
 
     Most designs fail where an earlier one did, so that direction of that corner is tried first.
     """
 
-    def __init__(self, trials: CornerTrials, max_evm: float) -> None:
-        self._trials, self.max_evm = trials, max_evm
+    def __init__(self, trials: CornerTrials, max_evm: float, min_aclr: float | None = None) -> None:
+        self._trials, self.max_evm, self.min_aclr = trials, max_evm, min_aclr
         self._few = replace(trials, trials=_SCREEN_TRIALS)
         self._corners = list_corners(trials.spec)
-        self._failures: dict[Corner, CornerEvm] = {}
+        self._failures: dict[tuple[Corner, type], CornerFigure] = {}
 
-    def failure(self, design: Design) -> CornerEvm | None:
-        """A corner whose interval is not within the limit, or None if there is none."""
+    def failure(self, design: Design) -> CornerFigure | None:
+        """A corner whose interval is not within the limits, or None if there is none."""
         if found := self.known_failure(design):
             return found
         for corner in self._corners:
-            if (found := self._few.measure(design, corner)).evm_low > self.max_evm:
+            if (found := self._evm(self._few, design, corner)).low > 1:
                 return self._remember(found)
         for corner in sorted(self._corners, key=lambda corner: -corner.users):
-            if (found := self._trials.measure(design, corner)).evm_high > self.max_evm:
+            if (found := self._evm(self._trials, design, corner)).high > 1:
+                return self._remember(found)
+        for corner in reversed(self._corners) if self.min_aclr is not None else ():
+            if (found := self._aclr(self._trials, design, corner)).high > 1:
                 return self._remember(found)
         return None
 
-    def known_failure(self, design: Design) -> CornerEvm | None:
+    def known_failure(self, design: Design) -> CornerFigure | None:
         """Like `failure`, but only where earlier designs failed."""
         for known in reversed(self._failures.values()):
-            if (found := self.again(design, known)).evm_high > self.max_evm:
+            if (found := self.again(design, known)).high > 1:
                 return self._remember(found)
         return None
 
-    def again(self, design: Design, known: CornerEvm) -> CornerEvm:
-        """The design's EVM in the corner, and at the direction, of an earlier result."""
-        return self._trials.measure(design, known.corner, only=known)
+    def again(self, design: Design, known: CornerFigure) -> CornerFigure:
+        """The design's figure of the same kind, in the same corner, as an earlier one."""
+        if isinstance(known.result, CornerEvm):
+            return self._evm(self._trials, design, known.corner, known.result)
+        return self._aclr(self._trials, design, known.corner)
 
-    def rough_worst(self, design: Design) -> CornerEvm:
-        """The worst corner on a few trials: enough to rank designs, but not to pass one."""
-        return worst_of([self._few.measure(design, corner) for corner in self._corners])
+    def rough_excess(self, design: Design) -> float:
+        """That of the worst corner on a few trials: enough to rank designs, but not to pass one."""
+        figures = [self._evm(self._few, design, corner) for corner in self._corners]
+        if self.min_aclr is not None:
+            figures += [self._aclr(self._few, design, corner) for corner in self._corners]
+        return max(figure.excess for figure in figures)
 
-    def _remember(self, failure: CornerEvm) -> CornerEvm:
-        self._failures.pop(failure.corner, None)
-        self._failures[failure.corner] = failure
+    def _evm(
+        self, trials: CornerTrials, design: Design, corner: Corner, only: CornerEvm | None = None
+    ) -> CornerFigure:
+        found = trials.measure(design, corner, only)
+        evms = found.evm_percent, found.evm_low, found.evm_high
+        return CornerFigure(corner, found, *(evm / self.max_evm for evm in evms))
+
+    def _aclr(self, trials: CornerTrials, design: Design, corner: Corner) -> CornerFigure:
+        assert self.min_aclr is not None
+        found = trials.aclr(design, corner, self.min_aclr)
+        aclrs = found.aclr_db, found.aclr_high, found.aclr_low
+        return CornerFigure(corner, found, *(10 ** ((self.min_aclr - db) / 20) for db in aclrs))
+
+    def _remember(self, failure: CornerFigure) -> CornerFigure:
+        key = failure.corner, type(failure.result)
+        self._failures.pop(key, None)
+        self._failures[key] = failure
         return failure

@@ -1,11 +1,13 @@
 """The taps of a tuned design: the least mean noise under a bound on their size.
 
-    minimize (1, g)ᴴ R (1, g)   subject to   ‖g‖₂ ≤ bound
+    minimize hᴴRh   subject to   ‖g‖₂ ≤ bound,   and perhaps   hᴴQh ≤ limit,   with h = (1, g)
 
-The bound stands for overload, since the feedback adds ‖g‖₂²/3 to the accumulator's variance.
+The bound stands for overload, since the feedback adds ‖g‖₂²/3 to the accumulator's variance. hᴴQh
+is the noise that the array radiates in all directions together.
 """
 
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,30 +17,62 @@ from .noise import form_roots
 
 Matrix = NDArray[np.complex128]
 Taps = NDArray[np.complex128]
-Solver = Callable[[Matrix, float], Taps]
+
+
+class RadiatedLimit(NamedTuple):
+    """The constraint hᴴ `form` h ≤ `limit`."""
+
+    form: Matrix
+    limit: float
+
+    def power(self, taps: Taps) -> float:
+        h = np.concatenate([[1], taps])
+        return float(np.vdot(h, self.form @ h).real)
+
+
+Solver = Callable[[Matrix, float, RadiatedLimit | None], Taps]
 
 _LEAST_RIDGE = 1e-12
 _MOST_STEPS = 50
+_SLACK = 1 + 1e-6
 
 
-def solve_with_cvxpy(form: Matrix, bound: float) -> Taps:
+def solve_with_cvxpy(form: Matrix, bound: float, radiated: RadiatedLimit | None = None) -> Taps:
     """State the problem in CVXPY."""
     import cvxpy as cp
 
-    rows = form_roots(form)
     # CVXPY's own complex variables cannot be of length 1 in a product.
-    rows = np.concatenate([rows, 1j * rows[:, 1:]], axis=1)
-    real = np.concatenate([rows.real, rows.imag])
-    parts = cp.Variable(real.shape[1] - 1)
-    noise = cp.norm(real[:, 0] + real[:, 1:] @ parts)
-    run_clarabel(cp.Problem(cp.Minimize(noise), [cp.norm(parts) <= bound]))
+    parts = cp.Variable(2 * (len(form) - 1))
+
+    def root_of(quadratic: Matrix) -> Any:
+        rows = form_roots(quadratic)
+        rows = np.concatenate([rows, 1j * rows[:, 1:]], axis=1)
+        real = np.concatenate([rows.real, rows.imag])
+        return cp.norm(real[:, 0] + real[:, 1:] @ parts)
+
+    constraints = [cp.norm(parts) <= bound]
+    if radiated:
+        constraints.append(root_of(radiated.form) <= np.sqrt(radiated.limit))
+    run_clarabel(cp.Problem(cp.Minimize(root_of(form)), constraints))
     re, im = np.split(parts.value, 2)
     return re + 1j * im
 
 
-def solve_directly(form: Matrix, bound: float) -> Taps:
+def solve_directly(form: Matrix, bound: float, radiated: RadiatedLimit | None = None) -> Taps:
     """The same taps for the inner loops, a hundred times sooner."""
-    return with_ridge(form, bound)[0]
+    return with_ridge(_lagrangian(form, bound, radiated), bound)[0]
+
+
+def _lagrangian(form: Matrix, bound: float, radiated: RadiatedLimit | None) -> Matrix:
+    """The mix of R and Q, with as little of Q as will do, whose best taps keep the limit."""
+    if radiated is None or radiated.power(with_ridge(form, bound)[0]) <= radiated.limit:
+        return form
+    low, high = 0.0, 1.0
+    for _ in range(_MOST_STEPS):
+        share = (low + high) / 2
+        taps = with_ridge((1 - share) * form + share * radiated.form, bound)[0]
+        low, high = (low, share) if radiated.power(taps) <= radiated.limit else (share, high)
+    return (1 - high) * form + high * radiated.form
 
 
 def with_ridge(form: Matrix, bound: float) -> tuple[Taps, float]:
@@ -58,17 +92,29 @@ def with_ridge(form: Matrix, bound: float) -> tuple[Taps, float]:
 
 
 def bounded_taps(
-    form: Matrix, bound: float, max_taps: int | None = None, solve: Solver = solve_directly
+    form: Matrix,
+    bound: float,
+    max_taps: int | None = None,
+    solve: Solver = solve_directly,
+    radiated: RadiatedLimit | None = None,
 ) -> Taps:
-    """The taps for the noise's quadratic `form`, of which at most `max_taps` are not zero."""
+    """The taps for the noise's quadratic `form`, of which at most `max_taps` are not zero.
+
+    If no taps can keep the limit on the `radiated` noise, they are those that come nearest.
+    """
     taps = np.zeros(len(form) - 1, dtype=np.complex128)
     if bound == 0 or max_taps == 0 or not len(taps):
         return taps
     used = np.arange(len(taps))
     if max_taps is not None and max_taps < len(taps):
-        used = _choose(form, with_ridge(form, bound)[1], max_taps)
-    kept = np.concatenate([[0], used + 1])
-    taps[used] = solve(form[np.ix_(kept, kept)], bound)
+        mixed = _lagrangian(form, bound, radiated)
+        used = _choose(mixed, with_ridge(mixed, bound)[1], max_taps)
+    kept = np.ix_(*[np.concatenate([[0], used + 1])] * 2)
+    if radiated:
+        radiated = radiated._replace(form=radiated.form[kept])
+        least = radiated.power(solve_directly(radiated.form, bound))
+        radiated = radiated._replace(limit=max(radiated.limit, least * _SLACK))
+    taps[used] = solve(form[kept], bound, radiated)
     return taps if form.imag.any() else taps.real.astype(np.complex128)
 
 

@@ -11,6 +11,7 @@ from sdchain.system.errors import InputError
 
 from .channels import ChannelTarget
 from .closed_forms import closed_form
+from .noise import radiated_form
 from .objective import Objective
 
 
@@ -33,7 +34,11 @@ def solve_design(spec: Spec, *, quickly: bool = False) -> Design:
     else:
         form = objective.form.real.astype(np.complex128) if objective.symmetric else objective.form
         solve = bounded.solve_directly if quickly else bounded.solve_with_cvxpy
-        taps = bounded.bounded_taps(form, target.tap_bound, target.max_taps, solve)
+        radiated = None
+        if target.radiated_noise_db is not None:
+            total = radiated_form(spec.array, spec.loop_shape, objective.delays)
+            radiated = bounded.RadiatedLimit(total, 10 ** (target.radiated_noise_db / 10))
+        taps = bounded.bounded_taps(form, target.tap_bound, target.max_taps, solve, radiated)
     versions = None if quickly else Versions.installed("cvxpy", "clarabel")
     return assemble(spec, zip(objective.delays, taps, strict=True), versions)
 

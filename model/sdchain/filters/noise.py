@@ -56,6 +56,27 @@ def _layout(
     return delays, noise_factor(shape, delays, model)
 
 
+def radiated_form(
+    array: Array, loop_shape: tuple[int, ...], delays: Sequence[Delay]
+) -> NDArray[np.complex128]:
+    """The matrix Q for which hᴴQh is the radiated noise over that without feedback, h = (1, g).
+
+    One antenna's error leaves from the antennas at each delay. Two isotropic elements r wavelengths
+    apart radiate together with the weight sin(2πr)/(2πr).
+    """
+    lags = with_zero_delay(array, delays)
+    distance = np.linalg.norm((lags[:, None] - lags) * array.spacing, axis=-1)
+    factor = noise_factor(loop_shape, lags, "finite")
+    return np.asarray(np.sinc(2 * distance) * (factor.T @ factor), np.complex128)
+
+
+def radiated_noise_db(design: Design) -> float:
+    """The noise that the design's float taps radiate, against that of no shaping."""
+    form = radiated_form(design.array, design.loop_shape, [tap.delay for tap in design.taps])
+    h = np.array([1, *(tap.value for tap in design.taps)])
+    return float(decibels(np.vdot(h, form @ h).real))
+
+
 def rnsr_db(
     design: Design,
     azimuth: ArrayLike,

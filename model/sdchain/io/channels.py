@@ -9,27 +9,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdchain.records.array import Array
-from sdchain.records.radio import Axis, ChannelsSpec
+from sdchain.records.radio import AntennaOrder, Axis, ChannelsSpec
 from sdchain.system.errors import InputError
+from sdchain.system.files import file_digest
 from sdchain.system.limits import MAX_CHANNEL_VALUES
+from sdchain.system.text import counted, reading
 
 from .sources import read_array
 
 Axes = tuple[Axis, ...]
 
 _LEAST_GAIN, _MOST_GAIN = 1e-12, 1e12
+_PARALLEL = 1 - 1e-12  # a squared correlation from which zero forcing cannot part two users
 
 
 @dataclass(frozen=True, eq=False)
 class ChannelFile:
-    """`values` has shape (channels, groups of subcarriers, antennas); `gains` is each one's rms.
+    """`values` has shape (channels, groups of subcarriers, antennas); `gains` are non-zero rms.
 
-    If the file holds a matrix for each trial, that is `per_trial` channels in a row.
+    If the file holds a matrix for each trial, that is `per_trial` channels in a row. `repeats`
+    maps a row that is a multiple of an earlier one to that row, and a row with no path to -1.
     """
 
     values: NDArray[np.complex128]
     gains: NDArray[np.float64]
     per_trial: int | None
+    repeats: dict[int, int]
     description: str
 
 
@@ -70,6 +75,7 @@ def read_channels(spec: ChannelsSpec, sizes: Sizes) -> ChannelFile:
     if spec.array:
         values, source = spec.array.require("channels"), "channels"
     else:
+        _require_unchanged(Path(spec.file), spec.sha256)
         values, source = read_array(
             Path(spec.file),
             variable=spec.variable,
@@ -88,15 +94,109 @@ def read_channels(spec: ChannelsSpec, sizes: Sizes) -> ChannelFile:
     lengths = dict(zip(axes, values.shape, strict=True))
     values = np.ascontiguousarray(values.transpose([axes.index(axis) for axis in order]))
     values = values.reshape(-1, lengths.get("subcarriers", 1), sizes.array.antennas)
-    reading = " by ".join(f"{length:,} {axis}" for axis, length in lengths.items())
+    layout = " by ".join(f"{length:,} {axis}" for axis, length in lengths.items())
     if lengths.get("users", sizes.users) > sizes.users:
-        reading += f"; each trial draws {sizes.users} of its {lengths['users']:,} users"
-    gains = _gains(source, values, lengths.get("users"))
+        layout += f"; each trial draws {sizes.users} of its {lengths['users']:,} users"
+    values = _rearranged(values, spec, sizes.array, flat="antennas" in lengths)
+    per_trial = lengths.get("users")
+    _check_gains(source, values, per_trial)
+    values, repeats, left_out = _usable(source, values, per_trial, sizes.users)
+    gains = np.sqrt(np.vecdot(values, values).real.mean(axis=1) / sizes.array.antennas)
+    gains, layout = gains[gains > 0], "; ".join([layout, *left_out])
     if spec.normalize:
         median = np.median(gains)
         values, gains = values / median, gains / median
-        reading += f"; divided by its median gain, {median:.3g}"
-    return ChannelFile(values, gains, lengths.get("users"), f"{source}, read as {reading}")
+        layout += f"; divided by its median gain, {median:.3g}"
+    return ChannelFile(values, gains, per_trial, repeats, f"{source}, read as {layout}")
+
+
+def _require_unchanged(path: Path, digest: str | None) -> None:
+    with reading(path):
+        if digest and path.is_file() and file_digest(path) != digest:
+            raise InputError(
+                f"{path}: has changed since the design was made from it; put the old file back, "
+                "or design again from the spec"
+            )
+
+
+def antenna_orders(array: Array) -> list[AntennaOrder]:
+    """The orders in which a file can list this array's antennas."""
+    orders: list[AntennaOrder] = ["vertical_fastest"]
+    if array.axes == 2:
+        orders.append("horizontal_fastest")
+    if array.shape[0] % 2 == 0:
+        orders.append("polarization_fastest")
+    return orders
+
+
+def in_array_order(array: Array, order: AntennaOrder) -> NDArray[np.int64]:
+    """For each of our antennas, its index in a file of this order.
+
+    Two polarizations become the first and the second half of the array's horizontal axis.
+    """
+    indices = np.arange(array.antennas)
+    if order == "horizontal_fastest":
+        return indices.reshape(array.shape[::-1]).T.ravel()
+    return indices.reshape(-1, 2).T.ravel() if order == "polarization_fastest" else indices
+
+
+def _rearranged(
+    values: NDArray[np.complex128], spec: ChannelsSpec, array: Array, *, flat: bool
+) -> NDArray[np.complex128]:
+    if order := spec.antenna_order:
+        if not flat:
+            raise InputError(
+                "link.channels.antenna_order: is for one axis of antennas, and this file has a "
+                "horizontal and a vertical one; name those in axes"
+            )
+        if order not in antenna_orders(array):
+            needs = "a planar array" if order == "horizontal_fastest" else "an even array.shape[0]"
+            raise InputError(f"link.channels.antenna_order: {order!r} needs {needs}")
+        values = np.take(values, in_array_order(array, order), axis=-1)
+    return values.conj() if spec.conjugate else values
+
+
+def _usable(
+    source: str, values: NDArray[np.complex128], per_trial: int | None, users: int
+) -> tuple[NDArray[np.complex128], dict[int, int], list[str]]:
+    """The rows without the trials that cannot give `users` users, their `repeats`, and notes."""
+    firsts, size = _first_of_each_direction(values), per_trial or len(values)
+    by_trial = firsts.reshape(-1, size)
+    enough = np.array([len(set(rows) - {-1}) >= users for rows in by_trial.tolist()])
+    if not enough.any():
+        where = "no trial has" if per_trial else "does not have"
+        raise InputError(
+            f"{source}: {where} link.users = {users} channels that are not zero and differ in "
+            "more than their gain"
+        )
+    notes, ordered = [], np.sort(by_trial, axis=1)
+    if blocked := np.count_nonzero(firsts < 0):
+        notes.append(f"left out {counted(int(blocked), 'channel')} with no path")
+    if twins := np.count_nonzero((np.diff(ordered, axis=1) == 0) & (ordered[:, 1:] >= 0)):
+        notes.append(f"never draws {counted(int(twins), 'channel')} with the one that it repeats")
+    if dropped := np.count_nonzero(~enough):
+        notes.append(f"left out {counted(int(dropped), 'trial')} with too few other users")
+        values = values[enough.repeat(size)]
+        firsts = _first_of_each_direction(values)
+    odd = np.flatnonzero(firsts != np.arange(len(firsts)))
+    return values, dict(zip(odd.tolist(), firsts[odd].tolist(), strict=True)), notes
+
+
+def _first_of_each_direction(values: NDArray[np.complex128]) -> NDArray[np.int64]:
+    """For each row, the first row that differs from it only by a factor; -1 if it is zero.
+
+    Such rows have the same power along any one vector, so sorting by that makes them neighbours.
+    """
+    rows, firsts = values[:, 0], np.full(len(values), -1)
+    norms = np.linalg.norm(rows, axis=1)
+    alive = np.flatnonzero(norms)
+    probe = np.exp(2j * np.pi * np.random.default_rng(0).random(rows.shape[1]))
+    order = alive[np.argsort(np.abs(rows @ probe)[alive] / norms[alive])]
+    units = rows[order] / norms[order, None]
+    differs = np.abs(np.vecdot(units[:-1], units[1:])) ** 2 < _PARALLEL
+    starts = np.flatnonzero(np.concatenate([[True], differs])[: len(order)])
+    firsts[order] = np.minimum.reduceat(order, starts).repeat(np.diff(starts, append=len(order)))
+    return firsts
 
 
 def _without_unit_axes(values: NDArray[np.complex128], named: int) -> NDArray[np.complex128]:
@@ -147,6 +247,11 @@ def _inferred(
     band = "an axis of subcarriers needs [link.ofdm]"
     if sizes.subcarriers:
         band = f"an axis of subcarriers has a length that divides {sizes.subcarriers:,}"
+    if 2 * sizes.array.antennas in values.shape:
+        band += (
+            ". For two polarizations, double array.shape[0] and, if they alternate, set "
+            'antenna_order = "polarization_fastest"'
+        )
     raise InputError(
         f"{source}: shape {values.shape} does not fit the link; it must be (channels, "
         f"{sizes.array.antennas}) with at least link.users = {sizes.users} channels, or (trials, "
@@ -173,10 +278,12 @@ def _listed(axes: Axes) -> str:
     return "[" + ", ".join(f'"{axis}"' for axis in axes) + "]"
 
 
-def _gains(source: str, values: NDArray[np.complex128], users: int | None) -> NDArray[np.float64]:
+def _check_gains(source: str, values: NDArray[np.complex128], users: int | None) -> None:
+    """Refuse a gain out of range. A channel that is zero throughout has no path, and may stay."""
     with np.errstate(over="ignore", invalid="ignore"):
         power = np.vecdot(values, values).real / values.shape[-1]
-    if (bad := ~((power >= _LEAST_GAIN**2) & (power <= _MOST_GAIN**2))).any():
+    in_range = (power >= _LEAST_GAIN**2) & (power <= _MOST_GAIN**2)
+    if (bad := ~in_range & np.any(values, axis=(1, 2), keepdims=True).reshape(-1, 1)).any():
         row, group = np.argwhere(bad)[0]
         where = "trial {}, user {}".format(*divmod(row, users)) if users else f"channel {row}"
         if values.shape[1] > 1:
@@ -185,4 +292,3 @@ def _gains(source: str, values: NDArray[np.complex128], users: int | None) -> ND
             f"{source}: {where} (counted from 0) has a gain of {np.sqrt(power[row, group]):g}; "
             f"zero forcing needs gains from {_LEAST_GAIN:g} to {_MOST_GAIN:g}"
         )
-    return np.sqrt(power.mean(axis=1))

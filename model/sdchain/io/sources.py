@@ -41,8 +41,8 @@ def open_source(
             return recordings.open_recording(path, variable, limit, files)
         if head.startswith(b"PK") and head[2:3] < b"\x08" and ".sigmf" not in path.suffixes:
             return open_npz(path, variable, limit, files)
-        if head[512:].startswith(_HDF5) and head.startswith(b"MATLAB"):
-            return open_hdf5(path, variable, limit, files)
+        if _HDF5 in (head[:8], head[512:520]):
+            return open_hdf5(path, variable, limit, files, matlab=head.startswith(b"MATLAB"))
         if head[HEADER_BYTES - 4 : HEADER_BYTES] in (b"\x00\x01IM", b"\x01\x00MI"):
             return open_level5(path, file, variable, limit, files)
         if LEVEL4.match(head):
@@ -82,7 +82,11 @@ def read_array(
         except InputError as error:
             raise InputError(str(error).replace("--variable", flag)) from None
         if not isinstance(source, StoredArray):
-            raise InputError(f"{path}: is text; save the array as .mat, .npy or .npz")
+            if path.suffix.lower() == ".mat":
+                raise InputError(
+                    f"{path}: is text, as Octave's `save` writes by default; use `save -v7`"
+                )
+            raise InputError(f"{path}: is text; save the array as .mat, .npy, .npz or HDF5")
         return source.load(), source.source
 
 
@@ -92,6 +96,6 @@ def _advice(path: Path) -> str:
     if ".sigmf" in path.suffixes:
         return "is a compressed SigMF archive; unpack it, and name its .sigmf-meta file"
     return (
-        "is cut short, or in a format that is not read; save it as .npy, .npz, .mat, SigMF, "
+        "is cut short, or in a format that is not read; save it as .npy, .npz, .mat, HDF5, SigMF, "
         "a text table such as CSV, or a .hex, .coe or .mif memory file"
     )

@@ -14,14 +14,8 @@ from sdchain.system.errors import InputError
 
 from .statistics import mean_interval
 
-# For a base station, from TS 38.104, sections 6.5.2 and 6.6.3.
-EVM_LIMITS = {
-    4: 17.5,
-    16: 12.5,
-    64: 8.0,
-    256: 3.5,
-    1024: 2.5,
-}  # the last is for bands up to 4.2 GHz
+# For a base station, from TS 38.104, sections 6.5.2 and 6.6.3. That of 1024-QAM is up to 4.2 GHz.
+EVM_LIMITS = {4: 17.5, 16: 12.5, 64: 8.0, 256: 3.5, 1024: 2.5}
 ACLR_LIMIT_DB = 45.0
 
 _ROUNDING_NOISE = 1e-20  # of a power
@@ -30,6 +24,11 @@ _LEAST_TRIALS = 20
 LEAST_SYMBOLS = 32
 
 Decision = Literal["pass", "fail", "undecided"]
+
+
+def worst_decision(decisions: Iterable[Decision]) -> Decision:
+    found = set(decisions)
+    return "fail" if "fail" in found else "undecided" if "undecided" in found else "pass"
 
 
 @dataclass(frozen=True, kw_only=True)

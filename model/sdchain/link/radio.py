@@ -44,23 +44,17 @@ def measure_radio(
     scenario: LinkScenario, scheme: str, transmitter: Transmitter, snr_db: float, trials: int
 ) -> RadioFigures:
     """Measure on the first few of the `trials`."""
-    assert scenario.ofdm
-    power, signal, error = np.zeros(scenario.ofdm.fft), 0.0, 0.0
+    scenario, powers, signal, error = scenario.replace(watch_all=True), np.zeros(3), 0.0, 0.0
     for index in range(min(trials, _TRIALS)):
         trial = Trial(scenario, index)
-        trial.watched = np.arange(scenario.array.antennas)
         reception = transmitter.send(trial, snr_db)
-        if reception.block is None:
-            power[trial.waveform.used] += 1
-            signal += 1
-            continue
-        power += radiated_power(scenario.array, reception.block.sent)
-        fitted, rest = _signal_and_error(trial, reception, reception.block.sent)
+        powers += channel_powers(trial, reception)
+        fitted, rest = _signal_and_error(trial, reception)
         signal, error = signal + fitted, error + rest
     return RadioFigures(
         scheme=scheme,
         snr_db=snr_db,
-        aclr_radiated_db=aclr_after_hold(scenario.ofdm, power),
+        aclr_radiated_db=ratio_db(powers[0], powers[1:].max()),
         evm_connector_percent=100 * float(np.sqrt(error / signal)) if signal else np.inf,
     )
 
@@ -84,28 +78,40 @@ def radiated_power(array: Array, bins: NDArray[np.complex64]) -> Reals:
     return np.concatenate(powers).reshape(bins.shape[1:]).sum(axis=0)
 
 
-def aclr_after_hold(ofdm: OfdmSpec, power: Reals) -> float:
-    """The ACLR in dB over the whole of the worse adjacent channel, given the power in each bin.
+def channel_powers(trial: Trial, reception: Reception) -> Reals:
+    """The radiated power in the used, the lower and the upper channel, after the DACs' hold."""
+    assert trial.scenario.ofdm
+    if reception.block is None:
+        power = np.zeros(trial.waveform.size)
+        power[trial.waveform.used] = 1
+    else:
+        power = radiated_power(trial.array, reception.block.sent) / reception.block.sent[0].size
+    return powers_after_hold(trial.scenario.ofdm, power)
+
+
+def powers_after_hold(ofdm: OfdmSpec, power: Reals) -> Reals:
+    """The power in the whole of the used, the lower and the upper channel, from that in each bin.
 
     A DAC repeats its spectrum at every multiple of the sample rate, and its hold weights it by
-    sinc². With no power in the used channel, the result is minus infinity.
+    sinc².
     """
+    centres = round(ofdm.spacing) * np.array([[0], [-1], [1]])
+    offsets = centres + np.arange(ofdm.subcarriers) - ofdm.subcarriers // 2
+    return np.maximum(np.vecdot(power[offsets % ofdm.fft], np.sinc(offsets / ofdm.fft) ** 2), 0)
 
-    def channel_power(centre: int) -> float:
-        offsets = centre + np.arange(ofdm.subcarriers) - ofdm.subcarriers // 2
-        return max(float(power[offsets % ofdm.fft] @ np.sinc(offsets / ofdm.fft) ** 2), 0)
 
-    spacing = round(ofdm.spacing)
-    used, adjacent = channel_power(0), max(channel_power(-spacing), channel_power(spacing))
+def ratio_db(used: float, adjacent: float) -> float:
+    """An ACLR in dB. With no power in the used channel it is minus infinity."""
     if not used:
         return -np.inf
-    return float(10 * np.log10(used / adjacent)) if adjacent else np.inf
+    return float(10 * np.log10(used / adjacent)) if adjacent > 0 else np.inf
 
 
-def _signal_and_error(
-    trial: Trial, reception: Reception, sent: NDArray[np.complex64]
-) -> tuple[float, float]:
+def _signal_and_error(trial: Trial, reception: Reception) -> tuple[float, float]:
     """The power on the used subcarriers that is the precoded signal, and the power that is not."""
+    if reception.block is None:
+        return 1, 0
+    sent = reception.block.sent
     waveform, users = trial.waveform, trial.scenario.users
     gain = np.atleast_2d(reception.gain)[:, : len(waveform.used)]
     weights = gain / trial.beams.gain * np.ones((users, 1))

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from sdchain.filters.noise import decibels
 from sdchain.records.spec import Spec
+from sdchain.system.display import Displayable
 from sdchain.system.files import OutputFolder
 
 from .quality import QualityPoint, evm_warnings
@@ -89,7 +90,7 @@ def csv_text(columns: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
 
 
 @dataclass(frozen=True, kw_only=True)
-class BerResult:
+class BerResult(Displayable):
     """Every point of a run, scheme by scheme. A scheme in fixed point is named `<scheme>_fixed`.
 
     `quality` holds the EVM and the leakage of each of the `points`, from the same trials.

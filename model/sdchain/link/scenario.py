@@ -41,7 +41,7 @@ class LinkScenario(Model):
 
     With `picks`, the engine runs those trials in place of 0, 1, 2, ... A `dac` of None is ideal.
     With a `sweep`, the trials take its users in turn, one each. `allocated` is the number of
-    subcarriers that carry data, if not all do.
+    subcarriers that carry data, if not all do. With `watch_all`, every antenna's samples are kept.
     """
 
     array: Array
@@ -51,6 +51,7 @@ class LinkScenario(Model):
     listed: tuple[User, ...] = ()
     sweep: tuple[User, ...] = ()
     allocated: int | None = None
+    watch_all: bool = False
     users: int
     qam: int
     block: int

@@ -61,9 +61,11 @@ class Trial:
 
     @cached_property
     def watched(self) -> NDArray[np.int64]:
-        """The antennas whose samples are kept for the spectrum: a random few, with OFDM only."""
+        """The antennas whose samples are kept for the spectrum: all or a random few; OFDM only."""
         if self.scenario.ofdm is None:
             return np.arange(0)
+        if self.scenario.watch_all:
+            return np.arange(self.array.antennas)
         rng, gains = self.scenario.rng(self.index, Draw.WATCHED), self.channel.antenna_gains
         alive = np.arange(self.array.antennas) if gains is None else np.flatnonzero(gains)
         return rng.permutation(alive)[:WATCHED_ANTENNAS]

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import os
 from collections import Counter
 from collections.abc import Sequence
 from importlib.metadata import version as installed_version
@@ -12,9 +13,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, model_validator
 
 from sdchain.system.errors import InputError
-from sdchain.system.files import StrPath, write_file
+from sdchain.system.files import StrPath, file_digest, write_file
 from sdchain.system.limits import MAX_ORDER, MAX_PEAK_PASSES, MAX_TAPS
-from sdchain.system.text import read_document
+from sdchain.system.text import read_document, reading
 
 from .array import Array, Delay, Shape
 from .figures import Figures
@@ -303,9 +304,20 @@ class Design(Document):
         """Sixteen hex digits that identify the arithmetic, whatever spec or release made it."""
         return _digest(self.model_dump(exclude={"figures", "spec", "versions"}, exclude_none=True))
 
-    def to_json(self) -> str:
-        """The text of a design file. Its checksum serves only to tell whether it was edited."""
+    def to_json(self, folder: StrPath | None = None) -> str:
+        """The text of a design file. Its checksum serves only to tell whether it was edited.
+
+        Given the `folder` that it is for, a channel file is named relative to that, with a digest.
+        """
         content = self.model_dump(exclude_none=True)
+        channels = content.get("spec", {}).get("link", {}).get("channels")
+        if folder is not None and channels and "array" not in channels:
+            file = Path(channels["file"])
+            if "sha256" in channels or file.is_file():
+                with reading(file):
+                    channels["sha256"] = channels.get("sha256") or file_digest(file)
+                place = file.absolute().parent.resolve() / file.name
+                channels["file"] = os.path.relpath(place, Path(folder).resolve())
         return json.dumps({**content, "checksum": _digest(content)}, indent=1) + "\n"
 
 
@@ -364,9 +376,13 @@ def load_design(path: StrPath) -> Design:
             raise InputError(f'{path}: {key}: needs "version": 2')
     if data["version"] in (1, 2) and data.get("front") is not None:
         raise InputError(f'{path}: front: needs "version": 3')
-    return Design.parse(data, str(path))
+    design = Design.parse(data, str(path))
+    channels = design.spec.link.channels if design.spec and design.spec.link else None
+    if design.spec and channels and channels.sha256:
+        return design.replace(spec=design.spec.in_folder(Path(path).resolve().parent))
+    return design
 
 
 def save_design(design: Design, path: StrPath) -> None:
     """Write a design file, whole or not at all."""
-    write_file(path, design.to_json())
+    write_file(path, design.to_json(Path(path).resolve().parent))

@@ -1,5 +1,6 @@
 """The spec's `[envelope]`: the loads at which a design must keep its limits."""
 
+import math
 from typing import Annotated
 
 from pydantic import AfterValidator
@@ -10,15 +11,17 @@ from .radio import OfdmSpec
 from .schema import Int, Model, Real, Several, between, distinct
 
 Allocation = Annotated[Real, between(0, 1)]
+Aclr = Annotated[Real, between(0, 200)]
 
 
 class EnvelopeSpec(Model):
     """`[envelope]`. Every combination of the three lists is a corner; each list has a default.
 
-    An `allocation` is a share of the used subcarriers.
+    An `allocation` is a share of the used subcarriers. `min_aclr` is radiated, in dB.
     """
 
     max_evm: Annotated[Real, between(0.001, 100)]
+    min_aclr: Aclr | None = None
     users: (
         Annotated[Several[Annotated[Int, between(1, MAX_USERS)]], AfterValidator(distinct)] | None
     ) = None
@@ -27,8 +30,18 @@ class EnvelopeSpec(Model):
         Annotated[Several[Annotated[Real, between(0, 100)]], AfterValidator(distinct)] | None
     ) = None
 
-    def check_allocations(self, ofdm: OfdmSpec | None) -> None:
-        """Refuse an allocation that the link's waveform cannot have."""
+    def tightened(self, ratio: float) -> "EnvelopeSpec":
+        """The same corners, with the amplitude of each allowed error multiplied by `ratio`."""
+        aclr = None if self.min_aclr is None else self.min_aclr - 20 * math.log10(ratio)
+        return self.model_copy(update={"max_evm": self.max_evm * ratio, "min_aclr": aclr})
+
+    def check_waveform(self, ofdm: OfdmSpec | None) -> None:
+        """Refuse an allocation or an ACLR that the link's waveform cannot have."""
+        if ofdm is None and self.min_aclr is not None:
+            raise ValueError(
+                "envelope.min_aclr: a single carrier has no adjacent channel in this model; add "
+                "[link.ofdm]"
+            )
         for share in self.allocation or ():
             if ofdm is None and share != 1:
                 raise ValueError(

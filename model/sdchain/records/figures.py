@@ -24,13 +24,15 @@ class LinkFigures(Model):
 class EnvelopeFigures(Model):
     """The sign-off that confirmed a design, on trials that took no part in choosing it.
 
-    `worst` describes the worst corner and its EVM. Unless the limit was `held`, the design is the
-    one that came nearest.
+    `worst` describes the worst corner and its EVM, and `worst_aclr` that for the ACLR. Unless the
+    limits were `held`, the design is the one that came nearest.
     """
 
     max_evm: Real
     held: bool
     worst: str
+    min_aclr: Real | None = None
+    worst_aclr: str | None = None
 
 
 class Figures(Model):

@@ -13,6 +13,7 @@ from .schema import Int, Model, Real, Several, between
 from .supplied import FromPython
 
 Axis = Literal["channels", "trials", "users", "subcarriers", "antennas", "horizontal", "vertical"]
+AntennaOrder = Literal["vertical_fastest", "horizontal_fastest", "polarization_fastest"]
 Profile = Literal["cdl-a", "cdl-b", "cdl-c"]
 
 NEPERS_PER_DB = math.log(10) / 20
@@ -28,13 +29,17 @@ _Megahertz = Annotated[Real, between(1e-6, 1_000_000)]
 class ChannelsSpec(Model):
     """`link.channels`: a file of complex channels with y = Hx. A bare string is the file.
 
-    An `array` takes the place of the file. `normalize` scales the median channel's gain to 1.
+    An `array` takes the place of the file. `normalize` scales the median channel's gain to 1. A
+    design file records the `sha256` of the file that it was made from.
     """
 
     file: str
     variable: str | None = None
     axes: Several[Axis] | None = None
     normalize: StrictBool | None = None
+    antenna_order: AntennaOrder | None = None
+    conjugate: StrictBool | None = None
+    sha256: str | None = None
     array: FromPython | None = None
 
     @model_validator(mode="before")
@@ -53,7 +58,8 @@ class MultipathSpec(Model):
     """`[link.multipath]`: paths scattered about each user's direction, or a 3GPP profile.
 
     The spreads are root mean squares, in degrees and nanoseconds. `k_factor_db` adds a line of
-    sight, that much stronger than the scattered paths together.
+    sight, that much stronger than the scattered paths together. The `element`'s pattern weights
+    the paths by their directions.
     """
 
     profile: Profile | None = None
@@ -62,6 +68,7 @@ class MultipathSpec(Model):
     elevation_spread: Annotated[Real, between(0, 90)] | None = None
     k_factor_db: Annotated[Real, between(-60, 60)] | None = None
     delay_spread_ns: Annotated[Real, between(0, 1_000_000_000)] = 0.0
+    element: Literal["isotropic", "tr38901"] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

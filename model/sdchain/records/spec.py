@@ -27,7 +27,7 @@ FixMethod = Literal["round", "search"]
 
 USER_SEPARATION = 1.0  # degrees
 DEFAULT_AT_BER = 1e-3
-TUNABLE = ("rms", "tap_bound", "max_taps", "tilt", "expected_gain", "crest")
+TUNABLE = ("rms", "tap_bound", "max_taps", "radiated_noise_db", "tilt", "expected_gain", "crest")
 
 _TUNED_NOISE = {"objective": "mean", "noise_model": "finite"}
 _SAFE_DRIVE = {"drive": "safe", "at_ber": DEFAULT_AT_BER, "weights": "noise", "peak_passes": 0}
@@ -91,7 +91,8 @@ class DesignSpec(Model):
 
     A tuned drive seeks the `rms`, the `tap_bound` on ‖g‖₂ and the `max_taps` that need the least
     SNR for `at_ber`. With tuned `weights` it also seeks their `tilt` and `expected_gain`, and with
-    `peak_passes` their `crest`. Each is kept if it is given.
+    `peak_passes` their `crest`. Each is kept if it is given. `radiated_noise_db` bounds the
+    noise that the array radiates, against that of a quantizer without feedback.
     """
 
     method: Method = "sector"
@@ -107,6 +108,7 @@ class DesignSpec(Model):
     rms: Rms | None = None
     tap_bound: Annotated[Real, between(0, 1000)] | None = None
     max_taps: Annotated[Int, between(0, limits.MAX_TAPS)] | None = None
+    radiated_noise_db: Annotated[Real, between(-100, 100)] | None = None
     weights: Literal["noise", "tuned"] = "noise"
     tilt: Tilt | None = None
     expected_gain: ExpectedGain | None = None
@@ -333,7 +335,7 @@ class Spec(Document):
     def _check_envelope(self) -> Self:
         if self.envelope is None or self.link is None:
             return self
-        self.envelope.check_allocations(self.link.ofdm)
+        self.envelope.check_waveform(self.link.ofdm)
         most, listed = max(self.envelope.users or [1]), len(self.design.users)
         if most > self.array.antennas:
             raise ValueError(
@@ -391,10 +393,19 @@ class Spec(Document):
         if channels is not None:
             keys = link.channels or ChannelsSpec(file="channels")
             array = Supplied.array(channels)
-            link = link.replace(channels=keys.replace(file="channels", variable=None, array=array))
+            link = link.replace(
+                channels=keys.replace(file="channels", variable=None, sha256=None, array=array)
+            )
         if precoder is not None:
             link = link.replace(precoder=Supplied.function(precoder))
         return self.replace(link=link)
+
+    def in_folder(self, folder: Path) -> Self:
+        """A copy whose channel file, if its name is relative, lies in this folder."""
+        if not (self.link and (channels := self.link.channels)):
+            return self
+        channels = channels.replace(file=str(folder / channels.file))
+        return self.replace(link=self.link.replace(channels=channels))
 
     def require_link(self) -> LinkSpec:
         """The `[link]` table, or an `InputError` if there is none."""
@@ -416,7 +427,4 @@ def load_spec(path: StrPath) -> Spec:
     spec = Spec.parse(data, str(path))
     if spec.envelope and spec.link is None:
         raise InputError(f"{path}: envelope: its corners are loads of a [link] table; add one")
-    if spec.link and (channels := spec.link.channels):
-        file = str(Path(path).absolute().parent / channels.file)
-        return spec.replace(link=spec.link.replace(channels=channels.replace(file=file)))
-    return spec
+    return spec.in_folder(Path(path).absolute().parent)

@@ -1,5 +1,6 @@
 """The base of every verdict: co-simulation, soak, dump, the loss and EVM gates, and proof."""
 
+import html
 import json
 import math
 from abc import ABC, abstractmethod
@@ -93,6 +94,11 @@ class CheckResult(ABC):
     def to_junit(self) -> bytes:
         """The result as JUnit XML."""
         return self._junit_suite().to_xml(f"sdchain.{self.FILES.kind}")
+
+    def _repr_html_(self) -> str:
+        """The verdict in a notebook. A check with a table of its own overrides this."""
+        text = getattr(self, "reason", None) or str(self)
+        return f"<pre><b>{self.status.upper()}</b>: {html.escape(text)}</pre>"
 
     def _junit_suite(self) -> JUnitSuite:
         """One test case for the whole check. A check that has parts overrides this."""

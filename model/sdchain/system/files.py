@@ -79,7 +79,7 @@ def check_destination(
         )
 
 
-def _digest(path: Path) -> str:
+def file_digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -149,8 +149,8 @@ class OutputFolder:
                 yield temporary
                 _sync(temporary)
                 # Old and new are both listed, so a kill on either side of the rename is harmless.
-                old = [_digest(target)] if target.is_file() and self._is_ours(target) else []
-                self._ledger[name] = [*old, _digest(temporary)]
+                old = [file_digest(target)] if target.is_file() and self._is_ours(target) else []
+                self._ledger[name] = [*old, file_digest(temporary)]
                 ledger = {"format": "sdchain-ledger", "version": 1, "files": self._ledger}
                 write_file(self._ledger_path, json.dumps(ledger, indent=1))
                 target.parent.mkdir(parents=True, exist_ok=True)
@@ -159,7 +159,7 @@ class OutputFolder:
                 temporary.unlink(missing_ok=True)
 
     def _is_ours(self, path: Path) -> bool:
-        return _digest(path) in self._ledger.get(path.relative_to(self.path).as_posix(), ())
+        return file_digest(path) in self._ledger.get(path.relative_to(self.path).as_posix(), ())
 
 
 class ResultFiles:

@@ -1,16 +1,18 @@
 """Chooses the drive, the taps and the dither that keep an envelope for the least SNR."""
 
-import math
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from itertools import islice
 
 from sdchain.envelope.measure import CornerEvm, CornerTrials
 from sdchain.envelope.result import SignOff, judge_corners
-from sdchain.envelope.search import EnvelopeScreen
+from sdchain.envelope.search import CornerFigure, EnvelopeScreen
 from sdchain.filters.designer import solve_design
+from sdchain.filters.noise import radiated_noise_db
 from sdchain.link.engine import Engine
 from sdchain.records.design import Design
+from sdchain.records.envelope import EnvelopeSpec
 from sdchain.records.front import DEFAULT_DITHER_BITS
 from sdchain.records.spec import Spec
 
@@ -25,6 +27,9 @@ MARGIN = 0.97  # of the limit, so that a choice also passes on other trials
 _STAGE = "Choosing under the envelope"
 _DITHERS = (0.0, 0.5, 0.75, 1.0)
 _BOUND_FACTORS = (1.0, 1.25, 0.8)
+_LARGER_BOUNDS = (1.0, 1.4, 2.0)
+_RADIATED_STEPS = (0.5, 0.2, 0.02)  # from the least radiated noise to that without a bound
+_HIGHER_DRIVES = (0, 4, 8)  # steps of 4%
 _RMS_STEPS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 13)  # of 4%
 _SAME_DB = 0.05  # SNRs this close are equal, and the cheaper design goes first
 _CONFIRMATIONS = 4
@@ -46,8 +51,35 @@ def tap_variants(tuned: Spec, own: Spec) -> list[Design]:
         for count in counts
         for factor in factors
     )
-    variants = {design.taps: design for design in others}.values()
-    return [at_like_overload(it, first) if own.design.rms is None else it for it in variants]
+    variants = list({design.taps: design for design in others}.values())
+    quieter = []
+    if own.envelope and own.envelope.min_aclr is not None and target.radiated_noise_db is None:
+        quieter = list(_radiating_less(tuned, own))
+    if own.design.rms is not None:
+        return variants + quieter
+    variants, quieter = (
+        [at_like_overload(it, first) for it in part] for part in (variants, quieter)
+    )
+    # A stronger carrier raises the ACLR, until what the overload adds outweighs it.
+    drive = rms_parameter(first.levels, first.drive)
+    return variants + [
+        it.replace(rms=drive.stepped(it.drive, steps)) for it in quieter for steps in _HIGHER_DRIVES
+    ]
+
+
+def _radiating_less(tuned: Spec, own: Spec) -> Iterator[Design]:
+    """Designs whose radiated noise is bounded, in steps down to the least that their taps allow."""
+    target = tuned.design
+    assert target.tap_bound is not None
+    for factor in _LARGER_BOUNDS if own.design.tap_bound is None else (1.0,):
+        spec = tuned.with_design(tap_bound=target.tap_bound * factor, max_taps=own.design.max_taps)
+        most, least = (
+            radiated_noise_db(solve_design(spec.with_design(radiated_noise_db=it), quickly=True))
+            for it in (None, -100)
+        )
+        for share in _RADIATED_STEPS if most - least > _SAME_DB else (1,):
+            bound = least + share * (most - least)
+            yield solve_design(spec.with_design(radiated_noise_db=bound))
 
 
 def choose_under_envelope(
@@ -60,12 +92,14 @@ def choose_under_envelope(
     passes, the design that comes nearest is returned.
     """
     assert spec.envelope
-    limit = spec.envelope.max_evm
-    search = _Search(spec, engine, margin * limit, variants[0])
+    limit, min_aclr = spec.envelope.max_evm, spec.envelope.min_aclr
+    search = _Search(spec, engine, spec.envelope.tightened(margin), variants[0])
     dithers = _with_each_dither(spec, variants[0])
     first = dithers[0]
     if len(dithers) > 1:
-        first = next(search.passing(dithers), None) or search.nearest()
+        # The first variant is not made for the ACLR, so the dither is chosen on the EVM alone.
+        on_evm = search.without_aclr()
+        first = next(on_evm.passing(dithers), None) or on_evm.nearest()
     fresh = replace(CornerTrials.of(spec, engine), stage="Confirming the envelope")
     passing = search.passing([variant.replace(front=first.front) for variant in variants])
     missed = None
@@ -75,11 +109,11 @@ def choose_under_envelope(
                 missed and _still_misses(fresh, choice, missed, limit)
             ):
                 continue
-            if signed := judge_corners(fresh, choice, limit, explain=False):
+            if signed := judge_corners(fresh, choice, limit, min_aclr, explain=False):
                 return choice, signed
             missed = signed.worst
     nearest = search.nearest()
-    return nearest, judge_corners(fresh, nearest, limit, explain=False)
+    return nearest, judge_corners(fresh, nearest, limit, min_aclr, explain=False)
 
 
 def _still_misses(trials: CornerTrials, design: Design, missed: CornerEvm, limit: float) -> bool:
@@ -90,13 +124,21 @@ def _still_misses(trials: CornerTrials, design: Design, missed: CornerEvm, limit
 class _Search:
     """Tries designs in order of the SNR that they need at full load, lowering their drives."""
 
-    def __init__(self, spec: Spec, engine: Engine, max_evm: float, typical: Design) -> None:
-        self._spec, self._progress = spec, engine.progress
-        self._screen = _screen(spec, engine, max_evm)
+    def __init__(self, spec: Spec, engine: Engine, limits: EnvelopeSpec, typical: Design) -> None:
+        self._spec, self._engine, self._progress = spec, engine, engine.progress
+        self._screen = _screen(spec, engine, limits.max_evm, limits.min_aclr)
         self._trials = TuningTrials.of(spec, Engine(workers=engine.workers), _STAGE)
         self._snr_db = descend(self._trials, lambda _: as_built(typical), {}).snr_db
-        self._failures: dict[Design, CornerEvm | None] = {}
+        self._failures: dict[Design, CornerFigure | None] = {}
         self._scores: dict[Design, float] = {}
+
+    def without_aclr(self) -> "_Search":
+        """This search if it has no limit on the ACLR, or else a new one that has none."""
+        if self._screen.min_aclr is None:
+            return self
+        other = copy(self)
+        other._screen, other._failures = _screen(self._spec, self._engine, self._screen.max_evm), {}
+        return other
 
     def passes(self, design: Design) -> bool:
         if design not in self._failures:
@@ -125,9 +167,7 @@ class _Search:
     def _lower_may_help(self, design: Design, lowest: Design) -> bool:
         """False if the corner that failed is no better at the lowest drive: it lacks signal."""
         failure = self._failures[design]
-        return (
-            failure is None or self._screen.again(lowest, failure).evm_percent < failure.evm_percent
-        )
+        return failure is None or self._screen.again(lowest, failure).excess < failure.excess
 
     def _score(self, designs: list[Design]) -> list[float]:
         if new := [design for design in designs if design not in self._scores]:
@@ -138,13 +178,13 @@ class _Search:
 
     def nearest(self) -> Design:
         """Of the designs tried and their lower drives, the one whose worst corner is the best."""
-        evms = {it: failure.evm_percent if failure else 0 for it, failure in self._failures.items()}
-        hopeful = sorted(evms, key=evms.__getitem__)[:_NEAREST_TRIED]
-        evms = {design: self._screen.rough_worst(design).evm_percent for design in hopeful}
-        best = min(evms, key=evms.__getitem__)
+        excess = {it: failure.excess if failure else 0 for it, failure in self._failures.items()}
+        hopeful = sorted(excess, key=excess.__getitem__)[:_NEAREST_TRIED]
+        excess = {design: self._screen.rough_excess(design) for design in hopeful}
+        best = min(excess, key=excess.__getitem__)
         for lower in _at_falling_drives(self._spec, best)[2:]:
-            evms[lower] = self._screen.rough_worst(lower).evm_percent
-            if evms[lower] >= evms[best]:
+            excess[lower] = self._screen.rough_excess(lower)
+            if excess[lower] >= excess[best]:
                 break
             best = lower
         return best
@@ -152,12 +192,12 @@ class _Search:
 
 def choose_dither(spec: Spec, design: Design, engine: Engine) -> Design:
     """Without an envelope: the least dither that does as well as any in the default corners."""
-    screen = _screen(spec, engine, math.inf)
+    screen = _screen(spec, engine, 1)
 
     def least(designs: Sequence[Design]) -> Design:
         if len(designs) == 1:
             return designs[0]
-        evms = [screen.rough_worst(it).evm_percent for it in designs]
+        evms = [screen.rough_excess(it) for it in designs]
         return next(
             it for it, evm in zip(designs, evms, strict=True) if evm <= _AS_GOOD * min(evms)
         )
@@ -165,9 +205,11 @@ def choose_dither(spec: Spec, design: Design, engine: Engine) -> Design:
     return least(_with_fewest_bits(spec, least(_with_each_dither(spec, design))))
 
 
-def _screen(spec: Spec, engine: Engine, max_evm: float) -> EnvelopeScreen:
+def _screen(
+    spec: Spec, engine: Engine, max_evm: float, min_aclr: float | None = None
+) -> EnvelopeScreen:
     quiet = Engine(workers=engine.workers)
-    return EnvelopeScreen(CornerTrials.of(spec, quiet, TUNING_SEED), max_evm)
+    return EnvelopeScreen(CornerTrials.of(spec, quiet, TUNING_SEED), max_evm, min_aclr)
 
 
 def _at_falling_drives(spec: Spec, design: Design) -> list[Design]:

@@ -55,6 +55,8 @@ def add_figures(design: Design, engine: Engine, signed: SignOff | None = None) -
         envelope = EnvelopeFigures(
             max_evm=signed.max_evm, held=signed.passed, worst=str(signed.worst)
         )
+        if (aclr := signed.aclr) is not None:
+            envelope = envelope.replace(min_aclr=aclr.min_aclr, worst_aclr=str(aclr))
         figures = figures.replace(envelope=envelope)
     return design.replace(figures=figures)
 

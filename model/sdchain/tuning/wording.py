@@ -3,8 +3,9 @@
 import math
 from functools import lru_cache
 
+from sdchain.filters.noise import radiated_noise_db
 from sdchain.records.design import Design
-from sdchain.records.figures import Figures, LinkFigures
+from sdchain.records.figures import EnvelopeFigures, Figures, LinkFigures
 from sdchain.records.formats import input_reach
 from sdchain.system.text import counted
 
@@ -47,10 +48,10 @@ def drive_rows(design: Design) -> list[tuple[str, str]]:
         ),
     ]
     if envelope := figures.envelope:
-        outcome = "is within" if envelope.held else "was not shown to be within"
-        rows.append(
-            ("Envelope", f"the EVM {outcome} {envelope.max_evm:g}%; the worst is {envelope.worst}")
-        )
+        outcome = "keeps" if envelope.held else "was not shown to keep"
+        rows.append(("Envelope", f"it {outcome} {_limits(envelope)}; at worst {_worst(envelope)}"))
+    if design.spec and design.spec.design.radiated_noise_db is not None:
+        rows.append(("Radiated noise", f"{radiated_noise_db(design):+.1f} dB against no shaping"))
     if (link := figures.link) is None:
         advice = "the design records no link; `sdchain ber SPEC --design DESIGN` measures it"
         return [*rows, ("Error floor", f"unknown: {advice}")]
@@ -86,9 +87,31 @@ def envelope_failure(design: Design) -> str | None:
     remedy = (
         "more levels, antennas or fraction bits" if design.front else "a [front] table, for dither"
     )
+    if envelope.worst_aclr:
+        remedy += "; the ACLR gains from more levels, closer antennas and a higher sample rate"
     return (
-        f"no design was found that keeps the EVM within {envelope.max_evm:g}% in every corner: "
-        f"the best has {envelope.worst}; allow more, or try {remedy}"
+        f"no design was found that keeps {_limits(envelope)} in every corner: "
+        f"the best has {_worst(envelope)}; allow more, or try {remedy}"
+    )
+
+
+def _limits(envelope: EnvelopeFigures) -> str:
+    evm = f"the EVM within {envelope.max_evm:g}%"
+    return f"{evm} and an ACLR of {envelope.min_aclr:g} dB" if envelope.worst_aclr else evm
+
+
+def _worst(envelope: EnvelopeFigures) -> str:
+    return f"{envelope.worst}, and {envelope.worst_aclr}" if envelope.worst_aclr else envelope.worst
+
+
+def radiation_warning(design: Design) -> str | None:
+    """Given if no taps within the other bounds can keep the spec's bound on the radiated noise."""
+    bound = design.spec.design.radiated_noise_db if design.spec else None
+    if bound is None or (found := radiated_noise_db(design)) <= bound + 0.01:
+        return None
+    return (
+        f"design.radiated_noise_db: {bound:g} dB is out of reach, and these taps radiate the least "
+        f"that any can, {found:.2f} dB; allow more or larger taps, or bring the antennas closer"
     )
 
 

@@ -15,6 +15,7 @@ from sdchain.modulator.front import modulate_levels
 from sdchain.modulator.words import finite_complex
 from sdchain.records.design import Design, tap_norm
 from sdchain.records.radio import ImpairmentsSpec
+from sdchain.system.display import Displayable
 from sdchain.system.errors import InputError
 from sdchain.system.limits import MAX_LEVELS
 
@@ -32,7 +33,7 @@ _STEERING_BLOCK = 1 << 21
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class NoiseBudget:
+class NoiseBudget(Displayable):
     """Noise powers P/A² toward each direction: `terms` predicted, and `measured` for each signal.
 
     The terms add up to `predicted`. `shaped_error` is the float design's on an endless array;

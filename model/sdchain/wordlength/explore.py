@@ -25,6 +25,7 @@ def explore_word_lengths(
     max_loss: float = 0.25,
     at_ber: float = 1e-3,
     max_evm: float | None = None,
+    min_aclr: float | None = None,
     data_frac: Sequence[int] | None = None,
     coef_frac: Sequence[int] | None = None,
     error_frac: Sequence[int] | None = None,
@@ -51,6 +52,7 @@ def explore_word_lengths(
     many as resolve a quarter of `max_loss`. The other arguments are those of `simulate_ber`.
 
     With `max_evm`, its EVM must also be within that percentage at every SNR of `link.snr_db`.
+    With `min_aclr`, its radiated ACLR at full load must be at least that many dB.
 
     With an `[envelope]` in the spec, it must also keep that in every corner.
 
@@ -73,4 +75,4 @@ def explore_word_lengths(
     if trials is not None and not LEAST_TRIALS <= trials <= MAX_TRIALS:
         raise InputError(f"trials: must be from {LEAST_TRIALS} to {MAX_TRIALS:,}, not {trials}")
     engine = Engine(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
-    return run_exploration(spec, goal, space, engine, trials, full_grid, max_evm)
+    return run_exploration(spec, goal, space, engine, trials, full_grid, max_evm, min_aclr)

@@ -194,7 +194,7 @@ def test_explore_recommends_only_words_that_keep_the_envelope():
     found = explore_word_lengths(spec, **ranges)
     assert found.signoff
     assert found.confirmations[-1].seed != spec.link.seed
-    assert any("its EVM is" in (row["reason"] or "") for row in found.rows())
+    assert any("it has an EVM of" in (row["reason"] or "") for row in found.rows())
     free = explore_word_lengths(spec_with(), **ranges)
     assert any("add [front]" in warning for warning in free.warnings)
 

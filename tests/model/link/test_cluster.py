@@ -11,7 +11,7 @@ import time
 import pytest
 
 from link_support import OFDM, file_spec, rayleigh
-from sdchain import InputError, ToolError, simulate_ber
+from sdchain import InputError, ToolError, sign_off, simulate_ber
 from support import make_spec
 
 pytestmark = pytest.mark.slow
@@ -134,3 +134,7 @@ def test_workers_need_not_have_the_channel_file(cluster, tmp_path):
     cluster.worker(prelude="import sdchain.link.propagation.table as t; del t.read_channels")
     found = simulate_ber(spec, scheduler=cluster.address)
     assert (found.points, found.quality) == (expected.points, expected.quality)
+
+    own = {"channels": rayleigh(9, 16), "precoder": lambda h: h.conj().T, "min_aclr": 5}
+    spec = make_spec(shape=16, order=2, link={"ofdm": OFDM, "users": 1})
+    assert sign_off(spec, scheduler=cluster.address, **own).rows() == sign_off(spec, **own).rows()

@@ -6,6 +6,8 @@ import pytest
 import sdchain
 from sdchain import InputError, simulate_ber
 from sdchain.link.scenario import LinkScenario
+from sdchain.link.survey import survey_channels
+from sdchain.link.trial import Trial
 from support import make_spec
 
 LINK = {"users": 2, "snr_db": [0, 6], "trials": 20, "block": 48, "schemes": ["sector"]}
@@ -100,3 +102,37 @@ def test_path_loss_is_refused_until_it_is_normalized():
     assert errors(normalized, channels=channels(30) * 2.0**-20) == errors(
         spec_with(), channels=channels(30)
     )
+
+
+@pytest.mark.slow
+def test_tuning_exploring_and_signing_off_all_use_the_callers_link():
+    seen = []
+
+    def precoder(h):
+        seen.append(h[0, 1] / h[0, 0])
+        return np.linalg.pinv(h)
+
+    own, spec = channels(30), spec_with(qam=4).with_tuned_drive()
+    given = {"channels": own, "precoder": precoder, "workers": 2}
+    words = {"data_frac": [6], "coef_frac": [6], "error_frac": [6], "max_loss": 3, "at_ber": 0.05}
+    for step in (
+        lambda: sdchain.design_modulator(spec.with_link(channels=own, precoder=precoder)).tuned,
+        lambda: sdchain.explore_word_lengths(spec, **words, **given).design,
+        lambda: sdchain.sign_off(spec, max_evm=50, **given).corners,
+    ):
+        seen.clear()
+        assert step()
+        assert seen
+        assert set(seen) <= set(own[:, 1])
+
+
+def test_the_element_pattern_keeps_the_power_and_narrows_the_spread():
+    def survey(element):
+        multipath = {"profile": "cdl-c", "element": element}
+        spec = make_spec(shape=64, link=LINK | {"multipath": multipath}, gain=[1, 1])
+        paths = [Trial(LinkScenario.of(spec), n).channel.actual.vectors for n in range(150)]
+        return np.mean(np.abs(paths) ** 2), survey_channels(spec).outside_sector
+
+    (power, outside), (shaped_power, shaped_outside) = survey("isotropic"), survey("tr38901")
+    assert (power, shaped_power) == pytest.approx((1, 1), rel=0.1)
+    assert shaped_outside < 0.6 * outside

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sdchain import simulate_ber
-from sdchain.link.radio import aclr_after_hold, radiated_power
+from sdchain.link.radio import powers_after_hold, radiated_power, ratio_db
 from sdchain.records.array import Array
 from sdchain.records.radio import OfdmSpec
 from support import make_spec
@@ -30,9 +30,9 @@ def test_the_hold_is_that_of_a_staircase():
     bins[np.arange(-24, 24)] = np.exp(2j * np.pi * rng.random(48))
     held = abs(np.fft.fft(np.repeat(np.fft.ifft(bins), 100))) ** 2
     used, lower, upper = (held[np.arange(-24, 24) + centre].sum() for centre in (0, -48, 48))
-    expected = 10 * np.log10(used / max(lower, upper))
-    assert aclr_after_hold(ofdm, abs(bins) ** 2) == pytest.approx(expected, abs=0.01)
-    assert aclr_after_hold(ofdm, np.zeros(64)) == -np.inf
+    powers = powers_after_hold(ofdm, abs(bins) ** 2)
+    assert powers * 100**2 == pytest.approx([used, lower, upper], rel=0.002)
+    assert ratio_db(0, 0) == -np.inf
 
 
 @pytest.mark.parametrize("multipath", [None, {"angular_spread": 5, "delay_spread_ns": 300}])

@@ -18,6 +18,7 @@ from sdchain_tools.options.common import (
     Force,
     Json,
     MaxEvm,
+    MinAclr,
     OutputDir,
     Scheduler,
     SpecPath,
@@ -59,6 +60,7 @@ def command(
         float, typer.Option(metavar="P", help="The BER at which to take the loss.")
     ] = 1e-3,
     max_evm: MaxEvm = None,
+    min_aclr: MinAclr = None,
     data_frac: Annotated[str | None, _listing("Input fractions.", "RANGE", "by the budget")] = None,
     coef_frac: Annotated[str | None, _listing("Tap fractions.", "RANGE", "by the budget")] = None,
     error_frac: Annotated[
@@ -108,6 +110,7 @@ def command(
             max_loss=max_loss,
             at_ber=at_ber,
             max_evm=max_evm,
+            min_aclr=min_aclr,
             **space,
             full_grid=full_grid,
             trials=trials,

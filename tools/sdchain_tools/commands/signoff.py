@@ -11,6 +11,7 @@ from sdchain_tools.console.terminal import print_facts, print_table, progress_ba
 from sdchain_tools.options.common import (
     Force,
     Json,
+    MinAclr,
     OutputDir,
     Scheduler,
     SpecPath,
@@ -36,6 +37,7 @@ def command(
             metavar="PERCENT", help="The limit.", show_default="the envelope's, or else 3GPP's"
         ),
     ] = None,
+    min_aclr: MinAclr = None,
     trials: Annotated[
         int | None,
         typer.Option(
@@ -63,6 +65,7 @@ def command(
             output,
             design=design,
             max_evm=max_evm,
+            min_aclr=min_aclr,
             trials=trials,
             inputs=inputs,
             force=force,

@@ -30,6 +30,10 @@ MaxEvm = Annotated[
     float | None,
     typer.Option(metavar="PERCENT", help="Require an EVM within this at every SNR of the spec."),
 ]
+MinAclr = Annotated[
+    float | None,
+    typer.Option(metavar="DB", help="Require a radiated ACLR of at least this. Needs OFDM."),
+]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run the trials on this Dask scheduler.")
 ]
@@ -57,8 +61,10 @@ def check_design_destination(path: Path, *, inputs: Iterable[Path], force: bool)
 
     def ours(existing: Path) -> bool:
         try:
-            return load_design(existing).to_json().encode() == existing.read_bytes()
+            design = load_design(existing)
         except InputError:
             return False
+        texts = design.to_json(existing.resolve().parent), design.to_json()
+        return existing.read_bytes() in (text.encode() for text in texts)
 
     check_destination(path, inputs=inputs, force=force, ours=ours)

@@ -9,6 +9,7 @@ from sdchain.filters.summary import Summary
 from sdchain.link.quality import ACLR_LIMIT_DB
 from sdchain.link.results import BerResult
 from sdchain.tuning import drive_figures, drive_rows, drive_warning, envelope_failure
+from sdchain.tuning.wording import radiation_warning
 
 if TYPE_CHECKING:
     from sdchain.link.survey import ChannelSurvey
@@ -66,7 +67,7 @@ def fixed_facts(design: Design, summary: Summary | None) -> Facts:
 def design_warnings(design: Design, summary: Summary | None) -> list[str]:
     """A better noise model that is within reach, or a target BER or an envelope that is not."""
     notes = summary and summary.advice, drive_warning(design), envelope_failure(design)
-    return [note for note in notes if note]
+    return [note for note in (*notes, radiation_warning(design)) if note]
 
 
 def drive_fields(design: Design) -> dict[str, Any]:
@@ -112,7 +113,7 @@ def evm_table(result: BerResult) -> tuple[list[str], list[list[str]]]:
     """Like `ber_table`, for the EVM."""
     curves = result.evm_curves.items()
     rows = [[name, *(f"{point.evm_percent:.2f}" for point in curve)] for name, curve in curves]
-    return ["EVM (%)", *ber_table(result)[0][1 : len(rows[0])]], rows
+    return ["EVM at the users (%)", *ber_table(result)[0][1 : len(rows[0])]], rows
 
 
 def leakage_table(result: BerResult) -> tuple[list[str], list[list[str]]] | None:

@@ -40,7 +40,11 @@ def draw_evm(axes: Axes, result: BerResult) -> list[Line2D]:
             1.01, limit, text, color=colour, va="center", transform=axes.get_yaxis_transform()
         )
     ticks = [m * 10.0**n for n in range(-4, 4) for m in (1, 2, 3, 5)]
-    axes.set(yscale="log", xlabel="SNR that the weights and taps are for (dB)", ylabel="EVM (%)")
+    axes.set(
+        yscale="log",
+        xlabel="SNR that the weights and taps are for (dB)",
+        ylabel="EVM over the air (%)",
+    )
     axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.set_yticks([], minor=True)
     axes.set_ylim(min(shown) / 1.4, max(shown) * 1.4)
@@ -71,11 +75,12 @@ def spectrum_figure(result: BerResult) -> Figure:
         for side in waveform.adjacent:
             offsets = waveform.offsets[side] * rate / ofdm.fft
             axes.axvspan(offsets.min(), offsets.max(), color=RED, alpha=0.07, linewidth=0)
-        axes.axhline(-ACLR_LIMIT_DB, color=RED, lw=0.9, ls=":", label=f"{ACLR_LIMIT_DB:g} dB ACLR")
         axes.set(title=title, xlabel=f"Frequency ({unit})", ylabel="Density (dB)")
         axes.set(xlim=(-rate / 2, rate / 2), ylim=(-_DEPTH_DB, 8))
         axes.label_outer()
-    legend = panels[0].get_legend_handles_labels()
+    # 3GPP sets its limit at the connectors and on the total radiated power, but not toward a user.
+    panels[1].axhline(-ACLR_LIMIT_DB, color=RED, lw=0.9, ls=":", label=f"{ACLR_LIMIT_DB:g} dB ACLR")
+    legend = panels[1].get_legend_handles_labels()
     figure.legend(*legend, loc="outside lower center", ncols=4, frameon=False)
     return figure
 

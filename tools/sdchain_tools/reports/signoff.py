@@ -13,7 +13,7 @@ def corner_table(result: "SignOff") -> tuple[list[str], list[list[str]]]:
     """Headings, and a row for each corner."""
     headings = ["Users", "Allocation", "Back-off", "Worst case", "EVM", "95% bound", "Verdict"]
     rows = []
-    for it in result.corners:
+    for it, verdict in zip(result.corners, result.decisions, strict=True):
         corner = it.corner
         share = f"{corner.allocation:.3g}" + (
             f" ({corner.subcarriers})" if corner.subcarriers else ""
@@ -23,8 +23,11 @@ def corner_table(result: "SignOff") -> tuple[list[str], list[list[str]]]:
             f"{evm:.2f}%" if math.isfinite(evm) else "no signal"
             for evm in (it.evm_percent, it.evm_high)
         ]
-        verdict = it.decision(result.max_evm)
         rows.append([str(corner.users), share, f"{corner.backoff_db:g} dB", case, *evms, verdict])
+    if result.aclrs:
+        headings.insert(-1, "Radiated ACLR")
+        for row, aclr in zip(rows, result.aclrs, strict=True):
+            row.insert(-1, f"{aclr.aclr_db:.1f} dB")
     return headings, rows
 
 
@@ -42,6 +45,20 @@ def direction_figure(result: "SignOff") -> "Figure | None":
         axes.plot(*zip(*sorted(worst.items()), strict=True), marker=".", label=str(it.corner))
     axes.axhline(result.max_evm, color="black", ls="--", lw=1, label=f"limit, {result.max_evm:g}%")
     axes.set(xlabel="Azimuth (degrees)", ylabel="EVM (%)", ylim=(0, None))
+    axes.legend()
+    return figure
+
+
+def corner_figure(result: "SignOff") -> "Figure":
+    """Each corner's EVM with its interval, for a sign-off that sweeps no direction."""
+    from .plots import new_figure
+
+    figure, (axes,) = new_figure(1, 1, (7.0, 1.2 + 0.4 * len(result.corners)))
+    for it in result.corners:
+        axes.plot([it.evm_low, it.evm_high], [str(it.corner)] * 2, color="grey")
+        axes.plot(it.evm_percent, str(it.corner), "o", color="black")
+    axes.axvline(result.max_evm, color="black", ls="--", lw=1, label=f"limit, {result.max_evm:g}%")
+    axes.set(xlabel="EVM (%)", xlim=(0, None))
     axes.legend()
     return figure
 

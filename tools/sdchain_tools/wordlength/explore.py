@@ -64,6 +64,8 @@ class ExploreRun:
         facts += [("Left out", line) for line in self.exploration.left_out]
         if (corners := self.exploration.signoff) is not None:
             facts.append(("Worst corner", f"an EVM of {corners.worst}"))
+        if (aclr := self.exploration.aclr) is not None:
+            facts.append(("Radiated ACLR", str(aclr)))
         if self.exploration.design:
             facts.append(
                 ("Co-simulation", "not run" if self.verdict is None else str(self.verdict))
@@ -161,6 +163,6 @@ def run_explore(
             folder.write(TABLE, run.to_csv())
         folder.write(REPORT, run.to_html(title))
         if run.design:
-            folder.write(DESIGN, run.design.to_json())
+            folder.write(DESIGN, run.design.to_json(folder.path))
         folder.write(SUMMARY, json_text("explore", run.to_dict()))
     return run

@@ -157,7 +157,7 @@ def curves_figure(exploration: Exploration) -> Figure:
     return figure
 
 
-def budget_figure(budget: NoiseBudget, design: Design) -> Figure:
+def budget_figure(budget: NoiseBudget, design: Design | None) -> Figure:
     """Above, each source against azimuth; below, their sum and the measurements."""
     figure, (sources, totals) = new_figure(2, 1, size=(8.4, 3.1))
     azimuth, cut = budget.azimuth[budget.cut], budget.cut
@@ -175,13 +175,13 @@ def budget_figure(budget: NoiseBudget, design: Design) -> Figure:
         totals.plot(azimuth, decibels(power[cut]), label=f"measured, {name} signal", **style)
     for axes in (sources, totals):
         axes.plot(azimuth, predicted, color=BLACK, linewidth=1.2, label="predicted in all")
-        if design.spec:
+        if design and design.spec:
             plots.mark_target(axes, design.spec.design)
         plots.label_response(axes)
         axes.set_ylim(predicted.min() - 25, predicted.max() + 8)
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
         axes.label_outer()
-    if design.array.axes == 2:
+    if budget.elevation.any() or (design and design.array.axes == 2):
         sources.set_title(f"At {budget.elevation[0]:g}° elevation", fontsize="medium")
     return figure
 

@@ -1,4 +1,4 @@
-"""MATLAB's `-v7.3` files, which are HDF5."""
+"""HDF5 files: plain ones, Octave's, and MATLAB's of `-v7.3`."""
 
 import math
 from collections.abc import Iterator
@@ -28,19 +28,23 @@ _MAX_CHUNK = 1 << 28
 _FAULTS = OSError, KeyError, RuntimeError, ValueError, TypeError
 
 
-def open_hdf5(path: Path, variable: str | None, limit: int, files: ExitStack) -> StoredArray:
+def open_hdf5(
+    path: Path, variable: str | None, limit: int, files: ExitStack, *, matlab: bool
+) -> StoredArray:
     """One variable, copied into a temporary file in blocks."""
     import h5py
 
     with (
-        reporting_damage(path, "v7.3 .mat file", *_FAULTS),
+        reporting_damage(path, "v7.3 .mat file" if matlab else "HDF5 file", *_FAULTS),
         h5py.File(path, "r", locking=False) as file,
     ):
         found = (_variables(name, node, 0) for name, node in _members(file))
         name, dataset = choose_variable(
             path, dict(pair for pairs in found for pair in pairs), variable
         )
-        return _copy(f"{path}: variable {name}", dataset, limit, files)
+        # MATLAB and Octave store their axes in reverse.
+        reverse = matlab or "OCTAVE_NEW_FORMAT" in dataset.parent.attrs
+        return _copy(f"{path}: variable {name}", dataset, limit, files, reverse=reverse)
 
 
 def _members(group: Any) -> Iterator[tuple[str, Any]]:
@@ -54,7 +58,7 @@ def _members(group: Any) -> Iterator[tuple[str, Any]]:
 def _variables(name: str, node: Any, depth: int) -> Iterator[tuple[str, Any]]:
     kind = node.attrs.get("MATLAB_class", "")
     kind = kind.decode("latin-1") if isinstance(kind, bytes) else str(kind)
-    if kind in NON_NUMERIC_CLASSES or node.attrs.get("MATLAB_empty"):
+    if kind in NON_NUMERIC_CLASSES or node.attrs.get("MATLAB_empty") or _is_text(node):
         yield from non_numeric(name).items()
     elif depth > MAX_DEPTH or kind not in _CLASSES or "MATLAB_sparse" in node.attrs:
         yield name, None
@@ -72,13 +76,20 @@ def _variables(name: str, node: Any, depth: int) -> Iterator[tuple[str, Any]]:
         yield name, node if plain and not (node.external or node.is_virtual) else None
 
 
-def _copy(source: str, dataset: Any, limit: int, files: ExitStack) -> StoredArray:
+def _is_text(node: Any) -> bool:
+    import h5py
+
+    return hasattr(node, "dtype") and h5py.check_string_dtype(node.dtype) is not None
+
+
+def _copy(source: str, dataset: Any, limit: int, files: ExitStack, *, reverse: bool) -> StoredArray:
     shape = dataset.shape or (1,)
-    check_shape(source, shape[::-1], limit)
+    seen = shape[::-1] if reverse else shape
+    check_shape(source, seen, limit)
     if math.prod(dataset.chunks or ()) * dataset.dtype.itemsize > _MAX_CHUNK:
         raise InputError(f"{source}: is stored in chunks beyond the limit of {_MAX_CHUNK:,} bytes")
     if not dataset.id.get_storage_size():
-        raise InputError(f"{source}: declares shape {shape[::-1]}, but holds no data")
+        raise InputError(f"{source}: declares shape {seen}, but holds no data")
     names = dataset.dtype.names
     dtype = dataset.dtype["real"] if names else dataset.dtype
     file = scratch_file(source, files, dataset.size * dataset.dtype.itemsize)
@@ -92,4 +103,4 @@ def _copy(source: str, dataset: Any, limit: int, files: ExitStack) -> StoredArra
             parts = np.stack([block[name] for name in names], axis=-1) if names else block
             file.write(parts.astype(dtype, copy=False).tobytes())
     plane = Plane(file, 0, dtype, 2) if names else Plane.of(file, 0, dtype)
-    return StoredArray(source, shape[::-1], [plane], column_major=True)
+    return StoredArray(source, seen, [plane], column_major=reverse)

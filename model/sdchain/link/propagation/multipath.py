@@ -24,7 +24,7 @@ def draw_paths(
     """
     centres = np.stack([azimuth, elevation])
     if spec.profile:
-        return _clustered(cdl.PROFILES[spec.profile], array, centres, rng)
+        return _clustered(spec, cdl.PROFILES[spec.profile], array, centres, rng)
     return _scattered(spec, array, centres, rng)
 
 
@@ -36,17 +36,24 @@ def _scattered(
     spreads = np.reshape([spec.angular_spread, spec.elevation_spread or 0], (2, 1, 1))
     offsets = spreads * _laplacian(rng, (2, *shape))
     gains = complex_normal(rng, shape) / np.sqrt(shape[1])
-    delays = rng.exponential(size=shape)
+    delays, power = rng.exponential(size=shape), np.full(shape, 1 / shape[1])
     if spec.k_factor_db is not None:
         factor = 10 ** (spec.k_factor_db / 10)
         sight = np.sqrt(factor) * np.exp(2j * np.pi * rng.random((shape[0], 1)))
         gains = np.hstack([sight, gains]) / np.sqrt(1 + factor)
+        power = np.insert(power, 0, factor, axis=1)
         offsets, delays = np.insert(offsets, 0, 0, axis=2), np.insert(delays, 0, 0, axis=1)
-    return gains[..., None] * _steering(array, centres[..., None] + offsets), delays
+    angles = centres[..., None] + offsets
+    gains = gains * _element_gains(spec, angles, power, axis=1)
+    return gains[..., None] * _steering(array, angles), delays
 
 
 def _clustered(
-    clusters: cdl.Clusters, array: Array, centres: Reals, rng: np.random.Generator
+    spec: MultipathSpec,
+    clusters: cdl.Clusters,
+    array: Array,
+    centres: Reals,
+    rng: np.random.Generator,
 ) -> Drawn:
     """A profile centred on each user. Each cluster is one path, the sum of rays of random phase."""
     power = 10 ** (clusters.power_db / 10)
@@ -60,8 +67,22 @@ def _clustered(
     for centre in centres.T:
         rays = spreads * _laplacian(rng, (2, len(power), cdl.RAYS))
         gains = amplitude * np.exp(2j * np.pi * rng.random((len(power), 1, cdl.RAYS)))
-        paths.append((gains @ _steering(array, centre[:, None, None] + offsets + rays))[:, 0])
+        angles = centre[:, None, None] + offsets + rays
+        pattern = _element_gains(spec, angles, np.repeat(power[:, None], cdl.RAYS, 1), axis=None)
+        paths.append((gains * pattern[:, None] @ _steering(array, angles))[:, 0])
     return np.array(paths), np.tile(clusters.delay, (len(paths), 1))
+
+
+def _element_gains(spec: MultipathSpec, angles: Reals, power: Reals, axis: int | None) -> Reals:
+    """The element's amplitude toward each ray, scaled so that a user's mean `power` is unchanged.
+
+    The pattern is that of TR 38.901, table 7.3-1: 65° wide in both planes, and at most 30 dB down.
+    """
+    if spec.element != "tr38901":
+        return np.ones_like(power)
+    azimuth, elevation = (angles + 180) % 360 - 180
+    gain = 10 ** (-np.minimum(12 * (azimuth**2 + elevation**2) / 65**2, 30) / 10)
+    return np.sqrt(gain / np.average(gain, axis, power, keepdims=True))
 
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> NDArray[np.complex128]:

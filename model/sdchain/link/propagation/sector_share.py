@@ -1,63 +1,48 @@
 """How much of the channels' power comes from outside the sector, where shaping adds noise."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import product
+import math
+from functools import lru_cache
 
 import numpy as np
-import scipy
-from numpy.typing import NDArray
 
 from sdchain.link.waveform import Complex
-from sdchain.records.array import Array
 
 Span = tuple[float, float]
 
-_OVERSAMPLING = 4
-_LEAST_GRID = 64
-_MOST_PARTS = 32
+_APERTURE = 256  # a longer axis is judged in pieces of this many antennas
+_LEFT_OVER = 0.005  # of the power of a path inside the sector, along each axis
 
 
-@dataclass(frozen=True)
-class SectorShare:
-    """Shares of a user's power, on average. `mirrored` is `outside` for the conjugate channels."""
+def share_outside(
+    users: Complex, spacing: tuple[float, ...], azimuth: Span, elevation: Span
+) -> float:
+    """The mean share of a user's power that no mix of paths from inside the sector can explain.
 
-    outside: float
-    mirrored: float
-
-
-def grid_shape(array: Array) -> tuple[int, ...]:
-    return tuple(max(_OVERSAMPLING * count, _LEAST_GRID) for count in array.shape)
-
-
-def measure_sector_share(
-    array: Array, azimuth: Span, elevation: Span, users: Iterator[Complex]
-) -> SectorShare:
-    """From each user's spatial spectrum, which is what this array, with its aperture, sees of it.
-
-    A user is given as rows of antennas, such as paths or subcarriers, whose powers add up.
+    `users` has the shape (users, parts, horizontal, vertical), where a user's parts are paths or
+    subcarriers whose powers add up. Each is projected on the span of the sector's steering vectors.
+    A spatial spectrum would count the array's own sidelobes, and this does not.
     """
-    shape, axes = grid_shape(array), range(-array.axes, 0)
-    spectrum, count = np.zeros(shape), 0
-    for rows in users:
-        some = rows[:: -(-len(rows) // _MOST_PARTS)].reshape(-1, *array.shape)
-        power = np.sum(np.abs(scipy.fft.ifftn(some, shape, axes)) ** 2, axis=0)
-        spectrum, count = spectrum + power / power.sum(), count + 1
-    shares = (spectrum[~_inside(array, azimuth, elevation, sign)].sum() / count for sign in (1, -1))
-    return SectorShare(*map(float, shares))
-
-
-def _inside(array: Array, azimuth: Span, elevation: Span, sign: int) -> NDArray[np.bool_]:
-    """The bins at which some direction of the sector lies, grating lobes included."""
-    turns = np.meshgrid(*(sign * scipy.fft.fftfreq(n) for n in grid_shape(array)), indexing="ij")
     (left, right), (bottom, top) = np.sin(np.radians([azimuth, elevation]))
-    inside = np.zeros(turns[0].shape, dtype=np.bool_)
-    reaches = (int(spacing + 0.5) for spacing in array.spacing)
-    for lobes in product(*(range(-reach, reach + 1) for reach in reaches)):
-        cosines = [(t + lobe) / d for t, lobe, d in zip(turns, lobes, array.spacing, strict=True)]
-        across, up = cosines[0], cosines[1] if array.axes == 2 else np.zeros(1)
-        level = np.sqrt(np.maximum(1 - up**2, 0))
-        inside |= (
-            (bottom <= up) & (up <= top) & (left * level <= across) & (across <= right * level)
+    levels = np.cos(np.radians([*elevation, np.clip(0, *elevation)]))
+    across = np.outer([left, right], levels)
+    sines = [(across.min(), across.max()), (bottom, top)]
+    inside = users
+    for axis, step, (low, high) in zip((2, 3), spacing, sines, strict=False):
+        pieces = np.array_split(inside, math.ceil(users.shape[axis] / _APERTURE), axis)
+        parts = (
+            np.tensordot(it, _basis(it.shape[axis], step * low, step * high), (axis, 0))
+            for it in pieces
         )
-    return inside
+        inside = np.moveaxis(np.concatenate(list(parts), axis=-1), -1, axis)
+    kept, whole = (np.sum(np.abs(it) ** 2, axis=(1, 2, 3)) for it in (inside, users))
+    return max(1 - float(np.mean(kept / whole)), 0)
+
+
+@lru_cache(maxsize=16)
+def _basis(antennas: int, low: float, high: float) -> Complex:
+    """The fewest orthonormal columns that span every path from `low` to `high` turns an antenna."""
+    turns = np.linspace(low, min(high, low + 1), 4 * antennas + 8)
+    steering = np.exp(2j * np.pi * np.outer(np.arange(antennas), turns)) / math.sqrt(antennas)
+    columns = np.linalg.svd(steering, full_matrices=False)[0]
+    held = np.cumsum(np.abs(columns.conj().T @ steering) ** 2, axis=0).min(axis=1)
+    return np.asarray(columns[:, : np.searchsorted(held, 1 - _LEFT_OVER) + 1], np.complex128)

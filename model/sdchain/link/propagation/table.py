@@ -25,7 +25,8 @@ _PATH_LOSS = 0.01  # a median gain below this was probably not normalized
 class ChannelTable:
     """`count` rows of shape (groups, antennas), which `digest` identifies.
 
-    `gains` are the least, the median and the largest of the rows' root mean squares.
+    `gains` are the least, the median and the largest of the rows' root mean squares. `repeats` is
+    that of `ChannelFile`.
     """
 
     digest: str
@@ -33,29 +34,45 @@ class ChannelTable:
     groups: int
     per_trial: int | None
     gains: tuple[float, float, float]
+    repeats: Mapping[int, int] = field(compare=False, repr=False)
     description: str = field(compare=False)
     values: Complex | Mapping[int, Complex] = field(compare=False, repr=False)
 
     def choose(self, users: int, trial: int, rng: np.random.Generator) -> list[int]:
         """Different rows: from the whole file, or from the trial's own matrix if it has one.
 
-        After the last matrix comes the first again.
+        After the last matrix comes the first again. No row has no path, or repeats another.
         """
         if users > (self.per_trial or self.count):
             raise InputError(f"{self.description}: has too few channels for {users} users")
-        if self.per_trial:
-            first = trial * self.per_trial % self.count
-            if users < self.per_trial:
-                return (first + rng.choice(self.per_trial, users, replace=False)).tolist()
-            return list(range(first, first + users))
-        return rng.choice(self.count, users, replace=False).tolist()
+        size = self.per_trial or self.count
+        first = trial * size % self.count
+        if users == self.per_trial:
+            rows = list(range(first, first + users))
+        else:
+            rows = (first + rng.choice(size, users, replace=False)).tolist()
+        if len(self._separable(rows)) < users:
+            rows = self._separable((first + rng.permutation(size)).tolist())[:users]
+        if len(rows) < users:
+            raise InputError(
+                f"{self.description}: has too few different channels for {users} users"
+            )
+        return rows
+
+    def _separable(self, rows: list[int]) -> list[int]:
+        """One of the rows for each direction among them."""
+        directions: dict[int, int] = {}
+        for row in rows:
+            directions.setdefault(self.repeats.get(row, row), row)
+        return [row for direction, row in directions.items() if direction != -1]
 
     def take(self, rows: Iterable[int]) -> Complex:
         return np.array([self.values[row] for row in rows])
 
     def spread_over(self, most: int) -> list[int]:
         """At most so many rows, the same on every call, that stand for all."""
-        return np.random.default_rng(0).permutation(self.count)[:most].tolist()
+        rows = np.random.default_rng(0).permutation(self.count).tolist()
+        return [row for row in rows if self.repeats.get(row) != -1][:most]
 
     def excerpt(self, rows: Iterable[int]) -> Self:
         """A table that holds only these rows, to send to a worker that does not have the file."""
@@ -110,6 +127,7 @@ def _load(channels: ChannelsSpec, sizes: Sizes, stamp: object) -> ChannelTable:
         groups=file.values.shape[1],
         per_trial=file.per_trial,
         gains=(least, median, largest),
+        repeats=file.repeats,
         description=file.description,
         values=file.values,
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from sdchain.ber.schemes import own_design
 from sdchain.filters.designer import solve_design
+from sdchain.filters.noise import radiated_noise_db
 from sdchain.link.engine import Engine, Point
 from sdchain.link.propagation.site import aim_at_file
 from sdchain.link.transmitters import design_transmitters
@@ -19,7 +20,7 @@ from sdchain.wordlength.loss.tracer import CurveTracer, TransmitterAtSnr, method
 from .space import try_words
 
 _FIRST_TRIALS = 200
-_ROOM_FOR_WORDS = 0.95  # of the limit on the EVM, which the float design may use
+_ROOM_FOR_WORDS = 0.95  # of the envelope's limits, which the float design may use
 MOST_TRIALS = 5000
 _HARD_DB = 3
 _FEW = 1 / 3
@@ -103,13 +104,13 @@ def settled(spec: Spec, engine: Engine) -> tuple[Spec, Design]:
 
     It keeps the envelope with room to spare, which the fixed-point words can then use.
     """
-    envelope = spec.envelope and spec.envelope.replace(
-        max_evm=spec.envelope.max_evm * _ROOM_FOR_WORDS
-    )
+    envelope = spec.envelope and spec.envelope.tightened(_ROOM_FOR_WORDS)
     design = own_design(spec.replace(envelope=envelope), engine)
     if design.tuned:
         bound, count = math.sqrt(tap_energy(design)), len(design.taps)
         spec = tune(spec, engine).with_design(rms=design.rms, tap_bound=bound, max_taps=count)
+        if envelope and envelope.min_aclr is not None:
+            spec = spec.with_design(radiated_noise_db=radiated_noise_db(design))
     if design.front:
         spec = spec.replace(front=design.front.model_dump(exclude={"tile"}))
     return spec, design.replace(spec=spec)

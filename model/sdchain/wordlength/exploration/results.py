@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from sdchain.link.quality import Decision, EvmCheck
+from sdchain.link.quality import Decision, EvmCheck, worst_decision
 from sdchain.link.results import BerPoint
 from sdchain.records.design import Design
 from sdchain.records.figures import Figures
+from sdchain.system.display import Displayable
 from sdchain.wordlength.loss.gate import trials_to_decide
 from sdchain.wordlength.loss.statistic import Goal, Loss
 
@@ -16,6 +17,7 @@ from .space import Candidate, Impossible, Space
 
 if TYPE_CHECKING:
     from sdchain.envelope.result import SignOff
+    from sdchain.link.aclr import AclrCheck
 
 _NEAR_DB = 1.0
 _TRUSTED_DB = 0.25
@@ -33,7 +35,7 @@ class Confirmation:
 
     def __str__(self) -> str:
         if self.signoff is not None and not self.signoff.passed:
-            return f"had an EVM of {self.signoff.worst}"
+            return f"had {self.signoff.shortfall}"
         return f"lost {self.loss}" + ("" if self.evm is None else f", with an EVM of {self.evm}")
 
 
@@ -43,13 +45,13 @@ def verdict_on(measured: Candidate | Confirmation, goal: Goal) -> Decision | Non
         return "fail"
     if measured.loss is None:
         return None
-    found = {
+    found: set[Decision] = {
         measured.loss.verdict(goal.max_loss),
         "pass" if measured.evm is None else measured.evm.verdict,
     }
     if isinstance(measured, Confirmation) and measured.signoff is not None:
         found.add(measured.signoff.verdict)
-    return "fail" if "fail" in found else "undecided" if "undecided" in found else "pass"
+    return worst_decision(found)
 
 
 def pareto_front(
@@ -82,7 +84,7 @@ def pruning_limit(candidates: Iterable[Candidate], max_loss: float) -> float:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Exploration:
+class Exploration(Displayable):
     """Every candidate, cheapest first, and the one recommended, if any; `reason` says why.
 
     Losses are against the float design `reference`, which reaches the target BER at `snr_db`, on
@@ -105,6 +107,13 @@ class Exploration:
     reference_evm: EvmCheck | None = None
     impossible: list[Impossible] = field(default_factory=list)
     signoff: "SignOff | None" = None
+    has_envelope: bool = False
+
+    @property
+    def aclr(self) -> "AclrCheck | None":
+        """The recommendation's radiated ACLR on fresh trials, if there was a limit on it."""
+        signed = self.confirmations[-1].signoff if self.recommended else None
+        return None if signed is None else signed.aclr
 
     @property
     def recommended(self) -> Candidate | None:
@@ -161,8 +170,7 @@ class Exploration:
                 "the recommendation has no taps: on this link, quantizing each antenna by itself "
                 "is within the limit; check that the link has all the users that you will serve"
             )
-        has_envelope = self.reference.spec and self.reference.spec.envelope
-        if self.signoff is not None and not has_envelope and self.signoff.light_load_warning:
+        if self.signoff is not None and not self.has_envelope and self.signoff.light_load_warning:
             found.append(self.signoff.light_load_warning)
         return found
 
@@ -197,7 +205,7 @@ class Exploration:
     def _why_not(self, candidate: Candidate, limit: float) -> str | None:
         """Why a candidate was pruned, or which corner ruled it out."""
         if candidate.failed_corner:
-            return f"its EVM is {candidate.failed_corner}"
+            return f"it has {candidate.failed_corner}"
         if candidate.loss:
             return None
         if math.isinf(candidate.predicted_loss):
@@ -265,6 +273,7 @@ class Exploration:
             and describe(undecided[0]) | {"trials_to_decide": undecided[1]},
             "left_out": self.left_out,
             "signoff": None if self.signoff is None else self.signoff.as_dict(),
+            "aclr": None if self.aclr is None else self.aclr.as_dict(),
             "figures": self.figures and self.figures.model_dump(),
             "confirmations": [
                 {"candidate": describe(c.candidate), "seed": c.seed, "loss": asdict(c.loss)}

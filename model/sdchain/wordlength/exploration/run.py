@@ -7,9 +7,12 @@ from functools import partial
 from sdchain.envelope.measure import CornerTrials
 from sdchain.envelope.result import judge_corners
 from sdchain.envelope.search import EnvelopeScreen
+from sdchain.link.aclr import check_min_aclr
 from sdchain.link.engine import Engine
 from sdchain.link.quality import EVM_LIMITS, EvmCheck, check_max_evm
+from sdchain.link.scenario import LinkScenario
 from sdchain.records.design import Design
+from sdchain.records.envelope import EnvelopeSpec
 from sdchain.records.formats import input_word
 from sdchain.records.spec import Spec
 from sdchain.system.errors import InputError
@@ -35,8 +38,11 @@ def run_exploration(
     trials: int | None,
     full_grid: bool,
     max_evm: float | None = None,
+    min_aclr: float | None = None,
 ) -> Exploration:
-    spec = one_design_spec(spec)
+    spec = given = one_design_spec(spec)
+    if min_aclr is not None:
+        spec = _with_min_aclr(spec, min_aclr)
     _check(spec, space)
     if max_evm is not None:
         check_max_evm(spec.require_link(), max_evm)
@@ -62,12 +68,15 @@ def run_exploration(
     screen = None
     if spec.envelope:
         corners = CornerTrials.of(reference.spec, Engine(workers=engine.workers))
-        screen = EnvelopeScreen(corners, MARGIN * spec.envelope.max_evm)
+        limits = spec.envelope.tightened(MARGIN)
+        screen = EnvelopeScreen(corners, limits.max_evm, limits.min_aclr)
         if screen.failure(reference.design):
-            own = judge_corners(corners, reference.design, screen.max_evm, explain=False)
+            own = judge_corners(
+                corners, reference.design, limits.max_evm, limits.min_aclr, explain=False
+            )
             reason = (
-                f"no float design was found that keeps the EVM safely within "
-                f"{spec.envelope.max_evm:g}% in every corner: the best has {own.worst}"
+                "no float design was found that keeps the limits, with a little room for the "
+                f"words, in every corner: the best has {own.shortfall}"
             )
             return result(
                 space=space, reason=reason, curves={"float": reference.curve.points("float")}
@@ -98,10 +107,18 @@ def run_exploration(
         return found
     signed = confirmations[-1].signoff
     figures = add_figures(design, engine, signed).figures if design.tuned else None
-    if signed is None:
+    if given.envelope is None:
         limit = max_evm or EVM_LIMITS[spec.require_link().qam]
-        signed = judge_corners(CornerTrials.of(spec, engine), design, limit, explain=False)
-    return replace(found, figures=figures, signoff=signed)
+        signed = judge_corners(CornerTrials.of(given, engine), design, limit, explain=False)
+    return replace(found, figures=figures, signoff=signed, has_envelope=bool(given.envelope))
+
+
+def _with_min_aclr(spec: Spec, min_aclr: float) -> Spec:
+    """The spec with this limit in its envelope. If it had none, full load is the only corner."""
+    scenario = LinkScenario.of(spec)
+    check_min_aclr(scenario, min_aclr)
+    envelope = spec.envelope or EnvelopeSpec(max_evm=100, users=(scenario.users,), allocation=(1,))
+    return spec.replace(envelope=envelope.replace(min_aclr=min_aclr))
 
 
 def _check(spec: Spec, space: Space) -> None:
@@ -139,8 +156,8 @@ def _reason(
             f"candidate was shown to do better; try {remedy}more levels or smaller impairments"
         )
     if failed := [it.failed_corner for it in candidates if it.failed_corner]:
-        best = min(failed, key=lambda corner: corner.evm_percent)
-        return f"no candidate within {limit} keeps the envelope: the nearest has an EVM of {best}"
+        best = min(failed, key=lambda corner: corner.excess)
+        return f"no candidate within {limit} keeps the envelope: the nearest has {best}"
     if any(verdict_on(candidate, goal) == "undecided" for candidate in candidates):
         return f"the trials are too few to show that any candidate is within {limit}; use more"
     return f"no candidate in these ranges is within {limit}; allow more fraction bits or {more}"

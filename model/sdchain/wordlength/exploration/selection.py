@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdchain.envelope.measure import CornerEvm, CornerTrials
+from sdchain.envelope.measure import CornerTrials
 from sdchain.envelope.result import judge_corners
-from sdchain.envelope.search import EnvelopeScreen
+from sdchain.envelope.search import CornerFigure, EnvelopeScreen
 from sdchain.link.engine import Point, StopRule
 from sdchain.link.quality import EvmCheck
 from sdchain.link.results import BerPoint, make_curve
@@ -39,7 +39,7 @@ class Selection:
         screen: EnvelopeScreen | None = None,
     ) -> None:
         self._screen = screen
-        self._failed_corners: dict[Hashable, CornerEvm | None] = {}
+        self._failed_corners: dict[Hashable, CornerFigure | None] = {}
         self._reference, self._candidates, self._evm = reference, candidates, evm
         self._evms: dict[Hashable, EvmCheck] = {}
         self._screened: dict[Hashable, bool] = {}
@@ -167,7 +167,9 @@ class Selection:
                 corners = CornerTrials(
                     spec=fresh.spec, full_load=scenario, engine=tracer.engine, stage="Confirming"
                 )
-                signed = judge_corners(corners, chosen.design, envelope.max_evm, explain=False)
+                signed = judge_corners(
+                    corners, chosen.design, envelope.max_evm, envelope.min_aclr, explain=False
+                )
             confirmations.append(
                 Confirmation(candidate=chosen, seed=seed, loss=loss, evm=evm, signoff=signed)
             )

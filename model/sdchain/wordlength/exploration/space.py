@@ -21,7 +21,7 @@ from sdchain.system.text import counted
 from sdchain.wordlength.loss.statistic import Curve, Goal, Loss
 
 if TYPE_CHECKING:
-    from sdchain.envelope.measure import CornerEvm
+    from sdchain.envelope.search import CornerFigure
 
 FRACS = ("data_frac", "coef_frac", "error_frac")
 MAX_CANDIDATES = 100_000
@@ -121,7 +121,7 @@ class Candidate:
     loss: Loss | None = None
     curve: Curve | None = None
     evm: EvmCheck | None = None
-    failed_corner: "CornerEvm | None" = None
+    failed_corner: "CornerFigure | None" = None
 
     @property
     def order(self) -> tuple[int, ...] | None:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from numpy.typing import ArrayLike
 
@@ -17,6 +17,9 @@ from sdchain.system.junit import JUnitSuite
 from sdchain.system.progress import Progress, no_progress
 
 from .statistic import LEAST_ERRORS, LEAST_TRIALS, Goal, Loss, loss_between
+
+if TYPE_CHECKING:
+    from sdchain.link.aclr import AclrCheck
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,11 +56,12 @@ class Gates(CheckResult):
 
     loss: LossCheck | None = None
     evm: EvmCheck | None = None
+    aclr: "AclrCheck | None" = None
 
     @property
-    def checks(self) -> list[LossCheck | EvmCheck]:
+    def checks(self) -> list["LossCheck | EvmCheck | AclrCheck"]:
         """The checks that were made, the worst first."""
-        made = [check for check in (self.loss, self.evm) if check is not None]
+        made = [check for check in (self.loss, self.evm, self.aclr) if check is not None]
         return sorted(made, key=lambda check: (check.passed, check.verdict != "fail"))
 
     @property
@@ -76,6 +80,8 @@ class Gates(CheckResult):
         data |= {"verdict": self.checks[0].verdict, "reason": self.reason}
         if self.evm is not None:
             data["evm"] = self.evm.as_dict()
+        if self.aclr is not None:
+            data["aclr"] = self.aclr.as_dict()
         return data
 
     def _junit_suite(self) -> JUnitSuite:

@@ -1,0 +1,50 @@
+"""The plot and the tables with which each of the model's results shows itself in a notebook."""
+
+from matplotlib.figure import Figure
+
+from sdchain import InputError
+from sdchain.envelope.result import SignOff
+from sdchain.link.results import BerResult
+from sdchain.wordlength.budget import NoiseBudget
+from sdchain.wordlength.exploration.results import Exploration
+
+from .reports import describe, signoff
+from .reports.pages import render_page
+from .reports.plots import ber_figure
+from .wordlength import plots, tables
+
+Result = BerResult | SignOff | Exploration | NoiseBudget
+
+
+def figure_of(result: Result) -> Figure:
+    match result:
+        case BerResult():
+            return ber_figure(result.curves)
+        case SignOff():
+            return signoff.direction_figure(result) or signoff.corner_figure(result)
+        case NoiseBudget():
+            return plots.budget_figure(result, None)
+        case Exploration():
+            if not result.simulated:
+                raise InputError(f"there is no candidate to plot: {result.reason}")
+            return plots.pareto_figure(result)
+
+
+def html_of(result: Result) -> str:
+    shown: list[tables.Table | None]
+    facts: describe.Facts = []
+    match result:
+        case BerResult():
+            shown = [describe.ber_table(result), describe.evm_table(result)]
+            shown.append(describe.leakage_table(result))
+            facts = [("Warning", warning) for warning in result.warnings]
+        case SignOff():
+            shown = [signoff.corner_table(result)]
+            facts = [(result.verdict.upper(), result.reason), *result.advice]
+        case NoiseBudget():
+            shown = [tables.budget_table(result)]
+        case Exploration():
+            shown = [tables.front_table(result, None)]
+            facts = [("Result", result.reason), *tables.exploration_facts(result)]
+            facts += [("Warning", warning) for warning in result.warnings]
+    return render_page("notebook.html", tables=[it for it in shown if it], facts=facts)
