@@ -123,7 +123,7 @@ def nr100_spec(**link: Any) -> Spec:
     """The 5G example, as one floating-point scheme on perfect DACs."""
     spec = Spec.parse(tomllib.loads(example_spec("nr100")))
     point = spec.require_link().replace(snr_db=-3, schemes="sector", **link)
-    return spec.replace(link=point, fixed=None, impairments=None)
+    return spec.replace(link=point, fixed=None, impairments=None, front=None, envelope=None)
 
 
 def ber_point(name: str, spec: Spec, plain_trials: int, cores: int) -> None:

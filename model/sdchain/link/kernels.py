@@ -11,12 +11,14 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from sdchain.modulator.compiled.kernels import aligned_zeros, float_loop
+from sdchain.modulator.compiled.front_kernels import fixed_front, round_tile
+from sdchain.modulator.compiled.kernels import aligned_zeros, fixed_loop, float_loop
 from sdchain.modulator.compiled.simd import (
     LANES,
     STRIP,
     WIDTH,
     compiled,
+    compiled_without_allocation,
     fabs,
     load,
     load_strip,
@@ -106,22 +108,24 @@ _whole_product = _product(_one_row, _CACHED_ROWS)
 _folded_product = _product(_mirrored_rows, _CACHED_ROWS // 2)
 
 
-@compiled
+@compiled_without_allocation
 def product(matrix: Numbers, x: Numbers, y: Numbers) -> None:
     """y = `matrix` x for tiles."""
     _whole_product(matrix, x, y)
 
 
-@compiled
+@compiled_without_allocation
 def _gather(halves: Numbers, x: Numbers, y: Numbers) -> None:
     """`product` for mirrored rows. A middle antenna is its own mirror, so is halved meanwhile."""
-    middle = x[len(x) // 2 : halves.shape[1]]
-    middle *= 0.5
+    middle = len(x) // 2 * WIDTH
+    if len(x) % 2:
+        store(x, middle, load(x, middle) * 0.5)
     _folded_product(halves, x, y)
-    middle *= 2
+    if len(x) % 2:
+        store(x, middle, load(x, middle) * 2)
 
 
-@compiled
+@compiled_without_allocation
 def _scatter(halves: Numbers, x: Numbers, y: Numbers) -> None:
     """`product` for mirrored columns: two antennas share the products by each part of a gain."""
     for a in range(0, len(halves), 2):
@@ -141,7 +145,7 @@ def _scatter(halves: Numbers, x: Numbers, y: Numbers) -> None:
             store(y, (len(y) - 1 - b) * WIDTH + at, r - s)
 
 
-@_inline
+@compiled_without_allocation
 def _turn(x: Numbers, phases: Numbers) -> None:
     for row, phase in enumerate(phases):
         for at in range(row * WIDTH, (row + 1) * WIDTH, STRIP):
@@ -243,6 +247,28 @@ def float_link(source: Any, scale: float, loop: Any, sink: Any, x: Numbers) -> N
 
 
 @compiled
+def fixed_link(
+    source: Any, port: Any, front: Any, window: int, loop: Any, sink: Any, tiles: Any
+) -> None:
+    """`float_link` for the bit-accurate loop, behind its `front` end unless that is None.
+
+    `port` is the scale and the limits of the core's input words.
+    """
+    (scale, low, high), (feedback, constants), (x, words, codes) = port, loop, tiles
+    times, top = np.arange(source[2].shape[1]), constants[3] - 1
+    for first in range(0, len(times), LANES):
+        precode(source, times[first : first + LANES], x)
+        if front is None:
+            round_tile(x, scale, low, high, words)
+        else:
+            round_tile(x, scale, low, high, x)
+            window = fixed_front(x, window, front, words)
+        fixed_loop(words, feedback, constants, codes)
+        codes_to_levels(codes, top, x)
+        receive(sink, first, x)
+
+
+@compiled_without_allocation
 def codes_to_levels(codes: Numbers, top: int, x: Numbers) -> None:
     """Write the level 2k - (M-1) of each code into `x`."""
     for start in range(0, x.size, WIDTH):

@@ -122,29 +122,32 @@ class FloatFront:
 
 
 class FixedFront:
-    """The bit-accurate front end on one tile after another, with the dither enabled."""
+    """The bit-accurate front end on one tile after another, with the dither enabled.
+
+    `arguments` are those of the kernel `fixed_front`, or None if a double cannot hold the sum.
+    """
 
     def __init__(self, design: Design) -> None:
         from .compiled.front_kernels import ShapedDither
 
-        self._design, self._gain, self._next = design, design.front_formats.real_gain, 0
-        self._word, self._fits = design.formats.input, _fits_doubles(design)
-        self._dither = ShapedDither(design.quantized)
+        self._design, self._next, word = design, 0, design.formats.input
+        self.dither, self.arguments = ShapedDither(design.quantized), None
+        if _fits_doubles(design):
+            rounding = 2.0**word.frac, float(word.min), float(word.max)
+            self.arguments = design.front_formats.real_gain, self.dither.arguments, rounding
 
     def seek(self, vector: int) -> None:
         """Go on from the vector with this number since the reset."""
         self._next = vector
-        self._dither.seek(vector)
+        self.dither.seek(vector)
 
     def apply(self, baseband: NDArray[np.float64], words: NDArray[Any]) -> None:
         """Fill `words` with the loop's input for a tile of baseband words, which is overwritten."""
-        from .compiled.front_kernels import clip_tile, round_tile
+        from .compiled.front_kernels import fixed_front
 
-        word, first, self._next = self._word, self._next, self._next + baseband.shape[1]
-        if self._fits:
-            clip_tile(baseband, self._gain, np.inf)
-            self._dither.add_to(baseband)
-            round_tile(baseband, 2.0**word.frac, float(word.min), float(word.max), words)
+        first, self._next = self._next, self._next + baseband.shape[1]
+        if self.arguments:
+            self.dither.window = fixed_front(baseband, self.dither.window, self.arguments, words)
         else:
             vectors = baseband.swapaxes(0, 1).reshape(-1, *self._design.array.shape, 2)
             result = front_end(self._design, vectors.astype(np.int64), first).raw

@@ -18,6 +18,9 @@ from sdchain.records.design import Design
 from .precoder import PrecodedBlock, Tile
 from .receiver import ReceivedBlock, Receiver
 
+Port = tuple[float, float, float]
+"""The scale from a block to a core's input words, and the least and the largest word."""
+
 
 class TileLoop(Protocol):
     """A bit-accurate core, with its front end if it has one: the model, or simulated RTL."""
@@ -48,6 +51,16 @@ class ModelLoop:
             self._front.apply(tile, self._words)
             tile = self._words
         self._loop.run(tile, codes)
+
+    def run_block(self, block: PrecodedBlock, port: Port, receiver: Receiver, codes: Codes) -> bool:
+        """Send the whole block in one kernel. False if the words are too wide for it."""
+        front, loop = self._front, self._loop.arguments
+        if loop is None or (front and front.arguments is None):
+            return False
+        arguments, window = (front.arguments, front.dither.window) if front else (None, 0)
+        tiles = block.tile, self._words, codes
+        kernels.fixed_link(block.source, port, arguments, window, loop, receiver.sink, tiles)
+        return True
 
 
 LoopFactory = Callable[[Design], TileLoop]
@@ -123,17 +136,20 @@ class FixedModulator(Modulator):
             self._limits = -fixed.amplitude, fixed.amplitude
 
     def send(self, block: PrecodedBlock, scale: float, receiver: Receiver) -> ReceivedBlock:
-        return receiver.receive(self._tiles(block, scale))
-
-    def _tiles(self, block: PrecodedBlock, scale: float) -> Iterator[Tile]:
-        design, loop = self._design, self._loop
+        loop, codes = self._loop, new_tile(self._design.array, np.int16)
         low, high = map(_float_toward_zero, self._limits)
-        words, codes = new_tile(design.array, loop.dtype), new_tile(design.array, np.int16)
+        port = scale * self._lsbs_a_level, low, high
         loop.seek(self._first_vector)
+        if isinstance(loop, ModelLoop) and loop.run_block(block, port, receiver, codes):
+            return receiver.demodulate()
+        return receiver.receive(self._tiles(block, port, codes))
+
+    def _tiles(self, block: PrecodedBlock, port: Port, codes: Codes) -> Iterator[Tile]:
+        words = new_tile(self._design.array, self._loop.dtype)
         for tile in block.tiles():
-            round_tile(tile, scale * self._lsbs_a_level, low, high, words)
-            loop.run(words, codes)
-            kernels.codes_to_levels(codes, design.levels - 1, tile)
+            round_tile(tile, *port, words)
+            self._loop.run(words, codes)
+            kernels.codes_to_levels(codes, self._design.levels - 1, tile)
             yield tile
 
 

@@ -49,7 +49,7 @@ def _advanced(window: int, bits: int) -> int:
 
 
 @compiled
-def _add_dither(x: Numbers, window: int, steps: Numbers, generator: Any, shaping: Any) -> int:
+def add_dither(x: Numbers, window: int, steps: Numbers, generator: Any, shaping: Any) -> int:
     """Add (1 + G)d to a tile. Returns the window of the vector after its last."""
     masks, bits, columns, skipped = generator
     (height, width), delays, taps, slots = shaping
@@ -96,6 +96,20 @@ def round_tile(x: Numbers, scale: float, low: float, high: float, words: Numbers
         store(words, start, minimum(maximum(rint(load(x, start) * scale), low), high))
 
 
+@compiled
+def fixed_front(baseband: Numbers, window: int, front: Any, words: Numbers) -> int:
+    """Turn a tile of baseband words, which is overwritten, into the loop's `words`.
+
+    Returns the dither's window for the next tile.
+    """
+    gain, (steps, generator, shaping), (lsbs_a_level, low, high) = front
+    clip_tile(baseband, gain, np.inf)
+    if steps[0]:
+        window = add_dither(baseband, window, steps, generator, shaping)
+    round_tile(baseband, lsbs_a_level, low, high, words)
+    return window
+
+
 class ShapedDither:
     """Adds a design's dither, shaped by its floating-point taps, to one vector after another."""
 
@@ -113,9 +127,14 @@ class ShapedDither:
         self._shaping = as_planar(design.loop_shape, fill=1), delays, taps, 1 << reach.bit_length()
         self.seek(start)
 
+    @property
+    def arguments(self) -> tuple[Any, Any, Any]:
+        """The steps, the generator and the shaping, as `add_dither` takes them."""
+        return self._steps, self._generator, self._shaping
+
     def seek(self, vector: int) -> None:
         """Go on from the vector with this number since the reset."""
-        self._window = _jump_by(
+        self.window = _jump_by(
             self._origin, int(vector) * self._vector_bits % prbs.PERIOD, _power_masks()
         )
 
@@ -123,4 +142,4 @@ class ShapedDither:
         """Dither the next `LANES` vectors, or those of them that are enabled."""
         if self._steps[0]:
             steps = self._steps if enable is None else self._steps * enable.repeat(2)
-            self._window = _add_dither(tile, self._window, steps, self._generator, self._shaping)
+            self.window = add_dither(tile, self.window, steps, self._generator, self._shaping)

@@ -19,6 +19,7 @@ from .simd import (
     SHEAF,
     WIDTH,
     compiled,
+    compiled_without_allocation,
     fabs,
     floor,
     load,
@@ -48,38 +49,50 @@ def aligned_zeros(size: int, like: Numbers) -> Numbers:
 def _ring_walk(product: Any, load: Any) -> Any:
     @_inline
     def feed_back(acc: Any, history: Numbers, n: int, at: int, feedback: Any) -> Any:
-        """acc - Σ g[l] r[n-l], for the numbers from `at` on in the row of antenna `n`."""
+        """acc + Σ g[l] q[n-l], for the numbers from `at` on in the row of antenna `n`."""
         places, slots, terms, weights = feedback
-        row, column = places[0, n], places[1, n]
-        for t in range(len(weights)):
-            if terms[0, t] <= column and terms[2, t] <= row:
-                source = (2 * n + terms[1, t]) & (2 * slots - 1)
-                acc = acc - product(load(history, source * WIDTH + at), weights[t])
+        row, column, ring = places[0, n], places[1, n], slots * 2 * WIDTH - 1
+        here = 2 * n * WIDTH + at
+        if places[2, n]:
+            for t in range(len(weights)):
+                acc = acc + product(load(history, (here + terms[1, t]) & ring), weights[t])
+        else:
+            for t in range(len(weights)):
+                if terms[0, t] <= column and terms[2, t] <= row:
+                    acc = acc + product(load(history, (here + terms[1, t]) & ring), weights[t])
         return acc
 
     return feed_back
 
 
-# A term is a tap's real part times r, or its imaginary part times j·r.
+# The history holds q, which is minus the residue, so that a multiply-add does each term.
+# A term is a tap's real part times q, or its imaginary part times j·q.
 _feed_back, _feed_back_sheaf = _ring_walk(operator.mul, load), _ring_walk(operator.mul, load_sheaf)
-# A word holds both r and j·r, and a weight both parts of a tap.
+# A word holds both q and j·q, and a weight both parts of a tap.
 _feed_back_pairs = _ring_walk(simd.pair_products, load)
 
 
 @_inline
-def _remember(residue: Any, history: Numbers, n: int, at: int, slots: int) -> None:
-    """The history is a ring that holds r and j·r for the last `slots` antennas."""
+def _remember(q: Any, history: Numbers, n: int, at: int, slots: int) -> None:
+    """The history is a ring that holds q and j·q for the last `slots` antennas."""
     place = 2 * (n & (slots - 1)) * WIDTH + at
-    store(history, place, residue)
-    store(history, place + WIDTH, times_j(residue))
+    store(history, place, q)
+    store(history, place + WIDTH, times_j(q))
 
 
 @compiled
 def fixed_loop(words: Numbers, feedback: Any, constants: Any, codes: Numbers) -> None:
     """Modulate a tile of words into `codes`, adding `OVERLOAD_BIT` on each overloaded rail."""
+    history = aligned_zeros(2 * feedback[1] * WIDTH, words)
+    _fixed_steps(words, history, feedback, constants, codes)
+
+
+@compiled_without_allocation
+def _fixed_steps(
+    words: Numbers, history: Numbers, feedback: Any, constants: Any, codes: Numbers
+) -> None:
     up, frac, drop, levels, bias, parity, low, high, half = constants
     one, full = 1 << frac, levels << frac
-    history = aligned_zeros(2 * feedback[1] * WIDTH, words)
     for n in range(len(words)):
         x = load(words, n * WIDTH) << up
         if half:
@@ -90,12 +103,12 @@ def fixed_loop(words: Numbers, feedback: Any, constants: Any, codes: Numbers) ->
         code = minimum(maximum(lifted >> (frac + 1), 0), levels - 1)
         error = lifted - (code << (frac + 1)) - one
         rounded = (error + bias + ((error >> drop) & parity)) >> drop
-        residue = minimum(maximum(rounded, low), high)
+        q = minimum(maximum(rounded, low), high) * -1
         if half:
-            pairs = (residue & ((1 << half) - 1)) + (times_j(residue) << half)
+            pairs = (q & 0xFFFF) + (times_j(q) << 16)
             store(history, 2 * (n & (feedback[1] - 1)) * WIDTH, pairs)
         else:
-            _remember(residue, history, n, 0, feedback[1])
+            _remember(q, history, n, 0, feedback[1])
         store(codes, n * WIDTH, code + (maximum(acc, acc * -1) > full) * OVERLOAD_BIT)
 
 
@@ -105,9 +118,15 @@ def float_loop(x: Numbers, scale: float, feedback: Any, limits: Any, codes: Any)
 
     A `reach` other than 0 saturates the input there, and clamps the residue.
     """
+    _float_steps(x, aligned_zeros(2 * feedback[1] * WIDTH, x), scale, feedback, limits, codes)
+
+
+@compiled_without_allocation
+def _float_steps(
+    x: Numbers, history: Numbers, scale: float, feedback: Any, limits: Any, codes: Any
+) -> None:
     levels, reach = limits
     top, odd = levels - 1, levels % 2
-    history = aligned_zeros(2 * feedback[1] * WIDTH, x)
     for n in range(len(x)):
         for at in range(0, WIDTH, SHEAF):
             place = n * WIDTH + at
@@ -121,13 +140,13 @@ def float_loop(x: Numbers, scale: float, feedback: Any, limits: Any, codes: Any)
             store(x, place, level)
             if codes is not None:
                 store(codes, place, (level + top) * 0.5 + (fabs(acc) > levels) * OVERLOAD_BIT)
-            residue = acc - level
+            q = level - acc
             if reach:
-                residue = minimum(maximum(residue, -1), 1)
-            _remember(residue, history, n, at, feedback[1])
+                q = minimum(maximum(q, -1), 1)
+            _remember(q, history, n, at, feedback[1])
 
 
-@compiled
+@compiled_without_allocation
 def transpose(source: Numbers, target: Numbers) -> None:
     """target[b, a] = source[a, b] wherever both exist, for contiguous arrays of (I, Q) pairs."""
     rows, columns = min(len(source), target.shape[1]), min(source.shape[1], len(target))

@@ -1,5 +1,6 @@
 """A design laid out as the plain arrays and constants that the compiled kernels take."""
 
+import math
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
@@ -14,7 +15,7 @@ from sdchain.records.design import Design, FixedTap, Tap
 from sdchain.records.formats import Formats, input_reach
 
 from . import kernels
-from .simd import LANES
+from .simd import LANES, WIDTH
 
 Codes = NDArray[np.int16]
 Flags = NDArray[np.bool_]
@@ -22,14 +23,26 @@ Flags = NDArray[np.bool_]
 
 def new_tile(array: Array, dtype: type) -> NDArray[Any]:
     """Zeros of shape (antennas, LANES, 2), aligned to a cache line."""
-    zeros = kernels.aligned_zeros.py_func(array.antennas * LANES * 2, np.empty(0, dtype))
-    return zeros.reshape(array.antennas, LANES, 2)
+    tile = _aligned((array.antennas, LANES, 2), dtype)
+    tile[:] = 0
+    return tile
+
+
+def _aligned(shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
+    """An empty array that starts on a cache line, so that a row's stores fill whole lines."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    spare = np.empty(size + 64, np.uint8)
+    start = -spare.ctypes.data % 64
+    return spare[start : start + size].view(dtype).reshape(shape)
 
 
 @lru_cache(maxsize=16)
-def _places(grid: tuple[int, int], block: tuple[int, int]) -> NDArray[np.int32]:
-    """The row and the column of each antenna within its subarray."""
-    return (np.indices(grid).reshape(2, -1) % np.reshape(block, (2, 1))).astype(np.int32)
+def _places(
+    grid: tuple[int, int], block: tuple[int, int], reach: tuple[int, int]
+) -> NDArray[np.int32]:
+    """Each antenna's row and column within its subarray, and whether every tap reaches it."""
+    places = np.indices(grid).reshape(2, -1) % np.reshape(block, (2, 1))
+    return np.array([*places, (places >= np.reshape(reach, (2, 1))).all(axis=0)], np.int32)
 
 
 def _feedback(
@@ -51,16 +64,17 @@ def _feedback(
         for imaginary, part in enumerate(parts):
             if part and down < block[0] and across < block[1]:
                 lag = down * grid[1] + across
-                terms.append((across, imaginary - 2 * lag, down))
+                terms.append((across, (imaginary - 2 * lag) * WIDTH, down))
                 weights.append(part)
                 reach = max(reach, lag)
     table = np.array(terms, dtype=np.int64).reshape(-1, 3).T.copy()
     slots = 1 << max(reach - 1, 0).bit_length()
-    return _places(grid, block), slots, table, np.array(weights, dtype=dtype)
+    farthest = int(table[2].max(initial=0)), int(table[0].max(initial=0))
+    return _places(grid, block, farthest), slots, table, np.array(weights, dtype=dtype)
 
 
 def _outputs(samples: NDArray[Any]) -> tuple[Codes, Flags]:
-    return np.empty(samples.shape, dtype=np.int16), np.empty(samples.shape[:2], dtype=np.bool_)
+    return _aligned(samples.shape, np.int16), _aligned(samples.shape[:2], np.bool_)
 
 
 class FloatLoop:
@@ -116,6 +130,11 @@ class FixedLoop:
         rounding = (bias, parity, residue.min, residue.max)
         self._constants = (up, frac, drop, design.levels, *rounding, half)
         self._feedback = dtype and _feedback(design, fixed.taps, 1 << shift, dtype, half)
+
+    @property
+    def arguments(self) -> tuple[Any, Any] | None:
+        """The feedback and the constants of `kernels.fixed_loop`, or None beyond 64 bits."""
+        return (self._feedback, self._constants) if self._feedback else None
 
     def run(self, tile: NDArray[Any], codes: Codes) -> None:
         """Fill `codes` for a tile of words of type `dtype`; bits above the eighth are flags."""

@@ -29,25 +29,35 @@ _FEATURES = numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten
 # A sheaf of doubles fills eight registers: enough to hide each other's latency, and none spills.
 SHEAF = 64 if "+avx512f" in _FEATURES.split(",") else 32
 STRIP = SHEAF // 4  # for four sums at once
-BLOCK = 8  # side of the squares in which (I, Q) pairs are transposed
+BLOCK = SHEAF // 4  # side of the squares in which (I, Q) pairs are transposed
 
 
 _PAIR_INSTRUCTIONS = (
     ("+avx512bw", "llvm.x86.avx512.pmaddw.d.512", 16),
     ("+avx2", "llvm.x86.avx2.pmadd.wd", 8),
 )
-_HELPERS = (Path(__file__), Path(__file__).with_name("kernels.py"))
+_HELPERS = [Path(__file__).with_name(f"{name}.py") for name in ("simd", "kernels", "front_kernels")]
 _DIGEST = hashlib.sha256(b"".join(map(Path.read_bytes, _HELPERS))).hexdigest()[:8]
 
 
-def compiled(function: Callable[..., Any]) -> Any:
+def compiled(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a kernel that releases the GIL, and cache it on disk if anywhere is writable."""
     # numba's cache watches the kernel's own file alone. The digest adds those that it calls.
     function.__qualname__ += f"_{_DIGEST}"
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return numba.njit(function, nogil=True, cache=True, error_model="numpy")
+        return numba.njit(function, cache=True, **options)
     except RuntimeError:
-        return numba.njit(function, nogil=True, error_model="numpy")
+        return numba.njit(function, **options)
+
+
+def compiled_without_allocation(function: Callable[..., Any]) -> Any:
+    """`compiled`, for a kernel that makes no array.
+
+    numba then counts no references. It would otherwise do so inside the loops, with atomic
+    instructions and calls that spill the vector registers.
+    """
+    return compiled(function, _nrt=False)
 
 
 class Simd(types.Type):
