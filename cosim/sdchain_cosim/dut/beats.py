@@ -107,13 +107,13 @@ class Layout:
         padding = np.zeros((-len(words) % self.interleave, *words.shape[1:]), words.dtype)
         return np.concatenate([words, padding])
 
-    def framing(self, beats: int) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """The `first` and `last` flags of each beat.
+    def framing(self, beats: int, start: int = 0) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """The `first` and `last` flags of so many beats, from the one numbered `start`.
 
         In a chain, `last` only passes through (`passes_last`). It follows the Thue-Morse
         sequence there, which no delay or stuck bit can imitate.
         """
-        index = np.arange(beats)
+        index = np.arange(start, start + beats)
         if self.passes_last:
             last = np.bitwise_count(index) % 2 == 0
             return ~last, last

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from sdchain import InputError
 from sdchain.records.schema import Model
 from sdchain_cosim.blocks.scenarios import PORT_WORDS, block_model, port_scenario
 from sdchain_cosim.dut.target import Target
@@ -20,7 +19,6 @@ Words = NDArray[np.int64]
 UNCHECKED = "long histories, short vectors and a start on zeros, which `sdchain cosim` runs"
 
 _DITHER_PAUSE = 5
-_MOST_OUTPUT_WORDS = 256
 
 
 class DitherPattern(Model):
@@ -56,13 +54,15 @@ def block_vectors(
     port = model.drive(Burst(words=words, dither=dither)).inputs.copy()
     if scenario:
         port[-len(scenario.bursts[1].inputs) :] = scenario.bursts[1].inputs
-    return parts, run_from_reset(target, Burst(words=words, port=port, dither=dither)), pattern
+    burst = Burst(words=words, port=port, dither=dither)
+    return parts, next(run_from_reset(target, [burst])), pattern
 
 
-def run_from_reset(target: Target, burst: Burst) -> Burst:
-    """The burst as the target's stages take it after a reset, if it has any."""
+def run_from_reset(target: Target, bursts: Iterable[Burst]) -> Iterator[Burst]:
+    """The bursts as the target's stages, if it has any, take them in turn after one reset."""
     model = block_model(target)
-    return model.drive(burst) if model else burst
+    for number, burst in enumerate(bursts):
+        yield model.drive(replace(burst, reset=number == 0)) if model else burst
 
 
 def from_the_start(
@@ -73,19 +73,3 @@ def from_the_start(
     for item in sequences:
         if item.span == group and not item.start and item.name not in ("history", "short vectors"):
             yield item._replace(beats=min(item.beats, beats), window=beats, resets=True)
-
-
-def with_output_table(target: Target, burst: Burst) -> tuple[Target, Words | None]:
-    """A target whose `code_words` are all that `after` put out, and each sample's index there."""
-    if burst.out is None:
-        return target, None
-    table, numbers = np.unique(burst.out, return_inverse=True)
-    if len(table) > _MOST_OUTPUT_WORDS:
-        raise InputError(
-            f"model: `after` gives {len(table):,} different words, but the bench holds only "
-            f"{_MOST_OUTPUT_WORDS}; use `sdchain cosim`"
-        )
-    layout = replace(target.interface.layout, code_words=tuple(table.tolist()))
-    return replace(target, interface=replace(target.interface, layout=layout)), numbers.reshape(
-        burst.out.shape
-    )

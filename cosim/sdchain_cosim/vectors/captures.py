@@ -6,17 +6,19 @@ parsed later, once each column's radix is known.
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from sdchain import InputError
 from sdchain.io.memories.reader import Memory, memory_syntax
 from sdchain.io.tables.cells import split
-from sdchain.io.tables.dialects import HEAD_LINES, Line, content_lines, delimiters_in
+from sdchain.io.tables.dialects import HEAD_LINES, Line, content_lines, content_of, delimiters_in
 from sdchain.io.words import RADIXES
-from sdchain.system.text import read_lines
+from sdchain.system.text import read_line_blocks, read_lines
 
 Row = tuple[int, list[str]]
 
@@ -26,22 +28,43 @@ _DELIMITERS = ";,\t|"
 _VALUE = re.compile(r"[-+]?[0-9][\w.,:'+-]*( [munpf]?s)?|'?[0-9a-fhxzu_]+", re.IGNORECASE)
 # The space between a time and its unit, as in `10 ns`.
 _UNIT = re.compile(r"(?<=[0-9]) +(?=[munpf]?s\b)")
+# A cell that needs no more than splitting: no quotes, brackets, comment or unit of time.
+_PLAIN_CELL = r"(?![munpf]?s\b)[-+]?[0-9A-Za-z][0-9A-Za-z_.+-]*+"
 _VHDL_LITERAL = re.compile(r'\b[xX]"(\w+)"')
+
+
+class RowBlock(NamedTuple):
+    """Some thousands of rows: their line numbers, and the cells of each column."""
+
+    lines: Sequence[int]
+    columns: Sequence[Sequence[str]]
+
+    @classmethod
+    def of(cls, rows: Iterable[Row]) -> "RowBlock":
+        listed = list(rows)
+        return cls([line for line, _ in listed], list(zip(*(it for _, it in listed), strict=True)))
+
+    def row(self, index: int) -> Row:
+        return self.lines[index], [column[index] for column in self.columns]
 
 
 @dataclass(frozen=True)
 class Capture:
     """A dump as `width` columns of text.
 
-    Each call of `rows` reads the file again, and yields line numbers with their cells. `radixes`
-    has the name of the radix that the file states for each column, or "".
+    Each call of `blocks` reads the file again. `radixes` has the name of the radix that the file
+    states for each column, or "".
     """
 
     path: Path
-    rows: Callable[[], Iterator[Row]]
+    blocks: Callable[[], Iterator[RowBlock]]
     width: int
     header: list[str] | None = None
     radixes: list[str] | None = None
+
+    def rows(self) -> Iterator[Row]:
+        """Line numbers with their cells."""
+        return (block.row(index) for block in self.blocks() for index in range(len(block.lines)))
 
     @property
     def has_gaps(self) -> bool:
@@ -71,13 +94,13 @@ def open_capture(path: Path, is_name: Callable[[str], bool], *, table: bool) -> 
 
 
 def _memory(memory: Memory) -> Capture | None:
-    def rows() -> Iterator[Row]:
-        return ((word.line, [word.text]) for word in memory.words())
+    def blocks() -> Iterator[RowBlock]:
+        return (RowBlock(block.lines, [block.texts]) for block in memory.blocks())
 
     first = next(memory.words(), None)
     if first is None:
         return None
-    return Capture(memory.path, rows, 1, None, [str(first.radix or "")])
+    return Capture(memory.path, blocks, 1, None, [str(first.radix or "")])
 
 
 def _cells(text: str, delimiter: str) -> list[str]:
@@ -150,22 +173,34 @@ def _table(path: Path, lines: list[Line], is_name: Callable[[str], bool]) -> Cap
             f"{path}: has no header and no row of plain values; name the columns in a first line, "
             "and choose them with --column ROLE=NAME. Waveform and binary files are not read"
         )
-    start = line.number
-    width = len(header or cells)
-
-    def rows() -> Iterator[Row]:
-        for line in content_lines(path):
-            if line.number >= start:
-                cells = _cells(_row_text(line, delimiter, width), delimiter)
-                if len(cells) > width:
-                    reason = f"has {len(cells)} cells, not {width}: {line.text[:60]!r}"
-                    raise capture.error(line.number, reason)
-                yield line.number, cells + [""] * (width - len(cells))
-
+    start, width = line.number, len(header or cells)
     if header and data:
         radixes = _group_radixes(lines[:data], header)
-    capture = Capture(path, rows, width, header, radixes and radixes + [""] * width)
-    return capture
+    blocks = partial(_table_blocks, path, start, delimiter, width)
+    return Capture(path, blocks, width, header, radixes and radixes + [""] * width)
+
+
+def _table_blocks(path: Path, start: int, delimiter: str, width: int) -> Iterator[RowBlock]:
+    """The rows from line `start` on. A block that has only plain cells is split all at once."""
+    between = r"[ \t]++" if delimiter == " " else f" *+{re.escape(delimiter)} *+"
+    plain = re.compile(rf"(?: *+{_PLAIN_CELL}(?:{between}{_PLAIN_CELL}){{{width - 1}}} *+\n)*+")
+
+    def row(line: Line) -> Row:
+        cells = _cells(_row_text(line, delimiter, width), delimiter)
+        if len(cells) > width:
+            reason = f"has {len(cells)} cells, not {width}: {line.text[:60]!r}"
+            raise InputError(f"{path}: line {line.number}: {reason}")
+        return line.number, cells + [""] * (width - len(cells))
+
+    for first, texts in read_line_blocks(path):
+        if first >= start and plain.fullmatch(whole := "\n".join(texts) + "\n"):
+            cells = whole.replace(delimiter, " ").split()
+            yield RowBlock(
+                range(first, first + len(texts)), [cells[n::width] for n in range(width)]
+            )
+        else:
+            lines = content_of(enumerate(texts, first))
+            yield RowBlock.of(row(line) for line in lines if line.number >= start)
 
 
 def _header(

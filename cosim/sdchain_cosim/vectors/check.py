@@ -2,9 +2,8 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import islice
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -110,7 +109,8 @@ def _compare(
     reading: DumpTable | None,
     flags: list[str],
 ) -> StreamChecker:
-    samples, levels = (reading.samples(), reading.has_levels) if reading else (iter(()), False)
+    samples = _SampleQueue(reading.samples() if reading else iter(()))
+    levels = reading is not None and reading.has_levels
     # A dump is compared sample by sample, so that one cut within a chain's beat is merely short.
     words_of_codes = coded("levels", design.levels) if levels else layout.code_words
     flat = replace(layout, lanes=1, passes_last=False, code_words=words_of_codes)
@@ -122,10 +122,10 @@ def _compare(
         expected = replace(
             checker.expect(block), last=last[before : before + block.words.size // 2]
         )
-        rows, unknown = _take(samples, len(expected))
+        rows, unknown = samples.take(len(expected))
         checker.add(block, expected, _as_output(rows, flags))
         if checker.failure and (mismatch := checker.failure.mismatch):
-            where = f"line {rows[mismatch.beat - before].line}: {mismatch}"
+            where = f"line {rows[mismatch.beat - before, 0]}: {mismatch}"
             mismatch = replace(mismatch, beat=mismatch.beat // layout.lanes)
             checker.failure = replace(checker.failure, message=where, mismatch=mismatch)
         elif unknown:
@@ -134,28 +134,32 @@ def _compare(
             checker.fail("missing", f"the dump has {checker.samples:,} of {total:,} samples")
         if checker.failure:
             return checker
-    rows, unknown = _take(samples, 1)
-    if rows or unknown:
-        place = f"line {rows[0].line}" if rows else unknown
+    rows, unknown = samples.take(1)
+    if len(rows) or unknown:
+        place = f"line {rows[0, 0]}" if len(rows) else unknown
         checker.fail("surplus", f"{place}: the dump goes on after all {total:,} samples")
     return checker
 
 
-def _take(samples: Iterator[DumpRow], count: int) -> tuple[list[DumpRow], str | None]:
-    """Up to `count` samples, and the X that ended them early, if one did."""
-    rows = []
-    try:
-        for sample in islice(samples, count):
-            rows.append(sample)
-    except UnknownBits as unknown:
-        return rows, str(unknown)
-    return rows, None
+class _SampleQueue:
+    """Hands out a dump's samples in any number at a time."""
+
+    def __init__(self, blocks: Iterator[NDArray[np.int64]]) -> None:
+        self._blocks, self._waiting = blocks, np.zeros((0, len(DumpRow._fields)), np.int64)
+
+    def take(self, count: int) -> tuple[NDArray[np.int64], str | None]:
+        """Up to `count` samples, and the X that ended them early, if one did."""
+        parts, unknown = [self._waiting], None
+        try:
+            while sum(map(len, parts)) < count and (block := next(self._blocks, None)) is not None:
+                parts.append(block)
+        except UnknownBits as error:
+            unknown = str(error)
+        rows, self._waiting = np.split(np.concatenate(parts), [count])
+        return rows, unknown
 
 
-def _as_output(rows: list[DumpRow], flags: list[str]) -> Output:
-    # A value too wide for any code is still a wrong one after it is clipped.
-    table = np.array(rows, dtype=object).reshape(-1, len(DumpRow._fields))
-    table = table.clip(-(2**31), 2**31).astype(np.int64)
+def _as_output(table: NDArray[Any], flags: list[str]) -> Output:
     return Output(
         table[:, None, 1:3],
         overload=table[:, 3:4] if "overload" in flags else None,

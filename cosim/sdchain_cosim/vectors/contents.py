@@ -1,86 +1,128 @@
 """The text of the files of test vectors: a line for each sample, in the order of the beats."""
 
-from collections.abc import Iterable, Iterator
-from itertools import chain
-from typing import Any
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sdchain import Modulated
-from sdchain.io.memories.writer import signal_hex_header, signal_hex_lines, stamp
+from sdchain import InputError, modulate_fixed
+from sdchain.io.memories.writer import half_bits, signal_hex_header, signal_hex_lines, stamp
+from sdchain_cosim.dut.target import Target
 from sdchain_cosim.stimulus.bursts import Burst
 
-from .bench import TestbenchFile
-
-STIMULUS = "stimulus.hex"
+STIMULUS, EXPECTED = "stimulus.hex", "expected.hex"
+STIMULUS_TABLE, EXPECTED_TABLE = "stimulus.csv", "expected.csv"
+DATA_FILES = STIMULUS, EXPECTED, STIMULUS_TABLE, EXPECTED_TABLE
 # The bits of a word of expected.hex, above the 16 of m_axis_tdata.
 OVERLOAD_BIT, LAST_BIT = 16, 17
+
 _ROWS = 1 << 14
+_MOST_OUTPUT_WORDS = 256
 
 
-def file_names(bench: TestbenchFile) -> tuple[str, ...]:
-    return STIMULUS, "expected.hex", "stimulus.csv", "expected.csv", bench.file_name
+class DataWriter:
+    """Writes the four `DATA_FILES`, one burst of whole groups at a time, for `vectors` in all.
 
+    `sums` has what the bench's function `folded` must give for each hex file. If a user's model
+    has an `after` stage, a code in the files is an index into the words that it has put out.
+    """
 
-def contents(
-    bench: TestbenchFile, burst: Burst, modulated: Modulated
-) -> dict[str, Iterable[bytes]]:
-    """Each of `file_names` in pieces, for whole groups of input words and the model's output."""
-    core, layout = bench.target.core, bench.target.interface.layout
-    design, turn, words = core.design, core.interleave, burst.inputs
-    word = bench.target.port_word
-    output = layout.expected(modulated)
-    assert output.overload is not None
-    assert output.last is not None
-    place = layout.to_beats(np.indices((len(words), layout.antennas)).transpose(1, 2, 0)).reshape(
-        -1, 2
-    )
-    flags = output.overload.ravel(), output.last.repeat(layout.lanes)
-    codes = layout.to_beats(modulated.codes).reshape(-1, 2)
-    fields = np.column_stack([codes, *flags]).astype(np.int64)
-    expected = fields @ (1 << np.array([0, 8, OVERLOAD_BIT, LAST_BIT]))
-    stimulus = signal_hex_lines(design, words, interleave=turn, word=word)
-    facts = {"antennas": design.array.shape, "vectors": len(words), "interleave": turn}
-    header = (
-        f"// {stamp('expected', design=design.fingerprint, **facts)}\n"
-        f"// Bits 7:0 are I's code, 15:8 Q's, {OVERLOAD_BIT} overload and {LAST_BIT} last\n"
-    )
-    sums = {
-        "STIMULUS_SUM": _checksum(int(line, 16) for line in stimulus.splitlines()),
-        "EXPECTED_SUM": _checksum(expected.tolist()),
-    }
-    columns, inputs = "vector,antenna,i,q", layout.to_beats(words).reshape(-1, 2)
-    if burst.dither is not None:
-        columns, inputs = (
-            f"{columns},dither_enable",
-            np.column_stack([inputs, burst.dither[place[:, 0]]]),
+    def __init__(self, target: Target, vectors: int, files: Mapping[str, IO[bytes]]) -> None:
+        self._target, self._files = target, files
+        self._output_words: dict[int, int] = {}
+        self.vectors, self.overloads = 0, 0
+        self._sums = {"STIMULUS_SUM": 0, "EXPECTED_SUM": 0}
+        design, turn = target.core.design, target.core.interleave
+        facts = {"antennas": design.array.shape, "vectors": vectors, "interleave": turn}
+        headers = {
+            EXPECTED: f"// {stamp('expected', design=design.fingerprint, **facts)}\n"
+            f"// Bits 7:0 are I's code, 15:8 Q's, {OVERLOAD_BIT} overload and {LAST_BIT} last",
+            STIMULUS_TABLE: "vector,antenna,i,q" + (",dither_enable" if design.front else ""),
+            EXPECTED_TABLE: "vector,antenna,code_i,code_q,overload,last",
+        }
+        files[STIMULUS].write(
+            signal_hex_header(design, vectors, interleave=turn, word=target.port_word)
         )
-    pieces = (
-        [signal_hex_header(design, len(words), interleave=turn, word=word), stimulus],
-        chain([header.encode()], _lines(b"%05x", expected[:, None])),
-        _table(columns, place, inputs),
-        _table("vector,antenna,code_i,code_q,overload,last", place, fields),
-        [bench.text(len(expected), sums).encode()],
+        for name, header in headers.items():
+            files[name].write(f"{header}\n".encode())
+
+    @property
+    def sums(self) -> dict[str, str]:
+        return {name: f"{total:08x}" for name, total in self._sums.items()}
+
+    @property
+    def target(self) -> Target:
+        """The target, with the output words that the codes in the files stand for."""
+        target = self._target
+        if not self._output_words:
+            return target
+        layout = replace(target.interface.layout, code_words=tuple(self._output_words))
+        return replace(target, interface=replace(target.interface, layout=layout))
+
+    def add(self, burst: Burst) -> None:
+        core, layout, word = (
+            self._target.core,
+            self._target.interface.layout,
+            self._target.port_word,
+        )
+        modulated = modulate_fixed(core.design, burst.words)
+        codes = modulated.codes if burst.out is None else self._numbered(burst.out)
+        indices = np.indices((len(codes), layout.antennas)).transpose(1, 2, 0)
+        places, codes, inputs, overload = (
+            layout.to_beats(values).reshape(-1, values.shape[-1])
+            for values in (indices, codes, burst.inputs, modulated.overload[..., None])
+        )
+        first_beat = self.vectors * layout.antennas // layout.lanes
+        last = layout.framing(len(codes) // layout.lanes, first_beat)[1].repeat(layout.lanes)
+        fields = np.column_stack([codes, overload, last]).astype(np.int64)
+        expected = fields @ (1 << np.array([0, 8, OVERLOAD_BIT, LAST_BIT]))
+        self._fold("STIMULUS_SUM", _limb_sums(inputs, half_bits(word)))
+        self._fold("EXPECTED_SUM", expected)
+        if burst.dither is not None:
+            inputs = np.column_stack([inputs, burst.dither[places[:, 0]]])
+        places = places + np.array([self.vectors, 0])
+        files = self._files
+        files[STIMULUS].write(
+            signal_hex_lines(core.design, burst.inputs, interleave=core.interleave, word=word)
+        )
+        files[EXPECTED].writelines(_lines(b"%05x", expected[:, None]))
+        files[STIMULUS_TABLE].writelines(_lines(b"%d", np.hstack([places, inputs])))
+        files[EXPECTED_TABLE].writelines(_lines(b"%d", np.hstack([places, fields])))
+        self.vectors += len(burst.words)
+        self.overloads += int(overload.sum())
+
+    def _numbered(self, out: NDArray[np.int64]) -> NDArray[np.int64]:
+        words, places = np.unique(out, return_inverse=True)
+        known = self._output_words
+        numbers = np.array([known.setdefault(word, len(known)) for word in words.tolist()])
+        if len(known) > _MOST_OUTPUT_WORDS:
+            raise InputError(
+                f"model: `after` gives {len(known):,} different words or more, but the bench holds "
+                f"only {_MOST_OUTPUT_WORDS}; use `sdchain cosim`"
+            )
+        return numbers[places].reshape(out.shape)
+
+    def _fold(self, name: str, words: NDArray[Any]) -> None:
+        """For each word in turn, the sum becomes 33 times itself plus the word, in 32 bits."""
+        powers = np.cumprod([1, *[33] * len(words)], dtype=np.uint32)
+        terms = np.append(self._sums[name], words).astype(np.uint32)
+        self._sums[name] = int(np.sum(terms * powers[::-1], dtype=np.uint32))
+
+
+def _limb_sums(samples: NDArray[np.int64], half: int) -> NDArray[np.uint32]:
+    """The sum of the 32-bit parts of each word of stimulus.hex, whose rails have `half` bits."""
+    octets = np.ascontiguousarray(samples, "<i8").view(np.uint8).reshape(-1, 2, 8)
+    words = np.pad(
+        octets[..., : half // 8].reshape(len(samples), -1), ((0, 0), (0, -half // 4 % 4))
     )
-    return dict(zip(file_names(bench), pieces, strict=True))
+    return np.ascontiguousarray(words).view("<u4").sum(axis=1, dtype=np.uint32)
 
 
 def _lines(form: bytes, rows: NDArray[Any]) -> Iterator[bytes]:
+    """Each row as a line, with every value in this `form` and commas between them."""
+    line = b",".join([form] * rows.shape[1]) + b"\n"
     for start in range(0, len(rows), _ROWS):
         part = rows[start : start + _ROWS]
-        yield (form + b"\n") * len(part) % tuple(part.ravel().tolist())
-
-
-def _table(header: str, *columns: NDArray[Any]) -> Iterator[bytes]:
-    rows = np.hstack(columns)
-    yield f"{header}\n".encode()
-    yield from _lines(b",".join([b"%d"] * rows.shape[1]), rows)
-
-
-def _checksum(words: Iterable[int]) -> str:
-    """What the bench's function `folded` gives for a whole file."""
-    total = 0
-    for word in words:
-        total = (total * 33 + word + (word >> 32) + (word >> 64) + (word >> 96)) & 0xFFFFFFFF
-    return f"{total:08x}"
+        yield line * len(part) % tuple(part.ravel().tolist())

@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from importlib.metadata import version
 from itertools import accumulate, pairwise
@@ -13,10 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import model_serializer
 
-from sdchain import Design, InputError, modulate_fixed
-from sdchain.io.signals.reader import read_signal
+from sdchain import Design, InputError
+from sdchain.io.signals.reader import Signal, read_signal
 from sdchain.records.schema import Document, Model
-from sdchain.system.files import OutputFolder, StrPath
+from sdchain.system.files import OutputFolder, StrPath, file_digest
 from sdchain.system.process import Deadline, scratch_folder
 from sdchain.system.text import read_document, reading
 from sdchain_cosim.blocks.scenarios import reached
@@ -28,7 +29,7 @@ from sdchain_cosim.dut.target import Dut, Target, as_dut, find_target, our_inter
 from sdchain_cosim.dut.user_model import ModelSource
 from sdchain_cosim.stimulus.bursts import Burst
 from sdchain_cosim.stimulus.histories import SHORT
-from sdchain_cosim.stimulus.plan import checked_signal, signal_burst
+from sdchain_cosim.stimulus.plan import check_signal_size, checked_signal, signal_burst
 from sdchain_cosim.stimulus.scenarios import DIRECTED
 from sdchain_cosim.stimulus.seeds import check_seed
 from sdchain_cosim.stimulus.sensitive import Words
@@ -42,12 +43,12 @@ from .blocks import (
     block_vectors,
     from_the_start,
     run_from_reset,
-    with_output_table,
 )
-from .contents import STIMULUS, contents, file_names
+from .contents import DATA_FILES, STIMULUS, DataWriter
 from .sequences import OPENING, default_sections, further_sequences, passes
 
 MANIFEST = "manifest.json"
+_BLOCK_SAMPLES = 1 << 16
 _OF_CORE = "name", "arch", "interleave", "programmable", "latency", "sample_bits"
 
 
@@ -110,7 +111,7 @@ def write_vectors(
     model: ModelSource | None = None,
     language: Language | None = None,
     seed: int = 1,
-    signal: ArrayLike | None = None,
+    signal: ArrayLike | Signal | None = None,
     inputs: Iterable[StrPath] = (),
     force: bool = False,
 ) -> Manifest:
@@ -120,44 +121,37 @@ def write_vectors(
     "vhdl", is the core's unless it is given. `model` is as in `cosimulate`.
 
     The stimulus is the co-simulation's for `seed`, or else the input words `signal`, of shape
-    (T, *array shape, 2), with vectors of zeros to complete an interleaved group. Without `force`,
-    no file replaces one of `inputs` or one that sdchain did not write.
+    (T, *array shape, 2), with vectors of zeros to complete an interleaved group. It may also be
+    what `open_signal` gives, which is then read in bounded memory. Without `force`, no file
+    replaces one of `inputs` or one that sdchain did not write.
     """
     check_seed(seed)
     if language not in (None, *SUFFIXES):
         raise InputError(f"language: must be {' or '.join(SUFFIXES)}, not {language!r}")
     target = _target(core if isinstance(core, Core) else Core(core), dut := as_dut(dut), model)
-    core, design, layout = target.core, target.core.design, target.interface.layout
+    core, design = target.core, target.core.design
     language = language or ("vhdl" if target.sources.is_vhdl else "verilog")
+    bursts: Iterable[Burst]
     if signal is None:
         parts, burst, bench, unreached = _default(target, language, seed)
+        counts, bursts = {name: len(part) for name, part in parts.items()}, [burst]
     else:
-        parts, burst, bench, unreached = *_own(target, language, checked_signal(design, signal)), []
-    modulated = modulate_fixed(design, burst.words)
-    target, numbers = with_output_table(target, burst)
-    if numbers is not None:
-        modulated, bench = (
-            replace(
-                modulated,
-                codes=numbers.astype(np.int16),
-                levels=len(target.interface.layout.code_words),
-            ),
-            replace(bench, target=target),
-        )
-    layout, words = target.interface.layout, burst.inputs
+        count, bursts, bench = _own(target, language, signal)
+        counts, unreached = {"signal": count}, []
     with OutputFolder(folder, inputs=[*inputs, *(dut.paths if dut else ())], force=force) as output:
-        output.claim(*file_names(bench))
-        # The manifest is written last, so a folder that has one is whole.
-        output.discard(MANIFEST)
-        starts = np.cumsum([0, *map(len, parts.values())]).tolist()
-        files = {}
-        for name, chunks in contents(bench, burst, modulated).items():
-            digest = hashlib.sha256()
-            with output.staged(name) as temporary, temporary.open("wb") as file:
-                for chunk in chunks:
-                    file.write(chunk)
-                    digest.update(chunk)
-            files[name] = digest.hexdigest()
+        output.claim(*DATA_FILES, bench.file_name)
+        with ExitStack() as stack:
+            staged = {name: stack.enter_context(output.staged(name)) for name in DATA_FILES}
+            files = {name: stack.enter_context(path.open("wb")) for name, path in staged.items()}
+            data = DataWriter(target, sum(counts.values()), files)
+            for burst in bursts:
+                data.add(burst)
+            # The manifest is written last, so a folder that has one is whole.
+            output.discard(MANIFEST)
+        bench, layout = replace(bench, target=data.target), data.target.interface.layout
+        samples = data.vectors * layout.antennas
+        output.write(bench.file_name, bench.text(samples, data.sums))
+        starts = accumulate(counts.values(), initial=0)
         manifest = Manifest(
             version=3 if target.has_stages else 2,
             dither_off=bench.dither if design.front else None,
@@ -170,17 +164,19 @@ def write_vectors(
             shape=design.array.shape,
             levels=design.levels,
             input_word=str(target.port_word),
-            vectors=len(words),
-            samples=words.size // 2,
-            beats=words.size // 2 // layout.lanes,
-            overloads=int(modulated.overload.sum()),
+            vectors=data.vectors,
+            samples=samples,
+            beats=samples // layout.lanes,
+            overloads=data.overloads,
             seed=seed if signal is None else None,
             sections=tuple(
-                Section(name=name, first_vector=start, vectors=len(part))
-                for (name, part), start in zip(parts.items(), starts, strict=False)
+                Section(name=name, first_vector=start, vectors=count)
+                for (name, count), start in zip(counts.items(), starts, strict=False)
             ),
             unreached=tuple(unreached),
-            files=files,
+            files={
+                name: file_digest(output.path / name) for name in (*DATA_FILES, bench.file_name)
+            },
         )
         output.write(MANIFEST, manifest.model_dump_json(indent=1) + "\n")
     return manifest
@@ -195,10 +191,21 @@ def _target(core: Core, dut: Dut | None, model: ModelSource | None) -> Target:
 
 
 def _own(
-    target: Target, language: Language, signal: Words
-) -> tuple[dict[str, Words], Burst, TestbenchFile]:
-    burst = run_from_reset(target, signal_burst(target, signal))
-    beats = burst.beats(target.interface.layout)
+    target: Target, language: Language, signal: ArrayLike | Signal
+) -> tuple[int, Iterator[Burst], TestbenchFile]:
+    """The number of vectors, with those that fill the last group, their bursts and the bench."""
+    design, layout = target.core.design, target.interface.layout
+    blocks: Iterable[Words]
+    if isinstance(signal, Signal):
+        check_signal_size(design, count := signal.vectors)
+        blocks = (checked_signal(design, block.raw) for block in signal.words())
+    else:
+        blocks = [words := checked_signal(design, signal)]
+        count = len(words)
+    count += -count % layout.interleave
+    beats = count * layout.antennas // layout.lanes
+    step = max(_BLOCK_SAMPLES // (layout.antennas * layout.interleave), 1) * layout.interleave
+    bursts = run_from_reset(target, (signal_burst(target, it) for it in _in_steps(blocks, step)))
     sequences = passes(target.interface, beats)
     if target.has_stages:
         sequences = list(from_the_start(sequences, target, beats))
@@ -206,7 +213,19 @@ def _own(
     bench = TestbenchFile(
         target=target, language=language, sequences=sequences, registers=(), unchecked=unchecked
     )
-    return {"signal": burst.words}, burst, bench
+    return count, bursts, bench
+
+
+def _in_steps(blocks: Iterable[Words], step: int) -> Iterator[Words]:
+    """The same vectors, `step` at a time, and then the rest."""
+    waiting = None
+    for block in blocks:
+        waiting = block if waiting is None else np.concatenate([waiting, block])
+        while len(waiting) >= step:
+            yield waiting[:step]
+            waiting = waiting[step:]
+    if waiting is not None and len(waiting):
+        yield waiting
 
 
 def _default(

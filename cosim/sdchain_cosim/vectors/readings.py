@@ -1,14 +1,17 @@
 """One way to read a capture as samples: the columns of each role, and what a data word holds."""
 
 import re
-from collections.abc import Iterator, Mapping
-from itertools import chain, groupby, islice
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import count, groupby, islice
 from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from sdchain import InputError
 from sdchain.io.words import RADIXES, digit_bits, signed
 
-from .captures import Capture, Row
+from .captures import Capture, Row, RowBlock
 from .columns import VALUE_ROLES, Part, find_roles, mapped_columns, names_of
 from .contents import LAST_BIT, OVERLOAD_BIT
 from .outputs import Outputs
@@ -17,7 +20,7 @@ from .values import Bus, Column, UnknownBits
 Radix = Literal["hex", "dec", "bin"]
 
 FLAGS = "overload", "last"
-_HEAD_ROWS = 256
+_HEAD_ROWS, _BLOCK_ROWS = 256, 1 << 14
 # The value of each gate in a row that holds no beat.
 _IDLE = {"reset": 1, "reset_n": 0, "clock_enable": 0, "valid": 0, "ready": 0}
 _OUR_SAMPLE = ("data", 0), ("data", 8)
@@ -127,14 +130,43 @@ class DumpTable:
             used.append(role + (f" from {name}" if name != role else "") + base)
         return f"a table with {', '.join(used)}"
 
-    def samples(self) -> Iterator[DumpRow]:
-        """They end in `UnknownBits` at an X or a Z that matters."""
-        rows: Iterator[Row] = islice(self.capture.rows(), self.skip, None)
+    def samples(self) -> Iterator[NDArray[np.int64]]:
+        """Blocks of samples, with the fields of a `DumpRow` as columns.
+
+        They end in `UnknownBits` at an X or a Z that matters. A core has few different outputs, so
+        each block's distinct rows are parsed once.
+        """
+        used = sorted({column.part.at for bus in self.buses.values() for column in bus.columns})
+        for block in self._blocks():
+            keys = list(zip(*(block.columns[at] for at in used), strict=True))
+            firsts: dict[tuple[str, ...], int] = {}
+            sources = np.fromiter(map(firsts.setdefault, keys, count()), np.int64, len(keys))
+            beats, fault = [], None
+            for index in firsts.values():
+                try:
+                    beats.append(self._beat(block.row(index)))
+                except (UnknownBits, InputError) as error:
+                    sources, fault = sources[:index], error
+                    break
+            yield _spread(beats, np.searchsorted(list(firsts.values()), sources), block.lines)
+            if fault:
+                raise fault
+
+    def _blocks(self) -> Iterator[RowBlock]:
+        """The rows that may hold a beat."""
         if clock := self.buses.get("clock"):
             # What an edge takes in is the last row before it.
+            rows = islice(self.capture.rows(), self.skip, None)
             phases = groupby(rows, key=lambda row: clock.known(row) == 0)
-            rows = ([*phase][-1] for low, phase in phases if low)
-        return chain.from_iterable(map(self._beat, rows))
+            sampled = ([*phase][-1] for low, phase in phases if low)
+            while (block := RowBlock.of(islice(sampled, _BLOCK_ROWS))).lines:
+                yield block
+            return
+        skip = self.skip
+        for lines, columns in self.capture.blocks():
+            if len(lines) > skip:
+                yield RowBlock(lines[skip:], [column[skip:] for column in columns])
+            skip = max(skip - len(lines), 0)
 
     def wrong_share(self) -> float:
         """The share of the first rows with a beat that holds anything but a modulator's output."""
@@ -181,3 +213,18 @@ class DumpTable:
         if unknown:
             raise UnknownBits(min(unknown)[-1])
         return ports
+
+
+def _spread(
+    beats: list[list[DumpRow]], chosen: NDArray[np.intp], lines: Sequence[int]
+) -> NDArray[np.int64]:
+    """The samples of the `chosen` beat of each row in turn, with the row's own line number."""
+    lanes, fields = max(map(len, beats), default=0), len(DumpRow._fields)
+    full = np.array([bool(beat) for beat in beats], np.bool_)
+    table = np.zeros((len(beats), lanes, fields), np.int64)
+    # A value too wide for any code is still a wrong one after it is clipped.
+    values = np.array([beat for beat in beats if beat], dtype=object)
+    table[full] = values.reshape(full.sum(), lanes, fields).clip(-(2**31), 2**31)
+    samples = table[chosen]
+    samples[..., 0] = np.asarray(lines[: len(chosen)])[:, None]
+    return samples[full[chosen]].reshape(-1, fields)

@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_BLOCK_CHARACTERS = 1 << 17
 _MAX_LINE = 16 << 20  # characters; a row of 65,536 complex values needs a quarter of it
 
 
@@ -64,17 +65,28 @@ def read_document(path: Path) -> str:
 
 def read_lines(path: Path) -> Iterator[tuple[int, str]]:
     """The lines of a file of any length, numbered from 1, without their line ends."""
+    for first, lines in read_line_blocks(path):
+        yield from enumerate(lines, first)
+
+
+def read_line_blocks(path: Path) -> Iterator[tuple[int, list[str]]]:
+    """`read_lines` some thousands at a time: each block's first number, and its lines."""
     with reading(path), path.open("rb") as file:
-        encoding = detect_encoding(file.read(1 << 16))
+        encoding, number = detect_encoding(file.read(1 << 16)), 1
         file.seek(0)
         with io.TextIOWrapper(file, encoding, errors="replace") as text:
-            for number, line in enumerate(iter(lambda: text.readline(_MAX_LINE), ""), 1):
-                if len(line) == _MAX_LINE:
+            while block := text.read(_BLOCK_CHARACTERS):
+                rest = "" if block.endswith("\n") else text.readline(_MAX_LINE)
+                lines = (block := block + rest).removesuffix("\n").split("\n")
+                if len(lines[-1]) >= _MAX_LINE:
                     raise InputError(
-                        f"{path}: line {number}: is longer than the limit of "
+                        f"{path}: line {number + len(lines) - 1}: is longer than the limit of "
                         f"{_MAX_LINE:,} characters"
                     )
-                yield number, line.rstrip("\n\x1a").lstrip("\ufeff")
+                if "\x1a" in block or "\ufeff" in block:
+                    lines = [line.rstrip("\x1a").lstrip("\ufeff") for line in lines]
+                yield number, lines
+                number += len(lines)
 
 
 def counted(count: int, noun: str) -> str:

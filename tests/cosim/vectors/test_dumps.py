@@ -58,7 +58,7 @@ def bits(form=""):
 MTI = "// format=mti addressradix=d dataradix=d version=1.0 wordsperline=1 noaddress"
 ALL, CODES = ("codes", "overload", "last"), ("codes",)
 ILA = [
-    "DumpRow in Buffer,TRIGGER,u/s_axis_tdata[31:0],u/m_axis_tdata[15:0],u/m_axis_tuser[0:0]",
+    "Sample in Buffer,TRIGGER,u/s_axis_tdata[31:0],u/m_axis_tdata[15:0],u/m_axis_tuser[0:0]",
     "Radix - UNSIGNED,UNSIGNED,HEX,BINARY,HEX",
 ]
 FORMS = {
@@ -126,7 +126,7 @@ FORMS = {
     ),
     "a # in an unused cell": (["note,tdata,tvalid"], lines("beat #{n},{data:04x},1"), {}, CODES),
     "levels as bits": (
-        ["DumpRow in Buffer,level_i[3:0],level_q[3:0]", "Radix - UNSIGNED,HEX,SIGNED"],
+        ["Sample in Buffer,level_i[3:0],level_q[3:0]", "Radix - UNSIGNED,HEX,SIGNED"],
         [f"0,{(2 * i - 4) % 16:x},{2 * q - 4}" for i, q, _, _ in samples()],
         {},
         CODES,

@@ -1,5 +1,6 @@
 """`sdchain vectors`: test vectors and a bench for any simulator."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -8,7 +9,7 @@ import typer
 from sdchain_tools.console.terminal import print_facts, print_json, warn
 from sdchain_tools.options.common import DesignPath, Force, Json, OutputDir, load_fixed_design
 from sdchain_tools.options.core import CoreOptions
-from sdchain_tools.options.dut import DutOptions, ModelFile, Seed, signal_words
+from sdchain_tools.options.dut import DutOptions, ModelFile, Seed, opened_signal
 from sdchain_tools.options.reading import ReadingOptions
 
 
@@ -42,21 +43,19 @@ def command(
     design = load_fixed_design(path)
     core = hardware.core(design)
     reading = reading_options.checked()
-    words = (
-        signal_words(signal, design.bare if hardware.bare else design, reading) if signal else None
-    )
     inputs = [file for file in (path, model, signal, *rtl.paths) if file]
-    manifest = write_vectors(
-        core,
-        output,
-        dut=rtl.described(),
-        model=model,
-        language=language,
-        seed=seed,
-        signal=words,
-        inputs=inputs,
-        force=force,
-    )
+    with opened_signal(signal, core.design, reading) if signal else nullcontext() as words:
+        manifest = write_vectors(
+            core,
+            output,
+            dut=rtl.described(),
+            model=model,
+            language=language,
+            seed=seed,
+            signal=words,
+            inputs=inputs,
+            force=force,
+        )
     for missed in manifest.unreached:
         warn(f"the stimulus never hits {missed}; try another --seed")
     if json:

@@ -1,5 +1,7 @@
 """The flags that describe the user's own RTL and stimulus, shared by the commands that check it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,7 +11,7 @@ import typer
 from numpy.typing import NDArray
 
 from sdchain import Design, InputError, load_spec
-from sdchain.io.signals.reader import Reading, open_signal
+from sdchain.io.signals.reader import Reading, Signal, open_signal
 from sdchain.link import link_signal
 from sdchain.modulator.front import to_baseband
 from sdchain.modulator.words import round_to_words
@@ -136,18 +138,29 @@ class DutOptions(SourceOptions):
 
 
 def signal_words(path: Path, design: Design, reading: Reading) -> NDArray[np.int64]:
-    """The words of `--signal`, after a line on how the file was read. It may be a spec."""
+    """The words of `--signal`, all in memory."""
+    with opened_signal(path, design, reading) as signal:
+        if isinstance(signal, Signal):
+            return np.concatenate([block.raw for block in signal.words()])
+        return signal
+
+
+@contextmanager
+def opened_signal(
+    path: Path, design: Design, reading: Reading
+) -> Iterator[Signal | NDArray[np.int64]]:
+    """`--signal`, checked from end to end, after a line on how it was read. A spec gives words."""
     from sdchain_cosim.stimulus.plan import check_signal_size
 
     if path.suffix.lower() == ".toml":
-        return _link_words(path, design, reading)
+        yield _link_words(path, design, reading)
+        return
     with open_signal(path, design, reading) as signal:
         check_signal_size(design, signal.vectors)
         stderr.print(signal.description)
-        blocks = list(signal.words())
-    if saturated := sum(block.saturated for block in blocks):
-        warn(f"{path}: {saturated:,} values saturated the input word")
-    return np.concatenate([block.raw for block in blocks])
+        if saturated := sum(block.saturated for block in signal.words()):
+            warn(f"{path}: {saturated:,} values saturated the input word")
+        yield signal
 
 
 def _link_words(path: Path, design: Design, reading: Reading) -> NDArray[np.int64]:

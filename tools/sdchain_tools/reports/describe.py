@@ -126,16 +126,22 @@ def leakage_table(result: BerResult) -> tuple[list[str], list[list[str]]] | None
         [p.scheme, *(f"{db:.1f}" for db in (p.aclr_users_db, p.aclr_total_db, p.filter_db))]
         for p in points
     ]
-    return [f"ACLR (dB) at {points[0].snr_db:g} dB", *columns], rows
+    return [f"ACLR (dB) before the hold, at {points[0].snr_db:g} dB", *columns], rows
 
 
 def radio_table(result: BerResult) -> tuple[list[str], list[list[str]]] | None:
     """Each scheme's radiated ACLR and its EVM at the connectors, if the link is OFDM."""
     if not (figures := list(result.radio.values())):
         return None
-    columns = [f"At {figures[0].snr_db:g} dB", "Radiated ACLR after the hold", "EVM at a connector"]
+    columns = [f"At {figures[0].snr_db:g} dB", "Radiated ACLR after the hold"]
+    columns += [f"Filter for {ACLR_LIMIT_DB:g} dB", "EVM at a connector"]
     return columns, [
-        [it.scheme, f"{it.aclr_radiated_db:.1f} dB", f"{it.evm_connector_percent:.1f}%"]
+        [
+            it.scheme,
+            f"{it.aclr_radiated_db:.1f} dB",
+            f"{max(ACLR_LIMIT_DB - it.aclr_radiated_db, 0):.1f} dB",
+            f"{it.evm_connector_percent:.1f}%",
+        ]
         for it in figures
     ]
 

@@ -2,14 +2,14 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from sdchain.io.words import RADIXES, VERILOG
 from sdchain.system.errors import InputError, InputWarning
-from sdchain.system.text import read_document, read_lines
+from sdchain.system.text import read_document, read_line_blocks, read_lines
 
 from .writer import VERSION
 
@@ -27,6 +27,7 @@ _STATED = re.compile(
 )
 # Lattice's settings, and the head of a coefficient file from MATLAB's filter designer.
 _PREAMBLE = re.compile(r"#(\w+=|Data\b| |$)|%|Numerator: *$")
+_PLAIN_LINES = re.compile(r"[0-9a-fA-F]++(?:\n[0-9a-fA-F]++)*+")
 _HINT = re.compile(
     r"(?i)\b(dec(imal)?|bin(ary)?|octal|readmemb|base\W*(2|8|10)|\w*radix|integers?)\b"
 )
@@ -38,6 +39,21 @@ class MemoryWord(NamedTuple):
     line: int
     text: str
     radix: int | None
+
+
+class WordBlock(NamedTuple):
+    """Some thousands of `MemoryWord`s, field by field."""
+
+    lines: Sequence[int]
+    texts: Sequence[str]
+    radixes: Sequence[int | None]
+
+    @classmethod
+    def of(cls, words: Sequence[MemoryWord]) -> "WordBlock":
+        return cls(*zip(*words, strict=True)) if words else cls((), (), ())
+
+    def words(self) -> Iterator[MemoryWord]:
+        return map(MemoryWord, *self)
 
 
 def without_prefixes(words: list[MemoryWord]) -> list[MemoryWord]:
@@ -102,7 +118,13 @@ class Memory:
 
     def words(self) -> Iterator[MemoryWord]:
         """The words, in order of address from 0."""
-        return {"hex": self._bare, "coe": self._coe, "mif": self._mif}[self.syntax]()
+        return (word for block in self.blocks() for word in block.words())
+
+    def blocks(self) -> Iterator[WordBlock]:
+        """`words` for a long file, which is many times faster."""
+        if self.syntax == "hex":
+            return (block for block in self._bare() if block.texts)
+        return iter([WordBlock.of(list(self._coe() if self.syntax == "coe" else self._mif()))])
 
     def value(self, line: int, text: str, radix: int | None) -> int:
         """The value of a word, in hex unless it has a radix. Only a decimal one can be negative."""
@@ -117,25 +139,32 @@ class Memory:
             raise self.error(line, f"the radix {name[:20]!r} is not binary, octal, decimal or hex")
         return RADIXES[name.lower()]
 
-    def _bare(self) -> Iterator[MemoryWord]:
+    def _bare(self) -> Iterator[WordBlock]:
         address, in_comment, radix, address_radix = 0, False, None, 16
-        for line, text in read_lines(self.path):
-            if (preamble := not address and _PREAMBLE.match(text)) or in_comment or "/" in text:
-                if stated := _STATED.match(text):
-                    radix = self._radix(line, stated[1])
-                elif not address and (hint := _HINT.search(text)):
-                    self.hint = hint[0]
-                if stated := re.match(r"#Width=([0-9]{1,9})", text):
-                    self.width = int(stated[1])
-                if stated := re.search(r"\baddressradix=(\w+)", text):
-                    address_radix = self._radix(line, stated[1])
-                text, in_comment = _outside_comments(text, in_comment)
-            for token in () if preamble else text.split():
-                if token[0] != "@" and token[-1] != ":":
-                    yield MemoryWord(line, token, radix)
-                    address += 1
-                elif self.value(line, token.strip("@:"), address_radix) != address:
-                    raise self.error(line, f"{token[:40]} jumps; word {address} comes next")
+        for first, texts in read_line_blocks(self.path):
+            if not in_comment and _PLAIN_LINES.fullmatch("\n".join(texts)):
+                address += len(texts)
+                yield WordBlock(range(first, first + len(texts)), texts, [radix] * len(texts))
+                continue
+            words = []
+            for line, text in enumerate(texts, first):
+                if (preamble := not address and _PREAMBLE.match(text)) or in_comment or "/" in text:
+                    if stated := _STATED.match(text):
+                        radix = self._radix(line, stated[1])
+                    elif not address and (hint := _HINT.search(text)):
+                        self.hint = hint[0]
+                    if stated := re.match(r"#Width=([0-9]{1,9})", text):
+                        self.width = int(stated[1])
+                    if stated := re.search(r"\baddressradix=(\w+)", text):
+                        address_radix = self._radix(line, stated[1])
+                    text, in_comment = _outside_comments(text, in_comment)
+                for token in () if preamble else text.split():
+                    if token[0] != "@" and token[-1] != ":":
+                        words.append(MemoryWord(line, token, radix))
+                        address += 1
+                    elif self.value(line, token.strip("@:"), address_radix) != address:
+                        raise self.error(line, f"{token[:40]} jumps; word {address} comes next")
+            yield WordBlock.of(words)
         if in_comment:
             raise InputError(f"{self.path}: is cut short: a /* comment is never closed")
 

@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdchain.io.arrays.stored import Plane, StoredArray, scratch_file
-from sdchain.io.memories.reader import Memory, without_prefixes
+from sdchain.io.memories.reader import Memory, WordBlock, without_prefixes
 from sdchain.io.memories.writer import half_bits
 from sdchain.io.tables.columns import by_role, positions
 from sdchain.io.tables.dialects import Decimal
 from sdchain.io.tables.table import Table
 from sdchain.io.words import signed
 from sdchain.records.design import Design
+from sdchain.records.formats import Word
 from sdchain.system.errors import InputError
 
 from .layouts import AntennaAxis
@@ -105,28 +106,14 @@ def memory_signal(memory: Memory, design: Design, files: ExitStack) -> StoredArr
     half = half_bits(word)
     interleave = _check_header(memory, design) if memory.kind else 1
     file, count = scratch_file(str(path), files), 0
-    group, radix = antennas * interleave, None
-    for batch in _batches(memory.words(), group * (_BATCH_VALUES // group + 1)):
-        samples = []
-        for line, text, stated in without_prefixes(batch):
-            radix = stated or {half // 2: 16, 2 * half: 2}.get(len(text.replace("_", "")))
-            value = memory.value(line, text, radix)
-            if not radix or not -(1 << 2 * half - 1) <= value < 1 << 2 * half:
-                raise memory.error(
-                    line,
-                    f"a word must have {half // 2} hex digits for this design: Q in the high "
-                    f"{half} bits, and I in the low",
-                )
-            sample = signed(value, half), signed(value >> half, half)
-            if min(sample) < word.min or max(sample) > word.max:
-                raise memory.error(
-                    line, f"{sample} does not fit {word}: words run from {word.min} to {word.max}"
-                )
-            samples.append(sample)
-        count += len(batch)
-        if count % group == 0:
-            beats = np.array(samples, dtype=np.int64).reshape(-1, antennas, interleave, 2)
-            file.write(beats.swapaxes(1, 2).tobytes())
+    group, radix, waiting = antennas * interleave, None, np.zeros((0, 2), np.int64)
+    for block in memory.blocks():
+        samples, radix = _plain_samples(block, word), 16
+        if samples is None:
+            samples, radix = _checked_samples(memory, block, word)
+        count, waiting = count + len(samples), np.concatenate([waiting, samples])
+        whole, waiting = np.split(waiting, [len(waiting) - len(waiting) % group])
+        file.write(whole.reshape(-1, antennas, interleave, 2).swapaxes(1, 2).tobytes())
     if memory.width not in (None, 2 * half):
         raise InputError(f"{path}: has words of {memory.width} bits; this design's have {2 * half}")
     declared = memory.integer("vectors") * antennas if memory.kind else None
@@ -135,6 +122,43 @@ def memory_signal(memory: Memory, design: Design, files: ExitStack) -> StoredArr
         raise InputError(f"{path}: has {count:,} samples, not {needed}; is it cut short?")
     plane = Plane(file, 0, np.dtype(np.int64), 2)
     return StoredArray(f"{path}: words in base {radix}", (count // antennas, antennas), [plane])
+
+
+def _plain_samples(block: WordBlock, word: Word) -> NDArray[np.int64] | None:
+    """I and Q of words that are all bare hex of the right length and range, or else None."""
+    size = half_bits(word) // 8
+    if not {None, 16}.issuperset(block.radixes) or set(map(len, block.texts)) != {4 * size}:
+        return None
+    try:
+        octets = np.frombuffer(bytes.fromhex("".join(block.texts)), np.uint8).reshape(-1, 2, size)
+    except ValueError:
+        return None
+    padded = np.pad(octets[:, ::-1], ((0, 0), (0, 0), (0, 8 - size)))
+    samples = np.ascontiguousarray(padded).view(">i8")[..., 0] >> 8 * (8 - size)
+    return samples if word.min <= samples.min() and samples.max() <= word.max else None
+
+
+def _checked_samples(
+    memory: Memory, block: WordBlock, word: Word
+) -> tuple[NDArray[np.int64], int | None]:
+    """I and Q of words in any form, and their radix. A fault is named with its line."""
+    half, samples, radix = half_bits(word), [], None
+    for line, text, stated in without_prefixes(list(block.words())):
+        radix = stated or {half // 2: 16, 2 * half: 2}.get(len(text.replace("_", "")))
+        value = memory.value(line, text, radix)
+        if not radix or not -(1 << 2 * half - 1) <= value < 1 << 2 * half:
+            raise memory.error(
+                line,
+                f"a word must have {half // 2} hex digits for this design: Q in the high "
+                f"{half} bits, and I in the low",
+            )
+        sample = signed(value, half), signed(value >> half, half)
+        if min(sample) < word.min or max(sample) > word.max:
+            raise memory.error(
+                line, f"{sample} does not fit {word}: words run from {word.min} to {word.max}"
+            )
+        samples.append(sample)
+    return np.array(samples, np.int64).reshape(-1, 2), radix
 
 
 def _check_header(memory: Memory, design: Design) -> int:

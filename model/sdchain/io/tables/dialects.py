@@ -5,7 +5,7 @@
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 from pathlib import Path
@@ -77,8 +77,13 @@ class Dialect(NamedTuple):
 
 def content_lines(path: Path) -> Iterator[Line]:
     """The lines of a file, without blank lines, comments and horizontal rules."""
+    return content_of(read_lines(path))
+
+
+def content_of(numbered: Iterable[tuple[int, str]]) -> Iterator[Line]:
+    """`content_lines` of lines that have been read, with their numbers."""
     above = ""
-    for line, whole in read_lines(path):
+    for line, whole in numbered:
         text, comment = without_comment(whole)
         bare = without_brackets(text)
         if bare.strip().strip(',;|" \t') and not _RULE.fullmatch(bare):
