@@ -11,6 +11,7 @@ from .formal.proof import prove
 from .formal.result import Proof
 from .parameters.registers import register_writes
 from .synthesis.ecp5 import Synthesis, synthesize
+from .synthesis.estimate import core_cost
 from .synthesis.mapping import map_to_amd, map_to_asic
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "Header",
     "Proof",
     "Synthesis",
+    "core_cost",
     "map_to_amd",
     "map_to_asic",
     "prove",

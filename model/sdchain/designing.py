@@ -78,7 +78,7 @@ def build_design(
     """`design_modulator` and then, if there are `words`, `fix_design`."""
     spec = aim_at_file(spec)
     if not (spec.design.tuned or _chooses_in_corners(spec)):
-        design = solve_design(spec)
+        design = solve_design(spec, progress=progress)
         return apply_words(design, words) if words else design
     from sdchain.link.engine import Engine
     from sdchain.tuning.envelope import tap_variants

@@ -2,7 +2,6 @@
 
 import importlib
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Iterator
@@ -22,6 +21,7 @@ from sdchain.system.errors import InputWarning
 from .console.terminal import leave_closed_pipe, stderr, warn
 from .faults import exit_on_fault
 from .options.groups import with_groups
+from .signals import exit_if_signalled
 
 # Each command's module, under the heading that it has in `--help`.
 _COMMANDS = {
@@ -95,6 +95,7 @@ def _root(
 
 
 def _fail(message: str, status: int) -> NoReturn:
+    exit_if_signalled()
     stderr.print(Text.assemble(("error: ", "bold red"), message))
     sys.exit(status)
 
@@ -137,8 +138,6 @@ def run_command(arguments: list[str] | None = None) -> None:
 
 def main() -> None:
     """Run the command line of a process that is ours alone."""
-    # SIGTERM unwinds as Ctrl-C does, so simulators stop and no file is cut.
-    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     # The kernels have no interpreted form, and this setting is meant for the user's own code.
     os.environ.pop("NUMBA_DISABLE_JIT", None)
     run_command()

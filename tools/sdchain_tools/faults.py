@@ -10,10 +10,13 @@ import traceback
 from pathlib import Path
 from typing import NoReturn
 
+from .signals import exit_if_signalled
+
 _VARIABLE = "SDCHAIN_TRACEBACK"
 
 
 def exit_on_fault(error: Exception) -> NoReturn:
+    exit_if_signalled()
     if os.environ.get(_VARIABLE):
         traceback.print_exception(error)
     frame = traceback.extract_tb(error.__traceback__)[-1]

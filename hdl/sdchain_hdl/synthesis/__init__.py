@@ -1,1 +1,1 @@
-"""Size and speed on an FPGA."""
+"""Size and speed on an FPGA or in a library's cells."""

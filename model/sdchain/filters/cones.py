@@ -4,11 +4,11 @@ With the Charnes-Cooper substitution z = (1, g)/A, a design problem becomes
 
     minimize max ‖C[i] z‖   subject to   1 + ‖z[1:]‖₁ ≤ M z[0].
 
-Both solvers take the matrices C and return g as real numbers.
+Both solvers take the matrices C, and return g as real numbers with the problem's dual.
 """
 
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
@@ -18,16 +18,27 @@ from scipy import sparse
 from sdchain.system.errors import ToolError
 
 
-def solve_with_cvxpy(cones: NDArray[np.float64], levels: int) -> NDArray[np.float64]:
+class Solution(NamedTuple):
+    """The `parts` of g, and for each cone the `duals` y[i] of C[i] z.
+
+    The objective is Σ y[i]·C[i] z, and a further column c of C can lower it only if |Σ y[i]·c[i]|
+    is larger than that.
+    """
+
+    parts: NDArray[np.float64]
+    duals: NDArray[np.float64]
+
+
+def solve_with_cvxpy(cones: NDArray[np.float64], levels: int) -> Solution:
     """State the problem in CVXPY."""
     import cvxpy as cp
 
     count, rows, size = cones.shape
-    z = cp.Variable(size)
+    z, worst = cp.Variable(size), cp.Variable()
     images = cp.reshape(cones.reshape(-1, size) @ z, (count, rows), order="C")
-    worst = cp.max(cp.norm(images, 2, axis=1))
-    run_clarabel(cp.Problem(cp.Minimize(worst), [1 + cp.norm1(z[1:]) <= levels * z[0]]))
-    return z.value[1:] / z.value[0]
+    within = cp.SOC(worst * np.ones(count), images, axis=1)
+    run_clarabel(cp.Problem(cp.Minimize(worst), [within, 1 + cp.norm1(z[1:]) <= levels * z[0]]))
+    return Solution(z.value[1:] / z.value[0], -within.dual_value[1].reshape(count, rows))
 
 
 def run_clarabel(problem: Any) -> None:
@@ -48,7 +59,7 @@ def run_clarabel(problem: Any) -> None:
     raise ToolError("Clarabel did not converge on this design; try a lower order or fewer levels")
 
 
-def solve_directly(cones: NDArray[np.float64], levels: int) -> NDArray[np.float64]:
+def solve_directly(cones: NDArray[np.float64], levels: int) -> Solution:
     """Hand Clarabel the same problem without CVXPY, which takes longer to compile a small one.
 
     The variables are z, bounds u ≥ |z[1:]|, and the objective t.
@@ -78,4 +89,4 @@ def solve_directly(cones: NDArray[np.float64], levels: int) -> NDArray[np.float6
     if solution.status != clarabel.SolverStatus.Solved:
         return solve_with_cvxpy(cones, levels)
     z = np.array(solution.x[:size])
-    return z[1:] / z[0]
+    return Solution(z[1:] / z[0], np.reshape(solution.z[linear:], (count, rows + 1))[:, 1:])

@@ -8,6 +8,7 @@ from sdchain.records.array import Delay
 from sdchain.records.design import Design, Peaks, Tap, Versions, Weights, check_room, tap_norm
 from sdchain.records.spec import Spec
 from sdchain.system.errors import InputError
+from sdchain.system.progress import Progress, no_progress
 
 from .channels import ChannelTarget
 from .closed_forms import closed_form
@@ -15,7 +16,7 @@ from .noise import radiated_form
 from .objective import Objective
 
 
-def solve_design(spec: Spec, *, quickly: bool = False) -> Design:
+def solve_design(spec: Spec, *, quickly: bool = False, progress: Progress = no_progress) -> Design:
     """The floating-point design of a safe spec, or of a tuned one with its `rms` and `tap_bound`.
 
     `quickly` is for inner loops, and solves the same problem without CVXPY.
@@ -28,7 +29,8 @@ def solve_design(spec: Spec, *, quickly: bool = False) -> Design:
 
     objective, target = Objective.of(spec), spec.design
     if not target.tuned:
-        taps = optimize(objective, cones.solve_directly if quickly else cones.solve_with_cvxpy)
+        solver = cones.solve_directly if quickly else cones.solve_with_cvxpy
+        taps = optimize(objective, solver, progress)
     elif target.untuned or target.tap_bound is None:
         raise InputError(f"design: the drive has not been tuned; give {', '.join(target.untuned)}")
     else:

@@ -101,13 +101,16 @@ class Objective:
         )
 
     @cached_property
+    def _lags(self) -> NDArray[np.int64]:
+        return with_zero_delay(self.array, self.delays)
+
+    @cached_property
     def _factor(self) -> NDArray[np.float64]:
-        delays = with_zero_delay(self.array, self.delays)
-        return noise_factor(self.loop_shape, delays, self.noise_model)
+        return noise_factor(self.loop_shape, self._lags, self.noise_model)
 
     @cached_property
     def _phases(self) -> NDArray[np.complex128]:
-        return np.exp(-1j * (self.frequencies @ with_zero_delay(self.array, self.delays).T))
+        return np.exp(-1j * (self.frequencies @ self._lags.T))
 
     @property
     def symmetric(self) -> bool:
@@ -132,8 +135,11 @@ class Objective:
         h = np.concatenate([[1], taps])
         if self.heard is not None:
             return np.maximum((self.heard @ h @ h.conj()).real, 0) + self.gamma
-        terms = self._phases * h
-        return np.sum(np.abs(terms @ self._factor.T) ** 2, axis=1) + self.gamma
+        used = np.flatnonzero(h)
+        # A group of antennas is a row of the factor. Few taps tell only a few such groups apart.
+        factor = noise_factor(self.loop_shape, self._lags[used], self.noise_model)
+        responses = self._phases[:, used] @ (factor * h[used]).T
+        return np.sum(np.abs(responses) ** 2, axis=1) + self.gamma
 
     def cost(self, taps: NDArray[np.complex128], amplitude: float | None = None) -> float:
         """The objective, at the taps' own safe amplitude unless one is given."""

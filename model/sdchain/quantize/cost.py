@@ -54,7 +54,7 @@ def hardware_cost(design: Design) -> Cost:
         width = residue + ((sum(map(abs, summed)) >> unused_bits(summed)) - 1).bit_length()
         registers += width * max(lag - max(next_lag, 1), 0)
         adders += width * joined
-    front_registers, front_adders = _front_bits(design, parts) if design.front else (0, 0)
+    front_registers, front_adders = front_bits(design, parts) if design.front else (0, 0)
     return Cost(
         register_bits=2 * registers + front_registers,
         adder_bits=2 * adders + front_adders,
@@ -62,17 +62,18 @@ def hardware_cost(design: Design) -> Cost:
     )
 
 
-def _front_bits(design: Design, parts: list[int]) -> tuple[int, int]:
+def front_bits(design: Design, parts: list[int], generators: float = 2) -> tuple[int, int]:
     """The register and adder bits of a front end, for the `parts` of the taps that are built.
 
-    Registers hold the baseband word, the sum, the rounded word and, with dither, the generator's
-    two windows and a dither for each tap. Each signed digit of the gain or a tap takes an adder.
+    Registers hold the baseband word, the sum, the rounded word and, with dither, so many windows of
+    the `generators` and a dither for each tap. Each signed digit of the gain or a tap takes an
+    adder.
     """
     front, formats, word = design.require_front(), design.front_formats, design.formats.input.bits
     registers = 2 * (front.input_bits + formats.accumulator.bits + word)
     adders = 2 * ((count_digits([formats.gain]) - 1) * (front.input_bits + 1) + word)
     if formats.dither:
         dither = front.dither_bits + formats.dither.bit_length()
-        registers += 2 * PRBS_BITS + dither * (len(parts) + 2)
+        registers += round(generators * PRBS_BITS) + dither * (len(parts) + 2)
         adders += 2 * (count_digits(parts) * (dither + 1) + word)
     return registers, adders

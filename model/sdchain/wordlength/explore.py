@@ -1,10 +1,12 @@
 """How few bits a spec can get away with."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
+from sdchain.quantize.cost import Cost, hardware_cost
+from sdchain.records.design import Design
 from sdchain.records.formats import Rounding
 from sdchain.records.spec import FixMethod, Spec
 from sdchain.records.supplied import PrecoderFunction
@@ -36,6 +38,7 @@ def explore_word_lengths(
     max_taps: Sequence[int] | None = None,
     full_grid: bool = False,
     trials: int | None = None,
+    cost: Callable[[Design], Cost] = hardware_cost,
     channels: ArrayLike | None = None,
     precoder: PrecoderFunction | None = None,
     checkpoint: StrPath | None = None,
@@ -49,7 +52,8 @@ def explore_word_lengths(
     given are chosen from the noise budget; both methods and all roundings are tried unless listed;
     the order, which is for every axis, and the levels are the spec's unless listed. The budget
     decides which candidates are simulated, unless `full_grid` asks for all. `trials` defaults to as
-    many as resolve a quarter of `max_loss`. The other arguments are those of `simulate_ber`.
+    many as resolve a quarter of `max_loss`. `cost` prices a design, by default as a stream core.
+    The other arguments are those of `simulate_ber`.
 
     With `max_evm`, its EVM must also be within that percentage at every SNR of `link.snr_db`.
     With `min_aclr`, its radiated ACLR at full load must be at least that many dB.
@@ -75,4 +79,4 @@ def explore_word_lengths(
     if trials is not None and not LEAST_TRIALS <= trials <= MAX_TRIALS:
         raise InputError(f"trials: must be from {LEAST_TRIALS} to {MAX_TRIALS:,}, not {trials}")
     engine = Engine(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
-    return run_exploration(spec, goal, space, engine, trials, full_grid, max_evm, min_aclr)
+    return run_exploration(spec, goal, space, engine, trials, full_grid, max_evm, min_aclr, cost)

@@ -175,3 +175,14 @@ def test_a_filter_without_taps(design):
 def test_the_finite_model_is_suggested_when_it_gains_over_a_decibel():
     assert "3.8 dB" in summarize(design_modulator(make_spec(shape=64))).advice
     assert summarize(design_modulator(make_spec(shape=1024))).advice is None
+
+
+@pytest.mark.parametrize("objective", ["minmax", "mean"])
+def test_adding_taps_as_they_are_needed_finds_the_optimum_over_all(objective, monkeypatch):
+    spec = make_spec(order=24, azimuth=[10, 50], objective=objective)
+    whole = objective_db(design_modulator(spec), spec)
+    monkeypatch.setattr("sdchain.filters.optimizer._MANY_TAPS", 8)
+    for quickly in (False, True):
+        design = solve_design(spec, quickly=quickly)
+        assert objective_db(design, spec) == pytest.approx(whole, abs=0.02)
+        assert design.longest_delay > (4,)

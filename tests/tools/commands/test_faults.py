@@ -1,8 +1,10 @@
 """Status 1 says that the user's core failed, so nothing else may end with it."""
 
 import os
+import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -66,3 +68,18 @@ def test_numba_may_be_disabled_for_other_programs(tmp_path, monkeypatch):
     last = run([sys.executable, "-c", script], NUMBA_DISABLE_JIT="1").stderr.splitlines()[-1]
     assert "ToolError" in last
     assert "NUMBA_DISABLE_JIT" in last
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_a_call_that_python_cannot_interrupt(number):
+    script = (
+        "import hashlib, signal; from sdchain_tools.signals import end_on_signals;"
+        "signal.signal(signal.SIGINT, signal.SIG_DFL); end_on_signals(); print(flush=True);"
+        "hashlib.pbkdf2_hmac('sha512', b'', b'', 2**31 - 1)"
+    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as process:
+        process.stdout.readline()
+        time.sleep(0.2)
+        process.send_signal(number)
+        assert (process.communicate()[1], process.returncode) == (b"", 128 + number)

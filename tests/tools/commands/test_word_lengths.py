@@ -164,3 +164,19 @@ def test_budget_serves_a_design_without_a_spec(cli):
     assert "spur at broadside" in run.stderr
     assert Path("out/budget.png").read_bytes().startswith(b"\x89PNG")
     assert json.loads(Path("out/budget.json").read_text())["format"] == "sdchain-budget"
+
+
+@pytest.mark.slow
+def test_explore_prices_checks_and_synthesizes_the_core_that_is_asked_for(cli):
+    write_spec()
+    flags = "--arch", "chain", "--free-running", "--no-cosim"
+    run = cli(*EXPLORE, *ONE, "--interleave", "2", "--synth", "--target", "xc7")
+    assert run.status == 0, run.stderr
+    (row,) = csv.DictReader(Path("out/candidates.csv").read_text().splitlines())
+    assert 0.5 < int(row["flip_flops"]) / int(row["register_bits"]) < 2
+    assert "LUTs" in run.stdout
+    assert cli(*EXPLORE, *ONE, *flags).status == 0
+    (chain,) = csv.DictReader(Path("out/candidates.csv").read_text().splitlines())
+    assert int(chain["cost"]) > 32 * int(row["adder_bits"])
+    assert cli(*EXPLORE, *ONE, "--free-running").status == 2
+    assert cli(*EXPLORE, *ONE, "--synth", "--target", "asic", "--liberty", "none.lib").status == 2

@@ -6,7 +6,7 @@ import typer
 from sdchain import InputError, load_spec
 from sdchain.system.files import OutputFolder
 from sdchain.wordlength.budget import noise_budget
-from sdchain_tools.console.terminal import json_text, print_json, print_table, stdout, warn
+from sdchain_tools.console.terminal import json_text, print_json, print_table, stdout, warn, working
 from sdchain_tools.options.common import DesignPath, Force, Json, load_fixed_design
 from sdchain_tools.wordlength.tables import budget_table
 
@@ -35,7 +35,8 @@ def command(
     design, impairments = load_fixed_design(design_path), None
     if spec_path and (impairments := load_spec(spec_path).impairments) is None:
         raise InputError(f"{spec_path}: has no [impairments] table")
-    budget = noise_budget(design, impairments=impairments)
+    with working("Measuring the noise"):
+        budget = noise_budget(design, impairments=impairments)
     if output:
         from sdchain_tools.reports.plots import render
         from sdchain_tools.wordlength.plots import budget_figure

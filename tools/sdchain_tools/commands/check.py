@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from sdchain_tools.console.comparisons import conclude
-from sdchain_tools.console.terminal import stderr
+from sdchain_tools.console.terminal import stderr, working
 from sdchain_tools.options.common import DesignPath, Json, load_fixed_design
 from sdchain_tools.options.core import BeatOptions
 from sdchain_tools.options.dut import assignments, signal_words
@@ -53,20 +53,19 @@ def command(
     """Check a dump from your simulator or logic analyser against the model."""
     from sdchain_cosim import check_dump
 
-    design = load_fixed_design(path)
+    core = beats.core(load_fixed_design(path))
     reading = reading_options.checked()
-    verdict = check_dump(
-        beats.core(design),
-        dump,
-        vectors=vectors,
-        ports=ports,
-        signal=signal_words(signal, design.bare if beats.bare else design, reading)
-        if signal
-        else None,
-        columns=assignments(column, default=""),
-        radix=radix,
-        skip=skip,
-        ignore=ignore or (),
-    )
+    with working("Checking the dump"):
+        verdict = check_dump(
+            core,
+            dump,
+            vectors=vectors,
+            ports=ports,
+            signal=signal_words(signal, core.design, reading) if signal else None,
+            columns=assignments(column, default=""),
+            radix=radix,
+            skip=skip,
+            ignore=ignore or (),
+        )
     stderr.print(f"{dump}: read as {verdict.reading}")
     conclude("check", verdict, json=json)

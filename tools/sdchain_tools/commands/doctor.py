@@ -3,7 +3,7 @@ from dataclasses import asdict
 import typer
 from rich.text import Text
 
-from sdchain_tools.console.terminal import print_facts, print_json
+from sdchain_tools.console.terminal import print_facts, print_json, working
 from sdchain_tools.installation.health import Dependency, examine
 from sdchain_tools.options.common import Json
 
@@ -18,7 +18,8 @@ def _line(finding: Dependency) -> Text:
 
 def command(json: Json = False) -> None:
     """Say what is installed and what is missing. Exits 3 if `sdchain run` cannot work."""
-    findings = examine()
+    with working("Looking for the tools"):
+        findings = examine()
     ready = all(finding.found or finding.needed_for for finding in findings)
     if json:
         print_json("doctor", {"ready": ready, "findings": [asdict(f) for f in findings]})

@@ -25,6 +25,7 @@ from sdchain_tools.options.common import (
     Workers,
     naming,
 )
+from sdchain_tools.options.core import BuildOptions, Liberty, Target
 from sdchain_tools.reports.signoff import corner_table
 from sdchain_tools.wordlength.files import DESIGN, FILES, REPORT, TABLE
 from sdchain_tools.wordlength.tables import front_table
@@ -51,6 +52,7 @@ def _integers(flag: str, text: str) -> list[int]:
 
 
 def command(
+    *,
     spec_path: SpecPath,
     output: OutputDir,
     max_loss: Annotated[
@@ -82,8 +84,11 @@ def command(
     ] = None,
     cosim: Annotated[bool, typer.Option(help="Co-simulate the recommendation.")] = True,
     synth: Annotated[
-        bool, typer.Option("--synth", help="Synthesize the Pareto points for the ECP5.")
+        bool, typer.Option("--synth", help="Synthesize the Pareto points for --target.")
     ] = False,
+    target: Target = "ecp5",
+    liberty: Liberty = None,
+    hardware: BuildOptions,
     workers: Workers = None,
     scheduler: Scheduler = None,
     force: Force = False,
@@ -115,7 +120,10 @@ def command(
             full_grid=full_grid,
             trials=trials,
             cosim=cosim,
+            core=hardware.core,
             synth=synth,
+            target=target,
+            liberty=liberty,
             title=spec_path.name,
             inputs=[spec_path],
             force=force,

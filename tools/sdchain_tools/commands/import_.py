@@ -11,7 +11,7 @@ from sdchain import InputError, fix_design, save_design
 from sdchain.io.taps.importer import import_taps
 from sdchain.records.formats import Rounding
 from sdchain.tuning import drive_rows
-from sdchain_tools.console.terminal import print_facts, print_json, print_table, warn
+from sdchain_tools.console.terminal import print_facts, print_json, print_table, warn, working
 from sdchain_tools.options.common import Force, Json, OutputDesign, check_design_destination
 from sdchain_tools.options.reading import Decimal, Variable, reading_option
 
@@ -99,25 +99,26 @@ def command(
     check_design_destination(output, inputs=[source], force=force)
     spacings = _per_axis("--spacing", spacing, float, "0.25 or 0.25x0.5")
     read_as: list[str] = []
-    design = import_taps(
-        source,
-        levels=levels,
-        antennas=_per_axis("--antennas", antennas, int, "256 or 40x40"),
-        spacing=spacings if len(spacings) > 1 else spacings[0],
-        variable=variable,
-        columns=columns.split(",") if columns else None,
-        rows=rows.split(",") if rows else None,
-        order=_per_axis("--order", order, int, "16 or 5x5") if order else None,
-        ntf=ntf,
-        decimal=decimal,
-        coef_frac=coef_frac,
-        word_bits=word_bits,
-        packing=packing,
-        radix=radix,
-        read_as=read_as.append,
-        rms=rms,
-        subarray=_per_axis("--subarray", subarray, int, "16 or 8x8") if subarray else None,
-    )
+    with working("Reading the taps"):
+        design = import_taps(
+            source,
+            levels=levels,
+            antennas=_per_axis("--antennas", antennas, int, "256 or 40x40"),
+            spacing=spacings if len(spacings) > 1 else spacings[0],
+            variable=variable,
+            columns=columns.split(",") if columns else None,
+            rows=rows.split(",") if rows else None,
+            order=_per_axis("--order", order, int, "16 or 5x5") if order else None,
+            ntf=ntf,
+            decimal=decimal,
+            coef_frac=coef_frac,
+            word_bits=word_bits,
+            packing=packing,
+            radix=radix,
+            read_as=read_as.append,
+            rms=rms,
+            subarray=_per_axis("--subarray", subarray, int, "16 or 8x8") if subarray else None,
+        )
     if (data_frac, error_frac, rounding) != (None, None, None):
         if data_frac is None or coef_frac is None or error_frac is None:
             raise InputError("give all of --data-frac, --coef-frac and --error-frac, for raw taps")

@@ -7,7 +7,7 @@ import typer
 
 from sdchain import InputError
 from sdchain.system.files import write_file
-from sdchain_tools.console.terminal import stderr
+from sdchain_tools.console.terminal import stderr, working
 from sdchain_tools.options.common import DesignPath, Force, load_fixed_design
 from sdchain_tools.options.core import CoreOptions
 from sdchain_tools.options.dut import SourceOptions
@@ -37,7 +37,8 @@ def command(
             raise InputError(f"{output}: is an input of this command; choose another name")
         if not force:
             raise InputError(f"{output}: exists, and may hold your edits; --force replaces it")
-    text = draft_port_map(core, dut)
+    with working("Reading the core"):
+        text = draft_port_map(core, dut)
     if output:
         write_file(output, text)
         stderr.print(f"Wrote {output}; check its {text.count('# GUESS')} guesses.")

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from sdchain_hdl import write_rtl
-from sdchain_tools.console.terminal import print_facts, print_json
+from sdchain_tools.console.terminal import print_facts, print_json, working
 from sdchain_tools.options.common import DesignPath, Force, Json, OutputDir, load_fixed_design
 from sdchain_tools.options.core import CoreOptions
 
@@ -23,7 +23,8 @@ def command(
     from sdchain_hdl.delivery.datasheet import describe_beat, describe_core
 
     core = hardware.core(load_fixed_design(design_path))
-    files = write_rtl(core, output, clock_mhz=clock, inputs=[design_path], force=force)
+    with working("Generating the core"):
+        files = write_rtl(core, output, clock_mhz=clock, inputs=[design_path], force=force)
     if json:
         facts = ("name", "arch", "interleave", "programmable", "latency", "lanes", "sample_bits")
         described = {fact: getattr(core, fact) for fact in (*facts, "free_running", "reset")}

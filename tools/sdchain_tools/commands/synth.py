@@ -1,17 +1,17 @@
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
-from sdchain import InputError
 from sdchain.system.files import OutputFolder
-from sdchain_hdl import Synthesis, synthesize
-from sdchain_hdl.synthesis.mapping import AmdMapping, AsicMapping, map_to_amd, map_to_asic
+from sdchain_hdl import Synthesis
+from sdchain_hdl.synthesis.mapping import AmdMapping, AsicMapping
+from sdchain_hdl.synthesis.targets import Result, Technology
 from sdchain_tools.console.terminal import print_facts, print_json, progress_bars
 from sdchain_tools.options.common import DesignPath, Force, Json, load_fixed_design
-from sdchain_tools.options.core import CoreOptions
+from sdchain_tools.options.core import CoreOptions, Liberty, Target
 
 Facts = list[tuple[str, object]]
 
@@ -52,17 +52,18 @@ def _asic_facts(result: AsicMapping) -> Facts:
     ]
 
 
+def _facts(result: Result) -> Facts:
+    if isinstance(result, Synthesis):
+        return _ecp5_facts(result)
+    return _amd_facts(result) if isinstance(result, AmdMapping) else _asic_facts(result)
+
+
 def command(
     *,
     design_path: DesignPath,
     hardware: CoreOptions,
-    target: Annotated[
-        Literal["ecp5", "xc7", "xcup", "asic"],
-        typer.Option(help="Lattice ECP5, AMD 7 series or UltraScale+, or a library's cells."),
-    ] = "ecp5",
-    liberty: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The cell library, for --target asic.")
-    ] = None,
+    target: Target = "ecp5",
+    liberty: Liberty = None,
     seeds: Annotated[int, typer.Option(metavar="N", help="Times to route the ECP5.")] = 3,
     dsp: Annotated[bool, typer.Option(help="Put programmable taps' multipliers in DSPs.")] = True,
     timeout: Annotated[
@@ -75,27 +76,18 @@ def command(
     json: Json = False,
 ) -> None:
     """Measure a core's cost with Yosys, and on the ECP5-85k its speed with nextpnr."""
-    if (target == "asic") != (liberty is not None):
-        raise InputError("--liberty and --target asic go together")
+    technology = Technology(target, liberty)
     core = hardware.core(load_fixed_design(design_path))
     netlist, inputs = f"{core.name}_{target}.v", [design_path, *filter(None, [liberty])]
-    result: Synthesis | AmdMapping | AsicMapping
     with ExitStack() as stack:
         if output:
             folder = stack.enter_context(OutputFolder(output, inputs=inputs, force=force))
             folder.claim(netlist)
         with progress_bars() as progress:
-            progress("Synthesis", 0, 1)
-            if target == "ecp5":
-                result = synthesize(core, seeds=seeds, dsp=dsp, timeout=timeout, progress=progress)
-                facts = _ecp5_facts(result)
-            elif target == "asic":
-                assert liberty is not None
-                result = map_to_asic(core, liberty, timeout=timeout)
-                facts = _asic_facts(result)
-            else:
-                result = map_to_amd(core, target, dsp=dsp, timeout=timeout)
-                facts = _amd_facts(result)
+            result = technology.synthesize(
+                core, seeds=seeds, dsp=dsp, timeout=timeout, progress=progress
+            )
+        facts = _facts(result)
         if output:
             facts.append(("Wrote", folder.write(netlist, result.netlist)))
     if not json:

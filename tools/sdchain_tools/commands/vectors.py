@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from sdchain_tools.console.terminal import print_facts, print_json, warn
+from sdchain_tools.console.terminal import print_facts, print_json, warn, working
 from sdchain_tools.options.common import DesignPath, Force, Json, OutputDir, load_fixed_design
 from sdchain_tools.options.core import CoreOptions
 from sdchain_tools.options.dut import DutOptions, ModelFile, Seed, opened_signal
@@ -44,7 +44,10 @@ def command(
     core = hardware.core(design)
     reading = reading_options.checked()
     inputs = [file for file in (path, model, signal, *rtl.paths) if file]
-    with opened_signal(signal, core.design, reading) if signal else nullcontext() as words:
+    with (
+        working("Writing the vectors"),
+        opened_signal(signal, core.design, reading) if signal else nullcontext() as words,
+    ):
         manifest = write_vectors(
             core,
             output,

@@ -10,12 +10,13 @@ from sdchain.filters.summary import summarize
 from sdchain.tuning import envelope_failure
 from sdchain_tools.reports.describe import design_facts, design_warnings, drive_fields, fixed_facts
 
-from .terminal import print_facts, print_json, warn
+from .terminal import print_facts, print_json, warn, working
 
 
 def print_design(design: Design, path: Path, *, json: bool) -> None:
     """Report a design that has just been written to `path`. A missed envelope is status 1."""
-    summary = summarize(design)
+    with working("Measuring the noise"):
+        summary = summarize(design)
     if json:
         fields = {
             "design": str(path),

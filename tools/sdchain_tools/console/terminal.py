@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NoReturn
@@ -14,6 +15,8 @@ from rich.text import Text
 
 from sdchain.system.checks import json_text
 from sdchain.system.progress import Progress
+
+_PATIENCE_SECONDS = 3
 
 
 def leave_closed_pipe() -> NoReturn:
@@ -84,3 +87,19 @@ def progress_bars() -> Iterator[Progress]:
             display.update(tasks[stage], completed=done, total=total)
 
         yield report
+
+
+@contextmanager
+def working(stage: str) -> Iterator[None]:
+    """Name a step that cannot count its progress: with a spinner, or in a log if it takes long."""
+    if stderr.is_terminal:
+        with stderr.status(Text(stage)):
+            yield
+        return
+    timer = threading.Timer(_PATIENCE_SECONDS, stderr.print, [f"{stage} ..."])
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()

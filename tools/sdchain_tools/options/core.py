@@ -1,6 +1,7 @@
 """The flags that choose a core, shared by the commands that build or check one."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -8,8 +9,17 @@ import typer
 from sdchain import Design, InputError
 from sdchain_hdl import Core
 from sdchain_hdl.parameters.record import DEFAULT_NAME, Arch, Reset
+from sdchain_hdl.synthesis.targets import TargetName
 
 from .groups import Group
+
+Target = Annotated[
+    TargetName,
+    typer.Option(help="Lattice ECP5, AMD 7 series or UltraScale+, or a library's cells."),
+]
+Liberty = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The cell library, for --target asic.")
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,8 +60,8 @@ class BeatOptions(Group):
 
 
 @dataclass(frozen=True, kw_only=True)
-class CoreOptions(BeatOptions):
-    """Every parameter of a `Core`."""
+class BuildOptions(BeatOptions):
+    """Every parameter of a `Core` but its order, which `explore` takes from each candidate."""
 
     name: Annotated[str, typer.Option("--name", metavar="TOP", help="Name of the top module.")] = (
         DEFAULT_NAME
@@ -60,6 +70,18 @@ class CoreOptions(BeatOptions):
         bool,
         typer.Option("--programmable", help="Give the core taps written over AXI4-Lite."),
     ] = False
+    free_running: Annotated[
+        bool, typer.Option("--free-running", help="A chain with no tready and no queues.")
+    ] = False
+    reset: Annotated[
+        Reset, typer.Option("--reset", help="The reset's timing and polarity; low makes it rst_n.")
+    ] = "sync-high"
+
+
+@dataclass(frozen=True, kw_only=True)
+class CoreOptions(BuildOptions):
+    """Every parameter of a `Core`."""
+
     order: Annotated[
         str | None,
         typer.Option(
@@ -69,12 +91,6 @@ class CoreOptions(BeatOptions):
             show_default="the design's",
         ),
     ] = None
-    free_running: Annotated[
-        bool, typer.Option("--free-running", help="A chain with no tready and no queues.")
-    ] = False
-    reset: Annotated[
-        Reset, typer.Option("--reset", help="The reset's timing and polarity; low makes it rst_n.")
-    ] = "sync-high"
 
     def _values(self) -> dict[str, Any]:
         return {**vars(self), "order": _parse_order(self.order)}

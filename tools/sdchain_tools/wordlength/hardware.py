@@ -1,37 +1,77 @@
 """Real cost for an exploration's Pareto points, and how well the estimate foretold it."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import spearmanr
 
+from sdchain import Design
 from sdchain.system.progress import Progress, no_progress
 from sdchain.wordlength.exploration.results import Exploration
 from sdchain.wordlength.exploration.space import Candidate
-from sdchain_hdl import Core, Synthesis, synthesize
+from sdchain_hdl import Core
+from sdchain_hdl.synthesis.targets import Result, TargetName, Technology
 
-COLUMNS = ("logic_cells", "flip_flops", "lut_rams", "block_rams", "fmax_mhz")
+CoreMaker = Callable[[Design], Core]
+
+
+class Figures(NamedTuple):
+    """A target's figures: those `stored` in files, those `shown`, and the terms of its `size`."""
+
+    stored: tuple[str, ...]
+    shown: dict[str, str]
+    size: tuple[str, ...]
+
+
+_AMD = Figures(
+    ("luts", "flip_flops", "carries", "block_rams", "dsps", "logic_depth"),
+    {"luts": "LUTs", "flip_flops": "Flip-flops", "logic_depth": "Logic depth"},
+    ("luts", "flip_flops"),
+)
+FIGURES: dict[TargetName, Figures] = {
+    "ecp5": Figures(
+        ("logic_cells", "flip_flops", "lut_rams", "block_rams", "fmax_mhz"),
+        {"logic_cells": "Logic cells", "flip_flops": "Flip-flops", "fmax_mhz": "Fmax (MHz)"},
+        ("logic_cells", "flip_flops"),
+    ),
+    "xc7": _AMD,
+    "xcup": _AMD,
+    "asic": Figures(
+        ("area", "gate_equivalents", "logic_delay_ps"),
+        {"area": "Cell area", "logic_delay_ps": "Logic delay (ps)"},
+        ("area",),
+    ),
+}
 
 
 @dataclass(frozen=True)
 class FrontSynthesis:
-    """The stream core of each point, placed and routed with one seed."""
+    """The core of each point on one `target`. The ECP5 is placed and routed with one seed."""
 
-    results: dict[Candidate, Synthesis]
+    results: Mapping[Candidate, Result]
+    target: TargetName = "ecp5"
+
+    @property
+    def figures(self) -> Figures:
+        return FIGURES[self.target]
 
     def columns(self, candidate: Candidate) -> dict[str, float | None]:
         """A candidate's figures, each None if it was not synthesized."""
         result = self.results.get(candidate)
-        return {name: getattr(result, name, None) for name in COLUMNS}
+        return {name: getattr(result, name, None) for name in self.figures.stored}
 
     @property
     def rank_correlation(self) -> float | None:
-        """Spearman's coefficient of the estimate against logic cells plus flip-flops.
+        """Spearman's coefficient of the estimate against the synthesized size.
 
         It is None for fewer than three points, or where either side does not vary.
         """
         estimates = [candidate.cost.total for candidate in self.results]
-        real = [result.logic_cells + result.flip_flops for result in self.results.values()]
+        real = [
+            sum(getattr(it, name) for name in self.figures.size) for it in self.results.values()
+        ]
         if len(real) < 3 or not (np.ptp(estimates) and np.ptp(real)):
             return None
         return float(spearmanr(estimates, real).statistic)
@@ -39,17 +79,23 @@ class FrontSynthesis:
     def __str__(self) -> str:
         if self.rank_correlation is None:
             return f"{len(self.results)} synthesized, too few to judge the cost estimate by"
+        size = " plus ".join(self.figures.shown[name] for name in self.figures.size)
         return (
-            f"the cost estimate ranks {len(self.results)} cores as logic cells plus flip-flops do "
-            f"with a Spearman correlation of {self.rank_correlation:.2f}"
+            f"over {len(self.results)} cores, the cost estimate has a rank correlation of "
+            f"{self.rank_correlation:.2f} with {size} on {self.target}"
         )
 
 
-def synthesize_front(exploration: Exploration, progress: Progress = no_progress) -> FrontSynthesis:
+def synthesize_front(
+    exploration: Exploration,
+    core: CoreMaker,
+    technology: Technology,
+    progress: Progress = no_progress,
+) -> FrontSynthesis:
     """Synthesize the Pareto points and the recommendation."""
     points, results = exploration.highlights, {}
     for done, candidate in enumerate(points):
         progress("Synthesis", done, len(points))
-        results[candidate] = synthesize(Core(candidate.design), seeds=1)
+        results[candidate] = technology.synthesize(core(candidate.design))
     progress("Synthesis", len(points), len(points))
-    return FrontSynthesis(results)
+    return FrontSynthesis(results, technology.target)

@@ -187,12 +187,16 @@ def budget_figure(budget: NoiseBudget, design: Design | None) -> Figure:
 
 
 def synthesis_figure(synthesis: "FrontSynthesis") -> Figure:
-    """Real cells against the estimate."""
+    """The synthesized size against the estimate."""
     figure, (axes,) = new_figure(size=(8.4, 3.4))
     costs = [candidate.cost.total for candidate in synthesis.results]
-    for name, colour in (("logic_cells", BLUE), ("flip_flops", ORANGE)):
+    for name, colour in zip(synthesis.figures.size, (BLUE, ORANGE), strict=False):
         counts = [getattr(result, name) for result in synthesis.results.values()]
-        axes.plot(costs, counts, "o", color=colour, label=label(name))
-    axes.set(xlabel="Cost (register bits + adder bits)", ylabel="Cells on the ECP5", ylim=(0, None))
+        axes.plot(costs, counts, "o", color=colour, label=synthesis.figures.shown[name])
+    axes.set(
+        xlabel="Cost (register bits + adder bits)",
+        ylabel=f"Size on {synthesis.target}",
+        ylim=(0, None),
+    )
     figure.legend(loc="outside right upper", frameon=False)
     return figure

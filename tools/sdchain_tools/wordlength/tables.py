@@ -98,6 +98,6 @@ def front_table(exploration: Exploration, synthesis: "FrontSynthesis | None") ->
         row.append(exploration.status(candidate))
         if synthesis:
             result = synthesis.results[candidate]
-            row += [str(result.logic_cells), str(result.flip_flops), f"{result.fmax_mhz:.0f}"]
+            row += [f"{getattr(result, name):.0f}" for name in synthesis.figures.shown]
         rows.append(row)
-    return columns + (["Logic cells", "Flip-flops", "Fmax (MHz)"] if synthesis else []), rows
+    return columns + (list(synthesis.figures.shown.values()) if synthesis else []), rows

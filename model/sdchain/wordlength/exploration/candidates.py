@@ -11,12 +11,12 @@ from sdchain.system.errors import InputError
 
 from .forecast import Forecast
 from .reference import Reference
-from .space import Candidate, Impossible, Space, try_words, with_residues
+from .space import Candidate, Impossible, Price, Space, try_words, with_residues
 from .tuned_variants import TunedVariants
 
 
 def list_candidates(
-    reference: Reference, space: Space, forecast: Forecast
+    reference: Reference, space: Space, forecast: Forecast, cost: Price
 ) -> tuple[list[Candidate], list[Impossible]]:
     """Every design in the space by rank, and the choices that give no design."""
     engine, candidates = reference.tracer.engine, list[Candidate]()
@@ -26,26 +26,32 @@ def list_candidates(
 
     def priced(design: Design, words: FixedSpec) -> Iterator[Candidate]:
         if variants is None:
-            return with_residues(design, words, space, forecast.loss)
+            return with_residues(design, words, space, forecast.loss, cost)
         design, loss = variants.retuned(design)
-        return with_residues(design, words, space, lambda d: loss + forecast.rounding_loss(d))
+        return with_residues(design, words, space, lambda d: loss + forecast.rounding_loss(d), cost)
 
     # Longer inputs than taps share one search, so the first job of each kind runs before the rest.
     firsts = {
         (id(d), w.coef_frac, min(w.data_frac, w.coef_frac), w.method): (d, w) for d, w in jobs
     }
+    refusal = None  # why the core that is priced cannot be built with some words
     with local_workers(engine.workers) as (executor, _):
         for done, _ in enumerate(executor.map(lambda job: try_words(*job), firsts.values())):
             engine.progress("Tap search", done + 1, len(firsts))
         for done, (design, words) in enumerate(jobs):
-            if fixed := try_words(design, words):
-                candidates += priced(fixed, words)
-            else:
-                order = design.spec.modulator.order if design.spec else None
-                choices = words.model_dump(include={"data_frac", "coef_frac", "method"})
-                choices |= {"levels": design.levels, "order": order}
+            order = design.spec.modulator.order if design.spec else None
+            choices = words.model_dump(include={"data_frac", "coef_frac", "method"})
+            choices |= {"levels": design.levels, "order": order}
+            if (fixed := try_words(design, words)) is None:
                 impossible.append(Impossible(choices, "these taps leave no input amplitude"))
+            else:
+                try:
+                    candidates += priced(fixed, words)
+                except InputError as error:
+                    impossible.append(Impossible(choices, refusal := str(error)))
             engine.progress("Noise budget", done + 1, len(jobs))
+    if refusal and not candidates:
+        raise InputError(refusal)
     return sorted(candidates, key=lambda candidate: candidate.rank), impossible
 
 

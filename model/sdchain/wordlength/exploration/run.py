@@ -11,6 +11,7 @@ from sdchain.link.aclr import check_min_aclr
 from sdchain.link.engine import Engine
 from sdchain.link.quality import EVM_LIMITS, EvmCheck, check_max_evm
 from sdchain.link.scenario import LinkScenario
+from sdchain.quantize.cost import hardware_cost
 from sdchain.records.design import Design
 from sdchain.records.envelope import EnvelopeSpec
 from sdchain.records.formats import input_word
@@ -27,7 +28,7 @@ from .forecast import Forecast
 from .reference import find_reference, one_design_spec
 from .results import Confirmation, Exploration, verdict_on
 from .selection import Selection
-from .space import MAX_CANDIDATES, Candidate, Space
+from .space import MAX_CANDIDATES, Candidate, Price, Space
 
 
 def run_exploration(
@@ -39,6 +40,7 @@ def run_exploration(
     full_grid: bool,
     max_evm: float | None = None,
     min_aclr: float | None = None,
+    cost: Price = hardware_cost,
 ) -> Exploration:
     spec = given = one_design_spec(spec)
     if min_aclr is not None:
@@ -89,7 +91,7 @@ def run_exploration(
         reference.design, forecast.loss, goal, unharmed if evm or screen else None
     )
     _check(spec, space)
-    candidates, impossible = list_candidates(reference, space, forecast)
+    candidates, impossible = list_candidates(reference, space, forecast, cost)
     selection = Selection(reference, candidates, evm, screen)
     if full_grid:
         selection.simulate(candidates, "Full grid")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import AfterValidator
 
 from sdchain.link.quality import EvmCheck
-from sdchain.quantize.cost import Cost, hardware_cost
+from sdchain.quantize.cost import Cost
 from sdchain.quantize.fixing import apply_words
 from sdchain.records.design import Design
 from sdchain.records.formats import ROUNDINGS, Frac, Levels, Rounding
@@ -22,6 +22,8 @@ from sdchain.wordlength.loss.statistic import Curve, Goal, Loss
 
 if TYPE_CHECKING:
     from sdchain.envelope.search import CornerFigure
+
+Price = Callable[[Design], Cost]
 
 FRACS = ("data_frac", "coef_frac", "error_frac")
 MAX_CANDIDATES = 100_000
@@ -165,7 +167,7 @@ class Candidate:
 
 
 def with_residues(
-    design: Design, words: FixedSpec, space: Space, loss: Callable[[Design], float]
+    design: Design, words: FixedSpec, space: Space, loss: Callable[[Design], float], cost: Price
 ) -> Iterator[Candidate]:
     """A candidate with the taps of this fixed-point design for each residue in the space."""
     for error_frac, rounding in product(space.error_frac or (), space.rounding):
@@ -174,6 +176,6 @@ def with_residues(
         yield Candidate(
             design=fixed,
             words=words.replace(**residue),
-            cost=hardware_cost(fixed),
+            cost=cost(fixed),
             predicted_loss=loss(fixed),
         )
