@@ -1,21 +1,24 @@
-"""What dac_block.sv does before and after its modulator, with the gain that ports.toml writes."""
+"""What dac_block.sv does before and after its modulator."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 Words = NDArray[np.int64]
 
-GAIN_QUARTERS = 3
 ELEMENTS = 4
 
 
 class Block:
     def __init__(self) -> None:
+        self.quarters = 3  # the gain that the set-up of ports.toml writes
         self.pointers = [0, 0]  # the next element of I and of Q
+
+    def write(self, address: int, value: int) -> None:
+        self.quarters = value
 
     def before(self, words: Words) -> Words:
         """The gain, rounded half up and saturated to the loop's 12 bits."""
-        return np.clip((words * GAIN_QUARTERS + 2) // 4, -2048, 2047)
+        return np.clip((words * self.quarters + 2) // 4, -2048, 2047)
 
     def after(self, codes: Words) -> Words:
         """Code k turns on the next k elements of its rail."""

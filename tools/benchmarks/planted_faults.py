@@ -86,11 +86,11 @@ def main() -> int:
             if options.only in fault["name"]:
                 caught, cause = trial(core, fault, bench=not options.no_bench, proof=options.prove)
                 total.update([*caught, "faults"])
-                escaped += not (caught & {"cosim", "soak"} or "out_of_reach" in fault)
-                escaped += "PROVED" in caught and "out_of_reach" not in fault
+                escaped += not caught & {"cosim", "soak"}
+                escaped += "PROVED" in caught
                 outcome = " ".join(sorted(caught - {"named"})) or "PASSES"
                 print(f"{outcome:<12}{core.name}, {fault['kind']}: {fault['name']}", flush=True)
-                print(f"{'':<14}{cause or fault.get('out_of_reach', '')}", flush=True)
+                print(f"{'':<14}{cause}", flush=True)
     print(
         f"{total['faults']} faults: cosim catches {total['cosim']} and names a suspect for "
         f"{total['named']}; soak catches {total['soak']} more; the bench catches {total['bench']}"

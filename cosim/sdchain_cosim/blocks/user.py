@@ -94,12 +94,17 @@ class UserBlockModel(BlockModel):
 
     def _run(self, burst: Burst) -> Burst:
         layout, word = self.target.interface.layout, self._word
-        words = burst.inputs
+        words, design = burst.inputs, self.target.core.design
+        settings = [setting.address for setting in self.target.settings]
+        for access in burst.accesses:
+            design = access.commits or design
+            if access.address in settings:
+                self._model.write(self._block, access.address, access.value or 0)
         if self._model.has_before:
             words = self._each_vector(burst, "before", words, word.min, word.max)
         if not self._model.has_after:
             return replace(burst, words=words)
-        codes, size = modulate_fixed(self.target.core.design, words).codes, 1 << layout.output_bits
+        codes, size = modulate_fixed(design, words).codes, 1 << layout.output_bits
         out = self._each_vector(burst, "after", codes.astype(np.int64), -size // 2, size - 1) % size
         if layout.signed:
             out -= np.where(2 * out >= size, size, 0)

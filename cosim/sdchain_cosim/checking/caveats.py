@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from sdchain_cosim.dut.interface import BUS_INPUTS
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.stimulus.coverage import Coverage
 from sdchain_cosim.stimulus.histories import History
@@ -27,7 +28,14 @@ def of_ports(target: Target, *, timed: bool = True) -> Iterator[str]:
         needed = "in_valid" if interface.has("in_last") else "in_last"
         reason = f"the core has no {needed}" if interface.short_vectors else "short_vectors = false"
         yield f"vectors that end early: {reason}"
-    if held := [f"{item.name} = {item.value}" for item in interface.held]:
+    bus = {pin for name in BUS_INPUTS for pin in interface.pins.get(name, ())}
+    if registers := interface.registers:
+        yield "reads of the registers, and writes that the port map does not list"
+        if registers.settings and not target.settings:
+            yield "the settings: they need a --model whose Block has `write(self, address, value)`"
+        if registers.taps and registers.max_tap_sum is None:
+            yield "taps larger in sum than the design's: the port map gives no max_tap_sum"
+    if held := [f"{it.name} = {it.value}" for it in interface.held if not bus >= {*it.pins}]:
         outside = " outside the set-up" if interface.setup_cycles else ""
         yield f"other values of inputs that are held constant{outside}: {_listed(held)}"
     if interface.unread:

@@ -8,7 +8,7 @@ from sdchain import InputError, ToolError
 from sdchain.system.process import Deadline
 from sdchain_cosim.dut.state import StateAnalysis
 from sdchain_cosim.dut.target import Target
-from sdchain_cosim.simulation.simulators import Verilator, harnessed
+from sdchain_cosim.simulation.simulators import Verilator, harnessed, users_path
 
 _FAULTS = "LATCH|UNDRIVEN|MULTIDRIVEN|BLKANDNBLK|COMBDLY|ALWCOMBORDER|SELRANGE"
 _WARNING = re.compile(rf"^%(?:Warning|Error)-({_FAULTS}): (.+?):(\d+):\d+: (.*)", re.MULTILINE)
@@ -43,9 +43,9 @@ def lint(target: Target, folder: Path, deadline: Deadline, *, strict: bool) -> L
             raise InputError(f"strict: Verilator cannot read {target.sources.top} to lint it")
         return Lint(_short(races), ("lint: Verilator cannot read this core",))
     found = [
-        f"{file}:{line}: {kind}: {text.strip()}"
+        f"{path}:{line}: {kind}: {text.strip()}"
         for kind, file, line, text in _WARNING.findall(report)
-        if not Path(file).is_relative_to(folder)
+        if not (path := users_path(file, folder)).is_relative_to(folder)
     ]
     return Lint(_short((*found, *races)))
 

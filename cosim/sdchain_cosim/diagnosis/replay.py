@@ -108,8 +108,8 @@ def _checked(row: _Burst, target: Target) -> Burst:
         )
     if isinstance(row.reset, ResetInputs) and not 0 <= row.reset.false_start <= 1 << 20:
         raise InputError(f"reset.false_start: must be from 0 to 2^20, not {row.reset.false_start}")
-    if burst.accesses and not target.core.programmable:
-        raise InputError("accesses: need a programmable core")
+    if burst.accesses and not (target.core.programmable or target.interface.registers):
+        raise InputError("accesses: need a programmable core, or [registers] in the port map")
     for item in burst.accesses:
         if item.after_out > min(burst.beats(layout), whole if item.hold is None else item.hold):
             raise InputError("accesses: one waits for more beats than can come")

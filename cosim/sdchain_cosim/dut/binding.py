@@ -14,6 +14,8 @@ from .interface import OUR_NAMES, Held, Interface, bus_ports, direction_of, our_
 from .pins import Pinout, Pins, pin_names
 from .portmap import MAX_OUTPUT_BITS, PortMap
 from .rails import rail_pins
+from .register_bus import check_registers, find_bus
+from .register_map import RegisterMap
 from .sources import Port
 
 _STANDS_FOR = {"reset_n": "reset", "in_i": "in_data", "out_i": "out_data"}
@@ -79,6 +81,8 @@ class Binder:
             layout = replace(layout, input_bits=half_bits(Word(input_bits, 0)))
         self._check_front(Word(input_bits, frac))
         held = list(self._held())
+        if self._map.registers:
+            self._bind_registers(self._map.registers, held)
         self._feed_bundles()
         latency = 0 if latency is None and "clock" not in self._pins else latency
         unread = tuple(self._unread())
@@ -97,8 +101,22 @@ class Binder:
             setup_cycles=len(self._map.setup),
             short_vectors=self._map.short_vectors,
             programmable=self._core.programmable,
+            registers=self._map.registers,
             notes=tuple(self._notes),
         )
+
+    def _bind_registers(self, registers: RegisterMap, held: list[Held]) -> None:
+        """A port of the bus may also have a constant or a part in the set-up."""
+        if self._core.programmable:
+            raise InputError("registers: describe your own bus, and --programmable is for ours")
+        shared = {pin for item in held for pin in item.pins}
+        for key, signal, pins in find_bus(self._pinout, registers):
+            self._pinout.claim(key, own := tuple(pin for pin in pins if pin not in shared))
+            if signal.field:
+                self._pins[signal.field] = pins
+            elif signal.direction == "input" and own:
+                held.append(Held(pin_names(own), own, 0, (0,) * len(self._map.setup)))
+        check_registers(registers, self._core.design, self._pins)
 
     def _check_front(self, port: Word) -> None:
         design = self._core.design

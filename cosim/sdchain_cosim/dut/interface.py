@@ -9,6 +9,7 @@ from sdchain_hdl import Core
 
 from .beats import Layout
 from .pins import Pins
+from .register_map import RegisterMap
 from .sources import Port
 
 OUR_NAMES = {
@@ -89,7 +90,7 @@ class Interface:
     The pins of in_data and out_data are I and then Q of each lane in turn, whatever ports they
     lie in; those of the register bus go by our names for its ports. `input` is the format of one
     rail at the port, whose point lies `input_shift` bits above that of the design's word. A stated
-    `latency` also promises one beat a clock when nothing stalls.
+    `latency` also promises one beat a clock when nothing stalls. `registers` is the user's own bus.
     """
 
     layout: Layout
@@ -105,6 +106,7 @@ class Interface:
     setup_cycles: int
     short_vectors: bool
     programmable: bool
+    registers: RegisterMap | None = None
     notes: tuple[str, ...]
 
     def has(self, *roles: str) -> bool:

@@ -13,6 +13,8 @@ from sdchain.system.files import StrPath
 from sdchain.system.limits import MAX_ANTENNAS, MAX_FRAC
 from sdchain.system.text import read_document
 
+from .register_map import RegisterMap
+
 MAX_LATENCY = 1_000_000
 MAX_OUTPUT_BITS = 32
 CODINGS = "codes", "levels", "thermometer"
@@ -100,12 +102,13 @@ class PortNames(Model):
 class PortMap(Document):
     """How a core differs from ours. A role that is not named takes the port with our name for
     it, and is absent if there is none. `constants` holds the other inputs at fixed values, except
-    in the clocks of the `setup` that follows each reset.
+    in the clocks of the `setup` that follows each reset. `registers` describes a bus through which
+    the taps can be changed.
 
     A map that states no version has the lowest that its keys allow.
     """
 
-    version: Literal[1, 2] = 1
+    version: Literal[1, 2, 3] = 1
     latency: Annotated[Int, between(0, MAX_LATENCY)] | None = None
     reset_cycles: Annotated[Int, between(1, 1000)] = 1
     lanes: Annotated[Int, between(1, MAX_ANTENNAS)] | None = None
@@ -118,9 +121,14 @@ class PortMap(Document):
     ports: PortNames = PortNames()
     constants: Values = Field(default_factory=dict)
     setup: tuple[Values, ...] = ()
+    registers: RegisterMap | None = None
 
     @model_validator(mode="after")
     def _check_version(self) -> Self:
+        if self.registers and self.version < 3:
+            if "version" in self.model_fields_set:
+                raise ValueError("registers: needs version = 3")
+            object.__setattr__(self, "version", 3)
         newer = [
             key for key in _NEW_IN_2 if getattr(self, key) != PortMap.model_fields[key].default
         ]

@@ -24,9 +24,10 @@ from .filelists import expand
 from .interface import Interface, our_ports
 from .pins import Pinout
 from .portmap import MAX_LATENCY, PortMap, load_port_map
+from .register_map import Setting
 from .sources import VHDL_SUFFIXES, Port, Sources
 from .user_model import ModelSource, UserModel
-from .verilog import Elaboration
+from .verilog import TYPE, Elaboration
 from .vhdl import VHDL_LITERAL, VhdlLibrary
 
 _IDENTIFIER = r"[A-Za-z_][A-Za-z0-9_$]*"
@@ -87,6 +88,12 @@ class Target:
         own = self.model and self.model.has_before
         return self.interface.input if own else self.core.design.port_word
 
+    @property
+    def settings(self) -> tuple[Setting, ...]:
+        """The port map's settings, if the user's model can follow writes to them."""
+        registers = self.interface.registers
+        return registers.settings if registers and self.model and self.model.has_write else ()
+
     @cached_property
     def domain(self) -> Domain:
         """The input words that can reach the loop."""
@@ -103,6 +110,14 @@ class Target:
         low, high = int(np.min(ends)), int(np.max(ends))
         # The ends of the port say nothing of a `before` that is not monotonic.
         return Domain(word, low, high) if low < 0 < high else Domain.of(word)
+
+    def require_own_taps(self, command: str) -> None:
+        """Refuse a core that has its taps only once `cosim` has loaded them over its bus."""
+        if self.interface.registers and self.interface.registers.load:
+            raise InputError(
+                f"registers.load: `sdchain {command}` does not drive your bus; give the taps as "
+                "the core's reset values or in [[setup]], or use `sdchain cosim`"
+            )
 
     def digests(self, scratch: Path) -> dict[str, str]:
         """The SHA-256 of each file. One that was generated in `scratch` goes by its name alone."""
@@ -243,8 +258,9 @@ def _sources(dut: Dut) -> Sources:
                 language = "VHDL" if any(vhdl) else "Verilog"
                 raise InputError(f"{kind}: {name!r} is not a {language} identifier")
     for name, value in parameters.items():
-        if not (_VHDL_VALUE if any(vhdl) else _VERILOG_VALUE).fullmatch(value):
-            other = "true" if any(vhdl) else "8'hff"
+        patterns = [_VHDL_VALUE] if any(vhdl) else [_VERILOG_VALUE, TYPE]
+        if not any(pattern.fullmatch(value) for pattern in patterns):
+            other = "true" if any(vhdl) else "8'hff, a type such as logic [7:0]"
             raise InputError(
                 f"parameter {name}: must be a number such as 12, or {other}, or a string in double "
                 f"quotes, not {value}"

@@ -29,6 +29,7 @@ class UserModel:
         self._make = source if callable(source) else self._load(Path(source))
         block = self.new()
         self.has_before, self.has_after = (hasattr(block, name) for name in ("before", "after"))
+        self.has_write = hasattr(block, "write")
         if not (self.has_before or self.has_after):
             raise InputError(f"{self.path or 'model'}: Block has neither `before` nor `after`")
 
@@ -50,6 +51,11 @@ class UserModel:
         """A `Block` as it is after a reset."""
         with self._blamed():
             return self._make()
+
+    def write(self, block: Any, address: int, value: int) -> None:
+        """Tell a `Block` of a write to one of the port map's `settings`."""
+        with self._blamed():
+            block.write(address, value)
 
     def call(self, block: Any, name: str, values: Words, low: int, high: int) -> Words:
         """One method on one vector. Its result must have the same shape, from `low` to `high`."""

@@ -4,6 +4,7 @@ slang is stricter than the simulators, so its objections are shown only where th
 from being read. Whether a core compiles is for the simulator to say.
 """
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -27,6 +28,9 @@ _LENIENT = (
     "IgnoreUnknownModules",
     "DisableInstanceCaching",
 )
+TYPE = re.compile(r"[A-Za-z_]\w*(::\w+)?( +(un)?signed)?( *\[ *\d+ *: *\d+ *\])*")
+"""The value of a type parameter, or the name of a constant."""
+
 _PROBE = "sdchain_probe"
 
 
@@ -44,7 +48,15 @@ class Elaboration:
             self._tree = newer if self._syntax_errors else self._tree
         own = {name: value for name, value in sources.parameters.items() if "." not in name}
         self._compilations: list[ast.Compilation] = []
-        self.instances = self._elaborate(sources.top, own)
+        named = {name: value for name, value in own.items() if TYPE.fullmatch(value)}
+        plain = {name: value for name, value in own.items() if name not in named}
+        self.instances = self._elaborate(sources.top, plain)
+        if named and sources.top:
+            # slang overrides only values, so a type is given as it would be by a parent module.
+            values = ", ".join(f".{name}({value})" for name, value in own.items())
+            text = f"module {_PROBE}; {sources.top} #({values}) {sources.top} (); endmodule"
+            self._compilations.clear()
+            self.instances = [self._elaborate(_PROBE, {}, text)[0].body.find(sources.top)]
 
     def _parse(self, language: pyslang.LanguageVersion) -> syntax.SyntaxTree:
         options, lexer = parsing.PreprocessorOptions(), parsing.LexerOptions()

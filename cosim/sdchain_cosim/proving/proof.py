@@ -175,6 +175,7 @@ def prove_target(
             "the proofs do not cover a front end; check this core with `sdchain cosim`, and prove "
             "its loop alone with --bare"
         )
+    target.require_own_taps("prove")
     started = time.monotonic()
     values = Values(Contract(design, interface.layout, target.domain, Bdd()))
     progress("Proving", 0, 1)
@@ -191,7 +192,7 @@ def prove_target(
         FRAMING: not interface.has("out_last", "out_first"),
     }
     limits = [*caveats.of_ports(target, timed=False)]
-    if target.core.programmable:
+    if target.core.programmable or interface.registers:
         limits.append("the register bus, and taps other than this design's")
     proof = DutProof(
         top=target.sources.top,

@@ -9,7 +9,7 @@ from sdchain import InputError, ToolError
 from sdchain_cosim.dut.sources import Sources
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.simulation.harness.wiring import TOP, Wiring
-from sdchain_cosim.simulation.simulators import Ghdl, harnessed
+from sdchain_cosim.simulation.simulators import as_verilog, harnessed
 from sdchain_hdl.toolchain import Workspace
 
 from .circuit import Circuit, UnprovedError
@@ -28,13 +28,9 @@ _PASSES = (
 
 def read_circuit(target: Target, space: Workspace) -> Circuit:
     """Yosys's own reader takes Verilog, its slang reader SystemVerilog, and GHDL takes VHDL."""
-    sources = harnessed(target, space.folder, simulated=False)
-    if sources.is_vhdl:
-        ghdl = Ghdl(space.folder, space.deadline)
-        ghdl.make(sources, target.sources.top)
-        if (netlist := ghdl.synthesize()) is None:
-            raise UnprovedError("`ghdl --synth` cannot make a netlist of this core")
-        sources = Sources(files=(netlist,), top=TOP)
+    harness = harnessed(target, space.folder, simulated=False)
+    if (sources := as_verilog(harness, target.sources.top, space.folder, space.deadline)) is None:
+        raise UnprovedError("`ghdl --synth` cannot make a netlist of this core")
     mounts, files, folders = _mounted(sources, space)
     options = [
         *(f"-I{folder}" for folder in folders),
@@ -67,9 +63,9 @@ def read_circuit(target: Target, space: Workspace) -> Circuit:
             f"Yosys cannot read the core: {failures[0][0].strip() if failures[0] else ''}"
         )
     own = {
-        name: str(path)
+        name: str(_as_given(path, target))
         for name, path in zip(files, sources.files, strict=True)
-        if path in target.sources.files
+        if path.resolve() in map(Path.resolve, target.sources.files)
     }
     names = {Path(name).name: path for name, path in own.items()}
     wiring = Wiring(target.interface)
@@ -79,6 +75,10 @@ def read_circuit(target: Target, space: Workspace) -> Circuit:
         [wiring.signals[port] for port in wiring.inputs],
         lambda file: names.get(Path(file).name, ""),
     )
+
+
+def _as_given(path: Path, target: Target) -> Path:
+    return next(file for file in target.sources.files if file.resolve() == path.resolve())
 
 
 def _mounted(sources: Sources, space: Workspace) -> tuple[dict[str, Path], list[str], list[str]]:

@@ -20,10 +20,10 @@ from find_libpython import find_libpython
 from sdchain import InputError, ToolError
 from sdchain.system.process import run, tail
 from sdchain.system.progress import Progress, no_progress
-from sdchain_cosim.dut.interface import Interface
 from sdchain_cosim.dut.state import StateAnalysis
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.stimulus.bursts import Burst, Scenario
+from sdchain_cosim.stimulus.own_registers import tap_writes
 
 from .bench.sdchain_bench.driver import BEAT_SHIFT
 from .bench.sdchain_bench.words import DRIVE_DATA
@@ -149,7 +149,7 @@ class Session:
         plan = {
             "two_state": {(item.module, item.name) for item in registers if item.two_state},
             "scenarios": [
-                [_plan(burst, self.target.interface, tool) for burst in share]
+                [_plan(burst, self.target, tool) for burst in share]
                 for share in process.shares.values()
             ],
         }
@@ -247,8 +247,9 @@ class Session:
         )
 
 
-def _plan(burst: Burst, interface: Interface, simulator: Simulator) -> dict[str, Any]:
+def _plan(burst: Burst, target: Target, simulator: Simulator) -> dict[str, Any]:
     """The power-up that is the bench's to make, and the arguments of its driver and its master."""
+    interface = target.interface
     layout, latency = burst.laid_out(interface.layout), interface.likely_latency
     count, group = burst.beats(layout), layout.group_beats
     flags, shift = burst.beat_flags(layout).tolist(), DRIVE_DATA - BEAT_SHIFT
@@ -272,8 +273,20 @@ def _plan(burst: Burst, interface: Interface, simulator: Simulator) -> dict[str,
         "reset": bool(burst.reset),
         "reset_inputs": None if isinstance(burst.reset, bool) else astuple(burst.reset),
     }
-    return {
-        "power": burst.power if simulator.restores else None,
-        "stream": stream,
-        "accesses": [{**vars(item), "commits": bool(item.commits)} for item in burst.accesses],
+    power = burst.power if simulator.restores else None
+    return {"power": power, "stream": stream, **_bus_plan(burst, target)}
+
+
+def _bus_plan(burst: Burst, target: Target) -> dict[str, Any]:
+    """The bus and its accesses. Those that `load` the design's taps after a reset come first."""
+    interface, own = target.interface, target.interface.registers
+    load = tap_writes(own, target.core.design, hold=0) if own and own.load and burst.reset else []
+    listed = {
+        key: [{**vars(item), "commits": bool(item.commits)} for item in accesses]
+        for key, accesses in (("load", load), ("accesses", burst.accesses))
     }
+    if own is None:
+        return {"bus": "axi4-lite", "master": {}, "gated": False, **listed}
+    master = {"settle_cycles": own.settle_cycles, "has_ready": interface.has("s_axil_awready")}
+    gated = own.obeys_enable and interface.has("clock_enable")
+    return {"bus": own.bus, "master": master, "gated": gated, **listed}

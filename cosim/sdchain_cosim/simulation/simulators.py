@@ -29,6 +29,7 @@ from .harness.wiring import TOP
 
 _TIMESCALE = "1ns/1ps"
 _COCOTB_VERILATOR = (5, 36)
+_UNSAFE = re.compile(r'["$\\`]')
 _RANDOM_RESET = {"zeros": 0, "ones": 1}
 
 
@@ -44,7 +45,42 @@ def harnessed(target: Target, folder: Path, *, simulated: bool = True) -> Source
         more = verilog.WAVES if simulated else ""
         text = f"`timescale {_TIMESCALE}\n{verilog.harness(*parts, more=more, initial=simulated)}"
         path.write_text(text, encoding="utf-8")
+    if not sources.is_vhdl:
+        sources = _with_safe_paths(sources, path.parent)
     return replace(sources, files=(*sources.files, path), top=TOP, parameters={})
+
+
+def _with_safe_paths(sources: Sources, links: Path) -> Sources:
+    """The sources, through a link wherever the compilers would misread a path.
+
+    They write paths into quoted strings of their own output, and Verilator expands `$NAME`.
+    """
+    made: dict[Path, Path] = {}
+
+    def safe(path: Path) -> Path:
+        path = path.absolute()
+        if not _UNSAFE.search(str(path)):
+            return path
+        if path.is_file() and not _UNSAFE.search(path.name):
+            return safe(path.parent) / path.name
+        if path not in made:
+            made[path] = links / f"link{len(made)}_{_UNSAFE.sub('_', path.name)}"
+            made[path].unlink(missing_ok=True)
+            made[path].symlink_to(path)
+        return made[path]
+
+    return replace(
+        sources,
+        files=tuple(map(safe, sources.files)),
+        includes=tuple(map(safe, sources.include_folders)),
+        libraries=tuple(map(safe, sources.libraries)),
+    )
+
+
+def users_path(name: str, scratch: Path) -> Path:
+    """The file that a compiler's message names, without any link that `harnessed` made."""
+    path = Path(name)
+    return path.resolve() if path.is_relative_to(scratch) else path
 
 
 class Simulator(Program, ABC):
@@ -243,6 +279,16 @@ class Ghdl(VhdlLibrary, Simulator):
         library = f"--vpi={config.lib_entry('vpi', 'ghdl')}"
         checks = "--assert-level=error", "--ieee-asserts=disable"
         return [*self.simulation(TOP), library, *checks, *([f"--vcd={waves}"] if waves else [])]
+
+
+def as_verilog(harness: Sources, subject: str, folder: Path, deadline: Deadline) -> Sources | None:
+    """A harnessed core as it is or, for VHDL, as GHDL's netlist. None if that cannot be made."""
+    if not harness.is_vhdl:
+        return harness
+    ghdl = Ghdl(folder, deadline)
+    ghdl.make(harness, subject)
+    netlist = ghdl.synthesize()
+    return None if netlist is None else Sources(files=(netlist,), top=TOP)
 
 
 SIMULATORS: dict[str, type[Simulator]] = {"icarus": Icarus, "verilator": Verilator, "ghdl": Ghdl}

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sdchain import ToolError
+from sdchain import InputError, ToolError
 from sdchain.system.process import started, tail
 from sdchain_cosim.checking.verdict import Kind
 from sdchain_cosim.dut.beats import Output
@@ -23,7 +23,7 @@ from sdchain_cosim.dut.interface import bus_positions
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.simulation.bench.sdchain_bench.words import bit_positions, drive_word
 from sdchain_cosim.simulation.session import STALL_SECONDS
-from sdchain_cosim.simulation.simulators import Verilator, harnessed
+from sdchain_cosim.simulation.simulators import Verilator, as_verilog, harnessed
 from sdchain_cosim.stimulus.bursts import Burst, Power
 
 from .lines import LineCoverage
@@ -75,7 +75,13 @@ class CompiledBench:
         options = ["--exe", "-O3", "--assert", "--x-assign", "unique", "-o", "bench", str(main)]
         if target.elaboration is not None:
             options.append("--coverage-line")
-        model = verilator.verilate(harnessed(target, folder), sources.top, "bulk/model", *options)
+        verilog = as_verilog(harnessed(target, folder), sources.top, folder, verilator.deadline)
+        if verilog is None:
+            raise InputError(
+                f"{sources.top} is VHDL, and `ghdl --synth` cannot make a netlist of it for "
+                "Verilator; use `sdchain cosim`, or `sdchain vectors` with a long --signal"
+            )
+        model = verilator.verilate(verilog, sources.top, "bulk/model", *options)
         verilator.make(model, "OPT_FAST=-O2", f"OPT_GLOBAL=-O{2 * long}")
         self._program = model / "bench"
 

@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from pathlib import Path
 
+from sdchain_cosim.simulation.simulators import users_path
+
 _POINT = re.compile(r"^C '(.*)' (\d+)$", re.MULTILINE)
 _KINDS = {
     "if": "the if branch",
@@ -24,8 +26,8 @@ class LineCoverage:
     def add(self, text: str) -> None:
         for key, count in _POINT.findall(text):
             fields = dict(part.split("\x02", 1) for part in key.split("\x01") if "\x02" in part)
-            if not Path(fields["f"]).is_relative_to(self._scratch):
-                point = fields["f"], int(fields["l"]), int(fields.get("n", 0)), fields["o"]
+            if not (file := users_path(fields["f"], self._scratch)).is_relative_to(self._scratch):
+                point = str(file), int(fields["l"]), int(fields.get("n", 0)), fields["o"]
                 self._counts[point] += int(count)
 
     @property

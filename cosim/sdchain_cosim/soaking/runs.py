@@ -3,11 +3,11 @@
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
-from sdchain import Design, InputError
+from sdchain import Design
 from sdchain.io.memories.writer import signal_hex_header, signal_hex_lines
 from sdchain.system.checks import VerdictFiles
 from sdchain.system.files import OutputFolder, StrPath
@@ -102,11 +102,10 @@ def build(
     core = core if isinstance(core, Core) else Core(core)
     deadline = Deadline(timeout)
     target = find_target(core, dut, folder, deadline, model)
+    target.require_own_taps("soak")
     if target.sources.is_vhdl:
-        raise InputError(
-            f"{target.sources.top} is VHDL, which Verilator cannot read; use `sdchain cosim`, or "
-            "`sdchain vectors`, or soak the netlist of `ghdl --synth --out=verilog`"
-        )
+        note = f"{target.sources.top} is VHDL, so this ran the netlist of `ghdl --synth`"
+        target = replace(target, notes=(*target.notes, note))
     return CompiledBench(target, Verilator(folder, deadline), long=long)
 
 

@@ -148,6 +148,7 @@ class _Soak:
                 if self._bench.target.core.programmable
                 else []
             ),
+            *(["the register bus"] if self._bench.target.interface.registers else []),
             caveats.of_history(history),
         )
         return {

@@ -13,7 +13,7 @@ from sdchain_cosim.stimulus import disturbances, signals
 from sdchain_cosim.stimulus.bursts import FULL_RATE, Burst, Traffic
 from sdchain_cosim.stimulus.histories import HISTORY, LONG, SHORT, history
 from sdchain_cosim.stimulus.plan import signal_burst, stream_scenarios
-from sdchain_cosim.stimulus.programming import random_taps, rewrite
+from sdchain_cosim.stimulus.programming import programmed_taps, rewrite
 from sdchain_cosim.stimulus.sensitive import SensitiveVectors, Words
 from sdchain_cosim.stimulus.vector_library import VectorLibrary
 from sdchain_hdl import register_writes
@@ -90,7 +90,7 @@ class Stages:
         vectors = (beats // layout.group_beats + 2) * layout.interleave
         changes = max(min(_TAP_CHANGES, (1 << 21) // (vectors * layout.antennas)), 8)
         for index, traffic in zip(range(changes), cycle(_TRAFFIC)):
-            design = random_taps(core, library.random, dense=index % 3 != 1)
+            design = programmed_taps(core, library.random, dense=index % 3 != 1)
             writes, commit = rewrite(core, design)
             # A write made twice moves the commit to another beat.
             again = library.random.choices(writes, k=library.random.randrange(8))

@@ -36,6 +36,9 @@ class Traffic:
 
 FULL_RATE = Traffic()
 
+COMMIT_PULSE = -1
+"""The address that stands for the commit strobe of a bus of plain strobes."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class ResetInputs:
@@ -52,7 +55,7 @@ class ResetInputs:
 
 @dataclass(frozen=True, kw_only=True)
 class Access:
-    """One AXI4-Lite write of `value`, or a read that must return it, or either one `refused`.
+    """One register write of `value`, or a read that must return it, or either one `refused`.
 
     It begins once `after_out` beats are out, and while it lasts the stream
     is held at `hold` beats. A write that `commits` brings those taps in. A read with no value

@@ -14,6 +14,7 @@ from . import disturbances
 from .bursts import Burst, Scenario
 from .coverage import Coverage
 from .histories import HISTORY, SHORT, history
+from .own_registers import register_scenario
 from .programming import programming
 from .scenarios import JOINED, ZERO, is_long, vector_count
 from .vector_library import VectorLibrary
@@ -80,6 +81,8 @@ def plan(
     scenarios = [*stream_scenarios(library), Scenario(HISTORY, tuple(history(library, SHORT)))]
     if target.core.programmable:
         scenarios.append(programming(target, vector_count(layout, 256, least=1), seed))
+    if target.interface.registers:
+        scenarios.append(register_scenario(target, seed))
     if signal is not None:
         scenarios.append(Scenario("signal", (replace(signal_burst(target, signal), seed=seed),)))
     scenarios.append(disturbances.zero_start(library))

@@ -1,6 +1,6 @@
 """The scenario for a programmable core: taps rewritten while vectors flow."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import zip_longest
 from random import Random
@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdchain import Design, front_end, modulate_fixed
+from sdchain.records.array import Delay
 from sdchain.records.design import FixedTap
+from sdchain.records.formats import Word
 from sdchain_cosim.dut.target import Target
 from sdchain_hdl import Core, register_writes
 from sdchain_hdl.parameters import registers
@@ -24,16 +26,30 @@ _STORED, _OVERLAP = 30, 6
 _COUNTED_BEATS = 500
 
 
-def random_taps(core: Core, random: Random, *, dense: bool) -> Design:
-    """The core's design with other taps: some of every delay, or two as large as can be."""
-    design, delays = core.design, core.tap_delays
+def tap_room(design: Design) -> int:
+    """The largest raw Σ(|Re g| + |Im g|) that leaves a safe amplitude of one word."""
     fixed = design.require_fixed()
-    room = (design.levels << fixed.coef_frac) - (1 << max(fixed.coef_frac - fixed.data_frac, 0))
+    return (design.levels << fixed.coef_frac) - (1 << max(fixed.coef_frac - fixed.data_frac, 0))
+
+
+def programmed_taps(core: Core, random: Random, *, dense: bool) -> Design:
+    """`random_taps` for a generated programmable core."""
+    design = core.design
+    return random_taps(
+        design, core.tap_delays, tap_room(design), core.tap_word, random, dense=dense
+    )
+
+
+def random_taps(
+    design: Design, delays: Sequence[Delay], room: int, word: Word, random: Random, *, dense: bool
+) -> Design:
+    """The design with other taps whose sizes sum to `room`: some of every delay, or only two."""
+    fixed = design.require_fixed()
     parts = [0] * 2 * len(delays)
     chosen = random.sample(range(len(parts)), len(parts) if dense else 2)
     marks = sorted(random.randint(0, room) for _ in chosen[1:])
     for index, low, high in zip(chosen, [0, *marks], [*marks, room], strict=True):
-        parts[index] = (high - low) * random.choice((-1, 1))
+        parts[index] = min(high - low, word.max) * random.choice((-1, 1))
     taps = [
         FixedTap(delay=delay, re=re, im=im)
         for delay, re, im in zip(delays, parts[::2], parts[1::2], strict=True)
@@ -200,7 +216,7 @@ def programming(target: Target, vectors: int, seed: int) -> Scenario:
     in the middle of bus traffic."""
     core, layout, domain = target.core, target.interface.layout, target.domain
     random, group, each = Random(seed), layout.group_beats, layout.antennas // layout.lanes
-    others = (random_taps(core, random, dense=n % 3 != 1) for n in range(len(_LEADS) + 1))
+    others = (programmed_taps(core, random, dense=n % 3 != 1) for n in range(len(_LEADS) + 1))
     designs = [core.design, *others]
     words = [
         DirectedVectors(one, random.getrandbits(32), domain).vectors(vectors) for one in designs

@@ -129,6 +129,7 @@ def write_vectors(
     if language not in (None, *SUFFIXES):
         raise InputError(f"language: must be {' or '.join(SUFFIXES)}, not {language!r}")
     target = _target(core if isinstance(core, Core) else Core(core), dut := as_dut(dut), model)
+    target.require_own_taps("vectors")
     core, design = target.core, target.core.design
     language = language or ("vhdl" if target.sources.is_vhdl else "verilog")
     bursts: Iterable[Burst]
@@ -252,7 +253,7 @@ def _default(
             "`sdchain cosim` does that" if language == "vhdl" else "give `sdchain vectors` --dut"
         )
         unchecked.append(f"power-up with the unknown registers at 0, at 1 and at random; {remedy}")
-    if target.core.programmable:
+    if target.core.programmable or target.interface.registers:
         unchecked.append("the register bus")
     sequences = passes(target.interface, ends[-1])
     sequences += further_sequences(library, sections, power_ups=bool(registers))

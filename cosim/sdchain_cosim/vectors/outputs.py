@@ -54,7 +54,7 @@ class Outputs:
         spans = sum(max(indices) - min(indices) + 1 for indices in sliced if indices)
         shares = lanes if bits and all(sliced) and spans == 2 * bits else 1
         ports = [Port(name, "output", width * shares) for name, width in widths.items()]
-        stated = port_map.replace(version=2, lanes=lanes, output_bits=bits)
+        stated = port_map.replace(version=max(port_map.version, 2), lanes=lanes, output_bits=bits)
         pins = rail_pins(Pinout("the map", ports), stated, data, lanes, layout.code_bits)
         roles = dict(
             zip(widths, ["code_i", "code_q"] if len(widths) == 2 else ["data"], strict=True)

@@ -130,3 +130,11 @@ def test_a_bad_port_map_names_its_file_and_fault(text, message, tmp_path):
     (tmp_path / "map.toml").write_text(text)
     with pytest.raises(InputError, match=f"map.toml: .*{message}"):
         load_port_map(tmp_path / "map.toml")
+
+
+@pytest.mark.slow
+def test_quotes_and_dollars_in_a_path_reach_no_compiler(tmp_path):
+    latch = ("endmodule", "  logic held;\n  always_comb if (enable) held = start;\nendmodule")
+    verdict = cosimulate(EXAMPLE_DESIGN, dut=example(folder := tmp_path / 'a"b $HOME', latch))
+    assert verdict, str(verdict)
+    assert verdict.lint[0].startswith(f"{folder}/dac_modulator.sv:")

@@ -105,9 +105,13 @@ def test_the_bench_in_vhdl(edit, start, tmp_path):
         assert "expected.hex is damaged" in bench_output(folder, dut)
 
 
+def test_soak_runs_the_netlist_and_says_so(tmp_path):
+    verdict = soak(EXAMPLE_DESIGN, dut=core(tmp_path), samples=20_000)
+    assert verdict, str(verdict)
+    assert "the netlist of `ghdl --synth`" in verdict.notes[-1]
+
+
 def test_what_cannot_take_vhdl_says_what_to_use(tmp_path):
-    with pytest.raises(InputError, match="use `sdchain cosim`"):
-        soak(EXAMPLE_DESIGN, dut=core(tmp_path))
     with pytest.raises(InputError, match="use --sim ghdl"):
         cosimulate(EXAMPLE_DESIGN, dut=core(tmp_path), simulator="verilator")
     with pytest.raises(InputError, match="has no generic width"):

@@ -99,15 +99,17 @@ def _held(wiring: Wiring) -> Iterator[str]:
     if not (bits := wiring.held_bits):
         return
     rest, *steps, _ = (_literal(row, bits) for row in wiring.held_rows)
+    flipped = any(bit.signal for bit in wiring.held_flips)
+    flips = f" ^ {_joined(wiring.held_flips)}" if flipped else ""
     if not steps:
-        yield f"wire [{bits - 1}:0] held = {rest};"
+        yield f"wire [{bits - 1}:0] held = {rest}{flips};"
         return
     yield "// The clocks since the reset pick the step of the set-up."
     yield "integer age = 0;"
     yield f"always @(posedge clk) age <= drive[0] ? 0 : age + (age <= {len(steps)});"
     yield f"wire [{bits - 1}:0] steps [0:{len(steps) + 1}];"
     yield from (f"assign steps[{n}] = {row};" for n, row in enumerate([rest, *steps, rest]))
-    yield f"wire [{bits - 1}:0] held = steps[drive[0] ? 0 : age];"
+    yield f"wire [{bits - 1}:0] held = steps[drive[0] ? 0 : age]{flips};"
 
 
 def _registers(wiring: Wiring, *, initial: bool) -> Iterator[str]:

@@ -26,11 +26,11 @@ architecture wiring of {name} is
   type rows is array (0 to {last_step}) of std_logic_vector({held} downto 0);
   constant steps : rows := ({steps});
   signal age : natural range 0 to {last_step} := 0;
-  signal held : std_logic_vector({held} downto 0);
+  signal held, flips : std_logic_vector({held} downto 0);
 {signals}
 begin
   -- The clocks since the reset pick the step of the set-up.
-  held <= steps(age) when drive(0) = '0' else steps(0);
+  held <= steps(age) xor flips when drive(0) = '0' else steps(0) xor flips;
 
   -- Inputs change after the clock edge, however many deltas that takes to reach a register.
   process (clk) begin
@@ -67,6 +67,7 @@ def harness(
     ]
     assignments = [
         *(line for port in wiring.ports for line in _converted(wiring, port)),
+        *_assigned("flips", wiring.held_flips or [Bit("", 0)]),
         *_assigned("seen", wiring.seen, "to_X01"),
         *_assigned("bus_seen", wiring.bus_seen, "to_X01"),
     ]

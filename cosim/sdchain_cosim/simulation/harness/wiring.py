@@ -59,6 +59,7 @@ class Wiring:
 
     Every input of the core comes from a register. `held` is the row of `held_rows` for the clocks
     since the reset: the first and the last have the constants, and those between them the set-up.
+    Where the register bus shares such a pin, its bit of `held_flips` inverts the row's.
     """
 
     def __init__(self, interface: Interface) -> None:
@@ -67,7 +68,9 @@ class Wiring:
         self.bus_drive_bits = sum(BUS_INPUTS.values())
         self.held_bits, self.held_rows = 0, [0] * (interface.setup_cycles + 2)
         sources = dict(_driven(interface))
+        self.held_flips: list[Bit] = []
         for held in interface.held:
+            self.held_flips += (sources.get(pin, Bit("", 0)) for pin in held.pins)
             sources |= {pin: Bit("held", self.held_bits + n) for n, pin in enumerate(held.pins)}
             for row, value in enumerate((held.value, *held.steps, held.value)):
                 self.held_rows[row] |= value % (1 << len(held.pins)) << self.held_bits
@@ -84,11 +87,10 @@ class Wiring:
         }
         self.outputs = [port for port in self.ports if port not in driven | clocks]
         self.seen = [self._read(pin) for pin in seen_pins(interface)]
-        self.bus_seen = [
-            self._read(pin)
-            for name, bits in BUS_OUTPUTS.items()
-            for pin in interface.pins.get(name, [0] * bits)
-        ]
+        self.bus_seen = []
+        for name, bits in BUS_OUTPUTS.items():
+            read = [self._read(pin) for pin in interface.pins.get(name, ())[:bits]]
+            self.bus_seen += read + [Bit("", 0)] * (bits - len(read))
 
     def _read(self, pin: Pin | int) -> Bit:
         return Bit(self.signals[pin.port], pin.bit) if isinstance(pin, Pin) else Bit("", pin)
@@ -119,7 +121,7 @@ def _driven(interface: Interface) -> Iterator[tuple[Pin, Bit]]:
     low = 0
     for name, bits in BUS_INPUTS.items():
         for bit, pin in enumerate(interface.pins.get(name, ())):
-            yield pin, Bit("bus_drive", low + bit)
+            yield pin, Bit("bus_drive", low + bit) if bit < bits else Bit("", 0)
         low += bits
 
 

@@ -1,9 +1,10 @@
-"""An AXI4-Lite master that runs beside a `Driver`, as a generator over the same clock cycles.
+"""Bus masters that run beside a `Driver`, as generators over the same clock cycles.
 
-Each cycle it yields the harness's `bus_drive` word, and is sent `bus_seen` as a string of bits.
+Each cycle one yields the harness's `bus_drive` word, and is sent `bus_seen` as a string of bits.
 """
 
 from collections.abc import Collection, Generator
+from itertools import zip_longest
 from random import Random
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from .driver import Cycles, Driver, Violation
 _AWVALID, _WVALID, _BREADY, _ARVALID, _RREADY = 1, 2, 4, 8, 16
 _STROBE, _AWADDR, _ARADDR, _WDATA, _BITS = 5, 9, 25, 41, 73
 _AWREADY, _WREADY, _ARREADY, _BVALID, _RVALID = range(5)
+_PSEL, _PENABLE, _PWRITE, _PREADY, _PSLVERR = _AWVALID, _WVALID, _BREADY, _AWREADY, _BVALID
 # For each response's valid: its ready, and its payload.
 _RESPONSES = {_BVALID: (_BREADY, slice(5, 7)), _RVALID: (_RREADY, slice(7, None))}
 
@@ -34,10 +36,21 @@ _Requests = dict[_Channel, list[tuple[int, int]]]
 
 
 class RegisterMaster:
-    """Makes accesses in order, with skewed channels, late readies and junk in between."""
+    """Makes AXI4-Lite accesses in order, with skewed channels, late readies and junk in between.
 
-    def __init__(self, accesses: list[dict[str, Any]], driver: Driver) -> None:
+    The stream waits `settle_cycles` after the last of the accesses that hold it at one beat.
+    """
+
+    def __init__(
+        self,
+        accesses: list[dict[str, Any]],
+        driver: Driver,
+        *,
+        settle_cycles: int = 0,
+        has_ready: bool = True,
+    ) -> None:
         self.accesses, self._driver = accesses, driver
+        self._settle_cycles, self._has_ready = settle_cycles, has_ready
         self._random = Random(driver.seed + 3)
         # For each access: the cycle in which its response was first valid, and that response.
         self.responses: list[tuple[int, str]] = []
@@ -47,19 +60,28 @@ class RegisterMaster:
     def play(self) -> Cycles:
         """Runs for as long as it is stepped, unless the core breaks the protocol."""
         driver = self._driver
-        driver.bus_busy = True
+        driver.bus_busy, batches = bool(self.accesses), _batches(self.accesses)
         try:
-            for batch in _batches(self.accesses):
+            for batch, following in zip_longest(batches, batches[1:]):
                 access = batch[0]
                 driver.released = float("inf") if access["hold"] is None else access["hold"]
                 while not driver.streaming:
                     yield 0
                 yield from self._batch(batch)
+                if access["commits"] or not following or following[0]["hold"] != access["hold"]:
+                    for _ in range(self._settle_cycles):
+                        yield from self._step(self._junk())
             driver.released, driver.bus_busy = float("inf"), False
+            while not driver.streaming:
+                yield 0
             while True:
                 yield from self._step(self._junk())
         except Violation as violation:
             driver.violation = violation.args
+
+    def while_disabled(self) -> int:
+        """Anything at all, for a cycle in which the bus must ignore it."""
+        return self._random.getrandbits(_BITS)
 
     def _junk(self) -> int:
         return self._random.getrandbits(_BITS) & ~(_AWVALID | _WVALID | _ARVALID)
@@ -127,6 +149,49 @@ class RegisterMaster:
                 return
         address = batch[min(queue[0] for queue in unanswered.values() if queue)]["address"]
         raise Violation("missing", f"no response for {address:#06x} in {_PATIENCE} cycles")
+
+
+class StrobeMaster(RegisterMaster):
+    """A write is one cycle of a strobe. A negative address means the commit strobe."""
+
+    def _step(self, drive: int, awaited: Collection[int] = ()) -> Generator[int, str, str]:
+        return (yield drive)
+
+    def _batch(self, batch: list[dict[str, Any]]) -> Cycles:
+        for access in batch:
+            while len(self._driver.emitted) + self.beat_leaves < access["after_out"]:
+                yield self._junk()
+            for _ in range(self._random.choice((0, 0, 1, 3))):
+                yield self._junk()
+            fields = access["address"] % 2**16 << _AWADDR | access["value"] % 2**32 << _WDATA
+            status = yield from self._write(access["address"], fields | 0xF << _STROBE)
+            self.responses.append((self._driver.cycle, status))
+
+    def _write(self, address: int, fields: int) -> Generator[int, str, str]:
+        """The cycles of one write. Returns its response, as the bits of AXI's."""
+        yield self._junk() | _ARVALID if address < 0 else fields | _AWVALID
+        return "00"
+
+
+class ApbMaster(StrobeMaster):
+    """A set-up cycle, and then access cycles until PREADY."""
+
+    def _junk(self) -> int:
+        # PENABLE is shared among a bus's slaves, so it can be high while this one is not selected.
+        return self._random.getrandbits(_BITS) & ~_PSEL
+
+    def _write(self, address: int, fields: int) -> Generator[int, str, str]:
+        yield fields | _PSEL | _PWRITE
+        for _ in range(_PATIENCE):
+            seen = yield fields | _PSEL | _PWRITE | _PENABLE
+            if seen[_PREADY] not in "01":
+                raise Violation("unknown", "PREADY is X or Z")
+            if seen[_PREADY] == "1" or not self._has_ready:
+                return seen[_PSLVERR] + "0"
+        raise Violation("missing", f"no response for {address:#06x} in {_PATIENCE} cycles")
+
+
+MASTERS = {"axi4-lite": RegisterMaster, "strobes": StrobeMaster, "apb": ApbMaster}
 
 
 def _requests(access: dict[str, Any]) -> list[tuple[_Channel, int]]:

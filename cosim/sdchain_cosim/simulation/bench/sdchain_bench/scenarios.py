@@ -10,9 +10,9 @@ import cocotb
 from cocotb.clock import Clock
 from cocotb.triggers import Timer
 
-from .driver import OUT_VALID, READY, Driver
+from .driver import DISABLE, OUT_VALID, READY, Driver
 from .power import Registers
-from .registers import RegisterMaster
+from .registers import MASTERS, RegisterMaster
 
 _PERIOD_NS = 10
 _SETTLING_PS = 200
@@ -34,17 +34,18 @@ class CocotbBench:
         self._next_report = 0.0
 
     async def play(
-        self, dut: Any, driver: Driver, master: RegisterMaster, power: str | None
+        self, dut: Any, driver: Driver, master: RegisterMaster, power: str | None, *, gated: bool
     ) -> None:
+        """A `gated` master stands still, and its bus carries junk, while the enable is low."""
         # Going round `.value` and its LogicArray saves a third of the cost of a cycle.
         read, write = (
             dut.seen._handle.get_signal_val_binstr,
             dut.drive._handle.set_signal_val_binstr,
         )
         tick, binary = Timer(_PERIOD_NS, "ns"), f"0{len(dut.drive)}b"
-        cycles, accesses = driver.play(), master.play() if master.accesses else None
+        cycles, accesses = driver.play(), master.play() if master.accesses or gated else None
+        dut.bus_drive.value = bus = next(accesses) if accesses else 0
         dut.drive.value = drive = next(cycles)
-        dut.bus_drive.value = next(accesses) if accesses else 0
         wait = tick
         if power and self.registers:
             self.registers.restore()
@@ -59,10 +60,14 @@ class CocotbBench:
                 self._report(self.beats + len(driver.accepted))
             seen = read()
             try:
-                if accesses:
-                    master.beat_leaves = seen[OUT_VALID] == "1" and bool(drive & READY)
-                    dut.bus_drive.value = accesses.send(str(dut.bus_seen.value))
+                if accesses and not (gated and drive & DISABLE):
+                    leaves = seen[OUT_VALID] == "1" and drive & (READY | DISABLE) == READY
+                    master.beat_leaves = leaves
+                    bus = accesses.send(str(dut.bus_seen.value))
                 write(_DEPOSIT, format(drive := cycles.send(seen), binary))
+                if accesses:
+                    frozen = gated and drive & DISABLE
+                    dut.bus_drive.value = master.while_disabled() if frozen else bus
             except StopIteration:
                 break
         self.beats += len(driver.beats)
@@ -88,9 +93,11 @@ async def scenario(dut: Any, index: int) -> None:
     records = []
     for burst in SCENARIOS[index]:
         driver = Driver(**burst["stream"])
-        master = RegisterMaster(burst["accesses"], driver)
-        await BENCH.play(dut, driver, master, burst["power"])
-        records.append({**driver.record(), "responses": master.responses})
+        master = MASTERS[burst["bus"]](
+            [*burst["load"], *burst["accesses"]], driver, **burst["master"]
+        )
+        await BENCH.play(dut, driver, master, burst["power"], gated=burst["gated"])
+        records.append({**driver.record(), "responses": master.responses[len(burst["load"]) :]})
         if driver.violation:
             break
     (FOLDER / f"records-{index}").write_bytes(pickle.dumps(records))

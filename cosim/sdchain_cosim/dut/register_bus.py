@@ -1,0 +1,100 @@
+"""Connects the ports of the user's register bus to the harness's two bus words."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from sdchain import Design, InputError
+from sdchain.records.formats import Word
+
+from .interface import BUS_INPUTS, BUS_OUTPUTS
+from .pins import Pinout, Pins
+from .register_map import BusKind, RegisterMap
+
+
+class BusSignal(NamedTuple):
+    """The `field` of the harness's words that carries a signal, or None if nothing does."""
+
+    field: str | None
+    direction: str = "input"
+    required: bool = False
+
+
+def _axi(name: str, *, required: bool = False) -> tuple[str, BusSignal]:
+    direction = "input" if f"s_axil_{name}" in BUS_INPUTS else "output"
+    return name, BusSignal(f"s_axil_{name}", direction, required)
+
+
+# The harness has the fields of AXI4-Lite, and the simpler buses borrow them.
+SIGNALS: dict[BusKind, dict[str, BusSignal]] = {
+    "strobes": {
+        "write": BusSignal("s_axil_awvalid", required=True),
+        "data": BusSignal("s_axil_wdata", required=True),
+        "address": BusSignal("s_axil_awaddr"),
+        "commit": BusSignal("s_axil_arvalid"),
+    },
+    "apb": {
+        "psel": BusSignal("s_axil_awvalid", required=True),
+        "penable": BusSignal("s_axil_wvalid", required=True),
+        "pwrite": BusSignal("s_axil_bready", required=True),
+        "paddr": BusSignal("s_axil_awaddr", required=True),
+        "pwdata": BusSignal("s_axil_wdata", required=True),
+        "pstrb": BusSignal("s_axil_wstrb"),
+        "pready": BusSignal("s_axil_awready", "output"),
+        "pslverr": BusSignal("s_axil_bvalid", "output"),
+        "pprot": BusSignal(None),
+        "prdata": BusSignal(None, "output"),
+    },
+    "axi4-lite": {
+        **dict(_axi(name, required=True) for name in ("awvalid", "awready", "awaddr", "wdata")),
+        **dict(_axi(name, required=True) for name in ("wvalid", "wready", "bvalid", "bready")),
+        **dict(map(_axi, ("wstrb", "bresp", "arvalid", "araddr", "rready"))),
+        **dict.fromkeys(("awprot", "arprot"), BusSignal(None)),
+        **dict.fromkeys(("arready", "rvalid", "rdata", "rresp"), BusSignal(None, "output")),
+    },
+}
+
+
+def find_bus(pinout: Pinout, registers: RegisterMap) -> Iterator[tuple[str, BusSignal, Pins]]:
+    """Each signal of the bus that the core has, with its name in messages and its pins."""
+    signals = SIGNALS[registers.bus]
+    if unknown := [name for name in registers.ports if name not in signals]:
+        raise InputError(
+            f"registers.ports: {registers.bus} has no signal {unknown[0]!r}; it has "
+            f"{', '.join(signals)}"
+        )
+    in_any_case = {name.lower(): name for name in pinout.ports}
+    for name, signal in signals.items():
+        key = f"registers.ports.{name}"
+        port = registers.ports.get(name)
+        if port is None and registers.bus != "strobes":
+            port = in_any_case.get(f"{registers.prefix}{name}".lower())
+        if port is None and signal.required:
+            pinout.refuse(f"{key}: is required; name the port, or give the `prefix` of them all")
+        if port is not None:
+            pins = pinout.find(key, port, signal.direction)
+            if (BUS_INPUTS | BUS_OUTPUTS).get(signal.field or "") == 1 and len(pins) != 1:
+                pinout.refuse(f"{key}: {port} has {len(pins)} bits, not 1")
+            yield key, signal, pins
+
+
+def check_registers(registers: RegisterMap, design: Design, pins: dict[str, Pins]) -> None:
+    """Refuse a map whose writes do not fit its ports, or cannot carry the design's taps."""
+    if "in_valid" not in pins:
+        raise InputError("registers: need in_valid, so that the stream can wait for a write")
+    data_bits, bits = min(len(pins["s_axil_wdata"]), 32), registers.tap_bits or 0
+    if registers.taps and max(registers.re_bit, registers.im_bit) + bits > data_bits:
+        raise InputError(f"registers.tap_bits: a tap does not fit the bus's {data_bits} data bits")
+    addresses = [at for tap in registers.taps for at in (tap.re, tap.im)]
+    addresses += [it.address for it in (registers.commit, *registers.settings) if it]
+    if (port := pins.get("s_axil_awaddr")) and max(addresses) >> len(port):
+        raise InputError(f"registers: {max(addresses):#x} does not fit {len(port)} address bits")
+    delays, word = [tap.delay for tap in registers.taps], Word(max(bits, 2), 0)
+    if any(len(delay) != design.array.axes for delay in delays):
+        raise InputError("registers.taps: a delay needs one entry for each of the array's axes")
+    for tap in design.require_fixed().taps if delays else ():
+        fits = word.min <= min(tap.re, tap.im) and max(tap.re, tap.im) <= word.max
+        if (tap.re or tap.im) and not (tap.delay in delays and fits):
+            raise InputError(
+                f"registers.taps: has no register of {bits} bits that holds the design's tap at "
+                f"delay {list(tap.delay)}, ({tap.re}, {tap.im})"
+            )
