@@ -34,8 +34,8 @@ from .stimulus.plan import checked_signal, plan
 from .stimulus.seeds import check_seed
 
 _NO_POWER_UPS = (
-    "power-up with the unknown registers at 0, at 1 and at random: GHDL's netlist of this core "
-    "cannot be made, or does not run on Icarus as the VHDL does on GHDL"
+    "power-up with the unknown registers at 0, at 1 and at random: GHDL cannot synthesize this "
+    "core, or the netlist behaves differently from the VHDL"
 )
 
 
@@ -57,18 +57,19 @@ def cosimulate(
 ) -> Verdict:
     """Check RTL against the model, bit for bit, on "icarus", "verilator" or "ghdl".
 
-    Icarus gives way to GHDL for VHDL, and to Verilator for interface and array ports.
+    With "icarus", VHDL runs on GHDL instead, and a core with interface or array ports on Verilator.
 
-    The RTL is `dut`, or else the Verilog of `core`; a design stands for its stream core. `signal`
-    holds input words of shape (T, *array shape, 2) to run as one more scenario, and a `replay`
-    file takes the place of all scenarios. `output` is a folder for the verdict and the log. If
-    `strict`, a lint warning fails the run. If `dut` has stages of its own around the loop, `model`
-    is a class with `before` and `after` that states them, or a file that defines it as `Block`.
+    The RTL is `dut`, or else the generated Verilog of `core`. If `core` is a design, its stream
+    core is used. `signal` holds input words of shape (T, *array shape, 2) to run as one more
+    scenario. A `replay` file is run instead of all scenarios. `output` is a folder for the verdict
+    and the log. If `strict`, a lint warning fails the run. If `dut` has stages of its own around
+    the loop, `model` describes them: it is a class with the methods `before` and `after`, or a file
+    that defines such a class as `Block`.
 
-    A failure is shrunk and recorded unless `explain` is false: in `output`, or else in a new
-    temporary folder. A wrong core gives a `Verdict` that has not passed. A simulator that is
-    missing, crashes, hangs or outlasts `timeout` seconds raises `ToolError`, and a core that does
-    not compile or has the wrong ports raises `InputError`.
+    Unless `explain` is false, a failure is shrunk and saved in `output`, or else in a new temporary
+    folder. A wrong core gives a `Verdict` that has not passed. A simulator that is missing,
+    crashes, hangs or exceeds `timeout` seconds raises `ToolError`. A core that does not compile or
+    has the wrong ports raises `InputError`.
     """
     dut = as_dut(dut)
     with _reporting(output, dut, replay, force) as folder:
@@ -110,7 +111,7 @@ def run_scenarios(
     strict: bool = False,
     progress: Progress = no_progress,
 ) -> Verdict:
-    """`cosimulate` without the verdict's files. An `extra` scenario runs after the usual ones."""
+    """Run `cosimulate` without writing the verdict's files. The `extra` scenario runs last."""
     started = time.monotonic()
     check_seed(seed)
     check_name(simulator)
@@ -126,7 +127,8 @@ def run_scenarios(
             with _stage(progress, "Steering the stimulus"):
                 scenarios, coverage = plan(target, seed, words, power_ups=tool.power_ups)
                 scenarios, coverage = plan_for_block(target, scenarios, coverage, seed)
-                scenarios += [extra] if extra else []
+                if extra:
+                    scenarios.append(extra)
         else:
             scenarios = through_stages(target, [load_replay(Path(replay), target)])
             coverage = Coverage()
@@ -137,7 +139,7 @@ def run_scenarios(
                 results.copy_into(folder, results.LOG, session.log)
 
         judged = judge(target, scenarios, playback)
-        if tool.for_power("zeros") is not tool and _netlist_is_unfit(judged):
+        if tool.for_power("zeros") is not tool and _netlist_is_broken(judged):
             scenarios = [item for item in scenarios if item.name not in POWER_UPS]
             judged = judged[: len(scenarios)]
         history = longest_history(target, scenarios, judged, playback.records)
@@ -156,7 +158,10 @@ def run_scenarios(
             inquiry = Inquiry(session, scenarios, playback, failure)
             explanation = inquiry.diagnosis()
             if explain:
-                with _stage(progress, "Shrinking the failure"), _or_temporary(folder) as kept:
+                with (
+                    _stage(progress, "Shrinking the failure"),
+                    _folder_or_temporary(folder) as kept,
+                ):
                     explanation = inquiry.reproduce(explanation, kept, seed)
         return Verdict(
             top=target.sources.top,
@@ -181,7 +186,7 @@ def run_scenarios(
 def _reporting(
     output: StrPath | None, dut: Dut | None, replay: StrPath | None, force: bool
 ) -> Iterator[OutputFolder | None]:
-    """The output folder, cleared of earlier results. An error is reported there too."""
+    """Open the output folder and clear earlier results. An exception is reported there too."""
     if output is None:
         yield None
         return
@@ -191,7 +196,7 @@ def _reporting(
             yield folder
 
 
-def _or_temporary(folder: OutputFolder | None) -> AbstractContextManager[OutputFolder]:
+def _folder_or_temporary(folder: OutputFolder | None) -> AbstractContextManager[OutputFolder]:
     if folder:
         return nullcontext(folder)
     return OutputFolder(tempfile.mkdtemp(prefix="sdchain-failure-"))
@@ -204,8 +209,11 @@ def _stage(progress: Progress, name: str) -> Iterator[None]:
     progress(name, 1, 1)
 
 
-def _netlist_is_unfit(judged: list[ScenarioResult]) -> bool:
-    """A netlist that fails however it wakes says more of the synthesis than of the registers."""
+def _netlist_is_broken(judged: list[ScenarioResult]) -> bool:
+    """Whether the netlist fails its first burst both from all zeros and from all ones.
+
+    Such a failure points to GHDL's synthesis rather than to a register without a reset.
+    """
     failures = [result.failure for result in judged if result.name in POWER_UPS]
     return bool(failures) and all(failure and failure.burst == 0 for failure in failures[:2])
 

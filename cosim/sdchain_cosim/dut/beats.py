@@ -1,4 +1,4 @@
-"""How samples are ordered into beats, and packed into a core's data ports."""
+"""The order of the samples in a stream of beats, and their packing into a core's data ports."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,8 +14,11 @@ from sdchain_hdl import Core
 
 @dataclass(frozen=True, eq=False)
 class Output:
-    """Output beats: `data` (beats, lanes, 2), `overload` (beats, lanes), and one flag of each
-    kind a beat. A field that the core does not have is `None`."""
+    """A core's output beats.
+
+    `data` has shape (beats, lanes, 2), `overload` (beats, lanes), and `last` and `first` (beats,).
+    A flag that the core does not have is `None`.
+    """
 
     data: NDArray[np.integer]
     overload: NDArray[np.bool_] | None = None
@@ -32,11 +35,12 @@ class Output:
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
-    """A beat holds `lanes` samples, lane 0 lowest, each with I below Q.
+    """The order and the packing of the samples in a core's beats.
 
-    `interleave` vectors take turns, a beat at a time, and form a group, which `last` ends. With a
-    `span`, only that many antennas of each vector are sent. Widths are of one rail, and the output
-    is one of `code_words`, in two's complement if any of them is negative.
+    A beat holds `lanes` samples, lane 0 lowest, each with I below Q. A group is `interleave`
+    vectors whose beats alternate, and `last` marks its final beat. With a `span`, only that many
+    antennas of each vector are sent. `input_bits` and `output_bits` are the widths of one rail.
+    `code_words` has the output word for each code, in two's complement if any word is negative.
     """
 
     antennas: int
@@ -71,16 +75,17 @@ class Layout:
     @property
     def code_bits(self) -> int:
         """The fewest bits that hold every output word."""
-        return Word.holding(min(self.code_words), max(self.code_words), 0).bits - (not self.signed)
+        bits = Word.holding(min(self.code_words), max(self.code_words), 0).bits
+        return bits if self.signed else bits - 1
 
     def to_beats(self, vectors: NDArray[Any]) -> NDArray[Any]:
-        """Whole groups of vectors, shape (T, *array shape, k), as (beats, lanes, k)."""
+        """Reorder whole groups of vectors, shape (T, *array shape, k), into (beats, lanes, k)."""
         beat = self.lanes, vectors.shape[-1]
         groups = vectors.reshape(-1, self.interleave, self.antennas // self.lanes, *beat)
         return groups[:, :, : self.group_beats // self.interleave].swapaxes(1, 2).reshape(-1, *beat)
 
     def to_vectors(self, beats: NDArray[Any], filler: int = -1) -> NDArray[Any]:
-        """Beats of shape (beats, lanes, k) as (T, antennas, k), with `filler` where none came."""
+        """Reorder (beats, lanes, k) into (T, antennas, k). `filler` pads the last group."""
         groups = -(-len(beats) // self.group_beats)
         whole = np.full((groups * self.group_beats, *beats.shape[1:]), filler, beats.dtype)
         whole[: len(beats)] = beats
@@ -96,7 +101,7 @@ class Layout:
         return group * self.interleave + turn, step * self.lanes + lane
 
     def to_codes(self, words: NDArray[np.integer]) -> NDArray[np.int64]:
-        """The code that each output word stands for, or -1."""
+        """The code of each output word, or -1 for a word that is not in `code_words`."""
         table = np.array(self.code_words)
         order = table.argsort()
         codes = order[np.searchsorted(table, words, sorter=order).clip(max=len(table) - 1)]
@@ -108,10 +113,10 @@ class Layout:
         return np.concatenate([words, padding])
 
     def framing(self, beats: int, start: int = 0) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """The `first` and `last` flags of so many beats, from the one numbered `start`.
+        """The `first` and `last` flags of `beats` beats, beginning with beat number `start`.
 
-        In a chain, `last` only passes through (`passes_last`). It follows the Thue-Morse
-        sequence there, which no delay or stuck bit can imitate.
+        A chain only passes `last` through (`passes_last`). There the flag follows the Thue-Morse
+        sequence, so that a wrong delay or a stuck bit always causes a mismatch.
         """
         index = np.arange(start, start + beats)
         if self.passes_last:
@@ -133,7 +138,7 @@ class Layout:
         return Output(data, self.to_beats(modulated.overload[..., None])[..., 0], last, first)
 
     def unpack_output(self, values: Sequence[int]) -> NDArray[np.int64]:
-        """Values of the output data port as words, shape (beats, lanes, 2)."""
+        """Split values of the output data port into words, shape (beats, lanes, 2)."""
         data = unpack(values, 2 * self.lanes, self.output_bits)
         if self.signed:
             data -= data >> (self.output_bits - 1) << self.output_bits
@@ -141,7 +146,7 @@ class Layout:
 
 
 def pack(fields: NDArray[Any], bits: int) -> list[int]:
-    """Each row as one integer: two's complement fields of `bits` bits, the first lowest."""
+    """Pack each row into one integer, as two's complement fields of `bits` bits, first lowest."""
     shifts = np.minimum(np.arange(bits), 63)
     planes = (fields.astype(np.int64)[..., None] >> shifts).astype(np.uint8) & 1
     rows = np.packbits(planes.reshape(len(fields), fields.shape[1] * bits), 1, bitorder="little")
@@ -149,7 +154,7 @@ def pack(fields: NDArray[Any], bits: int) -> list[int]:
 
 
 def unpack(values: Sequence[int], fields: int, bits: int) -> NDArray[np.int64]:
-    """Each integer as a row of unsigned fields of under 64 bits, the lowest first."""
+    """Split each integer into a row of unsigned fields of under 64 bits, the lowest first."""
     size = -(-fields * bits // 8)
     raw = np.frombuffer(b"".join(value.to_bytes(size, "little") for value in values), np.uint8)
     planes = np.unpackbits(raw.reshape(-1, size), 1, count=fields * bits, bitorder="little")

@@ -1,6 +1,6 @@
-"""Matching the ports that a core really has with the roles that the benches need."""
+"""Matches a core's ports to the roles that the benches need, such as clock, in_data and valid."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from sdchain import InputError
@@ -9,22 +9,30 @@ from sdchain.records.formats import Word
 from sdchain_hdl import Core
 
 from .beats import Layout
-from .guesses import suggested_role
-from .interface import OUR_NAMES, Held, Interface, bus_ports, direction_of, our_names
+from .interface import (
+    DEFAULT_NAMES,
+    HeldInput,
+    Interface,
+    bus_ports,
+    direction_of,
+    generated_names,
+    suggested_role,
+)
 from .pins import Pinout, Pins, pin_names
 from .portmap import MAX_OUTPUT_BITS, PortMap
-from .rails import rail_pins
 from .register_bus import check_registers, find_bus
 from .register_map import RegisterMap
-from .sources import Port
+from .sources import Pin, Port
 
-_STANDS_FOR = {"reset_n": "reset", "in_i": "in_data", "out_i": "out_data"}
-_MOST_OWN_BITS = 62
-_FANNED_OUT = "clock", "clock_enable", "reset", "reset_n"
+# A port map that names the first role of a pair needs no default port for the second.
+_EQUIVALENT_ROLE = {"reset_n": "reset", "in_i": "in_data", "out_i": "out_data"}
+_MAX_MODELLED_BITS = 62
+# Each of these one-bit signals may drive several ports.
+_MULTI_PORT_ROLES = "clock", "clock_enable", "reset", "reset_n"
 
 
 def mapped_layout(core: Core, port_map: PortMap) -> Layout:
-    """The order of the samples and the output's words, as far as the map alone tells them."""
+    """The layout with the port map's lanes and output coding. It needs no access to the RTL."""
     layout, antennas = Layout.of(core), core.design.array.antennas
     lanes = port_map.lanes or layout.lanes
     if antennas % lanes:
@@ -40,50 +48,52 @@ def mapped_layout(core: Core, port_map: PortMap) -> Layout:
 
 
 class Binder:
-    """Checks a port map, or our own names, against the ports that a front end found."""
+    """Checks a port map, or the default port names, against the ports of the elaborated core."""
 
     def __init__(self, core: Core, pinout: Pinout, port_map: PortMap | None) -> None:
         self._core, self._pinout, self._map = core, pinout, port_map or PortMap()
         self._names = self._map.ports.named
         self._pins: dict[str, Pins] = {}
         self._notes: list[str] = []
-        ours = OUR_NAMES | our_names(core) if port_map else our_names(core)
-        if "reset_n" in ours:
-            ours.pop("reset", None)
-        self._defaults = ours
-        # Only version 2 knows cores without a clock or a reset.
-        self._needed = set(ours) if port_map is None else {"in_data", "out_data"}
-        self._needed |= {"clock", "reset", "reset_n"} if self._map.version == 1 else set()
+        defaults = DEFAULT_NAMES | generated_names(core) if port_map else generated_names(core)
+        if "reset_n" in defaults:
+            defaults.pop("reset", None)
+        self._defaults = defaults
+        # A port map of version 1 requires a clock and a reset.
+        self._needed = set(defaults) if port_map is None else {"in_data", "out_data"}
+        if self._map.version == 1:
+            self._needed |= {"clock", "reset", "reset_n"}
 
-    def bind(self, latency: int | None, *, own_input: bool = False) -> Interface:
-        """The interface of the core, whose `latency` is stated or None.
+    def bind(self, latency: int | None, *, modelled_input: bool = False) -> Interface:
+        """Return the core's interface. `latency` is None if it is not stated.
 
-        With `own_input`, the user's model says what the port's words mean, so all bits are driven.
+        With `modelled_input`, the user's model converts the input port's words, so the bench drives
+        all their bits.
         """
         layout, word = mapped_layout(self._core, self._map), self._core.design.port_word
-        self._take_our_names()
+        self._add_default_names()
         for role, names in self._names.items():
             if not role.endswith(("_data", "_i", "_q")):
                 self._bind_flag(role, names, layout.lanes if role == "overload" else 1)
         for port in bus_ports() if self._core.programmable else ():
             self._bind_flag("register bus", (port.name,), port.bits, port)
-        frac = word.frac if self._map.input_frac is None or own_input else self._map.input_frac
+        frac = word.frac if self._map.input_frac is None or modelled_input else self._map.input_frac
         shift = frac - word.frac
         input_bits = self._bind_rails("in", layout.lanes, max(word.bits + shift, 2))
         output_bits = self._bind_rails("out", layout.lanes, layout.code_bits)
         if input_bits - max(shift, 0) < 2:
             raise InputError(f"input_frac: {frac} leaves no input word in {input_bits} bits")
-        if own_input:
-            if input_bits > _MOST_OWN_BITS:
+        if modelled_input:
+            if input_bits > _MAX_MODELLED_BITS:
                 raise InputError(
-                    f"input_bits: at most {_MOST_OWN_BITS} with a model, not {input_bits}"
+                    f"input_bits: at most {_MAX_MODELLED_BITS} with a model, not {input_bits}"
                 )
             layout = replace(layout, input_bits=half_bits(Word(input_bits, 0)))
         self._check_front(Word(input_bits, frac))
         held = list(self._held())
         if self._map.registers:
             self._bind_registers(self._map.registers, held)
-        self._feed_bundles()
+        self._connect_bundle_inputs()
         latency = 0 if latency is None and "clock" not in self._pins else latency
         unread = tuple(self._unread())
         self._check_handshake(latency, layout)
@@ -105,17 +115,19 @@ class Binder:
             notes=tuple(self._notes),
         )
 
-    def _bind_registers(self, registers: RegisterMap, held: list[Held]) -> None:
-        """A port of the bus may also have a constant or a part in the set-up."""
+    def _bind_registers(self, registers: RegisterMap, held: list[HeldInput]) -> None:
+        """Bind the user's register bus, whose ports may also be in [constants] or [[setup]]."""
         if self._core.programmable:
-            raise InputError("registers: describe your own bus, and --programmable is for ours")
+            raise InputError(
+                "registers: describes your own bus, so it cannot be used with --programmable"
+            )
         shared = {pin for item in held for pin in item.pins}
         for key, signal, pins in find_bus(self._pinout, registers):
             self._pinout.claim(key, own := tuple(pin for pin in pins if pin not in shared))
             if signal.field:
                 self._pins[signal.field] = pins
             elif signal.direction == "input" and own:
-                held.append(Held(pin_names(own), own, 0, (0,) * len(self._map.setup)))
+                held.append(HeldInput(pin_names(own), own, 0, (0,) * len(self._map.setup)))
         check_registers(registers, self._core.design, self._pins)
 
     def _check_front(self, port: Word) -> None:
@@ -132,15 +144,16 @@ class Binder:
                 f"a core with dither needs a reset and in_valid, to count vectors{bare}"
             )
 
-    def _take_our_names(self) -> None:
+    def _add_default_names(self) -> None:
+        """Give each role that the map leaves out its default port, if that is present or needed."""
         port_map = self._map
-        spoken = [*(name for names in self._names.values() for name in names), *port_map.unused]
-        spoken += [name for table in (port_map.constants, *port_map.setup) for name in table]
-        taken = {self._pinout.port_name(name) for name in spoken}
-        filled = {_STANDS_FOR.get(role, role) for role in self._names}
+        mentioned = [*(name for names in self._names.values() for name in names), *port_map.unused]
+        mentioned += [name for table in (port_map.constants, *port_map.setup) for name in table]
+        taken = {self._pinout.port_name(name) for name in mentioned}
+        filled = {_EQUIVALENT_ROLE.get(role, role) for role in self._names}
         for role, name in self._defaults.items():
             present = name in self._pinout.ports and name not in taken
-            if _STANDS_FOR.get(role, role) not in filled and (present or role in self._needed):
+            if _EQUIVALENT_ROLE.get(role, role) not in filled and (present or role in self._needed):
                 self._names[role] = (name,)
 
     def _bind_flag(
@@ -148,7 +161,7 @@ class Binder:
     ) -> None:
         direction = bus.direction if bus else direction_of(key)
         pins = tuple(pin for name in names for pin in self._pinout.find(key, name, direction))
-        if len(pins) != (len(names) if key in _FANNED_OUT else bits):
+        if len(pins) != (len(names) if key in _MULTI_PORT_ROLES else bits):
             lanes = "; it has one for each of the map's `lanes`" if key == "overload" else ""
             self._pinout.refuse(
                 f"{key}: {', '.join(names)} has {len(pins)} bits, not {bits}{lanes}"
@@ -157,14 +170,15 @@ class Binder:
             self._pinout.refuse("clock: must be a whole port, not a slice")
         self._pins[bus.name if bus else key] = self._pinout.claim(key, pins)
 
-    def _bind_rails(self, side: str, lanes: int, least: int) -> int:
+    def _bind_rails(self, side: str, lanes: int, min_bits: int) -> int:
         roles = [f"{side}_data"] if f"{side}_data" in self._names else [f"{side}_i", f"{side}_q"]
         names = {role: self._names[role] for role in roles}
-        pins = rail_pins(self._pinout, self._map, names, lanes, least)
+        pins = rail_pins(self._pinout, self._map, names, lanes, min_bits)
         self._pins[f"{side}_data"] = pins
         return len(pins) // (2 * lanes)
 
-    def _held(self) -> Iterator[Held]:
+    def _held(self) -> Iterator[HeldInput]:
+        """The inputs that the map lists in [constants] or [[setup]]."""
         tables = {"constants": self._map.constants}
         tables |= {f"setup[{step}]": table for step, table in enumerate(self._map.setup)}
         named: dict[Pins, str] = {}
@@ -180,49 +194,50 @@ class Binder:
                     named[self._pinout.claim(key, pins)] = name
                 values[key, pins] = value
         for pins, name in named.items():
-            rest = values.get(("constants", pins), 0)
-            yield Held(name, pins, rest, tuple(values.get((key, pins), rest) for key in tables)[1:])
+            constant, *steps = (values.get((key, pins)) for key in tables)
+            value = constant or 0
+            yield HeldInput(name, pins, value, tuple(value if s is None else s for s in steps))
 
-    def _feed_bundles(self) -> None:
-        """An interface's own clock and reset are the core's."""
+    def _connect_bundle_inputs(self) -> None:
+        """Connect the clock and reset ports of a SystemVerilog interface like the core's own."""
         for port in self._pinout.ports.values():
-            role = suggested_role(port) if port.feeds_bundle else None
+            role = suggested_role(port) if port.is_bundle_input else None
             if role in ("clock", "reset", "reset_n") and (pins := self._pinout.free(port)):
                 self._pins[role] = self._pins.get(role, ()) + self._pinout.claim(role, pins)
 
     def _unread(self) -> Iterator[str]:
+        """The names of the outputs that no bench checks."""
         for name in self._map.unused:
             yield pin_names(self._pinout.claim("unused", self._pinout.find("unused", name, "")))
         for port in self._pinout.ports.values():
             if port.direction == "input" or not (pins := self._pinout.free(port)):
                 continue
             if len(pins) == port.bits:
-                self._check_forgotten(port)
+                self._check_output_without_role(port)
             yield pin_names(pins)
 
-    def _check_forgotten(self, port: Port) -> None:
+    def _check_output_without_role(self, port: Port) -> None:
         role = suggested_role(port)
-        if self._map.version > 1 or (role and role not in self._pins):
-            likely = (
-                f", which looks like {role}," if role is not None and role not in self._pins else ""
-            )
+        fits_free_role = role is not None and role not in self._pins
+        if self._map.version > 1 or fits_free_role:
+            likely = f", which looks like {role}," if fits_free_role else ""
             self._pinout.refuse(
                 f"the {port.direction} {port.name}{likely} has no role; give it one under [ports], "
                 "or list it in `unused` of a port map of version 2"
             )
         self._notes.append(f"the {port.direction} {port.name} has no role, so nothing checks it")
 
-    def _undriven(self) -> Iterator[Held]:
-        """The rest of a sliced port, and the spare members of an interface or a record, are 0."""
+    def _undriven(self) -> Iterator[HeldInput]:
+        """Tie to 0 the unnamed bits of a port, and unused members of an interface or a record."""
         for port in self._pinout.ports.values():
             if port.direction != "input" or not (pins := self._pinout.free(port)):
                 continue
-            if len(pins) == port.bits and (not port.is_member or port.feeds_bundle):
+            if len(pins) == port.bits and (not port.is_member or port.is_bundle_input):
                 self._pinout.refuse(
                     f"the input {port.name} is not driven; in a port map (--ports), give it a "
                     "role under [ports] or a value under [constants]"
                 )
-            yield Held(pin_names(pins), pins, 0, (0,) * len(self._map.setup))
+            yield HeldInput(pin_names(pins), pins, 0, (0,) * len(self._map.setup))
 
     def _check_handshake(self, latency: int | None, layout: Layout) -> None:
         roles, refuse = self._pins, self._pinout.refuse
@@ -236,4 +251,68 @@ class Binder:
         if not roles.keys() & {"reset", "reset_n", "in_valid"}:
             framed = layout.lanes == layout.antennas or "in_first" in roles
             if "out_valid" in roles or not framed:
-                refuse("reset: is required, since nothing else tells this core where to begin")
+                refuse("reset: is required, since no other input marks the start of a vector")
+
+
+def rail_pins(
+    pinout: Pinout,
+    port_map: PortMap,
+    names: Mapping[str, tuple[str, ...]],
+    lanes: int,
+    min_bits: int,
+) -> Pins:
+    """Find and claim the data bits of one direction: I and then Q of each lane in turn.
+
+    `names` has the ports of the one data role, or of the two roles for I and Q. All rails have the
+    same width, and the design needs `min_bits` for each.
+    """
+    direction = direction_of(next(iter(names)))
+    key, count = f"{direction}_bits", 2 * lanes // len(names)
+    stated, lenient = getattr(port_map, key), port_map.version > 1
+    # A narrow input merely limits the stimulus, but a narrow output cannot hold the codes.
+    narrowest = 2 if lenient and direction == "input" else min_bits
+    if stated is not None and stated < narrowest:
+        raise InputError(f"{key}: must be at least {min_bits} for this design, not {stated}")
+    found = {
+        role: tuple(pin for name in texts for pin in pinout.find(role, name, direction))
+        for role, texts in names.items()
+    }
+    found = _repeat_for_lanes(found, lanes)
+    widths = [stated] if stated else sorted({min_bits, -(-min_bits // 8) * 8})
+    rails: list[list[Pins]] = []
+    for role, pins in found.items():
+        port = pins[0].port
+        if port.bundle and len(pins) == port.bits > count * widths[-1]:
+            # Input and output often share an interface type, so its data may be wider than needed.
+            pins = pins[: count * widths[-1]]
+        bits, remainder = divmod(len(pins), count)
+        # A whole port of twice the needed width or more may mean that the map lacks `lanes`.
+        unambiguous = len(pins) != port.bits or bool(port.indices) or bits < 2 * min_bits
+        any_width = (
+            lenient and not stated and not rails and (unambiguous or port_map.lanes is not None)
+        )
+        fits = narrowest <= bits and (direction == "input" or bits <= MAX_OUTPUT_BITS)
+        if remainder or not (bits in widths or (any_width and fits)):
+            pinout.refuse(
+                f"{role}: {', '.join(names[role])} has {len(pins)} bits, not "
+                f"{' or '.join(str(count * bits) for bits in widths)}: it carries {count} × "
+                f"{min_bits} bits in this design. In a port map, `{key}` allows another width, and "
+                "`lanes` several antennas a beat."
+            )
+        pinout.claim(role, pins)
+        rails.append([pins[start : start + bits] for start in range(0, len(pins), bits)])
+        widths = [bits]
+    return tuple(pin for group in zip(*rails, strict=True) for rail in group for pin in rail)
+
+
+def _repeat_for_lanes(found: dict[str, Pins], lanes: int) -> dict[str, Pins]:
+    """If all the slices lie in the first lane's part of their ports, repeat them for each lane."""
+    pins = [pin for role in found.values() for pin in role]
+    if any(pin.port.bits % lanes or pin.bit >= pin.port.bits // lanes for pin in pins):
+        return found
+    return {
+        role: tuple(
+            Pin(port, bit + lane * port.bits // lanes) for lane in range(lanes) for port, bit in own
+        )
+        for role, own in found.items()
+    }

@@ -1,4 +1,4 @@
-"""The input words that a core's port can carry."""
+"""The range and the resolution of the input words that a core's port can carry."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -12,7 +12,7 @@ from sdchain.records.formats import Word
 
 @dataclass(frozen=True)
 class Domain:
-    """The multiples of `grain` from `low` to `high`, among the design's words of format `word`."""
+    """The multiples of `grain` from `low` to `high`, as raw values in the input format `word`."""
 
     word: Word
     low: int
@@ -21,6 +21,7 @@ class Domain:
 
     @classmethod
     def of(cls, word: Word, port: Word | None = None) -> Self:
+        """The values of format `word` that a port of format `port` can represent."""
         port = port or word
         finer, coarser = max(port.frac - word.frac, 0), max(word.frac - port.frac, 0)
         low, high = (end >> finer << coarser for end in (port.min, port.max))
@@ -33,7 +34,7 @@ class Domain:
         return (self.low, self.high, self.grain) == (self.word.min, self.word.max, 1)
 
     def fit(self, words: NDArray[Any]) -> NDArray[Any]:
-        """Each word saturated and truncated to one that the port can carry."""
+        """Saturate and truncate each word to one that the port can carry."""
         return words if self.is_whole else words.clip(self.low, self.high) & -self.grain
 
     def check(self, key: str, words: NDArray[Any]) -> None:
@@ -44,6 +45,5 @@ class Domain:
             )
 
     def __str__(self) -> str:
-        return f"{self.low} to {self.high}" + (
-            f" in steps of {self.grain}" if self.grain > 1 else ""
-        )
+        steps = f" in steps of {self.grain}" if self.grain > 1 else ""
+        return f"{self.low} to {self.high}{steps}"

@@ -1,4 +1,4 @@
-"""A first port map for a core, guessed from the names and the widths of its ports."""
+"""Drafts a port map for a core, by guessing from the names and the widths of its ports."""
 
 import json
 import re
@@ -9,14 +9,13 @@ from sdchain.system.files import StrPath
 from sdchain.system.process import Deadline, scratch_folder
 from sdchain_hdl import Core
 
-from .guesses import suggested_role
-from .interface import BUS_INPUTS, BUS_OUTPUTS, OUR_NAMES
+from .interface import BUS_INPUTS, BUS_OUTPUTS, DEFAULT_NAMES, suggested_role
 from .portmap import PortNames
 from .sources import Port
-from .target import Dut, as_dut, survey
+from .target import Dut, as_dut, parse_sources
 
 _RAILS = {"i": "i|re|real", "q": "q|im|imag"}
-_CONTROL = re.compile(
+_CONTROL_NAME = re.compile(
     r"cfg|conf|addr|coef|tap|csr|reg|axil|debug|dbg|stat|keep|strb|count", re.IGNORECASE
 )
 
@@ -26,10 +25,12 @@ def draft_port_map(core: Design | Core, dut: Dut | StrPath) -> str:
     core, described = core if isinstance(core, Core) else Core(core), as_dut(dut)
     assert described is not None
     with scratch_folder() as folder:
-        found = survey(described, folder, Deadline())
+        found = parse_sources(described, folder, Deadline())
     bus = BUS_INPUTS | BUS_OUTPUTS if core.programmable or found.header else {}
     ports = [
-        port for port in found.ports if port.bits and not port.feeds_bundle and port.name not in bus
+        port
+        for port in found.ports
+        if port.bits and not port.is_bundle_input and port.name not in bus
     ]
     return "\n".join([*_Draft(core.design, ports).lines(found.sources.top), ""])
 
@@ -41,7 +42,7 @@ def _line(key: str, value: object, guess: str = "") -> str:
 
 
 def _constant(port: Port) -> str:
-    """The line for an input without a role. A clock cannot be constant, so it is left open."""
+    """The [constants] line for an input without a role. A clock is left for the user to fill in."""
     match suggested_role(port):
         case "clock":
             return f"# {port.name} = ?  FILL IN: a second clock; join it to the first in a wrapper"
@@ -52,8 +53,11 @@ def _constant(port: Port) -> str:
     return _line(port.name, 0, f"{port} has no role")
 
 
-def _rail_of(port: Port) -> Iterator[tuple[str, str]]:
-    """Each rail that the name may stand for, with the rest of the name, which its twin shares."""
+def _rails_in_name(port: Port) -> Iterator[tuple[str, str]]:
+    """Yield each rail that the port's name may denote, with the name's stem.
+
+    The stem has * in place of the rail, so the I and Q ports of a pair have the same stem.
+    """
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", port.name).lower()
     for rail, pattern in _RAILS.items():
         for form in (
@@ -66,64 +70,68 @@ def _rail_of(port: Port) -> Iterator[tuple[str, str]]:
 
 
 class _Draft:
+    """The guessed port of each role, with the reason for the guess."""
+
     def __init__(self, design: Design, ports: list[Port]) -> None:
-        self._design, self._free = design, list(ports)
+        self._design, self._unassigned = design, list(ports)
         self._roles: dict[str, tuple[Port, str]] = {}
-        names = OUR_NAMES | ({"dither_enable": "dither_enable"} if design.front else {})
+        names = DEFAULT_NAMES | ({"dither_enable": "dither_enable"} if design.front else {})
         for role, name in names.items():
-            self._take(role, [port for port in ports if port.name == name], "")
-        # A bare "user" is the weakest hint of an overload flag.
-        for port in sorted(self._free, key=lambda port: "user" in port.name.lower()):
+            self._assign(role, [port for port in ports if port.name == name], "")
+        # Names with "user" come last, as they are the weakest hint of an overload flag.
+        for port in sorted(self._unassigned, key=lambda port: "user" in port.name.lower()):
             if guess := suggested_role(port):
-                self._take(guess, [port], "from its name")
+                self._assign(guess, [port], "from its name")
         if "reset" in self._roles and "reset_n" in self._roles:
-            self._free.append(self._roles.pop("reset_n")[0])
+            self._unassigned.append(self._roles.pop("reset_n")[0])
         if enable := self._roles.pop("enable", None):
             role = "clock_enable" if "in_valid" in self._roles else "in_valid"
-            self._free.append(enable[0])
-            self._take(role, [enable[0]], "an enable may be in_valid, clock_enable or a constant")
+            self._unassigned.append(enable[0])
+            self._assign(role, [enable[0]], "an enable may be in_valid, clock_enable or a constant")
         for side, direction in (("in", "input"), ("out", "output")):
             if f"{side}_data" not in self._roles:
                 self._find_data(side, direction)
 
-    def _take(self, role: str, ports: list[Port], reason: str) -> None:
+    def _assign(self, role: str, ports: list[Port], reason: str) -> None:
         if ports and role not in self._roles:
             self._roles[role] = ports[0], reason
-            self._free.remove(ports[0])
+            self._unassigned.remove(ports[0])
 
     def _find_data(self, side: str, direction: str) -> None:
-        ports = [port for port in self._free if port.direction in (direction, "any")]
-        ports.sort(key=lambda port: (bool(_CONTROL.search(port.name)), -port.bits))
+        ports = [port for port in self._unassigned if port.direction in (direction, "any")]
+        ports.sort(key=lambda port: (bool(_CONTROL_NAME.search(port.name)), -port.bits))
         for i in ports:
             for q in ports:
-                stems = {stem for rail, stem in _rail_of(i) if rail == "i"}
-                if i.bits == q.bits and any(r == "q" and stem in stems for r, stem in _rail_of(q)):
-                    self._take(f"{side}_i", [i], "from its name")
-                    return self._take(f"{side}_q", [q], "from its name")
+                stems = {stem for rail, stem in _rails_in_name(i) if rail == "i"}
+                if i.bits == q.bits and any(
+                    r == "q" and stem in stems for r, stem in _rails_in_name(q)
+                ):
+                    self._assign(f"{side}_i", [i], "from its name")
+                    return self._assign(f"{side}_q", [q], "from its name")
         if not ports:
             raise InputError(f"the core has no {direction} that could carry the samples")
-        return self._take(f"{side}_data", ports, "the widest port, with I below Q")
+        return self._assign(f"{side}_data", ports, "the widest port, with I below Q")
 
     def _sample_bits(self, side: str) -> int:
-        """The bits of one rail, over all the lanes."""
+        """The width of one rail, summed over all lanes."""
         if f"{side}_i" in self._roles:
             return self._roles[f"{side}_i"][0].bits
         return self._roles[f"{side}_data"][0].bits // 2
 
     def _lanes(self) -> int:
         antennas, needed = self._design.array.antennas, self._design.port_word.bits
-        inward, outward = self._sample_bits("in"), self._sample_bits("out")
-        fitting = [n for n in range(1, inward + 1) if not (inward % n or outward % n)]
+        in_bits, out_bits = self._sample_bits("in"), self._sample_bits("out")
+        fitting = [n for n in range(1, in_bits + 1) if not (in_bits % n or out_bits % n)]
         flag = self._roles.get("overload")
         array = next((len(p.indices) for p, _ in self._roles.values() if p.indices), None)
-        told = [n for n in fitting if n == array]
-        # A flag of two bits may be one for each rail, so it counts only if the words fit.
-        told += [
-            n for n in fitting if flag and n == flag[0].bits and (n > 2 or inward // n >= needed)
+        explicit = [n for n in fitting if n == array]
+        # A two-bit overload flag may be for I and Q, so it means two lanes only if the words fit.
+        explicit += [
+            n for n in fitting if flag and n == flag[0].bits and (n > 2 or in_bits // n >= needed)
         ]
-        # Lanes that the ports spell out stand even if the design does not suit them.
+        # A lane count from an array or the overload flag is used whether or not it fits.
         return max(
-            told or [n for n in fitting if inward // n >= needed and not antennas % n] or [1]
+            explicit or [n for n in fitting if in_bits // n >= needed and not antennas % n] or [1]
         )
 
     def lines(self, top: str) -> Iterator[str]:
@@ -131,20 +139,20 @@ class _Draft:
         yield _line("version", 2)
         yield from self._formats()
         if "out_valid" not in self._roles and "clock" in self._roles:
-            yield _line("latency", 1, "clocks from input to output; cosim names the right one")
+            yield _line("latency", 1, "clocks from input to output; cosim reports the true value")
         else:
-            yield "# latency = 2                    # if stated, it is tested, and so is full rate"
+            yield "# latency = 2                    # if stated, latency and full rate are tested"
         if self._roles.keys() & {"reset", "reset_n"}:
             yield "# reset_cycles = 16              # if one clock of reset is too short"
         if "in_last" in self._roles:
             yield "# short_vectors = false          # if the core counts antennas and ignores last"
-        if unused := [port.name for port in self._free if port.direction != "input"]:
+        if unused := [port.name for port in self._unassigned if port.direction != "input"]:
             yield _line("unused", unused, "nothing will check these")
         yield from ("", "[ports]")
         for role in PortNames.model_fields:
             if role in self._roles:
                 yield _line(role, self._roles[role][0].name, self._roles[role][1])
-        if held := [port for port in self._free if port.direction == "input"]:
+        if held := [port for port in self._unassigned if port.direction == "input"]:
             yield from ("", "[constants]")
             yield from map(_constant, held)
             yield from ("", "# [[setup]]                      # one clock each, after every reset")

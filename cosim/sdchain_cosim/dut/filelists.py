@@ -1,4 +1,4 @@
-"""Lists of sources in `.f` files, as simulators take them."""
+"""Reads `.f` file lists, in the syntax that simulators accept."""
 
 import os
 import re
@@ -12,13 +12,13 @@ from sdchain.system.text import read_document
 _WORD = re.compile(r'/\*.*?\*/|(?://|#)[^\n]*|((?:"[^"\n]*"|[^\s"])+)', re.DOTALL)
 _VARIABLE = re.compile(r"\$(?:(\w+)|\{(\w+)\}|\((\w+)\))")
 _WITH_ARGUMENT = ("-f", "-F", "-v", "-y", "-I", "-D", "-incdir", "-define", "-timescale")
-# These choose a language or suffixes that are tried in any case.
-_HARMLESS = re.compile(r"-sv|-sverilog|--sv|\+v2k|\+libext\+.*|[-+]timescale[=+].*")
+# Ignored options: sdchain chooses the language, the file suffixes and the timescale itself.
+_IGNORED = re.compile(r"-sv|-sverilog|--sv|\+v2k|\+libext\+.*|[-+]timescale[=+].*")
 
 
 @dataclass
 class FileList:
-    """Source files in order, with the folders and the macros that their lists name."""
+    """Source files in order, with the include folders, library folders and macros for them."""
 
     files: list[Path] = field(default_factory=list)
     includes: list[Path] = field(default_factory=list)
@@ -27,7 +27,7 @@ class FileList:
 
 
 def expand(paths: Iterable[Path]) -> FileList:
-    """`paths`, with each `.f` file replaced by what it lists. A repeated file counts once."""
+    """Replace each `.f` file in `paths` by its contents. A repeated file is kept once."""
     found = FileList()
     for path in paths:
         if path.suffix.lower() == ".f":
@@ -39,7 +39,9 @@ def expand(paths: Iterable[Path]) -> FileList:
     return found
 
 
-def _read(path: Path, found: FileList, open_lists: tuple[Path, ...], beside: bool = False) -> None:
+def _read(
+    path: Path, found: FileList, open_lists: tuple[Path, ...], relative_to_list: bool = False
+) -> None:
     if path.resolve() in open_lists:
         raise InputError(f"{path}: includes itself")
     for flag, value in _entries(path):
@@ -47,9 +49,9 @@ def _read(path: Path, found: FileList, open_lists: tuple[Path, ...], beside: boo
             name, equals, text = value.partition("=")
             found.defines[name] = text if equals else "1"
         elif flag != "-timescale":
-            place = _locate(path, value, beside=beside)
+            place = _locate(path, value, relative_to_list=relative_to_list)
             if flag in ("-f", "-F") or (not flag and place.suffix.lower() == ".f"):
-                _read(place, found, (*open_lists, path.resolve()), beside=flag == "-F")
+                _read(place, found, (*open_lists, path.resolve()), relative_to_list=flag == "-F")
             elif flag in ("-I", "-incdir", "+incdir"):
                 found.includes.append(place)
             else:
@@ -57,9 +59,9 @@ def _read(path: Path, found: FileList, open_lists: tuple[Path, ...], beside: boo
 
 
 def _entries(path: Path) -> Iterator[tuple[str, str]]:
-    """Each flag with its value. A source file has the flag ""."""
+    """Yield each option of a list as (flag, value). A source file has the flag ""."""
     text = read_document(path).replace("\\\n", " ")
-    words = (_substituted(path, word) for word in _WORD.findall(text) if word)
+    words = (_substitute_variables(path, word) for word in _WORD.findall(text) if word)
     for word in words:
         if word in _WITH_ARGUMENT:
             if (value := next(words, None)) is None:
@@ -71,14 +73,14 @@ def _entries(path: Path) -> Iterator[tuple[str, str]]:
             yield word[:2], word[2:]
         elif not word.startswith(("-", "+")):
             yield "", word
-        elif not _HARMLESS.fullmatch(word):
+        elif not _IGNORED.fullmatch(word):
             raise InputError(
                 f"{path}: the option {word} is not understood; a list may hold files, -f, -F, -v, "
                 "-y, +incdir+ and +define+"
             )
 
 
-def _substituted(path: Path, word: str) -> str:
+def _substitute_variables(path: Path, word: str) -> str:
     def value(found: re.Match[str]) -> str:
         name = found[1] or found[2] or found[3]
         if name not in os.environ:
@@ -86,19 +88,22 @@ def _substituted(path: Path, word: str) -> str:
         return os.environ[name]
 
     word = _VARIABLE.sub(value, word)
-    # The quotes of a macro's value make it a string.
+    # Keep the quotes in a macro's value, where they make it a string.
     return word if "=" in word and not word.startswith('"') else word.replace('"', "")
 
 
-def _locate(listing: Path, name: str, *, beside: bool) -> Path:
-    """Tools differ on where a relative name starts, so it must exist in just one of both places."""
+def _locate(listing: Path, name: str, *, relative_to_list: bool) -> Path:
+    """Find a listed file, relative to the list or to the working folder.
+
+    Simulators differ in which of the two they use, so a name that exists in both is an error.
+    """
     name = name.replace("\\", "/")
-    places = [listing.parent / name, *([] if beside else [Path(name)])]
+    places = [listing.parent / name, *([] if relative_to_list else [Path(name)])]
     existing = {place.resolve(): place for place in places if place.exists()}
     if len(existing) > 1:
         raise InputError(
             f"{listing}: {name} exists both beside the list and in the working folder; "
-            "give its whole path"
+            "give its absolute path"
         )
     if not existing:
         raise InputError(f"{listing}: {name} is neither beside the list nor in the working folder")

@@ -1,5 +1,6 @@
-"""A core as the benches see it: its beats, and the role of each bit of its ports."""
+"""The roles that ports can have, and `Interface`, which tells a bench how to drive one core."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import accumulate
@@ -12,7 +13,7 @@ from .pins import Pins
 from .register_map import RegisterMap
 from .sources import Port
 
-OUR_NAMES = {
+DEFAULT_NAMES = {
     "clock": "clk",
     "reset": "rst",
     "in_data": "s_axis_tdata",
@@ -25,7 +26,7 @@ OUR_NAMES = {
     "out_last": "m_axis_tlast",
     "overload": "m_axis_tuser",
 }
-# The register bus, in the order of the harness's words from bit 0.
+# The register bus's signals and widths, as packed into `bus_drive` and `bus_seen` from bit 0.
 BUS_INPUTS = {
     **{f"s_axil_{name}": 1 for name in ("awvalid", "wvalid", "bready", "arvalid", "rready")},
     **{"s_axil_wstrb": 4, "s_axil_awaddr": 16, "s_axil_araddr": 16, "s_axil_wdata": 32},
@@ -35,6 +36,47 @@ BUS_OUTPUTS = {
     **{f"s_axil_{name}": 1 for name in ("rvalid", "bvalid", "arready", "wready", "awready")},
 }
 
+# Patterns for one word of a port's name, which may have a prefix as in tvalid or ivalid. The first
+# match wins.
+_NAME_PATTERNS = {
+    "clock_enable": "ce|cen|a?clk_?en(able)?|a?clk_?ena|clock_?en(able)?",
+    "clock": "a?clk|clock|ck",
+    "reset": "n?[as]?(rst|reset)[nb]?|clr|clear",
+    "valid": "valid|vld|val|dv|stb|strobe",
+    "ready": "ready|rdy",
+    "last": "last|eo[pfv]|end",
+    "first": "first|so[pfv]|start|sync",
+    "overload": "overload|overflow|ovl|ovld|ovf|ovr|ov|sat|saturated|clip|clipped|user",
+    "enable": "en|ena|enb|enable",
+}
+_ROLE_OF_PATTERN = {
+    "input": {
+        **{word: word for word in ("clock", "clock_enable", "reset", "enable")},
+        **{word: f"in_{word}" for word in ("valid", "last", "first")},
+        "ready": "out_ready",
+    },
+    "output": {
+        **{word: f"out_{word}" for word in ("valid", "last", "first")},
+        "ready": "in_ready",
+        "overload": "overload",
+    },
+}
+
+
+def suggested_role(port: Port) -> str | None:
+    """The role that a port's name suggests, if any. Data ports are not recognized.
+
+    The result "enable" is not a role: such a port may be a valid or a clock enable.
+    """
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])|\W|\d+", "_", port.name).lower()
+    for word, pattern in _NAME_PATTERNS.items():
+        role = _ROLE_OF_PATTERN.get(port.direction, {}).get(word)
+        fits = port.bits == 1 or word == "overload"
+        if role and fits and re.search(rf"(^|_)([tiodsm]|in|out)?({pattern})(in|out)?(_|$)", name):
+            low = re.search(r"(rst|reset|clr|clear)_?(n|b|ni|l)(_|$)|(^|_)n_?a?(rst|reset)", name)
+            return "reset_n" if role == "reset" and low else role
+    return None
+
 
 def direction_of(role: str) -> str:
     if role.endswith("_ready"):
@@ -42,25 +84,26 @@ def direction_of(role: str) -> str:
     return "input" if role.startswith(("in_", "clock", "reset", "dither")) else "output"
 
 
-def our_names(core: Core) -> dict[str, str]:
-    """The port of each role that a generated core has."""
+def generated_names(core: Core) -> dict[str, str]:
+    """The port name for each role of a generated core."""
     absent = {"reset", *(("in_ready", "out_ready") if core.free_running else ())}
-    names = {role: name for role, name in OUR_NAMES.items() if role not in absent}
+    names = {role: name for role, name in DEFAULT_NAMES.items() if role not in absent}
     if core.design.front:
         names["dither_enable"] = "dither_enable"
     return {"reset_n" if core.reset_active_low else "reset": core.reset_port, **names}
 
 
 def our_ports(core: Core) -> list[Port]:
+    """The ports of a generated core."""
     lanes = core.lanes
     widths = {"in_data": lanes * core.sample_bits, "out_data": lanes * 16, "overload": lanes}
-    names = sorted(our_names(core).items(), key=lambda item: item[0] != "clock")
+    names = sorted(generated_names(core).items(), key=lambda item: item[0] != "clock")
     ports = [Port(name, direction_of(role), widths.get(role, 1)) for role, name in names]
     return ports + bus_ports() if core.programmable else ports
 
 
 def bus_positions() -> dict[str, int]:
-    """Where each signal of the register bus starts in the harness's two words, and their widths."""
+    """The lowest bit of each bus signal in `bus_drive` or `bus_seen`, and both words' widths."""
     positions: dict[str, int] = {}
     for width, signals in (("BUS_DRIVE_BITS", BUS_INPUTS), ("BUS_SEEN_BITS", BUS_OUTPUTS)):
         starts = accumulate(signals.values(), initial=0)
@@ -74,8 +117,8 @@ def bus_ports() -> list[Port]:
 
 
 @dataclass(frozen=True)
-class Held:
-    """Input bits that have `value`, except in the clocks of the set-up, where they have `steps`."""
+class HeldInput:
+    """Input bits held at `value`. During the set-up they take one of `steps` in each clock."""
 
     name: str
     pins: Pins
@@ -85,12 +128,16 @@ class Held:
 
 @dataclass(frozen=True, kw_only=True)
 class Interface:
-    """`names` has each role of the core, with its port as the user wrote it, and `pins` its bits.
+    """Everything that a bench needs to know about a core's ports.
 
-    The pins of in_data and out_data are I and then Q of each lane in turn, whatever ports they
-    lie in; those of the register bus go by our names for its ports. `input` is the format of one
-    rail at the port, whose point lies `input_shift` bits above that of the design's word. A stated
-    `latency` also promises one beat a clock when nothing stalls. `registers` is the user's own bus.
+    - `names` maps each role to its port as the user wrote it, and `pins` maps it to the bits. The
+      pins of in_data and out_data are I and then Q of each lane in turn, whichever ports hold them.
+      The register bus's pins are listed under the default s_axil_* names.
+    - `input` is the format of one rail at the port. It has `input_shift` more fraction bits than
+      the design's word.
+    - `held` has the inputs with fixed values, and `unread` the outputs that are not checked.
+    - A stated `latency` also requires one beat per clock when nothing stalls.
+    - `registers` describes the user's own register bus.
     """
 
     layout: Layout
@@ -99,7 +146,7 @@ class Interface:
     pins: Mapping[str, Pins]
     input: Word
     input_shift: int
-    held: tuple[Held, ...]
+    held: tuple[HeldInput, ...]
     unread: tuple[str, ...]
     latency: int | None
     reset_cycles: int
@@ -119,7 +166,7 @@ class Interface:
 
     @property
     def needs_verilator(self) -> bool:
-        """Icarus Verilog has neither interface ports nor array ports."""
+        """Whether there are interface or array ports, which Icarus Verilog does not support."""
         return any(port.bundle or port.indices for port in self.ports)
 
     @property
@@ -130,25 +177,30 @@ class Interface:
 
     @property
     def likely_latency(self) -> int:
-        """The stated latency, or a generous guess by which to size the stimulus."""
+        """The stated latency, or else a generous estimate. It sets the length of the stimulus."""
         return 4 * self.layout.lanes + 4 if self.latency is None else self.latency
 
     @property
     def lead_cycles(self) -> int:
         """Clocks from the end of a reset to the first beat.
 
-        AXI keeps valid low in the first, and the set-up follows that one.
+        AXI requires valid to be low in the first clock after a reset. The set-up comes after that
+        clock.
         """
-        return self.setup_cycles + (self.has("in_valid") or self.setup_cycles > 0)
+        return self.setup_cycles + 1 if self.has("in_valid") or self.setup_cycles else 0
 
     @property
     def resetting_cycles(self) -> int:
-        """The length of a reset. Without one, idle clocks flush the core's pipeline instead."""
+        """The clocks of a reset or, for a core without one, the idle clocks that flush it."""
         return self.reset_cycles if self.can_reset else self.likely_latency + 2
 
     @property
     def bench_facts(self) -> dict[str, int]:
-        """What every bench must know in order to drive this core. An unknown latency is -1."""
+        """The constants with which every bench drives this core. An unknown latency is -1.
+
+        `patience` is the timeout, in cycles without a handshake. `quiet_cycles` is how long the
+        bench watches for extra output after the last beat.
+        """
         latency, roles = self.likely_latency, ("in_valid", "out_valid", "out_ready", "clock_enable")
         slack = 200 if self.latency is not None else 2000 + 2 * self.layout.group_beats
         return {

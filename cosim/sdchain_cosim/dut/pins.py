@@ -1,4 +1,4 @@
-"""From the names in a port map to the bits of a core's ports."""
+"""Resolves the port names and slices in a port map to single bits of a core's ports."""
 
 import difflib
 import re
@@ -17,14 +17,14 @@ _SLICE = re.compile(
 
 
 def split_slice(text: str) -> tuple[str, tuple[int, ...]]:
-    """A name, and the one or two indices after it, in the notation of Verilog or of VHDL."""
+    """Split `name[7:0]`, `name(7 downto 0)` or `name[3]` into the name and its indices."""
     if found := _SLICE.fullmatch(text.strip()):
         return found[1], tuple(int(index) for index in found.groups()[1:] if index)
     return text.strip(), ()
 
 
 class Pinout:
-    """The ports of one core. Each of their bits can be claimed once."""
+    """The ports of one core. Each bit can be claimed by only one key of the port map."""
 
     def __init__(self, top: str, ports: Iterable[Port], *, any_case: bool = False) -> None:
         self._top, self._any_case = top, any_case
@@ -32,15 +32,20 @@ class Pinout:
         self._owners: dict[Pin, str] = {}
 
     def refuse(self, reason: str) -> NoReturn:
+        """Raise an `InputError` that gives `reason` and lists the core's ports."""
         listed = "".join(f"\n  {port}" for port in self.ports.values()) or " none"
         raise InputError(f"{reason}\nThe ports of {self._top} are:{listed}")
 
     def port_name(self, text: str) -> str:
-        """The port that `text` names, whole or in part."""
+        """The name of the port in `text`, without any slice."""
         return split_slice(text.lower() if self._any_case else text)[0]
 
     def find(self, key: str, text: str, direction: str) -> Pins:
-        """The bits that `text` names, the lowest first. No `direction` stands for no input."""
+        """The bits that `text` names, the lowest first.
+
+        `key` is the port map's key, for messages. An empty `direction` accepts any port but an
+        input.
+        """
         text = text.lower() if self._any_case else text
         name, indices = (text, ()) if text in self.ports else split_slice(text)
         parent, _, member = name.rpartition(".")
@@ -86,7 +91,7 @@ class Pinout:
 
 
 def pin_names(pins: Pins) -> str:
-    """Bits of one port, as a user would write them."""
+    """Format bits of one port as a user would write them, such as `data[7:4]`."""
     port = pins[0].port
     if len(pins) == port.bits:
         return port.name

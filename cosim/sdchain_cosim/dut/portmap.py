@@ -1,4 +1,4 @@
-"""The TOML file that describes a core whose ports are not ours."""
+"""The port map: a TOML file that describes a core whose ports differ from a generated core's."""
 
 import tomllib
 from collections.abc import Mapping
@@ -39,23 +39,23 @@ def _coding(value: Any) -> str | tuple[int, ...]:
     )
 
 
-def _dotted(table: Any) -> Any:
-    """TOML reads `s.tuser = 0` as a table within a table."""
+def _flatten_dotted_keys(table: Any) -> Any:
+    """Restore keys such as `s.tuser`, which TOML reads as a table within a table."""
     if not isinstance(table, Mapping):
         return table
     flat: dict[str, Any] = {}
     for name, value in table.items():
-        inner = _dotted(value).items() if isinstance(value, Mapping) else None
+        inner = _flatten_dotted_keys(value).items() if isinstance(value, Mapping) else None
         flat |= {name: value} if inner is None else {f"{name}.{k}": v for k, v in inner}
     return flat
 
 
 Names = Annotated[str | tuple[str, ...] | None, PlainValidator(_names)]
-Values = Annotated[dict[str, Int], BeforeValidator(_dotted)]
+Values = Annotated[dict[str, Int], BeforeValidator(_flatten_dotted_keys)]
 
 
 class PortNames(Model):
-    """The port, the slice or the member that plays each role, or a list of them."""
+    """For each role, the name of a port, a slice or a member, or a list of such names."""
 
     clock: Names = None
     clock_enable: Names = None
@@ -80,7 +80,7 @@ class PortNames(Model):
 
     @property
     def named(self) -> dict[str, tuple[str, ...]]:
-        """The roles that are given, each with its one name or several."""
+        """The roles that the map gives, each with a tuple of its names."""
         given = {role: value for role, value in self if value is not None}
         return {role: (v,) if isinstance(v, str) else v for role, v in given.items()}
 
@@ -100,12 +100,14 @@ class PortNames(Model):
 
 
 class PortMap(Document):
-    """How a core differs from ours. A role that is not named takes the port with our name for
-    it, and is absent if there is none. `constants` holds the other inputs at fixed values, except
-    in the clocks of the `setup` that follows each reset. `registers` describes a bus through which
-    the taps can be changed.
+    """Describes how the user's core differs from a generated one.
 
-    A map that states no version has the lowest that its keys allow.
+    A role that `ports` leaves out gets the port with the default name, and is absent if there is no
+    such port. `constants` holds the other inputs at fixed values, except in the clocks of the
+    `setup` that follows each reset. `registers` describes a bus through which the taps can be
+    changed.
+
+    A map that states no version gets the lowest version that has all its keys.
     """
 
     version: Literal[1, 2, 3] = 1
@@ -143,7 +145,7 @@ class PortMap(Document):
         return self
 
     def code_words(self, levels: int) -> tuple[int, ...]:
-        """What the core puts out for each code."""
+        """The core's output word for each code."""
         if isinstance(self.output, str):
             return coded(self.output, levels)
         if len(self.output) != levels or len(set(self.output)) != levels:
@@ -168,7 +170,7 @@ def load_port_map(source: PortMap | StrPath) -> PortMap:
     """Read and check a port map, unless it has been read already."""
     if isinstance(source, PortMap):
         return source
-    # Text pasted from a web page brings no-break spaces, which TOML does not take for spaces.
+    # Text pasted from a web page may have no-break spaces, which TOML rejects.
     text = read_document(Path(source)).replace("\u00a0", " ")
     try:
         data = tomllib.loads(text)

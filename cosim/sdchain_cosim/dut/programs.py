@@ -12,7 +12,7 @@ from sdchain.system.process import Deadline, run, tail
 
 
 class Program:
-    """An outside tool. Creating it checks that it is installed."""
+    """An external tool. A subclass checks that its tool is installed when it is created."""
 
     name: ClassVar[str]
     version: str
@@ -30,11 +30,12 @@ class Program:
             )
 
     def _run(self, *command: StrPath, cwd: Path | None = None) -> bool:
+        """Run a command, and return whether it succeeded. A crash raises `ToolError`."""
         place = cwd or self.folder
         status = run(command, log=self.log, deadline=self.deadline, env=self.env, cwd=place)
-        broken = "Segmentation fault|Aborted|No space left|GHDL Bug occurred"
-        if status < 0 or re.search(broken, self._output()):
-            raise ToolError(f"{Path(command[0]).name} broke (status {status}):{tail(self.log)}")
+        crashed = "Segmentation fault|Aborted|No space left|GHDL Bug occurred"
+        if status < 0 or re.search(crashed, self._output()):
+            raise ToolError(f"{Path(command[0]).name} crashed (status {status}):{tail(self.log)}")
         return status == 0
 
     def _output(self) -> str:
@@ -46,13 +47,13 @@ class Program:
             return found[1]
         raise ToolError(f"{command[0]} does not report its version:{tail(self.log)}")
 
-    def _refusal(self, subject: str) -> InputError:
-        return refusal(f"{self.name} cannot compile {subject}", self._output())
+    def _compile_error(self, subject: str) -> InputError:
+        return compile_error(f"{self.name} cannot compile {subject}", self._output())
 
 
-def refusal(summary: str, output: str) -> InputError:
-    """An error that quotes a compiler from its first objection on."""
+def compile_error(summary: str, output: str) -> InputError:
+    """An `InputError` that quotes a compiler's output from its first error on."""
     lines = [line for line in output.splitlines() if line.strip()]
-    objections = (n for n, line in enumerate(lines) if re.search(r"(?i)error|\.vhdl?:\d+", line))
-    first = next(objections, 0)
+    error_lines = (n for n, line in enumerate(lines) if re.search(r"(?i)error|\.vhdl?:\d+", line))
+    first = next(error_lines, 0)
     return InputError(summary + ":" + "".join(f"\n  {line}" for line in lines[first : first + 12]))

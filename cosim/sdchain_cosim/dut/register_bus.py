@@ -12,7 +12,7 @@ from .register_map import BusKind, RegisterMap
 
 
 class BusSignal(NamedTuple):
-    """The `field` of the harness's words that carries a signal, or None if nothing does."""
+    """One signal of a bus. `field` is its field in the harness's bus words, or None if unused."""
 
     field: str | None
     direction: str = "input"
@@ -24,7 +24,7 @@ def _axi(name: str, *, required: bool = False) -> tuple[str, BusSignal]:
     return name, BusSignal(f"s_axil_{name}", direction, required)
 
 
-# The harness has the fields of AXI4-Lite, and the simpler buses borrow them.
+# The harness's bus words have the fields of AXI4-Lite, which the simpler buses reuse.
 SIGNALS: dict[BusKind, dict[str, BusSignal]] = {
     "strobes": {
         "write": BusSignal("s_axil_awvalid", required=True),
@@ -55,19 +55,19 @@ SIGNALS: dict[BusKind, dict[str, BusSignal]] = {
 
 
 def find_bus(pinout: Pinout, registers: RegisterMap) -> Iterator[tuple[str, BusSignal, Pins]]:
-    """Each signal of the bus that the core has, with its name in messages and its pins."""
+    """Yield the port map's key, the signal and the pins for each bus signal that the core has."""
     signals = SIGNALS[registers.bus]
     if unknown := [name for name in registers.ports if name not in signals]:
         raise InputError(
             f"registers.ports: {registers.bus} has no signal {unknown[0]!r}; it has "
             f"{', '.join(signals)}"
         )
-    in_any_case = {name.lower(): name for name in pinout.ports}
+    by_lower_name = {name.lower(): name for name in pinout.ports}
     for name, signal in signals.items():
         key = f"registers.ports.{name}"
         port = registers.ports.get(name)
         if port is None and registers.bus != "strobes":
-            port = in_any_case.get(f"{registers.prefix}{name}".lower())
+            port = by_lower_name.get(f"{registers.prefix}{name}".lower())
         if port is None and signal.required:
             pinout.refuse(f"{key}: is required; name the port, or give the `prefix` of them all")
         if port is not None:
@@ -78,9 +78,11 @@ def find_bus(pinout: Pinout, registers: RegisterMap) -> Iterator[tuple[str, BusS
 
 
 def check_registers(registers: RegisterMap, design: Design, pins: dict[str, Pins]) -> None:
-    """Refuse a map whose writes do not fit its ports, or cannot carry the design's taps."""
+    """Check that the map's addresses and taps fit the bus, and that they hold the design's taps."""
     if "in_valid" not in pins:
-        raise InputError("registers: need in_valid, so that the stream can wait for a write")
+        raise InputError(
+            "registers: requires in_valid, so that the bench can pause the stream for a write"
+        )
     data_bits, bits = min(len(pins["s_axil_wdata"]), 32), registers.tap_bits or 0
     if registers.taps and max(registers.re_bit, registers.im_bit) + bits > data_bits:
         raise InputError(f"registers.tap_bits: a tap does not fit the bus's {data_bits} data bits")

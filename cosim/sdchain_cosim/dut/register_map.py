@@ -1,4 +1,4 @@
-"""The `[registers]` table of a port map: the user's own bus, and where the taps are on it."""
+"""The `[registers]` table of a port map: the user's own bus, and the taps' addresses on it."""
 
 from typing import Annotated, Literal, Self
 
@@ -13,7 +13,7 @@ Word32 = Annotated[Int, between(-(2**31), 2**32 - 1)]
 
 
 class TapAddress(Model):
-    """Where one tap's parts are written. With equal addresses they share a word."""
+    """The addresses of one tap's real and imaginary parts. If equal, the parts share a word."""
 
     delay: CausalDelay
     re: Address = 0
@@ -21,7 +21,7 @@ class TapAddress(Model):
 
 
 class Commit(Model):
-    """The write that brings the written taps into force."""
+    """The register write that makes the written taps take effect."""
 
     address: Address
     value: Word32 = 1
@@ -35,11 +35,12 @@ class Setting(Model):
 
 
 class RegisterMap(Model):
-    """How taps and settings are written while the core runs.
+    """Describes how taps and settings are written while the core runs.
 
-    `ports` names the port of each of the bus's signals, and `prefix` those that have the standard's
-    own names after it. `taps` are written in the order listed. With `load`, the design's taps are
-    written after every reset. A `gated` bus obeys the core's clock enable.
+    `ports` names the port of each bus signal. A signal that it leaves out is looked for as `prefix`
+    plus the signal's standard name. `taps` are written in the order listed. With `load`, the
+    design's taps are written after every reset. A `gated` bus is ignored while the core's clock
+    enable is low.
     """
 
     bus: BusKind
@@ -72,9 +73,9 @@ class RegisterMap(Model):
             raise ValueError(
                 "two parts share an address, so re_bit and im_bit must be tap_bits apart"
             )
-        owners = [at for tap in self.taps for at in {tap.re, tap.im}]
-        owners += [it.address for it in (self.commit, *self.settings) if it]
-        if addressed and (twice := [at for at in owners if owners.count(at) > 1]):
+        addresses = [at for tap in self.taps for at in {tap.re, tap.im}]
+        addresses += [it.address for it in (self.commit, *self.settings) if it]
+        if addressed and (twice := [at for at in addresses if addresses.count(at) > 1]):
             raise ValueError(f"the address {twice[0]:#x} is given to two registers")
         return self
 
@@ -84,7 +85,7 @@ class RegisterMap(Model):
 
     @property
     def shares_words(self) -> bool:
-        """Whether a tap's two parts, if they have one address, lie side by side in its word."""
+        """Whether a tap's real and imaginary parts fit in one word without overlapping."""
         return abs(self.re_bit - self.im_bit) >= (self.tap_bits or 0)
 
     @property

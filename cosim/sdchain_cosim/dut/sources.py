@@ -1,4 +1,4 @@
-"""The files of a core, and the ports that a front end finds in them."""
+"""Records for a core's source files and for the ports that slang or GHDL finds in them."""
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
@@ -10,7 +10,7 @@ VHDL_SUFFIXES = (".vhd", ".vhdl")
 
 @dataclass(frozen=True)
 class Bundle:
-    """A SystemVerilog interface on the top module's port `name`, which the harness must make."""
+    """A SystemVerilog interface on the top module's port `name`. The harness instantiates it."""
 
     name: str
     definition: str
@@ -19,10 +19,11 @@ class Bundle:
 
 @dataclass(frozen=True, eq=False)
 class Port:
-    """A port, or a member of an interface or a record, as `bits` bits in a row.
+    """A port, or a member of an interface or a record, flattened to `bits` bits.
 
-    An array has `indices`, as declared, and its lowest index takes the lowest bits. `bounds` are
-    those declared for one word. A member of an interface without a modport has the direction "any".
+    An array has its declared `indices`, and its lowest index takes the lowest bits. `bounds` is the
+    declared bit range of one word. A member of an interface without a modport has the direction
+    "any".
     """
 
     name: str
@@ -35,12 +36,12 @@ class Port:
     # The members of a packed struct: the lowest bit of each, and its width.
     fields: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     bundle: Bundle | None = None
-    # Whether the member is a port of its interface, such as the interface's own clock.
-    feeds_bundle: bool = False
-    # In VHDL: the type of the scalars, and the name of each, the lowest first.
+    # Whether the member is an input port of the interface itself, such as its clock.
+    is_bundle_input: bool = False
+    # VHDL only: the type of the scalar elements, and the formal name of each, the lowest first.
     scalar: Literal["logic", "bit", "boolean", "integer"] = "logic"
     formals: tuple[str, ...] = ()
-    # The range of an integer, left and right.
+    # VHDL only: the left and right bounds of an integer's range.
     limits: tuple[int, int] = (0, 0)
 
     @property
@@ -67,7 +68,7 @@ class Pin(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Sources:
-    """What a compiler needs to elaborate `top`. `libraries` are folders to search for modules."""
+    """The compiler's inputs for elaborating `top`. `libraries` are folders of further modules."""
 
     files: tuple[Path, ...]
     top: str
@@ -88,7 +89,7 @@ class Sources:
 
     @property
     def arguments(self) -> list[str]:
-        """Folders, defines and files, as Icarus and Verilator take them."""
+        """The folders, defines and files as command-line arguments for Icarus or Verilator."""
         return [
             *(f"-I{folder}" for folder in self.include_folders),
             *(word for folder in self.libraries for word in ("-y", str(folder.absolute()))),

@@ -1,4 +1,4 @@
-"""The registers of a Verilog core, and the races among them, from its elaborated processes."""
+"""Finds the uninitialized registers and the simulation races in an elaborated Verilog core."""
 
 import re
 from collections import defaultdict
@@ -16,10 +16,10 @@ _KIND = ast.ProceduralBlockKind
 
 @dataclass(frozen=True, kw_only=True)
 class StateVariable:
-    """A variable that a clock edge or a latch writes, or that nothing does, with no initial value.
+    """A variable without an initial value that is a flip-flop, a latch or never written.
 
-    `path` starts below the top module, and is None where a scope has no name.
-    A memory has the lowest and highest index of its `words`.
+    `path` is its hierarchical name below the top module, or None if it is in an unnamed scope. For
+    a memory, `words` has the lowest and the highest index.
     """
 
     path: str | None
@@ -32,48 +32,48 @@ class StateVariable:
 
 @dataclass
 class _Uses:
-    """The processes that use one variable, each by its number."""
+    """The numbers of the processes that read and write one variable."""
 
     symbol: Any
     readers: set[int] = field(default_factory=set)
     writers: set[int] = field(default_factory=set)
-    # Those that write all of it at once.
-    whole: set[int] = field(default_factory=set)
-    # Where a clocked process writes it with `=`.
+    # The clocked processes that assign the whole variable, rather than a part.
+    whole_writers: set[int] = field(default_factory=set)
+    # The source location of the first blocking assignment in a clocked process.
     blocking: Any = None
 
 
 class StateAnalysis:
-    """Who writes and who reads each variable under the top module."""
+    """Records which processes read and write each variable under the top module."""
 
     def __init__(self, elaboration: Elaboration) -> None:
         self._elaboration, self._top = elaboration, elaboration.instances[0]
         self._uses: dict[str, _Uses] = {}
         self._kinds: list[str] = []
-        self._top.visit(self._member)
+        self._top.visit(self._visit)
 
-    def _member(self, node: Any) -> ast.VisitAction:
+    def _visit(self, node: Any) -> ast.VisitAction:
         if isinstance(node, ast.SubroutineSymbol) or getattr(node, "isUninstantiated", False):
             return ast.VisitAction.Skip
         if isinstance(node, ast.VariableSymbol):
-            self._of(node)
+            self._uses_of(node)
         elif isinstance(node, ast.PortSymbol) and node.internalSymbol is not None:
             self._kinds.append("logic")
-            uses = self._of(node.internalSymbol)
+            uses = self._uses_of(node.internalSymbol)
             outward = node.direction == ast.ArgumentDirection.Out
             (uses.readers if outward else uses.writers).add(len(self._kinds) - 1)
         elif isinstance(node, ast.ProceduralBlockSymbol | ast.Expression):
-            self._process(node)
+            self._add_process(node)
             return ast.VisitAction.Skip
         return ast.VisitAction.Advance
 
-    def _of(self, symbol: Any) -> _Uses:
+    def _uses_of(self, symbol: Any) -> _Uses:
         return self._uses.setdefault(symbol.hierarchicalPath, _Uses(symbol))
 
-    def _process(self, process: Any) -> None:
+    def _add_process(self, process: Any) -> None:
         nodes: list[Any] = []
         process.visit(nodes.append)
-        number, kind = len(self._kinds), _kind(process, nodes)
+        number, kind = len(self._kinds), _process_kind(process, nodes)
         self._kinds.append(kind)
         counters = {
             target.hierarchicalPath
@@ -84,19 +84,21 @@ class StateAnalysis:
         }
         for node in nodes:
             if isinstance(node, _NAMES) and node.symbol.hierarchicalPath not in counters:
-                self._of(node.symbol).readers.add(number)
+                self._uses_of(node.symbol).readers.add(number)
             if not isinstance(node, ast.AssignmentExpression):
                 continue
             for target in _targets(node.left):
-                uses = self._of(target)
+                uses = self._uses_of(target)
                 uses.writers.add(number)
                 if target.hierarchicalPath in counters or kind != "clocked":
                     continue
-                uses.whole |= {number} if isinstance(node.left, _NAMES) else set()
+                if isinstance(node.left, _NAMES):
+                    uses.whole_writers.add(number)
                 if not node.isNonBlocking:
                     uses.blocking = uses.blocking or node.sourceRange.start
 
     def registers(self) -> Iterator[StateVariable]:
+        """Yield the variables whose value is unknown at power-up."""
         for path, uses in self._uses.items():
             symbol, kinds = uses.symbol, {self._kinds[number] for number in uses.writers}
             stored = isinstance(symbol, ast.VariableSymbol) and kinds <= {"clocked", "latch"}
@@ -111,7 +113,7 @@ class StateAnalysis:
             if kind.isIntegral and static and (kinds or kind.isFourState):
                 inner = path.removeprefix(f"{self._top.name}.")
                 plain = re.fullmatch(r"[\w$.\[\]]+", inner, re.ASCII) and "genblk" not in inner
-                named = plain and self._finds(inner, symbol)
+                named = plain and self._resolves_to(inner, symbol)
                 yield StateVariable(
                     path=inner if named else None,
                     module=symbol.declaringDefinition.name,
@@ -121,14 +123,14 @@ class StateAnalysis:
                     two_state=not kind.isFourState,
                 )
 
-    def _finds(self, path: str, symbol: Any) -> bool:
+    def _resolves_to(self, path: str, symbol: Any) -> bool:
         try:
             return self._top.body.lookupName(path) is symbol
         except RuntimeError:
             return False
 
     def races(self) -> list[str]:
-        """Where the order in which a simulator runs its processes can decide a value."""
+        """Warnings for the variables whose value depends on the order in which processes run."""
         found: dict[tuple[str, int], list[str]] = defaultdict(list)
         for uses in self._uses.values():
             name = uses.symbol.name
@@ -137,15 +139,17 @@ class StateAnalysis:
                 found[self._elaboration.place(uses.blocking)].append(
                     f"RACE: {name} is written with = at a clock edge, and read elsewhere"
                 )
-            if len(uses.whole) > 1 and not uses.blocking:
+            if len(uses.whole_writers) > 1 and not uses.blocking:
                 found[self._elaboration.place(uses.symbol.location)].append(
-                    f"MULTIDRIVEN: {name} is written by {len(uses.whole)} clocked processes"
+                    f"MULTIDRIVEN: {name} is written by {len(uses.whole_writers)} clocked processes"
                 )
-        lines = (f"{file}:{line}: {text}" for (file, line), all_ in found.items() for text in all_)
+        lines = (
+            f"{file}:{line}: {text}" for (file, line), texts in found.items() for text in texts
+        )
         return list(dict.fromkeys(lines))
 
 
-def _kind(process: Any, nodes: list[Any]) -> str:
+def _process_kind(process: Any, nodes: list[Any]) -> str:
     kind = getattr(process, "procedureKind", None)
     if kind in (_KIND.Initial, _KIND.Final):
         return "initial"

@@ -27,7 +27,7 @@ from .portmap import MAX_LATENCY, PortMap, load_port_map
 from .register_map import Setting
 from .sources import VHDL_SUFFIXES, Port, Sources
 from .user_model import ModelSource, UserModel
-from .verilog import TYPE, Elaboration
+from .verilog import TYPE_OR_NAME, Elaboration
 from .vhdl import VHDL_LITERAL, VhdlLibrary
 
 _IDENTIFIER = r"[A-Za-z_][A-Za-z0-9_$]*"
@@ -42,8 +42,9 @@ class Dut:
 
     `top` may be left out if the files hold one generated core, or one module that no other
     instantiates. A parameter or a generic is a number, or text in the language's notation. `ports`
-    is a port map or its path. A `latency`, here or in the port map, is tested exactly, together
-    with full rate. `vhdl_libraries` gives the files of each VHDL library other than `work`.
+    is a port map or its path. If a `latency` is given, here or in the port map, the core must have
+    exactly that latency and take a beat in every clock. `vhdl_libraries` gives the files of each
+    VHDL library other than `work`.
     """
 
     files: StrPath | Sequence[StrPath]
@@ -65,9 +66,10 @@ class Dut:
 
 @dataclass(frozen=True, kw_only=True)
 class Target:
-    """A core ready for the bench. `core` holds the design and the order of the samples.
+    """A core whose sources are elaborated and whose ports are bound to their roles.
 
-    Only the user's own Verilog has an `elaboration`.
+    `core` holds the design and the order of the samples. `elaboration` is set only for Verilog that
+    the user gave.
     """
 
     core: Core
@@ -79,18 +81,18 @@ class Target:
 
     @property
     def has_stages(self) -> bool:
-        """Whether anything lies between the ports and the loop: a front end, or the user's own."""
+        """Whether a front end or the user's own stages lie between the ports and the loop."""
         return bool(self.model or self.core.design.front)
 
     @property
     def port_word(self) -> Word:
         """The format of the words that the benches send."""
-        own = self.model and self.model.has_before
-        return self.interface.input if own else self.core.design.port_word
+        modelled = self.model and self.model.has_before
+        return self.interface.input if modelled else self.core.design.port_word
 
     @property
     def settings(self) -> tuple[Setting, ...]:
-        """The port map's settings, if the user's model can follow writes to them."""
+        """The port map's settings, if the user's model has a `write` method to receive them."""
         registers = self.interface.registers
         return registers.settings if registers and self.model and self.model.has_write else ()
 
@@ -108,11 +110,11 @@ class Target:
         vectors = (np.full((design.array.antennas, 2), end) for end in (port.min, port.max))
         ends = [self.model.call(self.model.new(), "before", v, word.min, word.max) for v in vectors]
         low, high = int(np.min(ends)), int(np.max(ends))
-        # The ends of the port say nothing of a `before` that is not monotonic.
+        # If `before` is not monotonic, the port's extremes do not give its range.
         return Domain(word, low, high) if low < 0 < high else Domain.of(word)
 
     def require_own_taps(self, command: str) -> None:
-        """Refuse a core that has its taps only once `cosim` has loaded them over its bus."""
+        """Refuse a core whose taps must be loaded over its bus, which only `cosim` does."""
         if self.interface.registers and self.interface.registers.load:
             raise InputError(
                 f"registers.load: `sdchain {command}` does not drive your bus; give the taps as "
@@ -120,7 +122,7 @@ class Target:
             )
 
     def digests(self, scratch: Path) -> dict[str, str]:
-        """The SHA-256 of each file. One that was generated in `scratch` goes by its name alone."""
+        """The SHA-256 of each source file, by path. A file in `scratch` is listed by name only."""
         digests = {}
         model = [self.model.path] if self.model and self.model.path else []
         in_libraries = chain(*self.sources.vhdl_libraries.values())
@@ -132,7 +134,7 @@ class Target:
 
 @dataclass(frozen=True)
 class ParsedSources:
-    """What a front end found in the user's files. A generated file speaks for itself."""
+    """The top and the ports of the user's files, and the `header` if sdchain generated the top."""
 
     sources: Sources
     ports: list[Port]
@@ -144,14 +146,14 @@ def as_dut(dut: Dut | StrPath | None) -> Dut | None:
     return dut if dut is None or isinstance(dut, Dut) else Dut(dut)
 
 
-def our_interface(core: Core) -> Interface:
+def generated_interface(core: Core) -> Interface:
     return Binder(core, Pinout(core.name, our_ports(core)), None).bind(core.latency)
 
 
 def find_target(
     core: Core, dut: Dut | None, folder: Path, deadline: Deadline, model: ModelSource | None = None
 ) -> Target:
-    """The user's core, or else the generated one. `folder` is for scratch files."""
+    """The target for `dut`, or else for the generated core. `folder` is for scratch files."""
     if model is not None and dut is None:
         raise InputError("model: describes the stages of your own block; name its RTL with --dut")
     return (
@@ -160,21 +162,22 @@ def find_target(
 
 
 def generated_target(core: Core, folder: Path) -> Target:
-    """Write the core's Verilog into `folder`."""
+    """Write the core's Verilog into `folder`, and return its target."""
     path = folder / f"{core.name}.v"
     path.write_text(core.verilog(), encoding="utf-8")
     sources = Sources(files=(path,), top=core.name)
-    return Target(core=core, sources=sources, interface=our_interface(core))
+    return Target(core=core, sources=sources, interface=generated_interface(core))
 
 
 def user_target(
     core: Core, dut: Dut, folder: Path, deadline: Deadline, model: ModelSource | None = None
 ) -> Target:
+    """Elaborate the user's core, and bind its ports."""
     stages = None if model is None else UserModel(model)
     port_map = None if dut.ports is None else load_port_map(dut.ports)
     if dut.latency is not None and not 0 <= dut.latency <= MAX_LATENCY:
         raise InputError(f"latency: must be from 0 to {MAX_LATENCY:,}, not {dut.latency}")
-    found = survey(dut, folder, deadline)
+    found = parse_sources(dut, folder, deadline)
     sources, latencies, notes = found.sources, [dut.latency, port_map and port_map.latency], []
     if header := found.header:
         core = as_generated(core, header)
@@ -187,13 +190,13 @@ def user_target(
     latency = next((value for value in latencies if isinstance(value, int)), None)
     if stages and (core.design.front or core.programmable):
         raise InputError(
-            "model: takes the place of a front end, and needs fixed taps; for a design with a "
+            "model: cannot be used with a front end or with --programmable; for a design with a "
             "front end, add --bare"
         )
     pinout = Pinout(sources.top, found.ports, any_case=sources.is_vhdl)
     try:
         interface = Binder(core, pinout, port_map).bind(
-            latency, own_input=bool(stages and stages.has_before)
+            latency, modelled_input=bool(stages and stages.has_before)
         )
     except InputError:
         if found.elaboration:
@@ -211,7 +214,7 @@ def user_target(
     )
 
 
-def survey(dut: Dut, folder: Path, deadline: Deadline) -> ParsedSources:
+def parse_sources(dut: Dut, folder: Path, deadline: Deadline) -> ParsedSources:
     """Elaborate the user's core to learn its top and its ports."""
     sources, texts = _sources(dut), []
     for path in sources.files:
@@ -245,12 +248,12 @@ def _sources(dut: Dut) -> Sources:
     vhdl = [file.suffix.lower() in VHDL_SUFFIXES for file in listed.files]
     if any(vhdl) and not all(vhdl):
         raise InputError(
-            "files: no open simulator mixes VHDL with Verilog; `sdchain vectors` writes a bench "
-            "for one that does"
+            "files: no open-source simulator mixes VHDL with Verilog; `sdchain vectors` writes a "
+            "bench for a simulator that does"
         )
     defines = listed.defines | {name: _text(value) for name, value in dut.defines.items()}
     parameters = {name: _text(value, any(vhdl)) for name, value in dut.parameters.items()}
-    # A parameter of the interface on a port is PORT.NAME.
+    # A parameter of an interface port is written PORT.NAME.
     parts = [part for name in parameters for part in name.split(".", 1)]
     for kind, names in (("top", [dut.top or "top"]), ("define", defines), ("parameter", parts)):
         for name in names:
@@ -258,7 +261,7 @@ def _sources(dut: Dut) -> Sources:
                 language = "VHDL" if any(vhdl) else "Verilog"
                 raise InputError(f"{kind}: {name!r} is not a {language} identifier")
     for name, value in parameters.items():
-        patterns = [_VHDL_VALUE] if any(vhdl) else [_VERILOG_VALUE, TYPE]
+        patterns = [_VHDL_VALUE] if any(vhdl) else [_VERILOG_VALUE, TYPE_OR_NAME]
         if not any(pattern.fullmatch(value) for pattern in patterns):
             other = "true" if any(vhdl) else "8'hff, a type such as logic [7:0]"
             raise InputError(

@@ -1,4 +1,4 @@
-"""The user's model of the stages around the loop: loading it, and checking what it returns."""
+"""Loads the user's model of the stages around the loop, and checks the values that it returns."""
 
 import runpy
 import sys
@@ -22,7 +22,10 @@ Words = NDArray[np.int64]
 
 
 class UserModel:
-    """Makes the user's `Block`, and calls it. Any fault in it is an `InputError` with its place."""
+    """Creates and calls the user's `Block`.
+
+    Any error in the user's code is raised as an `InputError` with its file and line.
+    """
 
     def __init__(self, source: ModelSource) -> None:
         self.path = None if callable(source) else Path(source)
@@ -36,10 +39,10 @@ class UserModel:
     def _load(self, path: Path) -> Callable[[], Any]:
         with reading(path):
             path.read_bytes()
-        # As when Python runs a script, the file can import its neighbours.
+        # As when Python runs a script, the file can import modules from its own folder.
         sys.path.insert(0, folder := str(path.absolute().parent))
         try:
-            with self._blamed():
+            with self._as_input_error():
                 names = runpy.run_path(str(path), run_name="sdchain_user_model")
         finally:
             sys.path.remove(folder)
@@ -48,27 +51,30 @@ class UserModel:
         return names["Block"]
 
     def new(self) -> Any:
-        """A `Block` as it is after a reset."""
-        with self._blamed():
+        """Create a `Block`, which is in its reset state."""
+        with self._as_input_error():
             return self._make()
 
     def write(self, block: Any, address: int, value: int) -> None:
-        """Tell a `Block` of a write to one of the port map's `settings`."""
-        with self._blamed():
+        """Pass a write to one of the port map's `settings` on to a `Block`."""
+        with self._as_input_error():
             block.write(address, value)
 
     def call(self, block: Any, name: str, values: Words, low: int, high: int) -> Words:
-        """One method on one vector. Its result must have the same shape, from `low` to `high`."""
+        """Call the method `name` on one vector.
+
+        The result must have the same shape, and hold integers from `low` to `high`.
+        """
         method = getattr(block, name)
-        with self._blamed():
+        with self._as_input_error():
             result = np.asarray(method(values.astype(np.int64)))
         if result.shape != values.shape:
             problem = f"the shape {result.shape} for {values.shape}"
         elif not _are_integers(result):
             problem = f"values of type {result.dtype} that are not integers"
-        elif (stray := (result < low) | (result > high)).any():
-            given, got = values[stray][0], result[stray][0]
-            problem = f"{got} for {given}, where words run from {low} to {high}"
+        elif (outside := (result < low) | (result > high)).any():
+            given, got = values[outside][0], result[outside][0]
+            problem = f"{got} for {given}, but words must be from {low} to {high}"
         else:
             return result.astype(np.int64)
         code = getattr(method, "__code__", None)
@@ -76,16 +82,24 @@ class UserModel:
         raise InputError(f"{place}: Block.{name} returned {problem}")
 
     @contextmanager
-    def _blamed(self) -> Iterator[None]:
+    def _as_input_error(self) -> Iterator[None]:
         try:
             yield
         except SyntaxError as error:
             raise InputError(f"{error.filename}:{error.lineno}: SyntaxError: {error.msg}") from None
         except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)
-            theirs = [f for f in frames if f.filename != __file__ and "runpy" not in f.filename]
-            own = [frame for frame in theirs if frame.filename == theirs[0].filename]
-            place = f"{own[-1].filename}:{own[-1].lineno}" if own else self.path or "model"
+            user_frames = [
+                f for f in frames if f.filename != __file__ and "runpy" not in f.filename
+            ]
+            in_first_file = [
+                frame for frame in user_frames if frame.filename == user_frames[0].filename
+            ]
+            place = (
+                f"{in_first_file[-1].filename}:{in_first_file[-1].lineno}"
+                if in_first_file
+                else self.path or "model"
+            )
             raise InputError(f"{place}: {type(error).__name__}: {error}") from None
 
 

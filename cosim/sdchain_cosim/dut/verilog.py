@@ -1,7 +1,7 @@
-"""Verilog and SystemVerilog as the slang front end elaborates them: the top and its ports.
+"""Elaborates Verilog and SystemVerilog with slang, to find the top module and its ports.
 
-slang is stricter than the simulators, so its objections are shown only where they keep the ports
-from being read. Whether a core compiles is for the simulator to say.
+slang is stricter than the simulators, so its errors are shown only if they prevent reading the
+ports. The simulator decides whether a core compiles.
 """
 
 import re
@@ -14,7 +14,7 @@ from pyslang import ast, parsing, syntax
 
 from sdchain import InputError
 
-from .programs import refusal
+from .programs import compile_error
 from .sources import Bundle, Port, Sources
 
 _DIRECTIONS = {ast.ArgumentDirection.In: "input", ast.ArgumentDirection.Out: "output"}
@@ -28,14 +28,14 @@ _LENIENT = (
     "IgnoreUnknownModules",
     "DisableInstanceCaching",
 )
-TYPE = re.compile(r"[A-Za-z_]\w*(::\w+)?( +(un)?signed)?( *\[ *\d+ *: *\d+ *\])*")
+TYPE_OR_NAME = re.compile(r"[A-Za-z_]\w*(::\w+)?( +(un)?signed)?( *\[ *\d+ *: *\d+ *\])*")
 """The value of a type parameter, or the name of a constant."""
 
 _PROBE = "sdchain_probe"
 
 
 class Elaboration:
-    """The design under `sources.top`, or under each module that nothing instantiates."""
+    """The design under `sources.top` or, with no top, under every uninstantiated module."""
 
     def __init__(self, sources: Sources) -> None:
         self._sources = sources
@@ -46,14 +46,14 @@ class Elaboration:
             # Only Verilog-2005 lets a signal be called `bit` or `final`.
             newer, self._tree = self._tree, self._parse(pyslang.LanguageVersion.v1364_2005)
             self._tree = newer if self._syntax_errors else self._tree
-        own = {name: value for name, value in sources.parameters.items() if "." not in name}
+        of_top = {name: value for name, value in sources.parameters.items() if "." not in name}
         self._compilations: list[ast.Compilation] = []
-        named = {name: value for name, value in own.items() if TYPE.fullmatch(value)}
-        plain = {name: value for name, value in own.items() if name not in named}
+        named = {name: value for name, value in of_top.items() if TYPE_OR_NAME.fullmatch(value)}
+        plain = {name: value for name, value in of_top.items() if name not in named}
         self.instances = self._elaborate(sources.top, plain)
         if named and sources.top:
-            # slang overrides only values, so a type is given as it would be by a parent module.
-            values = ", ".join(f".{name}({value})" for name, value in own.items())
+            # slang cannot override a type parameter, so a generated parent module passes it.
+            values = ", ".join(f".{name}({value})" for name, value in of_top.items())
             text = f"module {_PROBE}; {sources.top} #({values}) {sources.top} (); endmodule"
             self._compilations.clear()
             self.instances = [self._elaborate(_PROBE, {}, text)[0].body.find(sources.top)]
@@ -76,7 +76,7 @@ class Elaboration:
         compilation.addSyntaxTree(self._tree)
         if more:
             compilation.addSyntaxTree(syntax.SyntaxTree.fromText(more, self._manager))
-        # Symbols live only as long as their compilation.
+        # Keep a reference, since the symbols are freed with their compilation.
         self._compilations.append(compilation)
         return list(compilation.getRoot().topInstances)
 
@@ -85,23 +85,23 @@ class Elaboration:
         return [found for found in self._tree.diagnostics if found.isError()]
 
     def place(self, location: pyslang.SourceLocation) -> tuple[str, int]:
-        """The file and the line of a location, outside any macro."""
+        """The file and the line of a location. For a macro, that is where it was expanded."""
         location = self._manager.getFullyExpandedLoc(location)
         return self._manager.getFileName(location), self._manager.getLineNumber(location)
 
-    def _objection(self, found: Any) -> InputError:
+    def _compile_error(self, found: Any) -> InputError:
         errors = [item for item in found if item.isError()]
         text = pyslang.DiagnosticEngine.reportAll(self._manager, errors)
-        return refusal(f"cannot compile {self._sources.top or 'the sources'}", text)
+        return compile_error(f"cannot compile {self._sources.top or 'the sources'}", text)
 
     def check_syntax(self) -> None:
         if self._syntax_errors:
-            raise self._objection(self._syntax_errors)
+            raise self._compile_error(self._syntax_errors)
 
     def ports(self) -> list[Port]:
-        """The ports of the top module, with an interface as its members."""
+        """The ports of the top module. An interface port is listed as its members."""
         if not self.instances:
-            raise self._objection(self._compilations[0].getAllDiagnostics())
+            raise self._compile_error(self._compilations[0].getAllDiagnostics())
         body = self.instances[0].body
         known = {parameter.name for parameter in body.parameters if not parameter.isLocalParam}
         ports: list[Port] = []
@@ -123,8 +123,10 @@ class Elaboration:
                 "a generic one, or an array of them, needs a wrapper"
             )
         prefix, given = f"{port.name}.", self._sources.parameters.items()
-        own = tuple((name.removeprefix(prefix), v) for name, v in given if name.startswith(prefix))
-        return Bundle(port.name, port.interfaceDef.name, own)
+        overrides = tuple(
+            (name.removeprefix(prefix), v) for name, v in given if name.startswith(prefix)
+        )
+        return Bundle(port.name, port.interfaceDef.name, overrides)
 
     def _bundle_body(self, port: Any) -> Any:
         bundle = self._bundle(port)
@@ -137,23 +139,23 @@ class Elaboration:
             found = self._port(f"{port.name}.{symbol.name}", direction, symbol.type)
             return replace(found, bundle=self._bundle(port))
 
-        own = [item for item in body.portList if item.direction == ast.ArgumentDirection.In]
-        yield from (replace(member(item, item.direction), feeds_bundle=True) for item in own)
+        inputs = [item for item in body.portList if item.direction == ast.ArgumentDirection.In]
+        yield from (replace(member(item, item.direction), is_bundle_input=True) for item in inputs)
         signals = ast.ModportPortSymbol, ast.VariableSymbol, ast.NetSymbol
         for symbol in body.find(port.modport) if port.modport else body:
-            if isinstance(symbol, signals) and symbol.name not in [item.name for item in own]:
+            if isinstance(symbol, signals) and symbol.name not in [item.name for item in inputs]:
                 yield member(symbol, getattr(symbol, "direction", None))
 
     def _port(self, name: str, direction: Any, declared: Any) -> Port:
         kind, indices = declared.canonicalType, range(0)
         if kind.isError:
-            raise self._objection(self._compilations[0].getAllDiagnostics())
+            raise self._compile_error(self._compilations[0].getAllDiagnostics())
         if kind.isUnpackedArray and kind.hasFixedRange:
             left, right = kind.fixedRange.left, kind.fixedRange.right
             indices = range(left, right + 1) if left <= right else range(left, right - 1, -1)
             kind = kind.arrayElementType.canonicalType
         if not kind.isIntegral and direction == ast.ArgumentDirection.Out:
-            # With no bits it can have no role, and is left open.
+            # A port of zero bits cannot have a role, and the harness leaves it unconnected.
             return Port(name, "output", 0)
         if not kind.isIntegral:
             raise InputError(f"{name}: a port of type {declared} cannot be connected")

@@ -1,4 +1,4 @@
-"""VHDL as GHDL elaborates it: the top entity and its ports."""
+"""Elaborates VHDL with GHDL, to find the top entity and its ports."""
 
 import re
 from collections.abc import Iterator
@@ -13,12 +13,12 @@ from .programs import Program
 from .sources import Port, Sources
 
 VHDL_LITERAL = r'-?\d+\.\d+(?:[eE][-+]?\d+)?|[xXbBoO]"[0-9a-fA-F_]+"'
-"""A real or a bit string. GHDL takes these for a generic only in a generic map."""
+"""A real or a bit string. GHDL accepts these in a generic map, but not with -g."""
 
 _STANDARDS = "08", "93c"
 _DIRECTIONS = {"in": "input", "out": "output", "buffer": "output"}
 _NOT_CODE = re.compile(r"""'"'|"[^"\n]*"|--[^\n]*|/\*.*?\*/""", re.DOTALL)
-# A component that is only declared, as in a package, is no instance.
+# Patterns for instantiations. They do not match a component declaration, as in a package.
 _INSTANCES = (
     r"\bentity\s+\w+\s*\.\s*(\w+)",
     r":\s*component\s+(?:\w+\s*\.\s*)*(\w+)",
@@ -27,7 +27,7 @@ _INSTANCES = (
 
 
 class VhdlLibrary(Program):
-    """GHDL's library `work`, in the newest standard that takes the files, in whatever order."""
+    """GHDL's library `work`. Files may be in any order, and are tried as VHDL-2008 and then -93."""
 
     name = "GHDL"
 
@@ -43,8 +43,8 @@ class VhdlLibrary(Program):
         return [f"--std={self._standard}", *folders, "-fsynopsys", "-frelaxed"]
 
     def make(self, sources: Sources, subject: str | None = None) -> str:
-        """Analyse the sources, and return the top entity, which is sought if none is named."""
-        refusals, files = [], [file.absolute() for file in sources.files]
+        """Analyse the sources, and return the top entity. If none is named, it is searched for."""
+        errors, files = [], [file.absolute() for file in sources.files]
         for self._standard in _STANDARDS:
             top = sources.top
             imported = all(
@@ -55,11 +55,14 @@ class VhdlLibrary(Program):
                 top = top or self._only_top(files)
                 if self._run("ghdl", "-m", *self.options, top):
                     return top
-            refusals.append(self._refusal(subject or top or "the sources"))
-        raise refusals[0]
+            errors.append(self._compile_error(subject or top or "the sources"))
+        raise errors[0]
 
     def _only_top(self, files: list[Path]) -> str:
-        """GHDL's own --find-top gives up on most designs of several entities."""
+        """The one entity that no other instantiates.
+
+        GHDL's own --find-top fails on most designs of several entities.
+        """
         self._run("ghdl", "--dir", *self.options)
         entities = re.findall(r"^entity (\S+)", self._output(), re.MULTILINE)
         text = _NOT_CODE.sub(" ", "\n".join(f.read_text("latin-1") for f in files).lower())
@@ -71,35 +74,38 @@ class VhdlLibrary(Program):
         raise InputError(f"top: name the top entity with --top; {found}")
 
     def simulation(self, top: str) -> list[str]:
-        """The command that runs what `make` built. Only the mcode back end leaves no program."""
+        """The command that runs what `make` built. The mcode back end builds no executable."""
         program = self.folder / top
         return [str(program)] if program.is_file() else ["ghdl", "-r", *self.options, top]
 
     def ports(self, sources: Sources) -> list[Port]:
-        """The ports of the top entity, in lower case, with a record as its members."""
+        """The ports of the top entity, in lower case. A record is listed as its members."""
         generics = [
             f"-g{name}={value.strip(chr(34))}"
             for name, value in sources.parameters.items()
             if not re.fullmatch(VHDL_LITERAL, value)
         ]
         reports = "--disp-tree=port", "--disp-signals-map", "--dump-rti", "--stop-time=0ns"
-        # A failed assertion comes after the reports, and is the simulation's affair.
+        # The status is ignored: an assertion fails only after the reports, and cosim reports it.
         self._run(*self.simulation(sources.top), *generics, *reports, cwd=Path.cwd())
         text = self._output()
         if unknown := re.search(r"cannot find in top entity generic '(\w+)'", text):
             raise InputError(f"{sources.top} has no generic {unknown[1]}")
         if not (modes := re.findall(r"^\+-(\w+) \[port (\w+)\]", text, re.MULTILINE)):
-            raise self._refusal(sources.top)
+            raise self._compile_error(sources.top)
         scalars = re.findall(rf"^\.{sources.top}\(\w+\)\.(\w+)(\S*): ", text, re.MULTILINE)
         return [
-            _typed(port, text)
+            _with_scalar_type(port, text)
             for name, mode in modes
             for port in _members(name, mode, [rest for root, rest in scalars if root == name])
         ]
 
 
 def _members(name: str, mode: str, suffixes: list[str]) -> Iterator[Port]:
-    """The port's members, from what follows its name in each of its scalars, left to right."""
+    """Group a port's scalar elements into one `Port` for each record member.
+
+    `suffixes` has the text after the port's name for each element, left to right, such as `.re(3)`.
+    """
     members: dict[str, list[str]] = {}
     for suffix in suffixes:
         members.setdefault(re.sub(r"\([^)]*\)", "", suffix), []).append(suffix)
@@ -117,8 +123,8 @@ def _members(name: str, mode: str, suffixes: list[str]) -> Iterator[Port]:
         )
 
 
-def _typed(port: Port, report: str) -> Port:
-    """The port as bits, a boolean or an integer, if its type or its value at time zero says so."""
+def _with_scalar_type(port: Port, report: str) -> Port:
+    """Mark the port as bit, boolean or integer, going by its type or its value at time zero."""
     declared = re.search(rf"ghdl_rtik_port, .*; {port.name}: (.*) := (.*)", report)
     if declared and re.match(r"bit(_vector)?\b", declared[1]):
         return replace(port, scalar="bit")

@@ -1,4 +1,4 @@
-"""Building the bench around a core, and playing scenarios on it under cocotb."""
+"""Compiles the harness around a core, and runs scenarios on it under cocotb."""
 
 import os
 import pickle
@@ -30,11 +30,12 @@ from .bench.sdchain_bench.words import DRIVE_DATA
 from .harness.wiring import TOP
 from .simulators import Simulator, harnessed
 
-# With no timeout given, a simulator is ended when it has not clocked for this long.
+# With no timeout given, a simulator is killed if it simulates no clock cycle for this long.
 STALL_SECONDS = 60
 _START_SECONDS = 600
 _MAX_LOG_BYTES = 1 << 30
-_COMPLAINT = re.compile(
+# A log line from the core's own $error, $fatal or assertion, or from a VHDL run-time check.
+_CORE_ERROR = re.compile(
     rb"^(?:ERROR: |FATAL: |(?:\[\d+\] )?%(?:Error|Fatal)"
     rb"|.*:\((?:psl )?(?:assertion|report) (?:error|failure)\)"
     rb"|.*:error: (?:bound check|index|overflow|NULL access)).*",
@@ -44,10 +45,13 @@ _COMPLAINT = re.compile(
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
-    """What the bench saw in one burst. Cycles count from the end of its reset, while enabled.
+    """The driver's record of one burst.
 
-    A payload is out_first, out_last, overload and data, as bits from the highest. `disabled` lists
-    the cycles before which the clock enable was low, and `stray` is the last `seen` word.
+    Cycles count from the end of the burst's reset, and only while the clock enable is high.
+    `accepted` and `emitted` have the cycle of each input and output handshake. A payload is a
+    string of bits: out_first, out_last, overload and data, the highest first. `disabled` lists the
+    cycles before which the clock enable was low. `stray` is the last value of the harness's `seen`
+    word.
     """
 
     cycle: int
@@ -64,21 +68,24 @@ class Record:
 
 @dataclass(frozen=True)
 class Playback:
-    """The records of each scenario that ran to its end, and the core's own objection, if any."""
+    """The records of each scenario that ran to its end.
+
+    `complaint` is set if the core reported an error or ended the simulation itself.
+    """
 
     records: list[list[Record]]
     complaint: str | None
 
     @property
     def first_latency(self) -> int | None:
-        """The cycles that the very first beat took, if it came out."""
+        """The latency of the very first beat in cycles, if that beat came out."""
         first = self.records[0][0] if self.records else None
         return first.emitted[0] - first.accepted[0] if first and first.emitted else None
 
 
 @dataclass
 class _Process:
-    """One start of a simulator, with its share of each scenario, by the scenario's index."""
+    """One run of a simulator. `shares` maps a scenario's index to its bursts in this run."""
 
     simulator: Simulator
     first: Burst
@@ -103,7 +110,7 @@ class Session:
         waves: Path | None = None,
         progress: Progress = no_progress,
     ) -> Playback:
-        """Run the scenarios in order. A `ToolError` says that the simulator crashed or hung."""
+        """Run the scenarios in order. Raises `ToolError` if the simulator crashes or hangs."""
         layout = self.target.interface.layout
         total = sum(burst.beats(layout) for item in scenarios for burst in item.bursts)
         records: list[list[Record]] = []
@@ -117,7 +124,8 @@ class Session:
                 lambda beats, done=done: progress("Simulating", done + beats, total),
             )
             for index, share in zip(process.shares, shares, strict=False):
-                records[index:] = [[*(records[index] if index < len(records) else ()), *share]]
+                earlier = records[index] if index < len(records) else []
+                records[index:] = [[*earlier, *share]]
             if len(shares) < len(process.shares):
                 del records[list(process.shares)[len(shares)] :]
             if complaint or len(shares) < len(process.shares):
@@ -127,6 +135,7 @@ class Session:
         return Playback(records, complaint)
 
     def _processes(self, scenarios: Sequence[Scenario]) -> list[_Process]:
+        """Split the bursts among runs. A power-up needs a new run, unless the tool `restores`."""
         found: list[_Process] = []
         for index, scenario in enumerate(scenarios):
             for burst in scenario.bursts:
@@ -142,14 +151,14 @@ class Session:
     def _run(
         self, process: _Process, seed: int, waves: Path | None, report: Callable[..., None]
     ) -> tuple[list[list[Record]], str | None]:
-        """The records of each share that ran to its end, and the core's objection."""
+        """Return the records of each share that ran to its end, and any error from the core."""
         folder = Path(tempfile.mkdtemp(dir=self.simulator.folder))
         tool, first, log = process.simulator, process.first, folder / "log"
         registers = self.state.registers() if self.state else ()
         plan = {
             "two_state": {(item.module, item.name) for item in registers if item.two_state},
             "scenarios": [
-                [_plan(burst, self.target, tool) for burst in share]
+                [_burst_plan(burst, self.target, tool) for burst in share]
                 for share in process.shares.values()
             ],
         }
@@ -162,7 +171,7 @@ class Session:
                 log=log,
                 deadline=tool.deadline,
                 env=self._environment(folder, seed),
-                watch=self._watcher(folder, report),
+                watch=self._watchdog(folder, report),
             )
         finally:
             with suppress(OSError), log.open("rb") as part, self.log.open("ab") as whole:
@@ -183,12 +192,12 @@ class Session:
                 "(`apt-get install libpython3-dev`), or use a Python built with --enable-shared"
             )
         # The caller's own cocotb settings could filter tests out, or resolve X to a number.
-        theirs = ("COCOTB_", "GPI_", "PYGPI_", "PYTEST_", "MODULE", "TESTCASE", "IVERILOG_DUMPER")
+        removed = ("COCOTB_", "GPI_", "PYGPI_", "PYTEST_", "MODULE", "TESTCASE", "IVERILOG_DUMPER")
         return {
             **{
                 key: value
                 for key, value in self.simulator.env.items()
-                if not key.startswith(theirs)
+                if not key.startswith(removed)
             },
             "SDCHAIN_RUN": str(folder),
             "PYTHONPATH": os.pathsep.join([str(Path(__file__).with_name("bench")), *sys.path]),
@@ -204,17 +213,20 @@ class Session:
             "COCOTB_TRUST_INERTIAL_WRITES": "1",
         }
 
-    def _watcher(self, folder: Path, report: Callable[[int], None]) -> Callable[[], None]:
+    def _watchdog(self, folder: Path, report: Callable[[int], None]) -> Callable[[], None]:
         heartbeat, log, stamp = folder / "progress", folder / "log", 0
-        moved, allowed = time.monotonic(), _START_SECONDS
+        last_progress, allowed = time.monotonic(), _START_SECONDS
 
         def watch() -> None:
-            nonlocal stamp, moved, allowed
+            nonlocal stamp, last_progress, allowed
             with suppress(OSError, ValueError):
                 if (written := heartbeat.stat().st_mtime_ns) != stamp:
-                    stamp, moved, allowed = written, time.monotonic(), STALL_SECONDS
+                    stamp, last_progress, allowed = written, time.monotonic(), STALL_SECONDS
                     report(int(heartbeat.read_text()))
-            if self.simulator.deadline.seconds is None and time.monotonic() - moved > allowed:
+            if (
+                self.simulator.deadline.seconds is None
+                and time.monotonic() - last_progress > allowed
+            ):
                 raise ToolError(
                     f"{self.simulator.name} hangs: no clock cycle in {allowed} s, as with a "
                     "zero-delay loop in the core. If it is merely slow, give a --timeout"
@@ -227,8 +239,12 @@ class Session:
     def _complaint(
         self, folder: Path, status: int, records: list[list[Record]], planned: int
     ) -> str | None:
-        """Neither the status nor cocotb's results say alone that a run was whole."""
-        if found := _COMPLAINT.search((folder / "log").read_bytes()):
+        """The error that the core reported, if any. Raises `ToolError` for an incomplete run.
+
+        Neither the exit status nor cocotb's results alone prove that a run was complete, so both
+        are checked, and so is the number of records.
+        """
+        if found := _CORE_ERROR.search((folder / "log").read_bytes()):
             return f"the core reported an error: {found[0].decode(errors='replace').strip()}"
         results = ""
         with suppress(OSError):
@@ -236,9 +252,9 @@ class Session:
         if status == 0 and "SimFailure" in results:
             return "the core ended the simulation early, with $finish or $stop"
         violation = records[-1][-1].violation if records else None
-        whole = len(records) == planned or (violation and violation[0] == "missing")
+        complete = len(records) == planned or (violation and violation[0] == "missing")
         passed = results.count("<testcase ") == planned and not re.search("<(fail|err)", results)
-        if status == 0 and whole and passed:
+        if status == 0 and complete and passed:
             return None
         ending = signal.strsignal(-status) if status < 0 else f"status {status}"
         raise ToolError(
@@ -247,8 +263,8 @@ class Session:
         )
 
 
-def _plan(burst: Burst, target: Target, simulator: Simulator) -> dict[str, Any]:
-    """The power-up that is the bench's to make, and the arguments of its driver and its master."""
+def _burst_plan(burst: Burst, target: Target, simulator: Simulator) -> dict[str, Any]:
+    """One burst as plain data for the bench: its power-up, stream and bus accesses."""
     interface = target.interface
     layout, latency = burst.laid_out(interface.layout), interface.likely_latency
     count, group = burst.beats(layout), layout.group_beats
@@ -278,7 +294,7 @@ def _plan(burst: Burst, target: Target, simulator: Simulator) -> dict[str, Any]:
 
 
 def _bus_plan(burst: Burst, target: Target) -> dict[str, Any]:
-    """The bus and its accesses. Those that `load` the design's taps after a reset come first."""
+    """The kind of bus and its accesses. The `load` writes set the design's taps after a reset."""
     interface, own = target.interface, target.interface.registers
     load = tap_writes(own, target.core.design, hold=0) if own and own.load and burst.reset else []
     listed = {

@@ -34,7 +34,7 @@ _RANDOM_RESET = {"zeros": 0, "ones": 1}
 
 
 def harnessed(target: Target, folder: Path, *, simulated: bool = True) -> Sources:
-    """The core's sources, under a harness that is written into a subfolder."""
+    """Write the harness into a subfolder, and return the core's sources with it as their top."""
     sources = target.sources
     parts = target.interface, verilog.identifier(sources.top), sources.parameters
     path = folder / "harness" / f"{TOP}.{'vhd' if sources.is_vhdl else 'v'}"
@@ -51,9 +51,10 @@ def harnessed(target: Target, folder: Path, *, simulated: bool = True) -> Source
 
 
 def _with_safe_paths(sources: Sources, links: Path) -> Sources:
-    """The sources, through a link wherever the compilers would misread a path.
+    """The sources, with a symbolic link in place of each path that a compiler would misread.
 
-    They write paths into quoted strings of their own output, and Verilator expands `$NAME`.
+    The compilers write paths into quoted strings of their own output, and Verilator expands
+    `$NAME`.
     """
     made: dict[Path, Path] = {}
 
@@ -78,7 +79,7 @@ def _with_safe_paths(sources: Sources, links: Path) -> Sources:
 
 
 def users_path(name: str, scratch: Path) -> Path:
-    """The file that a compiler's message names, without any link that `harnessed` made."""
+    """The user's own path for a file in a compiler's message, undoing any link of `harnessed`."""
     path = Path(name)
     return path.resolve() if path.is_relative_to(scratch) else path
 
@@ -86,26 +87,28 @@ def users_path(name: str, scratch: Path) -> Path:
 class Simulator(Program, ABC):
     """One simulator, working in a scratch folder."""
 
-    # Whether the bench can power the core up again without a new process.
+    # Whether the bench can restore the core's power-up state without a new process.
     restores: ClassVar[bool] = False
 
     @abstractmethod
     def build(self, sources: Sources, subject: str) -> None:
-        """Compile for cocotb. An `InputError` quotes the compiler if it objects to `subject`."""
+        """Compile for cocotb. A compile error raises an `InputError` that names `subject`."""
 
     @abstractmethod
     def command(self, *, seed: int, power: Power, waves: Path | None) -> list[str]:
         """The command that runs the last build, and writes a VCD file if asked."""
 
     def for_power(self, power: Power) -> "Simulator | None":
-        """The simulator that can power the last build up in this way, if there is one."""
+        """The simulator that can run the last build from this power-up state, if there is one."""
         return self
 
     @property
     def power_ups(self) -> int:
-        """How many power-ups at random values are cheap."""
+        """The number of random power-ups to run. It is lower if each needs a new process."""
         tool = self.for_power("random")
-        return 0 if tool is None else 24 if tool.restores else 6
+        if tool is None:
+            return 0
+        return 24 if tool.restores else 6
 
 
 class Icarus(Simulator):
@@ -123,10 +126,10 @@ class Icarus(Simulator):
         arguments = ["-o", str(self._image), "-s", sources.top, "-f", "commands"]
         if sources.libraries:
             arguments += ["-Y", ".sv"]
-        # Verilog-2005 comes first where it may serve: only there does `always @*` see the initial
-        # values of registers, and only there may a signal be called `bit` or `final`.
+        # Try Verilog-2005 first for .v files: only in that mode do the initial values of registers
+        # trigger `always @*`, and only there may a signal be called `bit` or `final`.
         plain = all(file.suffix == ".v" for file in sources.files)
-        for generation in (["-g2005"] if plain else []) + ["-g2012"]:
+        for generation in ("-g2005", "-g2012") if plain else ("-g2012",):
             built = self._run("iverilog", generation, *arguments, *sources.arguments)
             # iverilog exits with 0 after a missing include file or a bad parameter value.
             if built and not re.search(r"Include file .* not found|: error: ", self._output()):
@@ -134,7 +137,7 @@ class Icarus(Simulator):
         advice = (
             "\nIcarus takes only part of SystemVerilog; try --sim verilator." if not plain else ""
         )
-        raise InputError(f"{self._refusal(subject)}{advice}")
+        raise InputError(f"{self._compile_error(subject)}{advice}")
 
     def command(self, *, seed: int, power: Power, waves: Path | None) -> list[str]:
         library = config.lib_entry("vpi", "icarus")
@@ -145,7 +148,7 @@ class Icarus(Simulator):
 class Verilator(Simulator):
     """The Verilator on PATH if it is new enough for cocotb, and otherwise the `verilator` package.
 
-    Without that package an older one on PATH is taken, which still serves for lint and `soak`.
+    Without that package an older Verilator on PATH is used, which is enough for lint and `soak`.
     """
 
     name = "Verilator"
@@ -160,7 +163,7 @@ class Verilator(Simulator):
             root = self.link("verilator", Path(package.origin).parent)
             self.env["VERILATOR_ROOT"] = str(root)
             self.program = str(root / "bin" / "verilator_bin")
-            # This build of the program does not know its own version.
+            # The package's executable does not report its version.
             self.version = ".".join(importlib.metadata.version("verilator").split(".")[:2])
         elif not program:
             raise missing_extra("verilator", "Verilator is missing: it", "verilator")
@@ -172,7 +175,7 @@ class Verilator(Simulator):
                 )
 
     def link(self, name: str, target: Path) -> Path:
-        """A path to `target` without spaces, which make cannot handle."""
+        """Link to `target` from the scratch folder, since make cannot handle spaces in paths."""
         path = self.folder / name
         path.unlink(missing_ok=True)
         path.symlink_to(target)
@@ -182,11 +185,11 @@ class Verilator(Simulator):
         """Translate to the C++ class `Vtop` in a subfolder, and return that folder."""
         fixed = "--cc --prefix Vtop --no-MMD --no-timing -Wno-lint -Wno-style -Wno-ENUMVALUE"
         if not self._read(sources, *fixed.split(), "--Mdir", folder, *options):
-            raise self._refusal(subject)
+            raise self._compile_error(subject)
         return self.folder / folder
 
     def lint(self, sources: Sources) -> str | None:
-        """All that `-Wall` has to say, or None if the sources cannot be read."""
+        """The output of `--lint-only -Wall`, or None if Verilator cannot read the sources."""
         read = self._read(sources, "--lint-only", "--no-timing", "-Wall", "-Wno-ENUMVALUE")
         return self._output() if read or "%Error-BLKANDNBLK" in self._output() else None
 
@@ -195,12 +198,13 @@ class Verilator(Simulator):
         return self._run(self.program, *options, *target, *sources.arguments)
 
     def make(self, folder: Path, *variables: str) -> None:
-        """Compile what `verilate` wrote."""
-        # The package's makefile names the Python that built it, and lacks the header flag.
+        """Compile the C++ that `verilate` wrote."""
+        # The package's makefile names the Python that built it, and lacks the flag for including
+        # a precompiled header.
         python = self.link("python", Path(sys.executable).resolve())
-        mended = [f"PYTHON3={python}", "CFG_CXXFLAGS_PCH_I=-include"]
+        overrides = [f"PYTHON3={python}", "CFG_CXXFLAGS_PCH_I=-include"]
         jobs = f"-j{min(os.cpu_count() or 1, 8)}"
-        if not self._run("make", jobs, "-C", folder, "-f", "Vtop.mk", *mended, *variables):
+        if not self._run("make", jobs, "-C", folder, "-f", "Vtop.mk", *overrides, *variables):
             raise ToolError(f"the C++ build of the Verilator model failed:{tail(self.log)}")
 
     @property
@@ -219,7 +223,7 @@ class Verilator(Simulator):
         linking = f"-Wl,-rpath,{libraries} -L{libraries} -lcocotbvpi_verilator"
         options = ["--exe", "--vpi", "--trace", "--assert", "--x-assign", "unique", "-o", "bench"]
         options += ["-LDFLAGS", linking, str(main)]
-        # Python sets the pace here, so optimizing the C++ would only lengthen the build.
+        # The Python bench limits the speed, so optimizing the C++ would only lengthen the build.
         model = self.verilate(sources, subject, "model", *options)
         self.make(model, "OPT_FAST=-O0", "OPT_GLOBAL=-O0")
 
@@ -229,13 +233,16 @@ class Verilator(Simulator):
 
     @staticmethod
     def power_up(power: Power, seed: int) -> list[str]:
-        """With two states there is no X, so an unknown register starts at a random value."""
+        """The plusargs for a power-up. Verilator has no X, so unknown registers start random."""
         mode = _RANDOM_RESET.get(power, 2)
         return [f"+verilator+rand+reset+{mode}", f"+verilator+seed+{seed % 2**30 + 1}"]
 
 
 class Ghdl(VhdlLibrary, Simulator):
-    """GHDL cannot set a signal that is U, so such a power-up runs on its netlist, on Icarus."""
+    """GHDL, with Icarus for the power-ups from zeros, ones or random values.
+
+    GHDL cannot set a signal that is U, so those power-ups run on the netlist that GHDL synthesizes.
+    """
 
     _netlist: Icarus | None = None
 
@@ -282,7 +289,7 @@ class Ghdl(VhdlLibrary, Simulator):
 
 
 def as_verilog(harness: Sources, subject: str, folder: Path, deadline: Deadline) -> Sources | None:
-    """A harnessed core as it is or, for VHDL, as GHDL's netlist. None if that cannot be made."""
+    """Verilog sources unchanged, or GHDL's netlist of VHDL ones. None if synthesis fails."""
     if not harness.is_vhdl:
         return harness
     ghdl = Ghdl(folder, deadline)
@@ -300,7 +307,10 @@ def check_name(name: str) -> None:
 
 
 def choose_simulator(name: str, target: Target) -> tuple[type[Simulator], tuple[str, ...]]:
-    """The simulator of this name, and no notes; but Icarus gives way to one that takes the core."""
+    """The simulator of this name, and notes for the verdict.
+
+    If the name is "icarus" and Icarus cannot read the core, GHDL or Verilator is chosen instead.
+    """
     top = target.sources.top
     if target.sources.is_vhdl:
         if name == "verilator":

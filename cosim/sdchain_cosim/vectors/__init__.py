@@ -1,1 +1,1 @@
-"""Test vectors for other simulators, and the check of what they dump."""
+"""Writes test vectors for other simulators, and checks the output that they dump."""

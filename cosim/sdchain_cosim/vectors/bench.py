@@ -1,4 +1,4 @@
-"""The self-checking bench of a folder of vectors, in Verilog or in VHDL."""
+"""Writes the self-checking testbench for a folder of vectors, from bench.v or bench.vhd."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -23,8 +23,8 @@ SUFFIXES: dict[Language, str] = {"verilog": "v", "vhdl": "vhd"}
 
 _POWER_UP = """\
 `ifndef SDCHAIN_NO_POWER_UP
-// In the later copies, the registers without an initial value wake as zeros, ones and at random.
-// Small seeds would all give the same first numbers.
+// From copy {zeros} on, registers without an initial value start as zeros, ones or random bits.
+// The seed is scrambled because small seeds would all give the same first numbers.
 integer seed = COPY * 32'h9e3779b9, word;
 function [{top}:0] woken(input unused);
   integer n;
@@ -45,7 +45,7 @@ end
 
 @dataclass(frozen=True, kw_only=True)
 class TestbenchFile:
-    """`registers` are those that the bench sets at a power-up."""
+    """The contents of one testbench. It sets the variables in `registers` at each power-up."""
 
     target: Target
     language: Language
@@ -98,7 +98,7 @@ class TestbenchFile:
             **bit_positions(layout.lanes, layout.input_bits, layout.output_bits),
             "BUS_DRIVE_BITS": bus_positions()["BUS_DRIVE_BITS"],
             "LEVELS": len(layout.code_words),
-            "COMPARED": sum(interface.has(role) << bit for bit, role in flags),
+            "COMPARED": sum(1 << bit for bit, role in flags if interface.has(role)),
             "DITHER_OFF_FIRST": self.dither.first,
             "DITHER_OFF_END": self.dither.end,
             "DITHER_PAUSE": self.dither.pause or 2**30,
@@ -119,12 +119,14 @@ class TestbenchFile:
             return '"' + text.replace('"', '""') + '"'
         return '"' + re.sub(r'[\\"]', r"\\\g<0>", text).replace("%", "%%") + '"'
 
-    def _calls(self, say: str) -> dict[str, str]:
+    def _calls(self, print_call: str) -> dict[str, str]:
         sequences = (
             f'"{sequence.name}", {", ".join(f"{n:d}" for n in sequence[1:])}'
             for sequence in self.sequences
         )
-        lines = (f"{say}({self._quoted(f'not checked: {line}')});" for line in self.unchecked)
+        lines = (
+            f"{print_call}({self._quoted(f'not checked: {line}')});" for line in self.unchecked
+        )
         return {
             "PLAYS": "\n".join(f"    play({sequence});" for sequence in sequences),
             "UNCHECKED": "\n".join(lines),
@@ -135,8 +137,11 @@ class TestbenchFile:
         if record := next((p for p in interface.ports if p.is_member and not p.bundle), None):
             raise InputError(f"language: Verilog cannot connect the record member {record.name}")
         constants, layout = self._constants(samples), interface.layout
-        ours = layout.output_bits == 8 and layout.code_words == tuple(range(len(layout.code_words)))
-        constants["MAPPED"] = int(not ours or constants["COMPARED"] % 4 != 3)
+        default_coding = layout.output_bits == 8 and layout.code_words == tuple(
+            range(len(layout.code_words))
+        )
+        # A MAPPED core's output does not fit the words of expected.hex, so its dump is a table.
+        constants["MAPPED"] = int(not default_coding or constants["COMPARED"] % 4 != 3)
         more = "\n".join(["parameter COPY = 0;", *self._power_up()])
         parameters, name = target.sources.parameters, f"{target.core.name}_harness"
         flags = self._dumped_flags().values()
@@ -165,7 +170,9 @@ class TestbenchFile:
 
     def _vhdl(self, samples: int) -> dict[str, str]:
         target, constants = self.target, self._constants(samples)
-        interface = target.interface if target.sources.is_vhdl else _in_vhdl(target.interface)
+        interface = (
+            target.interface if target.sources.is_vhdl else _with_vhdl_formals(target.interface)
+        )
         name = f"{target.core.name}_harness"
         return {
             "HARNESS": vhdl.harness(
@@ -179,8 +186,8 @@ class TestbenchFile:
         }
 
 
-def _in_vhdl(interface: Interface) -> Interface:
-    """A Verilog core as VHDL sees it: a port is a std_logic, or a std_logic_vector."""
+def _with_vhdl_formals(interface: Interface) -> Interface:
+    """The interface of a Verilog core, with its ports named as std_logic or std_logic_vector."""
     if interface.needs_verilator:
         raise InputError("language: VHDL cannot connect SystemVerilog interfaces or array ports")
 

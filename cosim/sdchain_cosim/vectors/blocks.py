@@ -1,4 +1,8 @@
-"""Test vectors for a block with stages, whose output depends on all that came since its reset."""
+"""Test vectors for a block with stages around the loop.
+
+Such a block's output depends on all its input since the reset, so each sequence must start with a
+reset and at the start of the files.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -22,7 +26,7 @@ _DITHER_PAUSE = 5
 
 
 class DitherPattern(Model):
-    """The dither is off for vectors from `first` to before `end`, and for each `pause`th."""
+    """Dither is off for the vectors in range(first, end), and for the last of every `pause`."""
 
     first: int = 0
     end: int = 0
@@ -37,9 +41,10 @@ class DitherPattern(Model):
 def block_vectors(
     target: Target, sections: Mapping[str, Words], seed: int
 ) -> tuple[dict[str, Words], Burst, DitherPattern]:
-    """The default sections with one for the stages, as one burst from a reset, and its dither.
+    """Add a section that tests the stages, and join all sections into one burst after a reset.
 
-    The section of corners needs its exact words, so it is sent without dither.
+    Returns the sections, the burst and the dither pattern. The section of corners needs its exact
+    words, so it is sent without dither.
     """
     model, scenario = block_model(target, seed), port_scenario(target, seed)
     assert model
@@ -59,16 +64,19 @@ def block_vectors(
 
 
 def run_from_reset(target: Target, bursts: Iterable[Burst]) -> Iterator[Burst]:
-    """The bursts as the target's stages, if it has any, take them in turn after one reset."""
+    """Run the bursts through the model of the target's stages, if any, after a single reset."""
     model = block_model(target)
     for number, burst in enumerate(bursts):
         yield model.drive(replace(burst, reset=number == 0)) if model else burst
 
 
-def from_the_start(
+def playable_from_reset(
     sequences: Iterable[BenchSequence], target: Target, beats: int
 ) -> Iterator[BenchSequence]:
-    """Those sequences that can be played from a reset and the start of the files' `beats`."""
+    """Keep the sequences that can start from a reset and the start of the files, and adapt them.
+
+    `beats` is the length of the files.
+    """
     group = target.interface.layout.group_beats
     for item in sequences:
         if item.span == group and not item.start and item.name not in ("history", "short vectors"):

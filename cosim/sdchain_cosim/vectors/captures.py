@@ -34,7 +34,7 @@ _VHDL_LITERAL = re.compile(r'\b[xX]"(\w+)"')
 
 
 class RowBlock(NamedTuple):
-    """Some thousands of rows: their line numbers, and the cells of each column."""
+    """A block of some thousands of rows: their line numbers, and the cells of each column."""
 
     lines: Sequence[int]
     columns: Sequence[Sequence[str]]
@@ -214,7 +214,8 @@ def _header(
 ) -> list[str] | None:
     """The column names in the `title` line, or else the `comment`, above a line of `width` cells.
 
-    One of the names must be known, unless they are in the title and the line surely `is_row`.
+    At least one name must be known. That is not required of a title if `is_row` says that the line
+    below it is certainly a row of values.
     """
     for text in filter(None, (title, comment.rpartition(": ")[2])):
         for mark in (delimiter, _delimiter(text)):

@@ -19,9 +19,9 @@ from sdchain_cosim.stimulus.bursts import Burst
 from sdchain_cosim.stimulus.plan import checked_signal
 from sdchain_hdl import Core
 
-from .dumps import doubts, open_dump
+from .dumps import misreading_hints, open_dump
 from .folder import read_vectors
-from .outputs import Outputs
+from .outputs import OutputPacking
 from .readings import FLAGS, DumpRow, DumpTable, Radix
 from .values import UnknownBits
 
@@ -30,7 +30,7 @@ _BLOCK_SAMPLES = 1 << 16
 
 @dataclass(frozen=True, kw_only=True)
 class DumpVerdict(Comparison):
-    """A `Comparison` of a dump. `reading` says how the file was understood."""
+    """The result of `check_dump`. `reading` describes how the file was interpreted."""
 
     FILES: ClassVar = VerdictFiles("check", "check.json", "check.xml")
 
@@ -51,12 +51,13 @@ def check_dump(
 ) -> DumpVerdict:
     """Compare a file of hex words, or a table, with the model's output for the same stimulus.
 
-    The stimulus is a folder of `vectors`, which also says what core it is for, or the input words
-    `signal`. `columns` gives a role's column by name or by number from 1, `radix` the base of a
-    table's cells, `skip` the rows before the first sample, and `ignore` flags not to compare.
-    A port map, `ports`, says which columns are the core's outputs, and how they hold the samples.
+    The stimulus is either a folder of `vectors`, whose manifest also gives the core, or the input
+    words `signal`. `columns` maps a role to its column, by name or by number from 1. `radix` is the
+    base of a table's cells, `skip` the number of rows before the first sample, and `ignore` lists
+    flags not to compare. A port map, `ports`, says which columns are the core's outputs, and how
+    they hold the samples.
 
-    A dump that is wrong, empty, short or long, or has an X or a Z, does not pass. One that
+    A dump that is wrong, empty, short or long, or has an X or a Z, does not pass. A dump that
     cannot be read raises `InputError`.
     """
     core, layout, burst = _stimulus(core if isinstance(core, Core) else Core(core), vectors, signal)
@@ -64,24 +65,26 @@ def check_dump(
     if core.design.front:
         enable = True if burst.dither is None else burst.dither
         words = front_end(core.design, words, dither_enable=enable).raw
-    if stray := set(ignore) - set(FLAGS):
-        raise InputError(f"ignore: must be {' or '.join(FLAGS)}, not {min(stray)!r}")
+    if unknown_flags := set(ignore) - set(FLAGS):
+        raise InputError(f"ignore: must be {' or '.join(FLAGS)}, not {min(unknown_flags)!r}")
     path = Path(dump)
-    outputs = Outputs.of(layout)
+    outputs = OutputPacking.of(layout)
     if ports is not None:
-        port_map, told = load_port_map(ports), layout != Layout.of(core)
+        port_map, custom = load_port_map(ports), layout != Layout.of(core)
         mapped = mapped_layout(core, port_map)
-        outputs = Outputs.mapped(mapped, port_map, layout.output_bits if told else None)
+        outputs = OutputPacking.mapped(mapped, port_map, layout.output_bits if custom else None)
         layout = outputs.layout
     reading = open_dump(path, outputs, columns=columns or {}, radix=radix, skip=skip)
     flags = [flag for flag in (reading.flags if reading else ()) if flag not in ignore]
     notes = [f"{flag} is not compared" for flag in FLAGS if flag not in flags]
     if layout.passes_last and vectors is None and "last" in flags:
         flags.remove("last")
-        notes.append("last is not compared: a chain passes it through, and a signal has none")
+        notes.append(
+            "last is not compared: a chain only passes it through, and --signal gives none"
+        )
     checker = _compare(core.design, layout, words, reading, flags)
-    if reading and checker.failure and (doubt := next(doubts(reading), None)):
-        raise InputError(f"{path}: fails when read as {reading}; {doubt}")
+    if reading and checker.failure and (hint := next(misreading_hints(reading), None)):
+        raise InputError(f"{path}: fails when read as {reading}; {hint}")
     return DumpVerdict(
         subject=str(path), notes=tuple(notes), reading=str(reading or "nothing"), **checker.facts()
     )
@@ -95,11 +98,11 @@ def _stimulus(
         return core, layout, Burst(words=layout.fill_groups(checked_signal(core.design, signal)))
     if vectors is None or signal is not None:
         raise InputError("give the stimulus of the dump: either --vectors DIR or --signal FILE")
-    theirs, layout, burst = read_vectors(vectors, core.design)
+    stored, layout, burst = read_vectors(vectors, core.design)
     for key, default in (("arch", "stream"), ("interleave", 1)):
-        if getattr(core, key) not in (default, written := getattr(theirs, key)):
+        if getattr(core, key) not in (default, written := getattr(stored, key)):
             raise InputError(f"{key}: the vectors are for {written}, not {getattr(core, key)}")
-    return theirs, layout, burst
+    return stored, layout, burst
 
 
 def _compare(
@@ -111,7 +114,7 @@ def _compare(
 ) -> StreamChecker:
     samples = _SampleQueue(reading.samples() if reading else iter(()))
     levels = reading is not None and reading.has_levels
-    # A dump is compared sample by sample, so that one cut within a chain's beat is merely short.
+    # Compare sample by sample, so that a dump that ends within a chain's beat is reported as short.
     words_of_codes = coded("levels", design.levels) if levels else layout.code_words
     flat = replace(layout, lanes=1, passes_last=False, code_words=words_of_codes)
     total, checker = words.size // 2, StreamChecker(design, flat)
@@ -142,13 +145,13 @@ def _compare(
 
 
 class _SampleQueue:
-    """Hands out a dump's samples in any number at a time."""
+    """Buffers a dump's blocks, so that any number of samples can be taken at a time."""
 
     def __init__(self, blocks: Iterator[NDArray[np.int64]]) -> None:
         self._blocks, self._waiting = blocks, np.zeros((0, len(DumpRow._fields)), np.int64)
 
     def take(self, count: int) -> tuple[NDArray[np.int64], str | None]:
-        """Up to `count` samples, and the X that ended them early, if one did."""
+        """Up to `count` samples, and a message if an X or a Z ended them early."""
         parts, unknown = [self._waiting], None
         try:
             while sum(map(len, parts)) < count and (block := next(self._blocks, None)) is not None:

@@ -1,4 +1,4 @@
-"""The text of the files of test vectors: a line for each sample, in the order of the beats."""
+"""Writes the stimulus and expected-output files: a line for each sample, in beat order."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -19,14 +19,14 @@ DATA_FILES = STIMULUS, EXPECTED, STIMULUS_TABLE, EXPECTED_TABLE
 OVERLOAD_BIT, LAST_BIT = 16, 17
 
 _ROWS = 1 << 14
-_MOST_OUTPUT_WORDS = 256
+_MAX_OUTPUT_WORDS = 256
 
 
 class DataWriter:
     """Writes the four `DATA_FILES`, one burst of whole groups at a time, for `vectors` in all.
 
-    `sums` has what the bench's function `folded` must give for each hex file. If a user's model
-    has an `after` stage, a code in the files is an index into the words that it has put out.
+    `sums` has the checksum of each hex file, which the bench verifies. If the user's model has an
+    `after` stage, a code in the files is an index into the list of distinct words that it returned.
     """
 
     def __init__(self, target: Target, vectors: int, files: Mapping[str, IO[bytes]]) -> None:
@@ -34,8 +34,8 @@ class DataWriter:
         self._output_words: dict[int, int] = {}
         self.vectors, self.overloads = 0, 0
         self._sums = {"STIMULUS_SUM": 0, "EXPECTED_SUM": 0}
-        design, turn = target.core.design, target.core.interleave
-        facts = {"antennas": design.array.shape, "vectors": vectors, "interleave": turn}
+        design, interleave = target.core.design, target.core.interleave
+        facts = {"antennas": design.array.shape, "vectors": vectors, "interleave": interleave}
         headers = {
             EXPECTED: f"// {stamp('expected', design=design.fingerprint, **facts)}\n"
             f"// Bits 7:0 are I's code, 15:8 Q's, {OVERLOAD_BIT} overload and {LAST_BIT} last",
@@ -43,7 +43,7 @@ class DataWriter:
             EXPECTED_TABLE: "vector,antenna,code_i,code_q,overload,last",
         }
         files[STIMULUS].write(
-            signal_hex_header(design, vectors, interleave=turn, word=target.port_word)
+            signal_hex_header(design, vectors, interleave=interleave, word=target.port_word)
         )
         for name, header in headers.items():
             files[name].write(f"{header}\n".encode())
@@ -54,7 +54,7 @@ class DataWriter:
 
     @property
     def target(self) -> Target:
-        """The target, with the output words that the codes in the files stand for."""
+        """The target, with `code_words` set to the output word for each code in the files."""
         target = self._target
         if not self._output_words:
             return target
@@ -62,13 +62,10 @@ class DataWriter:
         return replace(target, interface=replace(target.interface, layout=layout))
 
     def add(self, burst: Burst) -> None:
-        core, layout, word = (
-            self._target.core,
-            self._target.interface.layout,
-            self._target.port_word,
-        )
+        target = self._target
+        core, layout, word = target.core, target.interface.layout, target.port_word
         modulated = modulate_fixed(core.design, burst.words)
-        codes = modulated.codes if burst.out is None else self._numbered(burst.out)
+        codes = modulated.codes if burst.out is None else self._word_indices(burst.out)
         indices = np.indices((len(codes), layout.antennas)).transpose(1, 2, 0)
         places, codes, inputs, overload = (
             layout.to_beats(values).reshape(-1, values.shape[-1])
@@ -78,8 +75,8 @@ class DataWriter:
         last = layout.framing(len(codes) // layout.lanes, first_beat)[1].repeat(layout.lanes)
         fields = np.column_stack([codes, overload, last]).astype(np.int64)
         expected = fields @ (1 << np.array([0, 8, OVERLOAD_BIT, LAST_BIT]))
-        self._fold("STIMULUS_SUM", _limb_sums(inputs, half_bits(word)))
-        self._fold("EXPECTED_SUM", expected)
+        self._update_sum("STIMULUS_SUM", _sum_32_bit_parts(inputs, half_bits(word)))
+        self._update_sum("EXPECTED_SUM", expected)
         if burst.dither is not None:
             inputs = np.column_stack([inputs, burst.dither[places[:, 0]]])
         places = places + np.array([self.vectors, 0])
@@ -93,25 +90,25 @@ class DataWriter:
         self.vectors += len(burst.words)
         self.overloads += int(overload.sum())
 
-    def _numbered(self, out: NDArray[np.int64]) -> NDArray[np.int64]:
+    def _word_indices(self, out: NDArray[np.int64]) -> NDArray[np.int64]:
         words, places = np.unique(out, return_inverse=True)
         known = self._output_words
         numbers = np.array([known.setdefault(word, len(known)) for word in words.tolist()])
-        if len(known) > _MOST_OUTPUT_WORDS:
+        if len(known) > _MAX_OUTPUT_WORDS:
             raise InputError(
                 f"model: `after` gives {len(known):,} different words or more, but the bench holds "
-                f"only {_MOST_OUTPUT_WORDS}; use `sdchain cosim`"
+                f"only {_MAX_OUTPUT_WORDS}; use `sdchain cosim`"
             )
         return numbers[places].reshape(out.shape)
 
-    def _fold(self, name: str, words: NDArray[Any]) -> None:
-        """For each word in turn, the sum becomes 33 times itself plus the word, in 32 bits."""
+    def _update_sum(self, name: str, words: NDArray[Any]) -> None:
+        """Update a checksum: for each word in turn, sum = 33 * sum + word, modulo 2^32."""
         powers = np.cumprod([1, *[33] * len(words)], dtype=np.uint32)
         terms = np.append(self._sums[name], words).astype(np.uint32)
         self._sums[name] = int(np.sum(terms * powers[::-1], dtype=np.uint32))
 
 
-def _limb_sums(samples: NDArray[np.int64], half: int) -> NDArray[np.uint32]:
+def _sum_32_bit_parts(samples: NDArray[np.int64], half: int) -> NDArray[np.uint32]:
     """The sum of the 32-bit parts of each word of stimulus.hex, whose rails have `half` bits."""
     octets = np.ascontiguousarray(samples, "<i8").view(np.uint8).reshape(-1, 2, 8)
     words = np.pad(
@@ -121,7 +118,7 @@ def _limb_sums(samples: NDArray[np.int64], half: int) -> NDArray[np.uint32]:
 
 
 def _lines(form: bytes, rows: NDArray[Any]) -> Iterator[bytes]:
-    """Each row as a line, with every value in this `form` and commas between them."""
+    """Format each row as a line of comma-separated values, each in the %-format `form`."""
     line = b",".join([form] * rows.shape[1]) + b"\n"
     for start in range(0, len(rows), _ROWS):
         part = rows[start : start + _ROWS]

@@ -13,7 +13,7 @@ from sdchain import InputError
 
 from .captures import open_capture
 from .columns import is_port, port_role
-from .outputs import Outputs
+from .outputs import OutputPacking
 from .readings import DumpTable, Radix
 
 # Names that suggest that an unused column is a handshake signal.
@@ -26,7 +26,12 @@ _INPUT_SIDE = re.compile(r"(^|[./|:_])(s\d*|i|in|din)_", re.IGNORECASE)
 
 
 def open_dump(
-    path: Path, outputs: Outputs, *, columns: Mapping[str, str], radix: Radix | None, skip: int
+    path: Path,
+    outputs: OutputPacking,
+    *,
+    columns: Mapping[str, str],
+    radix: Radix | None,
+    skip: int,
 ) -> DumpTable | None:
     """Open a file of words or a table, skipping its first `skip` rows. Returns None if empty."""
     if radix not in (None, *get_args(Radix)):
@@ -42,62 +47,62 @@ def open_dump(
     if (capture := open_capture(path, is_name, table=bool(columns))) is None:
         return None
     reading = DumpTable(capture, outputs, columns, radix, skip)
-    if (wrong := reading.wrong_share()) and not radix:
+    if (wrong := reading.invalid_share()) and not radix:
         for other in get_args(Radix):
-            if not DumpTable(capture, outputs, columns, other, skip).wrong_share():
+            if not DumpTable(capture, outputs, columns, other, skip).invalid_share():
                 raise InputError(
-                    f"{path}: read as {reading}, it holds values that are no codes, whereas with "
-                    f"--radix {other} all are; pass that, or the --radix that it is in"
+                    f"{path}: read as {reading}, it has values that are not valid codes, but all "
+                    f"are valid with --radix {other}; pass that, or the file's true --radix"
                 )
     if wrong > 0.5 and not (capture.header or columns) and capture.width > 1:
         raise InputError(
-            f"{path}: has no header, and read as {reading}, most of its values are no codes; "
-            "say what it holds with --column ROLE=NUMBER, and see --radix"
+            f"{path}: has no header, and read as {reading}, most of its values are not valid "
+            "codes; say what it holds with --column ROLE=NUMBER, and see --radix"
         )
     return reading
 
 
-def doubts(reading: DumpTable) -> Iterator[str]:
+def misreading_hints(reading: DumpTable) -> Iterator[str]:
     """Yield reasons why a failure may come from misreading the dump, each with its remedy."""
     if reading.lengths:
-        yield from _doubts_of_words(reading)
+        yield from _bare_word_hints(reading)
     if "valid" in reading.buses and not reading.capture.has_gaps:
         known = (at for at, row in enumerate(reading.head) if not reading.is_blank(row))
         if blank := next(known, 0):
             skip = reading.skip + blank
             yield f"it starts with only X; pass --skip {skip} if that is before reset"
-    if reading.outputs.guessed and reading.wrong_share():
+    if reading.outputs.guessed and reading.invalid_share():
         bits = reading.outputs.layout.output_bits
-        yield f"if a rail has other than {bits} bits, give output_bits in the map"
+        yield f"if a rail is not {bits} bits wide, give output_bits in the map"
     used = {column.part.at for bus in reading.buses.values() for column in bus.columns}
     for at, name in enumerate(reading.capture.header or ()):
         for role, hint in _GATE_HINTS.items():
             spare = at not in used and role not in {*reading.buses, *reading.chosen}
             likely = re.search(hint, name, re.IGNORECASE) and not _INPUT_SIDE.search(name)
             if spare and likely and "0" in reading.seen(at):
-                yield f"pass --column '{role}={name}', or {role}=none if it is no {role}"
+                yield f"pass --column '{role}={name}', or {role}=none if that is not its role"
 
 
-def _doubts_of_words(reading: DumpTable) -> Iterator[str]:
-    """The doubts that apply to a file with one bare word on each line."""
+def _bare_word_hints(reading: DumpTable) -> Iterator[str]:
+    """The hints that apply to a file with one bare word on each line."""
     lengths, bits = reading.lengths, reading.sample_bits
-    if reading.packs_as_we_do and max(lengths) <= 2 and not reading.radix:
+    if reading.has_default_packing and max(lengths) <= 2 and not reading.radix:
         yield (
-            "its words are a byte wide, and a sample is two; pass --column code_i=1 --column "
-            "code_q=2 for a pair of codes to a line, or --radix hex if they are whole samples"
+            "its words are a byte wide, but a sample is two bytes; pass --column code_i=1 --column "
+            "code_q=2 if each line has two codes, or --radix hex if the words are whole samples"
         )
     only_first_differs = len(set(lengths[1:])) == 1 and lengths[0] != lengths[1]
     if only_first_differs and not reading.radix:
         yield (
-            "its first word alone has another width; pass --skip 1 if it is a title or a "
+            "only its first word has a different width; pass --skip 1 if it is a title or a "
             "count, or --radix hex if it is a sample"
         )
     # A sample is 16 bits, or 18 with its two flags, which five hex digits round up to 20.
     words = map(reading.buses["data"].known, reading.capture.rows())
     if bits > 20 and not any(word is None or word >> 16 for word in words):
-        yield "no word has a flag; pass --column data=1 if they are only the data"
-    if bits not in (0, 16, 18, 20) and len({*lengths}) == 1 and reading.wrong_share() > 0.5:
+        yield "no word has a flag set; pass --column data=1 if the words hold only the data"
+    if bits not in (0, 16, 18, 20) and len({*lengths}) == 1 and reading.invalid_share() > 0.5:
         yield (
-            "its words are not as wide as the port, and most are no codes; see --radix, and "
-            "--ports for another packing, or pass --column data=1 if they are the port's"
+            "its words are not as wide as the port, and most are not valid codes; see --radix, and "
+            "--ports for another packing, or pass --column data=1 if they are the port's values"
         )

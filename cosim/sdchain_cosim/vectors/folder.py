@@ -25,7 +25,7 @@ from sdchain_cosim.checking import caveats
 from sdchain_cosim.dut.beats import Layout
 from sdchain_cosim.dut.sources import Sources
 from sdchain_cosim.dut.state import StateAnalysis
-from sdchain_cosim.dut.target import Dut, Target, as_dut, find_target, our_interface
+from sdchain_cosim.dut.target import Dut, Target, as_dut, find_target, generated_interface
 from sdchain_cosim.dut.user_model import ModelSource
 from sdchain_cosim.stimulus.bursts import Burst
 from sdchain_cosim.stimulus.histories import SHORT
@@ -41,7 +41,7 @@ from .blocks import (
     UNCHECKED,
     DitherPattern,
     block_vectors,
-    from_the_start,
+    playable_from_reset,
     run_from_reset,
 )
 from .contents import DATA_FILES, STIMULUS, DataWriter
@@ -49,7 +49,7 @@ from .sequences import OPENING, default_sections, further_sequences, passes
 
 MANIFEST = "manifest.json"
 _BLOCK_SAMPLES = 1 << 16
-_OF_CORE = "name", "arch", "interleave", "programmable", "latency", "sample_bits"
+_CORE_FIELDS = "name", "arch", "interleave", "programmable", "latency", "sample_bits"
 
 
 class Section(Model):
@@ -61,12 +61,12 @@ class Section(Model):
 
 
 class Manifest(Document):
-    """What a folder of vectors holds. `files` gives the SHA-256 of each of the other files.
+    """Describes a folder of vectors. `files` gives the SHA-256 of each of the other files.
 
     `latency` is that of the generated core; the bench does not test it. `unreached` lists the
-    reachable coverage bins that the default stimulus misses, and `unchecked` what a pass of the
-    bench does not cover. The core puts out `code_words` of `output_bits` for the codes.
-    Version 3 adds, for a block with stages, when its dither is off and whether it `has_model`.
+    reachable coverage bins that the default stimulus misses, and `unchecked` lists what the bench
+    does not check. `code_words` has the core's output word for each code, `output_bits` wide.
+    Version 3 adds `dither_off` and `has_model`, for a block with stages around the loop.
     """
 
     format: Literal["sdchain-vectors"] = "sdchain-vectors"
@@ -120,10 +120,10 @@ def write_vectors(
     The bench is for the ports of `dut`, or else for those of `core`. Its `language`, "verilog" or
     "vhdl", is the core's unless it is given. `model` is as in `cosimulate`.
 
-    The stimulus is the co-simulation's for `seed`, or else the input words `signal`, of shape
-    (T, *array shape, 2), with vectors of zeros to complete an interleaved group. It may also be
-    what `open_signal` gives, which is then read in bounded memory. Without `force`, no file
-    replaces one of `inputs` or one that sdchain did not write.
+    The stimulus is the co-simulation's for `seed`, or else the input words `signal`, of shape (T,
+    *array shape, 2), padded with vectors of zeros to complete an interleaved group. `signal` may
+    also be the result of `open_signal`, which is then read in bounded memory. Without `force`, a
+    file in `inputs` or a file that sdchain did not write is never overwritten.
     """
     check_seed(seed)
     if language not in (None, *SUFFIXES):
@@ -134,10 +134,10 @@ def write_vectors(
     language = language or ("vhdl" if target.sources.is_vhdl else "verilog")
     bursts: Iterable[Burst]
     if signal is None:
-        parts, burst, bench, unreached = _default(target, language, seed)
+        parts, burst, bench, unreached = _from_default_stimulus(target, language, seed)
         counts, bursts = {name: len(part) for name, part in parts.items()}, [burst]
     else:
-        count, bursts, bench = _own(target, language, signal)
+        count, bursts, bench = _from_signal(target, language, signal)
         counts, unreached = {"signal": count}, []
     with OutputFolder(folder, inputs=[*inputs, *(dut.paths if dut else ())], force=force) as output:
         output.claim(*DATA_FILES, bench.file_name)
@@ -147,7 +147,7 @@ def write_vectors(
             data = DataWriter(target, sum(counts.values()), files)
             for burst in bursts:
                 data.add(burst)
-            # The manifest is written last, so a folder that has one is whole.
+            # The manifest is written last, so a folder that has one is complete.
             output.discard(MANIFEST)
         bench, layout = replace(bench, target=data.target), data.target.interface.layout
         samples = data.vectors * layout.antennas
@@ -159,7 +159,7 @@ def write_vectors(
             has_model=True if target.model else None,
             sdchain=version("sdchain"),
             design=design.fingerprint,
-            **{key: getattr(core, key) for key in _OF_CORE},
+            **{key: getattr(core, key) for key in _CORE_FIELDS},
             **{key: getattr(layout, key) for key in ("lanes", "output_bits", "code_words")},
             unchecked=tuple(bench.unchecked),
             shape=design.array.shape,
@@ -186,15 +186,15 @@ def write_vectors(
 def _target(core: Core, dut: Dut | None, model: ModelSource | None) -> Target:
     if dut is None and model is None:
         sources = Sources(files=(), top=core.name)
-        return Target(core=core, sources=sources, interface=our_interface(core))
+        return Target(core=core, sources=sources, interface=generated_interface(core))
     with scratch_folder() as scratch:
         return find_target(core, dut, scratch, Deadline(), model)
 
 
-def _own(
+def _from_signal(
     target: Target, language: Language, signal: ArrayLike | Signal
 ) -> tuple[int, Iterator[Burst], TestbenchFile]:
-    """The number of vectors, with those that fill the last group, their bursts and the bench."""
+    """For the user's signal: the number of vectors after padding, their bursts and the bench."""
     design, layout = target.core.design, target.interface.layout
     blocks: Iterable[Words]
     if isinstance(signal, Signal):
@@ -206,10 +206,10 @@ def _own(
     count += -count % layout.interleave
     beats = count * layout.antennas // layout.lanes
     step = max(_BLOCK_SAMPLES // (layout.antennas * layout.interleave), 1) * layout.interleave
-    bursts = run_from_reset(target, (signal_burst(target, it) for it in _in_steps(blocks, step)))
+    bursts = run_from_reset(target, (signal_burst(target, it) for it in _reblock(blocks, step)))
     sequences = passes(target.interface, beats)
     if target.has_stages:
-        sequences = list(from_the_start(sequences, target, beats))
+        sequences = list(playable_from_reset(sequences, target, beats))
     unchecked = ["anything but this signal"]
     bench = TestbenchFile(
         target=target, language=language, sequences=sequences, registers=(), unchecked=unchecked
@@ -217,8 +217,8 @@ def _own(
     return count, bursts, bench
 
 
-def _in_steps(blocks: Iterable[Words], step: int) -> Iterator[Words]:
-    """The same vectors, `step` at a time, and then the rest."""
+def _reblock(blocks: Iterable[Words], step: int) -> Iterator[Words]:
+    """The same vectors in blocks of `step`. The last block may be shorter."""
     waiting = None
     for block in blocks:
         waiting = block if waiting is None else np.concatenate([waiting, block])
@@ -229,9 +229,10 @@ def _in_steps(blocks: Iterable[Words], step: int) -> Iterator[Words]:
         yield waiting
 
 
-def _default(
+def _from_default_stimulus(
     target: Target, language: Language, seed: int
 ) -> tuple[dict[str, Words], Burst, TestbenchFile, list[str]]:
+    """The sections, all of them as one burst, the bench, and the coverage bins not reached."""
     library, lanes = VectorLibrary(target, seed), target.interface.layout.lanes
     parts, coverage, dither = default_sections(library), library.coverage, DitherPattern()
     burst = Burst(words=(wanted := np.concatenate(list(parts.values()))))
@@ -246,8 +247,8 @@ def _default(
     if target.elaboration and language == "verilog":
         found = list(StateAnalysis(target.elaboration).registers())
         registers = [item for item in found if item.path]
-        if hidden := [item.name for item in found if not item.path]:
-            unchecked.append(f"how registers in blocks without a name wake, such as {hidden[0]}")
+        if unnamed := [item.name for item in found if not item.path]:
+            unchecked.append(f"power-up of registers in unnamed blocks, such as {unnamed[0]}")
     else:
         remedy = (
             "`sdchain cosim` does that" if language == "vhdl" else "give `sdchain vectors` --dut"
@@ -258,7 +259,7 @@ def _default(
     sequences = passes(target.interface, ends[-1])
     sequences += further_sequences(library, sections, power_ups=bool(registers))
     if target.has_stages:
-        sequences = list(from_the_start(sequences, target, ends[-1]))
+        sequences = list(playable_from_reset(sequences, target, ends[-1]))
         unchecked.append(UNCHECKED)
     else:
         unchecked.append(
@@ -276,7 +277,7 @@ def _default(
 
 
 def read_vectors(folder: StrPath, design: Design) -> tuple[Core, Layout, Burst]:
-    """The core, layout and stimulus of a folder, which must be whole and made from `design`."""
+    """Read the core, layout and stimulus of a folder, which must be intact and for `design`."""
     path = Path(folder) / MANIFEST
     try:
         data = json.loads(read_document(path))
@@ -291,7 +292,8 @@ def read_vectors(folder: StrPath, design: Design) -> tuple[Core, Layout, Burst]:
         )
     if manifest.has_model:
         raise InputError(
-            f"{path}: these vectors are for a block with a model; their own bench checks it"
+            f"{path}: these vectors were written with --model, so only their own bench can "
+            "check the output"
         )
     stimulus = path.with_name(STIMULUS)
     with reading(stimulus):

@@ -1,4 +1,4 @@
-"""Where the samples lie in a core's output ports, as far as a port map alone tells."""
+"""Locates the samples in a dump's output ports, using only the port map and not the RTL."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -6,21 +6,24 @@ from typing import Self
 
 from sdchain import InputError
 from sdchain_cosim.dut.beats import Layout
+from sdchain_cosim.dut.binding import rail_pins
 from sdchain_cosim.dut.pins import Pinout, split_slice
 from sdchain_cosim.dut.portmap import PortMap
-from sdchain_cosim.dut.rails import rail_pins
 from sdchain_cosim.dut.sources import Port
 
-# A dump's role for each of the map's.
+# The column role in a dump for each role in a port map.
 _COLUMNS = {f"out_{role}": role for role in ("valid", "ready", "last")}
 _COLUMNS |= {role: role for role in ("overload", "reset", "reset_n", "clock_enable")}
 
 
 @dataclass(frozen=True)
-class Outputs:
-    """`rails` gives the column's role and the lowest bit of I and then Q of each lane in turn, and
-    `names` the port that the map has for a column's role. A width that the map did not state is
-    `guessed`."""
+class OutputPacking:
+    """The position of each sample in the columns of a dump.
+
+    `rails` has the column's role and the lowest bit for I and then Q of each lane in turn. `names`
+    maps a column's role to the port that the map names for it. `guessed` is true if nothing stated
+    the width of a rail.
+    """
 
     layout: Layout
     rails: tuple[tuple[str, int], ...]
@@ -29,19 +32,20 @@ class Outputs:
 
     @classmethod
     def of(cls, layout: Layout) -> Self:
+        """The default packing: all rails in one data port, with I below Q and lane 0 lowest."""
         lows = range(0, 2 * layout.lanes * layout.output_bits, layout.output_bits)
         return cls(layout, tuple(("data", low) for low in lows))
 
     @classmethod
     def mapped(cls, layout: Layout, port_map: PortMap, bits: int | None) -> Self:
-        """`bits` is the width of one rail, if something other than the map tells it."""
+        """The packing that a port map gives. `bits` is a rail's width, if known from elsewhere."""
         named, lanes = port_map.ports.named, layout.lanes
         data = {role: named[role] for role in named if role in ("out_data", "out_i", "out_q")}
         data = data or {"out_data": ("m_axis_tdata",)}
         bits = port_map.output_bits or bits
         widths: dict[str, int] = {}
         for role, texts in data.items():
-            rails = (1 + (role == "out_data")) * max(lanes // len(texts), 1)
+            rails = (2 if role == "out_data" else 1) * max(lanes // len(texts), 1)
             for name, indices in map(split_slice, texts):
                 whole = rails * (bits or -(-layout.code_bits // 8) * 8)
                 widths[name] = max(widths.get(name, 0), max(indices, default=whole - 1) + 1)
@@ -49,7 +53,7 @@ class Outputs:
                     bits = max(indices) - min(indices) + 1
         if len(widths) > 2:
             raise InputError("ports: a dump holds the samples in one port or two, not in more")
-        # Slices that hold one lane stand for every lane, in equal shares of the port.
+        # Slices that cover only one lane are repeated for each lane, in equal parts of the port.
         sliced = [indices for texts in data.values() for _, indices in map(split_slice, texts)]
         spans = sum(max(indices) - min(indices) + 1 for indices in sliced if indices)
         shares = lanes if bits and all(sliced) and spans == 2 * bits else 1

@@ -1,4 +1,4 @@
-"""One way to read a capture as samples: the columns of each role, and what a data word holds."""
+"""Interprets a capture's rows as samples, given the columns' roles and the data's packing."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,20 +14,20 @@ from sdchain.io.words import RADIXES, digit_bits, signed
 from .captures import Capture, Row, RowBlock
 from .columns import VALUE_ROLES, Part, find_roles, mapped_columns, names_of
 from .contents import LAST_BIT, OVERLOAD_BIT
-from .outputs import Outputs
+from .outputs import OutputPacking
 from .values import Bus, Column, UnknownBits
 
 Radix = Literal["hex", "dec", "bin"]
 
 FLAGS = "overload", "last"
 _HEAD_ROWS, _BLOCK_ROWS = 256, 1 << 14
-# The value of each gate in a row that holds no beat.
+# A row holds no beat if any of these signals has this value.
 _IDLE = {"reset": 1, "reset_n": 0, "clock_enable": 0, "valid": 0, "ready": 0}
-_OUR_SAMPLE = ("data", 0), ("data", 8)
+_DEFAULT_RAILS = ("data", 0), ("data", 8)
 
 
 class DumpRow(NamedTuple):
-    """Codes or levels, and the flags, which are 0 if the dump lacks them."""
+    """One sample: its line, I and Q as codes or levels, and its flags (0 if not in the dump)."""
 
     line: int
     i: int
@@ -37,16 +37,18 @@ class DumpRow(NamedTuple):
 
 
 class DumpTable:
-    """`head` has the first rows, and `buses` the columns of each role.
+    """A capture, read with one choice of columns and radix.
 
-    A file of bare words has their `lengths` in digits. If they are not as wide as our own port,
-    each is one sample of `sample_bits` bits, with its flags if there is room.
+    `head` has the first rows, and `buses` the columns of each role. For a file of bare words,
+    `lengths` has the number of digits of each word in `head`. If the words are not as wide as a
+    generated core's data port, each is read as one sample of `sample_bits` bits, with the flags
+    above bit 15.
     """
 
     def __init__(
         self,
         capture: Capture,
-        outputs: Outputs,
+        outputs: OutputPacking,
         chosen: Mapping[str, str],
         radix: Radix | None,
         skip: int,
@@ -58,10 +60,10 @@ class DumpTable:
         self.chosen, self._gaps = {**mapped, **chosen}, capture.has_gaps
         self.head = list(islice(capture.rows(), skip, skip + _HEAD_ROWS))
         places = find_roles(capture, self.chosen)
-        # A row has a whole beat if its columns are the core's own ports, and else one sample.
+        # A row holds a whole beat if its columns are the core's own ports, or else one sample.
         self._rails, ports = outputs.rails, {role for role, _ in outputs.rails}
         if "data" in places and ports != {"data"}:
-            self._rails = Outputs.of(outputs.layout).rails
+            self._rails = OutputPacking.of(outputs.layout).rails
         elif "data" not in places and not ports <= self.chosen.keys():
             self._rails = ("code_i", 0), ("code_q", 0)
         self.buses = {role: self._bus(role, parts) for role, parts in places.items()}
@@ -70,7 +72,7 @@ class DumpTable:
         self.lengths: list[int] = []
         self.sample_bits = 0
         if capture.width == 1 and not (capture.header or chosen):
-            self._settle_words(self.buses["data"])
+            self._detect_word_format(self.buses["data"])
 
     def _bus(self, role: str, parts: list[Part]) -> Bus:
         layout, lanes = self.outputs.layout, len(self._rails) // 2
@@ -84,33 +86,33 @@ class DumpTable:
             columns.append(Column.of(self.capture, part, base, bits, first))
         return Bus(role, columns, bits, role in VALUE_ROLES and layout.signed)
 
-    def _settle_words(self, data: Bus) -> None:
+    def _detect_word_format(self, data: Bus) -> None:
         (column,) = data.columns
         self.lengths = [len(column.digits(row)[0]) for row in self.head] or [0]
         bits = self.lengths[0] * digit_bits(column.base)
-        if self.packs_as_we_do and column.base in (2, 16) and bits != data.bits:
-            self._rails, self.sample_bits = _OUR_SAMPLE, bits
-            width = LAST_BIT + 1 if self.flagged else 16
+        if self.has_default_packing and column.base in (2, 16) and bits != data.bits:
+            self._rails, self.sample_bits = _DEFAULT_RAILS, bits
+            width = LAST_BIT + 1 if self.words_have_flags else 16
             self.buses["data"] = Bus("data", [column], width, data.is_signed)
 
     @property
-    def packs_as_we_do(self) -> bool:
-        return self.outputs.layout.output_bits == 8 and self._rails[:2] == _OUR_SAMPLE
+    def has_default_packing(self) -> bool:
+        return self.outputs.layout.output_bits == 8 and self._rails[:2] == _DEFAULT_RAILS
 
     @property
-    def flagged(self) -> bool:
+    def words_have_flags(self) -> bool:
         return self.sample_bits > 16
 
     @property
     def flags(self) -> tuple[str, ...]:
-        return tuple(flag for flag in FLAGS if self.flagged or flag in self.buses)
+        return tuple(flag for flag in FLAGS if self.words_have_flags or flag in self.buses)
 
     @property
     def has_levels(self) -> bool:
         return "level_i" in self.buses
 
     def seen(self, at: int) -> set[str]:
-        """The cells of a column in the first rows."""
+        """The distinct cells of column `at` in the first rows."""
         return {re.sub("^1'[bhd]", "", cells[at]) for _, cells in self.head}
 
     def is_blank(self, row: Row) -> bool:
@@ -121,7 +123,7 @@ class DumpTable:
     def __str__(self) -> str:
         if self.capture.width == 1 and not self.capture.header:
             kind = f"m_axis_tdata, a {'beat' if len(self._rails) > 2 else 'sample'} each"
-            kind = "a sample and its flags, as in expected.hex" if self.flagged else kind
+            kind = "a sample and its flags, as in expected.hex" if self.words_have_flags else kind
             return f"words in base {self.buses['data'].columns[0].base} of {kind}"
         names, used = names_of(self.capture), []
         for role, bus in self.buses.items():
@@ -131,10 +133,10 @@ class DumpTable:
         return f"a table with {', '.join(used)}"
 
     def samples(self) -> Iterator[NDArray[np.int64]]:
-        """Blocks of samples, with the fields of a `DumpRow` as columns.
+        """Yield blocks of samples, with the fields of a `DumpRow` as columns.
 
-        They end in `UnknownBits` at an X or a Z that matters. A core has few different outputs, so
-        each block's distinct rows are parsed once.
+        At an X or a Z that matters, the samples before it are yielded and `UnknownBits` is raised.
+        A core has few different outputs, so each block's distinct rows are parsed only once.
         """
         used = sorted({column.part.at for bus in self.buses.values() for column in bus.columns})
         for block in self._blocks():
@@ -148,14 +150,16 @@ class DumpTable:
                 except (UnknownBits, InputError) as error:
                     sources, fault = sources[:index], error
                     break
-            yield _spread(beats, np.searchsorted(list(firsts.values()), sources), block.lines)
+            yield _samples_of_rows(
+                beats, np.searchsorted(list(firsts.values()), sources), block.lines
+            )
             if fault:
                 raise fault
 
     def _blocks(self) -> Iterator[RowBlock]:
         """The rows that may hold a beat."""
         if clock := self.buses.get("clock"):
-            # What an edge takes in is the last row before it.
+            # A rising edge samples the last row in which the clock is low.
             rows = islice(self.capture.rows(), self.skip, None)
             phases = groupby(rows, key=lambda row: clock.known(row) == 0)
             sampled = ([*phase][-1] for low, phase in phases if low)
@@ -168,8 +172,8 @@ class DumpTable:
                 yield RowBlock(lines[skip:], [column[skip:] for column in columns])
             skip = max(skip - len(lines), 0)
 
-    def wrong_share(self) -> float:
-        """The share of the first rows with a beat that holds anything but a modulator's output."""
+    def invalid_share(self) -> float:
+        """Of the first rows that hold a beat, the share with an invalid code or level."""
         verdicts, words = [], set(self.outputs.layout.code_words)
         words = set(range(1 - len(words), len(words))) if self.has_levels else words
         for row in self.head:
@@ -190,7 +194,7 @@ class DumpTable:
             return []
         ports, layout = self._ports(row), self.outputs.layout
         overload, last = (ports.get(flag, 0) for flag in FLAGS)
-        if self.flagged:
+        if self.words_have_flags:
             overload, last = ports["data"] >> OVERLOAD_BIT & 1, ports["data"] >> LAST_BIT
         if self.has_levels:
             words = [ports["level_i"], ports["level_q"]]
@@ -202,7 +206,11 @@ class DumpTable:
         return [DumpRow(row[0], *pair, overload >> lane & 1, last) for lane, pair in lanes]
 
     def _ports(self, row: Row) -> dict[str, int]:
-        """A cell that is no value at all outweighs an X, which alone would blame the core."""
+        """The value of each port in a row.
+
+        An unreadable cell is reported in preference to an X, since an X would count against the
+        core.
+        """
         ports, unknown, levels = {}, [], len(self.outputs.layout.code_words)
         for role, bus in self.buses.items():
             try:
@@ -215,14 +223,14 @@ class DumpTable:
         return ports
 
 
-def _spread(
+def _samples_of_rows(
     beats: list[list[DumpRow]], chosen: NDArray[np.intp], lines: Sequence[int]
 ) -> NDArray[np.int64]:
-    """The samples of the `chosen` beat of each row in turn, with the row's own line number."""
+    """The samples of all rows, where row n holds `beats[chosen[n]]` and is on `lines[n]`."""
     lanes, fields = max(map(len, beats), default=0), len(DumpRow._fields)
     full = np.array([bool(beat) for beat in beats], np.bool_)
     table = np.zeros((len(beats), lanes, fields), np.int64)
-    # A value too wide for any code is still a wrong one after it is clipped.
+    # Clipping makes a huge value fit int64, and leaves it an invalid code.
     values = np.array([beat for beat in beats if beat], dtype=object)
     table[full] = values.reshape(full.sum(), lanes, fields).clip(-(2**31), 2**31)
     samples = table[chosen]

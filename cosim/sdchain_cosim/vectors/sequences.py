@@ -13,18 +13,20 @@ from sdchain_cosim.stimulus.sensitive import Words
 from sdchain_cosim.stimulus.vector_library import VectorLibrary
 
 OPENING = "opening"
-# The copies of the core: each is powered up once. From `ZEROS` on, its unknown registers are set.
+# The bench has a copy of the core for each power-up. From copy `ZEROS` on, it sets the registers
+# that have no initial value.
 MAIN, ZERO_START, ZEROS, COPIES = 0, 1, 2, 12
 _OPENING_BEATS, _RESETS = 512, 16
 
 
 class BenchSequence(NamedTuple):
-    """`beats` beats for one `copy` of the core, after a reset if it `resets`.
+    """One call of the bench's `play`: `beats` beats sent to one `copy` of the core.
 
-    They come from the `window` beats at `start` of the files, over and over, and only the first
-    `span` of each group are sent. A `long_stall` begins after that many. With `cut`, the sequence
-    ends as soon as they have gone in. With a `false_start`, another reset ends that many clocks
-    before this one.
+    The beats are read cyclically from the `window` beats at `start` of the files, and only the
+    first `span` beats of each group are sent. With `resets`, a reset comes first, and with a
+    `false_start`, an earlier reset ends that many clocks before it. With `pausing`, the source, the
+    sink and the clock enable pause at random. Their long pauses begin after `long_stall` beats,
+    unless that is 0. With `cut`, the sequence ends as soon as its beats have gone in.
     """
 
     name: str
@@ -51,7 +53,7 @@ def default_sections(library: VectorLibrary) -> dict[str, Words]:
 
 
 def passes(interface: Interface, beats: int) -> list[BenchSequence]:
-    """The whole of the files, at full rate and then with pauses."""
+    """Two passes over the whole files: at full rate, and then with pauses."""
     first = BenchSequence("pass 1", beats, beats, interface.layout.group_beats)
     return [
         first,
@@ -62,16 +64,14 @@ def passes(interface: Interface, beats: int) -> list[BenchSequence]:
 def further_sequences(
     library: VectorLibrary, sections: Mapping[str, range], *, power_ups: bool
 ) -> Iterator[BenchSequence]:
-    """Histories, resets and power-ups. `sections` gives the beats of each in the files."""
+    """Long histories, resets and power-ups. `sections` has each section's range of beats."""
     interface, layout = library.interface, library.layout
     group, valid = layout.group_beats, interface.has("in_valid")
     base = BenchSequence("history", 0, len(sections[OPENING]), group)
     groups, counted = -(-SHORT.beats // group), -(-SHORT.vectors // layout.interleave)
     if interface.can_end_early:
-        span, half = (
-            short_span(library) // layout.lanes * layout.interleave,
-            -(-groups // 2) * group,
-        )
+        span = short_span(library) // layout.lanes * layout.interleave
+        half = -(-groups // 2) * group
         yield base._replace(beats=half)
         yield base._replace(
             name="short vectors", beats=(counted | 1) * span, span=span, resets=False
@@ -86,7 +86,8 @@ def further_sequences(
     whole = base._replace(beats=(library.settling // group + 2) * group)
     for beat in long_stall_beats(library) if interface.has("in_valid", "clock_enable") else ():
         yield whole._replace(name="long pauses", long_stall=beat, resets=not valid)
-    for number in range(_RESETS * interface.can_reset // max(layout.lanes // 4, 1)):
+    resets = _RESETS // max(layout.lanes // 4, 1) if interface.can_reset else 0
+    for number in range(resets):
         yield base._replace(
             name="resets", beats=library.settling + number, pausing=number % 2 > 0, cut=True
         )

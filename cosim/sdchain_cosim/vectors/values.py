@@ -1,4 +1,4 @@
-"""The integers that a dump's cells spell."""
+"""Parses the cells of a dump as integers."""
 
 import re
 from contextlib import suppress
@@ -12,18 +12,18 @@ from .captures import Capture, Row
 from .columns import Part, names_of
 
 _SCIENTIFIC = re.compile(r"[-+]?[0-9](\.[0-9]{0,30})?e[-+][0-9]{1,2}")
-# One bit, as ModelSim, VHDL and spreadsheets spell it.
+# One bit, as ModelSim, VHDL and spreadsheets write it.
 _BITS = {"st0": 0, "st1": 1, "'0'": 0, "'1'": 1, "false": 0, "true": 1}
 _PREFIXES = {"0x": 16, "0b": 2, "0o": 8}
 
 
 class UnknownBits(Exception):
-    """An X or a Z where a value is needed. The argument says where."""
+    """A cell has an X or a Z where a value is needed. The message gives its line."""
 
 
 @dataclass(frozen=True)
 class Column:
-    """How one column spells integers. If `stated`, the file gives the base, and no flag does."""
+    """The number format of one column. If `stated`, the base comes from the file itself."""
 
     capture: Capture
     part: Part
@@ -33,10 +33,11 @@ class Column:
 
     @classmethod
     def of(cls, capture: Capture, part: Part, base: int, bits: int, first: str) -> "Column":
-        """The column of a port of `bits` bits whose `first` known cell is given, in lower case.
+        """Detect the format from `first`, the column's first known cell, in lower case.
 
-        Verilog prints an unknown digit as x, so 0x is a prefix only if every cell has it, and
-        they are not all just as wide as the bare port.
+        `base` is the default, and `bits` the port's width. Verilog prints an unknown digit as x, so
+        0x counts as a prefix only if every cell has it and the cells are not all exactly as long as
+        the port's value without a prefix.
         """
         if first[:2] in _PREFIXES and first[2:]:
             cells = (row[part.at].lower() for _, row in capture.rows())
@@ -88,7 +89,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Bus:
-    """The columns of one port of so many `bits`, the lowest first."""
+    """The columns that hold one port of `bits` bits, the lowest first."""
 
     role: str
     columns: list[Column]
@@ -96,7 +97,10 @@ class Bus:
     is_signed: bool
 
     def word(self, row: Row) -> int:
-        """The port's bits, which a column in a stated radix may show as a signed number."""
+        """The port's bits as an unsigned number. A negative cell is read as two's complement.
+
+        That applies only if the port is signed, or if the file states the column's radix.
+        """
         value, first = 0, self.columns[0]
         for column in self.columns:
             part, width = column.value(row, self.role), column.part.bits or self.bits
@@ -113,15 +117,16 @@ class Bus:
         return value
 
     def known(self, row: Row) -> int | None:
-        """The `word`, unless it has an X or a Z."""
+        """The `word`, or None if it has an X or a Z."""
         with suppress(UnknownBits):
             return self.word(row)
         return None
 
     def level(self, row: Row, levels: int) -> int:
-        """A signed number, or the bits of one in two's complement."""
+        """A DAC level, which the dump may show as a signed number or in two's complement."""
         value = sum(column.value(row, self.role) << column.part.low for column in self.columns)
         digits, base = self.columns[0].digits(row)
         bits = sum(column.part.bits or 0 for column in self.columns)
-        bits = bits or (base != 10) * len(digits) * digit_bits(base)
+        if not bits and base != 10:
+            bits = len(digits) * digit_bits(base)
         return signed(value, bits) if levels <= value < 1 << bits else value

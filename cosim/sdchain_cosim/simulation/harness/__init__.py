@@ -1,4 +1,5 @@
-"""The HDL around a core, which gives every core the same few ports, whatever its port map.
+"""The harness: an HDL wrapper that gives every core the same few ports, whatever its port map.
 
-With one word in and one word out, a clock cycle costs a bench one write and one read.
+All inputs are packed into the word `drive` and all outputs into `seen`, so a bench needs only one
+write and one read in each clock cycle.
 """

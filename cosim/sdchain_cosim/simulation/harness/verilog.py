@@ -1,4 +1,4 @@
-"""The harness in Verilog-2005, or in SystemVerilog where the core's ports need that."""
+"""Writes the harness in Verilog-2005, or in SystemVerilog if the core's ports need that."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -45,21 +45,21 @@ def harness(
 ) -> str:
     """The module `name` around an instance `dut` of `top`, with the lines of `more` at its end.
 
-    With `initial`, the core's inputs are those of a reset before the first clock.
+    With `initial`, the core's inputs start at the values that they have during a reset.
     """
     wiring = Wiring(interface)
-    own = {key: value for key, value in parameters.items() if "." not in key}
+    of_top = {key: value for key, value in parameters.items() if "." not in key}
     lines = [
         *_held(wiring),
         *_registers(wiring, initial=initial),
         *(f"wire [{port.bits - 1}:0] {wiring.signals[port]};" for port in wiring.outputs),
         *_bundles(wiring),
         *(line for port in wiring.ports for line in _adapter(wiring, port)),
-        f"{top} {_overrides(own.items())}dut (",
+        f"{top} {_overrides(of_top.items())}dut (",
         ",\n".join(f"  .{identifier(port)}({signal})" for port, signal in _connections(wiring)),
         ");",
-        f"assign seen = {_joined(wiring.seen)};",
-        f"assign bus_seen = {_joined(wiring.bus_seen)};",
+        f"assign seen = {_concatenation(wiring.seen)};",
+        f"assign bus_seen = {_concatenation(wiring.bus_seen)};",
         more,
     ]
     return _TEMPLATE.format(
@@ -78,13 +78,13 @@ def _overrides(parameters: Iterable[tuple[str, str]]) -> str:
 
 
 def _literal(value: int, bits: int) -> str:
-    """Tools limit the length of a number, so a wide one comes in parts."""
+    """A hex literal. Tools limit the length of a literal, so a wide one is a concatenation."""
     if bits <= 1024:
         return f"{bits}'h{value:x}"
     return f"{{{_literal(value >> 1024, bits - 1024)}, {_literal(value % 2**1024, 1024)}}}"
 
 
-def _joined(bits: Sequence[Bit]) -> str:
+def _concatenation(bits: Sequence[Bit]) -> str:
     parts = []
     for (signal, low, inverted), count in runs(bits):
         span = f"{low + count - 1}:{low}" if count > 1 else low
@@ -98,17 +98,19 @@ def _joined(bits: Sequence[Bit]) -> str:
 def _held(wiring: Wiring) -> Iterator[str]:
     if not (bits := wiring.held_bits):
         return
-    rest, *steps, _ = (_literal(row, bits) for row in wiring.held_rows)
+    constants, *steps, _ = (_literal(row, bits) for row in wiring.held_rows)
     flipped = any(bit.signal for bit in wiring.held_flips)
-    flips = f" ^ {_joined(wiring.held_flips)}" if flipped else ""
+    flips = f" ^ {_concatenation(wiring.held_flips)}" if flipped else ""
     if not steps:
-        yield f"wire [{bits - 1}:0] held = {rest}{flips};"
+        yield f"wire [{bits - 1}:0] held = {constants}{flips};"
         return
-    yield "// The clocks since the reset pick the step of the set-up."
+    yield "// age counts the clocks since the reset, and selects the step of the set-up."
     yield "integer age = 0;"
     yield f"always @(posedge clk) age <= drive[0] ? 0 : age + (age <= {len(steps)});"
     yield f"wire [{bits - 1}:0] steps [0:{len(steps) + 1}];"
-    yield from (f"assign steps[{n}] = {row};" for n, row in enumerate([rest, *steps, rest]))
+    yield from (
+        f"assign steps[{n}] = {row};" for n, row in enumerate([constants, *steps, constants])
+    )
     yield f"wire [{bits - 1}:0] held = steps[drive[0] ? 0 : age]{flips};"
 
 
@@ -117,43 +119,50 @@ def _registers(wiring: Wiring, *, initial: bool) -> Iterator[str]:
     yield "// Inputs change on the clock edge, as they would behind a register."
     yield from (f"reg [{port.bits - 1}:0] {name};" for port, name in inputs.items())
     if initial:
-        yield "// Reset is active from the start, but only once every `always @*` waits for it."
+        yield "// Start in reset. The assignments are nonblocking so that they trigger `always @*`."
         yield "initial begin"
         for port, name in inputs.items():
             yield f"  {name} <= {_literal(wiring.initial(port), port.bits)};"
         yield "end"
     yield "always @(posedge clk) begin"
-    yield from (f"  {name} <= {_joined(wiring.inputs[port])};" for port, name in inputs.items())
+    yield from (
+        f"  {name} <= {_concatenation(wiring.inputs[port])};" for port, name in inputs.items()
+    )
     yield "end"
 
 
 def _bundles(wiring: Wiring) -> Iterator[str]:
     for bundle in dict.fromkeys(port.bundle for port in wiring.ports if port.bundle):
-        fed = [port for port in wiring.ports if port.bundle == bundle and port.feeds_bundle]
-        own = ", ".join(f".{port.name.partition('.')[2]}({wiring.signals[port]})" for port in fed)
-        yield f"{bundle.definition} {_overrides(bundle.parameters)}bundle_{bundle.name} ({own});"
+        inputs = [port for port in wiring.ports if port.bundle == bundle and port.is_bundle_input]
+        listed = ", ".join(
+            f".{port.name.partition('.')[2]}({wiring.signals[port]})" for port in inputs
+        )
+        overrides = _overrides(bundle.parameters)
+        yield f"{bundle.definition} {overrides}bundle_{bundle.name} ({listed});"
 
 
-def _terminal(wiring: Wiring, port: Port) -> str:
-    """What the core is connected to."""
+def _port_signal(wiring: Wiring, port: Port) -> str:
+    """The name of the signal that is connected to the core's port."""
     if port.bundle:
         return f"bundle_{port.name}"
     return ("words_" if port.indices else "") + wiring.signals[port]
 
 
 def _adapter(wiring: Wiring, port: Port) -> Iterator[str]:
-    """From a flat signal to a member of an interface or to the words of an array, or back."""
-    flat, terminal, bits = wiring.signals[port], _terminal(wiring, port), port.word_bits
-    if flat == terminal or port.feeds_bundle:
+    """Assignments between a port's flat signal and its interface member or array elements."""
+    flat, connected, bits = wiring.signals[port], _port_signal(wiring, port), port.word_bits
+    if flat == connected or port.is_bundle_input:
         return
     if not port.bundle:
         kind = f"wire {'signed ' if port.signed else ''}[{bits - 1}:0]"
-        yield f"{kind} {terminal} [{port.indices[0]}:{port.indices[-1]}];"
+        yield f"{kind} {connected} [{port.indices[0]}:{port.indices[-1]}];"
     words = enumerate(sorted(port.indices))
-    pairs = [(f"{terminal}[{index}]", f"{flat}[{n * bits}+:{bits}]") for n, index in words]
-    for theirs, ours in pairs or [(terminal, flat)]:
+    pairs = [(f"{connected}[{index}]", f"{flat}[{n * bits}+:{bits}]") for n, index in words]
+    for element, flat_part in pairs or [(connected, flat)]:
         yield (
-            f"assign {ours} = {theirs};" if port in wiring.outputs else f"assign {theirs} = {ours};"
+            f"assign {flat_part} = {element};"
+            if port in wiring.outputs
+            else f"assign {element} = {flat_part};"
         )
 
 
@@ -161,7 +170,7 @@ def _connections(wiring: Wiring) -> Iterable[tuple[str, str]]:
     pairs = (
         (port.bundle.name, f"bundle_{port.bundle.name}")
         if port.bundle
-        else (port.name, _terminal(wiring, port))
+        else (port.name, _port_signal(wiring, port))
         for port in wiring.ports
     )
     return dict(pairs).items()

@@ -1,4 +1,7 @@
-"""The harness in VHDL-93. Ports are joined a scalar at a time, so their types need no naming."""
+"""Writes the harness in VHDL-93.
+
+Ports are connected one scalar element at a time, so the harness does not need their type names.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -29,10 +32,10 @@ architecture wiring of {name} is
   signal held, flips : std_logic_vector({held} downto 0);
 {signals}
 begin
-  -- The clocks since the reset pick the step of the set-up.
+  -- age counts the clocks since the reset, and selects the step of the set-up.
   held <= steps(age) xor flips when drive(0) = '0' else steps(0) xor flips;
 
-  -- Inputs change after the clock edge, however many deltas that takes to reach a register.
+  -- Inputs change 1 ns after the edge, so that delta delays on the core's clock cause no race.
   process (clk) begin
     if rising_edge(clk) then
       if drive(0) = '1' then
@@ -115,7 +118,7 @@ def _declared(wiring: Wiring, port: Port) -> Iterator[str]:
 
 
 def _converted(wiring: Wiring, port: Port) -> Iterator[str]:
-    """Between the harness's bits and a port of another type."""
+    """Conversions between the harness's std_logic_vector and a port of another type."""
     name, number = wiring.signals[port], "signed" if port.signed else "unsigned"
     typed, inward = f"typed_{name}", port not in wiring.outputs
     if name == "clk" and port.scalar == "bit":
@@ -125,7 +128,7 @@ def _converted(wiring: Wiring, port: Port) -> Iterator[str]:
     elif port.scalar == "boolean":
         yield f'{typed} <= {name} = "1"' if inward else f'{name} <= "1" when {typed} else "0"'
     elif port.scalar == "integer" and inward:
-        # Junk must not fail a bound check of the harness's own.
+        # Random idle data may be out of range, and must not fail a bound check in the harness.
         value, (low, high) = f"to_integer({number}({name}))", sorted(port.limits)
         within = (
             f" when {value} >= {low} and {value} <= {high} else {low}" if port.bits < 32 else ""

@@ -1,4 +1,4 @@
-"""What each bit of a core's ports is connected to. Both harness writers work from this."""
+"""The connection of each bit of a core's ports, shared by the Verilog and the VHDL harness."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -27,18 +27,19 @@ class Bit(NamedTuple):
 
 
 class Run(NamedTuple):
-    """`length` bits in a row, the lowest being `first`."""
+    """`length` consecutive bits, of which `first` is the lowest."""
 
     first: Bit
     length: int
 
 
 def runs(bits: Sequence[Bit]) -> list[Run]:
-    """The bits as slices, the highest first. Equal constants make one run."""
+    """Group the bits into slices, the highest first. Equal constants also form one slice."""
     found: list[Run] = []
     for bit in bits:
         first, count = found[-1] if found else (None, 0)
-        if first and bit == first._replace(place=first.place + count * bool(first.signal)):
+        step = count if first and first.signal else 0
+        if first and bit == first._replace(place=first.place + step):
             found[-1] = Run(first, count + 1)
         else:
             found.append(Run(bit, 1))
@@ -57,9 +58,10 @@ def seen_pins(interface: Interface) -> list[Pin | int]:
 class Wiring:
     """The source of each input bit of a core, and of each bit of `seen`.
 
-    Every input of the core comes from a register. `held` is the row of `held_rows` for the clocks
-    since the reset: the first and the last have the constants, and those between them the set-up.
-    Where the register bus shares such a pin, its bit of `held_flips` inverts the row's.
+    Every input of the core comes from a register. Inputs with fixed values are bits of the signal
+    `held`, which steps through `held_rows` after a reset. The first and the last row have the
+    constants, and the rows between have the set-up. If the register bus also drives such a pin, the
+    bus's bit is in `held_flips`, and is XORed with the row.
     """
 
     def __init__(self, interface: Interface) -> None:
@@ -96,12 +98,12 @@ class Wiring:
         return Bit(self.signals[pin.port], pin.bit) if isinstance(pin, Pin) else Bit("", pin)
 
     def initial(self, port: Port) -> int:
-        """An input's value before the first clock: that of a reset."""
+        """An input's value before the first clock, which is its value during a reset."""
         words = {
             "drive": drive_word(reset=True),
             "bus_drive": 0,
             "held": self.held_rows[0],
-            "": 0b10,
+            "": 0b10,  # Bit n of this is n, which gives a constant its own value.
         }
         bits = (words[bit.signal] >> bit.place & 1 ^ bit.inverted for bit in self.inputs[port])
         return sum(bit << place for place, bit in enumerate(bits))
@@ -111,11 +113,11 @@ def _driven(interface: Interface) -> Iterator[tuple[Pin, Bit]]:
     for role in (*DRIVE_FLAGS, *_INVERSES):
         flag = Bit("drive", DRIVE_FLAGS.index(_INVERSES.get(role, role)), role in _INVERSES)
         yield from ((pin, flag) for pin in interface.pins.get(role, ()))
-    ours = interface.layout.input_bits
+    rail_bits = interface.layout.input_bits
     for place, pin in enumerate(interface.pins["in_data"]):
         rail, bit = divmod(place, interface.input.bits)
         if (weight := bit - interface.input_shift) >= 0:
-            yield pin, Bit("drive", DRIVE_DATA + rail * ours + min(weight, ours - 1))
+            yield pin, Bit("drive", DRIVE_DATA + rail * rail_bits + min(weight, rail_bits - 1))
         else:
             yield pin, Bit("", 0)
     low = 0
@@ -126,7 +128,7 @@ def _driven(interface: Interface) -> Iterator[tuple[Pin, Bit]]:
 
 
 def _signal_names(ports: Sequence[Port], driven: set[Port]) -> dict[Port, str]:
-    """A name for each port's signal that is legal, and differs from the others, in any case."""
+    """A legal name for each port's signal, which is unique even if case is ignored."""
     names: dict[str, Port] = {}
     for number, port in enumerate(ports):
         words = re.findall(r"[a-z0-9]+", port.name.lower())

@@ -1,7 +1,8 @@
 """The source, sink and protocol monitor of one burst, as a generator over clock cycles.
 
-It records what the core emits; the caller compares that afterwards.
-Each cycle it yields the harness's `drive` word, and is sent the `seen` word as a string of bits.
+The driver only records the core's output, and the caller compares it with the model afterwards. In
+each cycle the generator yields the harness's `drive` word, and is sent the `seen` word as a string
+of bits.
 """
 
 from collections.abc import Generator, Iterator
@@ -14,7 +15,7 @@ from .words import DRIVE_DATA, DRIVE_FLAGS, drive_mask, drive_word, seen_index
 
 RESET, VALID, READY, DISABLE = map(drive_mask, ("reset", "in_valid", "out_ready", "disable"))
 IN_READY, OUT_VALID = seen_index("in_ready"), seen_index("out_valid")
-# A beat is the part of `drive` from `in_last` upward: the flags that travel with the data, and it.
+# A beat is the part of `drive` from `in_last` upward: the sideband flags and the data.
 BEAT_SHIFT = DRIVE_FLAGS.index("in_last")
 
 # Pauses of one length would hide a fault that undoes itself every other clock.
@@ -34,7 +35,10 @@ class Violation(Exception):
 
 
 def pauses(random: Random, share: float) -> Iterator[bool]:
-    """True in about `share` of all cycles: mostly alone, sometimes in runs that fill buffers."""
+    """Yield True in about `share` of all cycles, mostly singly and sometimes in longer runs.
+
+    The runs fill the core's buffers.
+    """
     if not share:
         yield from repeat(False)
     while True:
@@ -44,13 +48,18 @@ def pauses(random: Random, share: float) -> Iterator[bool]:
 
 @dataclass(kw_only=True)
 class Driver:
-    """Resets the core, sends `beats`, and collects as many.
+    """Resets the core, sends `beats`, and collects as many output beats.
 
-    With `cut`, it ends once that many beats are in, or out if `cut_at_output`, `jam` cycles of
-    back-pressure later, so that the next reset finds the core busy. A `lazy` sink is ready only
-    after it has seen valid. Each side that pauses at all is sure to pause before the beats in
-    `linger`. After `long_stall_at` beats, a `long_stall` is one long pause of the clock enable,
-    one of the source and one of the sink.
+    - `gaps`, `stalls` and `disables` are the shares of cycles in which the source is idle, the sink
+      is not ready, and the clock enable is low.
+    - A `lazy` sink becomes ready only after it has seen valid.
+    - A source or a sink that pauses at all always pauses before the beat numbers in `linger`.
+    - With `cut`, the burst ends once that many beats are in (or out, if `cut_at_output`) and the
+      sink has then stalled for `jam` cycles. The next reset then comes while the core is busy.
+    - After `long_stall_at` beats, the clock enable, the source and the sink each pause in turn for
+      `long_stall` cycles.
+
+    The fields from `reset_cycles` to `latency` come from `Interface.bench_facts`.
     """
 
     beats: list[int]
@@ -77,7 +86,7 @@ class Driver:
     has_in_valid: bool
     has_out_valid: bool
     has_out_ready: bool
-    # Without an output valid, each beat is taken to appear after this many cycles.
+    # Without an output valid, each beat's output is sampled this many cycles after its input.
     latency: int
 
     cycle: int = 0
@@ -90,9 +99,10 @@ class Driver:
     stray: str = ""
     violation: tuple[str, ...] | None = None
     streaming: bool = False
-    frozen_cycles: int = 0
-    # Register accesses hold the stream at `released` beats, and keep the burst from ending.
-    released: float = float("inf")
+    forced_disables: int = 0
+    # The bus master sets these: no more than `beat_limit` beats are sent, and the burst does not
+    # end while `bus_busy`.
+    beat_limit: float = float("inf")
     bus_busy: bool = False
 
     def record(self) -> dict[str, Any]:
@@ -102,18 +112,22 @@ class Driver:
         junk = Random(self.seed)
         if self.reset:
             yield from self._reset(junk)
-        cycles, interrupted = self._stream(junk), self.disables or self.long_stall
+        cycles, disabling = self._stream(junk), self.disables or self.long_stall
         try:
-            yield from self._enabled(cycles) if self.has_clock_enable and interrupted else cycles
+            yield from (
+                self._with_clock_enable(cycles) if self.has_clock_enable and disabling else cycles
+            )
         except Violation as violation:
             self.violation = violation.args
 
     def _reset(self, junk: Random) -> Cycles:
-        # A source on the same reset still has valid high in the first cycle of that reset.
+        # A source that shares the reset may still have valid high in its first cycle.
         chosen = (junk.random() < 0.5 for _ in range(3))
         valid, framing, ready, false_start = self.reset_inputs or (*chosen, 0)
-        for cycle in range(false_start and self.reset_cycles + false_start):
-            yield drive_word(reset=cycle < self.reset_cycles)
+        if false_start:
+            # An earlier reset, and `false_start` clocks of a set-up that this reset interrupts.
+            for cycle in range(self.reset_cycles + false_start):
+                yield drive_word(reset=cycle < self.reset_cycles)
         if not self.has_reset:
             valid, ready = False, True
         flags = drive_word(
@@ -122,17 +136,17 @@ class Driver:
         for _ in range(self.reset_cycles):
             yield junk.getrandbits(self.beat_bits + BEAT_SHIFT - DRIVE_DATA) << DRIVE_DATA | flags
             flags &= ~VALID
-        # A core without a valid takes the clocks of the set-up for samples, so each ends a vector.
+        # A core without a valid takes a sample in each set-up clock, so each is marked as last.
         for _ in range(0 if self.has_in_valid else self.lead_cycles):
             yield drive_word(in_last=True)
 
-    def _enabled(self, cycles: Cycles) -> Cycles:
-        """`cycles`, between which the clock enable is low and every other input is junk."""
+    def _with_clock_enable(self, cycles: Cycles) -> Cycles:
+        """Pass `cycles` on, inserting cycles with the clock enable low and random other inputs."""
         junk = Random(self.seed + 4)
         disables, drive = pauses(junk, self.disables), next(cycles)
         while True:
-            while self.streaming and (self.frozen_cycles or next(disables)):
-                self.frozen_cycles -= self.frozen_cycles > 0
+            while self.streaming and (self.forced_disables or next(disables)):
+                self.forced_disables = max(self.forced_disables - 1, 0)
                 self.disabled.append(self.cycle)
                 yield junk.getrandbits(self.beat_bits + BEAT_SHIFT) & ~RESET | DISABLE
             try:
@@ -142,33 +156,41 @@ class Driver:
 
     def _stream(self, junk: Random) -> Cycles:
         beats, accepted, emitted = self.beats, self.accepted, self.emitted
-        gaps = pauses(Random(self.seed + 1), self.gaps * self.has_in_valid)
-        stalls = pauses(Random(self.seed + 2), self.stalls * self.has_out_ready)
+        gaps = pauses(Random(self.seed + 1), self.gaps if self.has_in_valid else 0)
+        stalls = pauses(Random(self.seed + 2), self.stalls if self.has_out_ready else 0)
         lengths = map(Random(self.seed + 3).choice, repeat(_LINGER_CYCLES))
-        lazy, implied = self.lazy and self.has_out_ready, not self.has_out_valid
-        # AXI keeps valid low in the first clock after a reset, and the set-up follows that one.
-        lead = self.lead_cycles * (self.reset and self.has_in_valid)
+        lazy, fixed_latency = self.lazy and self.has_out_ready, not self.has_out_valid
+        # Valid stays low for one clock after a reset, as AXI requires, and then during the set-up.
+        lead = self.lead_cycles if self.reset and self.has_in_valid else 0
         total, cut, jam, quiet = len(beats), self.cut, self.jam, self.quiet_cycles
         source_waits = self.linger if self.gaps and self.has_in_valid else ()
         sink_waits = self.linger if self.stalls and self.has_out_ready else ()
-        offering, held, deadline, source_wait, sink_wait = False, None, self.patience, lead, 0
-        # A stray `last` before the first beat could clear a register that lacks a reset.
-        freeze, idle, calm = self.long_stall, 0, self.reset_inputs and not self.reset_inputs[1]
-        silence, blockage = (
-            self.long_stall * self.has_in_valid,
-            self.long_stall * self.has_out_ready,
+        offering, stalled_output, deadline, source_wait, sink_wait = (
+            False,
+            None,
+            self.patience,
+            lead,
+            0,
         )
+        # A stray `last` before the first beat could clear a register that lacks a reset.
+        no_early_framing = self.reset_inputs and not self.reset_inputs[1]
+        # The cycles that are left of the long pauses of the clock enable, the source and the sink.
+        long_disable = self.long_stall
+        long_idle = self.long_stall if self.has_in_valid else 0
+        long_block = self.long_stall if self.has_out_ready else 0
+        idle_beat = 0
         while True:
             sent, taken, cycle = len(accepted), len(emitted), self.cycle
-            ready = not next(stalls) and not sink_wait and (held is not None or not lazy)
+            ready = not next(stalls) and not sink_wait and (stalled_output is not None or not lazy)
             self.streaming = cycle >= lead
             if self.long_stall and sent >= self.long_stall_at:
-                self.frozen_cycles, freeze = freeze, 0
-                if silence:
-                    silence, source_wait, deadline = silence - 1, 1, cycle + self.patience
-                elif blockage:
-                    # Only cycles in which nothing went in count, so that every buffer is full.
-                    blockage -= accepted[-1] < cycle - 1
+                self.forced_disables, long_disable = long_disable, 0
+                if long_idle:
+                    long_idle, source_wait, deadline = long_idle - 1, 1, cycle + self.patience
+                elif long_block:
+                    # Count only cycles in which no beat went in, so that every buffer is full.
+                    if accepted[-1] < cycle - 1:
+                        long_block -= 1
                     ready, deadline = False, cycle + self.patience
                 elif cut is not None:
                     cut = min(cut, sent + _BEATS_AFTER_LONG_STALL)
@@ -181,18 +203,23 @@ class Driver:
                     return
                 quiet -= 1
             if not offering and not next(gaps) and not source_wait:
-                offering = sent < total and sent < self.released
+                offering = sent < total and sent < self.beat_limit
             if offering:
                 seen = yield beats[sent] << BEAT_SHIFT | VALID | (READY if ready else 0)
             else:
-                self.idle_cycles += 0 < sent < total
-                source_wait -= source_wait > 0
-                # Both framing flags are high in every other cycle, so no pause misses them.
-                # The data stands still while a long pipeline drains, which is far quicker.
+                if 0 < sent < total:
+                    self.idle_cycles += 1
+                if source_wait:
+                    source_wait -= 1
+                # Idle data is random, but constant while a long pipeline drains, which simulates
+                # far faster.
                 if sent < total or cycle < accepted[-1] + _DRAIN_JUNK_CYCLES:
-                    idle = junk.getrandbits(self.beat_bits)
-                framing = 0 if cycle < lead and calm else (idle | 3 * (cycle & 1)) & 3
-                seen = yield (idle & ~3 | framing) << BEAT_SHIFT | (READY if ready else 0)
+                    idle_beat = junk.getrandbits(self.beat_bits)
+                # Both framing flags are high in every other idle cycle, so no pause lacks them.
+                framing = (
+                    0 if cycle < lead and no_early_framing else (idle_beat | 3 * (cycle & 1)) & 3
+                )
+                seen = yield (idle_beat & ~3 | framing) << BEAT_SHIFT | (READY if ready else 0)
 
             self.stray = seen
             in_ready, valid = seen[IN_READY], seen[OUT_VALID]
@@ -203,30 +230,31 @@ class Driver:
                 accepted.append(cycle)
                 offering, sent, deadline = False, sent + 1, cycle + self.patience
                 source_wait = next(lengths) if sent in source_waits else 0
-            if implied:
-                valid = "01"[taken < sent and accepted[taken] + self.latency == cycle]
-            if held is not None and seen[OUT_VALID:] != held:
+            if fixed_latency:
+                valid = "1" if taken < sent and accepted[taken] + self.latency == cycle else "0"
+            if stalled_output is not None and seen[OUT_VALID:] != stalled_output:
                 what = "the output changed" if valid == "1" else "valid fell"
                 raise Violation("hold", f"{what} while beat {taken} was waiting for ready")
             if valid == "1":
                 if taken == sent:
                     raise Violation("surplus", f"output beat {taken} has no input: {sent} went in")
-                held = None if ready else seen[OUT_VALID:]
+                stalled_output = None if ready else seen[OUT_VALID:]
                 if not ready:
                     self.held_cycles += 1
-                    sink_wait -= sink_wait > 0
+                    if sink_wait:
+                        sink_wait -= 1
                 else:
                     sink_wait = next(lengths) if taken + 1 in sink_waits else 0
                     emitted.append(cycle)
                     self.payloads.append(seen[OUT_VALID + 1 :])
                     deadline = cycle + self.patience
-            if taken >= self.released:
+            if taken >= self.beat_limit:
                 deadline = cycle + self.patience
             if cycle > deadline and taken < total:
-                raise Violation("missing", self._standstill(lazy=lazy))
+                raise Violation("missing", self._timeout_message(lazy=lazy))
             self.cycle += 1
 
-    def _standstill(self, *, lazy: bool) -> str:
+    def _timeout_message(self, *, lazy: bool) -> str:
         sent, taken = len(self.accepted), len(self.emitted)
         hint = ""
         if lazy:
@@ -234,6 +262,6 @@ class Driver:
         elif not taken:
             hint = "; check the reset's polarity, the handshake ports, the constants and the set-up"
         return (
-            f"nothing moved for {self.patience} cycles, after {sent} of {len(self.beats)} beats "
+            f"no handshake for {self.patience} cycles, after {sent} of {len(self.beats)} beats "
             f"went in and {taken} came out{hint}"
         )

@@ -1,4 +1,4 @@
-"""Powering a core up again within one run of Icarus Verilog, through the simulator's own VPI.
+"""Repeats a core's power-up within one run of Icarus Verilog, through the simulator's VPI.
 
 cocotb's handles cannot tell a register from a net, so the few calls needed are made directly.
 """
@@ -19,11 +19,11 @@ class _Value(ctypes.Structure):
     _fields_ = (("format", ctypes.c_int), ("text", ctypes.c_char_p))
 
 
-class Registers:
-    """Every variable of the design, and the value that it has now, before the first clock.
+class PowerUpState:
+    """A snapshot of every variable in the design. Create it before the first clock.
 
-    `two_state` gives the module and the name of those that start at 0 only by the rules of
-    SystemVerilog, and so are as unknown in silicon as an X.
+    `two_state` gives the module and the name of each two-state variable without an initial value.
+    SystemVerilog starts these at 0, but in silicon they are unknown, so they are treated like X.
     """
 
     def __init__(self, two_state: Collection[tuple[str, str]]) -> None:
@@ -45,22 +45,29 @@ class Registers:
         }
         self._initial = {variable: self._read(variable) for variable in found}
         self._unknown = {
-            variable: hidden
-            for variable, hidden in found.items()
-            if hidden or b"x" in self._initial[variable]
+            variable: is_two_state
+            for variable, is_two_state in found.items()
+            if is_two_state or b"x" in self._initial[variable]
         }
 
     def restore(self) -> None:
+        """Write the snapshot back."""
         for variable, value in self._initial.items():
             if self._read(variable) != value:
                 self._write(variable, value)
 
     def resolve(self, power: str, seed: int) -> None:
-        """Set the unknown bits. Logic follows them only if it has seen the X since `restore`."""
+        """Set the unknown bits to "zeros", "ones" or "random" values.
+
+        Let some time pass after `restore`: combinational logic follows the new values only if the X
+        has reached it first.
+        """
         random, choices = Random(seed), {"zeros": b"0", "ones": b"1", "random": b"01"}[power]
-        for variable, hidden in self._unknown.items():
+        for variable, is_two_state in self._unknown.items():
             value = self._read(variable)
-            bits = (random.choice(choices) if hidden or bit == ord("x") else bit for bit in value)
+            bits = (
+                random.choice(choices) if is_two_state or bit == ord("x") else bit for bit in value
+            )
             self._write(variable, bytes(bits))
 
     def _each(self, kind: int, owner: int | None) -> Iterator[int]:

@@ -1,6 +1,7 @@
-"""Bus masters that run beside a `Driver`, as generators over the same clock cycles.
+"""Register bus masters that run beside a `Driver`, as generators over the same clock cycles.
 
-Each cycle one yields the harness's `bus_drive` word, and is sent `bus_seen` as a string of bits.
+In each cycle a master yields the harness's `bus_drive` word, and is sent `bus_seen` as a string of
+bits.
 """
 
 from collections.abc import Collection, Generator
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 
 from .driver import Cycles, Driver, Violation
 
-# The fields of `bus_drive`, and the characters of `bus_seen`.
+# The masks and bit offsets of the fields of `bus_drive`, then indices into the string `bus_seen`.
 _AWVALID, _WVALID, _BREADY, _ARVALID, _RREADY = 1, 2, 4, 8, 16
 _STROBE, _AWADDR, _ARADDR, _WDATA, _BITS = 5, 9, 25, 41, 73
 _AWREADY, _WREADY, _ARREADY, _BVALID, _RVALID = range(5)
@@ -18,8 +19,8 @@ _PSEL, _PENABLE, _PWRITE, _PREADY, _PSLVERR = _AWVALID, _WVALID, _BREADY, _AWREA
 # For each response's valid: its ready, and its payload.
 _RESPONSES = {_BVALID: (_BREADY, slice(5, 7)), _RVALID: (_RREADY, slice(7, None))}
 
-_PATIENCE = 1000
-# Overlapping accesses get no ready for this long, so that their requests queue up in the core.
+_TIMEOUT_CYCLES = 1000
+# For overlapping accesses, BREADY and RREADY stay low this long, so requests queue up in the core.
 _BACKLOG_CYCLES = 10
 
 
@@ -36,9 +37,10 @@ _Requests = dict[_Channel, list[tuple[int, int]]]
 
 
 class RegisterMaster:
-    """Makes AXI4-Lite accesses in order, with skewed channels, late readies and junk in between.
+    """Makes AXI4-Lite accesses in order, with channel skew, late readies and random idle data.
 
-    The stream waits `settle_cycles` after the last of the accesses that hold it at one beat.
+    After a commit, or the last access that holds the stream at one beat, the stream stays held for
+    `settle_cycles` more.
     """
 
     def __init__(
@@ -54,24 +56,25 @@ class RegisterMaster:
         self._random = Random(driver.seed + 3)
         # For each access: the cycle in which its response was first valid, and that response.
         self.responses: list[tuple[int, str]] = []
-        # The driver steps after us, and an access must be able to follow a beat at once.
+        # Whether a beat leaves the core in this cycle. The driver records it only after the master
+        # has stepped, which would be too late for an access in the very next cycle.
         self.beat_leaves = False
 
     def play(self) -> Cycles:
-        """Runs for as long as it is stepped, unless the core breaks the protocol."""
+        """Run for as long as it is stepped, or until the core breaks the protocol."""
         driver = self._driver
         driver.bus_busy, batches = bool(self.accesses), _batches(self.accesses)
         try:
             for batch, following in zip_longest(batches, batches[1:]):
                 access = batch[0]
-                driver.released = float("inf") if access["hold"] is None else access["hold"]
+                driver.beat_limit = float("inf") if access["hold"] is None else access["hold"]
                 while not driver.streaming:
                     yield 0
                 yield from self._batch(batch)
                 if access["commits"] or not following or following[0]["hold"] != access["hold"]:
                     for _ in range(self._settle_cycles):
                         yield from self._step(self._junk())
-            driver.released, driver.bus_busy = float("inf"), False
+            driver.beat_limit, driver.bus_busy = float("inf"), False
             while not driver.streaming:
                 yield 0
             while True:
@@ -80,7 +83,7 @@ class RegisterMaster:
             driver.violation = violation.args
 
     def while_disabled(self) -> int:
-        """Anything at all, for a cycle in which the bus must ignore it."""
+        """A random bus word, for a cycle in which the core must ignore the bus."""
         return self._random.getrandbits(_BITS)
 
     def _junk(self) -> int:
@@ -97,7 +100,7 @@ class RegisterMaster:
     def _offer(
         self, drive: int, requests: _Requests, channels: list[_Channel], awaited: Collection[int]
     ) -> Generator[int, str, str]:
-        """A cycle with the next request of each of these channels, which is removed if taken."""
+        """Offer the next request on each of `channels` for one cycle, and remove those accepted."""
         offered = [channel for channel in channels if requests[channel]]
         for channel in offered:
             drive = drive & ~channel.mask | requests[channel][0][1] | channel.valid
@@ -108,23 +111,24 @@ class RegisterMaster:
         return seen
 
     def _batch(self, batch: list[dict[str, Any]]) -> Cycles:
-        """Each request follows the last on its channel without waiting for a response."""
+        """Make overlapping accesses: each request is sent without waiting for earlier responses."""
         requests: _Requests = {_AW: [], _W: [], _AR: []}
         unanswered: dict[int, list[int]] = {_BVALID: [], _RVALID: []}
         for index, access in enumerate(batch):
             for channel, value in _requests(access):
                 requests[channel].append((index, value))
             unanswered[_BVALID if access["write"] else _RVALID].append(index)
-        # A commit is aimed at one cycle of the stream, and so is a write of which half went ahead.
+        # No skew for a commit, or for a write whose address or data was sent early: these must
+        # complete in a chosen cycle of the stream.
         skew = (0,) if batch[0]["commits"] else (0, 0, 0, 1, 2)
-        ahead = self._random.choice(([], [_AW], [_W]))
+        sent_early = self._random.choice(([], [_AW], [_W]))
         while len(self._driver.emitted) + self.beat_leaves < batch[0]["after_out"]:
-            skew = (0,) if ahead else skew
-            yield from self._offer(self._junk(), requests, ahead, ())
+            skew = (0,) if sent_early else skew
+            yield from self._offer(self._junk(), requests, sent_early, ())
         starts = {channel: self._random.choice(skew) for channel in requests}
         answers: dict[int, tuple[int, str]] = {}
         before = len(self.responses)
-        for waited in range(_PATIENCE):
+        for waited in range(_TIMEOUT_CYCLES):
             drive = self._junk()
             if len(batch) > 1 and waited < _BACKLOG_CYCLES:
                 drive &= ~(_BREADY | _RREADY)
@@ -148,7 +152,7 @@ class RegisterMaster:
             if not any(unanswered.values()):
                 return
         address = batch[min(queue[0] for queue in unanswered.values() if queue)]["address"]
-        raise Violation("missing", f"no response for {address:#06x} in {_PATIENCE} cycles")
+        raise Violation("missing", f"no response for {address:#06x} in {_TIMEOUT_CYCLES} cycles")
 
 
 class StrobeMaster(RegisterMaster):
@@ -168,7 +172,7 @@ class StrobeMaster(RegisterMaster):
             self.responses.append((self._driver.cycle, status))
 
     def _write(self, address: int, fields: int) -> Generator[int, str, str]:
-        """The cycles of one write. Returns its response, as the bits of AXI's."""
+        """Run the cycles of one write, and return its response as the two bits of BRESP."""
         yield self._junk() | _ARVALID if address < 0 else fields | _AWVALID
         return "00"
 
@@ -182,13 +186,13 @@ class ApbMaster(StrobeMaster):
 
     def _write(self, address: int, fields: int) -> Generator[int, str, str]:
         yield fields | _PSEL | _PWRITE
-        for _ in range(_PATIENCE):
+        for _ in range(_TIMEOUT_CYCLES):
             seen = yield fields | _PSEL | _PWRITE | _PENABLE
             if seen[_PREADY] not in "01":
                 raise Violation("unknown", "PREADY is X or Z")
             if seen[_PREADY] == "1" or not self._has_ready:
                 return seen[_PSLVERR] + "0"
-        raise Violation("missing", f"no response for {address:#06x} in {_PATIENCE} cycles")
+        raise Violation("missing", f"no response for {address:#06x} in {_TIMEOUT_CYCLES} cycles")
 
 
 MASTERS = {"axi4-lite": RegisterMaster, "strobes": StrobeMaster, "apb": ApbMaster}

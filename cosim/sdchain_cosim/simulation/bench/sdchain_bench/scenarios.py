@@ -11,7 +11,7 @@ from cocotb.clock import Clock
 from cocotb.triggers import Timer
 
 from .driver import DISABLE, OUT_VALID, READY, Driver
-from .power import Registers
+from .power import PowerUpState
 from .registers import MASTERS, RegisterMaster
 
 _PERIOD_NS = 10
@@ -25,19 +25,19 @@ SCENARIOS: list[list[dict[str, Any]]] = PLAN["scenarios"]
 
 
 class CocotbBench:
-    """Steps the harness once a cycle, just before the rising edge, when all has settled."""
+    """Steps the harness once a cycle, just before the rising edge, when all signals are stable."""
 
     def __init__(self) -> None:
         self.beats = 0
         self.stuck = False
-        self.registers: Registers | None = None
+        self.registers: PowerUpState | None = None
         self._next_report = 0.0
 
     async def play(
         self, dut: Any, driver: Driver, master: RegisterMaster, power: str | None, *, gated: bool
     ) -> None:
-        """A `gated` master stands still, and its bus carries junk, while the enable is low."""
-        # Going round `.value` and its LogicArray saves a third of the cost of a cycle.
+        """Run one burst. While the enable is low, a `gated` master pauses and its bus is random."""
+        # Bypassing `.value` and its LogicArray saves a third of the cost of a cycle.
         read, write = (
             dut.seen._handle.get_signal_val_binstr,
             dut.drive._handle.set_signal_val_binstr,
@@ -89,7 +89,7 @@ async def scenario(dut: Any, index: int) -> None:
     Clock(dut.clk, _PERIOD_NS, "ns", impl="gpi").start(start_high=False)
     await Timer(_PERIOD_NS // 2 - 1, "ns")
     if index == 0 and any(burst["power"] for bursts in SCENARIOS for burst in bursts):
-        BENCH.registers = Registers(PLAN["two_state"])
+        BENCH.registers = PowerUpState(PLAN["two_state"])
     records = []
     for burst in SCENARIOS[index]:
         driver = Driver(**burst["stream"])

@@ -1,7 +1,7 @@
-"""The two words through which every bench talks to the harness around a core.
+"""The bit layout of `drive` and `seen`, the two words that connect a bench to the harness.
 
-A bench writes `drive` and reads `seen` once a clock. Their layout is defined here alone: the
-harness is wired from it, and the C++, Verilog and VHDL benches get its positions as constants.
+A bench writes `drive` and reads `seen` once a clock. The layout is defined only here: the harness
+is wired from it, and the C++, Verilog and VHDL benches get its positions as constants.
 """
 
 DRIVE_FLAGS = "reset", "in_valid", "out_ready", "disable", "in_last", "in_first", "dither_enable"
@@ -23,7 +23,7 @@ def drive_word(data: int = 0, **flags: int) -> int:
 
 
 def seen_index(flag: str) -> int:
-    """Where a flag is in `seen` when that is read as a string, which begins with the top bit."""
+    """The index of a flag in `seen` as a string, which begins with the top bit."""
     return SEEN_FLAGS[::-1].index(flag)
 
 
