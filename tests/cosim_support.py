@@ -1,4 +1,4 @@
-"""Cores with faults put in."""
+"""Helpers for the co-simulation tests: small cores, and ways to inject faults into them."""
 
 import shutil
 import subprocess
@@ -43,7 +43,7 @@ module wrapped (
   assign m_axis_tlast = {last}, m_axis_tuser = {user};
 endmodule
 """
-_STRAIGHT = {
+_PASS_THROUGH = {
     **{name: name for name in ("rst", "ready", "valid", "data", "last", "user")},
     "in_last": "s_axis_tlast",
     "in_valid": "s_axis_tvalid",
@@ -60,7 +60,7 @@ def small_verilog():
 def wrapped(folder, *, latency=None, **changes):
     """The generated core for SMALL inside a wrapper, with other expressions for some signals."""
     (folder / "core.v").write_text(small_verilog())
-    (folder / "wrapped.sv").write_text(_WRAPPER.format(**_STRAIGHT | changes))
+    (folder / "wrapped.sv").write_text(_WRAPPER.format(**_PASS_THROUGH | changes))
     return Dut([folder / "core.v", folder / "wrapped.sv"], latency=latency)
 
 
@@ -74,7 +74,7 @@ def example(folder, *edits):
 
 
 def direct(fault="none", file=CORES / "direct.sv", **keys):
-    """The core for DIRECT with one of its FAULTS, or with None for the one in fault.hex."""
+    """The core for DIRECT with one of its FAULTS. With None, it reads the fault from fault.hex."""
     ports = {"clock_enable": "ce", **keys.pop("ports", {})}
     number = -1 if fault is None else FAULTS.index(fault)
     return Dut(file, parameters={"FAULT": number}, ports=PortMap(ports=ports, **keys))
@@ -91,7 +91,7 @@ def edited(source, folder, *edits):
 
 
 def bench_output(folder, dut, *arguments):
-    """What the bench of a folder of vectors prints for a core."""
+    """Run the bench in a folder of vectors on a core, and return its output."""
     (bench,) = folder.glob("*_tb.*")
     if bench.suffix == ".vhd":
         commands = ["ghdl", "-a", *dut.paths, bench], ["ghdl", "--elab-run", bench.stem]

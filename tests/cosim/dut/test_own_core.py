@@ -1,4 +1,4 @@
-"""The user's own RTL: port maps, sources, and what is said when they are wrong."""
+"""The user's own RTL: port maps, sources, and the error messages when they are wrong."""
 
 from dataclasses import replace
 
@@ -103,7 +103,7 @@ def test_bad_sources_are_refused(changes, message, tmp_path):
 
 
 @pytest.mark.parametrize("edit", [("endmodule", "end"), ('"taps.svh"', '"absent.svh"')])
-def test_the_compilers_objection_is_quoted(edit, tmp_path):
+def test_the_compilers_error_is_quoted(edit, tmp_path):
     with pytest.raises(InputError, match=r"cannot compile dac_modulator:\n.*dac_modulator.sv:\d+"):
         cosimulate(EXAMPLE_DESIGN, dut=example(tmp_path, edit))
 
@@ -122,7 +122,7 @@ def test_an_option_that_contradicts_a_generated_file_is_refused(tmp_path):
         ("[ports]\nin_i = 'a'", "both in_i and in_q"),
         ("[ports]\nin_last = 'a'\nin_first = 'a'", "both name the port"),
         ("output = 'volts'", "'codes' or 'levels'"),
-        ("version = 3", "newer than this sdchain"),
+        ("version = 4", "newer than this sdchain"),
         ("latency =", "not valid TOML"),
     ],
 )

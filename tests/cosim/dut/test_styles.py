@@ -1,4 +1,4 @@
-"""Cores as teams write them pass with a port map and no wrapper."""
+"""Cores in various coding styles pass with a port map and no wrapper."""
 
 import tomllib
 from dataclasses import replace
@@ -67,7 +67,7 @@ def test_a_registered_reset_and_a_set_up_sequence(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_pointer_that_only_a_whole_set_up_brings_back_fails_on_every_bench(tmp_path):
+def test_a_set_up_pointer_without_a_reset_fails_on_every_bench(tmp_path):
     file = edited(
         SOURCE,
         tmp_path,

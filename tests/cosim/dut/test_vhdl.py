@@ -111,7 +111,7 @@ def test_soak_runs_the_netlist_and_says_so(tmp_path):
     assert "the netlist of `ghdl --synth`" in verdict.notes[-1]
 
 
-def test_what_cannot_take_vhdl_says_what_to_use(tmp_path):
+def test_verilator_and_an_unknown_generic_are_refused(tmp_path):
     with pytest.raises(InputError, match="use --sim ghdl"):
         cosimulate(EXAMPLE_DESIGN, dut=core(tmp_path), simulator="verilator")
     with pytest.raises(InputError, match="has no generic width"):

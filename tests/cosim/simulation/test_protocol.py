@@ -46,7 +46,7 @@ def test_no_bench_breaks_a_rule(watched, tmp_path):
     assert bench_output(tmp_path / "vectors", watched).startswith("PASS")
 
 
-def test_the_rules_object_to_a_valid_just_after_reset(watched, monkeypatch):
+def test_the_rules_catch_a_valid_just_after_reset(watched, monkeypatch):
     monkeypatch.setattr(Interface, "lead_cycles", 0)
     failure = cosimulate(CORE, dut=watched, explain=False).failure
     assert "valid is high in the first clock after a reset" in failure.message

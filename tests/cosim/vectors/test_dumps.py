@@ -221,7 +221,7 @@ def test_a_misreading_is_not_blamed_on_the_core(check, head, form, flag, options
     assert not options or check([*head, *lines(form)], **options).passed
 
 
-def test_a_doubt_can_be_dismissed_and_never_spoils_a_pass(check):
+def test_a_misreading_hint_can_be_dismissed_and_never_fails_a_right_dump(check):
     body = lines("{data:04x},0")
     assert check(["tdata,crc_valid", *body]).passed
     assert not check(["tdata,crc_valid", *body[1:]], columns={"valid": "none"}).passed
@@ -241,7 +241,7 @@ def test_only_signaltap_has_rows_of_x_that_hold_no_sample(check):
     assert check(["time,tdata", "0,XXXX", *lines("{n},{data:04x}")]).failure.kind == "unknown"
 
 
-def test_a_cell_that_is_no_value_is_not_blamed_on_the_core_for_an_x_beside_it(check):
+def test_an_unreadable_cell_is_reported_before_an_x_in_the_same_row(check):
     head = ["time unit: ns,tvalid,tdata", "0,X,what?"]
     with pytest.raises(InputError, match="line 2: data is 'what"):
         check([*head, *lines("{n},1,{data:04x}")])

@@ -1,4 +1,4 @@
-"""A dump of ports that are not ours is read by the core's port map."""
+"""A dump of a user's core is read according to its port map."""
 
 import numpy as np
 import pytest
