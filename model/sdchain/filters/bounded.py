@@ -1,9 +1,9 @@
-"""The taps of a tuned design: the least mean noise under a bound on their size.
+"""Solves for the taps of a tuned design: the least mean noise under a bound on their norm.
 
-    minimize hᴴRh   subject to   ‖g‖₂ ≤ bound,   and perhaps   hᴴQh ≤ limit,   with h = (1, g)
+    minimize hᴴRh   subject to   ‖g‖₂ ≤ bound,   and optionally   hᴴQh ≤ limit,   with h = (1, g)
 
-The bound stands for overload, since the feedback adds ‖g‖₂²/3 to the accumulator's variance. hᴴQh
-is the noise that the array radiates in all directions together.
+The bound limits overload, since the feedback adds ‖g‖₂²/3 to the accumulator's variance. hᴴQh is
+the total noise that the array radiates in all directions.
 """
 
 from collections.abc import Callable
@@ -32,13 +32,13 @@ class RadiatedLimit(NamedTuple):
 
 Solver = Callable[[Matrix, float, RadiatedLimit | None], Taps]
 
-_LEAST_RIDGE = 1e-12
-_MOST_STEPS = 50
+_MIN_RIDGE = 1e-12
+_MAX_STEPS = 50
 _SLACK = 1 + 1e-6
 
 
 def solve_with_cvxpy(form: Matrix, bound: float, radiated: RadiatedLimit | None = None) -> Taps:
-    """State the problem in CVXPY."""
+    """Solve for the taps through CVXPY."""
     import cvxpy as cp
 
     # CVXPY's own complex variables cannot be of length 1 in a product.
@@ -59,16 +59,16 @@ def solve_with_cvxpy(form: Matrix, bound: float, radiated: RadiatedLimit | None 
 
 
 def solve_directly(form: Matrix, bound: float, radiated: RadiatedLimit | None = None) -> Taps:
-    """The same taps for the inner loops, a hundred times sooner."""
+    """Solve for the same taps without CVXPY, about a hundred times faster, for inner loops."""
     return with_ridge(_lagrangian(form, bound, radiated), bound)[0]
 
 
 def _lagrangian(form: Matrix, bound: float, radiated: RadiatedLimit | None) -> Matrix:
-    """The mix of R and Q, with as little of Q as will do, whose best taps keep the limit."""
+    """(1 - s)R + sQ, for the smallest s whose optimal taps meet the radiated limit."""
     if radiated is None or radiated.power(with_ridge(form, bound)[0]) <= radiated.limit:
         return form
     low, high = 0.0, 1.0
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         share = (low + high) / 2
         taps = with_ridge((1 - share) * form + share * radiated.form, bound)[0]
         low, high = (low, share) if radiated.power(taps) <= radiated.limit else (share, high)
@@ -76,19 +76,19 @@ def _lagrangian(form: Matrix, bound: float, radiated: RadiatedLimit | None) -> M
 
 
 def with_ridge(form: Matrix, bound: float) -> tuple[Taps, float]:
-    """The taps, and the λ for which they minimize the noise plus λ‖g‖₂².
+    """The optimal taps within `bound`, and the λ for which they minimize hᴴRh + λ‖g‖₂².
 
-    This is Newton's method on 1/‖g(λ)‖, which is nearly linear and converges from below.
+    λ is found by Newton's method on 1/‖g(λ)‖, which is nearly linear. It converges from below.
     """
     values, vectors = np.linalg.eigh(form[1:, 1:])
-    values, pull = np.maximum(values, 0), vectors.conj().T @ form[1:, 0]
-    power, ridge = np.abs(pull) ** 2, _LEAST_RIDGE
-    for _ in range(_MOST_STEPS):
+    values, cross = np.maximum(values, 0), vectors.conj().T @ form[1:, 0]
+    power, ridge = np.abs(cross) ** 2, _MIN_RIDGE
+    for _ in range(_MAX_STEPS):
         squares = power / (values + ridge) ** 2
         if (norm := np.sqrt(squares.sum())) <= bound * (1 + 1e-10):
             break
         ridge += (norm / bound - 1) * norm**2 / np.sum(squares / (values + ridge))
-    return -vectors @ (pull / (values + ridge)), float(ridge)
+    return -vectors @ (cross / (values + ridge)), float(ridge)
 
 
 def bounded_taps(
@@ -98,9 +98,10 @@ def bounded_taps(
     solve: Solver = solve_directly,
     radiated: RadiatedLimit | None = None,
 ) -> Taps:
-    """The taps for the noise's quadratic `form`, of which at most `max_taps` are not zero.
+    """The taps that minimize the noise hᴴ `form` h, with at most `max_taps` of them non-zero.
 
-    If no taps can keep the limit on the `radiated` noise, they are those that come nearest.
+    If no taps can meet the `radiated` limit, it is relaxed to the least noise that they can
+    radiate.
     """
     taps = np.zeros(len(form) - 1, dtype=np.complex128)
     if bound == 0 or max_taps == 0 or not len(taps):
@@ -108,7 +109,7 @@ def bounded_taps(
     used = np.arange(len(taps))
     if max_taps is not None and max_taps < len(taps):
         mixed = _lagrangian(form, bound, radiated)
-        used = _choose(mixed, with_ridge(mixed, bound)[1], max_taps)
+        used = _select_taps(mixed, with_ridge(mixed, bound)[1], max_taps)
     kept = np.ix_(*[np.concatenate([[0], used + 1])] * 2)
     if radiated:
         radiated = radiated._replace(form=radiated.form[kept])
@@ -118,12 +119,16 @@ def bounded_taps(
     return taps if form.imag.any() else taps.real.astype(np.complex128)
 
 
-def _choose(form: Matrix, ridge: float, count: int) -> NDArray[np.int64]:
-    """Add, one at a time, the tap that lowers the noise plus λ‖g‖₂² most; the shortest in a tie."""
-    left, chosen = form + ridge * np.eye(len(form)), list[int]()
+def _select_taps(form: Matrix, ridge: float, count: int) -> NDArray[np.int64]:
+    """Greedily select `count` taps, each time the one that lowers hᴴRh + λ‖g‖₂² the most.
+
+    A tie goes to the shortest delay.
+    """
+    residual, chosen = form + ridge * np.eye(len(form)), list[int]()
     for _ in range(count):
-        gains = np.abs(left[1:, 0]) ** 2 / np.maximum(left.diagonal()[1:].real, _LEAST_RIDGE)
+        gains = np.abs(residual[1:, 0]) ** 2 / np.maximum(residual.diagonal()[1:].real, _MIN_RIDGE)
         gains[chosen] = -1
         chosen.append(best := int(np.argmax(gains >= gains.max() * (1 - 1e-9))))
-        left = left - np.outer(left[:, best + 1], left[best + 1]) / left[best + 1, best + 1]
+        k = best + 1
+        residual = residual - np.outer(residual[:, k], residual[k]) / residual[k, k]
     return np.sort(chosen)

@@ -1,7 +1,8 @@
-"""The quantization noise that reaches a user through any channel H, and not only a direction.
+"""The quantization noise that reaches a user through an arbitrary channel H.
 
-Antenna m's error leaves antenna m + l times h[l], for each l with m + l in m's subarray. So the
-user hears (2/3) Σ over m of |Σ h[l] H[m+l]|². For a single path this is the `finite` model.
+The error of antenna m is sent from antenna m + l with the weight h[l], for each l with m + l in m's
+subarray. So the user receives the noise power (2/3) Σ over m of |Σ h[l] H[m+l]|². For a single path
+this equals the `finite` noise model.
 """
 
 import hashlib
@@ -22,7 +23,7 @@ _VALUES_AT_ONCE = 1 << 21
 
 
 def _by_subarray(rows: Complex, array: Array, loop_shape: tuple[int, ...]) -> Complex:
-    """The last axis as (subarrays down, rows in one, subarrays across, columns in one)."""
+    """Reshape the antenna axis to (subarrays down, rows each, subarrays across, columns each)."""
     (height, width), (down, across) = array.grid, as_planar(loop_shape, fill=1)
     return rows.reshape(-1, height // down, down, width // across, across)
 
@@ -35,7 +36,7 @@ def _add_advanced(total: Complex, blocks: Complex, delay: Delay, factor: complex
 
 
 def feedback_path(design: Design, rows: Complex) -> Complex:
-    """Σ g[l] H[m+l] for each row of antennas. With H itself added, the path of m's error."""
+    """Σ g[l] H[m+l] for each row H. Adding H gives the gain from m's error to the user."""
     blocks = _by_subarray(rows, design.array, design.loop_shape)
     total = np.zeros(blocks.shape, dtype=np.complex128)
     for tap in design.taps:
@@ -44,10 +45,11 @@ def feedback_path(design: Design, rows: Complex) -> Complex:
 
 
 class UserChannels:
-    """Each user's channel as what a design needs of it, for every delay up to the spec's order.
+    """The users' channels, reduced to quadratic forms over all delays up to the spec's order.
 
-    `power` is ‖H‖², and hᴴ `forms`[k] h is P, the noise over that of an unshaped quantizer. A user
-    is given as rows of antennas, such as paths or subcarriers, whose powers add up.
+    Each user is given as rows of antenna gains, such as one row for each path or subcarrier, whose
+    powers add up. `power` is each user's ‖H‖². For user k, hᴴ `forms`[k] h is P: the received noise
+    relative to that of an unshaped quantizer.
     """
 
     def __init__(self, spec: Spec, users: Iterable[Complex]) -> None:
@@ -72,7 +74,7 @@ class UserChannels:
         return gram
 
     def forms(self, delays: NDArray[np.int64]) -> Complex:
-        """The forms over the `delays` of h. A delay beyond the subarray reaches nobody."""
+        """The users' forms for these `delays` of h. A delay beyond the subarray gets zeros."""
         known = {delay: place for place, delay in enumerate(self._delays)}
         places = [-1 if any(d >= self._loop_shape) else known[tuple(d)] for d in delays]
         return np.pad(self._forms, ((0, 0), (0, 1), (0, 1)))[:, places][:, :, places]
@@ -85,14 +87,14 @@ class UserChannels:
 
 
 class ChannelTarget(DesignSpec):
-    """A `[design]` table whose users are known by their channels, which no file of ours holds."""
+    """A `[design]` table whose users are given by their channels. It is never saved to a file."""
 
     channels: InstanceOf[UserChannels]
 
     @classmethod
     def of(cls, spec: Spec, users: Iterable[Complex]) -> Self:
-        aim = {"users": (), "noise_model": "finite", "channels": UserChannels(spec, users)}
-        return cls.parse(dict(spec.design) | aim)
+        keys = {"users": (), "noise_model": "finite", "channels": UserChannels(spec, users)}
+        return cls.parse(dict(spec.design) | keys)
 
     @property
     def designs_each_trial(self) -> bool:

@@ -1,10 +1,10 @@
-"""The cone program behind every optimized design at the safe drive.
+"""The second-order cone program that gives the taps of every optimized safe design.
 
 With the Charnes-Cooper substitution z = (1, g)/A, a design problem becomes
 
     minimize max ‖C[i] z‖   subject to   1 + ‖z[1:]‖₁ ≤ M z[0].
 
-Both solvers take the matrices C, and return g as real numbers with the problem's dual.
+Both solvers take the matrices C, and return g as real numbers, with the dual solution.
 """
 
 import warnings
@@ -19,10 +19,10 @@ from sdchain.system.errors import ToolError
 
 
 class Solution(NamedTuple):
-    """The `parts` of g, and for each cone the `duals` y[i] of C[i] z.
+    """The real and imaginary `parts` of g, and the `duals` y[i] of each cone's C[i] z.
 
-    The objective is Σ y[i]·C[i] z, and a further column c of C can lower it only if |Σ y[i]·c[i]|
-    is larger than that.
+    The objective is Σ y[i]·C[i] z. Adding a column c to C can lower the objective only if |Σ
+    y[i]·c[i]| exceeds it.
     """
 
     parts: NDArray[np.float64]
@@ -30,7 +30,7 @@ class Solution(NamedTuple):
 
 
 def solve_with_cvxpy(cones: NDArray[np.float64], levels: int) -> Solution:
-    """State the problem in CVXPY."""
+    """Solve the cone program through CVXPY."""
     import cvxpy as cp
 
     count, rows, size = cones.shape
@@ -42,14 +42,14 @@ def solve_with_cvxpy(cones: NDArray[np.float64], levels: int) -> Solution:
 
 
 def run_clarabel(problem: Any) -> None:
-    """Solve a CVXPY problem with Clarabel, at ever looser tolerances."""
+    """Solve a CVXPY problem with Clarabel, loosening the tolerances until it converges."""
     import cvxpy as cp
 
     for tolerance in (1e-9, 1e-7, 1e-5):
         settings = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
         try:
             with warnings.catch_warnings():
-                # The caller rechecks the taps, so an inaccurate optimum is no cause for alarm.
+                # The caller rechecks the taps, so an inaccurate optimum needs no warning.
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
                 problem.solve(solver=cp.CLARABEL, max_threads=1, **settings)
         except cp.SolverError:
@@ -60,7 +60,7 @@ def run_clarabel(problem: Any) -> None:
 
 
 def solve_directly(cones: NDArray[np.float64], levels: int) -> Solution:
-    """Hand Clarabel the same problem without CVXPY, which takes longer to compile a small one.
+    """Call Clarabel directly, since CVXPY's compilation dominates the time for a small problem.
 
     The variables are z, bounds u ≥ |z[1:]|, and the objective t.
     """

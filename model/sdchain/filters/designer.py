@@ -1,4 +1,4 @@
-"""From a spec to a design, by solving for its taps."""
+"""Solves for the taps that a spec asks for, and builds the design."""
 
 from collections.abc import Iterable
 
@@ -46,7 +46,7 @@ def solve_design(spec: Spec, *, quickly: bool = False, progress: Progress = no_p
 
 
 def require_users(spec: Spec) -> None:
-    """Refuse a method that is for given users, if the spec lists none."""
+    """Refuse a spec that lists no users although its method needs them."""
     known = spec.design.users or isinstance(spec.design, ChannelTarget)
     if (method := spec.design.method) in ("users", "notches") and not known:
         raise InputError(
@@ -58,7 +58,7 @@ def require_users(spec: Spec) -> None:
 def assemble(
     spec: Spec, values: Iterable[tuple[Delay, complex]], versions: Versions | None = None
 ) -> Design:
-    """The design with these taps, at the spec's `rms` or else the largest amplitude they allow."""
+    """Build a design from taps, at the spec's `rms` or else at the largest safe amplitude."""
     taps = [Tap(delay=delay, re=g.real + 0.0, im=g.imag + 0.0) for delay, g in values if g]
     target, levels, norm = spec.design, spec.modulator.levels, tap_norm(taps)
     rms, weights = target.rms, None

@@ -18,8 +18,9 @@ def noise_factor(
 ) -> NDArray[np.float64]:
     """The matrix F with P(ω) = ‖F (h[l] e^(-jlω))‖², for the `delays` of h = (1, g).
 
-    In a finite loop of this `shape`, the error of an antenna near the end meets only the first few
-    taps. Each row selects the taps that one group of antennas meets, weighted by its share.
+    In a finite loop of this `shape`, the error of an antenna near the end passes through only the
+    first few taps. Each row selects the taps that apply to one group of antennas, weighted by that
+    group's share of all antennas.
     """
     factor = np.ones((1, len(delays)))
     if model == "finite":
@@ -51,7 +52,7 @@ def noise_power(
 def _layout(
     array: Array, shape: tuple[int, ...], taps: tuple[Delay, ...], model: NoiseModel
 ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """The delays and their `noise_factor`, which a link asks for in every trial."""
+    """The delays and their `noise_factor`, cached because every trial of a link needs them."""
     delays = with_zero_delay(array, taps)
     return delays, noise_factor(shape, delays, model)
 
@@ -59,10 +60,10 @@ def _layout(
 def radiated_form(
     array: Array, loop_shape: tuple[int, ...], delays: Sequence[Delay]
 ) -> NDArray[np.complex128]:
-    """The matrix Q for which hᴴQh is the radiated noise over that without feedback, h = (1, g).
+    """The matrix Q for which hᴴQh is the radiated noise relative to no feedback, h = (1, g).
 
-    One antenna's error leaves from the antennas at each delay. Two isotropic elements r wavelengths
-    apart radiate together with the weight sin(2πr)/(2πr).
+    One antenna's error is sent again from the antenna at each delay. In the total radiated power,
+    the cross term of two isotropic elements r wavelengths apart has the weight sin(2πr)/(2πr).
     """
     lags = with_zero_delay(array, delays)
     distance = np.linalg.norm((lags[:, None] - lags) * array.spacing, axis=-1)
@@ -71,7 +72,7 @@ def radiated_form(
 
 
 def radiated_noise_db(design: Design) -> float:
-    """The noise that the design's float taps radiate, against that of no shaping."""
+    """The total radiated noise with the design's float taps, in dB relative to no shaping."""
     form = radiated_form(design.array, design.loop_shape, [tap.delay for tap in design.taps])
     h = np.array([1, *(tap.value for tap in design.taps)])
     return float(decibels(np.vdot(h, form @ h).real))

@@ -1,4 +1,4 @@
-"""What a design minimizes: the largest or the mean of (P + γ)/A² over its directions."""
+"""The objective of a design: the maximum or the mean of (P + γ)/A² over its directions."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,7 +16,7 @@ from .noise import background_power, form_roots, noise_factor, with_zero_delay
 
 # Once the noise is 100 dB down, a larger amplitude is worth more than a deeper notch. Without
 # this floor a filter that can null every user has no unique optimum.
-_LEAST_GAMMA = 1e-10
+_MIN_GAMMA = 1e-10
 
 
 def directions(
@@ -47,9 +47,9 @@ def directions(
 class Objective:
     """A design problem over complex taps at `delays`.
 
-    `frequencies` has a row and `gamma` an entry for each direction. For a sector they are a grid
-    of shape `grid`, flattened; for users `grid` is None. Users who are known by their channels have
-    no direction, and each has instead a matrix in `heard`, for which P = hᴴRh with h = (1, g).
+    `frequencies` has a row and `gamma` an entry for each direction. For a sector they are a grid of
+    shape `grid`, flattened; for users `grid` is None. Users who are given by their channels have no
+    direction. Instead, `heard` holds a matrix R for each of them, with P = hᴴRh and h = (1, g).
     """
 
     array: Array
@@ -93,7 +93,7 @@ class Objective:
             levels=levels,
             delays=delays,
             frequencies=array.frequencies(azimuth.ravel(), elevation.ravel()),
-            gamma=np.maximum(gamma, _LEAST_GAMMA),
+            gamma=np.maximum(gamma, _MIN_GAMMA),
             grid=None if target.serves_users or heard is not None else azimuth.shape,
             mean=target.objective == "mean",
             noise_model=target.noise_model,
@@ -114,7 +114,7 @@ class Objective:
 
     @property
     def symmetric(self) -> bool:
-        """Whether ω and -ω count alike, so that real taps are optimal."""
+        """Whether the problem is the same at ω and -ω, so that real taps are optimal."""
         return self.heard is None and bool(
             np.allclose(self.frequencies, -self.frequencies[::-1], rtol=0, atol=1e-12)
             and np.array_equal(self.gamma, self.gamma[::-1])
@@ -136,7 +136,7 @@ class Objective:
         if self.heard is not None:
             return np.maximum((self.heard @ h @ h.conj()).real, 0) + self.gamma
         used = np.flatnonzero(h)
-        # A group of antennas is a row of the factor. Few taps tell only a few such groups apart.
+        # The factor has fewer rows if it is computed for the non-zero taps only.
         factor = noise_factor(self.loop_shape, self._lags[used], self.noise_model)
         responses = self._phases[:, used] @ (factor * h[used]).T
         return np.sum(np.abs(responses) ** 2, axis=1) + self.gamma

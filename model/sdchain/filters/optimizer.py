@@ -1,4 +1,7 @@
-"""From an objective to clean, checked taps."""
+"""Minimizes a safe design's objective by an active-set method, and checks the taps.
+
+A *part* is the real or the imaginary part of one tap.
+"""
 
 from collections.abc import Callable
 
@@ -16,38 +19,39 @@ Taps = NDArray[np.complex128]
 Solver = Callable[[NDArray[np.float64], int], Solution]
 
 _GRID_SLACK = 10 ** (0.002 / 10)
-_DUST_SLACK = 10 ** (0.001 / 10)
+_ZEROING_SLACK = 10 ** (0.001 / 10)
 _PRICE_SLACK = 1.002
 _ROUNDS = 100
-_MANY_TAPS = 80  # from here on, taps join the problem only when they would lower the objective
-_FIRST_ORDER = 4
-_NEW_PARTS = 24  # in one round
+_MANY_TAPS = 80  # with this many or more, a tap is added only if it would lower the objective
+_INITIAL_ORDER = 4
+_PARTS_PER_ROUND = 24
 
 
 def optimize(
     objective: Objective, solve: Solver = solve_with_cvxpy, progress: Progress = no_progress
 ) -> Taps:
-    """The taps at `objective.delays` that minimize it.
+    """The taps at `objective.delays` that minimize the objective.
 
-    The bound on Σ|g| leaves most taps at zero, and only a sector's peaks bind. So each round solves
-    for some taps and directions, and adds those that the solution shows to matter.
+    The bound on Σ|g| leaves most taps at zero, and only the constraints at the noise peaks of a
+    sector are active. So each round solves for a subset of the taps and directions, and then adds
+    the taps and directions that would change the solution.
     """
     if not objective.delays:
         return np.zeros(0, dtype=np.complex128)
     search, attempts = _ActiveSet(objective), []
     for number in range(_ROUNDS):
-        # The number of rounds is not known, so the bar only ever comes nearer to its end.
+        # The number of rounds is not known, so the reported total grows with each round.
         progress("Designing the filter", number, number + 5)
-        taps, settled = search.step(solve)
+        taps, converged = search.step(solve)
         attempts.append(taps)
-        if settled:
+        if converged:
             break
     else:
         taps = min(attempts, key=objective.cost)
     progress("Designing the filter", 1, 1)
     if not objective.cost(taps) <= objective.cost(0 * taps) * _GRID_SLACK:
         raise ToolError("the solver returned taps that are worse than none; try a lower order")
-    return _drop_dust(objective, taps)
+    return _zero_tiny_parts(objective, taps)
 
 
 class _ActiveSet:
@@ -57,10 +61,10 @@ class _ActiveSet:
         self._objective, self._count = objective, len(objective.delays)
         orders = np.max(objective.delays, axis=0)
         if self._count >= _MANY_TAPS:
-            orders = np.minimum(orders, _FIRST_ORDER)
+            orders = np.minimum(orders, _INITIAL_ORDER)
         within = (objective.delays <= orders).all(axis=1)
         self._free = np.tile(within, 1 if objective.symmetric else 2)
-        self._directions = _first_directions(objective, orders)
+        self._directions = _initial_directions(objective, orders)
         self._cones = self._current_cones()
 
     def step(self, solve: Solver) -> tuple[Taps, bool]:
@@ -81,18 +85,21 @@ class _ActiveSet:
         return problem.cones()[..., : 1 + len(self._free)]
 
     def _update_parts(self, solution: Solution, parts: NDArray[np.float64]) -> bool:
-        """Free the few parts that would lower the objective fastest. A price above 1 means so."""
+        """Free the parts that would lower the objective fastest, and return whether any would.
+
+        A part can lower the objective if its price, computed from the duals, is above 1.
+        """
         if self._free.all():
             return False
         z = np.append(1, parts) / (self._objective.levels - np.abs(parts).sum())
         slopes = np.tensordot(solution.duals, self._cones, 2)
         prices = np.abs(slopes[1:]) / (slopes @ z)
         wanted = np.flatnonzero(~self._free & (prices > _PRICE_SLACK))
-        self._free[wanted[np.argsort(-prices[wanted])[:_NEW_PARTS]]] = True
+        self._free[wanted[np.argsort(-prices[wanted])[:_PARTS_PER_ROUND]]] = True
         return len(wanted) > 0
 
     def _update_directions(self, taps: Taps, chosen: NDArray[np.bool_]) -> bool:
-        """Add the grid's peaks that stand above the `chosen` directions."""
+        """Add the noise peaks that exceed the worst `chosen` direction. True if there are any."""
         noise = self._objective.noise(taps).reshape(chosen.shape)
         worst = noise[chosen].max()
         peaks = (noise == maximum_filter(noise, 3)) & (noise > worst * _GRID_SLACK)
@@ -100,8 +107,10 @@ class _ActiveSet:
         return bool(peaks.any())
 
 
-def _first_directions(objective: Objective, orders: NDArray[np.int64]) -> NDArray[np.bool_] | None:
-    """A coarse part of a min-max sector's grid. Any other problem takes all its directions."""
+def _initial_directions(
+    objective: Objective, orders: NDArray[np.int64]
+) -> NDArray[np.bool_] | None:
+    """A coarse subset of a min-max sector's grid, or None if all directions are needed."""
     if objective.mean or (grid := objective.grid) is None:
         return None
     chosen = np.zeros(grid, dtype=np.bool_)
@@ -111,9 +120,9 @@ def _first_directions(objective: Objective, orders: NDArray[np.int64]) -> NDArra
     return chosen
 
 
-def _drop_dust(objective: Objective, taps: Taps) -> Taps:
-    """Zero the parts that an interior-point solver leaves near zero, where that costs nothing."""
-    allowed = objective.cost(taps) * _DUST_SLACK
+def _zero_tiny_parts(objective: Objective, taps: Taps) -> Taps:
+    """Zero the tiny parts that an interior-point solver leaves, if the objective barely rises."""
+    allowed = objective.cost(taps) * _ZEROING_SLACK
     parts = taps.view(np.float64)
     for threshold in (1e-4, 1e-5, 1e-6, 1e-7, 1e-8):
         cleaned = np.where(np.abs(parts) < threshold, 0.0, parts).view(np.complex128)

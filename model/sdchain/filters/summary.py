@@ -1,4 +1,4 @@
-"""The few figures by which a design is judged."""
+"""Summary figures of a design: its worst RNSR, and the gain from the finite noise model."""
 
 from dataclasses import dataclass
 
@@ -14,15 +14,16 @@ from .objective import Objective, directions
 WORTHWHILE_GAIN_DB = 1.0
 # A finite-array design of high order takes minutes and gains little from its last taps, so the
 # gain is estimated, from below, with an order of at most this along each axis.
-_TRIAL_ORDER = {1: 24, 2: 5}
+_MAX_ESTIMATE_ORDER = {1: 24, 2: 5}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
     """Figures in dB over the design's sector or users.
 
-    `finite_gain_db` is how far the objective, as this array sees it, would fall if the design were
-    made with `noise_model = "finite"`. It is None for a closed form or a finite design.
+    `finite_gain_db` is how far the objective, evaluated on this finite array, would fall if the
+    design were made with `noise_model = "finite"`. It is None for a closed form, and for a design
+    that already uses that model.
     """
 
     worst_rnsr_db: float
@@ -63,9 +64,9 @@ def summarize(design: Design) -> Summary | None:
     gain = None
     if spec.design.method in ("sector", "users") and spec.design.noise_model == "asymptotic":
         finite = spec.with_design(noise_model="finite")
-        order = np.minimum(spec.modulator.order or 0, _TRIAL_ORDER[spec.array.axes]).tolist()
-        trial = solve_design(finite.replace(modulator=spec.modulator.replace(order=order)))
-        gain = objective_db(design, finite) - objective_db(trial, finite)
+        order = np.minimum(spec.modulator.order or 0, _MAX_ESTIMATE_ORDER[spec.array.axes]).tolist()
+        redesigned = solve_design(finite.replace(modulator=spec.modulator.replace(order=order)))
+        gain = objective_db(design, finite) - objective_db(redesigned, finite)
     fixed = design.quantized if design.fixed else None
     return Summary(
         worst_rnsr_db=worst_rnsr_db(design, spec, "asymptotic"),

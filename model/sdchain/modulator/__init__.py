@@ -1,1 +1,1 @@
-"""The float and fixed-point modulators, and the words that they take."""
+"""The float and fixed-point modulators, their front end, and conversion to input words."""

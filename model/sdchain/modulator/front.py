@@ -38,7 +38,7 @@ def front_end(
 
 
 def exact_sums(design: Design, words: NDArray[Any], start: int, enable: Flags) -> NDArray[Any]:
-    """The front end's sums, raw: whole doubles up to 53 bits, and beyond that Python integers."""
+    """The front end's raw sums: doubles if they fit in 53 bits, and otherwise Python integers."""
     formats = design.front_formats
     if not _fits_doubles(design):
         vectors = enumerate(words.reshape(len(words), -1, 2).tolist())
@@ -80,7 +80,7 @@ def front_end_float(
 
 
 def to_baseband(design: Design, x: ArrayLike) -> NDArray[np.complex128]:
-    """The baseband signal that the front end's gain takes to `x`, which is in the levels' units."""
+    """Divide `x`, in units of DAC levels, by the front end's gain to get the baseband signal."""
     front = design.require_front()
     if design.fixed:
         return finite_complex(x) / (design.front_formats.real_gain * 2 ** (front.input_bits - 1))
@@ -88,7 +88,7 @@ def to_baseband(design: Design, x: ArrayLike) -> NDArray[np.complex128]:
 
 
 def modulate_levels(design: Design, x: ArrayLike) -> Modulated:
-    """All that the design has, front end and words included, on a signal in the levels' units."""
+    """Modulate `x`, in units of DAC levels, with the design's front end and words, if any."""
     if design.fixed is None:
         return modulate_float(
             design, front_end_float(design, to_baseband(design, x)) if design.front else x
@@ -100,7 +100,10 @@ def modulate_levels(design: Design, x: ArrayLike) -> Modulated:
 
 
 class FloatFront:
-    """The float front end on tiles. `full_scale` is the level of the largest baseband word."""
+    """The float front end, applied to one tile of vectors at a time.
+
+    `full_scale` is the value of a full-scale baseband word, in units of DAC levels.
+    """
 
     def __init__(self, design: Design, start: int) -> None:
         from .compiled.front_kernels import ShapedDither
@@ -113,7 +116,7 @@ class FloatFront:
     def apply(
         self, tile: NDArray[np.float64], scale: float, enable: NDArray[np.bool_] | None = None
     ) -> None:
-        """Replace the next vectors, which `scale` brings to the levels' units, with the output."""
+        """Process the next tile in place. `scale` converts its samples to units of DAC levels."""
         from .compiled.front_kernels import clip_tile
 
         clip_tile(tile, scale, self.full_scale)
@@ -137,7 +140,7 @@ class FixedFront:
             self.arguments = design.front_formats.real_gain, self.dither.arguments, rounding
 
     def seek(self, vector: int) -> None:
-        """Go on from the vector with this number since the reset."""
+        """Continue from vector number `vector`, counted from the reset."""
         self._next = vector
         self.dither.seek(vector)
 
@@ -175,7 +178,7 @@ def _tile_by_tile(
 
 
 def checked_enable(flags: ArrayLike, vectors: int, start: int = 0) -> Flags:
-    """One `dither_enable` for each vector."""
+    """Validate `dither_enable` and `start`, and return one flag for each vector."""
     if not isinstance(start, int | np.integer) or start < 0:
         raise InputError(f"start: must be an integer from 0, not {start!r}")
     enable = np.asarray(flags)

@@ -36,9 +36,9 @@ class Modulated:
 def modulate_fixed(design: Design, raw: ArrayLike | Fxp) -> Modulated:
     """Run the bit-accurate modulator on input words of shape (T, *array shape, 2), I then Q.
 
-    `raw` holds integers, or is an `Fxp` with the design's `data_frac`. Each of the T vectors
-    starts from zero state. A word outside the input format is refused. These are the loop's own
-    words: for a design with a front end, `front_end` makes them.
+    `raw` holds integers, or is an `Fxp` with the design's `data_frac`. Each of the T vectors starts
+    from zero state. A word outside the input format is refused. The words go straight to the loop:
+    if the design has a front end, pass the output of `front_end`.
     """
     from .compiled.loops import FixedLoop
 

@@ -1,7 +1,8 @@
-"""The pseudo-random bit sequence behind the dither, and how to start it anywhere.
+"""The pseudo-random bit sequence (PRBS) of the dither, with jump-ahead to any position.
 
-The sequence obeys s[j + 47] = s[j + 21] xor s[j]. So s[j + n] is the xor of those of s[j] to
-s[j + 46] whose powers of x appear in x^n modulo x^47 + x^21 + 1.
+The sequence obeys s[j + 47] = s[j + 21] xor s[j]. So s[j + n] is the xor of the bits s[j + k] for
+which x^k is a term of x^n modulo x^47 + x^21 + 1. A *window* is 47 consecutive bits of the
+sequence, held in an integer with the earliest in bit 0.
 """
 
 from functools import lru_cache
@@ -29,7 +30,7 @@ def _product(a: int, b: int) -> int:
 
 @lru_cache(maxsize=1024)
 def jump_masks(bits: int) -> tuple[int, ...]:
-    """For each bit of the window `bits` further on, the bits of this window whose xor it is."""
+    """Masks that advance a window by `bits`. New bit n is the parity of `window & masks[n]`."""
     mask = 1
     for digit in f"{bits % PERIOD:b}":
         mask = _product(mask, mask)
@@ -42,19 +43,22 @@ def jump_masks(bits: int) -> tuple[int, ...]:
 
 
 def jump(window: int, bits: int) -> int:
-    """The 47 bits of the sequence that begin `bits` after those of `window`."""
+    """The window that starts `bits` positions after `window`."""
     return sum((window & mask).bit_count() % 2 << n for n, mask in enumerate(jump_masks(bits)))
 
 
 def whole_array(design: Design) -> tuple[int, int, int]:
-    """The rows and columns that the dither is numbered over, and the design's first antenna."""
+    """The rows and columns of the full array, and the number of the design's first antenna.
+
+    The dither is indexed over the full array, also when the design is only one tile of it.
+    """
     if tile := design.require_front().tile:
         return *as_planar(tile.shape, fill=1), tile.first_antenna
     return *design.array.grid, 0
 
 
 def window_at(design: Design, vector: int, antenna: int = 0) -> int:
-    """The bits of the sequence from the first that this antenna uses in this vector."""
+    """The window that starts at the first dither bit of this antenna in this vector."""
     front, (rows, columns, first) = design.require_front(), whole_array(design)
     row, column = divmod(antenna, design.array.grid[1])
     sample = int(vector) * rows * columns + first + row * columns + column

@@ -77,14 +77,14 @@ def round_to_words(x: ArrayLike, word: Word) -> InputWords:
 
 
 def checked_words(raw: Any, word: Word) -> NDArray[np.signedinteger]:
-    """Integers or an `Fxp` as an integer array, refusing anything that `word` does not hold."""
+    """Convert integers or an `Fxp` to an integer array, refusing values that overflow `word`."""
     words = signed_words(raw, word)
     check_range(words, word)
     return words
 
 
 def signed_words(raw: Any, word: Word) -> NDArray[np.signedinteger]:
-    """Integers or an `Fxp` as machine integers of the same values, which may not fit `word`."""
+    """Convert integers or an `Fxp` to a signed NumPy array. The values may overflow `word`."""
     if isinstance(raw, Fxp):
         if raw.n_frac != word.frac:
             raise InputError(f"the Fxp has {raw.n_frac} fraction bits; data_frac is {word.frac}")

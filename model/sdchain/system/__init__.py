@@ -1,1 +1,1 @@
-"""What every part needs of the machine: files, processes, progress, errors and limits."""
+"""Shared utilities: files, subprocesses, progress, errors, size limits and check results."""

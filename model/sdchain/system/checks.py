@@ -1,4 +1,4 @@
-"""The base of every verdict: co-simulation, soak, dump, the loss and EVM gates, and proof."""
+"""The base class of every check's result: co-simulation, soak, dump, the gates and proof."""
 
 import html
 import json
@@ -48,7 +48,7 @@ class VerdictFiles(ResultFiles):
 
     @contextmanager
     def replacing(self, folder: OutputFolder) -> Iterator[None]:
-        """Clear the earlier verdict, and tell CI if the block then ends in an error."""
+        """Remove the earlier verdict. If the block raises, record the error in the JUnit file."""
         self.clear(folder)
         try:
             yield
@@ -58,7 +58,7 @@ class VerdictFiles(ResultFiles):
             raise
 
     def write_error(self, folder: OutputFolder, error: Exception) -> None:
-        """Tell CI that the run ended without a verdict."""
+        """Write a JUnit file that shows CI the error which ended the run before its verdict."""
         suite = JUnitSuite("setup", [JUnitCase("simulation", "error", str(error))])
         folder.write(self.junit, suite.to_xml(f"sdchain.{self.kind}"))
 
@@ -71,12 +71,12 @@ class CheckResult(ABC):
     @property
     @abstractmethod
     def passed(self) -> bool:
-        """Whether the check was made in full and found nothing wrong."""
+        """Whether the check ran to completion and found no error."""
 
     # Unlike a plain property, a cached one can be replaced by a field of a subclass.
     @cached_property
     def status(self) -> str:
-        """The outcome in one word. A check with more than two outcomes has its own words."""
+        """The outcome in one word. A check with more than two outcomes overrides this."""
         return "passed" if self.passed else "failed"
 
     def __bool__(self) -> bool:

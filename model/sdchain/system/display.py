@@ -1,4 +1,4 @@
-"""Lets a result show itself in a notebook, while the model holds no drawing code."""
+"""Notebook display for results. The drawing code is in `sdchain_tools`, outside the model."""
 
 from importlib import import_module
 from typing import Any

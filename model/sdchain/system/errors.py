@@ -17,13 +17,14 @@ class ToolError(SdchainError, RuntimeError):
 
 
 class InputWarning(UserWarning):
-    """A file was read, but may not be what its writer meant. Commands print it and go on."""
+    """A file was read, but perhaps not as its author intended. Commands print this and go on."""
 
 
 def missing_extra(extra: str, purpose: str, program: str | None = None) -> ToolError:
-    """The error for an optional dependency that `purpose` needs.
+    """The error to raise when `purpose` needs an optional dependency that is not installed.
 
-    `program` is one that the extra brings, except on the Linux machines that it has no wheel for.
+    `program` names an executable that the extra installs. On Linux it has a wheel only for x86_64,
+    so other machines are told to put it on PATH.
     """
     if program and sys.platform == "linux" and (machine := platform.machine()) != "x86_64":
         return ToolError(f"{purpose} needs {program} on PATH, since it has no wheel for {machine}")

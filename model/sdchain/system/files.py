@@ -1,4 +1,4 @@
-"""Writing files whole or not at all, and never over the user's own."""
+"""Atomic file writes that never overwrite a user's own files."""
 
 import hashlib
 import json
@@ -17,7 +17,7 @@ StrPath = str | os.PathLike[str]
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def _report_write_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -39,7 +39,7 @@ def staged(path: StrPath) -> Iterator[Path]:
     target = Path(os.path.realpath(path))
     temporary = _temporary_in(target.parent)
     try:
-        with _naming(Path(path)):
+        with _report_write_errors(Path(path)):
             if target.exists() and not target.is_file():
                 raise InputError(f"{path}: cannot write: it is not a regular file")
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -65,7 +65,10 @@ def _encoded(content: str | bytes) -> bytes:
 def check_destination(
     path: Path, *, inputs: Iterable[StrPath] = (), force: bool, ours: Callable[[Path], bool]
 ) -> None:
-    """Refuse to replace an input, or a file for which `ours` is false, unless forced."""
+    """Refuse to overwrite an input, or a file that sdchain did not write, unless forced.
+
+    `ours` tells whether an existing file is an unchanged output of sdchain.
+    """
     if force or not path.exists():
         return
     if any(Path(source).exists() and path.samefile(source) for source in inputs):
@@ -104,7 +107,7 @@ class OutputFolder:
     def __enter__(self) -> Self:
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path}: is a file; name a folder")
-        with _naming(self.path):
+        with _report_write_errors(self.path):
             self.state.mkdir(parents=True, exist_ok=True)
             self._lock = FileLock(self.state / "lock")
             self._lock.acquire()
@@ -118,17 +121,17 @@ class OutputFolder:
         self._lock.release()
 
     def claim(self, *names: str) -> None:
-        """Fail now, rather than after the work, if one of these files may not be replaced."""
+        """Check that these files may be overwritten, so that a run fails before its work."""
         for name in names:
             check_destination(
                 self.path / name, inputs=self._inputs, force=self.force, ours=self._is_ours
             )
 
     def discard(self, *names: str) -> None:
-        """Remove earlier results that must not outlive this run, such as a verdict."""
+        """Remove an earlier run's files, such as its verdict, so that they do not go stale."""
         self.claim(*names)
         for name in names:
-            with _naming(self.path / name):
+            with _report_write_errors(self.path / name):
                 (self.path / name).unlink(missing_ok=True)
 
     def write(self, name: str, content: str | bytes) -> Path:
@@ -143,12 +146,12 @@ class OutputFolder:
         self.claim(name)
         target = self.path / name
         temporary = _temporary_in(self.state)
-        with _naming(target):
+        with _report_write_errors(target):
             temporary.touch()
             try:
                 yield temporary
                 _sync(temporary)
-                # Old and new are both listed, so a kill on either side of the rename is harmless.
+                # The ledger lists both digests, so it is valid before and after the rename.
                 old = [file_digest(target)] if target.is_file() and self._is_ours(target) else []
                 self._ledger[name] = [*old, file_digest(temporary)]
                 ledger = {"format": "sdchain-ledger", "version": 1, "files": self._ledger}
@@ -163,10 +166,11 @@ class OutputFolder:
 
 
 class ResultFiles:
-    """The names of a command's result files, which it clears before it starts.
+    """The names of a command's result files, which it removes before it starts.
 
-    That way an old result never outlives a run that crashed. `guards` are the files that a user
-    may feed back in, such as a replay file: if one of them may not be removed, nothing is.
+    A run that crashes then leaves no stale result behind. `guards` names the files that a user may
+    pass back in as input, such as a replay file. If one of them may not be removed, no file is
+    removed.
     """
 
     def __init__(self, *names: str, guards: tuple[str, ...] = ()) -> None:

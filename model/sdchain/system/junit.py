@@ -43,20 +43,20 @@ class JUnitSuite:
         suite = ElementTree.SubElement(root, "testsuite", {"name": name, **totals})
         properties = ElementTree.SubElement(suite, "properties")
         for key, value in self.properties.items():
-            ElementTree.SubElement(properties, "property", name=key, value=_legal(str(value)))
-        classname = _legal(f"sdchain.{self.subject}")
+            ElementTree.SubElement(properties, "property", name=key, value=_xml_safe(str(value)))
+        classname = _xml_safe(f"sdchain.{self.subject}")
         for case in self.cases:
             row = ElementTree.SubElement(
-                suite, "testcase", classname=classname, name=_legal(case.name)
+                suite, "testcase", classname=classname, name=_xml_safe(case.name)
             )
             if case.outcome != "passed":
-                text = _legal(case.text)
+                text = _xml_safe(case.text)
                 first_line = text.partition("\n")[0]
                 ElementTree.SubElement(row, case.outcome, message=first_line).text = text
         ElementTree.indent(root)
         return ElementTree.tostring(root, encoding="utf-8", xml_declaration=True) + b"\n"
 
 
-def _legal(text: str) -> str:
+def _xml_safe(text: str) -> str:
     """Replace the characters that XML cannot hold, such as a simulator's colour codes."""
     return _NOT_XML.sub("?", text)

@@ -1,4 +1,4 @@
-"""Sizes beyond which input is refused, before anything is allocated for it."""
+"""Size limits. Larger input is refused before any memory is allocated for it."""
 
 MAX_LEVELS = 256
 MAX_ANTENNAS = 65_536
@@ -14,7 +14,7 @@ MAX_STREAMS = 4_096  # users times paths, where the paths have delays
 MAX_CHANNEL_VALUES = 1 << 26  # in a file
 MAX_TRIAL_VALUES = 1 << 24  # in each array of a trial with multipath or OFDM
 MAX_PEAK_PASSES = 32
-MAX_PEAK_SAMPLES = 1 << 26  # of a block whose peaks are lowered, which is held whole
+MAX_PEAK_SAMPLES = 1 << 26  # in a block with peak reduction, which is held whole in memory
 MAX_TRIALS = 10_000_000
 MAX_SNR_POINTS = 256
 MAX_SNR_DB = 200

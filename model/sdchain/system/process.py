@@ -1,4 +1,4 @@
-"""Running outside tools so that none outlives us, however we end."""
+"""Runs external tools, and ends them when sdchain exits, even if sdchain is killed."""
 
 import os
 import shutil
@@ -17,7 +17,7 @@ _POLL_SECONDS = 0.2
 
 
 class Deadline:
-    """A limit in seconds on several steps together; `None` sets no limit."""
+    """A time limit in seconds that several steps share; `None` sets no limit."""
 
     def __init__(self, seconds: float | None = None) -> None:
         if seconds is not None and not seconds > 0:
@@ -30,10 +30,11 @@ class Deadline:
         return self.seconds is not None and time.monotonic() - self._start > self.seconds
 
 
-def _undertaker(script: str, *arguments: str) -> subprocess.Popen[bytes]:
-    """A shell in a new process group that runs `script` once this process is gone.
+def _start_watchdog(script: str, *arguments: str) -> subprocess.Popen[bytes]:
+    """Start a shell, in a new process group, that runs `script` after this process has ended.
 
-    It waits on a pipe, which the kernel closes even when SIGKILL lets no Python code run.
+    The shell waits on a pipe. The kernel closes the pipe even after SIGKILL, when no Python cleanup
+    code can run.
     """
     return subprocess.Popen(
         ["/bin/sh", "-c", f"read _; {script}", "sh", *arguments],
@@ -46,7 +47,7 @@ def _undertaker(script: str, *arguments: str) -> subprocess.Popen[bytes]:
 
 @contextmanager
 def _process_group(script: str, *arguments: str) -> Iterator[int]:
-    with _undertaker(script, *arguments) as leader:
+    with _start_watchdog(script, *arguments) as leader:
         try:
             yield leader.pid
         finally:
@@ -85,7 +86,7 @@ def started(
     cwd: Path | None = None,
     pass_fds: Sequence[int] = (),
 ) -> Iterator[subprocess.Popen[bytes]]:
-    """A running tool with its output in `log`. It and all its children end with the block."""
+    """Start a tool with its output in `log`. Leaving the block kills it and its children."""
     with _process_group("kill -s KILL 0") as group, log.open("wb") as output:
         try:
             tool = subprocess.Popen(
@@ -116,10 +117,10 @@ def run(
     cwd: Path | None = None,
     watch: Callable[[], None] = lambda: None,
 ) -> int:
-    """Run a tool to its end, and return its status, which is negative after a signal.
+    """Run a tool to completion, and return its exit status, which is negative after a signal.
 
-    `watch` is called a few times a second, and may raise to end the tool. A `ToolError` says that
-    the deadline passed.
+    `watch` is called a few times a second, and may raise an exception to stop the tool. If the
+    deadline passes, a `ToolError` is raised.
     """
     with started(command, log=log, env=env, cwd=cwd) as tool:
         while not deadline.passed:
@@ -130,7 +131,7 @@ def run(
 
 
 def tail(log: Path, lines: int = 12) -> str:
-    """The end of a log, indented to stand under a message."""
+    """The last lines of a log, indented for appending to an error message."""
     with log.open("rb") as file:
         file.seek(max(0, log.stat().st_size - 8192))
         text = file.read().decode(errors="replace")

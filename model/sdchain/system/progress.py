@@ -1,9 +1,9 @@
-"""How long-running functions tell their caller how far they are."""
+"""The callback through which long-running functions report their progress."""
 
 from collections.abc import Callable
 
 Progress = Callable[[str, int, int], None]
-"""Called with the name of a stage, the units done and the units in all."""
+"""Called with the name of a stage, the units of work done, and the total."""
 
 
 def no_progress(stage: str, done: int, total: int) -> None:

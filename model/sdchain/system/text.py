@@ -1,4 +1,4 @@
-"""Decoding of text files, however an editor saved them."""
+"""Reads text files in any common encoding and with any line endings."""
 
 import codecs
 import errno
@@ -11,7 +11,7 @@ from .errors import InputError
 from .limits import MAX_DOCUMENT_BYTES
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -28,7 +28,7 @@ def detect_encoding(head: bytes) -> str:
     Only comments and titles hold anything but ASCII, so any legacy code page can be read as
     Windows-1252 without changing a value.
     """
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
     if head.count(0) > len(head) // 4:
@@ -70,7 +70,7 @@ def read_lines(path: Path) -> Iterator[tuple[int, str]]:
 
 
 def read_line_blocks(path: Path) -> Iterator[tuple[int, list[str]]]:
-    """`read_lines` some thousands at a time: each block's first number, and its lines."""
+    """Like `read_lines`, in blocks: yields the number of a block's first line, and its lines."""
     with reading(path), path.open("rb") as file:
         encoding, number = detect_encoding(file.read(1 << 16)), 1
         file.seek(0)
