@@ -1,1 +1,1 @@
-"""From a spec's schemes to their BER curves."""
+"""Simulates a spec's schemes: BER curves, the EVM and ACLR gates, and the sign-off."""

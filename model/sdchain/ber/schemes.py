@@ -1,4 +1,4 @@
-"""From a spec's list of schemes to the engine's points, and from their counts to curves."""
+"""Builds a transmitter for each scheme and SNR of a spec, and turns the results into curves."""
 
 from collections.abc import Sequence
 
@@ -39,15 +39,15 @@ def measure(
     plan = plan_points(spec, design, engine)
     points = [point for curve in plan.values() for point in curve]
     measured = iter(engine.measure(scenario, points, StopRule.of(link), stage))
-    counted: list[BerPoint] = []
+    ber_points: list[BerPoint] = []
     quality: list[QualityPoint] = []
     for scheme in plan:
         curve = {snr_db: next(measured) for snr_db in link.snr_db}
         counts = [point.errors for point in curve.values()]
-        counted += make_curve(scheme, link.snr_db, counts, scenario.trial_bits)
+        ber_points += make_curve(scheme, link.snr_db, counts, scenario.trial_bits)
         quality += (point.quality(scheme, snr_db) for snr_db, point in curve.items())
     top = {name: max(curve, key=lambda p: p.snr_db).transmitter for name, curve in plan.items()}
-    return BerResult(spec=spec, points=tuple(counted), quality=tuple(quality), transmitters=top)
+    return BerResult(spec=spec, points=tuple(ber_points), quality=tuple(quality), transmitters=top)
 
 
 def plan_points(
@@ -55,7 +55,7 @@ def plan_points(
 ) -> dict[str, list[Point]]:
     """A point at each SNR for each scheme, in floating point and, if it has words, fixed point.
 
-    A given `design` stands for the spec's own method at every SNR, with its own fixed-point form.
+    A given `design`, with its own fixed-point form, replaces the spec's method at every SNR.
     """
     link, method = spec.require_link(), spec.design.method
     schemes: tuple[SchemeName, ...] = link.schemes or ("unquantized", "direct", method)
@@ -82,13 +82,13 @@ def plan_points(
 
 
 def judged_points(spec: Spec, design: Design | None, engine: Engine) -> tuple[str, list[Point]]:
-    """The scheme that a gate judges, and its points: the spec's own, in fixed point if any."""
+    """The name and points of the scheme for a gate: the spec's method, in fixed point if any."""
     alone = spec.replace(link=spec.require_link().replace(schemes=spec.design.method))
     return plan_points(alone, design, engine).popitem()
 
 
 def scheme_spec(spec: Spec, name: SchemeName) -> Spec:
-    """The spec whose own method and drive are those of a scheme with a modulator."""
+    """The spec with its method and drive set to those of the modulator scheme `name`."""
     method, drive = SCHEMES[name]
     if name != spec.design.method:
         # The front end and the envelope belong to the spec's own design.
@@ -117,21 +117,21 @@ def _transmitters(
     if spec.design.tuned:
         spec = spec.replace(link=spec.require_link().replace(snr_db=0, schemes=None))
     else:
-        afresh = spec.design.snr_db is None and spec.design.method in ("sector", "users")
-        spec = spec.replace(link=None).with_design(snr_db=snr_db if afresh else spec.design.snr_db)
+        per_snr = spec.design.snr_db is None and spec.design.method in ("sector", "users")
+        spec = spec.replace(link=None).with_design(snr_db=snr_db if per_snr else spec.design.snr_db)
     if spec.design.designs_each_trial:
-        spec = tune(spec, engine).replace(link=None) if spec.design.tuned else spec
+        spec = tune(spec, engine).replace(link=None)
         fixed = [UserTargeted(spec=spec, fixed=True)] if spec.fixed else []
         return [UserTargeted(spec=spec), *fixed]
     if spec.design.tuned and spec.fixed:
-        # A search retunes the drive, which the float design must not follow.
+        # The search for integer taps retunes the drive, so the float design is made separately.
         floating = design_transmitters(_designed(spec.replace(fixed=None), engine), spec)
         return [*floating, design_transmitters(_designed(spec, engine), spec)[-1]]
     return design_transmitters(_designed(spec, engine), spec)
 
 
 def own_design(spec: Spec, engine: Engine) -> Design:
-    """The one design of a spec with a front end or an envelope, which are chosen on its link."""
+    """The design of a spec with a front end or an envelope: one for all SNRs of its link."""
     return _designed(spec.for_listed_users(), engine)
 
 

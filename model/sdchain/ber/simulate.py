@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from sdchain.envelope.result import SignOff
     from sdchain.link.aclr import AclrCheck
 
-_MOST_CORNER_TRIALS = 100_000
+_MAX_CORNER_TRIALS = 100_000
 
 
 def simulate_ber(
@@ -35,7 +35,7 @@ def simulate_ber(
 ) -> BerResult:
     """Count bit errors for each scheme and SNR of the spec's `[link]`.
 
-    Every scheme sees the same channels, symbols and noise, and the counts depend on the spec alone,
+    Every scheme gets the same channels, symbols and noise, and the counts depend on the spec alone,
     not on `workers` or on the Dask `scheduler`. A `design` is used for the spec's method in place
     of designing it. With a `checkpoint` folder, finished trials are saved there as they arrive,
     and an interrupted run resumes. `channels` and `precoder` are those of `Spec.with_link`.
@@ -61,7 +61,7 @@ def check_evm(
     scheduler: str | None = None,
     progress: Progress = no_progress,
 ) -> EvmCheck:
-    """Judge the spec's method, or `design`, in fixed point if it has that form.
+    """Check the EVM of the spec's method, or of `design`, in fixed point if it has that form.
 
     The EVM must be within `max_evm` percent at every SNR of `link.snr_db`, each on all of
     `link.trials`. The other arguments are those of `simulate_ber`.
@@ -95,10 +95,10 @@ def check_aclr(
     scheduler: str | None = None,
     progress: Progress = no_progress,
 ) -> "AclrCheck":
-    """Judge the radiated ACLR at full load, as `check_evm` judges the EVM.
+    """Check the radiated ACLR at full load, for the same scheme as `check_evm`.
 
-    It must be at least `min_aclr` dB at every SNR of `link.snr_db`. Each has 20 trials, and up
-    to 500 while the verdict is undecided.
+    The ACLR must be at least `min_aclr` dB at every SNR of `link.snr_db`. Each SNR gets 20 trials,
+    and up to 500 while the verdict is undecided.
     """
     from sdchain.link.aclr import GATE_TRIALS, AclrCheck, check_min_aclr, measure_powers, worst_aclr
     from sdchain.link.engine import Engine
@@ -134,16 +134,16 @@ def sign_off(
     scheduler: str | None = None,
     progress: Progress = no_progress,
 ) -> "SignOff":
-    """Judge the EVM of `design`, or of the spec's own, in every corner of the spec's `[envelope]`.
+    """Check the EVM of `design`, or of the spec's own, in every corner of the spec's `[envelope]`.
 
     The gain is set once, at full load. Without an envelope the default corners are used. The limit
     is `max_evm`, or the envelope's, or else 3GPP's for the link's QAM. With `min_aclr`, here or in
-    the envelope, the radiated ACLR is judged too. `trials` is the number for each direction of one
+    the envelope, the radiated ACLR is checked too. `trials` is the number for each direction of one
     user; a corner with more users has six times as many. The other arguments are those of
     `simulate_ber`.
     """
     from sdchain.designing import build_design
-    from sdchain.envelope.measure import DEFAULT_TRIALS, LEAST_TRIALS, CornerTrials
+    from sdchain.envelope.measure import DEFAULT_TRIALS, MIN_TRIALS, CornerTrials
     from sdchain.envelope.result import judge_corners
     from sdchain.link.aclr import check_min_aclr
     from sdchain.link.engine import Engine
@@ -159,9 +159,9 @@ def sign_off(
         min_aclr = spec.envelope.min_aclr
     if min_aclr is not None:
         check_min_aclr(LinkScenario.of(spec), min_aclr)
-    if trials is not None and not LEAST_TRIALS <= trials <= _MOST_CORNER_TRIALS:
+    if trials is not None and not MIN_TRIALS <= trials <= _MAX_CORNER_TRIALS:
         raise InputError(
-            f"trials: must be from {LEAST_TRIALS} to {_MOST_CORNER_TRIALS:,}, not {trials}"
+            f"trials: must be from {MIN_TRIALS} to {_MAX_CORNER_TRIALS:,}, not {trials}"
         )
     spec = spec.for_listed_users()
     if spec.design.designs_each_trial and not link.channels:

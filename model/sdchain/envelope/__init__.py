@@ -1,1 +1,1 @@
-"""A design's EVM at every load: the corners, their measurement, and what limits the worst."""
+"""Sign-off over an envelope: lists the corners, measures each, and diagnoses the worst."""

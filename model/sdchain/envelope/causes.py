@@ -1,4 +1,4 @@
-"""Finds what limits a corner, and a change that mends it, by trying changes to the design."""
+"""Finds the cause of a corner's EVM, and a remedy, by simulating changes to the design."""
 
 import math
 from collections.abc import Iterator
@@ -40,7 +40,10 @@ class Remedy:
 
 @dataclass(frozen=True, kw_only=True)
 class Limitation:
-    """What limits a corner. `remedy` is the first change that mends it, or else the best tried."""
+    """The cause of a corner's EVM, and a remedy if one was found.
+
+    `remedy` is the first change that meets the limit, or else the change that helped most.
+    """
 
     cause: Cause
     remedy: Remedy | None
@@ -56,11 +59,12 @@ def find_limitation(
 
     def explains(result: CornerEvm) -> bool:
         return (
-            result.evm_percent**2 < _MAIN_SHARE * own or result.evm_high <= max_evm < worst.evm_high
+            result.evm_percent**2 < _MAIN_SHARE * error_power
+            or result.evm_high <= max_evm < worst.evm_high
         )
 
-    own, floating = measure(design).evm_percent ** 2, design.replace(fixed=None)
-    ideal = _without_faults(trials.full_load)
+    error_power, floating = measure(design).evm_percent ** 2, design.replace(fixed=None)
+    ideal = _without_impairments(trials.full_load)
     cause: Cause = "too weak"
     if design.fixed and explains(measure(floating)):
         cause = "words"
@@ -68,38 +72,42 @@ def find_limitation(
         cause = "link"
     if cause != "words":
         lower = replace(worst.corner, backoff_db=worst.corner.backoff_db + _PROBE_DB)
-        if trials.measure(design, lower, only=worst).evm_percent ** 2 < 0.85 * own:
+        if trials.measure(design, lower, only=worst).evm_percent ** 2 < 0.85 * error_power:
             cause = "clipping"
     best = None
-    for change, changed in _changes(design, cause) if worst.evm_high > max_evm else ():
+    candidates = _candidate_remedies(design, cause) if worst.evm_high > max_evm else ()
+    for change, changed in candidates:
         remedy = Remedy(change=change, result=measure(changed))
         if remedy.result.evm_high <= max_evm:
             return Limitation(cause=cause, remedy=remedy)
-        if remedy.result.evm_percent < (best.result.evm_percent if best else math.sqrt(own)):
+        lowest = best.result.evm_percent if best else math.sqrt(error_power)
+        if remedy.result.evm_percent < lowest:
             best = remedy
     return Limitation(cause=cause, remedy=best)
 
 
-def _without_faults(scenario: LinkScenario) -> LinkScenario:
+def _without_impairments(scenario: LinkScenario) -> LinkScenario:
     return scenario.replace(impairments=ImpairmentsSpec(), dac=None, estimate_error_db=None)
 
 
-def _changes(design: Design, cause: Cause) -> Iterator[tuple[str, Design]]:
-    """Changes that may mend this cause, the smallest first."""
+def _candidate_remedies(design: Design, cause: Cause) -> Iterator[tuple[str, Design]]:
+    """Changes to the design that may remove this cause, the smallest first."""
     if cause == "clipping":
         yield from _other_drives(design, -1)
-    if cause in ("words", "too weak") and design.tuned:
-        yield from _more_dither(design)
-    if cause == "words":
-        yield from _longer_words(design)
-    if cause == "too weak" and design.tuned:
-        yield from _other_drives(design, 1)
     elif cause == "too weak":
         yield from _more_dither(design)
+        yield from _other_drives(design, 1)
+    elif cause == "words":
+        if design.tuned:
+            yield from _more_dither(design)
+        yield from _longer_words(design)
 
 
 def _other_drives(design: Design, sign: int) -> Iterator[tuple[str, Design]]:
-    for decibels in _DRIVE_STEPS_DB if design.tuned else ():
+    """The design at higher (`sign` = 1) or lower (-1) drives. A safe drive cannot be changed."""
+    if not design.tuned:
+        return
+    for decibels in _DRIVE_STEPS_DB:
         rms = float(f"{design.drive * 10 ** (sign * decibels / 20):.3g}")
         try:
             changed = design.replace(rms=rms)
@@ -111,7 +119,7 @@ def _other_drives(design: Design, sign: int) -> Iterator[tuple[str, Design]]:
 def _more_dither(design: Design) -> Iterator[tuple[str, Design]]:
     front = design.front
     if front is None:
-        # A safe design's gain follows from the baseband's level, which is taken to be a usual one.
+        # The front end's gain depends on the baseband level, so assume a typical level.
         front = FrontSpec(dither=0, input_rms_dbfs=-15 if design.tuned else -12).with_defaults(2)
     for dither in (0.5, 1.0):
         if dither > front.dither or (dither == front.dither and front.dither_bits < 3):

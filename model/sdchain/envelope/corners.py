@@ -1,4 +1,4 @@
-"""The corners of an envelope, and the trials that stand for each."""
+"""Lists the corners of an envelope, and builds the link scenario for each."""
 
 import math
 from dataclasses import dataclass
@@ -14,10 +14,10 @@ from sdchain.system.text import counted
 
 RESOURCE_BLOCK = 12  # subcarriers
 
-_LEAST_SYMBOLS, _SINGLE_CARRIER_SYMBOLS = 48, 256
-# OFDM clips rarely, so a trial has this many samples, or more if the least symbols need them.
+_MIN_SYMBOLS, _SINGLE_CARRIER_SYMBOLS = 48, 256
+# OFDM clips rarely, so a trial has this many samples, or more if _MIN_SYMBOLS needs them.
 _SAMPLES = 2048
-_ENOUGH_SUBCARRIERS = 96  # for a signal that is as good as Gaussian
+_ENOUGH_SUBCARRIERS = 96  # to make the signal practically Gaussian
 _GRID_POINTS = {1: 13, 2: 5}  # along the azimuth, by the array's number of axes
 _SHORT_PERIODS = {1: 5, 2: 3}
 _LONGEST_PERIOD = 16  # antennas
@@ -25,7 +25,7 @@ _LONGEST_PERIOD = 16  # antennas
 
 @dataclass(frozen=True, kw_only=True)
 class Corner:
-    """A load: `users` who share an `allocation` of the subcarriers, `backoff_db` below its power.
+    """A load: `users` who share an `allocation` of the subcarriers, at `backoff_db` of back-off.
 
     `subcarriers` is the allocation as a count, and None for a single carrier.
     """
@@ -37,7 +37,7 @@ class Corner:
 
     @property
     def amplitude(self) -> float:
-        """The rms of the signal over that at full load."""
+        """The signal's rms relative to the rms at full load."""
         return math.sqrt(self.allocation) * 10 ** (-self.backoff_db / 20)
 
     def __str__(self) -> str:
@@ -73,24 +73,27 @@ def list_corners(spec: Spec) -> list[Corner]:
 
 
 def corner_scenario(full_load: LinkScenario, corner: Corner) -> LinkScenario:
-    """The link at this corner. With one user, the trials sweep the `directions`.
+    """The link at this corner. With one user, the trials cycle through `sweep_directions`.
 
     A wide allocation runs on a shorter FFT with the same share of its bins, which is much quicker.
     """
     scenario = full_load.replace(users=corner.users, listed=full_load.listed[: corner.users])
     if corner.users == 1:
-        scenario = scenario.replace(sweep=directions(full_load))
+        scenario = scenario.replace(sweep=sweep_directions(full_load))
     if not (scenario.ofdm and corner.subcarriers):
         return scenario.replace(block=_SINGLE_CARRIER_SYMBOLS)
     scenario = scenario.shortened(scenario.ofdm.fft * _ENOUGH_SUBCARRIERS // corner.subcarriers)
     assert scenario.ofdm
     allocated = max(round(corner.allocation * scenario.ofdm.subcarriers), 1)
-    symbols = max(_SAMPLES * allocated // scenario.ofdm.fft, _LEAST_SYMBOLS)
+    symbols = max(_SAMPLES * allocated // scenario.ofdm.fft, _MIN_SYMBOLS)
     return scenario.replace(allocated=allocated, block=symbols)
 
 
-def directions(scenario: LinkScenario) -> tuple[User, ...]:
-    """Where one user is tried: at the listed users, or across the sector. A file gives none."""
+def sweep_directions(scenario: LinkScenario) -> tuple[User, ...]:
+    """The directions for a one-user corner: the listed users, or a sweep of the sector.
+
+    A channel file has no directions.
+    """
     if scenario.table or scenario.listed:
         return scenario.listed
     array, (bottom, top) = scenario.array, scenario.elevation

@@ -13,19 +13,17 @@ from sdchain.link.quality import Decision, evm_percent
 from sdchain.link.scenario import LinkScenario
 from sdchain.link.statistics import mean_interval, percentile_interval
 from sdchain.link.transmitters import SigmaDelta, design_transmitters
-from sdchain.link.trial import Trial
 from sdchain.records.design import Design
 from sdchain.records.spec import Spec, User
 
 from .corners import Corner, corner_scenario
 
 DEFAULT_TRIALS = 20  # for each direction of one user
-LEAST_TRIALS = 10
+MIN_TRIALS = 10
 PERCENTILE = 90
 
-_TRIALS_FOR_A_PERCENTILE = 6  # times as many as for one direction
-_GAIN_TRIALS = 20
-_FEWER_FOR_ACLR = 4  # a trial's leakage is a mean over every antenna, so it scatters little
+_PERCENTILE_FACTOR = 6  # a percentile takes this many times the trials of one direction
+_ACLR_DIVISOR = 4  # the ACLR needs fewer trials, since each one averages over all antennas
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,13 +115,13 @@ class CornerTrials:
                 stage, 100 * len(results) + 100 * done // total, 100 * len(corners)
             )
 
-        counted = replace(self, engine=replace(self.engine, progress=progress))
+        with_progress = replace(self, engine=replace(self.engine, progress=progress))
         for corner in corners:
-            results.append(counted.measure(design, corner))
+            results.append(with_progress.measure(design, corner))
         return results
 
     def measure(self, design: Design, corner: Corner, only: CornerEvm | None = None) -> CornerEvm:
-        """One corner, or `only` the direction and the SNR that were worst in an earlier result."""
+        """Measure one corner. With `only`, repeat just that result's worst direction and SNR."""
         scenario, snrs = corner_scenario(self.full_load, corner), self.spec.require_link().snr_db
         # The SNR sets the weights that share the power among the users, so both ends are tried.
         ends = sorted({min(snrs), max(snrs)}) if corner.users > 1 else [max(snrs)]
@@ -132,22 +130,24 @@ class CornerTrials:
             scenario = scenario.replace(sweep=[only.direction] if only.direction else [])
         transmitter = self._transmitter(design, corner)
         points = [Point(transmitter=transmitter, snr_db=snr_db) for snr_db in ends]
-        stop = StopRule(trials=self.trials * (len(scenario.sweep) or _TRIALS_FOR_A_PERCENTILE))
+        stop = StopRule(trials=self.trials * (len(scenario.sweep) or _PERCENTILE_FACTOR))
         measured = self.engine.measure(scenario, points, stop, self.stage)
-        results = [_judge(corner, scenario, *pair) for pair in zip(ends, measured, strict=True)]
+        results = [
+            _corner_evm(corner, scenario, *pair) for pair in zip(ends, measured, strict=True)
+        ]
         return _with_highest_bound(results)
 
     def aclr(self, design: Design, corner: Corner, min_aclr: float) -> AclrCheck:
-        """The corner's leakage against the carrier that its users get at full power.
+        """The corner's ACLR: its leakage relative to the same users' carrier at full power.
 
-        An ACLR is defined at the rated power. Against a weak signal, the leakage that is allowed
-        would fall with the load, while a quantizer's noise does not.
+        An ACLR is defined at the rated power. Relative to a weak signal, the allowed leakage would
+        fall with the load, while a quantizer's noise does not.
         """
         ofdm = self.full_load.ofdm
         assert ofdm
         full = Corner(users=corner.users, allocation=1, backoff_db=0, subcarriers=ofdm.subcarriers)
         sweep = corner_scenario(self.full_load, corner).sweep
-        trials = max(self.trials // _FEWER_FOR_ACLR, 3) * (len(sweep) or _TRIALS_FOR_A_PERCENTILE)
+        trials = max(self.trials // _ACLR_DIVISOR, 3) * (len(sweep) or _PERCENTILE_FACTOR)
         powers = {}
         for load in dict.fromkeys([corner, full]):
             snr_db = max(self.spec.require_link().snr_db)
@@ -164,19 +164,16 @@ class CornerTrials:
         )
 
     def _transmitter(self, design: Design, corner: Corner) -> SigmaDelta:
-        """The design at the gain that its full load sets."""
+        """The design's transmitter in this corner, with its gain fixed as at full load."""
         transmitter = design_transmitters(design, design.spec or self.spec)[-1]
-        rms = design.full_load_rms
-        if rms is None:
-            # A safe design has no fixed gain of its own. It gets its mean gain at full load.
-            snr_db, trials = max(self.spec.require_link().snr_db), range(_GAIN_TRIALS)
-            driven = (transmitter.drive(Trial(self.full_load, n), snr_db) for n in trials)
-            rms = float(np.mean([scale * block.rms() for _, block, scale in driven]))
+        rms = transmitter.full_load_rms(self.full_load, max(self.spec.require_link().snr_db))
         return transmitter.replace(rms=rms * corner.amplitude)
 
 
-def _judge(corner: Corner, scenario: LinkScenario, snr_db: float, measured: Measured) -> CornerEvm:
-    # The gain that is fitted to n symbols takes 1/n of their error power away; this puts it back.
+def _corner_evm(
+    corner: Corner, scenario: LinkScenario, snr_db: float, measured: Measured
+) -> CornerEvm:
+    # Fitting a gain to n symbols removes 1/n of their error power, so correct for that.
     squares = measured.worst_evm.astype(np.float64) * scenario.symbols / (scenario.symbols - 1)
 
     def result(powers: tuple[float, ...], trials: int, direction: User | None) -> CornerEvm:

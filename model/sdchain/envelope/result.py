@@ -16,15 +16,15 @@ from .causes import EXPLANATIONS, Limitation, find_limitation
 from .corners import list_corners
 from .measure import PERCENTILE, CornerEvm, CornerTrials, worst_of
 
-_FAR_WORSE = 2  # times the EVM at full load
+_WARNING_RATIO = 2  # of a corner's EVM to the EVM at full load
 
 
 @dataclass(frozen=True, kw_only=True)
 class SignOff(Displayable, CheckResult):
     """A design's EVM in every corner, against `max_evm` percent. It is true only if it `passed`.
 
-    `limitation` says what limits the `worst` corner, and `notes` what the corners leave out.
-    With a limit on the radiated ACLR, `aclrs` has a check for each corner.
+    `limitation` gives the cause of the `worst` corner's EVM, and `notes` lists caveats about the
+    measurement. With a limit on the radiated ACLR, `aclrs` has a check for each corner.
     """
 
     FILES: ClassVar = VerdictFiles("signoff", "signoff.json", "signoff.xml")
@@ -59,7 +59,7 @@ class SignOff(Displayable, CheckResult):
 
     @property
     def worst(self) -> CornerEvm:
-        """The corner with the highest EVM, of those that decide the verdict on the EVM."""
+        """The corner with the highest EVM, among those whose decision equals `evm_verdict`."""
         verdict = self.evm_verdict
         return worst_of([it for it in self.corners if it.decision(self.max_evm) == verdict])
 
@@ -95,7 +95,7 @@ class SignOff(Displayable, CheckResult):
 
     @property
     def advice(self) -> list[tuple[str, str]]:
-        """Labels and texts for the worst corner's cause, and for the change that would mend it."""
+        """(label, text) rows that give the worst corner's cause and its remedy."""
         if self.aclr is None or self.aclr.passed:
             return self._evm_advice
         remedy = (
@@ -113,11 +113,11 @@ class SignOff(Displayable, CheckResult):
         if self.evm_verdict == "undecided":
             rows.append(("To decide", "run more trials, with --trials"))
         if remedy:
-            mends = remedy.result.decision(self.max_evm) == "pass"
+            passes = remedy.result.decision(self.max_evm) == "pass"
             text = f"{remedy.change} gives {remedy.result.evm_percent:.2f}% there"
             text += (
                 "; sign off again, since other corners move too"
-                if mends
+                if passes
                 else ", the best of the changes tried"
             )
             rows.append(("Remedy", text))
@@ -132,10 +132,10 @@ class SignOff(Displayable, CheckResult):
 
     @property
     def light_load_warning(self) -> str | None:
-        """Given if some corner is far worse than the one with the most users and the most power."""
+        """A warning if some corner's EVM is far worse than at full load, or else None."""
         full = max(self.corners, key=lambda it: (it.corner.amplitude, it.corner.users))
         worst = worst_of(self.corners)
-        if worst.evm_percent <= _FAR_WORSE * full.evm_percent:
+        if worst.evm_percent <= _WARNING_RATIO * full.evm_percent:
             return None
         return (
             f"this design was chosen at full load, where its worst user's EVM is "
@@ -201,7 +201,7 @@ def judge_corners(
     *,
     explain: bool = True,
 ) -> SignOff:
-    """Measure every corner of the trials' spec and, if asked, `explain` the worst."""
+    """Measure every corner of `trials.spec`. With `explain`, also diagnose the worst corner."""
     corners = trials.measure_all(design, list_corners(trials.spec))
     result = SignOff(
         design=design, max_evm=max_evm, corners=tuple(corners), notes=tuple(_notes(trials, design))

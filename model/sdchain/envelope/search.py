@@ -1,4 +1,4 @@
-"""Tells quickly whether one design after another keeps an envelope."""
+"""Screens candidate designs against an envelope, stopping at each one's first failure."""
 
 from dataclasses import dataclass, replace
 
@@ -15,8 +15,8 @@ _SCREEN_TRIALS = 3  # for each direction
 class CornerFigure:
     """An EVM or an ACLR in one corner, against its limit.
 
-    `excess` is the error's amplitude over the one allowed, so that the two kinds can be compared.
-    `low` and `high` are the ends of its 95% interval.
+    `excess` is the ratio of the error's amplitude to the allowed amplitude, so above 1 fails, and
+    an EVM can be compared with an ACLR. `low` and `high` are the ends of its 95% interval.
     """
 
     corner: Corner
@@ -31,14 +31,14 @@ class CornerFigure:
 
 
 class EnvelopeScreen:
-    """Holds designs to `max_evm` and `min_aclr` on one set of trials.
+    """Checks designs against `max_evm` and `min_aclr`, all on the same trials.
 
-    Most designs fail where an earlier one did, so that direction of that corner is tried first.
+    Most designs fail where an earlier one did, so that corner and direction are tried first.
     """
 
     def __init__(self, trials: CornerTrials, max_evm: float, min_aclr: float | None = None) -> None:
         self._trials, self.max_evm, self.min_aclr = trials, max_evm, min_aclr
-        self._few = replace(trials, trials=_SCREEN_TRIALS)
+        self._few_trials = replace(trials, trials=_SCREEN_TRIALS)
         self._corners = list_corners(trials.spec)
         self._failures: dict[tuple[Corner, type], CornerFigure] = {}
 
@@ -47,7 +47,7 @@ class EnvelopeScreen:
         if found := self.known_failure(design):
             return found
         for corner in self._corners:
-            if (found := self._evm(self._few, design, corner)).low > 1:
+            if (found := self._evm(self._few_trials, design, corner)).low > 1:
                 return self._remember(found)
         for corner in sorted(self._corners, key=lambda corner: -corner.users):
             if (found := self._evm(self._trials, design, corner)).high > 1:
@@ -58,23 +58,23 @@ class EnvelopeScreen:
         return None
 
     def known_failure(self, design: Design) -> CornerFigure | None:
-        """Like `failure`, but only where earlier designs failed."""
+        """Like `failure`, but checks only the corners in which earlier designs failed."""
         for known in reversed(self._failures.values()):
-            if (found := self.again(design, known)).high > 1:
+            if (found := self.remeasure(design, known)).high > 1:
                 return self._remember(found)
         return None
 
-    def again(self, design: Design, known: CornerFigure) -> CornerFigure:
-        """The design's figure of the same kind, in the same corner, as an earlier one."""
+    def remeasure(self, design: Design, known: CornerFigure) -> CornerFigure:
+        """Repeat the measurement of `known`, in the same corner, for another design."""
         if isinstance(known.result, CornerEvm):
             return self._evm(self._trials, design, known.corner, known.result)
         return self._aclr(self._trials, design, known.corner)
 
     def rough_excess(self, design: Design) -> float:
-        """That of the worst corner on a few trials: enough to rank designs, but not to pass one."""
-        figures = [self._evm(self._few, design, corner) for corner in self._corners]
+        """The worst corner's `excess` on a few trials: enough to rank designs, not to pass one."""
+        figures = [self._evm(self._few_trials, design, corner) for corner in self._corners]
         if self.min_aclr is not None:
-            figures += [self._aclr(self._few, design, corner) for corner in self._corners]
+            figures += [self._aclr(self._few_trials, design, corner) for corner in self._corners]
         return max(figure.excess for figure in figures)
 
     def _evm(

@@ -1,4 +1,4 @@
-"""The radiated ACLR as a requirement: its estimate over trials, and the verdict on it."""
+"""The radiated ACLR gate: estimates the ACLR over trials, and compares it with a limit."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -37,7 +37,7 @@ class _PowerTally(Tally):
     def score(trial: Trial, reception: Reception, point: Point) -> tuple[Any, ...]:
         return (channel_powers(trial, reception),)
 
-    def _take(self, scores: Scores) -> None:
+    def _accumulate(self, scores: Scores) -> None:
         self.batches.append(scores["powers"])
 
 
@@ -85,11 +85,11 @@ class AclrCheck(CheckResult):
 
     @classmethod
     def of(cls, powers: Reals, min_aclr: float, place: str) -> Self:
-        """From the rows of `measure_powers`, for the worse of the two adjacent channels."""
+        """Estimate the worse adjacent channel's ACLR from the rows of `measure_powers`."""
         used = powers[:, 0]
         adjacent = max(powers[:, 1], powers[:, 2], key=np.sum)
         ratio = adjacent.sum() / used.sum() if used.any() else 0
-        # The scatter of a ratio of two means is, to first order, that of these values' mean.
+        # Delta method: to first order, the ratio of the two means varies as this mean does.
         least, most = mean_interval(adjacent - ratio * (used - used.mean()))
         aclr, low, high = (ratio_db(used.mean(), it) for it in (adjacent.mean(), most, least))
         return cls(
@@ -129,5 +129,5 @@ class AclrCheck(CheckResult):
 
 
 def worst_aclr(checks: Sequence[AclrCheck]) -> AclrCheck:
-    """The check that decides for all: one that fails if any does, else the lowest bound."""
+    """The deciding check: the lowest `aclr_low` among the failures, or else among all."""
     return min(checks, key=lambda check: (check.verdict != "fail", check.aclr_low))

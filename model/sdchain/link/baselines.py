@@ -22,7 +22,10 @@ _VALUES_AT_ONCE = 1 << 15
 
 
 class Baseline(Transmitter):
-    """DACs with the range of `levels` levels, driven at `rms` or else to the block's peak."""
+    """A transmitter with the output range of `levels` DAC levels, and no noise shaping.
+
+    The signal is scaled to `rms` or, if that is None, so that the block's peak fills the range.
+    """
 
     levels: int
     rms: float | None = None
@@ -41,7 +44,7 @@ class Baseline(Transmitter):
 
 
 class WeightedDirect(Baseline):
-    """Each antenna is quantized by itself, and the users have the weights of a modulator."""
+    """Quantizes each antenna independently, with the same user weights D as a modulator."""
 
     def send(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory = ModelLoop) -> Reception:
         return SigmaDelta(design=self._plain_quantizer(trial)).send(trial, snr_db)
@@ -61,7 +64,7 @@ class _Unweighted(Baseline):
 
 
 class Direct(_Unweighted):
-    """Each antenna is quantized by itself."""
+    """Quantizes each antenna independently."""
 
     def _send(self, trial: Trial, block: PrecodedBlock) -> Reception:
         scale, quantizer = self._scale(trial, block, self.levels), self._plain_quantizer(trial)
@@ -81,9 +84,9 @@ class Unquantized(_Unweighted):
 
 
 class RangeLimit(_Unweighted):
-    """The best that any signal within the DACs' range can do, given the channel.
+    """The performance bound: the best unquantized signal within the DACs' range.
 
-    Its `rms` is the one that the precoder would need to give the users the same gain.
+    `rms` sets the users' gain: it is the rms at which the linear precoder would give the same gain.
     """
 
     def _send(self, trial: Trial, block: PrecodedBlock) -> Reception:
@@ -93,7 +96,7 @@ class RangeLimit(_Unweighted):
 
 
 def _nearest_tiles(trial: Trial, gain: NDArray[np.float64] | float, top: float) -> Iterator[Tile]:
-    """The signal that comes nearest to giving the users `gain` times their symbols."""
+    """The signal within ±`top` whose received symbols are closest to `gain` times those sent."""
     channel = trial.channel.flat_estimate("link.schemes: 'limit'").basis
     for rails in _nearest(channel, gain * trial.symbols.samples, top):
         for first in range(0, len(rails), LANES):
@@ -103,15 +106,16 @@ def _nearest_tiles(trial: Trial, gain: NDArray[np.float64] | float, top: float) 
 
 
 def _nearest(channel: Complex, wanted: Complex, top: float) -> Iterator[NDArray[np.float32]]:
-    """Rows of all I and then all Q, each within ±`top`, that minimize ‖Hx - wanted‖ at one time.
+    """For each sample time, the x within ±`top` that minimizes ‖Hx - wanted‖.
 
-    It takes a set number of Douglas-Rachford steps in single precision. Whatever they reach is a
-    signal within the range, so stopping early can only understate the limit.
+    Each row holds all I values and then all Q values. The solver takes a fixed number of
+    Douglas-Rachford steps in single precision. Its result is always within the range, so stopping
+    early can only make the bound pessimistic.
     """
     real = np.block([[channel.real, -channel.imag], [channel.imag, channel.real]])
     left, singular, right = np.linalg.svd(real, full_matrices=False)
     squares = singular**2
-    pull = (squares / (squares + _PENALTY * squares[-1])).astype(np.float32)
+    step_sizes = (squares / (squares + _PENALTY * squares[-1])).astype(np.float32)
     basis = right.astype(np.float32)
     targets = (np.concatenate([wanted.real, wanted.imag]).T @ left / singular).astype(np.float32)
     step = LANES * max(_VALUES_AT_ONCE // (LANES * real.shape[1]), 1)
@@ -119,5 +123,5 @@ def _nearest(channel: Complex, wanted: Complex, top: float) -> Iterator[NDArray[
         state = target @ basis
         for _ in range(_STEPS):
             x = np.clip(state, -top, top)
-            state = x + ((target - (x + x - state) @ basis.T) * pull) @ basis
+            state = x + ((target - (x + x - state) @ basis.T) * step_sizes) @ basis
         yield np.clip(state, -top, top)

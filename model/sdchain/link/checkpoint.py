@@ -19,7 +19,7 @@ _FILE = "trials-v1.sqlite"
 
 @cache
 def code_digest() -> str:
-    """Identifies the model's source and the libraries whose results it depends on."""
+    """A hash of the model's source, and of the versions of the libraries that affect results."""
     root = Path(__file__).parents[1]
     digest = hashlib.sha256(" ".join(map(version, ("numpy", "clarabel"))).encode())
     for source in sorted(root.rglob("*.py")):
@@ -28,7 +28,7 @@ def code_digest() -> str:
 
 
 def result_key(kind: str, *records: Model) -> str:
-    """The key of the scores of this `kind` that these records and this code determine."""
+    """The checkpoint key for scores of this `kind`, from these records and the current code."""
     text = "\n".join([code_digest(), kind, *(record.model_dump_json() for record in records)])
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
@@ -40,20 +40,21 @@ def _has_write_ahead_log(path: Path) -> bool:
 
 
 class Checkpoint:
-    """The trials' scores by key and first trial, in a SQLite file in `folder`.
+    """Stores batches of scores by key and first trial number, in a SQLite file in `folder`.
 
-    It has a rollback journal: a write-ahead log needs shared memory, which network file systems
-    lack. A file that has such a log is converted under an exclusive lock, which needs none.
-    Commits survive a killed process but do not wait for the disk, which can outlast a batch.
+    The file uses a rollback journal, because a write-ahead log needs shared memory, which network
+    file systems lack. A file with a write-ahead log is converted under an exclusive lock, which
+    needs no shared memory. Commits survive a killed process. They do not wait for the disk, since
+    that can take longer than computing a batch.
     """
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / _FILE
-        with self._guarded():
+        with self._report_errors():
             folder.mkdir(parents=True, exist_ok=True)
-            logged = _has_write_ahead_log(self._path)
+            has_log = _has_write_ahead_log(self._path)
             self._db = sqlite3.connect(self._path, timeout=60)
-            if logged:
+            if has_log:
                 self._db.executescript(
                     "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = DELETE;"
                     "PRAGMA locking_mode = NORMAL"
@@ -65,7 +66,7 @@ class Checkpoint:
             )
 
     @contextmanager
-    def _guarded(self) -> Iterator[None]:
+    def _report_errors(self) -> Iterator[None]:
         try:
             yield
         except (sqlite3.OperationalError, OSError) as error:
@@ -74,7 +75,7 @@ class Checkpoint:
             raise InputError(f"{self._path}: {error}; delete it to start afresh") from None
 
     def load(self, key: str, trials: range, dtype: np.dtype[np.void]) -> NDArray[np.void] | None:
-        with self._guarded():
+        with self._report_errors():
             query = "SELECT errors FROM batches WHERE key = ? AND first = ?"
             row = self._db.execute(query, (key, trials.start)).fetchone()
         if row is None or len(row[0]) < len(trials) * dtype.itemsize:
@@ -85,7 +86,7 @@ class Checkpoint:
         """Store one row of `scores` under each key, all or none."""
         blobs = (row.tobytes() for row in scores)
         rows = [(key, trials.start, blob) for key, blob in zip(keys, blobs, strict=True)]
-        with self._guarded(), self._db:
+        with self._report_errors(), self._db:
             self._db.executemany("INSERT OR REPLACE INTO batches VALUES (?, ?, ?)", rows)
 
     def close(self) -> None:

@@ -1,8 +1,8 @@
-"""A Dask cluster as an executor whose futures always end.
+"""Runs trials on a Dask cluster, through an executor whose futures fail rather than hang.
 
-Dask repeats the work of a worker that it loses, but waits for ever when there is no other, or when
-a worker cannot import what it is sent. A watching thread therefore keeps asking every worker which
-code it has, and fails the unfinished futures once an answer is wrong or none comes.
+Dask reschedules the work of a lost worker. But it waits for ever if no worker is left, or if a
+worker cannot import the task. A monitor thread therefore polls every worker for its `code_digest`,
+and fails the unfinished futures if a digest is wrong or no worker replies in time.
 """
 
 import logging
@@ -25,47 +25,47 @@ from sdchain.system.errors import InputError, SdchainError, ToolError, missing_e
 from .checkpoint import code_digest
 
 _WAIT_VARIABLE = "SDCHAIN_CLUSTER_WAIT"
-_OTHER_CODE = "has another version of sdchain, NumPy or Clarabel"
+_VERSION_MISMATCH = "has another version of sdchain, NumPy or Clarabel"
 
 
 @contextmanager
 def cluster_workers(address: str) -> Iterator[tuple[Executor, int]]:
-    """An executor and its width. Whatever goes wrong with the cluster is a `ToolError`."""
+    """Yield an executor and its thread count. Any failure of the cluster is a `ToolError`."""
     try:
         from distributed import Client
     except ImportError:
         raise missing_extra("cluster", "a Dask scheduler") from None
 
-    patience = _patience()
+    max_wait = _max_wait()
     with ExitStack() as stack:
         stack.enter_context(_silenced("distributed", "tornado", "asyncio"))
         # The versions that matter are compared below, and a mismatch there is an error.
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", "Mismatched versions")
         try:
-            client = Client(address, timeout=patience / 4, set_as_default=False)
+            client = Client(address, timeout=max_wait / 4, set_as_default=False)
         except ValueError as error:
             raise InputError(f"scheduler {address!r}: {error}; give tcp://HOST:PORT") from None
         except Exception as error:
             raise ToolError(f"cannot reach the Dask scheduler: {_cause(error)}") from None
-        cluster = stack.enter_context(_Cluster(client, address, patience))
+        cluster = stack.enter_context(_Cluster(client, address, max_wait))
         yield cluster, cluster.start()
 
 
 class _Cluster(Executor):
-    def __init__(self, client: Any, address: str, patience: float) -> None:
-        self._client, self._address, self._patience = client, address, patience
+    def __init__(self, client: Any, address: str, max_wait: float) -> None:
+        self._client, self._address, self._max_wait = client, address, max_wait
         self._executor = client.get_executor(pure=False)
-        self._width: Future[int] = Future()
-        self._unfinished: set[Future[Any]] = {self._width}
+        self._threads: Future[int] = Future()
+        self._unfinished: set[Future[Any]] = {self._threads}
         self._failure: ToolError | None = None
-        self._heard = time.monotonic()
+        self._last_reply = time.monotonic()
         self._closed = threading.Event()
 
     def start(self) -> int:
-        """Wait for a fit worker, and count the threads that there are by then."""
-        threading.Thread(target=self._watch, daemon=True).start()
-        return self._width.result()
+        """Wait for a worker with matching code, and return the cluster's thread count then."""
+        threading.Thread(target=self._monitor, daemon=True).start()
+        return self._threads.result()
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         future: Future[Any] = Future()
@@ -73,7 +73,7 @@ class _Cluster(Executor):
         try:
             remote = self._executor.submit(_run, code_digest(), partial(fn, *args, **kwargs))
         except Exception as error:
-            self._fail(f"took no more work ({_cause(error)})")
+            self._fail(f"did not accept a batch ({_cause(error)})")
         else:
             remote.add_done_callback(partial(self._finish, future))
         if self._failure:
@@ -82,11 +82,11 @@ class _Cluster(Executor):
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         self._closed.set()
-        with suppress(Exception):  # a dead scheduler cannot be told
-            self._client.close(timeout=self._patience / 10)
+        with suppress(Exception):  # closing fails if the scheduler is dead
+            self._client.close(timeout=self._max_wait / 10)
 
     def _finish(self, future: Future[Any], remote: Future[Any]) -> None:
-        self._heard = time.monotonic()
+        self._last_reply = time.monotonic()
         with suppress(InvalidStateError):
             if remote.cancelled():
                 self._fail("lost its scheduler, or was restarted")
@@ -98,19 +98,22 @@ class _Cluster(Executor):
                 self._fail(f"could not run a batch ({_cause(error)})")
         self._unfinished.discard(future)
 
-    def _watch(self) -> None:
+    def _monitor(self) -> None:
         while not (self._closed.is_set() or self._failure):
             try:
-                silence = self._ask_workers()
+                problem = self._poll_workers()
             except Exception:
-                silence = "no answer from its scheduler, or from a worker,"
-            if silence and time.monotonic() - self._heard > self._patience:
-                self._fail(f"has had {silence} for {self._patience:g} s ({_WAIT_VARIABLE})")
-            self._closed.wait(self._patience / 12 if self._width.done() else 0.2)
+                problem = "no answer from its scheduler, or from a worker,"
+            if problem and time.monotonic() - self._last_reply > self._max_wait:
+                self._fail(f"has had {problem} for {self._max_wait:g} s ({_WAIT_VARIABLE})")
+            self._closed.wait(self._max_wait / 12 if self._threads.done() else 0.2)
 
-    def _ask_workers(self) -> str | None:
-        """What is missing, if no worker is fit. The scheduler unpickles tasks too, so is asked."""
-        timeout = self._patience / 2
+    def _poll_workers(self) -> str | None:
+        """Check each worker's code. Returns "no worker" if none matches, and otherwise None.
+
+        The scheduler is checked too, because it also unpickles tasks.
+        """
+        timeout = self._max_wait / 2
         try:
             self._client.run_on_scheduler(code_digest, callback_timeout=timeout)
         except ImportError as error:
@@ -121,19 +124,19 @@ class _Cluster(Executor):
             if re.search("ImportError|ModuleNotFoundError", repr(answer)):
                 self._fail(f"has a worker, {worker}, that cannot import sdchain ({answer})")
             elif isinstance(answer, str) and answer != code_digest():
-                self._fail(f"has a worker, {worker}, that {_OTHER_CODE}")
+                self._fail(f"has a worker, {worker}, that {_VERSION_MISMATCH}")
         if code_digest() not in answers.values():
             return "no worker"
-        self._heard = time.monotonic()
-        if not self._width.done():
+        self._last_reply = time.monotonic()
+        if not self._threads.done():
             threads = self._client.nthreads(callback_timeout=timeout)
-            self._width.set_result(max(1, sum(threads.values())))
+            self._threads.set_result(max(1, sum(threads.values())))
         return None
 
     def _fail(self, what: str) -> None:
         self._failure = self._failure or ToolError(
             f"the Dask cluster at {self._address} {what}; "
-            "mend that and run the same command again to resume"
+            "fix that and run the same command again to resume"
         )
         self._fail_unfinished()
 
@@ -150,13 +153,13 @@ def _run(digest: str, work: Callable[[], Any]) -> Any:
 
 @cache
 def _prepare_worker(digest: str) -> None:
-    """A worker that joins late can be sent a batch before it has been asked about its code."""
+    """Check the code on the worker too: one that joins late can get a batch before a poll."""
     if digest != code_digest():
-        raise ToolError(f"a Dask worker {_OTHER_CODE}")
+        raise ToolError(f"a Dask worker {_VERSION_MISMATCH}")
     threadpool_limits(1)
 
 
-def _patience() -> float:
+def _max_wait() -> float:
     text = os.environ.get(_WAIT_VARIABLE) or "60"
     with suppress(ValueError):
         if 0 < float(text) < math.inf:
@@ -170,8 +173,8 @@ def _cause(error: BaseException) -> str:
 
 @contextmanager
 def _silenced(*names: str) -> Iterator[None]:
-    """Dask logs a traceback for each lost connection, where one message says it all."""
-    # Dask gives some of their children levels of their own.
+    """Silence these loggers. Dask logs a traceback for each lost connection; one error suffices."""
+    # Dask sets separate levels on some child loggers.
     children = [name for name in [*logging.root.manager.loggerDict] if name.startswith(names)]
     levels = {logger: logger.level for logger in map(logging.getLogger, [*names, *children])}
     for logger in levels:

@@ -35,7 +35,7 @@ from .workers import local_workers
 Counts = NDArray[np.int32]
 
 BATCH = 10
-LEAST_TRIALS_TO_STOP = 50
+MIN_TRIALS_TO_STOP = 50
 
 
 class Point(Model):
@@ -49,7 +49,7 @@ class Point(Model):
 class StopRule:
     """Run `trials`, or fewer once there are `target_errors` or the interval is narrow enough.
 
-    `precision` is the interval's half-width as a fraction of the BER.
+    `precision` is the half-width of the confidence interval, as a fraction of the BER.
     """
 
     trials: int
@@ -63,7 +63,7 @@ class StopRule:
     def met(self, errors: Counts, trial_bits: int) -> bool:
         if len(errors) == self.trials:
             return True
-        if len(errors) < LEAST_TRIALS_TO_STOP or not (self.target_errors or self.precision):
+        if len(errors) < MIN_TRIALS_TO_STOP or not (self.target_errors or self.precision):
             return False
         total = int(errors.sum())
         if self.target_errors and total >= self.target_errors:
@@ -75,10 +75,10 @@ class StopRule:
 
 
 class Tally(ABC):
-    """Gathers the scores of one point. A subclass says what is scored, and what is kept.
+    """Accumulates the scores of one point. A subclass defines the score and what to keep.
 
-    Batches may arrive in any order, but are taken in the order of their trials, so that a stop
-    rule always stops at the same trial.
+    Batches may arrive in any order, but are accumulated in trial order, so that a stop rule always
+    stops at the same trial.
     """
 
     DTYPE: ClassVar[np.dtype[np.void]]
@@ -93,7 +93,7 @@ class Tally(ABC):
         """One trial's record of type `DTYPE`. This runs on the workers."""
 
     @abstractmethod
-    def _take(self, scores: Scores) -> None:
+    def _accumulate(self, scores: Scores) -> None:
         """Include the next batch, and set `finished` if no more are needed."""
 
     def add(self, first: int, scores: Scores) -> None:
@@ -101,7 +101,7 @@ class Tally(ABC):
         while not self.finished and self.trials in self._waiting:
             batch = self._waiting.pop(self.trials)
             self.trials += len(batch)
-            self._take(batch)
+            self._accumulate(batch)
 
 
 class Measured(NamedTuple):
@@ -131,7 +131,7 @@ class ScoreTally(Tally):
     def score(trial: Trial, reception: Reception, point: Point) -> tuple[Any, ...]:
         return score(trial, reception, background_power(point.transmitter.dac_levels, point.snr_db))
 
-    def _take(self, scores: Scores) -> None:
+    def _accumulate(self, scores: Scores) -> None:
         if self.trials > len(self._errors):
             # The stop rule may end a run long before its cap, so the arrays grow as they fill.
             self._errors = np.pad(self._errors, (0, self.trials))
@@ -181,8 +181,8 @@ def count_errors(
 class Engine:
     """Runs trials on `workers` threads (default: all cores) or on a Dask `scheduler`.
 
-    With a `checkpoint` folder, finished batches are saved there and found again. None of these
-    settings affects a result, so they are left out of comparisons and of cache keys.
+    With a `checkpoint` folder, finished batches are saved there and reused by later runs. None of
+    these settings affects a result, so they are left out of comparisons and of cache keys.
     """
 
     workers: int | None = field(default=None, compare=False)
@@ -209,15 +209,20 @@ class Engine:
         self.fill(scenario, tallies, stop.trials, stage)
         return [tally.measured for tally in tallies]
 
-    def fill(self, scenario: LinkScenario, tallies: Sequence[Tally], most: int, stage: str) -> None:
-        """Run trials until every tally has finished or has `most`. All must be of one class."""
+    def fill(
+        self, scenario: LinkScenario, tallies: Sequence[Tally], max_trials: int, stage: str
+    ) -> None:
+        """Run trials until each tally has finished or has `max_trials`.
+
+        All the tallies must be of the same class.
+        """
         running: dict[Future[Scores], tuple[range, list[Tally]]] = {}
         with ExitStack() as stack:
             saved, keys = None, {}
             if self.checkpoint is not None:
                 saved = stack.enter_context(closing(Checkpoint(Path(self.checkpoint))))
                 keys = {t: result_key(type(t).__name__, scenario, t.point) for t in tallies}
-            executor, width = stack.enter_context(
+            executor, threads = stack.enter_context(
                 cluster_workers(self.scheduler) if self.scheduler else local_workers(self.workers)
             )
 
@@ -226,33 +231,33 @@ class Engine:
                     done = wait(running, return_when=FIRST_COMPLETED).done
                     # Finished batches are saved before a failed one ends the run.
                     for future in sorted(done, key=lambda f: f.exception() is not None):
-                        (trials, owners), scores = running.pop(future), future.result()
+                        (trials, needed_by), scores = running.pop(future), future.result()
                         if saved:
-                            saved.save([keys[tally] for tally in owners], trials, scores)
-                        for tally, row in zip(owners, scores, strict=True):
+                            saved.save([keys[tally] for tally in needed_by], trials, scores)
+                        for tally, row in zip(needed_by, scores, strict=True):
                             tally.add(trials.start, row)
                     report()
 
             def report() -> None:
-                done = sum(most if tally.finished else tally.trials for tally in tallies)
-                self.progress(stage, done, len(tallies) * most)
+                done = sum(max_trials if tally.finished else tally.trials for tally in tallies)
+                self.progress(stage, done, len(tallies) * max_trials)
 
             report()
-            for first in range(0, most, BATCH):
-                trials = range(first, min(first + BATCH, most))
-                owners = []
+            for first in range(0, max_trials, BATCH):
+                trials = range(first, min(first + BATCH, max_trials))
+                needed_by = []
                 for tally in (tally for tally in tallies if not tally.finished):
                     scores = saved.load(keys[tally], trials, tally.DTYPE) if saved else None
                     if scores is None:
-                        owners.append(tally)
+                        needed_by.append(tally)
                     else:
                         tally.add(first, scores)
-                if owners:
-                    points = [tally.point for tally in owners]
+                if needed_by:
+                    points = [tally.point for tally in needed_by]
                     drawn = scenario.picks[first : trials.stop] or trials
-                    task = scenario.excerpt(drawn), points, drawn, type(owners[0])
-                    running[executor.submit(score_trials, *task)] = trials, owners
-                    collect(at_most=width)
+                    task = scenario.for_trials(drawn), points, drawn, type(needed_by[0])
+                    running[executor.submit(score_trials, *task)] = trials, needed_by
+                    collect(at_most=threads)
                 if all(tally.finished for tally in tallies):
                     break
             collect(at_most=0)

@@ -1,8 +1,9 @@
-"""The compiled steps on either side of the modulator, over the same tiles as its loops.
+"""Compiled kernels for the precoder and the channel, on the same tiles as the modulator.
 
-A `source` is the precoder's matrix and its streams. A `sink` is the DACs' level errors, the
-channel's basis, the array for its streams, the antennas that are watched, and the array for their
-samples. Both matrices come as `fold` gives them, and both arrays have room for whole tiles.
+A tile holds the samples of every antenna at `LANES` sample times. A `source` is the precoder's
+matrix, its phases and its streams: see `PrecodedBlock`. A `sink` holds the DACs' level errors, the
+channel's basis and the output arrays: see `Sink`. The matrix and the basis are in the form that
+`fold` returns, and the output arrays are padded to whole tiles.
 """
 
 from typing import Any
@@ -36,16 +37,17 @@ _inline = numba.njit(inline="always")
 
 
 @_inline
-def _add_product(total: Any, gain: complex, value: Any, turned: Any) -> Any:
-    return multiply_add(turned, gain.imag, multiply_add(value, gain.real, total))
+def _add_product(total: Any, gain: complex, value: Any, rotated: Any) -> Any:
+    return multiply_add(rotated, gain.imag, multiply_add(value, gain.real, total))
 
 
 @compiled
 def fold(rows: Numbers) -> tuple[Numbers, Numbers]:
-    """The first half of each row without its phase, and those phases; or the rows, and none.
+    """Halve rows that are conjugate-symmetric up to a phase, which halves the work of a product.
 
-    A plane wave is, but for a phase, its own conjugate mirrored about the array's centre, and so
-    are the beams that separate such waves. Products with rows like that take half of the work.
+    Returns the first half of each row with its phase removed, and the phases. If any row lacks the
+    symmetry, it returns the rows unchanged, and no phases. A plane wave is conjugate-symmetric
+    about the array's centre, and so are the beams that separate plane waves.
     """
     count, last = len(rows), rows.shape[1] - 1
     halves, phases = np.empty((count, last // 2 + 1), rows.dtype), np.empty(count, rows.dtype)
@@ -79,11 +81,11 @@ def _product(operands: Any, cached_rows: int) -> Any:
                         p, q = load_strip(y, a * WIDTH + at), load_strip(y, b * WIDTH + at)
                         r, s = load_strip(y, c * WIDTH + at), load_strip(y, d * WIDTH + at)
                     for k in range(first, min(first + cached_rows, inner)):
-                        (value, turned), column = operands(x, k, at), np.uint64(k)
-                        p = _add_product(p, matrix[a, column], value, turned)
-                        q = _add_product(q, matrix[b, column], value, turned)
-                        r = _add_product(r, matrix[c, column], value, turned)
-                        s = _add_product(s, matrix[d, column], value, turned)
+                        (value, rotated), column = operands(x, k, at), np.uint64(k)
+                        p = _add_product(p, matrix[a, column], value, rotated)
+                        q = _add_product(q, matrix[b, column], value, rotated)
+                        r = _add_product(r, matrix[c, column], value, rotated)
+                        s = _add_product(s, matrix[d, column], value, rotated)
                     store(y, a * WIDTH + at, p)
                     store(y, b * WIDTH + at, q)
                     store(y, c * WIDTH + at, r)
@@ -116,7 +118,11 @@ def product(matrix: Numbers, x: Numbers, y: Numbers) -> None:
 
 @compiled_without_allocation
 def _gather(halves: Numbers, x: Numbers, y: Numbers) -> None:
-    """`product` for mirrored rows. A middle antenna is its own mirror, so is halved meanwhile."""
+    """`product` for rows halved by `fold`.
+
+    A middle antenna is its own mirror image and would count twice, so it is halved during the
+    product.
+    """
     middle = len(x) // 2 * WIDTH
     if len(x) % 2:
         store(x, middle, load(x, middle) * 0.5)
@@ -127,7 +133,7 @@ def _gather(halves: Numbers, x: Numbers, y: Numbers) -> None:
 
 @compiled_without_allocation
 def _scatter(halves: Numbers, x: Numbers, y: Numbers) -> None:
-    """`product` for mirrored columns: two antennas share the products by each part of a gain."""
+    """`product` for columns halved by `fold`. Mirrored antennas share their multiplications."""
     for a in range(0, len(halves), 2):
         b = min(a + 1, len(halves) - 1)
         for at in range(0, WIDTH, STRIP):
@@ -146,7 +152,7 @@ def _scatter(halves: Numbers, x: Numbers, y: Numbers) -> None:
 
 
 @compiled_without_allocation
-def _turn(x: Numbers, phases: Numbers) -> None:
+def _rotate(x: Numbers, phases: Numbers) -> None:
     for row, phase in enumerate(phases):
         for at in range(row * WIDTH, (row + 1) * WIDTH, STRIP):
             value = load_strip(x, at)
@@ -171,7 +177,7 @@ def precode(source: Any, times: Numbers, x: Numbers) -> None:
             value = streams[row, np.uint64(times[lane])]
             tile[row, lane, 0], tile[row, lane, 1] = value.real, value.imag
     if len(phases):
-        _turn(tile, phases)
+        _rotate(tile, phases)
         _scatter(matrix, tile, x)
     elif mixed:
         product(matrix, tile, x)
@@ -179,9 +185,9 @@ def precode(source: Any, times: Numbers, x: Numbers) -> None:
 
 @compiled
 def receive(sink: Any, first: int, x: Numbers) -> None:
-    """Take a tile of levels, whose first sample time is `first`, into the sink.
+    """Add the DAC errors to a tile of levels, apply the basis, and store the result in `sink`.
 
-    A basis without rows stands for the identity.
+    `first` is the tile's first sample time. A basis without rows stands for the identity.
     """
     level_errors, basis, phases, streams, watched, sent = sink
     top = level_errors.shape[2] - 1
@@ -193,7 +199,7 @@ def receive(sink: Any, first: int, x: Numbers) -> None:
     mixed = aligned_zeros(len(basis) * WIDTH, x).reshape(-1, LANES, 2) if len(basis) else x
     if len(phases):
         _gather(basis, x, mixed)
-        _turn(mixed, phases)
+        _rotate(mixed, phases)
     else:
         product(basis, x, mixed)
     for row in range(len(streams)):
@@ -237,7 +243,7 @@ def peak(source: Any, x: Numbers) -> float:
 
 @compiled
 def float_link(source: Any, scale: float, loop: Any, sink: Any, x: Numbers) -> None:
-    """Every tile from the precoder to the users, in one call that needs no GIL."""
+    """Run a whole block through the precoder, the float loop and the channel, without the GIL."""
     feedback, limits = loop
     times = np.arange(source[2].shape[1])
     for first in range(0, len(times), LANES):
@@ -248,13 +254,13 @@ def float_link(source: Any, scale: float, loop: Any, sink: Any, x: Numbers) -> N
 
 @compiled
 def fixed_link(
-    source: Any, port: Any, front: Any, window: int, loop: Any, sink: Any, tiles: Any
+    source: Any, scaling: Any, front: Any, window: int, loop: Any, sink: Any, tiles: Any
 ) -> None:
-    """`float_link` for the bit-accurate loop, behind its `front` end unless that is None.
+    """Like `float_link`, with the bit-accurate loop, and the `front` end unless that is None.
 
-    `port` is the scale and the limits of the core's input words.
+    `scaling` is the factor to the core's input words, and their limits.
     """
-    (scale, low, high), (feedback, constants), (x, words, codes) = port, loop, tiles
+    (scale, low, high), (feedback, constants), (x, words, codes) = scaling, loop, tiles
     times, top = np.arange(source[2].shape[1]), constants[3] - 1
     for first in range(0, len(times), LANES):
         precode(source, times[first : first + LANES], x)

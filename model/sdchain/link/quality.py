@@ -14,14 +14,14 @@ from sdchain.system.errors import InputError
 
 from .statistics import mean_interval
 
-# For a base station, from TS 38.104, sections 6.5.2 and 6.6.3. That of 1024-QAM is up to 4.2 GHz.
+# Base-station limits from TS 38.104, sections 6.5.2 and 6.6.3. 1024-QAM's applies up to 4.2 GHz.
 EVM_LIMITS = {4: 17.5, 16: 12.5, 64: 8.0, 256: 3.5, 1024: 2.5}
 ACLR_LIMIT_DB = 45.0
 
-_ROUNDING_NOISE = 1e-20  # of a power
-_LEAST_LEAKAGE = 1e-13  # below this is the rounding of a single-precision FFT
-_LEAST_TRIALS = 20
-LEAST_SYMBOLS = 32
+_ROUNDING_NOISE = 1e-20  # a squared EVM below this is rounding error
+_MIN_LEAKAGE = 1e-13  # below this is the rounding of a single-precision FFT
+_MIN_TRIALS = 20
+MIN_SYMBOLS = 32
 
 Decision = Literal["pass", "fail", "undecided"]
 
@@ -33,12 +33,14 @@ def worst_decision(decisions: Iterable[Decision]) -> Decision:
 
 @dataclass(frozen=True, kw_only=True)
 class QualityPoint:
-    """One scheme at one SNR, without background noise: the SNR enters only its weights and taps.
+    """The EVM and ACLR of one scheme at one SNR.
 
+    They are measured without background noise, so the SNR affects only the weights and the taps.
     The EVM is the root mean square over users and trials, with a 95% interval. It is infinite if
-    any user received no signal, and NaN for blocks of one symbol. The ACLRs are those of the worse
-    side: infinite where nothing leaks, minus infinity where nothing is sent in the channel, and
-    None where the sampled band holds no part of an adjacent channel.
+    any user received no signal, and NaN for blocks of one symbol.
+
+    The ACLRs are for the worse side. They are infinite if nothing leaks, minus infinity if nothing
+    is sent in the channel, and None if the sampled band holds no part of an adjacent channel.
     """
 
     scheme: str
@@ -87,7 +89,7 @@ def evm_percent(square: float) -> float:
 def _aclr_db(leakage: float) -> float | None:
     if math.isnan(leakage):
         return None
-    return -10 * math.log10(leakage) if leakage > _LEAST_LEAKAGE else math.inf
+    return -10 * math.log10(leakage) if leakage > _MIN_LEAKAGE else math.inf
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,7 +112,7 @@ class EvmCheck(CheckResult):
         """A pass or a fail needs the whole interval on one side of the limit."""
         if not math.isfinite(self.worst.evm_percent):
             return "fail"
-        if self.worst.trials < _LEAST_TRIALS:
+        if self.worst.trials < _MIN_TRIALS:
             return "undecided"
         if self.worst.evm_high <= self.max_evm:
             return "pass"
@@ -147,28 +149,28 @@ class EvmCheck(CheckResult):
 
 
 def check_max_evm(link: LinkSpec, max_evm: float) -> None:
-    """Refuse a limit that is no percentage, or a link on which the EVM would come out too low."""
+    """Refuse a limit that is not a percentage, or a block too short for an accurate EVM."""
     if not 0 < max_evm <= 100:
         raise InputError(f"max_evm: must be a percentage above 0 and at most 100, not {max_evm}")
-    if max(link.block, link.ofdm.subcarriers if link.ofdm else 0) < LEAST_SYMBOLS:
+    if max(link.block, link.ofdm.subcarriers if link.ofdm else 0) < MIN_SYMBOLS:
         raise InputError(
-            f"link.block: a limit on the EVM needs at least {LEAST_SYMBOLS} symbols, not "
+            f"link.block: a limit on the EVM needs at least {MIN_SYMBOLS} symbols, not "
             f"{link.block}, since the gain that is fitted to fewer hides a part of their error"
         )
 
 
 def evm_warnings(link: LinkSpec, points: Iterable[QualityPoint]) -> list[str]:
-    """Why some of a link's EVMs are missing, or too low to be trusted."""
+    """Warnings for EVMs that are missing, infinite, or too low because the block is short."""
     warnings = []
     if (symbols := max(link.block, link.ofdm.subcarriers if link.ofdm else 0)) == 1:
         warnings.append(
             "link.block = 1 gives no EVM: the gain that is fitted to one symbol removes all of "
-            f"its error; use at least {LEAST_SYMBOLS}"
+            f"its error; use at least {MIN_SYMBOLS}"
         )
-    elif symbols < LEAST_SYMBOLS:
+    elif symbols < MIN_SYMBOLS:
         warnings.append(
             f"the EVMs are too low: the gain that is fitted to a block of {symbols} symbols "
-            f"removes about 1/{symbols} of their error power; use at least {LEAST_SYMBOLS}"
+            f"removes about 1/{symbols} of their error power; use at least {MIN_SYMBOLS}"
         )
     if silent := dict.fromkeys(p.scheme for p in points if math.isinf(p.evm_percent)):
         warnings.append(

@@ -1,4 +1,4 @@
-"""What the array sends, measured over frequency and over angle."""
+"""Measures the transmitted spectrum and the radiation pattern."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,9 +20,10 @@ _VALUES_AT_ONCE = 1 << 21
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Power densities over the mean in the used band: at the users, and summed over the connectors.
+    """Power spectral densities, relative to their mean in the used band.
 
-    `frequency` is in units of the sample rate.
+    `users` is measured at the users, and `total` is summed over the antenna connectors. `frequency`
+    is in units of the sample rate.
     """
 
     frequency: Reals
@@ -60,10 +61,10 @@ def measure_spectra(
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Pattern:
-    """Power in the used band along a cut at one `elevation`, over that of the strongest beam.
+    """In-band power against azimuth at one `elevation`, relative to the strongest beam.
 
-    `noise` is all that differs from the signal of a perfect array without a quantizer. `users` are
-    the azimuths of those who lie on the cut, if the link knows them.
+    `noise` is the power of the difference from the signal of an ideal, unquantized array. `users`
+    holds the azimuths of the users at this elevation. It is empty for a channel file.
     """
 
     azimuth: Reals

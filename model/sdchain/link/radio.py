@@ -16,17 +16,18 @@ from .transmitters import Transmitter
 from .trial import Trial
 
 _TRIALS = 8
-_MOST_SAMPLES = 1 << 25  # of all antennas in one trial
+_MAX_SAMPLES = 1 << 25  # of all antennas in one trial
 _VALUES_AT_ONCE = 1 << 20
 
 
 @dataclass(frozen=True, kw_only=True)
 class RadioFigures:
-    """One scheme at one SNR, as ratios of powers that are summed over the trials.
+    """The radiated ACLR and connector EVM of one scheme at one SNR.
 
-    `aclr_radiated_db` is that of the total radiated power of ideal isotropic elements, after the
-    DACs' zero-order hold, on the worse side. `evm_connector_percent` is that of the antennas' own
-    signals, after one complex gain is fitted for each antenna and trial.
+    Both are ratios of powers that are summed over the trials. `aclr_radiated_db` is for the worse
+    side, from the total radiated power of ideal isotropic elements after the DACs' zero-order hold.
+    `evm_connector_percent` compares each antenna's output with its precoded signal, after one
+    complex gain is fitted for each antenna and trial.
     """
 
     scheme: str
@@ -37,7 +38,7 @@ class RadioFigures:
 
 def can_measure(scenario: LinkScenario) -> bool:
     """Whether the link is OFDM, and small enough to keep every antenna's samples of a trial."""
-    return bool(scenario.ofdm) and scenario.array.antennas * scenario.vectors <= _MOST_SAMPLES
+    return bool(scenario.ofdm) and scenario.array.antennas * scenario.vectors <= _MAX_SAMPLES
 
 
 def measure_radio(
@@ -108,7 +109,7 @@ def ratio_db(used: float, adjacent: float) -> float:
 
 
 def _signal_and_error(trial: Trial, reception: Reception) -> tuple[float, float]:
-    """The power on the used subcarriers that is the precoded signal, and the power that is not."""
+    """Split the power on the used subcarriers into the precoded signal and the error."""
     if reception.block is None:
         return 1, 0
     sent = reception.block.sent

@@ -56,7 +56,10 @@ class BerPoint:
 def make_curve(
     scheme: str, snr_db: Sequence[float], counts: Sequence[NDArray[np.int32]], trial_bits: int
 ) -> list[BerPoint]:
-    """A scheme's points. One without errors takes its burst size from the nearest one with some."""
+    """A scheme's BER points, with their confidence intervals.
+
+    The bound for a point without errors uses the burst size of the nearest point that has errors.
+    """
     bursts = {
         snr: burst_size(errors)
         for snr, errors in zip(snr_db, counts, strict=True)
@@ -94,7 +97,7 @@ class BerResult(Displayable):
     """Every point of a run, scheme by scheme. A scheme in fixed point is named `<scheme>_fixed`.
 
     `quality` holds the EVM and the leakage of each of the `points`, from the same trials.
-    `transmitters` are the schemes as they ran at the highest SNR.
+    `transmitters` holds each scheme's transmitter at the highest SNR.
     """
 
     spec: Spec
@@ -109,7 +112,7 @@ class BerResult(Displayable):
 
     @property
     def warnings(self) -> list[str]:
-        """What the user should know before trusting the EVMs."""
+        """Warnings about EVMs that are missing or unreliable."""
         return evm_warnings(self.spec.require_link(), self.quality)
 
     @cached_property
@@ -136,7 +139,7 @@ class BerResult(Displayable):
 
     @cached_property
     def channels(self) -> "ChannelSurvey | None":
-        """What a file's or a multipath model's channels are like; None for the paper's."""
+        """A survey of the channels of a file or a multipath model; None for single paths."""
         from .survey import survey_channels
 
         return survey_channels(self.spec)
@@ -173,7 +176,7 @@ class BerResult(Displayable):
 
 
 def write_ber(result: BerResult, folder: OutputFolder) -> None:
-    """Write the tables, and ber.json, which adds the spec and the version of them all."""
+    """Write the CSV tables, and ber.json, which also holds the spec and the format version."""
     quality = ([getattr(point, name) for name in QUALITY_COLUMNS] for point in result.quality)
     spectrum = [
         (scheme, frequency, f"{users:z.2f}", f"{total:z.2f}")

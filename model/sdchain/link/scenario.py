@@ -1,4 +1,7 @@
-"""What a link's trials are drawn from. The paper's is single paths to users in a sector."""
+"""The settings from which a link's trials are drawn.
+
+The paper's scenario has a single path to each user, with the users drawn from a sector.
+"""
 
 import math
 from collections.abc import Sequence
@@ -22,7 +25,7 @@ from .waveform import Waveform, waveform_of
 
 _Table = Annotated[InstanceOf[ChannelTable], PlainSerializer(lambda table: table.digest)]
 
-_LEAST_FFT = 64
+_MIN_FFT = 64
 _LONGEST_DELAY = 10  # delay spreads
 
 
@@ -37,11 +40,12 @@ class Draw(IntEnum):
 
 
 class LinkScenario(Model):
-    """Everything that a trial's draws depend on. Users are drawn unless `listed` has some.
+    """All settings that a trial's random draws depend on.
 
-    With `picks`, the engine runs those trials in place of 0, 1, 2, ... A `dac` of None is ideal.
-    With a `sweep`, the trials take its users in turn, one each. `allocated` is the number of
-    subcarriers that carry data, if not all do. With `watch_all`, every antenna's samples are kept.
+    Users are drawn at random unless `listed` has some. With a `sweep`, each trial has one user,
+    taken from the sweep in turn. With `picks`, the engine runs those trial numbers in place of 0,
+    1, 2, ... `allocated` is the number of subcarriers that carry data, if not all do. With
+    `watch_all`, every antenna's samples are kept. A `dac` of None is ideal.
     """
 
     array: Array
@@ -99,7 +103,7 @@ class LinkScenario(Model):
 
     @property
     def symbols(self) -> int:
-        """The QAM symbols for each user in a trial: the block, in whole OFDM symbols."""
+        """The QAM symbols per user in a trial: `block`, rounded up to whole OFDM symbols."""
         used = len(self.waveform.used)
         return math.ceil(self.block / used) * used
 
@@ -117,28 +121,29 @@ class LinkScenario(Model):
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(trial, *draw)))
 
     def rows(self, trial: int) -> list[int]:
-        """The channels of the file that this trial takes."""
+        """The rows of the channel file that this trial uses."""
         assert self.table
         return self.table.choose(self.users, trial, self.rng(trial, Draw.PATHS))
 
-    def excerpt(self, trials: Sequence[int]) -> Self:
-        """The same scenario for these trials, without the rest of its file."""
+    def for_trials(self, trials: Sequence[int]) -> Self:
+        """A copy that holds only the rows of the channel file that these trials use."""
         if self.table is None:
             return self
-        return self.replace(table=self.table.excerpt(r for n in trials for r in self.rows(n)))
+        return self.replace(table=self.table.subset(r for n in trials for r in self.rows(n)))
 
     def shortened(self, samples: int) -> Self:
-        """A similar scenario whose trials take about this many time samples, if ours take more.
+        """A similar scenario whose trials are cut down to about `samples` time samples.
 
-        OFDM gets a shorter FFT, with the same sample rate and share of used subcarriers, unless
-        delays may outlast the prefix: the harm of that depends on the FFT's size.
+        OFDM gets a shorter FFT, with the same sample rate and share of used subcarriers. The FFT is
+        kept if delays may exceed the prefix, because the resulting interference depends on its
+        size.
         """
         if (ofdm := self.ofdm) is None:
             return self.replace(block=min(self.block, samples))
         longest = _LONGEST_DELAY * self.multipath.delay_samples(ofdm) if self.multipath else 0
-        fft = 2 ** math.ceil(math.log2(max(samples, 2 * longest, _LEAST_FFT)))
+        fft = 2 ** math.ceil(math.log2(max(samples, 2 * longest, _MIN_FFT)))
         used = round(ofdm.subcarriers * fft / ofdm.fft)
-        if fft < ofdm.fft and longest <= ofdm.cyclic_prefix and used >= _LEAST_FFT / 4:
+        if fft < ofdm.fft and longest <= ofdm.cyclic_prefix and used >= _MIN_FFT / 4:
             prefix = min(ofdm.cyclic_prefix, fft)
             ofdm = ofdm.replace(fft=fft, subcarriers=used, cyclic_prefix=prefix, bandwidth_mhz=None)
         block = max(samples // ofdm.fft, 1) * ofdm.subcarriers

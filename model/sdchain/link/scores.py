@@ -15,8 +15,9 @@ SCORE = np.dtype(
     [("errors", "<i4"), ("evm", "<f4"), ("worst_evm", "<f4"), ("leakage", "<f4", (2, 2))]
 )
 """`evm` is the mean over the users of the squared EVM, and `worst_evm` the largest. `leakage` is
-the power in the lower and the upper adjacent channel over that in the used one: first toward the
-users, then summed over the antennas. It is NaN if the sampled band holds no adjacent channel."""
+the power in the lower and the upper adjacent channel, relative to the used channel. Its first row
+is at the users, and its second is summed over the antennas. It is NaN if the sampled band holds no
+adjacent channel."""
 
 Scores = NDArray[np.void]
 
@@ -54,7 +55,7 @@ def _power(bins: Numbers) -> Numbers:
 def _errors_and_evm(
     sent: Numbers, distances: Numbers, clean: Numbers, gains: Numbers, noise: tuple[Numbers, float]
 ) -> tuple[int, float, float]:
-    """The wrong bits after deciding for the nearest point, and the mean and worst squared EVM.
+    """The bit errors after hard decisions, and the mean and the worst user's squared EVM.
 
     `gains` broadcasts to `clean`. With y/gain = s + e, the best gain for the EVM is 1 + ⟨s,e⟩/‖s‖².
     A user who receives none of its signal has an infinite EVM. One symbol has no EVM (NaN), since
@@ -72,13 +73,13 @@ def _errors_and_evm(
             for index, rail in ((i, noisy.real), (q, noisy.imag)):
                 errors += distances[index, int(min(max((rail * inverse + side) / 2, 0), side - 1))]
             symbol = complex(2 * i - (side - 1), 2 * q - (side - 1))
-            miss = value * inverse - symbol
+            deviation = value * inverse - symbol
             signal += symbol.real**2 + symbol.imag**2
-            error += miss.real**2 + miss.imag**2
-            overlap += miss * symbol.conjugate()
-        left = max(error - abs(overlap) ** 2 / signal, 0)
+            error += deviation.real**2 + deviation.imag**2
+            overlap += deviation * symbol.conjugate()
+        residual = max(error - abs(overlap) ** 2 / signal, 0)
         received = abs(signal + overlap) ** 2 / signal
-        square = left / received if received > _NO_SIGNAL * signal else np.inf
+        square = residual / received if received > _NO_SIGNAL * signal else np.inf
         total, worst = total + square, max(worst, square)
     if clean.shape[1] == 1:
         return errors, np.nan, np.nan

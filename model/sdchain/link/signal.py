@@ -1,4 +1,4 @@
-"""Realistic inputs for any design, outside the BER engine."""
+"""Generates realistic input signals for a design, without running the BER engine."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +11,10 @@ from sdchain.system.errors import InputError
 def precoded_signal(design: Design, vectors: int, *, seed: int = 1) -> NDArray[np.complex128]:
     """ZF-precoded QAM of shape (vectors, *array shape), scaled to the design's drive.
 
-    A safe design's signal peaks at its amplitude, that of the fixed-point form if there is one. A
-    tuned design's has its `rms` and its `peaks`, and saturates in `to_words` and the models. The
-    users lie in the design's sector, or within ±30° if it has none, and are no more than the array
-    can separate.
+    For a safe design, the signal peaks at the amplitude, using the fixed-point amplitude if there
+    is one. For a tuned design, the signal has the design's `rms` and peak reduction, and `to_words`
+    and the models saturate it. The users lie in the design's sector, or within ±30° if it has none.
+    Their number is limited to what the array can separate.
     """
     from .scenario import LinkScenario
     from .stages.drive import drive
@@ -48,9 +48,10 @@ def link_signal(
 ) -> NDArray[np.complex128]:
     """The modulator's input on the spec's link, of shape (vectors, *array shape).
 
-    It is what `simulate_ber(spec, design=design)` sends at the link's highest SNR, with the cyclic
-    prefixes if that is OFDM: the block of trial number `trial`, and of as many of the next as it
-    takes to make `vectors`. Each block is at the drive of the fixed-point form, if there is one.
+    This is the signal that `simulate_ber(spec, design=design)` sends at the link's highest SNR,
+    including any OFDM cyclic prefixes. It starts with the block of trial number `trial`, and
+    continues with the next trials until it has `vectors` vectors. Each block is scaled to the drive
+    of the fixed-point form, if there is one.
     """
     from .scenario import LinkScenario
     from .transmitters import SigmaDelta
@@ -62,7 +63,8 @@ def link_signal(
         raise InputError(f"trial must be from 0 and vectors from 1, not {trial} and {vectors}")
     fixed, model = design.fixed is not None, (design.spec or spec).design.noise_model
     transmitter = SigmaDelta(design=design, fixed=fixed, noise_model=model)
-    trials = range(trial, trial - (-(vectors or 1) // scenario.vectors))
+    count = -(-(vectors or 1) // scenario.vectors)
+    trials = range(trial, trial + count)
     blocks = [transmitter.signal(Trial(scenario, index), snr_db, vectors) for index in trials]
     return _within_amplitude(
         np.concatenate(blocks)[:vectors], design.quantized if fixed else design
@@ -78,7 +80,7 @@ def _within_amplitude(signal: NDArray[np.complex128], design: Design) -> NDArray
 
 
 def require_match(spec: Spec, design: Design) -> None:
-    """Refuse a design that could not stand on the spec's link."""
+    """Refuse a design whose array or levels differ from the spec's."""
     if (design.array, design.levels) != (spec.array, spec.modulator.levels):
         raise InputError(
             "the design and the spec must have the same array and levels: the design has "

@@ -11,10 +11,10 @@ _TAIL = (1 - CONFIDENCE) / 2
 
 
 def burst_size(errors: NDArray[np.integer]) -> float:
-    """Variance over mean of the trials' error counts: how many errors arrive as one event.
+    """The typical number of errors in one burst: variance over mean of the trials' counts.
 
-    It is at least 1, the value for independent bits, and is widened as Student's t is for a
-    variance estimated from few trials.
+    It is at least 1, the value for independent bit errors. A Student's t factor enlarges it, to
+    allow for a variance that is estimated from few trials.
     """
     return max(1.0, _dispersion(errors))
 
@@ -45,9 +45,10 @@ def mean_interval(powers: NDArray[np.floating]) -> tuple[float, float]:
 
 
 def percentile_interval(values: NDArray[np.floating], percent: float) -> tuple[float, float, float]:
-    """A percentile of independent values, and a 95% interval that assumes no distribution.
+    """A percentile of independent values, and its distribution-free 95% interval.
 
-    The ends are order statistics. One that would lie beyond the values is 0 or infinite.
+    The interval's ends are order statistics. If there are too few values for an end, it is 0 or
+    infinite.
     """
     ordered = np.concatenate([[0], np.sort(values), [np.inf]])
     below = scipy.special.bdtr(np.arange(len(values) + 1), len(values), percent / 100)
@@ -63,8 +64,8 @@ def ber_interval(
 
     This is the gamma interval of Fay and Feuer: a Poisson interval for errors/burst events, whose
     upper end allows for one more trial as bad as the worst that was seen. With no errors there is
-    only an upper bound, for bursts of size `burst`; if that is unknown, any trial not yet seen
-    might lose half its bits.
+    only an upper bound, for bursts of size `burst`. If `burst` is None, a burst is taken to be half
+    of a trial's bits.
     """
     total, bits = int(errors.sum()), len(errors) * trial_bits
     if len(errors) < 2:

@@ -1,4 +1,4 @@
-"""What a spec's own channels are like, for a link that is not the paper's."""
+"""Checks how well the channels of a file or a multipath model fit the spec, with warnings."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -15,11 +15,11 @@ from .scenario import LinkScenario
 from .trial import Trial
 from .waveform import Complex
 
-_MOST_VALUES = 1 << 18  # users times antennas
-_MOST_USERS, _MOST_PARTS = 2000, 32
-_WORRYING_SHARE = 0.1
-_MUCH_BETTER = 3  # times less power outside the sector
-_FITS = {
+_MAX_VALUES = 1 << 18  # users times antennas
+_MAX_USERS, _MAX_PARTS = 2000, 32
+_WARNING_SHARE = 0.1
+_MIN_IMPROVEMENT = 3  # another layout is suggested if it cuts the outside share by this factor
+_ORDER_DESCRIPTIONS = {
     "vertical_fastest": "the vertical index ran fastest",
     "horizontal_fastest": "the horizontal index ran fastest",
     "polarization_fastest": "two polarizations alternated",
@@ -36,17 +36,17 @@ class ChannelSurvey:
 
 
 def survey_channels(spec: Spec) -> ChannelSurvey | None:
-    """None for the paper's channels, whose single paths all lie in the sector."""
+    """Survey the spec's channels. None for single paths, which all lie in the sector."""
     link, target, scenario = spec.require_link(), spec.design, LinkScenario.of(spec)
     if not (scenario.table or scenario.multipath):
         return None
     warnings, outside, table = [], None, scenario.table
     if target.azimuth:
         order = link.channels.antenna_order if link.channels else None
-        share = _share(scenario, _sample(scenario), order)
+        share = _outside_share(scenario, _sample_channels(scenario), order)
         outside = None if target.azimuth == (-90, 90) else share
-        if share > _WORRYING_SHARE:
-            if hint := link.channels and _better_reading(scenario, link.channels, share):
+        if share > _WARNING_SHARE:
+            if hint := link.channels and _suggest_layout(scenario, link.channels, share):
                 warnings.append(hint)
             elif target.method != "users" and outside:
                 warnings.append(
@@ -54,10 +54,12 @@ def survey_channels(spec: Spec) -> ChannelSurvey | None:
                     "adds noise; compare the schemes 'users' and 'direct_weighted'"
                 )
     if table and table.per_trial and link.trials != (held := table.count // table.per_trial):
-        taken = "them again with other symbols and noise"
+        if link.trials > held:
+            taken = "them again with other symbols and noise"
+        else:
+            taken = "only the first, and says nothing of the rest"
         warnings.append(
-            f"the file holds {held:,} trials, so link.trials = {link.trials:,} takes "
-            f"{taken if link.trials > held else 'only the first, and says nothing of the rest'}"
+            f"the file holds {held:,} trials, so link.trials = {link.trials:,} takes {taken}"
         )
     if table and target.method == "sector" and not target.tuned:
         least, median, largest = table.gains
@@ -71,18 +73,18 @@ def survey_channels(spec: Spec) -> ChannelSurvey | None:
 
 
 @lru_cache(maxsize=1)
-def _sample(scenario: LinkScenario) -> Complex:
+def _sample_channels(scenario: LinkScenario) -> Complex:
     """Some users' channels, in the shape (users, paths or subcarriers, antennas)."""
-    count = min(max(_MOST_VALUES // scenario.array.antennas, 32), _MOST_USERS)
+    count = min(max(_MAX_VALUES // scenario.array.antennas, 32), _MAX_USERS)
     if table := scenario.table:
-        users = (table.values[row] for row in table.spread_over(count))
+        users = (table.values[row] for row in table.sample_rows(count))
     else:
         short, trials = scenario.shortened(1), range(-(-count // scenario.users))
         users = (rows for n in trials for rows in Trial(short, n).channel.propagation.rows)
-    return np.array([rows[:: -(-len(rows) // _MOST_PARTS)] for rows in users])
+    return np.array([rows[:: -(-len(rows) // _MAX_PARTS)] for rows in users])
 
 
-def _share(scenario: LinkScenario, users: Complex, order: AntennaOrder | None) -> float:
+def _outside_share(scenario: LinkScenario, users: Complex, order: AntennaOrder | None) -> float:
     """The share outside the sector. Each of two polarizations is an array of its own."""
     array, halves = scenario.array, 2 if order == "polarization_fastest" else 1
     across, up = (*array.shape, 1)[:2]
@@ -90,20 +92,20 @@ def _share(scenario: LinkScenario, users: Complex, order: AntennaOrder | None) -
     return share_outside(users, array.spacing, scenario.azimuth, scenario.elevation)
 
 
-def _better_reading(scenario: LinkScenario, keys: ChannelsSpec, share: float) -> str | None:
+def _suggest_layout(scenario: LinkScenario, keys: ChannelsSpec, share: float) -> str | None:
     """A warning if another order of the antennas, or the conjugates, would fit the sector."""
-    array, users = scenario.array, _sample(scenario)
+    array, users = scenario.array, _sample_channels(scenario)
     own = keys.antenna_order or "vertical_fastest"
     stored = users[..., np.argsort(in_array_order(array, own))]
-    # Half an aperture resolves less, so the order with two polarizations is tried last.
+    # Two polarizations halve the aperture and its resolution, so that order is tried last.
     for order, conjugate in product(antenna_orders(array), (False, True)):
         other = stored[..., in_array_order(array, order)]
-        found = _share(scenario, other.conj() if conjugate else other, order)
-        if found > min(share / _MUCH_BETTER, 2 * _WORRYING_SHARE):
+        found = _outside_share(scenario, other.conj() if conjugate else other, order)
+        if found > min(share / _MIN_IMPROVEMENT, 2 * _WARNING_SHARE):
             continue
         causes, changes = [], []
         if order != own:
-            causes.append(_FITS[order])
+            causes.append(_ORDER_DESCRIPTIONS[order])
             changes.append(f'antenna_order = "{order}"')
         if conjugate:
             causes.append("they were conjugates of H in y = Hx")

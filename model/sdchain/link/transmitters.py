@@ -1,4 +1,4 @@
-"""Transmitters: each joins a drive and a modulator into one way of sending a trial's symbols."""
+"""Transmitters, which combine the drive and a modulator to send a trial's symbols."""
 
 from abc import abstractmethod
 from functools import lru_cache
@@ -13,6 +13,7 @@ from sdchain.records.design import Design
 from sdchain.records.schema import Stage
 from sdchain.records.spec import NoiseModel, Spec, User
 
+from .scenario import LinkScenario
 from .stages.drive import DrivenBlock, drive, user_weights
 from .stages.modulator import (
     FixedModulator,
@@ -25,6 +26,8 @@ from .stages.modulator import (
 from .stages.receiver import Receiver, Reception
 from .trial import Trial
 from .waveform import Complex
+
+_RMS_TRIALS = 20
 
 
 class Transmitter(Stage):
@@ -41,19 +44,19 @@ class Transmitter(Stage):
 
     @abstractmethod
     def send(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory = ModelLoop) -> Reception:
-        """The trial's symbols as they arrive. The SNR affects only the weights and the taps."""
+        """Send the trial's symbols without noise. The SNR affects only the weights and taps."""
 
     def transmit(self, trial: Trial, snr_db: float, fixed_loop: LoopFactory = ModelLoop) -> Complex:
-        """What the users receive, with the noise, divided by the gain that each expects."""
+        """The received symbols with noise, divided by the gain that each user expects."""
         clean, gain, _ = self.send(trial, snr_db, fixed_loop)
         return (clean + trial.noise * np.sqrt(background_power(self.dac_levels, snr_db))) / gain
 
 
 class SigmaDelta(Transmitter):
-    """One design for every trial, in floating point or, if `fixed`, bit for bit.
+    """Sends every trial through one design, in floating point or, if `fixed`, bit for bit.
 
-    With an `rms`, the gain is fixed so that the loop's input has that rms on average. This stands
-    for a radio below its full load; otherwise each block is scaled to the design's own drive.
+    By default, each block is scaled to the design's drive. With an `rms`, the gain is fixed so that
+    the loop's input has that rms on average, which models a radio below its full load.
     """
 
     design: Design
@@ -80,6 +83,17 @@ class SigmaDelta(Transmitter):
         design = _quantized(self.design) if self.fixed else self.design
         return drive(trial, design, user_weights(trial, design, snr_db, self.noise_model), self.rms)
 
+    def full_load_rms(self, scenario: LinkScenario, snr_db: float) -> float:
+        """The rms of the loop's input when `scenario` is the full load.
+
+        A safe design without a front end has no fixed level, because `drive` scales each block by
+        its peak. The result is then the mean over the first few trials.
+        """
+        if (rms := self.design.full_load_rms) is not None:
+            return rms
+        trials = (Trial(scenario, index) for index in range(_RMS_TRIALS))
+        return float(np.mean([self.drive(trial, snr_db).rms() for trial in trials]))
+
     def modulator(self, trial: Trial, fixed_loop: LoopFactory = ModelLoop) -> Modulator:
         first_vector = trial.index * trial.scenario.vectors
         if self.fixed:
@@ -88,16 +102,19 @@ class SigmaDelta(Transmitter):
             return SaturatingFloatModulator(self.design, first_vector)
         return FloatModulator(self.design)
 
-    def signal(self, trial: Trial, snr_db: float, most: int | None = None) -> Complex:
-        """The modulator's input, cyclic prefixes included, of shape (times, *array shape)."""
+    def signal(self, trial: Trial, snr_db: float, max_vectors: int | None = None) -> Complex:
+        """The modulator's input with cyclic prefixes, of shape (times, *array shape).
+
+        `max_vectors` limits the number of sample times.
+        """
         _, block, scale = self.drive(trial, snr_db)
         times = np.arange(block.times).reshape(-1, trial.waveform.size)
-        samples = block.samples(trial.waveform.with_prefix(times)[:most])
+        samples = block.samples(trial.waveform.with_prefix(times)[:max_vectors])
         return np.multiply(samples.T, scale, order="C").reshape(-1, *trial.array.shape)
 
 
 class UserTargeted(Transmitter):
-    """A new design for the users of each trial, by the method of `spec`."""
+    """Designs new taps for the users of each trial, by the method of `spec`."""
 
     spec: Spec
     fixed: bool = False
@@ -135,7 +152,7 @@ def design_for_trial(spec: Spec, trial: Trial) -> Design:
 
 
 def design_transmitters(design: Design, spec: Spec) -> list[SigmaDelta]:
-    """The design in floating point and then, if it has that form, in fixed point."""
+    """The design's float transmitter and then, if it has words, its fixed-point transmitter."""
     model = spec.design.noise_model
     bare = design.replace(spec=None, versions=None, figures=None)
     floating = SigmaDelta(design=bare.replace(fixed=None), noise_model=model)

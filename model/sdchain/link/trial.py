@@ -44,7 +44,7 @@ class Trial:
 
     @property
     def beam_power(self) -> Reals:
-        """The power that each user's beam spends on a symbol of unit power."""
+        """Each beam's transmit power for a symbol of unit power."""
         with self._explain_ill_conditioning():
             return self.beams.power
 
@@ -61,7 +61,7 @@ class Trial:
 
     @cached_property
     def watched(self) -> NDArray[np.int64]:
-        """The antennas whose samples are kept for the spectrum: all or a random few; OFDM only."""
+        """The antennas whose output is recorded for OFDM spectra: all, or a random few."""
         if self.scenario.ofdm is None:
             return np.arange(0)
         if self.scenario.watch_all:

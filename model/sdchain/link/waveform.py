@@ -15,9 +15,9 @@ Complex = NDArray[np.complex128]
 class Waveform:
     """The transforms of one numerology, on arrays whose last axes are symbols and then bins.
 
-    The FFTs are unitary, so white noise has the same power in a bin as in a sample. `used` holds
-    the bins that carry data, the lowest frequency first. They are those of the whole `channel`,
-    or only the `allocated` number at its centre.
+    The FFTs are unitary, so white noise has the same power in a bin as in a sample. `channel` holds
+    the bins of the whole channel, and `used` the bins that carry data, both from the lowest
+    frequency up. With `allocated`, only that many bins at the channel's centre are used.
     """
 
     def __init__(self, ofdm: OfdmSpec | None, allocated: int | None = None) -> None:
@@ -64,11 +64,11 @@ class Waveform:
         return stream.reshape(*stream.shape[:-1], -1, self.prefix + self.size)[..., self.prefix :]
 
     def leakage(self, power: NDArray[np.float64]) -> NDArray[np.float64]:
-        """The power in the lower and the upper adjacent channel over that in the used one.
+        """The power in the lower and the upper adjacent channel, relative to the used channel.
 
-        Where the sampled band holds only a part of an adjacent channel, that part's density stands
-        for the whole. If it holds a part of only one, that one stands for both. With no power
-        in the used channel, the leakage is infinite.
+        If the sampled band covers only part of an adjacent channel, the density in that part is
+        assumed for all of it. If it covers only one adjacent channel, that value is used for both.
+        With no power in the used channel, the leakage is infinite.
         """
         means = power @ self._bands
         adjacent, used = means[..., :2], means[..., 2:]

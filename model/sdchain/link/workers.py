@@ -1,4 +1,4 @@
-"""This machine's cores as an executor."""
+"""Runs trials on a thread pool on the local machine."""
 
 import os
 from collections.abc import Iterator
@@ -16,13 +16,13 @@ def core_count() -> int:
 
 @contextmanager
 def local_workers(workers: int | None) -> Iterator[tuple[Executor, int]]:
-    """An executor and its width. Threads suffice: kernels, BLAS and Clarabel release the GIL."""
+    """Yield an executor and its thread count. Kernels, BLAS and Clarabel all release the GIL."""
     if workers is not None and workers < 1:
         raise InputError(f"workers must be 1 or more, not {workers}")
-    width = workers or core_count()
-    executor = ThreadPoolExecutor(width)
+    threads = workers or core_count()
+    executor = ThreadPoolExecutor(threads)
     with threadpool_limits(1):
         try:
-            yield executor, width
+            yield executor, threads
         finally:
             executor.shutdown(cancel_futures=True)

@@ -1,4 +1,4 @@
-"""The tuned drive: choosing it by simulating the link, and saying what it costs."""
+"""Tunes the drive by simulating the link, and reports the resulting figures."""
 
 from .wording import drive_figures, drive_rows, drive_warning, envelope_failure
 

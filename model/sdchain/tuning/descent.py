@@ -1,8 +1,8 @@
 """Finds the values of a few positive parameters at which a transmitter needs the least SNR.
 
-The SNR needed jumps to infinity where the error floor passes the target, so it is hard to fit.
-The BER at a set SNR is smooth. Each round therefore fits parabolas to that BER, and then moves the
-SNR to what the best setting needs.
+The required SNR jumps to infinity where the error floor passes the target, so it is hard to fit.
+The BER at a fixed SNR is smooth. Each round therefore fits a parabola to the log BER along each
+parameter, and then moves the SNR to the value that the best setting needs.
 """
 
 import math
@@ -22,16 +22,17 @@ Build = Callable[[Setting], Transmitter]
 
 _PILOT_TRIALS = 30
 _PILOT_STRIDE = 3.0
-_MOST_ROUNDS = 8
+_MAX_ROUNDS = 8
 _SETTLED_DB = 1.0
 _SMALL_GAIN_DB = 0.1
-_NARROW, _LEAST_STRIDE = 0.6, 0.3
-_NEGLIGIBLE = 0.01  # of the BER, about 0.01 dB
+_MAX_CURVATURE = 0.6  # of the log BER over one stride; above it, the stride is halved
+_MIN_CURVATURE = 0.01  # a 1% change of the BER, or about 0.01 dB
+_MIN_STRIDE = 0.3
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """Where a value starts, the ratio by which it is varied, and its range."""
+    """A parameter to tune: its starting value, the ratio of one step, and its range."""
 
     start: float
     step: float
@@ -61,7 +62,10 @@ def descend(
     parameters: Mapping[str, Parameter],
     snr_db: float | None = None,
 ) -> Evaluation:
-    """The best setting found. Without an `snr_db` near the answer, a few trials come first."""
+    """Search for the best setting, starting at `snr_db`.
+
+    If `snr_db` is None, a coarse pilot search on a few trials finds a starting point first.
+    """
     setting = {
         name: parameter.stepped(parameter.start, 0) for name, parameter in parameters.items()
     }
@@ -69,15 +73,15 @@ def descend(
     if snr_db is None:
         pilot = replace(trials, count=min(trials.count, _PILOT_TRIALS))
         guess = 20 - 10 * math.log10(trials.scenario.array.antennas)
-        (first,) = _try(pilot, build, [setting], guess)
+        (first,) = _evaluate(pilot, build, [setting], guess)
         strides = dict.fromkeys(parameters, _PILOT_STRIDE)
-        rough = _rounds(pilot, build, parameters, setting, strides, first.snr_db)
+        rough = _refine(pilot, build, parameters, setting, strides, first.snr_db)
         setting, snr_db = rough.setting, rough.snr_db
         strides = {name: min(stride, 1.0) for name, stride in strides.items()}
-    return _rounds(trials, build, parameters, setting, strides, snr_db)
+    return _refine(trials, build, parameters, setting, strides, snr_db)
 
 
-def _rounds(
+def _refine(
     trials: TuningTrials,
     build: Build,
     parameters: Mapping[str, Parameter],
@@ -85,30 +89,32 @@ def _rounds(
     strides: dict[str, float],
     snr_db: float,
 ) -> Evaluation:
-    """Try a stride to either side on each parameter, and move, until a round gains next to nothing.
+    """Probe one stride to each side on each parameter, and move. Repeat until the gain is small.
 
-    `strides` are shortened in place wherever the valley is too narrow for them.
+    A stride is a number of the parameter's steps. `strides` are halved in place where the minimum
+    is too sharp for them.
     """
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         sides = [
             _moved(centre, parameters, {name: side * strides[name]})
             for name in parameters
             for side in (-1, 1)
         ]
-        tried = _try(trials, build, [centre, *sides], snr_db)
+        tried = _evaluate(trials, build, [centre, *sides], snr_db)
         working_db = _best(tried).snr_db
         middle, *costs = (math.log(t.margins.ber(working_db) + 1e-300) for t in tried)
         moves, settled = {}, abs(working_db - snr_db) <= _SETTLED_DB
         for name, below, above in zip(parameters, costs[::2], costs[1::2], strict=True):
-            moves[name] = _move(below, middle, above) * strides[name]
-            if below + above - 2 * middle > _NARROW and strides[name] > _LEAST_STRIDE:
+            moves[name] = _steps_to_vertex(below, middle, above) * strides[name]
+            if below + above - 2 * middle > _MAX_CURVATURE and strides[name] > _MIN_STRIDE:
                 strides[name], settled = strides[name] / 2, False
-        # Parameters that each mend the same fault overshoot together, so try half the move too.
+        # Parameters with the same effect overshoot when moved together, so try half the move too.
+        shares = (1, 0.5) if len(parameters) > 1 else (1,)
         ahead = [
             _moved(centre, parameters, {name: share * move for name, move in moves.items()})
-            for share in (1, 0.5)[: len(parameters)]
+            for share in shares
         ]
-        tried += _try(trials, build, [s for s in ahead if s not in (centre, *sides)], snr_db)
+        tried += _evaluate(trials, build, [s for s in ahead if s not in (centre, *sides)], snr_db)
         best = _best(tried)
         if settled and tried[0].margins.score - best.margins.score <= _SMALL_GAIN_DB:
             break
@@ -119,31 +125,33 @@ def _rounds(
 def _moved(
     centre: Setting, parameters: Mapping[str, Parameter], steps: Mapping[str, float]
 ) -> Setting:
-    """Move from `centre`. Good settings share one overload rate, so `rms` falls as taps grow."""
+    """`centre` moved by `steps`. `rms` also follows `tap_bound`, to keep the overload rate."""
     moved = centre | {name: parameters[name].stepped(centre[name], n) for name, n in steps.items()}
     if "rms" in parameters and "tap_bound" in steps:
-        rms = like_overload(centre["rms"], moved["tap_bound"] ** 2 - centre["tap_bound"] ** 2)
+        rms = rms_at_same_overload(
+            centre["rms"], moved["tap_bound"] ** 2 - centre["tap_bound"] ** 2
+        )
         moved["rms"] = parameters["rms"].stepped(rms, steps.get("rms", 0))
     return moved
 
 
-def like_overload(rms: float, more_energy: float) -> float:
-    """The `rms` that keeps the accumulator's variance when ‖g‖₂² grows by `more_energy`."""
-    return math.sqrt(max(rms**2 - more_energy / 3, rms**2 / 4))
+def rms_at_same_overload(rms: float, added_energy: float) -> float:
+    """The `rms` that keeps the accumulator's variance when ‖g‖₂² grows by `added_energy`."""
+    return math.sqrt(max(rms**2 - added_energy / 3, rms**2 / 4))
 
 
 def _best(tried: list[Evaluation]) -> Evaluation:
     return min(tried, key=lambda found: found.margins.score)
 
 
-def _try(
+def _evaluate(
     trials: TuningTrials, build: Build, settings: list[Setting], snr_db: float
 ) -> list[Evaluation]:
     margins = trials.measure(list(map(build, settings)), snr_db) if settings else []
     return list(map(Evaluation, settings, margins))
 
 
-def _move(below: float, centre: float, above: float) -> float:
+def _steps_to_vertex(below: float, centre: float, above: float) -> float:
     """The steps to the vertex of the parabola through three costs, and at most two."""
     slope, curvature = (above - below) / 2, above + below - 2 * centre
-    return -slope / max(curvature, abs(slope) / 2, _NEGLIGIBLE)
+    return -slope / max(curvature, abs(slope) / 2, _MIN_CURVATURE)

@@ -1,4 +1,4 @@
-"""Chooses the drive, the taps and the dither that keep an envelope for the least SNR."""
+"""Chooses the drive, the taps and the dither that meet an envelope at the least SNR."""
 
 from collections.abc import Iterator, Sequence
 from copy import copy
@@ -17,7 +17,7 @@ from sdchain.records.front import DEFAULT_DITHER_BITS
 from sdchain.records.spec import Spec
 
 from .descent import descend
-from .figures import as_built
+from .figures import transmitter_for
 from .simpler import at_like_overload
 from .trials import TUNING_SEED, TuningTrials
 from .tuner import rms_parameter, tap_counts
@@ -31,19 +31,22 @@ _LARGER_BOUNDS = (1.0, 1.4, 2.0)
 _RADIATED_STEPS = (0.5, 0.2, 0.02)  # from the least radiated noise to that without a bound
 _HIGHER_DRIVES = (0, 4, 8)  # steps of 4%
 _RMS_STEPS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 13)  # of 4%
-_SAME_DB = 0.05  # SNRs this close are equal, and the cheaper design goes first
+_SAME_DB = 0.05  # SNRs this close count as equal, and the design listed first is preferred
 _CONFIRMATIONS = 4
 _NEAREST_TRIED = 6
-_AS_GOOD = 1.05  # EVMs within this ratio are equal, and the smaller dither is taken
+_SAME_EVM_RATIO = 1.05  # EVMs within this ratio count as equal, and the smaller dither wins
 
 
-def tap_variants(tuned: Spec, own: Spec) -> list[Design]:
-    """The design of a `tuned` spec, and others with the keys that its `own` spec leaves open."""
+def tap_variants(tuned: Spec, original: Spec) -> list[Design]:
+    """Candidate designs for an envelope: the `tuned` spec's design, and variants of its taps.
+
+    `original` is the spec before tuning. Only the keys that it leaves open are varied.
+    """
     target = tuned.design
     assert target.tap_bound is not None
-    factors = _BOUND_FACTORS if own.design.tap_bound is None else (1.0,)
+    factors = _BOUND_FACTORS if original.design.tap_bound is None else (1.0,)
     counts = [target.max_taps]
-    if own.design.max_taps is None and target.max_taps is not None:
+    if original.design.max_taps is None and target.max_taps is not None:
         counts += [n for n in tap_counts(4 * target.max_taps + 1) if n > target.max_taps][-1:]
     first = solve_design(tuned)
     others = (
@@ -52,27 +55,35 @@ def tap_variants(tuned: Spec, own: Spec) -> list[Design]:
         for factor in factors
     )
     variants = list({design.taps: design for design in others}.values())
-    quieter = []
-    if own.envelope and own.envelope.min_aclr is not None and target.radiated_noise_db is None:
-        quieter = list(_radiating_less(tuned, own))
-    if own.design.rms is not None:
-        return variants + quieter
-    variants, quieter = (
-        [at_like_overload(it, first) for it in part] for part in (variants, quieter)
+    low_radiation = []
+    if (
+        original.envelope
+        and original.envelope.min_aclr is not None
+        and target.radiated_noise_db is None
+    ):
+        low_radiation = list(_low_radiation_variants(tuned, original))
+    if original.design.rms is not None:
+        return variants + low_radiation
+    variants, low_radiation = (
+        [at_like_overload(it, first) for it in part] for part in (variants, low_radiation)
     )
-    # A stronger carrier raises the ACLR, until what the overload adds outweighs it.
+    # A stronger carrier raises the ACLR, until the leakage from overload outweighs the gain.
     drive = rms_parameter(first.levels, first.drive)
     return variants + [
-        it.replace(rms=drive.stepped(it.drive, steps)) for it in quieter for steps in _HIGHER_DRIVES
+        it.replace(rms=drive.stepped(it.drive, steps))
+        for it in low_radiation
+        for steps in _HIGHER_DRIVES
     ]
 
 
-def _radiating_less(tuned: Spec, own: Spec) -> Iterator[Design]:
-    """Designs whose radiated noise is bounded, in steps down to the least that their taps allow."""
+def _low_radiation_variants(tuned: Spec, original: Spec) -> Iterator[Design]:
+    """Designs with ever tighter bounds on the radiated noise, down to nearly the least possible."""
     target = tuned.design
     assert target.tap_bound is not None
-    for factor in _LARGER_BOUNDS if own.design.tap_bound is None else (1.0,):
-        spec = tuned.with_design(tap_bound=target.tap_bound * factor, max_taps=own.design.max_taps)
+    for factor in _LARGER_BOUNDS if original.design.tap_bound is None else (1.0,):
+        spec = tuned.with_design(
+            tap_bound=target.tap_bound * factor, max_taps=original.design.max_taps
+        )
         most, least = (
             radiated_noise_db(solve_design(spec.with_design(radiated_noise_db=it), quickly=True))
             for it in (None, -100)
@@ -85,11 +96,11 @@ def _radiating_less(tuned: Spec, own: Spec) -> Iterator[Design]:
 def choose_under_envelope(
     spec: Spec, variants: Sequence[Design], engine: Engine, margin: float = MARGIN
 ) -> tuple[Design, SignOff]:
-    """The design that keeps the spec's envelope for the least SNR at full load, and its sign-off.
+    """The design that meets the envelope at the least SNR at full load, and its sign-off.
 
     The dither is chosen with the first of the `variants`, and the taps and the drive with that
-    dither. A choice is made on the tuner's trials, and confirmed on the spec's own. If none
-    passes, the design that comes nearest is returned.
+    dither. A design is chosen on the tuner's trials, and confirmed on the spec's own trials. If
+    none passes, the design that comes nearest is returned.
     """
     assert spec.envelope
     limit, min_aclr = spec.envelope.max_evm, spec.envelope.min_aclr
@@ -106,7 +117,7 @@ def choose_under_envelope(
     for design in islice(passing, _CONFIRMATIONS):
         for choice in _with_fewest_bits(spec, design):
             if not search.passes(choice) or (
-                missed and _still_misses(fresh, choice, missed, limit)
+                missed and _fails_same_corner(fresh, choice, missed, limit)
             ):
                 continue
             if signed := judge_corners(fresh, choice, limit, min_aclr, explain=False):
@@ -116,8 +127,10 @@ def choose_under_envelope(
     return nearest, judge_corners(fresh, nearest, limit, min_aclr, explain=False)
 
 
-def _still_misses(trials: CornerTrials, design: Design, missed: CornerEvm, limit: float) -> bool:
-    """Whether the corner in which an earlier choice was not confirmed stops this one too."""
+def _fails_same_corner(
+    trials: CornerTrials, design: Design, missed: CornerEvm, limit: float
+) -> bool:
+    """Whether `design` also fails in the corner where an earlier choice failed confirmation."""
     return trials.measure(design, missed.corner).evm_high > limit
 
 
@@ -128,12 +141,12 @@ class _Search:
         self._spec, self._engine, self._progress = spec, engine, engine.progress
         self._screen = _screen(spec, engine, limits.max_evm, limits.min_aclr)
         self._trials = TuningTrials.of(spec, Engine(workers=engine.workers), _STAGE)
-        self._snr_db = descend(self._trials, lambda _: as_built(typical), {}).snr_db
+        self._snr_db = descend(self._trials, lambda _: transmitter_for(typical), {}).snr_db
         self._failures: dict[Design, CornerFigure | None] = {}
         self._scores: dict[Design, float] = {}
 
     def without_aclr(self) -> "_Search":
-        """This search if it has no limit on the ACLR, or else a new one that has none."""
+        """The same search without a limit on the ACLR."""
         if self._screen.min_aclr is None:
             return self
         other = copy(self)
@@ -146,7 +159,10 @@ class _Search:
         return self._failures[design] is None
 
     def passing(self, designs: Sequence[Design]) -> Iterator[Design]:
-        """Those that pass, each at any of its drives, by rising SNR. Of equals the first listed."""
+        """Yield each design at each drive that passes, in order of rising required SNR.
+
+        A tie goes to the design that is listed first.
+        """
         ladders = [_at_falling_drives(self._spec, design) for design in designs]
         steps, total = dict.fromkeys(range(len(designs)), 0), sum(map(len, ladders))
         while steps:
@@ -165,22 +181,22 @@ class _Search:
         self._progress(_STAGE, total, total)
 
     def _lower_may_help(self, design: Design, lowest: Design) -> bool:
-        """False if the corner that failed is no better at the lowest drive: it lacks signal."""
+        """False if the failing corner is no better at the lowest drive: its signal is too weak."""
         failure = self._failures[design]
-        return failure is None or self._screen.again(lowest, failure).excess < failure.excess
+        return failure is None or self._screen.remeasure(lowest, failure).excess < failure.excess
 
     def _score(self, designs: list[Design]) -> list[float]:
         if new := [design for design in designs if design not in self._scores]:
-            transmitters = [as_built(design.replace(spec=None)) for design in new]
+            transmitters = [transmitter_for(design.replace(spec=None)) for design in new]
             margins = self._trials.measure(transmitters, self._snr_db)
             self._scores.update((design, it.score) for design, it in zip(new, margins, strict=True))
         return [self._scores[design] for design in designs]
 
     def nearest(self) -> Design:
-        """Of the designs tried and their lower drives, the one whose worst corner is the best."""
+        """The design with the best worst corner, among those tried and their lower drives."""
         excess = {it: failure.excess if failure else 0 for it, failure in self._failures.items()}
-        hopeful = sorted(excess, key=excess.__getitem__)[:_NEAREST_TRIED]
-        excess = {design: self._screen.rough_excess(design) for design in hopeful}
+        shortlist = sorted(excess, key=excess.__getitem__)[:_NEAREST_TRIED]
+        excess = {design: self._screen.rough_excess(design) for design in shortlist}
         best = min(excess, key=excess.__getitem__)
         for lower in _at_falling_drives(self._spec, best)[2:]:
             excess[lower] = self._screen.rough_excess(lower)
@@ -191,7 +207,10 @@ class _Search:
 
 
 def choose_dither(spec: Spec, design: Design, engine: Engine) -> Design:
-    """Without an envelope: the least dither that does as well as any in the default corners."""
+    """Choose the dither without an envelope: the least that is about as good as the best.
+
+    The candidates are compared by their worst EVM in the default corners.
+    """
     screen = _screen(spec, engine, 1)
 
     def least(designs: Sequence[Design]) -> Design:
@@ -199,7 +218,7 @@ def choose_dither(spec: Spec, design: Design, engine: Engine) -> Design:
             return designs[0]
         evms = [screen.rough_excess(it) for it in designs]
         return next(
-            it for it, evm in zip(designs, evms, strict=True) if evm <= _AS_GOOD * min(evms)
+            it for it, evm in zip(designs, evms, strict=True) if evm <= _SAME_EVM_RATIO * min(evms)
         )
 
     return least(_with_fewest_bits(spec, least(_with_each_dither(spec, design))))
@@ -231,7 +250,7 @@ def _with_each_dither(spec: Spec, design: Design) -> list[Design]:
 
 
 def _with_fewest_bits(spec: Spec, design: Design) -> list[Design]:
-    """The design with fewer bits of dither, if the spec leaves them open, and then as it is."""
+    """The design with 1, 2, ... dither bits up to its own, unless the spec fixes their number."""
     if not (design.front and design.front.dither and spec.front) or spec.front.dither_bits:
         return [design]
     fewer = (design.front.replace(dither_bits=n) for n in range(1, design.front.dither_bits))

@@ -1,4 +1,4 @@
-"""What a tuned design does at its drive, measured on trials that did not tune it."""
+"""Measures a tuned design's figures, on trials that are independent of the tuning trials."""
 
 import math
 from dataclasses import replace
@@ -19,16 +19,20 @@ from sdchain.records.spec import Spec
 from sdchain.system.limits import MAX_SNR_DB
 
 from .descent import descend
-from .trials import JUDGING_SEED, TuningTrials
+from .trials import EVALUATION_SEED, TuningTrials
 
 _STAGE = "Judging on fresh trials"
-_MORE_TRIALS, _MOST_TRIALS = 4, 1000
+_TRIALS_FACTOR, _MAX_TRIALS = 4, 1000
 _SAMPLES = 1 << 19
 _CHANNELS = 32
 
 
 def link_spec(design: Design) -> Spec | None:
-    """The spec of the link that this one design serves, if it records one that fits it."""
+    """The spec of the design's link, or None if the design cannot be simulated on one.
+
+    That is the case if it records no link, if the spec has another array or other levels, or if the
+    spec needs a new design for each trial.
+    """
     spec = design.spec
     if not (spec and spec.link):
         return None
@@ -37,15 +41,15 @@ def link_spec(design: Design) -> Spec | None:
     return spec if fits and not spec.design.designs_each_trial else None
 
 
-def as_built(design: Design) -> SigmaDelta:
-    """The design on the link, bit for bit if it has a fixed-point form."""
+def transmitter_for(design: Design) -> SigmaDelta:
+    """The design's transmitter: bit-accurate if it has a fixed-point form, and else float."""
     return SigmaDelta(design=design, fixed=design.fixed is not None)
 
 
-def judging_trials(spec: Spec, engine: Engine, stage: str) -> TuningTrials:
-    """More trials than tuned the design, and none of those."""
-    trials = TuningTrials.of(spec, engine, stage, JUDGING_SEED)
-    return replace(trials, count=min(trials.count * _MORE_TRIALS, _MOST_TRIALS))
+def evaluation_trials(spec: Spec, engine: Engine, stage: str) -> TuningTrials:
+    """Trials for evaluating a tuned design: more than the tuner ran, and with another seed."""
+    trials = TuningTrials.of(spec, engine, stage, EVALUATION_SEED)
+    return replace(trials, count=min(trials.count * _TRIALS_FACTOR, _MAX_TRIALS))
 
 
 def add_figures(design: Design, engine: Engine, signed: SignOff | None = None) -> Design:
@@ -67,7 +71,7 @@ def measure_figures(design: Design, engine: Engine) -> Figures:
     if (spec := link_spec(design)) is None:
         signals = [precoded_signal(design, vectors, seed=n) for n in range(_CHANNELS)]
         return _figures(design, signals, None)
-    trials, transmitter = judging_trials(spec, engine, _STAGE), as_built(design)
+    trials, transmitter = evaluation_trials(spec, engine, _STAGE), transmitter_for(design)
     found = descend(trials, lambda _: transmitter, {})
     points = [Point(transmitter=transmitter, snr_db=snr) for snr in (found.snr_db, MAX_SNR_DB)]
     counts = trials.engine.run(trials.scenario, points, StopRule(trials=trials.count), _STAGE)

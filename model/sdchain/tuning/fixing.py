@@ -1,4 +1,4 @@
-"""A tuned design's fixed-point form, chosen on the simulated link."""
+"""Chooses a tuned design's fixed-point form by simulating the link."""
 
 import math
 from collections.abc import Sequence
@@ -11,20 +11,20 @@ from sdchain.records.design import Design
 from sdchain.records.spec import TUNABLE, FixedSpec, Spec
 
 from .descent import descend
-from .figures import as_built, link_spec
+from .figures import link_spec, transmitter_for
 from .simpler import at_like_overload, simpler_specs, tap_energy
 from .trials import TuningTrials
 from .tuner import retune
 
-_FAIR_DB = 0.1  # the most SNR that is given up for cheaper hardware
-_PROMISING_DB, _MOST_VARIANTS = 0.6, 5
+_MAX_TRADE_DB = 0.1  # the most SNR that is given up for cheaper hardware
+_PROMISING_DB, _MAX_VARIANTS = 0.6, 5
 _STAGE = "Searching for integer taps"
 _BOUND_FACTORS = (1.0, 0.85)
 _PLAIN_LINK = {"weights": "noise", "peak_passes": 0} | dict.fromkeys(TUNABLE)
 
 
 def fix_tuned(design: Design, words: FixedSpec, sector: Spec | None, engine: Engine) -> Design:
-    """`apply_words`, whose search also tries lower orders and fewer taps, and retunes `rms`.
+    """Like `apply_words`, but a search also tries lower orders and fewer taps, and retunes `rms`.
 
     Of the integer taps that are about as good as the best, the cheapest are taken. Nothing is
     simulated if the design records no link, or its spec sets `rms`, or another `sector` is given.
@@ -34,40 +34,45 @@ def fix_tuned(design: Design, words: FixedSpec, sector: Spec | None, engine: Eng
         return plain
     trials = TuningTrials.of(spec, engine, _STAGE)
     variants = _integer_variants([design], words, spec)
-    snr_db = descend(trials, lambda _: as_built(plain), {}).snr_db
-    chosen = _within(_FAIR_DB, variants, trials, snr_db)[0]
-    return chosen.replace(**retune(trials, as_built(chosen), snr_db).setting)
+    snr_db = descend(trials, lambda _: transmitter_for(plain), {}).snr_db
+    chosen = _near_best(_MAX_TRADE_DB, variants, trials, snr_db)[0]
+    return chosen.replace(**retune(trials, transmitter_for(chosen), snr_db).setting)
 
 
 def promising_variants(
     designs: Sequence[Design], words: FixedSpec, spec: Spec, engine: Engine
 ) -> list[Design]:
-    """The cheapest few sets of integer taps, of these designs, that do well at full load."""
+    """The few cheapest fixed-point variants of these designs that do well at full load."""
     trials = TuningTrials.of(spec, engine, _STAGE)
-    snr_db = descend(trials, lambda _: as_built(designs[0]), {}).snr_db
-    variants = _within(_PROMISING_DB, _integer_variants(designs, words, spec), trials, snr_db)
-    # The dearest is kept too, for an envelope that the cheap ones cannot keep.
-    return list(dict.fromkeys([*variants[:_MOST_VARIANTS], variants[-1]]))
+    snr_db = descend(trials, lambda _: transmitter_for(designs[0]), {}).snr_db
+    variants = _near_best(_PROMISING_DB, _integer_variants(designs, words, spec), trials, snr_db)
+    # The most expensive is kept too, in case the cheap ones cannot meet the envelope.
+    return list(dict.fromkeys([*variants[:_MAX_VARIANTS], variants[-1]]))
 
 
 def _integer_variants(designs: Sequence[Design], words: FixedSpec, spec: Spec) -> list[Design]:
-    """The first design with the integer taps of each, and of simpler filters, cheapest first."""
+    """Variants of the first design, the cheapest first.
+
+    They have the integer taps of each of the `designs`, and of simpler filters than the first.
+    """
     first = designs[0]
     forms = [apply_words(other, words).fixed for other in (*designs, *_simpler(first, spec))]
     variants = [at_like_overload(first.replace(fixed=f), first) for f in dict.fromkeys(forms)]
     return sorted(variants, key=lambda variant: hardware_cost(variant).total)
 
 
-def _within(
+def _near_best(
     margin_db: float, designs: list[Design], trials: TuningTrials, snr_db: float
 ) -> list[Design]:
-    """Those that need at most this much more SNR than the best of them."""
-    scores = [margins.score for margins in trials.measure(list(map(as_built, designs)), snr_db)]
+    """The designs that need at most `margin_db` more SNR than the best of them."""
+    scores = [
+        margins.score for margins in trials.measure(list(map(transmitter_for, designs)), snr_db)
+    ]
     return [it for it, db in zip(designs, scores, strict=True) if db <= min(scores) + margin_db]
 
 
 def _simpler(design: Design, spec: Spec) -> list[Design]:
-    """The designs of this spec with as high an order or lower, and as many taps or fewer."""
+    """Designs for this spec that have no higher order than its own, and no more taps."""
     if not spec.design.tuned:
         return []
     spec = spec.with_design(**_PLAIN_LINK | {"rms": design.rms, "max_taps": len(design.taps)})

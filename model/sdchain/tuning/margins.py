@@ -1,8 +1,8 @@
-"""The SNR that a transmitter needs, from one pass over some trials without background noise.
+"""Estimates the SNR that a transmitter needs, from one noiseless pass over some trials.
 
-The noise is Gaussian, so a received value at a distance m inside a decision boundary crosses it
-with the probability Q(m/σ). A histogram of those margins gives the BER at every SNR, smoothly, and
-far below the rates at which errors could be counted in so few trials.
+The background noise is Gaussian, so a received value at a distance m (its margin) inside a decision
+boundary crosses it with the probability Q(m/σ). A histogram of the margins gives a smooth BER at
+every SNR, far below the rates at which errors could be counted in so few trials.
 """
 
 import math
@@ -19,11 +19,12 @@ from sdchain.link.scores import Scores
 from sdchain.link.stages.receiver import Reception
 from sdchain.link.trial import Trial
 
-# Bins are even in asinh(m/_UNIT), and so 1% wide except around zero. m is in units of σ.
+# Bins are uniform in asinh(m/_UNIT), and so 1% wide except around zero. m is in units of σ.
 _UNIT, _WIDTH, _SIDE = 1e-3, 0.01, 1800
 _CENTRES = _UNIT * np.sinh((np.arange(-_SIDE, _SIDE) + 0.5) * _WIDTH)
-_REACH_DB = 60.0
-_KNEE, _USELESS = 1.2, 0.2
+_SEARCH_RANGE_DB = 60.0
+_ABOVE_FLOOR = 1.2  # `working_db` aims for at least this multiple of the error floor
+_MAX_WORKING_BER = 0.2
 BINS = len(_CENTRES)
 
 
@@ -48,13 +49,16 @@ class MarginTally(Tally):
         bins = np.arcsinh(margins * (1 / (sigma * _UNIT))) * (1 / _WIDTH) + _SIDE
         return (np.bincount(np.clip(bins, 0, BINS - 1).astype(np.int64), minlength=BINS),)
 
-    def _take(self, scores: Scores) -> None:
+    def _accumulate(self, scores: Scores) -> None:
         self.counts += scores["counts"].sum(axis=0)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Margins:
-    """The histogram over `bits` bits, with the weights D made for `snr_db`, and a target BER."""
+    """A histogram of margins over `bits` bits, and the target BER, `at_ber`.
+
+    `snr_db` is the SNR for which the weights D were computed and the margins normalized.
+    """
 
     counts: NDArray[np.int64]
     bits: int
@@ -68,7 +72,7 @@ class Margins:
 
     @property
     def floor(self) -> float:
-        return self.ber(self.snr_db + _REACH_DB)
+        return self.ber(self.snr_db + _SEARCH_RANGE_DB)
 
     @cached_property
     def needed_db(self) -> float:
@@ -77,16 +81,16 @@ class Margins:
 
     @property
     def working_db(self) -> float:
-        """The SNR for the target BER or, if the floor is in the way, for a BER just above that."""
-        return self._crossing(min(max(self.at_ber, _KNEE * self.floor), _USELESS))
+        """The SNR for the target BER or, if the floor is too high, for a BER just above it."""
+        return self._crossing(min(max(self.at_ber, _ABOVE_FLOOR * self.floor), _MAX_WORKING_BER))
 
     def _crossing(self, ber: float) -> float:
-        low, high = self.snr_db - 3 * _REACH_DB, self.snr_db + _REACH_DB
+        low, high = self.snr_db - 3 * _SEARCH_RANGE_DB, self.snr_db + _SEARCH_RANGE_DB
         if not self.ber(high) < ber < self.ber(low):
             return high if ber <= self.ber(high) else low
         return scipy.optimize.brentq(lambda snr: self.ber(snr) - ber, low, high, xtol=1e-4)
 
     @property
     def score(self) -> float:
-        """The cost that a search lowers: `needed_db`, or 1000 plus the floor's excess in dB."""
+        """The search's cost: `needed_db` if finite, and else 1000 + the floor's excess in dB."""
         return min(self.needed_db, 1000 + 10 * math.log10(max(self.floor / self.at_ber, 1)))

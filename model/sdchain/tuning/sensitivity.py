@@ -1,4 +1,4 @@
-"""How a tuned design fares away from the drive and the load that it was tuned for."""
+"""Measures a tuned design's sensitivity to its drive level and to the number of users."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from sdchain.system.errors import InputError
 from sdchain.system.limits import MAX_SNR_DB
 
 from .descent import descend
-from .figures import as_built, judging_trials, link_spec
+from .figures import evaluation_trials, link_spec, transmitter_for
 
 DRIVE_OFFSETS_DB = (-2, -1, 0, 1, 2)
 
@@ -19,10 +19,10 @@ _STAGE = "Varying the drive and the users"
 
 @dataclass(frozen=True, kw_only=True)
 class Condition:
-    """The SNR needed for the design's `at_ber` under one change, and the error floor there.
+    """The SNR needed for the design's `at_ber`, and the error floor, at one drive and load.
 
-    `snr_db` is infinite if the floor is above that BER. Both are None if the array or the input
-    word has no room for the change.
+    `snr_db` is infinite if the floor is above that BER. Both are None if the link cannot serve that
+    many users, or if the drive exceeds the input word's range.
     """
 
     drive_db: float
@@ -32,7 +32,7 @@ class Condition:
 
 
 def measure_sensitivity(design: Design, engine: Engine) -> list[Condition]:
-    """The drive moved by up to 2 dB, and half and twice the users if the link draws them.
+    """Measure at drives within ±2 dB and, if users are drawn, with half and twice as many.
 
     The taps stay as they are. The list is empty unless the design is tuned and records its link.
     """
@@ -43,23 +43,23 @@ def measure_sensitivity(design: Design, engine: Engine) -> list[Condition]:
     changes = [(float(offset), users) for offset in DRIVE_OFFSETS_DB]
     if spec.design.azimuth:
         changes += [(0.0, count) for count in (users // 2, 2 * users) if count]
-    near = design.figures.link.snr_db if design.figures and design.figures.link else None
-    return [_measure(design, spec, *change, engine, near) for change in changes]
+    start_db = design.figures.link.snr_db if design.figures and design.figures.link else None
+    return [_measure(design, spec, *change, engine, start_db) for change in changes]
 
 
 def _measure(
-    design: Design, spec: Spec, drive_db: float, users: int, engine: Engine, near: float | None
+    design: Design, spec: Spec, drive_db: float, users: int, engine: Engine, start_db: float | None
 ) -> Condition:
     rms = design.drive * 10 ** (drive_db / 20)
     impossible = Condition(drive_db=drive_db, users=users, snr_db=None, floor=None)
     if rms > input_reach(design.levels):
         return impossible
-    transmitter = as_built(design.replace(rms=rms))
+    transmitter = transmitter_for(design.replace(rms=rms))
     try:
         loaded = spec.replace(link=spec.require_link().replace(users=users))
-        trials = judging_trials(loaded, engine, _STAGE)
-        needed = descend(trials, lambda _: transmitter, {}, near).margins.needed_db
+        trials = evaluation_trials(loaded, engine, _STAGE)
+        needed = descend(trials, lambda _: transmitter, {}, start_db).margins.needed_db
     except InputError:
         return impossible
-    (silent,) = trials.measure([transmitter], MAX_SNR_DB)
-    return Condition(drive_db=drive_db, users=users, snr_db=needed, floor=silent.floor)
+    (noiseless,) = trials.measure([transmitter], MAX_SNR_DB)
+    return Condition(drive_db=drive_db, users=users, snr_db=needed, floor=noiseless.floor)

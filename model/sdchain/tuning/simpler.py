@@ -1,4 +1,4 @@
-"""The cheaper relatives of a tuned design: lower orders and fewer taps."""
+"""Cheaper variants of a tuned design, with lower orders and fewer taps."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -8,33 +8,33 @@ from sdchain.records.array import Delay
 from sdchain.records.design import Design
 from sdchain.records.spec import Spec
 
-from .descent import like_overload
+from .descent import rms_at_same_overload
 from .tuner import rms_parameter, tap_counts
 
 
 def tap_energy(design: Design) -> float:
-    """‖g‖₂² of the taps that the design runs with."""
+    """‖g‖₂² of the design's fixed-point taps if it has them, and else of its float taps."""
     return sum(abs(tap.value) ** 2 for tap in (design.quantized if design.fixed else design).taps)
 
 
 def at_like_overload(design: Design, known: Design) -> Design:
-    """The design at the `rms` that gives its accumulator the variance that `known` has."""
-    rms = like_overload(known.drive, tap_energy(design) - tap_energy(known))
+    """The design with its `rms` set to give the same accumulator variance as `known`."""
+    rms = rms_at_same_overload(known.drive, tap_energy(design) - tap_energy(known))
     return design.replace(rms=rms_parameter(design.levels, rms).stepped(rms, 0))
 
 
 def simpler_specs(
     spec: Spec, orders: Sequence[Delay] | None = None, counts: Sequence[int] | None = None
 ) -> list[Spec]:
-    """A spec that is already tuned, at these orders and numbers of taps, the fewest taps first.
+    """Variants of an already tuned spec at these `orders` and tap `counts`, fewest taps first.
 
-    Each defaults to a ladder up to the spec's own. Of the specs that use the same delays, only the
-    first is listed.
+    `orders` and `counts` default to 1, 2, 3, 4, 6, 8, ... up to the spec's own values, and an order
+    may also be 0 along one axis. Of the specs that use the same delays, only the first is listed.
     """
     own = solve_design(spec, quickly=True)
     if orders is None:
-        ladders = ([0, *tap_counts(top), top] for top in own.longest_delay)
-        orders = [order for order in product(*ladders) if any(order) or not own.taps]
+        axis_orders = ([0, *tap_counts(top), top] for top in own.longest_delay)
+        orders = [order for order in product(*axis_orders) if any(order) or not own.taps]
     distinct: dict[tuple[Delay, ...], Spec] = {}
     for order, count in product(orders, counts or [*tap_counts(len(own.taps)), len(own.taps)]):
         other = spec.replace(modulator=spec.modulator.replace(order=order))

@@ -15,10 +15,10 @@ from sdchain.records.spec import Spec
 from .margins import Margins, MarginTally
 
 # A spec's seed is below 2^63, so no spec can ask for the trials of these seeds.
-TUNING_SEED, JUDGING_SEED = 2**63, 2**64
+TUNING_SEED, EVALUATION_SEED = 2**63, 2**64
 
-_MOST_TRIALS = 240
-_LEAST_TRIALS = 40
+_MAX_TRIALS = 240
+_MIN_TRIALS = 40
 _BLOCK_SAMPLES = 1 << 15
 _SMALL_ARRAY = 128
 _RARE_BER = 1e-4
@@ -36,18 +36,18 @@ class TuningTrials:
 
     @classmethod
     def of(cls, spec: Spec, engine: Engine, stage: str, seed: int = TUNING_SEED) -> Self:
-        """Errors cluster in a few bad channels, so the work goes into many trials of few symbols.
+        """Choose many short trials, because the errors cluster in a few bad channels.
 
-        A low target BER takes more symbols, since rarer overloads decide it.
+        A low target BER gets more symbols in each trial, because it depends on rarer overloads.
         """
         link, scenario = spec.require_link(), LinkScenario.of(spec)
         samples = _BLOCK_SAMPLES * np.clip(_RARE_BER / spec.design.at_ber, 1, 4)
         block = LANES * int(np.clip(samples // (LANES * spec.array.antennas), 1, 16))
         # A small array has the worst channels, and the cheapest trials.
-        most = _MOST_TRIALS * (2 if spec.array.antennas <= _SMALL_ARRAY else 1)
+        most = _MAX_TRIALS * (2 if spec.array.antennas <= _SMALL_ARRAY else 1)
         return cls(
             scenario=scenario.replace(seed=link.seed + seed).shortened(block),
-            count=int(np.clip(link.trials, _LEAST_TRIALS, most)),
+            count=int(np.clip(link.trials, _MIN_TRIALS, most)),
             at_ber=spec.design.at_ber,
             engine=engine.local,
             stage=stage,

@@ -1,4 +1,4 @@
-"""Choosing the drive level, the bound on the taps and their number, by simulating the link."""
+"""Chooses the drive level, the bound on the taps and their number, by simulating the link."""
 
 import math
 from dataclasses import replace
@@ -16,7 +16,7 @@ from sdchain.system.errors import InputError
 from .descent import Evaluation, Parameter, Setting, descend
 from .trials import TuningTrials
 
-_FREE_DB = 0.03  # fewer taps are preferred if they need no more SNR than this beyond the best
+_NEGLIGIBLE_DB = 0.03  # fewer taps are preferred if they cost no more SNR than this
 _CREST = 2.8  # standard deviations, at which one Gaussian sample in a hundred overloads
 _LOWERED_CREST = 2.2
 
@@ -36,9 +36,9 @@ def tap_counts(most: int) -> list[int]:
 
 
 def tune(spec: Spec, engine: Engine) -> Spec:
-    """The spec with the keys of a tuned drive that it does not give filled in.
+    """Tune the drive, and return the spec with its open keys filled in. A safe spec has none.
 
-    Taps for drawn users move about from trial to trial, so they are not limited in number.
+    If users are drawn, the best delays differ from trial to trial, so `max_taps` is left open.
     """
     if not spec.design.untuned:
         return spec
@@ -47,11 +47,11 @@ def tune(spec: Spec, engine: Engine) -> Spec:
             "design.drive: 'tuned' finds the drive by simulating a [link] table, and the spec has "
             f"none; add one, or give {' and '.join(spec.design.untuned)} in [design]"
         )
-    return spec.with_design(**_tune(_essentials(spec), engine))
+    return spec.with_design(**_tune(_tuning_inputs(spec), engine))
 
 
-def _essentials(spec: Spec) -> Spec:
-    """The spec without what tuning does not read, so that equal problems are solved once."""
+def _tuning_inputs(spec: Spec) -> Spec:
+    """The spec without the keys that tuning ignores, so that equal problems share a cache entry."""
     unread = {"snr_db": 0, "schemes": None, "target_errors": None, "precision": None}
     spec = spec.replace(fixed=None, envelope=None, link=spec.require_link().replace(**unread))
     return spec.with_design(snr_db=None)
@@ -84,7 +84,7 @@ def _tune(spec: Spec, engine: Engine) -> Setting:
     for count in tap_counts(len(Objective.of(spec).delays)):
         fewer = best.setting | {"max_taps": count}
         (margins,) = trials.measure([build(fewer)], best.margins.snr_db)
-        if margins.score <= best.margins.score + _FREE_DB:
+        if margins.score <= best.margins.score + _NEGLIGIBLE_DB:
             return fewer
     return best.setting
 
@@ -103,7 +103,7 @@ def retune(
 
 def tune_baseline(spec: Spec, name: str, kind: type[Baseline], engine: Engine) -> Baseline:
     """The baseline of this class at the `rms` that is best for it."""
-    return _tune_baseline(_essentials(spec), name, kind, engine)
+    return _tune_baseline(_tuning_inputs(spec), name, kind, engine)
 
 
 @cached_on_spec

@@ -1,4 +1,4 @@
-"""A tuned design's drive and its price, in the words that every summary and data sheet uses."""
+"""The text about a design's drive and front end, shared by all summaries and data sheets."""
 
 import math
 from functools import lru_cache
@@ -12,7 +12,7 @@ from sdchain.system.text import counted
 
 @lru_cache(maxsize=16)
 def drive_figures(design: Design) -> Figures:
-    """The figures that a tuned design carries or, if it has none, ones measured now."""
+    """A tuned design's stored figures. If it has none, they are measured."""
     if design.figures:
         return design.figures
     from sdchain.link.engine import Engine
@@ -23,7 +23,7 @@ def drive_figures(design: Design) -> Figures:
 
 
 def drive_rows(design: Design) -> list[tuple[str, str]]:
-    """Labels and texts for the drive, overload, power and error floor; and for any front end."""
+    """(label, text) rows for the drive, overload, power and error floor, and any front end."""
     if design.rms is None:
         return front_rows(design)
     figures, fixed = drive_figures(design), design.fixed
@@ -38,8 +38,8 @@ def drive_rows(design: Design) -> list[tuple[str, str]]:
     rows = [
         ("Drive", f"tuned, rms {design.rms:g}: {scaling}"),
         *front_rows(design),
-        *_weights(design),
-        *_peaks(design),
+        *_weight_rows(design),
+        *_peak_rows(design),
         ("Overload", f"{100 * figures.overload:.2g}% of the samples, {signal}"),
         (
             "Average power",
@@ -51,7 +51,9 @@ def drive_rows(design: Design) -> list[tuple[str, str]]:
         outcome = "keeps" if envelope.held else "was not shown to keep"
         rows.append(("Envelope", f"it {outcome} {_limits(envelope)}; at worst {_worst(envelope)}"))
     if design.spec and design.spec.design.radiated_noise_db is not None:
-        rows.append(("Radiated noise", f"{radiated_noise_db(design):+.1f} dB against no shaping"))
+        rows.append(
+            ("Radiated noise", f"{radiated_noise_db(design):+.1f} dB relative to no shaping")
+        )
     if (link := figures.link) is None:
         advice = "the design records no link; `sdchain ber SPEC --design DESIGN` measures it"
         return [*rows, ("Error floor", f"unknown: {advice}")]
@@ -64,7 +66,7 @@ def drive_rows(design: Design) -> list[tuple[str, str]]:
 
 
 def front_rows(design: Design) -> list[tuple[str, str]]:
-    """Labels and texts for the front end, if there is one."""
+    """(label, text) rows for the front end, if there is one."""
     if (front := design.front) is None:
         return []
     text = f"takes {front.input_bits}-bit words, at {front.input_rms_dbfs:g} dBFS rms at full load"
@@ -80,7 +82,7 @@ def front_rows(design: Design) -> list[tuple[str, str]]:
 
 
 def envelope_failure(design: Design) -> str | None:
-    """Given if the tuner found no design that keeps the envelope."""
+    """A message if the tuner found no design that meets the envelope, or else None."""
     envelope = design.figures.envelope if design.figures else None
     if envelope is None or envelope.held:
         return None
@@ -91,7 +93,7 @@ def envelope_failure(design: Design) -> str | None:
         remedy += "; the ACLR gains from more levels, closer antennas and a higher sample rate"
     return (
         f"no design was found that keeps {_limits(envelope)} in every corner: "
-        f"the best has {_worst(envelope)}; allow more, or try {remedy}"
+        f"the best has {_worst(envelope)}; relax the limit, or try {remedy}"
     )
 
 
@@ -105,7 +107,7 @@ def _worst(envelope: EnvelopeFigures) -> str:
 
 
 def radiation_warning(design: Design) -> str | None:
-    """Given if no taps within the other bounds can keep the spec's bound on the radiated noise."""
+    """A warning if the taps cannot meet the spec's bound on the radiated noise, or else None."""
     bound = design.spec.design.radiated_noise_db if design.spec else None
     if bound is None or (found := radiated_noise_db(design)) <= bound + 0.01:
         return None
@@ -116,7 +118,7 @@ def radiation_warning(design: Design) -> str | None:
 
 
 def drive_warning(design: Design) -> str | None:
-    """Given if a tuned design does not reach the BER that it was tuned for."""
+    """A warning if a tuned design does not reach the BER that it was tuned for, or else None."""
     link = drive_figures(design).link if design.tuned else None
     if link is None or link.snr_db is not None:
         return None
@@ -126,21 +128,21 @@ def drive_warning(design: Design) -> str | None:
     )
 
 
-def _weights(design: Design) -> list[tuple[str, str]]:
+def _weight_rows(design: Design) -> list[tuple[str, str]]:
     if (weights := design.weights) is None:
         return []
     text = (
-        f"divide each user's by its beam's power to the {weights.tilt:g}; the users expect "
+        f"divide each user's weight by (its beam's power)^{weights.tilt:g}; the users expect "
         f"{weights.expected_gain:g} of the gain sent"
     )
     return [("Weights D", text)]
 
 
-def _peaks(design: Design) -> list[tuple[str, str]]:
+def _peak_rows(design: Design) -> list[tuple[str, str]]:
     if (peaks := design.peaks) is None:
         return []
     text = (
-        f"before scaling, the precoder must lower those beyond {peaks.crest:g} times the rms, in "
+        f"before scaling, the precoder must lower peaks above {peaks.crest:g} times the rms, in "
         f"{peaks.passes} pass{'es' if peaks.passes > 1 else ''}; the figures below depend on it"
     )
     return [("Peaks", text)]

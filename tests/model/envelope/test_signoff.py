@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from sdchain import InputError, design_modulator, explore_word_lengths, fix_design, sign_off
-from sdchain.envelope.corners import directions, list_corners
+from sdchain.envelope.corners import list_corners, sweep_directions
 from sdchain.link.scenario import LinkScenario
 from sdchain.link.statistics import percentile_interval
 from sdchain.records.front import FrontEnd
@@ -65,7 +65,7 @@ def test_default_corners_and_directions():
         (users, count) for users in (1, 3) for count in (12, 24, 96)
     ]
     assert [c.backoff_db for c in list_corners(tuned_spec())][:3] == [0, 6, 12]
-    azimuths = [user.azimuth for user in directions(LinkScenario.of(spec_with()))]
+    azimuths = [user.azimuth for user in sweep_directions(LinkScenario.of(spec_with()))]
     assert {-10, 0, 30, 55} <= set(azimuths)
 
 

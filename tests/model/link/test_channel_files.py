@@ -42,7 +42,7 @@ def test_a_trial_draws_different_rows(tmp_path):
     assert set.union(*drawn) == set(channels[:, 0])
 
 
-def test_a_square_file_is_a_question_that_its_axes_answer(tmp_path):
+def test_a_square_file_is_ambiguous_until_its_axes_are_given(tmp_path):
     channels = rayleigh(9, 9)
     with pytest.raises(InputError, match=r'(?s)which is it.*\["antennas", "channels"\]'):
         channel_of(file_spec(tmp_path, channels))
@@ -75,7 +75,7 @@ def test_users_who_coincide_on_one_subcarrier_are_refused(tmp_path):
 
 
 @pytest.mark.parametrize(("size", "count"), [(1, 1), (5, 70)])
-def test_many_small_inverses_are_lapacks(size, count):
+def test_many_small_inverses_match_lapack(size, count):
     channels = rayleigh(count, size, size + 1)
     grams = channels @ channels.conj().swapaxes(1, 2)
     inverses, lower = np.linalg.inv(grams), np.tril_indices(size)
@@ -198,7 +198,7 @@ def test_a_changed_file_is_not_resumed_from_and_is_tuned_anew(tmp_path):
     assert run(other).quality == after.quality
 
 
-def test_the_users_design_is_the_least_noise_through_the_channel_itself():
+def test_the_users_design_minimizes_the_noise_through_a_multipath_channel():
     link = {"users": 1, "multipath": ECHOES, "ofdm": OFDM}
     spec = make_spec(shape=24, order=3, levels=16, method="users", objective="mean", link=link)
     spec = spec.with_tuned_drive(rms=4, tap_bound=100)

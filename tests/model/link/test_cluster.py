@@ -74,34 +74,34 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_counts(cluster):
 
 
 def test_a_cluster_that_dies_ends_the_run_and_keeps_its_trials(cluster, tmp_path, monkeypatch):
-    """One cluster suffers each fate in turn, since starting a worker takes seconds."""
+    """One cluster is used for each kind of failure, since starting a worker takes seconds."""
     scheduler, worker, local = cluster.scheduler(), cluster.worker(), counts()
 
-    def strike(victim, how, message):
+    def check_failure(process, how, message):
         monkeypatch.delenv("SDCHAIN_CLUSTER_WAIT", raising=False)
         assert counts(scheduler=cluster.address) == local  # which also warms the worker up
         monkeypatch.setenv("SDCHAIN_CLUSTER_WAIT", "3")
-        folder = tmp_path / f"{victim.pid}-{how}"
+        folder = tmp_path / f"{process.pid}-{how}"
 
-        def hit():
-            victim.send_signal(how)
+        def send_signal():
+            process.send_signal(how)
             for name in ("distributed.client", "tornado.application"):  # which log tracebacks
                 assert not logging.getLogger(name).isEnabledFor(logging.ERROR)
 
-        progress = midway(hit)
+        progress = midway(send_signal)
         with pytest.raises(ToolError, match=message):
             counts(scheduler=cluster.address, checkpoint=folder, progress=progress)
-        victim.send_signal(signal.SIGCONT)
+        process.send_signal(signal.SIGCONT)
         (saved,) = folder.iterdir()
         query = "SELECT count(DISTINCT first) FROM batches"
         assert 3 <= sqlite3.connect(saved).execute(query).fetchone()[0] < 12
         assert counts(checkpoint=folder) == local
 
-    strike(worker, signal.SIGSTOP, "has had no answer")
-    strike(scheduler, signal.SIGSTOP, "has had no answer")
-    strike(worker, signal.SIGKILL, "has had no worker for 3 s")
+    check_failure(worker, signal.SIGSTOP, "has had no answer")
+    check_failure(scheduler, signal.SIGSTOP, "has had no answer")
+    check_failure(worker, signal.SIGKILL, "has had no worker for 3 s")
     cluster.worker()
-    strike(scheduler, signal.SIGKILL, "lost its scheduler")
+    check_failure(scheduler, signal.SIGKILL, "lost its scheduler")
 
 
 @pytest.mark.parametrize(

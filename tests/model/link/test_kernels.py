@@ -17,7 +17,7 @@ def trial_of(shape, users, **link):
 
 @pytest.mark.parametrize("multipath", [None, {"angular_spread": 9}])
 @pytest.mark.parametrize(("shape", "users"), [(3, 1), (7, 2), (70, 5), (133, 9), ([5, 3], 2)])
-def test_folded_and_whole_products_are_numpys(shape, users, multipath):
+def test_folded_and_whole_products_match_numpy(shape, users, multipath):
     trial = trial_of(shape, users, multipath=multipath)
     channel, block = trial.channel.actual.basis, trial.precode()
     assert len(block.source[1]) == len(kernels.fold(channel)[1]) == (0 if multipath else users)

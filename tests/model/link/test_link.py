@@ -69,7 +69,7 @@ def test_users_are_drawn_a_degree_apart_without_redrawing(users):
 
 @pytest.mark.parametrize("array", [{}, PLANAR])
 @pytest.mark.parametrize("fixed", [False, True])
-def test_a_trial_is_the_papers_equations_around_the_public_models(array, fixed):
+def test_a_trial_matches_the_papers_equations_and_the_public_models(array, fixed):
     spec = make_spec(azimuth=[10, 50], link={"block": 150, "users": 3}, **array)
     design = sdchain.fix_design(
         sdchain.design_modulator(spec), data_frac=5, coef_frac=6, error_frac=4
@@ -102,7 +102,7 @@ def test_the_pruned_peak_is_the_true_peak():
 
 
 @pytest.mark.parametrize("array", [{}, PLANAR])
-def test_a_twin_with_long_words_counts_the_same_errors_as_its_float_scheme(array):
+def test_a_fixed_scheme_with_long_words_counts_the_same_errors_as_its_float_scheme(array):
     link = {"schemes": ["sector", "users"], "trials": 5, "snr_db": 3}
     curves = simulate_ber(make_spec(fixed=(40, 28, 28), link=link, **array)).curves
     for scheme in ("sector", "users"):

@@ -16,13 +16,13 @@ LOWERED = DRIVE | {"peak_passes": 2, "crest": 1.7}
 OFDM = {"fft": 64, "subcarriers": 32, "cyclic_prefix": 8, "sample_rate_mhz": 7.68}
 
 
-def test_follows_its_formula_and_the_users_hear_no_change():
+def test_follows_its_formula_and_the_users_receive_the_same_symbols():
     trial = Trial(LinkScenario.of(tuned_spec(link={"block": 300})), 0)
     block, channel = trial.precode(), trial.channel.actual.basis
     x, top = block.samples(), 1.7 * block.rms()
-    unheard = np.eye(len(x)) - np.linalg.pinv(channel) @ channel
+    null_space = np.eye(len(x)) - np.linalg.pinv(channel) @ channel
     for _ in range(2):
-        x = x - 2 * unheard @ (x - np.clip(x.real, -top, top) - 1j * np.clip(x.imag, -top, top))
+        x = x - 2 * null_space @ (x - np.clip(x.real, -top, top) - 1j * np.clip(x.imag, -top, top))
     lowered = lower_peaks(block, trial.channel.estimate, PEAKS)
     np.testing.assert_allclose(lowered.samples(), x, atol=1e-12)
     np.testing.assert_allclose(channel @ x, trial.symbols.points, atol=1e-9)

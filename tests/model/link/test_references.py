@@ -52,8 +52,8 @@ def test_zero_forcing_in_rayleigh_fading_has_the_closed_form_ber(tmp_path, sourc
     for index in range(trials):
         trial = Trial(scenario, index)
         weights = trial.beam_power**-0.5
-        heard = Receiver(trial).receive(trial.precode(weights).tiles())
-        errors += score(trial, Reception.of(trial, heard, weights), noise_power=2)[0]
+        received = Receiver(trial).receive(trial.precode(weights).tiles())
+        errors += score(trial, Reception.of(trial, received, weights), noise_power=2)[0]
     expected = sum(share * faded_q(d**2 / 2, branches) for d, share in GRAY[qam].items())
     assert errors / (trials * scenario.trial_bits) == pytest.approx(expected, rel=0.03)
 

@@ -1,4 +1,4 @@
-"""The link's seams: a precoder or a DAC model of one's own, and figures without a signal."""
+"""Custom precoders and DAC models, and the figures of a link without a signal."""
 
 import json
 import math
@@ -32,7 +32,7 @@ def measured(spec, folder=None, **stages):
     return Engine(checkpoint=folder).measure(scenario, [point], StopRule(trials=20), "")[0]
 
 
-class TurnedInverse(LinearPrecoder):
+class ScaledInverse(LinearPrecoder):
     def matrix(self, channel):
         return 3j * np.linalg.pinv(channel)
 
@@ -53,14 +53,14 @@ class Compressing(Dac):
 )
 def test_a_scaled_inverse_of_ones_own_equals_zero_forcing(link):
     spec = spec_at(1.7, **link)
-    own, built_in = measured(spec, precoder=TurnedInverse()), measured(spec)
+    own, built_in = measured(spec, precoder=ScaledInverse()), measured(spec)
     np.testing.assert_allclose(own.evm, built_in.evm, rtol=1e-4)
     assert own.errors.tolist() == built_in.errors.tolist()
 
 
 def test_other_stages_change_the_figures_and_never_share_saved_trials(tmp_path):
     spec = spec_at(1.7)
-    plain = measured(spec, tmp_path, precoder=TurnedInverse()).evm.mean()
+    plain = measured(spec, tmp_path, precoder=ScaledInverse()).evm.mean()
     assert measured(spec, tmp_path, precoder=Matched()).evm.mean() > 2 * plain
     assert measured(spec, tmp_path, dac=Compressing()).evm.mean() > 1.5 * plain
 

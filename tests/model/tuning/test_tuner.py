@@ -49,7 +49,7 @@ def test_the_overload_and_the_power_are_those_of_the_drive(design):
     assert design.rms**2 / 9 < design.figures.power < (variance + 1 / 3) / 9
 
 
-def test_is_the_same_on_any_number_of_workers_and_never_meets_the_specs_trials(design, monkeypatch):
+def test_is_the_same_on_any_number_of_workers_and_never_uses_the_specs_trials(design, monkeypatch):
     seeds, stages, draw = set(), set(), Trial.__init__
 
     def spy(self, scenario, *rest):
@@ -63,11 +63,11 @@ def test_is_the_same_on_any_number_of_workers_and_never_meets_the_specs_trials(d
     (tuning_seed,) = seeds
     seeds.clear()
     design_modulator(spec)
-    (judging_seed,) = seeds
-    assert len({spec.link.seed, tuning_seed, judging_seed}) == 3
+    (evaluation_seed,) = seeds
+    assert len({spec.link.seed, tuning_seed, evaluation_seed}) == 3
 
 
-def test_margins_foretell_the_counted_errors(design):
+def test_margins_predict_the_counted_errors(design):
     trials, transmitter = (
         TuningTrials.of(tuned_spec(), Engine(workers=1), ""),
         SigmaDelta(design=design),

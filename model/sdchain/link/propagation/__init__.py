@@ -1,1 +1,1 @@
-"""What lies between the antennas and the users: channels from a model or from a file."""
+"""Propagation channels between the antennas and the users, from a model or from a file."""

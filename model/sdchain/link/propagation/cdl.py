@@ -1,4 +1,4 @@
-"""The departing clusters of the profiles CDL-A to CDL-C, from 3GPP TR 38.901, section 7.7.1."""
+"""Cluster delays, powers and departure angles of CDL-A to CDL-C (3GPP TR 38.901, 7.7.1)."""
 
 from typing import NamedTuple
 

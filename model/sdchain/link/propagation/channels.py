@@ -1,7 +1,8 @@
-"""One trial's channel, in the three forms that it can take, with its zero-forcing inverse.
+"""Flat, multipath and per-subcarrier channels, each with its zero-forcing inverse.
 
-Each form factors H into a part that mixes a few streams in time or frequency and a `basis` that
-takes antennas to streams. So the FFTs are on streams, and the antennas stay in cache.
+Each class factors H into a `basis`, which maps the antennas to a few streams, and a step that mixes
+those streams in time or frequency. The FFTs then run on the streams only, and the antennas' samples
+stay in the cache.
 """
 
 from abc import ABC, abstractmethod
@@ -25,7 +26,7 @@ Reals = NDArray[np.float64]
 
 
 class IllConditioned(ArithmeticError):
-    """Zero forcing cannot separate the users. The argument is the limit that was passed."""
+    """Zero forcing cannot separate the users. The argument is the condition limit exceeded."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,15 +59,15 @@ class Channel(ABC):
 
     @abstractmethod
     def power(self, parts: Complex, user: int) -> Reals:
-        """‖H‖² on each subcarrier, or on all alike, if this user's vectors were `parts`."""
+        """‖H‖² if this user's vectors were `parts`: one value, or one per subcarrier."""
 
     @abstractmethod
     def beam_power(self) -> Reals:
-        """The diagonal of (HH*)⁻¹: a row for each user, on each subcarrier or on all alike."""
+        """The diagonal of (HH*)⁻¹: a row per user, with one column or one per subcarrier."""
 
     @abstractmethod
     def receive(self, streams: Complex) -> Complex:
-        """Every bin at each user, from streams of shape (streams, symbols, samples)."""
+        """Each user's received FFT bins, from streams of shape (streams, symbols, samples)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,15 +106,15 @@ class Flat(Channel):
 
 @dataclass(frozen=True, eq=False)
 class Selective(Channel):
-    """A channel that is inverted on each subcarrier, as H*(HH*)⁻¹."""
+    """A frequency-selective channel, which is inverted on each subcarrier as H*(HH*)⁻¹."""
 
     @abstractmethod
     def gram(self) -> Complex:
-        """HH* for each subcarrier or group of them, as the triangles of `inversion`."""
+        """HH* for each subcarrier or group of them, in the packed layout of `inversion`."""
 
     @abstractmethod
-    def spread(self, values: Complex) -> Complex:
-        """The streams whose image under the basis's adjoint is H* `values`, in time."""
+    def to_streams(self, values: Complex) -> Complex:
+        """The time-domain streams s for which `basis`* s equals H* `values`."""
 
     @cached_property
     def _inverse(self) -> Complex:
@@ -167,19 +168,19 @@ class Delayed(Selective):
     def _over_band(self, products: Complex, lags: NDArray[np.int64]) -> Complex:
         """Σ product · e^(-jω·lag) over the last two axes, at each used subcarrier's ω."""
         outer, size = products.shape[:-2], self.waveform.size
-        echoes = np.zeros((*outer, size), dtype=np.complex128)
+        by_lag = np.zeros((*outer, size), dtype=np.complex128)
         places = np.indices((*outer, 1, 1), sparse=True)[:-2]
-        np.add.at(echoes, (*places, lags % size), products)
-        return self.waveform.subcarriers(scipy.fft.fft(echoes, overwrite_x=True))
+        np.add.at(by_lag, (*places, lags % size), products)
+        return self.waveform.subcarriers(scipy.fft.fft(by_lag, overwrite_x=True))
 
-    def spread(self, values: Complex) -> Complex:
+    def to_streams(self, values: Complex) -> Complex:
         samples, size = self.waveform.to_samples(values), self.waveform.size
         twice = np.concatenate([samples, samples], axis=-1)
         starts = np.ndenumerate(self.delays % size)
         return np.array([twice[user, :, start : start + size] for (user, _), start in starts])
 
     def receive(self, streams: Complex) -> Complex:
-        """A path that is later than the prefix brings in the symbol before; the block repeats."""
+        """A path delayed beyond the prefix leaks in the previous symbol. The block is cyclic."""
         waveform, late = self.waveform, self.outlasts_prefix
         sent = waveform.with_prefix(streams) if late else streams
         sent = sent.reshape(*self.delays.shape, *sent.shape[1:])
@@ -213,12 +214,12 @@ class Sampled(Selective):
     def power(self, parts: Complex, user: int) -> Reals:
         return np.vecdot(parts, parts).real.repeat(len(self.waveform.used) // len(parts))
 
-    def spread(self, values: Complex) -> Complex:
+    def to_streams(self, values: Complex) -> Complex:
         conjugates = _by_group(self._matrices.swapaxes(1, 2), values.conj())
         return self.waveform.to_samples(conjugates.conj())
 
     def receive(self, streams: Complex) -> Complex:
-        """Outside the used band, where the file says nothing, its nearer edge's channel holds."""
+        """The file covers only the used band, so bins outside it take the nearer edge's H."""
         waveform, bins = self.waveform, self.waveform.to_bins(streams)
         received = np.empty((len(self.vectors), *bins.shape[1:]), dtype=np.complex128)
         received[..., waveform.used] = _by_group(self._matrices, waveform.subcarriers(bins))

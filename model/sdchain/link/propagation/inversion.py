@@ -1,7 +1,7 @@
-"""Thousands of small Hermitian matrices, which LAPACK would take one call at a time.
+"""Inverts thousands of small Hermitian matrices at once; LAPACK needs a call for each.
 
-Such a stack is its lower triangles: a row for each entry, as `np.tril_indices` orders them, and a
-column for each matrix.
+The matrices are packed as their lower triangles: a row for each entry, in the order of
+`np.tril_indices`, and a column for each matrix.
 """
 
 from typing import Any
@@ -27,10 +27,10 @@ def diagonal(triangles: Complex, size: int) -> NDArray[np.float64]:
 
 @compiled
 def invert(triangles: Complex, size: int) -> None:
-    """Replace each matrix with its inverse, `STRIP` of them side by side.
+    """Replace each matrix with its inverse, working on `STRIP` matrices in parallel.
 
-    They are positive definite, so need no pivoting. One that is not gets a diagonal that is not
-    finite, or not positive.
+    Positive definite matrices need no pivoting. If a matrix is not positive definite, the diagonal
+    of its result is not finite or not positive.
     """
     re, im = np.ones((len(triangles), STRIP)), np.zeros((len(triangles), STRIP))
     column = np.empty((2, size, STRIP))
@@ -49,7 +49,7 @@ def invert(triangles: Complex, size: int) -> None:
 
 @_inline
 def _sweep(re: Any, im: Any, k: int, column_re: Any, column_im: Any) -> None:
-    """A Gauss-Jordan step that keeps A Hermitian. One for every `k` leaves minus its inverse."""
+    """A Gauss-Jordan step that keeps A Hermitian. Applying it for every `k` gives -A⁻¹."""
     pivot = load_strip(re, _row(k, k) * STRIP)
     scale = (pivot * 0 + 1) / pivot
     for i in range(len(column_re)):
@@ -73,7 +73,7 @@ def _sweep(re: Any, im: Any, k: int, column_re: Any, column_im: Any) -> None:
 
 @compiled
 def multiply(triangles: Complex, vectors: Complex) -> Complex:
-    """Each matrix times its own of the `vectors`, whose shape is (size, any, matrices)."""
+    """Multiply each matrix by its own `vectors`, whose shape is (size, any, matrices)."""
     products = np.zeros_like(vectors)
     for i in range(len(vectors)):
         for j in range(len(vectors)):

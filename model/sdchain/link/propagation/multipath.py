@@ -1,4 +1,4 @@
-"""Paths that scatter about each user's direction."""
+"""Draws multipath channels, whose paths are scattered around each user's direction."""
 
 import math
 
@@ -20,7 +20,8 @@ def draw_paths(
 ) -> Drawn:
     """Each path's channel, shape (users, paths, antennas), and its delay in delay spreads.
 
-    A user's paths have a power of 1 on each antenna, on average. A linear array sees no elevation.
+    On average, a user's paths have a total power of 1 on each antenna. A linear array ignores the
+    elevation.
     """
     centres = np.stack([azimuth, elevation])
     if spec.profile:
@@ -39,8 +40,8 @@ def _scattered(
     delays, power = rng.exponential(size=shape), np.full(shape, 1 / shape[1])
     if spec.k_factor_db is not None:
         factor = 10 ** (spec.k_factor_db / 10)
-        sight = np.sqrt(factor) * np.exp(2j * np.pi * rng.random((shape[0], 1)))
-        gains = np.hstack([sight, gains]) / np.sqrt(1 + factor)
+        line_of_sight = np.sqrt(factor) * np.exp(2j * np.pi * rng.random((shape[0], 1)))
+        gains = np.hstack([line_of_sight, gains]) / np.sqrt(1 + factor)
         power = np.insert(power, 0, factor, axis=1)
         offsets, delays = np.insert(offsets, 0, 0, axis=2), np.insert(delays, 0, 0, axis=1)
     angles = centres[..., None] + offsets
@@ -92,7 +93,7 @@ def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> NDArray[
 
 @compiled
 def _normals(rng: np.random.Generator, count: int) -> Reals:
-    """NumPy's own numbers, in a third of the time."""
+    """The same numbers as NumPy draws, but compiled, which takes a third of the time."""
     return rng.normal(0.0, np.sqrt(0.5), count)
 
 

@@ -1,4 +1,4 @@
-"""How much of the channels' power comes from outside the sector, where shaping adds noise."""
+"""Measures the share of the channels' power outside the sector, where shaping adds noise."""
 
 import math
 from functools import lru_cache
@@ -9,18 +9,18 @@ from sdchain.link.waveform import Complex
 
 Span = tuple[float, float]
 
-_APERTURE = 256  # a longer axis is judged in pieces of this many antennas
-_LEFT_OVER = 0.005  # of the power of a path inside the sector, along each axis
+_APERTURE = 256  # a longer axis is split into pieces of this many antennas
+_MAX_MISSED = 0.005  # the share of an in-sector path's power that the basis may miss, on each axis
 
 
 def share_outside(
     users: Complex, spacing: tuple[float, ...], azimuth: Span, elevation: Span
 ) -> float:
-    """The mean share of a user's power that no mix of paths from inside the sector can explain.
+    """The mean share of a user's power outside the span of the sector's steering vectors.
 
     `users` has the shape (users, parts, horizontal, vertical), where a user's parts are paths or
-    subcarriers whose powers add up. Each is projected on the span of the sector's steering vectors.
-    A spatial spectrum would count the array's own sidelobes, and this does not.
+    subcarriers whose powers add up. Each part is projected on that span. Unlike a spatial spectrum,
+    the projection does not count the array's own sidelobes as power outside the sector.
     """
     (left, right), (bottom, top) = np.sin(np.radians([azimuth, elevation]))
     levels = np.cos(np.radians([*elevation, np.clip(0, *elevation)]))
@@ -40,9 +40,9 @@ def share_outside(
 
 @lru_cache(maxsize=16)
 def _basis(antennas: int, low: float, high: float) -> Complex:
-    """The fewest orthonormal columns that span every path from `low` to `high` turns an antenna."""
+    """The smallest orthonormal basis for paths of `low` to `high` cycles of phase per antenna."""
     turns = np.linspace(low, min(high, low + 1), 4 * antennas + 8)
     steering = np.exp(2j * np.pi * np.outer(np.arange(antennas), turns)) / math.sqrt(antennas)
     columns = np.linalg.svd(steering, full_matrices=False)[0]
-    held = np.cumsum(np.abs(columns.conj().T @ steering) ** 2, axis=0).min(axis=1)
-    return np.asarray(columns[:, : np.searchsorted(held, 1 - _LEFT_OVER) + 1], np.complex128)
+    captured = np.cumsum(np.abs(columns.conj().T @ steering) ** 2, axis=0).min(axis=1)
+    return np.asarray(columns[:, : np.searchsorted(captured, 1 - _MAX_MISSED) + 1], np.complex128)

@@ -1,4 +1,4 @@
-"""The channels of a user's file, as the trials take them."""
+"""Loads and caches a channel file, and selects the channels for each trial."""
 
 import hashlib
 from collections.abc import Callable, Hashable, Iterable, Mapping
@@ -23,10 +23,10 @@ _PATH_LOSS = 0.01  # a median gain below this was probably not normalized
 
 @dataclass(frozen=True, kw_only=True)
 class ChannelTable:
-    """`count` rows of shape (groups, antennas), which `digest` identifies.
+    """A file's channels: `count` rows of shape (groups, antennas), identified by `digest`.
 
-    `gains` are the least, the median and the largest of the rows' root mean squares. `repeats` is
-    that of `ChannelFile`.
+    `gains` are the minimum, the median and the maximum of the rows' root mean squares. `repeats` is
+    `ChannelFile.repeats`.
     """
 
     digest: str
@@ -39,9 +39,10 @@ class ChannelTable:
     values: Complex | Mapping[int, Complex] = field(compare=False, repr=False)
 
     def choose(self, users: int, trial: int, rng: np.random.Generator) -> list[int]:
-        """Different rows: from the whole file, or from the trial's own matrix if it has one.
+        """Choose a row for each user, from the trial's own matrix or else from the whole file.
 
-        After the last matrix comes the first again. No row has no path, or repeats another.
+        The trials cycle through the file's matrices. Rows without a path are never chosen, nor are
+        two rows that differ only in their gain.
         """
         if users > (self.per_trial or self.count):
             raise InputError(f"{self.description}: has too few channels for {users} users")
@@ -60,7 +61,7 @@ class ChannelTable:
         return rows
 
     def _separable(self, rows: list[int]) -> list[int]:
-        """One of the rows for each direction among them."""
+        """`rows` without those that have no path or that repeat an earlier row."""
         directions: dict[int, int] = {}
         for row in rows:
             directions.setdefault(self.repeats.get(row, row), row)
@@ -69,12 +70,12 @@ class ChannelTable:
     def take(self, rows: Iterable[int]) -> Complex:
         return np.array([self.values[row] for row in rows])
 
-    def spread_over(self, most: int) -> list[int]:
-        """At most so many rows, the same on every call, that stand for all."""
+    def sample_rows(self, count: int) -> list[int]:
+        """A random sample of up to `count` rows that have a path, the same on every call."""
         rows = np.random.default_rng(0).permutation(self.count).tolist()
-        return [row for row in rows if self.repeats.get(row) != -1][:most]
+        return [row for row in rows if self.repeats.get(row) != -1][:count]
 
-    def excerpt(self, rows: Iterable[int]) -> Self:
+    def subset(self, rows: Iterable[int]) -> Self:
         """A table that holds only these rows, to send to a worker that does not have the file."""
         return replace(self, values={row: self.values[row] for row in rows})
 
@@ -93,25 +94,25 @@ def load_table(spec: Spec) -> ChannelTable | None:
     if median < _PATH_LOSS and best_snr_db + 20 * np.log10(median * spec.array.antennas) < 0:
         raise InputError(
             f"{table.description}: its median gain is {median:.3g}, so even at {best_snr_db:g} dB "
-            "a user hears only noise. The SNR is that of a gain of 1; to take the path loss out, "
+            "a user receives only noise. The SNR assumes a gain of 1; to take the path loss out, "
             "write channels = {file = ..., normalize = true}"
         )
     return table
 
 
 def cached_on_spec(function: Callable[..., T]) -> Callable[..., T]:
-    """Remember the results of a function of a spec, for as long as its channel file is the same."""
+    """Cache a function whose first argument is a spec. A changed channel file misses the cache."""
 
     @lru_cache(maxsize=256)
-    def remembered(digest: str | None, *arguments: Hashable) -> T:
+    def cached(digest: str | None, *arguments: Hashable) -> T:
         return function(*arguments)
 
     @wraps(function)
     def call(spec: Spec, *arguments: Hashable) -> T:
         table = load_table(spec)
-        return remembered(table.digest if table else None, spec, *arguments)
+        return cached(table.digest if table else None, spec, *arguments)
 
-    call.cache_clear = remembered.cache_clear  # type: ignore[attr-defined]
+    call.cache_clear = cached.cache_clear  # type: ignore[attr-defined]
     return call
 
 

@@ -2,6 +2,6 @@
 
     symbols -> precoder -> drive -> modulator -> dac -> channel -> receiver
 
-`link/scores.py` then turns what the receiver gives into figures. A new precoder subclasses
+`link/scores.py` then computes figures from the received symbols. A new precoder subclasses
 `LinearPrecoder`, a new DAC model `Dac`, and a new modulator `Modulator`.
 """

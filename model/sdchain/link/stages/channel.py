@@ -1,4 +1,4 @@
-"""One trial's channel: where its users are, how signals reach them, and what the precoder knows."""
+"""One trial's channel: the users' positions, the true channel and the precoder's estimate."""
 
 import math
 
@@ -19,8 +19,9 @@ from sdchain.system.errors import InputError
 class TrialChannel:
     """Three forms of the channel of trial number `index`.
 
-    `propagation` runs from ideal antennas to the users. `actual` adds the `antenna_gains`, which
-    are None if all are 1, and is what signals pass through. `estimate` is what the precoder has.
+    `propagation` is the channel from ideal antennas to the users. `actual` is the channel that
+    signals pass through: it includes the `antenna_gains`, which are None if all are 1. `estimate`
+    is the channel that the precoder is given.
     """
 
     def __init__(
@@ -95,9 +96,9 @@ class TrialChannel:
         return Flat(rows[:, None], self._waveform)
 
     def shaped_noise(self, design: Design, model: NoiseModel) -> Reals:
-        """The quantization noise that each user expects, on each subcarrier or on all alike.
+        """Each user's expected quantization noise power: one column, or one per subcarrier.
 
-        `model` applies to single paths only. Any other channel gives the `finite` figure.
+        `model` applies only if `knows_angles`. Any other channel uses the `finite` model.
         """
         if self.knows_angles:
             shaped = noise_power(design, self.frequencies, model)
@@ -108,7 +109,7 @@ class TrialChannel:
 
 
 def draw_gains(spec: ImpairmentsSpec, antennas: int, rng: np.random.Generator) -> Complex:
-    """Each antenna's complex gain. The errors scale with `spec`; the draws do not depend on it."""
+    """Draw each antenna's complex gain. `spec` scales the errors but does not change the draws."""
     gain, phase = rng.normal(size=(2, antennas))
     gains = np.exp(gain * spec.gain_db * NEPERS_PER_DB + 1j * phase * math.radians(spec.phase_deg))
     gains[rng.permutation(antennas)[: spec.dead_antennas]] = 0

@@ -1,4 +1,4 @@
-"""Models of the DACs: how far each output level is from its ideal value."""
+"""DAC models, which give the error of each output level."""
 
 from abc import abstractmethod
 
@@ -16,7 +16,7 @@ class Dac(Stage):
     def level_errors(
         self, antennas: int, levels: int, rng: np.random.Generator
     ) -> NDArray[np.float64]:
-        """What each DAC adds to each of its levels, in the shape (antennas, 2, levels)."""
+        """The error of each level of each DAC, in the shape (antennas, 2, levels)."""
 
 
 class MismatchedDac(Dac):

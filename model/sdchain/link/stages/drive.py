@@ -1,4 +1,4 @@
-"""The drive: how strongly each user is served, and the level at which the modulator is fed."""
+"""The drive stage: sets each user's power weight, and scales the modulator's input."""
 
 import math
 from typing import NamedTuple
@@ -21,6 +21,10 @@ class DrivenBlock(NamedTuple):
     block: PrecodedBlock
     scale: float
 
+    def rms(self) -> float:
+        """The rms of the modulator's input."""
+        return self.scale * self.block.rms()
+
 
 def user_weights(trial: Trial, design: Design, snr_db: float, model: NoiseModel) -> Reals:
     """The paper's weights D, which give every user the same ratio of signal to expected noise.
@@ -29,7 +33,7 @@ def user_weights(trial: Trial, design: Design, snr_db: float, model: NoiseModel)
     """
     shaped = trial.channel.shaped_noise(design, "finite" if design.tuned else model)
     if design.front:
-        # The quantizer's own error has a variance of 1/3, and the dither is shaped as that is.
+        # The dither is shaped like the quantization error, whose variance is 1/3.
         shaped = shaped * (1 + 3 * design.front.dither_power)
     weights = np.sqrt(shaped + background_power(design.levels, snr_db))
     if design.weights:
@@ -42,7 +46,8 @@ def drive(
 ) -> DrivenBlock:
     """Precode the trial's symbols, and scale them to the design's `rms` or peak `amplitude`.
 
-    A given `rms` holds on average, as with a fixed gain: a block of small symbols stays small.
+    An `rms` argument overrides the design's level and acts as a fixed gain: it is met on average,
+    so a block whose symbols happen to be small is not scaled up.
     """
     weights = np.ones((1, 1)) if weights is None else weights
     block = trial.precode(weights)

@@ -18,8 +18,8 @@ from sdchain.records.design import Design
 from .precoder import PrecodedBlock, Tile
 from .receiver import ReceivedBlock, Receiver
 
-Port = tuple[float, float, float]
-"""The scale from a block to a core's input words, and the least and the largest word."""
+InputScaling = tuple[float, float, float]
+"""The factor from a block's samples to a core's input words, and the lowest and highest word."""
 
 
 class TileLoop(Protocol):
@@ -28,7 +28,7 @@ class TileLoop(Protocol):
     dtype: type
 
     def seek(self, vector: int) -> None:
-        """Go on with the dither of this vector. RTL cannot, and goes on from where it is."""
+        """Move the dither to this vector number. Simulated RTL cannot seek, and ignores this."""
 
     def run(self, tile: NDArray[Any], codes: Codes) -> None: ...
 
@@ -52,14 +52,16 @@ class ModelLoop:
             tile = self._words
         self._loop.run(tile, codes)
 
-    def run_block(self, block: PrecodedBlock, port: Port, receiver: Receiver, codes: Codes) -> bool:
+    def run_block(
+        self, block: PrecodedBlock, scaling: InputScaling, receiver: Receiver, codes: Codes
+    ) -> bool:
         """Send the whole block in one kernel. False if the words are too wide for it."""
         front, loop = self._front, self._loop.arguments
         if loop is None or (front and front.arguments is None):
             return False
         arguments, window = (front.arguments, front.dither.window) if front else (None, 0)
         tiles = block.tile, self._words, codes
-        kernels.fixed_link(block.source, port, arguments, window, loop, receiver.sink, tiles)
+        kernels.fixed_link(block.source, scaling, arguments, window, loop, receiver.sink, tiles)
         return True
 
 
@@ -69,7 +71,8 @@ LoopFactory = Callable[[Design], TileLoop]
 class Modulator(ABC):
     """Turns a precoded block into the samples that the DACs send.
 
-    `gain` differs from 1 where a front end's short constant only comes near the gain wanted.
+    `gain` is the actual gain over the intended one. It differs from 1 for a fixed-point front end,
+    whose gain is rounded to a short constant.
     """
 
     gain = 1.0
@@ -102,7 +105,7 @@ class FloatModulator(Modulator):
 
 
 class SaturatingFloatModulator(Modulator):
-    """The float loop behind its front end, or else with its input held to the safe amplitude."""
+    """The float loop after its front end or, without one, after a clip to the safe amplitude."""
 
     def __init__(self, design: Design, first_vector: int) -> None:
         self._design, self._loop, self._first_vector = design, FloatLoop(design), first_vector
@@ -128,26 +131,26 @@ class FixedModulator(Modulator):
     def __init__(self, design: Design, loop: TileLoop, first_vector: int) -> None:
         self._design, self._loop, self._first_vector = design, loop, first_vector
         fixed, word = design.require_fixed(), design.port_word
-        self._limits, self._lsbs_a_level = (word.min, word.max), 2.0**fixed.data_frac
+        self._limits, self._lsbs_per_level = (word.min, word.max), 2.0**fixed.data_frac
         if design.front:
-            self._lsbs_a_level = design.front.input_rms / (design.full_load_rms or 1)
-            self.gain = self._lsbs_a_level * design.front_formats.real_gain
+            self._lsbs_per_level = design.front.input_rms / (design.full_load_rms or 1)
+            self.gain = self._lsbs_per_level * design.front_formats.real_gain
         elif fixed.amplitude:
             self._limits = -fixed.amplitude, fixed.amplitude
 
     def send(self, block: PrecodedBlock, scale: float, receiver: Receiver) -> ReceivedBlock:
         loop, codes = self._loop, new_tile(self._design.array, np.int16)
         low, high = map(_float_toward_zero, self._limits)
-        port = scale * self._lsbs_a_level, low, high
+        scaling = scale * self._lsbs_per_level, low, high
         loop.seek(self._first_vector)
-        if isinstance(loop, ModelLoop) and loop.run_block(block, port, receiver, codes):
+        if isinstance(loop, ModelLoop) and loop.run_block(block, scaling, receiver, codes):
             return receiver.demodulate()
-        return receiver.receive(self._tiles(block, port, codes))
+        return receiver.receive(self._tiles(block, scaling, codes))
 
-    def _tiles(self, block: PrecodedBlock, port: Port, codes: Codes) -> Iterator[Tile]:
+    def _tiles(self, block: PrecodedBlock, scaling: InputScaling, codes: Codes) -> Iterator[Tile]:
         words = new_tile(self._design.array, self._loop.dtype)
         for tile in block.tiles():
-            round_tile(tile, *port, words)
+            round_tile(tile, *scaling, words)
             self._loop.run(words, codes)
             kernels.codes_to_levels(codes, self._design.levels - 1, tile)
             yield tile

@@ -71,7 +71,7 @@ class PrecodedBlock:
         return matrix @ streams if matrix.shape[1] else streams
 
     def toward(self, channels: Complex) -> Complex:
-        """`channels` times the block, without forming it."""
+        """The product `channels` · block, computed without forming the block."""
         matrix, streams = self._matrix, self._streams
         return (channels @ matrix if matrix.shape[1] else channels) @ streams
 
@@ -85,7 +85,7 @@ class Beams(ABC):
     @property
     @abstractmethod
     def power(self) -> Reals:
-        """The power that each beam spends on a symbol of unit power."""
+        """Each beam's transmit power for a symbol of unit power."""
 
     @property
     def gain(self) -> Reals | float:
@@ -98,7 +98,7 @@ class Beams(ABC):
 
 
 class Precoder(Stage):
-    """A rule that gives beams for a channel estimate."""
+    """The base class of precoders, which compute beams from a channel estimate."""
 
     @abstractmethod
     def beams(self, estimate: Channel) -> Beams: ...
@@ -127,7 +127,7 @@ class _ZeroForcingBeams(Beams):
         wanted = weights[:, None] * symbols.by_subcarrier
         solved = estimate.solve(wanted)
         energy = float(np.vdot(wanted, solved).real)
-        return PrecodedBlock(estimate.basis.conj().T, estimate.spread(solved), tile, energy)
+        return PrecodedBlock(estimate.basis.conj().T, estimate.to_streams(solved), tile, energy)
 
 
 class LinearPrecoder(Precoder):
@@ -155,7 +155,7 @@ class RegularizedZeroForcing(LinearPrecoder):
 
 
 class FunctionPrecoder(LinearPrecoder):
-    """A Python caller's function, whose every result is checked."""
+    """A precoder given as a Python function. Every matrix that it returns is validated."""
 
     function: FromPython
 
@@ -179,7 +179,7 @@ class _MatrixBeams(Beams):
         if not gains.all():
             user = np.argwhere(gains == 0)[0, 1]
             raise InputError(f"the precoder gives user {user} a gain of 0")
-        # A user divides by its complex gain. Taking the phase off its beam does the same.
+        # A receiver would correct the phase of its gain. Removing it from the beam is equivalent.
         self._matrices = matrices * (np.abs(gains) / gains)[:, None]
         self._gains = np.abs(gains).T
 
@@ -200,11 +200,12 @@ class _MatrixBeams(Beams):
 
 
 def lower_peaks(block: PrecodedBlock, estimate: Flat, peaks: Peaks) -> PrecodedBlock:
-    """Lower the block's peaks by adding a signal that no user receives.
+    """Reduce the block's peaks by adding a signal in the null space of the channel.
 
-    Lower peaks overload less, so the same loop can be driven harder. In each pass, x becomes
-    x - 2(I - H†H)e, where e is what clipping would take from x. Only part of e lies in the null
-    space of H, and the factor of 2 makes up for the rest.
+    With lower peaks the loop overloads less, so it can be driven harder, and no user receives the
+    added signal. In each pass, x becomes x - 2(I - H†H)e, where e is the part of x that clipping
+    would remove. Only part of e lies in the null space of H, and the factor of 2 makes up for the
+    rest.
     """
     top, samples = peaks.crest * block.rms(), block.samples()
     step = max(_VALUES_AT_ONCE // len(samples), 1)

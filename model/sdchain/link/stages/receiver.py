@@ -21,7 +21,8 @@ _NO_LEVEL_ERRORS = np.zeros((0, 2, 1))
 class ReceivedBlock(NamedTuple):
     """Spectra without background noise, in the shape (rows, OFDM symbols, FFT bins).
 
-    `bins` has a row for each user, and `sent` one for each of the trial's watched antennas.
+    `bins` is the received spectrum, with a row for each user. `sent` is the transmitted spectrum,
+    with a row for each antenna in `Trial.watched`.
     """
 
     bins: Complex
@@ -40,7 +41,7 @@ class Reception(NamedTuple):
 
     @classmethod
     def of(cls, trial: Trial, block: ReceivedBlock, gain: Reals | float) -> "Reception":
-        """`gain` is that of the transmitter; the precoder's own is added here."""
+        """`gain` is the transmitter's gain. It is multiplied here by the precoder's gain."""
         gain = gain * trial.beams.gain
         if isinstance(gain, np.ndarray) and gain.shape[1] > 1:
             gain = np.tile(gain, block.bins.shape[1])
@@ -60,9 +61,10 @@ class Sink(NamedTuple):
 
 
 class Receiver:
-    """Collects one block, tile by tile, as it arrives over the trial's channel or over `channel`.
+    """Passes one block, tile by tile, through the trial's channel or through `channel`.
 
-    If the samples are on `levels` DAC levels, they get the errors of the scenario's DAC model.
+    Give `levels` if the samples are DAC levels: the errors of the scenario's DAC model are then
+    added to them.
     """
 
     def __init__(
@@ -88,7 +90,7 @@ class Receiver:
         return self.demodulate()
 
     def demodulate(self) -> ReceivedBlock:
-        """The spectra of a `sink` that has been filled."""
+        """Demodulate the block, once all of its tiles are in `sink`."""
         trial, times = self._trial, slice(self._times)
         streams = self.sink.streams.view(np.complex128)[:, times].reshape(-1, *self._shape)
         sent = self.sink.sent.view(np.complex64)[:, times].reshape(-1, *self._shape)

@@ -12,7 +12,7 @@ from sdchain.link.waveform import Complex, Waveform
 class Qam:
     """Square, Gray-coded QAM. A symbol is a pair of indices k, each the level 2k - (side - 1).
 
-    `distances[a, b]` is the number of bits that are wrong when index a is taken for index b.
+    `distances[a, b]` is the number of bits that are wrong when index a is decided as index b.
     """
 
     def __init__(self, order: int) -> None:
