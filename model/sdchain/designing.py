@@ -1,4 +1,4 @@
-"""From a spec to a design, and on to its fixed-point form, at either drive."""
+"""Designs a modulator from a spec and converts it to fixed point, for a safe or tuned drive."""
 
 from typing import TYPE_CHECKING
 
@@ -16,12 +16,12 @@ if TYPE_CHECKING:
 
 
 def design_modulator(spec: Spec, *, progress: Progress = no_progress) -> Design:
-    """The floating-point design that the spec asks for; `fix_design` adds the fixed-point form.
+    """Design the floating-point modulator for a spec; `fix_design` adds the fixed-point form.
 
-    A closed form that needs more levels than the spec gives is refused with the number it needs.
-    A tuned drive is found by simulating the spec's `[link]`, and the design's `figures` then say
-    what it does on other trials. With an `[envelope]`, the drive, the taps and the dither are
-    chosen to keep it, and `figures.envelope.held` says whether they do.
+    A closed form that needs more levels than the spec gives is refused with the number it needs. A
+    tuned drive is found by simulating the spec's `[link]`, and the design's `figures` then give its
+    performance on independent trials. With an `[envelope]`, the drive, the taps and the dither are
+    chosen to meet the envelope's limits, and `figures.envelope.held` says whether they do.
     """
     return build_design(spec, None, progress=progress)
 
@@ -45,10 +45,11 @@ def fix_design(
     integer taps that are best for the design's own objective, with at most `max_adders` non-zero
     signed digits in all; it is deterministic, and never worse than rounding that keeps to that
     budget. A design that does not record its sector needs `azimuth`, and `elevation` if planar.
-    `rounding` is that of the residue, in the loop. Taps that leave no amplitude are refused.
+    `rounding` is the rounding mode of the residue in the loop. Taps so large that no input
+    amplitude is safe are refused.
 
-    A tuned design needs no amplitude. If it records its link, a search simulates that, prefers the
-    taps that cost least among equals, and retunes `rms`.
+    That limit does not apply to a tuned design. If a tuned design records its link, the search
+    simulates the link, prefers the cheapest of equally good taps, and retunes `rms`.
     """
     words = FixedSpec.parse(
         {
@@ -61,10 +62,10 @@ def fix_design(
         }
     )
     if azimuth is None and elevation is None:
-        return _fixed(design, words, None, progress)
+        return _to_fixed_point(design, words, None, progress)
     if method != "search":
         raise InputError("azimuth and elevation need method 'search'; rounding uses no sector")
-    return _fixed(design, words, with_sector(design, azimuth, elevation), progress)
+    return _to_fixed_point(design, words, with_sector(design, azimuth, elevation), progress)
 
 
 def build_design(
@@ -75,9 +76,9 @@ def build_design(
     workers: int | None = None,
     progress: Progress = no_progress,
 ) -> Design:
-    """`design_modulator` and then, if there are `words`, `fix_design`."""
+    """Run `design_modulator` and then, if `words` is given, `fix_design`."""
     spec = aim_at_file(spec)
-    if not (spec.design.tuned or _chooses_in_corners(spec)):
+    if not (spec.design.tuned or _needs_dither_search(spec)):
         design = solve_design(spec, progress=progress)
         return apply_words(design, words) if words else design
     from sdchain.link.engine import Engine
@@ -91,25 +92,27 @@ def build_design(
         tap_variants(tuned, spec) if spec.envelope and spec.design.tuned else [solve_design(tuned)]
     )
     variants = [variant.replace(spec=spec) for variant in variants]
-    return _finish(variants, words, None, engine, with_figures=with_figures)
+    return _quantize_and_choose(variants, words, None, engine, with_figures=with_figures)
 
 
-def _chooses_in_corners(spec: Spec) -> bool:
-    """Whether the spec leaves the dither open, and has a link on which to choose it."""
+def _needs_dither_search(spec: Spec) -> bool:
+    """Whether the spec leaves a dither setting unset, and has a link to choose it by simulation."""
     return bool(spec.link and spec.front and None in (spec.front.dither, spec.front.dither_bits))
 
 
-def _fixed(design: Design, words: FixedSpec, sector: Spec | None, progress: Progress) -> Design:
+def _to_fixed_point(
+    design: Design, words: FixedSpec, sector: Spec | None, progress: Progress
+) -> Design:
     if design.spec and not sector and (words.method == "search" or design.tuned):
         design = design.replace(spec=aim_at_file(design.spec))
     if not design.tuned:
         return apply_words(design, words, sector)
     from sdchain.link.engine import Engine
 
-    return _finish([design], words, sector, Engine(progress=progress))
+    return _quantize_and_choose([design], words, sector, Engine(progress=progress))
 
 
-def _finish(
+def _quantize_and_choose(
     variants: list[Design],
     words: FixedSpec | None,
     sector: Spec | None,
@@ -117,23 +120,23 @@ def _finish(
     *,
     with_figures: bool = True,
 ) -> Design:
-    """Give the float `variants` their words, and choose one with its drive and dither."""
+    """Quantize the float `variants` to `words`, if given, and choose one, its drive and dither."""
     from sdchain.tuning.envelope import choose_dither, choose_under_envelope
     from sdchain.tuning.figures import add_figures, link_spec
     from sdchain.tuning.fixing import fix_tuned, promising_variants
 
-    design, signed = variants[0], None
+    design, signoff = variants[0], None
     spec = None if sector else link_spec(design)
     if spec and spec.envelope:
         # A search for the cheapest taps would drop those that were made for the ACLR.
-        cheapest = design.tuned and spec.design.rms is None and spec.envelope.min_aclr is None
-        if words and words.method == "search" and cheapest:
+        seek_cheapest = design.tuned and spec.design.rms is None and spec.envelope.min_aclr is None
+        if words and words.method == "search" and seek_cheapest:
             variants = promising_variants(variants, words, spec, engine)
         elif words:
             variants = [apply_words(variant, words) for variant in variants]
-        design, signed = choose_under_envelope(spec, variants, engine)
+        design, signoff = choose_under_envelope(spec, variants, engine)
     else:
-        if spec and _chooses_in_corners(spec):
+        if spec and _needs_dither_search(spec):
             design = choose_dither(spec, design, engine)
         if words:
             design = (
@@ -141,4 +144,4 @@ def _finish(
                 if design.tuned
                 else apply_words(design, words)
             )
-    return add_figures(design, engine, signed) if with_figures and design.tuned else design
+    return add_figures(design, engine, signoff) if with_figures and design.tuned else design

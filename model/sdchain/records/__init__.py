@@ -1,1 +1,1 @@
-"""The immutable records that every other part reads: arrays, formats, specs and designs."""
+"""The immutable records that the other packages share: arrays, formats, specs and designs."""

@@ -26,7 +26,7 @@ class Array(Model):
 
     @model_validator(mode="before")
     @classmethod
-    def _spread_spacing(cls, data: Any) -> Any:
+    def _repeat_spacing_per_axis(cls, data: Any) -> Any:
         if isinstance(data, dict) and isinstance(data.get("spacing"), int | float):
             shape = data.get("shape")
             axes = len(shape) if isinstance(shape, list | tuple) else 1
@@ -71,7 +71,7 @@ class Array(Model):
             )
 
     def frequencies(self, azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> NDArray[np.float64]:
-        """Spatial frequencies ω toward angles in degrees, with one last entry for each axis."""
+        """Spatial frequencies ω for angles in degrees. The last axis has one ω per array axis."""
         theta, phi = np.broadcast_arrays(np.radians(azimuth), np.radians(elevation))
         cosines = np.stack([np.cos(phi) * np.sin(theta), np.sin(phi)], axis=-1)
         return 2 * np.pi * np.array(self.spacing) * cosines[..., : self.axes]
@@ -88,6 +88,7 @@ class Array(Model):
 
 
 def _row_products(a: NDArray[np.complex128], b: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """The Kronecker product of each row of `a` with the same row of `b`."""
     return (a[:, :, None] * b[:, None, :]).reshape(len(a), -1)
 
 

@@ -34,8 +34,8 @@ from .front import FrontEnd, FrontFormats
 from .schema import Document, Int, Model, Real, Several, between
 from .spec import Crest, ExpectedGain, Spec, Tilt
 
-# Another tool may sum the same taps in another order.
-_AMPLITUDE_SLACK = 1e-9
+# Allows for another tool summing the same taps in a different order.
+_AMPLITUDE_TOLERANCE = 1e-9
 
 
 def _causal(delay: Delay) -> Delay:
@@ -82,15 +82,15 @@ class FixedPoint(Model):
 
     @property
     def tap_norm(self) -> int:
-        """Σ(|Re g| + |Im g|), raw."""
+        """Σ(|Re g| + |Im g|) of the raw integer taps."""
         return sum(abs(tap.re) + abs(tap.im) for tap in self.taps)
 
 
 class Weights(Model):
-    """What a tuned design may ask of the link, beyond the paper's weights D.
+    """A tuned design's adjustments to the paper's user weights D.
 
     Each user's weight is divided by the power of its zero-forcing beam raised to `tilt`. Overload
-    shrinks the signal, so the users expect only `expected_gain` times the gain that was sent.
+    shrinks the signal, so the receivers assume only `expected_gain` times the transmitted gain.
     """
 
     tilt: Tilt = 0.0
@@ -98,14 +98,14 @@ class Weights(Model):
 
 
 class Peaks(Model):
-    """A tuned design may ask the precoder for `passes` that lower peaks beyond `crest` · rms."""
+    """Peak reduction for a tuned design: precoder `passes` that lower peaks above `crest` · rms."""
 
     passes: Annotated[Int, between(1, MAX_PEAK_PASSES)]
     crest: Crest
 
 
 class Versions(Model):
-    """The releases that made a design."""
+    """The versions of the packages that made a design."""
 
     sdchain: str
     cvxpy: str | None = None
@@ -144,11 +144,16 @@ class Design(Document):
     @model_validator(mode="wrap")
     @classmethod
     def _normalize(cls, data: Any, validate: Any) -> Any:
-        """Take the lowest version that serves, and drop figures measured on other arithmetic."""
+        """Set the lowest file version that holds the design; drop another fingerprint's figures."""
         if isinstance(data, dict):
             data = {key: value for key, value in data.items() if key != "checksum"}
         design = validate(data)
-        version = 3 if design.front else 2 if design.tuned or design.subarray else 1
+        if design.front:
+            version = 3
+        elif design.tuned or design.subarray:
+            version = 2
+        else:
+            version = 1
         object.__setattr__(design, "version", version)
         if design.figures and design.figures.fingerprint != design.fingerprint:
             object.__setattr__(design, "figures", None)
@@ -179,12 +184,12 @@ class Design(Document):
     def _check_amplitudes(self) -> None:
         if self.weights or self.peaks:
             key = "weights" if self.weights else "peaks"
-            raise ValueError(f"{key}: only a tuned design, with an rms, has them")
+            raise ValueError(f"{key}: only a tuned design, with an rms, can have this key")
         if self.amplitude is None:
             raise ValueError("amplitude: is required, or rms for a tuned design")
         norm = tap_norm(self.taps)
         check_room(self.levels, norm, "taps: these taps")
-        if not 0 < self.amplitude <= self.levels - norm + _AMPLITUDE_SLACK:
+        if not 0 < self.amplitude <= self.levels - norm + _AMPLITUDE_TOLERANCE:
             raise ValueError(
                 f"amplitude: must be above 0 and at most the safe amplitude of these taps, "
                 f"{self.levels - norm:.12g}, not {self.amplitude}"
@@ -210,14 +215,14 @@ class Design(Document):
 
     @property
     def drive(self) -> float:
-        """What the input is scaled to: its peak `amplitude` if safe, its `rms` if tuned."""
+        """The level that the input is scaled to: the peak `amplitude` if safe, `rms` if tuned."""
         return self.rms or self.amplitude or 0.0
 
     @property
     def full_load_rms(self) -> float | None:
         """The rms of the loop's input at full load, or None if each block is scaled to its peak.
 
-        The front end of a safe design takes the baseband word's full scale to the amplitude.
+        The front end of a safe design maps the baseband word's full scale to the safe amplitude.
         """
         if self.rms or self.front is None:
             return self.rms
@@ -249,12 +254,12 @@ class Design(Document):
 
     @property
     def port_word(self) -> Word:
-        """One rail at a core's input: the baseband word with a front end, else the loop's."""
+        """The format of one rail at a core's input: baseband with a front end, else the loop's."""
         return self.front.input_word if self.front else self.formats.input
 
     @property
     def safe_word(self) -> int:
-        """The input word within which overload cannot happen; 0 if tuned taps leave none."""
+        """The raw input amplitude up to which overload cannot happen; 0 if tuned taps have none."""
         fixed = self.require_fixed()
         room = safe_amplitude(self.levels, fixed.data_frac, fixed.coef_frac, fixed.tap_norm)
         return fixed.amplitude or max(room, 0)
@@ -272,7 +277,7 @@ class Design(Document):
 
     @property
     def formats(self) -> Formats:
-        """The words of the fixed-point form."""
+        """The word formats of the fixed-point form."""
         fixed = self.require_fixed()
         return Formats.derive(
             levels=self.levels,
@@ -307,7 +312,8 @@ class Design(Document):
     def to_json(self, folder: StrPath | None = None) -> str:
         """The text of a design file. Its checksum serves only to tell whether it was edited.
 
-        Given the `folder` that it is for, a channel file is named relative to that, with a digest.
+        If the destination `folder` is given, the path of a channel file is written relative to it,
+        together with the channel file's SHA-256.
         """
         content = self.model_dump(exclude_none=True)
         channels = content.get("spec", {}).get("link", {}).get("channels")
@@ -331,10 +337,10 @@ def tap_norm(taps: Sequence[Tap]) -> float:
 
 
 def check_room(levels: int, norm: float, subject: str) -> None:
-    """Refuse taps of this ‖g‖_IQ-1 if they leave no amplitude, naming the levels that they need."""
-    if norm > levels - _AMPLITUDE_SLACK:
+    """Refuse taps whose ‖g‖_IQ-1 leaves no safe amplitude. The error gives the levels needed."""
+    if norm > levels - _AMPLITUDE_TOLERANCE:
         raise InputError(
-            f"{subject} need at least {math.floor(norm + _AMPLITUDE_SLACK) + 1} levels, not "
+            f"{subject} need at least {math.floor(norm + _AMPLITUDE_TOLERANCE) + 1} levels, not "
             f"{levels}: Σ(|Re g| + |Im g|) = {norm:.6g} leaves no input amplitude"
         )
 
@@ -384,5 +390,5 @@ def load_design(path: StrPath) -> Design:
 
 
 def save_design(design: Design, path: StrPath) -> None:
-    """Write a design file, whole or not at all."""
+    """Write a design file atomically."""
     write_file(path, design.to_json(Path(path).resolve().parent))

@@ -1,4 +1,4 @@
-"""The spec's `[envelope]`: the loads at which a design must keep its limits."""
+"""The spec's `[envelope]`: the loads at which a design must meet its EVM and ACLR limits."""
 
 import math
 from typing import Annotated
@@ -31,7 +31,7 @@ class EnvelopeSpec(Model):
     ) = None
 
     def tightened(self, ratio: float) -> "EnvelopeSpec":
-        """The same corners, with the amplitude of each allowed error multiplied by `ratio`."""
+        """A copy with the error amplitude that each limit allows multiplied by `ratio`."""
         aclr = None if self.min_aclr is None else self.min_aclr - 20 * math.log10(ratio)
         return self.model_copy(update={"max_evm": self.max_evm * ratio, "min_aclr": aclr})
 

@@ -1,4 +1,4 @@
-"""What a tuned design does at its drive level, as a simulation found it."""
+"""The simulated performance of a tuned design at its drive level."""
 
 from typing import Annotated
 
@@ -8,10 +8,10 @@ Share = Annotated[Real, between(0, 1)]
 
 
 class LinkFigures(Model):
-    """Figures on a spec's `[link]`, from `trials` that took no part in the tuning.
+    """Performance on a spec's `[link]`, from `trials` trials that were not used for tuning.
 
-    `snr_db` is the SNR needed for a BER of `at_ber`, or None if none is enough. `floor` is the BER
-    counted without background noise, and `floor_high` the upper end of its 95% interval.
+    `snr_db` is the SNR needed for a BER of `at_ber`, or None if no SNR reaches it. `floor` is the
+    BER counted without background noise, and `floor_high` the upper end of its 95% interval.
     """
 
     trials: Int
@@ -22,10 +22,10 @@ class LinkFigures(Model):
 
 
 class EnvelopeFigures(Model):
-    """The sign-off that confirmed a design, on trials that took no part in choosing it.
+    """The result of a design's sign-off, on trials that were not used to choose the design.
 
-    `worst` describes the worst corner and its EVM, and `worst_aclr` that for the ACLR. Unless the
-    limits were `held`, the design is the one that came nearest.
+    `worst` describes the corner with the worst EVM, and `worst_aclr` the one with the worst ACLR.
+    `held` says whether the limits were met. If not, the design is the one that came nearest.
     """
 
     max_evm: Real
@@ -36,10 +36,10 @@ class EnvelopeFigures(Model):
 
 
 class Figures(Model):
-    """Figures of the design with this `fingerprint`, in fixed point if it has that form.
+    """Performance of the design with this `fingerprint`, in fixed point if it has that form.
 
-    `overload` is the share of samples that overload, and `power` the mean power sent over the peak
-    power. A design that records no link has no `link` figures.
+    `overload` is the share of samples that overload, and `power` the ratio of mean to peak
+    transmitted power. A design that records no link has no `link` figures.
     """
 
     fingerprint: str

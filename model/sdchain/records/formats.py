@@ -41,7 +41,7 @@ class Word:
 
 
 def input_reach(levels: int) -> int:
-    """Where the input saturates: its words cover ± this, whatever their fraction length."""
+    """The magnitude at which the input word saturates, for any fraction length."""
     return 1 << (levels - 1).bit_length()
 
 
@@ -68,7 +68,7 @@ def input_word(levels: int, data_frac: int) -> Word:
 def safe_amplitude(levels: int, data_frac: int, coef_frac: int, tap_norm: int) -> int:
     """The largest input word A with A + ‖g‖ ≤ M, for raw taps with Σ|Re g| + |Im g| = `tap_norm`.
 
-    It is zero or negative where the taps leave no room.
+    The result is zero or negative if the taps are too large for any input to be safe.
     """
     room = (levels << coef_frac) - tap_norm
     return min((room << data_frac) >> coef_frac, input_word(levels, data_frac).max)
@@ -76,7 +76,7 @@ def safe_amplitude(levels: int, data_frac: int, coef_frac: int, tap_norm: int) -
 
 @dataclass(frozen=True, kw_only=True)
 class Formats:
-    """Every word of one design. `accumulator` holds the worst case over all input words."""
+    """All word formats of a design. `accumulator` fits the worst case over all input words."""
 
     input: Word
     tap: Word
@@ -105,10 +105,13 @@ class Formats:
 
 
 def count_digits(parts: Iterable[int]) -> int:
-    """The non-zero digits of these integers in canonical signed-digit form; each is an adder."""
+    """Count the non-zero digits of these integers in canonical signed-digit (CSD) form.
+
+    Each digit costs one adder.
+    """
     return sum((abs(part) ^ 3 * abs(part)).bit_count() for part in map(int, parts))
 
 
 def unused_bits(parts: Iterable[int], default: int = 0) -> int:
-    """How many low bits are zero in every one of these integers; `default` if all are zero."""
+    """The number of low bits that are zero in all these integers; `default` if all are zero."""
     return min(((part & -part).bit_length() - 1 for part in parts if part), default=default)

@@ -23,7 +23,7 @@ _GAIN_BITS = 8
 _GAIN_TOLERANCE = 0.01
 
 
-def _one_or_two_powers(dither: float) -> float:
+def _check_two_set_bits(dither: float) -> float:
     steps = dither * 2**DITHER_FRAC
     if steps != int(steps) or int(steps).bit_count() > 2:
         raise ValueError(
@@ -33,7 +33,7 @@ def _one_or_two_powers(dither: float) -> float:
     return dither
 
 
-Dither = Annotated[Real, between(0, 4), AfterValidator(_one_or_two_powers)]
+Dither = Annotated[Real, between(0, 4), AfterValidator(_check_two_set_bits)]
 DitherBits = Annotated[Int, between(1, 8)]
 
 
@@ -71,19 +71,19 @@ class FrontSpec(_Baseband):
     dither_bits: DitherBits | None = None
 
     def with_defaults(self, levels: int) -> "FrontEnd":
-        """The front end, with the usual dither where none is given: less for two levels."""
-        usual = {"dither": 1.0 if levels > 2 else 0.5, "dither_bits": DEFAULT_DITHER_BITS}
-        return FrontEnd.parse(usual | self.model_dump(exclude_none=True))
+        """The front end, with defaults for unset dither keys. Two levels get a smaller dither."""
+        defaults = {"dither": 1.0 if levels > 2 else 0.5, "dither_bits": DEFAULT_DITHER_BITS}
+        return FrontEnd.parse(defaults | self.model_dump(exclude_none=True))
 
 
 class TilePlace(Model):
-    """Where a tile lies in the whole array, so that it makes its own share of the dither."""
+    """A tile's position in the whole array, which selects its part of the dither sequence."""
 
     shape: Shape
     first_antenna: Annotated[Int, between(0, MAX_ANTENNAS - 1)]
 
     def check(self, tile_shape: tuple[int, ...]) -> None:
-        """Refuse a place at which a tile of this shape does not lie within the whole array."""
+        """Refuse a position at which a tile of this shape does not lie within the whole array."""
         (rows, columns), (height, width) = as_planar(self.shape, 1), as_planar(tile_shape, 1)
         top, left = divmod(self.first_antenna, columns)
         if len(self.shape) != len(tile_shape) or top + height > rows or left + width > columns:
@@ -104,16 +104,19 @@ class FrontEnd(_Baseband):
 
     @property
     def first_bits(self) -> int:
-        """s[0] to s[46], from bit 0. The multiplier spreads small seeds over the whole word."""
+        """The PRBS's initial state: s[0] to s[46], with s[0] in bit 0.
+
+        The multiplication spreads a small seed over the whole word.
+        """
         return ((self.seed + 1) * 0x9E3779B97F4A7C15 % 2**64) >> (64 - PRBS_BITS) | 1
 
 
 @dataclass(frozen=True, kw_only=True)
 class FrontFormats:
-    """The constants of a fixed-point front end, and the word of its exact sum.
+    """The constants of a fixed-point front end, and the format of its unrounded sum.
 
     The gain is `gain` · 2^-`gain_frac` levels for each LSB of the baseband word. The dither is
-    `dither` · 2^-`dither_frac` times an odd integer. `accumulator` holds the worst case.
+    `dither` · 2^-`dither_frac` times an odd integer. `accumulator` fits the worst case.
     """
 
     input: Word
@@ -127,10 +130,10 @@ class FrontFormats:
     def derive(
         cls, front: FrontEnd, *, rms: float, data_frac: int, coef_frac: int, tap_norm: int
     ) -> Self:
-        """For a gain that brings the full load to `rms`, and raw taps of this `tap_norm`."""
-        gain, gain_frac = _lowest_terms(*_short_constant(rms / front.input_rms))
+        """The formats for a gain that scales full load to `rms`, and raw taps of `tap_norm`."""
+        gain, gain_frac = _strip_trailing_zeros(*_cheapest_constant(rms / front.input_rms))
         steps = int(front.dither * 2**DITHER_FRAC)
-        dither, dither_frac = _lowest_terms(steps, DITHER_FRAC + front.dither_bits)
+        dither, dither_frac = _strip_trailing_zeros(steps, DITHER_FRAC + front.dither_bits)
         shaped_frac = dither_frac + coef_frac if dither else 0
         frac = max(gain_frac, shaped_frac, data_frac)
         signal = gain << (frac - gain_frac + front.input_bits - 1)
@@ -152,7 +155,7 @@ class FrontFormats:
 
 
 @lru_cache(maxsize=256)
-def _short_constant(value: float) -> tuple[int, int]:
+def _cheapest_constant(value: float) -> tuple[int, int]:
     """The constant within 1% of `value` that has the fewest signed digits, as (raw, frac).
 
     A design file stores no gain, so this rule is part of its format and must not change.
@@ -163,7 +166,7 @@ def _short_constant(value: float) -> tuple[int, int]:
     return min(near, key=lambda n: (count_digits([n]), abs(n - exact))), _GAIN_BITS - exponent
 
 
-def _lowest_terms(raw: int, frac: int) -> tuple[int, int]:
+def _strip_trailing_zeros(raw: int, frac: int) -> tuple[int, int]:
     """The same value with no trailing zero bits."""
     zeros = (raw & -raw).bit_length() - 1 if raw else 0
     return raw >> zeros, frac - zeros

@@ -20,9 +20,9 @@ NEPERS_PER_DB = math.log(10) / 20
 LEVEL_STEP = 2  # between two of a DAC's levels
 DEFAULT_PATHS = 8
 PROFILE_PATHS = 24
-WATCHED_ANTENNAS = 16  # in each trial, for the total spectrum
+WATCHED_ANTENNAS = 16  # antennas sampled in each trial to estimate the total spectrum
 
-_LEAST_SPREAD = 0.1  # samples; delays are rounded to whole ones
+_MIN_DELAY_SPREAD = 0.1  # samples; delays are rounded to whole ones
 _Megahertz = Annotated[Real, between(1e-6, 1_000_000)]
 
 
@@ -81,10 +81,11 @@ class MultipathSpec(Model):
 
     @property
     def count(self) -> int:
-        """The most paths that a user has."""
+        """The largest number of paths that a user has."""
         if self.profile:
             return PROFILE_PATHS
-        return (self.paths or DEFAULT_PATHS) + (self.k_factor_db is not None)
+        scattered = self.paths or DEFAULT_PATHS
+        return scattered if self.k_factor_db is None else scattered + 1
 
     def delay_samples(self, ofdm: "OfdmSpec | None") -> float:
         """The delay spread in samples."""
@@ -95,10 +96,10 @@ class MultipathSpec(Model):
             return
         if not (ofdm and ofdm.sample_rate_mhz):
             raise ValueError("multipath.delay_spread_ns needs [link.ofdm] with its sample_rate_mhz")
-        if not _LEAST_SPREAD <= (samples := self.delay_samples(ofdm)) <= ofdm.fft / 4:
+        if not _MIN_DELAY_SPREAD <= (samples := self.delay_samples(ofdm)) <= ofdm.fft / 4:
             raise ValueError(
                 f"multipath.delay_spread_ns is {samples:.3g} samples; it must be 0, or from "
-                f"{_LEAST_SPREAD:g} samples to a quarter of ofdm.fft"
+                f"{_MIN_DELAY_SPREAD:g} samples to a quarter of ofdm.fft"
             )
 
 
@@ -137,15 +138,15 @@ class OfdmSpec(Model):
         return self.subcarriers
 
     def symbols(self, block: int) -> int:
-        """The OFDM symbols that hold `block` QAM symbols for each user."""
+        """The number of OFDM symbols needed to carry `block` QAM symbols for each user."""
         return math.ceil(block / self.subcarriers)
 
 
 class ImpairmentsSpec(Model):
-    """`[impairments]`: standard deviations, and a count of antennas that send nothing.
+    """`[impairments]`: standard deviations of the errors, and the number of dead antennas.
 
-    `level_error` is in DAC steps. If `calibrated`, the precoder's channel includes the antennas'
-    gains, phases and deaths; the modulator never knows them.
+    `level_error` is in DAC steps. If `calibrated`, the precoder's channel estimate includes the
+    gain errors, phase errors and dead antennas. The modulator never compensates for them.
     """
 
     gain_db: Annotated[Real, between(0, 6)] = 0.0
@@ -168,22 +169,24 @@ def check_trial_size(
     groups: int = 1,
 ) -> None:
     """Refuse a link whose trials would not fit in memory. A file has `groups` of subcarriers."""
-    sizes, streams, named = {}, users, "users"
+    sizes, streams, streams_label = {}, users, "users"
     if multipath:
         sizes["users × paths × antennas"] = users * multipath.count * array.antennas
     if multipath and multipath.delay_spread_ns:
-        streams, named = users * multipath.count, "users × paths"
+        streams, streams_label = users * multipath.count, "users × paths"
         if streams > limits.MAX_STREAMS:
-            raise InputError(f"link: {named} is {streams:,}; at most {limits.MAX_STREAMS:,}")
+            raise InputError(
+                f"link: {streams_label} is {streams:,}; at most {limits.MAX_STREAMS:,}"
+            )
         sizes["users² × fft"] = users**2 * (ofdm.fft if ofdm else 1)
     if groups > 1:
-        streams, named = array.antennas, "antennas"
+        streams, streams_label = array.antennas, "antennas"
         sizes["users × the file's subcarriers × antennas"] = users * groups * array.antennas
     if ofdm:
         samples = ofdm.symbols(block) * (ofdm.fft + ofdm.cyclic_prefix)
         if streams < WATCHED_ANTENNAS:
-            streams, named = WATCHED_ANTENNAS, str(WATCHED_ANTENNAS)
-        sizes[f"{named} × the block's time samples"] = streams * samples
+            streams, streams_label = WATCHED_ANTENNAS, str(WATCHED_ANTENNAS)
+        sizes[f"{streams_label} × the block's time samples"] = streams * samples
     for name, size in sizes.items():
         if size > limits.MAX_TRIAL_VALUES:
             raise InputError(f"link: {name} is {size:,}; at most {limits.MAX_TRIAL_VALUES:,}")

@@ -1,4 +1,4 @@
-"""The pydantic base of specs and designs, and the wording of its errors."""
+"""The pydantic base classes of specs and designs, and their validation error messages."""
 
 import difflib
 from collections.abc import Mapping
@@ -27,13 +27,14 @@ def _number(value: Any) -> Any:
 
 
 def listed(value: Any) -> Any:
+    """Wrap a single value in a list; leave a sequence as it is."""
     return value if isinstance(value, list | tuple | range | np.ndarray) else [value]
 
 
 T = TypeVar("T")
 Int = Annotated[int, BeforeValidator(_number)]
 Real = Annotated[float, BeforeValidator(_number)]
-# MATLAB's jsonencode writes a list of one as a bare value, and so do people.
+# MATLAB's jsonencode writes a one-element list as a bare value, and users often do too.
 Several = Annotated[tuple[T, ...], BeforeValidator(listed)]
 
 
@@ -103,7 +104,7 @@ class Document(Model):
     @model_validator(mode="wrap")
     @classmethod
     def _refuse_later_versions(cls, data: Any, validate: Any) -> Any:
-        """A later release's document is refused before any of its keys is judged."""
+        """Refuse a newer file version first, so that its new keys are not reported as errors."""
         newest = max(get_args(cls.model_fields["version"].annotation))
         version = data.get("version") if isinstance(data, Mapping) else None
         if isinstance(version, int) and version > newest:
@@ -115,24 +116,24 @@ class Document(Model):
 
 
 def describe(error: ValidationError, source: str | None = None) -> str:
-    """One line for each of the first few faults."""
+    """Format the first five validation errors, one on each line."""
     prefix = f"{source}: " if source else ""
-    return "\n".join(prefix + _describe_fault(fault) for fault in error.errors()[:5])
+    return "\n".join(prefix + _describe_error(details) for details in error.errors()[:5])
 
 
-def _describe_fault(fault: ErrorDetails) -> str:
-    key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in fault["loc"]).lstrip(".")
-    found = repr(fault["input"])[:60]
-    match fault["type"]:
+def _describe_error(details: ErrorDetails) -> str:
+    key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in details["loc"]).lstrip(".")
+    found = repr(details["input"])[:60]
+    match details["type"]:
         case "value_error":
-            reason = str(fault["ctx"]["error"])
+            reason = str(details["ctx"]["error"])
         case "missing":
             reason = "is required"
         case "model_type":
             reason = f"must be a table of keys, not {found}"
         case "tuple_type" | "too_long" | "too_short":
-            length = fault.get("ctx", {}).get("max_length")
+            length = details.get("ctx", {}).get("max_length")
             reason = f"must be a list{f' of {length} values' if length else ''}, not {found}"
         case _:
-            reason = f"{fault['msg'].replace('Input should', 'must')}, not {found}"
+            reason = f"{details['msg'].replace('Input should', 'must')}, not {found}"
     return f"{key}: {reason}" if key else reason

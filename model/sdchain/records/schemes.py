@@ -19,10 +19,10 @@ SchemeName = Literal[
 
 
 class Scheme(NamedTuple):
-    """A design `method`, or None for a baseline without a modulator, and how it is driven.
+    """A design `method`, or None for a baseline without a modulator, and its `drive`.
 
-    The drive `spec` is whichever the spec has. `paper` is safe, with the paper's objective and
-    noise model, and in floating point only.
+    The drive "spec" means the drive set in the spec. "paper" means a safe drive with the paper's
+    objective and noise model, in floating point only.
     """
 
     method: Method | None
@@ -45,5 +45,7 @@ SCHEMES: dict[str, Scheme] = {
     "limit": Scheme(None, "tuned"),
 }
 
-SECTOR_SCHEMES = [name for name, it in SCHEMES.items() if it.method in ("sector", "bandstop")]
+SECTOR_SCHEMES = [
+    name for name, scheme in SCHEMES.items() if scheme.method in ("sector", "bandstop")
+]
 """The schemes that cannot be designed without `design.azimuth`."""

@@ -1,4 +1,4 @@
-"""The spec: what the user asks for, in TOML."""
+"""The spec: the user's TOML description of the array, the modulator and the link."""
 
 import math
 import tomllib
@@ -87,12 +87,12 @@ class User(Model):
 
 
 class DesignSpec(Model):
-    """`[design]`: how the taps are chosen, and for whom.
+    """`[design]`: the method that chooses the taps, and the sector or users that they serve.
 
-    A tuned drive seeks the `rms`, the `tap_bound` on ‖g‖₂ and the `max_taps` that need the least
-    SNR for `at_ber`. With tuned `weights` it also seeks their `tilt` and `expected_gain`, and with
-    `peak_passes` their `crest`. Each is kept if it is given. `radiated_noise_db` bounds the
-    noise that the array radiates, against that of a quantizer without feedback.
+    A tuned drive searches for the `rms`, the `tap_bound` on ‖g‖₂ and the `max_taps` that need the
+    least SNR for `at_ber`. With tuned `weights` it also searches for `tilt` and `expected_gain`,
+    and with `peak_passes` for `crest`. A key that is given is not searched. `radiated_noise_db`
+    bounds the noise that the array radiates, relative to a quantizer without feedback.
     """
 
     method: Method = "sector"
@@ -123,7 +123,7 @@ class DesignSpec(Model):
 
     @model_serializer(mode="wrap")
     def _omit_safe_drive(self, dump: Any) -> dict[str, Any]:
-        """A safe design's file has no key that a reader of version 1 would refuse."""
+        """Omit the tuning keys from a safe design's file, so that version 1 readers accept it."""
         return {k: v for k, v in dump(self).items() if self.tuned or k not in _SAFE_DRIVE}
 
     @model_validator(mode="after")
@@ -161,7 +161,7 @@ class DesignSpec(Model):
 
     @property
     def untuned(self) -> list[str]:
-        """The keys that a simulation must still choose; `max_taps` may stay open."""
+        """The keys that are unset and must be tuned by simulation. `max_taps` may stay unset."""
         keys = ["rms", "tap_bound"]
         if self.weights == "tuned":
             keys += ["tilt", "expected_gain"]
@@ -171,7 +171,7 @@ class DesignSpec(Model):
 
     @property
     def serves_users(self) -> bool:
-        """Whether the design is judged at the listed users rather than over the sector."""
+        """Whether the objective is evaluated at the listed users rather than over the sector."""
         return bool(self.users) and (self.method in ("users", "notches") or self.azimuth is None)
 
     @property
@@ -181,7 +181,7 @@ class DesignSpec(Model):
 
 
 class FixedSpec(Model):
-    """`[fixed]`: the word lengths, and how the taps are brought onto their grid."""
+    """`[fixed]`: the fraction lengths, the residue's rounding and how the taps are quantized."""
 
     data_frac: Frac
     coef_frac: Frac
@@ -244,8 +244,8 @@ class Spec(Document):
 
     @model_validator(mode="before")
     @classmethod
-    def _whole_sector(cls, data: Any) -> Any:
-        """A file's users are wherever they are, so a design for them needs no sector."""
+    def _default_to_full_sector(cls, data: Any) -> Any:
+        """Default the sector to ±90° for a `users` design whose channels come from a file."""
         match data:
             case {
                 "array": {"shape": shape},
@@ -276,7 +276,7 @@ class Spec(Document):
         return self
 
     @model_validator(mode="after")
-    def _check_needs(self) -> Self:
+    def _check_dependencies(self) -> Self:
         schemes = self.link.schemes if self.link and self.link.schemes else ()
         for scheme in (self.design.method, *schemes):
             method = SCHEMES[scheme].method
@@ -306,18 +306,18 @@ class Spec(Document):
         elif users is None:
             raise ValueError("link.users: is required, to draw that many from the sector")
         link = self.link
-        self._check_room("link.users", users or len(listed))
+        self._check_user_count("link.users", users or len(listed))
         check_trial_size(self.array, users or len(listed), link.block, link.ofdm, link.multipath)
-        times = link.ofdm.symbols(link.block) * link.ofdm.fft if link.ofdm else link.block
-        if self.design.peak_passes and times * self.array.antennas > limits.MAX_PEAK_SAMPLES:
+        time_samples = link.ofdm.symbols(link.block) * link.ofdm.fft if link.ofdm else link.block
+        if self.design.peak_passes and time_samples * self.array.antennas > limits.MAX_PEAK_SAMPLES:
             raise ValueError(
                 f"link.block: with design.peak_passes, the block's time samples × antennas "
                 f"is at most {limits.MAX_PEAK_SAMPLES:,}; use more trials of a shorter block"
             )
         return self
 
-    def _check_room(self, key: str, users: int) -> None:
-        """Refuse more users than the array can serve, or than the sector can hold."""
+    def _check_user_count(self, key: str, users: int) -> None:
+        """Refuse more users than there are antennas, or than fit in the sector."""
         if (sector := self.design.azimuth) and not (self.link and self.link.channels):
             width = sector[1] - sector[0]
             if users > (room := math.floor(width / USER_SEPARATION) + 1):
@@ -336,14 +336,15 @@ class Spec(Document):
         if self.envelope is None or self.link is None:
             return self
         self.envelope.check_waveform(self.link.ofdm)
-        most, listed = max(self.envelope.users or [1]), len(self.design.users)
-        if most > self.array.antennas:
+        max_users, listed = max(self.envelope.users or [1]), len(self.design.users)
+        if max_users > self.array.antennas:
             raise ValueError(
-                f"envelope.users: {most} users are more than the {self.array.antennas} antennas"
+                f"envelope.users: {max_users} users are more than the "
+                f"{self.array.antennas} antennas"
             )
-        self._check_room("envelope.users", most)
-        if not (self.design.azimuth or self.link.channels) and most > listed:
-            raise ValueError(f"envelope.users: has {most}, but design.users lists {listed}")
+        self._check_user_count("envelope.users", max_users)
+        if not (self.design.azimuth or self.link.channels) and max_users > listed:
+            raise ValueError(f"envelope.users: has {max_users}, but design.users lists {listed}")
         return self
 
     @model_validator(mode="after")
@@ -362,15 +363,15 @@ class Spec(Document):
         return self.modulator.subarray or self.array.shape
 
     def with_safe_drive(self, **changes: Any) -> Self:
-        """`with_design`, at the paper's drive."""
+        """Like `with_design`, and also select the paper's safe drive."""
         return self.with_design(**_SAFE_DRIVE, **changes)
 
     def with_tuned_drive(self, **changes: Any) -> Self:
-        """`with_design`, at a tuned drive."""
+        """Like `with_design`, and also select a tuned drive."""
         return self.with_design(drive="tuned", **_TUNED_NOISE, **changes)
 
     def for_listed_users(self) -> Self:
-        """A copy whose link serves `design.users` if the taps are for them, and draws no others."""
+        """If the taps are designed for `design.users`, a copy that simulates only those users."""
         if not (self.link and self.design.serves_users):
             return self
         target = self.design.replace(azimuth=None, elevation=None)
@@ -401,7 +402,7 @@ class Spec(Document):
         return self.replace(link=link)
 
     def in_folder(self, folder: Path) -> Self:
-        """A copy whose channel file, if its name is relative, lies in this folder."""
+        """A copy in which a relative channel file path is resolved against `folder`."""
         if not (self.link and (channels := self.link.channels)):
             return self
         channels = channels.replace(file=str(folder / channels.file))
@@ -426,5 +427,5 @@ def load_spec(path: StrPath) -> Spec:
         raise InputError(f"{path}: is not valid TOML: {error}") from None
     spec = Spec.parse(data, str(path))
     if spec.envelope and spec.link is None:
-        raise InputError(f"{path}: envelope: its corners are loads of a [link] table; add one")
+        raise InputError(f"{path}: envelope: needs a [link] table to simulate its corners; add one")
     return spec.in_folder(Path(path).absolute().parent)

@@ -17,14 +17,14 @@ PrecoderFunction = Callable[[NDArray[np.complex128]], ArrayLike]
 
 @dataclass(frozen=True)
 class Supplied:
-    """A caller's `value`. Files and the keys of saved trials hold only its `label`."""
+    """A `value` passed from Python. Files and checkpoint keys store only its `label`."""
 
     label: str
     value: Any = field(default=None, compare=False, repr=False)
 
     @classmethod
     def array(cls, channels: ArrayLike) -> Self:
-        """A copy of the channels, labelled by their contents."""
+        """Wrap a copy of the channels, labelled with a hash of their contents."""
         try:
             values = np.asarray(channels)
         except ValueError:
@@ -37,9 +37,9 @@ class Supplied:
 
     @classmethod
     def function(cls, precoder: PrecoderFunction) -> Self:
-        """A function, under a label that is never used again.
+        """Wrap a precoder function, with a new unique label on every call.
 
-        Its result can depend on anything, so no saved trial can be known to be its own.
+        A function's result can depend on anything, so saved trials must never be reused for it.
         """
         if not callable(precoder):
             raise InputError(f"precoder: must be a function, not {type(precoder).__name__}")
@@ -64,5 +64,7 @@ def _from_label(data: Any) -> Supplied:
 
 
 FromPython = Annotated[
-    Supplied, PlainValidator(_from_label), PlainSerializer(lambda it: it.label, return_type=str)
+    Supplied,
+    PlainValidator(_from_label),
+    PlainSerializer(lambda supplied: supplied.label, return_type=str),
 ]

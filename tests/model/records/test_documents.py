@@ -157,7 +157,7 @@ def test_a_design_is_written_in_the_lowest_version_that_holds_it(tmp_path):
     assert safe.replace(subarray=16).replace(subarray=None).to_json() == safe.to_json()
 
 
-def test_figures_last_only_as_long_as_the_arithmetic_that_they_were_measured_on():
+def test_figures_are_dropped_when_the_arithmetic_changes():
     design = make_design({1: (-2000, 900)}, rms=1.5)
     assert (design.safe_word, design.fixed.amplitude) == (0, None)
     figures = {"fingerprint": design.fingerprint, "overload": 0.01, "power": 0.2}
