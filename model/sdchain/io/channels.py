@@ -1,4 +1,4 @@
-"""A user's channel file, and which of its axes are which."""
+"""Reads and checks a user's channel file, and works out the meaning of its axes."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,16 +19,17 @@ from .sources import read_array
 
 Axes = tuple[Axis, ...]
 
-_LEAST_GAIN, _MOST_GAIN = 1e-12, 1e12
-_PARALLEL = 1 - 1e-12  # a squared correlation from which zero forcing cannot part two users
+_MIN_GAIN, _MAX_GAIN = 1e-12, 1e12
+_PARALLEL = 1 - 1e-12  # squared correlation above which zero forcing cannot separate two users
 
 
 @dataclass(frozen=True, eq=False)
 class ChannelFile:
-    """`values` has shape (channels, groups of subcarriers, antennas); `gains` are non-zero rms.
+    """The channels of a file, as `values` of shape (channels, subcarrier groups, antennas).
 
-    If the file holds a matrix for each trial, that is `per_trial` channels in a row. `repeats`
-    maps a row that is a multiple of an earlier one to that row, and a row with no path to -1.
+    `gains` has the rms gain of each channel that is not zero. If the file holds a matrix for each
+    trial, each trial is `per_trial` consecutive channels. `repeats` maps a row that is a multiple
+    of an earlier row to that row, and an all-zero row to -1.
     """
 
     values: NDArray[np.complex128]
@@ -40,23 +41,23 @@ class ChannelFile:
 
 @dataclass(frozen=True)
 class Sizes:
-    """What the link asks of a file. Without OFDM there are no `subcarriers` and no `fft`."""
+    """The link's dimensions, which a file must match. `subcarriers` and `fft` need OFDM."""
 
     array: Array
     users: int
     subcarriers: int | None
     fft: int | None = None
 
-    def templates(self) -> Iterator[Axes]:
-        """The sets of axes that a file can have, each in the order in which we keep them."""
+    def axis_sets(self) -> Iterator[Axes]:
+        """The sets of axes that a file can have, each in the order used by `ChannelFile`."""
         rows: list[Axes] = [("channels",), ("trials", "users")]
         bands: list[Axes] = [(), ("subcarriers",)]
         grids: list[Axes] = [("antennas",), ("horizontal", "vertical")]
         for row, band, grid in product(rows, bands, grids[: self.array.axes]):
             yield row + band + grid
 
-    def fault(self, axis: Axis, length: int) -> str | None:
-        """Why this axis cannot have this length."""
+    def length_error(self, axis: Axis, length: int) -> str | None:
+        """The reason why this axis cannot have this length, or None if it can."""
         rows, columns = self.array.grid
         exact = {"antennas": self.array.antennas, "horizontal": rows, "vertical": columns}
         if exact.get(axis, length) != length:
@@ -71,7 +72,7 @@ class Sizes:
 
 
 def read_channels(spec: ChannelsSpec, sizes: Sizes) -> ChannelFile:
-    """Read and check a file. Axes that can be read in two ways are an error that names both."""
+    """Read and check a channel file. If its axes are ambiguous, the error lists the choices."""
     if spec.array:
         values, source = spec.array.require("channels"), "channels"
     else:
@@ -86,21 +87,21 @@ def read_channels(spec: ChannelsSpec, sizes: Sizes) -> ChannelFile:
         raise InputError(f"{source}: holds real numbers; save the channels as one complex array")
     if spec.axes:
         values = _without_unit_axes(values, len(spec.axes))
-        axes = _stated(source, values.shape, spec.axes, sizes)
+        axes = _check_given_axes(source, values.shape, spec.axes, sizes)
     else:
-        values, axes = _inferred(source, values, sizes)
+        values, axes = _infer_axes(source, values, sizes)
         _refuse_fft_bins(source, dict(zip(axes, values.shape, strict=True)), sizes)
-    order = next(template for template in sizes.templates() if set(template) == set(axes))
+    order = next(template for template in sizes.axis_sets() if set(template) == set(axes))
     lengths = dict(zip(axes, values.shape, strict=True))
     values = np.ascontiguousarray(values.transpose([axes.index(axis) for axis in order]))
     values = values.reshape(-1, lengths.get("subcarriers", 1), sizes.array.antennas)
     layout = " by ".join(f"{length:,} {axis}" for axis, length in lengths.items())
     if lengths.get("users", sizes.users) > sizes.users:
         layout += f"; each trial draws {sizes.users} of its {lengths['users']:,} users"
-    values = _rearranged(values, spec, sizes.array, flat="antennas" in lengths)
+    values = _reorder_and_conjugate(values, spec, sizes.array, flat="antennas" in lengths)
     per_trial = lengths.get("users")
     _check_gains(source, values, per_trial)
-    values, repeats, left_out = _usable(source, values, per_trial, sizes.users)
+    values, repeats, left_out = _drop_unusable_trials(source, values, per_trial, sizes.users)
     gains = np.sqrt(np.vecdot(values, values).real.mean(axis=1) / sizes.array.antennas)
     gains, layout = gains[gains > 0], "; ".join([layout, *left_out])
     if spec.normalize:
@@ -130,7 +131,7 @@ def antenna_orders(array: Array) -> list[AntennaOrder]:
 
 
 def in_array_order(array: Array, order: AntennaOrder) -> NDArray[np.int64]:
-    """For each of our antennas, its index in a file of this order.
+    """For each antenna of the array, its index in a file that has this antenna order.
 
     Two polarizations become the first and the second half of the array's horizontal axis.
     """
@@ -140,7 +141,7 @@ def in_array_order(array: Array, order: AntennaOrder) -> NDArray[np.int64]:
     return indices.reshape(-1, 2).T.ravel() if order == "polarization_fastest" else indices
 
 
-def _rearranged(
+def _reorder_and_conjugate(
     values: NDArray[np.complex128], spec: ChannelsSpec, array: Array, *, flat: bool
 ) -> NDArray[np.complex128]:
     if order := spec.antenna_order:
@@ -156,11 +157,14 @@ def _rearranged(
     return values.conj() if spec.conjugate else values
 
 
-def _usable(
+def _drop_unusable_trials(
     source: str, values: NDArray[np.complex128], per_trial: int | None, users: int
 ) -> tuple[NDArray[np.complex128], dict[int, int], list[str]]:
-    """The rows without the trials that cannot give `users` users, their `repeats`, and notes."""
-    firsts, size = _first_of_each_direction(values), per_trial or len(values)
+    """Drop the trials with fewer than `users` non-zero, non-parallel channels.
+
+    Returns the remaining rows, their `ChannelFile.repeats`, and notes for the user.
+    """
+    firsts, size = _first_parallel_rows(values), per_trial or len(values)
     by_trial = firsts.reshape(-1, size)
     enough = np.array([len(set(rows) - {-1}) >= users for rows in by_trial.tolist()])
     if not enough.any():
@@ -172,26 +176,29 @@ def _usable(
     notes, ordered = [], np.sort(by_trial, axis=1)
     if blocked := np.count_nonzero(firsts < 0):
         notes.append(f"left out {counted(int(blocked), 'channel')} with no path")
-    if twins := np.count_nonzero((np.diff(ordered, axis=1) == 0) & (ordered[:, 1:] >= 0)):
-        notes.append(f"never draws {counted(int(twins), 'channel')} with the one that it repeats")
+    if duplicates := np.count_nonzero((np.diff(ordered, axis=1) == 0) & (ordered[:, 1:] >= 0)):
+        notes.append(
+            f"never draws {counted(int(duplicates), 'channel')} with the one that it repeats"
+        )
     if dropped := np.count_nonzero(~enough):
         notes.append(f"left out {counted(int(dropped), 'trial')} with too few other users")
         values = values[enough.repeat(size)]
-        firsts = _first_of_each_direction(values)
-    odd = np.flatnonzero(firsts != np.arange(len(firsts)))
-    return values, dict(zip(odd.tolist(), firsts[odd].tolist(), strict=True)), notes
+        firsts = _first_parallel_rows(values)
+    special = np.flatnonzero(firsts != np.arange(len(firsts)))
+    return values, dict(zip(special.tolist(), firsts[special].tolist(), strict=True)), notes
 
 
-def _first_of_each_direction(values: NDArray[np.complex128]) -> NDArray[np.int64]:
-    """For each row, the first row that differs from it only by a factor; -1 if it is zero.
+def _first_parallel_rows(values: NDArray[np.complex128]) -> NDArray[np.int64]:
+    """For each row, the index of the first row that is a multiple of it; -1 for a zero row.
 
-    Such rows have the same power along any one vector, so sorting by that makes them neighbours.
+    Parallel rows have the same normalized projection onto any vector, so sorting by the projection
+    onto a random vector makes them adjacent.
     """
     rows, firsts = values[:, 0], np.full(len(values), -1)
     norms = np.linalg.norm(rows, axis=1)
-    alive = np.flatnonzero(norms)
+    nonzero = np.flatnonzero(norms)
     probe = np.exp(2j * np.pi * np.random.default_rng(0).random(rows.shape[1]))
-    order = alive[np.argsort(np.abs(rows @ probe)[alive] / norms[alive])]
+    order = nonzero[np.argsort(np.abs(rows @ probe)[nonzero] / norms[nonzero])]
     units = rows[order] / norms[order, None]
     differs = np.abs(np.vecdot(units[:-1], units[1:])) ** 2 < _PARALLEL
     starts = np.flatnonzero(np.concatenate([[True], differs])[: len(order)])
@@ -205,41 +212,43 @@ def _without_unit_axes(values: NDArray[np.complex128], named: int) -> NDArray[np
 
 
 def _refuse_fft_bins(source: str, lengths: dict[Axis, int], sizes: Sizes) -> None:
-    """An axis as long as the FFT is more likely to be its bins than trials or channels."""
+    """Refuse a trial or channel axis as long as the FFT, since it probably holds the FFT bins."""
     rows = lengths.get("trials") or lengths["channels"]
     if rows == sizes.fft and len(lengths) > 2 and "subcarriers" not in lengths:
         raise InputError(
             f"{source}: has an axis of {rows:,}, the length of the FFT. If it holds all the bins, "
             f"keep only the {sizes.subcarriers:,} used ones, the lowest frequency first. If not, "
-            f"confirm this reading with axes = {_listed(tuple(lengths))}"
+            f"confirm this reading with axes = {_as_toml(tuple(lengths))}"
         )
 
 
-def _stated(source: str, shape: tuple[int, ...], axes: Axes, sizes: Sizes) -> Axes:
-    if sorted(axes) not in map(sorted, sizes.templates()):
+def _check_given_axes(source: str, shape: tuple[int, ...], axes: Axes, sizes: Sizes) -> Axes:
+    if sorted(axes) not in map(sorted, sizes.axis_sets()):
         grid = ' (or "horizontal" and "vertical")' if sizes.array.axes == 2 else ""
         raise InputError(
             f'link.channels.axes: must name "channels" (or "trials" and "users"), "antennas"{grid} '
-            f'and perhaps "subcarriers", each once and in the file\'s order, not {_listed(axes)}'
+            f'and perhaps "subcarriers", each once and in the file\'s order, not {_as_toml(axes)}'
         )
     if len(axes) != len(shape):
         raise InputError(f"{source}: has shape {shape}, but link.channels.axes names {len(axes)}")
     for axis, length in zip(axes, shape, strict=True):
-        if fault := sizes.fault(axis, length):
-            raise InputError(f'{source}: its axis "{axis}" has length {length:,}, but {fault}')
+        if reason := sizes.length_error(axis, length):
+            raise InputError(f'{source}: its axis "{axis}" has length {length:,}, but {reason}')
     return axes
 
 
-def _inferred(
+def _infer_axes(
     source: str, values: NDArray[np.complex128], sizes: Sizes
 ) -> tuple[NDArray[np.complex128], Axes]:
-    """The only reading that fits. Axes of length 1 are dropped if none fits with them."""
+    """The array and the only axis layout that fits it, dropping axes of length 1 if necessary."""
     for array in (values, np.atleast_2d(values.squeeze())):
-        readings = {_meaning(axes, array.shape): axes for axes in _fitting(array.shape, sizes)}
-        if len(readings) == 1:
-            return array, readings.popitem()[1]
-        if readings and array.shape == values.shape:
-            lines = (f"\n  axes = {_listed(axes)}" for axes in readings.values())
+        layouts = {
+            _non_unit_axes(axes, array.shape): axes for axes in _matching_axes(array.shape, sizes)
+        }
+        if len(layouts) == 1:
+            return array, layouts.popitem()[1]
+        if layouts and array.shape == values.shape:
+            lines = (f"\n  axes = {_as_toml(axes)}" for axes in layouts.values())
             raise InputError(
                 f"{source}: shape {values.shape} can be read in more than one way; which is it? "
                 f"Write channels = {{file = ..., axes = [...]}} with one of{''.join(lines)}"
@@ -260,29 +269,29 @@ def _inferred(
     )
 
 
-def _fitting(shape: tuple[int, ...], sizes: Sizes) -> Iterator[Axes]:
-    """Unless it is named, an axis of users must have exactly the link's number."""
-    for template in (axes for axes in sizes.templates() if len(axes) == len(shape)):
+def _matching_axes(shape: tuple[int, ...], sizes: Sizes) -> Iterator[Axes]:
+    """The axis layouts that fit a shape. An inferred users axis must equal `link.users`."""
+    for template in (axes for axes in sizes.axis_sets() if len(axes) == len(shape)):
         for axes in permutations(template):
             lengths = dict(zip(axes, shape, strict=True))
-            faults = (sizes.fault(axis, length) for axis, length in lengths.items())
-            if lengths.get("users", sizes.users) == sizes.users and not any(faults):
+            errors = (sizes.length_error(axis, length) for axis, length in lengths.items())
+            if lengths.get("users", sizes.users) == sizes.users and not any(errors):
                 yield axes
 
 
-def _meaning(axes: Axes, shape: tuple[int, ...]) -> Axes:
+def _non_unit_axes(axes: Axes, shape: tuple[int, ...]) -> Axes:
     return tuple(axis for axis, length in zip(axes, shape, strict=True) if length > 1)
 
 
-def _listed(axes: Axes) -> str:
+def _as_toml(axes: Axes) -> str:
     return "[" + ", ".join(f'"{axis}"' for axis in axes) + "]"
 
 
 def _check_gains(source: str, values: NDArray[np.complex128], users: int | None) -> None:
-    """Refuse a gain out of range. A channel that is zero throughout has no path, and may stay."""
+    """Refuse a gain that is out of range. An all-zero channel means no path, and is accepted."""
     with np.errstate(over="ignore", invalid="ignore"):
         power = np.vecdot(values, values).real / values.shape[-1]
-    in_range = (power >= _LEAST_GAIN**2) & (power <= _MOST_GAIN**2)
+    in_range = (power >= _MIN_GAIN**2) & (power <= _MAX_GAIN**2)
     if (bad := ~in_range & np.any(values, axis=(1, 2), keepdims=True).reshape(-1, 1)).any():
         row, group = np.argwhere(bad)[0]
         where = "trial {}, user {}".format(*divmod(row, users)) if users else f"channel {row}"
@@ -290,5 +299,5 @@ def _check_gains(source: str, values: NDArray[np.complex128], users: int | None)
             where += f", subcarrier {group}"
         raise InputError(
             f"{source}: {where} (counted from 0) has a gain of {np.sqrt(power[row, group]):g}; "
-            f"zero forcing needs gains from {_LEAST_GAIN:g} to {_MOST_GAIN:g}"
+            f"zero forcing needs gains from {_MIN_GAIN:g} to {_MAX_GAIN:g}"
         )

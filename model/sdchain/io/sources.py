@@ -1,4 +1,4 @@
-"""Which kind of file a path holds, going by its content before its name."""
+"""Detects a file's format, mainly from its content, and opens it with the matching reader."""
 
 import re
 from contextlib import ExitStack
@@ -25,9 +25,10 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 def open_source(
     path: Path, *, variable: str | None, limit: int, files: ExitStack, words: bool = False
 ) -> StoredArray | Memory | Literal["table"]:
-    """An array of at most `limit` values, a memory file, or word that the file is a text table.
+    """Open a file as an array of at most `limit` values, or as a memory file.
 
-    With `words`, text of no other kind is a memory file of bare words.
+    Returns "table" for a text table, which the caller then parses. With `words`, text in no other
+    known format is read as a memory file of bare words instead.
     """
     with reading(path):
         if path.exists() and not path.is_file():
@@ -48,7 +49,9 @@ def open_source(
         if LEVEL4.match(head):
             return open_level4(path, file, variable, limit)
         is_npy, size = head.startswith(b"\x93NUMPY"), path.stat().st_size
-        source = open_npy(str(path), file, size, limit) if is_npy else _text(path, head, words)
+        source = (
+            open_npy(str(path), file, size, limit) if is_npy else _classify_text(path, head, words)
+        )
     if source == "table" and (found := listings(path)):
         name, listing = choose_variable(path, found, variable)
         return StoredArray.of(
@@ -59,12 +62,12 @@ def open_source(
     return source
 
 
-def _text(path: Path, head: bytes, words: bool) -> Memory | Literal["table"]:
+def _classify_text(path: Path, head: bytes, words: bool) -> Memory | Literal["table"]:
     text = head.decode(detect_encoding(head), errors="replace")
     if not head:
         raise InputError(f"{path}: is empty")
     if _CONTROL.search(text) or head.startswith(b"MATLAB 5.0 MAT") or not re.search("[ -~]", text):
-        raise InputError(f"{path}: {_advice(path)}")
+        raise InputError(f"{path}: {_unreadable_reason(path)}")
     syntax = memory_syntax(path, text)
     return Memory(path, syntax or "hex") if syntax or words else "table"
 
@@ -72,9 +75,10 @@ def _text(path: Path, head: bytes, words: bool) -> Memory | Literal["table"]:
 def read_array(
     path: Path, *, variable: str | None = None, limit: int, flag: str = "--variable"
 ) -> tuple[NDArray[Any], str]:
-    """A whole array of finite real or complex doubles, and its name for messages.
+    """Load a whole array of finite real or complex doubles. Also returns its name for messages.
 
-    It may have `limit` values. `flag` is how the caller's user names a variable.
+    It may have at most `limit` values. `flag` is the option or key that error messages name for
+    choosing a variable.
     """
     with ExitStack() as files:
         try:
@@ -90,7 +94,7 @@ def read_array(
         return source.load(), source.source
 
 
-def _advice(path: Path) -> str:
+def _unreadable_reason(path: Path) -> str:
     if path.suffix.lower() == ".mat":
         return "is cut short, or is not a MATLAB file; save it again with save('-v7', ...)"
     if ".sigmf" in path.suffixes:

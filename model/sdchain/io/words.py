@@ -13,7 +13,7 @@ VERILOG = re.compile(r"(?i)(?P<bits>[0-9]*)'(?P<signed>s?)(?P<radix>[bodh])(?P<d
 
 
 def signed(value: int, bits: int) -> int:
-    """The low `bits` bits of `value`, as two's complement."""
+    """The low `bits` bits of `value`, read as two's complement."""
     half = 1 << (bits - 1)
     return (value + half) % (2 * half) - half
 

@@ -73,7 +73,7 @@ def test_variables_that_are_not_numbers_do_not_count(tmp_path):
 @pytest.mark.parametrize(
     ("kind", "g"), [("v4.mat", "0.5"), ("v7.mat", "0.5"), ("v7.mat", []), ("npz", ["0.5"])]
 )
-def test_taps_that_are_no_numbers_do_not_leave_a_setting_in_their_place(tmp_path, kind, g):
+def test_another_variable_is_not_read_in_place_of_non_numeric_taps(tmp_path, kind, g):
     with pytest.raises(InputError, match="several variables"):
         taps_in(save(tmp_path, kind, spacing=0.25, g=g))
 

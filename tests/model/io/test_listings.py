@@ -77,7 +77,7 @@ def test_nothing_beside_the_array_is_passed_over(tmp_path, text):
     assert values(tmp_path, text.replace("@", BODY), variable="g") == SIX
 
 
-def test_a_list_that_speaks_of_pairs_needs_the_flag(tmp_path):
+def test_a_list_that_mentions_iq_pairs_needs_the_flag(tmp_path):
     text = "/* interleaved */ double g[6] = {" + BODY + "};"
     with pytest.raises(InputError, match=r"--columns re,im .* --columns value"):
         values(tmp_path, text)
@@ -108,6 +108,6 @@ def test_a_list_that_speaks_of_pairs_needs_the_flag(tmp_path):
         ("restype,fir\nntaps,3\ntaps,0.5,0.25\n", "ntaps is 3"),
     ],
 )
-def test_what_is_not_plainly_the_values_is_refused(tmp_path, text, message):
+def test_computed_or_ambiguous_arrays_are_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         values(tmp_path, text.replace("@", BODY))

@@ -63,7 +63,7 @@ def test_version_1_still_reads(tmp_path):
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 @pytest.mark.filterwarnings("ignore::sdchain.system.errors.InputWarning")
-def test_no_cut_of_our_taps_reads_as_other_taps(tmp_path, suffix):
+def test_a_truncated_tap_file_never_reads_as_other_taps(tmp_path, suffix):
     text = tap_memories(make_design())[suffix].rstrip()
     for length in range(len(text)):
         with pytest.raises(InputError):
@@ -161,7 +161,7 @@ def test_faulty_memories(tmp_path, name, content, message):
         ("radix=10;\ncoefdata=-1.5,2.5e-001;", {}, "--coef-frac is not applied"),
     ],
 )
-def test_what_is_odd_in_a_coe_file_is_said(tmp_path, content, flags, warning):
+def test_irregularities_in_a_coe_file_give_warnings(tmp_path, content, flags, warning):
     with pytest.warns(InputWarning, match=warning):
         assert taps_in(put(tmp_path, content, "a.coe"), coef_frac=4, **flags) == REAL
 

@@ -1,6 +1,6 @@
-"""MATLAB's .mat files of level 4 (`-v4`) and level 5 (`-v6` and `-v7`).
+"""Reads MATLAB's .mat files of level 4 (`-v4`) and level 5 (`-v6` and `-v7`).
 
-Level 5 is walked here because `scipy.io.loadmat` holds a whole variable in memory, and can crash
+Level 5 is parsed here because `scipy.io.loadmat` holds a whole variable in memory, and can crash
 the interpreter on a damaged file.
 """
 
@@ -38,15 +38,16 @@ LOGICAL, _COMPLEX = 0x200, 0x800
 _CELL, _STRUCT, _CHAR, _FUNCTION, _OPAQUE = 1, 2, 4, 16, 17
 NON_NUMERIC_CLASSES = {"char", "logical", "string", "datetime", "function_handle"}
 MAX_DEPTH, MAX_MEMBERS = 8, 1 << 16
-# The type, the sizes, a flag for complex values, and the length of the name, in either byte order.
+# A level 4 header in either byte order: the type, the sizes, a flag for complex values, and the
+# length of the name.
 LEVEL4 = re.compile(rb"(?s).\0{3}.{8}[\0\1]\0{3}[^\0]\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}[^\0]")
 
 
 def open_level4(path: Path, file: IO[bytes], variable: str | None, limit: int) -> StoredArray:
-    """One variable, which is held in memory."""
+    """Load one variable of a level 4 file into memory."""
     import scipy.io
 
-    # A damaged file raises whatever it happens to meet in SciPy.
+    # SciPy can raise any type of exception on a damaged file.
     with reporting_damage(path, ".mat file", Exception), warnings.catch_warnings(action="error"):
         found: dict[str, tuple[int, ...] | None] = {}
         for name, size, kind in scipy.io.whosmat(file):
@@ -59,24 +60,24 @@ def open_level4(path: Path, file: IO[bytes], variable: str | None, limit: int) -
 
 
 class _Matrix(NamedTuple):
-    """An array whose content is at `start` in `file`, or else still packed, at `start`."""
+    """An array's header, and the offsets in `file` of its content, which may be `compressed`."""
 
     flags: int
     shape: tuple[int, ...]
     file: IO[bytes]
     start: int
     end: int
-    packed: bool = False
+    compressed: bool = False
 
 
 @dataclass(frozen=True)
-class _Level5:
+class _Level5Reader:
     path: Path
     order: str
     files: ExitStack
 
     def tag(self, file: IO[bytes]) -> tuple[int, int, int]:
-        """The type, size and padding of the element whose data comes next."""
+        """Read the next element's tag: its type, its size and its padding in bytes."""
         (kind,) = struct.unpack(self.order + "I", file.read(4))
         if size := kind >> 16:
             return kind & 0xFFFF, size, -size % 4
@@ -93,13 +94,13 @@ class _Level5:
         return tuple(n for (n,) in struct.iter_unpack(self.order + "i", self.field(file)))
 
     def elements(self, file: IO[bytes], start: int, stop: int) -> Iterator[tuple[str, _Matrix]]:
-        """The arrays between two offsets. Of a packed one, only the header is unpacked."""
+        """The named arrays between two offsets. Only their headers are decompressed."""
         while file.seek(start) < stop:
             kind, size, _ = self.tag(file)
             begin, start, head = file.tell(), file.tell() + size, file
             if start > stop:
                 raise EOFError(f"a variable ends at byte {start:,}, beyond {stop:,}")
-            if packed := kind == COMPRESSED:
+            if compressed := kind == COMPRESSED:
                 head = io.BytesIO(zlib.decompressobj().decompress(file.read(1 << 13), 1 << 12))
                 kind, _, _ = self.tag(head)
             if kind != MATRIX:
@@ -111,12 +112,12 @@ class _Level5:
             elif size:
                 name, _, kind_name = (self.field(head) for _ in range(3))
                 flags = _CHAR if kind_name.decode("latin-1") in NON_NUMERIC_CLASSES else flags
-            place = begin if packed else head.tell()
-            yield name.decode("latin-1"), _Matrix(flags, shape, file, place, start, packed)
+            place = begin if compressed else head.tell()
+            yield name.decode("latin-1"), _Matrix(flags, shape, file, place, start, compressed)
 
-    def unpacked(self, matrix: _Matrix) -> _Matrix:
-        """The array in a file that can be read out of order, with its checksum verified."""
-        if not matrix.packed:
+    def decompress_matrix(self, matrix: _Matrix) -> _Matrix:
+        """Decompress an array into a seekable temporary file, and verify its checksum."""
+        if not matrix.compressed:
             return matrix
         inflater, file = zlib.decompressobj(), matrix.file
         file.seek(matrix.start)
@@ -125,21 +126,24 @@ class _Level5:
         copy = scratch_file(str(self.path), self.files, length)
         copy.write(head)
         while not inflater.eof and copy.tell() <= length:
-            packed = inflater.unconsumed_tail or file.read(1 << 16)
-            if not copy.write(inflater.decompress(packed, CHUNK_BYTES)) and not packed:
+            chunk = inflater.unconsumed_tail or file.read(1 << 16)
+            if not copy.write(inflater.decompress(chunk, CHUNK_BYTES)) and not chunk:
                 break
         if not inflater.eof or copy.tell() != length:
             raise EOFError("a compressed variable is not as long as it declares")
         return next(self.elements(copy, 0, length))[1]
 
     def variables(self, name: str, matrix: _Matrix, depth: int) -> dict[str, _Matrix | None]:
-        """All that could be data in an array, named as in MATLAB: g, filter.g, s(2).g or c{2}."""
+        """The variables in an array that could be data, named as in MATLAB: g, s(2).g or c{2}.
+
+        Structs and cells are searched recursively. A variable that cannot be read maps to None.
+        """
         kind, count = matrix.flags & 0xFF, math.prod(matrix.shape)
         if kind in (_CHAR, _FUNCTION) or matrix.flags & LOGICAL or not count:
             return {**non_numeric(name)}
         if kind not in (_CELL, _STRUCT) or depth == MAX_DEPTH or count > MAX_MEMBERS:
             return {name: matrix if kind in CLASSES else None}
-        _, _, file, start, end, _ = self.unpacked(matrix)
+        _, _, file, start, end, _ = self.decompress_matrix(matrix)
         file.seek(start)
         names = (f"{name}{{{at + 1}}}" for at in range(count))
         if kind == _STRUCT:
@@ -153,7 +157,7 @@ class _Level5:
         return found
 
     def planes(self, matrix: _Matrix) -> Iterator[Plane]:
-        flags, shape, file, start, end, _ = self.unpacked(matrix)
+        flags, shape, file, start, end, _ = self.decompress_matrix(matrix)
         for _ in range(2 if flags & _COMPLEX else 1):
             file.seek(start)
             kind, size, padding = self.tag(file)
@@ -171,14 +175,15 @@ class _Level5:
 def open_level5(
     path: Path, file: IO[bytes], variable: str | None, limit: int, files: ExitStack
 ) -> StoredArray:
-    """One variable, read where it lies or, if compressed, from a temporary file."""
-    reader = _Level5(path, "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">", files)
+    """Open one variable, to be read in place or, if compressed, from a temporary file."""
+    reader = _Level5Reader(path, "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">", files)
     with reporting_damage(
         path, ".mat file", EOFError, ValueError, IndexError, struct.error, zlib.error
     ):
         found: dict[str, _Matrix | None] = {}
         for name, matrix in reader.elements(file, HEADER_BYTES, path.stat().st_size):
-            found |= reader.variables(name, matrix, 0) if name else {}  # else the objects' data
+            if name:  # the unnamed array holds MATLAB's internal data for objects
+                found |= reader.variables(name, matrix, 0)
         name, matrix = choose_variable(path, found, variable)
         source = f"{path}: variable {name}"
         check_shape(source, matrix.shape, limit)

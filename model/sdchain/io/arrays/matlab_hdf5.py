@@ -1,4 +1,4 @@
-"""HDF5 files: plain ones, Octave's, and MATLAB's of `-v7.3`."""
+"""Reads HDF5 files: plain ones, Octave's, and MATLAB's `-v7.3`."""
 
 import math
 from collections.abc import Iterator
@@ -25,30 +25,30 @@ from .stored import (
 _CLASSES = {"", "struct", "cell", "double", "single"}
 _CLASSES |= {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
 _MAX_CHUNK = 1 << 28
-_FAULTS = OSError, KeyError, RuntimeError, ValueError, TypeError
+_H5PY_ERRORS = OSError, KeyError, RuntimeError, ValueError, TypeError
 
 
 def open_hdf5(
     path: Path, variable: str | None, limit: int, files: ExitStack, *, matlab: bool
 ) -> StoredArray:
-    """One variable, copied into a temporary file in blocks."""
+    """Open one variable, by copying it block by block into a temporary file."""
     import h5py
 
     with (
-        reporting_damage(path, "v7.3 .mat file" if matlab else "HDF5 file", *_FAULTS),
+        reporting_damage(path, "v7.3 .mat file" if matlab else "HDF5 file", *_H5PY_ERRORS),
         h5py.File(path, "r", locking=False) as file,
     ):
-        found = (_variables(name, node, 0) for name, node in _members(file))
-        name, dataset = choose_variable(
-            path, dict(pair for pairs in found for pair in pairs), variable
-        )
+        found: dict[str, Any] = {}
+        for name, node in _members(file):
+            found.update(_variables(name, node, 0))
+        name, dataset = choose_variable(path, found, variable)
         # MATLAB and Octave store their axes in reverse.
         reverse = matlab or "OCTAVE_NEW_FORMAT" in dataset.parent.attrs
         return _copy(f"{path}: variable {name}", dataset, limit, files, reverse=reverse)
 
 
 def _members(group: Any) -> Iterator[tuple[str, Any]]:
-    """Without MATLAB's own groups, and without links, which may lead to other files."""
+    """A group's members, except MATLAB's internal groups and links, which may lead to any file."""
     import h5py
 
     own = (name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink))
@@ -84,23 +84,23 @@ def _is_text(node: Any) -> bool:
 
 def _copy(source: str, dataset: Any, limit: int, files: ExitStack, *, reverse: bool) -> StoredArray:
     shape = dataset.shape or (1,)
-    seen = shape[::-1] if reverse else shape
-    check_shape(source, seen, limit)
+    logical_shape = shape[::-1] if reverse else shape
+    check_shape(source, logical_shape, limit)
     if math.prod(dataset.chunks or ()) * dataset.dtype.itemsize > _MAX_CHUNK:
         raise InputError(f"{source}: is stored in chunks beyond the limit of {_MAX_CHUNK:,} bytes")
     if not dataset.id.get_storage_size():
-        raise InputError(f"{source}: declares shape {seen}, but holds no data")
+        raise InputError(f"{source}: declares shape {logical_shape}, but holds no data")
     names = dataset.dtype.names
     dtype = dataset.dtype["real"] if names else dataset.dtype
     file = scratch_file(source, files, dataset.size * dataset.dtype.itemsize)
-    # Blocks run along the first axis below which a slice is small.
-    room = 16 * CHUNK_BYTES // dataset.dtype.itemsize
-    axis = next(at for at in range(len(shape)) if math.prod(shape[at + 1 :]) <= room)
-    step = room // math.prod(shape[axis + 1 :])
+    # Split along the first axis for which one slice fits in a block.
+    block_values = 16 * CHUNK_BYTES // dataset.dtype.itemsize
+    axis = next(at for at in range(len(shape)) if math.prod(shape[at + 1 :]) <= block_values)
+    step = block_values // math.prod(shape[axis + 1 :])
     for outer in np.ndindex(*shape[:axis]):
         for start in range(0, shape[axis], step):
             block = dataset[(*outer, slice(start, start + step)) if dataset.shape else ...]
             parts = np.stack([block[name] for name in names], axis=-1) if names else block
             file.write(parts.astype(dtype, copy=False).tobytes())
     plane = Plane(file, 0, dtype, 2) if names else Plane.of(file, 0, dtype)
-    return StoredArray(source, seen, [plane], column_major=reverse)
+    return StoredArray(source, logical_shape, [plane], column_major=reverse)

@@ -51,7 +51,7 @@ def _header(source: str, stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.d
 
 
 def open_npy(source: str, file: IO[bytes], size: int, limit: int) -> StoredArray:
-    """The array of a .npy file of `size` bytes, read where it lies."""
+    """Open the array of a .npy file of `size` bytes, to be read in place."""
     shape, column_major, dtype = _header(source, file)
     if dtype.kind not in "iufc":
         what = "pickled objects, which are never loaded" if dtype.hasobject else dtype
@@ -70,14 +70,14 @@ def open_npy(source: str, file: IO[bytes], size: int, limit: int) -> StoredArray
 
 
 def open_npz(path: Path, variable: str | None, limit: int, files: ExitStack) -> StoredArray:
-    """One array of a .npz file, unpacked into a temporary file once its size is accepted."""
+    """Open one array of a .npz file. Its size is checked before it is unpacked to disk."""
     with reporting_damage(path, ".npz file", *_BAD_ZIP), zipfile.ZipFile(path) as archive:
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             raise InputError(f"{path}: is a spreadsheet or document; save it as CSV")
         numeric: dict[str, zipfile.ZipInfo | None] = {}
         for member in (m for m in archive.infolist() if m.filename.endswith(".npy")):
             name = member.filename.removesuffix(".npy")
-            # The other methods unpack without a bound on memory, and NumPy writes neither.
+            # bzip2 and LZMA unpack without a bound on memory, and NumPy writes neither.
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise InputError(f"{path}: is packed in a way that numpy.savez never uses")
             with archive.open(member) as stream:

@@ -1,7 +1,7 @@
-"""SigMF recordings, in a pair of files or in an archive.
+"""Reads SigMF recordings, from a pair of files or from an archive.
 
-The `sigmf` package is not used to read them: it takes an archive's first recording and a capture's
-header bytes for the samples, and refuses valid offsets and digests.
+The `sigmf` package is not used: it reads only an archive's first recording, treats a capture's
+header bytes as samples, and refuses some valid offsets and digests.
 """
 
 import hashlib
@@ -67,7 +67,7 @@ class _Metadata(BaseModel):
 
 
 def open_recording(path: Path, variable: str | None, limit: int, files: ExitStack) -> StoredArray:
-    """The samples, of shape (samples, channels), as they are stored and with no scaling."""
+    """Open the samples as an array of shape (samples, channels), without any scaling."""
     with reporting_damage(path, "SigMF recording", ValidationError, tarfile.TarError):
         source, metadata, file, extent = _locate(path, variable, files)
     core = metadata.core
@@ -79,9 +79,9 @@ def open_recording(path: Path, variable: str | None, limit: int, files: ExitStac
     name = datatype[2] or datatype[4]
     dtype = np.dtype(f"{'>' if datatype[3] == 'be' else '<'}{name[0]}{int(name[1:]) // 8}")
     parts = 2 if datatype[1] == "c" else 1
-    step = dtype.itemsize * parts * core.num_channels
-    pieces = _pieces(metadata, extent, step)
-    count, left = divmod(sum(map(len, pieces)), step)
+    sample_bytes = dtype.itemsize * parts * core.num_channels
+    ranges = _sample_ranges(metadata, extent, sample_bytes)
+    count, left = divmod(sum(map(len, ranges)), sample_bytes)
     ends = [s.sample_start + s.sample_count for s in metadata.annotations + metadata.captures]
     if left or max(ends, default=0) > core.offset + count:
         raise InputError(f"{source}: is not a whole SigMF recording: its data is cut short")
@@ -92,25 +92,25 @@ def open_recording(path: Path, variable: str | None, limit: int, files: ExitStac
             digest.update(chunk)
         if digest.hexdigest() != core.sha512.lower():
             raise InputError(f"{source}: its data does not have the hash in core:sha512")
-    plane = Plane(file, pieces[0].start, dtype, parts)
-    if len(pieces) > 1:
-        plane = Plane(scratch_file(source, files, count * step), 0, dtype, parts)
-        for piece in pieces:
-            plane.file.writelines(_chunks(file, piece))
+    plane = Plane(file, ranges[0].start, dtype, parts)
+    if len(ranges) > 1:
+        plane = Plane(scratch_file(source, files, count * sample_bytes), 0, dtype, parts)
+        for byte_range in ranges:
+            plane.file.writelines(_chunks(file, byte_range))
     return StoredArray(source, (count, core.num_channels), [plane], kind="recording")
 
 
 def _locate(
     path: Path, variable: str | None, files: ExitStack
 ) -> tuple[str, _Metadata, IO[bytes], range]:
-    """A recording's name and metadata, and the file and the offsets of its dataset."""
+    """A recording's name, its metadata, the file with its dataset and the dataset's byte range."""
     if path.suffix.lower() != ".sigmf":
         if variable is not None:
             raise InputError(f"{path}: is one recording; --variable picks one of an archive")
         if not (meta := _sibling(path, _META)).is_file():
             raise InputError(f"{path}: has no {_META} file beside it")
         with meta.open("rb") as text:
-            metadata = _metadata(text, _MAX_METADATA)
+            metadata = _read_metadata(text, _MAX_METADATA)
         data = _sibling(path, _DATA)
         data = path.parent / (Path(metadata.core.dataset).name or data.name)
         if not data.is_file():
@@ -121,11 +121,11 @@ def _locate(
         members = {Path(member.name): member for member in archive if member.isfile()}
     # macOS adds a file ._NAME for each file that has attributes.
     metas = [name for name in members if name.suffix == _META and not name.name.startswith("._")]
-    alike = len({name.stem for name in metas}) < len(metas)
-    names = {str(name.with_suffix("")) if alike else name.stem: name for name in metas}
+    stems_collide = len({name.stem for name in metas}) < len(metas)
+    names = {str(name.with_suffix("")) if stems_collide else name.stem: name for name in metas}
     name, meta = choose_variable(path, names, variable)
     file.seek(members[meta].offset_data)
-    metadata = _metadata(file, min(members[meta].size, _MAX_METADATA))
+    metadata = _read_metadata(file, min(members[meta].size, _MAX_METADATA))
     dataset = members.get(meta.parent / (metadata.core.dataset or meta.stem + _DATA))
     if dataset is None or dataset.issparse():
         raise InputError(f"{path}: recording {name} has no plain {_DATA} file beside it")
@@ -138,22 +138,22 @@ def _sibling(path: Path, suffix: str) -> Path:
     return next(filter(Path.exists, found), path.with_suffix(suffix))
 
 
-def _metadata(file: IO[bytes], size: int) -> _Metadata:
+def _read_metadata(file: IO[bytes], size: int) -> _Metadata:
     text = file.read(size)
     return _Metadata.model_validate_json(text.decode(detect_encoding(text), errors="replace"))
 
 
-def _pieces(metadata: _Metadata, extent: range, step: int) -> list[range]:
-    """The offsets of the samples, which lie between the captures' headers."""
+def _sample_ranges(metadata: _Metadata, extent: range, sample_bytes: int) -> list[range]:
+    """The byte ranges of the samples, which lie between the captures' headers."""
     captures, first = metadata.captures, metadata.core.offset
     if captures and captures[0].sample_start < first:  # counted from the dataset's start
         first = 0
-    rest, pieces = extent[: max(len(extent) - metadata.core.trailing_bytes, 0)], []
+    rest, ranges = extent[: max(len(extent) - metadata.core.trailing_bytes, 0)], []
     for capture in (capture for capture in captures if capture.header_bytes):
-        length = max(capture.sample_start - first, 0) * step
-        pieces.append(rest[:length])
+        length = max(capture.sample_start - first, 0) * sample_bytes
+        ranges.append(rest[:length])
         rest, first = rest[length + capture.header_bytes :], capture.sample_start
-    return [piece for piece in pieces if piece] + [rest]
+    return [byte_range for byte_range in ranges if byte_range] + [rest]
 
 
 def _chunks(file: IO[bytes], extent: range) -> Iterator[bytes]:

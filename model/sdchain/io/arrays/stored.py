@@ -35,7 +35,10 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Plane:
-    """Elements of `width` numbers each, from `offset` on in an open file."""
+    """A run of array elements in an open file, starting at byte `offset`.
+
+    Each element is `width` numbers: 2 for interleaved real and imaginary parts, or else 1.
+    """
 
     file: IO[bytes]
     offset: int
@@ -44,7 +47,7 @@ class Plane:
 
     @classmethod
     def of(cls, file: IO[bytes], offset: int, dtype: np.dtype[Any]) -> "Plane":
-        """A plane in which a complex `dtype` is two real numbers."""
+        """A plane of `dtype` elements. A complex element is stored as two real numbers."""
         if dtype.kind == "c":
             return cls(file, offset, np.dtype(f"{dtype.str[0]}f{dtype.itemsize // 2}"), 2)
         return cls(file, offset, dtype)
@@ -62,7 +65,7 @@ class Plane:
             self.file.write(run.data)
 
     def _runs(self, span: Span, block: NDArray[Any]) -> Iterable[NDArray[np.uint8]]:
-        """Each part of `block` that is contiguous in the file, with the file positioned at it."""
+        """Yield each part of `block` that is contiguous in the file, after seeking to it."""
         step = span.inner * self.width * self.dtype.itemsize
         runs = 1 if span.stop - span.start == span.length else span.outer
         for at, run in enumerate(block.reshape(runs, -1).view(np.uint8)):
@@ -72,10 +75,11 @@ class Plane:
 
 @dataclass(frozen=True)
 class StoredArray:
-    """An array of `shape` in one plane, or in two for its real and imaginary parts.
+    """An array of `shape`, in one plane or in separate real and imaginary planes.
 
-    `source` names it in messages. A file's `declared` type may be wider than the planes'.
-    Text has no types, and a recording's channels are on the last axis.
+    `source` names it in messages. The type `declared` by the file may be wider than the type stored
+    in the planes. If `kind` is "text", the file has no data type. If it is "recording", the
+    channels are on the last axis.
     """
 
     source: str
@@ -93,7 +97,7 @@ class StoredArray:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """The type of one part, as the user knows it."""
+        """The type of one real or imaginary part, as the file declares it."""
         return np.dtype(self.declared or self.planes[0].dtype).newbyteorder("=")
 
     @property
@@ -132,18 +136,23 @@ def check_shape(source: str, shape: tuple[int, ...], limit: int) -> None:
 
 
 def non_numeric(name: str) -> dict[str, None]:
-    """What text, flags or an empty array add to the choice: nothing, unless named as data is."""
+    """The entry for `choose_variable` of a variable that is text, logical or empty.
+
+    Such a variable is ignored, unless its name suggests data, such as `taps` or `g`. It is then
+    listed as unreadable, so that another variable is not silently read in its place.
+    """
     return {name: None} if _DATA_NAME.fullmatch(name) else {}
 
 
 def choose_variable(path: Path, found: Mapping[str, T | None], wanted: str | None) -> tuple[str, T]:
     """The variable that was asked for, or the only one that could be the data.
 
-    One that could be, but that we cannot read, maps to None, and so is never passed over.
+    In `found`, a variable that could be the data but cannot be read maps to None. It still counts,
+    so that another variable is not silently read in its place.
     """
-    listed = ", ".join(repr(name) for name in list(found)[:20]) + (
-        ", ..." if len(found) > 20 else ""
-    )
+    listed = ", ".join(repr(name) for name in list(found)[:20])
+    if len(found) > 20:
+        listed += ", ..."
     if not found:
         raise InputError(f"{path}: holds no array of numbers")
     if wanted is None and len(found) > 1:
@@ -171,12 +180,12 @@ def scratch_file(source: str, files: ExitStack, size: int = 0) -> IO[bytes]:
 
 
 @contextmanager
-def reporting_damage(path: Path | str, kind: str, *faults: type[Exception]) -> Iterator[None]:
-    """Turn the `faults` that a library or a parser meets into an error that names the file."""
+def reporting_damage(path: Path | str, kind: str, *error_types: type[Exception]) -> Iterator[None]:
+    """Convert a parser's exceptions of `error_types` into an `InputError` that names the file."""
     try:
         yield
     except InputError:
         raise
-    except faults as error:
+    except error_types as error:
         reason = " ".join(str(error).partition("[type=")[0].split())[:200]
         raise InputError(f"{path}: is a damaged or cut-short {kind}: {reason}") from None

@@ -1,4 +1,4 @@
-"""The words of `$readmemh`, ModelSim, Xilinx and Intel memory files, ours or another tool's."""
+"""Reads the words of `$readmemh`, ModelSim, Xilinx .coe and Intel .mif memory files."""
 
 import re
 import warnings
@@ -18,17 +18,17 @@ Syntax = Literal["hex", "coe", "mif"]
 MAX_WIDTH = 1024
 _MAX_DEPTH = 1 << 18
 _SUFFIXES: dict[str, Syntax] = {".hex": "hex", ".mem": "hex", ".coe": "coe", ".mif": "mif"}
-_STAMP = re.compile(r"\s*(?://|;|--)\s*sdchain-(\w+)\s+(version=.*)")
+_SDCHAIN_HEADER = re.compile(r"\s*(?://|;|--)\s*sdchain-(\w+)\s+(version=.*)")
 _DIGITS = {2: "[01]+", 8: "[0-7]+", 10: "[+-]?[0-9]+", 16: "[0-9a-fA-F]+"}
 _WORDS = {radix: re.compile(digits) for radix, digits in _DIGITS.items()}
-_STATED = re.compile(
+_RADIX_DECLARATION = re.compile(
     r"(?im)^(?: *(?://|/\*).*?\b(?<!address )(?<!addr )(?:data_?)?radix *[=:] *|#format=)"
     rf"({'|'.join(RADIXES)})\b"
 )
 # Lattice's settings, and the head of a coefficient file from MATLAB's filter designer.
 _PREAMBLE = re.compile(r"#(\w+=|Data\b| |$)|%|Numerator: *$")
 _PLAIN_LINES = re.compile(r"[0-9a-fA-F]++(?:\n[0-9a-fA-F]++)*+")
-_HINT = re.compile(
+_RADIX_HINT = re.compile(
     r"(?i)\b(dec(imal)?|bin(ary)?|octal|readmemb|base\W*(2|8|10)|\w*radix|integers?)\b"
 )
 
@@ -42,7 +42,7 @@ class MemoryWord(NamedTuple):
 
 
 class WordBlock(NamedTuple):
-    """Some thousands of `MemoryWord`s, field by field."""
+    """A block of `MemoryWord`s, stored as one sequence per field for speed."""
 
     lines: Sequence[int]
     texts: Sequence[str]
@@ -57,7 +57,11 @@ class WordBlock(NamedTuple):
 
 
 def without_prefixes(words: list[MemoryWord]) -> list[MemoryWord]:
-    """In the radix that 0x or 8'h states, if all have a prefix: x is also an unknown digit."""
+    """Strip prefixes such as 0x or 8'h, and give each word the radix of its prefix.
+
+    The words are returned unchanged unless all have a prefix, because x is also Verilog's unknown
+    digit.
+    """
     bare = []
     for line, text, _ in words:
         if not (literal := VERILOG.fullmatch(re.sub("^0[xX]", "'h", text))):
@@ -72,7 +76,7 @@ def memory_syntax(path: Path, head: str) -> Syntax | None:
         return "coe"
     if re.search(r"^ *(data_radix *=|content\s+begin)|^-- *sdchain-", head, re.I | re.M):
         return "mif"
-    if re.search(r"^ *// *sdchain-", head, re.M) or _STATED.search(head):
+    if re.search(r"^ *// *sdchain-", head, re.M) or _RADIX_DECLARATION.search(head):
         return "hex"
     if path.suffix.lower() == ".mif" and re.fullmatch(r"[0-9a-fA-F\s\ufeff]+", head):
         return "hex"
@@ -80,10 +84,11 @@ def memory_syntax(path: Path, head: str) -> Syntax | None:
 
 
 class Memory:
-    """A memory file. `kind` and `fields` are those of our header comment, if it has one.
+    """A memory file. `kind` and `fields` come from sdchain's header comment, if there is one.
 
-    Known once `words` has run are the declared `width` of a word, whether the words are signed
-    decimal `numbers` rather than bit patterns, and a comment's `hint` that they are not in hex.
+    Three attributes are set while the words are read. `width` is the declared width of a word.
+    `signed_decimal` is true if the words are signed decimal numbers rather than bit patterns.
+    `radix_hint` is any word in a comment which suggests that the radix is not hex.
     """
 
     def __init__(self, path: Path, syntax: Syntax) -> None:
@@ -91,11 +96,11 @@ class Memory:
         self.kind: str | None = None
         self.fields: dict[str, str] = {}
         self.width: int | None = None
-        self.numbers, self.hint = False, ""
+        self.signed_decimal, self.radix_hint = False, ""
         for line, text in islice(read_lines(path), 20):
-            if stamp := _STAMP.match(text):
-                self.kind, self._stamp_line = stamp[1], line
-                self.fields = dict(re.findall(r"(\w{1,20})=(\S+)", stamp[2]))
+            if header := _SDCHAIN_HEADER.match(text):
+                self.kind, self._header_line = header[1], line
+                self.fields = dict(re.findall(r"(\w{1,20})=(\S+)", header[2]))
                 if (version := self.integer("version")) > VERSION:
                     raise self.error(
                         line,
@@ -110,7 +115,7 @@ class Memory:
     def integers(self, key: str) -> tuple[int, ...]:
         """A field of the header comment, such as 40x40."""
         if not re.fullmatch(r"[0-9]{1,12}(x[0-9]{1,12})?", self.fields.get(key, "")):
-            raise self.error(self._stamp_line, f"the header needs {key}=, with a whole number")
+            raise self.error(self._header_line, f"the header needs {key}=, with a whole number")
         return tuple(map(int, self.fields[key].split("x")))
 
     def integer(self, key: str) -> int:
@@ -121,9 +126,9 @@ class Memory:
         return (word for block in self.blocks() for word in block.words())
 
     def blocks(self) -> Iterator[WordBlock]:
-        """`words` for a long file, which is many times faster."""
+        """The same words as `words` in blocks, which is many times faster for a long file."""
         if self.syntax == "hex":
-            return (block for block in self._bare() if block.texts)
+            return (block for block in self._hex_blocks() if block.texts)
         return iter([WordBlock.of(list(self._coe() if self.syntax == "coe" else self._mif()))])
 
     def value(self, line: int, text: str, radix: int | None) -> int:
@@ -139,7 +144,7 @@ class Memory:
             raise self.error(line, f"the radix {name[:20]!r} is not binary, octal, decimal or hex")
         return RADIXES[name.lower()]
 
-    def _bare(self) -> Iterator[WordBlock]:
+    def _hex_blocks(self) -> Iterator[WordBlock]:
         address, in_comment, radix, address_radix = 0, False, None, 16
         for first, texts in read_line_blocks(self.path):
             if not in_comment and _PLAIN_LINES.fullmatch("\n".join(texts)):
@@ -149,15 +154,15 @@ class Memory:
             words = []
             for line, text in enumerate(texts, first):
                 if (preamble := not address and _PREAMBLE.match(text)) or in_comment or "/" in text:
-                    if stated := _STATED.match(text):
+                    if stated := _RADIX_DECLARATION.match(text):
                         radix = self._radix(line, stated[1])
-                    elif not address and (hint := _HINT.search(text)):
-                        self.hint = hint[0]
+                    elif not address and (radix_hint := _RADIX_HINT.search(text)):
+                        self.radix_hint = radix_hint[0]
                     if stated := re.match(r"#Width=([0-9]{1,9})", text):
                         self.width = int(stated[1])
                     if stated := re.search(r"\baddressradix=(\w+)", text):
                         address_radix = self._radix(line, stated[1])
-                    text, in_comment = _outside_comments(text, in_comment)
+                    text, in_comment = _strip_comments(text, in_comment)
                 for token in () if preamble else text.split():
                     if token[0] != "@" and token[-1] != ":":
                         words.append(MemoryWord(line, token, radix))
@@ -169,7 +174,7 @@ class Memory:
             raise InputError(f"{self.path}: is cut short: a /* comment is never closed")
 
     def _statements(self, text: str) -> Iterator[tuple[int, str]]:
-        """Each statement up to its semicolon, with the line on which it starts."""
+        """Yield each statement's starting line number and its text up to the semicolon."""
         line = 1
         *statements, rest = text.split(";")
         if rest := rest.rstrip():
@@ -184,7 +189,7 @@ class Memory:
 
     def _coe(self) -> Iterator[MemoryWord]:
         # A semicolon ends a statement, and makes the rest of its line a comment.
-        # One that goes on with only numbers is more likely to be a list with the wrong separator.
+        # If only numbers follow it, they are kept: it is probably a mistaken list separator.
         comment = r"(?im)^[ \t]*;.*|;(?! *(coef|memory_init)\w* *=| *-?[0-9][-0-9a-f.,; ]*$).*"
         text = re.sub(comment, ";", read_document(self.path))
         radix, words = 0, None
@@ -201,11 +206,11 @@ class Memory:
                 if not radix or words is not None:
                     raise self.error(line, "needs one list of words, after a radix of 2, 10 or 16")
                 words = [
-                    MemoryWord(line + down, token, radix)
-                    for down, part in enumerate(value.split("\n"))
+                    MemoryWord(line + offset, token, radix)
+                    for offset, part in enumerate(value.split("\n"))
                     for token in part.replace(",", " ").split()
                 ]
-                self.numbers = radix == 10 and (key == "coefdata" or "-" in value)
+                self.signed_decimal = radix == 10 and (key == "coefdata" or "-" in value)
             elif statement:
                 ignored = self.error(line, f"the keyword {key[:40]!r} is not known, and ignored")
                 warnings.warn(str(ignored), InputWarning, stacklevel=1)
@@ -220,7 +225,7 @@ class Memory:
         text = re.sub(r"(?i)\b(content|begin)\b", ";", text)
         settings = {"address_radix": "hex", "data_radix": "hex"}
         words: dict[int, MemoryWord] = {}
-        budget = 4 * _MAX_DEPTH
+        words_left = 4 * _MAX_DEPTH
         for line, statement in self._statements(text.lower()):
             if statement == "end":
                 return self._mif_words(line, settings, words)
@@ -229,7 +234,7 @@ class Memory:
                 settings[key.strip()] = value.strip()
             elif statement:
                 entry = self._mif_entry(line, statement, settings)
-                if (budget := budget - len(entry)) < 0:
+                if (words_left := words_left - len(entry)) < 0:
                     raise self.error(line, f"sets more words than the limit of {_MAX_DEPTH:,}")
                 words |= entry
         raise InputError(f"{self.path}: lacks its closing 'END;'; is it cut short?")
@@ -257,7 +262,8 @@ class Memory:
         return (words[address] for address in range(depth))
 
 
-def _outside_comments(text: str, in_comment: bool) -> tuple[str, bool]:
+def _strip_comments(text: str, in_comment: bool) -> tuple[str, bool]:
+    """Remove // and /* */ comments from a line. Also returns whether a /* is still open."""
     kept: list[str] = []
     for piece in re.split(r"(\*/|/\*|//(?!\*))", text):
         if in_comment:

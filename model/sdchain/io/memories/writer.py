@@ -25,7 +25,7 @@ def half_bits(word: Word) -> int:
 
 
 def stamp(kind: str, **fields: Any) -> str:
-    """The text of a header comment. A tuple is written as 40x40."""
+    """The text of sdchain's header comment, with `fields` as key=value. A tuple becomes 40x40."""
     pairs = (
         f"{key}={'x'.join(map(str, value)) if isinstance(value, tuple) else value}"
         for key, value in fields.items()
@@ -37,7 +37,7 @@ def tap_memories(design: Design) -> dict[str, str]:
     """The quantized taps as the texts of a .hex, a .coe and a .mif file, by suffix.
 
     Address 0 holds the tap of delay 1. In a planar array the delays run row by row, from (0, 1)
-    to the order. Taps that are not listed are zero words, and no taps at all is one zero word.
+    to the order. Unlisted taps are zero words. A design without taps gives one zero word.
     """
     fixed, half = design.require_fixed(), half_bits(design.formats.tap)
     first = (0,) * (design.array.axes - 1) + (1,)

@@ -1,1 +1,1 @@
-"""Signals in, and codes out."""
+"""Reads input signals from files, runs them through the modulator and writes the codes."""

@@ -1,4 +1,4 @@
-"""Which axes of a stored array are time, the antennas, and I and Q."""
+"""Works out which axes of a stored array are time, the antennas, and I and Q."""
 
 import math
 from collections.abc import Iterator
@@ -14,14 +14,15 @@ from sdchain.system.errors import InputError
 AntennaAxis = Literal["first", "last"]
 Iq = Literal["pairs", "halves", "none"]
 
-# One letter for each index: time, the array's rows and columns, and the part, I or Q. The letters
-# of one stored axis stand together, the fastest last.
+# A layout template has one letter for each index: t for time, r and c for the array's rows and
+# columns, and p for the part, I or Q. Spaces separate the stored axes. Letters that share an axis
+# are written together, with the fastest index last.
 _ORDER = "trcp"
-_SAMPLES: dict[AntennaAxis, tuple[str, ...]] = {
+_MATRIX_TEMPLATES: dict[AntennaAxis, tuple[str, ...]] = {
     "last": ("t r c", "t rc"),
     "first": ("r c t", "rc t"),
 }
-_STREAMS: dict[AntennaAxis, str] = {"last": "trc", "first": "rct"}
+_FLAT_TEMPLATES: dict[AntennaAxis, str] = {"last": "trc", "first": "rct"}
 _MEANINGS = {
     "last": "the antenna index runs along a row, or fastest",
     "first": "the antenna index runs down a column, or slowest",
@@ -57,29 +58,31 @@ class SignalLayout:
 
 
 def _templates(is_complex: bool) -> Iterator[tuple[AntennaAxis, Iq | None, str]]:
-    for side, samples in _SAMPLES.items():
-        for template in (*samples, _STREAMS[side]):
-            yield side, None if is_complex else "none", template
+    for antenna_axis, samples in _MATRIX_TEMPLATES.items():
+        for template in (*samples, _FLAT_TEMPLATES[antenna_axis]):
+            yield antenna_axis, None if is_complex else "none", template
             if not is_complex:
-                yield side, "pairs", f"{template} p"
-                yield side, "halves", f"p {template}"
+                yield antenna_axis, "pairs", f"{template} p"
+                yield antenna_axis, "halves", f"p {template}"
         if not is_complex:
-            yield side, "pairs", samples[1].replace("rc", "rcp")
-            yield side, "halves", samples[1].replace("rc", "prc")
-            yield side, "pairs", f"{_STREAMS[side]}p"
-            yield side, "halves", f"p{_STREAMS[side]}"
+            yield antenna_axis, "pairs", samples[1].replace("rc", "rcp")
+            yield antenna_axis, "halves", samples[1].replace("rc", "prc")
+            yield antenna_axis, "pairs", f"{_FLAT_TEMPLATES[antenna_axis]}p"
+            yield antenna_axis, "halves", f"p{_FLAT_TEMPLATES[antenna_axis]}"
 
 
-def _fitting(stored: StoredArray, array: Array) -> Iterator[SignalLayout]:
+def _matching_layouts(stored: StoredArray, array: Array) -> Iterator[SignalLayout]:
     shape = [size for size in stored.shape if size > 1]
-    for side, iq, template in _templates(stored.is_complex):
-        vectors, left = divmod(stored.size, array.antennas * (2 if "p" in template else 1))
+    for antenna_axis, iq, template in _templates(stored.is_complex):
+        vectors, remainder = divmod(stored.size, array.antennas * (2 if "p" in template else 1))
         sizes = dict(zip(_ORDER, (vectors, *array.grid, 2), strict=True))
         axes = template.split()
         lengths = [math.prod(sizes[letter] for letter in axis) for axis in axes]
-        if not left and [length for length in lengths if length > 1] == shape:
+        if not remainder and [length for length in lengths if length > 1] == shape:
             letters = "".join(reversed(axes) if stored.column_major else axes)
-            yield SignalLayout(side, iq, tuple(axes), tuple((at, sizes[at]) for at in letters))
+            yield SignalLayout(
+                antenna_axis, iq, tuple(axes), tuple((at, sizes[at]) for at in letters)
+            )
 
 
 def find_layout(
@@ -90,7 +93,7 @@ def find_layout(
         raise InputError(f"{stored.source}: already holds complex values; leave out --iq")
     fitting = [
         layout
-        for layout in _fitting(stored, array)
+        for layout in _matching_layouts(stored, array)
         if antenna_axis in (None, layout.antenna_axis) and iq in (None, layout.iq)
     ]
     distinct: dict[tuple[tuple[str, int], ...], SignalLayout] = {}
@@ -105,11 +108,11 @@ def find_layout(
             f"shape (T, {vector}, 2)"
         )
     if len(distinct) > 1:
-        raise InputError(_ambiguity(stored, list(distinct.values())))
+        raise InputError(_ambiguity_message(stored, list(distinct.values())))
     return next(iter(distinct.values()))
 
 
-def _ambiguity(stored: StoredArray, layouts: list[SignalLayout]) -> str:
+def _ambiguity_message(stored: StoredArray, layouts: list[SignalLayout]) -> str:
     flags = [f for f in ("antenna_axis", "iq") if len({getattr(x, f) for x in layouts}) > 1]
     opening = f"{stored.source}: shape {stored.shape} can be read in more than one way"
     if not flags:

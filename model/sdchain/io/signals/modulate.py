@@ -1,4 +1,4 @@
-"""A signal file through the modulator into a result file, in bounded memory."""
+"""Runs a signal file through the modulator and writes the result files, in bounded memory."""
 
 import math
 from collections.abc import Iterator
@@ -19,19 +19,19 @@ from sdchain.system.progress import Progress, no_progress
 from .reader import Reading, Signal, may_be_words, open_signal
 from .results import is_result, npy_overload, result_file, result_format
 
-_SMALL_SHARE = 0.5
-_LEVEL_SLACK_DB = 0.5
-_OVERLOAD_SLACK = 3
+_LOW_PEAK_RATIO = 0.5
+_LEVEL_TOLERANCE_DB = 0.5
+_OVERLOAD_FACTOR = 3
 
 
 @dataclass(frozen=True, kw_only=True)
 class FileSummary:
-    """What `modulate_file` read and found.
+    """A summary of a `modulate_file` run.
 
     `peak` is the largest |I| or |Q| that entered the loop; it and `safe_amplitude` are on the scale
-    of the levels. `saturated` counts I and Q words, and `overloads` samples. `first_overload` is
-    a vector's number and then an antenna's index. A tuned design has no `safe_amplitude`, and `rms`
-    is then that of the signal's I and Q values, after any scaling.
+    of the levels. `saturated` counts I and Q words, and `overloads` counts samples.
+    `first_overload` is a vector's number followed by an antenna's index. A tuned design has no
+    `safe_amplitude`; `rms` is then the rms of the signal's I and Q values, after any scaling.
     """
 
     read_as: str
@@ -62,7 +62,7 @@ def modulate_file(
 
     The suffix of `output` picks its format. A .mat or .csv holds codes and overload flags. A .npy
     holds the codes, and `overload` may name a second .npy for the flags. Unless `force` is set,
-    only an unchanged earlier result is replaced. Each file is written whole or not at all.
+    only an unchanged earlier result is replaced. Each file is written atomically.
     With `to_rms`, one factor scales the whole signal to a tuned design's `rms`.
 
     For a design with a front end the signal is baseband, with a full scale of ±1, and `to_rms`
@@ -74,40 +74,40 @@ def modulate_file(
         raise InputError("--to-rms finds the factor itself; leave --scale out")
     output = Path(output)
     fixed = None if floating else design.require_fixed()
-    forms = {output: result_format(output, design)}
+    formats = {output: result_format(output, design)}
     if overload is not None:
         if Path(overload).suffix.lower() != ".npy" or Path(overload).resolve() == output.resolve():
             raise InputError(f"{overload}: --overload needs a .npy file of its own")
-        forms[Path(overload)] = npy_overload
-    for path in forms:
+        formats[Path(overload)] = npy_overload
+    for path in formats:
         check_destination(path, inputs=[source], force=force, ours=is_result)
     done = saturated = overloads = 0
     peak: float = 0
-    first = None
+    first_overload = None
     with open_signal(source, design, reading) as signal, ExitStack() as results:
         result_format(output, design, signal.vectors)
-        rms = _rms(signal) * _levels_a_unit(design) if design.full_load_rms else None
+        rms = _rms(signal) * _front_end_gain(design) if design.full_load_rms else None
         if rms is not None and to_rms:
-            signal, rms = _scaled(signal, rms), design.full_load_rms
+            signal, rms = _scale_to_full_load(signal, rms), design.full_load_rms
         appends = [
-            results.enter_context(result_file(path, form, design, signal.vectors))
-            for path, form in forms.items()
+            results.enter_context(result_file(path, file_format, design, signal.vectors))
+            for path, file_format in formats.items()
         ]
-        for block, largest, clipped in _modulated(signal, floating):
+        for block, largest, clipped in _modulate_blocks(signal, floating):
             for append in appends:
                 append(done, block)
-            if first is None and block.overload.any():
+            if first_overload is None and block.overload.any():
                 vector, *antenna = np.unravel_index(block.overload.argmax(), block.overload.shape)
-                first = (done + int(vector), *map(int, antenna))
+                first_overload = (done + int(vector), *map(int, antenna))
             overloads += int(np.count_nonzero(block.overload))
             peak, saturated, done = max(peak, largest), saturated + clipped, done + len(block.codes)
             progress("Modulating", done, signal.vectors)
         limit, step = (design.safe_word, 2.0**-fixed.data_frac) if fixed else (design.drive, 1)
         if rms is None:
             safe, exceeded = limit * step, peak > limit
-            warnings = _warnings(signal, peak * step, safe, exceeded, saturated, overloads)
+            warnings = _peak_warnings(signal, peak * step, safe, exceeded, saturated, overloads)
         else:
-            safe, warnings = None, _level_warnings(signal, rms, overloads)
+            safe, warnings = None, _rms_warnings(signal, rms, overloads)
         return FileSummary(
             read_as=signal.description,
             units=signal.units,
@@ -116,13 +116,13 @@ def modulate_file(
             safe_amplitude=safe,
             saturated=saturated,
             overloads=overloads,
-            first_overload=first,
+            first_overload=first_overload,
             warnings=tuple(warnings),
             rms=rms,
         )
 
 
-def _levels_a_unit(design: Design) -> float:
+def _front_end_gain(design: Design) -> float:
     """The front end's gain, from the signal's units to those of the levels."""
     if design.front is None:
         return 1.0
@@ -134,41 +134,41 @@ def _rms(signal: Signal) -> float:
     return math.hypot(*(scipy.linalg.norm(x.ravel() / math.sqrt(count)) for x in signal.values()))
 
 
-def _scaled(signal: Signal, rms: float) -> Signal:
-    """The signal at the design's `rms`. Raw words become real values, to be rounded anew."""
+def _scale_to_full_load(signal: Signal, rms: float) -> Signal:
+    """Scale a signal from `rms` to the design's full load. Raw words are rounded again later."""
     if rms < 1e-300:
-        raise InputError(f"{signal.stored.source}: is all zeros, which no factor brings to an rms")
+        raise InputError(f"{signal.stored.source}: is all zeros, so it cannot be scaled to an rms")
     step = 2.0**-signal.design.port_word.frac if signal.units == "raw" else 1
     return replace(signal, units="real", scale=step * (signal.design.full_load_rms or 0) / rms)
 
 
-def _level_warnings(signal: Signal, rms: float, overloads: int) -> Iterator[str]:
-    """A tuned design overloads and saturates by intent, so only a wrong level is worth a word."""
+def _rms_warnings(signal: Signal, rms: float, overloads: int) -> Iterator[str]:
+    """Warn of a wrong rms or of excess overloads. Some overload and saturation is expected."""
     design, antennas = signal.design, signal.design.array.antennas
     excess = 20 * math.log10(rms / (design.full_load_rms or 1)) if rms else -math.inf
     expected = design.figures.overload if design.figures else 1
     if design.front:
         # A front end is made for any load up to the full one.
-        if excess > _LEVEL_SLACK_DB:
+        if excess > _LEVEL_TOLERANCE_DB:
             yield (
                 f"the signal is {excess:.1f} dB above the full load of "
                 f"{design.front.input_rms_dbfs:g} dBFS; --to-rms scales it to that"
             )
-    elif abs(excess) > _LEVEL_SLACK_DB:
+    elif abs(excess) > _LEVEL_TOLERANCE_DB:
         side = "above" if excess > 0 else "below"
         yield (
             f"the signal's rms is {rms:.4g}, {abs(excess):.1f} dB {side} the {design.drive:g} that "
             "the design is tuned for; --to-rms scales it to that"
         )
-    elif overloads > (_OVERLOAD_SLACK * expected * signal.vectors + 1) * antennas:
+    elif overloads > (_OVERLOAD_FACTOR * expected * signal.vectors + 1) * antennas:
         yield (
             f"{overloads / (signal.vectors * antennas):.1%} of the samples overloaded, where the "
             f"design expects {expected:.1%}: this signal has higher peaks than precoded QAM"
         )
 
 
-def _modulated(signal: Signal, floating: bool) -> Iterator[tuple[Modulated, float, int]]:
-    """Each block's output, its largest |I| or |Q| as the loop took it, and its saturated words."""
+def _modulate_blocks(signal: Signal, floating: bool) -> Iterator[tuple[Modulated, float, int]]:
+    """Yield each block's output, peak |I| or |Q| at the loop's input, and saturation count."""
     design, start = signal.design, 0
     if floating:
         for values in signal.values():
@@ -184,7 +184,7 @@ def _modulated(signal: Signal, floating: bool) -> Iterator[tuple[Modulated, floa
             yield modulate_fixed(design, words.raw), largest, saturated
 
 
-def _warnings(
+def _peak_warnings(
     signal: Signal, peak: float, safe: float, exceeded: bool, saturated: int, overloads: int
 ) -> Iterator[str]:
     top = signal.design.levels - 1
@@ -200,7 +200,7 @@ def _warnings(
             and may_be_words(signal.stored, signal.design)
         ):
             yield "every value is a whole number; if they are raw words, pass --units raw"
-    elif peak < _SMALL_SHARE * safe:
+    elif peak < _LOW_PEAK_RATIO * safe:
         factor = signal.scale * safe / peak if peak and signal.units == "real" else None
         yield (
             f"the signal peaks at {peak:.4g}, only {peak / safe:.0%} of the safe amplitude of "

@@ -1,4 +1,4 @@
-"""A user's signal, from any file that we read, as blocks of input words or real values."""
+"""Reads a user's signal from any supported file, as blocks of input words or real values."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -30,13 +30,12 @@ _EXACT_INTEGERS = 2**53
 
 
 class Reading(Model):
-    """How to read a signal whose file does not say. Each field is the flag of the same name.
+    """Options for reading an ambiguous signal file. Each field is the flag of the same name.
 
-    `variable` picks one of a file's arrays. `units` is "real" for values on the scale
-    of the levels, which are multiplied by `scale`, or "raw" for input words. `antenna_axis` is
-    "last" for shape (T, antennas) and "first" for (antennas, T). `iq` says where real numbers keep
-    I and Q: in "pairs", in two "halves", or "none" for a real signal. `decimal` is a text file's
-    decimal mark.
+    `variable` picks one of a file's arrays. `units` is "real" for values on the scale of the
+    levels, which are multiplied by `scale`, or "raw" for input words. `antenna_axis` is "last" for
+    shape (T, antennas) and "first" for (antennas, T). `iq` says how a real array holds I and Q: in
+    "pairs", in two "halves", or "none" for a real signal. `decimal` is a text file's decimal mark.
     """
 
     variable: str | None = None
@@ -49,7 +48,7 @@ class Reading(Model):
 
 @dataclass(frozen=True)
 class Signal:
-    """An open signal of `vectors` vectors, which may be run through any number of times."""
+    """An open signal of `vectors` vectors, which can be iterated over any number of times."""
 
     design: Design
     stored: StoredArray
@@ -63,7 +62,7 @@ class Signal:
 
     @property
     def description(self) -> str:
-        """How the file was understood, in one line."""
+        """A line that says how the file was interpreted."""
         if self.units == "raw":
             units = f"raw {self.design.port_word} words"
         else:
@@ -95,30 +94,32 @@ class Signal:
             parts = parts.reshape(len(parts), *array.shape, -1)
             block = np.zeros((*parts.shape[:-1], 2), np.int64 if self.units == "raw" else float)
             with np.errstate(over="ignore", invalid="ignore"):
-                self._refuse(~np.isfinite(parts), parts, start, "values must be finite")
+                self._refuse_invalid(~np.isfinite(parts), parts, start, "values must be finite")
                 if self.units == "raw":
                     self._check_words(parts, start)
                 block[..., : parts.shape[-1]] = parts
                 if self.units == "real":
                     block *= self.scale
-                    self._refuse(~np.isfinite(block), block, start, "the value overflows")
+                    self._refuse_invalid(~np.isfinite(block), block, start, "the value overflows")
             yield block
 
     def _check_words(self, parts: NDArray[Any], start: int) -> None:
         word = self.design.port_word
         if parts.dtype.kind == "f":
             parts = parts.astype(float)
-            self._refuse(parts != np.rint(parts), parts, start, "raw words are whole numbers")
+            self._refuse_invalid(
+                parts != np.rint(parts), parts, start, "raw words are whole numbers"
+            )
             inexact = f"words from {_EXACT_INTEGERS:,} on need an integer array or a hex file"
-            self._refuse(np.abs(parts) >= _EXACT_INTEGERS, parts, start, inexact)
+            self._refuse_invalid(np.abs(parts) >= _EXACT_INTEGERS, parts, start, inexact)
         rule = f"raw {word} words run from {word.min} to {word.max}"
-        self._refuse((parts < word.min) | (parts > word.max), parts, start, rule)
+        self._refuse_invalid((parts < word.min) | (parts > word.max), parts, start, rule)
 
-    def _refuse(
-        self, faults: NDArray[np.bool_], parts: NDArray[Any], start: int, rule: str
+    def _refuse_invalid(
+        self, invalid: NDArray[np.bool_], parts: NDArray[Any], start: int, rule: str
     ) -> None:
-        if faults.any():
-            index = np.unravel_index(faults.argmax(), faults.shape)
+        if invalid.any():
+            index = np.unravel_index(invalid.argmax(), invalid.shape)
             vector, *antenna, part = map(int, index)
             value = "NaN" if np.isnan(parts[index]) else parts[index]
             raise InputError(
@@ -131,8 +132,9 @@ class Signal:
 def open_signal(path: StrPath, design: Design, reading: Reading | None = None) -> Iterator[Signal]:
     """Open a signal for `design`, to be read in blocks and in bounded memory.
 
-    What the file leaves ambiguous, and `reading` does not settle, is an `InputError` that names
-    the flag. A NaN or a word out of range is one too, at the latest when its block is read.
+    If the file is ambiguous and `reading` does not resolve it, the `InputError` names the flag to
+    pass. A NaN or a word out of range is also an `InputError`, raised at the latest when its block
+    is read.
     """
     path, reading = Path(path), reading or Reading()
     units, antenna_axis, iq = reading.units, reading.antenna_axis, reading.iq
@@ -147,7 +149,7 @@ def open_signal(path: StrPath, design: Design, reading: Reading | None = None) -
                 raise InputError(
                     f"{path}: a memory file holds raw words, the antenna index fastest"
                 )
-            _require_words(path, design)
+            _require_fixed_point(path, design)
             with text.reading(path):
                 stored, units, antenna_axis = memory_signal(source, design, files), "raw", "last"
         elif isinstance(source, StoredArray):
@@ -162,29 +164,33 @@ def open_signal(path: StrPath, design: Design, reading: Reading | None = None) -
                 units, antenna_axis, iq = units or "raw", "last", "pairs"
         else:
             with text.reading(path):
-                stored, named = table_signal(path, design.array.antennas, reading.decimal, files)
-            antenna_axis = antenna_axis or named
+                stored, header_axis = table_signal(
+                    path, design.array.antennas, reading.decimal, files
+                )
+            antenna_axis = antenna_axis or header_axis
         layout = find_layout(stored, design.array, antenna_axis, iq)
         if units is None:
-            typed = stored.kind != "text" and stored.is_complex and stored.dtype.kind == "f"
-            if not typed and may_be_words(stored, design):
+            complex_floats = (
+                stored.kind != "text" and stored.is_complex and stored.dtype.kind == "f"
+            )
+            if not complex_floats and may_be_words(stored, design):
                 raise InputError(
                     f"{stored.source}: holds only whole numbers, which may be raw input words or "
                     "real values; pass --units raw or --units real (and --scale, if they need it)"
                 )
             units = "real"
         if units == "raw":
-            _require_words(path, design)
+            _require_fixed_point(path, design)
         yield Signal(design, stored, layout, units, reading.scale or 1.0)
 
 
 def _is_raw_word_array(stored: StoredArray, design: Design) -> bool:
-    """Whether this is the very array that `modulate_fixed` takes."""
+    """Whether the array has the integer type and the shape that `modulate_fixed` takes."""
     integers = stored.dtype.kind in "iu" and not stored.is_complex
     return integers and stored.shape[1:] == (*design.array.shape, 2)
 
 
-def _require_words(path: Path, design: Design) -> None:
+def _require_fixed_point(path: Path, design: Design) -> None:
     if design.fixed is None:
         raise InputError(
             f"{path}: holds raw words, but the design has no fixed-point form to give them a "
@@ -193,7 +199,7 @@ def _require_words(path: Path, design: Design) -> None:
 
 
 def may_be_words(stored: StoredArray, design: Design) -> bool:
-    """Whether all values are whole numbers that would mean something else as raw words."""
+    """Whether all values are whole numbers, and reading them as raw words would change them."""
     if design.fixed and design.fixed.data_frac == 0:
         return False
     nonzero, step = False, CHUNK_BYTES // 16

@@ -1,7 +1,7 @@
-"""Codes and overload flags as .npy, .mat and CSV files, written a block at a time.
+"""Writes codes and overload flags to .npy, .mat and CSV files, a block at a time.
 
-Each file starts with a comment that holds its version and a CRC-32 of the file, by which a later
-run knows an unchanged result from a file of the user's.
+Each file starts with a comment that holds its version and a CRC-32 of the file. A later run uses
+the CRC to tell an unchanged result, which it may overwrite, from a user's file.
 """
 
 import math
@@ -28,31 +28,32 @@ from sdchain.system.process import removed_if_killed
 Append = Callable[[int, Modulated], None]
 """Writes a block, given the number of its first vector."""
 Format = Callable[[IO[bytes], Design, int], Append]
+"""Starts a result file for a design and a number of vectors, and returns its `Append`."""
 
-_BLANK = "0" * 8
+_CRC_PLACEHOLDER = "0" * 8
 _CHECKSUM = re.compile(rb"sdchain-codes version=[^\n]*? crc32=([0-9a-f]{8})")
 _MAX_MAT_BYTES = (1 << 31) - 256
 _CSV_ROWS = 1 << 14
 
 
-def _stamp(design: Design) -> str:
-    return stamp("codes", levels=design.levels, design=design.fingerprint, crc32=_BLANK)
+def _header_comment(design: Design) -> str:
+    return stamp("codes", levels=design.levels, design=design.fingerprint, crc32=_CRC_PLACEHOLDER)
 
 
 def _checksums(file: IO[bytes]) -> tuple[int, bytes, bytes] | None:
-    """Where the checksum stands, what it says, and what it is."""
+    """The offset of the CRC in the file, the stored CRC and the computed CRC; None if absent."""
     file.seek(0)
     head = file.read(256)
     if not (found := _CHECKSUM.search(head)):
         return None
-    crc = zlib.crc32(head[: found.start(1)] + _BLANK.encode() + head[found.end(1) :])
+    crc = zlib.crc32(head[: found.start(1)] + _CRC_PLACEHOLDER.encode() + head[found.end(1) :])
     while chunk := file.read(CHUNK_BYTES):
         crc = zlib.crc32(chunk, crc)
     return found.start(1), found[1], b"%08x" % crc
 
 
 def is_result(path: Path) -> bool:
-    """Whether a file is a result just as sdchain wrote it."""
+    """Whether a file is a result that sdchain wrote and that has not been changed since."""
     if not path.is_file():
         return False
     with path.open("rb") as file:
@@ -61,38 +62,38 @@ def is_result(path: Path) -> bool:
 
 
 @contextmanager
-def result_file(path: Path, form: Format, design: Design, vectors: int) -> Iterator[Append]:
-    """Write a result of `vectors` vectors, whole or not at all."""
+def result_file(path: Path, file_format: Format, design: Design, vectors: int) -> Iterator[Append]:
+    """Write a result file of `vectors` vectors atomically."""
     with staged(path) as temporary, removed_if_killed(temporary), temporary.open("rb+") as file:
-        yield form(file, design, vectors)
+        yield file_format(file, design, vectors)
         if checksums := _checksums(file):
             file.seek(checksums[0])
             file.write(checksums[2])
 
 
 def result_format(path: Path, design: Design, vectors: int = 0) -> Format:
-    """The format that a file's suffix asks for, if it can hold this many vectors."""
-    form = {".npy": _npy_codes, ".mat": _mat, ".csv": _csv}.get(path.suffix.lower())
-    if form is None:
+    """The format for a file's suffix. Refuses a format that cannot hold this many vectors."""
+    file_format = {".npy": _npy_codes, ".mat": _mat, ".csv": _csv}.get(path.suffix.lower())
+    if file_format is None:
         raise InputError(f"{path}: the output's name must end in .npy, .mat or .csv")
-    if form is _mat and vectors > (most := _MAX_MAT_BYTES // (4 * design.array.antennas)):
+    max_vectors = _MAX_MAT_BYTES // (4 * design.array.antennas)
+    if file_format is _mat and vectors > max_vectors:
         raise InputError(
-            f"{path}: a .mat variable holds at most 2 GiB, which is {most:,} vectors, not "
+            f"{path}: a .mat variable holds at most 2 GiB, which is {max_vectors:,} vectors, not "
             f"{vectors:,}; write a .npy file"
         )
-    return form
+    return file_format
 
 
-def _npy(file: IO[bytes], design: Design, dtype: str, shape: tuple[int, ...]) -> None:
-    header = (
-        f"{{'descr': '{dtype}', 'fortran_order': False, 'shape': {shape}, }} # {_stamp(design)}"
-    )
+def _write_npy_header(file: IO[bytes], design: Design, dtype: str, shape: tuple[int, ...]) -> None:
+    comment = _header_comment(design)
+    header = f"{{'descr': '{dtype}', 'fortran_order': False, 'shape': {shape}, }} # {comment}"
     header += " " * (-(len(header) + 11) % 64) + "\n"
     file.write(b"\x93NUMPY\x01\x00" + struct.pack("<H", len(header)) + header.encode())
 
 
 def _npy_codes(file: IO[bytes], design: Design, vectors: int) -> Append:
-    _npy(file, design, "<i2", (vectors, *design.array.shape, 2))
+    _write_npy_header(file, design, "<i2", (vectors, *design.array.shape, 2))
 
     def append(start: int, block: Modulated) -> None:
         file.write(block.codes.astype("<i2").tobytes())
@@ -101,7 +102,7 @@ def _npy_codes(file: IO[bytes], design: Design, vectors: int) -> Append:
 
 
 def npy_overload(file: IO[bytes], design: Design, vectors: int) -> Append:
-    _npy(file, design, "|b1", (vectors, *design.array.shape))
+    _write_npy_header(file, design, "|b1", (vectors, *design.array.shape))
 
     def append(start: int, block: Modulated) -> None:
         file.write(block.overload.tobytes())
@@ -114,14 +115,15 @@ def _element(kind: int, data: bytes) -> bytes:
 
 
 def _mat_variable(file: IO[bytes], name: str, shape: tuple[int, ...], dtype: str) -> Plane:
-    """Make room for a variable, and return the plane of its data. Type u1 is logical."""
+    """Write a variable's header, reserve space for its data and return it. u1 means logical."""
     array_class, data_type = (
         next(number for number, known in table.items() if known == dtype)
         for table in (matlab.CLASSES, matlab.DATA_TYPES)
     )
     size = math.prod(shape) * np.dtype(dtype).itemsize
+    flags = array_class | matlab.LOGICAL if dtype == "u1" else array_class
     head = (
-        _element(6, struct.pack("<II", array_class | matlab.LOGICAL * (dtype == "u1"), 0))
+        _element(6, struct.pack("<II", flags, 0))
         + _element(5, struct.pack(f"<{len(shape)}i", *shape))
         + _element(1, name.encode())
         + struct.pack("<II", data_type, size)
@@ -134,7 +136,7 @@ def _mat_variable(file: IO[bytes], name: str, shape: tuple[int, ...], dtype: str
 
 
 def _mat(file: IO[bytes], design: Design, vectors: int) -> Append:
-    text = f"MATLAB 5.0 MAT-file, {_stamp(design)}".encode()
+    text = f"MATLAB 5.0 MAT-file, {_header_comment(design)}".encode()
     file.write(text.ljust(116) + bytes(8) + b"\x00\x01IM")
     scalars = {"levels": design.levels, "version": VERSION}
     constants = {_mat_variable(file, name, (1, 1), "f8"): value for name, value in scalars.items()}
@@ -156,7 +158,7 @@ def _mat(file: IO[bytes], design: Design, vectors: int) -> Append:
 def _csv(file: IO[bytes], design: Design, vectors: int) -> Append:
     antenna = ["antenna"] if design.array.axes == 1 else ["row", "column"]
     names = ["vector", *antenna, "code_i", "code_q", "overload"]
-    file.write(f"# {_stamp(design)}\n{','.join(names)}\n".encode())
+    file.write(f"# {_header_comment(design)}\n{','.join(names)}\n".encode())
     row = b",".join([b"%d"] * len(names)) + b"\n"
 
     def append(start: int, block: Modulated) -> None:

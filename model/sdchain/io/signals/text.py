@@ -1,4 +1,4 @@
-"""Signals in text, parsed once into a temporary file so that any length fits in memory."""
+"""Parses a text signal once into a temporary binary file, so that memory use is bounded."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -33,7 +33,7 @@ def _batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
 
 
 class _Columns:
-    """Where a header puts I, Q and the antenna index. Without one, every column is a value."""
+    """The positions of the I, Q and antenna columns. Without a header, all columns are values."""
 
     def __init__(self, table: Table) -> None:
         self.real, self.imag = list(range(table.width)), list[int]()
@@ -44,7 +44,7 @@ class _Columns:
             return
         if stray := found["unknown"] + found["polar"] + found["delay"]:
             raise self._error(table, f"{names[stray[0].at][:40]!r} is not understood")
-        # `antenna` is an index, but `antenna 3` and `t7` head values.
+        # A column named `antenna` is an index, but `antenna 3` and `t7` hold values.
         numbered = [column for column in found["antenna"] + found["index"] if column.numbers]
         antenna = [column.at for column in found["antenna"] if not column.numbers]
         real, imag, values = found["re"], found["im"], found["value"] + numbered
@@ -55,10 +55,10 @@ class _Columns:
         self.antenna = antenna[0] if antenna else None
 
     @staticmethod
-    def _error(table: Table, fault: str) -> InputError:
+    def _error(table: Table, reason: str) -> InputError:
         return table.error(
             table.header_line,
-            f"in the header, {fault}; name the columns I and Q, or I0, Q0, I1, ..., with time and "
+            f"in the header, {reason}; name the columns I and Q, or I0, Q0, I1, ..., with time and "
             "antenna for any indices",
         )
 
@@ -66,7 +66,7 @@ class _Columns:
 def table_signal(
     path: Path, antennas: int, decimal: Decimal | None, files: ExitStack
 ) -> tuple[StoredArray, AntennaAxis | None]:
-    """A text table as an array, and its antenna axis if the header tells."""
+    """Read a text table as an array. Also returns the antenna axis, if the header shows it."""
     table = Table(path, decimal)
     for first in (0, 1):
         table.refuse_numbered_columns(first)
@@ -83,7 +83,8 @@ def table_signal(
                 raise table.error(line, "has a complex value, but I and Q are separate columns")
         if columns.antenna is not None:
             index = values[:, columns.antenna]
-            base = int(index[0] == 1) if base is None else base
+            if base is None:  # antennas may be numbered from 0 or from 1
+                base = 1 if index[0] == 1 else 0
             expected = (count + np.arange(len(rows))) % antennas + base
             for at in np.flatnonzero(index != expected)[:1]:
                 raise table.error(lines[at], f"is out of order: antenna {expected[at]} is next")
@@ -92,9 +93,12 @@ def table_signal(
         planes[1].file.write((values[:, columns.imag] if columns.imag else samples.imag).tobytes())
         count += len(rows)
     used = [table.header[at] for at in sorted(columns.real + columns.imag)] if table.header else []
-    used = [*used[:4], "...", used[-1]] if used[6:] else used
+    if len(used) > 6:
+        used = [*used[:4], "...", used[-1]]
     source = str(path) + (f": columns {', '.join(used)}" if used else "")
-    stored = StoredArray(source, (count, len(columns.real)), planes[: 1 + is_complex], kind="text")
+    if not is_complex:
+        planes = planes[:1]
+    stored = StoredArray(source, (count, len(columns.real)), planes, kind="text")
     if columns.antenna is not None:
         return stored, "first" if len(columns.real) > 1 else "last"
     return stored, "last" if len(columns.imag) == antennas else None
@@ -106,13 +110,13 @@ def memory_signal(memory: Memory, design: Design, files: ExitStack) -> StoredArr
     half = half_bits(word)
     interleave = _check_header(memory, design) if memory.kind else 1
     file, count = scratch_file(str(path), files), 0
-    group, radix, waiting = antennas * interleave, None, np.zeros((0, 2), np.int64)
+    group, radix, pending = antennas * interleave, None, np.zeros((0, 2), np.int64)
     for block in memory.blocks():
-        samples, radix = _plain_samples(block, word), 16
+        samples, radix = _decode_fast(block, word), 16
         if samples is None:
-            samples, radix = _checked_samples(memory, block, word)
-        count, waiting = count + len(samples), np.concatenate([waiting, samples])
-        whole, waiting = np.split(waiting, [len(waiting) - len(waiting) % group])
+            samples, radix = _decode_each_word(memory, block, word)
+        count, pending = count + len(samples), np.concatenate([pending, samples])
+        whole, pending = np.split(pending, [len(pending) - len(pending) % group])
         file.write(whole.reshape(-1, antennas, interleave, 2).swapaxes(1, 2).tobytes())
     if memory.width not in (None, 2 * half):
         raise InputError(f"{path}: has words of {memory.width} bits; this design's have {2 * half}")
@@ -124,8 +128,8 @@ def memory_signal(memory: Memory, design: Design, files: ExitStack) -> StoredArr
     return StoredArray(f"{path}: words in base {radix}", (count // antennas, antennas), [plane])
 
 
-def _plain_samples(block: WordBlock, word: Word) -> NDArray[np.int64] | None:
-    """I and Q of words that are all bare hex of the right length and range, or else None."""
+def _decode_fast(block: WordBlock, word: Word) -> NDArray[np.int64] | None:
+    """Decode I and Q at once if all words are bare hex of the right length and range, or None."""
     size = half_bits(word) // 8
     if not {None, 16}.issuperset(block.radixes) or set(map(len, block.texts)) != {4 * size}:
         return None
@@ -138,10 +142,10 @@ def _plain_samples(block: WordBlock, word: Word) -> NDArray[np.int64] | None:
     return samples if word.min <= samples.min() and samples.max() <= word.max else None
 
 
-def _checked_samples(
+def _decode_each_word(
     memory: Memory, block: WordBlock, word: Word
 ) -> tuple[NDArray[np.int64], int | None]:
-    """I and Q of words in any form, and their radix. A fault is named with its line."""
+    """Decode I and Q from words in any form, and return the radix too. Errors name the line."""
     half, samples, radix = half_bits(word), [], None
     for line, text, stated in without_prefixes(list(block.words())):
         radix = stated or {half // 2: 16, 2 * half: 2}.get(len(text.replace("_", "")))

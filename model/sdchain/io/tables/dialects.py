@@ -30,10 +30,14 @@ _RULE = re.compile(r"[-=*_]{3}[-=*_+|,;\s]*|```\w*")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _RADIX = re.compile(r"(?i)\b(hex(adecimal)?|bin(ary)?|octal|(radix|base)\W*(2|8|16))\b")
 # A cell that is empty, a word or a time stamp, and cannot be a mistyped number.
-_WORDS = re.compile(r"(?i)$|(?![0-9a-f]+$|nan|inf|[ij]\W*[0-9])[^\W\d]|[0-9]+([-/:])[0-9]+\1[0-9]")
+_TEXT_CELL = re.compile(
+    r"(?i)$|(?![0-9a-f]+$|nan|inf|[ij]\W*[0-9])[^\W\d]|[0-9]+([-/:])[0-9]+\1[0-9]"
+)
 # A column with such a name may say that its rows are different quantities, so it is never skipped.
-_KEYS = re.compile(r"|name|key|param\w*|field|var\w*|part|rail|type|kind|set|filter|unit", re.I)
-_NOTES = re.compile(r"(note|comment|remark|description|kommentar|bemerkung)(s|e|en)?", re.I)
+_KEY_COLUMN = re.compile(
+    r"|name|key|param\w*|field|var\w*|part|rail|type|kind|set|filter|unit", re.I
+)
+_NOTE_COLUMN = re.compile(r"(note|comment|remark|description|kommentar|bemerkung)(s|e|en)?", re.I)
 
 
 class Line(NamedTuple):
@@ -81,7 +85,7 @@ def content_lines(path: Path) -> Iterator[Line]:
 
 
 def content_of(numbered: Iterable[tuple[int, str]]) -> Iterator[Line]:
-    """`content_lines` of lines that have been read, with their numbers."""
+    """Like `content_lines`, for (line number, text) pairs that have already been read."""
     above = ""
     for line, whole in numbered:
         text, comment = without_comment(whole)
@@ -156,18 +160,17 @@ class TableHead:
         return None
 
     def detect_dialect(self, decimal: Decimal | None) -> tuple[Dialect, Rows]:
-        """Find the dialect under which the most lines are all numbers, and return it with those
-        rows.
+        """Find the dialect that parses the most lines as numbers. Returns it and those rows.
 
         If both decimal marks fit equally well but give different values, the header decides.
         Failing that, the user is asked for `--decimal`.
         """
         marks = [_MARKS[decimal]] if decimal else list(_MARKS.values())
-        readings = dict(self._best(mark) for mark in marks)
+        readings = dict(self._best_dialect(mark) for mark in marks)
         if not any(readings.values()):
-            readings = dict(self._labelled(marks))
+            readings = dict(self._labelled_dialects(marks))
         if not readings:
-            raise self._no_values(marks[0])
+            raise self._no_values_error(marks[0])
         most = max(map(len, readings.values()))
         best = [(dialect, rows) for dialect, rows in readings.items() if len(rows) == most]
         (dialect, rows), (_, other) = best[0], best[-1]
@@ -198,9 +201,11 @@ class TableHead:
             if delimiter == " ":
                 yield Dialect(delimiter, mark, self.unused, labelled)
             elif delimiter != mark or quoted:
-                yield Dialect(delimiter, mark, self.unused or self._notes(delimiter), labelled)
+                yield Dialect(
+                    delimiter, mark, self.unused or self._note_columns(delimiter), labelled
+                )
 
-    def _notes(self, delimiter: str) -> frozenset[int]:
+    def _note_columns(self, delimiter: str) -> frozenset[int]:
         """The positions of columns of remarks, states or time stamps, which are not parsed.
 
         Columns are skipped only under a header that names the value columns.
@@ -213,16 +218,16 @@ class TableHead:
                 return frozenset(
                     at
                     for at, (role, (name, *cells)) in enumerate(zip(roles, columns, strict=False))
-                    if _NOTES.fullmatch(name)
+                    if _NOTE_COLUMN.fullmatch(name)
                     or (
                         role in ("unknown", "index")
-                        and not _KEYS.fullmatch(name)
-                        and all(map(_WORDS.match, cells))
+                        and not _KEY_COLUMN.fullmatch(name)
+                        and all(map(_TEXT_CELL.match, cells))
                     )
                 )
         return frozenset()
 
-    def _best(self, mark: str, labelled: bool = False) -> tuple[Dialect, Rows]:
+    def _best_dialect(self, mark: str, labelled: bool = False) -> tuple[Dialect, Rows]:
         """The dialect with this decimal mark that parses the most lines, and their values."""
         readings = {}
         for dialect in self._dialects(mark, labelled):
@@ -230,14 +235,14 @@ class TableHead:
             readings[dialect] = {at: row for at, row in enumerate(rows) if row}
         return max(readings.items(), key=lambda reading: len(reading[1]))
 
-    def _labelled(self, marks: list[str]) -> Iterator[tuple[Dialect, Rows]]:
-        """The readings in which every row of values starts with a known name, such as `real`."""
-        for dialect, rows in (self._best(mark, labelled=True) for mark in marks):
+    def _labelled_dialects(self, marks: list[str]) -> Iterator[tuple[Dialect, Rows]]:
+        """The dialects in which every row of values starts with a known name, such as `real`."""
+        for dialect, rows in (self._best_dialect(mark, labelled=True) for mark in marks):
             labels = (dialect.cells(line)[:1] for line in self.lines[min(rows, default=0) :])
             if rows and all(label and is_known(label[0]) for label in labels):
                 yield dialect, rows
 
-    def _no_values(self, mark: str) -> InputError:
+    def _no_values_error(self, mark: str) -> InputError:
         """The error for a file with no row of numbers. It names the first faulty cell, if any."""
         for line in self.lines:
             if re.search(r"(?<![\w.])\.?[0-9]", line.text):

@@ -36,7 +36,7 @@ _DECLARATION = re.compile(
 )
 # What may stand just before and just after the brackets without being a computation.
 _LEAD = re.compile(r"\s*('|([\w.:]*array|complex|double|single)\()?\s*")
-_TAIL = re.compile(r"(?P<turned>\.?')?(, *dtype=[\w.'\"]+)?\)?[ \t]*([;,}\n]|$)")
+_TAIL = re.compile(r"(?P<transpose>\.?')?(, *dtype=[\w.'\"]+)?\)?[ \t]*([;,}\n]|$)")
 # A scalar whose name suggests that the array is to be multiplied or divided by it.
 _SCALE = re.compile(
     r"""(?i)\b(\w{0,40}(?:scale|factor|divisor|_gain)\w{0,40}|(?:gain|a|den)(?=["']? *[=:]))["']?"""
@@ -71,12 +71,12 @@ def listings(path: Path) -> Mapping[str, Listing | None]:
         outside.append(text[end : declared.start()])
         line, end = text.count("\n", 0, declared.end()) + 1, stop
         name = f"{name}@{line}" if name in found else name
-        found[name] = partial(_declared, f"{path}: line {line}", document, declared, stop)
+        found[name] = partial(_parse_declared, f"{path}: line {line}", document, declared, stop)
     # A line of numbers outside every array means that the file is a table.
     if re.search(r'(?m)^[ \t",;]*[-+(]?\.?[0-9]', "\n".join([*outside, "", text[end:]])):
         found = {}
     bare = re.fullmatch(r"(?s)\s*(?:[\w.]*array\()?([\[{].*[\]}])[^\[{\n]*\s*", text)
-    if not found and bare and _closing(text, bare.start(1)) == bare.end(1) and ":" not in text:
+    if not found and bare and _bracket_end(text, bare.start(1)) == bare.end(1) and ":" not in text:
         nameless = _rows(bare[1])
         wide = len(nameless) > 1 and len(nameless[0]) > min(len(nameless), 3)
         wraps = wide and not re.search(r";|\[\s*\[", bare[1])
@@ -86,17 +86,20 @@ def listings(path: Path) -> Mapping[str, Listing | None]:
                 "but the last with a comma"
             )
         if wraps or (len(nameless) == 1 and "\n" in bare[1]):
-            return {"": partial(_array, str(path), [[cell for row in nameless for cell in row]])}
-    if found := found or _keyed(path, text):
+            return {
+                "": partial(_parse_cells, str(path), [[cell for row in nameless for cell in row]])
+            }
+    if found := found or _keyed_arrays(path, text):
         # A scale beside an array is not applied, so the array must be asked for by name.
         scales = (scale for scale in _SCALE.finditer(text) if float(scale[2]) != 1)
         unread = [name for name in _ASSIGNED.findall(text) if role_of(name) == "value"]
-        doubts = {} if "value" in map(role_of, found) else dict.fromkeys(unread)
-        return doubts | {s[1]: partial(_array, str(path), [[s[2]]]) for s in scales} | found
+        unreadable = {} if "value" in map(role_of, found) else dict.fromkeys(unread)
+        scalars = {s[1]: partial(_parse_cells, str(path), [[s[2]]]) for s in scales}
+        return unreadable | scalars | found
     return {}
 
 
-def _closing(text: str, start: int) -> int:
+def _bracket_end(text: str, start: int) -> int:
     """The offset after the bracket that closes the one at `start`, or the end of the text."""
     depth = 0
     for bracket in _BRACKET.finditer(text, start):
@@ -109,7 +112,7 @@ def _declarations(text: str) -> Iterator[tuple[str, re.Match[str], int]]:
     """Yield each numeric array's name, its declaration, and the offset at which it ends."""
     end = 0
     while declared := _DECLARATION.search(text, end):
-        end = _closing(text, declared.end())
+        end = _bracket_end(text, declared.end())
         body = text[declared.end() : end]
         if re.search(r"[=:]\s*[\[{]", body):  # a struct or a dictionary, with arrays of its own
             end = declared.end()
@@ -126,7 +129,7 @@ def _rows(body: str) -> list[list[str]]:
     return [cells for row in rows if (cells := split(row.strip(), "," if "," in row else " "))]
 
 
-def _declared(place: str, document: str, declared: re.Match[str], end: int) -> NDArray[Any]:
+def _parse_declared(place: str, document: str, declared: re.Match[str], end: int) -> NDArray[Any]:
     """Parse a declared array. Refuse it if its listed values may not be what the program uses."""
     text = declared.string
     body = text[declared.end() : end]
@@ -146,13 +149,13 @@ def _declared(place: str, document: str, declared: re.Match[str], end: int) -> N
         bits = int(kind[3]) + 1
     else:  # int8_t to int32_t, or short
         bits = int(kind[2] or 16)
-    values = _array(place, _rows(body), bits)
+    values = _parse_cells(place, _rows(body), bits)
     if kind and (kind[1] or kind[4]) and np.any((values.real < 0) | (values.real >= 2**bits / 2)):
         raise InputError(
             f"{place}: the array is unsigned, but may hold two's complement; declare it signed"
         )
-    if tail["turned"]:
-        values = values.T if tail["turned"] == ".'" else values.T.conj()
+    if tail["transpose"]:
+        values = values.T if tail["transpose"] == ".'" else values.T.conj()
     if size := re.fullmatch(r" *\[ *(\w+) *\]", declared["sizes"] or ""):
         defined = re.search(rf"\b{size[1]}\b[ =(]+([0-9]+)\)? *(;|\n|/)", document)
         length = defined[1] if defined and not size[1].isdigit() else size[1]
@@ -161,7 +164,7 @@ def _declared(place: str, document: str, declared: re.Match[str], end: int) -> N
     return values
 
 
-def _array(place: str, rows: list[list[str]], bits: int = 0) -> NDArray[Any]:
+def _parse_cells(place: str, rows: list[list[str]], bits: int = 0) -> NDArray[Any]:
     """Parse cells as a list or a matrix. Hex literals need the `bits` of the declared type."""
 
     def value(cell: str) -> complex:
@@ -194,7 +197,7 @@ def _verilog(literal: re.Match[str], sign: int) -> int:
     return signed(sign * word, bits)
 
 
-def _keyed(path: Path, text: str) -> dict[str, Listing]:
+def _keyed_arrays(path: Path, text: str) -> dict[str, Listing]:
     """Find the arrays in a file of `key,value,...` rows, which mixes settings and lists.
 
     If every key is a known column name, the file is a transposed table, and the result is empty.
@@ -209,6 +212,6 @@ def _keyed(path: Path, text: str) -> dict[str, Listing]:
     if not named or all(map(is_known, numeric)) or len(cells) < len(rows):
         return {}
     count, taps = numeric.get("ntaps"), lists.get("taps")
-    if count and taps and _array(f"{path}: ntaps", [count[:1]])[0] != len(taps):
+    if count and taps and _parse_cells(f"{path}: ntaps", [count[:1]])[0] != len(taps):
         raise InputError(f"{path}: ntaps is {count[0][:20]}, and it lists {len(taps)} taps")
-    return {key: partial(_array, f"{path}: {key}", [row]) for key, row in lists.items()}
+    return {key: partial(_parse_cells, f"{path}: {key}", [row]) for key, row in lists.items()}

@@ -63,7 +63,8 @@ class Table:
 
     def rows(self) -> Iterator[Row]:
         """Yield each row's line number and its `width` finite values. Can be called only once."""
-        for line, values in self._rows_across() if self._dialect.labelled else self._rows_down():
+        rows = self._transposed_rows() if self._dialect.labelled else self._ordinary_rows()
+        for line, values in rows:
             if not all(map(cmath.isfinite, values)):
                 column = [cmath.isfinite(value) for value in values].index(False) + 1
                 raise self.error(line, f"value {column} is NaN or infinite; values must be finite")
@@ -87,7 +88,7 @@ class Table:
                 f"with # to skip it, or write {first}.0 to keep it",
             )
 
-    def _rows_down(self) -> Iterator[Row]:
+    def _ordinary_rows(self) -> Iterator[Row]:
         """The rows of an ordinary table, one for each line."""
         wraps = self.width > 1 and self._lines[0].ends_in_comma and not self._dialect.notes
         for line in chain(self._lines, self._rest):
@@ -111,7 +112,7 @@ class Table:
                 )
             yield line.number, values
 
-    def _rows_across(self) -> Iterator[Row]:
+    def _transposed_rows(self) -> Iterator[Row]:
         """The rows of a transposed table, in which each line is a labelled column."""
         rows = []
         for line in self._lines:

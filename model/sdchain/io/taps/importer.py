@@ -126,7 +126,7 @@ def import_taps(
 
 
 def _checked_array(taps: object, variable: str | None) -> StoredArray:
-    """Check taps that were passed as an array, and wrap them as an array from a file is."""
+    """Check taps that were passed as an array, and wrap them in a `StoredArray`."""
     # NumPy would convert more, but would drop a data frame's column names or an array's mask.
     if not isinstance(taps, np.ndarray | list | tuple):
         raise InputError(

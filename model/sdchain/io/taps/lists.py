@@ -131,20 +131,21 @@ def list_entries(
         listed = [ListedTap(grid.place(at[0]), value) for at, value in np.ndenumerate(grid.values)]
         return listed, "one list, row by row"
     if not names and grid.header and any(map(is_known, grid.header)):
-        return _named(grid, grid.header, axes, "the header"), f"columns {','.join(grid.header)}"
+        listed = _taps_by_name(grid, grid.header, axes, "the header")
+        return listed, f"columns {','.join(grid.header)}"
     if not names and grid.header and len(grid.header) > 1:
-        raise _unknown(grid, grid.header[0] or grid.header[1], "the header")
+        raise _unknown_name_error(grid, grid.header[0] or grid.header[1], "the header")
     if not names and axes == 2:
         count, width = grid.values.shape
         if not order or order == (count - 1, width - 1) or 1 not in (count, width):
-            return _matrix(grid, order), "a matrix from delay (0, 0)"
+            return _matrix_taps(grid, order), "a matrix from delay (0, 0)"
         flag, names = "--columns" if width == 1 else "--rows", ["value"]
     elif not names:
-        flag, names = _guess(grid, ntf, one)
+        flag, names = _infer_names(grid, ntf, one)
     elif columns and 1 in grid.values.shape and sorted(map(role_of, names)) == ["im", "re"]:
         grid = _in_pairs(grid)
     oriented = grid.transposed() if flag == "--rows" else grid
-    return _named(oriented, names, axes, flag), f"{flag[2:]} {','.join(names)}"
+    return _taps_by_name(oriented, names, axes, flag), f"{flag[2:]} {','.join(names)}"
 
 
 def _in_pairs(grid: TapGrid) -> TapGrid:
@@ -161,14 +162,14 @@ def mentions_iq_pairs(path: Path) -> bool:
     return any(map(_PAIRS.search, head))
 
 
-def _unknown(grid: TapGrid, name: str, origin: str) -> InputError:
+def _unknown_name_error(grid: TapGrid, name: str, origin: str) -> InputError:
     return InputError(
         f"{grid.source}: the name {name[:40]!r} in {origin} is not understood; say what each "
         f"column holds with --columns, such as --columns delay,re,im; the names are {_NAMES}"
     )
 
 
-def _named(grid: TapGrid, names: Sequence[str], axes: int, origin: str) -> list[ListedTap]:
+def _taps_by_name(grid: TapGrid, names: Sequence[str], axes: int, origin: str) -> list[ListedTap]:
     """The taps of a grid whose columns have these names. `origin` says where the names are from."""
     values = grid.values
     if len(names) != values.shape[1]:
@@ -177,7 +178,7 @@ def _named(grid: TapGrid, names: Sequence[str], axes: int, origin: str) -> list[
         )
     found = by_role(names)
     if stray := found["unknown"] + found["polar"] + found["antenna"]:
-        raise _unknown(grid, names[stray[0].at], origin)
+        raise _unknown_name_error(grid, names[stray[0].at], origin)
     real, imag, value = positions(found["re"]), positions(found["im"]), positions(found["value"])
     delay, index = positions(found["delay"]), positions(found["index"])
     if len(values) == 1 and len(value) == len(names) > 1:  # g1, g2, g3
@@ -208,7 +209,7 @@ def _named(grid: TapGrid, names: Sequence[str], axes: int, origin: str) -> list[
     return entries
 
 
-def _whole(values: NDArray[Any]) -> bool:
+def _all_integers(values: NDArray[Any]) -> bool:
     return not (values.imag.any() or (values.real % 1).any())
 
 
@@ -217,7 +218,7 @@ def _column_readings(grid: TapGrid, *, strict: bool) -> list[str]:
     values, is_complex = grid.values, grid.values.dtype.kind == "c"
     count, width = values.shape
     first = values[:, 0].real
-    delays = _whole(values[:, 0]) and first.max() > 0
+    delays = _all_integers(values[:, 0]) and first.max() > 0
     rising = delays and first.min() >= 0 and (first[1:] > first[:-1]).all()
     if width == 1:
         return ["value"]
@@ -230,7 +231,7 @@ def _column_readings(grid: TapGrid, *, strict: bool) -> list[str]:
     return []
 
 
-def _guess(grid: TapGrid, ntf: bool | None, one: float) -> tuple[str, list[str]]:
+def _infer_names(grid: TapGrid, ntf: bool | None, one: float) -> tuple[str, list[str]]:
     """The flag and names of the only reading that fits a grid with no header, or an error."""
     count, width = grid.values.shape
     readings = [("--columns", names) for names in _column_readings(grid, strict=False)]
@@ -250,7 +251,7 @@ def _guess(grid: TapGrid, ntf: bool | None, one: float) -> tuple[str, list[str]]
             raise InputError(
                 f"{grid.source}: with its leading 1, this may be a numerator and a denominator, "
                 f"or Re and Im; pass {flag} value,skip or {flag} skip,value for one of the two, "
-                f"or {flag} re,im. The loop has no denominator: any but 1 cannot be imported"
+                f"or {flag} re,im. The loop filter is FIR, so the denominator must be 1"
             )
     if len(readings) == 1:
         if readings[0][1] == "value":
@@ -271,18 +272,18 @@ def _guess(grid: TapGrid, ntf: bool | None, one: float) -> tuple[str, list[str]]
 def _refuse_ambiguous_list(grid: TapGrid, flag: str, one: float) -> None:
     """Refuse a plain list that may hold something other than one tap for each number."""
     values = grid.values.ravel()
-    if values[0] == len(values) - 1 > 1 and not _whole(values):
+    if values[0] == len(values) - 1 > 1 and not _all_integers(values):
         doubt = "its first number may count the others; remove it"
     elif grid.values.shape == (1, 6) and values[3] == one:
         doubt = "it may be a second-order section, b and then a; keep only b"
     elif grid.may_interleave and len(values) % 2 == 0 and values.dtype.kind != "c":
-        doubt = "it speaks of I and Q; pass --columns re,im if they take turns"
+        doubt = "it mentions I and Q; pass --columns re,im if they alternate"
     else:
         return
     raise InputError(f"{grid.source}: {doubt}, or pass {flag} value if each number is a tap")
 
 
-def _matrix(grid: TapGrid, order: Delay | None) -> list[ListedTap]:
+def _matrix_taps(grid: TapGrid, order: Delay | None) -> list[ListedTap]:
     """The taps of a planar matrix, whose row and column indices are the two delays."""
     values = grid.values
     count, width = values.shape
@@ -301,4 +302,6 @@ def _matrix(grid: TapGrid, order: Delay | None) -> list[ListedTap]:
 
 def _lists_delays(values: NDArray[Any]) -> bool:
     """Whether the matrix could be a list of taps whose first two columns are delays."""
-    return values.shape[1] in (3, 4) and _whole(values[:, :2]) and values[:, :2].real.min() >= 0
+    return (
+        values.shape[1] in (3, 4) and _all_integers(values[:, :2]) and values[:, :2].real.min() >= 0
+    )

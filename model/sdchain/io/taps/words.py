@@ -45,11 +45,11 @@ def memory_taps(
         return MemoryTaps(_paired(memory, parts, packing), False, "real numbers in base 10")
     packed = packing in ("iq", "qi")
     # Signed decimal numbers, unlike bit patterns, can be read without knowing the word's width.
-    plain = not packed and (memory.numbers or any(word.text[0] == "-" for word in words))
-    if packing is None or (width is None and not plain):
+    is_signed = not packed and (memory.signed_decimal or any(word.text[0] == "-" for word in words))
+    if packing is None or (width is None and not is_signed):
         raise InputError(
             f"{path}: does not say how its words hold the taps; pass "
-            + ("" if width or plain else "--word-bits with the width of a word, and ")
+            + ("" if width or is_signed else "--word-bits with the width of a word, and ")
             + "--packing real (one real tap a word), qi (Q in the high half and I in the low), "
             "iq (the reverse) or alternate (an I word, then a Q word)"
         )
@@ -59,7 +59,7 @@ def memory_taps(
             f"I and Q, not {width}"
         )
     bits = width or 4 * MAX_WIDTH
-    values = [(word.line, _value(memory, word, base, bits, plain)) for word in words]
+    values = [(word.line, _value(memory, word, base, bits, is_signed)) for word in words]
     description = f"words in base {base}, packing {packing}"
     if width:
         description = f"{width}-bit {description}"
@@ -101,12 +101,16 @@ def _base_and_width(
             base, width = 2, lengths.pop()
         elif word_bits and lengths.pop() > math.ceil(word_bits / 4) + 1:
             raise InputError(f"{memory.path}: may be binary; pass --radix bin or --radix hex")
-    if not base and memory.hint and all(word.text.replace("_", "").isdigit() for word in words):
+    if (
+        not base
+        and memory.radix_hint
+        and all(word.text.replace("_", "").isdigit() for word in words)
+    ):
         raise InputError(
-            f"{memory.path}: a comment says {memory.hint!r}; pass --radix dec, bin or hex"
+            f"{memory.path}: a comment says {memory.radix_hint!r}; pass --radix dec, bin or hex"
         )
     if not base and any(word.text[0] == "-" for word in words):
-        raise InputError(f"{memory.path}: has a minus sign, which hex has not; pass --radix dec")
+        raise InputError(f"{memory.path}: has a minus sign, so it is not hex; pass --radix dec")
     if base == 2 and len(lengths) == 1 and not word_bits:
         width = width or lengths.pop()
     if word_bits and width not in (None, word_bits):
@@ -118,17 +122,17 @@ def _digits(word: MemoryWord) -> int:
     return len(word.text) - word.text.count("_")
 
 
-def _value(memory: Memory, word: MemoryWord, base: int, bits: int, plain: bool) -> int:
+def _value(memory: Memory, word: MemoryWord, base: int, bits: int, is_signed: bool) -> int:
     """The signed value of a word of `bits` bits, which may be sign-extended to fill its digits.
 
-    A `plain` word is a signed number already, so its top bit is never taken for the sign.
+    If `is_signed`, the word is written as a signed number, so its top bit is not a sign bit.
     """
     base = word.radix or base
     value = memory.value(word.line, word.text, base)
     if base != 10 and value >> bits:
         value = signed(value, _digits(word) * digit_bits(base))
     half_range = 1 << (bits - 1)
-    limit = half_range if plain else 2 * half_range
+    limit = half_range if is_signed else 2 * half_range
     if not -half_range <= value < limit:
         raise memory.error(word.line, f"the word does not fit {bits} bits in base {base}")
     return signed(value, bits)
