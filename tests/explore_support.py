@@ -29,7 +29,7 @@ AT_BER = 1e-2
 
 
 def link_text(fracs=None, *, trials=60, design=""):
-    """Its one listed SNR is far from where the BER reaches `AT_BER`."""
+    """The spec's TOML text. Its only SNR is far from where the BER reaches `AT_BER`."""
     fixed = (
         "[fixed]\ndata_frac = {}\ncoef_frac = {}\nerror_frac = {}".format(*fracs) if fracs else ""
     )

@@ -1,1 +1,1 @@
-"""Integer taps for a design: by rounding, or by a search."""
+"""Quantizes a design's taps, by rounding or by a search, and estimates its hardware cost."""

@@ -1,4 +1,4 @@
-"""What a fixed-point design costs as a stream core, in register bits and adder bits."""
+"""Estimates the size of a design's stream core, in register bits and adder bits."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from sdchain.records.front import PRBS_BITS
 
 @dataclass(frozen=True, kw_only=True)
 class Cost:
-    """Bits of storage and of addition on both rails, and the signed digits of the taps."""
+    """Register and adder bits over both rails, and the number of non-zero signed tap digits."""
 
     register_bits: int
     adder_bits: int
@@ -24,36 +24,39 @@ class Cost:
 def hardware_cost(design: Design) -> Cost:
     """Estimate the stream core: a transposed-form filter of shifts and adds around the quantizer.
 
-    Registers hold the input, the accumulator, a partial sum for each delay along the row and, in
-    a planar array, the residues of earlier rows. Each signed digit takes an adder about as wide as
-    the residue, and each partial sum one of its own width. The rounding is folded into a constant
-    and costs nothing. Handshakes, which no word length changes, and the DAC are left out.
-    A front end is included.
-    Taps that reach beyond a subarray are never built; a stored row is still the whole array's.
+    Registers hold the input, the accumulator, a partial sum for each delay along the row and, in a
+    planar array, the residues of earlier rows. Each signed digit takes an adder about as wide as
+    the residue, and each partial sum an adder of its own width. The rounding is folded into a
+    constant and costs nothing. A front end is included. The DAC is left out, and so is the
+    handshake logic, which does not depend on the word lengths.
+
+    Taps that reach beyond a subarray are not built, but a line buffer still holds a row of the
+    whole array.
     """
     fixed, formats = design.require_fixed(), design.formats
-    (rows, reach), length = as_planar(design.loop_shape, fill=1), design.array.grid[1]
-    residue, lines = formats.residue.bits, 0
-    columns: dict[int, list[int]] = {}
+    (rows, loop_columns), row_length = as_planar(design.loop_shape, fill=1), design.array.grid[1]
+    residue_bits, line_buffers = formats.residue.bits, 0
+    parts_by_lag: dict[int, list[int]] = {}
     for tap in fixed.taps:
         row, lag = as_planar(tap.delay)
-        if (tap.re or tap.im) and row < rows and lag < reach:
-            columns.setdefault(lag, []).extend((tap.re, tap.im))
-            lines = max(lines, row)
-    parts = [part for column in columns.values() for part in column]
+        if (tap.re or tap.im) and row < rows and lag < loop_columns:
+            parts_by_lag.setdefault(lag, []).extend((tap.re, tap.im))
+            line_buffers = max(line_buffers, row)
+    parts = [part for column in parts_by_lag.values() for part in column]
     product_frac = fixed.coef_frac - unused_bits(parts, fixed.coef_frac) + fixed.error_frac
     accumulator = formats.accumulator.bits - formats.accumulator.frac
     accumulator += max(fixed.data_frac, product_frac)
-    registers = formats.input.bits + accumulator + lines * length * residue
-    adders = accumulator + (count_digits(parts) - len(columns)) * (residue + 1)
+    registers = formats.input.bits + accumulator + line_buffers * row_length * residue_bits
+    adders = accumulator + (count_digits(parts) - len(parts_by_lag)) * (residue_bits + 1)
     summed: list[int] = []
-    lags = sorted(columns, reverse=True)
+    lags = sorted(parts_by_lag, reverse=True)
     for lag, next_lag in zip(lags, [*lags[1:], 1], strict=False):
-        joined = bool(summed)
-        summed += columns[lag]
-        width = residue + ((sum(map(abs, summed)) >> unused_bits(summed)) - 1).bit_length()
+        needs_adder = bool(summed)
+        summed += parts_by_lag[lag]
+        width = residue_bits + ((sum(map(abs, summed)) >> unused_bits(summed)) - 1).bit_length()
         registers += width * max(lag - max(next_lag, 1), 0)
-        adders += width * joined
+        if needs_adder:
+            adders += width
     front_registers, front_adders = front_bits(design, parts) if design.front else (0, 0)
     return Cost(
         register_bits=2 * registers + front_registers,
@@ -65,9 +68,9 @@ def hardware_cost(design: Design) -> Cost:
 def front_bits(design: Design, parts: list[int], generators: float = 2) -> tuple[int, int]:
     """The register and adder bits of a front end, for the `parts` of the taps that are built.
 
-    Registers hold the baseband word, the sum, the rounded word and, with dither, so many windows of
-    the `generators` and a dither for each tap. Each signed digit of the gain or a tap takes an
-    adder.
+    Registers hold the baseband word, the sum and the rounded word. With dither, they also hold the
+    state of `generators` PRBS generators and a delayed dither sample for each tap. Each signed
+    digit of the gain or of a tap takes an adder.
     """
     front, formats, word = design.require_front(), design.front_formats, design.formats.input.bits
     registers = 2 * (front.input_bits + formats.accumulator.bits + word)

@@ -1,4 +1,4 @@
-"""From a floating-point design to its fixed-point form."""
+"""Converts a floating-point design to fixed point, without retuning its drive."""
 
 import numpy as np
 
@@ -10,7 +10,10 @@ from sdchain.system.errors import InputError
 
 
 def apply_words(design: Design, words: FixedSpec, spec: Spec | None = None) -> Design:
-    """The design with these words, at its own drive. A search serves `spec`, or else its own."""
+    """The design quantized to `words`, at an unchanged drive.
+
+    A tap search minimizes the objective of `spec`, which defaults to the design's own spec.
+    """
     taps = rounded_taps(design, words.coef_frac)
     if words.method == "search":
         from .search.design_taps import searched_taps
@@ -22,7 +25,7 @@ def apply_words(design: Design, words: FixedSpec, spec: Spec | None = None) -> D
 def with_sector(
     design: Design, azimuth: tuple[float, float] | None, elevation: tuple[float, float] | None
 ) -> Spec:
-    """The design's spec, or a plain one if it has none, aimed at this sector."""
+    """The design's spec, or a minimal one if it has none, with its sector set to these angles."""
     sector = {"azimuth": azimuth, "elevation": elevation, "users": ()}
     if design.spec is None:
         modulator = {"levels": design.levels, "order": design.longest_delay}

@@ -1,4 +1,4 @@
-"""How few bits a spec can get away with."""
+"""`explore_word_lengths`: finds the shortest words that keep a design within its limits."""
 
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
@@ -15,7 +15,7 @@ from sdchain.system.files import StrPath
 from sdchain.system.limits import MAX_TRIALS
 from sdchain.system.progress import Progress, no_progress
 
-from .loss.statistic import LEAST_TRIALS, Goal
+from .loss.statistic import MIN_TRIALS, Goal
 
 if TYPE_CHECKING:
     from .exploration.results import Exploration
@@ -49,19 +49,18 @@ def explore_word_lengths(
     """Find the cheapest fixed-point design that loses at most `max_loss` dB at a BER of `at_ber`.
 
     The loss is against the spec's float design, on its `[link]`. Fraction lengths that are not
-    given are chosen from the noise budget; both methods and all roundings are tried unless listed;
-    the order, which is for every axis, and the levels are the spec's unless listed. The budget
-    decides which candidates are simulated, unless `full_grid` asks for all. `trials` defaults to as
-    many as resolve a quarter of `max_loss`. `cost` prices a design, by default as a stream core.
-    The other arguments are those of `simulate_ber`.
+    given are chosen from the noise budget. Both methods and all roundings are tried unless listed.
+    The order, which applies to every axis, and the levels are the spec's unless listed. The noise
+    budget decides which candidates are simulated, unless `full_grid` asks for all. `trials`
+    defaults to enough to measure the loss to a quarter of `max_loss`. `cost` estimates a design's
+    hardware cost, by default as a stream core. The other arguments are those of `simulate_ber`.
 
-    With `max_evm`, its EVM must also be within that percentage at every SNR of `link.snr_db`.
-    With `min_aclr`, its radiated ACLR at full load must be at least that many dB.
+    With `max_evm`, the design's EVM must also be within that percentage at every SNR of
+    `link.snr_db`. With `min_aclr`, its radiated ACLR at full load must be at least that many dB.
+    With an `[envelope]` in the spec, it must also meet the envelope's limits in every corner.
 
-    With an `[envelope]` in the spec, it must also keep that in every corner.
-
-    A tuned drive also tries lower orders and fewer taps, unless `order` or `max_taps` lists them,
-    and retunes `rms` for each set of taps.
+    For a tuned drive, lower orders and fewer taps are also tried, unless `order` or `max_taps`
+    lists them, and `rms` is retuned for each set of taps.
 
     The result's `design` is None if nothing could be recommended, and its `reason` says why.
     """
@@ -76,7 +75,7 @@ def explore_word_lengths(
     filters = {"order": order, "levels": levels, "max_taps": max_taps}
     ranges = {**fracs, "rounding": rounding, "method": method, **filters}
     space = Space.parse({name: values for name, values in ranges.items() if values is not None})
-    if trials is not None and not LEAST_TRIALS <= trials <= MAX_TRIALS:
-        raise InputError(f"trials: must be from {LEAST_TRIALS} to {MAX_TRIALS:,}, not {trials}")
+    if trials is not None and not MIN_TRIALS <= trials <= MAX_TRIALS:
+        raise InputError(f"trials: must be from {MIN_TRIALS} to {MAX_TRIALS:,}, not {trials}")
     engine = Engine(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
     return run_exploration(spec, goal, space, engine, trials, full_grid, max_evm, min_aclr, cost)

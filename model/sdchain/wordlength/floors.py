@@ -1,4 +1,4 @@
-"""The noise floors that imperfect antennas and DACs leave, predicted and drawn."""
+"""Predicts and simulates the noise floors caused by imperfect antennas and DACs."""
 
 import math
 from dataclasses import dataclass
@@ -14,12 +14,12 @@ from .noise_terms import Power
 
 
 @dataclass(frozen=True)
-class Floors:
-    """The arrays that one `[impairments]` table describes, on average.
+class ImpairmentFloors:
+    """The effect of one `[impairments]` table, averaged over random arrays.
 
-    Antenna n sends G[n] times its DAC's output. The mean of G keeps the noise's shape, and its
-    variance scatters the noise evenly over all directions. It scatters the signal too, unless the
-    precoder is calibrated. Every error is given against the signal that arrives.
+    Antenna n sends G[n] times its DAC's output. The mean of G preserves the noise shaping, and the
+    variance of G scatters noise evenly over all directions. The variance scatters the signal too,
+    unless the precoder is calibrated. All errors are normalized by the signal's mean gain.
     """
 
     spec: ImpairmentsSpec
@@ -33,37 +33,42 @@ class Floors:
             )
 
     @property
-    def _alive(self) -> float:
+    def _live_fraction(self) -> float:
         return 1 - self.spec.dead_antennas / self.antennas
 
     @property
     def _variances(self) -> tuple[float, float]:
+        """The variances of the gain error in nepers and of the phase error in radians."""
         return (self.spec.gain_db * NEPERS_PER_DB) ** 2, math.radians(self.spec.phase_deg) ** 2
 
     @property
-    def _arriving(self) -> float:
+    def _signal_gain(self) -> float:
         """The signal's gain: the mean of G, or of |G| if the precoder undoes the phases."""
         gain, phase = self._variances
-        return self._alive * math.exp((gain - phase * (not self.spec.calibrated)) / 2)
+        exponent = gain if self.spec.calibrated else gain - phase
+        return self._live_fraction * math.exp(exponent / 2)
 
     def terms(
         self, shaped: Power, noise: float, signal: float, unshaped: float
     ) -> dict[str, Power]:
-        """What the errors add to the `shaped` noise of a perfect array.
+        """The noise powers that the impairments add to the `shaped` noise of a perfect array.
 
-        `noise` and `signal` are the powers that an antenna sends, and `unshaped` is that of a
-        quantizer by itself, all in the units of `shaped`.
+        `noise` and `signal` are the powers that one antenna sends, and `unshaped` is the noise
+        power of a quantizer without feedback, all in the units of `shaped`.
         """
-        (gain, phase), alive, arriving = self._variances, self._alive, self._arriving**2
+        gain, phase = self._variances
+        live, signal_power_gain = self._live_fraction, self._signal_gain**2
         mean_square, squared_mean = math.exp(2 * gain), math.exp(gain - phase)
-        uneven = alive * (mean_square - squared_mean) / arriving
-        dead = alive * (1 - alive) * squared_mean / arriving
-        levels = alive * mean_square * 3 * (LEVEL_STEP * self.spec.level_error) ** 2 / arriving
+        mismatch = live * (mean_square - squared_mean) / signal_power_gain
+        dead = live * (1 - live) * squared_mean / signal_power_gain
+        levels = (
+            live * mean_square * 3 * (LEVEL_STEP * self.spec.level_error) ** 2 / signal_power_gain
+        )
         floors = {
-            "gain_and_phase": uneven * noise,
+            "gain_and_phase": mismatch * noise,
             "dead_antennas": dead * noise,
             "dac_levels": levels * unshaped,
-            "scattered_signal": 0 if self.spec.calibrated else (uneven + dead) * signal,
+            "scattered_signal": 0 if self.spec.calibrated else (mismatch + dead) * signal,
         }
         terms = {name: np.full_like(shaped, power) for name, power in floors.items() if power}
         if phase and self.spec.calibrated:
@@ -71,13 +76,13 @@ class Floors:
         return terms
 
     def error(self, x: Complex, output: Complex) -> Complex:
-        """What is sent beside the signal, when each row of antennas leaves another array."""
+        """The transmitted signal minus `x`, with new random impairments for each vector (row)."""
         from sdchain.link.stages.channel import draw_gains
 
         rng, error = np.random.default_rng(0), output - x
         dac = MismatchedDac(level_error=self.spec.level_error)
         for row, wanted in zip(error, x, strict=True):
-            gains = draw_gains(self.spec, self.antennas, rng) / self._arriving
+            gains = draw_gains(self.spec, self.antennas, rng) / self._signal_gain
             row += dac.level_errors(self.antennas, 1, rng).ravel().view(np.complex128)
             row *= gains
             if not self.spec.calibrated:

@@ -4,7 +4,8 @@ With e the quantizer's error, and e_x and e_r the errors of rounding the input a
 
     output - input = e_x - (1 + g)∗e - g∗e_r.
 
-Only e is shaped. Powers are in the units of P(ω): 1 is an unshaped quantizer's 1/3 a rail.
+Only e is shaped. Powers are in the units of P(ω), in which 1 is the noise of an unshaped
+quantizer: a variance of 1/3 on each rail.
 """
 
 from dataclasses import dataclass
@@ -21,12 +22,15 @@ from sdchain.records.formats import Rounding, unused_bits
 
 Power = NDArray[np.float64]
 
-_MOST_DROPPED = 14
+_MAX_DROPPED_BITS = 14
 
 
 @dataclass(frozen=True)
 class ResidueError:
-    """The moments of e_r, clamp included, and the mean of e, for e uniform on its grid."""
+    """The mean and variance of e_r, its covariance with e, and the mean of e.
+
+    They include the residue's clamp, and assume that e is uniform over its possible values.
+    """
 
     mean: float
     variance: float
@@ -43,11 +47,15 @@ class ResidueError:
 
 @cache
 def _moments(frac: int, error_frac: int, rounding: Rounding) -> ResidueError:
-    """Average over the cells between residue words: the even, the odd, and the clamped last."""
-    count, step = 1 << min(max(frac - error_frac, 0), _MOST_DROPPED), 2.0**-error_frac
+    """The moments for an error of `frac` fraction bits that is rounded to `error_frac`.
+
+    They are averaged over three kinds of interval between adjacent residue words: those that start
+    at an even word, those that start at an odd word, and the last, where the clamp acts.
+    """
+    count, step = 1 << min(max(frac - error_frac, 0), _MAX_DROPPED_BITS), 2.0**-error_frac
     within = np.arange(count) / count
     tie = {"floor": (0, 0), "half_up": (1, 1), "half_even": (0, 1)}[rounding]
-    up = (within > 0.5) * (rounding != "floor")
+    up = np.zeros(count, dtype=np.bool_) if rounding == "floor" else within > 0.5
     errors = [up + (within == 0.5) * tie[parity] - within for parity in (0, 1)]
     last = (1 << error_frac) - 1
     centres = (-1, 0) if error_frac else (0, -1)
@@ -72,21 +80,21 @@ def _phasor_sum(count: NDArray[np.int64], omega: NDArray[np.float64]) -> NDArray
 
 
 @dataclass(frozen=True, eq=False)
-class Paths:
-    """How each error reaches some directions through one set of taps, on the finite array.
+class NoiseTransfer:
+    """The gains from the loop's errors to a set of directions, on the finite array.
 
-    `shaped` and `fed_back` are the powers of white noise through 1 + g and through g. `steady` and
-    `steady_fed_back` are the amplitudes of a constant through 1 and through g.
+    `shaped` and `fed_back` are the power gains for white noise through 1 + g and through g. `dc`
+    and `dc_fed_back` are the amplitude gains for a constant error through 1 and through g.
     """
 
     shaped: Power
     fed_back: Power
-    steady: NDArray[np.complex128]
-    steady_fed_back: NDArray[np.complex128]
+    dc: NDArray[np.complex128]
+    dc_fed_back: NDArray[np.complex128]
 
     @classmethod
     def of(cls, design: Design, frequencies: NDArray[np.float64]) -> Self:
-        """For the design's floating-point taps; the last axis of `frequencies` holds ω."""
+        """The gains of the design's float taps. The last axis of `frequencies` holds ω."""
         array = design.array
         delays = with_zero_delay(array, [tap.delay for tap in design.taps])
         h = np.array([1, *(tap.value for tap in design.taps)])
@@ -97,37 +105,37 @@ class Paths:
         block, omega = np.array(design.loop_shape), frequencies[..., None, :]
         sums = _phasor_sum(np.maximum(block - delays, 0), omega)
         sums *= _phasor_sum(np.array(array.shape) // block, omega * block)
-        steady = terms * np.prod(sums, axis=-1) / np.sqrt(array.antennas)
+        dc = terms * np.prod(sums, axis=-1) / np.sqrt(array.antennas)
         return cls(
             shaped=np.sum(np.abs(fed_back + factor[:, 0]) ** 2, axis=-1),
             fed_back=np.sum(np.abs(fed_back) ** 2, axis=-1),
-            steady=steady[..., 0],
-            steady_fed_back=steady[..., 1:].sum(axis=-1),
+            dc=dc[..., 0],
+            dc_fed_back=dc[..., 1:].sum(axis=-1),
         )
 
     @classmethod
-    def through(cls, design: Design, channels: NDArray[np.complex128]) -> Self:
-        """The same for any channels, whose last axis holds the antennas."""
+    def for_channels(cls, design: Design, channels: NDArray[np.complex128]) -> Self:
+        """The gains toward arbitrary channels, whose last axis holds the antennas."""
         direct = channels / np.linalg.norm(channels, axis=-1, keepdims=True)
         fed_back = feedback_path(design, direct)
         shaped = direct + fed_back
         return cls(
             shaped=np.vecdot(shaped, shaped).real,
             fed_back=np.vecdot(fed_back, fed_back).real,
-            steady=direct.sum(axis=-1),
-            steady_fed_back=fed_back.sum(axis=-1),
+            dc=direct.sum(axis=-1),
+            dc_fed_back=fed_back.sum(axis=-1),
         )
 
     def rounding_terms(self, fixed: FixedPoint) -> dict[str, Power]:
-        """What the word lengths add to `shaped`.
+        """The noise powers that rounding the input and the residue adds to `shaped`.
 
         The residue's term includes its correlation with e, so it can be negative.
         """
         error = ResidueError.of(fixed)
         correlated = error.covariance * (self.shaped + self.fed_back - 1)
-        offset = error.quantizer_mean * (self.steady + self.steady_fed_back)
+        offset = error.quantizer_mean * (self.dc + self.dc_fed_back)
         return {
             "input_rounding": np.full(self.shaped.shape, 4.0**-fixed.data_frac / 4),
             "residue_rounding": 3 * (error.variance * self.fed_back + correlated),
-            "rounding_bias": 3 * np.abs(offset + error.mean * self.steady_fed_back) ** 2,
+            "rounding_bias": 3 * np.abs(offset + error.mean * self.dc_fed_back) ** 2,
         }

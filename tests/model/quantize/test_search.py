@@ -55,7 +55,7 @@ def test_matches_or_beats_a_mixed_integer_program(sector, levels, mixed_integer_
         ({"method": "users", "users": USERS, "snr_db": 20}, 8, None),
     ],
 )
-def test_finds_what_exhaustion_finds(options, data_frac, budget):
+def test_matches_an_exhaustive_search(options, data_frac, budget):
     spec = make_spec(levels=4, order=2, **options)
     objective = Objective.of(spec)
     parts = np.array(list(product(range(-8, 9), repeat=4)))

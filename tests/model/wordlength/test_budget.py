@@ -8,7 +8,7 @@ from sdchain.link import precoded_signal
 from sdchain.modulator.reference import clamp, drop_bits
 from sdchain.records.formats import ROUNDINGS
 from sdchain.wordlength.budget import noise_budget
-from sdchain.wordlength.noise_terms import Paths, ResidueError
+from sdchain.wordlength.noise_terms import NoiseTransfer, ResidueError
 from support import make_design, make_spec
 
 PLANAR = {"shape": [10, 8], "order": [2, 2], "elevation": [-10, 20]}
@@ -102,7 +102,9 @@ def test_a_constant_reaches_each_direction_as_a_plain_sum_says():
     for tap in design.taps:
         fed_back[tap.delay[0] :, tap.delay[1] :] += tap.value
     expected = design.array.response(frequencies) @ fed_back.ravel() / np.sqrt(12)
-    np.testing.assert_allclose(Paths.of(design, frequencies).steady_fed_back, expected, atol=1e-12)
+    np.testing.assert_allclose(
+        NoiseTransfer.of(design, frequencies).dc_fed_back, expected, atol=1e-12
+    )
 
 
 def test_needs_a_fixed_point_design_and_some_signal(plain):

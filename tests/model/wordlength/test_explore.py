@@ -7,7 +7,7 @@ from sdchain import InputError, design_modulator
 from sdchain.link.engine import Engine
 from sdchain.quantize.fixing import apply_words
 from sdchain.records.spec import FixedSpec
-from sdchain.wordlength.exploration.forecast import Forecast
+from sdchain.wordlength.exploration.loss_predictor import LossPredictor
 from sdchain.wordlength.exploration.reference import Reference, find_reference
 from sdchain.wordlength.explore import explore_word_lengths
 from sdchain.wordlength.loss.statistic import Goal, Loss
@@ -45,7 +45,7 @@ def test_pruning_finds_what_the_full_grid_finds(full, saved, max_loss):
     assert pruned.recommended.cost.total == min(c.cost.total for c in passing)
 
 
-def test_the_budget_foretells_the_loss_on_a_busy_link():
+def test_the_budget_predicts_the_loss_on_a_busy_link():
     link = {"users": 6, "block": 128}
     spec = make_spec(shape=128, order=4, azimuth=[-10, 60], snr_db=15, link=link)
     ranges = {"data_frac": [2, 6], "coef_frac": [3], "error_frac": [2, 6]}
@@ -55,9 +55,9 @@ def test_the_budget_foretells_the_loss_on_a_busy_link():
         assert candidate.predicted_loss == pytest.approx(candidate.loss.db, abs=0.15, rel=0.15)
 
 
-def test_a_budget_that_is_caught_out_prunes_less_and_says_so(full, saved, monkeypatch):
-    honest = Forecast.loss
-    monkeypatch.setattr(Forecast, "loss", lambda self, design: honest(self, design) + 1.5)
+def test_a_budget_that_overestimates_the_loss_prunes_less_and_warns(full, saved, monkeypatch):
+    original = LossPredictor.loss
+    monkeypatch.setattr(LossPredictor, "loss", lambda self, design: original(self, design) + 1.5)
     misled = explore(**GRID, checkpoint=saved)
     assert misled.design == full.design
     assert "overstates a loss" in misled.warnings[0]
@@ -79,7 +79,7 @@ def test_a_second_run_resumes_without_simulating(full, saved, monkeypatch):
     assert explore(**GRID, full_grid=True, checkpoint=saved, workers=2).rows() == full.rows()
 
 
-def test_only_the_chosen_design_meets_the_confirming_seed(monkeypatch):
+def test_only_the_chosen_design_runs_on_the_confirming_seed(monkeypatch):
     seen, run = {}, Engine.run
 
     def spy(self, scenario, points, stop, stage):
@@ -112,7 +112,7 @@ def test_a_choice_that_fails_on_its_fresh_seed_is_dropped(monkeypatch, unlucky, 
 @pytest.mark.slow
 def test_defaults_find_the_snr_the_ranges_and_the_trials(monkeypatch):
     monkeypatch.setattr("sdchain.wordlength.exploration.reference._FIRST_TRIALS", 20)
-    monkeypatch.setattr("sdchain.wordlength.exploration.reference.MOST_TRIALS", 60)
+    monkeypatch.setattr("sdchain.wordlength.exploration.reference.MAX_AUTO_TRIALS", 60)
     result = explore(link_spec(), rounding=None, method=["round"], data_frac=[5], max_loss=0.05)
     assert abs(result.reference.spec.design.snr_db - result.snr_db) < 2
     assert result.trials == 60
@@ -160,7 +160,7 @@ def test_bad_input_is_refused(design, options, message):
 
 
 @pytest.mark.slow
-def test_the_few_hard_trials_give_the_loss_of_all_and_never_more():
+def test_the_hard_trials_give_the_full_loss_and_never_more():
     link = {"users": 2, "qam": 4, "block": 256, "snr_db": -4}
     spec = make_spec(shape=24, levels=4, order=2, azimuth=[0, 60], snr_db=6, link=link)
     whole = find_reference(spec, Engine(workers=1), Goal(at_ber=1e-2), 150)

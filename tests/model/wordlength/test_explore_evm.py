@@ -26,7 +26,7 @@ def limit():
     return 1.15 * check_evm(SPEC, max_evm=50).worst.evm_high
 
 
-def test_the_choice_is_the_full_grids_and_passes_the_gate_that_a_cheaper_one_fails(limit):
+def test_the_choice_matches_the_full_grid_and_passes_the_evm_gate_unlike_a_cheaper_one(limit):
     free, held = explore(**GRID), explore(**GRID, max_evm=limit)
     whole = explore(**GRID, max_evm=limit, full_grid=True)
     assert held.design == whole.design
@@ -48,7 +48,7 @@ def test_the_ranges_reach_as_far_as_the_evm_needs(limit):
 
 def test_the_trials_grow_only_for_a_limit_that_they_cannot_resolve():
     reference = find_reference(SPEC, Engine(workers=1), Goal(at_ber=AT_BER), 20)
-    own = EvmLimit(reference, 50).own.worst
+    own = EvmLimit(reference, 50).float_check.worst
     limits = (own.evm_low / 2, 2 * own.evm_high, own.evm_high)
     below, above, near = (with_trials_for_evm(reference, it).tracer.trials for it in limits)
     assert below == above == 20 < near
@@ -63,13 +63,13 @@ def test_a_limit_below_the_float_designs_own_evm_is_named_as_the_cause(limit):
 
 
 def test_a_choice_whose_evm_fails_on_fresh_trials_is_dropped(limit, monkeypatch):
-    honest = EvmLimit.confirm
+    original = EvmLimit.confirm
 
-    def unlucky(self, design, *rest):
-        check = honest(self, design, *rest)
+    def failing_confirm(self, design, *rest):
+        check = original(self, design, *rest)
         return replace(check, max_evm=0.01) if design.fixed else check
 
-    monkeypatch.setattr(EvmLimit, "confirm", unlucky)
+    monkeypatch.setattr(EvmLimit, "confirm", failing_confirm)
     found = explore(**GRID, max_evm=2 * limit)
     assert found.design is None
     assert [found.status(it.candidate) for it in found.confirmations] == ["dropped"] * 3

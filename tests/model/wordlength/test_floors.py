@@ -1,4 +1,4 @@
-"""The budget's floors against the rule of thumb, the drawn arrays and the link."""
+"""Checks the budget's impairment floors against a rule of thumb, random arrays and the link."""
 
 import math
 
@@ -7,7 +7,7 @@ import pytest
 
 from sdchain import InputError, noise_budget, simulate_ber
 from sdchain.link import precoded_signal
-from sdchain.wordlength.floors import Floors
+from sdchain.wordlength.floors import ImpairmentFloors
 from support import make_design, make_spec
 
 ANTENNAS = 64
@@ -44,7 +44,7 @@ def test_large_errors_are_predicted_in_every_direction(impairments, calibrated):
 
 
 def test_a_budget_without_its_floors_fails(monkeypatch):
-    monkeypatch.setattr(Floors, "terms", lambda *_: {})
+    monkeypatch.setattr(ImpairmentFloors, "terms", lambda *_: {})
     assert not budget_of(phase_deg=10).holds("busy")
 
 

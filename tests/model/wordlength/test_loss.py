@@ -4,13 +4,19 @@ import pytest
 from explore_support import AT_BER, link_spec
 from sdchain import InputError, design_modulator, fix_design, simulate_ber
 from sdchain.wordlength.loss.gate import check_loss
-from sdchain.wordlength.loss.statistic import Curve, Loss, crossing_bounds, loss_between, rules_out
+from sdchain.wordlength.loss.statistic import (
+    Curve,
+    Loss,
+    cannot_pass,
+    crossing_bounds,
+    loss_between,
+)
 
 BITS = 10_000
 
 
 def curves(true_loss, *, trials=200, seed=0, worst=1):
-    """A BER that falls by 3 dB a dB, in channels whose quality both curves share."""
+    """Two curves whose BER falls by 3 dB per dB of SNR, on the same random channels."""
     rng = np.random.default_rng(seed)
     quality = rng.lognormal(-0.5, 1, trials)
     quality[0] *= worst
@@ -37,13 +43,13 @@ def test_the_interval_covers_the_true_loss_and_pairing_keeps_it_narrow():
     assert np.median([loss.high - loss.low for loss in losses]) < 0.2
 
 
-def test_two_points_rule_out_most_of_what_would_not_pass_and_nothing_that_would():
+def test_two_snr_points_reject_most_failing_curves_and_no_passing_curve():
     outcomes = []
     for seed, true_loss in enumerate(np.linspace(-0.5, 1.5, 41)):
         reference, curve = curves(true_loss, seed=seed)
         two = Curve({snr: curve.counts[snr] for snr in (0, 1)}, BITS, 1e-3)
         passes = loss_between(reference, curve).verdict(0.25) == "pass"
-        outcomes.append((passes, rules_out(reference, two, 0.25)))
+        outcomes.append((passes, cannot_pass(reference, two, 0.25)))
     assert (True, True) not in outcomes
     assert outcomes.count((True, False)) > 10
     assert outcomes.count((False, False)) <= 1
@@ -60,7 +66,7 @@ def test_few_trials_or_one_bad_channel_give_no_interval(options):
     assert (loss.low, loss.high, loss.verdict(20)) == (-np.inf, np.inf, "undecided")
 
 
-def test_a_curve_that_never_arrives_fails():
+def test_a_curve_that_never_reaches_the_target_fails():
     loss = loss_between(*curves(9))
     assert (loss.db, loss.verdict(0.25)) == (np.inf, "fail")
     assert str(loss).startswith("over 4.")

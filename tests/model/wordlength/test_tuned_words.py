@@ -4,7 +4,7 @@ import pytest
 from sdchain import InputError, design_modulator, explore_word_lengths, noise_budget
 from sdchain.designing import build_design
 from sdchain.quantize.cost import hardware_cost
-from sdchain.wordlength.noise_terms import Paths
+from sdchain.wordlength.noise_terms import NoiseTransfer
 from support import make_design
 from tuned_support import tuned_spec
 
@@ -77,7 +77,9 @@ def test_a_constant_reaches_each_direction_only_through_its_own_subarray():
     for tap in design.taps:
         fed_back[tap.delay[0] :, tap.delay[1] :] += tap.value
     expected = design.array.response(frequencies) @ np.tile(fed_back, (2, 3)).ravel() / 6
-    np.testing.assert_allclose(Paths.of(design, frequencies).steady_fed_back, expected, atol=1e-12)
+    np.testing.assert_allclose(
+        NoiseTransfer.of(design, frequencies).dc_fed_back, expected, atol=1e-12
+    )
 
 
 def test_taps_beyond_a_subarray_cost_nothing():

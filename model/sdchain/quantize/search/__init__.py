@@ -1,1 +1,1 @@
-"""The search for the best taps on the integer grid."""
+"""Searches for the integer taps that minimize a design's objective."""

@@ -17,19 +17,19 @@ from .moves import short_moves
 Parts = NDArray[np.int64]
 """Raw taps: Re g and Im g of the first delay, then of the second, and so on."""
 
-_MOST_ROUNDS = 64
-_LADDER_TOP = 11
-_TURNS = 40_000
-_MOST_FREE_PARTS = 72
+_MAX_RUNS = 64
+_COARSE_FRAC_LIMIT = 11
+_STEPS_PER_RUN = 40_000
+_MAX_FREE_PARTS = 72
 _COARSE_DIRECTIONS = 33
-_SETTLED = 10 ** (0.002 / 10)
+_COST_TOLERANCE = 10 ** (0.002 / 10)  # 0.002 dB, as a ratio
 
 
 @dataclass(frozen=True, eq=False)
 class GridProblem:
     """An objective over taps in units of 2^-coef_frac, with at most `max_digits` signed digits.
 
-    The amplitude is cut to `data_frac` fraction bits, as the input word cuts it.
+    The safe amplitude is truncated to the `data_frac` fraction bits of the input word.
     """
 
     objective: Objective
@@ -38,13 +38,15 @@ class GridProblem:
     max_digits: int | None = None
 
     @property
-    def coarseness(self) -> int:
+    def dropped_bits(self) -> int:
+        """The number of low bits of `raw_amplitude` that the input word cannot represent."""
         return max(self.coef_frac - self.data_frac, 0)
 
     def taps(self, parts: Parts) -> NDArray[np.complex128]:
         return np.ldexp(parts.astype(np.float64), -self.coef_frac).view(np.complex128)
 
-    def room(self, parts: Parts) -> int:
+    def raw_amplitude(self, parts: Parts) -> int:
+        """The safe amplitude M - ‖g‖_IQ-1, in units of 2^-coef_frac."""
         return (self.objective.levels << self.coef_frac) - sum(map(abs, parts.tolist()))
 
     def spare_digits(self, parts: Parts) -> int:
@@ -54,35 +56,40 @@ class GridProblem:
         """The objective, or infinity for taps that leave no amplitude or have too many digits."""
         if self.spare_digits(parts) < 0:
             return np.inf
-        amplitude = (self.room(parts) >> self.coarseness) / 2 ** min(self.coef_frac, self.data_frac)
+        truncated = self.raw_amplitude(parts) >> self.dropped_bits
+        amplitude = truncated / 2 ** min(self.coef_frac, self.data_frac)
         return self.objective.cost(self.taps(parts), amplitude)
 
 
 def search_grid(problem: GridProblem, taps: NDArray[np.complex128]) -> Parts:
-    """The best integers that a set number of runs finds from the floating-point `taps`.
+    """The best integer taps found in a bounded number of runs, starting from the float `taps`.
 
-    The result always leaves some amplitude and keeps to the budget of digits. Few digits favour
-    round numbers, so a search with a budget climbs from coarse grids to the one asked for.
+    The result always has a positive safe amplitude and is within the digit budget. Values on a
+    coarse grid have fewer digits, so a search with a budget starts with few fraction bits and adds
+    one at a time.
     """
-    parts, reached = np.zeros(2 * len(taps), dtype=np.int64), 0
-    ladder = [] if problem.max_digits is None else range(2, min(problem.coef_frac, _LADDER_TOP))
-    for frac in (*ladder, problem.coef_frac):
-        parts = _improve(replace(problem, coef_frac=frac), taps, parts << (frac - reached))
-        reached = frac
+    parts, previous_frac = np.zeros(2 * len(taps), dtype=np.int64), 0
+    coarse_fracs = range(0)
+    if problem.max_digits is not None:
+        coarse_fracs = range(2, min(problem.coef_frac, _COARSE_FRAC_LIMIT))
+    for frac in (*coarse_fracs, problem.coef_frac):
+        parts = _improve(replace(problem, coef_frac=frac), taps, parts << (frac - previous_frac))
+        previous_frac = frac
     return parts
 
 
-def _improve(problem: GridProblem, taps: NDArray[np.complex128], known: Parts) -> Parts:
+def _improve(problem: GridProblem, taps: NDArray[np.complex128], start: Parts) -> Parts:
+    """Anneal on one grid, from the best of `start` and the scaled and rounded float taps."""
     exact = np.ldexp(taps.view(np.float64), problem.coef_frac)
-    starts = [known, *(np.rint(exact * shrink).astype(np.int64) for shrink in (1, 0.9, 0.7, 0.4))]
+    starts = [start, *(np.rint(exact * shrink).astype(np.int64) for shrink in (1, 0.9, 0.7, 0.4))]
     best = current = min(starts, key=problem.cost)
-    best_cost, ideal = problem.cost(best), problem.objective.cost(taps)
-    walker = _Walker(problem, exact)
-    for _ in range(min(2 * len(exact), _MOST_ROUNDS)):
-        gap = abs(np.log(best_cost / ideal))
-        if gap < np.log(_SETTLED):
+    best_cost, float_cost = problem.cost(best), problem.objective.cost(taps)
+    annealer = _Annealer(problem, exact)
+    for _ in range(min(2 * len(exact), _MAX_RUNS)):
+        gap = abs(np.log(best_cost / float_cost))
+        if gap < np.log(_COST_TOLERANCE):
             break
-        current = walker.walk(current, min(gap, 1.0))
+        current = annealer.run(current, min(gap, 1.0))
         cost = problem.cost(current)
         if cost < best_cost:
             best, best_cost = current, cost
@@ -91,8 +98,11 @@ def _improve(problem: GridProblem, taps: NDArray[np.complex128], known: Parts) -
     return best
 
 
-class _Walker:
-    """Runs of annealing on a few directions, to which each run adds the peaks that it missed."""
+class _Annealer:
+    """Runs annealing on a subset of the directions, for speed.
+
+    Before each run, any noise peak above the worst direction of the subset is added to it.
+    """
 
     def __init__(self, problem: GridProblem, exact: NDArray[np.float64]) -> None:
         self._problem, objective = problem, problem.objective
@@ -103,33 +113,33 @@ class _Walker:
         real = objective.symmetric and not exact[1::2].any()
         parts = np.arange(0, len(exact), 2 if real else 1)
         reach = self._delays[1 + parts // 2].sum(axis=1)
-        self._free = np.sort(parts[np.lexsort((reach, -np.abs(exact[parts])))[:_MOST_FREE_PARTS]])
-        self._watched = np.ones(len(objective.gamma), dtype=np.bool_)
+        self._free = np.sort(parts[np.lexsort((reach, -np.abs(exact[parts])))[:_MAX_FREE_PARTS]])
+        self._active = np.ones(len(objective.gamma), dtype=np.bool_)
         if objective.grid and not objective.mean:
             count = round(_COARSE_DIRECTIONS ** (1 / len(objective.grid)))
             coarse = (np.linspace(0, n - 1, count).astype(int) for n in objective.grid)
-            self._watched[:] = False
-            self._watched.reshape(objective.grid)[np.ix_(*coarse)] = True
+            self._active[:] = False
+            self._active.reshape(objective.grid)[np.ix_(*coarse)] = True
 
     @cached_property
     def _phases(self) -> NDArray[np.complex128]:
         return np.exp(-1j * (self._problem.objective.frequencies @ self._delays.T))
 
-    def _watch_peaks(self, parts: Parts) -> None:
+    def _activate_peaks(self, parts: Parts) -> None:
         objective = self._problem.objective
         if objective.grid and not objective.mean:
             noise = objective.noise(self._problem.taps(parts))
             peaks = noise == maximum_filter(noise.reshape(objective.grid), 3).ravel()
-            self._watched |= peaks & (noise > noise[self._watched].max() * _SETTLED)
+            self._active |= peaks & (noise > noise[self._active].max() * _COST_TOLERANCE)
 
-    def _expand(self, parts: Parts) -> tuple[NDArray[np.float64], ...]:
-        """Each watched direction's noise, half gradient and quadratic form in the free parts."""
+    def _quadratic_model(self, parts: Parts) -> tuple[NDArray[np.float64], ...]:
+        """Each active direction's noise, half gradient and quadratic form in the free parts."""
         objective, delay = self._problem.objective, 1 + self._free // 2
-        phases = self._phases[self._watched]
+        phases = self._phases[self._active]
         terms = phases * np.concatenate([[1], self._problem.taps(parts)])
         mixed = terms @ self._overlap if objective.heard is None else objective.heard @ terms[0]
         units = phases[:, delay] * 1j ** (self._free % 2) / 2**self._problem.coef_frac
-        noise = (terms.conj() * mixed).real.sum(axis=1) + objective.gamma[self._watched]
+        noise = (terms.conj() * mixed).real.sum(axis=1) + objective.gamma[self._active]
         slope = (units.conj() * mixed[:, delay]).real
         if objective.mean:
             noise, slope = noise.mean(keepdims=True), slope.mean(axis=0, keepdims=True)
@@ -142,24 +152,28 @@ class _Walker:
             products = units.conj()[:, :, None] * units[:, None, :]
         return noise, slope, products.real * self._overlap[np.ix_(delay, delay)]
 
-    def walk(self, parts: Parts, gap: float) -> Parts:
-        """One run from `parts`, as hot as the `gap`, in nepers, to the floating-point taps."""
+    def run(self, parts: Parts, gap: float) -> Parts:
+        """Anneal once from `parts`, at a temperature proportional to `gap`.
+
+        `gap` is the natural logarithm of the ratio between the best cost so far and the cost of the
+        floating-point taps.
+        """
         problem, rng = self._problem, self._rng
-        self._watch_peaks(parts)
-        noise, slope, forms = self._expand(parts)
-        room, free = problem.room(parts), parts[self._free]
-        moves = short_moves(forms.mean(axis=0) * room**2 / noise.max(), free != 0, rng)
-        price = 1.0
+        self._activate_peaks(parts)
+        noise, slope, forms = self._quadratic_model(parts)
+        raw_amplitude, free = problem.raw_amplitude(parts), parts[self._free]
+        moves = short_moves(forms.mean(axis=0) * raw_amplitude**2 / noise.max(), free != 0, rng)
+        digit_penalty = 1.0
         if problem.max_digits is not None:
-            # Only long steps join one round number to the next.
+            # Values with few digits lie far apart, so scale the moves by powers of two.
             moves = np.concatenate([moves, *[np.eye(len(free), dtype=np.int64)] * 8])
             moves <<= rng.integers(0, max(problem.coef_frac - 1, 1), (len(moves), 1))
-            price = np.exp(gap * rng.uniform(0.1, 0.6))
+            digit_penalty = np.exp(gap * rng.uniform(0.1, 0.6))
         rows, places = np.nonzero(moves)
         curvature = np.einsum("imk,mk->mi", moves @ forms, moves, order="C")
-        heat = gap * 10 ** rng.uniform(-1.6, -0.7) * np.linspace(1, 0.25, _TURNS)
-        walked = parts.copy()
-        walked[self._free] = anneal(
+        temperature = gap * 10 ** rng.uniform(-1.6, -0.7) * np.linspace(1, 0.25, _STEPS_PER_RUN)
+        result = parts.copy()
+        result[self._free] = anneal(
             free,
             noise,
             np.ascontiguousarray(slope),
@@ -168,11 +182,11 @@ class _Walker:
             np.ascontiguousarray(places),
             moves[rows, places],
             curvature,
-            room,
-            problem.coarseness,
+            raw_amplitude,
+            problem.dropped_bits,
             problem.spare_digits(parts),
-            price,
-            rng.integers(2 * len(moves), size=_TURNS),
-            np.exp(heat * rng.standard_exponential(_TURNS)),
+            digit_penalty,
+            rng.integers(2 * len(moves), size=_STEPS_PER_RUN),
+            np.exp(temperature * rng.standard_exponential(_STEPS_PER_RUN)),
         )
-        return walked
+        return result

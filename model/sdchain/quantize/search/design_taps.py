@@ -1,4 +1,4 @@
-"""The tap search as a design meets it: which taps may move, and when rounding stands."""
+"""Runs the tap search for a design: picks the delays, and keeps rounded taps if they are best."""
 
 from functools import lru_cache
 
@@ -14,8 +14,8 @@ from sdchain.system.limits import MAX_LEVELS
 from .annealing import GridProblem, search_grid
 from .ridge import search_ridge
 
-# Beyond this, rounding loses nothing that a search could win back.
-_FINEST_FRAC = 24
+# With more fraction bits than this, a search gains nothing over rounding.
+_MAX_SEARCH_FRAC = 24
 
 
 def searched_taps(
@@ -23,8 +23,8 @@ def searched_taps(
 ) -> list[FixedTap]:
     """The best integer taps found for the spec's objective, or `rounded` if none are better.
 
-    An optimized design may use every delay up to its order, and a closed form those up to its own
-    longest. Taps that already lie on the grid are kept, since quantizing them loses nothing.
+    An optimized design may use every delay up to its order. A closed-form design may use the delays
+    up to its longest one. Taps that are already exact at `coef_frac` are kept.
     """
     coef_frac, budget = words.coef_frac, words.max_adders
     if spec is None or not (spec.design.azimuth or spec.design.users):
@@ -43,21 +43,21 @@ def searched_taps(
 
 
 def _search_tuned(design: Design, spec: Spec, words: FixedSpec) -> list[FixedTap]:
-    """A tuned design keeps its delays, since their number was chosen against their cost."""
+    """Search a tuned design's taps on its existing delays, which tuning chose for their cost."""
     taps = sorted((tap for tap in design.taps if tap.value), key=lambda tap: tap.delay)
     if not taps:
         return []
-    delays, frac = tuple(tap.delay for tap in taps), min(words.coef_frac, _FINEST_FRAC)
+    delays, frac = tuple(tap.delay for tap in taps), min(words.coef_frac, _MAX_SEARCH_FRAC)
     exact = np.array([tap.value for tap in taps])
     if np.abs(exact).max() > MAX_LEVELS**2:
         raise InputError("the taps are far beyond any number of levels; use method 'round'")
     spec = spec.with_tuned_drive(method="users" if spec.design.serves_users else "sector")
     form = Objective.of(spec, delays).form
     found = search_ridge(form, exact, frac, words.max_adders)
-    return _listed(delays, found.astype(object) << (words.coef_frac - frac))
+    return _to_fixed_taps(delays, found.astype(object) << (words.coef_frac - frac))
 
 
-def _listed(delays: tuple[Delay, ...], parts: np.ndarray) -> list[FixedTap]:
+def _to_fixed_taps(delays: tuple[Delay, ...], parts: np.ndarray) -> list[FixedTap]:
     pairs = zip(delays, parts.reshape(-1, 2).tolist(), strict=True)
     return [FixedTap(delay=delay, re=re, im=im) for delay, (re, im) in pairs if re or im]
 
@@ -75,22 +75,20 @@ def _search(
     if not delays:
         return ()
     objective = Objective.of(spec, delays)
-    exact = _spread(taps, delays).astype(np.float64).view(np.complex128)
-    problem, nearest = (
-        GridProblem(objective, coef_frac, data_frac, budget),
-        _spread(rounded, delays),
-    )
+    exact = _to_parts(taps, delays).astype(np.float64).view(np.complex128)
+    problem = GridProblem(objective, coef_frac, data_frac, budget)
+    nearest = _to_parts(rounded, delays)
     if np.isfinite(problem.cost(nearest)) and np.array_equal(problem.taps(nearest), exact):
         return rounded
-    frac = min(coef_frac, _FINEST_FRAC)
+    frac = min(coef_frac, _MAX_SEARCH_FRAC)
     found = search_grid(GridProblem(objective, frac, data_frac, budget), exact)
     parts = found.astype(object) << (coef_frac - frac)
     if problem.cost(nearest) <= problem.cost(parts):
         return rounded
-    return tuple(_listed(delays, parts))
+    return tuple(_to_fixed_taps(delays, parts))
 
 
-def _spread(taps: tuple[Tap | FixedTap, ...], delays: tuple[Delay, ...]) -> np.ndarray:
-    """Re and Im at each delay in turn, as Python numbers, which hold any width."""
+def _to_parts(taps: tuple[Tap | FixedTap, ...], delays: tuple[Delay, ...]) -> np.ndarray:
+    """Re and Im of the tap at each delay in turn, as Python numbers so that none overflows."""
     values = {tap.delay: (tap.re, tap.im) for tap in taps}
     return np.array([part for delay in delays for part in values.get(delay, (0, 0))], dtype=object)

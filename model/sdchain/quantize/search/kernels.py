@@ -12,7 +12,10 @@ _inline = numba.njit(inline="always")
 
 @compiled
 def reduce_basis(factor: Numbers, basis: Numbers) -> None:
-    """LLL-reduce, in place, the rows of `basis`, whose images are the rows of lower `factor`."""
+    """LLL-reduce the rows of `basis` in place.
+
+    `factor` is the lower Cholesky factor of the basis's Gram matrix, and is updated with it.
+    """
     size, row = len(factor), 1
     for _ in range(200 * size * size):
         if row >= size:
@@ -55,41 +58,43 @@ def anneal(
     places: Numbers,
     steps: Numbers,
     curvature: Numbers,
-    room: int,
-    coarseness: int,
+    raw_amplitude: int,
+    dropped_bits: int,
     spare_digits: int,
-    digit_price: float,
+    digit_penalty: float,
     picks: Numbers,
     tolerances: Numbers,
 ) -> Numbers:
-    """Walk from the integers `parts`, and return the best point seen within the digit budget.
+    """Anneal from the integers `parts`, and return the best point seen within the digit budget.
 
-    Direction i has the quadratic `noise[i] + 2 slope[i]·d + d·forms[:, i]·d` at an offset d. The
-    cost is the largest of them over the squared amplitude, which is `room`, the amplitude left by
-    the starting point, with its lowest `coarseness` bits dropped. Move m adds `steps[k]` to
-    `parts[places[k]]` for k from `starts[m]` up to `starts[m + 1]`. Turn t tries move `picks[t]`/2,
-    negated if odd, and takes it unless that multiplies the cost by more than `tolerances[t]`. Each
-    digit over the budget multiplies the cost by `digit_price`; 1 means that there is no budget.
+    At an offset d, direction i has the noise `noise[i] + 2 slope[i]·d + d·forms[:, i]·d`. The cost
+    is the largest noise divided by the squared amplitude. `raw_amplitude` is the safe amplitude at
+    the starting point, and its lowest `dropped_bits` bits do not count.
+
+    Move m adds `steps[k]` to `parts[places[k]]` for k from `starts[m]` up to `starts[m + 1]`.
+    Iteration t tries move `picks[t] // 2`, negated if `picks[t]` is odd, and accepts it unless it
+    multiplies the cost by more than `tolerances[t]`. Each digit over the budget multiplies the cost
+    by `digit_penalty`; 1 means that there is no budget.
     """
     directions, flat_slope = len(noise), slope.reshape(-1)
     order, trial = np.arange(directions), np.empty(directions)
-    cost = noise.max() / float(room >> coarseness) ** 2
+    cost = noise.max() / float(raw_amplitude >> dropped_bits) ** 2
     best, best_cost = parts.copy(), cost if spare_digits >= 0 else np.inf
-    for turn in range(len(picks)):
-        move, sign = picks[turn] >> 1, 1 - 2 * (picks[turn] & 1)
+    for iteration in range(len(picks)):
+        move, sign = picks[iteration] >> 1, 1 - 2 * (picks[iteration] & 1)
         first, last = starts[move], starts[move + 1]
-        new_room, new_spare = room, spare_digits
+        new_amplitude, new_spare = raw_amplitude, spare_digits
         for k in range(first, last):
             old = parts[places[k]]
-            new_room += abs(old) - abs(old + sign * steps[k])
-            if digit_price > 1:
+            new_amplitude += abs(old) - abs(old + sign * steps[k])
+            if digit_penalty > 1:
                 new_spare += _digits(old) - _digits(old + sign * steps[k])
-        if new_room >> coarseness < 1:
+        if new_amplitude >> dropped_bits < 1:
             continue
-        power = float(new_room >> coarseness) ** 2
-        limit = cost * tolerances[turn] * power
+        power = float(new_amplitude >> dropped_bits) ** 2
+        limit = cost * tolerances[iteration] * power
         if new_spare != spare_digits:
-            limit *= digit_price ** (min(new_spare, 0) - min(spare_digits, 0))
+            limit *= digit_penalty ** (min(new_spare, 0) - min(spare_digits, 0))
         worst = 0.0
         for rank in range(directions):
             i, linear = order[rank], 0.0
@@ -98,7 +103,7 @@ def anneal(
             trial[i] = noise[i] + 2 * sign * linear + curvature[move, i]
             worst = max(worst, trial[i])
             if worst > limit:
-                # The direction that refused this move is likely to refuse the next.
+                # This direction is likely to exceed the limit again, so test it earlier.
                 order[rank], order[rank // 4] = order[rank // 4], i
                 break
         if worst > limit:
@@ -109,7 +114,7 @@ def anneal(
             for j in range(len(form)):
                 flat_slope[j] += change * form[j]
         noise, trial = trial, noise
-        room, spare_digits, cost = new_room, new_spare, worst / power
+        raw_amplitude, spare_digits, cost = new_amplitude, new_spare, worst / power
         if cost < best_cost and spare_digits >= 0:
             best_cost = cost
             for j in range(len(parts)):

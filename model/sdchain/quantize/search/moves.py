@@ -1,7 +1,8 @@
-"""Steps on the integer grid that change the noise little.
+"""Generates annealing moves: integer steps of the taps that change the noise little.
 
-Neighbouring taps look almost alike from a narrow sector, so the good taps lie along thin valleys
-that no axis follows. The short vectors of the lattice, measured by the noise they add, do.
+Over a narrow sector, neighbouring taps have almost the same response, so the objective is badly
+conditioned and changing one tap at a time makes little progress. Lattice reduction, with the added
+noise as the metric, finds steps that change several taps together.
 """
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from .kernels import reduce_basis
 
 _BASES = 6
-_PAIRS_A_PART = 3
+_PAIRS_PER_PART = 3
 
 
 def short_moves(
@@ -18,23 +19,23 @@ def short_moves(
 ) -> NDArray[np.int64]:
     """Rows of integer steps that are short under the quadratic `form`, and the unit steps.
 
-    `form` is scaled so that 1 is the price of a unit of amplitude. Each of several reduced bases
-    puts a random price on each part, and a higher one on those that are not `used`, since a step
-    away from zero always costs amplitude.
+    `form` is scaled so that losing one unit of amplitude costs 1. Several bases are reduced, each
+    with a random penalty on every part. Parts that are not `used` (are zero) get a higher penalty,
+    since a step away from zero always costs amplitude.
     """
     size = len(form)
     found = [np.eye(size)]
     for _ in range(_BASES):
-        price = 10 ** (rng.uniform(-2, 0.5) + rng.uniform(-0.5, 0.5, size))
-        price[~used] *= 10 ** rng.uniform(0, 3)
-        metric = form + np.diag(price + 1e-11 * np.trace(form))
+        penalty = 10 ** (rng.uniform(-2, 0.5) + rng.uniform(-0.5, 0.5, size))
+        penalty[~used] *= 10 ** rng.uniform(0, 3)
+        metric = form + np.diag(penalty + 1e-11 * np.trace(form))
         factor, basis = np.linalg.cholesky(metric), np.eye(size)
         reduce_basis(factor, basis)
         gram = factor @ factor.T
         one, other = np.triu_indices(size, 1)
         overlap = gram[one, other]
         lengths = gram[one, one] + gram[other, other] - 2 * np.abs(overlap)
-        pairs = np.argsort(lengths, kind="stable")[: _PAIRS_A_PART * size]
+        pairs = np.argsort(lengths, kind="stable")[: _PAIRS_PER_PART * size]
         signs = np.where(overlap[pairs, None] > 0, -1, 1)
         found += [basis, basis[one[pairs]] + signs * basis[other[pairs]]]
     return np.concatenate(found).astype(np.int64)

@@ -1,7 +1,7 @@
-"""Integer taps for a tuned design, whose objective is a plain quadratic.
+"""Searches for the integer taps of a tuned design, whose objective is quadratic.
 
-Near its optimum, a tuned design loses by its mean noise plus λ‖g‖₂², where λ is the price that the
-bound on its taps puts on overload.
+Near its optimum, a tuned design's cost is its mean noise plus λ‖g‖₂². λ is the Lagrange multiplier
+of the bound on the taps, and accounts for overload.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from sdchain.filters.bounded import with_ridge
 from sdchain.records.formats import count_digits
 
 _SWEEPS = 20
-_PRICES = np.concatenate([[0], np.geomspace(1e-12, 1e3, 91)])
+_DIGIT_PENALTIES = np.concatenate([[0], np.geomspace(1e-12, 1e3, 91)])
 
 
 def search_ridge(
@@ -19,8 +19,9 @@ def search_ridge(
 ) -> NDArray[np.int64]:
     """Re and Im of each tap in turn, in units of 2^-frac, with at most `budget` signed digits.
 
-    Parts are rounded one at a time, the others making up for each, and then improved singly. Under
-    a budget that is done at each of many prices for a digit.
+    The parts are rounded one at a time, with the remaining parts compensating for each error, and
+    are then refined by coordinate descent. With a budget, this is repeated over a range of
+    penalties per digit, and the best result within the budget is returned.
     """
     ridge = with_ridge(form, float(np.linalg.norm(taps)))[1]
     loaded = form[1:, 1:] + ridge * np.eye(len(taps))
@@ -31,42 +32,46 @@ def search_ridge(
         return float((parts - ideal) @ curvature @ (parts - ideal))
 
     found = [np.rint(ideal).astype(np.int64), np.zeros(len(ideal), dtype=np.int64)]
-    for price in _PRICES[: 1 if budget is None else None] * 4.0**frac:
-        found.append(_improve(curvature, ideal, _round_in_turn(curvature, ideal, price), price))
+    penalties = np.zeros(1) if budget is None else _DIGIT_PENALTIES
+    for penalty in penalties * 4.0**frac:
+        rounded = _round_sequentially(curvature, ideal, penalty)
+        found.append(_coordinate_descent(curvature, ideal, rounded, penalty))
     return min((p for p in found if budget is None or count_digits(p) <= budget), key=loss)
 
 
-def _nearest(value: float, curvature: float, price: float) -> int:
-    """The integer with the least curvature·error² + price·digits."""
-    if not price:
+def _nearest(value: float, curvature: float, penalty: float) -> int:
+    """The integer that minimizes curvature·error² + penalty·digits."""
+    if not penalty:
         return round(value)
     grids = range(int(abs(value)).bit_length() + 1)
     near = {(int(value // 2**shift) + up) << shift for shift in grids for up in (0, 1)}
-    return min(sorted(near), key=lambda n: curvature * (n - value) ** 2 + price * count_digits([n]))
+    return min(
+        sorted(near), key=lambda n: curvature * (n - value) ** 2 + penalty * count_digits([n])
+    )
 
 
-def _round_in_turn(
-    curvature: NDArray[np.float64], ideal: NDArray[np.float64], price: float
+def _round_sequentially(
+    curvature: NDArray[np.float64], ideal: NDArray[np.float64], penalty: float
 ) -> NDArray[np.int64]:
-    """Babai's nearest plane, from the longest delay to the shortest."""
+    """Round by Babai's nearest-plane algorithm, from the longest delay to the shortest."""
     upper = np.linalg.cholesky(curvature + 1e-12 * np.eye(len(ideal))).T
     parts = np.zeros(len(ideal), dtype=np.int64)
     for n in reversed(range(len(ideal))):
         shift = upper[n, n + 1 :] @ (parts - ideal)[n + 1 :] / upper[n, n]
-        parts[n] = _nearest(ideal[n] - shift, upper[n, n] ** 2, price)
+        parts[n] = _nearest(ideal[n] - shift, upper[n, n] ** 2, penalty)
     return parts
 
 
-def _improve(
+def _coordinate_descent(
     curvature: NDArray[np.float64],
     ideal: NDArray[np.float64],
     parts: NDArray[np.int64],
-    price: float,
+    penalty: float,
 ) -> NDArray[np.int64]:
     for _ in range(_SWEEPS):
         before = parts.copy()
         for n, row in enumerate(curvature):
-            parts[n] = _nearest(parts[n] - row @ (parts - ideal) / row[n], row[n], price)
+            parts[n] = _nearest(parts[n] - row @ (parts - ideal) / row[n], row[n], penalty)
         if np.array_equal(parts, before):
             break
     return parts

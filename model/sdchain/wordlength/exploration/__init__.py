@@ -1,1 +1,1 @@
-"""The search for the cheapest word lengths that keep the BER."""
+"""The search for the cheapest word lengths that meet the limits on loss, EVM and ACLR."""

@@ -1,4 +1,4 @@
-"""Every fixed-point design in a space, with its cost and its predicted loss."""
+"""Lists every fixed-point design in a space, with its cost and its predicted loss."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -9,35 +9,39 @@ from sdchain.records.design import Design
 from sdchain.records.spec import FixedSpec
 from sdchain.system.errors import InputError
 
-from .forecast import Forecast
+from .loss_predictor import LossPredictor
 from .reference import Reference
-from .space import Candidate, Impossible, Price, Space, try_words, with_residues
+from .space import Candidate, CostFunction, Impossible, Space, residue_candidates, try_words
 from .tuned_variants import TunedVariants
 
 
 def list_candidates(
-    reference: Reference, space: Space, forecast: Forecast, cost: Price
+    reference: Reference, space: Space, predictor: LossPredictor, cost: CostFunction
 ) -> tuple[list[Candidate], list[Impossible]]:
-    """Every design in the space by rank, and the choices that give no design."""
+    """All candidates in the space, sorted by rank, and the choices that give no design."""
     engine, candidates = reference.tracer.engine, list[Candidate]()
     variants = TunedVariants(reference) if reference.design.tuned else None
     designs, impossible = _float_designs(reference, space, variants)
     jobs = list(product(designs, space.tap_words()))
 
-    def priced(design: Design, words: FixedSpec) -> Iterator[Candidate]:
+    def candidates_for(design: Design, words: FixedSpec) -> Iterator[Candidate]:
         if variants is None:
-            return with_residues(design, words, space, forecast.loss, cost)
+            return residue_candidates(design, words, space, predictor.loss, cost)
         design, loss = variants.retuned(design)
-        return with_residues(design, words, space, lambda d: loss + forecast.rounding_loss(d), cost)
+        return residue_candidates(
+            design, words, space, lambda d: loss + predictor.rounding_loss(d), cost
+        )
 
-    # Longer inputs than taps share one search, so the first job of each kind runs before the rest.
-    firsts = {
+    # Jobs with data_frac >= coef_frac share one cached tap search. Run each distinct search once,
+    # in parallel, before the loop over all jobs.
+    distinct_searches = {
         (id(d), w.coef_frac, min(w.data_frac, w.coef_frac), w.method): (d, w) for d, w in jobs
     }
-    refusal = None  # why the core that is priced cannot be built with some words
+    cost_error = None  # set if the cost function cannot build its core for some words
     with local_workers(engine.workers) as (executor, _):
-        for done, _ in enumerate(executor.map(lambda job: try_words(*job), firsts.values())):
-            engine.progress("Tap search", done + 1, len(firsts))
+        searched = executor.map(lambda job: try_words(*job), distinct_searches.values())
+        for done, _ in enumerate(searched):
+            engine.progress("Tap search", done + 1, len(distinct_searches))
         for done, (design, words) in enumerate(jobs):
             order = design.spec.modulator.order if design.spec else None
             choices = words.model_dump(include={"data_frac", "coef_frac", "method"})
@@ -46,28 +50,29 @@ def list_candidates(
                 impossible.append(Impossible(choices, "these taps leave no input amplitude"))
             else:
                 try:
-                    candidates += priced(fixed, words)
+                    candidates += candidates_for(fixed, words)
                 except InputError as error:
-                    impossible.append(Impossible(choices, refusal := str(error)))
+                    impossible.append(Impossible(choices, cost_error := str(error)))
             engine.progress("Noise budget", done + 1, len(jobs))
-    if refusal and not candidates:
-        raise InputError(refusal)
+    if cost_error and not candidates:
+        raise InputError(cost_error)
     return sorted(candidates, key=lambda candidate: candidate.rank), impossible
 
 
 def _float_designs(
     reference: Reference, space: Space, variants: TunedVariants | None
 ) -> tuple[list[Design], list[Impossible]]:
-    """The reference's spec at each order and level count, and those that leave no amplitude."""
-    spec, designs, impossible = reference.spec, [], []
+    """The float design for each order and level count, and the combinations that have none."""
+    spec, impossible = reference.spec, []
+    designs: list[Design] = []
     orders = [(order,) * spec.array.axes for order in space.order or ()] or None
-    own, all_levels = spec.modulator, space.levels or [spec.modulator.levels]
+    base, all_levels = spec.modulator, space.levels or [spec.modulator.levels]
     if variants:
-        return [
-            d for m in all_levels for d in variants.float_designs(m, orders, space.max_taps)
-        ], []
+        for levels in all_levels:
+            designs += variants.float_designs(levels, orders, space.max_taps)
+        return designs, []
     for levels, order in product(all_levels, orders or [()]):
-        other = spec.replace(modulator=own.replace(levels=levels, order=order or own.order))
+        other = spec.replace(modulator=base.replace(levels=levels, order=order or base.order))
         try:
             designs.append(reference.design if other == spec else solve_design(other))
         except InputError as error:

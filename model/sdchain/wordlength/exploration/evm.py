@@ -1,4 +1,4 @@
-"""Holding an exploration's candidates to a limit on the EVM."""
+"""Checks an exploration's candidates against a limit on the EVM."""
 
 import math
 from collections.abc import Sequence
@@ -9,41 +9,45 @@ from sdchain.link.quality import EvmCheck, QualityPoint
 from sdchain.records.design import Design
 from sdchain.wordlength.loss.tracer import CurveTracer
 
-from .reference import MOST_TRIALS, Reference, design_transmitter
+from .reference import MAX_AUTO_TRIALS, Reference, design_transmitter
 
 _SCREEN_TRIALS, _SCREEN_SAMPLES = 20, 128
-_SCATTER = 0.05  # of a squared EVM, as the screen estimates it
+_SCREEN_TOLERANCE = 0.05  # relative error allowed for in the screen's estimate of a squared EVM
 
 
 def with_trials_for_evm(reference: Reference, max_evm: float) -> Reference:
-    """Double the trials until the float design's interval takes at most half of its room."""
-    most = max(reference.spec.require_link().trials, MOST_TRIALS)
-    while math.isfinite(reference.snr_db) and (trials := reference.tracer.trials) < most:
-        own = EvmLimit(reference, max_evm).own.worst
-        if own.evm_low > max_evm or 2 * own.evm_high <= max_evm + own.evm_percent:
+    """Double the trials until the float design's EVM is known well enough for `max_evm`.
+
+    Its interval must then reach at most halfway to the limit, or lie entirely above the limit.
+    """
+    max_trials = max(reference.spec.require_link().trials, MAX_AUTO_TRIALS)
+    while math.isfinite(reference.snr_db) and (trials := reference.tracer.trials) < max_trials:
+        worst = EvmLimit(reference, max_evm).float_check.worst
+        if worst.evm_low > max_evm or 2 * worst.evm_high <= max_evm + worst.evm_percent:
             break
-        tracer = replace(reference.tracer, trials=min(2 * trials, most))
-        reference = reference.on(tracer, "Trials needed")
+        tracer = replace(reference.tracer, trials=min(2 * trials, max_trials))
+        reference = reference.on_trials(tracer, "Trials needed")
     return reference
 
 
 class EvmLimit:
-    """Judges designs as the gate does. `own` is the verdict on the float design.
+    """Checks designs' EVM as the EVM gate does. `float_check` is the float design's result.
 
-    Candidates are chosen at the float design's worst SNR, and confirmed at every SNR. A screen on
-    a few short trials, paired with the float design, can rule one out but never in.
+    Candidates are chosen at the SNR where the float design's EVM is worst, and confirmed at every
+    SNR. Before that, a screen compares them with the float design on a few short trials. The screen
+    can reject a candidate but cannot accept one.
     """
 
     def __init__(self, reference: Reference, max_evm: float) -> None:
         self.max_evm, self._reference, tracer = max_evm, reference, reference.tracer
-        self.own = self.confirm(reference.design, tracer, "Float design", "float")
-        self._snr_db = self.own.worst.snr_db
+        self.float_check = self.confirm(reference.design, tracer, "Float design", "float")
+        self._snr_db = self.float_check.worst.snr_db
         scenario = tracer.scenario.shortened(_SCREEN_SAMPLES)
         self._screen = replace(tracer, scenario=scenario, trials=_SCREEN_TRIALS)
-        (self._own_screened,) = self._screened([reference.design])
+        (self._float_screened,) = self._screen_squared_evms([reference.design])
 
     def check(self, designs: Sequence[Design], stage: str) -> list[EvmCheck]:
-        """Each design's verdict on the trials that choose."""
+        """Each design's verdict on the reference's trials, at the float design's worst SNR."""
         jobs = [(design, self._snr_db) for design in designs]
         points = self._measure(jobs, self._reference.tracer, stage)
         return [EvmCheck.of([point], self.max_evm) for point in points]
@@ -55,22 +59,31 @@ class EvmLimit:
         jobs = [(design, snr_db) for snr_db in self._reference.spec.require_link().snr_db]
         return EvmCheck.of(self._measure(jobs, tracer, stage, name), self.max_evm)
 
-    def hopeful(self, designs: Sequence[Design]) -> list[bool]:
-        """Whether the screen leaves each design a chance."""
-        return [square <= self.max_evm**2 * (1 + _SCATTER) for square in self._estimates(designs)]
+    def may_pass(self, designs: Sequence[Design]) -> list[bool]:
+        """For each design, False if the screen shows its EVM to be clearly above the limit."""
+        limit = self.max_evm**2 * (1 + _SCREEN_TOLERANCE)
+        return [square <= limit for square in self._estimate_squared_evms(designs)]
 
-    def unharmed(self, design: Design) -> bool:
-        """Whether it uses at most an eighth of the room between the float design and the limit."""
-        own = self.own.worst.evm_percent**2
-        room = self.max_evm**2 - self.own.worst.evm_high**2
-        return self._estimates([design])[0] - own <= max(room / 8, _SCATTER * own / 2)
+    def adds_little_evm(self, design: Design) -> bool:
+        """Whether the design uses at most 1/8 of the float design's margin to the EVM limit."""
+        float_square = self.float_check.worst.evm_percent**2
+        margin = self.max_evm**2 - self.float_check.worst.evm_high**2
+        added = self._estimate_squared_evms([design])[0] - float_square
+        return added <= max(margin / 8, _SCREEN_TOLERANCE * float_square / 2)
 
-    def _estimates(self, designs: Sequence[Design]) -> list[float]:
-        """Squared EVMs on all trials, if the screen's difference or else its ratio carries over."""
-        own, base = self.own.worst.evm_percent**2, max(self._own_screened, 1e-30)
-        return [min(own + it - base, own * it / base) for it in self._screened(designs)]
+    def _estimate_squared_evms(self, designs: Sequence[Design]) -> list[float]:
+        """Estimate each design's squared EVM on all trials from the screen's few trials.
 
-    def _screened(self, designs: Sequence[Design]) -> list[float]:
+        The screen's difference from the float design, or its ratio to it, is applied to the float
+        design's full result, whichever gives the lower estimate.
+        """
+        float_square, base = self.float_check.worst.evm_percent**2, max(self._float_screened, 1e-30)
+        return [
+            min(float_square + square - base, float_square * square / base)
+            for square in self._screen_squared_evms(designs)
+        ]
+
+    def _screen_squared_evms(self, designs: Sequence[Design]) -> list[float]:
         jobs = [(design, self._snr_db) for design in designs]
         return [point.evm_percent**2 for point in self._measure(jobs, self._screen, "EVM screen")]
 
@@ -88,4 +101,4 @@ class EvmLimit:
             Point(transmitter=design_transmitter(d, spec)(snr), snr_db=snr) for d, snr in jobs
         ]
         measured = tracer.engine.measure(tracer.scenario, points, stop, stage)
-        return [it.quality(name, snr) for it, (_, snr) in zip(measured, jobs, strict=True)]
+        return [result.quality(name, snr) for result, (_, snr) in zip(measured, jobs, strict=True)]

@@ -1,4 +1,4 @@
-"""The float design that candidates are judged against, and the trials needed to judge them."""
+"""The float design that candidates are compared with, and the number of trials to use."""
 
 import math
 from dataclasses import dataclass, replace
@@ -14,16 +14,16 @@ from sdchain.records.spec import FixedSpec, Spec
 from sdchain.system.errors import InputError
 from sdchain.tuning.simpler import tap_energy
 from sdchain.tuning.tuner import tune
-from sdchain.wordlength.loss.statistic import Curve, Goal, Loss, loss_between, rules_out
+from sdchain.wordlength.loss.statistic import Curve, Goal, Loss, cannot_pass, loss_between
 from sdchain.wordlength.loss.tracer import CurveTracer, TransmitterAtSnr, method_transmitter
 
 from .space import try_words
 
 _FIRST_TRIALS = 200
-_ROOM_FOR_WORDS = 0.95  # of the envelope's limits, which the float design may use
-MOST_TRIALS = 5000
-_HARD_DB = 3
-_FEW = 1 / 3
+_FLOAT_LIMIT_RATIO = 0.95  # the share of the envelope's limits that the float design may use
+MAX_AUTO_TRIALS = 5000
+_HARD_TRIAL_OFFSET_DB = 3
+_MAX_HARD_SHARE = 1 / 3
 _STAGE = "Float design"
 
 
@@ -47,7 +47,7 @@ class Reference:
         return self.curve.crossing
 
     def measure(self, designs: list[tuple[Design, float]], stage: str) -> list[tuple[Loss, Curve]]:
-        """The loss and curve of each fixed-point design, given with a guess at its loss."""
+        """Simulate the loss and curve of each (fixed-point design, estimated loss in dB) pair."""
         transmitters = [
             (design_transmitter(design, self.spec), self.snr_db + db) for design, db in designs
         ]
@@ -55,36 +55,41 @@ class Reference:
         return [(loss_between(self.curve, curve), curve) for curve in curves]
 
     def may_pass(self, designs: list[Design], stage: str) -> list[bool]:
-        """For each design, False if two SNRs are enough to show that it would not pass."""
+        """For each design, False if simulating just two SNRs shows that it cannot pass."""
         limit = self.tracer.goal.max_loss
         low = math.floor(self.snr_db + limit)
         transmitters = [(design_transmitter(design, self.spec), low) for design in designs]
         curves = replace(self.tracer, span=(low, low + 1)).follow(
             transmitters, stage, resolve=False
         )
-        return [not rules_out(self.curve, curve, limit) for curve in curves]
+        return [not cannot_pass(self.curve, curve, limit) for curve in curves]
 
     def on_hard_trials(self, stage: str) -> "Reference | None":
-        """One that runs only the trials with errors well below the target's SNR, if they are few.
+        """A reference that runs only the hard trials, or None if there are none or too many.
 
-        It overlooks some of a candidate's errors, so it can rule one out but never in.
+        A hard trial is one in which the float design has bit errors 3 dB below the SNR of the
+        target BER. Errors in the other trials are missed, so this reference can reject a candidate
+        but cannot accept one.
         """
-        snr_db = math.floor(self.snr_db) - _HARD_DB
+        snr_db = math.floor(self.snr_db) - _HARD_TRIAL_OFFSET_DB
         point = Point(transmitter=design_transmitter(self.design, self.spec)(snr_db), snr_db=snr_db)
         picks = self.tracer.count([point], stage)[0].nonzero()[0].tolist()
-        if not 0 < len(picks) <= _FEW * self.tracer.trials:
+        if not 0 < len(picks) <= _MAX_HARD_SHARE * self.tracer.trials:
             return None
         scenario = self.tracer.scenario.replace(picks=picks)
         return replace(self, tracer=replace(self.tracer, scenario=scenario))
 
-    def on(self, tracer: CurveTracer, stage: str) -> "Reference":
-        """The same design on other trials."""
+    def on_trials(self, tracer: CurveTracer, stage: str) -> "Reference":
+        """The same design, with its curve measured on another tracer's trials."""
         (curve,) = tracer.follow([(design_transmitter(self.design, self.spec), self.snr_db)], stage)
         return replace(self, tracer=tracer, curve=curve)
 
 
 def one_design_spec(spec: Spec) -> Spec:
-    """The spec without its word lengths, and with the listed users if the taps are for users."""
+    """The spec without `[fixed]`, set up so that one design serves all trials.
+
+    A method that designs for users needs a list of users or a channel file.
+    """
     link, target = spec.require_link().replace(schemes=None), spec.design
     if link.channels and target.method == "users" and not target.users:
         return aim_at_file(spec.replace(fixed=None, link=link))
@@ -99,12 +104,12 @@ def one_design_spec(spec: Spec) -> Spec:
     return spec.replace(design=target, fixed=None, link=link)
 
 
-def settled(spec: Spec, engine: Engine) -> tuple[Spec, Design]:
-    """The float design of a spec with a front end or an envelope, and its spec with every key.
+def design_and_complete_spec(spec: Spec, engine: Engine) -> tuple[Spec, Design]:
+    """Design for a spec with a front end or an envelope, and write the chosen keys into the spec.
 
-    It keeps the envelope with room to spare, which the fixed-point words can then use.
+    The design meets the envelope with a margin, which is left for the fixed-point errors.
     """
-    envelope = spec.envelope and spec.envelope.tightened(_ROOM_FOR_WORDS)
+    envelope = spec.envelope and spec.envelope.tightened(_FLOAT_LIMIT_RATIO)
     design = own_design(spec.replace(envelope=envelope), engine)
     if design.tuned:
         bound, count = math.sqrt(tap_energy(design)), len(design.taps)
@@ -117,41 +122,41 @@ def settled(spec: Spec, engine: Engine) -> tuple[Spec, Design]:
 
 
 def find_reference(spec: Spec, engine: Engine, goal: Goal, trials: int | None) -> Reference:
-    """Design the reference, and find its SNR at the target, which may be infinite.
+    """Design the reference, and find its SNR at the target BER, which may be infinite.
 
-    A spec without a design SNR is designed for the whole decibel nearest to where a design made
-    afresh at each SNR reaches the target. A tuned drive is tuned for the lower of the spec's BER
-    and the goal's. Unless `trials` is given, they grow until the loss with wide words is
-    known to a quarter of the loss allowed.
+    If the spec has no design SNR, the filter is first redesigned at each SNR to find where it
+    reaches the target, and the nearest whole dB becomes the design SNR. A tuned drive is tuned for
+    the lower of the spec's BER and the goal's. Unless `trials` is given, their number grows until
+    the loss with wide words is known to a quarter of the loss allowed.
     """
     if spec.design.tuned:
         spec = spec.with_design(at_ber=min(spec.design.at_ber, goal.at_ber))
         spec = spec if spec.front or spec.envelope else tune(spec, engine)
-    own = None
+    float_design = None
     if spec.front or spec.envelope:
-        spec, own = settled(spec, engine)
+        spec, float_design = design_and_complete_spec(spec, engine)
     link, tracer = spec.require_link(), CurveTracer.of(spec, engine, goal)
     tracer = replace(tracer, trials=trials or _FIRST_TRIALS)
-    curve = tracer.locate(method_transmitter(spec, own), link.snr_db, _STAGE)
+    curve = tracer.locate(method_transmitter(spec, float_design), link.snr_db, _STAGE)
     if (
         spec.design.snr_db is None
-        and not (spec.design.tuned or own)
+        and not (spec.design.tuned or float_design)
         and math.isfinite(curve.crossing)
     ):
         spec = spec.with_design(snr_db=round(curve.crossing))
-    design = own or solve_design(spec)
+    design = float_design or solve_design(spec)
     reference = Reference(spec=spec, design=design, tracer=tracer, curve=curve)
     if not math.isfinite(curve.crossing):
         return reference
-    reference = reference.on(tracer, _STAGE)
+    reference = reference.on_trials(tracer, _STAGE)
     wide = try_words(design, FixedSpec(data_frac=12, coef_frac=12, error_frac=12))
-    most = max(link.trials, MOST_TRIALS)
-    while wide and not trials and math.isfinite(reference.snr_db) and tracer.trials < most:
+    max_trials = max(link.trials, MAX_AUTO_TRIALS)
+    while wide and not trials and math.isfinite(reference.snr_db) and tracer.trials < max_trials:
         ((loss, _),) = reference.measure([(wide, 0)], "Trials needed")
         excess = (loss.high - loss.low) / 2 / max(goal.max_loss / 4, 0.01)
         if excess <= 1:
             break
         needed = tracer.trials * min(1.2 * excess**2, 4)
-        tracer = replace(tracer, trials=min(50 * math.ceil(needed / 50), most))
-        reference = reference.on(tracer, "Trials needed")
+        tracer = replace(tracer, trials=min(50 * math.ceil(needed / 50), max_trials))
+        reference = reference.on_trials(tracer, "Trials needed")
     return reference

@@ -1,4 +1,4 @@
-"""What an exploration found."""
+"""The result of a word-length exploration: its candidates, Pareto front and recommendation."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -19,13 +19,13 @@ if TYPE_CHECKING:
     from sdchain.envelope.result import SignOff
     from sdchain.link.aclr import AclrCheck
 
-_NEAR_DB = 1.0
-_TRUSTED_DB = 0.25
+_NEAR_LIMIT_DB = 1.0
+_MAX_TRUSTED_ERROR_DB = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
 class Confirmation:
-    """A chosen candidate's loss and EVM on a seed that had no part in choosing it."""
+    """A chosen candidate's loss and EVM, measured again on a seed not used to choose it."""
 
     candidate: Candidate
     seed: int
@@ -57,7 +57,7 @@ def verdict_on(measured: Candidate | Confirmation, goal: Goal) -> Decision | Non
 def pareto_front(
     candidates: Iterable[Candidate], loss: Callable[[Candidate], float]
 ) -> list[Candidate]:
-    """By rising cost, each candidate that loses less than every one that costs no more."""
+    """The candidates with a lower loss than all others of equal or lower cost, cheapest first."""
     front: list[Candidate] = []
     for candidate in sorted(candidates, key=lambda c: (c.cost.total, loss(c), c.rank)):
         if loss(candidate) < (loss(front[-1]) if front else math.inf):
@@ -66,21 +66,21 @@ def pareto_front(
 
 
 def neighbours(candidates: Iterable[Candidate], centre: Candidate, name: str) -> list[Candidate]:
-    """Those that differ from `centre` only in one fraction length and in the taps' method."""
+    """The candidates that differ from `centre` at most in the choice `name` and in `method`."""
     same = {key: value for key, value in centre.choices.items() if key not in (name, "method")}
     found = (c for c in candidates if same.items() <= c.choices.items())
     return sorted(found, key=lambda candidate: candidate.choices[name])
 
 
-def overstatement(candidates: Iterable[Candidate], max_loss: float) -> float:
-    """The most by which simulation has shown a predicted loss near the limit to be too high."""
-    near = (c for c in candidates if c.loss and c.loss.high < max_loss + _NEAR_DB)
+def max_overestimate(candidates: Iterable[Candidate], max_loss: float) -> float:
+    """The largest amount by which a predicted loss near the limit exceeds the simulated one."""
+    near = (c for c in candidates if c.loss and c.loss.high < max_loss + _NEAR_LIMIT_DB)
     return max([0.0, *(c.predicted_loss - c.loss.high for c in near if c.loss)])
 
 
 def pruning_limit(candidates: Iterable[Candidate], max_loss: float) -> float:
-    """The predicted loss beyond which a candidate is pruned; the budget's errors raise it."""
-    return 1.2 * max_loss + 0.05 + overstatement(candidates, max_loss)
+    """The predicted loss above which a candidate is pruned, raised by any overestimate seen."""
+    return 1.2 * max_loss + 0.05 + max_overestimate(candidates, max_loss)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,10 +88,11 @@ class Exploration(Displayable):
     """Every candidate, cheapest first, and the one recommended, if any; `reason` says why.
 
     Losses are against the float design `reference`, which reaches the target BER at `snr_db`, on
-    `trials` trials of the spec's seed. `curves` are on the last confirmation's seed, or are the
-    reference's alone if there was none. `figures` are those of a tuned recommendation.
-    With a limit on the EVM, `reference_evm` holds the limit and the float design's own EVM.
-    `signoff` has the recommendation's corners: the envelope's, or else the default ones.
+    `trials` trials of the spec's seed. `curves` are BER curves on the seed that confirmed the
+    recommendation; without one, there is only the reference's curve. `figures` are those of a tuned
+    recommendation. With a limit on the EVM, `reference_evm` holds the limit and the float design's
+    own EVM. `signoff` has the recommendation's results in the envelope's corners, or in the default
+    corners if there is no envelope.
     """
 
     goal: Goal
@@ -112,8 +113,8 @@ class Exploration(Displayable):
     @property
     def aclr(self) -> "AclrCheck | None":
         """The recommendation's radiated ACLR on fresh trials, if there was a limit on it."""
-        signed = self.confirmations[-1].signoff if self.recommended else None
-        return None if signed is None else signed.aclr
+        signoff = self.confirmations[-1].signoff if self.recommended else None
+        return None if signoff is None else signoff.aclr
 
     @property
     def recommended(self) -> Candidate | None:
@@ -140,11 +141,17 @@ class Exploration(Displayable):
 
     @property
     def cheaper_undecided(self) -> tuple[Candidate, int] | None:
-        """The cheapest candidate that more trials might recommend instead, and about how many."""
-        most = self.recommended.cost.total if self.recommended else math.inf
-        for it in self.candidates:
-            if it.cost.total < most and it.loss and it.curve and self.status(it) == "undecided":
-                return it, trials_to_decide(it.loss, self.goal, it.curve.trial_bits)
+        """The cheapest undecided candidate below the recommended cost, and the trials it needs."""
+        best_cost = self.recommended.cost.total if self.recommended else math.inf
+        for candidate in self.candidates:
+            if (
+                candidate.cost.total < best_cost
+                and candidate.loss
+                and candidate.curve
+                and self.status(candidate) == "undecided"
+            ):
+                trials = trials_to_decide(candidate.loss, self.goal, candidate.curve.trial_bits)
+                return candidate, trials
         return None
 
     @property
@@ -157,9 +164,9 @@ class Exploration(Displayable):
 
     @property
     def warnings(self) -> list[str]:
-        """What the user should know before taking the answer at its word."""
-        found, excess = [], overstatement(self.candidates, self.goal.max_loss)
-        if excess > _TRUSTED_DB and len(self.simulated) < len(self.candidates):
+        """Caveats about the recommendation."""
+        found, excess = [], max_overestimate(self.candidates, self.goal.max_loss)
+        if excess > _MAX_TRUSTED_ERROR_DB and len(self.simulated) < len(self.candidates):
             found.append(
                 f"the noise budget overstates a loss on this link by {excess:.1f} dB, so the "
                 "quantization noise is not white here, as happens with few or fixed users; "
@@ -176,33 +183,32 @@ class Exploration(Displayable):
 
     @property
     def left_out(self) -> list[str]:
-        """A line for each number of levels or order that was asked for and has no highlight."""
+        """For each requested level count or order missing from `highlights`, a line on why."""
         asked: list[tuple[str, Any, str]] = [
             ("levels", n, f"{n} levels") for n in self.space.levels or ()
         ]
         axes = self.reference.array.axes
         asked += [("order", (n,) * axes, f"order {n}") for n in self.space.order or ()]
-        lines, shown, limit = (
-            [],
-            self.highlights,
-            pruning_limit(self.candidates, self.goal.max_loss),
-        )
+        lines, shown = [], self.highlights
+        limit = pruning_limit(self.candidates, self.goal.max_loss)
         for key, value, name in asked:
             if any(candidate.choices[key] == value for candidate in shown):
                 continue
-            if own := [it for it in self.candidates if it.choices[key] == value]:
-                best = min(own, key=lambda it: it.loss.db if it.loss else it.predicted_loss)
+            if matching := [c for c in self.candidates if c.choices[key] == value]:
+                best = min(matching, key=lambda c: c.loss.db if c.loss else c.predicted_loss)
                 reason = (
-                    self._why_not(best, limit)
+                    self._rejection_reason(best, limit)
                     or f"it loses {best.loss}, and others do better for their cost"
                 )
-                lines.append(f"{name}: the best of {len(own):,} candidates is {best}; {reason}")
+                lines.append(
+                    f"{name}: the best of {len(matching):,} candidates is {best}; {reason}"
+                )
             else:
-                reasons = (it.reason for it in self.impossible if it.choices.get(key) == value)
+                reasons = (c.reason for c in self.impossible if c.choices.get(key) == value)
                 lines.append(f"{name}: {next(reasons, 'gives the same taps as a lower order')}")
         return lines
 
-    def _why_not(self, candidate: Candidate, limit: float) -> str | None:
+    def _rejection_reason(self, candidate: Candidate, limit: float) -> str | None:
         """Why a candidate was pruned, or which corner ruled it out."""
         if candidate.failed_corner:
             return f"it has {candidate.failed_corner}"
@@ -217,13 +223,13 @@ class Exploration(Displayable):
         return "a few trials did not show it to be within the limits"
 
     def status(self, candidate: Candidate) -> str:
-        """`recommended`, `dropped` on a fresh seed, `pruned`, or else its verdict."""
+        """`recommended`, `dropped` (not confirmed on a fresh seed), `pruned`, or its verdict."""
         if any(tried.candidate is candidate for tried in self.confirmations):
             return "recommended" if candidate is self.recommended else "dropped"
         return verdict_on(candidate, self.goal) or "pruned"
 
     def rows(self) -> list[dict[str, Any]]:
-        """A row of plain values for each candidate, and then for each choice that gives none."""
+        """A row of plain values for each candidate, and then for each impossible choice."""
         front, limit = set(self.front), pruning_limit(self.candidates, self.goal.max_loss)
         rows = [
             {
@@ -237,14 +243,14 @@ class Exploration(Displayable):
                 "verdict": self.status(candidate),
                 "pareto": int(candidate in front),
                 **(_evm_columns(candidate.evm) if self.reference_evm is not None else {}),
-                "reason": self._why_not(candidate, limit),
+                "reason": self._rejection_reason(candidate, limit),
             }
             for candidate in self.candidates
         ]
-        for it in self.impossible if rows else ():
-            order = "x".join(map(str, it.choices["order"] or ()))
-            outcome = {"order": order, "verdict": "impossible", "reason": it.reason}
-            rows.append(dict.fromkeys(rows[0]) | it.choices | outcome)
+        for impossible in self.impossible if rows else ():
+            order = "x".join(map(str, impossible.choices["order"] or ()))
+            outcome = {"order": order, "verdict": "impossible", "reason": impossible.reason}
+            rows.append(dict.fromkeys(rows[0]) | impossible.choices | outcome)
         return rows
 
     def to_dict(self) -> dict[str, Any]:

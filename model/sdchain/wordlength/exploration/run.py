@@ -1,4 +1,4 @@
-"""An exploration from its spec to its recommendation."""
+"""Runs a word-length exploration, from the spec to the recommendation."""
 
 import math
 from dataclasses import replace
@@ -20,15 +20,15 @@ from sdchain.system.errors import InputError
 from sdchain.tuning.envelope import MARGIN
 from sdchain.tuning.figures import add_figures
 from sdchain.wordlength.loss.statistic import Goal
-from sdchain.wordlength.loss.tracer import shortfall
+from sdchain.wordlength.loss.tracer import unreachable_reason
 
 from .candidates import list_candidates
 from .evm import EvmLimit, with_trials_for_evm
-from .forecast import Forecast
+from .loss_predictor import LossPredictor
 from .reference import find_reference, one_design_spec
 from .results import Confirmation, Exploration, verdict_on
 from .selection import Selection
-from .space import MAX_CANDIDATES, Candidate, Price, Space
+from .space import MAX_CANDIDATES, Candidate, CostFunction, Space
 
 
 def run_exploration(
@@ -40,12 +40,12 @@ def run_exploration(
     full_grid: bool,
     max_evm: float | None = None,
     min_aclr: float | None = None,
-    cost: Price = hardware_cost,
+    cost: CostFunction = hardware_cost,
 ) -> Exploration:
-    spec = given = one_design_spec(spec)
+    spec = original_spec = one_design_spec(spec)
     if min_aclr is not None:
         spec = _with_min_aclr(spec, min_aclr)
-    _check(spec, space)
+    _check_space(spec, space)
     if max_evm is not None:
         check_max_evm(spec.require_link(), max_evm)
     reference = find_reference(spec, engine, goal, trials)
@@ -58,13 +58,13 @@ def run_exploration(
         reference=reference.design,
         snr_db=reference.snr_db,
         trials=reference.tracer.trials,
-        reference_evm=evm.own if evm else None,
+        reference_evm=evm.float_check if evm else None,
     )
     if not math.isfinite(reference.snr_db):
         curves = {"float": reference.curve.points("float")}
-        return result(space=space, reason=shortfall(reference.curve), curves=curves)
+        return result(space=space, reason=unreachable_reason(reference.curve), curves=curves)
     tracer, model = reference.tracer, spec.design.noise_model
-    forecast = Forecast(
+    predictor = LossPredictor(
         reference.design, reference.snr_db, tracer.scenario, tracer.trials, goal, model
     )
     screen = None
@@ -73,33 +73,35 @@ def run_exploration(
         limits = spec.envelope.tightened(MARGIN)
         screen = EnvelopeScreen(corners, limits.max_evm, limits.min_aclr)
         if screen.failure(reference.design):
-            own = judge_corners(
+            float_signoff = judge_corners(
                 corners, reference.design, limits.max_evm, limits.min_aclr, explain=False
             )
             reason = (
-                "no float design was found that keeps the limits, with a little room for the "
-                f"words, in every corner: the best has {own.shortfall}"
+                "no float design was found that meets the limits in every corner with a margin "
+                f"for fixed-point errors: the best has {float_signoff.shortfall}"
             )
             return result(
                 space=space, reason=reason, curves={"float": reference.curve.points("float")}
             )
 
-    def unharmed(design: Design) -> bool:
-        return (evm is None or evm.unharmed(design)) and not (screen and screen.failure(design))
+    def meets_other_limits(design: Design) -> bool:
+        if evm is not None and not evm.adds_little_evm(design):
+            return False
+        return not (screen and screen.failure(design))
 
-    space = space.completed(
-        reference.design, forecast.loss, goal, unharmed if evm or screen else None
+    space = space.with_default_ranges(
+        reference.design, predictor.loss, goal, meets_other_limits if evm or screen else None
     )
-    _check(spec, space)
-    candidates, impossible = list_candidates(reference, space, forecast, cost)
+    _check_space(spec, space)
+    candidates, impossible = list_candidates(reference, space, predictor, cost)
     selection = Selection(reference, candidates, evm, screen)
     if full_grid:
         selection.simulate(candidates, "Full grid")
-    selection.survey_front()
+    selection.simulate_front()
     confirmations, curves = selection.confirm()
     found = result(
         space=space,
-        reason=_reason(goal, candidates, confirmations, evm.own if evm else None),
+        reason=_reason(goal, candidates, confirmations, evm.float_check if evm else None),
         curves=curves,
         candidates=candidates,
         confirmations=confirmations,
@@ -107,23 +109,27 @@ def run_exploration(
     )
     if (design := found.design) is None:
         return found
-    signed = confirmations[-1].signoff
-    figures = add_figures(design, engine, signed).figures if design.tuned else None
-    if given.envelope is None:
+    signoff = confirmations[-1].signoff
+    figures = add_figures(design, engine, signoff).figures if design.tuned else None
+    if original_spec.envelope is None:
         limit = max_evm or EVM_LIMITS[spec.require_link().qam]
-        signed = judge_corners(CornerTrials.of(given, engine), design, limit, explain=False)
-    return replace(found, figures=figures, signoff=signed, has_envelope=bool(given.envelope))
+        signoff = judge_corners(
+            CornerTrials.of(original_spec, engine), design, limit, explain=False
+        )
+    return replace(
+        found, figures=figures, signoff=signoff, has_envelope=bool(original_spec.envelope)
+    )
 
 
 def _with_min_aclr(spec: Spec, min_aclr: float) -> Spec:
-    """The spec with this limit in its envelope. If it had none, full load is the only corner."""
+    """Add `min_aclr` to the spec's envelope. Without one, full load becomes the only corner."""
     scenario = LinkScenario.of(spec)
     check_min_aclr(scenario, min_aclr)
     envelope = spec.envelope or EnvelopeSpec(max_evm=100, users=(scenario.users,), allocation=(1,))
     return spec.replace(envelope=envelope.replace(min_aclr=min_aclr))
 
 
-def _check(spec: Spec, space: Space) -> None:
+def _check_space(spec: Spec, space: Space) -> None:
     if space.order and spec.design.method not in ("sector", "users", "bandstop"):
         raise InputError(f"order: method {spec.design.method!r} has no order to explore")
     if space.max_taps and not spec.design.tuned:
@@ -134,12 +140,16 @@ def _check(spec: Spec, space: Space) -> None:
 
 
 def _reason(
-    goal: Goal, candidates: list[Candidate], confirmations: list[Confirmation], own: EvmCheck | None
+    goal: Goal,
+    candidates: list[Candidate],
+    confirmations: list[Confirmation],
+    float_evm: EvmCheck | None,
 ) -> str:
+    """The sentence that says why a candidate was recommended, or why none was."""
     limit = f"{goal.max_loss:g} dB at a BER of {goal.at_ber:g}"
     more = "more loss"
-    if own is not None:
-        limit, more = f"{limit}, with an EVM within {own.max_evm:g}%", "more loss or EVM"
+    if float_evm is not None:
+        limit, more = f"{limit}, with an EVM within {float_evm.max_evm:g}%", "more loss or EVM"
     if confirmations:
         last = confirmations[-1]
         if verdict_on(last, goal) == "pass":
@@ -151,13 +161,14 @@ def _reason(
         )
     if not candidates:
         return "no taps in these ranges leave any input amplitude; allow more fraction bits"
-    if own is not None and own.verdict == "fail":
+    if float_evm is not None and float_evm.verdict == "fail":
         remedy = "a lower design.at_ber, " if candidates[0].design.tuned else ""
         return (
-            f"the float design's own EVM is {own}, beyond the {own.max_evm:g}% allowed, and no "
-            f"candidate was shown to do better; try {remedy}more levels or smaller impairments"
+            f"the float design's own EVM is {float_evm}, beyond the {float_evm.max_evm:g}% "
+            f"allowed, and no candidate was shown to do better; try {remedy}more levels or "
+            "smaller impairments"
         )
-    if failed := [it.failed_corner for it in candidates if it.failed_corner]:
+    if failed := [c.failed_corner for c in candidates if c.failed_corner]:
         best = min(failed, key=lambda corner: corner.excess)
         return f"no candidate within {limit} keeps the envelope: the nearest has {best}"
     if any(verdict_on(candidate, goal) == "undecided" for candidate in candidates):

@@ -1,4 +1,4 @@
-"""The users of the first trials, reduced to the few numbers that predict their BER."""
+"""Samples the users of the first trials, and keeps the figures needed to predict their BER."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,21 +10,22 @@ from sdchain.link.transmitters import SigmaDelta
 from sdchain.link.trial import Trial
 from sdchain.records.design import Design
 from sdchain.records.spec import NoiseModel
-from sdchain.wordlength.noise_terms import Paths, Power
+from sdchain.wordlength.noise_terms import NoiseTransfer, Power
 
-_MOST_TRIALS = 500
-_LEAST_TRIALS = 20
-_MOST_VALUES = 1 << 19  # of the channels that are kept whole
+_MAX_TRIALS = 500
+_MIN_TRIALS = 20
+_MAX_CHANNEL_VALUES = 1 << 19  # over all trials, when channel vectors are stored instead of angles
 _SAMPLES = 512
 
 
 class SampledUsers:
-    """Arrays with a row for each trial and a column for each user, on one subcarrier a trial.
+    """Arrays with a row for each trial and a column for each user, on one subcarrier per trial.
 
-    `unshaped_noise` is what each user would receive from a quantizer without feedback. With D² on
-    the last axis, `peak` · D² sums to the square of the block's peak, or of its `rms` if the
-    reference is tuned. `floor` is the error in a symbol that the reference has beyond its white
-    noise, where the link is not the paper's. `tilt` is the factor by which tuned weights change D².
+    `unshaped_noise` is the noise power that each user would receive from a quantizer without
+    feedback. With the squared user weights D², the sum of `peak` · D² over the users is the square
+    of the block's peak, or of its rms if the reference is tuned. `floor` is the reference's symbol
+    error power beyond its white quantization noise, which is zero on the paper's ideal link. `tilt`
+    is the factor by which tuned weights change D².
     """
 
     def __init__(
@@ -35,24 +36,26 @@ class SampledUsers:
         trials: int,
         model: NoiseModel,
     ) -> None:
-        self._model, self._angles = model, Trial(scenario, 0).channel.knows_angles
+        self._model, self._knows_angles = model, Trial(scenario, 0).channel.knows_angles
         if scenario.ofdm:
             scenario = scenario.shortened(_SAMPLES)
-        whole = max(_MOST_VALUES // (scenario.users * scenario.array.antennas), _LEAST_TRIALS)
-        count = min(trials, _MOST_TRIALS, trials if self._angles else whole)
+        trials_that_fit = max(
+            _MAX_CHANNEL_VALUES // (scenario.users * scenario.array.antennas), _MIN_TRIALS
+        )
+        count = min(trials, _MAX_TRIALS, trials if self._knows_angles else trials_that_fit)
         draws = (self._draw(reference, snr_db, Trial(scenario, index)) for index in range(count))
         columns = map(np.array, zip(*draws, strict=True))
-        self._where, self.unshaped_noise, self.peak, self.floor, self.tilt = columns
+        self._locations, self.unshaped_noise, self.peak, self.floor, self.tilt = columns
 
     def _draw(self, design: Design, snr_db: float, trial: Trial) -> tuple[NDArray[np.generic], ...]:
         shaped = trial.channel.shaped_noise(design, self._model)
         tilt = trial.beam_power ** (-2 * design.weights.tilt if design.weights else 0)
         weights = user_weights(trial, design, snr_db, self._model)
-        squares = weights**2
+        squared_weights = weights**2
         level = (
             design.drive / drive(trial, design.replace(peaks=None, front=None), weights).scale
         ) ** 2
-        subcarrier = trial.scenario.rng(trial.index).integers(squares.shape[1])
+        subcarrier = trial.scenario.rng(trial.index).integers(squared_weights.shape[1])
         channel = trial.channel.estimate.matrix(int(subcarrier))
         power = np.sum(np.abs(np.linalg.pinv(channel)) ** 2, axis=0)
         floor = np.zeros(len(channel))
@@ -61,16 +64,17 @@ class SampledUsers:
             clean, gain, _ = transmitter.send(trial, snr_db)
             error = np.mean(np.abs(clean / gain - trial.symbols.points) ** 2, axis=1)
             floor = np.maximum(
-                error - np.mean(shaped / squares, axis=1) * level / design.drive**2, 0
+                error - np.mean(shaped / squared_weights, axis=1) * level / design.drive**2, 0
             )
         unshaped_noise = 2 / 3 * np.vecdot(channel, channel).real
-        where = trial.channel.frequencies if self._angles else channel
-        peak = level / (power @ squares[:, subcarrier]) * power
-        return where, unshaped_noise, peak, floor, tilt[:, subcarrier % tilt.shape[1]]
+        location = trial.channel.frequencies if self._knows_angles else channel
+        peak = level / (power @ squared_weights[:, subcarrier]) * power
+        return location, unshaped_noise, peak, floor, tilt[:, subcarrier % tilt.shape[1]]
 
-    def paths(self, design: Design) -> tuple[Paths, Power]:
-        """The errors' paths to each user, and the P from which the transmitter makes D."""
-        if self._angles:
-            return Paths.of(design, self._where), noise_power(design, self._where, self._model)
-        paths = Paths.through(design, self._where)
-        return paths, paths.shaped
+    def noise_transfer(self, design: Design) -> tuple[NoiseTransfer, Power]:
+        """The noise gains to each user, and the noise P from which the weights D are computed."""
+        if self._knows_angles:
+            transfer = NoiseTransfer.of(design, self._locations)
+            return transfer, noise_power(design, self._locations, self._model)
+        transfer = NoiseTransfer.for_channels(design, self._locations)
+        return transfer, transfer.shaped

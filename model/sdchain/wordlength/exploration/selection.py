@@ -1,4 +1,8 @@
-"""Choosing among candidates: the budget prunes, simulation decides and a fresh seed confirms."""
+"""Chooses the cheapest candidate that meets the limits.
+
+Candidates are pruned by their predicted loss, the rest are simulated, and the choice is confirmed
+on a fresh seed.
+"""
 
 import math
 from collections.abc import Hashable, Iterable
@@ -29,7 +33,7 @@ _CURVE_OFFSETS = range(-6, 7, 2)
 
 
 class Selection:
-    """Simulates candidates, sorted by rank, on the reference's trials as they are needed."""
+    """Simulates the `candidates`, which are sorted by rank, only as far as the choice needs."""
 
     def __init__(
         self,
@@ -38,19 +42,19 @@ class Selection:
         evm: EvmLimit | None = None,
         screen: EnvelopeScreen | None = None,
     ) -> None:
-        self._screen = screen
+        self._envelope_screen = screen
         self._failed_corners: dict[Hashable, CornerFigure | None] = {}
         self._reference, self._candidates, self._evm = reference, candidates, evm
         self._evms: dict[Hashable, EvmCheck] = {}
-        self._screened: dict[Hashable, bool] = {}
+        self._passes_evm_screen: dict[Hashable, bool] = {}
         self._goal = reference.tracer.goal
         self._measured: dict[Hashable, tuple[Loss, Curve]] = {}
         self._rejected: set[Hashable] = set()
-        self._hard = reference.on_hard_trials("Contenders")
-        self._hopeful: dict[Hashable, bool] = {}
+        self._hard_trials = reference.on_hard_trials("Contenders")
+        self._passes_hard_trials: dict[Hashable, bool] = {}
 
     def simulate(self, candidates: Iterable[Candidate], stage: str) -> None:
-        """Give each candidate its loss and EVM. Those with the same arithmetic are run once."""
+        """Set each candidate's loss and EVM. Bit-identical candidates are simulated once."""
         waiting = [(c.arithmetic, c) for c in candidates if c.loss is None]
         new = {key: candidate for key, candidate in waiting if key not in self._measured}
         jobs = [(c.design, min(c.predicted_loss, self._goal.reach)) for c in new.values()]
@@ -62,18 +66,18 @@ class Selection:
             candidate.loss, candidate.curve = self._measured[key]
             candidate.evm = self._evms.get(key)
 
-    def survey_front(self) -> None:
-        """Simulate points spread along the predicted Pareto front, up to where it flattens."""
+    def simulate_front(self) -> None:
+        """Simulate a few candidates spread evenly along the predicted Pareto front."""
         front = pareto_front(self._candidates, lambda candidate: candidate.predicted_loss)
         front = [c for c in front if c.predicted_loss <= self._goal.reach / 2] or front[-1:]
         spread = np.linspace(0, len(front) - 1, min(len(front), _FRONT_POINTS)).round()
         self.simulate((front[int(index)] for index in spread), "Pareto front")
 
     def choose(self) -> Candidate | None:
-        """The cheapest candidate whose whole interval is within the goal.
+        """The cheapest candidate whose whole confidence interval is within the goal.
 
-        Its neighbours are simulated whatever the budget says of them. Any new loss may displace it
-        or raise the pruning limit, so the choice is made again until there are none.
+        Its neighbours are simulated too, even if they were pruned. Their results may give a cheaper
+        choice or raise the pruning limit, so this repeats until nothing new is simulated.
         """
         while True:
             known, chosen = len(self._measured), self._cheapest()
@@ -90,70 +94,74 @@ class Selection:
                 return self._cheapest()
 
     def _cheapest(self) -> Candidate | None:
-        doubt = pruning_limit(self._candidates, self._goal.max_loss)
-        queue = [c for c in self._candidates if c.loss or c.predicted_loss <= doubt]
+        limit = pruning_limit(self._candidates, self._goal.max_loss)
+        queue = [c for c in self._candidates if c.loss or c.predicted_loss <= limit]
         for first in range(0, len(queue), _SCREENED_AT_ONCE):
-            part = self._within_evm(queue[first : first + _SCREENED_AT_ONCE])
+            part = self._screen_by_evm(queue[first : first + _SCREENED_AT_ONCE])
             for index, candidate in enumerate(part):
-                if not self._keeps_envelope(candidate, surely=False):
+                if not self._meets_envelope(candidate, all_corners=False):
                     continue
                 if candidate.loss is None:
-                    batch = [candidate] if self._screen else part[index : index + _BATCH]
-                    self.simulate(self._contenders(batch), "Contenders")
+                    batch = [candidate] if self._envelope_screen else part[index : index + _BATCH]
+                    self.simulate(self._screen_by_hard_trials(batch), "Contenders")
                 passed = verdict_on(candidate, self._goal) == "pass"
                 if (
                     passed
                     and candidate.arithmetic not in self._rejected
-                    and self._keeps_envelope(candidate, surely=True)
+                    and self._meets_envelope(candidate, all_corners=True)
                 ):
                     return candidate
         return None
 
-    def _keeps_envelope(self, candidate: Candidate, *, surely: bool) -> bool:
-        """Whether it passes in every corner or, unless `surely`, where other candidates failed."""
-        if self._screen is None:
+    def _meets_envelope(self, candidate: Candidate, *, all_corners: bool) -> bool:
+        """Whether a candidate passes in `all_corners`, or else in those where others failed."""
+        if self._envelope_screen is None:
             return True
         if (key := candidate.arithmetic) not in self._failed_corners:
             design = candidate.design
-            failure = self._screen.failure(design) if surely else self._screen.known_failure(design)
-            if failure or surely:
+            failure = (
+                self._envelope_screen.failure(design)
+                if all_corners
+                else self._envelope_screen.known_failure(design)
+            )
+            if failure or all_corners:
                 self._failed_corners[key] = failure
         candidate.failed_corner = self._failed_corners.get(key)
         return candidate.failed_corner is None
 
-    def _within_evm(self, batch: list[Candidate]) -> list[Candidate]:
-        """Those that have been simulated, or that the screen on the EVM does not rule out."""
+    def _screen_by_evm(self, batch: list[Candidate]) -> list[Candidate]:
+        """The candidates that are already simulated, or that the EVM screen does not reject."""
         if self._evm is None:
             return batch
-        new = {c.arithmetic: c.design for c in batch if c.arithmetic not in self._screened}
-        self._screened.update(zip(new, self._evm.hopeful(list(new.values())), strict=True))
-        return [c for c in batch if c.loss or self._screened[c.arithmetic]]
+        new = {c.arithmetic: c.design for c in batch if c.arithmetic not in self._passes_evm_screen}
+        self._passes_evm_screen.update(
+            zip(new, self._evm.may_pass(list(new.values())), strict=True)
+        )
+        return [c for c in batch if c.loss or self._passes_evm_screen[c.arithmetic]]
 
-    def _contenders(self, batch: list[Candidate]) -> list[Candidate]:
-        """Those that pass on the few trials that hold the errors, or all if many trials do."""
-        if self._hard is None:
+    def _screen_by_hard_trials(self, batch: list[Candidate]) -> list[Candidate]:
+        """The candidates that pass on the hard trials; all of them if there is no such subset."""
+        if self._hard_trials is None:
             return batch
-        new = {c.arithmetic: c for c in batch if c.arithmetic not in self._hopeful}
-        possible = self._hard.may_pass([c.design for c in new.values()], "Contenders")
-        self._hopeful.update(zip(new, possible, strict=True))
-        new = {key: candidate for key, candidate in new.items() if self._hopeful[key]}
+        new = {c.arithmetic: c for c in batch if c.arithmetic not in self._passes_hard_trials}
+        possible = self._hard_trials.may_pass([c.design for c in new.values()], "Contenders")
+        self._passes_hard_trials.update(zip(new, possible, strict=True))
+        new = {key: candidate for key, candidate in new.items() if self._passes_hard_trials[key]}
         jobs = [(c.design, min(c.predicted_loss, self._goal.reach)) for c in new.values()]
-        for key, (loss, _) in zip(new, self._hard.measure(jobs, "Contenders"), strict=True):
-            self._hopeful[key] = loss.verdict(self._goal.max_loss) == "pass"
-        return [candidate for candidate in batch if self._hopeful[candidate.arithmetic]]
+        for key, (loss, _) in zip(new, self._hard_trials.measure(jobs, "Contenders"), strict=True):
+            self._passes_hard_trials[key] = loss.verdict(self._goal.max_loss) == "pass"
+        return [candidate for candidate in batch if self._passes_hard_trials[candidate.arithmetic]]
 
     def confirm(self) -> tuple[list[Confirmation], dict[str, list[BerPoint]]]:
-        """Try the choice on a new seed and, if it fails there, the next choice on another."""
+        """Measure the choice on a fresh seed. If it does not pass, try the next on another seed."""
         tracer = self._reference.tracer
         confirmations: list[Confirmation] = []
         curves = {"float": self._reference.curve.points("float")}
         while len(confirmations) < _ATTEMPTS and (chosen := self.choose()):
             seed = (tracer.scenario.seed + len(confirmations) + 1) % 2**63
-            scenario, trials = (
-                tracer.scenario.replace(seed=seed),
-                tracer.trials * _CONFIRMING_FACTOR,
-            )
-            fresh = self._reference.on(
+            scenario = tracer.scenario.replace(seed=seed)
+            trials = tracer.trials * _CONFIRMING_FACTOR
+            fresh = self._reference.on_trials(
                 replace(tracer, scenario=scenario, trials=trials), "Confirming"
             )
             loss = Loss(math.nan, -math.inf, math.inf, trials)
@@ -162,16 +170,16 @@ class Selection:
             evm = (
                 self._evm.confirm(chosen.design, fresh.tracer, "Confirming") if self._evm else None
             )
-            signed = None
+            signoff = None
             if envelope := fresh.spec.envelope:
                 corners = CornerTrials(
                     spec=fresh.spec, full_load=scenario, engine=tracer.engine, stage="Confirming"
                 )
-                signed = judge_corners(
+                signoff = judge_corners(
                     corners, chosen.design, envelope.max_evm, envelope.min_aclr, explain=False
                 )
             confirmations.append(
-                Confirmation(candidate=chosen, seed=seed, loss=loss, evm=evm, signoff=signed)
+                Confirmation(candidate=chosen, seed=seed, loss=loss, evm=evm, signoff=signoff)
             )
             if verdict_on(confirmations[-1], self._goal) == "pass":
                 return confirmations, self._curves(chosen, fresh)
@@ -179,7 +187,7 @@ class Selection:
         return confirmations, curves
 
     def _curves(self, chosen: Candidate, fresh: Reference) -> dict[str, list[BerPoint]]:
-        """BER around the target: float, chosen, and chosen with its taps merely rounded."""
+        """BER curves of the float design, the choice, and the choice with rounded taps."""
         designs = {"float": fresh.design, "recommended": chosen.design}
         for other in neighbours(self._candidates, chosen, "method"):
             if other.words.method == "round" and other.arithmetic != chosen.arithmetic:

@@ -23,70 +23,78 @@ from sdchain.wordlength.loss.statistic import Curve, Goal, Loss
 if TYPE_CHECKING:
     from sdchain.envelope.search import CornerFigure
 
-Price = Callable[[Design], Cost]
+CostFunction = Callable[[Design], Cost]
 
 FRACS = ("data_frac", "coef_frac", "error_frac")
 MAX_CANDIDATES = 100_000
 
-_WIDE = 16
+_WIDE_FRAC = 16
 
 
-def _listed_once(values: tuple[Any, ...]) -> tuple[Any, ...]:
+def _deduplicate(values: tuple[Any, ...]) -> tuple[Any, ...]:
     if not values:
         raise ValueError("is empty; give at least one value")
     return tuple(dict.fromkeys(values))
 
 
-_Once = AfterValidator(_listed_once)
+_Unique = AfterValidator(_deduplicate)
 
 
 class Space(Model):
     """The values to try. Fraction lengths that are left out are chosen from the noise budget."""
 
-    data_frac: Annotated[Several[Frac], _Once] | None = None
-    coef_frac: Annotated[Several[Frac], _Once] | None = None
-    error_frac: Annotated[Several[Frac], _Once] | None = None
-    rounding: Annotated[Several[Rounding], _Once] = ROUNDINGS
-    method: Annotated[Several[FixMethod], _Once] = ("round", "search")
-    order: Annotated[Several[Annotated[Int, between(0, MAX_ORDER)]], _Once] | None = None
-    levels: Annotated[Several[Levels], _Once] | None = None
-    max_taps: Annotated[Several[Annotated[Int, between(0, MAX_TAPS)]], _Once] | None = None
+    data_frac: Annotated[Several[Frac], _Unique] | None = None
+    coef_frac: Annotated[Several[Frac], _Unique] | None = None
+    error_frac: Annotated[Several[Frac], _Unique] | None = None
+    rounding: Annotated[Several[Rounding], _Unique] = ROUNDINGS
+    method: Annotated[Several[FixMethod], _Unique] = ("round", "search")
+    order: Annotated[Several[Annotated[Int, between(0, MAX_ORDER)]], _Unique] | None = None
+    levels: Annotated[Several[Levels], _Unique] | None = None
+    max_taps: Annotated[Several[Annotated[Int, between(0, MAX_TAPS)]], _Unique] | None = None
 
     @property
     def size(self) -> int:
         return math.prod(len(values) for values in dict(self).values() if values)
 
     def tap_words(self) -> Iterator[FixedSpec]:
-        """The choices that decide the taps and the amplitude, with any residue."""
+        """Each combination of `coef_frac`, `method` and `data_frac`, with `error_frac` left at 0.
+
+        Only these three affect the quantized taps and the amplitude.
+        """
         for coef, method, data in product(self.coef_frac or (), self.method, self.data_frac or ()):
             yield FixedSpec(data_frac=data, coef_frac=coef, error_frac=0, method=method)
 
-    def completed(
+    def with_default_ranges(
         self,
         reference: Design,
         loss: Callable[[Design], float],
         goal: Goal,
-        unharmed: Callable[[Design], bool] | None = None,
+        meets_other_limits: Callable[[Design], bool] | None = None,
     ) -> "Space":
-        """Give each missing range the lengths from ruinous to harmless, the other words wide.
+        """A copy with a range for each fraction length that was left out.
 
-        A range goes on beyond that, until a design is `unharmed` in other ways too.
+        Each word is varied with the other two kept wide. Its range runs from a severe predicted
+        `loss` to a negligible one, and is then extended until `meets_other_limits` is true.
         """
-        ruinous, harmless = max(2.0, 4 * goal.max_loss), max(goal.max_loss / 8, 0.01)
+        severe_db, negligible_db = max(2.0, 4 * goal.max_loss), max(goal.max_loss / 8, 0.01)
 
-        def alone(name: str, frac: int) -> Design | None:
-            words = FixedSpec.parse({**dict.fromkeys(FRACS, _WIDE), name: frac})
+        def with_one_short_word(name: str, frac: int) -> Design | None:
+            words = FixedSpec.parse({**dict.fromkeys(FRACS, _WIDE_FRAC), name: frac})
             return try_words(reference, words)
 
         ranges = {}
         for name in (name for name in FRACS if getattr(self, name) is None):
-            designs = [alone(name, frac) for frac in range(_WIDE)]
+            designs = [with_one_short_word(name, frac) for frac in range(_WIDE_FRAC)]
             losses = [loss(design) if design else math.inf for design in designs]
-            top = 1 + max((n for n, db in enumerate(losses) if not abs(db) <= harmless), default=0)
-            # The search can rescue taps that rounding ruins.
-            usable = (n for n, db in enumerate(losses) if db <= ruinous or name == "coef_frac")
+            top = 1 + max(
+                (n for n, db in enumerate(losses) if not abs(db) <= negligible_db), default=0
+            )
+            # Keep short tap words: the search may find good taps where rounding does not.
+            usable = (n for n, db in enumerate(losses) if db <= severe_db or name == "coef_frac")
             bottom = max(min(next(usable, top), top) - 1, 0)
-            while unharmed and top < _WIDE and not ((it := designs[top]) and unharmed(it)):
+            while meets_other_limits and top < _WIDE_FRAC:
+                if (longest := designs[top]) and meets_other_limits(longest):
+                    break
                 top += 1
             ranges[name] = range(bottom, top + 1)
         return self.replace(**ranges)
@@ -110,10 +118,10 @@ class Impossible:
 
 @dataclass(eq=False, kw_only=True)
 class Candidate:
-    """One fixed-point design. `loss` and `curve` are None if it was pruned.
+    """One fixed-point design. `loss` and `curve` are None if it was pruned without simulation.
 
-    `evm` is measured with them, if the exploration has a limit on it. `failed_corner` is a corner
-    of the envelope that ruled it out.
+    `evm` is measured along with the loss if the exploration has an EVM limit. `failed_corner` is a
+    corner of the envelope in which the candidate failed.
     """
 
     design: Design
@@ -131,7 +139,7 @@ class Candidate:
 
     @property
     def choices(self) -> dict[str, Any]:
-        """The value on each axis of the space."""
+        """The candidate's value for each parameter that is explored."""
         words = self.words.model_dump(exclude={"max_adders"})
         taps = {"taps": len(self.design.taps)} if self.design.tuned else {}
         return {"levels": self.design.levels, "order": self.order, **taps, **words}
@@ -144,14 +152,14 @@ class Candidate:
 
     @property
     def rank(self) -> tuple[int, int, float, int, bool]:
-        """Cheapest first; among equals, by the rounding's bias and then the predicted loss."""
+        """The sort key: cost first, then the rounding mode's bias, then the predicted loss."""
         words = self.words
         bias, searched = ROUNDINGS.index(words.rounding), words.method == "search"
         return self.cost.total, bias, self.predicted_loss, words.coef_frac, searched
 
     @property
     def arithmetic(self) -> Hashable:
-        """Equal for candidates whose modulators give the same output, bit for bit."""
+        """A key that is equal for candidates whose modulators give bit-identical output."""
         words, design = self.words, self.design.quantized
         loop = design.levels, design.rms, design.taps
         return *loop, words.data_frac, words.error_frac, words.rounding
@@ -166,10 +174,14 @@ class Candidate:
         return text
 
 
-def with_residues(
-    design: Design, words: FixedSpec, space: Space, loss: Callable[[Design], float], cost: Price
+def residue_candidates(
+    design: Design,
+    words: FixedSpec,
+    space: Space,
+    loss: Callable[[Design], float],
+    cost: CostFunction,
 ) -> Iterator[Candidate]:
-    """A candidate with the taps of this fixed-point design for each residue in the space."""
+    """A candidate with this design's integer taps for each `error_frac` and `rounding`."""
     for error_frac, rounding in product(space.error_frac or (), space.rounding):
         residue = {"error_frac": error_frac, "rounding": rounding}
         fixed = design.model_copy(update={"fixed": design.require_fixed().replace(**residue)})

@@ -1,7 +1,7 @@
-"""What an exploration adds for a tuned drive: other tap sets, each at an `rms` of its own.
+"""The extra candidates for a tuned drive: other sets of taps, each with its own `rms`.
 
-The noise budget knows nothing of overload. So the tuner's trials judge the taps and their drive,
-and the budget says only what the input's and the residue's words add.
+The noise budget does not model overload. So the loss due to the taps and the drive is simulated on
+the tuner's trials, and the budget adds only the loss from rounding the input and the residue.
 """
 
 import math
@@ -19,39 +19,44 @@ from sdchain.tuning.simpler import at_like_overload, simpler_specs, tap_energy
 from sdchain.tuning.trials import TuningTrials
 from sdchain.tuning.tuner import bound_parameter, retune, rms_parameter, tune
 
-from .reference import Reference, settled
+from .reference import Reference, design_and_complete_spec
 
 _STAGE = "Tuning simpler filters"
-_HOPEFUL_DB = 0.6  # the most that retuning is expected to win back
-_WORTHWHILE_DB = 0.02
+_MAX_RETUNE_GAIN_DB = 0.6  # the largest improvement expected from retuning
+_MIN_IMPROVEMENT_DB = 0.02
 
 
 class TunedVariants:
-    """Losses against a tuned reference, on trials that take no part in the choice."""
+    """Designs variants of a tuned reference, and estimates their loss on the tuner's trials.
+
+    Those trials are separate from the ones on which the candidates are compared.
+    """
 
     def __init__(self, reference: Reference) -> None:
         self._reference, self._engine = reference, reference.tracer.engine
         self._trials = TuningTrials.of(reference.spec, self._engine, _STAGE)
-        self._own = descend(self._trials, lambda _: SigmaDelta(design=reference.design), {})
-        self._hopeful = reference.tracer.goal.max_loss + _HOPEFUL_DB
+        self._baseline = descend(self._trials, lambda _: SigmaDelta(design=reference.design), {})
+        self._max_initial_loss = reference.tracer.goal.max_loss + _MAX_RETUNE_GAIN_DB
         self._retuned: dict[Design, tuple[float, float]] = {}
 
     def float_designs(
         self, levels: int, orders: Sequence[Delay] | None, counts: Sequence[int] | None
     ) -> Iterator[Design]:
-        """A tuned design for each set of delays that is asked for, or that may be worth having."""
+        """A tuned design for each requested order and tap count, or else for the promising ones."""
         spec, parent = self._reference.spec, self._reference.design
         if levels != spec.modulator.levels:
             spec = spec.with_design(rms=None, tap_bound=None, max_taps=None)
             spec = spec.replace(modulator=spec.modulator.replace(levels=levels))
             spec, parent = (
-                settled(spec, self._engine) if spec.envelope else (tune(spec, self._engine), parent)
+                design_and_complete_spec(spec, self._engine)
+                if spec.envelope
+                else (tune(spec, self._engine), parent)
             )
         specs = simpler_specs(spec, orders, counts)
         if not (orders or counts):
             specs = self._promising(specs)
         for other in specs:
-            # Under an envelope the overload is what limits the drive, so it must stay as it is.
+            # With an envelope, overload limits the drive, so keep the parent's overload rate.
             yield (
                 at_like_overload(solve_design(other), parent)
                 if spec.envelope
@@ -59,13 +64,13 @@ class TunedVariants:
             )
 
     def retuned(self, design: Design) -> tuple[Design, float]:
-        """A fixed-point design at the `rms` that suits its taps, and their loss with wide words."""
+        """The design with `rms` retuned for its integer taps, and its loss with wide data words."""
         taps = design.quantized.replace(spec=None, versions=None)
         if taps not in self._retuned:
             start = at_like_overload(taps, design.replace(fixed=None))
             rms, (loss,) = start.drive, self._losses([start])
-            if loss <= self._hopeful and not self._reference.spec.envelope:
-                found = retune(self._trials, SigmaDelta(design=start), self._own.snr_db)
+            if loss <= self._max_initial_loss and not self._reference.spec.envelope:
+                found = retune(self._trials, SigmaDelta(design=start), self._baseline.snr_db)
                 rms, loss = found.setting["rms"], self._loss(found.margins)
             self._retuned[taps] = rms, loss
         rms, loss = self._retuned[taps]
@@ -73,16 +78,19 @@ class TunedVariants:
         return design.replace(rms=rms, spec=spec), loss
 
     def _promising(self, specs: list[Spec]) -> list[Spec]:
-        """Those near the goal that beat all with fewer and shorter delays; at least one."""
+        """The specs whose loss is near the goal and lower than that of every simpler filter.
+
+        A simpler filter has no more taps and no longer delays. At least one spec is returned.
+        """
         designs = [solve_design(spec, quickly=True) for spec in specs]
         losses = self._losses(designs)
         kept: list[tuple[Spec, Design, float]] = []
         for spec, design, loss in zip(specs, designs, losses, strict=True):
-            rivals = (db for _, other, db in kept if _no_longer(other, design))
-            near = loss <= max(self._hopeful, min(losses))
-            if near and loss < min(rivals, default=math.inf) - _WORTHWHILE_DB:
+            simpler_losses = (db for _, other, db in kept if _order_at_most(other, design))
+            near = loss <= max(self._max_initial_loss, min(losses))
+            if near and loss < min(simpler_losses, default=math.inf) - _MIN_IMPROVEMENT_DB:
                 kept.append((spec, design, loss))
-        # If none reaches the target BER at all, the fullest stands for them in the table.
+        # If none reaches the target BER at all, report the one with the most taps.
         return [spec for spec, _, _ in kept] or specs[-1:]
 
     def _tuned(self, spec: Spec) -> Spec:
@@ -96,18 +104,18 @@ class TunedVariants:
             return SigmaDelta(design=solve_design(spec.with_design(**setting), quickly=True))
 
         return spec.with_design(
-            **descend(self._trials, build, parameters, self._own.snr_db).setting
+            **descend(self._trials, build, parameters, self._baseline.snr_db).setting
         )
 
     def _losses(self, designs: list[Design]) -> list[float]:
         transmitters = [SigmaDelta(design=design) for design in designs]
-        return list(map(self._loss, self._trials.measure(transmitters, self._own.snr_db)))
+        return list(map(self._loss, self._trials.measure(transmitters, self._baseline.snr_db)))
 
     def _loss(self, margins: Margins) -> float:
         at_ber = self._reference.tracer.goal.at_ber
-        needed, own = (replace(m, at_ber=at_ber) for m in (margins, self._own.margins))
-        return needed.needed_db - own.working_db
+        needed, baseline = (replace(m, at_ber=at_ber) for m in (margins, self._baseline.margins))
+        return needed.needed_db - baseline.working_db
 
 
-def _no_longer(design: Design, other: Design) -> bool:
+def _order_at_most(design: Design, other: Design) -> bool:
     return all(a <= b for a, b in zip(design.longest_delay, other.longest_delay, strict=True))

@@ -1,4 +1,4 @@
-"""The BER gate: does a fixed-point design stay within a stated loss of its float design?"""
+"""The BER gate: checks that a fixed-point design's loss against float is within a limit."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -16,7 +16,7 @@ from sdchain.system.files import StrPath
 from sdchain.system.junit import JUnitSuite
 from sdchain.system.progress import Progress, no_progress
 
-from .statistic import LEAST_ERRORS, LEAST_TRIALS, Goal, Loss, loss_between
+from .statistic import MIN_ERRORS, MIN_TRIALS, Goal, Loss, loss_between
 
 if TYPE_CHECKING:
     from sdchain.link.aclr import AclrCheck
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class LossCheck(CheckResult):
-    """The gate's answer. Only the verdict `pass` passes; `reason` is a sentence for the user.
+    """The BER gate's result. Only the verdict `pass` passes; `reason` explains it to the user.
 
     `snr_db` is where the float design reaches the target BER. It and `loss` are None if the
     verdict is `unreachable`.
@@ -50,7 +50,7 @@ class LossCheck(CheckResult):
 
 @dataclass(frozen=True, kw_only=True)
 class Gates(CheckResult):
-    """The gates that one run of `ber` applied. Its verdict is the worst of theirs."""
+    """The gates that one run of `ber` applied. The overall verdict is the worst of them."""
 
     FILES: ClassVar = VerdictFiles("ber-gate", "ber-gate.json", "ber-gate.xml")
 
@@ -90,7 +90,7 @@ class Gates(CheckResult):
 
 
 def require_fixed_point(spec: Spec, design: Design | None) -> None:
-    """Refuse a gate that would have no fixed-point design to judge."""
+    """Refuse to check the loss if there is no fixed-point design."""
     if design is not None:
         design.require_fixed()
     elif spec.fixed is None:
@@ -110,15 +110,15 @@ def check_loss(
     scheduler: str | None = None,
     progress: Progress = no_progress,
 ) -> LossCheck:
-    """Judge the fixed-point form of the spec's method, or `design`, against its float form.
+    """Check the loss of the spec's fixed-point design, or of `design`, against its float form.
 
-    Both run `link.trials` trials on common random numbers, at the whole decibels around the target,
-    wherever `link.snr_db` lies. The other arguments are those of `simulate_ber`.
+    Both forms run `link.trials` trials on common random numbers, at whole-dB SNRs around the target
+    BER, even outside `link.snr_db`. The other arguments are those of `simulate_ber`.
     """
     from sdchain.ber.schemes import own_design
     from sdchain.link.engine import Engine
 
-    from .tracer import CurveTracer, method_transmitter, shortfall
+    from .tracer import CurveTracer, method_transmitter, unreachable_reason
 
     spec = spec.with_link(channels=channels, precoder=precoder)
     goal, link = Goal.parse({"max_loss": max_loss, "at_ber": at_ber}), spec.require_link()
@@ -129,7 +129,7 @@ def check_loss(
     tracer = CurveTracer.of(spec, engine, goal)
     reference = tracer.locate(method_transmitter(spec, design), link.snr_db, "Gate: float design")
     if not math.isfinite(snr_db := reference.crossing):
-        return LossCheck(verdict="unreachable", reason=shortfall(reference), goal=goal)
+        return LossCheck(verdict="unreachable", reason=unreachable_reason(reference), goal=goal)
     fixed = [(method_transmitter(spec, design, fixed=True), snr_db)]
     loss = loss_between(reference, *tracer.near(reference).follow(fixed, "Gate: fixed point"))
     verdict = loss.verdict(goal.max_loss)
@@ -148,9 +148,9 @@ def check_loss(
 
 
 def trials_to_decide(loss: Loss, goal: Goal, trial_bits: int) -> int:
-    """A round number of trials that would probably move the interval off the limit."""
+    """Estimate, as a round number, the trials needed for a verdict of pass or fail."""
     growth, width = 4.0, loss.high - loss.low
     if math.isfinite(width):
         growth = min(max(width / max(abs(goal.max_loss - loss.db), 1e-9), 1.5), 10) ** 2
-    least = max(5 * LEAST_TRIALS, 10 * LEAST_ERRORS / (goal.at_ber * trial_bits))
-    return int(float(f"{max(growth * loss.trials, least):.2g}"))
+    minimum = max(5 * MIN_TRIALS, 10 * MIN_ERRORS / (goal.at_ber * trial_bits))
+    return int(float(f"{max(growth * loss.trials, minimum):.2g}"))

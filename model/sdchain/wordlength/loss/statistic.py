@@ -1,4 +1,4 @@
-"""Where a BER curve crosses its target, and the gap between two such crossings."""
+"""Finds the SNR at which a BER curve crosses its target, and the loss between two curves."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -15,24 +15,24 @@ from sdchain.records.schema import Model, Real, between
 
 Counts = NDArray[np.int32]
 
-LEAST_TRIALS = 20
-LEAST_ERRORS = 50
+MIN_TRIALS = 20
+MIN_ERRORS = 50
 
-_LEAST_EFFECTIVE_TRIALS = 5
+_MIN_EFFECTIVE_TRIALS = 5
 _RESAMPLES = 2000
-_MOST_GROUPS = 2000
+_MAX_GROUPS = 2000
 _TAIL = (1 - CONFIDENCE) / 2
 
 
 class Goal(Model):
-    """To need at most `max_loss` dB more SNR than the float design, at a BER of `at_ber`."""
+    """The limit on loss: at most `max_loss` dB more SNR than the float design at BER `at_ber`."""
 
     max_loss: Annotated[Real, between(0, 20)] = 0.25
     at_ber: Annotated[Real, between(1e-9, 0.2)] = 1e-3
 
     @property
     def reach(self) -> float:
-        """How far past the float design's SNR a curve is followed, in dB."""
+        """The distance in dB beyond the float design's SNR up to which a curve is simulated."""
         return max(6.0, 2 * self.max_loss)
 
 
@@ -65,9 +65,10 @@ class Loss:
 def crossing_bounds(
     snr_db: NDArray[np.float64], ber: NDArray[np.float64], target: float
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Bounds on the SNR at which each row of `ber` first falls to the target.
+    """Lower and upper bounds on the SNR at which each row of `ber` first falls to the target.
 
-    Between two points both are the same, with log BER taken as linear. Nothing is extrapolated.
+    If the crossing lies between two points, both bounds are the SNR found by interpolating log BER
+    linearly. Otherwise one bound is infinite, since nothing is extrapolated.
     """
     reached = ber <= target
     after = reached.argmax(axis=1)
@@ -79,15 +80,15 @@ def crossing_bounds(
 
 
 @lru_cache(maxsize=4)
-def _resamples(groups: int) -> NDArray[np.float64]:
-    """How often each group of trials is drawn. The first row is the sample itself."""
+def _bootstrap_weights(groups: int) -> NDArray[np.float64]:
+    """The number of times that each resample draws each group of trials. Row 0 is all ones."""
     drawn = np.random.default_rng(0).multinomial(groups, np.full(groups, 1 / groups), _RESAMPLES)
     return np.concatenate([np.ones((1, groups)), drawn])
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Bit errors by SNR in each of the same trials, and their crossing of a target BER."""
+    """A BER curve as the bit errors of each trial at each SNR, and its crossing of `target`."""
 
     counts: dict[float, Counts]
     trial_bits: int
@@ -108,23 +109,29 @@ class Curve:
     @cached_property
     def bounds(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """`crossing_bounds` of the sample, and then of each bootstrap resample of its trials."""
-        edges = np.linspace(0, self.trials, min(self.trials, _MOST_GROUPS) + 1).astype(int)
-        weights = _resamples(len(edges) - 1)
+        edges = np.linspace(0, self.trials, min(self.trials, _MAX_GROUPS) + 1).astype(int)
+        weights = _bootstrap_weights(len(edges) - 1)
         errors = weights @ np.add.reduceat(self._errors, edges[:-1], axis=1).T
         bits = weights @ np.diff(edges) * self.trial_bits
-        least = np.minimum(0.5, self.target * bits / 2)[:, None]
-        return crossing_bounds(self.snr_db, np.maximum(errors, least) / bits[:, None], self.target)
+        min_errors = np.minimum(0.5, self.target * bits / 2)[:, None]
+        return crossing_bounds(
+            self.snr_db, np.maximum(errors, min_errors) / bits[:, None], self.target
+        )
 
     @property
     def crossing(self) -> float:
-        """The SNR at the target, or an infinity on the side where it lies beyond the points."""
+        """The SNR at the target BER; -inf or +inf if it is below or above the simulated SNRs."""
         low, high = (float(bound[0]) for bound in self.bounds)
         return high if np.isfinite(low) else low
 
     @property
     def effective_trials(self) -> float:
-        """How many equally bad trials would make the errors near the crossing; 0 if too few."""
-        if self.trials < LEAST_TRIALS or self.target * self.trials * self.trial_bits < LEAST_ERRORS:
+        """The effective sample size (Σe)²/Σe² of the trials' error counts e near the crossing.
+
+        It is small if a few trials have most of the errors, and 0 if there are too few trials or
+        bits to estimate it.
+        """
+        if self.trials < MIN_TRIALS or self.target * self.trials * self.trial_bits < MIN_ERRORS:
             return 0.0
         errors = self._errors[np.abs(self.snr_db - self.bounds[0][0]).argmin()].astype(np.float64)
         return float(errors.sum() ** 2 / max(errors @ errors, 1))
@@ -142,13 +149,13 @@ def loss_between(reference: Curve, curve: Curve) -> Loss:
     """
     loss = curve.crossing - reference.crossing if np.isfinite(reference.crossing) else np.nan
     effective = min(reference.effective_trials, curve.effective_trials)
-    if effective < _LEAST_EFFECTIVE_TRIALS or np.isnan(loss):
+    if effective < _MIN_EFFECTIVE_TRIALS or np.isnan(loss):
         return Loss(loss, -np.inf, np.inf, curve.trials)
-    (least, most), (reference_least, reference_most) = curve.bounds, reference.bounds
+    (low, high), (reference_low, reference_high) = curve.bounds, reference.bounds
     ends: Any = np.array(
         [
-            np.quantile((least - reference_most)[1:], _TAIL, method="lower"),
-            np.quantile((most - reference_least)[1:], 1 - _TAIL, method="higher"),
+            np.quantile((low - reference_high)[1:], _TAIL, method="lower"),
+            np.quantile((high - reference_low)[1:], 1 - _TAIL, method="higher"),
         ]
     )
     if np.isfinite(loss):
@@ -157,11 +164,11 @@ def loss_between(reference: Curve, curve: Curve) -> Loss:
     return Loss(loss, float(min(ends[0], loss)), float(max(ends[1], loss)), curve.trials)
 
 
-def rules_out(reference: Curve, curve: Curve, max_loss: float) -> bool:
-    """Whether the loss's interval would reach past `max_loss`, whatever other SNRs were added.
+def cannot_pass(reference: Curve, curve: Curve, max_loss: float) -> bool:
+    """Whether the loss's interval would extend past `max_loss`, even with more SNR points.
 
-    A resample whose crossing lies beyond the curve's points counts with the least that it can lose.
+    A resample whose crossing lies beyond the curve's points is given its smallest possible loss.
     """
-    least = curve.bounds[0] - reference.bounds[1]
-    upper = np.quantile(least[1:], 1 - _TAIL, method="higher")
-    return bool(max(least[0], upper) > max_loss)
+    min_loss = curve.bounds[0] - reference.bounds[1]
+    upper = np.quantile(min_loss[1:], 1 - _TAIL, method="higher")
+    return bool(max(min_loss[0], upper) > max_loss)

@@ -1,4 +1,4 @@
-"""Following BER curves, on whole decibels, to where they cross a target."""
+"""Simulates BER curves at whole-dB SNRs, adding points until each crosses its target BER."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -21,7 +21,7 @@ TransmitterAtSnr = Callable[[float], Transmitter]
 """A scheme's transmitter at each SNR."""
 
 _PILOT_TRIALS = 30
-_STRAY_RESAMPLES = 0.005
+_MAX_UNBRACKETED_SHARE = 0.005
 
 
 def method_transmitter(
@@ -32,14 +32,19 @@ def method_transmitter(
 
     def transmitter_at(snr_db: float) -> Transmitter:
         link = spec.require_link().replace(snr_db=snr_db, schemes=spec.design.method)
-        return list(plan_points(spec.replace(link=link), design).values())[fixed][0].transmitter
+        curves = list(plan_points(spec.replace(link=link), design).values())
+        points = curves[1] if fixed else curves[0]
+        return points[0].transmitter
 
     return transmitter_at
 
 
 @dataclass(frozen=True, kw_only=True)
 class CurveTracer:
-    """Measures crossings on the first `trials` trials of one scenario, within `span` dB of SNR."""
+    """Finds where BER curves cross the target, on the first `trials` trials of one scenario.
+
+    `span` is the lowest and the highest SNR that may be simulated, in dB.
+    """
 
     engine: Engine
     scenario: LinkScenario
@@ -49,17 +54,21 @@ class CurveTracer:
 
     @classmethod
     def of(cls, spec: Spec, engine: Engine, goal: Goal) -> Self:
-        """Spans the SNRs from where noise drowns the strongest user to where none hears it."""
+        """A tracer for the spec's link.
+
+        Its span runs from an SNR at which the strongest user receives only noise to one at which
+        the background noise is negligible for the weakest user.
+        """
         scenario, top = LinkScenario.of(spec), spec.modulator.levels - 1
         gains = [user.gain for user in scenario.listed] or scenario.gain
-        drowned = -20 * math.log10(10 * spec.array.antennas * max(gains))
-        silent = 20 * math.log10(30 * top / min(gains))
-        span = max(math.floor(drowned), -MAX_SNR_DB), min(math.ceil(silent), MAX_SNR_DB)
+        lowest_db = -20 * math.log10(10 * spec.array.antennas * max(gains))
+        highest_db = 20 * math.log10(30 * top / min(gains))
+        span = max(math.floor(lowest_db), -MAX_SNR_DB), min(math.ceil(highest_db), MAX_SNR_DB)
         trials = spec.require_link().trials
         return cls(engine=engine, scenario=scenario, goal=goal, trials=trials, span=span)
 
     def locate(self, transmitter_at: TransmitterAtSnr, near: Sequence[float], stage: str) -> Curve:
-        """Follow one curve from `near` some SNRs, first with a few trials and then with all."""
+        """Trace one curve, starting at the mean of `near`: with a few trials, then with all."""
         pilot = replace(self, trials=min(self.trials, _PILOT_TRIALS))
         (rough,) = pilot.follow([(transmitter_at, float(np.mean(near)))], stage, resolve=False)
         if not np.isfinite(start := rough.crossing):
@@ -68,7 +77,7 @@ class CurveTracer:
         return curve
 
     def near(self, reference: Curve) -> Self:
-        """A tracer that gives up on curves far beyond the reference."""
+        """A tracer whose span ends `goal.reach` dB above the reference's crossing."""
         top = math.ceil(reference.crossing + self.goal.reach)
         return replace(self, span=(self.span[0], min(top, MAX_SNR_DB)))
 
@@ -80,7 +89,7 @@ class CurveTracer:
     ) -> list[Curve]:
         """Extend each curve from its starting SNR until two points 1 dB apart enclose the target.
 
-        With `resolve`, points are added until the bootstrap's crossings lie between points too.
+        With `resolve`, points are added until they also enclose the bootstrap resamples' crossings.
         """
         low, high = self.span
         starts = [math.floor(np.clip(start, low, high - 1)) for _, start in transmitters]
@@ -97,7 +106,7 @@ class CurveTracer:
         return curves
 
     def count(self, points: Sequence[Point], stage: str) -> list[Counts]:
-        """Each point's errors in every trial; none in those that the scenario does not pick."""
+        """Each point's bit errors in every trial; 0 for trials outside the scenario's `picks`."""
         picks = list(self.scenario.picks or range(self.trials))
         counts = np.zeros((len(points), self.trials), dtype=np.int32)
         counts[:, picks] = self.engine.run(
@@ -106,22 +115,23 @@ class CurveTracer:
         return list(counts)
 
     def _next_points(self, curve: Curve, resolve: bool) -> list[int]:
-        snr, (least, most) = curve.snr_db.astype(int).tolist(), curve.bounds
+        """The SNRs to simulate next: bisect around the crossing, or extend the range toward it."""
+        snr, (low, high) = curve.snr_db.astype(int).tolist(), curve.bounds
         wanted = set()
         if np.isfinite(curve.crossing):
             after = max(int(np.searchsorted(snr, curve.crossing)), 1)
             wanted.add((snr[after - 1] + snr[after]) // 2)
         step = max((snr[-1] - snr[0]) // 2, 1)
         resolve = resolve and curve.effective_trials > 0
-        for bounds, beyond in ((least, snr[0] - step), (most, snr[-1] + step)):
-            strays = np.isinf(bounds)
-            if strays[0] or (resolve and strays.mean() > _STRAY_RESAMPLES):
+        for bounds, beyond in ((low, snr[0] - step), (high, snr[-1] + step)):
+            unbracketed = np.isinf(bounds)
+            if unbracketed[0] or (resolve and unbracketed.mean() > _MAX_UNBRACKETED_SHARE):
                 wanted.add(int(np.clip(beyond, *self.span)))
         return sorted(wanted - set(snr))
 
 
-def shortfall(curve: Curve) -> str:
-    """Why a float design's curve gives no SNR at which to judge others."""
+def unreachable_reason(curve: Curve) -> str:
+    """The message for a float design whose curve does not cross the target BER."""
     if curve.crossing < 0:
         return f"the float design is below a BER of {curve.target:g} at every SNR"
     best = min(curve.points(""), key=lambda point: point.ber)

@@ -1,0 +1,100 @@
+"""Predicts a candidate's loss from the noise budget, without running the modulator."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import erfc
+
+from sdchain.filters.noise import background_power
+from sdchain.link.scenario import LinkScenario
+from sdchain.link.stages.symbols import Qam
+from sdchain.records.design import Design
+from sdchain.records.spec import NoiseModel
+from sdchain.wordlength.loss.statistic import Goal, crossing_bounds
+from sdchain.wordlength.noise_terms import NoiseTransfer, Power
+
+from .sampled_users import SampledUsers
+
+_SNR_OFFSETS = np.array(
+    [-1, -0.5, -0.25, -0.1, 0, 0.1, 0.2, 0.35, 0.6, 1, 1.5]
+)  # times `Goal.reach`
+
+
+class LossPredictor:
+    """Computes the BER on the first trials' channels, treating all noise as white and Gaussian.
+
+    Each design has its own zero-forcing weights. The signal's peak sets a safe design's scale. It
+    is estimated in each trial as the reference's peak times the ratio of the two rms values.
+    """
+
+    def __init__(
+        self,
+        reference: Design,
+        snr_db: float,
+        scenario: LinkScenario,
+        trials: int,
+        goal: Goal,
+        noise_model: NoiseModel,
+    ) -> None:
+        self._goal, self._qam = goal, Qam(scenario.qam)
+        self._snr_db = snr_db + goal.reach * _SNR_OFFSETS
+        self._cached_gains = lru_cache(maxsize=8)(self._gains)
+        self._users = SampledUsers(reference, snr_db, scenario, trials, noise_model)
+        self._reference_db = self._crossing(
+            reference, _with_dither(reference, self._gains(reference)[0].shaped)
+        )
+
+    def loss(self, design: Design) -> float:
+        """A fixed-point design's predicted loss in dB; infinite if it is far beyond the goal."""
+        quantized = design.quantized
+        transfer = self._cached_gains(_cache_key(quantized))[0]
+        noise = _with_dither(design, transfer.shaped) + sum(
+            transfer.rounding_terms(design.require_fixed()).values()
+        )
+        return self._crossing(quantized, noise) - self._reference_db
+
+    def rounding_loss(self, design: Design) -> float:
+        """The part of `loss` that comes from rounding the input and the residue."""
+        quantized = design.quantized
+        exact = self._crossing(
+            quantized, _with_dither(design, self._cached_gains(_cache_key(quantized))[0].shaped)
+        )
+        return self.loss(design) + self._reference_db - exact if np.isfinite(exact) else np.inf
+
+    def _gains(
+        self, design: Design
+    ) -> tuple[NoiseTransfer, NDArray[np.float64], NDArray[np.float64]]:
+        """The noise gains to the users, the background noise, and their inverse gains at A = 1."""
+        levels = design.levels
+        background = np.array([background_power(levels, snr) for snr in self._snr_db])[
+            :, None, None
+        ]
+        transfer, shaped = self._users.noise_transfer(design)
+        squared_weights = (
+            self._users.unshaped_noise * _with_dither(design, shaped) + background
+        ) * self._users.tilt
+        peaks = np.sum(self._users.peak * squared_weights, axis=-1, keepdims=True)
+        return transfer, background, peaks / squared_weights
+
+    def _crossing(self, design: Design, noise: Power) -> float:
+        """The SNR at which the predicted BER reaches the target, given the quantization `noise`."""
+        _, background, inverse_gain = self._cached_gains(_cache_key(design))
+        variance = (
+            (self._users.unshaped_noise * noise + background) * inverse_gain / design.drive**2
+        )
+        variance += self._users.floor
+        share = 2 * (1 - 1 / self._qam.side) / self._qam.bits
+        ber = share * erfc(variance**-0.5).mean(axis=(1, 2))
+        _, at = crossing_bounds(self._snr_db, np.maximum(ber, 1e-300)[None], self._goal.at_ber)
+        return float(at[0])
+
+
+def _with_dither(design: Design, shaped: Power) -> Power:
+    """The shaped noise including the dither's. The quantizer's own error has a power of 1/3."""
+    return shaped * (1 + 3 * design.front.dither_power) if design.front else shaped
+
+
+def _cache_key(design: Design) -> Design:
+    """The design without the fields that `_gains` does not depend on."""
+    return design.model_copy(update={"amplitude": 0.0, "rms": None, "spec": None, "versions": None})
