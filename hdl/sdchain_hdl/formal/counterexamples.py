@@ -1,4 +1,4 @@
-"""Vectors that show a fault, confirmed on the Verilog under Icarus."""
+"""Searches for input vectors that show a fault, and confirms them on the Verilog in Icarus."""
 
 import re
 import shutil
@@ -14,7 +14,7 @@ from sdchain_hdl.toolchain import Workspace
 from .overload_search import first_overload, overloading_vector
 
 Words = NDArray[np.int64]
-_FIRST_SAMPLES, _MOST_SAMPLES = 1 << 9, 1 << 17
+_FIRST_SAMPLES, _MAX_SAMPLES = 1 << 9, 1 << 17
 _BENCH = """
 module replay__bench;
   reg [{bits}:0] beats [0:{count} - 1];
@@ -43,11 +43,12 @@ endmodule
 
 @dataclass(frozen=True, eq=False)
 class Counterexample:
-    """Input `words` that show a fault at `antenna`, when they are the first after a reset.
+    """Input `words` that show a fault at `antenna` when they are sent straight after a reset.
 
     `words` has the shape (T, *array shape, 2) that `modulate_fixed` takes. T is 1 unless the fault
-    needs other vectors too; it shows in the one numbered `vector`. `model` and `verilog` are the I
-    code, Q code and overload flag there, with -1 for a value that is unknown or never came.
+    needs several vectors; `vector` is the index of the one in which it shows. `model` and `verilog`
+    are the I code, Q code and overload flag of that sample, with -1 for a value that is X or
+    missing.
     """
 
     words: Words
@@ -58,17 +59,21 @@ class Counterexample:
 
 
 def _simulate(space: Workspace, core: Parameters, words: Words) -> Words:
-    """The I code, Q code and flag of each sample. The vectors repeat to fill the last group."""
+    """Simulate core.v, and return the I code, Q code and overload flag of each sample.
+
+    The vectors are repeated as needed to fill the last interleaved group.
+    """
     if not (shutil.which("iverilog") and shutil.which("vvp")):
         raise ToolError("replaying a counterexample needs Icarus Verilog; see `sdchain doctor`")
     antennas, lanes, half = core.design.array.antennas, core.lanes, core.sample_bits // 2
     groups = -(-len(words) // core.interleave)
     filled = np.resize(words, (groups, core.interleave, antennas, 2))
     beats, length = filled.swapaxes(1, 2).reshape(-1, 2 * lanes), filled[0].size // (2 * lanes)
-    lines = (
-        str(int(n % length == 0)) + "".join(f"{x % (1 << half):0{half // 4}x}" for x in beat[::-1])
-        for n, beat in enumerate(beats.tolist(), 1)
-    )
+    lines = []
+    for n, beat in enumerate(beats.tolist(), 1):
+        tlast = "1" if n % length == 0 else "0"
+        tdata = "".join(f"{x % (1 << half):0{half // 4}x}" for x in reversed(beat))
+        lines.append(tlast + tdata)
     space.write("replay.hex", "\n".join(lines))
     bench = _BENCH.format(
         name=core.name,
@@ -93,42 +98,48 @@ def _simulate(space: Workspace, core: Parameters, words: Words) -> Words:
     return by_vector.reshape(-1, *words.shape[1:-1], 3)[: len(words)]
 
 
-def _modelled(design: Design, words: Words) -> Words:
+def _model_outputs(design: Design, words: Words) -> Words:
     model = modulate_fixed(design, words)
     return np.concatenate([model.codes, model.overload[..., None]], axis=-1).astype(np.int64)
 
 
 def _first_difference(space: Workspace, core: Parameters, words: Words) -> Counterexample | None:
-    model, verilog = _modelled(core.design, words), _simulate(space, core, words)
-    for place in np.argwhere((model != verilog).any(axis=-1))[:1].tolist():
-        vector, *antenna = place
-        sides = (tuple(side[tuple(place)].tolist()) for side in (model, verilog))
-        needed = (vector // core.interleave + 1) * core.interleave
-        return Counterexample(words[:needed], tuple(antenna), vector, *sides)
-    return None
+    model, verilog = _model_outputs(core.design, words), _simulate(space, core, words)
+    differences = np.argwhere((model != verilog).any(axis=-1))
+    if not len(differences):
+        return None
+    index = tuple(differences[0].tolist())
+    vector, antenna = index[0], index[1:]
+    needed = (vector // core.interleave + 1) * core.interleave
+    expected, actual = tuple(model[index].tolist()), tuple(verilog[index].tolist())
+    return Counterexample(words[:needed], antenna, vector, expected, actual)
 
 
-def wrong_code(space: Workspace, core: Parameters) -> Counterexample | None:
-    """Random words, of every size up to the extremes, on which core.v differs from the model."""
+def find_wrong_code(space: Workspace, core: Parameters) -> Counterexample | None:
+    """Search random input words, full scale included, for one where core.v and the model differ."""
     design, word = core.design, core.design.formats.input
     rng, samples = np.random.default_rng(0), _FIRST_SAMPLES
-    inside = min((design.levels - 1) << word.frac, word.max)
-    while samples <= _MOST_SAMPLES:
+    top_level = min((design.levels - 1) << word.frac, word.max)
+    while samples <= _MAX_SAMPLES:
         shape = (max(samples // design.array.antennas, 2 * core.interleave), *design.array.shape, 2)
         kinds = [
-            rng.integers(-inside, inside, shape, endpoint=True),
+            rng.integers(-top_level, top_level, shape, endpoint=True),
             rng.integers(word.min, word.max, shape, endpoint=True),
             rng.choice([word.min, word.max], shape),
         ]
         words = np.choose(rng.choice(3, shape, p=[0.8, 0.1, 0.1]), kinds)
         if found := _first_difference(space, core, words):
+            # Prefer the failing vector alone, if it fails without the others.
             return _first_difference(space, core, words[found.vector, None]) or found
         samples *= 4
     return None
 
 
-def overload(space: Workspace, core: Parameters, amplitude: int) -> Counterexample | None:
-    """Words within ±`amplitude` on which the model and core.v both first flag one antenna."""
+def find_overload(space: Workspace, core: Parameters, amplitude: int) -> Counterexample | None:
+    """Search for input words within ±`amplitude` that cause an overload.
+
+    The model and core.v must raise their first overload flag at the same antenna.
+    """
     design = core.design
     vector = overloading_vector(design, amplitude, space.deadline)
     if vector is None or (first := first_overload(design, vector)) is None:
@@ -138,5 +149,5 @@ def overload(space: Workspace, core: Parameters, amplitude: int) -> Counterexamp
     if results[: first + 1, 2].tolist() != [0] * first + [1]:
         return None
     antenna, result = np.unravel_index(first, design.array.shape), tuple(results[first].tolist())
-    model = tuple(_modelled(design, words).reshape(-1, 3)[first].tolist())
+    model = tuple(_model_outputs(design, words).reshape(-1, 3)[first].tolist())
     return Counterexample(words, tuple(map(int, antenna)), 0, model, result)

@@ -1,8 +1,10 @@
-"""The stream core's loop gives the contract's codes, however its steps are spaced.
+"""Proves that the stream core's loop gives the model's codes, with any gaps between its steps.
 
-1. A clock with neither `step` nor `end_vector` changes nothing.
-2. A step's result does not depend on `end_vector`, so a vector may end anywhere.
-3. From any state, `end_vector` leads to one from which each step's result is the contract's.
+The proof has three parts:
+
+1. The state does not change on a clock with neither `step` nor `end_vector`.
+2. The result of a step does not depend on `end_vector`, so a vector may end at any antenna.
+3. After `end_vector`, whatever the state was before, every step gives the model's result.
 """
 
 from collections.abc import Hashable
@@ -14,86 +16,87 @@ from sdchain.system.process import Deadline
 from sdchain.system.progress import Progress
 from sdchain_hdl.parameters.record import Parameters
 
-from .algebra import Bit, any_bits
-from .contract import Contract
-from .machine import Machine
+from .algebra import Bit, symbolic_bits
 from .netlist import REGISTERS, Netlist, require
+from .simulator import SymbolicSimulator
+from .symbolic_model import SymbolicModel
 
-RESULT = ("code_i", "code_q", "overload")
+RESULT_PORTS = ("code_i", "code_q", "overload")
 
 
 def prove_loop(
     loop: Netlist, core: Parameters, deadline: Deadline, progress: Progress
 ) -> int | None:
-    """Gives the most antennas in a vector that the proof covers, or `None` if there is no limit."""
-    _stands_still(loop, deadline)
-    _may_end_anywhere(loop)
-    design, lanes = core.design, core.interleave
-    contract, antennas = Contract(design), design.array.antennas
-    machine = Machine(loop, deadline, contract.quantize)
-    machine.drive(end_vector=1)
-    machine.clock()
-    machine.drive(end_vector=0, step=1)
+    """Prove the loop. Returns the longest vector covered, in antennas, or `None` for any length."""
+    _prove_idle_holds_state(loop, deadline)
+    _prove_result_ignores_end_vector(loop)
+    design, interleave = core.design, core.interleave
+    model, antennas = SymbolicModel(design), design.array.antennas
+    sim = SymbolicSimulator(loop, deadline, model.quantize)
+    sim.drive(end_vector=1)
+    sim.clock()
+    sim.drive(end_vector=0, step=1)
 
-    # Past the longest tap, a line's contract repeats. Once the registers do too, all is shown.
+    # In a linear array, the model's equations repeat once the antenna is past the longest tap. When
+    # the loop's state repeats too, apart from a shift in time, the proof holds for any length.
     linear, seen = design.array.axes == 1, set[Hashable]()
-    reach = max((tap.delay[-1] for tap in design.require_fixed().taps), default=0)
+    longest_delay = max((tap.delay[-1] for tap in design.require_fixed().taps), default=0)
     period = design.subarray[0] if design.subarray else 1
-    limit = max(antennas, 2 * (reach + period + 2)) if linear else antennas
+    limit = max(antennas, 2 * (longest_delay + period + 2)) if linear else antennas
     for n in count():
         progress("Codes", min(n, antennas), antennas)
-        if linear and n > reach and n % period == 0:
-            if (state := _relative_state(machine, n * lanes)) in seen:
+        if linear and n > longest_delay and n % period == 0:
+            if (state := _relative_state(sim, n * interleave)) in seen:
                 progress("Codes", antennas, antennas)
                 return None
             seen.add(state)
         if n == limit:
             break
         antenna = (n,) if linear else tuple(map(int, np.unravel_index(n, design.array.shape)))
-        for lane in range(lanes):
-            contract.quantized.clear()
-            sample = contract.sample(antenna, vector=lane, time=n * lanes + lane)
-            machine.drive(x_i=sample.words[0], x_q=sample.words[1])
-            machine.clock()
-            right = [machine.read(port) for port in RESULT] == [*sample.codes, sample.flag]
-            if not right and n >= antennas:
+        for vector in range(interleave):
+            model.quantized.clear()
+            sample = model.sample(antenna, vector=vector, time=n * interleave + vector)
+            sim.drive(x_i=sample.words[0], x_q=sample.words[1])
+            sim.clock()
+            matches = [sim.read(port) for port in RESULT_PORTS] == [*sample.codes, sample.flag]
+            if not matches and n >= antennas:
                 return antennas
             require(
-                right, f"the sum or the result of antenna {list(antenna)} is not the contract's"
+                matches, f"the sum or result of antenna {list(antenna)} differs from the model's"
             )
     return antennas
 
 
-def _stands_still(loop: Netlist, deadline: Deadline) -> None:
-    machine = Machine(loop, deadline)
-    state = any_bits(len(machine.state_nets))
-    machine.force(machine.state_nets, state)
-    machine.drive(step=0, end_vector=0)
-    machine.clock()
-    still = machine.read(machine.state_nets) == state and not machine.writes
-    require(still, "the loop can move without a step")
+def _prove_idle_holds_state(loop: Netlist, deadline: Deadline) -> None:
+    sim = SymbolicSimulator(loop, deadline)
+    state = symbolic_bits(len(sim.state_nets))
+    sim.force(sim.state_nets, state)
+    sim.drive(step=0, end_vector=0)
+    sim.clock()
+    unchanged = sim.read(sim.state_nets) == state and not sim.ram_writes
+    require(unchanged, "the loop's state can change without a step")
 
 
-def _may_end_anywhere(loop: Netlist) -> None:
-    inputs, cells = loop.cone(map(loop.net, RESULT))
+def _prove_result_ignores_end_vector(loop: Netlist) -> None:
+    inputs, cells = loop.fan_in(map(loop.net, RESULT_PORTS))
     registered = not inputs and all(cell.kind in REGISTERS for cell in cells)
     require(registered, "the loop's result does not come from registers alone")
-    inputs, _ = loop.cone(cell.inputs["D"] for cell in cells)
+    inputs, _ = loop.fan_in(cell.inputs["D"] for cell in cells)
     require("end_vector" not in inputs, "the result of a vector's last antenna depends on tlast")
 
 
-def _relative_state(machine: Machine, now: int) -> Hashable:
-    """The registers and RAMs, in terms of the latest samples."""
+def _relative_state(sim: SymbolicSimulator, now: int) -> Hashable:
+    """A key for the registers and RAMs, with each variable identified by its age at `now`."""
     keys: dict[object, Hashable] = {}
 
     def relative(bit: Bit) -> Hashable:
         if not isinstance(bit, tuple):
             return bit
-        whole, index = bit
-        if whole not in keys:
-            keys[whole] = whole.relative(now)
-        return keys[whole], index
+        source, index = bit
+        if source not in keys:
+            keys[source] = source.relative_key(now)
+        return keys[source], index
 
-    words = {(ram, n): word for ram, held in machine.rams.items() for n, word in held.items()}
-    words["", 0] = machine.read(machine.state_nets)
-    return frozenset((place, tuple(map(relative, word))) for place, word in words.items())
+    words = {(ram, n): word for ram, held in sim.rams.items() for n, word in held.items()}
+    words["", 0] = sim.read(sim.state_nets)
+    return frozenset((location, tuple(map(relative, word))) for location, word in words.items())

@@ -1,4 +1,4 @@
-"""The Verilog as Yosys reads it: modules of word-wide cells."""
+"""Reads the Verilog with Yosys into word-level netlists, and checks their structure."""
 
 import json
 import re
@@ -12,23 +12,29 @@ from sdchain_hdl.toolchain import Workspace
 
 Nets = tuple[int, ...]
 UNDEFINED = -1
-"""The net of an x or a z. Nets 0 and 1 are the constants."""
+"""The net number that stands for x and z. Nets 0 and 1 are the constants 0 and 1."""
 REGISTERS = ("$dff", "$adff")
+TOP = ""
+"""The key of the top module in the result of `read_netlists`."""
 _CONSTANTS = {"0": 0, "1": 1, "x": UNDEFINED, "z": UNDEFINED}
 
 
 class UnprovedError(Exception):
-    """A step of a proof did not go through. The message says which."""
+    """A step of a proof did not succeed. The message says which step."""
 
 
-def require(condition: object, otherwise: str) -> None:
+def require(condition: object, reason: str) -> None:
+    """Stop the proof with this reason unless the condition holds."""
     if not condition:
-        raise UnprovedError(otherwise)
+        raise UnprovedError(reason)
 
 
 @dataclass(frozen=True, eq=False)
 class NetlistCell:
-    """A Yosys cell, or an instance, whose `kind` is its module's name without the core's."""
+    """A Yosys cell or a module instance.
+
+    `kind` is the cell type, such as "$add", or the module's name without the core's prefix.
+    """
 
     name: str
     kind: str
@@ -36,7 +42,7 @@ class NetlistCell:
     inputs: dict[str, Nets]
     outputs: dict[str, Nets]
 
-    def number(self, parameter: str) -> int:
+    def int_parameter(self, parameter: str) -> int:
         return int(self.parameters[parameter], 2)
 
     @property
@@ -51,7 +57,7 @@ def _nets(bits: Iterable[int | str]) -> Nets:
 
 
 class Netlist:
-    """One module, which is checked to have one clock, one driver for a net, and no loop."""
+    """One module, checked to have one clock, one driver per net and no combinational loop."""
 
     def __init__(self, module: dict[str, Any], core: Parameters) -> None:
         self.named = {name: _nets(net["bits"]) for name, net in module["netnames"].items()}
@@ -65,7 +71,7 @@ class Netlist:
         require(len({*driven, 0, 1, UNDEFINED}) == len(driven) + 3, "a net has two drivers")
         read = {net for cell in self.cells for nets in cell.inputs.values() for net in nets}
         read.update(net for name, _ in ports for net in self.named[name])
-        # Yosys gives each RAM's write port some registers that nothing reads.
+        # Drop unread registers, which Yosys creates for each RAM write port.
         self.cells = [
             cell
             for cell in self.cells
@@ -73,35 +79,45 @@ class Netlist:
         ]
         self.size = max(max(nets) for nets in [(1,), driven, *self.named.values()] if nets) + 2
         for cell in self.cells:
-            self._check_timing(cell, core.reset_port, int(not core.reset_active_low))
-        before = {
+            self._check_clock_and_reset(cell, core.reset_port, int(not core.reset_active_low))
+        predecessors = {
             cell: [d for d in self._driving(cell.inputs.values()) if d.is_combinational]
             for cell in self.cells
             if cell.is_combinational
         }
         try:
-            self.logic = list(TopologicalSorter(before).static_order())
+            self.logic = list(TopologicalSorter(predecessors).static_order())
         except CycleError:
-            raise UnprovedError("the logic has a loop with no register in it") from None
+            raise UnprovedError("the logic has a combinational loop") from None
 
     @staticmethod
     def _cell(name: str, cell: dict[str, Any], core: Parameters) -> NetlistCell:
-        sides: dict[bool, dict[str, Nets]] = {True: {}, False: {}}
+        inputs, outputs = {}, {}
         for port, bits in cell["connections"].items():
-            sides[cell["port_directions"][port] == "input"][port] = _nets(bits)
+            if cell["port_directions"][port] == "input":
+                inputs[port] = _nets(bits)
+            else:
+                outputs[port] = _nets(bits)
         kind = cell["type"].removeprefix(f"{core.name}__")
-        return NetlistCell(name, kind, cell["parameters"], sides[True], sides[False])
+        return NetlistCell(name, kind, cell["parameters"], inputs, outputs)
 
-    def _check_timing(self, cell: NetlistCell, reset: str, active: int) -> None:
-        own = {"clk": "clk", "CLK": "clk", reset: reset, "ARST": reset}
-        levels = {"CLK_POLARITY": 1, "CLK_ENABLE": 1, "ARST_POLARITY": active}
+    def _check_clock_and_reset(self, cell: NetlistCell, reset: str, active: int) -> None:
+        sources = {"clk": "clk", "CLK": "clk", reset: reset, "ARST": reset}
+        expected = {"CLK_POLARITY": 1, "CLK_ENABLE": 1, "ARST_POLARITY": active}
         if cell.kind == "$memrd":
-            own, levels = {}, {"CLK_ENABLE": 0}
-        wired = all(cell.inputs[p] == self.inputs.get(own[p]) for p in own.keys() & cell.inputs)
-        edges = all(cell.number(p) == levels[p] for p in levels.keys() & cell.parameters)
-        require(wired and edges, "a register is not on the core's own clock and reset")
+            sources, expected = {}, {"CLK_ENABLE": 0}
+        connected = all(
+            cell.inputs[p] == self.inputs.get(sources[p]) for p in sources.keys() & cell.inputs
+        )
+        right_polarity = all(
+            cell.int_parameter(p) == expected[p] for p in expected.keys() & cell.parameters
+        )
+        require(
+            connected and right_polarity, "a register does not use the core's own clock and reset"
+        )
 
     def _driving(self, groups: Iterable[Nets]) -> list[NetlistCell]:
+        """The cells that drive any of these nets."""
         cells = (self._drivers.get(net) for nets in groups for net in nets)
         return [cell for cell in dict.fromkeys(cells) if cell]
 
@@ -110,28 +126,29 @@ class Netlist:
         return self.named[name]
 
     def instances(self, kind: str) -> list[NetlistCell]:
+        """The cells whose kind starts with `kind`."""
         return [cell for cell in self.cells if cell.kind.startswith(kind)]
 
     def is_register(self, net: int) -> bool:
         return net in self._drivers and self._drivers[net].kind in REGISTERS
 
-    def _whole_output(self, nets: Nets, kind: str) -> dict[str, Nets]:
-        """The inputs of the cell of this kind whose output is exactly `nets`, if there is one."""
+    def _driver_inputs(self, nets: Nets, kind: str) -> dict[str, Nets]:
+        """The inputs of the cell of this kind whose output is exactly `nets`. Empty if none is."""
         cells = self._driving([nets])
-        whole = cells and cells[0].kind == kind and nets in cells[0].outputs.values()
-        return cells[0].inputs if whole else {}
+        matches = cells and cells[0].kind == kind and nets in cells[0].outputs.values()
+        return cells[0].inputs if matches else {}
 
-    def next_value(self, register: Nets) -> Nets:
-        """The input of a register that has no asynchronous reset; else no nets."""
-        return self._whole_output(register, "$dff").get("D", ())
+    def register_input(self, register: Nets) -> Nets:
+        """The D input of a register without an asynchronous reset. Empty for any other nets."""
+        return self._driver_inputs(register, "$dff").get("D", ())
 
-    def choice(self, nets: Nets) -> tuple[Nets, ...]:
-        """The select, the low side and the high side of a multiplexer; else no nets for each."""
-        inputs = self._whole_output(nets, "$mux")
+    def mux_inputs(self, nets: Nets) -> tuple[Nets, ...]:
+        """The select, input 0 and input 1 of the multiplexer that drives `nets`, or all empty."""
+        inputs = self._driver_inputs(nets, "$mux")
         return tuple(inputs.get(port, ()) for port in "SAB")
 
-    def cone(self, groups: Iterable[Nets]) -> tuple[set[str], list[NetlistCell]]:
-        """The inputs, and the cells with state, on which these nets depend within a clock."""
+    def fan_in(self, groups: Iterable[Nets]) -> tuple[set[str], list[NetlistCell]]:
+        """The input ports and the stateful cells in the combinational fan-in of these nets."""
         pending, nets, cells = list(groups), set[int](), dict[NetlistCell, None]()
         while pending:
             nets.update(group := pending.pop())
@@ -144,14 +161,15 @@ class Netlist:
 
 
 def read_netlists(space: Workspace, core: Parameters, kept: Sequence[str]) -> dict[str, Netlist]:
-    """The modules of core.v by kind, the top's being "", with all but those `kept` flattened.
+    """Read core.v, and return its modules by kind, with the top module under `TOP`.
 
-    It also leaves the quantizer in quantizer.smt2.
+    Every submodule whose kind is not in `kept` is flattened. The quantizer is also written to
+    quantizer.smt2, for `prove_quantizer`.
     """
-    outline = re.findall(r"(?m)^module (\w+)", space.read("core.v"))
+    defined = re.findall(r"(?m)^module (\w+)", space.read("core.v"))
     needed = [core.name, *(f"{core.name}__{kind}" for kind in kept if "*" not in kind)]
     for name in needed:
-        require(name in outline, f"the Verilog has no module {name}; generate it again")
+        require(name in defined, f"the Verilog has no module {name}; generate it again")
     space.yosys(
         "read_verilog -nomem2reg core.v",
         f"hierarchy -check -top {core.name}",

@@ -1,4 +1,4 @@
-"""A search, on the model, for a vector that overloads."""
+"""Searches the fixed-point model for an input vector that overloads it."""
 
 from itertools import islice, product
 
@@ -10,30 +10,35 @@ from sdchain.system.process import Deadline
 Vector = list[list[int]]
 
 _MAX_ATTEMPTS = 64
-_WORK = 500_000
+_WORK_BUDGET = 500_000
 
 
 def first_overload(design: Design, vector: Vector) -> int | None:
-    """The scan index of the first antenna that overloads in the model."""
+    """The flat index of the first antenna that overloads in the model, if any does."""
     return next((n for n, step in enumerate(trace(design, vector)) if step.overload), None)
 
 
 def overloading_vector(design: Design, amplitude: int, deadline: Deadline) -> Vector | None:
-    """Input words within ±`amplitude` that overload the model, if steering finds any."""
+    """Input words within ±`amplitude` that overload the model, or `None` if none are found.
+
+    The target is the first antenna that all taps reach. The search steers each residue that is fed
+    to that antenna to the extreme that drives its accumulator furthest.
+    """
     fixed, word = design.require_fixed(), design.formats.input
     low, high = max(-amplitude, word.min), min(amplitude, word.max)
     shape = design.array.shape
     taps = [tap for tap in fixed.taps if np.less(tap.delay, shape).all()]
     target = np.max([(0,) * len(shape), *(tap.delay for tap in taps)], axis=0)
     used = int(np.ravel_multi_index(tuple(target), shape)) + 1
-    # Inputs are coarser than the accumulator, so luck decides whether a residue gets its last LSB.
-    attempts = min(max(_WORK // (used * (len(taps) + 1) ** 2), 1), _MAX_ATTEMPTS)
+    # Inputs have fewer fraction bits than the accumulator, so a residue cannot always be steered to
+    # its exact extreme. Try several random starting vectors.
+    attempts = min(max(_WORK_BUDGET // (used * (len(taps) + 1) ** 2), 1), _MAX_ATTEMPTS)
     rng = np.random.default_rng(0)
     for _, rail, sign in product(range(attempts), (0, 1), (1, -1)):
         vector = rng.integers(low, high, (used, 2), endpoint=True).tolist()
         vector += [[0, 0]] * (design.array.antennas - used)
         vector[used - 1] = [high if sign > 0 else low] * 2
-        # From the farthest tap to the nearest, each source is pushed to the end that hurts most.
+        # Steer the source antenna of each tap, from the longest delay to the shortest.
         for tap in sorted(taps, key=lambda tap: tap.delay, reverse=True):
             if deadline.passed:
                 return None
@@ -51,13 +56,21 @@ def overloading_vector(design: Design, amplitude: int, deadline: Deadline) -> Ve
 
 
 def _extreme_input(design: Design, feedback: int, top: bool, low: int, high: int) -> int:
-    """The word that lands just under a threshold for the `top` residue, or else just on one."""
+    """The input word that gives the largest residue if `top`, and otherwise the smallest.
+
+    The residue is largest just below a quantizer threshold, and smallest exactly on one.
+    """
     formats = design.formats
     one = 1 << formats.accumulator.frac
     scale = one >> formats.input.frac
     offset = feedback + design.levels * one
-    words = [
-        min(max(-((offset - 2 * k * one) // scale) - top, low), high)
-        for k in range(design.levels + 1)
-    ]
-    return (max if top else min)(words, key=lambda x: (offset + x * scale) % (2 * one))
+    words = []
+    for k in range(design.levels + 1):
+        on_threshold = -((offset - 2 * k * one) // scale)
+        word = on_threshold - 1 if top else on_threshold
+        words.append(min(max(word, low), high))
+
+    def above_threshold(word: int) -> int:
+        return (offset + word * scale) % (2 * one)
+
+    return max(words, key=above_threshold) if top else min(words, key=above_threshold)

@@ -1,4 +1,4 @@
-"""Unbounded proofs on the emitted Verilog."""
+"""`prove`: runs the proofs of a generated core, and seeks a counterexample if one stops."""
 
 import re
 from collections.abc import Iterator
@@ -18,16 +18,17 @@ from sdchain_hdl.emit.header import as_generated, read_header
 from sdchain_hdl.toolchain import Workspace, require_synth, workspace
 
 from .chain import prove_chain
-from .contract import cannot_overload, prove_quantizer
-from .counterexamples import overload, wrong_code
+from .counterexamples import find_overload, find_wrong_code
 from .handshakes import prove_handshakes
 from .loop import prove_loop
-from .netlist import Netlist, UnprovedError, read_netlists, require
+from .netlist import TOP, Netlist, UnprovedError, read_netlists, require
 from .ports import prove_hold_rule
 from .queue import prove_queue
 from .result import Proof
+from .symbolic_model import cannot_overload, prove_quantizer
 
 DEFAULT_TIMEOUT = 600.0
+# The kinds of Yosys cell whose output is never X for defined inputs.
 _ALWAYS_DEFINED = {
     f"${kind}"
     for kinds in (
@@ -43,6 +44,7 @@ _FRONT_LIMIT = (
 
 
 def _amplitude(core: Core, asked: int | None) -> int | None:
+    """The input bound for the no-overload property, or `None` if it is not claimed."""
     if asked is None:
         return None if core.design.tuned else core.design.safe_word
     most = -core.design.formats.input.min
@@ -54,17 +56,17 @@ def _amplitude(core: Core, asked: int | None) -> int | None:
 def _prove_codes(
     space: Workspace, core: Core, modules: dict[str, Netlist], progress: Progress
 ) -> tuple[str, ...]:
-    """Gives the limits of what was proved."""
+    """Prove that the codes equal the model's. Returns the cases that the proof does not cover."""
     # The solver would read an index out of range as 0, where Verilog gives X.
-    stray = {cell.kind for cell in modules["quantizer"].cells} - _ALWAYS_DEFINED
-    require(not stray, f"the quantizer has a {min(stray, default='')} cell, which can give X")
+    unsafe = {cell.kind for cell in modules["quantizer"].cells} - _ALWAYS_DEFINED
+    require(not unsafe, f"the quantizer has a {min(unsafe, default='')} cell, which can give X")
     prove_quantizer(space, core, modules["quantizer"])
     if core.arch == "chain":
         prove_chain(modules, core, space.deadline, progress)
         if not core.free_running:
-            prove_queue(space, modules[""], core)
+            prove_queue(space, modules[TOP], core)
         return ()
-    prove_handshakes(modules[""], core, space.deadline)
+    prove_handshakes(modules[TOP], core, space.deadline)
     longest = prove_loop(modules["loop"], core, space.deadline, progress)
     return (f"vectors of more than {longest:,} antennas",) if longest else ()
 
@@ -72,10 +74,14 @@ def _prove_codes(
 def _prove_properties(
     space: Workspace, core: Core, amplitude: int | None, progress: Progress, found: dict[str, Any]
 ) -> None:
-    """Fill in the fields of a `Proof`, which stay as they are if the time runs out."""
+    """Try each property, and record the results in `found` as the fields of a `Proof`.
+
+    `found` is updated in place, so the results so far survive a timeout.
+    """
 
     @contextmanager
     def attempt() -> Iterator[None]:
+        """If a step in the block is not proved, record the first such reason and continue."""
         try:
             yield
         except UnprovedError as error:
@@ -86,21 +92,21 @@ def _prove_properties(
         modules = read_netlists(space, core, kept)
         if not core.free_running:
             with attempt():
-                prove_hold_rule(modules[""], core, space.deadline)
+                prove_hold_rule(modules[TOP], core, space.deadline)
                 found["hold_rule"] = "proved"
         found.update(limits=_prove_codes(space, core, modules, progress), codes="proved")
     if found["codes"] != "proved":
         progress("Counterexample", 0, 1)
-        if example := wrong_code(space, core):
+        if example := find_wrong_code(space, core):
             found.update(codes="failed", counterexample=example)
     elif amplitude is not None:
         if cannot_overload(core.design, amplitude):
             found["no_overload"] = "proved"
-        elif example := overload(space, core, amplitude):
+        elif example := find_overload(space, core, amplitude):
             found.update(no_overload="failed", counterexample=example)
         else:
             found.setdefault(
-                "reason", "the taps' worst case overloads, and no input was found for it"
+                "reason", "worst-case residues would overload, but no input was found that does"
             )
 
 
@@ -182,8 +188,9 @@ def prove(
     """Prove that the core's Verilog gives the right codes, never overloads, and holds its output.
 
     All three properties hold for all time after a reset, under any stalls and further resets. Only
-    the second bounds the input, to ±`amplitude`: a raw word, by default the design's. Whatever is
-    still open after `timeout` seconds is "unknown". The result is true only if it is "proved".
+    the second limits the input, to ±`amplitude`: a raw word, by default the design's. A property
+    that is undecided after `timeout` seconds is "unknown". The result is true only if its status is
+    "proved".
 
     To prove stored or edited Verilog, give the file as `dut`, whose header then sets the core's
     options, or give the text as `verilog`, which must have the options of `core`.
@@ -196,11 +203,7 @@ def prove(
     if output is None:
         return _prove(core, amplitude, verilog, dut, timeout, progress)
     with OutputFolder(output, inputs=[] if dut is None else [dut], force=force) as folder:
-        Proof.FILES.clear(folder)
-        try:
+        with Proof.FILES.replacing(folder):
             proof = _prove(core, amplitude, verilog, dut, timeout, progress)
-        except (InputError, ToolError) as error:
-            Proof.FILES.write_error(folder, error)
-            raise
         Proof.FILES.write(folder, proof)
     return proof

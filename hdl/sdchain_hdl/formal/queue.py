@@ -1,9 +1,17 @@
-"""The chain's queue gives each word once and in order, whatever the tiles' results are.
+"""Proves that the chain's output queue delivers each word once and in order, for any data.
 
-The netlist shows that words only move along one path: a long FIFO, two registers, a short FIFO and
-the output. An observer counts the words at the ports and marks any one of them as it arrives. By
-induction, the mark lies as many places from the output as there are words ahead of it, so it is
-offered when there are none; and nothing is offered that did not arrive.
+The proof has two parts:
+
+1. A structural check of the netlist shows that words move, unchanged, along a single path: the long
+   FIFO, the registers `fetched_word` and `held`, the short FIFO, and the output register.
+2. Yices proves an invariant by induction. A monitor counts the words that enter and leave, and tags
+   one arbitrary word as it arrives. The invariant says that the tagged word's distance from the
+   output equals the number of words ahead of it. So the word is output exactly when all earlier
+   words have left, and no word is output that did not arrive.
+
+Signal names are those of `blocks.buffers.Queue`. The strings here are SMT-LIB terms. `arrival` is
+the number of clocks from accepting a beat until its word is written to the long FIFO, and `due` is
+the number until the queue counts that word as ready to fetch.
 """
 
 from collections.abc import Callable
@@ -14,41 +22,42 @@ from sdchain_hdl.parameters.record import Parameters
 from sdchain_hdl.toolchain import Workspace
 
 from .netlist import Netlist, require
-from .smt import COUNT, SmtState, all_of, always, number, one_if, plus
+from .smt import COUNT, SmtState, all_of, is_provable, number, one_if, plus
 
 _QUEUE = "output_queue."
 _LONG, _SHORT = f"{_QUEUE}long_fifo.", f"{_QUEUE}short_fifo."
 _FETCHING = f"{_QUEUE}fetching"
 _ZERO = number(0)
 
-Marks = Callable[[str], str]
-"""Whether the word at an address of a RAM is marked."""
+RamTags = Callable[[str], str]
+"""Maps a RAM address to a term that is true if the word there is tagged."""
 
 
-def _check_path(top: Netlist) -> None:
+def _check_data_path(top: Netlist) -> None:
+    """Check in the netlist that words pass through both FIFOs, and that each is a plain RAM."""
     word, fetched, held, oldest = (
         top.net(_QUEUE + name) for name in ("word", "fetched_word", "held", "oldest")
     )
-    require(top.next_value(held) == fetched, "the queue's FIFOs are not joined by a register")
+    require(top.register_input(held) == fetched, "the queue's FIFOs are not joined by a register")
     for fifo, source, target in (_LONG, word, fetched), (_SHORT, held, oldest):
         ports = [c for c in top.cells if c.parameters.get("MEMID") == f"\\{fifo}words"]
-        plain = f"{fifo}words is not a plain RAM on the queue's path"
-        require(len(ports) == 2 and sum(port.kind == "$memrd" for port in ports) == 1, plain)
+        not_plain = f"{fifo}words is not a plain RAM on the queue's path"
+        require(len(ports) == 2 and sum(port.kind == "$memrd" for port in ports) == 1, not_plain)
         reader, writer = sorted(ports, key=lambda port: port.kind)
         head, tail, read, write = (
             top.net(fifo + name) for name in ("head", "tail", "read", "write")
         )
-        written = [top.choice(writer.inputs[port]) for port in ("EN", "ADDR", "DATA")]
+        write_muxes = [top.mux_inputs(writer.inputs[port]) for port in ("EN", "ADDR", "DATA")]
         shape = {"width": len(word), "start_offset": 0, "size": 1 << len(head)}
         require(
-            [(select, high) for select, _, high in written]
+            [(select, high) for select, _, high in write_muxes]
             == [(write, (1,) * len(word)), (write, tail), (write, source)]
-            and written[0][1] == (0,) * len(word)
-            and top.choice(top.next_value(target)) == (read, target, reader.outputs["DATA"])
+            and write_muxes[0][1] == (0,) * len(word)
+            and top.mux_inputs(top.register_input(target)) == (read, target, reader.outputs["DATA"])
             and reader.inputs["ADDR"] == head
             and len(tail) == len(head)
             and shape.items() <= top.memories[f"{fifo}words"].items(),
-            plain,
+            not_plain,
         )
 
 
@@ -57,34 +66,34 @@ def _depth(rtl: SmtState, fifo: str) -> int:
 
 
 def _address(rtl: SmtState, fifo: str, offset: str) -> str:
-    """`offset` places behind the FIFO's head."""
+    """The address `offset` entries after the FIFO's read pointer."""
     return f"(bvand {plus(rtl.count(f'{fifo}head'), offset)} {number(_depth(rtl, fifo) - 1)})"
 
 
 @dataclass(frozen=True)
-class _Path:
-    """Which places hold the marked word."""
+class _Tags:
+    """For each RAM and register on the data path, whether it holds the tagged word."""
 
-    long: Marks
+    long: RamTags
     fetched: str
     held: str
-    short: Marks
+    short: RamTags
     oldest: str
 
-    def after(self, rtl: SmtState, marked: str) -> "_Path":
-        """A clock later, by the moves that `_check_path` found."""
+    def next_state(self, rtl: SmtState, tagged: str) -> "_Tags":
+        """The tags one clock later. They move as `_check_data_path` showed that the words do."""
 
-        def write(fifo: str, ram: Marks, word: str) -> Marks:
+        def write(fifo: str, ram: RamTags, word: str) -> RamTags:
             enable, tail = rtl.bit(f"{fifo}write"), rtl.count(f"{fifo}tail")
             return lambda address: (
                 f"(ite (and {enable} (= {address} {tail})) {word} {ram(address)})"
             )
 
-        def read(fifo: str, ram: Marks, register: str) -> str:
+        def read(fifo: str, ram: RamTags, register: str) -> str:
             return f"(ite {rtl.bit(f'{fifo}read')} {ram(rtl.count(f'{fifo}head'))} {register})"
 
-        return _Path(
-            long=write(_LONG, self.long, marked),
+        return _Tags(
+            long=write(_LONG, self.long, tagged),
             fetched=read(_LONG, self.long, self.fetched),
             held=self.fetched,
             short=write(_SHORT, self.short, self.held),
@@ -93,93 +102,101 @@ class _Path:
 
 
 @dataclass(frozen=True)
-class _Observer:
-    """`history[n]`: a word was accepted n + 1 clocks ago. `recent[n]` counts the first n of those.
+class _Monitor:
+    """The state of the monitor, which exists only in the proof.
 
-    `inside` counts the words that arrived and were not taken. While `following`, there are `ahead`
-    words before the marked one. The count of those `written` to the long FIFO and not yet read
-    serves the invariant alone.
+    - `history[n]`: whether a beat was accepted n + 1 clocks ago.
+    - `recent[n]`: the number of beats accepted in the last n clocks.
+    - `tags`: where the tagged word is.
+    - `occupancy`: the number of words that have arrived and have not left.
+    - `in_long_fifo`: the number of words written to the long FIFO and not yet read. It is needed
+      only to make the invariant inductive.
+    - `tracking`: whether a tagged word is in the queue.
+    - `ahead`: the number of words ahead of the tagged one, while `tracking`.
     """
 
     history: list[str]
     recent: dict[int, str]
-    path: _Path
-    inside: str = "inside"
-    written: str = "written"
-    following: str = "following"
+    tags: _Tags
+    occupancy: str = "occupancy"
+    in_long_fifo: str = "in_long_fifo"
+    tracking: str = "tracking"
     ahead: str = "ahead"
 
-    def facts(self) -> list[str]:
-        """What holds of any history, since `recent` counts it."""
+    def constraints(self) -> list[str]:
+        """Constraints on `recent` that always hold, because it counts entries of `history`."""
         counts = {0: _ZERO, **self.recent}
-        facts = [f"(bvule {count} {number(n)})" for n, count in counts.items()]
+        constraints = [f"(bvule {count} {number(n)})" for n, count in counts.items()]
         for early, late in pairwise(sorted(counts)):
             least = plus(counts[early], one_if(self.history[late - 1]))
-            facts.append(f"({'=' if late == early + 1 else 'bvule'} {least} {counts[late]})")
-        return facts
+            constraints.append(f"({'=' if late == early + 1 else 'bvule'} {least} {counts[late]})")
+        return constraints
 
-    def after(self, rtl: SmtState, arrival: int) -> "_Observer":
-        accept, take = (
-            all_of(*(rtl.bit(f"{s}_axis_t{n}") for n in ("valid", "ready"))) for s in "sm"
-        )
+    def next_state(self, rtl: SmtState, arrival: int) -> "_Monitor":
+        """The monitor one clock later. The free variable `tag_now` chooses the word to tag."""
+        accept = all_of(rtl.bit("s_axis_tvalid"), rtl.bit("s_axis_tready"))
+        take = all_of(rtl.bit("m_axis_tvalid"), rtl.bit("m_axis_tready"))
         arrives = self.history[arrival - 1]
-        marked = all_of("choice", arrives, f"(not {self.following})")
+        tagged = all_of("tag_now", arrives, f"(not {self.tracking})")
         leaves = all_of(take, f"(= {self.ahead} {_ZERO})")
 
-        def moved(count: str, more: str, less: str) -> str:
-            return f"(bvsub {plus(count, one_if(more))} {one_if(less)})"
+        def counted(count: str, up: str, down: str) -> str:
+            return f"(bvsub {plus(count, one_if(up))} {one_if(down)})"
 
-        return _Observer(
+        return _Monitor(
             history=[accept, *self.history[:-1]],
-            recent={n: moved(c, accept, self.history[n - 1]) for n, c in self.recent.items()},
-            path=self.path.after(rtl, marked),
-            inside=moved(self.inside, arrives, take),
-            written=moved(self.written, arrives, rtl.bit(_FETCHING)),
-            following=f"(or {marked} (and {self.following} (not {leaves})))",
-            ahead=f"(bvsub (ite {marked} {self.inside} {self.ahead}) {one_if(take)})",
+            recent={n: counted(c, accept, self.history[n - 1]) for n, c in self.recent.items()},
+            tags=self.tags.next_state(rtl, tagged),
+            occupancy=counted(self.occupancy, arrives, take),
+            in_long_fifo=counted(self.in_long_fifo, arrives, rtl.bit(_FETCHING)),
+            tracking=f"(or {tagged} (and {self.tracking} (not {leaves})))",
+            ahead=f"(bvsub (ite {tagged} {self.occupancy} {self.ahead}) {one_if(take)})",
         )
 
 
-def _invariant(rtl: SmtState, seen: _Observer, arrival: int, due: int) -> list[str]:
-    asked, read, held = (one_if(rtl.bit(_FETCHING, n)) for n in range(3))
-    offered, path, ahead = one_if(rtl.bit("m_axis_tvalid")), seen.path, seen.ahead
+def _invariant(rtl: SmtState, monitor: _Monitor, arrival: int, due: int) -> list[str]:
+    """The claims that make up the invariant, which relates the queue's state to the monitor's."""
+    # 1 if a word is being read from the long FIFO, is in `fetched_word`, or is in `held`.
+    reading, in_fetched, in_held = (one_if(rtl.bit(_FETCHING, n)) for n in range(3))
+    offered, tags, ahead = one_if(rtl.bit("m_axis_tvalid")), monitor.tags, monitor.ahead
     booked, fetched = rtl.count(f"{_QUEUE}booked"), rtl.count(f"{_QUEUE}fetched")
     stored, waiting = rtl.count(f"{_QUEUE}stored", 1), rtl.count(f"{_QUEUE}waiting", 1)
     delivered = one_if(rtl.bit(f"{_QUEUE}delivered"))
     flight = (rtl.bit(f"{_QUEUE}flight", n) for n in range(max(arrival, due)))
+    words_inside = plus(offered, waiting, in_held, in_fetched, monitor.in_long_fifo)
     claims = [
-        all_of(*(f"(= {bit} {came})" for bit, came in zip(flight, seen.history, strict=False))),
-        f"(= {seen.inside} {plus(offered, waiting, held, read, seen.written)})",
-        f"(= {booked} {plus(seen.written, seen.recent[arrival])})",
-        f"(= {booked} {plus(asked, stored, seen.recent[due])})",
-        f"(= {fetched} {plus(delivered, waiting, held, read, asked)})",
-        f"(bvule {seen.written} {booked})",
-        f"(bvule {plus(asked, seen.recent[due + 1])} {booked})",
+        all_of(*(f"(= {a} {b})" for a, b in zip(flight, monitor.history, strict=False))),
+        f"(= {monitor.occupancy} {words_inside})",
+        f"(= {booked} {plus(monitor.in_long_fifo, monitor.recent[arrival])})",
+        f"(= {booked} {plus(reading, stored, monitor.recent[due])})",
+        f"(= {fetched} {plus(delivered, waiting, in_held, in_fetched, reading)})",
+        f"(bvule {monitor.in_long_fifo} {booked})",
+        f"(bvule {plus(reading, monitor.recent[due + 1])} {booked})",
         f"(bvule {booked} {number(_depth(rtl, _LONG))})",
         f"(bvule {fetched} {number(_depth(rtl, _SHORT))})",
-        f"(= {_address(rtl, _LONG, seen.written)} {rtl.count(f'{_LONG}tail')})",
+        f"(= {_address(rtl, _LONG, monitor.in_long_fifo)} {rtl.count(f'{_LONG}tail')})",
         f"(= {_address(rtl, _SHORT, waiting)} {rtl.count(f'{_SHORT}tail')})",
-        f"(=> {seen.following} (bvult {ahead} {seen.inside}))",
+        f"(=> {monitor.tracking} (bvult {ahead} {monitor.occupancy}))",
     ]
-    # From the output back: how many words each place holds, and the mark at an offset in it.
-    places: list[tuple[str, Marks]] = [
-        (offered, lambda _: path.oldest),
-        (waiting, lambda offset: path.short(_address(rtl, _SHORT, offset))),
-        (held, lambda _: path.held),
-        (read, lambda _: path.fetched),
-        (seen.written, lambda offset: path.long(_address(rtl, _LONG, offset))),
+    # For each stage, from the output backwards: its number of words, and the tag at an offset.
+    stages: list[tuple[str, RamTags]] = [
+        (offered, lambda _: tags.oldest),
+        (waiting, lambda offset: tags.short(_address(rtl, _SHORT, offset))),
+        (in_held, lambda _: tags.held),
+        (in_fetched, lambda _: tags.fetched),
+        (monitor.in_long_fifo, lambda offset: tags.long(_address(rtl, _LONG, offset))),
     ]
     start = _ZERO
-    for words, marks in places:
+    for words, tag_at in stages:
         end = plus(start, words)
-        here = all_of(seen.following, f"(bvule {start} {ahead})", f"(bvult {ahead} {end})")
-        claims.append(f"(=> {here} {marks(f'(bvsub {ahead} {start})')})")
+        here = all_of(monitor.tracking, f"(bvule {start} {ahead})", f"(bvult {ahead} {end})")
+        claims.append(f"(=> {here} {tag_at(f'(bvsub {ahead} {start})')})")
         start = end
     return claims
 
 
-def _moves_on(now: SmtState, then: SmtState) -> str:
-    """A word is accepted, fetched and offered whenever there is room for it."""
+def _progress_claim(now: SmtState, then: SmtState) -> str:
+    """The claim that a word is accepted, fetched and output whenever there is room for it."""
     long, short = (
         f"(bvult {now.count(_QUEUE + counter)} {number(_depth(now, fifo))})"
         for counter, fifo in (("booked", _LONG), ("fetched", _SHORT))
@@ -195,8 +212,8 @@ def _moves_on(now: SmtState, then: SmtState) -> str:
     )
 
 
-def _control(space: Workspace, core: Parameters) -> str:
-    """The core as SMT-LIB, with anything at all in place of the tiles and the RAMs."""
+def _control_logic(space: Workspace, core: Parameters) -> str:
+    """The core's control logic as SMT-LIB. The outputs of the tiles and RAMs are unconstrained."""
     space.yosys(
         "read_verilog -nomem2reg core.v",
         f"hierarchy -top {core.name}",
@@ -214,39 +231,63 @@ def _control(space: Workspace, core: Parameters) -> str:
 
 
 def prove_queue(space: Workspace, top: Netlist, core: Parameters) -> None:
-    """`output_queue.oldest` offers what was at `output_queue.word` a tile's time after a beat."""
-    _check_path(top)
+    """Prove that `output_queue.oldest` delivers the word of each accepted beat, once and in order.
+
+    A beat's word is the value of `output_queue.word` one tile latency after the beat is accepted.
+    """
+    _check_data_path(top)
     now, then = (SmtState(top, core.name, name) for name in ("now", "then"))
     arrival, due = core.schedule.tile_latency, core.latency - 6
     ages = sorted({arrival, due, due + 1})
-    history, recent = [f"came{n}" for n in range(ages[-1])], {n: f"recent{n}" for n in ages}
-    path = _Path("(long {})".format, "fetched", "held", "(short {})".format, "oldest")
-    seen = _Observer(history, recent, path)
-    empty = _Observer(["false"] * ages[-1], dict.fromkeys(ages, _ZERO), path, _ZERO, _ZERO, "false")
+    history, recent = [f"accepted{n}" for n in range(ages[-1])], {n: f"recent{n}" for n in ages}
+    tags = _Tags("(long {})".format, "fetched", "held", "(short {})".format, "oldest")
+    monitor = _Monitor(history, recent, tags)
+    empty = _Monitor(
+        history=["false"] * ages[-1],
+        recent=dict.fromkeys(ages, _ZERO),
+        tags=tags,
+        occupancy=_ZERO,
+        in_long_fifo=_ZERO,
+        tracking="false",
+    )
     sorts = {
         **dict.fromkeys(["now", "then"], f"() |{core.name}_s|"),
-        **dict.fromkeys([*history, "following", "choice", "fetched", "held", "oldest"], "() Bool"),
-        **dict.fromkeys([*recent.values(), "inside", "written", "ahead"], f"() {COUNT}"),
+        **dict.fromkeys([*history, "tracking", "tag_now", "fetched", "held", "oldest"], "() Bool"),
+        **dict.fromkeys([*recent.values(), "occupancy", "in_long_fifo", "ahead"], f"() {COUNT}"),
         **dict.fromkeys(["long", "short"], f"({COUNT}) Bool"),
     }
-    model = [_control(space, core), *(f"(declare-fun {n} {sort})" for n, sort in sorts.items())]
+    model = [
+        _control_logic(space, core),
+        *(f"(declare-fun {n} {sort})" for n, sort in sorts.items()),
+    ]
 
     def running(rtl: SmtState) -> str:
+        """The reset is inactive."""
         return f"(= {rtl.bit(core.reset_port)} {'true' if core.reset_active_low else 'false'})"
 
     def follows(claim: str, *given: str) -> bool:
+        """Whether `given` implies `claim`, over one clock that ends with the reset inactive."""
         clock = f"(|{core.name}_t| now then)"
-        return always(space, [*model, f"(assert {all_of(clock, running(then), *given)})"], claim)
+        return is_provable(
+            space, [*model, f"(assert {all_of(clock, running(then), *given)})"], claim
+        )
 
+    # The base case.
     emptied = follows(all_of(*_invariant(then, empty, arrival, due)), f"(not {running(now)})")
     require(emptied, "a reset does not empty the queue")
-    given = running(now), *seen.facts(), *_invariant(now, seen, arrival, due)
-    # The solver is quick on each claim alone, and slow on all at once.
-    kept = _invariant(then, seen.after(now, arrival), arrival, due)
-    ordered = all(follows(claim, *given) for claim in kept)
-    require(ordered, "the queue does not keep each vector once and in order")
+    given = running(now), *monitor.constraints(), *_invariant(now, monitor, arrival, due)
+    # The induction step. Yices is fast on each claim alone, and slow on their conjunction.
+    next_claims = _invariant(then, monitor.next_state(now, arrival), arrival, due)
+    ordered = all(follows(claim, *given) for claim in next_claims)
+    require(ordered, "the queue does not deliver each vector once and in order")
     for fifo in (_LONG, _SHORT):
         same = f"(= {now.count(f'{fifo}head')} {now.count(f'{fifo}tail')})"
-        clash = all_of(now.bit(f"{fifo}read"), now.bit(f"{fifo}write"), same)
-        require(follows(f"(not {clash})", *given), f"{fifo}words can be read where it is written")
-    require(follows(_moves_on(now, then), *given), "the queue can hold a vector back")
+        collision = all_of(now.bit(f"{fifo}read"), now.bit(f"{fifo}write"), same)
+        require(
+            follows(f"(not {collision})", *given),
+            f"{fifo}words can be read and written at one address in the same clock",
+        )
+    require(
+        follows(_progress_claim(now, then), *given),
+        "the queue can delay a vector although there is room for it",
+    )

@@ -27,8 +27,8 @@ class Proof(CheckResult):
     """The status of each property of a core. It is true only if every claimed one is proved.
 
     `no_overload` is for input words within ±`amplitude`. A property is "failed" only if there is a
-    `counterexample`. `reason` names the step at which the proof stopped, and `limits` lists what
-    "proved" leaves out for this core. A tuned design has no `amplitude`, and a free-running chain
+    `counterexample`. `reason` names the step at which the proof stopped, and `limits` lists the
+    cases that the proof does not cover. A tuned design has no `amplitude`, and a free-running chain
     has no hold rule, so those properties are "not claimed". `design` (a fingerprint), `arch` and
     `interleave` identify the core.
     """
@@ -103,7 +103,7 @@ def _describe_output(values: tuple[int, ...]) -> str:
 
 
 def _counterexample_rows(example: Counterexample) -> list[tuple[str, str]]:
-    """Where the fault shows, and the input words up to that antenna."""
+    """Rows with the location of the fault, and the input words up to that antenna."""
     where = f"at antenna {list(example.antenna)}"
     if example.model == example.verilog:
         rows = [("Overload", f"{where}, in the Verilog and in the model")]
@@ -113,7 +113,8 @@ def _counterexample_rows(example: Counterexample) -> list[tuple[str, str]]:
             ("Model", _describe_output(example.model)),
         ]
     if len(example.words) > 1:
-        text = f"{len(example.words)} vectors, which --json lists; it shows in {example.vector}"
+        count = len(example.words)
+        text = f"{count} vectors (see --json); the fault is in vector {example.vector}"
     else:
         last = np.ravel_multi_index(example.antenna, example.words.shape[1:-1])
         text = " ".join(f"({i}, {q})" for i, q in example.words.reshape(-1, 2)[: last + 1].tolist())

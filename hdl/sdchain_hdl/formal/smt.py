@@ -1,4 +1,4 @@
-"""Terms of SMT-LIB for a module's signals, and questions to Yices."""
+"""Builds SMT-LIB terms for a module's signals, and runs Yices on them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,10 +10,11 @@ from .netlist import Netlist, require
 
 _BITS = 18
 COUNT = f"(_ BitVec {_BITS})"
+"""The SMT-LIB sort of all counts and addresses."""
 
 
-def always(space: Workspace, premises: Iterable[str], claim: str) -> bool:
-    """Whether the claim follows from the premises, which are commands."""
+def is_provable(space: Workspace, premises: Iterable[str], claim: str) -> bool:
+    """Whether Yices proves `claim` from `premises`, which are SMT-LIB commands."""
     lines = ["(set-logic QF_UFBV)", *premises, f"(assert (not {claim}))", "(check-sat)"]
     space.write("query.smt2", "\n".join(lines))
     answer = space.run(yices("proving"), "query.smt2").strip()
@@ -40,7 +41,7 @@ def plus(*counts: str) -> str:
 
 @dataclass(frozen=True)
 class SmtState:
-    """The signals of `module`, as Yosys's write_smt2 gives them, in the state called `name`."""
+    """Terms for the signals of `module` in the state `name`, as Yosys's write_smt2 names them."""
 
     netlist: Netlist
     module: str
@@ -51,6 +52,7 @@ class SmtState:
         return f"(ite {term} #b1 #b0)" if bits == 1 else term, bits
 
     def bit(self, signal: str, index: int = 0) -> str:
+        """One bit of a signal, as a Boolean term."""
         word, bits = self._word(signal)
         require(index < bits, f"{signal} is too narrow")
         return f"(= ((_ extract {index} {index}) {word}) #b1)"

@@ -5,12 +5,14 @@ from itertools import product
 
 import pytest
 
-from sdchain_hdl.formal.algebra import Quotient, Sum, bits_of, sum_of, unknown
+from sdchain_hdl.formal.algebra import Quotient, Sum, bits_of, sum_of, variable
 
 
 def value(total, known):
     def of(atom):
-        return value(atom.whole, known) >> atom.shift if isinstance(atom, Quotient) else known[atom]
+        if isinstance(atom, Quotient):
+            return value(atom.dividend, known) >> atom.shift
+        return known[atom]
 
     return total.constant + sum(weight * of(atom) for atom, weight in total.weights.items())
 
@@ -23,7 +25,7 @@ def signed(bits, known):
 @pytest.mark.parametrize("seed", range(20))
 def test_any_run_of_bits_has_its_true_value_and_bounds(seed):
     rng = random.Random(seed)
-    inputs = [unknown(-4, 3), unknown(0, 5)]
+    inputs = [variable(-4, 3), variable(0, 5)]
     atoms = [next(iter(x.weights)) for x in inputs]
     points = [dict(zip(atoms, p, strict=True)) for p in product(range(-4, 4), range(6))]
     words = [bits_of(x, 4) for x in inputs] + [bits_of(rng.randrange(16), 4)]
@@ -44,8 +46,8 @@ def test_any_run_of_bits_has_its_true_value_and_bounds(seed):
         words.append(bits_of(total, rng.randrange(3, 8)))
 
 
-def test_a_word_is_itself_only_if_it_cannot_wrap():
-    x = unknown(-8, 7)
+def test_a_sliced_sum_equals_the_exact_sum_only_if_it_cannot_wrap():
+    x = variable(-8, 7)
     upper = Sum.of([(1, sum_of(bits_of(x, 4)[2:])), (1, x)])
     five_times = Sum.of([(5, x)]).key
     assert sum_of(bits_of(x, 2) + bits_of(upper, 5)).key == five_times

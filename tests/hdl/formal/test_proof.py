@@ -113,7 +113,7 @@ def test_asserting_the_proof_of_a_faulty_file_fails(tmp_path):
     assert junit_outcomes(tmp_path) == outcomes
 
 
-def test_an_earlier_pass_does_not_outlive_a_run_that_raises(tmp_path):
+def test_a_run_that_raises_removes_an_earlier_pass(tmp_path):
     assert prove(CORE, output=tmp_path)
     assert list(junit_outcomes(tmp_path).values()) == ["passed"] * 3
     with pytest.raises(InputError, match="either as text"):
@@ -122,7 +122,7 @@ def test_an_earlier_pass_does_not_outlive_a_run_that_raises(tmp_path):
     assert list(junit_outcomes(tmp_path).values()) == ["error"]
 
 
-def test_a_filter_that_is_not_emptied_fails_with_several_vectors():
+def test_a_filter_that_is_not_cleared_fails_with_several_vectors():
     verilog = changed(
         CORE, r"<= end_vector \? (\d+'d0) : step", r"<= (end_vector & !step) ? \1 : step"
     )
@@ -133,9 +133,9 @@ def test_a_filter_that_is_not_emptied_fails_with_several_vectors():
 @pytest.mark.parametrize(
     ("core", "pattern", "replacement", "reason"),
     [
-        (CORE, r"end_vector <= 1'b1", "end_vector <= 1'b0", "not emptied after a reset"),
-        (CORE, r" +x_valid <= 1'b0;", "", "not settled"),
-        (CORE, r"run & !rst", "run", "high in a reset"),
+        (CORE, r"end_vector <= 1'b1", "end_vector <= 1'b0", "not cleared after a reset"),
+        (CORE, r" +x_valid <= 1'b0;", "", "not determined"),
+        (CORE, r"run & !rst", "run", "high during reset"),
         (CORE, r"run \? code_q : spare_code_q", "code_q", "next result"),
         (CORE, r"run \? s_axis_tlast : x_last", "s_axis_tlast", "next beat"),
         (CORE, r"m_axis_tready \| !m_axis_tvalid", "1'b1", "can change in a stall"),
@@ -151,15 +151,15 @@ def test_a_filter_that_is_not_emptied_fails_with_several_vectors():
         (QUEUED, r"room = !booked\[\d\]", "room = 1'b1", "once and in order"),
         (QUEUED, r" & !fetched\[3\]", "", "once and in order"),
         (QUEUED, r"\.write\(flight\[\d+\]", ".write(flight[2]", "once and in order"),
-        (QUEUED, r"(fetch = )", r"\1ready & ", "hold a vector back"),
+        (QUEUED, r"(fetch = )", r"\1ready & ", "can delay a vector"),
         (QUEUED, r" +booked <= \d'd0;", "", "does not empty the queue"),
         (QUEUED, r"\.word\(held\)", ".word(fetched_word)", "not a plain RAM"),
     ],
 )
-def test_faults_that_need_no_witness_stop_the_proof(
+def test_each_fault_stops_the_proof_at_the_expected_step(
     core, pattern, replacement, reason, monkeypatch
 ):
-    monkeypatch.setattr("sdchain_hdl.formal.proof.wrong_code", lambda *_: None)
+    monkeypatch.setattr("sdchain_hdl.formal.proof.find_wrong_code", lambda *_: None)
     proof = prove(core, verilog=changed(core, pattern, replacement))
     assert (proof.status, proof.codes, proof.no_overload) == ("unknown",) * 3
     assert reason in proof.reason

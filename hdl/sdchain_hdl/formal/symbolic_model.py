@@ -1,7 +1,8 @@
-"""The modulator's arithmetic, stated for the proofs. It takes nothing from the cores but a bias.
+"""The reference for the proofs: the modulator's arithmetic in symbolic form.
 
-The sums are stated in `algebra`, and the quantizer in SMT. The bias cannot hide a fault: it is
-added to each sum that a quantizer must be given, and taken off again in what a quantizer must do.
+The accumulator sums are written with `algebra`, and the quantizer in SMT-LIB. The accumulator's
+bias is the only value taken from the generator. A wrong bias cannot hide a fault, because the same
+value is added to each expected sum and subtracted again in the quantizer's specification.
 """
 
 from collections.abc import Hashable
@@ -12,9 +13,9 @@ from sdchain import Design
 from sdchain_hdl.parameters.record import Parameters
 from sdchain_hdl.toolchain import Workspace
 
-from .algebra import Bits, Sum, bits_of, sum_of, unknown
+from .algebra import Bits, Sum, bits_of, sum_of, variable
 from .netlist import Netlist, require
-from .smt import always
+from .smt import is_provable
 
 
 def _bias(design: Design) -> int:
@@ -31,8 +32,12 @@ class SymbolicSample(NamedTuple):
     flag: Bits
 
 
-class Contract:
-    """Any input, and what must come of it. A quantizer's outputs are unknowns of their own."""
+class SymbolicModel:
+    """Creates symbolic input samples, and the outputs that a correct core gives for them.
+
+    Each quantizer output is a new variable. `quantized` maps the key of each expected accumulator
+    sum to those variables. `prove_quantizer` checks the quantizer's logic separately.
+    """
 
     def __init__(self, design: Design) -> None:
         self._design, self._bias = design, _bias(design)
@@ -40,17 +45,20 @@ class Contract:
         self.quantized: dict[Hashable, dict[str, Bits]] = {}
 
     def sample(self, antenna: tuple[int, ...], *, vector: int = 0, time: int = 0) -> SymbolicSample:
-        """The next antenna of a vector."""
+        """A new symbolic sample for one antenna of a vector, with its expected outputs.
+
+        The antennas of each `vector` must be requested in order, since each uses earlier residues.
+        """
         design, formats, fixed = self._design, self._design.formats, self._design.require_fixed()
         frac, word, residue = formats.accumulator.frac, formats.input, formats.residue
-        inputs = [unknown(word.min, word.max, f"x_{rail}", time) for rail in "iq"]
+        inputs = [variable(word.min, word.max, f"x_{rail}", time) for rail in "iq"]
         acc_i, acc_q = ([(1 << frac - word.frac, x)] for x in inputs)
         scale = 1 << frac - fixed.coef_frac - fixed.error_frac
-        inside = antenna
+        in_subarray = antenna
         if design.subarray:
-            inside = tuple(n % size for n, size in zip(antenna, design.subarray, strict=True))
+            in_subarray = tuple(n % size for n, size in zip(antenna, design.subarray, strict=True))
         for tap in fixed.taps:
-            if all(lag <= n for lag, n in zip(tap.delay, inside, strict=True)):
+            if all(lag <= n for lag, n in zip(tap.delay, in_subarray, strict=True)):
                 source = tuple(n - lag for n, lag in zip(antenna, tap.delay, strict=True))
                 r_i, r_q = self._residues[vector, source]
                 acc_i += [(-tap.re * scale, r_i), (tap.im * scale, r_q)]
@@ -59,10 +67,10 @@ class Contract:
         codes, flags = [], []
         residues = self._residues[vector, antenna] = []
         for rail, acc in zip("iq", (acc_i, acc_q), strict=True):
-            residues.append(unknown(residue.min, residue.max, f"residue_{rail}", time))
-            code = unknown(0, design.levels - 1, f"code_{rail}", time)
+            residues.append(variable(residue.min, residue.max, f"residue_{rail}", time))
+            code = variable(0, design.levels - 1, f"code_{rail}", time)
             codes.append(bits_of(code, formats.code_bits))
-            flags.append(bits_of(unknown(0, 1, f"overload_{rail}", time), 1))
+            flags.append(bits_of(variable(0, 1, f"overload_{rail}", time), 1))
             self.quantized[Sum.of(acc, self._bias).key] = {
                 "code": codes[-1],
                 "residue": bits_of(residues[-1], residue.bits),
@@ -73,7 +81,7 @@ class Contract:
         )
 
     def quantize(self, accumulator: Bits) -> dict[str, Bits]:
-        """What a right quantizer gives, if this is one of the contract's sums."""
+        """The quantizer's outputs if `accumulator` is one of the expected sums, else nothing."""
         total = sum_of(accumulator)
         return self.quantized.get(total.key, {}) if total else {}
 
@@ -83,10 +91,10 @@ def cannot_overload(design: Design, amplitude: int) -> bool:
     formats, fixed = design.formats, design.require_fixed()
     frac, word, residue = formats.accumulator.frac, formats.input, formats.residue
     scale = 1 << frac - fixed.coef_frac - fixed.error_frac
-    x = unknown(max(-amplitude, word.min), min(amplitude, word.max))
+    x = variable(max(-amplitude, word.min), min(amplitude, word.max))
     for sign in (1, -1):
         gains = [gain for tap in fixed.taps for gain in (-tap.re, sign * tap.im)]
-        feedback = [(gain * scale, unknown(residue.min, residue.max)) for gain in gains]
+        feedback = [(gain * scale, variable(residue.min, residue.max)) for gain in gains]
         acc = Sum.of([(1 << frac - word.frac, x), *feedback])
         if max(map(abs, acc.bounds)) > design.levels << frac:
             return False
@@ -94,7 +102,7 @@ def cannot_overload(design: Design, amplitude: int) -> bool:
 
 
 def prove_quantizer(space: Workspace, core: Parameters, module: Netlist) -> None:
-    """For every word at its input, the quantizer gives the contract's code, residue and flag."""
+    """Prove that the quantizer gives the model's code, residue and flag for every input word."""
     design, formats = core.design, core.design.formats
     widths = {"code": formats.code_bits, "residue": formats.residue.bits, "overload": 1}
     require(
@@ -123,12 +131,14 @@ def prove_quantizer(space: Workspace, core: Parameters, module: Netlist) -> None
         return f"(ite (bvslt {word} {n(low)}) {n(low)} {capped})"
 
     odd = f"(= (bvand below {n(1)}) {n(1)})"
-    up = {
+    round_up = {
         "floor": "false",
         "half_up": f"(bvsge excess {n(0)})",
         "half_even": f"(or (bvsgt excess {n(0)}) (and (= excess {n(0)}) {odd}))",
     }[design.require_fixed().rounding]
-    beyond = f"(or (bvsgt acc {n(levels * one)}) (bvslt acc {n(-levels * one)}))"
+    overloaded = f"(or (bvsgt acc {n(levels * one)}) (bvslt acc {n(-levels * one)}))"
+    # The quantizer's specification. `rest` is the exact quantization error, `below` is that error
+    # in residue steps, rounded down, and the sign of `excess` compares the remainder with a half.
     words = {
         "acc": f"(bvsub {port('accumulator', 'sign')} {n(_bias(design))})",
         "code": clamp(floor(f"(bvadd acc {n(levels * one)})", 2 * one), 0, levels - 1),
@@ -136,12 +146,12 @@ def prove_quantizer(space: Workspace, core: Parameters, module: Netlist) -> None
         "rest": f"(bvsub acc (bvmul level {n(one)}))",
         "below": floor("rest", step),
         "excess": f"(bvsub (bvmul (bvsub rest (bvmul below {n(step)})) {n(2)}) {n(step)})",
-        "rounded": f"(ite {up} (bvadd below {n(1)}) below)",
+        "rounded": f"(ite {round_up} (bvadd below {n(1)}) below)",
         "residue": clamp("rounded", formats.residue.min, formats.residue.max),
-        "overload": f"(ite {beyond} {n(1)} {n(0)})",
+        "overload": f"(ite {overloaded} {n(1)} {n(0)})",
     }
     lines = [space.read("quantizer.smt2"), f"(declare-fun state () |{name}_s|)"]
     lines += [f"(define-fun {word} () (_ BitVec {bits}) {text})" for word, text in words.items()]
     for output, extension in ("code", "zero"), ("residue", "sign"), ("overload", "zero"):
-        right = always(space, lines, f"(= {output} {port(output, extension)})")
-        require(right, f"the quantizer's {output} is not the contract's")
+        matches = is_provable(space, lines, f"(= {output} {port(output, extension)})")
+        require(matches, f"the quantizer's {output} differs from the model's")
