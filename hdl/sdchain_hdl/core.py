@@ -1,4 +1,4 @@
-"""One generated core: its parameters, and the hardware that they give."""
+"""`Core`: the parameters of one generated core, with its Amaranth component and its Verilog."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,12 +14,13 @@ if TYPE_CHECKING:
 class Core(Parameters):
     """A design and the architecture that runs it. Unsupported combinations raise `InputError`.
 
-    `arch="stream"` takes one antenna a beat, from `interleave` vectors in turn. `arch="chain"`
-    takes a whole vector a beat, with no `tready` if `free_running`. A `programmable` core has a tap
-    register for every delay up to `order`, which defaults to the order of the design's spec or
-    else its longest delay. `reset` shapes the Verilog alone; a component follows its domain.
-    `tile()` gives the core for one subarray, whose `tile_of` is the whole array's design. If the
-    design has a front end, so has the core; `Core(design.bare)` is the loop alone.
+    - `arch="stream"` takes one antenna per beat, from `interleave` vectors in turn.
+    - `arch="chain"` takes a whole vector per beat, and has no `tready` if `free_running`.
+    - A `programmable` core has a tap register for every delay up to `order`. The default is the
+      order in the design's spec, or else the design's longest delay.
+    - `reset` affects only the Verilog. A component uses the reset of its clock domain.
+    - `tile()` returns the core for one subarray, whose `tile_of` is the whole array's design.
+    - If the design has a front end, the core includes it. `Core(design.bare)` is the loop alone.
     """
 
     def component(self) -> "wiring.Component":

@@ -1,4 +1,4 @@
-"""Constant multipliers and sums, as balanced, shared and pipelined trees of narrow adders."""
+"""Builds constant multipliers and sums as pipelined adder trees of least depth and width."""
 
 import heapq
 from collections import Counter
@@ -15,15 +15,17 @@ from .delay import Delays
 from .naming import ADDER, NOTE
 
 Coefficient: TypeAlias = int | Value
-_ONE = ""
+_ONE = ""  # the key of the constant term in `Term.weights`
 
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """±`value`·2^`shift`, with `value` from `low` to `high`, ready at `level` in `stage`.
+    """One operand of a sum: ±`value`·2^`shift`, where `value` lies from `low` to `high`.
 
-    `value` is the signal `name` after `age` registers, and the sum of other signals with these
-    `weights`. Those three serve only to name and describe it.
+    It is ready at logic level `level`, in pipeline stage `stage`.
+
+    Three fields serve only for names and comments in the Verilog: `value` is the signal `name`
+    delayed by `age` registers, and it equals the sum of other signals with these `weights`.
     """
 
     value: Value
@@ -39,7 +41,7 @@ class Term:
 
     @classmethod
     def of(cls, value: Signal, *, shift: int = 0, level: int = 0) -> "Term":
-        """A signed word that may hold anything."""
+        """The term for a signed signal that can take any value of its width."""
         word = Word(len(value), 0)
         return cls(value, word.min, word.max, value.name, {value.name: 1}, shift, level=level)
 
@@ -47,7 +49,7 @@ class Term:
     def constant(cls, value: int) -> "Term":
         shift = (value & -value).bit_length() - 1
         odd = value >> shift
-        return cls(Const(odd, _holding(odd, odd)), odd, odd, "constant", {_ONE: odd}, shift)
+        return cls(Const(odd, _shape_for(odd, odd)), odd, odd, "constant", {_ONE: odd}, shift)
 
     def held_in(self, register: Signal) -> "Term":
         """The same term, read from a register that later sums refer to by name."""
@@ -58,25 +60,26 @@ class Term:
         return replace(self, negative=not self.negative)
 
     def within(self, low: int, high: int) -> "Term":
-        """The same term in a narrower word, given the true range of all of it."""
+        """The same term in a narrower word, given the range of ±`value`·2^`shift`."""
         if self.negative:
             low, high = -high, -low
         low, high = max(self.low, -(-low >> self.shift)), min(self.high, high >> self.shift)
-        value = self.value[: _holding(low, high).width].as_signed()
+        value = self.value[: _shape_for(low, high).width].as_signed()
         return replace(self, value=value, low=low, high=high)
 
 
-def _holding(low: int, high: int) -> signed:
+def _shape_for(low: int, high: int) -> signed:
+    """The narrowest signed shape that holds `low` to `high`."""
     return signed(Word.holding(low, high, 0).bits)
 
 
 def load(coefficient: Coefficient) -> int:
-    """What a product adds to the load of a sum, for a factor at level 0."""
+    """A product's share of a sum's load (see `parameters.schedule`), for a factor at level 0."""
     return len(signed_digits(coefficient)) if isinstance(coefficient, int) else 2
 
 
 def _plus_constant(a: Value, b: Value, gap: int) -> Value:
-    """a + b·2^gap, with no adder for the bits below the lowest carry that the constant causes."""
+    """a + b·2^gap, where one is a constant. Bits that no carry can reach get no adder."""
     word, shift, constant = (b, gap, a.value) if isinstance(a, Const) else (a, 0, b.value << gap)
     upper = constant >> shift
     if not upper:
@@ -86,6 +89,7 @@ def _plus_constant(a: Value, b: Value, gap: int) -> Value:
 
 
 def _formula(weights: Mapping[str, int]) -> str:
+    """The weighted sum as text for a Verilog comment, such as `-17 * a + 40 * b`."""
     text = ""
     for name, weight in sorted(weights.items(), key=lambda item: item[0] == _ONE):
         factors = [] if name == _ONE else [name]
@@ -96,11 +100,11 @@ def _formula(weights: Mapping[str, int]) -> str:
 
 
 class Adders:
-    """Builds sums on a schedule. An adder or register that is asked for twice is built once."""
+    """Builds pipelined sums on a schedule. Identical adders and registers are built only once."""
 
     def __init__(self, delays: Delays, schedule: Schedule) -> None:
         self._m, self._delays, self._schedule = delays.m, delays, schedule
-        # Values are keyed by identity, so each entry keeps its operands alive.
+        # The keys contain the `id` of operands, so each entry keeps a reference to its operands.
         self._built: dict[tuple[int, ...], tuple[Value, object]] = {}
         self._uses = Counter[str]()
 
@@ -130,7 +134,7 @@ class Adders:
         gain, plus = gain >> shift, plus >> shift
         entries = {value: gain * value + plus for value in values}
         low, high = min(plus, *entries.values()), max(plus, *entries.values())
-        shape, index = _holding(low, high), factor.value.as_unsigned()
+        shape, index = _shape_for(low, high), factor.value.as_unsigned()
         chosen: Value = Const(plus, shape)
         for value, entry in reversed(entries.items()):
             chosen = Mux(index == value % 2 ** len(index), Const(entry, shape), chosen)
@@ -150,7 +154,7 @@ class Adders:
         return self.product(-same, re) + self.product(-other if rail else other, im)
 
     def total(self, terms: Iterable[Term], name: str, *, positive: bool = False) -> Term:
-        """The sum at the lowest possible level. Neighbours in `terms` are added first."""
+        """The sum of the terms, as a tree of least depth. Adjacent terms are added first."""
         heap = [(term.level, index, term) for index, term in enumerate(terms)]
         heapq.heapify(heap)
         while len(heap) > 1:
@@ -165,9 +169,11 @@ class Adders:
     def add(
         self, a: Term, b: Term, name: str, *, positive: bool = False, partial: bool = False
     ) -> Term:
-        """One adder, with no register. If asked, the sum is `positive` where an operand is.
+        """One adder, with no register.
 
-        It is called `name`, or a part of that if `partial`, unless it is a multiple of one signal.
+        With `positive`, the result's `negative` flag is set only if both operands have it. The
+        signal is called `name`, or `name_partN` if `partial`. A multiple of a single signal is
+        named after that signal instead.
         """
         a, b = sorted((a, b), key=lambda term: (term.shift, term.negative))
         gap, subtract = b.shift - a.shift, a.negative != b.negative
@@ -177,9 +183,11 @@ class Adders:
         if reverse:
             low, high = -high, -low
         weights = Counter[str]()
-        for term, gain in (a, 1), (b, (-1) ** subtract << gap):
+        a_sign = -1 if reverse else 1
+        b_sign = -a_sign if subtract else a_sign
+        for term, gain in (a, a_sign), (b, b_sign << gap):
             for signal, weight in term.weights.items():
-                weights[signal] += (-1) ** reverse * gain * weight
+                weights[signal] += gain * weight
         key = (id(a.value), id(b.value), gap, subtract, reverse)
         if key not in self._built:
             if isinstance(a.value, Const) != isinstance(b.value, Const) and not subtract:
@@ -187,7 +195,7 @@ class Adders:
             elif reverse:
                 bits = b.value.shift_left(gap) - a.value
             else:
-                # The bits of `a` below all of `b` need no adder.
+                # The bits of `a` below the lowest bit of `b` need no adder.
                 upper = a.value.shift_right(gap)
                 upper = upper - b.value if subtract else upper + b.value
                 sign = a.value[-1].replicate(max(gap - len(a.value), 0))
@@ -209,7 +217,7 @@ class Adders:
         )
 
     def at(self, term: Term, stage: int) -> Term:
-        """The term, carried through registers to a later stage."""
+        """The term, delayed by registers until pipeline stage `stage`."""
         value, age = term.value, term.age
         for _ in range(stage - term.stage):
             key = (id(value), 0)
@@ -219,7 +227,7 @@ class Adders:
         return replace(term, value=value, stage=stage, age=age)
 
     def _signal(self, name: str, low: int, high: int, value: Value) -> Signal:
-        signal = Signal(_holding(low, high), name=name, attrs={ADDER: 1})
+        signal = Signal(_shape_for(low, high), name=name, attrs={ADDER: 1})
         self._m.d.comb += signal.eq(value)
         return signal
 

@@ -1,4 +1,4 @@
-"""The queue that lets a pipeline run on while its output is stalled."""
+"""The chain's output queue, which lets the pipeline keep running while the output is stalled."""
 
 from functools import partial
 
@@ -7,13 +7,13 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from .delay import ram
-from .naming import data_register, noted, place, wire
+from .naming import data_register, instantiate, noted, wire
 
 _SHORT_ADDRESS_BITS = 3
 
 
 class Fifo(wiring.Component):
-    """A first-in, first-out RAM of 2^`address_bits` words, whose owner counts what it holds."""
+    """A FIFO of 2^`address_bits` words in RAM. It has no flags: the parent tracks its level."""
 
     def __init__(self, width: int, address_bits: int) -> None:
         self._address_bits = address_bits
@@ -26,26 +26,30 @@ class Fifo(wiring.Component):
             with m.If(enable):
                 m.d.sync += address.eq(address + 1)
         oldest = ram(m, 1 << self._address_bits, self.word, tail, head, self.write, self.read)
-        m.d.comb += noted(self.oldest, "from the clock after a read").eq(oldest)
+        m.d.comb += noted(self.oldest, "valid from the clock after a read").eq(oldest)
         return m
 
 
-def _top_bit(m: Module, count: Signal, more: Value, less: Value) -> Value:
-    """The top bit of an up-down counter: "full" if it starts from 0, and "empty" from -1.
+def _up_down_counter(m: Module, count: Signal, up: Value, down: Value) -> Value:
+    """Build an up-down counter, and return its top bit.
 
-    `less` reaches the enable alone, so it may come late in the clock.
+    That bit means "full" for a counter that starts from 0, and "empty" for one that starts from -1.
+    `down` drives only the clock enable, so it may arrive late in the cycle.
     """
-    with m.If(more ^ less):
-        m.d.sync += count.eq(Mux(more, count + 1, count - 1))
+    with m.If(up ^ down):
+        m.d.sync += count.eq(Mux(up, count + 1, count - 1))
     return count[-1]
 
 
 class Queue(wiring.Component):
-    """Takes the `word` that comes `arrival` clocks after each `accept`, and offers them in order.
+    """Stores the `word` that arrives `arrival` clocks after each `accept`, for output in order.
 
-    `room` is high while a place can be booked. A word can leave `latency` clocks after its
-    `accept`, which is at least `arrival` + 5. The long FIFO's read crosses the chip, so it comes
-    straight from a register, and a short one takes the words on their way when the sink stalls.
+    `room` is high while an entry can be reserved for another word. A word can leave `latency`
+    clocks after its `accept`, and `latency` is at least `arrival` + 5.
+
+    There are two FIFOs in series. The long FIFO's read enable crosses the chip, so it comes
+    directly from a register and reacts to a stall late. The short FIFO catches the words that have
+    already been read when the sink stalls.
     """
 
     def __init__(self, width: int, arrival: int, latency: int) -> None:
@@ -61,33 +65,37 @@ class Queue(wiring.Component):
         flight = Signal(max(self._arrival, due), name="flight")
         noted(flight, "bit n: a word was accepted n + 1 clocks ago")
         fetch, deliver = Signal(name="fetch"), Signal(name="deliver")
-        # `deliver` enables a whole word of flip-flops, so a count that can wait takes it later.
+        # `deliver` has a high fan-out, so the counter that is not urgent uses a delayed copy.
         delivered = noted(Signal(name="delivered"), "deliver, a clock ago")
         fetching = noted(Signal(3, name="fetching"), "bit n: fetch, n + 1 clocks ago")
 
         def counter(name: str, bits: int, start: int, note: str) -> Signal:
             return noted(Signal(bits + 1, name=name, init=start % (2 << bits)), note)
 
-        booked = counter("booked", long_bits, 0, "places taken in the long FIFO")
-        stored = counter("stored", long_bits, -1, "words that can be fetched, less one")
-        fetched = counter("fetched", short_bits, 0, "places taken in the short FIFO")
-        waiting = counter("waiting", short_bits, -1, "words in the short FIFO, less one")
-        full = _top_bit(m, booked, self.accept, fetching[0])
-        empty = _top_bit(m, stored, flight[due - 1], fetch)
-        crowded = _top_bit(m, fetched, fetch, delivered)
-        drained = _top_bit(m, waiting, fetching[2], deliver)
+        booked = counter("booked", long_bits, 0, "entries reserved in the long FIFO")
+        stored = counter("stored", long_bits, -1, "words that can be fetched, minus 1")
+        fetched = counter("fetched", short_bits, 0, "entries reserved in the short FIFO")
+        waiting = counter("waiting", short_bits, -1, "words in the short FIFO, minus 1")
+        long_full = _up_down_counter(m, booked, self.accept, fetching[0])
+        long_empty = _up_down_counter(m, stored, flight[due - 1], fetch)
+        short_full = _up_down_counter(m, fetched, fetch, delivered)
+        short_empty = _up_down_counter(m, waiting, fetching[2], deliver)
         moves = wire(m, "moves", self.ready | ~self.valid)
-        m.d.comb += [self.room.eq(~full), fetch.eq(~empty & ~crowded), deliver.eq(~drained & moves)]
+        m.d.comb += [
+            self.room.eq(~long_full),
+            fetch.eq(~long_empty & ~short_full),
+            deliver.eq(~short_empty & moves),
+        ]
         m.d.sync += [flight.eq(Cat(self.accept, flight)), fetching.eq(Cat(fetch, fetching))]
         m.d.sync += delivered.eq(deliver)
         with m.If(moves):
-            m.d.sync += self.valid.eq(~drained)
+            m.d.sync += self.valid.eq(~short_empty)
 
         def fifo(name: str, bits: int, **ports: Value) -> None:
-            place(m, platform, name, f"fifo{1 << bits}", partial(Fifo, width, bits), **ports)
+            instantiate(m, platform, name, f"fifo{1 << bits}", partial(Fifo, width, bits), **ports)
 
         read = Signal(width, name="fetched_word")
-        held = data_register(width, "held", "keeps the RAM's slow output from any logic")
+        held = data_register(width, "held", "registers the RAM's slow output")
         m.d.sync += held.eq(read)
         arrives = flight[self._arrival - 1]
         fifo("long_fifo", long_bits, write=arrives, word=self.word, read=fetching[0], oldest=read)

@@ -7,7 +7,7 @@ from amaranth.hdl import Const, Module, Mux, Signal, Value
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
-from .naming import ALWAYS, data_register, noted, place
+from .naming import ALWAYS, data_register, instantiate, noted
 
 RAM_DEPTH = 8
 
@@ -15,9 +15,9 @@ RAM_DEPTH = 8
 def ram(
     m: Module, depth: int, word: Value, tail: Value, head: Value, write: Value, read: Value
 ) -> Signal:
-    """A RAM that takes `word` at `tail`, and its read register, which takes the word at `head`.
+    """Add a RAM that writes `word` at `tail` and reads at `head`. Returns its read register.
 
-    It is never read at the address being written, nor is a word used before it is written.
+    The caller must never read the address that is being written, or use a word before writing it.
     """
     m.submodules.words = words = memory.Memory(
         shape=len(word), depth=depth, init=[], attrs={"no_rw_check": 1}
@@ -34,10 +34,11 @@ def ram(
 
 
 class Ring(wiring.Component):
-    """A delay of `top` + 2 steps in a RAM, for a constant `top` from 1 to `depth` - 1.
+    """A ring buffer that delays by `top` + 2 steps, for a constant `top` from 1 to `depth` - 1.
 
-    A `gated` ring moves on `step`, and gives zeros until it has filled after `clear`, since RAM
-    itself cannot be cleared. Any other moves on every clock, and a reset spoils what it holds.
+    A `gated` ring advances on `step`. RAM cannot be cleared, so after `clear` the ring outputs
+    zeros until it has filled again. An ungated ring advances on every clock, and a reset
+    invalidates its contents.
     """
 
     def __init__(self, width: int, depth: int, *, gated: bool) -> None:
@@ -53,25 +54,26 @@ class Ring(wiring.Component):
         head = Signal(self.top.shape(), name="head", reset_less=self._gated, init=1)
         step = self.step if self._gated else Const(1)
         oldest = ram(m, self._depth, self.word, tail, head, step, step)
-        held = data_register(len(oldest), "held", "keeps the RAM's slow output from any logic")
+        held = data_register(len(oldest), "held", "registers the RAM's slow output")
         m.d.comb += self.late.eq(held)
-        turn = [tail.eq(head), head.eq(Mux(head == self.top, 0, head + 1))]
+        advance = [tail.eq(head), head.eq(Mux(head == self.top, 0, head + 1))]
         if not self._gated:
-            m.d.sync += [*turn, held.eq(oldest)]
+            m.d.sync += [*advance, held.eq(oldest)]
             return m
         filled = data_register(1, "filled", "every word was written since the clear")
         with m.If(self.clear):
             m.d.sync += [tail.eq(0), head.eq(1), filled.eq(0), held.eq(0)]
         with m.Elif(step):
-            m.d.sync += [*turn, filled.eq(filled | (head == 0)), held.eq(Mux(filled, oldest, 0))]
+            m.d.sync += [*advance, filled.eq(filled | (head == 0)), held.eq(Mux(filled, oldest, 0))]
         return m
 
 
 @dataclass
 class Delays:
-    """Makes registers in `m` that move on `step` and return to zero on `clear`.
+    """Builds delay lines in `m` that advance on `step` and are zeroed by `clear`.
 
-    With neither, they run on every clock. Reset does not reach them, except through `clear`.
+    Without `step`, they advance on every clock. They have no reset other than `clear`. A line of
+    `ram_depth` steps or more is built in RAM.
     """
 
     m: Module
@@ -81,7 +83,11 @@ class Delays:
     ram_depth: int | None = field(default=RAM_DEPTH, kw_only=True)
 
     def __call__(self, value: Value, steps: int, name: str, *, age: int = 0) -> Value:
-        """`value` after `steps` more steps. If it is `name` after `age`, that is `name_dN`."""
+        """`value`, delayed by `steps` steps.
+
+        `value` is taken to be the signal `name` already delayed by `age`. The result is called
+        `name_dN`, where N is the total delay.
+        """
         if self.ram_depth is not None and steps >= self.ram_depth:
             return self._in_ram(value, steps, f"{name}_d{age + steps}")
         for later in range(age + 1, age + steps + 1):
@@ -96,10 +102,10 @@ class Delays:
 
     def _in_ram(self, value: Value, steps: int, name: str) -> Signal:
         gated = self.step is not None
-        # A chain has lines of many lengths, which share a module for each power of two.
+        # A chain has lines of many lengths. Rounding up to a power of two lets them share modules.
         depth = steps - 1 if gated else 1 << (steps - 2).bit_length()
         late = Signal(value.shape(), name=name)
-        place(
+        instantiate(
             self.m,
             self.platform,
             f"{name}_ring",

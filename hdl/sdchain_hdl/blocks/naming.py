@@ -1,4 +1,4 @@
-"""Named signals and submodules, from which the Verilog takes its names and comments."""
+"""Helpers that give signals and submodules the names and comments that appear in the Verilog."""
 
 from collections.abc import Callable
 from typing import Protocol, runtime_checkable
@@ -13,16 +13,17 @@ ADDER = "sdchain_adder"
 ALWAYS = "sdchain_always"
 """The attribute that marks a RAM's enable that is always high, and so is left out."""
 
-Make = Callable[[], wiring.Component]
+ComponentFactory = Callable[[], wiring.Component]
 
 
 def noted(signal: Signal, note: str) -> Signal:
+    """Attach the comment that follows the signal's declaration, and return the signal."""
     signal.attrs[NOTE] = note
     return signal
 
 
 def wire(m: Module, name: str, value: Value, note: str = "") -> Signal:
-    """`value` under a name."""
+    """A named wire that is driven by `value`."""
     signal = noted(Signal(value.shape(), name=name), note)
     m.d.comb += signal.eq(value)
     return signal
@@ -34,19 +35,25 @@ def data_register(shape: ShapeLike, name: str, note: str = "") -> Signal:
 
 
 @runtime_checkable
-class Definer(Protocol):
-    """A platform that defines each kind of submodule once."""
+class ModuleDefiner(Protocol):
+    """An Amaranth platform that defines each kind of submodule once, and instantiates it."""
 
-    def instance(self, kind: str, make: Make, ports: dict[str, Value]) -> Instance: ...
+    def instance(self, kind: str, make: ComponentFactory, ports: dict[str, Value]) -> Instance: ...
 
 
-def place(m: Module, platform: object, name: str, kind: str, make: Make, **ports: Value) -> None:
-    """Add the submodule `name`. Equal `kind` means that `make` gives equal components."""
-    if isinstance(platform, Definer):
+def instantiate(
+    m: Module, platform: object, name: str, kind: str, make: ComponentFactory, **ports: Value
+) -> None:
+    """Add the submodule `name`, which `make` builds, and connect its `ports`.
+
+    Submodules of the same `kind` share one Verilog module, so their `make` must give equal
+    components.
+    """
+    if isinstance(platform, ModuleDefiner):
         m.submodules[name] = platform.instance(kind, make, ports)
         return
     m.submodules[name] = component = make()
     for port, value in ports.items():
         inner = getattr(component, port)
-        driven = component.signature.members[port].flow == wiring.In
-        m.d.comb += inner.eq(value) if driven else value.eq(inner)
+        is_input = component.signature.members[port].flow == wiring.In
+        m.d.comb += inner.eq(value) if is_input else value.eq(inner)

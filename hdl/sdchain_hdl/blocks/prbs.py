@@ -1,4 +1,4 @@
-"""The dither's bit sequence in logic: any of its bits is the xor of some bits of one window."""
+"""The dither's PRBS in logic. Any bit of it is the XOR of some bits of one 47-bit window."""
 
 from amaranth.hdl import Cat, Const, Value
 
@@ -13,7 +13,7 @@ class Prbs:
         self._first, self._end = 0, PRBS_BITS
 
     def _mask(self, offset: int) -> int:
-        """The bits of the window whose xor is the bit `offset` places after the window's first."""
+        """The mask of the window's bits whose XOR is the sequence's bit at `offset`."""
         masks = self._masks
         for n in range(self._end, offset + 1):
             masks[n] = masks[n - PRBS_BITS] ^ masks[n - PRBS_BITS + PRBS_TAP]
@@ -23,16 +23,16 @@ class Prbs:
         return masks[offset]
 
     def bits(self, window: Value, offset: int, count: int = PRBS_BITS) -> Value:
-        """`count` bits of the sequence, from `offset` places after the window's first."""
+        """`count` bits of the sequence, starting `offset` bits after the start of `window`."""
         return Cat(_parity(window, self._mask(offset + n)) for n in range(count))
 
     def constant(self, window: int, offset: int) -> int:
-        """The window `offset` places after a known one."""
+        """The window that starts `offset` bits after the constant `window`."""
         return sum((window & self._mask(offset + n)).bit_count() % 2 << n for n in range(PRBS_BITS))
 
 
 def _parity(window: Value, mask: int) -> Value:
-    places = [n for n in range(PRBS_BITS) if mask >> n & 1]
-    if len(places) > 4:
+    indices = [n for n in range(PRBS_BITS) if mask >> n & 1]
+    if len(indices) > 4:
         return (window & Const(mask, PRBS_BITS)).xor()
-    return Cat(window[n] for n in places).xor() if len(places) > 1 else window[places[0]]
+    return Cat(window[n] for n in indices).xor() if len(indices) > 1 else window[indices[0]]

@@ -1,9 +1,11 @@
-"""The quantizer and the residue, for one rail, with no adder wider than a code.
+"""The quantizer and residue logic for one rail. It needs no adder wider than a code.
 
-Both read the *biased* accumulator w = acc + M + h, where h is half a residue step, or zero if the
-rounding is `floor`. The bits of w above the units are then the code, and those below are the
-rounded residue with its sign bit inverted. The one exception is when h itself carried into the
-code, which leaves zeros down to h's position: the code is one less, and the residue is at its top.
+Its input is the *biased* accumulator w = acc + M + h, where M is the number of levels, and h is
+half a residue step, or zero if the rounding is `floor`. The bits of w above the units bit are then
+the code, and the rest are the rounded residue with its sign bit inverted.
+
+The one exception is when adding h carried into the code, which leaves zeros down to h's position.
+The code is then one less, and the residue has its largest value.
 """
 
 from dataclasses import dataclass
@@ -18,12 +20,12 @@ from sdchain import Design
 from sdchain.records.formats import Rounding, Word
 
 from .adders import Term
-from .naming import noted, place, wire
+from .naming import instantiate, noted, wire
 
 
 @dataclass(frozen=True)
 class Arithmetic:
-    """The words around the quantizer. `accumulator` is that of w."""
+    """The word formats around the quantizer. `accumulator` is the format of the biased w."""
 
     levels: int
     rounding: Rounding
@@ -35,7 +37,7 @@ class Arithmetic:
 
     @classmethod
     def of(cls, design: Design, tap_norm: int | None = None) -> Self:
-        """The arithmetic of a design, or of any raw taps up to `tap_norm` in place of its own."""
+        """The formats for a design's taps, or for any raw taps with a norm up to `tap_norm`."""
         fixed, formats = design.require_fixed(), design.formats
         frac, data = formats.accumulator.frac, formats.input
         reach = (fixed.tap_norm if tap_norm is None else tap_norm) << (frac - fixed.coef_frac)
@@ -58,15 +60,16 @@ class Arithmetic:
 
     @property
     def half(self) -> int:
+        """h: half a residue step, in raw accumulator units, or 0 if the rounding is `floor`."""
         return 0 if self.rounding == "floor" else (1 << self.dropped) >> 1
 
     @property
     def bias(self) -> int:
-        """What w holds beyond the accumulator of the model, raw."""
+        """M + h in raw units: the difference between w and the model's accumulator."""
         return (self.levels << self.accumulator.frac) + self.half
 
     def input_terms(self, word: Signal) -> tuple[Term, Term]:
-        """An input word and the bias, whose sum with the feedback is w."""
+        """The terms for an input word and for the bias. With the feedback, they sum to w."""
         shift = self.accumulator.frac - self.input.frac
         return Term.of(word, shift=shift), Term.constant(self.bias)
 
@@ -109,7 +112,7 @@ class Quantizer(wiring.Component):
         m.d.comb += self.code.eq(Mux(under, 0, Mux(over, a.levels - 1, code)))
 
         past_edge = kept.any() | (lost[-1] & lost[:-1].any() if a.half else lost.any())
-        past_edge = wire(m, "past_edge", past_edge, "above the threshold, and not on it")
+        past_edge = wire(m, "past_edge", past_edge, "strictly above the threshold")
         m.d.comb += self.overload.eq(under | (whole > a.levels) | (over & past_edge))
         return m
 
@@ -117,12 +120,12 @@ class Quantizer(wiring.Component):
 def quantize(
     m: Module, platform: object, arithmetic: Arithmetic, rail: str, accumulator: Value
 ) -> tuple[Signal, Signal, Signal]:
-    """Place a quantizer, named after its `rail`. Gives its code, residue and overload flag."""
+    """Instantiate a quantizer named after `rail`. Returns its code, residue and overload flag."""
     outputs = {
         "code": Signal(arithmetic.code_bits, name=f"new_code_{rail}"),
         "residue": Signal(signed(arithmetic.residue.bits), name=f"new_residue_{rail}"),
         "overload": Signal(name=f"overload_{rail}"),
     }
     name, make = f"quantizer_{rail}", partial(Quantizer, arithmetic)
-    place(m, platform, name, "quantizer", make, accumulator=accumulator, **outputs)
+    instantiate(m, platform, name, "quantizer", make, accumulator=accumulator, **outputs)
     return outputs["code"], outputs["residue"], outputs["overload"]

@@ -1,4 +1,4 @@
-"""Which component a core's parameters ask for."""
+"""Selects the Amaranth component for a core's parameters."""
 
 from functools import partial
 
@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from sdchain_hdl.parameters.record import Parameters
 
 from .chain import Chain
-from .ports import Streams
+from .ports import StreamWrapper
 from .stream import Stream
 
 
@@ -17,4 +17,5 @@ def flat_component(core: Parameters) -> wiring.Component:
 
 
 def component(core: Parameters) -> wiring.Component:
-    return Streams(core, partial(flat_component, core))
+    """The core with Amaranth stream interfaces."""
+    return StreamWrapper(core, partial(flat_component, core))

@@ -1,4 +1,4 @@
-"""The chain core: one cell for each antenna, and a whole vector a beat."""
+"""The chain core: one cell for each antenna, and a whole vector per beat."""
 
 from functools import partial
 from itertools import product
@@ -8,13 +8,13 @@ from amaranth.lib import wiring
 
 from sdchain_hdl.blocks.buffers import Queue
 from sdchain_hdl.blocks.delay import Delays
-from sdchain_hdl.blocks.naming import noted, place
+from sdchain_hdl.blocks.naming import instantiate, noted
 from sdchain_hdl.parameters.record import Parameters
 
 from .cell import result_bits, tap_ports
-from .control import place_control
-from .front import place_front
-from .ports import flat_members, input_words, out_of_reset, output_bytes, parts
+from .control import add_control
+from .front import add_front_end
+from .ports import flat_members, input_words, out_of_reset, output_bytes, split_fields
 from .tile import Tile
 
 
@@ -32,10 +32,8 @@ class Chain(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         core = self._core
-        clocks, room = (
-            core.front_latency + core.schedule.tile_latency,
-            Signal(name="queue_has_room"),
-        )
+        clocks = core.front_latency + core.schedule.tile_latency
+        room = Signal(name="queue_has_room")
         accept = self.s_axis_tvalid if core.free_running else self.s_axis_tvalid & room
         results = self._tiles(m, platform, accept)
         last = Delays(m, platform)(self.s_axis_tlast, clocks, "last")
@@ -44,13 +42,11 @@ class Chain(wiring.Component):
             m.d.sync += flight.eq(Cat(self.s_axis_tvalid, flight))
             m.d.comb += self.m_axis_tvalid.eq(flight[-1])
         else:
-            beat, bits = (
-                self._queue(m, platform, Cat(*results, last), clocks, room),
-                result_bits(core),
-            )
-            results, last = parts(beat[:-1], bits, bits), beat[-1]
+            beat = self._queue(m, platform, Cat(*results, last), clocks, room)
+            bits = result_bits(core)
+            results, last = split_fields(beat[:-1], bits, bits), beat[-1]
         bits = core.design.formats.code_bits
-        codes = [code for result in results for code in parts(result[:-1], bits, bits)]
+        codes = [code for result in results for code in split_fields(result[:-1], bits, bits)]
         m.d.comb += [
             self.m_axis_tdata.eq(output_bytes(codes)),
             self.m_axis_tuser.eq(Cat(result[-1] for result in results)),
@@ -59,15 +55,15 @@ class Chain(wiring.Component):
         return m
 
     def _tiles(self, m: Module, platform: object, accept: Value) -> list[Value]:
-        """Place the tiles, row by row. Gives each antenna's result."""
+        """Instantiate any registers and front end, and the tiles. Returns each antenna's result."""
         core = self._core
-        written = place_control(m, platform, core, self) if core.programmable else {}
-        taps: dict[str, Value] = {name: written[name] for name in tap_ports(core)}
+        programmed = add_control(m, platform, core, self) if core.programmable else {}
+        taps: dict[str, Value] = {name: programmed[name] for name in tap_ports(core)}
         words = input_words(core, self.s_axis_tdata)
         if core.design.front:
             delays = Delays(m, platform)
             taps = {name: delays(tap, 1, name) for name, tap in taps.items()}
-            words = place_front(
+            words = add_front_end(
                 m, platform, core, words, taps, accept=accept, enable=self.dither_enable
             )
             taps = {
@@ -75,13 +71,13 @@ class Chain(wiring.Component):
             }
         results = [Signal(result_bits(core), name=f"result{n}") for n in range(core.lanes)]
         (rows, columns), (height, width) = core.design.array.grid, core.schedule.grid
-        corners = product(range(0, rows, height), range(0, columns, width))
-        for index, (top, left) in enumerate(corners):
-            places = product(range(top, top + height), range(left, left + width))
-            antennas = list(enumerate(row * columns + column for row, column in places))
+        origins = product(range(0, rows, height), range(0, columns, width))
+        for index, (top, left) in enumerate(origins):
+            positions = product(range(top, top + height), range(left, left + width))
+            antennas = list(enumerate(row * columns + column for row, column in positions))
             ports = {f"x{k}": Cat(words[2 * n : 2 * n + 2]) for k, n in antennas}
             ports |= {f"result{k}": results[n] for k, n in antennas}
-            place(m, platform, f"tile{index}", "tile", partial(Tile, core), **taps, **ports)
+            instantiate(m, platform, f"tile{index}", "tile", partial(Tile, core), **taps, **ports)
         return list(results)
 
     def _queue(
@@ -89,7 +85,7 @@ class Chain(wiring.Component):
     ) -> Signal:
         beat = noted(Signal(len(arriving), name="out_beat"), "tlast, above each antenna's result")
         m.d.comb += self.s_axis_tready.eq(room & out_of_reset())
-        place(
+        instantiate(
             m,
             platform,
             "output_queue",

@@ -7,26 +7,26 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from sdchain_hdl.blocks.naming import noted, place, wire
+from sdchain_hdl.blocks.naming import instantiate, noted, wire
 from sdchain_hdl.parameters import registers
 from sdchain_hdl.parameters.record import REGISTER_BITS, Parameters
 
 from .ports import AXI_LITE, BUS_PORTS, tap_names
 
 _OKAY, _SLVERR = 0b00, 0b10
-_WINDOW_BITS = 14
-_SUMMED_AT_ONCE = 4
+_BANK_ADDRESS_BITS = 14
+_TERMS_PER_STAGE = 4
 
 
-def _count(m: Module, flags: Value) -> tuple[Value, int]:
-    """How many of the flags are high, and the clocks that it takes to count them."""
+def _count_flags(m: Module, flags: Value) -> tuple[Value, int]:
+    """A pipelined count of the flags that are high. Returns the count and its latency in clocks."""
     if len(flags) == 1:
         return flags, 0
     held = Signal(len(flags), name="held_flags")
     m.d.sync += held.eq(flags)
     counts, clocks = [(flag, n, n) for n, flag in enumerate(held)], 1
     while len(counts) > 1:
-        groups = [counts[n : n + _SUMMED_AT_ONCE] for n in range(0, len(counts), _SUMMED_AT_ONCE)]
+        groups = [counts[n : n + _TERMS_PER_STAGE] for n in range(0, len(counts), _TERMS_PER_STAGE)]
         counts, clocks = [], clocks + 1
         for group in groups:
             (first, low, _), *others = group
@@ -37,25 +37,26 @@ def _count(m: Module, flags: Value) -> tuple[Value, int]:
     return counts[0][0], clocks
 
 
-def _is(address: Value, register: int) -> Value:
+def _addresses(address: Value, register: int) -> Value:
     return address[2:] == register >> 2
 
 
 class Control(wiring.Component):
-    """Tap registers and the overload counter.
+    """The tap registers and the overload counter.
 
-    A commit copies the shadow bank at once, so software may go on writing it. In a stream core
-    the copy becomes active at the first later clock with `boundary`. In a chain every clock is one.
+    A commit copies the shadow bank at once, so software may keep writing to it. In a stream core,
+    the copy becomes active on the next clock on which `boundary` is high. In a chain it is active
+    at once.
     """
 
     def __init__(self, core: Parameters) -> None:
-        self._bits, self._waits = core.tap_word.bits, core.arch == "stream"
+        self._bits, self._waits_for_boundary = core.tap_word.bits, core.arch == "stream"
         self._names = tap_names(core.tap_delays)
         self._parts = registers.tap_parts(core, core.design)
         super().__init__(
             {
                 **BUS_PORTS,
-                **({"boundary": In(1)} if self._waits else {}),
+                **({"boundary": In(1)} if self._waits_for_boundary else {}),
                 "flags_taken": In(core.lanes),
                 **dict.fromkeys(self._names, Out(signed(self._bits))),
             }
@@ -69,21 +70,21 @@ class Control(wiring.Component):
         ]
 
     def _in_bank(self, address: Value, base: int) -> Value:
-        window, index = address[_WINDOW_BITS:], address[2:_WINDOW_BITS]
-        return (window == base >> _WINDOW_BITS) & (index < len(self._parts))
+        bank, index = address[_BANK_ADDRESS_BITS:], address[2:_BANK_ADDRESS_BITS]
+        return (bank == base >> _BANK_ADDRESS_BITS) & (index < len(self._parts))
 
     def _index(self, address: Value) -> Value:
         return address[2 : 2 + (len(self._parts) - 1).bit_length()]
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        flagged, self._counting = _count(m, self.flags_taken)
+        flagged, self._count_latency = _count_flags(m, self.flags_taken)
         shadow, committed = self._bank("shadow"), self._bank("committed")
-        commit, load, word = self._writes(m, shadow)
+        commit, load, word = self._write_channels(m, shadow)
         with m.If(commit):
             m.d.sync += [copy.eq(part) for copy, part in zip(committed, shadow, strict=True)]
         active, pending = committed, 0
-        if self._waits:
+        if self._waits_for_boundary:
             active, pending = self._bank("active"), Signal(name="commit_pending")
             m.d.sync += pending.eq(commit | (pending & ~self.boundary))
             with m.If(self.boundary):
@@ -92,7 +93,7 @@ class Control(wiring.Component):
 
         overloads = Signal(REGISTER_BITS, name="overloads")
         # A write loads any value, so that a test can reach the upper bits and the saturation.
-        # Two adders, since `load` comes too late to stand before a carry chain.
+        # `load` arrives too late to select an adder's input, so it selects between two adders.
         loaded = wire(m, "word_and_flags", word + flagged)
         kept = wire(m, "overloads_and_flags", overloads + flagged)
         counted = wire(m, "overloads_unclamped", Mux(load, loaded, kept))
@@ -104,19 +105,26 @@ class Control(wiring.Component):
             registers.COMMIT: pending,
             registers.OVERLOADS: overloads,
         }
-        self._reads(m, words, {registers.SHADOW: shadow, registers.ACTIVE: active})
+        self._read_channels(m, words, {registers.SHADOW: shadow, registers.ACTIVE: active})
         return m
 
-    def _due(self, m: Module, name: str, asked: Value, for_counter: Value) -> Value:
-        """`asked`, but later for the counter, until the flags taken so far have reached it."""
-        if not self._counting:
-            return asked
-        age = noted(Signal(self._counting, name=f"{name}_age"), "bit n: waited over n clocks")
-        m.d.sync += age.eq(Mux(asked, Cat(1, age), 0))
-        return asked & (age[-1] | ~for_counter)
+    def _when_counter_ready(
+        self, m: Module, name: str, request: Value, for_counter: Value
+    ) -> Value:
+        """The `request` strobe, delayed if the access is to the overload counter.
 
-    def _writes(self, m: Module, shadow: list[Signal]) -> tuple[Value, Value, Value]:
-        """Serve the write channels. Gives the commit and load strobes, and the word written."""
+        The delay lets the overload flags that are still in the counting pipeline reach the counter.
+        """
+        if not self._count_latency:
+            return request
+        age = noted(
+            Signal(self._count_latency, name=f"{name}_age"), "bit n: pending for over n clocks"
+        )
+        m.d.sync += age.eq(Mux(request, Cat(1, age), 0))
+        return request & (age[-1] | ~for_counter)
+
+    def _write_channels(self, m: Module, shadow: list[Signal]) -> tuple[Value, Value, Value]:
+        """Build the write channels. Returns the commit and counter-load strobes, and the data."""
         bus = self._bus
         word = Signal.like(bus.wdata, name="write_word")
         part_index = Signal(len(self._index(bus.awaddr)), name="write_index")
@@ -133,8 +141,8 @@ class Control(wiring.Component):
                 has_address.eq(1),
                 part_index.eq(self._index(bus.awaddr)),
                 at_tap.eq(self._in_bank(bus.awaddr, registers.SHADOW)),
-                at_commit.eq(_is(bus.awaddr, registers.COMMIT)),
-                at_counter.eq(_is(bus.awaddr, registers.OVERLOADS)),
+                at_commit.eq(_addresses(bus.awaddr, registers.COMMIT)),
+                at_counter.eq(_addresses(bus.awaddr, registers.OVERLOADS)),
             ]
         with m.If(bus.wvalid & bus.wready):
             m.d.sync += [word.eq(bus.wdata), whole.eq(bus.wstrb.all()), has_word.eq(1)]
@@ -144,7 +152,7 @@ class Control(wiring.Component):
         to_tap = wire(m, "to_tap", whole & fits & at_tap)
         to_commit = wire(m, "to_commit", whole & at_commit)
         to_counter = wire(m, "to_counter", whole & at_counter)
-        due = self._due(m, "write", has_address & has_word, at_counter)
+        due = self._when_counter_ready(m, "write", has_address & has_word, at_counter)
         execute = wire(m, "execute_write", due & ~bus.bvalid)
         with m.If(execute):
             m.d.sync += [
@@ -162,21 +170,22 @@ class Control(wiring.Component):
         commit = wire(m, "commit", execute & to_commit & word[0])
         return commit, wire(m, "load_counter", execute & to_counter), word
 
-    def _reads(
+    def _read_channels(
         self, m: Module, words: dict[int, Value | int], banks: dict[int, list[Signal]]
     ) -> None:
+        """Build the read channels, for single `words` and for `banks` of taps, by address."""
         bus = self._bus
         address, asked = Signal.like(bus.araddr, name="read_address"), Signal(name="has_read")
         m.d.comb += bus.arready.eq(~asked)
         with m.If(bus.arvalid & bus.arready):
             m.d.sync += [address.eq(bus.araddr), asked.eq(1)]
 
-        due = self._due(m, "read", asked, _is(address, registers.OVERLOADS))
+        due = self._when_counter_ready(m, "read", asked, _addresses(address, registers.OVERLOADS))
         execute = wire(m, "execute_read", due & ~bus.rvalid)
         with m.If(execute):
             m.d.sync += [asked.eq(0), bus.rvalid.eq(1), bus.rdata.eq(0), bus.rresp.eq(_SLVERR)]
             for register, word in words.items():
-                with m.If(_is(address, register)):
+                with m.If(_addresses(address, register)):
                     m.d.sync += [bus.rresp.eq(_OKAY), bus.rdata.eq(word)]
             for base, bank in banks.items():
                 with m.If(self._in_bank(address, base)):
@@ -189,14 +198,14 @@ class Control(wiring.Component):
             m.d.sync += bus.rvalid.eq(0)
 
 
-def place_control(
+def add_control(
     m: Module, platform: object, core: Parameters, top: wiring.Component, **boundary: Value
 ) -> dict[str, Signal]:
-    """Put the registers on the bus of a core's `top` module. Gives the parts of the taps in use."""
+    """Instantiate the registers on the bus of the `top` module. Returns the active taps by name."""
     shape = signed(core.tap_word.bits)
     taps = {name: Signal(shape, name=name) for name in tap_names(core.tap_delays)}
     taken = top.m_axis_tvalid if core.free_running else top.m_axis_tvalid & top.m_axis_tready
     ports = {name: getattr(top, name) for name in BUS_PORTS}
     ports |= {**boundary, "flags_taken": Mux(taken, top.m_axis_tuser, 0), **taps}
-    place(m, platform, "registers", "control", partial(Control, core), **ports)
+    instantiate(m, platform, "registers", "control", partial(Control, core), **ports)
     return taps

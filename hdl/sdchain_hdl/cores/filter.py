@@ -1,4 +1,10 @@
-"""The stream core's filter, in transposed form."""
+"""The stream core's feedback filter, in transposed form.
+
+Taps are grouped into *columns* by their delay along the row, which is called their *lag*. Each
+column's products are added to the delayed partial sum of the columns with larger lags. Residues of
+earlier rows come from line buffers. A *band* is one row of subarrays, or else the whole array.
+`parameters.schedule` defines *level* and *load*.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -19,8 +25,12 @@ Column = dict[int, Tap]
 
 
 @dataclass(frozen=True)
-class Edges:
-    """When the filter moves, when it forgets the antennas to the left, and when those above."""
+class Strobes:
+    """The filter's control signals.
+
+    `step` advances it. `end_row` clears the state that holds antennas to the left, and `end_band`
+    the state that holds antennas in the rows above.
+    """
 
     step: Value
     end_row: Value
@@ -42,56 +52,57 @@ class Filter:
         core: Parameters,
         arithmetic: Arithmetic,
         columns: dict[int, Column],
-        edges: Edges,
+        strobes: Strobes,
     ) -> None:
         self._m, self._arithmetic, self._interleave = m, arithmetic, core.interleave
-        self._row_length, self._edges = core.row_length, edges
+        self._row_length, self._strobes = core.row_length, strobes
         self._rows = max((row for column in columns.values() for row in column), default=0)
         self._vertical = columns.pop(0, {})
         self._columns: dict[int, Column] = {1: {}, **columns}
         self._first_level = level_of(_load(self._columns[1]) + 2)
         levels = max(
-            self._first_level + (core.interleave > 1),
+            self._first_level + 1 if core.interleave > 1 else self._first_level,
             *(level_of(_load(column) + 2) for column in (self._vertical, *self._columns.values())),
         )
         self.schedule = Schedule(levels, min(levels, core.interleave))
-        self._in_row = Delays(m, platform, edges.step, edges.end_row)
-        self._in_band = Delays(m, platform, edges.step, edges.end_band)
+        self._row_delays = Delays(m, platform, strobes.step, strobes.end_row)
+        self._band_delays = Delays(m, platform, strobes.step, strobes.end_band)
         in_ram = core.interleave > MAX_FLIP_FLOP_INTERLEAVE
-        self._partial = replace(self._in_row, ram_depth=RAM_DEPTH if in_ram else None)
-        self._along = Adders(self._in_row, self.schedule)
-        self._down = Adders(self._in_band, self.schedule)
+        self._partial_delays = replace(self._row_delays, ram_depth=RAM_DEPTH if in_ram else None)
+        self._row_adders = Adders(self._row_delays, self.schedule)
+        self._vertical_adders = Adders(self._band_delays, self.schedule)
         self._factors: dict[int, tuple[Term, Term]] = {}
-        self._early: dict[int, tuple[Term, Term]] = {}
+        self._early_factors: dict[int, tuple[Term, Term]] = {}
 
-    def feed(self, residue: Value) -> None:
-        """Take the newest residue, and keep those of earlier rows in line buffers.
+    def connect_residue(self, residue: Value) -> None:
+        """Connect the newest residue, and build the line buffers for the residues of earlier rows.
 
-        Taps straight down a column work across the end of a row, while all others are emptied
-        there. So they have adders of their own, which read each line two antennas early.
+        Taps with a lag of 0 must keep their state across the end of a row, where all other taps are
+        cleared. So they have their own adders, which read each line buffer two antennas early.
         """
-        lead, surplus = 2 * self._interleave, self._interleave - self.schedule.stages
-        along = {row for column in self._columns.values() for row in column}
-        row_ended = self._ended("row", self._edges.end_row) if along else None
+        lead, spare_steps = 2 * self._interleave, self._interleave - self.schedule.stages
+        rows_with_lag = {row for column in self._columns.values() for row in column}
+        row_ended = self._ended("row", self._strobes.end_row) if rows_with_lag else None
         line = residue
         if self._rows:
-            line = Mux(self._ended("band", self._edges.end_band), 0, residue)
+            line = Mux(self._ended("band", self._strobes.end_band), 0, residue)
         for row in range(self._rows + 1):
             name = f"residue_up{row}" if row else "residue"
             if row and self._row_length:
                 steps = self._row_length * self._interleave - lead
-                early = self._in_band(line, steps, f"line{row}")
+                early = self._band_delays(line, steps, f"line{row}")
                 if row in self._vertical:
-                    self._early[row] = self._terms(early, f"{name}_early")
-                if row < self._rows or row in along:
-                    residue = line = self._in_band(early, lead, f"line{row}", age=steps)
-            if row in along:
-                inside = self._in_row(Mux(row_ended, 0, residue), surplus, name)
+                    self._early_factors[row] = self._terms(early, f"{name}_early")
+                if row < self._rows or row in rows_with_lag:
+                    residue = line = self._band_delays(early, lead, f"line{row}", age=steps)
+            if row in rows_with_lag:
+                inside = self._row_delays(Mux(row_ended, 0, residue), spare_steps, name)
                 self._factors[row] = self._terms(inside, name)
 
     def _ended(self, name: str, end: Value) -> Signal:
+        """A flag that is high from `end` until the next step, while the newest residue is stale."""
         ended = data_register(1, f"{name}_ended", f"the newest residue is of the {name} before")
-        self._m.d.sync += ended.eq(end | (ended & ~self._edges.step))
+        self._m.d.sync += ended.eq(end | (ended & ~self._strobes.step))
         return ended
 
     def _terms(self, residue: Value, name: str) -> tuple[Term, Term]:
@@ -100,15 +111,15 @@ class Filter:
         i, q = (wire(self._m, f"{name}_{r}", v.as_signed(), str(word)) for r, v in halves.items())
         return Term.of(i, shift=shift, level=1), Term.of(q, shift=shift, level=1)
 
-    def sum(self, x: Signal, rail: int) -> Term:
-        """The next accumulator of one rail, in the last stage."""
-        adders, last, r = self._along, self.schedule.stages - 1, "iq"[rail]
+    def next_accumulator(self, x: Signal, rail: int) -> Term:
+        """The next value of one rail's accumulator, in the last pipeline stage."""
+        adders, last, r = self._row_adders, self.schedule.stages - 1, "iq"[rail]
         newest = adders.add(*self._arithmetic.input_terms(x), f"x_biased_{r}")
         if self._vertical:
-            products = _products(self._down, self._early, self._vertical, rail)
-            above = self._down.total(products, f"taps_above_{r}")
-            above = self._bounded(above, [self._vertical], rail)
-            above = self._carry(above, 2 * self._interleave - 1, f"from_above_{r}", band=True)
+            products = _products(self._vertical_adders, self._early_factors, self._vertical, rail)
+            above = self._vertical_adders.total(products, f"taps_above_{r}")
+            above = self._narrowed(above, [self._vertical], rail)
+            above = self._delayed(above, 2 * self._interleave - 1, f"from_above_{r}", band=True)
             newest = adders.add(newest, above, f"x_and_above_{r}", positive=True)
         newest = replace(newest, stage=last)
 
@@ -120,24 +131,29 @@ class Filter:
                 newest = adders.add(newest, partial, f"x_and_partial_{r}", positive=True)
             return adders.total([*terms, replace(newest, level=1)], name, positive=True)
         if later:
-            terms.append(self._join(*later, 1, self._slot(1, self._first_level), rail))
+            terms.append(self._join(*later, 1, self._join_level(1, self._first_level), rail))
         feedback = adders.at(adders.total(terms, f"taps_from1_{r}"), last)
         return adders.add(newest, feedback, name, positive=True)
 
     def _later_columns(self, rail: int) -> tuple[Term, int] | None:
-        """The transposed chain from the longest delay down to delay 2: its sum and its delay."""
+        """The partial sum of all columns with a lag of 2 or more, and the smallest such lag."""
         later = None
         for lag in sorted(self._columns.keys() - {1}, reverse=True):
-            terms = _products(self._along, self._factors, self._columns[lag], rail)
+            terms = _products(self._row_adders, self._factors, self._columns[lag], rail)
             if later:
-                terms.append(self._join(*later, lag, self._slot(lag, self.schedule.levels), rail))
+                terms.append(
+                    self._join(*later, lag, self._join_level(lag, self.schedule.levels), rail)
+                )
             summed = [column for n, column in self._columns.items() if n >= lag]
-            total = self._along.total(terms, f"taps_from{lag}_{'iq'[rail]}")
-            later = self._bounded(total, summed, rail), lag
+            total = self._row_adders.total(terms, f"taps_from{lag}_{'iq'[rail]}")
+            later = self._narrowed(total, summed, rail), lag
         return later
 
-    def _slot(self, lag: int, deadline: int) -> int:
-        """The latest level at which one more term can join a column; late keeps adders narrow."""
+    def _join_level(self, lag: int, deadline: int) -> int:
+        """The latest level at which one more term can join a column's tree and meet `deadline`.
+
+        Adding the wide partial sum late keeps the other adders narrow.
+        """
         used = _load(self._columns[lag])
         return min(level_of(used), ((1 << deadline) - used).bit_length() - 1)
 
@@ -145,15 +161,20 @@ class Filter:
         """The partial sum of column `source`, delayed to enter column `lag` at `level`."""
         stage = self.schedule.stage(level + 1)
         age = (source - lag) * self._interleave + stage
-        partial = self._carry(partial, age, f"partial{source}_{'iq'[rail]}")
+        partial = self._delayed(partial, age, f"partial{source}_{'iq'[rail]}")
         return replace(partial, level=level, stage=stage)
 
-    def _carry(self, term: Term, age: int, name: str, *, band: bool = False) -> Term:
-        delays = replace(self._partial, clear=self._in_band.clear) if band else self._partial
+    def _delayed(self, term: Term, age: int, name: str, *, band: bool = False) -> Term:
+        """The term, delayed until `age` steps after stage 0. With `band`, `end_band` clears it."""
+        delays = (
+            replace(self._partial_delays, clear=self._band_delays.clear)
+            if band
+            else self._partial_delays
+        )
         steps = age - term.stage
         return term.held_in(delays(term.value, steps, name)) if steps else term
 
-    def _bounded(self, term: Term, columns: list[Column], rail: int) -> Term:
+    def _narrowed(self, term: Term, columns: list[Column], rail: int) -> Term:
         """Narrow a sum of constant products to its true range, which signed digits overstate."""
         if not isinstance(next(iter(columns[0].values()))[0], int):
             return term

@@ -10,11 +10,11 @@ from amaranth.lib.wiring import In, Out
 from sdchain.records.array import Delay, as_planar
 from sdchain_hdl.blocks.adders import Adders, Coefficient, Term
 from sdchain_hdl.blocks.delay import Delays
-from sdchain_hdl.blocks.naming import noted, place, wire
+from sdchain_hdl.blocks.naming import instantiate, noted, wire
 from sdchain_hdl.parameters.record import Parameters
 from sdchain_hdl.parameters.schedule import TABLE_BITS
 
-from .cell import rails, tap_ports
+from .cell import split_rails, tap_ports
 from .dither import StreamDither, VectorDither, dither_bits
 from .ports import delay_name, tap_names
 
@@ -24,9 +24,9 @@ def _shaping_taps(core: Parameters) -> dict[Delay, tuple[int, int] | None]:
 
 
 class FrontCell(wiring.Component):
-    """One antenna's front end: from its baseband word `u` and the dithers, to the loop's `x`.
+    """One antenna's front end: from the baseband `u` and the dithers to the loop's input `x`.
 
-    A stream core's cell moves on `step`, and a chain's on every clock.
+    In a stream core it advances on `step`, and in a chain on every clock.
     """
 
     def __init__(self, core: Parameters) -> None:
@@ -45,7 +45,7 @@ class FrontCell(wiring.Component):
         delays = Delays(m, platform, step=getattr(self, "step", None), ram_depth=None)
         adders, frac = Adders(delays, core.front_schedule), formats.accumulator.frac
         dropped = frac - core.design.formats.input.frac
-        baseband = rails(m, noted(self.u, f"{{Q, I}}, each {formats.input}"))
+        baseband = split_rails(m, noted(self.u, f"{{Q, I}}, each {formats.input}"))
         half = 1 << dropped >> 1
         if formats.dither:
             offsets = self._shaped_dither(m, adders, half)
@@ -53,7 +53,7 @@ class FrontCell(wiring.Component):
             offsets = ([Term.constant(half)] if half else [],) * 2
         words = []
         for name, u, offset in zip("iq", baseband, offsets, strict=True):
-            # The wide and the narrow terms are summed apart, so that only one adder takes both.
+            # The wide and the narrow terms have separate trees, so only one adder takes both.
             scaled = adders.product(Term.of(u, shift=frac - formats.gain_frac), formats.gain)
             terms = [adders.total(scaled, f"scaled_{name}", positive=True)]
             if offset:
@@ -86,11 +86,14 @@ class FrontCell(wiring.Component):
             return adders.product(dither, coefficient) + ([Term.constant(plus)] if plus else [])
 
         terms_i, terms_q = (
-            times(Term.of(it, shift=shift), 1, half) for it in rails(m, self.dither)
+            times(Term.of(it, shift=shift), 1, half) for it in split_rails(m, self.dither)
         )
         for delay, parts in _shaping_taps(self._core).items():
-            port, level = getattr(self, f"dither_from{delay_name(delay)}"), int(parts is None)
-            i, q = (Term.of(it, shift=shift - coef_frac, level=level) for it in rails(m, port))
+            port = getattr(self, f"dither_from{delay_name(delay)}")
+            level = 1 if parts is None else 0
+            i, q = (
+                Term.of(it, shift=shift - coef_frac, level=level) for it in split_rails(m, port)
+            )
             re: Coefficient
             re, im = parts or (getattr(self, name) for name in tap_names([delay]))
             terms_i += times(i, re) + times(-q, im)
@@ -102,7 +105,7 @@ class FrontCell(wiring.Component):
         bits = self._core.design.formats.input.bits
         word = total[dropped : dropped + bits]
         if dropped:
-            # After half an LSB was added, a tie has no bit set below the word. It must be even.
+            # With half an LSB added, a tie leaves all dropped bits zero. Clear the LSB then.
             word = Cat(word[0] & total[:dropped].any(), word[1:])
         upper = total[dropped + bits - 1 :]
         if len(upper) == 1:
@@ -111,7 +114,7 @@ class FrontCell(wiring.Component):
         return Mux(fits, word, Cat((~total[-1]).replicate(bits - 1), total[-1]))
 
 
-def place_front(
+def add_front_end(
     m: Module,
     platform: object,
     core: Parameters,
@@ -119,10 +122,11 @@ def place_front(
     taps: Mapping[str, Value],
     **controls: Value,
 ) -> list[Value]:
-    """Put the front end before I and Q of each lane, and give the loop's words.
+    """Instantiate a front end for each lane's I and Q `words`. Returns the loop's input words.
 
-    They come `core.front_latency` clocks later, or that many of a stream core's `step`. `controls`
-    are the inputs of the dither generator. Written `taps` are needed a clock after the words.
+    Their latency is `core.front_latency` clocks, or in a stream core that many pulses of `step`.
+    `controls` are the inputs of the dither generator. Programmable `taps` are needed one clock
+    after the words.
     """
     stream, design = core.arch == "stream", core.design
     step = {"step": controls["step"]} if stream else {}
@@ -130,13 +134,13 @@ def place_front(
     dithers: list[dict[str, Value]] = [{}] * core.lanes
     if design.front_formats.dither:
         generate = _stream_dither if stream else _vector_dither
-        written = {name: taps[name] for name in tap_ports(core)}
-        dithers = [ports | written for ports in generate(m, platform, core, controls)]
+        tap_inputs = {name: taps[name] for name in tap_ports(core)}
+        dithers = [ports | tap_inputs for ports in generate(m, platform, core, controls)]
     result, bits = [], design.formats.input.bits
     for n, ports in enumerate(dithers):
         u = delays(Cat(words[2 * n : 2 * n + 2]), 1, f"baseband{n}")
         x = Signal(2 * bits, name=f"front{n}_x")
-        place(
+        instantiate(
             m, platform, f"front{n}", "front", partial(FrontCell, core), u=u, x=x, **step, **ports
         )
         result += [x[:bits], x[bits:]]
@@ -148,7 +152,9 @@ def _stream_dither(
 ) -> list[dict[str, Value]]:
     names = ["dither", *(f"dither_from{delay_name(delay)}" for delay in core.schedule.taps)]
     ports: dict[str, Value] = {name: Signal(2 * dither_bits(core), name=name) for name in names}
-    place(m, platform, "generator", "dither", partial(StreamDither, core), **controls, **ports)
+    instantiate(
+        m, platform, "generator", "dither", partial(StreamDither, core), **controls, **ports
+    )
     return [ports]
 
 
@@ -158,7 +164,9 @@ def _vector_dither(
     bits, columns = 2 * dither_bits(core), core.design.array.grid[1]
     own = [Signal(bits, name=f"dither{n}") for n in range(core.lanes)]
     outputs = {signal.name: signal for signal in own}
-    place(m, platform, "generator", "dither", partial(VectorDither, core), **controls, **outputs)
+    instantiate(
+        m, platform, "generator", "dither", partial(VectorDither, core), **controls, **outputs
+    )
     (height, width), lanes = core.schedule.grid, []
     for n, dither in enumerate(own):
         row, column = divmod(n, columns)

@@ -8,15 +8,15 @@ from sdchain.records.array import as_planar
 from sdchain_hdl.blocks.naming import data_register, noted, wire
 from sdchain_hdl.blocks.quantizer import Arithmetic, quantize
 from sdchain_hdl.parameters.record import Parameters
-from sdchain_hdl.parameters.registers import any_tap_norm
+from sdchain_hdl.parameters.registers import max_tap_norm
 from sdchain_hdl.parameters.schedule import loop_grid
 
-from .filter import Column, Edges, Filter, Tap
+from .filter import Column, Filter, Strobes, Tap
 from .ports import tap_names
 
 
-def _every(m: Module, name: str, count: int, tick: Value, restart: Value) -> Signal:
-    """`end_NAME`, which is high with every `count`-th `tick`, and with `restart`."""
+def _divider(m: Module, name: str, count: int, tick: Value, restart: Value) -> Signal:
+    """The strobe `end_NAME`, which is high on every `count`-th `tick`, and on `restart`."""
     if count == 1:
         return wire(m, f"end_{name}", restart | tick)
     position = data_register(range(count), f"position_in_{name}")
@@ -30,16 +30,16 @@ def _every(m: Module, name: str, count: int, tick: Value, restart: Value) -> Sig
 
 
 class Loop(wiring.Component):
-    """On `step`, takes the sample `x`; its codes and flag stand from the next clock.
+    """Takes the sample `x` on `step`. Its codes and overload flag are valid from the next clock.
 
-    `end_vector` comes with the step of a last sample, or alone after reset, and empties the
-    filter. With an interleave of C, the loop holds C registers in series: the accumulator, and
-    C - 1 that cut the adder trees.
+    `end_vector` clears the filter. It is high with the step of a vector's last sample, or without a
+    step after reset. With an interleave of C, the loop has C registers in series: the accumulator,
+    and C - 1 pipeline registers in the adder trees.
     """
 
     def __init__(self, core: Parameters) -> None:
         self._core = core
-        self._arithmetic = arithmetic = Arithmetic.of(core.design, any_tap_norm(core))
+        self._arithmetic = arithmetic = Arithmetic.of(core.design, max_tap_norm(core))
         super().__init__(
             {
                 "step": In(1),
@@ -52,7 +52,7 @@ class Loop(wiring.Component):
         )
 
     def _columns(self) -> dict[int, Column]:
-        """The taps that can reach an antenna, by their delay along the row."""
+        """The taps that the filter needs, grouped by their delay along the row."""
         core, design = self._core, self._core.design
         taps: dict[tuple[int, ...], Tap]
         taps = {t.delay: (t.re, t.im) for t in design.require_fixed().taps if t.re or t.im}
@@ -66,20 +66,22 @@ class Loop(wiring.Component):
             fits = row < rows and lag < length
             if design.array.grid[0] > design.array.grid[1] == 1:
                 row, lag = lag, row
-            if fits if core.row_length or design.subarray else row == 0:
+            # A single line without subarrays takes vectors of any length, so it needs every lag.
+            needed = fits if core.row_length or design.subarray else row == 0
+            if needed:
                 columns.setdefault(lag, {})[row] = taps[delay]
         return columns
 
-    def _edges(self, m: Module) -> Edges:
-        """A row ends with that of its subarray, and a band of rows with a row of subarrays."""
+    def _strobes(self, m: Module) -> Strobes:
+        """`end_row` marks the end of each subarray's row, and `end_band` of a row of subarrays."""
         core, (rows, columns) = self._core, loop_grid(self._core.design)
         end_row = end_band = self.end_vector
         if core.row_length or core.design.subarray:
             antennas = columns if core.row_length else rows * columns
-            end_row = _every(m, "row", antennas * core.interleave, self.step, self.end_vector)
+            end_row = _divider(m, "row", antennas * core.interleave, self.step, self.end_vector)
         if core.row_length and 1 < rows < core.design.array.grid[0]:
-            end_band = _every(m, "band", rows * core.row_length // columns, end_row, end_band)
-        return Edges(self.step, end_row, end_band)
+            end_band = _divider(m, "band", rows * core.row_length // columns, end_row, end_band)
+        return Strobes(self.step, end_row, end_band)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -90,16 +92,17 @@ class Loop(wiring.Component):
             data_register(signed(word.bits), f"accumulator_{rail}", f"{word}, biased")
             for rail in "iq"
         ]
-        codes, residues, flags = zip(
-            *(quantize(m, platform, arithmetic, *p) for p in zip("iq", accumulators, strict=True)),
-            strict=True,
-        )
+        outputs = [
+            quantize(m, platform, arithmetic, rail, accumulator)
+            for rail, accumulator in zip("iq", accumulators, strict=True)
+        ]
+        codes, residues, flags = zip(*outputs, strict=True)
         m.d.comb += [self.code_i.eq(codes[0]), self.code_q.eq(codes[1])]
         m.d.comb += self.overload.eq(flags[0] | flags[1])
 
-        feedback = Filter(m, platform, self._core, arithmetic, self._columns(), self._edges(m))
-        feedback.feed(Cat(residues))
+        feedback = Filter(m, platform, self._core, arithmetic, self._columns(), self._strobes(m))
+        feedback.connect_residue(Cat(residues))
         for rail, (x, w) in enumerate(zip((self.x_i, self.x_q), accumulators, strict=True)):
-            total = feedback.sum(x, rail)
+            total = feedback.next_accumulator(x, rail)
             m.d.sync += w.eq(Mux(self.step, total.value.shift_left(total.shift), w))
         return m

@@ -7,7 +7,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from sdchain.records.array import Delay
-from sdchain_hdl.blocks.naming import Make
+from sdchain_hdl.blocks.naming import ComponentFactory
 from sdchain_hdl.parameters.record import REGISTER_BITS, Parameters
 from sdchain_hdl.parameters.registers import ADDRESS_BITS
 
@@ -38,7 +38,7 @@ def tap_names(delays: Iterable[Delay]) -> list[str]:
 
 
 def flat_members(core: Parameters) -> dict[str, wiring.Member]:
-    """The Verilog module's ports, but for the clock and the reset."""
+    """The Verilog module's ports, except the clock and the reset."""
     ports = _channel("s_axis_t", In, data=core.lanes * core.sample_bits, last=1)
     ports |= _channel("m_axis_t", Out, data=core.lanes * 16, user=core.lanes, last=1)
     if core.design.front:
@@ -48,14 +48,14 @@ def flat_members(core: Parameters) -> dict[str, wiring.Member]:
     return ports | (BUS_PORTS if core.programmable else {})
 
 
-def parts(value: Value, pitch: int, bits: int) -> list[Value]:
-    """The low `bits` of each `pitch` bits."""
+def split_fields(value: Value, pitch: int, bits: int) -> list[Value]:
+    """Split `value` into fields that are `pitch` bits apart, and keep the low `bits` of each."""
     return [value[start : start + bits] for start in range(0, len(value), pitch)]
 
 
 def input_words(core: Parameters, tdata: Value) -> list[Value]:
     """I then Q of each sample, without their sign extension."""
-    return parts(tdata, core.sample_bits // 2, core.design.port_word.bits)
+    return split_fields(tdata, core.sample_bits // 2, core.design.port_word.bits)
 
 
 def output_bytes(codes: Iterable[Value]) -> Value:
@@ -66,22 +66,20 @@ def out_of_reset() -> Value:
     return ~ResetSignal(allow_reset_less=True)
 
 
-class Streams(wiring.Component):
-    """A core behind Amaranth's streams, whose fields have no padding."""
+class StreamWrapper(wiring.Component):
+    """Wraps a core's flat AXI ports in Amaranth streams, whose fields have no padding."""
 
-    def __init__(self, core: Parameters, flat: Make) -> None:
+    def __init__(self, core: Parameters, flat: ComponentFactory) -> None:
         self._core, self._flat = core, flat
         formats, lanes = core.design.formats, core.lanes
         samples = data.ArrayLayout(data.ArrayLayout(signed(core.design.port_word.bits), 2), lanes)
         codes = data.ArrayLayout(data.ArrayLayout(formats.code_bits, 2), lanes)
-        i, o = (
-            stream.Signature(data.StructLayout(fields), always_ready=core.free_running)
-            for fields in (
-                {"samples": samples, "last": 1}
-                | ({"dither_enable": 1} if core.design.front else {}),
-                {"codes": codes, "overload": lanes, "last": 1},
-            )
-        )
+        inputs = {"samples": samples, "last": 1}
+        if core.design.front:
+            inputs["dither_enable"] = 1
+        outputs = {"codes": codes, "overload": lanes, "last": 1}
+        i = stream.Signature(data.StructLayout(inputs), always_ready=core.free_running)
+        o = stream.Signature(data.StructLayout(outputs), always_ready=core.free_running)
         bus = {"bus": In(AXI_LITE)} if core.programmable else {}
         super().__init__({"i": In(i), "o": Out(o), **bus})
 
@@ -93,7 +91,9 @@ class Streams(wiring.Component):
             Cat(input_words(core, flat.s_axis_tdata)).eq(self.i.p.samples),
             flat.s_axis_tlast.eq(self.i.p.last),
             flat.s_axis_tvalid.eq(self.i.valid),
-            self.o.p.codes.eq(Cat(parts(flat.m_axis_tdata, 8, core.design.formats.code_bits))),
+            self.o.p.codes.eq(
+                Cat(split_fields(flat.m_axis_tdata, 8, core.design.formats.code_bits))
+            ),
             self.o.p.overload.eq(flat.m_axis_tuser),
             self.o.p.last.eq(flat.m_axis_tlast),
             self.o.valid.eq(flat.m_axis_tvalid),
@@ -102,7 +102,8 @@ class Streams(wiring.Component):
             m.d.comb += flat.dither_enable.eq(self.i.p.dither_enable)
         if not core.free_running:
             m.d.comb += [self.i.ready.eq(flat.s_axis_tready), flat.m_axis_tready.eq(self.o.ready)]
-        for name, member in AXI_LITE.members.items() if core.programmable else ():
-            inner, outer = getattr(flat, f"s_axil_{name}"), getattr(self.bus, name)
-            m.d.comb += inner.eq(outer) if member.flow == Out else outer.eq(inner)
+        if core.programmable:
+            for name, member in AXI_LITE.members.items():
+                inner, outer = getattr(flat, f"s_axil_{name}"), getattr(self.bus, name)
+                m.d.comb += inner.eq(outer) if member.flow == Out else outer.eq(inner)
         return m

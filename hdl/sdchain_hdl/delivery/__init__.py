@@ -1,1 +1,1 @@
-"""What `rtl` writes: the Verilog, its data sheet and its companion files."""
+"""The output of `sdchain rtl`: the Verilog, its data sheet and its companion files."""

@@ -9,7 +9,7 @@ from sdchain.tuning import drive_rows
 from sdchain_hdl.blocks.quantizer import Arithmetic
 from sdchain_hdl.core import Core
 from sdchain_hdl.cores.ports import flat_members
-from sdchain_hdl.parameters.registers import REGISTERS, any_tap_norm
+from sdchain_hdl.parameters.registers import REGISTERS, max_tap_norm
 
 
 def _table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -18,12 +18,12 @@ def _table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def describe_beat(core: Core) -> str:
-    """What one beat carries."""
+    """A phrase that says what one beat carries."""
     if core.arch == "chain":
         return "a whole vector, antenna 0 in the lowest bits"
-    return "one antenna" + (
-        f", from {core.interleave} vectors in turn" if core.interleave > 1 else ""
-    )
+    if core.interleave > 1:
+        return f"one antenna, from {core.interleave} vectors in turn"
+    return "one antenna"
 
 
 def describe_core(core: Core) -> str:
@@ -83,7 +83,7 @@ def _ports(core: Core) -> str:
 
 def _formats(core: Core) -> str:
     design, fixed = core.design, core.design.require_fixed()
-    arithmetic = Arithmetic.of(design, any_tap_norm(core))
+    arithmetic = Arithmetic.of(design, max_tap_norm(core))
     top, reach = design.levels - 1, f"no overload within ±{fixed.amplitude}, with the taps below"
     if design.rms:
         reach = f"scale to an rms of {design.rms * 2**fixed.data_frac:.4g} raw, and saturate"
@@ -122,7 +122,7 @@ def _registers(core: Core) -> list[str]:
 
 
 def datasheet(core: Core) -> str:
-    """Ports, formats, latency, taps and any registers."""
+    """The data sheet's text: ports, formats, latency, taps and any registers."""
     design = core.design
     taps = [(list(t.delay), t.re, t.im) for t in design.require_fixed().taps if t.re or t.im]
     timing = "from input handshake to earliest output handshake"

@@ -1,1 +1,1 @@
-"""From a core's parameters to the text of its Verilog."""
+"""Generates the Verilog text of a core."""

@@ -1,6 +1,7 @@
-"""Amaranth's values as Verilog expressions.
+"""Prints Amaranth values as Verilog expressions.
 
-Every operand is written at exactly the width of its operator, so no tool extends or cuts anything.
+Every operand is written at exactly the width of its operator, so there is no implicit extension or
+truncation.
 """
 
 from collections import defaultdict
@@ -17,12 +18,13 @@ _LARGEST_DECIMAL = 9_999
 
 
 class _Text(NamedTuple):
-    """Verilog, and its outermost operator if that needs brackets inside another."""
+    """A Verilog expression, and its outermost operator if it needs brackets as an operand."""
 
     text: str
     operator: str = ""
 
     def inside(self, operator: str = "") -> str:
+        """The text as an operand of `operator`, in brackets if they are needed."""
         bare = not self.operator or (self.operator == operator and operator in _ASSOCIATIVE)
         return self.text if bare else f"({self.text})"
 
@@ -42,23 +44,23 @@ def _constant(value: Value) -> int | None:
         return Const(whole >> value.start, value.shape()).value
     if isinstance(value, Operator) and value.operator in ("s", "u"):
         whole = _constant(value.operands[0])
-        return whole and Const(whole, value.shape()).value
+        return None if whole is None else Const(whole, value.shape()).value
     return value.value if isinstance(value, Const) else None
 
 
 class Expressions:
-    """Writes the expressions of one module, and keeps a mask of the bits read of each name."""
+    """Prints the expressions of one module. `read` has a mask of the bits read of each signal."""
 
     def __init__(self, reset_port: str, reset_active_low: bool) -> None:
         self._reset_port, self._active_low = reset_port, reset_active_low
         self.read: dict[str, int] = defaultdict(int)
 
     def __call__(self, value: Value, bits: int | None = None) -> str:
-        """The value, extended or cut to `bits`."""
+        """The value, extended or truncated to `bits`."""
         return self._field(value, 0, bits or len(value)).text
 
     def _field(self, value: Value, low: int, bits: int) -> _Text:
-        """`bits` from `low` of the value, which extends for ever with its sign or with zeros."""
+        """`bits` bits of the value from bit `low`, sign- or zero-extended as needed."""
         pieces = self._pieces(value, low, bits)
         if len(pieces) == 1:
             return pieces[0]
@@ -75,7 +77,7 @@ class Expressions:
             text = literal(constant >> low, bits)
             return [_Text(text, "-" if text.startswith("-") else "")]
         if isinstance(value, SwitchValue):
-            return [self._choice(value, low, bits)]
+            return [self._mux(value, low, bits)]
         if operator in ("&", "|", "^") or (operator in ("+", "-") and not low):
             a, b = (self._field(operand, low, bits) for operand in value.operands)
             return [_Text(f"{a.inside(operator)} {operator} {b.inside()}", operator)]
@@ -110,9 +112,11 @@ class Expressions:
         self.read[value.name] |= (1 << bits) - 1 << low
         if bits == len(value):
             return _Text(value.name)
-        return _Text(f"{value.name}[{f'{low + bits - 1}:' if bits > 1 else ''}{low}]")
+        if bits == 1:
+            return _Text(f"{value.name}[{low}]")
+        return _Text(f"{value.name}[{low + bits - 1}:{low}]")
 
-    def _choice(self, mux: SwitchValue, low: int, bits: int) -> _Text:
+    def _mux(self, mux: SwitchValue, low: int, bits: int) -> _Text:
         (patterns, otherwise), (default, taken) = mux.cases
         if (patterns, default) != (("0",), None):
             raise NotImplementedError(f"no Verilog for {mux!r}")
@@ -126,7 +130,9 @@ class Expressions:
         signs = [operand.shape().signed for operand in operands]
         if operator == "~":
             text = self._field(operands[0], low, bits).inside()
-            return _Text(text[1:] if text[0] == "!" else ("!" if bits == 1 else "~") + text)
+            if text.startswith("!"):
+                return _Text(text[1:])
+            return _Text(f"!{text}" if bits == 1 else f"~{text}")
         if operator in _REDUCTIONS:
             if len(operands[0]) <= 1:
                 return self._field(operands[0] if len(operands[0]) else Const(0), 0, 1)
@@ -138,7 +144,7 @@ class Expressions:
         raise NotImplementedError(f"no Verilog for {value!r}; give it a name of its own")
 
     def assigned(self, value: Value, bits: int) -> str:
-        """The right-hand side of an assignment, the only place where a product keeps its sign."""
+        """The right-hand side of an assignment. Only here can a signed product be printed."""
         if isinstance(value, Operator) and value.operator == "*":
             if not all(o.shape().signed and len(o) <= bits for o in value.operands):
                 raise NotImplementedError(f"no Verilog for {value!r}")

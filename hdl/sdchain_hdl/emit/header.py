@@ -1,4 +1,4 @@
-"""The line by which a Verilog file says which core it is."""
+"""Writes and reads the first line of a generated Verilog file, which identifies the core."""
 
 import re
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ _LINE = re.compile(r"^// sdchain-rtl version=(\d{1,9})\b(.*)$", re.MULTILINE)
 
 @dataclass(frozen=True, kw_only=True)
 class Header:
-    """What generated Verilog says of itself. `design` is the design's fingerprint."""
+    """The fields of a generated Verilog file's header. `design` is the design's fingerprint."""
 
     name: str
     design: str
@@ -31,16 +31,16 @@ class Header:
 
 def header_line(core: Parameters) -> str:
     order = f" order={'x'.join(map(str, core.tap_order))}" if core.programmable else ""
-    # A reader of version 1 would expect other ports, so only these cores need version 2.
-    newer = core.free_running or core.reset != Parameters.reset
-    ports = f" free_running={int(core.free_running)} reset={core.reset}" if newer else ""
-    version = 2 if newer else 1
+    # Use the lowest version that describes the core's ports, so that older releases can read it.
+    version, extra = 1, ""
+    if core.free_running or core.reset != Parameters.reset:
+        version, extra = 2, f" free_running={int(core.free_running)} reset={core.reset}"
     if core.design.front:
-        version, ports = 3, f"{ports} tile_index={core.tile_index}"
+        version, extra = 3, f"{extra} tile_index={core.tile_index}"
     return (
         f"// sdchain-rtl version={version} name={core.name} design={core.design.fingerprint} "
         f"arch={core.arch} interleave={core.interleave} programmable={int(core.programmable)} "
-        f"latency={core.latency}{order}{ports}"
+        f"latency={core.latency}{order}{extra}"
     )
 
 
@@ -80,12 +80,10 @@ def as_generated(core: AnyCore, header: Header) -> AnyCore:
     for whole in (core.design, core.design.bare):
         if header.design == whole.fingerprint:
             core = replace(core, design=whole)
-        elif (
-            whole.subarray
-            and (tile := Parameters(whole).tile(header.tile_index)).design.fingerprint
-            == header.design
-        ):
-            core = replace(core, design=tile.design, tile_of=whole, tile_index=header.tile_index)
+        elif whole.subarray:
+            tile = Parameters(whole).tile(header.tile_index)
+            if header.design == tile.design.fingerprint:
+                core = replace(core, design=tile.design, tile_of=whole, tile_index=tile.tile_index)
     keys = "arch", "interleave", "programmable", "free_running", "reset"
     options = {key: getattr(header, key) for key in keys}
     for key, value in options.items():

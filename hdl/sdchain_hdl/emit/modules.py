@@ -1,8 +1,8 @@
-"""One elaborated component as one Verilog module.
+"""Prints one elaborated Amaranth component as one Verilog module.
 
-Amaranth's own backend goes through Yosys, which gives every operator a numbered wire. This one
-keeps the names, the nesting and the comments. It knows only what the cores use, and the tests prove
-it equivalent to Amaranth's.
+Amaranth's own backend goes through Yosys, which gives every operator a numbered wire. This printer
+keeps the names, the nesting and the comments. It supports only the constructs that the cores use,
+and the tests prove its output equivalent to Amaranth's.
 """
 
 import textwrap
@@ -24,7 +24,7 @@ _COLUMNS = 100
 
 
 def waived(code: str, reason: str, lines: Sequence[str]) -> list[str]:
-    """Lines for which one of Verilator's warnings is off."""
+    """The lines, wrapped in a waiver of the Verilator warning `code`."""
     return [
         f"/* verilator lint_off {code} */  // {reason}",
         *lines,
@@ -33,7 +33,7 @@ def waived(code: str, reason: str, lines: Sequence[str]) -> list[str]:
 
 
 def _indented(lines: Iterable[str]) -> list[str]:
-    return [line and f"  {line}" for line in lines]
+    return [f"  {line}" if line else "" for line in lines]
 
 
 def _block(opening: str, lines: Sequence[str]) -> list[str]:
@@ -59,7 +59,7 @@ def _range(bits: int) -> str:
 
 
 class ModuleWriter:
-    """The text of a module, and whether it is `clocked` and has a reset port."""
+    """Prints one module. `clocked` and `has_reset` say whether it has clock and reset ports."""
 
     def __init__(
         self, name: str, component: wiring.Component, fragment: Fragment, core: Parameters
@@ -77,6 +77,7 @@ class ModuleWriter:
         self.clocked, self.has_reset = (p in self._text.read for p in ("clk", core.reset_port))
 
     def _drive(self, kind: str, signal: Signal) -> str:
+        """Record that `signal` is driven as a `wire` or a `reg`, and return its name."""
         known_kind, known = self._driven.setdefault(signal.name, (kind, signal))
         if known is not signal or known_kind != kind:
             raise NotImplementedError(f"two signals of {self.name} are called {signal.name}")
@@ -87,9 +88,11 @@ class ModuleWriter:
         return f"{self._drive(kind, statement.lhs)} {operator} {value};"
 
     def _combinational(self, statements: Sequence[Assign]) -> Iterator[list[str]]:
-        """The adders share one block, which Icarus runs once and not for each input that settles.
+        """The continuous assignments, then one `always @*` block with all the adders.
 
-        That block always reads a register with no initial value, so it cannot sleep through time 0.
+        Icarus runs that block once per change, where it would evaluate separate assignments again
+        as each input settles. The block always reads a register with no initial value, so it cannot
+        miss a change at time 0.
         """
         wires = [s for s in statements if not {ADDER, ALWAYS} & set(s.lhs.attrs)]
         yield [f"assign {self._assignment('wire', '=', s)}" for s in wires]
@@ -109,12 +112,15 @@ class ModuleWriter:
             yield self._on_clock(lines)
 
     def _on_clock(self, lines: list[str], *, asynchronous: bool = False) -> list[str]:
-        core, self._text.read["clk"] = self._core, 1
-        reset = f" or {'negedge' if core.reset_active_low else 'posedge'} {core.reset_port}"
-        return _block(f"always @(posedge clk{reset * asynchronous})", lines)
+        self._text.read["clk"] = 1
+        events = "posedge clk"
+        if asynchronous:
+            edge = "negedge" if self._core.reset_active_low else "posedge"
+            events += f" or {edge} {self._core.reset_port}"
+        return _block(f"always @({events})", lines)
 
     def _statements(self, statements: Sequence[Statement], *, reset_less: bool) -> list[str]:
-        """Those that assign registers with a reset, or those that assign the others."""
+        """The statements that assign registers without a reset if `reset_less`, else with one."""
         lines = []
         for statement in statements:
             if isinstance(statement, Assign):
@@ -133,7 +139,12 @@ class ModuleWriter:
     def _if(self, statement: Statement, bodies: list[list[str]]) -> list[str]:
         tests, lines = [f"if ({self._text(test)})" for test in statement.test.parts], list[str]()
         for index, body in enumerate(bodies):
-            opening = " ".join((["end else"] if index > 0 else []) + tests[index : index + 1])
+            if index == 0:
+                opening = tests[0]
+            elif index < len(tests):
+                opening = f"end else {tests[index]}"
+            else:
+                opening = "end else"
             lines = lines[:-1] + _block(opening, body)
         return lines
 
@@ -164,38 +175,42 @@ class ModuleWriter:
         words = f"{_range(len(read._data))}{label} [0:{memory._data.depth - 1}]"
         self._memories.append(f"{attributes}reg {words};")
         target = self._drive("reg", read._data)
-        moves = (
+        accesses = (
             (write._en, f"{label}[{text(write._addr)}] <= {text(write._data)};"),
             (read._en, f"{target} <= {label}[{text(read._addr)}];"),
         )
         return self._on_clock(
-            [move if ALWAYS in on.attrs else f"if ({text(on)}) {move}" for on, move in moves]
+            [
+                access if ALWAYS in enable.attrs else f"if ({text(enable)}) {access}"
+                for enable, access in accesses
+            ]
         )
 
     def _declarations(self, entries: Iterable[tuple[str, Signal, str]]) -> list[str]:
-        """For each (keywords, signal, punctuation), with a waiver where some bit is never read."""
+        """Declare each (keywords, signal, punctuation), with a lint waiver for unread bits."""
 
-        def is_spare(entry: tuple[str, Signal, str]) -> bool:
+        def has_unread_bits(entry: tuple[str, Signal, str]) -> bool:
             keywords, signal, _ = entry
             whole = self._text.read.get(signal.name) == (1 << len(signal)) - 1
             return not (whole or keywords.startswith("output"))
 
         lines = []
-        for spare, run in groupby(entries, is_spare):
+        for unread, run in groupby(entries, has_unread_bits):
             declared = [
                 f"{keywords} {_signedness(s)}{_range(len(s))}{s.name}{punctuation}"
                 + (f"  // {s.attrs[NOTE]}" if s.attrs.get(NOTE) else "")
                 for keywords, s, punctuation in run
             ]
-            lines += waived("UNUSED", "not every bit is needed", declared) if spare else declared
+            lines += waived("UNUSED", "not every bit is needed", declared) if unread else declared
         return lines
 
     def text(self) -> str:
         inner = dict(self._driven)
-        common = (["clk"] if self.clocked else []) + (
-            [self._core.reset_port] if self.has_reset else []
-        )
-        ports = [("input wire", Signal(name=name)) for name in common]
+        ports = []
+        if self.clocked:
+            ports.append(("input wire", Signal(name="clk")))
+        if self.has_reset:
+            ports.append(("input wire", Signal(name=self._core.reset_port)))
         for name, member in self.component.signature.members.items():
             keywords = "input wire" if member.flow == wiring.In else f"output {inner.pop(name)[0]}"
             ports.append((keywords, getattr(self.component, name)))

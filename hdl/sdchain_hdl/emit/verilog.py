@@ -1,18 +1,18 @@
-"""From a core to the text of its Verilog file."""
+"""Assembles a core's Verilog file: the header, the preamble and every module."""
 
 from amaranth.hdl import ClockSignal, Fragment, Instance, ResetSignal, Value
 from amaranth.lib import wiring
 
-from sdchain_hdl.blocks.naming import Make
+from sdchain_hdl.blocks.naming import ComponentFactory
 from sdchain_hdl.blocks.quantizer import Arithmetic
 from sdchain_hdl.cores.architectures import flat_component
 from sdchain_hdl.parameters.record import Parameters
-from sdchain_hdl.parameters.registers import any_tap_norm
+from sdchain_hdl.parameters.registers import max_tap_norm
 
 from .header import header_line
 from .modules import NO_INITIAL, ModuleWriter, waived
 
-# What each kind of submodule is for, by its name without digits.
+# The comment above each submodule, by its kind without the size suffix.
 _PURPOSES = {
     "loop": "The feedback loop: a filter in transposed form around the two quantizers.",
     "quantizer": "The code, residue and overload flag of one rail.",
@@ -21,14 +21,14 @@ _PURPOSES = {
     "control": "The AXI4-Lite registers.",
     "tile": "One subarray: skew lines, a cell for each antenna, and deskew lines.",
     "cell": "One antenna: the sum of its input and its neighbours' residues, and two quantizers.",
-    "queue": "Holds the vectors that are on their way when the output stalls.",
-    "fifo": "A first-in, first-out RAM, whose owner counts what it holds.",
+    "queue": "Holds the vectors that are in the pipeline when the output stalls.",
+    "fifo": "A FIFO in RAM. It has no flags: its parent tracks the fill level.",
     "ring": "A delay line in RAM.",
 }
 
 
 class ModuleLibrary:
-    """The modules of a core. It is the platform on which each is elaborated, once."""
+    """The modules of a core. It is their Amaranth platform, and elaborates each kind once."""
 
     def __init__(self, core: Parameters) -> None:
         self._core = core
@@ -38,7 +38,7 @@ class ModuleLibrary:
     def _define(self, name: str, component: wiring.Component) -> ModuleWriter:
         return ModuleWriter(name, component, Fragment.get(component, self), self._core)
 
-    def instance(self, kind: str, make: Make, ports: dict[str, Value]) -> Instance:
+    def instance(self, kind: str, make: ComponentFactory, ports: dict[str, Value]) -> Instance:
         core = self._core
         if kind not in self.parts:
             self.parts[kind] = self._define(f"{core.name}__{kind}", make())
@@ -65,7 +65,7 @@ def _front_formats(core: Parameters) -> list[str]:
 
 def _preamble(core: Parameters) -> list[str]:
     design, fixed = core.design, core.design.require_fixed()
-    arithmetic = Arithmetic.of(design, any_tap_norm(core))
+    arithmetic = Arithmetic.of(design, max_tap_norm(core))
     shape, blocks = (" x ".join(map(str, s)) for s in (design.array.shape, design.loop_shape))
     drive = f"no overload within +-{design.safe_word} raw"
     if design.tuned:
@@ -92,8 +92,8 @@ def _preamble(core: Parameters) -> list[str]:
         f"Taps{' after a reset' if core.programmable else ''}, raw. Any other is zero.",
         *(f"  {d:<12}{re:>12} {im:>12}" for d, re, im in [("delay", "real", "imaginary"), *taps]),
         "",
-        "A name that ends in _dN is N clocks, or steps of the loop, late. Sums are in raw units.",
-        f"Registers with a reset also power up in it, unless {NO_INITIAL} is defined.",
+        "The suffix _dN marks a delay of N clocks, or N steps of the loop. Sums are in raw units.",
+        f"Registers power up with their reset value, if any, unless {NO_INITIAL} is defined.",
     ]
     return [header_line(core), *(f"// {line}".rstrip() for line in lines)]
 

@@ -1,1 +1,1 @@
-"""What a core is, as plain data: its parameters, schedule and register map."""
+"""A core as plain data: its parameters, pipeline schedule and register map."""

@@ -1,4 +1,4 @@
-"""Which module names are legal in Verilog and SystemVerilog."""
+"""Checks that a module name is legal in Verilog and SystemVerilog."""
 
 import re
 
@@ -45,7 +45,7 @@ def check_name(name: str) -> None:
     elif _PORT.fullmatch(name):
         problem = f"is the name of a port; try '{name}_core'"
     elif "__" in name:
-        problem = "has two underscores in a row, which are kept for the names of submodules"
+        problem = "has two underscores in a row, which are reserved for the names of submodules"
     elif len(name) > MAX_NAME:
         problem = f"has {len(name)} characters; at most {MAX_NAME}"
     else:

@@ -20,14 +20,14 @@ Arch = Literal["stream", "chain"]
 Reset = Literal["sync-high", "sync-low", "async-high", "async-low"]
 DEFAULT_NAME = "sdchain_core"
 MAX_INTERLEAVE = 256
-MAX_VECTOR_BITS = 65_536  # the widest vector that IEEE 1364 obliges a tool to take
+MAX_VECTOR_BITS = 65_536  # the widest vector that IEEE 1364 requires a tool to support
 MAX_LINE_WORDS = 65_536
 REGISTER_BITS = 32
 
 
 @dataclass(frozen=True)
 class Parameters:
-    """The fields of a `Core`, their checks, and what follows from them without any HDL."""
+    """The fields of a `Core`, their validation, and the derived values that need no HDL."""
 
     design: Design
     _: KW_ONLY
@@ -61,7 +61,7 @@ class Parameters:
         if self.arch == "chain":
             self._check_chain()
         elif self.free_running:
-            raise InputError("free_running: only the chain has this form; add --arch chain")
+            raise InputError("free_running: only the chain can be free-running; add --arch chain")
         elif self.row_length and self.row_length * self.interleave > MAX_LINE_WORDS:
             raise InputError(
                 f"interleave: must be at most {MAX_LINE_WORDS // self.row_length} for rows of "
@@ -70,15 +70,17 @@ class Parameters:
         if self.programmable:
             self._check_programmable()
         elif self.order is not None:
-            raise InputError("order: only a programmable core has one; fixed taps set their own")
+            raise InputError("order: only a programmable core takes this option")
 
     def _check_chain(self) -> None:
         if self.interleave > 1:
             raise InputError(
                 "interleave: only the stream core takes it; the chain is already pipelined"
             )
-        # Inside the core `last` travels beside the samples, and takes a bit of padding if any.
-        most = (MAX_VECTOR_BITS - (self.design.port_word.bits % 8 == 0)) // self.sample_bits
+        # Inside the core, `last` is carried with the samples. It needs an extra bit only if the
+        # samples have no padding.
+        last_bits = 1 if self.design.port_word.bits % 8 == 0 else 0
+        most = (MAX_VECTOR_BITS - last_bits) // self.sample_bits
         if self.lanes > most:
             raise InputError(
                 f"arch: a chain takes at most {most:,} antennas of {self.sample_bits} bits, not "
@@ -118,9 +120,10 @@ class Parameters:
                 )
 
     def tile(self, index: int = 0) -> Self:
-        """The same core for one subarray alone, as on one chip of several.
+        """The same core for one subarray alone, for example for one of several chips.
 
-        Subarrays are numbered row by row. Tiles differ only in a front end's share of the dither.
+        Subarrays are numbered row by row. Tiles differ only in the part of the dither sequence that
+        their front end uses.
         """
         design = self.design
         if design.subarray is None:
@@ -137,8 +140,8 @@ class Parameters:
             first = down * height * columns + across * width
             front = front.replace(tile=TilePlace(shape=design.array.shape, first_antenna=first))
         array = design.array.replace(shape=design.subarray)
-        alone = design.replace(array=array, subarray=None, front=front)
-        return replace(self, design=alone, tile_of=design, tile_index=index)
+        tile_design = design.replace(array=array, subarray=None, front=front)
+        return replace(self, design=tile_design, tile_of=design, tile_index=index)
 
     @property
     def reset_active_low(self) -> bool:
@@ -155,7 +158,7 @@ class Parameters:
 
     @property
     def lanes(self) -> int:
-        """Samples in a beat."""
+        """The number of samples in one beat."""
         return self.design.array.antennas if self.arch == "chain" else 1
 
     @property
@@ -173,7 +176,7 @@ class Parameters:
 
     @property
     def front_latency(self) -> int:
-        """The front end's clocks: an input register, its sums, and the rounding."""
+        """The front end's latency in clocks: an input register, the adders, and the rounding."""
         return self.front_schedule.stages + 2 if self.design.front else 0
 
     @cached_property
@@ -188,11 +191,11 @@ class Parameters:
             return self.schedule.tile_latency
         if self.programmable or self.design.subarray:
             return self.schedule.tile_latency + QUEUE_LATENCY
-        return self.schedule.pinned_latency
+        return self.schedule.released_latency
 
     @cached_property
     def schedule(self) -> ChainSchedule:
-        """The timing of the design as a chain."""
+        """The pipeline schedule that the design has as a chain, whatever `arch` is."""
         return ChainSchedule.of(self.design, self.tap_delays)
 
     @property
@@ -204,13 +207,16 @@ class Parameters:
 
     @property
     def row_length(self) -> int | None:
-        """Antennas in a row, or `None` where the array is a single line that only `last` ends."""
+        """The antennas in a row, or `None` for a single line, which only `last` ends."""
         rows, columns = self.design.array.grid
         return columns if min(rows, columns) > 1 else None
 
     @property
     def tap_word(self) -> Word:
-        """The format of a tap's part. A programmable core's holds any tap that leaves room."""
+        """The format of a tap's real or imaginary part.
+
+        A programmable core's format holds any tap that leaves headroom for an input signal.
+        """
         formats = self.design.formats
         if not self.programmable:
             return formats.tap

@@ -1,4 +1,4 @@
-"""The register map of a programmable core, for hardware, documents and software alike."""
+"""The register map of a programmable core, shared by the RTL, the data sheet and the C header."""
 
 from dataclasses import dataclass
 
@@ -48,6 +48,7 @@ def tap_parts(core: Parameters, design: Design) -> list[int]:
 
 
 def _built_in(design: Design) -> dict[str, object]:
+    """The design's settings that are fixed in the hardware, and so cannot be reprogrammed."""
     fixed = design.require_fixed()
     return {
         "levels": design.levels,
@@ -78,6 +79,6 @@ def register_writes(core: Parameters, design: Design) -> list[tuple[int, int]]:
     return [*((SHADOW + 4 * n, word) for n, word in enumerate(words)), (COMMIT, 1)]
 
 
-def any_tap_norm(core: Parameters) -> int | None:
-    """The largest raw Σ(|Re g| + |Im g|) that the registers can hold, if there are any."""
+def max_tap_norm(core: Parameters) -> int | None:
+    """The largest raw Σ(|Re g| + |Im g|) that the tap registers can hold; `None` for fixed taps."""
     return -2 * len(core.tap_delays) * core.tap_word.min if core.programmable else None

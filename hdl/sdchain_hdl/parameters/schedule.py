@@ -1,7 +1,8 @@
-"""How deep the adder trees are, and where registers cut them.
+"""Pipeline schedules: the depth of the adder trees, and where their registers go.
 
-A level is about one carry chain of delay. An adder's level is one more than that of its later
-operand, so terms that weigh 2^level each can be summed by level ⌈log2(their load)⌉.
+Logic depth is counted in *levels*. One level is about the delay of one carry chain, and an adder's
+level is one more than that of its later operand. The *load* of a sum is Σ 2^level over its terms. A
+tree of least depth finishes that sum at level ⌈log2(load)⌉.
 """
 
 from collections.abc import Sequence
@@ -14,8 +15,8 @@ from sdchain.records.array import Delay, as_planar
 STREAM_LATENCY = 3
 QUEUE_LATENCY = 5
 TABLE_BITS = 3  # up to this many random bits, the dither's products come from tables
-# Up to these widths of the accumulator, a stage holds an adder and the residue, or two adders.
-_NARROW_BITS, _WIDE_BITS = 12, 32
+_NARROW_BITS = 12  # up to this accumulator width, one stage fits an adder and the residue logic
+_WIDE_BITS = 32  # up to this accumulator width, one stage fits two adders
 
 
 def signed_digits(value: int) -> list[tuple[int, bool]]:
@@ -38,13 +39,13 @@ def level_of(load: int) -> int:
 
 @dataclass(frozen=True)
 class Schedule:
-    """`levels` of logic spread evenly over `stages` clocks, which are no more than they."""
+    """`levels` of logic, spread evenly over `stages` clocks. `stages` is at most `levels`."""
 
     levels: int
     stages: int
 
     def stage(self, level: int) -> int:
-        """The stage, from 0, that holds a level, from 1."""
+        """The pipeline stage that contains `level`. Stages count from 0, and levels from 1."""
         return (level * self.stages - 1) // self.levels
 
 
@@ -55,11 +56,13 @@ def loop_grid(design: Design) -> tuple[int, int]:
 
 @dataclass(frozen=True)
 class ChainSchedule:
-    """The timing of a chain. Each diagonal of a tile starts one cell's time after the last.
+    """The timing of a chain. The diagonals of a tile start `cell.stages` clocks apart.
 
-    `taps` has those that reach an antenna: raw parts, or `None` for a tap that is written.
-    Where the last adder shares a stage with the residue, the cell has `late_codes`: they and the
-    flag are deeper logic, for which no neighbour waits, so they take a clock more.
+    `taps` holds the taps whose delay fits within the loop's grid: their raw real and imaginary
+    parts, or `None` for a programmable tap.
+
+    `late_codes` is set if the last adder shares a stage with the residue logic. The codes and the
+    overload flag need deeper logic, and no other cell depends on them, so they take one more clock.
     """
 
     taps: dict[Delay, tuple[int, int] | None]
@@ -68,21 +71,28 @@ class ChainSchedule:
     late_codes: bool
 
     @classmethod
-    def of(cls, design: Design, written: Sequence[Delay] = ()) -> Self:
-        """The schedule for the design's own taps, or else for any at the delays `written`."""
-        listed = {t.delay: (t.re, t.im) for t in design.require_fixed().taps if t.re or t.im}
+    def of(cls, design: Design, programmable: Sequence[Delay] = ()) -> Self:
+        """The schedule for the design's fixed taps, or for programmable taps at these delays."""
+        nonzero = {t.delay: (t.re, t.im) for t in design.require_fixed().taps if t.re or t.im}
         taps = {
-            delay: None if written else listed[delay]
-            for delay in written or sorted(listed)
+            delay: None if programmable else nonzero[delay]
+            for delay in programmable or sorted(nonzero)
             if all(lag < size for lag, size in zip(delay, design.loop_shape, strict=True))
         }
         # A stage is about 6 ns on an ECP5: two adders, or one multiplier, or the quantizer.
         bits = design.formats.accumulator.bits
-        per_stage = 2 if written or bits <= _WIDE_BITS else 1
-        adders = level_of((8 * len(taps) if written else _digits(taps)) + 2)
-        shared = not written and bits <= _NARROW_BITS and adders % 2 == 1
-        stages = -(-adders // per_stage) + (not shared)
+        per_stage = 2 if programmable or bits <= _WIDE_BITS else 1
+        adders = level_of((8 * len(taps) if programmable else _digits(taps)) + 2)
+        shared = not programmable and bits <= _NARROW_BITS and adders % 2 == 1
+        stages = -(-adders // per_stage)
+        if not shared:
+            stages += 1  # for the quantizer
         return cls(taps, Schedule(stages * per_stage, stages), loop_grid(design), shared)
+
+    @property
+    def code_delay(self) -> int:
+        """The clocks by which a cell's codes follow its residue."""
+        return 1 if self.late_codes else 0
 
     @property
     def diagonals(self) -> int:
@@ -90,26 +100,31 @@ class ChainSchedule:
 
     @property
     def distances(self) -> list[int]:
-        """How many diagonals away a cell's residue is needed."""
+        """The distances, in diagonals, from a cell to the cells that use its residue."""
         return sorted({sum(as_planar(delay)) for delay in self.taps})
 
     @property
     def tile_latency(self) -> int:
         """Clocks through the input register and the cells."""
-        return self.cell.stages * self.diagonals + 1 + self.late_codes
+        return self.cell.stages * self.diagonals + 1 + self.code_delay
 
     @property
-    def pinned_latency(self) -> int:
-        """The latency that users of the plain chain rely on: as if each level had a stage."""
+    def released_latency(self) -> int:
+        """The latency of a chain with fixed taps, back-pressure and no subarrays.
+
+        Users rely on this figure, so it stays as if each adder level had a stage of its own.
+        Results that are ready earlier wait in the queue.
+        """
         return (level_of(_digits(self.taps) + 2) + 1) * self.diagonals + 1 + QUEUE_LATENCY
 
 
 def _digits(taps: dict[Delay, tuple[int, int] | None]) -> int:
+    """The number of nonzero signed digits in all the fixed taps."""
     return sum(len(signed_digits(part)) for parts in taps.values() for part in parts or ())
 
 
 def front_schedule(design: Design, taps: dict[Delay, tuple[int, int] | None]) -> Schedule:
-    """The timing of a front end's sum: the gain's product and the shaped dither, then both."""
+    """The schedule of a front end: trees for the gain and the shaped dither, then one adder."""
     formats, load = design.front_formats, 1
     if formats.dither:
         tables = design.require_front().dither_bits <= TABLE_BITS

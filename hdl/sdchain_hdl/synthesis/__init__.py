@@ -1,1 +1,1 @@
-"""Size and speed on an FPGA or in a library's cells."""
+"""A core's size and speed on an FPGA or in a standard-cell library."""

@@ -67,14 +67,13 @@ def _check_fit(needs: dict[str, int], advice: str) -> None:
 
 
 def _chain_adder_bits(core: Core) -> int:
-    """A low estimate of a chain's logic cells, to refuse at once what would run for hours."""
+    """A low estimate of a chain's logic cells, to reject an oversized core before a long run."""
     rows, columns = core.schedule.grid
-    digits = sum(
-        (rows - row) * (columns - column) * len(signed_digits(part))
-        for delay, parts in core.schedule.taps.items()
-        for row, column in [as_planar(delay)]
-        for part in parts or ()
-    )
+    digits = 0
+    for delay, parts in core.schedule.taps.items():
+        up, left = as_planar(delay)
+        cells_with_tap = (rows - up) * (columns - left)
+        digits += cells_with_tap * sum(len(signed_digits(part)) for part in parts or ())
     digits *= core.lanes // (rows * columns)
     return 2 * digits * core.design.formats.residue.bits
 
@@ -83,7 +82,7 @@ def _map(space: Workspace, core: Core, dsp: bool) -> None:
     space.write("core.v", core.verilog())
     space.yosys(
         "read_verilog core.v",
-        # Left to itself, ABC spends up to eight LUTs on one wide function for little speed.
+        # Without -nowidelut, ABC uses up to eight LUTs for one wide function, for little speed.
         f"synth_ecp5 -nowidelut -top {core.name} {'' if dsp else '-nodsp'}",
         *flatten_tiles(core),
         "write_json core.json",
@@ -132,7 +131,7 @@ def synthesize(
 
     `seeds` is a list, or a count of seeds from 1. Only programmable cores have multipliers, which
     go to DSP blocks unless `dsp` is false. A core too large for the device raises `InputError`.
-    A missing `synth` extra, a tool's failure or `timeout` seconds in all raise `ToolError`.
+    A missing `synth` extra, a failing tool or a run over `timeout` seconds raises `ToolError`.
     """
     chosen = range(1, min(seeds, MAX_SEEDS + 1) + 1) if isinstance(seeds, int) else list(seeds)
     if not 1 <= len(chosen) <= MAX_SEEDS or not all(0 < seed < 2**31 for seed in chosen):

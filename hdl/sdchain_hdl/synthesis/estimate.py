@@ -1,4 +1,4 @@
-"""What any core costs in register bits and adder bits, without building it."""
+"""Estimates a core's register bits and adder bits, without generating it."""
 
 import math
 from dataclasses import replace
@@ -9,7 +9,7 @@ from sdchain.records.array import as_planar
 from sdchain.records.formats import count_digits
 from sdchain_hdl.core import Core
 
-_PRODUCTS = 4  # real ones, in a complex product
+_PRODUCTS = 4  # real multiplications in one complex multiplication
 
 
 def core_cost(core: Core) -> Cost:
@@ -24,7 +24,7 @@ def core_cost(core: Core) -> Cost:
     loop = _chain(core) if core.arch == "chain" else _stream(core)
     registers, adders = loop.register_bits, loop.adder_bits
     if core.programmable:
-        # Each tap has one register that is written, and one that is in force.
+        # Each tap is counted with a shadow register and an active register.
         registers += 2 * _bank_bits(core)
     if design.front:
         generators = 1 / core.lanes if core.arch == "chain" else 2
@@ -43,7 +43,7 @@ def _multiplier_bits(core: Core) -> int:
 
 
 def _stream(core: Core) -> Cost:
-    """Every register but those of the input and the accumulator holds a word for each vector."""
+    """All registers except the input and the accumulator hold a word per interleaved vector."""
     cost, formats = hardware_cost(core.design.bare), core.design.formats
     shared = 2 * (formats.input.bits + formats.accumulator.bits)
     state, adders = max(cost.register_bits - shared, 0), cost.adder_bits
@@ -71,9 +71,9 @@ def _chain(core: Core) -> Cost:
         up, left = as_planar(delay)
         each = _multiplier_bits(core) if parts is None else 2 * count_digits(parts) * (residue + 1)
         adders += (rows - up) * (columns - left) * each
-    # Each stage halves the number of terms twice, and registers hold those that are left.
+    # Each stage has two adder levels, so its registers hold a quarter of the terms that enter it.
     pipeline = adders // 3 if stages > 2 else 0
-    held = (stages - 1 + schedule.late_codes) * accumulator + formats.input.bits
+    held = (stages - 1 + schedule.code_delay) * accumulator + formats.input.bits
     held += (1 + (max(schedule.distances, default=1) - 1) * stages) * residue
     skew = (schedule.diagonals - 1) * stages * (2 * formats.input.bits + result) // 2
     registers = cells * (2 * held + result + skew) + pipeline

@@ -1,4 +1,4 @@
-"""The steps on a mapped netlist that every target shares."""
+"""Netlist steps that all synthesis targets share."""
 
 import json
 from typing import Any
@@ -8,7 +8,7 @@ from sdchain_hdl.toolchain import Workspace
 
 
 def flatten_tiles(core: Core) -> list[str]:
-    """The Yosys commands that copy a tile into each of its places, once it has been mapped."""
+    """The Yosys commands that flatten the tile instances, once the tile has been mapped."""
     return [
         "setattr -mod -unset keep_hierarchy",
         "flatten -noscopeinfo",

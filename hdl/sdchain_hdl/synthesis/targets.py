@@ -1,4 +1,4 @@
-"""The technologies that a core can be synthesized for, behind one call."""
+"""One interface to all synthesis targets: ECP5, AMD FPGAs and standard cells."""
 
 from dataclasses import dataclass
 from typing import Literal, get_args

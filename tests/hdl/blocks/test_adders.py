@@ -15,9 +15,9 @@ from support import make_design
 
 
 @given(st.integers(-(2**80), 2**80))
-def test_signed_digits_sum_to_the_value_and_never_touch(value):
+def test_signed_digits_sum_to_the_value_and_are_never_adjacent(value):
     digits = signed_digits(value)
-    assert sum((-1) ** negative << position for position, negative in digits) == value
+    assert sum((-1 if negative else 1) << position for position, negative in digits) == value
     assert all(high - low > 1 for (low, _), (high, _) in pairwise(digits))
 
 
@@ -35,7 +35,7 @@ def test_complex_products_for_every_input_at_the_least_depth(tap, positive):
         for i, q in product(range(-4, 4), repeat=2):
             ctx.set(rails[0], i)
             ctx.set(rails[1], q)
-            got = [(-1) ** t.negative * ctx.get(t.value) << t.shift for t in sums]
+            got = [(-1 if t.negative else 1) * ctx.get(t.value) << t.shift for t in sums]
             assert complex(*got) == -complex(*tap) * complex(i, q)
 
     simulator = Simulator(m)

@@ -145,9 +145,9 @@ async def lite_extreme_taps_do_not_wrap(dut):
         delays = bench.core.tap_delays
         await bench.bus.write_dwords(reg.SHADOW, [part % 2**32] * 2 * len(delays))
         await bench.write(reg.COMMIT, 1)
-        # No valid design has such taps, so the reference is given one that was never checked.
+        # No valid design has such taps, so the reference gets a design that skips validation.
         taps = [design.fixed.taps[0].replace(delay=d, re=part, im=part) for d in delays]
-        wild = design.model_copy(update={"fixed": design.fixed.replace(taps=taps)})
+        unchecked = design.model_copy(update={"fixed": design.fixed.replace(taps=taps)})
         raw = bench.send(3)
-        codes = [[step.code for step in trace(wild, vector)] for vector in raw]
+        codes = [[step.code for step in trace(unchecked, vector)] for vector in raw]
         assert list((await bench.sink.recv()).tdata) == bench.beats(codes, 8)

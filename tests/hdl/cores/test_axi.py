@@ -35,6 +35,8 @@ def test_axi_stream_and_lite(drive):
     assert drive(Core(make_design(), programmable=True, interleave=2), None) == (4, 0)
 
 
-def test_the_bench_notices_a_lost_stall(drive):
-    deaf = edited(Core(make_design()), lambda text: text.replace("m_axis_tready |", "1'b1 |"))
-    assert drive(deaf, "stream_") == (1, 1)
+def test_the_bench_notices_a_core_that_ignores_tready(drive):
+    ignores_tready = edited(
+        Core(make_design()), lambda text: text.replace("m_axis_tready |", "1'b1 |")
+    )
+    assert drive(ignores_tready, "stream_") == (1, 1)

@@ -27,7 +27,7 @@ LINE = make_design({1: (-5, -5), 2: (3, 1)}, shape=(6,), subarray=(3,), **SHORT)
 PLANE = make_design({(0, 1): (-5, -3), (1, 0): (-4, 2)}, shape=(4, 4), subarray=(2, 2), **SHORT)
 
 
-def passes_bare(core, folder):
+def passes_without_initial_values(core, folder):
     (folder / "core.v").write_text(core.verilog())
     passes(core, dut=Dut(folder / "core.v", defines={"SDCHAIN_NO_INITIAL": 1}))
 
@@ -51,7 +51,7 @@ def test_each_combination_from_an_unknown_state(index, case, tmp_path):
     else:
         design = planar_design((3, 4), rounding=rounding)
     core = Core(design, **OPTIONS[options])
-    passes_bare(core, tmp_path)
+    passes_without_initial_values(core, tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_each_combination_from_an_unknown_state(index, case, tmp_path):
     ids=["stream", "planar", "free-running", "programmable chain", "all at once"],
 )
 def test_subarrays_and_each_kind_of_reset(design, options, tmp_path):
-    passes_bare(Core(design, **options), tmp_path)
+    passes_without_initial_values(Core(design, **options), tmp_path)
 
 
 @pytest.mark.parametrize("interleave", [1, 4])

@@ -1,4 +1,4 @@
-"""Yosys proves that the Verilog is the circuit that Amaranth's own backend gives."""
+"""Yosys proves that the printed Verilog is equivalent to the output of Amaranth's own backend."""
 
 import pytest
 from amaranth.back import rtlil
@@ -17,20 +17,22 @@ LINE = make_design({1: (-5, -3)}, shape=(8,), subarray=(4,), fracs=(2, 2, 1), rm
 PLANE = make_design({(0, 1): (-5, 3), (1, 0): (-4, 7)}, shape=(2, 11), fracs=(3, 3, 2))
 
 
-def amaranths(module, core):
+def amaranth_rtlil(module, core):
     domain, fragment = ClockDomain("sync", async_reset=core.reset_is_async), module.fragment
     reset = Signal(name="rst_n") if core.reset_active_low else domain.rst
     fragment.add_domains(domain)
     if core.reset_active_low:
         fragment.add_statements("comb", domain.rst.eq(~reset))
-    ports = [domain.clk] * module.clocked + [reset] * module.has_reset
+    ports = [domain.clk] if module.clocked else []
+    if module.has_reset:
+        ports.append(reset)
     ports += [getattr(module.component, name) for name in module.component.signature.members]
     return rtlil.convert(fragment, name=module.name, ports=ports, emit_src=False)
 
 
 def prove_equal(core):
     library = ModuleLibrary(core)
-    modules = [amaranths(module, core) for module in (library.top, *library.parts.values())]
+    modules = [amaranth_rtlil(module, core) for module in (library.top, *library.parts.values())]
     script = []
     for side, reading in ("gold", "read_rtlil gold.il"), ("gate", "read_verilog gate.v"):
         script += [reading, f"hierarchy -top {core.name}", "proc -norom"]
@@ -58,7 +60,7 @@ def prove_equal(core):
     ],
     ids=["planar", "programmable", "chain"],
 )
-def test_the_verilog_equals_amaranths(core):
+def test_the_verilog_is_equivalent_to_amaranths_backend(core):
     prove_equal(core)
 
 
