@@ -1,4 +1,4 @@
-"""Stimulus and coverage for a core with our front end."""
+"""Stimulus and coverage for a core with sdchain's front end."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,7 +12,7 @@ from sdchain_cosim.stimulus.bursts import Burst
 
 from .model import BlockModel, Flags, Words
 
-DITHER_PAUSE = 5  # the dither is off for one vector in this many
+_DITHER_OFF_PERIOD = 5  # on average, the dither is off for one vector in this many
 
 
 class FrontModel(BlockModel):
@@ -22,21 +22,22 @@ class FrontModel(BlockModel):
         self._can_disable = target.interface.has("dither_enable")
 
     def _reset(self) -> None:
-        """The dither depends on the count of vectors alone."""
+        """Do nothing: the dither depends only on the number of vectors since the reset."""
 
-    def _aim(self, burst: Burst, centred: Flags | None) -> Burst:
+    def _with_port_words(self, burst: Burst, centred: Flags | None) -> Burst:
         dither = burst.dither
         if dither is None:
             dither = np.ones(len(burst.words), np.bool_)
             if self._can_disable:
-                # Near an end of the input, the dither can take a word out of the gain's reach.
+                # Near the ends of the input range, no port word may give the wanted loop word once
+                # dither is added. Such vectors are sent without dither.
                 low, high = self._ranges(burst, dither)
-                beyond = ((low > self.port.max) | (high < self.port.min)).reshape(len(low), -1)
-                dither = ~beyond.any(axis=1) & (
-                    self._random.integers(DITHER_PAUSE, size=len(low)) > 0
+                unreachable = ((low > self.port.max) | (high < self.port.min)).reshape(len(low), -1)
+                dither = ~unreachable.any(axis=1) & (
+                    self._random.integers(_DITHER_OFF_PERIOD, size=len(low)) > 0
                 )
         return replace(
-            burst, port=self._choose(*self._ranges(burst, dither), centred), dither=dither
+            burst, port=self._pick_from_ranges(*self._ranges(burst, dither), centred), dither=dither
         )
 
     def _ranges(self, burst: Burst, dither: Flags) -> tuple[Words, Words]:
@@ -51,22 +52,22 @@ class FrontModel(BlockModel):
         low = np.where(x % 2, np.floor(below) + 1, np.ceil(below))
         high = np.where(x % 2, np.ceil(above) - 1, np.floor(above))
         low[x == word.min], high[x == word.max] = self.port.min, self.port.max
-        return low.clip(-(2**40), 2**40).astype(np.int64), high.clip(-(2**40), 2**40).astype(
-            np.int64
-        )
+        bound = 2**40
+        return low.clip(-bound, bound).astype(np.int64), high.clip(-bound, bound).astype(np.int64)
 
-    def _run(self, burst: Burst) -> Burst:
+    def _apply_stages(self, burst: Burst) -> Burst:
         if burst.dither is None or not self._can_disable:
             burst = replace(burst, dither=np.ones(len(burst.words), np.bool_))
-        return replace(burst, words=loop_words(self._design, self._design, burst, again=True))
+        return replace(burst, words=loop_words(self._design, self._design, burst, recompute=True))
 
 
-def loop_words(built: Design, taps: Design, burst: Burst, *, again: bool = False) -> Words:
-    """The loop's input in a core `built` for one design, when it holds the `taps` of another.
+def loop_words(built: Design, taps: Design, burst: Burst, *, recompute: bool = False) -> Words:
+    """The loop's input in a core that was `built` for one design and holds the `taps` of another.
 
-    The taps shape the dither, but the gain stays. With `again`, the burst's own words are not used.
+    The new taps change the shaping of the dither, but not the gain. If the taps are the core's own,
+    the burst's `words` are returned as they are, unless `recompute` is set.
     """
-    if built.front is None or burst.dither is None or (taps is built and not again):
+    if built.front is None or burst.dither is None or (taps is built and not recompute):
         return burst.words
     if taps is not built:
         fixed = built.require_fixed().replace(taps=taps.require_fixed().taps, amplitude=None)
@@ -75,7 +76,7 @@ def loop_words(built: Design, taps: Design, burst: Burst, *, again: bool = False
 
 
 def front_bins(target: Target, bursts: Sequence[Burst]) -> Iterator[tuple[str, bool, bool]]:
-    """The name of each bin, whether these bursts hit it, and whether it can certainly be hit."""
+    """The front end's bins, as (name, hit by these bursts, proven reachable)."""
     design, has = target.core.design, target.interface.has
     formats, word, port = design.front_formats, design.formats.input, design.port_word
     lsb = 2 ** (formats.accumulator.frac - word.frac)

@@ -1,4 +1,4 @@
-"""Carries the loop's scenarios through a block's stages, and adds one for the stages themselves."""
+"""Adapts the loop's scenarios to a block's ports, and adds a scenario for the stages themselves."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,7 +16,9 @@ from .model import BlockModel, Words
 from .user import UserBlockModel
 
 PORT_WORDS = "port words"
-REPEATS = 4  # of each vector in that scenario's first burst; the first two are sent alike
+# The first burst of that scenario sends each vector this many times. The first two copies use port
+# words from the middle of each range, and the others from its edges.
+REPEATS = 4
 
 
 def block_model(target: Target, seed: int = 0) -> BlockModel | None:
@@ -27,18 +29,18 @@ def block_model(target: Target, seed: int = 0) -> BlockModel | None:
 
 
 def through_stages(target: Target, scenarios: Sequence[Scenario], seed: int = 0) -> list[Scenario]:
-    """The scenarios, to be played in this order, with the words at the block's ports."""
+    """The scenarios with their port words filled in. They must be run in this order."""
     if (model := block_model(target, seed)) is None:
         return list(scenarios)
     return [Scenario(item.name, tuple(map(model.drive, item.bursts))) for item in scenarios]
 
 
 def port_scenario(target: Target, seed: int) -> Scenario | None:
-    """Tests what lies before the loop, if anything does.
+    """The scenario that tests the stages before the loop, or None if there are none.
 
-    The first burst gives the loop each of its vectors several times, from different port words: a
-    core that then answers differently has its fault before the loop. The second has port words from
-    the whole range.
+    The first burst produces each loop input vector several times, from different port words. If the
+    core's output differs between the copies, the fault lies before the loop. The other two bursts
+    have port words from the whole range, at full rate and with stalls.
     """
     model, design, layout = block_model(target, seed), target.core.design, target.interface.layout
     if model is None or (target.model and not target.model.has_before):
@@ -51,27 +53,30 @@ def port_scenario(target: Target, seed: int) -> Scenario | None:
     words[at_end] = random.choice(
         [domain.low, domain.low + 1, domain.high - 1, domain.high], np.count_nonzero(at_end)
     )
-    turns = np.arange(REPEATS * count) % REPEATS
-    repeated = model.drive(Burst(words=words.repeat(REPEATS, axis=0), seed=seed), centred=turns < 2)
+    copy_numbers = np.arange(REPEATS * count) % REPEATS
+    repeated = model.drive(
+        Burst(words=words.repeat(REPEATS, axis=0), seed=seed), centred=copy_numbers < 2
+    )
     shape = vector_count(layout, 1024), *words.shape[1:]
     spread = random.integers(port.min, port.max, shape, endpoint=True)
     spread[1::2] >>= random.integers(port.bits, size=spread[1::2].shape)
     special = random.random(shape) < 0.1
     spread[special] = random.choice([port.min, port.min + 1, -1, 0, 1, port.max], special.sum())
     dither = np.arange(len(spread)) % 3 != 1 if design.front else None
-    anything = Burst(words=np.zeros(shape, np.int64), port=spread, dither=dither, seed=seed)
-    paused = replace(anything, traffic=Traffic(gaps=0.3, stalls=0.3))
-    return Scenario(PORT_WORDS, (repeated, anything, paused))
+    full_range = Burst(words=np.zeros(shape, np.int64), port=spread, dither=dither, seed=seed)
+    paused = replace(full_range, traffic=Traffic(gaps=0.3, stalls=0.3))
+    return Scenario(PORT_WORDS, (repeated, full_range, paused))
 
 
 def plan_for_block(
     target: Target, scenarios: list[Scenario], coverage: Coverage, seed: int
 ) -> tuple[list[Scenario], Coverage]:
-    """The loop's plan as the block plays it, and the coverage that really reaches the loop."""
+    """The scenarios adapted to the block's ports, and the coverage that they give in the block."""
     if not target.has_stages:
         return scenarios, coverage
-    own = port_scenario(target, seed)
-    planned = [scenarios[0], *([own] if own else []), *scenarios[1:]]
+    planned = list(scenarios)
+    if before_loop := port_scenario(target, seed):
+        planned.insert(1, before_loop)
     driven = through_stages(target, planned, seed)
     for wanted, sent in zip(planned, driven, strict=True):
         if wanted.name in (DIRECTED, JOINED):
@@ -80,13 +85,14 @@ def plan_for_block(
     return driven, Coverage(coverage.bins + stage_coverage(target, bursts).bins)
 
 
-def reached(target: Target, promised: Coverage, wanted: Words, words: Words) -> Coverage:
-    """The loop's coverage, measured anew if it got other `words` than were `wanted`.
+def reached(target: Target, planned: Coverage, wanted: Words, words: Words) -> Coverage:
+    """The `planned` coverage if the loop's `words` are those `wanted`, or else their own coverage.
 
-    A bin that the stages keep from the loop is not known to be reachable.
+    In the second case a bin that is not hit counts as undecided, since the stages may make it
+    unreachable.
     """
     if np.array_equal(wanted, words):
-        return promised
+        return planned
     design, lanes = target.core.design, target.interface.layout.lanes
     collectors: list[Collector | CellCollector] = [Collector(design, target.domain)]
     if lanes > 1:
@@ -99,7 +105,7 @@ def reached(target: Target, promised: Coverage, wanted: Words, words: Words) -> 
 
 
 def stage_coverage(target: Target, bursts: Sequence[Burst]) -> Coverage:
-    """The bins of what lies before the loop."""
+    """The coverage of the stages before the loop."""
     design = target.core.design
     if not (design.front or (target.model and target.model.has_before)):
         return Coverage()
@@ -126,7 +132,7 @@ def stage_coverage(target: Target, bursts: Sequence[Burst]) -> Coverage:
 
 
 def _steps(sent: Words, words: Words) -> list[tuple[str, bool]]:
-    """Whether neighbouring port words were sent on both sides of the steps of `before`."""
+    """Bins for pairs of adjacent port words on either side of a step in the output of `before`."""
     ports, first = np.unique(sent, return_index=True)
     below, above = words[first][:-1], words[first][1:]
     step = (np.diff(ports) == 1) & (below != above)

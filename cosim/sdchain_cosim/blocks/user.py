@@ -16,9 +16,11 @@ _MOST_SEARCHED_VECTORS = 2000
 
 
 class UserBlockModel(BlockModel):
-    """Port words are found by bisection, on a new `Block`, so `before` should be monotonic.
+    """Wraps the user's `Block` model.
 
-    Whatever the search finds, the expected output follows from the words that are really sent.
+    Port words are found by bisection, with a fresh `Block` for each probe, so `before` should be
+    monotonic. If it is not, the loop may not get the planned words. The expected output is still
+    right, because it is computed from the port words that are sent.
     """
 
     def __init__(self, target: Target, model: UserModel, seed: int) -> None:
@@ -33,30 +35,34 @@ class UserBlockModel(BlockModel):
             )
             self._sign = np.where(next(ends) > next(ends), -1, 1)
             samples = self._random.integers(self.port.min, self.port.max, (8, *self._shape)) >> 1
-            self._alike = all(self._treats_samples_alike(vector) for vector in samples)
+            self._is_elementwise = all(self._acts_elementwise(vector) for vector in samples)
 
     def _probe(self, words: Words) -> Words:
         return self._model.call(self._model.new(), "before", words, self._word.min, self._word.max)
 
-    def _treats_samples_alike(self, vector: Words) -> bool:
-        """Whether `before` is one function of one word, whatever the antenna and the rail."""
+    def _acts_elementwise(self, vector: Words) -> bool:
+        """Whether `before` applies the same function to each word, on every antenna and rail."""
         moved = np.roll(vector, 1)
         return np.array_equal(self._probe(moved), np.roll(self._probe(vector), 1))
 
     def _reset(self) -> None:
         self._block = self._model.new()
 
-    def _aim(self, burst: Burst, centred: Flags | None) -> Burst:
+    def _with_port_words(self, burst: Burst, centred: Flags | None) -> Burst:
         if not self._model.has_before:
             return replace(burst, port=burst.words)
         vectors = burst.words.reshape(-1, *self._shape)
         low, high = (
-            self._ranges_by_word(vectors) if self._alike else self._ranges_by_vector(vectors)
+            self._ranges_by_word(vectors)
+            if self._is_elementwise
+            else self._ranges_by_vector(vectors)
         )
-        return replace(burst, port=self._choose(low, high, centred).reshape(burst.words.shape))
+        return replace(
+            burst, port=self._pick_from_ranges(low, high, centred).reshape(burst.words.shape)
+        )
 
     def _ranges_by_word(self, vectors: Words) -> Words:
-        """Search once for each different word, many side by side."""
+        """Search once for each distinct word, with many words packed into each probe vector."""
         words, where = np.unique(vectors, return_inverse=True)
         size = vectors[0].size
         packed = np.pad(words, (0, -len(words) % size)).reshape(-1, *self._shape)
@@ -64,7 +70,7 @@ class UserBlockModel(BlockModel):
         return ranges[:, where.reshape(vectors.shape)]
 
     def _ranges_by_vector(self, vectors: Words) -> Words:
-        """Search for each vector while that is cheap, and after that merely scale the words."""
+        """Search for each vector, up to `_MOST_SEARCHED_VECTORS`. Later ones are only scaled."""
         scale = self.port.max / max(self.target.domain.high, 1)
         ranges = []
         for vector in vectors:
@@ -77,12 +83,12 @@ class UserBlockModel(BlockModel):
     def _search(self, vector: Words) -> Words:
         """The lowest and the highest port word that give each word of the vector."""
         if (key := vector.tobytes()) not in self._by_vector:
-            low = self._first(lambda x: self._sign * x >= self._sign * vector)
-            high = self._first(lambda x: self._sign * x > self._sign * vector) - 1
+            low = self._bisect(lambda x: self._sign * x >= self._sign * vector)
+            high = self._bisect(lambda x: self._sign * x > self._sign * vector) - 1
             self._by_vector[key] = np.array([low, high])
         return self._by_vector[key]
 
-    def _first(self, reached: Callable[[Words], Flags]) -> Words:
+    def _bisect(self, reached: Callable[[Words], Flags]) -> Words:
         """For each sample, the first port word whose loop word has `reached` its goal."""
         low, high = np.full(self._shape, self.port.min), np.full(self._shape, self.port.max + 1)
         while (unsettled := low < high).any():
@@ -92,7 +98,7 @@ class UserBlockModel(BlockModel):
             high = np.where(unsettled & above, middle, high)
         return low
 
-    def _run(self, burst: Burst) -> Burst:
+    def _apply_stages(self, burst: Burst) -> Burst:
         layout, word = self.target.interface.layout, self._word
         words, design = burst.inputs, self.target.core.design
         settings = [setting.address for setting in self.target.settings]
@@ -111,11 +117,11 @@ class UserBlockModel(BlockModel):
         return replace(burst, words=words, out=out)
 
     def _each_vector(self, burst: Burst, method: str, values: Words, low: int, high: int) -> Words:
-        """Call a method on as much of each vector as is sent. The rest is zero."""
+        """Call the model's `method` on the part of each vector that is sent. The rest is zero."""
         layout = burst.laid_out(self.target.interface.layout)
         sent = np.ones((burst.beats(layout), layout.lanes, 1), np.int8)
         if not burst.closed:
-            # A vector that a reset cuts off did not end early, so the model sees all of it.
+            # A vector that is cut off by a reset has no early `last`, so the model gets all of it.
             sent = np.ones(
                 (-(-len(sent) // layout.group_beats) * layout.group_beats, *sent.shape[1:]), np.int8
             )

@@ -1,4 +1,4 @@
-"""The coverage and the history that the scenarios achieved on a core."""
+"""The coverage and the history that a run achieved, counting only the scenarios that passed."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -16,14 +16,14 @@ from .verdict import ScenarioResult
 
 def achieved(
     target: Target,
-    promised: Coverage,
+    planned: Coverage,
     results: Sequence[ScenarioResult],
     records: Sequence[Sequence[Record]],
 ) -> Coverage:
-    """The coverage of the samples that were compared and of the handshakes that were seen."""
+    """The `planned` coverage, if its vectors were compared, and the bins of the handshakes seen."""
     passed = {r.name: seen for r, seen in zip(results, records, strict=False) if r.passed}
     compared = DIRECTED in passed or JOINED in passed
-    bins = tuple(replace(item, hit=item.hit and compared) for item in promised.bins)
+    bins = tuple(replace(item, hit=item.hit and compared) for item in planned.bins)
     events = _events(target, *(passed.get(name, ()) for name in ("stalls", "resets", HISTORY)))
     return Coverage(bins + coverage_of(("handshakes", *event, True) for event in events).bins)
 
@@ -34,9 +34,12 @@ def longest_history(
     results: Sequence[ScenarioResult],
     records: Sequence[Sequence[Record]],
 ) -> History:
+    """The longest runs and pauses in the scenarios that passed."""
     tracker = LongestRunTracker(target.interface)
     for scenario, result, seen in zip(scenarios, results, records, strict=False):
-        for burst, record in zip(scenario.bursts, seen, strict=True) if result.passed else ():
+        if not result.passed:
+            continue
+        for burst, record in zip(scenario.bursts, seen, strict=True):
             overload = expected_output(target, burst, record).overload
             assert overload is not None
             tracker.add(burst, overload[: len(record.emitted)])
@@ -46,6 +49,7 @@ def longest_history(
 def _events(
     target: Target, stalls: Sequence[Record], resets: Sequence[Record], long: Sequence[Record]
 ) -> Iterator[tuple[str, bool]]:
+    """The name of each handshake bin that applies to this core, and whether it was hit."""
     has, group = target.interface.has, target.interface.layout.group_beats
 
     def pause_at(offset: int, side: str) -> bool:

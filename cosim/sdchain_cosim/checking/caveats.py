@@ -1,4 +1,4 @@
-"""What a pass does not cover."""
+"""The "not checked" lines of a verdict, which list the limits of a pass."""
 
 from collections.abc import Iterator
 
@@ -18,8 +18,10 @@ _LISTED = 8
 
 
 def of_ports(target: Target, *, timed: bool = True) -> Iterator[str]:
-    """What the core's ports and their map leave out. A bench that is not `timed` takes a latency
-    only where it must."""
+    """The behaviour that cannot be checked with this core's ports and port map.
+
+    `timed` is false for a bench that does not check the latency and the rate.
+    """
     interface, layout = target.interface, target.interface.layout
     for roles, subject in _ABSENT.items():
         if not interface.has(*roles):
@@ -49,12 +51,12 @@ def of_ports(target: Target, *, timed: bool = True) -> Iterator[str]:
     if interface.input_shift > 0:
         yield f"the input's lowest {interface.input_shift} bits, beyond data_frac, which stay 0"
     if interface.has("out_valid") and (interface.latency is None or not timed):
-        yield "latency and full rate" + (": no latency is stated" if timed else "")
+        yield "latency and full rate: no latency is stated" if timed else "latency and full rate"
 
 
 def of_coverage(coverage: Coverage) -> Iterator[str]:
     if undecided := coverage.undecided:
-        first = f"{undecided[0].group}: {undecided[0].name}"
+        first = undecided[0]
         yield f"{len(undecided):,} coverage bins for which no input was found, such as {first}"
 
 

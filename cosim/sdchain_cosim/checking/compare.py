@@ -1,4 +1,4 @@
-"""Comparing a core's output with the model's."""
+"""Compares a core's output with the model's."""
 
 from dataclasses import dataclass
 
@@ -26,7 +26,7 @@ class Sample:
 
 @dataclass(frozen=True, kw_only=True)
 class Mismatch:
-    """Where output first differs. `antenna` has one index for each axis of the array."""
+    """The first sample that differs from the model. `antenna` has one index for each array axis."""
 
     beat: int
     vector: int
@@ -43,9 +43,10 @@ class Mismatch:
 def first_mismatch(
     design: Design, layout: Layout, expected: Output, actual: Output, start: int = 0
 ) -> Mismatch | None:
-    """The first sample that differs in a field which `actual` has, whose beats begin at `start`.
+    """The first sample of `actual` that differs from `expected`, or None.
 
-    Whether there are too few beats or too many is for the caller to judge.
+    `actual` begins at beat `start` of `expected`. Flags that `actual` lacks are not compared. The
+    caller must check for missing or surplus beats.
     """
     expected = expected[start:]
     beats = min(len(expected), len(actual))

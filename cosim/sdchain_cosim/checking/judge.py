@@ -1,4 +1,4 @@
-"""Judging what the bench recorded: values, framing, timing and register responses."""
+"""Checks what the bench recorded: data, framing, timing and register responses."""
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
@@ -39,7 +39,10 @@ def observed(record: Record, interface: Interface) -> Output:
 
 
 def designs_in_force(target: Target, burst: Burst, record: Record) -> list[Design]:
-    """The taps of each vector: those of the last commit answered by the time its group began."""
+    """The design whose taps apply to each vector.
+
+    That is the design of the last commit that had been answered when the vector's group began.
+    """
     layout = burst.laid_out(target.interface.layout)
     answered = zip(burst.accesses, record.responses, strict=False)
     commits = [(cycle, access.commits) for access, (cycle, _) in answered if access.commits]
@@ -50,7 +53,7 @@ def designs_in_force(target: Target, burst: Burst, record: Record) -> list[Desig
 
 
 def expected_output(target: Target, burst: Burst, record: Record) -> Output:
-    """The model's beats for the groups that the core began to take."""
+    """The model's output beats for every group of which the core accepted at least one beat."""
     parts, start = [modulate_fixed(target.core.design, burst.words[:0])], 0
     for _, same in groupby(designs_in_force(target, burst, record), key=id):
         designs = list(same)
@@ -110,7 +113,7 @@ def _register_faults(burst: Burst, record: Record, overloads: int) -> Iterator[F
 
 
 def judge_burst(target: Target, burst: Burst, record: Record) -> tuple[int, Failure | None]:
-    """How many samples were equal before the earliest fault, and that fault."""
+    """The number of samples that matched the model, and the earliest failure, if any."""
     interface, layout = target.interface, burst.laid_out(target.interface.layout)
     expected, actual = expected_output(target, burst, record), observed(record, interface)
     equal, faults = min(len(actual), len(expected)), []
@@ -138,7 +141,7 @@ def judge_burst(target: Target, burst: Burst, record: Record) -> tuple[int, Fail
 def judge(
     target: Target, scenarios: Sequence[Scenario], playback: Playback
 ) -> list[ScenarioResult]:
-    """A result for every scenario, whether or not the simulation got as far."""
+    """A result for every scenario, including those that the simulation did not reach."""
     results = []
     for scenario, records in zip(scenarios, playback.records, strict=False):
         samples, failure = 0, None

@@ -1,4 +1,4 @@
-"""The lint warnings that mean a real fault: latches, races, and signals with no driver or two."""
+"""Lints the user's core for real faults: latches, races, missing or multiple drivers and so on."""
 
 import re
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _WARNING = re.compile(rf"^%(?:Warning|Error)-({_FAULTS}): (.+?):(\d+):\d+: (.*)"
 
 @dataclass(frozen=True)
 class Lint:
-    """Each of `warnings` is FILE:LINE: KIND: text. `unchecked` says why there may be more."""
+    """Each of `warnings` is "FILE:LINE: KIND: text". `unchecked` says why some may be missing."""
 
     warnings: tuple[str, ...] = ()
     unchecked: tuple[str, ...] = ()

@@ -46,8 +46,8 @@ class Scoreboard:
         """Queue the model's output for input words of shape (T, *array shape, 2).
 
         Returns the (tdata, tlast) of each input beat to send. For a programmable core, `design`
-        gives the taps that are in force for these words. With a front end they are baseband words,
-        and `dither_enable` is what that port carries, for all vectors or for each.
+        gives the taps that are active for these words. With a front end they are baseband words,
+        and `dither_enable` is the value of that port, one for all vectors or one for each.
         """
         layout, raw = self._layout, checked_signal(self._design, words)
         if len(raw) % layout.interleave:
@@ -62,7 +62,7 @@ class Scoreboard:
             burst = Burst(words=raw, port=raw, dither=dither, start=self._vectors)
             self._vectors += len(raw)
         taps = design or self._design
-        loop_input = loop_words(self._design, taps, burst, again=True)
+        loop_input = loop_words(self._design, taps, burst, recompute=True)
         self._queue.append(layout.expected(modulate_fixed(taps, loop_input)))
         data = layout.pack_input(raw)
         return list(zip(data, layout.framing(len(data))[1].tolist(), strict=True))
@@ -98,7 +98,7 @@ class Scoreboard:
         self._check(codes, _flags("overload", overload, 1), _flags("last", last, 1))
 
     def reset(self) -> None:
-        """Forget what is pending, as the core does in a reset."""
+        """Discard the pending beats. Call this when the core is reset."""
         self._queue.clear()
         self._vectors = 0
         self._beat = 0
@@ -124,7 +124,7 @@ class Scoreboard:
 
 
 def _port_format(design: Design) -> tuple[object, ...]:
-    """What the ports of a core fix, and reprogramming its taps cannot change."""
+    """The properties of a design that fix a core's ports, so that new taps cannot change them."""
     return design.array.shape, design.levels, design.port_word
 
 

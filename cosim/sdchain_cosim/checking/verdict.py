@@ -1,4 +1,4 @@
-"""The result of a co-simulation, and the base that it shares with a soak and a dump check."""
+"""The result of a co-simulation, and the base class that it shares with a soak and a dump check."""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -38,12 +38,12 @@ class RtlCheckResult(CheckResult):
         """The outcome in one line, which begins with "PASS:" or "FAIL:"."""
 
     def caveats(self) -> list[str]:
-        """What a pass does not cover, one line for each item."""
+        """The limits of a pass, one line for each item."""
         return labelled({"not checked": self.unchecked})
 
     @abstractmethod
     def findings(self) -> list[str]:
-        """Why the check did not pass, one line for each fact."""
+        """The reasons why the check did not pass, one line for each."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,12 +88,12 @@ class ScenarioResult:
 
 @dataclass(frozen=True, kw_only=True)
 class Diagnosis:
-    """What the output of a failing core says about the cause, as lines of text.
+    """The likely cause of a failure, inferred from the core's output, as lines of text.
 
     Attributes:
         model: The model's input, accumulator and residues at the first mismatch.
         suspects: Known design mistakes that would give exactly the output seen.
-        traits: What the wrong vectors have in common. Given only if there is no suspect.
+        traits: Properties that the wrong vectors share. Given only if there is no suspect.
         port_map: Lines of a port map under which this output would be correct.
     """
 
@@ -107,7 +107,7 @@ class Diagnosis:
         lines = [f"  {line}" for line in self.model]
         lines += labelled({"suspect": self.suspects, "in common": self.traits})
         if self.port_map:
-            lines += ["if that is how the core is meant to be, these lines of a port map say so:"]
+            lines += ["if the core is meant to work that way, put these lines in its port map:"]
             lines += [f"  {line}" for line in self.port_map]
         return lines
 
@@ -134,7 +134,7 @@ class Verdict(RtlCheckResult):
         design: The design's fingerprint.
         sources: The SHA-256 of each file that was compiled.
         latency: The latency of the first beat, as measured, in clocks.
-        unchecked: What a pass does not cover.
+        unchecked: The behaviour that a pass does not cover.
         history: The longest stretches that were run, such as vectors without a reset.
         lint: Lint warnings. They fail the run only if it is `strict`.
     """

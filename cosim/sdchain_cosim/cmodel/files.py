@@ -39,7 +39,7 @@ def write_cmodel(
     """
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
-    Core(design, name=name)  # refuses a name that is no identifier
+    Core(design, name=name)  # raises InputError if the name is not an identifier
     _check_width(design)
     constants = {
         "name": name,

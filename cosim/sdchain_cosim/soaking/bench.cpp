@@ -1,7 +1,7 @@
-// Clocks the harness module for as long as blocks of beats arrive on a pipe, and returns what
-// came out on another. It watches the handshakes; the values are for the caller to compare.
+// Reads blocks of input beats from one pipe, clocks them through the harness module, and writes the
+// output beats to another pipe. It checks the handshakes; the caller compares the data.
 //
-// config.h gives the core's facts and the layout of its words; bench.py is the pipes' other end.
+// config.h describes the core and the layout of its words. bench.py writes that file.
 
 #include <unistd.h>
 
@@ -30,13 +30,14 @@ static_assert(DRIVE_IN_FIRST == DRIVE_IN_LAST + 1 && SEEN_OUT_FIRST == SEEN_OUT_
 enum Fault : uint64_t { NONE, MISSING, SURPLUS, HOLD, LATENCY_OFF, RATE, STOPPED, REGISTER };
 constexpr uint64_t BEATS_AFTER_LONG_STALL = 24;
 
-// The fields of a `Burst` and its `Traffic`, with shares in units of 2^-16 and no cut as 0.
-// `reset_flags` are the low bits of `drive` in the reset's first cycle, or 0 for no reset.
+// The fields of a `Burst` and its `Traffic`. Fractions are in units of 2^-16, and a `cut` of 0
+// means none. `reset_flags` are the low bits of `drive` in the reset's first cycle, or 0 for no
+// reset.
 struct Request {
     uint64_t beats, writes, reset_flags, false_start, cut, cut_at_output, jam;
     uint64_t gaps, stalls, disables, lazy, long_stall, long_stall_at;
 };
-// `committed` beats had gone in before the last register write was answered.
+// `committed` is the number of beats that had gone in when the last register write was answered.
 struct Reply { uint64_t fault, sent, taken, cycles, committed; };
 struct Write { uint64_t address, value; };
 
@@ -70,8 +71,8 @@ struct Random {
     }
 };
 
-// Mostly single cycles, now and then a run that fills or empties every buffer, and seldom one of
-// up to 512.
+// Random pauses. Most last one cycle, some last up to 16 to fill or empty every buffer, and a few
+// last up to 512.
 struct Pauses {
     uint64_t share;
     int left = 0;
@@ -194,7 +195,7 @@ private:
             context_.timeInc(5000);
             top_.eval();
         }
-        // The alarm ends this process if the core spins within a cycle.
+        // Rearm the watchdog, which ends this process if the core hangs within one cycle.
         if (++cycles_ % 4096 == 0) alarm(stall_seconds_);
         SeenWord seen;
         std::memcpy(seen.words, &top_.seen, sizeof top_.seen);
@@ -205,7 +206,7 @@ private:
         std::memcpy(static_cast<void*>(&top_.bus_drive), bus.words, sizeof top_.bus_drive);
     }
 
-    // Random bits from `low` up, above these flags.
+    // A `drive` word with these flags, and with random bits from bit `low` up.
     DriveWord junk(int low, uint64_t flags = 0) {
         DriveWord drive;
         drive.put(0, DRIVE_DATA, flags);
@@ -218,7 +219,8 @@ private:
             clock(junk(DRIVE_DATA, (cycle < RESET_CYCLES) << DRIVE_RESET));
         for (int cycle = 0; cycle < RESET_CYCLES; cycle++, flags &= ~(1 << DRIVE_IN_VALID))
             clock(junk(DRIVE_DATA, flags));
-        // A core without a valid takes the clocks of the set-up for samples, so each ends a vector.
+        // A core without an input valid takes a sample in every clock of the set-up. `last` is held
+        // high, so that these samples leave no state behind.
         for (int cycle = 0; cycle < LEAD_CYCLES && !HAS_IN_VALID; cycle++)
             clock(junk(DRIVE_DATA, 1 << DRIVE_IN_LAST));
     }
@@ -233,22 +235,23 @@ private:
                            !request.long_stall && !request.cut && !request.writes;
         const uint64_t lead = request.reset_flags && HAS_IN_VALID ? LEAD_CYCLES : 0;
         uint64_t cut = request.cut, jam = request.jam;
-        uint64_t freeze = request.long_stall * HAS_CLOCK_ENABLE;
-        uint64_t silence = request.long_stall * HAS_IN_VALID;
-        uint64_t blockage = request.long_stall * HAS_OUT_READY;
+        uint64_t disabled_left = request.long_stall * HAS_CLOCK_ENABLE;
+        uint64_t idle_left = request.long_stall * HAS_IN_VALID;
+        uint64_t blocked_left = request.long_stall * HAS_OUT_READY;
         Writer writer{block.writes};
         bool offering = false, holding = false;
         SeenWord held;
-        int quiet = HAS_IN_VALID ? QUIET_CYCLES : 0, still = 0, unanswered = 0;
+        int quiet = HAS_IN_VALID ? QUIET_CYCLES : 0, no_progress = 0, unanswered = 0;
         for (uint64_t cycle = 0;; cycle++) {
             bool ready = !stalls.next(random_) && (holding || !lazy), waiting = cycle < lead;
             if (request.long_stall && sent >= request.long_stall_at) {
-                for (; freeze; freeze--) clock(junk(DRIVE_IN_VALID, 1 << DRIVE_DISABLE));
-                if (silence) {
-                    silence--, waiting = true, still = 0;
-                } else if (blockage) {
-                    blockage -= block.accepted[sent - 1] + 1 < cycle;
-                    ready = false, still = 0;
+                for (; disabled_left; disabled_left--)
+                    clock(junk(DRIVE_IN_VALID, 1 << DRIVE_DISABLE));
+                if (idle_left) {
+                    idle_left--, waiting = true, no_progress = 0;
+                } else if (blocked_left) {
+                    blocked_left -= block.accepted[sent - 1] + 1 < cycle;
+                    ready = false, no_progress = 0;
                 } else if (cut) {
                     cut = std::min(cut, sent + BEATS_AFTER_LONG_STALL);
                 }
@@ -262,8 +265,9 @@ private:
             while (cycle >= lead && disables.next(random_)) clock(junk(DRIVE_IN_VALID, 1 << DRIVE_DISABLE));
 
             offering = offering || (sent < request.beats && !waiting && !gaps.next(random_));
-            const bool calm = cycle < lead && !(request.reset_flags >> DRIVE_IN_LAST);
-            DriveWord drive = offering ? block.offer(sent) : junk(calm ? DRIVE_DATA : DRIVE_IN_LAST);
+            const bool framing_low = cycle < lead && !(request.reset_flags >> DRIVE_IN_LAST);
+            DriveWord drive =
+                offering ? block.offer(sent) : junk(framing_low ? DRIVE_DATA : DRIVE_IN_LAST);
             drive.put(DRIVE_OUT_READY, 1, ready);
             const bool writing = writer.busy() && cycle >= lead;
             if (writing) put_bus(writer.drive());
@@ -281,7 +285,7 @@ private:
             if (offering && seen.get(SEEN_IN_READY)) {
                 block.accepted[sent++] = cycle;
                 offering = false;
-                still = 0;
+                no_progress = 0;
             } else if (offering && timed && sent) {
                 return RATE;
             }
@@ -295,11 +299,11 @@ private:
                 held = seen;
             } else if (valid) {
                 block.keep(taken++, seen);
-                still = 0;
+                no_progress = 0;
             }
-            // Clocks in which the bench itself holds the core up are no sign of a hang.
-            still += (ready || lazy) && (offering || sent == request.beats) && !holding;
-            if (taken < request.beats && still > PATIENCE) return MISSING;
+            // Clocks in which the bench itself stalls the core do not count toward a hang.
+            if ((ready || lazy) && (offering || sent == request.beats) && !holding) no_progress++;
+            if (taken < request.beats && no_progress > PATIENCE) return MISSING;
         }
     }
 
@@ -322,8 +326,8 @@ void send(const std::vector<T>& items, uint64_t count, FILE* pipe) {
 
 }  // namespace
 
-// The arguments are the two pipes' descriptors, the seed, the seconds that count as a hang, the
-// file for the coverage, and Verilator's own for the power-up.
+// The arguments are the two pipes' descriptors, the seed, the watchdog's time in seconds, the
+// coverage file, and Verilator's own options for the power-up values.
 int main(int argc, char** argv) {
     if (argc < 6) return 2;
     FILE* requests = fdopen(std::atoi(argv[1]), "rb");
@@ -345,7 +349,7 @@ int main(int argc, char** argv) {
         block.writes.resize(request.writes);
         if (!receive(block.words, requests) || !receive(block.in_framing, requests)) return 2;
         if (!receive(block.writes, requests)) return 2;
-        // A request for no beats ends the run, and lets the core's final blocks object.
+        // A request for no beats ends the run, and runs the core's final blocks, which may fail.
         const Reply reply = request.beats ? bench.play(request, block)
                                           : Reply{bench.finish(argv[5]) ? NONE : STOPPED};
         std::fflush(stdout);

@@ -1,4 +1,4 @@
-"""Building the C++ bench around a core, and exchanging blocks of beats with it."""
+"""Builds the C++ bench around a core, and exchanges blocks of beats with it over pipes."""
 
 import os
 import selectors
@@ -33,7 +33,7 @@ _REQUEST_FIELDS = 13
 _MAX_LOG_BYTES = 1 << 30
 # In the order of `Fault` in bench.cpp, after NONE.
 _FAULTS: tuple[tuple[Kind, str], ...] = (
-    ("missing", "nothing moves, after {sent:,} beats went in and {taken:,} came out"),
+    ("missing", "the core stopped responding, after {sent:,} beats went in and {taken:,} came out"),
     ("surplus", "output beat {taken:,} has no input"),
     ("hold", "the output changed, or valid fell, while beat {taken:,} was waiting for ready"),
     ("latency", "beat {taken:,} did not come out after exactly {latency} cycles"),
@@ -45,9 +45,10 @@ _FAULTS: tuple[tuple[Kind, str], ...] = (
 
 @dataclass(frozen=True)
 class Reply:
-    """The beats that came out for one block, and the broken rule that ended it, if any.
+    """The output beats of one block, and the protocol violation that ended the block, if any.
 
-    `committed` beats had gone in before the block's last register write was answered.
+    `committed` is the number of beats that had gone in when the block's last register write was
+    answered.
     """
 
     output: Output
@@ -58,8 +59,8 @@ class Reply:
 class CompiledBench:
     """One compiled bench, which can be started any number of times.
 
-    For a `long` run Verilator's own library is optimized too, which takes some seconds more.
-    The lines and branches of the user's own core are counted.
+    For a `long` run Verilator's own library is optimized too, which takes some seconds more. The
+    user's own core is compiled with line and branch coverage.
     """
 
     def __init__(self, target: Target, verilator: Verilator, *, long: bool) -> None:
@@ -82,7 +83,7 @@ class CompiledBench:
                 "Verilator; use `sdchain cosim`, or `sdchain vectors` with a long --signal"
             )
         model = verilator.verilate(verilog, sources.top, "bulk/model", *options)
-        verilator.make(model, "OPT_FAST=-O2", f"OPT_GLOBAL=-O{2 * long}")
+        verilator.make(model, "OPT_FAST=-O2", "OPT_GLOBAL=-O2" if long else "OPT_GLOBAL=-O0")
         self._program = model / "bench"
 
     def _config(self) -> str:
@@ -103,21 +104,23 @@ class CompiledBench:
 
     @contextmanager
     def start(self, seed: int, power: Power = "unknown") -> Iterator["Simulation"]:
-        """A new process, which runs in the caller's folder, where the core's own files are."""
+        """Start a new process, in the working folder so that the core finds its data files."""
         with ExitStack() as stack:
 
             def pipe() -> tuple[FileIO, FileIO]:
                 source, sink = os.pipe()
                 return stack.enter_context(FileIO(source)), stack.enter_context(FileIO(sink, "w"))
 
-            (their_source, requests), (replies, their_sink) = pipe(), pipe()
-            theirs = their_source.fileno(), their_sink.fileno()
+            (child_source, requests), (replies, child_sink) = pipe(), pipe()
+            child_fds = child_source.fileno(), child_sink.fileno()
             stall = STALL_SECONDS if self.verilator.deadline.seconds is None else 0
-            arguments = self._program, *theirs, seed, stall, self.coverage
+            arguments = self._program, *child_fds, seed, stall, self.coverage
             command = [*map(str, arguments), *self.verilator.power_up(power, seed)]
-            process = stack.enter_context(started(command, log=self.verilator.log, pass_fds=theirs))
-            their_source.close()
-            their_sink.close()
+            process = stack.enter_context(
+                started(command, log=self.verilator.log, pass_fds=child_fds)
+            )
+            child_source.close()
+            child_sink.close()
             os.set_blocking(requests.fileno(), False)
             yield Simulation(self, process, requests, replies)
 
@@ -127,9 +130,9 @@ def _integer(bits: int) -> np.dtype[Any]:
 
 
 class Simulation:
-    """A running core. `send` and `receive` take turns, and the core runs between the two.
+    """A running bench process. Call `send` and `receive` alternately; the core runs in between.
 
-    A simulator that crashes, hangs or outlasts the deadline raises `ToolError`.
+    A simulator that crashes, hangs or passes the deadline raises `ToolError`.
     """
 
     def __init__(
@@ -141,7 +144,7 @@ class Simulation:
         self._log, self._beats = bench.verilator.log, 0
 
     def send(self, burst: Burst) -> None:
-        """Start on a burst. Its register accesses must be writes, which are made at once."""
+        """Start a burst. Its register accesses must be writes, and they begin immediately."""
         layout, traffic = burst.laid_out(self.target.interface.layout), burst.traffic
         count = burst.beats(layout)
         beats = np.ascontiguousarray(layout.to_beats(burst.inputs)[:count], self._bench.word)
@@ -157,9 +160,10 @@ class Simulation:
             self._transfer(part, self._requests)
 
     def _reset(self, burst: Burst) -> tuple[int, int]:
-        """The flags in the reset's first cycle, and its false start.
+        """The input flags in the reset's first cycle, or 0 for no reset, and the `false_start`.
 
-        A core without an input valid has taken the junk after the last block for samples.
+        A core without an input valid is always reset, because it has taken the random data after
+        the previous block as samples.
         """
         interface, random = self.target.interface, Random(burst.seed)
         if not burst.reset and self.cycles and interface.has("in_valid"):
@@ -195,7 +199,7 @@ class Simulation:
         return Reply(output, (kind, text.format(complaint=tail(self._log, 4), **facts)), committed)
 
     def finish(self, lines: LineCoverage | None = None) -> tuple[Kind, str] | None:
-        """Run the core's `final` blocks, and return their objection, if any."""
+        """End the run, and return the error that the core's `final` blocks report, if any."""
         self._transfer(np.zeros(_REQUEST_FIELDS, np.uint64), self._requests)
         fault = self.receive().fault
         if lines and self._bench.coverage.exists():
@@ -209,34 +213,34 @@ class Simulation:
 
     def _transfer(self, array: NDArray[Any], pipe: FileIO) -> None:
         rest, writing = array.reshape(-1).view(np.uint8).data, pipe.writable()
-        self._watch()
+        self._check_limits()
         with selectors.DefaultSelector() as selector:
             selector.register(pipe, selectors.EVENT_WRITE if writing else selectors.EVENT_READ)
             while rest:
                 if not selector.select(_POLL_SECONDS):
-                    self._watch()
+                    self._check_limits()
                     continue
                 try:
                     moved = pipe.write(rest) if writing else pipe.readinto(rest)
                 except BrokenPipeError:
                     moved = 0
                 if moved == 0:
-                    raise self._ended()
+                    raise self._exit_error()
                 rest = rest[moved or 0 :]
 
-    def _watch(self) -> None:
+    def _check_limits(self) -> None:
         if (deadline := self._bench.verilator.deadline).passed:
             raise ToolError(f"Verilator was stopped at the timeout of {deadline.seconds:g} s")
         if self._log.stat().st_size > _MAX_LOG_BYTES:
             raise ToolError(f"the core printed more than 1 GiB:{tail(self._log, 3)}")
 
-    def _ended(self) -> ToolError:
+    def _exit_error(self) -> ToolError:
         status = 0
         with suppress(TimeoutExpired):
             status = self._process.wait(5)
         if status == -signal.SIGALRM:
             return ToolError(
-                f"Verilator hangs: the clock has stood for {STALL_SECONDS} s, as with a "
+                f"Verilator hangs: the clock has not advanced for {STALL_SECONDS} s, as with a "
                 "zero-delay loop in the core. If it is merely slow, give a --timeout"
             )
         ending = signal.strsignal(-status) if status < 0 else f"status {status}"

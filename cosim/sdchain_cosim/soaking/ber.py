@@ -15,7 +15,7 @@ from sdchain_cosim.stimulus.bursts import Burst
 from sdchain_hdl import Core
 
 from .bench import CompiledBench, Simulation
-from .runs import Exercise, RtlBerPoint, SoakVerdict, build_and_judge
+from .runs import BenchRun, RtlBerPoint, SoakVerdict, build_and_judge
 
 _STAGE = "BER with the RTL"
 
@@ -34,12 +34,13 @@ def soak_ber(
     """Run the spec's `[link]` with RTL on Verilator as the modulator, and again with the model.
 
     The trials are those of `simulate_ber(spec, design=...)`, and none is read from a checkpoint.
-    It passes if every sample and every trial's count of errors is the model's. The verdict's
-    `points` hold both counts, also for a core with wrong codes. The rest is as in `soak`.
+    The run passes if every sample, and the error count of every trial, equals the model's. The
+    verdict's `points` hold both error counts, even if the core gives wrong codes. The other
+    arguments are as in `soak`.
     """
     return build_and_judge(
         core,
-        lambda design: linking(design, spec, progress),
+        lambda design: ber_run(design, spec, progress),
         dut=dut,
         output=output,
         force=force,
@@ -49,12 +50,12 @@ def soak_ber(
     )
 
 
-class _Broken(Exception):
-    """The core broke the protocol, so the link has no signal to go on with."""
+class _ProtocolError(Exception):
+    """The core violated the protocol, so the link has no output to continue with."""
 
 
 class _RtlLoop:
-    """The link's `TileLoop`. Its codes are the core's, whether or not they are right."""
+    """A `TileLoop` for the link that returns the RTL's codes, whether or not they are right."""
 
     dtype: type = np.int64
 
@@ -64,7 +65,7 @@ class _RtlLoop:
         self._block = block_model(simulation.target)
 
     def seek(self, vector: int) -> None:
-        """RTL cannot jump, so its dither runs on from one trial to the next."""
+        """Do nothing: RTL cannot seek, so its dither continues from one trial to the next."""
 
     def run(self, tile: NDArray[Any], codes: NDArray[np.int16]) -> None:
         target = self._simulation.target
@@ -80,12 +81,13 @@ class _RtlLoop:
         self._checker.add(burst, expected, reply.output)
         if reply.fault:
             self._checker.fail(*reply.fault)
-            raise _Broken
+            raise _ProtocolError
         vectors = layout.to_vectors(layout.to_codes(reply.output.data))
         codes[:] = vectors[: codes.shape[1]].swapaxes(0, 1)
 
 
-def linking(design: Design, spec: Spec, progress: Progress = no_progress) -> Exercise:
+def ber_run(design: Design, spec: Spec, progress: Progress = no_progress) -> BenchRun:
+    """Check the spec against the design, and return the `BenchRun` that measures the BER."""
     from threadpoolctl import threadpool_limits
 
     from sdchain.ber.schemes import FIXED_SUFFIX, plan_points
@@ -96,12 +98,12 @@ def linking(design: Design, spec: Spec, progress: Progress = no_progress) -> Exe
 
     design.require_fixed()
     link, method = spec.require_link(), spec.design.method
-    alone = spec.replace(link=link.replace(schemes=(method,)))
-    points = plan_points(alone, design)[method + FIXED_SUFFIX]
+    one_scheme = spec.replace(link=link.replace(schemes=(method,)))
+    points = plan_points(one_scheme, design)[method + FIXED_SUFFIX]
     scenario, stop = LinkScenario.of(spec), StopRule.of(link)
 
-    class RunningModel(ModelLoop):
-        """The model, with a dither that runs on from trial to trial as the RTL's does."""
+    class ContinuousDitherModel(ModelLoop):
+        """The model, with a dither that continues from trial to trial as the RTL's does."""
 
         def __init__(self, design: Design, interleave: int) -> None:
             super().__init__(design)
@@ -116,7 +118,7 @@ def linking(design: Design, spec: Spec, progress: Progress = no_progress) -> Exe
         """For each point, the errors of each trial: a row for the RTL, and one for the model."""
         counts = [np.zeros((2, 0), np.int32) for _ in points]
         running = list(range(len(points)))
-        model = RunningModel(design, loop.interleave)
+        model = ContinuousDitherModel(design, loop.interleave)
         for first in range(0, stop.trials, BATCH):
             trials = range(first, min(first + BATCH, stop.trials))
             chosen = [points[at] for at in running]
@@ -131,12 +133,12 @@ def linking(design: Design, spec: Spec, progress: Progress = no_progress) -> Exe
                 break
         return counts
 
-    def exercise(bench: CompiledBench, checker: StreamChecker) -> dict[str, Any]:
+    def bench_run(bench: CompiledBench, checker: StreamChecker) -> dict[str, Any]:
         progress(_STAGE, 0, stop.trials)
         with bench.start(link.seed % 2**64) as simulation, threadpool_limits(1):
             try:
                 counts = count(_RtlLoop(simulation, checker))
-            except _Broken:
+            except _ProtocolError:
                 return {"seed": link.seed, "cycles": simulation.cycles, "unchecked": ()}
             if fault := simulation.finish():
                 checker.fail(*fault)
@@ -151,4 +153,4 @@ def linking(design: Design, spec: Spec, progress: Progress = no_progress) -> Exe
         facts = {"seed": link.seed, "cycles": simulation.cycles, "points": tuple(results)}
         return {**facts, "unchecked": ("anything but this link's signal, at full rate",)}
 
-    return exercise
+    return bench_run

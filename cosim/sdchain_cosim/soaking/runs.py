@@ -1,4 +1,4 @@
-"""What a soak and a BER run share: the build, the verdict and its files."""
+"""The steps that a soak and a BER run share: building the bench, and writing the verdict."""
 
 import time
 from collections.abc import Callable
@@ -27,7 +27,7 @@ from .bench import CompiledBench
 
 CULPRIT = "failure.hex"
 FILES = VerdictFiles("soak", "soak.json", "soak.xml")
-_LISTED = 20
+_MAX_LISTED = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,11 +46,16 @@ class RtlBerPoint:
 
 @dataclass(frozen=True, kw_only=True)
 class SoakVerdict(Comparison):
-    """A `Comparison` made on Verilator. `seconds` leaves out the build.
+    """The result of `soak` or `soak_ber`.
 
-    `sources` gives the SHA-256 of each file compiled, and `points` the result of a BER run.
-    `history` is the longest that was run. `lint` warnings, and the lines and branches of the user's
-    core that `never_ran`, fail a `strict` run.
+    Attributes:
+        sources: The SHA-256 of each file that was compiled.
+        seconds: The duration of the run, without the build.
+        points: The result at each SNR of a BER run.
+        history: The longest stretches that were run, such as vectors without a reset.
+        lint: Lint warnings. They fail the run only if it is `strict`.
+        never_ran: Lines and branches of the user's core that were never executed. They fail the run
+            only if it is `strict`.
     """
 
     FILES: ClassVar = FILES
@@ -74,20 +79,20 @@ class SoakVerdict(Comparison):
         return self._strict_findings() + super().caveats()
 
     def findings(self) -> list[str]:
-        return (super().findings() if not super().passed else []) + self._strict_findings()
+        if super().passed:
+            return self._strict_findings()
+        return super().findings() + self._strict_findings()
 
     def _strict_findings(self) -> list[str]:
-        more = len(self.never_ran) - _LISTED
-        lines = [
-            *self.never_ran[:_LISTED],
-            *([f"{more:,} more, which --json lists"] if more > 0 else []),
-        ]
+        lines = list(self.never_ran[:_MAX_LISTED])
+        if (more := len(self.never_ran) - _MAX_LISTED) > 0:
+            lines.append(f"{more:,} more, which --json lists")
         return labelled({"lint": self.lint, "never ran": lines})
 
 
-Exercise = Callable[[CompiledBench, StreamChecker], dict[str, Any]]
-"""Runs the bench into the checker, and returns the verdict's `seed`, `cycles` and `unchecked`, and
-any more of its fields."""
+BenchRun = Callable[[CompiledBench, StreamChecker], dict[str, Any]]
+"""Sends stimulus through the bench and gives the output to the checker. It returns fields of the
+`SoakVerdict`: at least `seed`, `cycles` and `unchecked`."""
 
 
 def build(
@@ -111,18 +116,18 @@ def build(
 
 def judged(
     bench: CompiledBench,
-    exercise: Exercise,
+    bench_run: BenchRun,
     folder: OutputFolder | None = None,
     linted: Lint | None = None,
     *,
     strict: bool = False,
 ) -> SoakVerdict:
-    """The verdict of one run of a built bench, which is also written into `folder`."""
+    """Run a compiled bench once and return the verdict, which is also written into `folder`."""
     target, verilator = bench.target, bench.verilator
     design, layout = target.core.design, target.interface.layout
     sources = target.digests(verilator.folder)
     checker, begun = StreamChecker(design, layout, target.interface), time.monotonic()
-    facts, linted = exercise(bench, checker), linted or Lint()
+    facts, linted = bench_run(bench, checker), linted or Lint()
     facts["unchecked"] = (*caveats.of_ports(target), *linted.unchecked, *facts["unchecked"])
     verdict = SoakVerdict(
         subject=target.sources.top,
@@ -147,7 +152,7 @@ def judged(
 
 def build_and_judge(
     core: Design | Core,
-    prepare: Callable[[Design], Exercise],
+    prepare: Callable[[Design], BenchRun],
     *,
     dut: Dut | StrPath | None,
     model: ModelSource | None = None,
@@ -158,7 +163,11 @@ def build_and_judge(
     strict: bool,
     progress: Progress,
 ) -> SoakVerdict:
-    """`prepare` checks its arguments against the design, ahead of the slow build."""
+    """Build the bench, lint the core, run it and return the verdict.
+
+    `prepare` makes the `BenchRun` for the design. It is called before the slow build, so that bad
+    arguments are reported at once.
+    """
     dut = as_dut(dut)
     with ExitStack() as stack:
         folder = None
@@ -167,11 +176,11 @@ def build_and_judge(
             folder = stack.enter_context(OutputFolder(output, inputs=inputs, force=force))
             folder.discard(FILES.json, FILES.junit)
             folder.discard(CULPRIT)
-        exercise = prepare(core.design if isinstance(core, Core) else core)
+        bench_run = prepare(core.design if isinstance(core, Core) else core)
         progress("Compiling", 0, 1)
         bench = build(
             core, dut, stack.enter_context(scratch_folder()), timeout, long=long, model=model
         )
         linted = lint(bench.target, bench.verilator.folder, bench.verilator.deadline, strict=strict)
         progress("Compiling", 1, 1)
-        return judged(bench, exercise, folder, linted, strict=strict)
+        return judged(bench, bench_run, folder, linted, strict=strict)

@@ -1,4 +1,4 @@
-"""A run of any length against the model, in constant memory."""
+"""The soak test: compares RTL with the model over a run of any length, in constant memory."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -25,13 +25,15 @@ from sdchain_hdl import Core
 
 from .bench import CompiledBench, Reply, Simulation
 from .lines import LineCoverage
-from .runs import Exercise, SoakVerdict, build_and_judge
+from .runs import BenchRun, SoakVerdict, build_and_judge
 from .stages import RANDOM, Stages
 
 MAX_SAMPLES = 10**15
+# These stages lose coverage if the loop does not get exactly the planned words.
 _EXACT_STAGES = DIRECTED, JOINED, "every input word", "every accumulator value"
 _LONG_SAMPLES = 5 * 10**7
-# With no count given, the random signals bring the run to the first, and have at least the second.
+# By default a run has at least `_DEFAULT_SAMPLES` samples, of which at least `_LEAST_RANDOM` are
+# random signals.
 _DEFAULT_SAMPLES, _LEAST_RANDOM = 10**7, 3 * 10**6
 
 
@@ -49,15 +51,16 @@ def soak(
     strict: bool = False,
     progress: Progress = no_progress,
 ) -> SoakVerdict:
-    """Compare RTL with the model on Verilator: for at least `samples` samples, or else through
-    every stage, with long histories and sweeps of the input words and accumulator values.
+    """Compare RTL with the model on Verilator, over a long run.
 
-    The RTL is `dut`, or else the Verilog of `core`. `model` is as in `cosimulate`.
-    The input words `signal` are sent first.
-    `output` is a folder for soak.json and, after
-    a mismatch, the input of the failing vector. A wrong core gives a verdict that has not passed;
-    the errors raised are those of `cosimulate`. If `strict`, a lint warning or a line that never
-    ran fails the run.
+    The run lasts for at least `samples` samples. Without `samples`, it goes through every stage,
+    including the long histories and the sweeps of all input words and accumulator values.
+
+    The RTL is `dut`, or else the Verilog of `core`. `model` is as in `cosimulate`. The input words
+    in `signal` are sent first. `output` is a folder for soak.json and, after a mismatch, the input
+    of the failing vector. If `strict`, a lint warning or a line that never ran fails the run.
+
+    A wrong core gives a verdict that has not passed. The exceptions are those of `cosimulate`.
     """
     return build_and_judge(
         core,
@@ -77,7 +80,8 @@ def soak(
 
 def soaking(
     samples: int | None, seed: int, progress: Progress = no_progress, signal: Words | None = None
-) -> Exercise:
+) -> BenchRun:
+    """Check the arguments, and return the `BenchRun` of a soak."""
     check_seed(seed)
     if samples is not None and (type(samples) is not int or not 1 <= samples <= MAX_SAMPLES):
         raise InputError(f"samples: must be an integer from 1 to {MAX_SAMPLES:,}, not {samples!r}")
@@ -85,16 +89,14 @@ def soaking(
 
 
 class _Soak:
-    """Plays the stages in turn. Each power-up is a new process."""
+    """Runs the stages in order. Each power-up starts a new bench process."""
 
     def __init__(
         self, bench: CompiledBench, checker: StreamChecker, seed: int, signal: Words | None
     ) -> None:
         self._bench, self._checker, self._seed = bench, checker, seed
-        self._stages, self._tracker = (
-            Stages(bench.target, seed, signal),
-            LongestRunTracker(bench.target.interface),
-        )
+        self._stages = Stages(bench.target, seed, signal)
+        self._tracker = LongestRunTracker(bench.target.interface)
         self._lines = LineCoverage(bench.verilator.folder)
         self._simulation: Simulation | None = None
         self._cycles, self._block = 0, block_model(bench.target, seed)
@@ -111,18 +113,18 @@ class _Soak:
                     checker.samples,
                     goal or max(_DEFAULT_SAMPLES, checker.samples + _LEAST_RANDOM),
                 )
-                part = burst if goal is None else self._within(burst, goal - checker.samples)
-                whole, part = part is burst, self._through_stages(stage, part)
-                simulation = self._running(part, process)
+                part = burst if goal is None else self._shortened(burst, goal - checker.samples)
+                whole, part = part is burst, self._with_port_words(stage, part)
+                simulation = self._simulation_for(part, process)
                 simulation.send(part)
-                # The model and the next block's stimulus run while the core does.
+                # The expected output and the next burst are computed while the simulator runs.
                 checker.stage = stage
                 if part.reset:
                     checker.design = self._bench.target.core.design
                 expected, (stage, burst) = checker.expect(part), next(bursts)
                 reply = simulation.receive()
                 if part.accesses:
-                    self._compare_change(part, reply)
+                    self._compare_tap_change(part, reply)
                 else:
                     checker.add(part, expected, reply.output)
                 if reply.fault:
@@ -135,31 +137,27 @@ class _Soak:
                     goal = max(_DEFAULT_SAMPLES, checker.samples + _LEAST_RANDOM)
             self._finish()
         progress("Soaking", goal or 1, goal or 1)
-        history = self._tracker.longest
-        unchecked = (
-            *caveats.of_coverage(self._stages.library.coverage),
-            *self._stages.unchecked(finished),
-            *(
-                f"some of the loop's words in {name!r}, which no port word gave"
-                for name in self._inexact
-            ),
-            *(
-                ["the register map, beyond writing taps"]
-                if self._bench.target.core.programmable
-                else []
-            ),
-            *(["the register bus"] if self._bench.target.interface.registers else []),
-            caveats.of_history(history),
-        )
         return {
             "seed": self._seed,
             "cycles": self._cycles,
-            "unchecked": unchecked,
-            "history": history,
+            "unchecked": tuple(self._unchecked(finished)),
+            "history": self._tracker.longest,
             "never_ran": () if checker.failure else self._lines.never_ran,
         }
 
-    def _through_stages(self, stage: str, burst: Burst) -> Burst:
+    def _unchecked(self, finished: list[str]) -> Iterator[str]:
+        yield from caveats.of_coverage(self._stages.library.coverage)
+        yield from self._stages.unchecked(finished)
+        for name in self._inexact:
+            yield f"some of the loop's words in {name!r}, which no port word gave"
+        if self._bench.target.core.programmable:
+            yield "the register map, beyond writing taps"
+        if self._bench.target.interface.registers:
+            yield "the register bus"
+        yield caveats.of_history(self._tracker.longest)
+
+    def _with_port_words(self, stage: str, burst: Burst) -> Burst:
+        """The burst with its port words, if the core has logic before or after the loop."""
         if self._block is None:
             return burst
         missed, driven = self._block.missed, self._block.drive(burst)
@@ -170,8 +168,8 @@ class _Soak:
     def _bursts(self) -> Iterator[tuple[str, Burst]]:
         return ((name, burst) for name, bursts in self._stages.bursts.items() for burst in bursts)
 
-    def _within(self, burst: Burst, samples: int) -> Burst:
-        """The burst, or as few of its groups as have that many samples."""
+    def _shortened(self, burst: Burst, samples: int) -> Burst:
+        """The burst, shortened to the fewest groups that hold `samples` samples."""
         layout = burst.laid_out(self._bench.target.interface.layout)
         vectors = -(-samples // (layout.group_beats * layout.lanes)) * layout.interleave
         if vectors >= len(burst.words) or burst.length:
@@ -179,7 +177,8 @@ class _Soak:
         traffic = replace(burst.traffic, long_stall=0)
         return replace(burst.vectors(0, vectors), traffic=traffic, cut=None)
 
-    def _running(self, burst: Burst, process: ExitStack) -> Simulation:
+    def _simulation_for(self, burst: Burst, process: ExitStack) -> Simulation:
+        """The running simulation, or a new one if the burst needs a power-up."""
         if self._simulation is None or burst.power:
             self._finish()
             process.close()
@@ -195,8 +194,11 @@ class _Soak:
             if not self._checker.failure and (fault := simulation.finish(self._lines)):
                 self._checker.fail(*fault)
 
-    def _compare_change(self, burst: Burst, reply: Reply) -> None:
-        """The new taps hold from the first group that began once their commit was answered."""
+    def _compare_tap_change(self, burst: Burst, reply: Reply) -> None:
+        """Compare a burst during which the taps changed.
+
+        The new taps apply from the first group that began after their commit was answered.
+        """
         checker, layout = self._checker, self._bench.target.interface.layout
         groups = -(-reply.committed // layout.group_beats)
         beats, vectors = groups * layout.group_beats, groups * layout.interleave

@@ -1,4 +1,4 @@
-"""What a soak sends, stage by stage, with the most telling first."""
+"""The stimulus of a soak, in stages. The stages most likely to find a fault come first."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -13,7 +13,7 @@ from sdchain_cosim.stimulus import disturbances, signals
 from sdchain_cosim.stimulus.bursts import FULL_RATE, Burst, Traffic
 from sdchain_cosim.stimulus.histories import HISTORY, LONG, SHORT, history
 from sdchain_cosim.stimulus.plan import signal_burst, stream_scenarios
-from sdchain_cosim.stimulus.programming import programmed_taps, rewrite
+from sdchain_cosim.stimulus.programming import random_core_taps, tap_update
 from sdchain_cosim.stimulus.sensitive import SensitiveVectors, Words
 from sdchain_cosim.stimulus.vector_library import VectorLibrary
 from sdchain_hdl import register_writes
@@ -23,7 +23,7 @@ from .sweeps import MAX_VALUES, AccumulatorSweep, word_sweep
 RANDOM = "random signals"
 _BLOCK_SAMPLES = 1 << 17
 _POWER_UPS, _TAP_CHANGES = 40, 200
-# Five patterns and four signals, so that every pair meets within twenty blocks.
+# Five traffic patterns against four signals, so that every combination occurs in twenty blocks.
 _TRAFFIC = (
     Traffic(gaps=0.25, stalls=0.25, disables=0.1),
     FULL_RATE,
@@ -36,31 +36,33 @@ _RESET_PERIOD = 7
 
 
 class Stages:
-    """`bursts` gives each stage's, by its name. The last stage has no end."""
+    """`bursts` maps the name of each stage to its bursts. The last stage never ends."""
 
     def __init__(self, target: Target, seed: int, signal: Words | None = None) -> None:
         self._target, self._seed = target, seed
         self.library = library = VectorLibrary(target, seed)
         self._sweep = AccumulatorSweep(library.sensitive)
         control = stream_scenarios(library)
-        if own := port_scenario(target, seed):
-            control.append(own)
+        if before_loop := port_scenario(target, seed):
+            control.append(before_loop)
         powers = [disturbances.zero_start(library), *disturbances.power_ups(library, _POWER_UPS)]
-        self.bursts: dict[str, Iterator[Burst]] = {
-            **({} if signal is None else {"signal": self._own(signal)}),
-            **{scenario.name: iter(scenario.bursts) for scenario in control},
-            HISTORY: history(library, SHORT),
-            **{scenario.name: iter(scenario.bursts) for scenario in powers},
-            **({"changes of taps": self._tap_changes()} if target.core.programmable else {}),
-            "long history": history(library, LONG),
-        }
+        self.bursts: dict[str, Iterator[Burst]] = {}
+        if signal is not None:
+            self.bursts["signal"] = self._user_signal(signal)
+        self.bursts |= {scenario.name: iter(scenario.bursts) for scenario in control}
+        self.bursts[HISTORY] = history(library, SHORT)
+        self.bursts |= {scenario.name: iter(scenario.bursts) for scenario in powers}
+        if target.core.programmable:
+            self.bursts["changes of taps"] = self._tap_changes()
+        self.bursts["long history"] = history(library, LONG)
         if library.sensitive.loop.inputs[-1] - library.sensitive.loop.inputs[0] < MAX_VALUES:
-            self.bursts["every input word"] = self._plain(word_sweep(library.sensitive))
+            self.bursts["every input word"] = self._at_full_rate(word_sweep(library.sensitive))
         if self._sweep.size <= MAX_VALUES:
-            self.bursts["every accumulator value"] = self._plain(self._sweep.words())
+            self.bursts["every accumulator value"] = self._at_full_rate(self._sweep.words())
         self.bursts[RANDOM] = self._random()
 
     def unchecked(self, finished: list[str]) -> Iterator[str]:
+        """The caveats of a run that completed only the `finished` stages."""
         if left := [name for name in self.bursts if name not in (*finished, RANDOM)]:
             yield f"stages that need more samples: {'; '.join(left)}"
         for name in ("every input word", "every accumulator value"):
@@ -72,47 +74,47 @@ class Stages:
                 "that the taps allow, for which no input was found"
             )
 
-    def _own(self, signal: Words) -> Iterator[Burst]:
+    def _user_signal(self, signal: Words) -> Iterator[Burst]:
         """The user's signal, at full rate and with pauses."""
         burst = signal_burst(self._target, signal)
         if burst.port is None:
             burst = replace(burst, words=self.library.opened(burst.words))
-        yield from (replace(burst, traffic=traffic) for traffic in _TRAFFIC[1::-1])
+        yield from (replace(burst, traffic=traffic) for traffic in (FULL_RATE, _TRAFFIC[0]))
 
-    def _plain(self, parts: Iterator[Words]) -> Iterator[Burst]:
+    def _at_full_rate(self, parts: Iterator[Words]) -> Iterator[Burst]:
         for index, words in enumerate(parts):
             yield Burst(words=self.library.layout.fill_groups(words), reset=not index)
 
     def _tap_changes(self) -> Iterator[Burst]:
-        """New taps are written while vectors flow, and commit at whichever beat that ends on."""
+        """Bursts in which new taps are written and committed while vectors flow."""
         core, library, layout = self._target.core, self.library, self.library.layout
         beats = 8 * len(register_writes(core, core.design)) + 32
         vectors = (beats // layout.group_beats + 2) * layout.interleave
         changes = max(min(_TAP_CHANGES, (1 << 21) // (vectors * layout.antennas)), 8)
         for index, traffic in zip(range(changes), cycle(_TRAFFIC)):
-            design = programmed_taps(core, library.random, dense=index % 3 != 1)
-            writes, commit = rewrite(core, design)
-            # A write made twice moves the commit to another beat.
-            again = library.random.choices(writes, k=library.random.randrange(8))
+            design = random_core_taps(core, library.random, dense=index % 3 != 1)
+            writes, commit = tap_update(core, design)
+            # Repeating a few writes varies the beat at which the commit arrives.
+            repeated = library.random.choices(writes, k=library.random.randrange(8))
+            sensitive = SensitiveVectors(design, self._target.domain, self._seed + index)
             yield Burst(
-                words=SensitiveVectors(design, self._target.domain, self._seed + index).vectors(
-                    vectors
-                ),
+                words=sensitive.vectors(vectors),
                 traffic=replace(traffic, disables=0.0),
                 reset=not index,
-                accesses=(*writes, *again, commit),
+                accesses=(*writes, *repeated, commit),
             )
 
     def _random(self) -> Iterator[Burst]:
         library, design, layout = self.library, self.library.design, self.library.layout
-        # Each block ends by draining the core, so it must be long beside a chain's latency.
+        # Each block ends by draining the core, so it must be much longer than the latency of a
+        # chain.
         most = max(
             _BLOCK_SAMPLES // (layout.antennas * layout.interleave), min(layout.lanes, 1024), 1
         )
         makers: tuple[Callable[[Design, int, int], Words], ...]
-        makers = _usual, signals.random_words, signals.precoded_words, _small
+        makers = _usual_words, signals.random_words, signals.precoded_words, _scaled_words
         for index, make, traffic in zip(count(), cycle(makers), cycle(_TRAFFIC)):
-            # The first blocks are small, so that a short run has every kind.
+            # The first blocks are small, so that even a short run has every signal and pattern.
             groups = min(most, max(most >> 6, 1) << min(index // 20 * 3, 6))
             words = self._target.domain.fit(
                 make(design, groups * layout.interleave, self._seed << 48 | index)
@@ -132,12 +134,13 @@ class Stages:
             yield burst
 
 
-def _usual(design: Design, vectors: int, seed: int) -> Words:
+def _usual_words(design: Design, vectors: int, seed: int) -> Words:
+    """Uniform random words up to the design's usual peak."""
     peak, shape = signals.usual_peak(design), (vectors, *design.array.shape, 2)
     return np.random.default_rng(seed).integers(-peak, peak, shape, endpoint=True)
 
 
-def _small(design: Design, vectors: int, seed: int) -> Words:
-    """Each vector at its own scale, from full scale down to one LSB."""
+def _scaled_words(design: Design, vectors: int, seed: int) -> Words:
+    """Random words, with each vector at its own scale from full scale down to one LSB."""
     shifts = np.random.default_rng([seed, 1]).integers(design.formats.input.bits, size=vectors)
     return (signals.random_words(design, vectors, seed).T >> shifts).T

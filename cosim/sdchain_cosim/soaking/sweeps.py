@@ -1,4 +1,7 @@
-"""Every input word, and every accumulator value, on each rail."""
+"""Exhaustive sweeps of the input word and of the accumulator, on each rail.
+
+They expose faults that affect a single value, such as one wrong entry in a lookup table.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,14 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdchain_cosim.stimulus.arithmetic import LoopArithmetic
-from sdchain_cosim.stimulus.batch import Batch, best_fed, weights
-from sdchain_cosim.stimulus.corners import granule
+from sdchain_cosim.stimulus.batch import BatchSteering, fully_fed_antennas, weights
+from sdchain_cosim.stimulus.corners import accumulator_unit
 from sdchain_cosim.stimulus.sensitive import SensitiveVectors, Words
 
 MAX_VALUES = 1 << 24
 _BATCH_SAMPLES, _LEAST_VECTORS = 1 << 19, 128
 _STEERED_WORDS = 1 << 14
-_DRAWS, _ROUNDS = 4, 12
+# The accumulator sweep draws this many random inputs for a sample, in search of a new value.
+_DRAWS = 4
+# It then makes at most this many directed passes over the values that are left.
+_ROUNDS = 12
 
 Integers = NDArray[np.int64]
 
@@ -24,45 +30,60 @@ def _batch_size(loop: LoopArithmetic, wanted: int) -> int:
 
 
 def word_sweep(sensitive: SensitiveVectors) -> Iterator[Words]:
-    """Each word once with a close decision after it, and then against feedback that puts it just
-    below and just above a threshold or a limit, where it can. Of very many words only the
-    outermost get the latter."""
+    """Vectors that send every input word, in two passes.
+
+    In the first, each word is followed by a sample next to a threshold, which exposes a wrong
+    residue. In the second, the feedback puts each word just below and just above a threshold or an
+    overload limit, where possible. The second pass takes at most `_STEERED_WORDS` words, from both
+    ends of the range.
+    """
     loop = sensitive.loop
-    places, done = range(0, max(loop.antennas - 1, 1), 2), 0
+    swept_antennas, done = range(0, max(loop.antennas - 1, 1), 2), 0
     while done < len(loop.inputs):
-        batch = sensitive.batch(_batch_size(loop, -(-(len(loop.inputs) - done) // len(places))))
+        batch = sensitive.batch(
+            _batch_size(loop, -(-(len(loop.inputs) - done) // len(swept_antennas)))
+        )
         while batch.index < loop.antennas:
-            if batch.index in places:
+            if batch.index in swept_antennas:
                 # Q takes the words in another order, so that the rails differ.
                 index = done + np.arange(batch.shape[1])
                 batch.put(np.stack([index, 1 + 40_503 * index]) % len(loop.inputs) + loop.inputs[0])
                 done += batch.shape[1]
             else:
-                batch.put(batch.hugging_inputs(batch.coins()))
-        yield sensitive.shaped(batch)
+                batch.put(batch.near_threshold_inputs(batch.random_bits()))
+        yield sensitive.words_of(batch)
 
-    half, seats = min(len(loop.inputs), _STEERED_WORDS) // 2, best_fed(loop)
+    half, targets = min(len(loop.inputs), _STEERED_WORDS) // 2, fully_fed_antennas(loop)
     words = np.array([*loop.inputs[:half], *loop.inputs[-half:]], object)
     rails, sides, words = (grid.ravel() for grid in np.meshgrid([0, 1], [-1, 1], words))
     nearest = ((words * loop.step + (loop.levels + 1) * loop.one) // (2 * loop.one)).clip(
         0, loop.levels
     )
-    needs = words * loop.step - (2 * nearest - loop.levels) * loop.one - sides * (loop.step // 2)
-    for chosen in _seated(loop, np.arange(len(words)), len(seats)):
-        aims = {at: (rails[n], words[n], needs[n]) for at, n in zip(seats, chosen, strict=True)}
-        yield sensitive.shaped(sensitive.aimed(aims))
+    feedbacks = (
+        words * loop.step - (2 * nearest - loop.levels) * loop.one - sides * (loop.step // 2)
+    )
+    for chosen in _split_into_batches(loop, np.arange(len(words)), len(targets)):
+        aims = {
+            at: (rails[n], words[n], feedbacks[n]) for at, n in zip(targets, chosen, strict=True)
+        }
+        yield sensitive.words_of(sensitive.steered_batch(aims))
 
 
-def _seated(loop: LoopArithmetic, items: Integers, seats: int) -> Iterator[Integers]:
-    """The items in parts of shape (seats, vectors), with some repeated to fill the last."""
-    size = seats * _batch_size(loop, -(-len(items) // seats))
+def _split_into_batches(
+    loop: LoopArithmetic, items: Integers, per_vector: int
+) -> Iterator[Integers]:
+    """Split `items` into arrays of shape (per_vector, vectors). Repeats fill up the last array."""
+    size = per_vector * _batch_size(loop, -(-len(items) // per_vector))
     for start in range(0, len(items), size):
         part = items[start : start + size]
-        yield np.resize(part, (seats, -(-len(part) // seats)))
+        yield np.resize(part, (per_vector, -(-len(part) // per_vector)))
 
 
-def _spread(members: int, spacing: int, count: int) -> int:
-    """A set, as an integer's bits, plus each multiple of `spacing` below `count`, a power of 2."""
+def _add_multiples(members: int, spacing: int, count: int) -> int:
+    """The sums of each member of a set and each of the first `count` multiples of `spacing`.
+
+    The set and the result are bit masks. `count` must be a power of 2.
+    """
     for bit in range(count.bit_length() - 1):
         members |= members << (spacing << bit)
     return members
@@ -74,19 +95,23 @@ def _as_array(members: int, size: int) -> NDArray[np.bool_]:
 
 
 class _Feedbacks:
-    """The values that one rail's feedback can take, in granules, and residues for enough of them
-    to reach every accumulator."""
+    """The values that one rail's feedback can take, in multiples of `accumulator_unit`.
+
+    `values` keeps enough of them to reach every accumulator value, and `residues` holds the
+    residues that produce each one.
+    """
 
     def __init__(self, loop: LoopArithmetic, rail: int) -> None:
-        self._loop, unit = loop, granule(loop)
+        self._loop, unit = loop, accumulator_unit(loop)
         self._step = loop.step // unit
         self._weights = [weight // unit for term in loop.active for weight in weights(term, rail)]
-        # After each weight: the sums so far, as bits that count from the least of them.
+        # After each weight: the set of possible partial sums as a bit mask, and the sum that bit 0
+        # stands for.
         self._sums = [(1, 0)]
         for weight in self._weights:
             members, least = self._sums[-1]
             least += min(-weight * loop.full, weight * (loop.full - 1))
-            self._sums.append((_spread(members, abs(weight), 2 * loop.full), least))
+            self._sums.append((_add_multiples(members, abs(weight), 2 * loop.full), least))
         members, least = self._sums[-1]
         values = np.flatnonzero(_as_array(members, members.bit_length())) + least
         # An input moves the accumulator in steps, so of the feedbacks that are equal modulo a step
@@ -99,10 +124,14 @@ class _Feedbacks:
         self.residues = self._residues()
 
     def _key(self, values: Integers) -> Integers:
+        """A key that sorts feedbacks by their remainder modulo a step, and then by value."""
         return values % self._step * 4 * MAX_VALUES + 2 * MAX_VALUES + values
 
     def _residues(self) -> Integers:
-        """For each of `values`, shape (terms, 2, values), working back through the sums."""
+        """The residues that produce each of `values`, shape (terms, 2, values).
+
+        They are found by working backward through the partial sums.
+        """
         rest, full = self.values.copy(), self._loop.full
         found = np.zeros((len(self._weights), len(rest)), np.int64)
         for part, weight in reversed(list(enumerate(self._weights))):
@@ -118,14 +147,14 @@ class _Feedbacks:
         return found.reshape(-1, 2, len(rest))
 
     def accumulators(self, least: int, size: int) -> NDArray[np.bool_]:
-        """Which of `size` accumulator values from `least` some input and residues give."""
+        """A mask of the reachable values among the `size` accumulator values from `least` up."""
         marks = np.zeros(size, np.bool_)
         marks[self._loop.inputs[0] * self._step - self.values - least] = True
         members = int.from_bytes(np.packbits(marks, bitorder="little").tobytes(), "little")
-        return _as_array(_spread(members, self._step, len(self._loop.inputs)), size)
+        return _as_array(_add_multiples(members, self._step, len(self._loop.inputs)), size)
 
     def nearest(self, accumulators: Integers) -> Integers:
-        """For each, the index of the feedback that needs the smallest input."""
+        """For each accumulator, the index of the feedback that needs the smallest input."""
         wanted = self._key(-accumulators)
         after = np.searchsorted(self._keys, wanted).clip(max=len(self._keys) - 1)
         before = (after - 1).clip(min=0)
@@ -134,15 +163,16 @@ class _Feedbacks:
 
 
 class AccumulatorSweep:
-    """Brings about each value that the inputs and the residues allow, if there are few enough.
+    """Stimulus that hits every reachable accumulator value. Use it only if `size` is small enough.
 
-    Most come up by choosing each input for a value that is still `open`. For the rest, the residues
-    before are set too. Residues finer than the input cannot all be set, and then some stay open.
+    `open` marks the values of each rail that have not been hit. Most are hit by choosing the input
+    alone. For the rest, the residues of the preceding antennas are steered too. Residues that are
+    finer than the input cannot all be produced, and then some values stay open.
     """
 
     def __init__(self, sensitive: SensitiveVectors) -> None:
         self._sensitive, self._loop = sensitive, sensitive.loop
-        loop, self._unit = sensitive.loop, granule(sensitive.loop)
+        loop, self._unit = sensitive.loop, accumulator_unit(sensitive.loop)
         swing = loop.swing(loop.active)
         self._least = (loop.inputs[0] * loop.step - swing) // self._unit
         self.size = (loop.inputs[-1] * loop.step + swing) // self._unit - self._least + 1
@@ -150,55 +180,59 @@ class AccumulatorSweep:
         self.reachable = 0
 
     def words(self) -> Iterator[Words]:
-        loop, seats = self._loop, best_fed(self._loop)
+        loop, targets = self._loop, fully_fed_antennas(self._loop)
         feedbacks = [_Feedbacks(loop, rail) for rail in (0, 1)]
         self.open = np.array([each.accumulators(self._least, self.size) for each in feedbacks])
         self.reachable = left = int(self.open.sum())
         while left:
-            batch = self._harvest(_batch_size(loop, -(-left // loop.antennas)))
-            yield self._counted(batch)
+            batch = self._greedy_batch(_batch_size(loop, -(-left // loop.antennas)))
+            yield self._mark_hit(batch)
             gained, left = left - self.open.sum(), int(self.open.sum())
-            if gained < batch.shape[1] * len(seats):
+            if gained < batch.shape[1] * len(targets):
                 break
         for _ in range(_ROUNDS):
             for rail, each in enumerate(feedbacks):
-                for part in _seated(
-                    loop, np.flatnonzero(self.open[rail]) + self._least, len(seats)
+                for part in _split_into_batches(
+                    loop, np.flatnonzero(self.open[rail]) + self._least, len(targets)
                 ):
-                    yield self._counted(
-                        self._planned(rail, each, dict(zip(seats, part, strict=True)))
+                    yield self._mark_hit(
+                        self._directed_batch(rail, each, dict(zip(targets, part, strict=True)))
                     )
             gained, left = left - self.open.sum(), int(self.open.sum())
             if left > max(16 * gained, 1 << 10):
                 break
 
-    def _places(self, accumulators: NDArray[Any]) -> Integers:
+    def _indices(self, accumulators: NDArray[Any]) -> Integers:
         return (accumulators // self._unit).astype(np.int64) - self._least
 
-    def _counted(self, batch: Batch) -> Words:
+    def _mark_hit(self, batch: BatchSteering) -> Words:
+        """Mark the batch's accumulator values as hit, and return its words."""
         # The last antenna's residue feeds nothing, so a wrong one could not be seen there.
-        for accumulators in (
-            batch.accumulators[:-1]
-            if self._loop.antennas > self._loop.reach + 1
-            else batch.accumulators
-        ):
-            self.open[[[0], [1]], self._places(accumulators)] = False
-        return self._sensitive.shaped(batch)
+        skip_last = self._loop.antennas > self._loop.reach + 1
+        for accumulators in batch.accumulators[:-1] if skip_last else batch.accumulators:
+            self.open[[[0], [1]], self._indices(accumulators)] = False
+        return self._sensitive.words_of(batch)
 
-    def _harvest(self, vectors: int) -> Batch:
+    def _greedy_batch(self, vectors: int) -> BatchSteering:
+        """A batch whose inputs are picked from a few random draws, preferring open values."""
         loop, batch = self._loop, self._sensitive.batch(vectors)
         while batch.index < loop.antennas:
-            inputs = batch.hugging_inputs(batch.coins())
-            for _ in range(_DRAWS * (batch.index % 3 < 2)):
+            inputs = batch.near_threshold_inputs(batch.random_bits())
+            # Every third antenna stays next to a threshold, to expose wrong residues before it.
+            draws = 0 if batch.index % 3 == 2 else _DRAWS
+            for _ in range(draws):
                 drawn = batch.random.integers(
                     loop.inputs[0], loop.inputs[-1], batch.shape, endpoint=True
                 )
-                places = self._places(drawn.astype(batch.dtype) * loop.step - batch.feedback)
-                inputs = np.where(self.open[[[0], [1]], places], drawn, inputs)
+                indices = self._indices(drawn.astype(batch.dtype) * loop.step - batch.feedback)
+                inputs = np.where(self.open[[[0], [1]], indices], drawn, inputs)
             batch.put(inputs)
         return batch
 
-    def _planned(self, rail: int, feedbacks: _Feedbacks, aims: dict[int, Integers]) -> Batch:
+    def _directed_batch(
+        self, rail: int, feedbacks: _Feedbacks, aims: dict[int, Integers]
+    ) -> BatchSteering:
+        """A batch that steers `rail` to the given accumulator values at each antenna of `aims`."""
         loop, batch = self._loop, self._sensitive.batch(len(next(iter(aims.values()))))
         sources: dict[int, Integers] = {}
         for at, accumulators in aims.items():
@@ -210,7 +244,7 @@ class AccumulatorSweep:
             if index in sources:
                 batch.put(batch.residue_inputs(sources[index].astype(batch.dtype)))
             elif index in aims:
-                inputs = batch.hugging_inputs(batch.coins())
+                inputs = batch.near_threshold_inputs(batch.random_bits())
                 acc = aims[index].astype(batch.dtype) * self._unit
                 inputs[rail] = (acc + batch.feedback[rail]) // loop.step
                 batch.put(inputs)

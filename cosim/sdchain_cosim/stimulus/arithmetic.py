@@ -1,6 +1,6 @@
-"""The modulator's arithmetic a step at a time, with a switch for each common mistake.
+"""The modulator's arithmetic, one sample at a time, with a switch for each common mistake.
 
-It steers stimulus and imitates faulty cores. Expected output never comes from here.
+It is used to steer stimulus and to imitate faulty cores. Expected output never comes from here.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -17,8 +17,11 @@ Vector = Sequence[Sequence[int]]
 
 
 class FeedbackTap(NamedTuple):
-    """A tap `offset` antennas back in scan order, which needs `across` columns to its left and
-    `down` rows above it within the subarray."""
+    """One tap of the feedback filter, called a term.
+
+    It reads the residue `offset` antennas earlier in scan order. It applies only to antennas that
+    have at least `across` columns to their left and `down` rows above them within their subarray.
+    """
 
     offset: int
     across: int
@@ -29,12 +32,21 @@ class FeedbackTap(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class LoopArithmetic:
-    """Values are in accumulator LSBs: `one` is 1.0, and `step` is one LSB of the input.
+    """The loop's constants and arithmetic. Values are in accumulator LSBs unless stated otherwise.
 
-    Residues are raw, and `drop` bits shorter. Terms are scaled so that their products with
-    residues are in accumulator LSBs too; `tap_lsb` is that scale. `inputs` count in steps, each
-    of which is `grain` of the design's words; they are `narrow` if the port lacks some words.
-    Subarrays are `height` rows of `width` antennas.
+    Attributes:
+        width: The columns of one subarray.
+        height: The rows of one subarray.
+        terms: The taps, scaled so that a term times a raw residue is in accumulator LSBs.
+        one: The value 1.0.
+        step: One LSB of the input.
+        drop: How many fewer fraction bits a raw residue has than the accumulator.
+        tap_lsb: One LSB of a tap, on the scale of `terms`.
+        inputs: The inputs that the core's port can carry, counted in steps.
+        grain: One step, in LSBs of the design's input word.
+        narrow: Whether the port cannot carry all of the design's input words.
+
+    The flags from `ties_down` onward each switch on one mistake; see `mistakes.py`.
     """
 
     levels: int
@@ -68,11 +80,10 @@ class LoopArithmetic:
         height, width = as_planar(design.loop_shape, fill=1)
         for tap in fixed.taps:
             down, across = as_planar(tap.delay)
-            edge = across if design.array.axes == 2 or design.subarray else 0
+            columns_left = across if design.array.axes == 2 or design.subarray else 0
             parts = tap.re * tap_lsb, tap.im * tap_lsb
-            terms.append(
-                FeedbackTap(down * columns + across, edge, *parts, down * bool(design.subarray))
-            )
+            rows_above = down if design.subarray else 0
+            terms.append(FeedbackTap(down * columns + across, columns_left, *parts, rows_above))
         return cls(
             levels=design.levels,
             antennas=design.array.antennas,
@@ -115,19 +126,19 @@ class LoopArithmetic:
 
     @property
     def full(self) -> int:
-        """The size of the most negative raw residue."""
+        """The magnitude of the most negative raw residue, which stands for -1."""
         return self.one >> self.drop
 
     def swing(self, terms: Sequence[FeedbackTap]) -> int:
-        """A bound on the feedback of these terms."""
+        """An upper bound on the magnitude of one rail's feedback through these terms."""
         return sum(abs(term.re) + abs(term.im) for term in terms) * self.full
 
     def boundary(self, index: int) -> int:
-        """The least accumulator of code `index`; 0 and `levels` give the overload limits."""
+        """The lowest accumulator value of code `index`. 0 and `levels` give the overload limits."""
         return (2 * index - self.levels) * self.one
 
     def feedback(self, residues: Sequence[Any]) -> tuple[Any, Any]:
-        """What is subtracted from the input of the antenna that follows these residues."""
+        """The I and Q feedback of the next antenna, given the residues of all before it."""
         index = len(residues)
         column, row = index % self.width, index // self.columns % self.height
         sum_i = sum_q = 0
@@ -139,7 +150,7 @@ class LoopArithmetic:
         return sum_i, sum_q
 
     def quantize(self, acc: Any, clamp: Callable[..., Any] = clamp) -> tuple[Any, Any]:
-        """The code and the residue of one rail, or of an array of them with NumPy's `clamp`."""
+        """The code and the raw residue for an accumulator. Arrays need an element-wise `clamp`."""
         one, limit = self.one, self.one >> self.drop
         code = clamp((acc + self.levels * one - self.ties_down) // (2 * one), 0, self.levels - 1)
         residue = rounded(acc - (2 * code + 1 - self.levels) * one, self.drop, self.rounding)
@@ -148,7 +159,10 @@ class LoopArithmetic:
         return code, clamp(residue, -limit, limit - 1)
 
     def run(self, vector: Vector, residues: list[Pair]) -> Iterator[tuple[int, int, bool]]:
-        """Codes and overload for the samples that follow `residues`, which grows meanwhile."""
+        """Yield each sample's I code, Q code and overload flag.
+
+        `residues` holds those of the preceding antennas, and each new residue is appended to it.
+        """
         limit = self.levels * self.one - self.flags_limit
         for sample in vector:
             x_i, x_q = reversed(sample) if self.swaps_input else sample
@@ -162,10 +176,10 @@ class LoopArithmetic:
 
 
 def rounded(value: Any, drop: int, rounding: str) -> Any:
-    """`value` without its lowest `drop` bits."""
+    """`value` divided by 2^`drop`, and rounded to an integer."""
     if not drop:
         return value
-    whole, half = (1 << drop) - 1, 1 << (drop - 1)
+    mask, half = (1 << drop) - 1, 1 << (drop - 1)
     match rounding:
         case "half_even":
             bias = half - 1 + (value >> drop & 1)
@@ -176,7 +190,7 @@ def rounded(value: Any, drop: int, rounding: str) -> Any:
         case "half_away":
             bias = half - (value < 0)
         case "toward_zero":
-            bias = whole * (value < 0)
+            bias = mask * (value < 0)
         case _:
             bias = 0
     return (value + bias) >> drop

@@ -1,4 +1,8 @@
-"""Steering many vectors side by side, an antenna at a time."""
+"""Steers many vectors at once with NumPy, one antenna at a time.
+
+This is the fast way to make long stimulus. It sets an accumulator only to within one input LSB;
+`steering.py` also sets the bits below that, one vector at a time.
+"""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -13,7 +17,7 @@ Rails = NDArray[Any]
 
 
 def weights(term: FeedbackTap, rail: int) -> tuple[int, int]:
-    """What a residue's I and its Q count for in one rail's feedback."""
+    """The weights of a residue's I and Q parts in one rail's feedback through this term."""
     return (term.im, term.re) if rail else (term.re, -term.im)
 
 
@@ -21,10 +25,12 @@ def _clamp(values: Any, low: Any, high: Any) -> Any:
     return np.minimum(np.maximum(values, low), high)
 
 
-class Batch:
-    """Each method that ends in `_inputs` proposes the next antenna's inputs, and `put` takes them.
+class BatchSteering:
+    """A batch of vectors under construction.
 
-    Inputs count in the loop's steps. Words too wide for int64 are held as Python integers.
+    Each method whose name ends in `_inputs` proposes inputs for the next antenna, and `put` appends
+    them. Inputs are counted in steps (`LoopArithmetic.step`). Values too wide for int64 are held as
+    Python integers.
     """
 
     def __init__(self, loop: LoopArithmetic, vectors: int, random: np.random.Generator) -> None:
@@ -38,6 +44,7 @@ class Batch:
 
     @property
     def index(self) -> int:
+        """The antenna that gets the next inputs."""
         return len(self.inputs)
 
     def put(self, inputs: Rails) -> None:
@@ -50,7 +57,7 @@ class Batch:
         self.feedback[0], self.feedback[1] = loop.feedback(self.residues)
 
     def words(self) -> NDArray[np.int64]:
-        """The design's words, shape (vectors, antennas, 2), with zeros where none was put."""
+        """The design's input words, shape (vectors, antennas, 2). Antennas not yet put are zero."""
         words = np.zeros((self.shape[1], self.loop.antennas, 2), np.int64)
         words[:, : self.index] = np.array(self.inputs).transpose(2, 0, 1) * self.loop.grain
         return words
@@ -58,18 +65,21 @@ class Batch:
     def codes(self, accumulators: Rails) -> Rails:
         return self.loop.quantize(accumulators, _clamp)[0]
 
-    def coins(self) -> NDArray[np.bool_]:
+    def random_bits(self) -> NDArray[np.bool_]:
         return self.random.integers(0, 2, self.shape, np.bool_)
 
-    def whole(self, values: NDArray[np.floating]) -> NDArray[Any]:
-        """The nearest integers."""
+    def to_integers(self, values: NDArray[np.floating]) -> NDArray[Any]:
+        """`values` rounded to the nearest integers, in the batch's integer type."""
         values = np.rint(values)
         return (
             values.astype(np.int64) if self.dtype is np.int64 else np.frompyfunc(int, 1, 1)(values)
         )
 
-    def _near_a_level(self, offset: Any, codes: range) -> Rails:
-        """The least inputs that reach `offset` above the lower boundary of a random code."""
+    def _above_boundary(self, offset: Any, codes: range) -> Rails:
+        """The lowest inputs that put the accumulator at least `offset` above a code's boundary.
+
+        The code is drawn from `codes`, and then limited to those that the input can reach.
+        """
         loop, base = self.loop, self.feedback + offset + self.loop.boundary(0)
         lowest = -((base - loop.inputs[1] * loop.step) // (2 * loop.one))
         highest = (loop.inputs[-1] * loop.step - base) // (2 * loop.one)
@@ -77,57 +87,76 @@ class Batch:
         code = _clamp(_clamp(code, lowest, highest), codes[0], codes[-1])
         return -(-(base + 2 * loop.one * code) // loop.step)
 
-    def hugging_inputs(self, below: NDArray[np.bool_]) -> Rails:
-        """Accumulators within one step of a threshold, on the side given."""
-        return self._near_a_level(0, range(1, self.loop.levels)) - below.astype(self.dtype)
+    def near_threshold_inputs(self, below: NDArray[np.bool_]) -> Rails:
+        """Inputs that put the accumulator within one step of a threshold, `below` it or above."""
+        return self._above_boundary(0, range(1, self.loop.levels)) - below.astype(self.dtype)
 
     def residue_inputs(self, residues: Rails) -> Rails:
-        """Raw residues as near as can be to these."""
+        """Inputs that give raw residues as near as possible to `residues`."""
         loop = self.loop
         lsb, errors = 1 << loop.drop, _clamp(residues, -loop.full, loop.full - 1) * (1 << loop.drop)
         slack = 0 if loop.rounding == "floor" and loop.step <= lsb else loop.step // 2
         above = _clamp(loop.one + errors - slack, 0, max(2 * loop.one - loop.step, 0))
-        inputs = self._near_a_level(above, range(loop.levels))
-        # Above a threshold -1 is often rounded past; below the lower limit it is certain.
+        inputs = self._above_boundary(above, range(loop.levels))
+        # Just above a threshold, rounding often gives a residue higher than -1. At or below the
+        # lower overload limit the clamp always gives -1, so that is the fallback.
         clamped = (self.feedback + loop.boundary(0)) // loop.step
         missed = loop.quantize(inputs * loop.step - self.feedback, _clamp)[1] > -loop.full
         lowest = (residues <= -loop.full) & missed & (clamped >= loop.inputs[0])
         return np.where(lowest, clamped, inputs)
 
     def random_inputs(self) -> Rails:
-        """Residues of any value."""
+        """Inputs that give random residues, at random codes."""
         loop = self.loop
-        above = self.whole(self.random.random(self.shape) * max(2 * loop.one - loop.step, 0))
-        return self._near_a_level(above, range(loop.levels))
+        above = self.to_integers(self.random.random(self.shape) * max(2 * loop.one - loop.step, 0))
+        return self._above_boundary(above, range(loop.levels))
 
-    def exposed_inputs(self) -> Rails:
-        """Codes that would change if the feedback were lost, and may if it were slightly off."""
-        return self.hugging_inputs(np.where(self.feedback == 0, self.coins(), self.feedback > 0))
+    def feedback_sensitive_inputs(self) -> Rails:
+        """Inputs whose codes change if the feedback is lost, and may if it is slightly wrong.
+
+        The accumulator lies next to a threshold, on the side from which it crosses without
+        feedback.
+        """
+        return self.near_threshold_inputs(
+            np.where(self.feedback == 0, self.random_bits(), self.feedback > 0)
+        )
 
     def sensitive_inputs(self) -> Rails:
-        """The rail with more feedback is exposed; the other hugs a threshold, or is random."""
+        """Inputs that make the rail with the larger feedback sensitive to losing that feedback.
+
+        The other rail is put next to a threshold, or gets a random residue.
+        """
         size = abs(self.feedback)
-        other = np.where(self.coins(), self.hugging_inputs(self.coins()), self.random_inputs())
+        other = np.where(
+            self.random_bits(), self.near_threshold_inputs(self.random_bits()), self.random_inputs()
+        )
         stronger = np.stack([size[0] >= size[1], size[1] > size[0]]) | (size == 0)
-        return np.where(stronger, self.exposed_inputs(), other)
+        return np.where(stronger, self.feedback_sensitive_inputs(), other)
 
 
-def seatings(loop: LoopArithmetic, targets: Iterable[int]) -> Iterator[list[int]]:
-    """The targets in groups that can be aimed at in one vector, each from antennas of its own."""
+def independent_groups(loop: LoopArithmetic, targets: Iterable[int]) -> Iterator[list[int]]:
+    """Split the `targets` into groups of antennas that can all be steered in the same vector.
+
+    Steering an antenna takes the antennas that feed it, itself, and the one after it, whose code
+    shows its residue. No two targets in a group share any of these.
+    """
     waiting = list(targets)
     while waiting:
         taken: set[int] = set()
-        seated: list[int] = []
+        group: list[int] = []
         later: list[int] = []
         for target in waiting:
-            own = {target, target + 1, *(target - term.offset for term in loop.feeding(target))}
-            (later if own & taken else seated).append(target)
-            taken |= set() if own & taken else own
-        yield seated
+            needed = {target, target + 1, *(target - term.offset for term in loop.feeding(target))}
+            if needed & taken:
+                later.append(target)
+            else:
+                group.append(target)
+                taken |= needed
+        yield group
         waiting = later
 
 
-def best_fed(loop: LoopArithmetic) -> list[int]:
-    """Antennas that every term feeds, and that can be aimed at in one vector."""
+def fully_fed_antennas(loop: LoopArithmetic) -> list[int]:
+    """Antennas that every active term feeds, and that can all be steered in the same vector."""
     fed = (n for n in range(loop.antennas) if all(loop.reaches(term, n) for term in loop.active))
-    return next(seatings(loop, fed))
+    return next(independent_groups(loop, fed))

@@ -1,4 +1,4 @@
-"""The stimulus as the driver takes it: scenarios, each a list of bursts of vectors."""
+"""The data types of the stimulus: a scenario is a list of bursts, and a burst holds vectors."""
 
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal
@@ -11,17 +11,25 @@ from sdchain import Design, Modulated
 from sdchain_cosim.dut.beats import Layout, Output
 
 Power = Literal["unknown", "zeros", "ones", "random"]
-"""How the registers that have no initial value wake."""
+"""The power-up value of the registers that have no initial value."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Traffic:
-    """The share of cycles in which the source and the sink pause, and the clock enable is low.
+    """The pattern of idle cycles and back-pressure during a burst.
 
-    A `lazy` sink waits for valid before it is ready. With `linger`, a side that pauses at all is
-    sure to pause at every beat near the end of a vector. With a `long_stall`, the clock enable and
-    then the source pause for that many cycles, after `long_stall_at` beats; then the sink refuses
-    output until the input has stood for as many. A burst with a `cut` ends soon after that.
+    Attributes:
+        gaps: The fraction of cycles in which the source is idle.
+        stalls: The fraction of cycles in which the sink is not ready.
+        disables: The fraction of cycles in which the clock enable is low.
+        lazy: The sink raises ready only after it has seen valid.
+        linger: A source with `gaps`, or a sink with `stalls`, also pauses at every beat near the
+            end of a vector.
+        long_stall: The length, in cycles, of three long pauses in a row: the clock enable is low,
+            then the source is idle, then the sink is not ready. The third counts only cycles in
+            which no beat goes in, so that every buffer fills. A burst with a `cut` ends soon after
+            them.
+        long_stall_at: The number of input beats before the long pauses.
     """
 
     gaps: float = 0.0
@@ -37,14 +45,19 @@ class Traffic:
 FULL_RATE = Traffic()
 
 COMMIT_PULSE = -1
-"""The address that stands for the commit strobe of a bus of plain strobes."""
+"""A pseudo-address. Writing to it pulses the commit port of the user's core."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class ResetInputs:
-    """The input's valid, both framing flags and the output's ready, in a reset's first cycle.
+    """The values of the core's inputs in the first cycle of a reset.
 
-    With a `false_start`, another reset ended that many cycles before this one.
+    Attributes:
+        valid: The input's valid.
+        framing: The input's first and last flags.
+        ready: The output's ready.
+        false_start: If not 0, an extra reset comes first, and ends this many cycles before this one
+            begins.
     """
 
     valid: bool
@@ -55,12 +68,17 @@ class ResetInputs:
 
 @dataclass(frozen=True, kw_only=True)
 class Access:
-    """One register write of `value`, or a read that must return it, or either one `refused`.
+    """One register write or read.
 
-    It begins once `after_out` beats are out, and while it lasts the stream
-    is held at `hold` beats. A write that `commits` brings those taps in. A read with no value
-    must return the number of overloaded samples in the burst. An `eager` access goes out
-    together with the one before it, without waiting for that one's response.
+    Attributes:
+        value: The value to write, or that a read must return. With None, a read must return the
+            number of overloaded samples in the burst.
+        refused: The core must answer with an error response.
+        after_out: The access waits until this many beats have come out.
+        hold: The source sends no more than this many beats until the access is complete.
+        commits: The design whose taps this write makes active.
+        eager: The access is issued together with the previous one, without waiting for that one's
+            response.
     """
 
     address: int
@@ -76,17 +94,26 @@ class Access:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Burst:
-    """Whole groups of input vectors, shape (T, *array shape, 2), and how they are sent.
+    """Input vectors that are sent in one go, and the way in which they are sent.
 
-    Only the first `length` beats are sent, if that is given; if `closed`, the last of them is
-    marked last. With `cut`, the next reset comes when that many beats are in, or out if
-    `cut_at_output`, and the sink has then refused output for `jam` cycles. The burst begins with a
-    `reset` unless that is false, amid random inputs unless they are given, and with a new `power`
-    up if that is set. With a `span`, `last` ends each vector after that many antennas.
+    Attributes:
+        words: The loop's input, in whole interleaved groups, shape (T, *array shape, 2).
+        length: If set, only this many beats are sent.
+        cut: If set, the burst is abandoned once this many beats have gone in, so that the next
+            reset finds the core busy.
+        jam: Cycles of back-pressure between the `cut` and the end of the burst.
+        cut_at_output: `cut` counts output beats instead of input beats.
+        closed: The final beat that is sent has `last` set.
+        reset: Whether the burst begins with a reset. The inputs during the reset are random, unless
+            they are given here.
+        power: If set, the core is powered up again before the burst.
+        span: If set, `last` ends each vector after this many antennas.
+        port: The words at the input port, if a stage lies before the loop.
+        dither: The dither enable of each vector, for a core with a front end.
+        start: The number of vectors between the last reset and this burst.
+        out: The expected output words, if a stage lies after the loop.
 
-    `words` are always the loop's input. A block with stages around the loop has four more fields,
-    which `BlockModel.drive` fills in: the `port` words that are sent, each vector's `dither`
-    enable, the count of vectors since the reset at the `start`, and the words that must come `out`.
+    `BlockModel.drive` fills in the last four.
     """
 
     words: NDArray[np.int64]
@@ -118,7 +145,7 @@ class Burst:
         return replace(self, start=self.start + first, **parts)
 
     def beat_flags(self, layout: Layout) -> NDArray[np.uint8]:
-        """The flags of each beat that is sent, from bit 0: last, first and the dither's enable."""
+        """Each sent beat's flags: `last` in bit 0, `first` in bit 1, dither enable in bit 2."""
         count = self.beats(layout)
         first, last = self.framing(layout, count)
         flags = first * np.uint8(2) + last
@@ -138,11 +165,12 @@ class Burst:
 
     @property
     def steady(self) -> bool:
-        """Whether nothing ever holds the stream up, so that its timing can be judged."""
+        """Whether the burst runs at full rate, so that latency and throughput can be checked."""
         enabled = replace(self.traffic, disables=0.0)
         return enabled == FULL_RATE and self.cut is None and not self.accesses
 
     def laid_out(self, layout: Layout) -> Layout:
+        """`layout`, with the vector length of this burst."""
         return replace(layout, span=self.span)
 
     def framing(self, layout: Layout, beats: int) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
@@ -151,6 +179,7 @@ class Burst:
         return first, last | (self.closed & (np.arange(beats) == self.beats(layout) - 1))
 
     def beats(self, layout: Layout) -> int:
+        """The number of beats to send, ignoring any `cut`."""
         return self.length or len(self.words) * (self.span or layout.antennas) // layout.lanes
 
 

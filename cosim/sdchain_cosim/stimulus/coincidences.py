@@ -1,4 +1,10 @@
-"""Stimulus for rare values that come together: on I and Q at once, or zeros amid older residues."""
+"""Stimulus for combinations of rare values, which corner cases on a single rail do not cover.
+
+- Special values on I and Q in the same sample expose logic that combines the two rails wrongly,
+  such as the overload flag.
+- A zero input or residue, while older residues are not zero, exposes logic that treats zero as idle
+  and so fails to shift or to use the delay line.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product
@@ -25,32 +31,30 @@ Vectors = list[list[tuple[int, int]]]
 def coincident_words(
     design: Design, seed: int, domain: Domain
 ) -> tuple[NDArray[np.int64], Coverage]:
-    """The vectors, and the bins that they hit as the reference model measures it."""
+    """The vectors, and their coverage as measured on the reference model."""
     loop, random = LoopArithmetic.of(design, domain), Random(seed)
     steering = Steering(loop, random)
-    vectors = _pairs(steering, random) + _zeros(steering, random)
+    vectors = _pair_vectors(steering, random) + _zero_vectors(steering, random)
     traces = [list(trace(design, vector)) for vector in vectors]
-    bins = [
-        (
-            GROUP,
-            name,
-            any(test(steps[: n + 1]) for steps in traces for n in range(len(steps))),
-            False,
-        )
-        for name, test in _bins(loop)
-    ]
+    bins = []
+    for name, test in _bins(loop):
+        hit = any(test(steps[: n + 1]) for steps in traces for n in range(len(steps)))
+        bins.append((GROUP, name, hit, False))
     words = np.array(vectors, np.int64).reshape(-1, *design.array.shape, 2)
     return words, coverage_of(bins)
 
 
 def _limits(loop: LoopArithmetic) -> list[int]:
-    """Those of +M and -M that the input alone can give."""
+    """The overload limits, +M and -M, that an input word can equal exactly without feedback."""
     limit = loop.levels * loop.one
     return [it for it in (limit, -limit) if it % loop.step == 0 and it // loop.step in loop.inputs]
 
 
-def _pairs(steering: Steering, random: Random) -> Vectors:
-    """Each pair of special accumulators, after so many zero residues that no feedback is left."""
+def _pair_vectors(steering: Steering, random: Random) -> Vectors:
+    """Vectors with pairs of special accumulator values on I and Q.
+
+    Each pair is followed by enough zero residues to flush the feedback before the next pair.
+    """
     loop, limit = steering.loop, steering.loop.levels * steering.loop.one
     ends = [end * loop.step for end in (loop.inputs[0], loop.inputs[-1])]
     tie = loop.boundary(1) + loop.one + (1 << loop.drop >> 1)
@@ -69,14 +73,14 @@ def _pairs(steering: Steering, random: Random) -> Vectors:
             steering.put(*(steering.input_above(rail, acc) for rail, acc in enumerate(pair)))
             for _ in range(loop.reach):
                 steering.put_residues(0, 0)
-        vectors.append(_finished(steering, random))
+        vectors.append(_finish_vector(steering, random))
         if len(vectors) * loop.antennas > 8 * _PAIR_SAMPLES:
             break
     return vectors
 
 
-def _zeros(steering: Steering, random: Random) -> Vectors:
-    """One residue, and then zero residues and zero inputs while it passes along the taps."""
+def _zero_vectors(steering: Steering, random: Random) -> Vectors:
+    """Vectors with one nonzero residue, followed by zeros while it passes through the taps."""
     loop, vectors = steering.loop, []
     for number in range(max(min(_ZERO_SAMPLES // loop.antennas, 24), 2)):
         steering.put_residues(steering.random_residue() or -loop.full, steering.random_residue())
@@ -86,12 +90,12 @@ def _zeros(steering: Steering, random: Random) -> Vectors:
                 steering.put(0, 0)
             else:
                 steering.put_residues(0, 0)
-        vectors.append(_finished(steering, random))
+        vectors.append(_finish_vector(steering, random))
     return vectors
 
 
-def _finished(steering: Steering, random: Random) -> list[tuple[int, int]]:
-    """Fill the vector with samples beside a threshold, where a wrong state changes a code."""
+def _finish_vector(steering: Steering, random: Random) -> list[tuple[int, int]]:
+    """Fill the rest of the vector with samples next to a threshold, so that a wrong state shows."""
     loop = steering.loop
     while steering.index < loop.antennas:
         thresholds = [loop.boundary(random.randrange(1, loop.levels)) for _ in "IQ"]
@@ -105,7 +109,7 @@ def _finished(steering: Steering, random: Random) -> list[tuple[int, int]]:
 
 
 def _bins(loop: LoopArithmetic) -> Iterator[tuple[str, Callable[[Sequence[Step]], bool]]]:
-    """Each test takes a vector's steps up to some antenna."""
+    """The name of each bin, and a test of whether the last of a vector's steps so far hits it."""
 
     def has(field: str, pair: tuple[int, ...]) -> Callable[[Sequence[Step]], bool]:
         return lambda steps: getattr(steps[-1], field) == pair

@@ -1,4 +1,9 @@
-"""The accumulator values at which a core is most likely to be wrong."""
+"""The corner cases of the quantizer: accumulator values at which RTL is most likely to be wrong.
+
+Values at and next to a threshold or an overload limit expose `<` in place of `<=`, and constants
+that are off by one. Ties expose a wrong rounding mode, clamped values a residue that wraps, and the
+extremes an accumulator that is too narrow.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,132 +13,169 @@ from itertools import product
 from .arithmetic import FeedbackTap, LoopArithmetic
 
 EXTREMES, INPUT_ENDS = "extremes", "input ends"
-_LEANS = 8
+_WALKING_ONES = "walking ones"
+_FEEDBACK_SIZES = 8
 
 
 @dataclass(frozen=True)
-class Corner:
-    """A set of accumulator values. It is `certain` if some input provably reaches it.
+class CornerCase:
+    """A set of accumulator values to be hit on one rail.
 
-    One with a `word` counts only while the rail's input is that word of the design. One with a
-    `lean` is aimed at with about that many percent of the largest feedback.
+    Attributes:
+        proven_reachable: Some input is known to produce one of the `values`.
+        word: If set, a hit counts only while the rail's input is this word of the design.
+        feedback_percent: If not 0, the feedback to steer for, as a signed percentage of the largest
+            possible.
     """
 
     group: str
     name: str
     values: range
-    certain: bool
+    proven_reachable: bool
     word: int | None = None
-    lean: int = 0
+    feedback_percent: int = 0
 
     def holds(self, word: int, acc: int) -> bool:
         return acc in self.values and self.word in (None, word)
 
 
-def granule(loop: LoopArithmetic, terms: Sequence[FeedbackTap] | None = None) -> int:
-    """The number that divides every accumulator value, or each of those that `terms` feed."""
+def accumulator_unit(loop: LoopArithmetic, terms: Sequence[FeedbackTap] | None = None) -> int:
+    """The greatest common divisor of all accumulator values, or of those fed only by `terms`."""
     terms = loop.active if terms is None else terms
     return math.gcd(loop.step, *(part for term in terms for part in (term.re, term.im)))
 
 
 def residue_unit(loop: LoopArithmetic) -> int:
-    """The finest step in which the input can move a residue."""
+    """The smallest change of a residue that the input can cause, in accumulator LSBs."""
     return max(loop.step, 1 << loop.drop)
 
 
-def corners(loop: LoopArithmetic) -> list[Corner]:
-    """Every corner, except those that a range or divisibility argument shows to be unreachable.
+def corners(loop: LoopArithmetic) -> list[CornerCase]:
+    """Every corner case, except those that range or divisibility shows to be unreachable.
 
-    The first antenna has no feedback, so whatever an input word equals is certain. So are the
-    extremes, since the input can put each residue within one unit of any value.
+    The first antenna has no feedback, so any value that an input word equals is proven reachable.
+    So are the extremes if the loop `is_steerable`, since the input can then put each residue within
+    one `residue_unit` of any value.
     """
     least, most = loop.inputs[0] * loop.step, loop.inputs[-1] * loop.step
     norm = sum(abs(term.re) + abs(term.im) for term in loop.active)
-    swing, fine = loop.swing(loop.active), granule(loop)
+    swing, unit = loop.swing(loop.active), accumulator_unit(loop)
     found = []
     for group, name, values in _candidates(loop, least - swing, most + swing):
-        if _meets(values, least - swing, most + swing, fine):
-            found.append(Corner(group, name, values, _meets(values, least, most, loop.step)))
-    sure = max(0, swing - norm * ((residue_unit(loop) >> loop.drop) + 1))
-    highest, lowest = range(most + sure, most + swing + 1), range(least - swing, least - sure + 1)
+        if _has_multiple(values, least - swing, most + swing, unit):
+            found.append(
+                CornerCase(group, name, values, _has_multiple(values, least, most, loop.step))
+            )
+    proven_swing = max(0, swing - norm * ((residue_unit(loop) >> loop.drop) + 1))
+    highest, lowest = (
+        range(most + proven_swing, most + swing + 1),
+        range(least - swing, least - proven_swing + 1),
+    )
     return [
         *found,
-        Corner(EXTREMES, "highest accumulator", highest, is_steerable(loop)),
-        Corner(EXTREMES, "lowest accumulator", lowest, is_steerable(loop)),
-        *input_ends(loop, loop.active),
+        CornerCase(EXTREMES, "highest accumulator", highest, is_steerable(loop)),
+        CornerCase(EXTREMES, "lowest accumulator", lowest, is_steerable(loop)),
+        *input_end_corners(loop, loop.active),
     ]
 
 
 def is_steerable(loop: LoopArithmetic) -> bool:
-    """Whether the input can bring the accumulator to any residue, whatever the feedback."""
+    """Whether the input range is wide enough to produce any residue, whatever the feedback."""
     span = (loop.levels - 2) * loop.one + loop.inputs[-1] * loop.step
     return not loop.narrow and loop.swing(loop.active) <= max(span, loop.levels * loop.one)
 
 
-def cell_corners(loop: LoopArithmetic, terms: Sequence[FeedbackTap]) -> list[Corner]:
-    """The corners of a quantizer that only `terms` feed, except the extremes."""
+def cell_corners(loop: LoopArithmetic, terms: Sequence[FeedbackTap]) -> list[CornerCase]:
+    """The corner cases, except the extremes, of a quantizer that is fed only by `terms`."""
     least, most = loop.inputs[0] * loop.step, loop.inputs[-1] * loop.step
-    swing, fine = loop.swing(terms), granule(loop, terms)
+    swing, unit = loop.swing(terms), accumulator_unit(loop, terms)
     found = [
-        Corner(group, name, values, not terms and _meets(values, least, most, fine))
+        CornerCase(group, name, values, not terms and _has_multiple(values, least, most, unit))
         for group, name, values in _candidates(loop, least - swing, most + swing)
-        if _meets(values, least - swing, most + swing, fine)
+        if _has_multiple(values, least - swing, most + swing, unit)
     ]
-    return found + input_ends(loop, terms)
+    return found + input_end_corners(loop, terms)
 
 
-def input_ends(loop: LoopArithmetic, terms: Sequence[FeedbackTap]) -> list[Corner]:
-    """Each end of the input word, where the word next to it would give another flag or code."""
+def input_end_corners(loop: LoopArithmetic, terms: Sequence[FeedbackTap]) -> list[CornerCase]:
+    """Corner cases for the lowest and the highest input word.
+
+    In each, the accumulator is so near a threshold or an overload limit that the neighbouring input
+    word would give another code or flag.
+    """
     step, levels, swing, found = loop.step, loop.levels, loop.swing(terms), []
     for name, word, boundaries in (
         ("lowest", loop.inputs[0], {"limit": 0, "threshold": 1}),
         ("highest", loop.inputs[-1], {"limit": levels, "threshold": levels - 1}),
     ):
         for kind, index in boundaries.items():
-            low = loop.boundary(index) + (-step if word < 0 else index == levels)
+            low = loop.boundary(index)
+            if word < 0:
+                low -= step
+            elif index == levels:
+                low += 1  # +M itself is not an overload
             values, at = range(low, low + step), word * step
-            if _meets(values, at - swing, at + swing, granule(loop, terms)):
+            if _has_multiple(values, at - swing, at + swing, accumulator_unit(loop, terms)):
                 text = f"{name} input word next to the {kind} {loop.boundary(index) // loop.one:+d}"
-                found.append(Corner(INPUT_ENDS, text, values, False, word * loop.grain))
+                found.append(CornerCase(INPUT_ENDS, text, values, False, word * loop.grain))
     return found
 
 
-def rungs(loop: LoopArithmetic) -> list[Corner]:
-    """Values one set bit away from a limit, a threshold or a tie, which a comparison that ignores
-    that bit takes for the edge itself. They are aimed at, but are not coverage bins."""
+def walking_one_corners(loop: LoopArithmetic) -> list[CornerCase]:
+    """Accumulator values that lie one power of two from an overload limit, a threshold or a tie.
+
+    This is a walking-ones test of the comparators and the rounding. Logic that ignores one bit of
+    the accumulator mistakes such a value for the limit, threshold or tie itself. The stimulus
+    includes these values, but they are not coverage bins.
+    """
     limit, middle, lsb = loop.levels * loop.one, loop.boundary(loop.levels // 2), 1 << loop.drop
-    most, fine = -loop.inputs[0] * loop.step, granule(loop)
+    most, unit = -loop.inputs[0] * loop.step, accumulator_unit(loop)
     half = 0 if loop.rounding == "floor" else lsb // 2
     values = []
-    for bit in (1 << n for n in range(fine.bit_length() - 1, most.bit_length())):
+    for bit in (1 << n for n in range(unit.bit_length() - 1, most.bit_length())):
         if limit + bit < most + loop.one:
             values += [limit + bit, -limit - bit]
         if bit <= loop.one:
             values.append(middle - half + bit)
         if bit <= half:
             values += [middle + loop.one + odd + half + bit for odd in (0, lsb)]
-    return [Corner("rungs", str(value), range(value, value + 1), False) for value in values]
+    return [
+        CornerCase(_WALKING_ONES, str(value), range(value, value + 1), False) for value in values
+    ]
 
 
-def leaning_limits(loop: LoopArithmetic) -> list[Corner]:
-    """Each overload limit and one low bit beyond it, across the feedback that can reach them.
+def limit_feedback_corners(loop: LoopArithmetic) -> list[CornerCase]:
+    """Each overload limit, and one low bit beyond it, at feedback of several sizes and both signs.
 
-    The feedback's low bits may show nowhere else, so here they must meet each of its high ones.
+    The lowest bits of the feedback may affect nothing but the overload flag. A fault in them that
+    depends on the upper bits is seen only if the limit is tested across the range of the feedback.
     """
-    swing, fine, found = loop.swing(loop.active), granule(loop), []
-    bits = [1 << n for n in range(fine.bit_length() - 1, loop.step.bit_length() - 1)] or [fine]
-    for sign in (1, -1) if swing else ():
+    swing, unit, found = loop.swing(loop.active), accumulator_unit(loop), []
+    bits = [1 << n for n in range(unit.bit_length() - 1, loop.step.bit_length() - 1)] or [unit]
+    if not swing:
+        return []
+    for sign in (1, -1):
         limit = sign * loop.levels * loop.one
         low = max(loop.inputs[0] * loop.step - limit, -swing) / swing
         high = min(loop.inputs[-1] * loop.step - limit, swing) / swing
-        for n, beyond in product(range(_LEANS), (0, 1)) if low < high else ():
+        if low >= high:
+            continue
+        for n, beyond in product(range(_FEEDBACK_SIZES), (0, 1)):
             value = limit + sign * beyond * bits[n % len(bits)]
-            lean = round(100 * (low + (high - low) * (n + 0.5) / _LEANS))
-            found.append(Corner("rungs", str(value), range(value, value + 1), False, lean=lean))
+            percent = round(100 * (low + (high - low) * (n + 0.5) / _FEEDBACK_SIZES))
+            found.append(
+                CornerCase(
+                    _WALKING_ONES,
+                    str(value),
+                    range(value, value + 1),
+                    False,
+                    feedback_percent=percent,
+                )
+            )
     return found
 
 
-def _meets(values: range, low: int, high: int, spacing: int) -> bool:
+def _has_multiple(values: range, low: int, high: int, spacing: int) -> bool:
     """Whether `values` holds a multiple of `spacing` from `low` to `high`."""
     if values.step > 1:
         return values.start % spacing == 0
@@ -141,7 +183,14 @@ def _meets(values: range, low: int, high: int, spacing: int) -> bool:
 
 
 def _candidates(loop: LoopArithmetic, least: int, most: int) -> Iterator[tuple[str, str, range]]:
-    one, step, levels, fine, lsb = loop.one, loop.step, loop.levels, granule(loop), 1 << loop.drop
+    """The group, name and values of each corner case, whether or not it is reachable."""
+    one, step, levels, unit, lsb = (
+        loop.one,
+        loop.step,
+        loop.levels,
+        accumulator_unit(loop),
+        1 << loop.drop,
+    )
     for index in range(levels + 1):
         at = loop.boundary(index)
         group = "thresholds" if 0 < index < levels else "overload limits"
@@ -149,9 +198,9 @@ def _candidates(loop: LoopArithmetic, least: int, most: int) -> Iterator[tuple[s
         yield group, f"exactly {name}", range(at, at + 1)
         yield group, f"within an input LSB below {name}", range(at - step, at)
         yield group, f"within an input LSB above {name}", range(at + 1, at + step + 1)
-        if fine < step:
-            yield group, f"one accumulator LSB below {name}", range(at - fine, at - fine + 1)
-            yield group, f"one accumulator LSB above {name}", range(at + fine, at + fine + 1)
+        if unit < step:
+            yield group, f"one accumulator LSB below {name}", range(at - unit, at - unit + 1)
+            yield group, f"one accumulator LSB above {name}", range(at + unit, at + unit + 1)
     yield "clamps", "code and residue clamped high", range(levels * one, most + 1)
     yield "clamps", "code and residue clamped low", range(least, -levels * one - lsb + 1)
     if not loop.drop:

@@ -1,4 +1,4 @@
-"""Functional coverage: which corners a stimulus reaches, and which mistakes it would expose."""
+"""Functional coverage: the corner cases that a stimulus hits, and the mistakes that it exposes."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -10,19 +10,19 @@ from sdchain.modulator.reference import Pair
 from sdchain_cosim.dut.domain import Domain
 
 from .arithmetic import LoopArithmetic, Vector
-from .corners import Corner, cell_corners, corners, is_steerable, residue_unit
+from .corners import CornerCase, cell_corners, corners, is_steerable, residue_unit
 from .mistakes import common_mistakes, tap_mistakes
 
 TAPS_ALONE, TAP_ERRORS, MISTAKES = "each tap alone", "taps one LSB off", "common mistakes"
 CELLS = "each cell"
 
-Goal = tuple[int, Corner]
-"""A rail, and a corner to be reached on it."""
+Goal = tuple[int, CornerCase]
+"""A rail (0 for I, 1 for Q), and a corner case to be hit on it."""
 
 
 @dataclass(frozen=True)
 class Bin:
-    """One thing that a run should exercise. It is `reachable` by proof, or because it was hit."""
+    """One coverage bin. It is `reachable` if that is proven, or if it was hit."""
 
     group: str
     name: str
@@ -55,16 +55,17 @@ class Coverage:
 
     @property
     def groups(self) -> dict[str, tuple[int, int]]:
-        """For each group, the bins hit and the bins in all."""
+        """For each group, the number of bins hit and the total number of bins."""
         hits = Counter(item.group for item in self.bins if item.hit)
         totals = Counter(item.group for item in self.bins)
         return {group: (hits[group], total) for group, total in totals.items()}
 
 
 class Collector:
-    """Measures the coverage of vectors on the reference model, not on the code that made them.
+    """Measures the coverage of vectors on the reference model, independently of the steering code.
 
-    A mistake counts as hit when a modulator with that mistake gives other codes or flags.
+    A bin is open until it is hit. The bin of a mistake is hit when a modulator with that mistake
+    gives different codes or flags.
     """
 
     def __init__(self, design: Design, domain: Domain | None = None) -> None:
@@ -86,12 +87,12 @@ class Collector:
 
     @property
     def open(self) -> int:
-        """How many bins are yet to be hit."""
+        """The number of bins that have not been hit."""
         return len(self.open_corners) + len(self.open_taps) + len(self._open_mistakes)
 
     @property
-    def steerable(self) -> int:
-        """How many of those are not at an end of the input word."""
+    def open_except_input_ends(self) -> int:
+        """The number of open bins, without those that `input_ends.py` is responsible for."""
         return self.open - sum(corner.word is not None for _, corner in self.open_corners)
 
     @property
@@ -99,7 +100,10 @@ class Collector:
         return [wrong for _, wrong in self._open_mistakes.values()]
 
     def add(self, vector: Vector, *, only_if_new: bool = False) -> bool:
-        """Count the vector that follows the last one counted; say whether it hit a new bin."""
+        """Sample the next vector of the stream, and return whether it hit a new bin.
+
+        With `only_if_new`, a vector that hits nothing new is taken to be left out of the stream.
+        """
         before = self.open
         steps = list(trace(self._design, vector))
         residues = [step.residue for step in steps]
@@ -117,38 +121,38 @@ class Collector:
         return self.open < before
 
     def _find_lone_taps(self, residues: list[Pair]) -> None:
-        """A tap is alone when it sees a residue of -1 while all the others see next to nothing."""
+        """Mark each tap that gets a residue of -1 while all other taps get about 0."""
         loop = self._loop
-        quiet, full = residue_unit(loop) >> loop.drop, -loop.one >> loop.drop
+        unit, minus_one = residue_unit(loop) >> loop.drop, -loop.one >> loop.drop
         for index in range(len(residues)):
-            loud = [
+            nonzero = [
                 term
                 for term in self._taps
                 if loop.reaches(term, index)
-                and max(map(abs, residues[index - term.offset])) >= quiet
+                and max(map(abs, residues[index - term.offset])) >= unit
             ]
-            if len(loud) == 1 and full in residues[index - loud[0].offset]:
-                self.open_taps.discard(loud[0])
+            if len(nonzero) == 1 and minus_one in residues[index - nonzero[0].offset]:
+                self.open_taps.discard(nonzero[0])
 
     @property
     def coverage(self) -> Coverage:
-        missed, sure = set(self.open_corners), is_steerable(self._loop)
-        return coverage_of(
-            [
-                *(
-                    (c.group, f"{c.name} on {'IQ'[rail]}", (rail, c) not in missed, c.certain)
-                    for rail, c in self._corners
-                ),
-                *((TAPS_ALONE, n, t not in self.open_taps, sure) for t, n in self._taps.items()),
-                *((*key, key not in self._open_mistakes, False) for key in self._mistakes),
-            ]
-        )
+        missed, rows = set(self.open_corners), []
+        for rail, corner in self._corners:
+            name, hit = f"{corner.name} on {'IQ'[rail]}", (rail, corner) not in missed
+            rows.append((corner.group, name, hit, corner.proven_reachable))
+        taps_reachable = is_steerable(self._loop)
+        for term, name in self._taps.items():
+            rows.append((TAPS_ALONE, name, term not in self.open_taps, taps_reachable))
+        for group, name in self._mistakes:
+            rows.append((group, name, (group, name) not in self._open_mistakes, False))
+        return coverage_of(rows)
 
 
 class CellCollector:
-    """The coverage of each quantizer of a core that has one for each of several `lanes`.
+    """Measures the coverage of each quantizer, or cell, of a core with several `lanes`.
 
-    `sites` gives, for each cell, those of its antennas that have the most feedback.
+    `cell_antennas` lists, for each cell, those of its antennas that are fed by the most taps.
+    `open` lists each cell's goals that have not been hit.
     """
 
     def __init__(self, design: Design, domain: Domain | None, lanes: int) -> None:
@@ -156,16 +160,18 @@ class CellCollector:
         loop = LoopArithmetic.of(design, domain)
         feeding = [loop.feeding(index) for index in range(loop.antennas)]
         found = {terms: cell_corners(loop, terms) for terms in set(feeding)}
-        self.sites: list[list[int]] = []
+        self.cell_antennas: list[list[int]] = []
         self._goals: list[list[Goal]] = []
         for cell in range(lanes):
             terms = max(feeding[cell::lanes], key=len)
-            self.sites.append([n for n in range(cell, loop.antennas, lanes) if feeding[n] == terms])
+            self.cell_antennas.append(
+                [n for n in range(cell, loop.antennas, lanes) if feeding[n] == terms]
+            )
             self._goals.append([(rail, corner) for corner in found[terms] for rail in (0, 1)])
         self.open = list(self._goals)
 
     def add(self, vector: Vector) -> bool:
-        """Count a vector, and say whether it hit a new bin."""
+        """Sample a vector, and return whether it hit a new bin."""
         before = sum(map(len, self.open))
         for index, step in enumerate(trace(self._design, vector)):
             cell, words, accs = index % len(self.open), step.input, step.accumulator
@@ -174,18 +180,21 @@ class CellCollector:
 
     @property
     def coverage(self) -> Coverage:
-        return coverage_of(
-            (CELLS, f"cell {cell}: {c.name} on {'IQ'[rail]}", (rail, c) not in missed, c.certain)
-            for cell, missed in enumerate(map(set, self.open))
-            for rail, c in self._goals[cell]
-        )
+        rows = []
+        for cell, missed in enumerate(map(set, self.open)):
+            for rail, corner in self._goals[cell]:
+                name = f"cell {cell}: {corner.name} on {'IQ'[rail]}"
+                rows.append((CELLS, name, (rail, corner) not in missed, corner.proven_reachable))
+        return coverage_of(rows)
 
 
 def coverage_of(bins: Iterable[tuple[str, str, bool, bool]]) -> Coverage:
-    """Coverage from rows of group, name, whether hit, and whether provably reachable."""
-    return Coverage(tuple(Bin(group, name, hit, hit or sure) for group, name, hit, sure in bins))
+    """Build a `Coverage` from (group, name, hit, proven reachable) rows."""
+    return Coverage(
+        tuple(Bin(group, name, hit, hit or proven) for group, name, hit, proven in bins)
+    )
 
 
-def _holds(corner: Corner, samples: set[Pair]) -> bool:
+def _holds(corner: CornerCase, samples: set[Pair]) -> bool:
     values = corner.values
     return any(corner.holds(word, acc) for word, acc in samples if acc in values)

@@ -1,7 +1,8 @@
-"""Directed stimulus: vectors whose accumulators land beside the quantizer's thresholds.
+"""Directed stimulus: vectors that hit the corner cases and keep the accumulator near thresholds.
 
-An error in a tap or a residue moves later accumulators very slightly. Random input shows that
-once in thousands of samples or never; an accumulator held against a threshold shows it at once.
+An error in a tap or a residue changes later accumulators very slightly. With random input that
+changes a code once in thousands of samples, or never. With the accumulator right next to a
+threshold, it changes a code at once.
 """
 
 from collections import Counter
@@ -18,17 +19,27 @@ from sdchain_cosim.dut.domain import Domain
 
 from .arithmetic import LoopArithmetic
 from .batch import weights
-from .corners import EXTREMES, Corner, corners, granule, leaning_limits, rungs
+from .corners import (
+    EXTREMES,
+    CornerCase,
+    accumulator_unit,
+    corners,
+    limit_feedback_corners,
+    walking_one_corners,
+)
 from .coverage import CellCollector, Collector, Coverage, Goal
-from .ends import end_vectors, joined_ends
+from .input_ends import input_end_vectors, packed_input_end_vectors
+from .random_search import vectors_exposing
 from .sensitive import SensitiveVectors
 from .steering import Aim, Steering
-from .sweep import telling_vectors
 
 # The search for the remaining bins ends after this many vectors and samples without a new one.
-_PATIENCE_VECTORS, _PATIENCE_SAMPLES = 4, 2500
-# Antennas from one aim of the ladder to the next, and the most samples in a chain's two ladders.
-_STRIDE, _CELL_SAMPLES, _LEAN_SAMPLES = 5, 4096, 2048
+_GIVE_UP_VECTORS, _GIVE_UP_SAMPLES = 4, 2500
+# The distance, in antennas, between two walking-ones values in one vector.
+_STRIDE = 5
+# The most samples that a core with several lanes gets for each of the two walking-ones lists.
+_WALKING_ONE_SAMPLES, _LIMIT_FEEDBACK_SAMPLES = 4096, 2048
+# Attempts at one bin of one cell before it is given up.
 _CELL_TRIES = 12
 
 
@@ -40,11 +51,14 @@ class DirectedVectors:
         self._loop = loop = LoopArithmetic.of(design, domain)
         self._random = Random(seed)
         self._steering = Steering(loop, self._random)
-        self._goals = _steerable([(rail, corner) for corner in corners(loop) for rail in (0, 1)])
+        self._goals = _without_input_ends(
+            [(rail, corner) for corner in corners(loop) for rail in (0, 1)]
+        )
         self._active = loop.active
-        # A quarter of what one LSB of a tap, or of a residue, does to the accumulator.
-        self._tight = max(min(loop.tap_lsb * loop.one >> loop.drop, 1 << loop.drop) // 4, 1)
-        self._tight = max(self._tight, granule(loop))
+        # The distance from a threshold that counts as a close decision: a quarter of the change
+        # that one LSB of a tap, or of a residue, makes to the accumulator.
+        lsb_effect = min(loop.tap_lsb * loop.one >> loop.drop, 1 << loop.drop)
+        self._margin = max(lsb_effect // 4, accumulator_unit(loop))
 
     def words(self, vectors: list[list[Pair]]) -> NDArray[np.int64]:
         return np.array(vectors, dtype=np.int64).reshape(len(vectors), *self._shape, 2)
@@ -54,51 +68,62 @@ class DirectedVectors:
         return self.words([self.vector([]) for _ in range(count)])
 
     def vector(self, wanted: list[Goal], *, impulse: bool = False) -> list[Pair]:
-        """A vector that aims at the `wanted` corners first."""
+        """One steered vector, which tries the `wanted` goals before any others.
+
+        It is a random mix of corner cases, close decisions, samples near a threshold and random
+        residues. With `impulse`, it starts with an impulse through the taps.
+        """
         steering, random, antennas = self._steering, self._random, self._loop.antennas
-        wanted = _steerable(wanted)
+        wanted = _without_input_ends(wanted)
         if impulse:
-            self._impulse()
+            self._put_impulse()
         elif wanted:
-            # The first antennas have little feedback or none, so most can be reached from there.
-            first = [goal for goal in wanted if goal[1].certain]
+            # The first antennas have little or no feedback, so most goals are easiest there.
+            first = [goal for goal in wanted if goal[1].proven_reachable]
             if not first and random.getrandbits(1):
                 first = [goal for goal in wanted if goal[1].values.step > 1]
-            self._reach(*random.choice(first or wanted), insist=True)
+            self._steer_to(*random.choice(first or wanted), insist=True)
         goals, insisted = self._goal_order(wanted), set(wanted)
         # The longest taps act only on the last antennas, so a vector ends on a close decision.
-        ending = self._active[0].offset + 8 if self._active else 0
-        if antennas <= 2 * ending and random.random() < 0.5:
-            ending = 0
-        while steering.index < antennas - ending:
+        tail = self._active[0].offset + 8 if self._active else 0
+        if antennas <= 2 * tail and random.random() < 0.5:
+            tail = 0
+        while steering.index < antennas - tail:
             choice = random.random()
             if choice < 0.25:
                 goal = next(goals)
-                self._reach(*goal, insist=goal in insisted)
+                self._steer_to(*goal, insist=goal in insisted)
             elif choice < 0.55:
-                self._graze()
+                self._put_close_decision()
             elif choice < 0.75:
-                steering.put(self._hug(0), self._hug(1))
+                self._put_near_thresholds()
             else:
                 steering.put_residues(steering.random_residue(), steering.random_residue())
         while steering.index < antennas:
-            self._graze(last=True)
+            self._put_close_decision(last=True)
         return steering.take()
 
-    def ladder(self, *, each_cell: bool) -> NDArray[np.int64]:
-        """Vectors that aim at every rung once.
+    def walking_ones(self, *, each_cell: bool) -> NDArray[np.int64]:
+        """Vectors that steer once to each of `walking_one_corners` and `limit_feedback_corners`.
 
-        With `each_cell`, for a core in which each antenna has its own quantizer, they aim at every
-        rung on every antenna, or at a random share of these in a large array.
+        Set `each_cell` for a core in which each antenna has its own quantizer. Every value is then
+        tried on every antenna or, in a large array, on a random subset.
         """
-        first = self._climb(rungs(self._loop), each_cell * _CELL_SAMPLES)
-        return self.words(
-            first + self._climb(leaning_limits(self._loop), each_cell * _LEAN_SAMPLES)
-        )
+        vectors = []
+        for cases, most_samples in (
+            (walking_one_corners(self._loop), _WALKING_ONE_SAMPLES),
+            (limit_feedback_corners(self._loop), _LIMIT_FEEDBACK_SAMPLES),
+        ):
+            vectors += self._vectors_for(cases, most_samples if each_cell else None)
+        return self.words(vectors)
 
-    def _climb(self, steps: list[Corner], cell_samples: int) -> list[list[Pair]]:
+    def _vectors_for(self, cases: list[CornerCase], cell_samples: int | None) -> list[list[Pair]]:
+        """Vectors that steer to each of the `cases` on both rails.
+
+        With `cell_samples`, each is tried on every antenna, up to that many samples in all.
+        """
         antennas = self._loop.antennas
-        goals = [(rail, rung) for rung in steps for rail in (0, 1)]
+        goals = [(rail, case) for case in cases for rail in (0, 1)]
         if cell_samples:
             plans = [
                 [(at, goal) for at in range(first, antennas, _STRIDE)]
@@ -107,71 +132,88 @@ class DirectedVectors:
             ]
             plans = self._random.sample(plans, min(len(plans), cell_samples // antennas))
         else:
-            places = self._places()
-            starts = range(0, len(goals), len(places))
-            plans = [list(zip(places, goals[start:], strict=False)) for start in starts]
+            targets = self._spaced_antennas()
+            starts = range(0, len(goals), len(targets))
+            plans = [list(zip(targets, goals[start:], strict=False)) for start in starts]
         vectors = []
         for plan in plans:
             for at, goal in plan:
-                self._reach(*goal, insist=False, at=at)
-                self._expose(goal[0], within=1)
-            vectors.append(self._finished())
+                self._steer_to(*goal, insist=False, at=at)
+                self._expose_residue(goal[0], within=1)
+            vectors.append(self._finish_vector())
         return vectors
 
-    def _places(self) -> list[int]:
-        """Antennas at least a stride apart that the nearest tap feeds, or else the last one."""
-        loop, places = self._loop, [-1]
+    def _spaced_antennas(self) -> list[int]:
+        """Antennas at least `_STRIDE` apart that the nearest tap feeds, or else the last one."""
+        loop, targets = self._loop, [-1]
         for at in range(loop.antennas):
-            if at - places[-1] >= _STRIDE and all(loop.reaches(t, at) for t in self._active[:1]):
-                places.append(at)
-        return places[1:] or [loop.antennas - 1]
+            if at - targets[-1] >= _STRIDE and all(loop.reaches(t, at) for t in self._active[:1]):
+                targets.append(at)
+        return targets[1:] or [loop.antennas - 1]
 
     def cell_vectors(self, cells: CellCollector) -> Iterator[list[Pair]]:
-        """Vectors that aim at many cells at once, for as long as a bin seems in reach."""
+        """Vectors that hit the open bins of `cells`, with many cells steered in each vector.
+
+        They end when every bin has been hit, or tried `_CELL_TRIES` times.
+        """
         steering, tries = self._steering, Counter[tuple[int, Goal]]()
-        sites = sorted((at, cell) for cell, own in enumerate(cells.sites) for at in own)
-        leads = {at: steering.lead(at) for at, _ in sites}
+        targets = sorted((at, cell) for cell, own in enumerate(cells.cell_antennas) for at in own)
+        setup = {at: steering.setup_antennas(at) for at, _ in targets}
         while True:
-            before, aimed = tries.total(), set()
-            for at, cell in sites:
-                if at - leads[at] < steering.index:
+            before, tried_here = tries.total(), set()
+            for at, cell in targets:
+                if at - setup[at] < steering.index:
                     continue
-                goals = [(cell, goal) for goal in _steerable(cells.open[cell])]
-                if goals := [g for g in goals if tries[g] < _CELL_TRIES and g not in aimed]:
-                    aimed.add(chosen := self._random.choice(goals))
-                    self._reach(*chosen[1], insist=tries[chosen] > 0, at=at)
+                goals = [(cell, goal) for goal in _without_input_ends(cells.open[cell])]
+                if goals := [g for g in goals if tries[g] < _CELL_TRIES and g not in tried_here]:
+                    tried_here.add(chosen := self._random.choice(goals))
+                    self._steer_to(*chosen[1], insist=tries[chosen] > 0, at=at)
                     rail = chosen[1][0]
-                    self._expose(rail, within=self._loop.antennas, error=steering.inward(rail))
+                    self._expose_residue(
+                        rail, within=self._loop.antennas, error=steering.clamp_error_sign(rail)
+                    )
                     tries[chosen] += 1
             if tries.total() == before:
                 return
-            if cells.add(vector := self._finished()):
+            if cells.add(vector := self._finish_vector()):
                 yield vector
 
-    def _finished(self) -> list[Pair]:
+    def _put_near_thresholds(self) -> None:
+        self._steering.put(self._near_threshold_input(0), self._near_threshold_input(1))
+
+    def _finish_vector(self) -> list[Pair]:
+        """Fill the rest of the vector with samples near a threshold, and return it."""
         while self._steering.index < self._loop.antennas:
-            self._steering.put(self._hug(0), self._hug(1))
+            self._put_near_thresholds()
         return self._steering.take()
 
-    def _expose(self, rail: int, *, within: int, error: int = 0) -> None:
-        """A wrong residue shows only in later decisions. Make the next one that the last residue
-        feeds, if it is `within` that many antennas, turn on an `error` of that sign in the
-        residue, or else on how it was rounded."""
+    def _expose_residue(self, rail: int, *, within: int, error: int = 0) -> None:
+        """Add samples that make an error in the latest residue of `rail` change a code.
+
+        A residue is not an output, so an error in it shows only in the codes of later antennas. The
+        next antenna that it feeds, if `within` that many antennas, is put on the side of a
+        threshold from which the error would push it across. `error` is the sign of the suspected
+        error; by default the residue is suspected of being rounded the other way.
+        """
         loop, steering = self._loop, self._steering
-        source, lost = steering.index - 1, error or steering.lost[rail]
+        source, error = steering.index - 1, error or steering.rounding_loss[rail]
         terms = (term for term in self._active if loop.reaches(term, source + term.offset))
-        if not lost or (term := next(terms, None)) is None or term.offset > within:
-            return steering.put(self._hug(0), self._hug(1))
+        if not error or (term := next(terms, None)) is None or term.offset > within:
+            return self._put_near_thresholds()
         while steering.index < source + term.offset:
-            steering.put(self._hug(0), self._hug(1))
-        # The other rounding would raise an accumulator whose weight is opposed to what was lost.
-        below = [weights(term, other)[rail] * lost < 0 for other in (0, 1)]
+            self._put_near_thresholds()
+        # The error raises an accumulator if its weight has the opposite sign. Such an accumulator
+        # is put just below a threshold, and any other just above.
+        below = [weights(term, other)[rail] * error < 0 for other in (0, 1)]
         return steering.put(
-            *(steering.input_above(r, self._threshold()) - below[r] for r in (0, 1))
+            *(steering.input_above(r, self._random_threshold()) - below[r] for r in (0, 1))
         )
 
     def _goal_order(self, wanted: list[Goal]) -> Iterator[Goal]:
-        """The wanted goals in turn with random ones; the extremes are long, so only if wanted."""
+        """Each wanted goal once, and then wanted and random goals alternately, without end.
+
+        An extreme takes many antennas to set up, so it comes only once, and only if wanted.
+        """
         random = self._random
         yield from random.sample(wanted, len(wanted))
         short = [goal for goal in self._goals if goal[1].group != EXTREMES]
@@ -179,29 +221,38 @@ class DirectedVectors:
             yield goal or random.choice(short)
             yield random.choice(short)
 
-    def _threshold(self) -> int:
+    def _random_threshold(self) -> int:
         return self._loop.boundary(self._random.randrange(1, self._loop.levels))
 
-    def _hug(self, rail: int) -> int:
+    def _near_threshold_input(self, rail: int) -> int:
         """An input that leaves the accumulator within an input LSB of a threshold."""
-        return self._steering.input_above(rail, self._threshold()) - self._random.getrandbits(1)
+        above = self._steering.input_above(rail, self._random_threshold())
+        return above - self._random.getrandbits(1)
 
-    def _land(self, rail: int, acc: int) -> None:
-        inputs = [self._hug(0), self._hug(1)]
+    def _put_accumulator(self, rail: int, acc: int) -> None:
+        """Add a sample with one rail at `acc` or just above, and the other near a threshold."""
+        inputs = [self._near_threshold_input(0), self._near_threshold_input(1)]
         inputs[rail] = self._steering.input_above(rail, acc)
         self._steering.put(*inputs)
 
-    def _graze(self, *, last: bool = False) -> None:
-        """Land so near a threshold that any error in the feedback changes the code."""
-        rail, below = self._random.getrandbits(1), self._random.getrandbits(1)
-        low, at = self._threshold() - below * self._tight, self._loop.antennas - 1 if last else None
-        self._steering.prepare(Aim(rail, low, self._tight, self._loop.step), at=at)
-        self._land(rail, low)
+    def _put_close_decision(self, *, last: bool = False) -> None:
+        """Steer one rail so near a threshold that one wrong LSB in a tap or a residue can flip it.
 
-    def _reach(self, rail: int, corner: Corner, *, insist: bool, at: int | None = None) -> None:
+        With `last`, this is done at the vector's last antenna.
+        """
+        rail, below = self._random.getrandbits(1), self._random.getrandbits(1)
+        low = self._random_threshold() - below * self._margin
+        at = self._loop.antennas - 1 if last else None
+        self._steering.prepare(Aim(rail, low, self._margin, self._loop.step), at=at)
+        self._put_accumulator(rail, low)
+
+    def _steer_to(
+        self, rail: int, corner: CornerCase, *, insist: bool, at: int | None = None
+    ) -> None:
+        """Add samples that steer `rail` to a value of `corner`, at the antenna `at` if given."""
         values, step = corner.values, self._loop.step
         if corner.group == EXTREMES:
-            return self._push(rail, 1 if values.start > 0 else -1)
+            return self._steer_to_extreme(rail, 1 if values.start > 0 else -1)
         low, width = values.start, values.stop - values.start
         if values.step > 1:
             low, width = self._random.randrange(low, values.stop, values.step), 1
@@ -211,13 +262,18 @@ class DirectedVectors:
             low = low + depth if low > 0 else values.stop - step - depth
         if width < step:
             period = min(values.step, step) if values.step > 1 else step
-            self._steering.prepare(Aim(rail, low, width, period, corner.lean), insist=insist, at=at)
+            self._steering.prepare(
+                Aim(rail, low, width, period, corner.feedback_percent), insist=insist, at=at
+            )
         while self._steering.index < (at or 0):
             self._steering.put_residues(self._steering.random_residue(), 0)
-        return self._land(rail, low)
+        return self._put_accumulator(rail, low)
 
-    def _push(self, rail: int, sign: int) -> None:
-        """Full-scale input, with every residue at the end of its range that adds to it."""
+    def _steer_to_extreme(self, rail: int, sign: int) -> None:
+        """Steer to the highest or the lowest accumulator, to expose one that is too narrow.
+
+        The input is at full scale, and each residue is at the end of its range that adds to it.
+        """
         loop, steering = self._loop, self._steering
         target = min(steering.index + loop.reach, loop.antennas - 1)
         while len(loop.feeding(target)) < len(self._active):
@@ -231,45 +287,52 @@ class DirectedVectors:
             if steering.index in wanted:
                 steering.put_residues(*wanted[steering.index])
             else:
-                steering.put(self._hug(0), self._hug(1))
-        inputs = [self._hug(0), self._hug(1)]
+                self._put_near_thresholds()
+        inputs = [self._near_threshold_input(0), self._near_threshold_input(1)]
         inputs[rail] = loop.inputs[-1 if sign > 0 else 0]
         steering.put(*inputs)
 
-    def _impulse(self) -> None:
-        """One residue of -1 and then none, which passes through each tap in turn."""
+    def _put_impulse(self) -> None:
+        """Add a residue of -1 followed by zero residues, which tests each tap on its own."""
         self._steering.put_residues(-self._loop.one >> self._loop.drop, 0)
         for _ in range(self._loop.reach):
             self._steering.put_residues(0, 0)
 
 
-def _steerable(goals: list[Goal]) -> list[Goal]:
-    """The goals without those at an end of the input word, which `ends.py` reaches."""
+def _without_input_ends(goals: list[Goal]) -> list[Goal]:
+    """The goals, without those that `input_ends.py` is responsible for."""
     return [goal for goal in goals if goal[1].word is None]
 
 
 def directed_words(
     design: Design, vectors: int, seed: int, domain: Domain | None = None
 ) -> tuple[NDArray[np.int64], Coverage]:
-    """At least `vectors` steered vectors, and more for as long as they reach new bins."""
+    """Coverage-driven stimulus, and its coverage.
+
+    There are at least `vectors` steered vectors, and more for as long as they hit new bins. Then
+    come the vectors for the ends of the input range, and a random search for any mistake that is
+    not yet exposed.
+    """
     directed_vectors, collector = DirectedVectors(design, seed, domain), Collector(design, domain)
     kept: list[list[Pair]] = []
-    patience = max(_PATIENCE_VECTORS, _PATIENCE_SAMPLES // design.array.antennas)
-    fruitless = 0
-    while len(kept) < vectors or (collector.steerable and fruitless < patience):
+    give_up_after = max(_GIVE_UP_VECTORS, _GIVE_UP_SAMPLES // design.array.antennas)
+    since_new_bin = 0
+    while len(kept) < vectors or (
+        collector.open_except_input_ends and since_new_bin < give_up_after
+    ):
         optional = len(kept) >= vectors
         vector = directed_vectors.vector(
-            collector.open_corners, impulse=len(kept) == 1 and not fruitless
+            collector.open_corners, impulse=len(kept) == 1 and not since_new_bin
         )
         new = collector.add(vector, only_if_new=optional)
-        fruitless = 0 if new or not optional else fruitless + 1
+        since_new_bin = 0 if new or not optional else since_new_bin + 1
         if new or not optional:
             kept.append(vector)
     sensitive = SensitiveVectors(design, domain, seed)
-    for vector in joined_ends(sensitive):
+    for vector in packed_input_end_vectors(sensitive):
         collector.add(vector)
         kept.append(vector)
-    for found in telling_vectors(design, collector.open_mistakes, seed, domain):
+    for found in vectors_exposing(design, collector.open_mistakes, seed, domain):
         vector = [(x_i, x_q) for x_i, x_q in found.reshape(-1, 2).tolist()]
         if collector.add(vector, only_if_new=True):
             kept.append(vector)
@@ -279,14 +342,11 @@ def directed_words(
 def cell_words(
     design: Design, lanes: int, seed: int, domain: Domain | None = None
 ) -> tuple[NDArray[np.int64], Coverage]:
-    """Vectors that reach the corners of each of the quantizers of a core with `lanes`."""
-    directed_vectors, cells = (
-        DirectedVectors(design, seed, domain),
-        CellCollector(design, domain, lanes),
-    )
-    kept = list(
-        end_vectors(SensitiveVectors(design, domain, seed), [own[0] for own in cells.sites])
-    )
+    """Vectors that hit the corner cases of each quantizer of a core with several `lanes`."""
+    directed_vectors = DirectedVectors(design, seed, domain)
+    cells = CellCollector(design, domain, lanes)
+    one_per_cell = [antennas[0] for antennas in cells.cell_antennas]
+    kept = list(input_end_vectors(SensitiveVectors(design, domain, seed), one_per_cell))
     for vector in kept:
         cells.add(vector)
     kept += directed_vectors.cell_vectors(cells)

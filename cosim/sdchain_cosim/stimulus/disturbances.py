@@ -1,4 +1,4 @@
-"""The scenarios that test the control logic: pauses, resets, framing and power-ups."""
+"""The scenarios that test the control logic: stalls, resets, framing and power-ups."""
 
 from dataclasses import replace
 from itertools import product
@@ -8,7 +8,7 @@ import numpy as np
 from sdchain_cosim.dut.interface import Interface
 
 from .bursts import FULL_RATE, Burst, Power, ResetInputs, Scenario, Traffic
-from .scenarios import ZERO, is_long
+from .scenarios import ZERO, is_long_chain
 from .vector_library import VectorLibrary
 
 POWER_UPS: dict[str, Power] = {f"power-up, {name}": name for name in ("zeros", "ones", "random")}
@@ -19,16 +19,19 @@ _STALLS = (
     Traffic(gaps=0.1, stalls=0.1, lazy=True, linger=True),
     Traffic(gaps=0.35, stalls=0.35),
 )
-_CALM = ResetInputs(valid=False, framing=False, ready=False)
+_IDLE_INPUTS = ResetInputs(valid=False, framing=False, ready=False)
 _DISABLES = Traffic(disables=0.3), Traffic(gaps=0.25, stalls=0.25, disables=0.25)
 
 
 def stalls(library: VectorLibrary) -> Scenario:
-    """Pauses on either side, on both and of the clock enable, across an end of a vector."""
+    """Idle input, back-pressure, both together, and a low clock enable, across the end of a vector.
+
+    They expose state that advances without a handshake, and beats that are lost or repeated.
+    """
     group = library.layout.group_beats
     beats = max(group + library.settling, min(160, 24 * group))
     *short, whole = _STALLS
-    if is_long(library.layout):
+    if is_long_chain(library.layout):
         bursts = [library.burst(12, short[-1])]
         whole = Traffic(gaps=0.15, stalls=0.35)
     else:
@@ -40,40 +43,52 @@ def stalls(library: VectorLibrary) -> Scenario:
 
 
 def resets(library: VectorLibrary) -> Scenario:
-    """Resets in mid-vector: at full rate, with the output blocked, and amid pauses. Others cut the
-    set-up short."""
+    """Resets in mid-vector, which expose state and valid flags that a reset does not clear.
+
+    They come at full rate, with the output blocked, and during random stalls. Others interrupt the
+    set-up that follows a reset.
+    """
     group, settling, bursts = library.layout.group_beats, library.settling, []
     kinds = [(FULL_RATE, 0), (FULL_RATE, 8), (_STALLS[-1], 0), (FULL_RATE, 1)]
-    if is_long(library.layout):
+    if is_long_chain(library.layout):
         partly, full = library.burst(8, cut=True), library.burst(settling, cut=True, jam=8)
         return Scenario(
             "resets", (partly, full, library.burst(settling, cut=True), library.burst(8))
         )
     for traffic, jam in kinds * (2 if settling < 64 else 1):
-        beats = settling + library.random.randrange(min(group, 32))
-        beats += group > 1 and beats % group == 0
+        beats = _in_mid_vector(settling + library.random.randrange(min(group, 32)), group)
         bursts.append(library.burst(beats, traffic, cut=True, jam=jam))
     for cycles in false_starts(library.interface):
-        inputs = replace(_CALM, false_start=cycles)
+        inputs = replace(_IDLE_INPUTS, false_start=cycles)
         bursts.append(replace(library.burst(settling, cut=True), reset=inputs))
     return Scenario("resets", (*bursts, *_reset_sweep(library), library.burst(settling)))
 
 
+def _in_mid_vector(beats: int, group_beats: int) -> int:
+    """`beats`, or one more if that many would end exactly on a vector boundary."""
+    return beats + 1 if group_beats > 1 and beats % group_beats == 0 else beats
+
+
 def false_starts(interface: Interface) -> list[int]:
-    """The gaps between two resets that leave the set-up at each of its steps, or at a dozen."""
-    lead = interface.lead_cycles * interface.can_reset
-    return sorted({1 + (lead - 1) * step // 11 for step in range(12 * (lead > 0))})
+    """Gaps between two resets, in cycles, that interrupt the set-up at up to 12 of its steps."""
+    if not (interface.can_reset and interface.lead_cycles):
+        return []
+    return sorted({1 + (interface.lead_cycles - 1) * step // 11 for step in range(12)})
 
 
 def _reset_sweep(library: VectorLibrary) -> list[Burst]:
-    """Every combination of inputs during a reset, which finds the core running or blocked; then
-    resets while a vector's last beat waits at the output. Each burst tests its own reset, and
-    leaves the state that the next one's will find."""
+    """Resets under every combination of valid, framing and ready, none of which may override them.
+
+    Each combination is tried on a running core and on a blocked one. Then come resets while a
+    vector's last beat waits at the output. Each burst checks the reset that it starts with, and is
+    cut off to leave the core busy for the next reset.
+    """
     group, bursts, both = library.layout.group_beats, [], (True, False)
     beats = min(library.settling, library.interface.likely_latency + 24 * library.layout.interleave)
-    beats += group > 1 and beats % group == 0
+    beats = _in_mid_vector(beats, group)
     for jam, valid, framing, ready in product((0, 8), both, both, both):
-        # Whether a stale residue changes a code is chance, so the likeliest slips get more.
+        # A stale residue changes a code only by chance. The likeliest fault, a transfer that
+        # overrides the reset, is therefore tried three times.
         for _ in range(3 if valid and ready and not jam else 1):
             inputs = ResetInputs(valid=valid, framing=framing, ready=ready)
             bursts.append(replace(library.burst(beats, cut=True, jam=jam), reset=inputs))
@@ -86,7 +101,10 @@ def _reset_sweep(library: VectorLibrary) -> list[Burst]:
 
 
 def framing(library: VectorLibrary) -> Scenario:
-    """Vectors that `last` ends early, alone and back to back, after which the state is clear."""
+    """Vectors that `last` ends early, singly and back to back.
+
+    They expose a core that counts antennas instead of clearing its state on `last`.
+    """
     layout, bursts = library.layout, []
     for most in (1, 5, 24):
         length = min(most, layout.antennas // layout.lanes - 1) * layout.interleave
@@ -101,23 +119,31 @@ def framing(library: VectorLibrary) -> Scenario:
 
 
 def zero_start(library: VectorLibrary) -> Scenario:
-    """A second power-up, in which the inputs do not move until the first vectors are through."""
+    """A second power-up that starts with zero vectors, so that the input data does not toggle."""
     zeros = library.data[ZERO]
     words = np.concatenate([zeros, library.opened(zeros[:0])])
-    return Scenario(ZERO, (Burst(words=words, power="unknown", reset=_CALM),))
+    return Scenario(ZERO, (Burst(words=words, power="unknown", reset=_IDLE_INPUTS),))
 
 
 def power_ups(library: VectorLibrary, randoms: int) -> list[Scenario]:
-    """The registers without an initial value wake as zeros, as ones, and at random."""
+    """Power-ups with the uninitialized registers at zeros, at ones, and at `randoms` random values.
+
+    They expose a missing reset that simulation with X hides, since `if (X)` takes the else branch.
+    """
     group, scenarios = library.layout.group_beats, []
+    long_chain, constant_runs = is_long_chain(library.layout), 2 if randoms > 8 else 1
     for name, power in POWER_UPS.items():
         bursts = []
-        for number in range(randoms if power == "random" else 2 if randoms > 8 else 1):
+        for number in range(randoms if power == "random" else constant_runs):
             # Some registers matter only in a pause, or once the first vector has ended.
             traffic = replace(_STALLS[-1], disables=0.1) if number % 2 else FULL_RATE
-            whole = group <= 64 or number == 0
-            beats = 4 if is_long(library.layout) else group * whole + library.settling
-            burst = library.burst(beats, traffic, cut=not is_long(library.layout))
-            bursts.append(replace(burst, power=power, reset=number % 2 > 0 or _CALM))
+            if long_chain:
+                beats = 4
+            elif group <= 64 or number == 0:
+                beats = group + library.settling
+            else:
+                beats = library.settling
+            burst = library.burst(beats, traffic, cut=not long_chain)
+            bursts.append(replace(burst, power=power, reset=True if number % 2 else _IDLE_INPUTS))
         scenarios.append(Scenario(name, tuple(bursts)))
     return scenarios

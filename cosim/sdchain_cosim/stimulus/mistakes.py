@@ -1,4 +1,7 @@
-"""The usual ways to get the arithmetic wrong: targets for stimulus, and suspects in a failure."""
+"""Common mistakes in the loop's arithmetic.
+
+The stimulus must expose each of them, and the diagnosis tries each as a suspect for a failure.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -18,7 +21,10 @@ ROUNDINGS = {
 
 
 def common_mistakes(right: LoopArithmetic) -> dict[str, LoopArithmetic]:
-    """Each mistake by its description, leaving out those that plainly change nothing."""
+    """The faulty arithmetic of each mistake, by description.
+
+    Mistakes that obviously cannot affect this design are left out.
+    """
 
     def with_terms(terms: list[FeedbackTap]) -> dict[str, Any]:
         return {"terms": tuple(terms)}
@@ -47,21 +53,24 @@ def common_mistakes(right: LoopArithmetic) -> dict[str, LoopArithmetic]:
         changes["residues run on from the end of a row into the next row"] = with_terms(
             [term._replace(across=0) for term in terms]
         )
-    for rounding, text in ROUNDINGS.items() if active and right.drop else ():
-        if rounding != right.rounding:
+    for rounding, text in ROUNDINGS.items():
+        if active and right.drop and rounding != right.rounding:
             name = f"the residue is {text} instead of {ROUNDINGS[right.rounding]}"
             changes[name] = {"rounding": rounding}
     return {name: replace(right, **change) for name, change in changes.items()}
 
 
 def tap_mistakes(design: Design) -> dict[str, tuple[int, LoopArithmetic]]:
-    """Each part of each tap one LSB off, with the first antenna at which that can show."""
+    """The mistakes in which the real or the imaginary part of one tap is one LSB off.
+
+    Each description maps to the first antenna that can be affected, and the faulty arithmetic.
+    """
     right = LoopArithmetic.of(design)
     mistakes = {}
     for index, (tap, term) in enumerate(zip(design.require_fixed().taps, right.terms, strict=True)):
-        for part, error in (
-            [("re", 1), ("re", -1), ("im", 1), ("im", -1)] if right.fits(term) else []
-        ):
+        if not right.fits(term):
+            continue
+        for part, error in (("re", 1), ("re", -1), ("im", 1), ("im", -1)):
             wrong = term._replace(**{part: getattr(term, part) + error * right.tap_lsb})
             terms = (*right.terms[:index], wrong, *right.terms[index + 1 :])
             value = getattr(tap, part)

@@ -1,4 +1,4 @@
-"""The scenario for a core with a register bus of its own: taps and settings change as it runs."""
+"""The scenario for the user's own register bus: taps and settings change while the core runs."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,7 +14,7 @@ from sdchain_cosim.dut.target import Target
 
 from .bursts import COMMIT_PULSE, FULL_RATE, Access, Burst, Scenario, Traffic
 from .directed import DirectedVectors
-from .programming import random_taps, tap_room
+from .programming import random_taps, safe_tap_norm
 from .scenarios import vector_count
 from .sensitive import Words
 
@@ -25,28 +25,34 @@ _BUSY = Traffic(gaps=0.2, stalls=0.3, disables=0.3)
 
 
 def tap_writes(registers: RegisterMap, design: Design, hold: int | None = None) -> list[Access]:
-    """The writes that give the core this design's taps. The last brings them into force."""
+    """The register writes that load this design's taps. The last write makes them active."""
     taps, writes = {tap.delay: (tap.re, tap.im) for tap in design.require_fixed().taps}, []
     bits = registers.tap_bits or 0
-    for place in registers.taps:
-        re, im = taps.get(place.delay, (0, 0))
-        if place.re == place.im and registers.shares_words:
+    for tap_address in registers.taps:
+        re, im = taps.get(tap_address.delay, (0, 0))
+        if tap_address.re == tap_address.im and registers.shares_words:
             both = re % 2**bits << registers.re_bit | im % 2**bits << registers.im_bit
-            writes.append((place.re, both))
+            writes.append((tap_address.re, both))
         else:
-            writes += [(place.re, re << registers.re_bit), (place.im, im << registers.im_bit)]
+            writes += [
+                (tap_address.re, re << registers.re_bit),
+                (tap_address.im, im << registers.im_bit),
+            ]
     if registers.commit:
         writes.append((registers.commit.address, registers.commit.value))
     elif registers.has_commit:
         writes.append((COMMIT_PULSE, 0))
     accesses = [Access(address=at, value=value, write=True, hold=hold) for at, value in writes]
-    return [*accesses[:-1], *(replace(last, commits=design) for last in accesses[-1:])]
+    if accesses:
+        accesses[-1] = replace(accesses[-1], commits=design)
+    return accesses
 
 
 def register_scenario(target: Target, seed: int) -> Scenario:
-    """Each set of taps takes over from the one before, with and without pauses of every kind.
+    """Bursts that change from each set of taps to the next, and then write each setting's values.
 
-    A last burst after a reset must find the design's own taps, and the settings, restored.
+    Every other burst has stalls of every kind. The final burst checks that a reset restores the
+    design's own taps and the settings.
     """
     registers, random = target.interface.registers, Random(seed)
     assert registers
@@ -58,11 +64,12 @@ def register_scenario(target: Target, seed: int) -> Scenario:
 
     bursts, sets = [], list(_tap_sets(registers, design, random))
     for number, (old, new) in enumerate(zip(sets, [*sets[1:], *sets[:1]], strict=True)):
-        # With a model, what follows the loop is computed for one set of taps in each burst.
+        # The user's model computes the stages after the loop with one set of taps for each burst,
+        # so with a model the taps do not change within a burst.
         accesses, parts = tap_writes(registers, old, hold=0), [vectors(old)]
         if target.model is None:
             end = count * layout.antennas // layout.lanes
-            accesses += _change(registers, new, end, layout.group_beats, number)
+            accesses += _tap_change(registers, new, end, layout.group_beats, number)
             parts.append(vectors(new))
         bursts.append(Burst(words=np.concatenate(parts), accesses=tuple(accesses)))
     for setting in target.settings:
@@ -81,28 +88,31 @@ def register_scenario(target: Target, seed: int) -> Scenario:
 
 
 def _tap_sets(registers: RegisterMap, design: Design, random: Random) -> Iterator[Design]:
-    """Random taps in every register, and then each end of the range in each part by itself."""
+    """Designs with random values in all tap registers, then with one part at an extreme value."""
     if not registers.taps:
         return
     fixed, word = design.require_fixed(), Word(registers.tap_bits or 2, 0)
     most = fixed.tap_norm
     if registers.max_tap_sum is not None:
         most = int(registers.max_tap_sum * 2**fixed.coef_frac)
-    room = most if design.tuned else min(most, tap_room(design))
+    norm = most if design.tuned else min(most, safe_tap_norm(design))
     delays = [tap.delay for tap in registers.taps]
     for _ in range(_RANDOM_SETS):
-        yield random_taps(design, delays, room, word, random, dense=True)
-    ends = max(word.min, -room), min(word.max, room)
+        yield random_taps(design, delays, norm, word, random, dense=True)
+    ends = max(word.min, -norm), min(word.max, norm)
     parts = [(delay, part) for delay in delays for part in ("re", "im")]
     for number, (delay, part) in enumerate(random.sample(parts, min(len(parts), 8))):
         tap = FixedTap.parse({"delay": delay, "re": 0, part: ends[number % 2]})
         yield design.replace(fixed=fixed.replace(taps=[tap], amplitude=None if design.tuned else 1))
 
 
-def _change(registers: RegisterMap, new: Design, end: int, group: int, number: int) -> list[Access]:
-    """The writes after which the `new` taps hold from the vector that starts at beat `end`.
+def _tap_change(
+    registers: RegisterMap, new: Design, end: int, group: int, number: int
+) -> list[Access]:
+    """The writes that make the `new` taps active from the vector that starts at beat `end`.
 
-    Whatever must not take effect at once is written before that vector, while samples still flow.
+    Writes that must not take effect immediately are made before that vector, while samples are
+    flowing. That exposes a core that applies them too early.
     """
     point = end
     if registers.takes_effect == "next_vector" and group > 1:
@@ -114,7 +124,7 @@ def _change(registers: RegisterMap, new: Design, end: int, group: int, number: i
 
 
 def _port_words(target: Target, count: int, random: Random) -> Words:
-    """Words of every size at the block's input, since a setting changes what each one means."""
+    """Port words of all magnitudes, since a setting such as a gain changes which ones saturate."""
     rng, word = np.random.default_rng(random.getrandbits(32)), target.port_word
     shape = count, *target.core.design.array.shape, 2
     words = rng.integers(word.min, word.max, shape, endpoint=True)

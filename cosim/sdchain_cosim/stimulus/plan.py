@@ -1,4 +1,4 @@
-"""The scenarios for one core."""
+"""The test plan: puts together the list of scenarios for one core."""
 
 from collections.abc import Sized
 from dataclasses import replace
@@ -16,7 +16,7 @@ from .coverage import Coverage
 from .histories import HISTORY, SHORT, history
 from .own_registers import register_scenario
 from .programming import programming
-from .scenarios import JOINED, ZERO, is_long, vector_count
+from .scenarios import JOINED, ZERO, is_long_chain, vector_count
 from .vector_library import VectorLibrary
 
 MAX_SIGNAL_SAMPLES = 1 << 22
@@ -44,7 +44,7 @@ def checked_signal(design: Design, signal: ArrayLike) -> NDArray[np.int64]:
 
 
 def signal_burst(target: Target, signal: NDArray[np.int64]) -> Burst:
-    """A user's signal: baseband words for a core with a front end, and otherwise the loop's."""
+    """A burst of the user's signal: baseband words with a front end, or else the loop's input."""
     words = target.interface.layout.fill_groups(signal)
     if target.core.design.front:
         return Burst(words=np.zeros_like(words), port=words)
@@ -53,9 +53,9 @@ def signal_burst(target: Target, signal: NDArray[np.int64]) -> Burst:
 
 
 def stream_scenarios(library: VectorLibrary) -> list[Scenario]:
-    """The scenarios that every bench plays from its first power-up."""
+    """The datapath, stall, reset and framing scenarios, which all run after the first power-up."""
     interface, parts = library.interface, {k: v for k, v in library.data.items() if k != ZERO}
-    if is_long(library.layout):
+    if is_long_chain(library.layout):
         parts = {JOINED: np.concatenate(list(parts.values()))}
     seed = library.random.getrandbits(32)
     scenarios = [
@@ -73,9 +73,10 @@ def stream_scenarios(library: VectorLibrary) -> list[Scenario]:
 def plan(
     target: Target, seed: int, signal: NDArray[np.int64] | None, *, power_ups: int = 24
 ) -> tuple[list[Scenario], Coverage]:
-    """The scenarios, and the coverage that they give if the core passes them.
+    """All scenarios for the core, and the coverage that they give if it passes them.
 
-    `power_ups` are at random values; with none, no power-up sets the unknown registers.
+    `power_ups` is the number of power-ups with random values in the uninitialized registers. If it
+    is 0, the power-ups with zeros and with ones are left out too.
     """
     library, layout = VectorLibrary(target, seed), target.interface.layout
     scenarios = [*stream_scenarios(library), Scenario(HISTORY, tuple(history(library, SHORT)))]
@@ -87,5 +88,5 @@ def plan(
         scenarios.append(Scenario("signal", (replace(signal_burst(target, signal), seed=seed),)))
     scenarios.append(disturbances.zero_start(library))
     if power_ups:
-        scenarios += disturbances.power_ups(library, 2 if is_long(layout) else power_ups)
+        scenarios += disturbances.power_ups(library, 2 if is_long_chain(layout) else power_ups)
     return scenarios, library.coverage

@@ -1,4 +1,4 @@
-"""The scenario for a programmable core: taps rewritten while vectors flow."""
+"""The scenario for a programmable core: its register block, and tap changes while vectors flow."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -20,35 +20,44 @@ from . import signals
 from .bursts import Access, Burst, Scenario, Traffic
 from .directed import DirectedVectors
 
-# A commit starts this many beats before a vector ends, to pass through the cycle that decides.
-_LEADS = (0, 1, 2, 3, 4, 5)
-_STORED, _OVERLAP = 30, 6
-_COUNTED_BEATS = 500
+# Commits start this many beats before the end of a vector, so that one of them arrives in the very
+# cycle in which the core decides whether the next vector gets the new taps.
+_COMMIT_LEADS = (0, 1, 2, 3, 4, 5)
+# The storage test uses the first and the last tap register, and at most this many others.
+_SAMPLED_REGISTERS = 30
+# The number of bus accesses that are outstanding together.
+_OUTSTANDING_ACCESSES = 6
+# The length of the burst that tests the overload counter.
+_COUNTER_BEATS = 500
 
 
-def tap_room(design: Design) -> int:
-    """The largest raw Σ(|Re g| + |Im g|) that leaves a safe amplitude of one word."""
+def safe_tap_norm(design: Design) -> int:
+    """The largest raw Σ(|Re g| + |Im g|) that still leaves a safe amplitude of one input LSB."""
     fixed = design.require_fixed()
     return (design.levels << fixed.coef_frac) - (1 << max(fixed.coef_frac - fixed.data_frac, 0))
 
 
-def programmed_taps(core: Core, random: Random, *, dense: bool) -> Design:
+def random_core_taps(core: Core, random: Random, *, dense: bool) -> Design:
     """`random_taps` for a generated programmable core."""
     design = core.design
     return random_taps(
-        design, core.tap_delays, tap_room(design), core.tap_word, random, dense=dense
+        design, core.tap_delays, safe_tap_norm(design), core.tap_word, random, dense=dense
     )
 
 
 def random_taps(
-    design: Design, delays: Sequence[Delay], room: int, word: Word, random: Random, *, dense: bool
+    design: Design, delays: Sequence[Delay], norm: int, word: Word, random: Random, *, dense: bool
 ) -> Design:
-    """The design with other taps whose sizes sum to `room`: some of every delay, or only two."""
+    """The design with random taps, whose raw Σ(|Re g| + |Im g|) is at most `norm`.
+
+    If `dense`, the sum is shared among the real and imaginary parts of all `delays`, and otherwise
+    between two parts.
+    """
     fixed = design.require_fixed()
     parts = [0] * 2 * len(delays)
     chosen = random.sample(range(len(parts)), len(parts) if dense else 2)
-    marks = sorted(random.randint(0, room) for _ in chosen[1:])
-    for index, low, high in zip(chosen, [0, *marks], [*marks, room], strict=True):
+    cuts = sorted(random.randint(0, norm) for _ in chosen[1:])
+    for index, low, high in zip(chosen, [0, *cuts], [*cuts, norm], strict=True):
         parts[index] = min(high - low, word.max) * random.choice((-1, 1))
     taps = [
         FixedTap(delay=delay, re=re, im=im)
@@ -58,12 +67,17 @@ def random_taps(
 
 
 def _reads(core: Core, design: Design, bank: int) -> Iterator[Access]:
+    """Reads that expect this design's taps in the register bank at address `bank`."""
     for address, value in register_writes(core, design)[:-1]:
         yield Access(address=address - registers.SHADOW + bank, value=value)
 
 
-def _probes(core: Core) -> Iterator[Access]:
-    """The ends of a tap's range read back, and what must be refused changes nothing."""
+def _decoder_test(core: Core) -> Iterator[Access]:
+    """Accesses that test the address decoder and the checks on writes.
+
+    A tap's lowest and highest values must read back. Values that are too wide, partial strobes,
+    writes to read-only registers and unmapped addresses must be refused, and must change nothing.
+    """
     word, taps = core.tap_word, len(core.tap_delays)
     yield Access(address=registers.ID, value=registers.IDENTITY)
     yield Access(address=registers.TAP_COUNT, value=taps)
@@ -71,9 +85,9 @@ def _probes(core: Core) -> Iterator[Access]:
     for value in (word.min, word.max):
         yield Access(address=tap, value=value, write=True)
         yield Access(address=tap, value=value)
-    too_wide = [1 << bit for bit in range(word.bits - 1, 31)] + (
-        [word.min - 1] if word.bits < 32 else []
-    )
+    too_wide = [1 << bit for bit in range(word.bits - 1, 31)]
+    if word.bits < 32:
+        too_wide.append(word.min - 1)
     for value in too_wide:
         yield Access(address=tap, value=value, write=True, refused=True)
     for strobe in (0x0, 0x7, 0xB, 0xD, 0xE):
@@ -87,7 +101,10 @@ def _probes(core: Core) -> Iterator[Access]:
 
 
 def _unmapped(taps: int, *near: int) -> list[int]:
-    """The addresses of no register that are one bit from one in `near`, or just past a bank."""
+    """Unmapped addresses that differ in one bit from one of `near`, or lie just past a bank.
+
+    They expose an address decoder that ignores a bit.
+    """
     size, banks = registers.TAP_STRIDE * taps, (registers.SHADOW, registers.ACTIVE)
     addresses = {base ^ 1 << bit for base in near for bit in range(2, registers.ADDRESS_BITS)}
     return sorted(
@@ -97,42 +114,48 @@ def _unmapped(taps: int, *near: int) -> list[int]:
     )
 
 
-def _storage(core: Core, random: Random) -> Iterator[Access]:
-    """Every bit of some taps, both ways through each bank, and last unlike its reset value.
+def _storage_test(core: Core, random: Random) -> Iterator[Access]:
+    """Accesses that expose stuck bits in the tap registers, and writes that corrupt a neighbour.
 
-    Each pattern is written in both orders, since a write may spoil a tap before or after its own.
-    These taps leave no amplitude, so the stream must have ended.
+    A random pattern and its complement go through the shadow and the active bank, in rising and in
+    falling address order. Writes that only resemble a commit must leave the active bank unchanged.
+    The final pattern is the complement of the reset values, so that the next reset has to restore
+    every bit. These taps leave no safe amplitude, so the stream must have ended.
     """
     word, parts = core.tap_word, register_writes(core, core.design)[:-1]
-    chosen = [parts[0], *random.sample(parts[1:-1], min(len(parts) - 2, _STORED)), parts[-1]]
+    chosen = [
+        parts[0],
+        *random.sample(parts[1:-1], min(len(parts) - 2, _SAMPLED_REGISTERS)),
+        parts[-1],
+    ]
     drawn = {address: random.randint(word.min, word.max) for address, _ in chosen}
     rising = [drawn, {a: ~v for a, v in drawn.items()}]
     falling = [dict(reversed(pattern.items())) for pattern in rising]
     patterns = *rising, *falling, {a: ~v for a, v in chosen}
     for old, new in zip_longest((None, *rising), patterns):
-        yield from _together(Access(address=a, value=v, write=True) for a, v in new.items())
+        yield from _overlapped(Access(address=a, value=v, write=True) for a, v in new.items())
         if old:
             yield Access(address=registers.COMMIT, value=-2, write=True)
             yield Access(address=registers.COMMIT, value=1, write=True, strobe=7, refused=True)
             for address in _unmapped(len(parts) // 2, registers.COMMIT):
                 yield Access(address=address, value=1, write=True, refused=True)
             offset = registers.ACTIVE - registers.SHADOW
-            yield from _together(Access(address=a + offset, value=v) for a, v in old.items())
+            yield from _overlapped(Access(address=a + offset, value=v) for a, v in old.items())
         yield Access(address=registers.COMMIT, value=1, write=True)
         for bank in (registers.SHADOW, registers.ACTIVE):
             offset = bank - registers.SHADOW
-            yield from _together(Access(address=a + offset, value=v) for a, v in new.items())
+            yield from _overlapped(Access(address=a + offset, value=v) for a, v in new.items())
 
 
-def _together(accesses: Iterable[Access]) -> list[Access]:
-    """The accesses in overlapping runs."""
-    return [replace(item, eager=n % _OVERLAP > 0) for n, item in enumerate(accesses)]
+def _overlapped(accesses: Iterable[Access]) -> list[Access]:
+    """The accesses, issued in overlapping runs of `_OUTSTANDING_ACCESSES`."""
+    return [replace(item, eager=n % _OUTSTANDING_ACCESSES > 0) for n, item in enumerate(accesses)]
 
 
-def _crowd(core: Core) -> list[Access]:
-    """Reads and writes at once, taken and refused by turns, which change nothing."""
+def _mixed_accesses(core: Core) -> list[Access]:
+    """Overlapping reads and writes, some accepted and some refused, that change no register."""
     address, value = register_writes(core, core.design)[0]
-    return _together(
+    return _overlapped(
         [
             Access(address=registers.ID, value=0, write=True, refused=True),
             Access(address=0xC000, value=0, refused=True),
@@ -144,7 +167,7 @@ def _crowd(core: Core) -> list[Access]:
     )
 
 
-def rewrite(core: Core, design: Design) -> tuple[list[Access], Access]:
+def tap_update(core: Core, design: Design) -> tuple[list[Access], Access]:
     """The writes that fill the shadow bank, and the one that commits it."""
     *writes, commit = (
         Access(address=address, value=value, write=True)
@@ -154,24 +177,32 @@ def rewrite(core: Core, design: Design) -> tuple[list[Access], Access]:
 
 
 def _held(accesses: Iterable[Access], beats: int, *, drained: bool = False) -> list[Access]:
-    """The accesses, while the stream may run up to `beats`, or once it stands there."""
-    return [replace(item, hold=beats, after_out=beats * drained) for item in accesses]
+    """The accesses, with the source held after `beats` beats.
+
+    If `drained`, they also wait until all of those beats have come out.
+    """
+    return [replace(item, hold=beats, after_out=beats if drained else 0) for item in accesses]
 
 
-def _changes(core: Core, designs: list[Design], group: int, phase: int) -> Iterator[Access]:
-    """Each design's taps take over near the end of the `phase` beats of the one before."""
-    # The first commit comes while the stream stands in mid-vector, so it must stay pending.
-    point = phase - group // 2
-    writes, commit = rewrite(core, designs[1])
-    yield from _held([*_probes(core), *writes, *_reads(core, designs[1], registers.SHADOW)], point)
+def _tap_changes(core: Core, designs: list[Design], group: int, period: int) -> Iterator[Access]:
+    """Accesses that commit the taps of each design in turn, one every `period` beats.
+
+    Each commit comes shortly before the end of the vectors that were made for the previous design.
+    """
+    # The first commit comes while the stream is held in mid-vector, so it must stay pending.
+    point = period - group // 2
+    writes, commit = tap_update(core, designs[1])
+    yield from _held(
+        [*_decoder_test(core), *writes, *_reads(core, designs[1], registers.SHADOW)], point
+    )
     yield from _held([Access(address=registers.COMMIT, value=0), commit], point, drained=True)
     if group > 1:
         pending = Access(address=registers.COMMIT, value=1)
         too_late = replace(writes[0], value=core.tap_word.min)
         yield from _held([pending, too_late, *_reads(core, designs[0], registers.ACTIVE)], point)
-    for index, (lead, design) in enumerate(zip(_LEADS, designs[2:], strict=True)):
-        point = (index + 2) * phase - min(lead, phase - 1)
-        writes, commit = rewrite(core, design)
+    for index, (lead, design) in enumerate(zip(_COMMIT_LEADS, designs[2:], strict=True)):
+        point = (index + 2) * period - min(lead, period - 1)
+        writes, commit = tap_update(core, design)
         yield from _held(writes, point)
         checks = [Access(address=registers.ID, value=registers.IDENTITY)]
         if index == 0:
@@ -181,20 +212,23 @@ def _changes(core: Core, designs: list[Design], group: int, phase: int) -> Itera
         yield commit
 
 
-def _counting(target: Target, seed: int) -> Burst:
-    """The counter is loaded just short of each carry, and of saturation, and sees one beat's
-    overloads. Some loads come just after another beat's, which they must overwrite."""
+def _counter_test(target: Target, seed: int) -> Burst:
+    """A burst that tests every carry of the overload counter, and its saturation.
+
+    The counter is loaded with a value just below a carry or saturation, one beat with overloads is
+    sent, and the counter is read. Some loads come right after an overloaded beat, and must
+    overwrite its count.
+    """
     core, layout = target.core, target.interface.layout
-    groups = -(-_COUNTED_BEATS // layout.group_beats)
+    groups = -(-_COUNTER_BEATS // layout.group_beats)
     words = target.domain.fit(signals.random_words(core.design, layout.interleave * groups, seed))
     port = None
     if core.design.front:
         word = core.design.port_word
         port = np.random.default_rng(seed).integers(word.min, word.max, words.shape)
         words = front_end(core.design, port).raw
-    counts = layout.to_beats(modulate_fixed(core.design, words).overload[..., None]).sum(
-        axis=(1, 2)
-    )
+    overload = modulate_fixed(core.design, words).overload
+    counts = layout.to_beats(overload[..., None]).sum(axis=(1, 2))
     ends = iter((np.flatnonzero(counts) + 1).tolist())
     full, accesses, beat = 2**32 - 1, [], 0
     starts = *(v for bit in range(32) for v in (2**bit - 1, full - 2**bit)), full
@@ -211,46 +245,51 @@ def _counting(target: Target, seed: int) -> Burst:
 
 
 def programming(target: Target, vectors: int, seed: int) -> Scenario:
-    """New taps every `vectors`, committed in mid-vector and at each offset from a vector's end;
-    then a reset, which must bring back the design's own taps and clear the counter; then resets
-    in the middle of bus traffic."""
+    """The scenario for the register block.
+
+    After the test of the overload counter, the taps change every `vectors` vectors, with commits in
+    mid-vector and at each small distance from a vector's end. A reset must then restore the
+    design's own taps and clear the counter. Finally, resets interrupt bus accesses.
+    """
     core, layout, domain = target.core, target.interface.layout, target.domain
-    random, group, each = Random(seed), layout.group_beats, layout.antennas // layout.lanes
-    others = (programmed_taps(core, random, dense=n % 3 != 1) for n in range(len(_LEADS) + 1))
+    random, group, vector_beats = Random(seed), layout.group_beats, layout.antennas // layout.lanes
+    others = (
+        random_core_taps(core, random, dense=n % 3 != 1) for n in range(len(_COMMIT_LEADS) + 1)
+    )
     designs = [core.design, *others]
     words = [
         DirectedVectors(one, random.getrandbits(32), domain).vectors(vectors) for one in designs
     ]
-    loud = signals.random_words(core.design, layout.interleave * (1 + 32 // group), seed)
-    words.append(domain.fit(loud))
+    overloading = signals.random_words(core.design, layout.interleave * (1 + 32 // group), seed)
+    words.append(domain.fit(overloading))
     first, second = np.concatenate(words), np.concatenate([words[0], words[-1]])
 
-    def count(sent: NDArray[np.int64]) -> Access:
-        beats = len(sent) * each
+    def read_counter(sent: NDArray[np.int64]) -> Access:
+        beats = len(sent) * vector_beats
         return Access(address=registers.OVERLOADS, value=None, after_out=beats)
 
     changes = (
-        *_changes(core, designs, group, vectors * each),
-        count(first),
+        *_tap_changes(core, designs, group, vectors * vector_beats),
+        read_counter(first),
         Access(address=registers.OVERLOADS, value=0, write=True, strobe=7, refused=True),
-        *_storage(core, random),
-        count(first),
+        *_storage_test(core, random),
+        read_counter(first),
     )
     after_reset = (
         Access(address=registers.COMMIT, value=0),
         *_reads(core, core.design, registers.SHADOW),
         *_reads(core, core.design, registers.ACTIVE),
-        *_crowd(core),
-        count(second),
+        *_mixed_accesses(core),
+        read_counter(second),
         Access(address=registers.OVERLOADS, value=0, write=True),
         Access(address=registers.OVERLOADS, value=0),
     )
-    traffic, crowd = Traffic(gaps=0.2, stalls=0.3), tuple(_crowd(core))
+    traffic, mixed = Traffic(gaps=0.2, stalls=0.3), tuple(_mixed_accesses(core))
     bursts = (
-        _counting(target, seed),
+        _counter_test(target, seed),
         Burst(words=first, seed=seed, accesses=changes),
         Burst(words=second, seed=seed, traffic=traffic, accesses=after_reset),
-        *(Burst(words=second, seed=seed, cut=cut, accesses=crowd) for cut in (2, 8)),
-        Burst(words=words[-1], seed=seed, accesses=crowd),
+        *(Burst(words=second, seed=seed, cut=cut, accesses=mixed) for cut in (2, 8)),
+        Burst(words=words[-1], seed=seed, accesses=mixed),
     )
     return Scenario("programming", bursts)

@@ -1,4 +1,4 @@
-"""The scenarios that test the arithmetic, and how long each is."""
+"""The vectors of the scenarios that test the datapath, and the length of each scenario."""
 
 import numpy as np
 
@@ -12,16 +12,20 @@ from .coverage import Coverage
 from .directed import DirectedVectors, cell_words, directed_words
 from .sensitive import Words
 
+# Scenario names. A long chain runs all datapath vectors but the zeros as one scenario, `JOINED`.
 DIRECTED, JOINED, ZERO = "corners", "arithmetic", "zero"
 
 
-def is_long(layout: Layout) -> bool:
-    """Filling and draining a chain costs the square of its size, so a long one does it seldom."""
+def is_long_chain(layout: Layout) -> bool:
+    """Whether the core has so many lanes that it should get fewer bursts.
+
+    The time to simulate filling and draining a chain grows with the square of its length.
+    """
     return layout.lanes > 8
 
 
 def vector_count(layout: Layout, samples: int, *, least: int = 2) -> int:
-    """Whole groups of vectors with about this many samples, but fewer for a tiny array."""
+    """The number of vectors, in whole groups, for about `samples` samples; fewer in tiny arrays."""
     vectors = max(least, min(samples // layout.antennas, samples // 32))
     if layout.passes_last:
         vectors = max(vectors, 4 * least)
@@ -31,11 +35,14 @@ def vector_count(layout: Layout, samples: int, *, least: int = 2) -> int:
 def data_words(
     design: Design, layout: Layout, domain: Domain, seed: int
 ) -> tuple[dict[str, Words], Coverage]:
-    """Whole groups of vectors that test the arithmetic, by scenario, and their coverage."""
+    """The vectors of each datapath scenario, in whole groups, and their coverage."""
     directed, coverage = directed_words(design, vector_count(layout, 4096, least=4), seed, domain)
-    steered = [directed, DirectedVectors(design, seed, domain).ladder(each_cell=layout.lanes > 1)]
-    together, pairs = coincident_words(design, seed, domain)
-    steered, coverage = [*steered, together], Coverage(coverage.bins + pairs.bins)
+    steered = [
+        directed,
+        DirectedVectors(design, seed, domain).walking_ones(each_cell=layout.lanes > 1),
+    ]
+    coincident, pairs = coincident_words(design, seed, domain)
+    steered, coverage = [*steered, coincident], Coverage(coverage.bins + pairs.bins)
     if layout.lanes > 1:
         more, cells = cell_words(design, layout.lanes, seed, domain)
         steered, coverage = [*steered, more], Coverage(coverage.bins + cells.bins)

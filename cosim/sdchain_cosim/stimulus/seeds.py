@@ -1,4 +1,4 @@
-"""The seeds from which stimulus is drawn."""
+"""The allowed range of the stimulus seed."""
 
 from sdchain import InputError
 

@@ -1,4 +1,9 @@
-"""Vectors whose codes change if, at any antenna, a core loses its state or misses a tap."""
+"""Sensitive vectors: a code changes if the core loses its state, or omits a tap, at any antenna.
+
+A control fault, such as a counter that wraps or a register without a reset, may corrupt the state
+only once. Random data would often hide that. In these vectors, every antenna has an accumulator
+next to a threshold, on the side from which it crosses if the feedback is lost.
+"""
 
 from collections.abc import Mapping
 
@@ -9,104 +14,126 @@ from sdchain import Design
 from sdchain_cosim.dut.domain import Domain
 
 from .arithmetic import LoopArithmetic
-from .batch import Batch, Rails, weights
+from .batch import BatchSteering, Rails, weights
 
 Words = NDArray[np.int64]
 
+# The opening vectors are the best of this many.
 _CANDIDATES = 96
-# An opener shows its taps within this many antennas after the farthest has come into play.
+# An opening vector must expose the taps within this many antennas after the longest tap's delay.
 OPENING_ANTENNAS = 12
 
 
 class SensitiveVectors:
-    """Makes such vectors for one design, with shape (T, *array shape, 2)."""
+    """Makes sensitive vectors for one design, with shape (T, *array shape, 2)."""
 
     def __init__(self, design: Design, domain: Domain | None, seed: int) -> None:
         self.loop, self._shape = LoopArithmetic.of(design, domain), design.array.shape
         self.random = np.random.default_rng([seed, 2])
 
-    def batch(self, vectors: int) -> Batch:
-        return Batch(self.loop, vectors, self.random)
+    def batch(self, vectors: int) -> BatchSteering:
+        return BatchSteering(self.loop, vectors, self.random)
 
-    def shaped(self, batch: Batch) -> Words:
+    def words_of(self, batch: BatchSteering) -> Words:
         return batch.words().reshape(-1, *self._shape, 2)
 
     def vectors(self, count: int, span: int | None = None) -> Words:
-        """With a `span`, the antennas after it are left at zero."""
-        return self.shaped(self._filled(self.batch(count), span or self.loop.antennas))
+        """`count` sensitive vectors. With a `span`, the antennas from that one on are zero."""
+        return self.words_of(self._filled(self.batch(count), span or self.loop.antennas))
 
-    def _filled(self, batch: Batch, antennas: int) -> Batch:
+    def _filled(self, batch: BatchSteering, antennas: int) -> BatchSteering:
         while batch.index < antennas:
             batch.put(batch.sensitive_inputs())
         return batch
 
-    def openers(self, count: int) -> Words:
-        """Vectors for the start, in each of which as many taps as can be decide a code early."""
+    def opening_vectors(self, count: int) -> Words:
+        """Vectors to send first after a reset, which expose taps that are missing or load late.
+
+        They are the candidates in which the most real and imaginary parts of taps decide an early
+        code.
+        """
         loop, batch = self.loop, self.batch(max(_CANDIDATES, count))
         self._filled(batch, min(loop.reach + OPENING_ANTENNAS, loop.antennas))
         accs, residues = np.array(batch.accumulators), np.array(batch.residues)
-        shown = np.zeros(batch.shape[1], int)
+        exposed_parts = np.zeros(batch.shape[1], int)
         for term in loop.active:
             fed = np.array([n for n in range(batch.index) if loop.reaches(term, n)], int)
             source, acc = residues[fed - term.offset], accs[fed]
             for part in (term.re * source, term.im * np.stack([-source[:, 1], source[:, 0]], 1)):
-                shown += (batch.codes(acc + part) != batch.codes(acc)).any(axis=(0, 1))
-        best = np.argsort(-shown, kind="stable")[:count]
-        return self.shaped(self._filled(batch, loop.antennas))[best]
+                exposed_parts += (batch.codes(acc + part) != batch.codes(acc)).any(axis=(0, 1))
+        best = np.argsort(-exposed_parts, kind="stable")[:count]
+        return self.words_of(self._filled(batch, loop.antennas))[best]
 
     def overloads(self, count: int, rails: tuple[int, ...], sign: int, antennas: range) -> Words:
-        """Vectors that overload on `rails`, toward `sign` where they can, while any other rail is
-        exposed. Outside `antennas` they are sensitive instead."""
+        """Vectors that overload on `rails` at the given `antennas`, and are sensitive elsewhere.
+
+        The overload has the given `sign` wherever the feedback allows it. A rail that does not
+        overload stays sensitive to a loss of feedback.
+        """
         loop, batch = self.loop, self.batch(count)
-        ends = (loop.inputs[-1], loop.inputs[0])[::sign]
+        lowest, highest = loop.inputs[0], loop.inputs[-1]
+        ends = (highest, lowest) if sign > 0 else (lowest, highest)
         chosen = np.isin([[0], [1]], rails)
         while batch.index < loop.antennas:
             first, second = (abs(end * loop.step - batch.feedback) for end in ends)
-            stays = (first > loop.levels * loop.one) | (first >= second)
-            inputs = np.where(chosen, np.where(stays, *ends), batch.exposed_inputs())
+            keeps_sign = (first > loop.levels * loop.one) | (first >= second)
+            inputs = np.where(
+                chosen, np.where(keeps_sign, *ends), batch.feedback_sensitive_inputs()
+            )
             batch.put(inputs if batch.index in antennas else batch.sensitive_inputs())
-        return self.shaped(batch)
+        return self.words_of(batch)
 
-    def aimed(self, aims: Mapping[int, tuple[NDArray[np.integer], Rails, Rails]]) -> Batch:
-        """Vectors in which, at each antenna of `aims`, a rail has an input and about a feedback.
+    def steered_batch(
+        self, aims: Mapping[int, tuple[NDArray[np.integer], Rails, Rails]]
+    ) -> BatchSteering:
+        """Vectors with a given input, and approximately a given feedback, at chosen antennas.
 
-        An aim is three arrays, with one entry for each vector: the rail, input and feedback.
+        `aims` maps each such antenna to three arrays with one entry per vector: the rail, its input
+        and its feedback. The feedback is built from the residues of the antennas that feed it.
         """
         loop, batch = self.loop, self.batch(len(next(iter(aims.values()))[0]))
         sources = {at - term.offset: (at, term) for at in aims for term in loop.feeding(at)}
-        needs = {at: np.array(aim[2], batch.dtype) for at, aim in aims.items()}
-        room = {at: loop.swing(loop.feeding(at)) for at in aims}
+        missing = {at: np.array(aim[2], batch.dtype) for at, aim in aims.items()}
+        available = {at: loop.swing(loop.feeding(at)) for at in aims}
         while (index := batch.index) < loop.antennas:
             if index in aims:
                 rails, inputs, _ = aims[index]
-                batch.put(
-                    np.where(rails == [[0], [1]], inputs, batch.hugging_inputs(batch.coins()))
-                )
+                other_rail = batch.near_threshold_inputs(batch.random_bits())
+                batch.put(np.where(rails == [[0], [1]], inputs, other_rail))
             elif index in sources:
                 at, term = sources[index]
                 table = np.array([weights(term, 0), weights(term, 1)], batch.dtype)
                 parts = table[aims[at][0]].T
-                residues = self._shares(batch, parts, needs[at], room[at])
+                residues = self._residues_toward(batch, parts, missing[at], available[at])
                 batch.put(batch.residue_inputs(residues))
-                needs[at] = needs[at] - (parts * batch.residues[-1]).sum(axis=0)
-                room[at] -= loop.swing([term])
+                missing[at] = missing[at] - (parts * batch.residues[-1]).sum(axis=0)
+                available[at] -= loop.swing([term])
             else:
-                batch.put(batch.hugging_inputs(batch.coins()))
+                batch.put(batch.near_threshold_inputs(batch.random_bits()))
         return batch
 
-    def _shares(self, batch: Batch, parts: Rails, need: Rails, room: int) -> Rails:
-        """Residues that, with these weights, give a random share of the feedback `need`, and leave
-        no more than the rest of the `room` can give. The smaller weight settles the remainder."""
+    def _residues_toward(
+        self, batch: BatchSteering, parts: Rails, missing: Rails, available: int
+    ) -> Rails:
+        """One antenna's residues, which supply a random share of the `missing` feedback.
+
+        `parts` are the weights of its I and Q residues. `available` is the most feedback that this
+        antenna and the later ones can supply, and the share is chosen so that the later ones can
+        supply the rest. The residue with the smaller weight is chosen last, as the fine correction.
+        """
         full, columns = self.loop.full, np.arange(batch.shape[1])
-        residues, left = np.zeros(batch.shape, batch.dtype), np.full(len(need), float(room))
+        residues, left = np.zeros(batch.shape, batch.dtype), np.full(len(missing), float(available))
         larger = (abs(parts[1]) > abs(parts[0])).astype(int)
         for part in (larger, 1 - larger):
             weight = parts[part, columns]
-            size, wanted = abs(weight).astype(float) * full, need.astype(float)
-            fair = wanted / np.maximum(left, 1)
+            size, wanted = abs(weight).astype(float) * full, missing.astype(float)
+            even_share = wanted / np.maximum(left, 1)
             left = np.maximum(left - size, 0)
-            freedom = np.maximum(1 - abs(fair), 0) * np.minimum(left / np.maximum(size, 1), 1)
-            share = (fair + freedom * self.random.uniform(-0.8, 0.8, len(need))).clip(-1, 1)
-            residues[part, columns] = batch.whole(share * np.sign(weight.astype(float)) * full)
-            need = need - weight * residues[part, columns]
+            freedom = np.maximum(1 - abs(even_share), 0) * np.minimum(left / np.maximum(size, 1), 1)
+            jitter = self.random.uniform(-0.8, 0.8, len(missing))
+            share = (even_share + freedom * jitter).clip(-1, 1)
+            residues[part, columns] = batch.to_integers(
+                share * np.sign(weight.astype(float)) * full
+            )
+            missing = missing - weight * residues[part, columns]
         return residues

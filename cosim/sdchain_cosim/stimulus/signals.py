@@ -1,4 +1,4 @@
-"""Plain input signals: precoded QAM, random words, constants and overloads."""
+"""Input signals that need no steering: precoded QAM, random words, constants and overloads."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,7 @@ from sdchain.link import precoded_signal
 
 
 def usual_peak(design: Design) -> int:
-    """The safe word, or the word for twice a tuned design's rms."""
+    """The peak input word in normal use: the safe word, or twice the rms of a tuned design."""
     word = design.formats.input
     return min(round(2 * design.rms * 2**word.frac), word.max) if design.rms else design.safe_word
 
@@ -29,26 +29,31 @@ def random_words(design: Design, vectors: int, seed: int) -> NDArray[np.int64]:
 
 
 def constant_words(design: Design, vectors: int) -> NDArray[np.int64]:
-    """Runs of ±1 LSB, and of a half and a third of a step, where limit cycles live."""
+    """Constant runs of ±1 LSB, and of a half and a third of a step, which provoke limit cycles."""
     one = 1 << design.formats.input.frac
     values = [(1, -1), (-1, 1), (one, -one), (2 * one // 3, one), (-one, -2 * one // 3), (0, 0)]
     return _in_runs(design, np.array(values)[:, None], vectors)
 
 
 def overload_words(design: Design, vectors: int, seed: int) -> NDArray[np.int64]:
-    """Each corner at twice the safe amplitude and at full scale, then silence or a safe signal."""
+    """Overloading runs, each followed by silence or a normal signal to test the recovery.
+
+    The runs cover all four sign combinations of I and Q, at twice the usual peak and at full scale.
+    """
     word, safe = design.formats.input, usual_peak(design)
     random = np.random.default_rng(seed)
     runs: list[NDArray[np.int64]] = []
     for low, high in ((max(-2 * safe, word.min), min(2 * safe, word.max)), (word.min, word.max)):
         for corner in ((high, high), (low, high), (low, low), (high, low)):
-            recovery = random.integers(-safe, safe, (64, 2), endpoint=True) * (len(runs) % 4 > 0)
+            recovery = random.integers(-safe, safe, (64, 2), endpoint=True)
+            if len(runs) % 4 == 0:
+                recovery[:] = 0
             runs += [np.full((64, 2), corner), recovery]
     return _in_runs(design, np.array(runs), vectors)
 
 
 def _in_runs(design: Design, runs: NDArray[np.int64], vectors: int) -> NDArray[np.int64]:
-    """Each of `runs` in turn, repeated to an equal length, over and over."""
+    """Fill `vectors` vectors by cycling through `runs`, each repeated or cut to the same length."""
     samples = vectors * design.array.antennas
     length = max(min(samples // len(runs), 64), 1)
     stretched = np.concatenate([np.resize(run, (length, 2)) for run in runs])

@@ -1,8 +1,9 @@
-"""Choosing inputs so that accumulators and residues take the values that a test wants.
+"""Steering: chooses inputs so that accumulators and residues take the values that a test needs.
 
-The input moves the accumulator only in steps of its own LSB. The bits below that come from the
-feedback, so they are set through the residues of the antennas just before. That is one linear
-congruence in a few small unknowns, solved as a close-vector problem at any word length.
+The input changes the accumulator only in multiples of the input's LSB. The bits below that come
+from the feedback, so they are set through the residues of a window of preceding antennas. That is
+one linear congruence in a few small unknowns. It is solved as a closest-vector problem in a
+lattice, which works at any word length.
 """
 
 from fractions import Fraction
@@ -16,49 +17,62 @@ from .batch import weights
 from .corners import residue_unit
 from .lattice import Lattice
 
+# The most antennas whose residues are solved for together.
 _MAX_WINDOW = 8
+# Extra attempts for one aim with `insist`, and the budget for such attempts over all aims.
 _RETRIES = 30
-_SPARE_ATTEMPTS = 2000
+_RETRY_BUDGET = 2000
 
 
 class Aim(NamedTuple):
-    """One rail's accumulator from `low` to below `low + width`, modulo `period`.
+    """A target for one rail's accumulator: from `low` to below `low + width`, modulo `period`.
 
-    With a `lean`, its feedback should be about that many percent of the largest possible.
+    If `feedback_percent` is not 0, the feedback should be about that signed percentage of the
+    largest possible.
     """
 
     rail: int
     low: int
     width: int
     period: int
-    lean: int = 0
+    feedback_percent: int = 0
 
 
 class Steering:
-    """Builds vectors a sample at a time. Samples beyond the last antenna are cut off."""
+    """Builds a vector one sample at a time, and tracks the loop's state as it goes.
+
+    Inputs are counted in steps (`LoopArithmetic.step`). Samples beyond the last antenna are
+    dropped.
+    """
 
     def __init__(self, loop: LoopArithmetic, random: Random) -> None:
         self.loop, self._random = loop, random
-        # The terms that feed the antenna which is being aimed at.
+        # The terms that feed the antenna that is being steered.
         self._active = tuple(loop.active)
-        self._leaning: dict[int, list[int]] = {}
-        self._spare_attempts = _SPARE_ATTEMPTS
+        # For each antenna that feeds it: the percentage of full scale to bias its residues toward.
+        self._residue_bias: dict[int, list[int]] = {}
+        self._retry_budget = _RETRY_BUDGET
         self._lattices: dict[tuple[int, int, int, tuple[FeedbackTap, ...]], Lattice] = {}
         self._words: list[Pair] = []
         self._residues: list[Pair] = []
         self._feedback = (0, 0)
-        # What rounding and clamping took from each rail of the last sample's residue.
-        self.lost = (0, 0)
+        # For each rail of the latest sample: the exact quantization error minus the stored residue.
+        self.rounding_loss = (0, 0)
 
     @property
     def index(self) -> int:
         """The antenna that gets the next sample."""
         return len(self._words)
 
-    def inward(self, rail: int) -> int:
-        """+1 if the last residue is at the bottom of its range, -1 if at the top, and else 0."""
+    def clamp_error_sign(self, rail: int) -> int:
+        """The sign of the error that a wrong clamp would cause in the latest residue.
+
+        It is +1 if the residue is at the bottom of its range, -1 at the top, and otherwise 0.
+        """
         residue, limit = self._residues[-1][rail], self.loop.full
-        return (residue == -limit) - (residue == limit - 1)
+        if residue == -limit:
+            return 1
+        return -1 if residue == limit - 1 else 0
 
     def take(self) -> list[Pair]:
         """The finished vector, in the design's words. The next sample starts a new one."""
@@ -76,18 +90,18 @@ class Steering:
         acc_i, acc_q = x_i * loop.step - f_i, x_q * loop.step - f_q
         (code_i, r_i), (code_q, r_q) = loop.quantize(acc_i), loop.quantize(acc_q)
         self._residues.append((r_i, r_q))
-        self.lost = (
+        self.rounding_loss = (
             acc_i - loop.boundary(code_i) - loop.one - (r_i << loop.drop),
             acc_q - loop.boundary(code_q) - loop.one - (r_q << loop.drop),
         )
         self._feedback = loop.feedback(self._residues)
 
     def put_residues(self, r_i: int, r_q: int) -> None:
-        """Add a sample, at random levels, whose raw residues are as near as can be to these."""
+        """Add a sample with random codes, whose raw residues are as near as possible to these."""
         self.put(self._input_for_residue(0, r_i), self._input_for_residue(1, r_q))
 
     def input_above(self, rail: int, acc: int) -> int:
-        """The least input that takes this rail's accumulator to `acc` or above."""
+        """The lowest input that takes this rail's accumulator to `acc` or above."""
         return -(-(acc + self._feedback[rail]) // self.loop.step)
 
     def random_residue(self) -> int:
@@ -95,56 +109,62 @@ class Steering:
         return self._random.randrange(-limit, limit)
 
     def _start_residues(self, index: int) -> list[int]:
-        """Random residues for an antenna, near to those that the aim's lean asks of it."""
+        """Random residues for an antenna, biased toward the aim's `feedback_percent`."""
         return [
             (percent * self.loop.full + (100 - abs(percent)) * self.random_residue()) // 100
-            for percent in self._leaning.get(index, (0, 0))
+            for percent in self._residue_bias.get(index, (0, 0))
         ]
 
-    def lead(self, at: int) -> int:
-        """How many antennas before `at` it takes to give that one any accumulator."""
+    def setup_antennas(self, at: int) -> int:
+        """The number of antennas before `at` that it takes to steer that antenna to any value."""
         terms = self.loop.feeding(at)
-        return min(terms[0].offset + self._needed(self.loop.step) - 1, at) if terms else 0
+        return min(terms[0].offset + self._window_size(self.loop.step) - 1, at) if terms else 0
 
-    def _needed(self, choices: int) -> int:
-        """The antennas whose residues have enough freedom to pick one of this many outcomes."""
+    def _window_size(self, choices: int) -> int:
+        """The number of antennas whose residues have enough bits to select among `choices`."""
         free_bits = 2 * (self.loop.one // residue_unit(self.loop)).bit_length() - 1
         return -(-choices.bit_length() // max(free_bits, 1))
 
     def prepare(self, aim: Aim, *, at: int | None = None, insist: bool = False) -> None:
-        """Add samples after which an input can meet `aim`, if the search finds any.
+        """Add samples that set the low bits of the feedback, so that the next input can meet `aim`.
 
-        That input is for the antenna `at`, if given. To `insist` spends spare attempts.
+        The search may fail, and then the aim is missed. With `at`, the next input is that
+        antenna's. With `insist`, the search makes extra attempts while the budget for them lasts.
         """
-        loop, start, placed = self.loop, self.index, at is not None
+        loop, start, fixed_antenna = self.loop, self.index, at is not None
         end = loop.antennas if at is None else at + 1
         self._active = loop.feeding(end - 1)
-        if not self._active or (self._meets(aim) and not placed):
+        if not self._active or (self._meets(aim) and not fixed_antenna):
             return
         gap, across = self._active[0][:2]
-        self._leaning = {
-            end - 1 - term.offset: [aim.lean * ((w > 0) - (w < 0)) for w in weights(term, aim.rail)]
-            for term in self._active
-            if aim.lean and placed
-        }
-        # Residues finer than the input are rounded as they feed each other, which blurs the
-        # effect of all but the last. That one makes the final correction.
-        blur = 1 << loop.drop >> 2 if loop.step > 1 << loop.drop else 0
-        rough = aim._replace(width=max(aim.width, blur))
-        needed = self._needed(aim.period // rough.width)
-        for attempt in range(3 + _RETRIES * (insist and self._spare_attempts > 0)):
-            self._spare_attempts -= attempt >= 3
+        self._residue_bias = {}
+        if aim.feedback_percent and fixed_antenna:
+            for term in self._active:
+                signs = [(w > 0) - (w < 0) for w in weights(term, aim.rail)]
+                self._residue_bias[end - 1 - term.offset] = [
+                    aim.feedback_percent * sign for sign in signs
+                ]
+        # If residues are finer than the input, each is rounded as it feeds the next, which makes
+        # the effect of all but the last inexact. So the window is solved for a wider aim, and the
+        # last residue alone makes the final correction.
+        uncertainty = 1 << loop.drop >> 2 if loop.step > 1 << loop.drop else 0
+        wider_aim = aim._replace(width=max(aim.width, uncertainty))
+        needed = self._window_size(aim.period // wider_aim.width)
+        retries = _RETRIES if insist and self._retry_budget > 0 else 0
+        for attempt in range(3 + retries):
+            if attempt >= 3:
+                self._retry_budget -= 1
             self._rewind(start)
             window = 1 if attempt == 0 and start == 0 and insist else needed + attempt % 3
             window = min(window, _MAX_WINDOW, end - gap - start, loop.width - across)
             if window < 1:
                 return
             while self.index < end - gap - window and (
-                placed or self.index % loop.width + window + across > loop.width
+                fixed_antenna or self.index % loop.width + window + across > loop.width
             ):
                 self.put_residues(*self._start_residues(self.index))
             if window > 1:
-                self._solve(rough, window, gap)
+                self._solve(wider_aim, window, gap)
                 if self._meets(aim):
                     return
                 self._rewind(self.index - gap)
@@ -153,6 +173,7 @@ class Steering:
                 return
 
     def _meets(self, aim: Aim) -> bool:
+        """Whether some input for the next antenna would meet `aim`."""
         return -(aim.low + self._feedback[aim.rail]) % aim.period < aim.width
 
     def _rewind(self, index: int) -> None:
@@ -175,7 +196,10 @@ class Steering:
         return self.input_above(rail, wanted)
 
     def _solve(self, aim: Aim, window: int, gap: int) -> None:
-        """Add `window` samples with random residues, then correct those as little as will do."""
+        """Add `window` samples with random residues, and correct them minimally to meet `aim`.
+
+        `gap` is the distance from the window's last antenna to the antenna that is being steered.
+        """
         loop, start = self.loop, self.index
 
         def place(residues: list[int]) -> None:
@@ -200,25 +224,32 @@ class Steering:
         place([r + (2 * d + scale) // (2 * scale) for r, d in zip(first, changes, strict=True)])
 
     def _weight(self, width: int) -> int:
-        """The scale at which a miss of half of `width` costs as much as a residue of 1."""
+        """The weight at which missing the aim by `width` / 2 costs as much as a residue of 1."""
         return 2 * self.loop.one**2 // width
 
     def _lattice(self, width: int, period: int, window: int) -> Lattice:
-        """Rows of the changes in the window's residues, and in the target's feedback on I."""
+        """The lattice of possible corrections.
+
+        Each row holds changes to the window's residues, followed by their weighted effect on the I
+        feedback of the steered antenna. The first row stands for the modulus, `period`.
+        """
         loop, weight, lsb = self.loop, self._weight(width), 1 << self.loop.drop
         target = window - 1 + self._active[0].offset
         rows = [[0] * 2 * window + [period * weight]]
         for moved in range(2 * window):
             changes = [Fraction(0)] * 2 * window
             changes[moved] = Fraction(residue_unit(loop))
-            # Residues finer than the input cannot be held still while an earlier one moves.
-            for later in range(moved // 2 * 2 + 2, 2 * window) if loop.step > lsb else ():
-                changes[later] = -self._effect(changes, *divmod(later, 2)) / lsb
+            # If residues are finer than the input, the input cannot cancel the effect of an earlier
+            # residue on the later ones, so that effect is part of the row.
+            if loop.step > lsb:
+                for later in range(moved // 2 * 2 + 2, 2 * window):
+                    changes[later] = -self._effect(changes, *divmod(later, 2)) / lsb
             effect = self._effect(changes, target, 0) / lsb
             rows.append([*(round(change * loop.one) for change in changes), round(effect * weight)])
         return Lattice(rows)
 
     def _effect(self, changes: list[Fraction], antenna: int, rail: int) -> Fraction:
+        """The change in one rail's feedback at `antenna`, for these changes to the residues."""
         total = Fraction(0)
         for offset, _, re, im, _ in self._active:
             if 0 <= (source := 2 * (antenna - offset)) < len(changes):

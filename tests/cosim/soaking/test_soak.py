@@ -13,7 +13,7 @@ from sdchain.system.files import OutputFolder
 from sdchain.system.process import Deadline, scratch_folder
 from sdchain_cosim import soak, soak_ber
 from sdchain_cosim.soaking import bench as bench_module
-from sdchain_cosim.soaking.ber import linking
+from sdchain_cosim.soaking.ber import ber_run
 from sdchain_cosim.soaking.runs import build, judged
 from sdchain_cosim.soaking.soak import soaking
 from sdchain_cosim.stimulus.histories import SHORT
@@ -80,9 +80,9 @@ def faulty(tmp_path_factory):
 def run(faulty, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
-    def run(fault, exercise=None, folder=None):
+    def run(fault, bench_run=None, folder=None):
         (tmp_path / "fault.hex").write_text(f"{FAULTS.index(fault):02x}\n")
-        return judged(faulty, exercise or soaking(40_000, 1), folder)
+        return judged(faulty, bench_run or soaking(40_000, 1), folder)
 
     return run
 
@@ -152,7 +152,7 @@ def test_a_core_that_spins_is_ended(run, faulty, monkeypatch):
 
 
 def test_ber_with_the_rtl_has_the_models_counts(run):
-    verdict = run("none", linking(SMALL, SPEC))
+    verdict = run("none", ber_run(SMALL, SPEC))
     model = simulate_ber(SPEC, design=SMALL, workers=1).curves["sector_fixed"]
     assert verdict.passed
     assert [(p.trials, p.errors, p.model_errors, p.ci_high) for p in verdict.points] == [
@@ -163,11 +163,11 @@ def test_ber_with_the_rtl_has_the_models_counts(run):
 
 
 def test_ber_is_that_of_the_rtl_and_not_of_the_model(run):
-    verdict = run("swap", linking(SMALL, SPEC))
+    verdict = run("swap", ber_run(SMALL, SPEC))
     assert not verdict
     assert all(point.errors > point.model_errors for point in verdict.points)
-    assert not run("last", linking(SMALL, SPEC))
-    broken = run("finish", linking(SMALL, SPEC))
+    assert not run("last", ber_run(SMALL, SPEC))
+    broken = run("finish", ber_run(SMALL, SPEC))
     assert (broken.failure.kind, broken.points) == ("stopped", ())
 
 

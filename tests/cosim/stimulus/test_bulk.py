@@ -1,4 +1,4 @@
-"""The vectors that are steered in bulk, held against the reference model."""
+"""The vectors that are steered in batches, checked against the reference model."""
 
 from itertools import product
 
@@ -22,8 +22,8 @@ def steps(design, parts):
     return [step for vector in vectors for step in trace(design, vector)]
 
 
-def test_every_opener_shows_each_part_of_each_tap():
-    words = SensitiveVectors(DESIGN, None, 1).openers(12)
+def test_every_opening_vector_exposes_each_part_of_each_tap():
+    words = SensitiveVectors(DESIGN, None, 1).opening_vectors(12)
     right = modulate_fixed(DESIGN, words).codes
     taps = {tap.delay: (tap.re, tap.im) for tap in DESIGN.fixed.taps}
     for delay, (re, im) in product(taps, [(0, 1), (1, 0)]):

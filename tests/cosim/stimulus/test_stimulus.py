@@ -11,7 +11,7 @@ import pytest
 from sdchain import modulate_fixed, trace
 from sdchain_cosim.checking.verdict import ScenarioResult, Verdict
 from sdchain_cosim.stimulus.arithmetic import LoopArithmetic
-from sdchain_cosim.stimulus.corners import _candidates, corners, rungs
+from sdchain_cosim.stimulus.corners import _candidates, corners, walking_one_corners
 from sdchain_cosim.stimulus.coverage import Collector
 from sdchain_cosim.stimulus.directed import DirectedVectors, cell_words, directed_words
 from sdchain_cosim.stimulus.lattice import Lattice
@@ -65,7 +65,7 @@ def test_reachability_claims_hold_over_every_input(levels, fracs, tap):
     reached = {step.accumulator[0] for vector in vectors for step in trace(design, vector)}
     listed = {corner.name: corner for corner in corners(loop)}
     for corner in listed.values():
-        assert not corner.certain or any(acc in corner.values for acc in reached), corner
+        assert not corner.proven_reachable or any(acc in corner.values for acc in reached), corner
     for _, name, values in _candidates(loop, min(reached), max(reached)):
         assert name in listed or not any(acc in values for acc in reached), name
 
@@ -101,11 +101,15 @@ def test_the_lattice_finds_the_point_that_a_target_was_moved_from():
     assert Lattice([*rows, [0, 0, 0, 0, modulus]]).near([0, 0, 0, 0, total]) == [*small, total]
 
 
-def test_the_ladder_reaches_each_rung_on_every_cell_with_feedback():
+def test_the_walking_ones_reach_each_value_on_every_cell_with_feedback():
     design = make_design(shape=(4,), fracs=(5, 4, 4))
-    wanted = {(rail, r.values.start) for r in rungs(LoopArithmetic.of(design)) for rail in (0, 1)}
+    wanted = {
+        (rail, r.values.start)
+        for r in walking_one_corners(LoopArithmetic.of(design))
+        for rail in (0, 1)
+    }
     seen = {antenna: set() for antenna in range(4)}
-    for vector in DirectedVectors(design, 1).ladder(each_cell=True):
+    for vector in DirectedVectors(design, 1).walking_ones(each_cell=True):
         for step in trace(design, vector.tolist()):
             seen[step.antenna[0]] |= set(enumerate(step.accumulator))
     assert (0, 7 << design.formats.accumulator.frac) in wanted & seen[0]
@@ -120,10 +124,10 @@ def test_the_ladder_reaches_each_rung_on_every_cell_with_feedback():
         ({(0, 1): (-11, -5), (1, 0): (-9, 3)}, (2, 4), (5, 4, 4)),
     ],
 )
-def test_the_ladder_meets_each_limit_with_weak_and_with_strong_feedback(taps, shape, fracs):
+def test_the_walking_ones_meet_each_limit_with_weak_and_with_strong_feedback(taps, shape, fracs):
     design = make_design(taps, levels=5, shape=shape, fracs=fracs)
     loop, shares = LoopArithmetic.of(design), defaultdict(list)
-    for vector in DirectedVectors(design, 1).ladder(each_cell=False):
+    for vector in DirectedVectors(design, 1).walking_ones(each_cell=False):
         for step, rail in product(trace(design, vector.reshape(-1, 2).tolist()), (0, 1)):
             feedback = step.input[rail] * loop.step - step.accumulator[rail]
             shares[rail, step.accumulator[rail]].append(feedback / loop.swing(loop.active))

@@ -29,7 +29,7 @@ static const struct tap {
 {% endfor %}
 };
 
-/* C leaves shifts of negative numbers open, so this file multiplies and divides instead. */
+/* Shifts of negative numbers are not portable in C, so this file multiplies and divides instead. */
 static int64_t power_of_two(int bits) { return INT64_C(1) << bits; }
 
 static int64_t clamp(int64_t value, int64_t low, int64_t high)

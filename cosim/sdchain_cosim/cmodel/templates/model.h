@@ -35,7 +35,7 @@ void {{ name }}_modulate(const int64_t *words, size_t vectors, uint8_t *codes, u
 typedef struct {
     int antenna;
     int64_t dithers[{{ name | upper }}_HISTORY][2];
-    /* 47 bits of the dither's sequence, from the first that each of these uses. */
+    /* 47 bits of the dither's sequence, from the start of the current vector, row and antenna. */
     uint64_t vector_window, row_window, antenna_window;
     /* The polynomials that move a window on by one vector and by one row. */
     uint64_t vector_jump, row_jump;

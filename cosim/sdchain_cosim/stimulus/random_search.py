@@ -1,4 +1,4 @@
-"""A brute-force search with the compiled model, for mistakes that steering did not expose."""
+"""A random search with the compiled model, for mistakes that the steered vectors did not expose."""
 
 from collections.abc import Iterator
 
@@ -14,30 +14,36 @@ from .arithmetic import LoopArithmetic
 _SAMPLES = 1 << 20
 
 
-def telling_vectors(
+def vectors_exposing(
     design: Design, mistakes: list[LoopArithmetic], seed: int, domain: Domain | None
 ) -> Iterator[NDArray[np.int64]]:
-    """For each wrong tap or rounding, one of a million random samples' vectors that shows it."""
+    """For each wrong tap or rounding, the first random vector whose codes it changes, if any.
+
+    About a million samples are searched.
+    """
     from sdchain.modulator.compiled.loops import integer_type
 
     right = LoopArithmetic.of(design)
-    wrong = [twin for mistake in mistakes if (twin := _as_design(design, right, mistake))]
+    wrong = [mutant for mistake in mistakes if (mutant := _as_design(design, right, mistake))]
     if not wrong or not all(integer_type(each, each.formats) for each in (design, *wrong)):
         return
-    # Within the outer thresholds nothing clamps, so that a small difference lives on.
-    reach = min(design.levels - 1 << design.formats.input.frac, design.formats.input.max)
+    # Inside the outer thresholds no residue is clamped, so a small difference propagates.
+    peak = min(design.levels - 1 << design.formats.input.frac, design.formats.input.max)
     shape = (max(_SAMPLES // design.array.antennas, 1), *design.array.shape, 2)
-    words = np.random.default_rng(seed).integers(-reach, reach, shape, endpoint=True)
+    words = np.random.default_rng(seed).integers(-peak, peak, shape, endpoint=True)
     words = domain.fit(words) if domain else words
     expected = modulate_fixed(design, words).codes
-    for twin in wrong:
-        differs = (modulate_fixed(twin, words).codes != expected).reshape(len(words), -1)
+    for mutant in wrong:
+        differs = (modulate_fixed(mutant, words).codes != expected).reshape(len(words), -1)
         if differs.any():
             yield words[differs.any(axis=1).argmax()]
 
 
 def _as_design(design: Design, right: LoopArithmetic, wrong: LoopArithmetic) -> Design | None:
-    """The design that makes this mistake, unchecked, since it may exceed the safe amplitude."""
+    """A design that has this mistake, or None if the mistake is not a wrong tap or rounding.
+
+    The design is not validated, since its taps may make the amplitude unsafe.
+    """
     fixed = design.require_fixed()
     same = wrong.terms == right.terms and wrong.rounding == right.rounding
     if same or wrong.rounding not in ROUNDINGS:
