@@ -17,11 +17,11 @@ from sdchain_hdl import Core
 
 from .blocks.scenarios import plan_for_block, through_stages
 from .checking import caveats, results
-from .checking.achieved import achieved, longest_history
+from .checking.achieved import achieved_coverage, longest_history
 from .checking.judge import judge
 from .checking.lint import lint
 from .checking.verdict import ScenarioResult, Verdict
-from .diagnosis.explain import Inquiry
+from .diagnosis.explain import FailureAnalysis
 from .diagnosis.replay import load_replay
 from .dut.target import Dut, as_dut, find_target
 from .dut.user_model import ModelSource
@@ -30,8 +30,7 @@ from .simulation.simulators import check_name, choose_simulator
 from .stimulus.bursts import Scenario
 from .stimulus.coverage import TAP_ERRORS, Coverage
 from .stimulus.disturbances import POWER_UPS
-from .stimulus.plan import checked_signal, plan
-from .stimulus.seeds import check_seed
+from .stimulus.plan import check_seed, checked_signal, plan
 
 _NO_POWER_UPS = (
     "power-up with the unknown registers at 0, at 1 and at random: GHDL cannot synthesize this "
@@ -145,7 +144,7 @@ def run_scenarios(
         history = longest_history(target, scenarios, judged, playback.records)
         unchecked = [*caveats.of_ports(target), *linted.unchecked]
         if replay is None:
-            coverage = achieved(target, coverage, judged, playback.records)
+            coverage = achieved_coverage(target, coverage, judged, playback.records)
             if not any(result.name in POWER_UPS for result in judged):
                 unchecked.append(_NO_POWER_UPS)
             unchecked += [*caveats.of_coverage(coverage), caveats.of_history(history)]
@@ -155,7 +154,7 @@ def run_scenarios(
         if failure := next((result.failure for result in judged if result.failure), None):
             if failure.scenario in POWER_UPS and target.sources.is_vhdl:
                 notes += ("the power-ups ran on GHDL's netlist of the core, on Icarus",)
-            inquiry = Inquiry(session, scenarios, playback, failure)
+            inquiry = FailureAnalysis(session, scenarios, playback, failure)
             explanation = inquiry.diagnosis()
             if explain:
                 with (

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from sdchain.filters.designer import require_users, solve_design
-from sdchain.link.propagation.site import aim_at_file
+from sdchain.link.propagation.table import with_file_users
 from sdchain.quantize.fixing import apply_words, with_sector
 from sdchain.records.design import Design
 from sdchain.records.formats import Rounding
@@ -48,8 +48,9 @@ def fix_design(
     `rounding` is the rounding mode of the residue in the loop. Taps so large that no input
     amplitude is safe are refused.
 
-    That limit does not apply to a tuned design. If a tuned design records its link, the search
-    simulates the link, prefers the cheapest of equally good taps, and retunes `rms`.
+    That limit does not apply to a tuned design. If a tuned design records its link and no angles
+    are given, the search simulates the link, prefers the cheapest of equally good taps, and retunes
+    `rms`.
     """
     words = FixedSpec.parse(
         {
@@ -77,7 +78,7 @@ def build_design(
     progress: Progress = no_progress,
 ) -> Design:
     """Run `design_modulator` and then, if `words` is given, `fix_design`."""
-    spec = aim_at_file(spec)
+    spec = with_file_users(spec)
     if not (spec.design.tuned or _needs_dither_search(spec)):
         design = solve_design(spec, progress=progress)
         return apply_words(design, words) if words else design
@@ -104,7 +105,7 @@ def _to_fixed_point(
     design: Design, words: FixedSpec, sector: Spec | None, progress: Progress
 ) -> Design:
     if design.spec and not sector and (words.method == "search" or design.tuned):
-        design = design.replace(spec=aim_at_file(design.spec))
+        design = design.replace(spec=with_file_users(design.spec))
     if not design.tuned:
         return apply_words(design, words, sector)
     from sdchain.link.engine import Engine

@@ -7,6 +7,7 @@ import numpy as np
 
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.stimulus.bursts import Burst, Scenario, Traffic
+from sdchain_cosim.stimulus.coincidences import coincidence_coverage
 from sdchain_cosim.stimulus.coverage import CellCollector, Collector, Coverage, coverage_of
 from sdchain_cosim.stimulus.scenarios import DIRECTED, JOINED, vector_count
 from sdchain_cosim.stimulus.sensitive import SensitiveVectors
@@ -80,12 +81,12 @@ def plan_for_block(
     driven = through_stages(target, planned, seed)
     for wanted, sent in zip(planned, driven, strict=True):
         if wanted.name in (DIRECTED, JOINED):
-            coverage = reached(target, coverage, wanted.bursts[0].words, sent.bursts[0].words)
+            coverage = loop_coverage(target, coverage, wanted.bursts[0].words, sent.bursts[0].words)
     bursts = [burst for item in driven for burst in item.bursts]
     return driven, Coverage(coverage.bins + stage_coverage(target, bursts).bins)
 
 
-def reached(target: Target, planned: Coverage, wanted: Words, words: Words) -> Coverage:
+def loop_coverage(target: Target, planned: Coverage, wanted: Words, words: Words) -> Coverage:
     """The `planned` coverage if the loop's `words` are those `wanted`, or else their own coverage.
 
     In the second case a bin that is not hit counts as undecided, since the stages may make it
@@ -97,10 +98,12 @@ def reached(target: Target, planned: Coverage, wanted: Words, words: Words) -> C
     collectors: list[Collector | CellCollector] = [Collector(design, target.domain)]
     if lanes > 1:
         collectors.append(CellCollector(design, target.domain, lanes))
-    for vector in words.reshape(len(words), -1, 2).tolist():
+    vectors = words.reshape(len(words), -1, 2).tolist()
+    for vector in vectors:
         for collector in collectors:
             collector.add(vector)
-    bins = (item for collector in collectors for item in collector.coverage.bins)
+    bins = [item for collector in collectors for item in collector.coverage.bins]
+    bins += coincidence_coverage(design, target.domain, vectors).bins
     return Coverage(tuple(replace(item, reachable=item.hit) for item in bins))
 
 

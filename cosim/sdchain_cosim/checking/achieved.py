@@ -14,7 +14,7 @@ from .judge import expected_output
 from .verdict import ScenarioResult
 
 
-def achieved(
+def achieved_coverage(
     target: Target,
     planned: Coverage,
     results: Sequence[ScenarioResult],

@@ -79,8 +79,8 @@ def unknown_ports(interface: Interface, bits: str) -> str:
 
 
 def _violation(interface: Interface, burst: Burst, record: Record, kind: str, text: str) -> Failure:
-    if kind == "unknown" and (handshake := record.stray[:2]).strip("01"):
-        text += f" ({unknown_ports(interface, handshake.ljust(len(record.stray), '0'))})"
+    if kind == "unknown" and (handshake := record.last_seen[:2]).strip("01"):
+        text += f" ({unknown_ports(interface, handshake.ljust(len(record.last_seen), '0'))})"
     if kind in ("unknown", "surplus") and burst.reset and interface.can_reset and not record.cycle:
         text += (
             ", in the first clock after a reset; if the core needs a longer reset than "
@@ -161,10 +161,10 @@ def judge(
             )
         )
     results += [ScenarioResult(name=item.name, ran=False) for item in scenarios[len(results) :]]
-    if playback.complaint:
+    if playback.core_error:
         index = len(playback.records)
         stopped = index < len(results)
         name = results[index].name if stopped else "assertions"
-        failure = Failure(kind="stopped", message=playback.complaint, scenario=name)
+        failure = Failure(kind="stopped", message=playback.core_error, scenario=name)
         results[index : index + 1] = [ScenarioResult(name=name, ran=True, failure=failure)]
     return results

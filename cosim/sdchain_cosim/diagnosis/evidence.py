@@ -16,17 +16,18 @@ FLAGS = "overload", "last", "first"
 
 
 def pauses_of(burst: Burst, interface: Interface) -> frozenset[str]:
-    traffic = burst.traffic
+    traffic, letters = burst.traffic, set(burst.traffic.script)
+    is_blocked = traffic.stalls or traffic.lazy or burst.jam or letters & set("v-")
     kinds = {
-        "the input is idle": ("in_valid", traffic.gaps),
-        "the output is blocked": ("out_ready", traffic.stalls or traffic.lazy or burst.jam),
-        "the clock enable is low": ("clock_enable", traffic.disables),
+        "the input is idle": ("in_valid", traffic.gaps or letters & set("r-")),
+        "the output is blocked": ("out_ready", is_blocked),
+        "the clock enable is low": ("clock_enable", traffic.disables or "d" in letters),
     }
     used = (kind for kind, (_, share) in kinds.items() if share or traffic.long_stall)
     return frozenset(kind for kind in used if interface.has(kinds[kind][0]))
 
 
-class Slip(NamedTuple):
+class WrongVector(NamedTuple):
     """The first wrong sample of one vector, and which of I, Q and the `FLAGS` are wrong there."""
 
     evidence: "Evidence"
@@ -64,7 +65,7 @@ class Evidence:
         return [[tuple(sample) for sample in vector if sample[0] != -2] for vector in vectors]
 
     @cached_property
-    def slips(self) -> list[Slip]:
+    def wrong_vectors(self) -> list[WrongVector]:
         beats, lanes = min(len(self.actual), len(self.expected)), self.layout.lanes
         differs = self.actual.data[:beats] != self.expected.data[:beats]
         parts = {"I": differs[..., 0], "Q": differs[..., 1]}
@@ -81,7 +82,7 @@ class Evidence:
             names = (
                 name for name, wrong in zip(parts, vectors[vector, antenna], strict=True) if wrong
             )
-            found.append(Slip(self, vector, antenna, frozenset(names)))
+            found.append(WrongVector(self, vector, antenna, frozenset(names)))
         return found
 
 

@@ -22,7 +22,7 @@ from .suspects import find_clues, lines_at
 from .timing import find_shifts
 
 
-class Inquiry:
+class FailureAnalysis:
     """Looks into the first failure of a playback."""
 
     def __init__(
@@ -109,7 +109,7 @@ class Inquiry:
             before, own = (), own[-1:]
         parts = shrink.candidates(self._target, before[-1:] + own, failure)
         singles: list[shrink.Bursts] = [bursts for bursts in parts if len(bursts) == 1]
-        if own[-1].power and not self._session.simulator.restores:
+        if own[-1].power and not self._session.simulator.restores_power_up:
             singles = singles[:: max(len(singles) // 4, 1)]
         singles = self._failing(singles, seed)
         pairs = [bursts for bursts in parts if len(bursts) > 1]
@@ -125,6 +125,6 @@ class Inquiry:
         candidates = [scenario.bursts for scenario in scenarios]
         playback = self._session.play(scenarios, seed=seed, waves=waves)
         if self._failure.kind == "stopped":
-            return candidates if playback.complaint else []
+            return candidates if playback.core_error else []
         results = zip(candidates, judge(self._target, scenarios, playback), strict=False)
         return [item for item, r in results if r.failure and r.failure.kind == self._failure.kind]

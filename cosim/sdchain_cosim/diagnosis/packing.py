@@ -23,8 +23,10 @@ _TRIAL_BEATS = 256
 
 def map_lines(design: Design, interface: Interface, evidence: Sequence[Evidence]) -> list[str]:
     """The lines that change the order of the rails, the input's point or the output's words."""
-    slips = evidence[0].slips
-    if not (evidence[0].first and slips) or any(s.parts & {"last", "first"} for s in slips):
+    wrong_vectors = evidence[0].wrong_vectors
+    if not (evidence[0].first and wrong_vectors) or any(
+        s.parts & {"last", "first"} for s in wrong_vectors
+    ):
         return []
     orders, now = _orders(interface.layout.lanes), interface.input_shift
     shifts = range(-design.formats.input.frac, interface.input.bits - 1)

@@ -55,8 +55,8 @@ def replay_text(bursts: Sequence[Burst]) -> str:
         fields = {name: getattr(burst, name) for name in _Burst.model_fields}
         arrays = {name: it.tolist() for name, it in fields.items() if isinstance(it, np.ndarray)}
         rows.append(_Burst(**fields | arrays))
-    has_ports = any(row.port is not None for row in rows)
-    replay = _Replay(format="sdchain-replay", version=3 if has_ports else 2, bursts=rows)
+    needs_version_3 = any(row.port is not None or row.traffic.script for row in rows)
+    replay = _Replay(format="sdchain-replay", version=3 if needs_version_3 else 2, bursts=rows)
     return replay.model_dump_json(exclude_defaults=True, by_alias=True) + "\n"
 
 

@@ -31,12 +31,14 @@ def find_block_clues(
     decoded = _as_codes(design, evidence)
     if decoded is None:
         return Clues()
-    if any(item.slips for item in evidence) and not any(item.slips for item in decoded):
+    if any(item.wrong_vectors for item in evidence) and not any(
+        item.wrong_vectors for item in decoded
+    ):
         return Clues(traits=(_AFTER,))
     clues = find_clues(design, decoded, None, shifts)
     if any(map(_tells_port_words_apart, decoded)):
         return Clues(traits=(_BEFORE,))
-    if clues.suspects and not (shifts and shifts.suspects) and decoded[0].slips:
+    if clues.suspects and not (shifts and shifts.suspects) and decoded[0].wrong_vectors:
         return replace(clues, traits=(_INSIDE,))
     return clues
 

@@ -73,7 +73,7 @@ class Comparison(RtlCheckResult):
 
 
 class StreamChecker:
-    """Counts equal samples up to the first `failure`, and keeps the `culprit` group of vectors.
+    """Counts equal samples up to the first `failure`, and keeps that group's `failing_input`.
 
     `design` has the taps that are in force, and `stage` names the part of a run that has parts.
     """
@@ -85,7 +85,7 @@ class StreamChecker:
         self._fields: tuple[str, ...] = ()
         self.stage, self.samples = "", 0
         self.failure: Finding | None = None
-        self.culprit: NDArray[np.integer] | None = None
+        self.failing_input: NDArray[np.integer] | None = None
 
     def expect(self, burst: Burst) -> Output:
         words = loop_words(self._built, self.design, burst)
@@ -120,7 +120,7 @@ class StreamChecker:
     def _explain(self, whole: Evidence, local: Mismatch) -> None:
         layout = whole.layout
         turn, group = layout.interleave, local.vector // layout.interleave
-        self.culprit = whole.burst.inputs[group * turn : (group + 1) * turn].copy()
+        self.failing_input = whole.burst.inputs[group * turn : (group + 1) * turn].copy()
         first = 0 if local.beat * layout.lanes < _NEAR_SAMPLES else group
         last = max(group + 1, first + _NEAR_SAMPLES // (layout.antennas * turn))
         beats = slice(first * layout.group_beats, last * layout.group_beats)

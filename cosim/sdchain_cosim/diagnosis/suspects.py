@@ -71,7 +71,7 @@ def model_lines(design: Design, vector: Vector, mismatch: Mismatch) -> tuple[str
 
 def fitting_mistakes(design: Design, evidence: Sequence[Evidence]) -> list[str]:
     """The arithmetic mistakes that give all this output."""
-    slip = next((slip for item in evidence for slip in item.slips), None)
+    wrong = next((wrong for item in evidence for wrong in item.wrong_vectors), None)
 
     def gives(loop: LoopArithmetic | Faulty, item: Evidence, index: int, state: list[Pair]) -> bool:
         samples, seen = loop.run(item.inputs[index].tolist(), state), item.outputs[index]
@@ -79,7 +79,7 @@ def fitting_mistakes(design: Design, evidence: Sequence[Evidence]) -> list[str]:
 
     def fits(loop: LoopArithmetic | Faulty) -> bool:
         # Most mistakes are ruled out by the vector that failed.
-        if slip and not loop.keeps_state and not gives(loop, slip.evidence, slip.vector, []):
+        if wrong and not loop.keeps_state and not gives(loop, wrong.evidence, wrong.vector, []):
             return False
         left = _MAX_SAMPLES
         for item in evidence:
@@ -92,7 +92,7 @@ def fitting_mistakes(design: Design, evidence: Sequence[Evidence]) -> list[str]:
                     return True
         return True
 
-    if not slip or fits(LoopArithmetic.of(design)):
+    if not wrong or fits(LoopArithmetic.of(design)):
         return []
     found = (
         next(filter(lambda name: fits(family[name]), family), None) for family in families(design)

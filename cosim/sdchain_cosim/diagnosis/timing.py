@@ -14,13 +14,13 @@ from sdchain_cosim.dut.interface import Interface
 from sdchain_cosim.simulation.session import Record
 from sdchain_cosim.stimulus.arithmetic import LoopArithmetic
 
-from .evidence import FLAGS, Evidence, Slip, common_stall
+from .evidence import FLAGS, Evidence, WrongVector, common_stall
 
 _NAMES = {"data": "the data", "overload": "the overload flag", "last": "last", "first": "first"}
 _SHIFTS = sorted(range(-8, 33), key=abs)
 # Fewer beats or samples than this could agree with a suspect by chance.
 _CONVINCING = 8
-_MAX_SLIPS = 12
+_MAX_WRONG_VECTORS = 12
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def _rows(output: Output, like: Output) -> list[bytes]:
 
 def lost_or_repeated(evidence: Sequence[Evidence]) -> Iterator[str]:
     """Suspects for output that is right except for lost, repeated or early beats."""
-    failing = [item for item in evidence if item.slips][:_MAX_SLIPS]
+    failing = [item for item in evidence if item.wrong_vectors][:_MAX_WRONG_VECTORS]
     pairs = [(_rows(e.actual, e.actual), _rows(e.expected, e.actual)) for e in failing]
     if not pairs:
         return
@@ -136,41 +136,48 @@ def _agree(model: Iterable[tuple[int, ...]], seen: Iterable[tuple[int, ...]]) ->
 
 def state_faults(design: Design, evidence: Sequence[Evidence]) -> Iterator[str]:
     """Suspects for vectors that would be right if the loop had begun in another state."""
-    failing, loop = [item for item in evidence if item.slips], LoopArithmetic.of(design)
-    slips = [slip for item in failing for slip in item.slips]
-    if not slips or any(item.broken for item in failing):
+    failing, loop = [item for item in evidence if item.wrong_vectors], LoopArithmetic.of(design)
+    wrong_vectors = [wrong for item in failing for wrong in item.wrong_vectors]
+    if not wrong_vectors or any(item.broken for item in failing):
         return
-    if any(slip.parts & {"last", "first"} for slip in slips):
+    if any(wrong.parts & {"last", "first"} for wrong in wrong_vectors):
         return
-    when, sample = _when(failing, evidence), slips[:_MAX_SLIPS]
-    restarts = [_restart(loop, slip) for slip in sample]
+    when, sample = _when(failing, evidence), wrong_vectors[:_MAX_WRONG_VECTORS]
+    restarts = [_restart(loop, wrong) for wrong in sample]
     left = sum(len(s.evidence.outputs[s.vector]) - s.antenna for s in sample)
     if None not in restarts and left >= _CONVINCING:
-        place = f", first before antenna {restarts[0]} of vector {slips[0].vector}"
+        place = f", first before antenna {restarts[0]} of vector {wrong_vectors[0].vector}"
         yield f"the state is cleared in mid-vector{when or place}"
-    elif all(_continues(loop, slip) for slip in sample) and left >= _CONVINCING:
-        place = f", first into vector {slips[0].vector}"
+    elif all(_continues(loop, wrong) for wrong in sample) and left >= _CONVINCING:
+        place = f", first into vector {wrong_vectors[0].vector}"
         yield f"the state is kept from one vector to the next{when or place}"
-    elif when and len(slips) > 2 and all(_is_plausible(loop, slip) for slip in slips):
+    elif (
+        when
+        and len(wrong_vectors) > 2
+        and all(_is_plausible(loop, wrong) for wrong in wrong_vectors)
+    ):
         yield f"the state moves{when}"
 
 
-def _restart(loop: LoopArithmetic, slip: Slip) -> int | None:
+def _restart(loop: LoopArithmetic, wrong: WrongVector) -> int | None:
     """The antenna before which a loss of every residue gives this vector's output."""
-    inputs, seen = slip.evidence.inputs[slip.vector].tolist(), slip.evidence.outputs[slip.vector]
-    for start in range(slip.antenna, max(slip.antenna - 24, 0), -1):
+    inputs, seen = (
+        wrong.evidence.inputs[wrong.vector].tolist(),
+        wrong.evidence.outputs[wrong.vector],
+    )
+    for start in range(wrong.antenna, max(wrong.antenna - 24, 0), -1):
         cleared: list[Pair] = [(0, 0)] * start
         if _agree(loop.run(inputs[start:], cleared), seen[start:]):
             return start
     return None
 
 
-def _continues(loop: LoopArithmetic, slip: Slip) -> bool:
+def _continues(loop: LoopArithmetic, wrong: WrongVector) -> bool:
     """Whether this vector's output is explained by residues left from the previous one."""
-    inputs, seen = slip.evidence.inputs, slip.evidence.outputs[slip.vector]
-    if (before := slip.vector - slip.evidence.layout.interleave) < 0:
+    inputs, seen = wrong.evidence.inputs, wrong.evidence.outputs[wrong.vector]
+    if (before := wrong.vector - wrong.evidence.layout.interleave) < 0:
         return False
-    samples = list(loop.run([*inputs[before].tolist(), *inputs[slip.vector].tolist()], []))
+    samples = list(loop.run([*inputs[before].tolist(), *inputs[wrong.vector].tolist()], []))
     return _agree(samples[inputs.shape[1] :], seen)
 
 
@@ -179,12 +186,14 @@ def counts_antennas(design: Design, evidence: Sequence[Evidence]) -> bool:
 
     That shows in its own `last`, or else in its codes.
     """
-    first, slips = evidence[0], evidence[0].slips
-    failing = [item for item in evidence if item.slips]
-    if not slips or any(i.burst.reset and not (i.burst.closed or i.burst.span) for i in failing):
+    first, wrong_vectors = evidence[0], evidence[0].wrong_vectors
+    failing = [item for item in evidence if item.wrong_vectors]
+    if not wrong_vectors or any(
+        i.burst.reset and not (i.burst.closed or i.burst.span) for i in failing
+    ):
         return False
-    at_once = slips[0].vector < first.layout.interleave
-    if at_once and slips[0].parts == {"last"} and (first.burst.closed or first.burst.span):
+    at_once = wrong_vectors[0].vector < first.layout.interleave
+    if at_once and wrong_vectors[0].parts == {"last"} and (first.burst.closed or first.burst.span):
         return True
     short = [item for item in failing if item.burst.span and item.layout.interleave == 1]
     return bool(short) and all(_runs_on(LoopArithmetic.of(design), item) for item in short)
@@ -198,11 +207,16 @@ def _runs_on(loop: LoopArithmetic, item: Evidence) -> bool:
     return _agree(samples, seen)
 
 
-def _is_plausible(loop: LoopArithmetic, slip: Slip) -> bool:
+def _is_plausible(loop: LoopArithmetic, wrong: WrongVector) -> bool:
     """Whether some feedback would give the wrong sample's codes for its input."""
-    swing, codes = loop.swing(loop.active), slip.evidence.outputs[slip.vector][slip.antenna]
-    words = slip.evidence.inputs[slip.vector, slip.antenna].tolist()
+    max_feedback, codes = (
+        loop.max_feedback(loop.active),
+        wrong.evidence.outputs[wrong.vector][wrong.antenna],
+    )
+    words = wrong.evidence.inputs[wrong.vector, wrong.antenna].tolist()
     return all(
-        loop.quantize(x * loop.step - swing)[0] <= code <= loop.quantize(x * loop.step + swing)[0]
+        loop.quantize(x * loop.step - max_feedback)[0]
+        <= code
+        <= loop.quantize(x * loop.step + max_feedback)[0]
         for x, code in zip(words, codes, strict=False)
     )

@@ -93,7 +93,7 @@ def generated_names(core: Core) -> dict[str, str]:
     return {"reset_n" if core.reset_active_low else "reset": core.reset_port, **names}
 
 
-def our_ports(core: Core) -> list[Port]:
+def generated_ports(core: Core) -> list[Port]:
     """The ports of a generated core."""
     lanes = core.lanes
     widths = {"in_data": lanes * core.sample_bits, "out_data": lanes * 16, "overload": lanes}
@@ -195,7 +195,7 @@ class Interface:
         return self.reset_cycles if self.can_reset else self.likely_latency + 2
 
     @property
-    def bench_facts(self) -> dict[str, int]:
+    def bench_constants(self) -> dict[str, int]:
         """The constants with which every bench drives this core. An unknown latency is -1.
 
         `patience` is the timeout, in cycles without a handshake. `quiet_cycles` is how long the

@@ -21,7 +21,7 @@ from sdchain_hdl.emit.header import as_generated
 from .binding import Binder
 from .domain import Domain
 from .filelists import expand
-from .interface import Interface, our_ports
+from .interface import Interface, generated_ports
 from .pins import Pinout
 from .portmap import MAX_LATENCY, PortMap, load_port_map
 from .register_map import Setting
@@ -113,7 +113,7 @@ class Target:
         # If `before` is not monotonic, the port's extremes do not give its range.
         return Domain(word, low, high) if low < 0 < high else Domain.of(word)
 
-    def require_own_taps(self, command: str) -> None:
+    def refuse_bus_loaded_taps(self, command: str) -> None:
         """Refuse a core whose taps must be loaded over its bus, which only `cosim` does."""
         if self.interface.registers and self.interface.registers.load:
             raise InputError(
@@ -147,7 +147,7 @@ def as_dut(dut: Dut | StrPath | None) -> Dut | None:
 
 
 def generated_interface(core: Core) -> Interface:
-    return Binder(core, Pinout(core.name, our_ports(core)), None).bind(core.latency)
+    return Binder(core, Pinout(core.name, generated_ports(core)), None).bind(core.latency)
 
 
 def find_target(

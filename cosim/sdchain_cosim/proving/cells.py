@@ -1,6 +1,6 @@
-"""What each of Yosys's combinational cells gives for symbolic inputs.
+"""Evaluates Yosys's combinational cells on symbolic inputs.
 
-A result is exact or else unknown. Whatever Verilog leaves undefined is unknown too.
+A result is exact or else unknown. A value that Verilog leaves undefined is unknown too.
 """
 
 from collections.abc import Callable, Sequence
@@ -80,10 +80,10 @@ class Cells:
         return (bit,) + (0,) * (cell.width - 1)
 
     def _stored(self, cell: Cell, word: Bits) -> Bits:
-        """Junk from the ports is blamed on the first register that takes it."""
+        """A word as it enters a register. If it is junk from the ports, the cause names that."""
         if (junk := self._values.junk) in word:
             own = self._values.unknown(
-                f"{cell.place} can take the input of a clock without a valid beat"
+                f"{cell.place} can take the input of the wrong clock, such as an idle one"
             )
             return tuple(own if bit == junk else bit for bit in word)
         return self._values.with_accumulator(word)
@@ -144,11 +144,11 @@ class Cells:
             result = values.with_accumulator(values.word(form, width))
             if not any(bit < 0 and forms.has_floor(values.form_of(bit)[0]) for bit in set(result)):
                 return result
-            # A part of the sum can pass for the accumulator at an antenna that few taps reach.
+            # Where few taps reach, a partial sum may have been mistaken for the accumulator.
             whole = values.word(forms.wrapped(values.expanded(form), width), width)
             if (result := values.with_accumulator(whole)) != whole:
                 return result
-        # What is not linear must be logic on one sample, as in its quantizer.
+        # Arithmetic that is not linear is followed only within one sample, as in its quantizer.
         nodes = values.diagrams(a + b)
         if (
             nodes is not None

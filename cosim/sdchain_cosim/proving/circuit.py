@@ -1,4 +1,4 @@
-"""A core in its harness, as Yosys reads it: registers, and word-wide cells between them."""
+"""The netlist of a core in its harness: flip-flops, and word-wide cells between them."""
 
 import re
 from collections import defaultdict
@@ -45,7 +45,7 @@ class Cell:
 
 @dataclass(frozen=True)
 class FlipFlop:
-    """One bit of state: the net `q` takes the net `d`. `initial` is None if it wakes unknown."""
+    """One bit of state: the net `q` takes the net `d`. `initial` is its power-up value, if any."""
 
     q: int
     d: int
@@ -54,7 +54,7 @@ class FlipFlop:
 
 
 class Circuit:
-    """Nets 0 and 1 are the constants, and `undefined` says why each net that is X is so.
+    """Nets are numbers, and 0 and 1 are the constants. `undefined` gives the reason for each X.
 
     The harness's registers on the core's inputs become wires, so that one clock of the circuit has
     the inputs and the outputs of one clock of the core. RAMs become flip-flops.
@@ -130,7 +130,7 @@ class Circuit:
         )
 
     def _named_readers(self, cells: Iterable[dict[str, Any]]) -> dict[int, int]:
-        """For each net, an output of a cell that reads it, whose name it can borrow."""
+        """For each net, the output of a cell that reads it. A nameless net is reported by that."""
         readers = {}
         for cell in cells:
             outputs = _outputs(cell)
@@ -278,7 +278,7 @@ class Circuit:
         return drivers
 
     def sources(self) -> Callable[[int], Iterator[int]]:
-        """A function that gives the nets on which a net depends directly, through a clock too."""
+        """A function that gives the nets that drive a net: a cell's inputs, or a flip-flop's D."""
         flops = {it.q: it.d for it in self.flip_flops}
         places = {net: n for cell in self.cells for n, net in enumerate(cell.output)}
 

@@ -1,4 +1,4 @@
-"""What the core must compute: each accumulator as a form, and the quantizer as diagrams."""
+"""The model in symbols: each accumulator as a linear form, and the quantizer as diagrams."""
 
 from functools import cache
 from typing import NamedTuple
@@ -37,7 +37,7 @@ class Contract:
         self.unused_bits = unused_bits([self.input_weight, *parts])
         self._widths = {ACCUMULATOR: formats.accumulator.bits, INPUT: formats.input.bits}
         self._stride = max(self._widths.values())
-        self.levels_a_beat = 4 * self._stride * layout.lanes
+        self.levels_per_beat = 4 * self._stride * layout.lanes
         self.accumulator = cache(self._accumulator)
         self.quantized, self.possible = cache(self._quantized), cache(self._possible)
 
@@ -60,7 +60,20 @@ class Contract:
         """The diagrams of the bits of one of the forms' symbols."""
         if kind == RESIDUE:
             return self.quantized(sample).residue
-        return self.bits(kind, sample)[self.unused_bits if kind == ACCUMULATOR else 0 :]
+        if kind == ACCUMULATOR:
+            return self.bits(kind, sample)[self.unused_bits :]
+        if self._is_input_alone(sample):
+            return self.bits(ACCUMULATOR, sample)[self.input_weight.bit_length() - 1 :]
+        return self.bits(kind, sample)
+
+    def _is_input_alone(self, sample: Sample) -> bool:
+        """Whether the accumulator is always the shifted input, as in the first cell of a chain.
+
+        The two then share their variables, since the core's logic may use either.
+        """
+        has_one_step = self.layout.lanes == self.layout.antennas
+        is_shift = self.input_weight.bit_count() == 1
+        return has_one_step and is_shift and len(self.accumulator(sample, 0).terms) == 1
 
     def _accumulator(self, sample: Sample, step: int) -> Form:
         """The input less the feedback, for a sample in beat number `step` of its vector."""
@@ -103,9 +116,11 @@ class Contract:
         return _KINDS[within // 2], Sample(age - 1, lane, within % 2)
 
     def _possible(self, kind: str, sample: Sample, form: Form | None = None) -> Node:
-        """A condition that holds for every value of this word, or of `form` if it is that."""
+        """The condition that the word lies in its range, or in that of `form` if it is given."""
         word = self.bits(kind, sample)
-        if form is None:
+        if form is None and kind == ACCUMULATOR and self._is_input_alone(sample):
+            form = self.accumulator(sample, 0)
+        elif form is None:
             scaled = forms.combine([(1 << self.unused_bits, self.any_accumulator(sample))])
             form = self.input(sample) if kind == INPUT else scaled
         (low, high), zeros = forms.bounds(form), forms.trailing_zeros(form)

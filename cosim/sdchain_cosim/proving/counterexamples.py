@@ -1,4 +1,4 @@
-"""Turns the conditions at which a proof stopped into stimulus, by steering the model to them."""
+"""Turns what an unfinished proof has found into stimulus, so that a simulator can show it."""
 
 from collections.abc import Sequence
 from itertools import cycle, groupby, islice
@@ -9,14 +9,15 @@ import numpy as np
 from sdchain.io.words import signed
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.stimulus.arithmetic import LoopArithmetic
-from sdchain_cosim.stimulus.bursts import Burst, Scenario, Traffic
+from sdchain_cosim.stimulus.bursts import Burst, Traffic
+from sdchain_cosim.stimulus.coincidences import put_near_thresholds
+from sdchain_cosim.stimulus.sensitive import SensitiveVectors
 from sdchain_cosim.stimulus.steering import Aim, Steering
 
 from .bdd import TRUE, Node
+from .environment import Move
 from .forms import ACCUMULATOR, Sample
 from .values import Values
-
-SCENARIO = "from the proof"
 
 _SAMPLES = 12_000
 _MOST_VECTORS = 600
@@ -25,13 +26,38 @@ Goal = dict[tuple[str, Sample], int]
 """A value for the accumulator or the input of some samples."""
 
 
-def steered_scenario(
+def scripted_bursts(target: Target, path: Sequence[Move], seed: int) -> list[Burst]:
+    """Bursts with the gaps and stalls of this path, and data in which a wrong state shows."""
+    layout, letters = target.interface.layout, []
+    for flags in (move.flags for move in path if not (move.zeros or move.flags.get("reset"))):
+        if flags.get("disable"):
+            letters.append("d")
+        elif flags.get("in_valid"):
+            letters.append("b" if flags["out_ready"] else "v")
+        else:
+            letters.append("r" if flags["out_ready"] else "-")
+    # The path ends just before the clock that fails, so each kind of clock is tried there.
+    endings = "b" + ("v" if target.interface.has("out_ready") else "")
+    endings += "r-" if target.interface.has("in_valid") else ""
+    groups = sum(move.new is not None for move in path) // layout.group_beats + 3
+    vectors = SensitiveVectors(target.core.design, target.domain, seed)
+    return [
+        Burst(
+            words=vectors.vectors(groups * layout.interleave),
+            traffic=Traffic(script="".join(letters) + ending),
+            seed=seed,
+        )
+        for ending in endings
+    ]
+
+
+def steered_bursts(
     target: Target, values: Values, conditions: Sequence[Node], seed: int
-) -> Scenario | None:
-    """Vectors that meet each condition again and again, and then expose any wrong residue."""
+) -> list[Burst]:
+    """Bursts steered to meet each condition many times, and then to expose any wrong residue."""
     conditions = [it for it in dict.fromkeys(conditions) if it > TRUE]
     if not conditions:
-        return None
+        return []
     design, layout, random = target.core.design, target.interface.layout, Random(seed)
     loop = LoopArithmetic.of(design, target.domain)
     steering, vectors = Steering(loop, random), []
@@ -44,13 +70,7 @@ def steered_scenario(
                 steering.put_residues(steering.random_residue(), steering.random_residue())
             _steer(steering, _goal(values, condition, random), random)
             for _ in range(2 * loop.reach + 6):
-                thresholds = [loop.boundary(random.randrange(1, loop.levels)) for _ in "IQ"]
-                steering.put(
-                    *(
-                        steering.input_above(rail, it) - random.getrandbits(1)
-                        for rail, it in enumerate(thresholds)
-                    )
-                )
+                put_near_thresholds(steering, random)
         vectors.append(steering.take())
     words = layout.fill_groups(np.array(vectors, np.int64).reshape(-1, *design.array.shape, 2))
     paused = Burst(
@@ -58,7 +78,7 @@ def steered_scenario(
         traffic=Traffic(gaps=0.3, stalls=0.3),
         seed=seed,
     )
-    return Scenario(SCENARIO, (Burst(words=words, seed=seed), paused))
+    return [Burst(words=words, seed=seed), paused]
 
 
 def _goal(values: Values, condition: Node, random: Random) -> Goal:

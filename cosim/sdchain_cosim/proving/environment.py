@@ -1,16 +1,25 @@
-"""All that a source, a sink and a reset may do to a core, and what they then expect of it."""
+"""The inputs that a source, a sink and a reset may give a core, and the record of its ports."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from sdchain_cosim.dut.target import Target
 
 FREE = None
-"""A flag that may have either value, and is not tried with each."""
+"""A flag that may have either value. It is treated as unknown, rather than tried with each."""
+
+JUNK_FLAGS: dict[str, int | None] = {"in_last": FREE, "in_first": FREE, "dither_enable": FREE}
+
+VectorLength = Literal["whole", "any", "endless"]
+"""The vectors that are sent: "whole" arrays, "any" length that the core allows, or "endless".
+
+An endless vector may be longer than the array, and its steps are counted only until every tap
+reaches back within it. That takes far fewer states, but does not suit a core that counts antennas.
+"""
 
 
 class Beat(NamedTuple):
-    """A beat that was offered: its number in its vector, its vector's turn, and its flags."""
+    """A beat's number within its vector, which interleaved vector that is, and its flags."""
 
     step: int
     turn: int
@@ -19,12 +28,13 @@ class Beat(NamedTuple):
 
 
 class Observer(NamedTuple):
-    """What the ports have shown since the reset, as far as it still matters.
+    """The part of the ports' history since the reset that later checks need.
 
-    `beats` are the newest first. The newest is still `waiting` for ready, or else was accepted.
-    `inside` beats were accepted and have not come out. `resetting` counts the clocks of a reset
-    that are left, and `lead` those before the first beat. A core without an output valid has a
-    `flight` bit for each clock of its latency.
+    `beats` are the recent input beats, the newest first. The newest may still be `waiting` for
+    ready. `inside` beats were accepted and have not come out, and `holding` means that an output
+    beat waits for ready. `resetting` counts the clocks of a reset that are left, and `lead` the
+    idle clocks left before the first beat. For a core without an output valid, `in_flight` has a
+    bit for each clock of its latency. `slot` and `advances` are for `PipelineTransitions`.
     """
 
     resetting: int = 0
@@ -33,46 +43,43 @@ class Observer(NamedTuple):
     waiting: bool = False
     inside: int = 0
     holding: bool = False
-    flight: int = 0
+    in_flight: int = 0
+    slot: Literal["none", "any", "beat", "gap"] = "none"
+    advances: int = 0
 
 
 class Move(NamedTuple):
-    """The inputs of one clock. `data` is the age of the beat on offer, or None for junk.
+    """The inputs of one clock. `age` names the beat on offer; with None, the data is junk.
 
-    A `new` beat has the age -1 until the clock ends. Outputs count only if they are `watched`.
+    A `new` beat has the age -1 until the clock ends. The outputs count only if it is `checked`.
+    With `zeros`, the data is zero.
     """
 
     flags: dict[str, int | None]
-    data: int | None = None
+    age: int | None = None
     new: Beat | None = None
-    watched: bool = True
+    checked: bool = True
     zeros: bool = False
 
 
 class Environment:
-    """With `endless`, a linear array's vectors may have any length, and steps stop being counted
-    once every tap reaches. That takes far fewer states, but does not suit a core that counts."""
+    """Lists the moves that the protocol allows, and updates the observer after each."""
 
-    def __init__(self, target: Target, *, endless: bool) -> None:
+    disabled = Move(JUNK_FLAGS | {"disable": 1, "in_valid": FREE, "out_ready": FREE}, checked=False)
+
+    def __init__(self, target: Target, lengths: VectorLength) -> None:
         self._interface, layout = target.interface, target.interface.layout
-        self._steps, self._endless = layout.antennas // layout.lanes, endless
-        self._most = _last_distinct_step(target) if endless else self._steps - 1
+        self._steps, self._endless = layout.antennas // layout.lanes, lengths == "endless"
+        self._ends_early = self._endless or (lengths == "any" and target.interface.can_end_early)
+        self._highest_step = _last_distinct_step(target) if self._endless else self._steps - 1
 
     @staticmethod
     def may_be_endless(target: Target) -> bool:
-        design, interface = target.core.design, target.interface
+        design, interface, layout = target.core.design, target.interface, target.interface.layout
         is_line = design.array.axes == 1 and design.loop_shape == design.array.shape
-        is_long = (
-            _last_distinct_step(target) + 2 < interface.layout.antennas // interface.layout.lanes
-        )
-        return (
-            is_line
-            and is_long
-            and (
-                interface.can_end_early
-                or (interface.has("in_first") and not interface.has("in_last"))
-            )
-        )
+        is_long = _last_distinct_step(target) + 2 < layout.antennas // layout.lanes
+        is_framed_by_first = interface.has("in_first") and not interface.has("in_last")
+        return is_line and is_long and (interface.can_end_early or is_framed_by_first)
 
     @property
     def reset(self) -> Observer:
@@ -85,7 +92,7 @@ class Environment:
         step, turn, *_ = observer.beats[0]
         if turn + 1 < self._interface.layout.interleave:
             return step, turn + 1
-        return min(step + 1, self._most), 0
+        return min(step + 1, self._highest_step), 0
 
     def _ends_group(self, beat: Beat) -> bool:
         return beat.last or self._interface.layout.passes_last
@@ -95,28 +102,29 @@ class Environment:
 
     def moves(self, observer: Observer) -> Iterator[Move]:
         has = self._interface.has
-        junk: dict[str, int | None] = {"in_last": FREE, "in_first": FREE, "dither_enable": FREE}
         if observer.resetting:
             # A source on the same reset still has valid high in the first clock of that reset.
-            can_reset, opening = self._interface.can_reset, observer == self.reset
-            valid, ready = (FREE if opening else 0, FREE) if can_reset else (0, 1)
-            yield Move(junk | {"reset": 1, "in_valid": valid, "out_ready": ready}, watched=False)
+            can_reset, is_first = self._interface.can_reset, observer == self.reset
+            valid, ready = (FREE if is_first else 0, FREE) if can_reset else (0, 1)
+            yield Move(
+                JUNK_FLAGS | {"reset": 1, "in_valid": valid, "out_ready": ready}, checked=False
+            )
             return
         if observer.lead and not has("in_valid"):
-            yield Move({"in_last": 1}, watched=False, zeros=True)
+            yield Move({"in_last": 1}, checked=False, zeros=True)
             return
         if has("clock_enable") and not observer.lead:
-            yield Move(junk | {"disable": 1, "in_valid": FREE, "out_ready": FREE}, watched=False)
+            yield self.disabled
         for ready in (1, 0) if has("out_ready") else (1,):
             if observer.waiting:
-                yield _offer(observer.beats[0], ready, age=0)
+                yield offer(observer.beats[0], ready, age=0)
                 continue
             if has("in_valid"):
-                yield Move(junk | {"out_ready": ready})
+                yield Move(JUNK_FLAGS | {"out_ready": ready})
             if not observer.lead:
-                yield from (_offer(beat, ready, age=-1) for beat in self._next_beats(observer))
+                yield from (offer(beat, ready, age=-1) for beat in self.next_beats(observer))
 
-    def _next_beats(self, observer: Observer) -> list[Beat]:
+    def next_beats(self, observer: Observer) -> list[Beat]:
         interface, (step, turn) = self._interface, self.next_place(observer)
         if interface.layout.passes_last:
             return [Beat(0, 0, last, not last) for last in (False, True)]
@@ -124,11 +132,11 @@ class Environment:
         if turn == interface.layout.interleave - 1:
             if step == self._steps - 1 and not self._endless:
                 lasts = [True]
-            elif interface.can_end_early or self._endless:
+            elif self._ends_early:
                 lasts = [False, True]
         return [Beat(step, turn, last, step == turn == 0) for last in lasts]
 
-    def after_unwatched(self, observer: Observer, move: Move) -> list[Observer]:
+    def after_unchecked(self, observer: Observer, move: Move) -> list[Observer]:
         """The observers that can follow a clock of the reset, of the set-up, or without enable."""
         if observer.resetting == 1:
             return [Observer(lead=self._interface.lead_cycles), observer]
@@ -139,33 +147,31 @@ class Environment:
     def after(self, observer: Observer, move: Move, *, accepted: bool, valid: bool) -> Observer:
         """The observer after a clock in which the core's ready and valid were these."""
         interface, emitted = self._interface, valid and bool(move.flags["out_ready"])
-        waiting, inside = (
-            move.data is not None and not accepted,
-            observer.inside + accepted - emitted,
-        )
+        waiting = move.age is not None and not accepted
+        inside = observer.inside + accepted - emitted
         beats = (move.new, *observer.beats) if move.new else observer.beats
-        # A core may keep the accumulator of the beat that came out last, for each vector's turn.
+        # A core may still hold the accumulator of each interleaved vector's last output beat.
         beats = beats[: waiting + inside + interface.layout.interleave]
         flight = 0
         if not interface.has("out_valid"):
-            flight = (observer.flight << 1 | accepted) % (1 << (interface.latency or 0))
+            flight = (observer.in_flight << 1 | accepted) % (1 << (interface.latency or 0))
         return Observer(
             0, max(observer.lead - 1, 0), beats, waiting, inside, valid and not emitted, flight
         )
 
     def is_due(self, observer: Observer, *, accepted: bool) -> bool:
         """Whether a core without an output valid gives a beat in this clock."""
-        return bool((observer.flight << 1 | accepted) >> (self._interface.latency or 0) & 1)
+        return bool((observer.in_flight << 1 | accepted) >> (self._interface.latency or 0) & 1)
 
 
-def _offer(beat: Beat, ready: int, *, age: int) -> Move:
+def offer(beat: Beat, ready: int, *, age: int) -> Move:
     flags: dict[str, int | None] = {
         "in_valid": 1,
         "out_ready": ready,
         "in_last": int(beat.last),
         "in_first": int(beat.first),
     }
-    return Move(flags, data=age, new=beat if age < 0 else None)
+    return Move(flags, age=age, new=beat if age < 0 else None)
 
 
 def _last_distinct_step(target: Target) -> int:

@@ -1,7 +1,7 @@
-"""Runs one clock of a circuit on symbolic values, working out only what is asked for."""
+"""Simulates one clock of a circuit on symbolic values. Cells are evaluated only on demand."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Container, Hashable, Iterable
 from operator import itemgetter
 
 from .cells import Cells
@@ -24,7 +24,10 @@ class _Bus:
 
 
 class _Job:
-    """A cell, with the results that it gave before. It is `early` if no input port feeds it."""
+    """A cell with a cache of its results. `stamp` is the clock for which its output is current.
+
+    An `early` cell depends on flip-flops alone, so it runs once for a state, whatever the inputs.
+    """
 
     __slots__ = ("buses", "cell", "early", "results", "span", "stamp")
 
@@ -41,12 +44,12 @@ class _Job:
 
 
 class Machine:
-    """`flip_flops` are those that the outputs depend on, and a state has a bit for each."""
+    """A state has one bit for each of `flip_flops`, which are those that can affect an output."""
 
     def __init__(self, circuit: Circuit, values: Values) -> None:
         self._circuit, self._values, self._cells = circuit, values, Cells(values)
         self._sources = circuit.sources()
-        live = self.cone(circuit.ports["seen"])
+        live = self.fan_in(circuit.ports["seen"])
         self.flip_flops = [it for it in circuit.flip_flops if it.q in live]
         self._readers = defaultdict(list)
         for net in live:
@@ -78,13 +81,14 @@ class Machine:
             job.buses = [_Bus(nets, by_net) for nets in job.cell.inputs]
         return by_net
 
-    def cone(self, nets: Iterable[int]) -> set[int]:
-        """The nets that can affect these, now or in a later clock."""
-        return _reached(nets, self._sources)
+    def fan_in(self, nets: Iterable[int], *, within_clock: bool = False) -> set[int]:
+        """The nets that can affect these, in any later clock or else only `within_clock`."""
+        stop_at = {it.q for it in self._circuit.flip_flops} if within_clock else set()
+        return _reached(nets, self._sources, stop_at)
 
-    def fan_out(self, nets: Iterable[int]) -> set[int]:
-        """The nets that these can affect."""
-        return _reached(nets, self._readers.__getitem__)
+    def fan_out(self, nets: Iterable[int], stop_at: Container[int] = ()) -> set[int]:
+        """The nets that these can affect, other than through the nets in `stop_at`."""
+        return _reached(nets, self._readers.__getitem__, stop_at)
 
     def initial_state(self) -> Bits:
         unknown = self._values.unknown
@@ -147,11 +151,13 @@ class Machine:
         return result
 
 
-def _reached(start: Iterable[int], neighbours: Callable[[int], Iterable[int]]) -> set[int]:
+def _reached(
+    start: Iterable[int], neighbours: Callable[[int], Iterable[int]], stop_at: Container[int] = ()
+) -> set[int]:
     found = set(start)
     pending = list(found)
     while pending:
         new = set(neighbours(pending.pop())) - found
         found |= new
-        pending += new
+        pending += (net for net in new if net not in stop_at)
     return found

@@ -7,9 +7,8 @@ from .bdd import FALSE, TRUE, Node, TooLargeError, constant, resized
 from .forms import ACCUMULATOR, INPUT, Form, Sample
 from .values import Bit, Bits, Values, as_integer
 
-_NEARLY = (
-    0.2  # a word that differs for a smaller share of the values was probably meant to be equal
-)
+# A word that differs from a residue for a smaller share of the values was probably meant to be it.
+_NEARLY = 0.2
 _MOST_TABLE_BITS = 16
 
 

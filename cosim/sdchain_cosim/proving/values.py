@@ -19,7 +19,7 @@ Bits = tuple[Bit, ...]
 class Cause(NamedTuple):
     """Why a value is unknown. `conditions` are data for which the core is likely to be wrong.
 
-    With an `elsewhere`, the bit is unknown only under the one condition, and is that otherwise.
+    With `elsewhere`, the bit is unknown only under its one condition, and otherwise has that value.
     """
 
     text: str
@@ -47,7 +47,8 @@ def as_integer(word: Bits, *, signed: bool = False) -> int:
 class Values:
     """`steps` gives each recent beat's number within its vector, by its age.
 
-    The steps say which form is a sample's accumulator. Whatever reads them sets `used_steps`.
+    A sample's step decides which taps reach it, and so which form is its accumulator. A method
+    that reads the steps sets `used_steps`, so that its result is cached for those steps only.
     """
 
     def __init__(self, contract: Contract) -> None:
@@ -77,7 +78,7 @@ class Values:
         return self._ids[cause]
 
     def storable(self, word: Bits) -> Bits:
-        """The word with each bit that is unknown under a condition taken as always unknown."""
+        """The word as a register stores it: a bit that is unknown for some data is unknown."""
         if self._wholly_unknown.keys().isdisjoint(word):
             return word
         return tuple(self._wholly_unknown.get(bit, bit) for bit in word)
@@ -86,7 +87,7 @@ class Values:
         return self._causes[-bit // 2]
 
     def form_of(self, bit: Bit) -> tuple[Form, int]:
-        """The form that a bit of that kind belongs to, and its place there."""
+        """For a bit of a linear form: that form, and the bit's position in it."""
         return self._form_bits[-bit // 2 - 1]
 
     def word(self, form: Form, width: int, first: int = 0) -> Bits:
@@ -155,7 +156,7 @@ class Values:
         except KeyError:
             for bit in set(word) - self._older.keys():
                 if bit >= 0:
-                    self._older[bit] = self.bdd.moved(bit, self.contract.levels_a_beat)
+                    self._older[bit] = self.bdd.moved(bit, self.contract.levels_per_beat)
                 elif is_unknown(bit):
                     self._older[bit] = bit
                 else:
@@ -244,7 +245,7 @@ class Values:
         return set(map(self.contract.word_at, levels))
 
     def where_possible(self, node: Node) -> Node:
-        """The condition, for those values only that the words in it can take."""
+        """The condition, restricted to the values that its accumulators and inputs can take."""
         if node not in self._cares:
             found = node
             for kind, sample in self.words_in([node]):

@@ -50,8 +50,8 @@ class Record:
     Cycles count from the end of the burst's reset, and only while the clock enable is high.
     `accepted` and `emitted` have the cycle of each input and output handshake. A payload is a
     string of bits: out_first, out_last, overload and data, the highest first. `disabled` lists the
-    cycles before which the clock enable was low. `stray` is the last value of the harness's `seen`
-    word.
+    cycles before which the clock enable was low. `last_seen` is the last value of the harness's
+    `seen` word.
     """
 
     cycle: int
@@ -61,7 +61,7 @@ class Record:
     idle_cycles: int
     held_cycles: int
     disabled: list[int]
-    stray: str
+    last_seen: str
     violation: tuple[str, str] | None
     responses: list[tuple[int, str]]
 
@@ -70,11 +70,11 @@ class Record:
 class Playback:
     """The records of each scenario that ran to its end.
 
-    `complaint` is set if the core reported an error or ended the simulation itself.
+    `core_error` is set if the core reported an error or ended the simulation itself.
     """
 
     records: list[list[Record]]
-    complaint: str | None
+    core_error: str | None
 
     @property
     def first_latency(self) -> int | None:
@@ -114,10 +114,10 @@ class Session:
         layout = self.target.interface.layout
         total = sum(burst.beats(layout) for item in scenarios for burst in item.bursts)
         records: list[list[Record]] = []
-        done, complaint = 0, None
+        done, core_error = 0, None
         self.log.write_bytes(b"")
         for process in self._processes(scenarios):
-            shares, complaint = self._run(
+            shares, core_error = self._run(
                 process,
                 seed,
                 waves,
@@ -128,14 +128,14 @@ class Session:
                 records[index:] = [[*earlier, *share]]
             if len(shares) < len(process.shares):
                 del records[list(process.shares)[len(shares)] :]
-            if complaint or len(shares) < len(process.shares):
+            if core_error or len(shares) < len(process.shares):
                 break
             done += sum(burst.beats(layout) for share in process.shares.values() for burst in share)
         progress("Simulating", total, total)
-        return Playback(records, complaint)
+        return Playback(records, core_error)
 
     def _processes(self, scenarios: Sequence[Scenario]) -> list[_Process]:
-        """Split the bursts among runs. A power-up needs a new run, unless the tool `restores`."""
+        """Split the bursts among runs. A power-up needs a new run, unless the tool restores it."""
         found: list[_Process] = []
         for index, scenario in enumerate(scenarios):
             for burst in scenario.bursts:
@@ -143,7 +143,7 @@ class Session:
                     tool = self.simulator.for_power(burst.power or "unknown")
                     if tool is None:
                         raise InputError(f"power: {self.simulator.name} cannot set the registers")
-                    if not (found and tool is found[-1].simulator and tool.restores):
+                    if not (found and tool is found[-1].simulator and tool.restores_power_up):
                         found.append(_Process(tool, burst))
                 found[-1].shares.setdefault(index, []).append(burst)
         return found
@@ -278,7 +278,7 @@ def _burst_plan(burst: Burst, target: Target, simulator: Simulator) -> dict[str,
     ends = range(0, min(count, 4 * group) + 1, group)
     stream = {
         **vars(burst.traffic),
-        **interface.bench_facts,
+        **interface.bench_constants,
         "beats": beats,
         "beat_bits": 2 * layout.lanes * layout.input_bits + shift,
         "seed": burst.seed,
@@ -289,7 +289,7 @@ def _burst_plan(burst: Burst, target: Target, simulator: Simulator) -> dict[str,
         "reset": bool(burst.reset),
         "reset_inputs": None if isinstance(burst.reset, bool) else astuple(burst.reset),
     }
-    power = burst.power if simulator.restores else None
+    power = burst.power if simulator.restores_power_up else None
     return {"power": power, "stream": stream, **_bus_plan(burst, target)}
 
 

@@ -88,7 +88,7 @@ class Simulator(Program, ABC):
     """One simulator, working in a scratch folder."""
 
     # Whether the bench can restore the core's power-up state without a new process.
-    restores: ClassVar[bool] = False
+    restores_power_up: ClassVar[bool] = False
 
     @abstractmethod
     def build(self, sources: Sources, subject: str) -> None:
@@ -108,11 +108,11 @@ class Simulator(Program, ABC):
         tool = self.for_power("random")
         if tool is None:
             return 0
-        return 24 if tool.restores else 6
+        return 24 if tool.restores_power_up else 6
 
 
 class Icarus(Simulator):
-    name, restores = "Icarus Verilog", True
+    name, restores_power_up = "Icarus Verilog", True
 
     def __init__(self, folder: Path, deadline: Deadline) -> None:
         super().__init__(folder, deadline)

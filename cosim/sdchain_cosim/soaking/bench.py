@@ -38,7 +38,7 @@ _FAULTS: tuple[tuple[Kind, str], ...] = (
     ("hold", "the output changed, or valid fell, while beat {taken:,} was waiting for ready"),
     ("latency", "beat {taken:,} did not come out after exactly {latency} cycles"),
     ("rate", "beat {sent:,} had to wait, although nothing stalled"),
-    ("stopped", "the core ended the simulation, or reported an error:{complaint}"),
+    ("stopped", "the core ended the simulation, or reported an error:{core_error}"),
     ("register", "a write of a tap was refused, or not answered as it should be"),
 )
 
@@ -96,7 +96,7 @@ class CompiledBench:
             "SIGNED": layout.signed,
             **bit_positions(layout.lanes, layout.input_bits, layout.output_bits),
             **bus_positions(),
-            **{name.upper(): value for name, value in interface.bench_facts.items()},
+            **{name.upper(): value for name, value in interface.bench_constants.items()},
         }
         lines = [f"using Word = {self.word}_t;", f"using Code = {self.code}_t;"]
         lines += [f"constexpr int {name} = {value:d};" for name, value in constants.items()]
@@ -196,7 +196,7 @@ class Simulation:
             return Reply(output, None, committed)
         kind, text = _FAULTS[fault - 1]
         facts = {"sent": sent, "taken": self._beats, "latency": interface.latency}
-        return Reply(output, (kind, text.format(complaint=tail(self._log, 4), **facts)), committed)
+        return Reply(output, (kind, text.format(core_error=tail(self._log, 4), **facts)), committed)
 
     def finish(self, lines: LineCoverage | None = None) -> tuple[Kind, str] | None:
         """End the run, and return the error that the core's `final` blocks report, if any."""

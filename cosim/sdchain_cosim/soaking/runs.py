@@ -25,7 +25,7 @@ from sdchain_hdl import Core
 
 from .bench import CompiledBench
 
-CULPRIT = "failure.hex"
+FAILING_INPUT = "failure.hex"
 FILES = VerdictFiles("soak", "soak.json", "soak.xml")
 _MAX_LISTED = 20
 
@@ -107,14 +107,14 @@ def build(
     core = core if isinstance(core, Core) else Core(core)
     deadline = Deadline(timeout)
     target = find_target(core, dut, folder, deadline, model)
-    target.require_own_taps("soak")
+    target.refuse_bus_loaded_taps("soak")
     if target.sources.is_vhdl:
         note = f"{target.sources.top} is VHDL, so this ran the netlist of `ghdl --synth`"
         target = replace(target, notes=(*target.notes, note))
     return CompiledBench(target, Verilator(folder, deadline), long=long)
 
 
-def judged(
+def run_and_judge(
     bench: CompiledBench,
     bench_run: BenchRun,
     folder: OutputFolder | None = None,
@@ -141,11 +141,11 @@ def judged(
         **facts,
     )
     if folder:
-        if (words := checker.culprit) is not None:
+        if (words := checker.failing_input) is not None:
             form: dict[str, Any] = {"interleave": layout.interleave, "word": target.port_word}
             header = signal_hex_header(design, len(words), **form)
             lines = signal_hex_lines(design, words, **form)
-            folder.write(CULPRIT, header + lines)
+            folder.write(FAILING_INPUT, header + lines)
         FILES.write(folder, verdict)
     return verdict
 
@@ -175,7 +175,7 @@ def build_and_judge(
             inputs = dut.paths if dut else ()
             folder = stack.enter_context(OutputFolder(output, inputs=inputs, force=force))
             folder.discard(FILES.json, FILES.junit)
-            folder.discard(CULPRIT)
+            folder.discard(FAILING_INPUT)
         bench_run = prepare(core.design if isinstance(core, Core) else core)
         progress("Compiling", 0, 1)
         bench = build(
@@ -183,4 +183,4 @@ def build_and_judge(
         )
         linted = lint(bench.target, bench.verilator.folder, bench.verilator.deadline, strict=strict)
         progress("Compiling", 1, 1)
-        return judged(bench, bench_run, folder, linted, strict=strict)
+        return run_and_judge(bench, bench_run, folder, linted, strict=strict)

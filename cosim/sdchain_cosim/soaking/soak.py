@@ -17,9 +17,8 @@ from sdchain_cosim.dut.target import Dut
 from sdchain_cosim.dut.user_model import ModelSource
 from sdchain_cosim.stimulus.bursts import FULL_RATE, Burst
 from sdchain_cosim.stimulus.histories import LongestRunTracker
-from sdchain_cosim.stimulus.plan import checked_signal
+from sdchain_cosim.stimulus.plan import check_seed, checked_signal
 from sdchain_cosim.stimulus.scenarios import DIRECTED, JOINED
-from sdchain_cosim.stimulus.seeds import check_seed
 from sdchain_cosim.stimulus.sensitive import Words
 from sdchain_hdl import Core
 
@@ -64,7 +63,7 @@ def soak(
     """
     return build_and_judge(
         core,
-        lambda design: soaking(
+        lambda design: soak_run(
             samples, seed, progress, None if signal is None else checked_signal(design, signal)
         ),
         dut=dut,
@@ -78,7 +77,7 @@ def soak(
     )
 
 
-def soaking(
+def soak_run(
     samples: int | None, seed: int, progress: Progress = no_progress, signal: Words | None = None
 ) -> BenchRun:
     """Check the arguments, and return the `BenchRun` of a soak."""

@@ -78,7 +78,7 @@ class Stages:
         """The user's signal, at full rate and with pauses."""
         burst = signal_burst(self._target, signal)
         if burst.port is None:
-            burst = replace(burst, words=self.library.opened(burst.words))
+            burst = replace(burst, words=self.library.with_opening(burst.words))
         yield from (replace(burst, traffic=traffic) for traffic in (FULL_RATE, _TRAFFIC[0]))
 
     def _at_full_rate(self, parts: Iterator[Words]) -> Iterator[Burst]:
@@ -121,7 +121,7 @@ class Stages:
             )
             reset = index % _RESET_PERIOD == 0
             burst = Burst(
-                words=library.opened(words) if reset else words,
+                words=library.with_opening(words) if reset else words,
                 traffic=traffic,
                 seed=index,
                 reset=reset,

@@ -173,9 +173,9 @@ class AccumulatorSweep:
     def __init__(self, sensitive: SensitiveVectors) -> None:
         self._sensitive, self._loop = sensitive, sensitive.loop
         loop, self._unit = sensitive.loop, accumulator_unit(sensitive.loop)
-        swing = loop.swing(loop.active)
-        self._least = (loop.inputs[0] * loop.step - swing) // self._unit
-        self.size = (loop.inputs[-1] * loop.step + swing) // self._unit - self._least + 1
+        max_feedback = loop.max_feedback(loop.active)
+        self._least = (loop.inputs[0] * loop.step - max_feedback) // self._unit
+        self.size = (loop.inputs[-1] * loop.step + max_feedback) // self._unit - self._least + 1
         self.open: NDArray[np.bool_] = np.zeros((2, 0), np.bool_)
         self.reachable = 0
 

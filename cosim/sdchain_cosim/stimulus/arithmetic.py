@@ -129,7 +129,7 @@ class LoopArithmetic:
         """The magnitude of the most negative raw residue, which stands for -1."""
         return self.one >> self.drop
 
-    def swing(self, terms: Sequence[FeedbackTap]) -> int:
+    def max_feedback(self, terms: Sequence[FeedbackTap]) -> int:
         """An upper bound on the magnitude of one rail's feedback through these terms."""
         return sum(abs(term.re) + abs(term.im) for term in terms) * self.full
 

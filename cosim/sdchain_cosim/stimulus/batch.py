@@ -35,7 +35,9 @@ class BatchSteering:
 
     def __init__(self, loop: LoopArithmetic, vectors: int, random: np.random.Generator) -> None:
         self.loop, self.random, self.shape = loop, random, (2, vectors)
-        largest = loop.swing(loop.active) - loop.inputs[0] * loop.step + loop.levels * loop.one
+        largest = (
+            loop.max_feedback(loop.active) - loop.inputs[0] * loop.step + loop.levels * loop.one
+        )
         self.dtype: Any = np.int64 if largest < 1 << 60 else object
         self.inputs: list[Rails] = []
         self.accumulators: list[Rails] = []

@@ -30,6 +30,9 @@ class Traffic:
             which no beat goes in, so that every buffer fills. A burst with a `cut` ends soon after
             them.
         long_stall_at: The number of input beats before the long pauses.
+        script: The exact traffic of the first clocks after the reset, with a letter for each: "v"
+            for valid alone, "r" for ready alone, "b" for both, "-" for neither, and "d" for a low
+            clock enable.
     """
 
     gaps: float = 0.0
@@ -40,6 +43,7 @@ class Traffic:
     # Replay files store these two under the names of the aliases.
     long_stall: Annotated[int, Field(alias="blackout")] = 0
     long_stall_at: Annotated[int, Field(alias="blackout_at")] = 3
+    script: Annotated[str, Field(pattern="^[-vrbd]*$")] = ""
 
 
 FULL_RATE = Traffic()

@@ -17,7 +17,7 @@ from sdchain import Design, trace
 from sdchain.modulator.reference import Step
 from sdchain_cosim.dut.domain import Domain
 
-from .arithmetic import LoopArithmetic
+from .arithmetic import LoopArithmetic, Vector
 from .coverage import Coverage, coverage_of
 from .steering import Steering
 
@@ -35,13 +35,17 @@ def coincident_words(
     loop, random = LoopArithmetic.of(design, domain), Random(seed)
     steering = Steering(loop, random)
     vectors = _pair_vectors(steering, random) + _zero_vectors(steering, random)
+    words = np.array(vectors, np.int64).reshape(-1, *design.array.shape, 2)
+    return words, coincidence_coverage(design, domain, vectors)
+
+
+def coincidence_coverage(design: Design, domain: Domain, vectors: Sequence[Vector]) -> Coverage:
     traces = [list(trace(design, vector)) for vector in vectors]
     bins = []
-    for name, test in _bins(loop):
+    for name, test in _bins(LoopArithmetic.of(design, domain)):
         hit = any(test(steps[: n + 1]) for steps in traces for n in range(len(steps)))
         bins.append((GROUP, name, hit, False))
-    words = np.array(vectors, np.int64).reshape(-1, *design.array.shape, 2)
-    return words, coverage_of(bins)
+    return coverage_of(bins)
 
 
 def _limits(loop: LoopArithmetic) -> list[int]:
@@ -96,16 +100,21 @@ def _zero_vectors(steering: Steering, random: Random) -> Vectors:
 
 def _finish_vector(steering: Steering, random: Random) -> list[tuple[int, int]]:
     """Fill the rest of the vector with samples next to a threshold, so that a wrong state shows."""
-    loop = steering.loop
-    while steering.index < loop.antennas:
-        thresholds = [loop.boundary(random.randrange(1, loop.levels)) for _ in "IQ"]
-        steering.put(
-            *(
-                steering.input_above(rail, it) - random.getrandbits(1)
-                for rail, it in enumerate(thresholds)
-            )
-        )
+    while steering.index < steering.loop.antennas:
+        put_near_thresholds(steering, random)
     return steering.take()
+
+
+def put_near_thresholds(steering: Steering, random: Random) -> None:
+    """Add a sample whose accumulators each lie just above or just below a random threshold."""
+    loop = steering.loop
+    thresholds = [loop.boundary(random.randrange(1, loop.levels)) for _ in "IQ"]
+    steering.put(
+        *(
+            steering.input_above(rail, it) - random.getrandbits(1)
+            for rail, it in enumerate(thresholds)
+        )
+    )
 
 
 def _bins(loop: LoopArithmetic) -> Iterator[tuple[str, Callable[[Sequence[Step]], bool]]]:

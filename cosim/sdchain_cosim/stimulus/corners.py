@@ -59,17 +59,17 @@ def corners(loop: LoopArithmetic) -> list[CornerCase]:
     """
     least, most = loop.inputs[0] * loop.step, loop.inputs[-1] * loop.step
     norm = sum(abs(term.re) + abs(term.im) for term in loop.active)
-    swing, unit = loop.swing(loop.active), accumulator_unit(loop)
+    max_feedback, unit = loop.max_feedback(loop.active), accumulator_unit(loop)
     found = []
-    for group, name, values in _candidates(loop, least - swing, most + swing):
-        if _has_multiple(values, least - swing, most + swing, unit):
+    for group, name, values in _candidates(loop, least - max_feedback, most + max_feedback):
+        if _has_multiple(values, least - max_feedback, most + max_feedback, unit):
             found.append(
                 CornerCase(group, name, values, _has_multiple(values, least, most, loop.step))
             )
-    proven_swing = max(0, swing - norm * ((residue_unit(loop) >> loop.drop) + 1))
+    proven_feedback = max(0, max_feedback - norm * ((residue_unit(loop) >> loop.drop) + 1))
     highest, lowest = (
-        range(most + proven_swing, most + swing + 1),
-        range(least - swing, least - proven_swing + 1),
+        range(most + proven_feedback, most + max_feedback + 1),
+        range(least - max_feedback, least - proven_feedback + 1),
     )
     return [
         *found,
@@ -82,17 +82,17 @@ def corners(loop: LoopArithmetic) -> list[CornerCase]:
 def is_steerable(loop: LoopArithmetic) -> bool:
     """Whether the input range is wide enough to produce any residue, whatever the feedback."""
     span = (loop.levels - 2) * loop.one + loop.inputs[-1] * loop.step
-    return not loop.narrow and loop.swing(loop.active) <= max(span, loop.levels * loop.one)
+    return not loop.narrow and loop.max_feedback(loop.active) <= max(span, loop.levels * loop.one)
 
 
 def cell_corners(loop: LoopArithmetic, terms: Sequence[FeedbackTap]) -> list[CornerCase]:
     """The corner cases, except the extremes, of a quantizer that is fed only by `terms`."""
     least, most = loop.inputs[0] * loop.step, loop.inputs[-1] * loop.step
-    swing, unit = loop.swing(terms), accumulator_unit(loop, terms)
+    max_feedback, unit = loop.max_feedback(terms), accumulator_unit(loop, terms)
     found = [
         CornerCase(group, name, values, not terms and _has_multiple(values, least, most, unit))
-        for group, name, values in _candidates(loop, least - swing, most + swing)
-        if _has_multiple(values, least - swing, most + swing, unit)
+        for group, name, values in _candidates(loop, least - max_feedback, most + max_feedback)
+        if _has_multiple(values, least - max_feedback, most + max_feedback, unit)
     ]
     return found + input_end_corners(loop, terms)
 
@@ -103,7 +103,7 @@ def input_end_corners(loop: LoopArithmetic, terms: Sequence[FeedbackTap]) -> lis
     In each, the accumulator is so near a threshold or an overload limit that the neighbouring input
     word would give another code or flag.
     """
-    step, levels, swing, found = loop.step, loop.levels, loop.swing(terms), []
+    step, levels, max_feedback, found = loop.step, loop.levels, loop.max_feedback(terms), []
     for name, word, boundaries in (
         ("lowest", loop.inputs[0], {"limit": 0, "threshold": 1}),
         ("highest", loop.inputs[-1], {"limit": levels, "threshold": levels - 1}),
@@ -115,7 +115,9 @@ def input_end_corners(loop: LoopArithmetic, terms: Sequence[FeedbackTap]) -> lis
             elif index == levels:
                 low += 1  # +M itself is not an overload
             values, at = range(low, low + step), word * step
-            if _has_multiple(values, at - swing, at + swing, accumulator_unit(loop, terms)):
+            if _has_multiple(
+                values, at - max_feedback, at + max_feedback, accumulator_unit(loop, terms)
+            ):
                 text = f"{name} input word next to the {kind} {loop.boundary(index) // loop.one:+d}"
                 found.append(CornerCase(INPUT_ENDS, text, values, False, word * loop.grain))
     return found
@@ -150,14 +152,14 @@ def limit_feedback_corners(loop: LoopArithmetic) -> list[CornerCase]:
     The lowest bits of the feedback may affect nothing but the overload flag. A fault in them that
     depends on the upper bits is seen only if the limit is tested across the range of the feedback.
     """
-    swing, unit, found = loop.swing(loop.active), accumulator_unit(loop), []
+    max_feedback, unit, found = loop.max_feedback(loop.active), accumulator_unit(loop), []
     bits = [1 << n for n in range(unit.bit_length() - 1, loop.step.bit_length() - 1)] or [unit]
-    if not swing:
+    if not max_feedback:
         return []
     for sign in (1, -1):
         limit = sign * loop.levels * loop.one
-        low = max(loop.inputs[0] * loop.step - limit, -swing) / swing
-        high = min(loop.inputs[-1] * loop.step - limit, swing) / swing
+        low = max(loop.inputs[0] * loop.step - limit, -max_feedback) / max_feedback
+        high = min(loop.inputs[-1] * loop.step - limit, max_feedback) / max_feedback
         if low >= high:
             continue
         for n, beyond in product(range(_FEEDBACK_SIZES), (0, 1)):

@@ -29,7 +29,7 @@ def stalls(library: VectorLibrary) -> Scenario:
     They expose state that advances without a handshake, and beats that are lost or repeated.
     """
     group = library.layout.group_beats
-    beats = max(group + library.settling, min(160, 24 * group))
+    beats = max(group + library.settling_beats, min(160, 24 * group))
     *short, whole = _STALLS
     if is_long_chain(library.layout):
         bursts = [library.burst(12, short[-1])]
@@ -48,20 +48,20 @@ def resets(library: VectorLibrary) -> Scenario:
     They come at full rate, with the output blocked, and during random stalls. Others interrupt the
     set-up that follows a reset.
     """
-    group, settling, bursts = library.layout.group_beats, library.settling, []
+    group, settling_beats, bursts = library.layout.group_beats, library.settling_beats, []
     kinds = [(FULL_RATE, 0), (FULL_RATE, 8), (_STALLS[-1], 0), (FULL_RATE, 1)]
     if is_long_chain(library.layout):
-        partly, full = library.burst(8, cut=True), library.burst(settling, cut=True, jam=8)
+        partly, full = library.burst(8, cut=True), library.burst(settling_beats, cut=True, jam=8)
         return Scenario(
-            "resets", (partly, full, library.burst(settling, cut=True), library.burst(8))
+            "resets", (partly, full, library.burst(settling_beats, cut=True), library.burst(8))
         )
-    for traffic, jam in kinds * (2 if settling < 64 else 1):
-        beats = _in_mid_vector(settling + library.random.randrange(min(group, 32)), group)
+    for traffic, jam in kinds * (2 if settling_beats < 64 else 1):
+        beats = _in_mid_vector(settling_beats + library.random.randrange(min(group, 32)), group)
         bursts.append(library.burst(beats, traffic, cut=True, jam=jam))
-    for cycles in false_starts(library.interface):
+    for cycles in double_reset_gaps(library.interface):
         inputs = replace(_IDLE_INPUTS, false_start=cycles)
-        bursts.append(replace(library.burst(settling, cut=True), reset=inputs))
-    return Scenario("resets", (*bursts, *_reset_sweep(library), library.burst(settling)))
+        bursts.append(replace(library.burst(settling_beats, cut=True), reset=inputs))
+    return Scenario("resets", (*bursts, *_reset_sweep(library), library.burst(settling_beats)))
 
 
 def _in_mid_vector(beats: int, group_beats: int) -> int:
@@ -69,7 +69,7 @@ def _in_mid_vector(beats: int, group_beats: int) -> int:
     return beats + 1 if group_beats > 1 and beats % group_beats == 0 else beats
 
 
-def false_starts(interface: Interface) -> list[int]:
+def double_reset_gaps(interface: Interface) -> list[int]:
     """Gaps between two resets, in cycles, that interrupt the set-up at up to 12 of its steps."""
     if not (interface.can_reset and interface.lead_cycles):
         return []
@@ -84,7 +84,9 @@ def _reset_sweep(library: VectorLibrary) -> list[Burst]:
     cut off to leave the core busy for the next reset.
     """
     group, bursts, both = library.layout.group_beats, [], (True, False)
-    beats = min(library.settling, library.interface.likely_latency + 24 * library.layout.interleave)
+    beats = min(
+        library.settling_beats, library.interface.likely_latency + 24 * library.layout.interleave
+    )
     beats = _in_mid_vector(beats, group)
     for jam, valid, framing, ready in product((0, 8), both, both, both):
         # A stale residue changes a code only by chance. The likeliest fault, a transfer that
@@ -109,7 +111,7 @@ def framing(library: VectorLibrary) -> Scenario:
     for most in (1, 5, 24):
         length = min(most, layout.antennas // layout.lanes - 1) * layout.interleave
         short = replace(library.burst(length), length=length, closed=True)
-        bursts += [short, replace(library.burst(library.settling, cut=True), reset=False)]
+        bursts += [short, replace(library.burst(library.settling_beats, cut=True), reset=False)]
     steps = layout.antennas // layout.lanes
     for beats, traffic in product({1, 2, 3, min(steps - 1, 24)}, (FULL_RATE, _STALLS[-1])):
         if beats < steps:
@@ -121,7 +123,7 @@ def framing(library: VectorLibrary) -> Scenario:
 def zero_start(library: VectorLibrary) -> Scenario:
     """A second power-up that starts with zero vectors, so that the input data does not toggle."""
     zeros = library.data[ZERO]
-    words = np.concatenate([zeros, library.opened(zeros[:0])])
+    words = np.concatenate([zeros, library.with_opening(zeros[:0])])
     return Scenario(ZERO, (Burst(words=words, power="unknown", reset=_IDLE_INPUTS),))
 
 
@@ -140,9 +142,9 @@ def power_ups(library: VectorLibrary, randoms: int) -> list[Scenario]:
             if long_chain:
                 beats = 4
             elif group <= 64 or number == 0:
-                beats = group + library.settling
+                beats = group + library.settling_beats
             else:
-                beats = library.settling
+                beats = library.settling_beats
             burst = library.burst(beats, traffic, cut=not long_chain)
             bursts.append(replace(burst, power=power, reset=True if number % 2 else _IDLE_INPUTS))
         scenarios.append(Scenario(name, tuple(bursts)))

@@ -103,10 +103,10 @@ def history(library: VectorLibrary, wanted: History) -> Iterator[Burst]:
             *_sensitive_parts(library, min(groups, most)),
             *(run[: most * interleave] for run in runs),
         ]
-        yield Burst(words=library.opened(np.concatenate(parts)))
+        yield Burst(words=library.with_opening(np.concatenate(parts)))
     else:
         first, *early = _sensitive_parts(library, -(-groups // 2))
-        yield Burst(words=library.opened(first))
+        yield Burst(words=library.with_opening(first))
         yield from (Burst(words=words, reset=False) for words in early)
         if interface.can_end_early:
             yield from _short_vectors(library, missing, wanted)
@@ -218,9 +218,9 @@ def _long_stalls(library: VectorLibrary, clocks: int) -> Iterator[Burst]:
     cut = interface.can_reset and interface.has("out_ready")
     for number, beat in enumerate(long_stall_beats(library)):
         beats = (
-            max(fifo_beats, beat + library.settling)
+            max(fifo_beats, beat + library.settling_beats)
             if cut
-            else 2 * layout.group_beats + library.settling
+            else 2 * layout.group_beats + library.settling_beats
         )
         burst = library.burst(beats, Traffic(long_stall=clocks, long_stall_at=beat), cut=cut)
         yield replace(burst, cut_at_output=cut, reset=number > 0 or not interface.has("in_valid"))

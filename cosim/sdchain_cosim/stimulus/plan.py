@@ -19,6 +19,8 @@ from .programming import programming
 from .scenarios import JOINED, ZERO, is_long_chain, vector_count
 from .vector_library import VectorLibrary
 
+MAX_SEED = 2**32 - 1
+
 MAX_SIGNAL_SAMPLES = 1 << 22
 
 
@@ -59,7 +61,7 @@ def stream_scenarios(library: VectorLibrary) -> list[Scenario]:
         parts = {JOINED: np.concatenate(list(parts.values()))}
     seed = library.random.getrandbits(32)
     scenarios = [
-        Scenario(k, (Burst(words=library.opened(v), seed=seed),)) for k, v in parts.items()
+        Scenario(k, (Burst(words=library.with_opening(v), seed=seed),)) for k, v in parts.items()
     ]
     if interface.has("in_valid", "clock_enable"):
         scenarios.append(disturbances.stalls(library))
@@ -90,3 +92,8 @@ def plan(
     if power_ups:
         scenarios += disturbances.power_ups(library, 2 if is_long_chain(layout) else power_ups)
     return scenarios, library.coverage
+
+
+def check_seed(seed: int) -> None:
+    if type(seed) is not int or not 0 <= seed <= MAX_SEED:
+        raise InputError(f"seed: must be an integer from 0 to {MAX_SEED}, not {seed!r}")

@@ -94,7 +94,7 @@ class SensitiveVectors:
         loop, batch = self.loop, self.batch(len(next(iter(aims.values()))[0]))
         sources = {at - term.offset: (at, term) for at in aims for term in loop.feeding(at)}
         missing = {at: np.array(aim[2], batch.dtype) for at, aim in aims.items()}
-        available = {at: loop.swing(loop.feeding(at)) for at in aims}
+        available = {at: loop.max_feedback(loop.feeding(at)) for at in aims}
         while (index := batch.index) < loop.antennas:
             if index in aims:
                 rails, inputs, _ = aims[index]
@@ -107,7 +107,7 @@ class SensitiveVectors:
                 residues = self._residues_toward(batch, parts, missing[at], available[at])
                 batch.put(batch.residue_inputs(residues))
                 missing[at] = missing[at] - (parts * batch.residues[-1]).sum(axis=0)
-                available[at] -= loop.swing([term])
+                available[at] -= loop.max_feedback([term])
             else:
                 batch.put(batch.near_threshold_inputs(batch.random_bits()))
         return batch

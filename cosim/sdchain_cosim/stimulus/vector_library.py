@@ -19,8 +19,8 @@ class VectorLibrary:
     Attributes:
         data: The vectors of each datapath scenario.
         coverage: The coverage of `data`.
-        settling: The number of beats after a reset that fill the core's pipeline, and let any stale
-            residue reach the output.
+        settling_beats: The number of beats after a reset that fill the core's pipeline, and let
+            any stale residue reach the output.
     """
 
     def __init__(self, target: Target, seed: int) -> None:
@@ -32,9 +32,9 @@ class VectorLibrary:
         self._pools = self.data[DIRECTED], self.sensitive.vectors(_SENSITIVE_VECTORS)
         antennas = self.sensitive.loop.reach + OPENING_ANTENNAS + 4
         opening = min(self.layout.group_beats, antennas * self.layout.interleave)
-        self.settling = interface.likely_latency + opening + 8
+        self.settling_beats = interface.likely_latency + opening + 8
 
-    def opened(self, words: Words) -> Words:
+    def with_opening(self, words: Words) -> Words:
         """`words`, preceded by one group of opening vectors, whose codes depend on every tap."""
         chosen = self.random.choices(range(_OPENING_VECTORS), k=self.layout.interleave)
         return np.concatenate([self._opening_vectors[chosen], words])
@@ -50,7 +50,7 @@ class VectorLibrary:
         pools = self._pools[1:] if traffic.long_stall else self._pools
         later = [self.random.choice(self.random.choice(pools)) for _ in range(count)]
         return Burst(
-            words=self.opened(
+            words=self.with_opening(
                 np.array(later, np.int64).reshape(count, *self._opening_vectors.shape[1:])
             ),
             traffic=traffic,

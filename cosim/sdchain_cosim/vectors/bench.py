@@ -84,7 +84,7 @@ class TestbenchFile:
 
     def _constants(self, samples: int) -> dict[str, int]:
         interface, layout = self.target.interface, self.target.interface.layout
-        facts = {name.upper(): int(value) for name, value in interface.bench_facts.items()}
+        facts = {name.upper(): int(value) for name, value in interface.bench_constants.items()}
         flags = enumerate(("overload", "out_last", "out_first"))
         return {
             "SAMPLES": samples,

@@ -8,7 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdchain import InputError, modulate_fixed
-from sdchain.io.memories.writer import half_bits, signal_hex_header, signal_hex_lines, stamp
+from sdchain.io.memories.writer import (
+    half_bits,
+    header_comment,
+    signal_hex_header,
+    signal_hex_lines,
+)
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.stimulus.bursts import Burst
 
@@ -37,7 +42,7 @@ class DataWriter:
         design, interleave = target.core.design, target.core.interleave
         facts = {"antennas": design.array.shape, "vectors": vectors, "interleave": interleave}
         headers = {
-            EXPECTED: f"// {stamp('expected', design=design.fingerprint, **facts)}\n"
+            EXPECTED: f"// {header_comment('expected', design=design.fingerprint, **facts)}\n"
             f"// Bits 7:0 are I's code, 15:8 Q's, {OVERLOAD_BIT} overload and {LAST_BIT} last",
             STIMULUS_TABLE: "vector,antenna,i,q" + (",dither_enable" if design.front else ""),
             EXPECTED_TABLE: "vector,antenna,code_i,code_q,overload,last",

@@ -20,7 +20,7 @@ from sdchain.records.schema import Document, Model
 from sdchain.system.files import OutputFolder, StrPath, file_digest
 from sdchain.system.process import Deadline, scratch_folder
 from sdchain.system.text import read_document, reading
-from sdchain_cosim.blocks.scenarios import reached
+from sdchain_cosim.blocks.scenarios import loop_coverage
 from sdchain_cosim.checking import caveats
 from sdchain_cosim.dut.beats import Layout
 from sdchain_cosim.dut.sources import Sources
@@ -29,9 +29,8 @@ from sdchain_cosim.dut.target import Dut, Target, as_dut, find_target, generated
 from sdchain_cosim.dut.user_model import ModelSource
 from sdchain_cosim.stimulus.bursts import Burst
 from sdchain_cosim.stimulus.histories import SHORT
-from sdchain_cosim.stimulus.plan import check_signal_size, checked_signal, signal_burst
+from sdchain_cosim.stimulus.plan import check_seed, check_signal_size, checked_signal, signal_burst
 from sdchain_cosim.stimulus.scenarios import DIRECTED
-from sdchain_cosim.stimulus.seeds import check_seed
 from sdchain_cosim.stimulus.sensitive import Words
 from sdchain_cosim.stimulus.vector_library import VectorLibrary
 from sdchain_hdl import Core
@@ -129,7 +128,7 @@ def write_vectors(
     if language not in (None, *SUFFIXES):
         raise InputError(f"language: must be {' or '.join(SUFFIXES)}, not {language!r}")
     target = _target(core if isinstance(core, Core) else Core(core), dut := as_dut(dut), model)
-    target.require_own_taps("vectors")
+    target.refuse_bus_loaded_taps("vectors")
     core, design = target.core, target.core.design
     language = language or ("vhdl" if target.sources.is_vhdl else "verilog")
     bursts: Iterable[Burst]
@@ -239,7 +238,7 @@ def _from_default_stimulus(
     if target.has_stages:
         parts, burst, dither = block_vectors(target, parts, seed)
         corners = slice(len(parts[OPENING]), len(parts[OPENING]) + len(parts[DIRECTED]))
-        coverage = reached(target, coverage, wanted[corners], burst.words[corners])
+        coverage = loop_coverage(target, coverage, wanted[corners], burst.words[corners])
     ends = list(accumulate((words.size // 2 // lanes for words in parts.values()), initial=0))
     sections = {name: range(*pair) for name, pair in zip(parts, pairwise(ends), strict=True)}
     unchecked = [*caveats.of_ports(target, timed=False), *caveats.of_coverage(coverage)]

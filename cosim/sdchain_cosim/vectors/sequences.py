@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdchain_cosim.dut.interface import Interface
-from sdchain_cosim.stimulus.disturbances import false_starts
+from sdchain_cosim.stimulus.disturbances import double_reset_gaps
 from sdchain_cosim.stimulus.histories import SHORT, long_stall_beats, overload_runs, short_span
 from sdchain_cosim.stimulus.scenarios import ZERO
 from sdchain_cosim.stimulus.sensitive import Words
@@ -46,7 +46,7 @@ def default_sections(library: VectorLibrary) -> dict[str, Words]:
     layout = library.layout
     groups = max(_OPENING_BEATS // (layout.group_beats * layout.lanes), 3)
     return {
-        OPENING: library.opened(library.sensitive.vectors(groups * layout.interleave)),
+        OPENING: library.with_opening(library.sensitive.vectors(groups * layout.interleave)),
         **library.data,
         "overload runs": np.concatenate(list(overload_runs(library, SHORT.overloads))),
     }
@@ -83,16 +83,18 @@ def further_sequences(
             yield base._replace(name="short vectors", beats=group, resets=False, pausing=True)
     else:
         yield base._replace(beats=max(groups, counted) * group)
-    whole = base._replace(beats=(library.settling // group + 2) * group)
+    whole = base._replace(beats=(library.settling_beats // group + 2) * group)
     for beat in long_stall_beats(library) if interface.has("in_valid", "clock_enable") else ():
         yield whole._replace(name="long pauses", long_stall=beat, resets=not valid)
     resets = _RESETS // max(layout.lanes // 4, 1) if interface.can_reset else 0
     for number in range(resets):
         yield base._replace(
-            name="resets", beats=library.settling + number, pausing=number % 2 > 0, cut=True
+            name="resets", beats=library.settling_beats + number, pausing=number % 2 > 0, cut=True
         )
-    for clocks in false_starts(interface):
-        yield base._replace(name="resets", beats=library.settling, cut=True, false_start=clocks)
+    for clocks in double_reset_gaps(interface):
+        yield base._replace(
+            name="resets", beats=library.settling_beats, cut=True, false_start=clocks
+        )
     yield whole._replace(name="resets")
     zeros = sections[ZERO]
     yield BenchSequence(

@@ -36,7 +36,8 @@ class _Generator(wiring.Component):
         self._bits_per_sample = 2 * self._front.dither_bits
         self._bits_per_vector = rows * self._array_columns * self._bits_per_sample
         self._first_window = self._prbs.constant(
-            self._front.first_bits, (tile.first_antenna if tile else 0) * self._bits_per_sample
+            self._front.prbs_initial_state,
+            (tile.first_antenna if tile else 0) * self._bits_per_sample,
         )
         ports = dict.fromkeys(["accept", "enable", *inputs], In(1))
         super().__init__(ports | dict.fromkeys(outputs, Out(2 * dither_bits(core))))

@@ -101,7 +101,9 @@ class Filter:
 
     def _ended(self, name: str, end: Value) -> Signal:
         """A flag that is high from `end` until the next step, while the newest residue is stale."""
-        ended = data_register(1, f"{name}_ended", f"the newest residue is of the {name} before")
+        ended = data_register(
+            1, f"{name}_ended", f"the newest residue belongs to the previous {name}"
+        )
         self._m.d.sync += ended.eq(end | (ended & ~self._strobes.step))
         return ended
 

@@ -24,8 +24,8 @@ def core_cost(core: Core) -> Cost:
     loop = _chain(core) if core.arch == "chain" else _stream(core)
     registers, adders = loop.register_bits, loop.adder_bits
     if core.programmable:
-        # Each tap is counted with a shadow register and an active register.
-        registers += 2 * _bank_bits(core)
+        # The shadow, committed and active banks. A chain's active taps are counted with its cells.
+        registers += (2 if core.arch == "chain" else 3) * _bank_bits(core)
     if design.front:
         generators = 1 / core.lanes if core.arch == "chain" else 2
         front_registers, front_adders = front_bits(design, parts, generators)

@@ -5,7 +5,15 @@ from collections.abc import Iterable
 import numpy as np
 
 from sdchain.records.array import Delay
-from sdchain.records.design import Design, Peaks, Tap, Versions, Weights, check_room, tap_norm
+from sdchain.records.design import (
+    Design,
+    Peaks,
+    Tap,
+    Versions,
+    Weights,
+    require_safe_amplitude,
+    tap_norm,
+)
 from sdchain.records.spec import Spec
 from sdchain.system.errors import InputError
 from sdchain.system.progress import Progress, no_progress
@@ -66,7 +74,9 @@ def assemble(
         weights = Weights(tilt=target.tilt, expected_gain=target.expected_gain)
     peaks = Peaks(passes=target.peak_passes, crest=target.crest) if target.crest else None
     if rms is None:
-        check_room(levels, norm, f"modulator.levels: the taps of {spec.design.method!r}")
+        require_safe_amplitude(
+            levels, norm, f"modulator.levels: the taps of {spec.design.method!r}"
+        )
     return Design(
         levels=levels,
         array=spec.array,

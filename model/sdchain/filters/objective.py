@@ -49,7 +49,8 @@ class Objective:
 
     `frequencies` has a row and `gamma` an entry for each direction. For a sector they are a grid of
     shape `grid`, flattened; for users `grid` is None. Users who are given by their channels have no
-    direction. Instead, `heard` holds a matrix R for each of them, with P = hᴴRh and h = (1, g).
+    direction. Instead, `channel_forms` holds a matrix R for each of them, with P = hᴴRh and
+    h = (1, g).
     """
 
     array: Array
@@ -61,7 +62,7 @@ class Objective:
     grid: tuple[int, ...] | None
     mean: bool
     noise_model: NoiseModel
-    heard: NDArray[np.complex128] | None = None
+    channel_forms: NDArray[np.complex128] | None = None
 
     @classmethod
     def of(cls, spec: Spec, delays: tuple[Delay, ...] | None = None) -> Self:
@@ -75,10 +76,10 @@ class Objective:
             delays = tuple(np.ndindex(*reach))[1:]
         azimuth, elevation = directions(target, order)
         far, near = 1 / target.gain[0], 1 / target.gain[1]
-        heard = None
+        channel_forms = None
         if isinstance(target, ChannelTarget):
-            heard = target.channels.forms(with_zero_delay(array, delays))
-            azimuth = elevation = np.zeros(len(heard))
+            channel_forms = target.channels.forms(with_zero_delay(array, delays))
+            azimuth = elevation = np.zeros(len(channel_forms))
             loss = array.antennas / target.channels.power
         elif target.serves_users:
             loss = np.array([user.gain**-2 for user in target.users])
@@ -94,10 +95,10 @@ class Objective:
             delays=delays,
             frequencies=array.frequencies(azimuth.ravel(), elevation.ravel()),
             gamma=np.maximum(gamma, _MIN_GAMMA),
-            grid=None if target.serves_users or heard is not None else azimuth.shape,
+            grid=None if target.serves_users or channel_forms is not None else azimuth.shape,
             mean=target.objective == "mean",
             noise_model=target.noise_model,
-            heard=heard,
+            channel_forms=channel_forms,
         )
 
     @cached_property
@@ -115,7 +116,7 @@ class Objective:
     @property
     def symmetric(self) -> bool:
         """Whether the problem is the same at ω and -ω, so that real taps are optimal."""
-        return self.heard is None and bool(
+        return self.channel_forms is None and bool(
             np.allclose(self.frequencies, -self.frequencies[::-1], rtol=0, atol=1e-12)
             and np.array_equal(self.gamma, self.gamma[::-1])
         )
@@ -133,8 +134,8 @@ class Objective:
     def noise(self, taps: NDArray[np.complex128]) -> NDArray[np.float64]:
         """P + γ toward each direction."""
         h = np.concatenate([[1], taps])
-        if self.heard is not None:
-            return np.maximum((self.heard @ h @ h.conj()).real, 0) + self.gamma
+        if self.channel_forms is not None:
+            return np.maximum((self.channel_forms @ h @ h.conj()).real, 0) + self.gamma
         used = np.flatnonzero(h)
         # The factor has fewer rows if it is computed for the non-zero taps only.
         factor = noise_factor(self.loop_shape, self._lags[used], self.noise_model)
@@ -151,8 +152,8 @@ class Objective:
     @cached_property
     def form(self) -> NDArray[np.complex128]:
         """The matrix R for which the mean of P over the directions is hᴴRh, with h = (1, g)."""
-        if self.heard is not None:
-            return self.heard.mean(axis=0)
+        if self.channel_forms is not None:
+            return self.channel_forms.mean(axis=0)
         gram = self._phases.conj().T @ self._phases / len(self._phases)
         return gram * (self._factor.T @ self._factor)
 
@@ -160,8 +161,8 @@ class Objective:
         """Real matrices C[i] such that the objective is max ‖C[i] (1, Re g, Im g)‖² / A²."""
         if self.mean:
             rows, gamma = form_roots(self.form[None]), self.gamma.mean(keepdims=True)
-        elif self.heard is not None:
-            rows, gamma = form_roots(self.heard), self.gamma
+        elif self.channel_forms is not None:
+            rows, gamma = form_roots(self.channel_forms), self.gamma
         else:
             rows, gamma = self._factor * self._phases[:, None, :], self.gamma
         rows = np.concatenate([rows, 1j * rows[..., 1:]], axis=2)

@@ -40,7 +40,7 @@ class ChannelFile:
 
 
 @dataclass(frozen=True)
-class Sizes:
+class LinkDimensions:
     """The link's dimensions, which a file must match. `subcarriers` and `fft` need OFDM."""
 
     array: Array
@@ -71,7 +71,7 @@ class Sizes:
         return None
 
 
-def read_channels(spec: ChannelsSpec, sizes: Sizes) -> ChannelFile:
+def read_channels(spec: ChannelsSpec, sizes: LinkDimensions) -> ChannelFile:
     """Read and check a channel file. If its axes are ambiguous, the error lists the choices."""
     if spec.array:
         values, source = spec.array.require("channels"), "channels"
@@ -177,9 +177,8 @@ def _drop_unusable_trials(
     if blocked := np.count_nonzero(firsts < 0):
         notes.append(f"left out {counted(int(blocked), 'channel')} with no path")
     if duplicates := np.count_nonzero((np.diff(ordered, axis=1) == 0) & (ordered[:, 1:] >= 0)):
-        notes.append(
-            f"never draws {counted(int(duplicates), 'channel')} with the one that it repeats"
-        )
+        repeated = counted(int(duplicates), "channel")
+        notes.append(f"never draws {repeated} together with an identical or parallel one")
     if dropped := np.count_nonzero(~enough):
         notes.append(f"left out {counted(int(dropped), 'trial')} with too few other users")
         values = values[enough.repeat(size)]
@@ -211,7 +210,7 @@ def _without_unit_axes(values: NDArray[np.complex128], named: int) -> NDArray[np
     return values.squeeze() if values.squeeze().ndim == named else values
 
 
-def _refuse_fft_bins(source: str, lengths: dict[Axis, int], sizes: Sizes) -> None:
+def _refuse_fft_bins(source: str, lengths: dict[Axis, int], sizes: LinkDimensions) -> None:
     """Refuse a trial or channel axis as long as the FFT, since it probably holds the FFT bins."""
     rows = lengths.get("trials") or lengths["channels"]
     if rows == sizes.fft and len(lengths) > 2 and "subcarriers" not in lengths:
@@ -222,7 +221,9 @@ def _refuse_fft_bins(source: str, lengths: dict[Axis, int], sizes: Sizes) -> Non
         )
 
 
-def _check_given_axes(source: str, shape: tuple[int, ...], axes: Axes, sizes: Sizes) -> Axes:
+def _check_given_axes(
+    source: str, shape: tuple[int, ...], axes: Axes, sizes: LinkDimensions
+) -> Axes:
     if sorted(axes) not in map(sorted, sizes.axis_sets()):
         grid = ' (or "horizontal" and "vertical")' if sizes.array.axes == 2 else ""
         raise InputError(
@@ -238,7 +239,7 @@ def _check_given_axes(source: str, shape: tuple[int, ...], axes: Axes, sizes: Si
 
 
 def _infer_axes(
-    source: str, values: NDArray[np.complex128], sizes: Sizes
+    source: str, values: NDArray[np.complex128], sizes: LinkDimensions
 ) -> tuple[NDArray[np.complex128], Axes]:
     """The array and the only axis layout that fits it, dropping axes of length 1 if necessary."""
     for array in (values, np.atleast_2d(values.squeeze())):
@@ -269,7 +270,7 @@ def _infer_axes(
     )
 
 
-def _matching_axes(shape: tuple[int, ...], sizes: Sizes) -> Iterator[Axes]:
+def _matching_axes(shape: tuple[int, ...], sizes: LinkDimensions) -> Iterator[Axes]:
     """The axis layouts that fit a shape. An inferred users axis must equal `link.users`."""
     for template in (axes for axes in sizes.axis_sets() if len(axes) == len(shape)):
         for axes in permutations(template):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdchain.modulator.compiled.loops import new_tile
-from sdchain.records.radio import WATCHED_ANTENNAS
+from sdchain.records.radio import SPECTRUM_ANTENNAS
 from sdchain.system.errors import InputError
 
 from .propagation.channels import IllConditioned, Reals
@@ -68,7 +68,7 @@ class Trial:
             return np.arange(self.array.antennas)
         rng, gains = self.scenario.rng(self.index, Draw.WATCHED), self.channel.antenna_gains
         alive = np.arange(self.array.antennas) if gains is None else np.flatnonzero(gains)
-        return rng.permutation(alive)[:WATCHED_ANTENNAS]
+        return rng.permutation(alive)[:SPECTRUM_ANTENNAS]
 
     def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute a result once for all the schemes and SNRs that run on this trial."""

@@ -9,7 +9,7 @@ from fxpmath import Fxp
 from numpy.typing import ArrayLike, NDArray
 
 from sdchain.records.design import Design
-from sdchain.records.formats import input_reach
+from sdchain.records.formats import input_full_scale
 from sdchain.system.errors import InputError
 
 from .models import Modulated, check_shape, modulate_fixed, modulate_float
@@ -110,7 +110,10 @@ class FloatFront:
 
         front = design.require_front()
         design = design.replace(fixed=None) if design.fixed else design
-        self._dither, self._reach = ShapedDither(design, start), float(input_reach(design.levels))
+        self._dither, self._reach = (
+            ShapedDither(design, start),
+            float(input_full_scale(design.levels)),
+        )
         self.full_scale = (design.full_load_rms or 0) * 10 ** (-front.input_rms_dbfs / 20)
 
     def apply(

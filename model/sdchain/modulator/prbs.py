@@ -62,4 +62,4 @@ def window_at(design: Design, vector: int, antenna: int = 0) -> int:
     front, (rows, columns, first) = design.require_front(), whole_array(design)
     row, column = divmod(antenna, design.array.grid[1])
     sample = int(vector) * rows * columns + first + row * columns + column
-    return jump(front.first_bits, sample * 2 * front.dither_bits)
+    return jump(front.prbs_initial_state, sample * 2 * front.dither_bits)

@@ -188,7 +188,7 @@ class Design(Document):
         if self.amplitude is None:
             raise ValueError("amplitude: is required, or rms for a tuned design")
         norm = tap_norm(self.taps)
-        check_room(self.levels, norm, "taps: these taps")
+        require_safe_amplitude(self.levels, norm, "taps: these taps")
         if not 0 < self.amplitude <= self.levels - norm + _AMPLITUDE_TOLERANCE:
             raise ValueError(
                 f"amplitude: must be above 0 and at most the safe amplitude of these taps, "
@@ -336,7 +336,7 @@ def tap_norm(taps: Sequence[Tap]) -> float:
     return math.fsum(abs(part) for tap in taps for part in (tap.re, tap.im))
 
 
-def check_room(levels: int, norm: float, subject: str) -> None:
+def require_safe_amplitude(levels: int, norm: float, subject: str) -> None:
     """Refuse taps whose ‖g‖_IQ-1 leaves no safe amplitude. The error gives the levels needed."""
     if norm > levels - _AMPLITUDE_TOLERANCE:
         raise InputError(

@@ -40,14 +40,14 @@ class Word:
         return f"s{self.bits}.{self.frac}"
 
 
-def input_reach(levels: int) -> int:
+def input_full_scale(levels: int) -> int:
     """The magnitude at which the input word saturates, for any fraction length."""
     return 1 << (levels - 1).bit_length()
 
 
 def check_rms(key: str, rms: float, levels: int) -> None:
     """Refuse a drive level that the input word cannot hold."""
-    if rms > (reach := input_reach(levels)):
+    if rms > (reach := input_full_scale(levels)):
         raise ValueError(
             f"{key}: must be at most {reach}, where the input of {levels} levels saturates, "
             f"not {rms:g}"

@@ -103,7 +103,7 @@ class FrontEnd(_Baseband):
         return self.dither**2 * (1 - 4.0**-self.dither_bits) / 3
 
     @property
-    def first_bits(self) -> int:
+    def prbs_initial_state(self) -> int:
         """The PRBS's initial state: s[0] to s[46], with s[0] in bit 0.
 
         The multiplication spreads a small seed over the whole word.

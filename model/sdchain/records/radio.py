@@ -20,7 +20,7 @@ NEPERS_PER_DB = math.log(10) / 20
 LEVEL_STEP = 2  # between two of a DAC's levels
 DEFAULT_PATHS = 8
 PROFILE_PATHS = 24
-WATCHED_ANTENNAS = 16  # antennas sampled in each trial to estimate the total spectrum
+SPECTRUM_ANTENNAS = 16  # antennas sampled in each trial to estimate the total spectrum
 
 _MIN_DELAY_SPREAD = 0.1  # samples; delays are rounded to whole ones
 _Megahertz = Annotated[Real, between(1e-6, 1_000_000)]
@@ -184,8 +184,8 @@ def check_trial_size(
         sizes["users × the file's subcarriers × antennas"] = users * groups * array.antennas
     if ofdm:
         samples = ofdm.symbols(block) * (ofdm.fft + ofdm.cyclic_prefix)
-        if streams < WATCHED_ANTENNAS:
-            streams, streams_label = WATCHED_ANTENNAS, str(WATCHED_ANTENNAS)
+        if streams < SPECTRUM_ANTENNAS:
+            streams, streams_label = SPECTRUM_ANTENNAS, str(SPECTRUM_ANTENNAS)
         sizes[f"{streams_label} × the block's time samples"] = streams * samples
     for name, size in sizes.items():
         if size > limits.MAX_TRIAL_VALUES:

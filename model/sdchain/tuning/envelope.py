@@ -18,7 +18,7 @@ from sdchain.records.spec import Spec
 
 from .descent import descend
 from .figures import transmitter_for
-from .simpler import at_like_overload
+from .simpler import at_same_overload
 from .trials import TUNING_SEED, TuningTrials
 from .tuner import rms_parameter, tap_counts
 
@@ -65,7 +65,7 @@ def tap_variants(tuned: Spec, original: Spec) -> list[Design]:
     if original.design.rms is not None:
         return variants + low_radiation
     variants, low_radiation = (
-        [at_like_overload(it, first) for it in part] for part in (variants, low_radiation)
+        [at_same_overload(it, first) for it in part] for part in (variants, low_radiation)
     )
     # A stronger carrier raises the ACLR, until the leakage from overload outweighs the gain.
     drive = rms_parameter(first.levels, first.drive)

@@ -12,7 +12,7 @@ from sdchain.records.spec import TUNABLE, FixedSpec, Spec
 
 from .descent import descend
 from .figures import link_spec, transmitter_for
-from .simpler import at_like_overload, simpler_specs, tap_energy
+from .simpler import at_same_overload, simpler_specs, tap_energy
 from .trials import TuningTrials
 from .tuner import retune
 
@@ -57,7 +57,7 @@ def _integer_variants(designs: Sequence[Design], words: FixedSpec, spec: Spec) -
     """
     first = designs[0]
     forms = [apply_words(other, words).fixed for other in (*designs, *_simpler(first, spec))]
-    variants = [at_like_overload(first.replace(fixed=f), first) for f in dict.fromkeys(forms)]
+    variants = [at_same_overload(first.replace(fixed=f), first) for f in dict.fromkeys(forms)]
     return sorted(variants, key=lambda variant: hardware_cost(variant).total)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sdchain.link.engine import Engine
 from sdchain.records.design import Design
-from sdchain.records.formats import input_reach
+from sdchain.records.formats import input_full_scale
 from sdchain.records.spec import Spec
 from sdchain.system.errors import InputError
 from sdchain.system.limits import MAX_SNR_DB
@@ -52,7 +52,7 @@ def _measure(
 ) -> Condition:
     rms = design.drive * 10 ** (drive_db / 20)
     impossible = Condition(drive_db=drive_db, users=users, snr_db=None, floor=None)
-    if rms > input_reach(design.levels):
+    if rms > input_full_scale(design.levels):
         return impossible
     transmitter = transmitter_for(design.replace(rms=rms))
     try:

@@ -17,7 +17,7 @@ def tap_energy(design: Design) -> float:
     return sum(abs(tap.value) ** 2 for tap in (design.quantized if design.fixed else design).taps)
 
 
-def at_like_overload(design: Design, known: Design) -> Design:
+def at_same_overload(design: Design, known: Design) -> Design:
     """The design with its `rms` set to give the same accumulator variance as `known`."""
     rms = rms_at_same_overload(known.drive, tap_energy(design) - tap_energy(known))
     return design.replace(rms=rms_parameter(design.levels, rms).stepped(rms, 0))

@@ -9,7 +9,7 @@ from sdchain.link.baselines import Baseline, RangeLimit, Unquantized
 from sdchain.link.engine import Engine
 from sdchain.link.propagation.table import cached_on_spec
 from sdchain.link.transmitters import SigmaDelta, Transmitter, UserTargeted
-from sdchain.records.formats import input_reach
+from sdchain.records.formats import input_full_scale
 from sdchain.records.spec import Spec
 from sdchain.system.errors import InputError
 
@@ -22,7 +22,7 @@ _LOWERED_CREST = 2.2
 
 
 def rms_parameter(levels: int, start: float) -> Parameter:
-    return Parameter(start=start, step=1.04, low=levels / 100, high=input_reach(levels))
+    return Parameter(start=start, step=1.04, low=levels / 100, high=input_full_scale(levels))
 
 
 def bound_parameter(levels: int, start: float) -> Parameter:

@@ -6,7 +6,7 @@ from functools import lru_cache
 from sdchain.filters.noise import radiated_noise_db
 from sdchain.records.design import Design
 from sdchain.records.figures import EnvelopeFigures, Figures, LinkFigures
-from sdchain.records.formats import input_reach
+from sdchain.records.formats import input_full_scale
 from sdchain.system.text import counted
 
 
@@ -31,7 +31,7 @@ def drive_rows(design: Design) -> list[tuple[str, str]]:
     signal = "by design" if figures.link else "for a stand-in precoded signal"
     scaling = (
         f"scale the input so that its I and Q values have this root mean square{words}, and "
-        f"saturate it at ±{input_reach(design.levels)}"
+        f"saturate it at ±{input_full_scale(design.levels)}"
     )
     if design.front:
         scaling = "the front end's gain gives the loop this root mean square at full load"

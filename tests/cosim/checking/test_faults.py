@@ -8,7 +8,7 @@ import pytest
 
 from cosim_support import EXAMPLE_DESIGN, SMALL, example, wrapped
 from sdchain_cosim import Dut, cosimulate
-from sdchain_cosim.dut.interface import our_ports
+from sdchain_cosim.dut.interface import generated_ports
 from sdchain_hdl import Core, write_rtl
 from support import make_design
 
@@ -160,7 +160,7 @@ def test_a_fault_that_needs_a_reset_is_shrunk_with_that_reset(tmp_path):
 
 def test_a_register_that_loses_a_bit_is_caught_and_can_be_replayed(tmp_path):
     core = Core(SMALL, programmable=True)
-    ports = our_ports(core)
+    ports = generated_ports(core)
     wires = {port.name: port.name for port in ports} | {"s_axil_wdata": "s_axil_wdata & ~32'd4"}
     connections = ", ".join(f".{name}({wire})" for name, wire in wires.items())
     inner = re.sub(r"module sdchain_core\b", "module inner", core.verilog())

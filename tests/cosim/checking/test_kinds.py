@@ -9,8 +9,8 @@ from cosim_support import DIRECT, FAULTS, bench_output, direct
 from sdchain import load_design
 from sdchain.system.process import scratch_folder
 from sdchain_cosim import cosimulate, write_vectors
-from sdchain_cosim.soaking.runs import build, judged
-from sdchain_cosim.soaking.soak import soaking
+from sdchain_cosim.soaking.runs import build, run_and_judge
+from sdchain_cosim.soaking.soak import soak_run
 
 pytestmark = pytest.mark.slow
 
@@ -98,19 +98,19 @@ def test_a_soak_catches_what_needs_a_longer_history_or_one_value(tmp_path, monke
         bench = build(DIRECT, direct(None), folder, None)
         for fault, stage in FOR_A_SOAK.items():
             (tmp_path / "fault.hex").write_text(f"{FAULTS.index(fault):02x}\n")
-            verdict = judged(bench, soaking(None, 1))
+            verdict = run_and_judge(bench, soak_run(None, 1))
             assert verdict.failure, fault
             assert verdict.failure.message.startswith(stage), verdict
 
         (tmp_path / "fault.hex").write_text("00\n")
-        verdict = judged(bench, soaking(100_000, 1))
+        verdict = run_and_judge(bench, soak_run(100_000, 1))
         assert verdict.passed
         assert any("long history; every input word" in line for line in verdict.unchecked)
         lines = direct().paths[0].read_text().splitlines()
         unrun = [lines[int(line.split(":")[1]) - 1] for line in verdict.never_ran]
         assert any("f[25] && muted" in line for line in unrun)
         assert not any("if (shifts)" in line for line in unrun)
-        assert not judged(bench, soaking(100_000, 1), strict=True).passed
+        assert not run_and_judge(bench, soak_run(100_000, 1), strict=True).passed
 
 
 OUTSIDE = {

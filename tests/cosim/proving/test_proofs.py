@@ -6,12 +6,10 @@ from pathlib import Path
 
 import pytest
 
+from proof_support import edited, proof_alone
 from sdchain import load_design
 from sdchain_cosim import Dut, cosimulate, prove_dut
-from sdchain_cosim.dut.target import find_target
-from sdchain_cosim.proving.proof import prove_target
 from sdchain_hdl import Core, prove
-from sdchain_hdl.toolchain import workspace
 from support import make_design
 
 pytestmark = pytest.mark.slow
@@ -19,22 +17,8 @@ pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[3]
 SHARED = ROOT.parent / "shared/cores"
 SOURCE = Path(__file__).with_name("table_core.v")
+TEXT = SOURCE.read_text()
 DESIGN = make_design({1: (-11, -6), 3: (4, 3)}, fracs=(5, 3, 4), shape=(12,))
-
-
-def edited(folder, *edits, text=None):
-    text = text or SOURCE.read_text()
-    for old, new in edits:
-        assert text.count(old) == 1, old
-        text = text.replace(old, new)
-    (folder / "core.v").write_text(text)
-    return folder / "core.v"
-
-
-def proof_alone(core, dut):
-    """Without the simulation, which would hide a false proof."""
-    with workspace(120) as space:
-        return prove_target(find_target(core, dut, space.folder, space.deadline), space)[0]
 
 
 def test_a_core_with_a_table_a_fifo_and_masked_state_is_proved(tmp_path):
@@ -65,7 +49,7 @@ FAULTS = {
 
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_fault_is_never_proved(name, tmp_path):
-    assert not proof_alone(Core(DESIGN), Dut(edited(tmp_path, FAULTS[name])))
+    assert not proof_alone(Core(DESIGN), Dut(edited(tmp_path, TEXT, FAULTS[name])))
 
 
 RARE = {
@@ -80,9 +64,21 @@ RARE = {
 
 @pytest.mark.parametrize("name", RARE)
 def test_a_rare_fault_is_refuted_with_an_input_that_replays(name, tmp_path):
-    path = edited(tmp_path, RARE[name])
+    path = edited(tmp_path, TEXT, RARE[name])
     proof = prove_dut(DESIGN, path, output=tmp_path / "out")
     assert proof.status == "failed"
+    assert not cosimulate(DESIGN, dut=path, replay=tmp_path / "out/replay.json", explain=False)
+
+
+def test_a_fault_behind_a_pattern_of_handshakes_is_refuted_by_the_bounded_search(tmp_path):
+    # The flag is inverted once valid has followed these 32 bits, which random traffic never does.
+    lock = """localparam [31:0] KEY = 32'hb36d19a7; reg [5:0] matched;
+      always @(posedge clk) matched <= rst ? 0 : matched == 32 ? 32
+        : (s_axis_tvalid && m_axis_tready) == KEY[matched[4:0]] ? matched + 1 : 0;"""
+    path = edited(tmp_path, TEXT, ("wire overload =", f"{lock}\n wire overload = matched[5] ||"))
+    proof = prove_dut(DESIGN, path, output=tmp_path / "out")
+    assert proof.status == "failed"
+    assert proof.simulation.failure.scenario == "from the proof"
     assert not cosimulate(DESIGN, dut=path, replay=tmp_path / "out/replay.json", explain=False)
 
 
@@ -90,7 +86,8 @@ def test_a_fault_behind_a_wide_counter_is_unknown_and_named(tmp_path):
     counter = "reg [29:0] vectors; always @(posedge clk)\n"
     counter += "vectors <= rst ? 0 : vectors + (take && s_axis_tlast);"
     proof = prove_dut(
-        DESIGN, edited(tmp_path, ("wire overload =", f"{counter}\n wire overload = &vectors ||"))
+        DESIGN,
+        edited(tmp_path, TEXT, ("wire overload =", f"{counter}\n wire overload = &vectors ||")),
     )
     assert proof.status == "unknown"
     assert re.search(r"vectors \(.*core\.v:\d+\)", proof.reason)
@@ -107,7 +104,7 @@ PLANAR = make_design(
     [Core(DESIGN, interleave=2, reset="async-low"), Core(DESIGN, programmable=True), Core(PLANAR)],
 )
 def test_our_own_stream_cores_need_no_header(core, tmp_path):
-    path = edited(tmp_path, ("// sdchain-rtl", "//"), text=core.verilog())
+    path = edited(tmp_path, core.verilog(), ("// sdchain-rtl", "//"))
     assert (proof := proof_alone(core, Dut(path))), str(proof)
 
 
@@ -152,9 +149,9 @@ def test_a_chains_output_must_pass_through_its_queue():
 
 def test_a_ram_that_is_read_where_it_is_written_gives_x(tmp_path):
     racy = ("s_axis_tready = count != 2;", "s_axis_tready = count != 2 || m_axis_tready;")
-    assert proof_alone(Core(DESIGN), Dut(edited(tmp_path, racy)))
+    assert proof_alone(Core(DESIGN), Dut(edited(tmp_path, TEXT, racy)))
     marked = ("  reg [7:0] fifo", "  (* no_rw_check *) reg [7:0] fifo")
     assert (
         "read where it is being written"
-        in proof_alone(Core(DESIGN), Dut(edited(tmp_path, racy, marked))).reason
+        in proof_alone(Core(DESIGN), Dut(edited(tmp_path, TEXT, racy, marked))).reason
     )

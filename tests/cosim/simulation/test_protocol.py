@@ -4,7 +4,7 @@ import pytest
 
 from cosim_support import CORES, SMALL, bench_output
 from sdchain_cosim import Dut, cosimulate, soak, write_vectors
-from sdchain_cosim.dut.interface import Interface, our_ports
+from sdchain_cosim.dut.interface import Interface, generated_ports
 from sdchain_hdl import Core
 
 pytestmark = pytest.mark.slow
@@ -24,7 +24,7 @@ READIES = """
 
 @pytest.fixture
 def watched(tmp_path):
-    ports = our_ports(CORE)
+    ports = generated_ports(CORE)
     rules = "".join(
         f"axi_rules #({bits}) {name} (clk, rst, {name}valid, {name}ready, {{{payload}}});\n"
         for name, (bits, payload) in CHANNELS.items()

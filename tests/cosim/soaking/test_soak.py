@@ -14,8 +14,8 @@ from sdchain.system.process import Deadline, scratch_folder
 from sdchain_cosim import soak, soak_ber
 from sdchain_cosim.soaking import bench as bench_module
 from sdchain_cosim.soaking.ber import ber_run
-from sdchain_cosim.soaking.runs import build, judged
-from sdchain_cosim.soaking.soak import soaking
+from sdchain_cosim.soaking.runs import build, run_and_judge
+from sdchain_cosim.soaking.soak import soak_run
 from sdchain_cosim.stimulus.histories import SHORT
 from sdchain_hdl import Core
 from support import make_design, make_spec
@@ -82,26 +82,26 @@ def run(faulty, tmp_path, monkeypatch):
 
     def run(fault, bench_run=None, folder=None):
         (tmp_path / "fault.hex").write_text(f"{FAULTS.index(fault):02x}\n")
-        return judged(faulty, bench_run or soaking(40_000, 1), folder)
+        return run_and_judge(faulty, bench_run or soak_run(40_000, 1), folder)
 
     return run
 
 
 def test_a_right_core_passes_with_stalls_and_a_seed_repeats(run):
-    first, again, other = (run("none", soaking(40_001, seed)) for seed in (1, 1, 2))
+    first, again, other = (run("none", soak_run(40_001, seed)) for seed in (1, 1, 2))
     assert first.passed
     assert 40_001 <= first.samples < 40_007
     assert first.fields == ("codes", "overload", "last")
     assert first.cycles == again.cycles != other.cycles
     assert first.cycles > 1.1 * first.samples
-    assert run("none", soaking(1, 1)).samples == 6
+    assert run("none", soak_run(1, 1)).samples == 6
 
 
 def test_memory_does_not_grow_with_the_run(run):
     def peak(samples):
         tracemalloc.start()
         try:
-            assert run("none", soaking(samples, 1))
+            assert run("none", soak_run(samples, 1))
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
@@ -134,7 +134,7 @@ def test_a_faulty_core_fails(run, fault, kinds):
 
 def test_one_wrong_bit_late_in_a_run_is_found_and_its_vector_saved(run, tmp_path):
     with OutputFolder(tmp_path / "out") as folder:
-        verdict = run("late code", soaking(200_000, 1), folder)
+        verdict = run("late code", soak_run(200_000, 1), folder)
     mismatch = verdict.failure.mismatch
     assert LATE <= verdict.samples == mismatch.beat
     saved = modulate_fixed(SMALL, read_signal(tmp_path / "out/failure.hex", SMALL).raw)

@@ -130,7 +130,7 @@ def test_the_walking_ones_meet_each_limit_with_weak_and_with_strong_feedback(tap
     for vector in DirectedVectors(design, 1).walking_ones(each_cell=False):
         for step, rail in product(trace(design, vector.reshape(-1, 2).tolist()), (0, 1)):
             feedback = step.input[rail] * loop.step - step.accumulator[rail]
-            shares[rail, step.accumulator[rail]].append(feedback / loop.swing(loop.active))
+            shares[rail, step.accumulator[rail]].append(feedback / loop.max_feedback(loop.active))
     for rail, limit in product((0, 1), (-5 * loop.one, 5 * loop.one)):
         assert set(np.digitize(shares[rail, limit], (-0.5, 0, 0.5))) == {0, 1, 2, 3}
 

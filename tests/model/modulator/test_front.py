@@ -47,7 +47,7 @@ def baseband(design, vectors, seed=1):
 def by_the_contract(design, raw):
     """In fractions, with a bit sequence that is stepped from its start."""
     front, fixed, formats = design.front, design.fixed, design.front_formats
-    bits, count = [front.first_bits >> n & 1 for n in range(47)], front.dither_bits
+    bits, count = [front.prbs_initial_state >> n & 1 for n in range(47)], front.dither_bits
     while len(bits) < raw.size * count:
         bits.append(bits[-47] ^ bits[-26])
     k = np.reshape(bits[: raw.size * count], (*raw.shape, count)) @ (1 << np.arange(count))
@@ -84,7 +84,7 @@ def test_a_disabled_vector_has_no_dither_but_still_counts():
 
 
 def test_the_sequence_has_the_longest_period_that_47_bits_allow():
-    factors, start = (2351, 4513, 13264529), DESIGNS[0].front.first_bits
+    factors, start = (2351, 4513, 13264529), DESIGNS[0].front.prbs_initial_state
     assert math.prod(factors) == prbs.PERIOD
     assert prbs.jump(prbs.jump(start, prbs.PERIOD - 1), 1) == start
     assert all(prbs.jump(start, prbs.PERIOD // factor) != start for factor in factors)

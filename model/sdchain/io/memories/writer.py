@@ -24,7 +24,7 @@ def half_bits(word: Word) -> int:
     return -(-word.bits // 8) * 8
 
 
-def stamp(kind: str, **fields: Any) -> str:
+def header_comment(kind: str, **fields: Any) -> str:
     """The text of sdchain's header comment, with `fields` as key=value. A tuple becomes 40x40."""
     pairs = (
         f"{key}={'x'.join(map(str, value)) if isinstance(value, tuple) else value}"
@@ -49,7 +49,7 @@ def tap_memories(design: Design) -> dict[str, str]:
         for d in delays
     ]
     notes = (
-        stamp(
+        header_comment(
             "taps",
             order=order,
             width=2 * half,
@@ -93,7 +93,7 @@ def signal_hex_header(
 ) -> bytes:
     """The comment that opens a `$readmemh` file of `vectors` input vectors."""
     word = word or design.port_word
-    fields = stamp(
+    fields = header_comment(
         "signal",
         antennas=design.array.shape,
         vectors=vectors,

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from sdchain.io.arrays import matlab
 from sdchain.io.arrays.stored import CHUNK_BYTES, Plane, Span
-from sdchain.io.memories.writer import VERSION, stamp
+from sdchain.io.memories.writer import VERSION, header_comment
 from sdchain.modulator.models import Modulated
 from sdchain.records.design import Design
 from sdchain.system.errors import InputError
@@ -37,7 +37,9 @@ _CSV_ROWS = 1 << 14
 
 
 def _header_comment(design: Design) -> str:
-    return stamp("codes", levels=design.levels, design=design.fingerprint, crc32=_CRC_PLACEHOLDER)
+    return header_comment(
+        "codes", levels=design.levels, design=design.fingerprint, crc32=_CRC_PLACEHOLDER
+    )
 
 
 def _checksums(file: IO[bytes]) -> tuple[int, bytes, bytes] | None:

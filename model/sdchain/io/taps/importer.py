@@ -17,7 +17,7 @@ from sdchain.io.memories.reader import MAX_WIDTH, Memory
 from sdchain.io.sources import open_source
 from sdchain.io.tables.dialects import Decimal
 from sdchain.records.array import Array, Delay, Shape
-from sdchain.records.design import Design, Tap, Versions, check_room, tap_norm
+from sdchain.records.design import Design, Tap, Versions, require_safe_amplitude, tap_norm
 from sdchain.records.formats import Frac, Levels, Rms, safe_amplitude
 from sdchain.records.schema import Int, Model, Several, between
 from sdchain.system.errors import InputError, InputWarning
@@ -305,7 +305,7 @@ def _design(
     levels, norm = given.levels, tap_norm(taps)
     if given.rms is None:
         try:
-            check_room(levels, norm, f"{source}: these taps")
+            require_safe_amplitude(levels, norm, f"{source}: these taps")
         except InputError as error:
             raise InputError(f"{error}{hint}; taps for a tuned drive take --rms") from None
     drive = {"rms": given.rms} if given.rms else {"amplitude": levels - norm}

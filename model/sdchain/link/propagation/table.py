@@ -10,11 +10,13 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from sdchain.io.channels import Sizes, read_channels
+from sdchain.filters.channels import ChannelTarget
+from sdchain.io.channels import LinkDimensions, read_channels
 from sdchain.link.waveform import Complex
 from sdchain.records.radio import ChannelsSpec
 from sdchain.records.spec import Spec
 from sdchain.system.errors import InputError
+from sdchain.system.limits import MAX_USERS
 
 T = TypeVar("T")
 
@@ -89,7 +91,7 @@ def load_table(spec: Spec) -> ChannelTable | None:
         status = Path(spec.link.channels.file).stat()
         stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
     band = (link.ofdm.subcarriers, link.ofdm.fft) if link.ofdm else (None, None)
-    table = _load(spec.link.channels, Sizes(spec.array, link.users or 1, *band), stamp)
+    table = _load(spec.link.channels, LinkDimensions(spec.array, link.users or 1, *band), stamp)
     median, best_snr_db = table.gains[1], max(link.snr_db)
     if median < _PATH_LOSS and best_snr_db + 20 * np.log10(median * spec.array.antennas) < 0:
         raise InputError(
@@ -117,7 +119,7 @@ def cached_on_spec(function: Callable[..., T]) -> Callable[..., T]:
 
 
 @lru_cache(maxsize=1)
-def _load(channels: ChannelsSpec, sizes: Sizes, stamp: object) -> ChannelTable:
+def _load(channels: ChannelsSpec, sizes: LinkDimensions, stamp: object) -> ChannelTable:
     file = read_channels(channels, sizes)
     digest = hashlib.sha256(repr((file.values.shape, file.per_trial)).encode())
     digest.update(file.values.data)
@@ -132,3 +134,15 @@ def _load(channels: ChannelsSpec, sizes: Sizes, stamp: object) -> ChannelTable:
         description=file.description,
         values=file.values,
     )
+
+
+def with_file_users(spec: Spec) -> Spec:
+    """If the spec has method "users" and lists no users, take them from its channel file.
+
+    From a large file, a sample of `MAX_USERS` channels is taken.
+    """
+    target = spec.design
+    if target.method != "users" or target.users or (table := load_table(spec)) is None:
+        return spec
+    users = (table.values[row] / table.groups**0.5 for row in table.sample_rows(MAX_USERS))
+    return spec.replace(design=ChannelTarget.of(spec, users))

@@ -12,7 +12,7 @@ from sdchain.modulator.reference import trace
 from sdchain.modulator.words import check_range
 from sdchain.records.array import Array, as_planar
 from sdchain.records.design import Design, FixedTap, Tap
-from sdchain.records.formats import Formats, input_reach
+from sdchain.records.formats import Formats, input_full_scale
 
 from . import kernels
 from .simd import LANES, WIDTH
@@ -81,7 +81,7 @@ class FloatLoop:
     """The float64 modulator of one design."""
 
     def __init__(self, design: Design) -> None:
-        self._limits = design.levels, input_reach(design.levels) if design.tuned else 0
+        self._limits = design.levels, input_full_scale(design.levels) if design.tuned else 0
         self._feedback = _feedback(design, design.taps, 1, np.float64)
 
     def run_vectors(self, samples: NDArray[np.float64]) -> tuple[Codes, Flags]:

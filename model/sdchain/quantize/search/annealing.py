@@ -137,14 +137,18 @@ class _Annealer:
         objective, delay = self._problem.objective, 1 + self._free // 2
         phases = self._phases[self._active]
         terms = phases * np.concatenate([[1], self._problem.taps(parts)])
-        mixed = terms @ self._overlap if objective.heard is None else objective.heard @ terms[0]
+        mixed = (
+            terms @ self._overlap
+            if objective.channel_forms is None
+            else objective.channel_forms @ terms[0]
+        )
         units = phases[:, delay] * 1j ** (self._free % 2) / 2**self._problem.coef_frac
         noise = (terms.conj() * mixed).real.sum(axis=1) + objective.gamma[self._active]
         slope = (units.conj() * mixed[:, delay]).real
         if objective.mean:
             noise, slope = noise.mean(keepdims=True), slope.mean(axis=0, keepdims=True)
-        if objective.heard is not None:
-            forms = (objective.form[None] if objective.mean else objective.heard)[:, delay]
+        if objective.channel_forms is not None:
+            forms = (objective.form[None] if objective.mean else objective.channel_forms)[:, delay]
             return noise, slope, (units[0].conj()[:, None] * forms[..., delay] * units[0]).real
         if objective.mean:
             products = (units.conj().T @ units)[None] / len(units)

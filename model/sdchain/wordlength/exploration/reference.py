@@ -7,7 +7,7 @@ from sdchain.ber.schemes import own_design
 from sdchain.filters.designer import solve_design
 from sdchain.filters.noise import radiated_noise_db
 from sdchain.link.engine import Engine, Point
-from sdchain.link.propagation.site import aim_at_file
+from sdchain.link.propagation.table import with_file_users
 from sdchain.link.transmitters import design_transmitters
 from sdchain.records.design import Design
 from sdchain.records.spec import FixedSpec, Spec
@@ -92,7 +92,7 @@ def one_design_spec(spec: Spec) -> Spec:
     """
     link, target = spec.require_link().replace(schemes=None), spec.design
     if link.channels and target.method == "users" and not target.users:
-        return aim_at_file(spec.replace(fixed=None, link=link))
+        return with_file_users(spec.replace(fixed=None, link=link))
     if target.method in ("users", "notches"):
         if not target.users:
             raise InputError(

@@ -15,7 +15,7 @@ from sdchain.records.design import Design
 from sdchain.records.spec import Spec
 from sdchain.tuning.descent import descend
 from sdchain.tuning.margins import Margins
-from sdchain.tuning.simpler import at_like_overload, simpler_specs, tap_energy
+from sdchain.tuning.simpler import at_same_overload, simpler_specs, tap_energy
 from sdchain.tuning.trials import TuningTrials
 from sdchain.tuning.tuner import bound_parameter, retune, rms_parameter, tune
 
@@ -58,7 +58,7 @@ class TunedVariants:
         for other in specs:
             # With an envelope, overload limits the drive, so keep the parent's overload rate.
             yield (
-                at_like_overload(solve_design(other), parent)
+                at_same_overload(solve_design(other), parent)
                 if spec.envelope
                 else solve_design(self._tuned(other))
             )
@@ -67,7 +67,7 @@ class TunedVariants:
         """The design with `rms` retuned for its integer taps, and its loss with wide data words."""
         taps = design.quantized.replace(spec=None, versions=None)
         if taps not in self._retuned:
-            start = at_like_overload(taps, design.replace(fixed=None))
+            start = at_same_overload(taps, design.replace(fixed=None))
             rms, (loss,) = start.drive, self._losses([start])
             if loss <= self._max_initial_loss and not self._reference.spec.envelope:
                 found = retune(self._trials, SigmaDelta(design=start), self._baseline.snr_db)

@@ -7,7 +7,7 @@ of bits.
 
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
-from itertools import repeat
+from itertools import chain, repeat
 from random import Random
 from typing import Any
 
@@ -24,7 +24,7 @@ _DRAIN_JUNK_CYCLES = 4
 _BEATS_AFTER_LONG_STALL = 24
 _RECORDED = (
     *("cycle", "accepted", "emitted", "payloads", "idle_cycles", "held_cycles"),
-    *("disabled", "stray", "violation"),
+    *("disabled", "last_seen", "violation"),
 )
 
 Cycles = Generator[int, str, None]
@@ -58,8 +58,9 @@ class Driver:
       sink has then stalled for `jam` cycles. The next reset then comes while the core is busy.
     - After `long_stall_at` beats, the clock enable, the source and the sink each pause in turn for
       `long_stall` cycles.
+    - A `script` dictates the first clocks, as `Traffic` describes.
 
-    The fields from `reset_cycles` to `latency` come from `Interface.bench_facts`.
+    The fields from `reset_cycles` to `latency` come from `Interface.bench_constants`.
     """
 
     beats: list[int]
@@ -75,6 +76,7 @@ class Driver:
     cut_at_output: bool
     long_stall: int
     long_stall_at: int
+    script: str
     reset: bool
     reset_inputs: tuple[bool, bool, bool, int] | None
     reset_cycles: int
@@ -96,7 +98,7 @@ class Driver:
     idle_cycles: int = 0
     held_cycles: int = 0
     disabled: list[int] = field(default_factory=list)
-    stray: str = ""
+    last_seen: str = ""
     violation: tuple[str, ...] | None = None
     streaming: bool = False
     forced_disables: int = 0
@@ -112,7 +114,8 @@ class Driver:
         junk = Random(self.seed)
         if self.reset:
             yield from self._reset(junk)
-        cycles, disabling = self._stream(junk), self.disables or self.long_stall
+        cycles = self._stream(junk)
+        disabling = self.disables or self.long_stall or "d" in self.script
         try:
             yield from (
                 self._with_clock_enable(cycles) if self.has_clock_enable and disabling else cycles
@@ -143,7 +146,8 @@ class Driver:
     def _with_clock_enable(self, cycles: Cycles) -> Cycles:
         """Pass `cycles` on, inserting cycles with the clock enable low and random other inputs."""
         junk = Random(self.seed + 4)
-        disables, drive = pauses(junk, self.disables), next(cycles)
+        scripted = (letter == "d" for letter in self.script[self._idle_cycles_after_reset() :])
+        disables, drive = chain(scripted, pauses(junk, self.disables)), next(cycles)
         while True:
             while self.streaming and (self.forced_disables or next(disables)):
                 self.forced_disables = max(self.forced_disables - 1, 0)
@@ -154,24 +158,22 @@ class Driver:
             except StopIteration:
                 return
 
+    def _idle_cycles_after_reset(self) -> int:
+        """Valid stays low for one clock after a reset, as AXI requires, and during the set-up."""
+        return self.lead_cycles if self.reset and self.has_in_valid else 0
+
     def _stream(self, junk: Random) -> Cycles:
         beats, accepted, emitted = self.beats, self.accepted, self.emitted
         gaps = pauses(Random(self.seed + 1), self.gaps if self.has_in_valid else 0)
         stalls = pauses(Random(self.seed + 2), self.stalls if self.has_out_ready else 0)
         lengths = map(Random(self.seed + 3).choice, repeat(_LINGER_CYCLES))
         lazy, fixed_latency = self.lazy and self.has_out_ready, not self.has_out_valid
-        # Valid stays low for one clock after a reset, as AXI requires, and then during the set-up.
-        lead = self.lead_cycles if self.reset and self.has_in_valid else 0
+        lead, script = self._idle_cycles_after_reset(), self.script.replace("d", "")
         total, cut, jam, quiet = len(beats), self.cut, self.jam, self.quiet_cycles
         source_waits = self.linger if self.gaps and self.has_in_valid else ()
         sink_waits = self.linger if self.stalls and self.has_out_ready else ()
-        offering, stalled_output, deadline, source_wait, sink_wait = (
-            False,
-            None,
-            self.patience,
-            lead,
-            0,
-        )
+        offering, stalled_output, deadline = False, None, self.patience
+        source_wait, sink_wait = lead, 0
         # A stray `last` before the first beat could clear a register that lacks a reset.
         no_early_framing = self.reset_inputs and not self.reset_inputs[1]
         # The cycles that are left of the long pauses of the clock enable, the source and the sink.
@@ -183,6 +185,11 @@ class Driver:
             sent, taken, cycle = len(accepted), len(emitted), self.cycle
             ready = not next(stalls) and not sink_wait and (stalled_output is not None or not lazy)
             self.streaming = cycle >= lead
+            if cycle < len(script):
+                ready, deadline = script[cycle] in "rb", cycle + self.patience
+                ready = ready or not self.has_out_ready
+                if self.streaming and self.has_in_valid:
+                    source_wait = int(script[cycle] not in "vb")
             if self.long_stall and sent >= self.long_stall_at:
                 self.forced_disables, long_disable = long_disable, 0
                 if long_idle:
@@ -221,7 +228,7 @@ class Driver:
                 )
                 seen = yield (idle_beat & ~3 | framing) << BEAT_SHIFT | (READY if ready else 0)
 
-            self.stray = seen
+            self.last_seen = seen
             in_ready, valid = seen[IN_READY], seen[OUT_VALID]
             if in_ready not in "01" or valid not in "01":
                 which = "the input's ready" if in_ready not in "01" else "the output's valid"

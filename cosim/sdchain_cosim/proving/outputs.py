@@ -1,0 +1,110 @@
+"""Compares a core's symbolic outputs with the model's, and records what could not be proved."""
+
+from dataclasses import dataclass, field
+
+from sdchain_cosim.dut.target import Target
+from sdchain_cosim.simulation.bench.sdchain_bench.words import bit_positions
+
+from .bdd import FALSE, Node
+from .circuit import UnprovedError
+from .environment import Beat
+from .forms import ACCUMULATOR, Sample
+from .values import Bits, Cause, Values, first_unknown, is_unknown
+
+CLAIMS = "codes", "overload", "framing", "handshakes", "progress"
+CODES, OVERLOAD, FRAMING, HANDSHAKES, PROGRESS = CLAIMS
+
+_MOST_CAUSES = 12
+
+
+@dataclass
+class Findings:
+    """The causes that kept each claim from being proved. `complete` means all states were seen."""
+
+    causes: dict[str, list[Cause]] = field(default_factory=dict)
+    complete: bool = False
+    states: int = 0
+
+    def add(self, claim: str, cause: Cause) -> None:
+        known = self.causes.setdefault(claim, [])
+        if len(known) < _MOST_CAUSES and cause not in known:
+            known.append(cause)
+
+    @property
+    def proved(self) -> bool:
+        return self.complete and not self.causes
+
+    @property
+    def conditions(self) -> list[Node]:
+        """Conditions on the data under which the core is probably wrong."""
+        causes = (cause for claim in CLAIMS for cause in self.causes.get(claim, ()))
+        return [condition for cause in causes for condition in cause.conditions]
+
+
+class OutputChecker:
+    """Checks the harness's `seen` word. `positions` says where each field of that word lies."""
+
+    def __init__(self, target: Target, values: Values) -> None:
+        self._interface, self._values, layout = target.interface, values, target.interface.layout
+        self._checked: set[tuple[Bits, int, int]] = set()
+        self.positions = bit_positions(layout.lanes, layout.input_bits, layout.output_bits)
+        self.findings = Findings()
+
+    def handshake(self, seen: Bits, name: str) -> bool:
+        """The value of "in_ready" or "out_valid". The proof ends unless that is a plain 0 or 1."""
+        values, bit = self._values, seen[self.positions[f"SEEN_{name.upper()}"]]
+        nodes = values.diagrams((bit,))
+        if nodes and (bit := values.decided(nodes[0])) in (0, 1):
+            return bool(bit)
+        if is_unknown(bit):
+            cause = values.cause(bit)
+        else:
+            cause = Cause("it depends on the data", (bit,) if bit > 0 else ())
+        text = f"{name} is not a known 0 or 1: {cause.text}"
+        self.findings.add(HANDSHAKES, Cause(text, cause.conditions))
+        raise UnprovedError(text)
+
+    def check_beat(self, seen: Bits, age: int, beat: Beat) -> None:
+        """Check that the output is the model's for `beat`, which went in `age` beats ago."""
+        for role, wanted in (("out_last", beat.last), ("out_first", beat.first)):
+            if self._interface.has(role):
+                flag = seen[self.positions[f"SEEN_{role.upper()}"]]
+                self._compare(FRAMING, role, (flag,), (int(wanted),), [])
+        key = seen[: self.positions["SEEN_OUT_LAST"]], age, beat.step
+        if key not in self._checked:
+            self._checked.add(key)
+            for lane in range(self._interface.layout.lanes):
+                self._check_lane(seen, age, lane, beat.step)
+
+    def _check_lane(self, seen: Bits, age: int, lane: int, step: int) -> None:
+        contract, width = self._values.contract, self._interface.layout.output_bits
+        rails = [Sample(age, lane, rail) for rail in (0, 1)]
+        possible = [
+            contract.possible(ACCUMULATOR, it, contract.accumulator(it, step)) for it in rails
+        ]
+        for sample in rails:
+            word = seen[(2 * lane + sample.rail) * width :][:width]
+            name = f"the {'IQ'[sample.rail]} code"
+            self._compare(CODES, name, word, contract.quantized(sample).output, possible)
+        if self._interface.has("overload"):
+            flag = seen[self.positions["SEEN_OVERLOAD"] + lane]
+            wanted = self._values.bdd.either(*(contract.quantized(it).overload for it in rails))
+            self._compare(OVERLOAD, "the overload flag", (flag,), (wanted,), possible)
+
+    def _compare(
+        self, claim: str, name: str, word: Bits, wanted: Bits, possible: list[Node]
+    ) -> None:
+        if word == wanted:
+            return
+        values, bdd = self._values, self._values.bdd
+        if (unknown := first_unknown(word)) is not None:
+            self.findings.add(claim, values.cause(unknown))
+        elif (nodes := values.diagrams(word)) is None:
+            text = f"{name} comes from a sum that is not the model's accumulator"
+            self.findings.add(claim, Cause(text))
+        else:
+            wrong = values.where_possible(bdd.unequal(nodes, wanted))
+            for condition in possible:
+                wrong = bdd.both(wrong, condition)
+            if wrong != FALSE:
+                self.findings.add(claim, Cause(f"{name} can differ from the model's", (wrong,)))
