@@ -58,7 +58,7 @@ def test_a_port_map(cli, design):
     assert cli("cosim", example / "design.json", *core).status == 0
 
 
-def test_a_ber_folder_is_still_ours_and_its_counts_still_hold(cli, design):
+def test_a_ber_folder_is_still_recognized_and_its_counts_are_reproduced(cli, design):
     stored = json.loads(Path("ber/ber.json").read_text())
     rows = list(csv.DictReader(Path("ber/ber.csv").read_text().splitlines()))
     assert sdchain.Spec.parse(stored["spec"]) == design.spec

@@ -25,7 +25,8 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
-    # No dependency may be imported before the entry point can report that one is broken.
+    # Import on first use: this file runs before the entry point, which must be able to catch and
+    # report a dependency that fails to import.
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(_MODULES[name], __name__), name)

@@ -1,4 +1,4 @@
-"""The entry point, which also answers for a dependency that cannot be imported."""
+"""The entry point. It imports the command line late, so that a broken dependency gives status 3."""
 
 from .faults import exit_on_fault
 from .signals import end_on_signals

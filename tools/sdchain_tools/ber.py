@@ -1,4 +1,4 @@
-"""A BER run with its files: the tables, the plots and the gates' verdict."""
+"""Runs a BER simulation, and writes its tables, its plots and the verdict of its gates."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ PLOTS = BER_PLOT, EVM_PLOT, SPECTRUM_PLOT = "ber.png", "evm.png", "spectrum.png"
 
 @dataclass(frozen=True, kw_only=True)
 class BerRun:
-    """What `run_ber` found. `gates` is None if no limit was given; a failed gate makes it false."""
+    """The result of `run_ber`, false if a gate failed. `gates` is None if no limit was given."""
 
     result: BerResult
     gates: Gates | None
@@ -44,7 +44,7 @@ def run_ber(
     """Do what `sdchain ber` does: simulate, write the tables and plots, and apply the gates.
 
     Finished trials are saved in `output`, so an interrupted run resumes. Files there that sdchain
-    did not write, and `inputs`, are replaced only if forced.
+    did not write, and the files in `inputs`, are replaced only with `force`.
     """
     from sdchain.link.aclr import check_min_aclr
     from sdchain.link.scenario import LinkScenario

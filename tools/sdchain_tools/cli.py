@@ -18,12 +18,12 @@ from sdchain import InputError, SdchainError
 from sdchain.records.schema import describe
 from sdchain.system.errors import InputWarning
 
-from .console.terminal import leave_closed_pipe, stderr, warn
+from .console.terminal import exit_on_closed_pipe, stderr, warn
 from .faults import exit_on_fault
 from .options.groups import with_groups
 from .signals import exit_if_signalled
 
-# Each command's module, under the heading that it has in `--help`.
+# The headings of `--help`, and the modules of the commands under each.
 _COMMANDS = {
     "Start here": ["init", "run", "doctor"],
     "Design": ["design", "import_", "fix", "explore", "budget"],
@@ -33,8 +33,8 @@ _COMMANDS = {
 }
 
 
-class _BareSwitches:
-    """Typer prints `<bool>` beside a switch, as if it took a value."""
+class _HideSwitchMetavars:
+    """Removes the `<bool>` that Typer prints beside a switch, as if the switch took a value."""
 
     def get_params(self, ctx: Any) -> list[Any]:
         parameters = super().get_params(ctx)  # type: ignore[misc]
@@ -44,16 +44,17 @@ class _BareSwitches:
         return parameters
 
 
-class _Command(_BareSwitches, TyperCommand):
+class _Command(_HideSwitchMetavars, TyperCommand):
     def invoke(self, ctx: Any) -> Any:
-        # Typer ends with status 1 for these, and so does a library that exits with a message.
+        # Status 1 is reserved for a failed check. Typer would use it for a broken pipe, EOF or an
+        # abort, and Python for a library that exits with a message, so these are converted.
         try:
             try:
                 return super().invoke(ctx)
             finally:
                 sys.stdout.flush()
         except BrokenPipeError:
-            leave_closed_pipe()
+            exit_on_closed_pipe()
         except (EOFError, typer.Abort) as error:
             raise RuntimeError(repr(error)) from error
         except SystemExit as ended:
@@ -62,7 +63,7 @@ class _Command(_BareSwitches, TyperCommand):
             raise
 
 
-class _Root(_BareSwitches, TyperGroup):
+class _Root(_HideSwitchMetavars, TyperGroup):
     pass
 
 
@@ -88,9 +89,9 @@ def _root(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Spatial sigma-delta modulators, from a spec to RTL that is checked bit for bit.
+    """Design spatial sigma-delta modulators, generate their RTL and verify it bit for bit.
 
-    Exit status: 0 done or passed, 1 a check failed, 2 bad input, 3 a tool is missing or broke.
+    Exit status: 0 done or passed, 1 a check failed, 2 bad input, 3 a missing or broken tool.
     """
 
 
@@ -103,11 +104,11 @@ def _fail(message: str, status: int) -> NoReturn:
 @contextmanager
 def _printing_warnings() -> Iterator[None]:
     """Print each `InputWarning` once, as one line."""
-    usual, seen = warnings.showwarning, set()
+    default_show, seen = warnings.showwarning, set()
 
     def show(message: Warning | str, *details: Any, **more: Any) -> None:
         if not isinstance(message, InputWarning):
-            usual(message, *details, **more)
+            default_show(message, *details, **more)
         elif str(message) not in seen:
             seen.add(str(message))
             warn(str(message))
@@ -137,7 +138,7 @@ def run_command(arguments: list[str] | None = None) -> None:
 
 
 def main() -> None:
-    """Run the command line of a process that is ours alone."""
-    # The kernels have no interpreted form, and this setting is meant for the user's own code.
+    """Run sdchain as its own process. Unlike `run_command`, this changes the environment."""
+    # The Numba kernels only work compiled. A user who sets this variable means it for other code.
     os.environ.pop("NUMBA_DISABLE_JIT", None)
     run_command()

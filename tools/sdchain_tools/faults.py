@@ -1,7 +1,7 @@
-"""The end of a run that met an error which nobody foresaw.
+"""Reports an unexpected exception in one line, and exits with status 3.
 
-Python would exit with 1, which says that the user's core failed. This module imports only the
-standard library, since the error may be that another one cannot be imported.
+Python would exit with status 1, which here means that the user's core failed a check. This module
+imports only the standard library, since the exception may come from importing a dependency.
 """
 
 import os
@@ -12,18 +12,19 @@ from typing import NoReturn
 
 from .signals import exit_if_signalled
 
-_VARIABLE = "SDCHAIN_TRACEBACK"
+_TRACEBACK_VARIABLE = "SDCHAIN_TRACEBACK"
 
 
 def exit_on_fault(error: Exception) -> NoReturn:
     exit_if_signalled()
-    if os.environ.get(_VARIABLE):
+    if os.environ.get(_TRACEBACK_VARIABLE):
         traceback.print_exception(error)
     frame = traceback.extract_tb(error.__traceback__)[-1]
-    what = " ".join(f"{type(error).__name__}: {error}".split())[:500]
+    summary = " ".join(f"{type(error).__name__}: {error}".split())[:500]
     print(
-        f"error: sdchain or its installation is at fault, and nothing was judged: {what} "
-        f"({Path(frame.filename).name}, line {frame.lineno}); set {_VARIABLE}=1 for the details",
+        f"error: internal error in sdchain or its installation, so there is no verdict: {summary} "
+        f"({Path(frame.filename).name}, line {frame.lineno}); "
+        f"set {_TRACEBACK_VARIABLE}=1 for the details",
         file=sys.stderr,
     )
     sys.exit(3)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from sdchain import Design, Spec, sign_off, simulate_ber
 from sdchain.designing import build_design
+from sdchain.envelope.result import SignOff
 from sdchain.filters.summary import Summary, summarize
 from sdchain.link import results
 from sdchain.link.results import BerResult
@@ -18,7 +19,6 @@ from sdchain_hdl import Core, write_rtl
 from . import signoff
 
 if TYPE_CHECKING:
-    from sdchain.envelope.result import SignOff
     from sdchain.tuning.sensitivity import Condition
     from sdchain_cosim import Verdict
 
@@ -28,10 +28,11 @@ DESIGN, REPORT = "design.json", "report.html"
 
 @dataclass(frozen=True, kw_only=True)
 class Flow:
-    """What `run_flow` made. `ber` is None for a spec without `[link]`.
+    """The results of `run_flow`. `ber` is None for a spec without `[link]`.
 
     `sensitivity` is empty unless the design is tuned. `signoff` has the corners of the spec's
-    envelope, or else the default ones; it is None if there is no one design on a link.
+    envelope, or else the default corners. It is None if the spec has no `[link]`, or if the link
+    designs new taps for each trial.
     """
 
     design: Design
@@ -41,12 +42,12 @@ class Flow:
     ber: BerResult | None
     report: Path
     sensitivity: Sequence["Condition"] = ()
-    signoff: "SignOff | None" = None
+    signoff: SignOff | None = None
     has_envelope: bool = False
 
     @property
     def passed(self) -> bool:
-        """Whether the core equals the model, and the design keeps the spec's envelope if any."""
+        """Whether the core equals the model, and the design meets the spec's envelope if any."""
         return self.verdict.passed and (not self.has_envelope or bool(self.signoff))
 
     def __bool__(self) -> bool:
@@ -54,7 +55,7 @@ class Flow:
 
     @property
     def warnings(self) -> list[str]:
-        """What the link's figures leave out or put in doubt."""
+        """Warnings about EVMs that are missing, unreliable or much worse at a light load."""
         found = self.ber.warnings if self.ber else []
         if self.signoff is not None and not self.has_envelope and self.signoff.light_load_warning:
             found.append(self.signoff.light_load_warning)
@@ -62,6 +63,7 @@ class Flow:
 
 
 def discard_earlier_run(output: StrPath, *, inputs: Sequence[StrPath], force: bool) -> None:
+    """Remove the last run's verdicts and report, so that a failed run leaves no stale pass."""
     from sdchain_cosim.checking.results import FILES
 
     FILES.clear_path(Path(output, "cosim"), force=force)
@@ -81,9 +83,9 @@ def run_flow(
 ) -> Flow:
     """Design, quantize, generate the stream core, co-simulate its file, measure BER, and report.
 
-    The BER and the corners' EVM are those of the very design that the core implements. A spec
+    The BER and the corners' EVM are measured on the same design that the core implements. A spec
     without `[fixed]` gets 8 fraction bits for every word. Files in `output` that sdchain did not
-    write, and `inputs`, are replaced only if forced.
+    write, and the files in `inputs`, are replaced only with `force`.
     """
     from sdchain.link.engine import Engine
     from sdchain.tuning.sensitivity import measure_sensitivity
@@ -102,19 +104,20 @@ def run_flow(
         progress("Designing", 1, 1)
         sensitivity = measure_sensitivity(design, Engine(workers=workers, progress=progress))
 
-        # The trials come before any result is replaced, since they take longest and can resume.
+        # Run the trials before overwriting any result: they take longest, so an interruption is
+        # most likely here, and they can resume.
         ber = corners = None
         if spec.link:
-            anew = spec.design.designs_each_trial and not spec.link.channels
+            redesigns = spec.design.designs_each_trial and not spec.link.channels
             ber = simulate_ber(
                 spec,
-                design=None if anew else design,
+                design=None if redesigns else design,
                 checkpoint=folder.state,
                 workers=workers,
                 scheduler=scheduler,
                 progress=progress,
             )
-            if not anew:
+            if not redesigns:
                 corners = sign_off(
                     spec,
                     design=design,

@@ -1,4 +1,4 @@
-"""The plot and the tables with which each of the model's results shows itself in a notebook."""
+"""Draws the model's results as plots and HTML tables, for display in a notebook."""
 
 from matplotlib.figure import Figure
 
@@ -31,7 +31,7 @@ def figure_of(result: Result) -> Figure:
 
 
 def html_of(result: Result) -> str:
-    shown: list[tables.Table | None]
+    shown: list[describe.Table | None]
     facts: describe.Facts = []
     match result:
         case BerResult():

@@ -1,4 +1,4 @@
-"""Ending promptly and quietly on SIGINT or SIGTERM. This imports only the standard library."""
+"""Exits promptly, with no traceback, on SIGINT or SIGTERM. It imports only the standard library."""
 
 import os
 import signal
@@ -14,19 +14,19 @@ _received: list[int] = []
 
 
 def end_on_signals() -> None:
-    """Make both signals unwind the program, so that simulators stop and no file is cut.
+    """Make both signals raise `SystemExit`, so that simulators stop and no file is half written.
 
-    Python runs a handler only between calls, and one call to a solver can take minutes. So a thread
-    also hears of the signal, and ends the process if it has not unwound in time.
+    Python cannot run a handler during a call into C, and one call to a solver can take minutes. So
+    a watchdog thread also receives the signal, and ends the process after a grace period.
     """
-    listener, speaker = os.pipe()
-    os.set_blocking(speaker, False)
-    signal.set_wakeup_fd(speaker, warn_on_full_buffer=False)
+    read_end, write_end = os.pipe()
+    os.set_blocking(write_end, False)
+    signal.set_wakeup_fd(write_end, warn_on_full_buffer=False)
     for number in (signal.SIGINT, signal.SIGTERM):
         # A shell starts its background jobs with SIGINT ignored, and that must stay so.
         if signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, _unwind)
-    threading.Thread(target=_end_in_time, args=(listener,), daemon=True).start()
+            signal.signal(number, _handle_signal)
+    threading.Thread(target=_watchdog, args=(read_end,), daemon=True).start()
 
 
 def exit_if_signalled() -> None:
@@ -35,15 +35,15 @@ def exit_if_signalled() -> None:
         sys.exit(128 + _received[0])
 
 
-def _unwind(number: int, frame: FrameType | None) -> None:
+def _handle_signal(number: int, frame: FrameType | None) -> None:
     _received.append(number)
     # An exception inside a callback from C cannot propagate, and would be printed.
     sys.unraisablehook = lambda _: None
     exit_if_signalled()
 
 
-def _end_in_time(listener: int) -> None:
-    while (number := os.read(listener, 1)[0]) not in (signal.SIGINT, signal.SIGTERM):
+def _watchdog(read_end: int) -> None:
+    while (number := os.read(read_end, 1)[0]) not in (signal.SIGINT, signal.SIGTERM):
         pass
     time.sleep(_GRACE_SECONDS)
     if os.isatty(2):

@@ -1,19 +1,17 @@
-"""A sign-off with its files: the table, the verdict and the report."""
+"""Runs a sign-off, and writes its table, its verdict and its report."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sdchain import Spec, sign_off
+from sdchain.envelope.result import SignOff
 from sdchain.system.checks import VerdictFiles
 from sdchain.system.files import OutputFolder, StrPath
 
 from .reports.signoff import signoff_page
 
-if TYPE_CHECKING:
-    from sdchain.envelope.result import SignOff
-
 TABLE, REPORT = "signoff.csv", "signoff.html"
-FILES = VerdictFiles("signoff", "signoff.json", "signoff.xml", TABLE, REPORT)
+FILES = VerdictFiles(SignOff.FILES.kind, SignOff.FILES.json, SignOff.FILES.junit, TABLE, REPORT)
 
 
 def run_signoff(
@@ -23,11 +21,11 @@ def run_signoff(
     inputs: Sequence[StrPath] = (),
     force: bool = False,
     **options: Any,
-) -> "SignOff":
+) -> SignOff:
     """Do what `sdchain signoff` does. `options` are those of `sign_off`.
 
     Finished trials are saved in `output`, so an interrupted run resumes. Files there that sdchain
-    did not write, and `inputs`, are replaced only if forced.
+    did not write, and the files in `inputs`, are replaced only with `force`.
     """
     with OutputFolder(output, inputs=inputs, force=force) as folder:
         with FILES.replacing(folder):
@@ -36,7 +34,7 @@ def run_signoff(
     return result
 
 
-def write_signoff(result: "SignOff", folder: OutputFolder) -> None:
+def write_signoff(result: SignOff, folder: OutputFolder) -> None:
     folder.write(TABLE, result.to_csv())
     folder.write(REPORT, signoff_page(result))
     FILES.write(folder, result)

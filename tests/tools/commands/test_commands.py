@@ -1,8 +1,9 @@
-"""init, design, fix, ber and doctor, and the frame around every command."""
+"""init, design, fix, ber and doctor, and the behaviour that all commands share."""
 
 import csv
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from sdchain import load_design, load_spec
+from sdchain_cosim.vectors.columns import ROLES
 from sdchain_tools.installation.starters import example_specs
 from support import SDCHAIN, SMALL_SPEC
 
@@ -36,6 +38,10 @@ def test_help_shows_no_value_beside_a_switch(cli, command):
     shown = cli(*command, "--help").stdout
     assert "--help" in shown
     assert "bool" not in shown.lower()
+
+
+def test_the_help_of_check_lists_every_column_role(cli):
+    assert set(ROLES) <= set(re.findall(r"\w+", cli("check", "--help").stdout))
 
 
 @pytest.mark.parametrize(

@@ -24,16 +24,16 @@ def run(command, **env):
     [KeyError("k"), AssertionError(), EOFError(), SystemExit("no"), SystemExit(1)],
     ids=repr,
 )
-def test_an_error_of_ours_is_status_3_in_one_line(cli, monkeypatch, fault):
-    def examine():
+def test_an_internal_error_is_status_3_in_one_line(cli, monkeypatch, fault):
+    def find_dependencies():
         raise fault
 
-    monkeypatch.setattr("sdchain_tools.commands.doctor.examine", examine)
+    monkeypatch.setattr("sdchain_tools.commands.doctor.find_dependencies", find_dependencies)
     outcome = cli("doctor")
     assert (outcome.status, outcome.stderr.count("\n")) == (3, 1)
     assert "SDCHAIN_TRACEBACK=1" in outcome.stderr
     monkeypatch.setenv("SDCHAIN_TRACEBACK", "1")
-    assert "in examine" in cli("doctor").stderr
+    assert "in find_dependencies" in cli("doctor").stderr
 
 
 def test_a_dependency_that_cannot_be_imported_is_status_3(tmp_path):

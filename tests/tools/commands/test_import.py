@@ -37,7 +37,7 @@ def test_raw_taps_and_word_lengths_give_a_fixed_design(cli):
     assert (outcome.status, "give all of" in outcome.stderr) == (2, True)
 
 
-def test_whole_numbers_are_not_taken_as_real_in_silence(cli):
+def test_whole_numbers_read_as_real_values_give_a_warning(cli):
     Path("g.txt").write_text("-2\n1\n")
     assert "--coef-frac" in cli("import", "g.txt", *COMMON).stderr
     assert cli("import", "g.txt", *COMMON, "--coef-frac", 0).stderr == ""

@@ -70,7 +70,7 @@ def test_bad_input_exits_2(cli, flags, message):
     assert message in outcome.stderr
 
 
-def test_a_tuned_design_minds_the_level_and_not_the_overload(cli):
+def test_a_tuned_design_warns_about_the_level_and_not_about_overload(cli):
     tuned = make_design(shape=(32,), rms=1.8)
     save_design(tuned, "tuned.json")
     x = np.random.default_rng(0).normal(size=(100, 64))

@@ -56,7 +56,7 @@ def test_unknown_is_not_a_pass(cli):
     assert (done.status, "UNKNOWN" in done.stdout) == (1, True)
 
 
-def test_a_tuned_design_is_proved_but_for_overload(cli):
+def test_a_tuned_design_is_proved_except_for_overload(cli):
     save_design(make_design(shape=(8,), subarray=(4,), rms=1.5, fracs=(3, 3, 3)), "t.json")
     done = cli("prove", "t.json", "--arch", "chain", "--free-running")
     assert (done.status, "overloads on purpose" in done.stdout) == (0, True)

@@ -1,4 +1,4 @@
-"""The whole flow, and how it stands up to faults."""
+"""The whole flow, and its behaviour after failures and interruptions."""
 
 import json
 import os
@@ -109,7 +109,7 @@ def test_an_interrupted_run_keeps_earlier_results_but_no_verdict(cli, passed, nu
         assert cli(*command).status == 0
 
 
-def test_a_disk_that_fills_up_cuts_no_file(passed):
+def test_a_disk_that_fills_up_truncates_no_file(passed):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (600, 600))
 

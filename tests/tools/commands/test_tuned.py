@@ -15,7 +15,7 @@ def states_the_drive(text, design):
     return all(label in text for label in LABELS) and f"rms {design.rms:g}: scale" in text
 
 
-def test_run_states_the_drive_and_its_price_everywhere(cli):
+def test_run_states_the_drive_and_its_side_effects_everywhere(cli):
     schemes = '["unquantized_tuned", "sector_paper", "sector"]'
     Path("spec.toml").write_text(TUNED_SPEC.replace('["sector"]', schemes) + WORDS)
     outcome = cli("run", "spec.toml", "-o", "out")

@@ -54,7 +54,7 @@ def test_notches_deepen_with_the_levels(cli):
 
 @pytest.mark.parametrize("name", BER_FIGURES)
 def test_a_quick_panel_of_each_ber_figure(cli, name):
-    improved = ["--improved"] * (name == "ber-targeted-9")
+    improved = ["--improved"] if name == "ber-targeted-9" else []
     assert cli("paper", name, "--panels", "d", "-o", "out", *improved).status == 0
     curves = {}
     for row in rows(f"{name}-d"):

@@ -1,1 +1,1 @@
-"""One module for each command: arguments in, one library call, results out."""
+"""One module for each command. Each parses its arguments, calls the library and prints results."""

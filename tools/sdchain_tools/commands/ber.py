@@ -8,7 +8,7 @@ from sdchain.records.spec import DEFAULT_AT_BER
 from sdchain.tuning import drive_rows
 from sdchain.wordlength.loss.gate import Gates, require_fixed_point
 from sdchain_tools.ber import run_ber
-from sdchain_tools.console.links import announce_channels, print_results
+from sdchain_tools.console.links import print_channel_survey, print_results
 from sdchain_tools.console.terminal import (
     print_facts,
     print_json,
@@ -25,7 +25,7 @@ from sdchain_tools.options.common import (
     Scheduler,
     SpecPath,
     Workers,
-    naming,
+    prefix_errors,
 )
 
 
@@ -35,18 +35,22 @@ def command(
     design_path: Annotated[
         Path | None,
         typer.Option(
-            "--design", metavar="DESIGN", help="Use this design for the spec's method at every SNR."
+            "--design",
+            metavar="DESIGN",
+            help="Simulate this design at every SNR, instead of designing one from the spec.",
         ),
     ] = None,
     max_loss: Annotated[
         float | None,
         typer.Option(
-            metavar="DB", help="Exit 1 unless the fixed-point design is shown to lose no more."
+            metavar="DB",
+            help="Maximum extra SNR that the fixed-point design may need, compared with the float "
+            "design. Exit with status 1 unless the trials show that it is met.",
         ),
     ] = None,
     at_ber: Annotated[
         float | None,
-        typer.Option(metavar="P", help="The BER at which to take the loss.", show_default="1e-3"),
+        typer.Option(metavar="P", help="BER at which the loss is measured.", show_default="1e-3"),
     ] = None,
     max_evm: MaxEvm = None,
     min_aclr: MinAclr = None,
@@ -55,19 +59,21 @@ def command(
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Measure BER and EVM for each scheme and SNR. An interrupted run resumes."""
+    """Simulate the BER and EVM of each scheme at each SNR. An interrupted run resumes."""
     inputs = [path for path in (spec_path, design_path) if path]
     Gates.FILES.clear_path(output, inputs=inputs, force=force)
     spec = load_spec(spec_path)
     design = load_design(design_path) if design_path else None
-    with naming(spec_path):
+    with prefix_errors(spec_path):
         spec.require_link()
     if max_loss is not None:
-        with naming(design_path or spec_path):
+        with prefix_errors(design_path or spec_path):
             require_fixed_point(spec, design)
     elif at_ber is not None:
-        raise InputError("--at-ber sets the BER of the gate, which needs --max-loss")
-    announce_channels(spec)
+        raise InputError(
+            "--at-ber sets the BER at which the loss is measured, so it needs --max-loss"
+        )
+    print_channel_survey(spec)
     with progress_bars() as progress:
         run = run_ber(
             spec,

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from sdchain_cosim.cmodel.files import DEFAULT_NAME, write_cmodel
-from sdchain_tools.console.terminal import print_facts, print_json
+from sdchain_tools.console.terminal import labelled_list, print_facts, print_json
 from sdchain_tools.options.common import DesignPath, Force, Json, OutputDir, load_fixed_design
 
 
@@ -14,7 +14,7 @@ def command(
     design_path: DesignPath,
     output: OutputDir,
     name: Annotated[
-        str, typer.Option("--name", metavar="NAME", help="Prefix of the files and functions.")
+        str, typer.Option("--name", metavar="NAME", help="Prefix of the file and function names.")
     ] = DEFAULT_NAME,
     force: Force = False,
     json: Json = False,
@@ -25,4 +25,4 @@ def command(
     if json:
         print_json("cmodel", {"name": name, "design": design.fingerprint, "files": files})
     else:
-        print_facts([("Wrote", files[0]), *(("", file) for file in files[1:])])
+        print_facts(labelled_list("Wrote", files))

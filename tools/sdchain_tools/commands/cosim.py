@@ -25,27 +25,38 @@ from sdchain_tools.options.reading import ReadingOptions
 if TYPE_CHECKING:
     from sdchain_cosim import Verdict
 
-# The flags that say what is simulated, and so belong in the command that replays a failure.
-_REPEATED = {"sim", "seed", "model", *(f.name for f in (*fields(DutOptions), *fields(CoreOptions)))}
+# The flags that define the simulation. The command that replays a failure must repeat them.
+_REPLAY_FLAGS = {
+    "sim",
+    "seed",
+    "model",
+    *(f.name for f in (*fields(DutOptions), *fields(CoreOptions))),
+}
 
 
 def command(
     *,
     context: typer.Context,
     path: DesignPath,
-    rtl: DutOptions,
-    hardware: CoreOptions,
+    dut_options: DutOptions,
+    core_options: CoreOptions,
     model: ModelFile = None,
     sim: Annotated[
         Literal["icarus", "verilator", "ghdl"],
-        typer.Option(help="The simulator. Icarus gives way to one that can take the core."),
+        typer.Option(help="Simulator. If Icarus cannot run the core, sdchain picks one that can."),
     ] = "icarus",
     seed: Seed = 1,
     signal: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Run a signal, or a spec's link, as well.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Add a scenario with this signal file, or with the signal that a spec (.toml) "
+            "generates.",
+        ),
     ] = None,
     replay: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Run only a failure's replay.json.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Run only the replay.json that a failed run saved."),
     ] = None,
     timeout: Timeout = None,
     strict: Strict = False,
@@ -64,20 +75,22 @@ def command(
     from sdchain_cosim.checking.results import FILES
 
     if output:
-        inputs = [file for file in (path, *rtl.paths, model, signal, replay) if file]
+        inputs = [file for file in (path, *dut_options.paths, model, signal, replay) if file]
         FILES.clear_path(output, inputs=inputs, force=force)
     design = load_fixed_design(path)
-    core = hardware.core(design)
-    own = rtl.described()
-    reading = reading_options.checked()
+    core = core_options.core(design)
+    dut = dut_options.to_dut()
+    reading = reading_options.to_reading()
     words = (
-        signal_words(signal, design.bare if hardware.bare else design, reading) if signal else None
+        signal_words(signal, design.bare if core_options.bare else design, reading)
+        if signal
+        else None
     )
     stderr.print(f"seed {seed}")
     with progress_bars() as progress:
         verdict = cosimulate(
             core,
-            dut=own,
+            dut=dut,
             model=model,
             simulator=sim,
             seed=seed,
@@ -91,15 +104,16 @@ def command(
         )
     for note in verdict.notes:
         warn(note)
-    again = verdict.explanation and verdict.explanation.replay
-    replay_command = _replay_command(context, path, again) if again else None
+    replay_file = verdict.explanation and verdict.explanation.replay
+    replay_command = _replay_command(context, path, replay_file) if replay_file else None
     if json:
         print_json("cosim", {**verdict.as_dict(), "replay_command": replay_command})
     else:
         _print(verdict, replay_command)
         if verdict.passed and not (replay or model or core.design.front):
             stderr.print(
-                "`sdchain prove`, with the same flags, covers the inputs that this left out"
+                "To cover the inputs that were not simulated, run `sdchain prove` with the same "
+                "flags"
             )
     if not verdict.passed:
         raise typer.Exit(1)
@@ -109,7 +123,7 @@ def _replay_command(context: typer.Context, design: Path, replay: Path) -> str:
     words = ["sdchain", "cosim", str(design)]
     for option in context.command.params:
         value = context.params[option.name or ""]
-        if option.name in _REPEATED and value != option.default:
+        if option.name in _REPLAY_FLAGS and value != option.default:
             for item in value if isinstance(value, list | tuple) else [value]:
                 words += [option.opts[0]] if item is True else [option.opts[0], str(item)]
     return shlex.join([*words, "--replay", str(replay)])

@@ -8,7 +8,7 @@ from sdchain_tools.options.common import (
     OutputDesign,
     SpecPath,
     check_design_destination,
-    naming,
+    prefix_errors,
 )
 
 
@@ -18,7 +18,7 @@ def command(
     """Design the feedback filter, and quantize it if the spec has a `fixed` table."""
     spec = load_spec(spec_path)
     check_design_destination(output, inputs=[spec_path], force=force)
-    with naming(spec_path), progress_bars() as progress:
+    with prefix_errors(spec_path), progress_bars() as progress:
         design = build_design(spec, spec.fixed, progress=progress)
     save_design(design, output)
     print_design(design, output, json=json)

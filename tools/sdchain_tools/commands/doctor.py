@@ -3,8 +3,8 @@ from dataclasses import asdict
 import typer
 from rich.text import Text
 
-from sdchain_tools.console.terminal import print_facts, print_json, working
-from sdchain_tools.installation.health import Dependency, examine
+from sdchain_tools.console.terminal import print_facts, print_json, spinner
+from sdchain_tools.installation.health import Dependency, find_dependencies
 from sdchain_tools.options.common import Json
 
 
@@ -17,9 +17,9 @@ def _line(finding: Dependency) -> Text:
 
 
 def command(json: Json = False) -> None:
-    """Say what is installed and what is missing. Exits 3 if `sdchain run` cannot work."""
-    with working("Looking for the tools"):
-        findings = examine()
+    """List installed and missing dependencies. The status is 3 if `sdchain run` cannot work."""
+    with spinner("Looking for the tools"):
+        findings = find_dependencies()
     ready = all(finding.found or finding.needed_for for finding in findings)
     if json:
         print_json("doctor", {"ready": ready, "findings": [asdict(f) for f in findings]})

@@ -5,7 +5,7 @@ import typer
 
 from sdchain import InputError, load_spec
 from sdchain.system.files import ResultFiles
-from sdchain_tools.console.links import announce_channels
+from sdchain_tools.console.links import print_channel_survey
 from sdchain_tools.console.terminal import (
     print_facts,
     print_json,
@@ -23,22 +23,21 @@ from sdchain_tools.options.common import (
     Scheduler,
     SpecPath,
     Workers,
-    naming,
+    prefix_errors,
 )
 from sdchain_tools.options.core import BuildOptions, Liberty, Target
 from sdchain_tools.reports.signoff import corner_table
-from sdchain_tools.wordlength.files import DESIGN, FILES, REPORT, TABLE
 from sdchain_tools.wordlength.tables import front_table
 
 
-def _listing(description: str, metavar: str, default: str) -> Any:
-    panel = "What to try (a range is 3:6, a list is 3,4,8)"
+def _range_option(description: str, metavar: str, default: str) -> Any:
+    panel = "Values to try (a range such as 3:6, or a list such as 3,4,8)"
     return typer.Option(
         metavar=metavar, help=description, show_default=default, rich_help_panel=panel
     )
 
 
-def _integers(flag: str, text: str) -> list[int]:
+def _parse_range(flag: str, text: str) -> list[int]:
     values: list[int] = []
     for item in text.split(","):
         match = re.fullmatch(r"\s*([0-9]{1,3})(?::([0-9]{1,3}))?\s*", item)
@@ -56,58 +55,78 @@ def command(
     spec_path: SpecPath,
     output: OutputDir,
     max_loss: Annotated[
-        float, typer.Option(metavar="DB", help="Most extra SNR, against the float design.")
+        float,
+        typer.Option(
+            metavar="DB",
+            help="Maximum extra SNR that a candidate may need, compared with the float design.",
+        ),
     ] = 0.25,
     at_ber: Annotated[
-        float, typer.Option(metavar="P", help="The BER at which to take the loss.")
+        float, typer.Option(metavar="P", help="BER at which the loss is measured.")
     ] = 1e-3,
     max_evm: MaxEvm = None,
     min_aclr: MinAclr = None,
-    data_frac: Annotated[str | None, _listing("Input fractions.", "RANGE", "by the budget")] = None,
-    coef_frac: Annotated[str | None, _listing("Tap fractions.", "RANGE", "by the budget")] = None,
-    error_frac: Annotated[
-        str | None, _listing("Residue fractions.", "RANGE", "by the budget")
+    data_frac: Annotated[
+        str | None, _range_option("Fraction bits of the input.", "RANGE", "automatic")
     ] = None,
-    rounding: Annotated[str | None, _listing("half_even, half_up, floor.", "LIST", "all")] = None,
-    method: Annotated[str | None, _listing("round, search.", "LIST", "both")] = None,
-    order: Annotated[str | None, _listing("Filter orders.", "RANGE", "the spec's")] = None,
-    levels: Annotated[str | None, _listing("Level counts.", "RANGE", "the spec's")] = None,
+    coef_frac: Annotated[
+        str | None, _range_option("Fraction bits of the taps.", "RANGE", "automatic")
+    ] = None,
+    error_frac: Annotated[
+        str | None, _range_option("Fraction bits of the residue.", "RANGE", "automatic")
+    ] = None,
+    rounding: Annotated[
+        str | None,
+        _range_option("Rounding of the residue: half_even, half_up, floor.", "LIST", "all"),
+    ] = None,
+    method: Annotated[
+        str | None, _range_option("Quantization of the taps: round, search.", "LIST", "both")
+    ] = None,
+    order: Annotated[str | None, _range_option("Filter orders.", "RANGE", "the spec's")] = None,
+    levels: Annotated[
+        str | None, _range_option("Numbers of DAC levels.", "RANGE", "the spec's")
+    ] = None,
     max_taps: Annotated[
-        str | None, _listing("Tap counts of a tuned design.", "RANGE", "up to its own")
+        str | None,
+        _range_option(
+            "Numbers of non-zero taps, for a tuned design.", "RANGE", "up to the float design's"
+        ),
     ] = None,
     full_grid: Annotated[
-        bool, typer.Option("--full-grid", help="Simulate every candidate; prune none.")
+        bool,
+        typer.Option("--full-grid", help="Simulate every candidate, even those predicted to fail."),
     ] = False,
     trials: Annotated[
         int | None,
         typer.Option(metavar="N", help="Trials for each candidate.", show_default="as needed"),
     ] = None,
-    cosim: Annotated[bool, typer.Option(help="Co-simulate the recommendation.")] = True,
+    cosim: Annotated[bool, typer.Option(help="Co-simulate the recommended design's core.")] = True,
     synth: Annotated[
-        bool, typer.Option("--synth", help="Synthesize the Pareto points for --target.")
+        bool,
+        typer.Option("--synth", help="Synthesize the designs on the Pareto front for --target."),
     ] = False,
     target: Target = "ecp5",
     liberty: Liberty = None,
-    hardware: BuildOptions,
+    core_options: BuildOptions,
     workers: Workers = None,
     scheduler: Scheduler = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Find the cheapest word lengths that keep the BER and EVM. An interrupted run resumes."""
-    from sdchain_tools.wordlength.explore import run_explore
+    """Find the cheapest word lengths that meet BER and EVM limits. An interrupted run resumes."""
+    from sdchain_tools.wordlength.explore import DESIGN, FILES, REPORT, TABLE, run_explore
 
     ResultFiles(*FILES, guards=FILES).clear_path(output, inputs=[spec_path], force=force)
     spec = load_spec(spec_path)
-    with naming(spec_path):
+    with prefix_errors(spec_path):
         spec.require_link()
     fracs = {"data_frac": data_frac, "coef_frac": coef_frac, "error_frac": error_frac}
     space: dict[str, Any] = {}
     for name, text in {**fracs, "order": order, "levels": levels, "max_taps": max_taps}.items():
-        space[name] = None if text is None else _integers(name, text)
+        space[name] = None if text is None else _parse_range(name, text)
     for name, text in {"rounding": rounding, "method": method}.items():
         space[name] = None if text is None else [item.strip() for item in text.split(",")]
-    announce_channels(spec)
+    print_channel_survey(spec)
     with progress_bars() as progress:
         outcome = run_explore(
             spec,
@@ -120,7 +139,7 @@ def command(
             full_grid=full_grid,
             trials=trials,
             cosim=cosim,
-            core=hardware.core,
+            core=core_options.core,
             synth=synth,
             target=target,
             liberty=liberty,

@@ -13,7 +13,7 @@ from sdchain_tools.options.common import (
     Json,
     OutputDesign,
     check_design_destination,
-    naming,
+    prefix_errors,
 )
 
 
@@ -28,23 +28,34 @@ def command(
         FixMethod, typer.Option(help="Round the taps, or search for the best integers.")
     ] = "round",
     max_adders: Annotated[
-        int | None, typer.Option(metavar="N", help="Most non-zero signed digits in the taps.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="With --method search: maximum number of non-zero signed digits in all taps "
+            "together.",
+        ),
     ] = None,
     azimuth: Annotated[
         tuple[float, float] | None,
-        typer.Option(metavar="LOW HIGH", help="Sector to search for, in place of the design's."),
+        typer.Option(
+            metavar="LOW HIGH",
+            help="With --method search: azimuths in degrees to optimize over, instead of the "
+            "design's sector.",
+        ),
     ] = None,
     elevation: Annotated[
         tuple[float, float] | None,
-        typer.Option(metavar="LOW HIGH", help="The same sector's elevation, for a planar array."),
+        typer.Option(
+            metavar="LOW HIGH", help="Elevations of that sector in degrees, for a planar array."
+        ),
     ] = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Quantize a design to word lengths."""
+    """Quantize a design to fixed point, with the given word lengths."""
     design = load_design(design_path)
     check_design_destination(output, inputs=[design_path], force=force)
-    with naming(design_path), progress_bars() as progress:
+    with prefix_errors(design_path), progress_bars() as progress:
         design = fix_design(
             design,
             data_frac=data_frac,

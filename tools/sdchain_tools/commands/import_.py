@@ -1,4 +1,4 @@
-"""`sdchain import`."""
+"""`sdchain import`: make a design from a file of taps."""
 
 import re
 from collections.abc import Callable
@@ -11,12 +11,12 @@ from sdchain import InputError, fix_design, save_design
 from sdchain.io.taps.importer import import_taps
 from sdchain.records.formats import Rounding
 from sdchain.tuning import drive_rows
-from sdchain_tools.console.terminal import print_facts, print_json, print_table, warn, working
+from sdchain_tools.console.terminal import print_facts, print_json, print_table, spinner, warn
 from sdchain_tools.options.common import Force, Json, OutputDesign, check_design_destination
 from sdchain_tools.options.reading import Decimal, Variable, reading_option
 
 T = TypeVar("T")
-_SHOWN = 16
+_MAX_TAPS_SHOWN = 16
 
 
 def _per_axis(flag: str, text: str, kind: Callable[[str], T], example: str) -> list[T]:
@@ -31,21 +31,31 @@ def command(
         Path,
         typer.Argument(
             metavar="TAPS",
-            help="A text table, a source file, .npy, .npz, .mat, SigMF or a memory file.",
+            help="File of taps: a text table, source code, .npy, .npz, .mat, SigMF or a memory "
+            "file.",
         ),
     ],
-    levels: Annotated[int, typer.Option(metavar="M", help="Levels of each DAC.")],
-    antennas: Annotated[str, typer.Option(metavar="N", help="Antennas, as 256 or 40x40.")],
+    levels: Annotated[int, typer.Option(metavar="M", help="Number of DAC levels.")],
+    antennas: Annotated[
+        str, typer.Option(metavar="N", help="Number of antennas, such as 256 or 40x40.")
+    ],
     output: OutputDesign,
     spacing: Annotated[
-        str, typer.Option(metavar="D", help="Spacing in wavelengths, as 0.25 or 0.25x0.5.")
+        str,
+        typer.Option(metavar="D", help="Antenna spacing in wavelengths, such as 0.25 or 0.25x0.5."),
     ] = "0.25",
     rms: Annotated[
         float | None,
-        typer.Option(metavar="R", help="Make a tuned design, driven at this root mean square."),
+        typer.Option(
+            metavar="R", help="Make a tuned design, with this rms level at the loop's input."
+        ),
     ] = None,
     subarray: Annotated[
-        str | None, typer.Option(metavar="N", help="Restart the loop in blocks, as 16 or 8x8.")
+        str | None,
+        typer.Option(
+            metavar="N",
+            help="Restart the loop in each block of this many antennas, such as 16 or 8x8.",
+        ),
     ] = None,
     data_frac: Annotated[
         int | None,
@@ -55,39 +65,49 @@ def command(
         int | None, typer.Option(metavar="E", help="With raw taps: fraction bits of the residue.")
     ] = None,
     rounding: Annotated[
-        Rounding | None, typer.Option(help="With raw taps: its rounding.", show_default="half_even")
+        Rounding | None,
+        typer.Option(help="With raw taps: rounding of the residue.", show_default="half_even"),
     ] = None,
     variable: Variable = None,
     columns: Annotated[
         str | None,
-        reading_option("What each column holds: delay, re, im, value or skip.", metavar="NAMES"),
+        reading_option(
+            "Comma-separated role of each column: delay, re, im, value or skip.", metavar="NAMES"
+        ),
     ] = None,
     rows: Annotated[
-        str | None, reading_option("The same, for taps that run along rows.", metavar="NAMES")
+        str | None, reading_option("Like --columns, for taps that run along rows.", metavar="NAMES")
     ] = None,
     order: Annotated[
-        str | None, reading_option("The longest delays of planar taps, as 5x5.", metavar="L")
+        str | None,
+        reading_option("Longest delay on each axis of planar taps, such as 5x5.", metavar="L"),
     ] = None,
     ntf: Annotated[
         bool | None,
         reading_option(
-            "Whether a leading 1 begins a whole NTF (1, g1, g2, ...).", "--ntf/--no-ntf"
+            "Read a leading 1 as the start of a whole NTF (1, g1, g2, ...), or with --no-ntf as "
+            "g1.",
+            "--ntf/--no-ntf",
         ),
     ] = None,
     decimal: Decimal = None,
     coef_frac: Annotated[
-        int | None, reading_option("The taps are raw words with G fraction bits.", metavar="G")
+        int | None,
+        reading_option("Read the taps as raw integers with G fraction bits.", metavar="G"),
     ] = None,
     word_bits: Annotated[
-        int | None, reading_option("The width of a memory file's words.", metavar="BITS")
+        int | None, reading_option("Word width of a memory file.", metavar="BITS")
     ] = None,
     packing: Annotated[
         Literal["real", "iq", "qi", "alternate"] | None,
-        reading_option("A memory word is a real tap, I above Q, Q above I, or I and Q in turn."),
+        reading_option(
+            "Content of a memory word. real: one real tap. iq: I in the high half, Q in the low. "
+            "qi: the reverse. alternate: an I word, then a Q word."
+        ),
     ] = None,
     radix: Annotated[
         Literal["hex", "dec", "bin"] | None,
-        reading_option("The base of bare words, in a file that does not state it."),
+        reading_option("Number base of the words, if the file does not state it."),
     ] = None,
     force: Force = False,
     as_json: Json = False,
@@ -99,7 +119,7 @@ def command(
     check_design_destination(output, inputs=[source], force=force)
     spacings = _per_axis("--spacing", spacing, float, "0.25 or 0.25x0.5")
     read_as: list[str] = []
-    with working("Reading the taps"):
+    with spinner("Reading the taps"):
         design = import_taps(
             source,
             levels=levels,
@@ -145,22 +165,27 @@ def command(
         return
     print_table(
         ["Delay", "Re", "Im"],
-        [(", ".join(map(str, t.delay)), f"{t.re:.6g}", f"{t.im:.6g}") for t in taps[:_SHOWN]],
-    )
-    array, safe = design.array, f"{design.drive:.6g} is safe with {design.levels} levels"
-    fixed = "restored from the header comment" if data_frac is None else "as the flags give it"
-    print_facts(
         [
-            ("Read", read_as[0]),
-            ("Taps", f"{len(taps):,} not zero" + (f", {_SHOWN} shown" if taps[_SHOWN:] else "")),
-            (
-                "Array",
-                f"{'x'.join(map(str, array.shape))} antennas, "
-                f"{'x'.join(f'{d:g}' for d in array.spacing)} wavelengths apart",
-            ),
-            *([("Subarrays", f"{subarray} antennas each")] if subarray else []),
-            *(drive_rows(design) or [("Amplitude", safe)]),
-            *([("Fixed", fixed)] if design.fixed else []),
-            ("Wrote", output),
-        ]
+            (", ".join(map(str, t.delay)), f"{t.re:.6g}", f"{t.im:.6g}")
+            for t in taps[:_MAX_TAPS_SHOWN]
+        ],
     )
+    shape = "x".join(map(str, design.array.shape))
+    distances = "x".join(f"{distance:g}" for distance in design.array.spacing)
+    facts = [
+        ("Read", read_as[0]),
+        (
+            "Taps",
+            f"{len(taps):,} non-zero"
+            + (f", {_MAX_TAPS_SHOWN} shown" if len(taps) > _MAX_TAPS_SHOWN else ""),
+        ),
+        ("Array", f"{shape} antennas, {distances} wavelengths apart"),
+    ]
+    if subarray:
+        facts.append(("Subarrays", f"{subarray} antennas each"))
+    safe = f"{design.drive:.6g} is safe with {design.levels} levels"
+    facts += drive_rows(design) or [("Amplitude", safe)]
+    if design.fixed:
+        origin = "the file's header comment" if data_frac is None else "the flags"
+        facts.append(("Fixed point", f"word lengths taken from {origin}"))
+    print_facts([*facts, ("Wrote", output)])

@@ -19,7 +19,7 @@ def command(
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Write a commented spec to start from."""
+    """Write a commented example spec to start from."""
     text = example_spec(example)
     check_destination(output, force=force, ours=lambda path: path.read_bytes() == text.encode())
     write_file(output, text)

@@ -1,4 +1,4 @@
-"""`sdchain modulate`."""
+"""`sdchain modulate`: run the model on a signal file."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -29,20 +29,24 @@ def command(
     ] = False,
     overload: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A .npy for the overload flags, which OUT.npy lacks."),
+        typer.Option(
+            metavar="FILE",
+            help="Also write the overload flags to this .npy file. A .npy result holds only the "
+            "codes.",
+        ),
     ] = None,
     to_rms: Annotated[
         bool, typer.Option("--to-rms", help="Scale the signal to a tuned design's rms.")
     ] = False,
-    bare: Annotated[bool, typer.Option("--bare", help="Leave the design's front end out.")] = False,
+    bare: Annotated[bool, typer.Option("--bare", help="Leave out the design's front end.")] = False,
     reading_options: ReadingOptions,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Turn your own signal into DAC codes.
 
-    The M levels are two apart, from -(M-1) to M-1, and the signal is on that scale, not ±1.
-    A design with a front end takes baseband instead, whose full scale is ±1.
+    The M DAC levels are 2 apart, from -(M-1) to M-1. Give the signal on that scale, not ±1.
+    A design with a front end takes a baseband signal instead, with a full scale of ±1.
     """
     design = load_design(design_path)
     design = design.bare if bare else design
@@ -53,7 +57,7 @@ def command(
         )
     for path in filter(None, (output, overload)):
         check_destination(path, inputs=[design_path], force=force, ours=lambda _: True)
-    reading = reading_options.checked()
+    reading = reading_options.to_reading()
     with progress_bars() as progress:
         summary = modulate_file(
             design,
@@ -79,17 +83,18 @@ def command(
             f"{summary.peak:.6g}, where the safe amplitude is {summary.safe_amplitude:.6g}",
         )
     else:
-        aim = "the loop's at full load is" if design.front else "the design is tuned for"
-        level = "Level", f"rms {summary.rms:.4g}, where {aim} {design.full_load_rms:.4g}"
+        target = "the loop's rms at full load is" if design.front else "the design is tuned for"
+        level = "Level", f"rms {summary.rms:.4g}, where {target} {design.full_load_rms:.4g}"
         overloads += f" ({summary.overloads / (summary.vectors * design.array.antennas):.2%})"
-        overloads += f"; {design.figures.overload:.2%} are expected" if design.figures else ""
+        if design.figures:
+            overloads += f"; {design.figures.overload:.2%} are expected"
     if summary.first_overload and not design.tuned:
         vector, *antenna = summary.first_overload
         overloads += f", the first in vector {vector} at antenna {', '.join(map(str, antenna))}"
     scale = (
         "the input is baseband, with a full scale of ±1"
         if design.front
-        else "the input has that scale"
+        else "the input is on the same scale"
     )
     print_facts(
         [

@@ -15,19 +15,32 @@ def command(
             metavar="[EXPERIMENT]", help=f"One of {', '.join(EXPERIMENTS)}.", show_default="all"
         ),
     ] = None,
-    full: Annotated[bool, typer.Option("--full", help="Run 1000 trials of 500 symbols.")] = False,
+    full: Annotated[
+        bool,
+        typer.Option(
+            "--full", help="Run the paper's 1000 trials of 500 symbols, instead of a quick version."
+        ),
+    ] = False,
     panels: Annotated[
         str | None, typer.Option(metavar="LETTERS", help="Run only these panels, such as abf.")
     ] = None,
     improved: Annotated[
-        bool, typer.Option("--improved", help="Add the mean, finite and the tuned designs.")
+        bool,
+        typer.Option(
+            "--improved",
+            help="Add curves for sdchain's improvements: the mean objective with the finite noise "
+            "model, and the tuned drive.",
+        ),
     ] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Repeat the paper's experiments, each as a plot and a CSV. An interrupted run resumes."""
+    """Repeat the experiments of Keung and Ma's paper. An interrupted run resumes.
+
+    Each experiment is written as a plot, a CSV file and a JSON file of its settings.
+    """
     from sdchain_tools.paper.runner import run_paper
 
     with progress_bars() as progress:

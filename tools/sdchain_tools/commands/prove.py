@@ -20,14 +20,21 @@ def command(
     design_path: DesignPath,
     amplitude: Annotated[
         int | None,
-        typer.Option(metavar="RAW", help="Largest input word.", show_default="the design's"),
+        typer.Option(
+            metavar="RAW",
+            help="Prove that no overload occurs for input words up to this raw value.",
+            show_default="the design's",
+        ),
     ] = None,
-    rtl: DutOptions,
-    hardware: CoreOptions,
+    dut_options: DutOptions,
+    core_options: CoreOptions,
     model: Annotated[Path | None, typer.Option(hidden=True)] = None,
     seed: Seed = 1,
     timeout: Annotated[
-        float, typer.Option(metavar="SECONDS", help="Time after which the result is unknown.")
+        float,
+        typer.Option(
+            metavar="SECONDS", help="Give up after this many seconds, with the result `unknown`."
+        ),
     ] = DEFAULT_TIMEOUT,
     output: Annotated[
         Path | None,
@@ -38,22 +45,22 @@ def command(
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Prove a generated core, or your own RTL, equal to the model for every input."""
+    """Prove that a generated core, or your own RTL, equals the model for every input."""
     from sdchain_cosim import DutProof, prove_dut
 
     if output:
-        DutProof.FILES.clear_path(output, inputs=[design_path, *rtl.paths], force=force)
+        DutProof.FILES.clear_path(output, inputs=[design_path, *dut_options.paths], force=force)
     if model:
         raise InputError(
-            "--model: a proof cannot follow Python code; prove the modulator inside your block, "
-            "and check the whole with `sdchain cosim --model`"
+            "--model: a proof cannot follow Python code; prove only the modulator inside your "
+            "block, and check the whole block with `sdchain cosim --model`"
         )
-    core, dut = hardware.core(load_fixed_design(design_path)), rtl.described()
+    core, dut = core_options.core(load_fixed_design(design_path)), dut_options.to_dut()
     options: dict[str, Any] = {"output": output, "force": force, "timeout": timeout}
     proof: Proof | DutProof
     with progress_bars() as progress:
-        if _is_generated(core, rtl):
-            file = rtl.dut[0] if rtl.dut else None
+        if _is_generated(core, dut_options):
+            file = dut_options.dut[0] if dut_options.dut else None
             proof = prove(core, amplitude=amplitude, dut=file, progress=progress, **options)
         elif amplitude is not None:
             raise InputError("--amplitude: is for generated cores with fixed taps")
@@ -66,13 +73,17 @@ def command(
     raise typer.Exit(0 if proof.passed else 1)
 
 
-def _is_generated(core: Core, rtl: DutOptions) -> bool:
-    """Whether this is one of our cores with fixed taps, whose proof can follow its structure."""
-    if not rtl.dut:
+def _is_generated(core: Core, dut_options: DutOptions) -> bool:
+    """Whether this is a generated core with fixed taps, whose known structure the proof can use."""
+    if not dut_options.dut:
         return not core.programmable
-    if len(rtl.dut) > 1 or rtl.dut[0].suffix != ".v" or rtl != DutOptions(dut=rtl.dut):
+    if (
+        len(dut_options.dut) > 1
+        or dut_options.dut[0].suffix != ".v"
+        or dut_options != DutOptions(dut=dut_options.dut)
+    ):
         return False
-    with reading(rtl.dut[0]):
-        text = rtl.dut[0].read_text(encoding="utf-8", errors="replace")
+    with reading(dut_options.dut[0]):
+        text = dut_options.dut[0].read_text(encoding="utf-8", errors="replace")
     header = read_header(text)
     return header is not None and not header.programmable

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from sdchain_hdl import write_rtl
-from sdchain_tools.console.terminal import print_facts, print_json, working
+from sdchain_tools.console.terminal import labelled_list, print_facts, print_json, spinner
 from sdchain_tools.options.common import DesignPath, Force, Json, OutputDir, load_fixed_design
 from sdchain_tools.options.core import CoreOptions
 
@@ -12,18 +12,21 @@ def command(
     *,
     design_path: DesignPath,
     output: OutputDir,
-    hardware: CoreOptions,
+    core_options: CoreOptions,
     clock: Annotated[
-        float | None, typer.Option(metavar="MHZ", help="Also write SDC and XDC for this clock.")
+        float | None,
+        typer.Option(
+            metavar="MHZ", help="Also write SDC and XDC constraints for this clock frequency."
+        ),
     ] = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Write a core's Verilog, data sheet, FuseSoC file and taps."""
+    """Generate a core: its Verilog, data sheet, FuseSoC file and tap files."""
     from sdchain_hdl.delivery.datasheet import describe_beat, describe_core
 
-    core = hardware.core(load_fixed_design(design_path))
-    with working("Generating the core"):
+    core = core_options.core(load_fixed_design(design_path))
+    with spinner("Generating the core"):
         files = write_rtl(core, output, clock_mhz=clock, inputs=[design_path], force=force)
     if json:
         facts = ("name", "arch", "interleave", "programmable", "latency", "lanes", "sample_bits")
@@ -35,7 +38,6 @@ def command(
             ("Module", f"{core.name}, {describe_core(core)}"),
             ("Beat", describe_beat(core)),
             ("Latency", f"{core.latency} clocks"),
-            ("Wrote", files[0]),
-            *(("", file) for file in files[1:]),
+            *labelled_list("Wrote", files),
         ]
     )

@@ -4,7 +4,7 @@ import typer
 from rich.text import Text
 
 from sdchain import load_spec
-from sdchain_tools.console.links import announce_channels, print_results
+from sdchain_tools.console.links import print_channel_survey, print_results
 from sdchain_tools.console.terminal import (
     print_facts,
     print_json,
@@ -13,7 +13,6 @@ from sdchain_tools.console.terminal import (
     stdout,
     warn,
 )
-from sdchain_tools.flow import discard_earlier_run, run_flow
 from sdchain_tools.options.common import Force, Json, OutputDir, Scheduler, SpecPath, Workers
 from sdchain_tools.reports.describe import (
     design_facts,
@@ -33,14 +32,16 @@ def command(
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Design, quantize, generate RTL, co-simulate it and measure BER, into one report."""
+    """Design, quantize, generate RTL, co-simulate it, measure BER and write one report."""
+    from sdchain_tools.flow import discard_earlier_run, run_flow
+
     discard_earlier_run(output, inputs=[spec_path], force=force)
     spec = load_spec(spec_path)
     if spec.fixed is None:
         warn("the spec has no [fixed] table; every word gets 8 fraction bits")
     if spec.link is None:
         warn("the spec has no [link] table; BER is not measured")
-    announce_channels(spec)
+    print_channel_survey(spec)
     with progress_bars() as progress:
         flow = run_flow(
             spec,

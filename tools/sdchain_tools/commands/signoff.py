@@ -1,4 +1,4 @@
-"""`sdchain signoff`: a design's EVM at every load."""
+"""`sdchain signoff`: check a design's EVM at every load."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from sdchain import load_design, load_spec
-from sdchain_tools.console.links import announce_channels
+from sdchain_tools.console.links import print_channel_survey
 from sdchain_tools.console.terminal import print_facts, print_table, progress_bars, stdout, warn
 from sdchain_tools.options.common import (
     Force,
@@ -16,10 +16,9 @@ from sdchain_tools.options.common import (
     Scheduler,
     SpecPath,
     Workers,
-    naming,
+    prefix_errors,
 )
 from sdchain_tools.reports.signoff import corner_table
-from sdchain_tools.signoff import FILES, REPORT, TABLE, run_signoff
 
 
 def command(
@@ -28,13 +27,18 @@ def command(
     design_path: Annotated[
         Path | None,
         typer.Option(
-            "--design", metavar="DESIGN", help="The design to judge.", show_default="the spec's"
+            "--design",
+            metavar="DESIGN",
+            help="Design file to check.",
+            show_default="designed from the spec",
         ),
     ] = None,
     max_evm: Annotated[
         float | None,
         typer.Option(
-            metavar="PERCENT", help="The limit.", show_default="the envelope's, or else 3GPP's"
+            metavar="PERCENT",
+            help="Maximum EVM in every corner.",
+            show_default="the spec's envelope, or else 3GPP's limit",
         ),
     ] = None,
     min_aclr: MinAclr = None,
@@ -42,7 +46,8 @@ def command(
         int | None,
         typer.Option(
             metavar="N",
-            help="Trials for each direction; several users get six times as many.",
+            help="Trials for each direction of a single user. A corner with several users runs six "
+            "times as many.",
             show_default="20",
         ),
     ] = None,
@@ -52,13 +57,15 @@ def command(
     json: Json = False,
 ) -> None:
     """Check a design's EVM at every load, with its gain fixed. An interrupted run resumes."""
+    from sdchain_tools.signoff import FILES, REPORT, TABLE, run_signoff
+
     inputs = [path for path in (spec_path, design_path) if path]
     FILES.clear_path(output, inputs=inputs, force=force)
     spec = load_spec(spec_path)
     design = load_design(design_path) if design_path else None
-    with naming(spec_path):
+    with prefix_errors(spec_path):
         spec.require_link()
-    announce_channels(spec)
+    print_channel_survey(spec)
     with progress_bars() as progress:
         result = run_signoff(
             spec,

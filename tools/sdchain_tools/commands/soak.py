@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sdchain import InputError, load_spec
-from sdchain_tools.console.comparisons import conclude
+from sdchain_tools.console.comparisons import report_comparison
 from sdchain_tools.console.terminal import print_facts, print_table, progress_bars, stderr, stdout
-from sdchain_tools.options.common import DesignPath, Force, Json, load_fixed_design, naming
+from sdchain_tools.options.common import DesignPath, Force, Json, load_fixed_design, prefix_errors
 from sdchain_tools.options.core import CoreOptions
 from sdchain_tools.options.dut import DutOptions, ModelFile, Strict, Timeout, signal_words
 from sdchain_tools.options.reading import ReadingOptions
@@ -24,21 +24,31 @@ def command(
     samples: Annotated[
         str | None,
         typer.Option(
-            metavar="N", help="Samples to compare.", show_default="every stage, and at least 1e7"
+            metavar="N",
+            help="Number of samples to compare, such as 1e9.",
+            show_default="enough for every test stage, and at least 1e7",
         ),
     ] = None,
     ber: Annotated[
         Path | None,
-        typer.Option(metavar="SPEC", help="Count this spec's bit errors with the RTL in the loop."),
+        typer.Option(
+            metavar="SPEC",
+            help="Simulate this spec's link with the RTL as the modulator, and count bit errors.",
+        ),
     ] = None,
-    rtl: DutOptions,
-    hardware: CoreOptions,
+    dut_options: DutOptions,
+    core_options: CoreOptions,
     model: ModelFile = None,
     seed: Annotated[
-        int | None, typer.Option(metavar="N", help="Seed of the stimulus.", show_default="1")
+        int | None,
+        typer.Option(metavar="N", help="Random seed for the stimulus.", show_default="1"),
     ] = None,
     signal: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Send a signal, or a spec's link, first.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Start with this signal file, or with the signal that a spec (.toml) generates.",
+        ),
     ] = None,
     timeout: Timeout = None,
     strict: Strict = False,
@@ -52,41 +62,43 @@ def command(
     json: Json = False,
     reading_options: ReadingOptions,
 ) -> None:
-    """Compare millions of samples a second with the model on Verilator, or count bit errors."""
+    """Compare a core with the model on millions of samples under Verilator, or measure its BER."""
     from sdchain_cosim import soak, soak_ber
-    from sdchain_cosim.soaking.runs import CULPRIT, FILES
+    from sdchain_cosim.soaking.runs import FAILING_INPUT, FILES
 
     if output:
-        inputs = [file for file in (path, ber, model, signal, *rtl.paths) if file]
+        inputs = [file for file in (path, ber, model, signal, *dut_options.paths) if file]
         FILES.clear_path(output, inputs=inputs, force=force)
     if ber and model:
-        raise InputError("--model does not go with --ber, whose link has no stages of yours")
+        raise InputError(
+            "--model does not go with --ber: the simulated link cannot include your own stages"
+        )
     if ber and (samples is not None or seed is not None or signal):
         raise InputError(
-            "--samples, --seed and --signal do not go with --ber: its [link] sets them"
+            "--samples, --seed and --signal do not go with --ber: the spec's [link] sets them"
         )
-    core = hardware.core(load_fixed_design(path))
+    core = core_options.core(load_fixed_design(path))
     run: dict[str, Any] = {"output": output, "force": force, "timeout": timeout}
-    run |= {"dut": rtl.described(), "strict": strict}
+    run |= {"dut": dut_options.to_dut(), "strict": strict}
     if signal:
-        run["signal"] = signal_words(signal, core.design, reading_options.checked())
+        run["signal"] = signal_words(signal, core.design, reading_options.to_reading())
     with progress_bars() as progress:
         if ber:
             spec = load_spec(ber)
-            with naming(ber):
+            with prefix_errors(ber):
                 spec.require_link()
             verdict = soak_ber(core, spec, progress=progress, **run)
         else:
-            count = None if samples is None else _count(samples)
+            count = None if samples is None else _parse_count(samples)
             seed = 1 if seed is None else seed
             stderr.print(f"seed {seed}")
             verdict = soak(core, model=model, samples=count, seed=seed, progress=progress, **run)
     if not json:
-        _print(verdict, output / CULPRIT if output else None)
-    conclude("soak", verdict, json=json)
+        _print(verdict, output / FAILING_INPUT if output else None)
+    report_comparison("soak", verdict, json=json)
 
 
-def _count(text: str) -> int:
+def _parse_count(text: str) -> int:
     try:
         value = Decimal(text)
         if value.adjusted() < 30 and value == value.to_integral_value():
@@ -96,7 +108,7 @@ def _count(text: str) -> int:
     raise InputError(f"--samples: must be a whole number such as 250000 or 1e9, not {text!r}")
 
 
-def _print(verdict: "SoakVerdict", culprit: Path | None) -> None:
+def _print(verdict: "SoakVerdict", failing_input: Path | None) -> None:
     if verdict.points:
         rows = [
             [
@@ -112,6 +124,8 @@ def _print(verdict: "SoakVerdict", culprit: Path | None) -> None:
     if verdict.passed:
         rate = verdict.samples / max(verdict.seconds, 1e-3)
         facts.append(("time", f"{verdict.seconds:.1f} s, {rate:,.0f} samples a second"))
-    elif culprit and culprit.exists():
-        facts.append(("input", f"{culprit} holds the failing vector, for `sdchain cosim --signal`"))
+    elif failing_input and failing_input.exists():
+        facts.append(
+            ("input", f"{failing_input} holds the failing vector, for `sdchain cosim --signal`")
+        )
     print_facts(facts)

@@ -17,14 +17,14 @@ Facts = list[tuple[str, object]]
 
 
 def _ecp5_facts(result: Synthesis) -> Facts:
-    each = ", ".join(f"{fmax:.1f}" for fmax in result.fmax_by_seed)
+    by_seed = ", ".join(f"{fmax:.1f}" for fmax in result.fmax_by_seed)
     return [
         ("Device", result.device),
         ("Logic cells", f"{result.logic_cells:,}"),
         ("Flip-flops", f"{result.flip_flops:,}"),
         ("DSP multipliers", result.dsps),
         ("RAMs", f"{result.block_rams} block, {result.lut_rams} in LUTs"),
-        ("Fmax", f"{result.fmax_mhz:.1f} MHz, the median of {each}"),
+        ("Fmax", f"{result.fmax_mhz:.1f} MHz, the median of {by_seed}"),
         ("Throughput", f"{result.samples_per_second / 1e6:,.1f} Msample/s"),
         ("Critical path", " to ".join(result.critical_path)),
     ]
@@ -47,7 +47,7 @@ def _asic_facts(result: AsicMapping) -> Facts:
     return [
         ("Cell area", f"{result.area:,.1f} in the library's unit, in {result.cells:,} cells"),
         ("Gate equivalents", f"{gates:,.0f}" if gates else "unknown: no cell is named as a NAND2"),
-        ("Logic delay", f"{result.logic_delay_ps:,.0f} ps, without the flip-flops' own times"),
+        ("Logic delay", f"{result.logic_delay_ps:,.0f} ps, without flip-flop delay and set-up"),
         ("Left out", "wires, the clock tree and scan; memories are counted as flip-flops"),
     ]
 
@@ -61,13 +61,20 @@ def _facts(result: Result) -> Facts:
 def command(
     *,
     design_path: DesignPath,
-    hardware: CoreOptions,
+    core_options: CoreOptions,
     target: Target = "ecp5",
     liberty: Liberty = None,
-    seeds: Annotated[int, typer.Option(metavar="N", help="Times to route the ECP5.")] = 3,
-    dsp: Annotated[bool, typer.Option(help="Put programmable taps' multipliers in DSPs.")] = True,
+    seeds: Annotated[
+        int,
+        typer.Option(
+            metavar="N", help="Number of place-and-route runs on the ECP5. Fmax is their median."
+        ),
+    ] = 3,
+    dsp: Annotated[
+        bool, typer.Option(help="Use DSP blocks for the multipliers of programmable taps.")
+    ] = True,
     timeout: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Limit on all the tools together.")
+        float | None, typer.Option(metavar="SECONDS", help="Time limit for all the tools together.")
     ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="DIR", help="Folder for the netlist.")
@@ -75,9 +82,9 @@ def command(
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Measure a core's cost with Yosys, and on the ECP5-85k its speed with nextpnr."""
+    """Measure a core's size with Yosys, and its Fmax on the ECP5-85k with nextpnr."""
     technology = Technology(target, liberty)
-    core = hardware.core(load_fixed_design(design_path))
+    core = core_options.core(load_fixed_design(design_path))
     netlist, inputs = f"{core.name}_{target}.v", [design_path, *filter(None, [liberty])]
     with ExitStack() as stack:
         if output:

@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 
 import typer
 
-from sdchain_tools.console.terminal import print_facts, print_json, warn, working
+from sdchain_tools.console.terminal import labelled_list, print_facts, print_json, spinner, warn
 from sdchain_tools.options.common import DesignPath, Force, Json, OutputDir, load_fixed_design
 from sdchain_tools.options.core import CoreOptions
-from sdchain_tools.options.dut import DutOptions, ModelFile, Seed, opened_signal
+from sdchain_tools.options.dut import DutOptions, ModelFile, Seed, open_stimulus
 from sdchain_tools.options.reading import ReadingOptions
 
 
@@ -17,41 +17,42 @@ def command(
     *,
     path: DesignPath,
     output: OutputDir,
-    rtl: DutOptions,
-    hardware: CoreOptions,
+    dut_options: DutOptions,
+    core_options: CoreOptions,
     model: ModelFile = None,
     language: Annotated[
         Literal["verilog", "vhdl"] | None,
-        typer.Option(help="The language of the bench.", show_default="the core's"),
+        typer.Option(help="Language of the testbench.", show_default="the core's"),
     ] = None,
     seed: Seed = 1,
     signal: Annotated[
         Path | None,
         typer.Option(
             metavar="FILE",
-            help="Use a signal, or a spec's link, as the stimulus.",
+            help="Replace the stimulus with this signal file, or with the signal that a spec "
+            "(.toml) generates.",
         ),
     ] = None,
     force: Force = False,
     json: Json = False,
     reading_options: ReadingOptions,
 ) -> None:
-    """Write stimulus, expected output and a self-checking bench, for any simulator."""
+    """Write stimulus, expected output and a self-checking testbench, for any simulator."""
     from sdchain_cosim import write_vectors
     from sdchain_cosim.vectors.folder import MANIFEST
 
     design = load_fixed_design(path)
-    core = hardware.core(design)
-    reading = reading_options.checked()
-    inputs = [file for file in (path, model, signal, *rtl.paths) if file]
+    core = core_options.core(design)
+    reading = reading_options.to_reading()
+    inputs = [file for file in (path, model, signal, *dut_options.paths) if file]
     with (
-        working("Writing the vectors"),
-        opened_signal(signal, core.design, reading) if signal else nullcontext() as words,
+        spinner("Writing the vectors"),
+        open_stimulus(signal, core.design, reading) if signal else nullcontext() as words,
     ):
         manifest = write_vectors(
             core,
             output,
-            dut=rtl.described(),
+            dut=dut_options.to_dut(),
             model=model,
             language=language,
             seed=seed,
@@ -70,8 +71,7 @@ def command(
         [
             ("Vectors", f"{manifest.vectors:,}: {sections}"),
             ("Samples", f"{manifest.samples:,}, of which {manifest.overloads:,} overload"),
-            ("Wrote", files[0]),
-            *(("", file) for file in files[1:]),
-            *(("" if n else "Not checked", line) for n, line in enumerate(manifest.unchecked)),
+            *labelled_list("Wrote", files),
+            *labelled_list("Not checked", manifest.unchecked),
         ]
     )

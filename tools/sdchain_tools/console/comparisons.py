@@ -1,4 +1,4 @@
-"""Reporting a comparison with the model, and ending with its status."""
+"""Prints the verdict of a comparison with the model, for `cosim`, `soak` and `check`."""
 
 from typing import TYPE_CHECKING
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def print_verdict(verdict: "Verdict | Comparison") -> None:
-    """PASS is the last line, under what it leaves out. FAIL stands above its reasons."""
+    """Print the caveats and then PASS as the last line, or FAIL and then its reasons."""
     word, colon, rest = verdict.headline().partition(":")
     headline = Text.assemble((word, "bold green" if verdict else "bold red"), colon, rest)
     lines = [*verdict.caveats(), headline] if verdict else [headline, *verdict.findings()]
@@ -21,7 +21,7 @@ def print_verdict(verdict: "Verdict | Comparison") -> None:
         stdout.print(line)
 
 
-def conclude(kind: str, comparison: "Comparison", *, json: bool) -> None:
+def report_comparison(kind: str, comparison: "Comparison", *, json: bool) -> None:
     """Print the notes and the verdict, and exit with status 1 unless it passed."""
     for note in comparison.notes:
         warn(note)

@@ -1,4 +1,4 @@
-"""What `design` and `fix` print."""
+"""Prints the summary of a design, for `design` and `fix`."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -10,12 +10,12 @@ from sdchain.filters.summary import summarize
 from sdchain.tuning import envelope_failure
 from sdchain_tools.reports.describe import design_facts, design_warnings, drive_fields, fixed_facts
 
-from .terminal import print_facts, print_json, warn, working
+from .terminal import print_facts, print_json, spinner, warn
 
 
 def print_design(design: Design, path: Path, *, json: bool) -> None:
-    """Report a design that has just been written to `path`. A missed envelope is status 1."""
-    with working("Measuring the noise"):
+    """Summarize the design just written to `path`. Exit with status 1 if it fails its envelope."""
+    with spinner("Measuring the noise"):
         summary = summarize(design)
     if json:
         fields = {

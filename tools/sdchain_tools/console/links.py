@@ -1,4 +1,4 @@
-"""A link's channels and results, on the terminal."""
+"""Prints a link's channel summary and its BER, EVM and leakage tables."""
 
 from sdchain import Spec
 from sdchain.link.results import BerResult
@@ -13,8 +13,8 @@ from sdchain_tools.reports.describe import (
 from .terminal import print_table, stderr, stdout, warn
 
 
-def announce_channels(spec: Spec) -> None:
-    """Say how the spec's own channels were read and how they suit it, before a long run."""
+def print_channel_survey(spec: Spec) -> None:
+    """Print how the channels were read and how well they fit the sector, before a long run."""
     from sdchain.link.survey import survey_channels
 
     if spec.link and (survey := survey_channels(spec)):
@@ -25,7 +25,7 @@ def announce_channels(spec: Spec) -> None:
 
 
 def print_results(result: BerResult) -> None:
-    """The BER, the EVM and, if it was measured, the leakage."""
+    """Print the BER, the EVM and, if it was measured, the leakage."""
     print_table(*ber_table(result))
     for table in filter(None, (evm_table(result), leakage_table(result), radio_table(result))):
         stdout.print()

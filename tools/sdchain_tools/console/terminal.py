@@ -1,4 +1,4 @@
-"""Results on standard output; progress and warnings on standard error."""
+"""Prints results on standard output, and progress and warnings on standard error."""
 
 import os
 import signal
@@ -16,11 +16,11 @@ from rich.text import Text
 from sdchain.system.checks import json_text
 from sdchain.system.progress import Progress
 
-_PATIENCE_SECONDS = 3
+_LOG_AFTER_SECONDS = 3
 
 
-def leave_closed_pipe() -> NoReturn:
-    """Exit as SIGPIPE would have us, when whoever read the output has gone."""
+def exit_on_closed_pipe() -> NoReturn:
+    """Exit quietly with the status of SIGPIPE, after the reader of the output closed the pipe."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     sys.exit(128 + signal.SIGPIPE)
 
@@ -28,7 +28,7 @@ def leave_closed_pipe() -> NoReturn:
 class _Console(Console):
     def on_broken_pipe(self) -> None:
         self.quiet = True
-        leave_closed_pipe()
+        exit_on_closed_pipe()
 
 
 # Markup is off so that brackets in file names and values are printed as they are.
@@ -54,8 +54,13 @@ def print_facts(facts: Iterable[tuple[str, object]]) -> None:
         stdout.print(Text.assemble((label.ljust(width + 2), "bold"), text))
 
 
+def labelled_list(label: str, values: Iterable[object]) -> list[tuple[str, object]]:
+    """Lines for `print_facts`: one for each value, with the label on the first only."""
+    return [(label if index == 0 else "", value) for index, value in enumerate(values)]
+
+
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print a table, its first column to the left and the others to the right, never cut."""
+    """Print a table without truncating it. Every column but the first is right-aligned."""
     table = Table(box=None, pad_edge=False)
     for index, column in enumerate(columns):
         table.add_column(Text(column), justify="right" if index else "left", no_wrap=True)
@@ -66,7 +71,7 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
-    """A `Progress` that draws a bar for each stage, or logs one line for it off a terminal."""
+    """A `Progress` that draws a bar for each stage. Without a terminal, it logs each stage once."""
     columns = (
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
@@ -90,13 +95,13 @@ def progress_bars() -> Iterator[Progress]:
 
 
 @contextmanager
-def working(stage: str) -> Iterator[None]:
-    """Name a step that cannot count its progress: with a spinner, or in a log if it takes long."""
+def spinner(stage: str) -> Iterator[None]:
+    """Show a spinner for a step of unknown length. Without a terminal, log the step if slow."""
     if stderr.is_terminal:
         with stderr.status(Text(stage)):
             yield
         return
-    timer = threading.Timer(_PATIENCE_SECONDS, stderr.print, [f"{stage} ..."])
+    timer = threading.Timer(_LOG_AFTER_SECONDS, stderr.print, [f"{stage} ..."])
     timer.daemon = True
     timer.start()
     try:

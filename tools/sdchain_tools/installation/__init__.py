@@ -1,1 +1,1 @@
-"""What an installed copy has: its examples, and the tools that it finds."""
+"""The packaged example specs, and the check of dependencies behind `sdchain doctor`."""

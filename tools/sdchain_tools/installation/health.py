@@ -1,4 +1,4 @@
-"""What is installed, and how to get what is not."""
+"""Checks which dependencies are installed, and says how to install the missing ones."""
 
 import importlib.metadata
 import platform
@@ -35,7 +35,7 @@ _EXTRAS = {
 class Dependency:
     """One dependency. `found` is its version or path; if that is None, `problem` says what to do.
 
-    `needed_for` is None for one that the main flow needs.
+    `needed_for` names the features that use an optional dependency. It is None for a required one.
     """
 
     name: str
@@ -77,8 +77,8 @@ def _libpython() -> str:
     )
 
 
-def examine() -> list[Dependency]:
-    """Look for everything that some command needs."""
+def find_dependencies() -> list[Dependency]:
+    """Look for every library and program that any command needs."""
     probes: list[tuple[str, str | None, Callable[[], str]]] = [
         ("Python", None, platform.python_version),
         *((name, None, partial(_package, name)) for name in ("sdchain", *_LIBRARIES)),

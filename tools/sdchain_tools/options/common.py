@@ -1,4 +1,4 @@
-"""Arguments and flags that several commands share."""
+"""The most common arguments and flags, and helpers for the files that they name."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -19,20 +19,23 @@ OutputDesign = Annotated[
     Path, typer.Option("--output", "-o", metavar="DESIGN", help="Design file to write.")
 ]
 Force = Annotated[
-    bool, typer.Option("--force", help="Replace files that sdchain did not write, inputs too.")
+    bool,
+    typer.Option("--force", help="Overwrite files that sdchain did not write, including inputs."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Workers = Annotated[
     int | None,
-    typer.Option(min=1, max=1024, metavar="N", help="Threads to use.", show_default="all cores"),
+    typer.Option(
+        min=1, max=1024, metavar="N", help="Number of worker threads.", show_default="all cores"
+    ),
 ]
 MaxEvm = Annotated[
     float | None,
-    typer.Option(metavar="PERCENT", help="Require an EVM within this at every SNR of the spec."),
+    typer.Option(metavar="PERCENT", help="Maximum EVM, checked at every SNR in the spec."),
 ]
 MinAclr = Annotated[
     float | None,
-    typer.Option(metavar="DB", help="Require a radiated ACLR of at least this. Needs OFDM."),
+    typer.Option(metavar="DB", help="Minimum radiated ACLR. Needs an OFDM link."),
 ]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run the trials on this Dask scheduler.")
@@ -40,8 +43,8 @@ Scheduler = Annotated[
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Put the name of the file at fault in front of any `InputError`."""
+def prefix_errors(path: Path) -> Iterator[None]:
+    """Put `path` in front of the message of any `InputError` that the block raises."""
     try:
         yield
     except InputError as error:
@@ -49,17 +52,17 @@ def naming(path: Path) -> Iterator[None]:
 
 
 def load_fixed_design(path: Path) -> Design:
-    """Load a design that must have a fixed-point form, naming the file if it has none."""
+    """Load a design, and raise an `InputError` if it has no fixed-point form."""
     design = load_design(path)
-    with naming(path):
+    with prefix_errors(path):
         design.require_fixed()
     return design
 
 
 def check_design_destination(path: Path, *, inputs: Iterable[Path], force: bool) -> None:
-    """Let a design replace only a design file that is just as sdchain wrote it."""
+    """Refuse to overwrite anything but an unedited design file from sdchain, unless forced."""
 
-    def ours(existing: Path) -> bool:
+    def is_unedited(existing: Path) -> bool:
         try:
             design = load_design(existing)
         except InputError:
@@ -67,4 +70,4 @@ def check_design_destination(path: Path, *, inputs: Iterable[Path], force: bool)
         texts = design.to_json(existing.resolve().parent), design.to_json()
         return existing.read_bytes() in (text.encode() for text in texts)
 
-    check_destination(path, inputs=inputs, force=force, ours=ours)
+    check_destination(path, inputs=inputs, force=force, ours=is_unedited)

@@ -15,35 +15,50 @@ from .groups import Group
 
 Target = Annotated[
     TargetName,
-    typer.Option(help="Lattice ECP5, AMD 7 series or UltraScale+, or a library's cells."),
+    typer.Option(
+        help="Technology: Lattice ECP5, AMD 7 series, AMD UltraScale+, or an ASIC cell library."
+    ),
 ]
 Liberty = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="The cell library, for --target asic.")
+    Path | None, typer.Option(metavar="FILE", help="Liberty cell library, for --target asic.")
 ]
 
 
 @dataclass(frozen=True, kw_only=True)
 class BeatOptions(Group):
-    """The flags that set the order of the samples."""
+    """The flags that decide which samples cross a core's ports, and in which order."""
 
     arch: Annotated[
         Arch,
-        typer.Option("--arch", help="stream: one antenna a beat. chain: a whole vector a beat."),
+        typer.Option(
+            "--arch",
+            help="Architecture: stream takes one antenna per beat, and chain takes all antennas.",
+        ),
     ] = "stream"
     interleave: Annotated[
-        int, typer.Option("--interleave", metavar="C", help="Vectors that share the stream core.")
+        int,
+        typer.Option(
+            "--interleave", metavar="C", help="Number of vectors that the stream core interleaves."
+        ),
     ] = 1
     tile: Annotated[
-        bool, typer.Option("--tile", help="One subarray alone, for one chip of several.")
+        bool,
+        typer.Option(
+            "--tile",
+            help="Use a core for one subarray only, as when the array spans several chips.",
+        ),
     ] = False
     tile_index: Annotated[
         int,
         typer.Option(
-            "--tile-index", metavar="N", help="Which subarray, for its share of the dither."
+            "--tile-index",
+            metavar="N",
+            help="With --tile: the index of the subarray, which selects its part of the dither.",
         ),
     ] = 0
     bare: Annotated[
-        bool, typer.Option("--bare", help="The loop alone, without the design's front end.")
+        bool,
+        typer.Option("--bare", help="Leave out the design's front end, and keep only the loop."),
     ] = False
 
     def core(self, design: Design) -> Core:
@@ -52,7 +67,7 @@ class BeatOptions(Group):
         design = design.bare if values.pop("bare") else design
         if index and not tile:
             raise InputError("--tile-index needs --tile")
-        # A chain may be too wide for the whole array, so the tile is cut first.
+        # A chain for the whole array may exceed the width limit, so select the tile first.
         return replace(Core(design).tile(index), **values) if tile else Core(design, **values)
 
     def _values(self) -> dict[str, Any]:
@@ -61,20 +76,26 @@ class BeatOptions(Group):
 
 @dataclass(frozen=True, kw_only=True)
 class BuildOptions(BeatOptions):
-    """Every parameter of a `Core` but its order, which `explore` takes from each candidate."""
+    """Every parameter of a `Core` except `order`, which `explore` takes from each candidate."""
 
     name: Annotated[str, typer.Option("--name", metavar="TOP", help="Name of the top module.")] = (
         DEFAULT_NAME
     )
     programmable: Annotated[
         bool,
-        typer.Option("--programmable", help="Give the core taps written over AXI4-Lite."),
+        typer.Option("--programmable", help="Make the taps writable at run time, over AXI4-Lite."),
     ] = False
     free_running: Annotated[
-        bool, typer.Option("--free-running", help="A chain with no tready and no queues.")
+        bool,
+        typer.Option(
+            "--free-running", help="With --arch chain: no back-pressure, so no tready and no FIFOs."
+        ),
     ] = False
     reset: Annotated[
-        Reset, typer.Option("--reset", help="The reset's timing and polarity; low makes it rst_n.")
+        Reset,
+        typer.Option(
+            "--reset", help="Reset type and polarity. An active-low reset is named rst_n."
+        ),
     ] = "sync-high"
 
 

@@ -17,44 +17,44 @@ from sdchain.modulator.front import to_baseband
 from sdchain.modulator.words import round_to_words
 from sdchain_tools.console.terminal import stderr, warn
 
-from .common import naming
+from .common import prefix_errors
 from .groups import Group
 
 if TYPE_CHECKING:
     from sdchain_cosim import Dut
 
 
-def _own(description: str, metavar: str, *names: str) -> Any:
+def _dut_option(description: str, metavar: str, *names: str) -> Any:
     return typer.Option(*names, help=description, metavar=metavar, rich_help_panel="Your own RTL")
 
 
 ModelFile = Annotated[
     Path | None,
-    _own(
-        "Python that states your stages before and after the loop. It is run as code.",
+    _dut_option(
+        "Python model of your own stages before and after the loop. The file is executed.",
         "FILE.py",
         "--model",
     ),
 ]
-Seed = Annotated[int, typer.Option(metavar="N", help="Seed of the stimulus.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="Random seed for the stimulus.")]
 Strict = Annotated[
     bool,
     typer.Option(
-        "--strict", help="Fail on a lint warning, and in a soak on a line that never ran."
+        "--strict", help="Fail on lint warnings. In a soak, also fail on RTL lines that never ran."
     ),
 ]
 Timeout = Annotated[
     float | None,
     typer.Option(
         metavar="SECONDS",
-        help="End the simulator after this long.",
-        show_default="60 s without a clock cycle",
+        help="Stop the simulator after this many seconds.",
+        show_default="stop after 60 s without a clock cycle",
     ),
 ]
 
 
-def assignments(items: list[str] | None, *, default: str) -> dict[str, str]:
-    """The values of a repeated NAME=VALUE flag."""
+def parse_assignments(items: list[str] | None, *, default: str) -> dict[str, str]:
+    """Parse a repeated NAME=VALUE flag. A NAME with no `=` gets the value `default`."""
     parts = (item.partition("=") for item in items or ())
     return {name: value if equals else default for name, equals, value in parts}
 
@@ -65,22 +65,32 @@ class SourceOptions(Group):
 
     dut: Annotated[
         list[Path] | None,
-        _own("A Verilog, SystemVerilog or VHDL file, or a .f list; repeat it for several.", "FILE"),
+        _dut_option(
+            "Verilog, SystemVerilog or VHDL file, or a .f file list. Can be repeated.", "FILE"
+        ),
     ] = None
     top: Annotated[
-        str | None, _own("The top module or entity, if the files hold several.", "TOP", "--top")
+        str | None,
+        _dut_option("Top module or entity, if there are several candidates.", "TOP", "--top"),
     ] = None
     include: Annotated[
-        list[Path] | None, _own("A folder of include files.", "DIR", "--include", "-I")
+        list[Path] | None,
+        _dut_option("Folder to search for include files.", "DIR", "--include", "-I"),
     ] = None
-    define: Annotated[list[str] | None, _own("A macro.", "NAME[=VALUE]", "--define", "-D")] = None
+    define: Annotated[
+        list[str] | None, _dut_option("Define a macro.", "NAME[=VALUE]", "--define", "-D")
+    ] = None
     parameter: Annotated[
         list[str] | None,
-        _own("A parameter or generic of the top.", "NAME=VALUE", "--parameter", "-P"),
+        _dut_option(
+            "Set a parameter or generic of the top module.", "NAME=VALUE", "--parameter", "-P"
+        ),
     ] = None
     library: Annotated[
         list[str] | None,
-        _own("A VHDL file or a .f list, to compile into that library.", "NAME=FILE", "--library"),
+        _dut_option(
+            "Compile a VHDL file or a .f file list into the library NAME.", "NAME=FILE", "--library"
+        ),
     ] = None
 
     @property
@@ -98,58 +108,64 @@ class SourceOptions(Group):
         """The files that these flags name."""
         return [*(self.dut or ()), *(it for files in self._vhdl_libraries.values() for it in files)]
 
-    def described(self) -> "Dut | None":
-        """The core that these flags describe, if `--dut` is among them."""
+    def to_dut(self) -> "Dut | None":
+        """The `Dut` that these flags describe, or None if `--dut` was not given."""
         from sdchain_cosim import Dut
 
         if not self.dut:
             if any(value or value == 0 for value in vars(self).values()):
                 raise InputError(
                     "--top, -I, -D, -P, --library, --ports and --latency describe a core given by "
-                    "--dut; name its file with that"
+                    "--dut; add --dut FILE"
                 )
             return None
         return Dut(
             self.dut,
             top=self.top,
             includes=self.include or (),
-            defines=assignments(self.define, default="1"),
-            parameters=assignments(self.parameter, default=""),
+            defines=parse_assignments(self.define, default="1"),
+            parameters=parse_assignments(self.parameter, default=""),
             vhdl_libraries=self._vhdl_libraries,
         )
 
 
 @dataclass(frozen=True, kw_only=True)
 class DutOptions(SourceOptions):
-    """The user's own RTL, and how to drive it."""
+    """The files of the user's own RTL, with its port map and its latency."""
 
-    ports: Annotated[Path | None, _own("A port map, for ports that are not ours.", "TOML")] = None
-    latency: Annotated[int | None, _own("Test this latency exactly, and full rate.", "CYCLES")] = (
-        None
-    )
+    ports: Annotated[
+        Path | None,
+        _dut_option("Port map, if your core does not have sdchain's standard ports.", "TOML"),
+    ] = None
+    latency: Annotated[
+        int | None, _dut_option("Require exactly this latency, and one beat per clock.", "CYCLES")
+    ] = None
 
     @property
     def paths(self) -> list[Path]:
         return [*super().paths, *([self.ports] if self.ports else ())]
 
-    def described(self) -> "Dut | None":
-        dut = super().described()
+    def to_dut(self) -> "Dut | None":
+        dut = super().to_dut()
         return dut and replace(dut, ports=self.ports, latency=self.latency)
 
 
 def signal_words(path: Path, design: Design, reading: Reading) -> NDArray[np.int64]:
-    """The words of `--signal`, all in memory."""
-    with opened_signal(path, design, reading) as signal:
+    """Read the whole of `--signal` into memory, as input words."""
+    with open_stimulus(path, design, reading) as signal:
         if isinstance(signal, Signal):
             return np.concatenate([block.raw for block in signal.words()])
         return signal
 
 
 @contextmanager
-def opened_signal(
+def open_stimulus(
     path: Path, design: Design, reading: Reading
 ) -> Iterator[Signal | NDArray[np.int64]]:
-    """`--signal`, checked from end to end, after a line on how it was read. A spec gives words."""
+    """Open `--signal`, print how it was read, and check all its values.
+
+    A signal file gives a `Signal`. A spec gives an array of input words.
+    """
     from sdchain_cosim.stimulus.plan import check_signal_size
 
     if path.suffix.lower() == ".toml":
@@ -164,13 +180,13 @@ def opened_signal(
 
 
 def _link_words(path: Path, design: Design, reading: Reading) -> NDArray[np.int64]:
-    """The first trial of a spec's link, or as much of it as a simulator is given."""
+    """The input words of the first trial of a spec's link, cut to the limit on a signal's size."""
     from sdchain_cosim.stimulus.plan import MAX_SIGNAL_SAMPLES
 
     spec = load_spec(path)
-    with naming(path):
+    with prefix_errors(path):
         if reading != Reading():
-            raise InputError("is a spec, whose signal is made and not read; drop the reading flags")
+            raise InputError("is a spec, so its signal is generated; drop the reading flags")
         from sdchain.link.scenario import LinkScenario
 
         scenario = LinkScenario.of(spec)
@@ -182,5 +198,5 @@ def _link_words(path: Path, design: Design, reading: Reading) -> NDArray[np.int6
 
 
 def _port_words(design: Design, x: NDArray[np.complex128]) -> NDArray[np.int64]:
-    """A signal in the levels' units as the words at a core's input."""
+    """Convert a signal in the units of the DAC levels to the words at a core's input port."""
     return round_to_words(to_baseband(design, x) if design.front else x, design.port_word).raw

@@ -9,11 +9,11 @@ from typing import Any
 
 @dataclass(frozen=True, kw_only=True)
 class Group:
-    """Each field of a subclass is a flag, declared as a parameter of a Typer command would be."""
+    """Base class of a group of flags. Each field is one flag, annotated like a Typer parameter."""
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """`command` as Typer must see it, with each `Group` parameter spread into its flags."""
+    """Wrap `command` for Typer: its signature lists each `Group` parameter's flags one by one."""
     groups: dict[str, type[Group]] = {}
     flat: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
@@ -25,13 +25,13 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
             flat.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
 
     @functools.wraps(command)
-    def spread(**values: Any) -> None:
+    def wrapper(**values: Any) -> None:
         gathered = {
             name: kind(**{flag.name: values.pop(flag.name) for flag in fields(kind)})
             for name, kind in groups.items()
         }
         command(**values, **gathered)
 
-    spread.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
-    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
-    return spread
+    wrapper.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return wrapper

@@ -21,7 +21,7 @@ class Panel:
 
 @dataclass(frozen=True)
 class Experiment:
-    """A figure of `kind` "response", "map" or "ber", or the "table"."""
+    """One figure or table of the paper. `kind` is "response", "map", "ber" or "table"."""
 
     kind: str
     caption: str

@@ -1,4 +1,4 @@
-"""Runs an experiment into a plot and the rows of a CSV file."""
+"""Runs the paper's experiments, and writes each as a plot, a CSV file and a JSON file."""
 
 import json
 from collections.abc import Sequence
@@ -23,13 +23,14 @@ from .experiments import EXPERIMENTS, Experiment, Panel
 
 NORM_DRAWS = 100_000
 
-_TUNED_LEAD_DB = (4, 2)  # tuned curves have fallen far by the SNR at which the others start
+# Tuned curves get extra points this far below the first SNR, where their BER is already low.
+_TUNED_LEAD_DB = (4, 2)
 _LEGEND_ROW_INCHES = 0.22
 
 
 @dataclass(frozen=True, kw_only=True)
 class Effort:
-    """How much of each BER panel is run. `every` keeps one SNR point in so many."""
+    """The size of each BER simulation. With `every` = n, only every nth SNR point is run."""
 
     trials: int
     block: int
@@ -99,7 +100,7 @@ def write_experiment(
     effort: Effort,
     outcome: ExperimentResult,
 ) -> None:
-    """Write the plot, the CSV, and a JSON file with the settings and the version of both."""
+    """Write the plot, the CSV, and a JSON file with the settings and the format's version."""
     record = {
         "format": "sdchain-experiment",
         "version": 1,
@@ -115,7 +116,11 @@ def write_experiment(
 def run_experiment(
     name: str, experiment: Experiment, *, effort: Effort, engine: Engine, improved: bool = False
 ) -> ExperimentResult:
-    """With `improved`, BER panels add the mean, finite designs, the tuned ones and baselines."""
+    """Run one experiment.
+
+    With `improved`, each BER panel also shows designs for the `mean` objective with the `finite`
+    noise model, tuned designs, and the baselines for both.
+    """
     caption = experiment.caption
     match experiment.kind:
         case "table":
@@ -172,8 +177,10 @@ def _responses(experiment: Experiment) -> ExperimentResult:
     for panel, axes in placed:
         target, levels = panel.spec.design, panel.spec.modulator.levels
         azimuth = np.union1d(np.linspace(-90, 90, 721), [user.azimuth for user in target.users])
-        rivals = ["first_order", "second_order"][: 1 + (levels >= 4)] if target.azimuth else []
-        for method in (*rivals, target.method):
+        baselines = []
+        if target.azimuth:
+            baselines = ["first_order", "second_order"] if levels >= 4 else ["first_order"]
+        for method in (*baselines, target.method):
             noise = rnsr_db(design_modulator(panel.spec.with_design(method=method)), azimuth)
             colour = plots.SCHEME_COLOURS[method]
             axes.plot(azimuth, noise, color=colour, label=method.replace("_", " "))

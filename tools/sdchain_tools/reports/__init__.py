@@ -1,1 +1,1 @@
-"""Plots and pages."""
+"""Plots, tables and HTML reports."""

@@ -1,4 +1,4 @@
-"""A design in words, for the terminal and for reports."""
+"""Describes designs and link results as text and tables, for the terminal and for reports."""
 
 import math
 from collections.abc import Sequence
@@ -15,9 +15,10 @@ if TYPE_CHECKING:
     from sdchain.link.survey import ChannelSurvey
     from sdchain.tuning.sensitivity import Condition
 
-Facts = list[tuple[str, str]]
+Facts = list[tuple[str, str]]  # each a label and its value
+Table = tuple[list[str], list[list[str]]]  # the headings and the rows
 
-_NO_FLOOR = 1e-9
+_NEGLIGIBLE_FLOOR = 1e-9
 
 
 def design_facts(design: Design, summary: Summary | None) -> Facts:
@@ -38,7 +39,7 @@ def design_facts(design: Design, summary: Summary | None) -> Facts:
     if summary:
         noise = _rnsr(summary.worst_rnsr_db, summary.worst_finite_rnsr_db)
         facts.append(
-            ("Worst RNSR", noise + (", over rms² and without overload" if design.tuned else ""))
+            ("Worst RNSR", noise + (", relative to rms², without overload" if design.tuned else ""))
         )
     return facts
 
@@ -65,29 +66,30 @@ def fixed_facts(design: Design, summary: Summary | None) -> Facts:
 
 
 def design_warnings(design: Design, summary: Summary | None) -> list[str]:
-    """A better noise model that is within reach, or a target BER or an envelope that is not."""
+    """Warnings about the noise model, the target BER, the envelope and the radiated noise."""
     notes = summary and summary.advice, drive_warning(design), envelope_failure(design)
     return [note for note in (*notes, radiation_warning(design)) if note]
 
 
 def drive_fields(design: Design) -> dict[str, Any]:
-    """What `--json` adds for a tuned design."""
+    """The fields that `--json` adds for a tuned design."""
     if not design.tuned:
         return {}
     drive = design.model_dump(include={"rms", "weights", "peaks"})
     return {**drive, "figures": drive_figures(design).model_dump()}
 
 
-def sensitivity_table(
-    design: Design, conditions: Sequence["Condition"]
-) -> tuple[list[str], list[list[str]]]:
-    """Headings and rows: what each change of the drive or the users does."""
+def sensitivity_table(design: Design, conditions: Sequence["Condition"]) -> Table:
+    """The SNR needed and the error floor, at other drive levels and numbers of users."""
     link, rows = drive_figures(design).link, []
     for it in conditions:
-        figures = ["no room", ""]
+        figures = ["not possible", ""]
         if it.snr_db is not None:
             needed = f"{it.snr_db:.1f} dB" if math.isfinite(it.snr_db) else "never"
-            figures = [needed, f"{it.floor:.1e}" if (it.floor or 0) > _NO_FLOOR else "none seen"]
+            figures = [
+                needed,
+                f"{it.floor:.1e}" if (it.floor or 0) > _NEGLIGIBLE_FLOOR else "none seen",
+            ]
         rms = f"{design.drive * 10 ** (it.drive_db / 20):.3g}"
         drive = f"{it.drive_db:+g} dB" if it.drive_db else "as tuned"
         rows.append([drive, rms, str(it.users), *figures])
@@ -98,8 +100,8 @@ def _rnsr(asymptotic: float, finite: float | None) -> str:
     return f"{asymptotic:.2f} dB asymptotic, {finite:.2f} dB on this finite array"
 
 
-def ber_table(result: BerResult) -> tuple[list[str], list[list[str]]]:
-    """Headings and rows: a row for each scheme and a column for each SNR."""
+def ber_table(result: BerResult) -> Table:
+    """The BER, with a row for each scheme and a column for each SNR."""
     curves = result.curves
     columns = [f"{point.snr_db:g} dB" for point in next(iter(curves.values()))]
     rows = [[name, *map(str, curve)] for name, curve in curves.items()]
@@ -109,15 +111,15 @@ def ber_table(result: BerResult) -> tuple[list[str], list[list[str]]]:
     return ["BER", *columns], rows
 
 
-def evm_table(result: BerResult) -> tuple[list[str], list[list[str]]]:
+def evm_table(result: BerResult) -> Table:
     """Like `ber_table`, for the EVM."""
     curves = result.evm_curves.items()
     rows = [[name, *(f"{point.evm_percent:.2f}" for point in curve)] for name, curve in curves]
     return ["EVM at the users (%)", *ber_table(result)[0][1 : len(rows[0])]], rows
 
 
-def leakage_table(result: BerResult) -> tuple[list[str], list[list[str]]] | None:
-    """Each scheme's leakage at the highest SNR, if the link samples an adjacent channel."""
+def leakage_table(result: BerResult) -> Table | None:
+    """Each scheme's ACLR at the highest SNR, if the sampled band reaches an adjacent channel."""
     points = [curve[-1] for curve in result.evm_curves.values()]
     if points[0].aclr_total_db is None:
         return None
@@ -126,14 +128,14 @@ def leakage_table(result: BerResult) -> tuple[list[str], list[list[str]]] | None
         [p.scheme, *(f"{db:.1f}" for db in (p.aclr_users_db, p.aclr_total_db, p.filter_db))]
         for p in points
     ]
-    return [f"ACLR (dB) before the hold, at {points[0].snr_db:g} dB", *columns], rows
+    return [f"ACLR (dB) before the DAC hold, at {points[0].snr_db:g} dB", *columns], rows
 
 
-def radio_table(result: BerResult) -> tuple[list[str], list[list[str]]] | None:
+def radio_table(result: BerResult) -> Table | None:
     """Each scheme's radiated ACLR and its EVM at the connectors, if the link is OFDM."""
     if not (figures := list(result.radio.values())):
         return None
-    columns = [f"At {figures[0].snr_db:g} dB", "Radiated ACLR after the hold"]
+    columns = [f"At {figures[0].snr_db:g} dB", "Radiated ACLR after the DAC hold"]
     columns += [f"Filter for {ACLR_LIMIT_DB:g} dB", "EVM at a connector"]
     return columns, [
         [
@@ -147,7 +149,7 @@ def radio_table(result: BerResult) -> tuple[list[str], list[list[str]]] | None:
 
 
 def channel_facts(survey: "ChannelSurvey") -> Facts:
-    """How a file was read, and how much of the channels the sector misses."""
+    """The channel file's layout, and the share of the channels' power outside the sector."""
     facts = [("Channels", survey.file)] if survey.file else []
     if survey.outside_sector is not None:
         facts.append(("Outside the sector", f"{survey.outside_sector:.1%} of the channels' power"))

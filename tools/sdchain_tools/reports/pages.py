@@ -1,4 +1,4 @@
-"""Self-contained HTML pages from the packaged templates."""
+"""Renders the packaged templates as self-contained HTML pages."""
 
 import base64
 from importlib.metadata import version
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from .plots import render
 
 
-def _embedded(figure: Figure) -> str:
+def _data_url(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(render(figure, "svg")).decode()
 
 
@@ -22,5 +22,5 @@ def render_page(template: str, **values: Any) -> str:
         undefined=StrictUndefined,
         trim_blocks=True,
     )
-    environment.filters["embedded"] = _embedded
+    environment.filters["embedded"] = _data_url
     return environment.get_template(template).render(release=version("sdchain"), **values)

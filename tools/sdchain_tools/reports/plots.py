@@ -1,4 +1,4 @@
-"""Plots, drawn on bare figures so that no display and no global state is involved."""
+"""The shared plots and their style. They avoid pyplot, so they need no display or global state."""
 
 import io
 from collections.abc import Iterable, Mapping, Sequence
@@ -21,7 +21,7 @@ BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 PINK, SKY, GREY, BLACK = "#cc79a7", "#56b4e9", "#8a8a8a", "#222222"
 PURPLE, BROWN = "#5e3c99", "#8c510a"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY, BLACK)
-_SPARE = (RED, PURPLE, BROWN, GREEN, SKY, ORANGE, PINK, "#999933", "#332288", "#882255")
+_SPARE_COLOURS = (RED, PURPLE, BROWN, GREEN, SKY, ORANGE, PINK, "#999933", "#332288", "#882255")
 SCHEME_COLOURS = {
     "unquantized": BLACK,
     "direct": GREY,
@@ -63,14 +63,15 @@ def render(figure: Figure, kind: str = "png") -> bytes:
 
 
 def scheme_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """How to draw each curve. `<scheme>_fixed` is dashed, in its scheme's colour.
+    """The line style of each curve. `<scheme>_fixed` is dashed, in its scheme's colour.
 
     A scheme with no colour of its own gets one that no other curve here uses.
     """
     schemes = {name: name.removesuffix("_fixed") for name in names}
-    own = {scheme: SCHEME_COLOURS.get(scheme) for scheme in schemes.values()}
-    spare = cycle(colour for colour in _SPARE if colour not in own.values())
-    colours, styles = {scheme: colour or next(spare) for scheme, colour in own.items()}, {}
+    assigned = {scheme: SCHEME_COLOURS.get(scheme) for scheme in schemes.values()}
+    spare = cycle(colour for colour in _SPARE_COLOURS if colour not in assigned.values())
+    colours = {scheme: colour or next(spare) for scheme, colour in assigned.items()}
+    styles = {}
     for name, scheme in schemes.items():
         style: dict[str, Any] = {"marker": "o", "markersize": 3.5}
         if name != scheme:
@@ -80,9 +81,9 @@ def scheme_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
 
 
 def draw_ber(axes: Axes, curves: Mapping[str, Sequence[BerPoint]]) -> list[Line2D]:
-    """BER against SNR with 95% bands, and a triangle at the bound where there were no errors.
+    """Draw BER against SNR with 95% confidence bands, and return the legend's handles.
 
-    Returns legend handles.
+    A point with no errors is drawn as a triangle at its upper bound.
     """
     handles, bounded = [], False
     for name, style in scheme_styles(curves).items():
@@ -108,7 +109,7 @@ def ber_figure(curves: Mapping[str, Sequence[BerPoint]]) -> Figure:
 
 
 def mark_target(axes: Axes, target: DesignSpec, planar: bool = False) -> None:
-    """Show the sector or the users that a design serves."""
+    """Mark the sector or the users that a design serves."""
     if target.serves_users and planar:
         angles = np.array([(user.azimuth, user.elevation) for user in target.users])
         axes.plot(*angles.T, "x", color=RED)
@@ -167,12 +168,12 @@ def response_figure(design: Design, target: DesignSpec) -> Figure:
 def constellation_figure(received: Mapping[str, NDArray[np.complex128]], side: int) -> Figure:
     """Received symbols for each scheme, on the decision boundaries of `side`² QAM."""
     figure, panels = new_figure(1, len(received), size=(3.0, 3.2))
-    reach = side + 1
+    limit = side + 1
     for axes, (title, symbols) in zip(panels, received.items(), strict=True):
         points = symbols.ravel()[:20_000]
         axes.plot(points.real, points.imag, ".", color=BLUE, markersize=1.5, rasterized=True)
         bounds = range(-side, side + 1, 2)
         axes.set(title=title, aspect="equal", xticks=bounds, yticks=bounds, xlabel="I", ylabel="Q")
-        axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
+        axes.set(xlim=(-limit, limit), ylim=(-limit, limit))
         axes.tick_params(length=0, labelbottom=False, labelleft=False)
     return figure

@@ -1,4 +1,4 @@
-"""A link's EVM, spectrum and pattern, as plots."""
+"""Plots a link's EVM, spectrum and radiation pattern."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -23,7 +23,7 @@ _DEPTH_DB = 65
 
 
 def draw_evm(axes: Axes, result: BerResult) -> list[Line2D]:
-    """Each scheme's EVM with its 95% band, against the limits. An EVM of 0 is left out."""
+    """Draw each scheme's EVM with its 95% band, and 3GPP's limits. An EVM of 0 is left out."""
     handles, shown = [], list(EVM_LIMITS.values())
     for name, style in scheme_styles(result.curves).items():
         curve = [(p.snr_db, p.evm_percent, p.evm_low, p.evm_high) for p in result.evm_curves[name]]
@@ -42,7 +42,7 @@ def draw_evm(axes: Axes, result: BerResult) -> list[Line2D]:
     ticks = [m * 10.0**n for n in range(-4, 4) for m in (1, 2, 3, 5)]
     axes.set(
         yscale="log",
-        xlabel="SNR that the weights and taps are for (dB)",
+        xlabel="Design SNR of the weights and taps (dB)",
         ylabel="EVM over the air (%)",
     )
     axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
@@ -86,7 +86,7 @@ def spectrum_figure(result: BerResult) -> Figure:
 
 
 def pattern_figure(patterns: Mapping[str, "Pattern"], target: DesignSpec) -> Figure:
-    """The first pattern's signal, and the noise of each."""
+    """Power against azimuth: the signal of the first pattern, and the noise of every pattern."""
     figure, (axes,) = new_figure(size=(8.4, 4.0))
     first = next(iter(patterns.values()))
     axes.plot(first.azimuth, decibels(first.signal), color=BLUE, linewidth=0.7, label="signal")

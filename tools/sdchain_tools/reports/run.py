@@ -34,21 +34,18 @@ from .signoff import corner_section
 _SCHEME_NOTES = {
     "sector_paper": "the paper's sector design, at its safe amplitude",
     "users_paper": "the paper's design for the users, at its safe amplitude",
-    "unquantized_tuned": "a signal of full resolution, clipped at the top level, at its best rms",
-    "direct_tuned": "each antenna quantized by itself, at its best rms",
+    "unquantized_tuned": "an unquantized signal, clipped at the top DAC level, at its best rms",
+    "direct_tuned": "each antenna quantized with no feedback, at its best rms",
     "limit": "the best signal within the DACs' range, by constrained least squares",
 }
 
 
 def _headline(design: Design, ber: BerResult | None, corners: SignOff | None) -> Facts:
-    """The few facts that a reader looks for first: what is built, its cost and how it does."""
+    """The summary at the top of the report: the modulator, its cost and its performance."""
     fixed, figures = design.require_fixed(), design.figures and design.figures.link
     fractions = f"{fixed.data_frac}/{fixed.coef_frac}/{fixed.error_frac}"
     facts = [
-        (
-            "Modulator",
-            f"{counted(len(fixed.taps), 'tap')}, fraction bits {fractions}",
-        ),
+        ("Modulator", f"{counted(len(fixed.taps), 'tap')}, fraction bits {fractions}"),
         ("Hardware", f"about {hardware_cost(design).total:,} register and adder bits"),
     ]
     if front := design.front:
@@ -72,7 +69,7 @@ def run_report(
     sensitivity: Sequence[Condition],
     corners: SignOff | None = None,
 ) -> str:
-    """One self-contained HTML page."""
+    """The report, as one self-contained HTML page."""
     design = core.design
     return render_page(
         "run.html",
@@ -99,7 +96,7 @@ def run_report(
 
 
 def _constellation(spec: Spec, design: Design) -> Figure:
-    """The first trial at the highest SNR, for the users that the design serves."""
+    """The symbols that the design's users receive in the first trial, at the highest SNR."""
     scenario = LinkScenario.of(spec.for_listed_users())
     trial, snr_db = Trial(scenario, 0), max(spec.require_link().snr_db)
     titles = "Direct quantization", "Floating point", "Fixed point"
@@ -111,15 +108,18 @@ def _constellation(spec: Spec, design: Design) -> Figure:
 
 
 def _patterns(spec: Spec, design: Design) -> dict[str, Pattern]:
-    """That same trial over angle: the design bit for bit, and at its drive without its taps."""
+    """The first trial's radiation patterns, from the bit-accurate design and without its taps.
+
+    Both are at the design's drive level and the highest SNR.
+    """
     scenario, snr_db = LinkScenario.of(spec.for_listed_users()), max(spec.require_link().snr_db)
-    plain = design.quantized.replace(taps=())
+    no_taps = design.quantized.replace(taps=())
     model = spec.design.noise_model
-    senders = {
+    transmitters = {
         "this design": SigmaDelta(design=design, fixed=True, noise_model=model),
-        "without taps": SigmaDelta(design=plain),
+        "without taps": SigmaDelta(design=no_taps),
     }
-    return {name: measure_pattern(scenario, it, snr_db) for name, it in senders.items()}
+    return {name: measure_pattern(scenario, it, snr_db) for name, it in transmitters.items()}
 
 
 def _format_rows(design: Design) -> list[tuple[str, int, int, str]]:

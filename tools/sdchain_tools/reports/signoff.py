@@ -3,21 +3,23 @@
 import math
 from typing import TYPE_CHECKING
 
+from .describe import Table, design_facts, fixed_facts
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from sdchain.envelope.result import SignOff
 
 
-def corner_table(result: "SignOff") -> tuple[list[str], list[list[str]]]:
-    """Headings, and a row for each corner."""
+def corner_table(result: "SignOff") -> Table:
+    """The EVM and the verdict, with a row for each corner."""
     headings = ["Users", "Allocation", "Back-off", "Worst case", "EVM", "95% bound", "Verdict"]
     rows = []
     for it, verdict in zip(result.corners, result.decisions, strict=True):
         corner = it.corner
-        share = f"{corner.allocation:.3g}" + (
-            f" ({corner.subcarriers})" if corner.subcarriers else ""
-        )
+        share = f"{corner.allocation:.3g}"
+        if corner.subcarriers:
+            share += f" ({corner.subcarriers})"
         case = f"toward {it.direction.azimuth:.3g}°" if it.direction else "worst user"
         evms = [
             f"{evm:.2f}%" if math.isfinite(evm) else "no signal"
@@ -64,8 +66,7 @@ def corner_figure(result: "SignOff") -> "Figure":
 
 
 def signoff_page(result: "SignOff") -> str:
-    """One self-contained HTML page."""
-    from .describe import design_facts, fixed_facts
+    """The sign-off's report, as one self-contained HTML page."""
     from .pages import render_page
 
     design = result.design

@@ -1,1 +1,1 @@
-"""What `sdchain explore` and `sdchain budget` add to the model: hardware checks and reports."""
+"""The hardware checks, plots and tables of `sdchain explore` and `sdchain budget`."""

@@ -1,4 +1,4 @@
-"""An exploration with its hardware checks, as text for the files that record it."""
+"""Runs a word-length exploration, checks its result in hardware, and writes its files."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,16 +22,18 @@ from sdchain_tools.reports.pages import render_page
 from sdchain_tools.reports.signoff import corner_section
 
 from . import plots, tables
-from .files import DESIGN, FILES, REPORT, SUMMARY, TABLE
 from .hardware import CoreMaker, FrontSynthesis, synthesize_front
+
+DESIGN, SUMMARY, REPORT, TABLE = "design.json", "explore.json", "report.html", "candidates.csv"
+FILES = DESIGN, SUMMARY, REPORT, TABLE
 
 
 @dataclass(frozen=True, kw_only=True)
 class ExploreRun:
-    """What `run_explore` found. It is true only if a design is recommended.
+    """The result of `run_explore`. It is true only if a design is recommended.
 
-    `budget` and `verdict` are the recommendation's. What was not run is None. `priced` describes
-    the core whose cost was estimated.
+    `budget` is the recommended design's noise budget, and `verdict` its co-simulation. A step that
+    was not run is None. `priced` describes the core whose cost was estimated.
     """
 
     exploration: Exploration
@@ -57,13 +59,13 @@ class ExploreRun:
     @property
     def warnings(self) -> list[str]:
         spur = self.budget.spur_warning if self.budget else None
-        return self.exploration.warnings + ([spur] if spur else [])
+        return [*self.exploration.warnings, spur] if spur else self.exploration.warnings
 
     @property
     def facts(self) -> list[tuple[str, str]]:
         facts = tables.exploration_facts(self.exploration)
         if self.priced:
-            facts.append(("Priced as", f"a {self.priced}"))
+            facts.append(("Cost is for", f"a {self.priced}"))
         if undecided := self.exploration.cheaper_undecided:
             candidate, trials = undecided
             text = f"{candidate} costs only {candidate.cost.total} bits, and loses {candidate.loss}"
@@ -77,7 +79,9 @@ class ExploreRun:
             facts.append(
                 ("Co-simulation", "not run" if self.verdict is None else str(self.verdict))
             )
-        return facts + ([("Synthesis", str(self.synthesis))] if self.synthesis else [])
+        if self.synthesis:
+            facts.append(("Synthesis", str(self.synthesis)))
+        return facts
 
     def to_dict(self) -> dict[str, Any]:
         synthesis = self.synthesis and {
@@ -129,7 +133,7 @@ def _check_hardware(
     technology: Technology | None,
     progress: Progress,
 ) -> ExploreRun:
-    """Budget and co-simulate the recommendation, and synthesize the front."""
+    """Co-simulate the recommendation, compute its noise budget, and synthesize the Pareto front."""
     design, verdict = exploration.design, None
     if design and cosim:
         try:
@@ -168,15 +172,15 @@ def run_explore(
 ) -> ExploreRun:
     """Do what `sdchain explore` does: explore, co-simulate the recommendation, and write the files.
 
-    `options` are those of `explore_word_lengths`. `core` makes a design into the `Core` that is
-    priced and co-simulated. With `synth`, the Pareto points are synthesized for `target` too.
-    Finished trials are saved in `output`, so an interrupted run resumes.
+    `options` are those of `explore_word_lengths`. `core` builds a design's `Core`, for the cost
+    estimate and the co-simulation. With `synth`, the Pareto points are synthesized for `target`
+    too. Finished trials are saved in `output`, so an interrupted run resumes.
     """
     technology = Technology(target, liberty)
     if synth:
         technology.check("--synth")
     elif technology != Technology():
-        raise InputError("--target is that of --synth; the estimate is the same for every target")
+        raise InputError("--target needs --synth; the cost estimate is the same for every target")
     with OutputFolder(output, inputs=inputs, force=force) as folder:
         folder.discard(*FILES)
         options.setdefault("checkpoint", folder.state)

@@ -1,4 +1,4 @@
-"""Real cost for an exploration's Pareto points, and how well the estimate foretold it."""
+"""Synthesizes an exploration's Pareto points, and compares their size with the cost estimate."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -18,7 +18,11 @@ CoreMaker = Callable[[Design], Core]
 
 
 class Figures(NamedTuple):
-    """A target's figures: those `stored` in files, those `shown`, and the terms of its `size`."""
+    """Names of the fields of one target's synthesis result.
+
+    `stored` go into the result files, `shown` go into tables under the given headings, and the sum
+    of `size` is compared with the cost estimate.
+    """
 
     stored: tuple[str, ...]
     shown: dict[str, str]
@@ -48,7 +52,7 @@ FIGURES: dict[TargetName, Figures] = {
 
 @dataclass(frozen=True)
 class FrontSynthesis:
-    """The core of each point on one `target`. The ECP5 is placed and routed with one seed."""
+    """Each Pareto point's synthesis result on `target`. The ECP5 is routed with one seed."""
 
     results: Mapping[Candidate, Result]
     target: TargetName = "ecp5"
@@ -58,27 +62,27 @@ class FrontSynthesis:
         return FIGURES[self.target]
 
     def columns(self, candidate: Candidate) -> dict[str, float | None]:
-        """A candidate's figures, each None if it was not synthesized."""
+        """A candidate's `stored` figures, which are all None if it was not synthesized."""
         result = self.results.get(candidate)
         return {name: getattr(result, name, None) for name in self.figures.stored}
 
     @property
     def rank_correlation(self) -> float | None:
-        """Spearman's coefficient of the estimate against the synthesized size.
+        """Spearman's rank correlation between the cost estimate and the synthesized size.
 
         It is None for fewer than three points, or where either side does not vary.
         """
         estimates = [candidate.cost.total for candidate in self.results]
-        real = [
+        sizes = [
             sum(getattr(it, name) for name in self.figures.size) for it in self.results.values()
         ]
-        if len(real) < 3 or not (np.ptp(estimates) and np.ptp(real)):
+        if len(sizes) < 3 or not (np.ptp(estimates) and np.ptp(sizes)):
             return None
-        return float(spearmanr(estimates, real).statistic)
+        return float(spearmanr(estimates, sizes).statistic)
 
     def __str__(self) -> str:
         if self.rank_correlation is None:
-            return f"{len(self.results)} synthesized, too few to judge the cost estimate by"
+            return f"{len(self.results)} synthesized, too few to judge the cost estimate"
         size = " plus ".join(self.figures.shown[name] for name in self.figures.size)
         return (
             f"over {len(self.results)} cores, the cost estimate has a rank correlation of "

@@ -1,4 +1,4 @@
-"""The figures of an exploration and of a noise budget."""
+"""Plots an exploration and a noise budget."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -55,7 +55,7 @@ def _draw_losses(
 
 
 def _label_loss(axes: Axes, exploration: Exploration) -> None:
-    """A loss axis that is linear around the limit and logarithmic far above it."""
+    """Set up the loss axis, which is linear around the limit and logarithmic far above it."""
     limit = exploration.goal.max_loss
     knee = max(2 * limit, 0.2)
     axes.axhline(limit, color=RED, linewidth=0.9, linestyle="--", label=f"limit, {limit:g} dB")
@@ -104,9 +104,10 @@ def _label_cost(axes: Axes) -> None:
 
 
 def evm_figure(exploration: Exploration) -> Figure:
-    """The simulated candidates' EVM against their cost, between the limit and the float design."""
-    own = exploration.reference_evm
-    assert own
+    """The simulated candidates' EVM against their cost, with the limit and the float design."""
+    reference = exploration.reference_evm
+    assert reference
+    limit, float_evm = reference.max_evm, reference.worst
     figure, (axes,) = new_figure(size=(8.4, 3.8))
     points = [(c.cost.total, c.evm.worst) for c in exploration.candidates if c.evm is not None]
     rows = [(at, p.evm_percent, p.evm_low, p.evm_high) for at, p in points]
@@ -114,10 +115,10 @@ def evm_figure(exploration: Exploration) -> Figure:
     axes.errorbar(cost, evm, [evm - low, high - evm], fmt=".", color=SKY, lw=0.8, label="simulated")
     if (best := exploration.recommended) and best.evm is not None:
         axes.plot(best.cost.total, best.evm.worst.evm_percent, label="recommended", **_STAR)
-    axes.axhline(own.max_evm, color=RED, lw=0.9, ls="--", label=f"limit, {own.max_evm:g}%")
-    axes.axhline(own.worst.evm_percent, color=BLACK, lw=0.9, ls=":", label="float design")
-    top = min(axes.get_ylim()[1], 2 * max(own.max_evm, own.worst.evm_percent))
-    bottom = 0.9 * low.min(initial=min(own.max_evm, own.worst.evm_low))
+    axes.axhline(limit, color=RED, lw=0.9, ls="--", label=f"limit, {limit:g}%")
+    axes.axhline(float_evm.evm_percent, color=BLACK, lw=0.9, ls=":", label="float design")
+    top = min(axes.get_ylim()[1], 2 * max(limit, float_evm.evm_percent))
+    bottom = 0.9 * low.min(initial=min(limit, float_evm.evm_low))
     axes.set(ylabel="EVM (%)", ylim=(bottom, top))
     _label_cost(axes)
     figure.legend(loc="outside right upper", frameon=False)
@@ -125,7 +126,7 @@ def evm_figure(exploration: Exploration) -> Figure:
 
 
 def sweep_figure(exploration: Exploration, centre: Candidate) -> Figure:
-    """Loss against each fraction length, the others held at the centre's."""
+    """Loss against each fraction length, with the other lengths held at those of `centre`."""
     figure, panels = new_figure(1, 3, size=(2.8, 3.9))
     for axes, name in zip(panels, FRACS, strict=True):
         around = neighbours(exploration.candidates, centre, name)
@@ -158,7 +159,7 @@ def curves_figure(exploration: Exploration) -> Figure:
 
 
 def budget_figure(budget: NoiseBudget, design: Design | None) -> Figure:
-    """Above, each source against azimuth; below, their sum and the measurements."""
+    """Two panels against azimuth: each noise source, and their sum with the measured noise."""
     figure, (sources, totals) = new_figure(2, 1, size=(8.4, 3.1))
     azimuth, cut = budget.azimuth[budget.cut], budget.cut
     for name, power in budget.terms.items():
@@ -167,14 +168,14 @@ def budget_figure(budget: NoiseBudget, design: Design | None) -> Figure:
         kind = "--" if name in _FLOOR_COLOURS else "-"
         sources.plot(azimuth, np.where(adds, size, np.nan), kind, label=label(name), **line)
         sources.plot(azimuth, np.where(adds, np.nan, size), ":", **line)
-    sources.plot([], [], ":", color=GREY, label="dotted: takes noise away")
+    sources.plot([], [], ":", color=GREY, label="dotted: reduces the noise")
     predicted = decibels(budget.predicted[cut])
     for order, (name, power) in enumerate(budget.measured.items()):
         style: dict[str, Any] = {"color": (BLUE, ORANGE, PINK)[order % 3], "zorder": 2 - order / 9}
         style |= {"linewidth": 0.7} if order else {"linewidth": 3.5, "alpha": 0.5}
         totals.plot(azimuth, decibels(power[cut]), label=f"measured, {name} signal", **style)
     for axes in (sources, totals):
-        axes.plot(azimuth, predicted, color=BLACK, linewidth=1.2, label="predicted in all")
+        axes.plot(azimuth, predicted, color=BLACK, linewidth=1.2, label="predicted total")
         if design and design.spec:
             plots.mark_target(axes, design.spec.design)
         plots.label_response(axes)

@@ -1,4 +1,4 @@
-"""An exploration and a noise budget in words, for the terminal and for the report."""
+"""Describes an exploration and a noise budget in tables, for the terminal and the report."""
 
 from typing import TYPE_CHECKING
 
@@ -8,12 +8,10 @@ from sdchain.tuning import drive_rows
 from sdchain.wordlength.budget import NoiseBudget
 from sdchain.wordlength.exploration.results import Exploration
 from sdchain.wordlength.exploration.space import Candidate
-from sdchain_tools.reports.describe import Facts
+from sdchain_tools.reports.describe import Facts, Table
 
 if TYPE_CHECKING:
     from .hardware import FrontSynthesis
-
-Table = tuple[list[str], list[list[str]]]
 
 
 def label(name: str) -> str:
@@ -21,7 +19,7 @@ def label(name: str) -> str:
 
 
 def budget_table(budget: NoiseBudget) -> Table:
-    """Each source's mean over the served directions, and then the noise measured there."""
+    """Each source's mean noise over the served directions, then the noise measured there."""
     total = budget.mean(budget.predicted)
 
     def row(name: str, power: float, note: str = "") -> list[str]:
@@ -29,7 +27,7 @@ def budget_table(budget: NoiseBudget) -> Table:
         return [name, level, f"{power / total:z.1%}", note]
 
     rows = [row(label(name), budget.mean(power)) for name, power in budget.terms.items()]
-    rows.append(row("predicted in all", total))
+    rows.append(row("predicted total", total))
     for name, power in budget.measured.items():
         note = "holds" if budget.holds(name) else "fails"
         rows.append(row(f"measured, {name} signal", budget.mean(power), note))
@@ -37,17 +35,17 @@ def budget_table(budget: NoiseBudget) -> Table:
 
 
 def name_of(candidate: Candidate, exploration: Exploration) -> str:
-    """The words, and the levels and order if those were explored."""
-    space, order = exploration.space, "×".join(map(str, candidate.order or ()))
-    parts = [
-        (f"{candidate.design.levels} levels" if space.levels else ""),
-        (f"order {order}" if space.order or candidate.design.tuned else ""),
-    ]
-    return ", ".join([str(candidate), *filter(None, parts)])
+    """A candidate's name: its word lengths, and its levels and order if those were explored."""
+    parts = [str(candidate)]
+    if exploration.space.levels:
+        parts.append(f"{candidate.design.levels} levels")
+    if exploration.space.order or candidate.design.tuned:
+        parts.append(f"order {'×'.join(map(str, candidate.order or ()))}")
+    return ", ".join(parts)
 
 
 def exploration_facts(exploration: Exploration) -> Facts:
-    """The recommendation, if any, and what it was judged against."""
+    """The recommendation if any, the dropped candidates, and the float design as the reference."""
     best, spec, facts = exploration.recommended, exploration.reference.spec, []
     if best:
         words, cost, confirmed = best.words, best.cost, exploration.confirmations[-1]
@@ -59,9 +57,10 @@ def exploration_facts(exploration: Exploration) -> Facts:
             ("Cost", f"{cost.register_bits} register bits + {cost.adder_bits} adder bits"),
             ("Loss", f"{confirmed.loss}, on {confirmed.loss.trials:,} fresh trials"),
             ("When chosen", f"{best.loss}, on {exploration.trials:,} trials"),
-            *([("EVM", f"{confirmed.evm}, on fresh trials")] if confirmed.evm is not None else []),
-            *drive_rows(exploration.design or best.design),
         ]
+        if confirmed.evm is not None:
+            facts.append(("EVM", f"{confirmed.evm}, on fresh trials"))
+        facts += drive_rows(exploration.design or best.design)
     facts += [
         ("Dropped", f"{name_of(tried.candidate, exploration)}: on fresh trials it {tried}")
         for tried in exploration.confirmations
@@ -70,11 +69,12 @@ def exploration_facts(exploration: Exploration) -> Facts:
     if exploration.candidates and spec:
         reached = f"BER {exploration.goal.at_ber:g} at {exploration.snr_db:.2f} dB"
         target, reference = spec.design, exploration.reference
-        aim = f"tuned for {target.at_ber:g}" if target.tuned else f"for snr_db = {target.snr_db:g}"
-        designed = f"{target.method!r} {aim}"
         if target.tuned:
-            taps = len(reference.taps)
-            designed += f", {counted(taps, 'tap')} at rms {reference.rms:g}"
+            taps = counted(len(reference.taps), "tap")
+            aim = f"tuned for {target.at_ber:g}, {taps} at rms {reference.rms:g}"
+        else:
+            aim = f"for snr_db = {target.snr_db:g}"
+        designed = f"{target.method!r} {aim}"
         counts = (
             f"{len(exploration.candidates):,}, of which {len(exploration.simulated):,} simulated"
         )
@@ -87,17 +87,22 @@ def exploration_facts(exploration: Exploration) -> Facts:
 def front_table(exploration: Exploration, synthesis: "FrontSynthesis | None") -> Table:
     """The Pareto points and the recommendation."""
     columns = ["data/coef/error", "Digits", "Cost", "Predicted (dB)", "Loss (dB)", "95% interval"]
-    columns += (["EVM (%)"] if exploration.reference_evm is not None else []) + ["Verdict"]
+    if exploration.reference_evm is not None:
+        columns.append("EVM (%)")
+    columns.append("Verdict")
+    if synthesis:
+        columns += synthesis.figures.shown.values()
     rows = []
     for candidate in exploration.highlights:
         assert candidate.loss is not None
         loss, row = candidate.loss, [name_of(candidate, exploration), str(candidate.cost.digits)]
         row += [str(candidate.cost.total), f"{candidate.predicted_loss:z.2f}", f"{loss.db:z.2f}"]
         row += [f"{loss.low:z.2f} to {loss.high:z.2f}"]
-        row += [f"{candidate.evm.worst.evm_percent:.2f}"] if candidate.evm is not None else []
+        if candidate.evm is not None:
+            row.append(f"{candidate.evm.worst.evm_percent:.2f}")
         row.append(exploration.status(candidate))
         if synthesis:
             result = synthesis.results[candidate]
             row += [f"{getattr(result, name):.0f}" for name in synthesis.figures.shown]
         rows.append(row)
-    return columns + (list(synthesis.figures.shown.values()) if synthesis else []), rows
+    return columns, rows

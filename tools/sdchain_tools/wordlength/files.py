@@ -1,8 +1,0 @@
-"""The files that an exploration writes."""
-
-FILES = DESIGN, SUMMARY, REPORT, TABLE = (
-    "design.json",
-    "explore.json",
-    "report.html",
-    "candidates.csv",
-)
