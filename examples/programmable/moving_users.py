@@ -1,7 +1,7 @@
-"""User-targeted taps that change from block to block, on the Verilog under Icarus.
+"""Simulates a programmable core under Icarus, with user-targeted taps that change for each block.
 
 The users move, so each block gets new notches. Its taps are written over AXI4-Lite while the
-block before is still streaming, and committed when that block's last vector has begun.
+previous block is still streaming, and committed when that block's last vector has begun.
 
     python moving_users.py      # needs cocotbext-axi
 """

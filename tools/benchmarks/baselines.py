@@ -1,4 +1,4 @@
-"""Other ways to compute what sdchain computes, written as a careful user would write them."""
+"""Baselines for model.py: sdchain's computations, written carefully with other libraries."""
 
 import numpy as np
 from apytypes import APyCFixedArray
@@ -17,7 +17,7 @@ ORDER = 16
 
 
 def _tap_matrix(design: Design) -> Words:
-    """The 2 by 2L real matrix that takes the last L residues, oldest first, to the feedback."""
+    """The 2 by 2L real matrix that maps the last L residues, oldest first, to the feedback."""
     matrix = np.zeros((2, ORDER, 2), dtype=np.int64)
     for tap in design.require_fixed().taps:
         matrix[:, ORDER - tap.delay[0]] = [[tap.re, -tap.im], [tap.im, tap.re]]
@@ -69,7 +69,7 @@ def apytypes_feedback(design: Design, residues: Words, antennas: int) -> None:
 
 
 def _taps(design: Design) -> Complex:
-    """g, up to its last tap that is not zero."""
+    """The taps g as a dense array, up to the last non-zero one."""
     g = np.zeros(max(tap.delay[0] for tap in design.taps), dtype=complex)
     for tap in design.taps:
         g[tap.delay[0] - 1] = tap.value
@@ -100,8 +100,9 @@ def _modulate(design: Design, x: Complex) -> float:
 def numpy_ber(design: Design, scenario: LinkScenario, snr_db: float, trials: int) -> float:
     """One BER point of 64-QAM, straight from the equations, vectorized over sample times.
 
-    An OFDM trial is one symbol, whose prefix is skipped. On a flat channel it takes one inverse
-    and the FFTs of the users' streams alone. It measures neither EVM nor leakage.
+    An OFDM trial is one symbol, whose prefix is skipped. A flat channel needs only one matrix
+    inverse, and FFTs of the users' streams rather than the antennas'. Neither EVM nor leakage is
+    measured.
     """
     rng, ofdm, g = np.random.default_rng(scenario.seed), scenario.ofdm, _taps(design)
     antennas, noise_power = design.array.antennas, (design.levels - 1) ** 2 / 10 ** (snr_db / 10)

@@ -1,7 +1,7 @@
-"""Size and speed of the cores on the ECP5, as rows of docs/explanation/synthesis.md.
+"""Measure the cores' size and speed on the ECP5, for the tables of docs/explanation/synthesis.md.
 
-The figures do not depend on the machine's load. One seed of a chain takes several minutes, and of
-256 antennas half an hour. With --soak, the Verilog that was placed is also compared with the model.
+The figures do not depend on the machine's load. One seed of a chain takes several minutes, or half
+an hour with 256 antennas. With --soak, each core's Verilog is also compared with the model.
 """
 
 import argparse
@@ -67,7 +67,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--core", action="append", choices=CORES, help="default: all")
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--no-dsp", action="store_true", help="multipliers from logic")
+    parser.add_argument("--no-dsp", action="store_true", help="build multipliers from logic cells")
     parser.add_argument("--soak", type=float, metavar="SAMPLES")
     arguments = parser.parse_args()
     for label in arguments.core or CORES:

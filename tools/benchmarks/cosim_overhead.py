@@ -1,7 +1,7 @@
-"""The time of the cocotb bench on Icarus against a bare file-fed bench, on the same core.
+"""Time the cocotb bench against a plain Verilog bench that reads a file, both on Icarus.
 
-Both get the same precoded signal at full rate, and both are timed from the simulator's start to
-its end. Run: python tools/benchmarks/cosim_overhead.py
+Both drive the same core with the same precoded signal at full rate, and both are timed from the
+simulator's start to its end. Run: python tools/benchmarks/cosim_overhead.py
 """
 
 import resource

@@ -1,6 +1,6 @@
-"""How well the cost estimate ranks synthesized cores: the table of explanation/word-lengths.md.
+"""Correlate the cost estimate with synthesized size, for docs/explanation/word-lengths.md.
 
-The designs are drawn at random, which is harder than a Pareto front, along which every word grows.
+The designs are random. They are harder to rank than a Pareto front, along which every word grows.
 """
 
 import argparse

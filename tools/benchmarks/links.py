@@ -1,4 +1,4 @@
-"""Where spatial sigma-delta pays: the table of docs/explanation/where-it-pays.md."""
+"""Compare the schemes on a range of links, for the table of docs/explanation/where-it-pays.md."""
 
 import math
 from typing import Any
@@ -42,23 +42,26 @@ CHANGES: dict[str, dict[str, Any]] = {
 }
 
 
-def cell(meter: CurveTracer, point: Point) -> str:
-    """The SNR for the target from counted errors, or else the lowest BER; and the EVM there."""
-    curve = meter.locate(lambda _: point.transmitter, [0], "")
+def cell(tracer: CurveTracer, point: Point) -> str:
+    """One table cell: the SNR needed for the target BER, and the EVM at that SNR.
+
+    The BER comes from counted errors. If it never reaches the target, its lowest value is shown.
+    """
+    curve = tracer.locate(lambda _: point.transmitter, [0], "")
     snr_db, needed = curve.crossing, f"{curve.crossing:.1f} dB"
     if not math.isfinite(snr_db):
         best = min(curve.points(""), key=lambda it: it.ber)
         snr_db, needed = best.snr_db, f"never ({best.ber:.0e})"
-    at, stop = point.replace(snr_db=round(snr_db)), StopRule(trials=meter.trials)
-    (measured,) = meter.engine.measure(meter.scenario, [at], stop, "")
+    at, stop = point.replace(snr_db=round(snr_db)), StopRule(trials=tracer.trials)
+    (measured,) = tracer.engine.measure(tracer.scenario, [at], stop, "")
     return f"{needed}, {measured.quality('', snr_db).evm_percent:.1f}%"
 
 
 def row(name: str, change: dict[str, Any]) -> str:
     spec = Spec.parse({key: BASE.get(key, {}) | change.get(key, {}) for key in BASE | change})
-    meter, survey = CurveTracer.of(spec, Engine(), Goal()), survey_channels(spec)
+    tracer, survey = CurveTracer.of(spec, Engine(), Goal()), survey_channels(spec)
     outside = f"{survey.outside_sector:.0%}" if survey else ""
-    cells = (cell(meter, point) for (point,) in plan_points(spec).values())
+    cells = (cell(tracer, point) for (point,) in plan_points(spec).values())
     return f"| {' | '.join([name, outside, *cells])} |"
 
 

@@ -1,5 +1,6 @@
-"""Speed and memory of the models, the BER engine and the designer, as ratios in one run.
+"""Measure the speed and memory of the models, the BER engine and the filter designer.
 
+Each speed is also given as a ratio to a baseline that is timed in the same run.
 The arguments name the parts to run, by default all: models, ber, ber-cpu, scaling, memory.
 """
 
@@ -55,9 +56,9 @@ def seconds(
 
 
 def compare(ours: Callable[[], float], theirs: Callable[[], float]) -> tuple[float, float, str]:
-    """Median times, and the median ratio with its range, over rounds that take turns.
+    """Time both functions alternately. Returns their median times, and the ratio with its range.
 
-    The speed of a shared machine drifts, so each ratio is of two neighbouring measurements.
+    The speed of a shared machine drifts, so each ratio compares two consecutive measurements.
     """
     times = np.array([(ours(), theirs()) for _ in range(ROUNDS)])
     low, middle, high = np.percentile(times[:, 1] / times[:, 0], [0, 50, 100])
@@ -105,7 +106,7 @@ def modulators() -> None:
 
 
 def vector_registers() -> None:
-    """Compile the loop afresh, since a cached kernel does not show its assembly."""
+    """Count the loop's SIMD multiplies. It is recompiled, since a cached kernel has no assembly."""
     import numba
 
     design = fix(sdchain.design_modulator(paper_spec()))
@@ -127,7 +128,10 @@ def nr100_spec(**link: Any) -> Spec:
 
 
 def ber_point(name: str, spec: Spec, plain_trials: int, cores: int) -> None:
-    """On two cores by the clock, which needs an idle machine, or on one by CPU time."""
+    """Time one BER point against plain NumPy.
+
+    One core is measured in CPU time. Several are measured in wall time, on an idle machine.
+    """
     link, design = spec.require_link(), build_design(spec, None, with_figures=False)
     trials, clock = link.trials * cores, time.perf_counter if cores > 1 else time.process_time
     spec = spec.replace(link=link.replace(trials=trials))

@@ -1,4 +1,4 @@
-"""Mutants of a core's Verilog from Yosys, and proofs that one acts as the core does."""
+"""Mutates a core's Verilog with Yosys, and checks mutants for equivalence with the original."""
 
 import re
 from collections.abc import Sequence
@@ -9,11 +9,11 @@ from sdchain_hdl.cores.ports import flat_members
 from sdchain_hdl.toolchain import Workspace
 
 UNCHANGED = "mutate -mode none"
-# Bounded search and induction, without the engines that only a clock could stop.
+# Bounded model checking and induction, without the engines that only a time limit would stop.
 PROVER = "dprove -j -p -V 0"
 _SELECTOR_BITS = 12
 
-# Each output that is compared only while the flag beside it is high.
+# Outputs that are compared only while a valid signal is high, each with that signal.
 _QUALIFIERS = {
     **dict.fromkeys(["m_axis_tdata", "m_axis_tuser", "m_axis_tlast"], "m_axis_tvalid"),
     **dict.fromkeys(["s_axil_rdata", "s_axil_rresp"], "s_axil_rvalid"),
@@ -36,7 +36,7 @@ def make_mutants(space: Workspace, core: Core, count: int, seed: int) -> list[Mu
         "read_verilog core.v",
         f"hierarchy -top {core.name}",
         "proc -norom",
-        # With two selects high, a `case` means one thing to the simulator and another to ABC.
+        # With two selects high, the simulator and ABC would evaluate a `case` differently.
         "pmuxtree",
         "setattr -mod -unset keep_hierarchy",
         "flatten",
@@ -45,7 +45,7 @@ def make_mutants(space: Workspace, core: Core, count: int, seed: int) -> list[Mu
         "write_rtlil core.il",
         f"mutate -list {2 * count + 16} -seed {seed} -o list.txt",
     )
-    # The proofs know one clock, so a clock pin is no place for a mutation.
+    # The proofs assume a single clock, so mutations of clock pins are left out.
     listed = [line for line in space.read("list.txt").splitlines() if "CLK " not in line]
     commands = [UNCHANGED, *list(dict.fromkeys(listed))[:count]]
     script = ["read_rtlil core.il", "design -save core"]
@@ -56,7 +56,10 @@ def make_mutants(space: Workspace, core: Core, count: int, seed: int) -> list[Mu
 
 
 def _miter(core: Core) -> str:
-    """Both cores on the same free inputs. The first clock resets them, and any later one may."""
+    """Verilog that drives the core and a mutant with the same free inputs, and compares outputs.
+
+    Both are reset in the first clock cycle, and may be reset in any later one.
+    """
     members = flat_members(core).items()
     ports = {name: f"[{member.shape - 1}:0]" for name, member in members}
     inputs = [name for name, member in members if member.flow.name == "In"]
@@ -74,11 +77,12 @@ def _miter(core: Core) -> str:
         reset = f".{core.reset_port}({'!' if core.reset_active_low else ''}reset)"
         wired += [".clk(clk)", reset, f".mutation({mutation})"]
         lines.append(f"{core.name} {copy} ({', '.join(wired)});")
-    terms = [
-        f"gold_{name} != gate_{name}" + (f" && gold_{flag}" if flag else "")
-        for name in outputs
-        for flag in [_QUALIFIERS.get(name)]
-    ]
+    terms = []
+    for name in outputs:
+        term = f"gold_{name} != gate_{name}"
+        if name in _QUALIFIERS:
+            term += f" && gold_{_QUALIFIERS[name]}"
+        terms.append(term)
     return "\n".join([*lines, f"assign differs = !reset && ({' || '.join(terms)});", "endmodule"])
 
 
@@ -112,7 +116,8 @@ def compare_at_ports(space: Workspace, core: Core, mutants: Sequence[Mutant]) ->
         script += [f"connect -nounset -set chosen {_SELECTOR_BITS}'d{index + 1}"]
         script += [f"write_aiger -zinit {index}.aig"]
         checks += [f"read_aiger {index}.aig; {PROVER}; write_status {index}.status"]
-    # The package has ABC only inside Yosys, whose `abc` pass wants its own netlist back.
+    # ABC is available only through Yosys's `abc` pass, which expects a mapped netlist in return.
+    # So the script saves a dummy module, runs the checks, and then restores and maps the dummy.
     space.write("checks.abc", "\n".join(["write_blif own.blif", *checks, "read own.blif; map", ""]))
     space.write("own.v", "module own (input a, b, output y); assign y = a ^ b; endmodule")
     script += ["design -reset", "read_verilog own.v", "techmap", "abc -script checks.abc"]

@@ -46,7 +46,7 @@ def _design(
 
 
 def cores() -> dict[str, Core]:
-    """Small cores with complex taps, which between them have every rounding and both kinds of M."""
+    """Small cores with complex taps, which together cover every rounding, and odd and even M."""
     line: dict[tuple[int, ...], complex] = {(1,): -1.19 - 0.56j, (2,): 0.19 + 0.44j, (4,): -0.31j}
     pair = {delay: tap for delay, tap in line.items() if delay < (4,)}
     plane: dict[tuple[int, ...], complex] = {
@@ -84,8 +84,8 @@ def simulate(target: Target, scenarios: Sequence[Scenario], mutant: Mutant) -> s
     return next((result.failure.kind for result in results if result.failure), SURVIVED)
 
 
-class Notebook:
-    """Results under a digest of all that they depend on, kept in a file if one is named."""
+class ResultCache:
+    """Caches each result by a hash of its inputs. With a `path`, the cache is saved there."""
 
     def __init__(self, path: Path | None) -> None:
         self._path = path
@@ -104,8 +104,8 @@ class Notebook:
         return [self._results[keys[mutant]] for mutant in mutants]
 
 
-def campaign(core: Core, options: argparse.Namespace, notebook: Notebook) -> dict[str, str]:
-    """For each mutation, "caught: KIND", or how it compares with the core."""
+def campaign(core: Core, options: argparse.Namespace, cache: ResultCache) -> dict[str, str]:
+    """Each mutation's result: "caught: KIND", or for a survivor its equivalence verdict."""
     with workspace() as space:
         original, *mutants = make_mutants(space, core, options.mutants, options.seed)
         target = generated_target(core, space.folder)
@@ -113,7 +113,7 @@ def campaign(core: Core, options: argparse.Namespace, notebook: Notebook) -> dic
         stimulus = hashlib.sha256(pickle.dumps(scenarios)).hexdigest()
 
         def outcome(mutant: Mutant) -> str:
-            return notebook.look_up(
+            return cache.look_up(
                 stimulus, [mutant], lambda _: [simulate(target, scenarios, mutant)]
             )[0]
 
@@ -121,15 +121,15 @@ def campaign(core: Core, options: argparse.Namespace, notebook: Notebook) -> dic
             sys.exit(f"the unchanged netlist fails ({kind}), so a failure would prove nothing")
         kinds = {mutant: outcome(mutant) for mutant in mutants}
         survivors = [mutant for mutant, kind in kinds.items() if kind == SURVIVED]
-        # A mutant seen to give wrong output is the control: the prover must not clear it.
+        # As a control, add a mutant known to give wrong output: it must not be proved equivalent.
         control = [mutant for mutant, kind in kinds.items() if kind == "mismatch"][:1]
-        verdicts = notebook.look_up(
+        verdicts = cache.look_up(
             PROVER,
             [*survivors, *control],
             lambda new: compare_at_ports(space, core, new),
         )
     if control and verdicts[-1] == "equivalent":
-        sys.exit(f"the prover clears a mutant that is known to differ: {control[0].command}")
+        sys.exit(f"a mutant that is known to differ was proved equivalent: {control[0].command}")
     results = {mutant.command: f"caught: {kind}" for mutant, kind in kinds.items()}
     return results | {m.command: verdict for m, verdict in zip(survivors, verdicts, strict=False)}
 
@@ -138,13 +138,13 @@ def main() -> int:
     chosen = cores()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--core", action="append", choices=list(chosen), help="default: all")
-    parser.add_argument("--mutants", type=int, default=42, help="for each core")
-    parser.add_argument("--seed", type=int, default=1, help="of the choice of mutations")
-    parser.add_argument("--keep", type=Path, metavar="FILE", help="save results here, and reuse")
+    parser.add_argument("--mutants", type=int, default=42, help="number of mutants for each core")
+    parser.add_argument("--seed", type=int, default=1, help="seed that selects the mutations")
+    parser.add_argument("--keep", type=Path, metavar="FILE", help="cache results in this file")
     options = parser.parse_args()
-    notebook, total = Notebook(options.keep), Counter[str]()
+    cache, total = ResultCache(options.keep), Counter[str]()
     for name in options.core or chosen:
-        results = campaign(chosen[name], options, notebook)
+        results = campaign(chosen[name], options, cache)
         counts = Counter(result.split()[0].rstrip(":") for result in results.values())
         total += counts
         print(f"{name}: {len(results)} mutants, {_listed(counts)}", flush=True)

@@ -1,4 +1,4 @@
-"""Samples compared a second in a soak on Verilator, against cocotb on Icarus, on the same core.
+"""Compare the throughput of a soak on Verilator with that of cocotb on Icarus, on the same core.
 
 Neither time includes the build. Run: python tools/benchmarks/soak.py
 """
@@ -14,8 +14,8 @@ from sdchain.system.process import Deadline, scratch_folder
 from sdchain_cosim.checking.judge import judge
 from sdchain_cosim.simulation.session import Session
 from sdchain_cosim.simulation.simulators import Icarus
-from sdchain_cosim.soaking.runs import build, judged
-from sdchain_cosim.soaking.soak import soaking
+from sdchain_cosim.soaking.runs import build, run_and_judge
+from sdchain_cosim.soaking.soak import soak_run
 from sdchain_cosim.stimulus.bursts import Burst, Scenario
 from sdchain_cosim.stimulus.signals import precoded_words
 
@@ -23,7 +23,7 @@ SAMPLES = 50_000_000
 
 
 def rates(label: str, compare: Callable[[], int]) -> tuple[float, float]:
-    """Samples for each second on the wall, and for each CPU second of all processes."""
+    """Samples per second of wall time, and per CPU second of all processes."""
     wall, cpu = time.monotonic(), sum(os.times()[:4])
     samples = compare()
     per_wall, per_cpu = samples / (time.monotonic() - wall), samples / (sum(os.times()[:4]) - cpu)
@@ -44,7 +44,7 @@ def main() -> None:
             return result.samples
 
         def in_bulk() -> int:
-            verdict = judged(bench, soaking(SAMPLES, 1))
+            verdict = run_and_judge(bench, soak_run(SAMPLES, 1))
             assert verdict.passed
             return verdict.samples
 

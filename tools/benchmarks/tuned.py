@@ -1,4 +1,4 @@
-"""The SNR for a BER of 1e-3 with counted errors, on trials that tuned nothing.
+"""Measure the SNR needed for a BER of 1e-3, by counting errors on trials not used for tuning.
 
 Arguments choose among the settings, such as `tuned.py 1 3`; `figure` draws the README's picture,
 and `times` compares the cost of tuning with that of a BER run.
@@ -45,7 +45,7 @@ TRIALS, BLOCK = 1000, 128
 
 def setting_spec(name: str) -> Spec:
     antennas, spacing, levels, order, azimuth, users, snr_db = SETTINGS[name]
-    # A small array's errors lie in a few bad channels.
+    # A small array needs more trials, since a few bad channels cause most of its errors.
     trials = TRIALS * (10 if antennas <= 64 else 1)
     link = {"users": users, "block": BLOCK, "trials": trials, "snr_db": snr_db}
     return Spec.parse(
@@ -59,14 +59,14 @@ def setting_spec(name: str) -> Spec:
 
 
 def needed_snr(spec: Spec, scheme: str) -> str:
-    """The crossing, with a 95% bootstrap interval over the trials."""
+    """The SNR at which the BER reaches the target, with a 95% bootstrap interval."""
     link = spec.require_link()
 
-    def sender(snr_db: float) -> Transmitter:
+    def transmitter_at(snr_db: float) -> Transmitter:
         one = spec.replace(link=link.replace(snr_db=snr_db, schemes=scheme))
         return plan_points(one)[scheme][0].transmitter
 
-    curve = CurveTracer.of(spec, Engine(), Goal()).locate(sender, link.snr_db, scheme)
+    curve = CurveTracer.of(spec, Engine(), Goal()).locate(transmitter_at, link.snr_db, scheme)
     if not math.isfinite(curve.crossing):
         return "never"
     low, high = np.quantile(curve.bounds[1][1:], [0.025, 0.975], method="nearest")
@@ -88,7 +88,11 @@ def example(name: str) -> Spec:
 
 
 def times() -> None:
-    """A sector design is tuned and then judged. Drawn users have no one design to judge."""
+    """Print the CPU time of tuning, as a multiple of a BER run's.
+
+    A sector design's time includes measuring the tuned design. With random users there is no single
+    design to measure, so only the tuning is timed.
+    """
 
     def cpu_seconds(job: Callable[..., object], *arguments: object) -> float:
         start = time.process_time()

@@ -1,6 +1,6 @@
-"""What two ideas that sdchain does not offer would gain over its tuned sector design.
+"""Measure the gain over the tuned sector design of two ideas that sdchain does not offer.
 
-Each is tuned on the tuner's trials, and judged on those of `tuned.py`, with counted errors.
+Each is tuned on the tuner's trials, and measured by counting errors on those of `tuned.py`.
 Arguments choose among that script's settings.
 """
 
@@ -28,7 +28,7 @@ Idea = tuple[Build, dict[str, Parameter]]
 
 
 def free_taps(spec: Spec, design: Design) -> Idea:
-    """Every tap is varied, along directions in which the noise rises independently and alike."""
+    """Tune every tap freely, along the noise form's eigenvectors, scaled to add equal noise."""
     assert spec.design.tap_bound is not None
     objective = Objective.of(spec)
     start, ridge = with_ridge(objective.form, spec.design.tap_bound)
@@ -49,7 +49,7 @@ def free_taps(spec: Spec, design: Design) -> Idea:
 
 
 class Adaptive(SigmaDelta):
-    """Drives a trial by its zero-forcing gain, over a `typical` one, to the power of `slope`."""
+    """Multiplies each trial's drive power by (`typical` / its total beam power) ** `slope`."""
 
     slope: float = 0
     typical: float = 1
@@ -61,7 +61,7 @@ class Adaptive(SigmaDelta):
 
 
 def adaptive_drive(spec: Spec, design: Design) -> Idea:
-    """Each trial has its own `rms`, higher or lower the worse its channel is."""
+    """Give each trial its own `rms`, which rises or falls with the quality of its channel."""
     scenario = TuningTrials.of(spec, Engine(), "").scenario
     typical = float(np.median([Trial(scenario, n).beam_power.sum() for n in range(50)]))
 
@@ -72,20 +72,20 @@ def adaptive_drive(spec: Spec, design: Design) -> Idea:
     return build, {"slope": Parameter(start=1, step=1.06, low=0.5, high=2)}
 
 
-def judge(name: str) -> None:
+def compare_ideas(name: str) -> None:
     spec = tune(setting_spec(name), Engine())
     design, trials = solve_design(spec), TuningTrials.of(spec, Engine(), "")
-    meter, plain = CurveTracer.of(spec, Engine(), Goal()), SigmaDelta(design=design)
-    reference = meter.locate(lambda _: plain, spec.require_link().snr_db, "")
+    tracer, plain = CurveTracer.of(spec, Engine(), Goal()), SigmaDelta(design=design)
+    reference = tracer.locate(lambda _: plain, spec.require_link().snr_db, "")
     print(f"{SETTINGS[name][:6]}: {reference.crossing:.2f} dB")
     for idea in (free_taps, adaptive_drive):
         build, parameters = idea(spec, design)
         parameters["rms"] = rms_parameter(design.levels, design.drive)
         best = build(descend(trials, build, parameters, reference.crossing).setting)
-        (curve,) = meter.follow([(lambda _, best=best: best, reference.crossing)], "")
+        (curve,) = tracer.follow([(lambda _, best=best: best, reference.crossing)], "")
         print(f"  {idea.__name__} gains {loss_between(curve, reference)}", flush=True)
 
 
 if __name__ == "__main__":
     for setting in sys.argv[1:] or SETTINGS:
-        judge(setting)
+        compare_ideas(setting)

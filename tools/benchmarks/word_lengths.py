@@ -1,4 +1,4 @@
-"""What the tap search wins over rounding; with `explore`, the time of two explorations."""
+"""Compare the tap search with rounding. With the argument `explore`, time two explorations."""
 
 import json
 import subprocess
@@ -64,7 +64,7 @@ def explore(example: str) -> float:
     print(
         f"{summary['simulated']} of {summary['candidates']} candidates simulated in {seconds:.0f} s"
     )
-    print(f"measured less predicted loss, below 1 dB: {error.min():.2f} to {error.max():.2f} dB")
+    print(f"measured minus predicted loss, below 1 dB: {error.min():.2f} to {error.max():.2f} dB")
     return seconds
 
 
