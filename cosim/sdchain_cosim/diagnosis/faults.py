@@ -1,66 +1,21 @@
-"""Models with a deliberate fault. One that matches a failing core's output is a suspect."""
+"""The most common arithmetic mistakes. One that gives a failing core's output is a suspect."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import Any
 
 from sdchain import Design
 from sdchain.io.words import signed
-from sdchain.modulator.reference import Pair, clamp
-from sdchain_cosim.stimulus.arithmetic import FeedbackTap, LoopArithmetic, Vector, rounded
+from sdchain.modulator.reference import clamp
+from sdchain_cosim.stimulus.arithmetic import FeedbackTap, LoopArithmetic, rounded
 from sdchain_cosim.stimulus.mistakes import ROUNDINGS, common_mistakes, tap_mistakes
 
-Change = Callable[[int], int]
+from .faulty_loop import Change, FaultyLoop
 
-
-@dataclass(frozen=True)
-class Faulty:
-    """`loop`, with a change to the value at any point of the path of each of these `rails`.
-
-    `residue` takes the place of the rounding and the clamp, and `flag` that of the overload test.
-    """
-
-    loop: LoopArithmetic
-    rails: tuple[int, ...] = (0, 1)
-    word: Change = int
-    real_product: Change = int
-    complex_product: Change = int
-    feedback: Change = int
-    accumulator: Change = int
-    residue: Change | None = None
-    flag: Callable[[int, int], bool] | None = None
-
-    @property
-    def keeps_state(self) -> bool:
-        return False
-
-    def run(self, vector: Vector, residues: list[Pair]) -> Iterator[tuple[int, int, bool]]:
-        loop, limit = self.loop, self.loop.levels * self.loop.one
-        i, q = (self if rail in self.rails else Faulty(loop) for rail in range(2))
-        for x_i, x_q in vector:
-            taps = [(re, im, *residues[-lag]) for lag, _, re, im, _ in loop.feeding(len(residues))]
-            acc_i = i._accumulate(x_i, [(re * r_i, im * r_q) for re, im, r_i, r_q in taps], -1)
-            acc_q = q._accumulate(x_q, [(re * r_q, im * r_i) for re, im, r_i, r_q in taps], 1)
-            (code_i, r_i), (code_q, r_q) = i._quantize(acc_i), q._quantize(acc_q)
-            residues.append((r_i, r_q))
-            flag = self.flag(acc_i, acc_q) if self.flag else max(abs(acc_i), abs(acc_q)) > limit
-            yield code_i, code_q, flag
-
-    def _accumulate(self, word: int, products: list[Pair], sign: int) -> int:
-        real = self.real_product
-        total = sum(self.complex_product(real(own) + sign * real(cross)) for own, cross in products)
-        return self.accumulator(self.word(word) * self.loop.step - self.feedback(total))
-
-    def _quantize(self, acc: int) -> Pair:
-        code, residue = self.loop.quantize(acc)
-        error = acc - self.loop.boundary(code) - self.loop.one
-        return code, self.residue(error) if self.residue else residue
-
-
-Family = Mapping[str, LoopArithmetic | Faulty]
-"""Descriptions of one mistake in its variants, of which only the first that fits is named."""
+Family = Mapping[str, LoopArithmetic | FaultyLoop]
+"""The variants of one mistake, by description. Only the first that fits is named."""
 
 
 def families(design: Design) -> Iterator[Family]:
@@ -70,29 +25,29 @@ def families(design: Design) -> Iterator[Family]:
     roundings = {name: wrong for name, wrong in common.items() if wrong.rounding != right.rounding}
     yield from ({name: wrong} for name, wrong in common.items() if name not in roundings)
     yield from ({name: wrong} for name, (_, wrong) in tap_mistakes(design).items())
-    yield _on_any_rail(_narrow_words(design, right))
+    yield on_any_rail(_narrow_words(design, right))
     yield {**roundings, **_rounded_products(design, right)}
-    yield _on_any_rail(_residues(right))
+    yield on_any_rail(_residues(right))
     yield _flags(right)
-    yield _on_any_rail(_input_ends(right))
+    yield on_any_rail(_input_ends(right))
     taps = zip(design.require_fixed().taps, right.terms, strict=True)
     yield from (
         _moved(right, term, f"tap {list(tap.delay)}") for tap, term in taps if term in right.active
     )
 
 
-def _on_any_rail(both: Mapping[str, Faulty]) -> Family:
+def on_any_rail(both: Mapping[str, FaultyLoop]) -> Family:
     return dict(both) | {
         f"{name} on {'IQ'[rail]}": replace(wrong, rails=(rail,))
         for (name, wrong), rail in product(both.items(), range(2))
     }
 
 
-def _changed(right: LoopArithmetic, place: str, change: Any) -> Faulty:
-    return Faulty(right, **{place: change})
+def changed_at(right: LoopArithmetic, place: str, change: Any) -> FaultyLoop:
+    return FaultyLoop(right, **{place: change})
 
 
-def _saturated(value: int, bits: int) -> int:
+def saturated(value: int, bits: int) -> int:
     return clamp(value, -1 << bits - 1, (1 << bits - 1) - 1)
 
 
@@ -100,27 +55,27 @@ def _mirrored(value: int, change: Change) -> int:
     return -change(-value)
 
 
-def _narrow_words(design: Design, right: LoopArithmetic) -> dict[str, Faulty]:
+def _narrow_words(design: Design, right: LoopArithmetic) -> dict[str, FaultyLoop]:
     word, found = design.formats.accumulator, {}
     places = {"accumulator": "the accumulator", "feedback": "the sum of the products"}
     places |= {"complex_product": "each product"}
     for place, bits in product(places, range(word.bits - 1, word.frac, -1)):
-        for verb, change in (("wraps around", signed), ("saturates", _saturated)):
+        for verb, change in (("wraps around", signed), ("saturates", saturated)):
             size = 1 << bits - 1 - word.frac
             name = f"{places[place]} is too narrow: it {verb} at ±{size} (s{bits}.{word.frac})"
-            found[name] = _changed(right, place, partial(change, bits=bits))
+            found[name] = changed_at(right, place, partial(change, bits=bits))
             if place != "accumulator":
                 # A core that adds the products of -g wraps one value sooner at the other end.
                 mirrored = partial(_mirrored, change=partial(change, bits=bits))
-                found[f"{name}, counted with the taps negated"] = _changed(right, place, mirrored)
+                found[f"{name}, counted with the taps negated"] = changed_at(right, place, mirrored)
     return found
 
 
-def _input_ends(right: LoopArithmetic) -> dict[str, Faulty]:
+def _input_ends(right: LoopArithmetic) -> dict[str, FaultyLoop]:
     lowest, highest = right.inputs[0], right.inputs[-1]
     misreadings = [(lowest, other) for other in (lowest + 1, 0, highest)] + [(highest, highest - 1)]
     return {
-        f"the input word {word} is read as {other}": Faulty(
+        f"the input word {word} is read as {other}": FaultyLoop(
             right, word=partial(lambda table, x: table.get(x, x), {word: other})
         )
         for word, other in misreadings
@@ -138,31 +93,33 @@ def _rounded_products(design: Design, right: LoopArithmetic) -> Family:
     for kept, place, rounding in product(range(frac), places, ("floor", "half_up", "half_even")):
         name = f"{places[place]} is {ROUNDINGS[rounding]} to {kept} fraction bits; it must be exact"
         change = partial(_coarse, drop=frac - kept, rounding=rounding)
-        found[name] = _changed(right, place, change)
+        found[name] = changed_at(right, place, change)
     return found
 
 
-def _residues(right: LoopArithmetic) -> dict[str, Faulty]:
+def _residues(right: LoopArithmetic) -> dict[str, FaultyLoop]:
     full = right.full
 
-    def short(error: int, low: int = -full, high: int = full - 1) -> int:
+    def clamped(error: int, low: int = -full, high: int = full - 1) -> int:
         return clamp(rounded(error, right.drop, right.rounding), low, high)
 
     changes: dict[str, Change] = {
         "q = level - acc is stored in place of the residue r = acc - level, so its rounding and "
-        "its clamp are mirrored": lambda error: -short(-error),
-        "the residue's clamp is symmetric, from -1 + LSB to 1 - LSB": partial(short, low=1 - full),
-        "the residue's clamp is symmetric, from -1 to +1": partial(short, high=full),
+        "its clamp are mirrored": lambda error: -clamped(-error),
+        "the residue's clamp is symmetric, from -1 + LSB to 1 - LSB": partial(
+            clamped, low=1 - full
+        ),
+        "the residue's clamp is symmetric, from -1 to +1": partial(clamped, high=full),
         "the residue's clamp lets +1 through, which wraps to -1": lambda error: (
-            -full if (exact := short(error, high=full + 1)) == full else min(exact, full - 1)
+            -full if (exact := clamped(error, high=full + 1)) == full else min(exact, full - 1)
         ),
         "the residue is clamped before it is rounded, so that +1 wraps to -1": lambda error: (
-            -full if error < right.one and short(error, high=full) == full else short(error)
+            -full if error < right.one and clamped(error, high=full) == full else clamped(error)
         ),
         "the residue is not clamped": lambda error: int(rounded(error, right.drop, right.rounding)),
-        "the residue loses its lowest bit": lambda error: short(error) & ~1,
+        "the residue loses its lowest bit": lambda error: clamped(error) & ~1,
     }
-    return {name: Faulty(right, residue=change) for name, change in changes.items()}
+    return {name: FaultyLoop(right, residue=change) for name, change in changes.items()}
 
 
 def _flags(right: LoopArithmetic) -> Family:
@@ -180,7 +137,7 @@ def _flags(right: LoopArithmetic) -> Family:
         "overload is flagged at +M too": lambda *a: max(a) >= limit or min(a) < -limit,
         "overload is flagged at -M too": lambda *a: max(a) > limit or min(a) <= -limit,
     }
-    return {name: Faulty(right, flag=test) for name, test in tests.items()}
+    return {name: FaultyLoop(right, flag=test) for name, test in tests.items()}
 
 
 def _moved(right: LoopArithmetic, term: FeedbackTap, name: str) -> Family:

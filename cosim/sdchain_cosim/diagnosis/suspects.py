@@ -1,7 +1,8 @@
-"""Explaining a failure: what the model did there, and which known mistake fits the output."""
+"""Explains a failure: the model's values there, and the known mistakes that fit the output."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from operator import eq
 
 from sdchain import Design, trace
@@ -14,7 +15,10 @@ from sdchain_cosim.stimulus.arithmetic import LoopArithmetic, Vector
 from sdchain_cosim.stimulus.bursts import Burst
 
 from .evidence import Evidence
-from .faults import Faulty, families
+from .faults import families
+from .faulty_loop import FaultyLoop
+from .local_faults import local_faults
+from .output_faults import output_faults
 from .packing import map_lines
 from .timing import Shifts, counts_antennas, lost_or_repeated, state_faults
 from .traits import traits
@@ -73,11 +77,13 @@ def fitting_mistakes(design: Design, evidence: Sequence[Evidence]) -> list[str]:
     """The arithmetic mistakes that give all this output."""
     wrong = next((wrong for item in evidence for wrong in item.wrong_vectors), None)
 
-    def gives(loop: LoopArithmetic | Faulty, item: Evidence, index: int, state: list[Pair]) -> bool:
+    def gives(
+        loop: LoopArithmetic | FaultyLoop, item: Evidence, index: int, state: list[Pair]
+    ) -> bool:
         samples, seen = loop.run(item.inputs[index].tolist(), state), item.outputs[index]
         return not seen or all(map(eq, (sample[: len(seen[0])] for sample in samples), seen))
 
-    def fits(loop: LoopArithmetic | Faulty) -> bool:
+    def fits(loop: LoopArithmetic | FaultyLoop) -> bool:
         # Most mistakes are ruled out by the vector that failed.
         if wrong and not loop.keeps_state and not gives(loop, wrong.evidence, wrong.vector, []):
             return False
@@ -97,7 +103,13 @@ def fitting_mistakes(design: Design, evidence: Sequence[Evidence]) -> list[str]:
     found = (
         next(filter(lambda name: fits(family[name]), family), None) for family in families(design)
     )
-    return [name for name in found if name]
+    if common := [name for name in found if name]:
+        return common
+    # The first wrong code may come a few antennas after the lane in which the fault lies.
+    lanes = wrong.evidence.layout.lanes
+    likely = {(wrong.antenna - back) % lanes for back in range(3)} if lanes > 1 else ()
+    candidates = local_faults(design, lanes, sorted(likely))
+    return list(islice((name for name, loop in candidates if fits(loop)), 1))
 
 
 def find_clues(
@@ -106,7 +118,7 @@ def find_clues(
     interface: Interface | None = None,
     shifts: Shifts | None = None,
 ) -> Clues:
-    """What accounts for every burst of `evidence`, the failing one first."""
+    """The suspects, or else the traits, that fit all of `evidence`. The failing burst is first."""
     if counts_antennas(design, evidence):
         suspect = "the core counts its antennas, so the input's last does not end a vector early"
         return Clues((suspect,), port_map=("version = 2", "short_vectors = false"))
@@ -117,6 +129,7 @@ def find_clues(
             *(shifts.suspects if shifts else ()),
             *fitting_mistakes(design, plain),
         ]
+        or [*output_faults(design, plain)]
         or [*lost_or_repeated(evidence)]
         or [*state_faults(design, evidence)]
     )

@@ -8,6 +8,7 @@ import pytest
 
 from cosim_support import EXAMPLE_DESIGN, SMALL, example
 from sdchain import save_design
+from support import make_design
 
 # As version 1 of the format was first written; it must stay readable.
 REPLAY = """{"format":"sdchain-replay","version":1,"bursts":[{"words":
@@ -78,3 +79,10 @@ def test_bad_input_exits_2(cli, design, flags, message):
 def test_a_missing_simulator_exits_3(cli, design, monkeypatch):
     monkeypatch.setenv("PATH", "")
     assert cli("cosim", design).status == 3
+
+
+def test_a_tile_takes_a_signal_of_its_own_size(cli):
+    save_design(make_design({1: (-5, 2)}, fracs=(3, 3, 3), shape=(4,), subarray=(2,)), "tiled.json")
+    np.save("tile.npy", np.full((2, 2), 0.5 - 0.25j))
+    flags = "--arch", "chain", "--free-running", "--tile", "--signal", "tile.npy", "--json"
+    assert cli("cosim", "tiled.json", *flags).json["scenarios"][-1]["samples"] == 4

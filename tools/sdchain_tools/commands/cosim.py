@@ -81,11 +81,7 @@ def command(
     core = core_options.core(design)
     dut = dut_options.to_dut()
     reading = reading_options.to_reading()
-    words = (
-        signal_words(signal, design.bare if core_options.bare else design, reading)
-        if signal
-        else None
-    )
+    words = signal_words(signal, core.design, reading) if signal else None
     stderr.print(f"seed {seed}")
     with progress_bars() as progress:
         verdict = cosimulate(
