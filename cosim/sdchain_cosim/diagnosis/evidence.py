@@ -38,8 +38,10 @@ class WrongVector(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """`pauses` names the kinds of stall that the burst had. A `broken` one ended in a violation,
-    and the `first` began the simulation."""
+    """One burst with its output. `pauses` names the kinds of stall that it had.
+
+    It is `broken` if it ended in a protocol violation, and `first` if it began the simulation.
+    """
 
     burst: Burst
     layout: Layout

@@ -15,6 +15,7 @@ from sdchain_cosim.simulation.session import Playback, Record, Session
 from sdchain_cosim.stimulus.bursts import Burst, Scenario
 
 from . import shrink
+from .control_faults import protocol_faults
 from .evidence import Evidence, pauses_of
 from .replay import replay_text
 from .stages import find_block_clues
@@ -23,7 +24,7 @@ from .timing import find_shifts
 
 
 class FailureAnalysis:
-    """Looks into the first failure of a playback."""
+    """Explains the first failure of a playback, and reproduces it with the least stimulus."""
 
     def __init__(
         self, session: Session, scenarios: Sequence[Scenario], playback: Playback, failure: Failure
@@ -60,11 +61,15 @@ class FailureAnalysis:
             found = find_block_clues(design, evidence, shifts)
         else:
             found = find_clues(design, evidence, target.interface, shifts)
+        if not (found.suspects or found.port_map) and (
+            more := tuple(protocol_faults(failure, runs))
+        ):
+            found = replace(found, suspects=more, traits=())
         return Explanation(model=lines, **vars(found))
 
     def _evidence(self, burst: Burst, record: Record, before: Burst) -> Evidence:
         interface = self._target.interface
-        # Without a reset, what a stall did to the state after the burst before is still there.
+        # Without a reset between them, a stall in the previous burst can still have an effect.
         earlier = frozenset() if burst.reset else pauses_of(before, interface)
         return Evidence(
             burst,
@@ -94,8 +99,8 @@ class FailureAnalysis:
     def _attempts(self, seed: int) -> list[shrink.Bursts]:
         """Shorter stimuli that may reproduce the failure from power-up, smallest first.
 
-        Single bursts are sifted in one run. There one may fail only through what a faulty reset
-        left of another, so each pair of bursts gets a run of its own.
+        All single bursts are tried in one simulation. A failure may also need state that a faulty
+        reset left from an earlier burst, so each pair of bursts gets a simulation of its own.
         """
         failure = self._failure
         before = tuple(b for scenario in self._scenarios[: self._index] for b in scenario.bursts)

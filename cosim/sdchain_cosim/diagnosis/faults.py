@@ -25,33 +25,33 @@ def families(design: Design) -> Iterator[Family]:
     roundings = {name: wrong for name, wrong in common.items() if wrong.rounding != right.rounding}
     yield from ({name: wrong} for name, wrong in common.items() if name not in roundings)
     yield from ({name: wrong} for name, (_, wrong) in tap_mistakes(design).items())
-    yield on_any_rail(_narrow_words(design, right))
+    yield _on_any_rail(_narrow_words(design, right))
     yield {**roundings, **_rounded_products(design, right)}
-    yield on_any_rail(_residues(right))
+    yield _on_any_rail(_residues(right))
     yield _flags(right)
-    yield on_any_rail(_input_ends(right))
+    yield _on_any_rail(_input_ends(right))
     taps = zip(design.require_fixed().taps, right.terms, strict=True)
     yield from (
         _moved(right, term, f"tap {list(tap.delay)}") for tap, term in taps if term in right.active
     )
 
 
-def on_any_rail(both: Mapping[str, FaultyLoop]) -> Family:
+def _on_any_rail(both: Mapping[str, FaultyLoop]) -> Family:
     return dict(both) | {
         f"{name} on {'IQ'[rail]}": replace(wrong, rails=(rail,))
         for (name, wrong), rail in product(both.items(), range(2))
     }
 
 
-def changed_at(right: LoopArithmetic, place: str, change: Any) -> FaultyLoop:
+def _changed_at(right: LoopArithmetic, place: str, change: Any) -> FaultyLoop:
     return FaultyLoop(right, **{place: change})
 
 
-def saturated(value: int, bits: int) -> int:
+def _saturated(value: int, bits: int) -> int:
     return clamp(value, -1 << bits - 1, (1 << bits - 1) - 1)
 
 
-def _mirrored(value: int, change: Change) -> int:
+def mirrored(value: int, change: Change) -> int:
     return -change(-value)
 
 
@@ -60,14 +60,14 @@ def _narrow_words(design: Design, right: LoopArithmetic) -> dict[str, FaultyLoop
     places = {"accumulator": "the accumulator", "feedback": "the sum of the products"}
     places |= {"complex_product": "each product"}
     for place, bits in product(places, range(word.bits - 1, word.frac, -1)):
-        for verb, change in (("wraps around", signed), ("saturates", saturated)):
+        for verb, change in (("wraps around", signed), ("saturates", _saturated)):
             size = 1 << bits - 1 - word.frac
             name = f"{places[place]} is too narrow: it {verb} at ±{size} (s{bits}.{word.frac})"
-            found[name] = changed_at(right, place, partial(change, bits=bits))
+            found[name] = _changed_at(right, place, partial(change, bits=bits))
             if place != "accumulator":
                 # A core that adds the products of -g wraps one value sooner at the other end.
-                mirrored = partial(_mirrored, change=partial(change, bits=bits))
-                found[f"{name}, counted with the taps negated"] = changed_at(right, place, mirrored)
+                negated = partial(mirrored, change=partial(change, bits=bits))
+                found[f"{name}, counted with the taps negated"] = _changed_at(right, place, negated)
     return found
 
 
@@ -93,7 +93,7 @@ def _rounded_products(design: Design, right: LoopArithmetic) -> Family:
     for kept, place, rounding in product(range(frac), places, ("floor", "half_up", "half_even")):
         name = f"{places[place]} is {ROUNDINGS[rounding]} to {kept} fraction bits; it must be exact"
         change = partial(_coarse, drop=frac - kept, rounding=rounding)
-        found[name] = changed_at(right, place, change)
+        found[name] = _changed_at(right, place, change)
     return found
 
 

@@ -11,12 +11,12 @@ Change = Callable[[int], int]
 
 
 class ProductFault(NamedTuple):
-    """Replaces the products of one tap's real or imaginary part, or of both if `part` is None.
+    """Replaces the products of one `tap` and one `part`, "re" or "im". None stands for all.
 
     `multiply` is given the weight, the residue's rail that it should take, and the other rail.
     """
 
-    tap: FeedbackTap
+    tap: FeedbackTap | None
     part: str | None
     multiply: Callable[[int, int, int], int]
 
@@ -26,9 +26,10 @@ class FaultyLoop:
     """`loop`, with changes that apply to these `rails`, and to one `lane` of `lanes` if given.
 
     `word`, `real_product`, `complex_product`, `feedback` and `accumulator` each change the value
-    at that point. `decide` replaces the quantizer's choice of a code for an accumulator, and
-    `output` only the code that comes out. `residue` replaces the rounding and the clamp of the
-    error, and `flag` the overload test.
+    at that point; with `only_tap`, the complex product of that tap alone. `rewired` gives other
+    taps. `decide` replaces the quantizer's choice of a code for an accumulator, and `output` only
+    the code that comes out. `residue` replaces the rounding and the clamp of the error, and `flag`
+    the overload test.
     """
 
     loop: LoopArithmetic
@@ -39,6 +40,8 @@ class FaultyLoop:
     product: ProductFault | None = None
     real_product: Change = int
     complex_product: Change = int
+    only_tap: FeedbackTap | None = None
+    rewired: LoopArithmetic | None = None
     feedback: Change = int
     accumulator: Change = int
     decide: Change | None = None
@@ -56,24 +59,24 @@ class FaultyLoop:
         for x_i, x_q in vector:
             is_faulty = self.lane in (None, len(residues) % self.lanes)
             i, q = (self if is_faulty and rail in self.rails else right for rail in (0, 1))
-            taps = [(tap, residues[-tap.offset]) for tap in self.loop.feeding(len(residues))]
-            acc_i, acc_q = i._accumulate(0, x_i, taps), q._accumulate(1, x_q, taps)
+            acc_i, acc_q = i._accumulate(0, x_i, residues), q._accumulate(1, x_q, residues)
             (code_i, r_i), (code_q, r_q) = i._quantize(acc_i), q._quantize(acc_q)
             residues.append((r_i, r_q))
             flag = self.flag(acc_i, acc_q) if self.flag else max(abs(acc_i), abs(acc_q)) > limit
             yield code_i, code_q, flag
 
-    def _accumulate(self, rail: int, word: int, taps: list[tuple[FeedbackTap, Pair]]) -> int:
+    def _accumulate(self, rail: int, word: int, residues: list[Pair]) -> int:
         total, sign = 0, 1 if rail else -1
-        for tap, residue in taps:
-            own, other = residue[rail], residue[1 - rail]
-            real = self._multiply(tap, "re", own, other)
-            total += self.complex_product(real + sign * self._multiply(tap, "im", other, own))
+        for tap in (self.rewired or self.loop).feeding(len(residues)):
+            own, other = residues[-tap.offset][rail], residues[-tap.offset][1 - rail]
+            value = self._multiply(tap, "re", own, other)
+            value += sign * self._multiply(tap, "im", other, own)
+            total += self.complex_product(value) if self.only_tap in (None, tap) else value
         return self.accumulator(self.word(word) * self.loop.step - self.feedback(total))
 
     def _multiply(self, tap: FeedbackTap, part: str, residue: int, other: int) -> int:
         weight, fault = getattr(tap, part), self.product
-        if fault and fault.tap == tap and fault.part in (None, part):
+        if fault and fault.tap in (None, tap) and fault.part in (None, part):
             return fault.multiply(weight, residue, other)
         return self.real_product(weight * residue)
 

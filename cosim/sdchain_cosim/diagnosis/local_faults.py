@@ -11,6 +11,7 @@ from sdchain.modulator.reference import clamp
 from sdchain_cosim.stimulus.arithmetic import FeedbackTap, LoopArithmetic, rounded
 from sdchain_cosim.stimulus.mistakes import ROUNDINGS
 
+from .faults import mirrored
 from .faulty_loop import Change, FaultyLoop, ProductFault
 
 Candidate = tuple[str, FaultyLoop]
@@ -166,20 +167,48 @@ def _offsets(right: LoopArithmetic) -> Iterator[Candidate]:
 
 
 def _products(design: Design, right: LoopArithmetic) -> Iterator[Candidate]:
-    for fixed, tap in zip(design.require_fixed().taps, right.terms, strict=True):
-        if tap not in right.active:
-            continue
-        for part in (None, *_PARTS):
-            subject = f"tap {list(fixed.delay)}"
-            if part:
-                subject = f"the {_PARTS[part]} part of {subject}"
-            for text, multiply in _multipliers(design, right, tap, part).items():
-                fault = ProductFault(tap, part, multiply)
-                yield f"{subject} {text}", FaultyLoop(right, product=fault)
+    taps = zip(design.require_fixed().taps, right.terms, strict=True)
+    names: dict[FeedbackTap | None, str] = {
+        tap: f"tap {list(fixed.delay)}" for fixed, tap in taps if tap in right.active
+    }
+    if len(names) > 1:
+        names[None] = "every tap"
+    for (tap, name), part in product(names.items(), (None, *_PARTS)):
+        subject = f"the {_PARTS[part]} part of {name}" if part else name
+        for text, multiply in _multipliers(design, right, tap, part).items():
+            yield f"{subject} {text}", FaultyLoop(right, product=ProductFault(tap, part, multiply))
+    for tap, name in names.items():
+        if tap:
+            yield from _whole_products(right, tap, name)
+            yield from _wirings(right, tap, name)
+
+
+def _whole_products(right: LoopArithmetic, tap: FeedbackTap, name: str) -> Iterator[Candidate]:
+    """Faults in one tap's complex product, for a core that subtracts it or adds its negative."""
+    most = right.max_feedback([tap]).bit_length() + 1
+    changes: dict[str, Change] = {"loses its lowest bit": lambda value: value & -2 * right.tap_lsb}
+    for bits in range(max(most - 3, 2), most + 6):
+        changes[f"is zero-extended from {bits} bits"] = ((1 << bits) - 1).__and__
+        changes[f"wraps around in {bits} bits"] = partial(signed, bits=bits)
+    for text, change in changes.items():
+        for variant in (change, partial(mirrored, change=change)):
+            fault = FaultyLoop(right, complex_product=variant, only_tap=tap)
+            yield f"the product of {name} {text}", fault
+
+
+def _wirings(right: LoopArithmetic, tap: FeedbackTap, name: str) -> Iterator[Candidate]:
+    others = {"takes the residue of one antenna too early": tap._replace(offset=tap.offset + 1)}
+    if tap.offset > 1:
+        others["takes the residue of one antenna too late"] = tap._replace(offset=tap.offset - 1)
+    if tap.across:
+        others["is not masked at the start of a row"] = tap._replace(across=0)
+    for text, other in others.items():
+        terms = tuple(other if it == tap else it for it in right.terms)
+        yield f"{name} {text}", FaultyLoop(right, rewired=replace(right, terms=terms))
 
 
 def _multipliers(
-    design: Design, right: LoopArithmetic, tap: FeedbackTap, part: str | None
+    design: Design, right: LoopArithmetic, tap: FeedbackTap | None, part: str | None
 ) -> dict[str, Multiply]:
     full, lsb, tap_bits = right.full, right.tap_lsb, design.formats.tap.bits
     found: dict[str, Multiply] = {
@@ -198,7 +227,7 @@ def _multipliers(
             weight * own & -2 * lsb
         ),
     }
-    if part is None:
+    if tap is None or part is None:
         return found
     # A wrong constant, or a wrong term in a product by shifts and adds.
     value = getattr(tap, part) // lsb

@@ -71,9 +71,9 @@ def _wrong_limit(design: Design, evidence: Sequence[Evidence]) -> str | None:
     """A suspect if the overload flag is what another limit on one or both sides would give."""
     samples: list[tuple[int, ...]] = []
     for item in evidence:
-        for words, outputs in zip(item.inputs, item.outputs, strict=False):
+        for words, outputs in zip(item.burst.words, item.outputs, strict=False):
             if len(samples) < _MAX_SAMPLES:
-                steps = zip(trace(design, words.tolist()), outputs, strict=False)
+                steps = zip(trace(design, words.reshape(-1, 2).tolist()), outputs, strict=False)
                 samples += [(*step.accumulator, output[2]) for step, output in steps]
     table, limit = np.array(samples, object), design.levels << design.formats.accumulator.frac
     flagged = table[:, 2].astype(bool)

@@ -1,4 +1,4 @@
-"""Shorter stimuli that may fail as a long one did."""
+"""Proposes shorter stimuli that may show the same failure as a long one."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -67,7 +67,7 @@ def _part(burst: Burst, layout: Layout, start: int, end: int) -> Burst:
 
 
 def _windows(target: Target, vector: NDArray[np.int64], beat: int) -> Iterator[Burst]:
-    """The last few accumulators before the mismatch, brought about at the start of a vector."""
+    """Bursts that steer a vector's first accumulators to the last ones before the mismatch."""
     design, layout = target.core.design, target.interface.layout
     index = layout.locate(beat)[1]
     steps = list(trace(design, vector.reshape(-1, 2).tolist()))[: index + 1]

@@ -36,7 +36,7 @@ def find_block_clues(
     ):
         return Clues(traits=(_AFTER,))
     clues = find_clues(design, decoded, None, shifts)
-    if any(map(_tells_port_words_apart, decoded)):
+    if any(map(_differs_by_port_word, decoded)):
         return Clues(traits=(_BEFORE,))
     if clues.suspects and not (shifts and shifts.suspects) and decoded[0].wrong_vectors:
         return replace(clues, traits=(_INSIDE,))
@@ -70,11 +70,11 @@ def _as_codes(design: Design, evidence: Sequence[Evidence]) -> list[Evidence] | 
     ]
 
 
-def _tells_port_words_apart(item: Evidence) -> bool:
+def _differs_by_port_word(item: Evidence) -> bool:
     """Whether a burst of repeated vectors shows a difference that only its port words explain.
 
-    Each vector's first two turns have port words far from any edge. They must agree, or else the
-    difference could come from state that one vector leaves to the next.
+    The first two repeats of each vector have port words far from any edge. They must agree, or
+    else the difference could come from state that one vector leaves to the next.
     """
     if item.burst.port is None or not item.burst.steady:
         return False

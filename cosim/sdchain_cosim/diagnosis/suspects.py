@@ -14,6 +14,7 @@ from sdchain_cosim.dut.interface import Interface
 from sdchain_cosim.stimulus.arithmetic import LoopArithmetic, Vector
 from sdchain_cosim.stimulus.bursts import Burst
 
+from .control_faults import control_faults
 from .evidence import Evidence
 from .faults import families
 from .faulty_loop import FaultyLoop
@@ -132,6 +133,7 @@ def find_clues(
         or [*output_faults(design, plain)]
         or [*lost_or_repeated(evidence)]
         or [*state_faults(design, evidence)]
+        or [*control_faults(evidence)]
     )
     if shifts and shifts.latency is not None:
         lines = [f"latency = {shifts.latency}"]

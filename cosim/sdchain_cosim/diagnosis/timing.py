@@ -1,4 +1,4 @@
-"""Suspects in the control logic. One is named only if it accounts for the data as well."""
+"""Suspects for output that is right except for its timing, or for the loop's starting state."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -32,7 +32,7 @@ class Shifts:
 
 
 def find_shifts(interface: Interface, runs: Sequence[tuple[Evidence, Record]]) -> Shifts:
-    """How late each field of the output comes, if that is all that is wrong at full rate."""
+    """The delay of each output field, if delays explain every failure at full rate."""
 
     def agrees(field: str, late: int) -> bool:
         if late and len(runs[0][1].payloads) < 2 * abs(late) + _CONVINCING:
@@ -90,7 +90,7 @@ def lost_or_repeated(evidence: Sequence[Evidence]) -> Iterator[str]:
         return
 
     def explained(short: list[bytes], long: list[bytes], *, repeats: bool) -> int | None:
-        """How many beats agree after the first that `short` lacks, if all others of `long` do."""
+        """If `short` is `long` with beats left out: the beats that agree after the first gap."""
         place, skipped, agreed = 0, 0, 0
         for index, beat in enumerate(long):
             if place == len(short):

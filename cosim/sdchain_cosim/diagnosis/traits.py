@@ -1,4 +1,4 @@
-"""What a core's failures have in common, for when no known mistake explains them."""
+"""Finds properties that the wrong vectors share, for failures that have no suspect."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -42,7 +42,7 @@ def _places(wrong_vectors: list[WrongVector], lanes: int) -> Iterator[str]:
 
 
 def _is_telling(share: float, wrong_vectors: Sequence[WrongVector]) -> bool:
-    """Whether chance is unlikely to give every wrong a trait that this share of vectors has."""
+    """Whether chance is unlikely to give every wrong vector a trait that this share has."""
     return share ** len(wrong_vectors) < _CHANCE
 
 
@@ -55,7 +55,7 @@ def _moments(wrong_vectors: list[WrongVector], evidence: Sequence[Evidence]) -> 
             share, wrong_vectors
         )
 
-    # Only the wake-up sets these bursts apart from others that passed.
+    # These bursts differ from those that passed only in the registers' power-up values.
     powers = {wrong.evidence.burst.power for wrong in wrong_vectors}
     if not powers & {None, "unknown"} and any(item.burst.power is None for item in evidence):
         values = " or ".join(sorted(filter(None, powers)))

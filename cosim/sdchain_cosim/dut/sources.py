@@ -5,6 +5,8 @@ from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from sdchain import InputError
+
 VHDL_SUFFIXES = (".vhd", ".vhdl")
 
 
@@ -96,3 +98,9 @@ class Sources:
             *(f"-D{name}={value}" for name, value in self.defines.items()),
             *(str(file.absolute()) for file in self.files),
         ]
+
+
+def no_default_error(top: str, parameter: str) -> InputError:
+    return InputError(
+        f"{top}: {parameter} has no default; give it a value with -P {parameter}=VALUE"
+    )

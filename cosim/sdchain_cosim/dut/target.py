@@ -237,6 +237,8 @@ def _only_top(elaboration: Elaboration, headers: Mapping[str, Header]) -> str:
     if len(candidates := [name for name in tops if name not in headers] or tops) == 1:
         return candidates[0]
     elaboration.check_syntax()
+    if not tops:
+        elaboration.check_defaults()
     found = f"the modules are {', '.join(tops[:20])}" if tops else "the files hold no module"
     raise InputError(f"top: name the top module with --top; {found}")
 

@@ -15,7 +15,7 @@ from pyslang import ast, parsing, syntax
 from sdchain import InputError
 
 from .programs import compile_error
-from .sources import Bundle, Port, Sources
+from .sources import Bundle, Port, Sources, no_default_error
 
 _DIRECTIONS = {ast.ArgumentDirection.In: "input", ast.ArgumentDirection.Out: "output"}
 _LENIENT = (
@@ -98,9 +98,21 @@ class Elaboration:
         if self._syntax_errors:
             raise self._compile_error(self._syntax_errors)
 
+    def check_defaults(self) -> None:
+        """Refuse a module that cannot be the top because one of its parameters has no value."""
+        root: Any = self._tree.root
+        for module in root.members:
+            if module.kind != syntax.SyntaxKind.ModuleDeclaration:
+                continue
+            name = module.header.name.valueText
+            missing = [it for it in _without_default(module) if it not in self._sources.parameters]
+            if missing and self._sources.top in ("", name):
+                raise no_default_error(name, missing[0])
+
     def ports(self) -> list[Port]:
         """The ports of the top module. An interface port is listed as its members."""
         if not self.instances:
+            self.check_defaults()
             raise self._compile_error(self._compilations[0].getAllDiagnostics())
         body = self.instances[0].body
         known = {parameter.name for parameter in body.parameters if not parameter.isLocalParam}
@@ -169,3 +181,14 @@ class Elaboration:
             signed=kind.isSigned,
             fields={item.name: (item.bitOffset, item.type.bitWidth) for item in members},
         )
+
+
+def _without_default(module: Any) -> Iterator[str]:
+    """The names of the value and type parameters in a module's header that have no default."""
+    listed = module.header.parameters
+    # slang's lists hold the commas too, which have none of these attributes.
+    for declaration in listed.declarations if listed else ():
+        for item in getattr(declaration, "declarators", ()):
+            default = getattr(item, "initializer", None) or getattr(item, "assignment", None)
+            if hasattr(item, "name") and not default:
+                yield item.name.valueText

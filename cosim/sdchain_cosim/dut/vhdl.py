@@ -1,7 +1,7 @@
 """Elaborates VHDL with GHDL, to find the top entity and its ports."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from sdchain.records.formats import Word
 from sdchain.system.process import Deadline
 
 from .programs import Program
-from .sources import Port, Sources
+from .sources import Port, Sources, no_default_error
 
 VHDL_LITERAL = r'-?\d+\.\d+(?:[eE][-+]?\d+)?|[xXbBoO]"[0-9a-fA-F_]+"'
 """A real or a bit string. GHDL accepts these in a generic map, but not with -g."""
@@ -65,7 +65,7 @@ class VhdlLibrary(Program):
         """
         self._run("ghdl", "--dir", *self.options)
         entities = re.findall(r"^entity (\S+)", self._output(), re.MULTILINE)
-        text = _NOT_CODE.sub(" ", "\n".join(f.read_text("latin-1") for f in files).lower())
+        text = _code(files).lower()
         used = [name for pattern in _INSTANCES for name in re.findall(pattern, text)]
         if len(tops := [name for name in entities if name not in used]) == 1:
             return tops[0]
@@ -80,6 +80,7 @@ class VhdlLibrary(Program):
 
     def ports(self, sources: Sources) -> list[Port]:
         """The ports of the top entity, in lower case. A record is listed as its members."""
+        _check_defaults(sources)
         generics = [
             f"-g{name}={value.strip(chr(34))}"
             for name, value in sources.parameters.items()
@@ -99,6 +100,23 @@ class VhdlLibrary(Program):
             for name, mode in modes
             for port in _members(name, mode, [rest for root, rest in scalars if root == name])
         ]
+
+
+def _code(files: Iterable[Path]) -> str:
+    """The files' text without comments and strings."""
+    return _NOT_CODE.sub(" ", "\n".join(file.read_text("latin-1") for file in files))
+
+
+def _check_defaults(sources: Sources) -> None:
+    """Refuse a generic with no value, for which GHDL would silently take the type's first."""
+    pattern = rf"\bentity\s+{re.escape(sources.top)}\s+is\s+generic\s*\((.*?)\)\s*;\s*port\b"
+    clause = re.search(pattern, _code(sources.files), re.IGNORECASE | re.DOTALL)
+    given = {name.lower() for name in sources.parameters}
+    for declaration in clause[1].split(";") if clause else ():
+        if ":" in declaration and ":=" not in declaration:
+            for name in declaration.partition(":")[0].split(","):
+                if (name := name.split()[-1]).lower() not in given:
+                    raise no_default_error(sources.top, name)
 
 
 def _members(name: str, mode: str, suffixes: list[str]) -> Iterator[Port]:

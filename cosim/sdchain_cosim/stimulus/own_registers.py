@@ -1,12 +1,14 @@
 """The scenario for the user's own register bus: taps and settings change while the core runs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import product
 from random import Random
 
 import numpy as np
 
 from sdchain import Design
+from sdchain.records.array import Delay
 from sdchain.records.design import FixedTap
 from sdchain.records.formats import Word
 from sdchain_cosim.dut.register_map import RegisterMap
@@ -16,12 +18,15 @@ from .bursts import COMMIT_PULSE, FULL_RATE, Access, Burst, Scenario, Traffic
 from .directed import DirectedVectors
 from .programming import random_taps, safe_tap_norm
 from .scenarios import vector_count
-from .sensitive import Words
+from .sensitive import SensitiveVectors, Words
 
 SCENARIO = "registers"
 
 _RANDOM_SETS = 4
 _BUSY = Traffic(gaps=0.2, stalls=0.3, disables=0.3)
+
+Part = tuple[Delay, str]
+"""A tap's delay, with "re" or "im"."""
 
 
 def tap_writes(registers: RegisterMap, design: Design, hold: int | None = None) -> list[Access]:
@@ -51,7 +56,8 @@ def tap_writes(registers: RegisterMap, design: Design, hold: int | None = None) 
 def register_scenario(target: Target, seed: int) -> Scenario:
     """Bursts that change from each set of taps to the next, and then write each setting's values.
 
-    Every other burst has stalls of every kind. The final burst checks that a reset restores the
+    A walking one goes through every tap register, to expose stuck and swapped bits. Every other
+    burst has stalls of every kind. The final burst checks that a reset restores the
     design's own taps and the settings.
     """
     registers, random = target.interface.registers, Random(seed)
@@ -72,6 +78,10 @@ def register_scenario(target: Target, seed: int) -> Scenario:
             accesses += _tap_change(registers, new, end, layout.group_beats, number)
             parts.append(vectors(new))
         bursts.append(Burst(words=np.concatenate(parts), accesses=tuple(accesses)))
+    for taps in _walking_ones(registers, design):
+        sensitive = SensitiveVectors(taps, target.domain, random.getrandbits(32))
+        words = sensitive.vectors(max(vector_count(layout, 256), 2 * layout.interleave))
+        bursts.append(Burst(words=words, accesses=tuple(tap_writes(registers, taps, hold=0))))
     for setting in target.settings:
         for number, value in enumerate(setting.values):
             write = Access(address=setting.address, value=value, write=True, hold=0)
@@ -87,23 +97,55 @@ def register_scenario(target: Target, seed: int) -> Scenario:
     return Scenario(SCENARIO, tuple(timed))
 
 
+def _largest_norm(registers: RegisterMap, design: Design) -> int:
+    """The largest raw Σ(|Re g| + |Im g|) that may be written."""
+    fixed = design.require_fixed()
+    most = fixed.tap_norm
+    if registers.max_tap_sum is not None:
+        most = int(registers.max_tap_sum * 2**fixed.coef_frac)
+    return most if design.tuned else min(most, safe_tap_norm(design))
+
+
+def _with_parts(design: Design, values: Mapping[Part, int]) -> Design:
+    """The design with these values for some parts of taps, and zero for all others."""
+    taps = [
+        FixedTap(delay=delay, re=values.get((delay, "re"), 0), im=values.get((delay, "im"), 0))
+        for delay in dict.fromkeys(delay for delay, _ in values)
+    ]
+    fixed = design.require_fixed()
+    return design.replace(fixed=fixed.replace(taps=taps, amplitude=None if design.tuned else 1))
+
+
 def _tap_sets(registers: RegisterMap, design: Design, random: Random) -> Iterator[Design]:
     """Designs with random values in all tap registers, then with one part at an extreme value."""
     if not registers.taps:
         return
-    fixed, word = design.require_fixed(), Word(registers.tap_bits or 2, 0)
-    most = fixed.tap_norm
-    if registers.max_tap_sum is not None:
-        most = int(registers.max_tap_sum * 2**fixed.coef_frac)
-    norm = most if design.tuned else min(most, safe_tap_norm(design))
+    norm, word = _largest_norm(registers, design), Word(registers.tap_bits or 2, 0)
     delays = [tap.delay for tap in registers.taps]
     for _ in range(_RANDOM_SETS):
         yield random_taps(design, delays, norm, word, random, dense=True)
     ends = max(word.min, -norm), min(word.max, norm)
-    parts = [(delay, part) for delay in delays for part in ("re", "im")]
-    for number, (delay, part) in enumerate(random.sample(parts, min(len(parts), 8))):
-        tap = FixedTap.parse({"delay": delay, "re": 0, part: ends[number % 2]})
-        yield design.replace(fixed=fixed.replace(taps=[tap], amplitude=None if design.tuned else 1))
+    parts = list(product(delays, ("re", "im")))
+    for number, part in enumerate(random.sample(parts, min(len(parts), 8))):
+        yield _with_parts(design, {part: ends[number % 2]})
+
+
+def _walking_ones(registers: RegisterMap, design: Design) -> Iterator[Design]:
+    """Designs in which each part of each tap is every power of two in turn, and -1 for all ones.
+
+    Each design holds as many of those values as the limit on the taps' sum allows.
+    """
+    norm, bits = _largest_norm(registers, design), registers.tap_bits or 2
+    values = [value for value in (-1, *(1 << n for n in range(bits - 1))) if abs(value) <= norm]
+    sets: list[dict[Part, int]] = []
+    for value, tap, name in product(reversed(values), registers.taps, ("re", "im")):
+        for chosen in sets:
+            if (tap.delay, name) not in chosen and sum(map(abs, [value, *chosen.values()])) <= norm:
+                chosen[tap.delay, name] = value
+                break
+        else:
+            sets.append({(tap.delay, name): value})
+    return (_with_parts(design, chosen) for chosen in sets)
 
 
 def _tap_change(

@@ -130,7 +130,11 @@ def map_to_asic(core: Core, liberty: StrPath, *, timeout: float | None = None) -
         except ToolError as error:
             if space.deadline.passed:
                 raise
-            raise InputError(f"{liberty}: Yosys cannot map to this library: {error}") from None
+            detail = str(error).strip().removesuffix(":")
+            raise InputError(
+                f"{liberty}: Yosys cannot map to this library, which must be complete and give the "
+                f"functions of a flip-flop and of basic gates ({detail})"
+            ) from None
         kinds = [cell["type"] for cell in read_cells(space, core)]
         delays = re.findall(r"Delay\s*=\s*([\d.]+)\s*ps", space.read("timing.log"))
         netlist = space.read("netlist.v")

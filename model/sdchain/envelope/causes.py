@@ -23,6 +23,13 @@ EXPLANATIONS: dict[Cause, str] = {
     "words": "the fixed-point words add too much error",
     "link": "the impairments or the channel estimate limit it, and not the modulator",
 }
+# The same causes, for a corner that passes.
+LIMITS: dict[Cause, str] = {
+    "too weak": "the quantizer's error",
+    "clipping": "clipping and overload",
+    "words": "the word lengths",
+    "link": "the impairments or the channel estimate",
+}
 
 _MAIN_SHARE = 0.5  # of the error power, which a cause must account for
 _PROBE_DB = 1.5

@@ -15,13 +15,16 @@ from sdchain.link.statistics import mean_interval, percentile_interval
 from sdchain.link.transmitters import SigmaDelta, design_transmitters
 from sdchain.records.design import Design
 from sdchain.records.spec import Spec, User
+from sdchain.system.progress import no_progress
 
 from .corners import Corner, corner_scenario
 
 DEFAULT_TRIALS = 20  # for each direction of one user
 MIN_TRIALS = 10
 PERCENTILE = 90
+SCREENED_CHANNELS = 1000
 
+_WORST_CHANNELS = 12
 _PERCENTILE_FACTOR = 6  # a percentile takes this many times the trials of one direction
 _ACLR_DIVISOR = 4  # the ACLR needs fewer trials, since each one averages over all antennas
 
@@ -30,9 +33,10 @@ _ACLR_DIVISOR = 4  # the ACLR needs fewer trials, since each one averages over a
 class CornerEvm:
     """A corner's EVM in percent, with a 95% interval, and the `direction` of its worst case.
 
-    With one user it is the root mean square over the trials, at the worst direction. With more
-    users, or with channels from a file, it is the worst user's at the 90th percentile of the
-    trials, and `direction` is None. `by_direction` has the EVM at every direction that was tried.
+    With one user it is the root mean square over the trials, at the worst direction. With a
+    channel file, the worst `channel` of the file, counted from 0, takes the direction's place. With
+    more users, it is the worst user's at the 90th percentile of the trials, and both are None.
+    `by_direction` has the EVM at every direction that was tried.
     """
 
     corner: Corner
@@ -42,6 +46,7 @@ class CornerEvm:
     trials: int
     snr_db: float
     direction: User | None = None
+    channel: int | None = None
     by_direction: dict[User, float] = field(default_factory=dict, repr=False)
 
     def decision(self, max_evm: float) -> Decision:
@@ -52,8 +57,16 @@ class CornerEvm:
 
     @property
     def place(self) -> str:
-        """The corner, with its worst direction."""
+        """The corner, with its worst direction or channel."""
+        if self.channel is not None:
+            return f"{self.corner}, on channel {self.channel} of the file"
         return _place(self.corner, self.direction)
+
+    @property
+    def statistic(self) -> str:
+        if self.channel is not None:
+            return "worst channel"
+        return "worst direction" if self.direction else f"worst user, percentile {PERCENTILE}"
 
     def __str__(self) -> str:
         if math.isinf(self.evm_percent):
@@ -68,13 +81,12 @@ class CornerEvm:
             "backoff_db": self.corner.backoff_db,
             "azimuth": self.direction and self.direction.azimuth,
             "elevation": self.direction and self.direction.elevation,
+            "channel": self.channel,
             "subcarriers": self.corner.subcarriers,
             "evm_percent": self.evm_percent,
             "evm_low": self.evm_low,
             "evm_high": self.evm_high,
-            "statistic": "worst direction"
-            if self.direction
-            else f"worst user, percentile {PERCENTILE}",
+            "statistic": self.statistic,
             "trials": self.trials,
         }
 
@@ -127,15 +139,32 @@ class CornerTrials:
         ends = sorted({min(snrs), max(snrs)}) if corner.users > 1 else [max(snrs)]
         if only is not None:
             ends = [only.snr_db]
-            scenario = scenario.replace(sweep=[only.direction] if only.direction else [])
+            scenario = scenario.replace(
+                sweep=[only.direction] if only.direction else [],
+                row_sweep=[] if only.channel is None else [only.channel],
+            )
         transmitter = self._transmitter(design, corner)
         points = [Point(transmitter=transmitter, snr_db=snr_db) for snr_db in ends]
-        stop = StopRule(trials=self.trials * (len(scenario.sweep) or _PERCENTILE_FACTOR))
+        if only is None and corner.users == 1 and scenario.table:
+            scenario = scenario.replace(row_sweep=self._worst_channels(scenario, points[0]))
+        cases = len(scenario.sweep or scenario.row_sweep)
+        stop = StopRule(trials=self.trials * (cases or _PERCENTILE_FACTOR))
         measured = self.engine.measure(scenario, points, stop, self.stage)
         results = [
             _corner_evm(corner, scenario, *pair) for pair in zip(ends, measured, strict=True)
         ]
         return _with_highest_bound(results)
+
+    def _worst_channels(self, scenario: LinkScenario, point: Point) -> list[int]:
+        """The rows of the channel file that are worst in one trial each, with another seed."""
+        assert scenario.table
+        rows = scenario.table.sample_rows(SCREENED_CHANNELS)
+        if len(rows) > _WORST_CHANNELS:
+            each_once = scenario.replace(row_sweep=rows, seed=scenario.seed + 1)
+            quiet = replace(self.engine, progress=no_progress)
+            (measured,) = quiet.measure(each_once, [point], StopRule(trials=len(rows)), self.stage)
+            rows = [rows[n] for n in np.argsort(measured.worst_evm)[-_WORST_CHANNELS:]]
+        return sorted(rows)
 
     def aclr(self, design: Design, corner: Corner, min_aclr: float) -> AclrCheck:
         """The corner's ACLR: its leakage relative to the same users' carrier at full power.
@@ -188,6 +217,14 @@ def _corner_evm(
             direction=direction,
         )
 
+    if scenario.row_sweep:
+        columns = squares.reshape(-1, len(scenario.row_sweep)).T
+        return _with_highest_bound(
+            [
+                replace(result((float(it.mean()), *mean_interval(it)), len(it), None), channel=row)
+                for row, it in zip(scenario.row_sweep, columns, strict=True)
+            ]
+        )
     if not scenario.sweep:
         return result(percentile_interval(squares, PERCENTILE), len(squares), None)
     columns = squares.reshape(-1, len(scenario.sweep)).T

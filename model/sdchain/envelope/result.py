@@ -12,9 +12,9 @@ from sdchain.system.display import Displayable
 from sdchain.system.junit import JUnitCase, JUnitSuite
 from sdchain.system.text import counted
 
-from .causes import EXPLANATIONS, Limitation, find_limitation
+from .causes import EXPLANATIONS, LIMITS, Limitation, find_limitation
 from .corners import list_corners
-from .measure import PERCENTILE, CornerEvm, CornerTrials, worst_of
+from .measure import PERCENTILE, SCREENED_CHANNELS, CornerEvm, CornerTrials, worst_of
 
 _WARNING_RATIO = 2  # of a corner's EVM to the EVM at full load
 
@@ -102,13 +102,18 @@ class SignOff(Displayable, CheckResult):
             "design it with min_aclr in [envelope] and a tuned drive, which shapes the noise away "
             "from what is radiated; that needs antennas closer than λ/2, or else more levels"
         )
-        return [*self._evm_advice, ("For the ACLR", remedy)]
+        if self.design.spec and self.design.spec.envelope and self.design.spec.envelope.min_aclr:
+            remedy = "it needs more levels, closer antennas or a higher sample rate"
+        evm_advice = [] if self.evm_verdict == "pass" else self._evm_advice
+        return [*evm_advice, ("For the ACLR", remedy)]
 
     @property
     def _evm_advice(self) -> list[tuple[str, str]]:
         if self.limitation is None:
             return []
         cause, remedy = self.limitation.cause, self.limitation.remedy
+        if self.evm_verdict == "pass":
+            return [("Limited by", LIMITS[cause])]
         rows = [("Cause", f"{cause}: {EXPLANATIONS[cause]}")]
         if self.evm_verdict == "undecided":
             rows.append(("To decide", "run more trials, with --trials"))
@@ -121,7 +126,7 @@ class SignOff(Displayable, CheckResult):
                 else ", the best of the changes tried"
             )
             rows.append(("Remedy", text))
-        elif self.evm_verdict != "pass":
+        else:
             more = (
                 "smaller impairments or a better estimate"
                 if cause == "link"
@@ -222,11 +227,13 @@ def _notes(trials: CornerTrials, design: Design) -> list[str]:
         notes.append("the design has no fixed-point form, so this judges its float model only")
     if scenario.ofdm is None:
         notes.append("a single carrier has no allocations, so the corners lower its power instead")
-    if scenario.table:
+    if scenario.table and scenario.table.count > SCREENED_CHANNELS:
         notes.append(
-            "a channel file has no directions to sweep, so one user is judged at the "
-            f"{PERCENTILE}th percentile of the file's channels"
+            f"one user is judged on the worst of {SCREENED_CHANNELS:,} channels, drawn from the "
+            f"file's {scenario.table.count:,}"
         )
+    if trials.spec.front and not design.front:
+        notes.append("the spec has a [front] table, but this design has no front end")
     if any(1 < corner.users < len(scenario.listed) for corner in list_corners(trials.spec)):
         notes.append("a corner with fewer users than design.users lists takes the first of them")
     if design.full_load_rms is None:

@@ -22,6 +22,7 @@ _GRID_SLACK = 10 ** (0.002 / 10)
 _ZEROING_SLACK = 10 ** (0.001 / 10)
 _PRICE_SLACK = 1.002
 _ROUNDS = 100
+_LARGEST_ENTRY = 1e4
 _MANY_TAPS = 80  # with this many or more, a tap is added only if it would lower the objective
 _INITIAL_ORDER = 4
 _PARTS_PER_ROUND = 24
@@ -82,7 +83,9 @@ class _ActiveSet:
     def _current_cones(self) -> NDArray[np.float64]:
         chosen, objective = self._directions, self._objective
         problem = objective if chosen is None else objective.at(chosen.ravel())
-        return problem.cones()[..., : 1 + len(self._free)]
+        cones = problem.cones()[..., : 1 + len(self._free)]
+        # Scaling leaves the optimum where it is, and keeps an extremely low SNR solvable.
+        return cones / max(np.abs(cones).max() / _LARGEST_ENTRY, 1)
 
     def _update_parts(self, solution: Solution, parts: NDArray[np.float64]) -> bool:
         """Free the parts that would lower the objective fastest, and return whether any would.

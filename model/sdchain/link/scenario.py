@@ -43,9 +43,10 @@ class LinkScenario(Model):
     """All settings that a trial's random draws depend on.
 
     Users are drawn at random unless `listed` has some. With a `sweep`, each trial has one user,
-    taken from the sweep in turn. With `picks`, the engine runs those trial numbers in place of 0,
-    1, 2, ... `allocated` is the number of subcarriers that carry data, if not all do. With
-    `watch_all`, every antenna's samples are kept. A `dac` of None is ideal.
+    taken from the sweep in turn; `row_sweep` does the same with rows of the channel file. With
+    `picks`, the engine runs those trial numbers in place of 0, 1, 2, ... `allocated` is the number
+    of subcarriers that carry data, if not all do. With `watch_all`, every antenna's samples are
+    kept. A `dac` of None is ideal.
     """
 
     array: Array
@@ -54,6 +55,7 @@ class LinkScenario(Model):
     gain: tuple[float, float]
     listed: tuple[User, ...] = ()
     sweep: tuple[User, ...] = ()
+    row_sweep: tuple[int, ...] = ()
     allocated: int | None = None
     watch_all: bool = False
     users: int
@@ -123,6 +125,8 @@ class LinkScenario(Model):
     def rows(self, trial: int) -> list[int]:
         """The rows of the channel file that this trial uses."""
         assert self.table
+        if self.row_sweep:
+            return [self.row_sweep[trial % len(self.row_sweep)]]
         return self.table.choose(self.users, trial, self.rng(trial, Draw.PATHS))
 
     def for_trials(self, trials: Sequence[int]) -> Self:

@@ -89,5 +89,5 @@ class Trial:
             raise InputError(
                 f"trial {self.index}: the channel is ill-conditioned (condition number above "
                 f"{error.args[0]:g}): {self.array.antennas} antennas cannot separate {users}; use "
-                f"fewer link.users, or {remedy}"
+                f"fewer users, or {remedy}"
             ) from None

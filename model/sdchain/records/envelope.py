@@ -13,6 +13,9 @@ from .schema import Int, Model, Real, Several, between, distinct
 Allocation = Annotated[Real, between(0, 1)]
 Aclr = Annotated[Real, between(0, 200)]
 
+NO_EVM_LIMIT = 100.0
+"""The `max_evm` of an envelope that is only there for its ACLR."""
+
 
 class EnvelopeSpec(Model):
     """`[envelope]`. Every combination of the three lists is a corner; each list has a default.

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from sdchain.filters.noise import radiated_noise_db
 from sdchain.records.design import Design
+from sdchain.records.envelope import NO_EVM_LIMIT
 from sdchain.records.figures import EnvelopeFigures, Figures, LinkFigures
 from sdchain.records.formats import input_full_scale
 from sdchain.system.text import counted
@@ -98,11 +99,15 @@ def envelope_failure(design: Design) -> str | None:
 
 
 def _limits(envelope: EnvelopeFigures) -> str:
+    if envelope.worst_aclr and envelope.max_evm >= NO_EVM_LIMIT:
+        return f"an ACLR of {envelope.min_aclr:g} dB"
     evm = f"the EVM within {envelope.max_evm:g}%"
     return f"{evm} and an ACLR of {envelope.min_aclr:g} dB" if envelope.worst_aclr else evm
 
 
 def _worst(envelope: EnvelopeFigures) -> str:
+    if envelope.worst_aclr and envelope.max_evm >= NO_EVM_LIMIT:
+        return envelope.worst_aclr
     return f"{envelope.worst}, and {envelope.worst_aclr}" if envelope.worst_aclr else envelope.worst
 
 

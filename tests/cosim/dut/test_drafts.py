@@ -2,7 +2,12 @@
 
 import tomllib
 
-from sdchain_cosim import draft_port_map
+import pytest
+
+from sdchain import InputError
+from sdchain.system.process import Deadline
+from sdchain_cosim import Dut, draft_port_map
+from sdchain_cosim.dut.target import parse_sources
 from support import make_design
 
 DESIGN = make_design()
@@ -36,3 +41,22 @@ def test_the_top_entity_is_found_despite_declarations_and_comments(tmp_path):
            u : entity work.outer port map (...); */
         architecture a of outer is begin u : inner port map (clk, x, y); end;""")
     assert "A port map for outer" in draft_port_map(DESIGN, tmp_path / "core.vhd")
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("core.sv", "module core #(parameter A = 1, int W) (input [W:0] d); endmodule"),
+        (
+            "core.vhd",
+            "entity core is generic (A : natural := 1; W : positive); -- no := here\n"
+            "port (d : in bit_vector(W downto 0)); end;\narchitecture a of core is begin end;",
+        ),
+    ],
+)
+def test_a_parameter_without_a_default_is_named(tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(InputError, match="core: W has no default; give it a value with -P W="):
+        parse_sources(Dut(tmp_path / name), tmp_path, Deadline())
+    dut = Dut(tmp_path / name, parameters={"W": 3})
+    assert [port.bits for port in parse_sources(dut, tmp_path, Deadline()).ports] == [4]

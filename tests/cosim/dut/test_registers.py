@@ -7,6 +7,7 @@ from sdchain import InputError
 from sdchain.system.process import Deadline
 from sdchain_cosim import Dut, PortMap, cosimulate, soak
 from sdchain_cosim.dut.target import find_target
+from sdchain_cosim.stimulus.own_registers import register_scenario
 from sdchain_hdl import Core
 from support import make_design
 
@@ -110,3 +111,19 @@ def test_a_type_parameter_sets_the_widths_of_ports(tmp_path):
     )
     target = find_target(Core(DESIGN), typed, tmp_path, Deadline())
     assert target.interface.input.bits == 10
+
+
+@pytest.mark.parametrize("bit", range(8))
+def test_every_bit_of_every_tap_register_is_written_with_both_values(tmp_path, bit):
+    target = find_target(Core(DESIGN), dut(tmp_path, "strobes"), tmp_path, Deadline())
+    writes = [it for burst in register_scenario(target, 1).bursts for it in burst.accesses]
+    seen = {(it.address, it.value >> bit & 1) for it in writes}
+    assert seen >= {(address, value) for address in range(4) for value in (0, 1)}
+
+
+def test_a_stuck_lowest_bit_of_one_register_is_caught(tmp_path):
+    stuck = dut(tmp_path, "strobes")
+    (path,) = stuck.paths
+    text = path.read_text()
+    path.write_text(text.replace("written[sel] <= value;", "written[sel] <= value | (sel == 3);"))
+    assert cosimulate(DESIGN, dut=stuck, explain=False).failure.scenario == "registers"

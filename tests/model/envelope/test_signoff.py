@@ -209,3 +209,15 @@ def test_explore_accounts_for_every_number_of_levels_that_was_asked_for():
     assert hopeless
     assert all(row["reason"] or row["loss_db"] is not None for row in hopeless)
     assert found.left_out[0].startswith("2 levels: the best of")
+
+
+def test_one_bad_channel_in_a_file_decides_the_one_user_corner():
+    angles = np.linspace(-20, 20, 60)
+    angles[37] = 80
+    channels = np.exp(-0.5j * np.pi * np.outer(np.sin(np.radians(angles)), np.arange(32)))
+    design = make_design({1: (-7, 0)}, shape=(32,), rms=1.4, fracs=(5, 3, 5))
+    envelope = {"max_evm": 10, "users": 1, "allocation": 1}
+    spec = spec_with(array={"shape": [32], "spacing": 0.25}, envelope=envelope, link={"users": 2})
+    result = sign_off(spec, design=design, channels=channels, workers=1)
+    assert (result.verdict, result.worst.channel) == ("fail", 37)
+    assert sign_off(spec, design=design, channels=np.delete(channels, 37, 0), workers=1)

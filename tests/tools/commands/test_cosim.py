@@ -54,7 +54,7 @@ def test_one_wrong_tap_exits_1_and_the_printed_command_replays_it(cli, tmp_path)
 
 def test_the_first_replay_format_still_runs(cli, design):
     Path("old.json").write_text(REPLAY)
-    assert cli("cosim", design, "--replay", "old.json", "--json").json["samples"] == 4
+    assert cli("cosim", design, "--replay", "old.json", "--json").json["samples"] == 6
 
 
 @pytest.mark.parametrize(
@@ -83,6 +83,6 @@ def test_a_missing_simulator_exits_3(cli, design, monkeypatch):
 
 def test_a_tile_takes_a_signal_of_its_own_size(cli):
     save_design(make_design({1: (-5, 2)}, fracs=(3, 3, 3), shape=(4,), subarray=(2,)), "tiled.json")
-    np.save("tile.npy", np.full((2, 2), 0.5 - 0.25j))
+    np.save("tile.npy", np.full((3, 2), 0.5 - 0.25j))
     flags = "--arch", "chain", "--free-running", "--tile", "--signal", "tile.npy", "--json"
-    assert cli("cosim", "tiled.json", *flags).json["scenarios"][-1]["samples"] == 4
+    assert cli("cosim", "tiled.json", *flags).json["scenarios"][-1]["samples"] == 6

@@ -56,3 +56,22 @@ def test_init_is_tuned_and_the_safe_example_is_not(cli):
     assert cli("init").status == cli("init", "safe", "-o", "safe.toml").status == 0
     assert load_spec("spec.toml").design.tuned
     assert not load_spec("safe.toml").design.tuned
+
+
+def test_a_design_that_sends_nothing_fails_the_gate_and_still_gets_its_plots(cli):
+    mute = TUNED_SPEC.replace("levels = 4", "levels = 5").replace("[link]", "rms = 0.02\n[link]")
+    Path("spec.toml").write_text(mute)
+    outcome = cli("ber", "spec.toml", "--max-evm", 8, "-o", "out")
+    assert outcome.status == 1, outcome.stderr
+    assert "a user receives no signal" in outcome.stdout
+    assert list(Path("out").glob("evm.*"))
+
+
+@pytest.mark.parametrize("snr_db", [-200, 200])
+def test_a_safe_design_can_be_made_at_either_limit_of_the_snr(cli, snr_db):
+    Path("spec.toml").write_text(
+        "[array]\nshape = [16]\nspacing = 0.25\n[modulator]\nlevels = 5\norder = 2\n"
+        "[design]\nazimuth = [-30, 30]\n[link]\nusers = 1\nqam = 16\ntrials = 4\n"
+        f"snr_db = [{snr_db}]"
+    )
+    assert cli("ber", "spec.toml", "-o", "out").status == 0

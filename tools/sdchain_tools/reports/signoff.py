@@ -20,7 +20,11 @@ def corner_table(result: "SignOff") -> Table:
         share = f"{corner.allocation:.3g}"
         if corner.subcarriers:
             share += f" ({corner.subcarriers})"
-        case = f"toward {it.direction.azimuth:.3g}°" if it.direction else "worst user"
+        case = "worst user" if it.channel is None else f"channel {it.channel}"
+        if it.direction:
+            case = f"toward {it.direction.azimuth:.3g}°"
+            if it.direction.elevation:
+                case += f", elevation {it.direction.elevation:.3g}°"
         evms = [
             f"{evm:.2f}%" if math.isfinite(evm) else "no signal"
             for evm in (it.evm_percent, it.evm_high)

@@ -109,6 +109,7 @@ class Exploration(Displayable):
     impossible: list[Impossible] = field(default_factory=list)
     signoff: "SignOff | None" = None
     has_envelope: bool = False
+    given_rms: float | None = None
 
     @property
     def aclr(self) -> "AclrCheck | None":
@@ -176,6 +177,11 @@ class Exploration(Displayable):
             found.append(
                 "the recommendation has no taps: on this link, quantizing each antenna by itself "
                 "is within the limit; check that the link has all the users that you will serve"
+            )
+        if self.design and self.given_rms not in (None, self.design.rms):
+            found.append(
+                f"the spec gives rms = {self.given_rms:g}, but the recommendation was tuned again, "
+                f"to {self.design.drive:.3g}; its loss includes the effect of that change"
             )
         if self.signoff is not None and not self.has_envelope and self.signoff.light_load_warning:
             found.append(self.signoff.light_load_warning)

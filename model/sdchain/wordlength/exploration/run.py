@@ -13,7 +13,7 @@ from sdchain.link.quality import EVM_LIMITS, EvmCheck, check_max_evm
 from sdchain.link.scenario import LinkScenario
 from sdchain.quantize.cost import hardware_cost
 from sdchain.records.design import Design
-from sdchain.records.envelope import EnvelopeSpec
+from sdchain.records.envelope import NO_EVM_LIMIT, EnvelopeSpec
 from sdchain.records.formats import input_word
 from sdchain.records.spec import Spec
 from sdchain.system.errors import InputError
@@ -117,7 +117,11 @@ def run_exploration(
             CornerTrials.of(original_spec, engine), design, limit, explain=False
         )
     return replace(
-        found, figures=figures, signoff=signoff, has_envelope=bool(original_spec.envelope)
+        found,
+        figures=figures,
+        signoff=signoff,
+        has_envelope=bool(original_spec.envelope),
+        given_rms=original_spec.design.rms,
     )
 
 
@@ -125,7 +129,9 @@ def _with_min_aclr(spec: Spec, min_aclr: float) -> Spec:
     """Add `min_aclr` to the spec's envelope. Without one, full load becomes the only corner."""
     scenario = LinkScenario.of(spec)
     check_min_aclr(scenario, min_aclr)
-    envelope = spec.envelope or EnvelopeSpec(max_evm=100, users=(scenario.users,), allocation=(1,))
+    envelope = spec.envelope or EnvelopeSpec(
+        max_evm=NO_EVM_LIMIT, users=(scenario.users,), allocation=(1,)
+    )
     return spec.replace(envelope=envelope.replace(min_aclr=min_aclr))
 
 
