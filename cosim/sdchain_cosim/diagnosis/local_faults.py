@@ -78,11 +78,19 @@ def _decisions(right: LoopArithmetic) -> Iterator[Candidate]:
             )
             changes[f"{name}, in the accumulator's LSBs"] = partial(moved, index, by)
     mask = (1 << top.bit_length()) - 1
+
+    def in_code_bits(change: Change, acc: int) -> int:
+        return change(acc) & mask
+
+    def at_port(change: Change, acc: int) -> int:
+        """A word that is no code is read as -1."""
+        return word if (word := in_code_bits(change, acc)) <= top else -1
+
     for name, change in changes.items():
-        cut = partial(lambda change, acc: change(acc) & mask, change)
-        yield name, FaultyLoop(right, decide=change, output=cut)
-        yield name, FaultyLoop(right, decide=cut)
-        yield f"{name}, for the output alone", FaultyLoop(right, output=cut)
+        output = partial(at_port, change)
+        yield name, FaultyLoop(right, decide=change, output=output)
+        yield name, FaultyLoop(right, decide=partial(in_code_bits, change), output=output)
+        yield f"{name}, for the output alone", FaultyLoop(right, output=output)
 
 
 def _residues(right: LoopArithmetic) -> Iterator[Candidate]:
@@ -130,6 +138,12 @@ def _residues(right: LoopArithmetic) -> Iterator[Candidate]:
             full - 1 if r == -full - 1 else clamped(r)
         ),
         "the residue's upper clamp is one LSB too low": lambda r: min(clamped(r), full - 2),
+        "the residue's lower clamp gives -1 + LSB instead of -1": lambda r: (
+            1 - full if r < -full else clamped(r)
+        ),
+        "the residue's upper clamp gives 1 - 2 LSB instead of 1 - LSB": lambda r: (
+            full - 2 if r >= full else clamped(r)
+        ),
         "the residue's clamp saturates to the wrong end": lambda r: (
             r if r == clamped(r) else ~clamped(r)
         ),

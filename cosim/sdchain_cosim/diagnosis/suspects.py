@@ -104,7 +104,11 @@ def fitting_mistakes(design: Design, evidence: Sequence[Evidence]) -> list[str]:
     found = (
         next(filter(lambda name: fits(family[name]), family), None) for family in families(design)
     )
-    if common := [name for name in found if name]:
+    common = [name for name in found if name]
+    if not any(it.parts & {"I", "Q"} for item in evidence for it in item.wrong_vectors):
+        # With every code right, a mistake in the loop could fit only by coincidence.
+        return [name for name in common if name.startswith("overload")]
+    if common:
         return common
     # The first wrong code may come a few antennas after the lane in which the fault lies.
     lanes = wrong.evidence.layout.lanes

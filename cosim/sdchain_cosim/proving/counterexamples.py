@@ -7,6 +7,7 @@ from random import Random
 import numpy as np
 
 from sdchain.io.words import signed
+from sdchain_cosim.dut.beats import Layout
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.stimulus.arithmetic import LoopArithmetic
 from sdchain_cosim.stimulus.bursts import Burst, Traffic
@@ -63,12 +64,14 @@ def steered_bursts(
     steering, vectors = Steering(loop, random), []
     count = max(min(_SAMPLES // layout.antennas, _MOST_VECTORS), 2 * len(conditions))
     for number, condition in enumerate(islice(cycle(conditions), count)):
-        # Every other vector starts with the goal, where no feedback is in the way.
-        lead = random.randrange(loop.reach + 2) if number // len(conditions) % 2 else 0
+        # The goal is met in turn at the vector's start, with no feedback in the way, a little
+        # later, and at its end.
+        placing = number // len(conditions) % 3
         while steering.index < layout.antennas:
-            for _ in range(lead):
-                steering.put_residues(steering.random_residue(), steering.random_residue())
-            _steer(steering, _goal(values, condition, random), random)
+            goal = _goal(values, condition, random)
+            leads = 0, random.randrange(loop.reach + 2), layout.antennas
+            _advance(steering, goal, layout, leads[placing])
+            _steer(steering, goal, random)
             for _ in range(2 * loop.reach + 6):
                 put_near_thresholds(steering, random)
         vectors.append(steering.take())
@@ -88,6 +91,17 @@ def _goal(values: Values, condition: Node, random: Random) -> Goal:
         bits = (assignment.get(level, random.getrandbits(1)) for level in levels)
         goal[kind, sample] = signed(sum(bit << n for n, bit in enumerate(bits)), len(levels))
     return goal
+
+
+def _advance(steering: Steering, goal: Goal, layout: Layout, lead: int) -> None:
+    """Add about `lead` samples, so that the goal falls in its own lanes and within the vector."""
+    places = [sample.lane - sample.age // layout.interleave * layout.lanes for _, sample in goal]
+    first, lanes = min(places, default=0), layout.lanes
+    latest = layout.antennas - 1 - (max(places, default=0) - first)
+    start = steering.index + lead
+    start = min(start + (first - start) % lanes, latest - (latest - first) % lanes)
+    for _ in range(start - steering.index):
+        steering.put_residues(steering.random_residue(), steering.random_residue())
 
 
 def _steer(steering: Steering, goal: Goal, random: Random) -> None:

@@ -24,6 +24,7 @@ from sdchain_cosim.dut.target import Target
 from sdchain_cosim.dut.vhdl import VhdlLibrary
 from sdchain_cosim.stimulus.bursts import Power
 
+from .ghdl_netlist import lacks_defaults, repaired
 from .harness import verilog, vhdl
 from .harness.wiring import TOP
 
@@ -256,28 +257,28 @@ class Ghdl(VhdlLibrary, Simulator):
 
     def synthesize(self) -> Path | None:
         """A Verilog netlist of the harness that `make` analysed, if GHDL can make one."""
-        options = "--out=verilog", "--no-formal", "--latches"
-        try:
-            # Releases before 3.0 do not know the last option.
-            if not any(
-                self._run("ghdl", "--synth", *self.options, *options[:n], TOP) for n in (3, 2)
-            ):
-                return None
-        except ToolError:
-            # GHDL's synthesis crashes on some code that it simulates well.
-            if self.deadline.passed:
-                raise
+        if not (netlist := self._synthesized("verilog")):
             return None
-        modules = re.findall(r"^module .*?^endmodule", self._output(), re.DOTALL | re.MULTILINE)
-        # GHDL 2.0 writes an arithmetic shift, and a signed division, as unsigned ones.
-        text = re.sub(r"(\$signed\(\w+\)) >> ", r"\1 >>> ", "\n".join([*modules, ""]))
-        text = re.sub(
-            r"= ([\w']+) ([/%]) ([\w']+); // s(div|rem)", r"= $signed(\1) \2 $signed(\3);", text
-        )
+        as_vhdl = self._synthesized("raw-vhdl") if lacks_defaults(netlist) else ""
+        if (text := repaired(netlist, as_vhdl)) is None:
+            return None
         path = self.folder / "netlist" / "netlist.v"
         path.parent.mkdir(exist_ok=True)
         path.write_text(text, encoding="utf-8")
         return path
+
+    def _synthesized(self, language: str) -> str:
+        """The output of `ghdl --synth`, which is empty if that fails."""
+        options = f"--out={language}", "--no-formal", "--latches"
+        try:
+            # Releases before 3.0 do not know the last option.
+            runs = (self._run("ghdl", "--synth", *self.options, *options[:n], TOP) for n in (3, 2))
+            return self._output() if any(runs) else ""
+        except ToolError:
+            # GHDL's synthesis crashes on some code that it simulates well.
+            if self.deadline.passed:
+                raise
+            return ""
 
     def for_power(self, power: Power) -> Simulator | None:
         return self if power == "unknown" else self._netlist
