@@ -66,12 +66,13 @@ def steered_bursts(
     for number, condition in enumerate(islice(cycle(conditions), count)):
         # The goal is met in turn at the vector's start, with no feedback in the way, a little
         # later, and at its end.
-        placing = number // len(conditions) % 3
+        # Exact steering inserts samples, which moves the goal, so one turn in four goes without.
+        turn, placing = divmod(number // len(conditions), 3)
         while steering.index < layout.antennas:
             goal = _goal(values, condition, random)
             leads = 0, random.randrange(loop.reach + 2), layout.antennas
             _advance(steering, goal, layout, leads[placing])
-            _steer(steering, goal, random)
+            _steer(steering, goal, random, exactly=turn % 4 > 0)
             for _ in range(2 * loop.reach + 6):
                 put_near_thresholds(steering, random)
         vectors.append(steering.take())
@@ -104,14 +105,14 @@ def _advance(steering: Steering, goal: Goal, layout: Layout, lead: int) -> None:
         steering.put_residues(steering.random_residue(), steering.random_residue())
 
 
-def _steer(steering: Steering, goal: Goal, random: Random) -> None:
-    """Add the goal's samples, the oldest first. One rail of the first is steered exactly."""
+def _steer(steering: Steering, goal: Goal, random: Random, *, exactly: bool) -> None:
+    """Add the goal's samples, the oldest first. One rail of the first can be hit `exactly`."""
     ordered = sorted(goal, key=lambda word: (-word[1].age, word[1].lane))
     for number, (_, group) in enumerate(groupby(ordered, key=lambda word: word[1][:2])):
         words = list(group)
-        exact = [word for word in words if word[0] == ACCUMULATOR]
-        if exact and not number:
-            word = random.choice(exact)
+        accumulators = [word for word in words if word[0] == ACCUMULATOR]
+        if exactly and accumulators and not number:
+            word = random.choice(accumulators)
             steering.prepare(Aim(word[1].rail, goal[word], 1, steering.loop.step), insist=True)
         inputs = [steering.input_above(rail, 0) + random.randrange(-4, 5) for rail in (0, 1)]
         for kind, sample in words:
