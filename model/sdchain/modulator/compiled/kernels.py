@@ -46,28 +46,14 @@ def aligned_zeros(size: int, like: Numbers) -> Numbers:
     return spare[start : start + size]
 
 
-def _ring_walk(product: Any, load: Any, *, two_sums: bool = False) -> Any:
-    """Make a feedback function. `two_sums` halves the chain of additions that wait for each other.
-
-    That changes the order of the additions, so it is for integers alone.
-    """
-
+def _ring_walk(product: Any, load: Any) -> Any:
     @_inline
     def feed_back(acc: Any, history: Numbers, n: int, at: int, feedback: Any) -> Any:
         """acc + Σ g[l] q[n-l], for the numbers from `at` on in the row of antenna `n`."""
         places, slots, terms, weights = feedback
         row, column, ring = places[0, n], places[1, n], slots * 2 * WIDTH - 1
         here = 2 * n * WIDTH + at
-        if places[2, n] and two_sums:
-            other, first = acc * 0, len(weights) % 2
-            if first:
-                acc = acc + product(load(history, (here + terms[1, 0]) & ring), weights[0])
-            for t in range(first, len(weights), 2):
-                acc = acc + product(load(history, (here + terms[1, t]) & ring), weights[t])
-                place = (here + terms[1, t + 1]) & ring
-                other = other + product(load(history, place), weights[t + 1])
-            acc = acc + other
-        elif places[2, n]:
+        if places[2, n]:
             for t in range(len(weights)):
                 acc = acc + product(load(history, (here + terms[1, t]) & ring), weights[t])
         else:
@@ -83,7 +69,7 @@ def _ring_walk(product: Any, load: Any, *, two_sums: bool = False) -> Any:
 # A term is a tap's real part times q, or its imaginary part times j·q.
 _feed_back, _feed_back_sheaf = _ring_walk(operator.mul, load), _ring_walk(operator.mul, load_sheaf)
 # A word holds both q and j·q, and a weight both parts of a tap.
-_feed_back_pairs = _ring_walk(simd.pair_products, load, two_sums=True)
+_feed_back_pairs = _ring_walk(simd.pair_products, load)
 
 
 @_inline
