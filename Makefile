@@ -16,8 +16,8 @@ quick: setup
 	$(BIN)/pytest -n auto --dist worksteal -m "not slow"
 
 test: setup
-	@tools/setup/system-packages.sh verilator g++ ghdl
-	$(BIN)/pytest -n auto --dist worksteal
+	@tools/setup/system-packages.sh verilator g++ ghdl ccache
+	OBJCACHE=ccache $(BIN)/pytest -n auto --dist worksteal
 
 lint: $(VENV)/.with-dev
 	$(BIN)/ruff check

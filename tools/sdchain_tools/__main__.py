@@ -1,6 +1,6 @@
 """The entry point. It imports the command line late, so that a broken dependency gives status 3."""
 
-from .faults import exit_on_fault
+from .internal_errors import exit_on_internal_error
 from .signals import end_on_signals
 
 
@@ -9,7 +9,7 @@ def main() -> None:
     try:
         from . import cli
     except Exception as error:
-        exit_on_fault(error)
+        exit_on_internal_error(error)
     cli.main()
 
 

@@ -1,11 +1,11 @@
-"""Runs a BER simulation, and writes its tables, its plots and the verdict of its gates."""
+"""Runs a BER simulation, and writes its tables, its plots and its pass or fail verdict."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from sdchain import Design, Spec, check_aclr, check_evm, check_loss, simulate_ber
-from sdchain.link.quality import check_max_evm
+from sdchain.link.quality import validate_evm_limit
 from sdchain.link.results import FILES, BerResult, write_ber
 from sdchain.system.files import OutputFolder, StrPath
 from sdchain.system.progress import Progress, no_progress
@@ -41,26 +41,29 @@ def run_ber(
     scheduler: str | None = None,
     progress: Progress = no_progress,
 ) -> BerRun:
-    """Do what `sdchain ber` does: simulate, write the tables and plots, and apply the gates.
+    """Do what `sdchain ber` does: simulate, write the tables and plots, and check the limits.
+
+    `max_loss` is the extra SNR in dB that fixed point may need at a BER of `at_ber`. `max_evm` is
+    in percent, and `min_aclr` in dB.
 
     Finished trials are saved in `output`, so an interrupted run resumes. Files there that sdchain
     did not write, and the files in `inputs`, are replaced only with `force`.
     """
-    from sdchain.link.aclr import check_min_aclr
+    from sdchain.link.aclr import validate_aclr_limit
     from sdchain.link.scenario import LinkScenario
 
     from .reports.plots import ber_figure, render
     from .reports.quality import evm_figure, spectrum_figure
 
-    Gates.FILES.clear_path(output, inputs=inputs, force=force)
+    Gates.FILES.remove_old_verdict(output, inputs=inputs, force=force)
     link = spec.require_link()
     if max_loss is not None:
         Goal.parse({"max_loss": max_loss, "at_ber": at_ber})
         require_fixed_point(spec, design)
     if max_evm is not None:
-        check_max_evm(link, max_evm)
+        validate_evm_limit(link, max_evm)
     if min_aclr is not None:
-        check_min_aclr(LinkScenario.of(spec), min_aclr)
+        validate_aclr_limit(LinkScenario.of(spec), min_aclr)
     with OutputFolder(output, inputs=inputs, force=force) as folder:
         folder.discard(Gates.FILES.json, Gates.FILES.junit)
         folder.claim(*FILES, *PLOTS)

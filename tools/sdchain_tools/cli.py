@@ -19,7 +19,7 @@ from sdchain.records.schema import describe
 from sdchain.system.errors import InputWarning
 
 from .console.terminal import exit_on_closed_pipe, stderr, warn
-from .faults import exit_on_fault
+from .internal_errors import exit_on_internal_error
 from .options.groups import with_groups
 from .signals import exit_if_signalled
 
@@ -134,7 +134,7 @@ def run_command(arguments: list[str] | None = None) -> None:
     except MemoryError:
         _fail("out of memory; use fewer antennas, vectors or workers", 3)
     except Exception as error:
-        exit_on_fault(error)
+        exit_on_internal_error(error)
 
 
 def main() -> None:

@@ -66,9 +66,9 @@ def discard_earlier_run(output: StrPath, *, inputs: Sequence[StrPath], force: bo
     """Remove the last run's verdicts and report, so that a failed run leaves no stale pass."""
     from sdchain_cosim.checking.results import FILES
 
-    FILES.clear_path(Path(output, "cosim"), force=force)
-    ResultFiles(REPORT).clear_path(output, inputs=inputs, force=force)
-    signoff.FILES.clear_path(output, inputs=inputs, force=force)
+    FILES.remove_old_verdict(Path(output, "cosim"), force=force)
+    ResultFiles(REPORT).remove_old_verdict(output, inputs=inputs, force=force)
+    signoff.FILES.remove_old_verdict(output, inputs=inputs, force=force)
 
 
 def run_flow(

@@ -41,7 +41,7 @@ class FrontModel(BlockModel):
         )
 
     def _ranges(self, burst: Burst, dither: Flags) -> tuple[Words, Words]:
-        """The lowest and the highest baseband word that give each of the loop's words."""
+        """The lowest and the highest port word that give each of the loop's words."""
         design, x = self._design, burst.words
         formats, word = design.front_formats, design.formats.input
         offset = exact_sums(design, np.zeros_like(x), burst.start, dither).astype(np.float64)
@@ -80,8 +80,9 @@ def front_bins(target: Target, bursts: Sequence[Burst]) -> Iterator[tuple[str, b
     design, has = target.core.design, target.interface.has
     formats, word, port = design.front_formats, design.formats.input, design.port_word
     lsb = 2 ** (formats.accumulator.frac - word.frac)
-    whole = [b for b in bursts if not (b.cut or b.length or b.span or b.accesses)]
-    parts = [(design, b.inputs, b.start, b.dither) for b in whole if b.dither is not None]
+    # Only bursts that are sent in full, with the design's own taps, count.
+    plain = [b for b in bursts if not (b.cut or b.length or b.span or b.accesses)]
+    parts = [(design, b.inputs, b.start, b.dither) for b in plain if b.dither is not None]
     if not parts:
         return
     sums = np.concatenate([exact_sums(*part).reshape(-1, 2) for part in parts])

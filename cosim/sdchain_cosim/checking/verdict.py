@@ -92,8 +92,8 @@ class Diagnosis:
 
     Attributes:
         model: The model's input, accumulator and residues at the first mismatch.
-        suspects: Known design mistakes that would give exactly the output seen.
-        traits: Properties that the wrong vectors share. Given only if there is no suspect.
+        suspects: Known design mistakes that would give the output seen.
+        traits: Properties that the wrong vectors share. Given unless a suspect is exact.
         port_map: Lines of a port map under which this output would be correct.
     """
 

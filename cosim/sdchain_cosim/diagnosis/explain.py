@@ -64,7 +64,7 @@ class FailureAnalysis:
         if not (found.suspects or found.port_map) and (
             more := tuple(protocol_faults(failure, runs))
         ):
-            found = replace(found, suspects=more, traits=())
+            found = replace(found, suspects=more)
         return Explanation(model=lines, **vars(found))
 
     def _evidence(self, burst: Burst, record: Record, before: Burst) -> Evidence:

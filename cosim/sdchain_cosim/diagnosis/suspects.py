@@ -137,9 +137,11 @@ def find_clues(
         or [*output_faults(design, plain)]
         or [*lost_or_repeated(evidence)]
         or [*state_faults(design, evidence)]
-        or [*control_faults(evidence)]
     )
     if shifts and shifts.latency is not None:
         lines = [f"latency = {shifts.latency}"]
-    common = () if suspects or lines else traits(design, evidence)
-    return Clues(tuple(suspects), tuple(common), tuple(lines))
+    common = () if suspects or lines else tuple(traits(design, evidence))
+    if not (suspects or lines):
+        # These suspects name only a kind of fault, so the traits stay beside them.
+        suspects = [*control_faults(evidence)]
+    return Clues(tuple(suspects), common, tuple(lines))

@@ -40,7 +40,7 @@ class Port:
     bundle: Bundle | None = None
     # Whether the member is an input port of the interface itself, such as its clock.
     is_bundle_input: bool = False
-    # VHDL only: the type of the scalar elements, and the formal name of each, the lowest first.
+    # VHDL only: the elements' type, and their names, such as x.re(3), least significant first.
     scalar: Literal["logic", "bit", "boolean", "integer"] = "logic"
     formals: tuple[str, ...] = ()
     # VHDL only: the left and right bounds of an integer's range.

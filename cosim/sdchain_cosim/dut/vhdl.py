@@ -43,7 +43,10 @@ class VhdlLibrary(Program):
         return [f"--std={self._standard}", *folders, "-fsynopsys", "-frelaxed"]
 
     def make(self, sources: Sources, subject: str | None = None) -> str:
-        """Analyse the sources, and return the top entity. If none is named, it is searched for."""
+        """Analyse the sources, and return the top entity. If none is named, it is searched for.
+
+        `subject` is the name that an error message gives the core.
+        """
         errors, files = [], [file.absolute() for file in sources.files]
         for self._standard in _STANDARDS:
             top = sources.top
@@ -108,7 +111,7 @@ def _code(files: Iterable[Path]) -> str:
 
 
 def _check_defaults(sources: Sources) -> None:
-    """Refuse a generic with no value, for which GHDL would silently take the type's first."""
+    """Refuse a generic with no value, for which GHDL would take its type's leftmost value."""
     pattern = rf"\bentity\s+{re.escape(sources.top)}\s+is\s+generic\s*\((.*?)\)\s*;\s*port\b"
     clause = re.search(pattern, _code(sources.files), re.IGNORECASE | re.DOTALL)
     given = {name.lower() for name in sources.parameters}
@@ -128,14 +131,14 @@ def _members(name: str, mode: str, suffixes: list[str]) -> Iterator[Port]:
     for suffix in suffixes:
         members.setdefault(re.sub(r"\([^)]*\)", "", suffix), []).append(suffix)
     for member, scalars in members.items():
-        places = [tuple(map(int, re.findall(r"[(,](-?\d+)", scalar))) for scalar in scalars]
-        indices = tuple(dict.fromkeys(at[0] for at in places)) if len(places[0]) > 1 else ()
-        order = sorted(range(len(scalars)), key=lambda n: (places[n][:-1], -n))
+        subscripts = [tuple(map(int, re.findall(r"[(,](-?\d+)", scalar))) for scalar in scalars]
+        indices = tuple(dict.fromkeys(at[0] for at in subscripts)) if len(subscripts[0]) > 1 else ()
+        order = sorted(range(len(scalars)), key=lambda n: (subscripts[n][:-1], -n))
         yield Port(
             name + member,
             _DIRECTIONS.get(mode, "inout"),
             len(scalars),
-            bounds=(places[0][-1], places[-1][-1]) if places[0] else None,
+            bounds=(subscripts[0][-1], subscripts[-1][-1]) if subscripts[0] else None,
             indices=indices,
             formals=tuple(name + scalars[n] for n in order),
         )

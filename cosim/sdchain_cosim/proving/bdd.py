@@ -9,7 +9,7 @@ Nodes = tuple[Node, ...]
 """A two's complement word, the lowest bit first."""
 
 _MOST_ENTRIES = 4_000_000
-_BELOW_ALL = 1 << 62
+_TERMINAL_LEVEL = 1 << 62
 
 
 class TooLargeError(Exception):
@@ -20,7 +20,10 @@ class Bdd:
     """A variable is known by its level, and lower levels are tested first."""
 
     def __init__(self) -> None:
-        self.nodes: list[tuple[int, Node, Node]] = [(_BELOW_ALL, 0, 0), (_BELOW_ALL, 1, 1)]
+        self.nodes: list[tuple[int, Node, Node]] = [
+            (_TERMINAL_LEVEL, 0, 0),
+            (_TERMINAL_LEVEL, 1, 1),
+        ]
         self._unique: dict[tuple[int, Node, Node], Node] = {}
         self._choices: dict[tuple[Node, Node, Node], Node] = {}
         self._moved: dict[tuple[Node, int], Node] = {}
@@ -39,8 +42,8 @@ class Bdd:
     def variable(self, level: int) -> Node:
         return self._node(level, FALSE, TRUE)
 
-    def choose(self, test: Node, then: Node, otherwise: Node) -> Node:
-        """`then` where `test` holds, and `otherwise` elsewhere."""
+    def ite(self, test: Node, then: Node, otherwise: Node) -> Node:
+        """If-then-else: `then` where `test` holds, and `otherwise` elsewhere."""
         if test <= TRUE or then == otherwise:
             return then if test else otherwise
         if then == TRUE and otherwise == FALSE:
@@ -58,20 +61,20 @@ class Bdd:
                 high if level == top else it
                 for it, (level, _, high) in zip(key, parts, strict=True)
             ]
-            node = self._choices[key] = self._node(top, self.choose(*lows), self.choose(*highs))
+            node = self._choices[key] = self._node(top, self.ite(*lows), self.ite(*highs))
         return node
 
     def inverse(self, a: Node) -> Node:
-        return self.choose(a, FALSE, TRUE)
+        return self.ite(a, FALSE, TRUE)
 
     def both(self, a: Node, b: Node) -> Node:
-        return self.choose(a, b, FALSE)
+        return self.ite(a, b, FALSE)
 
     def either(self, a: Node, b: Node) -> Node:
-        return self.choose(a, TRUE, b)
+        return self.ite(a, TRUE, b)
 
-    def differ(self, a: Node, b: Node) -> Node:
-        return self.choose(a, self.inverse(b), b)
+    def xor(self, a: Node, b: Node) -> Node:
+        return self.ite(a, self.inverse(b), b)
 
     def moved(self, node: Node, levels: int) -> Node:
         """The same function of the variables that lie this many levels further on."""
@@ -116,9 +119,9 @@ class Bdd:
         """The sum of two words of one width, which wraps."""
         total = []
         for x, y in zip(a, b, strict=True):
-            half = self.differ(x, y)
-            total.append(self.differ(half, carry))
-            carry = self.choose(half, carry, x)
+            half = self.xor(x, y)
+            total.append(self.xor(half, carry))
+            carry = self.ite(half, carry, x)
         return tuple(total)
 
     def subtract(self, a: Nodes, b: Nodes) -> Nodes:
@@ -140,17 +143,17 @@ class Bdd:
         """Whether a < b, for signed words of one width."""
         result = FALSE
         for n, (x, y) in enumerate(zip(a, b, strict=True)):
-            result = self.choose(self.differ(x, y), x if n == len(a) - 1 else y, result)
+            result = self.ite(self.xor(x, y), x if n == len(a) - 1 else y, result)
         return result
 
-    def unequal(self, a: Sequence[Node], b: Sequence[Node]) -> Node:
+    def words_differ(self, a: Sequence[Node], b: Sequence[Node]) -> Node:
         result = FALSE
         for x, y in zip(a, b, strict=True):
-            result = self.either(self.differ(x, y), result)
+            result = self.either(self.xor(x, y), result)
         return result
 
-    def select(self, test: Node, then: Nodes, otherwise: Nodes) -> Nodes:
-        return tuple(self.choose(test, a, b) for a, b in zip(then, otherwise, strict=True))
+    def mux(self, test: Node, then: Nodes, otherwise: Nodes) -> Nodes:
+        return tuple(self.ite(test, a, b) for a, b in zip(then, otherwise, strict=True))
 
 
 def constant(value: int, width: int) -> Nodes:

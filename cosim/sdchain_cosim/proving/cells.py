@@ -106,7 +106,7 @@ class Cells:
             ((x, y),) = self._diagrams(cell, (a, b))
         except _UnknownResult as unknown:
             return self._values.storable(unknown.args)[0]
-        return {"and": self._bdd.both, "or": self._bdd.either, "xor": self._bdd.differ}[kind](x, y)
+        return {"and": self._bdd.both, "or": self._bdd.either, "xor": self._bdd.xor}[kind](x, y)
 
     def _bitwise(self, cell: Cell, *words: Bits) -> Bits:
         kind = "xor" if cell.kind == "$xnor" else cell.kind[1:]
@@ -191,7 +191,7 @@ class Cells:
             size = abs(dividend) // abs(divisor)
             quotient = constant(size if (dividend < 0) == (divisor < 0) else -size, width)
         elif divisor > 0 and divisor.bit_count() == 1:
-            raised = bdd.select(a[-1], bdd.add(a, constant(divisor - 1, width)), a)
+            raised = bdd.mux(a[-1], bdd.add(a, constant(divisor - 1, width)), a)
             quotient = resized(raised[divisor.bit_length() - 1 :], width)
         else:
             raise self._unknown(cell, "divides by a constant that is no power of two")
@@ -267,7 +267,7 @@ class Cells:
                 sides.append((nodes[0], FALSE))
             else:
                 return self._steered_by_data(cell, select)
-        value, undefined = bdd.select(select, *sides)
+        value, undefined = bdd.mux(select, *sides)
         if (unknown := first_unknown((a, b))) is None or values.where_possible(undefined) == FALSE:
             return value
         if undefined == TRUE:

@@ -129,7 +129,7 @@ class Contract:
             bdd.less(wide, constant(low, len(wide))), bdd.less(constant(high, len(wide)), wide)
         )
         return bdd.inverse(
-            bdd.either(outside, bdd.unequal(word[:zeros], constant(0, len(word[:zeros]))))
+            bdd.either(outside, bdd.words_differ(word[:zeros], constant(0, len(word[:zeros]))))
         )
 
     def _quantized(self, sample: Sample) -> Quantized:
@@ -146,11 +146,11 @@ class Contract:
         )
         for code in range(1, levels):
             lower = below(acc, (2 * code - levels) * one)
-            level = bdd.select(lower, level, constant((2 * code + 1 - levels) * one, width))
-            output = bdd.select(lower, output, constant(self.layout.code_words[code], len(output)))
+            level = bdd.mux(lower, level, constant((2 * code + 1 - levels) * one, width))
+            output = bdd.mux(lower, output, constant(self.layout.code_words[code], len(output)))
         residue, word = self._rounded(bdd.subtract(acc, level)), self.residue_word
-        residue = bdd.select(below(residue, word.min), constant(word.min, width), residue)
-        residue = bdd.select(below(residue, word.max), residue, constant(word.max, width))
+        residue = bdd.mux(below(residue, word.min), constant(word.min, width), residue)
+        residue = bdd.mux(below(residue, word.max), residue, constant(word.max, width))
         overload = bdd.either(below(acc, -levels * one), bdd.inverse(below(acc, levels * one + 1)))
         return Quantized(residue[: word.bits], output, overload)
 
@@ -158,7 +158,7 @@ class Contract:
         bdd, dropped, rounding = self.bdd, self.frac - self._fixed.error_frac, self._fixed.rounding
         up = FALSE
         if dropped and rounding != "floor":
-            beyond_half = bdd.unequal(error[: dropped - 1], constant(0, dropped - 1))
+            beyond_half = bdd.words_differ(error[: dropped - 1], constant(0, dropped - 1))
             tie_goes_up = TRUE if rounding == "half_up" else error[dropped]
             up = bdd.both(error[dropped - 1], bdd.either(beyond_half, tie_goes_up))
         return bdd.add(resized(error[dropped:], len(error)), constant(0, len(error)), up)

@@ -103,7 +103,7 @@ class OutputChecker:
             text = f"{name} comes from a sum that is not the model's accumulator"
             self.findings.add(claim, Cause(text))
         else:
-            wrong = values.where_possible(bdd.unequal(nodes, wanted))
+            wrong = values.where_possible(bdd.words_differ(nodes, wanted))
             for condition in possible:
                 wrong = bdd.both(wrong, condition)
             if wrong != FALSE:

@@ -57,7 +57,7 @@ class ResidueMatcher:
         return pairs + [(values.inverse(a), values.inverse(b)) for a, b in pairs]
 
     def _difference(self, a: Node, b: Node) -> Node:
-        return self._values.where_possible(self._bdd.differ(a, b))
+        return self._values.where_possible(self._bdd.xor(a, b))
 
     def _bit(self, node: Node) -> Bit | None:
         if node not in self._bits:
@@ -104,7 +104,9 @@ class ResidueMatcher:
                     values.form_diagrams(form) if form.terms else constant(form.constant, len(word))
                 )
                 assert nodes is not None
-                difference = values.where_possible(bdd.unequal(word, resized(nodes, len(word))))
+                difference = values.where_possible(
+                    bdd.words_differ(word, resized(nodes, len(word)))
+                )
                 if difference == FALSE:
                     return form, ()
                 misses.append(difference)

@@ -204,6 +204,8 @@ class Verilator(Simulator):
         # a precompiled header.
         python = self.link("python", Path(sys.executable).resolve())
         overrides = [f"PYTHON3={python}", "CFG_CXXFLAGS_PCH_I=-include"]
+        # With OBJCACHE=ccache, builds in different scratch folders can then share their objects.
+        self.env["CCACHE_BASEDIR"] = str(self.folder)
         jobs = f"-j{min(os.cpu_count() or 1, 8)}"
         if not self._run("make", jobs, "-C", folder, "-f", "Vtop.mk", *overrides, *variables):
             raise ToolError(f"the C++ build of the Verilator model failed:{tail(self.log)}")

@@ -1,6 +1,6 @@
 """Bit error rates with the RTL as the modulator."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,9 @@ from sdchain_hdl import Core
 
 from .bench import CompiledBench, Simulation
 from .runs import BenchRun, RtlBerPoint, SoakVerdict, build_and_judge
+
+if TYPE_CHECKING:
+    from sdchain.link.stages.modulator import ModelLoop
 
 _STAGE = "BER with the RTL"
 
@@ -86,6 +89,22 @@ class _RtlLoop:
         codes[:] = vectors[: codes.shape[1]].swapaxes(0, 1)
 
 
+class _ContinuousDither:
+    """The model as a `TileLoop` whose dither continues from trial to trial, as the RTL's does."""
+
+    def __init__(self, model: "ModelLoop", interleave: int) -> None:
+        self._model, self._interleave, self._vectors = model, interleave, 0
+        self.dtype = model.dtype
+
+    def seek(self, vector: int) -> None:
+        """Do nothing, like the RTL."""
+
+    def run(self, tile: NDArray[Any], codes: NDArray[np.int16]) -> None:
+        self._model.seek(self._vectors)
+        self._vectors += -(-tile.shape[1] // self._interleave) * self._interleave
+        self._model.run(tile, codes)
+
+
 def ber_run(design: Design, spec: Spec, progress: Progress = no_progress) -> BenchRun:
     """Check the spec against the design, and return the `BenchRun` that measures the BER."""
     from threadpoolctl import threadpool_limits
@@ -102,23 +121,11 @@ def ber_run(design: Design, spec: Spec, progress: Progress = no_progress) -> Ben
     points = plan_points(one_scheme, design)[method + FIXED_SUFFIX]
     scenario, stop = LinkScenario.of(spec), StopRule.of(link)
 
-    class ContinuousDitherModel(ModelLoop):
-        """The model, with a dither that continues from trial to trial as the RTL's does."""
-
-        def __init__(self, design: Design, interleave: int) -> None:
-            super().__init__(design)
-            self._interleave, self._vectors = interleave, 0
-
-        def run(self, tile: NDArray[Any], codes: NDArray[np.int16]) -> None:
-            self.seek(self._vectors)
-            self._vectors += -(-tile.shape[1] // self._interleave) * self._interleave
-            super().run(tile, codes)
-
     def count(loop: _RtlLoop) -> list[NDArray[np.int32]]:
         """For each point, the errors of each trial: a row for the RTL, and one for the model."""
         counts = [np.zeros((2, 0), np.int32) for _ in points]
         running = list(range(len(points)))
-        model = ContinuousDitherModel(design, loop.interleave)
+        model = _ContinuousDither(ModelLoop(design), loop.interleave)
         for first in range(0, stop.trials, BATCH):
             trials = range(first, min(first + BATCH, stop.trials))
             chosen = [points[at] for at in running]

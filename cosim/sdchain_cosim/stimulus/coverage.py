@@ -1,4 +1,4 @@
-"""Functional coverage: the corner cases that a stimulus hits, and the mistakes that it exposes."""
+"""Functional coverage: the corner cases that a stimulus hits, and the mutants that it detects."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -22,7 +22,7 @@ Goal = tuple[int, CornerCase]
 
 @dataclass(frozen=True)
 class Bin:
-    """One coverage bin. It is `reachable` if that is proven, or if it was hit."""
+    """One coverage bin. `reachable` means proven to be so, or hit; false means unknown."""
 
     group: str
     name: str
@@ -76,6 +76,7 @@ class Collector:
         taps = zip(design.require_fixed().taps, loop.terms, strict=True)
         active = set(loop.active)
         self._taps = {term: f"tap {list(tap.delay)}" for tap, term in taps if term in active}
+        # For each mistake: the first antenna that it can affect, and the faulty arithmetic.
         self._mistakes = {
             **{(TAP_ERRORS, name): mistake for name, mistake in tap_mistakes(design).items()},
             **{(MISTAKES, name): (0, wrong) for name, wrong in common.items()},

@@ -85,6 +85,7 @@ class DirectedVectors:
             self._steer_to(*random.choice(first or wanted), insist=True)
         goals, insisted = self._goal_order(wanted), set(wanted)
         # The longest taps act only on the last antennas, so a vector ends on a close decision.
+        # Setting that up takes the nearest tap's delay, and a few antennas more.
         tail = self._active[0].offset + 8 if self._active else 0
         if antennas <= 2 * tail and random.random() < 0.5:
             tail = 0
@@ -300,7 +301,7 @@ class DirectedVectors:
 
 
 def _without_input_ends(goals: list[Goal]) -> list[Goal]:
-    """The goals, without those that `input_ends.py` is responsible for."""
+    """The goals, without those that need the smallest or the largest input word."""
     return [goal for goal in goals if goal[1].word is None]
 
 

@@ -1,5 +1,7 @@
 """Steering: chooses inputs so that accumulators and residues take the values that a test needs.
 
+This has nothing to do with steering a beam. `LoopArithmetic` explains the units.
+
 The input changes the accumulator only in multiples of the input's LSB. The bits below that come
 from the feedback, so they are set through the residues of a window of preceding antennas. That is
 one linear congruence in a few small unknowns. It is solved as a closest-vector problem in a
@@ -47,7 +49,7 @@ class Steering:
 
     def __init__(self, loop: LoopArithmetic, random: Random) -> None:
         self.loop, self._random = loop, random
-        # The terms that feed the antenna that is being steered.
+        # The terms that feed the antenna whose accumulator is being set.
         self._active = tuple(loop.active)
         # For each antenna that feeds it: the percentage of full scale to bias its residues toward.
         self._residue_bias: dict[int, list[int]] = {}
@@ -136,7 +138,7 @@ class Steering:
         self._active = loop.feeding(end - 1)
         if not self._active or (self._meets(aim) and not fixed_antenna):
             return
-        gap, across = self._active[0][:2]
+        gap, across = self._active[0].offset, self._active[0].across
         self._residue_bias = {}
         if aim.feedback_percent and fixed_antenna:
             for term in self._active:
@@ -224,7 +226,7 @@ class Steering:
         place([r + (2 * d + scale) // (2 * scale) for r, d in zip(first, changes, strict=True)])
 
     def _weight(self, width: int) -> int:
-        """The weight at which missing the aim by `width` / 2 costs as much as a residue of 1."""
+        """The weight at which missing the aim by `width` / 2 costs like a full-scale residue."""
         return 2 * self.loop.one**2 // width
 
     def _lattice(self, width: int, period: int, window: int) -> Lattice:

@@ -37,7 +37,7 @@ def _count_flags(m: Module, flags: Value) -> tuple[Value, int]:
     return counts[0][0], clocks
 
 
-def _addresses(address: Value, register: int) -> Value:
+def _address_matches(address: Value, register: int) -> Value:
     return address[2:] == register >> 2
 
 
@@ -46,13 +46,13 @@ class Control(wiring.Component):
 
     A commit copies the shadow bank at once, so software may keep writing to it. In a stream core,
     the copy becomes active on the next clock on which `boundary` is high. In a chain it is active
-    at once.
+    at once. `flags_taken` has the overload flags of the output beat that the sink accepts.
     """
 
     def __init__(self, core: Parameters) -> None:
         self._bits, self._waits_for_boundary = core.tap_word.bits, core.arch == "stream"
         self._names = tap_names(core.tap_delays)
-        self._parts = registers.tap_parts(core, core.design)
+        self._reset_values = registers.tap_parts(core, core.design)
         super().__init__(
             {
                 **BUS_PORTS,
@@ -66,15 +66,15 @@ class Control(wiring.Component):
     def _bank(self, bank: str) -> list[Signal]:
         return [
             Signal(signed(self._bits), name=f"{bank}_{name}", init=part)
-            for name, part in zip(self._names, self._parts, strict=True)
+            for name, part in zip(self._names, self._reset_values, strict=True)
         ]
 
     def _in_bank(self, address: Value, base: int) -> Value:
         bank, index = address[_BANK_ADDRESS_BITS:], address[2:_BANK_ADDRESS_BITS]
-        return (bank == base >> _BANK_ADDRESS_BITS) & (index < len(self._parts))
+        return (bank == base >> _BANK_ADDRESS_BITS) & (index < len(self._reset_values))
 
     def _index(self, address: Value) -> Value:
-        return address[2 : 2 + (len(self._parts) - 1).bit_length()]
+        return address[2 : 2 + (len(self._reset_values) - 1).bit_length()]
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -94,14 +94,14 @@ class Control(wiring.Component):
         overloads = Signal(REGISTER_BITS, name="overloads")
         # A write loads any value, so that a test can reach the upper bits and the saturation.
         # `load` arrives too late to select an adder's input, so it selects between two adders.
-        loaded = wire(m, "word_and_flags", word + flagged)
-        kept = wire(m, "overloads_and_flags", overloads + flagged)
+        loaded = wire(m, "word_plus_flags", word + flagged)
+        kept = wire(m, "overloads_plus_flags", overloads + flagged)
         counted = wire(m, "overloads_unclamped", Mux(load, loaded, kept))
         m.d.sync += overloads.eq(Mux(counted[-1], 2**REGISTER_BITS - 1, counted[:-1]))
 
         words = {
             registers.ID: registers.IDENTITY,
-            registers.TAP_COUNT: len(self._parts) // 2,
+            registers.TAP_COUNT: len(self._reset_values) // 2,
             registers.COMMIT: pending,
             registers.OVERLOADS: overloads,
         }
@@ -141,8 +141,8 @@ class Control(wiring.Component):
                 has_address.eq(1),
                 part_index.eq(self._index(bus.awaddr)),
                 at_tap.eq(self._in_bank(bus.awaddr, registers.SHADOW)),
-                at_commit.eq(_addresses(bus.awaddr, registers.COMMIT)),
-                at_counter.eq(_addresses(bus.awaddr, registers.OVERLOADS)),
+                at_commit.eq(_address_matches(bus.awaddr, registers.COMMIT)),
+                at_counter.eq(_address_matches(bus.awaddr, registers.OVERLOADS)),
             ]
         with m.If(bus.wvalid & bus.wready):
             m.d.sync += [word.eq(bus.wdata), whole.eq(bus.wstrb.all()), has_word.eq(1)]
@@ -180,12 +180,14 @@ class Control(wiring.Component):
         with m.If(bus.arvalid & bus.arready):
             m.d.sync += [address.eq(bus.araddr), asked.eq(1)]
 
-        due = self._when_counter_ready(m, "read", asked, _addresses(address, registers.OVERLOADS))
+        due = self._when_counter_ready(
+            m, "read", asked, _address_matches(address, registers.OVERLOADS)
+        )
         execute = wire(m, "execute_read", due & ~bus.rvalid)
         with m.If(execute):
             m.d.sync += [asked.eq(0), bus.rvalid.eq(1), bus.rdata.eq(0), bus.rresp.eq(_SLVERR)]
             for register, word in words.items():
-                with m.If(_addresses(address, register)):
+                with m.If(_address_matches(address, register)):
                     m.d.sync += [bus.rresp.eq(_OKAY), bus.rdata.eq(word)]
             for base, bank in banks.items():
                 with m.If(self._in_bank(address, base)):

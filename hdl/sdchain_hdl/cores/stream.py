@@ -29,7 +29,7 @@ class Stream(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         core, formats = self._core, self._core.design.formats
-        run = noted(Signal(name="run", init=1), "the skid buffer's spare register is empty")
+        run = noted(Signal(name="run", init=1), "pipeline enable: the skid buffer has room")
         m.d.comb += self.s_axis_tready.eq(run & out_of_reset())
 
         taps: Mapping[str, Value] = self._control(m, platform, run) if core.programmable else {}
@@ -40,7 +40,7 @@ class Stream(wiring.Component):
 
         x_i, x_q = (data_register(formats.input.bits, f"x_{rail}") for rail in "iq")
         x_valid, x_last = Signal(name="x_valid"), data_register(1, "x_last")
-        computed = noted(Signal(name="computed"), "the loop holds a result")
+        computed = noted(Signal(name="computed"), "valid bit of the loop's result")
         result = {name: Signal(formats.code_bits, name=name) for name in ("code_i", "code_q")}
         result["overload"] = Signal(name="overload")
         last = data_register(1, "computed_last")
@@ -104,5 +104,5 @@ class Stream(wiring.Component):
         between = noted(Signal(name="between_vectors", init=1), "the last beat had tlast")
         with m.If(self.s_axis_tvalid & run):
             m.d.sync += between.eq(self.s_axis_tlast)
-        # While `run` is high, the previous beat enters the accumulator on this edge.
+        # The taps may change on this edge, since the vector's last beat uses the old ones on it.
         return add_control(m, platform, self._core, self, boundary=between & run)

@@ -60,7 +60,11 @@ def _array(core: Core) -> list[tuple[str, str]]:
 
 def _ports(core: Core) -> str:
     half, word = core.sample_bits // 2, core.design.port_word
-    ends = "a vector's last antenna" if core.interleave == 1 else "a group's last beat"
+    ends = (
+        "a vector's last antenna"
+        if core.interleave == 1
+        else "the last beat of the interleaved vectors"
+    )
     meanings = {
         "s_axis_tdata": f"each sample has I in its low {half} bits and Q in its high {half}: "
         f"{word}, sign-extended",
@@ -84,22 +88,25 @@ def _ports(core: Core) -> str:
 def _formats(core: Core) -> str:
     design, fixed = core.design, core.design.require_fixed()
     arithmetic = Arithmetic.of(design, max_tap_norm(core))
-    top, reach = design.levels - 1, f"no overload within ±{fixed.amplitude}, with the taps below"
+    top, input_note = (
+        design.levels - 1,
+        f"no overload within ±{fixed.amplitude}, with the taps below",
+    )
     if design.rms:
-        reach = f"scale to an rms of {design.rms * 2**fixed.data_frac:.4g} raw, and saturate"
-    biased = f"the core's own word: the accumulator plus {arithmetic.bias} raw"
+        input_note = f"scale to an rms of {design.rms * 2**fixed.data_frac:.4g} raw, and saturate"
+    biased = f"the RTL's accumulator: the model's plus {arithmetic.bias} LSBs"
     if core.programmable:
         biased += ", with any taps that can be written"
     rows: list[tuple[object, ...]] = []
     if design.front:
         front = design.front_formats
-        reach = "the front sum, rounded `half_even`, then saturated"
+        input_note = "the front end's sum, rounded `half_even`, then saturated"
         rows.append(("Baseband", front.input, "at the port; full scale is ±1"))
         rows.append(
-            ("Front sum", front.accumulator, "gain times baseband, plus shaped dither; exact")
+            ("Front end's sum", front.accumulator, "gain times baseband, plus shaped dither; exact")
         )
     rows += [
-        ("Input", arithmetic.input, reach),
+        ("Input", arithmetic.input, input_note),
         ("Tap", core.tap_word, "real and imaginary part alike"),
         ("Accumulator", design.formats.accumulator, "the model's sum, with the taps below"),
         ("Biased accumulator", arithmetic.accumulator, f"{biased}; never wraps"),

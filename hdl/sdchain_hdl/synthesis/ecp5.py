@@ -69,13 +69,13 @@ def _check_fit(needs: dict[str, int], advice: str) -> None:
 def _chain_adder_bits(core: Core) -> int:
     """A low estimate of a chain's logic cells, to reject an oversized core before a long run."""
     rows, columns = core.schedule.grid
-    digits = 0
+    adders = 0
     for delay, parts in core.schedule.taps.items():
         up, left = as_planar(delay)
-        cells_with_tap = (rows - up) * (columns - left)
-        digits += cells_with_tap * sum(len(signed_digits(part)) for part in parts or ())
-    digits *= core.lanes // (rows * columns)
-    return 2 * digits * core.design.formats.residue.bits
+        antennas_with_tap = (rows - up) * (columns - left)
+        adders += antennas_with_tap * sum(len(signed_digits(part)) for part in parts or ())
+    adders *= core.lanes // (rows * columns)
+    return 2 * adders * core.design.formats.residue.bits
 
 
 def _map(space: Workspace, core: Core, dsp: bool) -> None:
@@ -129,8 +129,9 @@ def synthesize(
 ) -> Synthesis:
     """Synthesize a core's Verilog, then place and route it once for each seed.
 
-    `seeds` is a list, or a count of seeds from 1. Only programmable cores have multipliers, which
-    go to DSP blocks unless `dsp` is false. A core too large for the device raises `InputError`.
+    `seeds` is a list, or a number N for the seeds 1 to N. Only programmable cores have multipliers,
+    which go to DSP blocks unless `dsp` is false. A core too large for the device raises
+    `InputError`.
     A missing `synth` extra, a failing tool or a run over `timeout` seconds raises `ToolError`.
     """
     chosen = range(1, min(seeds, MAX_SEEDS + 1) + 1) if isinstance(seeds, int) else list(seeds)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from sdchain.link.quality import EVM_LIMITS, EvmCheck, check_max_evm
+from sdchain.link.quality import EVM_LIMITS, EvmCheck, validate_evm_limit
 from sdchain.link.results import BerResult
 from sdchain.records.design import Design
 from sdchain.records.envelope import EnvelopeSpec
@@ -73,7 +73,7 @@ def check_evm(
 
     spec = spec.with_link(channels=channels, precoder=precoder)
     link = spec.require_link()
-    check_max_evm(link, max_evm)
+    validate_evm_limit(link, max_evm)
     engine = Engine(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
     scheme, points = judged_points(spec, design, engine)
     measured = engine.measure(
@@ -100,14 +100,20 @@ def check_aclr(
     The ACLR must be at least `min_aclr` dB at every SNR of `link.snr_db`. Each SNR gets 20 trials,
     and up to 500 while the verdict is undecided.
     """
-    from sdchain.link.aclr import GATE_TRIALS, AclrCheck, check_min_aclr, measure_powers, worst_aclr
+    from sdchain.link.aclr import (
+        GATE_TRIALS,
+        AclrCheck,
+        measure_powers,
+        validate_aclr_limit,
+        worst_aclr,
+    )
     from sdchain.link.engine import Engine
     from sdchain.link.scenario import LinkScenario
 
     from .schemes import judged_points
 
     spec = spec.with_link(channels=channels, precoder=precoder)
-    check_min_aclr(scenario := LinkScenario.of(spec), min_aclr)
+    validate_aclr_limit(scenario := LinkScenario.of(spec), min_aclr)
     engine = Engine(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
     scheme, points = judged_points(spec, design, engine)
     places = [f"for {scheme} at an SNR of {point.snr_db:g} dB" for point in points]
@@ -145,7 +151,7 @@ def sign_off(
     from sdchain.designing import build_design
     from sdchain.envelope.measure import DEFAULT_TRIALS, MIN_TRIALS, CornerTrials
     from sdchain.envelope.result import judge_corners
-    from sdchain.link.aclr import check_min_aclr
+    from sdchain.link.aclr import validate_aclr_limit
     from sdchain.link.engine import Engine
     from sdchain.link.scenario import LinkScenario
     from sdchain.link.signal import require_match
@@ -158,7 +164,7 @@ def sign_off(
     if min_aclr is None and spec.envelope:
         min_aclr = spec.envelope.min_aclr
     if min_aclr is not None:
-        check_min_aclr(LinkScenario.of(spec), min_aclr)
+        validate_aclr_limit(LinkScenario.of(spec), min_aclr)
     if trials is not None and not MIN_TRIALS <= trials <= _MAX_CORNER_TRIALS:
         raise InputError(
             f"trials: must be from {MIN_TRIALS} to {_MAX_CORNER_TRIALS:,}, not {trials}"

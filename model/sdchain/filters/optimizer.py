@@ -1,4 +1,4 @@
-"""Minimizes a safe design's objective by an active-set method, and checks the taps.
+"""Finds the taps with the least noise that can never overload, by an active-set method.
 
 A *part* is the real or the imaginary part of one tap.
 """
@@ -20,7 +20,7 @@ Solver = Callable[[NDArray[np.float64], int], Solution]
 
 _GRID_SLACK = 10 ** (0.002 / 10)
 _ZEROING_SLACK = 10 ** (0.001 / 10)
-_PRICE_SLACK = 1.002
+_BENEFIT_SLACK = 1.002
 _ROUNDS = 100
 _LARGEST_ENTRY = 1e4
 _MANY_TAPS = 80  # with this many or more, a tap is added only if it would lower the objective
@@ -33,9 +33,9 @@ def optimize(
 ) -> Taps:
     """The taps at `objective.delays` that minimize the objective.
 
-    The bound on Σ|g| leaves most taps at zero, and only the constraints at the noise peaks of a
-    sector are active. So each round solves for a subset of the taps and directions, and then adds
-    the taps and directions that would change the solution.
+    The no-overload limit on the taps' Σ(|Re| + |Im|) leaves most of them at zero, and only the
+    constraints at a sector's noise peaks are active. So each round solves for a subset of the taps
+    and directions, and then adds those that would change the solution.
     """
     if not objective.delays:
         return np.zeros(0, dtype=np.complex128)
@@ -90,15 +90,17 @@ class _ActiveSet:
     def _update_parts(self, solution: Solution, parts: NDArray[np.float64]) -> bool:
         """Free the parts that would lower the objective fastest, and return whether any would.
 
-        A part can lower the objective if its price, computed from the duals, is above 1.
+        A part's benefit, from the duals, is the noise that it removes over the input amplitude that
+        it costs. It lowers the objective if that is above 1.
         """
         if self._free.all():
             return False
-        z = np.append(1, parts) / (self._objective.levels - np.abs(parts).sum())
+        safe_amplitude = self._objective.levels - np.abs(parts).sum()
+        z = np.append(1, parts) / safe_amplitude
         slopes = np.tensordot(solution.duals, self._cones, 2)
-        prices = np.abs(slopes[1:]) / (slopes @ z)
-        wanted = np.flatnonzero(~self._free & (prices > _PRICE_SLACK))
-        self._free[wanted[np.argsort(-prices[wanted])[:_PARTS_PER_ROUND]]] = True
+        benefits = np.abs(slopes[1:]) / (slopes @ z)
+        wanted = np.flatnonzero(~self._free & (benefits > _BENEFIT_SLACK))
+        self._free[wanted[np.argsort(-benefits[wanted])[:_PARTS_PER_ROUND]]] = True
         return len(wanted) > 0
 
     def _update_directions(self, taps: Taps, chosen: NDArray[np.bool_]) -> bool:

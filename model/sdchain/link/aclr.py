@@ -54,7 +54,7 @@ class _Limit(Model):
     min_aclr: Aclr
 
 
-def check_min_aclr(scenario: LinkScenario, min_aclr: float) -> None:
+def validate_aclr_limit(scenario: LinkScenario, min_aclr: float) -> None:
     """Refuse a limit out of range, or a link whose radiated ACLR cannot be measured."""
     _Limit.parse({"min_aclr": min_aclr})
     if scenario.ofdm is None:

@@ -117,7 +117,7 @@ def product(matrix: Numbers, x: Numbers, y: Numbers) -> None:
 
 
 @compiled_without_allocation
-def _gather(halves: Numbers, x: Numbers, y: Numbers) -> None:
+def _antennas_to_streams(halves: Numbers, x: Numbers, y: Numbers) -> None:
     """`product` for rows halved by `fold`.
 
     A middle antenna is its own mirror image and would count twice, so it is halved during the
@@ -132,7 +132,7 @@ def _gather(halves: Numbers, x: Numbers, y: Numbers) -> None:
 
 
 @compiled_without_allocation
-def _scatter(halves: Numbers, x: Numbers, y: Numbers) -> None:
+def _streams_to_antennas(halves: Numbers, x: Numbers, y: Numbers) -> None:
     """`product` for columns halved by `fold`. Mirrored antennas share their multiplications."""
     for a in range(0, len(halves), 2):
         b = min(a + 1, len(halves) - 1)
@@ -166,8 +166,8 @@ def precode(source: Any, times: Numbers, x: Numbers) -> None:
     A matrix without columns stands for the identity.
     """
     matrix, phases, streams = source
-    mixed = matrix.shape[1] > 0
-    if mixed:
+    has_matrix = matrix.shape[1] > 0
+    if has_matrix:
         tile = aligned_zeros(len(streams) * WIDTH, x).reshape(-1, LANES, 2)
     else:
         tile = x
@@ -178,8 +178,8 @@ def precode(source: Any, times: Numbers, x: Numbers) -> None:
             tile[row, lane, 0], tile[row, lane, 1] = value.real, value.imag
     if len(phases):
         _rotate(tile, phases)
-        _scatter(matrix, tile, x)
-    elif mixed:
+        _streams_to_antennas(matrix, tile, x)
+    elif has_matrix:
         product(matrix, tile, x)
 
 
@@ -196,14 +196,14 @@ def receive(sink: Any, first: int, x: Numbers) -> None:
             for rail in range(2):
                 code = min(max(int(x[n, lane, rail] + top) >> 1, 0), top)
                 x[n, lane, rail] += level_errors[n, rail, code]
-    mixed = aligned_zeros(len(basis) * WIDTH, x).reshape(-1, LANES, 2) if len(basis) else x
+    projected = aligned_zeros(len(basis) * WIDTH, x).reshape(-1, LANES, 2) if len(basis) else x
     if len(phases):
-        _gather(basis, x, mixed)
-        _rotate(mixed, phases)
+        _antennas_to_streams(basis, x, projected)
+        _rotate(projected, phases)
     else:
-        product(basis, x, mixed)
+        product(basis, x, projected)
     for row in range(len(streams)):
-        store(streams[row], 2 * first, load(mixed, row * WIDTH))
+        store(streams[row], 2 * first, load(projected, row * WIDTH))
     for row, antenna in enumerate(watched):
         store(sent[row], 2 * first, load(x, antenna * WIDTH))
 
@@ -258,10 +258,11 @@ def fixed_link(
 ) -> None:
     """Like `float_link`, with the bit-accurate loop, and the `front` end unless that is None.
 
-    `scaling` is the factor to the core's input words, and their limits.
+    `scaling` is the factor to the core's input words, and their limits. `window` is the state of
+    the dither's generator.
     """
     (scale, low, high), (feedback, constants), (x, words, codes) = scaling, loop, tiles
-    times, top = np.arange(source[2].shape[1]), constants[3] - 1
+    times, levels = np.arange(source[2].shape[1]), constants[3]
     for first in range(0, len(times), LANES):
         precode(source, times[first : first + LANES], x)
         if front is None:
@@ -270,7 +271,7 @@ def fixed_link(
             round_tile(x, scale, low, high, x)
             window = fixed_front(x, window, front, words)
         fixed_loop(words, feedback, constants, codes)
-        codes_to_levels(codes, top, x)
+        codes_to_levels(codes, levels - 1, x)
         receive(sink, first, x)
 
 

@@ -35,11 +35,14 @@ def worst_decision(decisions: Iterable[Decision]) -> Decision:
 class QualityPoint:
     """The EVM and ACLR of one scheme at one SNR.
 
-    They are measured without background noise, so the SNR affects only the weights and the taps.
+    They are measured without background noise, so the SNR affects only the precoder's weights
+    for the users, and taps that are designed for an SNR.
+
     The EVM is the root mean square over users and trials, with a 95% interval. It is infinite if
     any user received no signal, and NaN for blocks of one symbol.
 
-    The ACLRs are for the worse side. They are infinite if nothing leaks, minus infinity if nothing
+    `aclr_users_db` is measured at the users, and `aclr_total_db` on the sum over the connectors.
+    Both are for the worse side. They are infinite if nothing leaks, minus infinity if nothing
     is sent in the channel, and None if the sampled band holds no part of an adjacent channel.
     """
 
@@ -56,7 +59,7 @@ class QualityPoint:
     def of(
         cls, scheme: str, snr_db: float, squares: NDArray[np.float32], leakage: NDArray[np.float64]
     ) -> Self:
-        """From each trial's mean squared EVM, and the mean leakage of a `SCORE`."""
+        """From each trial's mean squared EVM, and leakage ratios by [users or total, side]."""
         powers = float(squares.mean(dtype=np.float64)), *mean_interval(squares)
         evm, low, high = map(evm_percent, powers)
         users, total = map(_aclr_db, leakage.max(axis=1))
@@ -148,7 +151,7 @@ class EvmCheck(CheckResult):
     to_dict = as_dict
 
 
-def check_max_evm(link: LinkSpec, max_evm: float) -> None:
+def validate_evm_limit(link: LinkSpec, max_evm: float) -> None:
     """Refuse a limit that is not a percentage, or a block too short for an accurate EVM."""
     if not 0 < max_evm <= 100:
         raise InputError(f"max_evm: must be a percentage above 0 and at most 100, not {max_evm}")
@@ -169,7 +172,7 @@ def evm_warnings(link: LinkSpec, points: Iterable[QualityPoint]) -> list[str]:
         )
     elif symbols < MIN_SYMBOLS:
         warnings.append(
-            f"the EVMs are too low: the gain that is fitted to a block of {symbols} symbols "
+            f"the EVMs are underestimated: the gain that is fitted to a block of {symbols} symbols "
             f"removes about 1/{symbols} of their error power; use at least {MIN_SYMBOLS}"
         )
     if silent := dict.fromkeys(p.scheme for p in points if math.isinf(p.evm_percent)):

@@ -16,7 +16,7 @@ from .trial import Trial
 from .waveform import Complex
 
 _MAX_VALUES = 1 << 18  # users times antennas
-_MAX_USERS, _MAX_PARTS = 2000, 32
+_MAX_USERS, _MAX_PATHS_OR_SUBCARRIERS = 2000, 32
 _WARNING_SHARE = 0.1
 _MIN_IMPROVEMENT = 3  # another layout is suggested if it cuts the outside share by this factor
 _ORDER_DESCRIPTIONS = {
@@ -28,7 +28,7 @@ _ORDER_DESCRIPTIONS = {
 
 @dataclass(frozen=True, kw_only=True)
 class ChannelSurvey:
-    """How the file was read, if there is one, and the share of the power outside the sector."""
+    """`file` describes how a channel file was read. `outside_sector` is a share of the power."""
 
     file: str | None
     outside_sector: float | None
@@ -57,7 +57,7 @@ def survey_channels(spec: Spec) -> ChannelSurvey | None:
         if link.trials > held:
             taken = "them again with other symbols and noise"
         else:
-            taken = "only the first, and says nothing of the rest"
+            taken = "only that many, and says nothing of the rest"
         warnings.append(
             f"the file holds {held:,} trials, so link.trials = {link.trials:,} takes {taken}"
         )
@@ -81,7 +81,7 @@ def _sample_channels(scenario: LinkScenario) -> Complex:
     else:
         short, trials = scenario.shortened(1), range(-(-count // scenario.users))
         users = (rows for n in trials for rows in Trial(short, n).channel.propagation.rows)
-    return np.array([rows[:: -(-len(rows) // _MAX_PARTS)] for rows in users])
+    return np.array([rows[:: -(-len(rows) // _MAX_PATHS_OR_SUBCARRIERS)] for rows in users])
 
 
 def _outside_share(scenario: LinkScenario, users: Complex, order: AntennaOrder | None) -> float:
@@ -92,10 +92,10 @@ def _outside_share(scenario: LinkScenario, users: Complex, order: AntennaOrder |
     return share_outside(users, array.spacing, scenario.azimuth, scenario.elevation)
 
 
-def _suggest_layout(scenario: LinkScenario, keys: ChannelsSpec, share: float) -> str | None:
+def _suggest_layout(scenario: LinkScenario, settings: ChannelsSpec, share: float) -> str | None:
     """A warning if another order of the antennas, or the conjugates, would fit the sector."""
     array, users = scenario.array, _sample_channels(scenario)
-    own = keys.antenna_order or "vertical_fastest"
+    own = settings.antenna_order or "vertical_fastest"
     stored = users[..., np.argsort(in_array_order(array, own))]
     # Two polarizations halve the aperture and its resolution, so that order is tried last.
     for order, conjugate in product(antenna_orders(array), (False, True)):
@@ -109,7 +109,7 @@ def _suggest_layout(scenario: LinkScenario, keys: ChannelsSpec, share: float) ->
             changes.append(f'antenna_order = "{order}"')
         if conjugate:
             causes.append("they were conjugates of H in y = Hx")
-            changes.append(f"conjugate = {'false' if keys.conjugate else 'true'}")
+            changes.append(f"conjugate = {'false' if settings.conjugate else 'true'}")
         return (
             f"{share:.0%} of the channels' power is outside the sector, but only {found:.0%} would "
             f"be if {' and '.join(causes)}; if so, write channels = {{file = ..., "

@@ -182,7 +182,9 @@ class ResultFiles:
         for name in self.names:
             folder.discard(name)
 
-    def clear_path(self, path: StrPath, *, inputs: Iterable[StrPath] = (), force: bool) -> None:
+    def remove_old_verdict(
+        self, path: StrPath, *, inputs: Iterable[StrPath] = (), force: bool
+    ) -> None:
         """Like `clear`, for use before the inputs are read. It creates no folder."""
         if any(Path(path, name).exists() for name in self.names):
             with OutputFolder(path, inputs=inputs, force=force) as folder:

@@ -42,7 +42,8 @@ FAULTS = {
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_faulty_pipeline_is_never_proved(name, tmp_path, monkeypatch):
     # The slower methods that would be tried next have tests of their own.
-    monkeypatch.setattr("sdchain_cosim.proving.search._MOST_STATES", 200)
+    for module in ("search", "bounded"):
+        monkeypatch.setattr(f"sdchain_cosim.proving.{module}._MOST_STATES", 200)
     assert not proof_alone(CORE, dut(tmp_path, FAULTS[name]))
 
 

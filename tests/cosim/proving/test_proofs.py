@@ -70,7 +70,10 @@ def test_a_rare_fault_is_refuted_with_an_input_that_replays(name, tmp_path):
     assert not cosimulate(DESIGN, dut=path, replay=tmp_path / "out/replay.json", explain=False)
 
 
-def test_a_fault_behind_a_pattern_of_handshakes_is_refuted_by_the_bounded_search(tmp_path):
+def test_a_fault_behind_a_pattern_of_handshakes_is_refuted_by_the_bounded_search(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr("sdchain_cosim.proving.search._VISITS_AFTER_A_FAILURE", 0)
     # The flag is inverted once valid has followed these 32 bits, which random traffic never does.
     lock = """localparam [31:0] KEY = 32'hb36d19a7; reg [5:0] matched;
       always @(posedge clk) matched <= rst ? 0 : matched == 32 ? 32
@@ -82,7 +85,9 @@ def test_a_fault_behind_a_pattern_of_handshakes_is_refuted_by_the_bounded_search
     assert not cosimulate(DESIGN, dut=path, replay=tmp_path / "out/replay.json", explain=False)
 
 
-def test_a_fault_behind_a_wide_counter_is_unknown_and_named(tmp_path):
+def test_a_fault_behind_a_wide_counter_is_unknown_and_named(tmp_path, monkeypatch):
+    for module in ("search", "bounded"):
+        monkeypatch.setattr(f"sdchain_cosim.proving.{module}._MOST_STATES", 3000)
     counter = "reg [29:0] vectors; always @(posedge clk)\n"
     counter += "vectors <= rst ? 0 : vectors + (take && s_axis_tlast);"
     proof = prove_dut(

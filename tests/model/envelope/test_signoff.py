@@ -138,7 +138,7 @@ def test_every_kind_of_link_has_corners(kind, tmp_path):
     assert 0 < full < 100
     assert light != full
     assert (result.corners[0].direction is None) == (kind == "file")
-    assert any("no directions" in note for note in result.notes) == (kind == "file")
+    assert (result.corners[0].channel is not None) == (kind == "file")
 
 
 @pytest.mark.parametrize(
@@ -195,7 +195,7 @@ def test_explore_recommends_only_words_that_keep_the_envelope():
     assert found.signoff
     assert found.confirmations[-1].seed != spec.link.seed
     assert any("it has an EVM of" in (row["reason"] or "") for row in found.rows())
-    free = explore_word_lengths(spec_with(), **ranges)
+    free = explore_word_lengths(spec_with(), **ranges | {"data_frac": [4], "error_frac": [6]})
     assert any("add [front]" in warning for warning in free.warnings)
 
 

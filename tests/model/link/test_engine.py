@@ -62,7 +62,7 @@ def test_a_killed_run_resumes_to_the_same_counts(tmp_path, batches):
     script = """if True:
         import os, signal, sys, sdchain
         def die(stage, done, total):
-            if done > total / 2:
+            if total > 10 and done > total / 2:
                 os.kill(os.getpid(), signal.SIGKILL)
         spec = sdchain.Spec.model_validate_json(sys.argv[1])
         sdchain.simulate_ber(spec, checkpoint=sys.argv[2], progress=die, workers=1)

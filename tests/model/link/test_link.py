@@ -122,7 +122,7 @@ def test_designing_for_each_trial_beats_a_wide_sector():
 
 def test_an_ill_conditioned_channel_is_refused():
     spec = make_spec(shape=12, spacing=0.01, link={"users": 12})
-    with pytest.raises(InputError, match=r"ill-conditioned.*fewer link\.users"):
+    with pytest.raises(InputError, match=r"ill-conditioned.*fewer users"):
         simulate_ber(spec)
 
 

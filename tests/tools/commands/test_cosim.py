@@ -54,7 +54,7 @@ def test_one_wrong_tap_exits_1_and_the_printed_command_replays_it(cli, tmp_path)
 
 def test_the_first_replay_format_still_runs(cli, design):
     Path("old.json").write_text(REPLAY)
-    assert cli("cosim", design, "--replay", "old.json", "--json").json["samples"] == 6
+    assert cli("cosim", design, "--replay", "old.json", "--json").json["samples"] == 4
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,7 @@ def command(
 ) -> None:
     """Simulate the BER and EVM of each scheme at each SNR. An interrupted run resumes."""
     inputs = [path for path in (spec_path, design_path) if path]
-    Gates.FILES.clear_path(output, inputs=inputs, force=force)
+    Gates.FILES.remove_old_verdict(output, inputs=inputs, force=force)
     spec = load_spec(spec_path)
     design = load_design(design_path) if design_path else None
     with prefix_errors(spec_path):

@@ -76,7 +76,7 @@ def command(
 
     if output:
         inputs = [file for file in (path, *dut_options.paths, model, signal, replay) if file]
-        FILES.clear_path(output, inputs=inputs, force=force)
+        FILES.remove_old_verdict(output, inputs=inputs, force=force)
     design = load_fixed_design(path)
     core = core_options.core(design)
     dut = dut_options.to_dut()

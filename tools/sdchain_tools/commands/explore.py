@@ -116,7 +116,7 @@ def command(
     """Find the cheapest word lengths that meet BER and EVM limits. An interrupted run resumes."""
     from sdchain_tools.wordlength.explore import DESIGN, FILES, REPORT, TABLE, run_explore
 
-    ResultFiles(*FILES, guards=FILES).clear_path(output, inputs=[spec_path], force=force)
+    ResultFiles(*FILES, guards=FILES).remove_old_verdict(output, inputs=[spec_path], force=force)
     spec = load_spec(spec_path)
     with prefix_errors(spec_path):
         spec.require_link()

@@ -49,7 +49,9 @@ def command(
     from sdchain_cosim import DutProof, prove_dut
 
     if output:
-        DutProof.FILES.clear_path(output, inputs=[design_path, *dut_options.paths], force=force)
+        DutProof.FILES.remove_old_verdict(
+            output, inputs=[design_path, *dut_options.paths], force=force
+        )
     if model:
         raise InputError(
             "--model: a proof cannot follow Python code; prove only the modulator inside your "

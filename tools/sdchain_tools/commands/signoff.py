@@ -60,7 +60,7 @@ def command(
     from sdchain_tools.signoff import FILES, REPORT, TABLE, run_signoff
 
     inputs = [path for path in (spec_path, design_path) if path]
-    FILES.clear_path(output, inputs=inputs, force=force)
+    FILES.remove_old_verdict(output, inputs=inputs, force=force)
     spec = load_spec(spec_path)
     design = load_design(design_path) if design_path else None
     with prefix_errors(spec_path):

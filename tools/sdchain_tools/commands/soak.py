@@ -68,7 +68,7 @@ def command(
 
     if output:
         inputs = [file for file in (path, ber, model, signal, *dut_options.paths) if file]
-        FILES.clear_path(output, inputs=inputs, force=force)
+        FILES.remove_old_verdict(output, inputs=inputs, force=force)
     if ber and model:
         raise InputError(
             "--model does not go with --ber: the simulated link cannot include your own stages"

@@ -34,7 +34,7 @@ def memory_taps(
     words = without_prefixes(list(islice(memory.words(), MAX_VALUES + 1)))
     if not 1 <= len(words) <= MAX_VALUES:
         raise InputError(f"{path}: must have from 1 to {MAX_VALUES:,} words")
-    if memory.kind:
+    if memory.kind:  # sdchain wrote the file, and its header overrides the flags
         word_bits, packing, radix = _check_declared_words(memory, words), "qi", "hex"
     base, width = _base_and_width(memory, words, word_bits, radix)
     reals = base == 10 and all(_REAL.fullmatch(word.text) for word in words)
@@ -45,11 +45,13 @@ def memory_taps(
         return MemoryTaps(_paired(memory, parts, packing), False, "real numbers in base 10")
     packed = packing in ("iq", "qi")
     # Signed decimal numbers, unlike bit patterns, can be read without knowing the word's width.
-    is_signed = not packed and (memory.signed_decimal or any(word.text[0] == "-" for word in words))
-    if packing is None or (width is None and not is_signed):
+    has_minus_signs = not packed and (
+        memory.signed_decimal or any(word.text[0] == "-" for word in words)
+    )
+    if packing is None or (width is None and not has_minus_signs):
         raise InputError(
             f"{path}: does not say how its words hold the taps; pass "
-            + ("" if width or is_signed else "--word-bits with the width of a word, and ")
+            + ("" if width or has_minus_signs else "--word-bits with the width of a word, and ")
             + "--packing real (one real tap a word), qi (Q in the high half and I in the low), "
             "iq (the reverse) or alternate (an I word, then a Q word)"
         )
@@ -58,8 +60,8 @@ def memory_taps(
             f"{path}: a word must have 1 to {MAX_WIDTH} bits, and an even number if it holds "
             f"I and Q, not {width}"
         )
-    bits = width or 4 * MAX_WIDTH
-    values = [(word.line, _value(memory, word, base, bits, is_signed)) for word in words]
+    bits = width or 4 * MAX_WIDTH  # without a width, wider than any word that is allowed
+    values = [(word.line, _value(memory, word, base, bits, has_minus_signs)) for word in words]
     description = f"words in base {base}, packing {packing}"
     if width:
         description = f"{width}-bit {description}"
@@ -122,17 +124,17 @@ def _digits(word: MemoryWord) -> int:
     return len(word.text) - word.text.count("_")
 
 
-def _value(memory: Memory, word: MemoryWord, base: int, bits: int, is_signed: bool) -> int:
+def _value(memory: Memory, word: MemoryWord, base: int, bits: int, has_minus_signs: bool) -> int:
     """The signed value of a word of `bits` bits, which may be sign-extended to fill its digits.
 
-    If `is_signed`, the word is written as a signed number, so its top bit is not a sign bit.
+    If `has_minus_signs`, the word is written as a signed number, so its top bit is not a sign bit.
     """
     base = word.radix or base
     value = memory.value(word.line, word.text, base)
     if base != 10 and value >> bits:
         value = signed(value, _digits(word) * digit_bits(base))
     half_range = 1 << (bits - 1)
-    limit = half_range if is_signed else 2 * half_range
+    limit = half_range if has_minus_signs else 2 * half_range
     if not -half_range <= value < limit:
         raise memory.error(word.line, f"the word does not fit {bits} bits in base {base}")
     return signed(value, bits)

@@ -7,9 +7,9 @@ from functools import partial
 from sdchain.envelope.measure import CornerTrials
 from sdchain.envelope.result import judge_corners
 from sdchain.envelope.search import EnvelopeScreen
-from sdchain.link.aclr import check_min_aclr
+from sdchain.link.aclr import validate_aclr_limit
 from sdchain.link.engine import Engine
-from sdchain.link.quality import EVM_LIMITS, EvmCheck, check_max_evm
+from sdchain.link.quality import EVM_LIMITS, EvmCheck, validate_evm_limit
 from sdchain.link.scenario import LinkScenario
 from sdchain.quantize.cost import hardware_cost
 from sdchain.records.design import Design
@@ -47,7 +47,7 @@ def run_exploration(
         spec = _with_min_aclr(spec, min_aclr)
     _check_space(spec, space)
     if max_evm is not None:
-        check_max_evm(spec.require_link(), max_evm)
+        validate_evm_limit(spec.require_link(), max_evm)
     reference = find_reference(spec, engine, goal, trials)
     if max_evm is not None and trials is None:
         reference = with_trials_for_evm(reference, max_evm)
@@ -128,7 +128,7 @@ def run_exploration(
 def _with_min_aclr(spec: Spec, min_aclr: float) -> Spec:
     """Add `min_aclr` to the spec's envelope. Without one, full load becomes the only corner."""
     scenario = LinkScenario.of(spec)
-    check_min_aclr(scenario, min_aclr)
+    validate_aclr_limit(scenario, min_aclr)
     envelope = spec.envelope or EnvelopeSpec(
         max_evm=NO_EVM_LIMIT, users=(scenario.users,), allocation=(1,)
     )

@@ -1,7 +1,7 @@
 """Reports an unexpected exception in one line, and exits with status 3.
 
 Python would exit with status 1, which here means that the user's core failed a check. This module
-imports only the standard library, since the exception may come from importing a dependency.
+imports no third-party package, since the exception may come from importing a dependency.
 """
 
 import os
@@ -15,7 +15,7 @@ from .signals import exit_if_signalled
 _TRACEBACK_VARIABLE = "SDCHAIN_TRACEBACK"
 
 
-def exit_on_fault(error: Exception) -> NoReturn:
+def exit_on_internal_error(error: Exception) -> NoReturn:
     exit_if_signalled()
     if os.environ.get(_TRACEBACK_VARIABLE):
         traceback.print_exception(error)
