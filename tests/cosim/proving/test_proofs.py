@@ -70,19 +70,17 @@ def test_a_rare_fault_is_refuted_with_an_input_that_replays(name, tmp_path):
     assert not cosimulate(DESIGN, dut=path, replay=tmp_path / "out/replay.json", explain=False)
 
 
-def test_a_fault_behind_a_pattern_of_handshakes_is_refuted_by_the_bounded_search(
-    tmp_path, monkeypatch
-):
-    monkeypatch.setattr("sdchain_cosim.proving.search._VISITS_AFTER_A_FAILURE", 0)
-    # The flag is inverted once valid has followed these 32 bits, which random traffic never does.
+def test_a_fault_behind_a_pattern_of_handshakes_is_refuted_by_the_bounded_search(tmp_path):
+    short = make_design({1: (-11, -6), 3: (4, 3)}, fracs=(5, 3, 4), shape=(4,))
+    # The flag sticks once the handshakes have spelt these 32 bits, as random traffic never does.
     lock = """localparam [31:0] KEY = 32'hb36d19a7; reg [5:0] matched;
       always @(posedge clk) matched <= rst ? 0 : matched == 32 ? 32
         : (s_axis_tvalid && m_axis_tready) == KEY[matched[4:0]] ? matched + 1 : 0;"""
     path = edited(tmp_path, TEXT, ("wire overload =", f"{lock}\n wire overload = matched[5] ||"))
-    proof = prove_dut(DESIGN, path, output=tmp_path / "out")
+    proof = prove_dut(short, path, output=tmp_path / "out")
     assert proof.status == "failed"
     assert proof.simulation.failure.scenario == "from the proof"
-    assert not cosimulate(DESIGN, dut=path, replay=tmp_path / "out/replay.json", explain=False)
+    assert not cosimulate(short, dut=path, replay=tmp_path / "out/replay.json", explain=False)
 
 
 def test_a_fault_behind_a_wide_counter_is_unknown_and_named(tmp_path, monkeypatch):

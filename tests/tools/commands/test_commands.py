@@ -57,11 +57,9 @@ def test_the_shell_completes_commands_and_flags(line, offered):
 @pytest.mark.parametrize("example", example_specs())
 def test_every_example_designs(cli, example):
     assert cli("init", example).status == 0
-    if example in ("demo", "nr100"):  # their tuning is slow, and has tests of its own
+    if example == "nr100":  # choosing under an envelope takes a minute, and the demo covers it
         assert load_spec("spec.toml").envelope
-        text = Path("spec.toml").read_text().split("[envelope]")[0]
-        tuned = 'drive = "tuned"\nrms = 1.5\ntap_bound = 0.9'
-        Path("spec.toml").write_text(text.replace('drive = "tuned"', tuned))
+        Path("spec.toml").write_text(Path("spec.toml").read_text().split("[envelope]")[0])
     summary = cli("design", "spec.toml", "-o", "d.json", "--json").json
     design = load_design("d.json")
     assert (design.spec, design.fingerprint) == (load_spec("spec.toml"), summary["fingerprint"])
