@@ -32,7 +32,7 @@ def test_each_trial_takes_its_own_matrix_whatever_the_order_of_the_axes(tmp_path
     np.testing.assert_array_equal(channel_of(spec, 7)[:, 0], channels[2])
     assert "takes them again" in survey_channels(spec).warnings[-1]
     few = spec.replace(link=spec.link.replace(trials=3))
-    assert "takes only the first" in survey_channels(few).warnings[-1]
+    assert "takes only that many" in survey_channels(few).warnings[-1]
 
 
 def test_a_trial_draws_different_rows(tmp_path):

@@ -88,7 +88,7 @@ def test_one_symbol_has_no_evm_and_a_few_get_a_warning():
     single = simulate_ber(spec_at(1.7, block=1, schemes="sector"))
     assert math.isnan(single.quality[0].evm_percent)
     assert "gives no EVM" in single.warnings[0]
-    assert "too low" in simulate_ber(spec_at(1.7, block=4, schemes="sector")).warnings[0]
+    assert "underestimated" in simulate_ber(spec_at(1.7, block=4, schemes="sector")).warnings[0]
     assert simulate_ber(spec_at(1.7, schemes="sector")).warnings == []
 
 
