@@ -80,8 +80,7 @@ def front_bins(target: Target, bursts: Sequence[Burst]) -> Iterator[tuple[str, b
     design, has = target.core.design, target.interface.has
     formats, word, port = design.front_formats, design.formats.input, design.port_word
     lsb = 2 ** (formats.accumulator.frac - word.frac)
-    # Only bursts that are sent in full, with the design's own taps, count.
-    plain = [b for b in bursts if not (b.cut or b.length or b.span or b.accesses)]
+    plain = [burst for burst in bursts if burst.is_plain]
     parts = [(design, b.inputs, b.start, b.dither) for b in plain if b.dither is not None]
     if not parts:
         return

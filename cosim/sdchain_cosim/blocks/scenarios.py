@@ -113,11 +113,9 @@ def stage_coverage(target: Target, bursts: Sequence[Burst]) -> Coverage:
     if not (design.front or (target.model and target.model.has_before)):
         return Coverage()
     port = target.port_word
-    whole = [
-        burst for burst in bursts if not (burst.cut or burst.length or burst.span or burst.accesses)
-    ]
-    sent = np.concatenate([burst.inputs.reshape(-1, 2) for burst in whole])
-    words = np.concatenate([burst.words.reshape(-1, 2) for burst in whole])
+    plain = [burst for burst in bursts if burst.is_plain]
+    sent = np.concatenate([burst.inputs.reshape(-1, 2) for burst in plain])
+    words = np.concatenate([burst.words.reshape(-1, 2) for burst in plain])
     bins = [
         (f"{name} port word on {'IQ'[rail]}", bool((sent[:, rail] == end).any()), True)
         for name, end in (("smallest", port.min), ("largest", port.max))

@@ -83,9 +83,12 @@ def _wrong_limit(design: Design, evidence: Sequence[Evidence]) -> str | None:
         return None
     found = []
     for rails, signs in product([(0,), (1,), (0, 1)], _LIMITS):
-        chosen = [side for (rail, sign), side in sides.items() if rail in rails and sign in signs]
-        others = [side for side in sides.values() if not any(side is it for it in chosen)]
-        is_settled = np.any([side > limit for side in others] or [wrong & False], axis=0)
+        keys = set(product(rails, signs))
+        chosen = [sides[key] for key in keys]
+        # Samples that one of the other limits flags say nothing about the chosen ones.
+        is_settled = np.zeros_like(flagged)
+        for key in sides.keys() - keys:
+            is_settled |= sides[key] > limit
         if not flagged[is_settled].all():
             continue
         reach, high = np.max(chosen, axis=0)[~is_settled], flagged[~is_settled]

@@ -140,8 +140,7 @@ def find_clues(
     )
     if shifts and shifts.latency is not None:
         lines = [f"latency = {shifts.latency}"]
-    common = () if suspects or lines else tuple(traits(design, evidence))
-    if not (suspects or lines):
-        # These suspects name only a kind of fault, so the traits stay beside them.
-        suspects = [*control_faults(evidence)]
-    return Clues(tuple(suspects), common, tuple(lines))
+    if suspects or lines:
+        return Clues(tuple(suspects), port_map=tuple(lines))
+    # A suspect in the control names only a kind of fault, so the traits stand beside it.
+    return Clues(tuple(control_faults(evidence)), tuple(traits(design, evidence)))

@@ -86,10 +86,9 @@ def check_registers(registers: RegisterMap, design: Design, pins: dict[str, Pins
     data_bits, bits = min(len(pins["s_axil_wdata"]), 32), registers.tap_bits or 0
     if registers.taps and max(registers.re_bit, registers.im_bit) + bits > data_bits:
         raise InputError(f"registers.tap_bits: a tap does not fit the bus's {data_bits} data bits")
-    addresses = [at for tap in registers.taps for at in (tap.re, tap.im)]
-    addresses += [it.address for it in (registers.commit, *registers.settings) if it]
-    if (port := pins.get("s_axil_awaddr")) and max(addresses) >> len(port):
-        raise InputError(f"registers: {max(addresses):#x} does not fit {len(port)} address bits")
+    highest = max(registers.addresses)
+    if (port := pins.get("s_axil_awaddr")) and highest >> len(port):
+        raise InputError(f"registers: {highest:#x} does not fit {len(port)} address bits")
     delays, word = [tap.delay for tap in registers.taps], Word(max(bits, 2), 0)
     if any(len(delay) != design.array.axes for delay in delays):
         raise InputError("registers.taps: a delay needs one entry for each of the array's axes")

@@ -73,11 +73,16 @@ class RegisterMap(Model):
             raise ValueError(
                 "two parts share an address, so re_bit and im_bit must be tap_bits apart"
             )
-        addresses = [at for tap in self.taps for at in {tap.re, tap.im}]
-        addresses += [it.address for it in (self.commit, *self.settings) if it]
+        addresses = self.addresses
         if addressed and (twice := [at for at in addresses if addresses.count(at) > 1]):
             raise ValueError(f"the address {twice[0]:#x} is given to two registers")
         return self
+
+    @property
+    def addresses(self) -> list[int]:
+        """The address of each register. Two parts of a tap that share a word count once."""
+        of_taps = [at for tap in self.taps for at in {tap.re, tap.im}]
+        return of_taps + [it.address for it in (self.commit, *self.settings) if it]
 
     @property
     def has_commit(self) -> bool:

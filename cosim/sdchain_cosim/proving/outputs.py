@@ -35,10 +35,14 @@ class Findings:
         return self.complete and not self.causes
 
     @property
+    def all_causes(self) -> list[Cause]:
+        """The causes, in the order of the claims."""
+        return [cause for claim in CLAIMS for cause in self.causes.get(claim, ())]
+
+    @property
     def conditions(self) -> list[Node]:
         """Conditions on the data under which the core is probably wrong."""
-        causes = (cause for claim in CLAIMS for cause in self.causes.get(claim, ()))
-        return [condition for cause in causes for condition in cause.conditions]
+        return [condition for cause in self.all_causes for condition in cause.conditions]
 
 
 class OutputChecker:

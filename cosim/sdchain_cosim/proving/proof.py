@@ -193,7 +193,6 @@ def prove_target(
                 whole_vectors = StreamTransitions(target, circuit, values, "whole")
                 if path := path_to_fault(whole_vectors, space.deadline):
                     bursts += scripted_bursts(target, path, seed)
-    causes = [cause for claim in CLAIMS for cause in findings.causes.get(claim, ())]
     progress("Proving", 1, 1)
     absent = {
         OVERLOAD: not interface.has("overload"),
@@ -211,7 +210,7 @@ def prove_target(
             for claim in CLAIMS
             if not absent.get(claim)
         },
-        reason=causes[0].text if causes else reason,
+        reason=findings.all_causes[0].text if findings.causes else reason,
         limits=tuple(limits),
         states=findings.states,
         seconds=round(time.monotonic() - started, 3),

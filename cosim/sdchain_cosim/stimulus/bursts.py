@@ -173,6 +173,11 @@ class Burst:
         enabled = replace(self.traffic, disables=0.0)
         return enabled == FULL_RATE and self.cut is None and not self.accesses
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether whole vectors are sent to the burst's end, with no register access."""
+        return not (self.cut or self.length or self.span or self.accesses)
+
     def laid_out(self, layout: Layout) -> Layout:
         """`layout`, with the vector length of this burst."""
         return replace(layout, span=self.span)

@@ -16,7 +16,7 @@ from sdchain_cosim.dut.target import Target
 
 from .bursts import COMMIT_PULSE, FULL_RATE, Access, Burst, Scenario, Traffic
 from .directed import DirectedVectors
-from .programming import random_taps, safe_tap_norm
+from .programming import random_taps, safe_tap_norm, with_written_taps
 from .scenarios import vector_count
 from .sensitive import SensitiveVectors, Words
 
@@ -112,8 +112,7 @@ def _with_parts(design: Design, values: Mapping[Part, int]) -> Design:
         FixedTap(delay=delay, re=values.get((delay, "re"), 0), im=values.get((delay, "im"), 0))
         for delay in dict.fromkeys(delay for delay, _ in values)
     ]
-    fixed = design.require_fixed()
-    return design.replace(fixed=fixed.replace(taps=taps, amplitude=None if design.tuned else 1))
+    return with_written_taps(design, taps)
 
 
 def _tap_sets(registers: RegisterMap, design: Design, random: Random) -> Iterator[Design]:

@@ -53,7 +53,6 @@ def random_taps(
     If `dense`, the sum is shared among the real and imaginary parts of all `delays`, and otherwise
     between two parts.
     """
-    fixed = design.require_fixed()
     parts = [0] * 2 * len(delays)
     chosen = random.sample(range(len(parts)), len(parts) if dense else 2)
     cuts = sorted(random.randint(0, norm) for _ in chosen[1:])
@@ -63,7 +62,13 @@ def random_taps(
         FixedTap(delay=delay, re=re, im=im)
         for delay, re, im in zip(delays, parts[::2], parts[1::2], strict=True)
     ]
-    return design.replace(fixed=fixed.replace(taps=taps, amplitude=None if design.tuned else 1))
+    return with_written_taps(design, taps)
+
+
+def with_written_taps(design: Design, taps: list[FixedTap]) -> Design:
+    """The design with taps from the register bus. A safe one keeps only the least amplitude."""
+    amplitude = None if design.tuned else 1
+    return design.replace(fixed=design.require_fixed().replace(taps=taps, amplitude=amplitude))
 
 
 def _reads(core: Core, design: Design, bank: int) -> Iterator[Access]:

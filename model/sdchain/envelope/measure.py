@@ -9,7 +9,7 @@ import numpy as np
 
 from sdchain.link.aclr import AclrCheck, measure_powers, worst_aclr
 from sdchain.link.engine import Engine, Measured, Point, StopRule
-from sdchain.link.quality import Decision, evm_percent
+from sdchain.link.quality import Decision, decide, evm_percent
 from sdchain.link.scenario import LinkScenario
 from sdchain.link.statistics import mean_interval, percentile_interval
 from sdchain.link.transmitters import SigmaDelta, design_transmitters
@@ -50,10 +50,7 @@ class CornerEvm:
     by_direction: dict[User, float] = field(default_factory=dict, repr=False)
 
     def decision(self, max_evm: float) -> Decision:
-        """A pass or a fail needs the whole interval on one side of the limit."""
-        if self.evm_high <= max_evm:
-            return "pass"
-        return "fail" if self.evm_low > max_evm else "undecided"
+        return decide(self.evm_low, self.evm_high, at_most=max_evm)
 
     @property
     def place(self) -> str:

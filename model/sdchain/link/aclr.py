@@ -13,7 +13,7 @@ from sdchain.system.errors import InputError
 
 from .engine import Engine, Point, Tally
 from .propagation.channels import Reals
-from .quality import Decision
+from .quality import Decision, decide
 from .radio import can_measure, channel_powers, ratio_db
 from .scenario import LinkScenario
 from .scores import Scores
@@ -103,10 +103,8 @@ class AclrCheck(CheckResult):
 
     @property
     def verdict(self) -> Decision:
-        """A pass or a fail needs the whole interval on one side of the limit."""
-        if self.aclr_low >= self.min_aclr:
-            return "pass"
-        return "fail" if self.aclr_high < self.min_aclr else "undecided"
+        """The leakage in dB, which is minus the ACLR, is held to its upper limit."""
+        return decide(-self.aclr_high, -self.aclr_low, at_most=-self.min_aclr)
 
     @property
     def passed(self) -> bool:

@@ -26,6 +26,13 @@ MIN_SYMBOLS = 32
 Decision = Literal["pass", "fail", "undecided"]
 
 
+def decide(low: float, high: float, *, at_most: float) -> Decision:
+    """A pass or a fail needs the whole interval, from `low` to `high`, on one side of the limit."""
+    if high <= at_most:
+        return "pass"
+    return "fail" if low > at_most else "undecided"
+
+
 def worst_decision(decisions: Iterable[Decision]) -> Decision:
     found = set(decisions)
     return "fail" if "fail" in found else "undecided" if "undecided" in found else "pass"
@@ -117,9 +124,7 @@ class EvmCheck(CheckResult):
             return "fail"
         if self.worst.trials < _MIN_TRIALS:
             return "undecided"
-        if self.worst.evm_high <= self.max_evm:
-            return "pass"
-        return "fail" if self.worst.evm_low > self.max_evm else "undecided"
+        return decide(self.worst.evm_low, self.worst.evm_high, at_most=self.max_evm)
 
     @property
     def passed(self) -> bool:
