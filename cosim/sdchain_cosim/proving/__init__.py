@@ -1,6 +1,7 @@
 """Proves that any core equals the model, by exploring its control with symbols for its data.
 
-Read `search.py` first. It takes its steps from `transitions.py`, which simulates the core's
-`circuit.py` on `values.py` that stand for all inputs at once: linear `forms.py` for the sums, and
-`bdd.py` for the quantizer's logic. If the proof fails, `counterexamples.py` makes stimulus.
+Read `search.py` first. It takes its steps from `transitions.py`, which simulates the core's netlist
+(`circuit.py`) on symbolic values that stand for all inputs at once (`values.py`). A sum is a linear
+form (`forms.py`), and the quantizer's logic is a binary decision diagram (`bdd.py`). If the proof
+stops, `counterexamples.py` makes stimulus that shows the fault.
 """

@@ -8,7 +8,7 @@ Node = int
 Nodes = tuple[Node, ...]
 """A two's complement word, the lowest bit first."""
 
-_MOST_ENTRIES = 4_000_000
+_MAX_ENTRIES = 4_000_000
 _TERMINAL_LEVEL = 1 << 62
 
 
@@ -50,7 +50,7 @@ class Bdd:
             return test
         key = test, then, otherwise
         if (node := self._choices.get(key)) is None:
-            if len(self._choices) > _MOST_ENTRIES:
+            if len(self._choices) > _MAX_ENTRIES:
                 raise TooLargeError
             parts = [self.nodes[it] for it in key]
             top = min(parts)[0]

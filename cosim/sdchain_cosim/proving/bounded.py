@@ -9,53 +9,53 @@ from collections import deque
 from operator import itemgetter
 
 from sdchain.system.process import Deadline
+from sdchain_hdl.formal.netlist import UnprovedError
 
-from .circuit import UnprovedError
-from .environment import Move, Observer
+from .environment import Inputs, Monitor
 from .transitions import Transitions
 from .values import Bits
 
-_MOST_STATES = 30_000
+_MAX_STATES = 30_000
 
-State = tuple[Observer, Bits]
+State = tuple[Monitor, Bits]
 
 
-def path_to_fault(transitions: Transitions, deadline: Deadline) -> list[Move] | None:
+def path_to_fault(transitions: Transitions, deadline: Deadline) -> list[Inputs] | None:
     """The inputs of each clock, up to a state where a check fails or the core stands still."""
     registers: dict[str, list[int]] = {}
     for n in transitions.control:
-        registers.setdefault(transitions.machine.flip_flops[n].place, []).append(n)
+        registers.setdefault(transitions.simulator.flip_flops[n].place, []).append(n)
     readers = [itemgetter(*bits) for bits in registers.values()]
-    start = transitions.environment.reset, transitions.machine.initial_state()
-    parents: dict[State, tuple[State, Move] | None] = {start: None}
+    start = transitions.environment.reset, transitions.simulator.initial_state()
+    parents: dict[State, tuple[State, Inputs] | None] = {start: None}
     pending, seen_values = deque([start]), set[tuple[int, object]]()
-    while pending and len(parents) < _MOST_STATES and not deadline.passed:
+    while pending and len(parents) < _MAX_STATES and not deadline.passed:
         current = pending.popleft()
         try:
-            following = list(transitions.following(*current))
+            successors = list(transitions.successors(*current))
         except UnprovedError:
             return _path(parents, current)
         is_stuck = any(
-            it.stalled and it.move.flags["out_ready"] and (it.observer, it.state) == current
-            for it in following
+            it.stalled and it.inputs.flags["out_ready"] and (it.monitor, it.state) == current
+            for it in successors
         )
         if is_stuck or transitions.checker.findings.causes:
             return _path(parents, current)
-        for move, observer, bits, _ in following:
-            if (observer, bits) not in parents:
-                parents[observer, bits] = current, move
+        for inputs, monitor, bits, _ in successors:
+            if (monitor, bits) not in parents:
+                parents[monitor, bits] = current, inputs
                 values = {(number, read(bits)) for number, read in enumerate(readers)}
                 if values <= seen_values:
-                    pending.append((observer, bits))
+                    pending.append((monitor, bits))
                 else:
                     seen_values |= values
-                    pending.appendleft((observer, bits))
+                    pending.appendleft((monitor, bits))
     return None
 
 
-def _path(parents: dict[State, tuple[State, Move] | None], state: State) -> list[Move]:
-    moves = []
+def _path(parents: dict[State, tuple[State, Inputs] | None], state: State) -> list[Inputs]:
+    possible_inputs = []
     while parent := parents[state]:
-        state, move = parent
-        moves.append(move)
-    return moves[::-1]
+        state, inputs = parent
+        possible_inputs.append(inputs)
+    return possible_inputs[::-1]

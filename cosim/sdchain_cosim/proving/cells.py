@@ -8,19 +8,19 @@ from functools import reduce
 
 from . import forms
 from .bdd import FALSE, TRUE, Node, Nodes, constant, resized
-from .circuit import STORED, Cell
+from .circuit import STORED, LogicCell
 from .residues import ResidueMatcher
 from .values import Bit, Bits, Values, as_integer, first_unknown, is_concrete, is_unknown
 
-_MOST_CASES = 1 << 14
+_MAX_CASES = 1 << 14
 
 
 class _UnknownResult(Exception):
     """The whole of a cell's output is this unknown bit."""
 
 
-class Cells:
-    """Evaluates cells. `inputs` are in the order of `Cell.inputs`."""
+class CellEvaluator:
+    """Evaluates cells. `inputs` are in the order of `LogicCell.inputs`."""
 
     def __init__(self, values: Values) -> None:
         self._values, self._bdd, self._matcher = values, values.bdd, ResidueMatcher(values)
@@ -45,7 +45,7 @@ class Cells:
             "$pow": self._power,
         }
 
-    def evaluate(self, cell: Cell, inputs: Sequence[Bits]) -> Bits:
+    def evaluate(self, cell: LogicCell, inputs: Sequence[Bits]) -> Bits:
         try:
             if cell.kind not in self._methods:
                 raise self._unknown(
@@ -55,10 +55,10 @@ class Cells:
         except _UnknownResult as unknown:
             return self._values.storable(unknown.args) * cell.width
 
-    def _unknown(self, cell: Cell, problem: str, *conditions: Node) -> _UnknownResult:
+    def _unknown(self, cell: LogicCell, problem: str, *conditions: Node) -> _UnknownResult:
         return _UnknownResult(self._values.unknown(f"{cell.place} {problem}", *conditions))
 
-    def _diagrams(self, cell: Cell, *words: Bits) -> list[Nodes]:
+    def _diagrams(self, cell: LogicCell, *words: Bits) -> list[Nodes]:
         """The words as diagrams. If one has none, the cell's result is unknown."""
         if (unknown := first_unknown(*words)) is not None:
             raise _UnknownResult(unknown)
@@ -73,14 +73,14 @@ class Cells:
             return "takes a sum in which a word has wrapped around or lost bits"
         return "takes a sum that is not the model's accumulator"
 
-    def _operands(self, cell: Cell, words: Sequence[Bits], width: int) -> list[Bits]:
+    def _operands(self, cell: LogicCell, words: Sequence[Bits], width: int) -> list[Bits]:
         return [resized(word, width, signed=cell.signed) for word in words]
 
-    def _flag(self, cell: Cell, bit: Bit) -> Bits:
+    def _flag(self, cell: LogicCell, bit: Bit) -> Bits:
         return (bit,) + (0,) * (cell.width - 1)
 
-    def _stored(self, cell: Cell, word: Bits) -> Bits:
-        """A word as it enters a register. If it is junk from the ports, the cause names that."""
+    def _stored(self, cell: LogicCell, word: Bits) -> Bits:
+        """Pass a word to a register. Junk from the ports gets a cause that names the register."""
         if (junk := self._values.junk) in word:
             own = self._values.unknown(
                 f"{cell.place} can take the input of the wrong clock, such as an idle one"
@@ -88,11 +88,11 @@ class Cells:
             return tuple(own if bit == junk else bit for bit in word)
         return self._values.with_accumulator(word)
 
-    def _copy(self, cell: Cell, a: Bits) -> Bits:
+    def _copy(self, cell: LogicCell, a: Bits) -> Bits:
         a = resized(a, cell.width, signed=cell.signed)
         return tuple(map(self._values.inverse, a)) if cell.kind == "$not" else a
 
-    def _gate(self, cell: Cell, kind: str, a: Bit, b: Bit) -> Bit:
+    def _gate(self, cell: LogicCell, kind: str, a: Bit, b: Bit) -> Bit:
         """One bit of "and", "or" or "xor"."""
         if b in (0, 1):
             a, b = b, a
@@ -108,29 +108,29 @@ class Cells:
             return self._values.storable(unknown.args)[0]
         return {"and": self._bdd.both, "or": self._bdd.either, "xor": self._bdd.xor}[kind](x, y)
 
-    def _bitwise(self, cell: Cell, *words: Bits) -> Bits:
+    def _bitwise(self, cell: LogicCell, *words: Bits) -> Bits:
         kind = "xor" if cell.kind == "$xnor" else cell.kind[1:]
         pairs = zip(*self._operands(cell, words, cell.width), strict=True)
         bits = tuple(self._gate(cell, kind, a, b) for a, b in pairs)
         return tuple(map(self._values.inverse, bits)) if cell.kind == "$xnor" else bits
 
-    def _fold(self, cell: Cell, kind: str, word: Bits) -> Bit:
+    def _fold(self, cell: LogicCell, kind: str, word: Bits) -> Bit:
         # Constants go first, since one of them can settle the result.
         ordered = sorted(word, key=lambda bit: bit not in (0, 1))
         return reduce(lambda a, b: self._gate(cell, kind, a, b), ordered, int(kind == "and"))
 
-    def _reduce(self, cell: Cell, a: Bits) -> Bits:
+    def _reduce(self, cell: LogicCell, a: Bits) -> Bits:
         kind = cell.kind.removeprefix("$reduce_")
         bit = self._fold(cell, {"bool": "or", "xnor": "xor"}.get(kind, kind), a)
         return self._flag(cell, self._values.inverse(bit) if kind == "xnor" else bit)
 
-    def _logical(self, cell: Cell, *words: Bits) -> Bits:
+    def _logical(self, cell: LogicCell, *words: Bits) -> Bits:
         truths = [self._fold(cell, "or", word) for word in words]
         if cell.kind == "$logic_not":
             return self._flag(cell, self._values.inverse(truths[0]))
         return self._flag(cell, self._gate(cell, cell.kind.removeprefix("$logic_"), *truths))
 
-    def _arithmetic(self, cell: Cell, *words: Bits) -> Bits:
+    def _arithmetic(self, cell: LogicCell, *words: Bits) -> Bits:
         values, width = self._values, cell.width
         a, b = ([constant(0, width)] if cell.kind == "$neg" else []) + self._operands(
             cell, words, width
@@ -168,7 +168,7 @@ class Cells:
             cell, "takes a word that is not the model's residue, nor a multiple of it", *misses
         )
 
-    def _linear_result(self, cell: Cell, a: Bits, b: Bits) -> forms.Form | None:
+    def _linear_result(self, cell: LogicCell, a: Bits, b: Bits) -> forms.Form | None:
         first, second = self._matcher.linear(a), self._matcher.linear(b)
         if first is None or second is None:
             return None
@@ -180,7 +180,7 @@ class Cells:
             parts = [(first.constant, second)] if second.terms else [(second.constant, first)]
         return forms.wrapped(forms.combine(parts), cell.width)
 
-    def _division(self, cell: Cell, *words: Bits) -> Bits:
+    def _division(self, cell: LogicCell, *words: Bits) -> Bits:
         """Verilog's division rounds toward zero. A symbol can be divided by a power of two."""
         bdd, width = self._bdd, max(cell.width, *map(len, words)) + 1
         a, b = self._diagrams(cell, *self._operands(cell, words, width))
@@ -198,7 +198,7 @@ class Cells:
         result = quotient if cell.kind == "$div" else bdd.subtract(a, bdd.scale(quotient, divisor))
         return result[: cell.width]
 
-    def _power(self, cell: Cell, a: Bits, b: Bits) -> Bits:
+    def _power(self, cell: LogicCell, a: Bits, b: Bits) -> Bits:
         def raised(exponent: int) -> Bits:
             if exponent < 0 or not is_concrete(a):
                 raise self._unknown(cell, "is a power that the proof does not know")
@@ -208,7 +208,7 @@ class Cells:
 
         return self._by_case(cell, b, raised, signed=cell.signed_b)
 
-    def _compare(self, cell: Cell, *words: Bits) -> Bits:
+    def _compare(self, cell: LogicCell, *words: Bits) -> Bits:
         width = max(map(len, words)) + 1
         a, b = self._operands(cell, [self._values.with_accumulator(it) for it in words], width)
         if cell.kind in ("$gt", "$le"):
@@ -224,7 +224,7 @@ class Cells:
             cell, self._values.inverse(bit) if cell.kind in ("$le", "$ge", "$eq", "$eqx") else bit
         )
 
-    def _less(self, cell: Cell, a: Bits, b: Bits) -> Bit:
+    def _less(self, cell: LogicCell, a: Bits, b: Bits) -> Bit:
         # A limit that a sum can never reach needs no diagram.
         first, second = (self._values.linear(resized(word, len(word) + 1)) for word in (a, b))
         if first is not None and second is not None:
@@ -237,7 +237,7 @@ class Cells:
             self._known[key] = (self._bdd.less(*self._diagrams(cell, a, b)),)
         return self._known[key][0]
 
-    def _choose(self, cell: Cell, select: Bit, then: Bits, otherwise: Bits) -> Bits:
+    def _choose(self, cell: LogicCell, select: Bit, then: Bits, otherwise: Bits) -> Bits:
         values = self._values
         if select < 0 and not is_unknown(select):
             try:
@@ -251,8 +251,12 @@ class Cells:
             self._choose_bit(cell, select, a, b) for a, b in zip(then, otherwise, strict=True)
         )
 
-    def _choose_bit(self, cell: Cell, select: Bit, a: Bit, b: Bit) -> Bit:
-        """An X on one side counts only where that side is chosen, as a later choice may undo it."""
+    def _choose_bit(self, cell: LogicCell, select: Bit, a: Bit, b: Bit) -> Bit:
+        """One bit of a multiplexer.
+
+        An X on one input makes the result X only for the data that selects that input, since a
+        later multiplexer may discard exactly those cases.
+        """
         values, bdd = self._values, self._bdd
         if a == b:
             return a
@@ -274,19 +278,19 @@ class Cells:
             return values.storable((unknown,))[0]
         return values.unknown(values.cause(unknown).text, undefined, elsewhere=value)
 
-    def _steered_by_data(self, cell: Cell, select: Node) -> Bit:
+    def _steered_by_data(self, cell: LogicCell, select: Node) -> Bit:
         sides = map(self._values.where_possible, (select, self._bdd.inverse(select)))
         problem = "chooses between two sums, by a condition on the data"
         return self._unknown(cell, problem, min(sides, key=self._bdd.density)).args[0]
 
-    def _mux(self, cell: Cell, a: Bits, b: Bits, select: Bits) -> Bits:
+    def _mux(self, cell: LogicCell, a: Bits, b: Bits, select: Bits) -> Bits:
         return self._choose(cell, select[0], b, a)
 
-    def _bitwise_mux(self, cell: Cell, a: Bits, b: Bits, selects: Bits) -> Bits:
+    def _bitwise_mux(self, cell: LogicCell, a: Bits, b: Bits, selects: Bits) -> Bits:
         triples = zip(selects, b, a, strict=True)
         return tuple(self._choose(cell, select, (x,), (y,))[0] for select, x, y in triples)
 
-    def _one_hot_mux(self, cell: Cell, default: Bits, options: Bits, selects: Bits) -> Bits:
+    def _one_hot_mux(self, cell: LogicCell, default: Bits, options: Bits, selects: Bits) -> Bits:
         values, bdd, width, taken = self._values, self._bdd, cell.width, FALSE
         cases = []
         for n, select in enumerate(self._diagrams(cell, selects)[0]):
@@ -301,9 +305,9 @@ class Cells:
         return result
 
     def _by_case(
-        self, cell: Cell, index: Bits, option: Callable[[int], Bits], *, signed: bool = False
+        self, cell: LogicCell, index: Bits, option: Callable[[int], Bits], *, signed: bool = False
     ) -> Bits:
-        """The `option` for each value that the index can take."""
+        """A multiplexer that gives `option(n)` wherever the index has the value n."""
         if is_concrete(index):
             return option(as_integer(index, signed=signed))
         values, bdd, (nodes,), count = self._values, self._bdd, self._diagrams(cell, index), 0
@@ -311,7 +315,7 @@ class Cells:
         def cases(known: Bits, condition: Node) -> Bits:
             nonlocal count
             if len(known) == len(nodes):
-                if (count := count + 1) > _MOST_CASES:
+                if (count := count + 1) > _MAX_CASES:
                     raise self._unknown(cell, "has an index with too many values")
                 return option(as_integer(known, signed=signed))
             bit = nodes[len(nodes) - 1 - len(known)]
@@ -324,10 +328,10 @@ class Cells:
 
         return cases((), TRUE)
 
-    def _undefined(self, cell: Cell) -> Bit:
+    def _undefined(self, cell: LogicCell) -> Bit:
         return self._unknown(cell, "can have an index out of range, which gives X").args[0]
 
-    def _shift(self, cell: Cell, a: Bits, amount: Bits) -> Bits:
+    def _shift(self, cell: LogicCell, a: Bits, amount: Bits) -> Bits:
         if cell.kind != "$shiftx":
             a = resized(a, max(len(a), cell.width), signed=cell.signed_a)
         outside = self._undefined(cell) if cell.kind == "$shiftx" else 0
@@ -342,7 +346,7 @@ class Cells:
             cell, amount, shifted, signed=cell.signed_b and cell.kind in ("$shift", "$shiftx")
         )
 
-    def _table(self, cell: Cell, entries: Bits, index: Bits) -> Bits:
+    def _table(self, cell: LogicCell, entries: Bits, index: Bits) -> Bits:
         def entry(number: int) -> Bits:
             first = (number - cell.offset) * cell.width
             inside = 0 <= first < len(entries)
@@ -354,7 +358,7 @@ class Cells:
 
         return self._by_case(cell, index, entry)
 
-    def _demux(self, cell: Cell, a: Bits, index: Bits) -> Bits:
+    def _demux(self, cell: LogicCell, a: Bits, index: Bits) -> Bits:
         return self._by_case(
             cell, index, lambda n: resized((0,) * (n * len(a)) + a, cell.width, signed=False)
         )

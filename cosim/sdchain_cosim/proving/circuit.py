@@ -6,6 +6,8 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from sdchain_hdl.formal.netlist import UnprovedError
+
 Nets = tuple[int, ...]
 
 STORED = "$stored"
@@ -15,12 +17,8 @@ _PORTS = {"$bmux": "AS", "$demux": "AS"}
 _BITWISE = {"$mux", "$bwmux", "$and", "$or", "$xor", "$xnor", "$not", "$pos", "$buf", STORED}
 
 
-class UnprovedError(Exception):
-    """The proof cannot go on. The message says where and why."""
-
-
 @dataclass(eq=False, kw_only=True)
-class Cell:
+class LogicCell:
     """A combinational cell. `place` names its net and its source line, for messages.
 
     `signed` applies to both operands. A table's first entry has the index `offset`.
@@ -63,7 +61,7 @@ class Circuit:
     def __init__(
         self, module: dict[str, Any], input_registers: Collection[str], rename: Callable[[str], str]
     ) -> None:
-        self.cells: list[Cell] = []
+        self.cells: list[LogicCell] = []
         self.flip_flops: list[FlipFlop] = []
         self.undefined: dict[int, str] = {}
         self._rename, named = rename, module["netnames"]
@@ -156,7 +154,7 @@ class Circuit:
     def _cell(self, kind: str, place: str, width: int, *inputs: Nets, offset: int = 0) -> Nets:
         output = self._new(width)
         self.cells.append(
-            Cell(kind=kind, inputs=list(inputs), output=output, place=place, offset=offset)
+            LogicCell(kind=kind, inputs=list(inputs), output=output, place=place, offset=offset)
         )
         return output
 
@@ -173,7 +171,9 @@ class Circuit:
             }
             inputs = [ports[name] for name in _PORTS.get(kind, "ABS") if name in ports]
             self.cells.append(
-                Cell(kind=kind, inputs=inputs, output=ports["Y"], place=place, offset=0, **signs)
+                LogicCell(
+                    kind=kind, inputs=inputs, output=ports["Y"], place=place, offset=0, **signs
+                )
             )
         else:
             what = "a latch" if "latch" in kind else f"a cell of type {kind}"
@@ -192,7 +192,7 @@ class Circuit:
         self._check_clock(cell, place)
         seen, d = ports["Q"], ports["D"]
         if self._wires.issuperset(seen):
-            self.cells.append(Cell(kind="$pos", inputs=[d], output=seen, place=place))
+            self.cells.append(LogicCell(kind="$pos", inputs=[d], output=seen, place=place))
             return
 
         def sides(port: str, active: Nets, otherwise: Nets) -> list[Nets]:
@@ -207,7 +207,7 @@ class Circuit:
             value = ports.get("AD") or self._nets(reversed(cell["parameters"]["ARST_VALUE"]), place)
             stored = self._new(len(seen))
             self.cells.append(
-                Cell(kind="$mux", inputs=sides(port, value, stored), output=seen, place=place)
+                LogicCell(kind="$mux", inputs=sides(port, value, stored), output=seen, place=place)
             )
             d = self._cell("$mux", place, len(d), *sides(port, value, d))
         for net, q, next_value in zip(seen, stored, d, strict=True):
@@ -218,7 +218,7 @@ class Circuit:
         place = f"the memory {name.removeprefix('dut.')}"
         stored = self._new(width * size)
         words = [stored[n * width : (n + 1) * width] for n in range(size)]
-        following, readable = list(words), list(words)
+        next_words, readable = list(words), list(words)
         is_checked = not int(shape.get("attributes", {}).get("no_rw_check", "0"), 2)
         clash = (self._undefined(f"{place} is read where it is being written"),) * width
         writers = (cell for cell in cells if cell["type"].startswith("$memwr"))
@@ -240,12 +240,12 @@ class Circuit:
                     self._cell("$eq", place, 1, address, number) * width,
                     enable,
                 )
-                following[n] = self._cell("$bwmux", place, width, following[n], data, hit)
+                next_words[n] = self._cell("$bwmux", place, width, next_words[n], data, hit)
                 if not is_checked:
                     readable[n] = self._cell("$bwmux", place, width, readable[n], clash, hit)
         initial = _initial_bits(cells, width, first)
         for n, (q, d) in enumerate(
-            zip(stored, (net for word in following for net in word), strict=True)
+            zip(stored, (net for word in next_words for net in word), strict=True)
         ):
             self.flip_flops.append(FlipFlop(q, d, initial.get(n), place))
         for cell in (cell for cell in cells if cell["type"].startswith("$memrd")):
@@ -256,7 +256,7 @@ class Circuit:
                 raise UnprovedError(f"{place} has a read port that the proof does not know")
             entries = tuple(net for word in readable for net in word)
             self.cells.append(
-                Cell(
+                LogicCell(
                     kind="$bmux",
                     inputs=[entries, address],
                     output=output,
@@ -265,7 +265,7 @@ class Circuit:
                 )
             )
 
-    def _check_drivers(self) -> dict[int, Cell]:
+    def _check_drivers(self) -> dict[int, LogicCell]:
         drivers = {net: cell for cell in self.cells for net in cell.output}
         inputs = (net for name, nets in self.ports.items() if "seen" not in name for net in nets)
         driven = [0, 1, *inputs, *self.undefined, *(it.q for it in self.flip_flops)]

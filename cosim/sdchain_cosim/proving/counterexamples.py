@@ -16,21 +16,23 @@ from sdchain_cosim.stimulus.sensitive import SensitiveVectors
 from sdchain_cosim.stimulus.steering import Aim, Steering
 
 from .bdd import TRUE, Node
-from .environment import Move
-from .forms import ACCUMULATOR, Sample
+from .environment import Inputs
+from .forms import ACCUMULATOR, SampleId
 from .values import Values
 
 _SAMPLES = 12_000
-_MOST_VECTORS = 600
+_MAX_VECTORS = 600
 
-Goal = dict[tuple[str, Sample], int]
+Goal = dict[tuple[str, SampleId], int]
 """A value for the accumulator or the input of some samples."""
 
 
-def scripted_bursts(target: Target, path: Sequence[Move], seed: int) -> list[Burst]:
+def scripted_bursts(target: Target, path: Sequence[Inputs], seed: int) -> list[Burst]:
     """Bursts with the gaps and stalls of this path, and data in which a wrong state shows."""
     layout, letters = target.interface.layout, []
-    for flags in (move.flags for move in path if not (move.zeros or move.flags.get("reset"))):
+    for flags in (
+        inputs.flags for inputs in path if not (inputs.zeros or inputs.flags.get("reset"))
+    ):
         if flags.get("disable"):
             letters.append("d")
         elif flags.get("in_valid"):
@@ -40,7 +42,7 @@ def scripted_bursts(target: Target, path: Sequence[Move], seed: int) -> list[Bur
     # The path ends just before the clock that fails, so each kind of clock is tried there.
     endings = "b" + ("v" if target.interface.has("out_ready") else "")
     endings += "r-" if target.interface.has("in_valid") else ""
-    groups = sum(move.new is not None for move in path) // layout.group_beats + 3
+    groups = sum(inputs.new is not None for inputs in path) // layout.group_beats + 3
     vectors = SensitiveVectors(target.core.design, target.domain, seed)
     return [
         Burst(
@@ -62,7 +64,7 @@ def steered_bursts(
     design, layout, random = target.core.design, target.interface.layout, Random(seed)
     loop = LoopArithmetic.of(design, target.domain)
     steering, vectors = Steering(loop, random), []
-    count = max(min(_SAMPLES // layout.antennas, _MOST_VECTORS), 2 * len(conditions))
+    count = max(min(_SAMPLES // layout.antennas, _MAX_VECTORS), 2 * len(conditions))
     for number, condition in enumerate(islice(cycle(conditions), count)):
         # The goal is met in turn at the vector's start, with no feedback in the way, a little
         # later, and at its end.
@@ -88,7 +90,7 @@ def steered_bursts(
 def _goal(values: Values, condition: Node, random: Random) -> Goal:
     assignment, goal = values.bdd.example(values.where_possible(condition), random), {}
     for kind, sample in values.words_in([condition]):
-        levels = values.contract.levels(kind, sample)
+        levels = values.model.levels(kind, sample)
         bits = (assignment.get(level, random.getrandbits(1)) for level in levels)
         goal[kind, sample] = signed(sum(bit << n for n, bit in enumerate(bits)), len(levels))
     return goal

@@ -19,7 +19,7 @@ reaches back within it. That takes far fewer states, but does not suit a core th
 
 
 class Beat(NamedTuple):
-    """A beat's number within its vector, which interleaved vector that is, and its flags."""
+    """Beat number `step` of a vector. `turn` says which of the interleaved vectors that is."""
 
     step: int
     turn: int
@@ -27,18 +27,19 @@ class Beat(NamedTuple):
     first: bool
 
 
-class Observer(NamedTuple):
+class Monitor(NamedTuple):
     """The part of the ports' history since the reset that later checks need.
 
     `beats` are the recent input beats, the newest first. The newest may still be `waiting` for
     ready. `inside` beats were accepted and have not come out, and `holding` means that an output
-    beat waits for ready. `resetting` counts the clocks of a reset that are left, and `lead` the
-    idle clocks left before the first beat. For a core without an output valid, `in_flight` has a
-    bit for each clock of its latency. `slot` and `advances` are for `PipelineTransitions`.
+    beat waits for ready. `resetting` counts the clocks of a reset that are left, and
+    `setup_clocks` the idle clocks left before the first beat. For a core without an output valid,
+    `in_flight` has a bit for each clock of its latency. `slot` and `advances` are for
+    `PipelineTransitions`.
     """
 
     resetting: int = 0
-    lead: int = 0
+    setup_clocks: int = 0
     beats: tuple[Beat, ...] = ()
     waiting: bool = False
     inside: int = 0
@@ -48,7 +49,7 @@ class Observer(NamedTuple):
     advances: int = 0
 
 
-class Move(NamedTuple):
+class Inputs(NamedTuple):
     """The inputs of one clock. `age` names the beat on offer; with None, the data is junk.
 
     A `new` beat has the age -1 until the clock ends. The outputs count only if it is `checked`.
@@ -63,9 +64,11 @@ class Move(NamedTuple):
 
 
 class Environment:
-    """Lists the moves that the protocol allows, and updates the observer after each."""
+    """Lists the inputs that the protocol allows in a clock, and updates the monitor after it."""
 
-    disabled = Move(JUNK_FLAGS | {"disable": 1, "in_valid": FREE, "out_ready": FREE}, checked=False)
+    disabled = Inputs(
+        JUNK_FLAGS | {"disable": 1, "in_valid": FREE, "out_ready": FREE}, checked=False
+    )
 
     def __init__(self, target: Target, lengths: VectorLength) -> None:
         self._interface, layout = target.interface, target.interface.layout
@@ -82,14 +85,14 @@ class Environment:
         return is_line and is_long and (interface.can_end_early or is_framed_by_first)
 
     @property
-    def reset(self) -> Observer:
-        return Observer(resetting=self._interface.resetting_cycles)
+    def reset(self) -> Monitor:
+        return Monitor(resetting=self._interface.resetting_cycles)
 
-    def next_place(self, observer: Observer) -> tuple[int, int]:
-        """The step and the turn of the next beat."""
-        if not observer.beats or self._ends_group(observer.beats[0]):
+    def next_place(self, monitor: Monitor) -> tuple[int, int]:
+        """The `step` and the `turn` of the next `Beat`."""
+        if not monitor.beats or self._ends_group(monitor.beats[0]):
             return 0, 0
-        step, turn, *_ = observer.beats[0]
+        step, turn, *_ = monitor.beats[0]
         if turn + 1 < self._interface.layout.interleave:
             return step, turn + 1
         return min(step + 1, self._highest_step), 0
@@ -97,35 +100,35 @@ class Environment:
     def _ends_group(self, beat: Beat) -> bool:
         return beat.last or self._interface.layout.passes_last
 
-    def is_between_vectors(self, observer: Observer) -> bool:
-        return self.next_place(observer) == (0, 0)
+    def is_between_vectors(self, monitor: Monitor) -> bool:
+        return self.next_place(monitor) == (0, 0)
 
-    def moves(self, observer: Observer) -> Iterator[Move]:
+    def possible_inputs(self, monitor: Monitor) -> Iterator[Inputs]:
         has = self._interface.has
-        if observer.resetting:
+        if monitor.resetting:
             # A source on the same reset still has valid high in the first clock of that reset.
-            can_reset, is_first = self._interface.can_reset, observer == self.reset
+            can_reset, is_first = self._interface.can_reset, monitor == self.reset
             valid, ready = (FREE if is_first else 0, FREE) if can_reset else (0, 1)
-            yield Move(
+            yield Inputs(
                 JUNK_FLAGS | {"reset": 1, "in_valid": valid, "out_ready": ready}, checked=False
             )
             return
-        if observer.lead and not has("in_valid"):
-            yield Move({"in_last": 1}, checked=False, zeros=True)
+        if monitor.setup_clocks and not has("in_valid"):
+            yield Inputs({"in_last": 1}, checked=False, zeros=True)
             return
-        if has("clock_enable") and not observer.lead:
+        if has("clock_enable") and not monitor.setup_clocks:
             yield self.disabled
         for ready in (1, 0) if has("out_ready") else (1,):
-            if observer.waiting:
-                yield offer(observer.beats[0], ready, age=0)
+            if monitor.waiting:
+                yield offer(monitor.beats[0], ready, age=0)
                 continue
             if has("in_valid"):
-                yield Move(JUNK_FLAGS | {"out_ready": ready})
-            if not observer.lead:
-                yield from (offer(beat, ready, age=-1) for beat in self.next_beats(observer))
+                yield Inputs(JUNK_FLAGS | {"out_ready": ready})
+            if not monitor.setup_clocks:
+                yield from (offer(beat, ready, age=-1) for beat in self.next_beats(monitor))
 
-    def next_beats(self, observer: Observer) -> list[Beat]:
-        interface, (step, turn) = self._interface, self.next_place(observer)
+    def next_beats(self, monitor: Monitor) -> list[Beat]:
+        interface, (step, turn) = self._interface, self.next_place(monitor)
         if interface.layout.passes_last:
             return [Beat(0, 0, last, not last) for last in (False, True)]
         lasts = [False]
@@ -136,42 +139,50 @@ class Environment:
                 lasts = [False, True]
         return [Beat(step, turn, last, step == turn == 0) for last in lasts]
 
-    def after_unchecked(self, observer: Observer, move: Move) -> list[Observer]:
-        """The observers that can follow a clock of the reset, of the set-up, or without enable."""
-        if observer.resetting == 1:
-            return [Observer(lead=self._interface.lead_cycles), observer]
-        if observer.resetting:
-            return [observer._replace(resetting=observer.resetting - 1)]
-        return [observer._replace(lead=observer.lead - 1)] if move.zeros else [observer]
+    def after_unchecked(self, monitor: Monitor, inputs: Inputs) -> list[Monitor]:
+        """The monitors that can follow a clock of the reset, of the set-up, or without enable."""
+        if monitor.resetting == 1:
+            return [Monitor(setup_clocks=self._interface.lead_cycles), monitor]
+        if monitor.resetting:
+            return [monitor._replace(resetting=monitor.resetting - 1)]
+        return (
+            [monitor._replace(setup_clocks=monitor.setup_clocks - 1)] if inputs.zeros else [monitor]
+        )
 
-    def after(self, observer: Observer, move: Move, *, accepted: bool, valid: bool) -> Observer:
-        """The observer after a clock in which the core's ready and valid were these."""
-        interface, emitted = self._interface, valid and bool(move.flags["out_ready"])
-        waiting = move.age is not None and not accepted
-        inside = observer.inside + accepted - emitted
-        beats = (move.new, *observer.beats) if move.new else observer.beats
+    def after(self, monitor: Monitor, inputs: Inputs, *, accepted: bool, valid: bool) -> Monitor:
+        """The monitor after a clock, given whether a beat was accepted and the output valid."""
+        interface, emitted = self._interface, valid and bool(inputs.flags["out_ready"])
+        waiting = inputs.age is not None and not accepted
+        inside = monitor.inside + accepted - emitted
+        beats = (inputs.new, *monitor.beats) if inputs.new else monitor.beats
         # A core may still hold the accumulator of each interleaved vector's last output beat.
         beats = beats[: waiting + inside + interface.layout.interleave]
         flight = 0
         if not interface.has("out_valid"):
-            flight = (observer.in_flight << 1 | accepted) % (1 << (interface.latency or 0))
-        return Observer(
-            0, max(observer.lead - 1, 0), beats, waiting, inside, valid and not emitted, flight
+            flight = (monitor.in_flight << 1 | accepted) % (1 << (interface.latency or 0))
+        return Monitor(
+            0,
+            max(monitor.setup_clocks - 1, 0),
+            beats,
+            waiting,
+            inside,
+            valid and not emitted,
+            flight,
         )
 
-    def is_due(self, observer: Observer, *, accepted: bool) -> bool:
+    def is_due(self, monitor: Monitor, *, accepted: bool) -> bool:
         """Whether a core without an output valid gives a beat in this clock."""
-        return bool((observer.in_flight << 1 | accepted) >> (self._interface.latency or 0) & 1)
+        return bool((monitor.in_flight << 1 | accepted) >> (self._interface.latency or 0) & 1)
 
 
-def offer(beat: Beat, ready: int, *, age: int) -> Move:
+def offer(beat: Beat, ready: int, *, age: int) -> Inputs:
     flags: dict[str, int | None] = {
         "in_valid": 1,
         "out_ready": ready,
         "in_last": int(beat.last),
         "in_first": int(beat.first),
     }
-    return Move(flags, age=age, new=beat if age < 0 else None)
+    return Inputs(flags, age=age, new=beat if age < 0 else None)
 
 
 def _last_distinct_step(target: Target) -> int:

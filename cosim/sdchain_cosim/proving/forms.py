@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 ACCUMULATOR, INPUT, RESIDUE, FLOOR = "accumulator", "input", "residue", "~floor"
 
 
-class Sample(NamedTuple):
+class SampleId(NamedTuple):
     """One rail of one lane, of the beat that was offered `age` beats before the newest."""
 
     age: int
@@ -33,7 +33,7 @@ def number(value: int) -> Form:
     return Form((), value)
 
 
-def symbol(kind: str, sample: Sample, low: int, high: int) -> Form:
+def symbol(kind: str, sample: SampleId, low: int, high: int) -> Form:
     return Form((((kind, sample, low, high), 1),), 0)
 
 

@@ -4,17 +4,17 @@ from dataclasses import dataclass, field
 
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.simulation.bench.sdchain_bench.words import bit_positions
+from sdchain_hdl.formal.netlist import UnprovedError
 
 from .bdd import FALSE, Node
-from .circuit import UnprovedError
 from .environment import Beat
-from .forms import ACCUMULATOR, Sample
+from .forms import ACCUMULATOR, SampleId
 from .values import Bits, Cause, Values, first_unknown, is_unknown
 
 CLAIMS = "codes", "overload", "framing", "handshakes", "progress"
 CODES, OVERLOAD, FRAMING, HANDSHAKES, PROGRESS = CLAIMS
 
-_MOST_CAUSES = 12
+_MAX_CAUSES = 12
 
 
 @dataclass
@@ -27,7 +27,7 @@ class Findings:
 
     def add(self, claim: str, cause: Cause) -> None:
         known = self.causes.setdefault(claim, [])
-        if len(known) < _MOST_CAUSES and cause not in known:
+        if len(known) < _MAX_CAUSES and cause not in known:
             known.append(cause)
 
     @property
@@ -54,9 +54,9 @@ class OutputChecker:
         self.positions = bit_positions(layout.lanes, layout.input_bits, layout.output_bits)
         self.findings = Findings()
 
-    def handshake(self, seen: Bits, name: str) -> bool:
+    def handshake(self, outputs: Bits, name: str) -> bool:
         """The value of "in_ready" or "out_valid". The proof ends unless that is a plain 0 or 1."""
-        values, bit = self._values, seen[self.positions[f"SEEN_{name.upper()}"]]
+        values, bit = self._values, outputs[self.positions[f"SEEN_{name.upper()}"]]
         nodes = values.diagrams((bit,))
         if nodes and (bit := values.decided(nodes[0])) in (0, 1):
             return bool(bit)
@@ -68,37 +68,35 @@ class OutputChecker:
         self.findings.add(HANDSHAKES, Cause(text, cause.conditions))
         raise UnprovedError(text)
 
-    def check_beat(self, seen: Bits, age: int, beat: Beat) -> None:
+    def check_beat(self, outputs: Bits, age: int, beat: Beat) -> None:
         """Check that the output is the model's for `beat`, which went in `age` beats ago."""
-        for role, wanted in (("out_last", beat.last), ("out_first", beat.first)):
+        for role, expected in (("out_last", beat.last), ("out_first", beat.first)):
             if self._interface.has(role):
-                flag = seen[self.positions[f"SEEN_{role.upper()}"]]
-                self._compare(FRAMING, role, (flag,), (int(wanted),), [])
-        key = seen[: self.positions["SEEN_OUT_LAST"]], age, beat.step
+                flag = outputs[self.positions[f"SEEN_{role.upper()}"]]
+                self._compare(FRAMING, role, (flag,), (int(expected),), [])
+        key = outputs[: self.positions["SEEN_OUT_LAST"]], age, beat.step
         if key not in self._checked:
             self._checked.add(key)
             for lane in range(self._interface.layout.lanes):
-                self._check_lane(seen, age, lane, beat.step)
+                self._check_lane(outputs, age, lane, beat.step)
 
-    def _check_lane(self, seen: Bits, age: int, lane: int, step: int) -> None:
-        contract, width = self._values.contract, self._interface.layout.output_bits
-        rails = [Sample(age, lane, rail) for rail in (0, 1)]
-        possible = [
-            contract.possible(ACCUMULATOR, it, contract.accumulator(it, step)) for it in rails
-        ]
+    def _check_lane(self, outputs: Bits, age: int, lane: int, step: int) -> None:
+        model, width = self._values.model, self._interface.layout.output_bits
+        rails = [SampleId(age, lane, rail) for rail in (0, 1)]
+        possible = [model.possible(ACCUMULATOR, it, model.accumulator(it, step)) for it in rails]
         for sample in rails:
-            word = seen[(2 * lane + sample.rail) * width :][:width]
+            word = outputs[(2 * lane + sample.rail) * width :][:width]
             name = f"the {'IQ'[sample.rail]} code"
-            self._compare(CODES, name, word, contract.quantized(sample).output, possible)
+            self._compare(CODES, name, word, model.quantized(sample).output, possible)
         if self._interface.has("overload"):
-            flag = seen[self.positions["SEEN_OVERLOAD"] + lane]
-            wanted = self._values.bdd.either(*(contract.quantized(it).overload for it in rails))
-            self._compare(OVERLOAD, "the overload flag", (flag,), (wanted,), possible)
+            flag = outputs[self.positions["SEEN_OVERLOAD"] + lane]
+            expected = self._values.bdd.either(*(model.quantized(it).overload for it in rails))
+            self._compare(OVERLOAD, "the overload flag", (flag,), (expected,), possible)
 
     def _compare(
-        self, claim: str, name: str, word: Bits, wanted: Bits, possible: list[Node]
+        self, claim: str, name: str, word: Bits, expected: Bits, possible: list[Node]
     ) -> None:
-        if word == wanted:
+        if word == expected:
             return
         values, bdd = self._values, self._values.bdd
         if (unknown := first_unknown(word)) is not None:
@@ -107,7 +105,7 @@ class OutputChecker:
             text = f"{name} comes from a sum that is not the model's accumulator"
             self.findings.add(claim, Cause(text))
         else:
-            wrong = values.where_possible(bdd.words_differ(nodes, wanted))
+            wrong = values.where_possible(bdd.words_differ(nodes, expected))
             for condition in possible:
                 wrong = bdd.both(wrong, condition)
             if wrong != FALSE:

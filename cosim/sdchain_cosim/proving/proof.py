@@ -20,14 +20,15 @@ from sdchain_cosim.cosimulation import run_scenarios
 from sdchain_cosim.dut.target import Dut, Target, as_dut, find_target
 from sdchain_cosim.stimulus.bursts import Burst, Scenario
 from sdchain_hdl import Core
+from sdchain_hdl.formal.netlist import UnprovedError
 from sdchain_hdl.toolchain import Workspace, require_synth, workspace
 
 from .bdd import Bdd, TooLargeError
 from .bounded import path_to_fault
-from .circuit import Circuit, UnprovedError
-from .contract import Contract
+from .circuit import Circuit
 from .counterexamples import scripted_bursts, steered_bursts
 from .environment import Environment
+from .model import ReferenceModel
 from .outputs import CLAIMS, CODES, FRAMING, HANDSHAKES, OVERLOAD, PROGRESS, Findings
 from .pipeline import PipelineTransitions
 from .reading import read_circuit
@@ -173,7 +174,7 @@ def _prove(
 def prove_target(
     target: Target, space: Workspace, seed: int = 1, progress: Progress = no_progress
 ) -> tuple[DutProof, Scenario | None]:
-    """The proof alone, and any stimulus that it suggests."""
+    """Run the proof without any simulation. If it stops, also return stimulus for the cause."""
     design, interface = target.core.design, target.interface
     if design.front:
         raise InputError(
@@ -182,7 +183,7 @@ def prove_target(
         )
     target.refuse_bus_loaded_taps("prove")
     started = time.monotonic()
-    values = Values(Contract(design, interface.layout, target.domain, Bdd()))
+    values = Values(ReferenceModel(design, interface.layout, target.domain, Bdd()))
     progress("Proving", 0, 1)
     with _deep_recursion():
         circuit, findings, reason = _search(target, space, values, progress)
@@ -221,7 +222,7 @@ def prove_target(
 def _search(
     target: Target, space: Workspace, values: Values, progress: Progress
 ) -> tuple[Circuit | None, Findings, str | None]:
-    """The core's netlist if it can be read, the findings, and why the search ended early."""
+    """Returns the netlist if it can be read, the findings, and the reason for an early end."""
     circuit, findings, reason = None, Findings(), None
     try:
         circuit = read_circuit(target, space)

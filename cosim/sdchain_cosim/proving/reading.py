@@ -10,9 +10,10 @@ from sdchain_cosim.dut.sources import Sources
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.simulation.harness.wiring import TOP, Wiring
 from sdchain_cosim.simulation.simulators import as_verilog, harnessed
+from sdchain_hdl.formal.netlist import UnprovedError
 from sdchain_hdl.toolchain import Workspace
 
-from .circuit import Circuit, UnprovedError
+from .circuit import Circuit
 
 _READ_SLANG = "read_slang --threads 1 --ignore-assertions --ignore-timing --no-synthesis-define"
 # No pass may choose a value for an X, so `opt` is never run.

@@ -1,7 +1,7 @@
 """Visits every state of a core's control, with symbols for the data that its registers hold.
 
 Flip-flops that the data cannot affect are control, and have plain values. Each combination of them
-with an `Observer` is one state. In it, every other flip-flop has one symbolic value, in terms of
+with an `Monitor` is one state. In it, every other flip-flop has one symbolic value, in terms of
 the recent samples; where two paths into a state disagree, that value becomes unknown. When no state
 changes any more, these values are an invariant, which covers all inputs for all time.
 """
@@ -12,24 +12,24 @@ from graphlib import CycleError, TopologicalSorter
 from sdchain import ToolError
 from sdchain.system.process import Deadline
 from sdchain.system.progress import Progress
+from sdchain_hdl.formal.netlist import UnprovedError
 
-from .circuit import UnprovedError
-from .environment import Observer
+from .environment import Monitor
 from .outputs import PROGRESS
 from .transitions import Transitions
 from .values import Bits, Cause
 
-_MOST_STATES = 40_000
+_MAX_STATES = 40_000
 _VISITS_AFTER_A_FAILURE = 5000  # the other claims may still be proved
 
-Key = tuple[Observer, Bits]
+Key = tuple[Monitor, Bits]
 
 
 class Search:
     def __init__(self, transitions: Transitions) -> None:
         self._transitions, self._control = transitions, transitions.control
         self._flip_flops, self._findings = (
-            transitions.machine.flip_flops,
+            transitions.simulator.flip_flops,
             transitions.checker.findings,
         )
         self._states: dict[Key, Bits] = {}
@@ -46,7 +46,7 @@ class Search:
     def run(self, deadline: Deadline, progress: Progress) -> None:
         """Fill the checker's findings. Raises `UnprovedError` if some states cannot be visited."""
         transitions, findings = self._transitions, self._findings
-        self._enter(transitions.environment.reset, transitions.machine.initial_state())
+        self._enter(transitions.environment.reset, transitions.simulator.initial_state())
         visits = clean_visits = 0
         while self._pending:
             if deadline.passed:
@@ -68,24 +68,24 @@ class Search:
         findings.complete = True
 
     def _visit(self, key: Key) -> None:
-        (observer, _), state, transitions = key, self._states[key], self._transitions
+        (monitor, _), state, transitions = key, self._states[key], self._transitions
         self._stalls[key] = set()
-        for transition in transitions.following(observer, state):
-            entered = self._enter(transition.observer, transition.state)
+        for transition in transitions.successors(monitor, state):
+            entered = self._enter(transition.monitor, transition.state)
             if transition.stalled:
                 self._stalls[key].add(entered)
         if transitions.interface.can_reset:
             self._enter(transitions.environment.reset, state)
 
-    def _enter(self, observer: Observer, state: Bits) -> Key:
+    def _enter(self, monitor: Monitor, state: Bits) -> Key:
         """Merge a state into the one with the same control, and queue that if it changed."""
         # A reset can come in any state, so during one all states are merged.
-        control = () if observer.resetting else tuple([max(state[n], -1) for n in self._control])
-        key = observer, control
+        control = () if monitor.resetting else tuple([max(state[n], -1) for n in self._control])
+        key = monitor, control
         if (known := self._states.get(key)) is not None:
             if known == state or (state := self._merged(known, state)) == known:
                 return key
-        elif len(self._states) == _MOST_STATES:
+        elif len(self._states) == _MAX_STATES:
             raise UnprovedError(self._too_many_states())
         self._states[key] = state
         if key not in self._queued:
@@ -115,4 +115,4 @@ class Search:
         }
         widest = max(counts, key=counts.__getitem__, default=None)
         blame = f"; {widest} alone takes {counts[widest]:,} values or more" if widest else ""
-        return f"the control has more than {_MOST_STATES:,} states{blame}"
+        return f"the control has more than {_MAX_STATES:,} states{blame}"

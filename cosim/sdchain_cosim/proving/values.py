@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from . import forms
 from .bdd import FALSE, TRUE, Node, Nodes, constant, resized
-from .contract import Contract
-from .forms import ACCUMULATOR, FLOOR, INPUT, Form, Sample
+from .forms import ACCUMULATOR, FLOOR, INPUT, Form, SampleId
+from .model import ReferenceModel
 
 Bit = int
 Bits = tuple[Bit, ...]
@@ -19,7 +19,8 @@ Bits = tuple[Bit, ...]
 class Cause(NamedTuple):
     """Why a value is unknown. `conditions` are data for which the core is likely to be wrong.
 
-    With `elsewhere`, the bit is unknown only under its one condition, and otherwise has that value.
+    If `elsewhere` is set, the bit is unknown only where its single condition holds, and equals
+    `elsewhere` for all other data.
     """
 
     text: str
@@ -51,8 +52,8 @@ class Values:
     that reads the steps sets `used_steps`, so that its result is cached for those steps only.
     """
 
-    def __init__(self, contract: Contract) -> None:
-        self.contract, self.bdd = contract, contract.bdd
+    def __init__(self, model: ReferenceModel) -> None:
+        self.model, self.bdd = model, model.bdd
         self.steps: Mapping[int, int] = {}
         self.used_steps = False
         self._causes: list[Cause] = []
@@ -64,7 +65,7 @@ class Values:
         self._sums: dict[Bits, Form | None] = {}
         self._accumulators: dict[tuple[Bits, int], Bits] = {}
         self._older: dict[Bit, Bit] = {0: 0, 1: 1}
-        self._cares: dict[Node, Node] = {}
+        self._restricted: dict[Node, Node] = {}
         self._wholly_unknown: dict[Bit, Bit] = {}
         self.junk = self.unknown("the core uses the input of a clock without a valid beat")
 
@@ -78,7 +79,7 @@ class Values:
         return self._ids[cause]
 
     def storable(self, word: Bits) -> Bits:
-        """The word as a register stores it: a bit that is unknown for some data is unknown."""
+        """The word as a register stores it: a bit that is X for some data becomes X for all."""
         if self._wholly_unknown.keys().isdisjoint(word):
             return word
         return tuple(self._wholly_unknown.get(bit, bit) for bit in word)
@@ -156,7 +157,7 @@ class Values:
         except KeyError:
             for bit in set(word) - self._older.keys():
                 if bit >= 0:
-                    self._older[bit] = self.bdd.moved(bit, self.contract.levels_per_beat)
+                    self._older[bit] = self.bdd.moved(bit, self.model.levels_per_beat)
                 elif is_unknown(bit):
                     self._older[bit] = bit
                 else:
@@ -190,7 +191,7 @@ class Values:
             return None
         total = constant(form.constant, width)
         for (kind, sample, *_), weight in form.terms:
-            bits = resized(self.contract.symbol_bits(kind, sample), width)
+            bits = resized(self.model.symbol_bits(kind, sample), width)
             total = self.bdd.add(total, self.bdd.scale(bits, weight))
         return total
 
@@ -206,17 +207,17 @@ class Values:
         form = self._sums[word]
         if not (form and form.terms) or form.terms[0][0][0] != INPUT:
             return word
-        ((_, sample, *_), weight), contract = form.terms[0], self.contract
-        multiple, odd = divmod(weight << contract.unused_bits, contract.input_weight)
+        ((_, sample, *_), weight), model = form.terms[0], self.model
+        multiple, odd = divmod(weight << model.unused_bits, model.input_weight)
         if odd:
             return word
         self.used_steps = True
         if (step := self.steps.get(sample.age)) is None:
             return word
         if (word, step) not in self._accumulators:
-            total = forms.divided(contract.accumulator(sample, step), contract.unused_bits)
+            total = forms.divided(model.accumulator(sample, step), model.unused_bits)
             rest = forms.wrapped(forms.combine([(1, form), (-multiple, total)]), len(word))
-            whole = forms.combine([(multiple, contract.any_accumulator(sample))], form.constant)
+            whole = forms.combine([(multiple, model.any_accumulator(sample))], form.constant)
             low, high = forms.bounds(whole)
             # A narrow word holds only a part of the sum, which equals it at the first antennas.
             matches = not rest.terms and high - low < 1 << len(word)
@@ -227,7 +228,7 @@ class Values:
 
     def expanded(self, form: Form) -> Form:
         """The form with each recent accumulator written out as its sum."""
-        parts, contract = [], self.contract
+        parts, model = [], self.model
         for atom, weight in form.terms:
             part = Form(((atom, 1),), 0)
             if atom[0] == FLOOR:
@@ -235,23 +236,23 @@ class Values:
             elif atom[0] == ACCUMULATOR:
                 self.used_steps = True
                 if (step := self.steps.get(atom[1].age)) is not None:
-                    part = forms.divided(contract.accumulator(atom[1], step), contract.unused_bits)
+                    part = forms.divided(model.accumulator(atom[1], step), model.unused_bits)
             parts.append((weight, part))
         return forms.combine(parts, form.constant)
 
-    def words_in(self, nodes: Iterable[Node]) -> set[tuple[str, Sample]]:
+    def words_in(self, nodes: Iterable[Node]) -> set[tuple[str, SampleId]]:
         """The accumulators and inputs that these diagrams depend on."""
         levels = frozenset().union(*map(self.bdd.support, set(nodes)))
-        return set(map(self.contract.word_at, levels))
+        return set(map(self.model.word_at, levels))
 
     def where_possible(self, node: Node) -> Node:
         """The condition, restricted to the values that its accumulators and inputs can take."""
-        if node not in self._cares:
+        if node not in self._restricted:
             found = node
             for kind, sample in self.words_in([node]):
-                found = self.bdd.both(found, self.contract.possible(kind, sample))
-            self._cares[node] = found
-        return self._cares[node]
+                found = self.bdd.both(found, self.model.possible(kind, sample))
+            self._restricted[node] = found
+        return self._restricted[node]
 
     def decided(self, node: Node) -> Node:
         """A constant if the condition is the same for all possible values, and else itself."""

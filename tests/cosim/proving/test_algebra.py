@@ -9,36 +9,38 @@ from sdchain_cosim.dut.beats import Layout
 from sdchain_cosim.dut.domain import Domain
 from sdchain_cosim.proving import forms
 from sdchain_cosim.proving.bdd import Bdd
-from sdchain_cosim.proving.cells import Cells
-from sdchain_cosim.proving.circuit import Cell
-from sdchain_cosim.proving.contract import Contract
-from sdchain_cosim.proving.forms import ACCUMULATOR, FLOOR, INPUT, RESIDUE, Sample
+from sdchain_cosim.proving.cells import CellEvaluator
+from sdchain_cosim.proving.circuit import LogicCell
+from sdchain_cosim.proving.forms import ACCUMULATOR, FLOOR, INPUT, RESIDUE, SampleId
+from sdchain_cosim.proving.model import ReferenceModel
 from sdchain_cosim.proving.values import Values, as_integer, is_unknown
 from sdchain_hdl import Core
 from support import make_design, random_words
 
 
 def values_of(design):
-    return Values(Contract(design, Layout.of(Core(design)), Domain.of(design.formats.input), Bdd()))
+    return Values(
+        ReferenceModel(design, Layout.of(Core(design)), Domain.of(design.formats.input), Bdd())
+    )
 
 
 class World:
     """One vector of the reference model, which gives every symbol a value. Age 0 is its last."""
 
     def __init__(self, design, values, vector):
-        self.values, self.contract, self.known = values, values.contract, {}
+        self.values, self.model, self.known = values, values.model, {}
         self.steps = list(trace(design, vector.tolist()))[::-1]
         self.assignment = {}
         for age, step in enumerate(self.steps):
             for rail in (0, 1):
-                sample = Sample(age, 0, rail)
+                sample = SampleId(age, 0, rail)
                 words = {INPUT: step.input, ACCUMULATOR: step.accumulator, RESIDUE: step.residue}
                 for kind, pair in words.items():
                     self.known[kind, sample] = pair[rail] >> (
-                        self.contract.unused_bits if kind == ACCUMULATOR else 0
+                        self.model.unused_bits if kind == ACCUMULATOR else 0
                     )
                     for n, level in enumerate(
-                        self.contract.levels(kind, sample) if kind != RESIDUE else ()
+                        self.model.levels(kind, sample) if kind != RESIDUE else ()
                     ):
                         self.assignment[level] = pair[rail] >> n & 1
 
@@ -70,10 +72,10 @@ def test_the_contract_is_the_reference_model(rounding, levels, fracs):
     for vector in random_words(design, 60):
         world = World(design, values, vector)
         for age, step in enumerate(world.steps):
-            rails = [Sample(age, 0, rail) for rail in (0, 1)]
-            results = [values.contract.quantized(it) for it in rails]
+            rails = [SampleId(age, 0, rail) for rail in (0, 1)]
+            results = [values.model.quantized(it) for it in rails]
             assert (
-                tuple(world.form(values.contract.accumulator(it, 3 - age)) for it in rails)
+                tuple(world.form(values.model.accumulator(it, 3 - age)) for it in rails)
                 == step.accumulator
             )
             assert tuple(world.word(it.residue, signed=True) for it in results) == step.residue
@@ -97,17 +99,15 @@ OPERATIONS = {
 def test_whatever_random_logic_gives_is_exact_or_unknown(seed):
     rng, design = random.Random(seed), make_design({1: (-3, 1)}, fracs=(2, 2, 2), rms=1, shape=(3,))
     values = values_of(design)
-    contract, cells = values.contract, Cells(values)
+    model, cells = values.model, CellEvaluator(values)
     values.steps = {0: 2, 1: 1, 2: 0}
     worlds = [World(design, values, vector) for vector in random_words(design, 25)]
-    samples = [Sample(age, 0, rail) for age in (0, 1) for rail in (0, 1)]
+    samples = [SampleId(age, 0, rail) for age in (0, 1) for rail in (0, 1)]
     words = [
-        values.word(contract.accumulator(samples[0], 2), 10),
-        contract.quantized(samples[2]).residue,
+        values.word(model.accumulator(samples[0], 2), 10),
+        model.quantized(samples[2]).residue,
     ]
-    words += [
-        values.word(make(it), 7) for it in samples for make in (contract.input, contract.residue)
-    ]
+    words += [values.word(make(it), 7) for it in samples for make in (model.input, model.residue)]
     exact = 0
 
     def operand():
@@ -124,7 +124,7 @@ def test_whatever_random_logic_gives_is_exact_or_unknown(seed):
             rng.randrange(2, 13),
         )
         a, b = operand(), operand()
-        cell = Cell(
+        cell = LogicCell(
             kind=kind,
             inputs=[(), ()],
             output=(0,) * width,
@@ -135,8 +135,8 @@ def test_whatever_random_logic_gives_is_exact_or_unknown(seed):
         result = cells.evaluate(cell, [a, b])
         if not any(map(is_unknown, result)):
             for world in worlds:
-                wanted = OPERATIONS[kind](world.word(a, signed), world.word(b, signed))
-                assert world.word(result) == wanted % 2**width, (kind, a, b)
+                expected = OPERATIONS[kind](world.word(a, signed), world.word(b, signed))
+                assert world.word(result) == expected % 2**width, (kind, a, b)
             exact += 1
             if len(set(result)) > 2 and len(values.words_in(bit for bit in result if bit > 1)) < 2:
                 words.append(result)

@@ -43,7 +43,7 @@ FAULTS = {
 def test_a_faulty_pipeline_is_never_proved(name, tmp_path, monkeypatch):
     # The slower methods that would be tried next have tests of their own.
     for module in ("search", "bounded"):
-        monkeypatch.setattr(f"sdchain_cosim.proving.{module}._MOST_STATES", 200)
+        monkeypatch.setattr(f"sdchain_cosim.proving.{module}._MAX_STATES", 200)
     assert not proof_alone(CORE, dut(tmp_path, FAULTS[name]))
 
 

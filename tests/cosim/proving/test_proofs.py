@@ -85,7 +85,7 @@ def test_a_fault_behind_a_pattern_of_handshakes_is_refuted_by_the_bounded_search
 
 def test_a_fault_behind_a_wide_counter_is_unknown_and_named(tmp_path, monkeypatch):
     for module in ("search", "bounded"):
-        monkeypatch.setattr(f"sdchain_cosim.proving.{module}._MOST_STATES", 3000)
+        monkeypatch.setattr(f"sdchain_cosim.proving.{module}._MAX_STATES", 3000)
     counter = "reg [29:0] vectors; always @(posedge clk)\n"
     counter += "vectors <= rst ? 0 : vectors + (take && s_axis_tlast);"
     proof = prove_dut(

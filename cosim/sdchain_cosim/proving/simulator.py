@@ -4,8 +4,10 @@ from collections import defaultdict
 from collections.abc import Callable, Container, Hashable, Iterable
 from operator import itemgetter
 
-from .cells import Cells
-from .circuit import Cell, Circuit, Nets, UnprovedError
+from sdchain_hdl.formal.netlist import UnprovedError
+
+from .cells import CellEvaluator
+from .circuit import Circuit, LogicCell, Nets
 from .values import Bit, Bits, Values
 
 _BUSY = -1
@@ -16,23 +18,25 @@ class _Bus:
 
     __slots__ = ("get", "needs")
 
-    def __init__(self, nets: Nets, jobs: dict[int, "_Job"]) -> None:
-        self.needs = tuple(dict.fromkeys(jobs[net] for net in nets if net in jobs))
+    def __init__(self, nets: Nets, cached_by_net: dict[int, "_CachedCell"]) -> None:
+        self.needs = tuple(
+            dict.fromkeys(cached_by_net[net] for net in nets if net in cached_by_net)
+        )
         self.get: Callable[[list[Bit]], Bits] = (
             itemgetter(*nets) if len(nets) > 1 else lambda bits: tuple(bits[net] for net in nets)
         )
 
 
-class _Job:
+class _CachedCell:
     """A cell with a cache of its results. `stamp` is the clock for which its output is current.
 
-    An `early` cell depends on flip-flops alone, so it runs once for a state, whatever the inputs.
+    A `state_only` cell depends on no input, so it runs only once for each state.
     """
 
-    __slots__ = ("buses", "cell", "early", "results", "span", "stamp")
+    __slots__ = ("buses", "cell", "results", "span", "stamp", "state_only")
 
-    def __init__(self, cell: Cell, *, early: bool) -> None:
-        self.cell, self.early, self.stamp = cell, early, 0
+    def __init__(self, cell: LogicCell, *, state_only: bool) -> None:
+        self.cell, self.state_only, self.stamp = cell, state_only, 0
         self.buses: list[_Bus] = []
         self.results: dict[Hashable, Bits] = {}
         first = cell.output[0]
@@ -43,11 +47,11 @@ class _Job:
         )
 
 
-class Machine:
+class CircuitSimulator:
     """A state has one bit for each of `flip_flops`, which are those that can affect an output."""
 
     def __init__(self, circuit: Circuit, values: Values) -> None:
-        self._circuit, self._values, self._cells = circuit, values, Cells(values)
+        self._circuit, self._values, self._cells = circuit, values, CellEvaluator(values)
         self._sources = circuit.sources()
         live = self.fan_in(circuit.ports["seen"])
         self.flip_flops = [it for it in circuit.flip_flops if it.q in live]
@@ -59,26 +63,28 @@ class Machine:
         for net, reason in circuit.undefined.items():
             self._bits[net] = values.unknown(reason)
         self._bits[circuit.ports["clk"][0]] = values.unknown("the clock is used as data")
-        jobs = self._jobs()
-        self._seen = _Bus(circuit.ports["seen"], jobs)
-        self._next = _Bus(tuple(it.d for it in self.flip_flops), jobs)
+        cached_by_net = self._cached_cells()
+        self._seen = _Bus(circuit.ports["seen"], cached_by_net)
+        self._next = _Bus(tuple(it.d for it in self.flip_flops), cached_by_net)
         self._clock = self._state_clock = 0
         self._context: Hashable = None
 
-    def _jobs(self) -> dict[int, _Job]:
+    def _cached_cells(self) -> dict[int, _CachedCell]:
         circuit, readers = self._circuit, defaultdict(list)
         for cell in circuit.cells:
             for net in {net for nets in cell.inputs for net in nets}:
                 readers[net].append(cell)
-        late = _reached(
+        input_dependent = _reached(
             circuit.ports["drive"], lambda net: (it for cell in readers[net] for it in cell.output)
         )
-        jobs = [
-            _Job(cell, early=cell.output[0] not in late) for cell in circuit.cells if cell.output
+        cells = [
+            _CachedCell(cell, state_only=cell.output[0] not in input_dependent)
+            for cell in circuit.cells
+            if cell.output
         ]
-        by_net = {net: job for job in jobs for net in job.cell.output}
-        for job in jobs:
-            job.buses = [_Bus(nets, by_net) for nets in job.cell.inputs]
+        by_net = {net: cached for cached in cells for net in cached.cell.output}
+        for cached in cells:
+            cached.buses = [_Bus(nets, by_net) for nets in cached.cell.inputs]
         return by_net
 
     def fan_in(self, nets: Iterable[int], *, within_clock: bool = False) -> set[int]:
@@ -108,46 +114,47 @@ class Machine:
         self._clock = self._state_clock = self._clock + 1
 
     def drive(self, word: Bits) -> None:
-        """Try these inputs in the state that was loaded."""
+        """Set the inputs. Several words can be tried in turn on the state that was loaded."""
         bits = self._bits
         for net, bit in zip(self._circuit.ports["drive"], word, strict=True):
             bits[net] = bit
         self._clock += 1
 
-    def seen(self) -> Bits:
+    def outputs(self) -> Bits:
+        """The harness's word `seen`, which holds all of the core's outputs."""
         return self._read(self._seen)
 
     def next_state(self) -> Bits:
         return self._values.storable(self._read(self._next))
 
     def _read(self, bus: _Bus) -> Bits:
-        for job in bus.needs:
-            if job.stamp != (self._state_clock if job.early else self._clock):
-                self._run(job)
+        for cached in bus.needs:
+            if cached.stamp != (self._state_clock if cached.state_only else self._clock):
+                self._run(cached)
         return bus.get(self._bits)
 
-    def _run(self, job: _Job) -> None:
-        if job.stamp == _BUSY:
-            raise UnprovedError(f"{job.cell.place} depends on itself, with no register between")
-        job.stamp = _BUSY
-        if job.cell.kind == "$mux" and (select := self._read(job.buses[2])[0]) in (0, 1):
-            result = self._read(job.buses[select])
+    def _run(self, cached: _CachedCell) -> None:
+        if cached.stamp == _BUSY:
+            raise UnprovedError(f"{cached.cell.place} depends on itself, with no register between")
+        cached.stamp = _BUSY
+        if cached.cell.kind == "$mux" and (select := self._read(cached.buses[2])[0]) in (0, 1):
+            result = self._read(cached.buses[select])
         else:
-            inputs = tuple([self._read(bus) for bus in job.buses])
-            result = job.results.get(inputs) or self._evaluate(job, inputs)
-        if job.span:
-            self._bits[job.span] = result
+            inputs = tuple([self._read(bus) for bus in cached.buses])
+            result = cached.results.get(inputs) or self._evaluate(cached, inputs)
+        if cached.span:
+            self._bits[cached.span] = result
         else:
-            for net, bit in zip(job.cell.output, result, strict=True):
+            for net, bit in zip(cached.cell.output, result, strict=True):
                 self._bits[net] = bit
-        job.stamp = self._state_clock if job.early else self._clock
+        cached.stamp = self._state_clock if cached.state_only else self._clock
 
-    def _evaluate(self, job: _Job, inputs: tuple[Bits, ...]) -> Bits:
-        if (result := job.results.get((inputs, self._context))) is None:
+    def _evaluate(self, cached: _CachedCell, inputs: tuple[Bits, ...]) -> Bits:
+        if (result := cached.results.get((inputs, self._context))) is None:
             self._values.used_steps = False
-            result = self._cells.evaluate(job.cell, inputs)
-            assert len(result) == job.cell.width
-            job.results[(inputs, self._context) if self._values.used_steps else inputs] = result
+            result = self._cells.evaluate(cached.cell, inputs)
+            assert len(result) == cached.cell.width
+            cached.results[(inputs, self._context) if self._values.used_steps else inputs] = result
         return result
 
 

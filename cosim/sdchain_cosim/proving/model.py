@@ -11,7 +11,7 @@ from sdchain_cosim.dut.domain import Domain
 
 from . import forms
 from .bdd import FALSE, TRUE, Bdd, Node, Nodes, constant, resized
-from .forms import ACCUMULATOR, INPUT, RESIDUE, Form, Sample
+from .forms import ACCUMULATOR, INPUT, RESIDUE, Form, SampleId
 
 _KINDS = ACCUMULATOR, INPUT
 
@@ -24,8 +24,11 @@ class Quantized(NamedTuple):
     overload: Node
 
 
-class Contract:
-    """The diagrams' variables are the bits of each sample's accumulator, and of its input."""
+class ReferenceModel:
+    """The outputs that a correct core gives, in symbols.
+
+    The variables of the decision diagrams are the bits of each sample's accumulator and input.
+    """
 
     def __init__(self, design: Design, layout: Layout, domain: Domain, bdd: Bdd) -> None:
         self.design, self.layout, self.bdd, self._domain = design, layout, bdd, domain
@@ -41,22 +44,22 @@ class Contract:
         self.accumulator = cache(self._accumulator)
         self.quantized, self.possible = cache(self._quantized), cache(self._possible)
 
-    def input(self, sample: Sample) -> Form:
+    def input(self, sample: SampleId) -> Form:
         """A sample's input word, in units of the port's smallest step."""
         domain = self._domain
         return forms.symbol(INPUT, sample, domain.low // domain.grain, domain.high // domain.grain)
 
-    def residue(self, sample: Sample) -> Form:
+    def residue(self, sample: SampleId) -> Form:
         return forms.symbol(RESIDUE, sample, self.residue_word.min, self.residue_word.max)
 
-    def any_accumulator(self, sample: Sample) -> Form:
+    def any_accumulator(self, sample: SampleId) -> Form:
         """A sample's accumulator as one symbol, without the low bits that are always zero."""
         feedback = self._fixed.tap_norm << (self.frac - self._fixed.coef_frac)
         low, high = forms.bounds(self.input(sample))
         ends = low * self.input_weight - feedback, high * self.input_weight + feedback
         return forms.symbol(ACCUMULATOR, sample, *(end >> self.unused_bits for end in ends))
 
-    def symbol_bits(self, kind: str, sample: Sample) -> Nodes:
+    def symbol_bits(self, kind: str, sample: SampleId) -> Nodes:
         """The diagrams of the bits of one of the forms' symbols."""
         if kind == RESIDUE:
             return self.quantized(sample).residue
@@ -66,7 +69,7 @@ class Contract:
             return self.bits(ACCUMULATOR, sample)[self.input_weight.bit_length() - 1 :]
         return self.bits(kind, sample)
 
-    def _is_input_alone(self, sample: Sample) -> bool:
+    def _is_input_alone(self, sample: SampleId) -> bool:
         """Whether the accumulator is always the shifted input, as in the first cell of a chain.
 
         The two then share their variables, since the core's logic may use either.
@@ -75,7 +78,7 @@ class Contract:
         is_shift = self.input_weight.bit_count() == 1
         return has_one_step and is_shift and len(self.accumulator(sample, 0).terms) == 1
 
-    def _accumulator(self, sample: Sample, step: int) -> Form:
+    def _accumulator(self, sample: SampleId, step: int) -> Form:
         """The input less the feedback, for a sample in beat number `step` of its vector."""
         fixed, layout = self._fixed, self.layout
         columns, (height, width) = self.design.array.grid[1], as_planar(self.design.loop_shape, 1)
@@ -89,18 +92,18 @@ class Contract:
             if up <= antenna // columns % height and left <= antenna % columns % width:
                 earlier, lane = divmod(antenna - up * columns - left, layout.lanes)
                 age = sample.age + (step - earlier) * layout.interleave
-                i, q = (self.residue(Sample(age, lane, rail)) for rail in (0, 1))
+                i, q = (self.residue(SampleId(age, lane, rail)) for rail in (0, 1))
                 products = (
                     [(tap.im, i), (tap.re, q)] if sample.rail else [(tap.re, i), (-tap.im, q)]
                 )
                 parts += [(-weight * scale, residue) for weight, residue in products]
         return forms.combine(parts)
 
-    def bits(self, kind: str, sample: Sample) -> Nodes:
+    def bits(self, kind: str, sample: SampleId) -> Nodes:
         """The variables of a sample's accumulator or input."""
         return tuple(map(self.bdd.variable, self.levels(kind, sample)))
 
-    def levels(self, kind: str, sample: Sample) -> list[int]:
+    def levels(self, kind: str, sample: SampleId) -> list[int]:
         """The levels of those variables, from the lowest bit. The sign is tested first."""
         block = (
             ((sample.age + 1) * self.layout.lanes + sample.lane) * 4
@@ -109,13 +112,13 @@ class Contract:
         )
         return [(block + 1) * self._stride - 1 - bit for bit in range(self._widths[kind])]
 
-    def word_at(self, level: int) -> tuple[str, Sample]:
+    def word_at(self, level: int) -> tuple[str, SampleId]:
         """The word that the variable at this level is a bit of."""
         place, within = divmod(level // self._stride, 4)
         age, lane = divmod(place, self.layout.lanes)
-        return _KINDS[within // 2], Sample(age - 1, lane, within % 2)
+        return _KINDS[within // 2], SampleId(age - 1, lane, within % 2)
 
-    def _possible(self, kind: str, sample: Sample, form: Form | None = None) -> Node:
+    def _possible(self, kind: str, sample: SampleId, form: Form | None = None) -> Node:
         """The condition that the word lies in its range, or in that of `form` if it is given."""
         word = self.bits(kind, sample)
         if form is None and kind == ACCUMULATOR and self._is_input_alone(sample):
@@ -132,7 +135,7 @@ class Contract:
             bdd.either(outside, bdd.words_differ(word[:zeros], constant(0, len(word[:zeros]))))
         )
 
-    def _quantized(self, sample: Sample) -> Quantized:
+    def _quantized(self, sample: SampleId) -> Quantized:
         bdd, levels, one = self.bdd, self.design.levels, 1 << self.frac
         width = self._widths[ACCUMULATOR] + levels.bit_length() + 2
         acc = resized(self.bits(ACCUMULATOR, sample), width)
