@@ -57,9 +57,9 @@ class _Command(_HideSwitchMetavars, TyperCommand):
             exit_on_closed_pipe()
         except (EOFError, typer.Abort) as error:
             raise RuntimeError(repr(error)) from error
-        except SystemExit as ended:
-            if ended.code == 1 or isinstance(ended.code, str):
-                raise RuntimeError(f"a library tried to exit ({ended.code})") from ended
+        except SystemExit as error:
+            if error.code == 1 or isinstance(error.code, str):
+                raise RuntimeError(f"a library tried to exit ({error.code})") from error
             raise
 
 
@@ -76,8 +76,8 @@ for _heading, _modules in _COMMANDS.items():
         )
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
+def _print_version(requested: bool) -> None:
+    if requested:
         print(f"sdchain {version('sdchain')}")
         raise typer.Exit
 
@@ -104,13 +104,13 @@ def _fail(message: str, status: int) -> NoReturn:
 @contextmanager
 def _printing_warnings() -> Iterator[None]:
     """Print each `InputWarning` once, as one line."""
-    default_show, seen = warnings.showwarning, set()
+    default_show, printed = warnings.showwarning, set()
 
     def show(message: Warning | str, *details: Any, **more: Any) -> None:
         if not isinstance(message, InputWarning):
             default_show(message, *details, **more)
-        elif str(message) not in seen:
-            seen.add(str(message))
+        elif str(message) not in printed:
+            printed.add(str(message))
             warn(str(message))
 
     with warnings.catch_warnings(action="always", category=InputWarning):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sdchain import Design, Spec, sign_off, simulate_ber
 from sdchain.designing import build_design
@@ -16,7 +16,7 @@ from sdchain.system.files import OutputFolder, ResultFiles, StrPath
 from sdchain.system.progress import Progress, no_progress
 from sdchain_hdl import Core, write_rtl
 
-from . import signoff
+from .signoff import write_signoff
 
 if TYPE_CHECKING:
     from sdchain.tuning.sensitivity import Condition
@@ -56,10 +56,10 @@ class Flow:
     @property
     def warnings(self) -> list[str]:
         """Warnings about EVMs that are missing, unreliable or much worse at a light load."""
-        found = self.ber.warnings if self.ber else []
+        warnings = self.ber.warnings if self.ber else []
         if self.signoff is not None and not self.has_envelope and self.signoff.light_load_warning:
-            found.append(self.signoff.light_load_warning)
-        return found
+            warnings.append(self.signoff.light_load_warning)
+        return warnings
 
 
 def discard_earlier_run(output: StrPath, *, inputs: Sequence[StrPath], force: bool) -> None:
@@ -68,7 +68,7 @@ def discard_earlier_run(output: StrPath, *, inputs: Sequence[StrPath], force: bo
 
     FILES.remove_old_verdict(Path(output, "cosim"), force=force)
     ResultFiles(REPORT).remove_old_verdict(output, inputs=inputs, force=force)
-    signoff.FILES.remove_old_verdict(output, inputs=inputs, force=force)
+    SignOff.FILES.remove_old_verdict(output, inputs=inputs, force=force)
 
 
 def run_flow(
@@ -93,42 +93,34 @@ def run_flow(
 
     from .reports.run import run_report
 
-    spec = spec.replace(fixed=(words := spec.fixed or DEFAULT_WORDS))
+    spec = spec.replace(fixed=spec.fixed or DEFAULT_WORDS)
     discard_earlier_run(output, inputs=inputs, force=force)
     with OutputFolder(output, inputs=inputs, force=force) as folder:
         folder.claim(DESIGN, REPORT, *results.FILES)
 
         progress("Designing", 0, 1)
-        design = build_design(spec, words, workers=workers, progress=progress)
+        design = build_design(spec, spec.fixed, workers=workers, progress=progress)
         summary = summarize(design)
         progress("Designing", 1, 1)
         sensitivity = measure_sensitivity(design, Engine(workers=workers, progress=progress))
 
         # Run the trials before overwriting any result: they take longest, so an interruption is
         # most likely here, and they can resume.
-        ber = corners = None
+        ber = signoff = None
         if spec.link:
-            redesigns = spec.design.designs_each_trial and not spec.link.channels
-            ber = simulate_ber(
-                spec,
-                design=None if redesigns else design,
-                checkpoint=folder.state,
-                workers=workers,
-                scheduler=scheduler,
-                progress=progress,
-            )
-            if not redesigns:
-                corners = sign_off(
-                    spec,
-                    design=design,
-                    checkpoint=folder.state,
-                    workers=workers,
-                    scheduler=scheduler,
-                    progress=progress,
-                )
+            new_taps_each_trial = spec.design.designs_each_trial and not spec.link.channels
+            options: dict[str, Any] = {
+                "checkpoint": folder.state,
+                "workers": workers,
+                "scheduler": scheduler,
+                "progress": progress,
+            }
+            ber = simulate_ber(spec, design=None if new_taps_each_trial else design, **options)
+            if not new_taps_each_trial:
+                signoff = sign_off(spec, design=design, **options)
             results.write_ber(ber, folder)
-            if corners is not None and spec.envelope:
-                signoff.write_signoff(corners, folder)
+            if signoff is not None and spec.envelope:
+                write_signoff(signoff, folder)
         else:
             folder.discard(*results.FILES)
         folder.write(DESIGN, design.to_json(folder.path))
@@ -141,7 +133,7 @@ def run_flow(
         )
         progress("Writing the report", 0, 1)
         report = folder.write(
-            REPORT, run_report(spec, core, summary, verdict, ber, sensitivity, corners)
+            REPORT, run_report(spec, core, summary, verdict, ber, sensitivity, signoff)
         )
     return Flow(
         design=design,
@@ -151,6 +143,6 @@ def run_flow(
         ber=ber,
         report=report,
         sensitivity=sensitivity,
-        signoff=corners,
+        signoff=signoff,
         has_envelope=spec.envelope is not None,
     )

@@ -31,20 +31,20 @@ def figure_of(result: Result) -> Figure:
 
 
 def html_of(result: Result) -> str:
-    shown: list[describe.Table | None]
+    result_tables: list[describe.Table | None]
     facts: describe.Facts = []
     match result:
         case BerResult():
-            shown = [describe.ber_table(result), describe.evm_table(result)]
-            shown.append(describe.leakage_table(result))
+            result_tables = [describe.ber_table(result), describe.evm_table(result)]
+            result_tables.append(describe.leakage_table(result))
             facts = [("Warning", warning) for warning in result.warnings]
         case SignOff():
-            shown = [signoff.corner_table(result)]
+            result_tables = [signoff.corner_table(result)]
             facts = [(result.verdict.upper(), result.reason), *result.advice]
         case NoiseBudget():
-            shown = [tables.budget_table(result)]
+            result_tables = [tables.budget_table(result)]
         case Exploration():
-            shown = [tables.front_table(result, None)]
+            result_tables = [tables.front_table(result, None)]
             facts = [("Result", result.reason), *tables.exploration_facts(result)]
             facts += [("Warning", warning) for warning in result.warnings]
-    return render_page("notebook.html", tables=[it for it in shown if it], facts=facts)
+    return render_page("notebook.html", tables=list(filter(None, result_tables)), facts=facts)

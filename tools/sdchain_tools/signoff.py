@@ -4,14 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from sdchain import Spec, sign_off
-from sdchain.envelope.result import SignOff
-from sdchain.system.checks import VerdictFiles
+from sdchain.envelope.result import REPORT, TABLE, SignOff
 from sdchain.system.files import OutputFolder, StrPath
 
 from .reports.signoff import signoff_page
-
-TABLE, REPORT = "signoff.csv", "signoff.html"
-FILES = VerdictFiles(SignOff.FILES.kind, SignOff.FILES.json, SignOff.FILES.junit, TABLE, REPORT)
 
 
 def run_signoff(
@@ -28,7 +24,7 @@ def run_signoff(
     did not write, and the files in `inputs`, are replaced only with `force`.
     """
     with OutputFolder(output, inputs=inputs, force=force) as folder:
-        with FILES.replacing(folder):
+        with SignOff.FILES.replacing(folder):
             result = sign_off(spec, **{"checkpoint": folder.state, **options})
         write_signoff(result, folder)
     return result
@@ -37,4 +33,4 @@ def run_signoff(
 def write_signoff(result: SignOff, folder: OutputFolder) -> None:
     folder.write(TABLE, result.to_csv())
     folder.write(REPORT, signoff_page(result))
-    FILES.write(folder, result)
+    SignOff.FILES.write(folder, result)

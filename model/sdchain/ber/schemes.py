@@ -35,6 +35,7 @@ def measure(
     """Run every point of the spec's `[link]` on `engine`."""
     link, scenario = spec.require_link(), LinkScenario.of(spec)
     if not spec.design.tuned:
+        # Show the stage while the filters are designed. The tuner shows stages of its own.
         engine.progress(stage, 0, 1)
     plan = plan_points(spec, design, engine)
     points = [point for curve in plan.values() for point in curve]
@@ -46,14 +47,18 @@ def measure(
         counts = [point.errors for point in curve.values()]
         ber_points += make_curve(scheme, link.snr_db, counts, scenario.trial_bits)
         quality += (point.quality(scheme, snr_db) for snr_db, point in curve.items())
-    top = {name: max(curve, key=lambda p: p.snr_db).transmitter for name, curve in plan.items()}
-    return BerResult(spec=spec, points=tuple(ber_points), quality=tuple(quality), transmitters=top)
+    at_top_snr = {
+        name: max(curve, key=lambda point: point.snr_db).transmitter for name, curve in plan.items()
+    }
+    return BerResult(
+        spec=spec, points=tuple(ber_points), quality=tuple(quality), transmitters=at_top_snr
+    )
 
 
 def plan_points(
     spec: Spec, design: Design | None = None, engine: Engine | None = None
 ) -> dict[str, list[Point]]:
-    """A point at each SNR for each scheme, in floating point and, if it has words, fixed point.
+    """List the points to simulate, by curve. A scheme with word lengths also has a fixed curve.
 
     A given `design`, with its own fixed-point form, replaces the spec's method at every SNR.
     """
@@ -81,13 +86,13 @@ def plan_points(
     return curves
 
 
-def judged_points(spec: Spec, design: Design | None, engine: Engine) -> tuple[str, list[Point]]:
-    """The name and points of the scheme for a gate: the spec's method, in fixed point if any."""
+def gate_points(spec: Spec, design: Design | None, engine: Engine) -> tuple[str, list[Point]]:
+    """The name and points of the curve that a gate checks: the spec's method, fixed if possible."""
     alone = spec.replace(link=spec.require_link().replace(schemes=spec.design.method))
     return plan_points(alone, design, engine).popitem()
 
 
-def scheme_spec(spec: Spec, name: SchemeName) -> Spec:
+def _scheme_spec(spec: Spec, name: SchemeName) -> Spec:
     """The spec with its method and drive set to those of the modulator scheme `name`."""
     method, drive = SCHEMES[name]
     if name != spec.design.method:
@@ -111,32 +116,44 @@ def _transmitters(
         if SCHEMES[name].drive == "tuned":
             return [tune_baseline(spec, name, baseline, engine)]
         return [baseline(levels=spec.modulator.levels)]
-    spec = scheme_spec(spec, name)
+    spec = _scheme_spec(spec, name)
     if spec.front or spec.envelope:
-        return design_transmitters(own_design(spec, engine), spec)
+        return design_transmitters(design_for_all_snrs(spec, engine), spec)
     if spec.design.tuned:
-        spec = spec.replace(link=spec.require_link().replace(snr_db=0, schemes=None))
-    else:
-        per_snr = spec.design.snr_db is None and spec.design.method in ("sector", "users")
-        spec = spec.replace(link=None).with_design(snr_db=snr_db if per_snr else spec.design.snr_db)
+        return _tuned_transmitters(spec, engine)
+    spec = spec.replace(link=None)
+    if spec.design.snr_db is None and spec.design.method in ("sector", "users"):
+        spec = spec.with_design(snr_db=snr_db)
     if spec.design.designs_each_trial:
-        spec = tune(spec, engine).replace(link=None)
-        fixed = [UserTargeted(spec=spec, fixed=True)] if spec.fixed else []
-        return [UserTargeted(spec=spec), *fixed]
-    if spec.design.tuned and spec.fixed:
-        # The search for integer taps retunes the drive, so the float design is made separately.
-        floating = design_transmitters(_designed(spec.replace(fixed=None), engine), spec)
-        return [*floating, design_transmitters(_designed(spec, engine), spec)[-1]]
-    return design_transmitters(_designed(spec, engine), spec)
+        return _user_targeted(spec)
+    return design_transmitters(_cached_design(spec, engine), spec)
 
 
-def own_design(spec: Spec, engine: Engine) -> Design:
-    """The design of a spec with a front end or an envelope: one for all SNRs of its link."""
-    return _designed(spec.for_listed_users(), engine)
+def _tuned_transmitters(spec: Spec, engine: Engine) -> Sequence[Transmitter]:
+    # One tuned design serves every SNR, so leave the SNRs out of the cache key.
+    spec = spec.replace(link=spec.require_link().replace(snr_db=0, schemes=None))
+    if spec.design.designs_each_trial:
+        return _user_targeted(tune(spec, engine).replace(link=None))
+    # The search for integer taps retunes the drive, so the float design is made separately.
+    transmitters = design_transmitters(_cached_design(spec.replace(fixed=None), engine), spec)
+    if spec.fixed:
+        transmitters.append(design_transmitters(_cached_design(spec, engine), spec)[-1])
+    return transmitters
+
+
+def _user_targeted(spec: Spec) -> list[UserTargeted]:
+    """The float and any fixed-point transmitter that design new taps for each trial's users."""
+    fixed = [UserTargeted(spec=spec, fixed=True)] if spec.fixed else []
+    return [UserTargeted(spec=spec), *fixed]
+
+
+def design_for_all_snrs(spec: Spec, engine: Engine) -> Design:
+    """Design for a spec with a front end or an envelope, which is not redesigned at each SNR."""
+    return _cached_design(spec.for_listed_users(), engine)
 
 
 @cached_on_spec
-def _designed(spec: Spec, engine: Engine) -> Design:
+def _cached_design(spec: Spec, engine: Engine) -> Design:
     return build_design(
         spec, spec.fixed, with_figures=False, workers=engine.workers, progress=engine.progress
     )

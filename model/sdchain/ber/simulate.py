@@ -1,4 +1,4 @@
-"""The BER of a spec's schemes, the gates on a design's EVM and ACLR, and its sign-off."""
+"""Simulates the BER of a spec's schemes, checks a design's EVM and ACLR, and signs it off."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -69,13 +69,13 @@ def check_evm(
     from sdchain.link.engine import Engine, StopRule
     from sdchain.link.scenario import LinkScenario
 
-    from .schemes import judged_points
+    from .schemes import gate_points
 
     spec = spec.with_link(channels=channels, precoder=precoder)
     link = spec.require_link()
     validate_evm_limit(link, max_evm)
     engine = Engine(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
-    scheme, points = judged_points(spec, design, engine)
+    scheme, points = gate_points(spec, design, engine)
     measured = engine.measure(
         LinkScenario.of(spec), points, StopRule(trials=link.trials), "Gate: EVM"
     )
@@ -110,12 +110,13 @@ def check_aclr(
     from sdchain.link.engine import Engine
     from sdchain.link.scenario import LinkScenario
 
-    from .schemes import judged_points
+    from .schemes import gate_points
 
     spec = spec.with_link(channels=channels, precoder=precoder)
-    validate_aclr_limit(scenario := LinkScenario.of(spec), min_aclr)
+    scenario = LinkScenario.of(spec)
+    validate_aclr_limit(scenario, min_aclr)
     engine = Engine(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
-    scheme, points = judged_points(spec, design, engine)
+    scheme, points = gate_points(spec, design, engine)
     places = [f"for {scheme} at an SNR of {point.snr_db:g} dB" for point in points]
     for trials in GATE_TRIALS:
         measured = measure_powers(engine, scenario, points, trials, "Gate: ACLR")
@@ -140,7 +141,7 @@ def sign_off(
     scheduler: str | None = None,
     progress: Progress = no_progress,
 ) -> "SignOff":
-    """Check the EVM of `design`, or of the spec's own, in every corner of the spec's `[envelope]`.
+    """Check the EVM of `design`, or of the spec's design, in each corner of the `[envelope]`.
 
     The gain is set once, at full load. Without an envelope the default corners are used. The limit
     is `max_evm`, or the envelope's, or else 3GPP's for the link's QAM. With `min_aclr`, here or in
@@ -160,7 +161,7 @@ def sign_off(
     link = spec.require_link()
     if max_evm is None:
         max_evm = spec.envelope.max_evm if spec.envelope else EVM_LIMITS[link.qam]
-    EnvelopeSpec.parse({"max_evm": max_evm})
+    EnvelopeSpec.parse({"max_evm": max_evm})  # refuses a limit that is out of range
     if min_aclr is None and spec.envelope:
         min_aclr = spec.envelope.min_aclr
     if min_aclr is not None:

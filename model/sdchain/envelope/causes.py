@@ -1,8 +1,9 @@
 """Finds the cause of a corner's EVM, and a remedy, by simulating changes to the design."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Literal
 
 from sdchain.link.scenario import LinkScenario
@@ -16,6 +17,7 @@ from sdchain.system.errors import InputError
 from .measure import CornerEvm, CornerTrials
 
 Cause = Literal["too weak", "clipping", "words", "link"]
+Change = tuple[str, Design]  # a description, and the changed design
 
 EXPLANATIONS: dict[Cause, str] = {
     "too weak": "the signal is too weak against the quantizer's error",
@@ -23,8 +25,8 @@ EXPLANATIONS: dict[Cause, str] = {
     "words": "the fixed-point words add too much error",
     "link": "the impairments or the channel estimate limit it, and not the modulator",
 }
-# The same causes, for a corner that passes.
-LIMITS: dict[Cause, str] = {
+# The wording of the same causes for a corner that passes.
+LIMITING_FACTORS: dict[Cause, str] = {
     "too weak": "the quantizer's error",
     "clipping": "clipping and overload",
     "words": "the word lengths",
@@ -32,7 +34,8 @@ LIMITS: dict[Cause, str] = {
 }
 
 _MAIN_SHARE = 0.5  # of the error power, which a cause must account for
-_PROBE_DB = 1.5
+# Clipping is the cause if this much more back-off lowers the error power to this share.
+_EXTRA_BACKOFF_DB, _CLIPPING_SHARE = 1.5, 0.85
 _DRIVE_STEPS_DB = (0.5, 1, 1.5, 2, 3, 4.5, 6)
 _MORE_BITS = (1, 2, 3, 4, 6, 8)
 
@@ -59,12 +62,13 @@ class Limitation:
 def find_limitation(
     trials: CornerTrials, design: Design, worst: CornerEvm, max_evm: float
 ) -> Limitation:
-    """Try changes at the corner's worst direction, all on the same trials."""
+    """Find what limits the `worst` corner, by measuring it again with one change at a time."""
 
-    def measure(changed: Design, on: CornerTrials = trials) -> CornerEvm:
-        return on.measure(changed, worst.corner, only=worst)
+    def measure(changed: Design, runner: CornerTrials = trials) -> CornerEvm:
+        return runner.measure(changed, worst.corner, only=worst)
 
     def explains(result: CornerEvm) -> bool:
+        """Whether a change removed most of the error, or made a failing corner pass."""
         return (
             result.evm_percent**2 < _MAIN_SHARE * error_power
             or result.evm_high <= max_evm < worst.evm_high
@@ -78,8 +82,11 @@ def find_limitation(
     elif ideal != trials.full_load and explains(measure(design, replace(trials, full_load=ideal))):
         cause = "link"
     if cause != "words":
-        lower = replace(worst.corner, backoff_db=worst.corner.backoff_db + _PROBE_DB)
-        if trials.measure(design, lower, only=worst).evm_percent ** 2 < 0.85 * error_power:
+        lower = replace(worst.corner, backoff_db=worst.corner.backoff_db + _EXTRA_BACKOFF_DB)
+        if (
+            trials.measure(design, lower, only=worst).evm_percent ** 2
+            < _CLIPPING_SHARE * error_power
+        ):
             cause = "clipping"
     best = None
     candidates = _candidate_remedies(design, cause) if worst.evm_high > max_evm else ()
@@ -97,23 +104,26 @@ def _without_impairments(scenario: LinkScenario) -> LinkScenario:
     return scenario.replace(impairments=ImpairmentsSpec(), dac=None, estimate_error_db=None)
 
 
-def _candidate_remedies(design: Design, cause: Cause) -> Iterator[tuple[str, Design]]:
+def _candidate_remedies(design: Design, cause: Cause) -> Iterable[Change]:
     """Changes to the design that may remove this cause, the smallest first."""
-    if cause == "clipping":
-        yield from _other_drives(design, -1)
-    elif cause == "too weak":
-        yield from _more_dither(design)
-        yield from _other_drives(design, 1)
-    elif cause == "words":
-        if design.tuned:
-            yield from _more_dither(design)
-        yield from _longer_words(design)
+    remedies: dict[Cause, Iterable[Change]]
+    if design.tuned:
+        dithered = _more_dither(design, typical_dbfs=-15)
+        remedies = {
+            "clipping": _other_drives(design, -1),
+            "too weak": chain(dithered, _other_drives(design, 1)),
+            "words": chain(dithered, _longer_words(design)),
+        }
+    else:  # a safe drive cannot be changed
+        remedies = {
+            "too weak": _more_dither(design, typical_dbfs=-12),
+            "words": _longer_words(design),
+        }
+    return remedies.get(cause, ())
 
 
-def _other_drives(design: Design, sign: int) -> Iterator[tuple[str, Design]]:
-    """The design at higher (`sign` = 1) or lower (-1) drives. A safe drive cannot be changed."""
-    if not design.tuned:
-        return
+def _other_drives(design: Design, sign: int) -> Iterator[Change]:
+    """The design at higher (`sign` = 1) or lower (-1) drives."""
     for decibels in _DRIVE_STEPS_DB:
         rms = float(f"{design.drive * 10 ** (sign * decibels / 20):.3g}")
         try:
@@ -123,11 +133,9 @@ def _other_drives(design: Design, sign: int) -> Iterator[tuple[str, Design]]:
         yield f"a drive {decibels:g} dB {'higher' if sign > 0 else 'lower'}, rms = {rms:g}", changed
 
 
-def _more_dither(design: Design) -> Iterator[tuple[str, Design]]:
-    front = design.front
-    if front is None:
-        # The front end's gain depends on the baseband level, so assume a typical level.
-        front = FrontSpec(dither=0, input_rms_dbfs=-15 if design.tuned else -12).with_defaults(2)
+def _more_dither(design: Design, typical_dbfs: float) -> Iterator[Change]:
+    """The design with more dither. If it has no front end, it gets one for `typical_dbfs`."""
+    front = design.front or FrontSpec(dither=0, input_rms_dbfs=typical_dbfs).with_defaults(2)
     for dither in (0.5, 1.0):
         if dither > front.dither or (dither == front.dither and front.dither_bits < 3):
             changed = front.replace(dither=dither, dither_bits=max(front.dither_bits, 3))
@@ -135,7 +143,7 @@ def _more_dither(design: Design) -> Iterator[tuple[str, Design]]:
             yield f"{keys} in [front]", design.replace(front=changed)
 
 
-def _longer_words(design: Design) -> Iterator[tuple[str, Design]]:
+def _longer_words(design: Design) -> Iterator[Change]:
     fixed = design.require_fixed()
     for more in _MORE_BITS:
         fracs = {

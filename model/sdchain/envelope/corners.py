@@ -1,6 +1,7 @@
 """Lists the corners of an envelope, and builds the link scenario for each."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import product
@@ -19,7 +20,7 @@ _MIN_SYMBOLS, _SINGLE_CARRIER_SYMBOLS = 48, 256
 _SAMPLES = 2048
 _ENOUGH_SUBCARRIERS = 96  # to make the signal practically Gaussian
 _GRID_POINTS = {1: 13, 2: 5}  # along the azimuth, by the array's number of axes
-_SHORT_PERIODS = {1: 5, 2: 3}
+_PERIODIC_POINTS = {1: 5, 2: 3}  # the directions added for their short periods, likewise
 _LONGEST_PERIOD = 16  # antennas
 
 
@@ -51,12 +52,18 @@ class Corner:
 
 def list_corners(spec: Spec) -> list[Corner]:
     """The corners of the spec's `[envelope]`, with the defaults for whatever it does not list."""
-    link, envelope = spec.require_link(), spec.envelope
-    users = (envelope and envelope.users) or sorted({1, link.users or len(spec.design.users)})
-    shares, backoffs = [1.0], [0.0, 6.0, 12.0]
-    if ofdm := link.ofdm:
+    link = spec.require_link()
+    ofdm = link.ofdm
+    users: Sequence[int] = sorted({1, link.users or len(spec.design.users)})
+    shares: Sequence[float] = [1.0]
+    backoffs: Sequence[float] = [0.0, 6.0, 12.0]
+    if ofdm:
         least = min(RESOURCE_BLOCK / ofdm.subcarriers, 1)
         shares, backoffs = sorted({least, max(least, 0.25), 1.0}), [0.0]
+    if envelope := spec.envelope:
+        users = envelope.users or users
+        shares = envelope.allocation or shares
+        backoffs = envelope.backoff_db or backoffs
     return [
         Corner(
             users=count,
@@ -64,11 +71,7 @@ def list_corners(spec: Spec) -> list[Corner]:
             backoff_db=backoff,
             subcarriers=round(share * ofdm.subcarriers) if ofdm else None,
         )
-        for count, share, backoff in product(
-            users,
-            (envelope and envelope.allocation) or shares,
-            (envelope and envelope.backoff_db) or backoffs,
-        )
+        for count, share, backoff in product(users, shares, backoffs)
     ]
 
 
@@ -99,12 +102,12 @@ def sweep_directions(scenario: LinkScenario) -> tuple[User, ...]:
     array, (bottom, top) = scenario.array, scenario.elevation
     grid = np.linspace(*scenario.azimuth, _GRID_POINTS[array.axes]).tolist()
     middle = 0.0 if bottom <= 0 <= top else (bottom + top) / 2
-    found = (
+    directions = (
         User(azimuth=round(azimuth, 9), elevation=elevation)
         for elevation in sorted({bottom, middle, top})
         for azimuth in sorted(grid + _periodic_azimuths(array, scenario.azimuth, elevation))
     )
-    return tuple(dict.fromkeys(found))
+    return tuple(dict.fromkeys(directions))
 
 
 def _periodic_azimuths(array: Array, sector: tuple[float, float], elevation: float) -> list[float]:
@@ -112,13 +115,17 @@ def _periodic_azimuths(array: Array, sector: tuple[float, float], elevation: flo
 
     The quantizer's errors then repeat too, and add up in the beam's own direction.
     """
-    reach = array.spacing[0] * math.cos(math.radians(elevation))
-    low, high = (reach * math.sin(math.radians(edge)) for edge in sector)
+    projected_spacing = array.spacing[0] * math.cos(math.radians(elevation))
+    low, high = (projected_spacing * math.sin(math.radians(edge)) for edge in sector)
     steps = {
         Fraction(turns, period)
         for period in range(1, _LONGEST_PERIOD + 1)
         for turns in range(math.ceil(low * period), math.floor(high * period) + 1)
     }
     shortest = sorted(steps, key=lambda step: (step.denominator, abs(step), step))
-    sines = np.clip([float(step) / reach for step in shortest[: _SHORT_PERIODS[array.axes]]], -1, 1)
+    sines = np.clip(
+        [float(step) / projected_spacing for step in shortest[: _PERIODIC_POINTS[array.axes]]],
+        -1,
+        1,
+    )
     return np.degrees(np.arcsin(sines)).tolist()

@@ -33,10 +33,10 @@ _ACLR_DIVISOR = 4  # the ACLR needs fewer trials, since each one averages over a
 class CornerEvm:
     """A corner's EVM in percent, with a 95% interval, and the `direction` of its worst case.
 
-    With one user it is the root mean square over the trials, at the worst direction. With a
-    channel file, the worst `channel` of the file, counted from 0, takes the direction's place. With
-    more users, it is the worst user's at the 90th percentile of the trials, and both are None.
-    `by_direction` has the EVM at every direction that was tried.
+    With one user, the EVM is the rms over the trials in the worst direction. If the channels come
+    from a file, `channel` is the worst one, counted from 0, and `direction` is None. With several
+    users, the EVM is the worst user's at the 90th percentile of the trials, and `direction` and
+    `channel` are both None. `by_direction` has the EVM in every direction that was tried.
     """
 
     corner: Corner
@@ -116,7 +116,7 @@ class CornerTrials:
         return cls(spec=spec, full_load=scenario, engine=engine)
 
     def measure_all(self, design: Design, corners: Sequence[Corner]) -> list[CornerEvm]:
-        """Every corner in turn, under one progress bar."""
+        """Measure every corner in turn, under one progress bar."""
         results: list[CornerEvm] = []
 
         def progress(stage: str, done: int, total: int) -> None:
@@ -132,28 +132,28 @@ class CornerTrials:
     def measure(self, design: Design, corner: Corner, only: CornerEvm | None = None) -> CornerEvm:
         """Measure one corner. With `only`, repeat just that result's worst direction and SNR."""
         scenario, snrs = corner_scenario(self.full_load, corner), self.spec.require_link().snr_db
-        # The SNR sets the weights that share the power among the users, so both ends are tried.
-        ends = sorted({min(snrs), max(snrs)}) if corner.users > 1 else [max(snrs)]
+        # The SNR sets the weights that share the power among the users, so try both extremes.
+        snrs_to_try = sorted({min(snrs), max(snrs)}) if corner.users > 1 else [max(snrs)]
         if only is not None:
-            ends = [only.snr_db]
+            snrs_to_try = [only.snr_db]
             scenario = scenario.replace(
                 sweep=[only.direction] if only.direction else [],
                 row_sweep=[] if only.channel is None else [only.channel],
             )
         transmitter = self._transmitter(design, corner)
-        points = [Point(transmitter=transmitter, snr_db=snr_db) for snr_db in ends]
+        points = [Point(transmitter=transmitter, snr_db=snr_db) for snr_db in snrs_to_try]
         if only is None and corner.users == 1 and scenario.table:
             scenario = scenario.replace(row_sweep=self._worst_channels(scenario, points[0]))
         cases = len(scenario.sweep or scenario.row_sweep)
         stop = StopRule(trials=self.trials * (cases or _PERCENTILE_FACTOR))
         measured = self.engine.measure(scenario, points, stop, self.stage)
         results = [
-            _corner_evm(corner, scenario, *pair) for pair in zip(ends, measured, strict=True)
+            _corner_evm(corner, scenario, *pair) for pair in zip(snrs_to_try, measured, strict=True)
         ]
         return _with_highest_bound(results)
 
     def _worst_channels(self, scenario: LinkScenario, point: Point) -> list[int]:
-        """The rows of the channel file that are worst in one trial each, with another seed."""
+        """Screen the file's channels with one trial each, on another seed, and list the worst."""
         assert scenario.table
         rows = scenario.table.sample_rows(SCREENED_CHANNELS)
         if len(rows) > _WORST_CHANNELS:
@@ -180,6 +180,7 @@ class CornerTrials:
             point = Point(transmitter=self._transmitter(design, load), snr_db=snr_db)
             scenario = corner_scenario(self.full_load, load)
             (powers[load],) = measure_powers(self.engine, scenario, [point], trials, self.stage)
+        # Column 0 is the carrier's power in each trial, and the others are the leakage.
         rows = np.column_stack([powers[full][:, 0], powers[corner][:, 1:]])
         places = [_place(corner, direction) for direction in sweep or [None]]
         return worst_aclr(
@@ -202,7 +203,7 @@ def _corner_evm(
     # Fitting a gain to n symbols removes 1/n of their error power, so correct for that.
     squares = measured.worst_evm.astype(np.float64) * scenario.symbols / (scenario.symbols - 1)
 
-    def result(powers: tuple[float, ...], trials: int, direction: User | None) -> CornerEvm:
+    def result(powers: tuple[float, ...], trials: int, **where: Any) -> CornerEvm:
         evm, low, high = map(evm_percent, powers)
         return CornerEvm(
             corner=corner,
@@ -211,26 +212,21 @@ def _corner_evm(
             evm_high=high,
             trials=trials,
             snr_db=snr_db,
-            direction=direction,
+            **where,
         )
 
-    if scenario.row_sweep:
-        columns = squares.reshape(-1, len(scenario.row_sweep)).T
-        return _with_highest_bound(
-            [
-                replace(result((float(it.mean()), *mean_interval(it)), len(it), None), channel=row)
-                for row, it in zip(scenario.row_sweep, columns, strict=True)
-            ]
-        )
-    if not scenario.sweep:
-        return result(percentile_interval(squares, PERCENTILE), len(squares), None)
-    columns = squares.reshape(-1, len(scenario.sweep)).T
-    each = {
-        direction: result((float(column.mean()), *mean_interval(column)), len(column), direction)
-        for direction, column in zip(scenario.sweep, columns, strict=True)
-    }
-    by_direction = {direction: it.evm_percent for direction, it in each.items()}
-    return replace(_with_highest_bound(list(each.values())), by_direction=by_direction)
+    cases = scenario.row_sweep or scenario.sweep
+    if not cases:
+        return result(percentile_interval(squares, PERCENTILE), len(squares))
+    # The trials cycle through the channels or the directions, so each column is one case.
+    columns = squares.reshape(-1, len(cases)).T
+    key = "channel" if scenario.row_sweep else "direction"
+    results = [
+        result((float(column.mean()), *mean_interval(column)), len(column), **{key: case})
+        for case, column in zip(cases, columns, strict=True)
+    ]
+    by_direction = {each.direction: each.evm_percent for each in results if each.direction}
+    return replace(_with_highest_bound(results), by_direction=by_direction)
 
 
 def _with_highest_bound(results: Sequence[CornerEvm]) -> CornerEvm:

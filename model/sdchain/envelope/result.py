@@ -12,9 +12,11 @@ from sdchain.system.display import Displayable
 from sdchain.system.junit import JUnitCase, JUnitSuite
 from sdchain.system.text import counted
 
-from .causes import EXPLANATIONS, LIMITS, Limitation, find_limitation
+from .causes import EXPLANATIONS, LIMITING_FACTORS, Limitation, find_limitation
 from .corners import list_corners
 from .measure import PERCENTILE, SCREENED_CHANNELS, CornerEvm, CornerTrials, worst_of
+
+TABLE, REPORT = "signoff.csv", "signoff.html"
 
 _WARNING_RATIO = 2  # of a corner's EVM to the EVM at full load
 
@@ -27,7 +29,7 @@ class SignOff(Displayable, CheckResult):
     measurement. With a limit on the radiated ACLR, `aclrs` has a check for each corner.
     """
 
-    FILES: ClassVar = VerdictFiles("signoff", "signoff.json", "signoff.xml")
+    FILES: ClassVar = VerdictFiles("signoff", "signoff.json", "signoff.xml", TABLE, REPORT)
 
     design: Design
     max_evm: float
@@ -42,11 +44,13 @@ class SignOff(Displayable, CheckResult):
         evms = [corner.decision(self.max_evm) for corner in self.corners]
         if not self.aclrs:
             return evms
-        return [worst_decision([a, b.verdict]) for a, b in zip(evms, self.aclrs, strict=True)]
+        return [
+            worst_decision([evm, aclr.verdict]) for evm, aclr in zip(evms, self.aclrs, strict=True)
+        ]
 
     @property
     def verdict(self) -> Decision:
-        """`pass` needs every corner's whole interval within the limits."""
+        """The overall verdict. It is `pass` if every corner's interval is within the limits."""
         return worst_decision(self.decisions)
 
     @property
@@ -61,7 +65,7 @@ class SignOff(Displayable, CheckResult):
     def worst(self) -> CornerEvm:
         """The corner with the highest EVM, among those whose decision equals `evm_verdict`."""
         verdict = self.evm_verdict
-        return worst_of([it for it in self.corners if it.decision(self.max_evm) == verdict])
+        return worst_of([evm for evm in self.corners if evm.decision(self.max_evm) == verdict])
 
     @property
     def aclr(self) -> AclrCheck | None:
@@ -113,32 +117,28 @@ class SignOff(Displayable, CheckResult):
             return []
         cause, remedy = self.limitation.cause, self.limitation.remedy
         if self.evm_verdict == "pass":
-            return [("Limited by", LIMITS[cause])]
+            return [("Limited by", LIMITING_FACTORS[cause])]
         rows = [("Cause", f"{cause}: {EXPLANATIONS[cause]}")]
         if self.evm_verdict == "undecided":
             rows.append(("To decide", "run more trials, with --trials"))
         if remedy:
-            passes = remedy.result.decision(self.max_evm) == "pass"
             text = f"{remedy.change} gives {remedy.result.evm_percent:.2f}% there"
-            text += (
-                "; sign off again, since other corners move too"
-                if passes
-                else ", the best of the changes tried"
-            )
+            if remedy.result.decision(self.max_evm) == "pass":
+                text += "; sign off again, since other corners move too"
+            else:
+                text += ", the best of the changes tried"
             rows.append(("Remedy", text))
         else:
-            more = (
-                "smaller impairments or a better estimate"
-                if cause == "link"
-                else "more levels or antennas"
-            )
+            more = "more levels or antennas"
+            if cause == "link":
+                more = "smaller impairments or a better estimate"
             rows.append(("Remedy", f"no small change to this design helps; it needs {more}"))
         return rows
 
     @property
     def light_load_warning(self) -> str | None:
         """A warning if some corner's EVM is far worse than at full load, or else None."""
-        full = max(self.corners, key=lambda it: (it.corner.amplitude, it.corner.users))
+        full = max(self.corners, key=lambda evm: (evm.corner.amplitude, evm.corner.users))
         worst = worst_of(self.corners)
         if worst.evm_percent <= _WARNING_RATIO * full.evm_percent:
             return None
@@ -156,8 +156,8 @@ class SignOff(Displayable, CheckResult):
         """A row of plain values for each corner. Only the worst has a `cause`."""
         cause = self.limitation and self.limitation.cause
         rows = [
-            it.as_dict() | {"verdict": decision, "cause": cause if it is self.worst else None}
-            for it, decision in zip(self.corners, self.decisions, strict=True)
+            evm.as_dict() | {"verdict": decision, "cause": cause if evm is self.worst else None}
+            for evm, decision in zip(self.corners, self.decisions, strict=True)
         ]
         for row, aclr in zip(rows, self.aclrs, strict=False):
             row |= {"aclr_radiated_db": aclr.aclr_db, "aclr_low": aclr.aclr_low}
@@ -168,7 +168,9 @@ class SignOff(Displayable, CheckResult):
         return csv_text(list(rows[0]), (row.values() for row in rows))
 
     def as_dict(self) -> dict[str, Any]:
-        remedy = self.limitation and self.limitation.remedy
+        remedy = None
+        if self.limitation and (best := self.limitation.remedy):
+            remedy = {"change": best.change, "evm_percent": best.result.evm_percent}
         return {
             "verdict": self.verdict,
             "reason": self.reason,
@@ -179,21 +181,20 @@ class SignOff(Displayable, CheckResult):
             "corners": self.rows(),
             "worst": self.worst.as_dict(),
             "cause": self.limitation and self.limitation.cause,
-            "remedy": remedy
-            and {"change": remedy.change, "evm_percent": remedy.result.evm_percent},
+            "remedy": remedy,
             "notes": self.notes,
         }
 
     def _junit_suite(self) -> JUnitSuite:
         cases = []
-        for it in self.corners:
-            if (decision := it.decision(self.max_evm)) == "pass":
-                cases.append(JUnitCase(str(it.corner)))
+        for evm in self.corners:
+            if (decision := evm.decision(self.max_evm)) == "pass":
+                cases.append(JUnitCase(str(evm.corner)))
             else:
-                message = f"{decision}, against {self.max_evm:g}%: {it}"
-                cases.append(JUnitCase(str(it.corner), "failure", message))
-        for it, aclr in zip(self.corners, self.aclrs, strict=False):
-            name = f"ACLR, {it.corner}"
+                message = f"{decision}, against {self.max_evm:g}%: {evm}"
+                cases.append(JUnitCase(str(evm.corner), "failure", message))
+        for evm, aclr in zip(self.corners, self.aclrs, strict=False):
+            name = f"ACLR, {evm.corner}"
             cases.append(JUnitCase(name) if aclr else JUnitCase(name, "failure", aclr.reason))
         return JUnitSuite(self.FILES.kind, cases)
 
@@ -213,7 +214,7 @@ def judge_corners(
     )
     if min_aclr is not None:
         leakage = replace(trials, stage=f"{trials.stage}: ACLR")
-        aclrs = (leakage.aclr(design, it.corner, min_aclr) for it in corners)
+        aclrs = (leakage.aclr(design, evm.corner, min_aclr) for evm in corners)
         result = replace(result, aclrs=tuple(aclrs))
     if not explain:
         return result

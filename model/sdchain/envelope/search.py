@@ -43,32 +43,36 @@ class EnvelopeScreen:
         self._failures: dict[tuple[Corner, type], CornerFigure] = {}
 
     def failure(self, design: Design) -> CornerFigure | None:
-        """A corner whose interval is not within the limits, or None if there is none."""
-        if found := self.known_failure(design):
-            return found
+        """The first corner found whose interval is not within the limits, or else None.
+
+        The cheap checks come first: earlier failures, then every corner on a few trials.
+        """
+        if figure := self.known_failure(design):
+            return figure
         for corner in self._corners:
-            if (found := self._evm(self._few_trials, design, corner)).low > 1:
-                return self._remember(found)
+            if (figure := self._evm(self._few_trials, design, corner)).low > 1:
+                return self._remember(figure)
         for corner in sorted(self._corners, key=lambda corner: -corner.users):
-            if (found := self._evm(self._trials, design, corner)).high > 1:
-                return self._remember(found)
-        for corner in reversed(self._corners) if self.min_aclr is not None else ():
-            if (found := self._aclr(self._trials, design, corner)).high > 1:
-                return self._remember(found)
+            if (figure := self._evm(self._trials, design, corner)).high > 1:
+                return self._remember(figure)
+        if self.min_aclr is not None:
+            for corner in reversed(self._corners):
+                if (figure := self._aclr(self._trials, design, corner)).high > 1:
+                    return self._remember(figure)
         return None
 
     def known_failure(self, design: Design) -> CornerFigure | None:
         """Like `failure`, but checks only the corners in which earlier designs failed."""
-        for known in reversed(self._failures.values()):
-            if (found := self.remeasure(design, known)).high > 1:
-                return self._remember(found)
+        for earlier in reversed(self._failures.values()):
+            if (figure := self.remeasure(design, earlier)).high > 1:
+                return self._remember(figure)
         return None
 
-    def remeasure(self, design: Design, known: CornerFigure) -> CornerFigure:
-        """Repeat the measurement of `known`, in the same corner, for another design."""
-        if isinstance(known.result, CornerEvm):
-            return self._evm(self._trials, design, known.corner, known.result)
-        return self._aclr(self._trials, design, known.corner)
+    def remeasure(self, design: Design, earlier: CornerFigure) -> CornerFigure:
+        """Repeat the measurement of `earlier`, in the same corner, for another design."""
+        if isinstance(earlier.result, CornerEvm):
+            return self._evm(self._trials, design, earlier.corner, earlier.result)
+        return self._aclr(self._trials, design, earlier.corner)
 
     def rough_excess(self, design: Design) -> float:
         """The worst corner's `excess` on a few trials: enough to rank designs, not to pass one."""
@@ -80,17 +84,18 @@ class EnvelopeScreen:
     def _evm(
         self, trials: CornerTrials, design: Design, corner: Corner, only: CornerEvm | None = None
     ) -> CornerFigure:
-        found = trials.measure(design, corner, only)
-        evms = found.evm_percent, found.evm_low, found.evm_high
-        return CornerFigure(corner, found, *(evm / self.max_evm for evm in evms))
+        result = trials.measure(design, corner, only)
+        evms = result.evm_percent, result.evm_low, result.evm_high
+        return CornerFigure(corner, result, *(evm / self.max_evm for evm in evms))
 
     def _aclr(self, trials: CornerTrials, design: Design, corner: Corner) -> CornerFigure:
         assert self.min_aclr is not None
-        found = trials.aclr(design, corner, self.min_aclr)
-        aclrs = found.aclr_db, found.aclr_high, found.aclr_low
-        return CornerFigure(corner, found, *(10 ** ((self.min_aclr - db) / 20) for db in aclrs))
+        result = trials.aclr(design, corner, self.min_aclr)
+        aclrs = result.aclr_db, result.aclr_high, result.aclr_low
+        return CornerFigure(corner, result, *(10 ** ((self.min_aclr - db) / 20) for db in aclrs))
 
     def _remember(self, failure: CornerFigure) -> CornerFigure:
+        """Record a failure as the most recent, which `known_failure` checks first."""
         key = failure.corner, type(failure.result)
         self._failures.pop(key, None)
         self._failures[key] = failure

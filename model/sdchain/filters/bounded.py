@@ -64,14 +64,17 @@ def solve_directly(form: Matrix, bound: float, radiated: RadiatedLimit | None = 
 
 
 def _lagrangian(form: Matrix, bound: float, radiated: RadiatedLimit | None) -> Matrix:
-    """(1 - s)R + sQ, for the smallest s whose optimal taps meet the radiated limit."""
+    """Find (1 - s)R + sQ by bisection, for the least s whose optimal taps meet `radiated`."""
     if radiated is None or radiated.power(with_ridge(form, bound)[0]) <= radiated.limit:
         return form
     low, high = 0.0, 1.0
     for _ in range(_MAX_STEPS):
         share = (low + high) / 2
         taps = with_ridge((1 - share) * form + share * radiated.form, bound)[0]
-        low, high = (low, share) if radiated.power(taps) <= radiated.limit else (share, high)
+        if radiated.power(taps) <= radiated.limit:
+            high = share
+        else:
+            low = share
     return (1 - high) * form + high * radiated.form
 
 
@@ -100,7 +103,7 @@ def bounded_taps(
 ) -> Taps:
     """The taps that minimize the noise hᴴ `form` h, with at most `max_taps` of them non-zero.
 
-    If no taps can meet the `radiated` limit, it is relaxed to the least noise that they can
+    If the `radiated` limit cannot be met, it is raised to the least noise that the taps can
     radiate.
     """
     taps = np.zeros(len(form) - 1, dtype=np.complex128)
@@ -108,14 +111,15 @@ def bounded_taps(
         return taps
     used = np.arange(len(taps))
     if max_taps is not None and max_taps < len(taps):
-        mixed = _lagrangian(form, bound, radiated)
-        used = _select_taps(mixed, with_ridge(mixed, bound)[1], max_taps)
-    kept = np.ix_(*[np.concatenate([[0], used + 1])] * 2)
+        lagrangian = _lagrangian(form, bound, radiated)
+        used = _select_taps(lagrangian, with_ridge(lagrangian, bound)[1], max_taps)
+    indices = np.concatenate([[0], used + 1])  # into h = (1, g)
+    submatrix = np.ix_(indices, indices)
     if radiated:
-        radiated = radiated._replace(form=radiated.form[kept])
+        radiated = radiated._replace(form=radiated.form[submatrix])
         least = radiated.power(solve_directly(radiated.form, bound))
         radiated = radiated._replace(limit=max(radiated.limit, least * _SLACK))
-    taps[used] = solve(form[kept], bound, radiated)
+    taps[used] = solve(form[submatrix], bound, radiated)
     return taps if form.imag.any() else taps.real.astype(np.complex128)
 
 
@@ -128,7 +132,8 @@ def _select_taps(form: Matrix, ridge: float, count: int) -> NDArray[np.int64]:
     for _ in range(count):
         gains = np.abs(residual[1:, 0]) ** 2 / np.maximum(residual.diagonal()[1:].real, _MIN_RIDGE)
         gains[chosen] = -1
-        chosen.append(best := int(np.argmax(gains >= gains.max() * (1 - 1e-9))))
-        k = best + 1
-        residual = residual - np.outer(residual[:, k], residual[k]) / residual[k, k]
+        best = int(np.argmax(gains >= gains.max() * (1 - 1e-9)))
+        chosen.append(best)
+        pivot = best + 1
+        residual = residual - np.outer(residual[:, pivot], residual[pivot]) / residual[pivot, pivot]
     return np.sort(chosen)

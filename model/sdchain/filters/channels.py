@@ -6,6 +6,7 @@ this equals the `finite` noise model.
 """
 
 import hashlib
+import math
 from collections.abc import Iterable
 from typing import Self
 
@@ -36,7 +37,7 @@ def _add_advanced(total: Complex, blocks: Complex, delay: Delay, factor: complex
 
 
 def feedback_path(design: Design, rows: Complex) -> Complex:
-    """Σ g[l] H[m+l] for each row H. Adding H gives the gain from m's error to the user."""
+    """Σ g[l] H[m+l] for each row H. This plus H[m] is the gain from m's error to the user."""
     blocks = _by_subarray(rows, design.array, design.loop_shape)
     total = np.zeros(blocks.shape, dtype=np.complex128)
     for tap in design.taps:
@@ -63,7 +64,7 @@ class UserChannels:
 
     def _gram(self, spec: Spec, rows: Complex) -> Complex:
         gram = np.zeros((len(self._delays),) * 2, dtype=np.complex128)
-        pieces = min(-(-rows.size * len(gram) // _VALUES_AT_ONCE), len(rows))
+        pieces = min(math.ceil(rows.size * len(gram) / _VALUES_AT_ONCE), len(rows))
         for piece in np.array_split(rows, pieces):
             blocks = _by_subarray(piece, spec.array, spec.loop_shape)
             advanced = np.zeros((len(gram), *blocks.shape), dtype=np.complex128)
@@ -75,9 +76,10 @@ class UserChannels:
 
     def forms(self, delays: NDArray[np.int64]) -> Complex:
         """The users' forms for these `delays` of h. A delay beyond the subarray gets zeros."""
-        known = {delay: place for place, delay in enumerate(self._delays)}
-        places = [-1 if any(d >= self._loop_shape) else known[tuple(d)] for d in delays]
-        return np.pad(self._forms, ((0, 0), (0, 1), (0, 1)))[:, places][:, :, places]
+        index_of = {delay: index for index, delay in enumerate(self._delays)}
+        # Index -1 selects the row and column of zeros that the padding adds.
+        indices = [-1 if any(lag >= self._loop_shape) else index_of[tuple(lag)] for lag in delays]
+        return np.pad(self._forms, ((0, 0), (0, 1), (0, 1)))[:, indices][:, :, indices]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, UserChannels) and self._digest == other._digest

@@ -11,7 +11,7 @@ from .objective import directions
 
 
 def notch_polynomial(frequencies: NDArray[np.float64]) -> NDArray[np.complex128]:
-    """h = (1, g) with a zero at each frequency of the last axis."""
+    """The coefficients h = (1, g) of a filter with a zero at each frequency on the last axis."""
     h = np.ones((*frequencies.shape[:-1], 1), dtype=np.complex128)
     edge = np.zeros_like(h)
     for omega in np.moveaxis(frequencies, -1, 0):
@@ -21,7 +21,7 @@ def notch_polynomial(frequencies: NDArray[np.float64]) -> NDArray[np.complex128]
 
 
 def closed_form(spec: Spec) -> NDArray[np.complex128]:
-    """h indexed by delay, for a spec whose method is not an optimization.
+    """The coefficients h = (1, g), indexed by delay, for a method that needs no optimization.
 
     A planar filter is the product of one filter along each axis. Planar notches lie along the
     horizontal axis alone, since one zero for each user is enough.
@@ -32,14 +32,14 @@ def closed_form(spec: Spec) -> NDArray[np.complex128]:
     if target.method in ("first_order", "second_order"):
         zeros = [np.zeros(1 if target.method == "first_order" else 2)] * array.axes
     else:
-        served = directions(target.replace(objective="minmax"), order)
-        omega = array.frequencies(*served).reshape(-1, array.axes)
+        angles = directions(target.replace(objective="minmax"), order)
+        omega = array.frequencies(*angles).reshape(-1, array.axes)
         if target.method == "notches":
             zeros = [omega[:, 0], np.zeros(0)][: array.axes]
         else:
             centre = (omega.min(axis=0) + omega.max(axis=0)) / 2
-            zeros = [np.full(count, at) for count, at in zip(order, centre, strict=True)]
+            zeros = [np.full(count, omega_0) for count, omega_0 in zip(order, centre, strict=True)]
     h = reduce(np.multiply.outer, map(notch_polynomial, zeros))
-    # e^(jπ/2) has a real part of 6e-17, which would otherwise be a tap.
+    # Remove rounding errors, such as the real part 6e-17 of e^(jπ/2), which are not taps.
     parts = h.view(np.float64)
     return np.where(np.abs(parts) < 1e-13, 0.0, parts).view(np.complex128)

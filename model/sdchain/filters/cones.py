@@ -21,8 +21,8 @@ from sdchain.system.errors import ToolError
 class Solution(NamedTuple):
     """The real and imaginary `parts` of g, and the `duals` y[i] of each cone's C[i] z.
 
-    The objective is Σ y[i]·C[i] z. Adding a column c to C can lower the objective only if |Σ
-    y[i]·c[i]| exceeds it.
+    The objective equals Σ y[i]·C[i] z. A new column c of C can lower it only if |Σ y[i]·c[i]|
+    exceeds the objective.
     """
 
     parts: NDArray[np.float64]
@@ -36,9 +36,9 @@ def solve_with_cvxpy(cones: NDArray[np.float64], levels: int) -> Solution:
     count, rows, size = cones.shape
     z, worst = cp.Variable(size), cp.Variable()
     images = cp.reshape(cones.reshape(-1, size) @ z, (count, rows), order="C")
-    within = cp.SOC(worst * np.ones(count), images, axis=1)
-    run_clarabel(cp.Problem(cp.Minimize(worst), [within, 1 + cp.norm1(z[1:]) <= levels * z[0]]))
-    return Solution(z.value[1:] / z.value[0], -within.dual_value[1].reshape(count, rows))
+    bounds = cp.SOC(worst * np.ones(count), images, axis=1)
+    run_clarabel(cp.Problem(cp.Minimize(worst), [bounds, 1 + cp.norm1(z[1:]) <= levels * z[0]]))
+    return Solution(z.value[1:] / z.value[0], -bounds.dual_value[1].reshape(count, rows))
 
 
 def run_clarabel(problem: Any) -> None:
@@ -62,31 +62,34 @@ def run_clarabel(problem: Any) -> None:
 def solve_directly(cones: NDArray[np.float64], levels: int) -> Solution:
     """Call Clarabel directly, since CVXPY's compilation dominates the time for a small problem.
 
-    The variables are z, bounds u ≥ |z[1:]|, and the objective t.
+    The variables x are z, bounds u ≥ |z[1:]|, and the objective t. Clarabel requires
+    `bound` - `matrix` x to lie in the cones. The rows say, in turn, that ±z[1:] ≤ u, that
+    1 + Σu ≤ M z[0], and that ‖C[i] z‖ ≤ t for each i.
     """
     count, rows, size = cones.shape
     parts = size - 1
-    linear = 2 * parts + 1
-    matrix = np.zeros((linear + count * (rows + 1), size + parts + 1))
+    linear_rows = 2 * parts + 1
+    matrix = np.zeros((linear_rows + count * (rows + 1), size + parts + 1))
     index = np.arange(parts)
     matrix[index, 1 + index], matrix[parts + index, 1 + index] = 1, -1
     matrix[index, size + index] = matrix[parts + index, size + index] = -1
-    matrix[linear - 1, 0], matrix[linear - 1, size:-1] = -levels, 1
-    blocks = matrix[linear:].reshape(count, rows + 1, -1)
+    matrix[linear_rows - 1, 0], matrix[linear_rows - 1, size:-1] = -levels, 1
+    blocks = matrix[linear_rows:].reshape(count, rows + 1, -1)
     blocks[:, 0, -1], blocks[:, 1:, :size] = -1, cones
     bound, cost = np.zeros(len(matrix)), np.zeros(matrix.shape[1])
-    bound[linear - 1], cost[-1] = -1, 1
+    bound[linear_rows - 1], cost[-1] = -1, 1
 
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.direct_solve_method = "qdldl"
     settings.iterative_refinement_enable = False
-    kinds = [clarabel.NonnegativeConeT(linear), *[clarabel.SecondOrderConeT(rows + 1)] * count]
+    cone_types = [clarabel.NonnegativeConeT(linear_rows)]
+    cone_types += [clarabel.SecondOrderConeT(rows + 1)] * count
     quadratic = sparse.csc_matrix((len(cost), len(cost)))
     solution = clarabel.DefaultSolver(
-        quadratic, cost, sparse.csc_matrix(matrix), bound, kinds, settings
+        quadratic, cost, sparse.csc_matrix(matrix), bound, cone_types, settings
     ).solve()
     if solution.status != clarabel.SolverStatus.Solved:
         return solve_with_cvxpy(cones, levels)
     z = np.array(solution.x[:size])
-    return Solution(z[1:] / z[0], np.reshape(solution.z[linear:], (count, rows + 1))[:, 1:])
+    return Solution(z[1:] / z[0], np.reshape(solution.z[linear_rows:], (count, rows + 1))[:, 1:])

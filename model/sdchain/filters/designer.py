@@ -27,10 +27,10 @@ from .objective import Objective
 def solve_design(spec: Spec, *, quickly: bool = False, progress: Progress = no_progress) -> Design:
     """The floating-point design of a safe spec, or of a tuned one with its `rms` and `tap_bound`.
 
-    `quickly` is for inner loops, and solves the same problem without CVXPY.
+    With `quickly`, the same problem is solved without CVXPY, whose overhead slows inner loops.
     """
     require_users(spec)
-    if spec.design.method not in ("sector", "users"):
+    if not spec.design.optimized:
         return assemble(spec, list(np.ndenumerate(closed_form(spec)))[1:], Versions.installed())
     from . import bounded, cones
     from .optimizer import optimize
@@ -55,8 +55,8 @@ def solve_design(spec: Spec, *, quickly: bool = False, progress: Progress = no_p
 
 def require_users(spec: Spec) -> None:
     """Refuse a spec that lists no users although its method needs them."""
-    known = spec.design.users or isinstance(spec.design, ChannelTarget)
-    if (method := spec.design.method) in ("users", "notches") and not known:
+    has_users = spec.design.users or isinstance(spec.design, ChannelTarget)
+    if (method := spec.design.method) in ("users", "notches") and not has_users:
         raise InputError(
             f"design.users: method {method!r} needs users = [{{azimuth = -20, gain = 1}}, ...]; "
             "only `sdchain ber` can draw them from the sector"
@@ -67,6 +67,7 @@ def assemble(
     spec: Spec, values: Iterable[tuple[Delay, complex]], versions: Versions | None = None
 ) -> Design:
     """Build a design from taps, at the spec's `rms` or else at the largest safe amplitude."""
+    # Adding 0.0 turns -0.0 into 0.0, which keeps the fingerprint independent of a zero's sign.
     taps = [Tap(delay=delay, re=g.real + 0.0, im=g.imag + 0.0) for delay, g in values if g]
     target, levels, norm = spec.design, spec.modulator.levels, tap_norm(taps)
     rms, weights = target.rms, None

@@ -25,9 +25,9 @@ def noise_factor(
     factor = np.ones((1, len(delays)))
     if model == "finite":
         for count, lags in zip(shape, delays.T, strict=True):
-            reaches = np.unique(lags[lags < count])
-            share = np.diff(reaches, append=count) / count
-            rows = np.sqrt(share)[:, None] * (lags <= reaches[:, None])
+            distinct_lags = np.unique(lags[lags < count])
+            share = np.diff(distinct_lags, append=count) / count
+            rows = np.sqrt(share)[:, None] * (lags <= distinct_lags[:, None])
             factor = (factor[:, None, :] * rows).reshape(-1, len(delays))
     return factor
 
@@ -42,14 +42,14 @@ def noise_power(
 ) -> NDArray[np.float64]:
     """P(ω) of the design's floating-point taps; the last axis of `frequencies` holds ω."""
     used = tuple(tap.delay for tap in design.taps)
-    delays, factor = _layout(design.array, design.loop_shape, used, model)
+    delays, factor = _delays_and_factor(design.array, design.loop_shape, used, model)
     h = np.array([1, *(tap.value for tap in design.taps)])
     terms = np.exp(-1j * (frequencies @ delays.T)) * h
     return np.sum(np.abs(terms @ factor.T) ** 2, axis=-1)
 
 
 @lru_cache(maxsize=64)
-def _layout(
+def _delays_and_factor(
     array: Array, shape: tuple[int, ...], taps: tuple[Delay, ...], model: NoiseModel
 ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
     """The delays and their `noise_factor`, cached because every trial of a link needs them."""
@@ -100,7 +100,7 @@ def decibels(power: ArrayLike) -> NDArray[np.float64]:
 
 
 def background_power(levels: int, snr_db: float | None) -> float:
-    """σ²/ρ for SNR = (M-1)²ρ/σ²; no SNR means no background noise."""
+    """The receiver's noise power σ²/ρ, from SNR = (M-1)²ρ/σ². It is 0 if `snr_db` is None."""
     return 0.0 if snr_db is None else (levels - 1) ** 2 / 10 ** (snr_db / 10)
 
 

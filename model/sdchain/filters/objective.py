@@ -1,5 +1,10 @@
-"""The objective of a design: the maximum or the mean of (P + γ)/A² over its directions."""
+"""The objective of a design: the maximum or the mean of (P + γ)/A² over its directions.
 
+P is the relative quantization noise toward a direction, γ the receiver's background noise on the
+same scale, and A the input amplitude.
+"""
+
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -24,8 +29,8 @@ def directions(
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Azimuths and elevations that a design serves: its users, or a dense grid over its sector.
 
-    The grid is cell-centred for the mean, and includes the sector's edges otherwise. It has one
-    axis for each of the array's.
+    The grid is cell-centred for the mean, and includes the sector's edges otherwise. It has as many
+    axes as the array.
     """
     if target.serves_users:
         azimuth, elevation = np.array([(user.azimuth, user.elevation) for user in target.users]).T
@@ -41,6 +46,14 @@ def directions(
         axes = [(axis[1:] + axis[:-1]) / 2 if len(axis) > 1 else axis for axis in axes]
     azimuth, elevation = np.meshgrid(*axes, indexing="ij")
     return (azimuth, elevation) if target.elevation else (azimuth[:, 0], elevation[:, 0])
+
+
+def coarse_subset(grid: tuple[int, ...], counts: Iterable[int]) -> NDArray[np.bool_]:
+    """A mask of shape `grid` that selects `counts` evenly spaced directions along each axis."""
+    mask = np.zeros(grid, dtype=np.bool_)
+    axes = zip(grid, counts, strict=True)
+    mask[np.ix_(*(np.linspace(0, size - 1, count).astype(int) for size, count in axes))] = True
+    return mask
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,24 +83,24 @@ class Objective:
         array, target, levels = spec.array, spec.design, spec.modulator.levels
         order = spec.modulator.order or (0,) * array.axes
         if delays is None:
-            reach = np.add(order, 1)
+            lengths = np.add(order, 1)
             if target.noise_model == "finite" or spec.modulator.subarray:
-                reach = np.minimum(reach, spec.loop_shape)
-            delays = tuple(np.ndindex(*reach))[1:]
+                lengths = np.minimum(lengths, spec.loop_shape)
+            delays = tuple(np.ndindex(*lengths))[1:]
         azimuth, elevation = directions(target, order)
-        far, near = 1 / target.gain[0], 1 / target.gain[1]
+        max_loss, min_loss = 1 / target.gain[0], 1 / target.gain[1]
         channel_forms = None
         if isinstance(target, ChannelTarget):
             channel_forms = target.channels.forms(with_zero_delay(array, delays))
             azimuth = elevation = np.zeros(len(channel_forms))
-            loss = array.antennas / target.channels.power
+            path_loss = array.antennas / target.channels.power
         elif target.serves_users:
-            loss = np.array([user.gain**-2 for user in target.users])
+            path_loss = np.array([user.gain**-2 for user in target.users])
         elif target.objective == "mean":
-            loss = np.full(azimuth.size, (far**2 + far * near + near**2) / 3)
+            path_loss = np.full(azimuth.size, (max_loss**2 + max_loss * min_loss + min_loss**2) / 3)
         else:
-            loss = np.full(azimuth.size, near**2)
-        gamma = 1.5 * background_power(levels, target.snr_db) / array.antennas * loss
+            path_loss = np.full(azimuth.size, min_loss**2)
+        gamma = 1.5 * background_power(levels, target.snr_db) / array.antennas * path_loss
         return cls(
             array=array,
             loop_shape=spec.loop_shape,
@@ -102,16 +115,23 @@ class Objective:
         )
 
     @cached_property
-    def _lags(self) -> NDArray[np.int64]:
+    def lags(self) -> NDArray[np.int64]:
+        """The delays of h = (1, g), one row each."""
         return with_zero_delay(self.array, self.delays)
 
     @cached_property
     def _factor(self) -> NDArray[np.float64]:
-        return noise_factor(self.loop_shape, self._lags, self.noise_model)
+        return noise_factor(self.loop_shape, self.lags, self.noise_model)
 
     @cached_property
-    def _phases(self) -> NDArray[np.complex128]:
-        return np.exp(-1j * (self.frequencies @ self._lags.T))
+    def overlap(self) -> NDArray[np.float64]:
+        """For each pair of `lags`, the share of antennas whose error passes through both taps."""
+        return self._factor.T @ self._factor
+
+    @cached_property
+    def phases(self) -> NDArray[np.complex128]:
+        """e^(-jlω), with a row for each direction ω and a column for each lag l."""
+        return np.exp(-1j * (self.frequencies @ self.lags.T))
 
     @property
     def symmetric(self) -> bool:
@@ -121,11 +141,9 @@ class Objective:
             and np.array_equal(self.gamma, self.gamma[::-1])
         )
 
-    def at(self, chosen: NDArray[np.bool_]) -> Self:
-        """The same problem over some of the directions."""
-        return replace(
-            self, frequencies=self.frequencies[chosen], gamma=self.gamma[chosen], grid=None
-        )
+    def subset(self, mask: NDArray[np.bool_]) -> Self:
+        """The same problem over only the directions that the mask selects."""
+        return replace(self, frequencies=self.frequencies[mask], gamma=self.gamma[mask], grid=None)
 
     def amplitude(self, taps: NDArray[np.complex128]) -> float:
         """The largest A with A + ‖g‖_IQ-1 ≤ M."""
@@ -138,8 +156,8 @@ class Objective:
             return np.maximum((self.channel_forms @ h @ h.conj()).real, 0) + self.gamma
         used = np.flatnonzero(h)
         # The factor has fewer rows if it is computed for the non-zero taps only.
-        factor = noise_factor(self.loop_shape, self._lags[used], self.noise_model)
-        responses = self._phases[:, used] @ (factor * h[used]).T
+        factor = noise_factor(self.loop_shape, self.lags[used], self.noise_model)
+        responses = self.phases[:, used] @ (factor * h[used]).T
         return np.sum(np.abs(responses) ** 2, axis=1) + self.gamma
 
     def cost(self, taps: NDArray[np.complex128], amplitude: float | None = None) -> float:
@@ -154,8 +172,8 @@ class Objective:
         """The matrix R for which the mean of P over the directions is hᴴRh, with h = (1, g)."""
         if self.channel_forms is not None:
             return self.channel_forms.mean(axis=0)
-        gram = self._phases.conj().T @ self._phases / len(self._phases)
-        return gram * (self._factor.T @ self._factor)
+        gram = self.phases.conj().T @ self.phases / len(self.phases)
+        return gram * self.overlap
 
     def cones(self) -> NDArray[np.float64]:
         """Real matrices C[i] such that the objective is max ‖C[i] (1, Re g, Im g)‖² / A²."""
@@ -164,7 +182,7 @@ class Objective:
         elif self.channel_forms is not None:
             rows, gamma = form_roots(self.channel_forms), self.gamma
         else:
-            rows, gamma = self._factor * self._phases[:, None, :], self.gamma
+            rows, gamma = self._factor * self.phases[:, None, :], self.gamma
         rows = np.concatenate([rows, 1j * rows[..., 1:]], axis=2)
         background = np.zeros((len(rows), 1, rows.shape[2]))
         background[:, 0, 0] = np.sqrt(gamma)

@@ -13,7 +13,7 @@ from sdchain.system.errors import ToolError
 from sdchain.system.progress import Progress, no_progress
 
 from .cones import Solution, solve_with_cvxpy
-from .objective import Objective
+from .objective import Objective, coarse_subset
 
 Taps = NDArray[np.complex128]
 Solver = Callable[[NDArray[np.float64], int], Solution]
@@ -21,7 +21,7 @@ Solver = Callable[[NDArray[np.float64], int], Solution]
 _GRID_SLACK = 10 ** (0.002 / 10)
 _ZEROING_SLACK = 10 ** (0.001 / 10)
 _BENEFIT_SLACK = 1.002
-_ROUNDS = 100
+_MAX_ROUNDS = 100
 _LARGEST_ENTRY = 1e4
 _MANY_TAPS = 80  # with this many or more, a tap is added only if it would lower the objective
 _INITIAL_ORDER = 4
@@ -40,7 +40,7 @@ def optimize(
     if not objective.delays:
         return np.zeros(0, dtype=np.complex128)
     search, attempts = _ActiveSet(objective), []
-    for number in range(_ROUNDS):
+    for number in range(_MAX_ROUNDS):
         # The number of rounds is not known, so the reported total grows with each round.
         progress("Designing the filter", number, number + 5)
         taps, converged = search.step(solve)
@@ -69,7 +69,7 @@ class _ActiveSet:
         self._cones = self._current_cones()
 
     def step(self, solve: Solver) -> tuple[Taps, bool]:
-        """Solve, and update both sets. Returns the taps, and whether nothing had to be added."""
+        """Solve, then add parts and directions. Returns the taps and whether it has converged."""
         parts = np.zeros(2 * self._count)
         solution = solve(self._cones[..., np.append(True, self._free)], self._objective.levels)
         parts[np.flatnonzero(self._free)] = solution.parts
@@ -81,8 +81,8 @@ class _ActiveSet:
         return taps, not any(added)
 
     def _current_cones(self) -> NDArray[np.float64]:
-        chosen, objective = self._directions, self._objective
-        problem = objective if chosen is None else objective.at(chosen.ravel())
+        active, objective = self._directions, self._objective
+        problem = objective if active is None else objective.subset(active.ravel())
         cones = problem.cones()[..., : 1 + len(self._free)]
         # Scaling leaves the optimum where it is, and keeps an extremely low SNR solvable.
         return cones / max(np.abs(cones).max() / _LARGEST_ENTRY, 1)
@@ -90,8 +90,8 @@ class _ActiveSet:
     def _update_parts(self, solution: Solution, parts: NDArray[np.float64]) -> bool:
         """Free the parts that would lower the objective fastest, and return whether any would.
 
-        A part's benefit, from the duals, is the noise that it removes over the input amplitude that
-        it costs. It lowers the objective if that is above 1.
+        A part's benefit is the noise that it would remove, divided by the input amplitude that it
+        would cost. It follows from the dual solution. A benefit above 1 lowers the objective.
         """
         if self._free.all():
             return False
@@ -99,16 +99,16 @@ class _ActiveSet:
         z = np.append(1, parts) / safe_amplitude
         slopes = np.tensordot(solution.duals, self._cones, 2)
         benefits = np.abs(slopes[1:]) / (slopes @ z)
-        wanted = np.flatnonzero(~self._free & (benefits > _BENEFIT_SLACK))
-        self._free[wanted[np.argsort(-benefits[wanted])[:_PARTS_PER_ROUND]]] = True
-        return len(wanted) > 0
+        candidates = np.flatnonzero(~self._free & (benefits > _BENEFIT_SLACK))
+        self._free[candidates[np.argsort(-benefits[candidates])[:_PARTS_PER_ROUND]]] = True
+        return len(candidates) > 0
 
-    def _update_directions(self, taps: Taps, chosen: NDArray[np.bool_]) -> bool:
-        """Add the noise peaks that exceed the worst `chosen` direction. True if there are any."""
-        noise = self._objective.noise(taps).reshape(chosen.shape)
-        worst = noise[chosen].max()
+    def _update_directions(self, taps: Taps, active: NDArray[np.bool_]) -> bool:
+        """Add the noise peaks that exceed the worst `active` direction. True if there are any."""
+        noise = self._objective.noise(taps).reshape(active.shape)
+        worst = noise[active].max()
         peaks = (noise == maximum_filter(noise, 3)) & (noise > worst * _GRID_SLACK)
-        chosen |= peaks
+        active |= peaks
         return bool(peaks.any())
 
 
@@ -118,11 +118,7 @@ def _initial_directions(
     """A coarse subset of a min-max sector's grid, or None if all directions are needed."""
     if objective.mean or (grid := objective.grid) is None:
         return None
-    chosen = np.zeros(grid, dtype=np.bool_)
-    counts = 2 * orders + 3 if len(grid) == 1 else orders + 2
-    coarse = (np.linspace(0, n - 1, c).astype(int) for n, c in zip(grid, counts, strict=True))
-    chosen[np.ix_(*coarse)] = True
-    return chosen
+    return coarse_subset(grid, 2 * orders + 3 if len(grid) == 1 else orders + 2)
 
 
 def _zero_tiny_parts(objective: Objective, taps: Taps) -> Taps:

@@ -12,8 +12,8 @@ from .noise import decibels, rnsr_db
 from .objective import Objective, directions
 
 WORTHWHILE_GAIN_DB = 1.0
-# A finite-array design of high order takes minutes and gains little from its last taps, so the
-# gain is estimated, from below, with an order of at most this along each axis.
+# The highest order along each axis, by number of axes, at which `finite_gain_db` is estimated. A
+# higher order takes minutes and adds little, so the estimate is a close lower bound.
 _MAX_ESTIMATE_ORDER = {1: 24, 2: 5}
 
 
@@ -45,8 +45,8 @@ class Summary:
 def worst_rnsr_db(design: Design, spec: Spec, noise_model: NoiseModel) -> float:
     """The largest P/A² over the spec's sector or users."""
     order = spec.modulator.order or (2,) * spec.array.axes
-    served = directions(spec.with_safe_drive(objective="minmax").design, order)
-    return float(rnsr_db(design, *served, noise_model=noise_model).max())
+    angles = directions(spec.with_safe_drive(objective="minmax").design, order)
+    return float(rnsr_db(design, *angles, noise_model=noise_model).max())
 
 
 def objective_db(design: Design, spec: Spec) -> float:
@@ -62,7 +62,7 @@ def summarize(design: Design) -> Summary | None:
     if spec is None or not (spec.design.azimuth or spec.design.users):
         return None
     gain = None
-    if spec.design.method in ("sector", "users") and spec.design.noise_model == "asymptotic":
+    if spec.design.optimized and spec.design.noise_model == "asymptotic":
         finite = spec.with_design(noise_model="finite")
         order = np.minimum(spec.modulator.order or 0, _MAX_ESTIMATE_ORDER[spec.array.axes]).tolist()
         redesigned = solve_design(finite.replace(modulator=spec.modulator.replace(order=order)))

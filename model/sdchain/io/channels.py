@@ -28,8 +28,9 @@ class ChannelFile:
     """The channels of a file, as `values` of shape (channels, subcarrier groups, antennas).
 
     `gains` has the rms gain of each channel that is not zero. If the file holds a matrix for each
-    trial, each trial is `per_trial` consecutive channels. `repeats` maps a row that is a multiple
-    of an earlier row to that row, and an all-zero row to -1.
+    trial, each trial is `per_trial` consecutive channels. Zero forcing cannot serve two parallel
+    channels, so `repeats` maps the index of a channel that is a multiple of an earlier one to the
+    earlier index. It maps an all-zero channel to -1.
     """
 
     values: NDArray[np.complex128]
@@ -86,7 +87,8 @@ def read_channels(spec: ChannelsSpec, sizes: LinkDimensions) -> ChannelFile:
     if not np.iscomplexobj(values):
         raise InputError(f"{source}: holds real numbers; save the channels as one complex array")
     if spec.axes:
-        values = _without_unit_axes(values, len(spec.axes))
+        if values.squeeze().ndim == len(spec.axes):
+            values = values.squeeze()
         axes = _check_given_axes(source, values.shape, spec.axes, sizes)
     else:
         values, axes = _infer_axes(source, values, sizes)
@@ -95,20 +97,20 @@ def read_channels(spec: ChannelsSpec, sizes: LinkDimensions) -> ChannelFile:
     lengths = dict(zip(axes, values.shape, strict=True))
     values = np.ascontiguousarray(values.transpose([axes.index(axis) for axis in order]))
     values = values.reshape(-1, lengths.get("subcarriers", 1), sizes.array.antennas)
-    layout = " by ".join(f"{length:,} {axis}" for axis, length in lengths.items())
+    description = " by ".join(f"{length:,} {axis}" for axis, length in lengths.items())
     if lengths.get("users", sizes.users) > sizes.users:
-        layout += f"; each trial draws {sizes.users} of its {lengths['users']:,} users"
+        description += f"; each trial draws {sizes.users} of its {lengths['users']:,} users"
     values = _reorder_and_conjugate(values, spec, sizes.array, flat="antennas" in lengths)
     per_trial = lengths.get("users")
     _check_gains(source, values, per_trial)
-    values, repeats, left_out = _drop_unusable_trials(source, values, per_trial, sizes.users)
+    values, repeats, notes = _drop_unusable_trials(source, values, per_trial, sizes.users)
     gains = np.sqrt(np.vecdot(values, values).real.mean(axis=1) / sizes.array.antennas)
-    gains, layout = gains[gains > 0], "; ".join([layout, *left_out])
+    gains, description = gains[gains > 0], "; ".join([description, *notes])
     if spec.normalize:
         median = np.median(gains)
         values, gains = values / median, gains / median
-        layout += f"; divided by its median gain, {median:.3g}"
-    return ChannelFile(values, gains, per_trial, repeats, f"{source}, read as {layout}")
+        description += f"; divided by its median gain, {median:.3g}"
+    return ChannelFile(values, gains, per_trial, repeats, f"{source}, read as {description}")
 
 
 def _require_unchanged(path: Path, digest: str | None) -> None:
@@ -164,27 +166,28 @@ def _drop_unusable_trials(
 
     Returns the remaining rows, their `ChannelFile.repeats`, and notes for the user.
     """
-    firsts, size = _first_parallel_rows(values), per_trial or len(values)
-    by_trial = firsts.reshape(-1, size)
-    enough = np.array([len(set(rows) - {-1}) >= users for rows in by_trial.tolist()])
-    if not enough.any():
+    first_parallel, size = _first_parallel_rows(values), per_trial or len(values)
+    by_trial = first_parallel.reshape(-1, size)
+    usable = np.array([len(set(rows) - {-1}) >= users for rows in by_trial.tolist()])
+    if not usable.any():
         where = "no trial has" if per_trial else "does not have"
         raise InputError(
             f"{source}: {where} link.users = {users} channels that are not zero and differ in "
             "more than their gain"
         )
     notes, ordered = [], np.sort(by_trial, axis=1)
-    if blocked := np.count_nonzero(firsts < 0):
-        notes.append(f"left out {counted(int(blocked), 'channel')} with no path")
+    if zero_rows := np.count_nonzero(first_parallel < 0):
+        notes.append(f"left out {counted(int(zero_rows), 'channel')} with no path")
     if duplicates := np.count_nonzero((np.diff(ordered, axis=1) == 0) & (ordered[:, 1:] >= 0)):
         repeated = counted(int(duplicates), "channel")
         notes.append(f"never draws {repeated} together with an identical or parallel one")
-    if dropped := np.count_nonzero(~enough):
+    if dropped := np.count_nonzero(~usable):
         notes.append(f"left out {counted(int(dropped), 'trial')} with too few other users")
-        values = values[enough.repeat(size)]
-        firsts = _first_parallel_rows(values)
-    special = np.flatnonzero(firsts != np.arange(len(firsts)))
-    return values, dict(zip(special.tolist(), firsts[special].tolist(), strict=True)), notes
+        values = values[usable.repeat(size)]
+        first_parallel = _first_parallel_rows(values)
+    repeating = np.flatnonzero(first_parallel != np.arange(len(first_parallel)))
+    repeats = zip(repeating.tolist(), first_parallel[repeating].tolist(), strict=True)
+    return values, dict(repeats), notes
 
 
 def _first_parallel_rows(values: NDArray[np.complex128]) -> NDArray[np.int64]:
@@ -203,11 +206,6 @@ def _first_parallel_rows(values: NDArray[np.complex128]) -> NDArray[np.int64]:
     starts = np.flatnonzero(np.concatenate([[True], differs])[: len(order)])
     firsts[order] = np.minimum.reduceat(order, starts).repeat(np.diff(starts, append=len(order)))
     return firsts
-
-
-def _without_unit_axes(values: NDArray[np.complex128], named: int) -> NDArray[np.complex128]:
-    """Drop the axes of length 1, if exactly the `named` number of axes is then left."""
-    return values.squeeze() if values.squeeze().ndim == named else values
 
 
 def _refuse_fft_bins(source: str, lengths: dict[Axis, int], sizes: LinkDimensions) -> None:
@@ -241,7 +239,7 @@ def _check_given_axes(
 def _infer_axes(
     source: str, values: NDArray[np.complex128], sizes: LinkDimensions
 ) -> tuple[NDArray[np.complex128], Axes]:
-    """The array and the only axis layout that fits it, dropping axes of length 1 if necessary."""
+    """Find the only axis layout that fits, if need be after dropping the axes of length 1."""
     for array in (values, np.atleast_2d(values.squeeze())):
         layouts = {
             _non_unit_axes(axes, array.shape): axes for axes in _matching_axes(array.shape, sizes)
@@ -254,18 +252,18 @@ def _infer_axes(
                 f"{source}: shape {values.shape} can be read in more than one way; which is it? "
                 f"Write channels = {{file = ..., axes = [...]}} with one of{''.join(lines)}"
             )
-    band = "an axis of subcarriers needs [link.ofdm]"
+    hint = "an axis of subcarriers needs [link.ofdm]"
     if sizes.subcarriers:
-        band = f"an axis of subcarriers has a length that divides {sizes.subcarriers:,}"
+        hint = f"an axis of subcarriers has a length that divides {sizes.subcarriers:,}"
     if 2 * sizes.array.antennas in values.shape:
-        band += (
+        hint += (
             ". For two polarizations, double array.shape[0] and, if they alternate, set "
             'antenna_order = "polarization_fastest"'
         )
     raise InputError(
         f"{source}: shape {values.shape} does not fit the link; it must be (channels, "
         f"{sizes.array.antennas}) with at least link.users = {sizes.users} channels, or (trials, "
-        f"{sizes.users}, {sizes.array.antennas}), and {band}. For anything else, name the axes: "
+        f"{sizes.users}, {sizes.array.antennas}), and {hint}. For anything else, name the axes: "
         "channels = {file = ..., axes = [...]}"
     )
 
@@ -293,7 +291,8 @@ def _check_gains(source: str, values: NDArray[np.complex128], users: int | None)
     with np.errstate(over="ignore", invalid="ignore"):
         power = np.vecdot(values, values).real / values.shape[-1]
     in_range = (power >= _MIN_GAIN**2) & (power <= _MAX_GAIN**2)
-    if (bad := ~in_range & np.any(values, axis=(1, 2), keepdims=True).reshape(-1, 1)).any():
+    bad = ~in_range & np.any(values, axis=(1, 2))[:, None]
+    if bad.any():
         row, group = np.argwhere(bad)[0]
         where = "trial {}, user {}".format(*divmod(row, users)) if users else f"channel {row}"
         if values.shape[1] > 1:

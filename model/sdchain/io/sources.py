@@ -23,12 +23,12 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
 def open_source(
-    path: Path, *, variable: str | None, limit: int, files: ExitStack, words: bool = False
+    path: Path, *, variable: str | None, limit: int, files: ExitStack, as_memory: bool = False
 ) -> StoredArray | Memory | Literal["table"]:
     """Open a file as an array of at most `limit` values, or as a memory file.
 
-    Returns "table" for a text table, which the caller then parses. With `words`, text in no other
-    known format is read as a memory file of bare words instead.
+    Returns "table" for a text table, which the caller then parses. With `as_memory`, text in no
+    other known format is read as a memory file of bare words instead.
     """
     with reading(path):
         if path.exists() and not path.is_file():
@@ -48,12 +48,13 @@ def open_source(
             return open_level5(path, file, variable, limit, files)
         if LEVEL4.match(head):
             return open_level4(path, file, variable, limit)
-        is_npy, size = head.startswith(b"\x93NUMPY"), path.stat().st_size
-        source = (
-            open_npy(str(path), file, size, limit) if is_npy else _classify_text(path, head, words)
-        )
-    if source == "table" and (found := listings(path)):
-        name, listing = choose_variable(path, found, variable)
+        source: StoredArray | Memory | Literal["table"]
+        if head.startswith(b"\x93NUMPY"):
+            source = open_npy(str(path), file, path.stat().st_size, limit)
+        else:
+            source = _classify_text(path, head, as_memory)
+    if source == "table" and (arrays := listings(path)):
+        name, listing = choose_variable(path, arrays, variable)
         return StoredArray.of(
             f"{path}: variable {name}" if name else str(path), listing(), kind="text"
         )
@@ -62,14 +63,14 @@ def open_source(
     return source
 
 
-def _classify_text(path: Path, head: bytes, words: bool) -> Memory | Literal["table"]:
+def _classify_text(path: Path, head: bytes, as_memory: bool) -> Memory | Literal["table"]:
     text = head.decode(detect_encoding(head), errors="replace")
     if not head:
         raise InputError(f"{path}: is empty")
     if _CONTROL.search(text) or head.startswith(b"MATLAB 5.0 MAT") or not re.search("[ -~]", text):
         raise InputError(f"{path}: {_unreadable_reason(path)}")
     syntax = memory_syntax(path, text)
-    return Memory(path, syntax or "hex") if syntax or words else "table"
+    return Memory(path, syntax or "hex") if syntax or as_memory else "table"
 
 
 def read_array(
@@ -77,8 +78,8 @@ def read_array(
 ) -> tuple[NDArray[Any], str]:
     """Load a whole array of finite real or complex doubles. Also returns its name for messages.
 
-    It may have at most `limit` values. `flag` is the option or key that error messages name for
-    choosing a variable.
+    It may have at most `limit` values. Error messages tell the user to choose a variable with
+    `flag`, which is a command-line option or a key of the spec.
     """
     with ExitStack() as files:
         try:

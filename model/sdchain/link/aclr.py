@@ -46,7 +46,7 @@ def measure_powers(
 ) -> list[Reals]:
     """For each point, the used, the lower and the upper channel's power in each trial."""
     tallies = [_PowerTally(point) for point in points]
-    engine.fill(scenario.replace(watch_all=True), tallies, trials, stage)
+    engine.fill(scenario.replace(record_all_antennas=True), tallies, trials, stage)
     return [np.concatenate(tally.batches) for tally in tallies]
 
 
@@ -103,7 +103,7 @@ class AclrCheck(CheckResult):
 
     @property
     def verdict(self) -> Decision:
-        """The leakage in dB, which is minus the ACLR, is held to its upper limit."""
+        """A minimum for the ACLR is a maximum for its negative, which `decide` can compare."""
         return decide(-self.aclr_high, -self.aclr_low, at_most=-self.min_aclr)
 
     @property

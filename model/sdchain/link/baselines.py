@@ -105,8 +105,8 @@ def _nearest_tiles(trial: Trial, gain: NDArray[np.float64] | float, top: float) 
             yield tile
 
 
-def _nearest(channel: Complex, wanted: Complex, top: float) -> Iterator[NDArray[np.float32]]:
-    """For each sample time, the x within ±`top` that minimizes ‖Hx - wanted‖.
+def _nearest(channel: Complex, symbols: Complex, top: float) -> Iterator[NDArray[np.float32]]:
+    """For each sample time, the x within ±`top` that minimizes ‖Hx - symbols‖.
 
     Each row holds all I values and then all Q values. The solver takes a fixed number of
     Douglas-Rachford steps in single precision. Its result is always within the range, so stopping
@@ -117,7 +117,7 @@ def _nearest(channel: Complex, wanted: Complex, top: float) -> Iterator[NDArray[
     squares = singular**2
     step_sizes = (squares / (squares + _PENALTY * squares[-1])).astype(np.float32)
     basis = right.astype(np.float32)
-    targets = (np.concatenate([wanted.real, wanted.imag]).T @ left / singular).astype(np.float32)
+    targets = (np.concatenate([symbols.real, symbols.imag]).T @ left / singular).astype(np.float32)
     step = LANES * max(_VALUES_AT_ONCE // (LANES * real.shape[1]), 1)
     for target in np.split(targets, range(step, len(targets), step)):
         state = target @ basis

@@ -189,7 +189,7 @@ def receive(sink: Any, first: int, x: Numbers) -> None:
 
     `first` is the tile's first sample time. A basis without rows stands for the identity.
     """
-    level_errors, basis, phases, streams, watched, sent = sink
+    level_errors, basis, phases, streams, recorded_antennas, transmitted = sink
     top = level_errors.shape[2] - 1
     for n in range(len(level_errors)):
         for lane in range(LANES):
@@ -204,8 +204,8 @@ def receive(sink: Any, first: int, x: Numbers) -> None:
         product(basis, x, projected)
     for row in range(len(streams)):
         store(streams[row], 2 * first, load(projected, row * WIDTH))
-    for row, antenna in enumerate(watched):
-        store(sent[row], 2 * first, load(x, antenna * WIDTH))
+    for row, antenna in enumerate(recorded_antennas):
+        store(transmitted[row], 2 * first, load(x, antenna * WIDTH))
 
 
 @_inline

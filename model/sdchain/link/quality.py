@@ -27,7 +27,7 @@ Decision = Literal["pass", "fail", "undecided"]
 
 
 def decide(low: float, high: float, *, at_most: float) -> Decision:
-    """A pass or a fail needs the whole interval, from `low` to `high`, on one side of the limit."""
+    """Compare a confidence interval with a limit. It is "undecided" if the limit lies inside."""
     if high <= at_most:
         return "pass"
     return "fail" if low > at_most else "undecided"
@@ -35,7 +35,9 @@ def decide(low: float, high: float, *, at_most: float) -> Decision:
 
 def worst_decision(decisions: Iterable[Decision]) -> Decision:
     found = set(decisions)
-    return "fail" if "fail" in found else "undecided" if "undecided" in found else "pass"
+    if "fail" in found:
+        return "fail"
+    return "undecided" if "undecided" in found else "pass"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +68,7 @@ class QualityPoint:
     def of(
         cls, scheme: str, snr_db: float, squares: NDArray[np.float32], leakage: NDArray[np.float64]
     ) -> Self:
-        """From each trial's mean squared EVM, and leakage ratios by [users or total, side]."""
+        """Build the point from each trial's squared EVM and the mean leakage; see `SCORE`."""
         powers = float(squares.mean(dtype=np.float64)), *mean_interval(squares)
         evm, low, high = map(evm_percent, powers)
         users, total = map(_aclr_db, leakage.max(axis=1))
@@ -113,13 +115,12 @@ class EvmCheck(CheckResult):
 
     @classmethod
     def of(cls, points: Iterable[QualityPoint], max_evm: float) -> Self:
-        """Every one of the points must be within the limit."""
+        """The check of the worst point, since all of them must be within the limit."""
         worst = max(points, key=lambda point: (not point.evm_low <= max_evm, point.evm_high))
         return cls(max_evm=max_evm, worst=worst)
 
     @property
     def verdict(self) -> Decision:
-        """A pass or a fail needs the whole interval on one side of the limit."""
         if not math.isfinite(self.worst.evm_percent):
             return "fail"
         if self.worst.trials < _MIN_TRIALS:

@@ -91,10 +91,10 @@ def measure_pattern(scenario: LinkScenario, transmitter: SigmaDelta, snr_db: flo
         steering = array.response(array.frequencies(piece, elevation))
         receiver = Receiver(trial, transmitter.dac_levels, trial.channel.toward(steering))
         received = transmitter.modulator(trial).send(block, scale, receiver)
-        wanted = block.toward(steering).reshape(received.bins.shape)
+        ideal = block.toward(steering).reshape(received.bins.shape)
         x, y = (
             trial.waveform.subcarriers(bins).reshape(len(piece), -1)
-            for bins in (trial.waveform.to_bins(wanted), received.bins)
+            for bins in (trial.waveform.to_bins(ideal), received.bins)
         )
         moments.append([np.vecdot(x, x), np.vecdot(x, y), np.vecdot(y, y)])
     xx, xy, yy = np.concatenate(moments, axis=1)

@@ -44,8 +44,13 @@ def can_measure(scenario: LinkScenario) -> bool:
 def measure_radio(
     scenario: LinkScenario, scheme: str, transmitter: Transmitter, snr_db: float, trials: int
 ) -> RadioFigures:
-    """Measure on the first few of the `trials`."""
-    scenario, powers, signal, error = scenario.replace(watch_all=True), np.zeros(3), 0.0, 0.0
+    """Measure the figures of one scheme on the first few of the `trials`."""
+    scenario, powers, signal, error = (
+        scenario.replace(record_all_antennas=True),
+        np.zeros(3),
+        0.0,
+        0.0,
+    )
     for index in range(min(trials, _TRIALS)):
         trial = Trial(scenario, index)
         reception = transmitter.send(trial, snr_db)
@@ -86,12 +91,15 @@ def channel_powers(trial: Trial, reception: Reception) -> Reals:
         power = np.zeros(trial.waveform.size)
         power[trial.waveform.used] = 1
     else:
-        power = radiated_power(trial.array, reception.block.sent) / reception.block.sent[0].size
+        power = (
+            radiated_power(trial.array, reception.block.transmitted)
+            / reception.block.transmitted[0].size
+        )
     return powers_after_hold(trial.scenario.ofdm, power)
 
 
 def powers_after_hold(ofdm: OfdmSpec, power: Reals) -> Reals:
-    """The power in the whole of the used, the lower and the upper channel, from that in each bin.
+    """Sum the `power` of the bins over the used, the lower and the upper channel.
 
     A DAC repeats its spectrum at every multiple of the sample rate, and its hold weights it by
     sinc².
@@ -112,15 +120,15 @@ def _signal_and_error(trial: Trial, reception: Reception) -> tuple[float, float]
     """Split the power on the used subcarriers into the precoded signal and the error."""
     if reception.block is None:
         return 1, 0
-    sent = reception.block.sent
+    transmitted = reception.block.transmitted
     waveform, users = trial.waveform, trial.scenario.users
     gain = np.atleast_2d(reception.gain)[:, : len(waveform.used)]
     weights = gain / trial.beams.gain * np.ones((users, 1))
-    precoded = trial.precode(weights).samples().reshape(sent.shape)
+    precoded = trial.precode(weights).samples().reshape(transmitted.shape)
     x, y = (
-        waveform.subcarriers(bins).reshape(len(sent), -1)
-        for bins in (waveform.to_bins(precoded.copy()), sent.astype(np.complex128))
+        waveform.subcarriers(bins).reshape(len(transmitted), -1)
+        for bins in (waveform.to_bins(precoded.copy()), transmitted.astype(np.complex128))
     )
-    wanted = np.vecdot(x, x).real
-    fitted = np.abs(np.vecdot(x, y))[wanted > 0] ** 2 / wanted[wanted > 0]
+    ideal_power = np.vecdot(x, x).real
+    fitted = np.abs(np.vecdot(x, y))[ideal_power > 0] ** 2 / ideal_power[ideal_power > 0]
     return float(fitted.sum()), max(float(np.vdot(y, y).real - fitted.sum()), 0)

@@ -170,7 +170,7 @@ class BerResult(Displayable):
             "points": [{name: getattr(point, name) for name in names} for point in self.points],
             "rms": self.rms,
             "quality": [point.to_dict() for point in self.quality],
-            "channels": self.channels and asdict(self.channels),
+            "channels": asdict(self.channels) if self.channels else None,
             "warnings": self.warnings,
         }
 
@@ -186,12 +186,10 @@ def write_ber(result: BerResult, folder: OutputFolder) -> None:
     radio = [astuple(figures) for figures in result.radio.values()]
     folder.write("ber.json", json.dumps(result.to_dict(), indent=1) + "\n")
     folder.write("quality.csv", csv_text(QUALITY_COLUMNS, quality))
-    if spectrum:
-        folder.write("spectrum.csv", csv_text(SPECTRUM_COLUMNS, spectrum))
-    else:
-        folder.discard("spectrum.csv")
-    if radio:
-        folder.write("radio.csv", csv_text(RADIO_COLUMNS, radio))
-    else:
-        folder.discard("radio.csv")
+    ofdm_tables = ("spectrum.csv", SPECTRUM_COLUMNS, spectrum), ("radio.csv", RADIO_COLUMNS, radio)
+    for name, columns, rows in ofdm_tables:
+        if rows:
+            folder.write(name, csv_text(columns, rows))
+        else:
+            folder.discard(name)
     folder.write("ber.csv", result.to_csv())

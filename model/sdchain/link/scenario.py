@@ -36,7 +36,7 @@ class Draw(IntEnum):
     ESTIMATE = 2
     GAINS = 3
     LEVELS = 4
-    WATCHED = 5
+    RECORDED_ANTENNAS = 5
 
 
 class LinkScenario(Model):
@@ -45,8 +45,8 @@ class LinkScenario(Model):
     Users are drawn at random unless `listed` has some. With a `sweep`, each trial has one user,
     taken from the sweep in turn; `row_sweep` does the same with rows of the channel file. With
     `picks`, the engine runs those trial numbers in place of 0, 1, 2, ... `allocated` is the number
-    of subcarriers that carry data, if not all do. With `watch_all`, every antenna's samples are
-    kept. A `dac` of None is ideal.
+    of subcarriers that carry data, if not all do. With `record_all_antennas`, every antenna's
+    samples are kept. A `dac` of None is ideal.
     """
 
     array: Array
@@ -57,7 +57,7 @@ class LinkScenario(Model):
     sweep: tuple[User, ...] = ()
     row_sweep: tuple[int, ...] = ()
     allocated: int | None = None
-    watch_all: bool = False
+    record_all_antennas: bool = False
     users: int
     qam: int
     block: int

@@ -37,8 +37,8 @@ def score(trial: Trial, reception: Reception, noise_power: float) -> tuple[Any, 
 
 
 def spectra(block: ReceivedBlock) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The power in each bin: at each user, and summed over the watched antennas."""
-    return _power(block.bins), _power(block.sent).sum(axis=0)
+    """The power in each bin: at each user, and summed over the recorded antennas."""
+    return _power(block.bins), _power(block.transmitted).sum(axis=0)
 
 
 @compiled

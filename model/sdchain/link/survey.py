@@ -95,8 +95,8 @@ def _outside_share(scenario: LinkScenario, users: Complex, order: AntennaOrder |
 def _suggest_layout(scenario: LinkScenario, settings: ChannelsSpec, share: float) -> str | None:
     """A warning if another order of the antennas, or the conjugates, would fit the sector."""
     array, users = scenario.array, _sample_channels(scenario)
-    own = settings.antenna_order or "vertical_fastest"
-    stored = users[..., np.argsort(in_array_order(array, own))]
+    stated = settings.antenna_order or "vertical_fastest"
+    stored = users[..., np.argsort(in_array_order(array, stated))]
     # Two polarizations halve the aperture and its resolution, so that order is tried last.
     for order, conjugate in product(antenna_orders(array), (False, True)):
         other = stored[..., in_array_order(array, order)]
@@ -104,7 +104,7 @@ def _suggest_layout(scenario: LinkScenario, settings: ChannelsSpec, share: float
         if found > min(share / _MIN_IMPROVEMENT, 2 * _WARNING_SHARE):
             continue
         causes, changes = [], []
-        if order != own:
+        if order != stated:
             causes.append(_ORDER_DESCRIPTIONS[order])
             changes.append(f'antenna_order = "{order}"')
         if conjugate:

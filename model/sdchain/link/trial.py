@@ -60,13 +60,16 @@ class Trial:
         return self.channel.is_known and isinstance(self.scenario.precoder, ZeroForcing)
 
     @cached_property
-    def watched(self) -> NDArray[np.int64]:
+    def recorded_antennas(self) -> NDArray[np.int64]:
         """The antennas whose output is recorded for OFDM spectra: all, or a random few."""
         if self.scenario.ofdm is None:
             return np.arange(0)
-        if self.scenario.watch_all:
+        if self.scenario.record_all_antennas:
             return np.arange(self.array.antennas)
-        rng, gains = self.scenario.rng(self.index, Draw.WATCHED), self.channel.antenna_gains
+        rng, gains = (
+            self.scenario.rng(self.index, Draw.RECORDED_ANTENNAS),
+            self.channel.antenna_gains,
+        )
         alive = np.arange(self.array.antennas) if gains is None else np.flatnonzero(gains)
         return rng.permutation(alive)[:SPECTRUM_ANTENNAS]
 

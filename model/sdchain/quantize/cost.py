@@ -48,12 +48,13 @@ def hardware_cost(design: Design) -> Cost:
     accumulator += max(fixed.data_frac, product_frac)
     registers = formats.input.bits + accumulator + line_buffers * row_length * residue_bits
     adders = accumulator + (count_digits(parts) - len(parts_by_lag)) * (residue_bits + 1)
-    summed: list[int] = []
+    parts_in_sum: list[int] = []
     lags = sorted(parts_by_lag, reverse=True)
     for lag, next_lag in zip(lags, [*lags[1:], 1], strict=False):
-        needs_adder = bool(summed)
-        summed += parts_by_lag[lag]
-        width = residue_bits + ((sum(map(abs, summed)) >> unused_bits(summed)) - 1).bit_length()
+        needs_adder = bool(parts_in_sum)
+        parts_in_sum += parts_by_lag[lag]
+        gain = sum(map(abs, parts_in_sum)) >> unused_bits(parts_in_sum)
+        width = residue_bits + (gain - 1).bit_length()
         registers += width * max(lag - max(next_lag, 1), 0)
         if needs_adder:
             adders += width
@@ -72,11 +73,12 @@ def front_bits(design: Design, parts: list[int], generators: float = 2) -> tuple
     state of `generators` PRBS generators and a delayed dither sample for each tap. Each signed
     digit of the gain or of a tap takes an adder.
     """
-    front, formats, word = design.require_front(), design.front_formats, design.formats.input.bits
-    registers = 2 * (front.input_bits + formats.accumulator.bits + word)
-    adders = 2 * ((count_digits([formats.gain]) - 1) * (front.input_bits + 1) + word)
+    front, formats = design.require_front(), design.front_formats
+    loop_input_bits = design.formats.input.bits
+    registers = 2 * (front.input_bits + formats.accumulator.bits + loop_input_bits)
+    adders = 2 * ((count_digits([formats.gain]) - 1) * (front.input_bits + 1) + loop_input_bits)
     if formats.dither:
-        dither = front.dither_bits + formats.dither.bit_length()
-        registers += round(generators * PRBS_BITS) + dither * (len(parts) + 2)
-        adders += 2 * (count_digits(parts) * (dither + 1) + word)
+        dither_width = front.dither_bits + formats.dither.bit_length()
+        registers += round(generators * PRBS_BITS) + dither_width * (len(parts) + 2)
+        adders += 2 * (count_digits(parts) * (dither_width + 1) + loop_input_bits)
     return registers, adders

@@ -80,7 +80,7 @@ class Array(Model):
         """The steering vectors e^(-jnω), shape (directions, antennas)."""
         vectors = np.ones((len(frequencies), 1), dtype=np.complex128)
         for count, omega in zip(self.shape, frequencies.T, strict=True):
-            # Products of a coarse and a fine phase need far fewer exponentials.
+            # Writing n as 32a + b takes count/32 + 32 exponentials in place of count.
             steps = np.arange(0, count, 32), np.arange(32)
             coarse, fine = (np.exp(-1j * np.outer(omega, n)) for n in steps)
             vectors = _row_products(vectors, _row_products(coarse, fine)[:, :count])
@@ -93,6 +93,6 @@ def _row_products(a: NDArray[np.complex128], b: NDArray[np.complex128]) -> NDArr
 
 
 def as_planar(index: tuple[int, ...], fill: int = 0) -> tuple[int, int]:
-    """A delay or antenna index as (row, column)."""
+    """A delay, index or shape as (row, column). For a linear array, the row is `fill`."""
     row, column = (fill, *index)[-2:]
     return row, column

@@ -38,7 +38,7 @@ from .spec import Crest, ExpectedGain, Spec, Tilt
 _AMPLITUDE_TOLERANCE = 1e-9
 
 
-def _causal(delay: Delay) -> Delay:
+def _check_causal(delay: Delay) -> Delay:
     if min(delay, default=0) < 0 or not any(delay) or max(delay) > MAX_ORDER:
         raise ValueError(
             f"{list(delay)} is not a causal delay within the limit: each entry must be from 0 to "
@@ -47,7 +47,7 @@ def _causal(delay: Delay) -> Delay:
     return delay
 
 
-CausalDelay = Annotated[Several[Int], AfterValidator(_causal)]
+CausalDelay = Annotated[Several[Int], AfterValidator(_check_causal)]
 
 
 class Tap(Model):
@@ -144,7 +144,7 @@ class Design(Document):
     @model_validator(mode="wrap")
     @classmethod
     def _normalize(cls, data: Any, validate: Any) -> Any:
-        """Set the lowest file version that holds the design; drop another fingerprint's figures."""
+        """Set the lowest file version that can hold the design, and drop any stale `figures`."""
         if isinstance(data, dict):
             data = {key: value for key, value in data.items() if key != "checksum"}
         design = validate(data)
@@ -231,7 +231,7 @@ class Design(Document):
 
     @property
     def bare(self) -> "Design":
-        """The loop alone, without the front end."""
+        """A copy of the design without its front end."""
         return self.replace(front=None) if self.front else self
 
     def require_front(self) -> FrontEnd:
@@ -259,10 +259,10 @@ class Design(Document):
 
     @property
     def safe_word(self) -> int:
-        """The raw input amplitude up to which overload cannot happen; 0 if tuned taps have none."""
+        """The largest raw input that can never overload. For a tuned design, it may be 0."""
         fixed = self.require_fixed()
-        room = safe_amplitude(self.levels, fixed.data_frac, fixed.coef_frac, fixed.tap_norm)
-        return fixed.amplitude or max(room, 0)
+        safe = safe_amplitude(self.levels, fixed.data_frac, fixed.coef_frac, fixed.tap_norm)
+        return fixed.amplitude or max(safe, 0)
 
     @property
     def loop_shape(self) -> tuple[int, ...]:
@@ -293,7 +293,7 @@ class Design(Document):
         fixed = self.require_fixed()
         step = 2.0**-fixed.coef_frac
         return self.replace(
-            amplitude=fixed.amplitude and fixed.amplitude * 2.0**-fixed.data_frac,
+            amplitude=fixed.amplitude * 2.0**-fixed.data_frac if fixed.amplitude else None,
             taps=[Tap(delay=t.delay, re=t.re * step, im=t.im * step) for t in fixed.taps],
             fixed=None,
         )
@@ -322,8 +322,8 @@ class Design(Document):
             if "sha256" in channels or file.is_file():
                 with reading(file):
                     channels["sha256"] = channels.get("sha256") or file_digest(file)
-                place = file.absolute().parent.resolve() / file.name
-                channels["file"] = os.path.relpath(place, Path(folder).resolve())
+                location = file.absolute().parent.resolve() / file.name
+                channels["file"] = os.path.relpath(location, Path(folder).resolve())
         return json.dumps({**content, "checksum": _digest(content)}, indent=1) + "\n"
 
 

@@ -3,18 +3,16 @@
 import math
 from typing import Annotated
 
-from pydantic import AfterValidator
-
 from sdchain.system.limits import MAX_USERS
 
 from .radio import OfdmSpec
-from .schema import Int, Model, Real, Several, between, distinct
+from .schema import Distinct, Int, Model, Real, between
 
 Allocation = Annotated[Real, between(0, 1)]
 Aclr = Annotated[Real, between(0, 200)]
 
 NO_EVM_LIMIT = 100.0
-"""The `max_evm` of an envelope that is only there for its ACLR."""
+"""The `max_evm`, in percent, of an envelope that limits only the ACLR."""
 
 
 class EnvelopeSpec(Model):
@@ -25,16 +23,12 @@ class EnvelopeSpec(Model):
 
     max_evm: Annotated[Real, between(0.001, 100)]
     min_aclr: Aclr | None = None
-    users: (
-        Annotated[Several[Annotated[Int, between(1, MAX_USERS)]], AfterValidator(distinct)] | None
-    ) = None
-    allocation: Annotated[Several[Allocation], AfterValidator(distinct)] | None = None
-    backoff_db: (
-        Annotated[Several[Annotated[Real, between(0, 100)]], AfterValidator(distinct)] | None
-    ) = None
+    users: Distinct[Annotated[Int, between(1, MAX_USERS)]] | None = None
+    allocation: Distinct[Allocation] | None = None
+    backoff_db: Distinct[Annotated[Real, between(0, 100)]] | None = None
 
     def tightened(self, ratio: float) -> "EnvelopeSpec":
-        """A copy with the error amplitude that each limit allows multiplied by `ratio`."""
+        """A copy with the EVM limit, and the allowed leakage amplitude, multiplied by `ratio`."""
         aclr = None if self.min_aclr is None else self.min_aclr - 20 * math.log10(ratio)
         return self.model_copy(update={"max_evm": self.max_evm * ratio, "min_aclr": aclr})
 

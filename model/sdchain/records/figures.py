@@ -25,7 +25,8 @@ class EnvelopeFigures(Model):
     """The result of a design's sign-off, on trials that were not used to choose the design.
 
     `worst` describes the corner with the worst EVM, and `worst_aclr` the one with the worst ACLR.
-    `held` says whether the limits were met. If not, the design is the one that came nearest.
+    `held` says whether the limits were met. If they were not, no candidate met them, and this
+    design came closest.
     """
 
     max_evm: Real

@@ -47,9 +47,9 @@ def input_full_scale(levels: int) -> int:
 
 def check_rms(key: str, rms: float, levels: int) -> None:
     """Refuse a drive level that the input word cannot hold."""
-    if rms > (reach := input_full_scale(levels)):
+    if rms > (full_scale := input_full_scale(levels)):
         raise ValueError(
-            f"{key}: must be at most {reach}, where the input of {levels} levels saturates, "
+            f"{key}: must be at most {full_scale}, where the input of {levels} levels saturates, "
             f"not {rms:g}"
         )
 
@@ -70,8 +70,8 @@ def safe_amplitude(levels: int, data_frac: int, coef_frac: int, tap_norm: int) -
 
     The result is zero or negative if the taps are too large for any input to be safe.
     """
-    room = (levels << coef_frac) - tap_norm
-    return min((room << data_frac) >> coef_frac, input_word(levels, data_frac).max)
+    headroom = (levels << coef_frac) - tap_norm
+    return min((headroom << data_frac) >> coef_frac, input_word(levels, data_frac).max)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, model_validator
 from sdchain.system.limits import MAX_ANTENNAS
 
 from .array import Shape, as_planar
-from .formats import Word, count_digits
+from .formats import Word, count_digits, unused_bits
 from .schema import Int, Model, Real, between
 
 DITHER_FRAC = 6  # the dither's peak is a multiple of 2^-DITHER_FRAC
@@ -136,9 +136,10 @@ class FrontFormats:
         dither, dither_frac = _strip_trailing_zeros(steps, DITHER_FRAC + front.dither_bits)
         shaped_frac = dither_frac + coef_frac if dither else 0
         frac = max(gain_frac, shaped_frac, data_frac)
-        signal = gain << (frac - gain_frac + front.input_bits - 1)
-        shaped = dither * (2**front.dither_bits - 1) * (2**coef_frac + tap_norm)
-        largest = signal + (shaped << (frac - shaped_frac))
+        signal_peak = gain << (frac - gain_frac + front.input_bits - 1)
+        # The dither passes through the filter 1 + G, whose peak gain is 1 + ‖g‖_IQ-1.
+        dither_peak = dither * (2**front.dither_bits - 1) * (2**coef_frac + tap_norm)
+        largest = signal_peak + (dither_peak << (frac - shaped_frac))
         return cls(
             input=front.input_word,
             gain=gain,
@@ -156,17 +157,18 @@ class FrontFormats:
 
 @lru_cache(maxsize=256)
 def _cheapest_constant(value: float) -> tuple[int, int]:
-    """The constant within 1% of `value` that has the fewest signed digits, as (raw, frac).
+    """The gain constant within 1% of `value` that has the fewest signed digits, as (raw, frac).
 
     A design file stores no gain, so this rule is part of its format and must not change.
     """
     mantissa, exponent = math.frexp(value)
     exact = mantissa * 2**_GAIN_BITS
-    near = range(math.ceil(exact * (1 - _GAIN_TOLERANCE)), int(exact * (1 + _GAIN_TOLERANCE)) + 1)
-    return min(near, key=lambda n: (count_digits([n]), abs(n - exact))), _GAIN_BITS - exponent
+    low, high = exact * (1 - _GAIN_TOLERANCE), exact * (1 + _GAIN_TOLERANCE)
+    candidates = range(math.ceil(low), int(high) + 1)
+    return min(candidates, key=lambda n: (count_digits([n]), abs(n - exact))), _GAIN_BITS - exponent
 
 
 def _strip_trailing_zeros(raw: int, frac: int) -> tuple[int, int]:
     """The same value with no trailing zero bits."""
-    zeros = (raw & -raw).bit_length() - 1 if raw else 0
+    zeros = unused_bits([raw])
     return raw >> zeros, frac - zeros

@@ -1,4 +1,4 @@
-"""The spec's tables for a real link: channels, multipath, OFDM and imperfect DACs."""
+"""The spec's tables for a realistic link: channels, multipath, OFDM and imperfect DACs."""
 
 import math
 from typing import Annotated, Any, Literal, Self
@@ -17,7 +17,7 @@ AntennaOrder = Literal["vertical_fastest", "horizontal_fastest", "polarization_f
 Profile = Literal["cdl-a", "cdl-b", "cdl-c"]
 
 NEPERS_PER_DB = math.log(10) / 20
-LEVEL_STEP = 2  # between two of a DAC's levels
+LEVEL_STEP = 2  # the distance between adjacent DAC levels
 DEFAULT_PATHS = 8
 PROFILE_PATHS = 24
 SPECTRUM_ANTENNAS = 16  # antennas sampled in each trial to estimate the total spectrum
@@ -89,7 +89,9 @@ class MultipathSpec(Model):
 
     def delay_samples(self, ofdm: "OfdmSpec | None") -> float:
         """The delay spread in samples."""
-        return self.delay_spread_ns * ((ofdm and ofdm.sample_rate_mhz) or 0) / 1000
+        if not (ofdm and ofdm.sample_rate_mhz):
+            return 0.0
+        return self.delay_spread_ns * ofdm.sample_rate_mhz / 1000
 
     def check_delays(self, ofdm: "OfdmSpec | None") -> None:
         if not self.delay_spread_ns:
@@ -168,7 +170,10 @@ def check_trial_size(
     multipath: MultipathSpec | None = None,
     groups: int = 1,
 ) -> None:
-    """Refuse a link whose trials would not fit in memory. A file has `groups` of subcarriers."""
+    """Refuse a link whose trials would not fit in memory.
+
+    `groups` is the length of a channel file's subcarrier axis.
+    """
     sizes, streams, streams_label = {}, users, "users"
     if multipath:
         sizes["users × paths × antennas"] = users * multipath.count * array.antennas

@@ -20,7 +20,7 @@ from sdchain.system.errors import InputError
 from sdchain.system.limits import MAX_SNR_POINTS
 
 
-def _number(value: Any) -> Any:
+def _check_number(value: Any) -> Any:
     if isinstance(value, bool | str):
         raise ValueError(f"must be a number, not {value!r}")
     return value.item() if isinstance(value, np.generic) else value
@@ -32,8 +32,8 @@ def listed(value: Any) -> Any:
 
 
 T = TypeVar("T")
-Int = Annotated[int, BeforeValidator(_number)]
-Real = Annotated[float, BeforeValidator(_number)]
+Int = Annotated[int, BeforeValidator(_check_number)]
+Real = Annotated[float, BeforeValidator(_check_number)]
 # MATLAB's jsonencode writes a one-element list as a bare value, and users often do too.
 Several = Annotated[tuple[T, ...], BeforeValidator(listed)]
 
@@ -49,13 +49,16 @@ def between(low: float, high: float) -> AfterValidator:
     return AfterValidator(check)
 
 
-def distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
+def _check_distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
     """A validator for a list that is neither empty nor very long, and repeats no entry."""
     if not 1 <= len(values) <= MAX_SNR_POINTS:
         raise ValueError(f"must have 1 to {MAX_SNR_POINTS} entries, not {len(values)}")
     if repeated := [value for value in values if values.count(value) > 1]:
         raise ValueError(f"lists {repeated[0]!r} twice")
     return values
+
+
+Distinct = Annotated[tuple[T, ...], BeforeValidator(listed), AfterValidator(_check_distinct)]
 
 
 class Model(BaseModel):
@@ -66,8 +69,10 @@ class Model(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
         known = list(cls.model_fields)
-        for key in data if isinstance(data, Mapping) else ():
+        for key in data:
             if key not in known:
                 nearest = difflib.get_close_matches(str(key).lower(), known, n=1, cutoff=0.5)
                 guess = f"did you mean {nearest[0]!r}? " if nearest else ""
@@ -88,9 +93,10 @@ class Model(BaseModel):
 
 
 class Stage(Model):
-    """The settings of one part of a simulated link, which subclasses are free to extend.
+    """The base class of a link's stages, such as a precoder or a DAC model.
 
-    Saved trials are keyed by these settings, so the name of the class is serialized with them.
+    Saved trials are keyed by a stage's fields. The class name is serialized with the fields, so
+    that two kinds of stage with equal fields get different keys.
     """
 
     @model_serializer(mode="wrap")
@@ -99,7 +105,7 @@ class Stage(Model):
 
 
 class Document(Model):
-    """A record that is stored in a file. Its field `version` lists the versions that we read."""
+    """A record that is stored in a file. The type of its `version` lists the readable versions."""
 
     @model_validator(mode="wrap")
     @classmethod
@@ -122,18 +128,19 @@ def describe(error: ValidationError, source: str | None = None) -> str:
 
 
 def _describe_error(details: ErrorDetails) -> str:
-    key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in details["loc"]).lstrip(".")
-    found = repr(details["input"])[:60]
+    parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in details["loc"])
+    key = "".join(parts).lstrip(".")
+    value = repr(details["input"])[:60]
     match details["type"]:
         case "value_error":
             reason = str(details["ctx"]["error"])
         case "missing":
             reason = "is required"
         case "model_type":
-            reason = f"must be a table of keys, not {found}"
+            reason = f"must be a table of keys, not {value}"
         case "tuple_type" | "too_long" | "too_short":
             length = details.get("ctx", {}).get("max_length")
-            reason = f"must be a list{f' of {length} values' if length else ''}, not {found}"
+            reason = f"must be a list{f' of {length} values' if length else ''}, not {value}"
         case _:
-            reason = f"{details['msg'].replace('Input should', 'must')}, not {found}"
+            reason = f"{details['msg'].replace('Input should', 'must')}, not {value}"
     return f"{key}: {reason}" if key else reason

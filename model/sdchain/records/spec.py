@@ -1,7 +1,6 @@
 """The spec: the user's TOML description of the array, the modulator and the link."""
 
 import math
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -11,14 +10,14 @@ from pydantic import AfterValidator, model_serializer, model_validator
 from sdchain.system import limits
 from sdchain.system.errors import InputError
 from sdchain.system.files import StrPath
-from sdchain.system.text import read_document
+from sdchain.system.text import read_toml
 
 from .array import Array, Shape
 from .envelope import EnvelopeSpec
 from .formats import Frac, Levels, Rms, Rounding, check_rms, input_word
 from .front import FrontSpec
 from .radio import ChannelsSpec, ImpairmentsSpec, MultipathSpec, OfdmSpec, check_trial_size
-from .schema import Document, Int, Model, Real, Several, between, distinct, listed
+from .schema import Distinct, Document, Int, Model, Real, Several, between, listed
 from .schemes import SCHEMES, SECTOR_SCHEMES, Method, SchemeName
 from .supplied import FromPython, PrecoderFunction, Supplied
 
@@ -29,21 +28,22 @@ USER_SEPARATION = 1.0  # degrees
 DEFAULT_AT_BER = 1e-3
 TUNABLE = ("rms", "tap_bound", "max_taps", "radiated_noise_db", "tilt", "expected_gain", "crest")
 
-_TUNED_NOISE = {"objective": "mean", "noise_model": "finite"}
-_SAFE_DRIVE = {"drive": "safe", "at_ber": DEFAULT_AT_BER, "weights": "noise", "peak_passes": 0}
-_SAFE_DRIVE |= dict.fromkeys(TUNABLE)
+# The keys of `[design]` whose values are fixed by a tuned drive, and by a safe one.
+_TUNED_KEYS = {"objective": "mean", "noise_model": "finite"}
+_SAFE_KEYS = {"drive": "safe", "at_ber": DEFAULT_AT_BER, "weights": "noise", "peak_passes": 0}
+_SAFE_KEYS |= dict.fromkeys(TUNABLE)
 
 
-def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+def _check_order(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] > pair[1]:
         raise ValueError(f"{list(pair)} is reversed; give the lower end first")
     return pair
 
 
-def _not_empty(pair: tuple[float, float]) -> tuple[float, float]:
+def _check_range(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] == pair[1]:
         raise ValueError(f"{list(pair)} is empty; the lower end must be below the upper")
-    return pair
+    return _check_order(pair)
 
 
 Angle = Annotated[Real, between(-90, 90)]
@@ -52,7 +52,7 @@ Snr = Annotated[Real, between(-limits.MAX_SNR_DB, limits.MAX_SNR_DB)]
 Tilt = Annotated[Real, between(0, 0.5)]
 ExpectedGain = Annotated[Real, between(0.5, 1)]
 Crest = Annotated[Real, between(0.5, 10)]
-AngleRange = Annotated[tuple[Angle, Angle], AfterValidator(_rising), AfterValidator(_not_empty)]
+AngleRange = Annotated[tuple[Angle, Angle], AfterValidator(_check_range)]
 
 
 class ModulatorSpec(Model):
@@ -89,16 +89,16 @@ class User(Model):
 class DesignSpec(Model):
     """`[design]`: the method that chooses the taps, and the sector or users that they serve.
 
-    A tuned drive searches for the `rms`, the `tap_bound` on ‖g‖₂ and the `max_taps` that need the
-    least SNR for `at_ber`. With tuned `weights` it also searches for `tilt` and `expected_gain`,
-    and with `peak_passes` for `crest`. A key that is given is not searched. `radiated_noise_db`
-    bounds the noise that the array radiates, relative to a quantizer without feedback.
+    With a tuned drive, the tuner searches for the `rms`, the `tap_bound` on ‖g‖₂ and the `max_taps`
+    that need the least SNR to reach `at_ber`. With tuned `weights` it also searches for `tilt` and
+    `expected_gain`, and with `peak_passes` for `crest`. A key that the spec sets keeps its value.
+    `radiated_noise_db` limits the total radiated noise, relative to a quantizer without feedback.
     """
 
     method: Method = "sector"
     azimuth: AngleRange | None = None
     elevation: AngleRange | None = None
-    gain: Annotated[tuple[Gain, Gain], AfterValidator(_rising)] = (0.3, 1.5)
+    gain: Annotated[tuple[Gain, Gain], AfterValidator(_check_order)] = (0.3, 1.5)
     users: tuple[User, ...] = ()
     snr_db: Snr | None = None
     objective: Literal["minmax", "mean"] = "minmax"
@@ -119,18 +119,18 @@ class DesignSpec(Model):
     @classmethod
     def _tuned_defaults(cls, data: Any) -> Any:
         tuned = isinstance(data, dict) and data.get("drive") == "tuned"
-        return _TUNED_NOISE | data if tuned else data
+        return _TUNED_KEYS | data if tuned else data
 
     @model_serializer(mode="wrap")
-    def _omit_safe_drive(self, dump: Any) -> dict[str, Any]:
+    def _omit_tuning_keys(self, dump: Any) -> dict[str, Any]:
         """Omit the tuning keys from a safe design's file, so that version 1 readers accept it."""
-        return {k: v for k, v in dump(self).items() if self.tuned or k not in _SAFE_DRIVE}
+        return {k: v for k, v in dump(self).items() if self.tuned or k not in _SAFE_KEYS}
 
     @model_validator(mode="after")
     def _check_drive(self) -> Self:
-        if self.tuned and self.method not in ("sector", "users"):
+        if self.tuned and not self.optimized:
             raise ValueError(f"drive 'tuned' needs method 'sector' or 'users', not {self.method!r}")
-        for key, value in (_TUNED_NOISE if self.tuned else _SAFE_DRIVE).items():
+        for key, value in (_TUNED_KEYS if self.tuned else _SAFE_KEYS).items():
             if getattr(self, key) != value:
                 raise ValueError(
                     f"drive 'tuned' always has {key} {value!r}; remove {key}"
@@ -160,6 +160,11 @@ class DesignSpec(Model):
         return self.drive == "tuned"
 
     @property
+    def optimized(self) -> bool:
+        """Whether the taps come from an optimization rather than from a closed form."""
+        return self.method in ("sector", "users")
+
+    @property
     def untuned(self) -> list[str]:
         """The keys that are unset and must be tuned by simulation. `max_taps` may stay unset."""
         keys = ["rms", "tap_bound"]
@@ -176,7 +181,7 @@ class DesignSpec(Model):
 
     @property
     def designs_each_trial(self) -> bool:
-        """Whether the link draws its users, and so needs a new design for each draw."""
+        """Whether each trial draws random users, and so needs taps designed for those users."""
         return self.method in ("users", "notches") and self.azimuth is not None
 
 
@@ -198,15 +203,18 @@ class FixedSpec(Model):
 
 
 class LinkSpec(Model):
-    """`[link]`: the Monte Carlo simulation. `trials` is a cap where a stop rule is given."""
+    """`[link]`: the Monte Carlo simulation.
+
+    With `target_errors` or `precision`, a run may stop early, and `trials` is only an upper limit.
+    """
 
     users: Annotated[Int, between(1, limits.MAX_USERS)] | None = None
     qam: Literal[4, 16, 64, 256, 1024] = 64
     block: Annotated[Int, between(1, limits.MAX_BLOCK)] = 500
     trials: Annotated[Int, between(1, limits.MAX_TRIALS)] = 1000
-    snr_db: Annotated[Several[Snr], AfterValidator(distinct)]
+    snr_db: Distinct[Snr]
     seed: Annotated[Int, between(0, 2**63 - 1)] = 1
-    schemes: Annotated[Several[SchemeName], AfterValidator(distinct)] | None = None
+    schemes: Distinct[SchemeName] | None = None
     target_errors: Annotated[Int, between(1, 10**12)] | None = None
     precision: Annotated[Real, between(0.001, 1)] | None = None
     channels: ChannelsSpec | None = None
@@ -253,7 +261,8 @@ class Spec(Document):
                 "link": {"channels": _, **link},
             } if not {"azimuth", "elevation", "users"} & design.keys():
                 if not any(name in SECTOR_SCHEMES for name in listed(link.get("schemes"))):
-                    keys = ("azimuth", "elevation")[: len(shape) if isinstance(shape, list) else 1]
+                    axes = len(shape) if isinstance(shape, list) else 1
+                    keys = ("azimuth", "elevation")[:axes]
                     return data | {"design": data["design"] | dict.fromkeys(keys, (-90, 90))}
         return data
 
@@ -294,20 +303,20 @@ class Spec(Document):
     def _check_link(self) -> Self:
         if self.link is None:
             return self
-        listed, sector, users = self.design.users, self.design.azimuth, self.link.users
+        user_list, sector, users = self.design.users, self.design.azimuth, self.link.users
         if self.link.channels:
             if "notches" in (self.design.method, *(self.link.schemes or ())) and sector:
                 raise ValueError("link.channels: has no angles to put 'notches' at; use 'users'")
         elif sector is None:
-            if not listed:
+            if not user_list:
                 raise ValueError("link: needs design.azimuth to draw users from, or design.users")
-            if users not in (None, len(listed)):
-                raise ValueError(f"link.users: is {users}, but design.users lists {len(listed)}")
+            if users not in (None, len(user_list)):
+                raise ValueError(f"link.users: is {users}, but design.users lists {len(user_list)}")
         elif users is None:
             raise ValueError("link.users: is required, to draw that many from the sector")
-        link = self.link
-        self._check_user_count("link.users", users or len(listed))
-        check_trial_size(self.array, users or len(listed), link.block, link.ofdm, link.multipath)
+        link, users = self.link, users or len(user_list)
+        self._check_user_count("link.users", users)
+        check_trial_size(self.array, users, link.block, link.ofdm, link.multipath)
         time_samples = link.ofdm.symbols(link.block) * link.ofdm.fft if link.ofdm else link.block
         if self.design.peak_passes and time_samples * self.array.antennas > limits.MAX_PEAK_SAMPLES:
             raise ValueError(
@@ -320,10 +329,10 @@ class Spec(Document):
         """Refuse more users than there are antennas, or than fit in the sector."""
         if (sector := self.design.azimuth) and not (self.link and self.link.channels):
             width = sector[1] - sector[0]
-            if users > (room := math.floor(width / USER_SEPARATION) + 1):
+            if users > (capacity := math.floor(width / USER_SEPARATION) + 1):
                 raise ValueError(
                     f"{key}: {users} users do not fit {USER_SEPARATION:g}° apart in a sector "
-                    f"{width:g}° wide; at most {room}"
+                    f"{width:g}° wide; at most {capacity}"
                 )
         if users > self.array.antennas:
             raise ValueError(
@@ -336,20 +345,22 @@ class Spec(Document):
         if self.envelope is None or self.link is None:
             return self
         self.envelope.check_waveform(self.link.ofdm)
-        max_users, listed = max(self.envelope.users or [1]), len(self.design.users)
+        max_users, available = max(self.envelope.users or [1]), len(self.design.users)
         if max_users > self.array.antennas:
             raise ValueError(
                 f"envelope.users: {max_users} users are more than the "
                 f"{self.array.antennas} antennas"
             )
         self._check_user_count("envelope.users", max_users)
-        if not (self.design.azimuth or self.link.channels) and max_users > listed:
-            raise ValueError(f"envelope.users: has {max_users}, but design.users lists {listed}")
+        if not (self.design.azimuth or self.link.channels) and max_users > available:
+            raise ValueError(f"envelope.users: has {max_users}, but design.users lists {available}")
         return self
 
     @model_validator(mode="after")
     def _check_impairments(self) -> Self:
-        users = (self.link and (self.link.users or len(self.design.users))) or 1
+        users = 1
+        if self.link:
+            users = self.link.users or len(self.design.users) or 1
         if self.impairments and self.impairments.dead_antennas > self.array.antennas - users:
             raise ValueError(
                 f"impairments.dead_antennas: must leave an antenna for each user, so at most "
@@ -364,11 +375,11 @@ class Spec(Document):
 
     def with_safe_drive(self, **changes: Any) -> Self:
         """Like `with_design`, and also select the paper's safe drive."""
-        return self.with_design(**_SAFE_DRIVE, **changes)
+        return self.with_design(**_SAFE_KEYS, **changes)
 
     def with_tuned_drive(self, **changes: Any) -> Self:
         """Like `with_design`, and also select a tuned drive."""
-        return self.with_design(drive="tuned", **_TUNED_NOISE, **changes)
+        return self.with_design(drive="tuned", **_TUNED_KEYS, **changes)
 
     def for_listed_users(self) -> Self:
         """If the taps are designed for `design.users`, a copy that simulates only those users."""
@@ -388,14 +399,14 @@ class Spec(Document):
         """A copy whose link has your own `channels`, your own `precoder`, or both.
 
         `channels` is a complex array with the axes of a channel file. `precoder` takes H, of shape
-        (users, antennas), and returns the matrix (antennas, users) that stands in for H†.
+        (users, antennas), and returns the matrix (antennas, users) to use in place of H†.
         """
         link = self.require_link()
         if channels is not None:
-            keys = link.channels or ChannelsSpec(file="channels")
+            options = link.channels or ChannelsSpec(file="channels")
             array = Supplied.array(channels)
             link = link.replace(
-                channels=keys.replace(file="channels", variable=None, sha256=None, array=array)
+                channels=options.replace(file="channels", variable=None, sha256=None, array=array)
             )
         if precoder is not None:
             link = link.replace(precoder=Supplied.function(precoder))
@@ -417,14 +428,9 @@ class Spec(Document):
 
 def load_spec(path: StrPath) -> Spec:
     """Read and check a spec file. The name of a channel file is made absolute."""
-    # Text pasted from a web page or a word processor brings no-break spaces and typeset minuses.
-    text = read_document(Path(path)).replace("\u00a0", " ").replace("\u2212", "-")
-    if not text.strip():
+    data = read_toml(Path(path))
+    if not data:
         raise InputError(f"{path}: is empty; `sdchain init` writes a spec to start from")
-    try:
-        data = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid TOML: {error}") from None
     spec = Spec.parse(data, str(path))
     if spec.envelope and spec.link is None:
         raise InputError(f"{path}: envelope: needs a [link] table to simulate its corners; add one")

@@ -21,7 +21,7 @@ def json_text(kind: str, data: Mapping[str, Any]) -> str:
 
 
 def finite_or_none(value: Any) -> Any:
-    """Plain data in which every infinity and NaN is replaced by None."""
+    """Copy nested lists and dicts, replacing infinities and NaN, which JSON lacks, with None."""
     if isinstance(value, dict):
         return {key: finite_or_none(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -54,13 +54,9 @@ class VerdictFiles(ResultFiles):
             yield
         except SdchainError as error:
             with suppress(InputError):
-                self.write_error(folder, error)
+                suite = JUnitSuite("setup", [JUnitCase("simulation", "error", str(error))])
+                folder.write(self.junit, suite.to_xml(f"sdchain.{self.kind}"))
             raise
-
-    def write_error(self, folder: OutputFolder, error: Exception) -> None:
-        """Write a JUnit file that shows CI the error which ended the run before its verdict."""
-        suite = JUnitSuite("setup", [JUnitCase("simulation", "error", str(error))])
-        folder.write(self.junit, suite.to_xml(f"sdchain.{self.kind}"))
 
 
 class CheckResult(ABC):
@@ -96,12 +92,12 @@ class CheckResult(ABC):
         return self._junit_suite().to_xml(f"sdchain.{self.FILES.kind}")
 
     def _repr_html_(self) -> str:
-        """The verdict in a notebook. A check with a table of its own overrides this."""
+        """Show the verdict in a notebook. A subclass may override this to show a table."""
         text = getattr(self, "reason", None) or str(self)
         return f"<pre><b>{self.status.upper()}</b>: {html.escape(text)}</pre>"
 
     def _junit_suite(self) -> JUnitSuite:
-        """One test case for the whole check. A check that has parts overrides this."""
+        """Report the whole check as one test case. A subclass may override this to list several."""
         kind, reason = self.FILES.kind, getattr(self, "reason", str(self))
         case = JUnitCase(kind) if self.passed else JUnitCase(kind, "failure", reason)
         return JUnitSuite(kind, [case])

@@ -1,4 +1,4 @@
-"""The exceptions that sdchain raises on purpose."""
+"""The exceptions for bad input and failed tools. Any other exception is a bug in sdchain."""
 
 import platform
 import sys

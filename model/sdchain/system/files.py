@@ -53,7 +53,7 @@ def staged(path: StrPath) -> Iterator[Path]:
 
 
 def write_file(path: StrPath, content: str | bytes) -> None:
-    """Replace `path` in one step. Text is written as UTF-8 with plain newlines."""
+    """Replace `path` atomically. Text is written as UTF-8 with LF line endings."""
     with staged(path) as temporary:
         temporary.write_bytes(_encoded(content))
 
@@ -90,8 +90,9 @@ def file_digest(path: Path) -> str:
 class OutputFolder:
     """A folder of results, used as a context manager.
 
-    A ledger in its hidden `state` subfolder holds the digest of each file written, so a later run
-    replaces those files and no others. A second run into the same folder waits for the first.
+    The SHA-256 of each file written is recorded in a ledger in the hidden `state` subfolder. A
+    later run overwrites only files that still match the ledger, so a user's files and edits are
+    safe. The folder is locked, so a second run into it waits for the first.
     """
 
     def __init__(
@@ -121,7 +122,7 @@ class OutputFolder:
         self._lock.release()
 
     def claim(self, *names: str) -> None:
-        """Check that these files may be overwritten, so that a run fails before its work."""
+        """Raise an error now, before any long work, if these files may not be overwritten."""
         for name in names:
             check_destination(
                 self.path / name, inputs=self._inputs, force=self.force, ours=self._is_ours
@@ -168,9 +169,9 @@ class OutputFolder:
 class ResultFiles:
     """The names of a command's result files, which it removes before it starts.
 
-    A run that crashes then leaves no stale result behind. `guards` names the files that a user may
-    pass back in as input, such as a replay file. If one of them may not be removed, no file is
-    removed.
+    A run that crashes then leaves no stale result behind. `guards` names the result files that a
+    user may pass back in as input, such as a replay file. They are checked first, so that a refusal
+    to delete one of them leaves all the files in place.
     """
 
     def __init__(self, *names: str, guards: tuple[str, ...] = ()) -> None:

@@ -27,27 +27,24 @@ class Deadline:
 
     @property
     def passed(self) -> bool:
+        """Whether the time has run out."""
         return self.seconds is not None and time.monotonic() - self._start > self.seconds
 
 
-def _start_watchdog(script: str, *arguments: str) -> subprocess.Popen[bytes]:
-    """Start a shell, in a new process group, that runs `script` after this process has ended.
+@contextmanager
+def _process_group(script: str, *arguments: str) -> Iterator[int]:
+    """Yield the id of a new process group, which is killed when the block ends.
 
-    The shell waits on a pipe. The kernel closes the pipe even after SIGKILL, when no Python cleanup
-    code can run.
+    The group's leader is a shell that runs `script` if this process dies first. The shell waits on
+    a pipe, which the kernel closes even after SIGKILL, when no Python cleanup code can run.
     """
-    return subprocess.Popen(
+    with subprocess.Popen(
         ["/bin/sh", "-c", f"read _; {script}", "sh", *arguments],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         process_group=0,
-    )
-
-
-@contextmanager
-def _process_group(script: str, *arguments: str) -> Iterator[int]:
-    with _start_watchdog(script, *arguments) as leader:
+    ) as leader:
         try:
             yield leader.pid
         finally:
@@ -66,7 +63,7 @@ def removed_if_killed(path: StrPath) -> Iterator[None]:
 def scratch_folder() -> Iterator[Path]:
     """A new private folder, removed afterwards even if this process is killed."""
     parent = tempfile.gettempdir()
-    # make and iverilog both pass their working paths through a shell.
+    # make and iverilog pass their working paths through a shell, so avoid special characters.
     if not (parent.isascii() and all(c.isalnum() or c in "/._-" for c in parent)):
         parent = "/tmp"
     folder = tempfile.mkdtemp(prefix="sdchain-", dir=parent)

@@ -3,9 +3,11 @@
 import codecs
 import errno
 import io
+import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from .errors import InputError
 from .limits import MAX_DOCUMENT_BYTES
@@ -20,6 +22,7 @@ _BYTE_ORDER_MARKS = (
 )
 _BLOCK_CHARACTERS = 1 << 17
 _MAX_LINE = 16 << 20  # characters; a row of 65,536 complex values needs a quarter of it
+_DOS_END_OF_FILE = "\x1a"
 
 
 def detect_encoding(head: bytes) -> str:
@@ -54,13 +57,23 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def read_document(path: Path) -> str:
-    """The text of a small file, with plain newlines."""
+    """Read a whole small text file, and convert its line endings to LF."""
     with reading(path), path.open("rb") as file:
         data = file.read(MAX_DOCUMENT_BYTES + 1)
     if len(data) > MAX_DOCUMENT_BYTES:
         raise InputError(f"{path}: is larger than the limit of {MAX_DOCUMENT_BYTES >> 20} MiB")
     text = data.decode(detect_encoding(data), errors="replace").lstrip("\ufeff")
-    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix(_DOS_END_OF_FILE)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Read a small TOML file. A syntax error becomes an `InputError` that names the file."""
+    # Text pasted from a web page has no-break spaces and typeset minus signs, which TOML rejects.
+    text = read_document(path).replace("\u00a0", " ").replace("\u2212", "-")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid TOML: {error}") from None
 
 
 def read_lines(path: Path) -> Iterator[tuple[int, str]]:
@@ -76,15 +89,16 @@ def read_line_blocks(path: Path) -> Iterator[tuple[int, list[str]]]:
         file.seek(0)
         with io.TextIOWrapper(file, encoding, errors="replace") as text:
             while block := text.read(_BLOCK_CHARACTERS):
-                rest = "" if block.endswith("\n") else text.readline(_MAX_LINE)
-                lines = (block := block + rest).removesuffix("\n").split("\n")
+                if not block.endswith("\n"):
+                    block += text.readline(_MAX_LINE)
+                lines = block.removesuffix("\n").split("\n")
                 if len(lines[-1]) >= _MAX_LINE:
                     raise InputError(
                         f"{path}: line {number + len(lines) - 1}: is longer than the limit of "
                         f"{_MAX_LINE:,} characters"
                     )
-                if "\x1a" in block or "\ufeff" in block:
-                    lines = [line.rstrip("\x1a").lstrip("\ufeff") for line in lines]
+                if _DOS_END_OF_FILE in block or "\ufeff" in block:
+                    lines = [line.rstrip(_DOS_END_OF_FILE).lstrip("\ufeff") for line in lines]
                 yield number, lines
                 number += len(lines)
 

@@ -21,8 +21,9 @@ Setting = dict[str, float]
 Build = Callable[[Setting], Transmitter]
 
 _PILOT_TRIALS = 30
-_PILOT_STRIDE = 3.0
+_PILOT_STRIDE = 3.0  # a stride is the distance to each probe, in steps of its parameter
 _MAX_ROUNDS = 8
+# The search ends when a round moves the SNR, and improves the best score, by no more than these.
 _SETTLED_DB = 1.0
 _SMALL_GAIN_DB = 0.1
 _MAX_CURVATURE = 0.6  # of the log BER over one stride; above it, the stride is halved
@@ -81,6 +82,13 @@ def descend(
     return _refine(trials, build, parameters, setting, strides, snr_db)
 
 
+def find_required_snr(
+    trials: TuningTrials, transmitter: Transmitter, snr_db: float | None = None
+) -> Evaluation:
+    """Find the SNR that one transmitter needs: a descent with no parameter to tune."""
+    return descend(trials, lambda _: transmitter, {}, snr_db)
+
+
 def _refine(
     trials: TuningTrials,
     build: Build,
@@ -91,18 +99,17 @@ def _refine(
 ) -> Evaluation:
     """Probe one stride to each side on each parameter, and move. Repeat until the gain is small.
 
-    A stride is a number of the parameter's steps. `strides` are halved in place where the minimum
-    is too sharp for them.
+    Where a minimum is too sharp for its stride, the stride is halved in the caller's `strides`.
     """
     for _ in range(_MAX_ROUNDS):
-        sides = [
+        probes = [
             _moved(centre, parameters, {name: side * strides[name]})
             for name in parameters
             for side in (-1, 1)
         ]
-        tried = _evaluate(trials, build, [centre, *sides], snr_db)
+        tried = _evaluate(trials, build, [centre, *probes], snr_db)
         working_db = _best(tried).snr_db
-        middle, *costs = (math.log(t.margins.ber(working_db) + 1e-300) for t in tried)
+        middle, *costs = (math.log(each.margins.ber(working_db) + 1e-300) for each in tried)
         moves, settled = {}, abs(working_db - snr_db) <= _SETTLED_DB
         for name, below, above in zip(parameters, costs[::2], costs[1::2], strict=True):
             moves[name] = _steps_to_vertex(below, middle, above) * strides[name]
@@ -110,11 +117,12 @@ def _refine(
                 strides[name], settled = strides[name] / 2, False
         # Parameters with the same effect overshoot when moved together, so try half the move too.
         shares = (1, 0.5) if len(parameters) > 1 else (1,)
-        ahead = [
+        targets = [
             _moved(centre, parameters, {name: share * move for name, move in moves.items()})
             for share in shares
         ]
-        tried += _evaluate(trials, build, [s for s in ahead if s not in (centre, *sides)], snr_db)
+        untried = [target for target in targets if target not in (centre, *probes)]
+        tried += _evaluate(trials, build, untried, snr_db)
         best = _best(tried)
         if settled and tried[0].margins.score - best.margins.score <= _SMALL_GAIN_DB:
             break
@@ -141,7 +149,7 @@ def rms_at_same_overload(rms: float, added_energy: float) -> float:
 
 
 def _best(tried: list[Evaluation]) -> Evaluation:
-    return min(tried, key=lambda found: found.margins.score)
+    return min(tried, key=lambda evaluation: evaluation.margins.score)
 
 
 def _evaluate(

@@ -5,7 +5,7 @@ from copy import copy
 from dataclasses import replace
 from itertools import islice
 
-from sdchain.envelope.measure import CornerEvm, CornerTrials
+from sdchain.envelope.measure import CornerTrials
 from sdchain.envelope.result import SignOff, judge_corners
 from sdchain.envelope.search import CornerFigure, EnvelopeScreen
 from sdchain.filters.designer import solve_design
@@ -16,7 +16,7 @@ from sdchain.records.envelope import EnvelopeSpec
 from sdchain.records.front import DEFAULT_DITHER_BITS
 from sdchain.records.spec import Spec
 
-from .descent import descend
+from .descent import find_required_snr
 from .figures import transmitter_for
 from .simpler import at_same_overload
 from .trials import TUNING_SEED, TuningTrials
@@ -26,14 +26,15 @@ MARGIN = 0.97  # of the limit, so that a choice also passes on other trials
 
 _STAGE = "Choosing under the envelope"
 _DITHERS = (0.0, 0.5, 0.75, 1.0)
-_BOUND_FACTORS = (1.0, 1.25, 0.8)
-_LARGER_BOUNDS = (1.0, 1.4, 2.0)
-_RADIATED_STEPS = (0.5, 0.2, 0.02)  # from the least radiated noise to that without a bound
-_HIGHER_DRIVES = (0, 4, 8)  # steps of 4%
-_RMS_STEPS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 13)  # of 4%
+_BOUND_FACTORS = (1.0, 1.25, 0.8)  # of the tuned `tap_bound`
+_LARGER_BOUNDS = (1.0, 1.4, 2.0)  # likewise, for the variants that radiate less noise
+# Bounds on the radiated noise: 0 is the least possible, and 1 is the noise without a bound.
+_RADIATED_STEPS = (0.5, 0.2, 0.02)
+_HIGHER_DRIVES = (0, 4, 8)  # in steps of 4%
+_LOWER_DRIVES = (0, 1, 2, 3, 4, 5, 6, 8, 10, 13)
 _SAME_DB = 0.05  # SNRs this close count as equal, and the design listed first is preferred
-_CONFIRMATIONS = 4
-_NEAREST_TRIED = 6
+_MAX_CONFIRMATIONS = 4
+_SHORTLIST = 6  # the designs that are compared again if none passes
 _SAME_EVM_RATIO = 1.05  # EVMs within this ratio count as equal, and the smaller dither wins
 
 
@@ -64,16 +65,13 @@ def tap_variants(tuned: Spec, original: Spec) -> list[Design]:
         low_radiation = list(_low_radiation_variants(tuned, original))
     if original.design.rms is not None:
         return variants + low_radiation
-    variants, low_radiation = (
-        [at_same_overload(it, first) for it in part] for part in (variants, low_radiation)
-    )
+    variants = [at_same_overload(variant, first) for variant in variants]
     # A stronger carrier raises the ACLR, until the leakage from overload outweighs the gain.
     drive = rms_parameter(first.levels, first.drive)
-    return variants + [
-        it.replace(rms=drive.stepped(it.drive, steps))
-        for it in low_radiation
-        for steps in _HIGHER_DRIVES
-    ]
+    for variant in low_radiation:
+        base = at_same_overload(variant, first)
+        variants += [base.replace(rms=drive.stepped(base.drive, n)) for n in _HIGHER_DRIVES]
+    return variants
 
 
 def _low_radiation_variants(tuned: Spec, original: Spec) -> Iterator[Design]:
@@ -84,9 +82,10 @@ def _low_radiation_variants(tuned: Spec, original: Spec) -> Iterator[Design]:
         spec = tuned.with_design(
             tap_bound=target.tap_bound * factor, max_taps=original.design.max_taps
         )
+        # A bound of -100 dB cannot be met, so it gives the taps that radiate the least.
         most, least = (
-            radiated_noise_db(solve_design(spec.with_design(radiated_noise_db=it), quickly=True))
-            for it in (None, -100)
+            radiated_noise_db(solve_design(spec.with_design(radiated_noise_db=db), quickly=True))
+            for db in (None, -100)
         )
         for share in _RADIATED_STEPS if most - least > _SAME_DB else (1,):
             bound = least + share * (most - least)
@@ -94,7 +93,7 @@ def _low_radiation_variants(tuned: Spec, original: Spec) -> Iterator[Design]:
 
 
 def choose_under_envelope(
-    spec: Spec, variants: Sequence[Design], engine: Engine, margin: float = MARGIN
+    spec: Spec, variants: Sequence[Design], engine: Engine
 ) -> tuple[Design, SignOff]:
     """The design that meets the envelope at the least SNR at full load, and its sign-off.
 
@@ -104,7 +103,7 @@ def choose_under_envelope(
     """
     assert spec.envelope
     limit, min_aclr = spec.envelope.max_evm, spec.envelope.min_aclr
-    search = _Search(spec, engine, spec.envelope.tightened(margin), variants[0])
+    search = _Search(spec, engine, spec.envelope.tightened(MARGIN), variants[0])
     dithers = _with_each_dither(spec, variants[0])
     first = dithers[0]
     if len(dithers) > 1:
@@ -113,35 +112,29 @@ def choose_under_envelope(
         first = next(on_evm.passing(dithers), None) or on_evm.nearest()
     fresh = replace(CornerTrials.of(spec, engine), stage="Confirming the envelope")
     passing = search.passing([variant.replace(front=first.front) for variant in variants])
-    missed = None
-    for design in islice(passing, _CONFIRMATIONS):
-        for choice in _with_fewest_bits(spec, design):
-            if not search.passes(choice) or (
-                missed and _fails_same_corner(fresh, choice, missed, limit)
-            ):
+    failed_corner = None  # where the last choice failed its confirmation, so it is checked first
+    for design in islice(passing, _MAX_CONFIRMATIONS):
+        for choice in _with_each_dither_width(spec, design):
+            if not search.passes(choice):
                 continue
-            if signed := judge_corners(fresh, choice, limit, min_aclr, explain=False):
-                return choice, signed
-            missed = signed.worst
+            if failed_corner and fresh.measure(choice, failed_corner).evm_high > limit:
+                continue
+            signoff = judge_corners(fresh, choice, limit, min_aclr, explain=False)
+            if signoff.passed:
+                return choice, signoff
+            failed_corner = signoff.worst.corner
     nearest = search.nearest()
     return nearest, judge_corners(fresh, nearest, limit, min_aclr, explain=False)
-
-
-def _fails_same_corner(
-    trials: CornerTrials, design: Design, missed: CornerEvm, limit: float
-) -> bool:
-    """Whether `design` also fails in the corner where an earlier choice failed confirmation."""
-    return trials.measure(design, missed.corner).evm_high > limit
 
 
 class _Search:
     """Tries designs in order of the SNR that they need at full load, lowering their drives."""
 
     def __init__(self, spec: Spec, engine: Engine, limits: EnvelopeSpec, typical: Design) -> None:
-        self._spec, self._engine, self._progress = spec, engine, engine.progress
+        self._spec, self._engine = spec, engine
         self._screen = _screen(spec, engine, limits.max_evm, limits.min_aclr)
         self._trials = TuningTrials.of(spec, Engine(workers=engine.workers), _STAGE)
-        self._snr_db = descend(self._trials, lambda _: transmitter_for(typical), {}).snr_db
+        self._snr_db = find_required_snr(self._trials, transmitter_for(typical)).snr_db
         self._failures: dict[Design, CornerFigure | None] = {}
         self._scores: dict[Design, float] = {}
 
@@ -163,22 +156,20 @@ class _Search:
 
         A tie goes to the design that is listed first.
         """
-        ladders = [_at_falling_drives(self._spec, design) for design in designs]
-        steps, total = dict.fromkeys(range(len(designs)), 0), sum(map(len, ladders))
-        while steps:
-            self._progress(
-                _STAGE, total - sum(len(ladders[n]) - s for n, s in steps.items()), total
-            )
-            scores = self._score([ladders[n][step] for n, step in steps.items()])
-            n = next(n for n, db in zip(steps, scores, strict=True) if db <= min(scores) + _SAME_DB)
-            ladder, step = ladders[n], steps[n]
-            if self.passes(ladder[step]):
-                self._progress(_STAGE, total, total)
-                yield ladder[step]
-            steps[n] += 1
-            if steps[n] == len(ladder) or not self._lower_may_help(ladder[step], ladder[-1]):
-                del steps[n]
-        self._progress(_STAGE, total, total)
+        # Each design has a queue of its untried drives, the highest first.
+        queues = [_at_falling_drives(self._spec, design) for design in designs]
+        total = sum(map(len, queues))
+        while queues := [queue for queue in queues if queue]:
+            self._engine.progress(_STAGE, total - sum(map(len, queues)), total)
+            scores = self._score([queue[0] for queue in queues])
+            queue = queues[_first_at_most(scores, min(scores) + _SAME_DB)]
+            design = queue.pop(0)
+            if self.passes(design):
+                self._engine.progress(_STAGE, total, total)
+                yield design
+            if queue and not self._lower_may_help(design, queue[-1]):
+                queue.clear()
+        self._engine.progress(_STAGE, total, total)
 
     def _lower_may_help(self, design: Design, lowest: Design) -> bool:
         """False if the failing corner is no better at the lowest drive: its signal is too weak."""
@@ -189,13 +180,15 @@ class _Search:
         if new := [design for design in designs if design not in self._scores]:
             transmitters = [transmitter_for(design.replace(spec=None)) for design in new]
             margins = self._trials.measure(transmitters, self._snr_db)
-            self._scores.update((design, it.score) for design, it in zip(new, margins, strict=True))
+            self._scores.update(zip(new, (each.score for each in margins), strict=True))
         return [self._scores[design] for design in designs]
 
     def nearest(self) -> Design:
-        """The design with the best worst corner, among those tried and their lower drives."""
-        excess = {it: failure.excess if failure else 0 for it, failure in self._failures.items()}
-        shortlist = sorted(excess, key=excess.__getitem__)[:_NEAREST_TRIED]
+        """The design that misses the limits by the least, of those tried and their lower drives."""
+        excess = {
+            design: failure.excess if failure else 0 for design, failure in self._failures.items()
+        }
+        shortlist = sorted(excess, key=excess.__getitem__)[:_SHORTLIST]
         excess = {design: self._screen.rough_excess(design) for design in shortlist}
         best = min(excess, key=excess.__getitem__)
         for lower in _at_falling_drives(self._spec, best)[2:]:
@@ -207,21 +200,24 @@ class _Search:
 
 
 def choose_dither(spec: Spec, design: Design, engine: Engine) -> Design:
-    """Choose the dither without an envelope: the least that is about as good as the best.
+    """Choose the dither settings that a spec without an envelope leaves open, if there are any.
 
-    The candidates are compared by their worst EVM in the default corners.
+    The smallest dither whose worst EVM in the default corners is about as low as any is chosen.
     """
-    screen = _screen(spec, engine, 1)
 
-    def least(designs: Sequence[Design]) -> Design:
+    def smallest_good(designs: Sequence[Design]) -> Design:
         if len(designs) == 1:
             return designs[0]
-        evms = [screen.rough_excess(it) for it in designs]
-        return next(
-            it for it, evm in zip(designs, evms, strict=True) if evm <= _SAME_EVM_RATIO * min(evms)
-        )
+        screen = _screen(spec, engine, max_evm=1)  # so that the excess is the EVM itself
+        evms = [screen.rough_excess(candidate) for candidate in designs]
+        return designs[_first_at_most(evms, _SAME_EVM_RATIO * min(evms))]
 
-    return least(_with_fewest_bits(spec, least(_with_each_dither(spec, design))))
+    design = smallest_good(_with_each_dither(spec, design))
+    return smallest_good(_with_each_dither_width(spec, design))
+
+
+def _first_at_most(values: Sequence[float], limit: float) -> int:
+    return next(index for index, value in enumerate(values) if value <= limit)
 
 
 def _screen(
@@ -236,7 +232,7 @@ def _at_falling_drives(spec: Spec, design: Design) -> list[Design]:
     if not design.tuned or spec.design.rms is not None:
         return [design]
     parameter = rms_parameter(design.levels, design.drive)
-    drives = dict.fromkeys(parameter.stepped(design.drive, -steps) for steps in _RMS_STEPS)
+    drives = dict.fromkeys(parameter.stepped(design.drive, -steps) for steps in _LOWER_DRIVES)
     return [design.replace(rms=rms) for rms in drives]
 
 
@@ -244,12 +240,11 @@ def _with_each_dither(spec: Spec, design: Design) -> list[Design]:
     if not (design.front and spec.front) or spec.front.dither is not None:
         return [design]
     bits = spec.front.dither_bits or DEFAULT_DITHER_BITS
-    return [
-        design.replace(front=design.front.replace(dither=it, dither_bits=bits)) for it in _DITHERS
-    ]
+    fronts = (design.front.replace(dither=dither, dither_bits=bits) for dither in _DITHERS)
+    return [design.replace(front=front) for front in fronts]
 
 
-def _with_fewest_bits(spec: Spec, design: Design) -> list[Design]:
+def _with_each_dither_width(spec: Spec, design: Design) -> list[Design]:
     """The design with 1, 2, ... dither bits up to its own, unless the spec fixes their number."""
     if not (design.front and design.front.dither and spec.front) or spec.front.dither_bits:
         return [design]

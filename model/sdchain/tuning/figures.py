@@ -18,20 +18,20 @@ from sdchain.records.figures import EnvelopeFigures, Figures, LinkFigures
 from sdchain.records.spec import Spec
 from sdchain.system.limits import MAX_SNR_DB
 
-from .descent import descend
+from .descent import find_required_snr
 from .trials import EVALUATION_SEED, TuningTrials
 
 _STAGE = "Judging on fresh trials"
 _TRIALS_FACTOR, _MAX_TRIALS = 4, 1000
-_SAMPLES = 1 << 19
-_CHANNELS = 32
+_CHANNELS = 32  # over which the overload rate and the power are averaged
+_SAMPLES = 1 << 19  # in all, for a design without a link
 
 
 def link_spec(design: Design) -> Spec | None:
     """The spec of the design's link, or None if the design cannot be simulated on one.
 
-    That is the case if it records no link, if the spec has another array or other levels, or if the
-    spec needs a new design for each trial.
+    A design cannot be simulated if it records no link, if its spec has another array or other
+    levels, or if its spec needs a new design for each trial.
     """
     spec = design.spec
     if not (spec and spec.link):
@@ -52,14 +52,14 @@ def evaluation_trials(spec: Spec, engine: Engine, stage: str) -> TuningTrials:
     return replace(trials, count=min(trials.count * _TRIALS_FACTOR, _MAX_TRIALS))
 
 
-def add_figures(design: Design, engine: Engine, signed: SignOff | None = None) -> Design:
+def add_figures(design: Design, engine: Engine, signoff: SignOff | None = None) -> Design:
     """The design with its figures, and with the outcome of the sign-off that confirmed it."""
     figures = measure_figures(design, engine)
-    if signed is not None:
+    if signoff is not None:
         envelope = EnvelopeFigures(
-            max_evm=signed.max_evm, held=signed.passed, worst=str(signed.worst)
+            max_evm=signoff.max_evm, held=signoff.passed, worst=str(signoff.worst)
         )
-        if (aclr := signed.aclr) is not None:
+        if (aclr := signoff.aclr) is not None:
             envelope = envelope.replace(min_aclr=aclr.min_aclr, worst_aclr=str(aclr))
         figures = figures.replace(envelope=envelope)
     return design.replace(figures=figures)
@@ -72,11 +72,11 @@ def measure_figures(design: Design, engine: Engine) -> Figures:
         signals = [precoded_signal(design, vectors, seed=n) for n in range(_CHANNELS)]
         return _figures(design, signals, None)
     trials, transmitter = evaluation_trials(spec, engine, _STAGE), transmitter_for(design)
-    found = descend(trials, lambda _: transmitter, {})
-    points = [Point(transmitter=transmitter, snr_db=snr) for snr in (found.snr_db, MAX_SNR_DB)]
+    required = find_required_snr(trials, transmitter)
+    points = [Point(transmitter=transmitter, snr_db=snr) for snr in (required.snr_db, MAX_SNR_DB)]
     counts = trials.engine.run(trials.scenario, points, StopRule(trials=trials.count), _STAGE)
     floor = make_curve("", [p.snr_db for p in points], counts, trials.scenario.trial_bits)[-1]
-    needed = found.margins.needed_db
+    needed = required.margins.needed_db
     link = LinkFigures(
         trials=trials.count,
         at_ber=trials.at_ber,
@@ -85,7 +85,7 @@ def measure_figures(design: Design, engine: Engine) -> Figures:
         floor_high=floor.ci_high,
     )
     signals = [
-        transmitter.signal(Trial(trials.scenario, n), found.snr_db) for n in range(_CHANNELS)
+        transmitter.signal(Trial(trials.scenario, n), required.snr_db) for n in range(_CHANNELS)
     ]
     return _figures(design, signals, link)
 
@@ -95,9 +95,9 @@ def _figures(
 ) -> Figures:
     overload, power = [], []
     for x in signals:
-        sent = modulate_levels(design, x)
-        overload.append(sent.overload.mean())
-        power.append(np.mean((2.0 * sent.codes / (design.levels - 1) - 1) ** 2))
+        output = modulate_levels(design, x)
+        overload.append(output.overload.mean())
+        power.append(np.mean((2.0 * output.codes / (design.levels - 1) - 1) ** 2))
     return Figures(
         fingerprint=design.fingerprint,
         overload=round(float(np.mean(overload)), 6),

@@ -10,7 +10,7 @@ from sdchain.quantize.fixing import apply_words
 from sdchain.records.design import Design
 from sdchain.records.spec import TUNABLE, FixedSpec, Spec
 
-from .descent import descend
+from .descent import find_required_snr
 from .figures import link_spec, transmitter_for
 from .simpler import at_same_overload, simpler_specs, tap_energy
 from .trials import TuningTrials
@@ -20,7 +20,8 @@ _MAX_TRADE_DB = 0.1  # the most SNR that is given up for cheaper hardware
 _PROMISING_DB, _MAX_VARIANTS = 0.6, 5
 _STAGE = "Searching for integer taps"
 _BOUND_FACTORS = (1.0, 0.85)
-_PLAIN_LINK = {"weights": "noise", "peak_passes": 0} | dict.fromkeys(TUNABLE)
+# The precoder's options do not affect the taps, so they are reset rather than tuned again.
+_UNTUNED_KEYS = {"weights": "noise", "peak_passes": 0} | dict.fromkeys(TUNABLE)
 
 
 def fix_tuned(design: Design, words: FixedSpec, sector: Spec | None, engine: Engine) -> Design:
@@ -34,7 +35,7 @@ def fix_tuned(design: Design, words: FixedSpec, sector: Spec | None, engine: Eng
         return plain
     trials = TuningTrials.of(spec, engine, _STAGE)
     variants = _integer_variants([design], words, spec)
-    snr_db = descend(trials, lambda _: transmitter_for(plain), {}).snr_db
+    snr_db = find_required_snr(trials, transmitter_for(plain)).snr_db
     chosen = _near_best(_MAX_TRADE_DB, variants, trials, snr_db)[0]
     return chosen.replace(**retune(trials, transmitter_for(chosen), snr_db).setting)
 
@@ -44,20 +45,20 @@ def promising_variants(
 ) -> list[Design]:
     """The few cheapest fixed-point variants of these designs that do well at full load."""
     trials = TuningTrials.of(spec, engine, _STAGE)
-    snr_db = descend(trials, lambda _: transmitter_for(designs[0]), {}).snr_db
+    snr_db = find_required_snr(trials, transmitter_for(designs[0])).snr_db
     variants = _near_best(_PROMISING_DB, _integer_variants(designs, words, spec), trials, snr_db)
     # The most expensive is kept too, in case the cheap ones cannot meet the envelope.
     return list(dict.fromkeys([*variants[:_MAX_VARIANTS], variants[-1]]))
 
 
 def _integer_variants(designs: Sequence[Design], words: FixedSpec, spec: Spec) -> list[Design]:
-    """Variants of the first design, the cheapest first.
+    """Copies of the first design with other integer taps, the cheapest first.
 
-    They have the integer taps of each of the `designs`, and of simpler filters than the first.
+    The taps come from quantizing each of the `designs`, and filters simpler than the first.
     """
     first = designs[0]
     forms = [apply_words(other, words).fixed for other in (*designs, *_simpler(first, spec))]
-    variants = [at_same_overload(first.replace(fixed=f), first) for f in dict.fromkeys(forms)]
+    variants = [at_same_overload(first.replace(fixed=form), first) for form in dict.fromkeys(forms)]
     return sorted(variants, key=lambda variant: hardware_cost(variant).total)
 
 
@@ -68,14 +69,16 @@ def _near_best(
     scores = [
         margins.score for margins in trials.measure(list(map(transmitter_for, designs)), snr_db)
     ]
-    return [it for it, db in zip(designs, scores, strict=True) if db <= min(scores) + margin_db]
+    return [
+        design for design, db in zip(designs, scores, strict=True) if db <= min(scores) + margin_db
+    ]
 
 
 def _simpler(design: Design, spec: Spec) -> list[Design]:
     """Designs for this spec that have no higher order than its own, and no more taps."""
-    if not spec.design.tuned:
+    if not spec.design.tuned:  # a safe design that was given an `rms` has no `tap_bound` to vary
         return []
-    spec = spec.with_design(**_PLAIN_LINK | {"rms": design.rms, "max_taps": len(design.taps)})
+    spec = spec.with_design(**_UNTUNED_KEYS | {"rms": design.rms, "max_taps": len(design.taps)})
     norm = math.sqrt(tap_energy(design.replace(fixed=None)))
     return [
         solve_design(other, quickly=True)

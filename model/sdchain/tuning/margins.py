@@ -44,8 +44,8 @@ class MarginTally(Tally):
         error = np.ascontiguousarray(reception.clean - reception.gain * symbols.points)
         rails = error.view(np.float64).reshape(sent.shape)
         half_step = np.asarray(reception.gain)[..., None]
-        below, above = sent > 0, sent < symbols.qam.side - 1
-        margins = np.concatenate([(half_step + rails)[below], (half_step - rails)[above]])
+        has_lower, has_upper = sent > 0, sent < symbols.qam.side - 1  # decision boundaries
+        margins = np.concatenate([(half_step + rails)[has_lower], (half_step - rails)[has_upper]])
         bins = np.arcsinh(margins * (1 / (sigma * _UNIT))) * (1 / _WIDTH) + _SIDE
         return (np.bincount(np.clip(bins, 0, BINS - 1).astype(np.int64), minlength=BINS),)
 
@@ -81,7 +81,7 @@ class Margins:
 
     @property
     def working_db(self) -> float:
-        """The SNR for the target BER or, if the floor is too high, for a BER just above it."""
+        """The SNR for the target BER or, if that is out of reach, for one just above the floor."""
         return self._crossing(min(max(self.at_ber, _ABOVE_FLOOR * self.floor), _MAX_WORKING_BER))
 
     def _crossing(self, ber: float) -> float:
@@ -92,5 +92,8 @@ class Margins:
 
     @property
     def score(self) -> float:
-        """The search's cost: `needed_db` if finite, and else 1000 + the floor's excess in dB."""
+        """The cost that the search minimizes: `needed_db`, if the target can be reached.
+
+        Otherwise it is 1000 plus the floor's excess in dB, so that a lower floor is still better.
+        """
         return min(self.needed_db, 1000 + 10 * math.log10(max(self.floor / self.at_ber, 1)))

@@ -9,7 +9,7 @@ from sdchain.records.spec import Spec
 from sdchain.system.errors import InputError
 from sdchain.system.limits import MAX_SNR_DB
 
-from .descent import descend
+from .descent import find_required_snr
 from .figures import evaluation_trials, link_spec, transmitter_for
 
 DRIVE_OFFSETS_DB = (-2, -1, 0, 1, 2)
@@ -21,8 +21,8 @@ _STAGE = "Varying the drive and the users"
 class Condition:
     """The SNR needed for the design's `at_ber`, and the error floor, at one drive and load.
 
-    `snr_db` is infinite if the floor is above that BER. Both are None if the link cannot serve that
-    many users, or if the drive exceeds the input word's range.
+    `snr_db` is infinite if the floor is above that BER. `snr_db` and `floor` are None if the link
+    cannot serve that many users, or if the drive exceeds the input word's range.
     """
 
     drive_db: float
@@ -58,7 +58,7 @@ def _measure(
     try:
         loaded = spec.replace(link=spec.require_link().replace(users=users))
         trials = evaluation_trials(loaded, engine, _STAGE)
-        needed = descend(trials, lambda _: transmitter, {}, start_db).margins.needed_db
+        needed = find_required_snr(trials, transmitter, start_db).margins.needed_db
     except InputError:
         return impossible
     (noiseless,) = trials.measure([transmitter], MAX_SNR_DB)

@@ -17,9 +17,9 @@ def tap_energy(design: Design) -> float:
     return sum(abs(tap.value) ** 2 for tap in (design.quantized if design.fixed else design).taps)
 
 
-def at_same_overload(design: Design, known: Design) -> Design:
-    """The design with its `rms` set to give the same accumulator variance as `known`."""
-    rms = rms_at_same_overload(known.drive, tap_energy(design) - tap_energy(known))
+def at_same_overload(design: Design, original: Design) -> Design:
+    """The design with its `rms` set to give the same accumulator variance as `original`."""
+    rms = rms_at_same_overload(original.drive, tap_energy(design) - tap_energy(original))
     return design.replace(rms=rms_parameter(design.levels, rms).stepped(rms, 0))
 
 
@@ -31,12 +31,13 @@ def simpler_specs(
     `orders` and `counts` default to 1, 2, 3, 4, 6, 8, ... up to the spec's own values, and an order
     may also be 0 along one axis. Of the specs that use the same delays, only the first is listed.
     """
-    own = solve_design(spec, quickly=True)
+    full_design = solve_design(spec, quickly=True)
     if orders is None:
-        axis_orders = ([0, *tap_counts(top), top] for top in own.longest_delay)
-        orders = [order for order in product(*axis_orders) if any(order) or not own.taps]
+        axis_orders = ([0, *tap_counts(top), top] for top in full_design.longest_delay)
+        orders = [order for order in product(*axis_orders) if any(order) or not full_design.taps]
     distinct: dict[tuple[Delay, ...], Spec] = {}
-    for order, count in product(orders, counts or [*tap_counts(len(own.taps)), len(own.taps)]):
+    counts = counts or [*tap_counts(len(full_design.taps)), len(full_design.taps)]
+    for order, count in product(orders, counts):
         other = spec.replace(modulator=spec.modulator.replace(order=order))
         other = other.with_design(max_taps=count)
         delays = tuple(tap.delay for tap in solve_design(other, quickly=True).taps)

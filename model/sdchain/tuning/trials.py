@@ -44,10 +44,10 @@ class TuningTrials:
         samples = _BLOCK_SAMPLES * np.clip(_RARE_BER / spec.design.at_ber, 1, 4)
         block = LANES * int(np.clip(samples // (LANES * spec.array.antennas), 1, 16))
         # A small array has the worst channels, and the cheapest trials.
-        most = _MAX_TRIALS * (2 if spec.array.antennas <= _SMALL_ARRAY else 1)
+        max_trials = _MAX_TRIALS * (2 if spec.array.antennas <= _SMALL_ARRAY else 1)
         return cls(
             scenario=scenario.replace(seed=link.seed + seed).shortened(block),
-            count=int(np.clip(link.trials, _MIN_TRIALS, most)),
+            count=int(np.clip(link.trials, _MIN_TRIALS, max_trials)),
             at_ber=spec.design.at_ber,
             engine=engine.local,
             stage=stage,
@@ -55,7 +55,8 @@ class TuningTrials:
 
     def measure(self, transmitters: Sequence[Transmitter], snr_db: float) -> list[Margins]:
         """Each transmitter's margins, with the weights D made for this SNR."""
-        tallies = [MarginTally(Point(transmitter=it, snr_db=snr_db)) for it in transmitters]
+        points = (Point(transmitter=transmitter, snr_db=snr_db) for transmitter in transmitters)
+        tallies = [MarginTally(point) for point in points]
         self.engine.fill(self.scenario, tallies, self.count, self.stage)
         bits = self.count * self.scenario.trial_bits
         return [

@@ -18,7 +18,7 @@ from .trials import TuningTrials
 
 _NEGLIGIBLE_DB = 0.03  # fewer taps are preferred if they cost no more SNR than this
 _CREST = 2.8  # standard deviations, at which one Gaussian sample in a hundred overloads
-_LOWERED_CREST = 2.2
+_LOWERED_CREST = 2.2  # the same, after the precoder has lowered the peaks
 
 
 def rms_parameter(levels: int, start: float) -> Parameter:
@@ -29,16 +29,16 @@ def bound_parameter(levels: int, start: float) -> Parameter:
     return Parameter(start=start, step=1.12, low=0.05, high=levels)
 
 
-def tap_counts(most: int) -> list[int]:
-    """1, 2, 3, 4, 6, 8, 12, ..., below `most`."""
-    counts = {factor << shift for factor in (1, 3) for shift in range(most.bit_length())}
-    return sorted(count for count in counts if count < most)
+def tap_counts(limit: int) -> list[int]:
+    """The numbers of taps to try: 1, 2, 3, 4, 6, 8, 12, ..., below `limit`."""
+    counts = {factor << shift for factor in (1, 3) for shift in range(limit.bit_length())}
+    return sorted(count for count in counts if count < limit)
 
 
 def tune(spec: Spec, engine: Engine) -> Spec:
-    """Tune the drive, and return the spec with its open keys filled in. A safe spec has none.
+    """Tune the drive, and return the spec with its unset keys filled in, if it has any.
 
-    If users are drawn, the best delays differ from trial to trial, so `max_taps` is left open.
+    If users are drawn, the best delays differ from trial to trial, so `max_taps` is left unset.
     """
     if not spec.design.untuned:
         return spec
@@ -52,8 +52,8 @@ def tune(spec: Spec, engine: Engine) -> Spec:
 
 def _tuning_inputs(spec: Spec) -> Spec:
     """The spec without the keys that tuning ignores, so that equal problems share a cache entry."""
-    unread = {"snr_db": 0, "schemes": None, "target_errors": None, "precision": None}
-    spec = spec.replace(fixed=None, envelope=None, link=spec.require_link().replace(**unread))
+    ignored = {"snr_db": 0, "schemes": None, "target_errors": None, "precision": None}
+    spec = spec.replace(fixed=None, envelope=None, link=spec.require_link().replace(**ignored))
     return spec.with_design(snr_db=None)
 
 
@@ -114,8 +114,8 @@ def _tune_baseline(spec: Spec, name: str, kind: type[Baseline], engine: Engine) 
         RangeLimit: 0.65 * (levels - 1),
     }
     if kind is RangeLimit:
-        # Each symbol time takes many passes over the array.
-        block = -(-trials.scenario.block // 4)
+        # This baseline solves a least-squares problem for each vector, so use shorter blocks.
+        block = math.ceil(trials.scenario.block / 4)
         trials = replace(trials, scenario=trials.scenario.replace(block=block))
 
     def build(setting: Setting) -> Baseline:

@@ -1,4 +1,4 @@
-"""The text about a design's drive and front end, shared by all summaries and data sheets."""
+"""Describes a design's drive and front end, for all summaries and data sheets."""
 
 import math
 from functools import lru_cache
@@ -12,8 +12,10 @@ from sdchain.system.text import counted
 
 
 @lru_cache(maxsize=16)
-def drive_figures(design: Design) -> Figures:
-    """A tuned design's stored figures. If it has none, they are measured."""
+def drive_figures(design: Design) -> Figures | None:
+    """A tuned design's figures, measured now if none are stored. A safe design has none."""
+    if not design.tuned:
+        return None
     if design.figures:
         return design.figures
     from sdchain.link.engine import Engine
@@ -25,10 +27,10 @@ def drive_figures(design: Design) -> Figures:
 
 def drive_rows(design: Design) -> list[tuple[str, str]]:
     """(label, text) rows for the drive, overload, power and error floor, and any front end."""
-    if design.rms is None:
-        return front_rows(design)
     figures, fixed = drive_figures(design), design.fixed
-    words = f" ({design.rms * 2**fixed.data_frac:.4g} in words)" if fixed else ""
+    if figures is None:
+        return _front_rows(design)
+    words = f" ({design.drive * 2**fixed.data_frac:.4g} in words)" if fixed else ""
     signal = "by design" if figures.link else "for a stand-in precoded signal"
     scaling = (
         f"scale the input so that its I and Q values have this root mean square{words}, and "
@@ -38,7 +40,7 @@ def drive_rows(design: Design) -> list[tuple[str, str]]:
         scaling = "the front end's gain gives the loop this root mean square at full load"
     rows = [
         ("Drive", f"tuned, rms {design.rms:g}: {scaling}"),
-        *front_rows(design),
+        *_front_rows(design),
         *_weight_rows(design),
         *_peak_rows(design),
         ("Overload", f"{100 * figures.overload:.2g}% of the samples, {signal}"),
@@ -66,7 +68,7 @@ def drive_rows(design: Design) -> list[tuple[str, str]]:
     ]
 
 
-def front_rows(design: Design) -> list[tuple[str, str]]:
+def _front_rows(design: Design) -> list[tuple[str, str]]:
     """(label, text) rows for the front end, if there is one."""
     if (front := design.front) is None:
         return []
@@ -114,17 +116,18 @@ def _worst(envelope: EnvelopeFigures) -> str:
 def radiation_warning(design: Design) -> str | None:
     """A warning if the taps cannot meet the spec's bound on the radiated noise, or else None."""
     bound = design.spec.design.radiated_noise_db if design.spec else None
-    if bound is None or (found := radiated_noise_db(design)) <= bound + 0.01:
+    if bound is None or (noise_db := radiated_noise_db(design)) <= bound + 0.01:
         return None
     return (
         f"design.radiated_noise_db: {bound:g} dB is out of reach, and these taps radiate the least "
-        f"that any can, {found:.2f} dB; allow more or larger taps, or bring the antennas closer"
+        f"that any can, {noise_db:.2f} dB; allow more or larger taps, or bring the antennas closer"
     )
 
 
 def drive_warning(design: Design) -> str | None:
     """A warning if a tuned design does not reach the BER that it was tuned for, or else None."""
-    link = drive_figures(design).link if design.tuned else None
+    figures = drive_figures(design)
+    link = figures.link if figures else None
     if link is None or link.snr_db is not None:
         return None
     return (

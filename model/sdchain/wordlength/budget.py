@@ -87,16 +87,16 @@ class NoiseBudget(Displayable):
     @property
     def warnings(self) -> list[str]:
         """Warnings of a broadside spur, and of each signal for which the prediction fails."""
-        found = [self.spur_warning] if self.spur_warning else []
+        warnings = [self.spur_warning] if self.spur_warning else []
         for signal in self.measured:
             if not self.holds(signal):
                 least, most = self.disagreement(signal)
                 lowest = f"{least:+.1f} dB" if least > -100 else "nothing at all"
-                found.append(
+                warnings.append(
                     f"the white-noise assumption fails on the {signal} signal: against the "
                     f"prediction, its noise runs from {lowest} to {most:+.1f} dB with the direction"
                 )
-        return found
+        return warnings
 
     def to_dict(self) -> dict[str, Any]:
         curves = {"azimuth": self.azimuth, "elevation": self.elevation, "served": self.served}
@@ -138,8 +138,10 @@ def noise_budget(
     signals = test_signals if signals is None else signals
     if floors := _impairment_floors(design, impairments):
         x, output = _input_and_output(design, next(iter(signals.values()), test_signals["busy"]))
+        # An unshaped quantizer's complex error has a power of 2/3, which is the unit of P.
         unshaped = design.quantized.drive**-2
-        noise, signal = (1.5 * unshaped * float(np.mean(np.abs(v) ** 2)) for v in (output - x, x))
+        noise = 1.5 * unshaped * float(np.mean(np.abs(output - x) ** 2))
+        signal = 1.5 * unshaped * float(np.mean(np.abs(x) ** 2))
         terms |= floors.terms(np.sum(list(terms.values()), axis=0), noise, signal, unshaped)
     return NoiseBudget(
         azimuth=azimuth,
@@ -180,7 +182,8 @@ def measure(
     """P/A² of the bit-accurate modulator's output minus the unrounded signal."""
     array, (x, output) = design.array, _input_and_output(design, signal)
     error = floors.error(x, output) if floors else output - x
-    blocks = np.array_split(frequencies, -(-len(frequencies) * array.antennas // _STEERING_BLOCK))
+    count = math.ceil(len(frequencies) * array.antennas / _STEERING_BLOCK)
+    blocks = np.array_split(frequencies, count)
     power = [np.mean(np.abs(error @ array.response(part).T) ** 2, axis=0) for part in blocks]
     return np.concatenate(power) / (2 * array.antennas / 3) / design.quantized.drive**2
 
@@ -195,11 +198,11 @@ def _input_and_output(design: Design, signal: ArrayLike) -> tuple[Complex, Compl
 
 
 def _impairment_floors(
-    design: Design, given: ImpairmentsSpec | Mapping[str, Any] | None
+    design: Design, impairments: ImpairmentsSpec | Mapping[str, Any] | None
 ) -> ImpairmentFloors | None:
-    if given is None and design.spec:
-        given = design.spec.impairments
-    spec = ImpairmentsSpec.parse(dict(given or {}))
+    if impairments is None and design.spec:
+        impairments = design.spec.impairments
+    spec = ImpairmentsSpec.parse(dict(impairments or {}))
     if spec.changes_gains or spec.level_error:
         return ImpairmentFloors(spec, design.array.antennas)
     return None
@@ -255,4 +258,5 @@ def _directions(design: Design) -> tuple[NDArray[Any], ...]:
     azimuth, elevation = np.concatenate(
         [[sweep, np.full(len(sweep), cut_elevation)], extra], axis=1
     )
-    return azimuth, elevation, np.concatenate([served, ~cut[len(sweep) :]]), cut
+    served = np.concatenate([served, np.ones(extra.shape[1], dtype=np.bool_)])
+    return azimuth, elevation, served, cut

@@ -81,10 +81,10 @@ class ImpairmentFloors:
 
         rng, error = np.random.default_rng(0), output - x
         dac = MismatchedDac(level_error=self.spec.level_error)
-        for row, wanted in zip(error, x, strict=True):
+        for row, signal in zip(error, x, strict=True):
             gains = draw_gains(self.spec, self.antennas, rng) / self._signal_gain
             row += dac.level_errors(self.antennas, 1, rng).ravel().view(np.complex128)
             row *= gains
             if not self.spec.calibrated:
-                row += (gains - 1) * wanted
+                row += (gains - 1) * signal
         return error

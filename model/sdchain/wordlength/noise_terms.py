@@ -54,11 +54,18 @@ def _moments(frac: int, error_frac: int, rounding: Rounding) -> ResidueError:
     """
     count, step = 1 << min(max(frac - error_frac, 0), _MAX_DROPPED_BITS), 2.0**-error_frac
     within = np.arange(count) / count
-    tie = {"floor": (0, 0), "half_up": (1, 1), "half_even": (0, 1)}[rounding]
-    up = np.zeros(count, dtype=np.bool_) if rounding == "floor" else within > 0.5
-    errors = [up + (within == 0.5) * tie[parity] - within for parity in (0, 1)]
+    # Whether each value rounds up, in an interval that starts at an even word and at an odd word.
+    never = np.zeros(count, dtype=np.bool_)
+    rounds_up = {
+        "floor": (never, never),
+        "half_up": (within >= 0.5, within >= 0.5),
+        "half_even": (within > 0.5, within >= 0.5),
+    }[rounding]
+    errors = [np.where(up, 1.0, 0.0) - within for up in rounds_up]
     last = (1 << error_frac) - 1
     centres = (-1, 0) if error_frac else (0, -1)
+    # Each group has a share of the intervals, their mean starting word, and their rounding errors.
+    # The last two groups replace the top interval's rounding with the clamp.
     groups = [
         (0.5, centres[0], errors[0]),
         (0.5, centres[1], errors[1]),
@@ -67,7 +74,7 @@ def _moments(frac: int, error_frac: int, rounding: Rounding) -> ResidueError:
     ]
     mean = step * sum(share * error.mean() for share, _, error in groups)
     square = step**2 * sum(share * (error**2).mean() for share, _, error in groups)
-    product = step**2 * sum(share * ((cell + within) * e).mean() for share, cell, e in groups)
+    product = step**2 * sum(share * ((word + within) * e).mean() for share, word, e in groups)
     centre = -step / count / 2
     return ResidueError(mean, square - mean**2, product - centre * mean, -(2.0**-frac) / 2)
 

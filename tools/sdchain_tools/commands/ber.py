@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from sdchain import InputError, load_design, load_spec
+from sdchain import InputError, load_design
 from sdchain.records.spec import DEFAULT_AT_BER
 from sdchain.tuning import drive_rows
 from sdchain.wordlength.loss.gate import Gates, require_fixed_point
@@ -25,6 +25,7 @@ from sdchain_tools.options.common import (
     Scheduler,
     SpecPath,
     Workers,
+    load_link_spec,
     prefix_errors,
 )
 
@@ -62,10 +63,8 @@ def command(
     """Simulate the BER and EVM of each scheme at each SNR. An interrupted run resumes."""
     inputs = [path for path in (spec_path, design_path) if path]
     Gates.FILES.remove_old_verdict(output, inputs=inputs, force=force)
-    spec = load_spec(spec_path)
+    spec = load_link_spec(spec_path)
     design = load_design(design_path) if design_path else None
-    with prefix_errors(spec_path):
-        spec.require_link()
     if max_loss is not None:
         with prefix_errors(design_path or spec_path):
             require_fixed_point(spec, design)

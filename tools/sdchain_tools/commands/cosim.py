@@ -30,7 +30,7 @@ _REPLAY_FLAGS = {
     "sim",
     "seed",
     "model",
-    *(f.name for f in (*fields(DutOptions), *fields(CoreOptions))),
+    *(flag.name for flag in (*fields(DutOptions), *fields(CoreOptions))),
 }
 
 

@@ -8,22 +8,22 @@ from sdchain_tools.installation.health import Dependency, find_dependencies
 from sdchain_tools.options.common import Json
 
 
-def _line(finding: Dependency) -> Text:
-    purpose = f" (for {finding.needed_for})" if finding.needed_for else ""
-    if finding.found:
-        return Text.assemble(("ok       ", "green"), finding.found, (purpose, "dim"))
-    colour = "yellow" if finding.needed_for else "bold red"
-    return Text.assemble(("missing  ", colour), str(finding.problem), (purpose, "dim"))
+def _line(dependency: Dependency) -> Text:
+    purpose = f" (for {dependency.needed_for})" if dependency.needed_for else ""
+    if dependency.found:
+        return Text.assemble(("ok       ", "green"), dependency.found, (purpose, "dim"))
+    colour = "yellow" if dependency.needed_for else "bold red"
+    return Text.assemble(("missing  ", colour), str(dependency.problem), (purpose, "dim"))
 
 
 def command(json: Json = False) -> None:
     """List installed and missing dependencies. The status is 3 if `sdchain run` cannot work."""
     with spinner("Looking for the tools"):
-        findings = find_dependencies()
-    ready = all(finding.found or finding.needed_for for finding in findings)
+        dependencies = find_dependencies()
+    ready = all(dependency.found or dependency.needed_for for dependency in dependencies)
     if json:
-        print_json("doctor", {"ready": ready, "findings": [asdict(f) for f in findings]})
+        print_json("doctor", {"ready": ready, "findings": list(map(asdict, dependencies))})
     else:
-        print_facts((finding.name, _line(finding)) for finding in findings)
+        print_facts((dependency.name, _line(dependency)) for dependency in dependencies)
     if not ready:
         raise typer.Exit(3)

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sdchain import InputError, load_spec
+from sdchain import InputError
 from sdchain.system.files import ResultFiles
 from sdchain_tools.console.links import print_channel_survey
 from sdchain_tools.console.terminal import (
@@ -23,7 +23,7 @@ from sdchain_tools.options.common import (
     Scheduler,
     SpecPath,
     Workers,
-    prefix_errors,
+    load_link_spec,
 )
 from sdchain_tools.options.core import BuildOptions, Liberty, Target
 from sdchain_tools.reports.signoff import corner_table
@@ -117,9 +117,7 @@ def command(
     from sdchain_tools.wordlength.explore import DESIGN, FILES, REPORT, TABLE, run_explore
 
     ResultFiles(*FILES, guards=FILES).remove_old_verdict(output, inputs=[spec_path], force=force)
-    spec = load_spec(spec_path)
-    with prefix_errors(spec_path):
-        spec.require_link()
+    spec = load_link_spec(spec_path)
     fracs = {"data_frac": data_frac, "coef_frac": coef_frac, "error_frac": error_frac}
     space: dict[str, Any] = {}
     for name, text in {**fracs, "order": order, "levels": levels, "max_taps": max_taps}.items():

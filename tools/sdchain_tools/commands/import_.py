@@ -157,28 +157,25 @@ def command(
         warn("the whole numbers were read as real values; for raw words, pass --coef-frac")
     if as_json:
         keys = {"levels", "array", "subarray", "amplitude", "rms", "taps"}
-        kept = design.model_dump(mode="json", include=keys, exclude_none=True)
+        fields = design.model_dump(mode="json", include=keys, exclude_none=True)
         print_json(
             "import",
-            {"output": output, "read_as": read_as[0], **kept, "fixed": design.fixed is not None},
+            {"output": output, "read_as": read_as[0], **fields, "fixed": design.fixed is not None},
         )
         return
-    print_table(
-        ["Delay", "Re", "Im"],
-        [
-            (", ".join(map(str, t.delay)), f"{t.re:.6g}", f"{t.im:.6g}")
-            for t in taps[:_MAX_TAPS_SHOWN]
-        ],
-    )
+    table = [
+        (", ".join(map(str, tap.delay)), f"{tap.re:.6g}", f"{tap.im:.6g}")
+        for tap in taps[:_MAX_TAPS_SHOWN]
+    ]
+    print_table(["Delay", "Re", "Im"], table)
+    count = f"{len(taps):,} non-zero"
+    if len(taps) > _MAX_TAPS_SHOWN:
+        count += f", {_MAX_TAPS_SHOWN} shown"
     shape = "x".join(map(str, design.array.shape))
     distances = "x".join(f"{distance:g}" for distance in design.array.spacing)
     facts = [
         ("Read", read_as[0]),
-        (
-            "Taps",
-            f"{len(taps):,} non-zero"
-            + (f", {_MAX_TAPS_SHOWN} shown" if len(taps) > _MAX_TAPS_SHOWN else ""),
-        ),
+        ("Taps", count),
         ("Array", f"{shape} antennas, {distances} wavelengths apart"),
     ]
     if subarray:

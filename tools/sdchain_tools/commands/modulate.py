@@ -78,10 +78,8 @@ def command(
         return
     top, overloads = design.levels - 1, f"{summary.overloads:,} samples"
     if summary.rms is None:
-        level = (
-            "Peak",
-            f"{summary.peak:.6g}, where the safe amplitude is {summary.safe_amplitude:.6g}",
-        )
+        peak = f"{summary.peak:.6g}, where the safe amplitude is {summary.safe_amplitude:.6g}"
+        level = "Peak", peak
     else:
         target = "the loop's rms at full load is" if design.front else "the design is tuned for"
         level = "Level", f"rms {summary.rms:.4g}, where {target} {design.full_load_rms:.4g}"
@@ -91,20 +89,15 @@ def command(
     if summary.first_overload and not design.tuned:
         vector, *antenna = summary.first_overload
         overloads += f", the first in vector {vector} at antenna {', '.join(map(str, antenna))}"
-    scale = (
-        "the input is baseband, with a full scale of ±1"
-        if design.front
-        else "the input is on the same scale"
-    )
-    print_facts(
-        [
-            ("Input", summary.read_as),
-            ("Model", "float64" if floating else "fixed-point, bit-accurate"),
-            ("Vectors", f"{summary.vectors:,} of {design.array.antennas:,} antennas"),
-            ("Units", f"code k, from 0 to {top}, is level 2k - {top}; {scale}"),
-            level,
-            *([] if floating else [("Saturated", f"{summary.saturated:,} words")]),
-            ("Overloaded", overloads),
-            ("Wrote", ", ".join(map(str, filter(None, (output, overload))))),
-        ]
-    )
+    scale = "baseband, with a full scale of ±1" if design.front else "on the same scale"
+    facts = [
+        ("Input", summary.read_as),
+        ("Model", "float64" if floating else "fixed-point, bit-accurate"),
+        ("Vectors", f"{summary.vectors:,} of {design.array.antennas:,} antennas"),
+        ("Units", f"code k, from 0 to {top}, is level 2k - {top}; the input is {scale}"),
+        level,
+    ]
+    if not floating:
+        facts.append(("Saturated", f"{summary.saturated:,} words"))
+    written = ", ".join(str(path) for path in (output, overload) if path)
+    print_facts([*facts, ("Overloaded", overloads), ("Wrote", written)])

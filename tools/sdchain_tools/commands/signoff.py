@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sdchain import load_design, load_spec
+from sdchain import load_design
 from sdchain_tools.console.links import print_channel_survey
 from sdchain_tools.console.terminal import print_facts, print_table, progress_bars, stdout, warn
 from sdchain_tools.options.common import (
@@ -16,7 +16,7 @@ from sdchain_tools.options.common import (
     Scheduler,
     SpecPath,
     Workers,
-    prefix_errors,
+    load_link_spec,
 )
 from sdchain_tools.reports.signoff import corner_table
 
@@ -57,14 +57,13 @@ def command(
     json: Json = False,
 ) -> None:
     """Check a design's EVM at every load, with its gain fixed. An interrupted run resumes."""
-    from sdchain_tools.signoff import FILES, REPORT, TABLE, run_signoff
+    from sdchain.envelope.result import REPORT, TABLE, SignOff
+    from sdchain_tools.signoff import run_signoff
 
     inputs = [path for path in (spec_path, design_path) if path]
-    FILES.remove_old_verdict(output, inputs=inputs, force=force)
-    spec = load_spec(spec_path)
+    SignOff.FILES.remove_old_verdict(output, inputs=inputs, force=force)
+    spec = load_link_spec(spec_path)
     design = load_design(design_path) if design_path else None
-    with prefix_errors(spec_path):
-        spec.require_link()
     print_channel_survey(spec)
     with progress_bars() as progress:
         result = run_signoff(

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sdchain import InputError, load_spec
+from sdchain import InputError
 from sdchain_tools.console.comparisons import report_comparison
 from sdchain_tools.console.terminal import print_facts, print_table, progress_bars, stderr, stdout
-from sdchain_tools.options.common import DesignPath, Force, Json, load_fixed_design, prefix_errors
+from sdchain_tools.options.common import DesignPath, Force, Json, load_fixed_design, load_link_spec
 from sdchain_tools.options.core import CoreOptions
 from sdchain_tools.options.dut import DutOptions, ModelFile, Strict, Timeout, signal_words
 from sdchain_tools.options.reading import ReadingOptions
@@ -78,21 +78,20 @@ def command(
             "--samples, --seed and --signal do not go with --ber: the spec's [link] sets them"
         )
     core = core_options.core(load_fixed_design(path))
-    run: dict[str, Any] = {"output": output, "force": force, "timeout": timeout}
-    run |= {"dut": dut_options.to_dut(), "strict": strict}
+    options: dict[str, Any] = {"output": output, "force": force, "timeout": timeout}
+    options |= {"dut": dut_options.to_dut(), "strict": strict}
     if signal:
-        run["signal"] = signal_words(signal, core.design, reading_options.to_reading())
+        options["signal"] = signal_words(signal, core.design, reading_options.to_reading())
     with progress_bars() as progress:
         if ber:
-            spec = load_spec(ber)
-            with prefix_errors(ber):
-                spec.require_link()
-            verdict = soak_ber(core, spec, progress=progress, **run)
+            verdict = soak_ber(core, load_link_spec(ber), progress=progress, **options)
         else:
             count = None if samples is None else _parse_count(samples)
             seed = 1 if seed is None else seed
             stderr.print(f"seed {seed}")
-            verdict = soak(core, model=model, samples=count, seed=seed, progress=progress, **run)
+            verdict = soak(
+                core, model=model, samples=count, seed=seed, progress=progress, **options
+            )
     if not json:
         _print(verdict, output / FAILING_INPUT if output else None)
     report_comparison("soak", verdict, json=json)

@@ -79,15 +79,15 @@ def progress_bars() -> Iterator[Progress]:
         bars.TimeElapsedColumn(),
     )
     tasks: dict[str, bars.TaskID] = {}
-    drawn = stderr.is_terminal
-    with bars.Progress(*columns, console=stderr, transient=True, disable=not drawn) as display:
+    draws_bars = stderr.is_terminal
+    with bars.Progress(*columns, console=stderr, transient=True, disable=not draws_bars) as display:
 
         def report(stage: str, done: int, total: int) -> None:
             if stage not in tasks:
                 for finished in (task for task in display.tasks if task.finished):
                     display.update(finished.id, visible=False)
                 tasks[stage] = display.add_task(stage)
-                if not drawn:
+                if not draws_bars:
                     stderr.print(f"{stage} ...")
             display.update(tasks[stage], completed=done, total=total)
 

@@ -95,10 +95,10 @@ def find_dependencies() -> list[Dependency]:
     ]
     for extra, (commands, packages) in _EXTRAS.items():
         probes += [(name, commands, partial(_package, name, extra)) for name in packages]
-    findings = []
+    dependencies = []
     for name, purpose, probe in probes:
         try:
-            findings.append(Dependency(name=name, needed_for=purpose, found=probe()))
+            dependencies.append(Dependency(name=name, needed_for=purpose, found=probe()))
         except (ToolError, ImportError) as error:
-            findings.append(Dependency(name=name, needed_for=purpose, problem=str(error)))
-    return findings
+            dependencies.append(Dependency(name=name, needed_for=purpose, problem=str(error)))
+    return dependencies

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from sdchain import Design, InputError, load_design
+from sdchain import Design, InputError, Spec, load_design, load_spec
 from sdchain.system.files import check_destination
 
 SpecPath = Annotated[Path, typer.Argument(metavar="SPEC", help="Spec file (TOML).")]
@@ -57,6 +57,14 @@ def load_fixed_design(path: Path) -> Design:
     with prefix_errors(path):
         design.require_fixed()
     return design
+
+
+def load_link_spec(path: Path) -> Spec:
+    """Load a spec, and raise an `InputError` if it has no `[link]` table."""
+    spec = load_spec(path)
+    with prefix_errors(path):
+        spec.require_link()
+    return spec
 
 
 def check_design_destination(path: Path, *, inputs: Iterable[Path], force: bool) -> None:

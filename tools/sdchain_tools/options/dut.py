@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -106,7 +107,7 @@ class SourceOptions(Group):
     @property
     def paths(self) -> list[Path]:
         """The files that these flags name."""
-        return [*(self.dut or ()), *(it for files in self._vhdl_libraries.values() for it in files)]
+        return [*(self.dut or ()), *chain.from_iterable(self._vhdl_libraries.values())]
 
     def to_dut(self) -> "Dut | None":
         """The `Dut` that these flags describe, or None if `--dut` was not given."""
@@ -143,11 +144,11 @@ class DutOptions(SourceOptions):
 
     @property
     def paths(self) -> list[Path]:
-        return [*super().paths, *([self.ports] if self.ports else ())]
+        return [*super().paths, self.ports] if self.ports else super().paths
 
     def to_dut(self) -> "Dut | None":
         dut = super().to_dut()
-        return dut and replace(dut, ports=self.ports, latency=self.latency)
+        return replace(dut, ports=self.ports, latency=self.latency) if dut else None
 
 
 def signal_words(path: Path, design: Design, reading: Reading) -> NDArray[np.int64]:
@@ -181,22 +182,18 @@ def open_stimulus(
 
 def _link_words(path: Path, design: Design, reading: Reading) -> NDArray[np.int64]:
     """The input words of the first trial of a spec's link, cut to the limit on a signal's size."""
+    from sdchain.link.scenario import LinkScenario
     from sdchain_cosim.stimulus.plan import MAX_SIGNAL_SAMPLES
 
     spec = load_spec(path)
     with prefix_errors(path):
         if reading != Reading():
             raise InputError("is a spec, so its signal is generated; drop the reading flags")
-        from sdchain.link.scenario import LinkScenario
-
         scenario = LinkScenario.of(spec)
         vectors = min(scenario.vectors, max(MAX_SIGNAL_SAMPLES // design.array.antennas, 1))
         signal = link_signal(spec, design, vectors)
     kind = "OFDM, with its cyclic prefixes" if scenario.ofdm else "a single carrier"
     stderr.print(f"{path}: {vectors:,} of the first trial's {scenario.vectors:,} vectors of {kind}")
-    return _port_words(design, signal)
-
-
-def _port_words(design: Design, x: NDArray[np.complex128]) -> NDArray[np.int64]:
-    """Convert a signal in the units of the DAC levels to the words at a core's input port."""
-    return round_to_words(to_baseband(design, x) if design.front else x, design.port_word).raw
+    if design.front:
+        signal = to_baseband(design, signal)
+    return round_to_words(signal, design.port_word).raw

@@ -26,11 +26,11 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapper(**values: Any) -> None:
-        gathered = {
+        instances = {
             name: kind(**{flag.name: values.pop(flag.name) for flag in fields(kind)})
             for name, kind in groups.items()
         }
-        command(**values, **gathered)
+        command(**values, **instances)
 
     wrapper.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}

@@ -1,6 +1,7 @@
 """Runs the paper's experiments, and writes each as a plot, a CSV file and a JSON file."""
 
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -50,9 +51,9 @@ class ExperimentResult:
 
 def select_panels(experiment: Experiment, letters: str) -> Experiment:
     """The experiment with only the panels whose letters are given."""
-    known = "".join(panel.letter for panel in experiment.panels)
-    if not letters or set(letters) - set(known):
-        raise InputError(f"--panels must be letters from {known!r}, not {letters!r}")
+    available = "".join(panel.letter for panel in experiment.panels)
+    if not letters or set(letters) - set(available):
+        raise InputError(f"--panels must be letters from {available!r}, not {letters!r}")
     return replace(experiment, panels=tuple(p for p in experiment.panels if p.letter in letters))
 
 
@@ -142,7 +143,7 @@ def _lay_out(
     count = len(experiment.panels)
     columns = min(experiment.columns, count)
     size = size if count > 1 else (7.0, 5.2)
-    figure, grid = plots.new_figure(-(-count // columns), columns, size)
+    figure, grid = plots.new_figure(math.ceil(count / columns), columns, size)
     for unused in grid[count:]:
         unused.remove()
     placed = list(zip(experiment.panels, grid, strict=False))
@@ -184,7 +185,10 @@ def _responses(experiment: Experiment) -> ExperimentResult:
             noise = rnsr_db(design_modulator(panel.spec.with_design(method=method)), azimuth)
             colour = plots.SCHEME_COLOURS[method]
             axes.plot(azimuth, noise, color=colour, label=method.replace("_", " "))
-            rows += [(panel.letter, levels, method, *at) for at in zip(azimuth, noise, strict=True)]
+            rows += [
+                (panel.letter, levels, method, *sample)
+                for sample in zip(azimuth, noise, strict=True)
+            ]
         plots.mark_target(axes, target)
         plots.label_response(axes, floor=-60)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
@@ -239,10 +243,10 @@ def _ber_curves(
         better = better.replace(link=link.replace(schemes=["direct_weighted", *optimized]))
         for scheme, curve in measure(better, engine, stage=f"{stage}, improved").curves.items():
             curves[f"{scheme}_mean_finite" if scheme in optimized else scheme] = curve
-        earlier = [link.snr_db[0] - lead for lead in _TUNED_LEAD_DB[:: effort.every]]
+        lower_snrs = [link.snr_db[0] - lead for lead in _TUNED_LEAD_DB[:: effort.every]]
         tuned = link.replace(
             schemes=[f"{scheme}_tuned" for scheme in ("unquantized", *optimized)],
-            snr_db=[*earlier, *link.snr_db],
+            snr_db=[*lower_snrs, *link.snr_db],
         )
         curves |= measure(spec.replace(link=tuned), engine, stage=f"{stage}, tuned").curves
     return curves

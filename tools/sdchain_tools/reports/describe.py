@@ -38,9 +38,9 @@ def design_facts(design: Design, summary: Summary | None) -> Facts:
     facts += drive_rows(design)
     if summary:
         noise = _rnsr(summary.worst_rnsr_db, summary.worst_finite_rnsr_db)
-        facts.append(
-            ("Worst RNSR", noise + (", relative to rms², without overload" if design.tuned else ""))
-        )
+        if design.tuned:
+            noise += ", relative to rms², without overload"
+        facts.append(("Worst RNSR", noise))
     return facts
 
 
@@ -51,18 +51,19 @@ def fixed_facts(design: Design, summary: Summary | None) -> Facts:
         f"input {formats.input}, tap {formats.tap}, residue {formats.residue} ({fixed.rounding}), "
         f"accumulator {formats.accumulator}"
     )
-    facts = [
-        ("Words", words),
-        ("Fixed taps", f"{len(fixed.taps)} non-zero"),
-    ]
+    facts = [("Words", words), ("Fixed taps", f"{len(fixed.taps)} non-zero")]
     if design.tuned:
-        facts.append(("Hardware", f"about {hardware_cost(design).total:,} register and adder bits"))
+        facts.append(hardware_fact(design))
     else:
         facts.append(("Safe amplitude", f"{design.quantized.drive:.4f} (word {fixed.amplitude})"))
     if summary and summary.fixed_worst_rnsr_db is not None:
         figures = summary.fixed_worst_rnsr_db, summary.fixed_worst_finite_rnsr_db
         facts.append(("Fixed RNSR", _rnsr(*figures)))
     return facts
+
+
+def hardware_fact(design: Design) -> tuple[str, str]:
+    return "Hardware", f"about {hardware_cost(design).total:,} register and adder bits"
 
 
 def design_warnings(design: Design, summary: Summary | None) -> list[str]:
@@ -73,27 +74,27 @@ def design_warnings(design: Design, summary: Summary | None) -> list[str]:
 
 def drive_fields(design: Design) -> dict[str, Any]:
     """The fields that `--json` adds for a tuned design."""
-    if not design.tuned:
+    figures = drive_figures(design)
+    if figures is None:
         return {}
     drive = design.model_dump(include={"rms", "weights", "peaks"})
-    return {**drive, "figures": drive_figures(design).model_dump()}
+    return {**drive, "figures": figures.model_dump()}
 
 
 def sensitivity_table(design: Design, conditions: Sequence["Condition"]) -> Table:
     """The SNR needed and the error floor, at other drive levels and numbers of users."""
-    link, rows = drive_figures(design).link, []
-    for it in conditions:
-        figures = ["not possible", ""]
-        if it.snr_db is not None:
-            needed = f"{it.snr_db:.1f} dB" if math.isfinite(it.snr_db) else "never"
-            figures = [
-                needed,
-                f"{it.floor:.1e}" if (it.floor or 0) > _NEGLIGIBLE_FLOOR else "none seen",
-            ]
-        rms = f"{design.drive * 10 ** (it.drive_db / 20):.3g}"
-        drive = f"{it.drive_db:+g} dB" if it.drive_db else "as tuned"
-        rows.append([drive, rms, str(it.users), *figures])
-    return ["Drive", "rms", "Users", f"SNR for {link and link.at_ber:g}", "Error floor"], rows
+    figures, rows = drive_figures(design), []
+    assert figures
+    assert figures.link
+    for condition in conditions:
+        needed, floor = "not possible", ""
+        if condition.snr_db is not None and condition.floor is not None:
+            needed = f"{condition.snr_db:.1f} dB" if math.isfinite(condition.snr_db) else "never"
+            floor = f"{condition.floor:.1e}" if condition.floor > _NEGLIGIBLE_FLOOR else "none seen"
+        rms = f"{design.drive * 10 ** (condition.drive_db / 20):.3g}"
+        drive = f"{condition.drive_db:+g} dB" if condition.drive_db else "as tuned"
+        rows.append([drive, rms, str(condition.users), needed, floor])
+    return ["Drive", "rms", "Users", f"SNR for {figures.link.at_ber:g}", "Error floor"], rows
 
 
 def _rnsr(asymptotic: float, finite: float | None) -> str:
@@ -102,9 +103,8 @@ def _rnsr(asymptotic: float, finite: float | None) -> str:
 
 def ber_table(result: BerResult) -> Table:
     """The BER, with a row for each scheme and a column for each SNR."""
-    curves = result.curves
-    columns = [f"{point.snr_db:g} dB" for point in next(iter(curves.values()))]
-    rows = [[name, *map(str, curve)] for name, curve in curves.items()]
+    columns = _snr_headings(result)
+    rows = [[name, *map(str, curve)] for name, curve in result.curves.items()]
     if rms := result.rms:
         columns.append("rms")
         rows = [[*row, f"{rms[row[0]]:g}" if row[0] in rms else ""] for row in rows]
@@ -115,7 +115,11 @@ def evm_table(result: BerResult) -> Table:
     """Like `ber_table`, for the EVM."""
     curves = result.evm_curves.items()
     rows = [[name, *(f"{point.evm_percent:.2f}" for point in curve)] for name, curve in curves]
-    return ["EVM at the users (%)", *ber_table(result)[0][1 : len(rows[0])]], rows
+    return ["EVM at the users (%)", *_snr_headings(result)], rows
+
+
+def _snr_headings(result: BerResult) -> list[str]:
+    return [f"{point.snr_db:g} dB" for point in next(iter(result.curves.values()))]
 
 
 def leakage_table(result: BerResult) -> Table | None:
@@ -139,12 +143,12 @@ def radio_table(result: BerResult) -> Table | None:
     columns += [f"Filter for {ACLR_LIMIT_DB:g} dB", "EVM at a connector"]
     return columns, [
         [
-            it.scheme,
-            f"{it.aclr_radiated_db:.1f} dB",
-            f"{max(ACLR_LIMIT_DB - it.aclr_radiated_db, 0):.1f} dB",
-            f"{it.evm_connector_percent:.1f}%",
+            radio.scheme,
+            f"{radio.aclr_radiated_db:.1f} dB",
+            f"{max(ACLR_LIMIT_DB - radio.aclr_radiated_db, 0):.1f} dB",
+            f"{radio.evm_connector_percent:.1f}%",
         ]
-        for it in figures
+        for radio in figures
     ]
 
 

@@ -85,18 +85,20 @@ def draw_ber(axes: Axes, curves: Mapping[str, Sequence[BerPoint]]) -> list[Line2
 
     A point with no errors is drawn as a triangle at its upper bound.
     """
-    handles, bounded = [], False
+    handles, any_upper_bound = [], False
     for name, style in scheme_styles(curves).items():
         rows = [(p.snr_db, p.ber, p.ci_low, p.ci_high) for p in curves[name]]
         snr, ber, low, high = np.array(rows).T
-        seen, colour = ber > 0, style["color"]
-        handles += axes.plot(snr, np.where(seen, ber, np.nan), **style)
-        axes.fill_between(snr, low, high, where=seen, color=colour, alpha=0.1, linewidth=0)
-        axes.plot(snr[~seen], high[~seen], "v", color=colour, fillstyle="none", alpha=0.6)
-        bounded |= not seen.all()
-    shown = [point.ber or point.ci_high for curve in curves.values() for point in curve]
-    axes.set(yscale="log", xlabel="SNR (dB)", ylabel="BER", ylim=(min(shown) / 3, max(shown) * 2))
-    if bounded:
+        has_errors, colour = ber > 0, style["color"]
+        handles += axes.plot(snr, np.where(has_errors, ber, np.nan), **style)
+        axes.fill_between(snr, low, high, where=has_errors, color=colour, alpha=0.1, linewidth=0)
+        bounds = snr[~has_errors], high[~has_errors]
+        axes.plot(*bounds, "v", color=colour, fillstyle="none", alpha=0.6)
+        any_upper_bound |= not has_errors.all()
+    heights = [point.ber or point.ci_high for curve in curves.values() for point in curve]
+    axes.set(yscale="log", xlabel="SNR (dB)", ylabel="BER")
+    axes.set_ylim(min(heights) / 3, max(heights) * 2)
+    if any_upper_bound:
         label = "no errors: upper bound"
         handles.append(Line2D([], [], color=GREY, marker="v", fillstyle="none", ls="", label=label))
     return handles
@@ -146,8 +148,8 @@ def response_figure(design: Design, target: DesignSpec) -> Figure:
     """The noise response of the float and the quantized taps, as curves or as maps."""
     if design.array.axes == 2:
         figure, panels = new_figure(1, 2, size=(4.2, 3.8))
-        shown = {"Float taps": design, "Quantized taps": design.quantized}
-        for axes, (title, taps) in zip(panels, shown.items(), strict=True):
+        designs = {"Float taps": design, "Quantized taps": design.quantized}
+        for axes, (title, taps) in zip(panels, designs.items(), strict=True):
             image = draw_noise_map(axes, taps, "finite", span=(-30, 20))
             axes.set_title(title)
             mark_target(axes, target, planar=True)

@@ -24,14 +24,14 @@ _DEPTH_DB = 65
 
 def draw_evm(axes: Axes, result: BerResult) -> list[Line2D]:
     """Draw each scheme's EVM with its 95% band, and 3GPP's limits. 0 and infinity are left out."""
-    handles, shown = [], list(EVM_LIMITS.values())
+    handles, heights = [], list(EVM_LIMITS.values())
     for name, style in scheme_styles(result.curves).items():
         curve = [(p.snr_db, p.evm_percent, p.evm_low, p.evm_high) for p in result.evm_curves[name]]
         snr, evm, low, high = np.transpose(curve)
-        if (is_shown := np.isfinite(evm) & (evm > 0)).any():
+        if (drawable := np.isfinite(evm) & (evm > 0)).any():
             handles += axes.plot(snr, evm, **style)
             axes.fill_between(snr, low, high, color=style["color"], alpha=0.1, linewidth=0)
-            shown += evm[is_shown].tolist()
+            heights += evm[drawable].tolist()
     for qam, limit in EVM_LIMITS.items():
         colour = RED if qam == result.spec.require_link().qam else GREY
         text = f"{'QPSK' if qam == 4 else f'{qam}-QAM'}, {limit:g}%"
@@ -47,7 +47,7 @@ def draw_evm(axes: Axes, result: BerResult) -> list[Line2D]:
     )
     axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.set_yticks([], minor=True)
-    axes.set_ylim(min(shown) / 1.4, max(shown) * 1.4)
+    axes.set_ylim(min(heights) / 1.4, max(heights) * 1.4)
     return handles
 
 

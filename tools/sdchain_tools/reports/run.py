@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from sdchain import Design, Spec, hardware_cost
+from sdchain import Design, Spec
 from sdchain.ber.schemes import FIXED_SUFFIX
 from sdchain.envelope.result import SignOff
 from sdchain.filters.summary import Summary
@@ -20,14 +20,7 @@ from sdchain_cosim import Verdict
 from sdchain_hdl import Core
 
 from . import describe, plots, quality
-from .describe import (
-    Facts,
-    ber_table,
-    design_facts,
-    design_warnings,
-    fixed_facts,
-    sensitivity_table,
-)
+from .describe import Facts
 from .pages import render_page
 from .signoff import corner_section
 
@@ -40,13 +33,13 @@ _SCHEME_NOTES = {
 }
 
 
-def _headline(design: Design, ber: BerResult | None, corners: SignOff | None) -> Facts:
+def _headline(design: Design, ber: BerResult | None, signoff: SignOff | None) -> Facts:
     """The summary at the top of the report: the modulator, its cost and its performance."""
     fixed, figures = design.require_fixed(), design.figures and design.figures.link
     fractions = f"{fixed.data_frac}/{fixed.coef_frac}/{fixed.error_frac}"
     facts = [
         ("Modulator", f"{counted(len(fixed.taps), 'tap')}, fraction bits {fractions}"),
-        ("Hardware", f"about {hardware_cost(design).total:,} register and adder bits"),
+        describe.hardware_fact(design),
     ]
     if front := design.front:
         facts.insert(1, ("Front end", f"{front.input_bits}-bit input, dither of ±{front.dither:g}"))
@@ -54,10 +47,18 @@ def _headline(design: Design, ber: BerResult | None, corners: SignOff | None) ->
         facts.append((f"SNR for a BER of {figures.at_ber:g}", f"{figures.snr_db:.1f} dB"))
     if ber and (curve := ber.evm_curves.get(ber.spec.design.method + FIXED_SUFFIX)):
         worst = max(point.evm_percent for point in curve)
-        facts.append(("EVM at full load", f"{worst:.1f}%, the mean over the users"))
-    if corners is not None:
-        facts.append(("EVM in the worst corner", str(corners.worst)))
+        users = counted(LinkScenario.of(ber.spec).users, "user")
+        facts.append((f"EVM at full load, {users}", f"{worst:.1f}%, the rms over users and trials"))
+    if signoff is not None:
+        facts.append((_worst_corner_label(signoff), str(signoff.worst)))
     return facts
+
+
+def _worst_corner_label(signoff: SignOff) -> str:
+    """The label names the corners' numbers of users, since they may leave out the full load."""
+    *fewer, most = sorted({evm.corner.users for evm in signoff.corners})
+    users = " or ".join([*map(str, fewer), counted(most, "user")])
+    return f"Worst EVM in the corners checked, {users}"
 
 
 def run_report(
@@ -67,7 +68,7 @@ def run_report(
     verdict: Verdict,
     ber: BerResult | None,
     sensitivity: Sequence[Condition],
-    corners: SignOff | None = None,
+    signoff: SignOff | None,
 ) -> str:
     """The report, as one self-contained HTML page."""
     design = core.design
@@ -76,22 +77,22 @@ def run_report(
         spec=spec,
         core=core,
         verdict=verdict,
-        cautions=design_warnings(design, summary),
-        sensitivity=sensitivity_table(design, sensitivity) if sensitivity else None,
-        headline=_headline(design, ber, corners),
-        facts=[*design_facts(design, summary), *fixed_facts(design, summary)],
+        cautions=describe.design_warnings(design, summary),
+        sensitivity=describe.sensitivity_table(design, sensitivity) if sensitivity else None,
+        headline=_headline(design, ber, signoff),
+        facts=[*describe.design_facts(design, summary), *describe.fixed_facts(design, summary)],
         response=plots.response_figure(design, spec.design),
         constellation=_constellation(spec, design) if ber else None,
         ber_plot=plots.ber_figure(ber.curves) if ber else None,
-        ber_table=ber_table(ber) if ber else None,
+        ber_table=describe.ber_table(ber) if ber else None,
         scheme_notes=_SCHEME_NOTES,
         formats=_format_rows(design),
         taps=_tap_rows(design),
         ber=ber,
         patterns=_patterns(spec, design) if ber else None,
         describe=describe,
-        **({"signoff": None} if corners is None else corner_section(corners)),
         quality=quality,
+        **corner_section(signoff),
     )
 
 
@@ -119,17 +120,19 @@ def _patterns(spec: Spec, design: Design) -> dict[str, Pattern]:
         "this design": SigmaDelta(design=design, fixed=True, noise_model=model),
         "without taps": SigmaDelta(design=no_taps),
     }
-    return {name: measure_pattern(scenario, it, snr_db) for name, it in transmitters.items()}
+    return {
+        name: measure_pattern(scenario, transmitter, snr_db)
+        for name, transmitter in transmitters.items()
+    }
 
 
 def _format_rows(design: Design) -> list[tuple[str, int, int, str]]:
-    words = {
-        name: getattr(design.formats, name) for name in ("input", "tap", "residue", "accumulator")
-    }
-    return [
-        (name, w.bits, w.frac, f"{w.min / 2**w.frac:g} to {w.max / 2**w.frac:.8g}")
-        for name, w in words.items()
-    ]
+    rows = []
+    for name in ("input", "tap", "residue", "accumulator"):
+        word = getattr(design.formats, name)
+        span = f"{word.min / 2**word.frac:g} to {word.max / 2**word.frac:.8g}"
+        rows.append((name, word.bits, word.frac, span))
+    return rows
 
 
 def _tap_rows(design: Design) -> list[tuple[str, str, int, int]]:

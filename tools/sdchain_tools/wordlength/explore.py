@@ -33,14 +33,14 @@ class ExploreRun:
     """The result of `run_explore`. It is true only if a design is recommended.
 
     `budget` is the recommended design's noise budget, and `verdict` its co-simulation. A step that
-    was not run is None. `priced` describes the core whose cost was estimated.
+    was not run is None. `costed_core` describes the core whose cost was estimated.
     """
 
     exploration: Exploration
     budget: NoiseBudget | None
     verdict: Verdict | None
     synthesis: FrontSynthesis | None
-    priced: str = ""
+    costed_core: str = ""
 
     @property
     def design(self) -> Design | None:
@@ -64,21 +64,20 @@ class ExploreRun:
     @property
     def facts(self) -> list[tuple[str, str]]:
         facts = tables.exploration_facts(self.exploration)
-        if self.priced:
-            facts.append(("Cost is for", f"a {self.priced}"))
+        if self.costed_core:
+            facts.append(("Cost is for", f"a {self.costed_core}"))
         if undecided := self.exploration.cheaper_undecided:
             candidate, trials = undecided
             text = f"{candidate} costs only {candidate.cost.total} bits, and loses {candidate.loss}"
             facts.append(("Undecided", f"{text}; about --trials {trials} would decide it"))
         facts += [("Left out", line) for line in self.exploration.left_out]
-        if (corners := self.exploration.signoff) is not None:
-            facts.append(("Worst corner", f"an EVM of {corners.worst}"))
+        if (signoff := self.exploration.signoff) is not None:
+            facts.append(("Worst corner", f"an EVM of {signoff.worst}"))
         if (aclr := self.exploration.aclr) is not None:
             facts.append(("Radiated ACLR", str(aclr)))
         if self.exploration.design:
-            facts.append(
-                ("Co-simulation", "not run" if self.verdict is None else str(self.verdict))
-            )
+            outcome = "not run" if self.verdict is None else str(self.verdict)
+            facts.append(("Co-simulation", outcome))
         if self.synthesis:
             facts.append(("Synthesis", str(self.synthesis)))
         return facts
@@ -111,7 +110,6 @@ class ExploreRun:
 
     def to_html(self, spec_name: str) -> str:
         exploration, design = self.exploration, self.exploration.design
-        corners = exploration.signoff
         return render_page(
             "explore.html",
             spec_name=spec_name,
@@ -122,7 +120,7 @@ class ExploreRun:
             pruning_limit=pruning_limit(exploration.candidates, exploration.goal.max_loss),
             plots=plots,
             tables=tables,
-            **({"signoff": None} if corners is None else corner_section(corners)),
+            **corner_section(exploration.signoff),
         )
 
 
@@ -151,7 +149,7 @@ def _check_hardware(
         budget=noise_budget(design) if design else None,
         verdict=verdict,
         synthesis=synthesis,
-        priced=describe_core(core(design or first)) if first else "",
+        costed_core=describe_core(core(design or first)) if first else "",
     )
 
 

@@ -17,32 +17,32 @@ from sdchain_hdl.synthesis.targets import Result, TargetName, Technology
 CoreMaker = Callable[[Design], Core]
 
 
-class Figures(NamedTuple):
+class TargetFields(NamedTuple):
     """Names of the fields of one target's synthesis result.
 
-    `stored` go into the result files, `shown` go into tables under the given headings, and the sum
-    of `size` is compared with the cost estimate.
+    The `stored` fields go into the result files. `headings` names the fields that go into tables.
+    The `size` fields are summed, and compared with the cost estimate.
     """
 
     stored: tuple[str, ...]
-    shown: dict[str, str]
+    headings: dict[str, str]
     size: tuple[str, ...]
 
 
-_AMD = Figures(
+_AMD = TargetFields(
     ("luts", "flip_flops", "carries", "block_rams", "dsps", "logic_depth"),
     {"luts": "LUTs", "flip_flops": "Flip-flops", "logic_depth": "Logic depth"},
     ("luts", "flip_flops"),
 )
-FIGURES: dict[TargetName, Figures] = {
-    "ecp5": Figures(
+FIGURES: dict[TargetName, TargetFields] = {
+    "ecp5": TargetFields(
         ("logic_cells", "flip_flops", "lut_rams", "block_rams", "fmax_mhz"),
         {"logic_cells": "Logic cells", "flip_flops": "Flip-flops", "fmax_mhz": "Fmax (MHz)"},
         ("logic_cells", "flip_flops"),
     ),
     "xc7": _AMD,
     "xcup": _AMD,
-    "asic": Figures(
+    "asic": TargetFields(
         ("area", "gate_equivalents", "logic_delay_ps"),
         {"area": "Cell area", "logic_delay_ps": "Logic delay (ps)"},
         ("area",),
@@ -58,13 +58,13 @@ class FrontSynthesis:
     target: TargetName = "ecp5"
 
     @property
-    def figures(self) -> Figures:
+    def fields(self) -> TargetFields:
         return FIGURES[self.target]
 
     def columns(self, candidate: Candidate) -> dict[str, float | None]:
         """A candidate's `stored` figures, which are all None if it was not synthesized."""
         result = self.results.get(candidate)
-        return {name: getattr(result, name, None) for name in self.figures.stored}
+        return {name: getattr(result, name, None) for name in self.fields.stored}
 
     @property
     def rank_correlation(self) -> float | None:
@@ -74,7 +74,8 @@ class FrontSynthesis:
         """
         estimates = [candidate.cost.total for candidate in self.results]
         sizes = [
-            sum(getattr(it, name) for name in self.figures.size) for it in self.results.values()
+            sum(getattr(result, name) for name in self.fields.size)
+            for result in self.results.values()
         ]
         if len(sizes) < 3 or not (np.ptp(estimates) and np.ptp(sizes)):
             return None
@@ -83,7 +84,7 @@ class FrontSynthesis:
     def __str__(self) -> str:
         if self.rank_correlation is None:
             return f"{len(self.results)} synthesized, too few to judge the cost estimate"
-        size = " plus ".join(self.figures.shown[name] for name in self.figures.size)
+        size = " plus ".join(self.fields.headings[name] for name in self.fields.size)
         return (
             f"over {len(self.results)} cores, the cost estimate has a rank correlation of "
             f"{self.rank_correlation:.2f} with {size} on {self.target}"

@@ -44,14 +44,14 @@ def _draw_losses(
     axes: Axes, x: Sequence[float], candidates: Sequence[Candidate], **style: Any
 ) -> None:
     rows = [
-        (at, c.loss.db, c.loss.low, c.loss.high)
-        for at, c in zip(x, candidates, strict=True)
+        (position, c.loss.db, c.loss.low, c.loss.high)
+        for position, c in zip(x, candidates, strict=True)
         if c.loss
     ]
-    at, *figures = np.reshape(rows, (-1, 4)).T
+    position, *figures = np.reshape(rows, (-1, 4)).T
     # An unbounded interval runs off the plot, so that it cannot be taken for a narrow one.
     loss, low, high = np.clip(figures, -1000, 1000)
-    axes.errorbar(at, loss, [loss - low, high - loss], capsize=2, markersize=4.5, **style)
+    axes.errorbar(position, loss, [loss - low, high - loss], capsize=2, markersize=4.5, **style)
 
 
 def _label_loss(axes: Axes, exploration: Exploration) -> None:
@@ -94,11 +94,10 @@ def _label_cost(axes: Axes) -> None:
     axes.set(xscale="log", xlabel="Cost (register bits + adder bits)")
     low, high = axes.get_xlim()
     steps = [m * 10**n for n in range(1, 7) for m in (1, 1.5, 2, 3, 5, 7)]
-    ticks = (
-        [t for t in steps if low <= t <= high]
-        if high > 3 * low
-        else MaxNLocator(6).tick_values(low, high)[1:-1]
-    )
+    if high > 3 * low:
+        ticks = [tick for tick in steps if low <= tick <= high]
+    else:
+        ticks = list(MaxNLocator(6).tick_values(low, high)[1:-1])
     axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.xaxis.set_minor_formatter(NullFormatter())
 
@@ -110,7 +109,7 @@ def evm_figure(exploration: Exploration) -> Figure:
     limit, float_evm = reference.max_evm, reference.worst
     figure, (axes,) = new_figure(size=(8.4, 3.8))
     points = [(c.cost.total, c.evm.worst) for c in exploration.candidates if c.evm is not None]
-    rows = [(at, p.evm_percent, p.evm_low, p.evm_high) for at, p in points]
+    rows = [(bits, p.evm_percent, p.evm_low, p.evm_high) for bits, p in points]
     cost, evm, low, high = np.reshape(rows, (-1, 4)).T
     axes.errorbar(cost, evm, [evm - low, high - evm], fmt=".", color=SKY, lw=0.8, label="simulated")
     if (best := exploration.recommended) and best.evm is not None:
@@ -191,9 +190,9 @@ def synthesis_figure(synthesis: "FrontSynthesis") -> Figure:
     """The synthesized size against the estimate."""
     figure, (axes,) = new_figure(size=(8.4, 3.4))
     costs = [candidate.cost.total for candidate in synthesis.results]
-    for name, colour in zip(synthesis.figures.size, (BLUE, ORANGE), strict=False):
+    for name, colour in zip(synthesis.fields.size, (BLUE, ORANGE), strict=False):
         counts = [getattr(result, name) for result in synthesis.results.values()]
-        axes.plot(costs, counts, "o", color=colour, label=synthesis.figures.shown[name])
+        axes.plot(costs, counts, "o", color=colour, label=synthesis.fields.headings[name])
     axes.set(
         xlabel="Cost (register bits + adder bits)",
         ylabel=f"Size on {synthesis.target}",

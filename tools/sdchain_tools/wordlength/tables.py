@@ -61,11 +61,10 @@ def exploration_facts(exploration: Exploration) -> Facts:
         if confirmed.evm is not None:
             facts.append(("EVM", f"{confirmed.evm}, on fresh trials"))
         facts += drive_rows(exploration.design or best.design)
-    facts += [
-        ("Dropped", f"{name_of(tried.candidate, exploration)}: on fresh trials it {tried}")
-        for tried in exploration.confirmations
-        if tried.candidate is not best
-    ]
+    for confirmation in exploration.confirmations:
+        if confirmation.candidate is not best:
+            name = name_of(confirmation.candidate, exploration)
+            facts.append(("Dropped", f"{name}: on fresh trials it {confirmation}"))
     if exploration.candidates and spec:
         reached = f"BER {exploration.goal.at_ber:g} at {exploration.snr_db:.2f} dB"
         target, reference = spec.design, exploration.reference
@@ -91,7 +90,7 @@ def front_table(exploration: Exploration, synthesis: "FrontSynthesis | None") ->
         columns.append("EVM (%)")
     columns.append("Verdict")
     if synthesis:
-        columns += synthesis.figures.shown.values()
+        columns += synthesis.fields.headings.values()
     rows = []
     for candidate in exploration.highlights:
         assert candidate.loss is not None
@@ -103,6 +102,6 @@ def front_table(exploration: Exploration, synthesis: "FrontSynthesis | None") ->
         row.append(exploration.status(candidate))
         if synthesis:
             result = synthesis.results[candidate]
-            row += [f"{getattr(result, name):.0f}" for name in synthesis.figures.shown]
+            row += [f"{getattr(result, name):.0f}" for name in synthesis.fields.headings]
         rows.append(row)
     return columns, rows

@@ -39,7 +39,7 @@ _CELL, _STRUCT, _CHAR, _FUNCTION, _OPAQUE = 1, 2, 4, 16, 17
 NON_NUMERIC_CLASSES = {"char", "logical", "string", "datetime", "function_handle"}
 MAX_DEPTH, MAX_MEMBERS = 8, 1 << 16
 # A level 4 header in either byte order: the type, the sizes, a flag for complex values, and the
-# length of the name.
+# length of the name. Such a file has no magic number, so this pattern is what identifies it.
 LEVEL4 = re.compile(rb"(?s).\0{3}.{8}[\0\1]\0{3}[^\0]\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}[^\0]")
 
 
@@ -49,11 +49,13 @@ def open_level4(path: Path, file: IO[bytes], variable: str | None, limit: int) -
 
     # SciPy can raise any type of exception on a damaged file.
     with reporting_damage(path, ".mat file", Exception), warnings.catch_warnings(action="error"):
-        found: dict[str, tuple[int, ...] | None] = {}
+        variables: dict[str, tuple[int, ...] | None] = {}
         for name, size, kind in scipy.io.whosmat(file):
-            plain = None if kind == "sparse" else size
-            found |= non_numeric(name) if kind in NON_NUMERIC_CLASSES else {name: plain}
-        name, shape = choose_variable(path, found, variable)
+            if kind in NON_NUMERIC_CLASSES:
+                variables |= non_numeric(name)
+            else:
+                variables[name] = None if kind == "sparse" else size
+        name, shape = choose_variable(path, variables, variable)
         source = f"{path}: variable {name}"
         check_shape(source, shape, min(limit, path.stat().st_size))
         return StoredArray.of(source, scipy.io.loadmat(file, variable_names=[name])[name])
@@ -72,16 +74,18 @@ class _Matrix(NamedTuple):
 
 @dataclass(frozen=True)
 class _Level5Reader:
+    """Parses the elements of a level 5 file. Any damage is raised as an `EOFError`."""
+
     path: Path
-    order: str
+    byte_order: str
     files: ExitStack
 
     def tag(self, file: IO[bytes]) -> tuple[int, int, int]:
         """Read the next element's tag: its type, its size and its padding in bytes."""
-        (kind,) = struct.unpack(self.order + "I", file.read(4))
-        if size := kind >> 16:
+        (kind,) = struct.unpack(self.byte_order + "I", file.read(4))
+        if size := kind >> 16:  # a small element has its size and type in one word
             return kind & 0xFFFF, size, -size % 4
-        (size,) = struct.unpack(self.order + "I", file.read(4))
+        (size,) = struct.unpack(self.byte_order + "I", file.read(4))
         return kind, size, -size % 8
 
     def field(self, file: IO[bytes]) -> bytes:
@@ -91,29 +95,33 @@ class _Level5Reader:
         return file.read(size + padding)[:size]
 
     def integers(self, file: IO[bytes]) -> tuple[int, ...]:
-        return tuple(n for (n,) in struct.iter_unpack(self.order + "i", self.field(file)))
+        return tuple(n for (n,) in struct.iter_unpack(self.byte_order + "i", self.field(file)))
 
     def elements(self, file: IO[bytes], start: int, stop: int) -> Iterator[tuple[str, _Matrix]]:
         """The named arrays between two offsets. Only their headers are decompressed."""
         while file.seek(start) < stop:
             kind, size, _ = self.tag(file)
-            begin, start, head = file.tell(), file.tell() + size, file
-            if start > stop:
-                raise EOFError(f"a variable ends at byte {start:,}, beyond {stop:,}")
+            begin, end, head = file.tell(), file.tell() + size, file
+            if end > stop:
+                raise EOFError(f"a variable ends at byte {end:,}, beyond {stop:,}")
             if compressed := kind == COMPRESSED:
                 head = io.BytesIO(zlib.decompressobj().decompress(file.read(1 << 13), 1 << 12))
                 kind, _, _ = self.tag(head)
             if kind != MATRIX:
                 raise EOFError(f"an element has the unknown type {kind}")
-            shape: tuple[int, ...] = (1,)
-            flags, name = self.integers(head)[0] if size else _CHAR, b""
-            if size and flags & 0xFF != _OPAQUE:
-                shape, name = self.integers(head), self.field(head)
-            elif size:
-                name, _, kind_name = (self.field(head) for _ in range(3))
-                flags = _CHAR if kind_name.decode("latin-1") in NON_NUMERIC_CLASSES else flags
-            place = begin if compressed else head.tell()
-            yield name.decode("latin-1"), _Matrix(flags, shape, file, place, start, compressed)
+            name, flags, shape = self.array_header(head) if size else (b"", _CHAR, (1,))
+            content = begin if compressed else head.tell()
+            yield name.decode("latin-1"), _Matrix(flags, shape, file, content, end, compressed)
+            start = end
+
+    def array_header(self, file: IO[bytes]) -> tuple[bytes, int, tuple[int, ...]]:
+        """Read an array's name, flags and shape. An object such as a string counts as text."""
+        flags = self.integers(file)[0]
+        if flags & 0xFF != _OPAQUE:
+            shape = self.integers(file)
+            return self.field(file), flags, shape
+        name, _, class_name = (self.field(file) for _ in range(3))
+        return name, _CHAR if class_name.decode("latin-1") in NON_NUMERIC_CLASSES else flags, (1,)
 
     def decompress_matrix(self, matrix: _Matrix) -> _Matrix:
         """Decompress an array into a seekable temporary file, and verify its checksum."""
@@ -145,25 +153,27 @@ class _Level5Reader:
             return {name: matrix if kind in CLASSES else None}
         _, _, file, start, end, _ = self.decompress_matrix(matrix)
         file.seek(start)
-        names = (f"{name}{{{at + 1}}}" for at in range(count))
+        names = (f"{name}{{{index + 1}}}" for index in range(count))
         if kind == _STRUCT:
             (step,), text = self.integers(file), self.field(file).decode("latin-1")
-            fields = [text[at : at + step].partition("\0")[0] for at in range(0, len(text), step)]
-            places = ((f"({at + 1})" if count > 1 else "") for at in range(count))
-            names = (f"{name}{place}.{field}" for place in places for field in fields)
-        found: dict[str, _Matrix | None] = {}
-        for inner, (_, member) in zip(names, self.elements(file, file.tell(), end), strict=True):
-            found |= self.variables(inner, member, depth + 1)
-        return found
+            fields = [text[n : n + step].partition("\0")[0] for n in range(0, len(text), step)]
+            subscripts = ((f"({index + 1})" if count > 1 else "") for index in range(count))
+            names = (f"{name}{subscript}.{field}" for subscript in subscripts for field in fields)
+        variables: dict[str, _Matrix | None] = {}
+        members = self.elements(file, file.tell(), end)
+        for member_name, (_, member) in zip(names, members, strict=True):
+            variables |= self.variables(member_name, member, depth + 1)
+        return variables
 
     def planes(self, matrix: _Matrix) -> Iterator[Plane]:
+        """Locate an array's real parts and, if it is complex, its imaginary parts."""
         flags, shape, file, start, end, _ = self.decompress_matrix(matrix)
         for _ in range(2 if flags & _COMPLEX else 1):
             file.seek(start)
             kind, size, padding = self.tag(file)
             if kind not in DATA_TYPES:
                 raise EOFError(f"a variable's data has the unknown type {kind}")
-            dtype = np.dtype(self.order + DATA_TYPES[kind])
+            dtype = np.dtype(self.byte_order + DATA_TYPES[kind])
             if size != math.prod(shape) * dtype.itemsize or file.tell() + size > end:
                 raise EOFError(f"a variable of shape {shape} has {size:,} bytes")
             if dtype.kind == "f" and CLASSES[flags & 0xFF][0] != "f":
@@ -180,11 +190,11 @@ def open_level5(
     with reporting_damage(
         path, ".mat file", EOFError, ValueError, IndexError, struct.error, zlib.error
     ):
-        found: dict[str, _Matrix | None] = {}
+        variables: dict[str, _Matrix | None] = {}
         for name, matrix in reader.elements(file, HEADER_BYTES, path.stat().st_size):
             if name:  # the unnamed array holds MATLAB's internal data for objects
-                found |= reader.variables(name, matrix, 0)
-        name, matrix = choose_variable(path, found, variable)
+                variables |= reader.variables(name, matrix, 0)
+        name, matrix = choose_variable(path, variables, variable)
         source = f"{path}: variable {name}"
         check_shape(source, matrix.shape, limit)
         planes, declared = list(reader.planes(matrix)), CLASSES[matrix.flags & 0xFF]

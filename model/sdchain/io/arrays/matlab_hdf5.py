@@ -38,24 +38,25 @@ def open_hdf5(
         reporting_damage(path, "v7.3 .mat file" if matlab else "HDF5 file", *_H5PY_ERRORS),
         h5py.File(path, "r", locking=False) as file,
     ):
-        found: dict[str, Any] = {}
+        variables: dict[str, Any] = {}
         for name, node in _members(file):
-            found.update(_variables(name, node, 0))
-        name, dataset = choose_variable(path, found, variable)
+            variables.update(_variables(name, node, 0))
+        name, dataset = choose_variable(path, variables, variable)
         # MATLAB and Octave store their axes in reverse.
         reverse = matlab or "OCTAVE_NEW_FORMAT" in dataset.parent.attrs
         return _copy(f"{path}: variable {name}", dataset, limit, files, reverse=reverse)
 
 
 def _members(group: Any) -> Iterator[tuple[str, Any]]:
-    """A group's members, except MATLAB's internal groups and links, which may lead to any file."""
+    """A group's members. MATLAB's internals are skipped, as are links, which may open any file."""
     import h5py
 
-    own = (name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink))
-    return ((name, group[name]) for name in own if not name.startswith("#"))
+    names = (name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink))
+    return ((name, group[name]) for name in names if not name.startswith("#"))
 
 
 def _variables(name: str, node: Any, depth: int) -> Iterator[tuple[str, Any]]:
+    """Yield the name and dataset of each variable under `node`; None if it cannot be read."""
     kind = node.attrs.get("MATLAB_class", "")
     kind = kind.decode("latin-1") if isinstance(kind, bytes) else str(kind)
     if kind in NON_NUMERIC_CLASSES or node.attrs.get("MATLAB_empty") or _is_text(node):
@@ -68,12 +69,12 @@ def _variables(name: str, node: Any, depth: int) -> Iterator[tuple[str, Any]]:
     elif node.dtype.kind == "O" and node.size <= MAX_MEMBERS:
         # References are the members of a cell, or one field of each struct in an array.
         parent, _, field = name.rpartition(".")
-        for at, reference in enumerate(np.ravel(node[()]), 1):
-            member = f"{name}{{{at}}}" if kind else f"{parent}({at}).{field}"
+        for index, reference in enumerate(np.ravel(node[()]), 1):
+            member = f"{name}{{{index}}}" if kind else f"{parent}({index}).{field}"
             yield from _variables(member, node.file[reference], depth + 1)
     else:
-        plain = node.dtype.kind in "iufc" or node.dtype.names == ("real", "imag")
-        yield name, node if plain and not (node.external or node.is_virtual) else None
+        numeric = node.dtype.kind in "iufc" or node.dtype.names == ("real", "imag")
+        yield name, node if numeric and not (node.external or node.is_virtual) else None
 
 
 def _is_text(node: Any) -> bool:
@@ -83,6 +84,7 @@ def _is_text(node: Any) -> bool:
 
 
 def _copy(source: str, dataset: Any, limit: int, files: ExitStack, *, reverse: bool) -> StoredArray:
+    """Copy a dataset to a temporary file, a block at a time."""
     shape = dataset.shape or (1,)
     logical_shape = shape[::-1] if reverse else shape
     check_shape(source, logical_shape, limit)
@@ -95,7 +97,7 @@ def _copy(source: str, dataset: Any, limit: int, files: ExitStack, *, reverse: b
     file = scratch_file(source, files, dataset.size * dataset.dtype.itemsize)
     # Split along the first axis for which one slice fits in a block.
     block_values = 16 * CHUNK_BYTES // dataset.dtype.itemsize
-    axis = next(at for at in range(len(shape)) if math.prod(shape[at + 1 :]) <= block_values)
+    axis = next(n for n in range(len(shape)) if math.prod(shape[n + 1 :]) <= block_values)
     step = block_values // math.prod(shape[axis + 1 :])
     for outer in np.ndindex(*shape[:axis]):
         for start in range(0, shape[axis], step):

@@ -37,7 +37,7 @@ _BAD_ZIP = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError
 
 
 def _header(source: str, stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    """The shape, whether the order is Fortran's, and the type."""
+    """Read a .npy header: the shape, whether the array is column-major, and the data type."""
     with (
         reporting_damage(source, ".npy file", *_BAD_HEADER),
         warnings.catch_warnings(action="ignore"),
@@ -54,15 +54,15 @@ def open_npy(source: str, file: IO[bytes], size: int, limit: int) -> StoredArray
     """Open the array of a .npy file of `size` bytes, to be read in place."""
     shape, column_major, dtype = _header(source, file)
     if dtype.kind not in "iufc":
-        what = "pickled objects, which are never loaded" if dtype.hasobject else dtype
-        raise InputError(f"{source}: holds {what}; save an integer, float or complex array")
+        contents = "pickled objects, which are never loaded" if dtype.hasobject else dtype
+        raise InputError(f"{source}: holds {contents}; save an integer, float or complex array")
     check_shape(source, shape, limit)
-    needed, found = math.prod(shape) * dtype.itemsize, size - file.tell()
-    if found < needed:
-        raise InputError(f"{source}: is cut short: it declares {needed:,} bytes and has {found:,}")
-    if found > needed:
+    needed, actual = math.prod(shape) * dtype.itemsize, size - file.tell()
+    if actual < needed:
+        raise InputError(f"{source}: is cut short: it declares {needed:,} bytes and has {actual:,}")
+    if actual > needed:
         raise InputError(
-            f"{source}: has {found - needed:,} bytes after its array; save one array to a file"
+            f"{source}: has {actual - needed:,} bytes after its array; save one array to a file"
         )
     return StoredArray(
         source, tuple(map(int, shape)), [Plane.of(file, file.tell(), dtype)], column_major
@@ -74,7 +74,7 @@ def open_npz(path: Path, variable: str | None, limit: int, files: ExitStack) -> 
     with reporting_damage(path, ".npz file", *_BAD_ZIP), zipfile.ZipFile(path) as archive:
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             raise InputError(f"{path}: is a spreadsheet or document; save it as CSV")
-        numeric: dict[str, zipfile.ZipInfo | None] = {}
+        variables: dict[str, zipfile.ZipInfo | None] = {}
         for member in (m for m in archive.infolist() if m.filename.endswith(".npy")):
             name = member.filename.removesuffix(".npy")
             # bzip2 and LZMA unpack without a bound on memory, and NumPy writes neither.
@@ -82,8 +82,8 @@ def open_npz(path: Path, variable: str | None, limit: int, files: ExitStack) -> 
                 raise InputError(f"{path}: is packed in a way that numpy.savez never uses")
             with archive.open(member) as stream:
                 *_, dtype = _header(f"{path}: variable {name}", stream)
-            numeric |= {name: member} if dtype.kind in "iufcOV" else non_numeric(name)
-        name, member = choose_variable(path, numeric, variable)
+            variables |= {name: member} if dtype.kind in "iufcOV" else non_numeric(name)
+        name, member = choose_variable(path, variables, variable)
         source = f"{path}: variable {name}"
         with archive.open(member) as stream:
             packed = open_npy(source, stream, member.file_size, limit)

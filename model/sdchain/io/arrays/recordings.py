@@ -36,7 +36,7 @@ _DATATYPE = re.compile(r"([cr])(?:(f32|f64|i16|i32)_([lb]e)|(i8)(?:_[lb]e)?)")
 
 
 class _Core(BaseModel, alias_generator="core:{}".format):
-    pass
+    """The base of the metadata objects, whose JSON keys have the prefix `core:`."""
 
 
 class _Extension(BaseModel):
@@ -71,9 +71,11 @@ def open_recording(path: Path, variable: str | None, limit: int, files: ExitStac
     with reporting_damage(path, "SigMF recording", ValidationError, tarfile.TarError):
         source, metadata, file, extent = _locate(path, variable, files)
     core = metadata.core
-    for needed in (e for e in core.extensions if isinstance(e, _Extension) and not e.optional):
-        unknown = f"{source}: requires the extension {needed.name[:40]!r}, which is not applied"
-        warnings.warn(unknown, InputWarning, stacklevel=1)
+    for extension in core.extensions:
+        if isinstance(extension, _Extension) and not extension.optional:
+            name = extension.name[:40]
+            message = f"{source}: requires the extension {name!r}, which is not applied"
+            warnings.warn(message, InputWarning, stacklevel=1)
     if not (datatype := _DATATYPE.fullmatch(core.datatype)):
         raise InputError(f"{source}: has {core.datatype[:20]!r} samples; save float or signed ones")
     name = datatype[2] or datatype[4]
@@ -81,9 +83,10 @@ def open_recording(path: Path, variable: str | None, limit: int, files: ExitStac
     parts = 2 if datatype[1] == "c" else 1
     sample_bytes = dtype.itemsize * parts * core.num_channels
     ranges = _sample_ranges(metadata, extent, sample_bytes)
-    count, left = divmod(sum(map(len, ranges)), sample_bytes)
-    ends = [s.sample_start + s.sample_count for s in metadata.annotations + metadata.captures]
-    if left or max(ends, default=0) > core.offset + count:
+    count, leftover = divmod(sum(map(len, ranges)), sample_bytes)
+    segments = metadata.annotations + metadata.captures
+    ends = [segment.sample_start + segment.sample_count for segment in segments]
+    if leftover or max(ends, default=0) > core.offset + count:
         raise InputError(f"{source}: is not a whole SigMF recording: its data is cut short")
     check_shape(source, (count, core.num_channels), limit)
     if core.sha512:
@@ -111,8 +114,7 @@ def _locate(
             raise InputError(f"{path}: has no {_META} file beside it")
         with meta.open("rb") as text:
             metadata = _read_metadata(text, _MAX_METADATA)
-        data = _sibling(path, _DATA)
-        data = path.parent / (Path(metadata.core.dataset).name or data.name)
+        data = path.parent / (Path(metadata.core.dataset).name or _sibling(path, _DATA).name)
         if not data.is_file():
             raise InputError(f"{path}: has no {_DATA} file beside it: {data.name} is missing")
         return str(path), metadata, files.enter_context(data.open("rb")), range(data.stat().st_size)
@@ -134,8 +136,8 @@ def _locate(
 
 
 def _sibling(path: Path, suffix: str) -> Path:
-    found = (path.with_suffix(spelling) for spelling in (suffix, suffix.upper()))
-    return next(filter(Path.exists, found), path.with_suffix(suffix))
+    candidates = (path.with_suffix(spelling) for spelling in (suffix, suffix.upper()))
+    return next(filter(Path.exists, candidates), path.with_suffix(suffix))
 
 
 def _read_metadata(file: IO[bytes], size: int) -> _Metadata:
@@ -146,7 +148,8 @@ def _read_metadata(file: IO[bytes], size: int) -> _Metadata:
 def _sample_ranges(metadata: _Metadata, extent: range, sample_bytes: int) -> list[range]:
     """The byte ranges of the samples, which lie between the captures' headers."""
     captures, first = metadata.captures, metadata.core.offset
-    if captures and captures[0].sample_start < first:  # counted from the dataset's start
+    # Some writers count samples from the start of the dataset rather than from core:offset.
+    if captures and captures[0].sample_start < first:
         first = 0
     rest, ranges = extent[: max(len(extent) - metadata.core.trailing_bytes, 0)], []
     for capture in (capture for capture in captures if capture.header_bytes):

@@ -24,7 +24,7 @@ _DATA_NAME = re.compile(r"(?i)(.*\.)?([bghx]|taps?|coef\w*|signal)")
 
 
 class Span(NamedTuple):
-    """Positions `start` to `stop` of the middle axis of a C array (outer, length, inner)."""
+    """The slice `[:, start:stop, :]` of a row-major array of shape (outer, length, inner)."""
 
     outer: int
     length: int
@@ -35,7 +35,7 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Plane:
-    """A run of array elements in an open file, starting at byte `offset`.
+    """An array's elements, or just their real or imaginary parts, from byte `offset` of a file.
 
     Each element is `width` numbers: 2 for interleaved real and imaginary parts, or else 1.
     """
@@ -68,8 +68,8 @@ class Plane:
         """Yield each part of `block` that is contiguous in the file, after seeking to it."""
         step = span.inner * self.width * self.dtype.itemsize
         runs = 1 if span.stop - span.start == span.length else span.outer
-        for at, run in enumerate(block.reshape(runs, -1).view(np.uint8)):
-            self.file.seek(self.offset + (at * span.length + span.start) * step)
+        for index, run in enumerate(block.reshape(runs, -1).view(np.uint8)):
+            self.file.seek(self.offset + (index * span.length + span.start) * step)
             yield run
 
 
@@ -78,8 +78,8 @@ class StoredArray:
     """An array of `shape`, in one plane or in separate real and imaginary planes.
 
     `source` names it in messages. The type `declared` by the file may be wider than the type stored
-    in the planes. If `kind` is "text", the file has no data type. If it is "recording", the
-    channels are on the last axis.
+    in the planes. `kind` is "text" for values parsed from text, whose data type says nothing about
+    their meaning, and "recording" for SigMF, which has its channels on the last axis.
     """
 
     source: str
@@ -126,7 +126,7 @@ class StoredArray:
 
 
 def check_shape(source: str, shape: tuple[int, ...], limit: int) -> None:
-    """Refuse an array that is empty or beyond `limit`, going by its header alone."""
+    """Refuse an array whose declared shape is empty, or has more than `limit` values."""
     if min(shape, default=1) < 1:
         raise InputError(f"{source}: is empty: its shape is {shape}")
     if math.prod(shape) > limit or len(shape) > 8:
@@ -144,23 +144,25 @@ def non_numeric(name: str) -> dict[str, None]:
     return {name: None} if _DATA_NAME.fullmatch(name) else {}
 
 
-def choose_variable(path: Path, found: Mapping[str, T | None], wanted: str | None) -> tuple[str, T]:
+def choose_variable(
+    path: Path, variables: Mapping[str, T | None], requested: str | None
+) -> tuple[str, T]:
     """The variable that was asked for, or the only one that could be the data.
 
-    In `found`, a variable that could be the data but cannot be read maps to None. It still counts,
-    so that another variable is not silently read in its place.
+    In `variables`, one that could be the data but cannot be read maps to None. It still counts, so
+    that another variable is not silently read in its place.
     """
-    listed = ", ".join(repr(name) for name in list(found)[:20])
-    if len(found) > 20:
-        listed += ", ..."
-    if not found:
+    names = ", ".join(repr(name) for name in list(variables)[:20])
+    if len(variables) > 20:
+        names += ", ..."
+    if not variables:
         raise InputError(f"{path}: holds no array of numbers")
-    if wanted is None and len(found) > 1:
-        raise InputError(f"{path}: holds several variables ({listed}); pick one with --variable")
-    if wanted is not None and wanted not in found:
-        raise InputError(f"{path}: has no numeric variable {wanted!r}; --variable takes {listed}")
-    name = wanted or next(iter(found))
-    if (variable := found[name]) is None:
+    if requested is None and len(variables) > 1:
+        raise InputError(f"{path}: holds several variables ({names}); pick one with --variable")
+    if requested is not None and requested not in variables:
+        raise InputError(f"{path}: has no numeric variable {requested!r}; --variable takes {names}")
+    name = requested or next(iter(variables))
+    if (variable := variables[name]) is None:
         raise InputError(
             f"{path}: variable {name} is sparse, an object, text, empty or too deeply nested; "
             "save a plain array of numbers"

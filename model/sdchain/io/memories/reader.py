@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import cycle, islice
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -25,7 +25,7 @@ _RADIX_DECLARATION = re.compile(
     r"(?im)^(?: *(?://|/\*).*?\b(?<!address )(?<!addr )(?:data_?)?radix *[=:] *|#format=)"
     rf"({'|'.join(RADIXES)})\b"
 )
-# Lattice's settings, and the head of a coefficient file from MATLAB's filter designer.
+# A header line of a Lattice .mem file, or of a coefficient file from MATLAB's filter designer.
 _PREAMBLE = re.compile(r"#(\w+=|Data\b| |$)|%|Numerator: *$")
 _PLAIN_LINES = re.compile(r"[0-9a-fA-F]++(?:\n[0-9a-fA-F]++)*+")
 _RADIX_HINT = re.compile(
@@ -34,7 +34,7 @@ _RADIX_HINT = re.compile(
 
 
 class MemoryWord(NamedTuple):
-    """A word as it is written, and its radix if the file states one."""
+    """A word's line number and text, and its radix if the file states one."""
 
     line: int
     text: str
@@ -59,8 +59,8 @@ class WordBlock(NamedTuple):
 def without_prefixes(words: list[MemoryWord]) -> list[MemoryWord]:
     """Strip prefixes such as 0x or 8'h, and give each word the radix of its prefix.
 
-    The words are returned unchanged unless all have a prefix, because x is also Verilog's unknown
-    digit.
+    Unless every word has a prefix, they are returned unchanged: a lone 0x1f may be a bare word
+    whose second digit is Verilog's unknown, x.
     """
     bare = []
     for line, text, _ in words:
@@ -113,7 +113,7 @@ class Memory:
         return InputError(f"{self.path}: line {line}: {reason}")
 
     def integers(self, key: str) -> tuple[int, ...]:
-        """A field of the header comment, such as 40x40."""
+        """Parse a field of the header comment, such as 40x40, as whole numbers."""
         if not re.fullmatch(r"[0-9]{1,12}(x[0-9]{1,12})?", self.fields.get(key, "")):
             raise self.error(self._header_line, f"the header needs {key}=, with a whole number")
         return tuple(map(int, self.fields[key].split("x")))
@@ -153,17 +153,20 @@ class Memory:
                 continue
             words = []
             for line, text in enumerate(texts, first):
-                if (preamble := not address and _PREAMBLE.match(text)) or in_comment or "/" in text:
-                    if stated := _RADIX_DECLARATION.match(text):
-                        radix = self._radix(line, stated[1])
+                preamble = address == 0 and _PREAMBLE.match(text)
+                if preamble or in_comment or "/" in text:
+                    if setting := _RADIX_DECLARATION.match(text):
+                        radix = self._radix(line, setting[1])
                     elif not address and (radix_hint := _RADIX_HINT.search(text)):
                         self.radix_hint = radix_hint[0]
-                    if stated := re.match(r"#Width=([0-9]{1,9})", text):
-                        self.width = int(stated[1])
-                    if stated := re.search(r"\baddressradix=(\w+)", text):
-                        address_radix = self._radix(line, stated[1])
+                    if setting := re.match(r"#Width=([0-9]{1,9})", text):
+                        self.width = int(setting[1])
+                    if setting := re.search(r"\baddressradix=(\w+)", text):
+                        address_radix = self._radix(line, setting[1])
                     text, in_comment = _strip_comments(text, in_comment)
-                for token in () if preamble else text.split():
+                if preamble:
+                    continue
+                for token in text.split():
                     if token[0] != "@" and token[-1] != ":":
                         words.append(MemoryWord(line, token, radix))
                         address += 1
@@ -178,10 +181,10 @@ class Memory:
         line = 1
         *statements, rest = text.split(";")
         if rest := rest.rstrip():
-            fault = self.error(text.rstrip().count("\n") + 1, "lacks its ';'; is it cut short?")
+            error = self.error(text.rstrip().count("\n") + 1, "lacks its ';'; is it cut short?")
             if self.kind or rest.endswith((",", "=")):
-                raise fault
-            warnings.warn(str(fault), InputWarning, stacklevel=1)
+                raise error
+            warnings.warn(str(error), InputWarning, stacklevel=1)
         for statement in (*statements, rest):
             bare = statement.lstrip()
             yield line + statement.count("\n", 0, len(statement) - len(bare)), bare.rstrip()
@@ -212,15 +215,15 @@ class Memory:
                 ]
                 self.signed_decimal = radix == 10 and (key == "coefdata" or "-" in value)
             elif statement:
-                ignored = self.error(line, f"the keyword {key[:40]!r} is not known, and ignored")
-                warnings.warn(str(ignored), InputWarning, stacklevel=1)
+                warning = self.error(line, f"the keyword {key[:40]!r} is not known, and ignored")
+                warnings.warn(str(warning), InputWarning, stacklevel=1)
         if words is None:
             raise InputError(f"{self.path}: has no memory_initialization_vector or coefdata")
         return iter(words)
 
     def _mif(self) -> Iterator[MemoryWord]:
         text = re.sub(
-            r"--.*|%[^%]*%", lambda found: "\n" * found[0].count("\n"), read_document(self.path)
+            r"--.*|%[^%]*%", lambda comment: "\n" * comment[0].count("\n"), read_document(self.path)
         )
         text = re.sub(r"(?i)\b(content|begin)\b", ";", text)
         settings = {"address_radix": "hex", "data_radix": "hex"}
@@ -242,14 +245,14 @@ class Memory:
     def _mif_entry(self, line: int, entry: str, settings: dict[str, str]) -> dict[int, MemoryWord]:
         address_radix = self._radix(line, settings["address_radix"])
         radix = self._radix(line, settings["data_radix"])
-        where, _, data = entry.partition(":")
-        ends = [self.value(line, end.strip(" \t[]"), address_radix) for end in where.split("..")]
+        span, _, data = entry.partition(":")
+        ends = [self.value(line, end.strip(" \t[]"), address_radix) for end in span.split("..")]
         values = [MemoryWord(line, token, radix) for token in data.split()]
         first = ends[0]
         last = ends[1] if len(ends) > 1 else first + len(values) - 1
         if not values or len(ends) > 2 or not 0 <= first <= last < _MAX_DEPTH:
             raise self.error(line, f"must be 'address : word', below address {_MAX_DEPTH:,}")
-        return {at: values[(at - first) % len(values)] for at in range(first, last + 1)}
+        return dict(zip(range(first, last + 1), cycle(values)))
 
     def _mif_words(
         self, line: int, settings: dict[str, str], words: dict[int, MemoryWord]
@@ -270,6 +273,8 @@ def _strip_comments(text: str, in_comment: bool) -> tuple[str, bool]:
             in_comment = piece != "*/"
         elif piece == "//" or (piece == "/*" and kept and kept[-1].endswith("/")):
             return " ".join(kept).removesuffix("/"), False
-        elif not (in_comment := piece == "/*"):
+        elif piece == "/*":
+            in_comment = True
+        else:
             kept.append(piece)
     return " ".join(kept), in_comment

@@ -2,7 +2,7 @@
 
 Each word is one complex value in bare, fixed-width two's complement hex, with I in the low half
 and Q in the high half, each sign-extended to whole bytes. The first line is a comment that says
-what the words mean, so that the file reads back with no flag.
+what the words mean, so that sdchain can read the file back without any command-line flags.
 """
 
 from typing import Any
@@ -20,7 +20,7 @@ _DIGITS = np.frombuffer(b"0123456789abcdef", dtype=np.uint8)
 
 
 def half_bits(word: Word) -> int:
-    """The width of one rail in a memory word."""
+    """The width of one rail in a memory word: the bits of `word`, rounded up to whole bytes."""
     return -(-word.bits // 8) * 8
 
 
@@ -44,10 +44,9 @@ def tap_memories(design: Design) -> dict[str, str]:
     taps = {tap.delay: (tap.re, tap.im) for tap in fixed.taps} or {first: (0, 0)}
     order = tuple(map(max, zip(*taps, strict=True)))
     delays = list(np.ndindex(*(longest + 1 for longest in order)))[1:]
-    words = [
-        "".join(f"{part % (1 << half):0{half // 4}x}" for part in reversed(taps.get(d, (0, 0))))
-        for d in delays
-    ]
+    pairs = (taps.get(delay, (0, 0)) for delay in delays)
+    mask, digits = (1 << half) - 1, half // 4
+    words = [f"{im & mask:0{digits}x}{re & mask:0{digits}x}" for re, im in pairs]
     notes = (
         header_comment(
             "taps",

@@ -34,11 +34,13 @@ _MEANINGS = {
 
 @dataclass(frozen=True)
 class SignalLayout:
-    """One way to read an array as a signal: its indices in storage order, and their sizes."""
+    """One way to read an array as a signal.
+
+    `indices` has the template's letters in storage order, each with its size.
+    """
 
     antenna_axis: AntennaAxis
     iq: Iq | None
-    axes: tuple[str, ...]
     indices: tuple[tuple[str, int], ...]
 
     @property
@@ -80,9 +82,8 @@ def _matching_layouts(stored: StoredArray, array: Array) -> Iterator[SignalLayou
         lengths = [math.prod(sizes[letter] for letter in axis) for axis in axes]
         if not remainder and [length for length in lengths if length > 1] == shape:
             letters = "".join(reversed(axes) if stored.column_major else axes)
-            yield SignalLayout(
-                antenna_axis, iq, tuple(axes), tuple((at, sizes[at]) for at in letters)
-            )
+            indices = tuple((letter, sizes[letter]) for letter in letters)
+            yield SignalLayout(antenna_axis, iq, indices)
 
 
 def find_layout(
@@ -96,16 +97,17 @@ def find_layout(
         for layout in _matching_layouts(stored, array)
         if antenna_axis in (None, layout.antenna_axis) and iq in (None, layout.iq)
     ]
+    # Layouts that differ only in axes of length 1 read the same samples, so they count as one.
     distinct: dict[tuple[tuple[str, int], ...], SignalLayout] = {}
     for layout in fitting:
         distinct.setdefault(tuple(index for index in layout.indices if index[1] > 1), layout)
     if not distinct:
-        given = " and the flags given" if antenna_axis or iq else ""
-        vector = ", ".join(map(str, array.shape))
+        flags = " and the flags given" if antenna_axis or iq else ""
+        shape = ", ".join(map(str, array.shape))
         raise InputError(
             f"{stored.source}: shape {stored.shape} does not fit the design's {array.antennas:,} "
-            f"antennas{given}; a signal is complex of shape (T, {vector}), or has I and Q in "
-            f"shape (T, {vector}, 2)"
+            f"antennas{flags}; a signal is complex of shape (T, {shape}), or has I and Q in "
+            f"shape (T, {shape}, 2)"
         )
     if len(distinct) > 1:
         raise InputError(_ambiguity_message(stored, list(distinct.values())))
@@ -113,7 +115,8 @@ def find_layout(
 
 
 def _ambiguity_message(stored: StoredArray, layouts: list[SignalLayout]) -> str:
-    flags = [f for f in ("antenna_axis", "iq") if len({getattr(x, f) for x in layouts}) > 1]
+    flags = ["antenna_axis", "iq"]
+    flags = [flag for flag in flags if len({getattr(layout, flag) for layout in layouts}) > 1]
     opening = f"{stored.source}: shape {stored.shape} can be read in more than one way"
     if not flags:
         return f"{opening}; save it as a complex array, or with I and Q on a last axis"

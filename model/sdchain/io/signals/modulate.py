@@ -17,7 +17,7 @@ from sdchain.system.files import StrPath, check_destination
 from sdchain.system.progress import Progress, no_progress
 
 from .reader import Reading, Signal, may_be_words, open_signal
-from .results import is_result, npy_overload, result_file, result_format
+from .results import is_result, result_file, result_format, start_npy_overload
 
 _LOW_PEAK_RATIO = 0.5
 _LEVEL_TOLERANCE_DB = 0.5
@@ -66,7 +66,7 @@ def modulate_file(
     With `to_rms`, one factor scales the whole signal to a tuned design's `rms`.
 
     For a design with a front end the signal is baseband, with a full scale of ±1, and `to_rms`
-    scales it to the full load. `design.bare` takes the loop's own input.
+    scales it to the full load. To bypass the front end, pass `design.bare`.
     """
     if to_rms and not design.full_load_rms:
         raise InputError("--to-rms needs a tuned design; this one is safe, so use --scale")
@@ -78,14 +78,14 @@ def modulate_file(
     if overload is not None:
         if Path(overload).suffix.lower() != ".npy" or Path(overload).resolve() == output.resolve():
             raise InputError(f"{overload}: --overload needs a .npy file of its own")
-        formats[Path(overload)] = npy_overload
+        formats[Path(overload)] = start_npy_overload
     for path in formats:
         check_destination(path, inputs=[source], force=force, ours=is_result)
     done = saturated = overloads = 0
     peak: float = 0
     first_overload = None
     with open_signal(source, design, reading) as signal, ExitStack() as results:
-        result_format(output, design, signal.vectors)
+        result_format(output, design, signal.vectors)  # refuses a signal too long for the format
         rms = _rms(signal) * _front_end_gain(design) if design.full_load_rms else None
         if rms is not None and to_rms:
             signal, rms = _scale_to_full_load(signal, rms), design.full_load_rms
@@ -131,7 +131,8 @@ def _front_end_gain(design: Design) -> float:
 
 def _rms(signal: Signal) -> float:
     count = 2 * signal.vectors * signal.design.array.antennas
-    return math.hypot(*(scipy.linalg.norm(x.ravel() / math.sqrt(count)) for x in signal.values()))
+    norms = (scipy.linalg.norm(block.ravel() / math.sqrt(count)) for block in signal.values())
+    return math.hypot(*norms)
 
 
 def _scale_to_full_load(signal: Signal, rms: float) -> Signal:
@@ -143,27 +144,27 @@ def _scale_to_full_load(signal: Signal, rms: float) -> Signal:
 
 
 def _rms_warnings(signal: Signal, rms: float, overloads: int) -> Iterator[str]:
-    """Warn of a wrong rms or of excess overloads. Some overload and saturation is expected."""
+    """Warn if the rms is not the design's, or if many more samples overload than it expects."""
     design, antennas = signal.design, signal.design.array.antennas
-    excess = 20 * math.log10(rms / (design.full_load_rms or 1)) if rms else -math.inf
-    expected = design.figures.overload if design.figures else 1
+    excess_db = 20 * math.log10(rms / (design.full_load_rms or 1)) if rms else -math.inf
+    expected_share = design.figures.overload if design.figures else 1
     if design.front:
-        # A front end is made for any load up to the full one.
-        if excess > _LEVEL_TOLERANCE_DB:
+        # A design with a front end works at any lower load, so only a high rms is a problem.
+        if excess_db > _LEVEL_TOLERANCE_DB:
             yield (
-                f"the signal is {excess:.1f} dB above the full load of "
+                f"the signal is {excess_db:.1f} dB above the full load of "
                 f"{design.front.input_rms_dbfs:g} dBFS; --to-rms scales it to that"
             )
-    elif abs(excess) > _LEVEL_TOLERANCE_DB:
-        side = "above" if excess > 0 else "below"
+    elif abs(excess_db) > _LEVEL_TOLERANCE_DB:
+        side = "above" if excess_db > 0 else "below"
         yield (
-            f"the signal's rms is {rms:.4g}, {abs(excess):.1f} dB {side} the {design.drive:g} that "
-            "the design is tuned for; --to-rms scales it to that"
+            f"the signal's rms is {rms:.4g}, {abs(excess_db):.1f} dB {side} the {design.drive:g} "
+            "that the design is tuned for; --to-rms scales it to that"
         )
-    elif overloads > (_OVERLOAD_FACTOR * expected * signal.vectors + 1) * antennas:
+    elif overloads > (_OVERLOAD_FACTOR * expected_share * signal.vectors + 1) * antennas:
         yield (
             f"{overloads / (signal.vectors * antennas):.1%} of the samples overloaded, where the "
-            f"design expects {expected:.1%}: this signal has higher peaks than precoded QAM"
+            f"design expects {expected_share:.1%}: this signal has higher peaks than precoded QAM"
         )
 
 
@@ -172,22 +173,22 @@ def _modulate_blocks(signal: Signal, floating: bool) -> Iterator[tuple[Modulated
     design, start = signal.design, 0
     if floating:
         for values in signal.values():
-            x = front_end_float(design, values, start) if design.front else values
+            loop_input = front_end_float(design, values, start) if design.front else values
             start += len(values)
-            yield modulate_float(design, x), float(np.abs(x.view(float)).max()), 0
+            yield modulate_float(design, loop_input), float(np.abs(loop_input.view(float)).max()), 0
     else:
-        for given in signal.words():
-            words = front_end(design, given.raw, start) if design.front else given
-            start += len(given.raw)
+        for port_words in signal.words():
+            words = front_end(design, port_words.raw, start) if design.front else port_words
+            start += len(port_words.raw)
             largest = max(int(words.raw.max()), -int(words.raw.min()))
-            saturated = words.saturated + (given.saturated if design.front else 0)
+            saturated = words.saturated + (port_words.saturated if design.front else 0)
             yield modulate_fixed(design, words.raw), largest, saturated
 
 
 def _peak_warnings(
     signal: Signal, peak: float, safe: float, exceeded: bool, saturated: int, overloads: int
 ) -> Iterator[str]:
-    top = signal.design.levels - 1
+    top_level = signal.design.levels - 1
     if saturated:
         word = signal.design.formats.input
         yield f"{saturated:,} input words saturated at the ends of the {word} format"
@@ -204,7 +205,7 @@ def _peak_warnings(
         factor = signal.scale * safe / peak if peak and signal.units == "real" else None
         yield (
             f"the signal peaks at {peak:.4g}, only {peak / safe:.0%} of the safe amplitude of "
-            f"{safe:.4g}; the levels run from -{top} to {top}, two apart, and nothing is scaled "
-            "for you"
+            f"{safe:.4g}; the levels run from -{top_level} to {top_level}, two apart, and "
+            "nothing is scaled for you"
             + (f"; --scale {0.98 * factor:.3g} would use about all of it" if factor else "")
         )

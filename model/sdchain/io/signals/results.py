@@ -46,12 +46,12 @@ def _checksums(file: IO[bytes]) -> tuple[int, bytes, bytes] | None:
     """The offset of the CRC in the file, the stored CRC and the computed CRC; None if absent."""
     file.seek(0)
     head = file.read(256)
-    if not (found := _CHECKSUM.search(head)):
+    if not (match := _CHECKSUM.search(head)):
         return None
-    crc = zlib.crc32(head[: found.start(1)] + _CRC_PLACEHOLDER.encode() + head[found.end(1) :])
+    crc = zlib.crc32(head[: match.start(1)] + _CRC_PLACEHOLDER.encode() + head[match.end(1) :])
     while chunk := file.read(CHUNK_BYTES):
         crc = zlib.crc32(chunk, crc)
-    return found.start(1), found[1], b"%08x" % crc
+    return match.start(1), match[1], b"%08x" % crc
 
 
 def is_result(path: Path) -> bool:
@@ -75,11 +75,12 @@ def result_file(path: Path, file_format: Format, design: Design, vectors: int) -
 
 def result_format(path: Path, design: Design, vectors: int = 0) -> Format:
     """The format for a file's suffix. Refuses a format that cannot hold this many vectors."""
-    file_format = {".npy": _npy_codes, ".mat": _mat, ".csv": _csv}.get(path.suffix.lower())
+    formats = {".npy": _start_npy_codes, ".mat": _start_mat, ".csv": _start_csv}
+    file_format = formats.get(path.suffix.lower())
     if file_format is None:
         raise InputError(f"{path}: the output's name must end in .npy, .mat or .csv")
     max_vectors = _MAX_MAT_BYTES // (4 * design.array.antennas)
-    if file_format is _mat and vectors > max_vectors:
+    if file_format is _start_mat and vectors > max_vectors:
         raise InputError(
             f"{path}: a .mat variable holds at most 2 GiB, which is {max_vectors:,} vectors, not "
             f"{vectors:,}; write a .npy file"
@@ -94,7 +95,7 @@ def _write_npy_header(file: IO[bytes], design: Design, dtype: str, shape: tuple[
     file.write(b"\x93NUMPY\x01\x00" + struct.pack("<H", len(header)) + header.encode())
 
 
-def _npy_codes(file: IO[bytes], design: Design, vectors: int) -> Append:
+def _start_npy_codes(file: IO[bytes], design: Design, vectors: int) -> Append:
     _write_npy_header(file, design, "<i2", (vectors, *design.array.shape, 2))
 
     def append(start: int, block: Modulated) -> None:
@@ -103,7 +104,7 @@ def _npy_codes(file: IO[bytes], design: Design, vectors: int) -> Append:
     return append
 
 
-def npy_overload(file: IO[bytes], design: Design, vectors: int) -> Append:
+def start_npy_overload(file: IO[bytes], design: Design, vectors: int) -> Append:
     _write_npy_header(file, design, "|b1", (vectors, *design.array.shape))
 
     def append(start: int, block: Modulated) -> None:
@@ -112,22 +113,22 @@ def npy_overload(file: IO[bytes], design: Design, vectors: int) -> Append:
     return append
 
 
-def _element(kind: int, data: bytes) -> bytes:
+def _mat_element(kind: int, data: bytes) -> bytes:
     return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
 
 
 def _mat_variable(file: IO[bytes], name: str, shape: tuple[int, ...], dtype: str) -> Plane:
-    """Write a variable's header, reserve space for its data and return it. u1 means logical."""
+    """Write a variable's header, and return the space reserved for its data. "u1" is logical."""
     array_class, data_type = (
         next(number for number, known in table.items() if known == dtype)
         for table in (matlab.CLASSES, matlab.DATA_TYPES)
     )
     size = math.prod(shape) * np.dtype(dtype).itemsize
     flags = array_class | matlab.LOGICAL if dtype == "u1" else array_class
-    head = (
-        _element(6, struct.pack("<II", flags, 0))
-        + _element(5, struct.pack(f"<{len(shape)}i", *shape))
-        + _element(1, name.encode())
+    head = (  # the array flags, the dimensions, the name, and the tag of the data
+        _mat_element(6, struct.pack("<II", flags, 0))
+        + _mat_element(5, struct.pack(f"<{len(shape)}i", *shape))
+        + _mat_element(1, name.encode())
         + struct.pack("<II", data_type, size)
     )
     size += -size % 8
@@ -137,7 +138,7 @@ def _mat_variable(file: IO[bytes], name: str, shape: tuple[int, ...], dtype: str
     return plane
 
 
-def _mat(file: IO[bytes], design: Design, vectors: int) -> Append:
+def _start_mat(file: IO[bytes], design: Design, vectors: int) -> Append:
     text = f"MATLAB 5.0 MAT-file, {_header_comment(design)}".encode()
     file.write(text.ljust(116) + bytes(8) + b"\x00\x01IM")
     scalars = {"levels": design.levels, "version": VERSION}
@@ -157,7 +158,7 @@ def _mat(file: IO[bytes], design: Design, vectors: int) -> Append:
     return append
 
 
-def _csv(file: IO[bytes], design: Design, vectors: int) -> Append:
+def _start_csv(file: IO[bytes], design: Design, vectors: int) -> Append:
     antenna = ["antenna"] if design.array.axes == 1 else ["row", "column"]
     names = ["vector", *antenna, "code_i", "code_q", "overload"]
     file.write(f"# {_header_comment(design)}\n{','.join(names)}\n".encode())

@@ -39,15 +39,15 @@ class _Columns:
         self.real, self.imag = list(range(table.width)), list[int]()
         self.antenna: int | None = None
         names = table.header or []
-        found = by_role(names)
-        if len(found["unknown"]) == len(names):
+        roles = by_role(names)
+        if len(roles["unknown"]) == len(names):
             return
-        if stray := found["unknown"] + found["polar"] + found["delay"]:
-            raise self._error(table, f"{names[stray[0].at][:40]!r} is not understood")
+        if unexpected := roles["unknown"] + roles["polar"] + roles["delay"]:
+            raise self._error(table, f"{names[unexpected[0].position][:40]!r} is not understood")
         # A column named `antenna` is an index, but `antenna 3` and `t7` hold values.
-        numbered = [column for column in found["antenna"] + found["index"] if column.numbers]
-        antenna = [column.at for column in found["antenna"] if not column.numbers]
-        real, imag, values = found["re"], found["im"], found["value"] + numbered
+        numbered = [column for column in roles["antenna"] + roles["index"] if column.numbers]
+        antenna = [column.position for column in roles["antenna"] if not column.numbers]
+        real, imag, values = roles["re"], roles["im"], roles["value"] + numbered
         paired = not imag or [c.numbers for c in imag] == [c.numbers for c in real]
         if bool(real) == bool(values) or len(antenna) > 1 or not paired:
             raise self._error(table, "the columns are not values, or pairs of I and Q")
@@ -72,30 +72,31 @@ def table_signal(
         table.refuse_numbered_columns(first)
     columns = _Columns(table)
     planes = [Plane(scratch_file(str(path), files), 0, np.dtype(float)) for _ in "IQ"]
-    count, is_complex, base = 0, bool(columns.imag), None
+    count, is_complex, first_antenna = 0, bool(columns.imag), None
     for batch in _batches(table.rows(), _BATCH_VALUES // table.width + 1):
         lines, rows = zip(*batch, strict=True)
         values: NDArray[Any] = np.array(rows)
         if values.dtype.kind == "c":
             is_complex = True
             if columns.imag:
-                line = next(n for n, row in batch if complex in map(type, row))
+                line = next(number for number, cells in batch if complex in map(type, cells))
                 raise table.error(line, "has a complex value, but I and Q are separate columns")
         if columns.antenna is not None:
             index = values[:, columns.antenna]
-            if base is None:  # antennas may be numbered from 0 or from 1
-                base = 1 if index[0] == 1 else 0
-            expected = (count + np.arange(len(rows))) % antennas + base
-            for at in np.flatnonzero(index != expected)[:1]:
-                raise table.error(lines[at], f"is out of order: antenna {expected[at]} is next")
+            if first_antenna is None:  # antennas may be numbered from 0 or from 1
+                first_antenna = 1 if index[0] == 1 else 0
+            expected = (count + np.arange(len(rows))) % antennas + first_antenna
+            if (wrong := index != expected).any():
+                row = int(wrong.argmax())
+                raise table.error(lines[row], f"is out of order: antenna {expected[row]} is next")
         samples = values[:, columns.real]
         planes[0].file.write(samples.real.tobytes())
         planes[1].file.write((values[:, columns.imag] if columns.imag else samples.imag).tobytes())
         count += len(rows)
-    used = [table.header[at] for at in sorted(columns.real + columns.imag)] if table.header else []
-    if len(used) > 6:
-        used = [*used[:4], "...", used[-1]]
-    source = str(path) + (f": columns {', '.join(used)}" if used else "")
+    names = [table.header[n] for n in sorted(columns.real + columns.imag)] if table.header else []
+    if len(names) > 6:
+        names = [*names[:4], "...", names[-1]]
+    source = str(path) + (f": columns {', '.join(names)}" if names else "")
     if not is_complex:
         planes = planes[:1]
     stored = StoredArray(source, (count, len(columns.real)), planes, kind="text")
@@ -116,8 +117,8 @@ def memory_signal(memory: Memory, design: Design, files: ExitStack) -> StoredArr
         if samples is None:
             samples, radix = _decode_each_word(memory, block, word)
         count, pending = count + len(samples), np.concatenate([pending, samples])
-        whole, pending = np.split(pending, [len(pending) - len(pending) % group])
-        file.write(whole.reshape(-1, antennas, interleave, 2).swapaxes(1, 2).tobytes())
+        complete, pending = np.split(pending, [len(pending) - len(pending) % group])
+        file.write(complete.reshape(-1, antennas, interleave, 2).swapaxes(1, 2).tobytes())
     if memory.width not in (None, 2 * half):
         raise InputError(f"{path}: has words of {memory.width} bits; this design's have {2 * half}")
     declared = memory.integer("vectors") * antennas if memory.kind else None
@@ -147,8 +148,8 @@ def _decode_each_word(
 ) -> tuple[NDArray[np.int64], int | None]:
     """Decode I and Q from words in any form, and return the radix too. Errors name the line."""
     half, samples, radix = half_bits(word), [], None
-    for line, text, stated in without_prefixes(list(block.words())):
-        radix = stated or {half // 2: 16, 2 * half: 2}.get(len(text.replace("_", "")))
+    for line, text, stated_radix in without_prefixes(list(block.words())):
+        radix = stated_radix or {half // 2: 16, 2 * half: 2}.get(len(text.replace("_", "")))
         value = memory.value(line, text, radix)
         if not radix or not -(1 << 2 * half - 1) <= value < 1 << 2 * half:
             raise memory.error(
@@ -166,7 +167,7 @@ def _decode_each_word(
 
 
 def _check_header(memory: Memory, design: Design) -> int:
-    """Refuse a file that was written for other words or antennas; return its interleaving."""
+    """Refuse a file written for another word format or array. Returns its interleave factor."""
     if memory.kind != "signal":
         raise InputError(f"{memory.path}: holds sdchain {memory.kind}, not an input signal")
     expected = {"antennas": design.array.shape, "data_frac": (design.port_word.frac,)}

@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 
 # Word processors substitute their own dashes, spaces and quotes, and add invisible marks.
-_PLAIN = str.maketrans(
+_TO_ASCII = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\ufe63\uff0d", "-")
     | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
     | dict.fromkeys("\u201c\u201d\u201e", '"')
@@ -16,7 +16,7 @@ _PLAIN = str.maketrans(
 _COMMENT = re.compile(
     r"""(?:^"?|(?<=\s))(?:\#(?!N/?[AV]\b|[A-Z/0]+[!?]|\#{3,}(?:[,;\t]|$))|%(?=.*[^\s,;])|^%|//)"""
 )
-# What stands before and after an array that was pasted from a program: `g = np.array(`, `]);`.
+# The text before and after an array that was pasted from a program: `g = np.array(`, `]);`.
 _ASSIGNMENT = re.compile(r" *[A-Za-z_][\w.]* *= *(?:(?:np\.)?array\()?(?=[\[{]|$)")
 _CLOSING = re.compile(r"[\]}][\]}) ,;]{0,8}$")
 
@@ -31,7 +31,7 @@ _COMPLEX = re.compile(
 _PAIR = re.compile(rf"\(([+-]?{_UNSIGNED}),([+-]?{_UNSIGNED})\)", re.IGNORECASE)
 _NUMPY = re.compile(r"np\.(?:float|complex|u?int)[0-9]+\(([^()]*)\)")
 # A point, or a comma that is not between digits. Neither occurs in a decimal-comma number.
-_LOOSE_COMMA = re.compile(r"\.|(?<![0-9]),|,(?![0-9])")
+_NOT_DECIMAL_COMMA = re.compile(r"\.|(?<![0-9]),|,(?![0-9])")
 _IMAGINARY_UNIT = re.compile(r"\* ?1[ij]$|^[ij]|[ij]$|[* ]", re.IGNORECASE)
 _MAX_CELL_LENGTH = 1000
 
@@ -42,7 +42,7 @@ def without_comment(line: str) -> tuple[str, str]:
     Typographic dashes, spaces and quotes are replaced with their ASCII forms.
     """
     if not line.isascii():
-        line = line.translate(_PLAIN)
+        line = line.translate(_TO_ASCII)
     if ("#" in line or "%" in line or "//" in line) and (mark := _COMMENT.search(line)):
         return line[: mark.start()], line[mark.end() :].lstrip("#%").strip()
     return line, ""
@@ -91,7 +91,7 @@ def _match_number(pattern: re.Pattern[str], word: str) -> re.Match[str] | None:
 def _rejoin(words: list[str]) -> list[str]:
     """Rejoin complex numbers that were printed with spaces inside, such as `1.5 - 0.25i`."""
     cells: list[str] = []
-    doubtful = False
+    ambiguous = False
     for word in words:
         if len(cells) > 1 and cells[-1] in ("+", "-"):
             cells[-2:] = [cells[-2] + cells[-1] + word]
@@ -105,12 +105,12 @@ def _rejoin(words: list[str]) -> list[str]:
             and not parts["re"]
         ):
             cells[-1] += word
-            doubtful |= word[0] == "-"
+            ambiguous |= word[0] == "-"
         else:
             cells.append(word)
     # `0 -0.5i` may be one value or two. Unless every cell on the line has both parts, return the
     # line as a single cell, which the caller then refuses.
-    if doubtful and not all((parts := _match_number(_COMPLEX, c)) and parts["re"] for c in cells):
+    if ambiguous and not all((parts := _match_number(_COMPLEX, c)) and parts["re"] for c in cells):
         return [" ".join(words)]
     return cells
 
@@ -122,7 +122,7 @@ def parse_number(cell: str, decimal: str = ".") -> float | complex:
     here, so that the caller can name them in its error.
     """
     if decimal == ",":
-        if _LOOSE_COMMA.search(cell):
+        if _NOT_DECIMAL_COMMA.search(cell):
             raise ValueError(cell)
         cell = cell.replace(",", ".")
     if "_" in cell or len(cell) > _MAX_CELL_LENGTH:
@@ -133,13 +133,14 @@ def parse_number(cell: str, decimal: str = ".") -> float | complex:
         except ValueError:
             if _REAL.fullmatch(cell):
                 return _real(cell)
-    # Only complex values may stand in parentheses: accountants write -1.25 as (1.25).
+    # A real value in parentheses is refused, since a spreadsheet may write -1.25 as (1.25).
     inner = cell[1:-1].strip() if cell[:1] + cell[-1:] == "()" else cell
     parts = _COMPLEX.fullmatch(inner)
-    if not parts or (inner[0].isalpha() and inner.isalnum()):  # I and I0 are names
+    if not parts or (inner[0].isalpha() and inner.isalnum()):  # I and I0 are column names
         raise ValueError(cell)
-    size = _real(_IMAGINARY_UNIT.sub("", parts["im"]) or "1")
-    return complex(_real(parts["re"] or "0"), -size if parts["sign"].count("-") % 2 else size)
+    magnitude = _real(_IMAGINARY_UNIT.sub("", parts["im"]) or "1")
+    negative = parts["sign"].count("-") % 2
+    return complex(_real(parts["re"] or "0"), -magnitude if negative else magnitude)
 
 
 def _real(text: str) -> float:

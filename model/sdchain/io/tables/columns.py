@@ -22,10 +22,10 @@ _FILLERS = {"part", "partie", "of", "in", "raw", "samples", "number"}
 
 
 class HeaderColumn(NamedTuple):
-    """A column's position `at`, and the `numbers` in its name: (12,) for `Q_12`."""
+    """A column's `position`, and the `numbers` in its name: (12,) for `Q_12`."""
 
     numbers: tuple[int, ...]
-    at: int
+    position: int
 
 
 def role_of(name: str) -> Role:
@@ -49,14 +49,14 @@ def is_known(name: str) -> bool:
 
 def by_role(names: Sequence[str]) -> dict[Role, list[HeaderColumn]]:
     """Group the columns by role, each group sorted by the numbers in the columns' names."""
-    found: dict[Role, list[HeaderColumn]] = {role: [] for role in get_args(Role)}
-    for at, name in enumerate(names):
+    groups: dict[Role, list[HeaderColumn]] = {role: [] for role in get_args(Role)}
+    for position, name in enumerate(names):
         numbers = tuple(map(int, re.findall(r"[0-9]{1,9}", name)))
         if not numbers and re.search(r"\bcol", name, re.IGNORECASE):
             numbers = (2,)  # a planar delay's column comes after its row
-        found[role_of(name) if name else "skip"].append(HeaderColumn(numbers, at))
-    return {role: sorted(columns) for role, columns in found.items()}
+        groups[role_of(name) if name else "skip"].append(HeaderColumn(numbers, position))
+    return {role: sorted(columns) for role, columns in groups.items()}
 
 
 def positions(columns: list[HeaderColumn]) -> list[int]:
-    return [column.at for column in columns]
+    return [column.position for column in columns]

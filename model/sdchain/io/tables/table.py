@@ -32,13 +32,13 @@ class Table:
     """A table whose layout is detected from its first lines. Every later row must match it.
 
     `header` is None, or has one name for each of the `width` columns. The columns at the positions
-    `unused` are left out, whatever they hold.
+    `skipped` are left out, whatever they hold.
     """
 
-    def __init__(self, path: Path, decimal: Decimal | None, unused: Collection[int] = ()) -> None:
+    def __init__(self, path: Path, decimal: Decimal | None, skipped: Collection[int] = ()) -> None:
         _refuse_octave_workspace(path)
         self.path, self._rest = path, content_lines(path)
-        self._head = TableHead(path, first_lines(self._rest), frozenset(unused))
+        self._head = TableHead(path, first_lines(self._rest), frozenset(skipped))
         self.error = self._head.error
         self._dialect, rows = self._head.detect_dialect(decimal)
         self.delimiter = self._dialect.delimiter
@@ -50,9 +50,11 @@ class Table:
             self.header = [self._dialect.cells(line)[0] for line in self._lines]
             self.width = len(self.header)
             return
-        counts = Counter(_filled(self._dialect.cells(self._head.lines[at])) for at in rows)
-        self._columns = max(counts, key=lambda columns: (counts[columns], len(columns)))
-        self.width = len(self._columns)
+        counts = Counter(
+            _nonempty_columns(self._dialect.cells(self._head.lines[index])) for index in rows
+        )
+        self._value_positions = max(counts, key=lambda columns: (counts[columns], len(columns)))
+        self.width = len(self._value_positions)
         self.header = self._find_header(start)
 
     @property
@@ -73,11 +75,11 @@ class Table:
     def refuse_numbered_columns(self, first: int) -> None:
         """Refuse a first row that may be a header of column numbers, counted from `first`.
 
-        pandas writes such a header. It is suspected if all the other rows are in a different
-        notation.
+        pandas writes such a header. The row is suspect if all the values below it have a decimal
+        point or an imaginary part.
         """
-        top, *rest = (self._dialect.filled(line) for line in self._lines)
-        counts_up = top == [str(first + at) for at in range(self.width)]
+        first_row, *rest = (self._dialect.value_cells(line) for line in self._lines)
+        counts_up = first_row == [str(first + column) for column in range(self.width)]
         # A single 0 is a common first tap, so it is suspect only above Python-style complex values.
         notation = "[.ij]" if self.width > 1 else r"\(.*j\)|^[^+]*j"
         rest_differs = rest and all(re.search(notation, cell) for row in rest for cell in row)
@@ -89,12 +91,11 @@ class Table:
             )
 
     def _ordinary_rows(self) -> Iterator[Row]:
-        """The rows of an ordinary table, one for each line."""
-        wraps = self.width > 1 and self._lines[0].ends_in_comma and not self._dialect.notes
+        wraps = self.width > 1 and self._lines[0].ends_in_comma and not self._dialect.skipped
         for line in chain(self._lines, self._rest):
             cells = self._dialect.cells(line)
             values = self._values(line, cells)
-            if _filled(cells) != self._columns:
+            if _nonempty_columns(cells) != self._value_positions:
                 raise self.error(
                     line.number,
                     f"has {len(values)} values, or an empty cell, in a table of {self.width} "
@@ -130,62 +131,63 @@ class Table:
             try:
                 values.append(parse_number(cell, mark))
             except ValueError:
-                raise self._head.not_a_value(line, cell, mark) from None
+                raise self._head.not_a_number(line, cell, mark) from None
         return values
 
     def _find_header(self, start: int) -> list[str] | None:
         """The column names above the first row of values, which is line `start` of the head."""
         above = self._head.lines[:start]
         names = self._head.names_above(start, self._dialect)
-        # Lines above a header of several names are titles. Any others may be damaged rows.
-        if not (above and names and len(_filled(names)) > 1) or self._lines[0].comment_above:
+        # Lines above a header of several names are titles. Otherwise they may be damaged rows.
+        has_header = above and names and len(_nonempty_columns(names)) > 1
+        if not has_header or self._lines[0].comment_above:
             for line in above:
                 self._refuse_damaged_row(line)
         if names is None and above and self.delimiter != " ":
             cells = self._dialect.cells(above[-1])
-            names = cells if len(cells) > self._columns[-1] else None
-        given = [name for name in names or () if name]
-        if len(given) == self.width:
-            return given
-        if given and _filled(names or []) == self._columns[1:]:
-            return ["", *given]  # a data frame's index has no name
-        if len(given) <= 1:
+            names = cells if len(cells) > self._value_positions[-1] else None
+        nonempty = [name for name in names or () if name]
+        if len(nonempty) == self.width:
+            return nonempty
+        if nonempty and _nonempty_columns(names or []) == self._value_positions[1:]:
+            return ["", *nonempty]  # a data frame's index has no name
+        if len(nonempty) <= 1:
             return None
         raise self.error(
             self._lines[0].number,
-            f"has {self.width} values, but the header names {len(given)} columns; "
+            f"has {self.width} values, but the header names {len(nonempty)} columns; "
             "no cell may be empty",
         )
 
     def _refuse_damaged_row(self, line: Line) -> None:
         """Refuse a line above the values that looks more like a mistyped row than a title."""
-        mark, cells = self._dialect.mark, self._dialect.filled(line)
-        faults = [cell for cell in cells if not self._head.values([cell], mark)]
-        if not faults:
+        mark, cells = self._dialect.mark, self._dialect.value_cells(line)
+        bad_cells = [cell for cell in cells if not self._head.values([cell], mark)]
+        if not bad_cells:
             return
-        partly_numeric = len(faults) < self.width <= len(cells)
-        remark_then_value = len(faults) == 1 and cells[-1] != faults[0] and mark in cells[-1]
+        partly_numeric = len(bad_cells) < self.width <= len(cells)
+        remark_then_value = len(bad_cells) == 1 and cells[-1] != bad_cells[0] and mark in cells[-1]
         if partly_numeric or remark_then_value or _STARTS_AS_VALUE.match(cells[0]):
-            raise self._head.not_a_value(line, faults[0], mark)
+            raise self._head.not_a_number(line, bad_cells[0], mark)
 
 
-def _filled(cells: list[str]) -> tuple[int, ...]:
+def _nonempty_columns(cells: list[str]) -> tuple[int, ...]:
     """The positions of the cells that are not empty."""
-    return tuple(at for at, cell in enumerate(cells) if cell)
+    return tuple(position for position, cell in enumerate(cells) if cell)
 
 
 def _refuse_octave_workspace(path: Path) -> None:
     """Refuse a file in Octave's text format, unless it holds one plain matrix.
 
-    Only then is it an ordinary table below some comments.
+    A file with one plain matrix is just a table with some comments above it, and can be read.
     """
-    names = 0
+    variables = 0
     for line, text in read_lines(path):
         if text.startswith("# name: "):
-            names += 1
-        if line > 2 and not names:
+            variables += 1
+        if line > 2 and not variables:
             return
-        if names > 1 or text.startswith(("# ndims: ", "# nnz: ", "# base, limit")):
+        if variables > 1 or text.startswith(("# ndims: ", "# nnz: ", "# base, limit")):
             raise InputError(
                 f"{path}: line {line}: is in Octave's text format, which is read only for one "
                 "plain matrix; save it again with save('-v7', ...)"

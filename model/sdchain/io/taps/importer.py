@@ -24,10 +24,10 @@ from sdchain.system.errors import InputError, InputWarning
 from sdchain.system.files import StrPath
 from sdchain.system.limits import MAX_FRAC, MAX_ORDER, MAX_TAPS
 
-from .lists import MAX_VALUES, ListedTap, list_entries, mentions_iq_pairs, stored_grid, table_grid
+from .lists import MAX_VALUES, ListedTap, listed_taps, mentions_iq_pairs, stored_grid, table_grid
 from .words import Packing, Radix, memory_taps
 
-_FRACS = ("data_frac", "coef_frac", "error_frac")
+_FRAC_KEYS = ("data_frac", "coef_frac", "error_frac")
 _ARRAY_NAME = "the tap array"
 
 
@@ -81,7 +81,7 @@ def import_taps(
     columns and radix were used.
     """
     array = Array.parse({"shape": antennas, "spacing": spacing}, "the array")
-    given = _Arguments.parse(
+    options = _Arguments.parse(
         {"levels": levels, "order": order, "coef_frac": coef_frac}
         | {"word_bits": word_bits, "packing": packing, "decimal": decimal}
         | {"rms": rms, "subarray": subarray, "radix": radix}
@@ -91,7 +91,7 @@ def import_taps(
             file = Path(path)
             name = str(file)
             source = open_source(
-                file, variable=variable, limit=MAX_VALUES, files=files, words=bool(radix)
+                file, variable=variable, limit=MAX_VALUES, files=files, as_memory=bool(radix)
             )
         else:
             name = _ARRAY_NAME
@@ -99,7 +99,7 @@ def import_taps(
         if isinstance(source, Memory):
             if columns or rows:
                 raise InputError(f"{name}: a memory file has no columns or rows; see --packing")
-            return _from_memory(source, array, given, ntf, read_as)
+            return _from_memory(source, array, options, ntf, read_as)
         if word_bits or packing or radix:
             raise InputError(
                 f"{name}: --word-bits and --packing are for .hex, .coe and .mif files, and for "
@@ -111,23 +111,23 @@ def import_taps(
             grid = table_grid(file, decimal, columns, bool(rows))
     if not isinstance(source, StoredArray) or source.kind == "text":
         grid = replace(grid, may_interleave=mentions_iq_pairs(file))
-    one = 2.0 ** (given.coef_frac or 0)
-    entries, how = list_entries(
-        grid, array.axes, columns=columns, rows=rows, order=given.order, ntf=ntf, one=one
+    unity = 2.0 ** (options.coef_frac or 0)
+    entries, layout = listed_taps(
+        grid, array.axes, columns=columns, rows=rows, order=options.order, ntf=ntf, unity=unity
     )
     if grid.lines:
-        how += ", in base 10"
-    read_as(f"{grid.source}, as {how}")
-    entries = [_scaled(entry, given.coef_frac) for entry in entries]
-    taps = _taps(name, _with_delays(name, entries, array, given.order, ntf), ntf)
+        layout += ", in base 10"
+    read_as(f"{grid.source}, as {layout}")
+    entries = [_scaled(entry, options.coef_frac) for entry in entries]
+    taps = _nonzero_taps(name, _with_delays(name, entries, array, options.order, ntf), ntf)
     may_be_raw = coef_frac is None and all(tap.re % 1 == tap.im % 1 == 0 for tap in taps)
     hint = "; if they are raw words, give their fraction length with --coef-frac"
-    return _design(name, given, array, taps, hint if may_be_raw else "")
+    return _build_design(name, options, array, taps, hint if may_be_raw else "")
 
 
 def _checked_array(taps: object, variable: str | None) -> StoredArray:
     """Check taps that were passed as an array, and wrap them in a `StoredArray`."""
-    # NumPy would convert more, but would drop a data frame's column names or an array's mask.
+    # Other types are refused, since `np.asarray` would silently drop a data frame's column names.
     if not isinstance(taps, np.ndarray | list | tuple):
         raise InputError(
             f"the taps must be a file's path, a NumPy array or a list, not {type(taps).__name__}"
@@ -141,9 +141,9 @@ def _checked_array(taps: object, variable: str | None) -> StoredArray:
     except ValueError:
         raise InputError(f"{_ARRAY_NAME}: its rows are not all equally long") from None
     if values.dtype.kind not in "iufc":
-        held = {"b": "booleans", "U": "text", "S": "text", "O": "Python objects"}
+        kind_names = {"b": "booleans", "U": "text", "S": "text", "O": "Python objects"}
         raise InputError(
-            f"{_ARRAY_NAME}: holds {held.get(values.dtype.kind, values.dtype)}; "
+            f"{_ARRAY_NAME}: holds {kind_names.get(values.dtype.kind, values.dtype)}; "
             "taps must be integers, floats or complex numbers"
         )
     check_shape(_ARRAY_NAME, values.shape, MAX_VALUES)
@@ -153,40 +153,40 @@ def _checked_array(taps: object, variable: str | None) -> StoredArray:
 def _scaled(entry: ListedTap, coef_frac: int | None) -> ListedTap:
     """Convert a raw word with `coef_frac` fraction bits to its value. None leaves it as it is."""
     if coef_frac is not None and (entry.value.real % 1 or entry.value.imag % 1):
-        raise InputError(f"{entry.place}: with --coef-frac, taps are raw words: whole numbers")
-    return ListedTap(entry.place, entry.value * 2.0 ** -(coef_frac or 0), entry.delay)
+        raise InputError(f"{entry.location}: with --coef-frac, taps are raw words: whole numbers")
+    return ListedTap(entry.location, entry.value * 2.0 ** -(coef_frac or 0), entry.delay)
 
 
 def _from_memory(
     memory: Memory,
     array: Array,
-    given: _Arguments,
+    options: _Arguments,
     ntf: bool | None,
     read_as: Callable[[str], object],
 ) -> Design:
     """Make a design from a memory file, with its fixed-point form if sdchain wrote the file."""
     path = str(memory.path)
-    order, coef_frac = given.order, given.coef_frac
+    order, coef_frac = options.order, options.coef_frac
     if memory.kind:
-        _check_header(memory, given, ntf)
+        _check_header(memory, options, ntf)
         order = memory.integers("order")
         coef_frac = memory.integer("coef_frac")
         ntf = False
-    raw, are_words, how = memory_taps(memory, given.word_bits, given.packing, given.radix)
+    raw, are_words, layout = memory_taps(memory, options.word_bits, options.packing, options.radix)
     if are_words and coef_frac is None:
         raise InputError(f"{path}: holds raw words; give their fraction length with --coef-frac")
     if coef_frac is not None and any(re % 1 or im % 1 for _, re, im in raw):
-        unused = f"{path}: holds real numbers, so --coef-frac is not applied"
-        warnings.warn(unused, InputWarning, stacklevel=1)
+        message = f"{path}: holds real numbers, so --coef-frac is not applied"
+        warnings.warn(message, InputWarning, stacklevel=1)
         coef_frac = None
-    read_as(f"{path}, as {how}")
+    read_as(f"{path}, as {layout}")
     entries = []
     for line, re, im in raw:
         if max(abs(re), abs(im)) >= 2 ** (64 + (coef_frac or 0)):
             raise memory.error(line, "the tap is far beyond any number of levels")
         entries.append(_scaled(ListedTap(f"{path}: line {line}", complex(re, im)), coef_frac))
     entries = _with_delays(path, entries, array, order, ntf)
-    design = _design(path, given, array, _taps(path, entries, ntf))
+    design = _build_design(path, options, array, _nonzero_taps(path, entries, ntf))
     if not memory.kind:
         return design
     taps = [
@@ -195,34 +195,34 @@ def _from_memory(
         if re or im
     ]
     norm = sum(int(abs(re) + abs(im)) for _, re, im in raw)
-    fixed: dict[str, Any] = {key: memory.integer(key) for key in _FRACS}
+    fixed: dict[str, Any] = {key: memory.integer(key) for key in _FRAC_KEYS}
     try:
-        safe = safe_amplitude(given.levels, fixed["data_frac"], fixed["coef_frac"], norm)
+        safe = safe_amplitude(options.levels, fixed["data_frac"], fixed["coef_frac"], norm)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     fixed |= {
-        "amplitude": None if given.rms else safe,
+        "amplitude": None if options.rms else safe,
         "rounding": memory.fields.get("rounding"),
         "taps": taps,
     }
     return Design.parse({**dict(design), "fixed": fixed}, path)
 
 
-def _check_header(memory: Memory, given: _Arguments, ntf: bool | None) -> None:
-    """Refuse a file of sdchain's that holds no taps, or whose header contradicts a flag."""
+def _check_header(memory: Memory, options: _Arguments, ntf: bool | None) -> None:
+    """Refuse a file that sdchain wrote if it has no taps, or if a flag contradicts its header."""
     if memory.kind != "taps":
         raise InputError(f"{memory.path}: holds an sdchain {memory.kind} file, not taps")
-    if max(map(memory.integer, _FRACS)) > MAX_FRAC:
+    if max(map(memory.integer, _FRAC_KEYS)) > MAX_FRAC:
         raise InputError(f"{memory.path}: its header's fraction lengths must be at most {MAX_FRAC}")
-    stated = {
-        "--order": (given.order, memory.integers("order")),
-        "--coef-frac": (given.coef_frac, memory.integer("coef_frac")),
-        "--word-bits": (given.word_bits, memory.integer("width")),
-        "--packing": (given.packing, "qi"),
+    flags = {
+        "--order": (options.order, memory.integers("order")),
+        "--coef-frac": (options.coef_frac, memory.integer("coef_frac")),
+        "--word-bits": (options.word_bits, memory.integer("width")),
+        "--packing": (options.packing, "qi"),
         "--ntf": (ntf, False),
     }
-    for flag, (passed, written) in stated.items():
-        if passed not in (None, written):
+    for flag, (flag_value, header_value) in flags.items():
+        if flag_value not in (None, header_value):
             raise InputError(f"{memory.path}: {flag} contradicts its header comment; leave it out")
 
 
@@ -243,8 +243,8 @@ def _with_delays(
             )
         if ntf is None and entries[0].value == 1:
             raise InputError(
-                f"{entries[0].place}: the leading 1 may begin a whole NTF (1, g1, g2, ...) or be "
-                "the tap of delay 1; pass --ntf or --no-ntf"
+                f"{entries[0].location}: the leading 1 may begin a whole NTF (1, g1, g2, ...) or "
+                "be the tap of delay 1; pass --ntf or --no-ntf"
             )
         order = (len(entries) - 1 if ntf else len(entries),)
     count = math.prod(longest + 1 for longest in order)
@@ -253,25 +253,28 @@ def _with_delays(
             f"{source}: has {len(entries):,} values, but --order asks for {count - 1:,} taps"
         )
     delays = list(np.ndindex(*(longest + 1 for longest in order)))[-len(entries) :]
-    return [ListedTap(e.place, e.value, delay) for e, delay in zip(entries, delays, strict=True)]
+    pairs = zip(entries, delays, strict=True)
+    return [ListedTap(entry.location, entry.value, delay) for entry, delay in pairs]
 
 
-def _taps(source: str, entries: list[ListedTap], ntf: bool | None) -> list[Tap]:
+def _nonzero_taps(source: str, entries: list[ListedTap], ntf: bool | None) -> list[Tap]:
     """The taps that are not zero, sorted by delay. Repeated and non-causal delays are refused."""
-    places: dict[Delay, str] = {}
+    locations: dict[Delay, str] = {}
     taps = []
     for entry in entries:
         delay, value = entry.delay or (), complex(entry.value)
-        if delay in places:
-            first = places[delay].rpartition(": ")[2]
-            raise InputError(f"{entry.place}: duplicate delay {list(delay)}, given on {first} too")
-        places[delay] = entry.place
+        if delay in locations:
+            first = locations[delay].rpartition(": ")[2]
+            raise InputError(
+                f"{entry.location}: duplicate delay {list(delay)}, given on {first} too"
+            )
+        locations[delay] = entry.location
         if not any(delay):
             _check_delay_zero(entry, ntf)
         elif value or min(delay) < 0:
             tap = {"delay": delay, "re": value.real + 0.0, "im": value.imag + 0.0}  # never -0.0
-            taps.append(Tap.parse(tap, entry.place))
-    if ntf and all(map(any, places)):
+            taps.append(Tap.parse(tap, entry.location))
+    if ntf and all(any(delay) for delay in locations):
         raise InputError(f"{source}: --ntf needs the 1 at delay 0, which is not listed")
     if len(taps) > MAX_TAPS:
         raise InputError(
@@ -284,30 +287,30 @@ def _check_delay_zero(entry: ListedTap, ntf: bool | None) -> None:
     """Refuse a value at delay 0, except an NTF's leading 1 or the 0 that starts a planar matrix."""
     if ntf:
         if entry.value != 1:
-            raise InputError(f"{entry.place}: an NTF starts with 1, not {entry.value:g}")
+            raise InputError(f"{entry.location}: an NTF starts with 1, not {entry.value:g}")
     elif entry.value == 1:
         raise InputError(
-            f"{entry.place}: a tap at delay 0 is not causal; if this 1 begins a whole NTF, "
+            f"{entry.location}: a tap at delay 0 is not causal; if this 1 begins a whole NTF, "
             "pass --ntf"
         )
     # In a linear list, even a zero is refused: the "delays" may be row numbers counted from 0.
     elif entry.value or entry.delay == (0,):
         raise InputError(
-            f"{entry.place}: a tap at delay 0 is not causal: delays start at 1; if the first "
+            f"{entry.location}: a tap at delay 0 is not causal: delays start at 1; if the first "
             "column only counts the rows, pass --columns skip,re,im"
         )
 
 
-def _design(
-    source: str, given: _Arguments, array: Array, taps: list[Tap], hint: str = ""
+def _build_design(
+    source: str, options: _Arguments, array: Array, taps: list[Tap], hint: str = ""
 ) -> Design:
     """Build the design: safe at the largest amplitude, or tuned if an rms is given."""
-    levels, norm = given.levels, tap_norm(taps)
-    if given.rms is None:
+    levels, norm = options.levels, tap_norm(taps)
+    if options.rms is None:
         try:
             require_safe_amplitude(levels, norm, f"{source}: these taps")
         except InputError as error:
             raise InputError(f"{error}{hint}; taps for a tuned drive take --rms") from None
-    drive = {"rms": given.rms} if given.rms else {"amplitude": levels - norm}
-    loop = {"levels": levels, "array": array, "subarray": given.subarray, "taps": taps}
+    drive = {"rms": options.rms} if options.rms else {"amplitude": levels - norm}
+    loop = {"levels": levels, "array": array, "subarray": options.subarray, "taps": taps}
     return Design.parse({**loop, **drive, "versions": Versions.installed()})

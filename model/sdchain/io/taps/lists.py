@@ -34,8 +34,9 @@ _NAMES = "delay (planar: delay1, delay2), re, im, value and skip"
 class TapGrid:
     """The numbers of a file as a matrix. For a text table, `lines` has each row's line number.
 
-    `typed` means that the format has complex numbers and one-dimensional arrays, so a real row is a
-    list of real taps. `may_wrap` means that the lines end in commas, like a wrapped list.
+    `from_array` means that the numbers come from an array, not from a text table. An array could
+    have been complex, so a single real row is a list of real taps rather than one tap's Re and Im.
+    `may_wrap` means that the lines end in commas, like a wrapped list.
     `may_interleave` means that the text mentions I and Q pairs.
     """
 
@@ -43,24 +44,26 @@ class TapGrid:
     values: NDArray[Any]
     lines: Sequence[int] = ()
     header: Sequence[str] | None = None
-    typed: bool = False
+    from_array: bool = False
     may_wrap: bool = False
     may_interleave: bool = False
 
-    def place(self, row: int) -> str:
+    def location(self, row: int) -> str:
         """Where a row is in the file, for messages."""
         return f"{self.source}: " + (f"line {self.lines[row]}" if self.lines else f"row {row + 1}")
 
     def transposed(self) -> "TapGrid":
         lines = [*self.lines[:1]] * self.values.shape[1]
-        return TapGrid(source=self.source, values=self.values.T, lines=lines, typed=self.typed)
+        return TapGrid(
+            source=self.source, values=self.values.T, lines=lines, from_array=self.from_array
+        )
 
 
 @dataclass(frozen=True)
 class ListedTap:
-    """A tap as the file lists it: its place for messages, its value, and its delay if given."""
+    """A tap as the file lists it: its location for messages, its value, and its delay if given."""
 
-    place: str
+    location: str
     value: complex
     delay: Delay | None = None
 
@@ -69,12 +72,13 @@ def table_grid(
     path: Path, decimal: Decimal | None, columns: Sequence[str] | None, by_rows: bool
 ) -> TapGrid:
     """Read a text table. Columns that `columns` names "skip" need not hold numbers."""
-    if unused := [at for at, name in enumerate(columns or ()) if role_of(name) == "skip"]:
+    if skipped := [column for column, name in enumerate(columns or ()) if role_of(name) == "skip"]:
         with suppress(InputError):
-            grid = _grid(Table(path, decimal, unused), by_rows)
-            if grid.values.shape[1] + len(unused) == len(columns or ()):
-                places = [at - before for before, at in enumerate(unused)]
-                return replace(grid, values=np.insert(grid.values, places, 0, axis=1))
+            grid = _grid(Table(path, decimal, skipped), by_rows)
+            if grid.values.shape[1] + len(skipped) == len(columns or ()):
+                # Put the skipped columns back as zeros, so that the names line up with the grid.
+                insert_at = [column - before for before, column in enumerate(skipped)]
+                return replace(grid, values=np.insert(grid.values, insert_at, 0, axis=1))
     return _grid(Table(path, decimal), by_rows)
 
 
@@ -86,7 +90,7 @@ def _grid(table: Table, by_rows: bool) -> TapGrid:
         raise table.error(rows[-1][0], f"is beyond the limit of {MAX_VALUES:,} numbers for taps")
     lines, values = zip(*rows, strict=True)
     header = table.header
-    # Above columns that spaces separate, "Filter taps" is a title rather than two names.
+    # In a space-separated table, a line such as "Filter taps" is a title, not two column names.
     if header and table.delimiter == " " and all(map(_could_be_title, header)):
         header = None
     grid = TapGrid(source=str(table.path), values=np.array(values), lines=lines, header=header)
@@ -107,10 +111,10 @@ def stored_grid(stored: StoredArray, axes: int) -> TapGrid:
     if values.ndim > 2:
         raise InputError(f"{stored.source}: has shape {stored.shape}; taps are a list or a matrix")
     matrix = values if values.ndim == 2 else values.reshape(-1, 1)
-    return TapGrid(source=stored.source, values=matrix, typed=True)
+    return TapGrid(source=stored.source, values=matrix, from_array=True)
 
 
-def list_entries(
+def listed_taps(
     grid: TapGrid,
     axes: int,
     *,
@@ -118,37 +122,39 @@ def list_entries(
     rows: Sequence[str] | None,
     order: Delay | None,
     ntf: bool | None,
-    one: float,
+    unity: float,
 ) -> tuple[list[ListedTap], str]:
     """The taps in a grid, and a description of how the grid was read.
 
-    `one` is the number that stands for 1.0, which is 2**coef_frac in raw words.
+    `unity` is the number in the file that means 1.0. In raw words, that is 2**coef_frac.
     """
     if columns and rows:
         raise InputError("--columns and --rows exclude each other")
     flag, names = ("--rows", rows) if rows else ("--columns", columns)
-    if names and len(names) == 1 and role_of(names[0]) == "value" and rows:
-        listed = [ListedTap(grid.place(at[0]), value) for at, value in np.ndenumerate(grid.values)]
-        return listed, "one list, row by row"
+    if rows and len(rows) == 1 and role_of(rows[0]) == "value":
+        cells = np.ndenumerate(grid.values)
+        taps = [ListedTap(grid.location(row), value) for (row, _), value in cells]
+        return taps, "one list, row by row"
     if not names and grid.header and any(map(is_known, grid.header)):
-        listed = _taps_by_name(grid, grid.header, axes, "the header")
-        return listed, f"columns {','.join(grid.header)}"
+        taps = _taps_by_name(grid, grid.header, axes, "the header")
+        return taps, f"columns {','.join(grid.header)}"
     if not names and grid.header and len(grid.header) > 1:
         raise _unknown_name_error(grid, grid.header[0] or grid.header[1], "the header")
     if not names and axes == 2:
         count, width = grid.values.shape
         if not order or order == (count - 1, width - 1) or 1 not in (count, width):
             return _matrix_taps(grid, order), "a matrix from delay (0, 0)"
-        flag, names = "--columns" if width == 1 else "--rows", ["value"]
+        flag = "--columns" if width == 1 else "--rows"
+        names = ["value"]
     elif not names:
-        flag, names = _infer_names(grid, ntf, one)
+        flag, names = _infer_names(grid, ntf, unity)
     elif columns and 1 in grid.values.shape and sorted(map(role_of, names)) == ["im", "re"]:
-        grid = _in_pairs(grid)
+        grid = _as_re_im_columns(grid)
     oriented = grid.transposed() if flag == "--rows" else grid
     return _taps_by_name(oriented, names, axes, flag), f"{flag[2:]} {','.join(names)}"
 
 
-def _in_pairs(grid: TapGrid) -> TapGrid:
+def _as_re_im_columns(grid: TapGrid) -> TapGrid:
     """Reshape a list of alternating real and imaginary parts into two columns."""
     if grid.values.size % 2:
         return grid
@@ -176,16 +182,16 @@ def _taps_by_name(grid: TapGrid, names: Sequence[str], axes: int, origin: str) -
         raise InputError(
             f"{grid.source}: {origin} gives {len(names)} names, but there are {values.shape[1]}"
         )
-    found = by_role(names)
-    if stray := found["unknown"] + found["polar"] + found["antenna"]:
-        raise _unknown_name_error(grid, names[stray[0].at], origin)
-    real, imag, value = positions(found["re"]), positions(found["im"]), positions(found["value"])
-    delay, index = positions(found["delay"]), positions(found["index"])
+    roles = by_role(names)
+    if unexpected := roles["unknown"] + roles["polar"] + roles["antenna"]:
+        raise _unknown_name_error(grid, names[unexpected[0].position], origin)
+    real, imag, value = positions(roles["re"]), positions(roles["im"]), positions(roles["value"])
+    delay, index = positions(roles["delay"]), positions(roles["index"])
     if len(values) == 1 and len(value) == len(names) > 1:  # g1, g2, g3
-        numbered = all(len(column.numbers) == axes for column in found["value"])
+        numbered = all(len(column.numbers) == axes for column in roles["value"])
         return [
-            ListedTap(grid.place(0), values[0, at], numbers if numbered else None)
-            for numbers, at in found["value"]
+            ListedTap(grid.location(0), values[0, position], numbers if numbered else None)
+            for numbers, position in roles["value"]
         ]
     # Beside another column of values, a column named "tap" numbers the taps.
     if value and names[value[0]].strip().lower() == "tap" and (real or value[1:]):
@@ -199,13 +205,13 @@ def _taps_by_name(grid: TapGrid, names: Sequence[str], axes: int, origin: str) -
         )
     entries = []
     for row, numbers in enumerate(values):
-        if any(numbers[at].imag for at in delay + (real + imag if imag else [])):
-            raise InputError(f"{grid.place(row)}: a delay, or one part of a tap, must be real")
-        if any(numbers[at].real % 1 for at in delay):
-            raise InputError(f"{grid.place(row)}: a delay must be a whole number")
+        if any(numbers[position].imag for position in delay + (real + imag if imag else [])):
+            raise InputError(f"{grid.location(row)}: a delay, or one part of a tap, must be real")
+        if any(numbers[position].real % 1 for position in delay):
+            raise InputError(f"{grid.location(row)}: a delay must be a whole number")
         tap = complex(numbers[real[0]].real, numbers[imag[0]].real) if imag else numbers[real[0]]
-        lags = tuple(int(numbers[at].real) for at in delay)
-        entries.append(ListedTap(grid.place(row), tap, lags or None))
+        lags = tuple(int(numbers[position].real) for position in delay)
+        entries.append(ListedTap(grid.location(row), tap, lags or None))
     return entries
 
 
@@ -218,21 +224,21 @@ def _column_readings(grid: TapGrid, *, strict: bool) -> list[str]:
     values, is_complex = grid.values, grid.values.dtype.kind == "c"
     count, width = values.shape
     first = values[:, 0].real
-    delays = _all_integers(values[:, 0]) and first.max() > 0
-    rising = delays and first.min() >= 0 and (first[1:] > first[:-1]).all()
+    may_be_delays = _all_integers(values[:, 0]) and first.max() > 0
+    rising = may_be_delays and first.min() >= 0 and (first[1:] > first[:-1]).all()
     if width == 1:
         return ["value"]
-    if count == 1 and grid.typed:
+    if count == 1 and grid.from_array:
         return []
     if width == 2 and not is_complex:
         return ["re,im", "delay,value"] if rising else ["re,im"]
-    if (rising if strict else delays) and width == (2 if is_complex else 3):
+    if (rising if strict else may_be_delays) and width == (2 if is_complex else 3):
         return ["delay,value" if is_complex else "delay,re,im"]
     return []
 
 
-def _infer_names(grid: TapGrid, ntf: bool | None, one: float) -> tuple[str, list[str]]:
-    """The flag and names of the only reading that fits a grid with no header, or an error."""
+def _infer_names(grid: TapGrid, ntf: bool | None, unity: float) -> tuple[str, list[str]]:
+    """Infer the `--columns` or `--rows` of a grid with no header. Only one choice may fit."""
     count, width = grid.values.shape
     readings = [("--columns", names) for names in _column_readings(grid, strict=False)]
     if width > 1:
@@ -244,19 +250,20 @@ def _infer_names(grid: TapGrid, ntf: bool | None, one: float) -> tuple[str, list
             continue
         first, second = grid.values if flag == "--rows" else grid.values.T
         # A denominator of 1, 0, 0, ... means that the first list is a whole FIR filter.
-        trivial = second[0] in (1, one) and not second[1:].any()
-        if trivial and ntf and len(readings) == 1:
+        unit_denominator = second[0] in (1, unity) and not second[1:].any()
+        if unit_denominator and ntf and len(readings) == 1:
             return flag, ["value", "skip"]
-        if trivial or second[0] == one or (first[0] == one and second[0]):
+        if unit_denominator or second[0] == unity or (first[0] == unity and second[0]):
             raise InputError(
                 f"{grid.source}: with its leading 1, this may be a numerator and a denominator, "
                 f"or Re and Im; pass {flag} value,skip or {flag} skip,value for one of the two, "
                 f"or {flag} re,im. The loop filter is FIR, so the denominator must be 1"
             )
     if len(readings) == 1:
-        if readings[0][1] == "value":
-            _refuse_ambiguous_list(grid, readings[0][0], one)
-        return readings[0][0], readings[0][1].split(",")
+        flag, names = readings[0]
+        if names == "value":
+            _refuse_ambiguous_list(grid, flag, unity)
+        return flag, names.split(",")
     if readings:
         flags = " or ".join(map(" ".join, readings))
         raise InputError(
@@ -269,26 +276,26 @@ def _infer_names(grid: TapGrid, ntf: bool | None, one: float) -> tuple[str, list
     )
 
 
-def _refuse_ambiguous_list(grid: TapGrid, flag: str, one: float) -> None:
+def _refuse_ambiguous_list(grid: TapGrid, flag: str, unity: float) -> None:
     """Refuse a plain list that may hold something other than one tap for each number."""
     values = grid.values.ravel()
     if values[0] == len(values) - 1 > 1 and not _all_integers(values):
-        doubt = "its first number may count the others; remove it"
-    elif grid.values.shape == (1, 6) and values[3] == one:
-        doubt = "it may be a second-order section, b and then a; keep only b"
+        reason = "its first number may count the others; remove it"
+    elif grid.values.shape == (1, 6) and values[3] == unity:
+        reason = "it may be a second-order section, b and then a; keep only b"
     elif grid.may_interleave and len(values) % 2 == 0 and values.dtype.kind != "c":
-        doubt = "it mentions I and Q; pass --columns re,im if they alternate"
+        reason = "it mentions I and Q; pass --columns re,im if they alternate"
     else:
         return
-    raise InputError(f"{grid.source}: {doubt}, or pass {flag} value if each number is a tap")
+    raise InputError(f"{grid.source}: {reason}, or pass {flag} value if each number is a tap")
 
 
 def _matrix_taps(grid: TapGrid, order: Delay | None) -> list[ListedTap]:
     """The taps of a planar matrix, whose row and column indices are the two delays."""
     values = grid.values
     count, width = values.shape
-    doubtful = order or 1 in values.shape or values[0, 0] not in (0, 1) or _lists_delays(values)
-    if order != (count - 1, width - 1) and doubtful:
+    ambiguous = order or 1 in values.shape or values[0, 0] not in (0, 1) or _lists_delays(values)
+    if order != (count - 1, width - 1) and ambiguous:
         raise InputError(
             f"{grid.source}: {count} by {width} numbers with no header leave the planar "
             f"delays open; pass --order {count - 1}x{width - 1} for a matrix that starts at "
@@ -296,7 +303,8 @@ def _matrix_taps(grid: TapGrid, order: Delay | None) -> list[ListedTap]:
             "and --columns re,im for a list that runs row by row"
         )
     return [
-        ListedTap(grid.place(at[0]), complex(values[at]), at) for at in np.ndindex(count, width)
+        ListedTap(grid.location(delay[0]), complex(values[delay]), delay)
+        for delay in np.ndindex(count, width)
     ]
 
 

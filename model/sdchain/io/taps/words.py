@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from itertools import islice
 from typing import Literal, NamedTuple
 
@@ -37,12 +38,12 @@ def memory_taps(
     if memory.kind:  # sdchain wrote the file, and its header overrides the flags
         word_bits, packing, radix = _check_declared_words(memory, words), "qi", "hex"
     base, width = _base_and_width(memory, words, word_bits, radix)
-    reals = base == 10 and all(_REAL.fullmatch(word.text) for word in words)
-    if reals and any(set(word.text) & set(".eE") for word in words):
+    all_decimal = base == 10 and all(_REAL.fullmatch(word.text) for word in words)
+    if all_decimal and any(set(word.text) & set(".eE") for word in words):
         if packing in ("iq", "qi"):
             raise InputError(f"{path}: holds real numbers, so --packing is real or alternate")
         parts = [(word.line, parse_number(word.text).real) for word in words]
-        return MemoryTaps(_paired(memory, parts, packing), False, "real numbers in base 10")
+        return MemoryTaps(_to_taps(memory, parts, packing), False, "real numbers in base 10")
     packed = packing in ("iq", "qi")
     # Signed decimal numbers, unlike bit patterns, can be read without knowing the word's width.
     has_minus_signs = not packed and (
@@ -61,16 +62,16 @@ def memory_taps(
             f"I and Q, not {width}"
         )
     bits = width or 4 * MAX_WIDTH  # without a width, wider than any word that is allowed
-    values = [(word.line, _value(memory, word, base, bits, has_minus_signs)) for word in words]
+    values = [(word.line, _decode(memory, word, base, bits, has_minus_signs)) for word in words]
     description = f"words in base {base}, packing {packing}"
     if width:
         description = f"{width}-bit {description}"
     if not packed:
-        return MemoryTaps(_paired(memory, [*values], packing), True, description)
+        return MemoryTaps(_to_taps(memory, values, packing), True, description)
     half = bits // 2
     shifts = (0, half) if packing == "qi" else (half, 0)
     halves = [(line, signed(value >> shift, half)) for line, value in values for shift in shifts]
-    return MemoryTaps(_paired(memory, [*halves], "alternate"), True, description)
+    return MemoryTaps(_to_taps(memory, halves, "alternate"), True, description)
 
 
 def _check_declared_words(memory: Memory, words: list[MemoryWord]) -> int:
@@ -82,7 +83,7 @@ def _check_declared_words(memory: Memory, words: list[MemoryWord]) -> int:
             f"{memory.path}: has {len(words):,} words, but its header declares {declared:,}; "
             "is it cut short?"
         )
-    if short := next((word for word in words if _digits(word) != width // 4), None):
+    if short := next((word for word in words if _digit_count(word) != width // 4), None):
         raise memory.error(short.line, f"needs {width // 4} hex digits; is it cut short?")
     return width
 
@@ -92,12 +93,13 @@ def _base_and_width(
 ) -> tuple[int, int | None]:
     """The base and width of the words, from the file and the flags, which must agree.
 
-    Words of no stated base are hex, unless they have one binary digit for each bit.
+    If neither states a base, the words are hex, unless they have one binary digit for each bit.
     """
-    base, width = words[0].radix or (radix and RADIXES[radix]), memory.width
-    if radix and base != RADIXES[radix]:
+    flag_base = RADIXES[radix] if radix else None
+    base, width = words[0].radix or flag_base, memory.width
+    if flag_base and base != flag_base:
         raise InputError(f"{memory.path}: states base {base}; leave out --radix")
-    lengths = {_digits(word) for word in words}
+    lengths = {_digit_count(word) for word in words}
     if not base and len(lengths) == 1 and all(set(word.text) <= set("01_") for word in words):
         if word_bits in lengths or memory.path.suffix.lower() == ".mif":
             base, width = 2, lengths.pop()
@@ -120,11 +122,11 @@ def _base_and_width(
     return base or 16, word_bits or width
 
 
-def _digits(word: MemoryWord) -> int:
+def _digit_count(word: MemoryWord) -> int:
     return len(word.text) - word.text.count("_")
 
 
-def _value(memory: Memory, word: MemoryWord, base: int, bits: int, has_minus_signs: bool) -> int:
+def _decode(memory: Memory, word: MemoryWord, base: int, bits: int, has_minus_signs: bool) -> int:
     """The signed value of a word of `bits` bits, which may be sign-extended to fill its digits.
 
     If `has_minus_signs`, the word is written as a signed number, so its top bit is not a sign bit.
@@ -132,7 +134,7 @@ def _value(memory: Memory, word: MemoryWord, base: int, bits: int, has_minus_sig
     base = word.radix or base
     value = memory.value(word.line, word.text, base)
     if base != 10 and value >> bits:
-        value = signed(value, _digits(word) * digit_bits(base))
+        value = signed(value, _digit_count(word) * digit_bits(base))
     half_range = 1 << (bits - 1)
     limit = half_range if has_minus_signs else 2 * half_range
     if not -half_range <= value < limit:
@@ -140,10 +142,10 @@ def _value(memory: Memory, word: MemoryWord, base: int, bits: int, has_minus_sig
     return signed(value, bits)
 
 
-def _paired(
-    memory: Memory, parts: list[tuple[int, float]], packing: Packing | None
+def _to_taps(
+    memory: Memory, parts: Sequence[tuple[int, float]], packing: Packing | None
 ) -> list[tuple[int, float, float]]:
-    """Make taps of the values: one of each I and Q pair if they alternate, or else real taps."""
+    """Join each two parts into a complex tap if `packing` is "alternate"; else each is real."""
     if packing != "alternate":
         return [(line, part, 0) for line, part in parts]
     if len(parts) % 2:

@@ -131,13 +131,13 @@ class Selective(Channel):
         by_group = inversion.diagonal(self._inverse, len(self.vectors))
         return by_group.repeat(len(self.waveform.used) // by_group.shape[1], axis=1)
 
-    def solve(self, wanted: Complex) -> Complex:
-        """(HH*)⁻¹ `wanted`, of shape (users, symbols, subcarriers)."""
-        users, groups = len(wanted), self._inverse.shape[1]
-        by_group = wanted.reshape(users, -1, groups, wanted.shape[2] // groups).swapaxes(2, 3)
+    def solve(self, targets: Complex) -> Complex:
+        """(HH*)⁻¹ `targets`, of shape (users, symbols, subcarriers)."""
+        users, groups = len(targets), self._inverse.shape[1]
+        by_group = targets.reshape(users, -1, groups, targets.shape[2] // groups).swapaxes(2, 3)
         vectors = np.ascontiguousarray(by_group).reshape(users, -1, groups)
         solved = inversion.multiply(self._inverse, vectors)
-        return solved.reshape(by_group.shape).swapaxes(2, 3).reshape(wanted.shape)
+        return solved.reshape(by_group.shape).swapaxes(2, 3).reshape(targets.shape)
 
 
 @dataclass(frozen=True, eq=False)

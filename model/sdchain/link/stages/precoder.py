@@ -124,9 +124,9 @@ class _ZeroForcingBeams(Beams):
         if isinstance(estimate, Flat):
             return PrecodedBlock(estimate.pseudo_inverse * weights.T, symbols.samples, tile)
         assert isinstance(estimate, Selective)
-        wanted = weights[:, None] * symbols.by_subcarrier
-        solved = estimate.solve(wanted)
-        energy = float(np.vdot(wanted, solved).real)
+        targets = weights[:, None] * symbols.by_subcarrier
+        solved = estimate.solve(targets)
+        energy = float(np.vdot(targets, solved).real)
         return PrecodedBlock(estimate.basis.conj().T, estimate.to_streams(solved), tile, energy)
 
 
@@ -194,8 +194,8 @@ class _MatrixBeams(Beams):
     def precode(self, symbols: Symbols, weights: Reals, tile: Tile) -> PrecodedBlock:
         if len(self._matrices) == 1:
             return PrecodedBlock(self._matrices[0] * weights.T, symbols.samples, tile)
-        wanted = (weights[:, None] * symbols.by_subcarrier).transpose(2, 0, 1)
-        subcarriers = (self._matrices @ wanted).transpose(1, 2, 0)
+        targets = (weights[:, None] * symbols.by_subcarrier).transpose(2, 0, 1)
+        subcarriers = (self._matrices @ targets).transpose(1, 2, 0)
         return PrecodedBlock.of_samples(symbols.waveform.to_samples(subcarriers), tile)
 
 

@@ -21,12 +21,12 @@ _NO_LEVEL_ERRORS = np.zeros((0, 2, 1))
 class ReceivedBlock(NamedTuple):
     """Spectra without background noise, in the shape (rows, OFDM symbols, FFT bins).
 
-    `bins` is the received spectrum, with a row for each user. `sent` is the transmitted spectrum,
-    with a row for each antenna in `Trial.watched`.
+    `bins` is the received spectrum, with a row for each user. `transmitted` has a row for each
+    antenna in `Trial.recorded_antennas`.
     """
 
     bins: Complex
-    sent: NDArray[np.complex64]
+    transmitted: NDArray[np.complex64]
 
 
 class Reception(NamedTuple):
@@ -50,14 +50,14 @@ class Reception(NamedTuple):
 
 
 class Sink(NamedTuple):
-    """The arrays that `kernels.receive` reads and fills. Single precision suffices for `sent`."""
+    """The arrays that `kernels.receive` reads and fills."""
 
     level_errors: Reals
     basis: Complex
     phases: Complex
     streams: Reals
-    watched: NDArray[np.int64]
-    sent: NDArray[np.float32]
+    recorded_antennas: NDArray[np.int64]
+    transmitted: NDArray[np.float32]
 
 
 class Receiver:
@@ -79,9 +79,9 @@ class Receiver:
             errors = scenario.dac.level_errors(antennas, levels, rng)
         basis, room = np.ascontiguousarray(self._channel.basis), -(-self._times // LANES) * WIDTH
         streams = np.empty((len(basis) or antennas, room))
-        sent = np.empty((len(trial.watched), room), np.float32)
+        transmitted = np.empty((len(trial.recorded_antennas), room), np.float32)
         halves, phases = kernels.fold(basis)
-        self.sink = Sink(errors, halves, phases, streams, trial.watched, sent)
+        self.sink = Sink(errors, halves, phases, streams, trial.recorded_antennas, transmitted)
 
     def receive(self, tiles: Iterable[Tile]) -> ReceivedBlock:
         """Take all the tiles of the block, and demodulate it."""
@@ -93,7 +93,7 @@ class Receiver:
         """Demodulate the block, once all of its tiles are in `sink`."""
         trial, times = self._trial, slice(self._times)
         streams = self.sink.streams.view(np.complex128)[:, times].reshape(-1, *self._shape)
-        sent = self.sink.sent.view(np.complex64)[:, times].reshape(-1, *self._shape)
+        transmitted = self.sink.transmitted.view(np.complex64)[:, times].reshape(-1, *self._shape)
         if (gains := trial.channel.antenna_gains) is not None:
-            sent *= gains[trial.watched, None, None].astype(np.complex64)
-        return ReceivedBlock(self._channel.receive(streams), trial.waveform.to_bins(sent))
+            transmitted *= gains[trial.recorded_antennas, None, None].astype(np.complex64)
+        return ReceivedBlock(self._channel.receive(streams), trial.waveform.to_bins(transmitted))

@@ -50,31 +50,34 @@ def _advanced(window: int, bits: int) -> int:
 
 @compiled
 def add_dither(x: Numbers, window: int, steps: Numbers, generator: Any, shaping: Any) -> int:
-    """Add (1 + G)d to a tile. Returns the window of the vector after its last."""
-    masks, bits, columns, skipped = generator
+    """Add the shaped dither (1 + G)d to a tile. Returns the PRBS window for the next tile.
+
+    `steps` holds half the dither's step for each rail of each vector, or 0 where it is disabled.
+    """
+    masks, bits, columns, other_columns = generator
     (height, width), delays, taps, slots = shaping
     windows, top = np.empty(LANES, np.int64), (1 << bits) - 1
     for lane in range(LANES):
         windows[lane], window = window, _jump(window, masks)
-    past, odd = np.empty(slots * WIDTH), np.empty(WIDTH, np.int32)
+    history, draws = np.empty(slots * WIDTH), np.empty(WIDTH, np.int32)
     for row in range(len(x) // columns):
-        for _ in range(skipped if row else 0):
+        for _ in range(other_columns if row else 0):
             for lane in range(LANES):
                 windows[lane] = _advanced(windows[lane], 2 * bits)
         row_in_block, column_in_block = row % height, 0
         for n in range(row * columns, (row + 1) * columns):
             for lane in range(LANES):
-                own = windows[lane]
-                odd[2 * lane], odd[2 * lane + 1] = own & top, own >> bits & top
-                windows[lane] = _advanced(own, 2 * bits)
+                bits_ahead = windows[lane]
+                draws[2 * lane], draws[2 * lane + 1] = bits_ahead & top, bits_ahead >> bits & top
+                windows[lane] = _advanced(bits_ahead, 2 * bits)
             slot = (n & (slots - 1)) * WIDTH
-            store(past, slot, load(odd, 0) * 2 - top)
-            store(past, slot, load(past, slot) * load(steps, 0))
-            total = load(x, n * WIDTH) + load(past, slot)
+            store(history, slot, load(draws, 0) * 2 - top)
+            store(history, slot, load(history, slot) * load(steps, 0))
+            total = load(x, n * WIDTH) + load(history, slot)
             for tap in range(len(taps)):
                 up, left = delays[tap, 0], delays[tap, 1]
                 if up <= row_in_block and left <= column_in_block:
-                    earlier = load(past, ((n - up * columns - left) & (slots - 1)) * WIDTH)
+                    earlier = load(history, ((n - up * columns - left) & (slots - 1)) * WIDTH)
                     total = multiply_add(earlier, taps[tap].real, total)
                     total = multiply_add(times_j(earlier), taps[tap].imag, total)
             store(x, n * WIDTH, total)
@@ -102,11 +105,11 @@ def fixed_front(baseband: Numbers, window: int, front: Any, words: Numbers) -> i
 
     Returns the dither's window for the next tile.
     """
-    gain, (steps, generator, shaping), (lsbs_a_level, low, high) = front
+    gain, (steps, generator, shaping), (lsbs_per_level, low, high) = front
     clip_tile(baseband, gain, np.inf)
     if steps[0]:
         window = add_dither(baseband, window, steps, generator, shaping)
-    round_tile(baseband, lsbs_a_level, low, high, words)
+    round_tile(baseband, lsbs_per_level, low, high, words)
     return window
 
 
@@ -129,11 +132,11 @@ class ShapedDither:
 
     @property
     def arguments(self) -> tuple[Any, Any, Any]:
-        """The steps, the generator and the shaping, as `add_dither` takes them."""
+        """The arguments `steps`, `generator` and `shaping` of `add_dither`."""
         return self._steps, self._generator, self._shaping
 
     def seek(self, vector: int) -> None:
-        """Go on from the vector with this number since the reset."""
+        """Continue from vector number `vector`, counted from the reset."""
         self.window = _jump_by(
             self._origin, int(vector) * self._vector_bits % prbs.PERIOD, _power_masks()
         )

@@ -15,15 +15,15 @@ from numpy.typing import NDArray
 from . import simd
 from .simd import (
     BLOCK,
+    CHUNK,
     LANES,
-    SHEAF,
     WIDTH,
     compiled,
     compiled_without_allocation,
     fabs,
     floor,
     load,
-    load_sheaf,
+    load_chunk,
     maximum,
     minimum,
     multiply_add,
@@ -67,7 +67,7 @@ def _ring_walk(product: Any, load: Any) -> Any:
 
 # The history holds q, which is minus the residue, so that a multiply-add does each term.
 # A term is a tap's real part times q, or its imaginary part times j·q.
-_feed_back, _feed_back_sheaf = _ring_walk(operator.mul, load), _ring_walk(operator.mul, load_sheaf)
+_feed_back, _feed_back_chunk = _ring_walk(operator.mul, load), _ring_walk(operator.mul, load_chunk)
 # A word holds both q and j·q, and a weight both parts of a tap.
 _feed_back_pairs = _ring_walk(simd.pair_products, load)
 
@@ -128,12 +128,12 @@ def _float_steps(
     levels, reach = limits
     top, odd = levels - 1, levels % 2
     for n in range(len(x)):
-        for at in range(0, WIDTH, SHEAF):
+        for at in range(0, WIDTH, CHUNK):
             place = n * WIDTH + at
-            acc = load_sheaf(x, place) * scale
+            acc = load_chunk(x, place) * scale
             if reach:
                 acc = minimum(maximum(acc, -reach), reach)
-            acc = _feed_back_sheaf(acc, history, n, at, feedback)
+            acc = _feed_back_chunk(acc, history, n, at, feedback)
             # Flooring first keeps a value just below a threshold from being rounded onto it.
             level = multiply_add(floor(multiply_add(floor(acc), 0.5, odd / 2)), 2, 1 - odd)
             level = minimum(maximum(level, -top), top)

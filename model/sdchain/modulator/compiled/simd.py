@@ -26,10 +26,10 @@ if numba.config.DISABLE_JIT:
 LANES = 32  # vectors that run side by side
 WIDTH = 2 * LANES  # I and Q of each, interleaved
 _FEATURES = numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
-# A sheaf of doubles fills eight registers: enough to hide each other's latency, and none spills.
-SHEAF = 64 if "+avx512f" in _FEATURES.split(",") else 32
-STRIP = SHEAF // 4  # for four sums at once
-BLOCK = SHEAF // 4  # side of the squares in which (I, Q) pairs are transposed
+# A chunk of doubles fills eight registers, which hides the latency of each without a spill.
+CHUNK = 64 if "+avx512f" in _FEATURES.split(",") else 32
+STRIP = CHUNK // 4  # a matrix product keeps four strips of sums in registers
+BLOCK = CHUNK // 4  # side of the squares in which (I, Q) pairs are transposed
 
 
 _PAIR_INSTRUCTIONS = (
@@ -125,7 +125,7 @@ def _loader(count: int) -> Any:
     return load
 
 
-load, load_sheaf, load_strip = _loader(WIDTH), _loader(SHEAF), _loader(STRIP)
+load, load_chunk, load_strip = _loader(WIDTH), _loader(CHUNK), _loader(STRIP)
 
 
 @intrinsic

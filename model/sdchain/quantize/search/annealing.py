@@ -1,14 +1,12 @@
-"""Simulated annealing of a design's own objective over integer taps."""
+"""Searches for the integer taps of a safe design by simulated annealing."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter
 
-from sdchain.filters.noise import noise_factor, with_zero_delay
-from sdchain.filters.objective import Objective
+from sdchain.filters.objective import Objective, coarse_subset
 from sdchain.records.formats import count_digits
 
 from .kernels import anneal
@@ -107,23 +105,16 @@ class _Annealer:
     def __init__(self, problem: GridProblem, exact: NDArray[np.float64]) -> None:
         self._problem, objective = problem, problem.objective
         self._rng = np.random.default_rng(0)
-        self._delays = with_zero_delay(objective.array, objective.delays)
-        factor = noise_factor(objective.loop_shape, self._delays, objective.noise_model)
-        self._overlap = factor.T @ factor
-        real = objective.symmetric and not exact[1::2].any()
-        parts = np.arange(0, len(exact), 2 if real else 1)
-        reach = self._delays[1 + parts // 2].sum(axis=1)
-        self._free = np.sort(parts[np.lexsort((reach, -np.abs(exact[parts])))[:_MAX_FREE_PARTS]])
+        real_only = objective.symmetric and not exact[1::2].any()
+        parts = np.arange(0, len(exact), 2 if real_only else 1)
+        # Only the largest parts are free to change. Of equal ones, the shorter delay comes first.
+        total_delay = objective.lags[1 + parts // 2].sum(axis=1)
+        ranking = np.lexsort((total_delay, -np.abs(exact[parts])))
+        self._free = np.sort(parts[ranking[:_MAX_FREE_PARTS]])
         self._active = np.ones(len(objective.gamma), dtype=np.bool_)
         if objective.grid and not objective.mean:
             count = round(_COARSE_DIRECTIONS ** (1 / len(objective.grid)))
-            coarse = (np.linspace(0, n - 1, count).astype(int) for n in objective.grid)
-            self._active[:] = False
-            self._active.reshape(objective.grid)[np.ix_(*coarse)] = True
-
-    @cached_property
-    def _phases(self) -> NDArray[np.complex128]:
-        return np.exp(-1j * (self._problem.objective.frequencies @ self._delays.T))
+            self._active = coarse_subset(objective.grid, [count] * len(objective.grid)).ravel()
 
     def _activate_peaks(self, parts: Parts) -> None:
         objective = self._problem.objective
@@ -135,26 +126,26 @@ class _Annealer:
     def _quadratic_model(self, parts: Parts) -> tuple[NDArray[np.float64], ...]:
         """Each active direction's noise, half gradient and quadratic form in the free parts."""
         objective, delay = self._problem.objective, 1 + self._free // 2
-        phases = self._phases[self._active]
+        phases = objective.phases[self._active]
         terms = phases * np.concatenate([[1], self._problem.taps(parts)])
-        mixed = (
-            terms @ self._overlap
-            if objective.channel_forms is None
-            else objective.channel_forms @ terms[0]
-        )
-        units = phases[:, delay] * 1j ** (self._free % 2) / 2**self._problem.coef_frac
-        noise = (terms.conj() * mixed).real.sum(axis=1) + objective.gamma[self._active]
-        slope = (units.conj() * mixed[:, delay]).real
+        if objective.channel_forms is None:
+            weighted_terms = terms @ objective.overlap
+        else:
+            weighted_terms = objective.channel_forms @ terms[0]
+        lsb_responses = phases[:, delay] * 1j ** (self._free % 2) / 2**self._problem.coef_frac
+        noise = (terms.conj() * weighted_terms).real.sum(axis=1) + objective.gamma[self._active]
+        slope = (lsb_responses.conj() * weighted_terms[:, delay]).real
         if objective.mean:
             noise, slope = noise.mean(keepdims=True), slope.mean(axis=0, keepdims=True)
         if objective.channel_forms is not None:
             forms = (objective.form[None] if objective.mean else objective.channel_forms)[:, delay]
-            return noise, slope, (units[0].conj()[:, None] * forms[..., delay] * units[0]).real
+            step = lsb_responses[0]
+            return noise, slope, (step.conj()[:, None] * forms[..., delay] * step).real
         if objective.mean:
-            products = (units.conj().T @ units)[None] / len(units)
+            products = (lsb_responses.conj().T @ lsb_responses)[None] / len(lsb_responses)
         else:
-            products = units.conj()[:, :, None] * units[:, None, :]
-        return noise, slope, products.real * self._overlap[np.ix_(delay, delay)]
+            products = lsb_responses.conj()[:, :, None] * lsb_responses[:, None, :]
+        return noise, slope, products.real * objective.overlap[np.ix_(delay, delay)]
 
     def run(self, parts: Parts, gap: float) -> Parts:
         """Anneal once from `parts`, at a temperature proportional to `gap`.

@@ -32,8 +32,7 @@ def searched_taps(
             "method 'search' needs to know whom the design serves, and this one records no sector "
             "or users; give `sdchain fix` --azimuth LOW HIGH (and --elevation, if planar)"
         )
-    optimized = spec.design.method in ("sector", "users")
-    order = spec.modulator.order if optimized else design.longest_delay
+    order = spec.modulator.order if spec.design.optimized else design.longest_delay
     modulator = {"levels": design.levels, "order": order, "subarray": design.subarray}
     spec = Spec.parse({"array": design.array, "modulator": modulator, "design": spec.design})
     if design.tuned:
@@ -43,7 +42,7 @@ def searched_taps(
 
 
 def _search_tuned(design: Design, spec: Spec, words: FixedSpec) -> list[FixedTap]:
-    """Search a tuned design's taps on its existing delays, which tuning chose for their cost."""
+    """Search a tuned design's taps. No delay is added, since the tuner limited their number."""
     taps = sorted((tap for tap in design.taps if tap.value), key=lambda tap: tap.delay)
     if not taps:
         return []

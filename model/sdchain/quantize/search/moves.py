@@ -15,27 +15,27 @@ _PAIRS_PER_PART = 3
 
 
 def short_moves(
-    form: NDArray[np.float64], used: NDArray[np.bool_], rng: np.random.Generator
+    form: NDArray[np.float64], nonzero: NDArray[np.bool_], rng: np.random.Generator
 ) -> NDArray[np.int64]:
-    """Rows of integer steps that are short under the quadratic `form`, and the unit steps.
+    """Integer steps, one in each row: the unit steps, and others that are short under `form`.
 
     `form` is scaled so that losing one unit of amplitude costs 1. Several bases are reduced, each
-    with a random penalty on every part. Parts that are not `used` (are zero) get a higher penalty,
+    with a random penalty on every part. Parts outside the mask `nonzero` get a higher penalty,
     since a step away from zero always costs amplitude.
     """
     size = len(form)
-    found = [np.eye(size)]
+    moves = [np.eye(size)]
     for _ in range(_BASES):
         penalty = 10 ** (rng.uniform(-2, 0.5) + rng.uniform(-0.5, 0.5, size))
-        penalty[~used] *= 10 ** rng.uniform(0, 3)
+        penalty[~nonzero] *= 10 ** rng.uniform(0, 3)
         metric = form + np.diag(penalty + 1e-11 * np.trace(form))
         factor, basis = np.linalg.cholesky(metric), np.eye(size)
         reduce_basis(factor, basis)
         gram = factor @ factor.T
-        one, other = np.triu_indices(size, 1)
-        overlap = gram[one, other]
-        lengths = gram[one, one] + gram[other, other] - 2 * np.abs(overlap)
+        first, second = np.triu_indices(size, 1)
+        overlap = gram[first, second]
+        lengths = gram[first, first] + gram[second, second] - 2 * np.abs(overlap)
         pairs = np.argsort(lengths, kind="stable")[: _PAIRS_PER_PART * size]
         signs = np.where(overlap[pairs, None] > 0, -1, 1)
-        found += [basis, basis[one[pairs]] + signs * basis[other[pairs]]]
-    return np.concatenate(found).astype(np.int64)
+        moves += [basis, basis[first[pairs]] + signs * basis[second[pairs]]]
+    return np.concatenate(moves).astype(np.int64)

@@ -24,29 +24,31 @@ def search_ridge(
     penalties per digit, and the best result within the budget is returned.
     """
     ridge = with_ridge(form, float(np.linalg.norm(taps)))[1]
-    loaded = form[1:, 1:] + ridge * np.eye(len(taps))
-    curvature = np.kron(loaded.real, np.eye(2)) + np.kron(loaded.imag, [[0, -1], [1, 0]])
+    regularized = form[1:, 1:] + ridge * np.eye(len(taps))
+    curvature = np.kron(regularized.real, np.eye(2)) + np.kron(regularized.imag, [[0, -1], [1, 0]])
     ideal = np.ldexp(taps.view(np.float64), frac)
 
     def loss(parts: NDArray[np.int64]) -> float:
         return float((parts - ideal) @ curvature @ (parts - ideal))
 
-    found = [np.rint(ideal).astype(np.int64), np.zeros(len(ideal), dtype=np.int64)]
+    candidates = [np.rint(ideal).astype(np.int64), np.zeros(len(ideal), dtype=np.int64)]
     penalties = np.zeros(1) if budget is None else _DIGIT_PENALTIES
     for penalty in penalties * 4.0**frac:
         rounded = _round_sequentially(curvature, ideal, penalty)
-        found.append(_coordinate_descent(curvature, ideal, rounded, penalty))
-    return min((p for p in found if budget is None or count_digits(p) <= budget), key=loss)
+        candidates.append(_coordinate_descent(curvature, ideal, rounded, penalty))
+    if budget is not None:
+        candidates = [parts for parts in candidates if count_digits(parts) <= budget]
+    return min(candidates, key=loss)
 
 
 def _nearest(value: float, curvature: float, penalty: float) -> int:
     """The integer that minimizes curvature·error² + penalty·digits."""
     if not penalty:
         return round(value)
-    grids = range(int(abs(value)).bit_length() + 1)
-    near = {(int(value // 2**shift) + up) << shift for shift in grids for up in (0, 1)}
+    shifts = range(int(abs(value)).bit_length() + 1)
+    candidates = {(int(value // 2**shift) + up) << shift for shift in shifts for up in (0, 1)}
     return min(
-        sorted(near), key=lambda n: curvature * (n - value) ** 2 + penalty * count_digits([n])
+        sorted(candidates), key=lambda n: curvature * (n - value) ** 2 + penalty * count_digits([n])
     )
 
 

@@ -1,10 +1,11 @@
 """Lists every fixed-point design in a space, with its cost and its predicted loss."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import product
 
 from sdchain.filters.designer import solve_design
 from sdchain.link.workers import local_workers
+from sdchain.records.array import Delay
 from sdchain.records.design import Design
 from sdchain.records.spec import FixedSpec
 from sdchain.system.errors import InputError
@@ -21,7 +22,17 @@ def list_candidates(
     """All candidates in the space, sorted by rank, and the choices that give no design."""
     engine, candidates = reference.tracer.engine, list[Candidate]()
     variants = TunedVariants(reference) if reference.design.tuned else None
-    designs, impossible = _float_designs(reference, space, variants)
+    orders = [(order,) * reference.spec.array.axes for order in space.order or ()]
+    all_levels = space.levels or [reference.spec.modulator.levels]
+    if variants:
+        impossible: list[Impossible] = []
+        designs = [
+            design
+            for levels in all_levels
+            for design in variants.float_designs(levels, orders or None, space.max_taps)
+        ]
+    else:
+        designs, impossible = _safe_designs(reference, all_levels, orders)
     jobs = list(product(designs, space.tap_words()))
 
     def candidates_for(design: Design, words: FixedSpec) -> Iterator[Candidate]:
@@ -29,7 +40,7 @@ def list_candidates(
             return residue_candidates(design, words, space, predictor.loss, cost)
         design, loss = variants.retuned(design)
         return residue_candidates(
-            design, words, space, lambda d: loss + predictor.rounding_loss(d), cost
+            design, words, space, lambda fixed: loss + predictor.rounding_loss(fixed), cost
         )
 
     # Jobs with data_frac >= coef_frac share one cached tap search. Run each distinct search once,
@@ -52,25 +63,20 @@ def list_candidates(
                 try:
                     candidates += candidates_for(fixed, words)
                 except InputError as error:
-                    impossible.append(Impossible(choices, cost_error := str(error)))
+                    cost_error = str(error)
+                    impossible.append(Impossible(choices, cost_error))
             engine.progress("Noise budget", done + 1, len(jobs))
     if cost_error and not candidates:
         raise InputError(cost_error)
     return sorted(candidates, key=lambda candidate: candidate.rank), impossible
 
 
-def _float_designs(
-    reference: Reference, space: Space, variants: TunedVariants | None
+def _safe_designs(
+    reference: Reference, all_levels: Sequence[int], orders: Sequence[Delay]
 ) -> tuple[list[Design], list[Impossible]]:
-    """The float design for each order and level count, and the combinations that have none."""
-    spec, impossible = reference.spec, []
-    designs: list[Design] = []
-    orders = [(order,) * spec.array.axes for order in space.order or ()] or None
-    base, all_levels = spec.modulator, space.levels or [spec.modulator.levels]
-    if variants:
-        for levels in all_levels:
-            designs += variants.float_designs(levels, orders, space.max_taps)
-        return designs, []
+    """The float design for each level count and order, and the combinations that have none."""
+    spec, base = reference.spec, reference.spec.modulator
+    designs, impossible = [], []
     for levels, order in product(all_levels, orders or [()]):
         other = spec.replace(modulator=base.replace(levels=levels, order=order or base.order))
         try:

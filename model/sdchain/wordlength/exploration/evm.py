@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sdchain.link.engine import Point, StopRule
+from sdchain.link.engine import StopRule
 from sdchain.link.quality import EvmCheck, QualityPoint
 from sdchain.records.design import Design
 from sdchain.wordlength.loss.tracer import CurveTracer
 
-from .reference import MAX_AUTO_TRIALS, Reference, design_transmitter
+from .reference import MAX_AUTO_TRIALS, Reference
 
 _SCREEN_TRIALS, _SCREEN_SAMPLES = 20, 128
 _SCREEN_TOLERANCE = 0.05  # relative error allowed for in the screen's estimate of a squared EVM
@@ -18,7 +18,7 @@ _SCREEN_TOLERANCE = 0.05  # relative error allowed for in the screen's estimate 
 def with_trials_for_evm(reference: Reference, max_evm: float) -> Reference:
     """Double the trials until the float design's EVM is known well enough for `max_evm`.
 
-    Its interval must then reach at most halfway to the limit, or lie entirely above the limit.
+    That is when the EVM's interval reaches at most halfway to the limit, or lies wholly above it.
     """
     max_trials = max(reference.spec.require_link().trials, MAX_AUTO_TRIALS)
     while math.isfinite(reference.snr_db) and (trials := reference.tracer.trials) < max_trials:
@@ -44,7 +44,7 @@ class EvmLimit:
         self._snr_db = self.float_check.worst.snr_db
         scenario = tracer.scenario.shortened(_SCREEN_SAMPLES)
         self._screen = replace(tracer, scenario=scenario, trials=_SCREEN_TRIALS)
-        (self._float_screened,) = self._screen_squared_evms([reference.design])
+        (self._float_square_on_screen,) = self._screen_squared_evms([reference.design])
 
     def check(self, designs: Sequence[Design], stage: str) -> list[EvmCheck]:
         """Each design's verdict on the reference's trials, at the float design's worst SNR."""
@@ -77,7 +77,10 @@ class EvmLimit:
         The screen's difference from the float design, or its ratio to it, is applied to the float
         design's full result, whichever gives the lower estimate.
         """
-        float_square, base = self.float_check.worst.evm_percent**2, max(self._float_screened, 1e-30)
+        float_square, base = (
+            self.float_check.worst.evm_percent**2,
+            max(self._float_square_on_screen, 1e-30),
+        )
         return [
             min(float_square + square - base, float_square * square / base)
             for square in self._screen_squared_evms(designs)
@@ -96,9 +99,7 @@ class EvmLimit:
     ) -> list[QualityPoint]:
         if not jobs:
             return []
-        spec, stop = self._reference.spec, StopRule(trials=tracer.trials)
-        points = [
-            Point(transmitter=design_transmitter(d, spec)(snr), snr_db=snr) for d, snr in jobs
-        ]
+        points = [self._reference.point(design, snr_db) for design, snr_db in jobs]
+        stop = StopRule(trials=tracer.trials)
         measured = tracer.engine.measure(tracer.scenario, points, stop, stage)
         return [result.quality(name, snr) for result, (_, snr) in zip(measured, jobs, strict=True)]

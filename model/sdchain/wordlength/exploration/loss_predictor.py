@@ -16,16 +16,15 @@ from sdchain.wordlength.noise_terms import NoiseTransfer, Power
 
 from .sampled_users import SampledUsers
 
-_SNR_OFFSETS = np.array(
-    [-1, -0.5, -0.25, -0.1, 0, 0.1, 0.2, 0.35, 0.6, 1, 1.5]
-)  # times `Goal.reach`
+# The SNRs at which the BER is predicted, from the reference's SNR in units of `Goal.reach`.
+_SNR_OFFSETS = np.array([-1, -0.5, -0.25, -0.1, 0, 0.1, 0.2, 0.35, 0.6, 1, 1.5])
 
 
 class LossPredictor:
     """Computes the BER on the first trials' channels, treating all noise as white and Gaussian.
 
-    Each design has its own zero-forcing weights. The signal's peak sets a safe design's scale. It
-    is estimated in each trial as the reference's peak times the ratio of the two rms values.
+    Each design has its own zero-forcing weights. A safe design is scaled by the signal's peak,
+    which is estimated in each trial as the reference's peak times the ratio of the two rms values.
     """
 
     def __init__(
@@ -41,53 +40,50 @@ class LossPredictor:
         self._snr_db = snr_db + goal.reach * _SNR_OFFSETS
         self._cached_gains = lru_cache(maxsize=8)(self._gains)
         self._users = SampledUsers(reference, snr_db, scenario, trials, noise_model)
-        self._reference_db = self._crossing(
-            reference, _with_dither(reference, self._gains(reference)[0].shaped)
-        )
+        shaped = self._gains(reference)[0].shaped
+        self._reference_db = self._crossing(reference, _with_dither(reference, shaped))
 
     def loss(self, design: Design) -> float:
         """A fixed-point design's predicted loss in dB; infinite if it is far beyond the goal."""
         quantized = design.quantized
         transfer = self._cached_gains(_cache_key(quantized))[0]
-        noise = _with_dither(design, transfer.shaped) + sum(
-            transfer.rounding_terms(design.require_fixed()).values()
-        )
+        rounding = transfer.rounding_terms(design.require_fixed())
+        noise = _with_dither(design, transfer.shaped) + sum(rounding.values())
         return self._crossing(quantized, noise) - self._reference_db
 
     def rounding_loss(self, design: Design) -> float:
         """The part of `loss` that comes from rounding the input and the residue."""
         quantized = design.quantized
-        exact = self._crossing(
-            quantized, _with_dither(design, self._cached_gains(_cache_key(quantized))[0].shaped)
-        )
-        return self.loss(design) + self._reference_db - exact if np.isfinite(exact) else np.inf
+        transfer = self._cached_gains(_cache_key(quantized))[0]
+        unrounded_db = self._crossing(quantized, _with_dither(design, transfer.shaped))
+        if not np.isfinite(unrounded_db):
+            return np.inf
+        return self.loss(design) + self._reference_db - unrounded_db
 
     def _gains(
         self, design: Design
     ) -> tuple[NoiseTransfer, NDArray[np.float64], NDArray[np.float64]]:
-        """The noise gains to the users, the background noise, and their inverse gains at A = 1."""
-        levels = design.levels
-        background = np.array([background_power(levels, snr) for snr in self._snr_db])[
-            :, None, None
-        ]
+        """The noise gains, the background noise at each SNR, and each user's inverse power gain.
+
+        The last is for a drive of 1. Its axes are the SNR, the trial and the user.
+        """
+        background = np.array([background_power(design.levels, snr) for snr in self._snr_db])
+        background = background[:, None, None]
         transfer, shaped = self._users.noise_transfer(design)
-        squared_weights = (
-            self._users.unshaped_noise * _with_dither(design, shaped) + background
-        ) * self._users.tilt
+        noise = self._users.unshaped_noise * _with_dither(design, shaped) + background
+        squared_weights = noise * self._users.tilt
         peaks = np.sum(self._users.peak * squared_weights, axis=-1, keepdims=True)
         return transfer, background, peaks / squared_weights
 
     def _crossing(self, design: Design, noise: Power) -> float:
         """The SNR at which the predicted BER reaches the target, given the quantization `noise`."""
         _, background, inverse_gain = self._cached_gains(_cache_key(design))
-        variance = (
-            (self._users.unshaped_noise * noise + background) * inverse_gain / design.drive**2
-        )
-        variance += self._users.floor
+        received_noise = self._users.unshaped_noise * noise + background
+        variance = received_noise * inverse_gain / design.drive**2 + self._users.floor
         share = 2 * (1 - 1 / self._qam.side) / self._qam.bits
         ber = share * erfc(variance**-0.5).mean(axis=(1, 2))
-        _, at = crossing_bounds(self._snr_db, np.maximum(ber, 1e-300)[None], self._goal.at_ber)
-        return float(at[0])
+        _, snr_db = crossing_bounds(self._snr_db, np.maximum(ber, 1e-300)[None], self._goal.at_ber)
+        return float(snr_db[0])
 
 
 def _with_dither(design: Design, shaped: Power) -> Power:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from sdchain.ber.schemes import own_design
+from sdchain.ber.schemes import design_for_all_snrs
 from sdchain.filters.designer import solve_design
 from sdchain.filters.noise import radiated_noise_db
 from sdchain.link.engine import Engine, Point
@@ -27,12 +27,6 @@ _MAX_HARD_SHARE = 1 / 3
 _STAGE = "Float design"
 
 
-def design_transmitter(design: Design, spec: Spec) -> TransmitterAtSnr:
-    """The design at every SNR, bit for bit if it has a fixed-point form."""
-    transmitter = design_transmitters(design, spec)[-1]
-    return lambda snr_db: transmitter
-
-
 @dataclass(frozen=True, kw_only=True)
 class Reference:
     """One float design, made from `spec`, and its curve on the tracer's trials."""
@@ -46,11 +40,17 @@ class Reference:
     def snr_db(self) -> float:
         return self.curve.crossing
 
+    def point(self, design: Design, snr_db: float) -> Point:
+        """A point that simulates the design, bit for bit if it has a fixed-point form."""
+        return Point(transmitter=design_transmitters(design, self.spec)[-1], snr_db=snr_db)
+
+    def _at_every_snr(self, design: Design) -> TransmitterAtSnr:
+        transmitter = design_transmitters(design, self.spec)[-1]
+        return lambda snr_db: transmitter
+
     def measure(self, designs: list[tuple[Design, float]], stage: str) -> list[tuple[Loss, Curve]]:
         """Simulate the loss and curve of each (fixed-point design, estimated loss in dB) pair."""
-        transmitters = [
-            (design_transmitter(design, self.spec), self.snr_db + db) for design, db in designs
-        ]
+        transmitters = [(self._at_every_snr(design), self.snr_db + db) for design, db in designs]
         curves = self.tracer.near(self.curve).follow(transmitters, stage)
         return [(loss_between(self.curve, curve), curve) for curve in curves]
 
@@ -58,9 +58,9 @@ class Reference:
         """For each design, False if simulating just two SNRs shows that it cannot pass."""
         limit = self.tracer.goal.max_loss
         low = math.floor(self.snr_db + limit)
-        transmitters = [(design_transmitter(design, self.spec), low) for design in designs]
+        transmitters = [(self._at_every_snr(design), low) for design in designs]
         curves = replace(self.tracer, span=(low, low + 1)).follow(
-            transmitters, stage, resolve=False
+            transmitters, stage, cover_resamples=False
         )
         return [not cannot_pass(self.curve, curve, limit) for curve in curves]
 
@@ -72,7 +72,7 @@ class Reference:
         but cannot accept one.
         """
         snr_db = math.floor(self.snr_db) - _HARD_TRIAL_OFFSET_DB
-        point = Point(transmitter=design_transmitter(self.design, self.spec)(snr_db), snr_db=snr_db)
+        point = self.point(self.design, snr_db)
         picks = self.tracer.count([point], stage)[0].nonzero()[0].tolist()
         if not 0 < len(picks) <= _MAX_HARD_SHARE * self.tracer.trials:
             return None
@@ -81,7 +81,7 @@ class Reference:
 
     def on_trials(self, tracer: CurveTracer, stage: str) -> "Reference":
         """The same design, with its curve measured on another tracer's trials."""
-        (curve,) = tracer.follow([(design_transmitter(self.design, self.spec), self.snr_db)], stage)
+        (curve,) = tracer.follow([(self._at_every_snr(self.design), self.snr_db)], stage)
         return replace(self, tracer=tracer, curve=curve)
 
 
@@ -101,7 +101,7 @@ def one_design_spec(spec: Spec) -> Spec:
                 "lengths in [fixed] with `sdchain ber --max-loss`"
             )
         return spec.for_listed_users().replace(fixed=None)
-    return spec.replace(design=target, fixed=None, link=link)
+    return spec.replace(fixed=None, link=link)
 
 
 def design_and_complete_spec(spec: Spec, engine: Engine) -> tuple[Spec, Design]:
@@ -110,7 +110,7 @@ def design_and_complete_spec(spec: Spec, engine: Engine) -> tuple[Spec, Design]:
     The design meets the envelope with a margin, which is left for the fixed-point errors.
     """
     envelope = spec.envelope and spec.envelope.tightened(_FLOAT_LIMIT_RATIO)
-    design = own_design(spec.replace(envelope=envelope), engine)
+    design = design_for_all_snrs(spec.replace(envelope=envelope), engine)
     if design.tuned:
         bound, count = math.sqrt(tap_energy(design)), len(design.taps)
         spec = tune(spec, engine).with_design(rms=design.rms, tap_bound=bound, max_taps=count)
@@ -126,34 +126,38 @@ def find_reference(spec: Spec, engine: Engine, goal: Goal, trials: int | None) -
 
     If the spec has no design SNR, the filter is first redesigned at each SNR to find where it
     reaches the target, and the nearest whole dB becomes the design SNR. A tuned drive is tuned for
-    the lower of the spec's BER and the goal's. Unless `trials` is given, their number grows until
-    the loss with wide words is known to a quarter of the loss allowed.
+    the lower of the spec's BER and the goal's. Unless `trials` is given, it is chosen too.
     """
+    needs_design_snr = spec.design.snr_db is None
     if spec.design.tuned:
         spec = spec.with_design(at_ber=min(spec.design.at_ber, goal.at_ber))
-        spec = spec if spec.front or spec.envelope else tune(spec, engine)
+        needs_design_snr = False
     float_design = None
     if spec.front or spec.envelope:
         spec, float_design = design_and_complete_spec(spec, engine)
+    else:
+        spec = tune(spec, engine)
     link, tracer = spec.require_link(), CurveTracer.of(spec, engine, goal)
     tracer = replace(tracer, trials=trials or _FIRST_TRIALS)
     curve = tracer.locate(method_transmitter(spec, float_design), link.snr_db, _STAGE)
-    if (
-        spec.design.snr_db is None
-        and not (spec.design.tuned or float_design)
-        and math.isfinite(curve.crossing)
-    ):
+    if needs_design_snr and float_design is None and math.isfinite(curve.crossing):
         spec = spec.with_design(snr_db=round(curve.crossing))
     design = float_design or solve_design(spec)
     reference = Reference(spec=spec, design=design, tracer=tracer, curve=curve)
     if not math.isfinite(curve.crossing):
         return reference
     reference = reference.on_trials(tracer, _STAGE)
-    wide = try_words(design, FixedSpec(data_frac=12, coef_frac=12, error_frac=12))
-    max_trials = max(link.trials, MAX_AUTO_TRIALS)
-    while wide and not trials and math.isfinite(reference.snr_db) and tracer.trials < max_trials:
+    return reference if trials else _with_trials_for_loss(reference)
+
+
+def _with_trials_for_loss(reference: Reference) -> Reference:
+    """Add trials until the loss with wide words is known to a quarter of the loss allowed."""
+    tracer = reference.tracer
+    wide = try_words(reference.design, FixedSpec(data_frac=12, coef_frac=12, error_frac=12))
+    max_trials = max(reference.spec.require_link().trials, MAX_AUTO_TRIALS)
+    while wide and math.isfinite(reference.snr_db) and tracer.trials < max_trials:
         ((loss, _),) = reference.measure([(wide, 0)], "Trials needed")
-        excess = (loss.high - loss.low) / 2 / max(goal.max_loss / 4, 0.01)
+        excess = (loss.high - loss.low) / 2 / max(tracer.goal.max_loss / 4, 0.01)
         if excess <= 1:
             break
         needed = tracer.trials * min(1.2 * excess**2, 4)

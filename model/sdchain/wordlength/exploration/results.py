@@ -45,13 +45,13 @@ def verdict_on(measured: Candidate | Confirmation, goal: Goal) -> Decision | Non
         return "fail"
     if measured.loss is None:
         return None
-    found: set[Decision] = {
+    verdicts: set[Decision] = {
         measured.loss.verdict(goal.max_loss),
         "pass" if measured.evm is None else measured.evm.verdict,
     }
     if isinstance(measured, Confirmation) and measured.signoff is not None:
-        found.add(measured.signoff.verdict)
-    return worst_decision(found)
+        verdicts.add(measured.signoff.verdict)
+    return worst_decision(verdicts)
 
 
 def pareto_front(
@@ -68,8 +68,8 @@ def pareto_front(
 def neighbours(candidates: Iterable[Candidate], centre: Candidate, name: str) -> list[Candidate]:
     """The candidates that differ from `centre` at most in the choice `name` and in `method`."""
     same = {key: value for key, value in centre.choices.items() if key not in (name, "method")}
-    found = (c for c in candidates if same.items() <= c.choices.items())
-    return sorted(found, key=lambda candidate: candidate.choices[name])
+    matching = (c for c in candidates if same.items() <= c.choices.items())
+    return sorted(matching, key=lambda candidate: candidate.choices[name])
 
 
 def max_overestimate(candidates: Iterable[Candidate], max_loss: float) -> float:
@@ -157,48 +157,48 @@ class Exploration(Displayable):
 
     @property
     def highlights(self) -> list[Candidate]:
-        """The front, the cheapest undecided candidate and those tried on fresh seeds, by cost."""
-        shown = {*self.front, *(tried.candidate for tried in self.confirmations)}
+        """The candidates for the summary: the front, the cheapest undecided and any retested."""
+        highlighted = {*self.front, *(tried.candidate for tried in self.confirmations)}
         if undecided := self.cheaper_undecided:
-            shown.add(undecided[0])
-        return [candidate for candidate in self.candidates if candidate in shown]
+            highlighted.add(undecided[0])
+        return [candidate for candidate in self.candidates if candidate in highlighted]
 
     @property
     def warnings(self) -> list[str]:
         """Caveats about the recommendation."""
-        found, excess = [], max_overestimate(self.candidates, self.goal.max_loss)
+        warnings, excess = [], max_overestimate(self.candidates, self.goal.max_loss)
         if excess > _MAX_TRUSTED_ERROR_DB and len(self.simulated) < len(self.candidates):
-            found.append(
+            warnings.append(
                 f"the noise budget overstates a loss on this link by {excess:.1f} dB, so the "
                 "quantization noise is not white here, as happens with few or fixed users; "
                 "pruning allowed for that, and the full grid would be surer"
             )
         if self.design and not self.design.require_fixed().taps:
-            found.append(
+            warnings.append(
                 "the recommendation has no taps: on this link, quantizing each antenna by itself "
                 "is within the limit; check that the link has all the users that you will serve"
             )
         if self.design and self.given_rms not in (None, self.design.rms):
-            found.append(
+            warnings.append(
                 f"the spec gives rms = {self.given_rms:g}, but the recommendation was tuned again, "
                 f"to {self.design.drive:.3g}; its loss includes the effect of that change"
             )
         if self.signoff is not None and not self.has_envelope and self.signoff.light_load_warning:
-            found.append(self.signoff.light_load_warning)
-        return found
+            warnings.append(self.signoff.light_load_warning)
+        return warnings
 
     @property
     def left_out(self) -> list[str]:
         """For each requested level count or order missing from `highlights`, a line on why."""
-        asked: list[tuple[str, Any, str]] = [
+        requested: list[tuple[str, Any, str]] = [
             ("levels", n, f"{n} levels") for n in self.space.levels or ()
         ]
         axes = self.reference.array.axes
-        asked += [("order", (n,) * axes, f"order {n}") for n in self.space.order or ()]
-        lines, shown = [], self.highlights
+        requested += [("order", (n,) * axes, f"order {n}") for n in self.space.order or ()]
+        lines, highlighted = [], self.highlights
         limit = pruning_limit(self.candidates, self.goal.max_loss)
-        for key, value, name in asked:
-            if any(candidate.choices[key] == value for candidate in shown):
+        for key, value, name in requested:
+            if any(candidate.choices[key] == value for candidate in highlighted):
                 continue
             if matching := [c for c in self.candidates if c.choices[key] == value]:
                 best = min(matching, key=lambda c: c.loss.db if c.loss else c.predicted_loss)
@@ -253,7 +253,9 @@ class Exploration(Displayable):
             }
             for candidate in self.candidates
         ]
-        for impossible in self.impossible if rows else ():
+        if not rows:
+            return []
+        for impossible in self.impossible:
             order = "x".join(map(str, impossible.choices["order"] or ()))
             outcome = {"order": order, "verdict": "impossible", "reason": impossible.reason}
             rows.append(dict.fromkeys(rows[0]) | impossible.choices | outcome)
@@ -269,7 +271,10 @@ class Exploration(Displayable):
         def evm(check: EvmCheck | None, key: str = "evm") -> dict[str, Any]:
             return {} if check is None else {key: check.to_dict()}
 
-        spec, best, undecided = self.reference.spec, self.recommended, self.cheaper_undecided
+        spec, best, undecided = self.reference.spec, self.recommended, None
+        if self.cheaper_undecided:
+            candidate, trials = self.cheaper_undecided
+            undecided = describe(candidate) | {"trials_to_decide": trials}
         return {
             "goal": self.goal.model_dump(),
             "space": self.space.model_dump(exclude_none=True),
@@ -281,8 +286,7 @@ class Exploration(Displayable):
             "simulated": len(self.simulated),
             "reason": self.reason,
             "recommended": best and describe(best),
-            "cheaper_undecided": undecided
-            and describe(undecided[0]) | {"trials_to_decide": undecided[1]},
+            "cheaper_undecided": undecided,
             "left_out": self.left_out,
             "signoff": None if self.signoff is None else self.signoff.as_dict(),
             "aclr": None if self.aclr is None else self.aclr.as_dict(),

@@ -11,7 +11,6 @@ from sdchain.link.aclr import validate_aclr_limit
 from sdchain.link.engine import Engine
 from sdchain.link.quality import EVM_LIMITS, EvmCheck, validate_evm_limit
 from sdchain.link.scenario import LinkScenario
-from sdchain.quantize.cost import hardware_cost
 from sdchain.records.design import Design
 from sdchain.records.envelope import NO_EVM_LIMIT, EnvelopeSpec
 from sdchain.records.formats import input_word
@@ -38,10 +37,11 @@ def run_exploration(
     engine: Engine,
     trials: int | None,
     full_grid: bool,
-    max_evm: float | None = None,
-    min_aclr: float | None = None,
-    cost: CostFunction = hardware_cost,
+    max_evm: float | None,
+    min_aclr: float | None,
+    cost: CostFunction,
 ) -> Exploration:
+    """Design the float reference, list the candidates, choose one, and confirm it."""
     spec = original_spec = one_design_spec(spec)
     if min_aclr is not None:
         spec = _with_min_aclr(spec, min_aclr)
@@ -52,17 +52,18 @@ def run_exploration(
     if max_evm is not None and trials is None:
         reference = with_trials_for_evm(reference, max_evm)
     evm = None if max_evm is None else EvmLimit(reference, max_evm)
+    float_evm = evm.float_check if evm else None
     result = partial(
         Exploration,
         goal=goal,
         reference=reference.design,
         snr_db=reference.snr_db,
         trials=reference.tracer.trials,
-        reference_evm=evm.float_check if evm else None,
+        reference_evm=float_evm,
+        curves={"float": reference.curve.points("float")},
     )
     if not math.isfinite(reference.snr_db):
-        curves = {"float": reference.curve.points("float")}
-        return result(space=space, reason=unreachable_reason(reference.curve), curves=curves)
+        return result(space=space, reason=unreachable_reason(reference.curve))
     tracer, model = reference.tracer, spec.design.noise_model
     predictor = LossPredictor(
         reference.design, reference.snr_db, tracer.scenario, tracer.trials, goal, model
@@ -80,9 +81,7 @@ def run_exploration(
                 "no float design was found that meets the limits in every corner with a margin "
                 f"for fixed-point errors: the best has {float_signoff.shortfall}"
             )
-            return result(
-                space=space, reason=reason, curves={"float": reference.curve.points("float")}
-            )
+            return result(space=space, reason=reason)
 
     def meets_other_limits(design: Design) -> bool:
         if evm is not None and not evm.adds_little_evm(design):
@@ -99,16 +98,16 @@ def run_exploration(
         selection.simulate(candidates, "Full grid")
     selection.simulate_front()
     confirmations, curves = selection.confirm()
-    found = result(
+    exploration = result(
         space=space,
-        reason=_reason(goal, candidates, confirmations, evm.float_check if evm else None),
+        reason=_reason(goal, candidates, confirmations, float_evm),
         curves=curves,
         candidates=candidates,
         confirmations=confirmations,
         impossible=impossible,
     )
-    if (design := found.design) is None:
-        return found
+    if (design := exploration.design) is None:
+        return exploration
     signoff = confirmations[-1].signoff
     figures = add_figures(design, engine, signoff).figures if design.tuned else None
     if original_spec.envelope is None:
@@ -117,7 +116,7 @@ def run_exploration(
             CornerTrials.of(original_spec, engine), design, limit, explain=False
         )
     return replace(
-        found,
+        exploration,
         figures=figures,
         signoff=signoff,
         has_envelope=bool(original_spec.envelope),
@@ -159,7 +158,8 @@ def _reason(
     if confirmations:
         last = confirmations[-1]
         if verdict_on(last, goal) == "pass":
-            limit += "" if last.signoff is None else ", and to keep the envelope"
+            if last.signoff is not None:
+                limit += ", and to keep the envelope"
             return f"{last.candidate} is the cheapest shown to lose at most {limit}"
         return (
             f"no choice stayed within {limit} on fresh seeds: the last, {last.candidate}, {last}; "

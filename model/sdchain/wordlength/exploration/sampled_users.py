@@ -52,9 +52,8 @@ class SampledUsers:
         tilt = trial.beam_power ** (-2 * design.weights.tilt if design.weights else 0)
         weights = user_weights(trial, design, snr_db, self._model)
         squared_weights = weights**2
-        level = (
-            design.drive / drive(trial, design.replace(peaks=None, front=None), weights).scale
-        ) ** 2
+        scale = drive(trial, design.replace(peaks=None, front=None), weights).scale
+        squared_level = (design.drive / scale) ** 2  # the block's peak or rms, before scaling
         subcarrier = trial.scenario.rng(trial.index).integers(squared_weights.shape[1])
         channel = trial.channel.estimate.matrix(int(subcarrier))
         power = np.sum(np.abs(np.linalg.pinv(channel)) ** 2, axis=0)
@@ -63,12 +62,11 @@ class SampledUsers:
             transmitter = SigmaDelta(design=design, noise_model=self._model)
             clean, gain, _ = transmitter.send(trial, snr_db)
             error = np.mean(np.abs(clean / gain - trial.symbols.points) ** 2, axis=1)
-            floor = np.maximum(
-                error - np.mean(shaped / squared_weights, axis=1) * level / design.drive**2, 0
-            )
+            white = np.mean(shaped / squared_weights, axis=1) * squared_level / design.drive**2
+            floor = np.maximum(error - white, 0)
         unshaped_noise = 2 / 3 * np.vecdot(channel, channel).real
         location = trial.channel.frequencies if self._knows_angles else channel
-        peak = level / (power @ squared_weights[:, subcarrier]) * power
+        peak = squared_level / (power @ squared_weights[:, subcarrier]) * power
         return location, unshaped_noise, peak, floor, tilt[:, subcarrier % tilt.shape[1]]
 
     def noise_transfer(self, design: Design) -> tuple[NoiseTransfer, Power]:

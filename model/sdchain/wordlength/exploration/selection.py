@@ -13,23 +13,24 @@ import numpy as np
 from sdchain.envelope.measure import CornerTrials
 from sdchain.envelope.result import judge_corners
 from sdchain.envelope.search import CornerFigure, EnvelopeScreen
-from sdchain.link.engine import Point, StopRule
+from sdchain.link.engine import StopRule
 from sdchain.link.quality import EvmCheck
 from sdchain.link.results import BerPoint, make_curve
+from sdchain.records.design import Design
 from sdchain.wordlength.loss.statistic import Curve, Loss
 
 from .evm import EvmLimit
-from .reference import Reference, design_transmitter
+from .reference import Reference
 from .results import Confirmation, neighbours, pareto_front, pruning_limit, verdict_on
 from .space import FRACS, Candidate
 
-_BATCH = 4
+_BATCH = 4  # candidates that are simulated together
 _SCREENED_AT_ONCE = 32
 _FRONT_POINTS = 10
-_NEIGHBOURHOOD = 2
-_ATTEMPTS = 3
-_CONFIRMING_FACTOR = 4
-_CURVE_OFFSETS = range(-6, 7, 2)
+_NEIGHBOURHOOD = 2  # fraction bits to each side of the choice
+_MAX_CONFIRMATIONS = 3
+_CONFIRMING_FACTOR = 4  # a confirmation runs this many times the trials
+_CURVE_OFFSETS_DB = range(-6, 7, 2)  # from the float design's SNR at the target BER
 
 
 class Selection:
@@ -57,14 +58,18 @@ class Selection:
         """Set each candidate's loss and EVM. Bit-identical candidates are simulated once."""
         waiting = [(c.arithmetic, c) for c in candidates if c.loss is None]
         new = {key: candidate for key, candidate in waiting if key not in self._measured}
-        jobs = [(c.design, min(c.predicted_loss, self._goal.reach)) for c in new.values()]
-        self._measured.update(zip(new, self._reference.measure(jobs, stage), strict=True))
+        results = self._reference.measure(self._jobs(new.values()), stage)
+        self._measured.update(zip(new, results, strict=True))
         if self._evm:
             designs = [candidate.design for candidate in new.values()]
             self._evms.update(zip(new, self._evm.check(designs, stage), strict=True))
         for key, candidate in waiting:
             candidate.loss, candidate.curve = self._measured[key]
             candidate.evm = self._evms.get(key)
+
+    def _jobs(self, candidates: Iterable[Candidate]) -> list[tuple[Design, float]]:
+        """Each candidate's design, and the loss at which to start looking for its crossing."""
+        return [(c.design, min(c.predicted_loss, self._goal.reach)) for c in candidates]
 
     def simulate_front(self) -> None:
         """Simulate a few candidates spread evenly along the predicted Pareto front."""
@@ -80,7 +85,7 @@ class Selection:
         choice or raise the pruning limit, so this repeats until nothing new is simulated.
         """
         while True:
-            known, chosen = len(self._measured), self._cheapest()
+            measured_before, chosen = len(self._measured), self._cheapest()
             if chosen:
                 around = (
                     candidate
@@ -90,7 +95,7 @@ class Selection:
                     and math.isfinite(candidate.predicted_loss)
                 )
                 self.simulate(around, "Neighbours")
-            if len(self._measured) == known:
+            if len(self._measured) == measured_before:
                 return self._cheapest()
 
     def _cheapest(self) -> Candidate | None:
@@ -114,16 +119,13 @@ class Selection:
         return None
 
     def _meets_envelope(self, candidate: Candidate, *, all_corners: bool) -> bool:
-        """Whether a candidate passes in `all_corners`, or else in those where others failed."""
-        if self._envelope_screen is None:
+        """Check a candidate in all corners, or only in those where other candidates failed."""
+        screen, key = self._envelope_screen, candidate.arithmetic
+        if screen is None:
             return True
-        if (key := candidate.arithmetic) not in self._failed_corners:
-            design = candidate.design
-            failure = (
-                self._envelope_screen.failure(design)
-                if all_corners
-                else self._envelope_screen.known_failure(design)
-            )
+        if key not in self._failed_corners:
+            find_failure = screen.failure if all_corners else screen.known_failure
+            failure = find_failure(candidate.design)
             if failure or all_corners:
                 self._failed_corners[key] = failure
         candidate.failed_corner = self._failed_corners.get(key)
@@ -147,7 +149,7 @@ class Selection:
         possible = self._hard_trials.may_pass([c.design for c in new.values()], "Contenders")
         self._passes_hard_trials.update(zip(new, possible, strict=True))
         new = {key: candidate for key, candidate in new.items() if self._passes_hard_trials[key]}
-        jobs = [(c.design, min(c.predicted_loss, self._goal.reach)) for c in new.values()]
+        jobs = self._jobs(new.values())
         for key, (loss, _) in zip(new, self._hard_trials.measure(jobs, "Contenders"), strict=True):
             self._passes_hard_trials[key] = loss.verdict(self._goal.max_loss) == "pass"
         return [candidate for candidate in batch if self._passes_hard_trials[candidate.arithmetic]]
@@ -157,7 +159,7 @@ class Selection:
         tracer = self._reference.tracer
         confirmations: list[Confirmation] = []
         curves = {"float": self._reference.curve.points("float")}
-        while len(confirmations) < _ATTEMPTS and (chosen := self.choose()):
+        while len(confirmations) < _MAX_CONFIRMATIONS and (chosen := self.choose()):
             seed = (tracer.scenario.seed + len(confirmations) + 1) % 2**63
             scenario = tracer.scenario.replace(seed=seed)
             trials = tracer.trials * _CONFIRMING_FACTOR
@@ -192,12 +194,8 @@ class Selection:
         for other in neighbours(self._candidates, chosen, "method"):
             if other.words.method == "round" and other.arithmetic != chosen.arithmetic:
                 designs["rounded_taps"] = other.design
-        snrs = [float(round(fresh.snr_db) + offset) for offset in _CURVE_OFFSETS]
-        points = [
-            Point(transmitter=design_transmitter(design, fresh.spec)(snr), snr_db=snr)
-            for design in designs.values()
-            for snr in snrs
-        ]
+        snrs = [float(round(fresh.snr_db) + offset) for offset in _CURVE_OFFSETS_DB]
+        points = [fresh.point(design, snr) for design in designs.values() for snr in snrs]
         scenario, stop = fresh.tracer.scenario, StopRule(trials=self._reference.tracer.trials)
         counts = iter(fresh.tracer.engine.run(scenario, points, stop, "BER curves"))
         return {

@@ -86,9 +86,8 @@ class Space(Model):
         for name in (name for name in FRACS if getattr(self, name) is None):
             designs = [with_one_short_word(name, frac) for frac in range(_WIDE_FRAC)]
             losses = [loss(design) if design else math.inf for design in designs]
-            top = 1 + max(
-                (n for n, db in enumerate(losses) if not abs(db) <= negligible_db), default=0
-            )
+            lossy = (n for n, db in enumerate(losses) if not abs(db) <= negligible_db)
+            top = 1 + max(lossy, default=0)
             # Keep short tap words: the search may find good taps where rounding does not.
             usable = (n for n, db in enumerate(losses) if db <= severe_db or name == "coef_frac")
             bottom = max(min(next(usable, top), top) - 1, 0)
@@ -101,7 +100,7 @@ class Space(Model):
 
 
 def try_words(design: Design, words: FixedSpec) -> Design | None:
-    """The fixed-point design, or None where its taps leave no amplitude."""
+    """The fixed-point design, or None if its taps are too large for any input to be safe."""
     try:
         return apply_words(design, words)
     except InputError:

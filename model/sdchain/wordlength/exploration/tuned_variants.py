@@ -13,7 +13,7 @@ from sdchain.link.transmitters import SigmaDelta
 from sdchain.records.array import Delay
 from sdchain.records.design import Design
 from sdchain.records.spec import Spec
-from sdchain.tuning.descent import descend
+from sdchain.tuning.descent import descend, find_required_snr
 from sdchain.tuning.margins import Margins
 from sdchain.tuning.simpler import at_same_overload, simpler_specs, tap_energy
 from sdchain.tuning.trials import TuningTrials
@@ -29,13 +29,13 @@ _MIN_IMPROVEMENT_DB = 0.02
 class TunedVariants:
     """Designs variants of a tuned reference, and estimates their loss on the tuner's trials.
 
-    Those trials are separate from the ones on which the candidates are compared.
+    The tuner's trials are separate from the ones on which the candidates are compared.
     """
 
     def __init__(self, reference: Reference) -> None:
         self._reference, self._engine = reference, reference.tracer.engine
         self._trials = TuningTrials.of(reference.spec, self._engine, _STAGE)
-        self._baseline = descend(self._trials, lambda _: SigmaDelta(design=reference.design), {})
+        self._baseline = find_required_snr(self._trials, SigmaDelta(design=reference.design))
         self._max_initial_loss = reference.tracer.goal.max_loss + _MAX_RETUNE_GAIN_DB
         self._retuned: dict[Design, tuple[float, float]] = {}
 
@@ -47,21 +47,19 @@ class TunedVariants:
         if levels != spec.modulator.levels:
             spec = spec.with_design(rms=None, tap_bound=None, max_taps=None)
             spec = spec.replace(modulator=spec.modulator.replace(levels=levels))
-            spec, parent = (
-                design_and_complete_spec(spec, self._engine)
-                if spec.envelope
-                else (tune(spec, self._engine), parent)
-            )
+            if spec.envelope:
+                spec, parent = design_and_complete_spec(spec, self._engine)
+            else:
+                spec = tune(spec, self._engine)
         specs = simpler_specs(spec, orders, counts)
         if not (orders or counts):
             specs = self._promising(specs)
         for other in specs:
-            # With an envelope, overload limits the drive, so keep the parent's overload rate.
-            yield (
-                at_same_overload(solve_design(other), parent)
-                if spec.envelope
-                else solve_design(self._tuned(other))
-            )
+            if spec.envelope:
+                # Overload limits the drive here, so keep the parent's overload rate.
+                yield at_same_overload(solve_design(other), parent)
+            else:
+                yield solve_design(self._with_tuned_drive(other))
 
     def retuned(self, design: Design) -> tuple[Design, float]:
         """The design with `rms` retuned for its integer taps, and its loss with wide data words."""
@@ -70,8 +68,8 @@ class TunedVariants:
             start = at_same_overload(taps, design.replace(fixed=None))
             rms, (loss,) = start.drive, self._losses([start])
             if loss <= self._max_initial_loss and not self._reference.spec.envelope:
-                found = retune(self._trials, SigmaDelta(design=start), self._baseline.snr_db)
-                rms, loss = found.setting["rms"], self._loss(found.margins)
+                best = retune(self._trials, SigmaDelta(design=start), self._baseline.snr_db)
+                rms, loss = best.setting["rms"], self._loss(best.margins)
             self._retuned[taps] = rms, loss
         rms, loss = self._retuned[taps]
         spec = design.spec and design.spec.with_design(rms=rms)
@@ -93,7 +91,7 @@ class TunedVariants:
         # If none reaches the target BER at all, report the one with the most taps.
         return [spec for spec, _, _ in kept] or specs[-1:]
 
-    def _tuned(self, spec: Spec) -> Spec:
+    def _with_tuned_drive(self, spec: Spec) -> Spec:
         start = solve_design(spec, quickly=True)
         parameters = {
             "rms": rms_parameter(start.levels, start.drive),
@@ -103,9 +101,8 @@ class TunedVariants:
         def build(setting: dict[str, float]) -> SigmaDelta:
             return SigmaDelta(design=solve_design(spec.with_design(**setting), quickly=True))
 
-        return spec.with_design(
-            **descend(self._trials, build, parameters, self._baseline.snr_db).setting
-        )
+        best = descend(self._trials, build, parameters, self._baseline.snr_db)
+        return spec.with_design(**best.setting)
 
     def _losses(self, designs: list[Design]) -> list[float]:
         transmitters = [SigmaDelta(design=design) for design in designs]

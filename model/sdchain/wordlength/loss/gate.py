@@ -61,8 +61,8 @@ class Gates(CheckResult):
     @property
     def checks(self) -> list["LossCheck | EvmCheck | AclrCheck"]:
         """The checks that were made, the worst first."""
-        made = [check for check in (self.loss, self.evm, self.aclr) if check is not None]
-        return sorted(made, key=lambda check: (check.passed, check.verdict != "fail"))
+        checks = [check for check in (self.loss, self.evm, self.aclr) if check is not None]
+        return sorted(checks, key=lambda check: (check.passed, check.verdict != "fail"))
 
     @property
     def passed(self) -> bool:
@@ -115,7 +115,7 @@ def check_loss(
     Both forms run `link.trials` trials on common random numbers, at whole-dB SNRs around the target
     BER, even outside `link.snr_db`. The other arguments are those of `simulate_ber`.
     """
-    from sdchain.ber.schemes import own_design
+    from sdchain.ber.schemes import design_for_all_snrs
     from sdchain.link.engine import Engine
 
     from .tracer import CurveTracer, method_transmitter, unreachable_reason
@@ -125,7 +125,7 @@ def check_loss(
     require_fixed_point(spec, design)
     engine = Engine(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
     if design is None and (spec.front or spec.envelope):
-        design = own_design(spec, engine)
+        design = design_for_all_snrs(spec, engine)
     tracer = CurveTracer.of(spec, engine, goal)
     reference = tracer.locate(method_transmitter(spec, design), link.snr_db, "Gate: float design")
     if not math.isfinite(snr_db := reference.crossing):
@@ -141,9 +141,8 @@ def check_loss(
             f"{goal.max_loss:g} dB: {reason}; try link.trials = {needed}"
         )
     else:
-        reason += (
-            f", {'within' if verdict == 'pass' else 'beyond'} the {goal.max_loss:g} dB allowed"
-        )
+        side = "within" if verdict == "pass" else "beyond"
+        reason += f", {side} the {goal.max_loss:g} dB allowed"
     return LossCheck(verdict=verdict, reason=reason, goal=goal, snr_db=snr_db, loss=loss)
 
 

@@ -49,7 +49,7 @@ class Loss:
     trials: int
 
     def verdict(self, max_loss: float) -> Decision:
-        """A pass or a fail needs the whole interval on one side of the limit."""
+        """`pass` or `fail` if the whole interval is on one side of the limit, else `undecided`."""
         if self.high <= max_loss:
             return "pass"
         return "fail" if self.low > max_loss else "undecided"
@@ -74,9 +74,11 @@ def crossing_bounds(
     after = reached.argmax(axis=1)
     before, rows, logs = np.maximum(after - 1, 0), np.arange(len(ber)), np.log(ber / target)
     fall = np.where(after > 0, logs[rows, before] - logs[rows, after], 1)
-    at = snr_db[before] + (snr_db[after] - snr_db[before]) * logs[rows, before] / fall
-    cases = [~reached.any(axis=1), after == 0]
-    return np.select(cases, [snr_db[-1], -np.inf], at), np.select(cases, [np.inf, snr_db[0]], at)
+    interpolated = snr_db[before] + (snr_db[after] - snr_db[before]) * logs[rows, before] / fall
+    never, from_start = ~reached.any(axis=1), after == 0
+    low = np.select([never, from_start], [snr_db[-1], -np.inf], interpolated)
+    high = np.select([never, from_start], [np.inf, snr_db[0]], interpolated)
+    return low, high
 
 
 @lru_cache(maxsize=4)

@@ -70,8 +70,10 @@ class CurveTracer:
     def locate(self, transmitter_at: TransmitterAtSnr, near: Sequence[float], stage: str) -> Curve:
         """Trace one curve, starting at the mean of `near`: with a few trials, then with all."""
         pilot = replace(self, trials=min(self.trials, _PILOT_TRIALS))
-        (rough,) = pilot.follow([(transmitter_at, float(np.mean(near)))], stage, resolve=False)
-        if not np.isfinite(start := rough.crossing):
+        start = float(np.mean(near))
+        (rough,) = pilot.follow([(transmitter_at, start)], stage, cover_resamples=False)
+        start = rough.crossing
+        if not np.isfinite(start):
             start = min(rough.points(""), key=lambda point: point.ber).snr_db
         (curve,) = self.follow([(transmitter_at, start)], stage)
         return curve
@@ -85,24 +87,24 @@ class CurveTracer:
         self,
         transmitters: Sequence[tuple[TransmitterAtSnr, float]],
         stage: str,
-        resolve: bool = True,
+        cover_resamples: bool = True,
     ) -> list[Curve]:
         """Extend each curve from its starting SNR until two points 1 dB apart enclose the target.
 
-        With `resolve`, points are added until they also enclose the bootstrap resamples' crossings.
+        With `cover_resamples`, the points must also enclose the bootstrap resamples' crossings.
         """
         low, high = self.span
         starts = [math.floor(np.clip(start, low, high - 1)) for _, start in transmitters]
-        wanted = [[start, start + 1] for start in starts]
+        next_snrs = [[start, start + 1] for start in starts]
         counts: list[dict[float, Counts]] = [{} for _ in transmitters]
-        curves = [Curve(known, self.scenario.trial_bits, self.goal.at_ber) for known in counts]
-        while jobs := [(index, snr) for index, snrs in enumerate(wanted) for snr in snrs]:
+        curves = [Curve(by_snr, self.scenario.trial_bits, self.goal.at_ber) for by_snr in counts]
+        while jobs := [(index, snr) for index, snrs in enumerate(next_snrs) for snr in snrs]:
             points = [Point(transmitter=transmitters[i][0](snr), snr_db=snr) for i, snr in jobs]
             for (index, snr), errors in zip(jobs, self.count(points, stage), strict=True):
                 counts[index][snr] = errors
             for index in {index for index, _ in jobs}:
-                curves[index] = replace(curves[index])
-                wanted[index] = self._next_points(curves[index], resolve)
+                curves[index] = replace(curves[index])  # a copy, to drop its cached properties
+                next_snrs[index] = self._next_points(curves[index], cover_resamples)
         return curves
 
     def count(self, points: Sequence[Point], stage: str) -> list[Counts]:
@@ -114,20 +116,20 @@ class CurveTracer:
         )
         return list(counts)
 
-    def _next_points(self, curve: Curve, resolve: bool) -> list[int]:
+    def _next_points(self, curve: Curve, cover_resamples: bool) -> list[int]:
         """The SNRs to simulate next: bisect around the crossing, or extend the range toward it."""
         snr, (low, high) = curve.snr_db.astype(int).tolist(), curve.bounds
-        wanted = set()
+        next_snrs = set()
         if np.isfinite(curve.crossing):
             after = max(int(np.searchsorted(snr, curve.crossing)), 1)
-            wanted.add((snr[after - 1] + snr[after]) // 2)
+            next_snrs.add((snr[after - 1] + snr[after]) // 2)
         step = max((snr[-1] - snr[0]) // 2, 1)
-        resolve = resolve and curve.effective_trials > 0
+        cover_resamples = cover_resamples and curve.effective_trials > 0
         for bounds, beyond in ((low, snr[0] - step), (high, snr[-1] + step)):
             unbracketed = np.isinf(bounds)
-            if unbracketed[0] or (resolve and unbracketed.mean() > _MAX_UNBRACKETED_SHARE):
-                wanted.add(int(np.clip(beyond, *self.span)))
-        return sorted(wanted - set(snr))
+            if unbracketed[0] or (cover_resamples and unbracketed.mean() > _MAX_UNBRACKETED_SHARE):
+                next_snrs.add(int(np.clip(beyond, *self.span)))
+        return sorted(next_snrs - set(snr))
 
 
 def unreachable_reason(curve: Curve) -> str:
