@@ -28,9 +28,9 @@ class Core(Parameters):
 
         It has the streams `i` and `o`, and an AXI4-Lite `bus` if it is programmable.
         """
-        from .cores.architectures import component
+        from .cores.architectures import StreamWrapper
 
-        return component(self)
+        return StreamWrapper(self)
 
     def verilog(self) -> str:
         """The core as one Verilog-2005 file, the same text on every run."""

@@ -55,8 +55,8 @@ def _cache_home(scratch: Path) -> Path:
         fallback = Path(tempfile.gettempdir()) / f"sdchain-cache-{os.getuid()}"
         fallback.mkdir(mode=0o700, exist_ok=True)
         # Code is run from this folder, so it must belong to this user, with no access for others.
-        found = fallback.lstat()
-        if found.st_mode == stat.S_IFDIR | 0o700 and found.st_uid == os.getuid():
+        status = fallback.lstat()
+        if status.st_mode == stat.S_IFDIR | 0o700 and status.st_uid == os.getuid():
             return fallback
     return scratch
 
@@ -85,7 +85,9 @@ class Workspace:
 
         Each folder in `mounts` is also available to Yosys, as /NAME.
         """
-        start = [sys.executable, *_PYTHON_ARGUMENTS[tool]] if tool in _PYTHON_ARGUMENTS else [tool]
+        program = [tool]
+        if tool in _PYTHON_ARGUMENTS:
+            program = [sys.executable, *_PYTHON_ARGUMENTS[tool]]
         env = {name: value for name, value in os.environ.items() if name != "YOWASP_MOUNT"}
         env |= {"XDG_CACHE_HOME": str(_cache_home(self.folder)), "TMPDIR": str(self.folder)}
         if mounts:
@@ -95,7 +97,7 @@ class Workspace:
             env["YOWASP_MOUNT"] = ":".join(["/=.", *(f"/{name}={name}" for name in mounts)])
         path = self.folder / log
         status = run(
-            [*start, *arguments], log=path, deadline=self.deadline, env=env, cwd=self.folder
+            [*program, *arguments], log=path, deadline=self.deadline, env=env, cwd=self.folder
         )
         if status:
             raise ToolError(f"{Path(tool).name} failed with status {status}:{tail(path)}")

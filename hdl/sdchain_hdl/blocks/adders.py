@@ -1,4 +1,4 @@
-"""Builds constant multipliers and sums as pipelined adder trees of least depth and width."""
+"""Builds constant multipliers and sums as pipelined adder trees of minimum depth and width."""
 
 import heapq
 from collections import Counter
@@ -22,7 +22,7 @@ _ONE = ""  # the key of the constant term in `Term.weights`
 class Term:
     """One operand of a sum: ±`value`·2^`shift`, where `value` lies from `low` to `high`.
 
-    It is ready at logic level `level`, in pipeline stage `stage`.
+    It is ready at logic level `level`, in pipeline stage `stage` (see `parameters.schedule`).
 
     Three fields serve only for names and comments in the Verilog: `value` is the signal `name`
     delayed by `age` registers, and it equals the sum of other signals with these `weights`.
@@ -47,7 +47,7 @@ class Term:
 
     @classmethod
     def constant(cls, value: int) -> "Term":
-        shift = (value & -value).bit_length() - 1
+        shift = _trailing_zeros(value)
         odd = value >> shift
         return cls(Const(odd, _shape_for(odd, odd)), odd, odd, "constant", {_ONE: odd}, shift)
 
@@ -68,6 +68,10 @@ class Term:
         return replace(self, value=value, low=low, high=high)
 
 
+def _trailing_zeros(value: int) -> int:
+    return (value & -value).bit_length() - 1
+
+
 def _shape_for(low: int, high: int) -> signed:
     """The narrowest signed shape that holds `low` to `high`."""
     return signed(Word.holding(low, high, 0).bits)
@@ -84,8 +88,9 @@ def _plus_constant(a: Value, b: Value, gap: int) -> Value:
     upper = constant >> shift
     if not upper:
         return Cat(Const(constant, shift), word)
-    idle = min((upper & -upper).bit_length() - 1, len(word) - 1)
-    return Cat(Const(constant, shift), word[:idle], word.shift_right(idle) + (upper >> idle))
+    unchanged = min(_trailing_zeros(upper), len(word) - 1)
+    summed = word.shift_right(unchanged) + (upper >> unchanged)
+    return Cat(Const(constant, shift), word[:unchanged], summed)
 
 
 def _formula(weights: Mapping[str, int]) -> str:
@@ -121,7 +126,6 @@ class Adders:
         low, high = min(corners), max(corners)
         name = f"{factor.name}_times_{other.name}"
         value = self._signal(self._unique(name), low, high, factor.value * coefficient)
-        self._built[id(value),] = value, None
         return [replace(factor.held_in(value), low=low, high=high, level=level)]
 
     def table(self, factor: Term, values: Iterable[int], coefficient: int, plus: int = 0) -> Term:
@@ -130,20 +134,19 @@ class Adders:
         With a factor of four bits, each bit of the result is one LUT, and there is no carry chain.
         """
         gain = (-coefficient if factor.negative else coefficient) << factor.shift
-        shift = ((gain | plus) & -(gain | plus)).bit_length() - 1
+        shift = _trailing_zeros(gain | plus)
         gain, plus = gain >> shift, plus >> shift
         entries = {value: gain * value + plus for value in values}
         low, high = min(plus, *entries.values()), max(plus, *entries.values())
         shape, index = _shape_for(low, high), factor.value.as_unsigned()
-        chosen: Value = Const(plus, shape)
+        lookup: Value = Const(plus, shape)
         for value, entry in reversed(entries.items()):
-            chosen = Mux(index == value % 2 ** len(index), Const(entry, shape), chosen)
+            lookup = Mux(index == value % 2 ** len(index), Const(entry, shape), lookup)
         signal = Signal(shape, name=self._name({factor.name: gain}, "", partial=False))
         signal.attrs[NOTE] = _formula({factor.name: gain} | ({_ONE: plus} if plus else {}))
-        self._m.d.comb += signal.eq(chosen)
-        self._built[id(signal),] = signal, None
-        held = replace(factor.held_in(signal), level=factor.level + 1, negative=False)
-        return replace(held, low=low, high=high, shift=shift)
+        self._m.d.comb += signal.eq(lookup)
+        term = replace(factor.held_in(signal), level=factor.level + 1, negative=False)
+        return replace(term, low=low, high=high, shift=shift)
 
     def complex_product(
         self, factor: tuple[Term, Term], tap: tuple[Coefficient, Coefficient], rail: int
@@ -154,7 +157,7 @@ class Adders:
         return self.product(-same, re) + self.product(-other if rail else other, im)
 
     def total(self, terms: Iterable[Term], name: str, *, positive: bool = False) -> Term:
-        """The sum of the terms, as a tree of least depth. Adjacent terms are added first."""
+        """Sum the terms in a tree of minimum depth. Of equally early terms, neighbours go first."""
         heap = [(term.level, index, term) for index, term in enumerate(terms)]
         heapq.heapify(heap)
         while len(heap) > 1:

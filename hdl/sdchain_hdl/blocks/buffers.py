@@ -44,8 +44,8 @@ def _up_down_counter(m: Module, count: Signal, up: Value, down: Value) -> Value:
 class Queue(wiring.Component):
     """Stores the `word` that arrives `arrival` clocks after each `accept`, for output in order.
 
-    `room` is high while an entry can be reserved for another word. A word can leave `latency`
-    clocks after its `accept`, and `latency` is at least `arrival` + 5.
+    Each `accept` reserves an entry, and `room` is high while one is free. A word can leave
+    `latency` clocks after its `accept`, and `latency` is at least `arrival` + 5.
 
     There are two FIFOs in series. The long FIFO's read enable crosses the chip, so it comes
     directly from a register and reacts to a stall late. The short FIFO catches the words that have
@@ -60,12 +60,12 @@ class Queue(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         noted(self.word, f"{self._arrival} clocks after its accept")
-        width, due = len(self.word), self._latency - 6
+        width, fetchable_after = len(self.word), self._latency - 6
         long_bits, short_bits = (self._latency - 3).bit_length(), _SHORT_ADDRESS_BITS
-        flight = Signal(max(self._arrival, due), name="flight")
+        flight = Signal(max(self._arrival, fetchable_after), name="flight")
         noted(flight, "bit n: a word was accepted n + 1 clocks ago")
         fetch, deliver = Signal(name="fetch"), Signal(name="deliver")
-        # `deliver` has a high fan-out, so the counter that is not urgent uses a delayed copy.
+        # `deliver` has a high fan-out, so `fetched`, which may lag a clock, counts a delayed copy.
         delivered = noted(Signal(name="delivered"), "deliver, a clock ago")
         fetching = noted(Signal(3, name="fetching"), "bit n: fetch, n + 1 clocks ago")
 
@@ -77,7 +77,7 @@ class Queue(wiring.Component):
         fetched = counter("fetched", short_bits, 0, "entries reserved in the short FIFO")
         waiting = counter("waiting", short_bits, -1, "words in the short FIFO, minus 1")
         long_full = _up_down_counter(m, booked, self.accept, fetching[0])
-        long_empty = _up_down_counter(m, stored, flight[due - 1], fetch)
+        long_empty = _up_down_counter(m, stored, flight[fetchable_after - 1], fetch)
         short_full = _up_down_counter(m, fetched, fetch, delivered)
         short_empty = _up_down_counter(m, waiting, fetching[2], deliver)
         moves = wire(m, "moves", self.ready | ~self.valid)

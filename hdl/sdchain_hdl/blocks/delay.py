@@ -90,8 +90,8 @@ class Delays:
         """
         if self.ram_depth is not None and steps >= self.ram_depth:
             return self._in_ram(value, steps, f"{name}_d{age + steps}")
-        for later in range(age + 1, age + steps + 1):
-            register = data_register(value.shape(), f"{name}_d{later}")
+        for delay in range(age + 1, age + steps + 1):
+            register = data_register(value.shape(), f"{name}_d{delay}")
             if self.step is not None:
                 value = Mux(self.step, value, register)
             if self.clear is not None:
@@ -104,7 +104,7 @@ class Delays:
         gated = self.step is not None
         # A chain has lines of many lengths. Rounding up to a power of two lets them share modules.
         depth = steps - 1 if gated else 1 << (steps - 2).bit_length()
-        late = Signal(value.shape(), name=name)
+        delayed = Signal(value.shape(), name=name)
         instantiate(
             self.m,
             self.platform,
@@ -114,6 +114,6 @@ class Delays:
             top=Const(steps - 2, range(depth)),
             **({"step": self.step, "clear": self.clear} if gated else {}),
             word=value,
-            late=late,
+            late=delayed,
         )
-        return late
+        return delayed

@@ -17,7 +17,7 @@ ComponentFactory = Callable[[], wiring.Component]
 
 
 def noted(signal: Signal, note: str) -> Signal:
-    """Attach the comment that follows the signal's declaration, and return the signal."""
+    """Attach a comment for the signal's declaration in the Verilog, and return the signal."""
     signal.attrs[NOTE] = note
     return signal
 

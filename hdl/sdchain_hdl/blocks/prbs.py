@@ -1,4 +1,8 @@
-"""The dither's PRBS in logic. Any bit of it is the XOR of some bits of one 47-bit window."""
+"""Builds the dither's pseudo-random bit sequence (PRBS) from XOR gates.
+
+A *window* is 47 consecutive bits of the sequence. Any other bit, earlier or later, is the XOR of
+some bits of the window.
+"""
 
 from amaranth.hdl import Cat, Const, Value
 

@@ -40,15 +40,16 @@ class Arithmetic:
         """The formats for a design's taps, or for any raw taps with a norm up to `tap_norm`."""
         fixed, formats = design.require_fixed(), design.formats
         frac, data = formats.accumulator.frac, formats.input
-        reach = (fixed.tap_norm if tap_norm is None else tap_norm) << (frac - fixed.coef_frac)
-        reach += -data.min << (frac - data.frac)
+        if tap_norm is None:
+            tap_norm = fixed.tap_norm
+        peak = (tap_norm << (frac - fixed.coef_frac)) + (-data.min << (frac - data.frac))
         offset = design.levels << frac
         return cls(
             levels=design.levels,
             rounding=fixed.rounding,
             input=data,
             residue=formats.residue,
-            accumulator=Word.holding(offset - reach, offset + reach + (1 << frac), frac),
+            accumulator=Word.holding(offset - peak, offset + peak + (1 << frac), frac),
             product_shift=frac - fixed.coef_frac - fixed.error_frac,
             code_bits=formats.code_bits,
         )
@@ -90,30 +91,31 @@ class Quantizer(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        a, w = self._arithmetic, self.accumulator
-        noted(w, f"{a.accumulator}, with a bias of {a.bias} raw")
-        noted(self.residue, f"{a.residue}, rounded {a.rounding}")
-        point, dropped = a.accumulator.frac, a.dropped
+        formats, w = self._arithmetic, self.accumulator
+        noted(w, f"{formats.accumulator}, with a bias of {formats.bias} raw")
+        noted(self.residue, f"{formats.residue}, rounded {formats.rounding}")
+        point, dropped = formats.accumulator.frac, formats.dropped
         negative, kept, lost = w[-1], w[dropped : point + 1], w[:dropped]
         whole = wire(m, "whole", w[point + 1 : -1], "the code, before it is clamped")
-        over = wire(m, "over", whole >= a.levels)
-        code, at_top, under = whole[: a.code_bits], over, negative
-        if a.half:
+        over = wire(m, "over", whole >= formats.levels)
+        code, at_top, under = whole[: formats.code_bits], over, negative
+        if formats.half:
             carried = ~w[dropped - 1 : point + 1].any()
             carried = wire(m, "carried", carried, "the bias's half step carried into the code")
             code, at_top, under = code - carried, over | carried, under | (carried & (whole == 0))
         under = wire(m, "under", under)
 
         rounded = Cat(kept[:-1], ~kept[-1])
-        if a.rounding == "half_even" and a.half and a.residue.frac:
+        if formats.rounding == "half_even" and formats.half and formats.residue.frac:
             rounded = Cat(kept[0] & lost.any(), kept[1:-1], ~kept[-1])
         rounded = wire(m, "rounded", rounded.as_signed(), "the residue, before it is clamped")
-        m.d.comb += self.residue.eq(Mux(under, a.residue.min, Mux(at_top, a.residue.max, rounded)))
-        m.d.comb += self.code.eq(Mux(under, 0, Mux(over, a.levels - 1, code)))
+        clamped = Mux(under, formats.residue.min, Mux(at_top, formats.residue.max, rounded))
+        m.d.comb += self.residue.eq(clamped)
+        m.d.comb += self.code.eq(Mux(under, 0, Mux(over, formats.levels - 1, code)))
 
-        past_edge = kept.any() | (lost[-1] & lost[:-1].any() if a.half else lost.any())
+        past_edge = kept.any() | (lost[-1] & lost[:-1].any() if formats.half else lost.any())
         past_edge = wire(m, "past_edge", past_edge, "strictly above the threshold")
-        m.d.comb += self.overload.eq(under | (whole > a.levels) | (over & past_edge))
+        m.d.comb += self.overload.eq(under | (whole > formats.levels) | (over & past_edge))
         return m
 
 

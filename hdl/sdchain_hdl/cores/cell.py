@@ -41,7 +41,7 @@ class Cell(wiring.Component):
                 "x": In(2 * arithmetic.input.bits),
                 **{f"residue_from{delay_name(delay)}": In(residue) for delay in schedule.taps},
                 **tap_ports(core),
-                "result": Out(result_bits(self._core)),
+                "result": Out(result_bits(core)),
                 **{f"residue_to{distance}": Out(residue) for distance in schedule.distances},
             }
         )
@@ -55,17 +55,18 @@ class Cell(wiring.Component):
         products = [self._factors(m, delay, parts) for delay, parts in schedule.taps.items()]
 
         outputs = []
-        for rail, (r, x) in enumerate(zip("iq", inputs, strict=True)):
-            terms = [adders.add(*arithmetic.input_terms(x), f"x_biased_{r}")]
+        for rail, (iq, x) in enumerate(zip("iq", inputs, strict=True)):
+            terms = [adders.add(*arithmetic.input_terms(x), f"x_biased_{iq}")]
             for factor, tap in products:
                 terms += adders.complex_product(factor, tap, rail)
-            total = adders.at(adders.total(terms, f"total_{r}", positive=True), stages - 1)
-            w = Signal(signed(arithmetic.accumulator.bits), name=f"accumulator_{r}")
-            noted(w, f"{arithmetic.accumulator}, biased")
-            m.d.comb += w.eq(total.value.shift_left(total.shift))
-            code, residue, flag = quantize(m, platform, arithmetic, r, w)
+            total = adders.at(adders.total(terms, f"total_{iq}", positive=True), stages - 1)
+            accumulator = Signal(signed(arithmetic.accumulator.bits), name=f"accumulator_{iq}")
+            noted(accumulator, f"{arithmetic.accumulator}, biased")
+            m.d.comb += accumulator.eq(total.value.shift_left(total.shift))
+            code, residue, flag = quantize(m, platform, arithmetic, iq, accumulator)
             if schedule.late_codes:
-                code, _, flag = quantize(m, platform, arithmetic, f"{r}_d1", delays(w, 1, w.name))
+                delayed = delays(accumulator, 1, accumulator.name)
+                code, _, flag = quantize(m, platform, arithmetic, f"{iq}_d1", delayed)
             outputs.append((code, residue, flag))
         codes, residues, flags = zip(*outputs, strict=True)
 
@@ -79,9 +80,8 @@ class Cell(wiring.Component):
             needed = 1 + (distance - 1) * stages
             line, age = delays(line, needed - age, "residue", age=age), needed
             port = getattr(self, f"residue_to{distance}")
-            m.d.comb += noted(port, f"this cell's residue, {distance * stages} clocks after x").eq(
-                line
-            )
+            noted(port, f"this cell's residue, {distance * stages} clocks after x")
+            m.d.comb += port.eq(line)
         return m
 
     def _factors(

@@ -32,17 +32,17 @@ class Chain(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         core = self._core
-        clocks = core.front_latency + core.schedule.tile_latency
+        latency = core.front_latency + core.schedule.tile_latency
         room = Signal(name="queue_has_room")
         accept = self.s_axis_tvalid if core.free_running else self.s_axis_tvalid & room
         results = self._tiles(m, platform, accept)
-        last = Delays(m, platform)(self.s_axis_tlast, clocks, "last")
+        last = Delays(m, platform)(self.s_axis_tlast, latency, "last")
         if core.free_running:
-            flight = noted(Signal(clocks, name="flight"), "bit n: a vector came n + 1 clocks ago")
+            flight = noted(Signal(latency, name="flight"), "bit n: a vector came n + 1 clocks ago")
             m.d.sync += flight.eq(Cat(self.s_axis_tvalid, flight))
             m.d.comb += self.m_axis_tvalid.eq(flight[-1])
         else:
-            beat = self._queue(m, platform, Cat(*results, last), clocks, room)
+            beat = self._queue(m, platform, Cat(*results, last), latency, room)
             bits = result_bits(core)
             results, last = split_fields(beat[:-1], bits, bits), beat[-1]
         bits = core.design.formats.code_bits
@@ -57,8 +57,8 @@ class Chain(wiring.Component):
     def _tiles(self, m: Module, platform: object, accept: Value) -> list[Value]:
         """Instantiate any registers and front end, and the tiles. Returns each antenna's result."""
         core = self._core
-        programmed = add_control(m, platform, core, self) if core.programmable else {}
-        taps: dict[str, Value] = {name: programmed[name] for name in tap_ports(core)}
+        active_taps = add_control(m, platform, core, self) if core.programmable else {}
+        taps: dict[str, Value] = {name: active_taps[name] for name in tap_ports(core)}
         words = input_words(core, self.s_axis_tdata)
         if core.design.front:
             delays = Delays(m, platform)
@@ -74,9 +74,11 @@ class Chain(wiring.Component):
         origins = product(range(0, rows, height), range(0, columns, width))
         for index, (top, left) in enumerate(origins):
             positions = product(range(top, top + height), range(left, left + width))
-            antennas = list(enumerate(row * columns + column for row, column in positions))
-            ports = {f"x{k}": Cat(words[2 * n : 2 * n + 2]) for k, n in antennas}
-            ports |= {f"result{k}": results[n] for k, n in antennas}
+            antennas = [row * columns + column for row, column in positions]
+            ports = {}
+            for n, antenna in enumerate(antennas):
+                ports[f"x{n}"] = Cat(words[2 * antenna : 2 * antenna + 2])
+                ports[f"result{n}"] = results[antenna]
             instantiate(m, platform, f"tile{index}", "tile", partial(Tile, core), **taps, **ports)
         return list(results)
 

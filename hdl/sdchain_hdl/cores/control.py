@@ -44,9 +44,9 @@ def _address_matches(address: Value, register: int) -> Value:
 class Control(wiring.Component):
     """The tap registers and the overload counter.
 
-    A commit copies the shadow bank at once, so software may keep writing to it. In a stream core,
-    the copy becomes active on the next clock on which `boundary` is high. In a chain it is active
-    at once. `flags_taken` has the overload flags of the output beat that the sink accepts.
+    A commit copies the shadow bank at once, so software may go on writing the shadow bank. A chain
+    uses the copy at once, and a stream core from the next clock on which `boundary` is high.
+    `flags_taken` has the overload flags of the output beat that the sink accepts.
     """
 
     def __init__(self, core: Parameters) -> None:
@@ -78,7 +78,7 @@ class Control(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        flagged, self._count_latency = _count_flags(m, self.flags_taken)
+        flag_count, self._count_latency = _count_flags(m, self.flags_taken)
         shadow, committed = self._bank("shadow"), self._bank("committed")
         commit, load, word = self._write_channels(m, shadow)
         with m.If(commit):
@@ -94,10 +94,10 @@ class Control(wiring.Component):
         overloads = Signal(REGISTER_BITS, name="overloads")
         # A write loads any value, so that a test can reach the upper bits and the saturation.
         # `load` arrives too late to select an adder's input, so it selects between two adders.
-        loaded = wire(m, "word_plus_flags", word + flagged)
-        kept = wire(m, "overloads_plus_flags", overloads + flagged)
-        counted = wire(m, "overloads_unclamped", Mux(load, loaded, kept))
-        m.d.sync += overloads.eq(Mux(counted[-1], 2**REGISTER_BITS - 1, counted[:-1]))
+        loaded = wire(m, "word_plus_flags", word + flag_count)
+        incremented = wire(m, "overloads_plus_flags", overloads + flag_count)
+        unclamped = wire(m, "overloads_unclamped", Mux(load, loaded, incremented))
+        m.d.sync += overloads.eq(Mux(unclamped[-1], 2**REGISTER_BITS - 1, unclamped[:-1]))
 
         words = {
             registers.ID: registers.IDENTITY,
@@ -128,7 +128,7 @@ class Control(wiring.Component):
         bus = self._bus
         word = Signal.like(bus.wdata, name="write_word")
         part_index = Signal(len(self._index(bus.awaddr)), name="write_index")
-        whole, has_address, has_word = (
+        all_bytes, has_address, has_word = (
             Signal(name=name) for name in ("write_is_whole", "has_address", "has_word")
         )
         # An address is decoded as it arrives, which keeps that off the counter's carry chain.
@@ -145,13 +145,13 @@ class Control(wiring.Component):
                 at_counter.eq(_address_matches(bus.awaddr, registers.OVERLOADS)),
             ]
         with m.If(bus.wvalid & bus.wready):
-            m.d.sync += [word.eq(bus.wdata), whole.eq(bus.wstrb.all()), has_word.eq(1)]
+            m.d.sync += [word.eq(bus.wdata), all_bytes.eq(bus.wstrb.all()), has_word.eq(1)]
 
         extension = word[self._bits - 1 :]
         fits = wire(m, "word_fits_tap", extension.all() | ~extension.any())
-        to_tap = wire(m, "to_tap", whole & fits & at_tap)
-        to_commit = wire(m, "to_commit", whole & at_commit)
-        to_counter = wire(m, "to_counter", whole & at_counter)
+        to_tap = wire(m, "to_tap", all_bytes & fits & at_tap)
+        to_commit = wire(m, "to_commit", all_bytes & at_commit)
+        to_counter = wire(m, "to_counter", all_bytes & at_counter)
         due = self._when_counter_ready(m, "write", has_address & has_word, at_counter)
         execute = wire(m, "execute_write", due & ~bus.bvalid)
         with m.If(execute):
@@ -175,17 +175,17 @@ class Control(wiring.Component):
     ) -> None:
         """Build the read channels, for single `words` and for `banks` of taps, by address."""
         bus = self._bus
-        address, asked = Signal.like(bus.araddr, name="read_address"), Signal(name="has_read")
-        m.d.comb += bus.arready.eq(~asked)
+        address, has_read = Signal.like(bus.araddr, name="read_address"), Signal(name="has_read")
+        m.d.comb += bus.arready.eq(~has_read)
         with m.If(bus.arvalid & bus.arready):
-            m.d.sync += [address.eq(bus.araddr), asked.eq(1)]
+            m.d.sync += [address.eq(bus.araddr), has_read.eq(1)]
 
         due = self._when_counter_ready(
-            m, "read", asked, _address_matches(address, registers.OVERLOADS)
+            m, "read", has_read, _address_matches(address, registers.OVERLOADS)
         )
         execute = wire(m, "execute_read", due & ~bus.rvalid)
         with m.If(execute):
-            m.d.sync += [asked.eq(0), bus.rvalid.eq(1), bus.rdata.eq(0), bus.rresp.eq(_SLVERR)]
+            m.d.sync += [has_read.eq(0), bus.rvalid.eq(1), bus.rdata.eq(0), bus.rresp.eq(_SLVERR)]
             for register, word in words.items():
                 with m.If(_address_matches(address, register)):
                     m.d.sync += [bus.rresp.eq(_OKAY), bus.rdata.eq(word)]

@@ -6,7 +6,7 @@ from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from sdchain.records.array import as_planar
+from sdchain.records.array import Delay, as_planar
 from sdchain.records.front import PRBS_BITS
 from sdchain_hdl.blocks.naming import data_register, noted, wire
 from sdchain_hdl.blocks.prbs import Prbs
@@ -21,6 +21,11 @@ def dither_bits(core: Parameters) -> int:
     For a random number k of b bits, the output is 2k + 1 - 2^b, or 0 while the dither is off.
     """
     return core.design.require_front().dither_bits + 1
+
+
+def dither_port(delay: Delay) -> str:
+    """The name of the port for the dither of the antenna `delay` back."""
+    return f"dither_from{delay_name(delay)}"
 
 
 class _Generator(wiring.Component):
@@ -46,15 +51,15 @@ class _Generator(wiring.Component):
         return noted(Signal(PRBS_BITS, name=name, init=self._first_window), note)
 
     def _dither(
-        self, m: Module, name: str, window: Value, position: tuple[int, int], on: Value
+        self, m: Module, name: str, window: Value, position: tuple[int, int], enable: Value
     ) -> Value:
-        """The dither at `position` (rows, columns) from the window's antenna, or 0 unless `on`."""
+        """The dither at `position` (rows, columns) from the window's antenna, if `enable`, or 0."""
         count, rails = self._front.dither_bits, []
         offset = (position[0] * self._array_columns + position[1]) * self._bits_per_sample
         for rail, first in (("i", offset), ("q", offset + count)):
             k = wire(m, f"{name}_k_{rail}", self._prbs.bits(window, first, count))
             # 2k + 1 - 2^bits is k with its top bit inverted and a 1 appended as the LSB.
-            rails.append(Mux(on, Cat(1, k[:-1], ~k[-1]), 0))
+            rails.append(Mux(enable, Cat(1, k[:-1], ~k[-1]), 0))
         return Cat(rails)
 
 
@@ -85,17 +90,16 @@ class StreamDither(_Generator):
     """
 
     def __init__(self, core: Parameters) -> None:
-        earlier = [f"dither_from{delay_name(delay)}" for delay in core.schedule.taps]
-        super().__init__(core, ["step", "last"], ["dither", *earlier])
+        super().__init__(core, ["step", "last"], ["dither", *map(dither_port, core.schedule.taps)])
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         next_antenna = self._next_antenna(m)
         row, column, row_ends = self._position(m, next_antenna)
         window = self._windows(m, next_antenna, row_ends)
-        for name, position, on in self._outputs(m, row, column):
+        for name, position, enable in self._outputs(m, row, column):
             held = data_register(2 * dither_bits(self._core), f"held_{name}")
-            value = self._dither(m, name, window, position, on)
+            value = self._dither(m, name, window, position, enable)
             with m.If(self.step):
                 m.d.sync += held.eq(value)
             m.d.comb += getattr(self, name).eq(held)
@@ -108,12 +112,12 @@ class StreamDither(_Generator):
         yield "dither", (0, 0), self.enable
         for delay in self._core.schedule.taps:
             up, left = as_planar(delay)
-            name, on = f"dither_from{delay_name(delay)}", self.enable
+            name, enable = dither_port(delay), self.enable
             if up:
-                on &= row >= up
+                enable &= row >= up
             if left:
-                on &= column >= left
-            yield name, (-up, -left), wire(m, f"{name}_on", on)
+                enable &= column >= left
+            yield name, (-up, -left), wire(m, f"{name}_on", enable)
 
     def _counter(self, m: Module, name: str, size: int, step: Value) -> tuple[Signal, Value]:
         """A modulo-`size` counter that restarts with each group of vectors, and its wrap strobe."""
@@ -144,24 +148,24 @@ class StreamDither(_Generator):
         window = antenna = self._window("window", "the sequence, from the next beat's first bit")
         if core.interleave > 1:
             antenna = self._window("antenna_window", "the window of this antenna's first vector")
-        following = bits(antenna, self._bits_per_sample)
+        next_window = bits(antenna, self._bits_per_sample)
         rows, columns = core.design.array.grid
         if rows > 1 and (skipped := self._array_columns - columns):
-            following = Mux(
-                row_ends, bits(antenna, (skipped + 1) * self._bits_per_sample), following
+            next_window = Mux(
+                row_ends, bits(antenna, (skipped + 1) * self._bits_per_sample), next_window
             )
         next_group = wire(
             m, "next_group_window", bits(group, core.interleave * self._bits_per_vector)
         )
-        following = wire(m, "next_antenna_window", Mux(self.last, next_group, following))
+        next_window = wire(m, "next_antenna_window", Mux(self.last, next_group, next_window))
         with m.If(self.accept & self.last):
             m.d.sync += group.eq(next_group)
         if core.interleave == 1:
             with m.If(self.accept):
-                m.d.sync += window.eq(following)
+                m.d.sync += window.eq(next_window)
             return window
         moves = wire(m, "antenna_moves", self.last | next_antenna)
         with m.If(self.accept):
-            m.d.sync += window.eq(Mux(moves, following, bits(window, self._bits_per_vector)))
-            m.d.sync += antenna.eq(Mux(moves, following, antenna))
+            m.d.sync += window.eq(Mux(moves, next_window, bits(window, self._bits_per_vector)))
+            m.d.sync += antenna.eq(Mux(moves, next_window, antenna))
         return window

@@ -28,8 +28,8 @@ Column = dict[int, Tap]
 class Strobes:
     """The filter's control signals.
 
-    `step` advances it. `end_row` clears the state that holds antennas to the left, and `end_band`
-    the state that holds antennas in the rows above.
+    `step` advances the filter. `end_row` clears the feedback from earlier antennas of the row, and
+    `end_band` the feedback from the rows above.
     """
 
     step: Value
@@ -82,10 +82,10 @@ class Filter:
         """
         lead, spare_steps = 2 * self._interleave, self._interleave - self.schedule.stages
         rows_with_lag = {row for column in self._columns.values() for row in column}
-        row_ended = self._ended("row", self._strobes.end_row) if rows_with_lag else None
+        row_ended = self._ended_flag("row", self._strobes.end_row) if rows_with_lag else None
         line = residue
         if self._rows:
-            line = Mux(self._ended("band", self._strobes.end_band), 0, residue)
+            line = Mux(self._ended_flag("band", self._strobes.end_band), 0, residue)
         for row in range(self._rows + 1):
             name = f"residue_up{row}" if row else "residue"
             if row and self._row_length:
@@ -96,10 +96,10 @@ class Filter:
                 if row < self._rows or row in rows_with_lag:
                     residue = line = self._band_delays(early, lead, f"line{row}", age=steps)
             if row in rows_with_lag:
-                inside = self._row_delays(Mux(row_ended, 0, residue), spare_steps, name)
-                self._factors[row] = self._terms(inside, name)
+                in_row = self._row_delays(Mux(row_ended, 0, residue), spare_steps, name)
+                self._factors[row] = self._terms(in_row, name)
 
-    def _ended(self, name: str, end: Value) -> Signal:
+    def _ended_flag(self, name: str, end: Value) -> Signal:
         """A flag that is high from `end` until the next step, while the newest residue is stale."""
         ended = data_register(
             1, f"{name}_ended", f"the newest residue belongs to the previous {name}"
@@ -109,33 +109,33 @@ class Filter:
 
     def _terms(self, residue: Value, name: str) -> tuple[Term, Term]:
         word, shift = self._arithmetic.residue, self._arithmetic.product_shift
-        halves = {"i": residue[: word.bits], "q": residue[word.bits :]}
-        i, q = (wire(self._m, f"{name}_{r}", v.as_signed(), str(word)) for r, v in halves.items())
+        i = wire(self._m, f"{name}_i", residue[: word.bits].as_signed(), str(word))
+        q = wire(self._m, f"{name}_q", residue[word.bits :].as_signed(), str(word))
         return Term.of(i, shift=shift, level=1), Term.of(q, shift=shift, level=1)
 
     def next_accumulator(self, x: Signal, rail: int) -> Term:
         """The next value of one rail's accumulator, in the last pipeline stage."""
-        adders, last, r = self._row_adders, self.schedule.stages - 1, "iq"[rail]
-        newest = adders.add(*self._arithmetic.input_terms(x), f"x_biased_{r}")
+        adders, last_stage, iq = self._row_adders, self.schedule.stages - 1, "iq"[rail]
+        input_sum = adders.add(*self._arithmetic.input_terms(x), f"x_biased_{iq}")
         if self._vertical:
             products = _products(self._vertical_adders, self._early_factors, self._vertical, rail)
-            above = self._vertical_adders.total(products, f"taps_above_{r}")
+            above = self._vertical_adders.total(products, f"taps_above_{iq}")
             above = self._narrowed(above, [self._vertical], rail)
-            above = self._delayed(above, 2 * self._interleave - 1, f"from_above_{r}", band=True)
-            newest = adders.add(newest, above, f"x_and_above_{r}", positive=True)
-        newest = replace(newest, stage=last)
+            above = self._delayed(above, 2 * self._interleave - 1, f"from_above_{iq}", band=True)
+            input_sum = adders.add(input_sum, above, f"x_and_above_{iq}", positive=True)
+        input_sum = replace(input_sum, stage=last_stage)
 
-        terms, name = _products(adders, self._factors, self._columns[1], rail), f"total_{r}"
-        later = self._later_columns(rail)
+        terms, name = _products(adders, self._factors, self._columns[1], rail), f"total_{iq}"
+        later_sum = self._later_columns(rail)
         if self._interleave == 1 or not terms:
-            if later:
-                partial = self._join(*later, 1, self.schedule.levels - 1, rail)
-                newest = adders.add(newest, partial, f"x_and_partial_{r}", positive=True)
-            return adders.total([*terms, replace(newest, level=1)], name, positive=True)
-        if later:
-            terms.append(self._join(*later, 1, self._join_level(1, self._first_level), rail))
-        feedback = adders.at(adders.total(terms, f"taps_from1_{r}"), last)
-        return adders.add(newest, feedback, name, positive=True)
+            if later_sum:
+                partial = self._join(*later_sum, 1, self.schedule.levels - 1, rail)
+                input_sum = adders.add(input_sum, partial, f"x_and_partial_{iq}", positive=True)
+            return adders.total([*terms, replace(input_sum, level=1)], name, positive=True)
+        if later_sum:
+            terms.append(self._join(*later_sum, 1, self._join_level(1, self._first_level), rail))
+        feedback = adders.at(adders.total(terms, f"taps_from1_{iq}"), last_stage)
+        return adders.add(input_sum, feedback, name, positive=True)
 
     def _later_columns(self, rail: int) -> tuple[Term, int] | None:
         """The partial sum of all columns with a lag of 2 or more, and the smallest such lag."""
@@ -143,9 +143,8 @@ class Filter:
         for lag in sorted(self._columns.keys() - {1}, reverse=True):
             terms = _products(self._row_adders, self._factors, self._columns[lag], rail)
             if later:
-                terms.append(
-                    self._join(*later, lag, self._join_level(lag, self.schedule.levels), rail)
-                )
+                level = self._join_level(lag, self.schedule.levels)
+                terms.append(self._join(*later, lag, level, rail))
             summed = [column for n, column in self._columns.items() if n >= lag]
             total = self._row_adders.total(terms, f"taps_from{lag}_{'iq'[rail]}")
             later = self._narrowed(total, summed, rail), lag
@@ -168,11 +167,9 @@ class Filter:
 
     def _delayed(self, term: Term, age: int, name: str, *, band: bool = False) -> Term:
         """The term, delayed until `age` steps after stage 0. With `band`, `end_band` clears it."""
-        delays = (
-            replace(self._partial_delays, clear=self._band_delays.clear)
-            if band
-            else self._partial_delays
-        )
+        delays = self._partial_delays
+        if band:
+            delays = replace(delays, clear=self._strobes.end_band)
         steps = age - term.stage
         return term.held_in(delays(term.value, steps, name)) if steps else term
 

@@ -7,7 +7,7 @@ from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from sdchain.records.array import Delay, as_planar
+from sdchain.records.array import as_planar
 from sdchain_hdl.blocks.adders import Adders, Coefficient, Term
 from sdchain_hdl.blocks.delay import Delays
 from sdchain_hdl.blocks.naming import instantiate, noted, wire
@@ -15,12 +15,8 @@ from sdchain_hdl.parameters.record import Parameters
 from sdchain_hdl.parameters.schedule import TABLE_BITS
 
 from .cell import split_rails, tap_ports
-from .dither import StreamDither, VectorDither, dither_bits
-from .ports import delay_name, tap_names
-
-
-def _shaping_taps(core: Parameters) -> dict[Delay, tuple[int, int] | None]:
-    return core.schedule.taps if core.design.front_formats.dither else {}
+from .dither import StreamDither, VectorDither, dither_bits, dither_port
+from .ports import tap_names
 
 
 class FrontCell(wiring.Component):
@@ -35,7 +31,7 @@ class FrontCell(wiring.Component):
         if core.arch == "stream":
             ports["step"] = In(1)
         if design.front_formats.dither:
-            names = ["dither", *(f"dither_from{delay_name(it)}" for it in _shaping_taps(core))]
+            names = ["dither", *map(dither_port, core.schedule.taps)]
             ports |= dict.fromkeys(names, In(2 * dither_bits(core))) | tap_ports(core)
         super().__init__(ports | {"x": Out(2 * design.formats.input.bits)})
 
@@ -50,7 +46,9 @@ class FrontCell(wiring.Component):
         if formats.dither:
             offsets = self._shaped_dither(m, adders, half)
         else:
-            offsets = ([Term.constant(half)] if half else [],) * 2
+            # Both rails share one constant, and so its pipeline registers.
+            rounding = [Term.constant(half)] if half else []
+            offsets = rounding, rounding
         words = []
         for name, u, offset in zip("iq", baseband, offsets, strict=True):
             # The wide and the narrow terms have separate trees, so only one adder takes both.
@@ -73,26 +71,27 @@ class FrontCell(wiring.Component):
         """The terms of (1 + G)d + `half`, for I and for Q."""
         design = self._core.design
         formats, coef_frac = design.front_formats, design.require_fixed().coef_frac
-        shift, count = formats.accumulator.frac - formats.dither_frac, dither_bits(self._core) - 1
+        shift = formats.accumulator.frac - formats.dither_frac
+        random_bits = design.require_front().dither_bits
 
         def times(dither: Term, coefficient: Coefficient, plus: int = 0) -> list[Term]:
             if not isinstance(coefficient, int):
                 (product,) = adders.product(dither, coefficient)
                 return adders.product(product, formats.dither)
             coefficient *= formats.dither
-            if coefficient and count <= TABLE_BITS:
-                odd = range(1 - 2**count, 2**count, 2)
+            if coefficient and random_bits <= TABLE_BITS:
+                odd = range(1 - 2**random_bits, 2**random_bits, 2)
                 return [adders.table(dither, odd, coefficient, plus)]
             return adders.product(dither, coefficient) + ([Term.constant(plus)] if plus else [])
 
         terms_i, terms_q = (
-            times(Term.of(it, shift=shift), 1, half) for it in split_rails(m, self.dither)
+            times(Term.of(rail, shift=shift), 1, half) for rail in split_rails(m, self.dither)
         )
-        for delay, parts in _shaping_taps(self._core).items():
-            port = getattr(self, f"dither_from{delay_name(delay)}")
+        for delay, parts in self._core.schedule.taps.items():
+            port = getattr(self, dither_port(delay))
             level = 1 if parts is None else 0
             i, q = (
-                Term.of(it, shift=shift - coef_frac, level=level) for it in split_rails(m, port)
+                Term.of(rail, shift=shift - coef_frac, level=level) for rail in split_rails(m, port)
             )
             re: Coefficient
             re, im = parts or (getattr(self, name) for name in tap_names([delay]))
@@ -150,7 +149,7 @@ def add_front_end(
 def _stream_dither(
     m: Module, platform: object, core: Parameters, controls: Mapping[str, Value]
 ) -> list[dict[str, Value]]:
-    names = ["dither", *(f"dither_from{delay_name(delay)}" for delay in core.schedule.taps)]
+    names = ["dither", *map(dither_port, core.schedule.taps)]
     ports: dict[str, Value] = {name: Signal(2 * dither_bits(core), name=name) for name in names}
     instantiate(
         m, platform, "generator", "dither", partial(StreamDither, core), **controls, **ports
@@ -162,19 +161,19 @@ def _vector_dither(
     m: Module, platform: object, core: Parameters, controls: Mapping[str, Value]
 ) -> list[dict[str, Value]]:
     bits, columns = 2 * dither_bits(core), core.design.array.grid[1]
-    own = [Signal(bits, name=f"dither{n}") for n in range(core.lanes)]
-    outputs = {signal.name: signal for signal in own}
+    dithers = [Signal(bits, name=f"dither{n}") for n in range(core.lanes)]
+    outputs = {signal.name: signal for signal in dithers}
     instantiate(
         m, platform, "generator", "dither", partial(VectorDither, core), **controls, **outputs
     )
     (height, width), lanes = core.schedule.grid, []
-    for n, dither in enumerate(own):
+    for n, dither in enumerate(dithers):
         row, column = divmod(n, columns)
         ports: dict[str, Value] = {"dither": dither}
         for delay in core.schedule.taps:
             up, left = as_planar(delay)
             inside = up <= row % height and left <= column % width
-            earlier = own[n - up * columns - left] if inside else Const(0, bits)
-            ports[f"dither_from{delay_name(delay)}"] = earlier
+            earlier = dithers[n - up * columns - left] if inside else Const(0, bits)
+            ports[dither_port(delay)] = earlier
         lanes.append(ports)
     return lanes

@@ -20,12 +20,12 @@ def _divider(m: Module, name: str, count: int, tick: Value, restart: Value) -> S
     if count == 1:
         return wire(m, f"end_{name}", restart | tick)
     position = data_register(range(count), f"position_in_{name}")
-    closing = data_register(1, f"last_in_{name}")
-    end = wire(m, f"end_{name}", restart | (tick & closing))
+    is_last = data_register(1, f"last_in_{name}")
+    end = wire(m, f"end_{name}", restart | (tick & is_last))
     with m.If(end):
-        m.d.sync += [position.eq(0), closing.eq(0)]
+        m.d.sync += [position.eq(0), is_last.eq(0)]
     with m.Elif(tick):
-        m.d.sync += [position.eq(position + 1), closing.eq(position == count - 2)]
+        m.d.sync += [position.eq(position + 1), is_last.eq(position == count - 2)]
     return end
 
 

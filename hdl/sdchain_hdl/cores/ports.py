@@ -1,13 +1,12 @@
-"""The interfaces of a core, and their flat AXI names."""
+"""The AXI ports of a core's Verilog module, and the packing of their data."""
 
 from collections.abc import Iterable
 
-from amaranth.hdl import Cat, Const, Module, ResetSignal, Value, signed
-from amaranth.lib import data, stream, wiring
+from amaranth.hdl import Cat, Const, ResetSignal, Value
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from sdchain.records.array import Delay
-from sdchain_hdl.blocks.naming import ComponentFactory
 from sdchain_hdl.parameters.record import REGISTER_BITS, Parameters
 from sdchain_hdl.parameters.registers import ADDRESS_BITS
 
@@ -64,46 +63,3 @@ def output_bytes(codes: Iterable[Value]) -> Value:
 
 def out_of_reset() -> Value:
     return ~ResetSignal(allow_reset_less=True)
-
-
-class StreamWrapper(wiring.Component):
-    """Wraps a core's flat AXI ports in Amaranth streams, whose fields have no padding."""
-
-    def __init__(self, core: Parameters, flat: ComponentFactory) -> None:
-        self._core, self._flat = core, flat
-        formats, lanes = core.design.formats, core.lanes
-        samples = data.ArrayLayout(data.ArrayLayout(signed(core.design.port_word.bits), 2), lanes)
-        codes = data.ArrayLayout(data.ArrayLayout(formats.code_bits, 2), lanes)
-        inputs = {"samples": samples, "last": 1}
-        if core.design.front:
-            inputs["dither_enable"] = 1
-        outputs = {"codes": codes, "overload": lanes, "last": 1}
-        i = stream.Signature(data.StructLayout(inputs), always_ready=core.free_running)
-        o = stream.Signature(data.StructLayout(outputs), always_ready=core.free_running)
-        bus = {"bus": In(AXI_LITE)} if core.programmable else {}
-        super().__init__({"i": In(i), "o": Out(o), **bus})
-
-    def elaborate(self, platform: object) -> Module:
-        m = Module()
-        core = self._core
-        m.submodules[core.arch] = flat = self._flat()
-        m.d.comb += [
-            Cat(input_words(core, flat.s_axis_tdata)).eq(self.i.p.samples),
-            flat.s_axis_tlast.eq(self.i.p.last),
-            flat.s_axis_tvalid.eq(self.i.valid),
-            self.o.p.codes.eq(
-                Cat(split_fields(flat.m_axis_tdata, 8, core.design.formats.code_bits))
-            ),
-            self.o.p.overload.eq(flat.m_axis_tuser),
-            self.o.p.last.eq(flat.m_axis_tlast),
-            self.o.valid.eq(flat.m_axis_tvalid),
-        ]
-        if core.design.front:
-            m.d.comb += flat.dither_enable.eq(self.i.p.dither_enable)
-        if not core.free_running:
-            m.d.comb += [self.i.ready.eq(flat.s_axis_tready), flat.m_axis_tready.eq(self.o.ready)]
-        if core.programmable:
-            for name, member in AXI_LITE.members.items():
-                inner, outer = getattr(flat, f"s_axil_{name}"), getattr(self.bus, name)
-                m.d.comb += inner.eq(outer) if member.flow == Out else outer.eq(inner)
-        return m

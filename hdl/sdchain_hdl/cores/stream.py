@@ -32,22 +32,23 @@ class Stream(wiring.Component):
         run = noted(Signal(name="run", init=1), "pipeline enable: the skid buffer has room")
         m.d.comb += self.s_axis_tready.eq(run & out_of_reset())
 
-        taps: Mapping[str, Value] = self._control(m, platform, run) if core.programmable else {}
+        taps: Mapping[str, Value] = self._add_control(m, platform, run) if core.programmable else {}
         words = input_words(core, self.s_axis_tdata)
-        valid, ends = self.s_axis_tvalid, self.s_axis_tlast
+        valid, in_last = self.s_axis_tvalid, self.s_axis_tlast
         if core.design.front:
-            words, valid, ends, taps = self._front(m, platform, run, words, taps)
+            words, valid, in_last, taps = self._add_front_end(m, platform, run, words, taps)
 
         x_i, x_q = (data_register(formats.input.bits, f"x_{rail}") for rail in "iq")
         x_valid, x_last = Signal(name="x_valid"), data_register(1, "x_last")
         computed = noted(Signal(name="computed"), "valid bit of the loop's result")
         result = {name: Signal(formats.code_bits, name=name) for name in ("code_i", "code_q")}
         result["overload"] = Signal(name="overload")
-        last = data_register(1, "computed_last")
+        computed_last = data_register(1, "computed_last")
         with m.If(run):
-            m.d.sync += [x_i.eq(words[0]), x_q.eq(words[1]), x_last.eq(ends), last.eq(x_last)]
+            m.d.sync += [x_i.eq(words[0]), x_q.eq(words[1]), x_last.eq(in_last)]
+            m.d.sync += computed_last.eq(x_last)
             m.d.sync += [x_valid.eq(valid), computed.eq(x_valid)]
-        run_next = self._skid(m, run, computed, {**result, "last": last})
+        run_next = self._skid_buffer(m, run, computed, {**result, "last": computed_last})
 
         # These two fan out to every register of the loop, so they are computed a clock ahead.
         step = noted(Signal(name="step"), "x enters the loop")
@@ -56,13 +57,13 @@ class Stream(wiring.Component):
         )
         step_next = wire(m, "step_next", Mux(run, valid, x_valid) & run_next)
         m.d.sync += step.eq(step_next)
-        m.d.sync += end_vector.eq(step_next & Mux(run, ends, x_last))
+        m.d.sync += end_vector.eq(step_next & Mux(run, in_last, x_last))
 
         inputs = {"step": step, "end_vector": end_vector, "x_i": x_i, "x_q": x_q, **taps}
         instantiate(m, platform, "feedback_loop", "loop", partial(Loop, core), **inputs, **result)
         return m
 
-    def _front(
+    def _add_front_end(
         self, m: Module, platform: object, run: Value, words: list[Value], taps: Mapping[str, Value]
     ) -> tuple[list[Value], Value, Value, Mapping[str, Value]]:
         """Add the front end. Returns its words, and valid, last and the taps delayed to match."""
@@ -75,10 +76,12 @@ class Stream(wiring.Component):
         with m.If(run):
             m.d.sync += valid.eq(Cat(self.s_axis_tvalid, valid))
         delays = Delays(m, platform, step=run, ram_depth=None)
-        late_taps = {name: delays(tap, clocks, name) for name, tap in taps.items()}
-        return words, valid[-1], delays(self.s_axis_tlast, clocks, "last"), late_taps
+        delayed_taps = {name: delays(tap, clocks, name) for name, tap in taps.items()}
+        return words, valid[-1], delays(self.s_axis_tlast, clocks, "last"), delayed_taps
 
-    def _skid(self, m: Module, run: Signal, valid: Value, fields: dict[str, Signal]) -> Value:
+    def _skid_buffer(
+        self, m: Module, run: Signal, valid: Value, fields: dict[str, Signal]
+    ) -> Value:
         """The output register and one spare register. Returns the next value of `run`."""
         moves = wire(m, "output_moves", self.m_axis_tready | ~self.m_axis_tvalid)
         offered = wire(m, "result_offered", valid | ~run)
@@ -100,9 +103,10 @@ class Stream(wiring.Component):
         ]
         return run_next
 
-    def _control(self, m: Module, platform: object, run: Value) -> dict[str, Signal]:
+    def _add_control(self, m: Module, platform: object, run: Value) -> dict[str, Signal]:
         between = noted(Signal(name="between_vectors", init=1), "the last beat had tlast")
         with m.If(self.s_axis_tvalid & run):
             m.d.sync += between.eq(self.s_axis_tlast)
-        # The taps may change on this edge, since the vector's last beat uses the old ones on it.
+        # The taps may change on the edge at which a vector's last beat enters the loop: that beat
+        # still sees the old taps.
         return add_control(m, platform, self._core, self, boundary=between & run)

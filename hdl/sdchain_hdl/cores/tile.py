@@ -59,7 +59,8 @@ class Tile(wiring.Component):
         results = self._cells(m, platform, samples, self._skewed_taps(delays))
 
         waits = [starts[-1] - start for start in starts]
-        results = [delays(r, t % stride, r.name) for r, t in zip(results, waits, strict=True)]
+        for n, wait in enumerate(waits):
+            results[n] = delays(results[n], wait % stride, results[n].name)
         shared = [wait - wait % stride for wait in waits]
         for n, result in enumerate(_shared_lines(delays, results, shared, "result{}_to_result{}")):
             m.d.comb += getattr(self, f"result{n}").eq(result)
@@ -67,13 +68,14 @@ class Tile(wiring.Component):
 
     def _skewed_taps(self, delays: Delays) -> list[dict[str, Value]]:
         """The programmable taps, delayed to match each diagonal."""
-        taps, age, timed = {name: getattr(self, name) for name in tap_ports(self._core)}, 0, []
+        taps = {name: getattr(self, name) for name in tap_ports(self._core)}
+        age, taps_of_diagonal = 0, []
         for diagonal in range(self._schedule.diagonals):
-            due = diagonal * self._schedule.cell.stages + 1
-            taps = {name: delays(tap, due - age, name, age=age) for name, tap in taps.items()}
-            timed.append(taps)
-            age = due
-        return timed
+            delay = diagonal * self._schedule.cell.stages + 1
+            taps = {name: delays(tap, delay - age, name, age=age) for name, tap in taps.items()}
+            taps_of_diagonal.append(taps)
+            age = delay
+        return taps_of_diagonal
 
     def _cells(
         self, m: Module, platform: object, samples: list[Value], taps: list[dict[str, Value]]
@@ -99,14 +101,14 @@ def _shared_lines(
     delays: Delays, words: Sequence[Value], clocks: Sequence[int], name: str
 ) -> list[Value]:
     """Each word, delayed by its entry in `clocks`. Words with equal delays share a wide line."""
-    late, equal = list(words), defaultdict(list)
+    delayed, antennas_of_delay = list(words), defaultdict(list)
     for n, count in enumerate(clocks):
-        equal[count].append(n)
-    equal.pop(0, None)
-    for count, antennas in equal.items():
+        antennas_of_delay[count].append(n)
+    antennas_of_delay.pop(0, None)
+    for count, antennas in antennas_of_delay.items():
         for first in range(0, len(antennas), _WORDS_PER_LINE):
             group, bits = antennas[first : first + _WORDS_PER_LINE], len(words[0])
             line = delays(Cat(words[n] for n in group), count, name.format(group[0], group[-1]))
             for n, word in zip(group, split_fields(line, bits, bits), strict=True):
-                late[n] = word
-    return late
+                delayed[n] = word
+    return delayed

@@ -40,11 +40,9 @@ targets:
 def c_header(core: Core) -> str:
     """The register map as C macros, each starting with the core's name in capitals."""
     prefix, order, word = core.name.upper(), core.tap_order, core.tap_word
-    index = (
-        "TAP_INDEX(delay) ((delay) - 1)"
-        if len(order) == 1
-        else f"TAP_INDEX(row, column) ((row) * {order[1] + 1} + (column) - 1)"
-    )
+    index = "TAP_INDEX(delay) ((delay) - 1)"
+    if len(order) > 1:
+        index = f"TAP_INDEX(row, column) ((row) * {order[1] + 1} + (column) - 1)"
     macros = [
         *(
             f"{r.name} 0x{r.address:04X}u /* {r.access}: {r.meaning} */"
@@ -114,8 +112,9 @@ def write_rtl(
         f"{name}.md": datasheet(core),
         f"{name}.core": fusesoc_core(core),
         **{f"{name}_taps{suffix}": text for suffix, text in tap_memories(core.design).items()},
-        **({f"{name}.h": c_header(core)} if core.programmable else {}),
     }
+    if core.programmable:
+        texts[f"{name}.h"] = c_header(core)
     if clock_mhz is not None:
         if not 0.001 <= clock_mhz <= 100_000:
             raise InputError(f"clock: must be from 0.001 to 100,000 MHz, not {clock_mhz:g}")

@@ -23,7 +23,7 @@ class _Text(NamedTuple):
     text: str
     operator: str = ""
 
-    def inside(self, operator: str = "") -> str:
+    def as_operand(self, operator: str = "") -> str:
         """The text as an operand of `operator`, in brackets if they are needed."""
         bare = not self.operator or (self.operator == operator and operator in _ASSOCIATIVE)
         return self.text if bare else f"({self.text})"
@@ -49,7 +49,7 @@ def _constant(value: Value) -> int | None:
 
 
 class Expressions:
-    """Prints the expressions of one module. `read` has a mask of the bits read of each signal."""
+    """Prints the expressions of one module. `read` maps a signal to the mask of its used bits."""
 
     def __init__(self, reset_port: str, reset_active_low: bool) -> None:
         self._reset_port, self._active_low = reset_port, reset_active_low
@@ -80,13 +80,13 @@ class Expressions:
             return [self._mux(value, low, bits)]
         if operator in ("&", "|", "^") or (operator in ("+", "-") and not low):
             a, b = (self._field(operand, low, bits) for operand in value.operands)
-            return [_Text(f"{a.inside(operator)} {operator} {b.inside()}", operator)]
-        inside = max(min(len(value) - low, bits), 0)
-        if inside < bits:
-            fill = [_Text(literal(0, bits - inside))]
+            return [_Text(f"{a.as_operand(operator)} {operator} {b.as_operand()}", operator)]
+        available = max(min(len(value) - low, bits), 0)
+        if available < bits:
+            fill = [_Text(literal(0, bits - available))]
             if value.shape().signed:
-                fill = self._pieces(value, len(value) - 1, 1) * (bits - inside)
-            return self._pieces(value, low, inside) + fill
+                fill = self._pieces(value, len(value) - 1, 1) * (bits - available)
+            return self._pieces(value, low, available) + fill
         if isinstance(value, Slice):
             return self._pieces(value.value, value.start + low, bits)
         if operator in ("s", "u"):
@@ -117,29 +117,29 @@ class Expressions:
         return _Text(f"{value.name}[{low + bits - 1}:{low}]")
 
     def _mux(self, mux: SwitchValue, low: int, bits: int) -> _Text:
-        (patterns, otherwise), (default, taken) = mux.cases
+        (patterns, if_false), (default, if_true) = mux.cases
         if (patterns, default) != (("0",), None):
             raise NotImplementedError(f"no Verilog for {mux!r}")
-        test, taken = self._field(mux.test, 0, 1), self._field(taken, low, bits)
-        otherwise = self._field(otherwise, low, bits)
-        rest = otherwise.text if otherwise.operator == "?" else otherwise.inside()
-        return _Text(f"{test.inside()} ? {taken.inside()} : {rest}", "?")
+        test, if_true = self._field(mux.test, 0, 1), self._field(if_true, low, bits)
+        if_false = self._field(if_false, low, bits)
+        rest = if_false.text if if_false.operator == "?" else if_false.as_operand()
+        return _Text(f"{test.as_operand()} ? {if_true.as_operand()} : {rest}", "?")
 
     def _operation(self, value: Operator, low: int, bits: int) -> _Text:
         operator, operands = value.operator, value.operands
         signs = [operand.shape().signed for operand in operands]
         if operator == "~":
-            text = self._field(operands[0], low, bits).inside()
+            text = self._field(operands[0], low, bits).as_operand()
             if text.startswith("!"):
                 return _Text(text[1:])
             return _Text(f"!{text}" if bits == 1 else f"~{text}")
         if operator in _REDUCTIONS:
             if len(operands[0]) <= 1:
                 return self._field(operands[0] if len(operands[0]) else Const(0), 0, 1)
-            text = self._field(operands[0], 0, len(operands[0])).inside()
+            text = self._field(operands[0], 0, len(operands[0])).as_operand()
             return _Text(_REDUCTIONS[operator] + text, "reduction")
         if operator in _COMPARISONS and not any(signs):
-            a, b = (self._field(o, 0, max(map(len, operands))).inside() for o in operands)
+            a, b = (self._field(o, 0, max(map(len, operands))).as_operand() for o in operands)
             return _Text(f"{a} {operator} {b}", operator)
         raise NotImplementedError(f"no Verilog for {value!r}; give it a name of its own")
 

@@ -77,13 +77,13 @@ def as_generated(core: AnyCore, header: Header) -> AnyCore:
     An option that the caller changed from its default must agree with the header.
     """
     default = Parameters(core.design)
-    for whole in (core.design, core.design.bare):
-        if header.design == whole.fingerprint:
-            core = replace(core, design=whole)
-        elif whole.subarray:
-            tile = Parameters(whole).tile(header.tile_index)
+    for design in (core.design, core.design.bare):
+        if header.design == design.fingerprint:
+            core = replace(core, design=design)
+        elif design.subarray:
+            tile = Parameters(design).tile(header.tile_index)
             if header.design == tile.design.fingerprint:
-                core = replace(core, design=tile.design, tile_of=whole, tile_index=tile.tile_index)
+                core = replace(core, design=tile.design, tile_of=design, tile_index=tile.tile_index)
     keys = "arch", "interleave", "programmable", "free_running", "reset"
     options = {key: getattr(header, key) for key in keys}
     for key, value in options.items():

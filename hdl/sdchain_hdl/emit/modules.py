@@ -74,7 +74,8 @@ class ModuleWriter:
             *self._sequential(sync),
             *(self._submodule(part, label) for part, label, _ in fragment.subfragments),
         ]
-        self.clocked, self.has_reset = (p in self._text.read for p in ("clk", core.reset_port))
+        self.clocked = "clk" in self._text.read
+        self.has_reset = core.reset_port in self._text.read
 
     def _drive(self, kind: str, signal: Signal) -> str:
         """Record that `signal` is driven as a `wire` or a `reg`, and return its name."""
@@ -205,18 +206,19 @@ class ModuleWriter:
         return lines
 
     def text(self) -> str:
-        inner = dict(self._driven)
+        internal = dict(self._driven)
         ports = []
         if self.clocked:
-            ports.append(("input wire", Signal(name="clk")))
+            ports.append(("input wire", Signal(name="clk"), ","))
         if self.has_reset:
-            ports.append(("input wire", Signal(name=self._core.reset_port)))
+            ports.append(("input wire", Signal(name=self._core.reset_port), ","))
         for name, member in self.component.signature.members.items():
-            keywords = "input wire" if member.flow == wiring.In else f"output {inner.pop(name)[0]}"
-            ports.append((keywords, getattr(self.component, name)))
-        commas = [","] * (len(ports) - 1) + [""]
-        heading = self._declarations((*p, comma) for p, comma in zip(ports, commas, strict=True))
-        body = [*self._declarations((*entry, ";") for entry in inner.values()), *self._memories]
+            is_input = member.flow == wiring.In
+            keywords = "input wire" if is_input else f"output {internal.pop(name)[0]}"
+            ports.append((keywords, getattr(self.component, name), ","))
+        ports[-1] = (*ports[-1][:2], "")
+        heading = self._declarations(ports)
+        body = [*self._declarations((*entry, ";") for entry in internal.values()), *self._memories]
         for section in filter(None, self._sections):
             body += ["", *section]
         lines = [f"module {self.name} (", *_indented(heading), ");", *_indented(body), "endmodule"]

@@ -80,10 +80,10 @@ class Parameters:
         # Inside the core, `last` is carried with the samples. It needs an extra bit only if the
         # samples have no padding.
         last_bits = 1 if self.design.port_word.bits % 8 == 0 else 0
-        most = (MAX_VECTOR_BITS - last_bits) // self.sample_bits
-        if self.lanes > most:
+        limit = (MAX_VECTOR_BITS - last_bits) // self.sample_bits
+        if self.lanes > limit:
             raise InputError(
-                f"arch: a chain takes at most {most:,} antennas of {self.sample_bits} bits, not "
+                f"arch: a chain takes at most {limit:,} antennas of {self.sample_bits} bits, not "
                 f"{self.lanes:,}, since Verilog tools need not accept a port wider than "
                 f"{MAX_VECTOR_BITS:,} bits; use the stream core"
             )
@@ -207,7 +207,7 @@ class Parameters:
 
     @property
     def row_length(self) -> int | None:
-        """The antennas in a row, or `None` for a single line, which only `last` ends."""
+        """The antennas in a row, or `None` for one row or column, whose end `last` marks."""
         rows, columns = self.design.array.grid
         return columns if min(rows, columns) > 1 else None
 
@@ -215,12 +215,12 @@ class Parameters:
     def tap_word(self) -> Word:
         """The format of a tap's real or imaginary part.
 
-        A programmable core's format holds any tap that leaves headroom for an input signal.
+        A programmable core's format holds every tap of any design with a safe drive.
         """
         formats = self.design.formats
         if not self.programmable:
             return formats.tap
-        # A tuned design's own taps may be larger still.
+        # A design with a tuned drive may have larger taps, and the registers must hold those too.
         bits = max(formats.tap.frac + formats.code_bits + 1, formats.tap.bits)
         return Word(bits, formats.tap.frac)
 

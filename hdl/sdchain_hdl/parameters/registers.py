@@ -47,7 +47,7 @@ def tap_parts(core: Parameters, design: Design) -> list[int]:
     return [part for delay in core.tap_delays for part in taps.get(delay, (0, 0))]
 
 
-def _built_in(design: Design) -> dict[str, object]:
+def _hardwired_settings(design: Design) -> dict[str, object]:
     """The design's settings that are fixed in the hardware, and so cannot be reprogrammed."""
     fixed = design.require_fixed()
     return {
@@ -67,10 +67,10 @@ def register_writes(core: Parameters, design: Design) -> list[tuple[int, int]]:
     """
     if not core.programmable:
         raise InputError("the core has fixed taps and no registers; make it programmable")
-    wanted = _built_in(design)
-    for key, value in _built_in(core.design).items():
-        if wanted[key] != value:
-            raise InputError(f"{key}: the core is built for {value}; the design has {wanted[key]}")
+    given = _hardwired_settings(design)
+    for key, value in _hardwired_settings(core.design).items():
+        if given[key] != value:
+            raise InputError(f"{key}: the core is built for {value}; the design has {given[key]}")
     core.check_reach(design)
     parts, word = tap_parts(core, design), core.tap_word
     if wide := [part for part in parts if not word.min <= part <= word.max]:

@@ -81,13 +81,13 @@ class ChainSchedule:
         }
         # A stage is about 6 ns on an ECP5: two adders, or one multiplier, or the quantizer.
         bits = design.formats.accumulator.bits
-        per_stage = 2 if programmable or bits <= _WIDE_BITS else 1
-        adders = level_of((8 * len(taps) if programmable else _digits(taps)) + 2)
-        shared = not programmable and bits <= _NARROW_BITS and adders % 2 == 1
-        stages = -(-adders // per_stage)
-        if not shared:
+        levels_per_stage = 2 if programmable or bits <= _WIDE_BITS else 1
+        adder_levels = level_of((8 * len(taps) if programmable else _digits(taps)) + 2)
+        late_codes = not programmable and bits <= _NARROW_BITS and adder_levels % 2 == 1
+        stages = -(-adder_levels // levels_per_stage)
+        if not late_codes:
             stages += 1  # for the quantizer
-        return cls(taps, Schedule(stages * per_stage, stages), loop_grid(design), shared)
+        return cls(taps, Schedule(stages * levels_per_stage, stages), loop_grid(design), late_codes)
 
     @property
     def code_delay(self) -> int:
@@ -112,8 +112,8 @@ class ChainSchedule:
     def released_latency(self) -> int:
         """The latency of a chain with fixed taps, back-pressure and no subarrays.
 
-        Users rely on this figure, so it stays as if each adder level had a stage of its own.
-        Results that are ready earlier wait in the queue.
+        It counts one stage for each adder level, as in earlier releases, so that users' designs
+        keep their timing. Results that are ready sooner wait in the queue.
         """
         return (level_of(_digits(self.taps) + 2) + 1) * self.diagonals + 1 + QUEUE_LATENCY
 
@@ -131,7 +131,8 @@ def front_schedule(design: Design, taps: dict[Delay, tuple[int, int] | None]) ->
         parts = [1, *(part for parts in taps.values() for part in parts or () if part)]
         digits = sum(len(signed_digits(part * formats.dither)) for part in parts)
         load = 2 * len(parts) if tables else digits + 1
-        load += 8 * len(signed_digits(formats.dither)) * sum(it is None for it in taps.values())
+        programmable_taps = list(taps.values()).count(None)
+        load += 8 * len(signed_digits(formats.dither)) * programmable_taps
     levels = level_of(max(load, len(signed_digits(formats.gain)))) + 1
     stages = -(-levels // 2)
     return Schedule(2 * stages, stages)

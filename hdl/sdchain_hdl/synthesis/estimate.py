@@ -21,7 +21,7 @@ def core_cost(core: Core) -> Cost:
     if core.arch == "stream" and core.interleave == 1 and not core.programmable:
         return hardware_cost(design)
     parts = [part for tap in design.require_fixed().taps for part in (tap.re, tap.im)]
-    loop = _chain(core) if core.arch == "chain" else _stream(core)
+    loop = _chain_cost(core) if core.arch == "chain" else _stream_cost(core)
     registers, adders = loop.register_bits, loop.adder_bits
     if core.programmable:
         # The shadow, committed and active banks. A chain's active taps are counted with its cells.
@@ -42,8 +42,8 @@ def _multiplier_bits(core: Core) -> int:
     return _PRODUCTS * core.tap_word.bits * (core.design.formats.residue.bits + 1)
 
 
-def _stream(core: Core) -> Cost:
-    """All registers except the input and the accumulator hold a word per interleaved vector."""
+def _stream_cost(core: Core) -> Cost:
+    """The stream loop's cost. Interleaving repeats each register but the input and accumulator."""
     cost, formats = hardware_cost(core.design.bare), core.design.formats
     shared = 2 * (formats.input.bits + formats.accumulator.bits)
     state, adders = max(cost.register_bits - shared, 0), cost.adder_bits
@@ -60,7 +60,7 @@ def _stream(core: Core) -> Cost:
     )
 
 
-def _chain(core: Core) -> Cost:
+def _chain_cost(core: Core) -> Cost:
     """A cell for each antenna, the lines that skew and deskew them, and the output queue."""
     schedule, formats = core.schedule, core.design.formats
     (rows, columns), stages = schedule.grid, schedule.cell.stages
@@ -69,14 +69,14 @@ def _chain(core: Core) -> Cost:
     adders = cells * 2 * accumulator
     for delay, parts in schedule.taps.items():
         up, left = as_planar(delay)
-        each = _multiplier_bits(core) if parts is None else 2 * count_digits(parts) * (residue + 1)
-        adders += (rows - up) * (columns - left) * each
+        bits = _multiplier_bits(core) if parts is None else 2 * count_digits(parts) * (residue + 1)
+        adders += (rows - up) * (columns - left) * bits
     # Each stage has two adder levels, so its registers hold a quarter of the terms that enter it.
     pipeline = adders // 3 if stages > 2 else 0
-    held = (stages - 1 + schedule.code_delay) * accumulator + formats.input.bits
-    held += (1 + (max(schedule.distances, default=1) - 1) * stages) * residue
+    rail_registers = (stages - 1 + schedule.code_delay) * accumulator + formats.input.bits
+    rail_registers += (1 + (max(schedule.distances, default=1) - 1) * stages) * residue
     skew = (schedule.diagonals - 1) * stages * (2 * formats.input.bits + result) // 2
-    registers = cells * (2 * held + result + skew) + pipeline
+    registers = cells * (2 * rail_registers + result + skew) + pipeline
     if core.programmable:
         registers += schedule.diagonals * stages * _bank_bits(core)
     if not core.free_running:

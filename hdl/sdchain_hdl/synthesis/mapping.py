@@ -178,7 +178,9 @@ def _cell_areas(library: str) -> dict[str, float]:
 
 def _logic_depth(cells: list[dict[str, Any]]) -> int:
     sources: dict[int, list[int]] = {}
-    for cell in (cell for cell in cells if _COMBINATIONAL.fullmatch(cell["type"])):
+    for cell in cells:
+        if not _COMBINATIONAL.fullmatch(cell["type"]):
+            continue
         ports = cell["connections"]
         for name in ports.keys() & {"O", "CO"}:
             for index, net in enumerate(ports[name]):
@@ -189,5 +191,5 @@ def _logic_depth(cells: list[dict[str, Any]]) -> int:
                 sources[net] = [bit for bits in inputs for bit in bits]
     depths: dict[int, int] = {}
     for net in TopologicalSorter(sources).static_order():
-        depths[net] = 1 + max(depths[it] for it in sources[net]) if net in sources else 0
+        depths[net] = 1 + max(depths[source] for source in sources[net]) if net in sources else 0
     return max(depths.values(), default=0)
