@@ -1,4 +1,4 @@
-"""Running a core under cocotb against the fixed-point model."""
+"""Runs a core under cocotb, and checks it against the fixed-point model."""
 
 import tempfile
 import time
@@ -115,15 +115,15 @@ def run_scenarios(
     check_seed(seed)
     check_name(simulator)
     with scratch_folder() as scratch:
-        with _stage(progress, "Compiling"):
+        with _progress_step(progress, "Compiling"):
             deadline = Deadline(timeout)
             target = find_target(core, dut, scratch, deadline, model)
-            kind, notes = choose_simulator(simulator, target)
-            tool, digests = kind(scratch, deadline), target.digests(scratch)
+            simulator_class, notes = choose_simulator(simulator, target)
+            tool, digests = simulator_class(scratch, deadline), target.digests(scratch)
             session = Session(target, tool)
             linted = lint(target, scratch, deadline, strict=strict)
         if replay is None:
-            with _stage(progress, "Steering the stimulus"):
+            with _progress_step(progress, "Steering the stimulus"):
                 scenarios, coverage = plan(target, seed, words, power_ups=tool.power_ups)
                 scenarios, coverage = plan_for_block(target, scenarios, coverage, seed)
                 if extra:
@@ -137,31 +137,32 @@ def run_scenarios(
             if folder:
                 results.copy_into(folder, results.LOG, session.log)
 
-        judged = judge(target, scenarios, playback)
-        if tool.for_power("zeros") is not tool and _netlist_is_broken(judged):
+        outcomes = judge(target, scenarios, playback)
+        powers_up_on_netlist = tool.for_power("zeros") is not tool
+        if powers_up_on_netlist and _netlist_is_broken(outcomes):
             scenarios = [item for item in scenarios if item.name not in POWER_UPS]
-            judged = judged[: len(scenarios)]
-        history = longest_history(target, scenarios, judged, playback.records)
+            outcomes = outcomes[: len(scenarios)]
+        history = longest_history(target, scenarios, outcomes, playback.records)
         unchecked = [*caveats.of_ports(target), *linted.unchecked]
         if replay is None:
-            coverage = achieved_coverage(target, coverage, judged, playback.records)
-            if not any(result.name in POWER_UPS for result in judged):
+            coverage = achieved_coverage(target, coverage, outcomes, playback.records)
+            if not any(result.name in POWER_UPS for result in outcomes):
                 unchecked.append(_NO_POWER_UPS)
             unchecked += [*caveats.of_coverage(coverage), caveats.of_history(history)]
         else:
             unchecked = ["anything but this replay"]
         explanation = None
-        if failure := next((result.failure for result in judged if result.failure), None):
+        if failure := next((result.failure for result in outcomes if result.failure), None):
             if failure.scenario in POWER_UPS and target.sources.is_vhdl:
                 notes += ("the power-ups ran on GHDL's netlist of the core, on Icarus",)
-            inquiry = FailureAnalysis(session, scenarios, playback, failure)
-            explanation = inquiry.diagnosis()
+            analysis = FailureAnalysis(session, scenarios, playback, failure)
+            explanation = analysis.diagnosis()
             if explain:
                 with (
-                    _stage(progress, "Shrinking the failure"),
-                    _folder_or_temporary(folder) as kept,
+                    _progress_step(progress, "Shrinking the failure"),
+                    _folder_or_temporary(folder) as failure_folder,
                 ):
-                    explanation = inquiry.reproduce(explanation, kept, seed)
+                    explanation = analysis.reproduce(explanation, failure_folder, seed)
         return Verdict(
             top=target.sources.top,
             design=core.design.fingerprint,
@@ -170,10 +171,10 @@ def run_scenarios(
             seed=seed,
             seconds=round(time.monotonic() - started, 3),
             latency=None if replay else playback.first_latency,
-            scenarios=tuple(sorted(judged, key=lambda result: result.name == "signal")),
+            scenarios=tuple(sorted(outcomes, key=lambda result: result.name == "signal")),
             coverage=coverage,
             explanation=explanation,
-            notes=(*notes, *target.notes, *_warnings(coverage)),
+            notes=(*notes, *target.notes, *_coverage_notes(coverage)),
             unchecked=tuple(unchecked),
             history=history,
             lint=linted.warnings,
@@ -189,7 +190,9 @@ def _reporting(
     if output is None:
         yield None
         return
-    inputs = [*(dut.paths if dut else ()), *([replay] if replay else ())]
+    inputs: list[StrPath] = list(dut.paths) if dut else []
+    if replay:
+        inputs.append(replay)
     with OutputFolder(output, inputs=inputs, force=force) as folder:
         with results.FILES.replacing(folder):
             yield folder
@@ -202,27 +205,27 @@ def _folder_or_temporary(folder: OutputFolder | None) -> AbstractContextManager[
 
 
 @contextmanager
-def _stage(progress: Progress, name: str) -> Iterator[None]:
+def _progress_step(progress: Progress, name: str) -> Iterator[None]:
     progress(name, 0, 1)
     yield
     progress(name, 1, 1)
 
 
-def _netlist_is_broken(judged: list[ScenarioResult]) -> bool:
+def _netlist_is_broken(outcomes: list[ScenarioResult]) -> bool:
     """Whether the netlist fails its first burst both from all zeros and from all ones.
 
     Such a failure points to GHDL's synthesis rather than to a register without a reset.
     """
-    failures = [result.failure for result in judged if result.name in POWER_UPS]
+    failures = [result.failure for result in outcomes if result.name in POWER_UPS]
     return bool(failures) and all(failure and failure.burst == 0 for failure in failures[:2])
 
 
-def _warnings(coverage: Coverage) -> list[str]:
+def _coverage_notes(coverage: Coverage) -> list[str]:
     if not coverage.bins:
         return ["only the replay file was run, which does not verify the core"]
-    if hidden := [item.name for item in coverage.undecided if item.group == TAP_ERRORS]:
+    if undetectable := [item.name for item in coverage.undecided if item.group == TAP_ERRORS]:
         return [
-            f"{len(hidden)} one-LSB errors in the taps would pass, since no input was found for "
-            f"which they change the output; the first: {hidden[0]}"
+            f"{len(undetectable)} one-LSB errors in the taps would pass, since no input was "
+            f"found for which they change the output; the first: {undetectable[0]}"
         ]
     return []

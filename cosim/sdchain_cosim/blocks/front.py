@@ -16,6 +16,8 @@ _DITHER_OFF_PERIOD = 5  # on average, the dither is off for one vector in this m
 
 
 class FrontModel(BlockModel):
+    """The model of sdchain's front end: gain, dither, rounding and saturation."""
+
     def __init__(self, target: Target, seed: int) -> None:
         super().__init__(target, seed)
         self._design = target.core.design
@@ -29,16 +31,14 @@ class FrontModel(BlockModel):
         if dither is None:
             dither = np.ones(len(burst.words), np.bool_)
             if self._can_disable:
-                # Near the ends of the input range, no port word may give the wanted loop word once
-                # dither is added. Such vectors are sent without dither.
+                # Near the ends of the input range, some loop words cannot be produced once dither
+                # is added. Vectors with such words are sent without dither.
                 low, high = self._ranges(burst, dither)
                 unreachable = ((low > self.port.max) | (high < self.port.min)).reshape(len(low), -1)
-                dither = ~unreachable.any(axis=1) & (
-                    self._random.integers(_DITHER_OFF_PERIOD, size=len(low)) > 0
-                )
-        return replace(
-            burst, port=self._pick_from_ranges(*self._ranges(burst, dither), centred), dither=dither
-        )
+                mostly_on = self._random.integers(_DITHER_OFF_PERIOD, size=len(low)) > 0
+                dither = mostly_on & ~unreachable.any(axis=1)
+        low, high = self._ranges(burst, dither)
+        return replace(burst, port=self._pick_from_ranges(low, high, centred), dither=dither)
 
     def _ranges(self, burst: Burst, dither: Flags) -> tuple[Words, Words]:
         """The lowest and the highest port word that give each of the loop's words."""
@@ -61,18 +61,18 @@ class FrontModel(BlockModel):
         return replace(burst, words=loop_words(self._design, self._design, burst, recompute=True))
 
 
-def loop_words(built: Design, taps: Design, burst: Burst, *, recompute: bool = False) -> Words:
-    """The loop's input in a core that was `built` for one design and holds the `taps` of another.
+def loop_words(design: Design, taps: Design, burst: Burst, *, recompute: bool = False) -> Words:
+    """The loop's input in a core that was generated for `design`, and programmed with `taps`.
 
     The new taps change the shaping of the dither, but not the gain. If the taps are the core's own,
     the burst's `words` are returned as they are, unless `recompute` is set.
     """
-    if built.front is None or burst.dither is None or (taps is built and not recompute):
+    if design.front is None or burst.dither is None or (taps is design and not recompute):
         return burst.words
-    if taps is not built:
-        fixed = built.require_fixed().replace(taps=taps.require_fixed().taps, amplitude=None)
-        built = built.replace(rms=built.full_load_rms, amplitude=None, fixed=fixed)
-    return front_end(built, burst.inputs, burst.start, dither_enable=burst.dither).raw
+    if taps is not design:
+        fixed = design.require_fixed().replace(taps=taps.require_fixed().taps, amplitude=None)
+        design = design.replace(rms=design.full_load_rms, amplitude=None, fixed=fixed)
+    return front_end(design, burst.inputs, burst.start, dither_enable=burst.dither).raw
 
 
 def front_bins(target: Target, bursts: Sequence[Burst]) -> Iterator[tuple[str, bool, bool]]:
@@ -97,14 +97,11 @@ def front_bins(target: Target, bursts: Sequence[Burst]) -> Iterator[tuple[str, b
                 yield f"a tie rounds {way} on {name}", bool((ties & hit)[:, rail].any()), False
     if not formats.dither:
         return
-    dithered = [b for b in bursts if b.dither is not None and b.dither.any()]
-    yield (
-        "dither after a reset",
-        any(b.reset and b.dither is not None and b.dither[0] for b in bursts[1:]),
-        True,
-    )
-    yield "dither under stalls", any(b.traffic.gaps for b in dithered), True
+    after_reset = any(b.reset and b.dither is not None and b.dither[0] for b in bursts[1:])
+    under_stalls = any(b.traffic.gaps and b.dither is not None and b.dither.any() for b in bursts)
+    yield "dither after a reset", after_reset, True
+    yield "dither under stalls", under_stalls, True
     if has("dither_enable"):
-        steps = np.concatenate([np.diff(part[-1].astype(int)) for part in parts])
+        steps = np.concatenate([np.diff(dither.astype(int)) for *_, dither in parts])
         yield "dither_enable falls between two vectors", bool((steps < 0).any()), True
         yield "dither_enable rises between two vectors", bool((steps > 0).any()), True

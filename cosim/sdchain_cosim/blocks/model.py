@@ -16,7 +16,7 @@ Flags = NDArray[np.bool_]
 class BlockModel(ABC):
     """A model of the stages around the loop, with their state since the last reset.
 
-    Pass the bursts to `drive` in the order in which they are sent. `missed` counts the wanted loop
+    Pass the bursts to `drive` in the order in which they are sent. `missed` counts the planned loop
     input words that no port word produced.
     """
 
@@ -27,21 +27,21 @@ class BlockModel(ABC):
     def drive(self, burst: Burst, centred: Flags | None = None) -> Burst:
         """The burst with its port words, the loop input that they give, and any expected `out`.
 
-        If the burst has no port words, they are chosen so that the loop gets the burst's `words`. A
-        range of port words gives each loop word. The choice favours the edges of that range, which
-        exposes a wrong gain or rounding. Vectors that are marked in `centred` use the middle
-        instead.
+        If the burst has no port words, they are chosen so that the loop gets the burst's `words`.
+        Each loop word results from a range of port words. The choice favours the edges of that
+        range, to expose a wrong gain or rounding. Vectors that are marked in `centred` use the
+        middle of the range instead.
         """
         if burst.power or (burst.reset and self.target.interface.can_reset):
             self._vectors = 0
             self._reset()
         layout = burst.laid_out(self.target.interface.layout)
-        needs_port_words, burst = burst.port is None, replace(burst, start=self._vectors)
-        driven = self._apply_stages(
-            self._with_port_words(burst, centred) if needs_port_words else burst
-        )
-        if needs_port_words:
+        burst = replace(burst, start=self._vectors)
+        if burst.port is None:
+            driven = self._apply_stages(self._with_port_words(burst, centred))
             self.missed += int(np.count_nonzero(driven.words != burst.words))
+        else:
+            driven = self._apply_stages(burst)
         self._vectors += -(-burst.beats(layout) // layout.group_beats) * layout.interleave
         return driven
 
@@ -52,13 +52,11 @@ class BlockModel(ABC):
         high = high.clip(low, port.max)
         # The range is wide where the stage saturates, so offsets of every magnitude are tried.
         step = np.minimum(1 << random.integers(port.bits, size=low.shape), high - low)
-        words = np.choose(
-            random.integers(6, size=low.shape) % 4, [low, high, low + step, high - step]
-        )
+        choice = random.integers(6, size=low.shape) % 4  # The edges are twice as likely.
+        words = np.choose(choice, [low, high, low + step, high - step])
         if centred is not None:
-            centre = np.where(
-                high == port.max, low, np.where(low == port.min, high, (low + high) // 2)
-            )
+            # A range that ends at the port's limit is saturated, so its other end is used.
+            centre = np.select([high == port.max, low == port.min], [low, high], (low + high) // 2)
             words[centred] = centre[centred]
         return words
 

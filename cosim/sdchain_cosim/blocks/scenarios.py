@@ -17,8 +17,8 @@ from .model import BlockModel, Words
 from .user import UserBlockModel
 
 PORT_WORDS = "port words"
-# The first burst of that scenario sends each vector this many times. The first two copies use port
-# words from the middle of each range, and the others from its edges.
+# The first burst of the `PORT_WORDS` scenario sends each vector this many times. The first two
+# copies use port words from the middle of each range, and the others from its edges.
 REPEATS = 4
 
 
@@ -59,12 +59,12 @@ def port_scenario(target: Target, seed: int) -> Scenario | None:
         Burst(words=words.repeat(REPEATS, axis=0), seed=seed), centred=copy_numbers < 2
     )
     shape = vector_count(layout, 1024), *words.shape[1:]
-    spread = random.integers(port.min, port.max, shape, endpoint=True)
-    spread[1::2] >>= random.integers(port.bits, size=spread[1::2].shape)
+    port_words = random.integers(port.min, port.max, shape, endpoint=True)
+    port_words[1::2] >>= random.integers(port.bits, size=port_words[1::2].shape)
     special = random.random(shape) < 0.1
-    spread[special] = random.choice([port.min, port.min + 1, -1, 0, 1, port.max], special.sum())
-    dither = np.arange(len(spread)) % 3 != 1 if design.front else None
-    full_range = Burst(words=np.zeros(shape, np.int64), port=spread, dither=dither, seed=seed)
+    port_words[special] = random.choice([port.min, port.min + 1, -1, 0, 1, port.max], special.sum())
+    dither = np.arange(len(port_words)) % 3 != 1 if design.front else None
+    full_range = Burst(words=np.zeros(shape, np.int64), port=port_words, dither=dither, seed=seed)
     paused = replace(full_range, traffic=Traffic(gaps=0.3, stalls=0.3))
     return Scenario(PORT_WORDS, (repeated, full_range, paused))
 
@@ -79,20 +79,22 @@ def plan_for_block(
     if before_loop := port_scenario(target, seed):
         planned.insert(1, before_loop)
     driven = through_stages(target, planned, seed)
-    for wanted, sent in zip(planned, driven, strict=True):
-        if wanted.name in (DIRECTED, JOINED):
-            coverage = loop_coverage(target, coverage, wanted.bursts[0].words, sent.bursts[0].words)
-    bursts = [burst for item in driven for burst in item.bursts]
-    return driven, Coverage(coverage.bins + stage_coverage(target, bursts).bins)
+    for plan, sent in zip(planned, driven, strict=True):
+        if plan.name in (DIRECTED, JOINED):
+            coverage = loop_coverage(target, coverage, plan.bursts[0].words, sent.bursts[0].words)
+    bursts = [burst for scenario in driven for burst in scenario.bursts]
+    return driven, Coverage(coverage.bins + _stage_coverage(target, bursts).bins)
 
 
-def loop_coverage(target: Target, planned: Coverage, wanted: Words, words: Words) -> Coverage:
-    """The `planned` coverage if the loop's `words` are those `wanted`, or else their own coverage.
+def loop_coverage(
+    target: Target, planned: Coverage, planned_words: Words, words: Words
+) -> Coverage:
+    """The coverage of the `words` that reach the loop, given the coverage of the `planned_words`.
 
-    In the second case a bin that is not hit counts as undecided, since the stages may make it
-    unreachable.
+    If the stages changed any word, the coverage is measured again. A bin that is not hit then
+    counts as undecided, since the stages may make it unreachable.
     """
-    if np.array_equal(wanted, words):
+    if np.array_equal(planned_words, words):
         return planned
     design, lanes = target.core.design, target.interface.layout.lanes
     collectors: list[Collector | CellCollector] = [Collector(design, target.domain)]
@@ -107,7 +109,7 @@ def loop_coverage(target: Target, planned: Coverage, wanted: Words, words: Words
     return Coverage(tuple(replace(item, reachable=item.hit) for item in bins))
 
 
-def stage_coverage(target: Target, bursts: Sequence[Burst]) -> Coverage:
+def _stage_coverage(target: Target, bursts: Sequence[Burst]) -> Coverage:
     """The coverage of the stages before the loop."""
     design = target.core.design
     if not (design.front or (target.model and target.model.has_before)):
@@ -127,12 +129,12 @@ def stage_coverage(target: Target, bursts: Sequence[Burst]) -> Coverage:
         bins += [
             (f"{name} on {'IQ'[rail]}", hit, False)
             for rail in (0, 1)
-            for name, hit in _steps(sent[:, rail], words[:, rail])
+            for name, hit in _step_bins(sent[:, rail], words[:, rail])
         ]
     return coverage_of(("front end" if design.front else "before the loop", *row) for row in bins)
 
 
-def _steps(sent: Words, words: Words) -> list[tuple[str, bool]]:
+def _step_bins(sent: Words, words: Words) -> list[tuple[str, bool]]:
     """Bins for pairs of adjacent port words on either side of a step in the output of `before`."""
     ports, first = np.unique(sent, return_index=True)
     below, above = words[first][:-1], words[first][1:]

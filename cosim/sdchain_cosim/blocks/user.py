@@ -30,14 +30,14 @@ class UserBlockModel(BlockModel):
         self._shape = target.interface.layout.antennas, 2
         self._by_vector: dict[bytes, Words] = {}
         if model.has_before:
-            ends = (
-                self._probe(np.full(self._shape, end)) for end in (self.port.min, self.port.max)
-            )
-            self._sign = np.where(next(ends) > next(ends), -1, 1)
+            at_min = self._probe(np.full(self._shape, self.port.min))
+            at_max = self._probe(np.full(self._shape, self.port.max))
+            self._sign = np.where(at_min > at_max, -1, 1)  # -1 where `before` is decreasing
             samples = self._random.integers(self.port.min, self.port.max, (8, *self._shape)) >> 1
             self._is_elementwise = all(self._acts_elementwise(vector) for vector in samples)
 
     def _probe(self, words: Words) -> Words:
+        """The result of `before` for one vector, in a `Block` that has just been reset."""
         return self._model.call(self._model.new(), "before", words, self._word.min, self._word.max)
 
     def _acts_elementwise(self, vector: Words) -> bool:
@@ -52,14 +52,10 @@ class UserBlockModel(BlockModel):
         if not self._model.has_before:
             return replace(burst, port=burst.words)
         vectors = burst.words.reshape(-1, *self._shape)
-        low, high = (
-            self._ranges_by_word(vectors)
-            if self._is_elementwise
-            else self._ranges_by_vector(vectors)
-        )
-        return replace(
-            burst, port=self._pick_from_ranges(low, high, centred).reshape(burst.words.shape)
-        )
+        find_ranges = self._ranges_by_word if self._is_elementwise else self._ranges_by_vector
+        low, high = find_ranges(vectors)
+        port = self._pick_from_ranges(low, high, centred)
+        return replace(burst, port=port.reshape(burst.words.shape))
 
     def _ranges_by_word(self, vectors: Words) -> Words:
         """Search once for each distinct word, with many words packed into each probe vector."""
@@ -70,7 +66,7 @@ class UserBlockModel(BlockModel):
         return ranges[:, where.reshape(vectors.shape)]
 
     def _ranges_by_vector(self, vectors: Words) -> Words:
-        """Search for each vector, up to `_MOST_SEARCHED_VECTORS`. Later ones are only scaled."""
+        """Search for each vector. Past `_MOST_SEARCHED_VECTORS`, treat `before` as a gain."""
         scale = self.port.max / max(self.target.domain.high, 1)
         ranges = []
         for vector in vectors:
@@ -119,12 +115,11 @@ class UserBlockModel(BlockModel):
     def _each_vector(self, burst: Burst, method: str, values: Words, low: int, high: int) -> Words:
         """Call the model's `method` on the part of each vector that is sent. The rest is zero."""
         layout = burst.laid_out(self.target.interface.layout)
-        sent = np.ones((burst.beats(layout), layout.lanes, 1), np.int8)
-        if not burst.closed:
+        beats = burst.beats(layout)
+        if not burst.ends_with_last:
             # A vector that is cut off by a reset has no early `last`, so the model gets all of it.
-            sent = np.ones(
-                (-(-len(sent) // layout.group_beats) * layout.group_beats, *sent.shape[1:]), np.int8
-            )
+            beats = -(-beats // layout.group_beats) * layout.group_beats
+        sent = np.ones((beats, layout.lanes, 1), np.int8)
         vectors = values.reshape(-1, *self._shape)
         result = np.zeros(vectors.shape, np.int64)
         for n, rows in enumerate(layout.to_vectors(sent, 0).sum(axis=(1, 2)).tolist()):

@@ -20,12 +20,18 @@ def achieved_coverage(
     results: Sequence[ScenarioResult],
     records: Sequence[Sequence[Record]],
 ) -> Coverage:
-    """The `planned` coverage, if its vectors were compared, and the bins of the handshakes seen."""
-    passed = {r.name: seen for r, seen in zip(results, records, strict=False) if r.passed}
+    """The `planned` coverage, if its vectors passed, with the handshake bins added."""
+    passed = {
+        result.name: run for result, run in zip(results, records, strict=False) if result.passed
+    }
     compared = DIRECTED in passed or JOINED in passed
     bins = tuple(replace(item, hit=item.hit and compared) for item in planned.bins)
-    events = _events(target, *(passed.get(name, ()) for name in ("stalls", "resets", HISTORY)))
-    return Coverage(bins + coverage_of(("handshakes", *event, True) for event in events).bins)
+    handshakes = _handshake_bins(
+        target, *(passed.get(name, ()) for name in ("stalls", "resets", HISTORY))
+    )
+    return Coverage(
+        bins + coverage_of(("handshakes", *handshake, True) for handshake in handshakes).bins
+    )
 
 
 def longest_history(
@@ -36,23 +42,24 @@ def longest_history(
 ) -> History:
     """The longest runs and pauses in the scenarios that passed."""
     tracker = LongestRunTracker(target.interface)
-    for scenario, result, seen in zip(scenarios, results, records, strict=False):
+    for scenario, result, burst_records in zip(scenarios, results, records, strict=False):
         if not result.passed:
             continue
-        for burst, record in zip(scenario.bursts, seen, strict=True):
+        for burst, record in zip(scenario.bursts, burst_records, strict=True):
             overload = expected_output(target, burst, record).overload
             assert overload is not None
             tracker.add(burst, overload[: len(record.emitted)])
     return tracker.longest
 
 
-def _events(
-    target: Target, stalls: Sequence[Record], resets: Sequence[Record], long: Sequence[Record]
+def _handshake_bins(
+    target: Target, stalls: Sequence[Record], resets: Sequence[Record], history: Sequence[Record]
 ) -> Iterator[tuple[str, bool]]:
     """The name of each handshake bin that applies to this core, and whether it was hit."""
     has, group = target.interface.has, target.interface.layout.group_beats
 
     def pause_at(offset: int, side: str) -> bool:
+        """Whether "accepted" or "emitted" beats paused `offset` beats from a group's start."""
         cycles = [getattr(record, side) for record in stalls]
         return any(
             run[beat] - run[beat - 1] > 1
@@ -62,17 +69,17 @@ def _events(
         )
 
     if has("in_valid"):
-        yield "input paused for long", any(record.idle_cycles > 1000 for record in long)
+        yield "input paused for long", any(record.idle_cycles > 1000 for record in history)
         yield "junk between input beats", any(record.idle_cycles for record in stalls)
         yield "input paused before a vector's last beat", pause_at(-1, "accepted")
         yield "input paused between vectors", pause_at(0, "accepted")
     if has("out_ready"):
-        yield "output blocked for long", any(record.held_cycles > 1000 for record in long)
+        yield "output blocked for long", any(record.held_cycles > 1000 for record in history)
         yield "output held back", any(record.held_cycles for record in stalls)
         yield "output paused before a vector's last beat", pause_at(-1, "emitted")
         yield "output paused between vectors", pause_at(0, "emitted")
     if has("clock_enable"):
         yield "clock disabled amid junk", any(record.disabled for record in stalls)
-        yield "clock disabled for long", any(len(record.disabled) > 1000 for record in long)
+        yield "clock disabled for long", any(len(record.disabled) > 1000 for record in history)
     if group > 1 and target.interface.can_reset:
         yield "reset in mid-vector", any(len(record.accepted) % group for record in resets[:-1])

@@ -7,14 +7,15 @@ from sdchain_cosim.dut.target import Target
 from sdchain_cosim.stimulus.coverage import Coverage
 from sdchain_cosim.stimulus.histories import History
 
-_ABSENT = {
+# What cannot be checked if the core has none of these ports.
+_NEEDS_PORTS = {
     ("overload",): "the overload flag",
     ("out_last", "out_first"): "the output's framing",
     ("in_valid",): "pauses of the input",
     ("out_ready",): "back-pressure",
     ("reset", "reset_n"): "resets",
 }
-_LISTED = 8
+_MAX_LISTED = 8
 
 
 def of_ports(target: Target, *, timed: bool = True) -> Iterator[str]:
@@ -23,7 +24,7 @@ def of_ports(target: Target, *, timed: bool = True) -> Iterator[str]:
     `timed` is false for a bench that does not check the latency and the rate.
     """
     interface, layout = target.interface, target.interface.layout
-    for roles, subject in _ABSENT.items():
+    for roles, subject in _NEEDS_PORTS.items():
         if not interface.has(*roles):
             yield f"{subject}: the core has no {roles[0]}"
     if layout.lanes < layout.antennas and not interface.can_end_early:
@@ -37,7 +38,8 @@ def of_ports(target: Target, *, timed: bool = True) -> Iterator[str]:
             yield "the settings: they need a --model whose Block has `write(self, address, value)`"
         if registers.taps and registers.max_tap_sum is None:
             yield "taps larger in sum than the design's: the port map gives no max_tap_sum"
-    if held := [f"{it.name} = {it.value}" for it in interface.held if not bus >= {*it.pins}]:
+    held = [f"{port.name} = {port.value}" for port in interface.held if not set(port.pins) <= bus]
+    if held:
         outside = " outside the set-up" if interface.setup_cycles else ""
         yield f"other values of inputs that are held constant{outside}: {_listed(held)}"
     if interface.unread:
@@ -65,5 +67,5 @@ def of_history(history: History) -> str:
 
 
 def _listed(items: list[str]) -> str:
-    more = f", and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
-    return ", ".join(items[:_LISTED]) + more
+    more = f", and {len(items) - _MAX_LISTED} more" if len(items) > _MAX_LISTED else ""
+    return ", ".join(items[:_MAX_LISTED]) + more

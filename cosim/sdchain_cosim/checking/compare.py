@@ -7,6 +7,8 @@ import numpy as np
 from sdchain import Design
 from sdchain_cosim.dut.beats import Layout, Output
 
+FLAGS = "overload", "last", "first"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Sample:
@@ -19,9 +21,9 @@ class Sample:
     first: bool | None = None
 
     def __str__(self) -> str:
-        flags = {"overload": self.overload, "last": self.last, "first": self.first}
-        shown = (f" {name}={flag:d}" for name, flag in flags.items() if flag is not None)
-        return f"I={self.i} Q={self.q}{''.join(shown)}"
+        flags = {name: getattr(self, name) for name in FLAGS}
+        texts = [f"{name}={flag:d}" for name, flag in flags.items() if flag is not None]
+        return " ".join([f"I={self.i} Q={self.q}", *texts])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +53,7 @@ def first_mismatch(
     expected = expected[start:]
     beats = min(len(expected), len(actual))
     wrong = (expected.data[:beats] != actual.data[:beats]).any(axis=-1)
-    flags = [name for name in ("overload", "last", "first") if getattr(actual, name) is not None]
+    flags = [name for name in FLAGS if getattr(actual, name) is not None]
     for name in flags:
         differs = getattr(expected, name)[:beats] != getattr(actual, name)[:beats]
         wrong |= differs if differs.ndim == 2 else differs[:, None]

@@ -26,12 +26,13 @@ from .verdict import Failure, Kind, ScenarioResult
 def observed(record: Record, interface: Interface) -> Output:
     """The output beats up to the first one with an X or a Z in it."""
     layout = interface.layout
-    known = next((n for n, bits in enumerate(record.payloads) if bits.strip("01")), None)
-    payloads, data = record.payloads[:known], 2 + layout.lanes
-    flags = np.frombuffer("".join(bits[:data] for bits in payloads).encode(), np.uint8)
-    high = flags.reshape(-1, data) == ord("1")
+    first_unknown = next((n for n, bits in enumerate(record.payloads) if bits.strip("01")), None)
+    # A payload is `first`, `last`, the overload flags from the highest lane down, and the data.
+    payloads, flag_bits = record.payloads[:first_unknown], 2 + layout.lanes
+    flags = np.frombuffer("".join(bits[:flag_bits] for bits in payloads).encode(), np.uint8)
+    high = flags.reshape(-1, flag_bits) == ord("1")
     return Output(
-        layout.unpack_output([int(bits[data:], 2) for bits in payloads]),
+        layout.unpack_output([int(bits[flag_bits:], 2) for bits in payloads]),
         overload=high[:, :1:-1] if interface.has("overload") else None,
         last=high[:, 1] if interface.has("out_last") else None,
         first=high[:, 0] if interface.has("out_first") else None,
@@ -41,7 +42,7 @@ def observed(record: Record, interface: Interface) -> Output:
 def designs_in_force(target: Target, burst: Burst, record: Record) -> list[Design]:
     """The design whose taps apply to each vector.
 
-    That is the design of the last commit that had been answered when the vector's group began.
+    It is the design of the last commit that the core had answered when the vector's group began.
     """
     layout = burst.laid_out(target.interface.layout)
     answered = zip(burst.accesses, record.responses, strict=False)
@@ -55,8 +56,8 @@ def designs_in_force(target: Target, burst: Burst, record: Record) -> list[Desig
 def expected_output(target: Target, burst: Burst, record: Record) -> Output:
     """The model's output beats for every group of which the core accepted at least one beat."""
     parts, start = [modulate_fixed(target.core.design, burst.words[:0])], 0
-    for _, same in groupby(designs_in_force(target, burst, record), key=id):
-        designs = list(same)
+    for _, run in groupby(designs_in_force(target, burst, record), key=id):
+        designs = list(run)
         part = burst.vectors(start, start + len(designs))
         parts.append(modulate_fixed(designs[0], loop_words(target.core.design, designs[0], part)))
         start += len(designs)
@@ -69,7 +70,7 @@ def _fault(kind: Kind, cycle: int, message: str) -> Failure:
     return Failure(kind=kind, message=message, scenario="", cycle=cycle)
 
 
-def unknown_ports(interface: Interface, bits: str) -> str:
+def _unknown_ports(interface: Interface, bits: str) -> str:
     """The ports that hold an X or a Z in the lowest `bits` of the harness's `seen` word."""
     ports: dict[Port, list[Pin]] = {}
     for pin, bit in zip(seen_pins(interface), reversed(bits), strict=False):
@@ -80,7 +81,7 @@ def unknown_ports(interface: Interface, bits: str) -> str:
 
 def _violation(interface: Interface, burst: Burst, record: Record, kind: str, text: str) -> Failure:
     if kind == "unknown" and (handshake := record.last_seen[:2]).strip("01"):
-        text += f" ({unknown_ports(interface, handshake.ljust(len(record.last_seen), '0'))})"
+        text += f" ({_unknown_ports(interface, handshake.ljust(len(record.last_seen), '0'))})"
     if kind in ("unknown", "surplus") and burst.reset and interface.can_reset and not record.cycle:
         text += (
             ", in the first clock after a reset; if the core needs a longer reset than "
@@ -102,30 +103,32 @@ def _register_faults(burst: Burst, record: Record, overloads: int) -> Iterator[F
     for access, (cycle, bits) in zip(burst.accesses, record.responses, strict=False):
         action = f"{'writing' if access.write else 'reading'} register {access.address:#06x}"
         status, data = bits[:2], "" if access.refused else bits[2:]
-        wanted = overloads if access.value is None else access.value
+        expected_status = "10" if access.refused else "00"  # AXI's SLVERR and OKAY
+        expected = (overloads if access.value is None else access.value) % 2**32
         if (status + data).strip("01"):
             yield _fault("unknown", cycle, f"{action} gave X or Z")
-        elif status != (due := "10" if access.refused else "00"):
-            yield _fault("register", cycle, f"{action} gave response 0b{status}, not 0b{due}")
-        elif data and int(data, 2) != wanted % 2**32:
-            text = f"{action} gave {int(data, 2):#010x}, not {wanted % 2**32:#010x}"
+        elif status != expected_status:
+            text = f"{action} gave response 0b{status}, not 0b{expected_status}"
+            yield _fault("register", cycle, text)
+        elif data and int(data, 2) != expected:
+            text = f"{action} gave {int(data, 2):#010x}, not {expected:#010x}"
             yield _fault("register", cycle, text)
 
 
-def judge_burst(target: Target, burst: Burst, record: Record) -> tuple[int, Failure | None]:
+def _judge_burst(target: Target, burst: Burst, record: Record) -> tuple[int, Failure | None]:
     """The number of samples that matched the model, and the earliest failure, if any."""
     interface, layout = target.interface, burst.laid_out(target.interface.layout)
     expected, actual = expected_output(target, burst, record), observed(record, interface)
-    equal, faults = min(len(actual), len(expected)), []
+    matched, faults = min(len(actual), len(expected)), []
     if mismatch := first_mismatch(target.core.design, layout, expected, actual):
-        equal = mismatch.beat
-        fault = _fault("mismatch", record.emitted[equal], str(mismatch))
+        matched = mismatch.beat
+        fault = _fault("mismatch", record.emitted[matched], str(mismatch))
         faults.append(replace(fault, mismatch=mismatch))
-    elif equal < len(record.payloads):
-        vector, antenna = layout.locate(equal)
-        ports = unknown_ports(interface, record.payloads[equal])
+    elif matched < len(record.payloads):
+        vector, antenna = layout.locate(matched)
+        ports = _unknown_ports(interface, record.payloads[matched])
         text = f"vector {vector}, antenna {antenna}: X or Z on {ports} in a valid output beat"
-        faults.append(_fault("unknown", record.emitted[equal], text))
+        faults.append(_fault("unknown", record.emitted[matched], text))
     if record.violation:
         faults.append(_violation(interface, burst, record, *record.violation))
     elif burst.cut is None and len(record.payloads) != burst.beats(layout):
@@ -135,7 +138,7 @@ def judge_burst(target: Target, burst: Burst, record: Record) -> tuple[int, Fail
         faults += _timing_faults(record, interface.latency)
     overloads = 0 if expected.overload is None else int(expected.overload.sum())
     faults += _register_faults(burst, record, overloads)
-    return equal * layout.lanes, min(faults, key=lambda fault: fault.cycle or 0, default=None)
+    return matched * layout.lanes, min(faults, key=lambda fault: fault.cycle or 0, default=None)
 
 
 def judge(
@@ -146,8 +149,8 @@ def judge(
     for scenario, records in zip(scenarios, playback.records, strict=False):
         samples, failure = 0, None
         for index, (burst, record) in enumerate(zip(scenario.bursts, records, strict=False)):
-            equal, fault = judge_burst(target, burst, record)
-            samples += equal
+            matched, fault = _judge_burst(target, burst, record)
+            samples += matched
             if fault:
                 failure = replace(fault, scenario=scenario.name, burst=index)
                 break
@@ -162,9 +165,9 @@ def judge(
         )
     results += [ScenarioResult(name=item.name, ran=False) for item in scenarios[len(results) :]]
     if playback.core_error:
+        # The core stopped the simulation, either in a scenario or after the last one.
         index = len(playback.records)
-        stopped = index < len(results)
-        name = results[index].name if stopped else "assertions"
+        name = results[index].name if index < len(results) else "assertions"
         failure = Failure(kind="stopped", message=playback.core_error, scenario=name)
         results[index : index + 1] = [ScenarioResult(name=name, ran=True, failure=failure)]
     return results

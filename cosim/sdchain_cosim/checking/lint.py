@@ -31,25 +31,26 @@ def lint(target: Target, folder: Path, deadline: Deadline, *, strict: bool) -> L
     if target.elaboration is None:
         return Lint()
     races = tuple(StateAnalysis(target.elaboration).races())
-    (folder := folder / "lint").mkdir()
+    folder = folder / "lint"
+    folder.mkdir()
     try:
         report = Verilator(folder, deadline, builds=False).lint(harnessed(target, folder))
     except ToolError as error:
         if strict or deadline.passed:
             raise
-        return Lint(_short(races), (f"lint: {str(error).partition(':')[0]}",))
+        return Lint(_tidied(races), (f"lint: {str(error).partition(':')[0]}",))
     if report is None:
         if strict:
             raise InputError(f"strict: Verilator cannot read {target.sources.top} to lint it")
-        return Lint(_short(races), ("lint: Verilator cannot read this core",))
-    found = [
-        f"{path}:{line}: {kind}: {text.strip()}"
-        for kind, file, line, text in _WARNING.findall(report)
-        if not (path := users_path(file, folder)).is_relative_to(folder)
-    ]
-    return Lint(_short((*found, *races)))
+        return Lint(_tidied(races), ("lint: Verilator cannot read this core",))
+    warnings = []
+    for kind, file, line, text in _WARNING.findall(report):
+        path = users_path(file, folder)
+        if not path.is_relative_to(folder):  # The harness is in `folder`.
+            warnings.append(f"{path}:{line}: {kind}: {text.strip()}")
+    return Lint(_tidied((*warnings, *races)))
 
 
-def _short(warnings: tuple[str, ...]) -> tuple[str, ...]:
+def _tidied(warnings: tuple[str, ...]) -> tuple[str, ...]:
     """The warnings without repeats, and with paths relative to the working folder."""
     return tuple(dict.fromkeys(line.removeprefix(f"{Path.cwd()}/") for line in warnings))

@@ -93,7 +93,7 @@ class Diagnosis:
     Attributes:
         model: The model's input, accumulator and residues at the first mismatch.
         suspects: Known design mistakes that would give the output seen.
-        traits: Properties that the wrong vectors share. Given unless a suspect is exact.
+        traits: Properties that the wrong vectors share. Left out if a suspect fits exactly.
         port_map: Lines of a port map under which this output would be correct.
     """
 
@@ -192,9 +192,9 @@ class Verdict(RtlCheckResult):
     def findings(self) -> list[str]:
         lint = labelled({"lint": self.lint})
         if not self.failure:
-            idle = [f"{s.name}: nothing was compared" for s in self.scenarios if not s.passed]
-            empty = [f"coverage: {item} was never hit" for item in self.coverage.empty]
-            return idle + empty + lint
+            reasons = [f"{s.name}: nothing was compared" for s in self.scenarios if not s.passed]
+            reasons += [f"coverage: {item} was never hit" for item in self.coverage.empty]
+            return reasons + lint
         explanation = self.explanation or Explanation()
         lines = [str(self.failure), *explanation.lines(), *lint]
         if explanation.smallest is not None:

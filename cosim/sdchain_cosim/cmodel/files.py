@@ -78,14 +78,14 @@ def _loop_constants(design: Design) -> dict[str, Any]:
     fixed, columns = design.require_fixed(), design.array.grid[1]
     # C has no empty arrays, so a design without taps gets one that is zero.
     taps = [(as_planar(tap.delay), tap.re, tap.im) for tap in fixed.taps] or [((0, 1), 0, 0)]
-    reach = max(delay[0] * columns + delay[1] for delay, _, _ in taps)
+    longest_delay = max(delay[0] * columns + delay[1] for delay, _, _ in taps)
     return {
         "design": design,
         "fixed": fixed,
         "formats": design.formats,
         "subarray": as_planar(design.loop_shape, fill=1),
         "taps": taps,
-        "history": min(reach, design.array.antennas),
+        "history": min(longest_delay, design.array.antennas),
     }
 
 

@@ -1,1 +1,1 @@
-"""Help with a failure: suspects, a shorter stimulus and its replay."""
+"""Explains a failure: names suspects, shrinks the stimulus and writes a replay file."""

@@ -10,31 +10,35 @@ from sdchain_cosim.simulation.session import Record
 
 from .evidence import Evidence, WrongVector, common_stall
 
-_CONVINCING = 3  # wrong vectors
+# Fewer wrong vectors than this could fit a suspect by chance.
+_MIN_WRONG_VECTORS = 3
 
 
-def protocol_faults(failure: Failure, runs: Sequence[tuple[Evidence, Record]]) -> Iterator[str]:
-    """A suspect for a failure that is no wrong code. The failing burst is first in `runs`."""
-    (failing, record), passed = runs[0], [item for item, _ in runs if _has_passed(item)]
+def protocol_suspect(failure: Failure, runs: Sequence[tuple[Evidence, Record]]) -> str | None:
+    """A suspect for an X or a handshake violation. The failing burst is first in `runs`."""
+    failing, failing_record = runs[0]
+    passed = [item for item, _ in runs if _has_passed(item)]
+    violating = [item for item, _ in runs if item.violated_protocol]
     if failure.kind == "unknown":
-        defined = [seen for item, seen in runs if item.burst.power not in (None, "unknown")]
-        if defined and not any(map(_has_unknown, defined)):
-            yield "a register that is X at power-up is read before it is reset or written"
+        without_x = [record for item, record in runs if item.burst.power not in (None, "unknown")]
+        if without_x and not any(map(_has_unknown, without_x)):
+            return "a register that is X at power-up is read before it is reset or written"
     elif not passed:
-        return
-    elif failure.kind == "surplus" and failing.burst.reset and not record.accepted:
+        return None
+    elif failure.kind == "surplus" and failing.burst.reset and not failing_record.accepted:
         if any("the input is idle" in item.pauses for item in passed):
-            yield "the reset does not clear a valid bit or a FIFO's fill count"
+            return "the reset does not clear a valid bit or a FIFO's fill count"
     elif failure.kind == "hold" and failure.message.startswith("valid fell"):
-        yield "the output's valid is cleared without waiting for ready"
+        return "the output's valid is cleared without waiting for ready"
     elif failure.kind == "hold":
-        yield "an output register, or a full FIFO, is written while its beat waits for ready"
-    elif failure.kind == "missing" and all(it.burst.traffic.lazy for it, _ in runs if it.broken):
-        yield "the output's valid waits for ready"
+        return "an output register, or a full FIFO, is written while its beat waits for ready"
+    elif failure.kind == "missing" and all(item.burst.traffic.lazy for item in violating):
+        return "the output's valid waits for ready"
+    return None
 
 
 def _has_passed(item: Evidence) -> bool:
-    return len(item.actual) > 0 and not (item.broken or item.wrong_vectors)
+    return len(item.actual) > 0 and not (item.violated_protocol or item.wrong_vectors)
 
 
 def _has_unknown(record: Record) -> bool:
@@ -46,12 +50,12 @@ def control_faults(evidence: Sequence[Evidence]) -> Iterator[str]:
     """A suspect for wrong codes that depend on something other than the vector's input."""
     failing = [item for item in evidence if item.wrong_vectors]
     wrong_vectors = [wrong for item in failing for wrong in item.wrong_vectors]
-    if len(wrong_vectors) < _CONVINCING or not _is_right_elsewhere(wrong_vectors, evidence):
+    if len(wrong_vectors) < _MIN_WRONG_VECTORS or not _is_right_elsewhere(wrong_vectors, evidence):
         return
     stall = common_stall(failing, evidence)
     if all(map(_follows_reset, wrong_vectors)):
         yield "a register is wrong just after a reset, since only the first vector ever fails"
-    elif all(item.burst.span or item.burst.closed for item in failing):
+    elif all(item.burst.ends_vectors_early for item in failing):
         yield "a vector that ends early does not restart the loop or its position counter"
     elif stall and len(failing) > 1 and not stall.startswith("a long"):
         yield f"a register is updated wrongly, or a beat is dropped, during {stall}"
@@ -75,17 +79,19 @@ def _fails_early(wrong_vectors: Sequence[WrongVector]) -> bool:
 
 
 def _is_right_elsewhere(wrong_vectors: Sequence[WrongVector], evidence: Sequence[Evidence]) -> bool:
-    """Whether the core was right, at another time, on an input for which it was wrong.
+    """Whether an input vector that failed once gave the right output at another time.
 
-    No mistake in the arithmetic can do that.
+    A mistake in the arithmetic would fail on that vector every time.
     """
     failed = {(id(wrong.evidence), wrong.vector) for wrong in wrong_vectors}
-    right: dict[bytes, int] = {}
+    # For each input vector: the most antennas for which it has given the right output.
+    right_antennas: dict[bytes, int] = {}
     for item in evidence:
         for vector, (words, output) in enumerate(zip(item.burst.words, item.outputs, strict=False)):
             if (id(item), vector) not in failed:
-                right[words.tobytes()] = max(len(output), right.get(words.tobytes(), 0))
+                key = words.tobytes()
+                right_antennas[key] = max(len(output), right_antennas.get(key, 0))
     return any(
-        right.get(wrong.evidence.burst.words[wrong.vector].tobytes(), 0) > wrong.antenna
+        right_antennas.get(wrong.evidence.burst.words[wrong.vector].tobytes(), 0) > wrong.antenna
         for wrong in wrong_vectors
     )

@@ -3,28 +3,34 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sdchain_cosim.checking.compare import FLAGS
 from sdchain_cosim.dut.beats import Layout, Output
 from sdchain_cosim.dut.interface import Interface
 from sdchain_cosim.stimulus.bursts import Burst
 
-FLAGS = "overload", "last", "first"
+_NOT_RECEIVED = -2  # -1 already stands for a word that is not a code
 
 
 def pauses_of(burst: Burst, interface: Interface) -> frozenset[str]:
+    """The kinds of pause that this core sees during the burst, in words."""
     traffic, letters = burst.traffic, set(burst.traffic.script)
-    is_blocked = traffic.stalls or traffic.lazy or burst.jam or letters & set("v-")
-    kinds = {
-        "the input is idle": ("in_valid", traffic.gaps or letters & set("r-")),
-        "the output is blocked": ("out_ready", is_blocked),
-        "the clock enable is low": ("clock_enable", traffic.disables or "d" in letters),
-    }
-    used = (kind for kind, (_, share) in kinds.items() if share or traffic.long_stall)
-    return frozenset(kind for kind in used if interface.has(kinds[kind][0]))
+    is_blocked = traffic.stalls or traffic.lazy or burst.stall_after_cut or letters & set("v-")
+    kinds = (
+        ("the input is idle", "in_valid", traffic.gaps or letters & set("r-")),
+        ("the output is blocked", "out_ready", is_blocked),
+        ("the clock enable is low", "clock_enable", traffic.disables or "d" in letters),
+    )
+    return frozenset(
+        text
+        for text, role, occurs in kinds
+        if (occurs or traffic.long_stall) and interface.has(role)
+    )
 
 
 class WrongVector(NamedTuple):
@@ -38,9 +44,9 @@ class WrongVector(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """One burst with its output. `pauses` names the kinds of stall that it had.
+    """One burst with its expected and actual output.
 
-    It is `broken` if it ended in a protocol violation, and `first` if it began the simulation.
+    `pauses` names the kinds of stall that the burst had, as `pauses_of` gives them.
     """
 
     burst: Burst
@@ -48,8 +54,8 @@ class Evidence:
     expected: Output
     actual: Output
     pauses: frozenset[str] = frozenset()
-    broken: bool = False
-    first: bool = False
+    violated_protocol: bool = False
+    starts_simulation: bool = False
 
     @cached_property
     def inputs(self) -> NDArray[np.int64]:
@@ -59,12 +65,14 @@ class Evidence:
 
     @cached_property
     def outputs(self) -> list[list[tuple[int, ...]]]:
-        """The codes, and the flag if there is one, of each vector, as far as it came out."""
+        """For each vector, the samples that came out, as (I code, Q code[, overload flag])."""
         data = self.layout.to_codes(self.actual.data.astype(np.int64))
         if self.actual.overload is not None:
             data = np.concatenate([data, self.actual.overload[..., None]], axis=-1)
-        vectors = self.layout.to_vectors(data, -2).tolist()
-        return [[tuple(sample) for sample in vector if sample[0] != -2] for vector in vectors]
+        return [
+            [tuple(sample) for sample in vector if sample[0] != _NOT_RECEIVED]
+            for vector in self.layout.to_vectors(data, _NOT_RECEIVED).tolist()
+        ]
 
     @cached_property
     def wrong_vectors(self) -> list[WrongVector]:
@@ -72,26 +80,24 @@ class Evidence:
         differs = self.actual.data[:beats] != self.expected.data[:beats]
         parts = {"I": differs[..., 0], "Q": differs[..., 1]}
         for name in FLAGS:
-            if (seen := getattr(self.actual, name)) is not None:
-                wrong = seen[:beats] != getattr(self.expected, name)[:beats]
+            if (actual := getattr(self.actual, name)) is not None:
+                wrong = actual[:beats] != getattr(self.expected, name)[:beats]
                 parts[name] = np.broadcast_to(wrong.T, (lanes, beats)).T
         if not any(wrong.any() for wrong in parts.values()):
             return []
         vectors = self.layout.to_vectors(np.stack(list(parts.values()), axis=-1), False)
-        found = []
+        wrong_vectors = []
         for vector in np.flatnonzero(vectors.any(axis=(1, 2))).tolist():
             antenna = int(vectors[vector].any(axis=1).argmax())
-            names = (
-                name for name, wrong in zip(parts, vectors[vector, antenna], strict=True) if wrong
-            )
-            found.append(WrongVector(self, vector, antenna, frozenset(names)))
-        return found
+            names = frozenset(compress(parts, vectors[vector, antenna]))
+            wrong_vectors.append(WrongVector(self, vector, antenna, names))
+        return wrong_vectors
 
 
 def common_stall(failing: Sequence[Evidence], evidence: Sequence[Evidence]) -> str:
-    """The stall that all the failing bursts have, if some burst without it has passed."""
+    """Describe the stall that all failing bursts share, if a burst without stalls passed."""
     if not all(item.pauses for item in failing) or all(item.pauses for item in evidence):
         return ""
+    stall = "a long stall" if all(item.burst.traffic.long_stall for item in failing) else "a stall"
     kinds = frozenset.intersection(*(item.pauses for item in failing))
-    long = "long " if all(item.burst.traffic.long_stall for item in failing) else ""
-    return f"a {long}stall" + (f", while {min(kinds, default='')}" if len(kinds) == 1 else "")
+    return f"{stall}, while {min(kinds)}" if len(kinds) == 1 else stall

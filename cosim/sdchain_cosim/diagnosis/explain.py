@@ -1,6 +1,6 @@
 """After a failure: name suspects, shrink the stimulus, and record a waveform of it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,16 +15,16 @@ from sdchain_cosim.simulation.session import Playback, Record, Session
 from sdchain_cosim.stimulus.bursts import Burst, Scenario
 
 from . import shrink
-from .control_faults import protocol_faults
+from .control_faults import protocol_suspect
 from .evidence import Evidence, pauses_of
 from .replay import replay_text
-from .stages import find_block_clues
-from .suspects import find_clues, lines_at
-from .timing import find_shifts
+from .stages import diagnose_block
+from .suspects import diagnose, model_values
+from .timing import find_timing_errors
 
 
 class FailureAnalysis:
-    """Explains the first failure of a playback, and reproduces it with the least stimulus."""
+    """Explains the first failure of a simulation, and reproduces it with the least stimulus."""
 
     def __init__(
         self, session: Session, scenarios: Sequence[Scenario], playback: Playback, failure: Failure
@@ -41,60 +41,62 @@ class FailureAnalysis:
             return Explanation()
         burst = self._scenarios[self._index].bursts[failure.burst]
         record = self._records[self._index][failure.burst]
-        lines: tuple[str, ...] = ()
+        model: tuple[str, ...] = ()
         if mismatch := failure.mismatch:
-            design = designs_in_force(target, burst, record)[mismatch.vector]
-            lines = lines_at(target.core.design, design, burst, mismatch)
-        runs = [
-            (self._evidence(*pair, scenario.bursts[max(index - 1, 0)]), pair[1])
-            for scenario, records in zip(self._scenarios, self._records, strict=False)
-            for index, pair in enumerate(zip(scenario.bursts, records, strict=False))
-            if not pair[0].accesses
-        ]
+            taps = designs_in_force(target, burst, record)[mismatch.vector]
+            model = model_values(target.core.design, taps, burst, mismatch)
         if burst.accesses:
-            return Explanation(model=lines)
-        runs.sort(key=lambda run: run[0].burst is not burst)
-        steady = [run for run in runs if run[0].burst.steady and run[0].burst.reset]
-        shifts = find_shifts(target.interface, steady) if burst.steady else None
-        design, evidence = target.core.design, [run[0] for run in runs]
+            return Explanation(model=model)
+        runs = sorted(self._runs(), key=lambda run: run[0].burst is not burst)  # failing one first
+        steady = [(item, record) for item, record in runs if item.burst.steady and item.burst.reset]
+        timing = find_timing_errors(target.interface, steady) if burst.steady else None
+        design, evidence = target.core.design, [item for item, _ in runs]
         if target.has_stages:
-            found = find_block_clues(design, evidence, shifts)
+            diagnosis = diagnose_block(design, evidence, timing)
         else:
-            found = find_clues(design, evidence, target.interface, shifts)
-        if not (found.suspects or found.port_map) and (
-            more := tuple(protocol_faults(failure, runs))
-        ):
-            found = replace(found, suspects=more)
-        return Explanation(model=lines, **vars(found))
+            diagnosis = diagnose(design, evidence, target.interface, timing)
+        if not (diagnosis.suspects or diagnosis.port_map):
+            suspect = protocol_suspect(failure, runs)
+            diagnosis = replace(diagnosis, suspects=(suspect,) if suspect else ())
+        return Explanation(**vars(replace(diagnosis, model=model)))
 
-    def _evidence(self, burst: Burst, record: Record, before: Burst) -> Evidence:
+    def _runs(self) -> Iterator[tuple[Evidence, Record]]:
+        """The evidence and the record of each simulated burst that has no register accesses."""
+        for scenario, records in zip(self._scenarios, self._records, strict=False):
+            previous = scenario.bursts[0]
+            for burst, record in zip(scenario.bursts, records, strict=False):
+                if not burst.accesses:
+                    yield self._evidence(burst, record, previous), record
+                previous = burst
+
+    def _evidence(self, burst: Burst, record: Record, previous: Burst) -> Evidence:
         interface = self._target.interface
         # Without a reset between them, a stall in the previous burst can still have an effect.
-        earlier = frozenset() if burst.reset else pauses_of(before, interface)
+        earlier = frozenset() if burst.reset else pauses_of(previous, interface)
         return Evidence(
             burst,
             burst.laid_out(interface.layout),
             expected_output(self._target, burst, record),
             observed(record, interface),
             pauses=pauses_of(burst, interface) | earlier,
-            broken=record.violation is not None,
-            first=burst is self._scenarios[0].bursts[0],
+            violated_protocol=record.violation is not None,
+            starts_simulation=burst is self._scenarios[0].bursts[0],
         )
 
-    def reproduce(self, found: Explanation, folder: OutputFolder, seed: int) -> Explanation:
-        """`found`, with the smallest stimulus that fails alike from power-up."""
+    def reproduce(self, explanation: Explanation, folder: OutputFolder, seed: int) -> Explanation:
+        """Add to `explanation` the smallest stimulus that fails in the same way from power-up."""
         waves = self._session.simulator.folder / WAVEFORM
         # The verdict stands even if time runs out here.
         with suppress(ToolError):
             for bursts in self._attempts(seed):
-                for driven in self._failing([bursts], seed, waves=waves):
+                if failing := self._failing([bursts], seed, waves=waves):
                     return replace(
-                        found,
+                        explanation,
                         smallest=shrink.size(bursts, self._target.interface.layout),
-                        replay=folder.write(REPLAY, replay_text(driven)),
+                        replay=folder.write(REPLAY, replay_text(failing[0])),
                         waveform=copy_into(folder, WAVEFORM, waves),
                     )
-        return found
+        return explanation
 
     def _attempts(self, seed: int) -> list[shrink.Bursts]:
         """Shorter stimuli that may reproduce the failure from power-up, smallest first.
@@ -103,26 +105,27 @@ class FailureAnalysis:
         reset left from an earlier burst, so each pair of bursts gets a simulation of its own.
         """
         failure = self._failure
-        before = tuple(b for scenario in self._scenarios[: self._index] for b in scenario.bursts)
+        earlier = tuple(burst for item in self._scenarios[: self._index] for burst in item.bursts)
         if self._index is None:
-            return [before]
-        own = self._scenarios[self._index].bursts
+            return [earlier]
+        failing = self._scenarios[self._index].bursts
         if failure.kind == "stopped":
-            return [own, before + own]
-        own = own[: failure.burst + 1]
-        if own[-1].power:
-            before, own = (), own[-1:]
-        parts = shrink.candidates(self._target, before[-1:] + own, failure)
+            return [failing, earlier + failing]
+        failing = failing[: failure.burst + 1]
+        if failing[-1].power:
+            earlier, failing = (), failing[-1:]
+        parts = shrink.candidates(self._target, earlier[-1:] + failing, failure)
         singles: list[shrink.Bursts] = [bursts for bursts in parts if len(bursts) == 1]
-        if own[-1].power and not self._session.simulator.restores_power_up:
+        if failing[-1].power and not self._session.simulator.restores_power_up:
             singles = singles[:: max(len(singles) // 4, 1)]
         singles = self._failing(singles, seed)
         pairs = [bursts for bursts in parts if len(bursts) > 1]
-        return list(dict.fromkeys([*singles[:1], *pairs, own, before + own]))
+        return list(dict.fromkeys([*singles[:1], *pairs, failing, earlier + failing]))
 
     def _failing(
         self, candidates: list[shrink.Bursts], seed: int, *, waves: Path | None = None
     ) -> list[shrink.Bursts]:
+        """Simulate the candidates, and return those with the same kind of failure."""
         scenarios = [Scenario(str(n), bursts) for n, bursts in enumerate(candidates)]
         if not scenarios:
             return []
@@ -131,5 +134,9 @@ class FailureAnalysis:
         playback = self._session.play(scenarios, seed=seed, waves=waves)
         if self._failure.kind == "stopped":
             return candidates if playback.core_error else []
-        results = zip(candidates, judge(self._target, scenarios, playback), strict=False)
-        return [item for item, r in results if r.failure and r.failure.kind == self._failure.kind]
+        results = judge(self._target, scenarios, playback)
+        return [
+            bursts
+            for bursts, result in zip(candidates, results, strict=False)
+            if result.failure and result.failure.kind == self._failure.kind
+        ]

@@ -1,4 +1,4 @@
-"""The most common arithmetic mistakes. One that gives a failing core's output is a suspect."""
+"""Imitations of the most common arithmetic mistakes, to compare with a failing core's output."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -19,89 +19,101 @@ Family = Mapping[str, LoopArithmetic | FaultyLoop]
 
 
 def families(design: Design) -> Iterator[Family]:
-    right = LoopArithmetic.of(design)
-    common = common_mistakes(right)
-    # A truncated residue is much the same as a truncated accumulator.
-    roundings = {name: wrong for name, wrong in common.items() if wrong.rounding != right.rounding}
-    yield from ({name: wrong} for name, wrong in common.items() if name not in roundings)
-    yield from ({name: wrong} for name, (_, wrong) in tap_mistakes(design).items())
-    yield _on_any_rail(_narrow_words(design, right))
-    yield {**roundings, **_rounded_products(design, right)}
-    yield _on_any_rail(_residues(right))
-    yield _flags(right)
-    yield _on_any_rail(_input_ends(right))
-    taps = zip(design.require_fixed().taps, right.terms, strict=True)
-    yield from (
-        _moved(right, term, f"tap {list(tap.delay)}") for tap, term in taps if term in right.active
-    )
+    """Every common mistake that this design could have, grouped with its variants."""
+    loop = LoopArithmetic.of(design)
+    common = common_mistakes(loop)
+    # A truncated residue and a truncated accumulator often give the same output, so the wrong
+    # roundings share a family with the rounded products.
+    roundings = {
+        name: mutant for name, mutant in common.items() if mutant.rounding != loop.rounding
+    }
+    yield from ({name: mutant} for name, mutant in common.items() if name not in roundings)
+    yield from ({name: mutant} for name, (_, mutant) in tap_mistakes(design).items())
+    yield _on_any_rail(_narrow_words(design, loop))
+    yield {**roundings, **_rounded_products(design, loop)}
+    yield _on_any_rail(_residues(loop))
+    yield _flags(loop)
+    yield _on_any_rail(_input_ends(loop))
+    taps = zip(design.require_fixed().taps, loop.terms, strict=True)
+    for tap, term in taps:
+        if term in loop.active:
+            yield _wrong_tap(loop, term, f"tap {list(tap.delay)}")
 
 
 def _on_any_rail(both: Mapping[str, FaultyLoop]) -> Family:
+    """The faults that affect `both` rails, and then each of them on I alone and on Q alone."""
     return dict(both) | {
-        f"{name} on {'IQ'[rail]}": replace(wrong, rails=(rail,))
-        for (name, wrong), rail in product(both.items(), range(2))
+        f"{name} on {'IQ'[rail]}": replace(mutant, rails=(rail,))
+        for (name, mutant), rail in product(both.items(), range(2))
     }
 
 
-def _changed_at(right: LoopArithmetic, place: str, change: Any) -> FaultyLoop:
-    return FaultyLoop(right, **{place: change})
+def _changed_at(loop: LoopArithmetic, place: str, change: Any) -> FaultyLoop:
+    return FaultyLoop(loop, **{place: change})
 
 
 def _saturated(value: int, bits: int) -> int:
-    return clamp(value, -1 << bits - 1, (1 << bits - 1) - 1)
+    limit = 1 << (bits - 1)
+    return clamp(value, -limit, limit - 1)
 
 
 def mirrored(value: int, change: Change) -> int:
+    """The effect of `change` in a core that holds this value with the opposite sign."""
     return -change(-value)
 
 
-def _narrow_words(design: Design, right: LoopArithmetic) -> dict[str, FaultyLoop]:
-    word, found = design.formats.accumulator, {}
+def _narrow_words(design: Design, loop: LoopArithmetic) -> dict[str, FaultyLoop]:
+    word, mutants = design.formats.accumulator, {}
     places = {"accumulator": "the accumulator", "feedback": "the sum of the products"}
     places |= {"complex_product": "each product"}
     for place, bits in product(places, range(word.bits - 1, word.frac, -1)):
         for verb, change in (("wraps around", signed), ("saturates", _saturated)):
-            size = 1 << bits - 1 - word.frac
+            size = 1 << (bits - 1 - word.frac)
             name = f"{places[place]} is too narrow: it {verb} at ±{size} (s{bits}.{word.frac})"
-            found[name] = _changed_at(right, place, partial(change, bits=bits))
+            mutants[name] = _changed_at(loop, place, partial(change, bits=bits))
             if place != "accumulator":
-                # A core that adds the products of -g wraps one value sooner at the other end.
+                # A core that adds the products of the negated taps has the mirrored range.
                 negated = partial(mirrored, change=partial(change, bits=bits))
-                found[f"{name}, counted with the taps negated"] = _changed_at(right, place, negated)
-    return found
+                mutants[f"{name}, counted with the taps negated"] = _changed_at(
+                    loop, place, negated
+                )
+    return mutants
 
 
-def _input_ends(right: LoopArithmetic) -> dict[str, FaultyLoop]:
-    lowest, highest = right.inputs[0], right.inputs[-1]
+def _input_ends(loop: LoopArithmetic) -> dict[str, FaultyLoop]:
+    lowest, highest = loop.inputs[0], loop.inputs[-1]
     misreadings = [(lowest, other) for other in (lowest + 1, 0, highest)] + [(highest, highest - 1)]
     return {
         f"the input word {word} is read as {other}": FaultyLoop(
-            right, word=partial(lambda table, x: table.get(x, x), {word: other})
+            loop, word=partial(lambda table, x: table.get(x, x), {word: other})
         )
         for word, other in misreadings
     }
 
 
-def _coarse(value: int, drop: int, rounding: str) -> int:
+def _rounded_in_place(value: int, drop: int, rounding: str) -> int:
     return int(rounded(value, drop, rounding)) << drop
 
 
-def _rounded_products(design: Design, right: LoopArithmetic) -> Family:
-    frac, found = design.formats.accumulator.frac, {}
+def _rounded_products(design: Design, loop: LoopArithmetic) -> Family:
+    frac, mutants = design.formats.accumulator.frac, {}
     places = {"complex_product": "each tap's product", "real_product": "each real product"}
     places |= {"feedback": "the sum of the products", "accumulator": "the accumulator"}
     for kept, place, rounding in product(range(frac), places, ("floor", "half_up", "half_even")):
         name = f"{places[place]} is {ROUNDINGS[rounding]} to {kept} fraction bits; it must be exact"
-        change = partial(_coarse, drop=frac - kept, rounding=rounding)
-        found[name] = _changed_at(right, place, change)
-    return found
+        change = partial(_rounded_in_place, drop=frac - kept, rounding=rounding)
+        mutants[name] = _changed_at(loop, place, change)
+    return mutants
 
 
-def _residues(right: LoopArithmetic) -> dict[str, FaultyLoop]:
-    full = right.full
+def _residues(loop: LoopArithmetic) -> dict[str, FaultyLoop]:
+    full = loop.full
 
     def clamped(error: int, low: int = -full, high: int = full - 1) -> int:
-        return clamp(rounded(error, right.drop, right.rounding), low, high)
+        return clamp(rounded(error, loop.drop, loop.rounding), low, high)
+
+    def one_wraps(error: int) -> int:
+        return -full if rounded(error, loop.drop, loop.rounding) == full else clamped(error)
 
     changes: dict[str, Change] = {
         "q = level - acc is stored in place of the residue r = acc - level, so its rounding and "
@@ -110,20 +122,18 @@ def _residues(right: LoopArithmetic) -> dict[str, FaultyLoop]:
             clamped, low=1 - full
         ),
         "the residue's clamp is symmetric, from -1 to +1": partial(clamped, high=full),
-        "the residue's clamp lets +1 through, which wraps to -1": lambda error: (
-            -full if (exact := clamped(error, high=full + 1)) == full else min(exact, full - 1)
-        ),
+        "the residue's clamp lets +1 through, which wraps to -1": one_wraps,
         "the residue is clamped before it is rounded, so that +1 wraps to -1": lambda error: (
-            -full if error < right.one and clamped(error, high=full) == full else clamped(error)
+            one_wraps(error) if error < loop.one else clamped(error)
         ),
-        "the residue is not clamped": lambda error: int(rounded(error, right.drop, right.rounding)),
+        "the residue is not clamped": lambda error: int(rounded(error, loop.drop, loop.rounding)),
         "the residue loses its lowest bit": lambda error: clamped(error) & ~1,
     }
-    return {name: FaultyLoop(right, residue=change) for name, change in changes.items()}
+    return {name: FaultyLoop(loop, residue=change) for name, change in changes.items()}
 
 
-def _flags(right: LoopArithmetic) -> Family:
-    limit = right.levels * right.one
+def _flags(loop: LoopArithmetic) -> Family:
+    limit = loop.levels * loop.one
     tests: dict[str, Callable[[int, int], bool]] = {
         "overload is never flagged, as with an accumulator that saturates at ±M": lambda *_: False,
         "overload is flagged from the I rail alone": lambda i, _: abs(i) > limit,
@@ -137,12 +147,12 @@ def _flags(right: LoopArithmetic) -> Family:
         "overload is flagged at +M too": lambda *a: max(a) >= limit or min(a) < -limit,
         "overload is flagged at -M too": lambda *a: max(a) > limit or min(a) <= -limit,
     }
-    return {name: FaultyLoop(right, flag=test) for name, test in tests.items()}
+    return {name: FaultyLoop(loop, flag=test) for name, test in tests.items()}
 
 
-def _moved(right: LoopArithmetic, term: FeedbackTap, name: str) -> Family:
+def _wrong_tap(loop: LoopArithmetic, term: FeedbackTap, name: str) -> Family:
     def shifted(by: int) -> FeedbackTap:
-        across = max(term.across + by, 0) if right.width < right.antennas else 0
+        across = max(term.across + by, 0) if loop.width < loop.antennas else 0
         return term._replace(offset=term.offset + by, across=across)
 
     others = {
@@ -154,11 +164,7 @@ def _moved(right: LoopArithmetic, term: FeedbackTap, name: str) -> Family:
         "has the wrong sign in its real part": term._replace(re=-term.re),
         "has its real and imaginary parts swapped": term._replace(re=term.im, im=term.re),
         "is delayed by one antenna too many": shifted(1),
-        **({"is delayed by one antenna too few": shifted(-1)} if term.offset > 1 else {}),
     }
-    return {
-        f"{name} {text}": replace(
-            right, terms=tuple(other if t == term else t for t in right.terms)
-        )
-        for text, other in others.items()
-    }
+    if term.offset > 1:
+        others["is delayed by one antenna too few"] = shifted(-1)
+    return {f"{name} {text}": loop.with_term(term, other) for text, other in others.items()}

@@ -13,7 +13,7 @@ Change = Callable[[int], int]
 class ProductFault(NamedTuple):
     """Replaces the products of one `tap` and one `part`, "re" or "im". None stands for all.
 
-    `multiply` is given the weight, the residue's rail that it should take, and the other rail.
+    `multiply` gets the tap's weight, the correct rail of the residue, and its other rail.
     """
 
     tap: FeedbackTap | None
@@ -23,13 +23,17 @@ class ProductFault(NamedTuple):
 
 @dataclass(frozen=True)
 class FaultyLoop:
-    """`loop`, with changes that apply to these `rails`, and to one `lane` of `lanes` if given.
+    """`loop` with a fault on these `rails`, either in every lane or in one `lane` of `lanes`.
 
-    `word`, `real_product`, `complex_product`, `feedback` and `accumulator` each change the value
-    at that point; with `only_tap`, the complex product of that tap alone. `rewired` gives other
-    taps. `decide` replaces the quantizer's choice of a code for an accumulator, and `output` only
-    the code that comes out. `residue` replaces the rounding and the clamp of the error, and `flag`
-    the overload test.
+    Attributes:
+        word, real_product, complex_product, feedback, accumulator: Each changes the value at that
+            point of the datapath. The default, `int`, changes nothing.
+        only_tap: If set, `complex_product` applies to this tap alone.
+        rewired: If set, its taps are used instead of those of `loop`.
+        decide: Gives the code for an accumulator. The residue is computed from this code.
+        output: Gives the code that comes out for an accumulator, without affecting the residue.
+        residue: Gives the raw residue for a quantization error.
+        flag: Gives the overload flag for the I and Q accumulators.
     """
 
     loop: LoopArithmetic
@@ -54,13 +58,14 @@ class FaultyLoop:
         return False
 
     def run(self, vector: Vector, residues: list[Pair]) -> Iterator[tuple[int, int, bool]]:
-        """As `LoopArithmetic.run`."""
-        right, limit = FaultyLoop(self.loop), self.loop.levels * self.loop.one
+        """Yield each sample's codes and overload flag, like `LoopArithmetic.run`."""
+        correct, limit = FaultyLoop(self.loop), self.loop.levels * self.loop.one
         for x_i, x_q in vector:
             is_faulty = self.lane in (None, len(residues) % self.lanes)
-            i, q = (self if is_faulty and rail in self.rails else right for rail in (0, 1))
-            acc_i, acc_q = i._accumulate(0, x_i, residues), q._accumulate(1, x_q, residues)
-            (code_i, r_i), (code_q, r_q) = i._quantize(acc_i), q._quantize(acc_q)
+            loop_i, loop_q = (self if is_faulty and r in self.rails else correct for r in (0, 1))
+            acc_i = loop_i._accumulate(0, x_i, residues)
+            acc_q = loop_q._accumulate(1, x_q, residues)
+            (code_i, r_i), (code_q, r_q) = loop_i._quantize(acc_i), loop_q._quantize(acc_q)
             residues.append((r_i, r_q))
             flag = self.flag(acc_i, acc_q) if self.flag else max(abs(acc_i), abs(acc_q)) > limit
             yield code_i, code_q, flag
@@ -68,16 +73,16 @@ class FaultyLoop:
     def _accumulate(self, rail: int, word: int, residues: list[Pair]) -> int:
         total, sign = 0, 1 if rail else -1
         for tap in (self.rewired or self.loop).feeding(len(residues)):
-            own, other = residues[-tap.offset][rail], residues[-tap.offset][1 - rail]
-            value = self._multiply(tap, "re", own, other)
-            value += sign * self._multiply(tap, "im", other, own)
+            same_rail, other_rail = residues[-tap.offset][rail], residues[-tap.offset][1 - rail]
+            value = self._multiply(tap, "re", same_rail, other_rail)
+            value += sign * self._multiply(tap, "im", other_rail, same_rail)
             total += self.complex_product(value) if self.only_tap in (None, tap) else value
         return self.accumulator(self.word(word) * self.loop.step - self.feedback(total))
 
-    def _multiply(self, tap: FeedbackTap, part: str, residue: int, other: int) -> int:
+    def _multiply(self, tap: FeedbackTap, part: str, residue: int, other_rail: int) -> int:
         weight, fault = getattr(tap, part), self.product
         if fault and fault.tap in (None, tap) and fault.part in (None, part):
-            return fault.multiply(weight, residue, other)
+            return fault.multiply(weight, residue, other_rail)
         return self.real_product(weight * residue)
 
     def _quantize(self, acc: int) -> Pair:

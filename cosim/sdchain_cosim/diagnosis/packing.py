@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,31 +16,43 @@ from sdchain_cosim.dut.portmap import CODINGS, coded
 from .evidence import Evidence
 
 Order = tuple[int, ...]
-"""For I and Q of each of the core's lanes in turn, the place at which the map has it now."""
+"""A permutation of a beat's words: the current position of lane 0's I, lane 0's Q, and so on."""
 
 _TRIAL_BEATS = 256
 
 
+class _Outputs(NamedTuple):
+    """The model's codes and the core's words. The overload flags may agree in either lane order."""
+
+    codes: NDArray[Any]
+    words: NDArray[Any]
+    flags_agree: bool
+
+
 def map_lines(design: Design, interface: Interface, evidence: Sequence[Evidence]) -> list[str]:
-    """The lines that change the order of the rails, the input's point or the output's words."""
+    """Port map lines under which the core's output is right, or none if there are no such lines.
+
+    They may change the order of lanes and rails, the input's binary point and the output's coding.
+    """
     wrong_vectors = evidence[0].wrong_vectors
-    if not (evidence[0].first and wrong_vectors) or any(
-        s.parts & {"last", "first"} for s in wrong_vectors
-    ):
+    if not (evidence[0].starts_simulation and wrong_vectors):
         return []
-    orders, now = _orders(interface.layout.lanes), interface.input_shift
+    if any(wrong.parts & {"last", "first"} for wrong in wrong_vectors):
+        return []
+    orders = _orders(interface.layout.lanes)
     shifts = range(-design.formats.input.frac, interface.input.bits - 1)
-    theories = product(sorted(shifts, key=lambda shift: abs(shift - now)), orders)
-    for shift, inward in theories:
-        trial = [_outputs(design, interface, evidence[0], shift, inward, _TRIAL_BEATS)]
-        for outward in (order for order in orders if _table(trial, order)):
-            runs = [_outputs(design, interface, item, shift, inward, None) for item in evidence]
-            if words := _completed(design, interface, _table(runs, outward)):
-                return _lines(design, interface, shift, {"in": inward, "out": outward}, words)
+    nearest_first = sorted(shifts, key=lambda shift: abs(shift - interface.input_shift))
+    for shift, in_order in product(nearest_first, orders):
+        trial = [_outputs(design, interface, evidence[0], shift, in_order, _TRIAL_BEATS)]
+        for out_order in (order for order in orders if _word_table(trial, order)):
+            runs = [_outputs(design, interface, item, shift, in_order, None) for item in evidence]
+            if words := _code_words(design, interface, _word_table(runs, out_order)):
+                return _lines(design, interface, shift, {"in": in_order, "out": out_order}, words)
     return []
 
 
 def _orders(lanes: int) -> list[Order]:
+    """The usual orders: I and Q interleaved or apart, with lanes and rails in either direction."""
     places = np.arange(2 * lanes)
     layouts = places.reshape(lanes, 2), places.reshape(2, lanes).T
     turned = (grid[::lane, ::rail] for grid in layouts for lane in (1, -1) for rail in (1, -1))
@@ -49,28 +61,27 @@ def _orders(lanes: int) -> list[Order]:
 
 def _outputs(
     design: Design, interface: Interface, item: Evidence, shift: int, order: Order, most: int | None
-) -> tuple[NDArray[Any], NDArray[Any], bool]:
-    """The model's codes if the core reads its input so, the core's words, and whether the flags
-    are the same in either order of the lanes."""
+) -> _Outputs:
+    """Run the model on up to `most` beats, with the input read at this `shift` and `order`."""
     layout, word = item.layout, design.formats.input
     beats = min(len(item.actual), len(item.expected), most or len(item.actual))
     groups = -(-beats // layout.group_beats) * layout.interleave
     sent = layout.to_beats(item.burst.words[:groups]).reshape(-1, len(order))[:, order]
     moved = interface.input_shift - shift
     read = sent << moved if moved > 0 else sent >> -moved
-    read = read << 64 - word.bits >> 64 - word.bits
+    unused_bits = 64 - word.bits
+    read = read << unused_bits >> unused_bits  # wraps to the input word
     vectors = np.zeros((groups, layout.antennas, 2), np.int64)
-    vectors[:, : layout.span] = (
-        layout.to_vectors(read.reshape(-1, layout.lanes, 2)) if groups else 0
-    )
+    if groups:
+        vectors[:, : layout.span] = layout.to_vectors(read.reshape(-1, layout.lanes, 2))
     model = modulate_fixed(design, vectors.reshape(groups, *design.array.shape, 2))
-    flags, seen = layout.to_beats(model.overload[..., None])[:beats, :, 0], item.actual.overload
-    agree = seen is None or any(np.array_equal(flags, seen[:beats, ::way]) for way in (1, -1))
-    return layout.to_beats(model.codes)[:beats], item.actual.data[:beats], agree
+    flags, actual = layout.to_beats(model.overload[..., None])[:beats, :, 0], item.actual.overload
+    agree = actual is None or any(np.array_equal(flags, actual[:beats, ::way]) for way in (1, -1))
+    return _Outputs(layout.to_beats(model.codes)[:beats], item.actual.data[:beats], agree)
 
 
-def _table(runs: list[tuple[NDArray[Any], NDArray[Any], bool]], order: Order) -> dict[int, int]:
-    """The word for each code, if each code has one of its own."""
+def _word_table(runs: list[_Outputs], order: Order) -> dict[int, int]:
+    """The core's word for each code that occurred. Empty unless they match one to one."""
     pairs: set[tuple[int, int]] = set()
     for codes, words, agree in runs:
         if not agree:
@@ -81,8 +92,8 @@ def _table(runs: list[tuple[NDArray[Any], NDArray[Any], bool]], order: Order) ->
     return table if len(pairs) == len(table) == len(set(table.values())) else {}
 
 
-def _completed(design: Design, interface: Interface, table: dict[int, int]) -> Order | None:
-    """The word of every code: the map's or a usual coding, if one agrees with `table`."""
+def _code_words(design: Design, interface: Interface, table: dict[int, int]) -> Order | None:
+    """The word of every code, from a known coding that agrees with `table`, or from `table`."""
     size, levels = 1 << interface.layout.output_bits, design.levels
     for words in (interface.layout.code_words, *(coded(name, levels) for name in CODINGS)):
         if len(table) > 1 and all((words[code] - word) % size == 0 for code, word in table.items()):
@@ -110,6 +121,7 @@ def _lines(
 
 
 def _port_lines(interface: Interface, side: str, order: Order) -> Iterator[str]:
+    """The `[ports]` lines that give the "in" or the "out" `side` this order."""
     if order == tuple(sorted(order)):
         return
     pins, names = interface.pins[f"{side}_data"], interface.names
@@ -124,7 +136,6 @@ def _port_lines(interface: Interface, side: str, order: Order) -> Iterator[str]:
 
 def _slice(pins: Pins) -> str:
     port, low = pins[0]
-    whole_word = port.indices and len(pins) == port.word_bits
-    return (
-        f"{port.name}[{sorted(port.indices)[low // len(pins)]}]" if whole_word else pin_names(pins)
-    )
+    if port.indices and len(pins) == port.word_bits:
+        return f"{port.name}[{sorted(port.indices)[low // len(pins)]}]"
+    return pin_names(pins)

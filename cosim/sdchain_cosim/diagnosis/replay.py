@@ -24,6 +24,8 @@ from sdchain_cosim.stimulus.bursts import (
 )
 
 _Count = Annotated[Int, between(1, 2**31)]
+# The keys of a stored burst that differ from the names of `Burst`'s fields.
+_FIELD_OF_KEY = {"jam": "stall_after_cut", "closed": "ends_with_last"}
 
 
 class _Burst(Model):
@@ -50,10 +52,13 @@ class _Replay(Document):
 
 
 def replay_text(bursts: Sequence[Burst]) -> str:
+    """The JSON of a replay file, in the lowest version that can hold these bursts."""
     rows = []
     for burst in bursts:
-        fields = {name: getattr(burst, name) for name in _Burst.model_fields}
-        arrays = {name: it.tolist() for name, it in fields.items() if isinstance(it, np.ndarray)}
+        fields = {key: getattr(burst, _FIELD_OF_KEY.get(key, key)) for key in _Burst.model_fields}
+        arrays = {
+            key: value.tolist() for key, value in fields.items() if isinstance(value, np.ndarray)
+        }
         rows.append(_Burst(**fields | arrays))
     needs_version_3 = any(row.port is not None or row.traffic.script for row in rows)
     replay = _Replay(format="sdchain-replay", version=3 if needs_version_3 else 2, bursts=rows)
@@ -94,23 +99,22 @@ def _checked(row: _Burst, target: Target) -> Burst:
         raise InputError("port: needs the front end or the --model with which this was recorded")
     if row.span and (row.span > layout.antennas or row.span % layout.lanes):
         raise InputError(f"span: {row.span} does not suit this design and core")
-    burst = Burst(**dict(row) | arrays)
-    whole = replace(burst, length=None).beats(layout)
-    if not (burst.cut or 0) <= burst.beats(layout) <= whole:
-        raise InputError(f"length and cut: must be at most the {whole} beats of the words")
-    if not all(
-        0 <= share <= 0.9 for share in (row.traffic.gaps, row.traffic.stalls, row.traffic.disables)
-    ):
-        raise InputError(f"traffic: shares must be from 0 to 0.9, not {asdict(row.traffic)}")
-    if not 0 <= row.traffic.long_stall <= 10_000:
-        raise InputError(
-            f"traffic.blackout: must be from 0 to 10,000, not {row.traffic.long_stall}"
-        )
+    burst = Burst(**{_FIELD_OF_KEY.get(key, key): value for key, value in row} | arrays)
+    total_beats = replace(burst, length=None).beats(layout)
+    if not (burst.cut or 0) <= burst.beats(layout) <= total_beats:
+        raise InputError(f"length and cut: must be at most the {total_beats} beats of the words")
+    traffic = row.traffic
+    if not all(0 <= share <= 0.9 for share in (traffic.gaps, traffic.stalls, traffic.disables)):
+        raise InputError(f"traffic: shares must be from 0 to 0.9, not {asdict(traffic)}")
+    if not 0 <= traffic.long_stall <= 10_000:
+        raise InputError(f"traffic.blackout: must be from 0 to 10,000, not {traffic.long_stall}")
     if isinstance(row.reset, ResetInputs) and not 0 <= row.reset.false_start <= 1 << 20:
         raise InputError(f"reset.false_start: must be from 0 to 2^20, not {row.reset.false_start}")
     if burst.accesses and not (target.core.programmable or target.interface.registers):
         raise InputError("accesses: need a programmable core, or [registers] in the port map")
-    for item in burst.accesses:
-        if item.after_out > min(burst.beats(layout), whole if item.hold is None else item.hold):
-            raise InputError("accesses: one waits for more beats than can come")
+    for access in burst.accesses:
+        if access.after_out > min(
+            burst.beats(layout), total_beats if access.hold is None else access.hold
+        ):
+            raise InputError("accesses: an access waits for more output beats than can come")
     return burst

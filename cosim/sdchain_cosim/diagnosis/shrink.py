@@ -19,12 +19,12 @@ Bursts = tuple[Burst, ...]
 
 
 def size(bursts: Bursts, layout: Layout) -> int:
-    """The samples that these bursts send."""
+    """The number of samples that these bursts send."""
     return sum(burst.cut or burst.beats(layout) for burst in bursts) * layout.lanes
 
 
 def candidates(target: Target, bursts: Bursts, failure: Failure) -> list[Bursts]:
-    """Parts of `bursts`, whose last one failed, from the smallest up."""
+    """Parts of `bursts` that may still fail, smallest first. The last of `bursts` has failed."""
     *earlier, burst = bursts
     if burst.accesses:
         return []
@@ -33,7 +33,7 @@ def candidates(target: Target, bursts: Bursts, failure: Failure) -> list[Bursts]
     end = mismatch.beat + 1 if mismatch else burst.cut or burst.beats(layout)
     if not mismatch and failure.kind != "missing" and failure.cycle is not None:
         end = min(end, failure.cycle + 1)
-    # A core may rightly hold back part of a vector, so only whole ones show missing output.
+    # A core may hold back part of a vector, so only whole vectors can show that output is missing.
     unit = group if failure.kind == "missing" or not target.interface.can_reset else 1
     singles = [_part(burst, layout, 0, n * unit) for n in _lengths(-(-end // unit), dense=2)]
     if mismatch:
@@ -41,33 +41,41 @@ def candidates(target: Target, bursts: Bursts, failure: Failure) -> list[Bursts]
         parts = [_part(burst, layout, start, -(-end // unit) * unit) for start in starts]
         singles += [*(replace(part, traffic=FULL_RATE) for part in parts), *parts]
         if layout.lanes == 1 and target.interface.can_reset and not (burst.power or burst.span):
-            singles += _windows(target, burst.words[mismatch.vector], mismatch.beat)
-    found: list[Bursts] = [(single,) for single in singles]
+            singles += _recreated_accumulators(target, burst.words[mismatch.vector], mismatch.beat)
+    stimuli: list[Bursts] = [(single,) for single in singles]
     if earlier and (cut := earlier[-1].cut):
         after = _part(burst, layout, 0, end)
-        found += [(replace(earlier[-1], cut=n), after) for n in _lengths(cut, dense=2)]
-    return sorted(found, key=lambda item: size(item, layout))
+        stimuli += [(replace(earlier[-1], cut=n), after) for n in _lengths(cut, dense=2)]
+    return sorted(stimuli, key=lambda item: size(item, layout))
 
 
 def _lengths(most: int, *, dense: int) -> Sequence[int]:
+    """Lengths to try: each one up to `dense`, then the powers of two, and `most` itself."""
     doubling = (1 << bit for bit in range(most.bit_length()))
     return sorted({*range(1, min(dense, most) + 1), *doubling, most})
 
 
 def _part(burst: Burst, layout: Layout, start: int, end: int) -> Burst:
-    """The beats from `start`, where a group begins, up to `end`."""
-    groups = start // layout.group_beats, -(-end // layout.group_beats)
-    part = burst.vectors(groups[0] * layout.interleave, groups[1] * layout.interleave)
-    traffic = replace(burst.traffic, long_stall=0)
-    reset = burst.reset or True
-    plain = Burst(
-        words=part.words, traffic=traffic, seed=burst.seed, length=end - start, reset=reset
+    """A burst with the beats from `start`, where a group begins, up to `end`, after a reset."""
+    first_group, end_group = start // layout.group_beats, -(-end // layout.group_beats)
+    part = burst.vectors(first_group * layout.interleave, end_group * layout.interleave)
+    return Burst(
+        words=part.words,
+        port=part.port,
+        dither=part.dither,
+        traffic=replace(burst.traffic, long_stall=0),
+        seed=burst.seed,
+        length=end - start,
+        reset=burst.reset or True,
+        power=burst.power,
+        span=burst.span,
     )
-    return replace(plain, power=burst.power, span=burst.span, port=part.port, dither=part.dither)
 
 
-def _windows(target: Target, vector: NDArray[np.int64], beat: int) -> Iterator[Burst]:
-    """Bursts that steer a vector's first accumulators to the last ones before the mismatch."""
+def _recreated_accumulators(
+    target: Target, vector: NDArray[np.int64], beat: int
+) -> Iterator[Burst]:
+    """Short bursts that recreate the last few accumulators before the mismatch, from antenna 0."""
     design, layout = target.core.design, target.interface.layout
     index = layout.locate(beat)[1]
     steps = list(trace(design, vector.reshape(-1, 2).tolist()))[: index + 1]

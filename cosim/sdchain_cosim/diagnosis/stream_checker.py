@@ -1,4 +1,4 @@
-"""Comparing a long output with the model's, a block at a time."""
+"""Compares a long output stream with the model's, one block at a time."""
 
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -8,18 +8,19 @@ from numpy.typing import NDArray
 
 from sdchain import Design, modulate_fixed
 from sdchain_cosim.blocks.front import loop_words
-from sdchain_cosim.checking.compare import Mismatch, first_mismatch
+from sdchain_cosim.checking.compare import FLAGS, Mismatch, first_mismatch
 from sdchain_cosim.checking.verdict import Diagnosis, Kind, RtlCheckResult
 from sdchain_cosim.dut.beats import Layout, Output
 from sdchain_cosim.dut.interface import Interface
 from sdchain_cosim.stimulus.bursts import Burst
 
-from .evidence import FLAGS, Evidence
-from .stages import find_block_clues
-from .suspects import find_clues, lines_at
+from .evidence import Evidence
+from .stages import diagnose_block
+from .suspects import diagnose, model_values
 
-# The suspects are tried on the output from the block's start if the mismatch is this near it.
-_NEAR_SAMPLES = 1 << 13
+# The diagnosis sees about this many samples: from the block's start if they include the mismatch,
+# and otherwise from the start of the failing group.
+_DIAGNOSED_SAMPLES = 1 << 13
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +40,7 @@ class Comparison(RtlCheckResult):
     """The result of comparing one output stream with the model's. It is true only if it `passed`.
 
     Attributes:
-        subject: What gave the output: a top module or a dump file.
+        subject: The name of the top module or the dump file that gave the output.
         design: The design's fingerprint.
         samples: The number of samples that were equal, up to the first failure.
         fields: What was compared in each sample: the codes, and any flags.
@@ -75,12 +76,13 @@ class Comparison(RtlCheckResult):
 class StreamChecker:
     """Counts equal samples up to the first `failure`, and keeps that group's `failing_input`.
 
-    `design` has the taps that are in force, and `stage` names the part of a run that has parts.
+    The caller keeps two attributes up to date: `design` has the active taps, and `stage` names the
+    current part of the run, if any, for failure messages.
     """
 
     def __init__(self, design: Design, layout: Layout, interface: Interface | None = None) -> None:
         self.design, self._layout, self._interface = design, layout, interface
-        self._built = design
+        self._core_design = design
         self._vectors, self._beats = 0, 0
         self._fields: tuple[str, ...] = ()
         self.stage, self.samples = "", 0
@@ -88,7 +90,7 @@ class StreamChecker:
         self.failing_input: NDArray[np.integer] | None = None
 
     def expect(self, burst: Burst) -> Output:
-        words = loop_words(self._built, self.design, burst)
+        words = loop_words(self._core_design, self.design, burst)
         return burst.expected(self._layout, modulate_fixed(self.design, words))
 
     def add(self, burst: Burst, expected: Output, actual: Output) -> None:
@@ -107,42 +109,45 @@ class StreamChecker:
 
     def fail(self, kind: Kind, message: str) -> None:
         """Record a fault, unless one has been recorded already."""
-        self.failure = self.failure or Finding(kind=kind, message=self._staged(message))
+        self.failure = self.failure or Finding(kind=kind, message=self._with_stage(message))
 
     def facts(self) -> dict[str, Any]:
         """The fields of a `Comparison` that the checker knows."""
         counts = {"samples": self.samples, "fields": self._fields, "failure": self.failure}
-        return {"design": self._built.fingerprint, **counts}
+        return {"design": self._core_design.fingerprint, **counts}
 
-    def _staged(self, message: str) -> str:
+    def _with_stage(self, message: str) -> str:
         return f"{self.stage}: {message}" if self.stage else message
 
-    def _explain(self, whole: Evidence, local: Mismatch) -> None:
-        layout = whole.layout
-        turn, group = layout.interleave, local.vector // layout.interleave
-        self.failing_input = whole.burst.inputs[group * turn : (group + 1) * turn].copy()
-        first = 0 if local.beat * layout.lanes < _NEAR_SAMPLES else group
-        last = max(group + 1, first + _NEAR_SAMPLES // (layout.antennas * turn))
-        beats = slice(first * layout.group_beats, last * layout.group_beats)
-        part = whole.burst.vectors(first * turn, last * turn)
+    def _explain(self, block: Evidence, in_block: Mismatch) -> None:
+        """Set `failure` and `failing_input` for a mismatch, which counts from the block's start."""
+        layout, interleave = block.layout, block.layout.interleave
+        group = in_block.vector // interleave
+        self.failing_input = block.burst.inputs[group * interleave :][:interleave].copy()
+        first = 0 if in_block.beat * layout.lanes < _DIAGNOSED_SAMPLES else group
+        end = max(group + 1, first + _DIAGNOSED_SAMPLES // (layout.antennas * interleave))
+        beats = slice(first * layout.group_beats, end * layout.group_beats)
+        burst = block.burst.vectors(first * interleave, end * interleave)
         # Only the start of a block can follow a reset.
-        burst = replace(
-            part, words=part.words.astype(np.int64), reset=whole.burst.reset and not first
-        )
-        near = Evidence(
-            burst, layout, whole.expected[beats], whole.actual[beats], first=not self._beats + first
-        )
-        mismatch = replace(
-            local, beat=self._beats + local.beat, vector=self._vectors + local.vector
+        burst = replace(burst, words=burst.words.astype(np.int64), reset=burst.reset and first == 0)
+        excerpt = Evidence(
+            burst,
+            layout,
+            block.expected[beats],
+            block.actual[beats],
+            starts_simulation=self._beats == 0 and first == 0,
         )
         if burst.port is None:
-            clues = find_clues(self.design, [near], self._interface)
+            diagnosis = diagnose(self.design, [excerpt], self._interface)
         else:
-            clues = find_block_clues(self.design, [near])
+            diagnosis = diagnose_block(self.design, [excerpt])
+        model = model_values(self._core_design, self.design, block.burst, in_block)
+        mismatch = replace(
+            in_block, beat=self._beats + in_block.beat, vector=self._vectors + in_block.vector
+        )
         self.failure = Finding(
             kind="mismatch",
-            message=self._staged(str(mismatch)),
+            message=self._with_stage(str(mismatch)),
             mismatch=mismatch,
-            model=lines_at(self._built, self.design, whole.burst, local),
-            **vars(clues),
+            **vars(replace(diagnosis, model=model)),
         )

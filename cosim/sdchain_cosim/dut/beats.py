@@ -1,4 +1,4 @@
-"""The order of the samples in a stream of beats, and their packing into a core's data ports."""
+"""Converts between vectors and beats, and packs the samples into a core's data ports."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class Output:
 
     def __getitem__(self, beats: slice) -> "Output":
         flags = (self.overload, self.last, self.first)
-        return Output(self.data[beats], *(None if f is None else f[beats] for f in flags))
+        return Output(self.data[beats], *(None if flag is None else flag[beats] for flag in flags))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,25 +80,26 @@ class Layout:
 
     def to_beats(self, vectors: NDArray[Any]) -> NDArray[Any]:
         """Reorder whole groups of vectors, shape (T, *array shape, k), into (beats, lanes, k)."""
-        beat = self.lanes, vectors.shape[-1]
-        groups = vectors.reshape(-1, self.interleave, self.antennas // self.lanes, *beat)
-        return groups[:, :, : self.group_beats // self.interleave].swapaxes(1, 2).reshape(-1, *beat)
+        beat_shape = self.lanes, vectors.shape[-1]
+        groups = vectors.reshape(-1, self.interleave, self.antennas // self.lanes, *beat_shape)
+        sent = groups[:, :, : self.group_beats // self.interleave]
+        return sent.swapaxes(1, 2).reshape(-1, *beat_shape)
 
     def to_vectors(self, beats: NDArray[Any], filler: int = -1) -> NDArray[Any]:
         """Reorder (beats, lanes, k) into (T, antennas, k). `filler` pads the last group."""
         groups = -(-len(beats) // self.group_beats)
-        whole = np.full((groups * self.group_beats, *beats.shape[1:]), filler, beats.dtype)
-        whole[: len(beats)] = beats
-        steps = self.group_beats // self.interleave
-        turns = whole.reshape(groups, steps, self.interleave, *beats.shape[1:])
+        padded = np.full((groups * self.group_beats, *beats.shape[1:]), filler, beats.dtype)
+        padded[: len(beats)] = beats
+        vector_beats = self.group_beats // self.interleave
+        interleaved = padded.reshape(groups, vector_beats, self.interleave, *beats.shape[1:])
         shape = groups * self.interleave, self.span or self.antennas, beats.shape[-1]
-        return turns.swapaxes(1, 2).reshape(shape)
+        return interleaved.swapaxes(1, 2).reshape(shape)
 
     def locate(self, beat: int, lane: int = 0) -> tuple[int, int]:
         """The vector, and the antenna in scan order, of one sample."""
-        group, place = divmod(beat, self.group_beats)
-        step, turn = divmod(place, self.interleave)
-        return group * self.interleave + turn, step * self.lanes + lane
+        group, beat_in_group = divmod(beat, self.group_beats)
+        beat_in_vector, vector_in_group = divmod(beat_in_group, self.interleave)
+        return group * self.interleave + vector_in_group, beat_in_vector * self.lanes + lane
 
     def to_codes(self, words: NDArray[np.integer]) -> NDArray[np.int64]:
         """The code of each output word, or -1 for a word that is not in `code_words`."""
@@ -116,14 +117,14 @@ class Layout:
         """The `first` and `last` flags of `beats` beats, beginning with beat number `start`.
 
         A chain only passes `last` through (`passes_last`). There the flag follows the Thue-Morse
-        sequence, so that a wrong delay or a stuck bit always causes a mismatch.
+        sequence, which has no period, so a wrong delay or a stuck bit always causes a mismatch.
         """
         index = np.arange(start, start + beats)
         if self.passes_last:
             last = np.bitwise_count(index) % 2 == 0
             return ~last, last
-        place = index % self.group_beats
-        return place == 0, place == self.group_beats - 1
+        beat_in_group = index % self.group_beats
+        return beat_in_group == 0, beat_in_group == self.group_beats - 1
 
     def pack_input(self, words: NDArray[np.integer]) -> list[int]:
         """The value of the input data port in each beat, for words of shape (T, ..., 2)."""
@@ -146,7 +147,7 @@ class Layout:
 
 
 def pack(fields: NDArray[Any], bits: int) -> list[int]:
-    """Pack each row into one integer, as two's complement fields of `bits` bits, first lowest."""
+    """Pack each row into one integer, as two's complement fields of `bits` bits, lowest first."""
     shifts = np.minimum(np.arange(bits), 63)
     planes = (fields.astype(np.int64)[..., None] >> shifts).astype(np.uint8) & 1
     rows = np.packbits(planes.reshape(len(fields), fields.shape[1] * bits), 1, bitorder="little")

@@ -24,7 +24,7 @@ from .register_bus import check_registers, find_bus
 from .register_map import RegisterMap
 from .sources import Pin, Port
 
-# A port map that names the first role of a pair needs no default port for the second.
+# Each key stands in for its value: a map that names reset_n gets no default port for reset.
 _EQUIVALENT_ROLE = {"reset_n": "reset", "in_i": "in_data", "out_i": "out_data"}
 _MAX_MODELLED_BITS = 62
 # Each of these one-bit signals may drive several ports.
@@ -55,14 +55,14 @@ class Binder:
         self._names = self._map.ports.named
         self._pins: dict[str, Pins] = {}
         self._notes: list[str] = []
-        defaults = DEFAULT_NAMES | generated_names(core) if port_map else generated_names(core)
-        if "reset_n" in defaults:
-            defaults.pop("reset", None)
-        self._defaults = defaults
-        # A port map of version 1 requires a clock and a reset.
-        self._needed = set(defaults) if port_map is None else {"in_data", "out_data"}
+        self._defaults = generated_names(core)
+        if port_map:
+            self._defaults = DEFAULT_NAMES | self._defaults
+        if "reset_n" in self._defaults:
+            self._defaults.pop("reset", None)
+        self._required_roles = {"in_data", "out_data"} if port_map else set(self._defaults)
         if self._map.version == 1:
-            self._needed |= {"clock", "reset", "reset_n"}
+            self._required_roles |= {"clock", "reset", "reset_n"}
 
     def bind(self, latency: int | None, *, modelled_input: bool = False) -> Interface:
         """Return the core's interface. `latency` is None if it is not stated.
@@ -75,8 +75,9 @@ class Binder:
         for role, names in self._names.items():
             if not role.endswith(("_data", "_i", "_q")):
                 self._bind_flag(role, names, layout.lanes if role == "overload" else 1)
-        for port in bus_ports() if self._core.programmable else ():
-            self._bind_flag("register bus", (port.name,), port.bits, port)
+        if self._core.programmable:
+            for port in bus_ports():
+                self._bind_flag("register bus", (port.name,), port.bits, port)
         frac = word.frac if self._map.input_frac is None or modelled_input else self._map.input_frac
         shift = frac - word.frac
         input_bits = self._bind_rails("in", layout.lanes, max(word.bits + shift, 2))
@@ -90,12 +91,13 @@ class Binder:
                 )
             layout = replace(layout, input_bits=half_bits(Word(input_bits, 0)))
         self._check_front(Word(input_bits, frac))
-        held = list(self._held())
+        held = list(self._held_inputs())
         if self._map.registers:
             self._bind_registers(self._map.registers, held)
         self._connect_bundle_inputs()
-        latency = 0 if latency is None and "clock" not in self._pins else latency
-        unread = tuple(self._unread())
+        if latency is None and "clock" not in self._pins:
+            latency = 0
+        unread = tuple(self._unchecked_outputs())
         self._check_handshake(latency, layout)
         return Interface(
             layout=replace(layout, output_bits=output_bits),
@@ -104,7 +106,7 @@ class Binder:
             pins=self._pins,
             input=Word(input_bits, frac),
             input_shift=shift,
-            held=(*held, *self._undriven()),
+            held=(*held, *self._undriven_inputs()),
             unread=unread,
             latency=latency,
             reset_cycles=self._map.reset_cycles,
@@ -121,13 +123,13 @@ class Binder:
             raise InputError(
                 "registers: describes your own bus, so it cannot be used with --programmable"
             )
-        shared = {pin for item in held for pin in item.pins}
+        held_pins = {pin for item in held for pin in item.pins}
         for key, signal, pins in find_bus(self._pinout, registers):
-            self._pinout.claim(key, own := tuple(pin for pin in pins if pin not in shared))
+            bus_only = self._pinout.claim(key, tuple(pin for pin in pins if pin not in held_pins))
             if signal.field:
                 self._pins[signal.field] = pins
-            elif signal.direction == "input" and own:
-                held.append(HeldInput(pin_names(own), own, 0, (0,) * len(self._map.setup)))
+            elif signal.direction == "input" and bus_only:
+                held.append(self._tied_low(bus_only))
         check_registers(registers, self._core.design, self._pins)
 
     def _check_front(self, port: Word) -> None:
@@ -136,12 +138,12 @@ class Binder:
             if "dither_enable" in self._pins:
                 raise InputError("dither_enable: the design has no front end, and so no dither")
             return
-        bare = "; for a core without the front end, add --bare"
+        advice = "; for a core without the front end, add --bare"
         if port.frac != design.port_word.frac or port.bits < design.port_word.bits:
-            raise InputError(f"the front end takes {design.port_word} words, not {port}{bare}")
+            raise InputError(f"the front end takes {design.port_word} words, not {port}{advice}")
         if "in_valid" not in self._pins or not self._pins.keys() & {"reset", "reset_n"}:
             raise InputError(
-                f"a core with dither needs a reset and in_valid, to count vectors{bare}"
+                f"a core with dither needs a reset and in_valid, to count vectors{advice}"
             )
 
     def _add_default_names(self) -> None:
@@ -149,16 +151,18 @@ class Binder:
         port_map = self._map
         mentioned = [*(name for names in self._names.values() for name in names), *port_map.unused]
         mentioned += [name for table in (port_map.constants, *port_map.setup) for name in table]
-        taken = {self._pinout.port_name(name) for name in mentioned}
-        filled = {_EQUIVALENT_ROLE.get(role, role) for role in self._names}
+        used_ports = {self._pinout.port_name(name) for name in mentioned}
+        mapped_roles = {_EQUIVALENT_ROLE.get(role, role) for role in self._names}
         for role, name in self._defaults.items():
-            present = name in self._pinout.ports and name not in taken
-            if _EQUIVALENT_ROLE.get(role, role) not in filled and (present or role in self._needed):
+            present = name in self._pinout.ports and name not in used_ports
+            is_mapped = _EQUIVALENT_ROLE.get(role, role) in mapped_roles
+            if not is_mapped and (present or role in self._required_roles):
                 self._names[role] = (name,)
 
     def _bind_flag(
         self, key: str, names: tuple[str, ...], bits: int, bus: Port | None = None
     ) -> None:
+        """Bind a control signal of `bits` bits: the role `key`, or else the `bus` port."""
         direction = bus.direction if bus else direction_of(key)
         pins = tuple(pin for name in names for pin in self._pinout.find(key, name, direction))
         if len(pins) != (len(names) if key in _MULTI_PORT_ROLES else bits):
@@ -171,32 +175,32 @@ class Binder:
         self._pins[bus.name if bus else key] = self._pinout.claim(key, pins)
 
     def _bind_rails(self, side: str, lanes: int, min_bits: int) -> int:
+        """Bind the data ports of the "in" or the "out" side, and return the width of a rail."""
         roles = [f"{side}_data"] if f"{side}_data" in self._names else [f"{side}_i", f"{side}_q"]
         names = {role: self._names[role] for role in roles}
         pins = rail_pins(self._pinout, self._map, names, lanes, min_bits)
         self._pins[f"{side}_data"] = pins
         return len(pins) // (2 * lanes)
 
-    def _held(self) -> Iterator[HeldInput]:
+    def _held_inputs(self) -> Iterator[HeldInput]:
         """The inputs that the map lists in [constants] or [[setup]]."""
         tables = {"constants": self._map.constants}
         tables |= {f"setup[{step}]": table for step, table in enumerate(self._map.setup)}
-        named: dict[Pins, str] = {}
+        names: dict[Pins, str] = {}
         values: dict[tuple[str, Pins], int] = {}
         for key, table in tables.items():
             for name, value in table.items():
                 pins = self._pinout.find(key, name, "input")
-                if not -(1 << (len(pins) - 1)) <= value < 1 << len(pins):
-                    self._pinout.refuse(
-                        f"{key}: {value} does not fit the {len(pins)} bits of {name}"
-                    )
-                if pins not in named:
-                    named[self._pinout.claim(key, pins)] = name
+                bits = len(pins)
+                if not -(1 << (bits - 1)) <= value < 1 << bits:
+                    self._pinout.refuse(f"{key}: {value} does not fit the {bits} bits of {name}")
+                if pins not in names:
+                    names[self._pinout.claim(key, pins)] = name
                 values[key, pins] = value
-        for pins, name in named.items():
-            constant, *steps = (values.get((key, pins)) for key in tables)
-            value = constant or 0
-            yield HeldInput(name, pins, value, tuple(value if s is None else s for s in steps))
+        for pins, name in names.items():
+            constant = values.get(("constants", pins), 0)
+            _, *steps = (values.get((key, pins), constant) for key in tables)
+            yield HeldInput(name, pins, constant, tuple(steps))
 
     def _connect_bundle_inputs(self) -> None:
         """Connect the clock and reset ports of a SystemVerilog interface like the core's own."""
@@ -205,7 +209,7 @@ class Binder:
             if role in ("clock", "reset", "reset_n") and (pins := self._pinout.free(port)):
                 self._pins[role] = self._pins.get(role, ()) + self._pinout.claim(role, pins)
 
-    def _unread(self) -> Iterator[str]:
+    def _unchecked_outputs(self) -> Iterator[str]:
         """The names of the outputs that no bench checks."""
         for name in self._map.unused:
             yield pin_names(self._pinout.claim("unused", self._pinout.find("unused", name, "")))
@@ -227,7 +231,7 @@ class Binder:
             )
         self._notes.append(f"the {port.direction} {port.name} has no role, so nothing checks it")
 
-    def _undriven(self) -> Iterator[HeldInput]:
+    def _undriven_inputs(self) -> Iterator[HeldInput]:
         """Tie to 0 the unnamed bits of a port, and unused members of an interface or a record."""
         for port in self._pinout.ports.values():
             if port.direction != "input" or not (pins := self._pinout.free(port)):
@@ -237,7 +241,10 @@ class Binder:
                     f"the input {port.name} is not driven; in a port map (--ports), give it a "
                     "role under [ports] or a value under [constants]"
                 )
-            yield HeldInput(pin_names(pins), pins, 0, (0,) * len(self._map.setup))
+            yield self._tied_low(pins)
+
+    def _tied_low(self, pins: Pins) -> HeldInput:
+        return HeldInput(pin_names(pins), pins, 0, (0,) * len(self._map.setup))
 
     def _check_handshake(self, latency: int | None, layout: Layout) -> None:
         roles, refuse = self._pins, self._pinout.refuse
@@ -267,52 +274,54 @@ def rail_pins(
     same width, and the design needs `min_bits` for each.
     """
     direction = direction_of(next(iter(names)))
-    key, count = f"{direction}_bits", 2 * lanes // len(names)
-    stated, lenient = getattr(port_map, key), port_map.version > 1
-    # A narrow input merely limits the stimulus, but a narrow output cannot hold the codes.
-    narrowest = 2 if lenient and direction == "input" else min_bits
-    if stated is not None and stated < narrowest:
-        raise InputError(f"{key}: must be at least {min_bits} for this design, not {stated}")
-    found = {
-        role: tuple(pin for name in texts for pin in pinout.find(role, name, direction))
-        for role, texts in names.items()
+    key, rails_per_role = f"{direction}_bits", 2 * lanes // len(names)
+    stated_bits, infers_width = getattr(port_map, key), port_map.version > 1
+    # An input may be narrower than the design's word, which only limits the stimulus. An output
+    # must be wide enough for every code.
+    narrowest = 2 if infers_width and direction == "input" else min_bits
+    if stated_bits is not None and stated_bits < narrowest:
+        raise InputError(f"{key}: must be at least {min_bits} for this design, not {stated_bits}")
+    pins_of_role = {
+        role: tuple(pin for name in port_names for pin in pinout.find(role, name, direction))
+        for role, port_names in names.items()
     }
-    found = _repeat_for_lanes(found, lanes)
-    widths = [stated] if stated else sorted({min_bits, -(-min_bits // 8) * 8})
+    pins_of_role = _repeat_for_lanes(pins_of_role, lanes)
+    allowed_widths = [stated_bits] if stated_bits else sorted({min_bits, -(-min_bits // 8) * 8})
     rails: list[list[Pins]] = []
-    for role, pins in found.items():
+    for role, pins in pins_of_role.items():
         port = pins[0].port
-        if port.bundle and len(pins) == port.bits > count * widths[-1]:
+        if port.bundle and len(pins) == port.bits > rails_per_role * allowed_widths[-1]:
             # Input and output often share an interface type, so its data may be wider than needed.
-            pins = pins[: count * widths[-1]]
-        bits, remainder = divmod(len(pins), count)
+            pins = pins[: rails_per_role * allowed_widths[-1]]
+        bits, remainder = divmod(len(pins), rails_per_role)
         # A whole port of twice the needed width or more may mean that the map lacks `lanes`.
         unambiguous = len(pins) != port.bits or bool(port.indices) or bits < 2 * min_bits
-        any_width = (
-            lenient and not stated and not rails and (unambiguous or port_map.lanes is not None)
-        )
+        may_infer = infers_width and not stated_bits and not rails
+        any_width = may_infer and (unambiguous or port_map.lanes is not None)
         fits = narrowest <= bits and (direction == "input" or bits <= MAX_OUTPUT_BITS)
-        if remainder or not (bits in widths or (any_width and fits)):
+        if remainder or not (bits in allowed_widths or (any_width and fits)):
+            allowed = " or ".join(str(rails_per_role * bits) for bits in allowed_widths)
             pinout.refuse(
-                f"{role}: {', '.join(names[role])} has {len(pins)} bits, not "
-                f"{' or '.join(str(count * bits) for bits in widths)}: it carries {count} × "
-                f"{min_bits} bits in this design. In a port map, `{key}` allows another width, and "
-                "`lanes` several antennas a beat."
+                f"{role}: {', '.join(names[role])} has {len(pins)} bits, not {allowed}: it carries "
+                f"{rails_per_role} × {min_bits} bits in this design. In a port map, `{key}` allows "
+                "another width, and `lanes` several antennas a beat."
             )
         pinout.claim(role, pins)
         rails.append([pins[start : start + bits] for start in range(0, len(pins), bits)])
-        widths = [bits]
+        allowed_widths = [bits]
     return tuple(pin for group in zip(*rails, strict=True) for rail in group for pin in rail)
 
 
-def _repeat_for_lanes(found: dict[str, Pins], lanes: int) -> dict[str, Pins]:
+def _repeat_for_lanes(pins_of_role: dict[str, Pins], lanes: int) -> dict[str, Pins]:
     """If all the slices lie in the first lane's part of their ports, repeat them for each lane."""
-    pins = [pin for role in found.values() for pin in role]
+    pins = [pin for role in pins_of_role.values() for pin in role]
     if any(pin.port.bits % lanes or pin.bit >= pin.port.bits // lanes for pin in pins):
-        return found
+        return pins_of_role
     return {
         role: tuple(
-            Pin(port, bit + lane * port.bits // lanes) for lane in range(lanes) for port, bit in own
+            Pin(port, bit + lane * port.bits // lanes)
+            for lane in range(lanes)
+            for port, bit in first_lane
         )
-        for role, own in found.items()
+        for role, first_lane in pins_of_role.items()
     }

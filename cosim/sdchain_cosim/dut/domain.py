@@ -23,14 +23,14 @@ class Domain:
     def of(cls, word: Word, port: Word | None = None) -> Self:
         """The values of format `word` that a port of format `port` can represent."""
         port = port or word
-        finer, coarser = max(port.frac - word.frac, 0), max(word.frac - port.frac, 0)
-        low, high = (end >> finer << coarser for end in (port.min, port.max))
-        return cls(
-            word, max(low, word.min), min(high, word.max) >> coarser << coarser, 1 << coarser
-        )
+        extra_frac, missing_frac = max(port.frac - word.frac, 0), max(word.frac - port.frac, 0)
+        low, high = (end >> extra_frac << missing_frac for end in (port.min, port.max))
+        grain = 1 << missing_frac
+        return cls(word, max(low, word.min), min(high, word.max) // grain * grain, grain)
 
     @property
     def is_whole(self) -> bool:
+        """Whether the port can carry every value of `word`."""
         return (self.low, self.high, self.grain) == (self.word.min, self.word.max, 1)
 
     def fit(self, words: NDArray[Any]) -> NDArray[Any]:
@@ -38,9 +38,9 @@ class Domain:
         return words if self.is_whole else words.clip(self.low, self.high) & -self.grain
 
     def check(self, key: str, words: NDArray[Any]) -> None:
-        if not self.is_whole and (stray := words[self.fit(words) != words]).size:
+        if not self.is_whole and (invalid := words[self.fit(words) != words]).size:
             raise InputError(
-                f"{key}: the core's input port cannot carry the word {np.ravel(stray)[0]}; "
+                f"{key}: the core's input port cannot carry the word {np.ravel(invalid)[0]}; "
                 f"it takes {self}"
             )
 

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from itertools import product
 
 from sdchain import Design, InputError
 from sdchain.system.files import StrPath
@@ -12,7 +13,7 @@ from sdchain_hdl import Core
 from .interface import BUS_INPUTS, BUS_OUTPUTS, DEFAULT_NAMES, suggested_role
 from .portmap import PortNames
 from .sources import Port
-from .target import Dut, as_dut, parse_sources
+from .target import Dut, as_core, as_dut, parse_sources
 
 _RAILS = {"i": "i|re|real", "q": "q|im|imag"}
 _CONTROL_NAME = re.compile(
@@ -22,20 +23,21 @@ _CONTROL_NAME = re.compile(
 
 def draft_port_map(core: Design | Core, dut: Dut | StrPath) -> str:
     """The text of a port map for `dut`, in which a comment marks each guess."""
-    core, described = core if isinstance(core, Core) else Core(core), as_dut(dut)
-    assert described is not None
+    core, user_core = as_core(core), as_dut(dut)
+    assert user_core is not None
     with scratch_folder() as folder:
-        found = parse_sources(described, folder, Deadline())
-    bus = BUS_INPUTS | BUS_OUTPUTS if core.programmable or found.header else {}
+        parsed = parse_sources(user_core, folder, Deadline())
+    bus = BUS_INPUTS | BUS_OUTPUTS if core.programmable or parsed.header else {}
     ports = [
         port
-        for port in found.ports
+        for port in parsed.ports
         if port.bits and not port.is_bundle_input and port.name not in bus
     ]
-    return "\n".join([*_Draft(core.design, ports).lines(found.sources.top), ""])
+    return "\n".join([*_Draft(core.design, ports).lines(parsed.sources.top), ""])
 
 
 def _line(key: str, value: object, guess: str = "") -> str:
+    """A line of TOML, with a comment if the value is a `guess`."""
     key = key if re.fullmatch(r"\w+", key, re.ASCII) else json.dumps(key)
     setting = f"{key} = {json.dumps(value)}"
     return f"{setting:<32} # GUESS: {guess}" if guess else setting
@@ -53,20 +55,15 @@ def _constant(port: Port) -> str:
     return _line(port.name, 0, f"{port} has no role")
 
 
-def _rails_in_name(port: Port) -> Iterator[tuple[str, str]]:
-    """Yield each rail that the port's name may denote, with the name's stem.
+def _stems(port: Port, rail: str) -> set[str]:
+    """The port's name with * in place of a part that may denote `rail`, for each such part.
 
-    The stem has * in place of the rail, so the I and Q ports of a pair have the same stem.
+    The I and Q ports of a pair have a stem in common: x_re and x_im both give x_*.
     """
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", port.name).lower()
-    for rail, pattern in _RAILS.items():
-        for form in (
-            rf"(?<![a-z])({pattern})(?![a-z])",
-            rf"({pattern})(?![a-z])",
-            rf"^({pattern})",
-        ):
-            for found in re.finditer(form, name):
-                yield rail, f"{name[: found.start()]}*{name[found.end() :]}"
+    name, pattern = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", port.name).lower(), _RAILS[rail]
+    forms = rf"(?<![a-z])({pattern})(?![a-z])", rf"({pattern})(?![a-z])", rf"^({pattern})"
+    matches = (match for form in forms for match in re.finditer(form, name))
+    return {f"{name[: match.start()]}*{name[match.end() :]}" for match in matches}
 
 
 class _Draft:
@@ -100,17 +97,14 @@ class _Draft:
     def _find_data(self, side: str, direction: str) -> None:
         ports = [port for port in self._unassigned if port.direction in (direction, "any")]
         ports.sort(key=lambda port: (bool(_CONTROL_NAME.search(port.name)), -port.bits))
-        for i in ports:
-            for q in ports:
-                stems = {stem for rail, stem in _rails_in_name(i) if rail == "i"}
-                if i.bits == q.bits and any(
-                    r == "q" and stem in stems for r, stem in _rails_in_name(q)
-                ):
-                    self._assign(f"{side}_i", [i], "from its name")
-                    return self._assign(f"{side}_q", [q], "from its name")
+        for i, q in product(ports, repeat=2):
+            if i.bits == q.bits and _stems(i, "i") & _stems(q, "q"):
+                self._assign(f"{side}_i", [i], "from its name")
+                self._assign(f"{side}_q", [q], "from its name")
+                return
         if not ports:
             raise InputError(f"the core has no {direction} that could carry the samples")
-        return self._assign(f"{side}_data", ports, "the widest port, with I below Q")
+        self._assign(f"{side}_data", ports, "the widest port, with I below Q")
 
     def _sample_bits(self, side: str) -> int:
         """The width of one rail, summed over all lanes."""
@@ -119,19 +113,21 @@ class _Draft:
         return self._roles[f"{side}_data"][0].bits // 2
 
     def _lanes(self) -> int:
-        antennas, needed = self._design.array.antennas, self._design.port_word.bits
+        antennas, word_bits = self._design.array.antennas, self._design.port_word.bits
         in_bits, out_bits = self._sample_bits("in"), self._sample_bits("out")
-        fitting = [n for n in range(1, in_bits + 1) if not (in_bits % n or out_bits % n)]
-        flag = self._roles.get("overload")
-        array = next((len(p.indices) for p, _ in self._roles.values() if p.indices), None)
-        explicit = [n for n in fitting if n == array]
-        # A two-bit overload flag may be for I and Q, so it means two lanes only if the words fit.
-        explicit += [
-            n for n in fitting if flag and n == flag[0].bits and (n > 2 or in_bits // n >= needed)
-        ]
-        # A lane count from an array or the overload flag is used whether or not it fits.
+        divisors = [n for n in range(1, in_bits + 1) if not (in_bits % n or out_bits % n)]
+        lengths = [len(port.indices) for port, _ in self._roles.values() if port.indices]
+        declared = lengths[:1]
+        if "overload" in self._roles:
+            flag_bits = self._roles["overload"][0].bits
+            # A two-bit flag may be for I and Q, so it means two lanes only if the words fit.
+            if flag_bits > 2 or in_bits // flag_bits >= word_bits:
+                declared.append(flag_bits)
+        # A count from an array or the overload flag is used even if it does not suit the design.
+        if explicit := [n for n in divisors if n in declared]:
+            return max(explicit)
         return max(
-            explicit or [n for n in fitting if in_bits // n >= needed and not antennas % n] or [1]
+            (n for n in divisors if in_bits // n >= word_bits and not antennas % n), default=1
         )
 
     def lines(self, top: str) -> Iterator[str]:
@@ -176,7 +172,8 @@ class _Draft:
         if bits != 8:
             yield _line("output_bits", bits, f"from the width of {port.name}")
         coding = "levels" if port.signed else "codes"
-        coding = "thermometer" if "therm" in port.name.lower() and bits >= levels - 1 else coding
+        if "therm" in port.name.lower() and bits >= levels - 1:
+            coding = "thermometer"
         yield _line(
             "output", coding, "or codes, levels, thermometer, or a list of each code's word"
         )

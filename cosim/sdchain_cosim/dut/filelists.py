@@ -28,34 +28,39 @@ class FileList:
 
 def expand(paths: Iterable[Path]) -> FileList:
     """Replace each `.f` file in `paths` by its contents. A repeated file is kept once."""
-    found = FileList()
+    file_list = FileList()
     for path in paths:
         if path.suffix.lower() == ".f":
-            _read(path, found, ())
+            _read(path, file_list, ())
         else:
-            found.files.append(path)
-    first = {file.resolve(): file for file in reversed(found.files)}
-    found.files = [file for file in dict.fromkeys(found.files) if first[file.resolve()] == file]
-    return found
+            file_list.files.append(path)
+    unique: dict[Path, Path] = {}
+    for file in file_list.files:
+        unique.setdefault(file.resolve(), file)
+    file_list.files = list(unique.values())
+    return file_list
 
 
 def _read(
-    path: Path, found: FileList, open_lists: tuple[Path, ...], relative_to_list: bool = False
+    path: Path, file_list: FileList, open_lists: tuple[Path, ...], relative_to_list: bool = False
 ) -> None:
     if path.resolve() in open_lists:
         raise InputError(f"{path}: includes itself")
+    open_lists = (*open_lists, path.resolve())
     for flag, value in _entries(path):
         if flag in ("-D", "-define", "+define"):
             name, equals, text = value.partition("=")
-            found.defines[name] = text if equals else "1"
+            file_list.defines[name] = text if equals else "1"
         elif flag != "-timescale":
-            place = _locate(path, value, relative_to_list=relative_to_list)
-            if flag in ("-f", "-F") or (not flag and place.suffix.lower() == ".f"):
-                _read(place, found, (*open_lists, path.resolve()), relative_to_list=flag == "-F")
+            listed = _locate(path, value, relative_to_list=relative_to_list)
+            if flag in ("-f", "-F") or (not flag and listed.suffix.lower() == ".f"):
+                _read(listed, file_list, open_lists, relative_to_list=flag == "-F")
             elif flag in ("-I", "-incdir", "+incdir"):
-                found.includes.append(place)
+                file_list.includes.append(listed)
+            elif flag == "-y":
+                file_list.libraries.append(listed)
             else:
-                (found.libraries if flag == "-y" else found.files).append(place)
+                file_list.files.append(listed)
 
 
 def _entries(path: Path) -> Iterator[tuple[str, str]]:
@@ -81,8 +86,8 @@ def _entries(path: Path) -> Iterator[tuple[str, str]]:
 
 
 def _substitute_variables(path: Path, word: str) -> str:
-    def value(found: re.Match[str]) -> str:
-        name = found[1] or found[2] or found[3]
+    def value(match: re.Match[str]) -> str:
+        name = match[1] or match[2] or match[3]
         if name not in os.environ:
             raise InputError(f"{path}: the environment variable {name} is not set")
         return os.environ[name]
@@ -98,7 +103,9 @@ def _locate(listing: Path, name: str, *, relative_to_list: bool) -> Path:
     Simulators differ in which of the two they use, so a name that exists in both is an error.
     """
     name = name.replace("\\", "/")
-    places = [listing.parent / name, *([] if relative_to_list else [Path(name)])]
+    places = [listing.parent / name]
+    if not relative_to_list:
+        places.append(Path(name))
     existing = {place.resolve(): place for place in places if place.exists()}
     if len(existing) > 1:
         raise InputError(

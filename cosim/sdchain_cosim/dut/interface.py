@@ -26,7 +26,8 @@ DEFAULT_NAMES = {
     "out_last": "m_axis_tlast",
     "overload": "m_axis_tuser",
 }
-# The register bus's signals and widths, as packed into `bus_drive` and `bus_seen` from bit 0.
+# The register bus's signals and their widths. The harness packs the inputs into its port
+# `bus_drive` and the outputs into `bus_seen`, in this order from bit 0.
 BUS_INPUTS = {
     **{f"s_axil_{name}": 1 for name in ("awvalid", "wvalid", "bready", "arvalid", "rready")},
     **{"s_axil_wstrb": 4, "s_axil_awaddr": 16, "s_axil_araddr": 16, "s_axil_wdata": 32},
@@ -49,6 +50,7 @@ _NAME_PATTERNS = {
     "overload": "overload|overflow|ovl|ovld|ovf|ovr|ov|sat|saturated|clip|clipped|user",
     "enable": "en|ena|enb|enable",
 }
+_ACTIVE_LOW = re.compile(r"(rst|reset|clr|clear)_?(n|b|ni|l)(_|$)|(^|_)n_?a?(rst|reset)")
 _ROLE_OF_PATTERN = {
     "input": {
         **{word: word for word in ("clock", "clock_enable", "reset", "enable")},
@@ -73,8 +75,7 @@ def suggested_role(port: Port) -> str | None:
         role = _ROLE_OF_PATTERN.get(port.direction, {}).get(word)
         fits = port.bits == 1 or word == "overload"
         if role and fits and re.search(rf"(^|_)([tiodsm]|in|out)?({pattern})(in|out)?(_|$)", name):
-            low = re.search(r"(rst|reset|clr|clear)_?(n|b|ni|l)(_|$)|(^|_)n_?a?(rst|reset)", name)
-            return "reset_n" if role == "reset" and low else role
+            return "reset_n" if role == "reset" and _ACTIVE_LOW.search(name) else role
     return None
 
 
@@ -86,7 +87,7 @@ def direction_of(role: str) -> str:
 
 def generated_names(core: Core) -> dict[str, str]:
     """The port name for each role of a generated core."""
-    absent = {"reset", *(("in_ready", "out_ready") if core.free_running else ())}
+    absent = {"reset", "in_ready", "out_ready"} if core.free_running else {"reset"}
     names = {role: name for role, name in DEFAULT_NAMES.items() if role not in absent}
     if core.design.front:
         names["dither_enable"] = "dither_enable"
@@ -112,13 +113,13 @@ def bus_positions() -> dict[str, int]:
 
 
 def bus_ports() -> list[Port]:
-    sides = {"input": BUS_INPUTS, "output": BUS_OUTPUTS}
-    return [Port(name, side, bits) for side in sides for name, bits in sides[side].items()]
+    inputs = [Port(name, "input", bits) for name, bits in BUS_INPUTS.items()]
+    return inputs + [Port(name, "output", bits) for name, bits in BUS_OUTPUTS.items()]
 
 
 @dataclass(frozen=True)
 class HeldInput:
-    """Input bits held at `value`. During the set-up they take one of `steps` in each clock."""
+    """Input bits that are held at `value`, except that set-up clock n drives `steps[n]`."""
 
     name: str
     pins: Pins
@@ -191,7 +192,7 @@ class Interface:
 
     @property
     def resetting_cycles(self) -> int:
-        """The clocks of a reset or, for a core without one, the idle clocks that flush it."""
+        """The length of a reset in clocks. A core without one is flushed by idle clocks."""
         return self.reset_cycles if self.can_reset else self.likely_latency + 2
 
     @property

@@ -65,19 +65,20 @@ class Pinout:
             )
         if port.direction not in ((direction, "any") if direction else ("output", "inout", "any")):
             self.refuse(f"{key}: {name} is an {port.direction}, not an {direction or 'output'}")
-        words: Sequence[int] = range(0, port.bits, port.word_bits)
+        word_starts: Sequence[int] = range(0, port.bits, port.word_bits)
         # One index picks a word of an array, and two pick the same bits of every word.
         declared = sorted(port.indices) if port.indices and len(indices) == 1 else sorted(bounds)
         if not all(declared[0] <= index <= declared[-1] for index in indices):
             self.refuse(f"{key}: {text} lies outside {name}")
         if port.indices and len(indices) == 1:
-            words = [words[declared.index(indices[0])]]
+            word_starts = [word_starts[declared.index(indices[0])]]
         elif indices:
-            places = [abs(index - bounds[1]) for index in indices]
-            low, bits = low + min(places), max(places) - min(places) + 1
-        return tuple(Pin(port, word + low + bit) for word in words for bit in range(bits))
+            offsets = [abs(index - bounds[1]) for index in indices]
+            low, bits = low + min(offsets), max(offsets) - min(offsets) + 1
+        return tuple(Pin(port, word + low + bit) for word in word_starts for bit in range(bits))
 
     def claim(self, key: str, pins: Pins) -> Pins:
+        """Reserve `pins` for the port map's `key`, and return them. A second use is refused."""
         for pin in pins:
             if pin in self._owners:
                 self.refuse(f"{key}: {pin.port.name} is already in use as {self._owners[pin]}")
@@ -104,6 +105,8 @@ def pin_names(pins: Pins) -> str:
             runs.append([bit])
     if port.indices or len(runs) > 4:
         return f"{len(pins)} bits of {port.name}"
-    ends = [dict.fromkeys([run[0], run[-1]]) for run in runs]
-    spans = [":".join(str(right + (b if left > right else -b)) for b in pair) for pair in ends]
-    return ", ".join(f"{port.name}[{span}]" for span in spans)
+    slices = []
+    for run in runs:
+        first, last = (right + bit if left > right else right - bit for bit in (run[0], run[-1]))
+        slices.append(f"{port.name}[{first}:{last}]" if len(run) > 1 else f"{port.name}[{first}]")
+    return ", ".join(slices)

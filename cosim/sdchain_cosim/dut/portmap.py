@@ -18,10 +18,10 @@ from .register_map import RegisterMap
 MAX_LATENCY = 1_000_000
 MAX_OUTPUT_BITS = 32
 CODINGS = "codes", "levels", "thermometer"
-_NEW_IN_2 = "lanes", "input_frac", "short_vectors", "unused", "setup"
+_VERSION_2_KEYS = "lanes", "input_frac", "short_vectors", "unused", "setup"
 
 
-def _names(value: Any) -> str | tuple[str, ...] | None:
+def _validate_names(value: Any) -> str | tuple[str, ...] | None:
     if isinstance(value, list | tuple) and value and all(isinstance(item, str) for item in value):
         return tuple(value)
     if value is None or isinstance(value, str):
@@ -29,7 +29,7 @@ def _names(value: Any) -> str | tuple[str, ...] | None:
     raise ValueError(f"must be a port's name, or a list of names, not {value!r}")
 
 
-def _coding(value: Any) -> str | tuple[int, ...]:
+def _validate_coding(value: Any) -> str | tuple[int, ...]:
     if isinstance(value, list | tuple) and all(type(word) is int for word in value):
         return tuple(value)
     if value in CODINGS:
@@ -45,12 +45,14 @@ def _flatten_dotted_keys(table: Any) -> Any:
         return table
     flat: dict[str, Any] = {}
     for name, value in table.items():
-        inner = _flatten_dotted_keys(value).items() if isinstance(value, Mapping) else None
-        flat |= {name: value} if inner is None else {f"{name}.{k}": v for k, v in inner}
+        if isinstance(value, Mapping):
+            flat |= {f"{name}.{key}": item for key, item in _flatten_dotted_keys(value).items()}
+        else:
+            flat[name] = value
     return flat
 
 
-Names = Annotated[str | tuple[str, ...] | None, PlainValidator(_names)]
+Names = Annotated[str | tuple[str, ...] | None, PlainValidator(_validate_names)]
 Values = Annotated[dict[str, Int], BeforeValidator(_flatten_dotted_keys)]
 
 
@@ -81,8 +83,11 @@ class PortNames(Model):
     @property
     def named(self) -> dict[str, tuple[str, ...]]:
         """The roles that the map gives, each with a tuple of its names."""
-        given = {role: value for role, value in self if value is not None}
-        return {role: (v,) if isinstance(v, str) else v for role, v in given.items()}
+        return {
+            role: (names,) if isinstance(names, str) else names
+            for role, names in self
+            if names is not None
+        }
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -103,9 +108,8 @@ class PortMap(Document):
     """Describes how the user's core differs from a generated one.
 
     A role that `ports` leaves out gets the port with the default name, and is absent if there is no
-    such port. `constants` holds the other inputs at fixed values, except in the clocks of the
-    `setup` that follows each reset. `registers` describes a bus through which the taps can be
-    changed.
+    such port. `constants` gives the other inputs fixed values. Each table of `setup` overrides them
+    for one clock after every reset. `registers` describes a bus that can change the taps.
 
     A map that states no version gets the lowest version that has all its keys.
     """
@@ -114,7 +118,7 @@ class PortMap(Document):
     latency: Annotated[Int, between(0, MAX_LATENCY)] | None = None
     reset_cycles: Annotated[Int, between(1, 1000)] = 1
     lanes: Annotated[Int, between(1, MAX_ANTENNAS)] | None = None
-    output: Annotated[str | tuple[int, ...], PlainValidator(_coding)] = "codes"
+    output: Annotated[str | tuple[int, ...], PlainValidator(_validate_coding)] = "codes"
     input_bits: Annotated[Int, between(2, 128)] | None = None
     input_frac: Annotated[Int, between(0, MAX_FRAC)] | None = None
     output_bits: Annotated[Int, between(1, MAX_OUTPUT_BITS)] | None = None
@@ -131,16 +135,15 @@ class PortMap(Document):
             if "version" in self.model_fields_set:
                 raise ValueError("registers: needs version = 3")
             object.__setattr__(self, "version", 3)
-        newer = [
-            key for key in _NEW_IN_2 if getattr(self, key) != PortMap.model_fields[key].default
-        ]
+        fields = PortMap.model_fields
+        keys_of_2 = [key for key in _VERSION_2_KEYS if getattr(self, key) != fields[key].default]
         if self.output not in CODINGS[:2]:
-            newer.append("output")
+            keys_of_2.append("output")
         if self.ports.clock_enable is not None:
-            newer.append("ports.clock_enable")
-        if newer and self.version == 1:
+            keys_of_2.append("ports.clock_enable")
+        if keys_of_2 and self.version == 1:
             if "version" in self.model_fields_set:
-                raise ValueError(f"{newer[0]}: needs version = 2")
+                raise ValueError(f"{keys_of_2[0]}: needs version = 2")
             object.__setattr__(self, "version", 2)
         return self
 

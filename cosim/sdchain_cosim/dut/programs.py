@@ -1,4 +1,4 @@
-"""Running a compiler or a simulator in a scratch folder."""
+"""The base class of the compilers and simulators, which runs them in a scratch folder."""
 
 import os
 import re
@@ -31,8 +31,8 @@ class Program:
 
     def _run(self, *command: StrPath, cwd: Path | None = None) -> bool:
         """Run a command, and return whether it succeeded. A crash raises `ToolError`."""
-        place = cwd or self.folder
-        status = run(command, log=self.log, deadline=self.deadline, env=self.env, cwd=place)
+        cwd = cwd or self.folder
+        status = run(command, log=self.log, deadline=self.deadline, env=self.env, cwd=cwd)
         crashed = "Segmentation fault|Aborted|No space left|GHDL Bug occurred"
         if status < 0 or re.search(crashed, self._output()):
             raise ToolError(f"{Path(command[0]).name} crashed (status {status}):{tail(self.log)}")

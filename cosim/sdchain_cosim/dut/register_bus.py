@@ -1,4 +1,4 @@
-"""Connects the ports of the user's register bus to the harness's two bus words."""
+"""Connects the ports of the user's register bus to `bus_drive` and `bus_seen` of the harness."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -19,9 +19,12 @@ class BusSignal(NamedTuple):
     required: bool = False
 
 
-def _axi(name: str, *, required: bool = False) -> tuple[str, BusSignal]:
-    direction = "input" if f"s_axil_{name}" in BUS_INPUTS else "output"
-    return name, BusSignal(f"s_axil_{name}", direction, required)
+def _axi(*names: str, required: bool = False) -> dict[str, BusSignal]:
+    signals = {}
+    for name in names:
+        field = f"s_axil_{name}"
+        signals[name] = BusSignal(field, "input" if field in BUS_INPUTS else "output", required)
+    return signals
 
 
 # The harness's bus words have the fields of AXI4-Lite, which the simpler buses reuse.
@@ -45,9 +48,9 @@ SIGNALS: dict[BusKind, dict[str, BusSignal]] = {
         "prdata": BusSignal(None, "output"),
     },
     "axi4-lite": {
-        **dict(_axi(name, required=True) for name in ("awvalid", "awready", "awaddr", "wdata")),
-        **dict(_axi(name, required=True) for name in ("wvalid", "wready", "bvalid", "bready")),
-        **dict(map(_axi, ("wstrb", "bresp", "arvalid", "araddr", "rready"))),
+        **_axi("awvalid", "awready", "awaddr", "wdata", required=True),
+        **_axi("wvalid", "wready", "bvalid", "bready", required=True),
+        **_axi("wstrb", "bresp", "arvalid", "araddr", "rready"),
         **dict.fromkeys(("awprot", "arprot"), BusSignal(None)),
         **dict.fromkeys(("arready", "rvalid", "rdata", "rresp"), BusSignal(None, "output")),
     },

@@ -74,15 +74,16 @@ class RegisterMap(Model):
                 "two parts share an address, so re_bit and im_bit must be tap_bits apart"
             )
         addresses = self.addresses
-        if addressed and (twice := [at for at in addresses if addresses.count(at) > 1]):
+        if addressed and (twice := [item for item in addresses if addresses.count(item) > 1]):
             raise ValueError(f"the address {twice[0]:#x} is given to two registers")
         return self
 
     @property
     def addresses(self) -> list[int]:
         """The address of each register. Two parts of a tap that share a word count once."""
-        of_taps = [at for tap in self.taps for at in {tap.re, tap.im}]
-        return of_taps + [it.address for it in (self.commit, *self.settings) if it]
+        of_taps = [address for tap in self.taps for address in {tap.re, tap.im}]
+        of_commit = [self.commit.address] if self.commit else []
+        return of_taps + of_commit + [setting.address for setting in self.settings]
 
     @property
     def has_commit(self) -> bool:
@@ -95,4 +96,5 @@ class RegisterMap(Model):
 
     @property
     def obeys_enable(self) -> bool:
+        """Whether the bus is ignored while the clock enable is low. By default, strobes are."""
         return self.bus == "strobes" if self.gated is None else self.gated

@@ -10,13 +10,13 @@ from pyslang import ast
 
 from .verilog import Elaboration
 
-_NAMES = ast.NamedValueExpression, ast.HierarchicalValueExpression
+_REFERENCES = ast.NamedValueExpression, ast.HierarchicalValueExpression
 _KIND = ast.ProceduralBlockKind
 
 
 @dataclass(frozen=True, kw_only=True)
 class StateVariable:
-    """A variable without an initial value that is a flip-flop, a latch or never written.
+    """A flip-flop, a latch or a variable that is never written, which has no initial value.
 
     `path` is its hierarchical name below the top module, or None if it is in an unnamed scope. For
     a memory, `words` has the lowest and the highest index.
@@ -31,7 +31,7 @@ class StateVariable:
 
 
 @dataclass
-class _Uses:
+class _Accesses:
     """The numbers of the processes that read and write one variable."""
 
     symbol: Any
@@ -48,34 +48,34 @@ class StateAnalysis:
 
     def __init__(self, elaboration: Elaboration) -> None:
         self._elaboration, self._top = elaboration, elaboration.instances[0]
-        self._uses: dict[str, _Uses] = {}
-        self._kinds: list[str] = []
+        self._accesses: dict[str, _Accesses] = {}
+        self._process_kinds: list[str] = []
         self._top.visit(self._visit)
 
     def _visit(self, node: Any) -> ast.VisitAction:
         if isinstance(node, ast.SubroutineSymbol) or getattr(node, "isUninstantiated", False):
             return ast.VisitAction.Skip
         if isinstance(node, ast.VariableSymbol):
-            self._uses_of(node)
+            self._accesses_of(node)
         elif isinstance(node, ast.PortSymbol) and node.internalSymbol is not None:
-            self._kinds.append("logic")
-            uses = self._uses_of(node.internalSymbol)
+            self._process_kinds.append("logic")
+            accesses = self._accesses_of(node.internalSymbol)
             outward = node.direction == ast.ArgumentDirection.Out
-            (uses.readers if outward else uses.writers).add(len(self._kinds) - 1)
+            (accesses.readers if outward else accesses.writers).add(len(self._process_kinds) - 1)
         elif isinstance(node, ast.ProceduralBlockSymbol | ast.Expression):
             self._add_process(node)
             return ast.VisitAction.Skip
         return ast.VisitAction.Advance
 
-    def _uses_of(self, symbol: Any) -> _Uses:
-        return self._uses.setdefault(symbol.hierarchicalPath, _Uses(symbol))
+    def _accesses_of(self, symbol: Any) -> _Accesses:
+        return self._accesses.setdefault(symbol.hierarchicalPath, _Accesses(symbol))
 
     def _add_process(self, process: Any) -> None:
         nodes: list[Any] = []
         process.visit(nodes.append)
-        number, kind = len(self._kinds), _process_kind(process, nodes)
-        self._kinds.append(kind)
-        counters = {
+        number, kind = len(self._process_kinds), _process_kind(process, nodes)
+        self._process_kinds.append(kind)
+        loop_counters = {
             target.hierarchicalPath
             for loop in nodes
             if isinstance(loop, ast.ForLoopStatement)
@@ -83,47 +83,50 @@ class StateAnalysis:
             for target in _targets(getattr(start, "left", None))
         }
         for node in nodes:
-            if isinstance(node, _NAMES) and node.symbol.hierarchicalPath not in counters:
-                self._uses_of(node.symbol).readers.add(number)
+            if isinstance(node, _REFERENCES) and node.symbol.hierarchicalPath not in loop_counters:
+                self._accesses_of(node.symbol).readers.add(number)
             if not isinstance(node, ast.AssignmentExpression):
                 continue
             for target in _targets(node.left):
-                uses = self._uses_of(target)
-                uses.writers.add(number)
-                if target.hierarchicalPath in counters or kind != "clocked":
+                accesses = self._accesses_of(target)
+                accesses.writers.add(number)
+                if target.hierarchicalPath in loop_counters or kind != "clocked":
                     continue
-                if isinstance(node.left, _NAMES):
-                    uses.whole_writers.add(number)
+                if isinstance(node.left, _REFERENCES):
+                    accesses.whole_writers.add(number)
                 if not node.isNonBlocking:
-                    uses.blocking = uses.blocking or node.sourceRange.start
+                    accesses.blocking = accesses.blocking or node.sourceRange.start
 
     def registers(self) -> Iterator[StateVariable]:
         """Yield the variables whose value is unknown at power-up."""
-        for path, uses in self._uses.items():
-            symbol, kinds = uses.symbol, {self._kinds[number] for number in uses.writers}
-            stored = isinstance(symbol, ast.VariableSymbol) and kinds <= {"clocked", "latch"}
-            if not stored or symbol.initializer is not None or not path.startswith(self._top.name):
+        for path, accesses in self._accesses.items():
+            symbol = accesses.symbol
+            if not isinstance(symbol, ast.VariableSymbol) or symbol.initializer is not None:
                 continue
-            kind, words = symbol.type.canonicalType, None
-            if kind.isUnpackedArray and kind.hasFixedRange:
-                words = kind.fixedRange.lower, kind.fixedRange.upper
-                kind = kind.arrayElementType.canonicalType
-            # A two-state variable that nothing seems to write may be set by a task.
+            writer_kinds = {self._process_kinds[number] for number in accesses.writers}
+            if writer_kinds - {"clocked", "latch"} or not path.startswith(self._top.name):
+                continue
+            data_type, words = symbol.type.canonicalType, None
+            if data_type.isUnpackedArray and data_type.hasFixedRange:
+                words = data_type.fixedRange.lower, data_type.fixedRange.upper
+                data_type = data_type.arrayElementType.canonicalType
             static = symbol.lifetime == ast.VariableLifetime.Static
-            if kind.isIntegral and static and (kinds or kind.isFourState):
-                inner = path.removeprefix(f"{self._top.name}.")
-                plain = re.fullmatch(r"[\w$.\[\]]+", inner, re.ASCII) and "genblk" not in inner
-                named = plain and self._resolves_to(inner, symbol)
+            # A two-state variable with no writer is left out, since a task may set it.
+            if data_type.isIntegral and static and (writer_kinds or data_type.isFourState):
+                relative_path = path.removeprefix(f"{self._top.name}.")
                 yield StateVariable(
-                    path=inner if named else None,
+                    path=relative_path if self._is_addressable(relative_path, symbol) else None,
                     module=symbol.declaringDefinition.name,
                     name=symbol.name,
-                    bits=kind.bitWidth,
+                    bits=data_type.bitWidth,
                     words=words,
-                    two_state=not kind.isFourState,
+                    two_state=not data_type.isFourState,
                 )
 
-    def _resolves_to(self, path: str, symbol: Any) -> bool:
+    def _is_addressable(self, path: str, symbol: Any) -> bool:
+        """Whether a testbench can reach `symbol` by this path, in any simulator."""
+        if "genblk" in path or not re.fullmatch(r"[\w$.\[\]]+", path, re.ASCII):
+            return False
         try:
             return self._top.body.lookupName(path) is symbol
         except RuntimeError:
@@ -131,20 +134,20 @@ class StateAnalysis:
 
     def races(self) -> list[str]:
         """Warnings for the variables whose value depends on the order in which processes run."""
-        found: dict[tuple[str, int], list[str]] = defaultdict(list)
-        for uses in self._uses.values():
-            name = uses.symbol.name
-            others = {n for n in uses.readers - uses.writers if self._kinds[n] != "initial"}
-            if uses.blocking and others:
-                found[self._elaboration.place(uses.blocking)].append(
+        warnings: dict[tuple[str, int], list[str]] = defaultdict(list)
+        initial = {number for number, kind in enumerate(self._process_kinds) if kind == "initial"}
+        for accesses in self._accesses.values():
+            name, writers = accesses.symbol.name, len(accesses.whole_writers)
+            if accesses.blocking and accesses.readers - accesses.writers - initial:
+                warnings[self._elaboration.place(accesses.blocking)].append(
                     f"RACE: {name} is written with = at a clock edge, and read elsewhere"
                 )
-            if len(uses.whole_writers) > 1 and not uses.blocking:
-                found[self._elaboration.place(uses.symbol.location)].append(
-                    f"MULTIDRIVEN: {name} is written by {len(uses.whole_writers)} clocked processes"
+            if writers > 1 and not accesses.blocking:
+                warnings[self._elaboration.place(accesses.symbol.location)].append(
+                    f"MULTIDRIVEN: {name} is written by {writers} clocked processes"
                 )
         lines = (
-            f"{file}:{line}: {text}" for (file, line), texts in found.items() for text in texts
+            f"{file}:{line}: {text}" for (file, line), texts in warnings.items() for text in texts
         )
         return list(dict.fromkeys(lines))
 
@@ -161,7 +164,7 @@ def _process_kind(process: Any, nodes: list[Any]) -> str:
 
 def _targets(left: Any) -> Iterator[Any]:
     """The variables that an assignment to `left` writes."""
-    if isinstance(left, _NAMES):
+    if isinstance(left, _REFERENCES):
         yield left.symbol
     elif isinstance(left, ast.ConcatenationExpression):
         for operand in left.operands:

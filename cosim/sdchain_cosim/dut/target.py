@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sdchain import InputError
+from sdchain import Design, InputError
 from sdchain.records.formats import Word
 from sdchain.system.files import StrPath
 from sdchain.system.process import Deadline
@@ -81,7 +81,7 @@ class Target:
 
     @property
     def has_stages(self) -> bool:
-        """Whether a front end or the user's own stages lie between the ports and the loop."""
+        """Whether logic lies between the ports and the loop: a front end, or the user's own."""
         return bool(self.model or self.core.design.front)
 
     @property
@@ -107,9 +107,11 @@ class Target:
             return Domain(word, max(low, word.min), min(high, word.max))
         if not (self.model and self.model.has_before):
             return Domain.of(word, port)
-        vectors = (np.full((design.array.antennas, 2), end) for end in (port.min, port.max))
-        ends = [self.model.call(self.model.new(), "before", v, word.min, word.max) for v in vectors]
-        low, high = int(np.min(ends)), int(np.max(ends))
+        extremes = []
+        for end in (port.min, port.max):
+            vector = np.full((design.array.antennas, 2), end)
+            extremes.append(self.model.call(self.model.new(), "before", vector, word.min, word.max))
+        low, high = int(np.min(extremes)), int(np.max(extremes))
         # If `before` is not monotonic, the port's extremes do not give its range.
         return Domain(word, low, high) if low < 0 < high else Domain.of(word)
 
@@ -142,6 +144,11 @@ class ParsedSources:
     header: Header | None = None
 
 
+def as_core(core: Design | Core) -> Core:
+    """The core itself, or the default core of a design."""
+    return core if isinstance(core, Core) else Core(core)
+
+
 def as_dut(dut: Dut | StrPath | None) -> Dut | None:
     return dut if dut is None or isinstance(dut, Dut) else Dut(dut)
 
@@ -156,9 +163,9 @@ def find_target(
     """The target for `dut`, or else for the generated core. `folder` is for scratch files."""
     if model is not None and dut is None:
         raise InputError("model: describes the stages of your own block; name its RTL with --dut")
-    return (
-        user_target(core, dut, folder, deadline, model) if dut else generated_target(core, folder)
-    )
+    if dut is None:
+        return generated_target(core, folder)
+    return user_target(core, dut, folder, deadline, model)
 
 
 def generated_target(core: Core, folder: Path) -> Target:
@@ -173,13 +180,14 @@ def user_target(
     core: Core, dut: Dut, folder: Path, deadline: Deadline, model: ModelSource | None = None
 ) -> Target:
     """Elaborate the user's core, and bind its ports."""
-    stages = None if model is None else UserModel(model)
+    user_model = None if model is None else UserModel(model)
     port_map = None if dut.ports is None else load_port_map(dut.ports)
     if dut.latency is not None and not 0 <= dut.latency <= MAX_LATENCY:
         raise InputError(f"latency: must be from 0 to {MAX_LATENCY:,}, not {dut.latency}")
-    found = parse_sources(dut, folder, deadline)
-    sources, latencies, notes = found.sources, [dut.latency, port_map and port_map.latency], []
-    if header := found.header:
+    parsed = parse_sources(dut, folder, deadline)
+    sources, notes = parsed.sources, []
+    latencies = [dut.latency, port_map.latency if port_map else None]
+    if header := parsed.header:
         core = as_generated(core, header)
         latencies.append(header.latency)
         if header.design != core.design.fingerprint:
@@ -187,20 +195,20 @@ def user_target(
                 f"{sources.top} was generated from design {header.design}, and is checked "
                 f"against design {core.design.fingerprint}"
             )
-    latency = next((value for value in latencies if isinstance(value, int)), None)
-    if stages and (core.design.front or core.programmable):
+    latency = next((value for value in latencies if value is not None), None)
+    if user_model and (core.design.front or core.programmable):
         raise InputError(
             "model: cannot be used with a front end or with --programmable; for a design with a "
             "front end, add --bare"
         )
-    pinout = Pinout(sources.top, found.ports, any_case=sources.is_vhdl)
+    pinout = Pinout(sources.top, parsed.ports, any_case=sources.is_vhdl)
     try:
         interface = Binder(core, pinout, port_map).bind(
-            latency, modelled_input=bool(stages and stages.has_before)
+            latency, modelled_input=bool(user_model and user_model.has_before)
         )
     except InputError:
-        if found.elaboration:
-            found.elaboration.check_syntax()
+        if parsed.elaboration:
+            parsed.elaboration.check_syntax()
         raise
     if not interface.has("overload"):
         notes.append("the core has no overload flag, so none is compared")
@@ -208,15 +216,15 @@ def user_target(
         core=core,
         sources=sources,
         interface=interface,
-        elaboration=found.elaboration,
+        elaboration=parsed.elaboration,
         notes=(*notes, *interface.notes),
-        model=stages,
+        model=user_model,
     )
 
 
 def parse_sources(dut: Dut, folder: Path, deadline: Deadline) -> ParsedSources:
     """Elaborate the user's core to learn its top and its ports."""
-    sources, texts = _sources(dut), []
+    sources, texts = _checked_sources(dut), []
     for path in sources.files:
         with reading(path):
             texts.append(path.read_text(encoding="utf-8", errors="replace"))
@@ -234,7 +242,9 @@ def parse_sources(dut: Dut, folder: Path, deadline: Deadline) -> ParsedSources:
 
 def _only_top(elaboration: Elaboration, headers: Mapping[str, Header]) -> str:
     tops = [instance.name for instance in elaboration.instances]
-    if len(candidates := [name for name in tops if name not in headers] or tops) == 1:
+    # A module of the user's is preferred to a generated core that nothing instantiates.
+    candidates = [name for name in tops if name not in headers] or tops
+    if len(candidates) == 1:
         return candidates[0]
     elaboration.check_syntax()
     if not tops:
@@ -243,29 +253,31 @@ def _only_top(elaboration: Elaboration, headers: Mapping[str, Header]) -> str:
     raise InputError(f"top: name the top module with --top; {found}")
 
 
-def _sources(dut: Dut) -> Sources:
+def _checked_sources(dut: Dut) -> Sources:
+    """Expand the file lists, and check the names and the values of the compiler's options."""
     listed = expand(dut.paths)
     if not listed.files:
         raise InputError("files: name at least one Verilog or VHDL file")
-    vhdl = [file.suffix.lower() in VHDL_SUFFIXES for file in listed.files]
-    if any(vhdl) and not all(vhdl):
+    vhdl_files = [file for file in listed.files if file.suffix.lower() in VHDL_SUFFIXES]
+    is_vhdl = bool(vhdl_files)
+    if is_vhdl and vhdl_files != listed.files:
         raise InputError(
             "files: no open-source simulator mixes VHDL with Verilog; `sdchain vectors` writes a "
             "bench for a simulator that does"
         )
-    defines = listed.defines | {name: _text(value) for name, value in dut.defines.items()}
-    parameters = {name: _text(value, any(vhdl)) for name, value in dut.parameters.items()}
+    defines = listed.defines | {name: _as_literal(value) for name, value in dut.defines.items()}
+    parameters = {name: _as_literal(value, is_vhdl) for name, value in dut.parameters.items()}
     # A parameter of an interface port is written PORT.NAME.
     parts = [part for name in parameters for part in name.split(".", 1)]
     for kind, names in (("top", [dut.top or "top"]), ("define", defines), ("parameter", parts)):
         for name in names:
             if not re.fullmatch(_IDENTIFIER, name):
-                language = "VHDL" if any(vhdl) else "Verilog"
+                language = "VHDL" if is_vhdl else "Verilog"
                 raise InputError(f"{kind}: {name!r} is not a {language} identifier")
     for name, value in parameters.items():
-        patterns = [_VHDL_VALUE] if any(vhdl) else [_VERILOG_VALUE, TYPE_OR_NAME]
+        patterns = [_VHDL_VALUE] if is_vhdl else [_VERILOG_VALUE, TYPE_OR_NAME]
         if not any(pattern.fullmatch(value) for pattern in patterns):
-            other = "true" if any(vhdl) else "8'hff, a type such as logic [7:0]"
+            other = "true" if is_vhdl else "8'hff, a type such as logic [7:0]"
             raise InputError(
                 f"parameter {name}: must be a number such as 12, or {other}, or a string in double "
                 f"quotes, not {value}"
@@ -281,7 +293,7 @@ def _sources(dut: Dut) -> Sources:
         defines=defines,
         parameters=parameters,
         libraries=tuple(listed.libraries),
-        vhdl_libraries=_vhdl_libraries(dut, any(vhdl)),
+        vhdl_libraries=_vhdl_libraries(dut, is_vhdl),
     )
 
 
@@ -299,5 +311,5 @@ def _vhdl_libraries(dut: Dut, is_vhdl: bool) -> dict[str, tuple[Path, ...]]:
     return libraries
 
 
-def _text(value: object, vhdl: bool = False) -> str:
+def _as_literal(value: object, vhdl: bool = False) -> str:
     return str(int(value) if isinstance(value, bool) and not vhdl else value)

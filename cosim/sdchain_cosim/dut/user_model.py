@@ -1,4 +1,4 @@
-"""Loads the user's model of the stages around the loop, and checks the values that it returns."""
+"""Loads the user's Python model of the logic before and after the loop, and checks its results."""
 
 import runpy
 import sys
@@ -73,8 +73,8 @@ class UserModel:
         elif not _are_integers(result):
             problem = f"values of type {result.dtype} that are not integers"
         elif (outside := (result < low) | (result > high)).any():
-            given, got = values[outside][0], result[outside][0]
-            problem = f"{got} for {given}, but words must be from {low} to {high}"
+            argument, returned = values[outside][0], result[outside][0]
+            problem = f"{returned} for {argument}, but words must be from {low} to {high}"
         else:
             return result.astype(np.int64)
         code = getattr(method, "__code__", None)
@@ -88,18 +88,16 @@ class UserModel:
         except SyntaxError as error:
             raise InputError(f"{error.filename}:{error.lineno}: SyntaxError: {error.msg}") from None
         except (Exception, SystemExit) as error:
-            frames = traceback.extract_tb(error.__traceback__)
-            user_frames = [
-                f for f in frames if f.filename != __file__ and "runpy" not in f.filename
+            frames = [
+                frame
+                for frame in traceback.extract_tb(error.__traceback__)
+                if frame.filename != __file__ and "runpy" not in frame.filename
             ]
-            in_first_file = [
-                frame for frame in user_frames if frame.filename == user_frames[0].filename
-            ]
-            place = (
-                f"{in_first_file[-1].filename}:{in_first_file[-1].lineno}"
-                if in_first_file
-                else self.path or "model"
-            )
+            # Report the innermost line in the user's file, not one in a library that it called.
+            place = self.path or "model"
+            for frame in frames:
+                if frame.filename == frames[0].filename:
+                    place = f"{frame.filename}:{frame.lineno}"
             raise InputError(f"{place}: {type(error).__name__}: {error}") from None
 
 

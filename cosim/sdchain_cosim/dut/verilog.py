@@ -5,7 +5,7 @@ ports. The simulator decides whether a core compiles.
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -31,7 +31,7 @@ _LENIENT = (
 TYPE_OR_NAME = re.compile(r"[A-Za-z_]\w*(::\w+)?( +(un)?signed)?( *\[ *\d+ *: *\d+ *\])*")
 """The value of a type parameter, or the name of a constant."""
 
-_PROBE = "sdchain_probe"
+_PARENT = "sdchain_probe"
 
 
 class Elaboration:
@@ -44,19 +44,18 @@ class Elaboration:
         self._tree = self._parse(pyslang.LanguageVersion.v1800_2023)
         if self._syntax_errors and all(file.suffix == ".v" for file in sources.files):
             # Only Verilog-2005 lets a signal be called `bit` or `final`.
-            newer, self._tree = self._tree, self._parse(pyslang.LanguageVersion.v1364_2005)
-            self._tree = newer if self._syntax_errors else self._tree
-        of_top = {name: value for name, value in sources.parameters.items() if "." not in name}
+            system_verilog = self._tree
+            self._tree = self._parse(pyslang.LanguageVersion.v1364_2005)
+            if self._syntax_errors:
+                self._tree = system_verilog
         self._compilations: list[ast.Compilation] = []
-        named = {name: value for name, value in of_top.items() if TYPE_OR_NAME.fullmatch(value)}
-        plain = {name: value for name, value in of_top.items() if name not in named}
-        self.instances = self._elaborate(sources.top, plain)
-        if named and sources.top:
+        overrides = {key: value for key, value in sources.parameters.items() if "." not in key}
+        literals = {key: v for key, v in overrides.items() if not TYPE_OR_NAME.fullmatch(v)}
+        self.instances = self._elaborate(sources.top, literals)
+        if literals != overrides and sources.top:
             # slang cannot override a type parameter, so a generated parent module passes it.
-            values = ", ".join(f".{name}({value})" for name, value in of_top.items())
-            text = f"module {_PROBE}; {sources.top} #({values}) {sources.top} (); endmodule"
             self._compilations.clear()
-            self.instances = [self._elaborate(_PROBE, {}, text)[0].body.find(sources.top)]
+            self.instances = [self._instantiate(sources.top, sources.top, overrides.items())]
 
     def _parse(self, language: pyslang.LanguageVersion) -> syntax.SyntaxTree:
         options, lexer = parsing.PreprocessorOptions(), parsing.LexerOptions()
@@ -66,7 +65,7 @@ class Elaboration:
         files = [str(file.absolute()) for file in self._sources.files]
         return syntax.SyntaxTree.fromFiles(files, self._manager, pyslang.Bag([options, lexer]))
 
-    def _elaborate(self, top: str, parameters: Mapping[str, str], more: str = "") -> list[Any]:
+    def _elaborate(self, top: str, parameters: Mapping[str, str], source: str = "") -> list[Any]:
         options = ast.CompilationOptions()
         options.flags = ast.CompilationFlags(sum(ast.CompilationFlags[n].value for n in _LENIENT))
         options.paramOverrides = [f"{name}={value}" for name, value in parameters.items()]
@@ -74,23 +73,29 @@ class Elaboration:
         options.topModules = {top} if top else set()
         compilation = ast.Compilation(pyslang.Bag([options]))
         compilation.addSyntaxTree(self._tree)
-        if more:
-            compilation.addSyntaxTree(syntax.SyntaxTree.fromText(more, self._manager))
+        if source:
+            compilation.addSyntaxTree(syntax.SyntaxTree.fromText(source, self._manager))
         # Keep a reference, since the symbols are freed with their compilation.
         self._compilations.append(compilation)
         return list(compilation.getRoot().topInstances)
 
+    def _instantiate(self, module: str, name: str, parameters: Iterable[tuple[str, str]]) -> Any:
+        """Elaborate a module or an interface as the instance `name` of a generated parent."""
+        values = ", ".join(f".{key}({value})" for key, value in parameters)
+        text = f"module {_PARENT}; {module} #({values}) {name} (); endmodule"
+        return self._elaborate(_PARENT, {}, text)[0].body.find(name)
+
     @property
     def _syntax_errors(self) -> list[pyslang.Diagnostic]:
-        return [found for found in self._tree.diagnostics if found.isError()]
+        return [diagnostic for diagnostic in self._tree.diagnostics if diagnostic.isError()]
 
     def place(self, location: pyslang.SourceLocation) -> tuple[str, int]:
         """The file and the line of a location. For a macro, that is where it was expanded."""
         location = self._manager.getFullyExpandedLoc(location)
         return self._manager.getFileName(location), self._manager.getLineNumber(location)
 
-    def _compile_error(self, found: Any) -> InputError:
-        errors = [item for item in found if item.isError()]
+    def _compile_error(self, diagnostics: Any) -> InputError:
+        errors = [item for item in diagnostics if item.isError()]
         text = pyslang.DiagnosticEngine.reportAll(self._manager, errors)
         return compile_error(f"cannot compile {self._sources.top or 'the sources'}", text)
 
@@ -105,9 +110,9 @@ class Elaboration:
             if module.kind != syntax.SyntaxKind.ModuleDeclaration:
                 continue
             name = module.header.name.valueText
-            missing = [it for it in _without_default(module) if it not in self._sources.parameters]
-            if missing and self._sources.top in ("", name):
-                raise no_default_error(name, missing[0])
+            for parameter in _without_default(module):
+                if parameter not in self._sources.parameters and self._sources.top in ("", name):
+                    raise no_default_error(name, parameter)
 
     def ports(self) -> list[Port]:
         """The ports of the top module. An interface port is listed as its members."""
@@ -119,7 +124,8 @@ class Elaboration:
         ports: list[Port] = []
         for port in body.portList:
             if isinstance(port, ast.InterfacePortSymbol):
-                inner = self._bundle_body(port)
+                bundle = self._bundle(port)
+                inner = self._instantiate(bundle.definition, "bundle", bundle.parameters).body
                 known |= {f"{port.name}.{p.name}" for p in inner.parameters if not p.isLocalParam}
                 ports += self._members(port, inner)
             elif port.name:
@@ -136,15 +142,9 @@ class Elaboration:
             )
         prefix, given = f"{port.name}.", self._sources.parameters.items()
         overrides = tuple(
-            (name.removeprefix(prefix), v) for name, v in given if name.startswith(prefix)
+            (name.removeprefix(prefix), value) for name, value in given if name.startswith(prefix)
         )
         return Bundle(port.name, port.interfaceDef.name, overrides)
-
-    def _bundle_body(self, port: Any) -> Any:
-        bundle = self._bundle(port)
-        values = ", ".join(f".{name}({value})" for name, value in bundle.parameters)
-        text = f"module {_PROBE}; {bundle.definition} #({values}) bundle (); endmodule"
-        return self._elaborate(_PROBE, {}, text)[0].body.find("bundle").body
 
     def _members(self, port: Any, body: Any) -> Iterator[Port]:
         def member(symbol: Any, direction: Any) -> Port:
@@ -159,26 +159,26 @@ class Elaboration:
                 yield member(symbol, getattr(symbol, "direction", None))
 
     def _port(self, name: str, direction: Any, declared: Any) -> Port:
-        kind, indices = declared.canonicalType, range(0)
-        if kind.isError:
+        data_type, indices = declared.canonicalType, range(0)
+        if data_type.isError:
             raise self._compile_error(self._compilations[0].getAllDiagnostics())
-        if kind.isUnpackedArray and kind.hasFixedRange:
-            left, right = kind.fixedRange.left, kind.fixedRange.right
+        if data_type.isUnpackedArray and data_type.hasFixedRange:
+            left, right = data_type.fixedRange.left, data_type.fixedRange.right
             indices = range(left, right + 1) if left <= right else range(left, right - 1, -1)
-            kind = kind.arrayElementType.canonicalType
-        if not kind.isIntegral and direction == ast.ArgumentDirection.Out:
+            data_type = data_type.arrayElementType.canonicalType
+        if not data_type.isIntegral and direction == ast.ArgumentDirection.Out:
             # A port of zero bits cannot have a role, and the harness leaves it unconnected.
             return Port(name, "output", 0)
-        if not kind.isIntegral:
+        if not data_type.isIntegral:
             raise InputError(f"{name}: a port of type {declared} cannot be connected")
-        bounds, members = kind.fixedRange, kind if kind.isStruct else ()
+        bounds, members = data_type.fixedRange, data_type if data_type.isStruct else ()
         return Port(
             name,
             "any" if direction is None else _DIRECTIONS.get(direction, "inout"),
-            kind.bitWidth * max(len(indices), 1),
-            bounds=(bounds.left, bounds.right) if bounds.width == kind.bitWidth else None,
+            data_type.bitWidth * max(len(indices), 1),
+            bounds=(bounds.left, bounds.right) if bounds.width == data_type.bitWidth else None,
             indices=tuple(indices),
-            signed=kind.isSigned,
+            signed=data_type.isSigned,
             fields={item.name: (item.bitOffset, item.type.bitWidth) for item in members},
         )
 

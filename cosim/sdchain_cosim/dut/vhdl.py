@@ -17,7 +17,7 @@ VHDL_LITERAL = r'-?\d+\.\d+(?:[eE][-+]?\d+)?|[xXbBoO]"[0-9a-fA-F_]+"'
 
 _STANDARDS = "08", "93c"
 _DIRECTIONS = {"in": "input", "out": "output", "buffer": "output"}
-_NOT_CODE = re.compile(r"""'"'|"[^"\n]*"|--[^\n]*|/\*.*?\*/""", re.DOTALL)
+_COMMENT_OR_STRING = re.compile(r"""'"'|"[^"\n]*"|--[^\n]*|/\*.*?\*/""", re.DOTALL)
 # Patterns for instantiations. They do not match a component declaration, as in a package.
 _INSTANCES = (
     r"\bentity\s+\w+\s*\.\s*(\w+)",
@@ -62,13 +62,13 @@ class VhdlLibrary(Program):
         raise errors[0]
 
     def _only_top(self, files: list[Path]) -> str:
-        """The one entity that no other instantiates.
+        """Find the one entity that no other instantiates.
 
         GHDL's own --find-top fails on most designs of several entities.
         """
         self._run("ghdl", "--dir", *self.options)
         entities = re.findall(r"^entity (\S+)", self._output(), re.MULTILINE)
-        text = _code(files).lower()
+        text = _without_comments(files).lower()
         used = [name for pattern in _INSTANCES for name in re.findall(pattern, text)]
         if len(tops := [name for name in entities if name not in used]) == 1:
             return tops[0]
@@ -105,15 +105,15 @@ class VhdlLibrary(Program):
         ]
 
 
-def _code(files: Iterable[Path]) -> str:
+def _without_comments(files: Iterable[Path]) -> str:
     """The files' text without comments and strings."""
-    return _NOT_CODE.sub(" ", "\n".join(file.read_text("latin-1") for file in files))
+    return _COMMENT_OR_STRING.sub(" ", "\n".join(file.read_text("latin-1") for file in files))
 
 
 def _check_defaults(sources: Sources) -> None:
     """Refuse a generic with no value, for which GHDL would take its type's leftmost value."""
     pattern = rf"\bentity\s+{re.escape(sources.top)}\s+is\s+generic\s*\((.*?)\)\s*;\s*port\b"
-    clause = re.search(pattern, _code(sources.files), re.IGNORECASE | re.DOTALL)
+    clause = re.search(pattern, _without_comments(sources.files), re.IGNORECASE | re.DOTALL)
     given = {name.lower() for name in sources.parameters}
     for declaration in clause[1].split(";") if clause else ():
         if ":" in declaration and ":=" not in declaration:
@@ -132,14 +132,14 @@ def _members(name: str, mode: str, suffixes: list[str]) -> Iterator[Port]:
         members.setdefault(re.sub(r"\([^)]*\)", "", suffix), []).append(suffix)
     for member, scalars in members.items():
         subscripts = [tuple(map(int, re.findall(r"[(,](-?\d+)", scalar))) for scalar in scalars]
-        indices = tuple(dict.fromkeys(at[0] for at in subscripts)) if len(subscripts[0]) > 1 else ()
+        indices = dict.fromkeys(subscript[0] for subscript in subscripts if len(subscript) > 1)
         order = sorted(range(len(scalars)), key=lambda n: (subscripts[n][:-1], -n))
         yield Port(
             name + member,
             _DIRECTIONS.get(mode, "inout"),
             len(scalars),
             bounds=(subscripts[0][-1], subscripts[-1][-1]) if subscripts[0] else None,
-            indices=indices,
+            indices=tuple(indices),
             formals=tuple(name + scalars[n] for n in order),
         )
 
@@ -147,14 +147,17 @@ def _members(name: str, mode: str, suffixes: list[str]) -> Iterator[Port]:
 def _with_scalar_type(port: Port, report: str) -> Port:
     """Mark the port as bit, boolean or integer, going by its type or its value at time zero."""
     declared = re.search(rf"ghdl_rtik_port, .*; {port.name}: (.*) := (.*)", report)
-    if declared and re.match(r"bit(_vector)?\b", declared[1]):
+    if not declared:
+        return port
+    type_name, value = declared.groups()
+    if re.match(r"bit(_vector)?\b", type_name):
         return replace(port, scalar="bit")
-    if declared and declared[2] in ("true", "false"):
+    if value in ("true", "false"):
         return replace(port, scalar="boolean")
-    if declared and re.fullmatch(r"-?\d+", declared[2]):
+    if re.fullmatch(r"-?\d+", value):
         limits = r"range (-?\d+) (?:down)?to (-?\d+)"
-        named = rf"; {re.escape(declared[1])} is .*{limits}"
-        found = re.search(limits, declared[1]) or re.search(named, report)
+        subtype = rf"; {re.escape(type_name)} is .*{limits}"
+        found = re.search(limits, type_name) or re.search(subtype, report)
         ends = (int(found[1]), int(found[2])) if found else (-(2**31), 2**31 - 1)
         low, high = sorted(ends)
         bits = Word.holding(low, high, 0).bits if low < 0 else max(high.bit_length(), 1)

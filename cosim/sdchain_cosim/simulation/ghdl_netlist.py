@@ -53,6 +53,6 @@ def _as_verilog(value: str) -> str | None:
     """A net's name or a VHDL constant, in Verilog."""
     if bits := re.fullmatch(r"""["']([01XZ]+)["']""", value):
         return f"{len(bits[1])}'b{bits[1]}"
-    if filled := re.fullmatch(r"\((\d+) downto 0 => '([01XZ])'\)", value):
-        return f"{{{int(filled[1]) + 1}{{1'b{filled[2]}}}}}"
+    if aggregate := re.fullmatch(r"\((\d+) downto 0 => '([01XZ])'\)", value):
+        return f"{{{int(aggregate[1]) + 1}{{1'b{aggregate[2]}}}}}"
     return value if re.fullmatch(r"\w+", value) else None

@@ -33,7 +33,7 @@ from .simulators import Simulator, harnessed
 # With no timeout given, a simulator is killed if it simulates no clock cycle for this long.
 STALL_SECONDS = 60
 _START_SECONDS = 600
-_MAX_LOG_BYTES = 1 << 30
+MAX_LOG_BYTES = 1 << 30
 # A log line from the core's own $error, $fatal or assertion, or from a VHDL run-time check.
 _CORE_ERROR = re.compile(
     rb"^(?:ERROR: |FATAL: |(?:\[\d+\] )?%(?:Error|Fatal)"
@@ -85,11 +85,11 @@ class Playback:
 
 @dataclass
 class _Process:
-    """One run of a simulator. `shares` maps a scenario's index to its bursts in this run."""
+    """One run of a simulator. `bursts` maps a scenario's index to its bursts in this run."""
 
     simulator: Simulator
     first: Burst
-    shares: dict[int, list[Burst]] = field(default_factory=dict)
+    bursts: dict[int, list[Burst]] = field(default_factory=dict)
 
 
 class Session:
@@ -117,57 +117,59 @@ class Session:
         done, core_error = 0, None
         self.log.write_bytes(b"")
         for process in self._processes(scenarios):
-            shares, core_error = self._run(
+            finished, core_error = self._run(
                 process,
                 seed,
                 waves,
                 lambda beats, done=done: progress("Simulating", done + beats, total),
             )
-            for index, share in zip(process.shares, shares, strict=False):
+            # A scenario with several power-ups may have begun in an earlier process.
+            for index, new_records in zip(process.bursts, finished, strict=False):
                 earlier = records[index] if index < len(records) else []
-                records[index:] = [[*earlier, *share]]
-            if len(shares) < len(process.shares):
-                del records[list(process.shares)[len(shares)] :]
-            if core_error or len(shares) < len(process.shares):
+                records[index:] = [[*earlier, *new_records]]
+            if unfinished := list(process.bursts)[len(finished) :]:
+                del records[unfinished[0] :]
+            if core_error or unfinished:
                 break
-            done += sum(burst.beats(layout) for share in process.shares.values() for burst in share)
+            done += sum(burst.beats(layout) for part in process.bursts.values() for burst in part)
         progress("Simulating", total, total)
         return Playback(records, core_error)
 
     def _processes(self, scenarios: Sequence[Scenario]) -> list[_Process]:
-        """Split the bursts among runs. A power-up needs a new run, unless the tool restores it."""
-        found: list[_Process] = []
+        """Split the bursts among processes. Only Icarus can repeat a power-up within one."""
+        processes: list[_Process] = []
         for index, scenario in enumerate(scenarios):
             for burst in scenario.bursts:
-                if burst.power or not found:
+                if burst.power or not processes:
                     tool = self.simulator.for_power(burst.power or "unknown")
                     if tool is None:
                         raise InputError(f"power: {self.simulator.name} cannot set the registers")
-                    if not (found and tool is found[-1].simulator and tool.restores_power_up):
-                        found.append(_Process(tool, burst))
-                found[-1].shares.setdefault(index, []).append(burst)
-        return found
+                    same_tool = processes and tool is processes[-1].simulator
+                    if not (same_tool and tool.restores_power_up):
+                        processes.append(_Process(tool, burst))
+                processes[-1].bursts.setdefault(index, []).append(burst)
+        return processes
 
     def _run(
         self, process: _Process, seed: int, waves: Path | None, report: Callable[..., None]
     ) -> tuple[list[list[Record]], str | None]:
-        """Return the records of each share that ran to its end, and any error from the core."""
+        """Return the records of each scenario that ran to its end, and any error of the core."""
         folder = Path(tempfile.mkdtemp(dir=self.simulator.folder))
         tool, first, log = process.simulator, process.first, folder / "log"
         registers = self.state.registers() if self.state else ()
         plan = {
             "two_state": {(item.module, item.name) for item in registers if item.two_state},
             "scenarios": [
-                [_burst_plan(burst, self.target, tool) for burst in share]
-                for share in process.shares.values()
+                [_burst_plan(burst, self.target, tool) for burst in bursts]
+                for bursts in process.bursts.values()
             ],
         }
         (folder / "plan").write_bytes(pickle.dumps(plan))
-        start = {"seed": first.seed if first.power else seed, "power": first.power or "unknown"}
+        power_seed = first.seed if first.power else seed
         try:
             # The core runs in the caller's folder, where its own $readmemh files are.
             status = run(
-                tool.command(waves=waves, **start),  # type: ignore[arg-type]
+                tool.command(seed=power_seed, power=first.power or "unknown", waves=waves),
                 log=log,
                 deadline=tool.deadline,
                 env=self._environment(folder, seed),
@@ -182,7 +184,7 @@ class Session:
                 records.append([Record(**fields) for fields in pickle.loads(path.read_bytes())])
             except (EOFError, pickle.UnpicklingError):
                 break
-        return records, self._complaint(folder, status, records, len(process.shares))
+        return records, self._core_error(folder, status, records, len(process.bursts))
 
     def _environment(self, folder: Path, seed: int) -> dict[str, str]:
         libpython = os.environ.get("LIBPYTHON_LOC") or find_libpython()
@@ -193,12 +195,9 @@ class Session:
             )
         # The caller's own cocotb settings could filter tests out, or resolve X to a number.
         removed = ("COCOTB_", "GPI_", "PYGPI_", "PYTEST_", "MODULE", "TESTCASE", "IVERILOG_DUMPER")
+        env = self.simulator.env
         return {
-            **{
-                key: value
-                for key, value in self.simulator.env.items()
-                if not key.startswith(removed)
-            },
+            **{key: value for key, value in env.items() if not key.startswith(removed)},
             "SDCHAIN_RUN": str(folder),
             "PYTHONPATH": os.pathsep.join([str(Path(__file__).with_name("bench")), *sys.path]),
             "PYGPI_PYTHON_BIN": sys.executable,
@@ -214,6 +213,7 @@ class Session:
         }
 
     def _watchdog(self, folder: Path, report: Callable[[int], None]) -> Callable[[], None]:
+        """Make the callback that reports progress, and stops a hung or endlessly printing run."""
         heartbeat, log, stamp = folder / "progress", folder / "log", 0
         last_progress, allowed = time.monotonic(), _START_SECONDS
 
@@ -223,20 +223,18 @@ class Session:
                 if (written := heartbeat.stat().st_mtime_ns) != stamp:
                     stamp, last_progress, allowed = written, time.monotonic(), STALL_SECONDS
                     report(int(heartbeat.read_text()))
-            if (
-                self.simulator.deadline.seconds is None
-                and time.monotonic() - last_progress > allowed
-            ):
+            stalled = time.monotonic() - last_progress > allowed
+            if stalled and self.simulator.deadline.seconds is None:
                 raise ToolError(
                     f"{self.simulator.name} hangs: no clock cycle in {allowed} s, as with a "
                     "zero-delay loop in the core. If it is merely slow, give a --timeout"
                 )
-            if log.stat().st_size > _MAX_LOG_BYTES:
+            if log.stat().st_size > MAX_LOG_BYTES:
                 raise ToolError(f"the core printed more than 1 GiB:{tail(log, 3)}")
 
         return watch
 
-    def _complaint(
+    def _core_error(
         self, folder: Path, status: int, records: list[list[Record]], planned: int
     ) -> str | None:
         """The error that the core reported, if any. Raises `ToolError` for an incomplete run.
@@ -274,15 +272,15 @@ def _burst_plan(burst: Burst, target: Target, simulator: Simulator) -> dict[str,
         for data, flag in zip(layout.pack_input(burst.inputs), flags, strict=False)
     ]
     # The sink must pause early enough for its back-pressure to reach the input's last beat.
-    near = range(-min(latency, 32) - 4, 3) if burst.traffic.linger else ()
-    ends = range(0, min(count, 4 * group) + 1, group)
+    pause_offsets = range(-min(latency, 32) - 4, 3) if burst.traffic.linger else ()
+    group_ends = range(0, min(count, 4 * group) + 1, group)
     stream = {
         **vars(burst.traffic),
         **interface.bench_constants,
         "beats": beats,
         "beat_bits": 2 * layout.lanes * layout.input_bits + shift,
         "seed": burst.seed,
-        "linger": frozenset(end + offset for end in ends for offset in near),
+        "linger": frozenset(end + offset for end in group_ends for offset in pause_offsets),
         "cut": burst.cut,
         "jam": burst.jam,
         "cut_at_output": burst.cut_at_output,
@@ -295,14 +293,17 @@ def _burst_plan(burst: Burst, target: Target, simulator: Simulator) -> dict[str,
 
 def _bus_plan(burst: Burst, target: Target) -> dict[str, Any]:
     """The kind of bus and its accesses. The `load` writes set the design's taps after a reset."""
-    interface, own = target.interface, target.interface.registers
-    load = tap_writes(own, target.core.design, hold=0) if own and own.load and burst.reset else []
+    interface, registers = target.interface, target.interface.registers
+    load = []
+    if registers and registers.load and burst.reset:
+        load = tap_writes(registers, target.core.design, hold=0)
     listed = {
         key: [{**vars(item), "commits": bool(item.commits)} for item in accesses]
         for key, accesses in (("load", load), ("accesses", burst.accesses))
     }
-    if own is None:
+    if registers is None:
         return {"bus": "axi4-lite", "master": {}, "gated": False, **listed}
-    master = {"settle_cycles": own.settle_cycles, "has_ready": interface.has("s_axil_awready")}
-    gated = own.obeys_enable and interface.has("clock_enable")
-    return {"bus": own.bus, "master": master, "gated": gated, **listed}
+    has_ready = interface.has("s_axil_awready")
+    master = {"settle_cycles": registers.settle_cycles, "has_ready": has_ready}
+    gated = registers.obeys_enable and interface.has("clock_enable")
+    return {"bus": registers.bus, "master": master, "gated": gated, **listed}

@@ -1,4 +1,4 @@
-"""Icarus Verilog, Verilator and GHDL: finding them, and building a bench on each."""
+"""Finds Icarus Verilog, Verilator and GHDL, and builds a bench on each."""
 
 import importlib.metadata
 import importlib.util
@@ -46,18 +46,17 @@ def harnessed(target: Target, folder: Path, *, simulated: bool = True) -> Source
         more = verilog.WAVES if simulated else ""
         text = f"`timescale {_TIMESCALE}\n{verilog.harness(*parts, more=more, initial=simulated)}"
         path.write_text(text, encoding="utf-8")
-    if not sources.is_vhdl:
         sources = _with_safe_paths(sources, path.parent)
     return replace(sources, files=(*sources.files, path), top=TOP, parameters={})
 
 
-def _with_safe_paths(sources: Sources, links: Path) -> Sources:
+def _with_safe_paths(sources: Sources, link_folder: Path) -> Sources:
     """The sources, with a symbolic link in place of each path that a compiler would misread.
 
     The compilers write paths into quoted strings of their own output, and Verilator expands
     `$NAME`.
     """
-    made: dict[Path, Path] = {}
+    link_of: dict[Path, Path] = {}
 
     def safe(path: Path) -> Path:
         path = path.absolute()
@@ -65,11 +64,11 @@ def _with_safe_paths(sources: Sources, links: Path) -> Sources:
             return path
         if path.is_file() and not _UNSAFE.search(path.name):
             return safe(path.parent) / path.name
-        if path not in made:
-            made[path] = links / f"link{len(made)}_{_UNSAFE.sub('_', path.name)}"
-            made[path].unlink(missing_ok=True)
-            made[path].symlink_to(path)
-        return made[path]
+        if path not in link_of:
+            link_of[path] = link_folder / f"link{len(link_of)}_{_UNSAFE.sub('_', path.name)}"
+            link_of[path].unlink(missing_ok=True)
+            link_of[path].symlink_to(path)
+        return link_of[path]
 
     return replace(
         sources,
@@ -129,14 +128,16 @@ class Icarus(Simulator):
             arguments += ["-Y", ".sv"]
         # Try Verilog-2005 first for .v files: only in that mode do the initial values of registers
         # trigger `always @*`, and only there may a signal be called `bit` or `final`.
-        plain = all(file.suffix == ".v" for file in sources.files)
-        for generation in ("-g2005", "-g2012") if plain else ("-g2012",):
+        only_v_files = all(file.suffix == ".v" for file in sources.files)
+        for generation in ("-g2005", "-g2012") if only_v_files else ("-g2012",):
             built = self._run("iverilog", generation, *arguments, *sources.arguments)
             # iverilog exits with 0 after a missing include file or a bad parameter value.
             if built and not re.search(r"Include file .* not found|: error: ", self._output()):
                 return
         advice = (
-            "\nIcarus takes only part of SystemVerilog; try --sim verilator." if not plain else ""
+            ""
+            if only_v_files
+            else "\nIcarus takes only part of SystemVerilog; try --sim verilator."
         )
         raise InputError(f"{self._compile_error(subject)}{advice}")
 
@@ -168,8 +169,8 @@ class Verilator(Simulator):
             self.version = ".".join(importlib.metadata.version("verilator").split(".")[:2])
         elif not program:
             raise missing_extra("verilator", "Verilator is missing: it", "verilator")
-        for tool in ("make", "c++") if builds else ():
-            if not shutil.which(tool):
+        for tool in ("make", "c++"):
+            if builds and not shutil.which(tool):
                 raise ToolError(
                     f"Verilator needs {tool}, which is not on PATH; "
                     "install it with `apt-get install make g++`"
@@ -185,16 +186,16 @@ class Verilator(Simulator):
     def verilate(self, sources: Sources, subject: str, folder: str, *options: StrPath) -> Path:
         """Translate to the C++ class `Vtop` in a subfolder, and return that folder."""
         fixed = "--cc --prefix Vtop --no-MMD --no-timing -Wno-lint -Wno-style -Wno-ENUMVALUE"
-        if not self._read(sources, *fixed.split(), "--Mdir", folder, *options):
+        if not self._invoke(sources, *fixed.split(), "--Mdir", folder, *options):
             raise self._compile_error(subject)
         return self.folder / folder
 
     def lint(self, sources: Sources) -> str | None:
         """The output of `--lint-only -Wall`, or None if Verilator cannot read the sources."""
-        read = self._read(sources, "--lint-only", "--no-timing", "-Wall", "-Wno-ENUMVALUE")
-        return self._output() if read or "%Error-BLKANDNBLK" in self._output() else None
+        succeeded = self._invoke(sources, "--lint-only", "--no-timing", "-Wall", "-Wno-ENUMVALUE")
+        return self._output() if succeeded or "%Error-BLKANDNBLK" in self._output() else None
 
-    def _read(self, sources: Sources, *options: StrPath) -> bool:
+    def _invoke(self, sources: Sources, *options: StrPath) -> bool:
         target = "-Wno-fatal", "--top-module", sources.top, "--timescale", _TIMESCALE
         return self._run(self.program, *options, *target, *sources.arguments)
 
@@ -259,9 +260,9 @@ class Ghdl(VhdlLibrary, Simulator):
 
     def synthesize(self) -> Path | None:
         """A Verilog netlist of the harness that `make` analysed, if GHDL can make one."""
-        if not (netlist := self._synthesized("verilog")):
+        if not (netlist := self._netlist_text("verilog")):
             return None
-        as_vhdl = self._synthesized("raw-vhdl") if lacks_defaults(netlist) else ""
+        as_vhdl = self._netlist_text("raw-vhdl") if lacks_defaults(netlist) else ""
         if (text := repaired(netlist, as_vhdl)) is None:
             return None
         path = self.folder / "netlist" / "netlist.v"
@@ -269,7 +270,7 @@ class Ghdl(VhdlLibrary, Simulator):
         path.write_text(text, encoding="utf-8")
         return path
 
-    def _synthesized(self, language: str) -> str:
+    def _netlist_text(self, language: str) -> str:
         """The output of `ghdl --synth`, which is empty if that fails."""
         options = f"--out={language}", "--no-formal", "--latches"
         try:

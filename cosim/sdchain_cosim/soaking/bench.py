@@ -21,8 +21,8 @@ from sdchain_cosim.checking.verdict import Kind
 from sdchain_cosim.dut.beats import Output
 from sdchain_cosim.dut.interface import bus_positions
 from sdchain_cosim.dut.target import Target
-from sdchain_cosim.simulation.bench.sdchain_bench.words import bit_positions, drive_word
-from sdchain_cosim.simulation.session import STALL_SECONDS
+from sdchain_cosim.simulation.bench.sdchain_bench.words import bit_positions, reset_word
+from sdchain_cosim.simulation.session import MAX_LOG_BYTES, STALL_SECONDS
 from sdchain_cosim.simulation.simulators import Verilator, as_verilog, harnessed
 from sdchain_cosim.stimulus.bursts import Burst, Power
 
@@ -30,7 +30,6 @@ from .lines import LineCoverage
 
 _POLL_SECONDS = 0.2
 _REQUEST_FIELDS = 13
-_MAX_LOG_BYTES = 1 << 30
 # In the order of `Fault` in bench.cpp, after NONE.
 _FAULTS: tuple[tuple[Kind, str], ...] = (
     ("missing", "the core stopped responding, after {sent:,} beats went in and {taken:,} came out"),
@@ -66,8 +65,8 @@ class CompiledBench:
     def __init__(self, target: Target, verilator: Verilator, *, long: bool) -> None:
         self.target, self.verilator = target, verilator
         interface, sources = target.interface, target.sources
-        self.word = _integer(interface.layout.input_bits)
-        self.code = _integer(interface.layout.output_bits + 1)
+        self.input_type = _integer_type(interface.layout.input_bits)
+        self.output_type = _integer_type(interface.layout.output_bits + 1)
         folder = verilator.folder / "bulk"
         folder.mkdir()
         main, self.coverage = folder / "bench.cpp", folder / "coverage.dat"
@@ -98,7 +97,7 @@ class CompiledBench:
             **bus_positions(),
             **{name.upper(): value for name, value in interface.bench_constants.items()},
         }
-        lines = [f"using Word = {self.word}_t;", f"using Code = {self.code}_t;"]
+        lines = [f"using Word = {self.input_type}_t;", f"using Code = {self.output_type}_t;"]
         lines += [f"constexpr int {name} = {value:d};" for name, value in constants.items()]
         return "\n".join([*lines, ""])
 
@@ -113,8 +112,8 @@ class CompiledBench:
 
             (child_source, requests), (replies, child_sink) = pipe(), pipe()
             child_fds = child_source.fileno(), child_sink.fileno()
-            stall = STALL_SECONDS if self.verilator.deadline.seconds is None else 0
-            arguments = self._program, *child_fds, seed, stall, self.coverage
+            stall_seconds = STALL_SECONDS if self.verilator.deadline.seconds is None else 0
+            arguments = self._program, *child_fds, seed, stall_seconds, self.coverage
             command = [*map(str, arguments), *self.verilator.power_up(power, seed)]
             process = stack.enter_context(
                 started(command, log=self.verilator.log, pass_fds=child_fds)
@@ -125,7 +124,7 @@ class CompiledBench:
             yield Simulation(self, process, requests, replies)
 
 
-def _integer(bits: int) -> np.dtype[Any]:
+def _integer_type(bits: int) -> np.dtype[Any]:
     return np.dtype(next(f"int{size}" for size in (16, 32, 64) if bits <= size))
 
 
@@ -147,20 +146,22 @@ class Simulation:
         """Start a burst. Its register accesses must be writes, and they begin immediately."""
         layout, traffic = burst.laid_out(self.target.interface.layout), burst.traffic
         count = burst.beats(layout)
-        beats = np.ascontiguousarray(layout.to_beats(burst.inputs)[:count], self._bench.word)
+        beats = np.ascontiguousarray(layout.to_beats(burst.inputs)[:count], self._bench.input_type)
         writes = [(access.address, (access.value or 0) % 2**32) for access in burst.accesses]
-        request = [count, len(writes), *self._reset(burst), burst.cut or 0]
-        request += [burst.cut_at_output, burst.jam]
-        request += [
-            round(share * 2**16) for share in (traffic.gaps, traffic.stalls, traffic.disables)
+        shares = traffic.gaps, traffic.stalls, traffic.disables
+        # In the order of `Request` in bench.cpp.
+        request = [
+            *(count, len(writes), *self._reset_fields(burst)),
+            *(burst.cut or 0, burst.cut_at_output, burst.jam),
+            *(round(share * 2**16) for share in shares),
+            *(traffic.lazy, traffic.long_stall, traffic.long_stall_at),
         ]
-        request += [traffic.lazy, traffic.long_stall, traffic.long_stall_at]
         framing = burst.beat_flags(layout)
         for part in (np.array(request, np.uint64), beats, framing, np.array(writes, np.uint64)):
             self._transfer(part, self._requests)
 
-    def _reset(self, burst: Burst) -> tuple[int, int]:
-        """The input flags in the reset's first cycle, or 0 for no reset, and the `false_start`.
+    def _reset_fields(self, burst: Burst) -> tuple[int, int]:
+        """Two fields of a request: `drive` in the reset's first cycle (0 for none), `false_start`.
 
         A core without an input valid is always reset, because it has taken the random data after
         the previous block as samples.
@@ -168,21 +169,19 @@ class Simulation:
         interface, random = self.target.interface, Random(burst.seed)
         if not burst.reset and self.cycles and interface.has("in_valid"):
             return 0, 0
-        chosen = (*(random.random() < 0.5 for _ in range(3)), 0)
-        inputs = chosen if isinstance(burst.reset, bool) else astuple(burst.reset)
+        random_inputs = (*(random.random() < 0.5 for _ in range(3)), 0)
+        inputs = random_inputs if isinstance(burst.reset, bool) else astuple(burst.reset)
         valid, framing, ready, false_start = inputs
         if not interface.can_reset:
             valid, ready = False, True
-        return drive_word(
-            reset=True, in_valid=valid, out_ready=ready, in_last=framing, in_first=framing
-        ), false_start
+        return reset_word(valid, framing, ready), false_start
 
     def receive(self) -> Reply:
         """Wait for the end of the block that was sent."""
         interface = self.target.interface
         lanes = interface.layout.lanes
         fault, sent, taken, cycles, committed = self._read(np.uint64, 5).tolist()
-        data = self._read(self._bench.code, taken, lanes, 2)
+        data = self._read(self._bench.output_type, taken, lanes, 2)
         overload, framing = self._read(np.bool_, taken, lanes), self._read(np.uint8, taken)
         output = Output(
             data,
@@ -212,6 +211,7 @@ class Simulation:
         return array
 
     def _transfer(self, array: NDArray[Any], pipe: FileIO) -> None:
+        """Write the array to the pipe, or fill it from the pipe, while watching the limits."""
         rest, writing = array.reshape(-1).view(np.uint8).data, pipe.writable()
         self._check_limits()
         with selectors.DefaultSelector() as selector:
@@ -221,17 +221,17 @@ class Simulation:
                     self._check_limits()
                     continue
                 try:
-                    moved = pipe.write(rest) if writing else pipe.readinto(rest)
+                    byte_count = pipe.write(rest) if writing else pipe.readinto(rest)
                 except BrokenPipeError:
-                    moved = 0
-                if moved == 0:
+                    byte_count = 0
+                if byte_count == 0:
                     raise self._exit_error()
-                rest = rest[moved or 0 :]
+                rest = rest[byte_count or 0 :]
 
     def _check_limits(self) -> None:
         if (deadline := self._bench.verilator.deadline).passed:
             raise ToolError(f"Verilator was stopped at the timeout of {deadline.seconds:g} s")
-        if self._log.stat().st_size > _MAX_LOG_BYTES:
+        if self._log.stat().st_size > MAX_LOG_BYTES:
             raise ToolError(f"the core printed more than 1 GiB:{tail(self._log, 3)}")
 
     def _exit_error(self) -> ToolError:

@@ -1,4 +1,4 @@
-"""Bit error rates with the RTL as the modulator."""
+"""Measures bit error rates with the RTL as the modulator, and compares them with the model's."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -128,13 +128,12 @@ def ber_run(design: Design, spec: Spec, progress: Progress = no_progress) -> Ben
         model = _ContinuousDither(ModelLoop(design), loop.interleave)
         for first in range(0, stop.trials, BATCH):
             trials = range(first, min(first + BATCH, stop.trials))
-            chosen = [points[at] for at in running]
-            rtl = count_errors(scenario, chosen, trials, fixed_loop=lambda _: loop)
-            for at, *rows in zip(
-                running, rtl, count_errors(scenario, chosen, trials, lambda _: model), strict=True
-            ):
-                counts[at] = np.hstack([counts[at], rows])
-            running = [at for at in running if not stop.met(counts[at][1], scenario.trial_bits)]
+            active = [points[index] for index in running]
+            rtl_errors = count_errors(scenario, active, trials, lambda _: loop)
+            model_errors = count_errors(scenario, active, trials, lambda _: model)
+            for index, *rows in zip(running, rtl_errors, model_errors, strict=True):
+                counts[index] = np.hstack([counts[index], rows])
+            running = [n for n in running if not stop.met(counts[n][1], scenario.trial_bits)]
             progress(_STAGE, trials.stop if running else stop.trials, stop.trials)
             if not running:
                 break
@@ -150,10 +149,10 @@ def ber_run(design: Design, spec: Spec, progress: Progress = no_progress) -> Ben
             if fault := simulation.finish():
                 checker.fail(*fault)
         curve = make_curve(method, link.snr_db, [rtl for rtl, _ in counts], scenario.trial_bits)
-        shared = ("snr_db", "trials", "bits", "errors", "ber", "ci_low", "ci_high")
+        copied_fields = ("snr_db", "trials", "bits", "errors", "ber", "ci_low", "ci_high")
         results = []
         for point, (rtl, model) in zip(curve, counts, strict=True):
-            fields = {name: getattr(point, name) for name in shared}
+            fields = {name: getattr(point, name) for name in copied_fields}
             results.append(RtlBerPoint(model_errors=int(model.sum()), **fields))
             if not np.array_equal(rtl, model):
                 checker.fail("mismatch", f"the error counts differ at {point.snr_db:g} dB")

@@ -1,4 +1,4 @@
-"""The lines and branches of the user's core that never ran, from Verilator's counters."""
+"""Reads Verilator's coverage counters, to list the lines and branches that never ran."""
 
 import re
 from collections import Counter
@@ -12,8 +12,9 @@ _KINDS = {
     "else": "the else branch",
     "elsif": "the if branch",
     "case": "the case",
+    "cond_then": "the first choice of ?:",
+    "cond_else": "the second choice of ?:",
 }
-_KINDS |= {"cond_then": "the first choice of ?:", "cond_else": "the second choice of ?:"}
 
 
 class LineCoverage:
@@ -29,7 +30,8 @@ class LineCoverage:
     def add(self, text: str) -> None:
         for key, count in _POINT.findall(text):
             fields = dict(part.split("\x02", 1) for part in key.split("\x01") if "\x02" in part)
-            if not (file := users_path(fields["f"], self._scratch)).is_relative_to(self._scratch):
+            file = users_path(fields["f"], self._scratch)
+            if not file.is_relative_to(self._scratch):
                 point = str(file), int(fields["l"]), int(fields.get("n", 0)), fields["o"]
                 self._counts[point] += int(count)
 

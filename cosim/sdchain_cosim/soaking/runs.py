@@ -17,7 +17,7 @@ from sdchain_cosim.checking import caveats
 from sdchain_cosim.checking.lint import Lint, lint
 from sdchain_cosim.checking.verdict import labelled
 from sdchain_cosim.diagnosis.stream_checker import Comparison, StreamChecker
-from sdchain_cosim.dut.target import Dut, as_dut, find_target
+from sdchain_cosim.dut.target import Dut, as_core, as_dut, find_target
 from sdchain_cosim.dut.user_model import ModelSource
 from sdchain_cosim.simulation.simulators import Verilator
 from sdchain_cosim.stimulus.histories import History
@@ -52,7 +52,7 @@ class SoakVerdict(Comparison):
         sources: The SHA-256 of each file that was compiled.
         seconds: The duration of the run, without the build.
         points: The result at each SNR of a BER run.
-        history: The longest stretches that were run, such as vectors without a reset.
+        history: The longest runs that the stimulus had, such as of vectors without a reset.
         lint: Lint warnings. They fail the run only if it is `strict`.
         never_ran: Lines and branches of the user's core that were never executed. They fail the run
             only if it is `strict`.
@@ -104,9 +104,9 @@ def build(
     long: bool = False,
     model: ModelSource | None = None,
 ) -> CompiledBench:
-    core = core if isinstance(core, Core) else Core(core)
+    """Elaborate the core, and compile the C++ bench around it in `folder`."""
     deadline = Deadline(timeout)
-    target = find_target(core, dut, folder, deadline, model)
+    target = find_target(as_core(core), dut, folder, deadline, model)
     target.refuse_bus_loaded_taps("soak")
     if target.sources.is_vhdl:
         note = f"{target.sources.top} is VHDL, so this ran the netlist of `ghdl --synth`"
@@ -118,7 +118,7 @@ def run_and_judge(
     bench: CompiledBench,
     bench_run: BenchRun,
     folder: OutputFolder | None = None,
-    linted: Lint | None = None,
+    lint_result: Lint | None = None,
     *,
     strict: bool = False,
 ) -> SoakVerdict:
@@ -126,25 +126,25 @@ def run_and_judge(
     target, verilator = bench.target, bench.verilator
     design, layout = target.core.design, target.interface.layout
     sources = target.digests(verilator.folder)
-    checker, begun = StreamChecker(design, layout, target.interface), time.monotonic()
-    facts, linted = bench_run(bench, checker), linted or Lint()
-    facts["unchecked"] = (*caveats.of_ports(target), *linted.unchecked, *facts["unchecked"])
+    checker, start = StreamChecker(design, layout, target.interface), time.monotonic()
+    facts, lint_result = bench_run(bench, checker), lint_result or Lint()
+    facts["unchecked"] = (*caveats.of_ports(target), *lint_result.unchecked, *facts["unchecked"])
     verdict = SoakVerdict(
         subject=target.sources.top,
         sources=sources,
         simulator=f"{verilator.name} {verilator.version}",
-        seconds=round(time.monotonic() - begun, 3),
+        seconds=round(time.monotonic() - start, 3),
         notes=target.notes,
-        lint=linted.warnings,
+        lint=lint_result.warnings,
         strict=strict,
         **checker.facts(),
         **facts,
     )
     if folder:
         if (words := checker.failing_input) is not None:
-            form: dict[str, Any] = {"interleave": layout.interleave, "word": target.port_word}
-            header = signal_hex_header(design, len(words), **form)
-            lines = signal_hex_lines(design, words, **form)
+            hex_format: dict[str, Any] = {"interleave": layout.interleave, "word": target.port_word}
+            header = signal_hex_header(design, len(words), **hex_format)
+            lines = signal_hex_lines(design, words, **hex_format)
             folder.write(FAILING_INPUT, header + lines)
         FILES.write(folder, verdict)
     return verdict

@@ -28,12 +28,12 @@ from .runs import BenchRun, SoakVerdict, build_and_judge
 from .stages import RANDOM, Stages
 
 MAX_SAMPLES = 10**15
-# These stages lose coverage if the loop does not get exactly the planned words.
+# These stages need exact words at the loop's input. If the logic before the loop cannot produce one
+# of the words, the verdict says so.
 _EXACT_STAGES = DIRECTED, JOINED, "every input word", "every accumulator value"
 _LONG_SAMPLES = 5 * 10**7
-# By default a run has at least `_DEFAULT_SAMPLES` samples, of which at least `_LEAST_RANDOM` are
-# random signals.
-_DEFAULT_SAMPLES, _LEAST_RANDOM = 10**7, 3 * 10**6
+# Without `samples`, a run has at least this many samples in all, and this many of random signals.
+_DEFAULT_SAMPLES, _MIN_RANDOM_SAMPLES = 10**7, 3 * 10**6
 
 
 def soak(
@@ -98,8 +98,8 @@ class _Soak:
         self._tracker = LongestRunTracker(bench.target.interface)
         self._lines = LineCoverage(bench.verilator.folder)
         self._simulation: Simulation | None = None
-        self._cycles, self._block = 0, block_model(bench.target, seed)
-        self._inexact: dict[str, None] = {}
+        self._cycles, self._block_model = 0, block_model(bench.target, seed)
+        self._inexact_stages: dict[str, None] = {}
 
     def run(self, samples: int | None, progress: Progress) -> dict[str, Any]:
         checker, bursts, goal = self._checker, self._bursts(), samples
@@ -107,13 +107,11 @@ class _Soak:
         with ExitStack() as process:
             stage, burst = next(bursts)
             while not checker.failure and (goal is None or checker.samples < goal):
-                progress(
-                    "Soaking",
-                    checker.samples,
-                    goal or max(_DEFAULT_SAMPLES, checker.samples + _LEAST_RANDOM),
-                )
+                default_goal = max(_DEFAULT_SAMPLES, checker.samples + _MIN_RANDOM_SAMPLES)
+                progress("Soaking", checker.samples, goal or default_goal)
                 part = burst if goal is None else self._shortened(burst, goal - checker.samples)
-                whole, part = part is burst, self._with_port_words(stage, part)
+                is_complete = part is burst
+                part = self._with_port_words(stage, part)
                 simulation = self._simulation_for(part, process)
                 simulation.send(part)
                 # The expected output and the next burst are computed while the simulator runs.
@@ -130,10 +128,10 @@ class _Soak:
                     checker.fail(*reply.fault)
                 elif not checker.failure and expected.overload is not None and not part.accesses:
                     self._tracker.add(part, expected.overload[: len(reply.output)])
-                if whole and stage != checker.stage:
+                if is_complete and stage != checker.stage:
                     finished.append(checker.stage)
                 if goal is None and stage == RANDOM:
-                    goal = max(_DEFAULT_SAMPLES, checker.samples + _LEAST_RANDOM)
+                    goal = max(_DEFAULT_SAMPLES, checker.samples + _MIN_RANDOM_SAMPLES)
             self._finish()
         progress("Soaking", goal or 1, goal or 1)
         return {
@@ -147,7 +145,7 @@ class _Soak:
     def _unchecked(self, finished: list[str]) -> Iterator[str]:
         yield from caveats.of_coverage(self._stages.library.coverage)
         yield from self._stages.unchecked(finished)
-        for name in self._inexact:
+        for name in self._inexact_stages:
             yield f"some of the loop's words in {name!r}, which no port word gave"
         if self._bench.target.core.programmable:
             yield "the register map, beyond writing taps"
@@ -157,11 +155,11 @@ class _Soak:
 
     def _with_port_words(self, stage: str, burst: Burst) -> Burst:
         """The burst with its port words, if the core has logic before or after the loop."""
-        if self._block is None:
+        if self._block_model is None:
             return burst
-        missed, driven = self._block.missed, self._block.drive(burst)
-        if self._block.missed > missed and stage in _EXACT_STAGES:
-            self._inexact[stage] = None
+        missed_before, driven = self._block_model.missed, self._block_model.drive(burst)
+        if self._block_model.missed > missed_before and stage in _EXACT_STAGES:
+            self._inexact_stages[stage] = None
         return driven
 
     def _bursts(self) -> Iterator[tuple[str, Burst]]:
@@ -202,14 +200,11 @@ class _Soak:
         groups = -(-reply.committed // layout.group_beats)
         beats, vectors = groups * layout.group_beats, groups * layout.interleave
         first, last = burst.framing(layout, burst.beats(layout))
-        for some, part in (
+        for half, part in (
             (burst.vectors(0, vectors), slice(beats)),
             (burst.vectors(vectors), slice(beats, None)),
         ):
-            half = replace(some, traffic=FULL_RATE, reset=False, accesses=())
-            checker.add(
-                half,
-                replace(checker.expect(half), first=first[part], last=last[part]),
-                reply.output[part],
-            )
+            half = replace(half, traffic=FULL_RATE, reset=False, accesses=())
+            expected = replace(checker.expect(half), first=first[part], last=last[part])
+            checker.add(half, expected, reply.output[part])
             checker.design = burst.accesses[-1].commits or checker.design

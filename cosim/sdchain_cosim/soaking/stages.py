@@ -31,7 +31,7 @@ _TRAFFIC = (
     FULL_RATE,
     Traffic(gaps=0.15),
 )
-# A reset in mid-vector ends one block in this many.
+# Every seventh block is interrupted by a reset in the middle of a vector.
 _RESET_PERIOD = 7
 
 
@@ -42,16 +42,16 @@ class Stages:
         self._target, self._seed = target, seed
         self.library = library = VectorLibrary(target, seed)
         self._sweep = AccumulatorSweep(library.sensitive)
-        control = stream_scenarios(library)
-        if before_loop := port_scenario(target, seed):
-            control.append(before_loop)
-        powers = [disturbances.zero_start(library), *disturbances.power_ups(library, _POWER_UPS)]
+        scenarios = stream_scenarios(library)
+        if port_words := port_scenario(target, seed):
+            scenarios.append(port_words)
+        power_ups = [disturbances.zero_start(library), *disturbances.power_ups(library, _POWER_UPS)]
         self.bursts: dict[str, Iterator[Burst]] = {}
         if signal is not None:
             self.bursts["signal"] = self._user_signal(signal)
-        self.bursts |= {scenario.name: iter(scenario.bursts) for scenario in control}
+        self.bursts |= {scenario.name: iter(scenario.bursts) for scenario in scenarios}
         self.bursts[HISTORY] = history(library, SHORT)
-        self.bursts |= {scenario.name: iter(scenario.bursts) for scenario in powers}
+        self.bursts |= {scenario.name: iter(scenario.bursts) for scenario in power_ups}
         if target.core.programmable:
             self.bursts["changes of taps"] = self._tap_changes()
         self.bursts["long history"] = history(library, LONG)
@@ -63,12 +63,12 @@ class Stages:
 
     def unchecked(self, finished: list[str]) -> Iterator[str]:
         """The caveats of a run that completed only the `finished` stages."""
-        if left := [name for name in self.bursts if name not in (*finished, RANDOM)]:
-            yield f"stages that need more samples: {'; '.join(left)}"
+        if unfinished := [name for name in self.bursts if name not in (*finished, RANDOM)]:
+            yield f"stages that need more samples: {'; '.join(unfinished)}"
         for name in ("every input word", "every accumulator value"):
             if name not in self.bursts:
                 yield f"{name}: there are more than 2^24"
-        if "every accumulator value" in finished and (missed := int(self._sweep.open.sum())):
+        if "every accumulator value" in finished and (missed := int(self._sweep.unhit.sum())):
             yield (
                 f"{missed:,} of the {self._sweep.reachable:,} accumulator values of both rails "
                 "that the taps allow, for which no input was found"
@@ -108,16 +108,16 @@ class Stages:
         library, design, layout = self.library, self.library.design, self.library.layout
         # Each block ends by draining the core, so it must be much longer than the latency of a
         # chain.
-        most = max(
+        max_groups = max(
             _BLOCK_SAMPLES // (layout.antennas * layout.interleave), min(layout.lanes, 1024), 1
         )
-        makers: tuple[Callable[[Design, int, int], Words], ...]
-        makers = _usual_words, signals.random_words, signals.precoded_words, _scaled_words
-        for index, make, traffic in zip(count(), cycle(makers), cycle(_TRAFFIC)):
+        generators: tuple[Callable[[Design, int, int], Words], ...]
+        generators = _usual_words, signals.random_words, signals.precoded_words, _scaled_words
+        for index, generate, traffic in zip(count(), cycle(generators), cycle(_TRAFFIC)):
             # The first blocks are small, so that even a short run has every signal and pattern.
-            groups = min(most, max(most >> 6, 1) << min(index // 20 * 3, 6))
+            groups = min(max_groups, max(max_groups >> 6, 1) << min(index // 20 * 3, 6))
             words = self._target.domain.fit(
-                make(design, groups * layout.interleave, self._seed << 48 | index)
+                generate(design, groups * layout.interleave, self._seed << 48 | index)
             )
             reset = index % _RESET_PERIOD == 0
             burst = Burst(
@@ -127,10 +127,8 @@ class Stages:
                 reset=reset,
             )
             if library.interface.can_reset and (index + 1) % _RESET_PERIOD == 0:
-                burst = replace(
-                    burst,
-                    cut=max(burst.beats(layout) - library.random.randrange(layout.group_beats), 1),
-                )
+                cut = burst.beats(layout) - library.random.randrange(layout.group_beats)
+                burst = replace(burst, cut=max(cut, 1))
             yield burst
 
 

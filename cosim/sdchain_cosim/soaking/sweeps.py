@@ -15,28 +15,30 @@ from sdchain_cosim.stimulus.corners import accumulator_unit
 from sdchain_cosim.stimulus.sensitive import SensitiveVectors, Words
 
 MAX_VALUES = 1 << 24
-_BATCH_SAMPLES, _LEAST_VECTORS = 1 << 19, 128
+_BATCH_SAMPLES, _MIN_VECTORS = 1 << 19, 128
 _STEERED_WORDS = 1 << 14
 # The accumulator sweep draws this many random inputs for a sample, in search of a new value.
-_DRAWS = 4
-# It then makes at most this many directed passes over the values that are left.
-_ROUNDS = 12
+_RANDOM_DRAWS = 4
+# When random draws stop finding new values, directed passes aim at the remaining ones.
+_MAX_DIRECTED_PASSES = 12
 
 Integers = NDArray[np.int64]
 
 
-def _batch_size(loop: LoopArithmetic, wanted: int) -> int:
-    return max(min(max(_BATCH_SAMPLES // loop.antennas, _LEAST_VECTORS), wanted), 1)
+def _batch_size(loop: LoopArithmetic, needed: int) -> int:
+    """The vectors in a batch: `needed`, but no more than fit in about `_BATCH_SAMPLES`."""
+    limit = max(_BATCH_SAMPLES // loop.antennas, _MIN_VECTORS)
+    return max(min(needed, limit), 1)
 
 
 def word_sweep(sensitive: SensitiveVectors) -> Iterator[Words]:
-    """Vectors that send every input word, in two passes.
+    """Vectors that send every input word, in two passes that expose different faults."""
+    yield from _words_before_thresholds(sensitive)
+    yield from _words_at_thresholds(sensitive)
 
-    In the first, each word is followed by a sample next to a threshold, which exposes a wrong
-    residue. In the second, the feedback puts each word just below and just above a threshold or an
-    overload limit, where possible. The second pass takes at most `_STEERED_WORDS` words, from both
-    ends of the range.
-    """
+
+def _words_before_thresholds(sensitive: SensitiveVectors) -> Iterator[Words]:
+    """Send each word, and then a sample next to a threshold, which exposes a wrong residue."""
     loop = sensitive.loop
     swept_antennas, done = range(0, max(loop.antennas - 1, 1), 2), 0
     while done < len(loop.inputs):
@@ -53,18 +55,25 @@ def word_sweep(sensitive: SensitiveVectors) -> Iterator[Words]:
                 batch.put(batch.near_threshold_inputs(batch.random_bits()))
         yield sensitive.words_of(batch)
 
+
+def _words_at_thresholds(sensitive: SensitiveVectors) -> Iterator[Words]:
+    """Send each word with feedback that puts it just below, and just above, a threshold.
+
+    An overload limit counts as a threshold. At most `_STEERED_WORDS` words are sent, from both ends
+    of the range.
+    """
+    loop = sensitive.loop
     half, targets = min(len(loop.inputs), _STEERED_WORDS) // 2, fully_fed_antennas(loop)
     words = np.array([*loop.inputs[:half], *loop.inputs[-half:]], object)
     rails, sides, words = (grid.ravel() for grid in np.meshgrid([0, 1], [-1, 1], words))
-    nearest = ((words * loop.step + (loop.levels + 1) * loop.one) // (2 * loop.one)).clip(
-        0, loop.levels
-    )
-    feedbacks = (
-        words * loop.step - (2 * nearest - loop.levels) * loop.one - sides * (loop.step // 2)
-    )
-    for chosen in _split_into_batches(loop, np.arange(len(words)), len(targets)):
+    inputs = words * loop.step
+    nearest = ((inputs + (loop.levels + 1) * loop.one) // (2 * loop.one)).clip(0, loop.levels)
+    thresholds = (2 * nearest - loop.levels) * loop.one
+    feedbacks = inputs - thresholds - sides * (loop.step // 2)
+    for indices in _split_into_batches(loop, np.arange(len(words)), len(targets)):
         aims = {
-            at: (rails[n], words[n], feedbacks[n]) for at, n in zip(targets, chosen, strict=True)
+            antenna: (rails[n], words[n], feedbacks[n])
+            for antenna, n in zip(targets, indices, strict=True)
         }
         yield sensitive.words_of(sensitive.steered_batch(aims))
 
@@ -79,18 +88,18 @@ def _split_into_batches(
         yield np.resize(part, (per_vector, -(-len(part) // per_vector)))
 
 
-def _add_multiples(members: int, spacing: int, count: int) -> int:
-    """The sums of each member of a set and each of the first `count` multiples of `spacing`.
+def _add_multiples(mask: int, spacing: int, count: int) -> int:
+    """The set {m + k·`spacing`}, for every m in the set `mask` and k in range(`count`).
 
-    The set and the result are bit masks. `count` must be a power of 2.
+    A set is an integer whose bit n says that n is a member. `count` must be a power of 2.
     """
     for bit in range(count.bit_length() - 1):
-        members |= members << (spacing << bit)
-    return members
+        mask |= mask << (spacing << bit)
+    return mask
 
 
-def _as_array(members: int, size: int) -> NDArray[np.bool_]:
-    raw = np.frombuffer(members.to_bytes(-(-size // 8), "little"), np.uint8)
+def _as_array(mask: int, size: int) -> NDArray[np.bool_]:
+    raw = np.frombuffer(mask.to_bytes(-(-size // 8), "little"), np.uint8)
     return np.unpackbits(raw, count=size, bitorder="little").view(np.bool_)
 
 
@@ -109,11 +118,11 @@ class _Feedbacks:
         # stands for.
         self._sums = [(1, 0)]
         for weight in self._weights:
-            members, least = self._sums[-1]
-            least += min(-weight * loop.full, weight * (loop.full - 1))
-            self._sums.append((_add_multiples(members, abs(weight), 2 * loop.full), least))
-        members, least = self._sums[-1]
-        values = np.flatnonzero(_as_array(members, members.bit_length())) + least
+            mask, lowest = self._sums[-1]
+            lowest += min(-weight * loop.full, weight * (loop.full - 1))
+            self._sums.append((_add_multiples(mask, abs(weight), 2 * loop.full), lowest))
+        mask, lowest = self._sums[-1]
+        values = np.flatnonzero(_as_array(mask, mask.bit_length())) + lowest
         # An input moves the accumulator in steps, so of the feedbacks that are equal modulo a step
         # it is enough to keep the first and the last in each half of the input's range.
         keys = np.sort(self._key(values))
@@ -135,97 +144,96 @@ class _Feedbacks:
         rest, full = self.values.copy(), self._loop.full
         found = np.zeros((len(self._weights), len(rest)), np.int64)
         for part, weight in reversed(list(enumerate(self._weights))):
-            members, least = self._sums[part]
-            before, waiting = _as_array(members, members.bit_length()), np.arange(len(rest))
+            mask, lowest = self._sums[part]
+            possible, unsolved = _as_array(mask, mask.bit_length()), np.arange(len(rest))
             for residue in sorted(range(-full, full), key=abs, reverse=True):
-                place = rest[waiting] - weight * residue - least
-                fits = (place >= 0) & (place < len(before)) & before[place.clip(0, len(before) - 1)]
-                found[part, waiting[fits]] = residue
-                if not len(waiting := waiting[~fits]):
+                place = rest[unsolved] - weight * residue - lowest
+                in_range = (place >= 0) & (place < len(possible))
+                fits = in_range & possible[place.clip(0, len(possible) - 1)]
+                found[part, unsolved[fits]] = residue
+                if not len(unsolved := unsolved[~fits]):
                     break
             rest -= weight * found[part]
         return found.reshape(-1, 2, len(rest))
 
-    def accumulators(self, least: int, size: int) -> NDArray[np.bool_]:
-        """A mask of the reachable values among the `size` accumulator values from `least` up."""
+    def accumulators(self, lowest: int, size: int) -> NDArray[np.bool_]:
+        """A mask of the reachable values among the `size` accumulator values from `lowest` up."""
         marks = np.zeros(size, np.bool_)
-        marks[self._loop.inputs[0] * self._step - self.values - least] = True
-        members = int.from_bytes(np.packbits(marks, bitorder="little").tobytes(), "little")
-        return _as_array(_add_multiples(members, self._step, len(self._loop.inputs)), size)
+        marks[self._loop.inputs[0] * self._step - self.values - lowest] = True
+        mask = int.from_bytes(np.packbits(marks, bitorder="little").tobytes(), "little")
+        return _as_array(_add_multiples(mask, self._step, len(self._loop.inputs)), size)
 
     def nearest(self, accumulators: Integers) -> Integers:
         """For each accumulator, the index of the feedback that needs the smallest input."""
-        wanted = self._key(-accumulators)
-        after = np.searchsorted(self._keys, wanted).clip(max=len(self._keys) - 1)
+        keys = self._key(-accumulators)
+        after = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
         before = (after - 1).clip(min=0)
-        distances = (abs(2 * (self._keys[n] - wanted) + self._step) for n in (before, after))
+        distances = (abs(2 * (self._keys[n] - keys) + self._step) for n in (before, after))
         return np.where(np.less(*distances), before, after)
 
 
 class AccumulatorSweep:
     """Stimulus that hits every reachable accumulator value. Use it only if `size` is small enough.
 
-    `open` marks the values of each rail that have not been hit. Most are hit by choosing the input
+    `unhit` marks the values of each rail that have not been hit. Most are hit by choosing the input
     alone. For the rest, the residues of the preceding antennas are steered too. Residues that are
-    finer than the input cannot all be produced, and then some values stay open.
+    finer than the input cannot all be produced, and then some values are never hit.
     """
 
     def __init__(self, sensitive: SensitiveVectors) -> None:
         self._sensitive, self._loop = sensitive, sensitive.loop
         loop, self._unit = sensitive.loop, accumulator_unit(sensitive.loop)
         max_feedback = loop.max_feedback(loop.active)
-        self._least = (loop.inputs[0] * loop.step - max_feedback) // self._unit
-        self.size = (loop.inputs[-1] * loop.step + max_feedback) // self._unit - self._least + 1
-        self.open: NDArray[np.bool_] = np.zeros((2, 0), np.bool_)
+        self._lowest = (loop.inputs[0] * loop.step - max_feedback) // self._unit
+        self.size = (loop.inputs[-1] * loop.step + max_feedback) // self._unit - self._lowest + 1
+        self.unhit: NDArray[np.bool_] = np.zeros((2, 0), np.bool_)
         self.reachable = 0
 
     def words(self) -> Iterator[Words]:
         loop, targets = self._loop, fully_fed_antennas(self._loop)
         feedbacks = [_Feedbacks(loop, rail) for rail in (0, 1)]
-        self.open = np.array([each.accumulators(self._least, self.size) for each in feedbacks])
-        self.reachable = left = int(self.open.sum())
-        while left:
-            batch = self._greedy_batch(_batch_size(loop, -(-left // loop.antennas)))
+        self.unhit = np.array([rail.accumulators(self._lowest, self.size) for rail in feedbacks])
+        self.reachable = remaining = int(self.unhit.sum())
+        while remaining:
+            batch = self._greedy_batch(_batch_size(loop, -(-remaining // loop.antennas)))
             yield self._mark_hit(batch)
-            gained, left = left - self.open.sum(), int(self.open.sum())
+            gained, remaining = remaining - self.unhit.sum(), int(self.unhit.sum())
             if gained < batch.shape[1] * len(targets):
                 break
-        for _ in range(_ROUNDS):
-            for rail, each in enumerate(feedbacks):
-                for part in _split_into_batches(
-                    loop, np.flatnonzero(self.open[rail]) + self._least, len(targets)
-                ):
-                    yield self._mark_hit(
-                        self._directed_batch(rail, each, dict(zip(targets, part, strict=True)))
-                    )
-            gained, left = left - self.open.sum(), int(self.open.sum())
-            if left > max(16 * gained, 1 << 10):
+        for _ in range(_MAX_DIRECTED_PASSES):
+            for rail, rail_feedbacks in enumerate(feedbacks):
+                values = np.flatnonzero(self.unhit[rail]) + self._lowest
+                for part in _split_into_batches(loop, values, len(targets)):
+                    aims = dict(zip(targets, part, strict=True))
+                    yield self._mark_hit(self._directed_batch(rail, rail_feedbacks, aims))
+            gained, remaining = remaining - self.unhit.sum(), int(self.unhit.sum())
+            if remaining > max(16 * gained, 1 << 10):
                 break
 
     def _indices(self, accumulators: NDArray[Any]) -> Integers:
-        return (accumulators // self._unit).astype(np.int64) - self._least
+        return (accumulators // self._unit).astype(np.int64) - self._lowest
 
     def _mark_hit(self, batch: BatchSteering) -> Words:
         """Mark the batch's accumulator values as hit, and return its words."""
         # The last antenna's residue feeds nothing, so a wrong one could not be seen there.
         skip_last = self._loop.antennas > self._loop.reach + 1
         for accumulators in batch.accumulators[:-1] if skip_last else batch.accumulators:
-            self.open[[[0], [1]], self._indices(accumulators)] = False
+            self.unhit[[[0], [1]], self._indices(accumulators)] = False
         return self._sensitive.words_of(batch)
 
     def _greedy_batch(self, vectors: int) -> BatchSteering:
-        """A batch whose inputs are picked from a few random draws, preferring open values."""
+        """A batch whose inputs are picked from a few random draws, preferring new values."""
         loop, batch = self._loop, self._sensitive.batch(vectors)
         while batch.index < loop.antennas:
             inputs = batch.near_threshold_inputs(batch.random_bits())
             # Every third antenna stays next to a threshold, to expose wrong residues before it.
-            draws = 0 if batch.index % 3 == 2 else _DRAWS
+            draws = 0 if batch.index % 3 == 2 else _RANDOM_DRAWS
             for _ in range(draws):
                 drawn = batch.random.integers(
                     loop.inputs[0], loop.inputs[-1], batch.shape, endpoint=True
                 )
                 indices = self._indices(drawn.astype(batch.dtype) * loop.step - batch.feedback)
-                inputs = np.where(self.open[[[0], [1]], indices], drawn, inputs)
+                inputs = np.where(self.unhit[[[0], [1]], indices], drawn, inputs)
             batch.put(inputs)
         return batch
 
@@ -234,15 +242,14 @@ class AccumulatorSweep:
     ) -> BatchSteering:
         """A batch that steers `rail` to the given accumulator values at each antenna of `aims`."""
         loop, batch = self._loop, self._sensitive.batch(len(next(iter(aims.values()))))
-        sources: dict[int, Integers] = {}
-        for at, accumulators in aims.items():
+        residue_aims: dict[int, Integers] = {}
+        for antenna, accumulators in aims.items():
             residues = feedbacks.residues[:, :, feedbacks.nearest(accumulators)]
-            sources |= {
-                at - term.offset: own for term, own in zip(loop.active, residues, strict=True)
-            }
+            for term, residue in zip(loop.active, residues, strict=True):
+                residue_aims[antenna - term.offset] = residue
         while (index := batch.index) < loop.antennas:
-            if index in sources:
-                batch.put(batch.residue_inputs(sources[index].astype(batch.dtype)))
+            if index in residue_aims:
+                batch.put(batch.residue_inputs(residue_aims[index].astype(batch.dtype)))
             elif index in aims:
                 inputs = batch.near_threshold_inputs(batch.random_bits())
                 acc = aims[index].astype(batch.dtype) * self._unit

@@ -4,7 +4,7 @@ It is used to steer stimulus and to imitate faulty cores. Expected output never 
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -17,10 +17,10 @@ Vector = Sequence[Sequence[int]]
 
 
 class FeedbackTap(NamedTuple):
-    """One tap of the feedback filter, called a term.
+    """One tap of the feedback filter, placed in scan order. Variables of this type are `term`s.
 
-    It reads the residue `offset` antennas earlier in scan order. It applies only to antennas that
-    have at least `across` columns to their left and `down` rows above them within their subarray.
+    The tap reads the residue `offset` antennas earlier. It applies only to antennas that have at
+    least `across` columns to their left and `down` rows above them within their subarray.
     """
 
     offset: int
@@ -38,13 +38,13 @@ class LoopArithmetic:
         width: The columns of one subarray.
         height: The rows of one subarray.
         terms: The taps, scaled so that a term times a raw residue is in accumulator LSBs.
-        one: The value 1.0.
-        step: One LSB of the input.
-        drop: How many fewer fraction bits a raw residue has than the accumulator.
+        one: The value 1.0, which is half the distance between two levels.
+        step: The smallest change of the input that the core's port can carry.
+        drop: The number of low bits that rounding drops from an error to give a raw residue.
         tap_lsb: One LSB of a tap, on the scale of `terms`.
         inputs: The inputs that the core's port can carry, counted in steps.
         grain: One step, in LSBs of the design's input word.
-        narrow: Whether the port cannot carry all of the design's input words.
+        narrow_port: Whether the port cannot carry all of the design's input words.
 
     The flags from `ties_down` onward each switch on one mistake; see `mistakes.py`.
     """
@@ -61,7 +61,7 @@ class LoopArithmetic:
     tap_lsb: int
     inputs: range
     grain: int
-    narrow: bool
+    narrow_port: bool
     rounding: str
     ties_down: bool = False
     wraps: bool = False
@@ -97,27 +97,31 @@ class LoopArithmetic:
             tap_lsb=tap_lsb,
             inputs=range(domain.low // domain.grain, domain.high // domain.grain + 1),
             grain=domain.grain,
-            narrow=not domain.is_whole,
+            narrow_port=not domain.is_whole,
             rounding=fixed.rounding,
         )
 
-    def fits(self, term: FeedbackTap) -> bool:
-        """Whether the array is large enough for this term ever to be used."""
-        return self.reaches(term, self.antennas - 1)
+    def with_term(self, old: FeedbackTap, new: FeedbackTap) -> Self:
+        """A copy in which one term is replaced."""
+        return replace(self, terms=tuple(new if term == old else term for term in self.terms))
 
-    def reaches(self, term: FeedbackTap, index: int) -> bool:
+    def fits_array(self, term: FeedbackTap) -> bool:
+        """Whether the array is large enough for this term ever to be used."""
+        return self.feeds(term, self.antennas - 1)
+
+    def feeds(self, term: FeedbackTap, index: int) -> bool:
         """Whether the term feeds this antenna."""
         row = index // self.columns % self.height
         return term.offset <= index and term.across <= index % self.width and term.down <= row
 
     def feeding(self, index: int) -> tuple[FeedbackTap, ...]:
         """The active terms that feed this antenna, nearest first."""
-        return tuple(term for term in self.active if self.reaches(term, index))
+        return tuple(term for term in self.active if self.feeds(term, index))
 
     @cached_property
     def active(self) -> list[FeedbackTap]:
         """The terms that can affect the output, nearest first."""
-        return sorted(term for term in self.terms if self.fits(term) and (term.re or term.im))
+        return sorted(term for term in self.terms if self.fits_array(term) and (term.re or term.im))
 
     @property
     def reach(self) -> int:
@@ -152,7 +156,10 @@ class LoopArithmetic:
     def quantize(self, acc: Any, clamp: Callable[..., Any] = clamp) -> tuple[Any, Any]:
         """The code and the raw residue for an accumulator. Arrays need an element-wise `clamp`."""
         one, limit = self.one, self.one >> self.drop
-        code = clamp((acc + self.levels * one - self.ties_down) // (2 * one), 0, self.levels - 1)
+        above_bottom = acc + self.levels * one
+        if self.ties_down:
+            above_bottom -= 1
+        code = clamp(above_bottom // (2 * one), 0, self.levels - 1)
         residue = rounded(acc - (2 * code + 1 - self.levels) * one, self.drop, self.rounding)
         if self.wraps:
             return code, (residue + limit) % (2 * limit) - limit
@@ -161,9 +168,11 @@ class LoopArithmetic:
     def run(self, vector: Vector, residues: list[Pair]) -> Iterator[tuple[int, int, bool]]:
         """Yield each sample's I code, Q code and overload flag.
 
-        `residues` holds those of the preceding antennas, and each new residue is appended to it.
+        `residues` starts with the residues of any earlier antennas. Each new one is appended.
         """
-        limit = self.levels * self.one - self.flags_limit
+        limit = self.levels * self.one
+        if self.flags_limit:
+            limit -= 1
         for sample in vector:
             x_i, x_q = reversed(sample) if self.swaps_input else sample
             f_i, f_q = self.feedback(residues)
@@ -176,7 +185,7 @@ class LoopArithmetic:
 
 
 def rounded(value: Any, drop: int, rounding: str) -> Any:
-    """`value` divided by 2^`drop`, and rounded to an integer."""
+    """`value` divided by 2^`drop`, and rounded to an integer. `value` may be an array."""
     if not drop:
         return value
     mask, half = (1 << drop) - 1, 1 << (drop - 1)

@@ -50,6 +50,7 @@ class BatchSteering:
         return len(self.inputs)
 
     def put(self, inputs: Rails) -> None:
+        """Append the next antenna's inputs, saturated to the port's range."""
         loop = self.loop
         inputs = _clamp(inputs.astype(self.dtype), loop.inputs[0], loop.inputs[-1])
         self.inputs.append(inputs)
@@ -101,11 +102,11 @@ class BatchSteering:
         above = _clamp(loop.one + errors - slack, 0, max(2 * loop.one - loop.step, 0))
         inputs = self._above_boundary(above, range(loop.levels))
         # Just above a threshold, rounding often gives a residue higher than -1. At or below the
-        # lower overload limit the clamp always gives -1, so that is the fallback.
-        clamped = (self.feedback + loop.boundary(0)) // loop.step
-        missed = loop.quantize(inputs * loop.step - self.feedback, _clamp)[1] > -loop.full
-        lowest = (residues <= -loop.full) & missed & (clamped >= loop.inputs[0])
-        return np.where(lowest, clamped, inputs)
+        # lower overload limit the clamp always gives -1, so an overload is used instead.
+        overloading = (self.feedback + loop.boundary(0)) // loop.step
+        above_minus_one = loop.quantize(inputs * loop.step - self.feedback, _clamp)[1] > -loop.full
+        use_overload = (residues <= -loop.full) & above_minus_one & (overloading >= loop.inputs[0])
+        return np.where(use_overload, overloading, inputs)
 
     def random_inputs(self) -> Rails:
         """Inputs that give random residues, at random codes."""
@@ -139,8 +140,8 @@ class BatchSteering:
 def independent_groups(loop: LoopArithmetic, targets: Iterable[int]) -> Iterator[list[int]]:
     """Split the `targets` into groups of antennas that can all be steered in the same vector.
 
-    Steering an antenna takes the antennas that feed it, itself, and the one after it, whose code
-    shows its residue. No two targets in a group share any of these.
+    Steering an antenna uses up the antennas that feed it, the antenna itself, and the next one,
+    whose code reveals its residue. No two targets in a group use the same antenna.
     """
     waiting = list(targets)
     while waiting:
@@ -160,5 +161,5 @@ def independent_groups(loop: LoopArithmetic, targets: Iterable[int]) -> Iterator
 
 def fully_fed_antennas(loop: LoopArithmetic) -> list[int]:
     """Antennas that every active term feeds, and that can all be steered in the same vector."""
-    fed = (n for n in range(loop.antennas) if all(loop.reaches(term, n) for term in loop.active))
+    fed = (n for n in range(loop.antennas) if all(loop.feeds(term, n) for term in loop.active))
     return next(independent_groups(loop, fed))

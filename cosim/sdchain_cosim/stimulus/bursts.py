@@ -26,9 +26,9 @@ class Traffic:
         linger: A source with `gaps`, or a sink with `stalls`, also pauses at every beat near the
             end of a vector.
         long_stall: The length, in cycles, of three long pauses in a row: the clock enable is low,
-            then the source is idle, then the sink is not ready. The third counts only cycles in
-            which no beat goes in, so that every buffer fills. A burst with a `cut` ends soon after
-            them.
+            then the source is idle, then the sink is not ready. The third pause counts only cycles
+            in which no beat goes in, so that every buffer fills. A burst with a `cut` ends soon
+            after the pauses.
         long_stall_at: The number of input beats before the long pauses.
         script: The exact traffic of the first clocks after the reset, with a letter for each: "v"
             for valid alone, "r" for ready alone, "b" for both, "-" for neither, and "d" for a low
@@ -40,7 +40,7 @@ class Traffic:
     disables: float = 0.0
     lazy: bool = False
     linger: bool = False
-    # Replay files store these two under the names of the aliases.
+    # The aliases are the keys in replay files.
     long_stall: Annotated[int, Field(alias="blackout")] = 0
     long_stall_at: Annotated[int, Field(alias="blackout_at")] = 3
     script: Annotated[str, Field(pattern="^[-vrbd]*$")] = ""
@@ -60,8 +60,7 @@ class ResetInputs:
         valid: The input's valid.
         framing: The input's first and last flags.
         ready: The output's ready.
-        false_start: If not 0, an extra reset comes first, and ends this many cycles before this one
-            begins.
+        false_start: If not 0, the core is reset twice, with this many cycles between the resets.
     """
 
     valid: bool
@@ -81,8 +80,7 @@ class Access:
         after_out: The access waits until this many beats have come out.
         hold: The source sends no more than this many beats until the access is complete.
         commits: The design whose taps this write makes active.
-        eager: The access is issued together with the previous one, without waiting for that one's
-            response.
+        eager: The access is issued without waiting for the response to the previous access.
     """
 
     address: int
@@ -98,18 +96,18 @@ class Access:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Burst:
-    """Input vectors that are sent in one go, and the way in which they are sent.
+    """Input vectors that are sent in one go, with their traffic, reset and register accesses.
 
     Attributes:
         words: The loop's input, in whole interleaved groups, shape (T, *array shape, 2).
         length: If set, only this many beats are sent.
         cut: If set, the burst is abandoned once this many beats have gone in, so that the next
             reset finds the core busy.
-        jam: Cycles of back-pressure between the `cut` and the end of the burst.
+        stall_after_cut: Cycles of back-pressure between the `cut` and the end of the burst.
         cut_at_output: `cut` counts output beats instead of input beats.
-        closed: The final beat that is sent has `last` set.
-        reset: Whether the burst begins with a reset. The inputs during the reset are random, unless
-            they are given here.
+        ends_with_last: The final beat has `last` set, even if it is in mid-vector.
+        reset: Whether the burst begins with a reset. The core's inputs are random during the
+            reset, unless this is a `ResetInputs`.
         power: If set, the core is powered up again before the burst.
         span: If set, `last` ends each vector after this many antennas.
         port: The words at the input port, if a stage lies before the loop.
@@ -117,7 +115,7 @@ class Burst:
         start: The number of vectors between the last reset and this burst.
         out: The expected output words, if a stage lies after the loop.
 
-    `BlockModel.drive` fills in the last four.
+    `BlockModel.drive` fills in `port`, `dither`, `start` and `out`.
     """
 
     words: NDArray[np.int64]
@@ -125,9 +123,9 @@ class Burst:
     seed: int = 0
     length: int | None = None
     cut: int | None = None
-    jam: int = 0
+    stall_after_cut: int = 0
     cut_at_output: bool = False
-    closed: bool = False
+    ends_with_last: bool = False
     reset: bool | ResetInputs = True
     power: Power | None = None
     span: int | None = None
@@ -138,12 +136,17 @@ class Burst:
     out: NDArray[np.int64] | None = None
 
     @property
+    def jam(self) -> int:
+        """Another name for `stall_after_cut`."""
+        return self.stall_after_cut
+
+    @property
     def inputs(self) -> NDArray[np.int64]:
         """The words at the core's input port."""
         return self.words if self.port is None else self.port
 
     def vectors(self, first: int, end: int | None = None) -> "Burst":
-        """The same burst with only these vectors."""
+        """A copy of the burst with only the vectors from `first` up to `end`."""
         arrays = {name: getattr(self, name) for name in ("words", "port", "dither", "out")}
         parts = {name: array[first:end] for name, array in arrays.items() if array is not None}
         return replace(self, start=self.start + first, **parts)
@@ -154,10 +157,9 @@ class Burst:
         first, last = self.framing(layout, count)
         flags = first * np.uint8(2) + last
         if self.dither is not None:
-            each = np.broadcast_to(
-                self.dither[:, None, None], (len(self.words), layout.antennas, 1)
-            )
-            flags += self.laid_out(layout).to_beats(each)[:count, 0, 0] * np.uint8(4)
+            shape = len(self.words), layout.antennas, 1
+            per_sample = np.broadcast_to(self.dither[:, None, None], shape)
+            flags += self.laid_out(layout).to_beats(per_sample)[:count, 0, 0] * np.uint8(4)
         return flags
 
     def expected(self, layout: Layout, modulated: Modulated) -> Output:
@@ -170,8 +172,14 @@ class Burst:
     @property
     def steady(self) -> bool:
         """Whether the burst runs at full rate, so that latency and throughput can be checked."""
-        enabled = replace(self.traffic, disables=0.0)
-        return enabled == FULL_RATE and self.cut is None and not self.accesses
+        # The core does not see cycles with the clock enable low, so they do not count as pauses.
+        pauses = replace(self.traffic, disables=0.0)
+        return pauses == FULL_RATE and self.cut is None and not self.accesses
+
+    @property
+    def ends_vectors_early(self) -> bool:
+        """Whether `last` ends some vector before the array's last antenna."""
+        return bool(self.span) or self.ends_with_last
 
     @property
     def is_plain(self) -> bool:
@@ -185,7 +193,9 @@ class Burst:
     def framing(self, layout: Layout, beats: int) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """The `first` and `last` flags of the first `beats` beats."""
         first, last = self.laid_out(layout).framing(beats)
-        return first, last | (self.closed & (np.arange(beats) == self.beats(layout) - 1))
+        if self.ends_with_last:
+            last = last | (np.arange(beats) == self.beats(layout) - 1)
+        return first, last
 
     def beats(self, layout: Layout) -> int:
         """The number of beats to send, ignoring any `cut`."""

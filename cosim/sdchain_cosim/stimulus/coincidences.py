@@ -31,7 +31,7 @@ Vectors = list[list[tuple[int, int]]]
 def coincident_words(
     design: Design, seed: int, domain: Domain
 ) -> tuple[NDArray[np.int64], Coverage]:
-    """The vectors, and their coverage as measured on the reference model."""
+    """Vectors that contain the combinations, and their coverage on the reference model."""
     loop, random = LoopArithmetic.of(design, domain), Random(seed)
     steering = Steering(loop, random)
     vectors = _pair_vectors(steering, random) + _zero_vectors(steering, random)
@@ -51,7 +51,9 @@ def coincidence_coverage(design: Design, domain: Domain, vectors: Sequence[Vecto
 def _limits(loop: LoopArithmetic) -> list[int]:
     """The overload limits, +M and -M, that an input word can equal exactly without feedback."""
     limit = loop.levels * loop.one
-    return [it for it in (limit, -limit) if it % loop.step == 0 and it // loop.step in loop.inputs]
+    return [
+        acc for acc in (limit, -limit) if acc % loop.step == 0 and acc // loop.step in loop.inputs
+    ]
 
 
 def _pair_vectors(steering: Steering, random: Random) -> Vectors:
@@ -63,17 +65,17 @@ def _pair_vectors(steering: Steering, random: Random) -> Vectors:
     ends = [end * loop.step for end in (loop.inputs[0], loop.inputs[-1])]
     tie = loop.boundary(1) + loop.one + (1 << loop.drop >> 1)
     others = [limit + loop.step, -limit - loop.step, loop.boundary(1), tie, 0]
-    # Only a vector's first antenna is sure to have no feedback, so the pairs with bins go there.
-    first = [*product(_limits(loop), repeat=2), *product(ends, repeat=2)]
-    rest = [
-        pair for pair in product([*_limits(loop), *ends, *others], repeat=2) if pair not in first
-    ]
-    random.shuffle(rest)
+    # Only a vector's first antenna is sure to have no feedback, so each pair that has a coverage
+    # bin starts a vector. The optional pairs fill the other antennas.
+    required = [*product(_limits(loop), repeat=2), *product(ends, repeat=2)]
+    all_pairs = product([*_limits(loop), *ends, *others], repeat=2)
+    optional = [pair for pair in all_pairs if pair not in required]
+    random.shuffle(optional)
     vectors: Vectors = []
-    while first or (rest and len(vectors) * loop.antennas < _PAIR_SAMPLES):
-        pending = [first.pop()] if first else []
-        while steering.index < loop.antennas and (pending or rest):
-            pair = (pending or rest).pop()
+    while required or (optional and len(vectors) * loop.antennas < _PAIR_SAMPLES):
+        opening = [required.pop()] if required else []
+        while steering.index < loop.antennas and (opening or optional):
+            pair = opening.pop() if opening else optional.pop()
             steering.put(*(steering.input_above(rail, acc) for rail, acc in enumerate(pair)))
             for _ in range(loop.reach):
                 steering.put_residues(0, 0)
@@ -90,7 +92,8 @@ def _zero_vectors(steering: Steering, random: Random) -> Vectors:
         steering.put_residues(steering.random_residue() or -loop.full, steering.random_residue())
         for step in range(loop.reach):
             has_feedback = any(steering.input_above(rail, 0) for rail in (0, 1))
-            if not has_feedback or (number % 2 and (not step or random.random() < 0.3)):
+            # Odd vectors mix zero inputs in with the zero residues.
+            if not has_feedback or (number % 2 and (step == 0 or random.random() < 0.3)):
                 steering.put(0, 0)
             else:
                 steering.put_residues(0, 0)
@@ -99,7 +102,7 @@ def _zero_vectors(steering: Steering, random: Random) -> Vectors:
 
 
 def _finish_vector(steering: Steering, random: Random) -> list[tuple[int, int]]:
-    """Fill the rest of the vector with samples next to a threshold, so that a wrong state shows."""
+    """Fill the vector with samples next to a threshold, where a wrong state changes a code."""
     while steering.index < steering.loop.antennas:
         put_near_thresholds(steering, random)
     return steering.take()
@@ -109,34 +112,30 @@ def put_near_thresholds(steering: Steering, random: Random) -> None:
     """Add a sample whose accumulators each lie just above or just below a random threshold."""
     loop = steering.loop
     thresholds = [loop.boundary(random.randrange(1, loop.levels)) for _ in "IQ"]
-    steering.put(
-        *(
-            steering.input_above(rail, it) - random.getrandbits(1)
-            for rail, it in enumerate(thresholds)
-        )
-    )
+    inputs = [steering.input_above(r, thresholds[r]) - random.getrandbits(1) for r in (0, 1)]
+    steering.put(*inputs)
 
 
 def _bins(loop: LoopArithmetic) -> Iterator[tuple[str, Callable[[Sequence[Step]], bool]]]:
-    """The name of each bin, and a test of whether the last of a vector's steps so far hits it."""
+    """Each bin's name, and a test for a hit. A test gets a vector's steps up to the sample."""
 
     def has(field: str, pair: tuple[int, ...]) -> Callable[[Sequence[Step]], bool]:
         return lambda steps: getattr(steps[-1], field) == pair
 
-    def amid_residues(field: str) -> Callable[[Sequence[Step]], bool]:
+    def zero_after_residues(field: str) -> Callable[[Sequence[Step]], bool]:
         return lambda steps: (
-            has(field, (0, 0))(steps) and any(any(it.residue) for it in steps[-1 - loop.reach : -1])
+            getattr(steps[-1], field) == (0, 0)
+            and any(step.residue != (0, 0) for step in steps[-1 - loop.reach : -1])
         )
 
     if loop.antennas <= _PAIR_SAMPLES:
         for pair in product(_limits(loop), repeat=2):
             signs = ["+" if acc > 0 else "-" for acc in pair]
             yield f"I at {signs[0]}M and Q at {signs[1]}M", has("accumulator", pair)
-        for pair in product(
-            [end * loop.grain for end in (loop.inputs[0], loop.inputs[-1])], repeat=2
-        ):
-            yield f"the input words {pair[0]} on I and {pair[1]} on Q", has("input", pair)
+        for i, q in product((loop.inputs[0], loop.inputs[-1]), repeat=2):
+            words = i * loop.grain, q * loop.grain
+            yield f"the input words {words[0]} on I and {words[1]} on Q", has("input", words)
     if loop.active:
-        yield "zero input while older residues are not zero", amid_residues("input")
+        yield "zero input while older residues are not zero", zero_after_residues("input")
         if loop.step <= 1 << loop.drop:
-            yield "a zero residue while older ones are not zero", amid_residues("residue")
+            yield "a zero residue while older ones are not zero", zero_after_residues("residue")

@@ -8,7 +8,6 @@ extremes an accumulator that is too narrow.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
 
 from .arithmetic import FeedbackTap, LoopArithmetic
 
@@ -23,7 +22,7 @@ class CornerCase:
 
     Attributes:
         proven_reachable: Some input is known to produce one of the `values`.
-        word: If set, a hit counts only while the rail's input is this word of the design.
+        word: If set, a hit counts only while the rail's input equals this word.
         feedback_percent: If not 0, the feedback to steer for, as a signed percentage of the largest
             possible.
     """
@@ -35,12 +34,12 @@ class CornerCase:
     word: int | None = None
     feedback_percent: int = 0
 
-    def holds(self, word: int, acc: int) -> bool:
+    def is_hit(self, word: int, acc: int) -> bool:
         return acc in self.values and self.word in (None, word)
 
 
 def accumulator_unit(loop: LoopArithmetic, terms: Sequence[FeedbackTap] | None = None) -> int:
-    """The greatest common divisor of all accumulator values, or of those fed only by `terms`."""
+    """The spacing of the accumulator's possible values when `terms`, or all taps, feed it."""
     terms = loop.active if terms is None else terms
     return math.gcd(loop.step, *(part for term in terms for part in (term.re, term.im)))
 
@@ -53,26 +52,17 @@ def residue_unit(loop: LoopArithmetic) -> int:
 def corners(loop: LoopArithmetic) -> list[CornerCase]:
     """Every corner case, except those that range or divisibility shows to be unreachable.
 
-    The first antenna has no feedback, so any value that an input word equals is proven reachable.
-    So are the extremes if the loop `is_steerable`, since the input can then put each residue within
-    one `residue_unit` of any value.
+    The extremes are proven reachable if the loop `is_steerable`, since the input can then put each
+    residue within one `residue_unit` of any value.
     """
     least, most = loop.inputs[0] * loop.step, loop.inputs[-1] * loop.step
     norm = sum(abs(term.re) + abs(term.im) for term in loop.active)
-    max_feedback, unit = loop.max_feedback(loop.active), accumulator_unit(loop)
-    found = []
-    for group, name, values in _candidates(loop, least - max_feedback, most + max_feedback):
-        if _has_multiple(values, least - max_feedback, most + max_feedback, unit):
-            found.append(
-                CornerCase(group, name, values, _has_multiple(values, least, most, loop.step))
-            )
+    max_feedback = loop.max_feedback(loop.active)
     proven_feedback = max(0, max_feedback - norm * ((residue_unit(loop) >> loop.drop) + 1))
-    highest, lowest = (
-        range(most + proven_feedback, most + max_feedback + 1),
-        range(least - max_feedback, least - proven_feedback + 1),
-    )
+    highest = range(most + proven_feedback, most + max_feedback + 1)
+    lowest = range(least - max_feedback, least - proven_feedback + 1)
     return [
-        *found,
+        *_quantizer_corners(loop, loop.active, serves_unfed_antenna=True),
         CornerCase(EXTREMES, "highest accumulator", highest, is_steerable(loop)),
         CornerCase(EXTREMES, "lowest accumulator", lowest, is_steerable(loop)),
         *input_end_corners(loop, loop.active),
@@ -82,19 +72,31 @@ def corners(loop: LoopArithmetic) -> list[CornerCase]:
 def is_steerable(loop: LoopArithmetic) -> bool:
     """Whether the input range is wide enough to produce any residue, whatever the feedback."""
     span = (loop.levels - 2) * loop.one + loop.inputs[-1] * loop.step
-    return not loop.narrow and loop.max_feedback(loop.active) <= max(span, loop.levels * loop.one)
+    most_feedback = max(span, loop.levels * loop.one)
+    return not loop.narrow_port and loop.max_feedback(loop.active) <= most_feedback
 
 
 def cell_corners(loop: LoopArithmetic, terms: Sequence[FeedbackTap]) -> list[CornerCase]:
     """The corner cases, except the extremes, of a quantizer that is fed only by `terms`."""
+    cases = _quantizer_corners(loop, terms, serves_unfed_antenna=not terms)
+    return cases + input_end_corners(loop, terms)
+
+
+def _quantizer_corners(
+    loop: LoopArithmetic, terms: Sequence[FeedbackTap], *, serves_unfed_antenna: bool
+) -> list[CornerCase]:
+    """The candidates that range and divisibility allow in a quantizer that `terms` feed.
+
+    At an antenna without feedback, any value that an input word equals is proven reachable.
+    """
     least, most = loop.inputs[0] * loop.step, loop.inputs[-1] * loop.step
-    max_feedback, unit = loop.max_feedback(terms), accumulator_unit(loop, terms)
-    found = [
-        CornerCase(group, name, values, not terms and _has_multiple(values, least, most, unit))
-        for group, name, values in _candidates(loop, least - max_feedback, most + max_feedback)
-        if _has_multiple(values, least - max_feedback, most + max_feedback, unit)
-    ]
-    return found + input_end_corners(loop, terms)
+    low, high = least - loop.max_feedback(terms), most + loop.max_feedback(terms)
+    unit, cases = accumulator_unit(loop, terms), []
+    for group, name, values in _candidates(loop, low, high):
+        if _has_multiple(values, low, high, unit):
+            proven = serves_unfed_antenna and _has_multiple(values, least, most, loop.step)
+            cases.append(CornerCase(group, name, values, proven))
+    return cases
 
 
 def input_end_corners(loop: LoopArithmetic, terms: Sequence[FeedbackTap]) -> list[CornerCase]:
@@ -103,7 +105,8 @@ def input_end_corners(loop: LoopArithmetic, terms: Sequence[FeedbackTap]) -> lis
     In each, the accumulator is so near a threshold or an overload limit that the neighbouring input
     word would give another code or flag.
     """
-    step, levels, max_feedback, found = loop.step, loop.levels, loop.max_feedback(terms), []
+    step, levels, cases = loop.step, loop.levels, []
+    max_feedback, unit = loop.max_feedback(terms), accumulator_unit(loop, terms)
     for name, word, boundaries in (
         ("lowest", loop.inputs[0], {"limit": 0, "threshold": 1}),
         ("highest", loop.inputs[-1], {"limit": levels, "threshold": levels - 1}),
@@ -114,13 +117,11 @@ def input_end_corners(loop: LoopArithmetic, terms: Sequence[FeedbackTap]) -> lis
                 low -= step
             elif index == levels:
                 low += 1  # +M itself is not an overload
-            values, at = range(low, low + step), word * step
-            if _has_multiple(
-                values, at - max_feedback, at + max_feedback, accumulator_unit(loop, terms)
-            ):
+            values = range(low, low + step)
+            if _has_multiple(values, word * step - max_feedback, word * step + max_feedback, unit):
                 text = f"{name} input word next to the {kind} {loop.boundary(index) // loop.one:+d}"
-                found.append(CornerCase(INPUT_ENDS, text, values, False, word * loop.grain))
-    return found
+                cases.append(CornerCase(INPUT_ENDS, text, values, False, word * loop.grain))
+    return cases
 
 
 def walking_one_corners(loop: LoopArithmetic) -> list[CornerCase]:
@@ -141,18 +142,16 @@ def walking_one_corners(loop: LoopArithmetic) -> list[CornerCase]:
             values.append(middle - half + bit)
         if bit <= half:
             values += [middle + loop.one + odd + half + bit for odd in (0, lsb)]
-    return [
-        CornerCase(_WALKING_ONES, str(value), range(value, value + 1), False) for value in values
-    ]
+    return [_single_value(value) for value in values]
 
 
 def limit_feedback_corners(loop: LoopArithmetic) -> list[CornerCase]:
     """Each overload limit, and one low bit beyond it, at feedback of several sizes and both signs.
 
-    The lowest bits of the feedback may affect nothing but the overload flag. A fault in them that
-    depends on the upper bits is seen only if the limit is tested across the range of the feedback.
+    The lowest bits of the feedback may affect nothing but the overload flag. If a fault in those
+    bits depends on the upper bits, it shows only when the limit is tested with the right feedback.
     """
-    max_feedback, unit, found = loop.max_feedback(loop.active), accumulator_unit(loop), []
+    max_feedback, unit, cases = loop.max_feedback(loop.active), accumulator_unit(loop), []
     bits = [1 << n for n in range(unit.bit_length() - 1, loop.step.bit_length() - 1)] or [unit]
     if not max_feedback:
         return []
@@ -162,19 +161,16 @@ def limit_feedback_corners(loop: LoopArithmetic) -> list[CornerCase]:
         high = min(loop.inputs[-1] * loop.step - limit, max_feedback) / max_feedback
         if low >= high:
             continue
-        for n, beyond in product(range(_FEEDBACK_SIZES), (0, 1)):
-            value = limit + sign * beyond * bits[n % len(bits)]
+        for n in range(_FEEDBACK_SIZES):
             percent = round(100 * (low + (high - low) * (n + 0.5) / _FEEDBACK_SIZES))
-            found.append(
-                CornerCase(
-                    _WALKING_ONES,
-                    str(value),
-                    range(value, value + 1),
-                    False,
-                    feedback_percent=percent,
-                )
-            )
-    return found
+            beyond = limit + sign * bits[n % len(bits)]
+            cases += [_single_value(limit, percent), _single_value(beyond, percent)]
+    return cases
+
+
+def _single_value(value: int, feedback_percent: int = 0) -> CornerCase:
+    values = range(value, value + 1)
+    return CornerCase(_WALKING_ONES, str(value), values, False, feedback_percent=feedback_percent)
 
 
 def _has_multiple(values: range, low: int, high: int, spacing: int) -> bool:
@@ -186,13 +182,8 @@ def _has_multiple(values: range, low: int, high: int, spacing: int) -> bool:
 
 def _candidates(loop: LoopArithmetic, least: int, most: int) -> Iterator[tuple[str, str, range]]:
     """The group, name and values of each corner case, whether or not it is reachable."""
-    one, step, levels, unit, lsb = (
-        loop.one,
-        loop.step,
-        loop.levels,
-        accumulator_unit(loop),
-        1 << loop.drop,
-    )
+    one, step, levels = loop.one, loop.step, loop.levels
+    unit, lsb = accumulator_unit(loop), 1 << loop.drop
     for index in range(levels + 1):
         at = loop.boundary(index)
         group = "thresholds" if 0 < index < levels else "overload limits"

@@ -22,7 +22,7 @@ Goal = tuple[int, CornerCase]
 
 @dataclass(frozen=True)
 class Bin:
-    """One coverage bin. `reachable` means proven to be so, or hit; false means unknown."""
+    """One coverage bin. It is `reachable` if hit or proven reachable; otherwise that is unknown."""
 
     group: str
     name: str
@@ -77,62 +77,65 @@ class Collector:
         active = set(loop.active)
         self._taps = {term: f"tap {list(tap.delay)}" for tap, term in taps if term in active}
         # For each mistake: the first antenna that it can affect, and the faulty arithmetic.
-        self._mistakes = {
-            **{(TAP_ERRORS, name): mistake for name, mistake in tap_mistakes(design).items()},
-            **{(MISTAKES, name): (0, wrong) for name, wrong in common.items()},
-        }
+        self._mistakes = {(TAP_ERRORS, name): pair for name, pair in tap_mistakes(design).items()}
+        self._mistakes |= {(MISTAKES, name): (0, mutant) for name, mutant in common.items()}
         self.open_corners = list(self._corners)
         self.open_taps = set(self._taps)
         self._open_mistakes = dict(self._mistakes)
-        self._previous: list[Pair] = []
+        self._previous_residues: list[Pair] = []
 
     @property
-    def open(self) -> int:
+    def open_bins(self) -> int:
         """The number of bins that have not been hit."""
         return len(self.open_corners) + len(self.open_taps) + len(self._open_mistakes)
 
     @property
     def open_except_input_ends(self) -> int:
-        """The number of open bins, without those that `input_ends.py` is responsible for."""
-        return self.open - sum(corner.word is not None for _, corner in self.open_corners)
+        """The number of open bins, not counting the bins that `input_ends.py` aims at."""
+        return self.open_bins - sum(corner.word is not None for _, corner in self.open_corners)
 
     @property
     def open_mistakes(self) -> list[LoopArithmetic]:
-        return [wrong for _, wrong in self._open_mistakes.values()]
+        return [mutant for _, mutant in self._open_mistakes.values()]
 
     def add(self, vector: Vector, *, only_if_new: bool = False) -> bool:
         """Sample the next vector of the stream, and return whether it hit a new bin.
 
-        With `only_if_new`, a vector that hits nothing new is taken to be left out of the stream.
+        Set `only_if_new` if the caller drops a vector that hits no new bin. Such a vector then
+        leaves no residues for the next one.
         """
-        before = self.open
+        open_before = self.open_bins
         steps = list(trace(self._design, vector))
         residues = [step.residue for step in steps]
         rails = [{(step.input[r], step.accumulator[r]) for step in steps} for r in (0, 1)]
-        self.open_corners = [(r, c) for r, c in self.open_corners if not _holds(c, rails[r])]
+        self.open_corners = [
+            (rail, corner)
+            for rail, corner in self.open_corners
+            if not _any_hit(corner, rails[rail])
+        ]
         if self.open_taps:
             self._find_lone_taps(residues)
-        right = [(*step.code, step.overload) for step in steps]
-        for key, (start, wrong) in list(self._open_mistakes.items()):
-            state = list(self._previous) if wrong.keeps_state else residues[:start]
-            if any(map(ne, wrong.run(vector[start:], state), right[start:])):
+        expected = [(*step.code, step.overload) for step in steps]
+        for key, (start, mutant) in list(self._open_mistakes.items()):
+            state = list(self._previous_residues) if mutant.keeps_state else residues[:start]
+            if any(map(ne, mutant.run(vector[start:], state), expected[start:])):
                 del self._open_mistakes[key]
-        if self.open < before or not only_if_new:
-            self._previous = residues
-        return self.open < before
+        is_new = self.open_bins < open_before
+        if is_new or not only_if_new:
+            self._previous_residues = residues
+        return is_new
 
     def _find_lone_taps(self, residues: list[Pair]) -> None:
         """Mark each tap that gets a residue of -1 while all other taps get about 0."""
         loop = self._loop
-        unit, minus_one = residue_unit(loop) >> loop.drop, -loop.one >> loop.drop
+        unit = residue_unit(loop) >> loop.drop
         for index in range(len(residues)):
             nonzero = [
                 term
                 for term in self._taps
-                if loop.reaches(term, index)
-                and max(map(abs, residues[index - term.offset])) >= unit
+                if loop.feeds(term, index) and max(map(abs, residues[index - term.offset])) >= unit
             ]
-            if len(nonzero) == 1 and minus_one in residues[index - nonzero[0].offset]:
+            if len(nonzero) == 1 and -loop.full in residues[index - nonzero[0].offset]:
                 self.open_taps.discard(nonzero[0])
 
     @property
@@ -152,15 +155,15 @@ class Collector:
 class CellCollector:
     """Measures the coverage of each quantizer, or cell, of a core with several `lanes`.
 
-    `cell_antennas` lists, for each cell, those of its antennas that are fed by the most taps.
-    `open` lists each cell's goals that have not been hit.
+    `cell_antennas` lists, for each cell, the antennas at which the most taps feed it. `open_goals`
+    lists each cell's goals that have not been hit.
     """
 
     def __init__(self, design: Design, domain: Domain | None, lanes: int) -> None:
         self._design = design
         loop = LoopArithmetic.of(design, domain)
         feeding = [loop.feeding(index) for index in range(loop.antennas)]
-        found = {terms: cell_corners(loop, terms) for terms in set(feeding)}
+        corners_by_terms = {terms: cell_corners(loop, terms) for terms in set(feeding)}
         self.cell_antennas: list[list[int]] = []
         self._goals: list[list[Goal]] = []
         for cell in range(lanes):
@@ -168,21 +171,25 @@ class CellCollector:
             self.cell_antennas.append(
                 [n for n in range(cell, loop.antennas, lanes) if feeding[n] == terms]
             )
-            self._goals.append([(rail, corner) for corner in found[terms] for rail in (0, 1)])
-        self.open = list(self._goals)
+            self._goals.append(
+                [(rail, case) for case in corners_by_terms[terms] for rail in (0, 1)]
+            )
+        self.open_goals = list(self._goals)
 
     def add(self, vector: Vector) -> bool:
         """Sample a vector, and return whether it hit a new bin."""
-        before = sum(map(len, self.open))
+        open_before = sum(map(len, self.open_goals))
         for index, step in enumerate(trace(self._design, vector)):
-            cell, words, accs = index % len(self.open), step.input, step.accumulator
-            self.open[cell] = [(r, c) for r, c in self.open[cell] if not c.holds(words[r], accs[r])]
-        return sum(map(len, self.open)) < before
+            cell, words, accs = index % len(self.open_goals), step.input, step.accumulator
+            self.open_goals[cell] = [
+                (r, case) for r, case in self.open_goals[cell] if not case.is_hit(words[r], accs[r])
+            ]
+        return sum(map(len, self.open_goals)) < open_before
 
     @property
     def coverage(self) -> Coverage:
         rows = []
-        for cell, missed in enumerate(map(set, self.open)):
+        for cell, missed in enumerate(map(set, self.open_goals)):
             for rail, corner in self._goals[cell]:
                 name = f"cell {cell}: {corner.name} on {'IQ'[rail]}"
                 rows.append((CELLS, name, (rail, corner) not in missed, corner.proven_reachable))
@@ -196,6 +203,7 @@ def coverage_of(bins: Iterable[tuple[str, str, bool, bool]]) -> Coverage:
     )
 
 
-def _holds(corner: CornerCase, samples: set[Pair]) -> bool:
-    values = corner.values
-    return any(corner.holds(word, acc) for word, acc in samples if acc in values)
+def _any_hit(corner: CornerCase, samples: set[Pair]) -> bool:
+    """Whether one of the (input word, accumulator) `samples` hits the corner case."""
+    values = corner.values  # Testing the range first saves most of the calls.
+    return any(corner.is_hit(word, acc) for word, acc in samples if acc in values)

@@ -54,7 +54,6 @@ class DirectedVectors:
         self._goals = _without_input_ends(
             [(rail, corner) for corner in corners(loop) for rail in (0, 1)]
         )
-        self._active = loop.active
         # The distance from a threshold that counts as a close decision: a quarter of the change
         # that one LSB of a tap, or of a residue, makes to the accumulator.
         lsb_effect = min(loop.tap_lsb * loop.one >> loop.drop, 1 << loop.drop)
@@ -67,33 +66,33 @@ class DirectedVectors:
         """Steered input words, without regard to coverage."""
         return self.words([self.vector([]) for _ in range(count)])
 
-    def vector(self, wanted: list[Goal], *, impulse: bool = False) -> list[Pair]:
-        """One steered vector, which tries the `wanted` goals before any others.
+    def vector(self, open_goals: list[Goal], *, impulse: bool = False) -> list[Pair]:
+        """One steered vector, which tries the `open_goals` before any others.
 
         It is a random mix of corner cases, close decisions, samples near a threshold and random
         residues. With `impulse`, it starts with an impulse through the taps.
         """
         steering, random, antennas = self._steering, self._random, self._loop.antennas
-        wanted = _without_input_ends(wanted)
+        open_goals = _without_input_ends(open_goals)
         if impulse:
             self._put_impulse()
-        elif wanted:
+        elif open_goals:
             # The first antennas have little or no feedback, so most goals are easiest there.
-            first = [goal for goal in wanted if goal[1].proven_reachable]
-            if not first and random.getrandbits(1):
-                first = [goal for goal in wanted if goal[1].values.step > 1]
-            self._steer_to(*random.choice(first or wanted), insist=True)
-        goals, insisted = self._goal_order(wanted), set(wanted)
+            easy = [(rail, case) for rail, case in open_goals if case.proven_reachable]
+            if not easy and random.getrandbits(1):
+                easy = [(rail, case) for rail, case in open_goals if case.values.step > 1]
+            self._steer_to(*random.choice(easy or open_goals), insist=True)
+        goals, is_open = self._goal_order(open_goals), set(open_goals)
         # The longest taps act only on the last antennas, so a vector ends on a close decision.
         # Setting that up takes the nearest tap's delay, and a few antennas more.
-        tail = self._active[0].offset + 8 if self._active else 0
+        tail = self._loop.active[0].offset + 8 if self._loop.active else 0
         if antennas <= 2 * tail and random.random() < 0.5:
             tail = 0
         while steering.index < antennas - tail:
             choice = random.random()
             if choice < 0.25:
                 goal = next(goals)
-                self._steer_to(*goal, insist=goal in insisted)
+                self._steer_to(*goal, insist=goal in is_open)
             elif choice < 0.55:
                 self._put_close_decision()
             elif choice < 0.75:
@@ -121,7 +120,7 @@ class DirectedVectors:
     def _vectors_for(self, cases: list[CornerCase], cell_samples: int | None) -> list[list[Pair]]:
         """Vectors that steer to each of the `cases` on both rails.
 
-        With `cell_samples`, each is tried on every antenna, up to that many samples in all.
+        With `cell_samples`, each case is tried on every antenna, up to that many samples in all.
         """
         antennas = self._loop.antennas
         goals = [(rail, case) for case in cases for rail in (0, 1)]
@@ -138,9 +137,9 @@ class DirectedVectors:
             plans = [list(zip(targets, goals[start:], strict=False)) for start in starts]
         vectors = []
         for plan in plans:
-            for at, goal in plan:
-                self._steer_to(*goal, insist=False, at=at)
-                self._expose_residue(goal[0], within=1)
+            for at, (rail, case) in plan:
+                self._steer_to(rail, case, insist=False, at=at)
+                self._expose_residue(rail, within=1)
             vectors.append(self._finish_vector())
         return vectors
 
@@ -148,33 +147,40 @@ class DirectedVectors:
         """Antennas at least `_STRIDE` apart that the nearest tap feeds, or else the last one."""
         loop, targets = self._loop, [-1]
         for at in range(loop.antennas):
-            if at - targets[-1] >= _STRIDE and all(loop.reaches(t, at) for t in self._active[:1]):
+            if at - targets[-1] >= _STRIDE and all(loop.feeds(t, at) for t in loop.active[:1]):
                 targets.append(at)
         return targets[1:] or [loop.antennas - 1]
 
     def cell_vectors(self, cells: CellCollector) -> Iterator[list[Pair]]:
         """Vectors that hit the open bins of `cells`, with many cells steered in each vector.
 
-        They end when every bin has been hit, or tried `_CELL_TRIES` times.
+        The vectors end when every bin has been hit, or tried `_CELL_TRIES` times.
         """
         steering, tries = self._steering, Counter[tuple[int, Goal]]()
-        targets = sorted((at, cell) for cell, own in enumerate(cells.cell_antennas) for at in own)
+        targets = sorted(
+            (at, cell) for cell, antennas in enumerate(cells.cell_antennas) for at in antennas
+        )
         setup = {at: steering.setup_antennas(at) for at, _ in targets}
         while True:
-            before, tried_here = tries.total(), set()
+            tried_in_vector: set[tuple[int, Goal]] = set()
             for at, cell in targets:
                 if at - setup[at] < steering.index:
                     continue
-                goals = [(cell, goal) for goal in _without_input_ends(cells.open[cell])]
-                if goals := [g for g in goals if tries[g] < _CELL_TRIES and g not in tried_here]:
-                    tried_here.add(chosen := self._random.choice(goals))
-                    self._steer_to(*chosen[1], insist=tries[chosen] > 0, at=at)
-                    rail = chosen[1][0]
-                    self._expose_residue(
-                        rail, within=self._loop.antennas, error=steering.clamp_error_sign(rail)
-                    )
-                    tries[chosen] += 1
-            if tries.total() == before:
+                goals = [
+                    goal
+                    for goal in _without_input_ends(cells.open_goals[cell])
+                    if tries[cell, goal] < _CELL_TRIES and (cell, goal) not in tried_in_vector
+                ]
+                if not goals:
+                    continue
+                goal = self._random.choice(goals)
+                rail, case = goal
+                self._steer_to(rail, case, insist=tries[cell, goal] > 0, at=at)
+                error = steering.clamp_error_sign(rail)
+                self._expose_residue(rail, within=self._loop.antennas, error=error)
+                tried_in_vector.add((cell, goal))
+                tries[cell, goal] += 1
+            if not tried_in_vector:
                 return
             if cells.add(vector := self._finish_vector()):
                 yield vector
@@ -191,36 +197,39 @@ class DirectedVectors:
     def _expose_residue(self, rail: int, *, within: int, error: int = 0) -> None:
         """Add samples that make an error in the latest residue of `rail` change a code.
 
-        A residue is not an output, so an error in it shows only in the codes of later antennas. The
-        next antenna that it feeds, if `within` that many antennas, is put on the side of a
-        threshold from which the error would push it across. `error` is the sign of the suspected
-        error; by default the residue is suspected of being rounded the other way.
+        A residue is not an output, so an error in it shows only in the codes of later antennas.
+        If the residue feeds one of the next `within` antennas, that antenna's accumulator is put
+        on the side of a threshold from which the error would push it across. `error` is the sign
+        of the suspected error. By default, the suspected error is rounding in the other direction.
         """
         loop, steering = self._loop, self._steering
         source, error = steering.index - 1, error or steering.rounding_loss[rail]
-        terms = (term for term in self._active if loop.reaches(term, source + term.offset))
-        if not error or (term := next(terms, None)) is None or term.offset > within:
-            return self._put_near_thresholds()
+        term = next((term for term in loop.active if loop.feeds(term, source + term.offset)), None)
+        if not error or term is None or term.offset > within:
+            self._put_near_thresholds()
+            return
         while steering.index < source + term.offset:
             self._put_near_thresholds()
-        # The error raises an accumulator if its weight has the opposite sign. Such an accumulator
-        # is put just below a threshold, and any other just above.
-        below = [weights(term, other)[rail] * error < 0 for other in (0, 1)]
-        return steering.put(
-            *(steering.input_above(r, self._random_threshold()) - below[r] for r in (0, 1))
-        )
+        inputs = [steering.input_above(fed_rail, self._random_threshold()) for fed_rail in (0, 1)]
+        for fed_rail in (0, 1):
+            # An error whose weight has the opposite sign raises the accumulator, which must then
+            # start just below the threshold.
+            if weights(term, fed_rail)[rail] * error < 0:
+                inputs[fed_rail] -= 1
+        steering.put(*inputs)
 
-    def _goal_order(self, wanted: list[Goal]) -> Iterator[Goal]:
-        """Each wanted goal once, and then wanted and random goals alternately, without end.
+    def _goal_order(self, open_goals: list[Goal]) -> Iterator[Goal]:
+        """Each open goal once, and then open and random goals alternately, without end.
 
-        An extreme takes many antennas to set up, so it comes only once, and only if wanted.
+        An extreme takes many antennas to set up, so it comes only once, and only if it is open.
         """
         random = self._random
-        yield from random.sample(wanted, len(wanted))
-        short = [goal for goal in self._goals if goal[1].group != EXTREMES]
-        for goal in cycle([g for g in wanted if g[1].group != EXTREMES] or [None]):
-            yield goal or random.choice(short)
-            yield random.choice(short)
+        yield from random.sample(open_goals, len(open_goals))
+        all_quick = [goal for goal in self._goals if goal[1].group != EXTREMES]
+        open_quick = cycle([goal for goal in open_goals if goal[1].group != EXTREMES])
+        while True:
+            yield next(open_quick, None) or random.choice(all_quick)
+            yield random.choice(all_quick)
 
     def _random_threshold(self) -> int:
         return self._loop.boundary(self._random.randrange(1, self._loop.levels))
@@ -242,7 +251,7 @@ class DirectedVectors:
         With `last`, this is done at the vector's last antenna.
         """
         rail, below = self._random.getrandbits(1), self._random.getrandbits(1)
-        low = self._random_threshold() - below * self._margin
+        low = self._random_threshold() - (self._margin if below else 0)
         at = self._loop.antennas - 1 if last else None
         self._steering.prepare(Aim(rail, low, self._margin, self._loop.step), at=at)
         self._put_accumulator(rail, low)
@@ -253,7 +262,8 @@ class DirectedVectors:
         """Add samples that steer `rail` to a value of `corner`, at the antenna `at` if given."""
         values, step = corner.values, self._loop.step
         if corner.group == EXTREMES:
-            return self._steer_to_extreme(rail, 1 if values.start > 0 else -1)
+            self._steer_to_extreme(rail, 1 if values.start > 0 else -1)
+            return
         low, width = values.start, values.stop - values.start
         if values.step > 1:
             low, width = self._random.randrange(low, values.stop, values.step), 1
@@ -268,25 +278,25 @@ class DirectedVectors:
             )
         while self._steering.index < (at or 0):
             self._steering.put_residues(self._steering.random_residue(), 0)
-        return self._put_accumulator(rail, low)
+        self._put_accumulator(rail, low)
 
     def _steer_to_extreme(self, rail: int, sign: int) -> None:
         """Steer to the highest or the lowest accumulator, to expose one that is too narrow.
 
-        The input is at full scale, and each residue is at the end of its range that adds to it.
+        The input is at full scale, and every residue is at the limit that adds to the input.
         """
         loop, steering = self._loop, self._steering
         target = min(steering.index + loop.reach, loop.antennas - 1)
-        while len(loop.feeding(target)) < len(self._active):
+        while len(loop.feeding(target)) < len(loop.active):
             target += 1
         full = -sign * loop.full
-        wanted = {
+        residues = {
             target - term.offset: [full if weight > 0 else -full for weight in weights(term, rail)]
-            for term in self._active
+            for term in loop.active
         }
         while steering.index < target:
-            if steering.index in wanted:
-                steering.put_residues(*wanted[steering.index])
+            if steering.index in residues:
+                steering.put_residues(*residues[steering.index])
             else:
                 self._put_near_thresholds()
         inputs = [self._near_threshold_input(0), self._near_threshold_input(1)]
@@ -295,7 +305,7 @@ class DirectedVectors:
 
     def _put_impulse(self) -> None:
         """Add a residue of -1 followed by zero residues, which tests each tap on its own."""
-        self._steering.put_residues(-self._loop.one >> self._loop.drop, 0)
+        self._steering.put_residues(-self._loop.full, 0)
         for _ in range(self._loop.reach):
             self._steering.put_residues(0, 0)
 
@@ -322,19 +332,19 @@ def directed_words(
         collector.open_except_input_ends and since_new_bin < give_up_after
     ):
         optional = len(kept) >= vectors
-        vector = directed_vectors.vector(
-            collector.open_corners, impulse=len(kept) == 1 and not since_new_bin
-        )
-        new = collector.add(vector, only_if_new=optional)
-        since_new_bin = 0 if new or not optional else since_new_bin + 1
-        if new or not optional:
+        impulse = len(kept) == 1 and since_new_bin == 0
+        vector = directed_vectors.vector(collector.open_corners, impulse=impulse)
+        if collector.add(vector, only_if_new=optional) or not optional:
             kept.append(vector)
+            since_new_bin = 0
+        else:
+            since_new_bin += 1
     sensitive = SensitiveVectors(design, domain, seed)
     for vector in packed_input_end_vectors(sensitive):
         collector.add(vector)
         kept.append(vector)
-    for found in vectors_exposing(design, collector.open_mistakes, seed, domain):
-        vector = [(x_i, x_q) for x_i, x_q in found.reshape(-1, 2).tolist()]
+    for words in vectors_exposing(design, collector.open_mistakes, seed, domain):
+        vector = [(x_i, x_q) for x_i, x_q in words.reshape(-1, 2).tolist()]
         if collector.add(vector, only_if_new=True):
             kept.append(vector)
     return directed_vectors.words(kept), collector.coverage

@@ -13,12 +13,12 @@ from .vector_library import VectorLibrary
 
 POWER_UPS: dict[str, Power] = {f"power-up, {name}": name for name in ("zeros", "ones", "random")}
 
-_STALLS = (
+_LIGHT_STALLS = (
     Traffic(gaps=0.2, linger=True),
     Traffic(stalls=0.2, linger=True),
     Traffic(gaps=0.1, stalls=0.1, lazy=True, linger=True),
-    Traffic(gaps=0.35, stalls=0.35),
 )
+_HEAVY_STALLS = Traffic(gaps=0.35, stalls=0.35)
 _IDLE_INPUTS = ResetInputs(valid=False, framing=False, ready=False)
 _DISABLES = Traffic(disables=0.3), Traffic(gaps=0.25, stalls=0.25, disables=0.25)
 
@@ -30,13 +30,13 @@ def stalls(library: VectorLibrary) -> Scenario:
     """
     group = library.layout.group_beats
     beats = max(group + library.settling_beats, min(160, 24 * group))
-    *short, whole = _STALLS
     if is_long_chain(library.layout):
-        bursts = [library.burst(12, short[-1])]
-        whole = Traffic(gaps=0.15, stalls=0.35)
+        bursts = [library.burst(12, _LIGHT_STALLS[-1])]
+        heavy = Traffic(gaps=0.15, stalls=0.35)
     else:
-        bursts = [library.burst(beats, traffic, cut=group > 128) for traffic in short]
-    bursts.append(library.burst(beats + 16, whole))
+        bursts = [library.burst(beats, traffic, cut=group > 128) for traffic in _LIGHT_STALLS]
+        heavy = _HEAVY_STALLS
+    bursts.append(library.burst(beats + 16, heavy))
     if library.interface.has("clock_enable"):
         bursts += [library.burst(2 * beats, traffic) for traffic in _DISABLES]
     return Scenario("stalls", tuple(bursts))
@@ -45,19 +45,19 @@ def stalls(library: VectorLibrary) -> Scenario:
 def resets(library: VectorLibrary) -> Scenario:
     """Resets in mid-vector, which expose state and valid flags that a reset does not clear.
 
-    They come at full rate, with the output blocked, and during random stalls. Others interrupt the
-    set-up that follows a reset.
+    The resets come at full rate, with the output blocked, and during random stalls. Further resets
+    interrupt the set-up that follows a reset.
     """
     group, settling_beats, bursts = library.layout.group_beats, library.settling_beats, []
-    kinds = [(FULL_RATE, 0), (FULL_RATE, 8), (_STALLS[-1], 0), (FULL_RATE, 1)]
     if is_long_chain(library.layout):
-        partly, full = library.burst(8, cut=True), library.burst(settling_beats, cut=True, jam=8)
-        return Scenario(
-            "resets", (partly, full, library.burst(settling_beats, cut=True), library.burst(8))
-        )
-    for traffic, jam in kinds * (2 if settling_beats < 64 else 1):
+        partly_filled = library.burst(8, cut=True)
+        blocked = library.burst(settling_beats, cut=True, stall_after_cut=8)
+        running = library.burst(settling_beats, cut=True)
+        return Scenario("resets", (partly_filled, blocked, running, library.burst(8)))
+    kinds = [(FULL_RATE, 0), (FULL_RATE, 8), (_HEAVY_STALLS, 0), (FULL_RATE, 1)]
+    for traffic, stall in kinds * (2 if settling_beats < 64 else 1):
         beats = _in_mid_vector(settling_beats + library.random.randrange(min(group, 32)), group)
-        bursts.append(library.burst(beats, traffic, cut=True, jam=jam))
+        bursts.append(library.burst(beats, traffic, cut=True, stall_after_cut=stall))
     for cycles in double_reset_gaps(library.interface):
         inputs = replace(_IDLE_INPUTS, false_start=cycles)
         bursts.append(replace(library.burst(settling_beats, cut=True), reset=inputs))
@@ -77,7 +77,7 @@ def double_reset_gaps(interface: Interface) -> list[int]:
 
 
 def _reset_sweep(library: VectorLibrary) -> list[Burst]:
-    """Resets under every combination of valid, framing and ready, none of which may override them.
+    """Resets under every combination of valid, framing and ready. The reset must always win.
 
     Each combination is tried on a running core and on a blocked one. Then come resets while a
     vector's last beat waits at the output. Each burst checks the reset that it starts with, and is
@@ -88,14 +88,15 @@ def _reset_sweep(library: VectorLibrary) -> list[Burst]:
         library.settling_beats, library.interface.likely_latency + 24 * library.layout.interleave
     )
     beats = _in_mid_vector(beats, group)
-    for jam, valid, framing, ready in product((0, 8), both, both, both):
+    for stall, valid, framing, ready in product((0, 8), both, both, both):
+        inputs = ResetInputs(valid=valid, framing=framing, ready=ready)
         # A stale residue changes a code only by chance. The likeliest fault, a transfer that
         # overrides the reset, is therefore tried three times.
-        for _ in range(3 if valid and ready and not jam else 1):
-            inputs = ResetInputs(valid=valid, framing=framing, ready=ready)
-            bursts.append(replace(library.burst(beats, cut=True, jam=jam), reset=inputs))
+        for _ in range(3 if valid and ready and not stall else 1):
+            burst = library.burst(beats, cut=True, stall_after_cut=stall)
+            bursts.append(replace(burst, reset=inputs))
     for valid in both:
-        waiting = library.burst(max(group - 1, 1), cut=True, jam=8)
+        waiting = library.burst(max(group - 1, 1), cut=True, stall_after_cut=8)
         inputs = ResetInputs(valid=valid, framing=False, ready=False)
         after = library.burst(beats, cut=True)
         bursts += [replace(waiting, cut_at_output=True), replace(after, reset=inputs)]
@@ -108,13 +109,13 @@ def framing(library: VectorLibrary) -> Scenario:
     They expose a core that counts antennas instead of clearing its state on `last`.
     """
     layout, bursts = library.layout, []
-    for most in (1, 5, 24):
-        length = min(most, layout.antennas // layout.lanes - 1) * layout.interleave
-        short = replace(library.burst(length), length=length, closed=True)
+    vector_beats = layout.antennas // layout.lanes
+    for most_beats in (1, 5, 24):
+        length = min(most_beats, vector_beats - 1) * layout.interleave
+        short = replace(library.burst(length), length=length, ends_with_last=True)
         bursts += [short, replace(library.burst(library.settling_beats, cut=True), reset=False)]
-    steps = layout.antennas // layout.lanes
-    for beats, traffic in product({1, 2, 3, min(steps - 1, 24)}, (FULL_RATE, _STALLS[-1])):
-        if beats < steps:
+    for beats, traffic in product({1, 2, 3, min(vector_beats - 1, 24)}, (FULL_RATE, _HEAVY_STALLS)):
+        if beats < vector_beats:
             run = library.burst((5 if layout.interleave < 8 else 1) * layout.group_beats, traffic)
             bursts.append(replace(run, span=beats * layout.lanes))
     return Scenario("framing", tuple(bursts))
@@ -127,18 +128,19 @@ def zero_start(library: VectorLibrary) -> Scenario:
     return Scenario(ZERO, (Burst(words=words, power="unknown", reset=_IDLE_INPUTS),))
 
 
-def power_ups(library: VectorLibrary, randoms: int) -> list[Scenario]:
-    """Power-ups with the uninitialized registers at zeros, at ones, and at `randoms` random values.
+def power_ups(library: VectorLibrary, random_runs: int) -> list[Scenario]:
+    """Power-ups with the uninitialized registers at zeros, at ones, and at random values.
 
     They expose a missing reset that simulation with X hides, since `if (X)` takes the else branch.
     """
     group, scenarios = library.layout.group_beats, []
-    long_chain, constant_runs = is_long_chain(library.layout), 2 if randoms > 8 else 1
+    long_chain = is_long_chain(library.layout)
+    constant_runs = 2 if random_runs > 8 else 1
     for name, power in POWER_UPS.items():
         bursts = []
-        for number in range(randoms if power == "random" else constant_runs):
+        for number in range(random_runs if power == "random" else constant_runs):
             # Some registers matter only in a pause, or once the first vector has ended.
-            traffic = replace(_STALLS[-1], disables=0.1) if number % 2 else FULL_RATE
+            traffic = replace(_HEAVY_STALLS, disables=0.1) if number % 2 else FULL_RATE
             if long_chain:
                 beats = 4
             elif group <= 64 or number == 0:

@@ -23,7 +23,7 @@ _BURST_SAMPLES = 1 << 22
 
 @dataclass(frozen=True, kw_only=True)
 class History:
-    """The longest stretches that a core runs for, or should run for.
+    """The lengths of the longest runs and pauses, either as achieved or as a goal.
 
     Attributes:
         vectors: Vectors without a reset.
@@ -57,7 +57,7 @@ LONG = _with_pauses(66_000, vectors=66_000, beats=132_000, overloads=66_000)
 
 
 class LongestRunTracker:
-    """Tracks the `longest` history over the bursts that a core has passed. Add them in order."""
+    """Tracks the `longest` runs and pauses in the bursts that a core has passed, added in order."""
 
     def __init__(self, interface: Interface) -> None:
         self._interface, self._vectors, self._beats = interface, 0, 0
@@ -80,41 +80,43 @@ class LongestRunTracker:
             disabled_clocks=pause if interface.has("clock_enable") else 0,
             overloads=int(np.diff(no_overload).max()) - 1,
         )
-        most = {name: max(count, getattr(now, name)) for name, count in vars(self.longest).items()}
-        self.longest = History(**most)
+        pairs = vars(self.longest).items()
+        self.longest = History(**{name: max(count, getattr(now, name)) for name, count in pairs})
 
 
-def history(library: VectorLibrary, wanted: History) -> Iterator[Burst]:
-    """Bursts that reach the `wanted` history, with sensitive vectors to expose a lost state."""
+def history(library: VectorLibrary, goal: History) -> Iterator[Burst]:
+    """Bursts with the runs and pauses of `goal`. Their sensitive vectors expose a lost state."""
     interface, layout = library.interface, library.layout
     group, interleave = layout.group_beats, layout.interleave
-    groups = -(-wanted.beats // group)
-    missing = -(-wanted.vectors // interleave) - groups
+    groups = -(-goal.beats // group)
+    missing_groups = -(-goal.vectors // interleave) - groups
     if not interface.can_end_early:
-        groups += max(missing, 0)
-    runs = list(overload_runs(library, wanted.overloads))
+        groups += max(missing_groups, 0)
+    runs = list(overload_runs(library, goal.overloads))
     # The overload runs count toward the beats, but replace at most an eighth of the groups.
     groups -= min(sum(map(len, runs)) // interleave, groups // 8)
     if not interface.has("in_valid"):
-        # Without a valid the stream cannot pause, so everything goes into one burst of limited
-        # size.
-        most = max(4 * _BURST_SAMPLES // (layout.antennas * interleave), 1)
-        parts = [
-            *_sensitive_parts(library, min(groups, most)),
-            *(run[: most * interleave] for run in runs),
-        ]
+        # Without a valid the stream cannot pause, so all vectors go into one burst.
+        most = _most_groups(layout)
+        parts = list(_sensitive_parts(library, min(groups, most)))
+        parts += [run[: most * interleave] for run in runs]
         yield Burst(words=library.with_opening(np.concatenate(parts)))
     else:
         first, *early = _sensitive_parts(library, -(-groups // 2))
         yield Burst(words=library.with_opening(first))
         yield from (Burst(words=words, reset=False) for words in early)
         if interface.can_end_early:
-            yield from _short_vectors(library, missing, wanted)
+            yield from _short_vectors(library, missing_groups, goal)
         for words in _sensitive_parts(library, groups // 2):
             yield Burst(words=words, reset=False, traffic=_MANY_PAUSES)
         yield from (Burst(words=words, reset=False) for words in runs)
     if interface.has("in_valid", "clock_enable"):
-        yield from _long_stalls(library, wanted.idle_clocks)
+        yield from _long_stalls(library, goal.idle_clocks)
+
+
+def _most_groups(layout: Layout) -> int:
+    """The most groups in a run that cannot be split into several bursts."""
+    return max(4 * _BURST_SAMPLES // (layout.antennas * layout.interleave), 1)
 
 
 def _sensitive_parts(
@@ -146,26 +148,26 @@ def _nearest_tap_offset(library: VectorLibrary) -> int:
 def short_span(library: VectorLibrary) -> int:
     """A length, in antennas, for vectors that end early and can still expose uncleared state."""
     lanes = library.layout.lanes
-    return lanes * min(
-        -(-(_nearest_tap_offset(library) + 4) // lanes) | 1, library.layout.antennas // lanes - 1
-    )
+    odd_beats = -(-(_nearest_tap_offset(library) + 4) // lanes) | 1
+    return lanes * min(odd_beats, library.layout.antennas // lanes - 1)
 
 
-def _short_vectors(library: VectorLibrary, missing: int, wanted: History) -> Iterator[Burst]:
-    """Short vectors, which add the `missing` groups to the count of vectors in few beats.
+def _short_vectors(library: VectorLibrary, missing_groups: int, goal: History) -> Iterator[Burst]:
+    """Vectors that end early, which reach the goal's count of vectors in few beats.
 
     The number of groups is odd. That shifts the later beats, so a fault in a beat counter does not
     always strike the same antenna.
     """
     layout, span = library.layout, short_span(library)
-    beats = span // layout.lanes
-    # An interleaving core may count groups rather than vectors, so send as many groups as the
-    # wanted vectors, if that takes few beats.
-    groups = max(missing, min(wanted.vectors, wanted.beats // (beats * layout.interleave)), 1)
-    groups = 1 if missing <= 0 and layout.interleave == 1 else groups | 1
-    yield from (
-        Burst(words=w, reset=False, span=span) for w in _sensitive_parts(library, groups, span)
-    )
+    group_beats = span // layout.lanes * layout.interleave
+    if missing_groups <= 0 and layout.interleave == 1:
+        groups = 1
+    else:
+        # An interleaving core may count groups rather than vectors, so it gets as many groups as
+        # the goal has vectors, if that takes few beats.
+        groups = max(missing_groups, min(goal.vectors, goal.beats // group_beats), 1) | 1
+    for words in _sensitive_parts(library, groups, span):
+        yield Burst(words=words, reset=False, span=span)
 
 
 def overload_runs(library: VectorLibrary, beats: int) -> Iterator[Words]:
@@ -177,20 +179,16 @@ def overload_runs(library: VectorLibrary, beats: int) -> Iterator[Words]:
     layout, interleave = library.layout, library.layout.interleave
     groups = -(-beats // layout.group_beats)
     size = max(min(groups * interleave, _POOL_SAMPLES // layout.antennas, 64), 1)
-    groups = min(groups, max(4 * _BURST_SAMPLES // (layout.antennas * interleave), 1))
-    repeats = _repeats(layout)
+    groups = min(groups, _most_groups(layout))
+    pool_indices = np.arange(groups * interleave) // _repeats(layout) % size
+    antennas, overloads = range(layout.antennas), library.sensitive.overloads
     kinds = ((0,), 1), ((1,), -1), ((0, 1), library.random.choice((1, -1)))
     for number, (rails, sign) in enumerate(kinds):
-        antennas = range(layout.antennas)
         middle = (layout.antennas // 2 + number * layout.lanes) % layout.antennas
-        start = library.sensitive.overloads(interleave, rails, sign, antennas[middle:])
-        pool = library.sensitive.overloads(size, rails, sign, antennas)
-        ending = library.sensitive.overloads(
-            interleave, rails, sign, antennas[: layout.antennas // 4 + 1]
-        )
-        yield np.concatenate(
-            [start, pool[np.arange(groups * interleave) // repeats % size], ending]
-        )
+        start = overloads(interleave, rails, sign, antennas[middle:])
+        pool = overloads(size, rails, sign, antennas)
+        ending = overloads(interleave, rails, sign, antennas[: layout.antennas // 4 + 1])
+        yield np.concatenate([start, pool[pool_indices], ending])
 
 
 def long_stall_beats(library: VectorLibrary) -> list[int]:
@@ -200,14 +198,13 @@ def long_stall_beats(library: VectorLibrary) -> list[int]:
     has no effect. So a small array gets a second long stall, one antenna later.
     """
     layout = library.layout
-    steps = layout.antennas // layout.lanes
-    start = (
-        3
-        if steps == 1
-        else min(-(-(_nearest_tap_offset(library) + 1) // layout.lanes), max(steps - 2, 1))
-    )
-    starts = [start, start + 1] if 1 < steps < 64 else [start]
-    return [step * layout.interleave for step in starts]
+    vector_beats = layout.antennas // layout.lanes
+    if vector_beats == 1:
+        return [3 * layout.interleave]
+    beats_to_feedback = -(-(_nearest_tap_offset(library) + 1) // layout.lanes)
+    start = min(beats_to_feedback, max(vector_beats - 2, 1))
+    starts = [start, start + 1] if vector_beats < 64 else [start]
+    return [beat * layout.interleave for beat in starts]
 
 
 def _long_stalls(library: VectorLibrary, clocks: int) -> Iterator[Burst]:
@@ -217,10 +214,9 @@ def _long_stalls(library: VectorLibrary, clocks: int) -> Iterator[Burst]:
     fifo_beats = max(_DEEPEST_BUFFER // layout.lanes, 3 * interface.likely_latency)
     cut = interface.can_reset and interface.has("out_ready")
     for number, beat in enumerate(long_stall_beats(library)):
-        beats = (
-            max(fifo_beats, beat + library.settling_beats)
-            if cut
-            else 2 * layout.group_beats + library.settling_beats
-        )
+        if cut:
+            beats = max(fifo_beats, beat + library.settling_beats)
+        else:
+            beats = 2 * layout.group_beats + library.settling_beats
         burst = library.burst(beats, Traffic(long_stall=clocks, long_stall_at=beat), cut=cut)
         yield replace(burst, cut_at_output=cut, reset=number > 0 or not interface.has("in_valid"))

@@ -30,7 +30,7 @@ _INSIDE_VECTORS = 3
 
 
 def input_end_vectors(sensitive: SensitiveVectors, antennas: Sequence[int]) -> Iterator[list[Pair]]:
-    """Vectors that send each end to each rail of these antennas.
+    """Vectors that send the lowest and the highest input word to each rail of these antennas.
 
     The accumulator is steered next to a threshold, next to an overload limit, or just inside that
     limit.
@@ -43,10 +43,10 @@ def input_end_vectors(sensitive: SensitiveVectors, antennas: Sequence[int]) -> I
         reachable_at = [n for n in antennas if corner in corners_by_terms[loop.feeding(n)]]
         for group, rail in product(independent_groups(loop, reachable_at), (0, 1)):
             inside = _INSIDE_VECTORS if "limit" in corner.name else 0
-            words, feedbacks = zip(
-                *(_input_and_feedback(loop, corner, inside=n < inside) for n in range(_CANDIDATES)),
-                strict=True,
-            )
+            choices = [
+                _input_and_feedback(loop, corner, inside=n < inside) for n in range(_CANDIDATES)
+            ]
+            words, feedbacks = zip(*choices, strict=True)
             aim = np.full(_CANDIDATES, rail), np.array(words), np.array(feedbacks, object)
             batch = sensitive.steered_batch(dict.fromkeys(group, aim))
             hits = _within(corner, np.array([batch.accumulators[n][rail] for n in group]))
@@ -54,7 +54,7 @@ def input_end_vectors(sensitive: SensitiveVectors, antennas: Sequence[int]) -> I
 
 
 def packed_input_end_vectors(sensitive: SensitiveVectors) -> list[list[Pair]]:
-    """Like `input_end_vectors`, for a core with one quantizer: each vector checks several ends."""
+    """Like `input_end_vectors`, for a core with one quantizer. Each vector has several goals."""
     loop = sensitive.loop
     targets, corners = fully_fed_antennas(loop), input_end_corners(loop, loop.active)
     if len(targets) < _MIN_PACKED_TARGETS or not corners:

@@ -35,7 +35,7 @@ class Lattice:
         """A lattice vector close to `target`."""
         rest = list(target)
         self._size_reduce(rest, self._project(rest))
-        return [wanted - left for wanted, left in zip(target, rest, strict=True)]
+        return [part - remainder for part, remainder in zip(target, rest, strict=True)]
 
     def _deflate(self, product: int, first: list[int], second: list[int]) -> int:
         """The scaled inner product of two vectors, less their parts along the earlier rows."""

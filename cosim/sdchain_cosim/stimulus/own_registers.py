@@ -32,17 +32,14 @@ Part = tuple[Delay, str]
 def tap_writes(registers: RegisterMap, design: Design, hold: int | None = None) -> list[Access]:
     """The register writes that load this design's taps. The last write makes them active."""
     taps, writes = {tap.delay: (tap.re, tap.im) for tap in design.require_fixed().taps}, []
-    bits = registers.tap_bits or 0
-    for tap_address in registers.taps:
-        re, im = taps.get(tap_address.delay, (0, 0))
-        if tap_address.re == tap_address.im and registers.shares_words:
-            both = re % 2**bits << registers.re_bit | im % 2**bits << registers.im_bit
-            writes.append((tap_address.re, both))
+    mask = (1 << (registers.tap_bits or 0)) - 1
+    for address in registers.taps:
+        re, im = taps.get(address.delay, (0, 0))
+        if address.re == address.im and registers.shares_words:
+            packed = (re & mask) << registers.re_bit | (im & mask) << registers.im_bit
+            writes.append((address.re, packed))
         else:
-            writes += [
-                (tap_address.re, re << registers.re_bit),
-                (tap_address.im, im << registers.im_bit),
-            ]
+            writes += [(address.re, re << registers.re_bit), (address.im, im << registers.im_bit)]
     if registers.commit:
         writes.append((registers.commit.address, registers.commit.value))
     elif registers.has_commit:
@@ -56,9 +53,9 @@ def tap_writes(registers: RegisterMap, design: Design, hold: int | None = None) 
 def register_scenario(target: Target, seed: int) -> Scenario:
     """Bursts that change from each set of taps to the next, and then write each setting's values.
 
-    A walking one goes through every tap register, to expose stuck and swapped bits. Every other
-    burst has stalls of every kind. The final burst checks that a reset restores the
-    design's own taps and the settings.
+    A walking one goes through every tap register, to expose stuck and swapped bits. Every second
+    burst has stalls of every kind. The final burst checks that a reset restores the design's own
+    taps and the settings.
     """
     registers, random = target.interface.registers, Random(seed)
     assert registers
@@ -107,7 +104,7 @@ def _largest_norm(registers: RegisterMap, design: Design) -> int:
 
 
 def _with_parts(design: Design, values: Mapping[Part, int]) -> Design:
-    """The design with these values for some parts of taps, and zero for all others."""
+    """The design with these real and imaginary parts in its taps. All other parts are zero."""
     taps = [
         FixedTap(delay=delay, re=values.get((delay, "re"), 0), im=values.get((delay, "im"), 0))
         for delay in dict.fromkeys(delay for delay, _ in values)
@@ -130,9 +127,9 @@ def _tap_sets(registers: RegisterMap, design: Design, random: Random) -> Iterato
 
 
 def _walking_ones(registers: RegisterMap, design: Design) -> Iterator[Design]:
-    """Designs in which each part of each tap is every power of two in turn, and -1 for all ones.
+    """Designs that set each part of each tap to every power of two in turn, and to all ones (-1).
 
-    Each design holds as many of those values as the limit on the taps' sum allows.
+    Each design holds as many of these values as the limit on the taps' sum allows.
     """
     norm, bits = _largest_norm(registers, design), registers.tap_bits or 2
     values = [value for value in (-1, *(1 << n for n in range(bits - 1))) if abs(value) <= norm]
@@ -153,15 +150,15 @@ def _tap_change(
     """The writes that make the `new` taps active from the vector that starts at beat `end`.
 
     Writes that must not take effect immediately are made before that vector, while samples are
-    flowing. That exposes a core that applies them too early.
+    flowing. This exposes a core that applies the writes too early.
     """
-    point = end
+    beat = end
     if registers.takes_effect == "next_vector" and group > 1:
-        point -= (1, group // 2, group - 1, 0)[number % 4]
-    *writes, last = (replace(it, after_out=point) for it in tap_writes(registers, new, hold=point))
-    if registers.has_commit:
-        writes = [replace(it, after_out=1) for it in writes]
-    return [*writes, last]
+        beat -= (1, group // 2, group - 1, 0)[number % 4]
+    *writes, last = tap_writes(registers, new, hold=beat)
+    first_write_at = 1 if registers.has_commit else beat
+    writes = [replace(write, after_out=first_write_at) for write in writes]
+    return [*writes, replace(last, after_out=beat)]
 
 
 def _port_words(target: Target, count: int, random: Random) -> Words:

@@ -39,8 +39,8 @@ def checked_signal(design: Design, signal: ArrayLike) -> NDArray[np.int64]:
     words = checked_words(signal, design.port_word)
     shape = (*design.array.shape, 2)
     if words.shape[1:] != shape:
-        wanted = ", ".join(map(str, shape))
-        raise InputError(f"signal: must have shape (T, {wanted}), not {words.shape}")
+        sizes = ", ".join(map(str, shape))
+        raise InputError(f"signal: must have shape (T, {sizes}), not {words.shape}")
     check_signal_size(design, len(words))
     return words.astype(np.int64)
 
@@ -56,12 +56,14 @@ def signal_burst(target: Target, signal: NDArray[np.int64]) -> Burst:
 
 def stream_scenarios(library: VectorLibrary) -> list[Scenario]:
     """The datapath, stall, reset and framing scenarios, which all run after the first power-up."""
-    interface, parts = library.interface, {k: v for k, v in library.data.items() if k != ZERO}
+    interface = library.interface
+    data = {name: words for name, words in library.data.items() if name != ZERO}
     if is_long_chain(library.layout):
-        parts = {JOINED: np.concatenate(list(parts.values()))}
+        data = {JOINED: np.concatenate(list(data.values()))}
     seed = library.random.getrandbits(32)
     scenarios = [
-        Scenario(k, (Burst(words=library.with_opening(v), seed=seed),)) for k, v in parts.items()
+        Scenario(name, (Burst(words=library.with_opening(words), seed=seed),))
+        for name, words in data.items()
     ]
     if interface.has("in_valid", "clock_enable"):
         scenarios.append(disturbances.stalls(library))

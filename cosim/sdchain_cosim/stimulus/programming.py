@@ -66,7 +66,7 @@ def random_taps(
 
 
 def with_written_taps(design: Design, taps: list[FixedTap]) -> Design:
-    """The design with taps from the register bus. A safe one keeps only the least amplitude."""
+    """The design with other taps. A safe drive drops to one LSB, so that larger taps are valid."""
     amplitude = None if design.tuned else 1
     return design.replace(fixed=design.require_fixed().replace(taps=taps, amplitude=amplitude))
 
@@ -111,11 +111,11 @@ def _unmapped(taps: int, *near: int) -> list[int]:
     They expose an address decoder that ignores a bit.
     """
     size, banks = registers.TAP_STRIDE * taps, (registers.SHADOW, registers.ACTIVE)
-    addresses = {base ^ 1 << bit for base in near for bit in range(2, registers.ADDRESS_BITS)}
+    addresses = {base ^ (1 << bit) for base in near for bit in range(2, registers.ADDRESS_BITS)}
     return sorted(
         address
         for address in addresses | {bank + size for bank in banks}
-        if address > registers.OVERLOADS and not any(0 <= address - b < size for b in banks)
+        if address > registers.OVERLOADS and not any(0 <= address - bank < size for bank in banks)
     )
 
 
@@ -125,31 +125,35 @@ def _storage_test(core: Core, random: Random) -> Iterator[Access]:
     A random pattern and its complement go through the shadow and the active bank, in rising and in
     falling address order. Writes that only resemble a commit must leave the active bank unchanged.
     The final pattern is the complement of the reset values, so that the next reset has to restore
-    every bit. These taps leave no safe amplitude, so the stream must have ended.
+    every bit. These taps leave no safe amplitude, so the test must run after the stream has ended.
     """
-    word, parts = core.tap_word, register_writes(core, core.design)[:-1]
-    chosen = [
-        parts[0],
-        *random.sample(parts[1:-1], min(len(parts) - 2, _SAMPLED_REGISTERS)),
-        parts[-1],
-    ]
-    drawn = {address: random.randint(word.min, word.max) for address, _ in chosen}
-    rising = [drawn, {a: ~v for a, v in drawn.items()}]
+    word, defaults = core.tap_word, register_writes(core, core.design)[:-1]
+    sampled = random.sample(defaults[1:-1], min(len(defaults) - 2, _SAMPLED_REGISTERS))
+    reset_values = dict([defaults[0], *sampled, defaults[-1]])
+    random_values = {address: random.randint(word.min, word.max) for address in reset_values}
+
+    def complement(pattern: dict[int, int]) -> dict[int, int]:
+        return {address: ~value for address, value in pattern.items()}
+
+    def accesses(pattern: dict[int, int], bank: int, *, write: bool = False) -> list[Access]:
+        return _overlapped(
+            Access(address=address - registers.SHADOW + bank, value=value, write=write)
+            for address, value in pattern.items()
+        )
+
+    rising = [random_values, complement(random_values)]
     falling = [dict(reversed(pattern.items())) for pattern in rising]
-    patterns = *rising, *falling, {a: ~v for a, v in chosen}
-    for old, new in zip_longest((None, *rising), patterns):
-        yield from _overlapped(Access(address=a, value=v, write=True) for a, v in new.items())
+    for old, new in zip_longest((None, *rising), (*rising, *falling, complement(reset_values))):
+        yield from accesses(new, registers.SHADOW, write=True)
         if old:
             yield Access(address=registers.COMMIT, value=-2, write=True)
             yield Access(address=registers.COMMIT, value=1, write=True, strobe=7, refused=True)
-            for address in _unmapped(len(parts) // 2, registers.COMMIT):
+            for address in _unmapped(len(defaults) // 2, registers.COMMIT):
                 yield Access(address=address, value=1, write=True, refused=True)
-            offset = registers.ACTIVE - registers.SHADOW
-            yield from _overlapped(Access(address=a + offset, value=v) for a, v in old.items())
+            yield from accesses(old, registers.ACTIVE)
         yield Access(address=registers.COMMIT, value=1, write=True)
-        for bank in (registers.SHADOW, registers.ACTIVE):
-            offset = bank - registers.SHADOW
-            yield from _overlapped(Access(address=a + offset, value=v) for a, v in new.items())
+        yield from accesses(new, registers.SHADOW)
+        yield from accesses(new, registers.ACTIVE)
 
 
 def _overlapped(accesses: Iterable[Access]) -> list[Access]:
@@ -181,10 +185,12 @@ def tap_update(core: Core, design: Design) -> tuple[list[Access], Access]:
     return writes, replace(commit, commits=design)
 
 
-def _held(accesses: Iterable[Access], beats: int, *, drained: bool = False) -> list[Access]:
+def _with_source_held(
+    accesses: Iterable[Access], beats: int, *, drained: bool = False
+) -> list[Access]:
     """The accesses, with the source held after `beats` beats.
 
-    If `drained`, they also wait until all of those beats have come out.
+    If `drained`, the accesses also wait until that many beats have come out.
     """
     return [replace(item, hold=beats, after_out=beats if drained else 0) for item in accesses]
 
@@ -195,25 +201,29 @@ def _tap_changes(core: Core, designs: list[Design], group: int, period: int) -> 
     Each commit comes shortly before the end of the vectors that were made for the previous design.
     """
     # The first commit comes while the stream is held in mid-vector, so it must stay pending.
-    point = period - group // 2
+    beat = period - group // 2
     writes, commit = tap_update(core, designs[1])
-    yield from _held(
-        [*_decoder_test(core), *writes, *_reads(core, designs[1], registers.SHADOW)], point
+    yield from _with_source_held(
+        [*_decoder_test(core), *writes, *_reads(core, designs[1], registers.SHADOW)], beat
     )
-    yield from _held([Access(address=registers.COMMIT, value=0), commit], point, drained=True)
+    yield from _with_source_held(
+        [Access(address=registers.COMMIT, value=0), commit], beat, drained=True
+    )
     if group > 1:
         pending = Access(address=registers.COMMIT, value=1)
         too_late = replace(writes[0], value=core.tap_word.min)
-        yield from _held([pending, too_late, *_reads(core, designs[0], registers.ACTIVE)], point)
+        yield from _with_source_held(
+            [pending, too_late, *_reads(core, designs[0], registers.ACTIVE)], beat
+        )
     for index, (lead, design) in enumerate(zip(_COMMIT_LEADS, designs[2:], strict=True)):
-        point = (index + 2) * period - min(lead, period - 1)
+        beat = (index + 2) * period - min(lead, period - 1)
         writes, commit = tap_update(core, design)
-        yield from _held(writes, point)
+        yield from _with_source_held(writes, beat)
         checks = [Access(address=registers.ID, value=registers.IDENTITY)]
         if index == 0:
             checks += [Access(address=registers.COMMIT, value=0)]
             checks += _reads(core, designs[1], registers.ACTIVE)
-        yield from _held(checks, point, drained=True)
+        yield from _with_source_held(checks, beat, drained=True)
         yield commit
 
 
@@ -236,16 +246,16 @@ def _counter_test(target: Target, seed: int) -> Burst:
     counts = layout.to_beats(overload[..., None]).sum(axis=(1, 2))
     ends = iter((np.flatnonzero(counts) + 1).tolist())
     full, accesses, beat = 2**32 - 1, [], 0
-    starts = *(v for bit in range(32) for v in (2**bit - 1, full - 2**bit)), full
+    starts = *(value for bit in range(32) for value in (2**bit - 1, full - 2**bit)), full
     for number, start in enumerate(starts):
         if number % 4 == 0:
             beat = next(ends, beat)
         load = Access(address=registers.OVERLOADS, value=start, write=True)
-        accesses += _held([load], beat, drained=True)
+        accesses += _with_source_held([load], beat, drained=True)
         previous, beat = beat, next(ends, beat)
         total = start + int(counts[previous:beat].sum())
         counted = Access(address=registers.OVERLOADS, value=min(total, full))
-        accesses += _held([counted], beat, drained=True)
+        accesses += _with_source_held([counted], beat, drained=True)
     return Burst(words=words, port=port, seed=seed, accesses=tuple(accesses))
 
 
@@ -263,7 +273,7 @@ def programming(target: Target, vectors: int, seed: int) -> Scenario:
     )
     designs = [core.design, *others]
     words = [
-        DirectedVectors(one, random.getrandbits(32), domain).vectors(vectors) for one in designs
+        DirectedVectors(taps, random.getrandbits(32), domain).vectors(vectors) for taps in designs
     ]
     overloading = signals.random_words(core.design, layout.interleave * (1 + 32 // group), seed)
     words.append(domain.fit(overloading))

@@ -23,9 +23,11 @@ def vectors_exposing(
     """
     from sdchain.modulator.compiled.loops import integer_type
 
-    right = LoopArithmetic.of(design)
-    wrong = [mutant for mistake in mistakes if (mutant := _as_design(design, right, mistake))]
-    if not wrong or not all(integer_type(each, each.formats) for each in (design, *wrong)):
+    loop = LoopArithmetic.of(design)
+    candidates = (_as_design(design, loop, mistake) for mistake in mistakes)
+    mutants = [mutant for mutant in candidates if mutant]
+    # The search is too slow without the compiled model, which needs words that fit a machine type.
+    if not mutants or not all(integer_type(each, each.formats) for each in (design, *mutants)):
         return
     # Inside the outer thresholds no residue is clamped, so a small difference propagates.
     peak = min(design.levels - 1 << design.formats.input.frac, design.formats.input.max)
@@ -33,24 +35,24 @@ def vectors_exposing(
     words = np.random.default_rng(seed).integers(-peak, peak, shape, endpoint=True)
     words = domain.fit(words) if domain else words
     expected = modulate_fixed(design, words).codes
-    for mutant in wrong:
+    for mutant in mutants:
         differs = (modulate_fixed(mutant, words).codes != expected).reshape(len(words), -1)
         if differs.any():
             yield words[differs.any(axis=1).argmax()]
 
 
-def _as_design(design: Design, right: LoopArithmetic, wrong: LoopArithmetic) -> Design | None:
+def _as_design(design: Design, loop: LoopArithmetic, mistake: LoopArithmetic) -> Design | None:
     """A design that has this mistake, or None if the mistake is not a wrong tap or rounding.
 
     The design is not validated, since its taps may make the amplitude unsafe.
     """
     fixed = design.require_fixed()
-    same = wrong.terms == right.terms and wrong.rounding == right.rounding
-    if same or wrong.rounding not in ROUNDINGS:
+    is_other_mistake = mistake.terms == loop.terms and mistake.rounding == loop.rounding
+    if is_other_mistake or mistake.rounding not in ROUNDINGS:
         return None
     taps = tuple(
-        tap.model_copy(update={"re": term.re // wrong.tap_lsb, "im": term.im // wrong.tap_lsb})
-        for tap, term in zip(fixed.taps, wrong.terms, strict=True)
+        tap.model_copy(update={"re": term.re // mistake.tap_lsb, "im": term.im // mistake.tap_lsb})
+        for tap, term in zip(fixed.taps, mistake.terms, strict=True)
     )
-    fixed = fixed.model_copy(update={"taps": taps, "rounding": wrong.rounding})
+    fixed = fixed.model_copy(update={"taps": taps, "rounding": mistake.rounding})
     return design.model_copy(update={"fixed": fixed})

@@ -12,7 +12,7 @@ from .coverage import Coverage
 from .directed import DirectedVectors, cell_words, directed_words
 from .sensitive import Words
 
-# Scenario names. A long chain runs all datapath vectors but the zeros as one scenario, `JOINED`.
+# Scenario names. On a long chain, all datapath scenarios except `ZERO` are joined into `JOINED`.
 DIRECTED, JOINED, ZERO = "corners", "arithmetic", "zero"
 
 
@@ -25,7 +25,7 @@ def is_long_chain(layout: Layout) -> bool:
 
 
 def vector_count(layout: Layout, samples: int, *, least: int = 2) -> int:
-    """The number of vectors, in whole groups, for about `samples` samples; fewer in tiny arrays."""
+    """A number of vectors, in whole groups, with about `samples` samples. Tiny arrays get fewer."""
     vectors = max(least, min(samples // layout.antennas, samples // 32))
     if layout.passes_last:
         vectors = max(vectors, 4 * least)
@@ -37,15 +37,13 @@ def data_words(
 ) -> tuple[dict[str, Words], Coverage]:
     """The vectors of each datapath scenario, in whole groups, and their coverage."""
     directed, coverage = directed_words(design, vector_count(layout, 4096, least=4), seed, domain)
-    steered = [
-        directed,
-        DirectedVectors(design, seed, domain).walking_ones(each_cell=layout.lanes > 1),
-    ]
-    coincident, pairs = coincident_words(design, seed, domain)
-    steered, coverage = [*steered, coincident], Coverage(coverage.bins + pairs.bins)
+    walking = DirectedVectors(design, seed, domain).walking_ones(each_cell=layout.lanes > 1)
+    coincident, coincidence_coverage = coincident_words(design, seed, domain)
+    steered, bins = [directed, walking, coincident], coverage.bins + coincidence_coverage.bins
     if layout.lanes > 1:
-        more, cells = cell_words(design, layout.lanes, seed, domain)
-        steered, coverage = [*steered, more], Coverage(coverage.bins + cells.bins)
+        per_cell, cell_coverage = cell_words(design, layout.lanes, seed, domain)
+        steered.append(per_cell)
+        bins += cell_coverage.bins
     words = {
         DIRECTED: layout.fill_groups(np.concatenate(steered)),
         "precoded": signals.precoded_words(design, vector_count(layout, 2048), seed),
@@ -54,4 +52,4 @@ def data_words(
         "overload": signals.overload_words(design, vector_count(layout, 768, least=1), seed),
         ZERO: signals.zero_words(design, vector_count(layout, 128, least=1)),
     }
-    return {name: domain.fit(value) for name, value in words.items()}, coverage
+    return {name: domain.fit(value) for name, value in words.items()}, Coverage(bins)

@@ -49,15 +49,15 @@ class SensitiveVectors:
     def opening_vectors(self, count: int) -> Words:
         """Vectors to send first after a reset, which expose taps that are missing or load late.
 
-        They are the candidates in which the most real and imaginary parts of taps decide an early
-        code.
+        Out of many candidates, those are chosen in which the most real and imaginary parts of the
+        taps each decide one of the first codes.
         """
         loop, batch = self.loop, self.batch(max(_CANDIDATES, count))
         self._filled(batch, min(loop.reach + OPENING_ANTENNAS, loop.antennas))
         accs, residues = np.array(batch.accumulators), np.array(batch.residues)
         exposed_parts = np.zeros(batch.shape[1], int)
         for term in loop.active:
-            fed = np.array([n for n in range(batch.index) if loop.reaches(term, n)], int)
+            fed = np.array([n for n in range(batch.index) if loop.feeds(term, n)], int)
             source, acc = residues[fed - term.offset], accs[fed]
             for part in (term.re * source, term.im * np.stack([-source[:, 1], source[:, 0]], 1)):
                 exposed_parts += (batch.codes(acc + part) != batch.codes(acc)).any(axis=(0, 1))
@@ -73,13 +73,12 @@ class SensitiveVectors:
         loop, batch = self.loop, self.batch(count)
         lowest, highest = loop.inputs[0], loop.inputs[-1]
         ends = (highest, lowest) if sign > 0 else (lowest, highest)
-        chosen = np.isin([[0], [1]], rails)
+        is_overloaded_rail = np.isin([[0], [1]], rails)
         while batch.index < loop.antennas:
             first, second = (abs(end * loop.step - batch.feedback) for end in ends)
             keeps_sign = (first > loop.levels * loop.one) | (first >= second)
-            inputs = np.where(
-                chosen, np.where(keeps_sign, *ends), batch.feedback_sensitive_inputs()
-            )
+            sensitive = batch.feedback_sensitive_inputs()
+            inputs = np.where(is_overloaded_rail, np.where(keeps_sign, *ends), sensitive)
             batch.put(inputs if batch.index in antennas else batch.sensitive_inputs())
         return self.words_of(batch)
 
@@ -103,37 +102,41 @@ class SensitiveVectors:
             elif index in sources:
                 at, term = sources[index]
                 table = np.array([weights(term, 0), weights(term, 1)], batch.dtype)
-                parts = table[aims[at][0]].T
-                residues = self._residues_toward(batch, parts, missing[at], available[at])
+                rail_weights = table[aims[at][0]].T
+                residues = self._residues_toward(batch, rail_weights, missing[at], available[at])
                 batch.put(batch.residue_inputs(residues))
-                missing[at] = missing[at] - (parts * batch.residues[-1]).sum(axis=0)
+                missing[at] = missing[at] - (rail_weights * batch.residues[-1]).sum(axis=0)
                 available[at] -= loop.max_feedback([term])
             else:
                 batch.put(batch.near_threshold_inputs(batch.random_bits()))
         return batch
 
     def _residues_toward(
-        self, batch: BatchSteering, parts: Rails, missing: Rails, available: int
+        self, batch: BatchSteering, rail_weights: Rails, missing: Rails, available: int
     ) -> Rails:
         """One antenna's residues, which supply a random share of the `missing` feedback.
 
-        `parts` are the weights of its I and Q residues. `available` is the most feedback that this
-        antenna and the later ones can supply, and the share is chosen so that the later ones can
-        supply the rest. The residue with the smaller weight is chosen last, as the fine correction.
+        `rail_weights` apply to its I and Q residues. `available` is the most feedback that this
+        antenna and the later ones can supply. The share is chosen so that the later ones can supply
+        the rest. The residue with the smaller weight is set last, as the fine correction.
         """
         full, columns = self.loop.full, np.arange(batch.shape[1])
-        residues, left = np.zeros(batch.shape, batch.dtype), np.full(len(missing), float(available))
-        larger = (abs(parts[1]) > abs(parts[0])).astype(int)
+        residues, remaining = (
+            np.zeros(batch.shape, batch.dtype),
+            np.full(len(missing), float(available)),
+        )
+        larger = (abs(rail_weights[1]) > abs(rail_weights[0])).astype(int)
         for part in (larger, 1 - larger):
-            weight = parts[part, columns]
-            size, wanted = abs(weight).astype(float) * full, missing.astype(float)
-            even_share = wanted / np.maximum(left, 1)
-            left = np.maximum(left - size, 0)
-            freedom = np.maximum(1 - abs(even_share), 0) * np.minimum(left / np.maximum(size, 1), 1)
+            weight = rail_weights[part, columns]
+            size, needed = abs(weight).astype(float) * full, missing.astype(float)
+            even_share = needed / np.maximum(remaining, 1)
+            remaining = np.maximum(remaining - size, 0)
+            freedom = np.maximum(1 - abs(even_share), 0) * np.minimum(
+                remaining / np.maximum(size, 1), 1
+            )
             jitter = self.random.uniform(-0.8, 0.8, len(missing))
             share = (even_share + freedom * jitter).clip(-1, 1)
-            residues[part, columns] = batch.to_integers(
-                share * np.sign(weight.astype(float)) * full
-            )
+            residue = share * np.sign(weight.astype(float)) * full
+            residues[part, columns] = batch.to_integers(residue)
             missing = missing - weight * residues[part, columns]
         return residues

@@ -8,7 +8,7 @@ from sdchain.link import precoded_signal
 
 
 def usual_peak(design: Design) -> int:
-    """The peak input word in normal use: the safe word, or twice the rms of a tuned design."""
+    """The peak input word in normal use: the safe amplitude, or twice a tuned design's rms."""
     word = design.formats.input
     return min(round(2 * design.rms * 2**word.frac), word.max) if design.rms else design.safe_word
 
@@ -40,15 +40,15 @@ def overload_words(design: Design, vectors: int, seed: int) -> NDArray[np.int64]
 
     The runs cover all four sign combinations of I and Q, at twice the usual peak and at full scale.
     """
-    word, safe = design.formats.input, usual_peak(design)
+    word, peak = design.formats.input, usual_peak(design)
     random = np.random.default_rng(seed)
     runs: list[NDArray[np.int64]] = []
-    for low, high in ((max(-2 * safe, word.min), min(2 * safe, word.max)), (word.min, word.max)):
-        for corner in ((high, high), (low, high), (low, low), (high, low)):
-            recovery = random.integers(-safe, safe, (64, 2), endpoint=True)
+    for low, high in ((max(-2 * peak, word.min), min(2 * peak, word.max)), (word.min, word.max)):
+        for signed_peaks in ((high, high), (low, high), (low, low), (high, low)):
+            recovery = random.integers(-peak, peak, (64, 2), endpoint=True)
             if len(runs) % 4 == 0:
                 recovery[:] = 0
-            runs += [np.full((64, 2), corner), recovery]
+            runs += [np.full((64, 2), signed_peaks), recovery]
     return _in_runs(design, np.array(runs), vectors)
 
 

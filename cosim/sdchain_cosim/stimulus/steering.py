@@ -51,7 +51,7 @@ class Steering:
         self.loop, self._random = loop, random
         # The terms that feed the antenna whose accumulator is being set.
         self._active = tuple(loop.active)
-        # For each antenna that feeds it: the percentage of full scale to bias its residues toward.
+        # For each antenna that those terms read: a bias for its residues, in percent of full scale.
         self._residue_bias: dict[int, list[int]] = {}
         self._retry_budget = _RETRY_BUDGET
         self._lattices: dict[tuple[int, int, int, tuple[FeedbackTap, ...]], Lattice] = {}
@@ -107,8 +107,7 @@ class Steering:
         return -(-(acc + self._feedback[rail]) // self.loop.step)
 
     def random_residue(self) -> int:
-        limit = self.loop.one >> self.loop.drop
-        return self._random.randrange(-limit, limit)
+        return self._random.randrange(-self.loop.full, self.loop.full)
 
     def _start_residues(self, index: int) -> list[int]:
         """Random residues for an antenna, biased toward the aim's `feedback_percent`."""
@@ -130,8 +129,8 @@ class Steering:
     def prepare(self, aim: Aim, *, at: int | None = None, insist: bool = False) -> None:
         """Add samples that set the low bits of the feedback, so that the next input can meet `aim`.
 
-        The search may fail, and then the aim is missed. With `at`, the next input is that
-        antenna's. With `insist`, the search makes extra attempts while the budget for them lasts.
+        The search may fail, and then the aim is missed. With `at`, samples are added up to that
+        antenna. With `insist`, the search makes extra attempts until `_RETRY_BUDGET` is spent.
         """
         loop, start, fixed_antenna = self.loop, self.index, at is not None
         end = loop.antennas if at is None else at + 1
@@ -142,14 +141,13 @@ class Steering:
         self._residue_bias = {}
         if aim.feedback_percent and fixed_antenna:
             for term in self._active:
-                signs = [(w > 0) - (w < 0) for w in weights(term, aim.rail)]
-                self._residue_bias[end - 1 - term.offset] = [
-                    aim.feedback_percent * sign for sign in signs
-                ]
-        # If residues are finer than the input, each is rounded as it feeds the next, which makes
-        # the effect of all but the last inexact. So the window is solved for a wider aim, and the
-        # last residue alone makes the final correction.
-        uncertainty = 1 << loop.drop >> 2 if loop.step > 1 << loop.drop else 0
+                bias = [aim.feedback_percent * clamp(w, -1, 1) for w in weights(term, aim.rail)]
+                self._residue_bias[end - 1 - term.offset] = bias
+        # If residues are finer than the input, each is rounded before it feeds the next, so only
+        # the effect of the last residue is exact. The window is then solved for a wider aim, and
+        # the last residue alone makes the final correction.
+        residue_lsb = 1 << loop.drop
+        uncertainty = residue_lsb // 4 if loop.step > residue_lsb else 0
         wider_aim = aim._replace(width=max(aim.width, uncertainty))
         needed = self._window_size(aim.period // wider_aim.width)
         retries = _RETRIES if insist and self._retry_budget > 0 else 0
@@ -190,12 +188,10 @@ class Steering:
         bottom = loop.boundary(0) + one + error + feedback
         lowest = -((bottom - loop.inputs[0] * step) // (2 * one))
         highest = (loop.inputs[-1] * step - bottom) // (2 * one)
-        code = clamp(
-            clamp(self._random.randrange(loop.levels), lowest, highest), 0, loop.levels - 1
-        )
-        floor = loop.boundary(code)
-        wanted = clamp(floor + one + error - slack, floor, floor + 2 * one - step)
-        return self.input_above(rail, wanted)
+        code = clamp(self._random.randrange(loop.levels), lowest, highest)
+        floor = loop.boundary(clamp(code, 0, loop.levels - 1))
+        acc = clamp(floor + one + error - slack, floor, floor + 2 * one - step)
+        return self.input_above(rail, acc)
 
     def _solve(self, aim: Aim, window: int, gap: int) -> None:
         """Add `window` samples with random residues, and correct them minimally to meet `aim`.
@@ -226,7 +222,7 @@ class Steering:
         place([r + (2 * d + scale) // (2 * scale) for r, d in zip(first, changes, strict=True)])
 
     def _weight(self, width: int) -> int:
-        """The weight at which missing the aim by `width` / 2 costs like a full-scale residue."""
+        """The scale at which a miss by `width` / 2 costs as much as a full-scale residue."""
         return 2 * self.loop.one**2 // width
 
     def _lattice(self, width: int, period: int, window: int) -> Lattice:

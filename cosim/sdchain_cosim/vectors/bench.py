@@ -45,7 +45,11 @@ end
 
 @dataclass(frozen=True, kw_only=True)
 class TestbenchFile:
-    """The contents of one testbench. It sets the variables in `registers` at each power-up."""
+    """Fills the template of one testbench.
+
+    The bench sends the `sequences`, sets the variables in `registers` at each power-up, and prints
+    the lines of `unchecked` at its end.
+    """
 
     target: Target
     language: Language
@@ -62,6 +66,7 @@ class TestbenchFile:
         core, interface = self.target.core, self.target.interface
         names, flags = interface.names, self._dumped_flags()
         handshakes = [names[role] for role in ("in_ready", "out_valid") if role in names]
+        language_fields = self._vhdl_fields if self.language == "vhdl" else self._verilog_fields
         values = {
             "DESIGN": core.design.fingerprint,
             "NAME": core.name,
@@ -73,7 +78,7 @@ class TestbenchFile:
             "OUT_VALID": self._quoted(names.get("out_valid", "valid"))[1:-1],
             "DUMP_HEADER": ",".join(["code_i", "code_q", *flags]),
             **sums,
-            **(self._vhdl(samples) if self.language == "vhdl" else self._verilog(samples)),
+            **language_fields(samples),
         }
         file = resources.files(__package__).joinpath(f"bench.{SUFFIXES[self.language]}")
         return re.sub(r"@([A-Z_]+)@", lambda found: str(values[found[1]]), file.read_text("utf-8"))
@@ -84,7 +89,9 @@ class TestbenchFile:
 
     def _constants(self, samples: int) -> dict[str, int]:
         interface, layout = self.target.interface, self.target.interface.layout
-        facts = {name.upper(): int(value) for name, value in interface.bench_constants.items()}
+        shared = {name.upper(): int(value) for name, value in interface.bench_constants.items()}
+        # This bench has its own timeout and quiet time, which `text` fills in.
+        del shared["PATIENCE"], shared["QUIET_CYCLES"]
         flags = enumerate(("overload", "out_last", "out_first"))
         return {
             "SAMPLES": samples,
@@ -104,11 +111,11 @@ class TestbenchFile:
             "DITHER_PAUSE": self.dither.pause or 2**30,
             "COPIES": 1 + max(sequence.copy for sequence in self.sequences),
             "LONG_STALL_CYCLES": SHORT.idle_clocks,
-            **{name: facts[name] for name in facts if name not in ("PATIENCE", "QUIET_CYCLES")},
-            "LATENCY": 0 if interface.has("out_valid") else facts["LATENCY"],
+            **shared,
+            "LATENCY": 0 if interface.has("out_valid") else shared["LATENCY"],
         }
 
-    def _words(self) -> list[str]:
+    def _code_word_bits(self) -> list[str]:
         layout = self.target.interface.layout
         bits = layout.output_bits
         return [f"{word % (1 << bits):0{bits}b}" for word in reversed(layout.code_words)]
@@ -119,7 +126,7 @@ class TestbenchFile:
             return '"' + text.replace('"', '""') + '"'
         return '"' + re.sub(r'[\\"]', r"\\\g<0>", text).replace("%", "%%") + '"'
 
-    def _calls(self, print_call: str) -> dict[str, str]:
+    def _sequence_and_print_calls(self, print_call: str) -> dict[str, str]:
         sequences = (
             f'"{sequence.name}", {", ".join(f"{n:d}" for n in sequence[1:])}'
             for sequence in self.sequences
@@ -132,47 +139,48 @@ class TestbenchFile:
             "UNCHECKED": "\n".join(lines),
         }
 
-    def _verilog(self, samples: int) -> dict[str, str]:
+    def _verilog_fields(self, samples: int) -> dict[str, str]:
         target, interface = self.target, self.target.interface
         if record := next((p for p in interface.ports if p.is_member and not p.bundle), None):
             raise InputError(f"language: Verilog cannot connect the record member {record.name}")
         constants, layout = self._constants(samples), interface.layout
-        default_coding = layout.output_bits == 8 and layout.code_words == tuple(
-            range(len(layout.code_words))
-        )
+        plain_codes = tuple(range(len(layout.code_words)))
+        default_coding = layout.output_bits == 8 and layout.code_words == plain_codes
+        has_both_flags = interface.has("overload") and interface.has("out_last")
         # A MAPPED core's output does not fit the words of expected.hex, so its dump is a table.
-        constants["MAPPED"] = int(not default_coding or constants["COMPARED"] % 4 != 3)
+        constants["MAPPED"] = 0 if default_coding and has_both_flags else 1
         more = "\n".join(["parameter COPY = 0;", *self._power_up()])
         parameters, name = target.sources.parameters, f"{target.core.name}_harness"
         flags = self._dumped_flags().values()
         return {
             "HARNESS": verilog.harness(interface, "`SDCHAIN_DUT", parameters, name=name, more=more),
             "CONSTANTS": "\n".join(f"  localparam {key} = {n};" for key, n in constants.items()),
-            "WORDS": ", ".join(f"{len(word)}'b{word}" for word in self._words()),
+            "WORDS": ", ".join(f"{len(word)}'b{word}" for word in self._code_word_bits()),
             "DUMP_ROW": ", ".join(
                 [f'"%0d,%0d{",%b" * len(flags)}", i, q', *(f"flags[{n}]" for n in flags)]
             ),
-            **self._calls("      $display"),
+            **self._sequence_and_print_calls("      $display"),
         }
 
     def _power_up(self) -> Iterator[str]:
         lines = []
-        for item in self.registers:
-            name, loop = f"dut.{item.path}", ""
-            if item.words:
+        for register in self.registers:
+            name, loop = f"dut.{register.path}", ""
+            if register.words:
                 name += "[word]"
-                loop = f"for (word = {item.words[0]}; word <= {item.words[1]}; word = word + 1) "
-            guard = "" if item.two_state else f"if (`SDCHAIN_UNKNOWN({name})) "
+                first, last = register.words
+                loop = f"for (word = {first}; word <= {last}; word = word + 1) "
+            guard = "" if register.two_state else f"if (`SDCHAIN_UNKNOWN({name})) "
             lines.append(f"  {loop}{guard}{{{name}}} = woken(0);")
         if lines:
-            top = -(-max(item.bits for item in self.registers) // 32) * 32 - 1
-            yield _POWER_UP.format(top=top, zeros=ZEROS, lines="\n".join(lines))
+            top_bit = -(-max(register.bits for register in self.registers) // 32) * 32 - 1
+            yield _POWER_UP.format(top=top_bit, zeros=ZEROS, lines="\n".join(lines))
 
-    def _vhdl(self, samples: int) -> dict[str, str]:
+    def _vhdl_fields(self, samples: int) -> dict[str, str]:
         target, constants = self.target, self._constants(samples)
-        interface = (
-            target.interface if target.sources.is_vhdl else _with_vhdl_formals(target.interface)
-        )
+        interface = target.interface
+        if not target.sources.is_vhdl:
+            interface = _with_vhdl_formals(interface)
         name = f"{target.core.name}_harness"
         return {
             "HARNESS": vhdl.harness(
@@ -181,8 +189,8 @@ class TestbenchFile:
             "CONSTANTS": "\n".join(
                 f"  constant {k} : natural := {n};" for k, n in constants.items()
             ),
-            "WORDS": ", ".join(f'"{word}"' for word in self._words()),
-            **self._calls("    say"),
+            "WORDS": ", ".join(f'"{word}"' for word in self._code_word_bits()),
+            **self._sequence_and_print_calls("    say"),
         }
 
 
@@ -191,20 +199,20 @@ def _with_vhdl_formals(interface: Interface) -> Interface:
     if interface.needs_verilator:
         raise InputError("language: VHDL cannot connect SystemVerilog interfaces or array ports")
 
-    def named(port: Port) -> Port:
+    def with_formals(port: Port) -> Port:
         left, right = port.bounds or (port.bits - 1, 0)
         indices = range(right, left + 1) if left >= right else range(right, left - 1, -1)
         formals = [f"{port.name}({index})" for index in indices]
         return replace(port, formals=tuple(formals) if port.bits > 1 else (port.name,))
 
-    ports = {port.name: named(port) for port in interface.ports}
+    ports = {port.name: with_formals(port) for port in interface.ports}
 
-    def moved(pins: Sequence[Pin]) -> tuple[Pin, ...]:
+    def on_new_ports(pins: Sequence[Pin]) -> tuple[Pin, ...]:
         return tuple(Pin(ports[port.name], bit) for port, bit in pins)
 
     return replace(
         interface,
         ports=tuple(ports.values()),
-        pins={role: moved(pins) for role, pins in interface.pins.items()},
-        held=tuple(replace(item, pins=moved(item.pins)) for item in interface.held),
+        pins={role: on_new_ports(pins) for role, pins in interface.pins.items()},
+        held=tuple(replace(item, pins=on_new_ports(item.pins)) for item in interface.held),
     )

@@ -1,6 +1,6 @@
-"""Test vectors for a block with stages around the loop.
+"""Test vectors for a core with logic before or after the loop: a front end, or the user's own.
 
-Such a block's output depends on all its input since the reset, so each sequence must start with a
+Such a core's output depends on all its input since the reset, so each sequence must start with a
 reset and at the start of the files.
 """
 
@@ -15,10 +15,9 @@ from sdchain_cosim.blocks.scenarios import PORT_WORDS, block_model, port_scenari
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.stimulus.bursts import Burst
 from sdchain_cosim.stimulus.scenarios import DIRECTED
+from sdchain_cosim.stimulus.sensitive import Words
 
 from .sequences import BenchSequence
-
-Words = NDArray[np.int64]
 
 UNCHECKED = "long histories, short vectors and a start on zeros, which `sdchain cosim` runs"
 
@@ -26,7 +25,7 @@ _DITHER_PAUSE = 5
 
 
 class DitherPattern(Model):
-    """Dither is off for the vectors in range(first, end), and for the last of every `pause`."""
+    """Says which vectors have no dither: those in range(first, end), and every `pause`-th one."""
 
     first: int = 0
     end: int = 0
@@ -35,7 +34,9 @@ class DitherPattern(Model):
     def enables(self, vectors: int) -> NDArray[np.bool_]:
         number = np.arange(vectors)
         off = (self.first <= number) & (number < self.end)
-        return ~(off | (number % self.pause == self.pause - 1)) if self.pause else ~off
+        if self.pause:
+            off |= number % self.pause == self.pause - 1
+        return ~off
 
 
 def block_vectors(
@@ -78,6 +79,7 @@ def playable_from_reset(
     `beats` is the length of the files.
     """
     group = target.interface.layout.group_beats
-    for item in sequences:
-        if item.span == group and not item.start and item.name not in ("history", "short vectors"):
-            yield item._replace(beats=min(item.beats, beats), window=beats, resets=True)
+    for sequence in sequences:
+        has_whole_vectors = sequence.span == group and sequence.name != "short vectors"
+        if has_whole_vectors and not sequence.start and sequence.name != "history":
+            yield sequence._replace(beats=min(sequence.beats, beats), window=beats, resets=True)

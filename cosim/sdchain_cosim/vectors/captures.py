@@ -41,8 +41,9 @@ class RowBlock(NamedTuple):
 
     @classmethod
     def of(cls, rows: Iterable[Row]) -> "RowBlock":
-        listed = list(rows)
-        return cls([line for line, _ in listed], list(zip(*(it for _, it in listed), strict=True)))
+        rows = list(rows)
+        columns = zip(*(cells for _, cells in rows), strict=True)
+        return cls([line for line, _ in rows], list(columns))
 
     def row(self, index: int) -> Row:
         return self.lines[index], [column[index] for column in self.columns]
@@ -89,11 +90,11 @@ def open_capture(path: Path, is_name: Callable[[str], bool], *, table: bool) -> 
         return None
     syntax = memory_syntax(path, "\n".join(head))
     if not table and (syntax or re.fullmatch(r"@.*|[0-9a-fA-F_]+", lines[0].text.strip())):
-        return _memory(Memory(path, syntax or "hex"))
-    return _table(path, lines, is_name)
+        return _open_memory(Memory(path, syntax or "hex"))
+    return _open_table(path, lines, is_name)
 
 
-def _memory(memory: Memory) -> Capture | None:
+def _open_memory(memory: Memory) -> Capture | None:
     def blocks() -> Iterator[RowBlock]:
         return (RowBlock(block.lines, [block.texts]) for block in memory.blocks())
 
@@ -120,8 +121,9 @@ def _row_text(line: Line, delimiter: str, width: int) -> str:
     """The text of a row. A # or % is data, not a comment, if the row needs it to fill `width`."""
     if line.text == line.whole or delimiter == " ":
         return line.text
-    cut, whole = (len(_cells(text, delimiter)) for text in (line.text, line.whole))
-    return line.whole if cut < whole == width else line.text
+    without_comment = len(_cells(line.text, delimiter))
+    with_comment = len(_cells(line.whole, delimiter))
+    return line.whole if without_comment < with_comment == width else line.text
 
 
 def _radixes(cells: list[str]) -> list[str] | None:
@@ -139,51 +141,51 @@ def _group_radixes(groups: list[Line], header: list[str]) -> list[str]:
     return [stated.get(name.lower(), "") for name in header]
 
 
-def _table(path: Path, lines: list[Line], is_name: Callable[[str], bool]) -> Capture | None:
+def _open_table(path: Path, lines: list[Line], is_name: Callable[[str], bool]) -> Capture | None:
     """Find the header and the first row of a table. Returns None if it has only a header.
 
     The first row is the first line that has only values, or that has some values and a header above
     it. In a SignalTap export, the search starts at the line `Data:`.
     """
-    above: list[Line] = []
-    data = next((at for at, line in enumerate(lines[:-1]) if line.text.strip() == "Data:"), 0)
-    for line in lines[data:]:
+    preamble: list[Line] = []
+    data_start = next((n for n, line in enumerate(lines[:-1]) if line.text.strip() == "Data:"), 0)
+    for line in lines[data_start:]:
         text = line.text
-        if above:
-            mark = _delimiter(above[-1].text)
-            text = _row_text(line, mark, len(_cells(above[-1].text, mark)))
+        if preamble:
+            separator = _delimiter(preamble[-1].text)
+            text = _row_text(line, separator, len(_cells(preamble[-1].text, separator)))
         delimiter = _delimiter(text)
         cells = _cells(text, delimiter)
-        values = [bool(_VALUE.fullmatch(cell)) and not is_name(cell) for cell in cells if cell]
-        if values and _radixes(cells):
-            values = [False]
-        radixes = _radixes(_cells(above[-1].text, delimiter) or [""]) if above else None
-        titles = above[:-1] if radixes else above
+        is_value = [bool(_VALUE.fullmatch(cell)) and not is_name(cell) for cell in cells if cell]
+        if is_value and _radixes(cells):
+            is_value = [False]
+        radixes = _radixes(_cells(preamble[-1].text, delimiter) or [""]) if preamble else None
+        titles = preamble[:-1] if radixes else preamble
         title = titles[-1].text if titles else ""
-        is_row = all(values) or bool(radixes)
+        is_row = all(is_value) or bool(radixes)
         header = _header(title, line.comment_above, delimiter, len(cells), is_name, is_row=is_row)
-        if any(values) and (header or all(values)):
+        if any(is_value) and (header or all(is_value)):
             break
-        above.append(line)
+        preamble.append(line)
     else:
-        named = any(map(is_name, re.split(r"[\s,;|]+", lines[0].text)))
-        if named and not any(values) and (len(lines) == 1 or _radixes(cells)):
+        has_known_name = any(map(is_name, re.split(r"[\s,;|]+", lines[0].text)))
+        if has_known_name and not any(is_value) and (len(lines) == 1 or _radixes(cells)):
             return None
         raise InputError(
             f"{path}: has no header and no row of plain values; name the columns in a first line, "
             "and choose them with --column ROLE=NAME. Waveform and binary files are not read"
         )
     start, width = line.number, len(header or cells)
-    if header and data:
-        radixes = _group_radixes(lines[:data], header)
+    if header and data_start:
+        radixes = _group_radixes(lines[:data_start], header)
     blocks = partial(_table_blocks, path, start, delimiter, width)
     return Capture(path, blocks, width, header, radixes and radixes + [""] * width)
 
 
 def _table_blocks(path: Path, start: int, delimiter: str, width: int) -> Iterator[RowBlock]:
     """The rows from line `start` on. A block that has only plain cells is split all at once."""
-    between = r"[ \t]++" if delimiter == " " else f" *+{re.escape(delimiter)} *+"
-    plain = re.compile(rf"(?: *+{_PLAIN_CELL}(?:{between}{_PLAIN_CELL}){{{width - 1}}} *+\n)*+")
+    separator = r"[ \t]++" if delimiter == " " else f" *+{re.escape(delimiter)} *+"
+    plain = re.compile(rf"(?: *+{_PLAIN_CELL}(?:{separator}{_PLAIN_CELL}){{{width - 1}}} *+\n)*+")
 
     def row(line: Line) -> Row:
         cells = _cells(_row_text(line, delimiter, width), delimiter)
@@ -192,14 +194,14 @@ def _table_blocks(path: Path, start: int, delimiter: str, width: int) -> Iterato
             raise InputError(f"{path}: line {line.number}: {reason}")
         return line.number, cells + [""] * (width - len(cells))
 
-    for first, texts in read_line_blocks(path):
-        if first >= start and plain.fullmatch(whole := "\n".join(texts) + "\n"):
+    for first_line, texts in read_line_blocks(path):
+        if first_line >= start and plain.fullmatch(whole := "\n".join(texts) + "\n"):
             cells = whole.replace(delimiter, " ").split()
             yield RowBlock(
-                range(first, first + len(texts)), [cells[n::width] for n in range(width)]
+                range(first_line, first_line + len(texts)), [cells[n::width] for n in range(width)]
             )
         else:
-            lines = content_of(enumerate(texts, first))
+            lines = content_of(enumerate(texts, first_line))
             yield RowBlock.of(row(line) for line in lines if line.number >= start)
 
 
@@ -218,10 +220,12 @@ def _header(
     below it is certainly a row of values.
     """
     for text in filter(None, (title, comment.rpartition(": ")[2])):
-        for mark in (delimiter, _delimiter(text)):
+        for separator in (delimiter, _delimiter(text)):
             # `content_lines` strips a line's last bracket, which here belongs to `tdata[15:0]`.
-            names = [n + "]" * (n.count("[") - n.count("]")) for n in _cells(text, mark)]
-            fits = len(names) == width or (len(names) > width > 1 and mark != " ")
+            names = [
+                name + "]" * (name.count("[") - name.count("]")) for name in _cells(text, separator)
+            ]
+            fits = len(names) == width or (len(names) > width > 1 and separator != " ")
             if fits and (any(map(is_name, names)) or (is_row and text is title and width > 1)):
                 return names
     return None

@@ -1,4 +1,4 @@
-"""Checking a dump of a core's output against the model."""
+"""Checks a dump of a core's output against the model."""
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -15,6 +15,7 @@ from sdchain_cosim.diagnosis.stream_checker import Comparison, StreamChecker
 from sdchain_cosim.dut.beats import Layout, Output
 from sdchain_cosim.dut.binding import mapped_layout
 from sdchain_cosim.dut.portmap import PortMap, coded, load_port_map
+from sdchain_cosim.dut.target import as_core
 from sdchain_cosim.stimulus.bursts import Burst
 from sdchain_cosim.stimulus.plan import checked_signal
 from sdchain_hdl import Core
@@ -60,7 +61,7 @@ def check_dump(
     A dump that is wrong, empty, short or long, or has an X or a Z, does not pass. A dump that
     cannot be read raises `InputError`.
     """
-    core, layout, burst = _stimulus(core if isinstance(core, Core) else Core(core), vectors, signal)
+    core, layout, burst = _stimulus(as_core(core), vectors, signal)
     words = burst.words
     if core.design.front:
         enable = True if burst.dither is None else burst.dither
@@ -68,25 +69,26 @@ def check_dump(
     if unknown_flags := set(ignore) - set(FLAGS):
         raise InputError(f"ignore: must be {' or '.join(FLAGS)}, not {min(unknown_flags)!r}")
     path = Path(dump)
-    outputs = OutputPacking.of(layout)
+    packing = OutputPacking.of(layout)
     if ports is not None:
-        port_map, custom = load_port_map(ports), layout != Layout.of(core)
-        mapped = mapped_layout(core, port_map)
-        outputs = OutputPacking.mapped(mapped, port_map, layout.output_bits if custom else None)
-        layout = outputs.layout
-    reading = open_dump(path, outputs, columns=columns or {}, radix=radix, skip=skip)
-    flags = [flag for flag in (reading.flags if reading else ()) if flag not in ignore]
+        port_map = load_port_map(ports)
+        # Vectors that were written for the user's own core state the width of a rail.
+        known_bits = layout.output_bits if layout != Layout.of(core) else None
+        packing = OutputPacking.mapped(mapped_layout(core, port_map), port_map, known_bits)
+        layout = packing.layout
+    table = open_dump(path, packing, columns=columns or {}, radix=radix, skip=skip)
+    flags = [flag for flag in (table.flags if table else ()) if flag not in ignore]
     notes = [f"{flag} is not compared" for flag in FLAGS if flag not in flags]
     if layout.passes_last and vectors is None and "last" in flags:
         flags.remove("last")
         notes.append(
             "last is not compared: a chain only passes it through, and --signal gives none"
         )
-    checker = _compare(core.design, layout, words, reading, flags)
-    if reading and checker.failure and (hint := next(misreading_hints(reading), None)):
-        raise InputError(f"{path}: fails when read as {reading}; {hint}")
+    checker = _compare(core.design, layout, words, table, flags)
+    if table and checker.failure and (hint := next(misreading_hints(table), None)):
+        raise InputError(f"{path}: fails when read as {table}; {hint}")
     return DumpVerdict(
-        subject=str(path), notes=tuple(notes), reading=str(reading or "nothing"), **checker.facts()
+        subject=str(path), notes=tuple(notes), reading=str(table or "nothing"), **checker.facts()
     )
 
 
@@ -100,8 +102,8 @@ def _stimulus(
         raise InputError("give the stimulus of the dump: either --vectors DIR or --signal FILE")
     stored, layout, burst = read_vectors(vectors, core.design)
     for key, default in (("arch", "stream"), ("interleave", 1)):
-        if getattr(core, key) not in (default, written := getattr(stored, key)):
-            raise InputError(f"{key}: the vectors are for {written}, not {getattr(core, key)}")
+        if getattr(core, key) not in (default, stored_value := getattr(stored, key)):
+            raise InputError(f"{key}: the vectors are for {stored_value}, not {getattr(core, key)}")
     return stored, layout, burst
 
 
@@ -109,28 +111,29 @@ def _compare(
     design: Design,
     layout: Layout,
     words: NDArray[np.int64],
-    reading: DumpTable | None,
+    table: DumpTable | None,
     flags: list[str],
 ) -> StreamChecker:
-    samples = _SampleQueue(reading.samples() if reading else iter(()))
-    levels = reading is not None and reading.has_levels
+    samples = _SampleQueue(table.samples() if table else iter(()))
+    levels = table is not None and table.has_levels
     # Compare sample by sample, so that a dump that ends within a chain's beat is reported as short.
     words_of_codes = coded("levels", design.levels) if levels else layout.code_words
-    flat = replace(layout, lanes=1, passes_last=False, code_words=words_of_codes)
-    total, checker = words.size // 2, StreamChecker(design, flat)
+    sample_layout = replace(layout, lanes=1, passes_last=False, code_words=words_of_codes)
+    total, checker = words.size // 2, StreamChecker(design, sample_layout)
     last = layout.framing(total // layout.lanes)[1].repeat(layout.lanes)
-    step = max(_BLOCK_SAMPLES // flat.group_beats, 1) * layout.interleave
-    for start in range(0, len(words), step):
-        block, before = Burst(words=words[start : start + step], reset=False), checker.samples
+    block_vectors = max(_BLOCK_SAMPLES // sample_layout.group_beats, 1) * layout.interleave
+    for start in range(0, len(words), block_vectors):
+        block = Burst(words=words[start : start + block_vectors], reset=False)
+        first_sample = checker.samples
         expected = replace(
-            checker.expect(block), last=last[before : before + block.words.size // 2]
+            checker.expect(block), last=last[first_sample : first_sample + block.words.size // 2]
         )
         rows, unknown = samples.take(len(expected))
         checker.add(block, expected, _as_output(rows, flags))
         if checker.failure and (mismatch := checker.failure.mismatch):
-            where = f"line {rows[mismatch.beat - before, 0]}: {mismatch}"
+            message = f"line {rows[mismatch.beat - first_sample, 0]}: {mismatch}"
             mismatch = replace(mismatch, beat=mismatch.beat // layout.lanes)
-            checker.failure = replace(checker.failure, message=where, mismatch=mismatch)
+            checker.failure = replace(checker.failure, message=message, mismatch=mismatch)
         elif unknown:
             checker.fail("unknown", unknown)
         elif len(rows) < len(expected):

@@ -38,12 +38,12 @@ _ALL_BITS = 1 << 30
 
 
 class Part(NamedTuple):
-    """The column at position `at`, which holds a port's bits from bit `low` upwards.
+    """A column that holds a port, or a slice of it from bit `low` upwards.
 
-    `bits` is their number, if the column's name has a bit range.
+    `position` counts the columns from 0. `bits` is the slice's width, if the name has a bit range.
     """
 
-    at: int
+    position: int
     low: int = 0
     bits: int | None = None
 
@@ -57,8 +57,7 @@ def port_role(name: str) -> str | None:
 def mapped_columns(capture: Capture, ports: Mapping[str, str]) -> dict[str, str]:
     """For each role in a port map, the name of the bus in the dump that matches its port."""
     buses = list(_buses(capture.header or []))
-    found = ((role, bus) for role, port in ports.items() for bus in buses if is_port(bus, port))
-    return dict(found)
+    return {role: bus for role, port in ports.items() for bus in buses if is_port(bus, port)}
 
 
 def is_port(name: str, port: str) -> bool:
@@ -69,7 +68,7 @@ def is_port(name: str, port: str) -> bool:
 
 def names_of(capture: Capture) -> list[str]:
     """The names of the columns, which are `column 1`, `column 2`, ... if there is no header."""
-    return capture.header or [f"column {at + 1}" for at in range(capture.width)]
+    return capture.header or [f"column {position + 1}" for position in range(capture.width)]
 
 
 def find_roles(capture: Capture, chosen: Mapping[str, str]) -> dict[str, list[Part]]:
@@ -79,41 +78,44 @@ def find_roles(capture: Capture, chosen: Mapping[str, str]) -> dict[str, list[Pa
     """
     names, buses = names_of(capture), _buses(names_of(capture))
     listed = f"the columns are {', '.join(names[:40])}"
-    columns = {str(at + 1): [_part(at, name)._replace(low=0)] for at, name in enumerate(names)}
+    columns = {str(n + 1): [_part(n, name)._replace(low=0)] for n, name in enumerate(names)}
     columns |= buses | {name: columns[str(names.index(name) + 1)] for name in names}
     for role, name in chosen.items():
         if role not in ROLES:
             raise InputError(f"column: the role must be one of {', '.join(ROLES)}, not {role!r}")
         if name not in columns and name != "none":
             raise InputError(f"{capture.path}: has no column {name!r}; {listed}")
-    places = {role: columns[name] for role, name in chosen.items() if name in columns}
+    parts_of = {role: columns[name] for role, name in chosen.items() if name in columns}
     guesses = [(port_role(name), parts) for name, parts in buses.items()]
     if not capture.header and not chosen and capture.width <= len(_UNNAMED):
         roles = _UNNAMED[: capture.width] if capture.width > 1 else ["data"]
-        guesses = [(role, [Part(at)]) for at, role in enumerate(roles)]
-    settled = set(chosen)
-    taken = {part.at for parts in places.values() for part in parts}
-    for form in (form for form in _FORMS if form & places.keys()):
-        settled |= VALUE_ROLES - form
+        guesses = [(role, [Part(position)]) for position, role in enumerate(roles)]
+    not_to_guess = set(chosen)
+    used_columns = {part.position for parts in parts_of.values() for part in parts}
+    for form in _FORMS:
+        if form & parts_of.keys():
+            not_to_guess |= VALUE_ROLES - form
     for guess, parts in guesses:
-        if guess and guess not in settled and parts[0].at not in taken:
-            if guess in places or names.count(names[parts[0].at]) > 1:
+        if guess and guess not in not_to_guess and parts[0].position not in used_columns:
+            if guess in parts_of or names.count(names[parts[0].position]) > 1:
                 raise InputError(
-                    f"{capture.path}: both {names[places.get(guess, parts)[0].at]} and "
-                    f"{names[parts[0].at]} may be {guess}; choose with --column {guess}=NAME"
+                    f"{capture.path}: both {names[parts_of.get(guess, parts)[0].position]} and "
+                    f"{names[parts[0].position]} may be {guess}; choose with --column {guess}=NAME"
                 )
-            places[guess] = parts
-    if places.keys() & VALUE_ROLES not in _FORMS:
+            parts_of[guess] = parts
+    if parts_of.keys() & VALUE_ROLES not in _FORMS:
         raise InputError(
             f"{capture.path}: needs one column of data, or code_i and code_q, or level_i and "
             f"level_q; name them with --column ROLE=NAME or ROLE=NUMBER; {listed}"
         )
-    return places
+    return parts_of
 
 
-def _part(at: int, name: str) -> Part:
-    ends = [int(end) for end in found.groups() if end] if (found := _RANGE.search(name)) else []
-    return Part(at, min(ends), max(ends) - min(ends) + 1) if ends else Part(at)
+def _part(position: int, name: str) -> Part:
+    if not (bit_range := _RANGE.search(name)):
+        return Part(position)
+    ends = [int(end) for end in bit_range.groups() if end]
+    return Part(position, min(ends), max(ends) - min(ends) + 1)
 
 
 def _buses(names: list[str]) -> dict[str, list[Part]]:
@@ -121,16 +123,16 @@ def _buses(names: list[str]) -> dict[str, list[Part]]:
 
     Each bus gets the fewest columns that hold all its bits from 0. A bus with a gap is left out.
     """
-    found: defaultdict[str, list[Part]] = defaultdict(list)
-    for at, name in enumerate(names):
-        found[_RANGE.sub("", name)].append(_part(at, name))
+    parts_of: defaultdict[str, list[Part]] = defaultdict(list)
+    for position, name in enumerate(names):
+        parts_of[_RANGE.sub("", name)].append(_part(position, name))
     buses = {}
-    for name, parts in found.items():
-        kept, reach = list[Part](), 0
+    for name, parts in parts_of.items():
+        kept, next_bit = list[Part](), 0
         for part in sorted(parts, key=lambda part: (part.low, -(part.bits or _ALL_BITS))):
-            if part.low == reach:
+            if part.low == next_bit:
                 kept.append(part)
-                reach += part.bits or _ALL_BITS
-        if kept and all(part.low < reach for part in parts):
+                next_bit += part.bits or _ALL_BITS
+        if kept and all(part.low < next_bit for part in parts):
             buses[name] = kept
     return buses

@@ -28,7 +28,7 @@ _MAX_OUTPUT_WORDS = 256
 
 
 class DataWriter:
-    """Writes the four `DATA_FILES`, one burst of whole groups at a time, for `vectors` in all.
+    """Writes the four `DATA_FILES` burst by burst. `vectors` is the total, for their headers.
 
     `sums` has the checksum of each hex file, which the bench verifies. If the user's model has an
     `after` stage, a code in the files is an index into the list of distinct words that it returned.
@@ -72,7 +72,7 @@ class DataWriter:
         modulated = modulate_fixed(core.design, burst.words)
         codes = modulated.codes if burst.out is None else self._word_indices(burst.out)
         indices = np.indices((len(codes), layout.antennas)).transpose(1, 2, 0)
-        places, codes, inputs, overload = (
+        positions, codes, inputs, overload = (
             layout.to_beats(values).reshape(-1, values.shape[-1])
             for values in (indices, codes, burst.inputs, modulated.overload[..., None])
         )
@@ -83,28 +83,28 @@ class DataWriter:
         self._update_sum("STIMULUS_SUM", _sum_32_bit_parts(inputs, half_bits(word)))
         self._update_sum("EXPECTED_SUM", expected)
         if burst.dither is not None:
-            inputs = np.column_stack([inputs, burst.dither[places[:, 0]]])
-        places = places + np.array([self.vectors, 0])
+            inputs = np.column_stack([inputs, burst.dither[positions[:, 0]]])
+        positions = positions + np.array([self.vectors, 0])
         files = self._files
         files[STIMULUS].write(
             signal_hex_lines(core.design, burst.inputs, interleave=core.interleave, word=word)
         )
         files[EXPECTED].writelines(_lines(b"%05x", expected[:, None]))
-        files[STIMULUS_TABLE].writelines(_lines(b"%d", np.hstack([places, inputs])))
-        files[EXPECTED_TABLE].writelines(_lines(b"%d", np.hstack([places, fields])))
+        files[STIMULUS_TABLE].writelines(_lines(b"%d", np.hstack([positions, inputs])))
+        files[EXPECTED_TABLE].writelines(_lines(b"%d", np.hstack([positions, fields])))
         self.vectors += len(burst.words)
         self.overloads += int(overload.sum())
 
     def _word_indices(self, out: NDArray[np.int64]) -> NDArray[np.int64]:
-        words, places = np.unique(out, return_inverse=True)
-        known = self._output_words
-        numbers = np.array([known.setdefault(word, len(known)) for word in words.tolist()])
-        if len(known) > _MAX_OUTPUT_WORDS:
+        words, inverse = np.unique(out, return_inverse=True)
+        indices = self._output_words
+        numbers = np.array([indices.setdefault(word, len(indices)) for word in words.tolist()])
+        if len(indices) > _MAX_OUTPUT_WORDS:
             raise InputError(
-                f"model: `after` gives {len(known):,} different words or more, but the bench holds "
-                f"only {_MAX_OUTPUT_WORDS}; use `sdchain cosim`"
+                f"model: `after` gives {len(indices):,} different words or more, but the bench "
+                f"holds only {_MAX_OUTPUT_WORDS}; use `sdchain cosim`"
             )
-        return numbers[places].reshape(out.shape)
+        return numbers[inverse].reshape(out.shape)
 
     def _update_sum(self, name: str, words: NDArray[Any]) -> None:
         """Update a checksum: for each word in turn, sum = 33 * sum + word, modulo 2^32."""
@@ -122,9 +122,9 @@ def _sum_32_bit_parts(samples: NDArray[np.int64], half: int) -> NDArray[np.uint3
     return np.ascontiguousarray(words).view("<u4").sum(axis=1, dtype=np.uint32)
 
 
-def _lines(form: bytes, rows: NDArray[Any]) -> Iterator[bytes]:
-    """Format each row as a line of comma-separated values, each in the %-format `form`."""
-    line = b",".join([form] * rows.shape[1]) + b"\n"
+def _lines(cell_format: bytes, rows: NDArray[Any]) -> Iterator[bytes]:
+    """Format each row as a line of comma-separated values. `cell_format` is a %-format."""
+    line = b",".join([cell_format] * rows.shape[1]) + b"\n"
     for start in range(0, len(rows), _ROWS):
         part = rows[start : start + _ROWS]
         yield line * len(part) % tuple(part.ravel().tolist())

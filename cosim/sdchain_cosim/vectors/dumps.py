@@ -17,7 +17,7 @@ from .outputs import OutputPacking
 from .readings import DumpTable, Radix
 
 # Names that suggest that an unused column is a handshake signal.
-_GATE_HINTS = {
+_HANDSHAKE_HINTS = {
     "valid": "valid|vld|strobe|(?<![a-z])(en|enable|ce|stb)(?![a-z])",
     "ready": "ready|rdy",
 }
@@ -46,62 +46,62 @@ def open_dump(
 
     if (capture := open_capture(path, is_name, table=bool(columns))) is None:
         return None
-    reading = DumpTable(capture, outputs, columns, radix, skip)
-    if (wrong := reading.invalid_share()) and not radix:
-        for other in get_args(Radix):
-            if not DumpTable(capture, outputs, columns, other, skip).invalid_share():
+    table = DumpTable(capture, outputs, columns, radix, skip)
+    if (invalid := table.invalid_fraction()) and not radix:
+        for other_radix in get_args(Radix):
+            if not DumpTable(capture, outputs, columns, other_radix, skip).invalid_fraction():
                 raise InputError(
-                    f"{path}: read as {reading}, it has values that are not valid codes, but all "
-                    f"are valid with --radix {other}; pass that, or the file's true --radix"
+                    f"{path}: read as {table}, it has values that are not valid codes, but all "
+                    f"are valid with --radix {other_radix}; pass that, or the file's true --radix"
                 )
-    if wrong > 0.5 and not (capture.header or columns) and capture.width > 1:
+    if invalid > 0.5 and not (capture.header or columns) and capture.width > 1:
         raise InputError(
-            f"{path}: has no header, and read as {reading}, most of its values are not valid "
+            f"{path}: has no header, and read as {table}, most of its values are not valid "
             "codes; say what it holds with --column ROLE=NUMBER, and see --radix"
         )
-    return reading
+    return table
 
 
-def misreading_hints(reading: DumpTable) -> Iterator[str]:
+def misreading_hints(table: DumpTable) -> Iterator[str]:
     """Yield reasons why a failure may come from misreading the dump, each with its remedy."""
-    if reading.lengths:
-        yield from _bare_word_hints(reading)
-    if "valid" in reading.buses and not reading.capture.has_gaps:
-        known = (at for at, row in enumerate(reading.head) if not reading.is_blank(row))
-        if blank := next(known, 0):
-            skip = reading.skip + blank
+    if table.lengths:
+        yield from _bare_word_hints(table)
+    if "valid" in table.buses and not table.capture.has_gaps:
+        filled_rows = (n for n, row in enumerate(table.head) if not table.is_blank(row))
+        if blank_rows := next(filled_rows, 0):
+            skip = table.skip + blank_rows
             yield f"it starts with only X; pass --skip {skip} if that is before reset"
-    if reading.outputs.guessed and reading.invalid_share():
-        bits = reading.outputs.layout.output_bits
+    if table.outputs.guessed and table.invalid_fraction():
+        bits = table.outputs.layout.output_bits
         yield f"if a rail is not {bits} bits wide, give output_bits in the map"
-    used = {column.part.at for bus in reading.buses.values() for column in bus.columns}
-    for at, name in enumerate(reading.capture.header or ()):
-        for role, hint in _GATE_HINTS.items():
-            spare = at not in used and role not in {*reading.buses, *reading.chosen}
+    used = table.used_columns
+    for position, name in enumerate(table.capture.header or ()):
+        for role, hint in _HANDSHAKE_HINTS.items():
+            is_unused = position not in used and role not in {*table.buses, *table.chosen}
             likely = re.search(hint, name, re.IGNORECASE) and not _INPUT_SIDE.search(name)
-            if spare and likely and "0" in reading.seen(at):
+            if is_unused and likely and "0" in table.distinct_cells(position):
                 yield f"pass --column '{role}={name}', or {role}=none if that is not its role"
 
 
-def _bare_word_hints(reading: DumpTable) -> Iterator[str]:
+def _bare_word_hints(table: DumpTable) -> Iterator[str]:
     """The hints that apply to a file with one bare word on each line."""
-    lengths, bits = reading.lengths, reading.sample_bits
-    if reading.has_default_packing and max(lengths) <= 2 and not reading.radix:
+    lengths, bits = table.lengths, table.sample_bits
+    if table.has_default_packing and max(lengths) <= 2 and not table.radix:
         yield (
             "its words are a byte wide, but a sample is two bytes; pass --column code_i=1 --column "
             "code_q=2 if each line has two codes, or --radix hex if the words are whole samples"
         )
     only_first_differs = len(set(lengths[1:])) == 1 and lengths[0] != lengths[1]
-    if only_first_differs and not reading.radix:
+    if only_first_differs and not table.radix:
         yield (
             "only its first word has a different width; pass --skip 1 if it is a title or a "
             "count, or --radix hex if it is a sample"
         )
     # A sample is 16 bits, or 18 with its two flags, which five hex digits round up to 20.
-    words = map(reading.buses["data"].known, reading.capture.rows())
+    words = map(table.buses["data"].known, table.capture.rows())
     if bits > 20 and not any(word is None or word >> 16 for word in words):
         yield "no word has a flag set; pass --column data=1 if the words hold only the data"
-    if bits not in (0, 16, 18, 20) and len({*lengths}) == 1 and reading.invalid_share() > 0.5:
+    if bits not in (0, 16, 18, 20) and len({*lengths}) == 1 and table.invalid_fraction() > 0.5:
         yield (
             "its words are not as wide as the port, and most are not valid codes; see --radix, and "
             "--ports for another packing, or pass --column data=1 if they are the port's values"

@@ -1,4 +1,4 @@
-"""A folder of test vectors: stimulus, expected output, a bench and a manifest."""
+"""Writes and reads a folder of test vectors: stimulus, expected output, bench and manifest."""
 
 import hashlib
 import json
@@ -25,7 +25,7 @@ from sdchain_cosim.checking import caveats
 from sdchain_cosim.dut.beats import Layout
 from sdchain_cosim.dut.sources import Sources
 from sdchain_cosim.dut.state import StateAnalysis
-from sdchain_cosim.dut.target import Dut, Target, as_dut, find_target, generated_interface
+from sdchain_cosim.dut.target import Dut, Target, as_core, as_dut, find_target, generated_interface
 from sdchain_cosim.dut.user_model import ModelSource
 from sdchain_cosim.stimulus.bursts import Burst
 from sdchain_cosim.stimulus.histories import SHORT
@@ -127,7 +127,8 @@ def write_vectors(
     check_seed(seed)
     if language not in (None, *SUFFIXES):
         raise InputError(f"language: must be {' or '.join(SUFFIXES)}, not {language!r}")
-    target = _target(core if isinstance(core, Core) else Core(core), dut := as_dut(dut), model)
+    dut = as_dut(dut)
+    target = _target(as_core(core), dut, model)
     target.refuse_bus_loaded_taps("vectors")
     core, design = target.core, target.core.design
     language = language or ("vhdl" if target.sources.is_vhdl else "verilog")
@@ -197,15 +198,16 @@ def _from_signal(
     design, layout = target.core.design, target.interface.layout
     blocks: Iterable[Words]
     if isinstance(signal, Signal):
-        check_signal_size(design, count := signal.vectors)
+        count = signal.vectors
+        check_signal_size(design, count)
         blocks = (checked_signal(design, block.raw) for block in signal.words())
     else:
-        blocks = [words := checked_signal(design, signal)]
-        count = len(words)
+        words = checked_signal(design, signal)
+        blocks, count = [words], len(words)
     count += -count % layout.interleave
     beats = count * layout.antennas // layout.lanes
     step = max(_BLOCK_SAMPLES // (layout.antennas * layout.interleave), 1) * layout.interleave
-    bursts = run_from_reset(target, (signal_burst(target, it) for it in _reblock(blocks, step)))
+    bursts = run_from_reset(target, (signal_burst(target, part) for part in _reblock(blocks, step)))
     sequences = passes(target.interface, beats)
     if target.has_stages:
         sequences = list(playable_from_reset(sequences, target, beats))
@@ -218,14 +220,14 @@ def _from_signal(
 
 def _reblock(blocks: Iterable[Words], step: int) -> Iterator[Words]:
     """The same vectors in blocks of `step`. The last block may be shorter."""
-    waiting = None
+    pending = None
     for block in blocks:
-        waiting = block if waiting is None else np.concatenate([waiting, block])
-        while len(waiting) >= step:
-            yield waiting[:step]
-            waiting = waiting[step:]
-    if waiting is not None and len(waiting):
-        yield waiting
+        pending = block if pending is None else np.concatenate([pending, block])
+        while len(pending) >= step:
+            yield pending[:step]
+            pending = pending[step:]
+    if pending is not None and len(pending):
+        yield pending
 
 
 def _from_default_stimulus(
@@ -234,19 +236,20 @@ def _from_default_stimulus(
     """The sections, all of them as one burst, the bench, and the coverage bins not reached."""
     library, lanes = VectorLibrary(target, seed), target.interface.layout.lanes
     parts, coverage, dither = default_sections(library), library.coverage, DitherPattern()
-    burst = Burst(words=(wanted := np.concatenate(list(parts.values()))))
+    planned = np.concatenate(list(parts.values()))
+    burst = Burst(words=planned)
     if target.has_stages:
         parts, burst, dither = block_vectors(target, parts, seed)
         corners = slice(len(parts[OPENING]), len(parts[OPENING]) + len(parts[DIRECTED]))
-        coverage = loop_coverage(target, coverage, wanted[corners], burst.words[corners])
+        coverage = loop_coverage(target, coverage, planned[corners], burst.words[corners])
     ends = list(accumulate((words.size // 2 // lanes for words in parts.values()), initial=0))
     sections = {name: range(*pair) for name, pair in zip(parts, pairwise(ends), strict=True)}
     unchecked = [*caveats.of_ports(target, timed=False), *caveats.of_coverage(coverage)]
     registers = []
     if target.elaboration and language == "verilog":
-        found = list(StateAnalysis(target.elaboration).registers())
-        registers = [item for item in found if item.path]
-        if unnamed := [item.name for item in found if not item.path]:
+        variables = list(StateAnalysis(target.elaboration).registers())
+        registers = [entry for entry in variables if entry.path]
+        if unnamed := [entry.name for entry in variables if not entry.path]:
             unchecked.append(f"power-up of registers in unnamed blocks, such as {unnamed[0]}")
     else:
         remedy = (
@@ -272,7 +275,7 @@ def _from_default_stimulus(
         registers=registers,
         unchecked=unchecked,
     )
-    return parts, burst, bench, [f"{item.group}: {item.name}" for item in coverage.empty]
+    return parts, burst, bench, [f"{entry.group}: {entry.name}" for entry in coverage.empty]
 
 
 def read_vectors(folder: StrPath, design: Design) -> tuple[Core, Layout, Burst]:

@@ -57,17 +57,19 @@ class DumpTable:
         if chosen.keys() & VALUE_ROLES:
             mapped = {role: name for role, name in mapped.items() if role not in VALUE_ROLES}
         self.capture, self.outputs, self.radix, self.skip = capture, outputs, radix, skip
-        self.chosen, self._gaps = {**mapped, **chosen}, capture.has_gaps
+        self.chosen, self._has_gaps = {**mapped, **chosen}, capture.has_gaps
         self.head = list(islice(capture.rows(), skip, skip + _HEAD_ROWS))
-        places = find_roles(capture, self.chosen)
+        parts_of = find_roles(capture, self.chosen)
         # A row holds a whole beat if its columns are the core's own ports, or else one sample.
         self._rails, ports = outputs.rails, {role for role, _ in outputs.rails}
-        if "data" in places and ports != {"data"}:
+        if "data" in parts_of and ports != {"data"}:
             self._rails = OutputPacking.of(outputs.layout).rails
-        elif "data" not in places and not ports <= self.chosen.keys():
+        elif "data" not in parts_of and not ports <= self.chosen.keys():
             self._rails = ("code_i", 0), ("code_q", 0)
-        self.buses = {role: self._bus(role, parts) for role, parts in places.items()}
-        if "clock" in places and not {"0", "1"} <= self.seen(places["clock"][0].at):
+        self.buses = {role: self._bus(role, parts) for role, parts in parts_of.items()}
+        # A clock that does not toggle was sampled once a cycle, so every row is a cycle.
+        clock = parts_of.get("clock")
+        if clock and not {"0", "1"} <= self.distinct_cells(clock[0].position):
             del self.buses["clock"]
         self.lengths: list[int] = []
         self.sample_bits = 0
@@ -81,7 +83,7 @@ class DumpTable:
         packed = role == "data" or (lanes > 1 and role in ("overload", "code_i", "code_q"))
         base, columns = RADIXES[self.radix or ("hex" if packed else "dec")], []
         for part in parts:
-            cells = (cells[part.at].lower() for _, cells in self.head)
+            cells = (cells[part.position].lower() for _, cells in self.head)
             first = next((cell for cell in cells if cell.strip("xzu")), "")
             columns.append(Column.of(self.capture, part, base, bits, first))
         return Bus(role, columns, bits, role in VALUE_ROLES and layout.signed)
@@ -108,12 +110,16 @@ class DumpTable:
         return tuple(flag for flag in FLAGS if self.words_have_flags or flag in self.buses)
 
     @property
+    def used_columns(self) -> set[int]:
+        return {column.part.position for bus in self.buses.values() for column in bus.columns}
+
+    @property
     def has_levels(self) -> bool:
         return "level_i" in self.buses
 
-    def seen(self, at: int) -> set[str]:
-        """The distinct cells of column `at` in the first rows."""
-        return {re.sub("^1'[bhd]", "", cells[at]) for _, cells in self.head}
+    def distinct_cells(self, position: int) -> set[str]:
+        """The distinct cells of one column in the first rows."""
+        return {re.sub("^1'[bhd]", "", cells[position]) for _, cells in self.head}
 
     def is_blank(self, row: Row) -> bool:
         """Whether every cell that is used is all X."""
@@ -123,14 +129,16 @@ class DumpTable:
     def __str__(self) -> str:
         if self.capture.width == 1 and not self.capture.header:
             kind = f"m_axis_tdata, a {'beat' if len(self._rails) > 2 else 'sample'} each"
-            kind = "a sample and its flags, as in expected.hex" if self.words_have_flags else kind
+            if self.words_have_flags:
+                kind = "a sample and its flags, as in expected.hex"
             return f"words in base {self.buses['data'].columns[0].base} of {kind}"
-        names, used = names_of(self.capture), []
+        names, descriptions = names_of(self.capture), []
         for role, bus in self.buses.items():
-            name = " to ".join(dict.fromkeys(names[bus.columns[at].part.at] for at in (0, -1)))
+            first, last = (names[bus.columns[end].part.position] for end in (0, -1))
+            name = first if first == last else f"{first} to {last}"
             base = f" in base {bus.columns[0].base}" if role in VALUE_ROLES else ""
-            used.append(role + (f" from {name}" if name != role else "") + base)
-        return f"a table with {', '.join(used)}"
+            descriptions.append(role + (f" from {name}" if name != role else "") + base)
+        return f"a table with {', '.join(descriptions)}"
 
     def samples(self) -> Iterator[NDArray[np.int64]]:
         """Yield blocks of samples, with the fields of a `DumpRow` as columns.
@@ -138,23 +146,23 @@ class DumpTable:
         At an X or a Z that matters, the samples before it are yielded and `UnknownBits` is raised.
         A core has few different outputs, so each block's distinct rows are parsed only once.
         """
-        used = sorted({column.part.at for bus in self.buses.values() for column in bus.columns})
+        used = sorted(self.used_columns)
         for block in self._blocks():
-            keys = list(zip(*(block.columns[at] for at in used), strict=True))
-            firsts: dict[tuple[str, ...], int] = {}
-            sources = np.fromiter(map(firsts.setdefault, keys, count()), np.int64, len(keys))
-            beats, fault = [], None
-            for index in firsts.values():
+            keys = list(zip(*(block.columns[position] for position in used), strict=True))
+            first_row_of: dict[tuple[str, ...], int] = {}
+            rows = np.fromiter(map(first_row_of.setdefault, keys, count()), np.int64, len(keys))
+            beats, first_error = [], None
+            for index in first_row_of.values():
                 try:
                     beats.append(self._beat(block.row(index)))
                 except (UnknownBits, InputError) as error:
-                    sources, fault = sources[:index], error
+                    rows, first_error = rows[:index], error
                     break
             yield _samples_of_rows(
-                beats, np.searchsorted(list(firsts.values()), sources), block.lines
+                beats, np.searchsorted(list(first_row_of.values()), rows), block.lines
             )
-            if fault:
-                raise fault
+            if first_error:
+                raise first_error
 
     def _blocks(self) -> Iterator[RowBlock]:
         """The rows that may hold a beat."""
@@ -172,25 +180,26 @@ class DumpTable:
                 yield RowBlock(lines[skip:], [column[skip:] for column in columns])
             skip = max(skip - len(lines), 0)
 
-    def invalid_share(self) -> float:
-        """Of the first rows that hold a beat, the share with an invalid code or level."""
-        verdicts, words = [], set(self.outputs.layout.code_words)
-        words = set(range(1 - len(words), len(words))) if self.has_levels else words
+    def invalid_fraction(self) -> float:
+        """Of the first rows that hold a beat, the fraction with an invalid code or level."""
+        invalid, valid_words = [], set(self.outputs.layout.code_words)
+        if self.has_levels:
+            valid_words = set(range(1 - len(valid_words), len(valid_words)))
         for row in self.head:
             try:
                 if values := [value for sample in self._beat(row) for value in sample[1:3]]:
-                    verdicts.append(not words.issuperset(values))
+                    invalid.append(not valid_words.issuperset(values))
             except UnknownBits:
                 pass
             except InputError:
-                verdicts.append(True)
-        return sum(verdicts) / max(len(verdicts), 1)
+                invalid.append(True)
+        return sum(invalid) / max(len(invalid), 1)
 
     def _beat(self, row: Row) -> list[DumpRow]:
         # An X on valid or ready does not matter while the other is low, or in reset.
-        gates = (bus for role in _IDLE if (bus := self.buses.get(role)))
-        idle = (bus.known(row) == _IDLE[bus.role] for bus in gates)
-        if (self._gaps and self.is_blank(row)) or any(idle):
+        qualifiers = (bus for role in _IDLE if (bus := self.buses.get(role)))
+        idle = (bus.known(row) == _IDLE[bus.role] for bus in qualifiers)
+        if (self._has_gaps and self.is_blank(row)) or any(idle):
             return []
         ports, layout = self._ports(row), self.outputs.layout
         overload, last = (ports.get(flag, 0) for flag in FLAGS)
@@ -219,20 +228,21 @@ class DumpTable:
             except UnknownBits as error:
                 unknown.append((role not in _IDLE, role not in FLAGS, str(error)))
         if unknown:
+            # Report a handshake signal first, then a flag, and only then the data.
             raise UnknownBits(min(unknown)[-1])
         return ports
 
 
 def _samples_of_rows(
-    beats: list[list[DumpRow]], chosen: NDArray[np.intp], lines: Sequence[int]
+    beats: list[list[DumpRow]], beat_of_row: NDArray[np.intp], lines: Sequence[int]
 ) -> NDArray[np.int64]:
-    """The samples of all rows, where row n holds `beats[chosen[n]]` and is on `lines[n]`."""
+    """The samples of all rows, where row n holds `beats[beat_of_row[n]]` and is on `lines[n]`."""
     lanes, fields = max(map(len, beats), default=0), len(DumpRow._fields)
-    full = np.array([bool(beat) for beat in beats], np.bool_)
+    has_samples = np.array([bool(beat) for beat in beats], np.bool_)
     table = np.zeros((len(beats), lanes, fields), np.int64)
     # Clipping makes a huge value fit int64, and leaves it an invalid code.
     values = np.array([beat for beat in beats if beat], dtype=object)
-    table[full] = values.reshape(full.sum(), lanes, fields).clip(-(2**31), 2**31)
-    samples = table[chosen]
-    samples[..., 0] = np.asarray(lines[: len(chosen)])[:, None]
-    return samples[full[chosen]].reshape(-1, fields)
+    table[has_samples] = values.reshape(has_samples.sum(), lanes, fields).clip(-(2**31), 2**31)
+    samples = table[beat_of_row]
+    samples[..., 0] = np.asarray(lines[: len(beat_of_row)])[:, None]
+    return samples[has_samples[beat_of_row]].reshape(-1, fields)

@@ -66,15 +66,17 @@ def further_sequences(
 ) -> Iterator[BenchSequence]:
     """Long histories, resets and power-ups. `sections` has each section's range of beats."""
     interface, layout = library.interface, library.layout
-    group, valid = layout.group_beats, interface.has("in_valid")
+    group, has_valid = layout.group_beats, interface.has("in_valid")
     base = BenchSequence("history", 0, len(sections[OPENING]), group)
-    groups, counted = -(-SHORT.beats // group), -(-SHORT.vectors // layout.interleave)
+    # The groups that a short history needs, to reach its number of beats and of vectors.
+    groups_for_beats = -(-SHORT.beats // group)
+    groups_for_vectors = -(-SHORT.vectors // layout.interleave)
     if interface.can_end_early:
         span = short_span(library) // layout.lanes * layout.interleave
-        half = -(-groups // 2) * group
+        half = -(-groups_for_beats // 2) * group
         yield base._replace(beats=half)
         yield base._replace(
-            name="short vectors", beats=(counted | 1) * span, span=span, resets=False
+            name="short vectors", beats=(groups_for_vectors | 1) * span, span=span, resets=False
         )
         yield base._replace(beats=half, resets=False)
         for steps in range(1, min(3, group // layout.interleave)):
@@ -82,10 +84,10 @@ def further_sequences(
             yield base._replace(name="short vectors", beats=7 * span, span=span, resets=False)
             yield base._replace(name="short vectors", beats=group, resets=False, pausing=True)
     else:
-        yield base._replace(beats=max(groups, counted) * group)
-    whole = base._replace(beats=(library.settling_beats // group + 2) * group)
+        yield base._replace(beats=max(groups_for_beats, groups_for_vectors) * group)
+    settled = base._replace(beats=(library.settling_beats // group + 2) * group)
     for beat in long_stall_beats(library) if interface.has("in_valid", "clock_enable") else ():
-        yield whole._replace(name="long pauses", long_stall=beat, resets=not valid)
+        yield settled._replace(name="long pauses", long_stall=beat, resets=not has_valid)
     resets = _RESETS // max(layout.lanes // 4, 1) if interface.can_reset else 0
     for number in range(resets):
         yield base._replace(
@@ -95,13 +97,13 @@ def further_sequences(
         yield base._replace(
             name="resets", beats=library.settling_beats, cut=True, false_start=clocks
         )
-    yield whole._replace(name="resets")
+    yield settled._replace(name="resets")
     zeros = sections[ZERO]
     yield BenchSequence(
         "zero start", len(zeros), len(zeros), group, start=zeros.start, copy=ZERO_START
     )
     for copy in range(ZEROS, COPIES) if power_ups else ():
         name = ("zeros", "ones", "random")[min(copy - ZEROS, 2)]
-        yield whole._replace(
+        yield settled._replace(
             name=f"power-up, {name}", copy=copy, pausing=copy % 3 == 2 and copy > ZEROS
         )

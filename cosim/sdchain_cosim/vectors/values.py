@@ -40,29 +40,30 @@ class Column:
         the port's value without a prefix.
         """
         if first[:2] in _PREFIXES and first[2:]:
-            cells = (row[part.at].lower() for _, row in capture.rows())
             lengths = set()
-            for cell in (cell for cell in cells if cell.strip("xzu")):
-                lengths.add(len(cell) if cell.startswith(first[:2]) else 0)
+            for _, cells in capture.rows():
+                cell = cells[part.position].lower()
+                if cell.strip("xzu"):
+                    lengths.add(len(cell) if cell.startswith(first[:2]) else 0)
                 if 0 in lengths:
                     break
             if 0 not in lengths and lengths != {-(-bits // 4)}:
-                return cls(capture, part, _PREFIXES[first[:2]], True, True)
-        name = capture.radixes[part.at] if capture.radixes else ""
+                return cls(capture, part, _PREFIXES[first[:2]], stated=True, prefixed=True)
+        name = capture.radixes[part.position] if capture.radixes else ""
         if constant := VERILOG.fullmatch(first):
             name = constant["radix"]
         elif re.fullmatch("[0-9a-f]+h", first):
             name = "h"
         if name and name not in RADIXES:
             raise InputError(
-                f"{capture.path}: {names_of(capture)[part.at]} has the radix {name[:20]!r}; "
+                f"{capture.path}: {names_of(capture)[part.position]} has the radix {name[:20]!r}; "
                 "export it in hex, or choose another with --column"
             )
-        return cls(capture, part, RADIXES.get(name, base), bool(name), False)
+        return cls(capture, part, RADIXES.get(name, base), stated=bool(name), prefixed=False)
 
     def digits(self, row: Row) -> tuple[str, int]:
         """A cell without its prefix, suffix and underscores, and its base."""
-        cell = row[1][self.part.at].lower().replace("_", "")
+        cell = row[1][self.part.position].lower().replace("_", "")
         if "'" in cell and (constant := VERILOG.fullmatch(cell)):
             return constant["digits"], RADIXES[constant["radix"]]
         if self.prefixed:
@@ -76,11 +77,9 @@ class Column:
         if base == 10 and _SCIENTIFIC.fullmatch(digits) and not Fraction(digits) % 1:
             return int(Fraction(digits))
         if re.fullmatch(r"[-+]?[0-9a-f]{1,300000}(\.0*)?", digits):
-            try:
+            with suppress(ValueError):
                 return int(digits.partition(".")[0], base)
-            except ValueError:
-                pass
-        cell = row[1][self.part.at][:40]
+        cell = row[1][self.part.position][:40]
         if re.fullmatch("[0-9a-f]*[xzu][0-9a-fxzu]*|stx|hiz|'[xzu]'", digits):
             raise UnknownBits(f"line {row[0]}: {role} is {cell}, which has an X or a Z")
         reason = f"{role} is {cell!r}, which is not in base {base}; see --radix and --column"
@@ -111,7 +110,7 @@ class Bus:
             hint = "see --radix and --column"
             if value < 0 and self.role.startswith("code"):
                 hint = "for levels, pass --column level_i=COLUMN --column level_q=COLUMN"
-            cell, port = row[1][first.part.at][:40], f"the port's {self.bits} bit(s)"
+            cell, port = row[1][first.part.position][:40], f"the port's {self.bits} bit(s)"
             reason = f"{self.role} is {cell}, which does not fit {port}; {hint}"
             raise first.capture.error(row[0], reason)
         return value

@@ -32,12 +32,14 @@ CLUES = {
     "blocked 2^10": "suspect: the state is cleared in mid-vector during a long stall",
     "disabled 2^10": "suspect: the state is cleared in mid-vector during a long stall",
     "overloads 2^8": "history, burst",
-    "unreset flag": "in common: unknown registers woke as ones or random",
-    "unreset state": "in common: unknown registers woke as random,",
-    "unreset bit": "in common: unknown registers woke as ones or random",
+    "unreset flag": "in common: uninitialized registers powered up as ones or random",
+    "unreset state": "in common: uninitialized registers powered up as random,",
+    "unreset bit": "in common: uninitialized registers powered up as ones or random",
     "vector 2^8": "suspect: the state is kept from one vector to the next",
-    "ignores the enable": "suspect: the state moves during a stall, while the clock enable is low",
-    "moves when blocked": "suspect: the state moves during a stall, while the output is blocked",
+    "ignores the enable": (
+        "suspect: the state changes during a stall, while the clock enable is low"
+    ),
+    "moves when blocked": "suspect: the state changes during a stall, while the output is blocked",
     "lost beat": "suspect: a beat is lost",
 }
 FOR_A_SOAK = {
@@ -115,7 +117,7 @@ def test_a_soak_catches_what_needs_a_longer_history_or_one_value(tmp_path, monke
 
 OUTSIDE = {
     **dict.fromkeys(["taps_load_late", "unreset_hold"], "first vector after"),
-    "unreset_mute": "one that matters lacks a reset",
+    "unreset_mute": "one of them needs a reset",
     "sample_4096": "a beat is lost",
     "vector_256": "the state is kept from one vector to the next",
     **dict.fromkeys(["overload_31", "idle_1023"], "the state is cleared"),

@@ -98,4 +98,4 @@ def test_the_sweeps_reach_every_word_and_every_accumulator_value(rounding):
         sums = {a * i + b * q + 2 * r for i, q, r in product(residues, repeat=3)}
         allowed = {2 * x - total for x in range(-64, 64) for total in sums}
         assert {step.accumulator[rail] for step in met} == allowed
-    assert not sweep.open.any()
+    assert not sweep.unhit.any()

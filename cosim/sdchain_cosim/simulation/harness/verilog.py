@@ -48,15 +48,16 @@ def harness(
     With `initial`, the core's inputs start at the values that they have during a reset.
     """
     wiring = Wiring(interface)
-    of_top = {key: value for key, value in parameters.items() if "." not in key}
+    connections = _connections(wiring).items()
+    top_parameters = {key: value for key, value in parameters.items() if "." not in key}
     lines = [
-        *_held(wiring),
-        *_registers(wiring, initial=initial),
+        *_held_inputs(wiring),
+        *_input_registers(wiring, initial=initial),
         *(f"wire [{port.bits - 1}:0] {wiring.signals[port]};" for port in wiring.outputs),
         *_bundles(wiring),
         *(line for port in wiring.ports for line in _adapter(wiring, port)),
-        f"{top} {_overrides(of_top.items())}dut (",
-        ",\n".join(f"  .{identifier(port)}({signal})" for port, signal in _connections(wiring)),
+        f"{top} {_overrides(top_parameters.items())}dut (",
+        ",\n".join(f"  .{identifier(port)}({signal})" for port, signal in connections),
         ");",
         f"assign seen = {_concatenation(wiring.seen)};",
         f"assign bus_seen = {_concatenation(wiring.bus_seen)};",
@@ -88,14 +89,15 @@ def _concatenation(bits: Sequence[Bit]) -> str:
     parts = []
     for (signal, low, inverted), count in runs(bits):
         span = f"{low + count - 1}:{low}" if count > 1 else low
-        parts.append(
-            f"{'~' if inverted else ''}{signal}[{span}]" if signal else f"{{{count}{{1'b{low}}}}}"
-        )
-    rows = (", ".join(parts[at : at + _PER_LINE]) for at in range(0, len(parts), _PER_LINE))
+        if signal:
+            parts.append(f"{'~' if inverted else ''}{signal}[{span}]")
+        else:
+            parts.append(f"{{{count}{{1'b{low}}}}}")
+    rows = (", ".join(parts[n : n + _PER_LINE]) for n in range(0, len(parts), _PER_LINE))
     return parts[0] if len(parts) == 1 else "{" + ",\n    ".join(rows) + "}"
 
 
-def _held(wiring: Wiring) -> Iterator[str]:
+def _held_inputs(wiring: Wiring) -> Iterator[str]:
     if not (bits := wiring.held_bits):
         return
     constants, *steps, _ = (_literal(row, bits) for row in wiring.held_rows)
@@ -114,7 +116,7 @@ def _held(wiring: Wiring) -> Iterator[str]:
     yield f"wire [{bits - 1}:0] held = steps[drive[0] ? 0 : age]{flips};"
 
 
-def _registers(wiring: Wiring, *, initial: bool) -> Iterator[str]:
+def _input_registers(wiring: Wiring, *, initial: bool) -> Iterator[str]:
     inputs = {port: wiring.signals[port] for port in wiring.inputs}
     yield "// Inputs change on the clock edge, as they would behind a register."
     yield from (f"reg [{port.bits - 1}:0] {name};" for port, name in inputs.items())
@@ -159,18 +161,18 @@ def _adapter(wiring: Wiring, port: Port) -> Iterator[str]:
     words = enumerate(sorted(port.indices))
     pairs = [(f"{connected}[{index}]", f"{flat}[{n * bits}+:{bits}]") for n, index in words]
     for element, flat_part in pairs or [(connected, flat)]:
-        yield (
-            f"assign {flat_part} = {element};"
-            if port in wiring.outputs
-            else f"assign {element} = {flat_part};"
-        )
+        if port in wiring.outputs:
+            yield f"assign {flat_part} = {element};"
+        else:
+            yield f"assign {element} = {flat_part};"
 
 
-def _connections(wiring: Wiring) -> Iterable[tuple[str, str]]:
-    pairs = (
-        (port.bundle.name, f"bundle_{port.bundle.name}")
-        if port.bundle
-        else (port.name, _port_signal(wiring, port))
-        for port in wiring.ports
-    )
-    return dict(pairs).items()
+def _connections(wiring: Wiring) -> dict[str, str]:
+    """The signal for each port of the core. An interface is one port for all its members."""
+    connections = {}
+    for port in wiring.ports:
+        if port.bundle:
+            connections[port.bundle.name] = f"bundle_{port.bundle.name}"
+        else:
+            connections[port.name] = _port_signal(wiring, port)
+    return connections

@@ -66,13 +66,13 @@ def harness(
     registers = [
         f"{line} after 1 ns;"
         for port, bits in wiring.inputs.items()
-        for line in _assigned(wiring.signals[port], bits)
+        for line in _slice_assignments(wiring.signals[port], bits)
     ]
     assignments = [
-        *(line for port in wiring.ports for line in _converted(wiring, port)),
-        *_assigned("flips", wiring.held_flips or [Bit("", 0)]),
-        *_assigned("seen", wiring.seen, "to_X01"),
-        *_assigned("bus_seen", wiring.bus_seen, "to_X01"),
+        *(line for port in wiring.ports for line in _conversions(wiring, port)),
+        *_slice_assignments("flips", wiring.held_flips or [Bit("", 0)]),
+        *_slice_assignments("seen", wiring.seen, "to_X01"),
+        *_slice_assignments("bus_seen", wiring.bus_seen, "to_X01"),
     ]
     connections = (pair for port in wiring.ports for pair in _connections(wiring, port))
     return _TEMPLATE.format(
@@ -86,7 +86,7 @@ def harness(
         last_step=len(wiring.held_rows) - 1,
         steps=",\n    ".join(f'"{row:0{held}b}"' for row in wiring.held_rows),
         signals="\n".join(
-            f"  {line};" for port in wiring.ports for line in _declared(wiring, port)
+            f"  {line};" for port in wiring.ports for line in _declarations(wiring, port)
         ),
         registers="\n".join(f"      {line}" for line in registers),
         generics=f"\n    generic map ({generics})" if generics else "",
@@ -95,17 +95,18 @@ def harness(
     )
 
 
-def _assigned(target: str, bits: Sequence[Bit], function: str = "") -> Iterator[str]:
+def _slice_assignments(target: str, bits: Sequence[Bit], function: str = "") -> Iterator[str]:
     end = len(bits)
     for (signal, low, inverted), count in runs(bits):
         source = f"{'not ' if inverted else ''}{signal}({low + count - 1} downto {low})"
-        source = f"{function}({source})" if function else source
+        if function:
+            source = f"{function}({source})"
         constant = f"(others => '{low}')"
         yield f"{target}({end - 1} downto {end - count}) <= {source if signal else constant}"
         end -= count
 
 
-def _declared(wiring: Wiring, port: Port) -> Iterator[str]:
+def _declarations(wiring: Wiring, port: Port) -> Iterator[str]:
     name, span = wiring.signals[port], f"({port.bits - 1} downto 0)"
     if name != "clk":
         start = f' := "{wiring.initial(port):0{port.bits}b}"' if port in wiring.inputs else ""
@@ -117,25 +118,25 @@ def _declared(wiring: Wiring, port: Port) -> Iterator[str]:
         yield f"signal typed_{name} : {kinds[port.scalar]}"
 
 
-def _converted(wiring: Wiring, port: Port) -> Iterator[str]:
+def _conversions(wiring: Wiring, port: Port) -> Iterator[str]:
     """Conversions between the harness's std_logic_vector and a port of another type."""
-    name, number = wiring.signals[port], "signed" if port.signed else "unsigned"
-    typed, inward = f"typed_{name}", port not in wiring.outputs
+    name, numeric_type = wiring.signals[port], "signed" if port.signed else "unsigned"
+    typed, is_input = f"typed_{name}", port not in wiring.outputs
     if name == "clk" and port.scalar == "bit":
         yield f"{typed}(0) <= to_bit(clk)"
     elif port.scalar == "bit":
-        yield f"{typed} <= to_bitvector({name})" if inward else f"{name} <= to_X01({typed})"
+        yield f"{typed} <= to_bitvector({name})" if is_input else f"{name} <= to_X01({typed})"
     elif port.scalar == "boolean":
-        yield f'{typed} <= {name} = "1"' if inward else f'{name} <= "1" when {typed} else "0"'
-    elif port.scalar == "integer" and inward:
+        yield f'{typed} <= {name} = "1"' if is_input else f'{name} <= "1" when {typed} else "0"'
+    elif port.scalar == "integer" and is_input:
         # Random idle data may be out of range, and must not fail a bound check in the harness.
-        value, (low, high) = f"to_integer({number}({name}))", sorted(port.limits)
+        value, (low, high) = f"to_integer({numeric_type}({name}))", sorted(port.limits)
         within = (
             f" when {value} >= {low} and {value} <= {high} else {low}" if port.bits < 32 else ""
         )
         yield f"{typed} <= {value}{within}"
     elif port.scalar == "integer":
-        yield f"{name} <= std_logic_vector(to_{number}({typed}, {port.bits}))"
+        yield f"{name} <= std_logic_vector(to_{numeric_type}({typed}, {port.bits}))"
 
 
 def _connections(wiring: Wiring, port: Port) -> Iterator[tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""The connection of each bit of a core's ports, shared by the Verilog and the VHDL harness."""
+"""Decides what each bit of a core's ports connects to, for the Verilog and the VHDL harness."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -19,7 +19,7 @@ _INVERSES = {"reset_n": "reset", "clock_enable": "disable"}
 
 
 class Bit(NamedTuple):
-    """A bit of a signal. With no signal, `place` is the bit's constant value."""
+    """Bit `place` of a signal. If `signal` is empty, it is a constant with the value `place`."""
 
     signal: str
     place: int
@@ -35,15 +35,16 @@ class Run(NamedTuple):
 
 def runs(bits: Sequence[Bit]) -> list[Run]:
     """Group the bits into slices, the highest first. Equal constants also form one slice."""
-    found: list[Run] = []
+    slices: list[Run] = []
     for bit in bits:
-        first, count = found[-1] if found else (None, 0)
-        step = count if first and first.signal else 0
-        if first and bit == first._replace(place=first.place + step):
-            found[-1] = Run(first, count + 1)
-        else:
-            found.append(Run(bit, 1))
-    return found[::-1]
+        if slices:
+            first, length = slices[-1]
+            next_place = first.place + length if first.signal else first.place
+            if bit == first._replace(place=next_place):
+                slices[-1] = Run(first, length + 1)
+                continue
+        slices.append(Run(bit, 1))
+    return slices[::-1]
 
 
 def seen_pins(interface: Interface) -> list[Pin | int]:
@@ -51,7 +52,7 @@ def seen_pins(interface: Interface) -> list[Pin | int]:
     pins = interface.pins
     bits: list[Pin | int] = [*pins["out_data"], *pins.get("overload", [0] * interface.layout.lanes)]
     for role in SEEN_FLAGS:
-        bits += pins.get(role, [int(role == "in_ready")])
+        bits += pins.get(role, [1 if role == "in_ready" else 0])
     return bits
 
 
@@ -110,6 +111,7 @@ class Wiring:
 
 
 def _driven(interface: Interface) -> Iterator[tuple[Pin, Bit]]:
+    """Yield each input pin that has a role, with its source in `drive` or `bus_drive`."""
     for role in (*DRIVE_FLAGS, *_INVERSES):
         flag = Bit("drive", DRIVE_FLAGS.index(_INVERSES.get(role, role)), role in _INVERSES)
         yield from ((pin, flag) for pin in interface.pins.get(role, ()))

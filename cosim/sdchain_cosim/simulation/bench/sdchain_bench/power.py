@@ -1,4 +1,4 @@
-"""Repeats a core's power-up within one run of Icarus Verilog, through the simulator's VPI.
+"""Puts a core back into its power-up state through the VPI, so Icarus need not be restarted.
 
 cocotb's handles cannot tell a register from a net, so the few calls needed are made directly.
 """
@@ -38,15 +38,15 @@ class PowerUpState:
         ):
             function.restype, function.argtypes = result, cast(Any, arguments)
         self._vpi = vpi
-        found = {
+        is_two_state_of = {
             variable: name in two_state
-            for top in self._each(_MODULE, None)
+            for top in self._children(_MODULE, None)
             for variable, name in self._variables(top, "")
         }
-        self._initial = {variable: self._read(variable) for variable in found}
+        self._initial = {variable: self._read(variable) for variable in is_two_state_of}
         self._unknown = {
             variable: is_two_state
-            for variable, is_two_state in found.items()
+            for variable, is_two_state in is_two_state_of.items()
             if is_two_state or b"x" in self._initial[variable]
         }
 
@@ -70,27 +70,27 @@ class PowerUpState:
             )
             self._write(variable, bytes(bits))
 
-    def _each(self, kind: int, owner: int | None) -> Iterator[int]:
+    def _children(self, kind: int, owner: int | None) -> Iterator[int]:
         if iterator := self._vpi.vpi_iterate(kind, owner):
             yield from iter(lambda: self._vpi.vpi_scan(iterator), None)
 
-    def _text(self, kind: int, handle: int) -> str:
+    def _string_property(self, kind: int, handle: int) -> str:
         return (self._vpi.vpi_get_str(kind, handle) or b"").decode(errors="replace")
 
     def _variables(self, scope: int, module: str) -> Iterator[tuple[int, tuple[str, str]]]:
         kind = self._vpi.vpi_get(_TYPE, scope)
         if kind in _SUBROUTINES:
             return
-        module = self._text(_DEFINITION, scope) if kind == _MODULE else module
-        for variable in (*self._each(_REG, scope), *self._each(_VARIABLES, scope)):
+        module = self._string_property(_DEFINITION, scope) if kind == _MODULE else module
+        for variable in (*self._children(_REG, scope), *self._children(_VARIABLES, scope)):
             if self._vpi.vpi_get(_TYPE, variable) in _INTEGERS:
-                yield variable, (module, self._text(_NAME, variable))
-        for memory in self._each(_MEMORY, scope):
-            name = module, self._text(_NAME, memory)
+                yield variable, (module, self._string_property(_NAME, variable))
+        for memory in self._children(_MEMORY, scope):
+            name = module, self._string_property(_NAME, memory)
             # An array of nets is listed here too.
-            words = self._each(_WORD, memory)
+            words = self._children(_WORD, memory)
             yield from ((word, name) for word in words if self._vpi.vpi_get(_TYPE, word) == _WORD)
-        for inner in self._each(_SCOPE, scope):
+        for inner in self._children(_SCOPE, scope):
             yield from self._variables(inner, module)
 
     def _read(self, variable: int) -> bytes:

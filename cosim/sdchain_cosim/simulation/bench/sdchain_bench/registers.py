@@ -39,8 +39,8 @@ _Requests = dict[_Channel, list[tuple[int, int]]]
 class RegisterMaster:
     """Makes AXI4-Lite accesses in order, with channel skew, late readies and random idle data.
 
-    After a commit, or the last access that holds the stream at one beat, the stream stays held for
-    `settle_cycles` more.
+    An access with a `hold` pauses the input stream at that beat. The pause lasts `settle_cycles`
+    longer after a commit, and after the last access with the same `hold`.
     """
 
     def __init__(
@@ -73,12 +73,12 @@ class RegisterMaster:
                 yield from self._batch(batch)
                 if access["commits"] or not following or following[0]["hold"] != access["hold"]:
                     for _ in range(self._settle_cycles):
-                        yield from self._step(self._junk())
+                        yield from self._step(self._idle_word())
             driver.beat_limit, driver.bus_busy = float("inf"), False
             while not driver.streaming:
                 yield 0
             while True:
-                yield from self._step(self._junk())
+                yield from self._step(self._idle_word())
         except Violation as violation:
             driver.violation = violation.args
 
@@ -86,16 +86,16 @@ class RegisterMaster:
         """A random bus word, for a cycle in which the core must ignore the bus."""
         return self._random.getrandbits(_BITS)
 
-    def _junk(self) -> int:
+    def _idle_word(self) -> int:
         return self._random.getrandbits(_BITS) & ~(_AWVALID | _WVALID | _ARVALID)
 
     def _step(self, drive: int, awaited: Collection[int] = ()) -> Generator[int, str, str]:
-        seen = yield drive
-        if seen[: _RVALID + 1].strip("01"):
+        outputs = yield drive
+        if outputs[: _RVALID + 1].strip("01"):
             raise Violation("unknown", "a ready or a valid of the register bus is X or Z")
-        if any(seen[valid] == "1" for valid in _RESPONSES if valid not in awaited):
+        if any(outputs[valid] == "1" for valid in _RESPONSES if valid not in awaited):
             raise Violation("surplus", "the register bus responds without a request")
-        return seen
+        return outputs
 
     def _offer(
         self, drive: int, requests: _Requests, channels: list[_Channel], awaited: Collection[int]
@@ -104,11 +104,11 @@ class RegisterMaster:
         offered = [channel for channel in channels if requests[channel]]
         for channel in offered:
             drive = drive & ~channel.mask | requests[channel][0][1] | channel.valid
-        seen = yield from self._step(drive, awaited)
+        outputs = yield from self._step(drive, awaited)
         for channel in offered:
-            if seen[channel.ready] == "1":
+            if outputs[channel.ready] == "1":
                 del requests[channel][0]
-        return seen
+        return outputs
 
     def _batch(self, batch: list[dict[str, Any]]) -> Cycles:
         """Make overlapping accesses: each request is sent without waiting for earlier responses."""
@@ -123,31 +123,35 @@ class RegisterMaster:
         skew = (0,) if batch[0]["commits"] else (0, 0, 0, 1, 2)
         sent_early = self._random.choice(([], [_AW], [_W]))
         while len(self._driver.emitted) + self.beat_leaves < batch[0]["after_out"]:
-            skew = (0,) if sent_early else skew
-            yield from self._offer(self._junk(), requests, sent_early, ())
+            if sent_early:
+                skew = (0,)
+            yield from self._offer(self._idle_word(), requests, sent_early, ())
         starts = {channel: self._random.choice(skew) for channel in requests}
         answers: dict[int, tuple[int, str]] = {}
-        before = len(self.responses)
+        earlier_responses = len(self.responses)
         for waited in range(_TIMEOUT_CYCLES):
-            drive = self._junk()
+            drive = self._idle_word()
             if len(batch) > 1 and waited < _BACKLOG_CYCLES:
                 drive &= ~(_BREADY | _RREADY)
             unsent = {index for queue in requests.values() for index, _ in queue}
             due = {
-                v: queue[0] for v, queue in unanswered.items() if queue and queue[0] not in unsent
+                valid_bit: queue[0]
+                for valid_bit, queue in unanswered.items()
+                if queue and queue[0] not in unsent
             }
             started = [channel for channel, start in starts.items() if start <= waited]
-            seen = yield from self._offer(drive, requests, started, due)
+            outputs = yield from self._offer(drive, requests, started, due)
             for valid, index in due.items():
                 ready, payload = _RESPONSES[valid]
-                if index in answers and (seen[valid], seen[payload]) != ("1", answers[index][1]):
+                response = outputs[payload]
+                if index in answers and (outputs[valid] != "1" or response != answers[index][1]):
                     address = batch[index]["address"]
                     raise Violation("hold", f"the response for {address:#06x} changed before ready")
-                if seen[valid] == "1":
-                    answers.setdefault(index, (self._driver.cycle, seen[payload]))
+                if outputs[valid] == "1":
+                    answers.setdefault(index, (self._driver.cycle, response))
                     if drive & ready:
                         del unanswered[valid][0]
-            while (answer := answers.get(len(self.responses) - before)) is not None:
+            while (answer := answers.get(len(self.responses) - earlier_responses)) is not None:
                 self.responses.append(answer)
             if not any(unanswered.values()):
                 return
@@ -156,7 +160,7 @@ class RegisterMaster:
 
 
 class StrobeMaster(RegisterMaster):
-    """A write is one cycle of a strobe. A negative address means the commit strobe."""
+    """Writes with a one-cycle strobe. A negative address pulses the commit strobe instead."""
 
     def _step(self, drive: int, awaited: Collection[int] = ()) -> Generator[int, str, str]:
         return (yield drive)
@@ -164,34 +168,34 @@ class StrobeMaster(RegisterMaster):
     def _batch(self, batch: list[dict[str, Any]]) -> Cycles:
         for access in batch:
             while len(self._driver.emitted) + self.beat_leaves < access["after_out"]:
-                yield self._junk()
+                yield self._idle_word()
             for _ in range(self._random.choice((0, 0, 1, 3))):
-                yield self._junk()
+                yield self._idle_word()
             fields = access["address"] % 2**16 << _AWADDR | access["value"] % 2**32 << _WDATA
             status = yield from self._write(access["address"], fields | 0xF << _STROBE)
             self.responses.append((self._driver.cycle, status))
 
     def _write(self, address: int, fields: int) -> Generator[int, str, str]:
         """Run the cycles of one write, and return its response as the two bits of BRESP."""
-        yield self._junk() | _ARVALID if address < 0 else fields | _AWVALID
+        yield self._idle_word() | _ARVALID if address < 0 else fields | _AWVALID
         return "00"
 
 
 class ApbMaster(StrobeMaster):
-    """A set-up cycle, and then access cycles until PREADY."""
+    """Writes over APB: a set-up cycle, and then access cycles until PREADY."""
 
-    def _junk(self) -> int:
+    def _idle_word(self) -> int:
         # PENABLE is shared among a bus's slaves, so it can be high while this one is not selected.
         return self._random.getrandbits(_BITS) & ~_PSEL
 
     def _write(self, address: int, fields: int) -> Generator[int, str, str]:
         yield fields | _PSEL | _PWRITE
         for _ in range(_TIMEOUT_CYCLES):
-            seen = yield fields | _PSEL | _PWRITE | _PENABLE
-            if seen[_PREADY] not in "01":
+            outputs = yield fields | _PSEL | _PWRITE | _PENABLE
+            if outputs[_PREADY] not in "01":
                 raise Violation("unknown", "PREADY is X or Z")
-            if seen[_PREADY] == "1" or not self._has_ready:
-                return seen[_PSLVERR] + "0"
+            if outputs[_PREADY] == "1" or not self._has_ready:
+                return outputs[_PSLVERR] + "0"
         raise Violation("missing", f"no response for {address:#06x} in {_TIMEOUT_CYCLES} cycles")
 
 
@@ -206,6 +210,7 @@ def _requests(access: dict[str, Any]) -> list[tuple[_Channel, int]]:
 
 
 def _batches(accesses: list[dict[str, Any]]) -> list[list[dict[str, Any]]]:
+    """Group the accesses that overlap. An `eager` access joins the one before it."""
     batches: list[list[dict[str, Any]]] = []
     for access in accesses:
         if batches and access["eager"]:

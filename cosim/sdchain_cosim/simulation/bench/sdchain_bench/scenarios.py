@@ -29,8 +29,8 @@ class CocotbBench:
 
     def __init__(self) -> None:
         self.beats = 0
-        self.stuck = False
-        self.registers: PowerUpState | None = None
+        self.timed_out = False
+        self.power_up_state: PowerUpState | None = None
         self._next_report = 0.0
 
     async def play(
@@ -38,20 +38,19 @@ class CocotbBench:
     ) -> None:
         """Run one burst. While the enable is low, a `gated` master pauses and its bus is random."""
         # Bypassing `.value` and its LogicArray saves a third of the cost of a cycle.
-        read, write = (
-            dut.seen._handle.get_signal_val_binstr,
-            dut.drive._handle.set_signal_val_binstr,
-        )
+        read = dut.seen._handle.get_signal_val_binstr
+        write = dut.drive._handle.set_signal_val_binstr
         tick, binary = Timer(_PERIOD_NS, "ns"), f"0{len(dut.drive)}b"
-        cycles, accesses = driver.play(), master.play() if master.accesses or gated else None
+        cycles = driver.play()
+        accesses = master.play() if master.accesses or gated else None
         dut.bus_drive.value = bus = next(accesses) if accesses else 0
         dut.drive.value = drive = next(cycles)
         wait = tick
-        if power and self.registers:
-            self.registers.restore()
+        if power and self.power_up_state:
+            self.power_up_state.restore()
             await Timer(_SETTLING_PS, "ps")
             if power != "unknown":
-                self.registers.resolve(power, driver.seed)
+                self.power_up_state.resolve(power, driver.seed)
             wait = Timer(1000 * _PERIOD_NS - _SETTLING_PS, "ps")
         while True:
             await wait
@@ -71,7 +70,7 @@ class CocotbBench:
             except StopIteration:
                 break
         self.beats += len(driver.beats)
-        self.stuck = driver.violation is not None and driver.violation[0] == "missing"
+        self.timed_out = driver.violation is not None and driver.violation[0] == "missing"
 
     def _report(self, beats: int) -> None:
         self._next_report = time.monotonic() + _REPORT_SECONDS
@@ -84,12 +83,12 @@ BENCH = CocotbBench()
 @cocotb.test()
 @cocotb.parametrize(index=range(len(SCENARIOS)))
 async def scenario(dut: Any, index: int) -> None:
-    if BENCH.stuck:
+    if BENCH.timed_out:
         return
     Clock(dut.clk, _PERIOD_NS, "ns", impl="gpi").start(start_high=False)
     await Timer(_PERIOD_NS // 2 - 1, "ns")
     if index == 0 and any(burst["power"] for bursts in SCENARIOS for burst in bursts):
-        BENCH.registers = PowerUpState(PLAN["two_state"])
+        BENCH.power_up_state = PowerUpState(PLAN["two_state"])
     records = []
     for burst in SCENARIOS[index]:
         driver = Driver(**burst["stream"])

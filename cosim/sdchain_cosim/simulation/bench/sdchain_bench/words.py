@@ -1,7 +1,8 @@
 """The bit layout of `drive` and `seen`, the two words that connect a bench to the harness.
 
-A bench writes `drive` and reads `seen` once a clock. The layout is defined only here: the harness
-is wired from it, and the C++, Verilog and VHDL benches get its positions as constants.
+`drive` packs all of a core's inputs and `seen` all its outputs. A bench writes the one and reads
+the other once a clock. The layout is defined only here: the harness is wired from it, and the C++,
+Verilog and VHDL benches get its positions as constants.
 """
 
 DRIVE_FLAGS = "reset", "in_valid", "out_ready", "disable", "in_last", "in_first", "dither_enable"
@@ -20,6 +21,13 @@ def drive_mask(flag: str) -> int:
 def drive_word(data: int = 0, **flags: int) -> int:
     """A value of `drive`, with the flags that are true set."""
     return data << DRIVE_DATA | sum(drive_mask(name) for name, value in flags.items() if value)
+
+
+def reset_word(valid: int, framing: int, ready: int) -> int:
+    """The value of `drive` in the first clock of a reset. `framing` sets both first and last."""
+    return drive_word(
+        reset=True, in_valid=valid, out_ready=ready, in_last=framing, in_first=framing
+    )
 
 
 def seen_index(flag: str) -> int:
