@@ -1,5 +1,8 @@
 """Amaranth cores for sdchain designs: Verilog output, proofs and synthesis.
 
+`synthesize` places and routes a core on the Lattice ECP5. `map_to_amd` and `map_to_asic` only map
+it to cells, and `core_cost` estimates its size without running a tool.
+
 The names in `__all__` are the public interface; the submodules are not.
 """
 

@@ -30,9 +30,10 @@ DESIGN, REPORT = "design.json", "report.html"
 class Flow:
     """The results of `run_flow`. `ber` is None for a spec without `[link]`.
 
-    `sensitivity` is empty unless the design is tuned. `signoff` has the corners of the spec's
-    envelope, or else the default corners. It is None if the spec has no `[link]`, or if the link
-    designs new taps for each trial.
+    `verdict` is only the co-simulation's; `passed` is the whole flow's. `sensitivity` has a tuned
+    design's results at other drive levels and numbers of users, and is empty for a safe design.
+    `signoff` has the corners of the spec's envelope, or else the default corners. It is None if the
+    spec has no `[link]`, or if the link designs new taps for each trial.
     """
 
     design: Design
@@ -48,7 +49,8 @@ class Flow:
     @property
     def passed(self) -> bool:
         """Whether the core equals the model, and the design meets the spec's envelope if any."""
-        return self.verdict.passed and (not self.has_envelope or bool(self.signoff))
+        signed_off = self.signoff is not None and self.signoff.passed
+        return self.verdict.passed and (signed_off or not self.has_envelope)
 
     def __bool__(self) -> bool:
         return self.passed

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from sdchain import Design, front_end
 from sdchain.modulator.front import exact_sums, unsaturated_words
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.stimulus.bursts import Burst
+from sdchain_cosim.stimulus.coverage import Bin
 
 from .model import BlockModel, Flags, Words
 
+FRONT_END = "front end"
 _DITHER_OFF_PERIOD = 5  # on average, the dither is off for one vector in this many
 
 
@@ -75,8 +78,8 @@ def loop_words(design: Design, taps: Design, burst: Burst, *, recompute: bool = 
     return front_end(design, burst.inputs, burst.start, dither_enable=burst.dither).raw
 
 
-def front_bins(target: Target, bursts: Sequence[Burst]) -> Iterator[tuple[str, bool, bool]]:
-    """The front end's bins, as (name, hit by these bursts, proven reachable)."""
+def front_bins(target: Target, bursts: Sequence[Burst]) -> Iterator[Bin]:
+    """The front end's coverage bins, and whether these bursts hit each."""
     design, has = target.core.design, target.interface.has
     formats, word, port = design.front_formats, design.formats.input, design.port_word
     lsb = 2 ** (formats.accumulator.frac - word.frac)
@@ -91,17 +94,20 @@ def front_bins(target: Target, bursts: Sequence[Burst]) -> Iterator[tuple[str, b
     for rail, name in enumerate("IQ"):
         for side, hit in (("high", rounded > word.max), ("low", rounded < word.min)):
             if saturates or hit[:, rail].any():
-                yield f"saturates {side} on {name}", bool(hit[:, rail].any()), saturates
+                title = f"saturates {side} on {name}"
+                yield Bin.of(FRONT_END, title, bool(hit[:, rail].any()), proven_reachable=saturates)
         for way, hit in (("up", rounded * lsb > sums), ("down", rounded * lsb < sums)):
             if lsb > 1:
-                yield f"a tie rounds {way} on {name}", bool((ties & hit)[:, rail].any()), False
+                title, seen = f"a tie rounds {way} on {name}", bool((ties & hit)[:, rail].any())
+                yield Bin.of(FRONT_END, title, seen, proven_reachable=False)
     if not formats.dither:
         return
     after_reset = any(b.reset and b.dither is not None and b.dither[0] for b in bursts[1:])
     under_stalls = any(b.traffic.gaps and b.dither is not None and b.dither.any() for b in bursts)
-    yield "dither after a reset", after_reset, True
-    yield "dither under stalls", under_stalls, True
+    reachable_bin = partial(Bin.of, FRONT_END, proven_reachable=True)
+    yield reachable_bin("dither after a reset", after_reset)
+    yield reachable_bin("dither under stalls", under_stalls)
     if has("dither_enable"):
         steps = np.concatenate([np.diff(dither.astype(int)) for *_, dither in parts])
-        yield "dither_enable falls between two vectors", bool((steps < 0).any()), True
-        yield "dither_enable rises between two vectors", bool((steps > 0).any()), True
+        yield reachable_bin("dither_enable falls between two vectors", bool((steps < 0).any()))
+        yield reachable_bin("dither_enable rises between two vectors", bool((steps > 0).any()))

@@ -8,11 +8,11 @@ import numpy as np
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.stimulus.bursts import Burst, Scenario, Traffic
 from sdchain_cosim.stimulus.coincidences import coincidence_coverage
-from sdchain_cosim.stimulus.coverage import CellCollector, Collector, Coverage, coverage_of
-from sdchain_cosim.stimulus.scenarios import DIRECTED, JOINED, vector_count
+from sdchain_cosim.stimulus.coverage import Bin, CellCollector, Collector, Coverage
+from sdchain_cosim.stimulus.scenarios import ALL_DATAPATH, DIRECTED, vector_count
 from sdchain_cosim.stimulus.sensitive import SensitiveVectors
 
-from .front import FrontModel, front_bins
+from .front import FRONT_END, FrontModel, front_bins
 from .model import BlockModel, Words
 from .user import UserBlockModel
 
@@ -80,7 +80,7 @@ def plan_for_block(
         planned.insert(1, before_loop)
     driven = through_stages(target, planned, seed)
     for plan, sent in zip(planned, driven, strict=True):
-        if plan.name in (DIRECTED, JOINED):
+        if plan.name in (DIRECTED, ALL_DATAPATH):
             coverage = loop_coverage(target, coverage, plan.bursts[0].words, sent.bursts[0].words)
     bursts = [burst for scenario in driven for burst in scenario.bursts]
     return driven, Coverage(coverage.bins + _stage_coverage(target, bursts).bins)
@@ -118,20 +118,21 @@ def _stage_coverage(target: Target, bursts: Sequence[Burst]) -> Coverage:
     plain = [burst for burst in bursts if burst.is_plain]
     sent = np.concatenate([burst.inputs.reshape(-1, 2) for burst in plain])
     words = np.concatenate([burst.words.reshape(-1, 2) for burst in plain])
+    group = FRONT_END if design.front else "before the loop"
     bins = [
-        (f"{name} port word on {'IQ'[rail]}", bool((sent[:, rail] == end).any()), True)
+        Bin.of(group, f"{name} port word on {rail}", end in rail_words, proven_reachable=True)
         for name, end in (("smallest", port.min), ("largest", port.max))
-        for rail in (0, 1)
+        for rail, rail_words in zip("IQ", sent.T, strict=True)
     ]
     if design.front:
         bins += front_bins(target, bursts)
     else:
         bins += [
-            (f"{name} on {'IQ'[rail]}", hit, False)
+            Bin.of(group, f"{name} on {'IQ'[rail]}", hit, proven_reachable=False)
             for rail in (0, 1)
             for name, hit in _step_bins(sent[:, rail], words[:, rail])
         ]
-    return coverage_of(("front end" if design.front else "before the loop", *row) for row in bins)
+    return Coverage(tuple(bins))
 
 
 def _step_bins(sent: Words, words: Words) -> list[tuple[str, bool]]:

@@ -6,12 +6,14 @@ from dataclasses import replace
 from sdchain_cosim.dut.target import Target
 from sdchain_cosim.simulation.session import Record
 from sdchain_cosim.stimulus.bursts import Scenario
-from sdchain_cosim.stimulus.coverage import Coverage, coverage_of
+from sdchain_cosim.stimulus.coverage import Bin, Coverage
 from sdchain_cosim.stimulus.histories import HISTORY, History, LongestRunTracker
-from sdchain_cosim.stimulus.scenarios import DIRECTED, JOINED
+from sdchain_cosim.stimulus.scenarios import ALL_DATAPATH, DIRECTED
 
 from .judge import expected_output
 from .verdict import ScenarioResult
+
+_LONG_PAUSE_CYCLES = 1000
 
 
 def achieved_coverage(
@@ -24,14 +26,13 @@ def achieved_coverage(
     passed = {
         result.name: run for result, run in zip(results, records, strict=False) if result.passed
     }
-    compared = DIRECTED in passed or JOINED in passed
-    bins = tuple(replace(item, hit=item.hit and compared) for item in planned.bins)
+    corners_passed = DIRECTED in passed or ALL_DATAPATH in passed
+    bins = tuple(replace(item, hit=item.hit and corners_passed) for item in planned.bins)
     handshakes = _handshake_bins(
         target, *(passed.get(name, ()) for name in ("stalls", "resets", HISTORY))
     )
-    return Coverage(
-        bins + coverage_of(("handshakes", *handshake, True) for handshake in handshakes).bins
-    )
+    bins += tuple(Bin.of("handshakes", *item, proven_reachable=True) for item in handshakes)
+    return Coverage(bins)
 
 
 def longest_history(
@@ -69,17 +70,27 @@ def _handshake_bins(
         )
 
     if has("in_valid"):
-        yield "input paused for long", any(record.idle_cycles > 1000 for record in history)
+        yield (
+            "input paused for long",
+            any(record.idle_cycles > _LONG_PAUSE_CYCLES for record in history),
+        )
         yield "junk between input beats", any(record.idle_cycles for record in stalls)
         yield "input paused before a vector's last beat", pause_at(-1, "accepted")
         yield "input paused between vectors", pause_at(0, "accepted")
     if has("out_ready"):
-        yield "output blocked for long", any(record.held_cycles > 1000 for record in history)
+        yield (
+            "output blocked for long",
+            any(record.held_cycles > _LONG_PAUSE_CYCLES for record in history),
+        )
         yield "output held back", any(record.held_cycles for record in stalls)
         yield "output paused before a vector's last beat", pause_at(-1, "emitted")
         yield "output paused between vectors", pause_at(0, "emitted")
     if has("clock_enable"):
         yield "clock disabled amid junk", any(record.disabled for record in stalls)
-        yield "clock disabled for long", any(len(record.disabled) > 1000 for record in history)
+        yield (
+            "clock disabled for long",
+            any(len(record.disabled) > _LONG_PAUSE_CYCLES for record in history),
+        )
     if group > 1 and target.interface.can_reset:
+        # A reset ends every burst of this scenario except the last.
         yield "reset in mid-vector", any(len(record.accepted) % group for record in resets[:-1])

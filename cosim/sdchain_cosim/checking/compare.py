@@ -56,6 +56,7 @@ def first_mismatch(
     flags = [name for name in FLAGS if getattr(actual, name) is not None]
     for name in flags:
         differs = getattr(expected, name)[:beats] != getattr(actual, name)[:beats]
+        # `wrong` and `overload` are (beats, lanes). `first` and `last` have one value for a beat.
         wrong |= differs if differs.ndim == 2 else differs[:, None]
     if not wrong.any():
         return None

@@ -65,7 +65,7 @@ class Scoreboard:
         loop_input = loop_words(self._design, taps, burst, recompute=True)
         self._queue.append(layout.expected(modulate_fixed(taps, loop_input)))
         data = layout.pack_input(raw)
-        return list(zip(data, layout.framing(len(data))[1].tolist(), strict=True))
+        return list(zip(data, layout.framing(len(data)).last.tolist(), strict=True))
 
     def check_beat(
         self, tdata: SupportsInt, tuser: SupportsInt | None = None, tlast: SupportsInt | None = None

@@ -127,7 +127,7 @@ class Explanation(Diagnosis):
 
 @dataclass(frozen=True, kw_only=True)
 class Verdict(RtlCheckResult):
-    """The result of `cosimulate`. It is true only if it `passed`.
+    """The result of `cosimulate`. `bool(verdict)` is `verdict.passed`.
 
     Attributes:
         top: The name of the top module.

@@ -85,7 +85,7 @@ class Evidence:
                 parts[name] = np.broadcast_to(wrong.T, (lanes, beats)).T
         if not any(wrong.any() for wrong in parts.values()):
             return []
-        vectors = self.layout.to_vectors(np.stack(list(parts.values()), axis=-1), False)
+        vectors = self.layout.to_vectors(np.stack(list(parts.values()), axis=-1), filler=False)
         wrong_vectors = []
         for vector in np.flatnonzero(vectors.any(axis=(1, 2))).tolist():
             antenna = int(vectors[vector].any(axis=1).argmax())

@@ -107,13 +107,13 @@ def _rounded_products(design: Design, loop: LoopArithmetic) -> Family:
 
 
 def _residues(loop: LoopArithmetic) -> dict[str, FaultyLoop]:
-    full = loop.full
+    full = loop.residue_one
 
     def clamped(error: int, low: int = -full, high: int = full - 1) -> int:
-        return clamp(rounded(error, loop.drop, loop.rounding), low, high)
+        return clamp(rounded(error, loop.dropped_bits, loop.rounding), low, high)
 
     def one_wraps(error: int) -> int:
-        return -full if rounded(error, loop.drop, loop.rounding) == full else clamped(error)
+        return -full if rounded(error, loop.dropped_bits, loop.rounding) == full else clamped(error)
 
     changes: dict[str, Change] = {
         "q = level - acc is stored in place of the residue r = acc - level, so its rounding and "
@@ -126,7 +126,9 @@ def _residues(loop: LoopArithmetic) -> dict[str, FaultyLoop]:
         "the residue is clamped before it is rounded, so that +1 wraps to -1": lambda error: (
             one_wraps(error) if error < loop.one else clamped(error)
         ),
-        "the residue is not clamped": lambda error: int(rounded(error, loop.drop, loop.rounding)),
+        "the residue is not clamped": lambda error: int(
+            rounded(error, loop.dropped_bits, loop.rounding)
+        ),
         "the residue loses its lowest bit": lambda error: clamped(error) & ~1,
     }
     return {name: FaultyLoop(loop, residue=change) for name, change in changes.items()}

@@ -92,5 +92,6 @@ class FaultyLoop:
         if self.residue:
             residue = self.residue(error)
         else:
-            residue = clamp(rounded(error, loop.drop, loop.rounding), -loop.full, loop.full - 1)
+            unclamped = rounded(error, loop.dropped_bits, loop.rounding)
+            residue = clamp(unclamped, -loop.residue_one, loop.residue_one - 1)
         return self.output(acc) if self.output else code, residue

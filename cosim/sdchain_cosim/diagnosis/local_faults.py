@@ -104,7 +104,7 @@ def _decisions(loop: LoopArithmetic) -> Iterator[Candidate]:
 
 
 def _residues(loop: LoopArithmetic) -> Iterator[Candidate]:
-    full, drop, bits = loop.full, loop.drop, loop.full.bit_length()
+    full, drop, bits = loop.residue_one, loop.dropped_bits, loop.residue_one.bit_length()
     half = 1 << drop >> 1
 
     def exact(error: int) -> int:
@@ -235,7 +235,7 @@ def _wirings(loop: LoopArithmetic, tap: FeedbackTap, name: str) -> Iterator[Cand
 def _multipliers(
     design: Design, loop: LoopArithmetic, tap: FeedbackTap | None, part: str | None
 ) -> dict[str, Multiply]:
-    full, lsb, tap_bits = loop.full, loop.tap_lsb, design.formats.tap.bits
+    full, lsb, tap_bits = loop.residue_one, loop.tap_lsb, design.formats.tap.bits
     # Each function gets the weight w, the correct rail r of the residue, and its other rail.
     multipliers: dict[str, Multiply] = {
         "is missing": lambda w, r, _: 0,

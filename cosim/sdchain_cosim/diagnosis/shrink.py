@@ -77,7 +77,7 @@ def _recreated_accumulators(
 ) -> Iterator[Burst]:
     """Short bursts that recreate the last few accumulators before the mismatch, from antenna 0."""
     design, layout = target.core.design, target.interface.layout
-    index = layout.locate(beat)[1]
+    _, index = layout.locate(beat)
     steps = list(trace(design, vector.reshape(-1, 2).tolist()))[: index + 1]
     steering = Steering(LoopArithmetic.of(design, target.domain), Random(0))
     for length in _lengths(len(steps), dense=20)[:-1]:

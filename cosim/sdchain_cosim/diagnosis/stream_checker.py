@@ -37,7 +37,7 @@ class Finding(Diagnosis):
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison(RtlCheckResult):
-    """The result of comparing one output stream with the model's. It is true only if it `passed`.
+    """The result of comparing one output stream with the model's. Its `bool` is `passed`.
 
     Attributes:
         subject: The name of the top module or the dump file that gave the output.

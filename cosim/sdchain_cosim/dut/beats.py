@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,11 @@ class Output:
     def __getitem__(self, beats: slice) -> "Output":
         flags = (self.overload, self.last, self.first)
         return Output(self.data[beats], *(None if flag is None else flag[beats] for flag in flags))
+
+
+class Framing(NamedTuple):
+    first: NDArray[np.bool_]
+    last: NDArray[np.bool_]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,7 +118,7 @@ class Layout:
         padding = np.zeros((-len(words) % self.interleave, *words.shape[1:]), words.dtype)
         return np.concatenate([words, padding])
 
-    def framing(self, beats: int, start: int = 0) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    def framing(self, beats: int, start: int = 0) -> Framing:
         """The `first` and `last` flags of `beats` beats, beginning with beat number `start`.
 
         A chain only passes `last` through (`passes_last`). There the flag follows the Thue-Morse
@@ -122,9 +127,9 @@ class Layout:
         index = np.arange(start, start + beats)
         if self.passes_last:
             last = np.bitwise_count(index) % 2 == 0
-            return ~last, last
+            return Framing(~last, last)
         beat_in_group = index % self.group_beats
-        return beat_in_group == 0, beat_in_group == self.group_beats - 1
+        return Framing(beat_in_group == 0, beat_in_group == self.group_beats - 1)
 
     def pack_input(self, words: NDArray[np.integer]) -> list[int]:
         """The value of the input data port in each beat, for words of shape (T, ..., 2)."""

@@ -1,10 +1,18 @@
-"""Matches a core's ports to the roles that the benches need, such as clock, in_data and valid."""
+"""Matches a core's ports to the roles that the benches need, such as clock, in_data and valid.
+
+A port map of version 1 differs from later ones in three ways. It requires a clock and a reset. It
+does not infer a rail's width from the port. And an output that has no role gets a note, not an
+error, unless its name suggests a role that is still free.
+
+A *bundle* is an instance of a SystemVerilog interface. A *member* is one signal of a bundle or of a
+record, and counts as a port of its own.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from sdchain import InputError
-from sdchain.io.memories.writer import half_bits
+from sdchain.io.memories.writer import padded_bits
 from sdchain.records.formats import Word
 from sdchain_hdl import Core
 
@@ -89,7 +97,7 @@ class Binder:
                 raise InputError(
                     f"input_bits: at most {_MAX_MODELLED_BITS} with a model, not {input_bits}"
                 )
-            layout = replace(layout, input_bits=half_bits(Word(input_bits, 0)))
+            layout = replace(layout, input_bits=padded_bits(Word(input_bits, 0)))
         self._check_front(Word(input_bits, frac))
         held = list(self._held_inputs())
         if self._map.registers:
@@ -271,7 +279,8 @@ def rail_pins(
     """Find and claim the data bits of one direction: I and then Q of each lane in turn.
 
     `names` has the ports of the one data role, or of the two roles for I and Q. All rails have the
-    same width, and the design needs `min_bits` for each.
+    same width, and the design needs `min_bits` for each. That width is the one that the map states,
+    or else `min_bits`, exact or padded to whole bytes, or else it is inferred from the port.
     """
     direction = direction_of(next(iter(names)))
     key, rails_per_role = f"{direction}_bits", 2 * lanes // len(names)
@@ -280,7 +289,7 @@ def rail_pins(
     # must be wide enough for every code.
     narrowest = 2 if infers_width and direction == "input" else min_bits
     if stated_bits is not None and stated_bits < narrowest:
-        raise InputError(f"{key}: must be at least {min_bits} for this design, not {stated_bits}")
+        raise InputError(f"{key}: must be at least {narrowest} for this design, not {stated_bits}")
     pins_of_role = {
         role: tuple(pin for name in port_names for pin in pinout.find(role, name, direction))
         for role, port_names in names.items()
@@ -294,10 +303,11 @@ def rail_pins(
             # Input and output often share an interface type, so its data may be wider than needed.
             pins = pins[: rails_per_role * allowed_widths[-1]]
         bits, remainder = divmod(len(pins), rails_per_role)
-        # A whole port of twice the needed width or more may mean that the map lacks `lanes`.
-        unambiguous = len(pins) != port.bits or bool(port.indices) or bits < 2 * min_bits
-        may_infer = infers_width and not stated_bits and not rails
-        any_width = may_infer and (unambiguous or port_map.lanes is not None)
+        # A plain port of twice the needed width or more may hold several lanes, not wider rails.
+        whole_vector = len(pins) == port.bits and not port.indices
+        may_be_lanes = whole_vector and bits >= 2 * min_bits and port_map.lanes is None
+        # Only the first role's width is inferred. That of Q must then equal that of I.
+        any_width = infers_width and not stated_bits and not rails and not may_be_lanes
         fits = narrowest <= bits and (direction == "input" or bits <= MAX_OUTPUT_BITS)
         if remainder or not (bits in allowed_widths or (any_width and fits)):
             allowed = " or ".join(str(rails_per_role * bits) for bits in allowed_widths)

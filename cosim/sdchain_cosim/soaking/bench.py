@@ -152,7 +152,7 @@ class Simulation:
         # In the order of `Request` in bench.cpp.
         request = [
             *(count, len(writes), *self._reset_fields(burst)),
-            *(burst.cut or 0, burst.cut_at_output, burst.jam),
+            *(burst.cut or 0, burst.cut_at_output, burst.stall_after_cut),
             *(round(share * 2**16) for share in shares),
             *(traffic.lazy, traffic.long_stall, traffic.long_stall_at),
         ]

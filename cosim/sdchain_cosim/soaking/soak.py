@@ -18,7 +18,7 @@ from sdchain_cosim.dut.user_model import ModelSource
 from sdchain_cosim.stimulus.bursts import FULL_RATE, Burst
 from sdchain_cosim.stimulus.histories import LongestRunTracker
 from sdchain_cosim.stimulus.plan import check_seed, checked_signal
-from sdchain_cosim.stimulus.scenarios import DIRECTED, JOINED
+from sdchain_cosim.stimulus.scenarios import ALL_DATAPATH, DIRECTED
 from sdchain_cosim.stimulus.sensitive import Words
 from sdchain_hdl import Core
 
@@ -30,8 +30,8 @@ from .stages import RANDOM, Stages
 MAX_SAMPLES = 10**15
 # These stages need exact words at the loop's input. If the logic before the loop cannot produce one
 # of the words, the verdict says so.
-_EXACT_STAGES = DIRECTED, JOINED, "every input word", "every accumulator value"
-_LONG_SAMPLES = 5 * 10**7
+_EXACT_STAGES = DIRECTED, ALL_DATAPATH, "every input word", "every accumulator value"
+_LONG_SAMPLES = 5 * 10**7  # a run this long gets a bench that builds slower and runs faster
 # Without `samples`, a run has at least this many samples in all, and this many of random signals.
 _DEFAULT_SAMPLES, _MIN_RANDOM_SAMPLES = 10**7, 3 * 10**6
 
@@ -118,7 +118,8 @@ class _Soak:
                 checker.stage = stage
                 if part.reset:
                     checker.design = self._bench.target.core.design
-                expected, (stage, burst) = checker.expect(part), next(bursts)
+                expected = checker.expect(part)
+                next_stage, next_burst = next(bursts)
                 reply = simulation.receive()
                 if part.accesses:
                     self._compare_tap_change(part, reply)
@@ -128,10 +129,11 @@ class _Soak:
                     checker.fail(*reply.fault)
                 elif not checker.failure and expected.overload is not None and not part.accesses:
                     self._tracker.add(part, expected.overload[: len(reply.output)])
-                if is_complete and stage != checker.stage:
-                    finished.append(checker.stage)
-                if goal is None and stage == RANDOM:
+                if is_complete and next_stage != stage:
+                    finished.append(stage)
+                if goal is None and next_stage == RANDOM:
                     goal = max(_DEFAULT_SAMPLES, checker.samples + _MIN_RANDOM_SAMPLES)
+                stage, burst = next_stage, next_burst
             self._finish()
         progress("Soaking", goal or 1, goal or 1)
         return {
@@ -146,7 +148,7 @@ class _Soak:
         yield from caveats.of_coverage(self._stages.library.coverage)
         yield from self._stages.unchecked(finished)
         for name in self._inexact_stages:
-            yield f"some of the loop's words in {name!r}, which no port word gave"
+            yield f"some loop inputs in {name!r}, for which no word at the core's port was found"
         if self._bench.target.core.programmable:
             yield "the register map, beyond writing taps"
         if self._bench.target.interface.registers:
@@ -166,7 +168,11 @@ class _Soak:
         return ((name, burst) for name, bursts in self._stages.bursts.items() for burst in bursts)
 
     def _shortened(self, burst: Burst, samples: int) -> Burst:
-        """The burst, shortened to the fewest groups that hold `samples` samples."""
+        """The burst, shortened to the fewest groups that hold `samples` samples.
+
+        One that has its own `length` in beats is left alone. A shortened one is sent to its end,
+        without its long pauses or the `cut` that would abandon it.
+        """
         layout = burst.laid_out(self._bench.target.interface.layout)
         vectors = -(-samples // (layout.group_beats * layout.lanes)) * layout.interleave
         if vectors >= len(burst.words) or burst.length:
@@ -176,7 +182,7 @@ class _Soak:
 
     def _simulation_for(self, burst: Burst, process: ExitStack) -> Simulation:
         """The running simulation, or a new one if the burst needs a power-up."""
-        if self._simulation is None or burst.power:
+        if self._simulation is None or burst.power is not None:
             self._finish()
             process.close()
             seed = burst.seed if burst.power else self._seed

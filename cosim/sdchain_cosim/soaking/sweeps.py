@@ -17,6 +17,7 @@ from sdchain_cosim.stimulus.sensitive import SensitiveVectors, Words
 MAX_VALUES = 1 << 24
 _BATCH_SAMPLES, _MIN_VECTORS = 1 << 19, 128
 _STEERED_WORDS = 1 << 14
+_Q_STRIDE = 40_503  # about 2^16 over the golden ratio; being odd, it visits each of 2^n words
 # The accumulator sweep draws this many random inputs for a sample, in search of a new value.
 _RANDOM_DRAWS = 4
 # When random draws stop finding new values, directed passes aim at the remaining ones.
@@ -49,7 +50,9 @@ def _words_before_thresholds(sensitive: SensitiveVectors) -> Iterator[Words]:
             if batch.index in swept_antennas:
                 # Q takes the words in another order, so that the rails differ.
                 index = done + np.arange(batch.shape[1])
-                batch.put(np.stack([index, 1 + 40_503 * index]) % len(loop.inputs) + loop.inputs[0])
+                batch.put(
+                    np.stack([index, 1 + _Q_STRIDE * index]) % len(loop.inputs) + loop.inputs[0]
+                )
                 done += batch.shape[1]
             else:
                 batch.put(batch.near_threshold_inputs(batch.random_bits()))
@@ -119,12 +122,13 @@ class _Feedbacks:
         self._sums = [(1, 0)]
         for weight in self._weights:
             mask, lowest = self._sums[-1]
-            lowest += min(-weight * loop.full, weight * (loop.full - 1))
-            self._sums.append((_add_multiples(mask, abs(weight), 2 * loop.full), lowest))
+            lowest += min(-weight * loop.residue_one, weight * (loop.residue_one - 1))
+            self._sums.append((_add_multiples(mask, abs(weight), 2 * loop.residue_one), lowest))
         mask, lowest = self._sums[-1]
         values = np.flatnonzero(_as_array(mask, mask.bit_length())) + lowest
-        # An input moves the accumulator in steps, so of the feedbacks that are equal modulo a step
-        # it is enough to keep the first and the last in each half of the input's range.
+        # accumulator = input · step - feedback, so each feedback reaches a run of values one step
+        # apart, as long as the input's range. Take feedbacks that are equal modulo a step, and lie
+        # within half that range: the runs of the first and the last overlap, and cover the others'.
         keys = np.sort(self._key(values))
         buckets = keys // (len(loop.inputs) // 2 * self._step)
         edges = np.flatnonzero(np.diff(buckets))
@@ -133,7 +137,11 @@ class _Feedbacks:
         self.residues = self._residues()
 
     def _key(self, values: Integers) -> Integers:
-        """A key that sorts feedbacks by their remainder modulo a step, and then by value."""
+        """A key that sorts feedbacks by their remainder modulo a step, and then by value.
+
+        Each remainder has a block of 4·`MAX_VALUES` keys, with the value 0 in its middle. Values
+        are within ±`MAX_VALUES`, so keys of different remainders are always far apart.
+        """
         return values % self._step * 4 * MAX_VALUES + 2 * MAX_VALUES + values
 
     def _residues(self) -> Integers:
@@ -141,7 +149,7 @@ class _Feedbacks:
 
         They are found by working backward through the partial sums.
         """
-        rest, full = self.values.copy(), self._loop.full
+        rest, full = self.values.copy(), self._loop.residue_one
         found = np.zeros((len(self._weights), len(rest)), np.int64)
         for part, weight in reversed(list(enumerate(self._weights))):
             mask, lowest = self._sums[part]
@@ -168,6 +176,8 @@ class _Feedbacks:
         keys = self._key(-accumulators)
         after = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
         before = (after - 1).clip(min=0)
+        # A difference of keys is feedback + accumulator, or input · step. It is measured from the
+        # middle of the input's range, which is -1/2.
         distances = (abs(2 * (self._keys[n] - keys) + self._step) for n in (before, after))
         return np.where(np.less(*distances), before, after)
 
@@ -199,7 +209,7 @@ class AccumulatorSweep:
             yield self._mark_hit(batch)
             gained, remaining = remaining - self.unhit.sum(), int(self.unhit.sum())
             if gained < batch.shape[1] * len(targets):
-                break
+                break  # a directed batch of this size would aim at more values than were found
         for _ in range(_MAX_DIRECTED_PASSES):
             for rail, rail_feedbacks in enumerate(feedbacks):
                 values = np.flatnonzero(self.unhit[rail]) + self._lowest
@@ -208,7 +218,7 @@ class AccumulatorSweep:
                     yield self._mark_hit(self._directed_batch(rail, rail_feedbacks, aims))
             gained, remaining = remaining - self.unhit.sum(), int(self.unhit.sum())
             if remaining > max(16 * gained, 1 << 10):
-                break
+                break  # a heuristic: many are left, and at this rate they need over 16 more passes
 
     def _indices(self, accumulators: NDArray[Any]) -> Integers:
         return (accumulators // self._unit).astype(np.int64) - self._lowest

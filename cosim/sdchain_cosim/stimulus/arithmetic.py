@@ -34,16 +34,22 @@ class FeedbackTap(NamedTuple):
 class LoopArithmetic:
     """The loop's constants and arithmetic. Values are in accumulator LSBs unless stated otherwise.
 
+    A *raw residue* is the quantizer's error as the loop stores it: an integer from -`residue_one`
+    to `residue_one` - 1. On each rail, with the input x counted in steps:
+
+        accumulator = x · step - Σ term · (raw residue of the antenna `term.offset` earlier)
+        raw residue = clamp(round((accumulator - level) / residue_lsb))
+
     Attributes:
         width: The columns of one subarray.
         height: The rows of one subarray.
         terms: The taps, scaled so that a term times a raw residue is in accumulator LSBs.
-        one: The value 1.0, which is half the distance between two levels.
+        one: The accumulator value of 1.0, which is half the distance between two levels.
         step: The smallest change of the input that the core's port can carry.
-        drop: The number of low bits that rounding drops from an error to give a raw residue.
+        dropped_bits: The low bits that rounding drops from an error to give a raw residue.
         tap_lsb: One LSB of a tap, on the scale of `terms`.
         inputs: The inputs that the core's port can carry, counted in steps.
-        grain: One step, in LSBs of the design's input word.
+        grain: One step, in LSBs of the design's input word. It is 1 unless the port is coarser.
         narrow_port: Whether the port cannot carry all of the design's input words.
 
     The flags from `ties_down` onward each switch on one mistake; see `mistakes.py`.
@@ -57,7 +63,7 @@ class LoopArithmetic:
     terms: tuple[FeedbackTap, ...]
     one: int
     step: int
-    drop: int
+    dropped_bits: int
     tap_lsb: int
     inputs: range
     grain: int
@@ -93,7 +99,7 @@ class LoopArithmetic:
             terms=tuple(terms),
             one=1 << frac,
             step=domain.grain << (frac - fixed.data_frac),
-            drop=frac - fixed.error_frac,
+            dropped_bits=frac - fixed.error_frac,
             tap_lsb=tap_lsb,
             inputs=range(domain.low // domain.grain, domain.high // domain.grain + 1),
             grain=domain.grain,
@@ -120,7 +126,7 @@ class LoopArithmetic:
 
     @cached_property
     def active(self) -> list[FeedbackTap]:
-        """The terms that can affect the output, nearest first."""
+        """The terms that are not zero and that fit the array, nearest first."""
         return sorted(term for term in self.terms if self.fits_array(term) and (term.re or term.im))
 
     @property
@@ -129,13 +135,18 @@ class LoopArithmetic:
         return self.active[-1].offset if self.active else 0
 
     @property
-    def full(self) -> int:
-        """The magnitude of the most negative raw residue, which stands for -1."""
-        return self.one >> self.drop
+    def residue_one(self) -> int:
+        """The value 1.0 on the scale of raw residues. The largest one is an LSB less."""
+        return self.one >> self.dropped_bits
+
+    @property
+    def residue_lsb(self) -> int:
+        """One LSB of a raw residue, in accumulator LSBs."""
+        return 1 << self.dropped_bits
 
     def max_feedback(self, terms: Sequence[FeedbackTap]) -> int:
         """An upper bound on the magnitude of one rail's feedback through these terms."""
-        return sum(abs(term.re) + abs(term.im) for term in terms) * self.full
+        return sum(abs(term.re) + abs(term.im) for term in terms) * self.residue_one
 
     def boundary(self, index: int) -> int:
         """The lowest accumulator value of code `index`. 0 and `levels` give the overload limits."""
@@ -155,12 +166,14 @@ class LoopArithmetic:
 
     def quantize(self, acc: Any, clamp: Callable[..., Any] = clamp) -> tuple[Any, Any]:
         """The code and the raw residue for an accumulator. Arrays need an element-wise `clamp`."""
-        one, limit = self.one, self.one >> self.drop
+        one, limit = self.one, self.one >> self.dropped_bits
         above_bottom = acc + self.levels * one
         if self.ties_down:
             above_bottom -= 1
         code = clamp(above_bottom // (2 * one), 0, self.levels - 1)
-        residue = rounded(acc - (2 * code + 1 - self.levels) * one, self.drop, self.rounding)
+        residue = rounded(
+            acc - (2 * code + 1 - self.levels) * one, self.dropped_bits, self.rounding
+        )
         if self.wraps:
             return code, (residue + limit) % (2 * limit) - limit
         return code, clamp(residue, -limit, limit - 1)

@@ -55,7 +55,8 @@ class BatchSteering:
         inputs = _clamp(inputs.astype(self.dtype), loop.inputs[0], loop.inputs[-1])
         self.inputs.append(inputs)
         self.accumulators.append(inputs * loop.step - self.feedback)
-        self.residues.append(loop.quantize(self.accumulators[-1], _clamp)[1])
+        _, residues = loop.quantize(self.accumulators[-1], _clamp)
+        self.residues.append(residues)
         self.feedback = np.zeros(self.shape, self.dtype)
         self.feedback[0], self.feedback[1] = loop.feedback(self.residues)
 
@@ -97,15 +98,17 @@ class BatchSteering:
     def residue_inputs(self, residues: Rails) -> Rails:
         """Inputs that give raw residues as near as possible to `residues`."""
         loop = self.loop
-        lsb, errors = 1 << loop.drop, _clamp(residues, -loop.full, loop.full - 1) * (1 << loop.drop)
+        lsb = loop.residue_lsb
+        errors = _clamp(residues, -loop.residue_one, loop.residue_one - 1) * lsb
         slack = 0 if loop.rounding == "floor" and loop.step <= lsb else loop.step // 2
         above = _clamp(loop.one + errors - slack, 0, max(2 * loop.one - loop.step, 0))
         inputs = self._above_boundary(above, range(loop.levels))
         # Just above a threshold, rounding often gives a residue higher than -1. At or below the
         # lower overload limit the clamp always gives -1, so an overload is used instead.
         overloading = (self.feedback + loop.boundary(0)) // loop.step
-        above_minus_one = loop.quantize(inputs * loop.step - self.feedback, _clamp)[1] > -loop.full
-        use_overload = (residues <= -loop.full) & above_minus_one & (overloading >= loop.inputs[0])
+        _, achieved = loop.quantize(inputs * loop.step - self.feedback, _clamp)
+        misses_minus_one = (residues <= -loop.residue_one) & (achieved > -loop.residue_one)
+        use_overload = misses_minus_one & (overloading >= loop.inputs[0])
         return np.where(use_overload, overloading, inputs)
 
     def random_inputs(self) -> Rails:

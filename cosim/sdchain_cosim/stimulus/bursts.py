@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from sdchain import Design, Modulated
-from sdchain_cosim.dut.beats import Layout, Output
+from sdchain_cosim.dut.beats import Framing, Layout, Output
 
 Power = Literal["unknown", "zeros", "ones", "random"]
 """The power-up value of the registers that have no initial value."""
@@ -136,11 +136,6 @@ class Burst:
     out: NDArray[np.int64] | None = None
 
     @property
-    def jam(self) -> int:
-        """Another name for `stall_after_cut`."""
-        return self.stall_after_cut
-
-    @property
     def inputs(self) -> NDArray[np.int64]:
         """The words at the core's input port."""
         return self.words if self.port is None else self.port
@@ -167,7 +162,7 @@ class Burst:
         layout = self.laid_out(layout)
         beats = layout.expected(modulated)
         data = beats.data if self.out is None else layout.to_beats(self.out[: len(modulated.codes)])
-        return replace(beats, data=data, last=self.framing(layout, len(beats))[1])
+        return replace(beats, data=data, last=self.framing(layout, len(beats)).last)
 
     @property
     def steady(self) -> bool:
@@ -190,12 +185,12 @@ class Burst:
         """`layout`, with the vector length of this burst."""
         return replace(layout, span=self.span)
 
-    def framing(self, layout: Layout, beats: int) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    def framing(self, layout: Layout, beats: int) -> Framing:
         """The `first` and `last` flags of the first `beats` beats."""
         first, last = self.laid_out(layout).framing(beats)
         if self.ends_with_last:
             last = last | (np.arange(beats) == self.beats(layout) - 1)
-        return first, last
+        return Framing(first, last)
 
     def beats(self, layout: Layout) -> int:
         """The number of beats to send, ignoring any `cut`."""

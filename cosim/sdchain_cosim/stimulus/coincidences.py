@@ -18,11 +18,12 @@ from sdchain.modulator.reference import Step
 from sdchain_cosim.dut.domain import Domain
 
 from .arithmetic import LoopArithmetic, Vector
-from .coverage import Coverage, coverage_of
+from .coverage import Bin, Coverage
 from .steering import Steering
 
 GROUP = "coincidences"
 
+# The approximate budget of samples for each kind of vector.
 _PAIR_SAMPLES, _ZERO_SAMPLES = 1500, 400
 
 Vectors = list[list[tuple[int, int]]]
@@ -44,8 +45,8 @@ def coincidence_coverage(design: Design, domain: Domain, vectors: Sequence[Vecto
     bins = []
     for name, test in _bins(LoopArithmetic.of(design, domain)):
         hit = any(test(steps[: n + 1]) for steps in traces for n in range(len(steps)))
-        bins.append((GROUP, name, hit, False))
-    return coverage_of(bins)
+        bins.append(Bin.of(GROUP, name, hit, proven_reachable=False))
+    return Coverage(tuple(bins))
 
 
 def _limits(loop: LoopArithmetic) -> list[int]:
@@ -63,7 +64,8 @@ def _pair_vectors(steering: Steering, random: Random) -> Vectors:
     """
     loop, limit = steering.loop, steering.loop.levels * steering.loop.one
     ends = [end * loop.step for end in (loop.inputs[0], loop.inputs[-1])]
-    tie = loop.boundary(1) + loop.one + (1 << loop.drop >> 1)
+    # The level of code 1 plus half a residue LSB, which is a tie for the residue's rounding.
+    tie = loop.boundary(1) + loop.one + loop.residue_lsb // 2
     others = [limit + loop.step, -limit - loop.step, loop.boundary(1), tie, 0]
     # Only a vector's first antenna is sure to have no feedback, so each pair that has a coverage
     # bin starts a vector. The optional pairs fill the other antennas.
@@ -89,9 +91,11 @@ def _zero_vectors(steering: Steering, random: Random) -> Vectors:
     """Vectors with one nonzero residue, followed by zeros while it passes through the taps."""
     loop, vectors = steering.loop, []
     for number in range(max(min(_ZERO_SAMPLES // loop.antennas, 24), 2)):
-        steering.put_residues(steering.random_residue() or -loop.full, steering.random_residue())
+        steering.put_residues(
+            steering.random_residue() or -loop.residue_one, steering.random_residue()
+        )
         for step in range(loop.reach):
-            has_feedback = any(steering.input_above(rail, 0) for rail in (0, 1))
+            has_feedback = any(steering.input_above(rail, 0) != 0 for rail in (0, 1))
             # Odd vectors mix zero inputs in with the zero residues.
             if not has_feedback or (number % 2 and (step == 0 or random.random() < 0.3)):
                 steering.put(0, 0)
@@ -128,6 +132,7 @@ def _bins(loop: LoopArithmetic) -> Iterator[tuple[str, Callable[[Sequence[Step]]
             and any(step.residue != (0, 0) for step in steps[-1 - loop.reach : -1])
         )
 
+    # Each of these bins takes a vector, so on a larger array they may not all fit the budget.
     if loop.antennas <= _PAIR_SAMPLES:
         for pair in product(_limits(loop), repeat=2):
             signs = ["+" if acc > 0 else "-" for acc in pair]
@@ -137,5 +142,5 @@ def _bins(loop: LoopArithmetic) -> Iterator[tuple[str, Callable[[Sequence[Step]]
             yield f"the input words {words[0]} on I and {words[1]} on Q", has("input", words)
     if loop.active:
         yield "zero input while older residues are not zero", zero_after_residues("input")
-        if loop.step <= 1 << loop.drop:
+        if loop.step <= loop.residue_lsb:  # a coarser input cannot always zero the residue
             yield "a zero residue while older ones are not zero", zero_after_residues("residue")

@@ -13,7 +13,7 @@ from .arithmetic import FeedbackTap, LoopArithmetic
 
 EXTREMES, INPUT_ENDS = "extremes", "input ends"
 _WALKING_ONES = "walking ones"
-_FEEDBACK_SIZES = 8
+_FEEDBACK_SIZES = 8  # each overload limit is hit with this many sizes of feedback
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def accumulator_unit(loop: LoopArithmetic, terms: Sequence[FeedbackTap] | None =
 
 def residue_unit(loop: LoopArithmetic) -> int:
     """The smallest change of a residue that the input can cause, in accumulator LSBs."""
-    return max(loop.step, 1 << loop.drop)
+    return max(loop.step, loop.residue_lsb)
 
 
 def corners(loop: LoopArithmetic) -> list[CornerCase]:
@@ -58,7 +58,7 @@ def corners(loop: LoopArithmetic) -> list[CornerCase]:
     least, most = loop.inputs[0] * loop.step, loop.inputs[-1] * loop.step
     norm = sum(abs(term.re) + abs(term.im) for term in loop.active)
     max_feedback = loop.max_feedback(loop.active)
-    proven_feedback = max(0, max_feedback - norm * ((residue_unit(loop) >> loop.drop) + 1))
+    proven_feedback = max(0, max_feedback - norm * ((residue_unit(loop) >> loop.dropped_bits) + 1))
     highest = range(most + proven_feedback, most + max_feedback + 1)
     lowest = range(least - max_feedback, least - proven_feedback + 1)
     return [
@@ -120,7 +120,8 @@ def input_end_corners(loop: LoopArithmetic, terms: Sequence[FeedbackTap]) -> lis
             values = range(low, low + step)
             if _has_multiple(values, word * step - max_feedback, word * step + max_feedback, unit):
                 text = f"{name} input word next to the {kind} {loop.boundary(index) // loop.one:+d}"
-                cases.append(CornerCase(INPUT_ENDS, text, values, False, word * loop.grain))
+                raw = word * loop.grain
+                cases.append(CornerCase(INPUT_ENDS, text, values, proven_reachable=False, word=raw))
     return cases
 
 
@@ -131,7 +132,7 @@ def walking_one_corners(loop: LoopArithmetic) -> list[CornerCase]:
     the accumulator mistakes such a value for the limit, threshold or tie itself. The stimulus
     includes these values, but they are not coverage bins.
     """
-    limit, middle, lsb = loop.levels * loop.one, loop.boundary(loop.levels // 2), 1 << loop.drop
+    limit, middle, lsb = loop.levels * loop.one, loop.boundary(loop.levels // 2), loop.residue_lsb
     most, unit = -loop.inputs[0] * loop.step, accumulator_unit(loop)
     half = 0 if loop.rounding == "floor" else lsb // 2
     values = []
@@ -170,7 +171,9 @@ def limit_feedback_corners(loop: LoopArithmetic) -> list[CornerCase]:
 
 def _single_value(value: int, feedback_percent: int = 0) -> CornerCase:
     values = range(value, value + 1)
-    return CornerCase(_WALKING_ONES, str(value), values, False, feedback_percent=feedback_percent)
+    return CornerCase(
+        _WALKING_ONES, str(value), values, proven_reachable=False, feedback_percent=feedback_percent
+    )
 
 
 def _has_multiple(values: range, low: int, high: int, spacing: int) -> bool:
@@ -183,7 +186,7 @@ def _has_multiple(values: range, low: int, high: int, spacing: int) -> bool:
 def _candidates(loop: LoopArithmetic, least: int, most: int) -> Iterator[tuple[str, str, range]]:
     """The group, name and values of each corner case, whether or not it is reachable."""
     one, step, levels = loop.one, loop.step, loop.levels
-    unit, lsb = accumulator_unit(loop), 1 << loop.drop
+    unit, lsb = accumulator_unit(loop), loop.residue_lsb
     for index in range(levels + 1):
         at = loop.boundary(index)
         group = "thresholds" if 0 < index < levels else "overload limits"
@@ -196,7 +199,7 @@ def _candidates(loop: LoopArithmetic, least: int, most: int) -> Iterator[tuple[s
             yield group, f"one accumulator LSB above {name}", range(at + unit, at + unit + 1)
     yield "clamps", "code and residue clamped high", range(levels * one, most + 1)
     yield "clamps", "code and residue clamped low", range(least, -levels * one - lsb + 1)
-    if not loop.drop:
+    if not loop.dropped_bits:
         return
     middle = loop.boundary(levels // 2)
     if loop.rounding != "floor":

@@ -1,9 +1,9 @@
 """Functional coverage: the corner cases that a stimulus hits, and the mutants that it detects."""
 
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
 from operator import ne
+from typing import Self
 
 from sdchain import Design, trace
 from sdchain.modulator.reference import Pair
@@ -28,6 +28,10 @@ class Bin:
     name: str
     hit: bool
     reachable: bool
+
+    @classmethod
+    def of(cls, group: str, name: str, hit: bool, *, proven_reachable: bool) -> Self:
+        return cls(group, name, hit, reachable=hit or proven_reachable)
 
     def __str__(self) -> str:
         return f"{self.group}: {self.name}"
@@ -128,28 +132,30 @@ class Collector:
     def _find_lone_taps(self, residues: list[Pair]) -> None:
         """Mark each tap that gets a residue of -1 while all other taps get about 0."""
         loop = self._loop
-        unit = residue_unit(loop) >> loop.drop
+        unit = residue_unit(loop) >> loop.dropped_bits
         for index in range(len(residues)):
             nonzero = [
                 term
                 for term in self._taps
                 if loop.feeds(term, index) and max(map(abs, residues[index - term.offset])) >= unit
             ]
-            if len(nonzero) == 1 and -loop.full in residues[index - nonzero[0].offset]:
+            if len(nonzero) == 1 and -loop.residue_one in residues[index - nonzero[0].offset]:
                 self.open_taps.discard(nonzero[0])
 
     @property
     def coverage(self) -> Coverage:
-        missed, rows = set(self.open_corners), []
+        missed, bins = set(self.open_corners), []
         for rail, corner in self._corners:
             name, hit = f"{corner.name} on {'IQ'[rail]}", (rail, corner) not in missed
-            rows.append((corner.group, name, hit, corner.proven_reachable))
+            bins.append(Bin.of(corner.group, name, hit, proven_reachable=corner.proven_reachable))
         taps_reachable = is_steerable(self._loop)
         for term, name in self._taps.items():
-            rows.append((TAPS_ALONE, name, term not in self.open_taps, taps_reachable))
+            hit = term not in self.open_taps
+            bins.append(Bin.of(TAPS_ALONE, name, hit, proven_reachable=taps_reachable))
         for group, name in self._mistakes:
-            rows.append((group, name, (group, name) not in self._open_mistakes, False))
-        return coverage_of(rows)
+            hit = (group, name) not in self._open_mistakes
+            bins.append(Bin.of(group, name, hit, proven_reachable=False))
+        return Coverage(tuple(bins))
 
 
 class CellCollector:
@@ -188,19 +194,13 @@ class CellCollector:
 
     @property
     def coverage(self) -> Coverage:
-        rows = []
+        bins = []
         for cell, missed in enumerate(map(set, self.open_goals)):
             for rail, corner in self._goals[cell]:
                 name = f"cell {cell}: {corner.name} on {'IQ'[rail]}"
-                rows.append((CELLS, name, (rail, corner) not in missed, corner.proven_reachable))
-        return coverage_of(rows)
-
-
-def coverage_of(bins: Iterable[tuple[str, str, bool, bool]]) -> Coverage:
-    """Build a `Coverage` from (group, name, hit, proven reachable) rows."""
-    return Coverage(
-        tuple(Bin(group, name, hit, hit or proven) for group, name, hit, proven in bins)
-    )
+                hit = (rail, corner) not in missed
+                bins.append(Bin.of(CELLS, name, hit, proven_reachable=corner.proven_reachable))
+        return Coverage(tuple(bins))
 
 
 def _any_hit(corner: CornerCase, samples: set[Pair]) -> bool:

@@ -56,7 +56,7 @@ class DirectedVectors:
         )
         # The distance from a threshold that counts as a close decision: a quarter of the change
         # that one LSB of a tap, or of a residue, makes to the accumulator.
-        lsb_effect = min(loop.tap_lsb * loop.one >> loop.drop, 1 << loop.drop)
+        lsb_effect = min(loop.tap_lsb * loop.one >> loop.dropped_bits, loop.residue_lsb)
         self._margin = max(lsb_effect // 4, accumulator_unit(loop))
 
     def words(self, vectors: list[list[Pair]]) -> NDArray[np.int64]:
@@ -289,7 +289,7 @@ class DirectedVectors:
         target = min(steering.index + loop.reach, loop.antennas - 1)
         while len(loop.feeding(target)) < len(loop.active):
             target += 1
-        full = -sign * loop.full
+        full = -sign * loop.residue_one
         residues = {
             target - term.offset: [full if weight > 0 else -full for weight in weights(term, rail)]
             for term in loop.active
@@ -305,7 +305,7 @@ class DirectedVectors:
 
     def _put_impulse(self) -> None:
         """Add a residue of -1 followed by zero residues, which tests each tap on its own."""
-        self._steering.put_residues(-self._loop.full, 0)
+        self._steering.put_residues(-self._loop.residue_one, 0)
         for _ in range(self._loop.reach):
             self._steering.put_residues(0, 0)
 

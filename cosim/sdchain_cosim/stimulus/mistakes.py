@@ -46,7 +46,7 @@ def common_mistakes(loop: LoopArithmetic) -> dict[str, LoopArithmetic]:
         unmasked = tuple(term._replace(across=0) for term in loop.terms)
         changes["residues run on from the end of a row into the next row"] = {"terms": unmasked}
     for rounding, text in ROUNDINGS.items():
-        if loop.active and loop.drop and rounding != loop.rounding:
+        if loop.active and loop.dropped_bits and rounding != loop.rounding:
             name = f"the residue is {text} instead of {ROUNDINGS[loop.rounding]}"
             changes[name] = {"rounding": rounding}
     return {name: replace(loop, **change) for name, change in changes.items()}

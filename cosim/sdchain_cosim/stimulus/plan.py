@@ -16,7 +16,7 @@ from .coverage import Coverage
 from .histories import HISTORY, SHORT, history
 from .own_registers import register_scenario
 from .programming import programming
-from .scenarios import JOINED, ZERO, is_long_chain, vector_count
+from .scenarios import ALL_DATAPATH, ZERO, is_long_chain, vector_count
 from .vector_library import VectorLibrary
 
 MAX_SEED = 2**32 - 1
@@ -59,7 +59,7 @@ def stream_scenarios(library: VectorLibrary) -> list[Scenario]:
     interface = library.interface
     data = {name: words for name, words in library.data.items() if name != ZERO}
     if is_long_chain(library.layout):
-        data = {JOINED: np.concatenate(list(data.values()))}
+        data = {ALL_DATAPATH: np.concatenate(list(data.values()))}
     seed = library.random.getrandbits(32)
     scenarios = [
         Scenario(name, (Burst(words=library.with_opening(words), seed=seed),))

@@ -12,8 +12,8 @@ from .coverage import Coverage
 from .directed import DirectedVectors, cell_words, directed_words
 from .sensitive import Words
 
-# Scenario names. On a long chain, all datapath scenarios except `ZERO` are joined into `JOINED`.
-DIRECTED, JOINED, ZERO = "corners", "arithmetic", "zero"
+# Scenario names. On a long chain, `ALL_DATAPATH` joins the datapath scenarios other than `ZERO`.
+DIRECTED, ALL_DATAPATH, ZERO = "corners", "arithmetic", "zero"
 
 
 def is_long_chain(layout: Layout) -> bool:

@@ -120,7 +120,7 @@ class SensitiveVectors:
         antenna and the later ones can supply. The share is chosen so that the later ones can supply
         the rest. The residue with the smaller weight is set last, as the fine correction.
         """
-        full, columns = self.loop.full, np.arange(batch.shape[1])
+        full, columns = self.loop.residue_one, np.arange(batch.shape[1])
         residues, remaining = (
             np.zeros(batch.shape, batch.dtype),
             np.full(len(missing), float(available)),

@@ -71,7 +71,7 @@ class Steering:
 
         It is +1 if the residue is at the bottom of its range, -1 at the top, and otherwise 0.
         """
-        residue, limit = self._residues[-1][rail], self.loop.full
+        residue, limit = self._residues[-1][rail], self.loop.residue_one
         if residue == -limit:
             return 1
         return -1 if residue == limit - 1 else 0
@@ -93,8 +93,8 @@ class Steering:
         (code_i, r_i), (code_q, r_q) = loop.quantize(acc_i), loop.quantize(acc_q)
         self._residues.append((r_i, r_q))
         self.rounding_loss = (
-            acc_i - loop.boundary(code_i) - loop.one - (r_i << loop.drop),
-            acc_q - loop.boundary(code_q) - loop.one - (r_q << loop.drop),
+            acc_i - loop.boundary(code_i) - loop.one - (r_i << loop.dropped_bits),
+            acc_q - loop.boundary(code_q) - loop.one - (r_q << loop.dropped_bits),
         )
         self._feedback = loop.feedback(self._residues)
 
@@ -103,16 +103,16 @@ class Steering:
         self.put(self._input_for_residue(0, r_i), self._input_for_residue(1, r_q))
 
     def input_above(self, rail: int, acc: int) -> int:
-        """The lowest input that takes this rail's accumulator to `acc` or above."""
+        """The lowest input, in steps, that takes this rail's accumulator to `acc` or above."""
         return -(-(acc + self._feedback[rail]) // self.loop.step)
 
     def random_residue(self) -> int:
-        return self._random.randrange(-self.loop.full, self.loop.full)
+        return self._random.randrange(-self.loop.residue_one, self.loop.residue_one)
 
     def _start_residues(self, index: int) -> list[int]:
         """Random residues for an antenna, biased toward the aim's `feedback_percent`."""
         return [
-            (percent * self.loop.full + (100 - abs(percent)) * self.random_residue()) // 100
+            (percent * self.loop.residue_one + (100 - abs(percent)) * self.random_residue()) // 100
             for percent in self._residue_bias.get(index, (0, 0))
         ]
 
@@ -146,7 +146,7 @@ class Steering:
         # If residues are finer than the input, each is rounded before it feeds the next, so only
         # the effect of the last residue is exact. The window is then solved for a wider aim, and
         # the last residue alone makes the final correction.
-        residue_lsb = 1 << loop.drop
+        residue_lsb = loop.residue_lsb
         uncertainty = residue_lsb // 4 if loop.step > residue_lsb else 0
         wider_aim = aim._replace(width=max(aim.width, uncertainty))
         needed = self._window_size(aim.period // wider_aim.width)
@@ -183,8 +183,8 @@ class Steering:
     def _input_for_residue(self, rail: int, residue: int) -> int:
         loop, feedback = self.loop, self._feedback[rail]
         one, step = loop.one, loop.step
-        error = clamp(residue << loop.drop, -one, one - 1)
-        slack = 0 if loop.rounding == "floor" and step <= 1 << loop.drop else step // 2
+        error = clamp(residue << loop.dropped_bits, -one, one - 1)
+        slack = 0 if loop.rounding == "floor" and step <= loop.residue_lsb else step // 2
         bottom = loop.boundary(0) + one + error + feedback
         lowest = -((bottom - loop.inputs[0] * step) // (2 * one))
         highest = (loop.inputs[-1] * step - bottom) // (2 * one)
@@ -218,7 +218,7 @@ class Steering:
         if aim.rail:
             # Multiplying the changes by j moves their effect from I to Q.
             changes[::2], changes[1::2] = [-d for d in changes[1::2]], changes[::2]
-        scale = loop.one << loop.drop
+        scale = loop.one << loop.dropped_bits
         place([r + (2 * d + scale) // (2 * scale) for r, d in zip(first, changes, strict=True)])
 
     def _weight(self, width: int) -> int:
@@ -231,7 +231,7 @@ class Steering:
         Each row holds changes to the window's residues, followed by their weighted effect on the I
         feedback of the steered antenna. The first row stands for the modulus, `period`.
         """
-        loop, weight, lsb = self.loop, self._weight(width), 1 << self.loop.drop
+        loop, weight, lsb = self.loop, self._weight(width), self.loop.residue_lsb
         target = window - 1 + self._active[0].offset
         rows = [[0] * 2 * window + [period * weight]]
         for moved in range(2 * window):

@@ -120,7 +120,7 @@ def _compare(
     words_of_codes = coded("levels", design.levels) if levels else layout.code_words
     sample_layout = replace(layout, lanes=1, passes_last=False, code_words=words_of_codes)
     total, checker = words.size // 2, StreamChecker(design, sample_layout)
-    last = layout.framing(total // layout.lanes)[1].repeat(layout.lanes)
+    last = layout.framing(total // layout.lanes).last.repeat(layout.lanes)
     block_vectors = max(_BLOCK_SAMPLES // sample_layout.group_beats, 1) * layout.interleave
     for start in range(0, len(words), block_vectors):
         block = Burst(words=words[start : start + block_vectors], reset=False)

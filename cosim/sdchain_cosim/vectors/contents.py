@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from sdchain import InputError, modulate_fixed
 from sdchain.io.memories.writer import (
-    half_bits,
     header_comment,
+    padded_bits,
     signal_hex_header,
     signal_hex_lines,
 )
@@ -77,10 +77,10 @@ class DataWriter:
             for values in (indices, codes, burst.inputs, modulated.overload[..., None])
         )
         first_beat = self.vectors * layout.antennas // layout.lanes
-        last = layout.framing(len(codes) // layout.lanes, first_beat)[1].repeat(layout.lanes)
+        last = layout.framing(len(codes) // layout.lanes, first_beat).last.repeat(layout.lanes)
         fields = np.column_stack([codes, overload, last]).astype(np.int64)
         expected = fields @ (1 << np.array([0, 8, OVERLOAD_BIT, LAST_BIT]))
-        self._update_sum("STIMULUS_SUM", _sum_32_bit_parts(inputs, half_bits(word)))
+        self._update_sum("STIMULUS_SUM", _sum_32_bit_parts(inputs, padded_bits(word)))
         self._update_sum("EXPECTED_SUM", expected)
         if burst.dither is not None:
             inputs = np.column_stack([inputs, burst.dither[positions[:, 0]]])

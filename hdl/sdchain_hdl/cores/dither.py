@@ -131,15 +131,17 @@ class StreamDither(_Generator):
 
     def _next_antenna(self, m: Module) -> Value:
         """Whether the beat after this one belongs to the next antenna."""
-        return self._counter(m, "turn", self._core.interleave, Const(1))[1]
+        _, wraps = self._counter(m, "turn", self._core.interleave, Const(1))
+        return wraps
 
     def _position(self, m: Module, next_antenna: Value) -> tuple[Value, Value, Value]:
         """The beat's row and column within its subarray, and whether it ends a row of the array."""
         (rows, columns), (height, width) = self._core.design.array.grid, self._core.schedule.grid
         column, row_ends = self._counter(m, "column", width, next_antenna)
         if rows > 1:
-            row_ends = self._counter(m, "subarray", columns // width, row_ends)[1]
-        return self._counter(m, "row", height, row_ends)[0], column, row_ends
+            _, row_ends = self._counter(m, "subarray", columns // width, row_ends)
+        row, _ = self._counter(m, "row", height, row_ends)
+        return row, column, row_ends
 
     def _windows(self, m: Module, next_antenna: Value, row_ends: Value) -> Signal:
         """Build the window registers, and return the one for the current beat."""

@@ -15,6 +15,7 @@ from .overload_search import first_overload, overloading_vector
 
 Words = NDArray[np.int64]
 _FIRST_SAMPLES, _MAX_SAMPLES = 1 << 9, 1 << 17
+# A free-running chain has no tready, which leaves `ready` at Z. So only a 0 counts as not ready.
 _BENCH = """
 module replay__bench;
   reg [{bits}:0] beats [0:{count} - 1];
@@ -68,10 +69,11 @@ def _simulate(space: Workspace, core: Parameters, words: Words) -> Words:
     antennas, lanes, half = core.design.array.antennas, core.lanes, core.sample_bits // 2
     groups = -(-len(words) // core.interleave)
     filled = np.resize(words, (groups, core.interleave, antennas, 2))
-    beats, length = filled.swapaxes(1, 2).reshape(-1, 2 * lanes), filled[0].size // (2 * lanes)
+    beats = filled.swapaxes(1, 2).reshape(-1, 2 * lanes)
+    group_beats = len(beats) // groups
     lines = []
     for n, beat in enumerate(beats.tolist(), 1):
-        tlast = "1" if n % length == 0 else "0"
+        tlast = "1" if n % group_beats == 0 else "0"
         tdata = "".join(f"{x % (1 << half):0{half // 4}x}" for x in reversed(beat))
         lines.append(tlast + tdata)
     space.write("replay.hex", "\n".join(lines))
@@ -90,10 +92,13 @@ def _simulate(space: Workspace, core: Parameters, words: Words) -> Words:
     results = np.full((len(beats) * lanes, 3), -1)
     taken = re.findall(r"(?m)^beat (\w+) (\w+)$", space.run("vvp", "-n", "replay.vvp"))
     for n, (codes, flags) in enumerate(taken[: len(beats)]):
-        for lane, flag in enumerate(flags):
-            fields = codes[4 * lane + 2 : 4 * lane + 4], codes[4 * lane : 4 * lane + 2], flag
+        # The highest lane is printed first, as two hex digits of Q and then two of I.
+        for lane, sample, flag in zip(
+            reversed(range(lanes)), re.findall("....", codes), flags, strict=True
+        ):
+            fields = sample[2:], sample[:2], flag
             known = (-1 if re.search("(?i)[xz]", field) else int(field, 16) for field in fields)
-            results[(n + 1) * lanes - 1 - lane] = list(known)
+            results[n * lanes + lane] = list(known)
     by_vector = results.reshape(groups, antennas, core.interleave, 3).swapaxes(1, 2)
     return by_vector.reshape(-1, *words.shape[1:-1], 3)[: len(words)]
 

@@ -10,7 +10,7 @@ from sdchain.system.process import Deadline
 Vector = list[list[int]]
 
 _MAX_ATTEMPTS = 64
-_WORK_BUDGET = 500_000
+_WORK_BUDGET = 500_000  # a limit on attempts × antennas × taps², to bound the run time
 
 
 def first_overload(design: Design, vector: Vector) -> int | None:

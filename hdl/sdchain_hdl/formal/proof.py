@@ -189,8 +189,8 @@ def prove(
 
     All three properties hold for all time after a reset, under any stalls and further resets. Only
     the second limits the input, to ±`amplitude`: a raw word, by default the design's. A property
-    that is undecided after `timeout` seconds is "unknown". The result is true only if its status is
-    "proved".
+    that is undecided after `timeout` seconds is "unknown". `bool(proof)` is true only if the status
+    is "proved".
 
     To prove stored or edited Verilog, give the file as `dut`, whose header then sets the core's
     options, or give the text as `verilog`, which must have the options of `core`.

@@ -24,13 +24,16 @@ _OUTCOMES: dict[Claim, Outcome] = {
 
 @dataclass(frozen=True, kw_only=True)
 class Proof(CheckResult):
-    """The status of each property of a core. It is true only if every claimed one is proved.
+    """The status of each property of a core. `bool(proof)` says if all claimed ones are proved.
 
-    `no_overload` is for input words within ±`amplitude`. A property is "failed" only if there is a
-    `counterexample`. `reason` names the step at which the proof stopped, and `limits` lists the
-    cases that the proof does not cover. A tuned design has no `amplitude`, and a free-running chain
-    has no hold rule, so those properties are "not claimed". `design` (a fingerprint), `arch` and
-    `interleave` identify the core.
+    - `codes`: the output equals the model's, for every input.
+    - `no_overload`: no input words within ±`amplitude` cause an overload.
+    - `hold_rule`: as AXI4-Stream requires, a valid output stays unchanged until `tready` takes it.
+
+    A property is "failed" only if there is a `counterexample`. `reason` names the step at which the
+    proof stopped, and `limits` lists the cases that the proof does not cover. A tuned design has no
+    `amplitude`, and a free-running chain has no `tready`, so those properties are "not claimed".
+    `design` (a fingerprint), `arch` and `interleave` identify the core.
     """
 
     FILES: ClassVar = VerdictFiles("proof", "proof.json", "proof-junit.xml")
@@ -105,7 +108,7 @@ def _describe_output(values: tuple[int, ...]) -> str:
 def _counterexample_rows(example: Counterexample) -> list[tuple[str, str]]:
     """Rows with the location of the fault, and the input words up to that antenna."""
     where = f"at antenna {list(example.antenna)}"
-    if example.model == example.verilog:
+    if example.model == example.verilog:  # the outputs agree, so it refutes `no_overload`
         rows = [("Overload", f"{where}, in the Verilog and in the model")]
     else:
         rows = [

@@ -7,7 +7,7 @@ from itertools import product
 from typing import Literal, Self, get_args
 
 from sdchain import Design, InputError
-from sdchain.io.memories.writer import half_bits
+from sdchain.io.memories.writer import padded_bits
 from sdchain.records.array import Delay
 from sdchain.records.formats import Word
 from sdchain.records.front import TilePlace
@@ -77,8 +77,8 @@ class Parameters:
             raise InputError(
                 "interleave: only the stream core takes it; the chain is already pipelined"
             )
-        # Inside the core, `last` is carried with the samples. It needs an extra bit only if the
-        # samples have no padding.
+        # The limit keeps one bit free for `tlast` beside a beat's samples. Words that are padded to
+        # whole bytes have spare bits already.
         last_bits = 1 if self.design.port_word.bits % 8 == 0 else 0
         limit = (MAX_VECTOR_BITS - last_bits) // self.sample_bits
         if self.lanes > limit:
@@ -164,7 +164,7 @@ class Parameters:
     @property
     def sample_bits(self) -> int:
         """Bits of one input sample: I and Q, each sign-extended to whole bytes."""
-        return 2 * half_bits(self.design.port_word)
+        return 2 * padded_bits(self.design.port_word)
 
     @property
     def latency(self) -> int:
@@ -191,7 +191,7 @@ class Parameters:
             return self.schedule.tile_latency
         if self.programmable or self.design.subarray:
             return self.schedule.tile_latency + QUEUE_LATENCY
-        return self.schedule.released_latency
+        return self.schedule.legacy_latency  # kept as it was in earlier releases
 
     @cached_property
     def schedule(self) -> ChainSchedule:
@@ -226,7 +226,11 @@ class Parameters:
 
     @property
     def tap_order(self) -> Delay:
-        """The longest delay along each axis for which a programmable core has a register."""
+        """The longest delay along each axis for which a programmable core has a register.
+
+        Without `order`, it covers the design's float taps, its fixed taps and its spec's order. If
+        there are none of these, it is 1.
+        """
         if self.order is not None:
             return tuple(self.order) if isinstance(self.order, tuple | list) else (self.order,)
         design = self.design

@@ -109,7 +109,7 @@ class ChainSchedule:
         return self.cell.stages * self.diagonals + 1 + self.code_delay
 
     @property
-    def released_latency(self) -> int:
+    def legacy_latency(self) -> int:
         """The latency of a chain with fixed taps, back-pressure and no subarrays.
 
         It counts one stage for each adder level, as in earlier releases, so that users' designs

@@ -23,7 +23,7 @@ _WARNING_RATIO = 2  # of a corner's EVM to the EVM at full load
 
 @dataclass(frozen=True, kw_only=True)
 class SignOff(Displayable, CheckResult):
-    """A design's EVM in every corner, against `max_evm` percent. It is true only if it `passed`.
+    """A design's EVM in every corner, against `max_evm` percent. Its `bool` is `passed`.
 
     `limitation` gives the cause of the `worst` corner's EVM, and `notes` lists caveats about the
     measurement. With a limit on the radiated ACLR, `aclrs` has a check for each corner.

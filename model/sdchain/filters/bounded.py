@@ -30,6 +30,11 @@ class RadiatedLimit(NamedTuple):
         return float(np.vdot(h, self.form @ h).real)
 
 
+class RidgeSolution(NamedTuple):
+    taps: Taps
+    ridge: float
+
+
 Solver = Callable[[Matrix, float, RadiatedLimit | None], Taps]
 
 _MIN_RIDGE = 1e-12
@@ -60,17 +65,17 @@ def solve_with_cvxpy(form: Matrix, bound: float, radiated: RadiatedLimit | None 
 
 def solve_directly(form: Matrix, bound: float, radiated: RadiatedLimit | None = None) -> Taps:
     """Solve for the same taps without CVXPY, about a hundred times faster, for inner loops."""
-    return with_ridge(_lagrangian(form, bound, radiated), bound)[0]
+    return with_ridge(_lagrangian(form, bound, radiated), bound).taps
 
 
 def _lagrangian(form: Matrix, bound: float, radiated: RadiatedLimit | None) -> Matrix:
     """Find (1 - s)R + sQ by bisection, for the least s whose optimal taps meet `radiated`."""
-    if radiated is None or radiated.power(with_ridge(form, bound)[0]) <= radiated.limit:
+    if radiated is None or radiated.power(with_ridge(form, bound).taps) <= radiated.limit:
         return form
     low, high = 0.0, 1.0
     for _ in range(_MAX_STEPS):
         share = (low + high) / 2
-        taps = with_ridge((1 - share) * form + share * radiated.form, bound)[0]
+        taps = with_ridge((1 - share) * form + share * radiated.form, bound).taps
         if radiated.power(taps) <= radiated.limit:
             high = share
         else:
@@ -78,7 +83,7 @@ def _lagrangian(form: Matrix, bound: float, radiated: RadiatedLimit | None) -> M
     return (1 - high) * form + high * radiated.form
 
 
-def with_ridge(form: Matrix, bound: float) -> tuple[Taps, float]:
+def with_ridge(form: Matrix, bound: float) -> RidgeSolution:
     """The optimal taps within `bound`, and the λ for which they minimize hᴴRh + λ‖g‖₂².
 
     λ is found by Newton's method on 1/‖g(λ)‖, which is nearly linear. It converges from below.
@@ -91,7 +96,7 @@ def with_ridge(form: Matrix, bound: float) -> tuple[Taps, float]:
         if (norm := np.sqrt(squares.sum())) <= bound * (1 + 1e-10):
             break
         ridge += (norm / bound - 1) * norm**2 / np.sum(squares / (values + ridge))
-    return -vectors @ (cross / (values + ridge)), float(ridge)
+    return RidgeSolution(-vectors @ (cross / (values + ridge)), float(ridge))
 
 
 def bounded_taps(
@@ -112,7 +117,7 @@ def bounded_taps(
     used = np.arange(len(taps))
     if max_taps is not None and max_taps < len(taps):
         lagrangian = _lagrangian(form, bound, radiated)
-        used = _select_taps(lagrangian, with_ridge(lagrangian, bound)[1], max_taps)
+        used = _select_taps(lagrangian, with_ridge(lagrangian, bound).ridge, max_taps)
     indices = np.concatenate([[0], used + 1])  # into h = (1, g)
     submatrix = np.ix_(indices, indices)
     if radiated:

@@ -1,6 +1,7 @@
 """The quantization noise that reaches a user through an arbitrary channel H.
 
-The error of antenna m is sent from antenna m + l with the weight h[l], for each l with m + l in m's
+g[l] is the feedback tap at delay l, and h = (1, g) is the noise-shaping filter. The error of
+antenna m is sent from antenna m + l with the weight h[l], for each l with m + l in m's
 subarray. So the user receives the noise power (2/3) Σ over m of |Σ h[l] H[m+l]|². For a single path
 this equals the `finite` noise model.
 """
@@ -29,7 +30,7 @@ def _by_subarray(rows: Complex, array: Array, loop_shape: tuple[int, ...]) -> Co
     return rows.reshape(-1, height // down, down, width // across, across)
 
 
-def _add_advanced(total: Complex, blocks: Complex, delay: Delay, factor: complex) -> None:
+def _add_shifted(total: Complex, blocks: Complex, delay: Delay, factor: complex) -> None:
     """total[m] += factor · blocks[m + delay], within each subarray."""
     down, across = as_planar(delay)
     part = blocks[:, :, down:, :, across:]
@@ -41,7 +42,7 @@ def feedback_path(design: Design, rows: Complex) -> Complex:
     blocks = _by_subarray(rows, design.array, design.loop_shape)
     total = np.zeros(blocks.shape, dtype=np.complex128)
     for tap in design.taps:
-        _add_advanced(total, blocks, tap.delay, tap.value)
+        _add_shifted(total, blocks, tap.delay, tap.value)
     return total.reshape(rows.shape)
 
 
@@ -67,10 +68,10 @@ class UserChannels:
         pieces = min(math.ceil(rows.size * len(gram) / _VALUES_AT_ONCE), len(rows))
         for piece in np.array_split(rows, pieces):
             blocks = _by_subarray(piece, spec.array, spec.loop_shape)
-            advanced = np.zeros((len(gram), *blocks.shape), dtype=np.complex128)
-            for total, delay in zip(advanced, self._delays, strict=True):
-                _add_advanced(total, blocks, delay, 1)
-            flat = advanced.reshape(len(gram), -1)
+            shifted = np.zeros((len(gram), *blocks.shape), dtype=np.complex128)
+            for total, delay in zip(shifted, self._delays, strict=True):
+                _add_shifted(total, blocks, delay, 1)
+            flat = shifted.reshape(len(gram), -1)
             gram += flat.conj() @ flat.T
         return gram
 
@@ -100,4 +101,5 @@ class ChannelTarget(DesignSpec):
 
     @property
     def designs_each_trial(self) -> bool:
+        """False even if the spec has a sector to draw users from: these users are already known."""
         return False

@@ -1,7 +1,7 @@
 """The objective of a design: the maximum or the mean of (P + γ)/A² over its directions.
 
 P is the relative quantization noise toward a direction, γ the receiver's background noise on the
-same scale, and A the input amplitude.
+same scale, and A the input amplitude. g holds the feedback taps, and M is the number of levels.
 """
 
 from collections.abc import Iterable
@@ -73,7 +73,7 @@ class Objective:
     frequencies: NDArray[np.float64]
     gamma: NDArray[np.float64]
     grid: tuple[int, ...] | None
-    mean: bool
+    minimizes_mean: bool
     noise_model: NoiseModel
     channel_forms: NDArray[np.complex128] | None = None
 
@@ -109,7 +109,7 @@ class Objective:
             frequencies=array.frequencies(azimuth.ravel(), elevation.ravel()),
             gamma=np.maximum(gamma, _MIN_GAMMA),
             grid=None if target.serves_users or channel_forms is not None else azimuth.shape,
-            mean=target.objective == "mean",
+            minimizes_mean=target.objective == "mean",
             noise_model=target.noise_model,
             channel_forms=channel_forms,
         )
@@ -164,7 +164,7 @@ class Objective:
         """The objective, at the taps' own safe amplitude unless one is given."""
         amplitude = self.amplitude(taps) if amplitude is None else amplitude
         noise = self.noise(taps)
-        total = noise.mean() if self.mean else noise.max()
+        total = noise.mean() if self.minimizes_mean else noise.max()
         return float(total / amplitude**2) if amplitude > 0 else np.inf
 
     @cached_property
@@ -177,7 +177,7 @@ class Objective:
 
     def cones(self) -> NDArray[np.float64]:
         """Real matrices C[i] such that the objective is max ‖C[i] (1, Re g, Im g)‖² / A²."""
-        if self.mean:
+        if self.minimizes_mean:
             rows, gamma = form_roots(self.form[None]), self.gamma.mean(keepdims=True)
         elif self.channel_forms is not None:
             rows, gamma = form_roots(self.channel_forms), self.gamma

@@ -1,6 +1,11 @@
 """Finds the taps with the least noise that can never overload, by an active-set method.
 
-A *part* is the real or the imaginary part of one tap.
+    minimize the maximum, or the mean, over the directions of (P + γ)/A²,   with A = M - ‖g‖_IQ-1
+
+`objective.py` defines the symbols, and `cones.py` solves this as a second-order cone program.
+
+A *part* is the real or the imaginary part of one tap. Arrays of parts hold all of Re g and then all
+of Im g, like a cone's columns after the first. A symmetric problem leaves out Im g.
 """
 
 from collections.abc import Callable
@@ -116,8 +121,9 @@ def _initial_directions(
     objective: Objective, orders: NDArray[np.int64]
 ) -> NDArray[np.bool_] | None:
     """A coarse subset of a min-max sector's grid, or None if all directions are needed."""
-    if objective.mean or (grid := objective.grid) is None:
+    if objective.minimizes_mean or (grid := objective.grid) is None:
         return None
+    # The counts are heuristic: a higher order has more noise peaks. Later rounds add any missed.
     return coarse_subset(grid, 2 * orders + 3 if len(grid) == 1 else orders + 2)
 
 

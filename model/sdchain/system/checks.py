@@ -60,7 +60,7 @@ class VerdictFiles(ResultFiles):
 
 
 class CheckResult(ABC):
-    """The outcome of a check. It is true only if it passed, so `assert result` can fail."""
+    """The outcome of a check. `bool(result)` is `result.passed`, so `assert result` can fail."""
 
     FILES: ClassVar[VerdictFiles]
 

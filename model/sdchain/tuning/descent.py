@@ -40,9 +40,13 @@ class Parameter:
     low: float
     high: float
 
+    def rounded(self, value: float) -> float:
+        """`value` clamped to the range, and rounded to three digits for use in a spec."""
+        return float(f"{min(max(value, self.low), self.high):.3g}")
+
     def stepped(self, value: float, steps: float) -> float:
-        """`value` moved by `steps` steps, and rounded to three digits for use in a spec."""
-        return float(f"{min(max(value * self.step**steps, self.low), self.high):.3g}")
+        """`value` moved by `steps` steps, and then `rounded`."""
+        return self.rounded(value * self.step**steps)
 
 
 @dataclass(frozen=True)
@@ -67,9 +71,7 @@ def descend(
 
     If `snr_db` is None, a coarse pilot search on a few trials finds a starting point first.
     """
-    setting = {
-        name: parameter.stepped(parameter.start, 0) for name, parameter in parameters.items()
-    }
+    setting = {name: parameter.rounded(parameter.start) for name, parameter in parameters.items()}
     strides = dict.fromkeys(parameters, 1.0)
     if snr_db is None:
         pilot = replace(trials, count=min(trials.count, _PILOT_TRIALS))

@@ -20,7 +20,7 @@ from .descent import find_required_snr
 from .figures import transmitter_for
 from .simpler import at_same_overload
 from .trials import TUNING_SEED, TuningTrials
-from .tuner import rms_parameter, tap_counts
+from .tuner import rms_parameter, sizes_to_try
 
 MARGIN = 0.97  # of the limit, so that a choice also passes on other trials
 
@@ -48,7 +48,7 @@ def tap_variants(tuned: Spec, original: Spec) -> list[Design]:
     factors = _BOUND_FACTORS if original.design.tap_bound is None else (1.0,)
     counts = [target.max_taps]
     if original.design.max_taps is None and target.max_taps is not None:
-        counts += [n for n in tap_counts(4 * target.max_taps + 1) if n > target.max_taps][-1:]
+        counts += [n for n in sizes_to_try(4 * target.max_taps + 1) if n > target.max_taps][-1:]
     first = solve_design(tuned)
     others = (
         solve_design(tuned.with_design(tap_bound=target.tap_bound * factor, max_taps=count))

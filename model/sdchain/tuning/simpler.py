@@ -9,7 +9,7 @@ from sdchain.records.design import Design
 from sdchain.records.spec import Spec
 
 from .descent import rms_at_same_overload
-from .tuner import rms_parameter, tap_counts
+from .tuner import rms_parameter, sizes_to_try
 
 
 def tap_energy(design: Design) -> float:
@@ -20,7 +20,7 @@ def tap_energy(design: Design) -> float:
 def at_same_overload(design: Design, original: Design) -> Design:
     """The design with its `rms` set to give the same accumulator variance as `original`."""
     rms = rms_at_same_overload(original.drive, tap_energy(design) - tap_energy(original))
-    return design.replace(rms=rms_parameter(design.levels, rms).stepped(rms, 0))
+    return design.replace(rms=rms_parameter(design.levels, rms).rounded(rms))
 
 
 def simpler_specs(
@@ -33,10 +33,11 @@ def simpler_specs(
     """
     full_design = solve_design(spec, quickly=True)
     if orders is None:
-        axis_orders = ([0, *tap_counts(top), top] for top in full_design.longest_delay)
+        axis_orders = ([0, *sizes_to_try(top), top] for top in full_design.longest_delay)
+        # An order of 0 along every axis has no taps, so it is kept only if the design has none.
         orders = [order for order in product(*axis_orders) if any(order) or not full_design.taps]
     distinct: dict[tuple[Delay, ...], Spec] = {}
-    counts = counts or [*tap_counts(len(full_design.taps)), len(full_design.taps)]
+    counts = counts or [*sizes_to_try(len(full_design.taps)), len(full_design.taps)]
     for order, count in product(orders, counts):
         other = spec.replace(modulator=spec.modulator.replace(order=order))
         other = other.with_design(max_taps=count)

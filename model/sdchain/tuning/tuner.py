@@ -29,8 +29,8 @@ def bound_parameter(levels: int, start: float) -> Parameter:
     return Parameter(start=start, step=1.12, low=0.05, high=levels)
 
 
-def tap_counts(limit: int) -> list[int]:
-    """The numbers of taps to try: 1, 2, 3, 4, 6, 8, 12, ..., below `limit`."""
+def sizes_to_try(limit: int) -> list[int]:
+    """The tap counts or orders to try: 1, 2, 3, 4, 6, 8, 12, ..., below `limit`."""
     counts = {factor << shift for factor in (1, 3) for shift in range(limit.bit_length())}
     return sorted(count for count in counts if count < limit)
 
@@ -81,7 +81,7 @@ def _tune(spec: Spec, engine: Engine) -> Setting:
     best = descend(trials, build, parameters)
     if target.designs_each_trial or target.max_taps is not None:
         return best.setting
-    for count in tap_counts(len(Objective.of(spec).delays)):
+    for count in sizes_to_try(len(Objective.of(spec).delays)):
         fewer = best.setting | {"max_taps": count}
         (margins,) = trials.measure([build(fewer)], best.margins.snr_db)
         if margins.score <= best.margins.score + _NEGLIGIBLE_DB:

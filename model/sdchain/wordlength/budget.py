@@ -25,7 +25,7 @@ from .noise_terms import NoiseTransfer, Power
 AGREEMENT_DB = 1.0
 SMALL_SIGNAL_DB = -40
 
-_SPUR_DB = 3.0
+_SPUR_DB = 3.0  # a bias that doubles the noise at 0°
 _FINE_FRAC = 24
 _CHANNELS = 64
 _SAMPLES = 1 << 19

@@ -1,3 +1,5 @@
+"""`sdchain ber`: simulate the BER and EVM of each scheme."""
+
 from pathlib import Path
 from typing import Annotated
 

@@ -1,3 +1,5 @@
+"""`sdchain budget`: break a design's noise down by source."""
+
 from pathlib import Path
 from typing import Annotated
 

@@ -1,3 +1,5 @@
+"""`sdchain design`: design the feedback filter for a spec."""
+
 from sdchain import load_spec, save_design
 from sdchain.designing import build_design
 from sdchain_tools.console.designs import print_design

@@ -1,3 +1,5 @@
+"""`sdchain doctor`: list installed and missing dependencies."""
+
 from dataclasses import asdict
 
 import typer

@@ -1,3 +1,5 @@
+"""`sdchain explore`: find the cheapest word lengths."""
+
 import re
 from typing import Annotated, Any
 

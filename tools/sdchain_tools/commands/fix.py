@@ -1,3 +1,5 @@
+"""`sdchain fix`: quantize a design to fixed point."""
+
 from typing import Annotated
 
 import typer

@@ -1,3 +1,5 @@
+"""`sdchain init`: write an example spec."""
+
 from pathlib import Path
 from typing import Annotated
 

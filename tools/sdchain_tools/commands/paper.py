@@ -1,3 +1,5 @@
+"""`sdchain paper`: repeat the paper's experiments."""
+
 from typing import Annotated
 
 import typer

@@ -1,3 +1,5 @@
+"""`sdchain rtl`: generate a core's Verilog and its companion files."""
+
 from typing import Annotated
 
 import typer

@@ -1,3 +1,5 @@
+"""`sdchain run`: the whole flow, from a spec to a checked core and a report."""
+
 from dataclasses import asdict
 
 import typer
@@ -52,8 +54,8 @@ def command(
             scheduler=scheduler,
             progress=progress,
         )
-    design, summary, verdict = flow.design, flow.summary, flow.verdict
-    for note in (*verdict.notes, *design_warnings(design, summary), *flow.warnings):
+    design, summary, cosim = flow.design, flow.summary, flow.verdict
+    for note in (*cosim.notes, *design_warnings(design, summary), *flow.warnings):
         warn(note)
     if json:
         fields = {
@@ -64,7 +66,7 @@ def command(
             **drive_fields(design),
             "sensitivity": [asdict(condition) for condition in flow.sensitivity],
             "signoff": None if flow.signoff is None else flow.signoff.as_dict(),
-            "cosim": verdict.as_dict(),
+            "cosim": cosim.as_dict(),
             "ber": flow.ber and flow.ber.to_dict()["points"],
             "quality": flow.ber and flow.ber.to_dict()["quality"],
         }
@@ -81,9 +83,10 @@ def command(
             stdout.print()
             print_table(*corner_table(flow.signoff))
             if flow.has_envelope:
-                stdout.print(Text(str(flow.signoff), "bold green" if flow.signoff else "bold red"))
+                style = "bold green" if flow.signoff.passed else "bold red"
+                stdout.print(Text(str(flow.signoff), style))
         stdout.print()
-        stdout.print(Text(str(verdict), "bold green" if verdict.passed else "bold red"))
+        stdout.print(Text(str(cosim), "bold green" if cosim.passed else "bold red"))
         print_facts([("Verilog", flow.verilog), ("Report", flow.report)])
     if not flow.passed:
         raise typer.Exit(1)

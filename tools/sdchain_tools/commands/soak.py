@@ -71,7 +71,7 @@ def command(
         FILES.remove_old_verdict(output, inputs=inputs, force=force)
     if ber and model:
         raise InputError(
-            "--model does not go with --ber: the simulated link cannot include your own stages"
+            "--model does not go with --ber: the simulated link has no logic around the loop"
         )
     if ber and (samples is not None or seed is not None or signal):
         raise InputError(
@@ -100,6 +100,7 @@ def command(
 def _parse_count(text: str) -> int:
     try:
         value = Decimal(text)
+        # `adjusted` is the power of ten. Limit it, or int() would expand a text like 1e999999999.
         if value.adjusted() < 30 and value == value.to_integral_value():
             return int(value)
     except (InvalidOperation, OverflowError):

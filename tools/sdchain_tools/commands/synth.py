@@ -1,3 +1,5 @@
+"""`sdchain synth`: measure a core's size and speed."""
+
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path

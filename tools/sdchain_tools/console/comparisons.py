@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 def print_verdict(verdict: "Verdict | Comparison") -> None:
     """Print the caveats and then PASS as the last line, or FAIL and then its reasons."""
     word, colon, rest = verdict.headline().partition(":")
-    headline = Text.assemble((word, "bold green" if verdict else "bold red"), colon, rest)
-    lines = [*verdict.caveats(), headline] if verdict else [headline, *verdict.findings()]
+    headline = Text.assemble((word, "bold green" if verdict.passed else "bold red"), colon, rest)
+    lines = [*verdict.caveats(), headline] if verdict.passed else [headline, *verdict.findings()]
     for line in lines:
         stdout.print(line)
 
@@ -29,5 +29,5 @@ def report_comparison(kind: str, comparison: "Comparison", *, json: bool) -> Non
         print_json(kind, comparison.as_dict())
     else:
         print_verdict(comparison)
-    if not comparison:
+    if not comparison.passed:
         raise typer.Exit(1)

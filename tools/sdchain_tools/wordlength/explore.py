@@ -30,7 +30,7 @@ FILES = DESIGN, SUMMARY, REPORT, TABLE
 
 @dataclass(frozen=True, kw_only=True)
 class ExploreRun:
-    """The result of `run_explore`. It is true only if a design is recommended.
+    """The result of `run_explore`. Its `bool` says whether a design is recommended.
 
     `budget` is the recommended design's noise budget, and `verdict` its co-simulation. A step that
     was not run is None. `costed_core` describes the core whose cost was estimated.

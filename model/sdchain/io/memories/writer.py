@@ -19,7 +19,7 @@ _LAYOUT = "I in the low half of a word and Q in the high half, each in two's com
 _DIGITS = np.frombuffer(b"0123456789abcdef", dtype=np.uint8)
 
 
-def half_bits(word: Word) -> int:
+def padded_bits(word: Word) -> int:
     """The width of one rail in a memory word: the bits of `word`, rounded up to whole bytes."""
     return -(-word.bits // 8) * 8
 
@@ -39,7 +39,7 @@ def tap_memories(design: Design) -> dict[str, str]:
     Address 0 holds the tap of delay 1. In a planar array the delays run row by row, from (0, 1)
     to the order. Unlisted taps are zero words. A design without taps gives one zero word.
     """
-    fixed, half = design.require_fixed(), half_bits(design.formats.tap)
+    fixed, half = design.require_fixed(), padded_bits(design.formats.tap)
     first = (0,) * (design.array.axes - 1) + (1,)
     taps = {tap.delay: (tap.re, tap.im) for tap in fixed.taps} or {first: (0, 0)}
     order = tuple(map(max, zip(*taps, strict=True)))
@@ -97,7 +97,7 @@ def signal_hex_header(
         antennas=design.array.shape,
         vectors=vectors,
         interleave=interleave,
-        width=2 * half_bits(word),
+        width=2 * padded_bits(word),
         data_frac=word.frac,
     )
     return f"// {fields}\n// {_LAYOUT}\n".encode()
@@ -114,7 +114,7 @@ def signal_hex_lines(
     groups = checked_words(raw, word).reshape(-1, interleave, design.array.antennas, 2)
     q_then_i = groups.swapaxes(1, 2).reshape(-1, 2)[:, ::-1]
     wide = np.ascontiguousarray(q_then_i, dtype=">i8").view(np.uint8).reshape(-1, 2, 8)
-    octets = wide[:, :, -half_bits(word) // 8 :].reshape(-1, half_bits(word) // 4)
+    octets = wide[:, :, -padded_bits(word) // 8 :].reshape(-1, padded_bits(word) // 4)
     lines = np.full((len(octets), 2 * octets.shape[1] + 1), ord("\n"), dtype=np.uint8)
     lines[:, 0:-1:2] = _DIGITS[octets >> 4]
     lines[:, 1:-1:2] = _DIGITS[octets & 15]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from sdchain.io.arrays.stored import Plane, StoredArray, scratch_file
 from sdchain.io.memories.reader import Memory, WordBlock, without_prefixes
-from sdchain.io.memories.writer import half_bits
+from sdchain.io.memories.writer import padded_bits
 from sdchain.io.tables.columns import by_role, positions
 from sdchain.io.tables.dialects import Decimal
 from sdchain.io.tables.table import Table
@@ -108,7 +108,7 @@ def table_signal(
 def memory_signal(memory: Memory, design: Design, files: ExitStack) -> StoredArray:
     """A memory file of packed input samples as an array of shape (T, antennas)."""
     path, word, antennas = memory.path, design.port_word, design.array.antennas
-    half = half_bits(word)
+    half = padded_bits(word)
     interleave = _check_header(memory, design) if memory.kind else 1
     file, count = scratch_file(str(path), files), 0
     group, radix, pending = antennas * interleave, None, np.zeros((0, 2), np.int64)
@@ -131,7 +131,7 @@ def memory_signal(memory: Memory, design: Design, files: ExitStack) -> StoredArr
 
 def _decode_fast(block: WordBlock, word: Word) -> NDArray[np.int64] | None:
     """Decode I and Q at once if all words are bare hex of the right length and range, or None."""
-    size = half_bits(word) // 8
+    size = padded_bits(word) // 8
     if not {None, 16}.issuperset(block.radixes) or set(map(len, block.texts)) != {4 * size}:
         return None
     try:
@@ -147,7 +147,7 @@ def _decode_each_word(
     memory: Memory, block: WordBlock, word: Word
 ) -> tuple[NDArray[np.int64], int | None]:
     """Decode I and Q from words in any form, and return the radix too. Errors name the line."""
-    half, samples, radix = half_bits(word), [], None
+    half, samples, radix = padded_bits(word), [], None
     for line, text, stated_radix in without_prefixes(list(block.words())):
         radix = stated_radix or {half // 2: 16, 2 * half: 2}.get(len(text.replace("_", "")))
         value = memory.value(line, text, radix)

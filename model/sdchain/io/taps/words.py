@@ -35,7 +35,7 @@ def memory_taps(
     words = without_prefixes(list(islice(memory.words(), MAX_VALUES + 1)))
     if not 1 <= len(words) <= MAX_VALUES:
         raise InputError(f"{path}: must have from 1 to {MAX_VALUES:,} words")
-    if memory.kind:  # sdchain wrote the file, and its header overrides the flags
+    if memory.kind is not None:  # the file has sdchain's header, which overrides the flags
         word_bits, packing, radix = _check_declared_words(memory, words), "qi", "hex"
     base, width = _base_and_width(memory, words, word_bits, radix)
     all_decimal = base == 10 and all(_REAL.fullmatch(word.text) for word in words)
@@ -43,7 +43,9 @@ def memory_taps(
         if packing in ("iq", "qi"):
             raise InputError(f"{path}: holds real numbers, so --packing is real or alternate")
         parts = [(word.line, parse_number(word.text).real) for word in words]
-        return MemoryTaps(_to_taps(memory, parts, packing), False, "real numbers in base 10")
+        return MemoryTaps(
+            _to_taps(memory, parts, packing), raw=False, description="real numbers in base 10"
+        )
     packed = packing in ("iq", "qi")
     # Signed decimal numbers, unlike bit patterns, can be read without knowing the word's width.
     has_minus_signs = not packed and (
@@ -61,22 +63,24 @@ def memory_taps(
             f"{path}: a word must have 1 to {MAX_WIDTH} bits, and an even number if it holds "
             f"I and Q, not {width}"
         )
-    bits = width or 4 * MAX_WIDTH  # without a width, wider than any word that is allowed
+    # Only signed numbers can lack a width. Any width well above the largest allowed will do then.
+    bits = width or 4 * MAX_WIDTH
     values = [(word.line, _decode(memory, word, base, bits, has_minus_signs)) for word in words]
     description = f"words in base {base}, packing {packing}"
     if width:
         description = f"{width}-bit {description}"
     if not packed:
-        return MemoryTaps(_to_taps(memory, values, packing), True, description)
+        return MemoryTaps(_to_taps(memory, values, packing), raw=True, description=description)
     half = bits // 2
     shifts = (0, half) if packing == "qi" else (half, 0)
     halves = [(line, signed(value >> shift, half)) for line, value in values for shift in shifts]
-    return MemoryTaps(_to_taps(memory, halves, "alternate"), True, description)
+    return MemoryTaps(_to_taps(memory, halves, "alternate"), raw=True, description=description)
 
 
 def _check_declared_words(memory: Memory, words: list[MemoryWord]) -> int:
     """Check the words' number and length against sdchain's header, and return their width."""
     width = memory.integer("width")
+    # There is one word for each delay up to the order, except the zero delay.
     declared = math.prod(longest + 1 for longest in memory.integers("order")) - 1
     if len(words) != declared:
         raise InputError(
@@ -100,6 +104,8 @@ def _base_and_width(
     if flag_base and base != flag_base:
         raise InputError(f"{memory.path}: states base {base}; leave out --radix")
     lengths = {_digit_count(word) for word in words}
+    # Words of only 0s and 1s, all of one length, are binary if that length is --word-bits or the
+    # file is a .mif. Otherwise they are hex, unless they are too long for that.
     if not base and len(lengths) == 1 and all(set(word.text) <= set("01_") for word in words):
         if word_bits in lengths or memory.path.suffix.lower() == ".mif":
             base, width = 2, lengths.pop()

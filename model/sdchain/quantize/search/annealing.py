@@ -1,4 +1,8 @@
-"""Searches for the integer taps of a safe design by simulated annealing."""
+"""Searches for the integer taps of a safe design by simulated annealing.
+
+The run lengths, temperatures and penalties are heuristic. They affect how good the taps are, but
+never whether they are safe.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -16,10 +20,11 @@ Parts = NDArray[np.int64]
 """Raw taps: Re g and Im g of the first delay, then of the second, and so on."""
 
 _MAX_RUNS = 64
-_COARSE_FRAC_LIMIT = 11
+_COARSE_FRAC_LIMIT = 11  # the coarse grids have fewer fraction bits than this
 _STEPS_PER_RUN = 40_000
 _MAX_FREE_PARTS = 72
-_COARSE_DIRECTIONS = 33
+_COARSE_DIRECTIONS = 33  # about this many of a sector's directions are active at first
+_UNIT_MOVE_COPIES = 8
 _COST_TOLERANCE = 10 ** (0.002 / 10)  # 0.002 dB, as a ratio
 
 
@@ -112,36 +117,46 @@ class _Annealer:
         ranking = np.lexsort((total_delay, -np.abs(exact[parts])))
         self._free = np.sort(parts[ranking[:_MAX_FREE_PARTS]])
         self._active = np.ones(len(objective.gamma), dtype=np.bool_)
-        if objective.grid and not objective.mean:
+        if objective.grid and not objective.minimizes_mean:
             count = round(_COARSE_DIRECTIONS ** (1 / len(objective.grid)))
             self._active = coarse_subset(objective.grid, [count] * len(objective.grid)).ravel()
 
     def _activate_peaks(self, parts: Parts) -> None:
         objective = self._problem.objective
-        if objective.grid and not objective.mean:
+        if objective.grid and not objective.minimizes_mean:
             noise = objective.noise(self._problem.taps(parts))
             peaks = noise == maximum_filter(noise.reshape(objective.grid), 3).ravel()
             self._active |= peaks & (noise > noise[self._active].max() * _COST_TOLERANCE)
 
     def _quadratic_model(self, parts: Parts) -> tuple[NDArray[np.float64], ...]:
-        """Each active direction's noise, half gradient and quadratic form in the free parts."""
+        """The noise P + γ toward each active direction i, if the free parts move by d LSBs:
+
+            noise[i] + 2 slope[i]·d + d·forms[i]·d
+
+        This is exact, since P is quadratic in the taps. The shapes are (directions,), (directions,
+        free) and (directions, free, free). A mean objective has one row, for the mean.
+        """
         objective, delay = self._problem.objective, 1 + self._free // 2
         phases = objective.phases[self._active]
+        # P = termsᴴ W terms, where W is `overlap` or a user's channel form.
         terms = phases * np.concatenate([[1], self._problem.taps(parts)])
         if objective.channel_forms is None:
             weighted_terms = terms @ objective.overlap
         else:
             weighted_terms = objective.channel_forms @ terms[0]
+        # The change of its delay's term when a free part rises by one LSB. Odd parts are imaginary.
         lsb_responses = phases[:, delay] * 1j ** (self._free % 2) / 2**self._problem.coef_frac
         noise = (terms.conj() * weighted_terms).real.sum(axis=1) + objective.gamma[self._active]
         slope = (lsb_responses.conj() * weighted_terms[:, delay]).real
-        if objective.mean:
+        if objective.minimizes_mean:
             noise, slope = noise.mean(keepdims=True), slope.mean(axis=0, keepdims=True)
         if objective.channel_forms is not None:
-            forms = (objective.form[None] if objective.mean else objective.channel_forms)[:, delay]
+            forms = (objective.form[None] if objective.minimizes_mean else objective.channel_forms)[
+                :, delay
+            ]
             step = lsb_responses[0]
             return noise, slope, (step.conj()[:, None] * forms[..., delay] * step).real
-        if objective.mean:
+        if objective.minimizes_mean:
             products = (lsb_responses.conj().T @ lsb_responses)[None] / len(lsb_responses)
         else:
             products = lsb_responses.conj()[:, :, None] * lsb_responses[:, None, :]
@@ -157,31 +172,34 @@ class _Annealer:
         self._activate_peaks(parts)
         noise, slope, forms = self._quadratic_model(parts)
         raw_amplitude, free = problem.raw_amplitude(parts), parts[self._free]
-        moves = short_moves(forms.mean(axis=0) * raw_amplitude**2 / noise.max(), free != 0, rng)
+        scaled_form = forms.mean(axis=0) * raw_amplitude**2 / noise.max()
+        moves = short_moves(scaled_form, nonzero=free != 0, rng=rng)
         digit_penalty = 1.0
         if problem.max_digits is not None:
-            # Values with few digits lie far apart, so scale the moves by powers of two.
-            moves = np.concatenate([moves, *[np.eye(len(free), dtype=np.int64)] * 8])
+            # Values with few digits lie far apart, so scale each move by a random power of two.
+            # The moves of a single part are repeated, so that each is tried at several scales.
+            unit_moves = np.tile(np.eye(len(free), dtype=np.int64), (_UNIT_MOVE_COPIES, 1))
+            moves = np.concatenate([moves, unit_moves])
             moves <<= rng.integers(0, max(problem.coef_frac - 1, 1), (len(moves), 1))
             digit_penalty = np.exp(gap * rng.uniform(0.1, 0.6))
         rows, places = np.nonzero(moves)
-        curvature = np.einsum("imk,mk->mi", moves @ forms, moves, order="C")
+        curvature = np.einsum("imk,mk->mi", moves @ forms, moves, order="C")  # m·forms[i]·m
         temperature = gap * 10 ** rng.uniform(-1.6, -0.7) * np.linspace(1, 0.25, _STEPS_PER_RUN)
         result = parts.copy()
         result[self._free] = anneal(
-            free,
-            noise,
-            np.ascontiguousarray(slope),
-            np.ascontiguousarray(forms.transpose(1, 0, 2)),
-            np.searchsorted(rows, np.arange(len(moves) + 1)),
-            np.ascontiguousarray(places),
-            moves[rows, places],
-            curvature,
-            raw_amplitude,
-            problem.dropped_bits,
-            problem.spare_digits(parts),
-            digit_penalty,
-            rng.integers(2 * len(moves), size=_STEPS_PER_RUN),
-            np.exp(temperature * rng.standard_exponential(_STEPS_PER_RUN)),
+            parts=free,
+            noise=noise,
+            slope=np.ascontiguousarray(slope),
+            forms=np.ascontiguousarray(forms.transpose(1, 0, 2)),
+            starts=np.searchsorted(rows, np.arange(len(moves) + 1)),
+            places=np.ascontiguousarray(places),
+            steps=moves[rows, places],
+            curvature=curvature,
+            raw_amplitude=raw_amplitude,
+            dropped_bits=problem.dropped_bits,
+            spare_digits=problem.spare_digits(parts),
+            digit_penalty=digit_penalty,
+            picks=rng.integers(2 * len(moves), size=_STEPS_PER_RUN),
+            tolerances=np.exp(temperature * rng.standard_exponential(_STEPS_PER_RUN)),
         )
         return result

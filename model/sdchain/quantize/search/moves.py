@@ -19,9 +19,10 @@ def short_moves(
 ) -> NDArray[np.int64]:
     """Integer steps, one in each row: the unit steps, and others that are short under `form`.
 
-    `form` is scaled so that losing one unit of amplitude costs 1. Several bases are reduced, each
-    with a random penalty on every part. Parts outside the mask `nonzero` get a higher penalty,
-    since a step away from zero always costs amplitude.
+    d·`form`·d is the noise that the step d adds, in units of (present noise)/A², where A is the
+    amplitude in LSBs. So a step of length 1 adds 1/A of the noise's rms, just as one LSB is 1/A of
+    the amplitude. Several bases are reduced, each with a random penalty on every part. Parts
+    outside the mask `nonzero` get a higher one, since a step away from zero always costs amplitude.
     """
     size = len(form)
     moves = [np.eye(size)]

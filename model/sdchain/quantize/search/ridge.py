@@ -23,8 +23,9 @@ def search_ridge(
     are then refined by coordinate descent. With a budget, this is repeated over a range of
     penalties per digit, and the best result within the budget is returned.
     """
-    ridge = with_ridge(form, float(np.linalg.norm(taps)))[1]
+    ridge = with_ridge(form, float(np.linalg.norm(taps))).ridge
     regularized = form[1:, 1:] + ridge * np.eye(len(taps))
+    # The same Hermitian form, as a real matrix over the interleaved Re and Im parts.
     curvature = np.kron(regularized.real, np.eye(2)) + np.kron(regularized.imag, [[0, -1], [1, 0]])
     ideal = np.ldexp(taps.view(np.float64), frac)
 

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from sdchain.link.aclr import AclrCheck
 
 _NEAR_LIMIT_DB = 1.0
+# A heuristic allowance for the prediction's error, so that a candidate near the limit is simulated.
+_PRUNING_FACTOR, _PRUNING_MARGIN_DB = 1.2, 0.05
 _MAX_TRUSTED_ERROR_DB = 0.25
 
 
@@ -35,7 +37,7 @@ class Confirmation:
 
     def __str__(self) -> str:
         if self.signoff is not None and not self.signoff.passed:
-            return f"had {self.signoff.shortfall}"
+            return f"had {self.signoff.shortfall}"  # such as "had an EVM of 9% with ..."
         return f"lost {self.loss}" + ("" if self.evm is None else f", with an EVM of {self.evm}")
 
 
@@ -80,7 +82,7 @@ def max_overestimate(candidates: Iterable[Candidate], max_loss: float) -> float:
 
 def pruning_limit(candidates: Iterable[Candidate], max_loss: float) -> float:
     """The predicted loss above which a candidate is pruned, raised by any overestimate seen."""
-    return 1.2 * max_loss + 0.05 + max_overestimate(candidates, max_loss)
+    return _PRUNING_FACTOR * max_loss + _PRUNING_MARGIN_DB + max_overestimate(candidates, max_loss)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,7 +94,8 @@ class Exploration(Displayable):
     recommendation; without one, there is only the reference's curve. `figures` are those of a tuned
     recommendation. With a limit on the EVM, `reference_evm` holds the limit and the float design's
     own EVM. `signoff` has the recommendation's results in the envelope's corners, or in the default
-    corners if there is no envelope.
+    corners if there is no envelope. `confirmations` are in the order tried, and stop at the first
+    that passes, so the last one is the recommendation's if there is one.
     """
 
     goal: Goal

@@ -28,7 +28,7 @@ CostFunction = Callable[[Design], Cost]
 FRACS = ("data_frac", "coef_frac", "error_frac")
 MAX_CANDIDATES = 100_000
 
-_WIDE_FRAC = 16
+_WIDE_FRAC = 16  # the fraction bits of the other words while one word is shortened
 
 
 def _deduplicate(values: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -119,8 +119,8 @@ class Impossible:
 class Candidate:
     """One fixed-point design. `loss` and `curve` are None if it was pruned without simulation.
 
-    `evm` is measured along with the loss if the exploration has an EVM limit. `failed_corner` is a
-    corner of the envelope in which the candidate failed.
+    `evm` is measured along with the loss if the exploration has an EVM limit. `failed_corner` is
+    the figure, in a corner of the envelope, that ruled it out. It prints as "an EVM of ...".
     """
 
     design: Design

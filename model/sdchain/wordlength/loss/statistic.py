@@ -18,7 +18,7 @@ Counts = NDArray[np.int32]
 MIN_TRIALS = 20
 MIN_ERRORS = 50
 
-_MIN_EFFECTIVE_TRIALS = 5
+_MIN_EFFECTIVE_TRIALS = 5  # with fewer, the interval of a loss is unbounded
 _RESAMPLES = 2000
 _MAX_GROUPS = 2000
 _TAIL = (1 - CONFIDENCE) / 2
@@ -31,7 +31,7 @@ class Goal(Model):
     at_ber: Annotated[Real, between(1e-9, 0.2)] = 1e-3
 
     @property
-    def reach(self) -> float:
+    def max_traced_loss(self) -> float:
         """The distance in dB beyond the float design's SNR up to which a curve is simulated."""
         return max(6.0, 2 * self.max_loss)
 
