@@ -15,7 +15,7 @@ from .environment import Inputs, Monitor
 from .transitions import Transitions
 from .values import Bits
 
-_MAX_STATES = 30_000
+_MAX_STATES, _MAX_STORED_BITS = 30_000, 100_000_000
 
 State = tuple[Monitor, Bits]
 
@@ -29,7 +29,8 @@ def path_to_fault(transitions: Transitions, deadline: Deadline) -> list[Inputs] 
     start = transitions.environment.reset, transitions.simulator.initial_state()
     parents: dict[State, tuple[State, Inputs] | None] = {start: None}
     pending, seen_values = deque([start]), set[tuple[int, object]]()
-    while pending and len(parents) < _MAX_STATES and not deadline.passed:
+    limit = min(_MAX_STATES, _MAX_STORED_BITS // max(len(start[1]), 1))
+    while pending and len(parents) < limit and not deadline.passed:
         current = pending.popleft()
         try:
             successors = list(transitions.successors(*current))
@@ -54,8 +55,8 @@ def path_to_fault(transitions: Transitions, deadline: Deadline) -> list[Inputs] 
 
 
 def _path(parents: dict[State, tuple[State, Inputs] | None], state: State) -> list[Inputs]:
-    possible_inputs = []
+    path = []
     while parent := parents[state]:
         state, inputs = parent
-        possible_inputs.append(inputs)
-    return possible_inputs[::-1]
+        path.append(inputs)
+    return path[::-1]

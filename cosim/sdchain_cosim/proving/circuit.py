@@ -1,10 +1,11 @@
-"""The netlist of a core in its harness: flip-flops, and word-wide cells between them."""
+"""A core in its harness, as a netlist: flip-flops, memories, and word-wide cells between them."""
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable
+from copy import copy
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 from sdchain_hdl.formal.netlist import UnprovedError
 
@@ -14,7 +15,8 @@ STORED = "$stored"
 """The kind of a cell that marks a word as it enters a register, and does not change it."""
 
 _PORTS = {"$bmux": "AS", "$demux": "AS"}
-_BITWISE = {"$mux", "$bwmux", "$and", "$or", "$xor", "$xnor", "$not", "$pos", "$buf", STORED}
+_BITWISE = {"$bwmux", "$and", "$or", "$xor", "$xnor", "$not", "$pos", "$buf", STORED}
+_WORD_MULTIPLEXERS = {"$mux", "$pmux", "$bmux"}
 
 
 @dataclass(eq=False, kw_only=True)
@@ -40,22 +42,69 @@ class LogicCell:
     def signed(self) -> bool:
         return self.signed_a and (self.signed_b or len(self.inputs) == 1)
 
+    def inputs_of_bit(self, bit: int) -> list[Nets] | None:
+        """The inputs of a one-bit cell that gives this bit, if the cell's bits are independent."""
+        if self.kind in _WORD_MULTIPLEXERS:
+            *options, select = self.inputs
+            return [*(nets[bit :: self.width] for nets in options), select]
+        if self.kind in _BITWISE:
+            extensions = (nets[-1:] if self.signed and nets else (0,) for nets in self.inputs)
+            pairs = zip(self.inputs, extensions, strict=True)
+            return [nets[bit : bit + 1] or extension for nets, extension in pairs]
+        return None
+
 
 @dataclass(frozen=True)
 class FlipFlop:
-    """One bit of state: the net `q` takes the net `d`. `initial` is its power-up value, if any."""
+    """One bit of state: the net `q` takes the net `d`. `initial` is its power-up value, if any.
+
+    It is bit number `bit` of a register of `width` bits.
+    """
 
     q: int
     d: int
     initial: int | None
     place: str
+    bit: int = 0
+    width: int = 1
+
+
+class WritePort(NamedTuple):
+    address: Nets
+    data: Nets
+    enable: Nets
+
+
+class ReadPort(NamedTuple):
+    """An asynchronous read. A synchronous one has a register after it."""
+
+    address: Nets
+    data: Nets
+    place: str
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Memory:
+    """A RAM or ROM. Of two `writes` to one address, the later port wins.
+
+    `initial` holds the power-up contents, by the number of the bit. With `no_rw_check`, reading the
+    address that is being written gives X.
+    """
+
+    place: str
+    width: int
+    addresses: range
+    initial: dict[int, int | None]
+    writes: tuple[WritePort, ...]
+    reads: tuple[ReadPort, ...]
+    no_rw_check: bool
 
 
 class Circuit:
     """Nets are numbers, and 0 and 1 are the constants. `undefined` gives the reason for each X.
 
     The harness's registers on the core's inputs become wires, so that one clock of the circuit has
-    the inputs and the outputs of one clock of the core. RAMs become flip-flops.
+    the inputs and the outputs of one clock of the core.
     """
 
     def __init__(
@@ -63,6 +112,7 @@ class Circuit:
     ) -> None:
         self.cells: list[LogicCell] = []
         self.flip_flops: list[FlipFlop] = []
+        self.memories: list[Memory] = []
         self.undefined: dict[int, str] = {}
         self._rename, named = rename, module["netnames"]
         self._count = 1 + max(
@@ -94,7 +144,7 @@ class Circuit:
             cell["connections"] for cell in module["cells"].values() if cell["type"] == "$buf"
         )
         self._copies = {
-            copy: net for it in buffers for copy, net in zip(it["Y"], it["A"], strict=True)
+            out: net for it in buffers for out, net in zip(it["Y"], it["A"], strict=True)
         }
         memories = defaultdict(list)
         for cell in module["cells"].values():
@@ -104,18 +154,28 @@ class Circuit:
                 self._add(cell)
         for name, cells in memories.items():
             self._add_memory(name, module["memories"][name], cells)
-        self.drivers = self._check_drivers()
+        self._check_drivers()
 
     @property
     def size(self) -> int:
         return self._count
 
-    def _new(self, count: int) -> Nets:
+    def name(self, net: int) -> str:
+        return self._names.get(net, "a net")
+
+    def without_memories(self) -> Self:
+        """A copy in which nothing drives the read ports, for the caller to add their logic."""
+        other = copy(self)
+        other.cells, other.flip_flops = list(self.cells), list(self.flip_flops)
+        other.undefined, other.memories = dict(self.undefined), []
+        return other
+
+    def new_nets(self, count: int) -> Nets:
         self._count += count
         return tuple(range(self._count - count, self._count))
 
-    def _undefined(self, reason: str) -> int:
-        (net,) = self._new(1)
+    def new_undefined(self, reason: str) -> int:
+        (net,) = self.new_nets(1)
         self.undefined[net] = reason
         return net
 
@@ -123,7 +183,7 @@ class Circuit:
         return tuple(
             int(bit)
             if isinstance(bit, int) or bit in "01"
-            else self._undefined(f"{place} can take an X or a Z")
+            else self.new_undefined(f"{place} can take an X or a Z")
             for bit in bits
         )
 
@@ -148,14 +208,13 @@ class Circuit:
             for file, line in lines
             if self._rename(file) and int(line)
         ]
-        name = self._names.get(net, "a net") + "".join(own[-1:])
+        name = self.name(net) + "".join(own[-1:])
         return f"the logic for {name}" if seen else name
 
-    def _cell(self, kind: str, place: str, width: int, *inputs: Nets, offset: int = 0) -> Nets:
-        output = self._new(width)
-        self.cells.append(
-            LogicCell(kind=kind, inputs=list(inputs), output=output, place=place, offset=offset)
-        )
+    def new_cell(self, kind: str, place: str, width: int, *inputs: Nets) -> Nets:
+        """Add a cell, and return its output."""
+        output = self.new_nets(width)
+        self.cells.append(LogicCell(kind=kind, inputs=list(inputs), output=output, place=place))
         return output
 
     def _add(self, cell: dict[str, Any]) -> None:
@@ -200,102 +259,57 @@ class Circuit:
             return [*pair, ports[port]]
 
         if "EN" in ports:
-            d = self._cell("$mux", place, len(d), *sides("EN", d, seen))
-        d, stored = self._cell(STORED, place, len(d), d), seen
+            d = self.new_cell("$mux", place, len(d), *sides("EN", d, seen))
+        d, stored = self.new_cell(STORED, place, len(d), d), seen
         if port := next((name for name in ("ARST", "ALOAD") if name in ports), None):
             # An asynchronous reset shows at once, and is still there after the clock's edge.
             value = ports.get("AD") or self._nets(reversed(cell["parameters"]["ARST_VALUE"]), place)
-            stored = self._new(len(seen))
+            stored = self.new_nets(len(seen))
             self.cells.append(
                 LogicCell(kind="$mux", inputs=sides(port, value, stored), output=seen, place=place)
             )
-            d = self._cell("$mux", place, len(d), *sides(port, value, d))
-        for net, q, next_value in zip(seen, stored, d, strict=True):
-            self.flip_flops.append(FlipFlop(q, next_value, self._initial.get(net), place))
+            d = self.new_cell("$mux", place, len(d), *sides(port, value, d))
+        for bit, (net, q, next_value) in enumerate(zip(seen, stored, d, strict=True)):
+            initial = self._initial.get(net)
+            self.flip_flops.append(FlipFlop(q, next_value, initial, place, bit, len(d)))
 
     def _add_memory(self, name: str, shape: dict[str, Any], cells: list[dict[str, Any]]) -> None:
-        width, size, first = shape["width"], shape["size"], shape["start_offset"]
-        place = f"the memory {name.removeprefix('dut.')}"
-        stored = self._new(width * size)
-        words = [stored[n * width : (n + 1) * width] for n in range(size)]
-        next_words, readable = list(words), list(words)
-        is_checked = not int(shape.get("attributes", {}).get("no_rw_check", "0"), 2)
-        clash = (self._undefined(f"{place} is read where it is being written"),) * width
+        width, first = shape["width"], shape["start_offset"]
+        place, writes, reads = f"the memory {name.removeprefix('dut.')}", [], []
         writers = (cell for cell in cells if cell["type"].startswith("$memwr"))
         for cell in sorted(writers, key=lambda cell: _number(cell, "PORTID")):
             self._check_clock(cell, place)
-            address, data, enable = (
-                self._nets(cell["connections"][it], place) for it in ("ADDR", "DATA", "EN")
-            )
-            if len(data) != width:
+            ports = (self._nets(cell["connections"][it], place) for it in ("ADDR", "DATA", "EN"))
+            writes.append(WritePort(*ports))
+            if len(writes[-1].data) != width:
                 raise UnprovedError(f"{place} has a port of another width")
-            for n in range(size):
-                number = tuple(
-                    (first + n) >> bit & 1 for bit in range((first + n).bit_length() or 1)
-                )
-                hit = self._cell(
-                    "$and",
-                    place,
-                    width,
-                    self._cell("$eq", place, 1, address, number) * width,
-                    enable,
-                )
-                next_words[n] = self._cell("$bwmux", place, width, next_words[n], data, hit)
-                if not is_checked:
-                    readable[n] = self._cell("$bwmux", place, width, readable[n], clash, hit)
-        initial = _initial_bits(cells, width, first)
-        for n, (q, d) in enumerate(
-            zip(stored, (net for word in next_words for net in word), strict=True)
-        ):
-            self.flip_flops.append(FlipFlop(q, d, initial.get(n), place))
         for cell in (cell for cell in cells if cell["type"].startswith("$memrd")):
-            address, output = (
-                self._nets(cell["connections"][it], place) for it in ("ADDR", "DATA")
-            )
-            if _number(cell, "CLK_ENABLE") or len(output) != width:
+            address, data = (self._nets(cell["connections"][it], place) for it in ("ADDR", "DATA"))
+            if _number(cell, "CLK_ENABLE") or len(data) != width:
                 raise UnprovedError(f"{place} has a read port that the proof does not know")
-            entries = tuple(net for word in readable for net in word)
-            self.cells.append(
-                LogicCell(
-                    kind="$bmux",
-                    inputs=[entries, address],
-                    output=output,
-                    place=self._place(cell),
-                    offset=first,
-                )
+            reads.append(ReadPort(address, data, self._place(cell)))
+        self.memories.append(
+            Memory(
+                place=place,
+                width=width,
+                addresses=range(first, first + shape["size"]),
+                initial=_initial_bits(cells, width, first),
+                writes=tuple(writes),
+                reads=tuple(reads),
+                no_rw_check=bool(int(shape.get("attributes", {}).get("no_rw_check", "0"), 2)),
             )
+        )
 
-    def _check_drivers(self) -> dict[int, LogicCell]:
-        drivers = {net: cell for cell in self.cells for net in cell.output}
+    def _check_drivers(self) -> None:
         inputs = (net for name, nets in self.ports.items() if "seen" not in name for net in nets)
         driven = [0, 1, *inputs, *self.undefined, *(it.q for it in self.flip_flops)]
         driven += [net for cell in self.cells for net in cell.output]
+        driven += [net for it in self.memories for port in it.reads for net in port.data]
         if len(known := set(driven)) < len(driven):
             twice = next(net for net in known if driven.count(net) > 1)
-            raise UnprovedError(f"{self._names.get(twice, 'a net')} has two drivers")
+            raise UnprovedError(f"{self.name(twice)} has two drivers")
         for net in set(range(self._count)) - known:
-            self.undefined[net] = f"{self._names.get(net, 'a net')} has no driver"
-        return drivers
-
-    def sources(self) -> Callable[[int], Iterator[int]]:
-        """A function that gives the nets that drive a net: a cell's inputs, or a flip-flop's D."""
-        flops = {it.q: it.d for it in self.flip_flops}
-        places = {net: n for cell in self.cells for n, net in enumerate(cell.output)}
-
-        def of(net: int) -> Iterator[int]:
-            if net in flops:
-                yield flops[net]
-            elif cell := self.drivers.get(net):
-                place = places[net]
-                for number, nets in enumerate(cell.inputs):
-                    if cell.kind in _BITWISE and nets:
-                        yield nets[min(place, len(nets) - 1)]
-                    elif (cell.kind, number) in (("$pmux", 0), ("$pmux", 1), ("$bmux", 0)):
-                        yield from nets[place :: cell.width]
-                    else:
-                        yield from nets
-
-        return of
+            self.undefined[net] = f"{self.name(net)} has no driver"
 
 
 def _outputs(cell: dict[str, Any]) -> list[int]:

@@ -34,8 +34,7 @@ class Monitor(NamedTuple):
     ready. `inside` beats were accepted and have not come out, and `holding` means that an output
     beat waits for ready. `resetting` counts the clocks of a reset that are left, and
     `setup_clocks` the idle clocks left before the first beat. For a core without an output valid,
-    `in_flight` has a bit for each clock of its latency. `slot` and `advances` are for
-    `PipelineTransitions`.
+    `in_flight` has a bit for each clock of its latency.
     """
 
     resetting: int = 0
@@ -45,8 +44,6 @@ class Monitor(NamedTuple):
     inside: int = 0
     holding: bool = False
     in_flight: int = 0
-    slot: Literal["none", "any", "beat", "gap"] = "none"
-    advances: int = 0
 
 
 class Inputs(NamedTuple):
@@ -175,7 +172,7 @@ class Environment:
         return bool((monitor.in_flight << 1 | accepted) >> (self._interface.latency or 0) & 1)
 
 
-def offer(beat: Beat, ready: int, *, age: int) -> Inputs:
+def offer(beat: Beat, ready: int | None, *, age: int) -> Inputs:
     flags: dict[str, int | None] = {
         "in_valid": 1,
         "out_ready": ready,

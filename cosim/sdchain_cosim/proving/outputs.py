@@ -14,16 +14,24 @@ from .values import Bits, Cause, Values, first_unknown, is_unknown
 CLAIMS = "codes", "overload", "framing", "handshakes", "progress"
 CODES, OVERLOAD, FRAMING, HANDSHAKES, PROGRESS = CLAIMS
 
+VALID_FALLS = "the output's valid can fall while a beat waits for ready"
+VALID_WITHOUT_INPUT = "the core can give a beat for which none went in"
+STANDS_STILL = "the core can stand still for ever with a beat to take or to give"
+
 _MAX_CAUSES = 12
 
 
 @dataclass
 class Findings:
-    """The causes that kept each claim from being proved. `complete` means all states were seen."""
+    """The causes that kept each claim from being proved. `complete` means all states were seen.
+
+    If they were not, `stopped_by` may say why.
+    """
 
     causes: dict[str, list[Cause]] = field(default_factory=dict)
     complete: bool = False
     states: int = 0
+    stopped_by: str | None = None
 
     def add(self, claim: str, cause: Cause) -> None:
         known = self.causes.setdefault(claim, [])

@@ -12,6 +12,7 @@ from sdchain import Design, InputError, ToolError
 from sdchain.system.checks import CheckResult, VerdictFiles
 from sdchain.system.files import OutputFolder, StrPath
 from sdchain.system.junit import JUnitCase, JUnitSuite
+from sdchain.system.process import Deadline
 from sdchain.system.progress import Progress, no_progress
 from sdchain_cosim.checking import caveats
 from sdchain_cosim.checking.results import LOG, REPLAY, WAVEFORM
@@ -27,19 +28,19 @@ from .bdd import Bdd, TooLargeError
 from .bounded import path_to_fault
 from .circuit import Circuit
 from .counterexamples import scripted_bursts, steered_bursts
-from .environment import Environment
+from .environment import Environment, VectorLength
 from .model import ReferenceModel
 from .outputs import CLAIMS, CODES, FRAMING, HANDSHAKES, OVERLOAD, PROGRESS, Findings
-from .pipeline import PipelineTransitions
+from .pipelines.proof import PipelineProof, may_be_pipeline
 from .reading import read_circuit
 from .search import Search
-from .transitions import StreamTransitions, Transitions
+from .transitions import Transitions
 from .values import Values
 
 DEFAULT_TIMEOUT = 600.0
 
 _RECURSION = 50_000
-_SHALLOW = 8  # up to this depth, every pattern of a pipeline's valid bits can be visited
+_SHALLOW = 12  # up to this depth, every pattern of a pipeline's valid bits can be visited
 _CLAIM_TEXTS = {
     CODES: "every code is the model's, and is held while it waits",
     OVERLOAD: "every overload flag is the model's",
@@ -186,12 +187,12 @@ def prove_target(
     values = Values(ReferenceModel(design, interface.layout, target.domain, Bdd()))
     progress("Proving", 0, 1)
     with _deep_recursion():
-        circuit, findings, reason = _search(target, space, values, progress)
+        circuit, findings = _search(target, space, values, progress)
         bursts: list[Burst] = []
         if circuit and not findings.proved:
             with suppress(TooLargeError, RecursionError):
                 bursts += steered_bursts(target, values, findings.conditions, seed)
-                whole_vectors = StreamTransitions(target, circuit, values, "whole")
+                whole_vectors = Transitions(target, circuit, values, "whole")
                 if path := path_to_fault(whole_vectors, space.deadline):
                     bursts += scripted_bursts(target, path, seed)
     progress("Proving", 1, 1)
@@ -211,7 +212,7 @@ def prove_target(
             for claim in CLAIMS
             if not absent.get(claim)
         },
-        reason=findings.all_causes[0].text if findings.causes else reason,
+        reason=findings.all_causes[0].text if findings.causes else findings.stopped_by,
         limits=tuple(limits),
         states=findings.states,
         seconds=round(time.monotonic() - started, 3),
@@ -221,44 +222,46 @@ def prove_target(
 
 def _search(
     target: Target, space: Workspace, values: Values, progress: Progress
-) -> tuple[Circuit | None, Findings, str | None]:
-    """Returns the netlist if it can be read, the findings, and the reason for an early end."""
-    circuit, findings, reason = None, Findings(), None
-    try:
+) -> tuple[Circuit | None, Findings]:
+    """Returns the netlist if it can be read, and the findings of the last method that was tried."""
+    circuit, findings = None, Findings()
+    with _noting_the_end(findings, space.deadline):
         circuit = read_circuit(target, space)
-        for transitions in _attempts(target, circuit, values):
-            findings, reason = transitions.checker.findings, None
-            try:
-                Search(transitions).run(space.deadline, progress)
-            except UnprovedError as error:
-                reason = str(error)
-            if isinstance(transitions, PipelineTransitions):
-                is_final = reason is None and transitions.depth > _SHALLOW
-            else:
-                # A fault in the arithmetic has nothing to do with the vectors' length.
-                is_final = bool(findings.conditions)
-            if is_final or findings.proved:
-                break
+    if circuit is None:
+        return None, findings
+    if may_be_pipeline(target):
+        pipeline = None
+        with _noting_the_end(findings, space.deadline):
+            pipeline = PipelineProof(target, circuit, values, space.deadline)
+        if pipeline and pipeline.length:
+            with _noting_the_end(findings := pipeline.findings, space.deadline):
+                pipeline.run(progress)
+            if findings.proved or (pipeline.length > _SHALLOW and target.interface.has("in_valid")):
+                return circuit, findings
+    lengths: VectorLength
+    for lengths in ("endless", "any") if Environment.may_be_endless(target) else ("any",):
+        transitions = Transitions(target, circuit, values, lengths)
+        with _noting_the_end(findings := transitions.checker.findings, space.deadline):
+            Search(transitions).run(space.deadline, progress)
+        # A fault in the arithmetic has nothing to do with the vectors' length.
+        if findings.proved or findings.conditions:
+            break
+    return circuit, findings
+
+
+@contextmanager
+def _noting_the_end(findings: Findings, deadline: Deadline) -> Iterator[None]:
+    """If the proof in this block cannot go on, note why in `findings`."""
+    try:
+        yield
     except UnprovedError as error:
-        reason = str(error)
+        findings.stopped_by = str(error)
     except (TooLargeError, RecursionError):
-        reason = "the logic is too large for a decision diagram"
+        findings.stopped_by = "the logic is too large for a decision diagram"
     except ToolError:
-        if not space.deadline.passed:
+        if not deadline.passed:
             raise
-        reason = f"the time limit of {space.deadline.seconds:g} s passed"
-    return circuit, findings, reason
-
-
-def _attempts(target: Target, circuit: Circuit, values: Values) -> Iterator[Transitions]:
-    """The ways to explore this core, the quickest first. A proof by any one of them stands."""
-    if PipelineTransitions.may_suit(target):
-        with suppress(UnprovedError):
-            if (pipeline := PipelineTransitions(target, circuit, values)).depth:
-                yield pipeline
-    if Environment.may_be_endless(target):
-        yield StreamTransitions(target, circuit, values, "endless")
-    yield StreamTransitions(target, circuit, values, "any")
+        findings.stopped_by = f"the time limit of {deadline.seconds:g} s passed"
 
 
 @contextmanager

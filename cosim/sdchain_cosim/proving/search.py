@@ -1,7 +1,7 @@
 """Visits every state of a core's control, with symbols for the data that its registers hold.
 
 Flip-flops that the data cannot affect are control, and have plain values. Each combination of them
-with an `Monitor` is one state. In it, every other flip-flop has one symbolic value, in terms of
+with a `Monitor` is one state. In it, every other flip-flop has one symbolic value, in terms of
 the recent samples; where two paths into a state disagree, that value becomes unknown. When no state
 changes any more, these values are an invariant, which covers all inputs for all time.
 """
@@ -9,15 +9,14 @@ changes any more, these values are an invariant, which covers all inputs for all
 from collections import deque
 from graphlib import CycleError, TopologicalSorter
 
-from sdchain import ToolError
 from sdchain.system.process import Deadline
 from sdchain.system.progress import Progress
 from sdchain_hdl.formal.netlist import UnprovedError
 
 from .environment import Monitor
-from .outputs import PROGRESS
+from .outputs import PROGRESS, STANDS_STILL
 from .transitions import Transitions
-from .values import Bits, Cause
+from .values import Bits, Cause, merged
 
 _MAX_STATES = 40_000
 _VISITS_AFTER_A_FAILURE = 5000  # the other claims may still be proved
@@ -36,12 +35,12 @@ class Search:
         self._pending: deque[Key] = deque()
         self._queued: set[Key] = set()
         self._stalls: dict[Key, set[Key]] = {}
-        self._conflicts = [
+        self._conflicts = tuple(
             transitions.values.unknown(
                 f"{it.place} holds different values in one state of the control"
             )
             for it in self._flip_flops
-        ]
+        )
 
     def run(self, deadline: Deadline, progress: Progress) -> None:
         """Fill the checker's findings. Raises `UnprovedError` if some states cannot be visited."""
@@ -49,8 +48,7 @@ class Search:
         self._enter(transitions.environment.reset, transitions.simulator.initial_state())
         visits = clean_visits = 0
         while self._pending:
-            if deadline.passed:
-                raise ToolError("the proof ran out of time")
+            deadline.check()
             if (visits := visits + 1) % 200 == 0:
                 progress("Proving", len(self._states) - len(self._pending), len(self._states))
             self._queued.remove(key := self._pending.popleft())
@@ -63,8 +61,7 @@ class Search:
         try:
             TopologicalSorter(self._stalls).prepare()
         except CycleError:
-            text = "the core can stand still for ever with a beat to take or to give"
-            findings.add(PROGRESS, Cause(text))
+            findings.add(PROGRESS, Cause(STANDS_STILL))
         findings.complete = True
 
     def _visit(self, key: Key) -> None:
@@ -83,7 +80,7 @@ class Search:
         control = () if monitor.resetting else tuple([max(state[n], -1) for n in self._control])
         key = monitor, control
         if (known := self._states.get(key)) is not None:
-            if known == state or (state := self._merged(known, state)) == known:
+            if known == state or (state := merged(known, state, self._conflicts)) == known:
                 return key
         elif len(self._states) == _MAX_STATES:
             raise UnprovedError(self._too_many_states())
@@ -92,16 +89,6 @@ class Search:
             self._queued.add(key)
             self._pending.append(key)
         return key
-
-    def _merged(self, first: Bits, second: Bits) -> Bits:
-        """Bits that differ become unknown. One that is unknown already keeps its cause."""
-        # `is_unknown` is written out, as this is the search's inner loop.
-        return tuple(
-            [
-                a if a == b or (a < 0 and a & 1) else b if b < 0 and b & 1 else conflict
-                for a, b, conflict in zip(first, second, self._conflicts, strict=True)
-            ]
-        )
 
     def _too_many_states(self) -> str:
         """A message that names the register with the most values, which is probably a counter."""

@@ -1,13 +1,14 @@
 """Simulates one clock of a circuit on symbolic values. Cells are evaluated only on demand."""
 
 from collections import defaultdict
-from collections.abc import Callable, Container, Hashable, Iterable
+from collections.abc import Callable, Hashable
 from operator import itemgetter
 
 from sdchain_hdl.formal.netlist import UnprovedError
 
 from .cells import CellEvaluator
 from .circuit import Circuit, LogicCell, Nets
+from .connections import Connections, reached
 from .values import Bit, Bits, Values
 
 _BUSY = -1
@@ -52,20 +53,17 @@ class CircuitSimulator:
 
     def __init__(self, circuit: Circuit, values: Values) -> None:
         self._circuit, self._values, self._cells = circuit, values, CellEvaluator(values)
-        self._sources = circuit.sources()
-        live = self.fan_in(circuit.ports["seen"])
-        self.flip_flops = [it for it in circuit.flip_flops if it.q in live]
-        self._readers = defaultdict(list)
-        for net in live:
-            for source in self._sources(net):
-                self._readers[source].append(net)
+        self.connections = Connections(circuit)
+        self.flip_flops = [it for it in circuit.flip_flops if it.q in self.connections.live]
         self._bits: list[Bit] = [0, 1, *[0] * circuit.size]
         for net, reason in circuit.undefined.items():
             self._bits[net] = values.unknown(reason)
+        for net, (memory, _) in self.connections.memories.items():
+            self._bits[net] = values.unknown(f"the contents of {memory.place} are not followed")
         self._bits[circuit.ports["clk"][0]] = values.unknown("the clock is used as data")
-        cached_by_net = self._cached_cells()
-        self._seen = _Bus(circuit.ports["seen"], cached_by_net)
-        self._next = _Bus(tuple(it.d for it in self.flip_flops), cached_by_net)
+        self._cached_by_net = self._cached_cells()
+        self._seen = _Bus(circuit.ports["seen"], self._cached_by_net)
+        self._next = _Bus(tuple(it.d for it in self.flip_flops), self._cached_by_net)
         self._clock = self._state_clock = 0
         self._context: Hashable = None
 
@@ -74,7 +72,7 @@ class CircuitSimulator:
         for cell in circuit.cells:
             for net in {net for nets in cell.inputs for net in nets}:
                 readers[net].append(cell)
-        input_dependent = _reached(
+        input_dependent = reached(
             circuit.ports["drive"], lambda net: (it for cell in readers[net] for it in cell.output)
         )
         cells = [
@@ -86,15 +84,6 @@ class CircuitSimulator:
         for cached in cells:
             cached.buses = [_Bus(nets, by_net) for nets in cached.cell.inputs]
         return by_net
-
-    def fan_in(self, nets: Iterable[int], *, within_clock: bool = False) -> set[int]:
-        """The nets that can affect these, in any later clock or else only `within_clock`."""
-        stop_at = {it.q for it in self._circuit.flip_flops} if within_clock else set()
-        return _reached(nets, self._sources, stop_at)
-
-    def fan_out(self, nets: Iterable[int], stop_at: Container[int] = ()) -> set[int]:
-        """The nets that these can affect, other than through the nets in `stop_at`."""
-        return _reached(nets, self._readers.__getitem__, stop_at)
 
     def initial_state(self) -> Bits:
         unknown = self._values.unknown
@@ -123,6 +112,10 @@ class CircuitSimulator:
     def outputs(self) -> Bits:
         """The harness's word `seen`, which holds all of the core's outputs."""
         return self._read(self._seen)
+
+    def probe(self, nets: Nets) -> Bits:
+        """The values of any live nets in this clock."""
+        return self._read(_Bus(nets, self._cached_by_net))
 
     def next_state(self) -> Bits:
         return self._values.storable(self._read(self._next))
@@ -156,15 +149,3 @@ class CircuitSimulator:
             assert len(result) == cached.cell.width
             cached.results[(inputs, self._context) if self._values.used_steps else inputs] = result
         return result
-
-
-def _reached(
-    start: Iterable[int], neighbours: Callable[[int], Iterable[int]], stop_at: Container[int] = ()
-) -> set[int]:
-    found = set(start)
-    pending = list(found)
-    while pending:
-        new = set(neighbours(pending.pop())) - found
-        found |= new
-        pending += (net for net in new if net not in stop_at)
-    return found

@@ -36,6 +36,17 @@ def first_unknown(*words: Iterable[Bit]) -> Bit | None:
     return next((bit for word in words for bit in word if bit < 0 and bit % 2), None)
 
 
+def merged(first: Bits, second: Bits, conflicts: Bits) -> Bits:
+    """Bits that differ become their `conflicts`. One that is unknown already keeps its cause."""
+    # `is_unknown` is written out, as this is the proof's inner loop.
+    return tuple(
+        [
+            a if a == b or (a < 0 and a & 1) else b if b < 0 and b & 1 else conflict
+            for a, b, conflict in zip(first, second, conflicts, strict=True)
+        ]
+    )
+
+
 def is_concrete(word: Bits) -> bool:
     return not word or (min(word) >= 0 and max(word) <= 1)
 

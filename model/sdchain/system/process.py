@@ -30,6 +30,11 @@ class Deadline:
         """Whether the time has run out."""
         return self.seconds is not None and time.monotonic() - self._start > self.seconds
 
+    def check(self) -> None:
+        """Raise a `ToolError` if the time has run out."""
+        if self.passed:
+            raise ToolError(f"the time limit of {self.seconds:g} s passed")
+
 
 @contextmanager
 def _process_group(script: str, *arguments: str) -> Iterator[int]:

@@ -11,19 +11,63 @@ from support import make_design
 
 pytestmark = pytest.mark.slow
 
-SOURCE = Path(__file__).with_name("pipeline_core.v")
+STALLING = Path(__file__).with_name("pipeline_core.v").read_text()
+QUEUED = Path(__file__).with_name("queued_core.v").read_text()
 CORE = Core(make_design({1: (-4, 0)}, levels=2, fracs=(4, 2, 4), shape=(3,), rms=0.3))
+SKID_BUFFER = (
+    ("assign m_axis_tvalid = valid[DEPTH-1];", "reg full, out_valid; reg [6:0] spare, out;"),
+    ("last[DEPTH-1];", "out[6];\n  assign m_axis_tvalid = out_valid;"),
+    (
+        "m_axis_tready || !m_axis_tvalid;",
+        """!full;
+  wire [6:0] result = {last[DEPTH-1], codes[6*(DEPTH-2) +: 6]};
+  wire moves = m_axis_tready || !out_valid;
+  always @(posedge clk) begin
+    if (!full) spare <= result;
+    if (moves) {out_valid, out} <= full ? {1'b1, spare} : {valid[DEPTH-1], result};
+    full <= !moves && (full || valid[DEPTH-1]);
+    if (rst) {full, out_valid} <= 0;
+  end""",
+    ),
+    ("codes[6*(DEPTH-2)+n]", "out[n]"),
+)
 
 
-def dut(folder, *edits):
+@pytest.fixture(autouse=True)
+def only_the_pipeline_proof(monkeypatch):
+    """The searches that would be tried next have tests of their own."""
+    for module in ("search", "bounded"):
+        monkeypatch.setattr(f"sdchain_cosim.proving.{module}._MAX_STATES", 20)
+
+
+def proof_of(folder, source, *edits):
     (folder / "ports.toml").write_text("version = 2\nlanes = 3\n")
-    return Dut(edited(folder, SOURCE.read_text(), *edits), ports=folder / "ports.toml")
+    return proof_alone(CORE, Dut(edited(folder, source, *edits), ports=folder / "ports.toml"))
 
 
-def test_a_pipeline_of_24_stages_is_proved_in_few_states(tmp_path):
-    result = proof_alone(CORE, dut(tmp_path))
+RIGHT = {
+    "stalls as a whole": (STALLING,),
+    "has a skid buffer": (STALLING, *SKID_BUFFER),
+    "has a queue": (QUEUED,),
+    "has a queue of 27 words": (QUEUED, ("DEPTH = 32", "DEPTH = 27")),
+    "is not ready just after a reset": (
+        QUEUED,
+        ("reg x_last;", "reg x_last; reg [2:0] awake;"),
+        ("    valid <= rst", "    awake <= rst ? 0 : {awake, 1'b1};\n    valid <= rst"),
+        ("booked != DEPTH", "booked != DEPTH && awake[2]"),
+    ),
+    "has a ring that is never reset": (
+        QUEUED,
+        ("reg [4:0] turn;", "reg [4:0] turn = 7;"),
+        ("rst || turn", "turn"),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", RIGHT)
+def test_a_pipeline_of_24_stages_is_proved(name, tmp_path):
+    result = proof_of(tmp_path, *RIGHT[name])
     assert result, str(result)
-    assert result.states < 200
 
 
 FAULTS = {
@@ -40,14 +84,53 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("name", FAULTS)
-def test_a_faulty_pipeline_is_never_proved(name, tmp_path, monkeypatch):
-    # The slower methods that would be tried next have tests of their own.
-    for module in ("search", "bounded"):
-        monkeypatch.setattr(f"sdchain_cosim.proving.{module}._MAX_STATES", 200)
-    assert not proof_alone(CORE, dut(tmp_path, FAULTS[name]))
+def test_a_faulty_pipeline_is_never_proved(name, tmp_path):
+    assert not proof_of(tmp_path, STALLING, FAULTS[name])
 
 
-def test_a_generated_free_running_chain_needs_no_header(tmp_path):
-    design = make_design({1: (-11, -6), 3: (4, 3)}, fracs=(5, 3, 4), shape=(2,))
-    core = Core(design, arch="chain", free_running=True)
+def test_a_skid_buffer_that_is_overwritten_is_not_proved(tmp_path):
+    result = proof_of(tmp_path, STALLING, *SKID_BUFFER, ("if (!full) spare", "spare"))
+    assert "can show another beat" in result.reason
+
+
+OTHER_BEAT, NOT_KNOWN = "can show another beat", "is not known when its beat is due"
+QUEUE_FAULTS = {
+    "one word too many is booked": ("booked != DEPTH", "booked != DEPTH + 1", OTHER_BEAT),
+    "the FIFO is a word short": ("fifo [0:DEPTH-1]", "fifo [0:DEPTH-2]", OTHER_BEAT),
+    "one address is not written": ("fifo[tail] <=", "if (tail != 19) fifo[tail] <=", OTHER_BEAT),
+    "one bit is read early": ("<= fifo[head];", "<= fifo[head]; oldest[8] <= word[8];", OTHER_BEAT),
+    "last goes round the queue": ("= oldest;", "= {word[48], oldest[47:0]};", OTHER_BEAT),
+    "the head is not reset": ("{head, tail,", "{tail,", "are not reset"),
+    "a full queue loses a count": ("+ push -", "+ (push && stored != 30) -", "stand still"),
+    "a credit is lost": ("accept - pop;", "accept - (pop && stored != 1);", "stand still"),
+    "a stall drops valid": ("if (m_axis_tready || !m_axis_tvalid) m_", "m_", "valid can fall"),
+    "the ring is a clock short": ("turn == 21", "turn == 20", OTHER_BEAT),
+    "the ring can skip a word": ("turn == 21", "turn == 21 || booked == 31", OTHER_BEAT),
+    "the ring's clash is undefined": (
+        "reg [6:0] ring",
+        "(* no_rw_check *) reg [6:0] ring",
+        OTHER_BEAT,
+    ),
+    "one accumulator is wrong": ("~{third[8],", "~{third[8] || third == 40,", "can differ"),
+    "a padding bit can be set": (
+        "oldest <= fifo[head];",
+        "oldest <= fifo[head] | {stored == 31, 1'b0};",
+        NOT_KNOWN,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", QUEUE_FAULTS)
+def test_a_faulty_queue_or_ring_is_never_proved(name, tmp_path):
+    old, new, reason = QUEUE_FAULTS[name]
+    result = proof_of(tmp_path, QUEUED, (old, new))
+    assert not result
+    assert reason in result.reason
+
+
+@pytest.mark.parametrize("free_running", [False, True])
+def test_a_generated_chain_needs_no_header(free_running, tmp_path):
+    design = make_design({1: (-11, -6), 3: (4, 3)}, fracs=(5, 3, 4), shape=(5,))
+    core = Core(design, arch="chain", free_running=free_running)
+    assert "no_rw_check" in core.verilog()
     assert proof_alone(core, Dut(edited(tmp_path, core.verilog(), ("// sdchain-rtl", "//"))))
