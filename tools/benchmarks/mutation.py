@@ -2,6 +2,9 @@
 
 A mutant that passes is compared with the core at the ports, by model checking. The status is 1
 unless every such survivor is proved equivalent. With --keep, an interrupted run resumes.
+
+With --prove, each mutant is also given to the proof for any core, with no simulation. The status is
+then also 1 if a mutant with an effect is proved, unless the proof leaves that effect out.
 """
 
 import argparse
@@ -21,6 +24,7 @@ from sdchain.system.files import write_file
 from sdchain.system.process import Deadline, scratch_folder
 from sdchain_cosim.checking.judge import judge
 from sdchain_cosim.dut.target import Target, generated_target
+from sdchain_cosim.proving.proof import prove_target
 from sdchain_cosim.simulation.session import Session
 from sdchain_cosim.simulation.simulators import Icarus
 from sdchain_cosim.stimulus.bursts import Scenario
@@ -30,6 +34,8 @@ from sdchain_hdl.toolchain import workspace
 
 SURVIVED = "survived"
 DEFAULT_SEED = 1
+_PROOF_SECONDS = 15
+_BEYOND_THE_PROOF = "caught: register", "caught: latency", "caught: rate"
 
 
 def _design(
@@ -74,11 +80,20 @@ def cores() -> dict[str, Core]:
     }
 
 
+def _with_mutant(target: Target, mutant: Mutant, folder: Path) -> Target:
+    (folder / "mutant.v").write_text(mutant.verilog)
+    return replace(target, sources=replace(target.sources, files=(folder / "mutant.v",)))
+
+
+def is_proved(target: Target, mutant: Mutant) -> bool:
+    with workspace(_PROOF_SECONDS) as space:
+        return prove_target(_with_mutant(target, mutant, space.folder), space)[0].passed
+
+
 def simulate(target: Target, scenarios: Sequence[Scenario], mutant: Mutant) -> str:
     """The kind of the first failure, as `cosimulate` would find it, or `SURVIVED`."""
     with scratch_folder() as folder:
-        (folder / "mutant.v").write_text(mutant.verilog)
-        target = replace(target, sources=replace(target.sources, files=(folder / "mutant.v",)))
+        target = _with_mutant(target, mutant, folder)
         playback = Session(target, Icarus(folder, Deadline())).play(scenarios, seed=DEFAULT_SEED)
     results = judge(target, scenarios, playback)
     return next((result.failure.kind for result in results if result.failure), SURVIVED)
@@ -104,8 +119,13 @@ class ResultCache:
         return [self._results[keys[mutant]] for mutant in mutants]
 
 
-def campaign(core: Core, options: argparse.Namespace, cache: ResultCache) -> dict[str, str]:
-    """Each mutation's result: "caught: KIND", or for a survivor its equivalence verdict."""
+def campaign(
+    core: Core, options: argparse.Namespace, cache: ResultCache
+) -> tuple[dict[str, str], list[str]]:
+    """Each mutation's result, and the mutations that were proved correct.
+
+    A result is "caught: KIND", or for a survivor its equivalence verdict.
+    """
     with workspace() as space:
         original, *mutants = make_mutants(space, core, options.mutants, options.seed)
         target = generated_target(core, space.folder)
@@ -119,6 +139,9 @@ def campaign(core: Core, options: argparse.Namespace, cache: ResultCache) -> dic
 
         if (kind := outcome(original)) != SURVIVED:
             sys.exit(f"the unchanged netlist fails ({kind}), so a failure would prove nothing")
+        if options.prove and not is_proved(target, original):
+            sys.exit("the unchanged netlist is not proved, so the proofs would show nothing")
+        proved = [mutant for mutant in mutants if options.prove and is_proved(target, mutant)]
         kinds = {mutant: outcome(mutant) for mutant in mutants}
         survivors = [mutant for mutant, kind in kinds.items() if kind == SURVIVED]
         # As a control, add a mutant known to give wrong output: it must not be proved equivalent.
@@ -131,7 +154,8 @@ def campaign(core: Core, options: argparse.Namespace, cache: ResultCache) -> dic
     if control and verdicts[-1] == "equivalent":
         sys.exit(f"a mutant that is known to differ was proved equivalent: {control[0].command}")
     results = {mutant.command: f"caught: {kind}" for mutant, kind in kinds.items()}
-    return results | {m.command: verdict for m, verdict in zip(survivors, verdicts, strict=False)}
+    results |= {m.command: verdict for m, verdict in zip(survivors, verdicts, strict=False)}
+    return results, [mutant.command for mutant in proved]
 
 
 def main() -> int:
@@ -141,18 +165,23 @@ def main() -> int:
     parser.add_argument("--mutants", type=int, default=42, help="number of mutants for each core")
     parser.add_argument("--seed", type=int, default=1, help="seed that selects the mutations")
     parser.add_argument("--keep", type=Path, metavar="FILE", help="cache results in this file")
+    parser.add_argument("--prove", action="store_true", help="also run `prove` on each mutant")
     options = parser.parse_args()
-    cache, total = ResultCache(options.keep), Counter[str]()
+    cache, total, mutants = ResultCache(options.keep), Counter[str](), 0
     for name in options.core or chosen:
-        results = campaign(chosen[name], options, cache)
+        results, proved = campaign(chosen[name], options, cache)
         counts = Counter(result.split()[0].rstrip(":") for result in results.values())
         total += counts
+        mutants += len(results)
         print(f"{name}: {len(results)} mutants, {_listed(counts)}", flush=True)
         for command, result in results.items():
             if not result.startswith("caught"):
                 print(f"  {result}: {command}", flush=True)
-    print(f"all: {total.total()} mutants, {_listed(total)}")
-    return int(total["differs"] + total["undecided"] > 0)
+        for command in proved:
+            print(f"  proved, {results[command]}: {command}", flush=True)
+            total["false proofs"] += results[command] not in ("equivalent", *_BEYOND_THE_PROOF)
+    print(f"all: {mutants} mutants, {_listed(total)}")
+    return int(total["differs"] + total["undecided"] + total["false proofs"] > 0)
 
 
 def _listed(counts: Counter[str]) -> str:

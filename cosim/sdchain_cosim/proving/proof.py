@@ -173,9 +173,9 @@ def _prove(
 
 
 def prove_target(
-    target: Target, space: Workspace, seed: int = 1, progress: Progress = no_progress
+    target: Target, space: Workspace, seed: int | None = None, progress: Progress = no_progress
 ) -> tuple[DutProof, Scenario | None]:
-    """Run the proof without any simulation. If it stops, also return stimulus for the cause."""
+    """Run the proof with no simulation. With a `seed`, also make stimulus for what stopped it."""
     design, interface = target.core.design, target.interface
     if design.front:
         raise InputError(
@@ -189,7 +189,7 @@ def prove_target(
     with _deep_recursion():
         circuit, findings = _search(target, space, values, progress)
         bursts: list[Burst] = []
-        if circuit and not findings.proved:
+        if circuit and seed is not None and not findings.proved:
             with suppress(TooLargeError, RecursionError):
                 bursts += steered_bursts(target, values, findings.conditions, seed)
                 whole_vectors = Transitions(target, circuit, values, "whole")

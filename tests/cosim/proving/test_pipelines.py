@@ -35,9 +35,8 @@ SKID_BUFFER = (
 
 @pytest.fixture(autouse=True)
 def only_the_pipeline_proof(monkeypatch):
-    """The searches that would be tried next have tests of their own."""
-    for module in ("search", "bounded"):
-        monkeypatch.setattr(f"sdchain_cosim.proving.{module}._MAX_STATES", 20)
+    """The search that would be tried next has tests of its own."""
+    monkeypatch.setattr("sdchain_cosim.proving.search._MAX_STATES", 20)
 
 
 def proof_of(folder, source, *edits):
@@ -50,6 +49,10 @@ RIGHT = {
     "has a skid buffer": (STALLING, *SKID_BUFFER),
     "has a queue": (QUEUED,),
     "has a queue of 27 words": (QUEUED, ("DEPTH = 32", "DEPTH = 27")),
+    "writes its queue in two parts": (
+        QUEUED,
+        ("fifo[tail] <= word;", "fifo[tail][7:0] <= word[7:0]; fifo[tail][48:8] <= word[48:8];"),
+    ),
     "is not ready just after a reset": (
         QUEUED,
         ("reg x_last;", "reg x_last; reg [2:0] awake;"),

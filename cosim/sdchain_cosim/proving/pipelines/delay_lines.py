@@ -25,11 +25,11 @@ def with_delay_lines(circuit: Circuit, model: ReferenceModel) -> Circuit:
     """
     result, logic = circuit.without_memories(), ControlLogic(Connections(circuit), model, {}, {})
     for memory in circuit.memories:
-        if len(memory.writes) != 1 or len(memory.reads) != 1:
+        write = _joined([_without_idle_values(it, logic.connections) for it in memory.writes])
+        if write is None or len(memory.reads) != 1:
             add_flip_flops(result, memory)
             continue
-        write, (read,) = _without_idle_values(memory.writes[0], logic.connections), memory.reads
-        steering = [*write.address, *write.enable, *read.address]
+        steering = [*write.address, *write.enable, *memory.reads[0].address]
         if logic.data.isdisjoint(write.data) or not logic.data.isdisjoint(steering):
             add_flip_flops(result, memory)
             continue
@@ -57,18 +57,36 @@ def _without_idle_values(port: WritePort, connections: Connections) -> WritePort
             cell, bit = connections.cells[net]
             if cell.kind == "$mux":
                 low, high, select = cell.inputs[0][bit], cell.inputs[1][bit], cell.inputs[2][0]
-                if is_enable and 0 in (low, high):
-                    selects.setdefault(select, int(low == 0))
+                if is_enable and 0 in (low, high) and select not in selects:
+                    selects[select] = int(low == 0)
+                    if low == 0:
+                        source(select, selects, is_enable=True)
                 if select in selects:
                     net = high if selects[select] else low
         return net
 
     each: list[dict[int, int]] = [{} for _ in port.enable]
-    for enable, selects in zip(port.enable, each, strict=True):
-        source(enable, selects, is_enable=True)
+    enable = tuple(
+        net if source(net, selects, is_enable=True) else 0
+        for net, selects in zip(port.enable, each, strict=True)
+    )
     needed = dict(set.intersection(*(set(selects.items()) for selects in each)))
     address, data = (tuple(source(net, needed) for net in it) for it in (port.address, port.data))
-    return WritePort(address, data, port.enable)
+    return WritePort(address, data, enable)
+
+
+def _joined(ports: list[WritePort]) -> WritePort | None:
+    """One port for all, if they have one address and write different bits, as byte enables do."""
+    if len({port.address for port in ports}) != 1:
+        return None
+    data, enable = list(ports[0].data), [0] * len(ports[0].enable)
+    for port in ports:
+        for bit, net in enumerate(port.enable):
+            if net and enable[bit]:
+                return None
+            if net:
+                data[bit], enable[bit] = port.data[bit], net
+    return WritePort(ports[0].address, tuple(data), tuple(enable))
 
 
 def _ring_delay(memory: Memory, logic: ControlLogic) -> int | None:
