@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sdchain import Design, InputError, modulate_fixed, modulate_float, to_words, trace
-from sdchain.modulator.compiled.loops import integer_type
+from sdchain.modulator.compiled.loops import FixedLoop, integer_type
 from sdchain.modulator.reference import drop_bits
 from sdchain.records.formats import ROUNDINGS
 from support import make_design, random_design, random_words
@@ -175,6 +175,41 @@ def test_taps_and_residues_at_the_edge_of_half_a_word(fracs):
     design = make_design({1: (-two, two - 1), 3: (two - 1, -two)}, levels=9, fracs=fracs)
     assert integer_type(design, design.formats) == np.int32
     assert_compiled_equals_reference(design, random_words(design, 8))
+
+
+@pytest.mark.parametrize("rounding", ROUNDINGS)
+@pytest.mark.parametrize(
+    ("fracs", "tile"),
+    [
+        ((11, 8, 8), np.int16),
+        ((12, 8, 8), np.int32),
+        ((8, 13, 8), np.int16),
+        ((8, 14, 8), np.int32),
+        ((8, 8, 15), np.int16),
+        ((8, 8, 16), np.int32),
+        ((11, 13, 0), np.int16),
+        ((11, 4, 0), np.int16),
+    ],
+)
+def test_words_that_just_fit_16_bits_are_packed(fracs, tile, rounding):
+    two = 2 << fracs[1]
+    taps = {1: (-two, two - 1), 3: (two - 1, -two)}
+    design = make_design(taps, levels=9, fracs=fracs, rounding=rounding)
+    assert FixedLoop(design).dtype == tile
+    word, words = design.formats.input, random_words(design, 8)
+    words[0], words[1], words[2] = word.min, word.max, np.where(words[2] < 0, word.min, word.max)
+    assert_compiled_equals_reference(design, np.concatenate([words, words // 8]))
+
+
+@pytest.mark.parametrize("dtype", [np.int16, np.int32, np.int64])
+@pytest.mark.parametrize("word", [2048, -2049, 1 << 14])
+def test_one_word_that_is_too_wide_is_found_anywhere(dtype, word):
+    design = make_design(shape=(5,))
+    for index in range(0, 35 * 5 * 2, 7):
+        words = np.full((35, 5, 2), -2048, dtype)
+        words.flat[index] = word
+        with pytest.raises(InputError, match=f"{word} at index"):
+            modulate_fixed(design, words)
 
 
 def test_the_narrowest_safe_integer_is_chosen():

@@ -5,11 +5,11 @@ run side by side. Designs arrive as data, so a kernel is compiled once for each 
 then cached on disk.
 """
 
-import operator
 from typing import Any
 
 import numba
 import numpy as np
+from numba.extending import overload
 from numpy.typing import NDArray
 
 from . import simd
@@ -24,6 +24,7 @@ from .simd import (
     floor,
     load,
     load_chunk,
+    load_lanes,
     maximum,
     minimum,
     multiply_add,
@@ -46,77 +47,128 @@ def aligned_zeros(size: int, like: Numbers) -> Numbers:
     return spare[start : start + size]
 
 
-def _ring_walk(product: Any, load: Any) -> Any:
+def _tap_sum(add_term: Any) -> Any:
     @_inline
-    def feed_back(acc: Any, history: Numbers, n: int, at: int, feedback: Any) -> Any:
-        """acc + Σ g[l] q[n-l], for the numbers from `at` on in the row of antenna `n`."""
+    def feed_back(acc: Any, history: Numbers, n: int, column: int, feedback: Any) -> Any:
+        """Add every term that reaches antenna `n`, for the numbers from `column` on in its row."""
         places, slots, terms, weights = feedback
-        row, column, ring = places[0, n], places[1, n], slots * 2 * WIDTH - 1
-        here = 2 * n * WIDTH + at
+        row_start, mask = 2 * n * WIDTH + column, slots * 2 * WIDTH - 1
         if places[2, n]:
-            for t in range(len(weights)):
-                acc = acc + product(load(history, (here + terms[1, t]) & ring), weights[t])
+            for t in range(terms.shape[1]):
+                acc = add_term(acc, history, (row_start + terms[1, t]) & mask, weights, t)
         else:
-            for t in range(len(weights)):
-                if terms[0, t] <= column and terms[2, t] <= row:
-                    acc = acc + product(load(history, (here + terms[1, t]) & ring), weights[t])
+            for t in range(terms.shape[1]):
+                if terms[0, t] <= places[1, n] and terms[2, t] <= places[0, n]:
+                    acc = add_term(acc, history, (row_start + terms[1, t]) & mask, weights, t)
         return acc
 
     return feed_back
 
 
-# The history holds q, which is minus the residue, so that a multiply-add does each term.
-# A term is a tap's real part times q, or its imaginary part times j·q.
-_feed_back, _feed_back_chunk = _ring_walk(operator.mul, load), _ring_walk(operator.mul, load_chunk)
-# A word holds both q and j·q, and a weight both parts of a tap.
-_feed_back_pairs = _ring_walk(simd.pair_products, load)
+@_inline
+def _add_part(acc: Any, history: Numbers, index: int, weights: Numbers, term: int) -> Any:
+    """A term is a tap's real part times a past error, or its imaginary part times j times that."""
+    return acc + load(history, index) * weights[term]
 
 
 @_inline
-def _remember(q: Any, history: Numbers, n: int, at: int, slots: int) -> None:
-    """The history is a ring that holds q and j·q for the last `slots` antennas."""
-    place = 2 * (n & (slots - 1)) * WIDTH + at
-    store(history, place, q)
-    store(history, place + WIDTH, times_j(q))
+def _add_part_of_chunk(acc: Any, history: Numbers, index: int, weights: Numbers, term: int) -> Any:
+    return acc + load_chunk(history, index) * weights[term]
+
+
+@_inline
+def _add_packed_tap(acc: Any, history: Numbers, index: int, weights: Numbers, term: int) -> Any:
+    """A term is a whole tap. `acc` is the two rails, and each has its own packed weight."""
+    residues = load_lanes(history, index)
+    i = acc[0] + simd.pair_products(residues, weights[2 * term])
+    return i, acc[1] + simd.pair_products(residues, weights[2 * term + 1])
+
+
+_feed_back, _feed_back_chunk = _tap_sum(_add_part), _tap_sum(_add_part_of_chunk)
+_feed_back_packed = _tap_sum(_add_packed_tap)
+
+
+@_inline
+def _remember(error: Any, history: Numbers, n: int, column: int, slots: int) -> None:
+    """The history is a ring that holds the error, and j times it, of the last `slots` antennas."""
+    index = 2 * (n & (slots - 1)) * WIDTH + column
+    store(history, index, error)
+    store(history, index + WIDTH, times_j(error))
+
+
+@_inline
+def _quantize(biased: Any, constants: Any) -> Any:
+    """The code with its overload bit, and the residue, for the accumulator plus M.
+
+    Clamping the sum to the levels' range clamps the code, and the residue from below.
+    """
+    _, frac, dropped_bits, levels, rounding_bias, parity, highest_residue = constants
+    one, span = 1 << frac, 2 * levels << frac
+    clamped = minimum(maximum(biased, 0), span - 1)
+    error = (clamped & (2 * one - 1)) - one
+    rounded = (error + rounding_bias + ((error >> dropped_bits) & parity)) >> dropped_bits
+    code = (clamped >> (frac + 1)) + simd.outside(biased, span) * OVERLOAD_BIT
+    return code, minimum(rounded, highest_residue)
 
 
 @compiled
 def fixed_loop(words: Numbers, feedback: Any, constants: Any, codes: Numbers) -> None:
     """Modulate a tile of words into `codes`, adding `OVERLOAD_BIT` on each overloaded rail."""
-    history = aligned_zeros(2 * feedback[1] * WIDTH, words)
-    _fixed_steps(words, history, feedback, constants, codes)
+    history = aligned_zeros(2 * feedback[1] * WIDTH, feedback[3])
+    _steps(words, history, feedback, constants, codes)
 
 
 @compiled_without_allocation
-def _fixed_steps(
+def _plain_steps(
     words: Numbers, history: Numbers, feedback: Any, constants: Any, codes: Numbers
 ) -> None:
-    up, frac, drop, levels, bias, parity, low, high, half = constants
-    one, full = 1 << frac, levels << frac
+    input_shift, bias = constants[0], constants[3] << constants[1]
     for n in range(len(words)):
-        x = load(words, n * WIDTH) << up
-        if half:
-            acc = _feed_back_pairs(x, history, n, 0, feedback)
-        else:
-            acc = _feed_back(x, history, n, 0, feedback)
-        lifted = acc + full
-        code = minimum(maximum(lifted >> (frac + 1), 0), levels - 1)
-        error = lifted - (code << (frac + 1)) - one
-        rounded = (error + bias + ((error >> drop) & parity)) >> drop
-        q = minimum(maximum(rounded, low), high) * -1
-        if half:
-            pairs = (q & 0xFFFF) + (times_j(q) << 16)
-            store(history, 2 * (n & (feedback[1] - 1)) * WIDTH, pairs)
-        else:
-            _remember(q, history, n, 0, feedback[1])
-        store(codes, n * WIDTH, code + (maximum(acc, acc * -1) > full) * OVERLOAD_BIT)
+        x = (load(words, n * WIDTH) << input_shift) + bias
+        code, residue = _quantize(_feed_back(x, history, n, 0, feedback), constants)
+        _remember(residue, history, n, 0, feedback[1])
+        store(codes, n * WIDTH, code)
+
+
+@compiled_without_allocation
+def _packed_steps(
+    words: Numbers, history: Numbers, feedback: Any, constants: Any, codes: Numbers
+) -> None:
+    """Each array has I and Q in the halves of one int32, which a multiply-add takes at once."""
+    input_shift, bias = constants[0], constants[3] << constants[1]
+    for n in range(len(words)):
+        x = load_lanes(words, n * LANES)
+        rails = ((x << 16 >> 16) << input_shift) + bias, ((x >> 16) << input_shift) + bias
+        acc_i, acc_q = _feed_back_packed(rails, history, n, 0, feedback)
+        code_i, residue_i = _quantize(acc_i, constants)
+        code_q, residue_q = _quantize(acc_q, constants)
+        slot = 2 * (n & (feedback[1] - 1)) * WIDTH
+        store(history, slot, (residue_i & 0xFFFF) + (residue_q << 16))
+        store(codes, n * LANES, code_i + (code_q << 16))
+
+
+def _steps(words: Numbers, history: Numbers, feedback: Any, constants: Any, codes: Numbers) -> None:
+    """Run `_packed_steps` if the words are narrower than the sums, and else `_plain_steps`."""
+    raise NotImplementedError("only compiled kernels can call this")
+
+
+@overload(_steps)
+def _choose_steps(words, history, feedback, constants, codes):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+    if words.dtype == history.dtype:
+        return lambda words, history, feedback, constants, codes: _plain_steps(
+            words, history, feedback, constants, codes
+        )
+    return lambda words, history, feedback, constants, codes: _packed_steps(
+        words.view(np.int32), history, feedback, constants, codes.view(np.int32)
+    )
 
 
 @compiled
 def float_loop(x: Numbers, scale: float, feedback: Any, limits: Any, codes: Any) -> None:
     """Replace a tile with the levels for `scale · x`, and fill `codes` unless it is None.
 
-    A `reach` other than 0 saturates the input there, and clamps the residue.
+    `limits` is M and the input's limit. A limit other than 0 saturates the input there, and clamps
+    the error.
     """
     _float_steps(x, aligned_zeros(2 * feedback[1] * WIDTH, x), scale, feedback, limits, codes)
 
@@ -125,25 +177,25 @@ def float_loop(x: Numbers, scale: float, feedback: Any, limits: Any, codes: Any)
 def _float_steps(
     x: Numbers, history: Numbers, scale: float, feedback: Any, limits: Any, codes: Any
 ) -> None:
-    levels, reach = limits
+    levels, input_limit = limits
     top, odd = levels - 1, levels % 2
     for n in range(len(x)):
-        for at in range(0, WIDTH, CHUNK):
-            place = n * WIDTH + at
-            acc = load_chunk(x, place) * scale
-            if reach:
-                acc = minimum(maximum(acc, -reach), reach)
-            acc = _feed_back_chunk(acc, history, n, at, feedback)
+        for column in range(0, WIDTH, CHUNK):
+            index = n * WIDTH + column
+            acc = load_chunk(x, index) * scale
+            if input_limit:
+                acc = minimum(maximum(acc, -input_limit), input_limit)
+            acc = _feed_back_chunk(acc, history, n, column, feedback)
             # Flooring first keeps a value just below a threshold from being rounded onto it.
             level = multiply_add(floor(multiply_add(floor(acc), 0.5, odd / 2)), 2, 1 - odd)
             level = minimum(maximum(level, -top), top)
-            store(x, place, level)
+            store(x, index, level)
             if codes is not None:
-                store(codes, place, (level + top) * 0.5 + (fabs(acc) > levels) * OVERLOAD_BIT)
+                store(codes, index, (level + top) * 0.5 + (fabs(acc) > levels) * OVERLOAD_BIT)
             q = level - acc
-            if reach:
+            if input_limit:
                 q = minimum(maximum(q, -1), 1)
-            _remember(q, history, n, at, feedback[1])
+            _remember(q, history, n, column, feedback[1])
 
 
 @compiled_without_allocation
@@ -164,46 +216,57 @@ def transpose(source: Numbers, target: Numbers) -> None:
             target[b, a, 0], target[b, a, 1] = source[a, b, 0], source[a, b, 1]
 
 
-@_inline
-def _split_overload(codes: Numbers, overload: Numbers) -> None:
-    """Move the overload bits out of the int16 codes, taking each pair as one int32."""
-    pairs, flags = codes.ravel().view(np.int32), overload.ravel()
-    bits = OVERLOAD_BIT << 16 | OVERLOAD_BIT
-    for n in range(len(pairs)):
+@compiled_without_allocation
+def _split_overload(pairs: Numbers, flags: Numbers) -> None:
+    """Move the overload bits out of the codes. Each of `pairs` is I's and Q's code as one int32."""
+    bits, whole = OVERLOAD_BIT << 16 | OVERLOAD_BIT, len(pairs) - len(pairs) % WIDTH
+    for n in range(0, whole, WIDTH):
+        flagged = load(pairs, n)
+        store(flags, n, (flagged & bits) > 0)
+        store(pairs, n, flagged & ~bits)
+    for n in range(whole, len(pairs)):
         flags[n] = pairs[n] & bits != 0
         pairs[n] &= ~bits
 
 
-@_inline
-def _magnitudes(words: Numbers) -> int:
-    """The OR of the words' magnitudes, which has the bits of the widest less its sign."""
-    bits = 0
-    for n in range(len(words)):
-        bits |= words[n] ^ (words[n] >> 63)
-    return bits
+@compiled_without_allocation
+def _magnitudes(words: Numbers, found: Numbers) -> None:
+    """OR the words' magnitudes into the `WIDTH` numbers of `found`, to find the widest word."""
+    bits, whole = load(found, 0), len(words) - len(words) % WIDTH
+    for n in range(0, whole, WIDTH):
+        value = load(words, n)
+        bits = bits | (value ^ (value >> (8 * words.itemsize - 1)))
+    store(found, 0, bits)
+    for n in range(whole, len(words)):
+        found[0] |= words[n] ^ (words[n] >> 63)
 
 
 @compiled
 def run_tiles(
-    samples: Numbers, feedback: Any, constants: Any, limits: Any, codes: Numbers, overload: Numbers
+    samples: Numbers,
+    tile: Numbers,
+    feedback: Any,
+    constants: Any,
+    limits: Any,
+    codes: Numbers,
+    overload: Numbers,
 ) -> int:
-    """Modulate whole vectors: in fixed point for `constants`, or float for `limits`.
+    """Modulate whole vectors through `tile`: in fixed point for `constants`, or float for `limits`.
 
-    The other of the two is None. Returns the OR of the input words' magnitudes, so that checking
-    them needs no second fetch from memory.
+    The other of the two is None. Returns a number with the bits of the widest input word, so that
+    checking the words needs no second fetch from memory.
     """
-    size, seen = samples.shape[1] * WIDTH, 0
-    tile = aligned_zeros(size, feedback[3]).reshape(-1, LANES, 2)
-    flagged = aligned_zeros(size, codes).reshape(-1, LANES, 2)
+    flagged = aligned_zeros(tile.size, codes).reshape(-1, LANES, 2)
+    magnitudes = aligned_zeros(WIDTH, samples)
     for first in range(0, len(samples), LANES):
         last = first + LANES
         if constants is not None:
-            seen |= _magnitudes(samples[first:last].ravel())
+            _magnitudes(samples[first:last].ravel(), magnitudes)
         transpose(samples[first:last], tile)
         if constants is not None:
             fixed_loop(tile, feedback, constants, flagged)
         if limits is not None:
             float_loop(tile, 1.0, feedback, limits, flagged)
         transpose(flagged, codes[first:last])
-        _split_overload(codes[first:last], overload[first:last])
-    return seen
+        _split_overload(codes[first:last].ravel().view(np.int32), overload[first:last].ravel())
+    return int(magnitudes.max())

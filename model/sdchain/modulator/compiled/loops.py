@@ -46,27 +46,30 @@ def _places(
 
 
 def _feedback(
-    design: Design, taps: Iterable[Tap | FixedTap], scale: int, dtype: type, half: int = 0
+    design: Design, taps: Iterable[Tap | FixedTap], scale: int, dtype: type, *, packed: bool = False
 ) -> tuple[NDArray[np.int32], int, NDArray[np.int64], NDArray[Any]]:
     """Places, ring length, and a term and a weight for each non-zero part of each tap.
 
     A term holds its delay along a row, its offset in the ring, and its delay in rows. The nearest
-    tap comes last, since it alone must wait for the previous antenna. With `half`, one weight holds
-    both parts of a tap, in that many bits each.
+    tap comes last, since it alone must wait for the previous antenna. If they are `packed`, a term
+    is a whole tap, with one weight for each rail: its factors for I and Q, in 16 bits each.
     """
     grid, block = design.array.grid, as_planar(design.loop_shape, fill=1)
     terms, weights, reach = [], [], 0
     for tap in sorted(taps, key=lambda tap: tap.delay, reverse=True):
         down, across = as_planar(tap.delay)
-        parts = [tap.re * scale, tap.im * scale]
-        if half:
-            parts = [int(parts[0]) % (1 << half) + (int(parts[1]) << half)]
-        for imaginary, part in enumerate(parts):
-            if part and down < block[0] and across < block[1]:
-                lag = down * grid[1] + across
+        re, im, lag = tap.re * scale, tap.im * scale, down * grid[1] + across
+        if down >= block[0] or across >= block[1] or not (re or im):
+            continue
+        reach = max(reach, lag)
+        if packed:
+            terms.append((across, -2 * lag * WIDTH, down))
+            weights += [low % (1 << 16) + high * (1 << 16) for low, high in ((re, -im), (im, re))]
+            continue
+        for imaginary, part in enumerate((re, im)):
+            if part:
                 terms.append((across, (imaginary - 2 * lag) * WIDTH, down))
                 weights.append(part)
-                reach = max(reach, lag)
     table = np.array(terms, dtype=np.int64).reshape(-1, 3).T.copy()
     slots = 1 << max(reach - 1, 0).bit_length()
     farthest = int(table[2].max(initial=0)), int(table[0].max(initial=0))
@@ -81,13 +84,15 @@ class FloatLoop:
     """The float64 modulator of one design."""
 
     def __init__(self, design: Design) -> None:
+        self._array = design.array
         self._limits = design.levels, input_full_scale(design.levels) if design.tuned else 0
         self._feedback = _feedback(design, design.taps, 1, np.float64)
 
     def run_vectors(self, samples: NDArray[np.float64]) -> tuple[Codes, Flags]:
         """Codes and overload flags for samples of shape (vectors, antennas, 2)."""
         codes, overload = _outputs(samples)
-        kernels.run_tiles(samples, self._feedback, None, self._limits, codes, overload)
+        tile = new_tile(self._array, np.float64)
+        kernels.run_tiles(samples, tile, self._feedback, None, self._limits, codes, overload)
         return codes, overload
 
     @property
@@ -117,19 +122,21 @@ class FixedLoop:
         fixed, formats = design.require_fixed(), design.formats
         dtype = integer_type(design, formats)
         self._design, self.input = design, formats.input
-        self.dtype = dtype or np.int64
         frac = formats.accumulator.frac
-        up, drop = frac - fixed.data_frac, frac - fixed.error_frac
+        input_shift, dropped_bits = frac - fixed.data_frac, frac - fixed.error_frac
+        tap_shift = dropped_bits - fixed.coef_frac
         # Half to even adds just under a half, and the lowest bit that is kept.
-        parity = int(fixed.rounding == "half_even" and drop > 0)
-        bias = 0 if fixed.rounding == "floor" else ((1 << drop) >> 1) - parity
-        residue = formats.residue
-        shift = drop - fixed.coef_frac
-        # Where 16 bits hold each tap and ±r, one instruction gives a rail's whole complex product.
-        half = 16 * (dtype == np.int32 and max(formats.tap.bits + shift, residue.bits + 1) <= 16)
-        rounding = (bias, parity, residue.min, residue.max)
-        self._constants = (up, frac, drop, design.levels, *rounding, half)
-        self._feedback = dtype and _feedback(design, fixed.taps, 1 << shift, dtype, half)
+        parity = int(fixed.rounding == "half_even" and dropped_bits > 0)
+        bias = 0 if fixed.rounding == "floor" else ((1 << dropped_bits) >> 1) - parity
+        rounding = (bias, parity, formats.residue.max)
+        self._constants = (input_shift, frac, dropped_bits, design.levels, *rounding)
+        # Where 16 bits hold the words and ± each tap, one instruction gives a rail's product.
+        widest = max(formats.input.bits, formats.residue.bits, formats.tap.bits + tap_shift + 1)
+        packed = dtype == np.int32 and widest <= 16
+        self.dtype = np.int16 if packed else dtype or np.int64
+        # The feedback is subtracted, so the weights are the taps negated.
+        scale = -1 << tap_shift
+        self._feedback = dtype and _feedback(design, fixed.taps, scale, dtype, packed=packed)
 
     @property
     def arguments(self) -> tuple[Any, Any] | None:
@@ -153,7 +160,8 @@ class FixedLoop:
                 steps = list(trace(self._design, vector))
                 codes[n], overload[n] = [s.code for s in steps], [s.overload for s in steps]
             return codes, overload
-        widest = kernels.run_tiles(samples, self._feedback, self._constants, None, codes, overload)
+        tile, loop = new_tile(self._design.array, self.dtype), (self._feedback, self._constants)
+        widest = kernels.run_tiles(samples, tile, *loop, None, codes, overload)
         if widest > self.input.max:
             check_range(words, self.input)
         return codes, overload

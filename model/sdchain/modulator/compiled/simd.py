@@ -126,6 +126,7 @@ def _loader(count: int) -> Any:
 
 
 load, load_chunk, load_strip = _loader(WIDTH), _loader(CHUNK), _loader(STRIP)
+load_lanes = _loader(LANES)
 
 
 @intrinsic
@@ -219,7 +220,7 @@ def pair_products(typing: Any, pairs: Any, factors: Any) -> Any:
         for feature, name, count in _PAIR_INSTRUCTIONS if pairs.dtype == types.int32 else ():
             if feature in features:
                 return _in_registers(builder, name, count, a, b)
-        half = ir.Constant(a.type, [a.type.element.width // 2] * WIDTH)
+        half = ir.Constant(a.type, [a.type.element.width // 2] * pairs.count)
         low = builder.mul(*(builder.ashr(builder.shl(v, half), half) for v in (a, b)))
         return builder.add(low, builder.mul(*(builder.ashr(v, half) for v in (a, b))))
 
@@ -232,7 +233,7 @@ def _in_registers(builder: Any, name: str, count: int, a: Any, b: Any) -> Any:
     shape = ir.FunctionType(ir.VectorType(ir.IntType(32), count), [halves, halves])
     function = cgutils.get_or_insert_function(builder.module, shape, name)
     parts = []
-    for first in range(0, WIDTH, count):
+    for first in range(0, a.type.count, count):
         pieces = (_shuffle(builder, v, v, range(first, first + count)) for v in (a, b))
         parts.append(builder.call(function, [builder.bitcast(v, halves) for v in pieces]))
     while len(parts) > 1:
@@ -275,6 +276,8 @@ def _extreme(comparison: str, builder: Any, a: Any, b: Any) -> Any:
 fabs, floor, rint = _unary("fabs"), _unary("floor"), _unary("rint")
 minimum = _binary(partial(_extreme, "<"))
 maximum = _binary(partial(_extreme, ">"))
+outside = _binary(lambda do, a, b: do.zext(do.icmp_unsigned(">", a, b), a.type))
+"""1 for each integer that is not from 0 to the second operand, and else 0."""
 _binary(lambda do, a, b: (do.fadd if _is_float(a) else do.add)(a, b), operator.add)
 _binary(lambda do, a, b: (do.fsub if _is_float(a) else do.sub)(a, b), operator.sub)
 _binary(lambda do, a, b: (do.fmul if _is_float(a) else do.mul)(a, b), operator.mul)
@@ -282,6 +285,8 @@ _binary(lambda do, a, b: do.fdiv(a, b), operator.truediv)
 _binary(lambda do, a, b: do.shl(a, b), operator.lshift)
 _binary(lambda do, a, b: do.ashr(a, b), operator.rshift)
 _binary(lambda do, a, b: do.and_(a, b), operator.and_)
+_binary(lambda do, a, b: do.or_(a, b), operator.or_)
+_binary(lambda do, a, b: do.xor(a, b), operator.xor)
 _binary(
     lambda do, a, b: (do.uitofp if _is_float(a) else do.zext)(_exceeds(do, a, b), a.type),
     operator.gt,
