@@ -30,7 +30,7 @@ from .stages.receiver import Reception
 from .statistics import ber_interval
 from .transmitters import Transmitter
 from .trial import Trial
-from .workers import local_workers
+from .workers import keep_freed_memory, local_workers
 
 Counts = NDArray[np.int32]
 
@@ -158,6 +158,7 @@ def score_trials(
     """The scores that `tally` defines, in the shape (points, trials). This is one worker's task."""
     scores = np.empty((len(points), len(trials)), dtype=tally.DTYPE)
     fixed_loop = cache(fixed_loop)
+    keep_freed_memory()
     tile = new_tile(scenario.array, np.float64)
     for column, index in enumerate(trials):
         trial = Trial(scenario, index, tile)

@@ -175,9 +175,11 @@ class Delayed(Selective):
 
     def to_streams(self, values: Complex) -> Complex:
         samples, size = self.waveform.to_samples(values), self.waveform.size
-        twice = np.concatenate([samples, samples], axis=-1)
-        starts = np.ndenumerate(self.delays % size)
-        return np.array([twice[user, :, start : start + size] for (user, _), start in starts])
+        streams = np.empty((*self.delays.shape, *samples.shape[1:]), samples.dtype)
+        for (user, path), delay in np.ndenumerate(self.delays % size):
+            streams[user, path, :, : size - delay] = samples[user, :, delay:]
+            streams[user, path, :, size - delay :] = samples[user, :, :delay]
+        return streams.reshape(-1, *samples.shape[1:])
 
     def receive(self, streams: Complex) -> Complex:
         """A path delayed beyond the prefix leaks in the previous symbol. The block is cyclic."""
