@@ -58,8 +58,8 @@ class Channel(ABC):
         return np.array([self.matrix(subcarrier) for subcarrier in range(len(self.waveform.used))])
 
     @abstractmethod
-    def power(self, parts: Complex, user: int) -> Reals:
-        """‖H‖² if this user's vectors were `parts`: one value, or one per subcarrier."""
+    def power(self) -> Reals:
+        """‖H‖²: a row per user, with one column or one per subcarrier."""
 
     @abstractmethod
     def beam_power(self) -> Reals:
@@ -94,8 +94,8 @@ class Flat(Channel):
     def matrices(self) -> Complex:
         return self.basis[None]
 
-    def power(self, parts: Complex, user: int) -> Reals:
-        return np.vecdot(parts, parts).real
+    def power(self) -> Reals:
+        return np.vecdot(self.vectors, self.vectors).real
 
     def beam_power(self) -> Reals:
         return np.sum(np.abs(self.pseudo_inverse) ** 2, axis=0)[:, None]
@@ -161,9 +161,10 @@ class Delayed(Selective):
         lower = np.tril_indices(users)
         return self._over_band(products.swapaxes(1, 2)[lower], lags[lower])
 
-    def power(self, parts: Complex, user: int) -> Reals:
-        lags = self.delays[user, :, None] - self.delays[user]
-        return np.maximum(self._over_band(parts @ parts.conj().T, lags).real, 0)
+    def power(self) -> Reals:
+        products = self.vectors @ self.vectors.conj().swapaxes(1, 2)
+        lags = self.delays[:, :, None] - self.delays[:, None]
+        return np.maximum(self._over_band(products, lags).real, 0)
 
     def _over_band(self, products: Complex, lags: NDArray[np.int64]) -> Complex:
         """Σ product · e^(-jω·lag) over the last two axes, at each used subcarrier's ω."""
@@ -213,8 +214,9 @@ class Sampled(Selective):
         rows = enumerate(self.vectors, 1)
         return np.concatenate([np.vecdot(self.vectors[:count], row) for count, row in rows])
 
-    def power(self, parts: Complex, user: int) -> Reals:
-        return np.vecdot(parts, parts).real.repeat(len(self.waveform.used) // len(parts))
+    def power(self) -> Reals:
+        by_group = np.vecdot(self.vectors, self.vectors).real
+        return by_group.repeat(len(self.waveform.used) // by_group.shape[1], axis=1)
 
     def to_streams(self, values: Complex) -> Complex:
         conjugates = _by_group(self._matrices.swapaxes(1, 2), values.conj())

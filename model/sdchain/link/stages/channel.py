@@ -103,9 +103,8 @@ class TrialChannel:
         if self.knows_angles:
             shaped = noise_power(design, self.frequencies, model)
             return (self.user_gain**2 * (2 * design.array.antennas / 3) * shaped)[:, None]
-        users = enumerate(self.estimate.vectors)
-        powers = [self.estimate.power(h + feedback_path(design, h), user) for user, h in users]
-        return 2 / 3 * np.array(powers)
+        vectors = self.estimate.vectors
+        return 2 / 3 * self.estimate.with_vectors(vectors + feedback_path(design, vectors)).power()
 
 
 def draw_gains(spec: ImpairmentsSpec, antennas: int, rng: np.random.Generator) -> Complex:
