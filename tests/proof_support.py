@@ -15,6 +15,6 @@ def edited(folder, text, *edits):
 
 
 def proof_alone(core, dut):
-    """The proof without the simulation that follows it, which would hide a false proof."""
+    """The proof without the simulation, which would hide a false proof."""
     with workspace(120) as space:
         return prove_target(find_target(core, dut, space.folder, space.deadline), space)[0]

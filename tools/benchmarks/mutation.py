@@ -91,12 +91,17 @@ def is_proved(target: Target, mutant: Mutant) -> bool:
 
 
 def simulate(target: Target, scenarios: Sequence[Scenario], mutant: Mutant) -> str:
-    """The kind of the first failure, as `cosimulate` would find it, or `SURVIVED`."""
+    """The kind of the first failure, as `cosimulate` would find it, or `SURVIVED`.
+
+    A fault that shows only once the taps are rewritten counts as one of the registers.
+    """
     with scratch_folder() as folder:
         target = _with_mutant(target, mutant, folder)
         playback = Session(target, Icarus(folder, Deadline())).play(scenarios, seed=DEFAULT_SEED)
-    results = judge(target, scenarios, playback)
-    return next((result.failure.kind for result in results if result.failure), SURVIVED)
+    failures = [result.failure for result in judge(target, scenarios, playback) if result.failure]
+    if {failure.scenario for failure in failures} == {"programming"}:
+        return "register"
+    return failures[0].kind if failures else SURVIVED
 
 
 class ResultCache:

@@ -56,9 +56,9 @@ class Connections:
                 readers[source].append(net)
         return readers
 
-    def fan_in(self, nets: Iterable[int], *, within_clock: bool = False) -> set[int]:
-        """The nets that can affect these, in any later clock or else only `within_clock`."""
-        return reached(nets, self._sources, self.flip_flops if within_clock else ())
+    def fan_in(self, nets: Iterable[int], stop_at: Container[int] = ()) -> set[int]:
+        """The nets that can affect these, in any later clock, and not through `stop_at`."""
+        return reached(nets, self._sources, stop_at)
 
     def fan_out(self, nets: Iterable[int]) -> set[int]:
         """The live nets that these can affect."""

@@ -109,6 +109,12 @@ class CircuitSimulator:
             bits[net] = bit
         self._clock += 1
 
+    def assume(self, net: int, bit: Bit) -> None:
+        """Override the output of a one-bit cell in this clock. Call it before reading any net."""
+        cached = self._cached_by_net[net]
+        self._bits[net] = bit
+        cached.stamp = self._state_clock if cached.state_only else self._clock
+
     def outputs(self) -> Bits:
         """The harness's word `seen`, which holds all of the core's outputs."""
         return self._read(self._seen)

@@ -32,6 +32,15 @@ SKID_BUFFER = (
     ("codes[6*(DEPTH-2)+n]", "out[n]"),
 )
 
+READY_FROM_POINTERS = (
+    (
+        "reg [5:0] stored, booked;",
+        "reg [5:0] stored, taken, given;\n  wire [5:0] booked = taken - given;",
+    ),
+    ("booked <= booked + accept - pop;", "taken <= taken + accept; given <= given + pop;"),
+    ("stored, booked, m_axis", "stored, taken, given, m_axis"),
+)
+
 
 @pytest.fixture(autouse=True)
 def only_the_pipeline_proof(monkeypatch):
@@ -49,6 +58,7 @@ RIGHT = {
     "has a skid buffer": (STALLING, *SKID_BUFFER),
     "has a queue": (QUEUED,),
     "has a queue of 27 words": (QUEUED, ("DEPTH = 32", "DEPTH = 27")),
+    "compares two long pointers for its ready": (QUEUED, *READY_FROM_POINTERS),
     "writes its queue in two parts": (
         QUEUED,
         ("fifo[tail] <= word;", "fifo[tail][7:0] <= word[7:0]; fifo[tail][48:8] <= word[48:8];"),
@@ -93,6 +103,11 @@ def test_a_faulty_pipeline_is_never_proved(name, tmp_path):
 
 def test_a_skid_buffer_that_is_overwritten_is_not_proved(tmp_path):
     result = proof_of(tmp_path, STALLING, *SKID_BUFFER, ("if (!full) spare", "spare"))
+    assert "can show another beat" in result.reason
+
+
+def test_pointers_that_leave_room_for_one_word_too_many_are_not_proved(tmp_path):
+    result = proof_of(tmp_path, QUEUED, *READY_FROM_POINTERS, ("!= DEPTH;", "<= DEPTH;"))
     assert "can show another beat" in result.reason
 
 

@@ -97,6 +97,12 @@ def test_a_fault_behind_a_wide_counter_is_unknown_and_named(tmp_path, monkeypatc
     assert (proof.claims["codes"], proof.claims["overload"]) == (True, False)
 
 
+def test_a_fault_that_simulation_shows_does_not_wait_for_the_proof(tmp_path, monkeypatch):
+    monkeypatch.setattr("sdchain_cosim.proving.proof._SECONDS_AFTER_FAILURE", 0.001)
+    proof = prove_dut(DESIGN, edited(tmp_path, TEXT, FAULTS["never gives output"]))
+    assert (proof.status, proof.states, proof.reason) == ("failed", 0, None)
+
+
 PLANAR = make_design(
     {(0, 1): (-5, 2), (1, 0): (-4, -3)}, shape=(3, 3), fracs=(3, 3, 3), rounding="floor"
 )

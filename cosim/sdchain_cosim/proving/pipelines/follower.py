@@ -14,6 +14,8 @@ from sdchain_cosim.proving.values import Bit, Bits, Values, merged
 from sdchain_hdl.formal.netlist import UnprovedError
 
 _MAX_READY_BITS = 10
+_MAX_COMPARED_BITS = 6
+_COMPARISONS = "$eq", "$ne", "$lt", "$le", "$gt", "$ge", "$logic_not", "$reduce_or", "$reduce_bool"
 _MAX_START_CLOCKS = 64
 _IDLE = Inputs(JUNK_FLAGS | {"in_valid": 0, "out_ready": FREE})
 _RUNNING = Inputs(JUNK_FLAGS | dict.fromkeys(("in_valid", "out_ready", "disable"), FREE))
@@ -35,13 +37,30 @@ class BeatFollower(SymbolicBench):
             values.unknown(f"{it.place} carries a value from one vector to another")
             for it in flip_flops
         )
-        ready = self.simulator.connections.fan_in([self.output_net("in_ready")], within_clock=True)
+        ready, self._ready_comparisons = self._ready_logic()
         self._ready_bits = [n for n, it in enumerate(flip_flops) if it.q in ready]
         self._ready_flags = [it for it in ("in_valid", "out_ready") if self.input_net(it) in ready]
         self.start = self._after_reset()
         self.running = self._settled(self.start, _RUNNING)
         without_a_beat = self.probe(self.running, tuple(self.simulator.connections.live))
         self._foreign = {self.junk, *self._conflicts, *without_a_beat} - {0, 1}
+
+    def _ready_logic(self) -> tuple[set[int], list[int]]:
+        """The nets that set the input's ready within a clock, and the wide comparisons among them.
+
+        A comparison such as a FIFO's "full" counts as one bit, in place of the pointers behind it.
+        """
+        connections, ready = self.simulator.connections, [self.output_net("in_ready")]
+        registers = connections.flip_flops.keys()
+        wide = {
+            net
+            for net in connections.fan_in(ready, stop_at=registers) & connections.cells.keys()
+            if (cell := connections.cells[net][0]).kind in _COMPARISONS
+            and cell.width == 1
+            and len(connections.fan_in([net], stop_at=registers) & registers) > _MAX_COMPARED_BITS
+        }
+        nets = connections.fan_in(ready, stop_at=registers | wide)
+        return nets, sorted(nets & wide)
 
     def is_foreign(self, bit: Bit) -> bool:
         """Whether the bit is unknown for a reason that has nothing to do with the followed beat."""
@@ -130,14 +149,20 @@ class BeatFollower(SymbolicBench):
         """
         bits = [n for n in self._ready_bits if state[n] not in (0, 1)]
         flags = [name for name in self._ready_flags if inputs.flags[name] is FREE]
-        if len(bits) > _MAX_READY_BITS:
-            raise UnprovedError(f"the input's ready depends on {len(bits)} flip-flops")
+        comparisons = self._ready_comparisons
+        if (count := len(bits) + len(comparisons)) > _MAX_READY_BITS:
+            raise UnprovedError(
+                f"the input's ready depends on {count} bits of state, and the proof of a chain "
+                f"takes at most {_MAX_READY_BITS}"
+            )
         ready, not_ready, case = list[Bits](), list[Bits](), list(state)
-        for values in product((0, 1), repeat=len(bits) + len(flags)):
-            for n, value in zip(bits, values, strict=False):
-                case[n] = value
-            chosen = dict(zip(flags, values[len(bits) :], strict=True))
+        for values in map(iter, product((0, 1), repeat=count + len(flags))):
+            for n in bits:
+                case[n] = next(values)
+            chosen = {name: next(values) for name in flags}
             self._load(tuple(case), inputs._replace(flags=inputs.flags | chosen))
+            for net in comparisons:
+                self.simulator.assume(net, next(values))
             is_ready = self.checker.handshake(self.simulator.outputs(), "in_ready")
             (ready if is_ready else not_ready).append(self.simulator.next_state())
         return ready, not_ready

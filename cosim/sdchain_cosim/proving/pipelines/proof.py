@@ -126,7 +126,8 @@ class PipelineProof:
         if path.origins:
             found = (values[net] for net in reversed(path.origins))
             return max(found, key=lambda value: (not is_concrete(value), len(set(value))))
-        cause = self._values.cause(next(filter(self._bench.is_foreign, values[path.output])))
-        place = self._control.logic.connections.place(path.output)
+        net = path.dead_ends[0] if path.dead_ends else path.output
+        cause = self._values.cause(next(filter(self._bench.is_foreign, values[net])))
+        place = self._control.logic.connections.place(net)
         unknown = self._values.unknown(f"{place} is not known when its beat is due: {cause.text}")
         return (unknown,) * len(values[path.output])

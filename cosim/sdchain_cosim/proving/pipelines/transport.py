@@ -31,11 +31,13 @@ class Path(NamedTuple):
     """The nets from which a bit can move to `output`.
 
     `stores` maps each register and RAM on the way to the most beats that can be ahead of its own.
-    `capacity` is the number of beats that they all hold.
+    `capacity` is the number of beats that they all hold. `dead_ends` are the nets at which the walk
+    back met logic that is no origin.
     """
 
     output: int
     origins: list[int]
+    dead_ends: list[int]
     stores: dict[int, int]
     capacity: int
 
@@ -47,7 +49,7 @@ class Tracer:
 
     def path(self, output: int, is_origin: Callable[[int], bool]) -> Path:
         """Walk back from the output, one rank of registers and RAMs at a time."""
-        connections, origins, stores = self._connections, [], dict[int, int]()
+        connections, origins, dead_ends, stores = self._connections, [], [], dict[int, int]()
         seen, pending, capacity = set[int](), [output], 0
         while pending:
             rank = []
@@ -59,13 +61,15 @@ class Tracer:
                     origins.append(net)
                 elif net in connections.flip_flops or net in connections.memories:
                     rank.append(net)
+                elif options := self._options(net)[0]:
+                    pending += (source for nets in options for source in nets)
                 else:
-                    pending += (source for nets in self._options(net)[0] for source in nets)
+                    dead_ends.append(net)
             sizes = {net: self._size(net) for net in rank}
             capacity += sum(sizes.values())
             stores |= {net: capacity - size for net, size in sizes.items()}
             pending = [self._stored_net(net) for net in rank]
-        return Path(output, origins, stores, capacity)
+        return Path(output, origins, dead_ends, stores, capacity)
 
     def route(self, path: Path, at_origins: dict[int, Position], positions: Positions) -> Route:
         """`at_origins` has the position of the bit at each of the path's origins."""
