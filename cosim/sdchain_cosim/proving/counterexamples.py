@@ -89,7 +89,7 @@ def steered_bursts(
 
 def _goal(values: Values, condition: Node, random: Random) -> Goal:
     assignment, goal = values.bdd.example(values.where_possible(condition), random), {}
-    for kind, sample in values.words_in([condition]):
+    for kind, sample in sorted(values.words_in([condition])):
         levels = values.model.levels(kind, sample)
         bits = (assignment.get(level, random.getrandbits(1)) for level in levels)
         goal[kind, sample] = signed(sum(bit << n for n, bit in enumerate(bits)), len(levels))
@@ -117,7 +117,8 @@ def _steer(steering: Steering, goal: Goal, random: Random, *, exactly: bool) -> 
             word = random.choice(accumulators)
             steering.prepare(Aim(word[1].rail, goal[word], 1, steering.loop.step), insist=True)
         inputs = [steering.input_above(rail, 0) + random.randrange(-4, 5) for rail in (0, 1)]
-        for kind, sample in words:
+        # A rail's input cannot meet goals for both itself and its accumulator, so either may win.
+        for kind, sample in random.sample(words, len(words)):
             value = goal[kind, sample]
             inputs[sample.rail] = (
                 steering.input_above(sample.rail, value) if kind == ACCUMULATOR else value

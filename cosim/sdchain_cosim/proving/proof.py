@@ -27,7 +27,8 @@ from sdchain_hdl.toolchain import Workspace, require_synth, workspace
 
 from .bdd import Bdd, TooLargeError
 from .bounded import path_to_fault
-from .circuit import Circuit
+from .circuit import Circuit, FlipFlop
+from .connections import Connections
 from .counterexamples import scripted_bursts, steered_bursts
 from .environment import Environment, VectorLength
 from .model import ReferenceModel
@@ -99,7 +100,7 @@ class DutProof(CheckResult):
         if self.status == "proved":
             rows.append(("States", f"{self.states:,}, in {self.seconds:.1f} s"))
         elif self.status == "unknown":
-            rows.append(("Simulation", "found no fault"))
+            rows.append(("Simulation", "found no fault, but cannot rule one out"))
         elif self.simulation is not None:
             rows += [
                 ("" if n else "Fault", line) for n, line in enumerate(self.simulation.findings())
@@ -140,7 +141,7 @@ def prove_dut(
     """Prove that `dut`, or else the generated `core`, gives the model's beats for every input.
 
     The proof covers all stalls, resets and power-up states, and needs no hints. The core is also
-    simulated: first on `cosimulate`'s stimulus for `seed`, then on any that a failed proof suggests.
+    simulated: on `cosimulate`'s stimulus for `seed`, then on any that a failed proof suggests.
     `output` is a folder for the verdict, and for a failure's replay and waveform. Whatever is still
     open after `timeout` seconds of proving is "unknown". Errors are those of `cosimulate`.
     """
@@ -214,6 +215,8 @@ def prove_target(
         FRAMING: not interface.has("out_last", "out_first"),
     }
     limits = [*caveats.of_ports(target, timed=False)]
+    if circuit and (preset := _preset_flip_flop(circuit)):
+        limits.append(f"a power-up without initial values, as in an ASIC; {preset.place} has one")
     if target.core.programmable or interface.registers:
         limits.append("the register bus, and taps other than this design's")
     proof = DutProof(
@@ -231,6 +234,12 @@ def prove_target(
         seconds=round(time.monotonic() - started, 3),
     )
     return proof, Scenario("from the proof", tuple(bursts)) if bursts else None
+
+
+def _preset_flip_flop(circuit: Circuit) -> FlipFlop | None:
+    """A flip-flop that can affect an output, and to which the source gives an initial value."""
+    live = Connections(circuit).live
+    return next((it for it in circuit.flip_flops if it.initial is not None and it.q in live), None)
 
 
 def _search(

@@ -100,6 +100,8 @@ class Search:
             place: len({tuple(it[n] for n in own) for it in controls})
             for place, own in columns.items()
         }
+        text = f"the control has more than {_MAX_STATES:,} states"
         widest = max(counts, key=counts.__getitem__, default=None)
-        blame = f"; {widest} alone takes {counts[widest]:,} values or more" if widest else ""
-        return f"the control has more than {_MAX_STATES:,} states{blame}"
+        if widest and counts[widest] > 2:
+            return f"{text}; {widest} alone takes {counts[widest]:,} values or more"
+        return f"{text}, in many single bits such as {widest}, as when stages stall separately"

@@ -48,8 +48,8 @@ def only_the_pipeline_proof(monkeypatch):
     monkeypatch.setattr("sdchain_cosim.proving.search._MAX_STATES", 20)
 
 
-def proof_of(folder, source, *edits):
-    (folder / "ports.toml").write_text("version = 2\nlanes = 3\n")
+def proof_of(folder, source, *edits, keys=""):
+    (folder / "ports.toml").write_text(f"version = 2\nlanes = 3\n{keys}\n")
     return proof_alone(CORE, Dut(edited(folder, source, *edits), ports=folder / "ports.toml"))
 
 
@@ -111,6 +111,42 @@ def test_pointers_that_leave_room_for_one_word_too_many_are_not_proved(tmp_path)
     assert "can show another beat" in result.reason
 
 
+@pytest.mark.parametrize("other", [1, 8])
+@pytest.mark.parametrize("choice", ["stored == 18 ? {1} : {0}", "stored != 18 ? {0} : {1}"])
+def test_two_bits_of_one_fifo_word_are_told_apart(choice, other, tmp_path):
+    bit = choice.format("front[0]", f"front[{other}]")
+    result = proof_of(
+        tmp_path,
+        QUEUED,
+        ("wire push =", "wire [48:0] front = fifo[head];\n  wire push ="),
+        ("oldest <= fifo[head];", f"oldest <= {{front[48:1], {bit}}};"),
+    )
+    assert not result
+
+
+@pytest.mark.parametrize("latency", [23, 24, 25])
+def test_without_an_output_valid_only_the_true_latency_is_proved(latency, tmp_path):
+    result = proof_of(
+        tmp_path,
+        STALLING,
+        (" output s_axis_tready,", ""),
+        ("output m_axis_tvalid, m_axis_tlast, input m_axis_tready", "output m_axis_tlast"),
+        ("assign m_axis_tvalid = valid[DEPTH-1];", ""),
+        ("assign s_axis_tready = m_axis_tready || !m_axis_tvalid;", "wire s_axis_tready = 1;"),
+        keys=f"latency = {latency}",
+    )
+    assert result.passed == (latency == 24)
+
+
+def test_a_proof_says_if_the_core_has_initial_values(tmp_path):
+    with_one, without = (
+        "\n".join(proof_of(tmp_path, *RIGHT[name]).limits)
+        for name in ("has a ring that is never reset", "has a queue")
+    )
+    assert "as in an ASIC; turn" in with_one
+    assert "ASIC" not in without
+
+
 OTHER_BEAT, NOT_KNOWN = "can show another beat", "is not known when its beat is due"
 QUEUE_FAULTS = {
     "one word too many is booked": ("booked != DEPTH", "booked != DEPTH + 1", OTHER_BEAT),
@@ -118,7 +154,7 @@ QUEUE_FAULTS = {
     "one address is not written": ("fifo[tail] <=", "if (tail != 19) fifo[tail] <=", OTHER_BEAT),
     "one bit is read early": ("<= fifo[head];", "<= fifo[head]; oldest[8] <= word[8];", OTHER_BEAT),
     "last goes round the queue": ("= oldest;", "= {word[48], oldest[47:0]};", OTHER_BEAT),
-    "the head is not reset": ("{head, tail,", "{tail,", "are not reset"),
+    "the head is not reset": ("{head, tail,", "{tail,", "are not known after a reset"),
     "a full queue loses a count": ("+ push -", "+ (push && stored != 30) -", "stand still"),
     "a credit is lost": ("accept - pop;", "accept - (pop && stored != 1);", "stand still"),
     "a stall drops valid": ("if (m_axis_tready || !m_axis_tvalid) m_", "m_", "valid can fall"),

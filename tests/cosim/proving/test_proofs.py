@@ -55,6 +55,7 @@ def test_a_fault_is_never_proved(name, tmp_path):
 RARE = {
     "one accumulator": ("a >= 384 ? 3'd4", "a >= 384 && a != 537 ? 3'd4"),
     "two values at once": ("wire overload =", "wire overload = (acc_i == 132 && acc_q == -76) ||"),
+    "one input pair": ("wire overload =", "wire overload = s_axis_tdata == 32'h00350059 ||"),
     "one table entry": (
         "times11[n] = 11 * $signed(n[4:0]);",
         "times11[n] = 11 * $signed(n[4:0]) + (n == 22);",

@@ -83,6 +83,10 @@ class PipelineProof:
         depths, states = zip(*map(self._follow, beats), strict=True)
         if len(set(depths)) > 1 or not depths[0]:
             raise UnprovedError("the core's stages do not all advance together")
+        if not self._interface.has("out_valid") and depths[0] != self.length:
+            raise UnprovedError(
+                f"a beat leaves the core before its latency of {self.length} clocks"
+            )
         nets = tuple(logic.connections.live)
         probes = [bench.probe(state, nets) for state in states]
         values = dict(zip(nets, zip(*probes, strict=True), strict=True))

@@ -16,13 +16,16 @@ from .positions import Position, Positions
 class QueueRam:
     """A RAM with one write port, which writes if `enable` holds, and one read port.
 
-    `read` is the position of the word that is read. Words outside the run count as junk.
+    It follows one bit of the words. `read` is the position of the bit that is read, and words
+    outside the run count as junk. A path can take several bits of one RAM, and each has a run of
+    its own, so each needs its own `number`.
     """
 
     def __init__(
         self,
         logic: ControlLogic,
         memory: Memory,
+        number: int,
         enable: Node,
         positions: Positions,
         most_ahead: int,
@@ -30,16 +33,16 @@ class QueueRam:
         self._logic, self._bdd, self._positions = logic, logic.bdd, positions
         self._addresses, self._enable, bdd = memory.addresses, enable, logic.bdd
         self._width = len(memory.addresses).bit_length()
-        self._length = logic.word(("run length", memory), self._width)
-        self._first = Position(TRUE, positions.word(memory, most_ahead))
-        self._distance = logic.word(("write pointer", memory), self._width)
+        self._length = logic.word(("run length", memory, number), self._width)
+        self._first = Position(TRUE, positions.word((memory, number), most_ahead))
+        self._distance = logic.word(("write pointer", memory, number), self._width)
 
         write, self._write_fits = self._index(logic.functions(memory.writes[0].address))
         read, read_fits = self._index(logic.functions(memory.reads[0].address))
         write_pointer, read_pointer = self._pointer(write), self._pointer(read)
         self._start = logic.after_reset(self._minus(write_pointer, read_pointer))
         if not is_concrete(self._start):
-            raise UnprovedError(f"the addresses of {memory.place} are not reset")
+            raise UnprovedError(f"the addresses of {memory.place} are not known after a reset")
         self._read_step = self._minus(logic.after_clock(read_pointer), read_pointer)
         self._written = self._minus(self._distance, self._minus(write_pointer, write))
         next_write = logic.after_clock(write_pointer)

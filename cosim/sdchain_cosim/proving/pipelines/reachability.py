@@ -8,6 +8,7 @@ from oxidd.bcdd import BCDDFunction
 from oxidd.util import BooleanOperator
 
 from sdchain_cosim.proving.bdd import Node
+from sdchain_hdl.formal.netlist import UnprovedError
 
 from .control import ControlLogic, StateBit
 
@@ -33,6 +34,8 @@ class StateMachine:
         bdd, manager = logic.bdd, logic.bdd.manager
         self._bdd, self._replaced = bdd, replaced
         bits = {min(bdd.support(it.variable)): it for it in state_bits}
+        if len(bits) != len(state_bits):
+            raise UnprovedError("two parts of the queue's model share a state variable")
         then = logic.next_state_numbers(bits)
         self._to_now = BCDDFunction.make_substitution((then[it], manager.var(it)) for it in bits)
         self._state_bits, self._start = len(bits), manager.true()

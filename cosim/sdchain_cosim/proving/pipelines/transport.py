@@ -81,7 +81,7 @@ class Tracer:
             else:
                 memory, bit = connections.memories[net]
                 enable = logic.function(memory.writes[0].enable[bit])
-                rams[net] = self._ram(logic, memory, enable, positions, most_ahead)
+                rams[net] = self._ram(logic, memory, number, enable, positions, most_ahead)
                 known[net] = rams[net].read
 
         def position(net: int) -> Position:
