@@ -78,10 +78,16 @@ def _add_part_of_chunk(acc: Any, history: Numbers, index: int, weights: Numbers,
 
 @_inline
 def _add_packed_tap(acc: Any, history: Numbers, index: int, weights: Numbers, term: int) -> Any:
-    """A term is a whole tap. `acc` is the two rails, and each has its own packed weight."""
+    """A term is a whole tap, with a packed weight for each rail.
+
+    `acc` is two partial sums of I and Q. If there are registers for both they take turns, so that
+    a term need not wait for the one before.
+    """
+    (i, q), other = acc
     residues = load_lanes(history, index)
-    i = acc[0] + simd.pair_products(residues, weights[2 * term])
-    return i, acc[1] + simd.pair_products(residues, weights[2 * term + 1])
+    i = i + simd.pair_products(residues, weights[2 * term])
+    q = q + simd.pair_products(residues, weights[2 * term + 1])
+    return (other, (i, q)) if simd.HAS_AVX512 else ((i, q), other)
 
 
 _feed_back, _feed_back_chunk = _tap_sum(_add_part), _tap_sum(_add_part_of_chunk)
@@ -111,19 +117,40 @@ def _quantize(biased: Any, constants: Any) -> Any:
     return code, minimum(rounded, highest_residue)
 
 
+@_inline
+def _prefetch_row(numbers: Numbers, n: int) -> None:
+    if n * WIDTH < len(numbers):
+        for index in range(0, WIDTH, 64 // numbers.itemsize):
+            simd.prefetch(numbers, n * WIDTH + index)
+
+
+@compiled_without_allocation
+def _prefetch_rows(upcoming: Any, n: int) -> None:
+    if upcoming is not None:
+        _prefetch_row(upcoming[0], n)
+        _prefetch_row(upcoming[1], n)
+
+
 @compiled
-def fixed_loop(words: Numbers, feedback: Any, constants: Any, codes: Numbers) -> None:
-    """Modulate a tile of words into `codes`, adding `OVERLOAD_BIT` on each overloaded rail."""
+def fixed_loop(
+    words: Numbers, feedback: Any, constants: Any, codes: Numbers, upcoming: Any = None
+) -> None:
+    """Modulate a tile of words into `codes`, adding `OVERLOAD_BIT` on each overloaded rail.
+
+    `upcoming` may be two flat arrays, of up to a tile each, that the caller will use next. They are
+    fetched into the cache meanwhile, since the loop itself leaves the memory idle.
+    """
     history = aligned_zeros(2 * feedback[1] * WIDTH, feedback[3])
-    _steps(words, history, feedback, constants, codes)
+    _steps(words, history, codes, (feedback, constants, upcoming))
 
 
 @compiled_without_allocation
 def _plain_steps(
-    words: Numbers, history: Numbers, feedback: Any, constants: Any, codes: Numbers
+    words: Numbers, history: Numbers, codes: Numbers, feedback: Any, constants: Any, upcoming: Any
 ) -> None:
     input_shift, bias = constants[0], constants[3] << constants[1]
     for n in range(len(words)):
+        _prefetch_rows(upcoming, n)
         x = (load(words, n * WIDTH) << input_shift) + bias
         code, residue = _quantize(_feed_back(x, history, n, 0, feedback), constants)
         _remember(residue, history, n, 0, feedback[1])
@@ -132,35 +159,36 @@ def _plain_steps(
 
 @compiled_without_allocation
 def _packed_steps(
-    words: Numbers, history: Numbers, feedback: Any, constants: Any, codes: Numbers
+    words: Numbers, history: Numbers, codes: Numbers, feedback: Any, constants: Any, upcoming: Any
 ) -> None:
     """Each array has I and Q in the halves of one int32, which a multiply-add takes at once."""
     input_shift, bias = constants[0], constants[3] << constants[1]
     for n in range(len(words)):
+        _prefetch_rows(upcoming, n)
         x = load_lanes(words, n * LANES)
         rails = ((x << 16 >> 16) << input_shift) + bias, ((x >> 16) << input_shift) + bias
-        acc_i, acc_q = _feed_back_packed(rails, history, n, 0, feedback)
-        code_i, residue_i = _quantize(acc_i, constants)
-        code_q, residue_q = _quantize(acc_q, constants)
+        first, second = _feed_back_packed((rails, (x & 0, x & 0)), history, n, 0, feedback)
+        code_i, residue_i = _quantize(first[0] + second[0], constants)
+        code_q, residue_q = _quantize(first[1] + second[1], constants)
         slot = 2 * (n & (feedback[1] - 1)) * WIDTH
         store(history, slot, (residue_i & 0xFFFF) + (residue_q << 16))
         store(codes, n * LANES, code_i + (code_q << 16))
 
 
-def _steps(words: Numbers, history: Numbers, feedback: Any, constants: Any, codes: Numbers) -> None:
+def _steps(words: Numbers, history: Numbers, codes: Numbers, loop: Any) -> None:
     """Run `_packed_steps` if the words are narrower than the sums, and else `_plain_steps`."""
     raise NotImplementedError("only compiled kernels can call this")
 
 
 @overload(_steps)
-def _choose_steps(words, history, feedback, constants, codes):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-    if words.dtype == history.dtype:
-        return lambda words, history, feedback, constants, codes: _plain_steps(
-            words, history, feedback, constants, codes
-        )
-    return lambda words, history, feedback, constants, codes: _packed_steps(
-        words.view(np.int32), history, feedback, constants, codes.view(np.int32)
-    )
+def _choose_steps(words: Any, history: Any, codes: Any, loop: Any) -> Any:
+    def plain(words: Any, history: Any, codes: Any, loop: Any) -> None:
+        _plain_steps(words, history, codes, *loop)
+
+    def packed(words: Any, history: Any, codes: Any, loop: Any) -> None:
+        _packed_steps(words.view(np.int32), history, codes.view(np.int32), *loop)
+
+    return plain if words.dtype == history.dtype else packed
 
 
 @compiled
@@ -204,8 +232,9 @@ def transpose(source: Numbers, target: Numbers) -> None:
     rows, columns = min(len(source), target.shape[1]), min(source.shape[1], len(target))
     stride, pitch = 2 * source.shape[1], 2 * target.shape[1]
     whole_rows, whole_columns = rows - rows % BLOCK, columns - columns % BLOCK
-    # A band of rows fills whole cache lines of the target before they are evicted.
-    height = max(BLOCK, 32 // target.itemsize)
+    # A band of rows fills whole cache lines of the target before they are evicted. If the target's
+    # rows are the long ones, few are written at a time, since they compete for the same cache sets.
+    height = max(BLOCK, 32 // target.itemsize) if rows <= columns else rows
     for band in range(0, whole_rows, height):
         for b in range(0, whole_columns, BLOCK):
             for a in range(band, min(band + height, whole_rows), BLOCK):
@@ -264,7 +293,8 @@ def run_tiles(
             _magnitudes(samples[first:last].ravel(), magnitudes)
         transpose(samples[first:last], tile)
         if constants is not None:
-            fixed_loop(tile, feedback, constants, flagged)
+            upcoming = samples[last : last + LANES].ravel(), codes[first:last].ravel()
+            fixed_loop(tile, feedback, constants, flagged, upcoming)
         if limits is not None:
             float_loop(tile, 1.0, feedback, limits, flagged)
         transpose(flagged, codes[first:last])

@@ -26,8 +26,9 @@ if numba.config.DISABLE_JIT:
 LANES = 32  # vectors that run side by side
 WIDTH = 2 * LANES  # I and Q of each, interleaved
 _FEATURES = numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
+HAS_AVX512 = "+avx512f" in _FEATURES.split(",")
 # A chunk of doubles fills eight registers, which hides the latency of each without a spill.
-CHUNK = 64 if "+avx512f" in _FEATURES.split(",") else 32
+CHUNK = 64 if HAS_AVX512 else 32
 STRIP = CHUNK // 4  # a matrix product keeps four strips of sums in registers
 BLOCK = CHUNK // 4  # side of the squares in which (I, Q) pairs are transposed
 
@@ -139,6 +140,20 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(converted, place, align=1)
 
     return types.void(array, types.intp, value), emit
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start to fetch the cache line of one element, without waiting for it."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        place = builder.bitcast(_pointer(context, builder, array, arguments, 1), cgutils.voidptr_t)
+        for_writing, locality, is_data = map(cgutils.int32_t, (1, 2, 1))
+        shape = ir.FunctionType(ir.VoidType(), [place.type, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(function, [place, for_writing, locality, is_data])
+
+    return types.void(array, types.intp), emit
 
 
 @intrinsic
