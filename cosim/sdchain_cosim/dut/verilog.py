@@ -7,6 +7,7 @@ ports. The simulator decides whether a core compiles.
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pyslang
@@ -93,6 +94,12 @@ class Elaboration:
         """The file and the line of a location. For a macro, that is where it was expanded."""
         location = self._manager.getFullyExpandedLoc(location)
         return self._manager.getFileName(location), self._manager.getLineNumber(location)
+
+    def texts(self) -> dict[str, str]:
+        """The text of each file that was read, the included ones too."""
+        paths = {str(self._manager.getFullPath(it)) for it in self._manager.getAllBuffers()}
+        files = filter(Path.is_file, map(Path, sorted(paths)))
+        return {str(file): file.read_text("utf-8", "replace") for file in files}
 
     def _compile_error(self, diagnostics: Any) -> InputError:
         errors = [item for item in diagnostics if item.isError()]

@@ -1,7 +1,7 @@
 """A core in its harness, as a netlist: flip-flops, memories, and word-wide cells between them."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable
 from copy import copy
 from dataclasses import dataclass
@@ -58,7 +58,7 @@ class LogicCell:
 class FlipFlop:
     """One bit of state: the net `q` takes the net `d`. `initial` is its power-up value, if any.
 
-    It is bit number `bit` of a register of `width` bits.
+    It is bit number `bit` of a register of `width` bits, in the core or else `in_harness`.
     """
 
     q: int
@@ -67,12 +67,16 @@ class FlipFlop:
     place: str
     bit: int = 0
     width: int = 1
+    in_harness: bool = False
 
 
 class WritePort(NamedTuple):
+    """`overrides` has a bit for each earlier port, set if this one wins when both write a word."""
+
     address: Nets
     data: Nets
     enable: Nets
+    overrides: int = 0
 
 
 class ReadPort(NamedTuple):
@@ -85,7 +89,7 @@ class ReadPort(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Memory:
-    """A RAM or ROM. Of two `writes` to one address, the later port wins.
+    """A RAM or ROM.
 
     `initial` holds the power-up contents, by the number of the bit. With `no_rw_check`, reading the
     address that is being written gives X.
@@ -104,7 +108,8 @@ class Circuit:
     """Nets are numbers, and 0 and 1 are the constants. `undefined` gives the reason for each X.
 
     The harness's registers on the core's inputs become wires, so that one clock of the circuit has
-    the inputs and the outputs of one clock of the core.
+    the inputs and the outputs of one clock of the core. `asynchronous` maps each net that resets a
+    register without a clock to that register's place. The `shorted` nets have several drivers.
     """
 
     def __init__(
@@ -114,6 +119,7 @@ class Circuit:
         self.flip_flops: list[FlipFlop] = []
         self.memories: list[Memory] = []
         self.undefined: dict[int, str] = {}
+        self.asynchronous: dict[int, str] = {}
         self._rename, named = rename, module["netnames"]
         self._count = 1 + max(
             bit for net in named.values() for bit in [1, *net["bits"]] if isinstance(bit, int)
@@ -126,7 +132,8 @@ class Circuit:
             reverse=True,
         ):
             if not net["hide_name"]:
-                self._names.update(dict.fromkeys(net["bits"], name.removeprefix("dut.")))
+                bits = (bit for bit in net["bits"] if isinstance(bit, int))
+                self._names.update(dict.fromkeys(bits, name.removeprefix("dut.")))
             for bit, value in zip(
                 net["bits"], reversed(net["attributes"].get("init", "")), strict=False
             ):
@@ -137,6 +144,9 @@ class Circuit:
         }
         if missing := [name for name in input_registers if name not in named]:
             raise UnprovedError(f"the netlist has lost the harness's signal {missing[0]}")
+        self._in_core = {
+            bit for name, net in named.items() if name.startswith("dut.") for bit in net["bits"]
+        }
         self._wires = {bit for name in input_registers for bit in named[name]["bits"]}
         self._readers = self._named_readers(module["cells"].values())
         # The slang reader puts a buffer at each port of a module.
@@ -154,7 +164,7 @@ class Circuit:
                 self._add(cell)
         for name, cells in memories.items():
             self._add_memory(name, module["memories"][name], cells)
-        self._check_drivers()
+        self.shorted = self._check_drivers()
 
     @property
     def size(self) -> int:
@@ -198,7 +208,7 @@ class Circuit:
         return readers
 
     def _place(self, cell: dict[str, Any]) -> str:
-        net, seen = next(iter(_outputs(cell)), 0), set()
+        net, seen = next((it for it in _outputs(cell) if isinstance(it, int)), 0), set()
         while net not in self._names and net in self._readers and net not in seen:
             seen.add(net)
             net = self._readers[net]
@@ -221,6 +231,8 @@ class Circuit:
         kind, place = cell["type"], self._place(cell)
         if not _outputs(cell) and kind.startswith("$"):
             return
+        if not all(isinstance(bit, int) for bit in _outputs(cell)):
+            raise UnprovedError(f"{place} has two drivers, one of them a constant")
         ports = {name: self._nets(bits, place) for name, bits in cell["connections"].items()}
         if kind in ("$dff", "$dffe", "$adff", "$adffe", "$aldff", "$aldffe"):
             self._add_register(cell, ports, place)
@@ -264,14 +276,14 @@ class Circuit:
         if port := next((name for name in ("ARST", "ALOAD") if name in ports), None):
             # An asynchronous reset shows at once, and is still there after the clock's edge.
             value = ports.get("AD") or self._nets(reversed(cell["parameters"]["ARST_VALUE"]), place)
-            stored = self.new_nets(len(seen))
+            stored, self.asynchronous[ports[port][0]] = self.new_nets(len(seen)), place
             self.cells.append(
                 LogicCell(kind="$mux", inputs=sides(port, value, stored), output=seen, place=place)
             )
             d = self.new_cell("$mux", place, len(d), *sides(port, value, d))
         for bit, (net, q, next_value) in enumerate(zip(seen, stored, d, strict=True)):
-            initial = self._initial.get(net)
-            self.flip_flops.append(FlipFlop(q, next_value, initial, place, bit, len(d)))
+            initial, in_harness = self._initial.get(net), net not in self._in_core
+            self.flip_flops.append(FlipFlop(q, next_value, initial, place, bit, len(d), in_harness))
 
     def _add_memory(self, name: str, shape: dict[str, Any], cells: list[dict[str, Any]]) -> None:
         width, first = shape["width"], shape["start_offset"]
@@ -279,9 +291,11 @@ class Circuit:
         writers = (cell for cell in cells if cell["type"].startswith("$memwr"))
         for cell in sorted(writers, key=lambda cell: _number(cell, "PORTID")):
             self._check_clock(cell, place)
-            ports = (self._nets(cell["connections"][it], place) for it in ("ADDR", "DATA", "EN"))
-            writes.append(WritePort(*ports))
-            if len(writes[-1].data) != width:
+            address, data, enable = (
+                self._nets(cell["connections"][it], place) for it in ("ADDR", "DATA", "EN")
+            )
+            writes.append(WritePort(address, data, enable, _number(cell, "PRIORITY_MASK")))
+            if len(data) != width:
                 raise UnprovedError(f"{place} has a port of another width")
         for cell in (cell for cell in cells if cell["type"].startswith("$memrd")):
             address, data = (self._nets(cell["connections"][it], place) for it in ("ADDR", "DATA"))
@@ -300,31 +314,30 @@ class Circuit:
             )
         )
 
-    def _check_drivers(self) -> None:
+    def _check_drivers(self) -> list[int]:
+        """Mark the nets without a driver as undefined, and return those with more than one."""
         inputs = (net for name, nets in self.ports.items() if "seen" not in name for net in nets)
         driven = [0, 1, *inputs, *self.undefined, *(it.q for it in self.flip_flops)]
         driven += [net for cell in self.cells for net in cell.output]
         driven += [net for it in self.memories for port in it.reads for net in port.data]
-        if len(known := set(driven)) < len(driven):
-            twice = next(net for net in known if driven.count(net) > 1)
-            raise UnprovedError(f"{self.name(twice)} has two drivers")
-        for net in set(range(self._count)) - known:
+        for net in set(range(self._count)).difference(driven):
             self.undefined[net] = f"{self.name(net)} has no driver"
+        return [net for net, drivers in Counter(driven).items() if drivers > 1]
 
 
-def _outputs(cell: dict[str, Any]) -> list[int]:
+def _outputs(cell: dict[str, Any]) -> list[Any]:
+    """The bits that a cell drives. Yosys writes one that is also tied to a constant as text."""
     sides = cell.get("port_directions", {})
     return [
         bit
         for port, bits in cell["connections"].items()
         if sides.get(port) != "input"
         for bit in bits
-        if isinstance(bit, int)
     ]
 
 
 def _number(cell: dict[str, Any], parameter: str) -> int:
-    return int(cell["parameters"].get(parameter, "0"), 2)
+    return int(cell["parameters"].get(parameter, "0") or "0", 2)
 
 
 def _initial_bits(cells: list[dict[str, Any]], width: int, first: int) -> dict[int, int | None]:

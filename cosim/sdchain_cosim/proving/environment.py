@@ -97,8 +97,9 @@ class Environment:
     def _ends_group(self, beat: Beat) -> bool:
         return beat.last or self._interface.layout.passes_last
 
-    def is_between_vectors(self, monitor: Monitor) -> bool:
-        return self.next_place(monitor) == (0, 0)
+    def holds_a_vector_end(self, monitor: Monitor) -> bool:
+        """Whether a beat that ends a vector was accepted, and has not come out."""
+        return any(map(self._ends_group, monitor.beats[monitor.waiting :][: monitor.inside]))
 
     def possible_inputs(self, monitor: Monitor) -> Iterator[Inputs]:
         has = self._interface.has

@@ -3,7 +3,7 @@
 from itertools import chain
 
 from .bdd import constant
-from .circuit import Circuit, FlipFlop, LogicCell, Memory
+from .circuit import Circuit, FlipFlop, LogicCell, Memory, Nets, WritePort
 
 
 def with_flip_flops(circuit: Circuit) -> Circuit:
@@ -19,14 +19,30 @@ def add_flip_flops(circuit: Circuit, memory: Memory) -> None:
     words = [circuit.new_nets(width) for _ in memory.addresses]
     next_words, readable = list(words), list(words)
     clash = (circuit.new_undefined(f"{place} is read where it is being written"),) * width
-    for port in memory.writes:
-        for n, address in enumerate(memory.addresses):
-            number = constant(address, address.bit_length() or 1)
-            selected = circuit.new_cell("$eq", place, 1, port.address, number)
-            hit = circuit.new_cell("$and", place, width, selected * width, port.enable)
-            next_words[n] = circuit.new_cell("$bwmux", place, width, next_words[n], port.data, hit)
+    lost = (circuit.new_undefined(f"{place} can be written at an address that it lacks"),) * width
+    race = (circuit.new_undefined(f"two processes can write one word of {place} at once"),) * width
+
+    def cell(kind: str, *inputs: Nets) -> Nets:
+        return circuit.new_cell(kind, place, width, *inputs)
+
+    selects = [_selects(circuit, memory, port) for port in memory.writes]
+    for n in range(len(words)):
+        hits: list[Nets] = []
+        for port, selected in zip(memory.writes, selects, strict=True):
+            hit, data = cell("$and", selected[n : n + 1] * width, port.enable), port.data
+            for number, earlier in enumerate(hits):
+                if not port.overrides >> number & 1:
+                    data = cell("$bwmux", data, race, earlier)
+            hits.append(hit)
+            next_words[n] = cell("$bwmux", next_words[n], data, hit)
             if memory.no_rw_check:
-                readable[n] = circuit.new_cell("$bwmux", place, width, readable[n], clash, hit)
+                readable[n] = cell("$bwmux", readable[n], clash, hit)
+    # A simulator ignores a write out of range, but in hardware it may land on any word.
+    for port, selected in zip(memory.writes, selects, strict=True):
+        if memory.addresses != range(1 << len(port.address)):
+            outside = circuit.new_cell("$logic_not", place, 1, selected)
+            stray = cell("$and", outside * width, port.enable)
+            next_words = [cell("$bwmux", word, lost, stray) for word in next_words]
     for n, (q, d) in enumerate(zip(chain(*words), chain(*next_words), strict=True)):
         circuit.flip_flops.append(FlipFlop(q, d, memory.initial.get(n), place))
     for address_nets, data, read_place in memory.reads:
@@ -39,3 +55,9 @@ def add_flip_flops(circuit: Circuit, memory: Memory) -> None:
                 offset=memory.addresses.start,
             )
         )
+
+
+def _selects(circuit: Circuit, memory: Memory, port: WritePort) -> Nets:
+    """For each word, a net that is 1 if the port has its address."""
+    numbers = (constant(it, it.bit_length() or 1) for it in memory.addresses)
+    return tuple(circuit.new_cell("$eq", memory.place, 1, port.address, it)[0] for it in numbers)

@@ -48,6 +48,10 @@ class Findings:
         return [cause for claim in CLAIMS for cause in self.causes.get(claim, ())]
 
     @property
+    def reason(self) -> str | None:
+        return self.all_causes[0].text if self.causes else self.stopped_by
+
+    @property
     def conditions(self) -> list[Node]:
         """Conditions on the data under which the core is probably wrong."""
         return [condition for cause in self.all_causes for condition in cause.conditions]

@@ -1,9 +1,10 @@
 """Proves a user's core equal to the model, or shows an input on which it is not."""
 
 import math
+import re
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -15,7 +16,6 @@ from sdchain.system.files import OutputFolder, StrPath
 from sdchain.system.junit import JUnitCase, JUnitSuite
 from sdchain.system.process import Deadline
 from sdchain.system.progress import Progress, no_progress
-from sdchain_cosim.checking import caveats
 from sdchain_cosim.checking.results import LOG, REPLAY, WAVEFORM
 from sdchain_cosim.checking.verdict import Verdict
 from sdchain_cosim.cosimulation import run_scenarios
@@ -25,16 +25,16 @@ from sdchain_hdl import Core
 from sdchain_hdl.formal.netlist import UnprovedError
 from sdchain_hdl.toolchain import Workspace, require_synth, workspace
 
+from . import limits
 from .bdd import Bdd, TooLargeError
 from .bounded import path_to_fault
-from .circuit import Circuit, FlipFlop
-from .connections import Connections
+from .circuit import Circuit
 from .counterexamples import scripted_bursts, steered_bursts
 from .environment import Environment, VectorLength
 from .model import ReferenceModel
 from .outputs import CLAIMS, CODES, FRAMING, HANDSHAKES, OVERLOAD, PROGRESS, Findings
 from .pipelines.proof import PipelineProof, may_be_pipeline
-from .reading import read_circuit
+from .reading import read_circuit, source_texts
 from .search import Search
 from .transitions import Transitions
 from .values import Values
@@ -199,26 +199,31 @@ def prove_target(
     _check_provable(target)
     started = time.monotonic()
     values = Values(ReferenceModel(design, interface.layout, target.domain, Bdd()))
+    texts = source_texts(target.sources)
+    left_out = [*limits.of_ports(target), *limits.of_sources(texts)]
     progress("Proving", 0, 1)
     with _deep_recursion():
         circuit, findings = _search(target, space, values, progress)
-        bursts: list[Burst] = []
+        bursts, context = list[Burst](), ""
         if circuit and seed is not None and not findings.proved:
             with suppress(TooLargeError, RecursionError):
                 bursts += steered_bursts(target, values, findings.conditions, seed)
                 whole_vectors = Transitions(target, circuit, values, "whole")
                 if path := path_to_fault(whole_vectors, space.deadline):
                     bursts += scripted_bursts(target, path, seed)
+        if findings.proved and (for_synthesis := _with_synthesis_defined(target, texts)):
+            other_circuit, other_findings = _search(for_synthesis, space, values, progress)
+            if other_circuit or space.deadline.passed:
+                circuit, findings, context = other_circuit, other_findings, "with -D SYNTHESIS, "
+            else:
+                left_out.append(f"the code for -D SYNTHESIS: {other_findings.reason}")
+    if circuit:
+        left_out += limits.of_netlist(circuit)
     progress("Proving", 1, 1)
     absent = {
         OVERLOAD: not interface.has("overload"),
         FRAMING: not interface.has("out_last", "out_first"),
     }
-    limits = [*caveats.of_ports(target, timed=False)]
-    if circuit and (preset := _preset_flip_flop(circuit)):
-        limits.append(f"a power-up without initial values, as in an ASIC; {preset.place} has one")
-    if target.core.programmable or interface.registers:
-        limits.append("the register bus, and taps other than this design's")
     proof = DutProof(
         top=target.sources.top,
         design=design.fingerprint,
@@ -228,18 +233,20 @@ def prove_target(
             for claim in CLAIMS
             if not absent.get(claim)
         },
-        reason=findings.all_causes[0].text if findings.causes else findings.stopped_by,
-        limits=tuple(limits),
+        reason=findings.reason and context + findings.reason,
+        limits=tuple(left_out),
         states=findings.states,
         seconds=round(time.monotonic() - started, 3),
     )
     return proof, Scenario("from the proof", tuple(bursts)) if bursts else None
 
 
-def _preset_flip_flop(circuit: Circuit) -> FlipFlop | None:
-    """A flip-flop that can affect an output, and to which the source gives an initial value."""
-    live = Connections(circuit).live
-    return next((it for it in circuit.flip_flops if it.initial is not None and it.q in live), None)
+def _with_synthesis_defined(target: Target, texts: Mapping[str, str]) -> Target | None:
+    """The core with the macro that synthesis tools define, if its text tests that macro."""
+    sources, tests_macro = target.sources, re.compile(r"`(ifn?def|elsif)\b.*\bSYNTHESIS\b")
+    if "SYNTHESIS" in sources.defines or not any(map(tests_macro.search, texts.values())):
+        return None
+    return replace(target, sources=replace(sources, defines={**sources.defines, "SYNTHESIS": "1"}))
 
 
 def _search(

@@ -3,19 +3,27 @@
 import json
 import re
 import shutil
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from sdchain import InputError, ToolError
 from sdchain_cosim.dut.sources import Sources
 from sdchain_cosim.dut.target import Target
+from sdchain_cosim.dut.verilog import Elaboration
 from sdchain_cosim.simulation.harness.wiring import TOP, Wiring
 from sdchain_cosim.simulation.simulators import as_verilog, harnessed
 from sdchain_hdl.formal.netlist import UnprovedError
 from sdchain_hdl.toolchain import Workspace
 
 from .circuit import Circuit
+from .connections import Connections
+from .indices import WideIndex, are_wrapped, wide_indices
 
 _READ_SLANG = "read_slang --threads 1 --ignore-assertions --ignore-timing --no-synthesis-define"
+# Without -noautowire, an assignment into another module would go to a new wire, and be lost.
+_READ_VERILOG = "read_verilog -nosynthesis -noautowire"
 # No pass may choose a value for an X, so `opt` is never run.
 _PASSES = (
     f"hierarchy -check -top {TOP}",
@@ -46,23 +54,12 @@ def read_circuit(target: Target, space: Workspace) -> Circuit:
     ]
     readers = [
         " ".join([_READ_SLANG, "--top", TOP, *options, *(f"-y {it}" for it in libraries), *files]),
-        f"read_verilog -nosynthesis {' '.join([*options, *files])}",
+        " ".join([_READ_VERILOG, *options, *files]),
     ]
     if all(file.suffix == ".v" for file in sources.files):
         readers.reverse()
-    failures = []
-    for reader in readers:
-        try:
-            space.yosys(reader, *_PASSES, mounts=mounts)
-            break
-        except ToolError as error:
-            if space.deadline.passed:
-                raise
-            failures.append(re.search(r".*(error|ERROR): .*|.*\Z", str(error)))
-    else:
-        raise UnprovedError(
-            f"Yosys cannot read the core: {failures[0][0].strip() if failures[0] else ''}"
-        )
+    indices = set() if target.sources.is_vhdl else wide_indices(_elaborated(target.sources))
+    module = _first_netlist(readers, indices, mounts, space)
     own = {
         name: str(_as_given(path, target))
         for name, path in zip(files, sources.files, strict=True)
@@ -70,12 +67,49 @@ def read_circuit(target: Target, space: Workspace) -> Circuit:
     }
     names = {Path(name).name: path for name, path in own.items()}
     wiring = Wiring(target.interface)
-    module = json.loads(space.read("core.json"))["modules"][TOP]
-    return Circuit(
+    circuit = Circuit(
         module,
         [wiring.signals[port] for port in wiring.inputs],
         lambda file: names.get(Path(file).name, ""),
     )
+    # The slang reader shorts the variables of a function that two processes call, to no effect.
+    if shorted := Connections(circuit).live.intersection(circuit.shorted):
+        raise UnprovedError(f"{circuit.name(min(shorted))} has two drivers")
+    return circuit
+
+
+def source_texts(sources: Sources) -> dict[str, str]:
+    """The text of each of a core's files, by its path."""
+    if not sources.is_vhdl:
+        return _elaborated(sources).texts()
+    files = chain(sources.files, *sources.vhdl_libraries.values())
+    return {str(file): file.read_text("utf-8", "replace") for file in files}
+
+
+def _elaborated(sources: Sources) -> Elaboration:
+    """The core, with the modules that it may take from library folders."""
+    in_libraries = (it for folder in sources.libraries for it in sorted(folder.glob("*.*v")))
+    files = {file.resolve(): file for file in chain(sources.files, in_libraries)}
+    return Elaboration(replace(sources, files=tuple(files.values())))
+
+
+def _first_netlist(
+    readers: list[str], indices: set[WideIndex], mounts: dict[str, Path], space: Workspace
+) -> dict[str, Any]:
+    """The harness's module, from the first of the readers that reads it faithfully."""
+    failures = []
+    for reader in readers:
+        try:
+            space.yosys(reader, *_PASSES, mounts=mounts)
+        except ToolError as error:
+            if space.deadline.passed:
+                raise
+            failures += re.findall(r".*(?:error|ERROR): .*|.*\Z", str(error))[:1]
+            continue
+        module: dict[str, Any] = json.loads(space.read("core.json"))["modules"][TOP]
+        if not (reader.startswith(_READ_VERILOG) and are_wrapped(indices, module["netnames"])):
+            return module
+    raise UnprovedError(f"Yosys cannot read the core: {failures[0].strip()}")
 
 
 def _as_given(path: Path, target: Target) -> Path:

@@ -7,7 +7,10 @@ changes any more, these values are an invariant, which covers all inputs for all
 """
 
 from collections import deque
-from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from sdchain.system.process import Deadline
 from sdchain.system.progress import Progress
@@ -34,7 +37,9 @@ class Search:
         self._states: dict[Key, Bits] = {}
         self._pending: deque[Key] = deque()
         self._queued: set[Key] = set()
+        # The states that follow each one by a stalled clock, and by a clock without enable.
         self._stalls: dict[Key, set[Key]] = {}
+        self._pauses: dict[Key, set[Key]] = {}
         self._conflicts = tuple(
             transitions.values.unknown(
                 f"{it.place} holds different values in one state of the control"
@@ -58,21 +63,33 @@ class Search:
                 clean_visits = visits
             elif visits > clean_visits + _VISITS_AFTER_A_FAILURE:
                 return
-        try:
-            TopologicalSorter(self._stalls).prepare()
-        except CycleError:
+        if self._can_stall_for_ever():
             findings.add(PROGRESS, Cause(STANDS_STILL))
         findings.complete = True
 
     def _visit(self, key: Key) -> None:
         (monitor, _), state, transitions = key, self._states[key], self._transitions
-        self._stalls[key] = set()
+        self._stalls[key], self._pauses[key] = set(), set()
         for transition in transitions.successors(monitor, state):
             entered = self._enter(transition.monitor, transition.state)
             if transition.stalled:
                 self._stalls[key].add(entered)
+            elif transition.inputs.flags.get("disable"):
+                self._pauses[key].add(entered)
         if transitions.interface.can_reset:
             self._enter(transitions.environment.reset, state)
+
+    def _can_stall_for_ever(self) -> bool:
+        """Whether a stalled clock lies on a cycle of stalled clocks and clocks without enable."""
+        numbers = {key: number for number, key in enumerate(self._states)}
+        stalls, pauses = (
+            [(numbers[key], numbers[it]) for key, following in edges.items() for it in following]
+            for edges in (self._stalls, self._pauses)
+        )
+        sources, targets = np.array(stalls + pauses, np.int32).reshape(-1, 2).T
+        graph = coo_array((np.ones(len(sources)), (sources, targets)), shape=(len(numbers),) * 2)
+        _, component = connected_components(graph, connection="strong")
+        return any(component[source] == component[target] for source, target in stalls)
 
     def _enter(self, monitor: Monitor, state: Bits) -> Key:
         """Merge a state into the one with the same control, and queue that if it changed."""

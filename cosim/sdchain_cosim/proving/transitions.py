@@ -68,9 +68,7 @@ class Transitions(SymbolicBench):
             if inputs.new:
                 next_state = self.values.older(next_state)
             # A core may hold back part of a vector until more input comes, but not a whole one.
-            has_work = inputs.age is not None or (
-                monitor.inside > 0 and environment.is_between_vectors(monitor)
-            )
+            has_work = inputs.age is not None or environment.holds_a_vector_end(monitor)
             yield Transition(inputs, after, next_state, has_work and not (accepted or valid))
 
     def _check_outputs(self, monitor: Monitor, inputs: Inputs, outputs: Bits) -> tuple[bool, bool]:

@@ -138,6 +138,20 @@ def test_without_an_output_valid_only_the_true_latency_is_proved(latency, tmp_pa
     assert result.passed == (latency == 24)
 
 
+@pytest.mark.parametrize("needs", ["1", "warm"])
+def test_a_pipeline_must_work_when_every_second_clock_is_enabled(needs, tmp_path):
+    ready = f"m_axis_tvalid ? m_axis_tready : {needs};\nreg warm; always @(posedge clk) warm <= ce;"
+    result = proof_of(
+        tmp_path,
+        STALLING,
+        ("input clk, rst,", "input clk, rst, ce,"),
+        ("m_axis_tready || !m_axis_tvalid;", ready),
+        ("if (s_axis_tready)", "if (ce && s_axis_tready)"),
+        keys='ports.clock_enable = "ce"',
+    )
+    assert result if needs == "1" else "stand still" in result.reason
+
+
 def test_a_proof_says_if_the_core_has_initial_values(tmp_path):
     with_one, without = (
         "\n".join(proof_of(tmp_path, *RIGHT[name]).limits)

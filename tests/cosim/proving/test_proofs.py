@@ -8,7 +8,7 @@ import pytest
 
 from proof_support import edited, proof_alone
 from sdchain import load_design
-from sdchain_cosim import Dut, cosimulate, prove_dut
+from sdchain_cosim import Dut, PortMap, cosimulate, prove_dut
 from sdchain_hdl import Core, prove
 from support import make_design
 
@@ -50,6 +50,28 @@ FAULTS = {
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_fault_is_never_proved(name, tmp_path):
     assert not proof_alone(Core(DESIGN), Dut(edited(tmp_path, TEXT, FAULTS[name])))
+
+
+def test_a_core_may_not_hold_a_finished_vector_until_the_next_goes_on(tmp_path):
+    valid = """reg shown; always @(posedge clk) shown <= !rst && m_axis_tvalid && !m_axis_tready;
+      wire goes = s_axis_tvalid ? !first || count == 2 : first;
+      assign m_axis_tvalid = shown || (count != 0 && goes);"""
+    path = edited(tmp_path, TEXT, ("assign m_axis_tvalid = count != 0;", valid))
+    assert not proof_alone(Core(DESIGN), Dut(path)).claims["progress"]
+
+
+@pytest.mark.parametrize("needs", ["1", "warm"])
+def test_a_core_must_work_when_every_second_clock_is_enabled(needs, tmp_path):
+    ready = f"count != 2 && {needs}; reg warm; always @(posedge clk) warm <= ce;"
+    path = edited(
+        tmp_path,
+        TEXT,
+        ("input clk, rst,", "input clk, rst, ce,"),
+        ("count != 2;", ready),
+        ("clk) begin\n    if (take)", "clk) if (ce) begin\n    if (take)"),
+    )
+    proof = proof_alone(Core(DESIGN), Dut(path, ports=PortMap(ports={"clock_enable": "ce"})))
+    assert proof.passed == proof.claims["progress"] == (needs == "1")
 
 
 RARE = {

@@ -95,7 +95,9 @@ class Scoreboard:
         has_work = bdd.any_of(logic.flag("in_valid"), any_queued, line.holds_a_beat)
         moves = bdd.any_of(control.accept, valid, bdd.both(control.advance, line.holds_a_beat))
         stalled = bdd.all_of(enabled, has_work, bdd.inverse(moves))
-        if machine.has_cycle(reached, machine.states(stalled)):
+        if machine.has_cycle(
+            reached, machine.states(stalled), machine.states(logic.flag("disable"))
+        ):
             raise UnprovedError(STANDS_STILL)
         return machine.count(reached)
 

@@ -85,8 +85,15 @@ class StateMachine:
             frontier = self.image(frontier) & ~reached
             reached |= frontier
 
-    def has_cycle(self, states: States, condition: States) -> bool:
-        """Whether the machine can stay in `states` for ever, by steps that meet `condition`."""
-        while (remaining := states & self.image(states & condition)) != states:
+    def has_cycle(self, states: States, condition: States, between: States) -> bool:
+        """Whether the machine can stay in `states` for ever, by steps that meet `condition`.
+
+        Any number of steps that meet `between` may follow each of them.
+        """
+        while True:
+            after = self.image(states & condition)
+            while (wider := after | self.image(after & between)) != after:
+                after = wider
+            if (remaining := states & after) == states:
+                return states.satisfiable()
             states = remaining
-        return states.satisfiable()
