@@ -8,6 +8,7 @@ import time
 from types import FrameType
 
 _GRACE_SECONDS = 1.0
+_RETRY_SECONDS = 0.02
 _SHOW_CURSOR = b"\x1b[?25h\n"
 
 _received: list[int] = []
@@ -37,9 +38,21 @@ def exit_if_signalled() -> None:
 
 def _handle_signal(number: int, frame: FrameType | None) -> None:
     _received.append(number)
+    if _is_importing(frame):
+        # An exception would abort an extension module's start-up, so try again in a moment.
+        retry = threading.Timer(_RETRY_SECONDS, os.kill, [os.getpid(), number])
+        retry.daemon = True
+        retry.start()
+        return
     # An exception inside a callback from C cannot propagate, and would be printed.
     sys.unraisablehook = lambda _: None
     exit_if_signalled()
+
+
+def _is_importing(frame: FrameType | None) -> bool:
+    while frame and not frame.f_code.co_filename.startswith("<frozen importlib"):
+        frame = frame.f_back
+    return frame is not None
 
 
 def _watchdog(read_end: int) -> None:

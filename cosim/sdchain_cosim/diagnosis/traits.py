@@ -19,7 +19,7 @@ def traits(design: Design, evidence: Sequence[Evidence]) -> Iterator[str]:
     if not wrong_vectors:
         return
     vectors = sum(len(item.outputs) for item in evidence)
-    yield f"{len(wrong_vectors):,} of {vectors:,} vectors are wrong"
+    yield f"{len(wrong_vectors):,} of the {vectors:,} vectors examined are wrong"
     parts = frozenset.union(*(wrong.parts for wrong in wrong_vectors))
     if len(parts) == 1 and (not parts & {"I", "Q"} or _is_significant(0.5, wrong_vectors)):
         (part,) = parts

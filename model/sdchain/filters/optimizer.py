@@ -45,9 +45,8 @@ def optimize(
     if not objective.delays:
         return np.zeros(0, dtype=np.complex128)
     search, attempts = _ActiveSet(objective), []
-    for number in range(_MAX_ROUNDS):
-        # The number of rounds is not known, so the reported total grows with each round.
-        progress("Designing the filter", number, number + 5)
+    for _ in range(_MAX_ROUNDS):
+        progress("Designing the filter", 0, 1)
         taps, converged = search.step(solve)
         attempts.append(taps)
         if converged:

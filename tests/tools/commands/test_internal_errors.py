@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from sdchain import modulate_float, save_design
+from sdchain_tools.console import terminal
 from support import SDCHAIN, make_design
 
 DESIGN = make_design(shape=(4,))
@@ -83,3 +84,31 @@ def test_a_signal_ends_a_call_that_python_cannot_interrupt(number):
         time.sleep(0.2)
         process.send_signal(number)
         assert (process.communicate()[1], process.returncode) == (b"", 128 + number)
+
+
+def test_a_signal_waits_for_an_import_to_end(tmp_path):
+    (tmp_path / "slow.py").write_text(
+        "import os, time; os.kill(os.getpid(), 15); time.sleep(0.1); print('imported')"
+    )
+    script = (
+        "from sdchain_tools.signals import end_on_signals; end_on_signals()\n"
+        "import slow, time\n"
+        "try: time.sleep(30)\n"
+        "finally: print('cleaned up')"
+    )
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
+    assert (done.stdout, done.stderr, done.returncode) == (b"imported\ncleaned up\n", b"", 143)
+
+
+def test_a_log_repeats_the_latest_stage(monkeypatch, capsys):
+    monkeypatch.setattr(terminal, "_LOG_INTERVAL_SECONDS", 0.01)
+    log = ""
+    with terminal.progress_bars() as progress:
+        progress("BER", 0, 8)
+        progress("Designing", 1, 1)
+        progress("BER", 2, 8)
+        for _ in range(1000):
+            if "BER ... 25%" in (log := log + capsys.readouterr().err):
+                break
+            time.sleep(0.01)
+    assert "BER ... 25%" in log

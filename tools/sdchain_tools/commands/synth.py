@@ -105,4 +105,6 @@ def command(
     figures = {key: value for key, value in asdict(result).items() if key != "netlist"}
     if isinstance(result, Synthesis):
         figures |= {"fmax_mhz": result.fmax_mhz, "samples_per_second": result.samples_per_second}
+    else:
+        figures["left_out"] = dict(facts)["Left out"]
     print_json("synthesis", {"design": core.design.fingerprint, **figures})

@@ -17,6 +17,7 @@ from sdchain.system.checks import json_text
 from sdchain.system.progress import Progress
 
 _LOG_AFTER_SECONDS = 3
+_LOG_INTERVAL_SECONDS = 20.0
 
 
 def exit_on_closed_pipe() -> NoReturn:
@@ -71,7 +72,10 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
-    """A `Progress` that draws a bar for each stage. Without a terminal, it logs each stage once."""
+    """A `Progress` that draws a bar for each stage.
+
+    Without a terminal, it logs each stage as it starts, and the latest one at intervals.
+    """
     columns = (
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
@@ -79,19 +83,34 @@ def progress_bars() -> Iterator[Progress]:
         bars.TimeElapsedColumn(),
     )
     tasks: dict[str, bars.TaskID] = {}
-    draws_bars = stderr.is_terminal
-    with bars.Progress(*columns, console=stderr, transient=True, disable=not draws_bars) as display:
+    draws_bars, latest, ended = stderr.is_terminal, "", threading.Event()
+    display = bars.Progress(*columns, console=stderr, transient=True, disable=not draws_bars)
 
-        def report(stage: str, done: int, total: int) -> None:
-            if stage not in tasks:
-                for finished in (task for task in display.tasks if task.finished):
-                    display.update(finished.id, visible=False)
-                tasks[stage] = display.add_task(stage)
-                if not draws_bars:
-                    stderr.print(f"{stage} ...")
+    def report(stage: str, done: int, total: int) -> None:
+        nonlocal latest
+        latest = f"{stage} ... {100 * done // total}%" if total > 1 else f"{stage} ..."
+        if stage not in tasks:
+            for finished in (task for task in display.tasks if task.finished):
+                display.update(finished.id, visible=False)
+            tasks[stage] = display.add_task(stage, total=None)
+            if not draws_bars:
+                stderr.print(f"{stage} ...")
+        # A stage of one unit has no percentage until it ends, so its bar only pulses.
+        if done or total > 1:
             display.update(tasks[stage], completed=done, total=total)
 
-        yield report
+    def log_at_intervals() -> None:
+        while not ended.wait(_LOG_INTERVAL_SECONDS):
+            if latest:
+                stderr.print(latest)
+
+    if not draws_bars:
+        threading.Thread(target=log_at_intervals, daemon=True).start()
+    try:
+        with display:
+            yield report
+    finally:
+        ended.set()
 
 
 @contextmanager
