@@ -252,7 +252,7 @@ def _with_synthesis_defined(target: Target, texts: Mapping[str, str]) -> Target 
 def _search(
     target: Target, space: Workspace, values: Values, progress: Progress
 ) -> tuple[Circuit | None, Findings]:
-    """Returns the netlist if it can be read, and the findings of the last method that was tried."""
+    """Returns the netlist if it can be read, and the findings of the last method to have any."""
     circuit, findings = None, Findings()
     with _noting_the_end(findings, space.deadline):
         circuit = read_circuit(target, space)
@@ -267,6 +267,7 @@ def _search(
                 pipeline.run(progress)
             if findings.proved or (pipeline.length > _SHALLOW and target.interface.has("in_valid")):
                 return circuit, findings
+    as_pipeline = findings
     lengths: VectorLength
     for lengths in ("endless", "any") if Environment.may_be_endless(target) else ("any",):
         transitions = Transitions(target, circuit, values, lengths)
@@ -275,6 +276,8 @@ def _search(
         # A fault in the arithmetic has nothing to do with the vectors' length.
         if findings.proved or findings.conditions:
             break
+    if space.deadline.passed and as_pipeline.reason and not (findings.causes or findings.proved):
+        return circuit, as_pipeline
     return circuit, findings
 
 
