@@ -10,7 +10,8 @@ from .cosimulation import cosimulate
 from .dut.drafts import draft_port_map
 from .dut.portmap import PortMap
 from .dut.target import Dut
-from .proving.proof import DutProof, prove_dut
+from .proving.proof import prove_dut
+from .proving.result import DutProof
 from .soaking.ber import soak_ber
 from .soaking.runs import SoakVerdict
 from .soaking.soak import soak

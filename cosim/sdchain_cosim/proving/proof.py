@@ -6,18 +6,13 @@ import sys
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any, ClassVar, Literal
+from dataclasses import replace
+from functools import partial
 
 from sdchain import Design, InputError, ToolError
-from sdchain.system.checks import CheckResult, VerdictFiles
 from sdchain.system.files import OutputFolder, StrPath
-from sdchain.system.junit import JUnitCase, JUnitSuite
 from sdchain.system.process import Deadline
 from sdchain.system.progress import Progress, no_progress
-from sdchain_cosim.checking.results import LOG, REPLAY, WAVEFORM
-from sdchain_cosim.checking.verdict import Verdict
 from sdchain_cosim.cosimulation import run_scenarios
 from sdchain_cosim.dut.target import Dut, Target, as_dut, find_target
 from sdchain_cosim.stimulus.bursts import Burst, Scenario
@@ -32,9 +27,10 @@ from .circuit import Circuit
 from .counterexamples import scripted_bursts, steered_bursts
 from .environment import Environment, VectorLength
 from .model import ReferenceModel
-from .outputs import CLAIMS, CODES, FRAMING, HANDSHAKES, OVERLOAD, PROGRESS, Findings
+from .outputs import CLAIMS, FRAMING, OVERLOAD, Findings
 from .pipelines.proof import PipelineProof, may_be_pipeline
 from .reading import read_circuit, source_texts
+from .result import DutProof
 from .search import Search
 from .transitions import Transitions
 from .values import Values
@@ -44,88 +40,6 @@ DEFAULT_TIMEOUT = 600.0
 _SECONDS_AFTER_FAILURE = 15.0
 _RECURSION = 50_000
 _SHALLOW = 12  # up to this depth, every pattern of a pipeline's valid bits can be visited
-_CLAIM_TEXTS = {
-    CODES: "every code is the model's, and is held while it waits",
-    OVERLOAD: "every overload flag is the model's",
-    FRAMING: "the output's framing follows the input's",
-    HANDSHAKES: "no beat is lost, repeated or withdrawn",
-    PROGRESS: "input is taken, and output comes",
-}
-
-
-@dataclass(frozen=True, kw_only=True)
-class DutProof(CheckResult):
-    """The outcome of `prove_dut`. It is true only if the core is "proved".
-
-    `claims` says of each claim whether it was proved, and `reason` where the proof stopped. The
-    status is "failed" only if the `simulation` has shown a fault. `limits` lists what a proof
-    leaves out, and `states` counts the states of the core's control that were visited.
-    """
-
-    FILES: ClassVar = VerdictFiles(
-        "dut-proof", "proof.json", "proof-junit.xml", LOG, REPLAY, WAVEFORM
-    )
-
-    top: str
-    design: str
-    sources: dict[str, str]
-    claims: dict[str, bool]
-    reason: str | None
-    limits: tuple[str, ...]
-    states: int
-    seconds: float
-    simulation: Verdict | None = None
-
-    @cached_property
-    def status(self) -> Literal["proved", "failed", "unknown"]:
-        if self.simulation is not None and self.simulation.failure:
-            return "failed"
-        return "proved" if all(self.claims.values()) else "unknown"
-
-    @property
-    def passed(self) -> bool:
-        return self.status == "proved"
-
-    def rows(self) -> list[tuple[str, str]]:
-        """The result as (label, text) rows, which `str` and `sdchain prove` print."""
-        rows = []
-        if self.status != "failed":
-            rows += [
-                ("Proved" if done else "Not proved", _CLAIM_TEXTS[claim])
-                for claim, done in self.claims.items()
-            ]
-            rows += [("Not proved", limit) for limit in self.limits]
-        if self.reason:
-            rows.append(("Stopped at", self.reason))
-        if self.status == "proved":
-            rows.append(("States", f"{self.states:,}, in {self.seconds:.1f} s"))
-        elif self.status == "unknown":
-            rows.append(("Simulation", "found no fault, but cannot rule one out"))
-        elif self.simulation is not None:
-            rows += [
-                ("" if n else "Fault", line) for n, line in enumerate(self.simulation.findings())
-            ]
-        return [*rows, ("Result", self.status.upper())]
-
-    def __str__(self) -> str:
-        return "\n".join(f"{label:<12}{text}" for label, text in self.rows())
-
-    def as_dict(self) -> dict[str, Any]:
-        fields = {
-            name: getattr(self, name) for name in self.__dataclass_fields__ if name != "FILES"
-        }
-        return fields | {
-            "simulation": None if self.simulation is None else self.simulation.as_dict()
-        }
-
-    def _junit_suite(self) -> JUnitSuite:
-        """An unknown result is an error, so CI does not pass it."""
-        case = JUnitCase("equivalence")
-        if not self.passed:
-            case = JUnitCase(
-                "equivalence", "failure" if self.status == "failed" else "error", str(self)
-            )
-        return JUnitSuite("proof", [case], {"design": self.design, "top": self.top})
 
 
 def prove_dut(
