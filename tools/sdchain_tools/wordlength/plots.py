@@ -65,9 +65,7 @@ def _label_loss(axes: Axes, exploration: Exploration) -> None:
     axes.set_yticks([], minor=True)
     lows = ((c.predicted_loss, c.loss.db, c.loss.low) for c in exploration.simulated if c.loss)
     least = min((db for figures in lows for db in figures if np.isfinite(db)), default=0)
-    axes.set(
-        ylabel="Loss (dB)", ylim=(min(least, 0) * 1.2 - knee / 4, exploration.goal.max_traced_loss)
-    )
+    axes.set(ylabel="Loss (dB)", ylim=(min(least, 0) * 1.2 - knee / 4, exploration.goal.reach))
 
 
 def pareto_figure(exploration: Exploration) -> Figure:

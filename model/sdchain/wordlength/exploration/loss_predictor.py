@@ -17,7 +17,7 @@ from sdchain.wordlength.noise_terms import NoiseTransfer, Power
 
 from .sampled_users import SampledUsers
 
-# The BER is predicted at these offsets from the reference's SNR, in units of `max_traced_loss`.
+# The BER is predicted at these offsets from the reference's SNR, in units of `reach`.
 _SNR_OFFSETS = np.array([-1, -0.5, -0.25, -0.1, 0, 0.1, 0.2, 0.35, 0.6, 1, 1.5])
 
 
@@ -49,7 +49,7 @@ class LossPredictor:
         noise_model: NoiseModel,
     ) -> None:
         self._goal, self._qam = goal, Qam(scenario.qam)
-        self._snr_db = snr_db + goal.max_traced_loss * _SNR_OFFSETS
+        self._snr_db = snr_db + goal.reach * _SNR_OFFSETS
         self._cached_gains = lru_cache(maxsize=8)(self._gains)
         self._users = SampledUsers(reference, snr_db, scenario, trials, noise_model)
         shaped = self._gains(reference).transfer.shaped

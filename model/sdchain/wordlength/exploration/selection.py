@@ -69,14 +69,12 @@ class Selection:
 
     def _jobs(self, candidates: Iterable[Candidate]) -> list[tuple[Design, float]]:
         """Each candidate's design, and the loss at which to start looking for its crossing."""
-        return [(c.design, min(c.predicted_loss, self._goal.max_traced_loss)) for c in candidates]
+        return [(c.design, min(c.predicted_loss, self._goal.reach)) for c in candidates]
 
     def simulate_front(self) -> None:
         """Simulate a few candidates spread evenly along the predicted Pareto front."""
         front = pareto_front(self._candidates, lambda candidate: candidate.predicted_loss)
-        front = [c for c in front if c.predicted_loss <= self._goal.max_traced_loss / 2] or front[
-            -1:
-        ]
+        front = [c for c in front if c.predicted_loss <= self._goal.reach / 2] or front[-1:]
         spread = np.linspace(0, len(front) - 1, min(len(front), _FRONT_POINTS)).round()
         self.simulate((front[int(index)] for index in spread), "Pareto front")
 

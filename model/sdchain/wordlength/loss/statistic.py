@@ -31,7 +31,7 @@ class Goal(Model):
     at_ber: Annotated[Real, between(1e-9, 0.2)] = 1e-3
 
     @property
-    def max_traced_loss(self) -> float:
+    def reach(self) -> float:
         """The distance in dB beyond the float design's SNR up to which a curve is simulated."""
         return max(6.0, 2 * self.max_loss)
 

@@ -79,8 +79,8 @@ class CurveTracer:
         return curve
 
     def near(self, reference: Curve) -> Self:
-        """A tracer whose span ends `goal.max_traced_loss` dB above the reference's crossing."""
-        top = math.ceil(reference.crossing + self.goal.max_traced_loss)
+        """A tracer whose span ends `goal.reach` dB above the reference's crossing."""
+        top = math.ceil(reference.crossing + self.goal.reach)
         return replace(self, span=(self.span[0], min(top, MAX_SNR_DB)))
 
     def follow(
