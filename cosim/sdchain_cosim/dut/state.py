@@ -8,9 +8,8 @@ from typing import Any
 
 from pyslang import ast
 
-from .verilog import Elaboration
+from .verilog import REFERENCES, Elaboration
 
-_REFERENCES = ast.NamedValueExpression, ast.HierarchicalValueExpression
 _KIND = ast.ProceduralBlockKind
 
 
@@ -83,7 +82,7 @@ class StateAnalysis:
             for target in _targets(getattr(start, "left", None))
         }
         for node in nodes:
-            if isinstance(node, _REFERENCES) and node.symbol.hierarchicalPath not in loop_counters:
+            if isinstance(node, REFERENCES) and node.symbol.hierarchicalPath not in loop_counters:
                 self._accesses_of(node.symbol).readers.add(number)
             if not isinstance(node, ast.AssignmentExpression):
                 continue
@@ -92,7 +91,7 @@ class StateAnalysis:
                 accesses.writers.add(number)
                 if target.hierarchicalPath in loop_counters or kind != "clocked":
                     continue
-                if isinstance(node.left, _REFERENCES):
+                if isinstance(node.left, REFERENCES):
                     accesses.whole_writers.add(number)
                 if not node.isNonBlocking:
                     accesses.blocking = accesses.blocking or node.sourceRange.start
@@ -164,7 +163,7 @@ def _process_kind(process: Any, nodes: list[Any]) -> str:
 
 def _targets(left: Any) -> Iterator[Any]:
     """The variables that an assignment to `left` writes."""
-    if isinstance(left, _REFERENCES):
+    if isinstance(left, REFERENCES):
         yield left.symbol
     elif isinstance(left, ast.ConcatenationExpression):
         for operand in left.operands:

@@ -32,6 +32,9 @@ _LENIENT = (
 TYPE_OR_NAME = re.compile(r"[A-Za-z_]\w*(::\w+)?( +(un)?signed)?( *\[ *\d+ *: *\d+ *\])*")
 """The value of a type parameter, or the name of a constant."""
 
+REFERENCES = ast.NamedValueExpression, ast.HierarchicalValueExpression
+"""The kinds of expression that name a variable or a parameter."""
+
 _PARENT = "sdchain_probe"
 
 

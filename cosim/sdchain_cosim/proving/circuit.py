@@ -276,7 +276,8 @@ class Circuit:
         if port := next((name for name in ("ARST", "ALOAD") if name in ports), None):
             # An asynchronous reset shows at once, and is still there after the clock's edge.
             value = ports.get("AD") or self._nets(reversed(cell["parameters"]["ARST_VALUE"]), place)
-            stored, self.asynchronous[ports[port][0]] = self.new_nets(len(seen)), place
+            self.asynchronous[ports[port][0]] = place
+            stored = self.new_nets(len(seen))
             self.cells.append(
                 LogicCell(kind="$mux", inputs=sides(port, value, stored), output=seen, place=place)
             )

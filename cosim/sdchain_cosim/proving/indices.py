@@ -10,10 +10,8 @@ from typing import Any, NamedTuple
 
 from pyslang import ast
 
-from sdchain_cosim.dut.verilog import Elaboration
+from sdchain_cosim.dut.verilog import REFERENCES, Elaboration
 from sdchain_hdl.formal.netlist import UnprovedError
-
-_VARIABLES = ast.NamedValueExpression, ast.HierarchicalValueExpression
 
 
 class WideIndex(NamedTuple):
@@ -75,7 +73,7 @@ def _nodes(root: Any) -> list[Any]:
 
 def _variables(expression: Any) -> list[Any]:
     """The symbols that an expression reads. For a select, the array comes first."""
-    return [node.symbol for node in _nodes(expression) if isinstance(node, _VARIABLES)]
+    return [node.symbol for node in _nodes(expression) if isinstance(node, REFERENCES)]
 
 
 def _dimensions(data_type: Any) -> int:
