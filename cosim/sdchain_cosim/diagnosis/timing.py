@@ -162,6 +162,9 @@ def state_faults(design: Design, evidence: Sequence[Evidence]) -> Iterator[str]:
         return
     if any(wrong.parts & {"last", "first"} for wrong in wrong_vectors):
         return
+    # At an overload limit, almost any other state flips the flag, so one wrong flag shows nothing.
+    if [wrong.parts for wrong in wrong_vectors] == [{"overload"}]:
+        return
     during, examined = _during_stall(failing, evidence), wrong_vectors[:_MAX_WRONG_VECTORS]
     restarts = [_restart(loop, wrong) for wrong in examined]
     samples = sum(len(wrong.evidence.outputs[wrong.vector]) - wrong.antenna for wrong in examined)

@@ -155,6 +155,7 @@ def test_a_default_cosim_catches_coincidences_and_names_a_narrow_sum(name):
     )
     assert verdict.failure
     assert any("too narrow" in it for it in verdict.explanation.suspects) == (name == "narrow_sum")
+    assert len(verdict.explanation.suspects) == (name == "narrow_sum")
 
 
 def test_the_checker_of_our_own_cores_does_not_read_x_as_zero():
